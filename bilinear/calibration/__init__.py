@@ -1,0 +1,1 @@
+"""Standards, noise, the solver, diagnostics and correction."""

@@ -1,0 +1,132 @@
+"""Tests of a fit: as a whole, and with each standard left out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilinear.arrays import Array, parts, squared
+from bilinear.calibration.flags import OUTLIER_LEVEL
+from bilinear.calibration.least_squares import sum_of_squares
+from bilinear.calibration.linearisation import Linearisation
+from bilinear.calibration.pooling import Pooled
+from bilinear.calibration.solver import solve
+from bilinear.impedance import error_map
+from bilinear.uncertainty.covariance import Covariance
+from bilinear.uncertainty.coverage import joint_p_value
+
+ROUNDING_SD = 1e-13
+"""A scatter in Γ below this is arithmetic, not measurement."""
+_GROSS = 0.005
+"""Residuals above this fraction of the readings' spread make first-order deletion doubtful."""
+
+
+@dataclass(frozen=True)
+class Tests:
+    p_value: Array
+    """(F,): χ² under `stated`, lack of fit under `residual`; NaN where there is no test."""
+    outlier_p: Array
+    """(S, F): leave-one-standard-out; NaN where there is no test."""
+    outlier: Array
+    """(F,): the position of the standard that disagrees, or −1."""
+
+
+def run_tests(pooled: Pooled, here: Linearisation, dof: Array) -> Tests:
+    problem = pooled.problem
+    if problem.mean_covariance is not None:
+        from scipy.special import chdtrc
+
+        p_value = np.where(dof > 0, chdtrc(dof, here.cost + pooled.scatter), np.nan)
+        fall = _fall_in_cost(here)
+        outlier_p = joint_p_value(fall, np.inf)
+    else:
+        fall = _fall_in_cost(here)
+        variance = (here.cost + pooled.scatter - fall) / (dof - 2)
+        outlier_p = joint_p_value(fall / np.maximum(variance, ROUNDING_SD**2), dof - 2)
+        p_value = np.full(len(dof), np.nan)
+        if pooled.rows.repeats:
+            p_value, fall, outlier_p = _against_repeats(pooled, here, dof, fall, outlier_p)
+    # With one standard to spare, leaving out any of them cures the fit, so none can be named.
+    outlier_p = np.where(problem.present & (problem.redundancy > 2), outlier_p, np.nan)
+    failed = outlier_p < OUTLIER_LEVEL / problem.present.sum(axis=0)
+    outlier = np.where(failed.any(axis=0), np.where(failed, fall, -1).argmax(axis=0), -1)
+    return Tests(p_value, outlier_p, outlier)
+
+
+def _against_repeats(
+    pooled: Pooled, here: Linearisation, dof: Array, fall: Array, outlier_p: Array
+) -> tuple[Array, Array, Array]:
+    """The F test of lack of fit. Standards' stated uncertainties are allowed for, in both tests."""
+    from scipy.special import fdtrc
+
+    problem = pooled.problem
+    pure_dof = dof - problem.redundancy
+    variance = pooled.scatter / pure_dof
+    usable = (pure_dof > 0) & (variance > ROUNDING_SD**2) & (problem.redundancy > 0)
+    misfit = here.cost / variance
+    if problem.value_covariance is not None:
+        of_mean = np.where(usable, variance, 1) / np.maximum(problem.count, 1)
+        weighted = replace(problem, mean_covariance=Covariance(of_mean, 0 * of_mean, of_mean))
+        there = Linearisation(weighted, solve(weighted)[0])
+        misfit = there.cost
+        fall = np.where(usable, _fall_in_cost(there), fall)
+        outlier_p = np.where(usable, joint_p_value(fall, pure_dof), outlier_p)
+    p_value = fdtrc(problem.redundancy, pure_dof, misfit / problem.redundancy)
+    return np.where(usable, p_value, np.nan), fall, outlier_p
+
+
+def _fall_in_cost(here: Linearisation) -> Array:
+    """(S, F): what leaving each standard out saves; by refitting where the misfit is gross."""
+    problem, fall = here.problem, here.deletion()
+    present, number = problem.present, problem.present.sum(axis=0)
+    spread = sum_of_squares((problem.mean - problem.mean.sum(axis=0) / number) * present)
+    misfit = sum_of_squares((problem.mean - here.predicted) * present)
+    gross = np.flatnonzero((misfit > _GROSS**2 * spread) & (problem.redundancy > 2))
+    # Among very many standards no single one bends the fit, and refitting would be slow.
+    if gross.size and len(fall) <= 50:
+        part = problem.at(gross)
+        for standard in range(len(fall)):
+            rest = part.keeping(np.arange(len(fall))[:, None] != standard)
+            terms, converged = solve(rest)
+            residual = rest.mean - error_map.forward(terms, rest.known)
+            saved = here.cost[gross] - sum_of_squares(rest.weights(terms).whiten(residual))
+            fall[standard, gross] = np.where(converged, np.maximum(saved, 0), fall[standard, gross])
+    return fall
+
+
+def row_residuals(pooled: Pooled, here: Linearisation) -> Array:
+    """(n, F): each reading less its prediction, in Γ."""
+    rows = pooled.rows
+    return np.where(rows.valid, pooled.reflection - rows.spread(here.predicted), np.nan)
+
+
+def standardized(pooled: Pooled, here: Linearisation, s: Array) -> Array:
+    """(n, F, 2): each part of a residual over its own standard deviation, √(V − JΣJᵀ)."""
+    rows, problem = pooled.rows, pooled.problem
+    fitted = here.weights.colour(here.hat)
+    explained = rows.spread(np.stack([fitted.xx, fitted.yy], axis=-1))
+    if pooled.row_covariance is None:
+        total: Array = np.ones(1)
+        scale = np.where(s > ROUNDING_SD, s, np.nan)[:, None]
+    else:
+        full = pooled.row_covariance
+        if problem.value_covariance is not None:
+            full = full + problem.value_covariance.times(here.slope)[rows.group]
+        total, scale = np.stack([full.xx, full.yy], axis=-1), np.ones(1)
+        assert problem.mean_covariance is not None
+        exact = (problem.redundancy <= 0)[:, None]
+        pooled_total = problem.total_covariance(here.terms)
+        through = rows.spread(np.stack([pooled_total.xx, pooled_total.yy], axis=-1))
+        explained = np.where(exact, through, explained)
+    left = total - explained
+    left = np.where(left > 1e-9 * total, left, np.nan)
+    result: Array = parts(row_residuals(pooled, here)) / (np.sqrt(left) * scale)
+    return result
+
+
+def residual_sum_of_squares(pooled: Pooled, here: Linearisation) -> Array:
+    """(F,): Σ|e|² in Γ, unweighted."""
+    total: Array = here.cost + pooled.scatter
+    if pooled.row_covariance is not None:
+        residuals = pooled.reflection - pooled.rows.spread(here.predicted)
+        total = (squared(residuals) * pooled.rows.valid).sum(axis=0)
+    return total

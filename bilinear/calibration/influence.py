@@ -1,0 +1,68 @@
+"""Each source of uncertainty, carried through the fit to α, β, γ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.calibration.linearisation import Linearisation
+from bilinear.calibration.pooling import Source
+from bilinear.impedance.error_map import to_parameters, to_terms
+
+
+@dataclass(frozen=True, eq=False)
+class Influence:
+    errors: Array
+    """(3, k, F): the change of α, β, γ from each of k independent unit variables."""
+    dof: Array
+    source: Source | None = None
+    is_scatter: bool = False
+    """Scaled by the residual standard deviation s."""
+
+    def at(self, frequency: int) -> "Influence":
+        return Influence(self.errors[:, :, frequency, None], self.dof[frequency, None])
+
+
+def influences(
+    here: Linearisation, sources: Sequence[Source], s: Array, dof: Array
+) -> list[Influence]:
+    """s²(JᵀJ)⁻¹ under `residual`, then each stated source. Under `stated` they sum to (JᵀV⁻¹J)⁻¹.
+
+    Where s is unknown (NaN) it adds nothing; the fit is flagged there.
+    """
+    found = []
+    if here.problem.mean_covariance is None:
+        known = ~np.isnan(s)
+        errors = here.inverse_root * np.where(known, s, 0)
+        found.append(Influence(errors, np.where(known, dof, np.inf), is_scatter=True))
+    for source in sources:
+        each = [here.response(i, errors, source.moves) for i, errors in source.errors.items()]
+        found.append(Influence(sum(each[1:], each[0]), source.dof, source))
+    return found
+
+
+def _factor(found: Sequence[Influence]) -> Array:
+    """(F, 6, k), with covariance = factor·factorᵀ."""
+    errors = np.concatenate([influence.errors for influence in found], axis=1)
+    return np.ascontiguousarray(to_parameters(errors).transpose(2, 0, 1))
+
+
+def parameter_covariance(found: Sequence[Influence]) -> Array:
+    factor = _factor(found)
+    covariance: Array = factor @ factor.transpose(0, 2, 1)
+    return covariance
+
+
+def compressed(found: Sequence[Influence]) -> Array:
+    """Errors of the terms with the same total covariance, in at most six columns."""
+    r = np.linalg.qr(np.nan_to_num(_factor(found)).transpose(0, 2, 1), mode="r")
+    return np.ascontiguousarray(to_terms(r.transpose(2, 1, 0)))
+
+
+def merged(found: Sequence[Influence]) -> list[Influence]:
+    """The same total in few columns: sources of infinite dof need not be told apart."""
+    plain = [i for i in found if not i.is_scatter and np.isinf(i.dof).all()]
+    if not plain:
+        return list(found)
+    return [*(i for i in found if i not in plain), Influence(compressed(plain), plain[0].dof)]

@@ -1,0 +1,129 @@
+"""The least-squares problem in Γ, with one entry for each standard and frequency.
+
+Repeated readings are pooled into their weighted mean, which is exact: eᵀV⁻¹e is the sum of a
+term in the means and the scatter about them. Arrays are (S, F), standards by frequencies, so that
+sums over standards run along contiguous memory.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array, complex_from
+from bilinear.impedance import error_map
+from bilinear.uncertainty.covariance import Covariance
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The factor W of V⁻¹ = WᵀW: W·(x, y) = (a·x, b·x + c·y). With `b` None, W = a·I."""
+
+    a: Array
+    b: Array | None = None
+    c: Array | None = None
+
+    @classmethod
+    def of(cls, covariance: Covariance, present: Array) -> "Weights":
+        ratio = covariance.xy / covariance.xx
+        c = present / np.sqrt(covariance.yy - ratio * covariance.xy)
+        return cls(present / np.sqrt(covariance.xx), -ratio * c, c)
+
+    def whiten(self, values: Array) -> Array:
+        """Complex (…, S, F) times W: complex (…, S, F) for a plain W, else real (…, 2S, F)."""
+        if self.b is None:
+            weighted: Array = values * self.a
+            return weighted
+        x, y = values.real, values.imag
+        return np.concatenate([self.a * x, self.b * x + self.c * y], axis=-2)
+
+    def unwhiten_gradient(self, gradient: Array) -> tuple[Array, Array]:
+        """A derivative by the whitened values, as derivatives by Re and by Im of the values."""
+        if self.b is None:
+            return gradient * self.a, gradient * (1j * self.a)
+        first, second = np.split(gradient, 2, axis=-2)
+        return first * self.a + second * self.b, second * self.c
+
+    def colour(self, white: Covariance) -> Covariance:
+        """W⁻¹·white·W⁻ᵀ."""
+        if self.b is None:
+            scale = 1 / self.a**2
+            return Covariance(white.xx * scale, white.xy * scale, white.yy * scale)
+        return white.mapped(1 / self.a, complex_from(-self.b / self.a, -1) / self.c)
+
+
+@dataclass(frozen=True)
+class Problem:
+    known: Array
+    """Γ₂ of each standard; 0 where it is absent."""
+    mean: Array
+    """Γ₁: the weighted mean of its readings."""
+    count: Array
+    """The number of those readings, as floats."""
+    mean_covariance: Covariance | None
+    """Stated covariance of `mean`. None means the `residual` model."""
+    value_covariance: Covariance | None
+    fixed: Array
+    """(6,): NaN for a free parameter."""
+
+    @cached_property
+    def present(self) -> Array:
+        present: Array = self.count > 0
+        return present
+
+    @cached_property
+    def free(self) -> Array:
+        return np.flatnonzero(np.isnan(self.fixed))
+
+    @cached_property
+    def redundancy(self) -> Array:
+        """(F,): equations from distinct standards, less the free parameters."""
+        redundancy: Array = 2 * self.present.sum(axis=0) - len(self.free)
+        return redundancy
+
+    @cached_property
+    def plain_weights(self) -> Weights:
+        """Every reading alike. Real form where a fixed parameter may split a complex term."""
+        root = np.sqrt(self.count)
+        return Weights(root) if len(self.free) == 6 else Weights(root, 0 * root, root)
+
+    def total_covariance(self, terms: Array) -> Covariance:
+        """V: the stated covariance of the mean, plus the standard's own carried through the map."""
+        assert self.mean_covariance is not None
+        if self.value_covariance is None:
+            return self.mean_covariance
+        return self.mean_covariance + self.value_covariance.times(
+            error_map.slope(terms, self.known)
+        )
+
+    def weights(self, terms: Array) -> Weights:
+        if self.mean_covariance is None:
+            return self.plain_weights
+        # An exact fit is the same under any weights, so it may have none.
+        weighted = self.present & (self.redundancy > 0)
+        return Weights.of(self.total_covariance(terms).where(weighted, 1.0), self.present)
+
+    def at(self, index: Any) -> "Problem":
+        """The problem at some of its frequencies, given as a slice or an array of positions."""
+
+        def cut(values: Array) -> Array:
+            if isinstance(index, slice):
+                return np.ascontiguousarray(values[:, index])
+            return values.take(index, axis=1)
+
+        def cut_all(full: Covariance | None) -> Covariance | None:
+            return full and Covariance(cut(full.xx), cut(full.xy), cut(full.yy))
+
+        return Problem(
+            cut(self.known),
+            cut(self.mean),
+            cut(self.count),
+            cut_all(self.mean_covariance),
+            cut_all(self.value_covariance),
+            self.fixed,
+        )
+
+    def keeping(self, kept: Array) -> "Problem":
+        """The problem with only the standards that a mask, (S, F) or (S, 1), keeps."""
+        return replace(self, count=self.count * kept)

@@ -1,0 +1,71 @@
+"""Monte Carlo for a corrected value: perturb every input, refit, and correct."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.calibration.devices import Devices
+from bilinear.calibration.problem import Problem
+from bilinear.calibration.solver import refine
+from bilinear.impedance import error_map
+from bilinear.impedance.pairs import Pair
+from bilinear.uncertainty.budget import Budget, simulated
+from bilinear.uncertainty.distributions import Sampler
+from bilinear.uncertainty.monte_carlo import Trials
+
+_BATCH_CELLS = 20_000
+_TOLERANCE = 1e-2
+"""Ample: the last step is taken, and leaves far less than the trials' own scatter."""
+
+
+def simulate(budget: Budget, devices: Devices, i: int, pair: Pair, trials: Trials) -> Budget:
+    """The budget of device i with its Monte Carlo check. Inputs are drawn in Γ."""
+    fit, at = devices.fit, int(devices.anchors[0].at[i])
+    pooled = fit._pooled
+    s, dof = float(fit._scatter[at]), float(fit.dof[at])
+    count = pooled.problem.count[:, at, None]
+    of_mean = s * (count > 0) / np.sqrt(np.maximum(count, 1))
+    sources = [
+        (source, moved)
+        for source in pooled.sources
+        if (moved := {j: e[:, at] for j, e in source.errors.items() if e[:, at].any()})
+    ]
+
+    @cache
+    def copies(number: int) -> Problem:
+        return pooled.problem.at(np.full(number, at))
+
+    def trial(sampler: Sampler) -> Array:
+        problem = copies(sampler.trials)
+        drawn = {"value": problem.known.copy(), "reading": problem.mean.copy()}
+        for source, moved in sources:
+            size = len(next(iter(moved.values())))
+            variables = sampler.draw(size, source.distribution, source.dof[at])
+            for j, errors in moved.items():
+                drawn[source.moves][j] += (errors[:, None] * variables).sum(axis=0)
+        own: Array = np.zeros(sampler.trials, complex)
+        if not np.isnan(s):
+            scatter = sampler.draw(2 * len(count), "normal", dof, pool="scatter")
+            drawn["reading"].real += of_mean * scatter[: len(count)]
+            drawn["reading"].imag += of_mean * scatter[len(count) :]
+            assert devices.scatter_errors is not None
+            variables = sampler.draw(2, "normal", dof, pool="scatter")
+            own += (devices.scatter_errors[:, i, None] * variables).sum(axis=0)
+        if devices.stated_errors is not None:
+            own_dof = np.broadcast_to(devices.stated_dof, devices.z0.shape)[i]
+            own += (devices.stated_errors[:, i, None] * sampler.draw(2, "normal", own_dof)).sum(
+                axis=0
+            )
+        start = np.repeat(fit._terms[:, at, None], sampler.trials, axis=1)
+        perturbed = replace(problem, known=drawn["value"], mean=drawn["reading"])
+        terms, converged = refine(perturbed, start, _TOLERANCE)
+        actual = error_map.inverse(terms, devices.reading[i] + own / devices.by_reading[i])
+        view = pair.view(np.where(converged, actual, np.nan), devices.z0[i], devices.frequency[i])
+        first, second = view.values
+        if pair.parts[1] == "theta":
+            second = budget.value[1] + (second - budget.value[1] + 180) % 360 - 180
+        return np.stack([first, second])
+
+    return simulated(budget, trials, trial, max(_BATCH_CELLS // len(count), 64))

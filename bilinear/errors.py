@@ -1,0 +1,30 @@
+"""The one error that bad input raises, and the pieces its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A remedy for an unknown word: the nearest choice, or else all of them."""
+    known = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    if nearest:
+        return f"Did you mean '{known[nearest[0]]}'?"
+    return f"Choose from: {listing(known.values(), most=24)}."
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The items joined by commas, cut short after `most`."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 row', '2 rows', '3 frequencies'."""
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"

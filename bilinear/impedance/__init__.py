@@ -1,0 +1,1 @@
+"""Z and Γ, the bilinear map and its derivatives, parameter pairs and units."""

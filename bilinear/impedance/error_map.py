@@ -1,0 +1,64 @@
+"""The meter's error, Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1), its inverse and their derivatives.
+
+`terms` holds α, β, γ on its first axis. Γ₂ is what is connected (`actual`) and Γ₁ what the
+meter shows (`reading`). Reference: Judish and Jones, NBSIR 84-3016 (1984), equations 4-7 and 6-1.
+"""
+
+import numpy as np
+
+from bilinear.arrays import Array
+
+TERMS = ("alpha", "beta", "gamma")
+PARAMETERS = tuple(f"{term}_{part}" for term in TERMS for part in ("re", "im"))
+
+
+def forward(terms: Array, actual: Array) -> Array:
+    """Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1)."""
+    alpha, beta, gamma = terms
+    reading: Array = (alpha * actual + beta) / (gamma * actual + 1)
+    return reading
+
+
+def inverse(terms: Array, reading: Array) -> Array:
+    """Γ₂ = (Γ₁ − β)/(α − γΓ₁)."""
+    alpha, beta, gamma = terms
+    actual: Array = (reading - beta) / (alpha - gamma * reading)
+    return actual
+
+
+def tracking(terms: Array) -> Array:
+    """α − βγ, the determinant of the map."""
+    determinant: Array = terms[0] - terms[1] * terms[2]
+    return determinant
+
+
+def slope(terms: Array, actual: Array) -> Array:
+    """dΓ₁/dΓ₂ = (α − βγ)/(γΓ₂ + 1)²."""
+    derivative: Array = tracking(terms) / (terms[2] * actual + 1) ** 2
+    return derivative
+
+
+def forward_jacobian(terms: Array, actual: Array, reading: Array) -> Array:
+    """∂Γ₁/∂(α, β, γ) = (Γ₂, 1, −Γ₁Γ₂)/(γΓ₂ + 1), on a new first axis. Γ₁ is `forward` of Γ₂."""
+    jacobian = np.empty((3, *reading.shape), complex)
+    np.reciprocal(terms[2] * actual + 1, out=jacobian[1])
+    np.multiply(jacobian[1], actual, out=jacobian[0])
+    np.multiply(jacobian[0], -reading, out=jacobian[2])
+    return jacobian
+
+
+def inverse_jacobian(terms: Array, actual: Array) -> tuple[Array, Array]:
+    """∂Γ₂/∂(α, β, γ) on a new first axis, and ∂Γ₂/∂Γ₁, for the reading that corrects to Γ₂."""
+    by_reading = 1 / slope(terms, actual)
+    return forward_jacobian(terms, actual, forward(terms, actual)) * -by_reading, by_reading
+
+
+def to_parameters(terms: Array) -> Array:
+    """(3, …) complex to (6, …) real, in the order of `PARAMETERS`."""
+    return np.stack([terms.real, terms.imag], axis=1).reshape(6, *terms.shape[1:])
+
+
+def to_terms(parameters: Array) -> Array:
+    """(6, …) real to (3, …) complex."""
+    terms: Array = parameters[0::2] + 1j * parameters[1::2]
+    return terms

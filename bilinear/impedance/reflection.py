@@ -1,0 +1,58 @@
+"""Impedance Z and reflection coefficient Γ = (Z − z0)/(Z + z0).
+
+An ideal open is Z = inf. Its errors are in siemens; all others are in ohms.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array, quiet
+
+OPEN = complex(np.inf, 0)
+
+
+def with_plain_opens(z: Array) -> Array:
+    """Z with every kind of complex infinity written as `OPEN`."""
+    is_open = np.isinf(z)
+    return np.broadcast_to(np.where(is_open, OPEN, z), z.shape) if is_open.any() else z
+
+
+@quiet
+def to_reflection(z: Array, z0: Any) -> Array:
+    """Γ = (Z − z0)/(Z + z0), with Z and z0 in ohms."""
+    return np.where(np.isinf(z), 1, (z - z0) / (z + z0))
+
+
+@quiet
+def to_impedance(reflection: Array, z0: Any) -> Array:
+    """Z = z0·(1 + Γ)/(1 − Γ), in ohms."""
+    return np.where(reflection == 1, OPEN, z0 * (1 + reflection) / (1 - reflection))
+
+
+@quiet
+def reflection_slope(z: Array, z0: Any) -> Array:
+    """dΓ/dZ = 2·z0/(Z + z0)², or dΓ/dY = −2·z0 at an ideal open."""
+    return np.where(np.isinf(z), -2 * z0, 2 * z0 / (z + z0) ** 2)
+
+
+@quiet
+def rereferenced(reflection: Array, old_z0: Any, new_z0: Any) -> tuple[Array, Array]:
+    """Γ′ = (Γ − ρ)/(1 − ρΓ) with ρ = (new − old)/(new + old), and dΓ′/dΓ."""
+    rho = (new_z0 - old_z0) / (new_z0 + old_z0)
+    denominator = 1 - rho * reflection
+    return (reflection - rho) / denominator, (1 - rho**2) / denominator**2
+
+
+@quiet
+def through(z: Array, a: Any, b: Any, c: Any, d: Any) -> tuple[Array, Array]:
+    """Z′ = (aZ + b)/(cZ + d), as seen through an ABCD matrix, and dZ′/dZ.
+
+    At an ideal open, on either side, the derivative is of or by the admittance.
+    """
+    is_open = np.isinf(z)
+    volts, amps = np.where(is_open, 1, z), np.where(is_open, 0, 1)
+    top, bottom = a * volts + b * amps, c * volts + d * amps
+    determinant = np.where(is_open, -1, 1) * (a * d - b * c)
+    opens = bottom == 0
+    return np.where(opens, OPEN, top / bottom), determinant / np.where(opens, -(top**2), bottom**2)

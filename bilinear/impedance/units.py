@@ -1,0 +1,126 @@
+"""Quantities as people write them: '1000.16 pF', '32 ppm', 'kHz'."""
+
+import math
+import re
+import unicodedata
+
+from bilinear.errors import InputError
+
+_SPELLINGS = {
+    "ohm": ("ohms", "ohm", "ω", "o"),
+    "S": ("siemens", "s"),
+    "F": ("farads", "farad", "f"),
+    "H": ("henries", "henry", "h"),
+    "Hz": ("hertz", "hz"),
+    "s": ("sec", "s"),
+    "A": ("a",),
+    "Pa": ("pa",),
+    "K": ("k", "°c", "degc", "c"),
+    "deg": ("degrees", "degree", "deg", "°", "o"),
+    "": (),
+}
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "k": 3, "g": 9, "t": 12, "meg": 6}
+_RATIOS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
+_NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf(?:inity)?)"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.IGNORECASE | re.DOTALL)
+_DASHES = str.maketrans("−–‐‑‒", "-----", "\u200b\u200e\u200f\ufeff")
+
+
+def normalised(text: str) -> str:
+    """Text with one spelling of minus, micro, ohm and space."""
+    return unicodedata.normalize("NFKC", text).translate(_DASHES).strip()
+
+
+def unit_scale(written: str, unit: str) -> float | None:
+    """What one `written` ('kHz') is in `unit` ('Hz'); None if it is not that unit.
+
+    Letter case is free, except that it must tell milli from mega.
+    """
+    written = normalised(written).replace(" ", "")
+    lower = written.lower()
+    if unit == "":
+        return 1.0 if lower in ("", "1", "-") else _RATIOS.get(lower)
+    if unit == "deg" and lower in ("rad", "radian", "radians", "mrad", "urad", "μrad"):
+        return math.degrees({"m": 1e-3, "u": 1e-6, "μ": 1e-6}.get(lower[0], 1))
+    if unit == "Pa" and lower in ("hpa", "mbar"):
+        return 100.0
+    for spelling in _SPELLINGS[unit]:
+        if not lower.endswith(spelling):
+            continue
+        prefix = written[: -len(spelling)]
+        if prefix.lower() == "m":
+            return _milli_or_mega(written, unit)
+        if not prefix or prefix.lower() in _PREFIXES:
+            return float(f"1e{_PREFIXES.get(prefix.lower(), 0)}")
+    return None
+
+
+def _milli_or_mega(written: str, unit: str) -> float:
+    # 'mhz', 'MOHM' and 'MH' are what a change of case makes of the opposite prefix.
+    if written[0] == "m":
+        doubtful = unit == "Hz" and written.islower()
+    else:
+        doubtful = unit not in ("Hz", "ohm", "Pa") or written.startswith("MOHM")
+    if doubtful:
+        raise InputError(
+            f"'{written}' may be milli or mega. Write m{unit} for milli, "
+            + (f"or M{unit} for mega." if unit in ("Hz", "ohm") else "or a power of ten.")
+        )
+    return 1e-3 if written[0] == "m" else 1e6
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """'1.5 kHz' as (1.5, 'kHz')."""
+    match = _QUANTITY.fullmatch(normalised(text))
+    if not match:
+        raise InputError(f"'{text}' does not start with a number. Write it like 1.5e3.")
+    return float(match[1]), match[2]
+
+
+def scaled(value: float, scale: float) -> float:
+    """value·scale, rounded once, so that '100 pF' is exactly 1e-10."""
+    return float(f"{value * scale:.15g}") if scale != 1 else value
+
+
+def parse_quantity(text: str, unit: str) -> float:
+    """'1.5 kHz', '1.5k' or '1500' as a number in `unit`."""
+    value, written = split_quantity(text)
+    scale = unit_scale(written, unit) if written else 1.0
+    if scale is None and unit and written in ("p", "n", "u", "μ", "m", "k", "K", "M", "G"):
+        scale = unit_scale(written + unit, unit)
+    if scale is None:
+        wanted = f"in {unit}, with or without a prefix" if unit else "a plain number, % or ppm"
+        raise InputError(f"'{text}' has the unit '{written}'. It must be {wanted}.")
+    return scaled(value, scale)
+
+
+def parse_amount(text: str, unit: str) -> tuple[float, bool]:
+    """An amount in `unit`, or a fraction ('32 ppm', '5 uohm/ohm'), and whether it is a fraction.
+
+    For a quantity without a unit, such as D, '15 ppm' is the amount 15e-6.
+    """
+    value, written = split_quantity(text)
+    if unit and written.lower() in _RATIOS:
+        return scaled(value, _RATIOS[written.lower()]), True
+    top, _, bottom = written.partition("/")
+    if unit and bottom and (over := unit_scale(top, unit)) and (under := unit_scale(bottom, unit)):
+        return scaled(value, over / under), True
+    return parse_quantity(text, unit), False
+
+
+def si_prefix(size: float) -> tuple[int, str]:
+    """The power of ten and the prefix that suit a magnitude."""
+    if size == 0 or not math.isfinite(size):
+        return 0, ""
+    step = min(max(math.floor(math.log10(abs(size)) / 3 + 1e-12), -6), 4)
+    return 3 * step, "afpnum kMGT"[step + 6].strip()
+
+
+def with_prefix(value: float, unit: str, digits: int = 9) -> str:
+    """1.5e6 and 'Hz' as '1.5 MHz'."""
+    power, prefix = si_prefix(value) if unit not in ("", "deg", "K") else (0, "")
+    return f"{value / 10.0**power:.{digits}g} {prefix}{unit}".strip()
+
+
+def hertz(frequency: float) -> str:
+    return with_prefix(float(frequency), "Hz")

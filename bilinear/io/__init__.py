@@ -1,0 +1,1 @@
+"""Tables, meters' files, kits and the saved calibration."""

@@ -1,0 +1,188 @@
+"""Readings, corrected values and budgets as tables and files."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array, Progress
+from bilinear.calibration.correction import Correction
+from bilinear.calibration.flags import Flag, flag_names
+from bilinear.calibration.readings import Readings
+from bilinear.errors import InputError
+from bilinear.impedance.pairs import PAIRS
+from bilinear.impedance.reflection import to_reflection
+from bilinear.io.export import TABLE_FORMATS, Columns, checked_format, write_table
+from bilinear.io.files import FilePath, write_text
+from bilinear.io.strict_json import dumps, plain
+from bilinear.uncertainty.budget import Budget
+from bilinear.version import __version__
+
+RESULT_FORMATS = (*TABLE_FORMATS, ".s1p")
+
+
+def _flag_column(bits: Array) -> Array:
+    words = np.array([" ".join(flag_names(value)) for value in range(2 * max(Flag))], object)
+    column: Array = words[bits]
+    return column
+
+
+def readings_columns(readings: Readings) -> Columns:
+    columns = {"name": readings.names, "frequency_hz": readings.frequency}
+    columns |= {"r": readings.z.real, "x": readings.z.imag}
+    if readings.u is not None:
+        columns |= {"u_r": readings.u[:, 0], "u_x": readings.u[:, 1]}
+        columns |= {"corr": readings.corr, "dof": readings.dof}
+    invalid = np.isnan(readings.z) | np.isnan(readings.frequency)
+    return columns | {"flags": _flag_column(Flag.invalid.where(invalid))}
+
+
+def result_columns(result: Correction, coverage: float | None, k: float | None) -> Columns:
+    def both(prefix: str, values: Array) -> Columns:
+        return {prefix + part: values[:, i] for i, part in enumerate(PAIRS[result.pair].parts)}
+
+    return {
+        "name": result.names,
+        "frequency_hz": result.frequency,
+        **both("", result.values),
+        **both("u_", result.u),
+        "corr": result.corr,
+        **both("dof_", result.dof),
+        **both("expanded_", result.expanded(coverage, k)),
+        "flags": _flag_column(result._bits),
+    }
+
+
+def write_rows(
+    path: FilePath, columns: Columns, z: Array, key: str, progress: Progress | None = None
+) -> None:
+    """Readings or results, by the path's extension."""
+    if checked_format(path, RESULT_FORMATS) == ".s1p":
+        write_text(path, _touchstone(path, columns, z))
+    else:
+        write_table(path, columns, key, progress)
+
+
+def _touchstone(path: FilePath, columns: Columns, z: Array) -> str:
+    frequency, names = columns["frequency_hz"], set(columns["name"])
+    if len(names) > 1 or len(np.unique(frequency)) < len(frequency):
+        raise InputError(
+            f"{path}: Touchstone holds one device, once at each frequency. Write .csv, or "
+            "correct one sweep at a time."
+        )
+    lines = [f"! bilinear {__version__}. This format has no place for uncertainties."]
+    lines += [f"! Device: {name!a}" for name in names if name]
+    lines.append("# Hz S RI R 50")
+    s = to_reflection(z, 50.0)
+    for i in np.argsort(frequency):
+        flags = columns["flags"][i]
+        if np.isfinite(s[i] + frequency[i]):
+            numbers = " ".join(repr(float(x)) for x in (frequency[i], s[i].real, s[i].imag))
+            lines.append(numbers + f" ! {flags}" * bool(flags))
+        else:
+            lines.append(f"! No result at {float(frequency[i])!r} Hz: {flags}")
+    return "\n".join(lines) + "\n"
+
+
+def budgets_json(budgets: Sequence[Budget]) -> str:
+    def document(budget: Budget) -> dict[str, Any]:
+        entry = plain(budget)
+        entry["frequency_hz"] = entry.pop("frequency")
+        for row, written in zip(budget.rows, entry["rows"], strict=True):
+            written["contribution"] = plain(row.contribution)
+        more = {name: plain(getattr(budget, name)) for name in ("u", "corr", "expanded", "ellipse")}
+        rows = entry.pop("rows")
+        return {**entry, **more, "rows": rows}
+
+    return dumps({"budgets": [document(budget) for budget in budgets]})
+
+
+def budget_columns(budgets: Sequence[Budget]) -> Columns:
+    """A row for each source, then a "combined" row that has the result's own figures."""
+    lines = [line for budget in budgets for line in _budget_lines(budget)]
+    texts = ("name", "source", "component", "distribution", "unit", "validated", "flags")
+    parts = dict.fromkeys(part for budget in budgets for part in budget.parts)
+
+    def each(*prefixes: str) -> list[str]:
+        return [prefix + part for prefix in prefixes for part in parts]
+
+    headings = [
+        *("name", "frequency_hz", "source", "component", "distribution", "u_re", "u_im", "unit"),
+        *(
+            "sensitivity_re",
+            "sensitivity_im",
+            "conjugate_sensitivity_re",
+            "conjugate_sensitivity_im",
+        ),
+        *each("contribution_", "share_"),
+        "dof",
+        *each("", "u_"),
+        "corr",
+        *each("dof_", "k_", "expanded_"),
+        *("ellipse_semi_major", "ellipse_semi_minor", "ellipse_angle"),
+    ]
+    if any(budget.monte_carlo for budget in budgets):
+        headings += [*each("mc_u_", "mc_low_", "mc_high_", "low_", "high_"), "validated"]
+    return {
+        heading: [line.get(heading, "") for line in lines]
+        if heading in texts
+        else np.array([line.get(heading) for line in lines], float)
+        for heading in [*headings, "flags"]
+    }
+
+
+def _budget_lines(budget: Budget) -> list[dict[str, Any]]:
+    def each(**figures: Array) -> dict[str, Any]:
+        return {
+            f"{key}_{part}".removeprefix("value_"): values[i]
+            for key, values in figures.items()
+            for i, part in enumerate(budget.parts)
+        }
+
+    which = {"name": budget.name, "frequency_hz": budget.frequency}
+    lines = []
+    for row in budget.rows:
+        line = which | {
+            key: getattr(row, key) for key in ("source", "component", "distribution", "unit", "dof")
+        }
+        line |= dict(zip(("u_re", "u_im"), row.u, strict=False))
+        if row.sensitivity is not None:
+            for key in ("sensitivity", "conjugate_sensitivity"):
+                line |= {f"{key}_re": getattr(row, key).real, f"{key}_im": getattr(row, key).imag}
+        lines.append(line | each(contribution=row.contribution, share=row.share))
+    total = which | {"source": "combined", "corr": budget.corr, "flags": " ".join(budget.flags)}
+    total |= each(
+        value=budget.value, u=budget.u, dof=budget.dof, k=budget.k, expanded=budget.expanded
+    )
+    if ellipse := budget.ellipse:
+        total |= {
+            f"ellipse_{key}": getattr(ellipse, key) for key in ("semi_major", "semi_minor", "angle")
+        }
+    if run := budget.monte_carlo:
+        total |= each(mc_u=run.u, mc_low=run.interval[:, 0], mc_high=run.interval[:, 1])
+        total |= each(low=run.first_order_interval[:, 0], high=run.first_order_interval[:, 1])
+        total["validated"] = "yes" if run.validated else "no"
+    return [*lines, total]
+
+
+def write_results(
+    results: Correction | Readings | Budget | Sequence[Budget],
+    path: FilePath,
+    *,
+    coverage: float | None = None,
+    k: float | None = None,
+) -> None:
+    """Write .csv, .xlsx or .json, atomically; readings and corrected values also as .s1p.
+
+    `coverage` or `k` sets the expanded uncertainty of corrected values.
+    """
+    if isinstance(results, Correction):
+        write_rows(path, result_columns(results, coverage, k), results.z, "results")
+    elif isinstance(results, Readings):
+        write_rows(path, readings_columns(results), results.z, "readings")
+    else:
+        budgets = [results] if isinstance(results, Budget) else results
+        if checked_format(path, TABLE_FORMATS) == ".json":
+            write_text(path, budgets_json(budgets))
+        else:
+            write_table(path, budget_columns(budgets), "budgets")

@@ -1,0 +1,83 @@
+"""The standards table: one row for each reading of a known standard."""
+
+import numpy as np
+
+from bilinear.calibration.provenance import Provenance
+from bilinear.calibration.standards import Standards
+from bilinear.errors import InputError, listing
+from bilinear.io.columns import Columns
+from bilinear.io.files import FilePath
+from bilinear.io.find_table import read_table
+from bilinear.io.grid import Grid
+from bilinear.io.headings import is_known
+from bilinear.io.measured import measure
+from bilinear.io.sweep import impedance_of_readings
+
+
+def read_standards(path: FilePath) -> Standards:
+    """Read a table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
+    reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional."""
+    table, file = read_table(path, is_known)
+    columns = Columns(table)
+    name_column, frequency = columns.find("name"), columns.frequency()
+    if name_column is None or frequency is None:
+        raise InputError(
+            f"{table.place()}The column {'standard' if name_column is None else 'frequency_hz'} is "
+            "missing. A standards table has standard, frequency_hz, standard_r, standard_x, "
+            "reading_r and reading_x. For a meter's own files, write NAME=FILE."
+        )
+    for column, heading in columns.headings.items():
+        if heading.kind != "value" and not heading.role:
+            raise InputError(
+                f"{table.place(None, column)}This may be of the standard or of its reading. "
+                f"Write {heading.kind}_standard or {heading.kind}_reading in its heading."
+            )
+    names = table.text(name_column)
+    table.require(
+        np.array(names) != "", name_column, "The standard has no name. Name it on every row."
+    )
+    table.require(
+        ~np.isnan(frequency), columns.find("frequency"), "The frequency is empty. Fill it in."
+    )
+    grid = Grid(names, frequency, f"{path}: ")
+    known, read = measure(columns, "standard", frequency), measure(columns, "reading", frequency)
+    value, u_value, corr_value = known.impedance(frequency)
+    table.require(
+        ~np.isnan(value), None, "The standard has no value. Fill both columns of one pair."
+    )
+    if known.u is not None and u_value is not None:
+        carried = np.isnan(known.u).all(axis=1) | ~np.isnan(u_value).any(axis=1)
+        table.require(
+            carried, None, "An open's uncertainty needs a pair of admittance. Use g-b or cp-g."
+        )
+    origin = Provenance(label=table.label, lines=table.lines)
+    reading, u_reading, corr_reading = impedance_of_readings(read, frequency, origin)
+    if columns.unknown:
+        columns.note(f"Columns not used: {listing(map(table.heading, columns.unknown))}.")
+    _note_lookalikes(columns, grid.names)
+    return Standards(
+        grid.frequency,
+        grid.lay_out(value),
+        grid.lay_out(reading),
+        names=grid.names,
+        u_value=grid.lay_out(u_value),
+        corr_value=grid.lay_out(corr_value, 0),
+        dof_value=grid.lay_out(known.dof, np.inf),
+        u_reading=grid.lay_out(u_reading),
+        corr_reading=grid.lay_out(corr_reading, 0),
+        dof_reading=grid.lay_out(read.dof, np.inf),
+        _partly_known=grid.lay_out(known.half_stated, False),
+        _provenance=Provenance(
+            (file,), tuple(table.notes), table.label, grid.lay_out(table.lines, 0)
+        ),
+    )
+
+
+def _note_lookalikes(columns: Columns, names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        first = seen.setdefault("".join(name.casefold().split()), name)
+        if first != name:
+            columns.note(
+                f"'{first}' and '{name}' count as two standards. If they are one, spell them alike."
+            )

@@ -1,0 +1,102 @@
+"""A table of text cells, and its columns as numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.errors import InputError
+from bilinear.io.cells import parse_number, separator_habits
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+T = TypeVar("T")
+
+
+@dataclass
+class Table:
+    label: str
+    header: list[str]
+    """One heading for each column; all empty if the file has none."""
+    header_line: int
+    columns: Sequence[Any]
+    """Lists of str; in a large file, polars series of them."""
+    lines: Array
+    preamble: str = ""
+    notes: list[str] = field(default_factory=list)
+    commas_in_numbers: bool = False
+    typed_numbers: bool = False
+    """From a workbook, where a point is certainly a decimal point."""
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        """'file.csv, row 7, column 'r': '. Without a row, the header's."""
+        line = self.header_line if row is None else self.lines[row]
+        where = f"{self.label}, row {line}" if line else self.label
+        return f"{where}: " if column is None else f"{where}, column {self.heading(column)}: "
+
+    def heading(self, column: int) -> str:
+        return f"'{self.header[column]}'" if self.header[column] else str(column + 1)
+
+    def cells(self, column: int, most: int | None = None) -> list[str]:
+        cells = self.columns[column][:most]
+        return cells if isinstance(cells, list) else cells.to_list()
+
+    def text(self, column: int) -> list[str]:
+        """Trimmed, and without the apostrophe that keeps a spreadsheet from seeing a formula."""
+        cells = self.cells(column)
+        clean = {cell: cell.strip() for cell in set(cells)}
+        for cell, text in clean.items():
+            if text.startswith("'") and text[1:].startswith(FORMULA_STARTS):
+                clean[cell] = text[1:]
+        return [clean[cell] for cell in cells]
+
+    def parsed(self, column: int, parse: Callable[[str], T]) -> list[T]:
+        """Each cell through `parse`, whose errors get the cell's place."""
+        results = []
+        for row, cell in enumerate(self.cells(column)):
+            try:
+                results.append(parse(cell))
+            except InputError as error:
+                raise InputError(f"{self.place(row, column)}{error}") from None
+        return results
+
+    @cached_property
+    def habits(self) -> frozenset[str]:
+        if not self.commas_in_numbers:
+            return frozenset()
+        return separator_habits(cell for i in range(len(self.columns)) for cell in self.cells(i))
+
+    def numbers(self, column: int, unit: str | None = None) -> Array:
+        """NaN for an empty cell. With `unit`, cells may carry it, with a prefix."""
+        habits = self.habits
+        if self.typed_numbers or not habits & {"decimal,", "group."}:
+            plain = _plain_numbers(self.columns[column])
+            if plain is not None:
+                return plain
+
+        def parse(cell: str) -> float:
+            certain = self.typed_numbers and "," not in cell
+            return parse_number(cell, frozenset() if certain else habits, unit)
+
+        return np.array(self.parsed(column, parse), float)
+
+    def require(self, valid: Array, column: int | None, message: str) -> None:
+        """Refuse the first row that is not valid."""
+        if not valid.all():
+            raise InputError(self.place(int(valid.argmin()), column) + message)
+
+
+def _plain_numbers(cells: Any) -> Array | None:
+    """All at once, if every cell is an ordinary number."""
+    if isinstance(cells, list):
+        try:
+            return None if "_" in "".join(cells) else np.array(cells, float)
+        except ValueError:
+            return None
+    text = cells.str.strip_chars()
+    values = text.cast(float, strict=False)
+    if values.null_count() != (text == "").sum():
+        return None
+    return np.array(values.to_numpy(), float)

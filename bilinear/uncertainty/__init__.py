@@ -1,0 +1,1 @@
+"""Propagation, budgets, Monte Carlo and rounding. Knows nothing of meters."""

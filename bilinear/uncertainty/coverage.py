@@ -1,0 +1,91 @@
+"""Effective degrees of freedom, coverage factors and coverage ellipses (JCGM 100, annex G)."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array, quiet
+from bilinear.errors import InputError
+from bilinear.uncertainty.covariance import Covariance
+
+DEFAULT_COVERAGE = 0.95
+
+
+@quiet
+def effective_dof(total: Array, sources: Iterable[tuple[Any, Any]]) -> Array:
+    """Welch–Satterthwaite, ν = u⁴/Σ(uᵢ⁴/νᵢ), from the total and each source's (variance, νᵢ)."""
+    inverse = np.zeros_like(total)
+    for variance, dof in sources:
+        inverse = inverse + np.where(variance > 0, (variance / total) ** 2 / dof, 0)
+    # Rounding makes one source's 14 come out as 14, not 13.999999999999998.
+    dof = 1 / inverse
+    return np.where(np.isnan(total), np.nan, np.where(dof < 1e9, np.round(dof, 9), dof))
+
+
+def checked_coverage(coverage: float | None, k: float | None = None) -> float:
+    """The coverage probability as a fraction. Both 0.95 and 95 mean 95 %."""
+    if k is not None and coverage is not None:
+        raise InputError("Both a coverage and k are given. Give one of them.")
+    if k is not None and not 0 < k < math.inf:
+        raise InputError(f"k is {k:g}. Give a positive number, such as 2.")
+    if coverage is None:
+        return DEFAULT_COVERAGE
+    if not (0.5 <= coverage < 1 or 50 <= coverage < 100):
+        raise InputError(
+            f"The coverage is {coverage:g}. Give a probability from 50 % to below 100 %, "
+            "as 0.95 or 95. For a coverage factor, use k."
+        )
+    return coverage / 100 if coverage > 1 else coverage
+
+
+def coverage_factor(dof: Array, coverage: float | None = None, k: float | None = None) -> Array:
+    """Student's t for a two-sided interval at each of `dof`, or the given k."""
+    probability = checked_coverage(coverage, k)
+    if k is not None:
+        return np.full(np.shape(dof), float(k))
+    from scipy.special import stdtrit
+
+    distinct, position = np.unique(np.minimum(dof, 1e15), return_inverse=True)
+    factors: Array = stdtrit(distinct, (1 + probability) / 2)[position]
+    return factors.reshape(np.shape(dof))
+
+
+@quiet
+def joint_p_value(distance_squared: Any, dof: Any) -> Array:
+    """P(d² or more) for d² = δᵀV⁻¹δ in two dimensions, where d²/2 follows F(2, ν)."""
+    dof = np.minimum(dof, 1e15)
+    p_value: Array = np.exp(-dof / 2 * np.log1p(distance_squared / dof))
+    return p_value
+
+
+def joint_factor(dof: float, coverage: float) -> float:
+    """The d at which `joint_p_value` is 1 − coverage: 2.448 at 95 % for large ν."""
+    dof = min(dof, 1e15)
+    return math.sqrt(dof * math.expm1(min(-2 / dof * math.log1p(-coverage), 700)))
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """The region that holds both parts at once, with the given probability."""
+
+    semi_major: float
+    semi_minor: float
+    angle: float
+    """Degrees from the first part's axis to the major axis."""
+    k: float
+    coverage: float
+
+
+def coverage_ellipse(covariance: Array, dof: float, coverage: float) -> Ellipse | None:
+    """The ellipse δᵀV⁻¹δ ≤ k² for a 2×2 covariance V; None if V is unknown."""
+    if not np.isfinite(covariance).all():
+        return None
+    (xx, xy), (_, yy) = covariance
+    major = Covariance(xx, xy, yy).major
+    minor = max(xx * yy - xy**2, 0) / major if major else 0.0
+    k = joint_factor(dof, coverage)
+    angle = math.degrees(math.atan2(2 * xy, xx - yy) / 2)
+    return Ellipse(k * math.sqrt(major), k * math.sqrt(minor), angle, k, coverage)

@@ -1,0 +1,130 @@
+"""Uncertain inputs of a measurement function."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Self
+
+import numpy as np
+
+from bilinear.arrays import Array, Real, checked, parts
+from bilinear.errors import InputError
+from bilinear.uncertainty.covariance import Covariance, errors_from
+from bilinear.uncertainty.distributions import checked_distribution, limit_divisor
+
+Spread = float | tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Component:
+    """One named part of an input's uncertainty, in the input's unit.
+
+    Give `u`, a standard uncertainty, or `limit`, the half-width of a "rectangular", "triangular"
+    or "u-shaped" distribution. For a complex input, one figure serves both parts, or give
+    (Re, Im) and their `corr`. A "normal" or "t" component with finite `dof` is drawn as u·t.
+    """
+
+    name: str
+    u: Spread | None = None
+    _: KW_ONLY
+    limit: Spread | None = None
+    distribution: str = "normal"
+    dof: float = math.inf
+    corr: float = 0.0
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Independent random variables. Inputs that have an equal cause are correlated through it."""
+
+    identity: Hashable
+    source: str
+    """Empty for an input's own cause, which takes the input's name."""
+    component: str
+    dof: float
+    distribution: str = "normal"
+    pool: Hashable = None
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Input:
+    """A real or complex value with its uncertainty.
+
+    Give `u` (with `dof`, `distribution` and `corr`, as for a `Component`), `components`, or both.
+    """
+
+    value: float | complex
+    u: Spread
+    """The combined standard uncertainty; (Re, Im) for a complex value."""
+    _errors: dict[Cause, Array] = field(repr=False)
+    _flags: tuple[str, ...] = field(repr=False)
+
+    def __init__(
+        self,
+        value: float | complex,
+        u: Spread | None = None,
+        *,
+        dof: float = math.inf,
+        distribution: str = "normal",
+        corr: float = 0.0,
+        components: Sequence[Component] = (),
+    ) -> None:
+        if not np.isfinite(checked("value", value, complex, ())):
+            raise InputError(f"An input's value is {value}. Give a finite number.")
+        if u is not None:
+            components = [
+                Component("", u, distribution=distribution, dof=dof, corr=corr),
+                *components,
+            ]
+        if not components:
+            raise InputError(f"The input {value} has no uncertainty. Give u, or 0 if it is exact.")
+        is_complex = bool(np.iscomplexobj(value))
+        errors = dict(_errors_of(component, is_complex) for component in components)
+        self._fill(complex(value) if is_complex else float(value.real), errors, ())
+
+    @classmethod
+    def _caused_by(cls, value: complex, errors: dict[Cause, Array], flags: tuple[str, ...]) -> Self:
+        made = cls.__new__(cls)
+        made._fill(value, errors, flags)
+        return made
+
+    def _fill(
+        self, value: float | complex, errors: dict[Cause, Array], flags: tuple[str, ...]
+    ) -> None:
+        u = Covariance.of(np.concatenate([np.zeros(1, complex), *errors.values()])).u.tolist()
+        spread = tuple(u) if isinstance(value, complex) else u[0]
+        vars(self).update(value=value, u=spread, _errors=errors, _flags=flags)
+
+
+def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Array]:
+    place = f"Component '{component.name}'" if component.name else "An input"
+    given = component.limit if component.u is None else component.u
+    if given is None or (component.u is not None and component.limit is not None):
+        raise InputError(f"{place} needs either u or limit. Give one of them.")
+    distribution = checked_distribution(component.distribution, component.dof)
+    u = checked(f"{place}: u", given, float, (2,) if is_complex else ())
+    if component.u is None:
+        u = u / limit_divisor(distribution)
+    if not (np.isfinite(u) & (u >= 0)).all() or not abs(component.corr) <= 1:
+        raise InputError(f"{place} is out of range. Give u from 0 up, and corr from -1 to 1.")
+    cause = Cause(object(), "", component.name, component.dof, distribution)
+    return cause, errors_from(u, component.corr) if is_complex else np.array([u], complex)
+
+
+def by_cause(inputs: Sequence[Input]) -> dict[Cause, dict[int, Array]]:
+    """For each cause, the errors of the inputs that have it, by their position."""
+    causes: dict[Cause, dict[int, Array]] = {}
+    for position, quantity in enumerate(inputs):
+        for cause, errors in quantity._errors.items():
+            causes.setdefault(cause, {})[position] = errors
+    return causes
+
+
+def joint_covariance(inputs: Sequence[Input]) -> Real:
+    """The covariance of (Re x₁, Im x₁, Re x₂, …), shape (2N, 2N)."""
+    total = np.zeros((2 * len(inputs), 2 * len(inputs)))
+    for members in by_cause(inputs).values():
+        index = (2 * np.array(list(members))[:, None] + [0, 1]).ravel()
+        factor = np.concatenate([parts(errors, axis=0) for errors in members.values()])
+        total[np.ix_(index, index)] += factor @ factor.T
+    return total

@@ -1,0 +1,111 @@
+"""Propagation of distributions, and the validation of a first-order result (JCGM 101, 7 and 8)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinear.arrays import Array, Progress, Real, blocks, quiet
+from bilinear.errors import InputError
+from bilinear.uncertainty.distributions import Sampler
+from bilinear.uncertainty.rounding import last_place
+
+MAX_TRIALS = 10_000_000
+DEFAULT_TRIALS = 1_000_000
+_MOST_FAILED = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    """The outcome for m parts. An interval is (low, high), so those arrays are (m, 2)."""
+
+    trials: int
+    failed: int
+    """Trials without a finite result. They are left out."""
+    seed: int
+    coverage: float
+    mean: Real
+    u: Real
+    interval: Real
+    """Probabilistically symmetric."""
+    shortest_interval: Real
+    first_order_interval: Real
+    tolerance: Real
+    """δ: half a unit in the last meaningful digit of the first-order u."""
+    validated: bool
+    """Whether every end of the first-order intervals is within δ of `interval`."""
+
+
+@dataclass(frozen=True)
+class Trials:
+    """How to run a simulation."""
+
+    count: int
+    seed: int = 0
+    digits: int = 1
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.count, bool) or not 1000 <= self.count <= MAX_TRIALS:
+            raise InputError(
+                f"Monte Carlo is set to {self.count} trials. Give 1000 to {MAX_TRIALS}."
+            )
+        if self.seed < 0:
+            raise InputError(f"The seed is {self.seed}. Give a whole number from 0 up.")
+        if self.digits not in (1, 2):
+            raise InputError(f"digits is {self.digits}. Validate to 1 or 2 digits.")
+
+    @quiet
+    def run(
+        self,
+        trial: Callable[[Sampler], Array],
+        batch: int,
+        first_order: Array,
+        u: Array,
+        coverage: float,
+    ) -> MonteCarlo:
+        """Run `trial`, which gives (m, trials) results, against the first-order intervals (m, 2)."""
+        generator = np.random.default_rng(self.seed)
+        results = np.empty((len(u), int(self.count)))
+        for block in blocks(int(self.count), batch):
+            size = block.stop - block.start
+            results[:, block] = trial(Sampler(generator, size))
+            if self.progress:
+                self.progress(size)
+        finite = np.isfinite(results).all(axis=0)
+        if finite.sum() < self.count / 2:
+            raise InputError(
+                "Most Monte Carlo trials have no finite result. Choose a pair, or inputs, "
+                "for which the result is defined."
+            )
+        results = results if finite.all() else results[:, finite]
+        results.sort(axis=1)
+        kept = results.shape[1]
+        inside = round(coverage * kept)
+        if kept - inside < 10:
+            raise InputError(f"{self.count} trials are too few for this coverage. Give more.")
+
+        def interval_from(low: Array) -> Array:
+            return np.take_along_axis(results, np.stack([low, low + inside], axis=1), axis=1)
+
+        interval = interval_from(np.full(len(u), (kept - inside - 1) // 2))
+        shortest = interval_from((results[:, inside:] - results[:, :-inside]).argmin(axis=1))
+        tolerance = np.array(
+            [10.0 ** last_place(x, self.digits) / 2 if 0 < x < np.inf else 0.0 for x in u]
+        )
+        failed = int(self.count) - kept
+        slack = tolerance[:, None] + 4 * np.spacing(abs(interval))
+        agrees = bool((abs(interval - first_order) <= slack).all())
+        return MonteCarlo(
+            trials=int(self.count),
+            failed=failed,
+            seed=self.seed,
+            coverage=coverage,
+            mean=results.mean(axis=1),
+            u=results.std(axis=1, ddof=1),
+            interval=interval,
+            shortest_interval=shortest,
+            first_order_interval=first_order,
+            tolerance=tolerance,
+            validated=agrees and failed <= _MOST_FAILED * self.count,
+        )
