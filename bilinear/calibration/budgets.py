@@ -29,7 +29,7 @@ OWN_READING = "reading of the device"
 
 @dataclass(frozen=True)
 class _Line:
-    """One row for all N devices. Errors and responses are complex numbers of the pair's parts."""
+    """One row for all N devices."""
 
     source: str
     component: str
@@ -39,7 +39,7 @@ class _Line:
     """(N, 1 or 2)."""
     unit: Array | str = ""
     response: Array | None = None
-    """(1 or 2, N): to a unit step in each of the source's parts."""
+    """(1 or 2, N): the change of Γ₂ for a unit step in each of the source's parts."""
     distribution: str = "normal"
     pool: str | None = None
     used: Array | None = None
@@ -68,11 +68,15 @@ def budgets(
     found = []
     for part in blocks(len(readings), 4096):
         devices = Devices(fit, readings, position, part)
-        lines = list(_Lines(devices, readings.z[part], pair).all())
+        maker = _Lines(devices, readings.z[part], pair)
+        lines = [(line, maker.coefficients(line)) for line in maker.all()]
         for i, index in enumerate(range(part.start, part.stop)):
             known = np.isfinite(result.covariance[index]).all()
-            used = [line for line in lines if known and (line.used is None or line.used[i])]
-            rows = [_row(line, i, combine) for line in used]
+            rows = [
+                _row(line, coefficients, i, combine)
+                for line, coefficients in lines
+                if known and (line.used is None or line.used[i])
+            ]
             name, value = readings.names[index], result.values[index]
             budget = combined(name, pair.parts, pair.units, value, rows, coverage, k)
             budget = replace(
@@ -80,6 +84,7 @@ def budgets(
                 flags=result.flags[index],
                 frequency=float(readings.frequency[index]),
                 combine=combine,
+                sensitivity_of=pair.domain.upper(),
             )
             if known and combine == "covariance":
                 # One row may gather several sources, which `correct` has told apart.
@@ -89,7 +94,7 @@ def budgets(
     return found
 
 
-def _row(line: _Line, i: int, combine: str) -> BudgetRow:
+def _row(line: _Line, coefficients: Array | None, i: int, combine: str) -> BudgetRow:
     row = BudgetRow(
         line.source,
         line.component,
@@ -100,13 +105,13 @@ def _row(line: _Line, i: int, combine: str) -> BudgetRow:
         distribution=line.distribution,
         _pool=line.pool,
     )
-    if line.response is not None:
-        response = line.response[:, i]
+    if coefficients is not None:
+        response, in_pair = coefficients[..., i]
         direct, conjugate = sensitivities(*response) if len(response) == 2 else (response[0], 0j)
         row = replace(row, sensitivity=complex(direct), conjugate_sensitivity=conjugate)
         if combine == "absolute":
             # |ac| + |bd| and |ad| + |bc|, after Yamazaki, Suzuki, Kasuga and Yokoi.
-            sums = [abs(response.real) @ row.u, abs(response.imag) @ row.u]
+            sums = [abs(in_pair.real) @ row.u, abs(in_pair.imag) @ row.u]
             row = replace(row, covariance=np.diag(np.square(sums)))
     if combine == "absolute":
         row = replace(row, covariance=np.diag(np.diag(row.covariance)))
@@ -121,6 +126,12 @@ class _Lines:
 
     def covariance(self, errors: Array) -> Covariance:
         return Covariance.of(self.view.moved(errors))
+
+    def coefficients(self, line: _Line) -> Array | None:
+        """A line's response as that of Z, Y or S, and as that of the pair's two parts."""
+        if line.response is None:
+            return None
+        return np.stack([line.response * self.view.slope, self.view.moved(line.response)])
 
     def all(self) -> Iterator[_Line]:
         devices, of_readings = self.devices, []
@@ -142,10 +153,10 @@ class _Lines:
             yield _Line("interpolation", "", self.covariance(errors), dof, used=errors.any(axis=0))
 
     def response(self, steps: dict[int, Array]) -> Array:
-        """The result's change for steps (k, F) in standards' Γ, at the frequency at or below."""
+        """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
         here, anchor = self.fit._linearisation, self.devices.anchors[0]
         moved = np.sum([here.response(s, step, "value") for s, step in steps.items()], axis=0)
-        return self.view.moved(anchor.carry(moved) / anchor.root_weight)
+        return np.asarray(anchor.carry(moved) / anchor.root_weight)
 
     def value(self, influence: Influence, source: Source) -> _Line:
         pooled, component, at = self.fit._pooled, source.component, self.at
@@ -192,7 +203,7 @@ class _Lines:
         by_reading = self.devices.by_reading
         slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
         u = Covariance.of(errors / (by_reading * slope)).u
-        response = self.view.moved(UNIT_STEPS * by_reading * slope)
+        response = UNIT_STEPS * by_reading * slope
         covariance = self.covariance(errors)
         return _Line(OWN_READING, "", covariance, dof, u, unit, response, pool=pool, used=used)
 

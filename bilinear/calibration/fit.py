@@ -15,6 +15,7 @@ from bilinear.calibration.linearisation import Linearisation
 from bilinear.calibration.lmfit_solver import solve_each
 from bilinear.calibration.options import Options
 from bilinear.calibration.pooling import Pooled, pool
+from bilinear.calibration.provenance import InputFile
 from bilinear.calibration.standards import Standards, describe_sweep
 from bilinear.errors import InputError, counted
 from bilinear.version import __version__
@@ -60,6 +61,7 @@ class Fit:
     _outlier: Array
     _bits: Array
     _software: str = f"bilinear {__version__}"
+    _file: InputFile | None = None
 
     @property
     def frequency(self) -> Real:

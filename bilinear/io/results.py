@@ -21,7 +21,7 @@ from bilinear.version import __version__
 RESULT_FORMATS = (*TABLE_FORMATS, ".s1p")
 
 
-def _flag_column(bits: Array) -> Array:
+def flag_column(bits: Array) -> Array:
     words = np.array([" ".join(flag_names(value)) for value in range(2 * max(Flag))], object)
     column: Array = words[bits]
     return column
@@ -34,22 +34,23 @@ def readings_columns(readings: Readings) -> Columns:
         columns |= {"u_r": readings.u[:, 0], "u_x": readings.u[:, 1]}
         columns |= {"corr": readings.corr, "dof": readings.dof}
     invalid = np.isnan(readings.z) | np.isnan(readings.frequency)
-    return columns | {"flags": _flag_column(Flag.invalid.where(invalid))}
+    return columns | {"flags": flag_column(Flag.invalid.where(invalid))}
+
+
+def by_part(pair: str, figures: dict[str, Array]) -> Columns:
+    """Arrays (N, 2), by prefix, as a column for each of the pair's parts."""
+    parts = list(enumerate(PAIRS[pair].parts))
+    return {prefix + part: values[:, i] for prefix, values in figures.items() for i, part in parts}
 
 
 def result_columns(result: Correction, coverage: float | None, k: float | None) -> Columns:
-    def both(prefix: str, values: Array) -> Columns:
-        return {prefix + part: values[:, i] for i, part in enumerate(PAIRS[result.pair].parts)}
-
     return {
         "name": result.names,
         "frequency_hz": result.frequency,
-        **both("", result.values),
-        **both("u_", result.u),
+        **by_part(result.pair, {"": result.values, "u_": result.u}),
         "corr": result.corr,
-        **both("dof_", result.dof),
-        **both("expanded_", result.expanded(coverage, k)),
-        "flags": _flag_column(result._bits),
+        **by_part(result.pair, {"dof_": result.dof, "expanded_": result.expanded(coverage, k)}),
+        "flags": flag_column(result._bits),
     }
 
 

@@ -76,7 +76,8 @@ def save(fit: Fit, path: FilePath) -> None:
 
 
 def load(kind: type[F], path: FilePath) -> F:
-    text = decode(read_bytes(path)[0], path)[0]
+    data, file = read_bytes(path)
+    text = decode(data, path)[0]
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -101,7 +102,7 @@ def load(kind: type[F], path: FilePath) -> F:
     try:
         if version != VERSION:
             raise ValueError(f"its version is {version!r}")
-        return _restore(kind, document)
+        return replace(_restore(kind, document), _file=file)
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(

@@ -72,6 +72,8 @@ class Budget:
     flags: tuple[str, ...] = ()
     frequency: float | None = None
     combine: str = "covariance"
+    sensitivity_of: str = "y"
+    """What the rows' sensitivities are derivatives of: the function's y, or a device's Z, Y or S."""
     monte_carlo: MonteCarlo | None = None
 
     @property

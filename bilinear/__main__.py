@@ -1,0 +1,5 @@
+import sys
+
+from bilinear.cli.main import main
+
+sys.exit(main())

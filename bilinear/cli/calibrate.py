@@ -1,0 +1,290 @@
+"""The main job: fit, correct, budget, read and report."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+import numpy as np
+
+import bilinear as bl
+from bilinear.arrays import Array, Progress
+from bilinear.calibration import budgets, correction
+from bilinear.calibration.flags import Flag
+from bilinear.calibration.readings import selected
+from bilinear.calibration.standards import FREQUENCY_TOLERANCE, describe_sweep
+from bilinear.cli import options
+from bilinear.cli.options import example
+from bilinear.cli.printing import progress_bar, show, show_json, tell, tell_flags, tell_notes
+from bilinear.errors import InputError, counted
+from bilinear.impedance.pairs import pair_named
+from bilinear.io import results, saved
+from bilinear.io.export import TABLE_FORMATS, Columns, table_json, write_csv
+from bilinear.io.sweep import read_sweep
+from bilinear.report import results_text
+from bilinear.report.fit_text import fit_blocks, flag_summary
+from bilinear.report.text import Block
+from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, Trials
+
+_MANY_ROWS = 100_000
+_TERMINAL_ROWS = 2000
+
+
+@click.command(
+    epilog=example(
+        "bilinear fit standards.csv -o cal.json",
+        "bilinear fit short=s.csv open=o.csv 100ohm=r.csv 1nF=c.csv -o cal.json",
+    )
+)
+@click.argument("sources", nargs=-1, required=True, metavar="STANDARDS | NAME=FILE...")
+@options.output([".json"])
+@click.option(
+    "--z0", default="50", metavar="OHMS", help="Reference impedance: 50 (default) or auto."
+)
+@click.option(
+    "--noise", metavar="TERMS", help='As "rel=0.02%,short=0.2mohm,open=1nS" or reflection=1e-3.'
+)
+@click.option(
+    "--fix", multiple=True, metavar="TERM=VALUE", help="Hold a term, as gamma=0. May repeat."
+)
+@click.option("--exclude", multiple=True, metavar="NAME", help="Leave a standard out. May repeat.")
+@options.sweep_options
+@options.as_json
+def fit(
+    sources: tuple[str, ...],
+    output: str | None,
+    z0: str,
+    noise: str | None,
+    fix: tuple[str, ...],
+    exclude: tuple[str, ...],
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Fit the meter's error terms to known standards.
+
+    Give one standards table, or one file for each standard as NAME=FILE. NAME is short, open, a
+    value such as 100pF, or a standard of the kit; it may repeat.
+    """
+    standards = options.read_standards(sources, output, given)
+    calibration = bl.fit(standards, z0=z0, noise=noise, fix=",".join(fix), exclude=exclude)
+    if output:
+        calibration.save(output)
+    if as_json:
+        show_json(
+            noise_model=calibration.noise_model,
+            names=standards.names,
+            points=saved.points(calibration),
+        )
+    else:
+        show(fit_blocks(calibration))
+    tell_notes(standards.notes)
+    tell_flags(flag_summary(calibration._bits, "frequency", calibration))
+
+
+def _open(
+    cal: str, files: tuple[str, ...], output: str | None, hints: dict[str, Any]
+) -> tuple["bl.Calibration", "bl.Readings"]:
+    options.keep_inputs(output, cal, *files)
+    return bl.load(cal), bl.read_readings(*files, **hints)
+
+
+def _put_rows(
+    columns: Columns,
+    z: Array,
+    key: str,
+    output: str | None,
+    as_json: bool,
+    for_people: Callable[[Array], list[Block]],
+    progress: Progress | None = None,
+) -> None:
+    """To the file; else CSV to a pipe, or a table to a terminal. JSON is printed if asked for."""
+    if output:
+        results.write_rows(output, columns, z, key, progress)
+    if as_json:
+        sys.stdout.write(table_json(columns, key))
+    elif not output and not sys.stdout.isatty():
+        write_csv(sys.stdout.buffer, columns, progress)
+    elif not output:
+        rest = f"The first {_TERMINAL_ROWS:,} of {len(z):,} rows. Write them all with -o."
+        show(
+            [*for_people(np.arange(min(len(z), _TERMINAL_ROWS))), rest * (len(z) > _TERMINAL_ROWS)]
+        )
+
+
+@click.command(epilog=example("bilinear correct cal.json readings.csv --as cp-d -o results.xlsx"))
+@click.argument("cal")
+@click.argument("files", nargs=-1, required=True, metavar="READINGS...")
+@options.output(results.RESULT_FORMATS)
+@options.correcting
+@options.as_json
+def correct(
+    cal: str,
+    files: tuple[str, ...],
+    output: str | None,
+    shown: str,
+    interpolate: bool,
+    coverage: float | None,
+    k: float | None,
+    as_json: bool,
+    **hints: Any,
+) -> None:
+    """Correct readings, each with its uncertainty.
+
+    Without -o, a pipe gets CSV and a terminal a rounded table.
+    """
+    calibration, readings = _open(cal, files, output, hints)
+    with progress_bar("Correcting", len(readings), _MANY_ROWS) as progress:
+        result = correction.correct(calibration, readings, pair_named(shown), interpolate, progress)
+    columns = results.result_columns(result, coverage, k)
+
+    def for_people(rows: Array) -> list[Block]:
+        return [*results_text.results_blocks(result, rows, coverage, k)]
+
+    to_terminal = not output and sys.stdout.isatty()
+    with progress_bar("Writing   ", 0 if to_terminal else len(result), _MANY_ROWS) as progress:
+        _put_rows(columns, result.z, "results", output, as_json, for_people, progress)
+    tell_notes(readings.notes)
+    tell_flags(flag_summary(result._bits, "result", calibration))
+
+
+@click.command(epilog=example("bilinear budget cal.json readings.csv --monte-carlo 100000"))
+@click.argument("cal")
+@click.argument("files", nargs=-1, required=True, metavar="READINGS...")
+@options.output(TABLE_FORMATS)
+@options.correcting
+@click.option("--name", multiple=True, help="Only readings of this name. May repeat.")
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="FREQ",
+    callback=options.in_hertz,
+    help="Only readings at this frequency. May repeat.",
+)
+@click.option(
+    "--combine",
+    type=click.Choice(budgets.RULES),
+    default="covariance",
+    help="absolute adds |products|, as old budgets do.",
+)
+@click.option(
+    "--monte-carlo",
+    is_flag=False,
+    flag_value=str(DEFAULT_TRIALS),
+    metavar="[TRIALS]",
+    callback=options.as_trials,
+    help="Check by Monte Carlo, with a million trials by default.",
+)
+@click.option("--seed", default=0, help="Of the Monte Carlo trials. Default: 0.")
+@click.option("--digits", default=1, help="Digits of u to validate: 1 (default) or 2.")
+@options.as_json
+def budget(
+    cal: str,
+    files: tuple[str, ...],
+    output: str | None,
+    shown: str,
+    interpolate: bool,
+    coverage: float | None,
+    k: float | None,
+    name: tuple[str, ...],
+    at: list[float],
+    combine: str,
+    monte_carlo: int | None,
+    seed: int,
+    digits: int,
+    as_json: bool,
+    **hints: Any,
+) -> None:
+    """Show each result's uncertainty by source."""
+    calibration, everything = _open(cal, files, output, hints)
+    wanted = np.isin(everything.names, name) if name else np.ones(len(everything), bool)
+    if at:
+        wanted &= np.isclose(everything.frequency[:, None], at, FREQUENCY_TOLERANCE, 0).any(axis=1)
+    if not wanted.any():
+        raise InputError(
+            f"{files[0]}: No reading has that name and frequency. 'bilinear read' lists them."
+        )
+    readings = selected(everything, np.flatnonzero(wanted))
+    with progress_bar("Monte Carlo", (monte_carlo or 0) * len(readings), 1) as progress:
+        trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
+        found = budgets.budgets(
+            calibration, readings, pair_named(shown), interpolate, coverage, k, combine, trials
+        )
+    if output:
+        bl.write_results(found, output)
+    if as_json:
+        sys.stdout.write(results.budgets_json(found))
+    elif not output:
+        show(
+            block
+            for one in found
+            for block in (
+                f"== {results_text.budget_title(one)} ==",
+                *results_text.budget_blocks(one),
+            )
+        )
+    tell_notes(readings.notes)
+    bits = np.array([sum(Flag[flag] for flag in one.flags) for one in found])
+    tell_flags(flag_summary(bits, "result", calibration))
+
+
+@click.command(
+    epilog=example(
+        "bilinear read sweep.csv", "bilinear read bare.csv --pair ls-rs --frequency log:20:1M:201"
+    )
+)
+@click.argument("file")
+@options.output(results.RESULT_FORMATS)
+@options.file_hints
+@options.as_json
+def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
+    """Show how a meter's file is understood."""
+    options.keep_inputs(output, file)
+    sweep = read_sweep(file, **hints)
+    readings = sweep.readings()
+    columns = results.readings_columns(readings)
+    _put_rows(
+        columns,
+        readings.z,
+        "readings",
+        output,
+        as_json,
+        lambda rows: [results_text.readings_table(readings, rows)],
+    )
+    tell("Read", f"{counted(len(readings), 'reading')} at {describe_sweep(readings.frequency)}.")
+    for line in sweep.understood:
+        tell("Read", line)
+    tell_notes(readings.notes)
+    tell_flags(flag_summary(Flag.invalid.where(columns["flags"] != ""), "reading"))
+
+
+@click.command(
+    epilog=example("bilinear report cal.json readings.csv -o report.html --plots figures")
+)
+@click.argument("cal")
+@click.argument("files", nargs=-1, metavar="[READINGS]...")
+@options.output([".html", ".htm"], required=True)
+@options.correcting
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="FREQ",
+    callback=options.in_hertz,
+    help="Show this frequency in detail too. May repeat.",
+)
+@options.plotting
+def report(
+    cal: str,
+    files: tuple[str, ...],
+    output: str,
+    shown: str,
+    pair: str | None,
+    frequency: str | None,
+    **given: Any,
+) -> None:
+    """Write a report: one page that needs no network."""
+    options.keep_inputs(output, cal, *files)
+    calibration = bl.load(cal)
+    readings = bl.read_readings(*files, pair=pair, frequency=frequency) if files else None
+    bl.write_report(calibration, output, readings, pair=shown, **given)
+    tell_notes(readings.notes if readings else ())
+    tell_flags(flag_summary(calibration._bits, "frequency", calibration))

@@ -1,0 +1,69 @@
+"""The NBS example, end to end."""
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+import bilinear as bl
+from bilinear.cli import options
+from bilinear.cli.options import example
+from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
+from bilinear.cli.starpac import check_entry
+from bilinear.io.files import make_folder, replacing
+from bilinear.legacy.nbs import check_printed, data_folder
+from bilinear.report.fit_text import fit_blocks, flag_summary
+from bilinear.report.lab_text import checks_table, slip_table
+from bilinear.report.results_text import results_blocks
+
+
+@click.command(epilog=example("bilinear demo my-demo"))
+@click.argument("folder", default="bilinear-demo", metavar="[DIR]")
+@options.as_json
+def demo(folder: str, as_json: bool) -> int:
+    """Run the example of NBSIR 84-3016, and check its figures.
+
+    DIR (bilinear-demo by default) gets the inputs, to use as templates, and the results.
+    """
+    target, nbs = make_folder(folder), data_folder() / "nbsir-84-3016"
+    for source in (nbs / "standards.csv", nbs / "readings.csv"):
+        _copy(source, target)
+    for source in sorted((data_folder() / "example").iterdir()):
+        _copy(source, make_folder(target / "example"))
+    calibration = bl.fit(bl.read_standards(nbs / "standards.csv"))
+    readings = bl.read_readings(nbs / "readings.csv")
+    result = calibration.correct(readings)
+    calibration.save(target / "demo-calibration.json")
+    bl.write_results(result, target / "demo-results.csv")
+    bl.write_report(calibration, target / "report.html", readings)
+    checks = check_printed(calibration)
+    wrong = [check for check in checks if not check.agrees]
+    if as_json:
+        show_json(agrees=not wrong, checks=list(map(check_entry, checks)))
+    else:
+        show(
+            [
+                "The example of Judish and Jones, NBSIR 84-3016 (1984).",
+                *fit_blocks(calibration),
+                "== The readings, corrected ==",
+                *results_blocks(result, np.arange(len(result)), None, None),
+                "== Against the 1984 report ==\nIts standard deviations of corrected values are off, "
+                "because its program conjugated each derivative.",
+                slip_table(calibration),
+                checks_table(wrong) if wrong else "",
+                f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
+                f"The templates, the results and report.html are in {target}.",
+            ]
+        )
+    tell_flags(flag_summary(result._bits, "result", calibration))
+    return int(bool(wrong))
+
+
+def _copy(source: Path, folder: Path) -> None:
+    """Leave a template, unless the user has made one their own."""
+    copy = folder / source.name
+    if not copy.is_file():
+        with replacing(copy) as stream:
+            stream.write(source.read_bytes())
+    elif copy.read_bytes() != source.read_bytes():
+        tell_notes([f"{copy} has been changed. It is kept, and the demo uses the original."])

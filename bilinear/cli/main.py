@@ -1,0 +1,49 @@
+"""The entry point: exit codes, and a quiet end to Ctrl-C and closed pipes."""
+
+import errno
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from bilinear.errors import InputError
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        # Windows reports a closed pipe as EINVAL.
+        closed = error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL)
+        if not closed:
+            print(f"Error: The output cannot be written ({error}).", file=sys.stderr)
+        # Otherwise Python would try the stream again as it exits, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED if closed else BAD_INPUT
+    return status
+
+
+def _run(arguments: list[str]) -> int:
+    import click
+
+    from bilinear.cli.commands import bilinear
+    from bilinear.report.text import printable
+
+    try:
+        with bilinear.make_context("bilinear", arguments) as context:
+            return int(bilinear.invoke(context) or 0)
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.ClickException as error:
+        error.show()
+    except InputError as error:
+        click.echo(f"Error: {printable(str(error))}", err=True)
+    return BAD_INPUT

@@ -1,0 +1,173 @@
+"""Options and arguments that several commands share."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+import bilinear as bl
+from bilinear.errors import InputError
+from bilinear.impedance.units import parse_quantity
+from bilinear.io import kit_fields
+from bilinear.io.export import checked_format
+from bilinear.io.kit_fields import within
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def example(*lines: str) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def _parsed(parse: Callable[[str], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    def callback(_: click.Context, option: click.Parameter, given: Any) -> Any:
+        with within(option.opts[-1]):
+            if isinstance(given, tuple):
+                return [parse(text) for text in given]
+            return None if given is None else parse(given)
+
+    return callback
+
+
+def _trials(text: str) -> int:
+    count = parse_quantity(text, "")
+    if not count.is_integer():
+        raise InputError(f"'{text}' is not a number of trials. Give a whole number.")
+    return int(count)
+
+
+in_hertz = _parsed(lambda text: parse_quantity(text, "Hz"))
+as_trials = _parsed(_trials)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+as_pair = click.option(
+    "--as",
+    "shown",
+    default="r-x",
+    metavar="PAIR",
+    help="Pair of the results: r-x (default), cp-d, ls-q, ...",
+)
+interpolate = click.option(
+    "--interpolate", is_flag=True, help="Allow frequencies between calibrated ones."
+)
+coverage = click.option(
+    "--coverage",
+    metavar="P",
+    callback=_parsed(lambda text: parse_quantity(text, "")),
+    help="Coverage probability: 0.95 (default), 95 or 95%.",
+)
+file_hints = _together(
+    click.option("--pair", metavar="PAIR", help="What a file holds, if it does not say."),
+    click.option(
+        "--frequency",
+        metavar="F",
+        help="For a file without any: 1kHz, a list, lin:1k:2k:11 or log:20:1M:201.",
+    ),
+)
+correcting = _together(
+    as_pair,
+    interpolate,
+    coverage,
+    click.option("--k", type=float, help="Coverage factor, in place of Student's t."),
+    file_hints,
+)
+plotting = _together(
+    click.option("--plots", metavar="DIR", help="Save each figure in this folder."),
+    click.option(
+        "--plot-format",
+        type=click.Choice(["png", "svg", "pdf"]),
+        default="png",
+        help="Default: png.",
+    ),
+)
+sweep_options = _together(
+    click.option("--kit", metavar="KIT", help="TOML file that defines the standards."),
+    file_hints,
+    click.option("--allow-gaps", is_flag=True, help="Accept sweeps whose frequencies differ."),
+    click.option("--date", metavar="YYYY-MM-DD", help="Day of use, for the kit's drift."),
+    click.option("--temperature", metavar="T+-U", help="Degrees Celsius, as 23.4+-0.1."),
+    click.option("--pressure", metavar="P+-U", help="hPa, as 1013+-2."),
+    click.option("--current", metavar="I+-U", help="Test current, as 10mA+-0.1mA."),
+)
+
+
+def output(formats: Sequence[str], required: bool = False) -> Callable[[F], F]:
+    def check(path: str) -> str:
+        checked_format(path, formats)
+        return path
+
+    return click.option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        required=required,
+        callback=_parsed(check),
+        help=f"Write {', '.join(formats)}.",
+    )
+
+
+def keep_inputs(output: str | None, *inputs: str | None) -> None:
+    """Refuse to write over a file that is being read."""
+    if output and os.path.exists(output):  # noqa: PTH110 - Path.exists raises on a name too long
+        for path in filter(None, inputs):
+            if os.path.exists(path) and Path(path).samefile(output):  # noqa: PTH110
+                raise InputError(f"{output}: This is one of the inputs. Write to another file.")
+
+
+def sweep_files(sources: Sequence[str]) -> list[tuple[str, str]]:
+    """NAME=FILE arguments; none if the one argument is a standards table."""
+    if len(sources) == 1 and ("=" not in sources[0] or Path(sources[0]).exists()):
+        return []
+    matches = [re.fullmatch(r"(.[^=]*)=(.+)", source) for source in sources]
+    if None in matches:
+        raise InputError(
+            f"'{sources[matches.index(None)]}' is not NAME=FILE. Give one standards table, or "
+            "NAME=FILE for each standard."
+        )
+    return [(match[1], os.path.expanduser(match[2])) for match in matches if match]  # noqa: PTH111
+
+
+def read_standards(
+    sources: Sequence[str], output: str | None, given: dict[str, Any]
+) -> "bl.Standards":
+    """From one table, or from NAME=FILE with the options of `sweep_options`."""
+    files = sweep_files(sources)
+    keep_inputs(output, *sources, *(path for _, path in files), given["kit"])
+    if not files:
+        if unused := [name for name, value in given.items() if value]:
+            raise InputError(
+                f"--{unused[0].replace('_', '-')} goes with NAME=FILE arguments; a standards table "
+                "holds its own values. Leave it out."
+            )
+        return bl.read_standards(sources[0])
+    conditions: dict[str, Any] = {}
+    for name in ("date", "temperature", "pressure", "current"):
+        if text := given.pop(name):
+            with within(f"--{name}"):
+                conditions |= (
+                    {name: kit_fields.date(text)} if name == "date" else _condition(name, text)
+                )
+    return bl.read_sweeps(files, conditions=bl.Conditions(**conditions), **given)
+
+
+def _condition(name: str, text: str) -> dict[str, float]:
+    value, *u = re.split(r"\+/?-|±", text, maxsplit=1)
+    if u and re.search(r"\d\s*$", value) and (unit := re.search(r"[^\d.\s]+$", u[0])):
+        value += unit[0]  # in 10+-0.1mA the unit is of both
+    elif u and re.search(r"\d\s*$", u[0]) and (unit := re.search(r"[^\d.\s]+\s*$", value)):
+        u[0] += unit[0]
+    return {
+        key: kit_fields.condition(part, name)
+        for key, part in zip((name, f"u_{name}"), (value, *u), strict=False)
+    }

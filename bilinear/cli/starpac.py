@@ -1,0 +1,78 @@
+"""The legacy commands: starpac print and starpac compare."""
+
+import sys
+
+import click
+
+import bilinear as bl
+from bilinear.cli import options
+from bilinear.cli.options import example
+from bilinear.cli.printing import show, show_json
+from bilinear.io.files import write_text
+from bilinear.io.strict_json import plain
+from bilinear.legacy.figures import Check, figures, unweighted
+from bilinear.report.lab_text import printout_blocks
+
+
+@click.group(epilog=example("bilinear starpac print cal.json", "bilinear starpac compare old.out"))
+def starpac() -> None:
+    """Work with printouts of the 1984 NBS program."""
+
+
+@starpac.command("print", epilog=example("bilinear starpac print cal.json --as-1984"))
+@click.argument("cal")
+@click.option("-o", "--output", metavar="FILE", help="Write the text to a file.")
+@click.option("--as-1984", is_flag=True, help="Standard deviations as the old program gave them.")
+@options.as_json
+def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
+    """Print a calibration in the 132-column legacy layout."""
+    options.keep_inputs(output, cal)
+    calibration = bl.load(cal)
+    text = bl.starpac_print(calibration, as_1984=as_1984)
+    if output:
+        write_text(output, text)
+    if as_json:
+        fit = unweighted(calibration)
+        points = [
+            {"frequency_hz": frequency} | figures(fit, at, as_1984).published()
+            for at, frequency in enumerate(fit.frequency)
+            if fit.converged[at]
+        ]
+        show_json(as_1984=as_1984, points=points)
+    elif not output:
+        sys.stdout.write(text)
+
+
+@starpac.command(epilog=example("bilinear starpac compare old.out --standards standards.csv"))
+@click.argument("printout")
+@click.option(
+    "--standards", metavar="FILE", help="The data, if the row table is missing or abridged."
+)
+@options.as_json
+def compare(printout: str, standards: str | None, as_json: bool) -> int:
+    """Check an NLSS printout against a fresh fit.
+
+    Exit status 1 if a figure differs.
+    """
+    found = bl.starpac_compare(
+        printout, standards=bl.read_standards(standards) if standards else None
+    )
+    agrees = all(one.agrees for one in found)
+    if as_json:
+        fits = [
+            {
+                "line": one.line,
+                "frequency_hz": one.frequency,
+                "agrees": one.agrees,
+                "checks": list(map(check_entry, one.checks)),
+            }
+            for one in found
+        ]
+        show_json(agrees=agrees, fits=fits)
+    else:
+        show(block for one in found for block in printout_blocks(one))
+    return int(not agrees)
+
+
+def check_entry(check: Check) -> dict[str, object]:
+    return {**plain(check), "difference": check.difference, "agrees": check.agrees}

@@ -1,0 +1,1 @@
+"""Check standards, the choice of standards, and comparisons between laboratories."""

@@ -1,0 +1,213 @@
+"""A legacy printout against a fresh fit of the same rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinear.arrays import Array, complex_from, parts, quiet
+from bilinear.calibration.fit import Fit
+from bilinear.calibration.options import Options, checked_options
+from bilinear.calibration.standards import Standards
+from bilinear.errors import InputError, counted
+from bilinear.impedance import error_map
+from bilinear.impedance.error_map import PARAMETERS
+from bilinear.impedance.reflection import to_impedance
+from bilinear.io.files import FilePath
+from bilinear.legacy.figures import Check, Figures, figures, unweighted
+from bilinear.legacy.printout import Printed, PrintedFit, read_printout
+
+FINITE_DIFFERENCES = 1e-4
+"""Relative: ten times STARPAC's difference step, and five times its stopping rule."""
+APPROXIMATE_T = 5e-3
+"""Relative: STARPAC's t is 0.15 % high at 8 degrees of freedom."""
+
+
+@dataclass(frozen=True, repr=False)
+class PrintoutComparison:
+    """One fit of a printout, figure by figure."""
+
+    line: int
+    """Where the fit starts."""
+    frequency: float | None
+    """That of the standards it was matched with, if they were supplied."""
+    checks: tuple[Check, ...]
+
+    @property
+    def agrees(self) -> bool:
+        return all(check.agrees for check in self.checks)
+
+    def __repr__(self) -> str:
+        wrong = sum(not check.agrees for check in self.checks)
+        return f"<PrintoutComparison at line {self.line}: {wrong} of {counted(len(self.checks), 'figure')} differ>"
+
+
+@quiet
+def starpac_compare(
+    printout: FilePath, *, standards: Standards | None = None
+) -> list[PrintoutComparison]:
+    """Refit each fit of an NLSS printout, and compare every figure within its tolerance.
+
+    `standards` supplies the data where the row table is missing or abridged.
+    """
+    found = []
+    for printed in read_printout(printout):
+        try:
+            found.append(_compare(printed, standards))
+        except InputError as error:
+            raise InputError(f"{printout}, line {printed.line}: {error}") from None
+    return found
+
+
+def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutComparison:
+    parameters = np.array([cells[0].value for cells in printed.estimates if cells[0]])
+    fix = {
+        name: value
+        for name, value, fixed in zip(PARAMETERS, parameters, printed.fixed, strict=True)
+        if fixed
+    }
+    options = checked_options(printed.z0 or 50.0, None, fix, ())
+    if any(not 1 <= row <= printed.observations for row in printed.rows):
+        raise InputError("The row numbers do not fit the number of observations. Correct them.")
+    _check_model(printed, error_map.to_terms(parameters))
+    if standards is not None:
+        fit = unweighted(Fit._solve(standards, options))
+        at, rounding = _matching(fit, printed, parameters), 0.0
+    elif len(printed.rows) < printed.observations:
+        raise InputError(
+            f"The row table has {len(printed.rows)} of {printed.observations} rows. "
+            "Supply the data with --standards FILE."
+        )
+    else:
+        at, fit = 0, _refit(_column(printed, 0), _column(printed, 1), options)
+        slope = np.abs(fit._linearisation.slope).max()
+        halves = [
+            (x.digit * slope * bool(x.value) + y.digit * bool(y.value)) / 2
+            for x, y, *_ in printed.rows.values()
+            if x and y
+        ]
+        rounding = float(np.linalg.norm(halves))
+    ours = figures(fit, at, as_1984=False)
+    checks = tuple(
+        Check(
+            label,
+            figure.value,
+            float(value),
+            float(figure.digit + np.nan_to_num(slack)),
+            figure.line,
+        )
+        for label, figure, value, slack in _beside(printed, ours, rounding, standards is not None)
+        if figure is not None
+    )
+    return PrintoutComparison(
+        printed.line, None if standards is None else float(fit.frequency[at]), checks
+    )
+
+
+def _column(printed: PrintedFit, index: int) -> Array:
+    """A column of the row table as complex numbers, where both rows of one are there."""
+    rows = [
+        n
+        for first in sorted(printed.rows)
+        if first % 2 and first + 1 in printed.rows
+        for n in (first, first + 1)
+    ]
+    values = [cell.value for row in rows if (cell := printed.rows[row][index])]
+    return complex_from(values[0::2], values[1::2])
+
+
+def _refit(known: Array, reading: Array, options: Options) -> Fit:
+    return Fit._solve(
+        Standards(1.0, to_impedance(known, options.z0), to_impedance(reading, options.z0)), options
+    )
+
+
+def _check_model(printed: PrintedFit, terms: Array) -> None:
+    """One wrong figure is a disagreement; predictions that no bilinear map gives are another model."""
+    known, predicted = _column(printed, 0), _column(printed, 2)
+    if len(known) < 4 or np.median(abs(error_map.forward(terms, known) - predicted)) < 1e-6:
+        return
+    try:
+        bilinear = np.median(abs(_refit(known, predicted, Options()).residuals)) < 1e-6
+    except InputError:
+        bilinear = False
+    if not bilinear:
+        raise InputError(
+            "The predicted values do not follow the bilinear map, so this is some other model. "
+            "Give a printout of the meter's calibration."
+        )
+
+
+def _matching(fit: Fit, printed: PrintedFit, parameters: Array) -> int:
+    """The frequency with as many rows as the printout, and the nearest parameters."""
+    candidates = fit.converged & (2 * fit._pooled.problem.count.sum(axis=0) == printed.observations)
+    if not candidates.any():
+        raise InputError(
+            f"The fit has {printed.observations // 2} readings, and no frequency of the standards has "
+            "as many. Give the standards of this printout."
+        )
+    distance = abs(error_map.to_parameters(fit._terms).T - parameters).sum(axis=1)
+    return int(np.where(candidates, distance, np.inf).argmin())
+
+
+def _beside(
+    printed: PrintedFit, ours: Figures, rounding: float, supplied: bool
+) -> Iterator[tuple[str, Printed | None, float, float]]:
+    """Each figure's label, the printed one, ours, and the slack beyond its last digit.
+
+    `rounding` is the length by which the printed rows may be off; `reach` adds STARPAC's own error.
+    """
+    length = np.sqrt(ours.rss)
+    reach = rounding + FINITE_DIFFERENCES * length + 1e-14
+    relative, sd, half = reach / length, ours.sd, ours.half_width
+    for i, (name, cells) in enumerate(zip(PARAMETERS, printed.estimates, strict=True)):
+        value, shift = ours.parameters[i], reach * np.sqrt(ours.unscaled[i, i])
+        limit_slack = shift + (APPROXIMATE_T + relative) * half[i]
+        for cell, (label, figure, slack) in zip(
+            cells,
+            [
+                (name, value, shift),
+                (f"sd of {name}", sd[i], relative * sd[i]),
+                (f"ratio of {name}", value / sd[i], (shift + relative * abs(value)) / sd[i]),
+                (f"lower limit of {name}", value - half[i], limit_slack),
+                (f"upper limit of {name}", value + half[i], limit_slack),
+            ],
+            strict=False,
+        ):
+            yield label, cell, figure, slack
+    in_length = rounding + FINITE_DIFFERENCES**2 * length + 1e-14
+    totals = printed.totals
+    yield "residual sum of squares", totals["rss"], ours.rss, in_length * (2 * length + in_length)
+    yield "residual standard deviation", totals["s"], ours.s, in_length
+    yield "degrees of freedom", totals["dof"], ours.dof, 0
+    yield (
+        "condition number",
+        totals.get("condition"),
+        ours.condition,
+        FINITE_DIFFERENCES * ours.condition**2,
+    )
+    if printed.matrix and [len(row) for row in printed.matrix] != [len(ours.free)] * len(ours.free):
+        raise InputError(
+            "The covariance matrix lacks a row or a number. Correct it from the paper."
+        )
+    for row, cells in enumerate(printed.matrix):
+        for column, cell in enumerate(cells):
+            i, j = ours.free[row], ours.free[column]
+            names = f"{PARAMETERS[i]}, {PARAMETERS[j]}"
+            if column < row:
+                yield f"corr {names}", cell, ours.correlation[row, column], 2 * FINITE_DIFFERENCES
+            else:
+                yield f"cov {names}", cell, ours.covariance[i, j], 2 * relative * sd[i] * sd[j]
+    columns = [
+        ("predictor", parts(ours.known), 0),
+        ("dependent", parts(ours.reading), 0),
+        ("predicted", parts(ours.predicted), reach),
+        ("sd of predicted", ours.predicted_sd, relative * ours.s),
+        ("residual", parts(ours.reading - ours.predicted), reach),
+        ("std residual", ours.standardized, 4 * reach / np.float64(ours.s)),
+    ]
+    for row, cells in printed.rows.items():
+        for cell, (label, values, slack) in list(zip(cells, columns, strict=True))[
+            0 if supplied else 2 :
+        ]:
+            yield f"row {row} {label}", cell, values.flat[row - 1], slack

@@ -1,0 +1,149 @@
+"""The figures of the 1984 program's printout, from our fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilinear.arrays import Array, parts, quiet
+from bilinear.calibration.fit import Fit
+from bilinear.calibration.standards import Standards
+from bilinear.impedance import error_map
+from bilinear.impedance.reflection import reflection_slope, to_impedance, to_reflection
+from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance
+from bilinear.uncertainty.coverage import coverage_factor
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One frequency with n readings. `_sd` arrays are (n, 2), for Re and Im."""
+
+    names: list[str]
+    z0: float
+    known: Array
+    reading: Array
+    predicted: Array
+    predicted_sd: Array
+    standardized: Array
+    parameters: Array
+    free: Array
+    unscaled: Array
+    """(6, 6): (JᵀJ)⁻¹."""
+    rss: float
+    s: float
+    dof: int
+    condition: float
+    corrected: Array
+    corrected_sd: Array
+    corrected_z_sd: Array
+
+    @property
+    def covariance(self) -> Array:
+        return self.s**2 * self.unscaled
+
+    @property
+    def sd(self) -> Array:
+        sd: Array = np.sqrt(np.diag(self.covariance))
+        return sd
+
+    @property
+    def correlation(self) -> Array:
+        """Of the free parameters."""
+        matrix = self.unscaled[np.ix_(self.free, self.free)]
+        correlation: Array = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        return correlation
+
+    @property
+    def half_width(self) -> Array:
+        """Of the 95 % limits of each parameter."""
+        return float(coverage_factor(np.array(float(self.dof)))) * self.sd
+
+    def published(self) -> dict[str, object]:
+        """What `starpac print --json` gives."""
+        hidden = ("free", "unscaled")
+        shown = {name: value for name, value in vars(self).items() if name not in hidden}
+        z = to_impedance(self.corrected, self.z0)
+        return shown | {"covariance": self.covariance, "corrected_z": z}
+
+
+def is_as_in_1984(fit: Fit) -> bool:
+    return fit.noise_model == "residual" and not fit._pooled.sources
+
+
+def unweighted(fit: Fit) -> Fit:
+    """The same readings fitted as in 1984: equal weights, and exact standards."""
+    if is_as_in_1984(fit):
+        return fit
+    given = fit.standards
+    bare = Standards(
+        given.frequency,
+        given.value,
+        given.reading,
+        names=given.names,
+        _provenance=given._provenance,
+    )
+    return Fit._solve(bare, replace(fit._options, noise=None))
+
+
+@quiet
+def figures(fit: Fit, at: int, as_1984: bool) -> Figures:
+    """`as_1984` conjugates each derivative of the correction, as the old program did."""
+    from scipy.linalg import qr
+
+    standards, terms, z0 = fit.standards, fit._terms[:, at], float(fit.z0[at])
+    columns = np.flatnonzero(~np.isnan(fit.residuals[at]))
+    if (lines := standards._provenance.lines) is not None:
+        columns = columns[np.argsort(lines[at, columns])]
+    known, reading = (
+        to_reflection(z[at, columns], z0) for z in (standards.value, standards.reading)
+    )
+    predicted = error_map.forward(terms, known)
+    jacobian = error_map.forward_jacobian(terms, known, predicted)
+    free, s = fit._pooled.problem.free, float(fit.residual_sd[at])
+    real_columns = parts(np.stack([jacobian, 1j * jacobian], axis=1)).reshape(6, -1)[free]
+    diagonal = np.diag(qr(real_columns.T, mode="r", pivoting=True)[0])
+    root = fit._linearisation.inverse_root[:, :, at]
+    corrected = error_map.inverse(terms, reading)
+    by_terms, by_reading = error_map.inverse_jacobian(terms, corrected)
+    if as_1984:
+        by_terms, by_reading = by_terms.conj(), by_reading.conj()
+    errors = s * np.concatenate([root.T @ by_terms, UNIT_STEPS * by_reading])
+    z = to_impedance(corrected, z0)
+    real_root = error_map.to_parameters(root)
+    return Figures(
+        names=[standards.names[column] for column in columns],
+        z0=z0,
+        known=known,
+        reading=reading,
+        predicted=predicted,
+        predicted_sd=s * Covariance.of(root.T @ jacobian).u,
+        standardized=fit.standardized_residuals[at, columns],
+        parameters=error_map.to_parameters(terms),
+        free=free,
+        unscaled=real_root @ real_root.T,
+        rss=float(fit.rss[at]),
+        s=s,
+        dof=int(fit.dof[at]),
+        condition=float(abs(diagonal[0] / diagonal[-1])),
+        corrected=corrected,
+        corrected_sd=Covariance.of(errors).u,
+        corrected_z_sd=Covariance.of(errors / np.where(np.isinf(z), 0, reflection_slope(z, z0))).u,
+    )
+
+
+@dataclass(frozen=True)
+class Check:
+    """A printed figure beside ours."""
+
+    label: str
+    printed: float
+    ours: float
+    tolerance: float
+    line: int = 0
+
+    @property
+    def difference(self) -> float:
+        return self.printed - self.ours
+
+    @property
+    def agrees(self) -> bool:
+        return bool(abs(self.difference) <= self.tolerance)

@@ -1,0 +1,167 @@
+"""Reading the printout of STARPAC's routine NLSS."""
+
+import re
+from dataclasses import dataclass, field
+
+from bilinear.errors import InputError
+from bilinear.io.files import FilePath, decode, read_bytes
+
+_REAL = r"([-+]?(?:\d+\.\d*|\.\d+))(?:[ED]([-+ ]\d\d\d?|\d\d?)|([-+]\d{3})(?![\d.]))?"
+_CELL = re.compile(rf"\s*(?:{_REAL}|(---|NC ?\*?|\*+))")
+_SECTIONS = {
+    "SUMMARY OF INITIAL CONDITIONS": "start",
+    "RESULTS FROM LEAST SQUARES FIT": "rows",
+    "STD RES VS": "plots",
+    "VARIANCE-COVARIANCE AND CORRELATION": "matrix",
+    "ESTIMATES FROM LEAST SQUARES FIT": "estimates",
+}
+_TOTALS = {
+    "RESIDUAL SUM OF SQUARES": "rss",
+    "RESIDUAL STANDARD DEVIATION": "s",
+    "APPROXIMATE CONDITION NUMBER": "condition",
+}
+
+
+@dataclass(frozen=True)
+class Printed:
+    value: float
+    digit: float
+    """One unit of the last printed digit."""
+    line: int
+
+
+Cells = list[Printed | None]
+
+
+@dataclass
+class PrintedFit:
+    line: int
+    rows: dict[int, Cells] = field(default_factory=dict)
+    """By row number: predictor, dependent, predicted, its sd, residual, standardized residual."""
+    matrix: list[Cells] = field(default_factory=list)
+    estimates: list[Cells] = field(default_factory=list)
+    """Parameter, sd, ratio, lower and upper limit."""
+    fixed: list[bool] = field(default_factory=list)
+    totals: dict[str, Printed | None] = field(default_factory=dict)
+    observations: int = 0
+    z0: float | None = None
+    """Only our own printouts state it."""
+
+
+def read_printout(path: FilePath) -> list[PrintedFit]:
+    text = decode(read_bytes(path)[0], path)[0].upper().replace("\f", "").replace("−", "-")
+    # Column 1 is carriage control, unless something has moved the titles into it.
+    controlled = not re.search(r"^(RESIDUAL S|ESTIMATES FROM)", text, re.M)
+    reader = _Reader()
+    lines = text.rstrip().split("\n")
+    for number, line in enumerate(lines, 1):
+        try:
+            reader.take(line[1:] if controlled and line[:1] in "01+" else line, number)
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+    if not reader.fits:
+        raise InputError(
+            f"{path}, line 1: No section of a STARPAC NLSS printout is found, such as 'ESTIMATES FROM "
+            "LEAST SQUARES FIT'. Give the printout as plain text."
+        )
+    ends = [fit.line for fit in reader.fits[1:]] + [len(lines)]
+    for fit, end in zip(reader.fits, ends, strict=True):
+        if not fit.observations or not {"rss", "s"} <= fit.totals.keys():
+            raise InputError(
+                f"{path}, line {end}: The fit that starts at line {fit.line} ends before its estimates, "
+                "sums and degrees of freedom are all there. Give the whole printout."
+            )
+    return reader.fits
+
+
+def _other_model(why: str) -> InputError:
+    return InputError(
+        f"{why}, so this is not the unweighted bilinear model. Give a printout of that model."
+    )
+
+
+def _cells(text: str, line: int) -> Cells:
+    cells: Cells = []
+    position, text = 0, text.rstrip()
+    while position < len(text):
+        match = _CELL.match(text, position)
+        if not match:
+            raise InputError(
+                f"'{text[position:].split()[0][:30]}' is not a number. Correct it from the paper."
+            )
+        position = match.end()
+        if match[4]:
+            cells.append(None)
+            continue
+        exponent = int((match[2] or match[3] or "0").replace(" ", "+"))
+        digit = float(f"1e{exponent - len(match[1].partition('.')[2])}")
+        cells.append(Printed(float(f"{match[1]}e{exponent}"), digit, line))
+    return cells
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.fits: list[PrintedFit] = []
+        self.section = ""
+        self.z0: float | None = None
+
+    def take(self, line: str, number: int) -> None:
+        words = " ".join(line.split())
+        if match := re.search(r"REFERENCE IMPEDANCE (\d+\.?\d*(?:E[-+]\d+)?) OHM$", words):
+            self.z0 = float(match[1])
+        if section := next(
+            (name for title, name in _SECTIONS.items() if words.startswith(title)), None
+        ):
+            if (
+                not self.fits
+                or self.fits[-1].observations
+                or (section == "start" and self.section != "start")
+            ):
+                self.fits.append(PrintedFit(number, z0=self.z0))
+            self.section = section
+        elif self.section in ("rows", "matrix", "estimates"):
+            getattr(self, f"_{self.section}")(self.fits[-1], words, number)
+
+    def _rows(self, fit: PrintedFit, words: str, number: int) -> None:
+        if match := re.fullmatch(r"(\d+) (\S*[\d.].*)", words):
+            if "STARPAC" in words:
+                return
+            cells = _cells(match[2], number)
+            if len(cells) > 6:
+                raise _other_model("The row has weights or more than one predictor")
+            if len(cells) < 6 or None in cells[:3] or int(match[1]) in fit.rows:
+                raise InputError(
+                    "The row lacks a number, or repeats an earlier one. Correct it from the paper."
+                )
+            fit.rows[int(match[1])] = cells
+
+    def _matrix(self, fit: PrintedFit, words: str, number: int) -> None:
+        if (match := re.fullmatch(r"\d+ ([-+.\d].*)", words)) and not re.fullmatch(
+            r"[\d ]+", words
+        ):
+            fit.matrix.append(_cells(match[1], number))
+
+    def _estimates(self, fit: PrintedFit, words: str, number: int) -> None:
+        if match := re.fullmatch(r"(\d+) (NO|YES) ?(.*)", words):
+            cells = _cells(match[3], number)
+            if (
+                not cells
+                or cells[0] is None
+                or int(match[1]) != len(fit.estimates) + 1
+                or len(cells) not in (1, 5)
+            ):
+                raise InputError(
+                    "A parameter, or one of its figures, is missing. Correct it from the paper."
+                )
+            fit.estimates.append(cells)
+            fit.fixed.append(match[2] == "YES")
+        elif match := re.fullmatch(r"BASED ON DEGREES OF FREEDOM (\d+) ?- ?(\d+) ?= ?(\d+)", words):
+            fit.observations, fit.totals["dof"] = int(match[1]), Printed(int(match[3]), 0, number)
+            if len(fit.estimates) != 6:
+                raise _other_model(f"The fit has {len(fit.estimates)} parameters, not 6")
+            if fit.observations % 2 or not fit.observations:
+                raise _other_model("The rows do not pair up as Re and Im")
+        for title, key in _TOTALS.items():
+            if words.startswith(title):
+                fit.totals[key] = next(iter(_cells(words[len(title) :], number)), None)
+                self.section = "" if key == "condition" else self.section

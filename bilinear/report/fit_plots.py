@@ -1,0 +1,267 @@
+"""Plots of a calibration. `at` is a frequency in hertz, and the nearest calibrated one is drawn."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bilinear.arrays import Array, quiet
+from bilinear.calibration.expected import expected_u
+from bilinear.calibration.fit import Fit
+from bilinear.calibration.flags import Flag
+from bilinear.calibration.interpolation import nearest
+from bilinear.errors import InputError, suggest
+from bilinear.impedance.error_map import TERMS
+from bilinear.impedance.reflection import reflection_slope, to_reflection
+from bilinear.impedance.units import hertz, with_prefix
+from bilinear.report.style import (
+    BLUE,
+    FONT_SIZE,
+    GREY,
+    ORANGE,
+    RED,
+    axes_or_new,
+    frequency_axis,
+    label_points,
+    prefixed,
+    typeset,
+)
+from bilinear.uncertainty.coverage import coverage_factor, joint_factor
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELS = 40
+
+
+def _position(fit: Fit, at: float | None) -> int:
+    if at is None and len(fit.frequency) > 1:
+        raise InputError("The calibration has several frequencies. Choose one with at=.")
+    return 0 if at is None else nearest(fit, at)
+
+
+def _title(ax: Axes, text: str, fit: Fit, at: int) -> None:
+    ax.set_title(f"{text}, {hertz(fit.frequency[at])}", fontsize=FONT_SIZE + 1)
+
+
+def _chart(fit: Fit, at: int, ax: Axes) -> Array:
+    """Draw the Smith chart and the standards on it, and give their places."""
+    line = np.tan(np.linspace(-1, 1, 361)[1:-1] * np.pi / 2)
+    for value in (0.2, 0.5, 1, 2, 5):
+        for z in (
+            value + 1j * line * (1 + value),
+            line[179:] + 1j * value,
+            line[179:] - 1j * value,
+        ):
+            curve = to_reflection(z, 1.0)
+            ax.plot(curve.real, curve.imag, color="#dddddd", linewidth=0.5, zorder=0)
+    rim = np.exp(2j * np.pi * np.linspace(0, 1, 181))
+    ax.plot([-1, 1], [0, 0], color="#dddddd", linewidth=0.5, zorder=0)
+    ax.plot(rim.real, rim.imag, color=GREY, linewidth=0.8, zorder=0)
+    problem = fit._pooled.problem
+    present = problem.present[:, at]
+    places: Array = problem.known[present, at]
+    reach = 1.42 * max(1, abs(places).max(initial=1))
+    ax.set(
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+        aspect="equal",
+        xticks=[],
+        yticks=[],
+        frame_on=False,
+    )
+    suspect = np.flatnonzero(present) == fit._outlier[at]
+    ax.plot(places.real[~suspect], places.imag[~suspect], "o", color=BLUE, markersize=4)
+    ax.plot(places.real[suspect], places.imag[suspect], "D", color=RED, markersize=5)
+    return places
+
+
+def _names(fit: Fit, at: int) -> list[str]:
+    names = [fit._pooled.rows.names[s] for s in np.flatnonzero(fit._pooled.problem.present[:, at])]
+    return names if len(names) <= _MOST_LABELS else [n * (n == fit.outliers[at]) for n in names]
+
+
+def _mean_residuals(fit: Fit, at: int) -> Array:
+    problem = fit._pooled.problem
+    residuals: Array = (problem.mean[:, at] - fit._linearisation.predicted[:, at])[
+        problem.present[:, at]
+    ]
+    return residuals
+
+
+def smith_chart(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+    """The standards on the Smith chart. An outlier is a diamond."""
+    ax, position = axes_or_new(ax), _position(calibration, at)
+    label_points(ax, _chart(calibration, position, ax), _names(calibration, position))
+    _title(ax, "Standards", calibration, position)
+    ax.set_xlabel(
+        typeset(f"z₀ = {with_prefix(calibration.z0[position], 'ohm', 4)}"), fontsize=FONT_SIZE
+    )
+    return ax
+
+
+@quiet
+def residual_chart(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+    """Each standard's mean residual, as an arrow from its place on the chart."""
+    ax, position = axes_or_new(ax), _position(calibration, at)
+    places, residuals = _chart(calibration, position, ax), _mean_residuals(calibration, position)
+    longest = np.nan_to_num(abs(residuals).max(initial=0))
+    if longest > 1e-13:
+        ax.quiver(
+            places.real, places.imag, residuals.real, residuals.imag,
+            angles="xy", scale_units="xy", scale=longest / 0.4, color="black", width=0.006,
+        )  # fmt: skip
+    caption = f"longest arrow: {longest:.2g} in Γ" if longest > 1e-13 else "no residuals"
+    ax.set_xlabel(caption, fontsize=FONT_SIZE)
+    _title(ax, "Residuals by place", calibration, position)
+    return ax
+
+
+@quiet
+def residual_vectors(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+    """Residuals about the origin, with the circle that holds 95 % of a reading's errors.
+
+    Under `stated` each reading has its own uncertainty, so the residuals are standardized.
+    """
+    fit, ax, position = calibration, axes_or_new(ax), _position(calibration, at)
+    points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
+    if fit.noise_model == "stated":
+        points = fit.standardized_residuals[position] @ [1, 1j]
+        scale, label = 1.0, "{} residual / its sd"
+    else:
+        radius *= np.nan_to_num(fit.residual_sd[position])
+        scale, label = prefixed([radius], "{} residual in Γ", "")
+    columns = np.flatnonzero(np.isfinite(points))
+    points, radius = points[columns] / scale, radius / scale
+    names = [fit.standards.names[column] for column in columns]
+    suspect = np.array([name == fit.outliers[position] for name in names], bool)
+    for chosen, marker, colour in ((~suspect, "o", BLUE), (suspect, "D", RED)):
+        spokes = np.outer(points[chosen][:200], [0, 1, np.nan]).ravel()
+        ax.plot(spokes.real, spokes.imag, color=colour, linewidth=0.6)
+        ax.plot(points.real[chosen], points.imag[chosen], marker, color=colour, markersize=3.5)
+    circle = radius * np.exp(2j * np.pi * np.linspace(0, 1, 121))
+    ax.plot(circle.real, circle.imag, "--", color=GREY, linewidth=0.9)
+    reach = 1.3 * max(radius, abs(points).max(initial=0)) or 1
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set_xlabel(label.format("Re"), fontsize=FONT_SIZE)
+    ax.set_ylabel(label.format("Im"), fontsize=FONT_SIZE)
+    farthest = {names[i]: i for i in np.argsort(abs(points))}
+    chosen = np.array(list(farthest.values())[::-1][:_MOST_LABELS], int)
+    label_points(ax, points[chosen], [names[i] for i in chosen])
+    _title(ax, "Residuals and 95 % circle", fit, position)
+    return ax
+
+
+@quiet
+def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
+    """ "alpha", "beta", "gamma" or "residual_sd" over frequency, with its 95 % band."""
+    choices = (*TERMS, "residual_sd")
+    if term not in choices:
+        raise InputError(f"'{term}' is not a term. {suggest(term, choices)}")
+    fit, ax, order = calibration, axes_or_new(ax), np.argsort(calibration.frequency)
+    frequency, marker = fit.frequency[order], "o" if len(order) <= 30 else ""
+    if term == "residual_sd":
+        from scipy.special import chdtri
+
+        s, dof = fit.residual_sd[order], fit.dof[order]
+        scale, label = prefixed(s, "residual sd", "")
+        curves = [("", s, *(s * np.sqrt(dof / chdtri(dof, p)) for p in (0.025, 0.975)))]
+        failed = fit._bits[order] & (Flag.outlier | Flag.inconsistent) > 0
+        if failed.any():
+            ax.plot(
+                frequency[failed],
+                s[failed] / scale,
+                "x",
+                color=RED,
+                markersize=4,
+                label="flagged",
+                zorder=3,
+            )
+    else:
+        values, first = getattr(fit, term)[order], 2 * TERMS.index(term)
+        scale, label = prefixed(abs(values), typeset(term), "")
+        k = coverage_factor(np.where(np.isnan(fit._scatter), np.inf, fit.dof))[order]
+        curves = []
+        for i, (name, part) in enumerate((("Re", values.real), ("Im", values.imag)), first):
+            half = k * np.sqrt(fit.covariance[order, i, i])
+            curves.append((name, part, part - half, part + half))
+    for (name, middle, low, high), colour, dashes in zip(
+        curves, (BLUE, ORANGE), ("-", "--"), strict=False
+    ):
+        ax.fill_between(frequency, low / scale, high / scale, color=colour, alpha=0.25, linewidth=0)
+        ax.plot(
+            frequency,
+            middle / scale,
+            dashes + marker,
+            color=colour,
+            linewidth=0.9,
+            markersize=3,
+            label=name,
+        )
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            fontsize=FONT_SIZE,
+            ncols=2,
+            frameon=False,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            borderpad=0,
+            borderaxespad=0.2,
+        )
+    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    frequency_axis(ax, frequency)
+    return ax
+
+
+@quiet
+def relative_uncertainty(fit: Fit, at: int) -> tuple[Array, Array, Array]:
+    """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
+    size, phase = fit.z0[at] * np.logspace(-4, 4, 97), np.linspace(-90, 90, 37)
+    z = (size * np.exp(1j * np.radians(phase[:, None]))).ravel()
+    u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(
+        reflection_slope(z, fit.z0[at]) * z
+    )
+    return size, phase, u.reshape(len(phase), -1)
+
+
+def uncertainty_map(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+    """The relative standard uncertainty to expect over |Z| and phase. Dots are the standards."""
+    from matplotlib.colors import BoundaryNorm
+    from matplotlib.ticker import EngFormatter
+
+    fit, ax, position = calibration, axes_or_new(ax), _position(calibration, at)
+    size, phase, relative = relative_uncertainty(fit, position)
+    ax.set(xscale="log", xlim=(size[0], size[-1]), ylim=(-97, 97), yticks=range(-90, 91, 45))
+    ax.xaxis.set_major_formatter(EngFormatter("Ω"))
+    ax.set_xlabel("|Z|", fontsize=FONT_SIZE)
+    ax.set_ylabel("phase (°)", fontsize=FONT_SIZE)
+    _title(ax, "Relative standard uncertainty to expect", fit, position)
+    if np.isnan(fit.covariance[position, 0, 0]) or not relative.min() > 0:
+        ax.text(0.5, 0.5, "unknown", transform=ax.transAxes, ha="center")
+        return ax
+    decade = int(np.floor(np.log10(relative.min())))
+    levels = np.array([m * 10.0**e for e in range(decade, decade + 4) for m in (1, 2, 5)])
+    levels = levels[
+        np.searchsorted(levels, relative.min()) - 1 if relative.min() > levels[0] else 0 :
+    ][:9]
+    norm = BoundaryNorm(levels, 256, extend="max")
+    filled = ax.contourf(size, phase, relative, levels, cmap="cividis_r", norm=norm, extend="max")
+    bar = ax.figure.colorbar(filled, ax=ax, pad=0.02)
+    bar.set_ticks(
+        levels.tolist(),
+        labels=[f"{x * 1e6:g} ppm" if x < 1e-4 else f"{x * 100:g} %" for x in levels],
+    )
+    bar.ax.tick_params(labelsize=FONT_SIZE)
+    values = fit._pooled.value[fit._pooled.problem.present[:, position], position]
+    inside = np.clip(abs(values), size[0], size[-1])
+    ax.plot(
+        inside,
+        np.angle(values, deg=True).clip(-90, 90),
+        "o",
+        color="white",
+        markeredgecolor="black",
+        markersize=4,
+        clip_on=False,
+    )
+    return ax

@@ -1,0 +1,182 @@
+"""What a fit shows a person."""
+
+from collections import Counter
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.calibration import singular
+from bilinear.calibration.fit import Fit
+from bilinear.calibration.flags import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Flag
+from bilinear.calibration.standards import describe_sweep
+from bilinear.errors import counted, listing
+from bilinear.impedance.error_map import TERMS
+from bilinear.impedance.units import hertz, with_prefix
+from bilinear.report.text import Block, TextTable
+from bilinear.uncertainty.rounding import brief, plus_minus
+
+DETAILED = 4
+"""Up to so many frequencies are each shown in full."""
+_MOST_ROWS = 60
+
+
+def model_sentence(fit: Fit) -> str:
+    if fit.noise_model == "stated":
+        noise = "Noise model: stated (weighted by the given uncertainties, never rescaled)."
+    else:
+        noise = "Noise model: residual (the meter's noise is the scatter about the fit)."
+    if any(source.moves == "value" for source in fit._pooled.sources):
+        return f"{noise} The standards' uncertainties are included."
+    return f"{noise} The standards are taken as exact: none has a stated uncertainty."
+
+
+def worst_first(fit: Fit) -> Array:
+    """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
+    misfit = (
+        fit.chi_square / np.maximum(fit.dof, 1) if fit.noise_model == "stated" else fit.residual_sd
+    )
+    size = np.trace(fit.covariance, axis1=1, axis2=2)
+    failed = fit._bits & (Flag.inconsistent | Flag.outlier) > 0
+    return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
+
+
+def fit_blocks(fit: Fit) -> list[Block]:
+    excluded = f" Excluded: {listing(fit._options.exclude)}." if fit._options.exclude else ""
+    standards = counted(len(fit._pooled.rows.names), "standard")
+    blocks: list[Block] = [
+        f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
+    ]
+    shown = np.arange(len(fit.frequency))
+    if len(shown) > DETAILED:
+        order = worst_first(fit)
+        blocks += [sweep_table(fit), "Worst frequencies:", worst_table(fit, order[:5])]
+        shown = order[fit.converged[order]][:1]
+    for at in shown:
+        title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
+        if not fit.converged[at]:
+            blocks += [title, "No fit (singular)."]
+            continue
+        blocks += [title, parameter_table(fit, at), statistics(fit, at)]
+        if fit.dof[at]:
+            blocks.append(residual_table(fit, at))
+    return blocks
+
+
+def parameter_table(fit: Fit, at: int) -> TextTable:
+    u, fixed = np.sqrt(np.diag(fit.covariance[at])), ~np.isnan(fit._options.fixed)
+
+    def cell(value: float, i: int) -> str:
+        return f"{value:g} (fixed)" if fixed[i] else plus_minus(value, u[i])
+
+    rows = [
+        [name, cell(term.real, 2 * i), cell(term.imag, 2 * i + 1)]
+        for i, (name, term) in enumerate(zip(TERMS, fit._terms[:, at], strict=True))
+    ]
+    return TextTable(["term", "Re +/- sd", "Im +/- sd"], rows)
+
+
+def statistics(fit: Fit, at: int) -> str:
+    if not fit.dof[at]:
+        return "The fit is exact: with 0 degrees of freedom, it cannot test itself."
+    text = f"Residual standard deviation {brief(fit.residual_sd[at], '', 3)}, {fit.dof[at]} degrees of freedom."
+    if fit.noise_model == "stated":
+        text += f" Chi-square {brief(fit.chi_square[at], '', 3)}, p = {brief(fit.p_value[at])}."
+    elif not np.isnan(fit.p_value[at]):
+        text += f" Lack of fit against repeats: p = {brief(fit.p_value[at])}."
+    return text
+
+
+def residual_table(fit: Fit, at: int) -> TextTable:
+    """Residuals in reflection; of very many rows, each standard's largest."""
+    names, residuals = fit.standards.names, fit.residuals[at]
+    columns = np.flatnonzero(~np.isnan(residuals))
+    if len(columns) > _MOST_ROWS:
+        largest = {names[c]: c for c in columns[np.argsort(abs(residuals[columns]))]}
+        columns = np.sort(list(largest.values()))
+    rows = [
+        [
+            names[c],
+            *(f"{part:.2e}" for part in (residuals[c].real, residuals[c].imag)),
+            *("-" if np.isnan(x) else f"{x:.2f}" for x in fit.standardized_residuals[at, c]),
+            f"{fit.leverage[at, c]:.2f}",
+            "outlier" if names[c] == fit.outliers[at] else "",
+        ]
+        for c in columns
+    ]
+    first = "standard" if len(columns) == (~np.isnan(residuals)).sum() else "standard (worst row)"
+    return TextTable(
+        [first, "residual Re", "Im", "in sd: Re", "Im", "leverage", ""], rows, remarks=True
+    )
+
+
+def sweep_table(fit: Fit) -> TextTable:
+    u = np.sqrt(np.diagonal(fit.covariance, axis1=1, axis2=2).max(axis=1))
+    figures = {
+        **{f"|{name}|": abs(term) for name, term in zip(TERMS, fit._terms, strict=True)},
+        "largest sd of a term": u,
+        "residual sd": fit.residual_sd,
+        "chi-square": fit.chi_square,
+        "degrees of freedom": np.where(fit.converged, fit.dof, np.nan),
+    }
+    rows = [
+        [name, *(f"{x:.4g}" for x in np.nanquantile(values, [0, 0.5, 1]))]
+        for name, values in figures.items()
+        if not np.isnan(values).all()
+    ]
+    return TextTable(["over the sweep", "least", "median", "greatest"], rows)
+
+
+def worst_table(fit: Fit, positions: Array) -> TextTable:
+    rows = [
+        [
+            hertz(fit.frequency[at]),
+            fit.outliers[at] or "",
+            brief(fit.residual_sd[at]),
+            str(fit.dof[at]),
+            brief(fit.p_value[at]),
+            " ".join(fit.flags[at]),
+        ]
+        for at in positions
+    ]
+    return TextTable(
+        ["frequency", "outlier", "residual sd", "dof", "p", "flags"], rows, 2, remarks=True
+    )
+
+
+def by_chance(fit: Fit, flag: Flag) -> float:
+    """How many frequencies of a sound calibration would get a test's flag."""
+    if flag == Flag.inconsistent:
+        return float(INCONSISTENT_LEVEL * (~np.isnan(fit.p_value)).sum())
+    return float(OUTLIER_LEVEL * (~np.isnan(fit.outlier_p)).any(axis=1).sum())
+
+
+def suspects(fit: Fit) -> str:
+    """ "'5 uH' at 1 MHz", or "'load' at 12 frequencies"."""
+    counts = Counter(name for name in fit.outliers if name is not None)
+    return listing(
+        f"'{name}' at "
+        + (hertz(fit.frequency[fit.outliers.index(name)]) if n == 1 else counted(n, "frequency"))
+        for name, n in counts.most_common()
+    )
+
+
+def flag_summary(bits: Array, noun: str, fit: Fit | None = None) -> dict[str, str]:
+    """For each flag that occurs: how often, where, and the remedy."""
+    summary = {}
+    for name, flag in Flag.__members__.items():
+        count = np.count_nonzero(bits & flag)
+        if not count:
+            continue
+        sentences = [f"{count:,} of {counted(len(bits), noun)}."]
+        if fit and flag == Flag.outlier:
+            sentences.append(f"Suspect: {suspects(fit)}.")
+        if fit and flag in (Flag.outlier, Flag.inconsistent) and len(fit.frequency) > DETAILED:
+            sentences.append(
+                f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies."
+            )
+        if fit and flag == Flag.singular:
+            sentences.append(singular.explain(fit._pooled, int(fit.converged.argmin())))
+        else:
+            sentences.append(ADVICE[name])
+        summary[name] = " ".join(sentences)
+    return summary

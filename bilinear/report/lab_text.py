@@ -1,0 +1,185 @@
+"""Verifications, plans and comparisons as tables for people."""
+
+import numpy as np
+
+from bilinear.calibration.fit import Fit
+from bilinear.calibration.standards import describe_sweep
+from bilinear.errors import counted, listing
+from bilinear.impedance.pairs import PAIRS
+from bilinear.impedance.units import hertz
+from bilinear.lab.intercompare import CONSISTENCY_LEVEL, Comparison
+from bilinear.lab.plan import Plan
+from bilinear.lab.verify import Verification
+from bilinear.legacy.compare import PrintoutComparison
+from bilinear.legacy.figures import Check, figures
+from bilinear.report.results_text import percent, which_row
+from bilinear.report.text import Block, TextTable
+from bilinear.uncertainty.rounding import UNKNOWN, brief, plus_minus
+
+_MOST_ROWS = 30
+
+
+def _en(value: float) -> str:
+    return f"{round(value, 2) + 0:.2f}" if np.isfinite(value) else UNKNOWN
+
+
+def verification_blocks(result: Verification) -> list[Block]:
+    corrected, pair = result.corrected, PAIRS[result.corrected.pair]
+    shown = np.sort(np.argsort(result.p_value)[:_MOST_ROWS])
+    expanded, values, tests = corrected.expanded(result.coverage), [], []
+    for i in shown:
+        row = which_row(corrected.names[i], corrected.frequency[i])
+        values.append([*row, *map(plus_minus, corrected.values[i], expanded[i], pair.units)])
+        verdict = (
+            "no result" if np.isnan(result.p_value[i]) else "pass" if result.agrees[i] else "FAIL"
+        )
+        tests.append(
+            [*row, *map(brief, result.difference[i], pair.units), *map(_en, result.en[i]), verdict]
+        )
+    some = (
+        f" The {len(shown)} worst of {len(corrected):,} readings."
+        if len(shown) < len(corrected)
+        else ""
+    )
+    first, second = pair.parts
+    verdicts = [
+        f"{verdict.name}: {'PASS' if verdict.passed else 'FAIL'}"
+        + (
+            f". {verdict.failures} of {verdict.frequencies:,} frequencies fail; chance allows {verdict.allowed}"
+            + (
+                ", but one is too far off for chance"
+                if not verdict.passed and verdict.failures <= verdict.allowed
+                else ""
+            )
+            if verdict.frequencies > 1
+            else ""
+            if verdict.frequencies
+            else ". It has no valid reading"
+        )
+        + "."
+        for verdict in result.verdicts
+    ]
+    return [
+        f"Corrected values +/- expanded uncertainty ({percent(result.coverage)}).{some}",
+        TextTable(["check", "frequency", first, second], values, 2),
+        "Corrected less known. The verdict is on both parts at once.",
+        TextTable(
+            ["check", "frequency", first, second, f"En {first}", f"En {second}", "verdict"],
+            tests,
+            2,
+        ),
+        "\n".join(verdicts),
+    ]
+
+
+def plan_blocks(plan: Plan, near: str | None) -> list[Block]:
+    full, everything = plan.best[-1].u, plan.best[-1].names
+    target = f"for a device near {near}" if near else "in reflection, at worst over passive devices"
+
+    def cells(u: float) -> list[str]:
+        return (
+            [brief(u, plan.unit, 3), f"{u / full:.2f}"] if np.isfinite(u) else ["no fit", UNKNOWN]
+        )
+
+    best = []
+    for subset in plan.best:
+        left_out = [name for name in everything if name not in subset.names]
+        names = (
+            "all" + f" but {', '.join(left_out)}" * bool(left_out)
+            if len(left_out) < len(subset.names)
+            else ", ".join(subset.names)
+        )
+        best.append(
+            [str(len(subset.names)) + "*" * (not subset.exhaustive), *cells(subset.u), names]
+        )
+    searched = all(subset.exhaustive for subset in plan.best)
+    losses = [
+        [name, *cells(u)] for name, u in sorted(plan.without.items(), key=lambda item: -item[1])
+    ]
+    return [
+        f"== {describe_sweep(plan.frequency)} ==\nStandard uncertainty to expect {target}, at the present noise.",
+        TextTable(["standards", "u", "ratio", "best subset"], best, remarks=True),
+        "The search was exhaustive."
+        if searched
+        else "* The search was not exhaustive: a better subset may exist.",
+        TextTable(["without", "u", "ratio"], losses),
+    ]
+
+
+def comparison_title(result: Comparison) -> str:
+    where = "" if result.frequency is None else hertz(result.frequency)
+    return ", ".join(filter(None, (result.standard, where, result.part)))
+
+
+def comparison_blocks(result: Comparison) -> list[Block]:
+    unit = result.unit
+    kind = "the pilot's mean" if result.method == "pilot" else "the weighted mean"
+    lines = [
+        f"Reference value, {kind}: {plus_minus(result.reference, result.expanded_reference, unit)} (k = 2)."
+    ]
+    if result.drift is not None:
+        lines.append(f"Corrected for a drift of {brief(result.drift, unit, 4)} a day.")
+    if result.p_value is not None:
+        outcome = "consistent" if result.p_value >= CONSISTENCY_LEVEL else "NOT consistent"
+        lines.append(
+            f"Chi-square {brief(result.chi_square, '', 3)}, p = {brief(result.p_value)}: {outcome}."
+        )
+    if result.stable is not None:
+        lines.append(
+            f"The pilot's values span {brief(result.stability_change, unit)}, against a limit of "
+            f"{brief(result.stability_limit, unit, 3)}: {'stable' if result.stable else 'NOT stable'}."
+        )
+    rows = [
+        [
+            lab,
+            plus_minus(result.corrected[i], result.expanded[i], unit),
+            plus_minus(result.difference[i], result.expanded_difference[i], unit),
+            _en(result.en[i]),
+            "FAIL" * bool(abs(result.en[i]) > 1),
+        ]
+        for i, lab in enumerate(result.labs)
+    ]
+    table = TextTable(["lab", "corrected +/- U", "D +/- U(D)", "En", ""], rows, remarks=True)
+    return ["\n".join([f"== {comparison_title(result)} ==", *lines]), table]
+
+
+def checks_table(checks: list[Check]) -> TextTable:
+    rows = [
+        [
+            c.label,
+            f"{c.printed:.8g}",
+            f"{c.ours:.8g}",
+            f"{c.difference:.1e}",
+            "ok" if c.agrees else "DIFFERS",
+        ]
+        for c in checks
+    ]
+    return TextTable(["figure", "printed", "ours", "diff.", ""], rows, remarks=True)
+
+
+def printout_blocks(result: PrintoutComparison) -> list[Block]:
+    wrong = [f"{check.label} (line {check.line})" for check in result.checks if not check.agrees]
+    count = counted(len(result.checks), "figure")
+    matched = "" if result.frequency is None else f", matched to {hertz(result.frequency)}"
+    verdict = (
+        f"{len(wrong)} of {count} DIFFER: {listing(wrong, 12)}." if wrong else f"All {count} agree."
+    )
+    return [
+        f"== The fit at line {result.line}{matched} ==",
+        checks_table(list(result.checks)),
+        verdict,
+    ]
+
+
+def slip_table(fit: Fit) -> TextTable:
+    """The standard deviation of each corrected standard, as in 1984 and as it should be."""
+    rows = []
+    for at, frequency in enumerate(fit.frequency):
+        old, right = (figures(fit, at, as_1984) for as_1984 in (True, False))
+        for name, a, b in zip(
+            old.names, old.corrected_z_sd[:, 0], right.corrected_z_sd[:, 0], strict=True
+        ):
+            rows.append(
+                [name, hertz(frequency), f"{a:.5f}", f"{b:.5f}", f"{100 * (a / b - 1):+.1f} %"]
+            )
+    return TextTable(["name", "frequency", "sd in 1984, ohm", "right sd, ohm", "error"], rows, 2)

@@ -1,0 +1,78 @@
+"""Tables that only the report has."""
+
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import quiet
+from bilinear.calibration.fit import Fit
+from bilinear.impedance.error_map import PARAMETERS
+from bilinear.impedance.reflection import reflection_slope
+from bilinear.impedance.units import with_prefix
+from bilinear.report.text import Block, TextTable
+from bilinear.uncertainty.rounding import UNKNOWN, brief
+
+
+@quiet
+def standards(fit: Fit, at: int) -> TextTable:
+    pooled = fit._pooled
+    problem, rows = pooled.problem, []
+    for s in np.flatnonzero(problem.present[:, at]):
+        z, u = pooled.value[s, at], UNKNOWN
+        if problem.value_covariance is not None:
+            sizes = problem.value_covariance[s, at].times(1 / reflection_slope(z, pooled.z0[at])).u
+            # What turning to Γ and back leaves of an exact part is rounding.
+            sizes[sizes < 1e-7 * sizes.max()] = 0
+            if sizes.any() or not pooled.partly_known[at]:
+                u = ", ".join(brief(size, "S" if np.isinf(z) else "ohm") for size in sizes)
+        values = (
+            ["open", ""]
+            if np.isinf(z)
+            else [with_prefix(part + 0, "ohm", 7) for part in (z.real, z.imag)]
+        )
+        rows.append([pooled.rows.names[s], *values, u, f"{problem.count[s, at]:.0f}"])
+    return TextTable(["standard", "R", "X", "u(R), u(X)", "readings"], rows)
+
+
+@quiet
+def correlation(fit: Fit, at: int) -> TextTable:
+    u = np.sqrt(np.diag(fit.covariance[at]))
+    matrix = np.round(fit.covariance[at] / np.outer(u, u), 3) + 0
+    names = [
+        " ".join((part.capitalize(), term))
+        for term, part in (name.split("_") for name in PARAMETERS)
+    ]
+    rows = [
+        [name, *(UNKNOWN if np.isnan(x) else f"{x:.3f}" for x in row)]
+        for name, row in zip(names, matrix, strict=True)
+    ]
+    return TextTable(["", *names], rows, labels=0)
+
+
+def joined_budget(blocks: list[Block]) -> list[Block]:
+    """A page is wide enough for a budget's inputs and contributions in one table."""
+    inputs, contributions, *rest = blocks
+    assert isinstance(inputs, TextTable) and isinstance(contributions, TextTable)
+    rows = [
+        [*left, *right[1:]] for left, right in zip(inputs.rows, contributions.rows, strict=False)
+    ]
+    header = [*inputs.header, *contributions.header[1:]]
+    return [TextTable(header, [*rows, *inputs.rows[len(rows) :]]), *rest]
+
+
+def options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
+    given = fit._options
+
+    def settings(values: dict[str, Any]) -> str:
+        return (
+            ", ".join(f"{key}={value}" for key, value in values.items() if value is not None)
+            or "none"
+        )
+
+    listed = {
+        "z0": "auto" if given.z0 == "auto" else f"{given.z0:g} Ω",
+        "noise (SI units)": settings(given.noise.terms() if given.noise else {}),
+        "fixed": settings(dict(given.fix)),
+        "excluded": ", ".join(given.exclude) or "none",
+    }
+    return listed | ({"devices": settings(of_report)} if of_report else {})

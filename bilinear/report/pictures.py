@@ -1,0 +1,75 @@
+"""Figures drawn without a screen, as files or as data for the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bilinear.errors import InputError, suggest
+from bilinear.io.files import FilePath, make_folder, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    description: str
+    figure: Figure
+
+    def encoded(self, kind: str) -> bytes:
+        from matplotlib import rc_context
+
+        buffer = io.BytesIO()
+        # No dates and fixed ids, so that the same inputs give the same bytes.
+        metadata = {
+            "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+            "pdf": {"CreationDate": None},
+        }
+        with rc_context({"svg.hashsalt": "bilinear"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.figure.savefig(
+                buffer, format=kind, dpi=150, bbox_inches="tight", metadata=metadata.get(kind)
+            )
+        return buffer.getvalue()
+
+    @property
+    def data_address(self) -> str:
+        kind, data = "svg+xml", self.encoded("svg")
+        if len(data) > 300_000:  # a long, noisy sweep
+            kind, data = "png", self.encoded("png")
+        return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def draw(description: str, plot: Callable[..., Axes], size: tuple[float, float]) -> Picture:
+    """`plot` takes `ax`. The size is that of the axes, in inches; labels add to it."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size)
+    FigureCanvasAgg(figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        plot(ax=figure.add_axes((0, 0, 1, 1)))
+    return Picture(re.sub(r"[^A-Za-z0-9.]+", "-", description).strip("-")[:80], description, figure)
+
+
+def check_plot_format(kind: str) -> None:
+    if kind not in PLOT_FORMATS:
+        raise InputError(f"'{kind}' is not a format for plots. {suggest(kind, PLOT_FORMATS)}")
+
+
+def save_pictures(pictures: Sequence[Picture], folder: FilePath, kind: str) -> None:
+    target = make_folder(folder)
+    for number, picture in enumerate(pictures, 1):
+        with replacing(target / f"{number:02d}-{picture.name}.{kind}") as stream:
+            stream.write(picture.encoded(kind))

@@ -1,0 +1,212 @@
+"""Plots of corrected devices, budgets and comparisons."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bilinear.arrays import quiet
+from bilinear.calibration.correction import correct
+from bilinear.calibration.fit import Fit
+from bilinear.calibration.readings import Readings
+from bilinear.errors import InputError
+from bilinear.impedance.pairs import pair_named
+from bilinear.impedance.reflection import to_reflection
+from bilinear.lab.intercompare import Comparison
+from bilinear.report.lab_text import comparison_title
+from bilinear.report.results_text import budget_title, percent
+from bilinear.report.style import (
+    BLUE,
+    FONT_SIZE,
+    GREY,
+    ORANGE,
+    RED,
+    axes_or_new,
+    frequency_axis,
+    part_name,
+    plain_text,
+    prefixed,
+)
+from bilinear.uncertainty.budget import Budget
+from bilinear.uncertainty.covariance import Covariance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS = 10
+
+
+def _legend(ax: Axes) -> None:
+    ax.legend(
+        fontsize=FONT_SIZE,
+        ncols=3,
+        frameon=False,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.2),
+        columnspacing=1,
+        handlelength=1.5,
+    )
+
+
+@quiet
+def device_sweep(
+    calibration: Fit,
+    readings: Readings,
+    part: int = 0,
+    ax: Axes | None = None,
+    *,
+    pair: str = "r-x",
+    interpolate: bool = False,
+    coverage: float | None = None,
+    k: float | None = None,
+) -> Axes:
+    """Part 0 or 1 of one device over frequency, raw and corrected, with its expanded uncertainty."""
+    ax, shown = axes_or_new(ax), pair_named(pair)
+    result, order = (
+        correct(calibration, readings, shown, interpolate),
+        np.argsort(readings.frequency),
+    )
+    frequency, marker = readings.frequency[order], "o" if len(order) <= 30 else ""
+    raw = shown.view(to_reflection(readings.z[order], 50.0), 50.0, frequency).values[part]
+    middle, half = result.values[order, part], result.expanded(coverage, k)[order, part]
+    scale, label = prefixed(middle, part_name(shown.parts[part]), shown.units[part])
+    ax.plot(
+        frequency,
+        raw / scale,
+        "--" + marker,
+        color=ORANGE,
+        linewidth=0.8,
+        markersize=3,
+        label="raw",
+    )
+    ax.plot(
+        frequency,
+        middle / scale,
+        "-" + marker,
+        color=BLUE,
+        linewidth=1,
+        markersize=3,
+        label="corrected",
+    )
+    if np.isfinite(half).any():
+        ax.fill_between(
+            frequency,
+            (middle - half) / scale,
+            (middle + half) / scale,
+            color=BLUE,
+            alpha=0.25,
+            linewidth=0,
+            label="± U",
+        )
+    everything = np.concatenate([raw, middle - half, middle + half, middle]) / scale
+    if (everything := everything[np.isfinite(everything)]).size:
+        low, high = np.quantile(everything, [0.03, 0.97])
+        if high > low and np.ptp(everything) > 4 * (high - low):  # a pole would flatten the rest
+            ax.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    ax.set_title(plain_text(readings.names[0]), fontsize=FONT_SIZE + 1)
+    frequency_axis(ax, frequency)
+    _legend(ax)
+    return ax
+
+
+@quiet
+def device_ellipse(
+    budget: Budget, ax: Axes | None = None, *, raw: tuple[float, float] | None = None
+) -> Axes:
+    """The coverage ellipse about the value, and the `raw` reading in the same pair."""
+    if (ellipse := budget.ellipse) is None:
+        raise InputError(
+            "This budget has no coverage ellipse. It needs two parts and their covariance."
+        )
+    ax, angle = axes_or_new(ax), np.linspace(0, 2 * np.pi, 121)
+    first, second = Covariance.from_matrix(budget.covariance).errors
+    outline = ellipse.k * (first * np.cos(angle) + second * np.sin(angle))
+    scales = []
+    for set_label, part, unit, u in zip(
+        (ax.set_xlabel, ax.set_ylabel), budget.parts, budget.units, budget.u, strict=True
+    ):
+        scale, label = prefixed([ellipse.k * u], f"{part_name(part)} − corrected", unit)
+        set_label(label, fontsize=FONT_SIZE)
+        scales.append(scale)
+    ax.fill(
+        outline.real / scales[0],
+        outline.imag / scales[1],
+        facecolor=BLUE + "40",
+        edgecolor=BLUE,
+        label=percent(ellipse.coverage),
+    )
+    ax.plot(0, 0, "+", color=BLUE, label="corrected")
+    if raw is not None:
+        offset = np.array(raw) - budget.value
+        if (abs(offset) < 10 * ellipse.k * budget.u).all():
+            ax.plot(*offset / scales, "s", color=ORANGE, markersize=4, label="raw")
+        else:
+            ax.plot([], [], "s", color=ORANGE, markersize=4, label="raw: off scale")
+    if budget.units[0] == budget.units[1] and scales[0] == scales[1]:
+        ax.set_aspect("equal", adjustable="datalim")
+    ax.set_title(plain_text(budget_title(budget)), fontsize=FONT_SIZE + 1)
+    _legend(ax)
+    return ax
+
+
+def budget_bars(budget: Budget, ax: Axes | None = None) -> Axes:
+    """Each source's share of the variance of each part, largest first."""
+    ax = axes_or_new(ax)
+    rows = sorted(budget.rows, key=lambda row: -abs(row.share).max())
+    bars = [(plain_text(row.label, 28), row.share) for row in rows[:_MOST_BARS]]
+    if rest := rows[_MOST_BARS:]:
+        bars.append((f"{len(rest)} more", np.sum([row.share for row in rest], axis=0)))
+    height = 0.8 / len(budget.parts)
+    for i, (part, colour, hatch) in enumerate(
+        zip(budget.parts, (BLUE, ORANGE), ("", "///"), strict=False)
+    ):
+        places = np.arange(len(bars)) - 0.4 + (i + 0.5) * height
+        shares = [100 * share[i] for _, share in bars]
+        ax.barh(
+            places,
+            shares,
+            height,
+            color=colour,
+            hatch=hatch,
+            edgecolor="white",
+            linewidth=0,
+            label=plain_text(part_name(part)),
+        )
+    ax.set_yticks(range(len(bars)), [label for label, _ in bars])
+    ax.set_ylim(max(len(bars), 3) - 0.5, -0.5)
+    ax.set_xlabel("share of the variance (%)", fontsize=FONT_SIZE)
+    ax.set_title(plain_text(budget_title(budget)), fontsize=FONT_SIZE + 1)
+    _legend(ax)
+    return ax
+
+
+def equivalence(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each degree of equivalence with its expanded uncertainty. |En| > 1 is a diamond."""
+    result, ax = comparison, axes_or_new(ax)
+    scale, label = prefixed(abs(result.difference) + result.expanded_difference, "D", result.unit)
+    places, failed = np.arange(len(result.labs)), abs(result.en) > 1
+    band = result.expanded_reference / scale
+    ax.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    for chosen, marker, colour in ((~failed, "o", BLUE), (failed, "D", RED)):
+        if chosen.any():
+            ax.errorbar(
+                places[chosen], result.difference[chosen] / scale, result.expanded_difference[chosen] / scale,
+                fmt=marker, color=colour, markersize=4, capsize=3, linewidth=1,
+            )  # fmt: skip
+    ax.set_xticks(
+        places,
+        [plain_text(lab, 20) for lab in result.labs],
+        rotation=45,
+        ha="right",
+        rotation_mode="anchor",
+    )
+    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    ax.set_title(
+        plain_text(comparison_title(result), 60) + "; bars: U(D), band: U of the reference",
+        fontsize=FONT_SIZE + 1,
+    )
+    return ax

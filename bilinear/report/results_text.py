@@ -1,0 +1,189 @@
+"""Readings, corrected values and budgets as tables for people."""
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.calibration.correction import Correction
+from bilinear.calibration.flags import flag_names
+from bilinear.calibration.readings import Readings
+from bilinear.impedance.pairs import PAIRS
+from bilinear.impedance.units import hertz, with_prefix
+from bilinear.report.text import Block, TextTable
+from bilinear.uncertainty.budget import Budget, BudgetRow
+from bilinear.uncertainty.coverage import checked_coverage, coverage_factor
+from bilinear.uncertainty.monte_carlo import MonteCarlo
+from bilinear.uncertainty.rounding import UNKNOWN, brief, dof_text, plus_minus, rounded
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.6g} %"
+
+
+def which_row(name: str, frequency: float) -> list[str]:
+    return [name, UNKNOWN if np.isnan(frequency) else hertz(frequency)]
+
+
+def readings_table(readings: Readings, shown: Array) -> TextTable:
+    rows = []
+    for i in shown:
+        z, u = (
+            readings.z[i],
+            (np.nan, np.nan) if readings.u is None or np.isinf(readings.z[i]) else readings.u[i],
+        )
+        values = [plus_minus(z.real, u[0], "ohm"), plus_minus(z.imag, u[1], "ohm")]
+        rows.append(
+            [
+                *which_row(readings.names[i], readings.frequency[i]),
+                *values,
+                "invalid" * bool(np.isnan(z)),
+            ]
+        )
+    return TextTable(["name", "frequency", "r", "x", "flags"], rows, 2, remarks=True)
+
+
+def results_blocks(
+    result: Correction, shown: Array, coverage: float | None, k: float | None
+) -> tuple[str, TextTable]:
+    pair, factor = PAIRS[result.pair], coverage_factor(result.dof[shown], coverage, k)
+    rows = [
+        [
+            *which_row(result.names[i], result.frequency[i]),
+            *map(plus_minus, result.values[i], expanded, pair.units),
+            " ".join(flag_names(int(result._bits[i]))),
+        ]
+        for i, expanded in zip(shown, factor * result.u[shown], strict=True)
+    ]
+    factor = factor[np.isfinite(factor * result.u[shown])]
+    caption = "Corrected values. Their uncertainty is unknown."
+    if factor.size:
+        span = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (factor.min(), factor.max())))
+        level = "" if k else f"{percent(checked_coverage(coverage))} coverage, "
+        caption = f"Corrected values +/- expanded uncertainty ({level}k = {span})."
+    return caption, TextTable(["name", "frequency", *pair.parts, "flags"], rows, 2, remarks=True)
+
+
+def budget_title(budget: Budget) -> str:
+    at = "" if budget.frequency is None else f" at {which_row('', budget.frequency)[1]}"
+    return f"{budget.name or 'Reading'}{at}"
+
+
+def budget_blocks(budget: Budget) -> list[Block]:
+    blocks: list[Block] = []
+    if budget.rows:
+        blocks += [_inputs_table(budget), _contributions_table(budget)]
+    parts = list(zip(budget.value, budget.u, budget.expanded, budget.units, strict=True))
+    totals = {
+        "value": [" ".join(rounded(value, u, unit)[::2]).strip() for value, u, _, unit in parts],
+        "combined uncertainty": [brief(u, unit) for _, u, _, unit in parts],
+        "effective dof": [dof_text(dof) for dof in budget.dof],
+        "k" + (f" ({percent(budget.coverage)})" if budget.coverage else ""): [
+            brief(k, "", 3) for k in budget.k
+        ],
+        "expanded uncertainty": [brief(expanded, unit) for *_, expanded, unit in parts],
+    }
+    blocks.append(
+        TextTable(["", *budget.parts], [[name, *cells] for name, cells in totals.items()])
+    )
+    sentences = []
+    if ellipse := budget.ellipse:
+        sentences.append(f"Correlation {round(budget.corr or 0, 3) + 0:.3f}.")
+        start = f"The {percent(ellipse.coverage)} coverage ellipse (k = {ellipse.k:.2f})"
+        if budget.units[0] == budget.units[1]:
+            major, minor = (
+                brief(axis, budget.units[0]) for axis in (ellipse.semi_major, ellipse.semi_minor)
+            )
+            tilt = (
+                ""
+                if major == minor
+                else f", the longer at {ellipse.angle:.0f} deg from {budget.parts[0]}"
+            )
+            sentences.append(f"{start} has semi-axes {major} and {minor}{tilt}.")
+        else:
+            reach = " and ".join(f"+/- {brief(ellipse.k * u, unit)}" for _, u, _, unit in parts)
+            sentences.append(f"{start} reaches {reach}.")
+    if budget.combine == "absolute":
+        sentences.append(
+            "Absolute products are added within each source, which gives no correlation."
+        )
+    if budget.flags:
+        sentences.append(f"Flags: {' '.join(budget.flags)}.")
+    blocks.append(" ".join(sentences))
+    return blocks + (_monte_carlo(budget, budget.monte_carlo) if budget.monte_carlo else [])
+
+
+def _complex_text(value: complex) -> str:
+    real, imag = (
+        0.0 if abs(part) < 1e-9 * abs(value) else part for part in (value.real, value.imag)
+    )
+    return f"{real:.3g}{imag:+.3g}j"
+
+
+def _sensitivity(row: BudgetRow) -> str:
+    if row.sensitivity is None:
+        return UNKNOWN
+    return _complex_text(row.sensitivity) + " *" * bool(row.conjugate_sensitivity)
+
+
+def _inputs_table(budget: Budget) -> TextTable:
+    rows = [
+        [
+            row.label,
+            ", ".join(dict.fromkeys(brief(u, row.unit if row.unit != "hPa" else "") for u in row.u))
+            or UNKNOWN,
+            _sensitivity(row),
+            dof_text(row.dof),
+        ]
+        for row in budget.rows
+    ]
+    if any(row.conjugate_sensitivity for row in budget.rows):
+        rows.append(["* has a conjugate part too", "", "", ""])
+    return TextTable(
+        ["source", "u (Re, Im)", f"sensitivity of {budget.sensitivity_of}", "dof"], rows
+    )
+
+
+def _contributions_table(budget: Budget) -> TextTable:
+    def cells(row: BudgetRow) -> list[str]:
+        visible = np.where(abs(row.share) < 1e-18, 0, row.contribution)
+        return [
+            text
+            for size, share, unit in zip(visible, row.share, budget.units, strict=True)
+            for text in (brief(size, unit), f"{100 * share:.1f} %")
+        ]
+
+    header = [text for part in budget.parts for text in (f"to u({part})", "share")]
+    return TextTable(["source", *header], [[row.label, *cells(row)] for row in budget.rows])
+
+
+def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[Block]:
+    def intervals(ends: Array) -> list[str]:
+        texts = []
+        for (low, high), unit in zip(ends, budget.units, strict=True):
+            step = (high - low) / 40
+            texts.append(
+                " to ".join(" ".join(rounded(end, step, unit)[::2]).strip() for end in (low, high))
+            )
+        return texts
+
+    gaps = abs(run.interval - run.first_order_interval).max(axis=1)
+    rows = [
+        ["first order", *intervals(run.first_order_interval)],
+        ["Monte Carlo", *intervals(run.interval)],
+        ["shortest", *intervals(run.shortest_interval)],
+        ["Monte Carlo u", *map(brief, run.u, budget.units)],
+        ["ends differ by", *map(brief, gaps, budget.units)],
+        [
+            "tolerance",
+            *(with_prefix(x, unit) for x, unit in zip(run.tolerance, budget.units, strict=True)),
+        ],
+    ]
+    failed = f" {run.failed:,} gave no result." if run.failed else ""
+    verdict = (
+        "passes the validation test."
+        if run.validated
+        else "FAILS the validation test: use the Monte Carlo interval."
+    )
+    return [
+        TextTable([f"{percent(run.coverage)} interval", *budget.parts], rows),
+        f"Monte Carlo, {run.trials:,} trials, seed {run.seed}.{failed} The first-order result {verdict}",
+    ]

@@ -1,0 +1,139 @@
+"""What the plots share: colours, axes with SI prefixes, and labels that keep clear of each other."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.impedance.units import si_prefix
+from bilinear.report.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+FONT_SIZE = 8
+_SYMBOLS = {
+    "+/-": "±",
+    "alpha": "α",
+    "beta": "β",
+    "gamma": "γ",
+    "Chi-square": "χ²",
+    "chi-square": "χ²",
+}
+_PART_NAMES = {"z": "|Z|", "y": "|Y|", "theta": "θ", "s_re": "Re S", "s_im": "Im S"}
+
+
+def typeset(text: str) -> str:
+    """Our own ASCII with proper symbols. Not for users' text."""
+    text = re.sub(r"(?<![A-Za-z=])u(?=(ohm|[FHSAs])\b)", "µ", text)
+    text = re.sub(r"(?<![A-Za-z])([afpnµmkMGT]?)ohm\b", r"\1Ω", text)
+    text = re.sub(r"(?<![\w-])-(?=\d)", "−", text)
+    for ascii_form, symbol in _SYMBOLS.items():
+        text = text.replace(ascii_form, symbol)
+    return text
+
+
+def part_name(part: str) -> str:
+    return _PART_NAMES.get(part, part.capitalize() if len(part) <= 2 else part)
+
+
+def plain_text(text: str, most: int = 40) -> str:
+    """A user's name for a plot, with $ kept from starting mathematics."""
+    text = printable(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots()[1]
+    ax.tick_params(labelsize=FONT_SIZE)
+    return ax
+
+
+def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
+    """What to divide the values by, and the axis label that then holds."""
+    sizes = abs(np.asarray(values, float))
+    sizes = sizes[np.isfinite(sizes)]
+    power, prefix = si_prefix(float(np.quantile(sizes, 0.9)) if sizes.size else 0)
+    if unit in ("", "deg"):
+        power = power if abs(power) > 3 or (power and sizes.max() < 0.01) else 0
+        scale = (
+            "×10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+            if power
+            else ""
+        )
+        suffix = " ".join(filter(None, (scale, "°" if unit else "")))
+    else:
+        suffix = typeset(prefix + unit)
+    return 10.0**power, f"{name} ({suffix})" if suffix else name
+
+
+def frequency_axis(ax: Axes, frequency: Array) -> None:
+    from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
+
+    if np.nanmax(frequency) > 50 * np.nanmin(frequency) and np.nanmedian(
+        frequency
+    ) < 0.3 * np.nanmax(frequency):
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter(EngFormatter("Hz"))
+    ax.grid(color="#e6e6e6", linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
+def label_points(ax: Axes, points: Array, names: Sequence[str]) -> None:
+    """Put each name at the nearest free place around its point; far ones get a leader line."""
+    from matplotlib.transforms import Bbox
+
+    ax.apply_aspect()
+    pixels = ax.figure.dpi / 72
+    centres = ax.transData.transform(np.column_stack([points.real, points.imag]))
+    taken = [
+        Bbox.from_bounds(x - 3 * pixels, y - 3 * pixels, 6 * pixels, 6 * pixels) for x, y in centres
+    ]
+    frame = ax.get_window_extent()
+    for point, centre, name in zip(points, centres, names, strict=True):
+        if not name:
+            continue
+        label = ax.annotate(
+            plain_text(name, 24), (point.real, point.imag), (0, 0), textcoords="offset points",
+            fontsize=FONT_SIZE, ha="center", va="center",
+        )  # fmt: skip
+        size = label.get_window_extent().size + 2 * pixels
+        outward = np.angle(point)
+        best: tuple[float, Any, Any] = (math.inf, None, None)
+        for reach in range(4, 120, 7):
+            for turn in (0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6):
+                way = np.array(
+                    [np.cos(outward + turn * np.pi / 6), np.sin(outward + turn * np.pi / 6)]
+                )
+                offset = way * reach * pixels + size / 2 * way / abs(way).max()
+                box = Bbox.from_bounds(*(centre + offset - size / 2), *size)
+                outside = not (frame.contains(*box.min) and frame.contains(*box.max))
+                cost = 1000 * (box.count_overlaps(taken) + outside) + reach
+                best = min(best, (cost, offset, box), key=lambda option: option[0])
+            if best[0] < 1000:
+                break
+        label.xyann = tuple(best[1] / pixels)
+        taken.append(best[2])
+        if best[0] % 1000 > 5:
+            edge = ax.transData.inverted().transform(np.clip(centre, best[2].min, best[2].max))
+            ax.plot(
+                [point.real, edge[0]],
+                [point.imag, edge[1]],
+                color=GREY,
+                linewidth=0.4,
+                scalex=False,
+                scaley=False,
+            )

@@ -1,0 +1,82 @@
+"""Tables of text, and their plain layout at 80 columns. Our own words are all ASCII."""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+WIDTH = 80
+_GAP = "  "
+
+
+@dataclass(frozen=True)
+class TextTable:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    """How many columns at the left say what a row is. They may hold users' text."""
+    remarks: bool = False
+    """The last column is words, which may move to a line of their own."""
+
+
+Block = str | TextTable
+
+
+def printable(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def render(blocks: Iterable[Block]) -> str:
+    return "\n\n".join(
+        "\n".join(map(paragraph, block.split("\n"))) if isinstance(block, str) else _table(block)
+        for block in blocks
+        if block
+    )
+
+
+def _length(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(c) in "WF" else not unicodedata.combining(c) for c in text
+    )
+
+
+def _table(table: TextTable) -> str:
+    """Columns that do not fit go on in a further table, under the same labels."""
+    cells = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    remarks = [row.pop() if table.remarks else "" for row in cells]
+    widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
+    labels = list(range(table.labels))
+    groups = [list(labels)]
+    for column in range(table.labels, len(widths)):
+        if (
+            len(groups[-1]) > len(labels)
+            and sum(widths[c] + 2 for c in groups[-1]) + widths[column] > WIDTH
+        ):
+            groups.append(list(labels))
+        groups[-1].append(column)
+
+    def line(row: list[str], group: list[int]) -> str:
+        pads = {c: " " * (widths[c] - _length(row[c])) for c in group}
+        return _GAP.join(row[c] + pads[c] if c in labels else pads[c] + row[c] for c in group)
+
+    parts = [[line(row, group) for row in cells] for group in groups]
+    if any(remarks[1:]):
+        parts[-1] = list(map(_with_remark, parts[-1], remarks))
+    return "\n\n".join("\n".join(text.rstrip() for text in lines) for lines in parts)
+
+
+def _with_remark(line: str, remark: str) -> str:
+    if _length(line + _GAP + remark) <= WIDTH:
+        return line + _GAP + remark
+    return line + "\n" + paragraph("    " + remark, "    ")
