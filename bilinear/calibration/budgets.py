@@ -212,6 +212,6 @@ def _plane(z: Array, errors: Array, z0: Array) -> tuple[Array, Array]:
     """dΓ/dZ and "ohm"; or dΓ/dY and "S" for an open, and whatever is within its errors of one."""
     by_z = reflection_slope(z, z0)
     size = np.sqrt(Covariance.of(errors).trace)
-    near_open = np.isinf(z) | ((abs(z) > z0) & (size > 0.1 * abs(by_z * z)))
+    near_open = np.isinf(z) | ((abs(z) > 20 * z0) & (size > 0.1 * abs(by_z * z)))
     by_y = np.where(np.isinf(z), by_z, -by_z * z**2)
     return np.where(near_open, by_y, by_z), np.where(near_open, "S", "ohm")

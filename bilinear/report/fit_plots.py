@@ -183,6 +183,10 @@ def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
         scale, label = prefixed(abs(values), typeset(term), "")
         k = coverage_factor(np.where(np.isnan(fit._scatter), np.inf, fit.dof))[order]
         curves = []
+        if abs(np.diff(np.angle(values[np.isfinite(values)]))).sum() > 4 * np.pi:
+            # Behind a cable the parts swing too fast to read, but the size does not.
+            size = typeset(f"|{term}|")
+            ax.plot(frequency, abs(values) / scale, "k", linewidth=0.9, label=size, zorder=3)
         for i, (name, part) in enumerate((("Re", values.real), ("Im", values.imag)), first):
             half = k * np.sqrt(fit.covariance[order, i, i])
             curves.append((name, part, part - half, part + half))
@@ -202,14 +206,14 @@ def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             fontsize=FONT_SIZE,
-            ncols=2,
+            ncols=3,
             frameon=False,
             loc="lower right",
             bbox_to_anchor=(1, 1),
             borderpad=0,
             borderaxespad=0.2,
         )
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    ax.set_ylabel(label, fontsize=FONT_SIZE + 2)
     frequency_axis(ax, frequency)
     return ax
 

@@ -110,7 +110,8 @@ class _Page:
         shown = list(range(len(fit.frequency)))
         if len(shown) > fit_text.DETAILED:
             order = fit_text.worst_first(fit)
-            shown = [*order[fit.converged[order]][:_WORST_SHOWN], *asked]
+            fitted = order[fit.converged[order]]
+            shown = [*fitted[:_WORST_SHOWN], fitted[len(fitted) // 2], *asked]
             self._add_sweep(order[:10])
         self.shown = sorted(
             {at for at in shown if fit.converged[at]}, key=lambda at: fit.frequency[at]
@@ -137,7 +138,7 @@ class _Page:
             for term in terms
         ]
         remark = (
-            "Bands hold 95 %. The worst of these frequencies follow in detail; --at adds others."
+            "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds others."
         )
         worst_section = Section("Worst frequencies", [fit_text.worst_table(fit, worst), remark])
         self.sections.append(

@@ -18,6 +18,14 @@ class TextTable:
     remarks: bool = False
     """The last column is words, which may move to a line of their own."""
 
+    def trimmed(self) -> "TextTable":
+        """Without the columns that are empty on every row."""
+        last = len(self.header) - 1
+        kept = [c for c in range(last + 1) if not self.rows or any(row[c] for row in self.rows)]
+        header, *rows = ([row[c] for c in kept] for row in (self.header, *self.rows))
+        labels = sum(c < self.labels for c in kept)
+        return TextTable(header, rows, labels, self.remarks and last in kept)
+
 
 Block = str | TextTable
 
@@ -39,7 +47,7 @@ def paragraph(text: str, indent: str = "") -> str:
 
 def render(blocks: Iterable[Block]) -> str:
     return "\n\n".join(
-        "\n".join(map(paragraph, block.split("\n"))) if isinstance(block, str) else _table(block)
+        "\n".join(map(paragraph, block.split("\n"))) if isinstance(block, str) else _table(block.trimmed())
         for block in blocks
         if block
     )
