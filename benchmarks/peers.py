@@ -25,8 +25,12 @@ def libvna(standards: bl.Standards) -> Work:
     from libvna import cal
 
     solver = cal.Solver(cal.Calset(), cal.CalType.E12, 1, 1, standards.frequency.copy())
-    for value, reading in zip(reflection(standards.value).T, reflection(standards.reading).T, strict=True):
-        solver.add_single_reflect(reading.reshape(-1, 1, 1).copy(), (standards.frequency.copy(), value.copy()))
+    for value, reading in zip(
+        reflection(standards.value).T, reflection(standards.reading).T, strict=True
+    ):
+        solver.add_single_reflect(
+            reading.reshape(-1, 1, 1).copy(), (standards.frequency.copy(), value.copy())
+        )
     return solver.solve
 
 
@@ -38,8 +42,12 @@ def lmfit_loop(standards: bl.Standards) -> Work:
         return (read - (alpha * known + beta) / (gamma * known + 1)).view(float)
 
     def work() -> None:
-        for known, read in zip(reflection(standards.value), reflection(standards.reading), strict=True):
-            start = np.linalg.lstsq(np.stack([known, known**0, -known * read], 1), read)[0].view(float)
+        for known, read in zip(
+            reflection(standards.value), reflection(standards.reading), strict=True
+        ):
+            start = np.linalg.lstsq(np.stack([known, known**0, -known * read], 1), read)[0].view(
+                float
+            )
             parameters = lmfit.create_params(**{f"p{i}": value for i, value in enumerate(start)})
             lmfit.minimize(residuals, parameters, args=(known, read))
 

@@ -55,5 +55,10 @@ def sweep(frequencies: int, stated: bool = False, repeats: int = 1) -> bl.Standa
     u_reading = lopsided_u(reading, 1e-4)
     reading = reading + normal(rng, reading.shape, u_reading)
     return bl.Standards(
-        frequency, value[:, which], reading, names=names, u_value=u_value[:, which], u_reading=u_reading
+        frequency,
+        value[:, which],
+        reading,
+        names=names,
+        u_value=u_value[:, which],
+        u_reading=u_reading,
     )

@@ -137,9 +137,7 @@ class _Page:
             self._draw(f"{term} over frequency", fit_plots.term_sweep, _CURVE, fit, term)
             for term in terms
         ]
-        remark = (
-            "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds others."
-        )
+        remark = "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds others."
         worst_section = Section("Worst frequencies", [fit_text.worst_table(fit, worst), remark])
         self.sections.append(
             Section(

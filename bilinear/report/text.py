@@ -47,7 +47,9 @@ def paragraph(text: str, indent: str = "") -> str:
 
 def render(blocks: Iterable[Block]) -> str:
     return "\n\n".join(
-        "\n".join(map(paragraph, block.split("\n"))) if isinstance(block, str) else _table(block.trimmed())
+        "\n".join(map(paragraph, block.split("\n")))
+        if isinstance(block, str)
+        else _table(block.trimmed())
         for block in blocks
         if block
     )
