@@ -22,9 +22,9 @@ NBS = Path(__file__).parents[1] / "data" / "nbsir-84-3016"
 MILLION = 1_000_000
 # A child's peak memory starts at its parent's, so a small go-between starts the command.
 _PEAK = (
-    "import resource, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    "import resource, subprocess, sys;subprocess.run(sys.argv[1:], check=True,"
+    " stdout=subprocess.DEVNULL,"
+    " stderr=subprocess.DEVNULL);print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 
 

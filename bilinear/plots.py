@@ -1,4 +1,4 @@
-"""The report's plots, for axes of your own. Each returns its axes, and makes new ones by default."""
+"""The report's plots, for axes of your own. Each returns its axes, new ones by default."""
 
 from bilinear.report.fit_plots import (
     residual_chart,

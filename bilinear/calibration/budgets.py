@@ -143,14 +143,16 @@ class _Lines:
         yield self.readings(of_readings)
         if devices.stated_errors is not None:
             dof = np.broadcast_to(devices.stated_dof, self.z.shape)
-            used = self.fit._options.noise is not None or devices.has_own_u
-            yield self.own(devices.stated_errors, dof, None, np.broadcast_to(used, self.z.shape))
+            used = devices.has_own_u | (self.fit._options.noise is not None)
+            yield self.own(devices.stated_errors, dof, None, used)
         if devices.scatter_errors is not None:
-            dof, used = devices.dof(of_readings[0]), devices.scatter_errors.any(axis=0)
+            dof, used = devices.dof(of_readings[0]), np.any(devices.scatter_errors, axis=0)
             yield self.own(devices.scatter_errors, dof, "scatter", used)
         if devices.interpolation_errors is not None:
             errors, dof = devices.interpolation_errors, np.full(len(self.z), np.inf)
-            yield _Line("interpolation", "", self.covariance(errors), dof, used=errors.any(axis=0))
+            yield _Line(
+                "interpolation", "", self.covariance(errors), dof, used=np.any(errors, axis=0)
+            )
 
     def response(self, steps: dict[int, Array]) -> Array:
         """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
@@ -162,7 +164,7 @@ class _Lines:
         pooled, component, at = self.fit._pooled, source.component, self.at
         s, errors = next(iter(source.errors.items()))
         covariance = self.covariance(self.devices.carry(influence.errors))
-        present = pooled.problem.present[list(source.errors)].any(axis=0)
+        present = np.any(pooled.problem.present[list(source.errors)], axis=0)
         used = np.any([present[anchor.at] for anchor in self.devices.anchors], axis=0)
         line = _Line(pooled.rows.names[s], "", covariance, self.devices.dof(influence), used=used)
         if component is not None:
@@ -185,7 +187,7 @@ class _Lines:
             u=Covariance.of(errors / slope).u[at],
             unit=unit[at],
             response=self.response({s: UNIT_STEPS * slope}),
-            used=used & (errors.any(axis=0)[at] | (covariance.trace > 0) | ~unstated),
+            used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
         )
 
     def readings(self, found: list[Influence]) -> _Line:

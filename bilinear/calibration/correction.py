@@ -17,7 +17,7 @@ from bilinear.impedance.pairs import PAIRS, Pair, View
 from bilinear.impedance.reflection import to_impedance
 from bilinear.uncertainty.covariance import Covariance
 from bilinear.uncertainty.coverage import coverage_factor, effective_dof
-from bilinear.uncertainty.rounding import plus_minus
+from bilinear.uncertainty.rounding import named_figures
 
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
@@ -68,8 +68,7 @@ class Correction:
         pair, u = PAIRS[self.pair], Covariance.from_matrix(self.covariance[:3]).u
         lines = [f"<Correction: {counted(len(self), 'reading')}, with standard uncertainties"]
         for i in range(len(u)):
-            figures = zip(pair.parts, self.values[i], u[i], pair.units, strict=True)
-            text = ", ".join(f"{part} = {plus_minus(*figure)}" for part, *figure in figures)
+            text = named_figures(pair.parts, self.values[i], u[i], pair.units)
             words = (self.names[i], text, *flag_names(int(self._bits[i])))
             lines.append("  " + " ".join(filter(None, words)))
         return "\n".join(lines + ["  ..."] * (len(self) > 3)) + ">"

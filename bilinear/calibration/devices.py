@@ -79,8 +79,9 @@ class Devices:
         self.by_reading = 1 / error_map.slope(terms, self.actual)
         self.interpolation_errors = UNIT_STEPS * np.nan_to_num(error)
         self.anchors = []
-        for step, weight in ((0, 1 - position.fraction), (between, position.fraction)):
-            at = position.order[position.rank + step]
+        ranks = position.rank, position.rank + between
+        for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
+            at = position.order[rank]
             there, slope = rereferenced(self.actual, self.z0, fit.z0[at])
             by_terms, by_reading = error_map.inverse_jacobian(fit._terms[:, at], there)
             scale = np.sqrt(weight) / slope

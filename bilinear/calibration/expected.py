@@ -13,7 +13,7 @@ from bilinear.uncertainty.covariance import Covariance
 def expected_u(fit: Fit, at: int, actual: Array, errors: Array | None = None) -> Array:
     """The standard uncertainty of Γ₂ in its worst direction, for P devices read once: (P, B).
 
-    `errors` (3, k, B) stands for B other fits at the same frequency and noise; by default, this one.
+    `errors` (3, k, B) stands for B other fits at this frequency and noise; by default, this one.
     """
     terms = fit._terms[:, at]
     if errors is None:

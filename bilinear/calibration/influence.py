@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def parameter_covariance(found: Sequence[Influence]) -> Array:
 
 def compressed(found: Sequence[Influence]) -> Array:
     """Errors of the terms with the same total covariance, in at most six columns."""
-    r = np.linalg.qr(np.nan_to_num(_factor(found)).transpose(0, 2, 1), mode="r")
+    r: Any = np.linalg.qr(np.nan_to_num(_factor(found)).transpose(0, 2, 1), mode="r")
     return np.ascontiguousarray(to_terms(r.transpose(2, 1, 0)))
 
 

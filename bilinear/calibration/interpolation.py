@@ -62,8 +62,9 @@ def locate(fit: Fit, readings: Readings, interpolate: bool) -> Position:
     if too_far.any():
         low = rank[too_far][0]
         raise InputError(
-            f"{_place(readings, too_far)} cannot be interpolated: the phase turns by half a turn or "
-            f"more between {hertz(grid[low])} and {hertz(grid[low + 1])}. Calibrate in finer steps."
+            f"{_place(readings, too_far)} cannot be interpolated: the phase turns by half a turn or"
+            f" more between {hertz(grid[low])} and {hertz(grid[low + 1])}. Calibrate in finer"
+            " steps."
         )
     return Position(order, rank, fraction)
 

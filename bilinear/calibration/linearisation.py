@@ -12,7 +12,7 @@ from bilinear.uncertainty.covariance import Covariance
 
 
 def design_matrix(jacobian: Array, weights: Weights, free: Array) -> Array:
-    """Whitened columns from a complex Jacobian (3, S, F): complex as it is, or one per free part."""
+    """Whitened columns from a complex Jacobian (3, S, F): complex, or one for each free part."""
     if weights.b is None:
         jacobian *= weights.a
         return jacobian

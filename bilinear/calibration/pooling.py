@@ -154,7 +154,7 @@ def value_sources(
     standards = rows.standards
     partly_known = rows.total((rows.take(standards._partly_known) & rows.valid).astype(int)) > 0
     if standards.u_value is None and not standards._components:
-        return [], partly_known.any(axis=0)
+        return [], np.any(partly_known, axis=0)
     slope = np.where(present, reflection_slope(value, z0), 0)
     sources = []
     if standards.u_value is not None:
@@ -181,7 +181,7 @@ def value_sources(
         sources.append(Source("value", {s: moved}, np.full(len(z0), component.dof), component))
         if component.shared:
             shared[component.name] = sources[-1]
-    return sources, partly_known.any(axis=0)
+    return sources, np.any(partly_known, axis=0)
 
 
 def _total_covariance(sources: list[Source], shape: tuple[int, ...]) -> Covariance:

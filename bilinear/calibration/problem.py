@@ -110,7 +110,8 @@ class Problem:
         def cut(values: Array) -> Array:
             if isinstance(index, slice):
                 return np.ascontiguousarray(values[:, index])
-            return values.take(index, axis=1)
+            taken: Array = values.take(index, axis=1)
+            return taken
 
         def cut_all(full: Covariance | None) -> Covariance | None:
             return full and Covariance(cut(full.xx), cut(full.xy), cut(full.yy))

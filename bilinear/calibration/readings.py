@@ -120,7 +120,7 @@ def is_network(candidate: object) -> bool:
 
 
 def from_network(network: Any) -> Readings:
-    """S11 of a scikit-rf `Network`, recognised by its attributes so that it need not be imported."""
+    """S11 of a scikit-rf `Network`, known by its attributes so that it need not be imported."""
     s, reference = np.asarray(network.s), np.asarray(network.z0)[:, 0]
     if np.any(reference.imag):
         raise InputError("The network's z0 is complex. Renormalize it to a real z0 first.")

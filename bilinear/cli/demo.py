@@ -47,12 +47,16 @@ def demo(folder: str, as_json: bool) -> int:
                 *fit_blocks(calibration),
                 "== The readings, corrected ==",
                 *results_blocks(result, np.arange(len(result)), None, None),
-                "== Against the 1984 report ==\nIts standard deviations of corrected values are off, "
-                "because its program conjugated each derivative.",
+                (
+                    "== Against the 1984 report ==\nIts standard deviations of corrected values are"
+                    " off, because its program conjugated each derivative."
+                ),
                 slip_table(calibration),
                 checks_table(wrong) if wrong else "",
-                f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
-                f"The templates, the results and report.html are in {target}.",
+                (
+                    f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
+                    f"The templates, the results and report.html are in {target}."
+                ),
             ]
         )
     tell_flags(flag_summary(result._bits, "result", calibration))

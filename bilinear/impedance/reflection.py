@@ -33,7 +33,8 @@ def to_impedance(reflection: Array, z0: Any) -> Array:
 @quiet
 def reflection_slope(z: Array, z0: Any) -> Array:
     """dΓ/dZ = 2·z0/(Z + z0)², or dΓ/dY = −2·z0 at an ideal open."""
-    return np.where(np.isinf(z), -2 * z0, 2 * z0 / (z + z0) ** 2)
+    slope: Array = np.where(np.isinf(z), -2 * z0, 2 * z0 / (z + z0) ** 2)
+    return slope
 
 
 @quiet

@@ -107,9 +107,10 @@ class Columns:
             for kind in ("value", "u"):
                 if (column := self.index.pop((role, kind, first[0]), None)) is not None:
                     self.assign(column, replace(self.headings[column], quantity=first))
-        if pair.parts[1] == "rp" and self.find("rp", role=role) is None and not self.pairs(role):
-            if (column := self.index.pop((role, "value", "r"), None)) is not None:
-                self.assign(column, replace(self.headings[column], quantity="rp"))
+        lacks_rp = pair.parts[1] == "rp" and self.find("rp", role=role) is None
+        if lacks_rp and not self.pairs(role) and (role, "value", "r") in self.index:
+            column = self.index.pop((role, "value", "r"))
+            self.assign(column, replace(self.headings[column], quantity="rp"))
         if pair.parts[1] == "theta" and (column := self.find("theta", role=role)) is not None:
             self.headings[column] = replace(self.headings[column], has_unit=True)
 

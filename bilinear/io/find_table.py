@@ -63,8 +63,8 @@ def text_table(text: str, label: str, known: Known) -> Table:
     start = _start(({d: _split(line, d) for d in _DELIMITERS} for line in head), known)
     if start is None:
         raise InputError(
-            f"{label}: No table of numbers starts in the first {_HEAD_LINES} rows. Give a file with "
-            "a header row, and rows of numbers below it."
+            f"{label}: No table of numbers starts in the first {_HEAD_LINES} rows. Give a file with"
+            " a header row, and rows of numbers below it."
         )
     first, delimiter, header = start
     preamble = "\n".join(head[:first])

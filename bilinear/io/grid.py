@@ -32,8 +32,8 @@ class Grid:
         ]
         if len(self.frequency) * len(self.names) > _MAX_CELLS:
             raise InputError(
-                f"{place}{len(self.names):,} names and repeats at {len(self.frequency):,} frequencies "
-                "are too many. Give a standard the same name at every frequency."
+                f"{place}{len(self.names):,} names and repeats at {len(self.frequency):,}"
+                " frequencies are too many. Give a standard the same name at every frequency."
             )
 
     def lay_out(self, values: Any, fill: Any = np.nan) -> Any:

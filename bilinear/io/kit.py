@@ -72,7 +72,8 @@ def read_kit(path: FilePath) -> Kit:
         document = tomllib.loads(decode(data, path)[0])
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f'{path}: This is not valid TOML: {error}. Put quantities in straight quotes, as in "100 pF".'
+            f"{path}: This is not valid TOML: {error}. Put quantities in straight quotes, as in"
+            ' "100 pF".'
         ) from None
     version = document.pop("version", KIT_VERSION)
     if version != KIT_VERSION:
@@ -108,7 +109,8 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
             if isinstance(value, dict) and not key.startswith("u_")
         ]:
             raise InputError(
-                f"'{nested[0]}' cannot be a table. Quote a name with a point in it, as in [\"2.5uH\"]."
+                f"'{nested[0]}' cannot be a table. Quote a name with a point in it, as in"
+                ' ["2.5uH"].'
             )
         fields.check_keys(table, _keys_of(_PARTS))
         result = _valued(name, table, path)
@@ -116,7 +118,8 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
         for key in table:
             if key not in _keys_of(parts):
                 raise InputError(
-                    f"'{key}' is not of the standard's pair, {result.pair.name}. Use {listing(parts)}."
+                    f"'{key}' is not of the standard's pair, {result.pair.name}. Use"
+                    f" {listing(parts)}."
                 )
     conditions: dict[str, Any] = {}
     for key, value in table.items():
@@ -173,8 +176,8 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
         notes.append(f"{name}: The kit gives no {pair.parts[1]}, so it is taken as 0.")
     if pair is None:
         raise InputError(
-            f"The value is not one pair (it has {listing(given) or 'no part'}). Give r and x, cs and d, "
-            "ls and rs or another pair, or file."
+            f"The value is not one pair (it has {listing(given) or 'no part'}). Give r and x, cs"
+            " and d, ls and rs or another pair, or file."
         )
     values = []
     for part in pair.parts:

@@ -79,7 +79,8 @@ def evaluate(standard: Definition, frequency: Array, now: Conditions) -> Valued:
     errors = np.where(steps != 0, steps.real * by_part[0] + steps.imag * by_part[1], 0)
     if not all(np.isfinite(e).all() for e in (errors, *(c.u * c.direction for c in components))):
         raise InputError(
-            f"'{standard.name}': Its uncertainty is not finite as an impedance. Give an open as g and b."
+            f"'{standard.name}': Its uncertainty is not finite as an impedance. Give an open as g"
+            " and b."
         )
     stated = bool(given.any() or standard.spreads)
     notes = standard.notes + moved.notes
@@ -89,7 +90,7 @@ def evaluate(standard: Definition, frequency: Array, now: Conditions) -> Valued:
         dof,
         components,
         stated,
-        given.all(axis=1),
+        np.all(given, axis=1),
         moved.unaccounted,
         notes,
     )
@@ -113,7 +114,7 @@ def _component(
 
 
 def _certified(standard: Definition, frequency: Array) -> tuple[Array, Array, Array, Array]:
-    """Values (F, 2), u (F, 2), corr and dof; a certificate is interpolated linearly in its own pair."""
+    """Values (F, 2), u (F, 2), corr and dof; a certificate is linear in its own pair."""
     size, sweep = len(frequency), standard.certificate
     corr, dof = np.full(size, standard.corr), np.full(size, standard.dof)
     if sweep is None:
@@ -159,12 +160,14 @@ def _move(standard: Definition, values: Array, now: Conditions) -> _Moved:
             moved.notes.append(note)
 
     for i, (part, unit) in enumerate(zip(standard.pair.parts, standard.pair.units, strict=True)):
-        certified, slopes = values[:, i].copy(), {}
+        certified = values[:, i].copy()
+        slopes: dict[str, Array] = {}
         for coefficient in standard.coefficients.get(part, []):
             variable, law = coefficient.variable, coefficient.law
             if variable not in steps:
                 lacks(
-                    f"The value depends on {variable}, but is not corrected for it. Give --{variable}."
+                    f"The value depends on {variable}, but is not corrected for it. Give"
+                    f" --{variable}."
                 )
                 continue
             lever, size = coefficient.lever(steps), coefficient.amount.of(certified)
@@ -177,8 +180,8 @@ def _move(standard: Definition, values: Array, now: Conditions) -> _Moved:
                 else with_prefix(shift, unit, 4)
             )
             moved.notes.append(
-                f"{name}: {part} is moved by {by} for {law} ({variable} {getattr(standard.origin, variable)} "
-                f"to {getattr(now, variable)})."
+                f"{name}: {part} is moved by {by} for {law} ({variable}"
+                f" {getattr(standard.origin, variable)} to {getattr(now, variable)})."
             )
             if coefficient.u is not None:
                 u = abs(coefficient.u.of(certified) * lever)
@@ -202,8 +205,9 @@ def _move(standard: Definition, values: Array, now: Conditions) -> _Moved:
 def _with_parasitics(
     standard: Definition, z: Array, omega: Array
 ) -> tuple[Array, Array, dict[str, Array]]:
-    """Z with C across it, then L in series, then a lossless line; dZ′/dZ; and ∂Z′/∂ each of them."""
-    slope, by_key = np.ones(len(z), complex), {}
+    """Z with C across it, then L in series, then a lossless line; dZ′/dZ; and ∂Z′/∂ each."""
+    slope = np.ones(len(z), complex)
+    by_key: dict[str, Array] = {}
     line = standard.offset_impedance
     for key in PARASITICS:
         x = omega * standard.parasitics.get(key, 0.0)

@@ -68,8 +68,9 @@ def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[str]]:
     parts = [part for part in _PARTS if part in column]
     if "lab" not in column or not parts:
         raise InputError(
-            f"{table.place()}The column {'lab' if parts else 'value'} is missing. The table needs lab, "
-            "and value and u (or parts such as r, x, u_r, u_x); standard and date are optional."
+            f"{table.place()}The column {'lab' if parts else 'value'} is missing. The table needs"
+            " lab, and value and u (or parts such as r, x, u_r, u_x); standard and date are"
+            " optional."
         )
     labs = table.text(column["lab"])
     table.require(
@@ -84,7 +85,8 @@ def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[str]]:
         table.require(
             ~filled | (np.isfinite(values + u) & (u > 0)),
             column[part],
-            f"The value must be finite, with an uncertainty above 0. Give u_{part}, or expanded_{part} and k.",
+            f"The value must be finite, with an uncertainty above 0. Give u_{part}, or"
+            f" expanded_{part} and k.",
         )
         used |= filled
         results += [

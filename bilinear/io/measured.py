@@ -43,7 +43,8 @@ class Measured:
         corr = np.zeros(len(z))
         for place, pair in enumerate(self.pairs):
             rows = np.flatnonzero(self.which == place)
-            z[rows], by_parts = pair.to_impedance(*self.values[rows].T, frequency[rows])
+            first, second = self.values[rows].T
+            z[rows], by_parts = pair.to_impedance(first, second, frequency[rows])
             if self.u is None or u is None:
                 continue
             own_u, own_corr = np.nan_to_num(self.u[rows]), np.broadcast_to(self.corr, z.shape)[rows]
@@ -123,7 +124,8 @@ def measure(columns: Columns, role: str, frequency: Array, only: Pair | None = N
         )
     result.u = u
     _add_corr_and_dof(result, columns, numbers)
-    _check_rows(result, columns, role, numbers, frequency)
+    _check_magnitudes(result, columns, role)
+    _check_agreement(result, columns, role, numbers, frequency)
     return result
 
 
@@ -140,11 +142,11 @@ def _marked_rows(columns: Columns, numbers: dict[int, Array]) -> Array:
         else:
             marked |= overload
         values[overload] = np.nan
-    if (column := columns.find("status")) is not None:
+    if (status := columns.find("status")) is not None:
         good = ("", "0", "+0", "-0", "0.0", "ok", "normal", "good", "valid")
         marked |= [
             cell.lower() not in good and bool(cell.strip("+0.,Ee"))
-            for cell in columns.table.text(column)
+            for cell in columns.table.text(status)
         ]
     return marked
 
@@ -188,15 +190,18 @@ def _roughness(
     return int(np.isnan(z).sum()), np.ceil(np.log10(np.median(blur))) if blur.size else np.inf
 
 
-def _check_rows(
-    result: Measured, columns: Columns, role: str, numbers: dict[int, Array], frequency: Array
-) -> None:
-    table = columns.table
+def _check_magnitudes(result: Measured, columns: Columns, role: str) -> None:
     for place, pair in enumerate(result.pairs):
         if pair.parts[1] == "theta":
             valid = (result.which != place) | (result.values[:, 0] >= 0)
             column = columns.find(pair.parts[0], role=role)
-            table.require(valid, column, "A magnitude cannot be negative. Correct it.")
+            columns.table.require(valid, column, "A magnitude cannot be negative. Correct it.")
+
+
+def _check_agreement(
+    result: Measured, columns: Columns, role: str, numbers: dict[int, Array], frequency: Array
+) -> None:
+    table = columns.table
     others = {c: v for c, v in numbers.items() if columns.headings[c].kind == "value"}
     if len(others) == 2:
         return
@@ -229,7 +234,7 @@ def _check_rows(
         if wrong.any():
             row = int(wrong.argmax())
             raise InputError(
-                f"{table.place(row, column)}{printed[row]:.6g} disagrees with the row's "
-                f"{result.pairs[result.which[row]].name}, which gives {expected[row]:.6g}. Check the "
-                "units, and remove the wrong column or choose a pair with --pair."
+                f"{table.place(row, column)}{printed[row]:.6g} disagrees with the row's"
+                f" {result.pairs[result.which[row]].name}, which gives {expected[row]:.6g}. Check"
+                " the units, and remove the wrong column or choose a pair with --pair."
             )

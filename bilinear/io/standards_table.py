@@ -46,7 +46,7 @@ def read_standards(path: FilePath) -> Standards:
         ~np.isnan(value), None, "The standard has no value. Fill both columns of one pair."
     )
     if known.u is not None and u_value is not None:
-        carried = np.isnan(known.u).all(axis=1) | ~np.isnan(u_value).any(axis=1)
+        carried = np.all(np.isnan(known.u), axis=1) | np.all(~np.isnan(u_value), axis=1)
         table.require(
             carried, None, "An open's uncertainty needs a pair of admittance. Use g-b or cp-g."
         )

@@ -116,7 +116,7 @@ def _readings(source: Any, pair: str | None, frequency: ArrayLike | None) -> Rea
 
 
 def _twins(parts: list[Readings], names: list[str], labels: list[str]) -> Iterator[str]:
-    """A note for repeats that are identical; an error where one measurement plainly counts twice."""
+    """A note for identical repeats; an error where one measurement plainly counts twice."""
     seen: dict[str, int] = {}
     for i, part in enumerate(parts):
         for file in part._provenance.files:

@@ -66,7 +66,10 @@ class Comparison:
 
     def __repr__(self) -> str:
         outcome = "agrees" if self.agrees else "disagrees"
-        return f"<Comparison {self.standard!r}, {self.part}: {counted(len(self.labs), 'result')}; {outcome}>"
+        return (
+            f"<Comparison {self.standard!r}, {self.part}: {counted(len(self.labs), 'result')};"
+            f" {outcome}>"
+        )
 
 
 @quiet
@@ -140,7 +143,8 @@ class _Corrections:
             row.lab for row, step in zip(self.rows, steps, strict=True) if variable not in step
         ]:
             self.notes.append(
-                f"Not corrected for {variable}, which is not given: {', '.join(dict.fromkeys(lacking))}."
+                f"Not corrected for {variable}, which is not given:"
+                f" {', '.join(dict.fromkeys(lacking))}."
             )
         self.values -= coefficient.amount.of(self.reported) * levers
         if coefficient.u is not None:

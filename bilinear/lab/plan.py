@@ -68,13 +68,14 @@ def plan(
     if not usable.size:
         raise InputError("The calibration has no uncertainty to plan with. Fit it with --noise.")
     groups: dict[bytes, list[int]] = {}
-    for position in usable:
+    for position in usable.tolist():
         groups.setdefault(present[:, position].tobytes(), []).append(position)
     return [_Planner(fit, np.array(group), near).plan() for group in groups.values()]
 
 
 def _spaced(positions: Array, most: int) -> Array:
-    return positions[np.unique(np.linspace(0, len(positions) - 1, most).round().astype(int))]
+    chosen: Array = np.unique(np.linspace(0, len(positions) - 1, most).round().astype(int))
+    return positions[chosen]
 
 
 class _Planner:

@@ -39,7 +39,10 @@ class PrintoutComparison:
 
     def __repr__(self) -> str:
         wrong = sum(not check.agrees for check in self.checks)
-        return f"<PrintoutComparison at line {self.line}: {wrong} of {counted(len(self.checks), 'figure')} differ>"
+        return (
+            f"<PrintoutComparison at line {self.line}: {wrong} of"
+            f" {counted(len(self.checks), 'figure')} differ>"
+        )
 
 
 @quiet
@@ -123,12 +126,12 @@ def _refit(known: Array, reading: Array, options: Options) -> Fit:
 
 
 def _check_model(printed: PrintedFit, terms: Array) -> None:
-    """One wrong figure is a disagreement; predictions that no bilinear map gives are another model."""
+    """One wrong figure is a disagreement; predictions of no bilinear map are another model."""
     known, predicted = _column(printed, 0), _column(printed, 2)
     if len(known) < 4 or np.median(abs(error_map.forward(terms, known) - predicted)) < 1e-6:
         return
     try:
-        bilinear = np.median(abs(_refit(known, predicted, Options()).residuals)) < 1e-6
+        bilinear = float(np.median(abs(_refit(known, predicted, Options()).residuals))) < 1e-6
     except InputError:
         bilinear = False
     if not bilinear:
@@ -143,8 +146,8 @@ def _matching(fit: Fit, printed: PrintedFit, parameters: Array) -> int:
     candidates = fit.converged & (2 * fit._pooled.problem.count.sum(axis=0) == printed.observations)
     if not candidates.any():
         raise InputError(
-            f"The fit has {printed.observations // 2} readings, and no frequency of the standards has "
-            "as many. Give the standards of this printout."
+            f"The fit has {printed.observations // 2} readings, and no frequency of the standards"
+            " has as many. Give the standards of this printout."
         )
     distance = abs(error_map.to_parameters(fit._terms).T - parameters).sum(axis=1)
     return int(np.where(candidates, distance, np.inf).argmin())

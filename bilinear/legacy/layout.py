@@ -23,7 +23,10 @@ def starpac_print(calibration: Fit, *, as_1984: bool = False) -> str:
     fit, lines = unweighted(calibration), []
     for at, frequency in enumerate(fit.frequency):
         lines += [
-            f"PRINTED BY BILINEAR {__version__} IN THE LAYOUT OF NBSIR 84-3016. THIS IS NOT STARPAC OUTPUT.",
+            (
+                f"PRINTED BY BILINEAR {__version__} IN THE LAYOUT OF NBSIR 84-3016. THIS IS NOT"
+                " STARPAC OUTPUT."
+            ),
             f"FREQUENCY {hertz(frequency)}, REFERENCE IMPEDANCE {fit.z0[at]:.9g} OHM",
         ]
         if not is_as_in_1984(calibration):
@@ -63,7 +66,10 @@ def _title(text: str) -> list[str]:
 def _rows(ours: Figures) -> Iterator[str]:
     yield from _title("RESULTS FROM LEAST SQUARES FIT")
     yield f"{'DEPENDENT':>61}{'PREDICTED':>16}{'STD DEV OF':>16}{'STD':>28}"
-    yield f" ROW{'PREDICTOR VALUES':>29}{'VARIABLE':>28}{'VALUE':>14}{'PRED VALUE':>18}{'RESIDUAL':>16}{'RES':>12}"
+    yield (
+        f" ROW{'PREDICTOR VALUES':>29}{'VARIABLE':>28}{'VALUE':>14}"
+        f"{'PRED VALUE':>18}{'RESIDUAL':>16}{'RES':>12}"
+    )
     yield ""
     columns = [
         parts(ours.reading),
@@ -114,10 +120,16 @@ def _estimates(ours: Figures) -> Iterator[str]:
 def _corrected(ours: Figures, as_1984: bool) -> Iterator[str]:
     yield from ["", ""]
     if as_1984:
-        yield "STANDARD DEVIATIONS BELOW ARE AS THE 1984 PROGRAM COMPUTED THEM, WITH CONJUGATED DERIVATIVES."
+        yield (
+            "STANDARD DEVIATIONS BELOW ARE AS THE 1984 PROGRAM COMPUTED THEM, WITH CONJUGATED"
+            " DERIVATIVES."
+        )
         yield "THEY ARE WRONG, AND SERVE ONLY FOR COMPARISON WITH OLD PRINTOUTS."
     else:
-        yield "STANDARD DEVIATIONS BELOW ARE THE RIGHT ONES. FOR THOSE OF A 1984 PRINTOUT, USE --as-1984."
+        yield (
+            "STANDARD DEVIATIONS BELOW ARE THE RIGHT ONES. FOR THOSE OF A 1984 PRINTOUT, USE"
+            " --as-1984."
+        )
     values = np.stack([ours.reading, ours.predicted, ours.known, ours.corrected])
     yield from _table("REFLECTION COEFFICIENT", ours.names, values, ours.corrected_sd)
     yield from _table("IMPEDANCE", ours.names, to_impedance(values, ours.z0), ours.corrected_z_sd)

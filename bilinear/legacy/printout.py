@@ -61,15 +61,15 @@ def read_printout(path: FilePath) -> list[PrintedFit]:
             raise InputError(f"{path}, line {number}: {error}") from None
     if not reader.fits:
         raise InputError(
-            f"{path}, line 1: No section of a STARPAC NLSS printout is found, such as 'ESTIMATES FROM "
-            "LEAST SQUARES FIT'. Give the printout as plain text."
+            f"{path}, line 1: No section of a STARPAC NLSS printout is found, such as 'ESTIMATES"
+            " FROM LEAST SQUARES FIT'. Give the printout as plain text."
         )
     ends = [fit.line for fit in reader.fits[1:]] + [len(lines)]
     for fit, end in zip(reader.fits, ends, strict=True):
         if not fit.observations or not {"rss", "s"} <= fit.totals.keys():
             raise InputError(
-                f"{path}, line {end}: The fit that starts at line {fit.line} ends before its estimates, "
-                "sums and degrees of freedom are all there. Give the whole printout."
+                f"{path}, line {end}: The fit that starts at line {fit.line} ends before its"
+                " estimates, sums and degrees of freedom are all there. Give the whole printout."
             )
     return reader.fits
 

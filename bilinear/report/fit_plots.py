@@ -161,12 +161,14 @@ def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
         raise InputError(f"'{term}' is not a term. {suggest(term, choices)}")
     fit, ax, order = calibration, axes_or_new(ax), np.argsort(calibration.frequency)
     frequency, marker = fit.frequency[order], "o" if len(order) <= 30 else ""
+    curves: list[tuple[str, Array, Array, Array]]
     if term == "residual_sd":
         from scipy.special import chdtri
 
         s, dof = fit.residual_sd[order], fit.dof[order]
         scale, label = prefixed(s, "residual sd", "")
-        curves = [("", s, *(s * np.sqrt(dof / chdtri(dof, p)) for p in (0.025, 0.975)))]
+        low, high = (s * np.sqrt(dof / chdtri(dof, p)) for p in (0.025, 0.975))
+        curves = [("", s, low, high)]
         failed = fit._bits[order] & (Flag.outlier | Flag.inconsistent) > 0
         if failed.any():
             ax.plot(

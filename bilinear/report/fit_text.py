@@ -51,7 +51,7 @@ def fit_blocks(fit: Fit) -> list[Block]:
         order = worst_first(fit)
         blocks += [sweep_table(fit), "Worst frequencies:", worst_table(fit, order[:5])]
         shown = order[fit.converged[order]][:1]
-    for at in shown:
+    for at in shown.tolist():
         title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
         if not fit.converged[at]:
             blocks += [title, "No fit (singular)."]
@@ -78,7 +78,10 @@ def parameter_table(fit: Fit, at: int) -> TextTable:
 def statistics(fit: Fit, at: int) -> str:
     if not fit.dof[at]:
         return "The fit is exact: with 0 degrees of freedom, it cannot test itself."
-    text = f"Residual standard deviation {brief(fit.residual_sd[at], '', 3)}, {fit.dof[at]} degrees of freedom."
+    text = (
+        f"Residual standard deviation {brief(fit.residual_sd[at], '', 3)}, {fit.dof[at]} degrees of"
+        " freedom."
+    )
     if fit.noise_model == "stated":
         text += f" Chi-square {brief(fit.chi_square[at], '', 3)}, p = {brief(fit.p_value[at])}."
     elif not np.isnan(fit.p_value[at]):

@@ -45,7 +45,8 @@ def verification_blocks(result: Verification) -> list[Block]:
     verdicts = [
         f"{verdict.name}: {'PASS' if verdict.passed else 'FAIL'}"
         + (
-            f". {verdict.failures} of {verdict.frequencies:,} frequencies fail; chance allows {verdict.allowed}"
+            f". {verdict.failures} of {verdict.frequencies:,} frequencies fail; chance allows"
+            f" {verdict.allowed}"
             + (
                 ", but one is too far off for chance"
                 if not verdict.passed and verdict.failures <= verdict.allowed
@@ -97,11 +98,16 @@ def plan_blocks(plan: Plan, near: str | None) -> list[Block]:
         [name, *cells(u)] for name, u in sorted(plan.without.items(), key=lambda item: -item[1])
     ]
     return [
-        f"== {describe_sweep(plan.frequency)} ==\nStandard uncertainty to expect {target}, at the present noise.",
+        (
+            f"== {describe_sweep(plan.frequency)} ==\nStandard uncertainty to expect {target}, at"
+            " the present noise."
+        ),
         TextTable(["standards", "u", "ratio", "best subset"], best, remarks=True),
-        "The search was exhaustive."
-        if searched
-        else "* The search was not exhaustive: a better subset may exist.",
+        (
+            "The search was exhaustive."
+            if searched
+            else "* The search was not exhaustive: a better subset may exist."
+        ),
         TextTable(["without", "u", "ratio"], losses),
     ]
 
@@ -115,7 +121,8 @@ def comparison_blocks(result: Comparison) -> list[Block]:
     unit = result.unit
     kind = "the pilot's mean" if result.method == "pilot" else "the weighted mean"
     lines = [
-        f"Reference value, {kind}: {plus_minus(result.reference, result.expanded_reference, unit)} (k = 2)."
+        f"Reference value, {kind}: {plus_minus(result.reference, result.expanded_reference, unit)}"
+        " (k = 2)."
     ]
     if result.drift is not None:
         lines.append(f"Corrected for a drift of {brief(result.drift, unit, 4)} a day.")
@@ -126,8 +133,9 @@ def comparison_blocks(result: Comparison) -> list[Block]:
         )
     if result.stable is not None:
         lines.append(
-            f"The pilot's values span {brief(result.stability_change, unit)}, against a limit of "
-            f"{brief(result.stability_limit, unit, 3)}: {'stable' if result.stable else 'NOT stable'}."
+            f"The pilot's values span {brief(result.stability_change, unit)}, against a limit of"
+            f" {brief(result.stability_limit, unit, 3)}:"
+            f" {'stable' if result.stable else 'NOT stable'}."
         )
     rows = [
         [

@@ -82,7 +82,9 @@ def write_report(
     environment.tests["section"] = lambda item: isinstance(item, Section)
     origins = [fit.standards._provenance, *([] if readings is None else [readings._provenance])]
     html = environment.get_template("page.html").render(
-        summary=f"{counted(len(fit._pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}",
+        summary=(
+            f"{counted(len(fit._pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
+        ),
         verdict=verdict(fit, page.shown),
         flags=flags,
         sections=page.sections,
@@ -137,7 +139,10 @@ class _Page:
             self._draw(f"{term} over frequency", fit_plots.term_sweep, _CURVE, fit, term)
             for term in terms
         ]
-        remark = "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds others."
+        remark = (
+            "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds"
+            " others."
+        )
         worst_section = Section("Worst frequencies", [fit_text.worst_table(fit, worst), remark])
         self.sections.append(
             Section(
@@ -198,7 +203,8 @@ class _Page:
         )
         if len(listed) < len(readings):
             section.items.append(
-                f"These are {len(listed)} of {len(readings):,} results; bilinear correct gives them all."
+                f"These are {len(listed)} of {len(readings):,} results; bilinear correct gives them"
+                " all."
             )
         sweeps = {
             name: rows

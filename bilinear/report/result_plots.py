@@ -61,7 +61,7 @@ def device_sweep(
     coverage: float | None = None,
     k: float | None = None,
 ) -> Axes:
-    """Part 0 or 1 of one device over frequency, raw and corrected, with its expanded uncertainty."""
+    """Part 0 or 1 of one device over frequency, raw and corrected, with its ± U band."""
     ax, shown = axes_or_new(ax), pair_named(pair)
     result, order = (
         correct(calibration, readings, shown, interpolate),
@@ -125,11 +125,11 @@ def device_ellipse(
     first, second = Covariance.from_matrix(budget.covariance).errors
     outline = ellipse.k * (first * np.cos(angle) + second * np.sin(angle))
     scales = []
-    for set_label, part, unit, u in zip(
-        (ax.set_xlabel, ax.set_ylabel), budget.parts, budget.units, budget.u, strict=True
+    for axis, part, unit, u in zip(
+        (ax.xaxis, ax.yaxis), budget.parts, budget.units, budget.u, strict=True
     ):
         scale, label = prefixed([ellipse.k * u], f"{part_name(part)} − corrected", unit)
-        set_label(label, fontsize=FONT_SIZE)
+        axis.set_label_text(label, fontsize=FONT_SIZE)
         scales.append(scale)
     ax.fill(
         outline.real / scales[0],
@@ -194,7 +194,8 @@ def equivalence(comparison: Comparison, ax: Axes | None = None) -> Axes:
     for chosen, marker, colour in ((~failed, "o", BLUE), (failed, "D", RED)):
         if chosen.any():
             ax.errorbar(
-                places[chosen], result.difference[chosen] / scale, result.expanded_difference[chosen] / scale,
+                places[chosen], result.difference[chosen] / scale,
+                result.expanded_difference[chosen] / scale,
                 fmt=marker, color=colour, markersize=4, capsize=3, linewidth=1,
             )  # fmt: skip
     ax.set_xticks(

@@ -185,5 +185,8 @@ def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[Block]:
     )
     return [
         TextTable([f"{percent(run.coverage)} interval", *budget.parts], rows),
-        f"Monte Carlo, {run.trials:,} trials, seed {run.seed}.{failed} The first-order result {verdict}",
+        (
+            f"Monte Carlo, {run.trials:,} trials, seed {run.seed}.{failed} The first-order result"
+            f" {verdict}"
+        ),
     ]

@@ -1,4 +1,4 @@
-"""What the plots share: colours, axes with SI prefixes, and labels that keep clear of each other."""
+"""What the plots share: colours, axes with SI prefixes, and labels that keep apart."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ def label_points(ax: Axes, points: Array, names: Sequence[str]) -> None:
             plain_text(name, 24), (point.real, point.imag), (0, 0), textcoords="offset points",
             fontsize=FONT_SIZE, ha="center", va="center",
         )  # fmt: skip
-        size = label.get_window_extent().size + 2 * pixels
+        size = np.array(label.get_window_extent().size) + 2 * pixels
         outward = np.angle(point)
         best: tuple[float, Any, Any] = (math.inf, None, None)
         for reach in range(4, 120, 7):

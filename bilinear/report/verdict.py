@@ -69,12 +69,16 @@ def _beyond_chance(fit: Fit, flag: Flag) -> bool:
 def _consistency(fit: Fit, tested: Array, inconsistent: bool) -> str:
     if not tested.any():
         if (fit._pooled.problem.redundancy <= 0).all():
-            return "It cannot be tested: these standards fit exactly, whatever their errors. Add one more."
+            return (
+                "It cannot be tested: these standards fit exactly, whatever their errors. Add one"
+                " more."
+            )
         s = fit.residual_sd[~np.isnan(fit.residual_sd)]
         span = " to ".join(dict.fromkeys(brief(x) for x in (s.min(), s.max())))
         return (
-            f"There is no independent test, as the readings have no stated uncertainty and no differing "
-            f"repeats. Their scatter about the fit, {span} in Γ, is taken as the meter's noise."
+            "There is no independent test, as the readings have no stated uncertainty and no"
+            f" differing repeats. Their scatter about the fit, {span} in Γ, is taken as the meter's"
+            " noise."
         )
     test = "χ² test" if fit.noise_model == "stated" else "lack-of-fit test"
     failures = np.count_nonzero(fit._bits & Flag.inconsistent)
@@ -83,7 +87,10 @@ def _consistency(fit: Fit, tested: Array, inconsistent: bool) -> str:
         return f"No. The {test} fails at {where}."
     if failures:
         return f"Yes. The {test} fails at {where}, which chance explains."
-    return f"Yes. The {test} passes at {counted(int(tested.sum()), 'frequency')} (least p = {brief(np.nanmin(fit.p_value))})."
+    return (
+        f"Yes. The {test} passes at {counted(int(tested.sum()), 'frequency')} (least p ="
+        f" {brief(np.nanmin(fit.p_value))})."
+    )
 
 
 def _suspicion(fit: Fit, outlying: bool) -> str:
@@ -92,10 +99,10 @@ def _suspicion(fit: Fit, outlying: bool) -> str:
     if outlying:
         return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit."
     if any(fit.outliers):
-        count = np.count_nonzero(fit._bits & Flag.outlier)
+        count = int(np.count_nonzero(fit._bits & Flag.outlier))
         return (
-            f"No. One is flagged at {counted(count, 'frequency')}, where chance alone would give about "
-            f"{brief(by_chance(fit, Flag.outlier))}."
+            f"No. One is flagged at {counted(count, 'frequency')}, where chance alone would give"
+            f" about {brief(by_chance(fit, Flag.outlier))}."
         )
     return "No. Leaving each out in turn shows none that disagrees."
 
@@ -112,7 +119,8 @@ def _expectation(fit: Fit, shown: list[int]) -> str:
         amount = f"{bound * 1e6:g} ppm" if bound < 1e-4 else f"{bound * 100:g} %"
         sentences.append(
             typeset(
-                f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from {brief(good[0], 'ohm')} to {brief(good[-1], 'ohm')}."
+                f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from"
+                f" {brief(good[0], 'ohm')} to {brief(good[-1], 'ohm')}."
             )
         )
     if not sentences:

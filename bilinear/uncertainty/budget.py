@@ -15,7 +15,7 @@ from bilinear.uncertainty.coverage import (
 )
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
-from bilinear.uncertainty.rounding import plus_minus
+from bilinear.uncertainty.rounding import named_figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Budget:
     frequency: float | None = None
     combine: str = "covariance"
     sensitivity_of: str = "y"
-    """What the rows' sensitivities are derivatives of: the function's y, or a device's Z, Y or S."""
+    """What the rows' sensitivities are derivatives of: a function's y, or Z, Y or S."""
     monte_carlo: MonteCarlo | None = None
 
     @property
@@ -107,8 +107,7 @@ class Budget:
         return totals
 
     def __repr__(self) -> str:
-        figures = zip(self.parts, self.value, self.u, self.units, strict=True)
-        text = ", ".join(f"{part} = {plus_minus(*figure)}" for part, *figure in figures)
+        text = named_figures(self.parts, self.value, self.u, self.units)
         return f"<Budget {self.name!r}: {text} (standard uncertainty), {len(self.rows)} rows>"
 
 

@@ -18,7 +18,7 @@ UNIT_STEPS = np.array([[1], [1j]])
 
 @quiet
 def errors_from(u: Array, corr: Any = 0.0) -> Array:
-    """Errors, shape (2, …), from standard uncertainties (…, 2) of Re and Im and their correlation."""
+    """Errors, shape (2, …), from the u (…, 2) of Re and Im and their correlation."""
     first = complex_from(u[..., 0], corr * u[..., 1])
     return np.stack([first, complex_from(0, u[..., 1] * np.sqrt(1 - np.square(corr)))])
 
@@ -113,7 +113,8 @@ class Covariance:
     @property
     def u(self) -> Array:
         """Standard uncertainties, shape (…, 2)."""
-        return np.sqrt(np.maximum(np.stack([self.xx, self.yy], axis=-1), 0))
+        u: Array = np.sqrt(np.maximum(np.stack([self.xx, self.yy], axis=-1), 0))
+        return u
 
     @property
     @quiet

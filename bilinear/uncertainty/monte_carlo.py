@@ -64,7 +64,7 @@ class Trials:
         u: Array,
         coverage: float,
     ) -> MonteCarlo:
-        """Run `trial`, which gives (m, trials) results, against the first-order intervals (m, 2)."""
+        """Run `trial`, which gives (m, trials) results, against first-order intervals (m, 2)."""
         generator = np.random.default_rng(self.seed)
         results = np.empty((len(u), int(self.count)))
         for block in blocks(int(self.count), batch):

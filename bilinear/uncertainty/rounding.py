@@ -1,7 +1,9 @@
 """Numbers for people: two digits of the uncertainty, and the value to the same place."""
 
 import math
+from collections.abc import Iterable
 
+from bilinear.arrays import Array
 from bilinear.impedance.units import si_prefix, with_prefix
 
 UNKNOWN = "-"
@@ -36,6 +38,12 @@ def plus_minus(value: float, u: float, unit: str = "", sign: str = "+/-") -> str
     value_text, u_text, unit_text = rounded(value, u, unit)
     spread = "" if u_text == UNKNOWN else f" {sign} {u_text}"
     return f"{value_text}{spread} {unit_text}".strip()
+
+
+def named_figures(parts: Iterable[str], values: Array, u: Array, units: Iterable[str]) -> str:
+    """'cp = 1.00016 +/- 0.00012 nF, d = 0.0020 +/- 0.0001'."""
+    texts = map(plus_minus, values, u, units)
+    return ", ".join(f"{part} = {text}" for part, text in zip(parts, texts, strict=True))
 
 
 def brief(value: float | None, unit: str = "", digits: int = 2) -> str:
