@@ -61,13 +61,29 @@ def allocated(work: Work) -> int:
 
 
 def row(work: str, ours: str, peer: str, result: str, target: str, met: bool) -> None:
-    print(
-        f"| {work} | {ours} | {peer} | {result} | {target} | {'yes' if met else 'NO'} |", flush=True
-    )
+    cells = (work, ours, peer, result, target, "yes" if met else "NO")
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def ms(seconds: float) -> str:
-    return f"{1e3 * seconds:.1f} ms" if seconds < 0.1 else f"{seconds:.2f} s"
+def duration(seconds: float) -> str:
+    if seconds < 1e-3:
+        return f"{1e6 * seconds:.3g} µs"
+    return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def against(work: str, ours: float, peer: str, theirs: float, most: float) -> None:
+    """A row for a time that may be at `most` this fraction of the peer's."""
+
+    def ratio(fraction: float) -> str:
+        return f"{1 / fraction:.0f}× faster" if most < 0.1 else f"{fraction:.2g}× its time"
+
+    met = ours <= most * theirs
+    row(work, duration(ours), f"{peer}, {duration(theirs)}", ratio(ours / theirs), ratio(most), met)
+
+
+def within(work: str, seconds: float, megabytes: float, most: tuple[float, float]) -> None:
+    met = seconds < most[0] and megabytes < most[1]
+    row(work, f"{duration(seconds)}, {megabytes:.3g} MB", "", "", f"{most[0]} s, {most[1]} MB", met)
 
 
 def fitting(standards: bl.Standards) -> Work:
@@ -80,44 +96,15 @@ def fitting(standards: bl.Standards) -> Work:
 
 
 def fits() -> None:
-    plain = sweep(1601)
-    ours, stated, skrf = timed(
-        fitting(plain), fitting(sweep(1601, stated=True)), peers.scikit_rf(plain), rounds=41
-    )
-    row(
-        "`residual` fit",
-        ms(ours),
-        f"scikit-rf {ms(skrf)}",
-        f"{ours / skrf:.2f}× its time",
-        "1×",
-        ours <= skrf,
-    )
-    (loop,) = timed(peers.lmfit_loop(plain), rounds=1)
-    row(
-        "`residual` fit",
-        ms(ours),
-        f"lmfit loop {ms(loop)}",
-        f"{loop / ours:.0f}× faster",
-        "200×",
-        loop >= 200 * ours,
-    )
-    row(
-        "`stated` fit",
-        ms(stated),
-        f"scikit-rf {ms(skrf)}",
-        f"{stated / skrf:.2f}× its time",
-        "3×",
-        stated <= 3 * skrf,
-    )
-    ours, vna = timed(fitting(plain), peers.libvna(plain), rounds=41)
-    row(
-        "`residual` fit",
-        ms(ours),
-        f"libvna {ms(vna)}",
-        f"{ours / vna:.2f}× its time",
-        "1× (stretch)",
-        ours <= vna,
-    )
+    plain, stated = sweep(1601), sweep(1601, stated=True)
+    for work, standards, peer, prepare, most, rounds in (
+        ("`residual` fit", plain, "scikit-rf", peers.scikit_rf, 1, 61),
+        ("`residual` fit", plain, "libvna", peers.libvna, 1, 61),
+        ("`residual` fit", plain, "lmfit loop", peers.lmfit_loop, 1 / 200, 5),
+        ("`stated` fit", stated, "scikit-rf", peers.scikit_rf, 3, 61),
+    ):
+        ours, theirs = timed(fitting(standards), prepare(standards), rounds=rounds)
+        against(work, ours, peer, theirs, most)
 
 
 def devices(calibration: bl.Calibration, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -132,15 +119,7 @@ def corrections(folder: Path) -> None:
     ours, gtc = timed(
         partial(calibration.correct, z, frequency), peers.gtc(calibration, z[:2000]), rounds=5
     )
-    ours, gtc = 1e6 * ours / MILLION, 1e6 * gtc / 2000
-    row(
-        "correct, a reading",
-        f"{ours:.2f} µs",
-        f"GTC {gtc:.0f} µs",
-        f"{gtc / ours:.0f}× faster",
-        "300×",
-        gtc >= 300 * ours,
-    )
+    against("correct, each of a million", ours / MILLION, "GTC", gtc / 2000, 1 / 300)
 
     cal, readings = folder / "cal.json", folder / "readings.csv"
     calibration.save(cal)
@@ -150,61 +129,28 @@ def corrections(folder: Path) -> None:
         [frequency, result.values, result.u, result.corr, result.dof, result.expanded()]
     )
     arguments = command("correct", cal, readings, "-o", folder / "out.csv")
-    ours, savetxt = timed(
-        process(arguments),
-        partial(np.savetxt, folder / "numbers.csv", numbers, delimiter=","),
-        rounds=3,
-    )
+    write = partial(np.savetxt, folder / "numbers.csv", numbers, delimiter=",")
+    ours, savetxt = timed(process(arguments), write, rounds=3)
+    against("`correct`, a million CSV rows", ours, "`savetxt`", savetxt, 1)
     peak = peak_megabytes(arguments)
-    result_text, met = f"{ours / savetxt:.2f}× its time", ours <= savetxt and peak < 1000
-    row(
-        "`correct`, a million rows",
-        f"{ms(ours)}, {peak:.0f} MB",
-        f"`savetxt` {ms(savetxt)}",
-        result_text,
-        "1×, 1 GB",
-        met,
-    )
+    row("`correct`, a million CSV rows", f"{peak:.0f} MB", "", "", "1000 MB", peak < 1000)
 
     bl.write_results(bl.Readings(z[:1601], frequency[:1601]), readings)
-    (seconds,) = timed(
-        process(command("report", cal, readings, "-o", folder / "report.html")), rounds=1
-    )
-    size = (folder / "report.html").stat().st_size / 1e6
-    row(
-        "`report`, 1,601 frequencies",
-        f"{ms(seconds)}, {size:.1f} MB",
-        "",
-        "",
-        "10 s, 5 MB",
-        seconds < 10 and size < 5,
-    )
+    page = folder / "report.html"
+    (seconds,) = timed(process(command("report", cal, readings, "-o", page)), rounds=1)
+    within("`report` and its file's size", seconds, page.stat().st_size / 1e6, (10, 5))
 
 
 def nbs(folder: Path) -> None:
     cal = folder / "nbs.json"
     fit = process(command("fit", NBS / "standards.csv", "-o", cal))
     ours, lmfit = timed(fit, process([sys.executable, "-c", "import lmfit"]), rounds=7)
-    row(
-        "`fit` on the NBS table",
-        ms(ours),
-        f"`import lmfit` {ms(lmfit)}",
-        f"{ours / lmfit:.2f}× its time",
-        "0.5×",
-        ours <= lmfit / 2,
-    )
+    against("`fit` on the NBS table", ours, "`import lmfit`", lmfit, 0.5)
     arguments = command(
         "budget", cal, NBS / "readings.csv", "--name", "5 uH", "--monte-carlo", MILLION
     )
-    (seconds,), peak = timed(process(arguments), rounds=1), peak_megabytes(arguments)
-    row(
-        "a million Monte Carlo trials",
-        f"{ms(seconds)}, {peak:.0f} MB",
-        "",
-        "",
-        "10 s, 500 MB",
-        seconds < 10 and peak < 500,
-    )
+    (seconds,) = timed(process(arguments), rounds=1)
+    within("a million Monte Carlo trials", seconds, peak_megabytes(arguments), (10, 500))
 
 
 def scaling() -> None:
@@ -220,12 +166,12 @@ def scaling() -> None:
     }
     for name, make in cases.items():
         small, large = make(1), make(10)
-        short, long = timed(small, large, rounds=9)
+        short, long = timed(small, large, rounds=21)
         memory = allocated(large) / allocated(small)
         result = f"{long / short:.1f}× time, {memory:.1f}× memory"
         row(
             f"10× {name}",
-            f"{ms(short)} to {ms(long)}",
+            f"{duration(short)} to {duration(long)}",
             "",
             result,
             "12×",

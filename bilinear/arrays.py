@@ -1,6 +1,7 @@
 """Array types and helpers that every layer uses."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,16 @@ def blocks(length: int, size: int) -> Iterator[slice]:
     count = max(-(-length // max(size, 1)), 1)
     for block in range(count):
         yield slice(block * length // count, (block + 1) * length // count)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each fit's temporaries back, only to fault them in again.
+
+    Freeing one large, untouched block raises its threshold for that (see M_MMAP_THRESHOLD in
+    mallopt(3)). Elsewhere this does nothing.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def checked(

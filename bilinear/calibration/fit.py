@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bilinear.arrays import Array, Complex, Real, quiet
+from bilinear.arrays import Array, Complex, Real, keep_freed_memory, quiet
 from bilinear.calibration import diagnostics, singular, solver
 from bilinear.calibration.flags import INCONSISTENT_LEVEL, Flag, flag_names
 from bilinear.calibration.influence import Influence, influences, merged, parameter_covariance
@@ -94,6 +94,7 @@ class Fit:
     @classmethod
     @quiet
     def _solve(cls, standards: Standards, options: Options) -> Self:
+        keep_freed_memory()
         pooled = pool(standards, options)
         problem = pooled.problem
         if options.fix:

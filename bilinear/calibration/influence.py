@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array
+from bilinear.arrays import Array, blocks
 from bilinear.calibration.linearisation import Linearisation
 from bilinear.calibration.pooling import Source
-from bilinear.impedance.error_map import to_parameters, to_terms
+from bilinear.impedance.error_map import to_terms
+
+_BLOCK = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +45,18 @@ def influences(
     return found
 
 
-def _factor(found: Sequence[Influence]) -> Array:
+def _factor(found: Sequence[Influence], part: slice = slice(None)) -> Array:
     """(F, 6, k), with covariance = factor·factorᵀ."""
-    errors = np.concatenate([influence.errors for influence in found], axis=1)
-    return np.ascontiguousarray(to_parameters(errors).transpose(2, 0, 1))
+    errors = np.concatenate([influence.errors[..., part] for influence in found], axis=1)
+    real = np.ascontiguousarray(errors).view(float).reshape(*errors.shape, 2)
+    return real.transpose(2, 0, 3, 1).reshape(errors.shape[2], 6, -1)
 
 
 def parameter_covariance(found: Sequence[Influence]) -> Array:
-    factor = _factor(found)
-    covariance: Array = factor @ factor.transpose(0, 2, 1)
+    covariance = np.empty((found[0].errors.shape[2], 6, 6))
+    for part in blocks(len(covariance), _BLOCK):
+        factor = _factor(found, part)
+        np.matmul(factor, factor.transpose(0, 2, 1), out=covariance[part])
     return covariance
 
 

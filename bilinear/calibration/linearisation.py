@@ -44,10 +44,9 @@ class Linearisation:
     def __init__(self, problem: Problem, terms: Array, weights: Weights | None = None) -> None:
         self.problem, self.terms = problem, terms
         self.weights = weights or problem.weights(terms)
-        self.predicted = error_map.forward(terms, problem.known)
+        self.predicted, jacobian = error_map.forward_with_jacobian(terms, problem.known)
         self.white = self.weights.whiten(problem.mean - self.predicted)
         self.cost = sum_of_squares(self.white)
-        jacobian = error_map.forward_jacobian(terms, problem.known, self.predicted)
         columns = design_matrix(jacobian, self.weights, problem.free)
         self.factors, self._projection = orthogonalise(columns, self.white)
 

@@ -38,19 +38,21 @@ def slope(terms: Array, actual: Array) -> Array:
     return derivative
 
 
-def forward_jacobian(terms: Array, actual: Array, reading: Array) -> Array:
-    """∂Γ₁/∂(α, β, γ) = (Γ₂, 1, −Γ₁Γ₂)/(γΓ₂ + 1), on a new first axis. Γ₁ is `forward` of Γ₂."""
-    jacobian = np.empty((3, *reading.shape), complex)
-    np.reciprocal(terms[2] * actual + 1, out=jacobian[1])
+def forward_with_jacobian(terms: Array, actual: Array) -> tuple[Array, Array]:
+    """Γ₁, and ∂Γ₁/∂(α, β, γ) = (Γ₂, 1, −Γ₁Γ₂)/(γΓ₂ + 1) on a new first axis."""
+    denominator = terms[2] * actual + 1
+    jacobian = np.empty((3, *denominator.shape), complex)
+    np.reciprocal(denominator, out=jacobian[1])
     np.multiply(jacobian[1], actual, out=jacobian[0])
+    reading = (terms[0] * actual + terms[1]) * jacobian[1]
     np.multiply(jacobian[0], -reading, out=jacobian[2])
-    return jacobian
+    return reading, jacobian
 
 
 def inverse_jacobian(terms: Array, actual: Array) -> tuple[Array, Array]:
     """∂Γ₂/∂(α, β, γ) on a new first axis, and ∂Γ₂/∂Γ₁, for the reading that corrects to Γ₂."""
     by_reading = 1 / slope(terms, actual)
-    return forward_jacobian(terms, actual, forward(terms, actual)) * -by_reading, by_reading
+    return forward_with_jacobian(terms, actual)[1] * -by_reading, by_reading
 
 
 def to_parameters(terms: Array) -> Array:

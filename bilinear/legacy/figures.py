@@ -96,8 +96,7 @@ def figures(fit: Fit, at: int, as_1984: bool) -> Figures:
     known, reading = (
         to_reflection(z[at, columns], z0) for z in (standards.value, standards.reading)
     )
-    predicted = error_map.forward(terms, known)
-    jacobian = error_map.forward_jacobian(terms, known, predicted)
+    predicted, jacobian = error_map.forward_with_jacobian(terms, known)
     free, s = fit._pooled.problem.free, float(fit.residual_sd[at])
     real_columns = parts(np.stack([jacobian, 1j * jacobian], axis=1)).reshape(6, -1)[free]
     diagonal = np.diag(qr(real_columns.T, mode="r", pivoting=True)[0])
