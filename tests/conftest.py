@@ -1,0 +1,55 @@
+import hypothesis
+import matplotlib
+import pytest
+
+import bilinear as bl
+from bilinear.cli.main import main
+from tests.support import EXAMPLE, EXAMPLE_NOISE, EXAMPLE_SWEEPS, NBS, Outcome
+
+matplotlib.use("Agg")
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(capsys):
+    """The command line, in this process."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def nbs():
+    return bl.fit(bl.read_standards(NBS / "standards.csv"))
+
+
+@pytest.fixture(scope="session")
+def nbs_readings():
+    return bl.read_readings(NBS / "readings.csv")
+
+
+@pytest.fixture(scope="session")
+def nbs_file(nbs, tmp_path_factory):
+    path = tmp_path_factory.mktemp("nbs") / "nbs.json"
+    nbs.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def example():
+    return bl.fit(bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml"), noise=EXAMPLE_NOISE)

@@ -1,0 +1,107 @@
+"""The tests of a fit, against their textbook forms and their false-alarm rates."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bilinear as bl
+from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
+from tests.support import changed, stated_standards, write
+
+
+def plain_standards(which, frequencies, sd=1e-3):
+    reading = noisy(np.random.default_rng(0), shown(np.tile(TEN[which], (frequencies, 1))), sd)
+    names = [f"S{i}" for i in which]
+    return bl.Standards(1e3 * np.arange(1, frequencies + 1), TEN[which], reading, names=names)
+
+
+def moved(standards, name, step):
+    shift = step * (np.array(standards.names) == name)
+    return changed(standards, reading=impedance(reflection(standards.reading) + shift))
+
+
+def rate(calibration, flag):
+    return np.mean([flag in flags for flags in calibration.flags])
+
+
+SOUND = {
+    "residual": lambda: plain_standards([*range(10), 1, 1, 5], 4000),
+    "stated": lambda: stated_standards(which=[*range(10), 1, 1, 5], frequencies=4000),
+}
+
+
+@pytest.mark.parametrize("model", SOUND)
+def test_a_sound_calibration_is_flagged_at_the_stated_levels(model):
+    calibration = bl.fit(SOUND[model]())
+    assert stats.kstest(calibration.p_value, "uniform").pvalue > 0.01
+    assert rate(calibration, "inconsistent") < 0.003
+    assert 0.005 < rate(calibration, "outlier") < 0.015
+    assert_allclose(calibration.standardized_residuals.std(axis=0), 1, atol=0.05)
+    assert_allclose(calibration.leverage[:, :10].sum(axis=1), 3)
+
+
+def test_uncertain_standards_are_not_a_lack_of_fit():
+    rng, which = np.random.default_rng(1), np.repeat(range(6), 8)
+    u_value = lopsided_u(TEN, 3e-4)
+    reading = noisy(rng, shown(TEN + normal(rng, (500, 10), u_value))[:, which], 1e-4)
+    exact = bl.Standards(np.arange(1, 501), TEN[which], reading, names=list(map(str, which)))
+    assert rate(bl.fit(exact), "inconsistent") > 0.9
+    p_value = bl.fit(changed(exact, u_value=u_value[which])).p_value
+    assert (p_value < 0.05).mean() < 0.07
+
+
+def test_lack_of_fit_is_the_f_test():
+    standards = plain_standards([0, 0, 1, 1, 1, 4, 8, 8], 1)
+    calibration, read = bl.fit(standards), reflection(standards.reading[0])
+    groups = [read[np.array(standards.names) == name] for name in set(standards.names)]
+    pure = sum((abs(group - group.mean()) ** 2).sum() for group in groups)
+    expected = stats.f.sf(((calibration.rss[0] - pure) / 2) / (pure / 8), 2, 8)
+    assert calibration.p_value[0] == pytest.approx(expected)
+
+
+def test_chi_square_is_on_2n_minus_6():
+    calibration = bl.fit(stated_standards(which=[*range(10), 1]))
+    assert calibration.p_value[0] == pytest.approx(stats.chi2.sf(calibration.chi_square[0], 16))
+
+
+def test_leaving_one_out_is_the_f_test_of_a_refit(nbs):
+    for at in np.flatnonzero(~np.isnan(nbs.standards.value[0])):
+        name, p = nbs.standards.names[at], nbs.outlier_p[0, at]
+        rest = bl.fit(nbs.standards, exclude=name).rss[0]
+        assert p == pytest.approx(
+            stats.f.sf((nbs.rss[0] - rest) / 2 / (rest / 12), 2, 12), rel=0.02
+        )
+
+
+@pytest.mark.parametrize("step", [0.03, 0.7j])
+@pytest.mark.parametrize("stated", [False, True])
+def test_a_wrong_standard_is_named_and_kept(stated, step):
+    sound = stated_standards(frequencies=20) if stated else plain_standards(list(range(10)), 20)
+    calibration = bl.fit(moved(sound, "S7", step))
+    assert set(calibration.outliers) == {"S7"}
+    assert (calibration.dof == 14).all()
+    assert rate(calibration, "inconsistent") == stated
+
+
+def test_among_four_standards_none_can_be_named():
+    calibration = bl.fit(moved(stated_standards(which=[0, 1, 4, 8]), "S1", 0.05))
+    assert calibration.flags == (("inconsistent",),)
+
+
+def test_q_near_its_pole_is_nonlinear(nbs):
+    nearly_lossless = shown(np.array(0.01 - 40j), (nbs.alpha[1], nbs.beta[1], nbs.gamma[1]))
+    assert nbs.correct(nearly_lossless, 1e7, pair="cs-q").flags == (("nonlinear",),)
+    assert nbs.correct(nearly_lossless, 1e7, pair="cs-d").flags == ((),)
+
+
+def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
+    standards = plain_standards(list(range(10)), 500)
+    lines = ["standard,frequency_hz,standard_r,standard_x,reading_r,reading_x"]
+    for f, readings in zip(standards.frequency, standards.reading, strict=True):
+        for name, z, read in zip(standards.names, TEN, readings, strict=True):
+            lines.append(f"{name},{f},{z.real},{z.imag},{read.real},{read.imag}")
+    outcome = run("fit", write("s.csv", "\n".join(lines)))
+    assert len(outcome.out.splitlines()) < 60
+    assert "Worst frequencies" in outcome.out
+    assert "Chance alone would flag about 5.0 of the frequencies" in outcome.words

@@ -1,0 +1,109 @@
+"""Budgets of a measurement function of the user's own."""
+
+import math
+
+import GTC
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bilinear as bl
+from tests.support import refusal
+
+
+def test_the_suncal_resistance_transfer():
+    def ratio(value, scatter, dof, *others):
+        parts = [bl.Component(f"u{i}", u) for i, u in enumerate(others)]
+        return bl.Input(value, scatter, dof=dof, components=parts)
+
+    a1 = ratio(
+        10.00032667, 3.3001e-7, 11038, 3.5001e-7, 5.0002e-8, 5.0002e-8, 2.8868e-9, 1.5e-7, 5.0002e-7
+    )
+    a2 = ratio(10.00035010, 2.7001e-7, 15886, 5.0002e-8, 2.8869e-9, 4.0001e-7, 5.0002e-8)
+    budget = bl.budget(
+        lambda a1, a2: 9999.9762 * a2 / a1, {"a1": a1, "a2": a2}, monte_carlo=200_000
+    )
+    # The two ratios are printed to 5e-9, and each has a sensitivity of 1000.
+    assert budget.value[0] == pytest.approx(9999.999629, abs=1e-5)
+    assert budget.u[0] == pytest.approx(0.00086419, abs=1e-8)
+    assert [round(100 * share[0], 2) for share in budget.shares().values()] == [68.14, 31.86]
+    assert {round(row.sensitivity.real, 2) for row in budget.rows} == {-999.97, 999.96}
+    assert budget.dof[0] == pytest.approx(395856.5, rel=0.01)
+    assert budget.expanded[0] == pytest.approx(0.0016938, abs=1e-7)
+    assert budget.monte_carlo.tolerance[0] == pytest.approx(5e-5)
+    assert budget.monte_carlo.validated
+
+
+def test_complex_inputs_agree_with_gtc():
+    def function(z, c):
+        return z / (1 + 2j * math.pi * 1e6 * c * z)
+
+    inputs = {"z": bl.Input(80 + 300j, (0.2, 0.5), corr=0.3), "c": bl.Input(2e-10, 1e-12)}
+    ours = bl.budget(function, inputs)
+    theirs = function(GTC.ucomplex(80 + 300j, (0.04, 0.03, 0.03, 0.25)), GTC.ureal(2e-10, 1e-12))
+    assert complex(*ours.value) == pytest.approx(GTC.value(theirs))
+    assert_allclose(ours.covariance.ravel(), GTC.variance(theirs), rtol=1e-8)
+
+
+@pytest.mark.parametrize("r", [-0.8, 0.5])
+def test_correlated_inputs(r):
+    inputs = {"a": bl.Input(5.0, 0.3), "b": bl.Input(2.0, 0.4)}
+    budget = bl.budget(lambda a, b: a - b, inputs, correlation={("a", "b"): r}, monte_carlo=50_000)
+    expected = math.sqrt(0.25 - 0.24 * r)
+    assert budget.u[0] == pytest.approx(expected)
+    assert budget.monte_carlo.u[0] == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("component", "u", "end"),
+    [
+        (bl.Component("a", 1), 1, 1.960),
+        (bl.Component("a", 1, distribution="t", dof=5), 1, 2.571),
+        (bl.Component("a", limit=1, distribution="rectangular"), 3**-0.5, 0.95),
+        (bl.Component("a", limit=1, distribution="triangular"), 6**-0.5, 1 - 0.05**0.5),
+        (bl.Component("a", limit=1, distribution="u-shaped"), 2**-0.5, math.sin(0.475 * math.pi)),
+    ],
+    ids=lambda value: getattr(value, "distribution", ""),
+)
+def test_distributions(component, u, end):
+    budget = bl.budget(
+        lambda x: x, {"x": bl.Input(0.0, components=[component])}, monte_carlo=200_000
+    )
+    assert budget.u[0] == pytest.approx(u)
+    assert_allclose(budget.monte_carlo.interval[0], [-end, end], rtol=0.015)
+
+
+def test_a_square_at_its_vertex_fails_validation():
+    inputs = {"x": bl.Input(0.0, 0.005), "y": bl.Input(0.0, 0.005)}
+    budget = bl.budget(lambda x, y: x**2 + y**2, inputs, monte_carlo=200_000)
+    assert budget.flags == ("nonlinear",)
+    assert not budget.monte_carlo.validated
+    # The sum is exponential, with mean 2u².
+    assert budget.monte_carlo.shortest_interval[0, 1] == pytest.approx(
+        -5e-5 * math.log(0.05), rel=0.015
+    )
+
+
+def test_a_function_that_takes_no_arrays():
+    budget = bl.budget(lambda x: math.log(x), {"x": bl.Input(2.0, 0.01)}, monte_carlo=5000)
+    assert budget.u[0] == pytest.approx(0.005)
+    assert budget.monte_carlo.u[0] == pytest.approx(0.005, rel=0.04)
+
+
+def test_a_corrected_value_keeps_its_uncertainty_and_dof(nbs):
+    (z,) = nbs.inputs(20 + 30j, 1e6)
+    budget, result = bl.budget(lambda z: z, {"z": z}), nbs.correct(20 + 30j, 1e6)
+    assert_allclose(budget.u, result.u[0])
+    assert budget.dof.tolist() == [14, 14]
+    assert budget.flags == ("outlier",)
+    assert bl.budget(lambda a, b: a - b, {"a": z, "b": z}).u == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_bad_inputs():
+    three = {name: bl.Input(1.0, 0.1) for name in "abc"}
+    impossible = {("a", "b"): 0.9, ("b", "c"): 0.9, ("a", "c"): -0.9}
+    assert "cannot all hold" in refusal(bl.budget, lambda a, b, c: a, three, correlation=impossible)
+    assert "no input" in refusal(bl.budget, lambda a, b, c: a, three, correlation={("a", "d"): 0})
+    assert "one finite number" in refusal(bl.budget, lambda a, b, c: np.array([a, b]), three)
+    assert "no uncertainty" in refusal(bl.Input, 1.0)
+    assert "distribution" in refusal(bl.Input, 1.0, components=[bl.Component("a", limit=1)])
