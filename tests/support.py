@@ -21,6 +21,7 @@ SHARED = ROOT.parent / "shared"
 EXAMPLE_SWEEPS = {
     name: EXAMPLE / f"{name.lower()}.csv" for name in ("short", "open", "R100", "C1000")
 }
+STANDARDS_HEADER = "standard,frequency_hz,standard_r,standard_x,reading_r,reading_x"
 EXAMPLE_NOISE = "rel=20ppm,short=0.1mohm,open=0.1nS"
 
 
@@ -94,3 +95,12 @@ def changed(standards, **changes):
     names = ["frequency", "value", "reading", "names"]
     names += [f"{kind}_{of}" for kind in ("u", "corr", "dof") for of in ("value", "reading")]
     return bl.Standards(**{name: getattr(standards, name) for name in names} | changes)
+
+
+def standards_table(frequency, value, reading):
+    """The text of a standards table, from arrays that broadcast to (F, n)."""
+    lines = [STANDARDS_HEADER]
+    for f, values, readings in zip(frequency, *np.broadcast_arrays(value, reading), strict=True):
+        for i, (z, read) in enumerate(zip(values, readings, strict=True)):
+            lines.append(f"S{i},{f},{z.real},{z.imag},{read.real},{read.imag}")
+    return "\n".join(lines) + "\n"

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
-from tests.support import changed, stated_standards, write
+from tests.support import changed, standards_table, stated_standards, write
 
 
 def plain_standards(which, frequencies, sd=1e-3):
@@ -97,11 +97,9 @@ def test_q_near_its_pole_is_nonlinear(nbs):
 
 def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
     standards = plain_standards(list(range(10)), 500)
-    lines = ["standard,frequency_hz,standard_r,standard_x,reading_r,reading_x"]
-    for f, readings in zip(standards.frequency, standards.reading, strict=True):
-        for name, z, read in zip(standards.names, TEN, readings, strict=True):
-            lines.append(f"{name},{f},{z.real},{z.imag},{read.real},{read.imag}")
-    outcome = run("fit", write("s.csv", "\n".join(lines)))
+    outcome = run(
+        "fit", write("s.csv", standards_table(standards.frequency, TEN, standards.reading))
+    )
     assert len(outcome.out.splitlines()) < 60
     assert "Worst frequencies" in outcome.out
     assert "Chance alone would flag about 5.0 of the frequencies" in outcome.words

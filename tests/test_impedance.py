@@ -126,7 +126,7 @@ def test_a_complex_derivative_acts_as_its_block():
     matrix, c = np.array([[4.0, 1.2], [1.2, 0.7]]), np.array(0.6 - 1.7j)
     expected = blocks(c) @ matrix @ blocks(c).T
     covariance = Covariance.from_matrix(matrix)
-    assert_allclose(covariance.times(c).matrix.reshape(2, 2), expected)
+    assert_allclose(covariance.times(c).matrix, expected)
     assert_allclose(Covariance.of(covariance.errors * c).matrix, expected)
 
 

@@ -118,7 +118,7 @@ def si_prefix(size: float) -> tuple[int, str]:
 
 def with_prefix(value: float, unit: str, digits: int = 9) -> str:
     """1.5e6 and 'Hz' as '1.5 MHz'."""
-    power, prefix = si_prefix(value) if unit not in ("", "deg", "K") else (0, "")
+    power, prefix = si_prefix(value) if unit not in ("", "deg", "K", "hPa") else (0, "")
     return f"{value / 10.0**power:.{digits}g} {prefix}{unit}".strip()
 
 

@@ -71,7 +71,9 @@ def write_csv(stream: BinaryIO, columns: Columns, progress: Progress | None = No
         # Through a buffer, so that a closed pipe or a full disk raises Python's own error.
         buffer = io.BytesIO()
         frame.write_csv(buffer, include_header=block.start == 0)
-        stream.write(buffer.getbuffer())
+        rest = buffer.getbuffer()
+        while rest:  # an unbuffered stream may take only a part, and say nothing
+            rest = rest[stream.write(rest) :]
         if progress:
             progress(frame.height)
 

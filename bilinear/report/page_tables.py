@@ -53,11 +53,11 @@ def joined_budget(blocks: list[Block]) -> list[Block]:
     """A page is wide enough for a budget's inputs and contributions in one table."""
     inputs, contributions, *rest = blocks
     assert isinstance(inputs, TextTable) and isinstance(contributions, TextTable)
-    rows = [
-        [*left, *right[1:]] for left, right in zip(inputs.rows, contributions.rows, strict=False)
-    ]
-    header = [*inputs.header, *contributions.header[1:]]
-    return [TextTable(header, [*rows, *inputs.rows[len(rows) :]]), *rest]
+    rows = zip(
+        (inputs.header, *inputs.rows), (contributions.header, *contributions.rows), strict=True
+    )
+    header, *joined = ([*left, *right[1:]] for left, right in rows)
+    return [TextTable(header, joined), *rest]
 
 
 def options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:

@@ -85,6 +85,8 @@ def budget_blocks(budget: Budget) -> list[Block]:
         TextTable(["", *budget.parts], [[name, *cells] for name, cells in totals.items()])
     )
     sentences = []
+    if any(row.conjugate_sensitivity for row in budget.rows):
+        sentences.append("A sensitivity marked * also has a conjugate part.")
     if ellipse := budget.ellipse:
         sentences.append(f"Correlation {round(budget.corr or 0, 3) + 0:.3f}.")
         start = f"The {percent(ellipse.coverage)} coverage ellipse (k = {ellipse.k:.2f})"
@@ -128,15 +130,12 @@ def _inputs_table(budget: Budget) -> TextTable:
     rows = [
         [
             row.label,
-            ", ".join(dict.fromkeys(brief(u, row.unit if row.unit != "hPa" else "") for u in row.u))
-            or UNKNOWN,
+            ", ".join(dict.fromkeys(brief(u, row.unit) for u in row.u)) or UNKNOWN,
             _sensitivity(row),
             dof_text(row.dof),
         ]
         for row in budget.rows
     ]
-    if any(row.conjugate_sensitivity for row in budget.rows):
-        rows.append(["* has a conjugate part too", "", "", ""])
     return TextTable(
         ["source", "u (Re, Im)", f"sensitivity of {budget.sensitivity_of}", "dof"], rows
     )

@@ -69,7 +69,7 @@ class Covariance:
 
     def times(self, c: Array) -> "Covariance":
         """The covariance of c·w: the block [[Re c, −Im c], [Im c, Re c]] applied on both sides."""
-        re, im = np.ascontiguousarray(c.real), np.ascontiguousarray(c.imag)
+        re, im = np.asarray(c.real, order="C"), np.asarray(c.imag, order="C")
         re2, im2, both = re * re, im * im, re * im
         cross = 2 * both * self.xy
         return Covariance(

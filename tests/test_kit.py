@@ -1,0 +1,196 @@
+"""Kits: values, uncertainties, parasitics, drift and the room."""
+
+import datetime
+
+import numdifftools
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bilinear as bl
+from tests.support import EXAMPLE, EXAMPLE_SWEEPS, ROOT, refusal, write
+
+OMEGA = 2 * np.pi * 1.1e6
+FROZEN_KIT = ROOT / "tests/frozen/kit-v1.toml"
+DAY = bl.Conditions(
+    date=datetime.date(2025, 4, 11),
+    **{"temperature": 25, "pressure": 900, "current": 0.03},
+    **{"u_temperature": 0.2, "u_pressure": 5, "u_current": 0.001},
+)
+
+
+def standard(name, kit=FROZEN_KIT, frequency=1.1e6, **options):
+    return bl.read_sweeps({name: bl.Readings(1, frequency)}, kit=kit, **options)
+
+
+def defined(text, **options):
+    return standard("a", write("kit.toml", "[a]\n" + text), **options)
+
+
+def on_a_perfect_meter(names, kit=FROZEN_KIT, **options):
+    sweeps = {
+        name: bl.Readings(standard(name, kit, **options).value[0], 1.1e6, u=0) for name in names
+    }
+    return bl.fit(bl.read_sweeps(sweeps, kit=kit, **options))
+
+
+def own_budget(name, kit=FROZEN_KIT, others=("short", "open"), **options):
+    """Contributions to a device that equals the standard, and so takes over its errors."""
+    calibration = on_a_perfect_meter([*others, name], kit, **options)
+    (budget,) = calibration.budget(calibration.standards.value[0, -1], u=0)
+    return {row.label: row for row in budget.rows}, budget
+
+
+@pytest.mark.parametrize(
+    ("name", "z"),
+    [
+        ("short", 0),
+        ("Open", np.inf),
+        ("50ohm", 50),
+        ("1kΩ", 1e3),
+        ("100pF", 1 / (1j * OMEGA * 1e-10)),
+        ("2.5uH", 1j * OMEGA * 2.5e-6),
+    ],
+)
+def test_ideal_standards(name, z):
+    assert_allclose(standard(name, kit=None).value, z)
+
+
+@pytest.mark.parametrize(
+    ("name", "z"),
+    [
+        ("short", 1j * OMEGA * 2e-9),
+        ("open", np.inf),
+        ("R100", 100 * (1 + 1e-6 * (1 + 4 - 2 - 1 + 2))),
+        ("C1000", 1 / (1j * OMEGA * (1000 + 0.2 + 0.01) * 1e-12)),
+        ("L10", 0.3 + 1j * OMEGA * 11e-6),
+        ("line", 75j * np.tan(OMEGA * 1e-8)),
+    ],
+)
+def test_the_frozen_kit_of_version_1(name, z):
+    assert_allclose(standard(name, conditions=DAY).value, z, rtol=1e-12)
+
+
+def test_each_uncertainty_is_a_row_of_the_budget():
+    rows, budget = own_budget("R100", conditions=DAY)
+    in_ppm = {
+        "R100: certificate (r)": 10,
+        "R100: leads (r)": 10 / 2**0.5,
+        "R100: drift (r)": 0.1,
+        "R100: temperature_coefficient (r)": 0.2,
+        "R100: temperature_coefficient2 (r)": 0.4,
+        "R100: pressure_coefficient (r)": 0.1,
+        "R100: current_coefficient (r)": 0.2,
+        "pressure": 0.05,
+        "current": 0.1,
+        "temperature": 0,  # at 25 °C this standard is at the top of its parabola
+    }
+    assert_allclose(
+        [1e4 * rows[label].contribution[0] for label in in_ppm],
+        list(in_ppm.values()),
+        rtol=1e-5,
+        atol=1e-9,
+    )
+    assert rows["R100: certificate (r)"].dof == 30
+    assert rows["R100"].contribution[1] == pytest.approx(1e-3)
+    assert budget.flags == ()
+
+
+def test_a_drift_from_a_history_is_a_regression():
+    line = stats.linregress([-200, -100, 0], [999.98e-12, 999.992e-12, 1000e-12])
+    row = own_budget("C1000", conditions=DAY)[0]["C1000: drift (cp)"]
+    assert row.u[0] == pytest.approx(100 * line.stderr, rel=1e-6, abs=0)
+    assert row.dof == 1
+
+
+def test_the_room_moves_all_standards_together():
+    warm = (
+        'x = 0\nu_r = 0\nu_x = 0\ntemperature = 23\ntemperature_coefficient_r = "10'
+        ' ppm/K"\nu_temperature_coefficient_r = 0\n'
+    )
+    kit = write("kit.toml", f"[a]\nr = 10\n{warm}[b]\nr = 100\n{warm}")
+    room = bl.Conditions(temperature=23, u_temperature=0.5)
+    (budget,) = on_a_perfect_meter(["short", "a", "b"], kit, conditions=room).budget(40, u=0)
+    assert budget.u[0] == pytest.approx(40 * 5e-6)
+
+
+def test_coefficients_without_conditions_are_said_and_flagged():
+    calibration = on_a_perfect_meter(["short", "open", "R100"])
+    assert calibration.standards.value[0, 2] == 100
+    assert any("Give --temperature" in note for note in calibration.standards.notes)
+    assert calibration.flags == (("incomplete",),)
+
+
+def test_the_calibration_records_what_was_applied(run):
+    sweeps = [
+        f"{name}={path}" for name, path in (EXAMPLE_SWEEPS | {"R10": EXAMPLE / "r10.csv"}).items()
+    ]
+    conditions = ["--date", "2027-01-15", "--temperature", "24+-0.1"]
+    assert (
+        run("fit", "--kit", EXAMPLE / "kit.toml", *sweeps, *conditions, "-o", "c.json").status == 0
+    )
+    standards = bl.load("c.json").standards
+    assert_allclose(
+        standards.value[:, -1].real, 10.0002 * (1 + 4e-6 * 365 / 365.25 + 10e-6), rtol=1e-12
+    )
+    assert any(
+        "10 ppm for temperature_coefficient (temperature 23.0 to 24.0)" in n
+        for n in standards.notes
+    )
+
+
+@pytest.mark.parametrize("key", ["parallel_capacitance", "series_inductance", "offset_delay"])
+def test_parasitics_and_their_derivatives(key):
+    given = {"parallel_capacitance": 2e-10, "series_inductance": 3e-6, "offset_delay": 2e-8}
+
+    def seen(step):
+        c, inductance, delay = (value * (1 + step * (name == key)) for name, value in given.items())
+        z, t = (
+            1 / (1 / (200 + 30j) + 1j * OMEGA * c) + 1j * OMEGA * inductance,
+            np.tan(OMEGA * delay),
+        )
+        z = 50 * (z + 50j * t) / (50 + 1j * z * t)
+        return np.array([z.real, z.imag])
+
+    keys = "".join(f"{name} = {value}\n" for name, value in given.items())
+    kit = write("kit.toml", f'[a]\nr = 200\nx = 30\nu_r = 0\nu_x = 0\n{keys}u_{key} = "100 ppm"')
+    rows, budget = own_budget("a", kit)
+    assert_allclose(budget.value, seen(0))
+    expected = 1e-4 * abs(numdifftools.Derivative(seen, step=1e-3)(0))
+    assert_allclose(rows[f"a: {key}"].contribution, expected, rtol=1e-6)
+
+
+def test_a_certificate_is_interpolated_but_not_extrapolated():
+    assert_allclose(standard("L10").u_value[0, 0], [0.002, OMEGA * 2e-9])
+    assert "Nothing is extrapolated" in refusal(standard, "L10", frequency=3e6)
+    write("c.s1p", "# MHz S MA R 50\n1 1 170\n1.2 1 -150\n")
+    assert_allclose(defined('file = "c.s1p"').value, 50j / np.tan(np.radians(-170 / 2)), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('cs = "1 nF"\nu_c = 1', "kit.toml, [a]: 'u_c' is not a known key. Did you mean 'u_c"),
+        ("r = 1\nseries_inductence = 1", "Did you mean 'series_inductance'"),
+        ('cs = "1 nH"', "It must be in F"),
+        ("r = 1\ncs = 1\nd = 1", "not one pair"),
+        ("r = 1\nu_r = { expanded = 1 }", "[a], u_r: Give one of"),
+        ("r = 1\nu_r = { limit = 1 }", "needs its distribution"),
+        ("r = 1\nu_r = -1", "cannot be negative"),
+        ('r = 1\nx = 0\nu_x = "1 ppm"', "a fraction of x, which is 0"),
+        ('r = 1\ndrift_r = "1 ppm/year"', "date is missing"),
+        ('r = 1\ndate = 2020-01-01\ndrift_r = "1 ppm"', "per what"),
+        ('r = 1\ndate = "03/04/2016"', "2016-03-04 or 2016-04-03?"),
+        ("r = 1 ohm", "line 2"),
+    ],
+)
+def test_bad_kits(text, words):
+    assert words in refusal(defined, text)
+
+
+def test_a_slip_in_a_name_is_not_an_ideal_standard():
+    assert "Did you mean 'R100'" in refusal(standard, "r100")
+    assert "no standard '100ohm'" in refusal(standard, "100ohm")
+    assert "--kit" in refusal(standard, "R100", kit=None)
+    assert "Upgrade" in refusal(standard, "a", write("kit.toml", "version = 2"))

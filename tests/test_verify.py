@@ -1,0 +1,85 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bilinear as bl
+from benchmarks.simulated import TEN, noisy, normal, shown
+from tests.support import EXAMPLE, NBS, read_csv, refusal, stated_standards
+
+KNOWN, U = 35 + 10j, np.array([0.01, 0.02])
+
+
+def checked(model, trials, offset=0, seed=1):
+    """Each frequency is one trial: a calibration, and a reading of the check standard."""
+    rng, frequency = np.random.default_rng(seed), 1e6 * np.arange(1, trials + 1)
+    read = shown(KNOWN + offset + normal(rng, (trials, 1), U))
+    if model == "stated":
+        standards, read, u = (
+            stated_standards(seed + 1, frequencies=trials),
+            read + normal(rng, read.shape, U),
+            U,
+        )
+    else:
+        standards = bl.Standards(frequency, TEN, noisy(rng, shown(np.tile(TEN, (trials, 1))), 3e-4))
+        read, u = noisy(rng, read, 3e-4), None
+    checks = bl.Standards(frequency, [KNOWN], read, names=["check"], u_value=U, u_reading=u)
+    return bl.verify(bl.fit(standards), checks)
+
+
+@pytest.mark.parametrize("model", ["stated", "residual"])
+def test_a_good_standard_passes_95_percent_of_the_time(model):
+    result = checked(model, 4000)
+    assert 0.935 < result.agrees.mean() < 0.965
+    assert_allclose((abs(result.en) <= 1).mean(axis=0), 0.95, atol=0.012)
+    assert result.passed
+
+
+@pytest.mark.parametrize("part", [0, 1])
+@pytest.mark.parametrize("model", ["stated", "residual"])
+def test_five_standard_uncertainties_off_fails(model, part):
+    u = checked(model, 2000).difference[:, part].std()
+    result = checked(model, 2000, 5 * u * 1j**part)
+    assert result.agrees.mean() < 0.03
+    assert not result.passed
+
+
+def test_a_sweep_is_allowed_the_failures_of_chance():
+    results = [checked("stated", 40, seed=seed) for seed in range(0, 200, 2)]
+    assert sum(not result.agrees.all() for result in results) > 70
+    assert sum(result.passed for result in results) >= 90
+    one_gross = checked("stated", 40, 0.3 * (np.arange(40) == 7)[:, None])
+    assert one_gross.verdicts[0].failures <= one_gross.verdicts[0].allowed
+    assert not one_gross.passed
+
+
+@pytest.mark.parametrize(("difference", "agrees"), [(1.5 + 1.5j, True), (1.5 - 1.5j, False)])
+def test_the_verdict_respects_the_correlation(difference, agrees):
+    perfect = bl.fit(bl.Standards(1, TEN[:3], TEN[:3], u_reading=0))
+    checks = bl.Standards(
+        1, [30], [30 + 0.01 * difference], u_value=0.01, corr_value=0.9, u_reading=0
+    )
+    result = bl.verify(perfect, checks)
+    assert_allclose(abs(result.en), 1.5 / 1.96, rtol=1e-3)
+    assert result.passed == agrees
+
+
+def test_the_command(run, example):
+    example.save("cal.json")
+    arguments = ["verify", "cal.json", "--kit", EXAMPLE / "kit.toml", "--date", "2026-07-16"]
+    check = f"R10={EXAMPLE / 'r10.csv'}"
+    good = run(*arguments, check, "--temperature", "24+-0.1", "-o", "v.csv")
+    assert (good.status, "R10: PASS" in good.out, "independent" in good.err) == (0, True, False)
+    assert {"difference_r", "en_x", "verdict"} <= read_csv("v.csv")[0].keys()
+    bad = run(*arguments, check, "--temperature", "50+-0.1", "--json")
+    assert (bad.status, json.loads(bad.out)["passed"]) == (1, False)
+
+
+def test_a_standard_of_the_fit_gets_a_warning(run, nbs_file):
+    assert "'50 ohm' was in the fit" in run("verify", nbs_file, NBS / "standards.csv").words
+
+
+def test_without_an_uncertainty_there_is_no_verdict():
+    exact = bl.fit(bl.Standards(1, TEN[:3], TEN[:3]))
+    assert "nothing to test against" in refusal(bl.verify, exact, bl.Standards(1, [30], [30.1]))
