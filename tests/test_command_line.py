@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import bilinear as bl
-from tests.support import DATA, EXAMPLE, NBS, ROOT, write
+from benchmarks.simulated import sweep
+from tests.support import DATA, EXAMPLE, NBS, ROOT, changed, write
 
 COMMANDS = ["", "fit", "correct", "budget", "read", "report", "verify", "plan", "intercompare"]
 COMMANDS += ["starpac", "starpac print", "starpac compare", "demo"]
@@ -148,3 +149,28 @@ def test_many_rows_get_a_progress_bar(nbs_file):
     assert process.returncode == 0
     assert b"Correcting" in shown
     assert b"100%" in shown
+
+
+def with_unfitted_frequencies():
+    reading = sweep(6).reading.copy()
+    reading[2, 2:] = reading[5, 3:] = np.nan
+    return bl.fit(changed(sweep(6), reading=reading))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda: bl.load(ROOT / "tests/frozen/calibration-v1-stated.json"), with_unfitted_frequencies],
+    ids=["every option", "unfitted frequencies"],
+)
+def test_every_command_takes_shorts_opens_and_invalid_readings(run, make):
+    make().save("c.json")
+    bl.write_results(bl.Readings([30 + 5j, 0, np.inf, np.nan, -50], 1e6), "r.csv")
+    for command in [
+        "correct c.json r.csv --as cp-d -o out.xlsx",
+        "budget c.json r.csv --as y-theta --combine absolute --k 2",
+        "budget c.json r.csv --monte-carlo 1000 --json",
+        "report c.json r.csv --as ls-q -o out.html",
+        "plan c.json --near open",
+        "starpac print c.json",
+    ]:
+        assert run(*command.split()).status == 0, command

@@ -9,7 +9,7 @@ import xlsxwriter
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bilinear as bl
-from tests.support import column, refusal, write
+from tests.support import STANDARDS_HEADER, column, refusal, write
 
 TABLE = [
     ["Name", "Freq (kHz)", "Ls (µH)", "Rs (ohm)"],
@@ -46,6 +46,7 @@ SAVED = {
     "lower case": text().replace("Name,Freq", "name,FREQ").replace("Ls", "ls").replace("Rs", "RS"),
     "column order": text([row[::-1] for row in TABLE]),
     "Unicode minus": text().replace("-", "−"),
+    "accents apart": text().replace("ü", "u\u0308"),
     "Greek mu": text().replace("µ", "μ").replace("ohm", "Ω"),
     "u for micro": text().replace("µ", "u"),
     "units on a row of their own": text(
@@ -79,6 +80,18 @@ def test_a_workbook():
             sheet.write_row(i, 1, [name, *map(float, numbers)])
         sheet.write_formula(3, 4, "=1/2", value=0.5)
     assert_allclose(bl.read_readings("r.xlsx").z, Z, rtol=1e-15)
+
+
+def test_text_in_a_workbook_is_as_doubtful_as_in_a_csv_file():
+    def saved(frequency):
+        with xlsxwriter.Workbook("r.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["frequency_hz", "r", "x"])
+            sheet.write_row(1, 0, [frequency, "2,5", 3])
+        return "r.xlsx"
+
+    assert bl.read_readings(saved(1.125)).frequency.tolist() == [1.125]
+    assert "may mean 1125 or 1.125" in refusal(bl.read_readings, saved("1.125"))
 
 
 @pytest.mark.parametrize(
@@ -123,6 +136,7 @@ LAYOUTS = {
     "frequency_hz,r,x\n1 kHz,2 mohm,1.5 kohm": 0.002 + 1500j,
     "frequency_hz,g,b\n1000,0,0": np.inf,
     "frequency_hz,r,x,cp,d\n1000,,,1e-9,0": 1 / (1j * OMEGA * 1e-9),
+    "frequency_hz,cp,d\nHz,nF,-\n1000,1,0": 1 / (1j * OMEGA * 1e-9),
     KEYSIGHT: 3 - 4j,
     TWO_TRACES: -2j,
 }
@@ -156,6 +170,8 @@ def test_of_several_pairs_the_best_conditioned_is_used():
         ("f (Hz);r;x\n1000;1,234;2.5", "may mean 1234 or 1.234"),
         ("f (Hz),Gain (Real),Gain (Imaginary)\n1,2,3", "No columns hold an impedance"),
         ("r,x\n1,2", "--frequency"),
+        ("f (Hz),cp,d\n1,2,0.1-", "has the unit '-'"),
+        ("frequency_hz,r,x\nkHz,ohm,ohm\n1,2,3", "frequency_hz is missing"),
         ("1000,2,3\n2000,2,3", "--pair"),
         ("f (Hz),r,x,u_r\n1,2,3,0.1", "one part only"),
         ("f (Hz),r,x\n1,__import__('os'),3", "is not a number"),
@@ -187,6 +203,17 @@ def test_overloads_and_bad_status_codes_are_invalid(run):
     assert [row["flags"] for row in outcome.rows] == ["", *["invalid"] * 4]
     readings = read("f (Hz),r,x\n1,-9.99999E+33,1\n2,,1\n3,OVLD,1\n4,1,1\n")
     assert np.isnan(readings.z).tolist() == [True, True, True, False]
+
+
+def test_an_infinite_capacitance_is_not_a_short():
+    assert np.isnan(read("f (Hz),cp,d\n1,inf,0.1\n").z).all()
+
+
+@pytest.mark.parametrize(("name", "value"), [("r 100.", 101), ("R100 again", 100)])
+def test_a_repeat_under_another_name_gets_a_note(name, value):
+    rows = f"R100,1,100,0,101,0,1,1\n{name},1,{value},0,102,0,1,1\n"
+    path = write("s.csv", f"{STANDARDS_HEADER},u_standard_r,u_standard_x\n{rows}")
+    assert "count as two standards" in bl.read_standards(path).notes[0]
 
 
 def test_descending_and_repeated_frequencies():

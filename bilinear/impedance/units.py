@@ -39,7 +39,7 @@ def unit_scale(written: str, unit: str) -> float | None:
     written = normalised(written).replace(" ", "")
     lower = written.lower()
     if unit == "":
-        return 1.0 if lower in ("", "1", "-") else _RATIOS.get(lower)
+        return _RATIOS.get(lower) if lower else 1.0
     if unit == "deg" and lower in ("rad", "radian", "radians", "mrad", "urad", "μrad"):
         return math.degrees({"m": 1e-3, "u": 1e-6, "μ": 1e-6}.get(lower[0], 1))
     if unit == "Pa" and lower in ("hpa", "mbar"):

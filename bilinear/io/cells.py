@@ -21,6 +21,10 @@ _NO_DATA = re.compile(
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
+class StoredNumber(str):
+    """A workbook's number as text. Its point is certainly a decimal point."""
+
+
 def looks_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell.strip()))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bilinear.arrays import Array
+from bilinear.arrays import Array, quiet
 from bilinear.errors import InputError, listing, suggest
 from bilinear.impedance.pairs import PAIRS, UNITS, Pair
 from bilinear.io.headings import QUANTITY_UNITS, Heading, parse_heading
@@ -72,6 +72,7 @@ class Columns:
         """The pairs for which both columns are there."""
         return [pair for pair in PAIRS.values() if None not in self.pair_columns(pair, role)]
 
+    @quiet
     def numbers(self, column: int) -> Array:
         heading = self.headings[column]
         is_plain = heading.kind in ("value", "u") and abs(heading.scale) == 1

@@ -54,7 +54,7 @@ def workbook_table(data: bytes, label: str, known: Known) -> Table:
     first, _, header = start
     preamble = "\n".join(" ".join(row) for row in rows[:first])
     table = _collect(label, header, first, enumerate(rows[first:], first + 1), preamble)
-    table.typed_numbers = table.commas_in_numbers = True
+    table.commas_in_numbers = True
     return table
 
 

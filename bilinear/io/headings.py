@@ -72,6 +72,7 @@ _WITH_UNIT = [
     re.compile(r"(.*)()"),
     re.compile(r"(.*)[_\s-]([^_\s-]+)"),
 ]
+_NO_UNIT = re.compile(r"\s*[(\[]\s*[-1]\s*[)\]]$|\s*/\s*1$")
 _PREFIXED = re.compile(r"(?:(u|corr|dof)_)?(?:(standard|reading)_)?(.*)")
 
 
@@ -100,7 +101,7 @@ def is_known(text: str) -> bool:
 
 
 def written_unit(text: str) -> str:
-    match = _WITH_UNIT[0].fullmatch(normalised(text))
+    match = _WITH_UNIT[0].fullmatch(_NO_UNIT.sub("", normalised(text)))
     return match[2] if match else ""
 
 
@@ -110,9 +111,13 @@ def parse_heading(text: str) -> Heading | None:
         return None
     text = re.sub("[′’‘]", "'", normalised(text)).replace('"', "''").replace("”", "''")
     text = _BRACKETED_WORD.sub(r" \1 ", _DECORATION.sub("", _DECORATION.sub("", text))).strip()
+    text = _NO_UNIT.sub("", text)
     for pattern in _WITH_UNIT:
         if (match := pattern.fullmatch(text)) and (heading := _named(match[1], match[2].strip())):
             return heading
+    if (match := _WITH_UNIT[0].fullmatch(text)) and (heading := parse_heading(match[1])):
+        # The same unit twice, as in 'frequency_hz (Hz)'.
+        return heading if heading == _named(heading.quantity, match[2].strip()) else None
     return None
 
 

@@ -69,14 +69,14 @@ def ideal_standard(name: str) -> Definition | None:
 def read_kit(path: FilePath) -> Kit:
     data, file = read_bytes(path)
     try:
-        document = tomllib.loads(decode(data, path)[0])
+        document = tomllib.loads(decode(data, path)[0].replace("\u00a0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: This is not valid TOML: {error}. Put quantities in straight quotes, as in"
             ' "100 pF".'
         ) from None
     version = document.pop("version", KIT_VERSION)
-    if version != KIT_VERSION:
+    if str(version) != str(KIT_VERSION):
         raise InputError(
             f"{path}: The kit is of version {version}; this release reads 1. Upgrade bilinear."
         )

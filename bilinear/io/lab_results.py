@@ -149,9 +149,7 @@ def _amount(table: Table, part: str, in_ppm: bool, cell: str) -> tuple[float, bo
     """The size, and whether it is a fraction of the value."""
     if not cell.strip():
         return np.nan, False
-    text = plain_number(
-        normalised(cell), frozenset() if "," not in cell and table.typed_numbers else table.habits
-    )
+    text = plain_number(normalised(cell), table.habits(cell))
     if in_ppm and not split_quantity(text)[1]:
         text += " ppm"
     # A plain value has no unit of its own, and like Q takes % and ppm as fractions.

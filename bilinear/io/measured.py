@@ -140,6 +140,8 @@ def _marked_rows(columns: Columns, numbers: dict[int, Array]) -> Array:
         if heading.quantity in ("d", "q", "rp"):  # these overflow while the others are good
             overload |= values == -np.inf
         else:
+            if heading.quantity not in ("r", "x", "z"):  # only ohms are infinite at an open
+                overload |= np.isinf(values)
             marked |= overload
         values[overload] = np.nan
     if (status := columns.find("status")) is not None:

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from bilinear.arrays import Array
 from bilinear.calibration.provenance import Provenance
 from bilinear.calibration.standards import Standards
 from bilinear.errors import InputError, listing
+from bilinear.impedance.units import normalised
 from bilinear.io.columns import Columns
 from bilinear.io.files import FilePath
 from bilinear.io.find_table import read_table
@@ -54,10 +56,11 @@ def read_standards(path: FilePath) -> Standards:
     reading, u_reading, corr_reading = impedance_of_readings(read, frequency, origin)
     if columns.unknown:
         columns.note(f"Columns not used: {listing(map(table.heading, columns.unknown))}.")
-    _note_lookalikes(columns, grid.names)
+    value = grid.lay_out(value)
+    _note_lookalikes(columns, grid.names, value, u_value is not None)
     return Standards(
         grid.frequency,
-        grid.lay_out(value),
+        value,
         grid.lay_out(reading),
         names=grid.names,
         u_value=grid.lay_out(u_value),
@@ -73,11 +76,14 @@ def read_standards(path: FilePath) -> Standards:
     )
 
 
-def _note_lookalikes(columns: Columns, names: list[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        first = seen.setdefault("".join(name.casefold().split()), name)
-        if first != name:
-            columns.note(
-                f"'{first}' and '{name}' count as two standards. If they are one, spell them alike."
-            )
+def _note_lookalikes(columns: Columns, names: list[str], value: Array, uncertain: bool) -> None:
+    """Repeats under two names would average down an error that they share."""
+    seen: dict[str | bytes, str] = {}
+    for name, own in zip(names, value.T, strict=True):
+        spelling = "".join(normalised(name).casefold().split()).rstrip(".")
+        for key in (spelling, own.tobytes()) if uncertain else (spelling,):
+            if (first := seen.setdefault(key, name)) != name:
+                columns.note(
+                    f"'{first}' and '{name}' count as two standards. If they are one, give them "
+                    "one name."
+                )

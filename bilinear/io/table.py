@@ -1,5 +1,6 @@
 """A table of text cells, and its columns as numbers."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from bilinear.arrays import Array
 from bilinear.errors import InputError
-from bilinear.io.cells import parse_number, separator_habits
+from bilinear.io.cells import StoredNumber, parse_number, separator_habits
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 T = TypeVar("T")
@@ -27,8 +28,6 @@ class Table:
     preamble: str = ""
     notes: list[str] = field(default_factory=list)
     commas_in_numbers: bool = False
-    typed_numbers: bool = False
-    """From a workbook, where a point is certainly a decimal point."""
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """'file.csv, row 7, column 'r': '. Without a row, the header's."""
@@ -46,7 +45,7 @@ class Table:
     def text(self, column: int) -> list[str]:
         """Trimmed, and without the apostrophe that keeps a spreadsheet from seeing a formula."""
         cells = self.cells(column)
-        clean = {cell: cell.strip() for cell in set(cells)}
+        clean = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in set(cells)}
         for cell, text in clean.items():
             if text.startswith("'") and text[1:].startswith(FORMULA_STARTS):
                 clean[cell] = text[1:]
@@ -63,24 +62,23 @@ class Table:
         return results
 
     @cached_property
-    def habits(self) -> frozenset[str]:
+    def _habits(self) -> frozenset[str]:
         if not self.commas_in_numbers:
             return frozenset()
-        return separator_habits(cell for i in range(len(self.columns)) for cell in self.cells(i))
+        cells = (cell for i in range(len(self.columns)) for cell in self.cells(i))
+        return separator_habits(cell for cell in cells if not isinstance(cell, StoredNumber))
+
+    def habits(self, cell: str) -> frozenset[str]:
+        """What the other cells prove about this one's commas and points."""
+        return frozenset() if isinstance(cell, StoredNumber) else self._habits
 
     def numbers(self, column: int, unit: str | None = None) -> Array:
         """NaN for an empty cell. With `unit`, cells may carry it, with a prefix."""
-        habits = self.habits
-        if self.typed_numbers or not habits & {"decimal,", "group."}:
+        if not self._habits & {"decimal,", "group."}:
             plain = _plain_numbers(self.columns[column])
             if plain is not None:
                 return plain
-
-        def parse(cell: str) -> float:
-            certain = self.typed_numbers and "," not in cell
-            return parse_number(cell, frozenset() if certain else habits, unit)
-
-        return np.array(self.parsed(column, parse), float)
+        return np.array(self.parsed(column, lambda c: parse_number(c, self.habits(c), unit)), float)
 
     def require(self, valid: Array, column: int | None, message: str) -> None:
         """Refuse the first row that is not valid."""

@@ -5,6 +5,7 @@ import re
 import zipfile
 
 from bilinear.errors import InputError
+from bilinear.io.cells import StoredNumber
 from bilinear.io.files import check_bytes
 
 _MAX_CELLS = 50_000_000
@@ -55,4 +56,4 @@ def _check_size(data: bytes, label: str) -> None:
 
 
 def _text(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return StoredNumber(repr(cell).removesuffix(".0")) if isinstance(cell, float) else str(cell)

@@ -95,7 +95,9 @@ def _cells(text: str, line: int) -> Cells:
             continue
         exponent = int((match[2] or match[3] or "0").replace(" ", "+"))
         digit = float(f"1e{exponent - len(match[1].partition('.')[2])}")
-        cells.append(Printed(float(f"{match[1]}e{exponent}"), digit, line))
+        if not abs(value := float(f"{match[1]}e{exponent}")) < 1e300:
+            raise InputError("A number is too large. Correct it from the paper.")
+        cells.append(Printed(value, digit, line))
     return cells
 
 
