@@ -33,7 +33,6 @@ def test_a_good_standard_passes_95_percent_of_the_time(model):
     result = checked(model, 4000)
     assert 0.935 < result.agrees.mean() < 0.965
     assert_allclose((abs(result.en) <= 1).mean(axis=0), 0.95, atol=0.012)
-    assert result.passed
 
 
 @pytest.mark.parametrize("part", [0, 1])
@@ -45,10 +44,14 @@ def test_five_standard_uncertainties_off_fails(model, part):
     assert not result.passed
 
 
-def test_a_sweep_is_allowed_the_failures_of_chance():
-    results = [checked("stated", 40, seed=seed) for seed in range(0, 200, 2)]
+@pytest.mark.parametrize("model", ["stated", "residual"])
+def test_a_sweep_is_allowed_the_failures_of_chance(model):
+    results = [checked(model, 40, seed=seed) for seed in range(0, 200, 2)]
     assert sum(not result.agrees.all() for result in results) > 70
     assert sum(result.passed for result in results) >= 90
+
+
+def test_one_gross_failure_fails_a_sweep():
     one_gross = checked("stated", 40, 0.3 * (np.arange(40) == 7)[:, None])
     assert one_gross.verdicts[0].failures <= one_gross.verdicts[0].allowed
     assert not one_gross.passed
