@@ -176,4 +176,5 @@ def test_named_components_show_in_the_budget(example):
     rows = {row.label: row for row in budget.rows}
     assert rows["R100: certificate (rs)"].u == pytest.approx([100.0031 * 10e-6])
     assert rows["R100: self-heating (rs)"].u == pytest.approx([100.0031 * 5e-6 / np.sqrt(3)])
+    assert rows["R100"].u == (0, pytest.approx(2e3 * np.pi * 2e-9))
     assert rows["R100: self-heating (rs)"].distribution == "rectangular"

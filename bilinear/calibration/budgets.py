@@ -184,7 +184,7 @@ class _Lines:
         unstated = has_components | pooled.partly_known[at]
         return replace(
             line,
-            u=Covariance.of(errors / slope).u[at],
+            u=Covariance.of(errors / slope).tidy_u[at],
             unit=unit[at],
             response=self.response({s: UNIT_STEPS * slope}),
             used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
@@ -204,7 +204,7 @@ class _Lines:
     def own(self, errors: Array, dof: Array, pool: str | None, used: Array) -> _Line:
         by_reading = self.devices.by_reading
         slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
-        u = Covariance.of(errors / (by_reading * slope)).u
+        u = Covariance.of(errors / (by_reading * slope)).tidy_u
         response = UNIT_STEPS * by_reading * slope
         covariance = self.covariance(errors)
         return _Line(OWN_READING, "", covariance, dof, u, unit, response, pool=pool, used=used)

@@ -20,9 +20,8 @@ def standards(fit: Fit, at: int) -> TextTable:
     for s in np.flatnonzero(problem.present[:, at]):
         z, u = pooled.value[s, at], UNKNOWN
         if problem.value_covariance is not None:
-            sizes = problem.value_covariance[s, at].times(1 / reflection_slope(z, pooled.z0[at])).u
-            # What turning to Γ and back leaves of an exact part is rounding.
-            sizes[sizes < 1e-7 * sizes.max()] = 0
+            slope = reflection_slope(z, pooled.z0[at])
+            sizes = problem.value_covariance[s, at].times(1 / slope).tidy_u
             if sizes.any() or not pooled.partly_known[at]:
                 u = ", ".join(brief(size, "S" if np.isinf(z) else "ohm") for size in sizes)
         values = (

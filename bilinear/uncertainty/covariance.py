@@ -117,6 +117,12 @@ class Covariance:
         return u
 
     @property
+    def tidy_u(self) -> Array:
+        """`u`, with 0 for what rounding leaves of an exact part that was turned and turned back."""
+        u = self.u
+        return np.where(u < 1e-7 * u.max(axis=-1, keepdims=True), 0, u)
+
+    @property
     @quiet
     def corr(self) -> Array:
         """The correlation of the parts; 0 where one of them is exact."""
