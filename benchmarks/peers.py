@@ -21,16 +21,15 @@ def scikit_rf(standards: bl.Standards) -> Work:
     return skrf.calibration.OnePort(measured=measured, ideals=ideals).run
 
 
-def libvna(standards: bl.Standards) -> Work:
+def libvna(standards: bl.Standards, tabulated: bool = False) -> Work:
+    """libvna is much faster for a standard of constant Γ than for one tabulated over frequency."""
     from libvna import cal
 
-    solver = cal.Solver(cal.Calset(), cal.CalType.E12, 1, 1, standards.frequency.copy())
-    for value, reading in zip(
-        reflection(standards.value).T, reflection(standards.reading).T, strict=True
-    ):
-        solver.add_single_reflect(
-            reading.reshape(-1, 1, 1).copy(), (standards.frequency.copy(), value.copy())
-        )
+    frequency = standards.frequency.copy()
+    solver = cal.Solver(cal.Calset(), cal.CalType.E12, 1, 1, frequency)
+    for value, reading in zip(standards.value.T, standards.reading.T, strict=True):
+        known = (frequency, reflection(value)) if tabulated else complex(reflection(value[0]))
+        solver.add_single_reflect(reflection(reading).reshape(-1, 1, 1), known)
     return solver.solve
 
 

@@ -99,7 +99,15 @@ def fits() -> None:
     plain, stated = sweep(1601), sweep(1601, stated=True)
     for work, standards, peer, prepare, most, rounds in (
         ("`residual` fit", plain, "scikit-rf", peers.scikit_rf, 1, 61),
-        ("`residual` fit", plain, "libvna", peers.libvna, 1, 61),
+        ("the same (stretch)", plain, "libvna, constant standards", peers.libvna, 1, 61),
+        (
+            "the same (stretch)",
+            plain,
+            "libvna, tabulated",
+            partial(peers.libvna, tabulated=True),
+            1,
+            61,
+        ),
         ("`residual` fit", plain, "lmfit loop", peers.lmfit_loop, 1 / 200, 5),
         ("`stated` fit", stated, "scikit-rf", peers.scikit_rf, 3, 61),
     ):
