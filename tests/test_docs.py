@@ -1,0 +1,87 @@
+"""Every example in the docs runs, and shows what it prints."""
+
+import os
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import bilinear as bl
+from bilinear.io.kit import read_kit
+from tests.support import EXAMPLE, NBS, ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
+WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
+
+
+def assert_shows(excerpt, printed):
+    """A line of '...' stands for any lines."""
+    for piece in re.split(r"^\.\.\.\n", excerpt, flags=re.M):
+        assert piece in printed
+        printed = printed[printed.index(piece) + len(piece) :]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples(page, run, capsys, monkeypatch, nbs_file):
+    shutil.copytree(EXAMPLE, "example")
+    shutil.copy(nbs_file, "demo-calibration.json")
+    for name in ("standards.csv", "readings.csv"):
+        shutil.copy(NBS / name, name)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    names, printed = {}, ""
+    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+        if kind == "console":
+            for line, shown in re.findall(
+                r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text.replace("\\\n", ""), re.M
+            ):
+                program, *arguments = shlex.split(line)
+                if program == "cd":
+                    os.chdir(*arguments)
+                    continue
+                outcome = run(*arguments)
+                assert (program, outcome.status) == ("bilinear", 0), outcome.err
+                assert_shows(shown, outcome.out + outcome.err)
+        elif kind == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+        elif kind == "text":
+            assert printed == text
+        elif kind == "toml":
+            kit = write("example.toml", text)
+            assert bl.read_sweeps(
+                dict.fromkeys(read_kit(kit).standards, bl.Readings(1, 1e3)), kit=kit
+            )
+        elif kind == "csv":
+            reader = bl.read_standards if text.startswith("standard,") else bl.read_readings
+            assert reader(write("example.csv", text))
+        else:
+            assert kind == "sh"
+    for picture in re.findall(r"`(figures/.*?)`", page.read_text("utf-8")):
+        assert Path(picture).exists()
+
+
+def test_the_walk_through_finds_the_simulated_capacitor(example):
+    result = example.correct(bl.read_readings(EXAMPLE / "dut.csv"), pair="cp-d")
+    assert (abs(result.values - [470e-12, 0.002]) < result.expanded()).all()
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, ROOT / "data/README.md", ROOT / "fortran_ref/README.md"]:
+        for path, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path
+            assert target.exists(), (page, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_exported_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    for module in (bl, bl.plots):
+        for name in set(module.__all__) - {"__version__"}:
+            assert getattr(module, name).__doc__
+            assert f"`{name}" in manual
