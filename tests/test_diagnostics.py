@@ -103,3 +103,9 @@ def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
     assert len(outcome.out.splitlines()) < 60
     assert "Worst frequencies" in outcome.out
     assert "Chance alone would flag about 5.0 of the frequencies" in outcome.words
+
+
+def test_standardized_residuals_of_three_repeated_standards():
+    calibration = bl.fit(stated_standards(which=[0, 0, 1, 1, 1, 4], frequencies=3000))
+    assert_allclose(calibration.standardized_residuals[:, :5].std(axis=0), 1, atol=0.05)
+    assert np.isnan(calibration.standardized_residuals[:, 5]).all()

@@ -99,27 +99,25 @@ def row_residuals(pooled: Pooled, here: Linearisation) -> Array:
     return np.where(rows.valid, pooled.reflection - rows.spread(here.predicted), np.nan)
 
 
-def standardized(pooled: Pooled, here: Linearisation, s: Array) -> Array:
+def standardized(pooled: Pooled, here: Linearisation, residuals: Array, s: Array) -> Array:
     """(n, F, 2): each part of a residual over its own standard deviation, √(V − JΣJᵀ)."""
     rows, problem = pooled.rows, pooled.problem
-    fitted = here.weights.colour(here.hat)
-    explained = rows.spread(np.stack([fitted.xx, fitted.yy], axis=-1))
+    explained = here.weights.colour(here.hat)
     if pooled.row_covariance is None:
-        total: Array = np.ones(1)
-        scale = np.where(s > ROUNDING_SD, s, np.nan)[:, None]
+        total, scale = Covariance(1.0, 0.0, 1.0), np.where(s > ROUNDING_SD, s, np.nan)
     else:
-        full = pooled.row_covariance
+        total, scale = pooled.row_covariance, np.ones(1)
         if problem.value_covariance is not None:
-            full = full + problem.value_covariance.times(here.slope)[rows.group]
-        total, scale = np.stack([full.xx, full.yy], axis=-1), np.ones(1)
-        assert problem.mean_covariance is not None
-        exact = (problem.redundancy <= 0)[:, None]
-        pooled_total = problem.total_covariance(here.terms)
-        through = rows.spread(np.stack([pooled_total.xx, pooled_total.yy], axis=-1))
-        explained = np.where(exact, through, explained)
-    left = total - explained
-    left = np.where(left > 1e-9 * total, left, np.nan)
-    result: Array = parts(row_residuals(pooled, here)) / (np.sqrt(left) * scale)
+            total += problem.value_covariance.times(here.slope)[rows.group]
+        # An exact fit has no weights, and explains the whole variance of each mean.
+        if (exact := problem.redundancy <= 0).any():
+            whole = problem.total_covariance(here.terms)
+            explained = explained.where(~exact, 0.0) + whole.where(exact, 0.0)
+    result = parts(residuals)
+    for i, (own, fitted) in enumerate([(total.xx, explained.xx), (total.yy, explained.yy)]):
+        left = own - rows.spread(fitted)
+        left[~(left > 1e-9 * own)] = np.nan
+        result[..., i] /= np.sqrt(left, out=left) * scale
     return result
 
 

@@ -139,6 +139,8 @@ class Fit:
         def by_column(of_standard: Array) -> Array:
             return rows.restore(np.where(rows.valid, rows.spread(of_standard), np.nan))
 
+        residuals = diagnostics.row_residuals(pooled, here)
+        standardized = diagnostics.standardized(pooled, here, residuals, scatter)
         terms.flags.writeable = False
         return cls(
             standards=rows.standards,
@@ -153,8 +155,8 @@ class Fit:
             residual_sd=s,
             chi_square=np.where(stated & (dof > 0), here.cost + pooled.scatter, np.nan),
             p_value=tests.p_value,
-            residuals=rows.restore(diagnostics.row_residuals(pooled, here)),
-            standardized_residuals=rows.restore(diagnostics.standardized(pooled, here, scatter)),
+            residuals=rows.restore(residuals),
+            standardized_residuals=rows.restore(standardized),
             leverage=by_column(here.hat.trace / 2),
             outlier_p=by_column(tests.outlier_p),
             _options=options,

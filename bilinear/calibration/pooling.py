@@ -60,6 +60,8 @@ class Rows:
 
     def restore(self, array: Array, fill: object = np.nan) -> Array:
         """(n, F, …) as (F, all columns, …)."""
+        if np.array_equal(self.columns, np.arange(len(self.standards.names))):
+            return array.swapaxes(0, 1)
         full = np.full((len(self.standards.names), *array.shape[1:]), fill, array.dtype)
         full[self.columns] = array
         return full.swapaxes(0, 1)
