@@ -134,7 +134,7 @@ def on_a_terminal(*arguments):
 def test_ctrl_c_during_monte_carlo_ends_quietly(nbs_file):
     arguments = ["budget", nbs_file, NBS / "readings.csv", "--monte-carlo", "-o", "out.csv"]
     with on_a_terminal(*arguments) as (process, until):
-        assert b"Monte Carlo" in until(b"%")
+        assert b"Monte Carlo" in until(b" 1%")
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in until(b"the end")
     assert process.returncode == 130
