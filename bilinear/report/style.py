@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#777777"
 FONT_SIZE = 8
 _SYMBOLS = {
     "+/-": "±",
@@ -103,7 +103,7 @@ def label_points(ax: Axes, points: Array, names: Sequence[str]) -> None:
         Bbox.from_bounds(x - 3 * pixels, y - 3 * pixels, 6 * pixels, 6 * pixels) for x, y in centres
     ]
     frame = ax.get_window_extent()
-    for point, centre, name in zip(points, centres, names, strict=True):
+    for own, (point, centre, name) in enumerate(zip(points, centres, names, strict=True)):
         if not name:
             continue
         label = ax.annotate(
@@ -121,9 +121,11 @@ def label_points(ax: Axes, points: Array, names: Sequence[str]) -> None:
                 offset = way * reach * pixels + size / 2 * way / abs(way).max()
                 box = Bbox.from_bounds(*(centre + offset - size / 2), *size)
                 outside = not (frame.contains(*box.min) and frame.contains(*box.max))
-                cost = 1000 * (box.count_overlaps(taken) + outside) + reach
+                gaps = np.hypot(*(np.clip(centres, box.min, box.max) - centres).T)
+                misleads = gaps.min() < gaps[own] - pixels
+                cost = 1000 * (box.count_overlaps(taken) + outside) + 30 * misleads + reach
                 best = min(best, (cost, offset, box), key=lambda option: option[0])
-            if best[0] < 1000:
+            if best[0] <= reach + 7:
                 break
         label.xyann = tuple(best[1] / pixels)
         taken.append(best[2])
