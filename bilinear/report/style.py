@@ -122,7 +122,7 @@ def label_points(ax: Axes, points: Array, names: Sequence[str]) -> None:
                 box = Bbox.from_bounds(*(centre + offset - size / 2), *size)
                 outside = not (frame.contains(*box.min) and frame.contains(*box.max))
                 gaps = np.hypot(*(np.clip(centres, box.min, box.max) - centres).T)
-                misleads = gaps.min() < gaps[own] - pixels
+                misleads = np.delete(gaps, own).min(initial=np.inf) < gaps[own] + 3 * pixels
                 cost = 1000 * (box.count_overlaps(taken) + outside) + 30 * misleads + reach
                 best = min(best, (cost, offset, box), key=lambda option: option[0])
             if best[0] <= reach + 7:
