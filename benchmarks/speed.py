@@ -21,11 +21,11 @@ from benchmarks.simulated import noisy, shown, sweep
 NBS = Path(__file__).parents[1] / "data" / "nbsir-84-3016"
 MILLION = 1_000_000
 # A child's peak memory starts at its parent's, so a small go-between starts the command.
-_PEAK = (
-    "import resource, subprocess, sys;subprocess.run(sys.argv[1:], check=True,"
-    " stdout=subprocess.DEVNULL,"
-    " stderr=subprocess.DEVNULL);print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
+_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def timed(*works: Work, rounds: int) -> list[float]:

@@ -1,11 +1,21 @@
 """The one error that bad input raises, and the pieces its messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put the place before any error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

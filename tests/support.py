@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
 NBS = DATA / "nbsir-84-3016"
 EXAMPLE = DATA / "example"
+FROZEN = ROOT / "tests" / "frozen"
 SHARED = ROOT.parent / "shared"
 EXAMPLE_SWEEPS = {
     name: EXAMPLE / f"{name.lower()}.csv" for name in ("short", "open", "R100", "C1000")

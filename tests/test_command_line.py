@@ -12,7 +12,7 @@ import pytest
 
 import bilinear as bl
 from benchmarks.simulated import sweep
-from tests.support import DATA, EXAMPLE, NBS, ROOT, changed, write
+from tests.support import DATA, EXAMPLE, FROZEN, NBS, ROOT, changed, write
 
 COMMANDS = ["", "fit", "correct", "budget", "read", "report", "verify", "plan", "intercompare"]
 COMMANDS += ["starpac", "starpac print", "starpac compare", "demo"]
@@ -159,7 +159,7 @@ def with_unfitted_frequencies():
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: bl.load(ROOT / "tests/frozen/calibration-v1-stated.json"), with_unfitted_frequencies],
+    [lambda: bl.load(FROZEN / "calibration-v1-stated.json"), with_unfitted_frequencies],
     ids=["every option", "unfitted frequencies"],
 )
 def test_every_command_takes_shorts_opens_and_invalid_readings(run, make):

@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilinear as bl
-from tests.support import DATA, EXAMPLE, ROOT, write
+from tests.support import DATA, EXAMPLE, FROZEN, write
 from tests.test_tables import TWO_TRACES
 
-FROZEN = ROOT / "tests/frozen"
 EXAMPLES = 120
 SCRAPS = [
     *(bytes([byte]) for byte in b'\x00\xff\n\r\t ,;."#![]{}=-+e09'),

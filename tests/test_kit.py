@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
-from tests.support import EXAMPLE, EXAMPLE_SWEEPS, ROOT, refusal, write
+from tests.support import EXAMPLE, EXAMPLE_SWEEPS, FROZEN, refusal, write
 
 OMEGA = 2 * np.pi * 1.1e6
-FROZEN_KIT = ROOT / "tests/frozen/kit-v1.toml"
+FROZEN_KIT = FROZEN / "kit-v1.toml"
 DAY = bl.Conditions(
     date=datetime.date(2025, 4, 11),
     **{"temperature": 25, "pressure": 900, "current": 0.03},
@@ -106,8 +106,8 @@ def test_a_drift_from_a_history_is_a_regression():
 
 def test_the_room_moves_all_standards_together():
     warm = (
-        'x = 0\nu_r = 0\nu_x = 0\ntemperature = 23\ntemperature_coefficient_r = "10'
-        ' ppm/K"\nu_temperature_coefficient_r = 0\n'
+        "x = 0\nu_r = 0\nu_x = 0\ntemperature = 23\n"
+        'temperature_coefficient_r = "10 ppm/K"\nu_temperature_coefficient_r = 0\n'
     )
     kit = write("kit.toml", f"[a]\nr = 10\n{warm}[b]\nr = 100\n{warm}")
     room = bl.Conditions(temperature=23, u_temperature=0.5)

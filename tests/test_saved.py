@@ -11,9 +11,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.simulated import TEN, shown
-from tests.support import NBS, ROOT, column, read_csv, refusal, stated_standards, write
-
-FROZEN = ROOT / "tests/frozen"
+from tests.support import FROZEN, NBS, column, read_csv, refusal, stated_standards, write
 
 
 def strictly(path):

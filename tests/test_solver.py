@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.simulated import TEN, TERMS, noisy, reflection, shown
 from bilinear.calibration import solver
-from tests.support import changed, column, refusal, write
+from tests.support import STANDARDS_HEADER, changed, column, refusal, write
 
 angles = st.floats(-np.pi, np.pi)
 
@@ -98,7 +98,7 @@ def test_three_standards_give_the_open_short_load_formula():
 
 
 def test_an_unknown_uncertainty_is_an_empty_cell(run):
-    header = "standard,frequency_hz,standard_r,standard_x,reading_r,reading_x\n"
+    header = f"{STANDARDS_HEADER}\n"
     write("s.csv", header + "s,1e3,0,0,0.1,0.2\no,1e3,inf,0,1e5,-2e6\nl,1e3,100,0,100.4,0.3\n")
     write("r.csv", "frequency_hz,r,x\n1e3,100.4,0.3\n")
     assert run("fit", "s.csv", "-o", "cal.json").status == 0

@@ -12,7 +12,7 @@ import bilinear as bl
 from benchmarks import peers
 from benchmarks.coverage import KITS, MODELS, coverage
 from benchmarks.simulated import TEN, TERMS, lopsided_u, noisy, normal, shown
-from tests.support import DATA, changed, refusal, stated_standards, write
+from tests.support import DATA, STANDARDS_HEADER, changed, refusal, stated_standards, write
 
 
 def parameters_of(calibration):
@@ -172,9 +172,7 @@ def test_a_standard_without_uncertainty_among_others_is_incomplete():
 
 
 def test_missing_and_infinite_weights_name_the_rows():
-    header = (
-        "standard,frequency_hz,standard_r,standard_x,reading_r,reading_x,u_reading_r,u_reading_x\n"
-    )
+    header = f"{STANDARDS_HEADER},u_reading_r,u_reading_x\n"
     rows = "a,1,1,0,1,0,1,1\nb,1,20,0,20,0,1,1\nc,1,50,0,50,0,{}\nd,1,0,9,0,9,1,1\n"
     partial = bl.read_standards(write("s.csv", header + rows.format(",")))
     message = refusal(bl.fit, partial)

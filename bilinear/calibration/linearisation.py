@@ -41,9 +41,9 @@ def as_terms(solution: Array, free: Array) -> Array:
 class Linearisation:
     """W·J = QR at `terms` (3, F), where J = ∂Γ₁/∂terms and W whitens the residuals."""
 
-    def __init__(self, problem: Problem, terms: Array, weights: Weights | None = None) -> None:
+    def __init__(self, problem: Problem, terms: Array) -> None:
         self.problem, self.terms = problem, terms
-        self.weights = weights or problem.weights(terms)
+        self.weights = problem.weights(terms)
         self.predicted, jacobian = error_map.forward_with_jacobian(terms, problem.known)
         self.white = self.weights.whiten(problem.mean - self.predicted)
         self.cost = sum_of_squares(self.white)

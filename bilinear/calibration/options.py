@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bilinear.arrays import Array
-from bilinear.errors import InputError, suggest
+from bilinear.errors import InputError, suggest, within
 from bilinear.impedance.error_map import PARAMETERS, TERMS
 from bilinear.impedance.units import normalised, parse_quantity
 
@@ -94,10 +94,8 @@ def _settings(option: str, given: str | Mapping[str, Any], keys: Iterable[str]) 
 def _noise(given: str | Mapping[str, float | str]) -> Noise:
     terms = {}
     for key, written in _settings("noise", given, _NOISE_UNITS).items():
-        try:
+        with within(f"noise, {key}"):
             terms[key] = parse_quantity(str(written), _NOISE_UNITS[key])
-        except InputError as error:
-            raise InputError(f"noise, {key}: {error}") from None
         if not 0 <= terms[key] < math.inf:
             raise InputError(f"noise has {key}={written}. Give a finite number from 0 up.")
     if not any(terms.values()):

@@ -76,6 +76,10 @@ class Problem:
     def free(self) -> Array:
         return np.flatnonzero(np.isnan(self.fixed))
 
+    @property
+    def fewest_standards(self) -> int:
+        return (len(self.free) + 1) // 2
+
     @cached_property
     def redundancy(self) -> Array:
         """(F,): equations from distinct standards, less the free parameters."""

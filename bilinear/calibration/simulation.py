@@ -10,7 +10,7 @@ from bilinear.calibration.devices import Devices
 from bilinear.calibration.problem import Problem
 from bilinear.calibration.solver import refine
 from bilinear.impedance import error_map
-from bilinear.impedance.pairs import Pair
+from bilinear.impedance.pairs import Pair, shortest_turn
 from bilinear.uncertainty.budget import Budget, simulated
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.monte_carlo import Trials
@@ -65,7 +65,7 @@ def simulate(budget: Budget, devices: Devices, i: int, pair: Pair, trials: Trial
         view = pair.view(np.where(converged, actual, np.nan), devices.z0[i], devices.frequency[i])
         first, second = view.values
         if pair.parts[1] == "theta":
-            second = budget.value[1] + (second - budget.value[1] + 180) % 360 - 180
+            second = budget.value[1] + shortest_turn(second - budget.value[1])
         return np.stack([first, second])
 
     return simulated(budget, trials, trial, max(_BATCH_CELLS // len(count), 64))

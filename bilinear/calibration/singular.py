@@ -12,7 +12,7 @@ def explain(pooled: Pooled, at: int) -> str:
     problem, rows = pooled.problem, pooled.rows
     present = np.flatnonzero(problem.present[:, at])
     names = [f"'{rows.names[s]}'" for s in present]
-    needed = (len(problem.free) + 1) // 2
+    needed = problem.fewest_standards
     origin = rows.standards._provenance
     start = f"{origin.place(at)}At {hertz(rows.standards.frequency[at])}"
     by_value = _alike(pooled.value[present, at], names)

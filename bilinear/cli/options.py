@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import click
 
 import bilinear as bl
-from bilinear.errors import InputError
+from bilinear.errors import InputError, within
 from bilinear.impedance.units import parse_quantity
 from bilinear.io import kit_fields
 from bilinear.io.export import checked_format
-from bilinear.io.kit_fields import within
+from bilinear.report.pictures import PLOT_FORMATS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -86,7 +86,7 @@ plotting = _together(
     click.option("--plots", metavar="DIR", help="Save each figure in this folder."),
     click.option(
         "--plot-format",
-        type=click.Choice(["png", "svg", "pdf"]),
+        type=click.Choice(PLOT_FORMATS),
         default="png",
         help="Default: png.",
     ),

@@ -28,9 +28,8 @@ def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
     """Print a calibration in the 132-column legacy layout."""
     options.keep_inputs(output, cal)
     calibration = bl.load(cal)
-    text = bl.starpac_print(calibration, as_1984=as_1984)
     if output:
-        write_text(output, text)
+        write_text(output, bl.starpac_print(calibration, as_1984=as_1984))
     if as_json:
         fit = unweighted(calibration)
         points = [
@@ -40,7 +39,7 @@ def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
         ]
         show_json(as_1984=as_1984, points=points)
     elif not output:
-        sys.stdout.write(text)
+        sys.stdout.write(bl.starpac_print(calibration, as_1984=as_1984))
 
 
 @starpac.command(epilog=example("bilinear starpac compare old.out --standards standards.csv"))

@@ -11,7 +11,7 @@ import numpy as np
 
 from bilinear.arrays import Array, complex_from, quiet
 from bilinear.errors import InputError, suggest
-from bilinear.impedance.reflection import rereferenced, through, with_plain_opens
+from bilinear.impedance.reflection import rereferenced, through, to_reflection, with_plain_opens
 
 UNITS = {
     **dict.fromkeys(["r", "x", "z", "rs", "rp"], "ohm"),
@@ -87,6 +87,10 @@ class Pair:
         values, gradients, own_poles = self._split(w, 2 * np.pi * frequency)
         return View(values, slope, gradients, poles + own_poles)
 
+    def values(self, z: Array, frequency: Array) -> Array:
+        """(N, 2): the pair's two values for Z in ohms."""
+        return np.stack(self.view(to_reflection(z, 50.0), 50.0, frequency).values, axis=1)
+
     def _join(self, a: Array, b: Array, omega: Array) -> tuple[Array, Any, Any]:
         """w, ∂w/∂a and ∂w/∂b."""
         first, second = self.parts
@@ -154,6 +158,12 @@ PAIRS = {
 }
 
 REFLECTION = Pair(("s_re", "s_im"), "s", None)
+
+
+def shortest_turn(degrees: Array) -> Array:
+    """A difference of angles, from −180° up to 180°."""
+    turn: Array = (degrees + 180) % 360 - 180
+    return turn
 
 
 def pair_named(name: str) -> Pair:

@@ -9,12 +9,12 @@ from typing import Any
 
 from bilinear.calibration.ambient import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 from bilinear.calibration.provenance import InputFile
-from bilinear.errors import InputError, listing
+from bilinear.errors import InputError, listing, within
 from bilinear.impedance.pairs import PAIRS, UNITS, Pair
 from bilinear.impedance.units import parse_quantity, split_quantity, unit_scale
 from bilinear.io import kit_fields as fields
 from bilinear.io.files import FilePath, decode, read_bytes
-from bilinear.io.kit_fields import Spread, within
+from bilinear.io.kit_fields import Spread
 from bilinear.io.sweep import Sweep, read_sweep
 
 KIT_VERSION = 1

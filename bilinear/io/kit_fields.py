@@ -3,8 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,15 +26,6 @@ class Spread:
     name: str = ""
     distribution: str = "normal"
     dof: float = math.inf
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    """Put the place before any error raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def check_keys(table: Iterable[str], known: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Array
 from bilinear.calibration.ambient import Conditions
-from bilinear.errors import InputError, suggest
+from bilinear.errors import InputError, suggest, within
 from bilinear.impedance.pairs import UNITS
 from bilinear.impedance.units import normalised, split_quantity
 from bilinear.io import kit_fields
@@ -117,7 +117,7 @@ def _conditions(table: Table, column: dict[str, int]) -> list[Conditions]:
             for key, (name, scale) in _CONDITIONS.items()
             if (v := given[key][row]) is not None
         }
-        with kit_fields.within(table.place(row).removesuffix(": ")):
+        with within(table.place(row).removesuffix(": ")):
             found.append(Conditions(date=date, **numbers))
     return found
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Array, quiet
 from bilinear.errors import InputError
-from bilinear.impedance.pairs import PAIRS, Pair
+from bilinear.impedance.pairs import PAIRS, Pair, shortest_turn
 from bilinear.impedance.reflection import to_reflection
 from bilinear.io.columns import Columns
 from bilinear.uncertainty.covariance import Covariance, errors_from
@@ -223,7 +223,7 @@ def _check_agreement(
         view = pair.view(to_reflection(z, z0), z0, frequency)
         expected = view.values[part]
         gap = abs(expected) - abs(printed) if quantity in ("d", "q") else expected - printed
-        gap = (gap + 180) % 360 - 180 if pair.parts[part] == "theta" else gap
+        gap = shortest_turn(gap) if pair.parts[part] == "theta" else gap
         # At z0 = |Z|, a relative change ε of Z moves Γ by about ε.
         allowed = _AGREEMENT * abs(view.gradients[part] * view.slope)
         own = np.isin(

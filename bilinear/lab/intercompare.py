@@ -10,7 +10,7 @@ import numpy as np
 
 from bilinear.arrays import Array, Real, quiet
 from bilinear.calibration.ambient import Coefficient, Conditions, differences, fitted_drift
-from bilinear.errors import InputError, counted, suggest
+from bilinear.errors import InputError, counted, suggest, within
 from bilinear.impedance.pairs import UNITS
 from bilinear.io.files import FilePath
 from bilinear.io.kit import Kit, read_kit
@@ -103,12 +103,9 @@ def intercompare(
         groups.setdefault((row.standard, row.frequency, row.part), []).append(row)
     found = []
     for (standard, _, part), group in groups.items():
-        try:
-            found.append(
-                _compare(group, _Corrections(group, book, notes), pilot, method, fit_drift)
-            )
-        except InputError as error:
-            raise InputError(f"{results}, {standard or 'the standard'}, {part}: {error}") from None
+        with within(f"{results}, {standard or 'the standard'}, {part}"):
+            moved = _Corrections(group, book, notes)
+            found.append(_compare(group, moved, pilot, method, fit_drift))
     return found
 
 

@@ -92,7 +92,7 @@ class _Planner:
 
     def plan(self) -> Plan:
         names, everything = self.fit._pooled.rows.names, self.members
-        fewest = (len(self.fit._pooled.problem.free) + 1) // 2
+        fewest = self.fit._pooled.problem.fewest_standards
         chosen = [(everything, True)]
         for size in range(len(everything) - 1, fewest - 1, -1):
             chosen.append(self._search(size, chosen[-1][0]))

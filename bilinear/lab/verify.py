@@ -15,7 +15,7 @@ from bilinear.calibration.provenance import Provenance
 from bilinear.calibration.readings import Readings
 from bilinear.calibration.standards import Standards
 from bilinear.errors import InputError, counted
-from bilinear.impedance.pairs import REFLECTION, Pair, pair_named
+from bilinear.impedance.pairs import REFLECTION, Pair, pair_named, shortest_turn
 from bilinear.impedance.reflection import to_reflection
 from bilinear.uncertainty.covariance import Covariance
 from bilinear.uncertainty.coverage import (
@@ -84,8 +84,9 @@ def verify(
     at, row = np.nonzero(listed.T)
     readings = _readings(rows, row, at)
     position = locate(calibration, readings, interpolate)
+    calibrated = position.order[position.rank]
     z0 = np.full(len(checks.frequency), 50.0)
-    z0[at] = calibration.z0[position.order[position.rank]]
+    z0[at] = calibration.z0[calibrated]
     present = rows.total(listed.astype(int)) > 0
     sources, partly_known = value_sources(rows, rows.first(rows.value, listed), present, z0)
     known = to_reflection(rows.value[row, at], z0[at])
@@ -113,16 +114,13 @@ def verify(
     corrected, values, total, dof = compare(shown)
     difference = corrected.values - values
     if shown.parts[1] == "theta":
-        difference[:, 1] = (difference[:, 1] + 180) % 360 - 180
+        difference[:, 1] = shortest_turn(difference[:, 1])
     expanded = coverage_factor(dof, probability) * total.u
     verdicts = tuple(
         _verdict(name, p_value[rows.group[row] == s], at[rows.group[row] == s], 1 - probability)
         for s, name in enumerate(rows.names)
     )
-    notes = [
-        *checks.notes,
-        *_used_in_fit(calibration, rows, row, at, position.order[position.rank]),
-    ]
+    notes = [*checks.notes, *_used_in_fit(calibration, rows, row, at, calibrated)]
     if partly_known.any() or (corrected._bits & Flag.incomplete).any():
         notes.append("Some uncertainty is unknown, so the test is stricter than it should be.")
     agrees = p_value >= 1 - probability

@@ -9,7 +9,7 @@ from bilinear.arrays import Array, complex_from, parts, quiet
 from bilinear.calibration.fit import Fit
 from bilinear.calibration.options import Options, checked_options
 from bilinear.calibration.standards import Standards
-from bilinear.errors import InputError, counted
+from bilinear.errors import InputError, counted, within
 from bilinear.impedance import error_map
 from bilinear.impedance.error_map import PARAMETERS
 from bilinear.impedance.reflection import to_impedance
@@ -55,10 +55,8 @@ def starpac_compare(
     """
     found = []
     for printed in read_printout(printout):
-        try:
+        with within(f"{printout}, line {printed.line}"):
             found.append(_compare(printed, standards))
-        except InputError as error:
-            raise InputError(f"{printout}, line {printed.line}: {error}") from None
     return found
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from bilinear.errors import InputError
+from bilinear.errors import InputError, within
 from bilinear.io.files import FilePath, decode, read_bytes
 
 _REAL = r"([-+]?(?:\d+\.\d*|\.\d+))(?:[ED]([-+ ]\d\d\d?|\d\d?)|([-+]\d{3})(?![\d.]))?"
@@ -55,10 +55,8 @@ def read_printout(path: FilePath) -> list[PrintedFit]:
     reader = _Reader()
     lines = text.rstrip().split("\n")
     for number, line in enumerate(lines, 1):
-        try:
+        with within(f"{path}, line {number}"):
             reader.take(line[1:] if controlled and line[:1] in "01+" else line, number)
-        except InputError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
     if not reader.fits:
         raise InputError(
             f"{path}, line 1: No section of a STARPAC NLSS printout is found, such as 'ESTIMATES"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bilinear.arrays import Array, quiet
+from bilinear.calibration.diagnostics import ROUNDING_SD
 from bilinear.calibration.expected import expected_u
 from bilinear.calibration.fit import Fit
 from bilinear.calibration.flags import Flag
@@ -24,6 +25,7 @@ from bilinear.report.style import (
     axes_or_new,
     frequency_axis,
     label_points,
+    ppm_or_percent,
     prefixed,
     typeset,
 )
@@ -107,12 +109,12 @@ def residual_chart(calibration: Fit, at: float | None = None, ax: Axes | None = 
     ax, position = axes_or_new(ax), _position(calibration, at)
     places, residuals = _chart(calibration, position, ax), _mean_residuals(calibration, position)
     longest = np.nan_to_num(abs(residuals).max(initial=0))
-    if longest > 1e-13:
+    if longest > ROUNDING_SD:
         ax.quiver(
             places.real, places.imag, residuals.real, residuals.imag,
             angles="xy", scale_units="xy", scale=longest / 0.4, color="black", width=0.006,
         )  # fmt: skip
-    caption = f"longest arrow: {longest:.2g} in Γ" if longest > 1e-13 else "no residuals"
+    caption = f"longest arrow: {longest:.2g} in Γ" if longest > ROUNDING_SD else "no residuals"
     ax.set_xlabel(caption, fontsize=FONT_SIZE)
     _title(ax, "Residuals by place", calibration, position)
     return ax
@@ -254,10 +256,7 @@ def uncertainty_map(calibration: Fit, at: float | None = None, ax: Axes | None =
     norm = BoundaryNorm(levels, 256, extend="max")
     filled = ax.contourf(size, phase, relative, levels, cmap="cividis_r", norm=norm, extend="max")
     bar = ax.figure.colorbar(filled, ax=ax, pad=0.02)
-    bar.set_ticks(
-        levels.tolist(),
-        labels=[f"{x * 1e6:g} ppm" if x < 1e-4 else f"{x * 100:g} %" for x in levels],
-    )
+    bar.set_ticks(levels.tolist(), labels=[ppm_or_percent(x) for x in levels])
     bar.ax.tick_params(labelsize=FONT_SIZE)
     values = fit._pooled.value[fit._pooled.problem.present[:, position], position]
     inside = np.clip(abs(values), size[0], size[-1])

@@ -9,7 +9,7 @@ from bilinear.impedance.pairs import PAIRS
 from bilinear.impedance.units import hertz
 from bilinear.lab.intercompare import CONSISTENCY_LEVEL, Comparison
 from bilinear.lab.plan import Plan
-from bilinear.lab.verify import Verification
+from bilinear.lab.verify import CheckVerdict, Verification
 from bilinear.legacy.compare import PrintoutComparison
 from bilinear.legacy.figures import Check, figures
 from bilinear.report.results_text import percent, which_row
@@ -21,6 +21,18 @@ _MOST_ROWS = 30
 
 def _en(value: float) -> str:
     return f"{round(value, 2) + 0:.2f}" if np.isfinite(value) else UNKNOWN
+
+
+def _verdict_sentence(verdict: CheckVerdict) -> str:
+    start = f"{verdict.name}: {'PASS' if verdict.passed else 'FAIL'}."
+    if verdict.frequencies == 0:
+        return f"{start} It has no valid reading."
+    if verdict.frequencies == 1:
+        return start
+    failures = f"{verdict.failures} of {verdict.frequencies:,} frequencies fail"
+    gross = not verdict.passed and verdict.failures <= verdict.allowed
+    remark = ", but one is too far off for chance" if gross else ""
+    return f"{start} {failures}; chance allows {verdict.allowed}{remark}."
 
 
 def verification_blocks(result: Verification) -> list[Block]:
@@ -42,24 +54,6 @@ def verification_blocks(result: Verification) -> list[Block]:
         else ""
     )
     first, second = pair.parts
-    verdicts = [
-        f"{verdict.name}: {'PASS' if verdict.passed else 'FAIL'}"
-        + (
-            f". {verdict.failures} of {verdict.frequencies:,} frequencies fail; chance allows"
-            f" {verdict.allowed}"
-            + (
-                ", but one is too far off for chance"
-                if not verdict.passed and verdict.failures <= verdict.allowed
-                else ""
-            )
-            if verdict.frequencies > 1
-            else ""
-            if verdict.frequencies
-            else ". It has no valid reading"
-        )
-        + "."
-        for verdict in result.verdicts
-    ]
     return [
         f"Corrected values +/- expanded uncertainty ({percent(result.coverage)}).{some}",
         TextTable(["check", "frequency", first, second], values, 2),
@@ -69,7 +63,7 @@ def verification_blocks(result: Verification) -> list[Block]:
             tests,
             2,
         ),
-        "\n".join(verdicts),
+        "\n".join(map(_verdict_sentence, result.verdicts)),
     ]
 
 

@@ -17,7 +17,6 @@ from bilinear.calibration.standards import describe_sweep
 from bilinear.errors import counted
 from bilinear.impedance.error_map import TERMS
 from bilinear.impedance.pairs import pair_named
-from bilinear.impedance.reflection import to_reflection
 from bilinear.impedance.units import hertz
 from bilinear.io.files import FilePath, write_text
 from bilinear.report import fit_plots, fit_text, page_tables, result_plots
@@ -257,9 +256,7 @@ class _Page:
             "covariance",
             None,
         )
-        raw = np.stack(
-            pair.view(to_reflection(readings.z, 50.0), 50.0, readings.frequency).values, axis=1
-        )
+        raw = pair.values(readings.z, readings.frequency)
         section, plotted = Section("Budgets"), 0
         if len(found) < total:
             section.items.append(

@@ -22,9 +22,13 @@ PLOT_FORMATS = ("png", "svg", "pdf")
 
 @dataclass(frozen=True)
 class Picture:
-    name: str
     description: str
     figure: Figure
+
+    @property
+    def name(self) -> str:
+        """Safe as part of a file's name."""
+        return re.sub(r"[^A-Za-z0-9.]+", "-", self.description).strip("-")[:80]
 
     def encoded(self, kind: str) -> bytes:
         from matplotlib import rc_context
@@ -60,7 +64,7 @@ def draw(description: str, plot: Callable[..., Axes], size: tuple[float, float])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         plot(ax=figure.add_axes((0, 0, 1, 1)))
-    return Picture(re.sub(r"[^A-Za-z0-9.]+", "-", description).strip("-")[:80], description, figure)
+    return Picture(description, figure)
 
 
 def check_plot_format(kind: str) -> None:

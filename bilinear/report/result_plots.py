@@ -12,7 +12,6 @@ from bilinear.calibration.fit import Fit
 from bilinear.calibration.readings import Readings
 from bilinear.errors import InputError
 from bilinear.impedance.pairs import pair_named
-from bilinear.impedance.reflection import to_reflection
 from bilinear.lab.intercompare import Comparison
 from bilinear.report.lab_text import comparison_title
 from bilinear.report.results_text import budget_title, percent
@@ -68,7 +67,7 @@ def device_sweep(
         np.argsort(readings.frequency),
     )
     frequency, marker = readings.frequency[order], "o" if len(order) <= 30 else ""
-    raw = shown.view(to_reflection(readings.z[order], 50.0), 50.0, frequency).values[part]
+    raw = shown.values(readings.z[order], frequency)[:, part]
     middle, half = result.values[order, part], result.expanded(coverage, k)[order, part]
     scale, label = prefixed(middle, part_name(shown.parts[part]), shown.units[part])
     ax.plot(

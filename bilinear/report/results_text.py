@@ -45,15 +45,16 @@ def results_blocks(
     result: Correction, shown: Array, coverage: float | None, k: float | None
 ) -> tuple[str, TextTable]:
     pair, factor = PAIRS[result.pair], coverage_factor(result.dof[shown], coverage, k)
+    expanded = factor * result.u[shown]
     rows = [
         [
             *which_row(result.names[i], result.frequency[i]),
-            *map(plus_minus, result.values[i], expanded, pair.units),
+            *map(plus_minus, result.values[i], own, pair.units),
             " ".join(flag_names(int(result._bits[i]))),
         ]
-        for i, expanded in zip(shown, factor * result.u[shown], strict=True)
+        for i, own in zip(shown, expanded, strict=True)
     ]
-    factor = factor[np.isfinite(factor * result.u[shown])]
+    factor = factor[np.isfinite(expanded)]
     caption = "Corrected values. Their uncertainty is unknown."
     if factor.size:
         span = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (factor.min(), factor.max())))

@@ -44,6 +44,10 @@ def part_name(part: str) -> str:
     return _PART_NAMES.get(part, part.capitalize() if len(part) <= 2 else part)
 
 
+def ppm_or_percent(fraction: float) -> str:
+    return f"{fraction * 1e6:g} ppm" if fraction < 1e-4 else f"{fraction * 100:g} %"
+
+
 def plain_text(text: str, most: int = 40) -> str:
     """A user's name for a plot, with $ kept from starting mathematics."""
     text = printable(text)

@@ -11,7 +11,7 @@ from bilinear.errors import counted
 from bilinear.impedance.units import hertz
 from bilinear.report.fit_plots import relative_uncertainty
 from bilinear.report.fit_text import DETAILED, by_chance, suspects
-from bilinear.report.style import typeset
+from bilinear.report.style import ppm_or_percent, typeset
 from bilinear.uncertainty.rounding import brief
 
 
@@ -116,7 +116,7 @@ def _expectation(fit: Fit, shown: list[int]) -> str:
         worst = relative.max(axis=0)
         bound = float(f"{2 * worst.min():.1g}")
         good = size[worst <= bound]
-        amount = f"{bound * 1e6:g} ppm" if bound < 1e-4 else f"{bound * 100:g} %"
+        amount = ppm_or_percent(bound)
         sentences.append(
             typeset(
                 f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from"

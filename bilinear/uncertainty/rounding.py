@@ -33,10 +33,10 @@ def last_place(u: float, digits: int) -> int:
     return exponent - digits + 1
 
 
-def plus_minus(value: float, u: float, unit: str = "", sign: str = "+/-") -> str:
+def plus_minus(value: float, u: float, unit: str = "") -> str:
     """'1.00016 +/- 0.00012 nF'; the value alone where its uncertainty is unknown."""
     value_text, u_text, unit_text = rounded(value, u, unit)
-    spread = "" if u_text == UNKNOWN else f" {sign} {u_text}"
+    spread = "" if u_text == UNKNOWN else f" +/- {u_text}"
     return f"{value_text}{spread} {unit_text}".strip()
 
 
