@@ -109,6 +109,23 @@ def test_a_closed_pipe_ends_quietly(nbs_file):
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+@ON_UNIX
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("form", [[], ["--json"]], ids=["csv", "json"])
+def test_output_cut_short_is_an_error(nbs_file, form, unbuffered):
+    import resource
+
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+
+    arguments = ["correct", nbs_file, NBS / "readings.csv", *form]
+    environment = {"PYTHONUNBUFFERED": unbuffered, "PYTHONDONTWRITEBYTECODE": "1"}
+    with Path("out").open("wb") as out:
+        process = start(*arguments, environment=environment, stdout=out, preexec_fn=fill_the_disk)
+        said = process.communicate()[1]
+    assert (process.returncode, b"cannot be written" in said) == (2, True)
+
+
 @contextlib.contextmanager
 def on_a_terminal(*arguments):
     """The process, and a function that reads its standard error up to some text."""

@@ -71,9 +71,7 @@ def write_csv(stream: BinaryIO, columns: Columns, progress: Progress | None = No
         # Through a buffer, so that a closed pipe or a full disk raises Python's own error.
         buffer = io.BytesIO()
         frame.write_csv(buffer, include_header=block.start == 0)
-        rest = buffer.getbuffer()
-        while rest:  # an unbuffered stream may take only a part, and say nothing
-            rest = rest[stream.write(rest) :]
+        stream.write(buffer.getbuffer())
         if progress:
             progress(frame.height)
 
