@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,6 +78,13 @@ def test_the_command(run, example):
     assert {"difference_r", "en_x", "verdict"} <= read_csv("v.csv")[0].keys()
     bad = run(*arguments, check, "--temperature", "50+-0.1", "--json")
     assert (bad.status, json.loads(bad.out)["passed"]) == (1, False)
+
+
+def test_printed_and_saved_json_hold_the_same_checks(run, nbs_file):
+    printed = run("verify", nbs_file, NBS / "standards.csv", "--json", "-o", "v.json")
+    checks = json.loads(printed.out)["checks"]
+    assert checks == json.loads(Path("v.json").read_text(encoding="utf-8"))["checks"]
+    assert checks[0]["flags"] == ["outlier"]
 
 
 def test_a_standard_of_the_fit_gets_a_warning(run, nbs_file):

@@ -9,8 +9,8 @@ import bilinear as bl
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
-from bilinear.io.export import TABLE_FORMATS, write_table
-from bilinear.io.strict_json import plain, records
+from bilinear.io.export import TABLE_FORMATS, json_rows, write_table
+from bilinear.io.strict_json import plain
 from bilinear.lab import tables
 from bilinear.lab.intercompare import REFERENCES
 from bilinear.report import lab_text
@@ -58,7 +58,7 @@ def verify(
         show_json(
             passed=result.passed,
             verdicts=result.verdicts,
-            checks=records(columns),
+            checks=json_rows(columns),
             notes=result.notes,
         )
     else:

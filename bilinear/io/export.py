@@ -45,11 +45,15 @@ def write_table(
 
 
 def table_json(columns: Columns, key: str) -> str:
+    return dumps({key: json_rows(columns)})
+
+
+def json_rows(columns: Columns) -> list[dict[str, Any]]:
     rows = records(columns)
     if "flags" in columns:
         for row in rows:
             row["flags"] = row["flags"].split()
-    return dumps({key: rows})
+    return rows
 
 
 def _length(columns: Columns) -> int:
