@@ -187,7 +187,17 @@ def scaling() -> None:
         )
 
 
+def keep_freed_memory() -> None:
+    """Stop glibc from handing temporaries back, only to fault them in again, for us and the peers.
+
+    Freeing one large, untouched block raises its threshold for that (see M_MMAP_THRESHOLD in
+    mallopt(3)). Elsewhere this does nothing.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def main() -> None:
+    keep_freed_memory()
     print(f"{platform.platform()}, Python {platform.python_version()}, NumPy {np.__version__}\n")
     print("| work | ours | peer | result | target | met |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:

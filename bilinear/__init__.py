@@ -37,45 +37,29 @@ __all__ = [
 
 if TYPE_CHECKING:
     from bilinear import plots
-    from bilinear.api import Calibration, fit, load, read_readings
-    from bilinear.calibration.ambient import Conditions
-    from bilinear.calibration.correction import Correction
-    from bilinear.calibration.readings import Readings
-    from bilinear.calibration.standards import Standards
+    from bilinear.calibration import Calibration, fit, load
+    from bilinear.correcting import Correction
     from bilinear.errors import InputError
-    from bilinear.io.results import write_results
-    from bilinear.io.standards_table import read_standards
-    from bilinear.io.sweeps import read_sweeps
-    from bilinear.lab.intercompare import intercompare
-    from bilinear.lab.plan import plan
-    from bilinear.lab.verify import verify
-    from bilinear.legacy.compare import starpac_compare
-    from bilinear.legacy.layout import starpac_print
-    from bilinear.report.page import write_report
-    from bilinear.uncertainty.budget import Budget
-    from bilinear.uncertainty.inputs import Component, Input
-    from bilinear.uncertainty.measurement import budget
+    from bilinear.lab import intercompare, plan, verify
+    from bilinear.legacy import starpac_compare, starpac_print
+    from bilinear.loading import read_readings, read_standards, read_sweeps
+    from bilinear.observations import Conditions, Readings, Standards
+    from bilinear.report import write_report
+    from bilinear.saving import write_results
+    from bilinear.uncertainty import Budget, Component, Input, budget
 else:
     # Names load on first use, so that the command line starts fast and can catch Ctrl-C at once.
     _HOMES = {
-        "api": ["Calibration", "fit", "load", "read_readings"],
-        "calibration.ambient": ["Conditions"],
-        "calibration.correction": ["Correction"],
-        "calibration.readings": ["Readings"],
-        "calibration.standards": ["Standards"],
+        "calibration": ["Calibration", "fit", "load"],
+        "correcting": ["Correction"],
         "errors": ["InputError"],
-        "io.results": ["write_results"],
-        "io.standards_table": ["read_standards"],
-        "io.sweeps": ["read_sweeps"],
-        "lab.intercompare": ["intercompare"],
-        "lab.plan": ["plan"],
-        "lab.verify": ["verify"],
-        "legacy.compare": ["starpac_compare"],
-        "legacy.layout": ["starpac_print"],
-        "report.page": ["write_report"],
-        "uncertainty.budget": ["Budget"],
-        "uncertainty.inputs": ["Component", "Input"],
-        "uncertainty.measurement": ["budget"],
+        "lab": ["intercompare", "plan", "verify"],
+        "legacy": ["starpac_compare", "starpac_print"],
+        "loading": ["read_readings", "read_standards", "read_sweeps"],
+        "observations": ["Conditions", "Readings", "Standards"],
+        "report": ["write_report"],
+        "saving": ["write_results"],
+        "uncertainty": ["Budget", "Component", "Input", "budget"],
     }
 
     def __getattr__(name):

@@ -1,7 +1,6 @@
 """Array types and helpers that every layer uses."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,8 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from bilinear.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+"""Only where the dtype is not fixed."""
 Real: TypeAlias = NDArray[np.float64]
 Complex: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Flags: TypeAlias = NDArray[np.uint8]
 Progress: TypeAlias = Callable[[int], None]
 """Called with the number of items finished since the last call."""
 
@@ -19,21 +22,21 @@ Progress: TypeAlias = Callable[[int], None]
 quiet = np.errstate(all="ignore")
 
 
-def complex_from(real: Any, imag: Any) -> Array:
+def complex_from(real: Any, imag: Any) -> Complex:
     """real + j·imag, without the NaN that multiplying j by inf gives."""
     result = np.empty(np.broadcast(real, imag).shape, complex)
     result.real, result.imag = real, imag
     return result
 
 
-def parts(value: Array, axis: int = -1) -> Array:
+def parts(value: Complex, axis: int = -1) -> Real:
     """Re and Im stacked along a new axis."""
     return np.stack([value.real, value.imag], axis=axis)
 
 
-def squared(value: Array) -> Array:
+def squared(value: Array) -> Real:
     """|value|², without the square root."""
-    result: Array = value.real**2 + value.imag**2
+    result: Real = value.real**2 + value.imag**2
     return result
 
 
@@ -44,17 +47,7 @@ def blocks(length: int, size: int) -> Iterator[slice]:
         yield slice(block * length // count, (block + 1) * length // count)
 
 
-@cache
-def keep_freed_memory() -> None:
-    """Stop glibc from handing each fit's temporaries back, only to fault them in again.
-
-    Freeing one large, untouched block raises its threshold for that (see M_MMAP_THRESHOLD in
-    mallopt(3)). Elsewhere this does nothing.
-    """
-    np.empty(30 << 20, np.uint8)
-
-
-def checked(
+def checked_array(
     name: str, value: ArrayLike, dtype: type, shape: tuple[int, ...] | None = None
 ) -> Array:
     """A read-only copy of a caller's array, broadcast to `shape`."""

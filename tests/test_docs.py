@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import bilinear as bl
-from bilinear.io.kit import read_kit
+from bilinear.kits import read_kit
 from tests.support import EXAMPLE, NBS, ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,23 +8,38 @@ import click
 import numpy as np
 
 import bilinear as bl
-from bilinear.arrays import Array, Progress
-from bilinear.calibration import budgets, correction
-from bilinear.calibration.flags import Flag
-from bilinear.calibration.readings import selected
-from bilinear.calibration.standards import FREQUENCY_TOLERANCE, describe_sweep
+from bilinear.arrays import Complex, Integers, Progress
+from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import progress_bar, show, show_json, tell, tell_flags, tell_notes
+from bilinear.correcting import COMBINATION_RULES, flag_bits
 from bilinear.errors import InputError, counted
-from bilinear.impedance.pairs import pair_named
-from bilinear.io import results, saved
-from bilinear.io.export import TABLE_FORMATS, Columns, table_json, write_csv
-from bilinear.io.sweep import read_sweep
-from bilinear.report import results_text
-from bilinear.report.fit_text import fit_blocks, flag_summary
-from bilinear.report.text import Block
-from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, Trials
+from bilinear.fitting import Flag
+from bilinear.layouts import read_sweep
+from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep, select_readings
+from bilinear.report import (
+    Block,
+    budget_blocks,
+    budget_title,
+    fit_blocks,
+    flag_summary,
+    readings_table,
+    results_blocks,
+)
+from bilinear.saving import (
+    RESULT_FORMATS,
+    TABLE_FORMATS,
+    OutputColumns,
+    budgets_json,
+    point_records,
+    readings_columns,
+    result_columns,
+    table_json,
+    write_csv,
+    write_rows,
+)
+from bilinear.uncertainty import DEFAULT_TRIALS
 
 _MANY_ROWS = 100_000
 _TERMINAL_ROWS = 2000
@@ -73,12 +88,12 @@ def fit(
         show_json(
             noise_model=calibration.noise_model,
             names=standards.names,
-            points=saved.points(calibration),
+            points=point_records(fit_of(calibration)),
         )
     else:
-        show(fit_blocks(calibration))
+        show(fit_blocks(fit_of(calibration)))
     tell_notes(standards.notes)
-    tell_flags(flag_summary(calibration._bits, "frequency", calibration))
+    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
 
 
 def _open(
@@ -89,17 +104,17 @@ def _open(
 
 
 def _put_rows(
-    columns: Columns,
-    z: Array,
+    columns: OutputColumns,
+    z: Complex,
     key: str,
     output: str | None,
     as_json: bool,
-    for_people: Callable[[Array], list[Block]],
+    for_people: Callable[[Integers], list[Block]],
     progress: Progress | None = None,
 ) -> None:
     """To the file; else CSV to a pipe, or a table to a terminal. JSON is printed if asked for."""
     if output:
-        results.write_rows(output, columns, z, key, progress)
+        write_rows(output, columns, z, key, progress)
     if as_json:
         sys.stdout.write(table_json(columns, key))
     elif not output and not sys.stdout.isatty():
@@ -114,7 +129,7 @@ def _put_rows(
 @click.command(epilog=example("bilinear correct cal.json readings.csv --as cp-d -o results.xlsx"))
 @click.argument("cal")
 @click.argument("files", nargs=-1, required=True, metavar="READINGS...")
-@options.output(results.RESULT_FORMATS)
+@options.output(RESULT_FORMATS)
 @options.correcting
 @options.as_json
 def correct(
@@ -134,17 +149,19 @@ def correct(
     """
     calibration, readings = _open(cal, files, output, hints)
     with progress_bar("Correcting", len(readings), _MANY_ROWS) as progress:
-        result = correction.correct(calibration, readings, pair_named(shown), interpolate, progress)
-    columns = results.result_columns(result, coverage, k)
+        result = calibration.correct(
+            readings, pair=shown, interpolate=interpolate, progress=progress
+        )
+    columns = result_columns(result, coverage, k)
 
-    def for_people(rows: Array) -> list[Block]:
-        return [*results_text.results_blocks(result, rows, coverage, k)]
+    def for_people(rows: Integers) -> list[Block]:
+        return [*results_blocks(result, rows, coverage, k)]
 
     to_terminal = not output and sys.stdout.isatty()
     with progress_bar("Writing   ", 0 if to_terminal else len(result), _MANY_ROWS) as progress:
         _put_rows(columns, result.z, "results", output, as_json, for_people, progress)
     tell_notes(readings.notes)
-    tell_flags(flag_summary(result._bits, "result", calibration))
+    tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
 
 
 @click.command(epilog=example("bilinear budget cal.json readings.csv --monte-carlo 100000"))
@@ -162,7 +179,7 @@ def correct(
 )
 @click.option(
     "--combine",
-    type=click.Choice(budgets.RULES),
+    type=click.Choice(COMBINATION_RULES),
     default="covariance",
     help="absolute adds |products|, as old budgets do.",
 )
@@ -203,28 +220,36 @@ def budget(
         raise InputError(
             f"{files[0]}: No reading has that name and frequency. 'bilinear read' lists them."
         )
-    readings = selected(everything, np.flatnonzero(wanted))
+    readings = select_readings(everything, np.flatnonzero(wanted))
     with progress_bar("Monte Carlo", (monte_carlo or 0) * len(readings), 1) as progress:
-        trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
-        found = budgets.budgets(
-            calibration, readings, pair_named(shown), interpolate, coverage, k, combine, trials
+        found = calibration.budget(
+            readings,
+            pair=shown,
+            interpolate=interpolate,
+            coverage=coverage,
+            k=k,
+            combine=combine,
+            monte_carlo=monte_carlo,
+            seed=seed,
+            digits=digits,
+            progress=progress,
         )
     if output:
         bl.write_results(found, output)
     if as_json:
-        sys.stdout.write(results.budgets_json(found))
+        sys.stdout.write(budgets_json(found))
     elif not output:
         show(
             block
             for one in found
             for block in (
-                f"== {results_text.budget_title(one)} ==",
-                *results_text.budget_blocks(one),
+                f"== {budget_title(one)} ==",
+                *budget_blocks(one),
             )
         )
     tell_notes(readings.notes)
-    bits = np.array([sum(Flag[flag] for flag in one.flags) for one in found])
-    tell_flags(flag_summary(bits, "result", calibration))
+    bits = np.array([sum(Flag[flag] for flag in one.flags) for one in found], np.uint8)
+    tell_flags(flag_summary(bits, "result", fit_of(calibration)))
 
 
 @click.command(
@@ -233,7 +258,7 @@ def budget(
     )
 )
 @click.argument("file")
-@options.output(results.RESULT_FORMATS)
+@options.output(RESULT_FORMATS)
 @options.file_hints
 @options.as_json
 def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
@@ -241,14 +266,14 @@ def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
     options.keep_inputs(output, file)
     sweep = read_sweep(file, **hints)
     readings = sweep.readings()
-    columns = results.readings_columns(readings)
+    columns = readings_columns(readings)
     _put_rows(
         columns,
         readings.z,
         "readings",
         output,
         as_json,
-        lambda rows: [results_text.readings_table(readings, rows)],
+        lambda rows: [readings_table(readings, rows)],
     )
     tell("Read", f"{counted(len(readings), 'reading')} at {describe_sweep(readings.frequency)}.")
     for line in sweep.understood:
@@ -287,4 +312,4 @@ def report(
     readings = bl.read_readings(*files, pair=pair, frequency=frequency) if files else None
     bl.write_report(calibration, output, readings, pair=shown, **given)
     tell_notes(readings.notes if readings else ())
-    tell_flags(flag_summary(calibration._bits, "frequency", calibration))
+    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))

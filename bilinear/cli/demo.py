@@ -6,15 +6,15 @@ import click
 import numpy as np
 
 import bilinear as bl
+from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
 from bilinear.cli.starpac import check_entry
-from bilinear.io.files import make_folder, replacing
-from bilinear.legacy.nbs import check_printed, data_folder
-from bilinear.report.fit_text import fit_blocks, flag_summary
-from bilinear.report.lab_text import checks_table, slip_table
-from bilinear.report.results_text import results_blocks
+from bilinear.correcting import flag_bits
+from bilinear.files import make_folder, replacing
+from bilinear.legacy import check_printed, data_folder
+from bilinear.report import checks_table, fit_blocks, flag_summary, results_blocks, slip_table
 
 
 @click.command(epilog=example("bilinear demo my-demo"))
@@ -36,7 +36,7 @@ def demo(folder: str, as_json: bool) -> int:
     calibration.save(target / "demo-calibration.json")
     bl.write_results(result, target / "demo-results.csv")
     bl.write_report(calibration, target / "report.html", readings)
-    checks = check_printed(calibration)
+    checks = check_printed(fit_of(calibration))
     wrong = [check for check in checks if not check.agrees]
     if as_json:
         show_json(agrees=not wrong, checks=list(map(check_entry, checks)))
@@ -44,14 +44,14 @@ def demo(folder: str, as_json: bool) -> int:
         show(
             [
                 "The example of Judish and Jones, NBSIR 84-3016 (1984).",
-                *fit_blocks(calibration),
+                *fit_blocks(fit_of(calibration)),
                 "== The readings, corrected ==",
                 *results_blocks(result, np.arange(len(result)), None, None),
                 (
                     "== Against the 1984 report ==\nIts standard deviations of corrected values are"
                     " off, because its program conjugated each derivative."
                 ),
-                slip_table(calibration),
+                slip_table(fit_of(calibration)),
                 checks_table(wrong) if wrong else "",
                 (
                     f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
@@ -59,7 +59,7 @@ def demo(folder: str, as_json: bool) -> int:
                 ),
             ]
         )
-    tell_flags(flag_summary(result._bits, "result", calibration))
+    tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
     return int(bool(wrong))
 
 

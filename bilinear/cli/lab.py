@@ -6,16 +6,23 @@ from typing import Any
 import click
 
 import bilinear as bl
+from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
-from bilinear.io.export import TABLE_FORMATS, json_rows, write_table
-from bilinear.io.strict_json import plain
-from bilinear.lab import tables
-from bilinear.lab.intercompare import REFERENCES
-from bilinear.report import lab_text
-from bilinear.report.fit_text import flag_summary
-from bilinear.report.pictures import draw, save_pictures
+from bilinear.correcting import flag_bits
+from bilinear.files import to_plain
+from bilinear.lab import REFERENCES, comparison_columns, verification_columns
+from bilinear.report import (
+    comparison_blocks,
+    comparison_title,
+    draw_picture,
+    flag_summary,
+    plan_blocks,
+    save_pictures,
+    verification_blocks,
+)
+from bilinear.saving import TABLE_FORMATS, json_rows, write_table
 
 
 @click.command(
@@ -51,7 +58,7 @@ def verify(
     given["allow_gaps"] = given["allow_gaps"] or bool(options.sweep_files(sources))
     checks = options.read_standards(sources, output, given)
     result = bl.verify(calibration, checks, pair=shown, interpolate=interpolate, coverage=coverage)
-    columns = tables.verification_columns(result)
+    columns = verification_columns(result)
     if output:
         write_table(output, columns, "checks")
     if as_json:
@@ -62,9 +69,9 @@ def verify(
             notes=result.notes,
         )
     else:
-        show(lab_text.verification_blocks(result))
+        show(verification_blocks(result))
     tell_notes(result.notes)
-    tell_flags(flag_summary(result.corrected._bits, "reading", calibration))
+    tell_flags(flag_summary(flag_bits(result.corrected), "reading", fit_of(calibration)))
     return int(not result.passed)
 
 
@@ -78,12 +85,12 @@ def plan(cal: str, near: str | None, at: float | None, as_json: bool) -> None:
     calibration = bl.load(cal)
     plans = bl.plan(calibration, near=near, at=at)
     if as_json:
-        show_json(plans=[_with_unit_in_key(plain(one)) for one in plans])
+        show_json(plans=[_with_unit_in_key(to_plain(one)) for one in plans])
     else:
-        show(block for one in plans for block in lab_text.plan_blocks(one, near))
-    if calibration.noise_model == "stated" and calibration._options.noise is None:
+        show(block for one in plans for block in plan_blocks(one, near))
+    if calibration.noise_model == "stated" and fit_of(calibration).options.noise is None:
         tell_notes(["The device's own reading is not included, as the fit had no --noise."])
-    tell_flags(flag_summary(calibration._bits, "frequency", calibration))
+    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
 
 
 @click.command(
@@ -119,21 +126,21 @@ def intercompare(
     found = bl.intercompare(results, **given)
     if plots:
         pictures = [
-            draw(lab_text.comparison_title(one), partial(bl.plots.equivalence, one), (5.5, 2.6))
+            draw_picture(comparison_title(one), partial(bl.plots.equivalence, one), (5.5, 2.6))
             for one in found
         ]
         save_pictures(pictures, plots, plot_format)
     if output:
-        write_table(output, tables.comparison_columns(found), "results")
+        write_table(output, comparison_columns(found), "results")
     if as_json:
         show_json(
             comparisons=[
-                _with_unit_in_key(plain(one)) | {"stable": one.stable, "agrees": one.agrees}
+                _with_unit_in_key(to_plain(one)) | {"stable": one.stable, "agrees": one.agrees}
                 for one in found
             ]
         )
     else:
-        show(block for one in found for block in lab_text.comparison_blocks(one))
+        show(block for one in found for block in comparison_blocks(one))
     tell_notes(note for one in found for note in one.notes)
     return int(not all(one.agrees for one in found))
 

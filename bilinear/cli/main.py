@@ -44,7 +44,7 @@ def _run(arguments: list[str]) -> int:
     import click
 
     from bilinear.cli.commands import bilinear
-    from bilinear.report.text import printable
+    from bilinear.report import printable
 
     try:
         with bilinear.make_context("bilinear", arguments) as context:

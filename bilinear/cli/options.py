@@ -10,10 +10,10 @@ import click
 
 import bilinear as bl
 from bilinear.errors import InputError, within
-from bilinear.impedance.units import parse_quantity
-from bilinear.io import kit_fields
-from bilinear.io.export import checked_format
-from bilinear.report.pictures import PLOT_FORMATS
+from bilinear.impedance import parse_quantity
+from bilinear.kits import kit_condition, kit_date
+from bilinear.report import PLOT_FORMATS
+from bilinear.saving import checked_format
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -155,9 +155,7 @@ def read_standards(
     for name in ("date", "temperature", "pressure", "current"):
         if text := given.pop(name):
             with within(f"--{name}"):
-                conditions |= (
-                    {name: kit_fields.date(text)} if name == "date" else _condition(name, text)
-                )
+                conditions |= {name: kit_date(text)} if name == "date" else _condition(name, text)
     return bl.read_sweeps(files, conditions=bl.Conditions(**conditions), **given)
 
 
@@ -168,6 +166,6 @@ def _condition(name: str, text: str) -> dict[str, float]:
     elif u and re.search(r"\d\s*$", u[0]) and (unit := re.search(r"[^\d.\s]+\s*$", value)):
         u[0] += unit[0]
     return {
-        key: kit_fields.condition(part, name)
+        key: kit_condition(part, name)
         for key, part in zip((name, f"u_{name}"), (value, *u), strict=False)
     }

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from bilinear.arrays import Progress
-from bilinear.io.strict_json import dumps, plain
-from bilinear.report.text import Block, paragraph, render
+from bilinear.files import json_text, to_plain
+from bilinear.report import Block, paragraph, render
 
 _MOST_NOTES = 40
 
@@ -19,7 +19,7 @@ def show(blocks: Iterable[Block]) -> None:
 
 
 def show_json(**document: Any) -> None:
-    sys.stdout.write(dumps(plain(document)))
+    sys.stdout.write(json_text(to_plain(document)))
 
 
 def tell(label: str, text: str) -> None:

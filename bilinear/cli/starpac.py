@@ -5,13 +5,13 @@ import sys
 import click
 
 import bilinear as bl
+from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import show, show_json
-from bilinear.io.files import write_text
-from bilinear.io.strict_json import plain
-from bilinear.legacy.figures import Check, figures, unweighted
-from bilinear.report.lab_text import printout_blocks
+from bilinear.files import to_plain, write_text
+from bilinear.legacy import Check, legacy_figures, unweighted_fit
+from bilinear.report import printout_blocks
 
 
 @click.group(epilog=example("bilinear starpac print cal.json", "bilinear starpac compare old.out"))
@@ -31,9 +31,9 @@ def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
     if output:
         write_text(output, bl.starpac_print(calibration, as_1984=as_1984))
     if as_json:
-        fit = unweighted(calibration)
+        fit = unweighted_fit(fit_of(calibration))
         points = [
-            {"frequency_hz": frequency} | figures(fit, at, as_1984).published()
+            {"frequency_hz": frequency} | legacy_figures(fit, at, as_1984).published()
             for at, frequency in enumerate(fit.frequency)
             if fit.converged[at]
         ]
@@ -74,4 +74,4 @@ def compare(printout: str, standards: str | None, as_json: bool) -> int:
 
 
 def check_entry(check: Check) -> dict[str, object]:
-    return {**plain(check), "difference": check.difference, "agrees": check.agrees}
+    return {**to_plain(check), "difference": check.difference, "agrees": check.agrees}

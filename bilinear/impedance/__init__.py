@@ -1,1 +1,51 @@
 """Z and Γ, the bilinear map and its derivatives, parameter pairs and units."""
+
+from bilinear.impedance import error_map
+from bilinear.impedance.error_map import PARAMETERS, TERMS, to_terms
+from bilinear.impedance.pairs import PAIRS, REFLECTION, UNITS, Pair, View, pair_named, shortest_turn
+from bilinear.impedance.reflection import (
+    reflection_slope,
+    rereferenced,
+    through_network,
+    to_impedance,
+    to_reflection,
+    with_plain_opens,
+)
+from bilinear.impedance.units import (
+    hertz,
+    normalised,
+    parse_amount,
+    parse_quantity,
+    si_prefix,
+    split_quantity,
+    unit_scale,
+    with_prefix,
+)
+
+__all__ = [
+    "PAIRS",
+    "PARAMETERS",
+    "REFLECTION",
+    "TERMS",
+    "UNITS",
+    "Pair",
+    "View",
+    "error_map",
+    "hertz",
+    "normalised",
+    "pair_named",
+    "parse_amount",
+    "parse_quantity",
+    "reflection_slope",
+    "rereferenced",
+    "shortest_turn",
+    "si_prefix",
+    "split_quantity",
+    "through_network",
+    "to_impedance",
+    "to_reflection",
+    "to_terms",
+    "unit_scale",
+    "with_plain_opens",
+    "with_prefix",
+]

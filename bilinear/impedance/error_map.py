@@ -6,39 +6,39 @@ meter shows (`reading`). Reference: Judish and Jones, NBSIR 84-3016 (1984), equa
 
 import numpy as np
 
-from bilinear.arrays import Array
+from bilinear.arrays import Complex, Real
 
 TERMS = ("alpha", "beta", "gamma")
 PARAMETERS = tuple(f"{term}_{part}" for term in TERMS for part in ("re", "im"))
 
 
-def forward(terms: Array, actual: Array) -> Array:
+def forward(terms: Complex, actual: Complex) -> Complex:
     """Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1)."""
     alpha, beta, gamma = terms
-    reading: Array = (alpha * actual + beta) / (gamma * actual + 1)
+    reading: Complex = (alpha * actual + beta) / (gamma * actual + 1)
     return reading
 
 
-def inverse(terms: Array, reading: Array) -> Array:
+def inverse(terms: Complex, reading: Complex) -> Complex:
     """Γ₂ = (Γ₁ − β)/(α − γΓ₁)."""
     alpha, beta, gamma = terms
-    actual: Array = (reading - beta) / (alpha - gamma * reading)
+    actual: Complex = (reading - beta) / (alpha - gamma * reading)
     return actual
 
 
-def tracking(terms: Array) -> Array:
+def tracking(terms: Complex) -> Complex:
     """α − βγ, the determinant of the map."""
-    determinant: Array = terms[0] - terms[1] * terms[2]
+    determinant: Complex = terms[0] - terms[1] * terms[2]
     return determinant
 
 
-def slope(terms: Array, actual: Array) -> Array:
+def slope(terms: Complex, actual: Complex) -> Complex:
     """dΓ₁/dΓ₂ = (α − βγ)/(γΓ₂ + 1)²."""
-    derivative: Array = tracking(terms) / (terms[2] * actual + 1) ** 2
+    derivative: Complex = tracking(terms) / (terms[2] * actual + 1) ** 2
     return derivative
 
 
-def forward_with_jacobian(terms: Array, actual: Array) -> tuple[Array, Array]:
+def forward_with_jacobian(terms: Complex, actual: Complex) -> tuple[Complex, Complex]:
     """Γ₁, and ∂Γ₁/∂(α, β, γ) = (Γ₂, 1, −Γ₁Γ₂)/(γΓ₂ + 1) on a new first axis."""
     denominator = terms[2] * actual + 1
     jacobian = np.empty((3, *denominator.shape), complex)
@@ -49,18 +49,18 @@ def forward_with_jacobian(terms: Array, actual: Array) -> tuple[Array, Array]:
     return reading, jacobian
 
 
-def inverse_jacobian(terms: Array, actual: Array) -> tuple[Array, Array]:
+def inverse_jacobian(terms: Complex, actual: Complex) -> tuple[Complex, Complex]:
     """∂Γ₂/∂(α, β, γ) on a new first axis, and ∂Γ₂/∂Γ₁, for the reading that corrects to Γ₂."""
     by_reading = 1 / slope(terms, actual)
     return forward_with_jacobian(terms, actual)[1] * -by_reading, by_reading
 
 
-def to_parameters(terms: Array) -> Array:
+def to_parameters(terms: Complex) -> Real:
     """(3, …) complex to (6, …) real, in the order of `PARAMETERS`."""
     return np.stack([terms.real, terms.imag], axis=1).reshape(6, *terms.shape[1:])
 
 
-def to_terms(parameters: Array) -> Array:
+def to_terms(parameters: Real) -> Complex:
     """(6, …) real to (3, …) complex."""
-    terms: Array = parameters[0::2] + 1j * parameters[1::2]
+    terms: Complex = parameters[0::2] + 1j * parameters[1::2]
     return terms

@@ -9,9 +9,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Array, complex_from, quiet
+from bilinear.arrays import Array, Complex, Real, complex_from, quiet
 from bilinear.errors import InputError, suggest
-from bilinear.impedance.reflection import rereferenced, through, to_reflection, with_plain_opens
+from bilinear.impedance.reflection import (
+    rereferenced,
+    through_network,
+    to_reflection,
+    with_plain_opens,
+)
 
 UNITS = {
     **dict.fromkeys(["r", "x", "z", "rs", "rp"], "ohm"),
@@ -27,13 +32,13 @@ _CARTESIAN = ("r", "g", "s_re")
 class View(NamedTuple):
     """A value in a pair, linearised. A change δΓ moves part i by Re(gradients[i]·slope·δΓ)."""
 
-    values: tuple[Array, Array]
-    slope: Array
+    values: tuple[Real, Real]
+    slope: Complex
     gradients: tuple[Any, Any]
     poles: list[Any]
     """For each denominator in the conversion, c such that Re(c·δw) is its relative change."""
 
-    def moved(self, change: Array) -> Array:
+    def moved(self, change: Complex) -> Complex:
         """A change of Γ as the change of the first part + j times that of the second."""
         first, second = (gradient * self.slope * change for gradient in self.gradients)
         return complex_from(first.real, second.real)
@@ -55,7 +60,7 @@ class Pair:
         return UNITS[self.parts[0]], UNITS[self.parts[1]]
 
     @quiet
-    def to_impedance(self, a: Array, b: Array, frequency: Array) -> tuple[Array, Array]:
+    def to_impedance(self, a: Real, b: Real, frequency: Real) -> tuple[Complex, Complex]:
         """Z in ohms, shape (N,), and ∂Z/∂(a, b), shape (2, N); ∂Y/∂(a, b) at an ideal open."""
         w, by_a, by_b = self._join(a, b, 2 * np.pi * frequency)
         w = np.where(np.isnan(a) | np.isnan(b), np.nan, with_plain_opens(w))
@@ -65,13 +70,13 @@ class Pair:
                 derivatives[:, np.isinf(w)] = np.nan
             return w, derivatives
         if self.domain == "y":
-            z, slope = through(w, 0, 1, 1, 0)
+            z, slope = through_network(w, 0, 1, 1, 0)
         else:
-            z, slope = through(w, self.reference, self.reference, -1, 1)
+            z, slope = through_network(w, self.reference, self.reference, -1, 1)
         return z, derivatives * slope
 
     @quiet
-    def view(self, reflection: Array, z0: Any, frequency: Array) -> View:
+    def view(self, reflection: Complex, z0: Any, frequency: Real) -> View:
         """The pair's two values for Γ at reference z0 (ohms) and frequency (hertz)."""
         poles = []
         if self.domain == "s":
@@ -87,11 +92,11 @@ class Pair:
         values, gradients, own_poles = self._split(w, 2 * np.pi * frequency)
         return View(values, slope, gradients, poles + own_poles)
 
-    def values(self, z: Array, frequency: Array) -> Array:
+    def values(self, z: Complex, frequency: Real) -> Real:
         """(N, 2): the pair's two values for Z in ohms."""
         return np.stack(self.view(to_reflection(z, 50.0), 50.0, frequency).values, axis=1)
 
-    def _join(self, a: Array, b: Array, omega: Array) -> tuple[Array, Any, Any]:
+    def _join(self, a: Real, b: Real, omega: Real) -> tuple[Array, Any, Any]:
         """w, ∂w/∂a and ∂w/∂b."""
         first, second = self.parts
         if first in _CARTESIAN:
@@ -118,8 +123,8 @@ class Pair:
         return complex_from(real, imag), imag_by_a * (real_by_imag + 1j), real_by_b
 
     def _split(
-        self, w: Array, omega: Array
-    ) -> tuple[tuple[Array, Array], tuple[Any, Any], list[Any]]:
+        self, w: Complex, omega: Real
+    ) -> tuple[tuple[Real, Real], tuple[Any, Any], list[Any]]:
         """The values, their gradients by w, and the poles, as in `View`."""
         first, second = self.parts
         real, imag = w.real, w.imag
@@ -127,7 +132,7 @@ class Pair:
             return (real, imag), (1, -1j), []
         if second == "theta":
             by_angle = -1j * np.degrees(1) / w
-            return (abs(w), np.angle(w, deg=True)), (abs(w) / w, by_angle), [1 / w, 1j / w]
+            return (np.abs(w), np.angle(w, deg=True)), (abs(w) / w, by_angle), [1 / w, 1j / w]
         zero_real, zero_imag = 1 / real, -1j / imag
         if first in ("ls", "cp"):
             a, by_a, poles = imag / omega, -1j / omega, []
@@ -160,9 +165,9 @@ PAIRS = {
 REFLECTION = Pair(("s_re", "s_im"), "s", None)
 
 
-def shortest_turn(degrees: Array) -> Array:
+def shortest_turn(degrees: Real) -> Real:
     """A difference of angles, from −180° up to 180°."""
-    turn: Array = (degrees + 180) % 360 - 180
+    turn: Real = (degrees + 180) % 360 - 180
     return turn
 
 

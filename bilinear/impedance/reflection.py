@@ -7,38 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, quiet
+from bilinear.arrays import Complex, quiet
 
 OPEN = complex(np.inf, 0)
 
 
-def with_plain_opens(z: Array) -> Array:
+def with_plain_opens(z: Complex) -> Complex:
     """Z with every kind of complex infinity written as `OPEN`."""
     is_open = np.isinf(z)
     return np.broadcast_to(np.where(is_open, OPEN, z), z.shape) if is_open.any() else z
 
 
 @quiet
-def to_reflection(z: Array, z0: Any) -> Array:
+def to_reflection(z: Complex, z0: Any) -> Complex:
     """Γ = (Z − z0)/(Z + z0), with Z and z0 in ohms."""
     return np.where(np.isinf(z), 1, (z - z0) / (z + z0))
 
 
 @quiet
-def to_impedance(reflection: Array, z0: Any) -> Array:
+def to_impedance(reflection: Complex, z0: Any) -> Complex:
     """Z = z0·(1 + Γ)/(1 − Γ), in ohms."""
     return np.where(reflection == 1, OPEN, z0 * (1 + reflection) / (1 - reflection))
 
 
 @quiet
-def reflection_slope(z: Array, z0: Any) -> Array:
+def reflection_slope(z: Complex, z0: Any) -> Complex:
     """dΓ/dZ = 2·z0/(Z + z0)², or dΓ/dY = −2·z0 at an ideal open."""
-    slope: Array = np.where(np.isinf(z), -2 * z0, 2 * z0 / (z + z0) ** 2)
+    slope: Complex = np.where(np.isinf(z), -2 * z0, 2 * z0 / (z + z0) ** 2)
     return slope
 
 
 @quiet
-def rereferenced(reflection: Array, old_z0: Any, new_z0: Any) -> tuple[Array, Array]:
+def rereferenced(reflection: Complex, old_z0: Any, new_z0: Any) -> tuple[Complex, Complex]:
     """Γ′ = (Γ − ρ)/(1 − ρΓ) with ρ = (new − old)/(new + old), and dΓ′/dΓ."""
     rho = (new_z0 - old_z0) / (new_z0 + old_z0)
     denominator = 1 - rho * reflection
@@ -46,7 +46,7 @@ def rereferenced(reflection: Array, old_z0: Any, new_z0: Any) -> tuple[Array, Ar
 
 
 @quiet
-def through(z: Array, a: Any, b: Any, c: Any, d: Any) -> tuple[Array, Array]:
+def through_network(z: Complex, a: Any, b: Any, c: Any, d: Any) -> tuple[Complex, Complex]:
     """Z′ = (aZ + b)/(cZ + d), as seen through an ABCD matrix, and dZ′/dZ.
 
     At an ideal open, on either side, the derivative is of or by the admittance.

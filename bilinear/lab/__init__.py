@@ -1,1 +1,20 @@
 """Check standards, the choice of standards, and comparisons between laboratories."""
+
+from bilinear.lab.comparison import CONSISTENCY_LEVEL, REFERENCES, Comparison, intercompare
+from bilinear.lab.planning import Plan, plan
+from bilinear.lab.tables import comparison_columns, verification_columns
+from bilinear.lab.verification import CheckVerdict, Verification, verify
+
+__all__ = [
+    "CONSISTENCY_LEVEL",
+    "REFERENCES",
+    "CheckVerdict",
+    "Comparison",
+    "Plan",
+    "Verification",
+    "comparison_columns",
+    "intercompare",
+    "plan",
+    "verification_columns",
+    "verify",
+]

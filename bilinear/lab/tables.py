@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilinear.arrays import Array
-from bilinear.io.export import Columns
-from bilinear.io.results import by_part, flag_column
-from bilinear.lab.intercompare import Comparison
-from bilinear.lab.verify import Verification
+from bilinear.arrays import Real
+from bilinear.correcting import flag_bits
+from bilinear.lab.comparison import Comparison
+from bilinear.lab.verification import Verification
+from bilinear.saving import OutputColumns, by_part, flag_column
 
 
-def verification_columns(result: Verification) -> Columns:
+def verification_columns(result: Verification) -> OutputColumns:
     corrected = result.corrected
     figures = {
         "": corrected.values,
@@ -27,12 +27,12 @@ def verification_columns(result: Verification) -> Columns:
         **by_part(corrected.pair, figures),
         "p_value": result.p_value,
         "verdict": verdicts.tolist(),
-        "flags": flag_column(corrected._bits),
+        "flags": flag_column(flag_bits(corrected)),
     }
 
 
-def comparison_columns(found: Sequence[Comparison]) -> Columns:
-    def numbers(name: str) -> Array:
+def comparison_columns(found: Sequence[Comparison]) -> OutputColumns:
+    def numbers(name: str) -> Real:
         return np.concatenate(
             [np.broadcast_to(np.array(getattr(one, name), float), len(one.labs)) for one in found]
         )

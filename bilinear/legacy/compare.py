@@ -5,17 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Array, complex_from, parts, quiet
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.options import Options, checked_options
-from bilinear.calibration.standards import Standards
+from bilinear.arrays import Complex, Real, complex_from, parts, quiet
 from bilinear.errors import InputError, counted, within
-from bilinear.impedance import error_map
-from bilinear.impedance.error_map import PARAMETERS
-from bilinear.impedance.reflection import to_impedance
-from bilinear.io.files import FilePath
-from bilinear.legacy.figures import Check, Figures, figures, unweighted
+from bilinear.files import FilePath
+from bilinear.fitting import Fit, Options, checked_options, fit_standards
+from bilinear.impedance import PARAMETERS, error_map, to_impedance
+from bilinear.legacy.figures import Check, Figures, legacy_figures, unweighted_fit
 from bilinear.legacy.printout import Printed, PrintedFit, read_printout
+from bilinear.observations import Standards
 
 FINITE_DIFFERENCES = 1e-4
 """Relative: ten times STARPAC's difference step, and five times its stopping rule."""
@@ -72,7 +69,7 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
         raise InputError("The row numbers do not fit the number of observations. Correct them.")
     _check_model(printed, error_map.to_terms(parameters))
     if standards is not None:
-        fit = unweighted(Fit._solve(standards, options))
+        fit = unweighted_fit(fit_standards(standards, options))
         at, rounding = _matching(fit, printed, parameters), 0.0
     elif len(printed.rows) < printed.observations:
         raise InputError(
@@ -81,14 +78,14 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
         )
     else:
         at, fit = 0, _refit(_column(printed, 0), _column(printed, 1), options)
-        slope = np.abs(fit._linearisation.slope).max()
+        slope = np.abs(fit.linearisation.slope).max()
         halves = [
             (x.digit * slope * bool(x.value) + y.digit * bool(y.value)) / 2
             for x, y, *_ in printed.rows.values()
             if x and y
         ]
         rounding = float(np.linalg.norm(halves))
-    ours = figures(fit, at, as_1984=False)
+    ours = legacy_figures(fit, at, as_1984=False)
     checks = tuple(
         Check(
             label,
@@ -105,7 +102,7 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
     )
 
 
-def _column(printed: PrintedFit, index: int) -> Array:
+def _column(printed: PrintedFit, index: int) -> Complex:
     """A column of the row table as complex numbers, where both rows of one are there."""
     rows = [
         n
@@ -117,13 +114,14 @@ def _column(printed: PrintedFit, index: int) -> Array:
     return complex_from(values[0::2], values[1::2])
 
 
-def _refit(known: Array, reading: Array, options: Options) -> Fit:
-    return Fit._solve(
+def _refit(known: Complex, reading: Complex, options: Options) -> Fit:
+    """The fit of printed rows, given as Γ."""
+    return fit_standards(
         Standards(1.0, to_impedance(known, options.z0), to_impedance(reading, options.z0)), options
     )
 
 
-def _check_model(printed: PrintedFit, terms: Array) -> None:
+def _check_model(printed: PrintedFit, terms: Complex) -> None:
     """One wrong figure is a disagreement; predictions of no bilinear map are another model."""
     known, predicted = _column(printed, 0), _column(printed, 2)
     if len(known) < 4 or np.median(abs(error_map.forward(terms, known) - predicted)) < 1e-6:
@@ -139,15 +137,15 @@ def _check_model(printed: PrintedFit, terms: Array) -> None:
         )
 
 
-def _matching(fit: Fit, printed: PrintedFit, parameters: Array) -> int:
+def _matching(fit: Fit, printed: PrintedFit, parameters: Real) -> int:
     """The frequency with as many rows as the printout, and the nearest parameters."""
-    candidates = fit.converged & (2 * fit._pooled.problem.count.sum(axis=0) == printed.observations)
+    candidates = fit.converged & (2 * fit.pooled.problem.count.sum(axis=0) == printed.observations)
     if not candidates.any():
         raise InputError(
             f"The fit has {printed.observations // 2} readings, and no frequency of the standards"
             " has as many. Give the standards of this printout."
         )
-    distance = abs(error_map.to_parameters(fit._terms).T - parameters).sum(axis=1)
+    distance = abs(error_map.to_parameters(fit.terms).T - parameters).sum(axis=1)
     return int(np.where(candidates, distance, np.inf).argmin())
 
 

@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Array, parts, quiet
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.standards import Standards
-from bilinear.impedance import error_map
-from bilinear.impedance.reflection import reflection_slope, to_impedance, to_reflection
-from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance
-from bilinear.uncertainty.coverage import coverage_factor
+from bilinear.arrays import Array, Complex, Integers, Real, parts, quiet
+from bilinear.fitting import Fit, fit_standards
+from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
+from bilinear.observations import Standards, provenance_of
+from bilinear.uncertainty import UNIT_STEPS, Covariance, coverage_factor
 
 
 @dataclass(frozen=True)
@@ -19,41 +17,41 @@ class Figures:
 
     names: list[str]
     z0: float
-    known: Array
-    reading: Array
-    predicted: Array
-    predicted_sd: Array
-    standardized: Array
-    parameters: Array
-    free: Array
-    unscaled: Array
+    known: Complex
+    reading: Complex
+    predicted: Complex
+    predicted_sd: Real
+    standardized: Real
+    parameters: Real
+    free: Integers
+    unscaled: Real
     """(6, 6): (JᵀJ)⁻¹."""
     rss: float
     s: float
     dof: int
     condition: float
-    corrected: Array
-    corrected_sd: Array
-    corrected_z_sd: Array
+    corrected: Complex
+    corrected_sd: Real
+    corrected_z_sd: Real
 
     @property
-    def covariance(self) -> Array:
+    def covariance(self) -> Real:
         return self.s**2 * self.unscaled
 
     @property
-    def sd(self) -> Array:
-        sd: Array = np.sqrt(np.diag(self.covariance))
+    def sd(self) -> Real:
+        sd: Real = np.sqrt(np.diag(self.covariance))
         return sd
 
     @property
-    def correlation(self) -> Array:
+    def correlation(self) -> Real:
         """Of the free parameters."""
         matrix = self.unscaled[np.ix_(self.free, self.free)]
-        correlation: Array = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        correlation: Real = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
         return correlation
 
     @property
-    def half_width(self) -> Array:
+    def half_width(self) -> Real:
         """Of the 95 % limits of each parameter."""
         return float(coverage_factor(np.array(float(self.dof)))) * self.sd
 
@@ -66,10 +64,10 @@ class Figures:
 
 
 def is_as_in_1984(fit: Fit) -> bool:
-    return fit.noise_model == "residual" and not fit._pooled.sources
+    return fit.noise_model == "residual" and not fit.pooled.sources
 
 
-def unweighted(fit: Fit) -> Fit:
+def unweighted_fit(fit: Fit) -> Fit:
     """The same readings fitted as in 1984: equal weights, and exact standards."""
     if is_as_in_1984(fit):
         return fit
@@ -79,28 +77,28 @@ def unweighted(fit: Fit) -> Fit:
         given.value,
         given.reading,
         names=given.names,
-        _provenance=given._provenance,
+        _provenance=provenance_of(given),
     )
-    return Fit._solve(bare, replace(fit._options, noise=None))
+    return fit_standards(bare, replace(fit.options, noise=None))
 
 
 @quiet
-def figures(fit: Fit, at: int, as_1984: bool) -> Figures:
+def legacy_figures(fit: Fit, at: int, as_1984: bool) -> Figures:
     """`as_1984` conjugates each derivative of the correction, as the old program did."""
     from scipy.linalg import qr
 
-    standards, terms, z0 = fit.standards, fit._terms[:, at], float(fit.z0[at])
+    standards, terms, z0 = fit.standards, fit.terms[:, at], float(fit.z0[at])
     columns = np.flatnonzero(~np.isnan(fit.residuals[at]))
-    if (lines := standards._provenance.lines) is not None:
+    if (lines := provenance_of(standards).lines) is not None:
         columns = columns[np.argsort(lines[at, columns])]
     known, reading = (
         to_reflection(z[at, columns], z0) for z in (standards.value, standards.reading)
     )
     predicted, jacobian = error_map.forward_with_jacobian(terms, known)
-    free, s = fit._pooled.problem.free, float(fit.residual_sd[at])
+    free, s = fit.pooled.problem.free, float(fit.residual_sd[at])
     real_columns = parts(np.stack([jacobian, 1j * jacobian], axis=1)).reshape(6, -1)[free]
     diagonal = np.diag(qr(real_columns.T, mode="r", pivoting=True)[0])
-    root = fit._linearisation.inverse_root[:, :, at]
+    root: Array = fit.linearisation.inverse_root[:, :, at]
     corrected = error_map.inverse(terms, reading)
     by_terms, by_reading = error_map.inverse_jacobian(terms, corrected)
     if as_1984:

@@ -5,22 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bilinear.arrays import Array, parts, quiet
-from bilinear.calibration.fit import Fit
-from bilinear.impedance.reflection import to_impedance
-from bilinear.impedance.units import hertz
-from bilinear.legacy.figures import Figures, figures, is_as_in_1984, unweighted
+from bilinear.arrays import Complex, Real, parts, quiet
+from bilinear.calibration import Calibration, fit_of
+from bilinear.impedance import hertz, to_impedance
+from bilinear.legacy.figures import Figures, is_as_in_1984, legacy_figures, unweighted_fit
 from bilinear.version import __version__
 
 
 @quiet
-def starpac_print(calibration: Fit, *, as_1984: bool = False) -> str:
+def starpac_print(calibration: Calibration, *, as_1984: bool = False) -> str:
     """The legacy layout for each frequency, 132 columns wide.
 
     That program had no weights and took the standards as exact, so a calibration with stated
     uncertainties is refitted without them. `as_1984` repeats its slip in the standard deviations.
     """
-    fit, lines = unweighted(calibration), []
+    fit, lines = unweighted_fit(fit_of(calibration)), []
     for at, frequency in enumerate(fit.frequency):
         lines += [
             (
@@ -29,14 +28,14 @@ def starpac_print(calibration: Fit, *, as_1984: bool = False) -> str:
             ),
             f"FREQUENCY {hertz(frequency)}, REFERENCE IMPEDANCE {fit.z0[at]:.9g} OHM",
         ]
-        if not is_as_in_1984(calibration):
+        if not is_as_in_1984(fit_of(calibration)):
             lines.append(
                 "REFITTED WITH EQUAL WEIGHTS AND EXACT STANDARDS. THE SAVED CALIBRATION DIFFERS."
             )
         if not fit.converged[at]:
             lines += ["THE STANDARDS DO NOT DETERMINE THE FIT AT THIS FREQUENCY.", "", ""]
             continue
-        ours = figures(fit, at, as_1984)
+        ours = legacy_figures(fit, at, as_1984)
         lines += [
             *_rows(ours),
             *_matrix(ours),
@@ -135,7 +134,7 @@ def _corrected(ours: Figures, as_1984: bool) -> Iterator[str]:
     yield from _table("IMPEDANCE", ours.names, to_impedance(values, ours.z0), ours.corrected_z_sd)
 
 
-def _table(title: str, names: list[str], values: Array, sd: Array) -> Iterator[str]:
+def _table(title: str, names: list[str], values: Complex, sd: Real) -> Iterator[str]:
     reading, predicted, known, corrected = parts(values)
     yield from _title(title)
     for words in (

@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from bilinear.arrays import parts
-from bilinear.calibration.fit import Fit
-from bilinear.impedance.error_map import PARAMETERS
-from bilinear.impedance.reflection import to_impedance
-from bilinear.impedance.units import hertz
-from bilinear.legacy.figures import Check, Figures, figures
+from bilinear.fitting import Fit
+from bilinear.impedance import PARAMETERS, hertz, to_impedance
+from bilinear.legacy.figures import Check, Figures, legacy_figures
 
 
 def data_folder() -> Path:
@@ -21,7 +19,9 @@ def data_folder() -> Path:
 
 def check_printed(fit: Fit) -> list[Check]:
     """Each figure of `printed.csv` against a fit of the NBS standards."""
-    ours = {f: _by_name(figures(fit, at, as_1984=True)) for at, f in enumerate(fit.frequency)}
+    ours = {
+        f: _by_name(legacy_figures(fit, at, as_1984=True)) for at, f in enumerate(fit.frequency)
+    }
     with (data_folder() / "nbsir-84-3016" / "printed.csv").open(encoding="utf-8") as stream:
         return [
             Check(

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from bilinear.errors import InputError, within
-from bilinear.io.files import FilePath, decode, read_bytes
+from bilinear.files import FilePath, decode_text, read_bytes
 
 _REAL = r"([-+]?(?:\d+\.\d*|\.\d+))(?:[ED]([-+ ]\d\d\d?|\d\d?)|([-+]\d{3})(?![\d.]))?"
 _CELL = re.compile(rf"\s*(?:{_REAL}|(---|NC ?\*?|\*+))")
@@ -49,7 +49,7 @@ class PrintedFit:
 
 
 def read_printout(path: FilePath) -> list[PrintedFit]:
-    text = decode(read_bytes(path)[0], path)[0].upper().replace("\f", "").replace("−", "-")
+    text = decode_text(read_bytes(path)[0], path)[0].upper().replace("\f", "").replace("−", "-")
     # Column 1 is carriage control, unless something has moved the titles into it.
     controlled = not re.search(r"^(RESIDUAL S|ESTIMATES FROM)", text, re.M)
     reader = _Reader()

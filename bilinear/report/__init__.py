@@ -1,1 +1,57 @@
 """Terminal tables, plots and the HTML report."""
+
+from bilinear.report.fit_plots import (
+    residual_chart,
+    residual_vectors,
+    smith_chart,
+    term_sweep,
+    uncertainty_map,
+)
+from bilinear.report.fit_text import fit_blocks, flag_summary
+from bilinear.report.lab_text import (
+    checks_table,
+    comparison_blocks,
+    comparison_title,
+    plan_blocks,
+    printout_blocks,
+    slip_table,
+    verification_blocks,
+)
+from bilinear.report.page import write_report
+from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
+from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
+from bilinear.report.results_text import budget_blocks, budget_title, readings_table, results_blocks
+from bilinear.report.text import Block, paragraph, printable, render
+
+__all__ = [
+    "PLOT_FORMATS",
+    "Block",
+    "budget_bars",
+    "budget_blocks",
+    "budget_title",
+    "checks_table",
+    "comparison_blocks",
+    "comparison_title",
+    "device_ellipse",
+    "device_sweep",
+    "draw_picture",
+    "equivalence",
+    "fit_blocks",
+    "flag_summary",
+    "paragraph",
+    "plan_blocks",
+    "printable",
+    "printout_blocks",
+    "readings_table",
+    "render",
+    "residual_chart",
+    "residual_vectors",
+    "results_blocks",
+    "save_pictures",
+    "slip_table",
+    "smith_chart",
+    "term_sweep",
+    "uncertainty_map",
+    "verification_blocks",
+    "write_report",
+]

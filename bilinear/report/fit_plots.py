@@ -6,16 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bilinear.arrays import Array, quiet
-from bilinear.calibration.diagnostics import ROUNDING_SD
-from bilinear.calibration.expected import expected_u
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.flags import Flag
-from bilinear.calibration.interpolation import nearest
+from bilinear.arrays import Complex, Real, quiet
+from bilinear.calibration import Calibration, fit_of
+from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError, suggest
-from bilinear.impedance.error_map import TERMS
-from bilinear.impedance.reflection import reflection_slope, to_reflection
-from bilinear.impedance.units import hertz, with_prefix
+from bilinear.fitting import ROUNDING_SD, Fit, Flag
+from bilinear.impedance import TERMS, hertz, reflection_slope, to_reflection, with_prefix
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -29,7 +25,7 @@ from bilinear.report.style import (
     prefixed,
     typeset,
 )
-from bilinear.uncertainty.coverage import coverage_factor, joint_factor
+from bilinear.uncertainty import coverage_factor, joint_factor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,17 +33,18 @@ if TYPE_CHECKING:
 _MOST_LABELS = 40
 
 
-def _position(fit: Fit, at: float | None) -> int:
+def _position(calibration: Calibration, at: float | None) -> int:
+    fit = fit_of(calibration)
     if at is None and len(fit.frequency) > 1:
         raise InputError("The calibration has several frequencies. Choose one with at=.")
-    return 0 if at is None else nearest(fit, at)
+    return 0 if at is None else nearest_frequency(fit, at)
 
 
 def _title(ax: Axes, text: str, fit: Fit, at: int) -> None:
     ax.set_title(f"{text}, {hertz(fit.frequency[at])}", fontsize=FONT_SIZE + 1)
 
 
-def _chart(fit: Fit, at: int, ax: Axes) -> Array:
+def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
     """Draw the Smith chart and the standards on it, and give their places."""
     line = np.tan(np.linspace(-1, 1, 361)[1:-1] * np.pi / 2)
     for value in (0.2, 0.5, 1, 2, 5):
@@ -61,9 +58,9 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Array:
     rim = np.exp(2j * np.pi * np.linspace(0, 1, 181))
     ax.plot([-1, 1], [0, 0], color="#dddddd", linewidth=0.5, zorder=0)
     ax.plot(rim.real, rim.imag, color=GREY, linewidth=0.8, zorder=0)
-    problem = fit._pooled.problem
+    problem = fit.pooled.problem
     present = problem.present[:, at]
-    places: Array = problem.known[present, at]
+    places: Complex = problem.known[present, at]
     reach = 1.42 * max(1, abs(places).max(initial=1))
     ax.set(
         xlim=(-reach, reach),
@@ -73,30 +70,30 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Array:
         yticks=[],
         frame_on=False,
     )
-    suspect = np.flatnonzero(present) == fit._outlier[at]
+    suspect = np.flatnonzero(present) == fit.outlier_index[at]
     ax.plot(places.real[~suspect], places.imag[~suspect], "o", color=BLUE, markersize=4)
     ax.plot(places.real[suspect], places.imag[suspect], "D", color=RED, markersize=5)
     return places
 
 
 def _names(fit: Fit, at: int) -> list[str]:
-    names = [fit._pooled.rows.names[s] for s in np.flatnonzero(fit._pooled.problem.present[:, at])]
+    names = [fit.pooled.rows.names[s] for s in np.flatnonzero(fit.pooled.problem.present[:, at])]
     return names if len(names) <= _MOST_LABELS else [n * (n == fit.outliers[at]) for n in names]
 
 
-def _mean_residuals(fit: Fit, at: int) -> Array:
-    problem = fit._pooled.problem
-    residuals: Array = (problem.mean[:, at] - fit._linearisation.predicted[:, at])[
+def _mean_residuals(fit: Fit, at: int) -> Complex:
+    problem = fit.pooled.problem
+    residuals: Complex = (problem.mean[:, at] - fit.linearisation.predicted[:, at])[
         problem.present[:, at]
     ]
     return residuals
 
 
-def smith_chart(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+def smith_chart(calibration: Calibration, at: float | None = None, ax: Axes | None = None) -> Axes:
     """The standards on the Smith chart. An outlier is a diamond."""
-    ax, position = axes_or_new(ax), _position(calibration, at)
-    label_points(ax, _chart(calibration, position, ax), _names(calibration, position))
-    _title(ax, "Standards", calibration, position)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
+    label_points(ax, _chart(fit, position, ax), _names(fit, position))
+    _title(ax, "Standards", fit, position)
     ax.set_xlabel(
         typeset(f"z₀ = {with_prefix(calibration.z0[position], 'ohm', 4)}"), fontsize=FONT_SIZE
     )
@@ -104,10 +101,12 @@ def smith_chart(calibration: Fit, at: float | None = None, ax: Axes | None = Non
 
 
 @quiet
-def residual_chart(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+def residual_chart(
+    calibration: Calibration, at: float | None = None, ax: Axes | None = None
+) -> Axes:
     """Each standard's mean residual, as an arrow from its place on the chart."""
-    ax, position = axes_or_new(ax), _position(calibration, at)
-    places, residuals = _chart(calibration, position, ax), _mean_residuals(calibration, position)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
+    places, residuals = _chart(fit, position, ax), _mean_residuals(fit, position)
     longest = np.nan_to_num(abs(residuals).max(initial=0))
     if longest > ROUNDING_SD:
         ax.quiver(
@@ -116,17 +115,19 @@ def residual_chart(calibration: Fit, at: float | None = None, ax: Axes | None = 
         )  # fmt: skip
     caption = f"longest arrow: {longest:.2g} in Γ" if longest > ROUNDING_SD else "no residuals"
     ax.set_xlabel(caption, fontsize=FONT_SIZE)
-    _title(ax, "Residuals by place", calibration, position)
+    _title(ax, "Residuals by place", fit, position)
     return ax
 
 
 @quiet
-def residual_vectors(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+def residual_vectors(
+    calibration: Calibration, at: float | None = None, ax: Axes | None = None
+) -> Axes:
     """Residuals about the origin, with the circle that holds 95 % of a reading's errors.
 
     Under `stated` each reading has its own uncertainty, so the residuals are standardized.
     """
-    fit, ax, position = calibration, axes_or_new(ax), _position(calibration, at)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
     points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
     if fit.noise_model == "stated":
         points = fit.standardized_residuals[position] @ [1, 1j]
@@ -156,14 +157,14 @@ def residual_vectors(calibration: Fit, at: float | None = None, ax: Axes | None 
 
 
 @quiet
-def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
+def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> Axes:
     """ "alpha", "beta", "gamma" or "residual_sd" over frequency, with its 95 % band."""
     choices = (*TERMS, "residual_sd")
     if term not in choices:
         raise InputError(f"'{term}' is not a term. {suggest(term, choices)}")
-    fit, ax, order = calibration, axes_or_new(ax), np.argsort(calibration.frequency)
+    fit, ax, order = fit_of(calibration), axes_or_new(ax), np.argsort(calibration.frequency)
     frequency, marker = fit.frequency[order], "o" if len(order) <= 30 else ""
-    curves: list[tuple[str, Array, Array, Array]]
+    curves: list[tuple[str, Real, Real, Real]]
     if term == "residual_sd":
         from scipy.special import chdtri
 
@@ -171,7 +172,7 @@ def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
         scale, label = prefixed(s, "residual sd", "")
         low, high = (s * np.sqrt(dof / chdtri(dof, p)) for p in (0.025, 0.975))
         curves = [("", s, low, high)]
-        failed = fit._bits[order] & (Flag.outlier | Flag.inconsistent) > 0
+        failed = fit.bits[order] & (Flag.outlier | Flag.inconsistent) > 0
         if failed.any():
             ax.plot(
                 frequency[failed],
@@ -185,7 +186,7 @@ def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
     else:
         values, first = getattr(fit, term)[order], 2 * TERMS.index(term)
         scale, label = prefixed(abs(values), typeset(term), "")
-        k = coverage_factor(np.where(np.isnan(fit._scatter), np.inf, fit.dof))[order]
+        k = coverage_factor(np.where(np.isnan(fit.scatter), np.inf, fit.dof))[order]
         curves = []
         if abs(np.diff(np.angle(values[np.isfinite(values)]))).sum() > 4 * np.pi:
             # Behind a cable the parts swing too fast to read, but the size does not.
@@ -223,7 +224,7 @@ def term_sweep(calibration: Fit, term: str, ax: Axes | None = None) -> Axes:
 
 
 @quiet
-def relative_uncertainty(fit: Fit, at: int) -> tuple[Array, Array, Array]:
+def relative_uncertainty(fit: Fit, at: int) -> tuple[Real, Real, Real]:
     """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
     size, phase = fit.z0[at] * np.logspace(-4, 4, 97), np.linspace(-90, 90, 37)
     z = (size * np.exp(1j * np.radians(phase[:, None]))).ravel()
@@ -233,12 +234,14 @@ def relative_uncertainty(fit: Fit, at: int) -> tuple[Array, Array, Array]:
     return size, phase, u.reshape(len(phase), -1)
 
 
-def uncertainty_map(calibration: Fit, at: float | None = None, ax: Axes | None = None) -> Axes:
+def uncertainty_map(
+    calibration: Calibration, at: float | None = None, ax: Axes | None = None
+) -> Axes:
     """The relative standard uncertainty to expect over |Z| and phase. Dots are the standards."""
     from matplotlib.colors import BoundaryNorm
     from matplotlib.ticker import EngFormatter
 
-    fit, ax, position = calibration, axes_or_new(ax), _position(calibration, at)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
     size, phase, relative = relative_uncertainty(fit, position)
     ax.set(xscale="log", xlim=(size[0], size[-1]), ylim=(-97, 97), yticks=range(-90, 91, 45))
     ax.xaxis.set_major_formatter(EngFormatter("Ω"))
@@ -258,7 +261,7 @@ def uncertainty_map(calibration: Fit, at: float | None = None, ax: Axes | None =
     bar = ax.figure.colorbar(filled, ax=ax, pad=0.02)
     bar.set_ticks(levels.tolist(), labels=[ppm_or_percent(x) for x in levels])
     bar.ax.tick_params(labelsize=FONT_SIZE)
-    values = fit._pooled.value[fit._pooled.problem.present[:, position], position]
+    values = fit.pooled.value[fit.pooled.problem.present[:, position], position]
     inside = np.clip(abs(values), size[0], size[-1])
     ax.plot(
         inside,

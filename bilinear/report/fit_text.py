@@ -4,16 +4,13 @@ from collections import Counter
 
 import numpy as np
 
-from bilinear.arrays import Array
-from bilinear.calibration import singular
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.flags import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Flag
-from bilinear.calibration.standards import describe_sweep
+from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
-from bilinear.impedance.error_map import TERMS
-from bilinear.impedance.units import hertz, with_prefix
+from bilinear.fitting import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Fit, Flag, why_singular
+from bilinear.impedance import TERMS, hertz, with_prefix
+from bilinear.observations import describe_sweep
 from bilinear.report.text import Block, TextTable
-from bilinear.uncertainty.rounding import brief, plus_minus
+from bilinear.uncertainty import brief, plus_minus
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
@@ -25,24 +22,24 @@ def model_sentence(fit: Fit) -> str:
         noise = "Noise model: stated (weighted by the given uncertainties, never rescaled)."
     else:
         noise = "Noise model: residual (the meter's noise is the scatter about the fit)."
-    if any(source.moves == "value" for source in fit._pooled.sources):
+    if any(source.moves == "value" for source in fit.pooled.sources):
         return f"{noise} The standards' uncertainties are included."
     return f"{noise} The standards are taken as exact: none has a stated uncertainty."
 
 
-def worst_first(fit: Fit) -> Array:
+def worst_first(fit: Fit) -> Integers:
     """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
     misfit = (
         fit.chi_square / np.maximum(fit.dof, 1) if fit.noise_model == "stated" else fit.residual_sd
     )
     size = np.trace(fit.covariance, axis1=1, axis2=2)
-    failed = fit._bits & (Flag.inconsistent | Flag.outlier) > 0
+    failed = fit.bits & (Flag.inconsistent | Flag.outlier) > 0
     return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
 
 
 def fit_blocks(fit: Fit) -> list[Block]:
-    excluded = f" Excluded: {listing(fit._options.exclude)}." if fit._options.exclude else ""
-    standards = counted(len(fit._pooled.rows.names), "standard")
+    excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
+    standards = counted(len(fit.pooled.rows.names), "standard")
     blocks: list[Block] = [
         f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
     ]
@@ -63,19 +60,20 @@ def fit_blocks(fit: Fit) -> list[Block]:
 
 
 def parameter_table(fit: Fit, at: int) -> TextTable:
-    u, fixed = np.sqrt(np.diag(fit.covariance[at])), ~np.isnan(fit._options.fixed)
+    u, fixed = np.sqrt(np.diag(fit.covariance[at])), ~np.isnan(fit.options.fixed)
 
     def cell(value: float, i: int) -> str:
         return f"{value:g} (fixed)" if fixed[i] else plus_minus(value, u[i])
 
     rows = [
         [name, cell(term.real, 2 * i), cell(term.imag, 2 * i + 1)]
-        for i, (name, term) in enumerate(zip(TERMS, fit._terms[:, at], strict=True))
+        for i, (name, term) in enumerate(zip(TERMS, fit.terms[:, at], strict=True))
     ]
     return TextTable(["term", "Re +/- sd", "Im +/- sd"], rows)
 
 
 def statistics(fit: Fit, at: int) -> str:
+    """The scatter and the test at one frequency, as a sentence."""
     if not fit.dof[at]:
         return "The fit is exact: with 0 degrees of freedom, it cannot test itself."
     text = (
@@ -115,7 +113,7 @@ def residual_table(fit: Fit, at: int) -> TextTable:
 def sweep_table(fit: Fit) -> TextTable:
     u = np.sqrt(np.diagonal(fit.covariance, axis1=1, axis2=2).max(axis=1))
     figures = {
-        **{f"|{name}|": abs(term) for name, term in zip(TERMS, fit._terms, strict=True)},
+        **{f"|{name}|": abs(term) for name, term in zip(TERMS, fit.terms, strict=True)},
         "largest sd of a term": u,
         "residual sd": fit.residual_sd,
         "chi-square": fit.chi_square,
@@ -129,7 +127,7 @@ def sweep_table(fit: Fit) -> TextTable:
     return TextTable(["over the sweep", "least", "median", "greatest"], rows)
 
 
-def worst_table(fit: Fit, positions: Array) -> TextTable:
+def worst_table(fit: Fit, positions: Integers) -> TextTable:
     rows = [
         [
             hertz(fit.frequency[at]),
@@ -163,7 +161,7 @@ def suspects(fit: Fit) -> str:
     )
 
 
-def flag_summary(bits: Array, noun: str, fit: Fit | None = None) -> dict[str, str]:
+def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, str]:
     """For each flag that occurs: how often, where, and the remedy."""
     summary = {}
     for name, flag in Flag.__members__.items():
@@ -178,7 +176,7 @@ def flag_summary(bits: Array, noun: str, fit: Fit | None = None) -> dict[str, st
                 f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies."
             )
         if fit and flag == Flag.singular:
-            sentences.append(singular.explain(fit._pooled, int(fit.converged.argmin())))
+            sentences.append(why_singular(fit.pooled, int(fit.converged.argmin())))
         else:
             sentences.append(ADVICE[name])
         summary[name] = " ".join(sentences)

@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.standards import describe_sweep
 from bilinear.errors import counted, listing
-from bilinear.impedance.pairs import PAIRS
-from bilinear.impedance.units import hertz
-from bilinear.lab.intercompare import CONSISTENCY_LEVEL, Comparison
-from bilinear.lab.plan import Plan
-from bilinear.lab.verify import CheckVerdict, Verification
-from bilinear.legacy.compare import PrintoutComparison
-from bilinear.legacy.figures import Check, figures
+from bilinear.fitting import Fit
+from bilinear.impedance import PAIRS, hertz
+from bilinear.lab import CONSISTENCY_LEVEL, CheckVerdict, Comparison, Plan, Verification
+from bilinear.legacy import Check, PrintoutComparison, legacy_figures
+from bilinear.observations import describe_sweep
 from bilinear.report.results_text import percent, which_row
 from bilinear.report.text import Block, TextTable
-from bilinear.uncertainty.rounding import UNKNOWN, brief, plus_minus
+from bilinear.uncertainty import UNKNOWN, brief, plus_minus
 
 _MOST_ROWS = 30
 
@@ -177,7 +173,7 @@ def slip_table(fit: Fit) -> TextTable:
     """The standard deviation of each corrected standard, as in 1984 and as it should be."""
     rows = []
     for at, frequency in enumerate(fit.frequency):
-        old, right = (figures(fit, at, as_1984) for as_1984 in (True, False))
+        old, right = (legacy_figures(fit, at, as_1984) for as_1984 in (True, False))
         for name, a, b in zip(
             old.names, old.corrected_z_sd[:, 0], right.corrected_z_sd[:, 0], strict=True
         ):

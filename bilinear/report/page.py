@@ -7,25 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, quiet
-from bilinear.calibration.budgets import budgets
-from bilinear.calibration.correction import correct
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.interpolation import nearest
-from bilinear.calibration.readings import Readings, selected
-from bilinear.calibration.standards import describe_sweep
+from bilinear.arrays import Integers, quiet
+from bilinear.calibration import Calibration, fit_of
+from bilinear.correcting import budgets_of, correct_readings, flag_bits, nearest_frequency
 from bilinear.errors import counted
-from bilinear.impedance.error_map import TERMS
-from bilinear.impedance.pairs import pair_named
-from bilinear.impedance.units import hertz
-from bilinear.io.files import FilePath, write_text
+from bilinear.files import FilePath, write_text
+from bilinear.impedance import TERMS, hertz, pair_named
+from bilinear.observations import Readings, describe_sweep, provenance_of, select_readings
 from bilinear.report import fit_plots, fit_text, page_tables, result_plots
-from bilinear.report.pictures import Picture, check_plot_format, draw, save_pictures
+from bilinear.report.pictures import Picture, check_plot_format, draw_picture, save_pictures
 from bilinear.report.results_text import budget_blocks, budget_title, results_blocks
 from bilinear.report.style import typeset
 from bilinear.report.text import TextTable
 from bilinear.report.verdict import verdict
-from bilinear.uncertainty.coverage import checked_coverage
+from bilinear.uncertainty import checked_coverage
 from bilinear.version import __version__
 
 _WORST_SHOWN = 2
@@ -42,7 +37,7 @@ class Section:
 
 @quiet
 def write_report(
-    calibration: Fit,
+    calibration: Calibration,
     path: FilePath,
     readings: Readings | None = None,
     *,
@@ -63,9 +58,9 @@ def write_report(
 
     check_plot_format(plot_format)
     checked_coverage(coverage, k)
-    fit = calibration
-    page = _Page(fit, [nearest(fit, frequency) for frequency in at])
-    flags = fit_text.flag_summary(fit._bits, "frequency", fit)
+    fit = fit_of(calibration)
+    page = _Page(calibration, [nearest_frequency(fit, frequency) for frequency in at])
+    flags = fit_text.flag_summary(fit.bits, "frequency", fit)
     options = {"pair": pair, "interpolate": interpolate, "coverage": coverage, "k": k}
     if readings is not None:
         flags = page.add_devices(readings, options) | flags
@@ -79,10 +74,13 @@ def write_report(
     environment.filters["typeset"] = typeset
     environment.tests["table"] = lambda item: isinstance(item, TextTable)
     environment.tests["section"] = lambda item: isinstance(item, Section)
-    origins = [fit.standards._provenance, *([] if readings is None else [readings._provenance])]
+    origins = [
+        provenance_of(fit.standards),
+        *([] if readings is None else [provenance_of(readings)]),
+    ]
     html = environment.get_template("page.html").render(
         summary=(
-            f"{counted(len(fit._pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
+            f"{counted(len(fit.pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
         ),
         verdict=verdict(fit, page.shown),
         flags=flags,
@@ -90,10 +88,10 @@ def write_report(
         stated=fit.noise_model == "stated",
         model=fit_text.model_sentence(fit),
         options=page_tables.options(fit, options if readings is not None else {}),
-        fitted_by=fit._software,
+        fitted_by=fit.software,
         version=__version__,
         files=[
-            *([fit._file] if fit._file else []),
+            *([fit.file] if fit.file else []),
             *(file for origin in origins for file in origin.files),
         ],
         notes=[note for origin in origins for note in origin.notes],
@@ -104,8 +102,9 @@ def write_report(
 
 
 class _Page:
-    def __init__(self, fit: Fit, asked: list[int]) -> None:
-        self.fit = fit
+    def __init__(self, calibration: Calibration, asked: list[int]) -> None:
+        self.calibration = calibration
+        self.fit = fit = fit_of(calibration)
         self.sections: list[Section] = []
         self.pictures: list[Picture] = []
         shown = list(range(len(fit.frequency)))
@@ -128,14 +127,16 @@ class _Page:
         *args: Any,
         **options: Any,
     ) -> Picture:
-        self.pictures.append(draw(name, partial(plot, *args, **options), size))
+        self.pictures.append(draw_picture(name, partial(plot, *args, **options), size))
         return self.pictures[-1]
 
-    def _add_sweep(self, worst: Array) -> None:
+    def _add_sweep(self, worst: Integers) -> None:
         fit = self.fit
         terms = [*TERMS, *([] if np.isnan(fit.residual_sd).all() else ["residual_sd"])]
         curves = [
-            self._draw(f"{term} over frequency", fit_plots.term_sweep, _CURVE, fit, term)
+            self._draw(
+                f"{term} over frequency", fit_plots.term_sweep, _CURVE, self.calibration, term
+            )
             for term in terms
         ]
         remark = (
@@ -155,7 +156,7 @@ class _Page:
         def picture(
             name: str, plot: Callable[..., Any], size: tuple[float, float] = _SQUARE
         ) -> Picture:
-            return self._draw(f"{name} at {where}", plot, size, fit, fit.frequency[at])
+            return self._draw(f"{name} at {where}", plot, size, self.calibration, fit.frequency[at])
 
         parameters: list[Any] = [fit_text.parameter_table(fit, at), fit_text.statistics(fit, at)]
         parts = [
@@ -189,7 +190,7 @@ class _Page:
     def add_devices(self, readings: Readings, options: dict[str, Any]) -> dict[str, str]:
         """Add the results and budgets, and give the summary of their flags."""
         fit, pair = self.fit, pair_named(options["pair"])
-        result = correct(fit, readings, pair, options["interpolate"])
+        result = correct_readings(fit, readings, pair, options["interpolate"])
         rows_of: dict[str, list[int]] = {}
         for row, name in enumerate(readings.names):
             rows_of.setdefault(name, []).append(row)
@@ -211,14 +212,14 @@ class _Page:
             if len(set(readings.frequency[rows])) > fit_text.DETAILED
         }
         for name, rows in list(sweeps.items())[: 2 * _MOST_PLOTTED]:
-            device = selected(readings, np.array(rows[:: 1 + len(rows) // 20_000]))
+            device = select_readings(readings, np.array(rows[:: 1 + len(rows) // 20_000]))
             section.items.append(
                 [
                     self._draw(
                         f"{name} {part}",
                         result_plots.device_sweep,
                         _CURVE,
-                        fit,
+                        self.calibration,
                         device,
                         i,
                         **options,
@@ -232,10 +233,12 @@ class _Page:
             if len(readings) > _MOST_BUDGETS
             else np.arange(len(readings))
         )
-        self._add_budgets(selected(readings, budgeted[:_MOST_BUDGETS]), len(readings), options)
-        return fit_text.flag_summary(result._bits, "result", fit)
+        self._add_budgets(
+            select_readings(readings, budgeted[:_MOST_BUDGETS]), len(readings), options
+        )
+        return fit_text.flag_summary(flag_bits(result), "result", fit)
 
-    def _sample(self, readings: Readings, rows_of: dict[str, list[int]], more: int) -> Array:
+    def _sample(self, readings: Readings, rows_of: dict[str, list[int]], more: int) -> Integers:
         """For each device, the rows nearest the frequencies shown in detail, and `more` between."""
         chosen = set()
         for rows in rows_of.values():
@@ -246,7 +249,7 @@ class _Page:
 
     def _add_budgets(self, readings: Readings, total: int, options: dict[str, Any]) -> None:
         pair = pair_named(options["pair"])
-        found = budgets(
+        found = budgets_of(
             self.fit,
             readings,
             pair,

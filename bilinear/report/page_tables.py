@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.calibration.fit import Fit
-from bilinear.impedance.error_map import PARAMETERS
-from bilinear.impedance.reflection import reflection_slope
-from bilinear.impedance.units import with_prefix
+from bilinear.fitting import Fit
+from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
 from bilinear.report.text import Block, TextTable
-from bilinear.uncertainty.rounding import UNKNOWN, brief
+from bilinear.uncertainty import UNKNOWN, brief
 
 
 @quiet
 def standards(fit: Fit, at: int) -> TextTable:
-    pooled = fit._pooled
+    pooled = fit.pooled
     problem, rows = pooled.problem, []
     for s in np.flatnonzero(problem.present[:, at]):
         z, u = pooled.value[s, at], UNKNOWN
@@ -60,7 +58,7 @@ def joined_budget(blocks: list[Block]) -> list[Block]:
 
 
 def options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
-    given = fit._options
+    given = fit.options
 
     def settings(values: dict[str, Any]) -> str:
         return (

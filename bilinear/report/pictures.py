@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bilinear.errors import InputError, suggest
-from bilinear.io.files import FilePath, make_folder, replacing
+from bilinear.files import FilePath, make_folder, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class Picture:
         return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def draw(description: str, plot: Callable[..., Axes], size: tuple[float, float]) -> Picture:
+def draw_picture(description: str, plot: Callable[..., Axes], size: tuple[float, float]) -> Picture:
     """`plot` takes `ax`. The size is that of the axes, in inches; labels add to it."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure

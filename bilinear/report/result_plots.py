@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.calibration.correction import correct
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.readings import Readings
+from bilinear.calibration import Calibration
 from bilinear.errors import InputError
-from bilinear.impedance.pairs import pair_named
-from bilinear.lab.intercompare import Comparison
+from bilinear.impedance import pair_named
+from bilinear.lab import Comparison
+from bilinear.observations import Readings
 from bilinear.report.lab_text import comparison_title
 from bilinear.report.results_text import budget_title, percent
 from bilinear.report.style import (
@@ -27,8 +26,7 @@ from bilinear.report.style import (
     plain_text,
     prefixed,
 )
-from bilinear.uncertainty.budget import Budget
-from bilinear.uncertainty.covariance import Covariance
+from bilinear.uncertainty import Budget, Covariance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +48,7 @@ def _legend(ax: Axes) -> None:
 
 @quiet
 def device_sweep(
-    calibration: Fit,
+    calibration: Calibration,
     readings: Readings,
     part: int = 0,
     ax: Axes | None = None,
@@ -63,7 +61,7 @@ def device_sweep(
     """Part 0 or 1 of one device over frequency, raw and corrected, with its ± U band."""
     ax, shown = axes_or_new(ax), pair_named(pair)
     result, order = (
-        correct(calibration, readings, shown, interpolate),
+        calibration.correct(readings, pair=pair, interpolate=interpolate),
         np.argsort(readings.frequency),
     )
     frequency, marker = readings.frequency[order], "o" if len(order) <= 30 else ""

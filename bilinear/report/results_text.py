@@ -2,17 +2,24 @@
 
 import numpy as np
 
-from bilinear.arrays import Array
-from bilinear.calibration.correction import Correction
-from bilinear.calibration.flags import flag_names
-from bilinear.calibration.readings import Readings
-from bilinear.impedance.pairs import PAIRS
-from bilinear.impedance.units import hertz, with_prefix
+from bilinear.arrays import Integers, Real
+from bilinear.correcting import Correction, flag_bits
+from bilinear.fitting import flag_names
+from bilinear.impedance import PAIRS, hertz, with_prefix
+from bilinear.observations import Readings
 from bilinear.report.text import Block, TextTable
-from bilinear.uncertainty.budget import Budget, BudgetRow
-from bilinear.uncertainty.coverage import checked_coverage, coverage_factor
-from bilinear.uncertainty.monte_carlo import MonteCarlo
-from bilinear.uncertainty.rounding import UNKNOWN, brief, dof_text, plus_minus, rounded
+from bilinear.uncertainty import (
+    UNKNOWN,
+    Budget,
+    BudgetRow,
+    MonteCarlo,
+    brief,
+    checked_coverage,
+    coverage_factor,
+    dof_text,
+    plus_minus,
+    rounded,
+)
 
 
 def percent(fraction: float) -> str:
@@ -23,7 +30,7 @@ def which_row(name: str, frequency: float) -> list[str]:
     return [name, UNKNOWN if np.isnan(frequency) else hertz(frequency)]
 
 
-def readings_table(readings: Readings, shown: Array) -> TextTable:
+def readings_table(readings: Readings, shown: Integers) -> TextTable:
     rows = []
     for i in shown:
         z, u = (
@@ -42,7 +49,7 @@ def readings_table(readings: Readings, shown: Array) -> TextTable:
 
 
 def results_blocks(
-    result: Correction, shown: Array, coverage: float | None, k: float | None
+    result: Correction, shown: Integers, coverage: float | None, k: float | None
 ) -> tuple[str, TextTable]:
     pair, factor = PAIRS[result.pair], coverage_factor(result.dof[shown], coverage, k)
     expanded = factor * result.u[shown]
@@ -50,7 +57,7 @@ def results_blocks(
         [
             *which_row(result.names[i], result.frequency[i]),
             *map(plus_minus, result.values[i], own, pair.units),
-            " ".join(flag_names(int(result._bits[i]))),
+            " ".join(flag_names(int(flag_bits(result)[i]))),
         ]
         for i, own in zip(shown, expanded, strict=True)
     ]
@@ -156,7 +163,7 @@ def _contributions_table(budget: Budget) -> TextTable:
 
 
 def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[Block]:
-    def intervals(ends: Array) -> list[str]:
+    def intervals(ends: Real) -> list[str]:
         texts = []
         for (low, high), unit in zip(ends, budget.units, strict=True):
             step = (high - low) / 40

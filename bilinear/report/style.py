@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bilinear.arrays import Array
-from bilinear.impedance.units import si_prefix
+from bilinear.arrays import Complex, Real
+from bilinear.impedance import si_prefix
 from bilinear.report.text import printable
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
     return 10.0**power, f"{name} ({suffix})" if suffix else name
 
 
-def frequency_axis(ax: Axes, frequency: Array) -> None:
+def frequency_axis(ax: Axes, frequency: Real) -> None:
     from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
     if np.nanmax(frequency) > 50 * np.nanmin(frequency) and np.nanmedian(
@@ -96,7 +96,7 @@ def frequency_axis(ax: Axes, frequency: Array) -> None:
     ax.set_axisbelow(True)
 
 
-def label_points(ax: Axes, points: Array, names: Sequence[str]) -> None:
+def label_points(ax: Axes, points: Complex, names: Sequence[str]) -> None:
     """Put each name at the nearest free place around its point; far ones get a leader line."""
     from matplotlib.transforms import Bbox
 

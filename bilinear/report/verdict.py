@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Array
-from bilinear.calibration.fit import Fit
-from bilinear.calibration.flags import Flag
+from bilinear.arrays import Mask
 from bilinear.errors import counted
-from bilinear.impedance.units import hertz
+from bilinear.fitting import Fit, Flag
+from bilinear.impedance import hertz
 from bilinear.report.fit_plots import relative_uncertainty
 from bilinear.report.fit_text import DETAILED, by_chance, suspects
 from bilinear.report.style import ppm_or_percent, typeset
-from bilinear.uncertainty.rounding import brief
+from bilinear.uncertainty import brief
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Verdict:
 
 
 def verdict(fit: Fit, shown: list[int]) -> Verdict:
+    """The headline, and the answers behind it. `shown` are the frequencies to quote."""
     inconsistent, outlying = (
         _beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier)
     )
@@ -34,7 +34,7 @@ def verdict(fit: Fit, shown: list[int]) -> Verdict:
         level, headline = "caution", "Check a standard before relying on this calibration."
     elif unfitted:
         level, headline = "caution", f"There is no calibration at {counted(unfitted, 'frequency')}."
-    elif (fit._bits & Flag.incomplete).any():
+    elif (fit.bits & Flag.incomplete).any():
         level, headline = (
             "caution",
             "This calibration corrects readings, but its uncertainty is incomplete.",
@@ -58,7 +58,7 @@ def _beyond_chance(fit: Fit, flag: Flag) -> bool:
     """Flagged more often than a sound sweep would be, or once far too strongly."""
     from scipy.special import pdtrc
 
-    count = np.count_nonzero(fit._bits & flag)
+    count = np.count_nonzero(fit.bits & flag)
     if not count or len(fit.frequency) <= DETAILED:
         return bool(count)
     p_values = fit.p_value if flag == Flag.inconsistent else fit.outlier_p
@@ -66,9 +66,9 @@ def _beyond_chance(fit: Fit, flag: Flag) -> bool:
     return bool(gross or pdtrc(count - 1, by_chance(fit, flag)) < 0.01)
 
 
-def _consistency(fit: Fit, tested: Array, inconsistent: bool) -> str:
+def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
     if not tested.any():
-        if (fit._pooled.problem.redundancy <= 0).all():
+        if (fit.pooled.problem.redundancy <= 0).all():
             return (
                 "It cannot be tested: these standards fit exactly, whatever their errors. Add one"
                 " more."
@@ -81,7 +81,7 @@ def _consistency(fit: Fit, tested: Array, inconsistent: bool) -> str:
             " noise."
         )
     test = "χ² test" if fit.noise_model == "stated" else "lack-of-fit test"
-    failures = np.count_nonzero(fit._bits & Flag.inconsistent)
+    failures = np.count_nonzero(fit.bits & Flag.inconsistent)
     where = f"{failures:,} of {counted(int(tested.sum()), 'tested frequency')}"
     if inconsistent:
         return f"No. The {test} fails at {where}."
@@ -99,7 +99,7 @@ def _suspicion(fit: Fit, outlying: bool) -> str:
     if outlying:
         return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit."
     if any(fit.outliers):
-        count = int(np.count_nonzero(fit._bits & Flag.outlier))
+        count = int(np.count_nonzero(fit.bits & Flag.outlier))
         return (
             f"No. One is flagged at {counted(count, 'frequency')}, where chance alone would give"
             f" about {brief(by_chance(fit, Flag.outlier))}."
@@ -128,8 +128,8 @@ def _expectation(fit: Fit, shown: list[int]) -> str:
     sentences.append(
         "These are standard uncertainties for one reading at any phase; outside, they grow."
     )
-    if (fit._bits[shown] & (Flag.incomplete | Flag.inconsistent)).any():
+    if (fit.bits[shown] & (Flag.incomplete | Flag.inconsistent)).any():
         sentences.append("They may be too small: see the flags.")
-    elif fit.noise_model == "stated" and fit._options.noise is None:
+    elif fit.noise_model == "stated" and fit.options.noise is None:
         sentences.append("The device's own reading adds to them.")
     return " ".join(sentences)

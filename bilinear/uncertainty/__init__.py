@@ -1,1 +1,63 @@
 """Propagation, budgets, Monte Carlo and rounding. Knows nothing of meters."""
+
+from bilinear.uncertainty.combination import (
+    Budget,
+    BudgetRow,
+    combine_rows,
+    sensitivities,
+    with_monte_carlo,
+)
+from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from
+from bilinear.uncertainty.coverage import (
+    checked_coverage,
+    coverage_factor,
+    effective_dof,
+    joint_factor,
+    joint_p_value,
+)
+from bilinear.uncertainty.distributions import Sampler, checked_distribution, limit_divisor
+from bilinear.uncertainty.inputs import Cause, Component, Input, input_from_causes, joint_covariance
+from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, MonteCarlo, Trials
+from bilinear.uncertainty.own_function import budget
+from bilinear.uncertainty.rounding import (
+    UNKNOWN,
+    brief,
+    dof_text,
+    named_figures,
+    plus_minus,
+    rounded,
+)
+
+__all__ = [
+    "DEFAULT_TRIALS",
+    "UNIT_STEPS",
+    "UNKNOWN",
+    "Budget",
+    "BudgetRow",
+    "Cause",
+    "Component",
+    "Covariance",
+    "Input",
+    "MonteCarlo",
+    "Sampler",
+    "Trials",
+    "brief",
+    "budget",
+    "checked_coverage",
+    "checked_distribution",
+    "combine_rows",
+    "coverage_factor",
+    "dof_text",
+    "effective_dof",
+    "errors_from",
+    "input_from_causes",
+    "joint_covariance",
+    "joint_factor",
+    "joint_p_value",
+    "limit_divisor",
+    "named_figures",
+    "plus_minus",
+    "rounded",
+    "sensitivities",
+    "with_monte_carlo",
+]

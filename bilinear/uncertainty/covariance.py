@@ -10,14 +10,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from bilinear.arrays import Array, complex_from, quiet
+from bilinear.arrays import Complex, Mask, Real, complex_from, quiet
 
 UNIT_STEPS = np.array([[1], [1j]])
 """Times a size (N,), the errors (2, N) of a quantity equally uncertain in every direction."""
 
 
 @quiet
-def errors_from(u: Array, corr: Any = 0.0) -> Array:
+def errors_from(u: Real, corr: Any = 0.0) -> Complex:
     """Errors, shape (2, …), from the u (…, 2) of Re and Im and their correlation."""
     first = complex_from(u[..., 0], corr * u[..., 1])
     return np.stack([first, complex_from(0, u[..., 1] * np.sqrt(1 - np.square(corr)))])
@@ -32,7 +32,7 @@ class Covariance:
     yy: Any
 
     @classmethod
-    def of(cls, errors: Array) -> Self:
+    def of(cls, errors: Complex) -> Self:
         x, y = errors.real, errors.imag
         total = "k...,k...->..."
         return cls(np.einsum(total, x, x), np.einsum(total, x, y), np.einsum(total, y, y))
@@ -46,7 +46,7 @@ class Covariance:
     def __getitem__(self, index: Any) -> "Covariance":
         return Covariance(self.xx[index], self.xy[index], self.yy[index])
 
-    def where(self, condition: Array, variance: float) -> "Covariance":
+    def where(self, condition: Mask, variance: float) -> "Covariance":
         """These where the condition holds, and variance·I elsewhere."""
         return Covariance(
             np.where(condition, self.xx, variance),
@@ -67,7 +67,7 @@ class Covariance:
         xx, yy = np.maximum(self.between(a, a), 0), np.maximum(self.between(b, b), 0)
         return Covariance(xx, self.between(a, b), yy)
 
-    def times(self, c: Array) -> "Covariance":
+    def times(self, c: Complex) -> "Covariance":
         """The covariance of c·w: the block [[Re c, −Im c], [Im c, Re c]] applied on both sides."""
         re, im = np.asarray(c.real, order="C"), np.asarray(c.imag, order="C")
         re2, im2, both = re * re, im * im, re * im
@@ -100,45 +100,45 @@ class Covariance:
         scale = 1 / self.determinant
         return Covariance(self.yy * scale, -self.xy * scale, self.xx * scale)
 
-    def apply(self, w: Array) -> Array:
+    def apply(self, w: Complex) -> Complex:
         """The matrix times (Re w, Im w), as a complex number."""
         return complex_from(
             self.xx * w.real + self.xy * w.imag, self.xy * w.real + self.yy * w.imag
         )
 
-    def quadratic(self, w: Array) -> Any:
+    def quadratic(self, w: Complex) -> Any:
         """wᵀ·matrix·w for w = (Re w, Im w)."""
         return self.xx * w.real**2 + 2 * self.xy * w.real * w.imag + self.yy * w.imag**2
 
     @property
-    def u(self) -> Array:
+    def u(self) -> Real:
         """Standard uncertainties, shape (…, 2)."""
-        u: Array = np.sqrt(np.maximum(np.stack([self.xx, self.yy], axis=-1), 0))
+        u: Real = np.sqrt(np.maximum(np.stack([self.xx, self.yy], axis=-1), 0))
         return u
 
     @property
-    def tidy_u(self) -> Array:
+    def tidy_u(self) -> Real:
         """`u`, with 0 for what rounding leaves of an exact part that was turned and turned back."""
         u = self.u
         return np.where(u < 1e-7 * u.max(axis=-1, keepdims=True), 0, u)
 
     @property
     @quiet
-    def corr(self) -> Array:
+    def corr(self) -> Real:
         """The correlation of the parts; 0 where one of them is exact."""
         scale = np.sqrt(self.xx) * np.sqrt(self.yy)
         return np.where(scale == 0, 0.0, np.clip(self.xy / scale, -1, 1))
 
     @property
-    def errors(self) -> Array:
+    def errors(self) -> Complex:
         return errors_from(self.u, self.corr)
 
     @property
-    def matrix(self) -> Array:
+    def matrix(self) -> Real:
         """Shape (…, 2, 2)."""
         flat = np.stack(np.broadcast_arrays(self.xx, self.xy, self.xy, self.yy), axis=-1)
         return flat.reshape(*flat.shape[:-1], 2, 2)
 
     @classmethod
-    def from_matrix(cls, matrix: Array) -> Self:
+    def from_matrix(cls, matrix: Real) -> Self:
         return cls(matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 1])

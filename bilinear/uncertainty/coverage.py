@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, quiet
+from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance
 
@@ -15,7 +15,7 @@ DEFAULT_COVERAGE = 0.95
 
 
 @quiet
-def effective_dof(total: Array, sources: Iterable[tuple[Any, Any]]) -> Array:
+def effective_dof(total: Real, sources: Iterable[tuple[Any, Any]]) -> Real:
     """Welch–Satterthwaite, ν = u⁴/Σ(uᵢ⁴/νᵢ), from the total and each source's (variance, νᵢ)."""
     inverse = np.zeros_like(total)
     for variance, dof in sources:
@@ -41,7 +41,7 @@ def checked_coverage(coverage: float | None, k: float | None = None) -> float:
     return coverage / 100 if coverage > 1 else coverage
 
 
-def coverage_factor(dof: Array, coverage: float | None = None, k: float | None = None) -> Array:
+def coverage_factor(dof: Real, coverage: float | None = None, k: float | None = None) -> Real:
     """Student's t for a two-sided interval at each of `dof`, or the given k."""
     probability = checked_coverage(coverage, k)
     if k is not None:
@@ -49,15 +49,15 @@ def coverage_factor(dof: Array, coverage: float | None = None, k: float | None =
     from scipy.special import stdtrit
 
     distinct, position = np.unique(np.minimum(dof, 1e15), return_inverse=True)
-    factors: Array = stdtrit(distinct, (1 + probability) / 2)[position]
+    factors: Real = stdtrit(distinct, (1 + probability) / 2)[position]
     return factors.reshape(np.shape(dof))
 
 
 @quiet
-def joint_p_value(distance_squared: Any, dof: Any) -> Array:
+def joint_p_value(distance_squared: Any, dof: Any) -> Real:
     """P(d² or more) for d² = δᵀV⁻¹δ in two dimensions, where d²/2 follows F(2, ν)."""
     dof = np.minimum(dof, 1e15)
-    p_value: Array = np.exp(-dof / 2 * np.log1p(distance_squared / dof))
+    p_value: Real = np.exp(-dof / 2 * np.log1p(distance_squared / dof))
     return p_value
 
 
@@ -79,7 +79,7 @@ class Ellipse:
     coverage: float
 
 
-def coverage_ellipse(covariance: Array, dof: float, coverage: float) -> Ellipse | None:
+def coverage_ellipse(covariance: Real, dof: float, coverage: float) -> Ellipse | None:
     """The ellipse δᵀV⁻¹δ ≤ k² for a 2×2 covariance V; None if V is unknown."""
     if not np.isfinite(covariance).all():
         return None

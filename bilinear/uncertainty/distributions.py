@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from bilinear.arrays import Array
+from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest
 
 LIMIT_DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
@@ -40,9 +40,9 @@ class Sampler:
     def __init__(self, generator: np.random.Generator, trials: int) -> None:
         self.generator = generator
         self.trials = trials
-        self._scales: dict[Hashable, Array] = {}
+        self._scales: dict[Hashable, Real] = {}
 
-    def draw(self, count: int, distribution: str, dof: float, pool: Hashable = None) -> Array:
+    def draw(self, count: int, distribution: str, dof: float, pool: Hashable = None) -> Real:
         """Variables of unit scale, shape (count, trials).
 
         Normal ones with finite dof become Student's t. Those that name the same `pool` rest on
@@ -55,7 +55,7 @@ class Sampler:
             return self.generator.triangular(-1, 0, 1, shape) * limit_divisor(distribution)
         if distribution == "u-shaped":
             return np.cos(self.generator.uniform(0, np.pi, shape)) * limit_divisor(distribution)
-        normal: Array = self.generator.standard_normal(shape)
+        normal: Real = self.generator.standard_normal(shape)
         if math.isfinite(dof):
             if pool is None or pool not in self._scales:
                 self._scales[pool] = np.sqrt(dof / self.generator.chisquare(dof, self.trials))

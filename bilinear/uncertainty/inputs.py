@@ -3,11 +3,10 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Self
 
 import numpy as np
 
-from bilinear.arrays import Array, Real, checked, parts
+from bilinear.arrays import Complex, Real, checked_array, parts
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance, errors_from
 from bilinear.uncertainty.distributions import checked_distribution, limit_divisor
@@ -56,7 +55,7 @@ class Input:
     value: float | complex
     u: Spread
     """The combined standard uncertainty; (Re, Im) for a complex value."""
-    _errors: dict[Cause, Array] = field(repr=False)
+    _errors: dict[Cause, Complex] = field(repr=False)
     _flags: tuple[str, ...] = field(repr=False)
 
     def __init__(
@@ -69,7 +68,7 @@ class Input:
         corr: float = 0.0,
         components: Sequence[Component] = (),
     ) -> None:
-        if not np.isfinite(checked("value", value, complex, ())):
+        if not np.isfinite(checked_array("value", value, complex, ())):
             raise InputError(f"An input's value is {value}. Give a finite number.")
         if u is not None:
             components = [
@@ -80,29 +79,41 @@ class Input:
             raise InputError(f"The input {value} has no uncertainty. Give u, or 0 if it is exact.")
         is_complex = bool(np.iscomplexobj(value))
         errors = dict(_errors_of(component, is_complex) for component in components)
-        self._fill(complex(value) if is_complex else float(value.real), errors, ())
-
-    @classmethod
-    def _caused_by(cls, value: complex, errors: dict[Cause, Array], flags: tuple[str, ...]) -> Self:
-        made = cls.__new__(cls)
-        made._fill(value, errors, flags)
-        return made
-
-    def _fill(
-        self, value: float | complex, errors: dict[Cause, Array], flags: tuple[str, ...]
-    ) -> None:
-        u = Covariance.of(np.concatenate([np.zeros(1, complex), *errors.values()])).u.tolist()
-        spread = tuple(u) if isinstance(value, complex) else u[0]
-        vars(self).update(value=value, u=spread, _errors=errors, _flags=flags)
+        _fill(self, complex(value) if is_complex else float(value.real), errors, ())
 
 
-def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Array]:
+def input_from_causes(
+    value: complex, errors: dict[Cause, Complex], flags: tuple[str, ...]
+) -> Input:
+    """An input whose errors (k,) come from causes that other inputs may share."""
+    made = Input.__new__(Input)
+    _fill(made, value, errors, flags)
+    return made
+
+
+def causes_of(quantity: Input) -> dict[Cause, Complex]:
+    return quantity._errors  # noqa: SLF001
+
+
+def flags_of(quantity: Input) -> tuple[str, ...]:
+    return quantity._flags  # noqa: SLF001
+
+
+def _fill(
+    quantity: Input, value: float | complex, errors: dict[Cause, Complex], flags: tuple[str, ...]
+) -> None:
+    u = Covariance.of(np.concatenate([np.zeros(1, complex), *errors.values()])).u.tolist()
+    spread = tuple(u) if isinstance(value, complex) else u[0]
+    vars(quantity).update(value=value, u=spread, _errors=errors, _flags=flags)
+
+
+def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Complex]:
     place = f"Component '{component.name}'" if component.name else "An input"
     given = component.limit if component.u is None else component.u
     if given is None or (component.u is not None and component.limit is not None):
         raise InputError(f"{place} needs either u or limit. Give one of them.")
     distribution = checked_distribution(component.distribution, component.dof)
-    u = checked(f"{place}: u", given, float, (2,) if is_complex else ())
+    u = checked_array(f"{place}: u", given, float, (2,) if is_complex else ())
     if component.u is None:
         u = u / limit_divisor(distribution)
     if not (np.isfinite(u) & (u >= 0)).all() or not abs(component.corr) <= 1:
@@ -111,11 +122,11 @@ def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Array]:
     return cause, errors_from(u, component.corr) if is_complex else np.array([u], complex)
 
 
-def by_cause(inputs: Sequence[Input]) -> dict[Cause, dict[int, Array]]:
+def by_cause(inputs: Sequence[Input]) -> dict[Cause, dict[int, Complex]]:
     """For each cause, the errors of the inputs that have it, by their position."""
-    causes: dict[Cause, dict[int, Array]] = {}
+    causes: dict[Cause, dict[int, Complex]] = {}
     for position, quantity in enumerate(inputs):
-        for cause, errors in quantity._errors.items():
+        for cause, errors in causes_of(quantity).items():
             causes.setdefault(cause, {})[position] = errors
     return causes
 

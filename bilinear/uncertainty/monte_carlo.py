@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Array, Progress, Real, blocks, quiet
+from bilinear.arrays import Integers, Progress, Real, blocks, quiet
 from bilinear.errors import InputError
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.rounding import last_place
@@ -58,10 +58,10 @@ class Trials:
     @quiet
     def run(
         self,
-        trial: Callable[[Sampler], Array],
+        trial: Callable[[Sampler], Real],
         batch: int,
-        first_order: Array,
-        u: Array,
+        first_order: Real,
+        u: Real,
         coverage: float,
     ) -> MonteCarlo:
         """Run `trial`, which gives (m, trials) results, against first-order intervals (m, 2)."""
@@ -85,7 +85,7 @@ class Trials:
         if kept - inside < 10:
             raise InputError(f"{self.count} trials are too few for this coverage. Give more.")
 
-        def interval_from(low: Array) -> Array:
+        def interval_from(low: Integers) -> Real:
             return np.take_along_axis(results, np.stack([low, low + inside], axis=1), axis=1)
 
         interval = interval_from(np.full(len(u), (kept - inside - 1) // 2))

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from bilinear.arrays import Array
-from bilinear.impedance.units import si_prefix, with_prefix
+from bilinear.arrays import Real
+from bilinear.impedance import si_prefix, with_prefix
 
 UNKNOWN = "-"
 
@@ -40,7 +40,7 @@ def plus_minus(value: float, u: float, unit: str = "") -> str:
     return f"{value_text}{spread} {unit_text}".strip()
 
 
-def named_figures(parts: Iterable[str], values: Array, u: Array, units: Iterable[str]) -> str:
+def named_figures(parts: Iterable[str], values: Real, u: Real, units: Iterable[str]) -> str:
     """'cp = 1.00016 +/- 0.00012 nF, d = 0.0020 +/- 0.0001'."""
     texts = map(plus_minus, values, u, units)
     return ", ".join(f"{part} = {text}" for part, text in zip(parts, texts, strict=True))

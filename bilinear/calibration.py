@@ -1,0 +1,216 @@
+"""The calibration as users hold it, and the functions that make one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilinear.arrays import Complex, Integers, Mask, Progress, Real
+from bilinear.correcting import Correction, as_inputs, budgets_of, correct_readings
+from bilinear.errors import InputError, counted
+from bilinear.files import FilePath
+from bilinear.fitting import Fit, checked_options, fit_standards, flag_names
+from bilinear.impedance import pair_named
+from bilinear.observations import Readings, Standards, describe_sweep, from_network, is_network
+from bilinear.saving import load_fit, save_fit
+from bilinear.uncertainty import Budget, Input, Trials, joint_covariance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """α, β, γ of Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1) at F frequencies, from `fit` or `load`.
+
+    Γ₂ is what is connected and Γ₁ what the meter reads, with Γ = (Z − z0)/(Z + z0). `alpha`,
+    `beta` and `gamma` have shape (F,), and `covariance` (F, 6, 6). Reference: Judish and Jones,
+    NBSIR 84-3016 (1984).
+
+    The methods take readings as `Readings`, as a scikit-rf `Network`, or as `z` (ohms) with
+    `frequency` (hertz) and optionally `u` (…, 2), which broadcast. A calibration at one frequency
+    needs no `frequency`. NaN means unknown or not applicable.
+    """
+
+    standards: Standards
+    z0: Real
+    """(F,) ohms: Γ = (Z − z0)/(Z + z0)."""
+    alpha: Complex
+    beta: Complex
+    gamma: Complex
+    covariance: Real
+    """(F, 6, 6), in the order Re α, Im α, Re β, Im β, Re γ, Im γ."""
+    converged: Mask
+    dof: Integers
+    """(F,): twice the number of readings, less the free parameters."""
+    rss: Real
+    """(F,): Σ|e|² in Γ, unweighted."""
+    residual_sd: Real
+    """(F,): s = √(rss/dof)."""
+    chi_square: Real
+    """(F,): eᵀV⁻¹e, under the `stated` model."""
+    p_value: Real
+    """(F,): of χ² under `stated`; of lack of fit against repeats under `residual`."""
+    residuals: Complex
+    """(F, n): each reading less its prediction, in Γ, in the columns of `standards`."""
+    standardized_residuals: Real
+    """(F, n, 2): Re and Im of each residual over its standard deviation."""
+    leverage: Real
+    """(F, n): from 0 to 1, how far the fit follows this column's standard."""
+    outlier_p: Real
+    """(F, n): the p-value of leaving this column's standard out."""
+    _fit: Fit
+
+    @property
+    def frequency(self) -> Real:
+        """(F,) hertz."""
+        return self.standards.frequency
+
+    @property
+    def noise_model(self) -> Literal["residual", "stated"]:
+        return self._fit.noise_model
+
+    @property
+    def flags(self) -> tuple[tuple[str, ...], ...]:
+        """The flags at each frequency."""
+        return self._fit.flags
+
+    @property
+    def outliers(self) -> tuple[str | None, ...]:
+        """At each frequency, the name of the standard that disagrees, or None."""
+        return self._fit.outliers
+
+    def correct(
+        self,
+        z: ArrayLike | Readings,
+        frequency: ArrayLike | None = None,
+        *,
+        u: ArrayLike | None = None,
+        pair: str = "r-x",
+        interpolate: bool = False,
+        progress: Progress | None = None,
+    ) -> Correction:
+        """Γ₂ = (Γ₁ − β)/(α − γΓ₁) for N readings, with its uncertainty in `pair`.
+
+        `progress` is called with the number of readings finished since its last call.
+        """
+        readings = self._readings(z, frequency, u)
+        return correct_readings(self._fit, readings, pair_named(pair), interpolate, progress)
+
+    def budget(
+        self,
+        z: ArrayLike | Readings,
+        frequency: ArrayLike | None = None,
+        *,
+        u: ArrayLike | None = None,
+        pair: str = "r-x",
+        interpolate: bool = False,
+        coverage: float | None = None,
+        k: float | None = None,
+        combine: str = "covariance",
+        monte_carlo: int | None = None,
+        seed: int = 0,
+        digits: int = 1,
+        progress: Progress | None = None,
+    ) -> list[Budget]:
+        """One budget for each reading.
+
+        `combine="absolute"` adds absolute products within each source. `monte_carlo` is a number of
+        trials, and `digits` how many digits of u its validation test holds meaningful. `progress`
+        is called with the number of trials finished since its last call.
+        """
+        trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
+        readings = self._readings(z, frequency, u)
+        return budgets_of(
+            self._fit, readings, pair_named(pair), interpolate, coverage, k, combine, trials
+        )
+
+    def inputs(
+        self,
+        z: ArrayLike | Readings,
+        frequency: ArrayLike | None = None,
+        *,
+        u: ArrayLike | None = None,
+        pair: str = "r-x",
+        interpolate: bool = False,
+        correlated_sweep: bool = False,
+    ) -> list[Input]:
+        """Corrected values for `bilinear.budget`, correlated through this calibration.
+
+        Each is complex: the pair's first part + j times its second. A kit's named components are
+        one variable over frequency; a standard's plain u is so only with `correlated_sweep`.
+        """
+        readings = self._readings(z, frequency, u)
+        return as_inputs(self._fit, readings, pair_named(pair), interpolate, correlated_sweep)
+
+    def joint_covariance(
+        self,
+        z: ArrayLike | Readings,
+        frequency: ArrayLike | None = None,
+        *,
+        u: ArrayLike | None = None,
+        pair: str = "r-x",
+        interpolate: bool = False,
+        correlated_sweep: bool = False,
+    ) -> Real:
+        """The covariance of (R₁, X₁, R₂, X₂, …) of N corrected values, shape (2N, 2N)."""
+        readings = self._readings(z, frequency, u)
+        found = as_inputs(self._fit, readings, pair_named(pair), interpolate, correlated_sweep)
+        return joint_covariance(found)
+
+    def save(self, path: FilePath) -> None:
+        """Write the inputs, options and results as JSON, atomically."""
+        save_fit(self._fit, path)
+
+    def __repr__(self) -> str:
+        flags = flag_names(int(np.bitwise_or.reduce(self._fit.bits)))
+        return (
+            f"<Calibration: {counted(len(self._fit.pooled.rows.names), 'standard')}; "
+            f"{describe_sweep(self.frequency)}; {self.noise_model} noise model; "
+            f"flags: {' '.join(flags) or 'none'}>"
+        )
+
+    def _readings(self, z: Any, frequency: ArrayLike | None, u: ArrayLike | None) -> Readings:
+        if isinstance(z, Readings) or is_network(z):
+            if frequency is not None or u is not None:
+                raise InputError("These readings have their own frequency and u. Leave both out.")
+            return z if isinstance(z, Readings) else from_network(z)
+        if frequency is None and len(self.frequency) > 1:
+            raise InputError("The calibration has several frequencies. Give frequency=.")
+        return Readings(z, self.frequency[0] if frequency is None else frequency, u=u)
+
+
+def fit(
+    standards: Standards,
+    *,
+    z0: float | str = 50.0,
+    noise: str | Mapping[str, float | str] | None = None,
+    fix: str | Mapping[str, complex | str] | None = None,
+    exclude: str | Iterable[str] = (),
+) -> Calibration:
+    """Fit α, β, γ at each frequency, by minimising Σ|e|², or eᵀV⁻¹e if readings have uncertainties.
+
+    z0: ohms, or "auto" for the geometric mean of the standards at each frequency.
+    noise: the meter's, as "rel=0.02%,short=0.2mohm,open=1nS" or {"reflection": 1e-3}.
+    fix: parameters to hold, as "gamma=0" or {"gamma": 0, "beta_im": 0}.
+    exclude: names of standards to leave out.
+    """
+    if not isinstance(standards, Standards):
+        raise InputError(
+            "fit takes Standards. Make them with read_standards, read_sweeps or Standards."
+        )
+    return _holding(fit_standards(standards, checked_options(z0, noise, fix, exclude)))
+
+
+def load(path: FilePath) -> Calibration:
+    """Open a saved calibration."""
+    return _holding(load_fit(path))
+
+
+def fit_of(calibration: Calibration) -> Fit:
+    """The working behind a calibration, for the packages that report on it."""
+    return calibration._fit  # noqa: SLF001
+
+
+def _holding(found: Fit) -> Calibration:
+    shown = {f.name: getattr(found, f.name) for f in fields(Calibration) if f.name != "_fit"}
+    return Calibration(**shown, _fit=found)

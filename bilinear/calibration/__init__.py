@@ -1,1 +1,0 @@
-"""Standards, noise, the solver, diagnostics and correction."""

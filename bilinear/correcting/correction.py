@@ -1,0 +1,128 @@
+"""Corrected values with their uncertainty, in any pair."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bilinear.arrays import Complex, Flags, Progress, Real, blocks, quiet
+from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.propagation import Devices
+from bilinear.errors import counted
+from bilinear.fitting import Fit, Flag, flag_names
+from bilinear.impedance import PAIRS, Pair, View, to_impedance
+from bilinear.observations import Readings
+from bilinear.uncertainty import Covariance, coverage_factor, effective_dof, named_figures
+
+NONLINEAR_RATIO = 0.05
+"""u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
+_BLOCK = 4096
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Correction:
+    """N corrected readings. NaN means unknown: see `flags`."""
+
+    names: Sequence[str]
+    frequency: Real
+    """(N,) hertz."""
+    z: Complex
+    """(N,) ohms, whatever the pair."""
+    pair: str
+    values: Real
+    """(N, 2): the pair's two parts, in SI units and degrees."""
+    covariance: Real
+    """(N, 2, 2): of `values`."""
+    dof: Real
+    """(N, 2): effective degrees of freedom."""
+    _bits: Flags
+
+    @property
+    def u(self) -> Real:
+        """(N, 2): standard uncertainties."""
+        return Covariance.from_matrix(self.covariance).u
+
+    @property
+    def corr(self) -> Real:
+        """(N,): the correlation of the two parts."""
+        return Covariance.from_matrix(self.covariance).corr
+
+    @cached_property
+    def flags(self) -> tuple[tuple[str, ...], ...]:
+        """The flags of each result."""
+        return tuple(map(flag_names, self._bits.tolist()))
+
+    def expanded(self, coverage: float | None = None, k: float | None = None) -> Real:
+        """(N, 2): k·u, with k from Student's t at `coverage` (95 %) unless it is given."""
+        return coverage_factor(self.dof, coverage, k) * self.u
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __repr__(self) -> str:
+        pair, u = PAIRS[self.pair], Covariance.from_matrix(self.covariance[:3]).u
+        lines = [f"<Correction: {counted(len(self), 'reading')}, with standard uncertainties"]
+        for i in range(len(u)):
+            text = named_figures(pair.parts, self.values[i], u[i], pair.units)
+            words = (self.names[i], text, *flag_names(int(self._bits[i])))
+            lines.append("  " + " ".join(filter(None, words)))
+        return "\n".join(lines + ["  ..."] * (len(self) > 3)) + ">"
+
+
+@quiet
+def correct_readings(
+    fit: Fit, readings: Readings, pair: Pair, interpolate: bool, progress: Progress | None = None
+) -> Correction:
+    """Γ₂ = (Γ₁ − β)/(α − γΓ₁), with V = Σ over sources of J·V_source·Jᵀ."""
+    position, size = locate_frequencies(fit, readings, interpolate), len(readings)
+    z, bits = np.empty(size, complex), np.empty(size, np.uint8)
+    values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
+    for part in blocks(size, _BLOCK):
+        devices = Devices(fit, readings, position, part)
+        view = pair.view(devices.actual, devices.z0, devices.frequency)
+        z[part] = to_impedance(devices.actual, devices.z0)
+        values[part, 0], values[part, 1] = view.values
+        covariance[part], dof[part], bits[part] = _uncertainty(devices, view)
+        if progress:
+            progress(part.stop - part.start)
+    for array in (z, values, covariance, dof):
+        array.flags.writeable = False
+    return Correction(
+        readings.names, readings.frequency, z, pair.name, values, covariance, dof, bits
+    )
+
+
+def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags]:
+    def spread(errors: Complex) -> Covariance:
+        return Covariance.of(errors * view.slope)
+
+    sources = []
+    for influence in devices.fit.merged_influences:
+        covariance = spread(devices.carry(influence.errors))
+        if influence.is_scatter and devices.scatter_errors is not None:
+            covariance += spread(devices.scatter_errors)
+        sources.append((covariance, devices.dof(influence)))
+    if devices.stated_errors is not None:
+        sources.append((spread(devices.stated_errors), devices.stated_dof))
+    if devices.interpolation_errors is not None:
+        sources.append((spread(devices.interpolation_errors), np.full(1, np.inf)))
+    in_plane = sum((covariance for covariance, _ in sources[1:]), sources[0][0])
+    total = in_plane.mapped(*view.gradients)
+
+    bent = ~np.isfinite(view.values[0] + view.values[1] + total.trace) & ~np.isnan(devices.actual)
+    for pole in view.poles:
+        bent |= in_plane.between(pole, pole) > NONLINEAR_RATIO**2
+    nothing_known = (devices.bits & Flag.incomplete > 0) & (in_plane.trace == 0)
+    total = total.where(~nothing_known & np.isfinite(total.trace), np.nan)
+    finite = [(covariance, dof) for covariance, dof in sources if np.isfinite(dof).any()]
+    dofs = [
+        effective_dof(variance, [(c.between(gradient, gradient), dof) for c, dof in finite])
+        for variance, gradient in zip((total.xx, total.yy), view.gradients, strict=True)
+    ]
+    return total.matrix, np.stack(dofs, axis=-1), devices.bits | Flag.nonlinear.where(bent)
+
+
+def flag_bits(result: Correction) -> Flags:
+    """(N,): each result's flags, as bits of `Flag`."""
+    return result._bits  # noqa: SLF001

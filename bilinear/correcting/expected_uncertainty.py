@@ -1,0 +1,27 @@
+"""The uncertainty to expect for a device that has not been measured."""
+
+import numpy as np
+
+from bilinear.arrays import Complex, Real, quiet, squared
+from bilinear.fitting import Fit, compressed_errors
+from bilinear.impedance import error_map
+from bilinear.uncertainty import Covariance
+
+
+@quiet
+def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None) -> Real:
+    """The standard uncertainty of Γ₂ in its worst direction, for P devices read once: (P, B).
+
+    `errors` (3, k, B) stands for B other fits at this frequency and noise; by default, this one.
+    """
+    terms = fit.terms[:, at]
+    if errors is None:
+        errors = compressed_errors([influence.at(at) for influence in fit.merged_influences])
+    by_terms, by_reading = error_map.inverse_jacobian(terms, actual)
+    carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
+    if noise := fit.options.noise:
+        own = noise.in_reflection(error_map.forward(terms, actual), fit.z0[at])
+    else:
+        own = np.nan_to_num(fit.scatter[at])
+    u: Real = np.sqrt(Covariance.of(carried).major + (squared(by_reading) * own**2)[:, None])
+    return u

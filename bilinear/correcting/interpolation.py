@@ -1,0 +1,152 @@
+"""Finding a reading's frequency in a calibration, and the map between calibrated frequencies.
+
+As a matrix of determinant 1, M = [[α, β], [γ, 1]]/√(α − βγ) is interpolated along
+M(t) = M₀·(M₀⁻¹M₁)ᵗ. That is exact for a cable of any impedance between fixed adapters, and for
+a series L or a shunt C, and does not depend on z0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinear.arrays import Complex, Integers, Mask, Real
+from bilinear.errors import InputError
+from bilinear.fitting import Fit
+from bilinear.impedance import error_map, hertz
+from bilinear.observations import FREQUENCY_TOLERANCE, Readings, describe_sweep, provenance_of
+
+_HALF_TURN = np.radians(175)
+_CLEAR_TURN = np.radians(45)
+
+
+@dataclass(frozen=True)
+class Position:
+    """For each reading, the calibrated frequency at or below it, by rank, and how far above."""
+
+    order: Integers
+    """(F,): the calibration's positions, by rising frequency."""
+    rank: Integers
+    fraction: Real
+    """0 at a calibrated frequency, else between 0 and 1."""
+
+    def __getitem__(self, index: slice) -> "Position":
+        return Position(self.order, self.rank[index], self.fraction[index])
+
+
+def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Position:
+    """Each reading's place among the calibrated frequencies; refuses one that has none."""
+    order = np.argsort(fit.frequency)
+    grid, frequency = fit.frequency[order], readings.frequency
+    rank = np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
+    closest = grid[rank]
+    between = abs(frequency - closest) > FREQUENCY_TOLERANCE * closest
+    fraction = np.zeros(len(rank))
+    if not between.any():
+        return Position(order, rank, fraction)
+    outside = between & ((frequency < grid[0]) | (frequency > grid[-1]))
+    if outside.any():
+        raise InputError(
+            f"{_place(readings, outside)} is outside the calibration ({describe_sweep(grid)}), "
+            "and nothing is extrapolated. Calibrate at that frequency."
+        )
+    if not interpolate:
+        raise InputError(
+            f"{_place(readings, between)} was not calibrated; the nearest frequency is "
+            f"{hertz(closest[between][0])}. Calibrate there, or allow it with --interpolate."
+        )
+    rank = rank - (between & (frequency < closest))
+    low = rank[between]
+    fraction[between] = (frequency[between] - grid[low]) / (grid[low + 1] - grid[low])
+    too_far = between & np.append(_too_coarse(fit, order), False)[rank]
+    if too_far.any():
+        low = rank[too_far][0]
+        raise InputError(
+            f"{_place(readings, too_far)} cannot be interpolated: the phase turns by half a turn or"
+            f" more between {hertz(grid[low])} and {hertz(grid[low + 1])}. Calibrate in finer"
+            " steps."
+        )
+    return Position(order, rank, fraction)
+
+
+def nearest_frequency(fit: Fit, frequency: float) -> int:
+    """The position of the calibrated frequency nearest to one within the calibration's range."""
+    low, high = fit.frequency.min(), fit.frequency.max()
+    if not low * (1 - FREQUENCY_TOLERANCE) <= frequency <= high * (1 + FREQUENCY_TOLERANCE):
+        raise InputError(
+            f"{hertz(frequency)} is outside the calibration ({describe_sweep(fit.frequency)}). "
+            "Choose a frequency within it."
+        )
+    return int(abs(fit.frequency - frequency).argmin())
+
+
+def _place(readings: Readings, mask: Mask) -> str:
+    first = int(mask.argmax())
+    name = f" ('{readings.names[first]}')" if readings.names[first] else ""
+    return f"{provenance_of(readings).place(first)}{hertz(readings.frequency[first])}{name}"
+
+
+def _matrix(fit: Fit, at: Integers, z0: Real) -> Complex:
+    """(2, 2, N): the map at calibrated positions, for Γ referred to z0, with determinant 1."""
+    terms = fit.terms[:, at]
+    rho, one = (z0 - fit.z0[at]) / (z0 + fit.z0[at]), np.ones(len(at))
+    to_new, to_old = np.array([[one, -rho], [-rho, one]]), np.array([[one, rho], [rho, one]])
+    own = np.array([[terms[0], terms[1]], [terms[2], one]])
+    moved: Complex = np.einsum("ijn,jkn,kln->iln", to_new, own, to_old)
+    moved /= np.sqrt(error_map.tracking(terms)) * (1 - rho**2)
+    return moved
+
+
+def _step(first: Complex, second: Complex) -> tuple[Complex, Complex]:
+    """M₁ with the sign nearer M₀, and μ, where e^±μ are the eigenvalues of M₀⁻¹M₁."""
+    upper = first[1, 1] * second[0, 0] - first[0, 1] * second[1, 0]
+    lower = first[0, 0] * second[1, 1] - first[1, 0] * second[0, 1]
+    sign = np.where((upper + lower).real < 0, -1, 1)
+    mu = np.arccosh(sign * (upper + lower) / 2)
+    # The eigenvalue nearer the lower diagonal belongs to the passive fixed point; a cable's lag
+    # then has Im μ > 0.
+    passive = abs(np.exp(mu) - sign * lower) <= abs(np.exp(-mu) - sign * lower)
+    return sign * second, np.where(passive, mu, -mu)
+
+
+def _too_coarse(fit: Fit, order: Integers) -> Mask:
+    """(F − 1,): steps over which the shortest way is probably not the way the phase went."""
+    z0 = fit.z0[order[:-1]]
+    lag = 2 * _step(_matrix(fit, order[:-1], z0), _matrix(fit, order[1:], z0))[1].imag
+    width = np.diff(fit.frequency[order])
+    # A cable only lags, and its delay, once seen, still holds where the steps grow wider.
+    delay = np.maximum.accumulate(np.where(lag > _CLEAR_TURN, lag / width, 0))
+    coarse: Mask = (lag < -_CLEAR_TURN) | (delay * width > _HALF_TURN)
+    return coarse
+
+
+def _along(fit: Fit, order: Integers, rank: Integers, frequency: Real, z0: Real) -> Complex:
+    """The terms (3, N) at `frequency`, on the path through the calibrated `rank` and the next."""
+    low, high = order[rank], order[rank + 1]
+    t = (frequency - fit.frequency[low]) / (fit.frequency[high] - fit.frequency[low])
+    first = _matrix(fit, low, z0)
+    second, mu = _step(first, _matrix(fit, high, z0))
+    mu = np.where(abs(mu) < 1e-9, 1e-9, mu)
+    matrix = np.sinh((1 - t) * mu) * first + np.sinh(t * mu) * second
+    terms: Complex = np.stack([matrix[0, 0], matrix[0, 1], matrix[1, 0]]) / matrix[1, 1]
+    return terms
+
+
+def interpolated_terms(
+    fit: Fit, order: Integers, rank: Integers, frequency: Real, reading: Complex
+) -> tuple[Complex, Real]:
+    """The terms (3, N) at z0 of the frequency below, and the error that this makes in Γ₂ (N,).
+
+    The error is Neville's estimate, from the paths of the intervals on either side: the larger of
+    the two, and NaN where there is neither.
+    """
+    z0, grid = fit.z0[order[rank]], fit.frequency[order]
+    terms = _along(fit, order, rank, frequency, z0)
+    actual = error_map.inverse(terms, reading)
+    error = np.full(len(rank), np.nan)
+    for side, far, near in ((-1, rank + 1, rank - 1), (1, rank, rank + 2)):
+        exists = (near >= 0) & (near < len(grid))
+        beside = _along(fit, order, np.where(exists, rank + side, rank), frequency, z0)
+        lever = abs((grid[far] - frequency) / (grid[far] - grid[np.where(exists, near, 0)]))
+        estimate = abs(error_map.inverse(beside, reading) - actual) * lever
+        error = np.fmax(error, np.where(exists, estimate, np.nan))
+    return terms, error

@@ -1,0 +1,81 @@
+"""Bytes and text in, whatever the encoding."""
+
+import codecs
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from bilinear.errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+MAX_BYTES = 2_000_000_000
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# Greek, kana, full-width forms or a word of kanji; accented Latin misread gives none of these.
+_JAPANESE = re.compile("[°Α-ω\u3041-\u30ff\uff01-\uff5e]|[\u4e00-\u9fff]{2}")
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    sha256: str
+
+
+def read_bytes(path: FilePath) -> tuple[bytes, InputFile]:
+    try:
+        check_bytes(Path(path).stat().st_size, f"{path}: The file")
+        data = Path(path).read_bytes()
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: The file cannot be read ({cause}). Check the path.") from None
+    if not data or data.isspace():
+        raise InputError(f"{path}: The file is empty. Save or export it again.")
+    return data, InputFile(Path(path).name, hashlib.sha256(data).hexdigest())
+
+
+def check_bytes(size: int, what: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{what} is {size / 1e9:.1f} GB, above the limit of 2 GB. Split it.")
+
+
+def decode_text(data: bytes, path: FilePath) -> tuple[str, list[str]]:
+    """The text with \\n line ends, and a note if the encoding had to be inferred."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    notes = []
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{path}: Byte {error.start} is not valid {encoding}. Save the file again as UTF-8."
+            ) from None
+        text, name = _legacy_text(data)
+        notes.append(f"{Path(path).name}: Not UTF-8; read as {name}.")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(f"{path}: This is not a text file or a workbook. Export it as CSV.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, notes
+
+
+def _legacy_text(data: bytes) -> tuple[str, str]:
+    try:
+        if _JAPANESE.search(text := data.decode("cp932")):
+            return text, "Shift-JIS"
+    except UnicodeDecodeError:
+        pass
+    return data.decode("cp1252", errors="replace"), "Windows-1252"

@@ -1,0 +1,52 @@
+"""Files out, atomically."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from bilinear.errors import InputError
+from bilinear.files.reading import FilePath
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """A stream whose contents take the place of `path` only once all is written."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: This is not a regular file. Give the name of a file to write.")
+    temporary = target.with_name(f".bilinear-{secrets.token_hex(6)}.tmp")
+    try:
+        with temporary.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{path}: The file cannot be written ({error.strerror or error}). Check that its "
+            "folder exists and has room, and that no other program holds the file."
+        ) from None
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_text(path: FilePath, text: str) -> None:
+    with replacing(path) as stream:
+        stream.write(text.encode(errors="backslashreplace"))
+
+
+def make_folder(path: FilePath) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: The folder cannot be made ({error.strerror}). Choose another."
+        ) from None
+    return Path(path)

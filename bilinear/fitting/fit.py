@@ -1,0 +1,85 @@
+"""The fit at every frequency, with its covariance and diagnostics."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bilinear.arrays import Complex, Flags, Integers, Mask, Real
+from bilinear.files import InputFile
+from bilinear.fitting.flags import flag_names
+from bilinear.fitting.influence import Influence, merge_influences
+from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.options import Options
+from bilinear.fitting.pooling import Pooled
+from bilinear.observations import Standards
+from bilinear.version import __version__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """α, β, γ of Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1) at F frequencies, and the working behind them.
+
+    The fields up to `options` are those of `Calibration`, which describes them.
+    """
+
+    standards: Standards
+    z0: Real
+    alpha: Complex
+    beta: Complex
+    gamma: Complex
+    covariance: Real
+    converged: Mask
+    dof: Integers
+    rss: Real
+    residual_sd: Real
+    chi_square: Real
+    p_value: Real
+    residuals: Complex
+    standardized_residuals: Real
+    leverage: Real
+    outlier_p: Real
+    options: Options
+    pooled: Pooled
+    linearisation: Linearisation
+    influences: list[Influence]
+    scatter: Real
+    """(F,): s where it is the meter's noise, NaN elsewhere."""
+    outlier_index: Integers
+    bits: Flags
+    software: str = f"bilinear {__version__}"
+    file: InputFile | None = None
+
+    @property
+    def frequency(self) -> Real:
+        """(F,) hertz."""
+        return self.standards.frequency
+
+    @property
+    def noise_model(self) -> Literal["residual", "stated"]:
+        return "residual" if self.pooled.row_covariance is None else "stated"
+
+    @cached_property
+    def flags(self) -> tuple[tuple[str, ...], ...]:
+        """The flags at each frequency."""
+        return tuple(map(flag_names, self.bits.tolist()))
+
+    @cached_property
+    def outliers(self) -> tuple[str | None, ...]:
+        """At each frequency, the name of the standard that disagrees, or None."""
+        names = (*self.pooled.rows.names, None)
+        return tuple(names[position] for position in self.outlier_index)
+
+    @property
+    def terms(self) -> Complex:
+        return self.linearisation.terms
+
+    @cached_property
+    def merged_influences(self) -> list[Influence]:
+        return merge_influences(self.influences)
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False

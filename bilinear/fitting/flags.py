@@ -1,0 +1,50 @@
+"""Flags on frequencies and results, and what to do about each."""
+
+from enum import IntFlag
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Flags
+
+INCONSISTENT_LEVEL = 0.001
+OUTLIER_LEVEL = 0.01
+
+
+class Flag(IntFlag):
+    incomplete = 1
+    inconsistent = 2
+    outlier = 4
+    singular = 8
+    nonlinear = 16
+    interpolated = 32
+    invalid = 64
+
+    def where(self, condition: Any) -> Flags:
+        """This flag's bit where the condition holds, as bytes."""
+        return np.asarray(condition, np.uint8) * np.uint8(self)
+
+
+ADVICE = {
+    "incomplete": "A source of uncertainty is unknown, so any figure given is too small. State "
+    "the readings' uncertainty (u_ columns or --noise) or measure more standards; give every "
+    "standard's uncertainty, 0 if exact; to interpolate, calibrate at three or more frequencies.",
+    "inconsistent": "The standards disagree by more than their noise allows (0.1 % level), so "
+    "the uncertainty may be too small. Check their values, connections and stated uncertainties.",
+    "outlier": "One standard disagrees with the others (1 % level). It is still in the fit. "
+    "Check its value and measure it again, or leave it out with --exclude.",
+    "singular": "The standards do not determine the fit, so there is no result. Give three or "
+    "more distinct standards with valid readings; if they crowd one point, use --z0 auto.",
+    "nonlinear": "The value is too near a pole for a first-order uncertainty. Choose another "
+    "pair with --as (g-b near an open, D in place of Q), or use budget --monte-carlo.",
+    "interpolated": "The frequency lies between calibrated ones. For a certificate, calibrate "
+    "at the frequency itself.",
+    "invalid": "The meter marked the reading (overload, no data) or a cell is empty, so it is "
+    "not used. Measure it again.",
+}
+
+
+@cache
+def flag_names(bits: int) -> tuple[str, ...]:
+    return tuple(name for name, flag in Flag.__members__.items() if bits & flag)

@@ -1,0 +1,134 @@
+"""The least-squares problem in Γ, with one entry for each standard and frequency.
+
+Repeated readings are pooled into their weighted mean, which is exact: eᵀV⁻¹e is the sum of a
+term in the means and the scatter about them. Arrays are (S, F), standards by frequencies, so that
+sums over standards run along contiguous memory.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array, Complex, Integers, Mask, Real, complex_from
+from bilinear.impedance import error_map
+from bilinear.uncertainty import Covariance
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The factor W of V⁻¹ = WᵀW: W·(x, y) = (a·x, b·x + c·y). With `b` None, W = a·I."""
+
+    a: Real
+    b: Real | None = None
+    c: Real | None = None
+
+    @classmethod
+    def of(cls, covariance: Covariance, present: Mask) -> "Weights":
+        ratio = covariance.xy / covariance.xx
+        c = present / np.sqrt(covariance.yy - ratio * covariance.xy)
+        return cls(present / np.sqrt(covariance.xx), -ratio * c, c)
+
+    def whiten(self, values: Complex) -> Array:
+        """Complex (…, S, F) times W: complex (…, S, F) for a plain W, else real (…, 2S, F)."""
+        if self.b is None or self.c is None:
+            weighted: Complex = values * self.a
+            return weighted
+        x, y = values.real, values.imag
+        return np.concatenate([self.a * x, self.b * x + self.c * y], axis=-2)
+
+    def unwhiten_gradient(self, gradient: Complex) -> tuple[Complex, Complex]:
+        """A derivative by the whitened values, as derivatives by Re and by Im of the values."""
+        if self.b is None or self.c is None:
+            return gradient * self.a, gradient * (1j * self.a)
+        first, second = np.split(gradient, 2, axis=-2)
+        return first * self.a + second * self.b, second * self.c
+
+    def colour(self, white: Covariance) -> Covariance:
+        """W⁻¹·white·W⁻ᵀ."""
+        if self.b is None or self.c is None:
+            scale = 1 / self.a**2
+            return Covariance(white.xx * scale, white.xy * scale, white.yy * scale)
+        return white.mapped(1 / self.a, complex_from(-self.b / self.a, -1) / self.c)
+
+
+@dataclass(frozen=True)
+class Problem:
+    known: Complex
+    """Γ₂ of each standard; 0 where it is absent."""
+    mean: Complex
+    """Γ₁: the weighted mean of its readings."""
+    count: Real
+    """The number of those readings, as floats."""
+    mean_covariance: Covariance | None
+    """Stated covariance of `mean`. None means the `residual` model."""
+    value_covariance: Covariance | None
+    fixed: Real
+    """(6,): NaN for a free parameter."""
+
+    @cached_property
+    def present(self) -> Mask:
+        present: Mask = self.count > 0
+        return present
+
+    @cached_property
+    def free(self) -> Integers:
+        return np.flatnonzero(np.isnan(self.fixed))
+
+    @property
+    def fewest_standards(self) -> int:
+        return (len(self.free) + 1) // 2
+
+    @cached_property
+    def redundancy(self) -> Integers:
+        """(F,): equations from distinct standards, less the free parameters."""
+        redundancy: Integers = 2 * self.present.sum(axis=0) - len(self.free)
+        return redundancy
+
+    @cached_property
+    def plain_weights(self) -> Weights:
+        """Every reading alike. Real form where a fixed parameter may split a complex term."""
+        root = np.sqrt(self.count)
+        return Weights(root) if len(self.free) == 6 else Weights(root, 0 * root, root)
+
+    def total_covariance(self, terms: Complex) -> Covariance:
+        """V: the stated covariance of the mean, plus the standard's own carried through the map."""
+        assert self.mean_covariance is not None
+        if self.value_covariance is None:
+            return self.mean_covariance
+        return self.mean_covariance + self.value_covariance.times(
+            error_map.slope(terms, self.known)
+        )
+
+    def weights(self, terms: Complex) -> Weights:
+        if self.mean_covariance is None:
+            return self.plain_weights
+        # An exact fit is the same under any weights, so it may have none.
+        weighted = self.present & (self.redundancy > 0)
+        return Weights.of(self.total_covariance(terms).where(weighted, 1.0), self.present)
+
+    def at(self, index: Any) -> "Problem":
+        """The problem at some of its frequencies, given as a slice or an array of positions."""
+
+        def cut(values: Array) -> Array:
+            if isinstance(index, slice):
+                return np.ascontiguousarray(values[:, index])
+            taken: Array = values.take(index, axis=1)
+            return taken
+
+        def cut_all(full: Covariance | None) -> Covariance | None:
+            return full and Covariance(cut(full.xx), cut(full.xy), cut(full.yy))
+
+        return Problem(
+            cut(self.known),
+            cut(self.mean),
+            cut(self.count),
+            cut_all(self.mean_covariance),
+            cut_all(self.value_covariance),
+            self.fixed,
+        )
+
+    def keeping(self, kept: Mask) -> "Problem":
+        """The problem with only the standards that a mask, (S, F) or (S, 1), keeps."""
+        return replace(self, count=self.count * kept)

@@ -1,0 +1,62 @@
+"""The columns of a standards table that are in use, grouped by standard."""
+
+import numpy as np
+
+from bilinear.arrays import Array, Mask
+from bilinear.errors import InputError, suggest
+from bilinear.observations import Standards, describe_rows, provenance_of
+
+
+class Rows:
+    """The table's columns in use, sorted by standard. Row arrays are (n, F)."""
+
+    def __init__(self, standards: Standards, exclude: tuple[str, ...]) -> None:
+        for name in exclude:
+            if name not in standards.names:
+                raise InputError(
+                    f"{provenance_of(standards).place()}There is no standard '{name}' to exclude. "
+                    + suggest(name, standards.names)
+                )
+        self.standards = standards
+        self.names = tuple(name for name in dict.fromkeys(standards.names) if name not in exclude)
+        if not self.names:
+            raise InputError("Every standard is excluded. Keep three or more.")
+        position = {name: i for i, name in enumerate(self.names)}
+        group = np.array([position.get(name, -1) for name in standards.names])
+        self.columns = np.argsort(group, kind="stable")[(group < 0).sum() :]
+        self.group = group[self.columns]
+        self.repeats = len(self.group) > len(self.names)
+        self._starts = np.flatnonzero(np.diff(self.group, prepend=-1))
+        self.value, self.reading = self.take(standards.value), self.take(standards.reading)
+        self.valid = ~np.isnan(self.reading)
+
+    def take(self, array: Array) -> Array:
+        """(F, all columns, …) as (n, F, …)."""
+        return array.swapaxes(0, 1).take(self.columns, axis=0)
+
+    def restore(self, array: Array, fill: object = np.nan) -> Array:
+        """(n, F, …) as (F, all columns, …)."""
+        if np.array_equal(self.columns, np.arange(len(self.standards.names))):
+            return array.swapaxes(0, 1)
+        full = np.full((len(self.standards.names), *array.shape[1:]), fill, array.dtype)
+        full[self.columns] = array
+        return full.swapaxes(0, 1)
+
+    def total(self, array: Array) -> Array:
+        """The sum over each standard's rows: (n, F) to (S, F)."""
+        return np.add.reduceat(array, self._starts, axis=0) if self.repeats else array
+
+    def spread(self, array: Array) -> Array:
+        """Each standard's entry at each of its rows: (S, F) to (n, F)."""
+        return array[self.group] if self.repeats else array
+
+    def first(self, array: Array, filled: Mask) -> Array:
+        """Each standard's entry from a filled row; from its first row if none is."""
+        if not self.repeats:
+            return array
+        row = np.where(filled, np.arange(len(filled))[:, None], 0)
+        chosen = np.maximum(np.maximum.reduceat(row, self._starts, axis=0), self._starts[:, None])
+        return array[chosen, np.arange(filled.shape[1])]
+
+    def describe(self, mask: Mask) -> str:
+        return describe_rows(self.standards, self.restore(mask, False))

@@ -1,0 +1,86 @@
+"""Weighted nonlinear least squares for α, β, γ, at all frequencies at once."""
+
+import numpy as np
+
+from bilinear.arrays import Complex, Mask, blocks, squared
+from bilinear.fitting.least_squares import orthogonalise, sum_of_squares
+from bilinear.fitting.linearisation import Linearisation, as_terms, design_matrix
+from bilinear.fitting.problem import Problem
+from bilinear.impedance import error_map
+
+MAX_CONDITION = 1e10
+"""Beyond this, rounding costs an uncertainty more than a part in 10⁵."""
+_TOLERANCE = 1e-5
+"""The last step, as a fraction of the residuals' length. It is taken, which leaves far less."""
+_MAX_ITERATIONS = 60
+_MAX_HALVINGS = 20
+_BLOCK_CELLS = 20_000
+
+
+def solve(problem: Problem) -> tuple[Complex, Mask]:
+    """The terms (3, F), NaN where the standards do not determine them, and `converged` (F,)."""
+    standards, frequencies = problem.known.shape
+    pieces = list(blocks(frequencies, max(_BLOCK_CELLS // standards, 256)))
+    terms, converged = np.empty((3, frequencies), complex), np.empty(frequencies, bool)
+    for piece in pieces:
+        part = problem.at(piece) if len(pieces) > 1 else problem
+        terms[:, piece], converged[piece] = refine(part, linear_solution(part))
+    return terms, converged
+
+
+def linear_solution(problem: Problem) -> Complex:
+    """The least-squares solution of αΓ₂ + β − γΓ₂Γ₁ = Γ₁; NaN where there is none."""
+    weights, known, mean = problem.plain_weights, problem.known, problem.mean
+    columns = np.stack([known, np.ones_like(known), -known * mean])
+    fixed = error_map.to_terms(np.nan_to_num(problem.fixed))
+    target = mean - np.tensordot(fixed, columns, 1) if fixed.any() else mean
+    factors, projection = orthogonalise(
+        design_matrix(columns, weights, problem.free), weights.whiten(target)
+    )
+    terms = fixed[:, None] + as_terms(factors.solve(projection), problem.free)
+    usable = (problem.redundancy >= 0) & (factors.condition() < MAX_CONDITION)
+    return np.where(usable & invertible(terms), terms, np.nan)
+
+
+def invertible(terms: Complex) -> Mask:
+    """False where α = βγ to within rounding: such a meter shows the same for every device."""
+    result: Mask = squared(error_map.tracking(terms)) > 1e-24 * squared(terms).sum(axis=0)
+    return result
+
+
+def refine(problem: Problem, start: Complex, tolerance: float = _TOLERANCE) -> tuple[Complex, Mask]:
+    """Damped Gauss–Newton from `start`, with the weights renewed at each step."""
+    terms = start.copy()
+    converged = np.zeros(terms.shape[1], bool)
+    active = np.flatnonzero(np.isfinite(terms).all(axis=0))
+    for _ in range(_MAX_ITERATIONS):
+        if not active.size:
+            break
+        part = problem if active.size == len(converged) else problem.at(active)
+        here = Linearisation(part, terms.take(active, axis=1))
+        done = at_minimum(here, tolerance)
+        terms[:, active], stalled = _damped_step(here, done)
+        converged[active] = done
+        active = active[~done & ~stalled]
+    return terms, converged & invertible(terms)
+
+
+def at_minimum(here: Linearisation, tolerance: float) -> Mask:
+    """(F,): whether a further step would gain less than `tolerance` of the residuals."""
+    done: Mask = here.gain_in_cost <= tolerance**2 * here.cost + here.rounding_cost
+    return done
+
+
+def _damped_step(here: Linearisation, done: Mask) -> tuple[Complex, Mask]:
+    """The next terms, halving each step until it does not raise the cost; and where none would."""
+    step = here.step()
+    floor = here.rounding_cost
+    allowed = here.cost * (1 + 1e-12) + 2 * np.sqrt(here.cost * floor) + floor
+    worse = ~done
+    for _ in range(_MAX_HALVINGS):
+        if not worse.any():
+            break
+        residual = here.problem.mean - error_map.forward(here.terms + step, here.problem.known)
+        worse &= ~(sum_of_squares(here.weights.whiten(residual)) <= allowed)
+        step[:, worse] /= 2
+    return np.where(worse, here.terms, here.terms + step), worse

@@ -1,1 +1,0 @@
-"""Tables, meters' files, kits and the saved calibration."""

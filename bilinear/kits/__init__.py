@@ -1,0 +1,16 @@
+"""The kit file, and its standards' values at given frequencies and conditions."""
+
+from bilinear.kits.fields import kit_amount, kit_condition, kit_date
+from bilinear.kits.kit_file import Definition, Kit, ideal_standard, read_kit
+from bilinear.kits.values import standard_value
+
+__all__ = [
+    "Definition",
+    "Kit",
+    "ideal_standard",
+    "kit_amount",
+    "kit_condition",
+    "kit_date",
+    "read_kit",
+    "standard_value",
+]

@@ -1,0 +1,127 @@
+"""The kinds of value in a kit file: quantities, uncertainties, coefficients and dates."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from bilinear.errors import InputError, suggest
+from bilinear.impedance import UNITS, normalised, parse_amount, parse_quantity, split_quantity
+from bilinear.observations import LAWS, VARIABLES, Amount
+from bilinear.tables import parse_date
+from bilinear.uncertainty import checked_distribution, limit_divisor
+
+_DAYS = {"day": 1.0, "d": 1.0, "month": 365.25 / 12, "year": 365.25, "yr": 365.25, "a": 365.25}
+_SPREAD_KEYS = ("name", "u", "expanded", "k", "limit", "distribution", "dof")
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A standard uncertainty."""
+
+    amount: Amount
+    name: str = ""
+    distribution: str = "normal"
+    dof: float = math.inf
+
+
+def check_keys(table: Iterable[str], known: Iterable[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"'{key}' is not a known key. {suggest(key, known)}")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f'{value!r} is not a quantity. Write a number, or text like "100 pF".')
+    return str(value)
+
+
+def kit_quantity(value: Any, unit: str) -> float:
+    return parse_quantity(_text(value), unit)
+
+
+def kit_condition(value: Any, variable: str) -> float:
+    """A temperature in °C, a pressure in hPa or a current in amperes."""
+    text = _text(value)
+    number, unit = split_quantity(text)
+    if variable == "current":
+        return parse_quantity(text, "A")
+    if variable == "pressure":
+        return parse_quantity(text, "Pa") / 100 if unit else number
+    if unit.lower().replace(" ", "") not in ("", "c", "°c", "degc"):
+        raise InputError(f"'{text}' is not in degrees Celsius. Write it like 23.0.")
+    return number
+
+
+def kit_date(value: Any) -> datetime.date:
+    return parse_date(str(value))
+
+
+def kit_amount(value: Any, part: str) -> Amount:
+    """In the part's unit, or a fraction of it. For D and S, % and ppm are plain numbers."""
+    text = _text(value)
+    size, relative = parse_amount(text, UNITS.get(part, part))
+    if not math.isfinite(size):
+        raise InputError(f"'{text}' is not finite. Give a finite number.")
+    return Amount(size, relative or (part == "q" and bool(split_quantity(text)[1])))
+
+
+def kit_spreads(value: Any, part: str) -> list[Spread]:
+    """A standard uncertainty, a table that describes one, or a list of named tables."""
+    if not isinstance(value, list):
+        return [_spread(value if isinstance(value, dict) else {"u": value}, part)]
+    names = [item.get("name") if isinstance(item, dict) else None for item in value]
+    if (
+        not names
+        or not all(isinstance(n, str) and n for n in names)
+        or len(set(names)) < len(names)
+    ):
+        raise InputError(
+            'Each component needs its own name, as in [{name = "drift", u = "2 ppm"}].'
+        )
+    return [_spread(item, part) for item in value]
+
+
+def _spread(table: dict[str, Any], part: str) -> Spread:
+    check_keys(table, _SPREAD_KEYS)
+    forms = [key for key in ("u", "expanded", "limit") if key in table]
+    if len(forms) != 1 or ("k" in table) != ("expanded" in table):
+        raise InputError("Give one of: u; expanded with k; limit with distribution.")
+    dof = kit_quantity(table.get("dof", math.inf), "")
+    distribution = checked_distribution(str(table.get("distribution", "normal")), dof)
+    divisor = (
+        limit_divisor(distribution) if "limit" in table else kit_quantity(table.get("k", 1), "")
+    )
+    given = kit_amount(table[forms[0]], part)
+    if given.size < 0 or not 0 < divisor < math.inf:
+        raise InputError("An uncertainty cannot be negative, and k must be above 0. Correct it.")
+    return Spread(
+        Amount(given.size / divisor, given.relative), str(table.get("name", "")), distribution, dof
+    )
+
+
+def kit_rate(value: Any, part: str, law: str) -> Amount:
+    """'-0.08 ppm/K' or '-0.0131 ppm/10 mA', per unit of the law's variable."""
+    variable, power = LAWS[law]
+    top, slash, bottom = normalised(_text(value)).rpartition("/")
+    match = re.fullmatch(r"\s*([0-9.]*)\s*(.*?)(\^?2)?\s*", bottom)
+    if not slash and split_quantity(bottom) == (0, ""):
+        return Amount(0.0)
+    if not slash or not match or not match[2] or bool(match[3]) != (power == 2):
+        example = VARIABLES[variable] + "^2" * (power == 2)
+        raise InputError(f'{value!r} does not say per what. Write it like "0.5 ppm/{example}".')
+    count, unit = match[1] or "1", match[2]
+    if variable == "date":
+        check_keys([unit.lower().removesuffix("s")], _DAYS)
+        per = kit_quantity(count, "") * _DAYS[unit.lower().removesuffix("s")]
+    elif variable == "temperature":
+        per = parse_quantity(f"{count} {unit}", "K")
+    else:
+        per = kit_condition(f"{count} {unit}", variable)
+    if not per:
+        raise InputError(f"{value!r} divides by zero. Correct it.")
+    given = kit_amount(top, part)
+    return Amount(given.size / per**power, given.relative)

@@ -1,0 +1,174 @@
+"""Which standards are needed: the best subset of each size, and what each standard is worth."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilinear.arrays import Array, Complex, Integers, Mask, Real, blocks, quiet
+from bilinear.calibration import Calibration, fit_of
+from bilinear.correcting import expected_u, nearest_frequency
+from bilinear.errors import InputError
+from bilinear.fitting import Fit, Linearisation, compressed_errors, find_influences, linear_solution
+from bilinear.impedance import reflection_slope, to_reflection
+from bilinear.kits import ideal_standard
+
+_MOST_SUBSETS = 5000
+"""Of one size, times the frequencies searched, for the search to be exhaustive."""
+_SEARCHED, _JUDGED = 3, 101
+_MOST_STANDARDS = 60
+# The uncertainty is largest on the chart's rim, save for a data sheet's noise.
+_PASSIVE: Array = np.concatenate(
+    [r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in ((1, 72), (0.6, 8), (0, 1))]
+)
+
+
+@dataclass(frozen=True)
+class Subset:
+    names: tuple[str, ...]
+    u: float
+    """The standard uncertainty to expect at worst, in the plan's `unit`; inf if there is no fit."""
+    exhaustive: bool = True
+    """False if some subset of this size that was not tried might be better."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """For frequencies that have the same standards."""
+
+    frequency: Real
+    """Those at which u was evaluated."""
+    unit: str
+    """Empty for Γ over all passive devices; "ohm" near one device ("S" near an open)."""
+    best: tuple[Subset, ...]
+    """One for each number of standards, rising."""
+    without: dict[str, float]
+    """u with each standard left out in turn."""
+
+
+@quiet
+def plan(
+    calibration: Calibration, *, near: complex | str | None = None, at: float | None = None
+) -> list[Plan]:
+    """Predict u of a device, in its worst direction, from subsets of the standards.
+
+    The noise stays as in the whole calibration. `near` is one device, in ohms or as text such as
+    "10ohm" or "100pF"; `at` is one frequency in hertz.
+    """
+    fit = fit_of(calibration)
+    present = fit.pooled.problem.present
+    usable = np.flatnonzero(np.isfinite(fit.covariance[:, 0, 0]))
+    usable = usable[np.argsort(fit.frequency[usable])]
+    if at is not None:
+        usable = usable[usable == nearest_frequency(fit, at)]
+    if not usable.size:
+        raise InputError("The calibration has no uncertainty to plan with. Fit it with --noise.")
+    groups: dict[bytes, list[int]] = {}
+    for position in usable.tolist():
+        groups.setdefault(present[:, position].tobytes(), []).append(position)
+    return [_Planner(fit, np.array(group), near).plan() for group in groups.values()]
+
+
+def _spaced(positions: Integers, most: int) -> Integers:
+    """At most so many of the positions, evenly spread."""
+    chosen: Integers = np.unique(np.linspace(0, len(positions) - 1, most).round().astype(int))
+    return positions[chosen]
+
+
+class _Planner:
+    def __init__(self, fit: Fit, positions: Integers, near: complex | str | None) -> None:
+        self.fit, self.near, self.positions = fit, near, positions
+        self.searched, self.judged = _spaced(positions, _SEARCHED), _spaced(positions, _JUDGED)
+        self.members = frozenset(
+            np.flatnonzero(fit.pooled.problem.present[:, positions[0]]).tolist()
+        )
+        if len(self.members) > _MOST_STANDARDS:
+            raise InputError(
+                f"plan takes at most {_MOST_STANDARDS} standards. Exclude some in the fit."
+            )
+
+    def plan(self) -> Plan:
+        names, everything = self.fit.pooled.rows.names, self.members
+        fewest = self.fit.pooled.problem.fewest_standards
+        chosen = [(everything, True)]
+        for size in range(len(everything) - 1, fewest - 1, -1):
+            chosen.append(self._search(size, chosen[-1][0]))
+        left_out = [everything - {s} for s in sorted(everything)]
+        u = self._worst([subset for subset, _ in chosen] + left_out, self.judged).tolist()
+        sampled = len(self.searched) < len(self.positions)
+        best = [
+            Subset(
+                tuple(names[s] for s in sorted(subset)),
+                worst,
+                subset == everything or (full and not sampled),
+            )
+            for (subset, full), worst in zip(chosen, u, strict=False)
+        ]
+        without = dict(zip((names[s] for s in sorted(everything)), u[len(chosen) :], strict=True))
+        unit = (
+            "" if self.near is None else "S" if np.isinf(self._device(self.judged[0])[0]) else "ohm"
+        )
+        return Plan(self.fit.frequency[self.judged], unit, tuple(reversed(best)), without)
+
+    def _search(self, size: int, larger: frozenset[int]) -> tuple[frozenset[int], bool]:
+        """Every subset if there are few; else drop one from the best larger set, then swap."""
+        if math.comb(len(self.members), size) * len(self.searched) <= _MOST_SUBSETS:
+            return self._best(map(frozenset, itertools.combinations(self.members, size)))[0], True
+        subset, u = self._best(larger - {s} for s in larger)
+        while True:
+            swaps = (subset - {out} | {into} for out in subset for into in self.members - subset)
+            swapped, swapped_u = self._best(swaps)
+            if not swapped_u < u * (1 - 1e-3):
+                return subset, False
+            subset, u = swapped, swapped_u
+
+    def _best(self, subsets: Iterable[frozenset[int]]) -> tuple[frozenset[int], float]:
+        candidates = list(subsets)
+        u = self._worst(candidates, self.searched)
+        return candidates[u.argmin()], u.min()
+
+    def _worst(self, subsets: list[frozenset[int]], positions: Integers) -> Real:
+        kept = np.zeros((len(self.fit.pooled.rows.names), len(subsets)), bool)
+        for column, subset in enumerate(subsets):
+            kept[list(subset), column] = True
+        return np.concatenate(
+            [
+                np.max([self._u(kept[:, part], at) for at in positions], axis=0)
+                for part in blocks(len(subsets), 512)
+            ]
+        )
+
+    def _u(self, kept: Mask, at: int) -> Real:
+        """u for each column of `kept`. The subsets take the place of frequencies in one batch."""
+        fit, copies = self.fit, np.full(kept.shape[1], at)
+        problem = fit.pooled.problem.at(copies).keeping(kept)
+        here = Linearisation(problem, fit.terms[:, copies])
+        sources = [
+            replace(s, errors={j: e[:, at, None] for j, e in s.errors.items()})
+            for s in fit.pooled.sources
+        ]
+        errors = compressed_errors(
+            find_influences(here, sources, fit.scatter[copies], fit.dof[copies])
+        )
+        if self.near is None:
+            u = expected_u(fit, at, _PASSIVE, errors).max(axis=0)
+        else:
+            z = self._device(at)
+            u = expected_u(fit, at, to_reflection(z, fit.z0[at]), errors)[0]
+            u = u / abs(reflection_slope(z, fit.z0[at]))
+        return np.where(np.isfinite(linear_solution(problem)[0] + u), u, np.inf)
+
+    def _device(self, at: int) -> Complex:
+        if not isinstance(self.near, str):
+            return np.array([self.near], complex)
+        if ideal := ideal_standard(self.near):
+            first, second = np.array(ideal.values)[:, None]
+            return ideal.pair.to_impedance(first, second, self.fit.frequency[at, None])[0]
+        try:
+            return np.array([complex(self.near.replace(" ", ""))])
+        except ValueError:
+            raise InputError(
+                f"near is '{self.near}'. Give a device such as 10ohm, 100pF, 1uH or 10+5j."
+            ) from None

@@ -1,0 +1,193 @@
+"""Standards from one sweep file each, with their values from a kit or from their names."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilinear.arrays import Mask
+from bilinear.errors import InputError, suggest
+from bilinear.files import FilePath
+from bilinear.impedance import hertz
+from bilinear.kits import Definition, Kit, ideal_standard, read_kit, standard_value
+from bilinear.layouts import read_sweep
+from bilinear.loading.grid import Grid
+from bilinear.observations import (
+    Conditions,
+    Provenance,
+    Readings,
+    Standards,
+    ValueDetails,
+    describe_sweep,
+    from_network,
+    is_network,
+    join_readings,
+    provenance_of,
+)
+
+
+def read_sweeps(
+    sweeps: Mapping[str, Any] | Iterable[tuple[str, Any]],
+    *,
+    kit: FilePath | None = None,
+    pair: str | None = None,
+    frequency: ArrayLike | None = None,
+    conditions: Conditions | None = None,
+    allow_gaps: bool = False,
+) -> Standards:
+    """Standards from (name, sweep) pairs. A sweep is a path, `Readings` or a scikit-rf `Network`.
+
+    A name may repeat. It is a standard of the kit, or without one "short", "open" or a value such
+    as "100pF". `pair` and `frequency` say what files leave out. `conditions` moves the kit's values
+    to the day of use. Sweeps must share their frequencies unless `allow_gaps` is set.
+    """
+    items = list(sweeps.items() if isinstance(sweeps, Mapping) else sweeps)
+    if not items:
+        raise InputError("No sweeps are given. Give one for each of three or more standards.")
+    book = None if kit is None else read_kit(kit)
+    definitions = {name: _definition(name, book) for name, _ in items}
+    if conditions not in (None, Conditions()) and not any(
+        d.coefficients for d in definitions.values()
+    ):
+        remarks = ["Conditions are given, but no standard has a coefficient for them."]
+    else:
+        remarks = []
+    parts = [_readings(source, pair, frequency) for _, source in items]
+    labels = [
+        provenance_of(part).label or name for part, (name, _) in zip(parts, items, strict=True)
+    ]
+    remarks += _twins(parts, [name for name, _ in items], labels)
+    rows = join_readings(parts)
+    names = [name for part, (name, _) in zip(parts, items, strict=True) for _ in range(len(part))]
+    grid = Grid(names, rows.frequency, f"{labels[0]}: ")
+    gaps = _gaps(grid, parts, labels)
+    if gaps and not allow_gaps:
+        raise InputError(
+            f"The sweeps' frequencies do not match. {' '.join(gaps[:6])} Measure all on one sweep, "
+            "or use --allow-gaps to fit each frequency from the standards that have it."
+        )
+    present = grid.lay_out(np.ones(len(rows), bool), False)
+    values, notes = _values(definitions, grid, present, conditions or Conditions())
+    files = [*provenance_of(rows).files, *([book.file] if book else [])]
+    files += [d.certificate.file for d in definitions.values() if d.certificate]
+    return Standards(
+        grid.frequency,
+        reading=grid.lay_out(rows.z),
+        names=grid.names,
+        u_reading=grid.lay_out(rows.u),
+        corr_reading=grid.lay_out(rows.corr, 0),
+        dof_reading=grid.lay_out(rows.dof, np.inf),
+        _provenance=Provenance(
+            tuple(files), tuple(dict.fromkeys([*rows.notes, *notes, *remarks, *gaps]))
+        ),
+        **values,
+    )
+
+
+def _definition(name: str, kit: Kit | None) -> Definition:
+    if kit and name in kit.standards:
+        return kit.standards[name]
+    ideal = ideal_standard(name)
+    if kit is None:
+        if ideal is None:
+            raise InputError(
+                f"'{name}' does not say what the standard is. Name it short, open or by its value "
+                "(50ohm, 100pF, 10uH), or define it in a kit and give --kit."
+            )
+        return ideal
+    # A slip in a kit's name must not turn a certified standard into an ideal one.
+    if ideal is None or name.lower() not in {"short", "open"} - {
+        key.lower() for key in kit.standards
+    }:
+        raise InputError(
+            f"{kit.label}: The kit has no standard '{name}'. {suggest(name, kit.standards)}"
+        )
+    ideal.notes.append(f"{name}: It is not in the kit, so it is taken as ideal.")
+    return ideal
+
+
+def _readings(source: Any, pair: str | None, frequency: ArrayLike | None) -> Readings:
+    if isinstance(source, str | os.PathLike):
+        readings = read_sweep(source, pair, frequency).readings()
+    elif is_network(source):
+        readings = from_network(source)
+    elif isinstance(source, Readings):
+        readings = source
+    else:
+        raise InputError(
+            f"A sweep cannot be a {type(source).__name__}. Give a path, Readings or a Network."
+        )
+    if (empty := ~(readings.frequency > 0)).any():
+        raise InputError(
+            f"{provenance_of(readings).place(empty)}The frequency is empty. Fill it in."
+        )
+    return readings
+
+
+def _twins(parts: list[Readings], names: list[str], labels: list[str]) -> Iterator[str]:
+    """A note for identical repeats; an error where one measurement plainly counts twice."""
+    seen: dict[str, int] = {}
+    for i, part in enumerate(parts):
+        for file in provenance_of(part).files:
+            first = seen.setdefault(file.sha256, i)
+            if first == i:
+                continue
+            twins = f"{labels[first]} and {labels[i]} hold the same data"
+            if names[first] != names[i] or labels[first] == labels[i]:
+                raise InputError(
+                    f"{twins}. Give each standard, and each repeat, its own measurement."
+                )
+            yield f"{twins}. If one is a copy, leave it out: it makes the scatter look too small."
+
+
+def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> list[str]:
+    """A sentence for each file whose frequencies differ from those that most files have."""
+    has = np.zeros((len(parts), len(grid.frequency)), bool)
+    has[np.repeat(np.arange(len(parts)), [len(part) for part in parts]), grid.at] = True
+    usual = 2 * has.sum(axis=0) > len(parts)
+    sentences = []
+    for label, own in zip(labels, has, strict=True):
+        for mask, words in ((usual & ~own, "lacks"), (own & ~usual, "has, unlike most,")):
+            if mask.any():
+                some = grid.frequency[mask]
+                which = describe_sweep(some) if len(some) > 1 else hertz(some[0])
+                sentences.append(f"{label} {words} {which}.")
+    return sentences
+
+
+def _values(
+    definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions
+) -> tuple[dict[str, Any], list[str]]:
+    """The arguments of `Standards` that describe the values, and the notes on them."""
+    shape = present.shape
+    value, u = np.full(shape, np.nan, complex), np.zeros((*shape, 2))
+    corr, dof = np.zeros(shape), np.full(shape, np.inf)
+    missing, unaccounted = np.zeros(shape, bool), np.zeros(shape, bool)
+    components, notes, any_stated = [], [], False
+    for name, definition in definitions.items():
+        columns = np.flatnonzero(np.array(grid.names) == name)
+        measured = present[:, columns].any(axis=1)
+        # Where a standard was not measured, its certificate need not reach.
+        valued = standard_value(
+            definition, np.where(measured, grid.frequency, grid.frequency[measured][0]), now
+        )
+        value[:, columns], u[:, columns] = valued.z[:, None], valued.covariance.u[:, None]
+        corr[:, columns], dof[:, columns] = valued.covariance.corr[:, None], valued.dof[:, None]
+        missing[:, columns] = ~valued.complete[:, None] & (not definition.ideal)
+        unaccounted[:, columns] = valued.unaccounted
+        components += valued.components
+        notes += valued.notes
+        any_stated |= valued.stated
+    if any_stated:
+        for name in dict.fromkeys(np.array(grid.names)[missing.any(axis=0)].tolist()):
+            parts = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
+            notes.append(f"{name}: Its uncertainty is not fully known. Give both {parts}.")
+    return {
+        "value": np.where(present, value, np.nan),
+        "u_value": u if any_stated else None,
+        "corr_value": corr,
+        "dof_value": dof,
+        "_details": ValueDetails(tuple(components), (missing & any_stated) | unaccounted),
+    }, notes

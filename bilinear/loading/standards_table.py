@@ -1,0 +1,89 @@
+"""The standards table: one row for each reading of a known standard."""
+
+import numpy as np
+
+from bilinear.arrays import Complex
+from bilinear.errors import InputError, listing
+from bilinear.files import FilePath
+from bilinear.impedance import normalised
+from bilinear.layouts import impedance_of_readings
+from bilinear.loading.grid import Grid
+from bilinear.meanings import Columns, is_known, read_impedances
+from bilinear.observations import Provenance, Standards, ValueDetails
+from bilinear.tables import read_table
+
+
+def read_standards(path: FilePath) -> Standards:
+    """Read a table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
+    reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional."""
+    table, file = read_table(path, is_known)
+    columns = Columns(table)
+    name_column, frequency = columns.find("name"), columns.frequency()
+    if name_column is None or frequency is None:
+        raise InputError(
+            f"{table.place()}The column {'standard' if name_column is None else 'frequency_hz'} is "
+            "missing. A standards table has standard, frequency_hz, standard_r, standard_x, "
+            "reading_r and reading_x. For a meter's own files, write NAME=FILE."
+        )
+    for column, heading in columns.headings.items():
+        if heading.kind != "value" and not heading.role:
+            raise InputError(
+                f"{table.place(None, column)}This may be of the standard or of its reading. "
+                f"Write {heading.kind}_standard or {heading.kind}_reading in its heading."
+            )
+    names = table.text(name_column)
+    table.require(
+        np.array(names) != "", name_column, "The standard has no name. Name it on every row."
+    )
+    table.require(
+        ~np.isnan(frequency), columns.find("frequency"), "The frequency is empty. Fill it in."
+    )
+    grid = Grid(names, frequency, f"{path}: ")
+    known, read = (
+        read_impedances(columns, "standard", frequency),
+        read_impedances(columns, "reading", frequency),
+    )
+    value, u_value, corr_value = known.impedance(frequency)
+    table.require(
+        ~np.isnan(value), None, "The standard has no value. Fill both columns of one pair."
+    )
+    if known.u is not None and u_value is not None:
+        carried = np.all(np.isnan(known.u), axis=1) | np.all(~np.isnan(u_value), axis=1)
+        table.require(
+            carried, None, "An open's uncertainty needs a pair of admittance. Use g-b or cp-g."
+        )
+    origin = Provenance(label=table.label, lines=table.lines)
+    reading, u_reading, corr_reading = impedance_of_readings(read, frequency, origin)
+    if columns.unknown:
+        columns.note(f"Columns not used: {listing(map(table.heading, columns.unknown))}.")
+    value = grid.lay_out(value)
+    _note_lookalikes(columns, grid.names, value, u_value is not None)
+    return Standards(
+        grid.frequency,
+        value,
+        grid.lay_out(reading),
+        names=grid.names,
+        u_value=grid.lay_out(u_value),
+        corr_value=grid.lay_out(corr_value, 0),
+        dof_value=grid.lay_out(known.dof, np.inf),
+        u_reading=grid.lay_out(u_reading),
+        corr_reading=grid.lay_out(corr_reading, 0),
+        dof_reading=grid.lay_out(read.dof, np.inf),
+        _details=ValueDetails(partly_known=grid.lay_out(known.half_stated, False)),
+        _provenance=Provenance(
+            (file,), tuple(table.notes), table.label, grid.lay_out(table.lines, 0)
+        ),
+    )
+
+
+def _note_lookalikes(columns: Columns, names: list[str], value: Complex, uncertain: bool) -> None:
+    """Repeats under two names would average down an error that they share."""
+    seen: dict[str | bytes, str] = {}
+    for name, own in zip(names, value.T, strict=True):
+        spelling = "".join(normalised(name).casefold().split()).rstrip(".")
+        for key in (spelling, own.tobytes()) if uncertain else (spelling,):
+            if (first := seen.setdefault(key, name)) != name:
+                columns.note(
+                    f"'{first}' and '{name}' count as two standards. If they are one, give them "
+                    "one name."
+                )

@@ -1,0 +1,36 @@
+"""Where data came from: for messages now, and for an auditor later."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from bilinear.arrays import Integers
+from bilinear.errors import listing
+from bilinear.files import InputFile
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    files: tuple[InputFile, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What was assumed or applied in reading."""
+    label: str = ""
+    """How messages name the input."""
+    lines: Integers | None = None
+    """The file's row number of each element of the data."""
+
+    def place(self, index: object = None) -> str:
+        """'standards.csv, rows 3, 4: ', to start a message about the elements at `index`."""
+        if self.lines is None or index is None:
+            return f"{self.label}: " if self.label else ""
+        lines = sorted(set(self.lines[index].ravel().tolist()) - {0})  # type: ignore[call-overload]
+        return f"{self.label}, row{'s' * (len(lines) > 1)} {listing(lines)}: "
+
+
+class _Sourced(Protocol):
+    @property
+    def _provenance(self) -> Provenance: ...
+
+
+def provenance_of(data: _Sourced) -> Provenance:
+    """Where `Standards` or `Readings` came from."""
+    return data._provenance  # noqa: SLF001

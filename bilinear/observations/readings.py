@@ -1,0 +1,136 @@
+"""The meter's readings of unknown devices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilinear.arrays import Complex, Integers, Real, checked_array
+from bilinear.errors import InputError, counted
+from bilinear.impedance import to_impedance, with_plain_opens
+from bilinear.observations.provenance import Provenance, provenance_of
+from bilinear.observations.standards import describe_sweep
+from bilinear.observations.uncertainty_arrays import checked_uncertainty
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Readings:
+    """N readings. The arguments broadcast against each other, and are then flattened.
+
+    z: (N,) ohms; NaN for an invalid reading. frequency: (N,) hertz.
+    u: (N, 2) standard uncertainties of R and X (of G and B for an ideal open); NaN if not stated.
+    corr, dof: (N,) correlation of the two parts, and degrees of freedom.
+    """
+
+    z: Complex
+    frequency: Real
+    names: Sequence[str]
+    u: Real | None
+    corr: Real
+    dof: Real
+    _provenance: Provenance
+
+    def __init__(
+        self,
+        z: ArrayLike,
+        frequency: ArrayLike,
+        *,
+        names: Sequence[str] | str = "",
+        u: ArrayLike | None = None,
+        corr: ArrayLike = 0.0,
+        dof: ArrayLike = np.inf,
+        _provenance: Provenance | None = None,
+    ) -> None:
+        values, frequencies = (
+            checked_array("z", z, complex),
+            checked_array("frequency", frequency, float),
+        )
+        try:
+            shape = np.broadcast_shapes(values.shape, frequencies.shape)
+        except ValueError:
+            raise InputError(
+                f"z has shape {values.shape} and frequency {frequencies.shape}. "
+                "Give shapes that broadcast."
+            ) from None
+        stated = checked_uncertainty("", u, corr, dof, shape)
+        values = with_plain_opens(np.broadcast_to(values, shape).reshape(-1))
+        labels = (names,) * values.size if isinstance(names, str) else tuple(names)
+        if len(labels) != values.size:
+            raise InputError(
+                f"There are {len(labels)} names for {values.size} readings. Give one each."
+            )
+        vars(self).update(
+            z=values,
+            frequency=np.broadcast_to(frequencies, shape).reshape(-1),
+            names=labels,
+            u=None if stated.u is None else stated.u.reshape(-1, 2),
+            corr=stated.corr.reshape(-1),
+            dof=stated.dof.reshape(-1),
+            _provenance=_provenance or Provenance(),
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or applied when the file was read."""
+        return self._provenance.notes
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __repr__(self) -> str:
+        return f"<Readings: {counted(len(self), 'reading')}; {describe_sweep(self.frequency)}>"
+
+
+def select_readings(readings: Readings, index: Integers) -> Readings:
+    """The readings at the given positions."""
+    origin = provenance_of(readings)
+    lines = None if origin.lines is None else origin.lines[index]
+    return Readings(
+        readings.z[index],
+        readings.frequency[index],
+        names=[readings.names[i] for i in index],
+        u=None if readings.u is None else readings.u[index],
+        corr=readings.corr[index],
+        dof=readings.dof[index],
+        _provenance=Provenance(origin.files, origin.notes, origin.label, lines),
+    )
+
+
+def join_readings(several: Sequence[Readings]) -> Readings:
+    """The readings of several files, one after another."""
+    if len(several) == 1:
+        return several[0]
+    origins = [provenance_of(readings) for readings in several]
+    us = [np.full((len(r), 2), np.nan) if r.u is None else r.u for r in several]
+    return Readings(
+        np.concatenate([r.z for r in several]),
+        np.concatenate([r.frequency for r in several]),
+        names=[name for r in several for name in r.names],
+        u=np.concatenate(us) if any(r.u is not None for r in several) else None,
+        corr=np.concatenate([r.corr for r in several]),
+        dof=np.concatenate([r.dof for r in several]),
+        _provenance=Provenance(
+            tuple(file for origin in origins for file in origin.files),
+            tuple(note for origin in origins for note in origin.notes),
+        ),
+    )
+
+
+def is_network(candidate: object) -> bool:
+    return all(hasattr(candidate, name) for name in ("s", "f", "z0"))
+
+
+def from_network(network: Any) -> Readings:
+    """S11 of a scikit-rf `Network`, known by its attributes so that it need not be imported."""
+    s, reference = np.asarray(network.s), np.asarray(network.z0)[:, 0]
+    if np.any(reference.imag):
+        raise InputError("The network's z0 is complex. Renormalize it to a real z0 first.")
+    notes = ("The network has several ports; S11 is used.",) if s.shape[1] > 1 else ()
+    return Readings(
+        to_impedance(s[:, 0, 0], reference.real),
+        network.f,
+        names=str(getattr(network, "name", None) or ""),
+        _provenance=Provenance(notes=notes),
+    )

@@ -1,0 +1,228 @@
+"""Known standards and the meter's readings of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilinear.arrays import Array, Complex, Mask, Real, checked_array
+from bilinear.errors import InputError, counted, listing
+from bilinear.impedance import hertz, with_plain_opens
+from bilinear.observations.provenance import Provenance, provenance_of
+from bilinear.observations.uncertainty_arrays import checked_uncertainty
+
+MAX_FREQUENCIES = 200_000
+MAX_ROWS_AT_A_FREQUENCY = 10_000
+FREQUENCY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class ValueComponent:
+    """One real variable that moves a standard's value by `direction`·`u`; both have shape (F,)."""
+
+    standard: str
+    name: str
+    u: Real
+    unit: str
+    direction: Array
+    """Ohms per `unit`; siemens per `unit` at an ideal open."""
+    dof: float = np.inf
+    distribution: str = "normal"
+    shared: bool = False
+    """Shared components of one name are one variable, such as the room's temperature."""
+
+
+@dataclass(frozen=True, eq=False)
+class ValueDetails:
+    """What a kit or a table says of the standards' values, beyond `u_value`."""
+
+    components: tuple[ValueComponent, ...] = ()
+    partly_known: Any = False
+    """(F, n): u_value and the components leave some of the value's uncertainty out."""
+
+    def for_shape(self, shape: tuple[int, int]) -> Self:
+        """With each mask checked, and broadcast to (F, n)."""
+        return replace(
+            self, partly_known=checked_array("partly_known", self.partly_known, bool, shape)
+        )
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Standards:
+    """n rows at each of F frequencies: what was connected, and what the meter read.
+
+    frequency: (F,) hertz.
+    value, reading: (F, n) ohms; `inf` is an ideal open. Both NaN: no such row at that frequency.
+        A NaN reading alone: the meter marked it invalid.
+    names: (n,). Columns of one name are repeated readings, and share that standard's error.
+    u_value, u_reading: (F, n, 2) standard uncertainties of R and X (of G and B, in siemens, for an
+        ideal open), NaN where unknown. Without u_value the standards are taken as exact.
+    corr_*, dof_*: (F, n) correlation of the two parts, and degrees of freedom.
+
+    All but `frequency` broadcast.
+    """
+
+    frequency: Real
+    value: Complex
+    reading: Complex
+    names: tuple[str, ...]
+    u_value: Real | None
+    corr_value: Real
+    dof_value: Real
+    u_reading: Real | None
+    corr_reading: Real
+    dof_reading: Real
+    _details: ValueDetails
+    _provenance: Provenance
+
+    def __init__(
+        self,
+        frequency: ArrayLike,
+        value: ArrayLike,
+        reading: ArrayLike,
+        *,
+        names: Sequence[str] | None = None,
+        u_value: ArrayLike | None = None,
+        corr_value: ArrayLike = 0.0,
+        dof_value: ArrayLike = np.inf,
+        u_reading: ArrayLike | None = None,
+        corr_reading: ArrayLike = 0.0,
+        dof_reading: ArrayLike = np.inf,
+        _details: ValueDetails | None = None,
+        _provenance: Provenance | None = None,
+    ) -> None:
+        frequencies = np.atleast_1d(checked_array("frequency", frequency, float))
+        readings = np.atleast_1d(checked_array("reading", reading, complex))
+        shape = (len(frequencies), readings.shape[-1])
+        provenance = _provenance or Provenance()
+        check_size(*shape, provenance.place())
+        _check_frequencies(frequencies)
+        of_value = checked_uncertainty("_value", u_value, corr_value, dof_value, shape)
+        of_reading = checked_uncertainty("_reading", u_reading, corr_reading, dof_reading, shape)
+        labels = range(1, shape[1] + 1) if names is None else names
+        if isinstance(labels, str) or len(labels) != shape[1]:
+            raise InputError(f"names must be a list of {shape[1]}, one for each column of reading.")
+        vars(self).update(
+            frequency=frequencies,
+            value=with_plain_opens(checked_array("value", value, complex, shape)),
+            reading=with_plain_opens(checked_array("reading", readings, complex, shape)),
+            names=tuple(str(label) for label in labels),
+            u_value=of_value.u,
+            corr_value=of_value.corr,
+            dof_value=of_value.dof,
+            u_reading=of_reading.u,
+            corr_reading=of_reading.corr,
+            dof_reading=of_reading.dof,
+            _details=(_details or ValueDetails()).for_shape(shape),
+            _provenance=provenance,
+        )
+        self._check_rows()
+        if names is None and self.u_value is not None:
+            self._check_not_repeats()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or applied when the files were read."""
+        return self._provenance.notes
+
+    def _check_rows(self) -> None:
+        present = ~np.isnan(self.value)
+        orphan = ~present & ~np.isnan(self.reading)
+        if orphan.any():
+            raise InputError(
+                f"{describe_rows(self, orphan)} has a reading but no value. Give its value."
+            )
+        columns_of: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns_of.setdefault(name, []).append(column)
+        for columns in columns_of.values():
+            if len(columns) == 1:
+                continue
+            self._check_same(columns, present, [self.value], "values")
+            if self.u_value is not None:
+                stated = present & ~np.isnan(self.u_value[..., 0])
+                arrays = [
+                    self.u_value[..., 0],
+                    self.u_value[..., 1],
+                    self.corr_value,
+                    self.dof_value,
+                ]
+                self._check_same(columns, stated, arrays, "uncertainties of its value")
+
+    def _check_same(self, columns: list[int], filled: Mask, arrays: list[Array], what: str) -> None:
+        filled = filled[:, columns]
+        first = filled.argmax(axis=1)
+        for array in arrays:
+            rows = array[:, columns]
+            lead = np.take_along_axis(rows, first[:, None], axis=1)
+            slack = 1e-12 if array is self.corr_value else 0
+            differs = filled & ~np.isclose(rows, lead, rtol=1e-12, atol=slack)
+            if differs.any():
+                at, column = np.argwhere(differs)[0]
+                mask = np.zeros(self.value.shape, bool)
+                mask[at, [columns[first[at]], columns[column]]] = True
+                raise InputError(
+                    f"{describe_rows(self, mask)} has two different {what}. Rows of one name are "
+                    "readings of one standard: make them agree, or give them different names."
+                )
+
+    def _check_not_repeats(self) -> None:
+        if len({column.tobytes() for column in self.value.T}) < len(self.names):
+            raise InputError(
+                "Two columns have the same values. Give names: the same for repeated readings "
+                "of one standard, whose error does not average down, and different ones otherwise."
+            )
+
+    def __repr__(self) -> str:
+        names = list(dict.fromkeys(self.names))
+        return f"<Standards: {listing(names)}; {describe_sweep(self.frequency)}>"
+
+
+def value_details(standards: Standards) -> ValueDetails:
+    return standards._details  # noqa: SLF001
+
+
+def describe_rows(standards: Standards, mask: Mask) -> str:
+    """The start of a message about the rows that a (F, n) mask picks."""
+    at, columns = np.nonzero(mask)
+    names = listing(f"'{name}'" for name in dict.fromkeys(standards.names[c] for c in columns))
+    others = len(set(at.tolist())) - 1
+    more = f" and {others} more" if others else ""
+    place = provenance_of(standards).place(mask)
+    return f"{place}{names} at {hertz(standards.frequency[at[0]])}{more}"
+
+
+def check_size(frequencies: int, columns: int, place: str) -> None:
+    if frequencies > MAX_FREQUENCIES:
+        raise InputError(
+            f"{place}{frequencies:,} frequencies are more than the limit of {MAX_FREQUENCIES:,}. "
+            "Split the sweep."
+        )
+    if columns > MAX_ROWS_AT_A_FREQUENCY:
+        raise InputError(
+            f"{place}{columns:,} rows at one frequency are more than the limit of "
+            f"{MAX_ROWS_AT_A_FREQUENCY:,}. Average the repeats, or leave some out."
+        )
+    if not frequencies or not columns:
+        raise InputError(f"{place}There are no readings of standards. Give three or more.")
+
+
+def _check_frequencies(frequency: Real) -> None:
+    if frequency.ndim != 1 or not (np.isfinite(frequency) & (frequency > 0)).all():
+        raise InputError("frequency must have shape (F,), with each one finite and above 0 Hz.")
+    ordered = np.sort(frequency)
+    if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
+        raise InputError(
+            f"frequency holds {hertz(repeated[0])} twice. Give repeated readings as further "
+            "columns with the same name."
+        )
+
+
+def describe_sweep(frequency: Real) -> str:
+    """'1 MHz', or '201 frequencies, 20 Hz to 1 kHz'."""
+    distinct = np.unique(frequency[~np.isnan(frequency)])
+    if len(distinct) <= 2:
+        return " and ".join(hertz(f) for f in distinct) or "no frequency"
+    return f"{counted(len(distinct), 'frequency')}, {hertz(distinct[0])} to {hertz(distinct[-1])}"

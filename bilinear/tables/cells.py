@@ -1,0 +1,119 @@
+"""One cell's text as a number or a date, however it was typed."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable
+
+from bilinear.errors import InputError
+from bilinear.impedance import normalised, parse_quantity
+
+_NUMERIC = re.compile(
+    r"'?[-+−]?(?:(?:\d[\d.,' \u00a0\u202f]*|[.,]\d+)(?:[eEdD][-+−]?\d+)?|inf)", re.I
+)
+_LEAD = re.compile(
+    r"([-+]?)([0-9][0-9.,]*(?:[' ’][0-9]{3}(?![0-9]))*[0-9.,]*|[.,][0-9]+)(.*)", re.S
+)
+_NO_DATA = re.compile(
+    r"|-+|\*+|[-+]?nan|#?n/?a|null|none|o\.?[lf]\.?|ovld|(over|under) ?(load|flow|range)?|no ?data",
+    re.I,
+)
+_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+class StoredNumber(str):
+    """A workbook's number as text. Its point is certainly a decimal point."""
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell.strip()))
+
+
+def separator_habits(cells: Iterable[str]) -> frozenset[str]:
+    """What the cells prove: "decimal,", "decimal.", "group," or "group."."""
+    habits = set()
+    for cell in cells:
+        if ("," in cell or "." in cell) and looks_numeric(cell):
+            match = _LEAD.fullmatch(normalised(cell).lstrip("'"))
+            if match and (match[3] or not _EITHER.fullmatch(match[2])):
+                decimal, group = _separators(match[2])
+                habits |= {f"decimal{decimal}", f"group{group}"}
+    return frozenset(habits)
+
+
+def _separators(digits: str) -> tuple[str, str]:
+    marks = [character for character in digits if character in ".,"]
+    if len(marks) > 1 and marks[0] == marks[-1]:
+        return "", marks[0]
+    return "".join(marks[-1:]), marks[0] if len(marks) > 1 else ""
+
+
+def parse_number(cell: str, habits: frozenset[str], unit: str | None) -> float:
+    """NaN for an empty cell or a meter's word for no data. With `unit`, the cell may carry one."""
+    text = normalised(cell).lstrip("'")
+    if _NO_DATA.fullmatch(text):
+        return math.nan
+    text = plain_number(text.replace("∞", "inf"), habits)
+    try:
+        if "_" not in text:
+            return float(re.sub(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)", "e", text))
+    except ValueError:
+        if unit is not None and re.match(r"[-+]?\.?[0-9]", text):
+            return parse_quantity(text, unit)
+    raise InputError(
+        f"'{cell.strip()[:40]}' is not a number. Write a number, or leave the cell empty."
+    )
+
+
+def plain_number(text: str, habits: frozenset[str]) -> str:
+    """The text with its leading number written with a decimal point and no grouping."""
+    match = _LEAD.fullmatch(text)
+    if not match:
+        return text
+    sign, digits, rest = match.groups()
+    decimal, group = _separators(digits)
+    if _EITHER.fullmatch(digits) and not re.match(r"[eEdD][-+]?[0-9]", rest):
+        other = "," if decimal == "." else "."
+        if f"group{decimal}" in habits and f"decimal{decimal}" not in habits:
+            decimal, group = "", decimal
+        elif f"decimal{other}" in habits or (decimal == "," and "decimal," not in habits):
+            raise InputError(
+                f"'{text}' may mean {digits.replace(decimal, '')} or {digits.replace(',', '.')}. "
+                "Save the file with one kind of decimal mark and no thousands separators."
+            )
+    whole, _, fraction = digits.rpartition(decimal) if decimal else (digits, "", "")
+    if not re.fullmatch(r"[0-9]*|[0-9]{1,3}([.,' ’][0-9]{3})+", whole) or decimal == group != "":
+        return text
+    return (
+        sign
+        + re.sub("[^0-9]", "", whole)
+        + ("." + fraction.replace(" ", "")) * bool(decimal)
+        + rest
+    )
+
+
+def parse_date(cell: str) -> datetime.date:
+    """ISO, with the month's name, or numeric where only one order of day and month is possible."""
+    text = re.sub(r"[T ]\d{1,2}:\d\d.*$", "", normalised(cell))
+    words = " ".join(re.split(r"[-/.,\s]+", text))
+    found = set()
+    if re.search(r"\d{4}", words):
+        for layout in (
+            "%Y %m %d",
+            "%d %m %Y",
+            "%m %d %Y",
+            "%d %B %Y",
+            "%d %b %Y",
+            "%B %d %Y",
+            "%b %d %Y",
+        ):
+            try:
+                found.add(datetime.datetime.strptime(words, layout).date())
+            except ValueError:
+                continue
+    if len(found) > 1:
+        first, second = sorted(found)
+        raise InputError(f"Is '{cell.strip()}' {first} or {second}? Write it as YYYY-MM-DD.")
+    if not found:
+        raise InputError(f"'{cell.strip()}' is not a date. Write it as YYYY-MM-DD.")
+    return found.pop()

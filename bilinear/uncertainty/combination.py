@@ -1,0 +1,163 @@
+"""An uncertainty budget after JCGM 100 and 102, for a result of one or two parts."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bilinear.arrays import Real, quiet
+from bilinear.uncertainty.coverage import (
+    Ellipse,
+    checked_coverage,
+    coverage_ellipse,
+    coverage_factor,
+    effective_dof,
+)
+from bilinear.uncertainty.distributions import Sampler
+from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
+from bilinear.uncertainty.rounding import named_figures
+
+
+@dataclass(frozen=True, eq=False)
+class BudgetRow:
+    """One source of uncertainty in a result of m parts."""
+
+    source: str
+    component: str
+    """Which component of the source; empty if it has only one."""
+    covariance: Real = field(repr=False)
+    """(m, m): what this source adds to the result's covariance."""
+    dof: float
+    u: tuple[float, ...] = ()
+    """The source's standard uncertainty in `unit`: one figure, or one for Re and one for Im."""
+    unit: str = ""
+    distribution: str = "normal"
+    sensitivity: complex | None = None
+    """c in δy = c·δx + c′·conj(δx). None where the row gathers several inputs."""
+    conjugate_sensitivity: complex = 0j
+    """c′: zero unless Re and Im of the source are weighted unequally."""
+    share: Real = field(default_factory=lambda: np.zeros(0))
+    """(m,): the fraction of each part's variance."""
+    _pool: Hashable = field(default=None, repr=False)
+
+    @property
+    def label(self) -> str:
+        return f"{self.source}: {self.component}" if self.component else self.source
+
+    @property
+    def contribution(self) -> Real:
+        """(m,): the root of the variance added; negative where a correlation takes some away."""
+        variance = np.diag(self.covariance)
+        contribution: Real = np.sign(variance) * np.sqrt(abs(variance))
+        return contribution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Budget:
+    """A result of m parts (one if real, two if complex) and where its uncertainty comes from.
+
+    `value`, `u`, `dof`, `k` and `expanded` have shape (m,). NaN means unknown.
+    """
+
+    name: str
+    parts: tuple[str, ...]
+    units: tuple[str, ...]
+    value: Real
+    rows: tuple[BudgetRow, ...]
+    covariance: Real
+    dof: Real
+    k: Real
+    coverage: float | None
+    """The coverage probability; None where k was given."""
+    flags: tuple[str, ...] = ()
+    frequency: float | None = None
+    combine: str = "covariance"
+    sensitivity_of: str = "y"
+    """What the rows' sensitivities are derivatives of: a function's y, or Z, Y or S."""
+    monte_carlo: MonteCarlo | None = None
+
+    @property
+    def u(self) -> Real:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0))
+
+    @property
+    def expanded(self) -> Real:
+        return self.k * self.u
+
+    @property
+    @quiet
+    def corr(self) -> float | None:
+        """The correlation of the two parts; None for a real result or the absolute rule."""
+        if len(self.parts) < 2 or self.combine == "absolute":
+            return None
+        return float(self.covariance[0, 1] / self.u.prod()) if self.u.prod() else 0.0
+
+    @property
+    def ellipse(self) -> Ellipse | None:
+        """The coverage ellipse, at the smaller of the two dof; at 95 % where k was given."""
+        if self.corr is None:
+            return None
+        return coverage_ellipse(self.covariance, self.dof.min(), checked_coverage(self.coverage))
+
+    def shares(self) -> dict[str, Real]:
+        """Each source's fraction of the variance, its components added up."""
+        totals: dict[str, Real] = {}
+        for row in self.rows:
+            totals[row.source] = totals.get(row.source, 0) + row.share
+        return totals
+
+    def __repr__(self) -> str:
+        text = named_figures(self.parts, self.value, self.u, self.units)
+        return f"<Budget {self.name!r}: {text} (standard uncertainty), {len(self.rows)} rows>"
+
+
+def pool_of(row: BudgetRow) -> Hashable:
+    """Rows of one pool rest on one estimate of scatter. None for a row that stands alone."""
+    return row._pool  # noqa: SLF001
+
+
+@quiet
+def combine_rows(
+    name: str,
+    parts: tuple[str, ...],
+    units: tuple[str, ...],
+    value: Real,
+    rows: Sequence[BudgetRow],
+    coverage: float | None,
+    k: float | None,
+) -> Budget:
+    """Add the rows up. Rows of one pool count as one source for Welch–Satterthwaite."""
+    size = len(parts)
+    total = (
+        np.sum([row.covariance for row in rows], axis=0) if rows else np.full((size, size), np.nan)
+    )
+    variance = np.diag(total)
+    pools: dict[Hashable, tuple[Real, float]] = {}
+    for row in rows:
+        key = row if pool_of(row) is None else pool_of(row)
+        so_far, dof = pools.get(key, (np.zeros(size), np.inf))
+        pools[key] = so_far + np.diag(row.covariance), min(dof, row.dof)
+    dofs = effective_dof(variance, pools.values())
+    shared = tuple(
+        replace(row, share=np.where(variance == 0, 0.0, np.diag(row.covariance) / variance))
+        for row in rows
+    )
+    probability = checked_coverage(coverage, k) if k is None else None
+    factor = coverage_factor(dofs, coverage, k)
+    return Budget(name, parts, units, value, shared, total, dofs, factor, probability)
+
+
+def with_monte_carlo(
+    budget: Budget, trials: Trials, trial: Callable[[Sampler], Real], batch: int
+) -> Budget:
+    """The budget with its Monte Carlo check."""
+    coverage = checked_coverage(budget.coverage)
+    half_width = coverage_factor(budget.dof, coverage) * budget.u
+    first_order = np.stack([budget.value - half_width, budget.value + half_width], axis=1)
+    return replace(budget, monte_carlo=trials.run(trial, batch, first_order, budget.u, coverage))
+
+
+def sensitivities(by_real: complex, by_imag: complex) -> tuple[complex, complex]:
+    """c and c′ of δy = c·δx + c′·conj(δx), from ∂y/∂Re x and ∂y/∂Im x."""
+    direct, conjugate = (by_real - 1j * by_imag) / 2, (by_real + 1j * by_imag) / 2
+    return complex(direct), complex(conjugate) if abs(conjugate) > 1e-8 * abs(direct) else 0j

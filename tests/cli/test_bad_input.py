@@ -1,0 +1,146 @@
+"""Exit 2, one message with the place, the cause and the remedy, and nothing lost."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bilinear as bl
+from bilinear.files import reading as files
+from tests.support import EXAMPLE, NBS, STANDARDS_HEADER, refusal, write
+
+GOOD = "a,1e3,0,0,0.1,0\nb,1e3,50,0,51,0\nc,1e3,0,-90,1,-91\n"
+
+
+@pytest.fixture
+def refused(run):
+    def refused(*arguments, output="out.json"):
+        old = write(output, "old")
+        outcome = run(*arguments, "-o", old)
+        assert (outcome.status, outcome.out, old.read_text()) == (2, "", "old")
+        assert outcome.err.startswith("Error: ")
+        assert outcome.err.count("\n") == 1
+        return outcome.err
+
+    return refused
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (GOOD.replace("0,-90", "50,0"), ["rows 2, 3, 4", "'b', 'c' have the same value", "Add a"]),
+        (GOOD.replace("1,-91", "51,0"), ["'b', 'c' have the same reading", "Check"]),
+        (GOOD.replace("51", "fifty"), ["row 3, column 'reading_r'", "'fifty' is not a number"]),
+        (GOOD + "b,1e3,50.1,0,51,0\n", ["rows 3, 5", "'b' at 1 kHz has two different values"]),
+        (GOOD.replace("50,0", "50,"), ["row 3", "no value"]),
+        (GOOD.replace("b,1e3", "b,-1e3"), ["row 3, column 'frequency_hz'", "above 0"]),
+        (GOOD.replace("b,", ","), ["row 3", "no name"]),
+        (GOOD.replace("51,0", "51,0,7"), ["row 3", "7 cells"]),
+        (GOOD.replace("51,0", "9.9E37,9.9E37"), ["no valid reading of 'b'"]),
+        ("", ["no rows"]),
+    ],
+)
+def test_a_bad_standards_table(refused, rows, words):
+    message = refused("fit", write("s.csv", f"{STANDARDS_HEADER}\n{rows}"))
+    assert message.startswith("Error: s.csv")
+    assert [part for part in words if part not in message] == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("reading_x", "remark", "reading_x"),
+        ("frequency_hz", "when", "frequency_hz is missing"),
+        ("reading_x", "reading_x,u_reding_r", "Did you mean 'u_reading_r'"),
+        ("reading_x", "reading_x,u_r", "of the standard or of its reading"),
+    ],
+)
+def test_a_bad_header(refused, old, new, words):
+    message = refused("fit", write("s.csv", f"{STANDARDS_HEADER.replace(old, new)}\n{GOOD}"))
+    assert message.startswith("Error: s.csv, row 1")
+    assert words in message
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--z0", "-5"], "positive resistance"),
+        (["--noise", "rell=1%"], "Did you mean 'rel'"),
+        (["--noise", "rel=0"], "infinite weight"),
+        (["--fix", "gama=0"], "Did you mean 'gamma'"),
+        (["--temperature", "23"], "goes with NAME=FILE"),
+    ],
+)
+def test_bad_options(refused, options, words):
+    assert words in refused("fit", NBS / "standards.csv", *options)
+
+
+def test_a_frequency_that_was_not_calibrated(refused, nbs_file):
+    readings = write("r.csv", "name,frequency_hz,r,x\na,1e6,1,2\nb,2e6,1,2\n")
+    message = refused("correct", nbs_file, readings, output="out.csv")
+    assert "r.csv, row 3: 2 MHz ('b') was not calibrated" in message
+    assert "--interpolate" in message
+
+
+def test_a_calibration_that_cannot_be_opened(refused, nbs_file):
+    text, readings = nbs_file.read_text(), NBS / "readings.csv"
+    assert "cut short" in refused("correct", write("c.json", text[:-200]), readings)
+    newer = text.replace('"version": 1', '"version": 7')
+    assert "newer release" in refused("correct", write("c.json", newer), readings)
+    assert "missing.json: The file cannot be read" in refused("correct", "missing.json", readings)
+
+
+def test_an_input_is_not_overwritten(run, nbs_file):
+    readings = write("r.csv", "frequency_hz,r,x\n1e6,1,2\n")
+    assert run("correct", nbs_file, readings, "-o", readings).status == 2
+    assert readings.read_text().endswith("1e6,1,2\n")
+
+
+def test_in_a_sweep_the_other_frequencies_are_kept(run):
+    rows = GOOD + GOOD.replace("1e3", "2e3").replace("0,-90", "50,0")
+    outcome = run(
+        "fit", write("s.csv", f"{STANDARDS_HEADER}\n{rows}"), "--json", "--noise", "short=1"
+    )
+    assert outcome.status == 0
+    good, bad = json.loads(outcome.out)["points"]
+    assert (good["flags"], bad["flags"], bad["alpha"]) == ([], ["singular"], None)
+    assert "At 2 kHz" in outcome.words
+
+
+def test_sweeps_that_do_not_match_are_reported_by_file_and_frequency(run, refused):
+    lines = (EXAMPLE / "r100.csv").read_text().splitlines(keepends=True)
+    write("r.csv", "".join(lines[:2] + lines[3:]))
+    sweeps = [f"short={EXAMPLE / 'short.csv'}", f"open={EXAMPLE / 'open.csv'}", "100ohm=r.csv"]
+    assert "r.csv lacks 2 kHz" in refused("fit", *sweeps)
+    assert run("fit", *sweeps, "--allow-gaps").status == 0
+    assert "hold the same data" in refused("fit", *sweeps[:2], f"50ohm={EXAMPLE / 'open.csv'}")
+
+
+def test_the_limits(monkeypatch):
+    assert "limit of 200,000" in refusal(bl.Standards, np.arange(1, 200_002), [1, 2, 3], [1, 2, 3])
+    table = write("s.csv", f"{STANDARDS_HEADER}\n" + GOOD * 3334)
+    assert "s.csv: 10,002 rows at one frequency" in refusal(bl.read_standards, table)
+    assert files.MAX_BYTES == 2e9
+    monkeypatch.setattr(files, "MAX_BYTES", 100_000)
+    assert "above the limit" in refusal(bl.read_standards, table)
+    with zipfile.ZipFile("b.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", " " * 200_000)
+    assert Path("b.xlsx").stat().st_size < 1000
+    assert "Unpacked" in refusal(bl.read_readings, "b.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "words"),
+    [
+        (([1, 2], np.ones((3, 3)), np.ones((3, 3))), {}, "shape"),
+        (([1, 1], [1, 2, 3], [1, 2, 3]), {}, "twice"),
+        ((1, [1, 2, "x"], [1, 2, 3]), {}, "value must be"),
+        ((1, [1, 2, 3], [1, 2, 3]), {"u_value": -1}, "from 0 up"),
+        ((1, [1, 2, 3], [1, 2, 3]), {"names": ["a"]}, "list of 3"),
+        ((1, [1, 1, 3], [1, 1, 3]), {"u_value": 1}, "Give names"),
+    ],
+)
+def test_bad_arrays(arguments, options, words):
+    assert words in refusal(bl.Standards, *arguments, **options)
