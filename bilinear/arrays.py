@@ -40,6 +40,12 @@ def squared(value: Array) -> Real:
     return result
 
 
+def unit_phase(value: Complex) -> Complex:
+    """value/|value|, and 1 where that has no meaning."""
+    size = np.abs(value)
+    return np.where((size > 0) & (size < np.inf), value / size, 1)
+
+
 def blocks(length: int, size: int) -> Iterator[slice]:
     """Nearly equal slices of at most `size`, so that work on each stays in the cache."""
     count = max(-(-length // max(size, 1)), 1)

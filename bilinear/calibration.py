@@ -47,9 +47,9 @@ class Calibration:
     residual_sd: Real
     """(F,): s = √(rss/dof)."""
     chi_square: Real
-    """(F,): eᵀV⁻¹e, under the `stated` model."""
+    """(F,): eᵀV⁻¹e, except under the `residual` model."""
     p_value: Real
-    """(F,): of χ² under `stated`; of lack of fit against repeats under `residual`."""
+    """(F,): of χ²; under `residual`, of lack of fit against repeats."""
     residuals: Complex
     """(F, n): each reading less its prediction, in Γ, in the columns of `standards`."""
     standardized_residuals: Real
@@ -66,8 +66,13 @@ class Calibration:
         return self.standards.frequency
 
     @property
-    def noise_model(self) -> Literal["residual", "stated"]:
+    def noise_model(self) -> Literal["residual", "stated", "measured"]:
         return self._fit.noise_model
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit assumed, left out or found suspect. See also `standards.notes`."""
+        return self._fit.notes
 
     @property
     def flags(self) -> tuple[tuple[str, ...], ...]:
@@ -136,8 +141,8 @@ class Calibration:
     ) -> list[Input]:
         """Corrected values for `bilinear.budget`, correlated through this calibration.
 
-        Each is complex: the pair's first part + j times its second. A kit's named components are
-        one variable over frequency; a standard's plain u is so only with `correlated_sweep`.
+        Each is complex: the pair's first part + j times its second. A kit's uncertainty is one
+        error over the sweep; that in a table or in `u_value` is so only with `correlated_sweep`.
         """
         readings = self._readings(z, frequency, u)
         return as_inputs(self._fit, readings, pair_named(pair), interpolate, correlated_sweep)
@@ -186,19 +191,23 @@ def fit(
     noise: str | Mapping[str, float | str] | None = None,
     fix: str | Mapping[str, complex | str] | None = None,
     exclude: str | Iterable[str] = (),
+    accuracy: float | str | None = None,
 ) -> Calibration:
-    """Fit α, β, γ at each frequency, by minimising Σ|e|², or eᵀV⁻¹e if readings have uncertainties.
+    """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
 
     z0: ohms, or "auto" for the geometric mean of the standards at each frequency.
-    noise: the meter's, as "rel=0.02%,short=0.2mohm,open=1nS" or {"reflection": 1e-3}.
-    fix: parameters to hold, as "gamma=0" or {"gamma": 0, "beta_im": 0}.
+    noise: by default, measured from the readings where they allow it. "auto" insists on that, and
+        "residual" is the 1984 model. Or the meter's, as "rel=0.02%,short=0.2mohm,open=1nS" or
+        {"reflection": 1e-3}. "contact=1mohm" may join: the u in R of one connection.
+    fix: parameters to hold, as "gamma=0", "gamma=0+-1e-3", "gamma=-beta" or {"beta_im": 0}.
     exclude: names of standards to leave out.
+    accuracy: for a fit without a load, the meter's limit of error, as "0.05%" or 5e-4.
     """
     if not isinstance(standards, Standards):
         raise InputError(
             "fit takes Standards. Make them with read_standards, read_sweeps or Standards."
         )
-    return _holding(fit_standards(standards, checked_options(z0, noise, fix, exclude)))
+    return _holding(fit_standards(standards, checked_options(z0, noise, fix, exclude, accuracy)))
 
 
 def load(path: FilePath) -> Calibration:

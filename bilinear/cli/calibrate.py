@@ -13,17 +13,18 @@ from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import progress_bar, show, show_json, tell, tell_flags, tell_notes
-from bilinear.correcting import COMBINATION_RULES, flag_bits
+from bilinear.correcting import COMBINATION_RULES, flag_bits, pick_readings
 from bilinear.errors import InputError, counted
 from bilinear.fitting import Flag
 from bilinear.layouts import read_sweep
-from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep, select_readings
+from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
 from bilinear.report import (
     Block,
     budget_blocks,
     budget_title,
     fit_blocks,
     flag_summary,
+    law_record,
     readings_table,
     results_blocks,
 )
@@ -57,10 +58,19 @@ _TERMINAL_ROWS = 2000
     "--z0", default="50", metavar="OHMS", help="Reference impedance: 50 (default) or auto."
 )
 @click.option(
-    "--noise", metavar="TERMS", help='As "rel=0.02%,short=0.2mohm,open=1nS" or reflection=1e-3.'
+    "--noise",
+    metavar="TERMS",
+    help='auto, residual, or as "rel=0.02%,short=0.2mohm,open=1nS" or reflection=1e-3. '
+    "contact=1mohm may join. Default: measured where the data allow.",
 )
 @click.option(
-    "--fix", multiple=True, metavar="TERM=VALUE", help="Hold a term, as gamma=0. May repeat."
+    "--fix",
+    multiple=True,
+    metavar="TERM=VALUE",
+    help="Hold a term, as gamma=0, gamma=0+-1e-3 or gamma=-beta. May repeat.",
+)
+@click.option(
+    "--accuracy", metavar="LIMIT", help="The meter's own, as 0.05%, for a fit with no load."
 )
 @click.option("--exclude", multiple=True, metavar="NAME", help="Leave a standard out. May repeat.")
 @options.sweep_options
@@ -71,6 +81,7 @@ def fit(
     z0: str,
     noise: str | None,
     fix: tuple[str, ...],
+    accuracy: str | None,
     exclude: tuple[str, ...],
     as_json: bool,
     **given: Any,
@@ -81,7 +92,9 @@ def fit(
     value such as 100pF, or a standard of the kit; it may repeat.
     """
     standards = options.read_standards(sources, output, given)
-    calibration = bl.fit(standards, z0=z0, noise=noise, fix=",".join(fix), exclude=exclude)
+    calibration = bl.fit(
+        standards, z0=z0, noise=noise, fix=",".join(fix), exclude=exclude, accuracy=accuracy
+    )
     if output:
         calibration.save(output)
     if as_json:
@@ -89,10 +102,12 @@ def fit(
             noise_model=calibration.noise_model,
             names=standards.names,
             points=point_records(fit_of(calibration)),
+            noise_law=law_record(fit_of(calibration)),
+            notes=calibration.notes,
         )
     else:
         show(fit_blocks(fit_of(calibration)))
-    tell_notes(standards.notes)
+    tell_notes([*standards.notes, *calibration.notes])
     tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
 
 
@@ -160,7 +175,7 @@ def correct(
     to_terminal = not output and sys.stdout.isatty()
     with progress_bar("Writing   ", 0 if to_terminal else len(result), _MANY_ROWS) as progress:
         _put_rows(columns, result.z, "results", output, as_json, for_people, progress)
-    tell_notes(readings.notes)
+    tell_notes([*calibration.notes, *result.notes])
     tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
 
 
@@ -220,7 +235,7 @@ def budget(
         raise InputError(
             f"{files[0]}: No reading has that name and frequency. 'bilinear read' lists them."
         )
-    readings = select_readings(everything, np.flatnonzero(wanted))
+    readings = pick_readings(fit_of(calibration), everything, np.flatnonzero(wanted))
     with progress_bar("Monte Carlo", (monte_carlo or 0) * len(readings), 1) as progress:
         found = calibration.budget(
             readings,
@@ -247,7 +262,7 @@ def budget(
                 *budget_blocks(one),
             )
         )
-    tell_notes(readings.notes)
+    tell_notes([*calibration.notes, *readings.notes])
     bits = np.array([sum(Flag[flag] for flag in one.flags) for one in found], np.uint8)
     tell_flags(flag_summary(bits, "result", fit_of(calibration)))
 
@@ -311,5 +326,5 @@ def report(
     calibration = bl.load(cal)
     readings = bl.read_readings(*files, pair=pair, frequency=frequency) if files else None
     bl.write_report(calibration, output, readings, pair=shown, **given)
-    tell_notes(readings.notes if readings else ())
+    tell_notes([*calibration.notes, *(readings.notes if readings else ())])
     tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))

@@ -2,6 +2,7 @@
 
 from bilinear.correcting.budget_rows import COMBINATION_RULES, budgets_of
 from bilinear.correcting.correction import Correction, correct_readings, flag_bits
+from bilinear.correcting.device_noise import pick_readings, with_own_noise
 from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs
@@ -16,4 +17,6 @@ __all__ = [
     "flag_bits",
     "locate_frequencies",
     "nearest_frequency",
+    "pick_readings",
+    "with_own_noise",
 ]

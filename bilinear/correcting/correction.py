@@ -1,22 +1,33 @@
 """Corrected values with their uncertainty, in any pair."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex, Flags, Progress, Real, blocks, quiet
+from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
+from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
-from bilinear.fitting import Fit, Flag, flag_names
+from bilinear.fitting import SCATTER, Fit, Flag, flag_names
 from bilinear.impedance import PAIRS, Pair, View, to_impedance
 from bilinear.observations import Readings
-from bilinear.uncertainty import Covariance, coverage_factor, effective_dof, named_figures
+from bilinear.uncertainty import (
+    Covariance,
+    coverage_factor,
+    effective_dof,
+    named_figures,
+    pooled_dof,
+)
 
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
+_MOST_LEVERAGE = 3.0
+"""Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
 _BLOCK = 4096
 
 
@@ -37,6 +48,8 @@ class Correction:
     dof: Real
     """(N, 2): effective degrees of freedom."""
     _bits: Flags
+    notes: tuple[str, ...] = ()
+    """What was assumed or found in correcting these readings."""
 
     @property
     def u(self) -> Real:
@@ -76,6 +89,8 @@ def correct_readings(
 ) -> Correction:
     """Γ₂ = (Γ₁ − β)/(α − γΓ₁), with V = Σ over sources of J·V_source·Jᵀ."""
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
+    readings = with_own_noise(fit, readings)
+    notes = (*readings.notes, *range_notes(fit, readings, position))
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
     for part in blocks(size, _BLOCK):
@@ -89,25 +104,26 @@ def correct_readings(
     for array in (z, values, covariance, dof):
         array.flags.writeable = False
     return Correction(
-        readings.names, readings.frequency, z, pair.name, values, covariance, dof, bits
+        readings.names, readings.frequency, z, pair.name, values, covariance, dof, bits, notes
     )
 
 
 def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags]:
+    """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, and the flags (N,)."""
+
     def spread(errors: Complex) -> Covariance:
         return Covariance.of(errors * view.slope)
 
-    sources = []
+    pools: dict[Hashable, list[tuple[Covariance, Any]]] = {}
     for influence in devices.fit.merged_influences:
         covariance = spread(devices.carry(influence.errors))
-        if influence.is_scatter and devices.scatter_errors is not None:
-            covariance += spread(devices.scatter_errors)
-        sources.append((covariance, devices.dof(influence)))
-    if devices.stated_errors is not None:
-        sources.append((spread(devices.stated_errors), devices.stated_dof))
-    if devices.interpolation_errors is not None:
-        sources.append((spread(devices.interpolation_errors), np.full(1, np.inf)))
-    in_plane = sum((covariance for covariance, _ in sources[1:]), sources[0][0])
+        pools.setdefault(influence.pool or influence, []).append(
+            (covariance, devices.dof(influence))
+        )
+    for own in devices.own:
+        pools.setdefault(own.pool or own, []).append((spread(own.errors), own.dof))
+    first, *rest = (covariance for members in pools.values() for covariance, _ in members)
+    in_plane = sum(rest, first)
     total = in_plane.mapped(*view.gradients)
 
     bent = ~np.isfinite(view.values[0] + view.values[1] + total.trace) & ~np.isnan(devices.actual)
@@ -115,12 +131,23 @@ def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags]:
         bent |= in_plane.between(pole, pole) > NONLINEAR_RATIO**2
     nothing_known = (devices.bits & Flag.incomplete > 0) & (in_plane.trace == 0)
     total = total.where(~nothing_known & np.isfinite(total.trace), np.nan)
-    finite = [(covariance, dof) for covariance, dof in sources if np.isfinite(dof).any()]
+    finite = [m for m in pools.values() if any(np.isfinite(dof).any() for _, dof in m)]
     dofs = [
-        effective_dof(variance, [(c.between(gradient, gradient), dof) for c, dof in finite])
+        effective_dof(variance, [_as_one(members, gradient) for members in finite])
         for variance, gradient in zip((total.xx, total.yy), view.gradients, strict=True)
     ]
-    return total.matrix, np.stack(dofs, axis=-1), devices.bits | Flag.nonlinear.where(bent)
+    bits = devices.bits | Flag.nonlinear.where(bent)
+    if SCATTER in pools:
+        (of_fit, _), (of_reading, _) = pools[SCATTER]
+        far = (of_fit.trace > _MOST_LEVERAGE * of_reading.trace) & (of_reading.trace > 0)
+        bits |= Flag.incomplete.where(far)
+    return total.matrix, np.stack(dofs, axis=-1), bits
+
+
+def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real, Any]:
+    """A pool's variance in one part of the pair, and its degrees of freedom."""
+    parts = [(covariance.between(gradient, gradient), dof) for covariance, dof in members]
+    return sum((variance for variance, _ in parts[1:]), parts[0][0]), pooled_dof(parts)
 
 
 def flag_bits(result: Correction) -> Flags:

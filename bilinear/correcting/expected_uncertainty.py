@@ -3,7 +3,9 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Real, quiet, squared
-from bilinear.fitting import Fit, compressed_errors
+from bilinear.correcting.own_reading import offset_errors
+from bilinear.correcting.propagation import Anchor
+from bilinear.fitting import Fit, compressed_errors, contact_errors
 from bilinear.impedance import error_map
 from bilinear.uncertainty import Covariance
 
@@ -19,9 +21,17 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
         errors = compressed_errors([influence.at(at) for influence in fit.merged_influences])
     by_terms, by_reading = error_map.inverse_jacobian(terms, actual)
     carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
-    if noise := fit.options.noise:
-        own = noise.in_reflection(error_map.forward(terms, actual), fit.z0[at])
+    reading, z0 = error_map.forward(terms, actual), fit.z0[at]
+    if fit.measured:
+        own = fit.measured.law.evaluate(reading, z0, fit.frequency[at])[0]
+    elif noise := fit.options.noise:
+        own = noise.in_reflection(reading, z0)
     else:
         own = np.nan_to_num(fit.scatter[at])
-    u: Real = np.sqrt(Covariance.of(carried).major + (squared(by_reading) * own**2)[:, None])
+    connection = [contact_errors(actual, z0, fit.options.contact)]
+    if fit.measured and fit.measured.offsets:
+        anchor = Anchor(np.full(len(actual), at), by_terms, by_reading)
+        connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]
+    spread = Covariance.of(carried) + Covariance.of(np.concatenate(connection))[:, None]
+    u: Real = np.sqrt(spread.major + (squared(by_reading) * own**2)[:, None])
     return u

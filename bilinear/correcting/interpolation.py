@@ -17,6 +17,8 @@ from bilinear.observations import FREQUENCY_TOLERANCE, Readings, describe_sweep,
 
 _HALF_TURN = np.radians(175)
 _CLEAR_TURN = np.radians(45)
+_WIDEST_STEP = 4.0
+"""As a ratio of frequencies. A 1-2-5 or 1-3-10 series is within it, and decades are not."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,17 @@ class Position:
         return Position(self.order, self.rank[index], self.fraction[index])
 
 
+def nearest_ranks(fit: Fit, frequency: Real) -> tuple[Integers, Integers]:
+    """The calibration's positions by rising frequency, and the rank nearest to each frequency."""
+    order = np.argsort(fit.frequency)
+    grid = fit.frequency[order]
+    return order, np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
+
+
 def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Position:
     """Each reading's place among the calibrated frequencies; refuses one that has none."""
-    order = np.argsort(fit.frequency)
+    order, rank = nearest_ranks(fit, readings.frequency)
     grid, frequency = fit.frequency[order], readings.frequency
-    rank = np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
     closest = grid[rank]
     between = abs(frequency - closest) > FREQUENCY_TOLERANCE * closest
     fraction = np.zeros(len(rank))
@@ -117,6 +125,14 @@ def _too_coarse(fit: Fit, order: Integers) -> Mask:
     delay = np.maximum.accumulate(np.where(lag > _CLEAR_TURN, lag / width, 0))
     coarse: Mask = (lag < -_CLEAR_TURN) | (delay * width > _HALF_TURN)
     return coarse
+
+
+def too_wide(fit: Fit, position: Position) -> Mask:
+    """(N,): the step is too wide for the neighbouring ones to show the error of interpolating."""
+    grid = fit.frequency[position.order]
+    ratios = np.append(grid[1:] / grid[:-1], 1)
+    wide: Mask = ratios[position.rank] > _WIDEST_STEP
+    return wide
 
 
 def _along(fit: Fit, order: Integers, rank: Integers, frequency: Real, z0: Real) -> Complex:

@@ -1,16 +1,26 @@
 """Readings corrected in Γ, with the first-order errors that each source gives them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
-from bilinear.correcting.interpolation import Position, interpolated_terms
-from bilinear.fitting import Fit, Flag, Influence
-from bilinear.impedance import error_map, reflection_slope, rereferenced, to_reflection
-from bilinear.observations import Readings
-from bilinear.uncertainty import UNIT_STEPS, errors_from
+from bilinear.correcting.interpolation import Position, interpolated_terms, too_wide
+from bilinear.correcting.own_reading import (
+    INTERPOLATION,
+    OWN_CONTACT,
+    OWN_OFFSET,
+    OWN_READING,
+    OwnError,
+    offset_errors,
+    stated_errors,
+)
+from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence, contact_errors
+from bilinear.impedance import error_map, rereferenced, to_reflection
+from bilinear.observations import Readings, extras_of
+from bilinear.uncertainty import UNIT_STEPS
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Devices:
         terms = fit.terms.take(at, axis=1)
         self.between = position.fraction > 0
         self.bits = fit.bits[at] & ~np.uint8(Flag.invalid)
-        self.interpolation_errors: Complex | None = None
+        self.own: list[OwnError] = []
         if self.between.any():
             self._interpolate(position, terms)
         else:
@@ -58,7 +68,9 @@ class Devices:
             self.by_reading = self.anchors[0].by_reading
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
-        self._own_reading(readings, part)
+        self.own[:0] = [*self._reading_errors(readings, part), *self._connection_errors()]
+        if (doubts := extras_of(readings).doubts) is not None:
+            self.bits |= doubts[part]
         self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
         self.bits[invalid] = Flag.invalid
 
@@ -74,7 +86,7 @@ class Devices:
         )
         self.actual = error_map.inverse(terms, self.reading)
         self.by_reading = 1 / error_map.slope(terms, self.actual)
-        self.interpolation_errors = UNIT_STEPS * np.nan_to_num(error)
+        self.own.append(OwnError(INTERPOLATION, UNIT_STEPS * np.nan_to_num(error), np.inf))
         self.anchors = []
         ranks = position.rank, position.rank + between
         for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
@@ -84,31 +96,40 @@ class Devices:
             scale = np.sqrt(weight) / slope
             self.anchors.append(Anchor(at, by_terms * scale, by_reading * scale, np.sqrt(weight)))
             self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)
-        self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(np.isnan(error))
+        unsure = np.isnan(error) | (between & too_wide(fit, position))
+        self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(unsure)
 
-    def _own_reading(self, readings: Readings, part: slice) -> None:
-        """The reading's errors: from its own u, else the stored noise, else the scatter s."""
-        fit, noise = self.fit, self.fit.options.noise
-        self.stated_errors: Complex | None = None
-        self.scatter_errors: Complex | None = None
-        self.stated_dof: Any = np.inf
-        own = np.zeros(len(self.actual), bool)
-        if readings.u is not None:
-            own = ~np.isnan(readings.u[part, 0])
-            errors = errors_from(readings.u[part], readings.corr[part])
-            slope = reflection_slope(readings.z[part], self.z0) * self.by_reading
-            self.stated_errors = np.where(own, errors * slope, 0)
-            self.stated_dof = np.where(own, readings.dof[part], np.inf)
-        self.has_own_u = own
-        if noise is not None:
-            errors = UNIT_STEPS * (noise.in_reflection(self.reading, self.z0) * self.by_reading)
-            stated = self.stated_errors
-            self.stated_errors = errors if stated is None else np.where(own, stated, errors)
-        elif fit.noise_model == "stated":
-            self.bits |= Flag.incomplete.where(~own)
-        else:
-            sizes = [np.nan_to_num(fit.scatter[a.at]) * ~own * a.by_reading for a in self.anchors]
-            self.scatter_errors = np.concatenate([UNIT_STEPS * size for size in sizes])
+    def _reading_errors(self, readings: Readings, part: slice) -> Iterator[OwnError]:
+        """From a reading's own u; else from the stated noise, the measured law or the scatter s."""
+        fit = self.fit
+        errors, dof, has_own = stated_errors(fit, readings, part, self.reading, self.z0)
+        if errors is not None:
+            used = has_own | (fit.options.noise is not None)
+            yield OwnError(OWN_READING, errors * self.by_reading, dof, used=used)
+        if fit.measured:
+            errors, dof = fit.measured.law.errors(self.reading, self.z0, self.frequency)
+            yield OwnError(OWN_READING, errors * (self.by_reading * ~has_own), dof, LAW)
+        elif fit.noise_model == "residual":
+            sizes = [
+                np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors
+            ]
+            errors = np.concatenate([UNIT_STEPS * size for size in sizes])
+            yield OwnError(OWN_READING, errors, self.dof(fit.influences[0]), SCATTER)
+        elif fit.options.noise is None:
+            self.bits |= Flag.incomplete.where(~has_own)
+
+    def _connection_errors(self) -> Iterator[OwnError]:
+        fit = self.fit
+        if fit.measured and fit.measured.offsets:
+            for influence, errors in offset_errors(
+                fit, self.anchors[0].at, self.actual, self.carry
+            ):
+                yield OwnError(
+                    OWN_OFFSET, errors, self.dof(influence), influence.pool, spans_sweep=True
+                )
+        if fit.options.contact:
+            errors = contact_errors(self.actual, self.z0, fit.options.contact)
+            yield OwnError(OWN_CONTACT, errors, np.inf, spans_sweep=True)
 
     def carry(self, errors: Complex) -> Complex:
         carried = [anchor.carry(errors) for anchor in self.anchors]

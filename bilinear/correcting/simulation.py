@@ -7,9 +7,9 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import Problem, refine
+from bilinear.fitting import SCATTER, Problem, refine
 from bilinear.impedance import Pair, error_map, shortest_turn
-from bilinear.uncertainty import Budget, Sampler, Trials, with_monte_carlo
+from bilinear.uncertainty import Budget, Sampler, Scale, Trials, with_monte_carlo
 
 _BATCH_CELLS = 20_000
 _TOLERANCE = 1e-2
@@ -24,10 +24,15 @@ def simulate_budget(budget: Budget, devices: Devices, i: int, pair: Pair, trials
     count = pooled.problem.count[:, at, None]
     of_mean = s * (count > 0) / np.sqrt(np.maximum(count, 1))
     sources = [
-        (source, moved)
+        (source, {j: e[:, at] for j, e in source.errors.items()})
         for source in pooled.sources
-        if (moved := {j: e[:, at] for j, e in source.errors.items() if e[:, at].any()})
+        if source.shift is not None or any(e[:, at].any() for e in source.errors.values())
     ]
+    owns = [(own, np.broadcast_to(own.dof, devices.z0.shape)[i]) for own in devices.own]
+    # A pool has one draw of its scale, at the least of its members' degrees of freedom.
+    pool_dof: dict[Scale | None, float] = {}
+    for pool, nu in [(s.pool, s.dof[at]) for s, _ in sources] + [(o.pool, nu) for o, nu in owns]:
+        pool_dof[pool] = min(nu, pool_dof.get(pool, np.inf))
 
     @cache
     def copies(number: int) -> Problem:
@@ -36,28 +41,29 @@ def simulate_budget(budget: Budget, devices: Devices, i: int, pair: Pair, trials
     def trial(sampler: Sampler) -> Real:
         problem = copies(sampler.trials)
         drawn = {"value": problem.known.copy(), "reading": problem.mean.copy()}
+        shift: Complex = np.zeros((3, 1), complex)
         for source, moved in sources:
-            size = len(next(iter(moved.values())))
-            variables = sampler.draw(size, source.distribution, source.dof[at])
+            nu = pool_dof[source.pool] if source.pool else source.dof[at]
+            size = len(moved[source.standard])
+            variables = sampler.draw(size, source.distribution, nu, source.pool)
             for j, errors in moved.items():
                 drawn[source.moves][j] += (errors[:, None] * variables).sum(axis=0)
-        own: Complex = np.zeros(sampler.trials, complex)
+            if source.shift is not None:
+                shift = shift + source.shift[..., at] @ variables
         if not np.isnan(s):
-            scatter = sampler.draw(2 * len(count), "normal", dof, pool="scatter")
+            scatter = sampler.draw(2 * len(count), "normal", dof, SCATTER)
             drawn["reading"].real += of_mean * scatter[: len(count)]
             drawn["reading"].imag += of_mean * scatter[len(count) :]
-            assert devices.scatter_errors is not None
-            variables = sampler.draw(2, "normal", dof, pool="scatter")
-            own += (devices.scatter_errors[:, i, None] * variables).sum(axis=0)
-        if devices.stated_errors is not None:
-            own_dof = np.broadcast_to(devices.stated_dof, devices.z0.shape)[i]
-            own += (devices.stated_errors[:, i, None] * sampler.draw(2, "normal", own_dof)).sum(
-                axis=0
+        own: Complex = np.zeros(sampler.trials, complex)
+        for one, nu in owns:
+            variables = sampler.draw(
+                len(one.errors), "normal", pool_dof[one.pool] if one.pool else nu, one.pool
             )
+            own += (one.errors[:, i, None] * variables).sum(axis=0)
         start = np.repeat(fit.terms[:, at, None], sampler.trials, axis=1)
         perturbed = replace(problem, known=drawn["value"], mean=drawn["reading"])
         terms, converged = refine(perturbed, start, _TOLERANCE)
-        actual = error_map.inverse(terms, devices.reading[i] + own / devices.by_reading[i])
+        actual = error_map.inverse(terms + shift, devices.reading[i] + own / devices.by_reading[i])
         view = pair.view(np.where(converged, actual, np.nan), devices.z0[i], devices.frequency[i])
         first, second = view.values
         if pair.parts[1] == "theta":

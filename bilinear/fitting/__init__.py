@@ -1,24 +1,28 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.diagnostics import ROUNDING_SD
+from bilinear.fitting.assessment import assess
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Flag, flag_names
-from bilinear.fitting.influence import Influence, compressed_errors, find_influences
+from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
 from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.noise_from_data import noise_evidence
 from bilinear.fitting.options import Options, checked_options
 from bilinear.fitting.pooling import pool_readings
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.procedure import fit_at, fit_standards
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import why_singular
+from bilinear.fitting.slips import indistinct_pairs
 from bilinear.fitting.solver import at_minimum, linear_solution, refine
-from bilinear.fitting.sources import Source, value_sources
+from bilinear.fitting.sources import LAW, SCATTER, Source, contact_errors, value_sources
+from bilinear.fitting.weighting import law_errors, weighted
 
 __all__ = [
     "ADVICE",
     "INCONSISTENT_LEVEL",
+    "LAW",
     "OUTLIER_LEVEL",
-    "ROUNDING_SD",
+    "SCATTER",
     "Fit",
     "Flag",
     "Influence",
@@ -27,16 +31,23 @@ __all__ = [
     "Problem",
     "Rows",
     "Source",
+    "assess",
     "at_minimum",
     "checked_options",
     "compressed_errors",
+    "contact_errors",
     "find_influences",
     "fit_at",
     "fit_standards",
     "flag_names",
+    "indistinct_pairs",
+    "law_errors",
     "linear_solution",
+    "noise_evidence",
     "pool_readings",
     "refine",
+    "rescaled",
     "value_sources",
+    "weighted",
     "why_singular",
 ]

@@ -4,17 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real, parts, squared
-from bilinear.fitting.flags import OUTLIER_LEVEL
+from bilinear.arrays import Integers, Mask, Real
+from bilinear.fitting.culprit import in_doubt
+from bilinear.fitting.flags import INCONSISTENT_LEVEL, OUTLIER_LEVEL
 from bilinear.fitting.least_squares import sum_of_squares
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.solver import solve
+from bilinear.fitting.weight_doubt import WeightDoubt
 from bilinear.impedance import error_map
+from bilinear.noise import ROUNDING_SD, MeasuredNoise
 from bilinear.uncertainty import Covariance, joint_p_value
 
-ROUNDING_SD = 1e-13
-"""A scatter in Γ below this is arithmetic, not measurement."""
+_UNEQUAL_NOISE = 30.0
+"""How many times noisier than the others a standard may be, where no residual would show it."""
+_PERSISTENT = 1.5
+"""The least χ² per degree of freedom for a stretch of the sweep to fail as a whole."""
+_MOST_STRETCHES = 8
 _GROSS = 0.005
 """Residuals above this fraction of the readings' spread make first-order deletion doubtful."""
 
@@ -27,29 +33,72 @@ class Tests:
     """(S, F): leave-one-standard-out; NaN where there is no test."""
     outlier: Integers
     """(F,): the position of the standard that disagrees, or −1."""
+    inconsistent: Mask
+    """(F,): the fit fails, alone or with its neighbours, or a misfit has no one culprit."""
 
 
-def run_tests(pooled: Pooled, here: Linearisation, dof: Integers) -> Tests:
-    """The test of the whole fit, and of each standard against the others."""
-    problem = pooled.problem
+def run_tests(
+    pooled: Pooled,
+    here: Linearisation,
+    dof: Integers,
+    measured: MeasuredNoise | None,
+    lenient: Mask,
+) -> Tests:
+    """The test of the whole fit, and of each standard against the others.
+
+    `lenient` (F,) marks where the `residual` model's equal noise is in doubt.
+    """
+    problem, fall = pooled.problem, _fall_in_cost(here)
+    persistent = np.zeros(len(dof), bool)
     if problem.mean_covariance is not None:
-        from scipy.special import chdtrc
-
-        p_value = np.where(dof > 0, chdtrc(dof, here.cost + pooled.scatter), np.nan)
-        fall = _fall_in_cost(here)
-        outlier_p = joint_p_value(fall, np.inf)
+        # A measured law was fitted to the repeats' scatter, which then tests nothing.
+        cost, dof = (
+            (here.cost, problem.redundancy) if measured else (here.cost + pooled.scatter, dof)
+        )
+        doubt = WeightDoubt(pooled, here)
+        p_value, outlier_p = doubt.whole_p(cost, dof), doubt.each_p(fall)
+        if not any(
+            source.moves == "value" and source.errors[source.standard].any()
+            for source in pooled.sources
+        ):
+            persistent = _persistent_misfit(
+                cost, dof, doubt.typical_dof, pooled.rows.standards.frequency
+            )
+        variance = np.ones(len(dof))
+        if measured and measured.from_residuals:
+            # A bad standard has raised this law, so only the others can show it up.
+            variance = np.maximum(cost - np.nanmax(fall, axis=0, initial=0), 0) / (dof - 2)
+            outlier_p = joint_p_value(fall / ((cost - fall) / (dof - 2)), dof - 2)
     else:
-        fall = _fall_in_cost(here)
-        variance = (here.cost + pooled.scatter - fall) / (dof - 2)
-        outlier_p = joint_p_value(fall / np.maximum(variance, ROUNDING_SD**2), dof - 2)
-        p_value = np.full(len(dof), np.nan)
+        variances = np.maximum((here.cost + pooled.scatter - fall) / (dof - 2), ROUNDING_SD**2)
+        outlier_p = joint_p_value(
+            fall / variances / np.where(lenient, _UNEQUAL_NOISE**2, 1), dof - 2
+        )
+        p_value, variance = np.full(len(dof), np.nan), np.fmin.reduce(variances)
         if pooled.rows.repeats:
             p_value, fall, outlier_p = _against_repeats(pooled, here, dof, fall, outlier_p)
     # With one standard to spare, leaving out any of them cures the fit, so none can be named.
     outlier_p = np.where(problem.present & (problem.redundancy > 2), outlier_p, np.nan)
     failed = outlier_p < OUTLIER_LEVEL / problem.present.sum(axis=0)
-    outlier = np.where(failed.any(axis=0), np.where(failed, fall, -1).argmax(axis=0), -1)
-    return Tests(p_value, outlier_p, outlier)
+    suspect = np.where(failed.any(axis=0), np.where(failed, fall, -1).argmax(axis=0), -1)
+    unclear = in_doubt(here, suspect, failed, variance)
+    inconsistent = (p_value < INCONSISTENT_LEVEL) | persistent | unclear
+    return Tests(p_value, outlier_p, np.where(unclear, -1, suspect), inconsistent)
+
+
+def _persistent_misfit(cost: Real, dof: Integers, weight_dof: float, frequency: Real) -> Mask:
+    """(F,): stretches whose χ² together is too large. Only for standards taken as exact."""
+    from scipy.special import fdtrc
+
+    failed, order = np.zeros(len(cost), bool), np.argsort(frequency)
+    tested = order[((dof > 0) & np.isfinite(cost))[order]]
+    if len(tested) > 1:
+        count = min(max(len(tested) // 5, 1), _MOST_STRETCHES)
+        for at, share in [(tested, 1), *((at, count) for at in np.array_split(tested, count))]:
+            ratio = cost[at].sum() / dof[at].sum()
+            chance = fdtrc(dof[at].sum(), min(weight_dof, 1e9), ratio)
+            failed[at] |= ratio > _PERSISTENT and chance < INCONSISTENT_LEVEL / (2 * share)
+    return failed
 
 
 def _against_repeats(
@@ -91,42 +140,3 @@ def _fall_in_cost(here: Linearisation) -> Real:
             saved = here.cost[gross] - sum_of_squares(rest.weights(terms).whiten(residual))
             fall[standard, gross] = np.where(converged, np.maximum(saved, 0), fall[standard, gross])
     return fall
-
-
-def row_residuals(pooled: Pooled, here: Linearisation) -> Complex:
-    """(n, F): each reading less its prediction, in Γ."""
-    rows = pooled.rows
-    return np.where(rows.valid, pooled.reflection - rows.spread(here.predicted), np.nan)
-
-
-def standardized_residuals(
-    pooled: Pooled, here: Linearisation, residuals: Complex, s: Real
-) -> Real:
-    """(n, F, 2): each part of a residual over its own standard deviation, √(V − JΣJᵀ)."""
-    rows, problem = pooled.rows, pooled.problem
-    explained = here.weights.colour(here.hat)
-    if pooled.row_covariance is None:
-        total, scale = Covariance(1.0, 0.0, 1.0), np.where(s > ROUNDING_SD, s, np.nan)
-    else:
-        total, scale = pooled.row_covariance, np.ones(1)
-        if problem.value_covariance is not None:
-            total += problem.value_covariance.times(here.slope)[rows.group]
-        # An exact fit has no weights, and explains the whole variance of each mean.
-        if (exact := problem.redundancy <= 0).any():
-            whole = problem.total_covariance(here.terms)
-            explained = explained.where(~exact, 0.0) + whole.where(exact, 0.0)
-    result = parts(residuals)
-    for i, (own, fitted) in enumerate([(total.xx, explained.xx), (total.yy, explained.yy)]):
-        left = own - rows.spread(fitted)
-        left[~(left > 1e-9 * own)] = np.nan
-        result[..., i] /= np.sqrt(left, out=left) * scale
-    return result
-
-
-def residual_sum_of_squares(pooled: Pooled, here: Linearisation) -> Real:
-    """(F,): Σ|e|² in Γ, unweighted."""
-    total: Real = here.cost + pooled.scatter
-    if pooled.row_covariance is not None:
-        residuals = pooled.reflection - pooled.rows.spread(here.predicted)
-        total = (squared(residuals) * pooled.rows.valid).sum(axis=0)
-    return total

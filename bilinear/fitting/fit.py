@@ -13,6 +13,7 @@ from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
+from bilinear.noise import MeasuredNoise
 from bilinear.observations import Standards
 from bilinear.version import __version__
 
@@ -48,6 +49,11 @@ class Fit:
     """(F,): s where it is the meter's noise, NaN elsewhere."""
     outlier_index: Integers
     bits: Flags
+    measured: MeasuredNoise | None = None
+    why_residual: str = ""
+    """Why the data did not allow the `measured` model, if it was tried."""
+    notes: tuple[str, ...] = ()
+    """What the fit assumed, left out or found suspect."""
     software: str = f"bilinear {__version__}"
     file: InputFile | None = None
 
@@ -57,7 +63,9 @@ class Fit:
         return self.standards.frequency
 
     @property
-    def noise_model(self) -> Literal["residual", "stated"]:
+    def noise_model(self) -> Literal["residual", "stated", "measured"]:
+        if self.measured:
+            return "measured"
         return "residual" if self.pooled.row_covariance is None else "stated"
 
     @cached_property

@@ -1,15 +1,16 @@
 """Each source of uncertainty, carried through the fit to α, β, γ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, blocks
 from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.sources import Source
-from bilinear.impedance import to_terms
+from bilinear.fitting.sources import LAW, SCATTER, Source
+from bilinear.impedance import to_parameters, to_terms
+from bilinear.uncertainty import Scale
 
 _BLOCK = 256
 
@@ -20,8 +21,7 @@ class Influence:
     """(3, k, F): the change of α, β, γ from each of k independent unit variables."""
     dof: Real
     source: Source | None = None
-    is_scatter: bool = False
-    """Scaled by the residual standard deviation s."""
+    pool: Scale | None = None
 
     def at(self, frequency: int) -> "Influence":
         return Influence(self.errors[:, :, frequency, None], self.dof[frequency, None])
@@ -38,10 +38,11 @@ def find_influences(
     if here.problem.mean_covariance is None:
         known = ~np.isnan(s)
         errors = here.inverse_root * np.where(known, s, 0)
-        found.append(Influence(errors, np.where(known, dof, np.inf), is_scatter=True))
+        found.append(Influence(errors, np.where(known, dof, np.inf), pool=SCATTER))
     for source in sources:
         each = [here.response(i, errors, source.moves) for i, errors in source.errors.items()]
-        found.append(Influence(sum(each[1:], each[0]), source.dof, source))
+        each += [] if source.shift is None else [source.shift]
+        found.append(Influence(sum(each[1:], each[0]), source.dof, source, source.pool))
     return found
 
 
@@ -68,11 +69,34 @@ def compressed_errors(found: Sequence[Influence]) -> Complex:
 
 
 def merge_influences(found: Sequence[Influence]) -> list[Influence]:
-    """The same total in few columns: sources of infinite dof need not be told apart."""
-    plain = [i for i in found if not i.is_scatter and np.isinf(i.dof).all()]
-    if not plain:
-        return list(found)
-    return [
-        *(i for i in found if i not in plain),
-        Influence(compressed_errors(plain), plain[0].dof),
-    ]
+    """The same total in few columns: those of infinite dof as one, and those of the law as one."""
+    plain = [i for i in found if i.pool is None and np.isinf(i.dof).all()]
+    of_law = [i for i in found if i.pool == LAW]
+    merged = [i for i in found if i not in plain and i not in of_law]
+    for group in filter(None, (of_law, plain)):
+        dof = np.min([influence.dof for influence in group], axis=0)
+        merged.append(Influence(compressed_errors(group), dof, pool=group[0].pool))
+    return merged
+
+
+def rescaled(found: Sequence[Influence], at: Integers, covariance: Real) -> list[Influence]:
+    """The influences, mapped at some frequencies so that their total is `covariance` (N, 6, 6)."""
+    own = parameter_covariance(found)[at]
+    u = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
+    u = np.where(u > 0, u, 1)
+
+    def power(matrix: Real, exponent: float) -> Real:
+        values, axes = np.linalg.eigh(matrix / (u[:, :, None] * u[:, None]))
+        values = np.where(values > 1e-14, np.abs(values) ** exponent, 0)
+        result: Real = axes * values[:, None] @ axes.transpose(0, 2, 1)
+        return result
+
+    mapping = u[:, :, None] * (power(covariance, 0.5) @ power(own, -0.5)) / u[:, None]
+    result = []
+    for influence in found:
+        errors = influence.errors.copy()
+        errors[..., at] = to_terms(
+            np.einsum("nij,jkn->ikn", mapping, to_parameters(errors[..., at]))
+        )
+        result.append(replace(influence, errors=errors))
+    return result

@@ -4,15 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Real, squared
+from bilinear.arrays import Array, Complex, Real, squared
 from bilinear.fitting.least_squares import orthogonalise, sum_of_squares
 from bilinear.fitting.problem import Problem, Weights
 from bilinear.impedance import error_map
 from bilinear.uncertainty import Covariance
 
 
-def design_matrix(jacobian: Complex, weights: Weights, free: Integers) -> Array:
+def design_matrix(jacobian: Complex, weights: Weights, problem: Problem) -> Array:
     """Whitened columns from a complex Jacobian (3, S, F): complex, or one for each free part."""
+    free = problem.free
+    if problem.symmetric:
+        jacobian[1] -= jacobian[2]
     if weights.b is None:
         jacobian *= weights.a
         return jacobian
@@ -28,13 +31,15 @@ def design_matrix(jacobian: Complex, weights: Weights, free: Integers) -> Array:
     return columns
 
 
-def as_terms(solution: Array, free: Integers) -> Complex:
+def as_terms(solution: Array, problem: Problem) -> Complex:
     """Coefficients (k, …) of the design matrix's columns as changes of α, β, γ, (3, …)."""
     if np.iscomplexobj(solution):
         return solution
     terms = np.zeros((3, *solution.shape[1:]), complex)
-    for row, parameter in zip(solution, free, strict=True):
+    for row, parameter in zip(solution, problem.free, strict=True):
         (terms.imag if parameter % 2 else terms.real)[parameter // 2] = row
+    if problem.symmetric:
+        terms[2] = -terms[1]
     return terms
 
 
@@ -47,16 +52,16 @@ class Linearisation:
         self.predicted, jacobian = error_map.forward_with_jacobian(terms, problem.known)
         self.white = self.weights.whiten(problem.mean - self.predicted)
         self.cost = sum_of_squares(self.white)
-        columns = design_matrix(jacobian, self.weights, problem.free)
-        self.factors, self._projection = orthogonalise(columns, self.white)
+        columns = design_matrix(jacobian, self.weights, problem)
+        self.factors, self.projection = orthogonalise(columns, self.white)
 
     def step(self) -> Complex:
-        return as_terms(self.factors.solve(self._projection), self.problem.free)
+        return as_terms(self.factors.solve(self.projection), self.problem)
 
     @property
     def gain_in_cost(self) -> Real:
         """(F,): how much the step would lower the cost, to first order."""
-        return sum_of_squares(self._projection)
+        return sum_of_squares(self.projection)
 
     @cached_property
     def rounding_cost(self) -> Real:
@@ -69,7 +74,7 @@ class Linearisation:
     @cached_property
     def inverse_root(self) -> Complex:
         """Errors of the terms, (3, k, F), whose covariance is (JᵀWᵀWJ)⁻¹."""
-        root = as_terms(self._inverse_r, self.problem.free)
+        root = as_terms(self._inverse_r, self.problem)
         return np.concatenate([root, 1j * root], axis=1) if self.weights.b is None else root
 
     @cached_property
@@ -80,7 +85,7 @@ class Linearisation:
     def gain(self) -> tuple[Complex, Complex]:
         """∂terms/∂Re and ∂terms/∂Im of each standard's mean reading, (3, S, F) each."""
         gradient = np.einsum("ikf,kmf->imf", self._inverse_r, self.factors.q.conj())
-        return self.weights.unwhiten_gradient(as_terms(gradient, self.problem.free))
+        return self.weights.unwhiten_gradient(as_terms(gradient, self.problem))
 
     @cached_property
     def slope(self) -> Complex:

@@ -1,4 +1,4 @@
-"""lmfit's Levenberg–Marquardt, one frequency at a time: for fixed parameters and a second try."""
+"""lmfit's Levenberg–Marquardt, one frequency at a time: a second try where steps stall."""
 
 from typing import Any
 
@@ -30,7 +30,10 @@ def _minimise(problem: Problem, start: Complex) -> Complex:
 
     def terms_of(values: Any) -> Complex:
         change = np.array([[values[name].value - 1] for name in error_map.PARAMETERS])
-        return error_map.to_terms(origin + change)
+        terms = error_map.to_terms(origin + change)
+        if problem.symmetric:
+            terms[2] = -terms[1]
+        return terms
 
     def residuals(values: Any) -> Real:
         white = weights.whiten(problem.mean - error_map.forward(terms_of(values), problem.known))

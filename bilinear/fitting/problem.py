@@ -66,6 +66,8 @@ class Problem:
     value_covariance: Covariance | None
     fixed: Real
     """(6,): NaN for a free parameter."""
+    symmetric: bool = False
+    """γ = −β, in place of its entries in `fixed`."""
 
     @cached_property
     def present(self) -> Mask:
@@ -127,6 +129,7 @@ class Problem:
             cut_all(self.mean_covariance),
             cut_all(self.value_covariance),
             self.fixed,
+            self.symmetric,
         )
 
     def keeping(self, kept: Mask) -> "Problem":

@@ -2,69 +2,101 @@
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, quiet
+from bilinear.arrays import Complex, quiet
 from bilinear.errors import InputError
-from bilinear.fitting import diagnostics, solver
+from bilinear.fitting import solver
+from bilinear.fitting.assessment import WHAT_TO_MEASURE, assess
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.flags import INCONSISTENT_LEVEL, Flag
+from bilinear.fitting.fixed_terms import with_implied_symmetry, with_term_sources
+from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.lmfit_solver import solve_each
+from bilinear.fitting.noise_from_data import CannotTell, measure_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
+from bilinear.fitting.residuals import (
+    residual_sum_of_squares,
+    row_residuals,
+    standardized_residuals,
+)
 from bilinear.fitting.singular_causes import why_singular
-from bilinear.observations import Standards
+from bilinear.fitting.slips import indistinct_pairs
+from bilinear.fitting.weighting import weighted
+from bilinear.noise import ROUNDING_SD, MeasuredNoise
+from bilinear.observations import Standards, provenance_of, value_details
 
 
 @quiet
 def fit_standards(standards: Standards, options: Options) -> Fit:
-    """Pool the readings, solve, and work out the covariance and the tests."""
+    """Pool the readings, find their noise, solve, and work out the covariance and the tests."""
+    options = with_implied_symmetry(standards, options)
     pooled = pool_readings(standards, options)
+    measured, why_residual = None, ""
+    is_stated = options.noise is not None or standards.u_reading is not None
+    if options.model == "auto" or not (options.model or is_stated):
+        try:
+            measured = measure_noise(pooled, options)
+        except CannotTell as why:
+            why_residual = str(why)
+        if why_residual and options.model:
+            raise InputError(
+                f"{provenance_of(standards).place()}The noise cannot be measured: {why_residual}. "
+                f"{WHAT_TO_MEASURE} Or state it with --noise."
+            )
+    pooled = weighted(pooled, options, measured)
+    terms = _solve(pooled, measured)
+    if options.u_fix or options.accuracy is not None:
+        terms = _solve(with_term_sources(pooled, options, terms), measured)
+    return assess(fit_at(options, pooled, terms, measured), why_residual)
+
+
+def _solve(pooled: Pooled, measured: MeasuredNoise | None) -> Complex:
+    """The terms (3, F), NaN where there is no fit."""
     problem = pooled.problem
-    if options.fix:
-        terms, converged = solve_each(problem, solver.linear_solution(problem))
-    else:
-        terms, converged = solver.solve(problem)
-        stalled = np.flatnonzero(~converged & np.isfinite(terms[0]))
-        if stalled.size:
-            again = solve_each(problem.at(stalled), terms[:, stalled])
-            terms[:, stalled], converged[stalled] = again
-    if not converged.any():
+    terms, converged = solver.solve(problem)
+    possible = ~indistinct_pairs(pooled, measured).any(axis=(0, 1))
+    stalled = np.flatnonzero(~converged & np.isfinite(terms[0]) & possible)
+    if stalled.size:
+        terms[:, stalled], converged[stalled] = solve_each(problem.at(stalled), terms[:, stalled])
+    if not (converged & possible).any():
         raise InputError(why_singular(pooled, 0))
-    return fit_at(options, pooled, np.where(converged, terms, complex(np.nan, np.nan)))
+    return np.where(converged & possible, terms, complex(np.nan, np.nan))
 
 
 @quiet
-def fit_at(options: Options, pooled: Pooled, terms: Complex) -> Fit:
-    """Everything that follows from the inputs and the fitted terms (3, F)."""
+def fit_at(options: Options, pooled: Pooled, terms: Complex, measured: MeasuredNoise | None) -> Fit:
+    """What follows from the weighted inputs and the terms (3, F) by arithmetic alone.
+
+    The tests and their flags are left to `assess`, or to a saved calibration's record.
+    """
+    pooled = with_term_sources(pooled, options, terms)
     rows, problem = pooled.rows, pooled.problem
-    stated = problem.mean_covariance is not None
+    has_weights = problem.mean_covariance is not None
     converged = np.isfinite(terms[0])
     here = Linearisation(problem, terms)
     dof = np.maximum(2 * problem.count.sum(axis=0).astype(np.int64) - len(problem.free), 0)
-    rss = diagnostics.residual_sum_of_squares(pooled, here)
+    rss = residual_sum_of_squares(pooled, here)
     s = np.where(dof > 0, np.sqrt(rss / dof), np.nan)
     # Identical repeats of an exact fit show the meter's resolution, not that it is perfect.
-    blind = (problem.redundancy <= 0) & ~(s > diagnostics.ROUNDING_SD)
-    scatter = np.where(blind | stated, np.nan, s)
+    blind = (problem.redundancy <= 0) & ~(s > ROUNDING_SD)
+    scatter = np.where(blind | has_weights, np.nan, s)
     found = find_influences(here, pooled.sources, scatter, dof)
     covariance = parameter_covariance(found)
-    incomplete = pooled.partly_known | (blind & (not stated))
+    incomplete = pooled.partly_known | (blind & (not has_weights))
     covariance[~converged | (incomplete & ~covariance.any(axis=(1, 2)))] = np.nan
-    tests = diagnostics.run_tests(pooled, here, dof)
+    between = rows.take(value_details(rows.standards).interpolated) & rows.valid
     bits = (
         Flag.incomplete.where(incomplete & converged)
-        | Flag.inconsistent.where(tests.p_value < INCONSISTENT_LEVEL)
-        | Flag.outlier.where(tests.outlier >= 0)
         | Flag.singular.where(~converged)
+        | Flag.interpolated.where(between.any(axis=0))
         | Flag.invalid.where((~rows.valid & ~np.isnan(rows.value)).any(axis=0))
     )
-
-    def by_column(of_standard: Real) -> Real:
-        return rows.restore(np.where(rows.valid, rows.spread(of_standard), np.nan))
-
-    residuals = diagnostics.row_residuals(pooled, here)
-    standardized = diagnostics.standardized_residuals(pooled, here, residuals, scatter)
+    cost, tested = (
+        (here.cost, problem.redundancy) if measured else (here.cost + pooled.scatter, dof)
+    )
+    residuals = row_residuals(pooled, here)
+    leverage = rows.by_column(here.hat.trace / 2)
     terms.flags.writeable = False
     return Fit(
         standards=rows.standards,
@@ -77,17 +109,20 @@ def fit_at(options: Options, pooled: Pooled, terms: Complex) -> Fit:
         dof=dof,
         rss=rss,
         residual_sd=s,
-        chi_square=np.where(stated & (dof > 0), here.cost + pooled.scatter, np.nan),
-        p_value=tests.p_value,
+        chi_square=np.where(has_weights & (tested > 0), cost, np.nan),
+        p_value=np.full(len(s), np.nan),
         residuals=rows.restore(residuals),
-        standardized_residuals=rows.restore(standardized),
-        leverage=by_column(here.hat.trace / 2),
-        outlier_p=by_column(tests.outlier_p),
+        standardized_residuals=rows.restore(
+            standardized_residuals(pooled, here, residuals, scatter)
+        ),
+        leverage=leverage,
+        outlier_p=np.broadcast_to(np.nan, leverage.shape),
         options=options,
         pooled=pooled,
         linearisation=here,
         influences=found,
         scatter=scatter,
-        outlier_index=tests.outlier,
+        outlier_index=np.full(len(s), -1),
         bits=bits,
+        measured=measured,
     )

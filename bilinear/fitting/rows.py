@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilinear.arrays import Array, Mask
+from bilinear.arrays import Array, Mask, Real
 from bilinear.errors import InputError, suggest
 from bilinear.observations import Standards, describe_rows, provenance_of
 
@@ -42,9 +42,17 @@ class Rows:
         full[self.columns] = array
         return full.swapaxes(0, 1)
 
+    def by_column(self, of_standard: Real) -> Real:
+        """(S, F) as (F, all columns), NaN where a column has no valid reading."""
+        return self.restore(np.where(self.valid, self.spread(of_standard), np.nan))
+
     def total(self, array: Array) -> Array:
         """The sum over each standard's rows: (n, F) to (S, F)."""
         return np.add.reduceat(array, self._starts, axis=0) if self.repeats else array
+
+    def split(self, array: Array) -> list[Array]:
+        """(n, F) as each standard's rows, (m, F)."""
+        return np.split(array, self._starts[1:])
 
     def spread(self, array: Array) -> Array:
         """Each standard's entry at each of its rows: (S, F) to (n, F)."""

@@ -5,6 +5,7 @@ import numpy as np
 from bilinear.arrays import Complex
 from bilinear.errors import counted, listing
 from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.slips import indistinct_pairs
 from bilinear.impedance import hertz
 from bilinear.observations import provenance_of
 
@@ -29,6 +30,12 @@ def why_singular(pooled: Pooled, at: int) -> str:
             f"({listing(names) or 'none'}) and needs {needed}.{coincide}"
             + (f" There is no valid reading of {invalid}." if invalid else "")
             + " Add a standard of a different value."
+        )
+    if (pairs := np.argwhere(indistinct_pairs(pooled)[..., at])).size:
+        same = listing(f"'{rows.names[s]}'" for s in pairs[0])
+        return (
+            f"{start} {same} have the same reading, within the noise. Check that "
+            "each was connected in turn, and has its own measurement."
         )
     by_reading = _alike(problem.mean[present, at], names)
     if len(by_reading) < needed:

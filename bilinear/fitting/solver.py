@@ -35,9 +35,9 @@ def linear_solution(problem: Problem) -> Complex:
     fixed = error_map.to_terms(np.nan_to_num(problem.fixed))
     target = mean - np.tensordot(fixed, columns, 1) if fixed.any() else mean
     factors, projection = orthogonalise(
-        design_matrix(columns, weights, problem.free), weights.whiten(target)
+        design_matrix(columns, weights, problem), weights.whiten(target)
     )
-    terms = fixed[:, None] + as_terms(factors.solve(projection), problem.free)
+    terms = fixed[:, None] + as_terms(factors.solve(projection), problem)
     usable = (problem.redundancy >= 0) & (factors.condition() < MAX_CONDITION)
     return np.where(usable & invertible(terms), terms, np.nan)
 

@@ -1,7 +1,7 @@
-"""The sources of uncertainty in the standards' values."""
+"""The sources of uncertainty in a fit: what each moves, and by how much."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,23 +9,38 @@ from bilinear.arrays import Complex, Mask, Real
 from bilinear.fitting.rows import Rows
 from bilinear.impedance import reflection_slope
 from bilinear.observations import ValueComponent, value_details
-from bilinear.uncertainty import Covariance, errors_from
+from bilinear.uncertainty import Covariance, Scale, errors_from
+
+SCATTER, LAW = Scale("residual"), Scale("noise law")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """Independent random variables that move standards' values, or their mean readings."""
 
-    moves: Literal["value", "reading"]
+    kind: Literal["value", "noise", "offset", "contact", "term"]
     errors: dict[int, Complex]
     """For each standard that it moves, its errors in Γ, (k, F)."""
     dof: Real
     """(F,)."""
     component: ValueComponent | None = None
+    pool: Scale | None = None
+    spans_sweep: bool = False
+    """The same variables act at every frequency."""
+    name: str = ""
+    """Of a "term" source."""
+    shift: Complex | None = None
+    """(3, k, F): what a "term" source adds to α, β, γ besides."""
+    distribution: str = "normal"
 
     @property
-    def distribution(self) -> str:
-        return self.component.distribution if self.component else "normal"
+    def moves(self) -> str:
+        return "reading" if self.kind in ("noise", "offset") else "value"
+
+    @property
+    def standard(self) -> int:
+        """The first that it moves."""
+        return next(iter(self.errors))
 
 
 def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[list[Source], Mask]:
@@ -47,8 +62,16 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
         )
         unknown = np.isnan(u[..., 0])
         partly_known |= unknown & present
-        errors = np.where(unknown, 0, errors_from(u, corr) * slope)
-        sources += [Source("value", {s: errors[:, s]}, dof[s]) for s in range(len(value))]
+        spanning = value_details(standards).errors
+        if spanning is None:
+            errors = errors_from(u, corr)
+        else:
+            errors = np.stack([rows.first(rows.take(part), stated) for part in spanning])
+        errors = np.where(unknown, 0, errors * slope)
+        sources += [
+            Source("value", {s: errors[:, s]}, dof[s], spans_sweep=spanning is not None)
+            for s in range(len(value))
+        ]
     shared: dict[str, Source] = {}
     for component in value_details(standards).components:
         if component.standard not in rows.names:
@@ -59,16 +82,39 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
             known = shared[component.name].errors
             known[s] = known.get(s, 0) + moved
             continue
-        sources.append(Source("value", {s: moved}, np.full(len(z0), component.dof), component))
+        dof = np.full(len(z0), component.dof)
+        sources.append(
+            Source(
+                "value",
+                {s: moved},
+                dof,
+                component,
+                spans_sweep=True,
+                distribution=component.distribution,
+            )
+        )
         if component.shared:
             shared[component.name] = sources[-1]
     return sources, np.any(partly_known, axis=0)
 
 
 def total_covariance(sources: list[Source], shape: tuple[int, ...]) -> Covariance:
+    """(S, F): each standard's covariance in Γ from these sources."""
     total = np.zeros((3, *shape))
     for source in sources:
         for s, errors in source.errors.items():
             part = Covariance.of(errors)
             total[:, s] += (part.xx, part.xy, part.yy)
     return Covariance(*total)
+
+
+def contact_errors(reflection: Complex, z0: Any, contact: float) -> Complex:
+    """Errors (1, …) in Γ₂ from a resistance of standard uncertainty `contact` (ohms) in series."""
+    errors: Complex = (contact * (1 - reflection) ** 2 / (2 * z0))[None]
+    return errors
+
+
+def contact_sources(known: Complex, present: Mask, z0: Real, contact: float) -> list[Source]:
+    """One connection for each standard, shared by its repeats and by all frequencies."""
+    errors, dof = contact_errors(known, z0, contact) * present, np.full(len(z0), np.inf)
+    return [Source("contact", {s: errors[:, s]}, dof, spans_sweep=True) for s in range(len(known))]

@@ -1,7 +1,7 @@
 """Z and Γ, the bilinear map and its derivatives, parameter pairs and units."""
 
 from bilinear.impedance import error_map
-from bilinear.impedance.error_map import PARAMETERS, TERMS, to_terms
+from bilinear.impedance.error_map import PARAMETERS, TERMS, to_parameters, to_terms
 from bilinear.impedance.pairs import PAIRS, REFLECTION, UNITS, Pair, View, pair_named, shortest_turn
 from bilinear.impedance.reflection import (
     reflection_slope,
@@ -43,6 +43,7 @@ __all__ = [
     "split_quantity",
     "through_network",
     "to_impedance",
+    "to_parameters",
     "to_reflection",
     "to_terms",
     "unit_scale",

@@ -146,7 +146,11 @@ class _Planner:
         problem = fit.pooled.problem.at(copies).keeping(kept)
         here = Linearisation(problem, fit.terms[:, copies])
         sources = [
-            replace(s, errors={j: e[:, at, None] for j, e in s.errors.items()})
+            replace(
+                s,
+                errors={j: e[:, at, None] for j, e in s.errors.items()},
+                shift=None if s.shift is None else s.shift[..., at, None],
+            )
             for s in fit.pooled.sources
         ]
         errors = compressed_errors(

@@ -64,7 +64,7 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
         for name, value, fixed in zip(PARAMETERS, parameters, printed.fixed, strict=True)
         if fixed
     }
-    options = checked_options(printed.z0 or 50.0, None, fix, ())
+    options = checked_options(printed.z0 or 50.0, "residual", fix, ())
     if any(not 1 <= row <= printed.observations for row in printed.rows):
         raise InputError("The row numbers do not fit the number of observations. Correct them.")
     _check_model(printed, error_map.to_terms(parameters))
@@ -127,7 +127,10 @@ def _check_model(printed: PrintedFit, terms: Complex) -> None:
     if len(known) < 4 or np.median(abs(error_map.forward(terms, known) - predicted)) < 1e-6:
         return
     try:
-        bilinear = float(np.median(abs(_refit(known, predicted, Options()).residuals))) < 1e-6
+        bilinear = (
+            float(np.median(abs(_refit(known, predicted, Options(model="residual")).residuals)))
+            < 1e-6
+        )
     except InputError:
         bilinear = False
     if not bilinear:

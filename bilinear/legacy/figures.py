@@ -79,7 +79,10 @@ def unweighted_fit(fit: Fit) -> Fit:
         names=given.names,
         _provenance=provenance_of(given),
     )
-    return fit_standards(bare, replace(fit.options, noise=None))
+    return fit_standards(
+        bare,
+        replace(fit.options, noise=None, model="residual", contact=0.0, u_fix=(), accuracy=None),
+    )
 
 
 @quiet

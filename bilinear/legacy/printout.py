@@ -30,16 +30,16 @@ class Printed:
     line: int
 
 
-Cells = list[Printed | None]
+PrintedCells = list[Printed | None]
 
 
 @dataclass
 class PrintedFit:
     line: int
-    rows: dict[int, Cells] = field(default_factory=dict)
+    rows: dict[int, PrintedCells] = field(default_factory=dict)
     """By row number: predictor, dependent, predicted, its sd, residual, standardized residual."""
-    matrix: list[Cells] = field(default_factory=list)
-    estimates: list[Cells] = field(default_factory=list)
+    matrix: list[PrintedCells] = field(default_factory=list)
+    estimates: list[PrintedCells] = field(default_factory=list)
     """Parameter, sd, ratio, lower and upper limit."""
     fixed: list[bool] = field(default_factory=list)
     totals: dict[str, Printed | None] = field(default_factory=dict)
@@ -78,8 +78,8 @@ def _other_model(why: str) -> InputError:
     )
 
 
-def _cells(text: str, line: int) -> Cells:
-    cells: Cells = []
+def _cells(text: str, line: int) -> PrintedCells:
+    cells: PrintedCells = []
     position, text = 0, text.rstrip()
     while position < len(text):
         match = _CELL.match(text, position)

@@ -1,18 +1,32 @@
 """The meter's readings of unknown devices."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilinear.arrays import Complex, Integers, Real, checked_array
+from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
 from bilinear.impedance import to_impedance, with_plain_opens
 from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.standards import describe_sweep
 from bilinear.observations.uncertainty_arrays import checked_uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """What travels with N readings to their results."""
+
+    doubts: Flags | None = None
+    """(N,): flags that the readings bring. None until their sweeps have been examined."""
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The file's other columns, by heading, as text."""
+
+    def at(self, index: Integers) -> "Extras":
+        columns = {name: [cells[i] for i in index] for name, cells in self.columns.items()}
+        return Extras(None if self.doubts is None else self.doubts[index], columns)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -31,6 +45,7 @@ class Readings:
     corr: Real
     dof: Real
     _provenance: Provenance
+    _extras: Extras
 
     def __init__(
         self,
@@ -42,6 +57,7 @@ class Readings:
         corr: ArrayLike = 0.0,
         dof: ArrayLike = np.inf,
         _provenance: Provenance | None = None,
+        _extras: Extras | None = None,
     ) -> None:
         values, frequencies = (
             checked_array("z", z, complex),
@@ -69,6 +85,7 @@ class Readings:
             corr=stated.corr.reshape(-1),
             dof=stated.dof.reshape(-1),
             _provenance=_provenance or Provenance(),
+            _extras=_extras or Extras(),
         )
 
     @property
@@ -83,6 +100,30 @@ class Readings:
         return f"<Readings: {counted(len(self), 'reading')}; {describe_sweep(self.frequency)}>"
 
 
+def extras_of(readings: Readings) -> Extras:
+    return readings._extras  # noqa: SLF001
+
+
+def amended(readings: Readings, **changes: Any) -> Readings:
+    """A copy with some fields replaced by values that are already checked."""
+    copy = Readings.__new__(Readings)
+    vars(copy).update(vars(readings), **changes)
+    return copy
+
+
+def sweep_starts(readings: Readings) -> Integers:
+    """Where each sweep begins: a run of one name whose frequency keeps rising or keeps falling."""
+    step = np.sign(np.diff(readings.frequency))
+    ends = step == 0
+    if len(set(readings.names)) > 1:
+        names = np.array(readings.names, object)
+        ends |= names[1:] != names[:-1]
+    # A step against the one before is the return to the start, unless that one was.
+    turns = np.append(False, step[1:] != step[:-1])[: len(step)]
+    ends |= turns & ~np.append(False, (turns | ends)[:-1])[: len(step)]
+    return np.flatnonzero(np.append(len(readings) > 0, ends))
+
+
 def select_readings(readings: Readings, index: Integers) -> Readings:
     """The readings at the given positions."""
     origin = provenance_of(readings)
@@ -95,6 +136,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         _provenance=Provenance(origin.files, origin.notes, origin.label, lines),
+        _extras=extras_of(readings).at(index),
     )
 
 

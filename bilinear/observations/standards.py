@@ -34,6 +34,16 @@ class ValueComponent:
     """Shared components of one name are one variable, such as the room's temperature."""
 
 
+@dataclass(frozen=True)
+class CertificateDetails:
+    """What identifies a standard on a report, as text. Empty where the kit does not say."""
+
+    standard: str
+    description: str = ""
+    serial: str = ""
+    date: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class ValueDetails:
     """What a kit or a table says of the standards' values, beyond `u_value`."""
@@ -41,11 +51,18 @@ class ValueDetails:
     components: tuple[ValueComponent, ...] = ()
     partly_known: Any = False
     """(F, n): u_value and the components leave some of the value's uncertainty out."""
+    interpolated: Any = False
+    """(F, n): the value lies between two rows of its certificate."""
+    errors: Complex | None = None
+    """(2, F, n): u_value as two variables that each span the sweep, in its units. Kits give it."""
+    certificates: tuple[CertificateDetails, ...] = ()
 
     def for_shape(self, shape: tuple[int, int]) -> Self:
         """With each mask checked, and broadcast to (F, n)."""
         return replace(
-            self, partly_known=checked_array("partly_known", self.partly_known, bool, shape)
+            self,
+            partly_known=checked_array("partly_known", self.partly_known, bool, shape),
+            interpolated=checked_array("interpolated", self.interpolated, bool, shape),
         )
 
 

@@ -1,6 +1,7 @@
 """Terminal tables, plots and the HTML report."""
 
 from bilinear.report.fit_plots import (
+    noise_law,
     residual_chart,
     residual_vectors,
     smith_chart,
@@ -17,6 +18,7 @@ from bilinear.report.lab_text import (
     slip_table,
     verification_blocks,
 )
+from bilinear.report.noise_text import law_record
 from bilinear.report.page import write_report
 from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
@@ -38,6 +40,8 @@ __all__ = [
     "equivalence",
     "fit_blocks",
     "flag_summary",
+    "law_record",
+    "noise_law",
     "paragraph",
     "plan_blocks",
     "printable",

@@ -6,21 +6,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, quiet
+from bilinear.arrays import Complex, Real, quiet, squared
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError, suggest
-from bilinear.fitting import ROUNDING_SD, Fit, Flag
+from bilinear.fitting import Fit, Flag, law_errors, noise_evidence
 from bilinear.impedance import TERMS, hertz, reflection_slope, to_reflection, with_prefix
+from bilinear.noise import ROUNDING_SD
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
     GREY,
     ORANGE,
+    PALETTE,
     RED,
     axes_or_new,
     frequency_axis,
     label_points,
+    plain_text,
     ppm_or_percent,
     prefixed,
     typeset,
@@ -125,11 +128,11 @@ def residual_vectors(
 ) -> Axes:
     """Residuals about the origin, with the circle that holds 95 % of a reading's errors.
 
-    Under `stated` each reading has its own uncertainty, so the residuals are standardized.
+    Except under `residual`, each reading has its own uncertainty, so these are standardized.
     """
     fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
     points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
-    if fit.noise_model == "stated":
+    if fit.noise_model != "residual":
         points = fit.standardized_residuals[position] @ [1, 1j]
         scale, label = 1.0, "{} residual / its sd"
     else:
@@ -272,4 +275,32 @@ def uncertainty_map(
         markersize=4,
         clip_on=False,
     )
+    return ax
+
+
+@quiet
+def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
+    """The noise of one reading of each standard in Γ: the law as lines, the evidence as dots."""
+    fit, ax = fit_of(calibration), axes_or_new(ax)
+    if fit.measured is None:
+        raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
+    order, rows = np.argsort(fit.frequency), fit.pooled.rows
+    frequency, marker = fit.frequency[order], "_" if len(order) == 1 else ""
+    sd = np.sqrt(squared(law_errors(fit.pooled, fit.measured)[0]).sum(axis=0) / 2)
+    sd = np.where(fit.pooled.problem.present, sd, np.nan)[:, order]
+    evidence = noise_evidence(fit.pooled, sd)
+    starts = np.unique(np.linspace(0, len(order), 13)[:-1].astype(int))
+    for s, (name, colour) in enumerate(zip(rows.names, PALETTE, strict=False)):
+        ax.plot(
+            frequency, sd[s], color=colour, marker=marker, linewidth=1, label=plain_text(name, 16)
+        )
+        dof, total, logs = (
+            np.add.reduceat(evidence.dof[s] * values, starts)
+            for values in (1, evidence.variance[s], np.log(frequency))
+        )
+        ax.plot(np.exp(logs / dof), np.sqrt(total / dof), "o", color=colour, markersize=2.5)
+    ax.set_yscale("log")
+    ax.set_ylabel("noise in Γ", fontsize=FONT_SIZE)
+    ax.legend(fontsize=FONT_SIZE, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    frequency_axis(ax, frequency)
     return ax

@@ -9,20 +9,34 @@ from bilinear.errors import counted, listing
 from bilinear.fitting import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Fit, Flag, why_singular
 from bilinear.impedance import TERMS, hertz, with_prefix
 from bilinear.observations import describe_sweep
+from bilinear.report.noise_text import law_sentences
 from bilinear.report.text import Block, TextTable
 from bilinear.uncertainty import brief, plus_minus
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
 _MOST_ROWS = 60
+_EVIDENCE = {
+    "repeats": "the differences between repeats",
+    "roughness": "the roughness of the sweeps",
+    "residuals": "the residuals of all frequencies, each term at its upper limit",
+}
 
 
 def model_sentence(fit: Fit) -> str:
-    if fit.noise_model == "stated":
+    """Which noise model was used and why, and whether the standards' uncertainties count."""
+    if fit.measured:
+        evidence = " and ".join(_EVIDENCE[kind] for kind in fit.measured.evidence)
+        noise = f"Noise model: measured (from {evidence})."
+    elif fit.noise_model == "stated":
         noise = "Noise model: stated (weighted by the given uncertainties, never rescaled)."
     else:
         noise = "Noise model: residual (the meter's noise is the scatter about the fit)."
-    if any(source.moves == "value" for source in fit.pooled.sources):
+        if fit.why_residual:
+            noise += f" It could not be measured: {fit.why_residual}."
+    if fit.options.contact:
+        noise += f" Each connection adds {brief(fit.options.contact, 'ohm')} in R."
+    if any(source.kind == "value" for source in fit.pooled.sources):
         return f"{noise} The standards' uncertainties are included."
     return f"{noise} The standards are taken as exact: none has a stated uncertainty."
 
@@ -30,7 +44,9 @@ def model_sentence(fit: Fit) -> str:
 def worst_first(fit: Fit) -> Integers:
     """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
     misfit = (
-        fit.chi_square / np.maximum(fit.dof, 1) if fit.noise_model == "stated" else fit.residual_sd
+        fit.residual_sd
+        if fit.noise_model == "residual"
+        else fit.chi_square / np.maximum(fit.dof, 1)
     )
     size = np.trace(fit.covariance, axis1=1, axis2=2)
     failed = fit.bits & (Flag.inconsistent | Flag.outlier) > 0
@@ -43,6 +59,7 @@ def fit_blocks(fit: Fit) -> list[Block]:
     blocks: list[Block] = [
         f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
     ]
+    blocks.append(law_sentences(fit))
     shown = np.arange(len(fit.frequency))
     if len(shown) > DETAILED:
         order = worst_first(fit)
@@ -80,7 +97,7 @@ def statistics(fit: Fit, at: int) -> str:
         f"Residual standard deviation {brief(fit.residual_sd[at], '', 3)}, {fit.dof[at]} degrees of"
         " freedom."
     )
-    if fit.noise_model == "stated":
+    if not np.isnan(fit.chi_square[at]):
         text += f" Chi-square {brief(fit.chi_square[at], '', 3)}, p = {brief(fit.p_value[at])}."
     elif not np.isnan(fit.p_value[at]):
         text += f" Lack of fit against repeats: p = {brief(fit.p_value[at])}."

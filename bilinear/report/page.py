@@ -9,12 +9,19 @@ import numpy as np
 
 from bilinear.arrays import Integers, quiet
 from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import budgets_of, correct_readings, flag_bits, nearest_frequency
+from bilinear.correcting import (
+    budgets_of,
+    correct_readings,
+    flag_bits,
+    nearest_frequency,
+    with_own_noise,
+)
 from bilinear.errors import counted
 from bilinear.files import FilePath, write_text
 from bilinear.impedance import TERMS, hertz, pair_named
 from bilinear.observations import Readings, describe_sweep, provenance_of, select_readings
 from bilinear.report import fit_plots, fit_text, page_tables, result_plots
+from bilinear.report.noise_text import law_sentences
 from bilinear.report.pictures import Picture, check_plot_format, draw_picture, save_pictures
 from bilinear.report.results_text import budget_blocks, budget_title, results_blocks
 from bilinear.report.style import typeset
@@ -85,7 +92,7 @@ def write_report(
         verdict=verdict(fit, page.shown),
         flags=flags,
         sections=page.sections,
-        stated=fit.noise_model == "stated",
+        stated=fit.noise_model != "residual",
         model=fit_text.model_sentence(fit),
         options=page_tables.options(fit, options if readings is not None else {}),
         fitted_by=fit.software,
@@ -94,7 +101,7 @@ def write_report(
             *([fit.file] if fit.file else []),
             *(file for origin in origins for file in origin.files),
         ],
-        notes=[note for origin in origins for note in origin.notes],
+        notes=[*fit.notes, *(note for origin in origins for note in origin.notes)],
     )
     if plots is not None:
         save_pictures(page.pictures, plots, plot_format)
@@ -116,6 +123,9 @@ class _Page:
         self.shown = sorted(
             {at for at in shown if fit.converged[at]}, key=lambda at: fit.frequency[at]
         )
+        if fit.measured:
+            law = self._draw("noise law", fit_plots.noise_law, (4.6, 1.8), calibration)
+            self.sections.append(Section("The meter's noise", [law_sentences(fit), [law]]))
         for at in self.shown:
             self._add_frequency(at)
 
@@ -190,6 +200,7 @@ class _Page:
     def add_devices(self, readings: Readings, options: dict[str, Any]) -> dict[str, str]:
         """Add the results and budgets, and give the summary of their flags."""
         fit, pair = self.fit, pair_named(options["pair"])
+        readings = with_own_noise(fit, readings)
         result = correct_readings(fit, readings, pair, options["interpolate"])
         rows_of: dict[str, list[int]] = {}
         for row, name in enumerate(readings.names):

@@ -80,7 +80,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
             f" differing repeats. Their scatter about the fit, {span} in Γ, is taken as the meter's"
             " noise."
         )
-    test = "χ² test" if fit.noise_model == "stated" else "lack-of-fit test"
+    test = "lack-of-fit test" if fit.noise_model == "residual" else "χ² test"
     failures = np.count_nonzero(fit.bits & Flag.inconsistent)
     where = f"{failures:,} of {counted(int(tested.sum()), 'tested frequency')}"
     if inconsistent:

@@ -1,6 +1,7 @@
 """The saved calibration, and results as tables and files."""
 
-from bilinear.saving.calibration_file import load_fit, point_records, save_fit
+from bilinear.saving.calibration_document import point_records
+from bilinear.saving.calibration_file import load_fit, save_fit
 from bilinear.saving.result_tables import (
     RESULT_FORMATS,
     budgets_json,

@@ -9,11 +9,13 @@ from bilinear.uncertainty.combination import (
 )
 from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.uncertainty.coverage import (
+    Scale,
     checked_coverage,
     coverage_factor,
     effective_dof,
     joint_factor,
     joint_p_value,
+    pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler, checked_distribution, limit_divisor
 from bilinear.uncertainty.inputs import Cause, Component, Input, input_from_causes, joint_covariance
@@ -40,6 +42,7 @@ __all__ = [
     "Input",
     "MonteCarlo",
     "Sampler",
+    "Scale",
     "Trials",
     "brief",
     "budget",
@@ -57,6 +60,7 @@ __all__ = [
     "limit_divisor",
     "named_figures",
     "plus_minus",
+    "pooled_dof",
     "rounded",
     "sensitivities",
     "with_monte_carlo",

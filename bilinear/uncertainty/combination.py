@@ -8,14 +8,19 @@ import numpy as np
 from bilinear.arrays import Real, quiet
 from bilinear.uncertainty.coverage import (
     Ellipse,
+    Scale,
     checked_coverage,
     coverage_ellipse,
     coverage_factor,
     effective_dof,
+    pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
 from bilinear.uncertainty.rounding import named_figures
+
+CORRELATION = "correlation"
+"""The source of a row that holds the cross terms of two inputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +99,18 @@ class Budget:
 
     @property
     def ellipse(self) -> Ellipse | None:
-        """The coverage ellipse, at the smaller of the two dof; at 95 % where k was given."""
+        """The coverage ellipse, at the smaller of the two dof; at 95 % where k was given.
+
+        A source whose 2×2 covariance comes from repeats brings Hotelling's factor.
+        """
         if self.corr is None:
             return None
-        return coverage_ellipse(self.covariance, self.dof.min(), checked_coverage(self.coverage))
+        hotelling = any(
+            row.dof < np.inf and row.covariance.any() and not isinstance(pool_of(row), Scale)
+            for row in self.rows
+        )
+        coverage = checked_coverage(self.coverage)
+        return coverage_ellipse(self.covariance, self.dof.min(), coverage, hotelling)
 
     def shares(self) -> dict[str, Real]:
         """Each source's fraction of the variance, its components added up."""
@@ -132,12 +145,10 @@ def combine_rows(
         np.sum([row.covariance for row in rows], axis=0) if rows else np.full((size, size), np.nan)
     )
     variance = np.diag(total)
-    pools: dict[Hashable, tuple[Real, float]] = {}
+    pools: dict[Hashable, list[BudgetRow]] = {}
     for row in rows:
-        key = row if pool_of(row) is None else pool_of(row)
-        so_far, dof = pools.get(key, (np.zeros(size), np.inf))
-        pools[key] = so_far + np.diag(row.covariance), min(dof, row.dof)
-    dofs = effective_dof(variance, pools.values())
+        pools.setdefault(row if pool_of(row) is None else pool_of(row), []).append(row)
+    dofs = effective_dof(variance, map(_as_one_source, pools.values()))
     shared = tuple(
         replace(row, share=np.where(variance == 0, 0.0, np.diag(row.covariance) / variance))
         for row in rows
@@ -145,6 +156,15 @@ def combine_rows(
     probability = checked_coverage(coverage, k) if k is None else None
     factor = coverage_factor(dofs, coverage, k)
     return Budget(name, parts, units, value, shared, total, dofs, factor, probability)
+
+
+def _as_one_source(rows: Sequence[BudgetRow]) -> tuple[Real, Real]:
+    """A pool's variance and dof. Where its members cancel, a poorly known one counts for more."""
+    variance = np.sum([np.diag(row.covariance) for row in rows], axis=0)
+    members = [(np.diag(row.covariance), row.dof) for row in rows if row.source != CORRELATION]
+    left = np.minimum(variance / sum(own for own, _ in members), 1) if members else 1
+    least = min(row.dof for row in rows)
+    return variance, np.fmax(pooled_dof(members) * left**2, least)
 
 
 def with_monte_carlo(

@@ -134,6 +134,14 @@ class Covariance:
         return errors_from(self.u, self.corr)
 
     @property
+    def principal_errors(self) -> Complex:
+        """Errors (2, …, F) along the ellipses' axes, which turn smoothly along the last axis."""
+        twice = np.nan_to_num(np.arctan2(2 * self.xy, self.xx - self.yy))
+        axis = np.exp(0.5j * np.unwrap(twice, period=np.pi))
+        along, across = np.moveaxis(self.times(axis.conj()).u, -1, 0)
+        return np.stack([axis * along, 1j * axis * across])
+
+    @property
     def matrix(self) -> Real:
         """Shape (…, 2, 2)."""
         flat = np.stack(np.broadcast_arrays(self.xx, self.xy, self.xy, self.yy), axis=-1)

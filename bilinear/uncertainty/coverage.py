@@ -1,7 +1,7 @@
 """Effective degrees of freedom, coverage factors and coverage ellipses (JCGM 100, annex G)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,23 @@ from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance
 
 DEFAULT_COVERAGE = 0.95
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Names a pool: sources that one estimated factor scales, such as the residual s."""
+
+    name: Hashable
+
+
+@quiet
+def pooled_dof(members: Sequence[tuple[Any, Any]]) -> Any:
+    """ν of a sum of (variance, νᵢ) whose estimates err together: u²/√ν = Σ uᵢ²/√νᵢ."""
+    if len(members) == 1:
+        return members[0][1]
+    total = sum(variance for variance, _ in members)
+    spread = sum(variance / np.sqrt(dof) for variance, dof in members)
+    return np.where(spread > 0, np.divide(total, spread) ** 2, np.inf)
 
 
 @quiet
@@ -54,17 +71,23 @@ def coverage_factor(dof: Real, coverage: float | None = None, k: float | None = 
 
 
 @quiet
-def joint_p_value(distance_squared: Any, dof: Any) -> Real:
-    """P(d² or more) for d² = δᵀV⁻¹δ in two dimensions, where d²/2 follows F(2, ν)."""
+def joint_p_value(distance_squared: Any, dof: Any, hotelling: Any = False) -> Real:
+    """P(d² or more) for d² = δᵀV⁻¹δ in two dimensions.
+
+    If only V's scale is estimated, d²/2 follows F(2, ν). If all of V is, as from repeats, d²
+    follows Hotelling's T², which is 2ν/(ν − 1) times F(2, ν − 1).
+    """
     dof = np.minimum(dof, 1e15)
-    p_value: Real = np.exp(-dof / 2 * np.log1p(distance_squared / dof))
+    p_value: Real = np.exp(-np.maximum(dof - hotelling, 0) / 2 * np.log1p(distance_squared / dof))
     return p_value
 
 
-def joint_factor(dof: float, coverage: float) -> float:
+def joint_factor(dof: float, coverage: float, hotelling: bool = False) -> float:
     """The d at which `joint_p_value` is 1 − coverage: 2.448 at 95 % for large ν."""
     dof = min(dof, 1e15)
-    return math.sqrt(dof * math.expm1(min(-2 / dof * math.log1p(-coverage), 700)))
+    if dof <= hotelling:
+        return math.inf
+    return math.sqrt(dof * math.expm1(min(-2 / (dof - hotelling) * math.log1p(-coverage), 700)))
 
 
 @dataclass(frozen=True)
@@ -79,13 +102,15 @@ class Ellipse:
     coverage: float
 
 
-def coverage_ellipse(covariance: Real, dof: float, coverage: float) -> Ellipse | None:
-    """The ellipse δᵀV⁻¹δ ≤ k² for a 2×2 covariance V; None if V is unknown."""
-    if not np.isfinite(covariance).all():
+def coverage_ellipse(
+    covariance: Real, dof: float, coverage: float, hotelling: bool
+) -> Ellipse | None:
+    """The ellipse δᵀV⁻¹δ ≤ k² for a 2×2 covariance V; None if V is unknown or k infinite."""
+    k = joint_factor(dof, coverage, hotelling)
+    if not np.isfinite(covariance).all() or math.isinf(k):
         return None
     (xx, xy), (_, yy) = covariance
     major = Covariance(xx, xy, yy).major
     minor = max(xx * yy - xy**2, 0) / major if major else 0.0
-    k = joint_factor(dof, coverage)
     angle = math.degrees(math.atan2(2 * xy, xx - yy) / 2)
     return Ellipse(k * math.sqrt(major), k * math.sqrt(minor), angle, k, coverage)

@@ -9,6 +9,7 @@ import numpy as np
 from bilinear.arrays import Real, parts, quiet
 from bilinear.errors import InputError, suggest
 from bilinear.uncertainty.combination import (
+    CORRELATION,
     Budget,
     BudgetRow,
     combine_rows,
@@ -236,7 +237,7 @@ class _Correlation:
         for (i, j), (label, r) in self.pairs.items():
             cross = r * self.model.u[i] * self.model.u[j] * np.outer(jacobian[:, i], jacobian[:, j])
             pool = self.pools.get(self.model.names[i // 2])
-            rows.append(BudgetRow("correlation", label, cross + cross.T, np.inf, _pool=pool))
+            rows.append(BudgetRow(CORRELATION, label, cross + cross.T, np.inf, _pool=pool))
         return rows
 
     def impose(self, x: Real, sampler: Sampler) -> Real:

@@ -87,7 +87,7 @@ def test_a_frequency_that_was_not_calibrated(refused, nbs_file):
 def test_a_calibration_that_cannot_be_opened(refused, nbs_file):
     text, readings = nbs_file.read_text(), NBS / "readings.csv"
     assert "cut short" in refused("correct", write("c.json", text[:-200]), readings)
-    newer = text.replace('"version": 1', '"version": 7')
+    newer = text.replace('"version": 2', '"version": 7')
     assert "newer release" in refused("correct", write("c.json", newer), readings)
     assert "missing.json: The file cannot be read" in refused("correct", "missing.json", readings)
 
@@ -113,7 +113,7 @@ def test_sweeps_that_do_not_match_are_reported_by_file_and_frequency(run, refuse
     lines = (EXAMPLE / "r100.csv").read_text().splitlines(keepends=True)
     write("r.csv", "".join(lines[:2] + lines[3:]))
     sweeps = [f"short={EXAMPLE / 'short.csv'}", f"open={EXAMPLE / 'open.csv'}", "100ohm=r.csv"]
-    assert "r.csv lacks 2 kHz" in refused("fit", *sweeps)
+    assert "r.csv lacks 1.0471 kHz" in refused("fit", *sweeps)
     assert run("fit", *sweeps, "--allow-gaps").status == 0
     assert "hold the same data" in refused("fit", *sweeps[:2], f"50ohm={EXAMPLE / 'open.csv'}")
 

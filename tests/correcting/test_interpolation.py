@@ -65,7 +65,9 @@ def test_coverage_with_noise():
     def meter(z, frequency):
         return noisy(rng, through_cable(z, frequency), 1e-3)
 
-    result = calibrated(frequency, meter).correct(meter(30, between), between, interpolate=True)
+    result = calibrated(frequency, meter, noise="residual").correct(
+        meter(30, between), between, interpolate=True
+    )
     assert (abs(result.values - [30, 0]) <= result.expanded()).mean() > 0.95
 
 

@@ -33,7 +33,7 @@ SOUND = {
 
 @pytest.mark.parametrize("model", SOUND)
 def test_a_sound_calibration_is_flagged_at_the_stated_levels(model):
-    calibration = bl.fit(SOUND[model]())
+    calibration = bl.fit(SOUND[model](), noise="residual" if model == "residual" else None)
     assert stats.kstest(calibration.p_value, "uniform").pvalue > 0.01
     assert rate(calibration, "inconsistent") < 0.003
     assert 0.005 < rate(calibration, "outlier") < 0.015
@@ -78,7 +78,7 @@ def test_leaving_one_out_is_the_f_test_of_a_refit(nbs):
 @pytest.mark.parametrize("stated", [False, True])
 def test_a_wrong_standard_is_named_and_kept(stated, step):
     sound = stated_standards(frequencies=20) if stated else plain_standards(list(range(10)), 20)
-    calibration = bl.fit(moved(sound, "S7", step))
+    calibration = bl.fit(moved(sound, "S7", step), noise=None if stated else "residual")
     assert set(calibration.outliers) == {"S7"}
     assert (calibration.dof == 14).all()
     assert rate(calibration, "inconsistent") == stated

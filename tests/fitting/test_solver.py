@@ -177,7 +177,7 @@ def test_frequencies_may_have_different_standards():
     parameters = with_lmfit(TEN[:4], reading[1, :4])[0]
     assert_allclose(terms_of(calibration)[1], parameters.view(complex), atol=1e-7)
     result = calibration.correct(40, [1e3, 2e3])
-    assert result.flags == ((), ("singular",))
+    assert result.flags == (("incomplete",), ("singular",))  # four standards hide their noise
     assert np.isnan(result.z).tolist() == [False, True]
 
 

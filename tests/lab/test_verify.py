@@ -26,7 +26,7 @@ def checked(model, trials, offset=0, seed=1):
         standards = bl.Standards(frequency, TEN, noisy(rng, shown(np.tile(TEN, (trials, 1))), 3e-4))
         read, u = noisy(rng, read, 3e-4), None
     checks = bl.Standards(frequency, [KNOWN], read, names=["check"], u_value=U, u_reading=u)
-    return bl.verify(bl.fit(standards), checks)
+    return bl.verify(bl.fit(standards, noise=None if model == "stated" else model), checks)
 
 
 @pytest.mark.parametrize("model", ["stated", "residual"])

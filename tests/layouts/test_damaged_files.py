@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import bilinear as bl
 from tests.support import DATA, EXAMPLE, FROZEN, write
-from tests.test_tables import TWO_TRACES
+from tests.tables.test_tables import TWO_TRACES
 
 EXAMPLES = 120
 SCRAPS = [

@@ -60,7 +60,8 @@ def tiered(names):
         f"[{name}]\nfile = '{path}'\n" for name, path in zip(names, paths["ideal"], strict=True)
     )
     ours = bl.fit(
-        bl.read_sweeps(zip(names, paths["measured"], strict=True), kit=write("kit.toml", kit))
+        bl.read_sweeps(zip(names, paths["measured"], strict=True), kit=write("kit.toml", kit)),
+        noise="residual",
     )
 
     def network(path):

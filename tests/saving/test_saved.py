@@ -10,12 +10,27 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from benchmarks.benches import THREE, Bench
 from benchmarks.simulated import TEN, shown
+from bilinear.fitting import weighting
 from tests.support import FROZEN, NBS, column, read_csv, refusal, stated_standards, write
 
 
 def strictly(path):
     return json.loads(Path(path).read_text("utf-8"), parse_constant=pytest.fail)
+
+
+def assert_holds(new, old):
+    """Keys and flags may have been added."""
+    if isinstance(old, dict):
+        assert set(old.pop("flags", ())) <= set(new.get("flags", ()))
+        for key, value in old.items():
+            assert_holds(new[key], value)
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == old
 
 
 def bits(instance):
@@ -35,13 +50,19 @@ def with_gaps():
     )
 
 
-@pytest.fixture(params=["nbs", "example", "weighted", "gaps", "fixed", "perfect"])
+@pytest.fixture(
+    params=["nbs", "example", "weighted", "gaps", "fixed", "perfect", "measured", "tied"]
+)
 def calibration(request):
     makers = {
         "weighted": lambda: bl.fit(
             stated_standards(which=[0, 1, 1, 4, 8], frequencies=3), z0="auto"
         ),
         "gaps": with_gaps,
+        "measured": lambda: bl.fit(
+            Bench(contact=1e-3).standards(THREE, sweeps=3), noise="contact=1uohm"
+        ),
+        "tied": lambda: bl.fit(Bench().standards([0, np.inf]), accuracy="0.05%"),
         "fixed": lambda: bl.fit(stated_standards(), fix="gamma=0.03+0.02j", exclude="S2"),
         "perfect": lambda: bl.fit(bl.Standards(1, TEN, shown(TEN))),
     }
@@ -63,7 +84,7 @@ def test_it_reloads_bit_for_bit(calibration):
     assert bits(loaded.correct(readings)) == bits(calibration.correct(readings))
     assert list(strictly("a.json").items())[:2] == [
         ("format", "bilinear-calibration"),
-        ("version", 1),
+        ("version", 2),
     ]
 
 
@@ -71,7 +92,8 @@ def test_it_reloads_bit_for_bit(calibration):
 def test_version_1_opens_whole(name):
     path = FROZEN / f"calibration-v1-{name}.json"
     bl.load(path).save("again.json")
-    assert strictly("again.json") == strictly(path)
+    assert_holds(strictly("again.json"), strictly(path) | {"version": 2})
+    assert bits(bl.load("again.json")) == bits(bl.load(path))
 
 
 def test_version_1_still_gives_the_published_uncertainties(nbs_readings):
@@ -90,11 +112,11 @@ def test_version_1_alone_gives_a_budget():
     [
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: text[:9], "cut short"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade bilinear"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "Upgrade bilinear"),
         (lambda text: text.replace('"options"', '"other"'), "'options' is missing"),
-        (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "do not follow"),
-        (lambda text: text.replace("50.065", "50.165"), "do not follow"),
-        (lambda text: text.replace('"covariance": [[1.6', '"covariance": [[1.2'), "do not follow"),
+        (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "checksum"),
+        (lambda text: text.replace("50.065", "50.165"), "checksum"),
+        (lambda text: text.replace('"covariance": [[1.6', '"covariance": [[1.2'), "checksum"),
         (lambda text: "[1, 2]", "not a saved calibration"),
     ],
 )
@@ -115,3 +137,53 @@ def test_a_failed_save_leaves_the_old_file(nbs, monkeypatch, trouble):
         nbs.save(old)
     assert old.read_text() == "old"
     assert list(Path().iterdir()) == [old]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('"alpha": [0.9998', '"alpha": [0.9997'), ("50.065", "50.165"), ("[[1.6", "[[1.2")],
+)
+def test_an_edited_version_1_file_is_refused(old, new):
+    text = (FROZEN / "calibration-v1-residual.json").read_text()
+    assert "do not follow" in refusal(bl.load, write("bad.json", text.replace(old, new)))
+
+
+def test_a_flag_cannot_be_edited_away(nbs_file):
+    def without_flag(path):
+        document = strictly(path)
+        document["points"][0] |= {"flags": [], "outlier": None}
+        return write("edited.json", json.dumps(document))
+
+    assert "checksum" in refusal(bl.load, without_flag(nbs_file))
+    old = bl.load(without_flag(FROZEN / "calibration-v1-residual.json"))
+    assert (old.flags[0], old.outliers[0]) == (("outlier",), "5 uH")
+
+
+def test_another_layout_of_the_same_json_is_no_edit(nbs, nbs_file):
+    text = json.dumps(strictly(nbs_file), indent=3, sort_keys=True).replace("\n", "\r\n")
+    assert bits(bl.load(write("a.json", text.replace("1000000.0", "1000000")))) == bits(nbs)
+
+
+def test_a_record_keeps_its_figures_when_the_method_changes(monkeypatch):
+    calibration = bl.fit(Bench().standards([*THREE, 10]))
+    calibration.save("cal.json")
+    original = weighting.law_errors
+
+    def changed_method(*given):
+        errors, dof = original(*given)
+        return errors * np.array([1, 2, 3, 4])[:, None], dof
+
+    monkeypatch.setattr(weighting, "law_errors", changed_method)
+    then, now = (c.correct(47, c.frequency) for c in (calibration, bl.load("cal.json")))
+    assert_allclose(now.u, then.u, rtol=1e-6)
+    assert (now.z == then.z).all()
+
+
+def test_version_2_gives_the_figures_that_it_holds():
+    path = FROZEN / "calibration-v2-measured.json"
+    calibration = bl.load(path)
+    stored = [point["covariance"] for point in strictly(path)["points"]]
+    assert calibration.noise_model == "measured"
+    assert calibration.covariance.tolist() == stored
+    calibration.save("again.json")
+    assert_holds(strictly("again.json"), strictly(path))

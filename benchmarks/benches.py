@@ -1,0 +1,124 @@
+"""Simulated benches whose noise is a real meter's: unequal over the chart and over frequency.
+
+They are written from circuit theory alone, and share no code with the package.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import bilinear as bl
+from benchmarks.simulated import Array, impedance, normal
+
+OPEN = np.inf
+THREE = (0, OPEN, 100)
+Part = complex | str
+"""Ohms, or an ideal capacitor or inductor such as "1e-9 F"."""
+
+
+def ohms(part: Part, frequency: Array) -> Array:
+    if not isinstance(part, str):
+        return np.full(len(frequency), part, complex)
+    size, unit = part.split()
+    reactance = 2j * np.pi * frequency * float(size)
+    return 1 / reactance if unit == "F" else reactance
+
+
+@dataclass
+class Bench:
+    """An LCR meter behind a fixture. Its noise is rel·|Z| + short + open·|Z|² in R and in X."""
+
+    frequency: Array = field(default_factory=lambda: np.geomspace(1e3, 1e6, 101))
+    noise: tuple[float, float, float] = (20e-6, 1e-4, 1e-10)
+    series: tuple[float, float] = (0.03, 250e-9)
+    shunt: tuple[float, float] = (2e-9, 15e-12)
+    gain: complex = 1.002
+    flicker: float = 0.0
+    """The noise is 1 + flicker·√(f₀/f) times as large."""
+    band_step: float = 0.0
+    contact: float = 0.0
+    """Ohms: drawn anew for each sweep."""
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.seed)
+
+    def clean(self, z: Array) -> Array:
+        jw = 2j * np.pi * self.frequency
+        y = np.where(np.isinf(z), 0, 1 / np.where((z == 0) | np.isinf(z), 1e-40, z))
+        series = self.series[0] + jw * self.series[1] + self.contact * self.rng.normal()
+        bands = 1 + self.band_step * np.floor(np.log10(self.frequency / 3))
+        return self.gain * bands * (series + 1 / (y + self.shunt[0] + jw * self.shunt[1]))
+
+    def sd(self, shown: Array) -> Array:
+        rise = 1 + self.flicker * np.sqrt(self.frequency[0] / self.frequency)
+        return rise * np.polyval(np.array(self.noise)[[2, 0, 1]], abs(shown))
+
+    def read(self, part: Part | Array, noisier: float = 1) -> Array:
+        """One sweep, in ohms."""
+        shown = self.clean(part if isinstance(part, np.ndarray) else ohms(part, self.frequency))
+        return shown + noisier * self.sd(shown) * normal(self.rng, shown.shape)
+
+    def standards(self, kit: list[Part], sweeps: int = 1, **stated: object) -> bl.Standards:
+        parts = [part for part in kit for _ in range(sweeps)]
+        return bl.Standards(
+            self.frequency,
+            np.transpose([ohms(part, self.frequency) for part in parts]),
+            np.transpose([self.read(part) for part in parts]),
+            names=[{0: "short", OPEN: "open"}.get(part, str(part)) for part in parts],
+            **stated,
+        )
+
+
+@dataclass
+class Analyser(Bench):
+    """A reflectometer behind a cable. Its noise in Γ grows with |Γ| and with frequency."""
+
+    frequency: Array = field(default_factory=lambda: np.linspace(5e7, 1.8e10, 120))
+    noise: tuple[float, float] = (3e-5, 1.5e-4)
+    delay: float = 2e-9
+
+    def clean(self, z: Array) -> Array:
+        actual = np.where(np.isinf(z), 1, 1 - 100 / (np.where(np.isinf(z), 0, z) + 50))
+        turn = np.exp(-2j * np.pi * self.frequency * self.delay)
+        return impedance(0.04 * turn**0.6 + 0.8 * turn * actual / (1 - 0.1 * turn**1.4 * actual))
+
+    def sd(self, shown: Array) -> Array:
+        size = np.hypot(self.noise[0], self.noise[1] * abs((shown - 50) / (shown + 50)))
+        return (1 + self.frequency / self.frequency[-1]) * size * abs(shown + 50) ** 2 / 100
+
+
+@dataclass(frozen=True)
+class Outcome:
+    held: Array
+    """For each device, the fraction of its 95 % intervals in R and X that hold the truth."""
+    width: Array
+    """For each device, the typical interval over what its errors call for."""
+    flagged: float
+
+    @classmethod
+    def of(cls, errors: Array, expanded: Array, flags: list[tuple[str, ...]]) -> "Outcome":
+        """From arrays (trials, devices, frequencies, 2)."""
+        needed = 1.96 * np.sqrt((errors**2).mean(axis=0))
+        width = np.median(np.median(expanded, axis=0) / needed, axis=1).max(axis=-1)
+        warned = [bool({"incomplete", "inconsistent", "singular"} & set(row)) for row in flags]
+        return cls((abs(errors) <= expanded).mean(axis=(0, 2, 3)), width, float(np.mean(warned)))
+
+
+def judged(bench: Bench, calibrations: list[bl.Calibration], devices: list[Part]) -> Outcome:
+    """Each calibration corrects a fresh sweep of each device."""
+    truth = np.array([ohms(part, bench.frequency) for part in devices])
+    results = [[c.correct(bench.read(z), bench.frequency) for z in truth] for c in calibrations]
+    errors = np.array([[result.z for result in row] for row in results]) - truth
+    return Outcome.of(
+        np.stack([errors.real, errors.imag], axis=-1),
+        np.array([[result.expanded() for result in row] for row in results]),
+        [flags for row in results for result in row for flags in result.flags],
+    )
+
+
+def tried(
+    bench: Bench, kit: list[Part], devices: list[Part], trials: int, sweeps: int = 1, **options: str
+) -> Outcome:
+    fits = [bl.fit(bench.standards(kit, sweeps), **options) for _ in range(trials)]
+    return judged(bench, fits, devices)

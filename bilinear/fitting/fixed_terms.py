@@ -1,0 +1,111 @@
+"""Terms that are held and not fitted: their uncertainty, and whether the fit can test them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.arrays import Complex, Mask, Real, squared
+from bilinear.errors import InputError
+from bilinear.fitting.least_squares import orthogonalise
+from bilinear.fitting.linearisation import Linearisation, design_matrix
+from bilinear.fitting.options import Options
+from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.problem import Problem
+from bilinear.fitting.sources import Source, total_covariance
+from bilinear.impedance import PARAMETERS, error_map, to_impedance
+from bilinear.observations import Standards
+from bilinear.uncertainty import limit_divisor
+
+_HIDDEN = 30.0
+"""A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
+_PARTS = np.array([1, 1j])[:, None]
+
+
+def with_implied_symmetry(standards: Standards, options: Options) -> Options:
+    """A short and an open alone mean open/short compensation: γ = −β."""
+    values = {
+        name.lower(): column
+        for name, column in zip(standards.names, standards.value.T, strict=True)
+        if name not in options.exclude
+    }
+    if len(values) == 2 and not options.fix:
+        short = any("short" in name or (z == 0).any() for name, z in values.items())
+        open_ = any("open" in name or np.isinf(z).any() for name, z in values.items())
+        options = replace(options, symmetric=options.symmetric or (short and open_))
+    if options.accuracy is not None and not (options.symmetric or options.fix):
+        raise InputError(
+            "accuracy is for a fit that has no load, such as short and open alone. These "
+            "standards set the meter's gain themselves: leave it out."
+        )
+    return options
+
+
+def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Pooled:
+    """With a source for each held term's uncertainty, at the fitted terms (3, F)."""
+    problem = pooled.problem
+    shifts = list(_shifts(pooled, options, np.nan_to_num(terms)))
+    if not shifts:
+        return pooled
+    by_terms = np.nan_to_num(error_map.inverse_jacobian(terms, problem.known)[0]) * problem.present
+    sources = list(pooled.sources)
+    for name, distribution, shift in shifts:
+        # The readings stay, so the standards seem to move by what the shift would correct.
+        errors = np.einsum("tsf,tkf->skf", by_terms, -shift)
+        dof = np.full(len(pooled.z0), np.inf)
+        sources.append(
+            Source(
+                "term",
+                dict(enumerate(errors)),
+                dof,
+                spans_sweep=True,
+                name=name,
+                shift=shift,
+                distribution=distribution,
+            )
+        )
+    of_values = total_covariance([s for s in sources if s.moves == "value"], problem.known.shape)
+    problem = replace(problem, value_covariance=of_values)
+    return replace(pooled, problem=problem, sources=tuple(sources))
+
+
+def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[str, str, Complex]]:
+    """Each source's name, distribution, and errors (3, k, F) of the terms."""
+    for name, u in options.u_fix:
+        step = error_map.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
+        yield f"fixed {name}", "normal", step[:, None, None] * np.ones(terms.shape[1])
+    if options.accuracy is None:
+        return
+    # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.
+    alpha, beta, gamma = terms
+    by_gain = np.stack([beta - alpha * gamma, alpha - beta * gamma, 1 - gamma**2]) / 2
+    limits = {"accuracy of the meter": np.full(1, options.accuracy)}
+    if options.symmetric:
+        # All the series part before the shunt, or after it, changes the gain by Z_short/Z_open.
+        ends = to_impedance(error_map.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
+        limits["asymmetry of the fixture"] = np.nan_to_num(abs(ends[0]) / abs(ends[1]))
+    for name, limit in limits.items():
+        yield name, "rectangular", by_gain[:, None] * _PARTS * limit / limit_divisor("rectangular")
+
+
+def untested_fixed(here: Linearisation, options: Options) -> Mask:
+    """(F,): where a term is held with no uncertainty, and the standards cannot test it."""
+    problem = here.problem
+    bare = [PARAMETERS.index(name) for name, _ in options.fix if name not in dict(options.u_fix)]
+    tied = options.symmetric and options.accuracy is None
+    if not bare and not tied:
+        return np.zeros(here.terms.shape[1], bool)
+    fixed = problem.fixed.copy()
+    fixed[bare + [4, 5] * tied] = np.nan
+    freed = replace(problem, fixed=fixed, symmetric=options.symmetric and not tied)
+    held, free = (_spread(one, here) for one in (problem, freed))
+    untested: Mask = (freed.redundancy < 0) | ~(free < _HIDDEN * held)
+    return untested
+
+
+def _spread(problem: Problem, here: Linearisation) -> Real:
+    """(F,): the root of the terms' total variance, under the weights of `here`."""
+    jacobian = error_map.forward_with_jacobian(here.terms, problem.known)[1]
+    factors = orthogonalise(design_matrix(jacobian, here.weights, problem))[0]
+    spread: Real = np.sqrt(squared(factors.inverse_r()).sum(axis=(0, 1)))
+    return spread

@@ -1,0 +1,125 @@
+"""A noise law from the residuals of all frequencies together, by restricted likelihood.
+
+Residuals show mostly the noisiest standards, and may not tell one term from another. So each term
+is set to its upper limit: the largest value among all laws that the residuals do not reject.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilinear.arrays import Integers, Real
+from bilinear.fitting.least_squares import sum_of_squares
+from bilinear.fitting.linearisation import Linearisation
+from bilinear.noise import ROUNDING_SD, Cells, Form, NoiseLaw, best_trend
+
+FEWEST_FREQUENCIES, FEWEST_DOF = 5, 16
+_LIMIT = 2.71
+"""The rise in −2 log likelihood at a one-sided 95 % limit."""
+_ANALYSER_MARGIN = 6.0
+"""By how much the analyser's form must fit better. The LCR form, at its limits, covers both."""
+_MOST_CELLS = 300
+_MOST_STANDARDS = 60
+
+
+def residuals_suffice(here: Linearisation) -> bool:
+    spare = _spare(here)
+    scatter = np.median(np.sqrt(here.cost / spare)[spare > 0]) if spare.any() else 0
+    enough = np.count_nonzero(spare) >= FEWEST_FREQUENCIES and spare.sum() >= FEWEST_DOF
+    return bool(enough and scatter > ROUNDING_SD and len(here.predicted) <= _MOST_STANDARDS)
+
+
+def _spare(here: Linearisation) -> Integers:
+    return np.where(np.isfinite(here.cost), np.maximum(here.problem.redundancy, 0), 0)
+
+
+def law_from_residuals(
+    here: Linearisation, z0: Real, frequency: Real, reference: float
+) -> NoiseLaw:
+    """From the fit with equal weights, at F frequencies in hertz."""
+    usable = np.flatnonzero(_spare(here))
+    usable = usable[np.argsort(frequency[usable])]
+    count = min(len(usable), max(_MOST_CELLS // len(here.predicted), FEWEST_FREQUENCIES))
+    sample = usable[np.linspace(0, len(usable) - 1, count).round().astype(int)]
+    forms = Form("lcr"), Form("analyser", reference, 2)
+    searches = [_Search(here, sample, form, z0, np.ones(count)) for form in forms]
+    rough = [search.limits(search.wide_grid()) for search in searches]
+    chosen = int(rough[1].misfit < rough[0].misfit - _ANALYSER_MARGIN)
+    form, limits = forms[chosen], rough[chosen]
+
+    cost = _Search(here, usable, form, z0, np.ones(len(usable))).costs(limits.best[:, None])[0][0]
+    dof = _spare(here)[usable].astype(float)
+    cells = Cells(np.ones((1, len(dof))), frequency[usable], cost / dof, dof)
+    trend = best_trend(cells, 1, frequency[usable])
+    heights = trend.parameters[1:]
+    search = _Search(here, sample, form, z0, np.exp(heights @ trend.trend.basis(frequency[sample])))
+    limits = search.limits(search.wide_grid())
+    upper = np.maximum(limits.upper, search.limits(_mixtures(limits.upper)).upper)
+    # All terms share the uncertainty of the scale.
+    index = [0] * len(upper) + list(range(1, len(trend.parameters)))
+    parameters = np.concatenate([np.log(upper), heights])
+    return NoiseLaw(form, trend.trend, parameters, trend.covariance[np.ix_(index, index)])
+
+
+def _mixtures(upper: Real, steps: int = 12) -> Real:
+    """(k, G): amplitudes evenly spread between the terms' limits."""
+    shares = itertools.product(range(steps + 1), repeat=len(upper))
+    grid: Real = upper[:, None] * (np.array([s for s in shares if sum(s) == steps]).T + 0.02)
+    return grid
+
+
+@dataclass(frozen=True)
+class _Limits:
+    best: Real
+    upper: Real
+    """Both (k,): amplitudes."""
+    misfit: float
+
+
+class _Search:
+    """The likelihood of one form at some of the fit's frequencies, whose trend is `level`."""
+
+    def __init__(
+        self, here: Linearisation, at: Integers, form: Form, z0: Real, level: Real
+    ) -> None:
+        self.problem, self.terms, self.power = here.problem.at(at), here.terms[:, at], form.power
+        self.sizes = form.sizes(self.problem.mean, z0[at]) * level
+
+    def wide_grid(self) -> Real:
+        """(k, G): ratios of the terms, over ten decades about equal effect on the standards."""
+        typical = np.sqrt((self.sizes[:, self.problem.present] ** 2).mean(axis=1))
+        ratios = itertools.product(np.logspace(-5, 5, 15), repeat=len(typical) - 1)
+        grid: Real = np.array([(1, *ratio) for ratio in ratios]).T / typical[:, None]
+        return grid
+
+    def costs(self, amplitudes: Real) -> tuple[Real, Real]:
+        """For G laws (k, G): the weighted residuals' sum of squares and the log determinant, (G,
+        F).
+        """
+        laws, size = amplitudes.shape[1], self.terms.shape[1]
+        total = np.einsum("kg,ksf->sgf", amplitudes**self.power, self.sizes**self.power)
+        variance = (total ** (2 / self.power)).reshape(len(total), -1)
+        copies = np.tile(np.arange(size), laws)
+        problem = self.problem.at(copies)
+        # As a count of readings, a weight keeps the solver in its fast, complex form.
+        weights = np.where(problem.present, problem.count / variance, 0)
+        there = Linearisation(replace(problem, count=weights), self.terms[:, copies])
+        fitted = np.einsum("kmf,kf->mf", there.factors.q, there.projection)
+        lengths = np.log(np.diagonal(there.factors.r).real).sum(axis=1)
+        determinant = lengths * (4 if there.weights.b is None else 2)
+        determinant -= 2 * np.log(np.where(problem.present, weights, 1)).sum(axis=0)
+        return sum_of_squares(there.white - fitted).reshape(laws, -1), determinant.reshape(laws, -1)
+
+    def limits(self, amplitudes: Real) -> _Limits:
+        """Each law of the grid takes its best scale, and then the largest one within `_LIMIT`."""
+        cost, determinant = (values.sum(axis=1) for values in self.costs(amplitudes))
+        dof = float(self.problem.redundancy.sum())
+        misfit = np.nan_to_num(dof * np.log(cost) + determinant, nan=np.inf, neginf=np.inf)
+        slack = (misfit.min() + _LIMIT - misfit) / dof
+        # A variance eˣ times the best raises the misfit by dof·(x + e⁻ˣ − 1).
+        x = np.linspace(0, 2, 201)
+        largest = np.exp(np.interp(slack, x + np.exp(-x) - 1, x) / 2)
+        scaled = amplitudes * np.sqrt(cost / dof)
+        upper = (scaled * largest)[:, slack >= 0].max(axis=1)
+        return _Limits(scaled[:, misfit.argmin()], upper, float(misfit.min()))

@@ -1,0 +1,134 @@
+"""Weights for the pooled readings, from a stated or a measured noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.arrays import Complex, Mask, Real
+from bilinear.errors import InputError
+from bilinear.fitting.options import Options
+from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.problem import Problem
+from bilinear.fitting.rows import Rows
+from bilinear.fitting.sources import LAW, Source, total_covariance
+from bilinear.impedance import reflection_slope
+from bilinear.noise import MeasuredNoise
+from bilinear.uncertainty import Covariance, Scale, effective_dof, errors_from
+
+
+def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -> Pooled:
+    """With the readings' covariance and its sources; unchanged under the `residual` model."""
+    rows, problem = pooled.rows, pooled.problem
+    errors, row_dof, stated = _own_uncertainties(pooled)
+    unstated = rows.valid & ~stated
+    covariance, law_dof = Covariance.of(errors), None
+    if measured is not None:
+        of_law, law_dof = law_errors(pooled, measured)
+        covariance += Covariance.of(of_law)[rows.group].where(unstated, 0.0)
+        row_dof = np.where(stated, row_dof, rows.spread(law_dof))
+    elif options.noise is not None:
+        variance = options.noise.in_reflection(pooled.reflection, pooled.z0) ** 2 * unstated
+        covariance += Covariance(variance, 0 * variance, variance)
+    elif options.model == "residual" or not stated.any():
+        return pooled
+    elif unstated.any():
+        raise InputError(
+            f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do. "
+            "Fill its u_reading_ columns, or give --noise for the rows that have none."
+        )
+    mean, of_mean, dof, scatter = pooled.reflection, covariance, row_dof, pooled.scatter
+    if rows.repeats:
+        mean, of_mean, dof, scatter = _weighted_means(
+            rows, pooled.reflection, covariance, row_dof, problem.count
+        )
+    mean_errors = of_mean.errors
+    sources = [Source("noise", {s: mean_errors[:, s]}, dof[s]) for s in range(len(mean))]
+    if measured is not None and law_dof is not None:
+        # Repeats add no degrees of freedom to a law that they all rest on.
+        for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
+            sources[s] = replace(sources[s], dof=law_dof[s], pool=LAW)
+        offsets = _offset_sources(pooled, measured)
+        of_mean += total_covariance(offsets, mean.shape)
+        sources += offsets
+    problem = replace(problem, mean=mean, mean_covariance=of_mean)
+    _check_weights(rows, problem, of_mean)
+    return replace(
+        pooled,
+        row_covariance=covariance,
+        problem=problem,
+        scatter=scatter,
+        sources=(*pooled.sources, *sources),
+    )
+
+
+def _own_uncertainties(pooled: Pooled) -> tuple[Complex, Real, Mask]:
+    """Errors in Γ from the u_reading columns, their dof, and the rows (n, F) that have them."""
+    rows, shape = pooled.rows, pooled.reflection.shape
+    standards = rows.standards
+    if standards.u_reading is None:
+        return np.zeros((2, 1, 1), complex), np.broadcast_to(np.inf, shape), np.zeros(shape, bool)
+    u = rows.take(standards.u_reading)
+    stated = rows.valid & ~np.isnan(u[..., 0])
+    errors = errors_from(u, rows.take(standards.corr_reading))
+    errors = np.where(stated, errors * reflection_slope(rows.reading, pooled.z0), 0)
+    return errors, np.where(stated, rows.take(standards.dof_reading), np.inf), stated
+
+
+def law_errors(pooled: Pooled, measured: MeasuredNoise) -> tuple[Complex, Real]:
+    """Errors (2, S, F) in Γ of one reading of each standard, and their dof (S, F)."""
+    rows = pooled.rows
+    errors, dof = measured.law.errors(pooled.problem.mean, pooled.z0, rows.standards.frequency)
+    for name, excess in measured.excesses.items():
+        s = rows.names.index(name)
+        errors[:, s] *= excess.factor
+        dof[s] = np.minimum(dof[s], excess.dof)
+    return errors, dof
+
+
+def _offset_sources(pooled: Pooled, measured: MeasuredNoise) -> list[Source]:
+    sources = []
+    for name, offset in measured.offsets.items():
+        s = pooled.rows.names.index(name)
+        of_mean = offset.errors / np.sqrt(np.maximum(pooled.problem.count[s], 1))
+        dof, pool = np.full(len(pooled.z0), offset.dof), Scale(("offset", offset.group))
+        sources.append(Source("offset", {s: of_mean}, dof, pool=pool, spans_sweep=True))
+    return sources
+
+
+def _weighted_means(
+    rows: Rows, reflection: Complex, covariance: Covariance, dof: Real, count: Real
+) -> tuple[Complex, Covariance, Real, Real]:
+    """Each standard's mean reading, its covariance and dof, and χ² of the rows about the means."""
+    repeated = rows.valid & (rows.spread(count) > 1)
+    if (exact := repeated & ~covariance.invertible).any():
+        raise InputError(
+            f"{rows.describe(exact)} is read more than once with no uncertainty in one direction, "
+            "which is an infinite weight. Give both u_reading_ parts above 0."
+        )
+
+    def total(rowwise: Covariance) -> Covariance:
+        return Covariance(rows.total(rowwise.xx), rows.total(rowwise.xy), rows.total(rowwise.yy))
+
+    weight = covariance.inverse().where(repeated, 0.0)
+    of_mean = total(weight).inverse().where(count > 1, 0.0)
+    # Averaging differences keeps the digits that a large, lopsided weight would cancel.
+    mean = rows.first(reflection, rows.valid)
+    mean = mean + of_mean.apply(rows.total(weight.apply(reflection - rows.spread(mean))))
+    scatter = weight.quadratic(reflection - rows.spread(mean)).sum(axis=0)
+    spread = of_mean[rows.group]
+    share = (spread.xx * weight.xx + 2 * spread.xy * weight.xy + spread.yy * weight.yy) / 2
+    share = np.where(repeated, share, rows.valid)
+    mean_dof = effective_dof(np.ones(count.shape), [(1.0, 1 / rows.total(share**2 / dof))])
+    return mean, of_mean + total(covariance.where(~repeated, 0.0)), mean_dof, scatter
+
+
+def _check_weights(rows: Rows, problem: Problem, total: Covariance) -> None:
+    if problem.value_covariance is not None:
+        total = total + problem.value_covariance
+    infinite = problem.present & (problem.redundancy > 0) & ~total.invertible
+    if infinite.any():
+        raise InputError(
+            f"{rows.describe(rows.spread(infinite) & rows.valid)} has no uncertainty in one "
+            "direction, which is an infinite weight. Give its u_reading_ or u_standard_ above 0 "
+            "in both parts; with --noise, add the short and open terms."
+        )

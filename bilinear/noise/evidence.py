@@ -1,0 +1,87 @@
+"""What readings show of their point-to-point noise, and its test against a prediction."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bilinear.arrays import Complex, Real, squared
+
+ROUNDING_SD = 1e-13
+"""A scatter in Γ below this is arithmetic, not measurement."""
+LAST_DIGIT = "repeats to its last digit"
+_STRETCH_DOF, _MOST_STRETCHES = 30, 6
+
+
+class NotNoise(Exception):
+    """The sweep does not show its noise. The text says why, as a predicate of the sweep."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Estimates at F rising frequencies, for one sweep (F,) or for S standards (S, F)."""
+
+    variance: Real
+    """Of each part of one reading's Γ."""
+    pseudo: Complex
+    """E[δ²]/2, which is 0 if the noise is the same in all directions."""
+    dof: Real
+    """0 where there is no estimate."""
+
+    @classmethod
+    def none(cls, shape: int | tuple[int, ...]) -> Self:
+        return cls(np.zeros(shape), np.zeros(shape, complex), np.zeros(shape))
+
+    @classmethod
+    def of(cls, noise: Complex, dof: Any) -> Self:
+        """From n samples of the noise at each frequency, (n, F), with NaN for none.
+
+        `dof` is what each sample is worth: 2, less for correlation with the others.
+        """
+        there = ~np.isnan(noise)
+        noise, count = np.where(there, noise, 0), there.sum(axis=0)
+        half = 0.5 / np.maximum(count, 1)
+        variance, pseudo = squared(noise).sum(axis=0), (noise**2).sum(axis=0)
+        return cls(variance * half, pseudo * half, count * dof)
+
+    def __getitem__(self, index: Any) -> "Evidence":
+        return Evidence(self.variance[index], self.pseudo[index], self.dof[index])
+
+    def put(self, index: Any, other: "Evidence") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[index] = values
+
+
+def variance_ratio(evidence: Evidence, sd: Real) -> tuple[float, float]:
+    """The evidence's variance over sd², and its degrees of freedom."""
+    used = evidence.dof > 0
+    dof = evidence.dof[used]
+    return float(dof @ (evidence.variance[used] / sd[used] ** 2) / dof.sum()), float(dof.sum())
+
+
+def excess_noise(
+    evidence: Evidence, sd: Real, sd_dof: Real, level: float, least: float
+) -> tuple[Real, Real] | None:
+    """The factor (F,) by which one sweep's noise exceeds `sd`, and its dof; None if it does not.
+
+    The F test is at `level`, on the whole sweep and on stretches of it. A variance under `least`
+    times the predicted one does not count.
+    """
+    from scipy.special import fdtrc
+
+    used = np.flatnonzero(evidence.dof > 0)
+    if not used.size:
+        return None
+    count = int(np.clip(evidence.dof.sum() // _STRETCH_DOF, 1, min(_MOST_STRETCHES, used.size)))
+    stretches = [used, *np.array_split(used, count)]
+    ratio, dof = np.array([variance_ratio(evidence[at], sd[at]) for at in stretches]).T
+    against = np.array([min(sd_dof[at].min(), 1e9) for at in stretches])
+    levels = np.array([1, *[1 / count] * count]) * level / 2
+    exceeds = (ratio > least) & (fdtrc(dof, against, ratio) < levels)
+    if not exceeds.any():
+        return None
+    size = len(sd)
+    if exceeds[0] and (fdtrc(dof[1:], dof[0], ratio[1:] / ratio[0]) > 0.05 / count).all():
+        return np.full(size, np.sqrt(ratio[0])), np.full(size, dof[0])
+    which = np.searchsorted([at[-1] for at in stretches[1:-1]], np.arange(size)) + 1
+    return np.sqrt(np.maximum(ratio, 1))[which], dof[which]

@@ -1,0 +1,102 @@
+"""Repeated sweeps of one standard differ from point to point, and by a smooth offset.
+
+The offset comes from drift or reconnection. It has one degree of freedom for each further sweep,
+however many frequencies there are.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bilinear.arrays import Array, Complex, Real, squared, unit_phase
+from bilinear.noise.evidence import LAST_DIGIT, ROUNDING_SD, Evidence, NotNoise
+
+_OFFSET_LEVEL = 0.003
+_SMOOTHING_PENALTY = 6.0
+"""For each parameter of the smoothed offset, in χ². Above Mallows' 2, to keep noise out of it."""
+
+
+class Repeats:
+    """m sweeps of Γ (m, F) at rising frequencies, with NaN for a missing reading.
+
+    `frames` are phases (F,) that an offset may turn with, such as a cable's. The offset is sought
+    in the one where it is smoothest; white noise is the same in all.
+    """
+
+    def __init__(self, reflection: Complex, frames: Sequence[Complex]) -> None:
+        there = ~np.isnan(reflection)
+        self.count = there.sum(axis=0)
+        mean = np.where(there, reflection, 0).sum(axis=0) / self.count
+        # Scaled so that each deviation has the variance of one reading.
+        self.deviations = (reflection - mean) * np.sqrt(self.count / (self.count - 1))
+        self._dof = np.where(self.count > 1, 2 * (self.count - 1) / self.count, 0)
+        self.frame = min(
+            (unit_phase(frame) for frame in (np.ones(len(mean), complex), mean, *frames)),
+            key=lambda frame: np.nansum(np.abs(np.diff(self.deviations / frame))),
+        )
+
+    def scatter(self) -> Evidence:
+        """All of the differences as noise: right if there is no offset."""
+        evidence = Evidence.of(self.deviations, self._dof)
+        if not np.median(evidence.variance[evidence.dof > 0]) > ROUNDING_SD**2:
+            raise NotNoise(LAST_DIGIT)
+        return evidence
+
+    def roughness(self) -> Evidence:
+        """The noise alone, from low differences along the sweep."""
+        size = len(self.frame)
+        order = 1 if size < 6 else 2 if size < 30 else 3
+        gain = math.comb(2 * order, order)
+        noise = np.full(self.deviations.shape, np.nan, complex)
+        steps = np.diff(self.deviations / self.frame, order) / math.sqrt(gain)
+        noise[:, order // 2 :][:, : size - order] = steps
+        overlap = math.comb(4 * order, 2 * order) / gain**2 if size > order + 1 else 1
+        return Evidence.of(noise * self.frame, self._dof / overlap)
+
+    def _whitened(self, sd: Real) -> Complex:
+        white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
+        return white
+
+    def has_offset(self, sd: Real) -> bool:
+        """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts."""
+        from scipy.special import fdtrc
+
+        white = self._whitened(sd)[:, self.count > 1]
+        sweeps, size = white.shape
+        counts = [count for count in (1, 4, 16, 64) if count == 1 < size or 4 * count <= size]
+        for count in counts:
+            starts = np.arange(count) * size // count
+            sums = np.add.reduceat(white, starts, axis=1)
+            between = (squared(sums) / np.diff(starts, append=size)).sum()
+            within = max(squared(white).sum() - between, 0)
+            ratio = between / count / (within / (size - count))
+            dof = 2 * (sweeps - 1) * np.array([count, size - count])
+            if fdtrc(*dof, ratio) < _OFFSET_LEVEL / len(counts):
+                return True
+        return False
+
+    def offset_errors(self, sd: Real) -> Complex:
+        """Errors (m, F) in Γ of one sweep's offset: the deviations, with the noise `sd` smoothed
+        out.
+        """
+        white, size = self._whitened(sd), len(sd)
+        there = (self.count > 1) & (sd > 0)
+        best = math.inf, white
+        for reach in {0, *(size >> shift for shift in range(size.bit_length()))}:
+            weight = np.maximum(_moving_sum(there, reach), 1)
+            smooth = _moving_sum(white, reach) / weight * there
+            parameters = 2 * len(white) * (there / weight).sum()
+            cost = squared(white - smooth).sum() + _SMOOTHING_PENALTY * parameters
+            best = min(best, (cost, smooth), key=lambda option: option[0])
+        errors: Complex = np.nan_to_num(best[1] * self.frame * sd / np.sqrt(self.count))
+        return errors
+
+
+def _moving_sum(values: Array, reach: int) -> Array:
+    size = values.shape[-1]
+    totals = np.cumsum(np.insert(values, 0, 0, axis=-1), axis=-1)
+    index = np.arange(size)
+    sums: Array = totals[..., np.minimum(index + reach + 1, size)]
+    sums -= totals[..., np.maximum(index - reach, 0)]
+    return sums

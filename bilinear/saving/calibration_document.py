@@ -1,0 +1,107 @@
+"""A calibration as a JSON document: its inputs, options, noise and results."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array
+from bilinear.files import plain_records, to_plain
+from bilinear.fitting import Fit
+from bilinear.impedance import TERMS
+from bilinear.observations import provenance_of, value_details
+
+FORMAT = "bilinear-calibration"
+VERSION = 2
+UNCERTAINTY_KEYS = [f"{kind}_{of}" for of in ("value", "reading") for kind in ("u", "corr", "dof")]
+FIGURES = ("covariance", "rss", "residual_sd", "chi_square", "p_value")
+DIAGNOSTICS = ("standardized_residuals", "leverage", "outlier_p")
+
+
+def point_records(fit: Fit) -> list[dict[str, Any]]:
+    """The results at each frequency, as saved and as `fit --json` prints them."""
+    names = ("z0", *TERMS, "dof", *FIGURES, "converged", "flags", "residuals", *DIAGNOSTICS)
+    columns = {name: getattr(fit, name) for name in names}
+    found = plain_records({"frequency_hz": fit.frequency, **columns, "outlier": fit.outliers})
+    for point in found:
+        if point["covariance"][0][0] is None:
+            point["covariance"] = None
+        if not point["converged"]:
+            point.update(dict.fromkeys(TERMS))
+    return found
+
+
+def to_document(fit: Fit) -> dict[str, Any]:
+    """Plain lists and dicts, with the checksum last."""
+    standards, options = fit.standards, fit.options
+    details = value_details(standards)
+    inputs = {
+        "software": fit.software,
+        "noise_model": fit.noise_model,
+        "options": {
+            "z0": options.z0,
+            "noise": options.noise and options.noise.terms(),
+            "fix": dict(options.fix),
+            "exclude": options.exclude,
+            "model": options.model,
+            "contact": options.contact,
+            "symmetric": options.symmetric,
+            "u_fix": dict(options.u_fix),
+            "accuracy": options.accuracy,
+        },
+        "files": provenance_of(standards).files,
+        "notes": standards.notes,
+        "standards": {
+            "names": standards.names,
+            "frequency_hz": standards.frequency,
+            "value": standards.value,
+            "reading": standards.reading,
+            **{name: _compact(getattr(standards, name)) for name in UNCERTAINTY_KEYS},
+            "partly_known": _compact(details.partly_known),
+            "interpolated": _compact(details.interpolated),
+            "value_errors": details.errors,
+            "certificates": details.certificates,
+        },
+        "components": details.components,
+    }
+    found = {
+        "measured_noise": fit.measured,
+        "why_residual": fit.why_residual,
+        "fit_notes": fit.notes,
+    }
+    document = {"format": FORMAT, "version": VERSION, **to_plain(inputs)}
+    document |= {"points": point_records(fit), **to_plain(found)}
+    return document | {"checksum": checksum(document)}
+
+
+def _compact(array: Array | None) -> Any:
+    return array if array is None or (array != array.flat[0]).any() else array.flat[0]
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """SHA-256 of the values, so that indentation, key order and line ends do not count."""
+    digest = hashlib.sha256()
+
+    def feed(value: Any) -> None:
+        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            value = {key: [item.get(key) for item in value] for key in set().union(*value)}
+        if isinstance(value, dict):
+            for key in sorted(value):
+                digest.update(json.dumps(key).encode())
+                feed(value[key])
+        elif isinstance(value, str):
+            digest.update(json.dumps(value).encode())
+        else:
+            try:
+                numbers = np.array(value, "<f8") + 0.0
+            except (ValueError, TypeError):
+                for item in value:
+                    feed(item)
+            else:
+                digest.update(
+                    repr(numbers.shape).encode() + np.nan_to_num(numbers, nan=-1e308).tobytes()
+                )
+
+    feed({key: value for key, value in document.items() if key != "checksum"})
+    return digest.hexdigest()

@@ -1,0 +1,196 @@
+"""A fit from its saved document. The document is a record: its figures stand as they were saved."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Complex, Mask, complex_from, quiet
+from bilinear.files import InputFile
+from bilinear.fitting import (
+    Fit,
+    Flag,
+    Options,
+    assess,
+    at_minimum,
+    checked_options,
+    fit_at,
+    indistinct_pairs,
+    pool_readings,
+    rescaled,
+    weighted,
+)
+from bilinear.impedance import TERMS, hertz
+from bilinear.noise import Excess, Form, MeasuredNoise, NoiseLaw, Offset, Trend
+from bilinear.observations import (
+    CertificateDetails,
+    Provenance,
+    Standards,
+    ValueComponent,
+    ValueDetails,
+)
+from bilinear.saving.calibration_document import DIAGNOSTICS, FIGURES, UNCERTAINTY_KEYS, checksum
+from bilinear.uncertainty import checked_distribution
+
+_SAME = 1e-3
+"""Of a covariance, over the product of the standard deviations. Rounding differs between machines.
+"""
+
+
+@quiet
+def from_document(document: dict[str, Any]) -> Fit:
+    """Raises ValueError, or the like, if it is damaged."""
+    is_first = document["version"] == 1 and "checksum" not in document
+    standards, options = _standards(document), _options(document["options"])
+    if not is_first and document["checksum"] != checksum(document):
+        raise ValueError("its checksum shows that it was changed after it was saved")
+    points = document["points"]
+    if [point["frequency_hz"] for point in points] != standards.frequency.tolist():
+        raise ValueError("its points are not at the standards' frequencies")
+    terms = _complex([[point[term] or [None, None] for point in points] for term in TERMS])
+    measured = _measured(document.get("measured_noise"))
+    fresh = fit_at(
+        options, weighted(pool_readings(standards, options), options, measured), terms, measured
+    )
+    stored = _as_stored(fresh, document)
+    return (
+        _from_version_1(stored, fresh, points)
+        if is_first
+        else _with_stored_covariance(stored, fresh)
+    )
+
+
+def _complex(value: Any) -> Complex:
+    real, imag = np.moveaxis(np.array(value, float), -1, 0)
+    return complex_from(real, imag)
+
+
+def _options(stored: dict[str, Any]) -> Options:
+    return replace(
+        checked_options(stored["z0"], stored["noise"], stored["fix"], stored["exclude"]),
+        model=stored.get("model", ""),
+        contact=stored.get("contact", 0.0),
+        symmetric=stored.get("symmetric", False),
+        u_fix=tuple(sorted(stored.get("u_fix", {}).items())),
+        accuracy=stored.get("accuracy"),
+    )
+
+
+def _standards(document: dict[str, Any]) -> Standards:
+    stored = document["standards"]
+    shape = (len(stored["frequency_hz"]),)
+    components = tuple(
+        ValueComponent(
+            str(item["standard"]),
+            str(item["name"]),
+            np.array(item["u"], float).reshape(shape),
+            str(item["unit"]),
+            _complex(item["direction"]).reshape(shape),
+            float(item["dof"]),
+            checked_distribution(item["distribution"], float(item["dof"])),
+            bool(item["shared"]),
+        )
+        for item in document["components"]
+    )
+    errors = stored.get("value_errors")
+    details = ValueDetails(
+        components,
+        stored["partly_known"],
+        stored.get("interpolated", False),
+        None if errors is None else _complex(errors),
+        tuple(CertificateDetails(**item) for item in stored.get("certificates", ())),
+    )
+    files = tuple(InputFile(str(file["name"]), str(file["sha256"])) for file in document["files"])
+    return Standards(
+        stored["frequency_hz"],
+        _complex(stored["value"]),
+        _complex(stored["reading"]),
+        names=stored["names"],
+        **{name: stored[name] for name in UNCERTAINTY_KEYS},
+        _details=details,
+        _provenance=Provenance(files, tuple(map(str, document["notes"]))),
+    )
+
+
+def _measured(stored: dict[str, Any] | None) -> MeasuredNoise | None:
+    if stored is None:
+        return None
+    law, trend = stored["law"], stored["law"]["trend"]
+    return MeasuredNoise(
+        NoiseLaw(
+            Form(**law["form"]),
+            Trend(np.array(trend["knots"], float), trend["separate"]),
+            np.array(law["parameters"], float),
+            np.array(law["covariance"], float),
+            law["lopsided"],
+        ),
+        tuple(stored["evidence"]),
+        {
+            name: Offset(_complex(item["errors"]), item["dof"], item["group"])
+            for name, item in stored["offsets"].items()
+        },
+        {
+            name: Excess(np.array(item["factor"], float), np.array(item["dof"], float))
+            for name, item in stored["excesses"].items()
+        },
+    )
+
+
+def _as_stored(fresh: Fit, document: dict[str, Any]) -> Fit:
+    """The fit with the stored figures, flags and notes in place of its own."""
+    points, figures = document["points"], dict[str, Any]()
+    for name in (*FIGURES, *DIAGNOSTICS):
+        like = getattr(fresh, name)
+        unknown = np.full(like.shape[1:], np.nan)
+        values = [unknown if point[name] is None else point[name] for point in points]
+        figures[name] = np.array(values, float).reshape(like.shape)
+    position = {name: i for i, name in enumerate(fresh.pooled.rows.names)} | {None: -1}
+    return replace(
+        fresh,
+        **figures,
+        residuals=_complex([point["residuals"] for point in points]).reshape(fresh.residuals.shape),
+        outlier_index=np.array([position[point["outlier"]] for point in points]),
+        bits=np.array([sum({Flag[name] for name in point["flags"]}) for point in points], np.uint8),
+        why_residual=document.get("why_residual", ""),
+        notes=tuple(document.get("fit_notes", ())),
+        software=str(document["software"]),
+    )
+
+
+def _same_covariance(stored: Fit, fresh: Fit) -> Mask:
+    u = np.sqrt(np.diagonal(fresh.covariance, axis1=1, axis2=2))
+    near = abs(stored.covariance - fresh.covariance) <= _SAME * u[:, :, None] * u[:, None, :]
+    same = (near | (np.isnan(stored.covariance) & np.isnan(fresh.covariance))).all(axis=(1, 2))
+    # An exact fit's scatter is nothing but rounding.
+    agrees: Mask = same | (fresh.scatter < 1e-11)
+    return agrees
+
+
+def _with_stored_covariance(stored: Fit, fresh: Fit) -> Fit:
+    """Where today's arithmetic gives another total, its sources are scaled to the stored one."""
+    known = np.isfinite(stored.covariance + fresh.covariance).all(axis=(1, 2))
+    at = np.flatnonzero(~_same_covariance(stored, fresh) & known)
+    if not at.size:
+        return stored
+    return replace(stored, influences=rescaled(fresh.influences, at, stored.covariance[at]))
+
+
+def _from_version_1(stored: Fit, fresh: Fit, points: list[dict[str, Any]]) -> Fit:
+    """Version 1 has no checksum, so its results must follow from its inputs.
+
+    The arithmetic of `fit_at` under `residual` and `stated` is that of version 1; the frozen files
+    hold it to that. The flags are the stored ones, and any that today's tests add.
+    """
+    sound = at_minimum(fresh.linearisation, 1e-3) & _same_covariance(stored, fresh)
+    sound = np.where(fresh.converged, sound, [not point["converged"] for point in points])
+    if not sound.all():
+        at = hertz(fresh.frequency[sound.argmin()])
+        raise ValueError(f"its results at {at} do not follow from its inputs")
+    today = assess(fresh, "")
+    slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
+    return replace(
+        stored,
+        bits=stored.bits | today.bits | Flag.inconsistent.where(slipped),
+        outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
+        notes=today.notes,
+    )

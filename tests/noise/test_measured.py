@@ -1,0 +1,222 @@
+"""The `measured` model on simulated meters with a known truth, and on a real analyser."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bilinear as bl
+from benchmarks.benches import THREE, Analyser, Bench, ohms, tried
+from benchmarks.simulated import impedance, normal
+from tests.support import EXAMPLE_NOISE, SHARED, changed, needs_shared, read_csv, refusal
+
+DEVICES = [0.2, 100, "3e-10 F"]
+SPARSE = np.geomspace(1e3, 1e6, 10)
+MILLIOHM = {"noise": (50e-6, 2e-6, 1e-8), "series": (1e-3, 5e-9)}
+PICOFARAD = {"noise": (30e-6, 1e-2, 2e-12), "shunt": (1e-11, 2e-12)}
+
+
+def flags_of(found):
+    return {flag for row in found.flags for flag in row}
+
+
+@pytest.mark.parametrize(
+    ("bench", "kit", "devices", "trials", "sweeps"),
+    [
+        (Bench(), THREE, DEVICES, 20, 1),
+        (Bench(flicker=9), [*THREE, "1e-9 F"], DEVICES, 20, 1),
+        (Bench(np.geomspace(1e3, 1e6, 201), band_step=2e-3), THREE, DEVICES, 15, 1),
+        (Bench(**MILLIOHM), [0, 0.01, 0.1, 1], [1e-3, 0.5], 20, 1),
+        (Bench(**PICOFARAD), [0, np.inf, "1e-11 F"], ["1e-12 F", "1e-10 F"], 20, 1),
+        (Bench(SPARSE), THREE, DEVICES, 80, 2),
+        (Bench(SPARSE[:1]), THREE, DEVICES, 200, 5),
+        (Analyser(), [0, np.inf, 50], [5, 60], 15, 2),
+    ],
+)
+def test_intervals_hold_and_are_not_wide(bench, kit, devices, trials, sweeps):
+    outcome = tried(bench, kit, devices, trials, sweeps)
+    assert outcome.flagged < 0.02
+    assert outcome.held.min() > 0.92
+    assert outcome.width.max() < 1.5
+
+
+def test_the_law_is_the_meters_and_noise_takes_it(run):
+    bench = Bench(np.geomspace(1e3, 1e6, 801))
+    for name, part in (("short", 0), ("open", np.inf), ("100ohm", 100)):
+        bl.write_results(bl.Readings(bench.read(part), bench.frequency), f"{name}.csv")
+    sweeps = [f"{name}={name}.csv" for name in ("short", "open", "100ohm")]
+    law = json.loads(run("fit", *sweeps, "--json").out)["noise_law"]
+    assert_allclose(list(law["terms"].values()), bench.noise, rtol=0.12)
+    outcome = run("fit", *sweeps)
+    assert "One sweep cannot show drift or reconnection" in outcome.words
+    again = run("fit", *sweeps, "--noise", re.search('--noise "(.*?)"', outcome.words)[1])
+    assert (again.status, "inconsistent" in again.err) == (0, False)
+
+
+def test_reconnection_has_its_own_rows_and_few_degrees_of_freedom():
+    bench = Bench(np.geomspace(1e3, 1e6, 41), contact=1e-3)
+    outcome = tried(bench, THREE, [1, 100], 120, sweeps=3)
+    assert outcome.held.min() > 0.92
+    assert outcome.width.max() < 2.5
+    (budget,) = bl.fit(bench.standards(THREE, 3)).budget(1.03, 1e3)
+    rows = {row.source: row for row in budget.rows}
+    assert rows["reading of the device"].dof > 30
+    for name in ("standards", "device"):
+        assert rows[f"drift or reconnection of the {name}"].dof <= 6
+    assert_allclose(sum(row.covariance for row in budget.rows), budget.covariance)
+
+
+@pytest.mark.parametrize("noise", ["auto", EXAMPLE_NOISE])
+def test_a_stated_contact_is_one_error_for_a_connection(noise):
+    bench = Bench(gain=1)
+    standards = bench.standards(THREE, sweeps=4)
+    with_contact = bl.fit(standards, noise=f"{noise},contact=10mohm")
+    shown = bench.clean(ohms(0, bench.frequency))
+    # At the short, its connection and the device's add; neither repeats nor frequencies help.
+    covariance = with_contact.joint_covariance(shown, bench.frequency)[::2, ::2]
+    assert_allclose(np.sqrt([covariance[0, 0], covariance.mean()]), 0.01 * 2**0.5, rtol=0.01)
+
+
+def test_a_noisy_device_gets_its_own_noise():
+    bench = Bench(np.geomspace(1e3, 1e6, 3001))
+    calibration = bl.fit(bench.standards(THREE))
+    noisy = bl.Readings(bench.read(100, noisier=6), bench.frequency)
+    result = calibration.correct(noisy)
+    assert 0.92 < (abs(result.values - [100, 0]) <= result.expanded()).mean() < 0.98
+    assert "noise of its own" in result.notes[0]
+    assert not calibration.correct(bench.read(100), bench.frequency).notes
+    stated = bl.fit(bench.standards(THREE), noise=EXAMPLE_NOISE)
+    assert flags_of(stated.correct(noisy)) == {"incomplete"}
+
+
+def test_one_budget_of_a_noisy_sweep_knows_the_whole_sweep(run):
+    bench = Bench()
+    bl.fit(bench.standards(THREE)).save("cal.json")
+    bl.write_results(bl.Readings(bench.read(100, noisier=6), bench.frequency), "dut.csv")
+    one = json.loads(run("budget", "cal.json", "dut.csv", "--at", "1kHz", "--json").out)
+    assert one["budgets"][0]["u"][0] == pytest.approx(
+        float(run("correct", "cal.json", "dut.csv").rows[0]["u_r"])
+    )
+
+
+def test_noise_that_is_larger_in_phase():
+    class Jittery(Bench):
+        def read(self, part, noisier=1):
+            z = super().read(part)
+            return z * np.exp(8e-5j * self.rng.normal(size=len(z)))
+
+    bench = Jittery(np.geomspace(1e3, 1e5, 401))
+    result = bl.fit(bench.standards(THREE)).correct(bench.read(80), bench.frequency)
+    assert (abs(result.values - [80, 0]) <= result.expanded()).mean(axis=0).min() > 0.91
+
+
+def smoothed(bench, part):
+    clean = bench.clean(ohms(part, bench.frequency))
+    noise = np.convolve(normal(bench.rng, clean.shape), [0.25, 0.5, 0.25], "same")
+    return clean + bench.sd(clean) * noise
+
+
+@pytest.mark.parametrize("kind", ["ripple", "smoothed", "sparse", "noiseless"])
+def test_what_is_not_white_noise_is_not_taken_for_it(kind):
+    bench = {
+        "ripple": Analyser(),
+        "sparse": Bench(SPARSE),
+        "noiseless": Bench(noise=(0, 0, 0)),
+    }.get(kind, Bench())
+    standards = bench.standards(THREE)
+    if kind == "smoothed":
+        standards = changed(standards, reading=np.transpose([smoothed(bench, z) for z in THREE]))
+    calibration = bl.fit(standards)
+    assert (calibration.noise_model, flags_of(calibration)) == ("residual", {"incomplete"})
+    assert "Sweep each standard twice" in refusal(bl.fit, standards, noise="auto")
+
+
+def test_a_last_digit_that_never_moves_is_not_freedom_from_noise():
+    bench = Bench(np.geomspace(1e3, 3e4, 101), noise=(1e-6, 1e-5, 1e-10))
+    standards = bench.standards(THREE)
+    reading = standards.reading.copy()
+    reading[:, 2] = reading[:, 2].real.round(2) + 1j * reading[:, 2].imag
+    result = bl.fit(changed(standards, reading=reading)).correct(reading[:, 2], bench.frequency)
+    assert result.u.min() > 0.01 / 12**0.5
+
+
+def test_residuals_alone_give_upper_limits():
+    bench = Bench(SPARSE)
+    assert bl.fit(bench.standards([*THREE, 10, 1e3])).noise_model == "measured"
+    outcome = tried(bench, [*THREE, 10, 1e3], DEVICES, 25)
+    assert (outcome.flagged < 0.02, outcome.held.min() > 0.93) == (True, True)
+
+
+@pytest.mark.parametrize("kit", [[*THREE, "1e-9 F"], [*THREE, 10, 1e3, 1e4]])
+def test_noise_that_no_residual_has_seen_is_flagged(kit):
+    calibration = bl.fit(Bench(SPARSE[:1]).standards(kit))
+    assert (calibration.noise_model, calibration.flags) == ("residual", (("incomplete",),))
+
+
+def test_a_stated_noise_is_tested_behind_uncertain_standards():
+    def fitted(times):
+        bench = Bench(noise=times * np.array(Bench.noise))
+        standards = bench.standards([*THREE, 10], u_value=[[0, 0], [0, 0], [1, 1], [1, 1]])
+        return bl.fit(standards, noise=EXAMPLE_NOISE)
+
+    assert set(fitted(3).flags) == {("inconsistent",)}
+    assert (flags_of(fitted(1)), fitted(1).notes) == (set(), ())
+    assert "times what the readings show" in fitted(0.1).notes[0]
+
+
+def test_a_stated_noise_without_a_floor_gets_a_note():
+    calibration = bl.fit(Bench(SPARSE).standards(THREE), noise="rel=20ppm,open=1nS")
+    assert "no short term" in calibration.notes[0]
+
+
+def test_a_small_misfit_at_every_frequency_adds_up():
+    bench = Bench()
+    standards = bench.standards([*THREE, 50])
+    wrong = changed(standards, value=standards.value + np.array([0, 0, 0, 50 * 60e-6]))
+    assert np.mean([bool(row) for row in bl.fit(wrong).flags]) > 0.8
+
+
+def test_monte_carlo_plan_and_interpolation_work_with_it():
+    bench = Bench(contact=2e-4)
+    calibration = bl.fit(bench.standards([*THREE, 10], sweeps=4))
+    (budget,) = calibration.budget(50, 1e3, monte_carlo=20_000)
+    assert_allclose(np.ptp(budget.monte_carlo.interval, axis=1) / 2, budget.expanded, rtol=0.08)
+    (plan,) = bl.plan(calibration, near=50, at=1e3)
+    assert plan.best[-1].u == pytest.approx(budget.u.max(), rel=0.03)
+    between = calibration.correct(50, 1.03e3, interpolate=True)
+    assert_allclose(between.u[0], budget.u, rtol=0.2)
+
+
+@pytest.mark.parametrize("noise", ["auto,residual", "auto,rel=1ppm", "auto=1", "contact=-1mohm"])
+def test_bad_noise(noise):
+    assert "noise" in refusal(bl.fit, Bench().standards(THREE), noise=noise)
+
+
+@needs_shared("instruments")
+@pytest.mark.parametrize("device", ["mismatch", "offsetshort"])
+@pytest.mark.parametrize("third", ["012", "050", "088"])
+def test_two_real_sweeps_against_a_hundred(device, third):
+    folder, names = SHARED / "instruments/set-srm-coax", ["short", "open", "match"]
+
+    def swept(name, number):
+        return bl.read_readings(folder / f"{name}-{number}.s2p")
+
+    def mean(name):
+        rows = [row for row in read_csv(folder / "of-100-sweeps.csv") if row["name"] == name]
+        return impedance(np.array([complex(float(r["s_re"]), float(r["s_im"])) for r in rows]))
+
+    def certified(name):
+        table = np.loadtxt(folder / f"certificate-{name}.s1p", comments=("!", "#"))
+        return impedance(np.interp(f, table[:, 0], table[:, 1] + 1j * table[:, 2]))
+
+    f = swept("open", third).frequency
+    value = np.transpose([certified(name) for name in names])
+    best = bl.fit(bl.Standards(f, value, np.transpose([mean(n) for n in names])), noise="residual")
+    two = [swept(name, k).z for name in names for k in sorted({"012", "050", "088"} - {third})]
+    standards = bl.Standards(f, value.repeat(2, 1), np.transpose(two), names=np.repeat(names, 2))
+    result = bl.fit(standards).correct(swept(device, third), pair="s_re-s_im")
+    errors = result.values - best.correct(mean(device), f, pair="s_re-s_im").values
+    assert (abs(errors) <= result.expanded()).mean() >= 0.88
+    assert np.median(result.expanded()) <= 2.5 * 1.96 * np.sqrt((errors**2).mean())
