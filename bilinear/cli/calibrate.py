@@ -27,6 +27,8 @@ from bilinear.report import (
     law_record,
     readings_table,
     results_blocks,
+    verdict,
+    verdict_text,
 )
 from bilinear.saving import (
     RESULT_FORMATS,
@@ -104,9 +106,10 @@ def fit(
             points=point_records(fit_of(calibration)),
             noise_law=law_record(fit_of(calibration)),
             notes=calibration.notes,
+            verdict=verdict(fit_of(calibration)),
         )
     else:
-        show(fit_blocks(fit_of(calibration)))
+        show([*fit_blocks(fit_of(calibration)), verdict_text(fit_of(calibration))])
     tell_notes([*standards.notes, *calibration.notes])
     tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
 

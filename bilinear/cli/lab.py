@@ -70,7 +70,7 @@ def verify(
         )
     else:
         show(verification_blocks(result))
-    tell_notes(result.notes)
+    tell_notes([*calibration.notes, *result.notes])
     tell_flags(flag_summary(flag_bits(result.corrected), "reading", fit_of(calibration)))
     return int(not result.passed)
 

@@ -1,7 +1,12 @@
 """Correcting readings with a fit: values, budgets, Monte Carlo and interpolation."""
 
 from bilinear.correcting.budget_rows import COMBINATION_RULES, budgets_of
-from bilinear.correcting.correction import Correction, correct_readings, flag_bits
+from bilinear.correcting.correction import (
+    Correction,
+    correct_readings,
+    flag_bits,
+    sweep_wide_covariance,
+)
 from bilinear.correcting.device_noise import pick_readings, with_own_noise
 from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
@@ -18,5 +23,6 @@ __all__ = [
     "locate_frequencies",
     "nearest_frequency",
     "pick_readings",
+    "sweep_wide_covariance",
     "with_own_noise",
 ]

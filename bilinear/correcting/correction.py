@@ -10,6 +10,7 @@ import numpy as np
 from bilinear.arrays import Complex, Flags, Progress, Real, blocks, quiet
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.own_reading import OWN_READING
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
@@ -153,3 +154,17 @@ def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real,
 def flag_bits(result: Correction) -> Flags:
     """(N,): each result's flags, as bits of `Flag`."""
     return result._bits  # noqa: SLF001
+
+
+@quiet
+def sweep_wide_covariance(fit: Fit, readings: Readings, interpolate: bool) -> Covariance:
+    """(N,): the part of each corrected Γ's covariance that may be one error over the sweep."""
+    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+    total = Covariance.of(np.zeros((1, len(readings)), complex))
+    for influence in fit.influences:
+        if influence.source is not None and influence.source.kind != "noise":
+            total += Covariance.of(devices.carry(influence.errors))
+    for own in devices.own:
+        if own.source != OWN_READING:
+            total += Covariance.of(own.errors)
+    return total

@@ -12,6 +12,8 @@ from bilinear.observations import Readings
 from bilinear.uncertainty import brief
 
 _DECADES = 2.0
+_HIGHEST = 2e8
+"""Hertz. Above this are network analysers, which have no ranges."""
 _SAMPLE = 4096
 
 
@@ -27,8 +29,8 @@ def range_notes(fit: Fit, readings: Readings, position: Position) -> Iterator[st
     ends = np.array([bool(re.search("short|open", name, re.I)) for name in fit.pooled.rows.names])
     decades = np.abs(np.log10(np.where(ends[:, None], np.nan, values) / size))
     nearest = np.fmin.reduce(np.where(np.isfinite(decades), decades, np.nan))
-    if (far := nearest > _DECADES).any():
-        worst = int(np.nanargmax(nearest))
+    if (far := (nearest > _DECADES) & (readings.frequency[rows] < _HIGHEST)).any():
+        worst = int(np.where(far, nearest, 0).argmax())
         yield (
             f"{far.mean():.0%} of the readings lie over {_DECADES:.0f} decades in |Z| from every "
             f"load, as {brief(size[worst], 'ohm')} at {hertz(readings.frequency[rows[worst]])} "

@@ -1,6 +1,6 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.assessment import assess
+from bilinear.fitting.assessment import assess, little_left, offset_notes
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Flag, flag_names
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
@@ -12,7 +12,7 @@ from bilinear.fitting.problem import Problem
 from bilinear.fitting.procedure import fit_at, fit_standards
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import why_singular
-from bilinear.fitting.slips import indistinct_pairs
+from bilinear.fitting.slips import indistinct_pairs, swapped_names
 from bilinear.fitting.solver import at_minimum, linear_solution, refine
 from bilinear.fitting.sources import LAW, SCATTER, Source, contact_errors, value_sources
 from bilinear.fitting.weighting import law_errors, weighted
@@ -43,10 +43,13 @@ __all__ = [
     "indistinct_pairs",
     "law_errors",
     "linear_solution",
+    "little_left",
     "noise_evidence",
+    "offset_notes",
     "pool_readings",
     "refine",
     "rescaled",
+    "swapped_names",
     "value_sources",
     "weighted",
     "why_singular",

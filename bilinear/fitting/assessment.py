@@ -17,6 +17,7 @@ from bilinear.fitting.options import Options
 from bilinear.fitting.slips import swapped_names
 from bilinear.fitting.unseen_noise import unseen_noise
 from bilinear.noise import FEWEST_POINTS, Noise
+from bilinear.observations import Standards, value_details
 from bilinear.uncertainty import brief
 
 WHAT_TO_MEASURE = (
@@ -30,7 +31,7 @@ def assess(fit: Fit, why_residual: str) -> Fit:
     """`why_residual` is why the `measured` model was tried in vain, if it was."""
     pooled, here, options = fit.pooled, fit.linearisation, fit.options
     unseen, too_noisy = np.zeros((2, len(fit.z0)), bool)
-    notes = [*_slip_notes(fit), *_connection_notes(fit)]
+    notes = [*_slip_notes(fit), *offset_notes(fit.standards, options), *_connection_notes(fit)]
     if fit.noise_model == "residual":
         unseen = unseen_noise(pooled, here) & fit.converged
         notes += _residual_notes(fit, unseen)
@@ -63,6 +64,26 @@ def _slip_notes(fit: Fit) -> Iterator[str]:
             f"'{pair[0]}' and '{pair[1]}' may be swapped: the other way round, the fixture would "
             "be far nearer to a plain connection. A quarter-wave cable does the same."
         )
+    if little_left(fit):
+        yield (
+            f"Without {listing(map(repr, fit.options.exclude))}, little is left to test the "
+            "fit. If "
+            "the others share an error, it now passes unseen: verify it with a check standard."
+        )
+
+
+def offset_notes(standards: Standards, options: Options) -> Iterator[str]:
+    """For offsets whose 50 Ω is only assumed, in a system of another impedance."""
+    if (names := value_details(standards).assumed_50_ohm) and options.z0 not in (50, "auto"):
+        yield (
+            f"The offset of {listing(map(repr, names))} is taken as a 50 ohm line, although z0 is "
+            f"{options.z0:g} ohm. Give offset_impedance in the kit."
+        )
+
+
+def little_left(fit: Fit) -> bool:
+    """Whether standards were excluded, and so few remain that a second bad one could hide."""
+    return bool(fit.options.exclude and (fit.pooled.problem.redundancy[fit.converged] <= 4).any())
 
 
 def _connection_notes(fit: Fit) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilinear.arrays import Mask
+from bilinear.arrays import Mask, quiet
 from bilinear.fitting.pooling import Pooled
 from bilinear.noise import MeasuredNoise
 
@@ -15,6 +15,7 @@ _COLLAPSED = 1e-3
 """Without a known noise: of two readings' distance over their values', against the other pairs'."""
 
 
+@quiet
 def indistinct_pairs(pooled: Pooled, measured: MeasuredNoise | None = None) -> Mask:
     """(S, S, F): two standards that differ, whose readings do not, so that there is no fit."""
     problem = pooled.problem
@@ -45,6 +46,7 @@ def indistinct_pairs(pooled: Pooled, measured: MeasuredNoise | None = None) -> M
     return found
 
 
+@quiet
 def swapped_names(pooled: Pooled) -> tuple[str, str] | None:
     """Two standards whose readings differ by minus what their values do.
 

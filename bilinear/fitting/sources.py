@@ -89,6 +89,7 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
                 {s: moved},
                 dof,
                 component,
+                Scale((s, component.pool)) if component.pool else None,
                 spans_sweep=True,
                 distribution=component.distribution,
             )

@@ -1,7 +1,8 @@
 """The kit file, and its standards' values at given frequencies and conditions."""
 
+from bilinear.kits.definition import Definition, ideal_standard
 from bilinear.kits.fields import kit_amount, kit_condition, kit_date
-from bilinear.kits.kit_file import Definition, Kit, ideal_standard, read_kit
+from bilinear.kits.kit_file import Kit, read_kit
 from bilinear.kits.values import standard_value
 
 __all__ = [

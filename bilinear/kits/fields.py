@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from bilinear.errors import InputError, suggest
+from bilinear.errors import InputError, listing, suggest
 from bilinear.impedance import UNITS, normalised, parse_amount, parse_quantity, split_quantity
 from bilinear.observations import LAWS, VARIABLES, Amount
 from bilinear.tables import parse_date
 from bilinear.uncertainty import checked_distribution, limit_divisor
 
 _DAYS = {"day": 1.0, "d": 1.0, "month": 365.25 / 12, "year": 365.25, "yr": 365.25, "a": 365.25}
-_SPREAD_KEYS = ("name", "u", "expanded", "k", "limit", "distribution", "dof")
+_SPREAD_KEYS = ("name", "u", "expanded", "k", "limit", "distribution", "dof", "shared")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Spread:
     name: str = ""
     distribution: str = "normal"
     dof: float = math.inf
+    shared: bool = False
+    """One variable in all the standards that have a component of this name."""
 
 
 def check_keys(table: Iterable[str], known: Iterable[str]) -> None:
@@ -40,7 +42,26 @@ def _text(value: Any) -> str:
 
 
 def kit_quantity(value: Any, unit: str) -> float:
-    return parse_quantity(_text(value), unit)
+    if unit != "ohm/s":
+        return parse_quantity(_text(value), unit)
+    ohms, slash, time = _text(value).partition("/")
+    if not slash and split_quantity(ohms)[1]:
+        raise InputError(f'{value!r} does not say per what. Write it like "2.2 Gohm/s".')
+    return parse_quantity(ohms, "ohm") / parse_quantity(f"1 {time}", "s")
+
+
+def kit_polynomial(value: Any, unit: str) -> list[float]:
+    """Up to four coefficients in rising powers of hertz: `unit`, `unit`/Hz and so on."""
+    if not isinstance(value, list) or not 1 <= len(value) <= 4:
+        raise InputError("Give a list of one to four coefficients, as in [49e-15, -310e-27].")
+    found = [kit_quantity(item, unit if i == 0 else "") for i, item in enumerate(value)]
+    # A data sheet's figures, without their powers of ten, are far beyond any real standard.
+    if not all(abs(c) * 1e9**i < 1e-7 for i, c in enumerate(found)):
+        raise InputError(
+            f"These must be in {unit}, {unit}/Hz and so on. Add the data sheet's powers of ten, "
+            "as in [49e-15, -310e-27, 23e-36, -0.16e-45]."
+        )
+    return found
 
 
 def kit_condition(value: Any, variable: str) -> float:
@@ -63,6 +84,8 @@ def kit_date(value: Any) -> datetime.date:
 def kit_amount(value: Any, part: str) -> Amount:
     """In the part's unit, or a fraction of it. For D and S, % and ppm are plain numbers."""
     text = _text(value)
+    if part == "ohm/s" and not text.strip().endswith(("%", "ppm")):
+        return Amount(kit_quantity(text, part))
     size, relative = parse_amount(text, UNITS.get(part, part))
     if not math.isfinite(size):
         raise InputError(f"'{text}' is not finite. Give a finite number.")
@@ -98,9 +121,13 @@ def _spread(table: dict[str, Any], part: str) -> Spread:
     given = kit_amount(table[forms[0]], part)
     if given.size < 0 or not 0 < divisor < math.inf:
         raise InputError("An uncertainty cannot be negative, and k must be above 0. Correct it.")
-    return Spread(
-        Amount(given.size / divisor, given.relative), str(table.get("name", "")), distribution, dof
-    )
+    name, shared = str(table.get("name", "")), table.get("shared", False)
+    if not isinstance(shared, bool) or (shared and (not name or name in VARIABLES)):
+        raise InputError(
+            "shared is true or false, without quotes, and needs a name that is not one of the "
+            f"conditions ({listing(VARIABLES)})."
+        )
+    return Spread(Amount(given.size / divisor, given.relative), name, distribution, dof, shared)
 
 
 def kit_rate(value: Any, part: str, law: str) -> Amount:

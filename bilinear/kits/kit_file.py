@@ -1,53 +1,37 @@
 """The kit file: what the certificates say of each standard, in TOML."""
 
+import itertools
 import math
 import re
-import tomllib
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bilinear.errors import InputError, listing, within
-from bilinear.files import FilePath, InputFile, decode_text, read_bytes
-from bilinear.impedance import PAIRS, UNITS, Pair, parse_quantity, split_quantity, unit_scale
+from bilinear.files import BACKSLASH_REMEDY, FilePath, InputFile, read_bytes, read_toml
+from bilinear.impedance import PAIRS, UNITS
+from bilinear.kits.definition import Definition, ideal_standard
 from bilinear.kits.fields import (
     Spread,
     check_keys,
     kit_amount,
     kit_condition,
     kit_date,
+    kit_polynomial,
     kit_quantity,
     kit_rate,
     kit_spreads,
 )
-from bilinear.layouts import Sweep, read_sweep
+from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
+from bilinear.layouts import read_sweep
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 
 KIT_VERSION = 1
-PARASITICS = {"parallel_capacitance": "F", "series_inductance": "H", "offset_delay": "s"}
 _ALONE = {"r": "r-x", "g": "g-b", "cs": "cs-d", "cp": "cp-g", "ls": "ls-rs", "lp": "lp-g"}
+_ENDS = {"capacitance_polynomial": "open", "inductance_polynomial": "short"}
 _PARTS = [part for part in UNITS if part != "s_mag"]
 _PLAIN_KEYS = ["description", "serial", "file", "corr", "dof", "offset_impedance", *VARIABLES]
-
-
-@dataclass
-class Definition:
-    """One standard: constant `values` or a `certificate` over frequency, in `pair`."""
-
-    name: str
-    pair: Pair
-    values: tuple[float, float] = (0.0, 0.0)
-    certificate: Sweep | None = None
-    ideal: bool = False
-    spreads: dict[str, list[Spread]] = field(default_factory=dict)
-    """By part of the pair, or by parasitic."""
-    corr: float = 0.0
-    dof: float = math.inf
-    parasitics: dict[str, float] = field(default_factory=dict)
-    offset_impedance: float = 50.0
-    origin: Conditions = field(default_factory=Conditions)
-    coefficients: dict[str, list[Coefficient]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -57,30 +41,9 @@ class Kit:
     standards: dict[str, Definition]
 
 
-def ideal_standard(name: str) -> Definition | None:
-    """'short', 'open', or a value such as '50ohm', '100pF' or '10uH'."""
-    if name.strip().lower() in ("short", "open"):
-        return Definition(
-            name, PAIRS["r-x" if name.strip().lower() == "short" else "g-b"], ideal=True
-        )
-    if not re.match(r"\.?[0-9]", name):
-        return None
-    written = split_quantity(name)[1]
-    for unit, pair in (("ohm", "r-x"), ("F", "cp-g"), ("H", "ls-rs")):
-        if written and unit_scale(written, unit):
-            return Definition(name, PAIRS[pair], (parse_quantity(name, unit), 0.0), ideal=True)
-    return None
-
-
 def read_kit(path: FilePath) -> Kit:
     data, file = read_bytes(path)
-    try:
-        document = tomllib.loads(decode_text(data, path)[0].replace("\u00a0", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: This is not valid TOML: {error}. Put quantities in straight quotes, as in"
-            ' "100 pF".'
-        ) from None
+    document = read_toml(data, path)
     version = document.pop("version", KIT_VERSION)
     if str(version) != str(KIT_VERSION):
         raise InputError(
@@ -94,13 +57,33 @@ def read_kit(path: FilePath) -> Kit:
             raise InputError(
                 f"{path}: '{name}' stands outside any standard. Put it under a [name] line."
             )
+    _check_shared(standards.values(), path)
     return Kit(str(path), file, standards)
+
+
+def _check_shared(standards: Iterable[Definition], path: FilePath) -> None:
+    """Components that are one variable must be described as one."""
+    first: dict[str, tuple[str, Spread]] = {}
+    for standard in standards:
+        for spread in itertools.chain(*standard.spreads.values()):
+            name, other = first.setdefault(spread.name, (standard.name, spread))
+            shapes = {(one.shared, one.dof, one.distribution) for one in (spread, other)}
+            if (spread.shared or other.shared) and len(shapes) > 1:
+                raise InputError(
+                    f"{path}: The component '{spread.name}' of [{standard.name}] differs from that "
+                    f"of [{name}] in shared, dof or distribution. Make them agree, or rename one."
+                )
 
 
 def _keys_of(parts: list[str]) -> list[str]:
     per_part = ["", "u_", "history_", *(f"{u}{law}_" for law in LAWS for u in ("", "u_"))]
     parasitic = [u + key for key in PARASITICS for u in ("", "u_")]
-    return [*(prefix + part for prefix in per_part for part in parts), *parasitic, *_PLAIN_KEYS]
+    return [
+        *(prefix + part for prefix in per_part for part in parts),
+        *parasitic,
+        *POLYNOMIALS,
+        *_PLAIN_KEYS,
+    ]
 
 
 def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
@@ -136,6 +119,8 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                 _read_key(result, key, value)
     with within(place):
         result.origin = Conditions(**conditions)
+        if result.parasitics.get("offset_loss") and not result.parasitics.get("offset_delay"):
+            result.notes.append(f"{name}: offset_loss has no effect without offset_delay.")
     for part in parts:
         for law, (variable, _) in LAWS.items():
             with within(f"{place}, {law}_{part}"):
@@ -154,6 +139,8 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
     if "file" in table:
         if given:
             raise InputError(f"Both file and {given[0]} give the value. Keep one.")
+        if re.search(r"[\x00-\x1f]", str(table["file"])):
+            raise InputError(f"The path {table['file']!r} is garbled. {BACKSLASH_REMEDY}")
         sweep = read_sweep(path.parent / str(table["file"]).replace("\\", "/"))
         used = set(sweep.measured.which.tolist())
         if len(used) > 1 or -1 in used:
@@ -163,7 +150,9 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
         return Definition(
             name, sweep.measured.pairs[used.pop()], certificate=sweep, notes=sweep.notes
         )
-    if not given and (ideal := ideal_standard(name)):
+    end = next((end for key, end in _ENDS.items() if key in table), "")
+    if not given and (ideal := ideal_standard(name) or ideal_standard(end)):
+        ideal.name = name
         ideal.ideal = not any(key.startswith("u_") for key in table)
         return ideal
     pair = next((pair for pair in PAIRS.values() if set(pair.parts) == set(given)), None)
@@ -199,6 +188,10 @@ def _read_key(result: Definition, key: str, value: Any) -> None:
         result.parasitics[key] = kit_quantity(value, PARASITICS[key])
         if not math.isfinite(result.parasitics[key]):
             raise InputError("This must be finite. Correct it.")
+    elif key in POLYNOMIALS:
+        result.polynomials[POLYNOMIALS[key]] = kit_polynomial(value, PARASITICS[POLYNOMIALS[key]])
+    elif key in ("description", "serial"):
+        setattr(result, key, str(value))
     elif key == "corr":
         result.corr = kit_quantity(value, "")
         if not abs(result.corr) <= 1:

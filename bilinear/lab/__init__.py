@@ -2,8 +2,9 @@
 
 from bilinear.lab.comparison import CONSISTENCY_LEVEL, REFERENCES, Comparison, intercompare
 from bilinear.lab.planning import Plan, plan
+from bilinear.lab.sweep_verdict import CheckVerdict
 from bilinear.lab.tables import comparison_columns, verification_columns
-from bilinear.lab.verification import CheckVerdict, Verification, verify
+from bilinear.lab.verification import Verification, verify
 
 __all__ = [
     "CONSISTENCY_LEVEL",

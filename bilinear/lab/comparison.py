@@ -4,6 +4,7 @@ The pilot's mean follows equations 1 to 9 of the final report on AFRIMETS.EM-S1.
 """
 
 import datetime
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -116,6 +117,8 @@ class _Corrections:
         self.rows, self.notes, self.part = rows, list(notes), rows[0].part
         self.reported = np.array([row.value for row in rows])
         self.values = self.reported.copy()
+        if self.part == "theta":  # 179.999° and −179.999° are neighbours
+            self.values -= 360 * np.rint((self.values - self.values[0]) / 360)
         self.errors = np.zeros((0, len(rows)))
         self.origin, self.coefficients = Conditions(), []
         self.drift: float | None = None
@@ -146,6 +149,11 @@ class _Corrections:
         self.values -= coefficient.amount.of(self.reported) * levers
         if coefficient.u is not None:
             self.errors = np.vstack([self.errors, coefficient.u.of(self.reported) * levers])
+        elif levers.any() and coefficient.amount.size:
+            self.notes.append(
+                f"{self.rows[0].standard or 'The standard'}: {coefficient.law}_{self.part} has no "
+                "uncertainty, so U(D) leaves it out."
+            )
         if coefficient.law == "drift":
             self.drift = float(coefficient.amount.of(self.reported.mean()))
 
@@ -158,7 +166,10 @@ class _Corrections:
         days = np.array([date.toordinal() for date in dates])
         drift = fitted_drift(days[is_pilot].tolist(), self.values[is_pilot].tolist())
         if drift.u is None:
-            self.notes.append("Two values give no uncertainty for the drift, so none is included.")
+            self.notes.append(
+                "Two values lie on their own line, so they give the drift no uncertainty, and "
+                "cannot show that the standard is stable."
+            )
         self.origin = replace(self.origin, date=self.origin.date or min(dates))
         self.apply(drift)
 
@@ -194,6 +205,8 @@ def _compare(
         variance + ((moved.errors - shared[:, None]) ** 2).sum(axis=0)
     )
     repeated = is_pilot.sum() > 1
+    if fit_drift:  # a line passes through any two dates
+        repeated = len({row.conditions.date for row in itertools.compress(rows, is_pilot)}) > 2
     limit = 0.9 * K * np.hypot(u[~is_pilot].min(), u[is_pilot].mean()) if repeated else None
     return Comparison(
         standard=rows[0].standard,

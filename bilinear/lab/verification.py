@@ -6,10 +6,18 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import Correction, correct_readings, flag_bits, locate_frequencies
+from bilinear.correcting import (
+    Correction,
+    correct_readings,
+    flag_bits,
+    locate_frequencies,
+    pick_readings,
+    sweep_wide_covariance,
+)
 from bilinear.errors import InputError, counted
-from bilinear.fitting import Fit, Flag, Rows, Source, value_sources
+from bilinear.fitting import Fit, Flag, Rows, Source, offset_notes, value_sources
 from bilinear.impedance import REFLECTION, Pair, pair_named, shortest_turn, to_reflection
+from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.observations import Provenance, Readings, Standards, provenance_of
 from bilinear.uncertainty import (
     Covariance,
@@ -18,18 +26,6 @@ from bilinear.uncertainty import (
     effective_dof,
     joint_p_value,
 )
-
-
-@dataclass(frozen=True)
-class CheckVerdict:
-    """One check standard over all its frequencies."""
-
-    name: str
-    frequencies: int
-    failures: int
-    allowed: int
-    """The failures that chance can account for."""
-    passed: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +72,11 @@ def verify(
     fit, rows = fit_of(calibration), Rows(checks, ())
     listed = ~np.isnan(rows.value)
     at, row = np.nonzero(listed.T)
-    readings = _readings(rows, row, at)
+    # Sweep by sweep, each check standard may show a noise of its own.
+    by_sweep = np.lexsort((checks.frequency[at], row))
+    readings = pick_readings(
+        fit, _readings(rows, row[by_sweep], at[by_sweep]), np.argsort(by_sweep)
+    )
     position = locate_frequencies(fit, readings, interpolate)
     calibrated = position.order[position.rank]
     z0 = np.full(len(checks.frequency), 50.0)
@@ -104,17 +104,30 @@ def verify(
             "result or no uncertainty, so there is nothing to test against. Give valid readings, "
             "and fit with --noise or with more standards."
         )
-    p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1))
+    whole = _covariance_is_estimated(fit, checks, sources)
+    p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
+    spanning = sweep_wide_covariance(fit, readings, interpolate)
+    spanning += total - Covariance.from_matrix(in_plane.covariance)
+    shared = _largest_share(spanning, total)
+    scale_dof = dof.min(axis=1) if fit.measured else np.full(len(at), np.inf)
     corrected, values, total, dof = compare(shown)
     difference = corrected.values - values
     if shown.parts[1] == "theta":
         difference[:, 1] = shortest_turn(difference[:, 1])
     expanded = coverage_factor(dof, probability) * total.u
-    verdicts = tuple(
-        _verdict(name, p_value[rows.group[row] == s], at[rows.group[row] == s], 1 - probability)
-        for s, name in enumerate(rows.names)
-    )
-    notes = [*checks.notes, *_used_in_fit(fit, rows, row, at, calibrated)]
+    verdicts = []
+    for s, name in enumerate(rows.names):
+        own = (rows.group[row] == s) & ~np.isnan(p_value)
+        share, law = (float(np.mean(x[own])) if own.any() else 1.0 for x in (shared, 1 / scale_dof))
+        verdicts.append(
+            sweep_verdict(name, p_value[own], at[own], 1 - probability, share, 1 / max(law, 1e-12))
+        )
+    notes = [
+        *checks.notes,
+        *offset_notes(checks, fit.options),
+        *_used_in_fit(fit, rows, row, at, calibrated),
+    ]
+    notes += [note for note in corrected.notes if note not in notes]
     if partly_known.any() or (flag_bits(corrected) & Flag.incomplete).any():
         notes.append("Some uncertainty is unknown, so the test is stricter than it should be.")
     agrees = p_value >= 1 - probability
@@ -127,10 +140,27 @@ def verify(
         en,
         p_value,
         agrees,
-        verdicts,
+        tuple(verdicts),
         probability,
         tuple(notes),
     )
+
+
+def _covariance_is_estimated(fit: Fit, checks: Standards, sources: list[Source]) -> bool:
+    """Whether some 2×2 covariance comes from repeats, and not just its scale."""
+    from_repeats = checks.u_reading is not None and np.isfinite(checks.dof_reading).any()
+    everything = (*sources, *fit.pooled.sources)
+    return bool(
+        from_repeats or any(s.pool is None and np.isfinite(s.dof).any() for s in everything)
+    )
+
+
+def _largest_share(part: Covariance, total: Covariance) -> Real:
+    """(N,): the part's fraction of the total, in the direction where it is largest."""
+    inverse = total.inverse()
+    half = (inverse.xx * part.xx + 2 * inverse.xy * part.xy + inverse.yy * part.yy) / 2
+    share: Real = half + np.sqrt(np.maximum(half**2 - part.determinant / total.determinant, 0))
+    return np.clip(share, 0, 1)
 
 
 def _readings(rows: Rows, row: Integers, at: Integers) -> Readings:
@@ -152,22 +182,6 @@ def _readings(rows: Rows, row: Integers, at: Integers) -> Readings:
 def _errors_by_row(source: Source, standard: Integers, at: Integers) -> Complex:
     total: Complex = np.sum([e[:, at] * (standard == s) for s, e in source.errors.items()], axis=0)
     return total
-
-
-def _verdict(name: str, p_value: Real, at: Integers, risk: float) -> CheckVerdict:
-    """Over a sweep, half the risk goes to too many failures, and half to a single gross one."""
-    from scipy.special import bdtrc
-
-    tested = ~np.isnan(p_value)
-    _, frequency, repeats = np.unique(at[tested], return_inverse=True, return_counts=True)
-    least = np.ones(len(repeats))
-    np.minimum.at(least, frequency, p_value[tested] * repeats[frequency])
-    count, failures = len(least), int((least < risk).sum())
-    if count < 2:
-        return CheckVerdict(name, count, failures, 0, count == 1 and not failures)
-    allowed = int((bdtrc(np.arange(count + 1), count, risk) > risk / 2).sum())
-    passed = failures <= allowed and bool(least.min() >= risk / 2 / count)
-    return CheckVerdict(name, count, failures, allowed, passed)
 
 
 def _used_in_fit(

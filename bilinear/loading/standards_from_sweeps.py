@@ -15,6 +15,7 @@ from bilinear.kits import Definition, Kit, ideal_standard, read_kit, standard_va
 from bilinear.layouts import read_sweep
 from bilinear.loading.grid import Grid
 from bilinear.observations import (
+    CertificateDetails,
     Conditions,
     Provenance,
     Readings,
@@ -26,6 +27,7 @@ from bilinear.observations import (
     join_readings,
     provenance_of,
 )
+from bilinear.uncertainty import Covariance
 
 
 def read_sweeps(
@@ -162,9 +164,9 @@ def _values(
 ) -> tuple[dict[str, Any], list[str]]:
     """The arguments of `Standards` that describe the values, and the notes on them."""
     shape = present.shape
-    value, u = np.full(shape, np.nan, complex), np.zeros((*shape, 2))
-    corr, dof = np.zeros(shape), np.full(shape, np.inf)
-    missing, unaccounted = np.zeros(shape, bool), np.zeros(shape, bool)
+    value, errors = np.full(shape, np.nan, complex), np.zeros((2, *shape), complex)
+    dof = np.full(shape, np.inf)
+    missing, unaccounted, interpolated = np.zeros((3, *shape), bool)
     components, notes, any_stated = [], [], False
     for name, definition in definitions.items():
         columns = np.flatnonzero(np.array(grid.names) == name)
@@ -173,10 +175,13 @@ def _values(
         valued = standard_value(
             definition, np.where(measured, grid.frequency, grid.frequency[measured][0]), now
         )
-        value[:, columns], u[:, columns] = valued.z[:, None], valued.covariance.u[:, None]
-        corr[:, columns], dof[:, columns] = valued.covariance.corr[:, None], valued.dof[:, None]
+        value[:, columns], errors[..., columns] = valued.z[:, None], valued.errors[..., None]
+        dof[:, columns], interpolated[:, columns] = (
+            valued.dof[:, None],
+            valued.interpolated[:, None],
+        )
         missing[:, columns] = ~valued.complete[:, None] & (not definition.ideal)
-        unaccounted[:, columns] = valued.unaccounted
+        unaccounted[:, columns] = valued.unaccounted[:, None]
         components += valued.components
         notes += valued.notes
         any_stated |= valued.stated
@@ -184,10 +189,22 @@ def _values(
         for name in dict.fromkeys(np.array(grid.names)[missing.any(axis=0)].tolist()):
             parts = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
             notes.append(f"{name}: Its uncertainty is not fully known. Give both {parts}.")
+    covariance, kit = Covariance.of(errors), definitions.values()
+    details = ValueDetails(
+        tuple(components),
+        (missing & any_stated) | unaccounted,
+        interpolated & present,
+        errors if any_stated else None,
+        tuple(
+            CertificateDetails(d.name, d.description, d.serial, str(d.origin.date or ""))
+            for d in kit
+        ),
+        tuple(d.name for d in kit if d.parasitics.get("offset_delay") and not d.offset_impedance),
+    )
     return {
         "value": np.where(present, value, np.nan),
-        "u_value": u if any_stated else None,
-        "corr_value": corr,
+        "u_value": covariance.u if any_stated else None,
+        "corr_value": covariance.corr,
         "dof_value": dof,
-        "_details": ValueDetails(tuple(components), (missing & any_stated) | unaccounted),
+        "_details": details,
     }, notes

@@ -82,6 +82,10 @@ class Coefficient:
     """Per unit of the variable, to the law's power."""
     u: Amount | None = None
     dof: float = math.inf
+    scatter: float | None = None
+    """Of a history about its line, in the part's unit."""
+    mean_day: float = 0.0
+    """Of that history, as an ordinal."""
 
     @property
     def variable(self) -> str:
@@ -110,5 +114,6 @@ def fitted_drift(days: Sequence[float], values: Sequence[float]) -> Coefficient:
     rate, dof = float(t @ y / (t @ t)), len(t) - 2
     if dof == 0:
         return Coefficient("drift", Amount(rate))
-    u = math.sqrt(np.sum((y - rate * t) ** 2) / dof / (t @ t))
-    return Coefficient("drift", Amount(rate), Amount(u), dof)
+    scatter = math.sqrt(np.sum((y - rate * t) ** 2) / dof)
+    u = Amount(scatter / math.sqrt(t @ t))
+    return Coefficient("drift", Amount(rate), u, dof, scatter, float(np.mean(days)))

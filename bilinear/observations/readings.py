@@ -33,6 +33,8 @@ class Extras:
 class Readings:
     """N readings. The arguments broadcast against each other, and are then flattened.
 
+    A sweep given as a column, (F, 1) or (F, 1, 1), is F readings.
+
     z: (N,) ohms; NaN for an invalid reading. frequency: (N,) hertz.
     u: (N, 2) standard uncertainties of R and X (of G and B for an ideal open); NaN if not stated.
     corr, dof: (N,) correlation of the two parts, and degrees of freedom.
@@ -63,6 +65,20 @@ class Readings:
             checked_array("z", z, complex),
             checked_array("frequency", frequency, float),
         )
+        if (
+            values.size
+            == frequencies.size
+            == max(values.shape, default=0)
+            == max(frequencies.shape, default=0)
+        ):
+            # One sweep, whether as a row, a column or scikit-rf's (F, 1, 1).
+            values, frequencies = values.ravel(), frequencies.ravel()
+            u = (
+                np.reshape(u, (-1, 2))
+                if u is not None and np.ndim(u) > 2 and np.shape(u)[-1] == 2
+                else u
+            )
+            corr, dof = np.ravel(corr), np.ravel(dof)
         try:
             shape = np.broadcast_shapes(values.shape, frequencies.shape)
         except ValueError:

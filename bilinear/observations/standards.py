@@ -32,6 +32,8 @@ class ValueComponent:
     distribution: str = "normal"
     shared: bool = False
     """Shared components of one name are one variable, such as the room's temperature."""
+    pool: str = ""
+    """A standard's components of one pool rest on one estimate of scatter."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class ValueDetails:
     errors: Complex | None = None
     """(2, F, n): u_value as two variables that each span the sweep, in its units. Kits give it."""
     certificates: tuple[CertificateDetails, ...] = ()
+    assumed_50_ohm: tuple[str, ...] = ()
+    """The standards with an offset whose impedance the kit does not give."""
 
     def for_shape(self, shape: tuple[int, int]) -> Self:
         """With each mask checked, and broadcast to (F, n)."""

@@ -24,6 +24,7 @@ from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
 from bilinear.report.results_text import budget_blocks, budget_title, readings_table, results_blocks
 from bilinear.report.text import Block, paragraph, printable, render
+from bilinear.report.verdict import verdict, verdict_text
 
 __all__ = [
     "PLOT_FORMATS",
@@ -56,6 +57,8 @@ __all__ = [
     "smith_chart",
     "term_sweep",
     "uncertainty_map",
+    "verdict",
+    "verdict_text",
     "verification_blocks",
     "write_report",
 ]

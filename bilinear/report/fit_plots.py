@@ -8,11 +8,12 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real, quiet, squared
 from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import expected_u, nearest_frequency
+from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, suggest
 from bilinear.fitting import Fit, Flag, law_errors, noise_evidence
-from bilinear.impedance import TERMS, hertz, reflection_slope, to_reflection, with_prefix
+from bilinear.impedance import TERMS, hertz, to_reflection, with_prefix
 from bilinear.noise import ROUNDING_SD
+from bilinear.report.expectation import relative_uncertainty
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -224,17 +225,6 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
     ax.set_ylabel(label, fontsize=FONT_SIZE + 2)
     frequency_axis(ax, frequency)
     return ax
-
-
-@quiet
-def relative_uncertainty(fit: Fit, at: int) -> tuple[Real, Real, Real]:
-    """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
-    size, phase = fit.z0[at] * np.logspace(-4, 4, 97), np.linspace(-90, 90, 37)
-    z = (size * np.exp(1j * np.radians(phase[:, None]))).ravel()
-    u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(
-        reflection_slope(z, fit.z0[at]) * z
-    )
-    return size, phase, u.reshape(len(phase), -1)
 
 
 def uncertainty_map(

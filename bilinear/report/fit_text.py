@@ -164,7 +164,10 @@ def worst_table(fit: Fit, positions: Integers) -> TextTable:
 def by_chance(fit: Fit, flag: Flag) -> float:
     """How many frequencies of a sound calibration would get a test's flag."""
     if flag == Flag.inconsistent:
-        return float(INCONSISTENT_LEVEL * (~np.isnan(fit.p_value)).sum())
+        tested = ~np.isnan(fit.p_value) | (~np.isnan(fit.outlier_p)).any(axis=1)
+        can_name = not np.isnan(fit.outlier_p).all()
+        # An outlier by chance that two standards could be blamed for counts here too.
+        return float((INCONSISTENT_LEVEL + OUTLIER_LEVEL / 2 * can_name) * tested.sum())
     return float(OUTLIER_LEVEL * (~np.isnan(fit.outlier_p)).any(axis=1).sum())
 
 

@@ -27,7 +27,7 @@ def _verdict_sentence(verdict: CheckVerdict) -> str:
         return start
     failures = f"{verdict.failures} of {verdict.frequencies:,} frequencies fail"
     gross = not verdict.passed and verdict.failures <= verdict.allowed
-    remark = ", but one is too far off for chance" if gross else ""
+    remark = ", but the differences are too large for chance" if gross else ""
     return f"{start} {failures}; chance allows {verdict.allowed}{remark}."
 
 

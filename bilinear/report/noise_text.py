@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bilinear.arrays import quiet
 from bilinear.fitting import Fit, law_errors
 from bilinear.impedance import hertz
 from bilinear.noise import NoiseLaw
@@ -20,6 +21,7 @@ def noise_option(law: NoiseLaw) -> str | None:
     return terms.replace(" ", "")
 
 
+@quiet
 def law_sentences(fit: Fit) -> str:
     """Empty unless the noise was measured."""
     if fit.measured is None:

@@ -21,6 +21,7 @@ from bilinear.files import FilePath, write_text
 from bilinear.impedance import TERMS, hertz, pair_named
 from bilinear.observations import Readings, describe_sweep, provenance_of, select_readings
 from bilinear.report import fit_plots, fit_text, page_tables, result_plots
+from bilinear.report.expectation import expectation
 from bilinear.report.noise_text import law_sentences
 from bilinear.report.pictures import Picture, check_plot_format, draw_picture, save_pictures
 from bilinear.report.results_text import budget_blocks, budget_title, results_blocks
@@ -89,7 +90,8 @@ def write_report(
         summary=(
             f"{counted(len(fit.pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
         ),
-        verdict=verdict(fit, page.shown),
+        verdict=verdict(fit),
+        expectation=expectation(fit, page.shown),
         flags=flags,
         sections=page.sections,
         stated=fit.noise_model != "residual",

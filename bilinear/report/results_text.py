@@ -177,7 +177,7 @@ def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[Block]:
         ["first order", *intervals(run.first_order_interval)],
         ["Monte Carlo", *intervals(run.interval)],
         ["shortest", *intervals(run.shortest_interval)],
-        ["Monte Carlo u", *map(brief, run.u, budget.units)],
+        *([] if np.isnan(run.u).all() else [["Monte Carlo u", *map(brief, run.u, budget.units)]]),
         ["ends differ by", *map(brief, gaps, budget.units)],
         [
             "tolerance",
@@ -185,6 +185,8 @@ def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[Block]:
         ],
     ]
     failed = f" {run.failed:,} gave no result." if run.failed else ""
+    if np.isnan(run.u).all():
+        failed += " With 2 degrees of freedom or fewer, the trials have an interval but no u."
     verdict = (
         "passes the validation test."
         if run.validated

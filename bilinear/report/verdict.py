@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Mask
+from bilinear.arrays import Mask, quiet
 from bilinear.errors import counted
-from bilinear.fitting import Fit, Flag
-from bilinear.impedance import hertz
-from bilinear.report.fit_plots import relative_uncertainty
+from bilinear.fitting import Fit, Flag, little_left, swapped_names
+from bilinear.observations import describe_sweep
 from bilinear.report.fit_text import DETAILED, by_chance, suspects
-from bilinear.report.style import ppm_or_percent, typeset
 from bilinear.uncertainty import brief
+
+_UNCHECKED_LEVERAGE = 0.95
+"""Beyond this, less than a twentieth of a standard's error reaches its residual."""
 
 
 @dataclass(frozen=True)
@@ -22,51 +23,90 @@ class Verdict:
     answers: dict[str, str]
 
 
-def verdict(fit: Fit, shown: list[int]) -> Verdict:
-    """The headline, and the answers behind it. `shown` are the frequencies to quote."""
+@quiet
+def verdict(fit: Fit) -> Verdict:
+    """The headline, and the answers behind it. It passes only what was tested."""
     inconsistent, outlying = (
         _beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier)
     )
-    unfitted, tested = int((~fit.converged).sum()), ~np.isnan(fit.p_value)
+    redundancy, unfitted = fit.pooled.problem.redundancy, int((~fit.converged).sum())
+    tested = ~np.isnan(fit.p_value) & (redundancy > 0)
+    any_test = tested | (~np.isnan(fit.outlier_p)).any(axis=1)
+    unchecked = _unchecked(fit)
+    cautions = {
+        "Check a standard before relying on this calibration.": outlying,
+        "Check that two standards are not swapped.": swapped_names(fit.pooled) is not None,
+        f"There is no calibration at {counted(unfitted, 'frequency')}.": unfitted > 0,
+        "This calibration corrects readings, but its uncertainty is incomplete.": (
+            fit.bits & Flag.incomplete
+        ).any(),
+        "This calibration cannot test itself: verify it with a check standard.": not any_test.all(),
+        "Little is left to test after the exclusion: verify with a check standard.": little_left(
+            fit
+        ),
+        "The standards agree where they check each other, but not all are checked.": bool(
+            unchecked
+        ),
+    }
+    level, headline = "good", "The calibration passes its tests."
     if inconsistent:
-        level, headline = "bad", "Do not rely on this calibration: the standards disagree."
-    elif outlying:
-        level, headline = "caution", "Check a standard before relying on this calibration."
-    elif unfitted:
-        level, headline = "caution", f"There is no calibration at {counted(unfitted, 'frequency')}."
-    elif (fit.bits & Flag.incomplete).any():
-        level, headline = (
-            "caution",
-            "This calibration corrects readings, but its uncertainty is incomplete.",
-        )
-    elif not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all():
-        level, headline = (
-            "caution",
-            "This calibration cannot test itself: verify it with a check standard.",
-        )
-    else:
-        level, headline = "good", "The calibration passes its tests."
+        level, headline = "bad", "Do not rely on this calibration: it fails its tests."
+    elif reason := next((text for text, holds in cautions.items() if holds), None):
+        level, headline = "caution", reason
     answers = {
         "Is the fit consistent?": _consistency(fit, tested, inconsistent),
-        "Is a standard suspect?": _suspicion(fit, outlying),
-        "What uncertainty to expect?": _expectation(fit, shown),
+        "Is a standard suspect?": _suspicion(fit, outlying, inconsistent),
+        "Is each standard checked?": " ".join(unchecked) or "Yes. The others check each one.",
     }
     return Verdict(level, headline, answers)
 
 
+def _unchecked(fit: Fit) -> list[str]:
+    """A sentence for each standard that the fit follows, whatever its error."""
+    pooled, hat = fit.pooled, fit.linearisation.hat
+    if (pooled.problem.redundancy[fit.converged] <= 0).all():
+        return [
+            "No. Repeats test the noise, and not a standard's value. Add a standard of another "
+            "value, near the devices."
+        ]
+    followed = (hat.major > _UNCHECKED_LEVERAGE) & pooled.problem.present & fit.converged
+    sentences = []
+    for s in np.flatnonzero(followed.any(axis=1))[:6]:
+        at = np.flatnonzero(followed[s])
+        where = "" if len(at) == fit.converged.sum() else f" at {describe_sweep(fit.frequency[at])}"
+        sentences.append(
+            f"'{pooled.rows.names[s]}' is unchecked{where}; {_checker(fit, s, at[len(at) // 2])} "
+            "would check it."
+        )
+    return sentences
+
+
+def _checker(fit: Fit, s: int, at: int) -> str:
+    sizes = np.where(fit.pooled.problem.present[:, at], abs(fit.pooled.value[:, at]), np.nan)
+    others = np.delete(sizes, s)
+    if sizes[s] < np.nanmin(others, initial=np.inf) / 30:
+        return "a second short, or a resistor far below the other loads,"
+    if sizes[s] > np.nanmax(others, initial=0) * 30:
+        return "a small capacitor, or a resistor far above the other loads,"
+    return f"another load of about {brief(sizes[s], 'ohm', 1)}"
+
+
 def _beyond_chance(fit: Fit, flag: Flag) -> bool:
     """Flagged more often than a sound sweep would be, or once far too strongly."""
-    from scipy.special import pdtrc
-
     count = np.count_nonzero(fit.bits & flag)
     if not count or len(fit.frequency) <= DETAILED:
         return bool(count)
+    from scipy.special import pdtrc
+
     p_values = fit.p_value if flag == Flag.inconsistent else fit.outlier_p
-    gross = np.nanmin(p_values) * (~np.isnan(p_values)).sum() < 0.001
+    gross = np.nanmin(p_values, initial=1) * (~np.isnan(p_values)).sum() < 0.001
     return bool(gross or pdtrc(count - 1, by_chance(fit, flag)) < 0.01)
 
 
 def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
+    failures = np.count_nonzero(fit.bits & Flag.inconsistent)
+    if inconsistent:
+        return f"No. It fails at {failures:,} of {counted(len(tested), 'frequency')}."
     if not tested.any():
         if (fit.pooled.problem.redundancy <= 0).all():
             return (
@@ -77,14 +117,12 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
         span = " to ".join(dict.fromkeys(brief(x) for x in (s.min(), s.max())))
         return (
             "There is no independent test, as the readings have no stated uncertainty and no"
-            f" differing repeats. Their scatter about the fit, {span} in Γ, is taken as the meter's"
+            f" differing repeats. Their scatter about the fit, {span} in reflection, is "
+            "taken as the meter's"
             " noise."
         )
-    test = "lack-of-fit test" if fit.noise_model == "residual" else "χ² test"
-    failures = np.count_nonzero(fit.bits & Flag.inconsistent)
+    test = "lack-of-fit test" if fit.noise_model == "residual" else "chi-square test"
     where = f"{failures:,} of {counted(int(tested.sum()), 'tested frequency')}"
-    if inconsistent:
-        return f"No. The {test} fails at {where}."
     if failures:
         return f"Yes. The {test} fails at {where}, which chance explains."
     return (
@@ -93,11 +131,16 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
     )
 
 
-def _suspicion(fit: Fit, outlying: bool) -> str:
+def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
     if np.isnan(fit.outlier_p).all():
         return "None can be singled out: that takes five or more standards."
     if outlying:
-        return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit."
+        return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit." + (
+            " Among five standards, two others that are wrong alike would look the same."
+            * bool(fit.pooled.problem.redundancy.min() <= 4)
+        )
+    if inconsistent:
+        return "None can be singled out: more than one may be wrong, or the noise is understated."
     if any(fit.outliers):
         count = int(np.count_nonzero(fit.bits & Flag.outlier))
         return (
@@ -107,29 +150,8 @@ def _suspicion(fit: Fit, outlying: bool) -> str:
     return "No. Leaving each out in turn shows none that disagrees."
 
 
-def _expectation(fit: Fit, shown: list[int]) -> str:
-    sentences = []
-    for at in shown:
-        if np.isnan(fit.covariance[at, 0, 0]):
-            continue
-        size, _, relative = relative_uncertainty(fit, at)
-        worst = relative.max(axis=0)
-        bound = float(f"{2 * worst.min():.1g}")
-        good = size[worst <= bound]
-        amount = ppm_or_percent(bound)
-        sentences.append(
-            typeset(
-                f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from"
-                f" {brief(good[0], 'ohm')} to {brief(good[-1], 'ohm')}."
-            )
-        )
-    if not sentences:
-        return "It is unknown. State the meter's noise with --noise, or measure more standards."
-    sentences.append(
-        "These are standard uncertainties for one reading at any phase; outside, they grow."
-    )
-    if (fit.bits[shown] & (Flag.incomplete | Flag.inconsistent)).any():
-        sentences.append("They may be too small: see the flags.")
-    elif fit.noise_model == "stated" and fit.options.noise is None:
-        sentences.append("The device's own reading adds to them.")
-    return " ".join(sentences)
+def verdict_text(fit: Fit) -> str:
+    """For the terminal."""
+    found = verdict(fit)
+    answers = (f"{question} {answer}" for question, answer in found.answers.items())
+    return "\n".join([f"Verdict: {found.headline}", *answers])

@@ -89,6 +89,7 @@ def _standards(document: dict[str, Any]) -> Standards:
             float(item["dof"]),
             checked_distribution(item["distribution"], float(item["dof"])),
             bool(item["shared"]),
+            str(item.get("pool", "")),
         )
         for item in document["components"]
     )

@@ -40,6 +40,8 @@ class Sampler:
     def __init__(self, generator: np.random.Generator, trials: int) -> None:
         self.generator = generator
         self.trials = trials
+        self.least_dof = math.inf
+        """Of the t distributions drawn. With 2 or fewer, the trials have no variance."""
         self._scales: dict[Hashable, Real] = {}
 
     def draw(self, count: int, distribution: str, dof: float, pool: Hashable = None) -> Real:
@@ -57,6 +59,7 @@ class Sampler:
             return np.cos(self.generator.uniform(0, np.pi, shape)) * limit_divisor(distribution)
         normal: Real = self.generator.standard_normal(shape)
         if math.isfinite(dof):
+            self.least_dof = min(self.least_dof, dof)
             if pool is None or pool not in self._scales:
                 self._scales[pool] = np.sqrt(dof / self.generator.chisquare(dof, self.trials))
             normal *= self._scales[pool]

@@ -26,6 +26,7 @@ class MonteCarlo:
     coverage: float
     mean: Real
     u: Real
+    """NaN if an input has 2 degrees of freedom or fewer: its t distribution has no variance."""
     interval: Real
     """Probabilistically symmetric."""
     shortest_interval: Real
@@ -69,7 +70,8 @@ class Trials:
         results = np.empty((len(u), int(self.count)))
         for block in blocks(int(self.count), batch):
             size = block.stop - block.start
-            results[:, block] = trial(Sampler(generator, size))
+            sampler = Sampler(generator, size)
+            results[:, block] = trial(sampler)
             if self.progress:
                 self.progress(size)
         finite = np.isfinite(results).all(axis=0)
@@ -93,7 +95,7 @@ class Trials:
         tolerance = np.array(
             [10.0 ** last_place(x, self.digits) / 2 if 0 < x < np.inf else 0.0 for x in u]
         )
-        failed = int(self.count) - kept
+        failed, unknown = int(self.count) - kept, np.full(len(u), np.nan)
         slack = tolerance[:, None] + 4 * np.spacing(abs(interval))
         agrees = bool((abs(interval - first_order) <= slack).all())
         return MonteCarlo(
@@ -101,8 +103,8 @@ class Trials:
             failed=failed,
             seed=self.seed,
             coverage=coverage,
-            mean=results.mean(axis=1),
-            u=results.std(axis=1, ddof=1),
+            mean=results.mean(axis=1) if sampler.least_dof > 1 else unknown,
+            u=results.std(axis=1, ddof=1) if sampler.least_dof > 2 else unknown,
             interval=interval,
             shortest_interval=shortest,
             first_order_interval=first_order,

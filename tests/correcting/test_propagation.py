@@ -207,12 +207,12 @@ def test_joint_covariance_against_simulation():
     assert ratio.u.max() < 0.5 * min(a.u) / abs(b.value)
 
 
-def test_devices_at_different_frequencies_share_only_named_components(example):
+def test_devices_at_different_frequencies_share_the_kit_but_not_the_noise(example):
     both = example.joint_covariance([100, 100], example.frequency[:2])
     first, second = example.budget(100, example.frequency[:2])
-    moves = [
-        [row.sensitivity.real * row.u[0] for row in budget.rows if row.component]
+    of_kit = [
+        [row.contribution[0] for row in budget.rows if "reading" not in row.source]
         for budget in (first, second)
     ]
-    assert both[0, 2] == pytest.approx(np.dot(*moves))
+    assert both[0, 2] == pytest.approx(np.dot(*of_kit), rel=1e-4)
     assert both[0, 0] == pytest.approx(first.covariance[0, 0])

@@ -111,3 +111,23 @@ def test_the_command(run):
     assert len(list(Path("plots").glob("*.svg"))) == 5
     found = json.loads(run(*arguments, "--json").out)["comparisons"]
     assert [one["agrees"] for one in found] == [False, False, True, False, False]
+
+
+def test_angles_either_side_of_180_degrees():
+    table = "lab,z,theta,u_z,u_theta\nA,100,179.999,0.01,0.002\nB,100,-179.999,0.01,0.002\n"
+    angle = bl.intercompare(write("labs.csv", table))[1]
+    assert angle.difference == pytest.approx([-0.001, 0.001])
+
+
+def test_two_pilot_values_show_no_stability_about_their_own_line():
+    table = "lab,date,r,u_r\nA,2025-01-01,100,1e-4\n"
+    table += "B,2025-03-01,100.0016,1e-4\nA,2025-12-31,100.01,1e-4\n"
+    (found,) = bl.intercompare(write("labs.csv", table), pilot="A", fit_drift=True)
+    assert (found.stable, "cannot show" in found.notes[0]) == (None, True)
+
+
+def test_a_coefficient_without_an_uncertainty_gets_a_note():
+    kit = write("kit.toml", '[R]\nr = 1\ntemperature = 23\ntemperature_coefficient_r = "1 ppm/K"')
+    table = "lab,standard,r,u_r,temperature_c\nA,R,1,1e-4,23\nB,R,1,1e-4,25\n"
+    (found,) = bl.intercompare(write("labs.csv", table), kit=kit)
+    assert "temperature_coefficient_r has no uncertainty" in found.notes[0]

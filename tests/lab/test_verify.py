@@ -94,3 +94,35 @@ def test_a_standard_of_the_fit_gets_a_warning(run, nbs_file):
 def test_without_an_uncertainty_there_is_no_verdict():
     exact = bl.fit(bl.Standards(1, TEN[:3], TEN[:3]))
     assert "nothing to test against" in refusal(bl.verify, exact, bl.Standards(1, [30], [30.1]))
+
+
+def test_a_covariance_from_three_readings_keeps_the_level():
+    rng, f, z = np.random.default_rng(0), np.arange(1, 4001), [0, np.inf, 100]
+    three = 1e-3 * normal(rng, (4000, 3))
+    centred = three - three.mean(axis=1, keepdims=True)
+    u = np.sqrt(np.stack([(centred.real**2).sum(1), (centred.imag**2).sum(1)], -1) / 6)
+    corr = (centred.real * centred.imag).sum(1) / 6 / u.prod(axis=1)
+    checks = bl.Standards(
+        f,
+        [30],
+        30 + three.mean(axis=1)[:, None],
+        u_reading=u[:, None],
+        corr_reading=corr[:, None],
+        dof_reading=2,
+    )
+    result = bl.verify(bl.fit(bl.Standards(f, z, z), noise="reflection=1e-12"), checks)
+    assert 0.935 < result.agrees.mean() < 0.965
+
+
+@pytest.mark.parametrize("common", [1, 3, 30])
+def test_one_error_over_the_sweep_keeps_the_risk_and_the_power(common):
+    rng, f, z = np.random.default_rng(0), np.arange(1, 101), [0, np.inf, 30]
+    calibration = bl.fit(bl.Standards(f, z, z, u_reading=0))
+
+    def failed(offset):
+        read = 30 + 1e-3 * (offset + common * normal(rng, ()) + normal(rng, (100, 1)))
+        checks = bl.Standards(f, [30], read, u_value=1e-3 * common, u_reading=1e-3)
+        return not bl.verify(calibration, checks).passed
+
+    assert np.mean([failed(0) for _ in range(200)]) <= 0.065
+    assert np.mean([failed(5 * np.hypot(common, 1)) for _ in range(50)]) > 0.9

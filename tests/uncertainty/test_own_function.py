@@ -107,3 +107,39 @@ def test_bad_inputs():
     assert "one finite number" in refusal(bl.budget, lambda a, b, c: np.array([a, b]), three)
     assert "no uncertainty" in refusal(bl.Input, 1.0)
     assert "distribution" in refusal(bl.Input, 1.0, components=[bl.Component("a", limit=1)])
+
+
+@pytest.mark.parametrize(
+    "stray", [bl.Input(0.0, 0.0), bl.Input(0.0, 1e-30), bl.Input(1e-27, 1e-29)]
+)
+def test_a_step_is_found_for_an_input_that_has_none(stray):
+    found = bl.budget(lambda c, s: 1 / (c + s), {"c": bl.Input(1e-12, 1e-15), "s": stray})
+    assert [row.sensitivity for row in found.rows] == pytest.approx([-1e24, -1e24], rel=1e-5)
+
+
+def test_a_very_small_uncertainty_beside_a_large_value():
+    found = bl.budget(lambda a, b: a + b, {"a": bl.Input(1e9, 0.0), "b": bl.Input(1e-3, 1e-12)})
+    assert found.u[0] == pytest.approx(1e-12, rel=1e-5, abs=0)
+
+
+def test_a_tiny_component_does_not_set_the_dof_of_correlated_inputs():
+    def dof(a, b):
+        return bl.budget(lambda a, b: a + b, {"a": a, "b": b}, correlation={("a", "b"): 0.5}).dof[0]
+
+    tiny = bl.Component("tiny", 0.01, dof=2)
+    assert dof(bl.Input(1.0, 1.0, components=[tiny]), bl.Input(1.0, 1.0)) > 1e4
+    assert dof(bl.Input(1.0, 1.0, dof=4), bl.Input(1.0, 2.0, dof=4)) == pytest.approx(4)
+
+
+@pytest.mark.parametrize("dof", [2, 4, 30])
+def test_the_ellipse_of_a_covariance_from_repeats_has_hotellings_factor(dof):
+    from GTC.reporting import k2_factor_sq
+
+    found = bl.budget(lambda z: z, {"z": bl.Input(1 + 1j, (0.1, 0.2), dof=dof)})
+    assert found.ellipse.k**2 == pytest.approx(k2_factor_sq(dof))
+
+
+def test_monte_carlo_has_no_u_at_two_degrees_of_freedom():
+    run = bl.budget(lambda x: x, {"x": bl.Input(0.0, 1.0, dof=2)}, monte_carlo=100_000).monte_carlo
+    assert np.isnan(run.u[0])
+    assert run.interval[0, 1] == pytest.approx(4.303, rel=0.03)

@@ -1,0 +1,191 @@
+"""A certificate's table at other frequencies, with the error of interpolating it.
+
+Each scheme is a straight line in some function of Z over some function of f, and is exact for one
+kind of standard. An interval takes the scheme that the rows beside it bend away from least.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
+from bilinear.errors import InputError
+from bilinear.impedance import Pair, hertz, to_impedance, to_reflection
+from bilinear.layouts import Sweep
+from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
+
+_RIVAL = 4.0
+"""A scheme whose error is within this factor of the best one's may be the right one."""
+_NEARLY_IDEAL = 0.05
+
+
+@dataclass(frozen=True)
+class Certified:
+    """At F frequencies, in the certificate's pair."""
+
+    values: Real
+    u: Real
+    """Both (F, 2); u is NaN where the certificate has none."""
+    corr: Real
+    dof: Real
+    between: Mask
+    """The frequency is not one of the certificate's."""
+    error: Real
+    """Of interpolating, in ohms: a standard uncertainty of R and of X. NaN if it is unknown."""
+
+
+@dataclass(frozen=True)
+class _Scheme:
+    x: Callable[[Real], Real]
+    y: Complex
+    """At the rows."""
+    to_impedance: Callable[[Complex, Real], Complex]
+    """From y and the frequency."""
+
+
+@quiet
+def certified_at(name: str, sweep: Sweep, frequency: Real, line: float) -> Certified:
+    """`line` is the impedance in ohms of an offset that the standard may have."""
+    order, measured = np.argsort(sweep.frequency), sweep.measured
+    grid, rows = sweep.frequency[order], measured.values[order]
+    _check_range(name, sweep.label, grid, frequency)
+    nearest = np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
+    between = abs(frequency - grid[nearest]) > FREQUENCY_TOLERANCE * frequency
+    values, error = rows[nearest], np.zeros(len(frequency))
+    if between.any():
+        pair = measured.pairs[measured.which[0]]
+        z, error[between] = _interpolated(pair, grid, rows, frequency[between], line)
+        values[between] = pair.values(z, frequency[between])
+    where = np.where(between, frequency, grid[nearest])
+
+    def along(column: Real | float) -> Real:
+        return np.asarray(np.interp(where, grid, np.broadcast_to(column, grid.shape)[order]))
+
+    u = np.full(values.shape, np.nan)
+    if measured.u is not None:
+        u = np.stack([_u_along(where, grid, column) for column in measured.u[order].T], axis=1)
+    dof = 1 / along(1 / np.asarray(measured.dof))
+    return Certified(values, u, along(measured.corr), dof, between, error)
+
+
+def _check_range(name: str, label: str, grid: Real, frequency: Real) -> None:
+    if not (np.diff(grid) > 0).all() or np.isnan(grid).any():
+        raise InputError(
+            f"{label}: A frequency is repeated or empty. A certificate has one row for each."
+        )
+    low, high = grid[0] * (1 - FREQUENCY_TOLERANCE), grid[-1] * (1 + FREQUENCY_TOLERANCE)
+    if (outside := (frequency < low) | (frequency > high)).any():
+        band = ":".join(hertz(end).replace(" ", "") for end in (grid[0], grid[-1]))
+        raise InputError(
+            f"{label}: '{name}' is certified at {describe_sweep(grid)}, and "
+            f"{hertz(frequency[outside][0])} lies outside. Nothing is extrapolated: extend the "
+            f"certificate, or narrow the sweep with --band {band}."
+        )
+
+
+def _u_along(frequency: Real, grid: Real, u: Real) -> Real:
+    """A straight line, or a power law where u falls, as that of a capacitor's |Z| does."""
+    straight: Real = np.interp(frequency, grid, u)
+    low = np.clip(np.searchsorted(grid, frequency) - 1, 0, max(len(grid) - 2, 0))
+    high = np.minimum(low + 1, len(grid) - 1)
+    power = np.log(u[high] / u[low]) / np.log(grid[high] / grid[low])
+    return np.where(
+        (power < 0) & (u[high] > 0), u[low] * (frequency / grid[low]) ** power, straight
+    )
+
+
+def _schemes(pair: Pair, grid: Real, rows: Real, line: float) -> dict[str, _Scheme]:
+    z = pair.to_impedance(rows[:, 0], rows[:, 1], grid)[0]
+    y = np.where(np.isinf(z), 0, 1 / z)
+    line = pair.reference if pair.domain == "s" and pair.reference and line == 50 else line
+    reflection = to_reflection(z, line)
+    own = complex_from(
+        rows[:, 0], np.unwrap(rows[:, 1], period=360) if pair.parts[1] == "theta" else rows[:, 1]
+    )
+    turning = complex_from(np.log(abs(reflection)), _lagging_phase(np.angle(reflection), grid))
+    return {
+        "own pair": _Scheme(np.positive, own, lambda w, f: pair.to_impedance(w.real, w.imag, f)[0]),
+        "R + L": _Scheme(np.positive, z, lambda w, _: w),
+        "G + C": _Scheme(np.positive, y, lambda w, _: 1 / w),
+        "R + C": _Scheme(np.reciprocal, z, lambda w, _: w),
+        "G + L": _Scheme(np.reciprocal, y, lambda w, _: 1 / w),
+        "power law": _Scheme(np.log, np.log(z), lambda w, _: np.exp(w)),
+        "line": _Scheme(np.positive, turning, lambda w, _: to_impedance(np.exp(w), line)),
+        "small reflection": _Scheme(np.positive, reflection, lambda w, _: to_impedance(w, line)),
+    }
+
+
+def _lagging_phase(phase: Real, grid: Real) -> Real:
+    """Unwrapped by the delay seen so far, so that wider steps may take whole turns."""
+    result = phase.copy()
+    start = np.pi * round(np.nan_to_num(phase[0]) / np.pi)
+    for i in range(1, len(phase)):
+        expected = result[i - 1]
+        if grid[i - 1] > 0:
+            expected += min(expected - start, 0) * (grid[i] / grid[i - 1] - 1)
+        result[i] += 2 * np.pi * np.rint((expected - phase[i]) / (2 * np.pi))
+    return result
+
+
+def _interpolated(
+    pair: Pair, grid: Real, rows: Real, frequency: Real, line: float
+) -> tuple[Complex, Real]:
+    """Z (N,) and Neville's estimate of its error, both in ohms."""
+    schemes, low = _schemes(pair, grid, rows, line), np.searchsorted(grid, frequency) - 1
+    each = [_by_scheme(scheme, grid, low, frequency) for scheme in schemes.values()]
+    z, errors = (np.array(column) for column in zip(*each, strict=True))
+    if len(grid) < 3:
+        return z[list(schemes).index(_for_two_rows(schemes, grid))], np.full(len(low), np.nan)
+    errors = np.where(np.isfinite(z + errors), errors, np.inf)
+    # One scheme for each interval, so that the standard's value has no steps within it.
+    totals = np.array([np.bincount(low, row, len(grid)) for row in errors])[:, low]
+    best, index = totals.argmin(axis=0), np.arange(len(low))
+    chosen, rivals = z[best, index], totals <= _RIVAL * totals[best, index]
+    error = np.maximum(errors[best, index], np.where(rivals, abs(z - chosen), 0).max(axis=0))
+    known = np.isfinite(error)
+    return np.where(known, chosen, z[0]), np.where(known, error, np.nan)
+
+
+def _by_scheme(scheme: _Scheme, grid: Real, low: Integers, frequency: Real) -> tuple[Complex, Real]:
+    nodes, x = scheme.x(grid), scheme.x(frequency)
+    slopes = np.diff(scheme.y) / np.diff(nodes)
+    y = scheme.y[low] + slopes[low] * (x - nodes[low])
+    z = scheme.to_impedance(y, frequency)
+    bends = np.pad(np.diff(slopes) / (nodes[2:] - nodes[:-2]), 1, constant_values=np.nan)
+    lever = (x - nodes[low]) * (x - nodes[low + 1])
+    sides = [
+        abs(scheme.to_impedance(y + bends[at] * lever, frequency) - z) for at in (low, low + 1)
+    ]
+    if len(grid) > 2 and grid[0] > 0:
+        # No row below shows a bend that fades with frequency, as skin effect's does. So the first
+        # interval takes the error in the second row, were that left out, scaled to its width.
+        across = (scheme.y[2] - scheme.y[0]) / (nodes[2] - nodes[0])
+        both = np.array([scheme.y[0] + across * (nodes[1] - nodes[0]), scheme.y[1]])
+        missed, second = scheme.to_impedance(both, grid[[1, 1]])
+        scale = np.log(frequency / grid[0]) * np.log(grid[1] / frequency)
+        scale /= np.log(grid[1] / grid[0]) * np.log(grid[2] / grid[1])
+        sides[0] = np.where(low == 0, abs(z * (missed / second - 1)) * scale, sides[0])
+    return z, np.fmax(*sides)
+
+
+def _for_two_rows(schemes: dict[str, _Scheme], grid: Real) -> str:
+    """Any scheme passes through two rows, so the ideal element that they are nearest to decides."""
+    ratio, (first, second) = grid[1] / grid[0], schemes["R + L"].y
+    misfits = {
+        "R + L": min(abs(second / first - 1), abs(second / first / ratio - 1)),
+        "G + C": abs(second / first * ratio - 1),
+    }
+    start, end = schemes["line"].y
+    lag = start.imag - np.pi * np.rint(start.imag / np.pi)
+    if lag < 0:
+        misfits["line"] = abs((end - start) / (1j * lag * (ratio - 1)) - 1)
+    nearest = min(misfits, key=lambda name: np.nan_to_num(misfits[name], nan=np.inf))
+    if not misfits[nearest] < _NEARLY_IDEAL:
+        return "own pair"
+    # Where the certificate's own pair suits that element, a straight line in it is the natural one.
+    middle = np.sqrt(grid[:1] * grid[1:])
+    own, ideal = (
+        _by_scheme(schemes[n], grid, np.zeros(1, int), middle)[0] for n in ("own pair", nearest)
+    )
+    return "own pair" if abs(own / ideal - 1) <= misfits[nearest] + 1e-12 else nearest

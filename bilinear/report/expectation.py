@@ -1,0 +1,50 @@
+"""The uncertainty that a calibration leads one to expect."""
+
+import numpy as np
+
+from bilinear.arrays import Real, quiet
+from bilinear.correcting import expected_u
+from bilinear.fitting import Fit, Flag
+from bilinear.impedance import hertz, reflection_slope, to_reflection
+from bilinear.report.style import ppm_or_percent, typeset
+from bilinear.uncertainty import brief
+
+
+@quiet
+def relative_uncertainty(fit: Fit, at: int) -> tuple[Real, Real, Real]:
+    """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
+    size, phase = fit.z0[at] * np.logspace(-4, 4, 97), np.linspace(-90, 90, 37)
+    z = (size * np.exp(1j * np.radians(phase[:, None]))).ravel()
+    u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(
+        reflection_slope(z, fit.z0[at]) * z
+    )
+    return size, phase, u.reshape(len(phase), -1)
+
+
+def expectation(fit: Fit, shown: list[int]) -> str:
+    """The uncertainty to expect at these frequencies, in words."""
+    sentences = []
+    for at in shown:
+        if np.isnan(fit.covariance[at, 0, 0]):
+            continue
+        size, _, relative = relative_uncertainty(fit, at)
+        worst = relative.max(axis=0)
+        bound = float(f"{2 * worst.min():.1g}")
+        good = size[worst <= bound]
+        amount = ppm_or_percent(bound)
+        sentences.append(
+            typeset(
+                f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from"
+                f" {brief(good[0], 'ohm')} to {brief(good[-1], 'ohm')}."
+            )
+        )
+    if not sentences:
+        return "It is unknown. State the meter's noise with --noise, or measure more standards."
+    sentences.append(
+        "These are standard uncertainties for one reading at any phase; outside, they grow."
+    )
+    if (fit.bits[shown] & (Flag.incomplete | Flag.inconsistent)).any():
+        sentences.append("They may be too small: see the flags.")
+    elif fit.noise_model == "stated" and fit.options.noise is None:
+        sentences.append("The device's own reading adds to them.")
+    return " ".join(sentences)
