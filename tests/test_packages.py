@@ -13,7 +13,7 @@ PACKAGES = sorted(path.parent.name for path in SOURCE.glob("*/__init__.py"))
 
 def imports_from_outside(package):
     for path in SOURCE.rglob("*.py"):
-        if path.parent.name != package and path.name != "__main__.py":
+        if path.relative_to(SOURCE).parts[0] != package and path.name != "__main__.py":
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.module.split(".")[1:2] == [package]:
                     yield from ((path.name, node.module, alias.name) for alias in node.names)

@@ -15,8 +15,10 @@ from bilinear.cli.options import example
 from bilinear.cli.printing import progress_bar, show, show_json, tell, tell_flags, tell_notes
 from bilinear.correcting import COMBINATION_RULES, flag_bits, pick_readings
 from bilinear.errors import InputError, counted
+from bilinear.files import expanded
 from bilinear.fitting import Flag
-from bilinear.layouts import read_sweep
+from bilinear.layouts import checked_hints, read_sweep
+from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
 from bilinear.report import (
     Block,
@@ -93,7 +95,7 @@ def fit(
     Give one standards table, or one file for each standard as NAME=FILE. NAME is short, open, a
     value such as 100pF, or a standard of the kit; it may repeat.
     """
-    standards = options.read_standards(sources, output, given)
+    standards = options.read_standards(sources, given)
     calibration = bl.fit(
         standards, z0=z0, noise=noise, fix=",".join(fix), exclude=exclude, accuracy=accuracy
     )
@@ -115,9 +117,8 @@ def fit(
 
 
 def _open(
-    cal: str, files: tuple[str, ...], output: str | None, hints: dict[str, Any]
+    cal: str, files: tuple[str, ...], hints: dict[str, Any]
 ) -> tuple["bl.Calibration", "bl.Readings"]:
-    options.keep_inputs(output, cal, *files)
     return bl.load(cal), bl.read_readings(*files, **hints)
 
 
@@ -149,6 +150,7 @@ def _put_rows(
 @click.argument("files", nargs=-1, required=True, metavar="READINGS...")
 @options.output(RESULT_FORMATS)
 @options.correcting
+@click.option("--keep", is_flag=True, help="Carry the files' other columns into the results.")
 @options.as_json
 def correct(
     cal: str,
@@ -165,7 +167,7 @@ def correct(
 
     Without -o, a pipe gets CSV and a terminal a rounded table.
     """
-    calibration, readings = _open(cal, files, output, hints)
+    calibration, readings = _open(cal, files, hints)
     with progress_bar("Correcting", len(readings), _MANY_ROWS) as progress:
         result = calibration.correct(
             readings, pair=shown, interpolate=interpolate, progress=progress
@@ -230,7 +232,7 @@ def budget(
     **hints: Any,
 ) -> None:
     """Show each result's uncertainty by source."""
-    calibration, everything = _open(cal, files, output, hints)
+    calibration, everything = _open(cal, files, hints)
     wanted = np.isin(everything.names, name) if name else np.ones(len(everything), bool)
     if at:
         wanted &= np.isclose(everything.frequency[:, None], at, FREQUENCY_TOLERANCE, 0).any(axis=1)
@@ -281,9 +283,11 @@ def budget(
 @options.as_json
 def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
     """Show how a meter's file is understood."""
-    options.keep_inputs(output, file)
-    sweep = read_sweep(file, **hints)
-    readings = sweep.readings()
+    band, (path, *others) = checked_band(hints.pop("band")), expanded(file)
+    if others:
+        raise InputError(f"{file}: This matches {len(others) + 1} files. Give one.")
+    sweep = read_sweep(path, checked_hints(**hints))
+    readings = readings_in_band(sweep.readings(), band)
     columns = readings_columns(readings)
     _put_rows(
         columns,
@@ -320,14 +324,12 @@ def report(
     files: tuple[str, ...],
     output: str,
     shown: str,
-    pair: str | None,
-    frequency: str | None,
     **given: Any,
 ) -> None:
     """Write a report: one page that needs no network."""
-    options.keep_inputs(output, cal, *files)
     calibration = bl.load(cal)
-    readings = bl.read_readings(*files, pair=pair, frequency=frequency) if files else None
+    hints = {name: given.pop(name) for name in options.FILE_HINTS}
+    readings = bl.read_readings(*files, **hints) if files else None
     bl.write_report(calibration, output, readings, pair=shown, **given)
     tell_notes([*calibration.notes, *(readings.notes if readings else ())])
     tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))

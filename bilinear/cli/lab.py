@@ -52,11 +52,10 @@ def verify(
 
     They are given as for fit, and should not have been in it. Exit status 1 if one fails.
     """
-    options.keep_inputs(output, cal)
     calibration = bl.load(cal)
     # Check standards need not share their frequencies.
     given["allow_gaps"] = given["allow_gaps"] or bool(options.sweep_files(sources))
-    checks = options.read_standards(sources, output, given)
+    checks = options.read_standards(sources, given)
     result = bl.verify(calibration, checks, pair=shown, interpolate=interpolate, coverage=coverage)
     columns = verification_columns(result)
     if output:
@@ -122,7 +121,6 @@ def intercompare(
 
     Exit status 1 if any |En| is above 1, or the test of consistency or stability fails.
     """
-    options.keep_inputs(output, results, given["kit"])
     found = bl.intercompare(results, **given)
     if plots:
         pictures = [

@@ -44,10 +44,11 @@ def _run(arguments: list[str]) -> int:
     import click
 
     from bilinear.cli.commands import bilinear
+    from bilinear.files import guarding_inputs
     from bilinear.report import printable
 
     try:
-        with bilinear.make_context("bilinear", arguments) as context:
+        with guarding_inputs(), bilinear.make_context("bilinear", arguments) as context:
             return int(bilinear.invoke(context) or 0)
     except click.exceptions.Exit as done:
         return done.exit_code

@@ -74,7 +74,20 @@ file_hints = _together(
         metavar="F",
         help="For a file without any: 1kHz, a list, lin:1k:2k:11 or log:20:1M:201.",
     ),
+    click.option(
+        "--columns",
+        metavar="LIST",
+        help='By heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".',
+    ),
+    click.option(
+        "--sheet", metavar="NAME", help="A workbook's sheet, or a file's channel or table."
+    ),
+    click.option(
+        "--port", metavar="N", help="Read S_NN; or shunt or series for S21 of a through fixture."
+    ),
+    click.option("--band", metavar="LOW:HIGH", help="Use only these frequencies, as 1kHz:1MHz."),
 )
+FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
 correcting = _together(
     as_pair,
     interpolate,
@@ -117,14 +130,6 @@ def output(formats: Sequence[str], required: bool = False) -> Callable[[F], F]:
     )
 
 
-def keep_inputs(output: str | None, *inputs: str | None) -> None:
-    """Refuse to write over a file that is being read."""
-    if output and os.path.exists(output):  # noqa: PTH110 - Path.exists raises on a name too long
-        for path in filter(None, inputs):
-            if os.path.exists(path) and Path(path).samefile(output):  # noqa: PTH110
-                raise InputError(f"{output}: This is one of the inputs. Write to another file.")
-
-
 def sweep_files(sources: Sequence[str]) -> list[tuple[str, str]]:
     """NAME=FILE arguments; none if the one argument is a standards table."""
     if len(sources) == 1 and ("=" not in sources[0] or Path(sources[0]).exists()):
@@ -138,19 +143,17 @@ def sweep_files(sources: Sequence[str]) -> list[tuple[str, str]]:
     return [(match[1], os.path.expanduser(match[2])) for match in matches if match]  # noqa: PTH111
 
 
-def read_standards(
-    sources: Sequence[str], output: str | None, given: dict[str, Any]
-) -> "bl.Standards":
+def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
     """From one table, or from NAME=FILE with the options of `sweep_options`."""
     files = sweep_files(sources)
-    keep_inputs(output, *sources, *(path for _, path in files), given["kit"])
     if not files:
+        own = {name: given.pop(name) for name in ("sheet", "band")}
         if unused := [name for name, value in given.items() if value]:
             raise InputError(
                 f"--{unused[0].replace('_', '-')} goes with NAME=FILE arguments; a standards table "
                 "holds its own values. Leave it out."
             )
-        return bl.read_standards(sources[0])
+        return bl.read_standards(sources[0], **own)
     conditions: dict[str, Any] = {}
     for name in ("date", "temperature", "pressure", "current"):
         if text := given.pop(name):

@@ -26,7 +26,6 @@ def starpac() -> None:
 @options.as_json
 def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
     """Print a calibration in the 132-column legacy layout."""
-    options.keep_inputs(output, cal)
     calibration = bl.load(cal)
     if output:
         write_text(output, bl.starpac_print(calibration, as_1984=as_1984))

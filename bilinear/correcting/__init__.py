@@ -5,6 +5,7 @@ from bilinear.correcting.correction import (
     Correction,
     correct_readings,
     flag_bits,
+    kept_columns,
     sweep_wide_covariance,
 )
 from bilinear.correcting.device_noise import pick_readings, with_own_noise
@@ -20,6 +21,7 @@ __all__ = [
     "correct_readings",
     "expected_u",
     "flag_bits",
+    "kept_columns",
     "locate_frequencies",
     "nearest_frequency",
     "pick_readings",

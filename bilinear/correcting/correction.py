@@ -1,6 +1,6 @@
 """Corrected values with their uncertainty, in any pair."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
 from bilinear.fitting import SCATTER, Fit, Flag, flag_names
 from bilinear.impedance import PAIRS, Pair, View, to_impedance
-from bilinear.observations import Readings
+from bilinear.observations import Readings, extras_of
 from bilinear.uncertainty import (
     Covariance,
     coverage_factor,
@@ -49,6 +49,7 @@ class Correction:
     dof: Real
     """(N, 2): effective degrees of freedom."""
     _bits: Flags
+    _kept: Mapping[str, Any]
     notes: tuple[str, ...] = ()
     """What was assumed or found in correcting these readings."""
 
@@ -105,7 +106,16 @@ def correct_readings(
     for array in (z, values, covariance, dof):
         array.flags.writeable = False
     return Correction(
-        readings.names, readings.frequency, z, pair.name, values, covariance, dof, bits, notes
+        readings.names,
+        readings.frequency,
+        z,
+        pair.name,
+        values,
+        covariance,
+        dof,
+        bits,
+        extras_of(readings).columns,
+        notes,
     )
 
 
@@ -149,6 +159,11 @@ def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real,
     """A pool's variance in one part of the pair, and its degrees of freedom."""
     parts = [(covariance.between(gradient, gradient), dof) for covariance, dof in members]
     return sum((variance for variance, _ in parts[1:]), parts[0][0]), pooled_dof(parts)
+
+
+def kept_columns(result: Correction) -> Mapping[str, Any]:
+    """The other columns of the readings' files, if they were kept."""
+    return result._kept  # noqa: SLF001
 
 
 def flag_bits(result: Correction) -> Flags:

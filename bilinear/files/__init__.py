@@ -1,6 +1,15 @@
 """Bytes and text in; files and JSON out."""
 
-from bilinear.files.reading import FilePath, InputFile, check_bytes, decode_text, read_bytes
+from bilinear.files.forks import polars_is_safe
+from bilinear.files.guard import guarding_inputs
+from bilinear.files.reading import (
+    FilePath,
+    InputFile,
+    check_bytes,
+    decode_text,
+    expanded,
+    read_bytes,
+)
 from bilinear.files.strict_json import json_text, plain_records, to_plain
 from bilinear.files.toml_text import BACKSLASH_REMEDY, read_toml
 from bilinear.files.writing import make_folder, replacing, write_text
@@ -11,9 +20,12 @@ __all__ = [
     "InputFile",
     "check_bytes",
     "decode_text",
+    "expanded",
+    "guarding_inputs",
     "json_text",
     "make_folder",
     "plain_records",
+    "polars_is_safe",
     "read_bytes",
     "read_toml",
     "replacing",

@@ -1,6 +1,7 @@
 """Bytes and text in, whatever the encoding."""
 
 import codecs
+import glob
 import hashlib
 import os
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from bilinear.errors import InputError
+from bilinear.files.guard import note_input
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 2_000_000_000
@@ -32,6 +34,7 @@ class InputFile:
 def read_bytes(path: FilePath) -> tuple[bytes, InputFile]:
     try:
         check_bytes(Path(path).stat().st_size, f"{path}: The file")
+        note_input(path)
         data = Path(path).read_bytes()
     except InputError:
         raise
@@ -79,3 +82,13 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
     except UnicodeDecodeError:
         pass
     return data.decode("cp1252", errors="replace"), "Windows-1252"
+
+
+def expanded(path: FilePath) -> list[FilePath]:
+    """The files that a wildcard stands for, where the shell has left it alone, as on Windows."""
+    text = os.fspath(path)
+    if not re.search(r"[*?[]", text) or "\0" in text or os.path.lexists(text):
+        return [path]
+    if not (found := sorted(glob.glob(text))):  # noqa: PTH207
+        raise InputError(f"{path}: No file matches this. Check the path.")
+    return [*found]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from bilinear.errors import InputError
+from bilinear.files.guard import check_replaceable
 from bilinear.files.reading import FilePath
 
 
@@ -16,10 +17,10 @@ from bilinear.files.reading import FilePath
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """A stream whose contents take the place of `path` only once all is written."""
     target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: This is not a regular file. Give the name of a file to write.")
     temporary = target.with_name(f".bilinear-{secrets.token_hex(6)}.tmp")
     try:
+        if target.exists():
+            check_replaceable(path, target)
         with temporary.open("xb") as stream:
             yield stream
             stream.flush()

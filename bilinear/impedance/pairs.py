@@ -50,6 +50,8 @@ class Pair:
     domain: Literal["z", "y", "s"]
     reference: float | None = 50.0
     """Ohms, for S only. None views Γ at its own z0."""
+    fixture: Literal["", "shunt", "series"] = ""
+    """For S as read: S21 of a through fixture with the device across it, or in it."""
 
     @property
     def name(self) -> str:
@@ -72,7 +74,13 @@ class Pair:
         if self.domain == "y":
             z, slope = through_network(w, 0, 1, 1, 0)
         else:
-            z, slope = through_network(w, self.reference, self.reference, -1, 1)
+            z0 = self.reference or 50.0
+            matrix = {
+                "": (z0, z0, -1, 1),
+                "shunt": (z0 / 2, 0, -1, 1),
+                "series": (-2 * z0, 2 * z0, 1, 0),
+            }
+            z, slope = through_network(w, *matrix[self.fixture])
         return z, derivatives * slope
 
     @quiet

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ from bilinear.kits.fields import (
     kit_spreads,
 )
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
-from bilinear.layouts import read_sweep
+from bilinear.layouts import Hints, read_sweep
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 
 KIT_VERSION = 1
@@ -141,7 +142,12 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
             raise InputError(f"Both file and {given[0]} give the value. Keep one.")
         if re.search(r"[\x00-\x1f]", str(table["file"])):
             raise InputError(f"The path {table['file']!r} is garbled. {BACKSLASH_REMEDY}")
-        sweep = read_sweep(path.parent / str(table["file"]).replace("\\", "/"))
+        if re.match(r"[A-Za-z]:[\\/]", str(table["file"])) and os.name != "nt":
+            raise InputError(
+                f"'{table['file']}' is a Windows path. Give it relative to the kit, with slashes "
+                "or with backslashes in single quotes."
+            )
+        sweep = read_sweep(path.parent / str(table["file"]).replace("\\", "/"), Hints(with_dc=True))
         used = set(sweep.measured.which.tolist())
         if len(used) > 1 or -1 in used:
             raise InputError(

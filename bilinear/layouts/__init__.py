@@ -1,5 +1,6 @@
 """Meters' files: a module for each layout that announces itself, and the general reader."""
 
-from bilinear.layouts.any_file import Sweep, impedance_of_readings, read_sweep
+from bilinear.layouts.any_file import read_sweep
+from bilinear.layouts.sweep import Hints, Sweep, checked_hints, impedance_of_readings
 
-__all__ = ["Sweep", "impedance_of_readings", "read_sweep"]
+__all__ = ["Hints", "Sweep", "checked_hints", "impedance_of_readings", "read_sweep"]

@@ -1,8 +1,17 @@
 """From files to `Standards`, `Readings` and laboratories' results."""
 
+from bilinear.loading.band import checked_band, readings_in_band
 from bilinear.loading.lab_results import LabResult, read_lab_results
 from bilinear.loading.readings_files import read_readings
 from bilinear.loading.standards_from_sweeps import read_sweeps
 from bilinear.loading.standards_table import read_standards
 
-__all__ = ["LabResult", "read_lab_results", "read_readings", "read_standards", "read_sweeps"]
+__all__ = [
+    "LabResult",
+    "checked_band",
+    "read_lab_results",
+    "read_readings",
+    "read_standards",
+    "read_sweeps",
+    "readings_in_band",
+]

@@ -1,32 +1,59 @@
 """Readings of devices, from one file or several."""
 
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from bilinear.errors import InputError
-from bilinear.files import FilePath
-from bilinear.layouts import read_sweep
+from bilinear.files import FilePath, expanded
+from bilinear.layouts import checked_hints, read_sweep
+from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.observations import Readings, join_readings
 
 
 def read_readings(
-    *paths: FilePath, pair: str | None = None, frequency: ArrayLike | None = None
+    *paths: FilePath,
+    pair: str | None = None,
+    frequency: ArrayLike | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
+    sheet: str | None = None,
+    port: int | str | None = None,
+    band: Band = None,
+    keep: bool = False,
 ) -> Readings:
-    """Read tables, meters' exports or Touchstone files, one after another.
+    """Read tables, meters' exports or Touchstone files, one after another. Paths may be wildcards.
 
-    `pair` and `frequency` (hertz, or text such as "log:20:1M:201") say what a file leaves out.
+    pair, frequency: what a file leaves out; hertz, or text such as "log:20:1M:201".
+    columns: by heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".
+    sheet: a workbook's sheet, or a file's channel or table.
+    port: N for S_NN, or "shunt" or "series" for S21 of a through fixture.
+    band: only these frequencies, as "1kHz:1MHz" or (1e3, 1e6).
+    keep: carry the files' other columns into the results.
     """
     if not paths:
         raise InputError("No file of readings is given. Give one or more.")
+    hints = replace(checked_hints(pair, frequency, columns, sheet, port), keep=keep)
+    files, ends = [file for path in paths for file in expanded(path)], checked_band(band)
+    named = zip(files, _default_names(files), strict=True)
     return join_readings(
-        [
-            read_sweep(path, pair, frequency).readings(_default_name(path, len(paths)))
-            for path in paths
-        ]
+        [readings_in_band(read_sweep(f, hints).readings(n), ends) for f, n in named]
     )
 
 
-def _default_name(path: FilePath, among: int) -> str:
-    """Rows without a name take their file's, once there are several files to tell apart."""
-    return Path(path).stem if among > 1 else ""
+def _default_names(paths: list[FilePath]) -> list[str]:
+    """Rows without a name take their file's, with enough of its path to tell it apart."""
+    if len(paths) == 1:
+        return [""]
+    whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - links stay as named
+
+    def forms(path: Path) -> Iterator[str]:
+        for count in range(len(path.parts)):
+            folders = path.parts[len(path.parts) - 1 - count : -1]
+            yield from ("/".join([*folders, last]) for last in (path.stem, path.name))
+
+    counts = Counter(form for path in set(whole) for form in set(forms(path)))
+    return [next((form for form in forms(path) if counts[form] == 1), str(path)) for path in whole]

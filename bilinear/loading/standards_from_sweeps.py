@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Mask
 from bilinear.errors import InputError, suggest
-from bilinear.files import FilePath
+from bilinear.files import FilePath, expanded
 from bilinear.impedance import hertz
 from bilinear.kits import Definition, Kit, ideal_standard, read_kit, standard_value
-from bilinear.layouts import read_sweep
+from bilinear.layouts import Hints, checked_hints, read_sweep
+from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.loading.grid import Grid
 from bilinear.observations import (
     CertificateDetails,
@@ -38,14 +39,23 @@ def read_sweeps(
     frequency: ArrayLike | None = None,
     conditions: Conditions | None = None,
     allow_gaps: bool = False,
+    columns: str | Mapping[str, str | int] | None = None,
+    sheet: str | None = None,
+    port: int | str | None = None,
+    band: Band = None,
 ) -> Standards:
     """Standards from (name, sweep) pairs. A sweep is a path, `Readings` or a scikit-rf `Network`.
 
     A name may repeat. It is a standard of the kit, or without one "short", "open" or a value such
-    as "100pF". `pair` and `frequency` say what files leave out. `conditions` moves the kit's values
-    to the day of use. Sweeps must share their frequencies unless `allow_gaps` is set.
+    as "100pF". `conditions` moves the kit's values to the day of use. Sweeps must share their
+    frequencies unless `allow_gaps` is set. The other options are those of `read_readings`.
     """
-    items = list(sweeps.items() if isinstance(sweeps, Mapping) else sweeps)
+    items = [
+        (name, one)
+        for name, source in (sweeps.items() if isinstance(sweeps, Mapping) else sweeps)
+        for one in (expanded(source) if isinstance(source, str | os.PathLike) else [source])
+    ]
+    hints, ends = checked_hints(pair, frequency, columns, sheet, port), checked_band(band)
     if not items:
         raise InputError("No sweeps are given. Give one for each of three or more standards.")
     book = None if kit is None else read_kit(kit)
@@ -56,7 +66,7 @@ def read_sweeps(
         remarks = ["Conditions are given, but no standard has a coefficient for them."]
     else:
         remarks = []
-    parts = [_readings(source, pair, frequency) for _, source in items]
+    parts = [readings_in_band(_readings(source, hints), ends) for _, source in items]
     labels = [
         provenance_of(part).label or name for part, (name, _) in zip(parts, items, strict=True)
     ]
@@ -73,7 +83,9 @@ def read_sweeps(
     present = grid.lay_out(np.ones(len(rows), bool), False)
     values, notes = _values(definitions, grid, present, conditions or Conditions())
     files = [*provenance_of(rows).files, *([book.file] if book else [])]
-    files += [d.certificate.file for d in definitions.values() if d.certificate]
+    files += [
+        d.certificate.file for d in definitions.values() if d.certificate and d.certificate.file
+    ]
     return Standards(
         grid.frequency,
         reading=grid.lay_out(rows.z),
@@ -110,9 +122,9 @@ def _definition(name: str, kit: Kit | None) -> Definition:
     return ideal
 
 
-def _readings(source: Any, pair: str | None, frequency: ArrayLike | None) -> Readings:
+def _readings(source: Any, hints: Hints) -> Readings:
     if isinstance(source, str | os.PathLike):
-        readings = read_sweep(source, pair, frequency).readings()
+        readings = read_sweep(source, hints).readings()
     elif is_network(source):
         readings = from_network(source)
     elif isinstance(source, Readings):

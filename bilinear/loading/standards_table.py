@@ -7,17 +7,25 @@ from bilinear.errors import InputError, listing
 from bilinear.files import FilePath
 from bilinear.impedance import normalised
 from bilinear.layouts import impedance_of_readings
+from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
 from bilinear.meanings import Columns, is_known, read_impedances
 from bilinear.observations import Provenance, Standards, ValueDetails
 from bilinear.tables import read_table
 
 
-def read_standards(path: FilePath) -> Standards:
+def read_standards(path: FilePath, *, sheet: str | None = None, band: Band = None) -> Standards:
     """Read a table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
-    reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional."""
-    table, file = read_table(path, is_known)
+    reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional.
+
+    `sheet` picks a workbook's sheet, and `band` the frequencies, as "1kHz:1MHz" or (1e3, 1e6).
+    """
+    table, file = read_table(path, is_known, sheet)
     columns = Columns(table)
+    if (ends := checked_band(band)) and (frequency := columns.frequency()) is not None:
+        kept, notes = within_band(frequency, ends, table.label)
+        table.notes += notes
+        columns.table = table = table.only(kept)
     name_column, frequency = columns.find("name"), columns.frequency()
     if name_column is None or frequency is None:
         raise InputError(

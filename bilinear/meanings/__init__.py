@@ -1,7 +1,27 @@
 """What a table's headings and cells mean, as impedances in SI units."""
 
 from bilinear.meanings.columns import Columns
-from bilinear.meanings.headings import Heading, is_known, written_unit
-from bilinear.meanings.measured import Measured, read_impedances
+from bilinear.meanings.headings import QUANTITY_UNITS, is_known, parse_heading, written_unit
+from bilinear.meanings.impedances import read_impedances
+from bilinear.meanings.missing import missing_pair
+from bilinear.meanings.named_columns import NamedColumn, heading_as, parse_columns, resolve_columns
+from bilinear.meanings.pair_values import Measured, join_measured
+from bilinear.meanings.port import Port, checked_port
 
-__all__ = ["Columns", "Heading", "Measured", "is_known", "read_impedances", "written_unit"]
+__all__ = [
+    "QUANTITY_UNITS",
+    "Columns",
+    "Measured",
+    "NamedColumn",
+    "Port",
+    "checked_port",
+    "heading_as",
+    "is_known",
+    "join_measured",
+    "missing_pair",
+    "parse_columns",
+    "parse_heading",
+    "read_impedances",
+    "resolve_columns",
+    "written_unit",
+]

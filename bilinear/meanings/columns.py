@@ -1,18 +1,21 @@
 """A table's columns by what they mean, in SI units."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from bilinear.arrays import Real, quiet
-from bilinear.errors import InputError, listing, suggest
+from bilinear.arrays import Mask, Real, quiet
+from bilinear.errors import InputError, suggest
 from bilinear.impedance import PAIRS, UNITS, Pair
-from bilinear.meanings.headings import QUANTITY_UNITS, Heading, parse_heading
-from bilinear.tables import Table
+from bilinear.meanings.headings import ANGLES, QUANTITY_UNITS, Heading, parse_heading
+from bilinear.meanings.port import Port
+from bilinear.tables import Table, parse_number
 
-_ABOUT_UNCERTAINTY = re.compile(r"(u|corr|dof)[_ (]|unc", re.I)
+_ABOUT_UNCERTAINTY = re.compile(r"(?!u ?[(\[]m?v\b)((u|corr|dof)[_ (]|unc(?!omp|or))", re.I)
 _ROLES = ("", "standard_", "reading_")
 _UNCERTAINTY_HEADINGS = [
     *(f"u_{role}{part}" for role in _ROLES for part in UNITS),
@@ -21,22 +24,40 @@ _UNCERTAINTY_HEADINGS = [
 
 
 class Columns:
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.notes = table.notes
+    def __init__(
+        self,
+        table: Table,
+        port: Port | None = None,
+        reference: float = 50.0,
+        named: Mapping[int, Heading] | None = None,
+    ) -> None:
+        """`port` and `reference` (ohms) are for S-parameters. `named` is what the user says."""
+        self.table, self.notes, self.port = table, table.notes, port or Port()
         self.index: dict[tuple[str, str, str], int] = {}
         self.headings: dict[int, Heading] = {}
         self.unknown: list[int] = []
-        for column, text in enumerate(table.header):
-            if heading := parse_heading(text):
-                self.assign(column, heading)
-            elif _ABOUT_UNCERTAINTY.match(text):
+        self.possible_pairs = [pair for pair in PAIRS.values() if pair.domain != "s"]
+        self.possible_pairs += [self.port.pair(polar, reference) for polar in (False, True)]
+        named = named or {}
+        for column, heading in named.items():
+            self.assign(column, heading)
+        has_pair = bool(named and self.pairs(""))
+        for column, text in enumerate(table.aliases or table.header):
+            if column in named:
+                continue
+            found = parse_heading(text)
+            overruled = (
+                found and named and (found.key in self.index or (has_pair and found.is_part))
+            )
+            if found and not overruled and found.port in (self.port.name, ""):
+                self.assign(column, found)
+            elif not found and not named and _ABOUT_UNCERTAINTY.match(text):
                 # Passing over a misspelt uncertainty would make the result's too small.
                 raise InputError(
                     f"{table.place(None, column)}This is not a known column of uncertainty. "
                     + suggest(text, _UNCERTAINTY_HEADINGS)
                 )
-            elif text or any(cell.strip() for cell in table.cells(column)):
+            elif table.header[column] or any(cell.strip() for cell in table.cells(column)):
                 self.unknown.append(column)
 
     def assign(self, column: int, heading: Heading) -> None:
@@ -44,15 +65,27 @@ class Columns:
         if heading.problem:
             raise InputError(table.place(None, column) + heading.problem)
         if (other := self.index.get(heading.key)) is not None:
-            if heading.quantity != "name" and table.cells(other) != table.cells(column):
-                raise InputError(
-                    f"{table.place()}Columns {other + 1} and {column + 1} ({table.heading(other)}, "
-                    f"{table.heading(column)}) hold the same quantity. Remove one."
-                )
+            self._check_twin(other, column, heading)
             return
         self.index[heading.key], self.headings[column] = column, heading
         if column in self.unknown:
             self.unknown.remove(column)
+
+    def _check_twin(self, other: int, column: int, heading: Heading) -> None:
+        """A second column of one quantity may only repeat the first."""
+        table, first = self.table, self.headings[other]
+        if heading.quantity in ("name", "status"):
+            self.unknown.append(column)
+            return
+        if first.scale == heading.scale and table.cells(other) == table.cells(column):
+            return
+        a, b = table.numbers(other) * first.scale, table.numbers(column) * heading.scale
+        if not np.allclose(a, b, rtol=1e-5, atol=0, equal_nan=True):
+            raise InputError(
+                f"{table.place()}Columns {other + 1} and {column + 1} ({table.heading(other)}, "
+                f"{table.heading(column)}) hold the same quantity. Remove one, or choose by "
+                f'number, as in --columns "{heading.quantity}={other + 1}".'
+            )
 
     def note(self, text: str) -> None:
         note = f"{Path(self.table.label).name}: {text}"
@@ -64,24 +97,30 @@ class Columns:
 
     def pair_columns(self, pair: Pair, role: str, kind: str = "value") -> list[int | None]:
         found = [self.find(part, kind, role) for part in pair.parts]
-        if pair.name == "y-theta" and (own := self.find("theta_y", kind, role)) is not None:
-            found[1] = own
+        if pair.name == "y-theta":
+            own = self.find("theta_y", kind, role)
+            # One angle beside both |Z| and |Y| is that of Z.
+            found[1] = own if own is not None or self.find("z", role=role) is not None else found[1]
+        elif pair.name == "s_mag-theta":
+            size = found[0] if found[0] is not None else self.find("s_db", kind, role)
+            found = [size, self.find("s_angle", kind, role)]
         return found
 
     def pairs(self, role: str) -> list[Pair]:
         """The pairs for which both columns are there."""
-        return [pair for pair in PAIRS.values() if None not in self.pair_columns(pair, role)]
+        return [pair for pair in self.possible_pairs if None not in self.pair_columns(pair, role)]
 
     @quiet
     def numbers(self, column: int) -> Real:
         heading = self.headings[column]
-        is_plain = heading.kind in ("value", "u") and abs(heading.scale) == 1
-        values = self.table.numbers(
-            column, QUANTITY_UNITS.get(heading.quantity) if is_plain else None
-        )
-        is_angle = heading.quantity in ("theta", "theta_y") and heading.kind == "value"
-        if is_angle and not heading.has_unit:
-            if not (abs(values[abs(values) < 1e30]) > 2 * np.pi + 0.01).any():
+        if heading.kind == "u" and self.in_percent(column).any():
+            return np.array(self.table.parsed(column, partial(self._amount, heading)))
+        unit = QUANTITY_UNITS.get(heading.quantity) if heading.kind in ("value", "u") else None
+        values = self.table.numbers(column, unit, abs(heading.scale))
+        if heading.quantity == "s_db":
+            return np.power(10, values * heading.scale / 20)
+        if heading.quantity in ANGLES and heading.kind == "value" and not heading.has_unit:
+            if self._may_be_radians(column, values):
                 raise InputError(
                     f"{self.table.place(None, column)}The angle may be in degrees or radians. "
                     "Add (deg) or (rad) to the heading, or give --pair, which means degrees."
@@ -91,11 +130,34 @@ class Columns:
             return values / float(f"{1 / heading.scale:.15g}")
         return values * heading.scale
 
-    def frequency(self) -> Real | None:
+    def _may_be_radians(self, column: int, values: Real) -> bool:
+        in_cells = any(re.search("deg|°|rad", cell) for cell in self.table.cells(column, 5))
+        return not in_cells and not (abs(values[abs(values) < 1e30]) > 2 * np.pi + 0.01).any()
+
+    def in_percent(self, column: int) -> Mask:
+        """(N,): the cells that end in % or ppm, as a spreadsheet shows them."""
+        cells = self.table.cells(column)
+        if not re.search("%|ppm", "".join(cells)):
+            return np.zeros(len(cells), bool)
+        return np.array([cell.strip().endswith(("%", "ppm")) for cell in cells])
+
+    def relative(self, column: int) -> Mask:
+        """(N,): where an uncertainty is a fraction of its value."""
+        heading = self.headings[column]
+        can_be = bool(QUANTITY_UNITS[heading.quantity]) or heading.quantity == "q"
+        return heading.relative | (self.in_percent(column) & can_be)
+
+    def _amount(self, heading: Heading, cell: str) -> float:
+        if cell.strip().endswith(("%", "ppm")):
+            return parse_number(cell, self.table.habits(cell), "")
+        unit = QUANTITY_UNITS[heading.quantity] if heading.scale == 1 else None
+        return parse_number(cell, self.table.habits(cell), unit) * heading.scale
+
+    def frequency(self, allow_zero: bool = False) -> Real | None:
         if (column := self.find("frequency")) is None:
             return None
         values = self.numbers(column)
-        valid = ~((values <= 0) | np.isinf(values))
+        valid = ~((values < 0) | ((values == 0) & (not allow_zero)) | np.isinf(values))
         self.table.require(
             valid, column, "A frequency must be finite and above 0 Hz. Correct the row."
         )
@@ -114,40 +176,3 @@ class Columns:
             self.assign(column, replace(self.headings[column], quantity="rp"))
         if pair.parts[1] == "theta" and (column := self.find("theta", role=role)) is not None:
             self.headings[column] = replace(self.headings[column], has_unit=True)
-
-    def missing_pair(self, role: str) -> InputError:
-        """Why these columns give no impedance."""
-        table, prefix = self.table, f"{role}_" if role else ""
-        have = {quantity for r, kind, quantity in self.index if (r, kind) == (role, "value")}
-        start = table.place()
-        for size, part, lost in (
-            ("y", "b", "G"),
-            ("y", "g", "B"),
-            ("z", "x", "R"),
-            ("z", "r", "X"),
-        ):
-            if {size, part} <= have:
-                return InputError(
-                    f"{start}|{size.upper()}| and {part.upper()} leave the sign of {lost} open. "
-                    "Export a full pair, such as R and X, G and B, or |Z| and the angle."
-                )
-        if have & {"c", "l"}:
-            return InputError(
-                f"{start}The header does not say whether C or L is series or parallel. "
-                "Say so with --pair (cs-d, cp-d, ls-q, ...), or in the heading."
-            )
-        partners = {
-            prefix + pair.parts[1 - i]: None
-            for pair in PAIRS.values()
-            for i in (0, 1)
-            if pair.parts[i] in have
-        }
-        missing = (
-            f"The column {' or '.join(partners)} is missing"
-            if partners
-            else (f"No columns hold an impedance, such as {prefix}r and {prefix}x")
-        )
-        return InputError(
-            f"{start}{missing}; the header has {listing(filter(None, table.header), 12)}. "
-            "Add or rename the columns, or export an impedance."
-        )

@@ -1,77 +1,76 @@
 """What a column's heading means: 'Cs(nF)', "-Z''", 'TR2: Impedance (Real)', 'u_standard_d'."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from bilinear.errors import InputError
 from bilinear.impedance import UNITS, normalised, unit_scale
 
 
-def _part_of(letter: str, word: str, *parts: str) -> list[str]:
-    return [a + b for whole in (letter, word) for p in parts for a, b in ((whole, p), (p, whole))]
+def _part_of(wholes: Iterable[str], parts: Sequence[str]) -> list[str]:
+    return [a + b for whole in wholes for part in parts for a, b in ((whole, part), (part, whole))]
 
 
-_ABS = ("abs", "absolut", "absolute", "mag", "magnitude", "mod", "modulus")
-_RE, _IM, _ANGLE = (
-    ("re", "real"),
-    ("im", "imag", "imaginary"),
-    ("phase", "angle", "arg", "theta", "θ"),
-)
+_ABS = ("abs", "absolut", "absolute", "mag", "magn", "magnitude", "mod", "modulus", "betrag")
+_RE = ("re", "real", "realpart", "realteil")
+_IM = ("im", "img", "imag", "imaginary", "imaginarypart", "imaginärteil")
+_ANGLE = ("phase", "phaseangle", "angle", "arg", "theta", "θ", "phi", "φ", "phz", "phaseof")
+_Z, _Y = ("z", "zs", "impedance", "impedanz"), ("y", "admittance")
 _NAMES = {
-    "frequency": ["f", "freq", "frequency", "frequenz", "fréquence", "周波数", "testfrequency"],
-    "r": [
-        "r",
-        "rs",
-        "esr",
-        "resistance",
-        "seriesresistance",
-        "z'",
-        *_part_of("z", "impedance", *_RE),
-    ],
-    "x": ["x", "xs", "reactance", "z''", *_part_of("z", "impedance", *_IM)],
-    "g": ["g", "gp", "conductance", "y'", *_part_of("y", "admittance", *_RE)],
-    "b": ["b", "bp", "susceptance", "y''", *_part_of("y", "admittance", *_IM)],
-    "z": ["z", "impedance", *_part_of("z", "impedance", *_ABS)],
-    "y": ["y", "admittance", *_part_of("y", "admittance", *_ABS)],
-    "theta": [
-        *_ANGLE,
-        "φ",
-        "phi",
-        "θd",
-        "θr",
-        "phaseangle",
-        "zphz",
-        *_part_of("z", "impedance", *_ANGLE),
-    ],
-    "theta_y": _part_of("y", "admittance", *_ANGLE),
-    "d": ["d", "df", "tand", "tanδ", "tandelta", "dissipation", "dissipationfactor"],
+    "frequency": "f freq frequency frequenz fréquence frecuencia 周波数 频率 testfrequency".split(),
+    "r": [*"r rs esr resistance seriesresistance z' zs' zr impedancer".split(), *_part_of(_Z, _RE)],
+    "x": [*"x xs reactance seriesreactance z'' zs'' zi impedancei".split(), *_part_of(_Z, _IM)],
+    "g": ["g", "gp", "conductance", "y'", *_part_of(_Y, _RE)],
+    "b": ["b", "bp", "susceptance", "y''", *_part_of(_Y, _IM)],
+    "z": [*_Z, *_part_of(_Z, _ABS)],
+    "y": [*_Y, *_part_of(_Y, _ABS)],
+    "theta": [*_ANGLE, *"θd θr th phasenwinkel phaseshift".split(), *_part_of(_Z, _ANGLE)],
+    "theta_y": _part_of(_Y, _ANGLE),
+    "d": ["d", "df", "tand", "tanδ", "tandelta", "dissipation", "dissipationfactor", "losstangent"],
     "q": ["q", "qfactor", "quality", "qualityfactor"],
     "rp": ["rp", "parallelresistance"],
-    "cs": ["cs", "seriescapacitance"],
-    "cp": ["cp", "parallelcapacitance"],
+    "cs": ["cs", "cs'", "seriescapacitance"],
+    "cp": ["cp", "cp'", "parallelcapacitance"],
     "ls": ["ls", "seriesinductance"],
     "lp": ["lp", "parallelinductance"],
-    "c": ["c", "capacitance"],
+    "c": ["c", "cap", "capacitance"],
     "l": ["l", "inductance"],
-    "s_re": _part_of("s", "s11", *_RE),
-    "s_im": _part_of("s", "s11", *_IM),
+    "s_re": _part_of(["s"], _RE),
+    "s_im": _part_of(["s"], _IM),
+    "s_mag": _part_of(["s"], [*_ABS, "linmag", "lin"]),
+    "s_db": _part_of(["s"], ["db", "logmag", "logmagdb", "magdb", "magnitudedb"]),
+    "s_angle": _part_of(["s"], [*_ANGLE, "ang"]),
     "name": ["name", "standard", "standardname", "device", "dut", "label", "sample"],
     "status": ["status", "stat", "statuscode"],
 }
+_IN_OHMS = dict.fromkeys(_RE, "r") | dict.fromkeys(_IM, "x") | dict.fromkeys(_ABS, "z")
+"""Words that name a part of Z only if their unit is the ohm."""
+_S_PARAMETER = re.compile(r"(?:trc\d+_)?(?<![a-z])s[(\[_]?(\d),?(\d)(?!\d)[)\]]?", re.I)
 _QUANTITY_OF = {name: quantity for quantity, names in _NAMES.items() for name in names}
-QUANTITY_UNITS = {**UNITS, "frequency": "Hz", "theta_y": "deg", "c": "F", "l": "H"}
-_DECORATION = re.compile(r"^[#%!]\s*|^(tr(ace)?|ch)\s*\d*(:\s*|\s+)|-data$", re.I)
+QUANTITY_UNITS = {
+    **UNITS,
+    "frequency": "Hz",
+    "theta_y": "deg",
+    "c": "F",
+    "l": "H",
+    "s_db": "",
+    "s_angle": "deg",
+}
+ANGLES = ("theta", "theta_y", "s_angle")
+_DECORATION = re.compile(r"^[#%!/]+\s*|^(tr(ace)?|ch|data|measured)\s*\d*(:\s*|\s+)|-data$", re.I)
 _BRACKETED_WORD = re.compile(
-    rf"[(\[]({'|'.join([*_ABS, *_RE, *_IM, 'phase', 'z', 'y', 's11'])})[)\]]", re.I
+    rf"[(\[]({'|'.join([*_ABS, *_RE, *_IM, 'phase', 'z', 'y', 's', 'delta'])})[)\]]", re.I
 )
 _WITH_UNIT = [
     re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]"),
-    re.compile(r"(.*?)(?:\s*/\s*|\s+in\s+)(.+)"),
+    re.compile(r"(.*?)(?:\s*[/,]\s*|\s+in\s+)(.+)"),
     re.compile(r"(.*)()"),
     re.compile(r"(.*)[_\s-]([^_\s-]+)"),
 ]
 _NO_UNIT = re.compile(r"\s*[(\[]\s*[-1]\s*[)\]]$|\s*/\s*1$")
+_A_UNIT = re.compile(r"(?i:[pnuμmkg]?(hz|ohms?|ω|deg|rad|°|%|ppm|db))|[fpnuμm][FHSfhs]|[FHS]")
 _PREFIXED = re.compile(r"(?:(u|corr|dof)_)?(?:(standard|reading)_)?(.*)")
 
 
@@ -89,6 +88,13 @@ class Heading:
     relative: bool = False
     problem: str = ""
     """Why the column cannot be used, although its quantity is known."""
+    port: str = ""
+    """Of an S-parameter whose heading gives it, as "21"."""
+
+    @property
+    def is_part(self) -> bool:
+        """Whether it is a value that an impedance may be made of."""
+        return self.kind == "value" and self.quantity not in ("frequency", "name", "status")
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -100,8 +106,13 @@ def is_known(text: str) -> bool:
 
 
 def written_unit(text: str) -> str:
-    match = _WITH_UNIT[0].fullmatch(_NO_UNIT.sub("", normalised(text)))
-    return match[2] if match else ""
+    """What a heading gives as its unit, known or not: 'kOhm' of 'A, kOhm' or of 'A_kOhm'."""
+    text = _NO_UNIT.sub("", _DECORATION.sub("", normalised(text[:200])))
+    for pattern in _WITH_UNIT[:2]:
+        if match := pattern.fullmatch(text):
+            return match[2].strip()
+    last = _WITH_UNIT[3].fullmatch(text)
+    return last[2] if last and _A_UNIT.fullmatch(last[2]) else ""
 
 
 @lru_cache(maxsize=4096)
@@ -109,6 +120,9 @@ def parse_heading(text: str) -> Heading | None:
     if len(text) > 100:
         return None
     text = re.sub("[′’‘]", "'", normalised(text)).replace('"', "''").replace("”", "''")
+    if found := _S_PARAMETER.search(text):
+        return _s_parameter(f"{text[: found.start()]} s {text[found.end() :]}", found[1] + found[2])
+    text = re.sub(r"^(neg\.?|negative|minus)[ _]", "-", text, flags=re.I)
     text = _BRACKETED_WORD.sub(r" \1 ", _DECORATION.sub("", _DECORATION.sub("", text))).strip()
     text = _NO_UNIT.sub("", text)
     for pattern in _WITH_UNIT:
@@ -120,9 +134,19 @@ def parse_heading(text: str) -> Heading | None:
     return None
 
 
+def _s_parameter(text: str, port: str) -> Heading | None:
+    """'S11(DB)', 'ang:Trc1_S21' or 'S11 Phase (rad)', with 's' in place of the parameter."""
+    words = re.findall(r"[^\W_]+|°", text.lower())
+    unit = words.pop() if words[-1] in ("deg", "degrees", "°", "rad", "u") else ""
+    name = "".join(words) + "phase" * (words == ["s"] and unit not in ("", "u"))
+    # Touchstone's "ang", which analysers use in their tables too, is in degrees.
+    heading = _named(name, "deg" if "ang" in words and not unit else "" if unit == "u" else unit)
+    return replace(heading, port=port) if heading and heading.quantity.startswith("s_") else None
+
+
 def _named(name: str, unit: str) -> Heading | None:
     sign = -1 if name.startswith("-") else 1
-    words = re.sub(r"[\s_.-]+", "_", name.lower().replace("|", "")).strip("_")
+    words = re.sub(r"[\s_.:-]+", "_", name.lower().replace("|", "")).strip("_")
     if match := re.fullmatch(r"(corr|dof)(?:_(standard|reading))?", words):
         return None if unit else Heading("", match[1], match[2] or "")
     whole = words.replace("_", "")
@@ -132,6 +156,8 @@ def _named(name: str, unit: str) -> Heading | None:
     if rest == "?" and unit in ("°", "deg"):  # θ, lost to a code page
         rest = "theta"
     quantity = _QUANTITY_OF.get(rest)
+    if quantity is None and re.search("ohm|ω", unit, re.I):
+        quantity = _IN_OHMS.get(rest)
     if quantity is None:
         return None
     if quantity in ("name", "status") or kind in ("corr", "dof"):

@@ -11,11 +11,13 @@ from bilinear.observations.conditions import (
 )
 from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.readings import (
+    Extras,
     Readings,
     amended,
     extras_of,
     from_network,
     is_network,
+    join_columns,
     join_readings,
     select_readings,
     sweep_starts,
@@ -42,6 +44,7 @@ __all__ = [
     "CertificateDetails",
     "Coefficient",
     "Conditions",
+    "Extras",
     "Provenance",
     "Readings",
     "Standards",
@@ -56,6 +59,7 @@ __all__ = [
     "fitted_drift",
     "from_network",
     "is_network",
+    "join_columns",
     "join_readings",
     "provenance_of",
     "select_readings",

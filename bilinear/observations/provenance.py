@@ -1,10 +1,13 @@
 """Where data came from: for messages now, and for an auditor later."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from bilinear.arrays import Integers
-from bilinear.errors import listing
+from bilinear.errors import counted, listing
 from bilinear.files import InputFile
 
 
@@ -34,3 +37,20 @@ class _Sourced(Protocol):
 def provenance_of(data: _Sourced) -> Provenance:
     """Where `Standards` or `Readings` came from."""
     return data._provenance  # noqa: SLF001
+
+
+def merged_notes(origins: Sequence[Provenance]) -> tuple[str, ...]:
+    """The notes of several files. One that differs only in the file and its rows is given once."""
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for origin in origins:
+        name = Path(origin.label).name
+        for note in origin.notes:
+            text = note.removeprefix(f"{name}: ") if name else note
+            alike.setdefault(re.sub(r"\brows? [-\d, ]+", "", text), []).append((name, note))
+    notes = []
+    for found in alike.values():
+        (name, note), others = found[0], len(found) - 1
+        if others and name and note.startswith(f"{name}: "):
+            note = f"{name} and {counted(others, 'other file')}{note[len(name) :]}"
+        notes.append(note)
+    return tuple(notes)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
 from bilinear.impedance import to_impedance, with_plain_opens
-from bilinear.observations.provenance import Provenance, provenance_of
+from bilinear.observations.provenance import Provenance, merged_notes, provenance_of
 from bilinear.observations.standards import describe_sweep
 from bilinear.observations.uncertainty_arrays import checked_uncertainty
 
@@ -21,11 +21,11 @@ class Extras:
 
     doubts: Flags | None = None
     """(N,): flags that the readings bring. None until their sweeps have been examined."""
-    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """The file's other columns, by heading, as text."""
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    """The file's other columns, by heading: arrays of numbers, or of text as objects."""
 
     def at(self, index: Integers) -> "Extras":
-        columns = {name: [cells[i] for i in index] for name, cells in self.columns.items()}
+        columns = {name: cells[index] for name, cells in self.columns.items()}
         return Extras(None if self.doubts is None else self.doubts[index], columns)
 
 
@@ -156,6 +156,18 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
     )
 
 
+def join_columns(parts: Sequence[tuple[Mapping[str, Any], int]]) -> dict[str, Any]:
+    """Each part's other columns and its length. A part that lacks a column has it empty."""
+    joined = {}
+    for heading in dict.fromkeys(heading for columns, _ in parts for heading in columns):
+        pieces = [columns.get(heading, np.full(size, np.nan)) for columns, size in parts]
+        cells = np.concatenate(pieces)
+        if cells.dtype == object:
+            cells = np.array(["" if cell != cell else str(cell) for cell in cells], object)
+        joined[heading] = cells
+    return joined
+
+
 def join_readings(several: Sequence[Readings]) -> Readings:
     """The readings of several files, one after another."""
     if len(several) == 1:
@@ -171,8 +183,9 @@ def join_readings(several: Sequence[Readings]) -> Readings:
         dof=np.concatenate([r.dof for r in several]),
         _provenance=Provenance(
             tuple(file for origin in origins for file in origin.files),
-            tuple(note for origin in origins for note in origin.notes),
+            merged_notes(origins),
         ),
+        _extras=Extras(columns=join_columns([(extras_of(r).columns, len(r)) for r in several])),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Flags, Progress, Real
-from bilinear.correcting import Correction, flag_bits
+from bilinear.correcting import Correction, flag_bits, kept_columns
 from bilinear.errors import InputError
 from bilinear.files import FilePath, json_text, to_plain, write_text
 from bilinear.fitting import Flag, flag_names
@@ -42,7 +42,7 @@ def by_part(pair: str, figures: dict[str, Real]) -> OutputColumns:
 
 
 def result_columns(result: Correction, coverage: float | None, k: float | None) -> OutputColumns:
-    return {
+    columns = {
         "name": result.names,
         "frequency_hz": result.frequency,
         **by_part(result.pair, {"": result.values, "u_": result.u}),
@@ -50,6 +50,8 @@ def result_columns(result: Correction, coverage: float | None, k: float | None) 
         **by_part(result.pair, {"dof_": result.dof, "expanded_": result.expanded(coverage, k)}),
         "flags": flag_column(flag_bits(result)),
     }
+    kept = kept_columns(result).items()
+    return columns | {f"{name} (read)" if name in columns else name: cells for name, cells in kept}
 
 
 def write_rows(

@@ -1,17 +1,42 @@
 """Finding the table in a text file or a workbook. Knows nothing of impedance."""
 
-from bilinear.tables.cells import parse_date, plain_number
-from bilinear.tables.find_table import read_table, text_table, workbook_table
-from bilinear.tables.table import FORMULA_STARTS, Table
+from bilinear.tables.blocks import Known
+from bilinear.tables.cells import (
+    count_numbers,
+    looks_numeric,
+    parse_date,
+    parse_number,
+    plain_number,
+)
+from bilinear.tables.find_table import (
+    Tables,
+    pick_by_name,
+    read_table,
+    text_tables,
+    workbook_tables,
+)
+from bilinear.tables.lines import MAX_LINE
+from bilinear.tables.rows import row_ranges
+from bilinear.tables.table import FORMULA_STARTS, Table, made_table, side_by_side
 from bilinear.tables.workbook import is_workbook
 
 __all__ = [
     "FORMULA_STARTS",
+    "MAX_LINE",
+    "Known",
     "Table",
+    "Tables",
+    "count_numbers",
     "is_workbook",
+    "looks_numeric",
+    "made_table",
     "parse_date",
+    "parse_number",
+    "pick_by_name",
     "plain_number",
     "read_table",
-    "text_table",
-    "workbook_table",
+    "row_ranges",
+    "side_by_side",
+    "text_tables",
+    "workbook_tables",
 ]

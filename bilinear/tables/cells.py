@@ -18,6 +18,7 @@ _NO_DATA = re.compile(
     r"|-+|\*+|[-+]?nan|#?n/?a|null|none|o\.?[lf]\.?|ovld|(over|under) ?(load|flow|range)?|no ?data",
     re.I,
 )
+_WITH_UNIT = re.compile(r"[-+−]?[\d.,]{1,30}(?:[eE][-+]?\d+)? ?(?:[^\W\d_]{1,5}|[%°])")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -26,7 +27,20 @@ class StoredNumber(str):
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell.strip()))
+    return len(cell) < 200 and bool(_NUMERIC.fullmatch(cell.strip()))
+
+
+def count_numbers(cells: Iterable[str]) -> int:
+    return sum(map(looks_numeric, cells))
+
+
+def count_values(cells: Iterable[str]) -> int:
+    """Numbers, with or without a unit, and a meter's words for no data."""
+    texts = (cell.strip() for cell in cells)
+    return sum(
+        bool(t and (looks_numeric(t) or _WITH_UNIT.fullmatch(t) or _NO_DATA.fullmatch(t)))
+        for t in texts
+    )
 
 
 def separator_habits(cells: Iterable[str]) -> frozenset[str]:

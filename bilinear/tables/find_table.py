@@ -1,244 +1,162 @@
-"""Finding the table in a file: its delimiter, its header, and the rows that hold data."""
+"""The tables in a text file or a workbook, with a note for every row of numbers left out."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 
-import numpy as np
-
-from bilinear.errors import InputError, listing
+from bilinear.errors import InputError, listing, suggest
 from bilinear.files import FilePath, InputFile, decode_text, read_bytes
-from bilinear.tables.cells import looks_numeric
+from bilinear.tables.blocks import Block, Known, find_blocks, heading_splits
+from bilinear.tables.header import Header, find_header
+from bilinear.tables.large import LARGE, with_all_rows
+from bilinear.tables.lines import Line, text_lines
+from bilinear.tables.rows import row_ranges, table_of
 from bilinear.tables.table import Table
-from bilinear.tables.workbook import is_workbook, read_sheets
+from bilinear.tables.workbook import is_workbook, read_sheets, shows_formats
 
-Known = Callable[[str], bool]
-Row = tuple[int, list[str]]
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_HEAD_LINES = 500
-_LARGE = 1_000_000
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
-_UNITS_ROW = re.compile(r"[(\[]?\w?(hz|ohms?|ω|deg|°)[)\]]?", re.I)
-_RULE = re.compile(r"[-=_+:*\s]*")
+_HEAD = 200_000
+_CLOSING = re.compile(r"\W*(end\b.*|<.*>)\W*", re.I)
 
 
-def read_table(path: FilePath, known: Known) -> tuple[Table, InputFile]:
-    """The table in a text file or workbook. `known` says whether a heading means anything."""
+@dataclass
+class Tables:
+    found: list[Table]
+    notes: list[str] = field(default_factory=list)
+    """On the file as a whole."""
+
+    def unread(self, used: Sequence[Table]) -> list[str]:
+        """The file's notes, and one for the tables that are not among those used."""
+        left = [table for table in self.found if not any(table.lines is one.lines for one in used)]
+        if not left:
+            return self.notes
+        spans = listing(table.extent for table in left)
+        return [*self.notes, f"{Path(left[0].label).name}: Other numbers are not read: {spans}."]
+
+
+def read_table(path: FilePath, known: Known, sheet: str | None = None) -> tuple[Table, InputFile]:
+    """The one table in a text file or workbook. `known` says whether a heading means anything."""
     data, file = read_bytes(path)
     if is_workbook(data):
-        return workbook_table(data, str(path), known), file
-    text, notes = decode_text(data, path)
-    table = text_table(text, str(path), known)
-    table.notes[:0] = notes
+        tables = workbook_tables(data, str(path), known, sheet)
+    else:
+        text, notes = decode_text(data, path)
+        tables = text_tables(text, str(path), known)
+        tables.notes[:0] = notes
+    headed = [table for table in tables.found if sum(map(known, table.header)) > 1]
+    if len(headed) > 1:
+        raise InputError(
+            f"{headed[1].place()}A second table starts here, under other headings. Give all rows "
+            "one header, with the same units."
+        )
+    table = headed[0] if headed else max(tables.found, key=lambda one: len(one.lines))
+    table.notes[:0] = tables.unread([table])
     return table, file
 
 
-def workbook_table(data: bytes, label: str, known: Known) -> Table:
+def workbook_tables(data: bytes, label: str, known: Known, sheet: str | None) -> Tables:
+    """Those of the named sheet; else of the only one that has known headings, or numbers."""
     sheets = read_sheets(data, label)
-    starts = {
-        name: _start([{"": row} for row in rows[:_HEAD_LINES]], known)
-        for name, rows in sheets.items()
-    }
-    names = [name for name, start in starts.items() if start and sum(map(known, start[2])) > 1]
-    names = names or [name for name, start in starts.items() if start]
-    if len(names) != 1:
-        found = (
-            f"Several sheets hold a table ({listing(names)})" if names else "No sheet holds a table"
-        )
-        raise InputError(f"{label}: {found}. Save the sheet to read as a file of its own.")
-    rows, start = sheets[names[0]], starts[names[0]]
-    assert start
-    first, _, header = start
-    preamble = "\n".join(" ".join(row) for row in rows[:first])
-    table = _collect(label, header, first, enumerate(rows[first:], first + 1), preamble)
-    table.commas_in_numbers = True
-    return table
-
-
-def text_table(text: str, label: str, known: Known) -> Table:
-    head = text[:500_000].split("\n")[:_HEAD_LINES]
-    start = _start(({d: _split(line, d) for d in _DELIMITERS} for line in head), known)
-    if start is None:
+    if sheet is not None:
+        name = pick_by_name(sheet, list(sheets), f"{label}: The workbook has no sheet")
+        sheets = {name: sheets[name]}
+    each = {name: _tables(_sheet_lines(rows), label, known)[0] for name, rows in sheets.items()}
+    filled = [name for name, tables in each.items() if tables.found]
+    names = [
+        n for n in filled if any(sum(map(known, t.header)) > 1 for t in each[n].found)
+    ] or filled
+    if not names:
         raise InputError(
-            f"{label}: No table of numbers starts in the first {_HEAD_LINES} rows. Give a file with"
-            " a header row, and rows of numbers below it."
+            f"{label}: No sheet holds a table. Give a header row, and numbers below it."
         )
-    first, delimiter, header = start
-    preamble = "\n".join(head[:first])
-    body = text[len(preamble) + 1 :] if first else text
-    table = _large_table(label, header, first, body, delimiter) if len(body) > _LARGE else None
-    if table is None:
-        rows = _rows(body, delimiter, len(header), first, label)
-        table = _collect(label, header, first, rows, preamble)
-    table.preamble = preamble
-    if delimiter == ",":
-        table.commas_in_numbers = '"' in body and bool(re.search(r'"[-+−\d. ]*,\d[^"\n]*"', body))
-    else:
-        table.commas_in_numbers = "," in body
-    return table
-
-
-def _split(line: str, delimiter: str, width: int | None = None) -> list[str]:
-    if delimiter != " ":
-        return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-    line = re.sub(r"^\s*([#%!])\s+", r"\1", line)
-    words = [quoted or word for quoted, word in _WORD.findall(line)]
-    if width is not None and len(words) > width:
-        return re.split(r"\s{2,}|\t", line.strip())
-    return words
-
-
-def _numbers_in(cells: Iterable[str]) -> int:
-    return sum(map(looks_numeric, cells))
-
-
-def _start(
-    lines: Iterable[dict[str, list[str]]], known: Known
-) -> tuple[int, str, list[str]] | None:
-    """The number of lines above the body, the delimiter and the header.
-
-    The header is the line with the most known headings above the first full row of numbers.
-    """
-    best: tuple[int, int, str, list[str]] | None = None
-    plain: tuple[int, str, list[str]] | None = None
-    above: tuple[int, dict[str, list[str]]] | None = None
-    for number, splits in enumerate(lines):
-        if best and _numbers_in(splits[best[2]]) >= max(min(best[0] - 1, 3), 2):
-            break
-        score, delimiter = max(
-            ((_score(c, known), d) for d, c in splits.items()), key=lambda s: s[0]
-        )
-        if score > 1 and (best is None or score >= best[0]):
-            best = score, number + 1, delimiter, splits[delimiter]
-        if plain is None:
-            plain = _unnamed_start(number, splits, above)
-        if any(cell.strip() for cell in next(iter(splits.values()))):
-            above = number, splits
-    return best[1:] if best else plain
-
-
-def _score(cells: list[str], known: Known) -> int:
-    return 0 if _numbers_in(cells) or len(cells) < 2 else sum(map(known, cells[:200]))
-
-
-def _unnamed_start(
-    number: int, splits: dict[str, list[str]], above: tuple[int, dict[str, list[str]]] | None
-) -> tuple[int, str, list[str]] | None:
-    """Where a table starts whose headings, if it has any, are not known."""
-    for delimiter, cells in splits.items():
-        filled = [cell for cell in cells if cell.strip()]
-        # Spaces inside a cell mean that commas are decimal marks, and spaces the delimiter.
-        if delimiter == "," and any(re.search(r"\d +[-+]?\d", cell) for cell in cells):
-            continue
-        if _numbers_in(filled) >= max(2, len(filled) - 1):
-            headings = above[1][delimiter] if above else []
-            if above and not _numbers_in(headings) and sum(map(bool, headings)) >= len(filled):
-                return above[0] + 1, delimiter, headings
-            return number, delimiter, [""] * len(cells)
-    return None
-
-
-def _rows(body: str, delimiter: str, width: int, before: int, label: str) -> Iterator[Row]:
-    if delimiter == " ":
-        for number, line in enumerate(io.StringIO(body), before + 1):
-            cells = _split(line, " ", width)
-            if (
-                len(cells) < width
-                and _numbers_in(cells)
-                and not line.lstrip().startswith(("#", "!"))
-            ):
-                raise InputError(
-                    f"{label}, row {number}: The row has {len(cells)} cells and the table {width} "
-                    "columns. Fill the gap with nan, or save the table with commas."
-                )
-            yield number, cells
-        return
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
-    number = before + 1
-    try:
-        for cells in reader:
-            if before + reader.line_num > number and any(
-                "\n" in c and delimiter in c for c in cells
-            ):
-                raise csv.Error
-            yield number, cells
-            number = before + reader.line_num + 1
-    except csv.Error:
+    if len(names) > 1:
         raise InputError(
-            f"{label}, row {number}: A quotation mark is not closed. Close it."
-        ) from None
-
-
-def _is_data(cells: list[str], header: list[str]) -> bool:
-    """False for blank rows, rules, comments and a repeat of the header."""
-    joined = "".join(cells).strip()
-    if joined.startswith(("#", "!", "//")):
-        return _numbers_in(cells) > 1
-    return not _RULE.fullmatch(joined) and [c.strip() for c in cells[: len(header)]] != header
-
-
-def _collect(label: str, header: list[str], line: int, rows: Iterable[Row], preamble: str) -> Table:
-    header = [heading.strip() for heading in header]
-    width, notes = len(header), []
-    kept: list[Row] = []
-    for number, cells in rows:
-        if not _is_data(cells, header):
-            continue
-        if (
-            not kept
-            and not _numbers_in(cells)
-            and any(_UNITS_ROW.fullmatch(c.strip()) for c in cells)
-        ):
-            units = [cell.strip("()[] ") for cell in cells] + [""] * width
-            header = [f"{h} ({u})" if u else h for h, u in zip(header, units, strict=False)]
-        else:
-            kept.append((number, cells))
-    while kept and _is_footer(kept[-1][1]):
-        number, cells = kept.pop()
-        if (words := " ".join(cells).strip()).upper() != "END":
-            notes.append(f"{label}, row {number}: '{words[:40]}' is below the table, and not read.")
-    if not kept:
-        raise InputError(f"{label}: The table has a header but no rows. Add the readings.")
-    named = max((i + 1 for i, heading in enumerate(header) if heading), default=width)
-    for number, cells in kept:
-        if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-            raise InputError(
-                f"{label}, row {number}: The row has {len(cells)} cells and the table {named} "
-                "columns. Quote any name or number that holds the separator."
-            )
-        cells.extend([""] * (width - len(cells)))
-    columns = [[cells[i] for _, cells in kept] for i in range(width)]
-    lines = np.array([number for number, _ in kept])
-    return Table(label, header, line if any(header) else 0, columns, lines, preamble, notes)
-
-
-def _is_footer(cells: list[str]) -> bool:
-    return sum(bool(cell.strip()) for cell in cells) <= 2 and not _numbers_in(cells)
-
-
-def _large_table(
-    label: str, header: list[str], line: int, body: str, delimiter: str
-) -> Table | None:
-    """The same table from polars, if the body is regular; None leaves it to the careful reader."""
-    if delimiter == " " or f'{delimiter} "' in body:
-        return None
-    import polars as pl
-
-    header, data = [heading.strip() for heading in header], body.rstrip("\n").encode()
-    schema = {str(i): pl.String for i in range(len(header))}
-    try:
-        frame = pl.read_csv(data, has_header=False, separator=delimiter, schema=schema).fill_null(
-            ""
+            f"{label}: Several sheets hold a table ({listing(names)}). Choose one, as in --sheet "
+            f'"{names[0]}".'
         )
-    except pl.exceptions.PolarsError:
-        return None
-    numbers = pl.all().str.strip_chars().cast(pl.Float64, strict=False).is_not_null()
-    odd: Any = frame.filter(pl.sum_horizontal(numbers) < 2).iter_rows()
-    if frame.height != data.count(b"\n") + 1 or not all(
-        _numbers_in(row) and _is_data(list(row), header) for row in odd
+    tables = each[names[0]]
+    if others := [name for name in filled if name != names[0]]:
+        tables.notes.append(f"{Path(label).name}: Other sheets are not read: {listing(others)}.")
+    if not shows_formats(data) and any(
+        "%" in text for table in tables.found for text in table.header
     ):
-        return None
-    lines = np.arange(frame.height) + line + 1
-    return Table(label, header, line if any(header) else 0, frame.get_columns(), lines)
+        tables.notes.append(
+            f"{Path(label).name}: Number formats are only seen in .xlsx, so a cell formatted as "
+            "percent would be read 100 times too small."
+        )
+    return tables
+
+
+def pick_by_name(wanted: str, names: list[str], missing: str) -> str:
+    """By name in any letter case, or by number from 1."""
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"{missing} '{wanted}'. {suggest(wanted, names)}")
+
+
+def _sheet_lines(rows: list[list[str]]) -> Iterator[Line]:
+    # A CSV file that was opened with the wrong delimiter has whole lines in its first column.
+    whole = not any(cell for row in rows for cell in row[1:])
+    for number, row in enumerate(rows, 1):
+        yield Line(number, "\t".join(row).strip(), None if whole else row)
+
+
+def text_tables(text: str, label: str, known: Known) -> Tables:
+    if len(text) > LARGE and (head := text[:_HEAD].rpartition("\n")[0]):
+        tables, delimiter = _tables(text_lines(head, label), label, known)
+        last = tables.found[-1] if tables.found else None
+        if (
+            last
+            and not tables.notes + last.notes
+            and (whole := with_all_rows(last, text, delimiter))
+        ):
+            return Tables([*tables.found[:-1], whole])
+    tables = _tables(text_lines(text, label), label, known)[0]
+    if not tables.found:
+        headed = any(
+            sum(map(known, c)) > 1
+            for line in text_lines(text[:5000], label)
+            for _, c in heading_splits(line)
+        )
+        cause = "The table has a header but no rows" if headed else "No table of numbers is found"
+        raise InputError(f"{label}: {cause}. Give a header row, and rows of numbers below it.")
+    return tables
+
+
+def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, str]:
+    """The tables, and the last one's delimiter. Blocks under the same headings are one table."""
+    blocks, name = find_blocks(lines, known, label), Path(label).name
+    merged: list[tuple[Block, Header | None]] = []
+    between: list[Line] = []
+    for block in blocks.found:
+        header = find_header(block, known)
+        if merged and _goes_on(block, header, *merged[-1]):
+            between += [] if header else block.above
+            merged[-1][0].rows += block.rows
+            merged[-1][0].after_gap |= block.after_gap
+        else:
+            merged.append((block, header))
+    tables = Tables([table_of(block, header, known, label) for block, header in merged])
+    if blocks.commented:
+        tables.notes.append(f"{name}: Commented out, and not read: {row_ranges(blocks.commented)}.")
+    for where, text in (("within", between), ("below", blocks.below if merged else [])):
+        if text := [line for line in text if not _CLOSING.fullmatch(line.text.strip())]:
+            tables.notes.append(
+                f"{name}: Text {where} the table is not read: "
+                f"{row_ranges([line.number for line in text])} ('{text[0].text.strip()[:40]}')."
+            )
+    return tables, merged[-1][0].delimiter if merged else ""
+
+
+def _goes_on(block: Block, header: Header | None, before: Block, its: Header | None) -> bool:
+    if block.delimiter != before.delimiter:
+        return False
+    if header is None:
+        return block.headed == before.headed and block.width == before.width
+    # Text above the same headings may name another channel or another device.
+    return (
+        its is not None and header.headings == its.headings and block.above[0].number == header.line
+    )

@@ -1,8 +1,11 @@
 """A table of text cells, and its columns as numbers."""
 
+import itertools
+import math
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,9 +13,13 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real
 from bilinear.errors import InputError
+from bilinear.impedance import unit_scale
 from bilinear.tables.cells import StoredNumber, parse_number, separator_habits
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MAX_NAME = 1000
+"""Characters."""
+_UNIT_IN_CELL = re.compile(r"\d ?([^\d\s.,]{1,9})\s*$")
 T = TypeVar("T")
 
 
@@ -28,6 +35,23 @@ class Table:
     preamble: str = ""
     notes: list[str] = field(default_factory=list)
     commas_in_numbers: bool = False
+    aliases: list[str] | None = None
+    """What each column holds, as a plain heading, where a layout knows better. Empty for none."""
+    parts: Sequence["Table"] = ()
+    """The tables that it was put together from."""
+
+    @property
+    def extent(self) -> str:
+        first, last = self.lines[0], self.lines[-1]
+        return f"row {first}" if first == last else f"rows {first}-{last}"
+
+    def only(self, kept: Mask) -> "Table":
+        """With some of its rows."""
+        columns = [
+            list(itertools.compress(cells, kept)) if isinstance(cells, list) else cells.filter(kept)
+            for cells in self.columns
+        ]
+        return replace(self, columns=columns, lines=self.lines[kept])
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """'file.csv, row 7, column 'r': '. Without a row, the header's."""
@@ -47,6 +71,12 @@ class Table:
         cells = self.cells(column)
         clean = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in set(cells)}
         for cell, text in clean.items():
+            if len(text) > MAX_NAME:
+                raise InputError(
+                    f"{self.place(cells.index(cell), column)}The text has {len(text):,} "
+                    "characters, "
+                    f"above the limit of {MAX_NAME}. Shorten it."
+                )
             if text.startswith("'") and text[1:].startswith(FORMULA_STARTS):
                 clean[cell] = text[1:]
         return [clean[cell] for cell in cells]
@@ -72,13 +102,20 @@ class Table:
         """What the other cells prove about this one's commas and points."""
         return frozenset() if isinstance(cell, StoredNumber) else self._habits
 
-    def numbers(self, column: int, unit: str | None = None) -> Real:
-        """NaN for an empty cell. With `unit`, cells may carry it, with a prefix."""
+    def numbers(self, column: int, unit: str | None = None, scale: float = 1.0) -> Real:
+        """NaN for an empty cell. Cells may carry `unit`, if it agrees with `scale`."""
         if not self._habits & {"decimal,", "group."}:
             plain = _plain_numbers(self.columns[column])
             if plain is not None:
                 return plain
-        return np.array(self.parsed(column, lambda c: parse_number(c, self.habits(c), unit)), float)
+
+        def parse(cell: str) -> float:
+            own = _UNIT_IN_CELL.search(cell) if scale != 1 else None
+            if own and unit is not None and math.isclose(unit_scale(own[1], unit) or 0, scale):
+                return parse_number(cell[: own.start(1)], self.habits(cell), None)
+            return parse_number(cell, self.habits(cell), unit if scale == 1 else None)
+
+        return np.array(self.parsed(column, parse), float)
 
     def require(self, valid: Mask, column: int | None, message: str) -> None:
         """Refuse the first row that is not valid."""
@@ -98,3 +135,28 @@ def _plain_numbers(cells: Any) -> Real | None:
     if values.null_count() != (text == "").sum():
         return None
     return np.array(values.to_numpy(), float)
+
+
+def made_table(label: str, columns: Mapping[str, Iterable[Any]], lines: Sequence[int]) -> Table:
+    """From columns of text or of numbers, for a layout that is not a table to begin with."""
+    cells = [
+        [cell if isinstance(cell, str) else StoredNumber(repr(float(cell))) for cell in column]
+        for column in columns.values()
+    ]
+    commas = any("," in cell for column in cells for cell in column)
+    return Table(label, list(columns), 0, cells, np.array(lines), commas_in_numbers=commas)
+
+
+def side_by_side(tables: Sequence[Table]) -> Table | None:
+    """One table from several that have the same first column; None if they do not."""
+    first, *rest = tables
+    if not all(other.cells(0) == first.cells(0) for other in rest):
+        return None
+    return replace(
+        first,
+        header=[*first.header, *(text for other in rest for text in other.header[1:])],
+        columns=[*first.columns, *(cells for other in rest for cells in other.columns[1:])],
+        notes=[note for table in tables for note in table.notes],
+        parts=tables,
+        commas_in_numbers=any(table.commas_in_numbers for table in tables),
+    )

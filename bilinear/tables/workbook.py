@@ -3,10 +3,13 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterable
+from typing import Any
 
 from bilinear.errors import InputError
 from bilinear.files import check_bytes
-from bilinear.tables.cells import StoredNumber
+from bilinear.tables.cell_formats import apply_formats
+from bilinear.tables.cells import StoredNumber, looks_numeric
 
 _MAX_CELLS = 50_000_000
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
@@ -17,23 +20,43 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_sheets(data: bytes, label: str) -> dict[str, list[list[str]]]:
+    """Each sheet's cells, as they look on the screen but with all their digits."""
     from python_calamine import CalamineWorkbook
 
     try:
         if data.startswith(b"PK"):
             _check_size(data, label)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
+        sheets = {}
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            sheets[name] = rows = [
+                [_text(c) for c in row] for row in sheet.to_python(skip_empty_area=False)
+            ]
+            if shows_formats(data):
+                apply_formats(data, name, rows)
+            _fill_merged(rows, sheet.merged_cell_ranges or ())
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the Rust reader is not an Exception
         raise InputError(
             f"{label}: The workbook is damaged or protected ({error}). Save it again, or as CSV."
         ) from None
-    return {name: [[_text(cell) for cell in row] for row in rows] for name, rows in sheets.items()}
+    return sheets
+
+
+def shows_formats(data: bytes) -> bool:
+    """Whether it is an .xlsx, whose number formats can be read."""
+    return data.startswith(b"PK") and b"xl/workbook.xml" in data
+
+
+def _fill_merged(rows: list[list[str]], ranges: Iterable[Any]) -> None:
+    """A merged cell's value stands in every row; and over every column, if it is text."""
+    for (top, left), (bottom, right) in ranges:
+        value = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        last = left if looks_numeric(value) else right
+        for row in rows[top : bottom + 1]:
+            row[left : last + 1] = [value] * len(row[left : last + 1])
 
 
 def _check_size(data: bytes, label: str) -> None:

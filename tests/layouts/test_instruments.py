@@ -23,9 +23,13 @@ REFUSED = {
 def index():
     if not FOLDER.is_dir():
         return [{"file": "absent"}]
-    return list(
-        csv.DictReader((FOLDER / "INDEX.tsv").read_text("utf-8").splitlines(), delimiter="\t")
-    )
+    return [
+        entry | {"file": folder + entry["file"]}
+        for folder in ("", "more/")
+        for entry in csv.DictReader(
+            (FOLDER / folder / "INDEX.tsv").read_text("utf-8").splitlines(), delimiter="\t"
+        )
+    ]
 
 
 @pytest.mark.parametrize("entry", index(), ids=lambda entry: entry["file"])
@@ -37,7 +41,7 @@ def test_each_file_of_the_index(run, entry):
         return
     assert len(outcome.rows) == int(entry["points"])
     f, r, x = (column(outcome.rows, heading)[0] for heading in ("frequency_hz", "r", "x"))
-    assert f == float(entry["frequency_hz"])
+    assert f == pytest.approx(float(entry["frequency_hz"]), rel=1e-9)
     assert complex(r, x) == pytest.approx(
         complex(float(entry["R_ohm"]), float(entry["X_ohm"])), rel=1e-9
     )
@@ -99,3 +103,17 @@ def test_an_offset_short_behind_50_feet_of_cable():
     assert 0.95 < abs(gamma).min() <= abs(gamma).max() <= 1
     phase = np.unwrap(np.angle(gamma))
     assert np.interp(0, -phase, result.frequency) == pytest.approx(161.2e6, abs=3e6)
+
+
+def test_a_coaxial_set_fits_and_verifies_unedited(run):
+    folder = FOLDER / "set-srm-coax"
+    kit = "".join(
+        f"[{path.stem.removeprefix('certificate-')}]\nfile = '{path}'\n"
+        for path in folder.glob("certificate-*")
+    )
+    options = ["--kit", write("kit.toml", kit)]
+    standards = [f"{name}={folder}/{name}-*.s2p" for name in ("short", "open", "match")]
+    assert "measured" in run("fit", *options, *standards, "-o", "cal.json").out
+    checks = [f"{name}={folder}/{name}-050.s2p" for name in ("mismatch", "offsetshort")]
+    assert "--band 0Hz:40GHz" in run("verify", "cal.json", *options, *checks).words
+    assert run("verify", "cal.json", *options, *checks, "--band", "0Hz:40GHz").status == 0

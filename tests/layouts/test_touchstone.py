@@ -66,7 +66,7 @@ def test_two_ports_give_s11_with_a_note(parameter):
         ("a.s1p", "1 0 0\n", "before the option line"),
         ("a.s1p", "# Hz H RI R 50\n1 0 0\n", "Use S, Y or Z"),
         ("a.s1p", "# Hz S RI R 0\n1 0 0\n", "above 0"),
-        ("a.s3p", "# Hz S RI R 50\n1 0 0\n", "one or two ports"),
+        ("a.s3p", "# Hz S RI R 50\n1 0 0\n", "3 numbers, not 19"),
         ("a.ts", "[Version] 2.0\n# Hz S RI\n[Number of Frequencies] 2\n1 0 0\n", "announces 2"),
     ],
 )

@@ -1,0 +1,223 @@
+"""The general reader: any table whose headings, or the user, say what its columns hold."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Real
+from bilinear.errors import InputError, counted, listing
+from bilinear.impedance import Pair
+from bilinear.layouts.by_position import assign_by_position
+from bilinear.layouts.sweep import Hints, Sweep, join_sweeps
+from bilinear.meanings import (
+    QUANTITY_UNITS,
+    Columns,
+    is_known,
+    missing_pair,
+    read_impedances,
+    resolve_columns,
+)
+from bilinear.tables import Table, Tables, looks_numeric, pick_by_name, row_ranges, side_by_side
+
+
+def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
+    """Every table that holds an impedance, one after another; the others get a note.
+
+    `reference` is that of any S-parameters, in ohms, if the file states it.
+    """
+    found = tables.found
+    if hints.sheet is not None:
+        numbers = [str(i + 1) for i in range(len(found))]
+        found = [
+            found[
+                int(pick_by_name(hints.sheet, numbers, f"{found[0].label}: There is no table")) - 1
+            ]
+        ]
+    chosen = _usable(found, hints, reference or 50.0)
+    used = [part for columns in chosen for part in columns.table.parts or [columns.table]]
+    sweep = join_sweeps([_from_columns(columns, hints, reference) for columns in chosen])
+    if len(chosen) > 1:
+        spans = listing(columns.table.extent for columns in chosen)
+        chosen[0].note(
+            f"{len(chosen)} tables are read as one: {spans}. --sheet picks one by number."
+        )
+        sweep.notes.append(chosen[0].notes[-1])
+    sweep.notes[:0] = tables.unread(used)
+    return sweep
+
+
+def _role(columns: Columns) -> str:
+    return "reading" if columns.pairs("reading") and not columns.pairs("") else ""
+
+
+def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns]:
+    """The tables with a pair of columns. Failing that the longest, with the help of --pair."""
+
+    def understood(table: Table) -> Columns:
+        columns = Columns(table, hints.port, reference, resolve_columns(hints.columns, table))
+        if hints.pair:
+            columns.choose(hints.pair, _role(columns))
+        return columns
+
+    longest = max(
+        reversed(tables),
+        key=lambda t: (sum(map(is_known, t.aliases or t.header)) > 1, len(t.lines)),
+    )
+    alike = [table for table in tables if len(table.header) == len(longest.header)]
+    each = [understood(table) for table in (alike if hints.columns else tables)]
+    usable = [columns for columns in each if columns.pairs(_role(columns))]
+    if usable:
+        return [c for c in usable if c.find("frequency") is not None] or usable
+    # Some programs give each quantity a table of its own.
+    if len(tables) > 1 and (joined := side_by_side(tables)) and understood(joined).pairs(""):
+        return [understood(joined)]
+    each = [columns for columns in each if columns.table.header == longest.header]
+    for columns in each:
+        if hints.pair or not any(longest.header):
+            assign_by_position(columns, hints.pair, hints.frequency is not None)
+        if not columns.pairs(""):
+            raise missing_pair(columns, "")
+    return each
+
+
+def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sweep:
+    role, pair = _role(columns), hints.pair
+    if pair and pair.name not in [one.name for one in columns.pairs(role)]:
+        columns.note(f"The file names its own quantities, so the pair {pair.name} is not used.")
+    _admittance_angle(columns, role)
+    if not hints.with_dc:
+        _drop_dc(columns)
+    table, frequency = columns.table, _frequency(columns, hints.frequency)
+    measured = read_impedances(columns, role, frequency, pair)
+    used = [measured.pairs[i] for i in np.flatnonzero(np.bincount(measured.which + 1)[1:])]
+    places = {"frequency": columns.find("frequency")}
+    for one in used or measured.pairs[:1]:
+        for kind, prefix in (("value", ""), ("u", "u_")):
+            found = zip(one.parts, columns.pair_columns(one, role, kind), strict=True)
+            places |= {prefix + part: column for part, column in found if column is not None}
+    if (status := columns.find("status")) is not None:
+        places["status"] = status
+    _note_assumptions(columns, places, used, hints, reference)
+    name = columns.find("name")
+    return Sweep(
+        table.label,
+        frequency,
+        measured,
+        table.lines,
+        table.notes,
+        [_origin(columns, quantity, column) for quantity, column in places.items()],
+        None if name is None else table.text(name),
+        _other_columns(columns) if hints.keep else {},
+    )
+
+
+def _note_assumptions(
+    columns: Columns,
+    places: dict[str, int | None],
+    used: list[Pair],
+    hints: Hints,
+    reference: float | None,
+) -> None:
+    table = columns.table
+    bare = [
+        table.heading(column)
+        for quantity, column in places.items()
+        if column is not None
+        and not columns.headings[column].has_unit
+        and QUANTITY_UNITS.get(quantity.removeprefix("u_"))
+        and table.header[column].removeprefix("reading_") != quantity
+    ]
+    if bare:
+        columns.note(f"No unit is given, so SI is taken, for {listing(bare)}.")
+    as_s = any(pair.domain == "s" for pair in used)
+    if as_s and reference is None and not any(h.startswith("s_") for h in table.header):
+        columns.note("The file gives no reference for S, so 50 ohm is taken.")
+    if hints.port.given and not as_s:
+        columns.note("The file holds no S-parameters, so --port is not used.")
+    if columns.unknown and not hints.keep:
+        columns.note(f"Columns not used: {listing(map(table.heading, columns.unknown), 12)}.")
+
+
+def _other_columns(columns: Columns) -> dict[str, Any]:
+    table, found = columns.table, dict[str, Any]()
+    for column in columns.unknown:
+        heading = table.header[column] or f"column {column + 1}"
+        heading += f" ({column + 1})" * (heading in found)
+        text = table.text(column)
+        found[heading] = np.array(text, object)
+        # A serial number such as 007 stays text.
+        if all(
+            not cell or (looks_numeric(cell) and not re.match(r"0\d|\d{16}", cell)) for cell in text
+        ):
+            with suppress(InputError):
+                found[heading] = table.numbers(column)
+    return found
+
+
+def _drop_dc(columns: Columns) -> None:
+    frequency = columns.frequency(allow_zero=True)
+    if frequency is None or not (at_dc := frequency == 0).any():
+        return
+    if at_dc.all():
+        raise InputError(f"{columns.table.place(0)}Every row is at 0 Hz. Give readings above 0 Hz.")
+    columns.note(f"At 0 Hz, and not read: {row_ranges(columns.table.lines[at_dc].tolist())}.")
+    columns.table = columns.table.only(~at_dc)
+
+
+def _origin(columns: Columns, quantity: str, column: int | None) -> str:
+    if column is None:
+        return f"{quantity}: as given"
+    heading, text = columns.headings[column], columns.table.header[column]
+    remark = f", times {heading.scale:g}" if heading.scale != 1 else ""
+    if not heading.has_unit and quantity not in ("status", "d", "q", "u_d", "u_q"):
+        remark += ", which has no unit: taken as SI"
+    return f"{quantity}: column {column + 1}" + (f" '{text}'" if text else "") + remark
+
+
+def _frequency(columns: Columns, given: Real | None) -> Real:
+    table, own = columns.table, columns.frequency(allow_zero=True)
+    if own is not None:
+        if given is not None:
+            columns.note("The file has its own frequencies, so those given are not used.")
+        return own
+    if given is None:
+        raise InputError(
+            f"{table.place()}The column frequency_hz is missing. Give --frequency (as 1kHz, "
+            "or log:20:1M:201), or name its column, as in --columns frequency=1:Hz."
+        )
+    if len(given) not in (1, len(table.lines)):
+        raise InputError(
+            f"{table.label}: The file has {counted(len(table.lines), 'reading')}, but "
+            f"{len(given)} frequencies are given. Give one, or one for each reading."
+        )
+    return np.broadcast_to(given, table.lines.shape)
+
+
+def _admittance_angle(columns: Columns, role: str) -> None:
+    """Beside |Y| alone, an angle is that of Y, unless its heading says Z."""
+    angle, table = columns.find("theta", role=role), columns.table
+    if (
+        angle is None
+        or columns.find("y", role=role) is None
+        or columns.find("z", role=role) is not None
+    ):
+        return
+    heading, text = columns.headings[angle], (table.aliases or table.header)[angle]
+    if re.search("z|imp", text, re.I):
+        columns.headings[angle] = replace(heading, scale=-heading.scale)
+        columns.note("The angle beside |Y| is taken as that of Z.")
+    elif text.lower() not in ("theta", "reading_theta"):
+        columns.note("The angle beside |Y| is taken as that of Y.")
+
+
+def with_aliases(tables: Tables, alias: Callable[[str], str]) -> Tables:
+    """For a layout: each column holds what `alias` makes of its heading, or nothing if that is
+    empty.
+    """
+    for table in tables.found:
+        table.aliases = [alias(heading) for heading in table.header]
+    return tables

@@ -1,0 +1,52 @@
+"""One module for each layout that announces itself. A maker's signs and codes live only here."""
+
+from typing import Protocol
+
+from bilinear.layouts.makers import (
+    agilent_4294a,
+    biologic,
+    bode_100,
+    citifile,
+    gamry,
+    hioki,
+    ivium,
+    keysight_e4980a,
+    keysight_e4990a,
+    labone,
+    metas,
+    palmsens,
+    touchstone,
+    versastudio,
+    waveforms,
+    zplot,
+)
+from bilinear.layouts.sweep import Sweep, TextFile
+
+
+class Layout(Protocol):
+    NAME: str
+
+    def recognises(self, file: TextFile) -> bool: ...
+
+    def read(self, file: TextFile) -> Sweep: ...
+
+
+LAYOUTS: tuple[Layout, ...] = (
+    touchstone,
+    citifile,
+    metas,
+    agilent_4294a,
+    keysight_e4990a,
+    hioki,
+    labone,
+    waveforms,
+    bode_100,
+    zplot,
+    gamry,
+    biologic,
+    versastudio,
+    ivium,
+    palmsens,
+    keysight_e4980a,
+)
+"""In the order in which they are tried."""

@@ -1,0 +1,135 @@
+"""What every layout is given, and what it gives back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bilinear.arrays import Complex, Integers, Real
+from bilinear.errors import InputError
+from bilinear.files import InputFile
+from bilinear.impedance import Pair, pair_named
+from bilinear.layouts.given_frequencies import parse_frequencies
+from bilinear.meanings import (
+    Measured,
+    NamedColumn,
+    Port,
+    checked_port,
+    is_known,
+    join_measured,
+    parse_columns,
+)
+from bilinear.observations import Extras, Provenance, Readings, join_columns
+from bilinear.tables import Known, Tables, text_tables
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of the files. None where nothing is said."""
+
+    pair: Pair | None = None
+    frequency: Real | None = None
+    columns: tuple[NamedColumn, ...] = ()
+    sheet: str | None = None
+    port: Port = field(default_factory=Port)
+    keep: bool = False
+    """Carry the other columns along."""
+    with_dc: bool = False
+    """Keep a row at 0 Hz, as a certificate may need."""
+
+
+def checked_hints(
+    pair: str | None,
+    frequency: ArrayLike | None,
+    columns: str | Mapping[str, str | int] | None,
+    sheet: str | None,
+    port: int | str | None,
+) -> Hints:
+    return Hints(
+        None if pair is None else pair_named(pair),
+        None if frequency is None else parse_frequencies(frequency),
+        () if columns is None else parse_columns(columns),
+        None if sheet is None else str(sheet),
+        checked_port(port),
+    )
+
+
+@dataclass(frozen=True)
+class TextFile:
+    label: str
+    text: str
+    hints: Hints
+
+    @property
+    def head(self) -> str:
+        """Enough of the start for a layout to announce itself."""
+        return self.text[:20_000]
+
+    def note(self, text: str) -> str:
+        return f"{Path(self.label).name}: {text}"
+
+    def tables(self, known: Known = is_known) -> Tables:
+        return text_tables(self.text, self.label, known)
+
+
+@dataclass
+class Sweep:
+    """N rows of one file."""
+
+    label: str
+    frequency: Real
+    measured: Measured
+    lines: Integers
+    notes: list[str]
+    understood: list[str]
+    """Which quantity came from which column."""
+    names: list[str] | None = None
+    others: dict[str, Any] = field(default_factory=dict)
+    """The other columns by heading, as numbers or as text, if they were asked for."""
+    file: InputFile | None = None
+
+    def readings(self, default_name: str = "") -> Readings:
+        files = (self.file,) if self.file else ()
+        origin = Provenance(files, tuple(dict.fromkeys(self.notes)), self.label, self.lines)
+        z, u, corr = impedance_of_readings(self.measured, self.frequency, origin)
+        return Readings(
+            z,
+            self.frequency,
+            names=self.names or default_name,
+            u=u,
+            corr=corr,
+            dof=self.measured.dof,
+            _provenance=origin,
+            _extras=Extras(columns=self.others),
+        )
+
+
+def impedance_of_readings(
+    measured: Measured, frequency: Real, origin: Provenance
+) -> tuple[Complex, Real | None, Real | float]:
+    if measured.half_stated.any():
+        raise InputError(
+            f"{origin.place(measured.half_stated)}The reading's uncertainty is given for one part "
+            "only. Give both, with 0 for a part that is exact."
+        )
+    return measured.impedance(frequency)
+
+
+def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
+    """The tables of one file, one after another."""
+    if len(parts) == 1:
+        return parts[0]
+    names = [name for part in parts for name in part.names or [""] * len(part.lines)]
+    return Sweep(
+        parts[0].label,
+        np.concatenate([part.frequency for part in parts]),
+        join_measured([part.measured for part in parts]),
+        np.concatenate([part.lines for part in parts]),
+        [note for part in parts for note in part.notes],
+        list(dict.fromkeys(line for part in parts for line in part.understood)),
+        names if any(names) else None,
+        join_columns([(part.others, len(part.lines)) for part in parts]),
+    )
