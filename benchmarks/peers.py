@@ -72,3 +72,15 @@ def gtc(calibration: bl.Calibration, readings: np.ndarray) -> Work:
         return GTC.value(result), GTC.variance(result)
 
     return lambda: [correct(z) for z in readings.tolist()]
+
+
+SCIKIT_RF_SCRIPT = """
+import os, sys
+import skrf
+
+os.chdir(sys.argv[1])
+measured = [skrf.Network(f"{name}.s1p") for name in ("short", "open", "50ohm")]
+media = skrf.media.DefinedGammaZ0(measured[0].frequency)
+calibration = skrf.calibration.OnePort(measured, [media.short(), media.open(), media.match()])
+calibration.apply_cal(skrf.Network("device.s1p")).write_touchstone("corrected")
+"""

@@ -11,10 +11,12 @@ from bilinear.arrays import Complex, Integers, Mask, Progress, Real
 from bilinear.correcting import Correction, as_inputs, budgets_of, correct_readings
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Fit, checked_options, fit_standards, flag_names
+from bilinear.fitting import Fit, checked_options, fit_standards, fixture_elements, flag_names
 from bilinear.impedance import pair_named
+from bilinear.loading import read_readings, read_standards
 from bilinear.observations import Readings, Standards, describe_sweep, from_network, is_network
-from bilinear.saving import load_fit, save_fit
+from bilinear.saving import load_fit, one_port, save_fit
+from bilinear.tables import is_frame
 from bilinear.uncertainty import Budget, Input, Trials, joint_covariance
 
 
@@ -26,7 +28,7 @@ class Calibration:
     `beta` and `gamma` have shape (F,), and `covariance` (F, 6, 6). Reference: Judish and Jones,
     NBSIR 84-3016 (1984).
 
-    The methods take readings as `Readings`, as a scikit-rf `Network`, or as `z` (ohms) with
+    The methods take readings as `Readings`, a DataFrame, a scikit-rf `Network`, or `z` (ohms) with
     `frequency` (hertz) and optionally `u` (…, 2), which broadcast. A calibration at one frequency
     needs no `frequency`. NaN means unknown or not applicable.
     """
@@ -83,6 +85,15 @@ class Calibration:
     def outliers(self) -> tuple[str | None, ...]:
         """At each frequency, the name of the standard that disagrees, or None."""
         return self._fit.outliers
+
+    @property
+    def fixture(self) -> dict[str, Real]:
+        """The map as Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), in arrays (F,) with `u_` keys beside them.
+
+        `series_r`, `series_l`, `shunt_g` and `shunt_c` are in SI units; `gain` is |g|, and `phase`
+        its angle in degrees.
+        """
+        return fixture_elements(self._fit)
 
     def correct(
         self,
@@ -166,6 +177,10 @@ class Calibration:
         """Write the inputs, options and results as JSON, atomically."""
         save_fit(self._fit, path)
 
+    def to_skrf(self) -> Any:
+        """The terms as scikit-rf's `OnePort`, at 50 Ω and without their uncertainty."""
+        return one_port(self._fit)
+
     def __repr__(self) -> str:
         flags = flag_names(int(np.bitwise_or.reduce(self._fit.bits)))
         return (
@@ -175,6 +190,8 @@ class Calibration:
         )
 
     def _readings(self, z: Any, frequency: ArrayLike | None, u: ArrayLike | None) -> Readings:
+        if is_frame(z):
+            z = read_readings(z)
         if isinstance(z, Readings) or is_network(z):
             if frequency is not None or u is not None:
                 raise InputError("These readings have their own frequency and u. Leave both out.")
@@ -203,6 +220,8 @@ def fit(
     exclude: names of standards to leave out.
     accuracy: for a fit without a load, the meter's limit of error, as "0.05%" or 5e-4.
     """
+    if is_frame(standards):
+        standards = read_standards(standards)
     if not isinstance(standards, Standards):
         raise InputError(
             "fit takes Standards. Make them with read_standards, read_sweeps or Standards."

@@ -1,7 +1,10 @@
 """The report's plots, for axes of your own. Each returns its axes, new ones by default."""
 
 from bilinear.report import (
+    accuracy_chart,
     budget_bars,
+    budget_shares,
+    device_deviation,
     device_ellipse,
     device_sweep,
     equivalence,
@@ -9,12 +12,16 @@ from bilinear.report import (
     residual_chart,
     residual_vectors,
     smith_chart,
+    standards_map,
     term_sweep,
     uncertainty_map,
 )
 
 __all__ = [
+    "accuracy_chart",
     "budget_bars",
+    "budget_shares",
+    "device_deviation",
     "device_ellipse",
     "device_sweep",
     "equivalence",
@@ -22,6 +29,7 @@ __all__ = [
     "residual_chart",
     "residual_vectors",
     "smith_chart",
+    "standards_map",
     "term_sweep",
     "uncertainty_map",
 ]

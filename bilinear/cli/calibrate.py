@@ -1,4 +1,4 @@
-"""The main job: fit, correct, budget, read and report."""
+"""The main job: fit, correct, budget and read."""
 
 import sys
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 import bilinear as bl
-from bilinear.arrays import Complex, Integers, Progress
+from bilinear.arrays import Integers
 from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
@@ -16,7 +16,7 @@ from bilinear.cli.printing import progress_bar, show, show_json, tell, tell_flag
 from bilinear.correcting import COMBINATION_RULES, flag_bits, pick_readings
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded
-from bilinear.fitting import Flag
+from bilinear.fitting import Flag, is_long_line, line_figures
 from bilinear.layouts import checked_hints, read_sweep
 from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
@@ -30,16 +30,17 @@ from bilinear.report import (
     readings_table,
     results_blocks,
     verdict,
+    verdict_counts,
     verdict_text,
 )
 from bilinear.saving import (
+    READINGS_FORMATS,
     RESULT_FORMATS,
     TABLE_FORMATS,
     OutputColumns,
     budgets_json,
     point_records,
     readings_columns,
-    result_columns,
     table_json,
     write_csv,
     write_rows,
@@ -77,7 +78,9 @@ _TERMINAL_ROWS = 2000
     "--accuracy", metavar="LIMIT", help="The meter's own, as 0.05%, for a fit with no load."
 )
 @click.option("--exclude", multiple=True, metavar="NAME", help="Leave a standard out. May repeat.")
-@options.sweep_options
+@options.kit_options
+@options.file_hints
+@click.option("--allow-gaps", is_flag=True, help="Accept sweeps whose frequencies differ.")
 @options.as_json
 def fit(
     sources: tuple[str, ...],
@@ -109,6 +112,7 @@ def fit(
             noise_law=law_record(fit_of(calibration)),
             notes=calibration.notes,
             verdict=verdict(fit_of(calibration)),
+            line=line_figures(fit_of(calibration)) if is_long_line(fit_of(calibration)) else None,
         )
     else:
         show([*fit_blocks(fit_of(calibration)), verdict_text(fit_of(calibration))])
@@ -123,25 +127,33 @@ def _open(
 
 
 def _put_rows(
+    rows: "bl.Correction | bl.Readings",
     columns: OutputColumns,
-    z: Complex,
-    key: str,
     output: str | None,
     as_json: bool,
     for_people: Callable[[Integers], list[Block]],
-    progress: Progress | None = None,
+    reference: float | None = None,
 ) -> None:
     """To the file; else CSV to a pipe, or a table to a terminal. JSON is printed if asked for."""
-    if output:
-        write_rows(output, columns, z, key, progress)
+    if reference is not None and not output:
+        raise InputError("--reference goes with a Touchstone file. Add -o FILE.s1p.")
+    to_pipe = not output and not as_json and not sys.stdout.isatty()
+    with progress_bar("Writing   ", len(rows) * bool(output or to_pipe), _MANY_ROWS) as progress:
+        if output:
+            write_rows(output, rows, columns, reference, progress)
+        elif to_pipe:
+            write_csv(sys.stdout.buffer, columns, progress)
     if as_json:
-        sys.stdout.write(table_json(columns, key))
-    elif not output and not sys.stdout.isatty():
-        write_csv(sys.stdout.buffer, columns, progress)
-    elif not output:
-        rest = f"The first {_TERMINAL_ROWS:,} of {len(z):,} rows. Write them all with -o."
+        sys.stdout.write(
+            table_json(columns, "results" if isinstance(rows, bl.Correction) else "readings")
+        )
+    elif not output and not to_pipe:
+        rest = f"The first {_TERMINAL_ROWS:,} of {len(rows):,} rows. Write them all with -o."
         show(
-            [*for_people(np.arange(min(len(z), _TERMINAL_ROWS))), rest * (len(z) > _TERMINAL_ROWS)]
+            [
+                *for_people(np.arange(min(len(rows), _TERMINAL_ROWS))),
+                rest * (len(rows) > _TERMINAL_ROWS),
+            ]
         )
 
 
@@ -150,6 +162,10 @@ def _put_rows(
 @click.argument("files", nargs=-1, required=True, metavar="READINGS...")
 @options.output(RESULT_FORMATS)
 @options.correcting
+@options.limits
+@click.option(
+    "--reference", metavar="OHMS", callback=options.in_ohms, help="Of S in a .s1p. Default: 50."
+)
 @click.option("--keep", is_flag=True, help="Carry the files' other columns into the results.")
 @options.as_json
 def correct(
@@ -160,28 +176,33 @@ def correct(
     interpolate: bool,
     coverage: float | None,
     k: float | None,
+    limits: str | None,
+    reference: float | None,
     as_json: bool,
     **hints: Any,
-) -> None:
+) -> int:
     """Correct readings, each with its uncertainty.
 
-    Without -o, a pipe gets CSV and a terminal a rounded table.
+    Without -o, a pipe gets CSV and a terminal a rounded table. Exit status 1 if a result fails
+    its limits.
     """
     calibration, readings = _open(cal, files, hints)
     with progress_bar("Correcting", len(readings), _MANY_ROWS) as progress:
         result = calibration.correct(
             readings, pair=shown, interpolate=interpolate, progress=progress
         )
-    columns = result_columns(result, coverage, k)
+    columns = result.columns(coverage, k, limits=limits)
 
     def for_people(rows: Integers) -> list[Block]:
-        return [*results_blocks(result, rows, coverage, k)]
+        return [*results_blocks(result, rows, coverage, k, columns if limits else None)]
 
-    to_terminal = not output and sys.stdout.isatty()
-    with progress_bar("Writing   ", 0 if to_terminal else len(result), _MANY_ROWS) as progress:
-        _put_rows(columns, result.z, "results", output, as_json, for_people, progress)
+    _put_rows(result, columns, output, as_json, for_people, reference)
     tell_notes([*calibration.notes, *result.notes])
     tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
+    if limits is None:
+        return 0
+    tell("Limits", verdict_counts(columns["verdict"]))
+    return int("fail" in columns["verdict"])
 
 
 @click.command(epilog=example("bilinear budget cal.json readings.csv --monte-carlo 100000"))
@@ -278,7 +299,7 @@ def budget(
     )
 )
 @click.argument("file")
-@options.output(RESULT_FORMATS)
+@options.output(READINGS_FORMATS)
 @options.file_hints
 @options.as_json
 def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
@@ -290,9 +311,8 @@ def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
     readings = readings_in_band(sweep.readings(), band)
     columns = readings_columns(readings)
     _put_rows(
+        readings,
         columns,
-        readings.z,
-        "readings",
         output,
         as_json,
         lambda rows: [readings_table(readings, rows)],
@@ -302,34 +322,3 @@ def read(file: str, output: str | None, as_json: bool, **hints: Any) -> None:
         tell("Read", line)
     tell_notes(readings.notes)
     tell_flags(flag_summary(Flag.invalid.where(columns["flags"] != ""), "reading"))
-
-
-@click.command(
-    epilog=example("bilinear report cal.json readings.csv -o report.html --plots figures")
-)
-@click.argument("cal")
-@click.argument("files", nargs=-1, metavar="[READINGS]...")
-@options.output([".html", ".htm"], required=True)
-@options.correcting
-@click.option(
-    "--at",
-    multiple=True,
-    metavar="FREQ",
-    callback=options.in_hertz,
-    help="Show this frequency in detail too. May repeat.",
-)
-@options.plotting
-def report(
-    cal: str,
-    files: tuple[str, ...],
-    output: str,
-    shown: str,
-    **given: Any,
-) -> None:
-    """Write a report: one page that needs no network."""
-    calibration = bl.load(cal)
-    hints = {name: given.pop(name) for name in options.FILE_HINTS}
-    readings = bl.read_readings(*files, **hints) if files else None
-    bl.write_report(calibration, output, readings, pair=shown, **given)
-    tell_notes([*calibration.notes, *(readings.notes if readings else ())])
-    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))

@@ -2,7 +2,7 @@
 
 import click
 
-from bilinear.cli import calibrate, demo, lab, starpac
+from bilinear.cli import calibrate, demo, lab, report, starpac
 from bilinear.cli.options import example
 from bilinear.version import __version__
 
@@ -22,7 +22,7 @@ def bilinear() -> None:
 
 
 for command in (
-    *(calibrate.fit, calibrate.correct, calibrate.budget, calibrate.read, calibrate.report),
+    *(calibrate.fit, calibrate.correct, calibrate.budget, calibrate.read, report.report),
     *(lab.verify, lab.plan, lab.intercompare, starpac.starpac, demo.demo),
 ):
     bilinear.add_command(command)

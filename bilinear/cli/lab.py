@@ -36,7 +36,11 @@ from bilinear.saving import TABLE_FORMATS, json_rows, write_table
 @options.as_pair
 @options.interpolate
 @options.coverage
-@options.sweep_options
+@options.kit_options
+@options.file_hints
+@click.option(
+    "--allow-gaps", is_flag=True, help="Does nothing: checks may always differ in frequency."
+)
 @options.as_json
 def verify(
     cal: str,
@@ -53,9 +57,7 @@ def verify(
     They are given as for fit, and should not have been in it. Exit status 1 if one fails.
     """
     calibration = bl.load(cal)
-    # Check standards need not share their frequencies.
-    given["allow_gaps"] = given["allow_gaps"] or bool(options.sweep_files(sources))
-    checks = options.read_standards(sources, given)
+    checks = options.read_checks(sources, given)
     result = bl.verify(calibration, checks, pair=shown, interpolate=interpolate, coverage=coverage)
     columns = verification_columns(result)
     if output:

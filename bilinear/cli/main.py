@@ -6,13 +6,15 @@ import os
 import sys
 from collections.abc import Sequence
 
-from bilinear.errors import InputError
+from bilinear.errors import InputError, printable
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
+    # Nothing is drawn on a screen, and matplotlib refuses to load with a backend that it lacks.
+    os.environ.pop("MPLBACKEND", None)
     try:
         status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
@@ -45,7 +47,6 @@ def _run(arguments: list[str]) -> int:
 
     from bilinear.cli.commands import bilinear
     from bilinear.files import guarding_inputs
-    from bilinear.report import printable
 
     try:
         with guarding_inputs(), bilinear.make_context("bilinear", arguments) as context:

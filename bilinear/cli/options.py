@@ -49,6 +49,7 @@ def _trials(text: str) -> int:
 
 
 in_hertz = _parsed(lambda text: parse_quantity(text, "Hz"))
+in_ohms = _parsed(lambda text: parse_quantity(text, "ohm"))
 as_trials = _parsed(_trials)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 as_pair = click.option(
@@ -66,6 +67,9 @@ coverage = click.option(
     metavar="P",
     callback=_parsed(lambda text: parse_quantity(text, "")),
     help="Coverage probability: 0.95 (default), 95 or 95%.",
+)
+limits = click.option(
+    "--limits", metavar="LIST", help='As "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%".'
 )
 file_hints = _together(
     click.option("--pair", metavar="PAIR", help="What a file holds, if it does not say."),
@@ -104,15 +108,16 @@ plotting = _together(
         help="Default: png.",
     ),
 )
-sweep_options = _together(
+kit_options = _together(
     click.option("--kit", metavar="KIT", help="TOML file that defines the standards."),
-    file_hints,
-    click.option("--allow-gaps", is_flag=True, help="Accept sweeps whose frequencies differ."),
     click.option("--date", metavar="YYYY-MM-DD", help="Day of use, for the kit's drift."),
     click.option("--temperature", metavar="T+-U", help="Degrees Celsius, as 23.4+-0.1."),
     click.option("--pressure", metavar="P+-U", help="hPa, as 1013+-2."),
     click.option("--current", metavar="I+-U", help="Test current, as 10mA+-0.1mA."),
 )
+
+
+KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
 
 
 def output(formats: Sequence[str], required: bool = False) -> Callable[[F], F]:
@@ -144,7 +149,7 @@ def sweep_files(sources: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
-    """From one table, or from NAME=FILE with the options of `sweep_options`."""
+    """From one table, or from NAME=FILE with `kit_options` and `file_hints`."""
     files = sweep_files(sources)
     if not files:
         own = {name: given.pop(name) for name in ("sheet", "band")}
@@ -160,6 +165,11 @@ def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standar
             with within(f"--{name}"):
                 conditions |= {name: kit_date(text)} if name == "date" else _condition(name, text)
     return bl.read_sweeps(files, conditions=bl.Conditions(**conditions), **given)
+
+
+def read_checks(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
+    """As `read_standards`, but check standards need not share their frequencies."""
+    return read_standards(sources, given | {"allow_gaps": bool(sweep_files(sources))})
 
 
 def _condition(name: str, text: str) -> dict[str, float]:

@@ -63,6 +63,8 @@ def compare(printout: str, standards: str | None, as_json: bool) -> int:
                 "frequency_hz": one.frequency,
                 "agrees": one.agrees,
                 "checks": list(map(check_entry, one.checks)),
+                "convention": one.convention,
+                "not_compared": one.not_compared,
             }
             for one in found
         ]

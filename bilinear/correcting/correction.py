@@ -1,21 +1,22 @@
 """Corrected values with their uncertainty, in any pair."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bilinear.arrays import Complex, Flags, Progress, Real, blocks, quiet
+from bilinear.correcting.conformity import conformity, parse_limits
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.own_reading import OWN_READING
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
-from bilinear.fitting import SCATTER, Fit, Flag, flag_names
-from bilinear.impedance import PAIRS, Pair, View, to_impedance
+from bilinear.fitting import SCATTER, Fit, Flag, flag_column, flag_names
+from bilinear.impedance import PAIRS, Pair, View, by_part, to_impedance
 from bilinear.observations import Readings, extras_of
 from bilinear.uncertainty import (
     Covariance,
@@ -30,6 +31,14 @@ NONLINEAR_RATIO = 0.05
 _MOST_LEVERAGE = 3.0
 """Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
 _BLOCK = 4096
+
+
+class Origin(NamedTuple):
+    """What a correction was made from."""
+
+    fit: Fit
+    readings: Readings
+    interpolate: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +58,7 @@ class Correction:
     dof: Real
     """(N, 2): effective degrees of freedom."""
     _bits: Flags
-    _kept: Mapping[str, Any]
+    _origin: Origin
     notes: tuple[str, ...] = ()
     """What was assumed or found in correcting these readings."""
 
@@ -71,6 +80,34 @@ class Correction:
     def expanded(self, coverage: float | None = None, k: float | None = None) -> Real:
         """(N, 2): k·u, with k from Student's t at `coverage` (95 %) unless it is given."""
         return coverage_factor(self.dof, coverage, k) * self.u
+
+    def columns(
+        self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
+    ) -> dict[str, Any]:
+        """The columns of a results file, for `pandas.DataFrame` or `polars.DataFrame`.
+
+        `limits`, as "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%", adds `verdict` and `p_conform`.
+        """
+        expanded = self.expanded(coverage, k)
+        columns = {
+            "name": list(self.names),
+            "frequency_hz": self.frequency,
+            **by_part(self.pair, {"": self.values, "u_": self.u}),
+            "corr": self.corr,
+            **by_part(self.pair, {"dof_": self.dof, "expanded_": expanded}),
+            "flags": flag_column(self._bits).tolist(),
+        }
+        if limits is not None:
+            ends, spread = (
+                parse_limits(limits, PAIRS[self.pair]),
+                Covariance.from_matrix(self.covariance),
+            )
+            verdicts, chance = conformity(ends, self.values, spread, self.dof, expanded, self._bits)
+            columns |= {"verdict": verdicts.tolist(), "p_conform": chance}
+        kept = extras_of(self._origin.readings).columns.items()
+        return columns | {
+            f"{name} (read)" if name in columns else name: cells for name, cells in kept
+        }
 
     def __len__(self) -> int:
         return len(self.z)
@@ -114,7 +151,7 @@ def correct_readings(
         covariance,
         dof,
         bits,
-        extras_of(readings).columns,
+        Origin(fit, readings, interpolate),
         notes,
     )
 
@@ -161,9 +198,8 @@ def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real,
     return sum((variance for variance, _ in parts[1:]), parts[0][0]), pooled_dof(parts)
 
 
-def kept_columns(result: Correction) -> Mapping[str, Any]:
-    """The other columns of the readings' files, if they were kept."""
-    return result._kept  # noqa: SLF001
+def origin_of(result: Correction) -> Origin:
+    return result._origin  # noqa: SLF001
 
 
 def flag_bits(result: Correction) -> Flags:

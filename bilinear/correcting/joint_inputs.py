@@ -7,6 +7,7 @@ from bilinear.correcting.budget_lines import STANDARDS_CONTACT, STANDARDS_OFFSET
 from bilinear.correcting.correction import correct_readings
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.lasting_names import LastingNames
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import InputError
 from bilinear.fitting import SCATTER, Fit, Influence
@@ -37,30 +38,32 @@ def as_inputs(
         if column.any():
             errors[i][cause] = errors[i].get(cause, 0) + column
 
-    for influence in fit.influences:
+    names = LastingNames(fit, readings)
+    for number, influence in enumerate(fit.influences):
         spanning = _over_the_sweep(fit, influence, correlated_sweep)
         carried = [
             view.moved(anchor.carry(influence.errors if spanning is None else spanning))
             for anchor in devices.anchors
         ]
         if spanning is not None:
-            cause = _cause(fit, influence, None)
+            cause = _cause(names, number, None)
             for i, column in enumerate(_as_one_variable(carried, devices).T):
                 add(i, cause, column)
             continue
         causes = {
-            at: _cause(fit, influence, at) for a in devices.anchors for at in set(a.at.tolist())
+            at: _cause(names, number, at) for a in devices.anchors for at in set(a.at.tolist())
         }
         for anchor, columns in zip(devices.anchors, carried, strict=True):
             for i, at in enumerate(anchor.at.tolist()):
                 add(i, causes[at], columns[:, i])
     sweep = np.searchsorted(sweep_starts(readings), np.arange(len(readings)), side="right")
-    for own in devices.own:
+    for number, own in enumerate(devices.own):
         dof = np.broadcast_to(own.dof, sweep.shape).tolist()
         for i, column in enumerate(view.moved(own.errors).T):
-            pool = _pool(fit, own.pool, int(devices.anchors[0].at[i]))
-            identity = (own, sweep[i]) if own.spans_sweep else object()
-            add(i, Cause(identity, "", own.source, dof[i], pool=pool), column)
+            at, place = int(devices.anchors[0].at[i]), int(sweep[i]) if own.spans_sweep else i
+            lasting = names.of_reading(number, place), names.of_pool(own.pool, at)
+            pool = _pool(fit, own.pool, at)
+            add(i, Cause((own, place), "", own.source, dof[i], "normal", pool, *lasting), column)
     return [
         input_from_causes(complex(*value), own, flags)
         for value, own, flags in zip(result.values, errors, result.flags, strict=True)
@@ -94,13 +97,15 @@ def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:
     return pool and Scale((fit, pool.name, at if pool == SCATTER else None))
 
 
-def _cause(fit: Fit, influence: Influence, at: int | None) -> Cause:
+def _cause(names: LastingNames, number: int, at: int | None) -> Cause:
     """At one calibrated frequency, or with None over the whole sweep."""
+    fit, influence = names.fit, names.fit.influences[number]
+    lasting = names.of_influence(number, at), names.of_pool(influence.pool, at)
     source, pool = influence.source, _pool(fit, influence.pool, at)
     dof = float(influence.dof.min() if at is None else influence.dof[at])
     where = "" if at is None else hertz(fit.frequency[at])
     if source is None:
-        return Cause((influence, at), STANDARDS_READINGS, where, dof, pool=pool)
+        return Cause((influence, at), STANDARDS_READINGS, where, dof, "normal", pool, *lasting)
     name = fit.pooled.rows.names[source.standard]
     labels = {
         "value": (name, where),
@@ -111,4 +116,4 @@ def _cause(fit: Fit, influence: Influence, at: int | None) -> Cause:
     }[source.kind]
     if component := source.component:
         labels = (component.name, "") if component.shared else (name, component.name)
-    return Cause((influence, at), *labels, dof, source.distribution, pool)
+    return Cause((influence, at), *labels, dof, source.distribution, pool, *lasting)

@@ -2,7 +2,21 @@
 
 from bilinear.fitting.assessment import assess, little_left, offset_notes
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.flags import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Flag, flag_names
+from bilinear.fitting.fixture import (
+    FIXTURE_UNITS,
+    LINE_UNITS,
+    fixture_elements,
+    is_long_line,
+    line_figures,
+)
+from bilinear.fitting.flags import (
+    ADVICE,
+    INCONSISTENT_LEVEL,
+    OUTLIER_LEVEL,
+    Flag,
+    flag_column,
+    flag_names,
+)
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.noise_from_data import noise_evidence
@@ -19,8 +33,10 @@ from bilinear.fitting.weighting import law_errors, weighted
 
 __all__ = [
     "ADVICE",
+    "FIXTURE_UNITS",
     "INCONSISTENT_LEVEL",
     "LAW",
+    "LINE_UNITS",
     "OUTLIER_LEVEL",
     "SCATTER",
     "Fit",
@@ -39,9 +55,13 @@ __all__ = [
     "find_influences",
     "fit_at",
     "fit_standards",
+    "fixture_elements",
+    "flag_column",
     "flag_names",
     "indistinct_pairs",
+    "is_long_line",
     "law_errors",
+    "line_figures",
     "linear_solution",
     "little_left",
     "noise_evidence",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Flags
+from bilinear.arrays import Array, Flags
 
 INCONSISTENT_LEVEL = 0.001
 OUTLIER_LEVEL = 0.01
@@ -49,3 +49,9 @@ ADVICE = {
 @cache
 def flag_names(bits: int) -> tuple[str, ...]:
     return tuple(name for name, flag in Flag.__members__.items() if bits & flag)
+
+
+def flag_column(bits: Flags) -> Array:
+    words = np.array([" ".join(flag_names(value)) for value in range(2 * max(Flag))], object)
+    column: Array = words[bits]
+    return column

@@ -2,7 +2,16 @@
 
 from bilinear.impedance import error_map
 from bilinear.impedance.error_map import PARAMETERS, TERMS, to_parameters, to_terms
-from bilinear.impedance.pairs import PAIRS, REFLECTION, UNITS, Pair, View, pair_named, shortest_turn
+from bilinear.impedance.pairs import (
+    PAIRS,
+    REFLECTION,
+    UNITS,
+    Pair,
+    View,
+    by_part,
+    pair_named,
+    shortest_turn,
+)
 from bilinear.impedance.reflection import (
     reflection_slope,
     rereferenced,
@@ -30,6 +39,7 @@ __all__ = [
     "UNITS",
     "Pair",
     "View",
+    "by_part",
     "error_map",
     "hertz",
     "normalised",

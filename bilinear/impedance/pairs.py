@@ -184,3 +184,9 @@ def pair_named(name: str) -> Pair:
         return PAIRS[name.strip().lower()]
     except KeyError:
         raise InputError(f"'{name}' is not a parameter pair. {suggest(name, PAIRS)}") from None
+
+
+def by_part(pair: str, figures: dict[str, Real]) -> dict[str, Real]:
+    """Arrays (N, 2), by prefix, as a column for each of the pair's parts."""
+    parts = list(enumerate(PAIRS[pair].parts))
+    return {prefix + part: values[:, i] for prefix, values in figures.items() for i, part in parts}

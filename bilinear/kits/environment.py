@@ -9,6 +9,7 @@ from bilinear.arrays import Real
 from bilinear.impedance import with_prefix
 from bilinear.kits.definition import Definition
 from bilinear.observations import (
+    DRIFT_SCATTER,
     VARIABLES,
     Coefficient,
     Conditions,
@@ -68,7 +69,7 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
                 moved.components.append((i, row))
                 if coefficient.scatter is not None and lever:
                     u = _instability(coefficient, standard.origin, lever) * ones
-                    label = f"scatter about the drift ({part})"
+                    label = f"{DRIFT_SCATTER} ({part})"
                     moved.components.append((i, replace(row, name=label, u=u)))
             elif lever:
                 lacks(f"{law}_{part} has no uncertainty. Give u_{law}_{part}, or a longer history.")

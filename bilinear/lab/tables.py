@@ -6,13 +6,16 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.correcting import flag_bits
+from bilinear.fitting import flag_column
+from bilinear.impedance import by_part
 from bilinear.lab.comparison import Comparison
+from bilinear.lab.meter_errors import errors_of_checks
 from bilinear.lab.verification import Verification
-from bilinear.saving import OutputColumns, by_part, flag_column
+from bilinear.saving import OutputColumns
 
 
 def verification_columns(result: Verification) -> OutputColumns:
-    corrected = result.corrected
+    corrected, errors = result.corrected, errors_of_checks(result)
     figures = {
         "": corrected.values,
         "known_": result.known,
@@ -28,6 +31,11 @@ def verification_columns(result: Verification) -> OutputColumns:
         "p_value": result.p_value,
         "verdict": verdicts.tolist(),
         "flags": flag_column(flag_bits(corrected)),
+        **{
+            f"{what}_error_{when}": values
+            for when, shown in (("before", errors.read), ("after", errors.corrected))
+            for what, values in zip(("size", "phase"), errors.relative(shown), strict=True)
+        },
     }
 
 

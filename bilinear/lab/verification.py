@@ -27,6 +27,8 @@ from bilinear.uncertainty import (
     joint_p_value,
 )
 
+NOT_INDEPENDENT = "was in the fit, so it is not an independent check."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
@@ -44,6 +46,7 @@ class Verification:
     verdicts: tuple[CheckVerdict, ...]
     coverage: float
     notes: tuple[str, ...]
+    _known_z: Complex
 
     @property
     def passed(self) -> bool:
@@ -143,7 +146,13 @@ def verify(
         tuple(verdicts),
         probability,
         tuple(notes),
+        rows.value[row, at],
     )
+
+
+def known_impedance(result: Verification) -> Complex:
+    """(N,) ohms."""
+    return result._known_z  # noqa: SLF001
 
 
 def _covariance_is_estimated(fit: Fit, checks: Standards, sources: list[Source]) -> bool:
@@ -191,7 +200,7 @@ def _used_in_fit(
     same_reading = (used.reading[:, calibrated] == rows.reading[row, at]).any(axis=0)
     names = {name.casefold() for name in used.names}
     return [
-        f"'{name}' was in the fit, so it is not an independent check."
+        f"'{name}' {NOT_INDEPENDENT}"
         for s, name in enumerate(rows.names)
         if name.casefold() in names or same_reading[rows.group[row] == s].any()
     ]

@@ -10,11 +10,14 @@ from bilinear.layouts.makers import LAYOUTS
 from bilinear.layouts.session_files import refuse_session_file
 from bilinear.layouts.sweep import Hints, Sweep, TextFile
 from bilinear.meanings import is_known
-from bilinear.tables import is_workbook, workbook_tables
+from bilinear.tables import Tables, frame_table, is_frame, is_workbook, workbook_tables
 
 
 @quiet
 def read_sweep(path: FilePath, hints: Hints) -> Sweep:
+    """From a file, or from a DataFrame in its place."""
+    if is_frame(path):
+        return from_tables(Tables([frame_table(path)]), hints)
     label = str(path)
     data, file = read_bytes(path)
     refuse_session_file(data, label)

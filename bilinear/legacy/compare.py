@@ -1,5 +1,6 @@
 """A legacy printout against a fresh fit of the same rows."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +12,16 @@ from bilinear.files import FilePath
 from bilinear.fitting import Fit, Options, checked_options, fit_standards
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.legacy.figures import Check, Figures, legacy_figures, unweighted_fit
-from bilinear.legacy.printout import Printed, PrintedFit, read_printout
+from bilinear.legacy.printed_numbers import Printed
+from bilinear.legacy.printout import PrintedFit, read_printout
+from bilinear.legacy.result_tables import data_of_tables
+from bilinear.legacy.table_checks import (
+    Allowance,
+    Convention,
+    not_compared,
+    table_checks,
+    whole_tables,
+)
 from bilinear.observations import Standards
 
 FINITE_DIFFERENCES = 1e-4
@@ -29,6 +39,9 @@ class PrintoutComparison:
     frequency: float | None
     """That of the standards it was matched with, if they were supplied."""
     checks: tuple[Check, ...]
+    convention: Convention | None = None
+    """Whose standard deviations the tables of corrected values have; None without such tables."""
+    not_compared: tuple[str, ...] = ()
 
     @property
     def agrees(self) -> bool:
@@ -68,14 +81,18 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
     if any(not 1 <= row <= printed.observations for row in printed.rows):
         raise InputError("The row numbers do not fit the number of observations. Correct them.")
     _check_model(printed, error_map.to_terms(parameters))
+    tables, from_tables = whole_tables(printed), False
     if standards is not None:
         fit = unweighted_fit(fit_standards(standards, options))
         at, rounding = _matching(fit, printed, parameters), 0.0
     elif len(printed.rows) < printed.observations:
-        raise InputError(
-            f"The row table has {len(printed.rows)} of {printed.observations} rows. "
-            "Supply the data with --standards FILE."
-        )
+        if (data := data_of_tables(tables, float(options.z0))) is None:
+            raise InputError(
+                f"The row table has {len(printed.rows)} of {printed.observations} rows. "
+                "Supply the data with --standards FILE."
+            )
+        at, fit, from_tables = 0, _refit(*data[:2], options), True
+        rounding = data[2] * max(np.abs(fit.linearisation.slope).max(), 1)
     else:
         at, fit = 0, _refit(_column(printed, 0), _column(printed, 1), options)
         slope = np.abs(fit.linearisation.slope).max()
@@ -97,8 +114,15 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
         for label, figure, value, slack in _beside(printed, ours, rounding, standards is not None)
         if figure is not None
     )
+    length = math.sqrt(ours.rss)
+    reach = rounding + FINITE_DIFFERENCES * length + 1e-14
+    allowance = Allowance(
+        rounding / min(np.abs(fit.linearisation.slope).max(), 1), reach, reach / max(length, 1e-300)
+    )
+    more, convention = table_checks(tables, fit, at, allowance, not from_tables)
+    frequency = None if standards is None else float(fit.frequency[at])
     return PrintoutComparison(
-        printed.line, None if standards is None else float(fit.frequency[at]), checks
+        printed.line, frequency, (*checks, *more), convention, tuple(not_compared(printed))
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real, parts, quiet
 from bilinear.calibration import Calibration, fit_of
+from bilinear.errors import printable
 from bilinear.impedance import hertz, to_impedance
 from bilinear.legacy.figures import Figures, is_as_in_1984, legacy_figures, unweighted_fit
 from bilinear.version import __version__
@@ -155,7 +156,7 @@ def _table(title: str, names: list[str], values: Complex, sd: Real) -> Iterator[
     )
     for name, rows in zip(names, table, strict=True):
         yield ""
-        for label, row in zip((" ".join(name.split()), ""), rows, strict=True):
+        for label, row in zip((printable(" ".join(name.split())), ""), rows, strict=True):
             cells = [
                 f" {x:15.5f}" if abs(x) < 1e8 else f" {x:15.7E}" if abs(x) > 0 else f"{'---':>16}"
                 for x in row

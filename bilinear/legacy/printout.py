@@ -1,36 +1,27 @@
-"""Reading the printout of STARPAC's routine NLSS."""
+"""Reading the printout of STARPAC's routine NLSS, or of the Fortran reference."""
 
 import re
 from dataclasses import dataclass, field
 
 from bilinear.errors import InputError, within
 from bilinear.files import FilePath, decode_text, read_bytes
+from bilinear.legacy.printed_numbers import Printed, PrintedCells, printed_cells
+from bilinear.legacy.result_tables import ResultTable, take_result_line
 
-_REAL = r"([-+]?(?:\d+\.\d*|\.\d+))(?:[ED]([-+ ]\d\d\d?|\d\d?)|([-+]\d{3})(?![\d.]))?"
-_CELL = re.compile(rf"\s*(?:{_REAL}|(---|NC ?\*?|\*+))")
 _SECTIONS = {
     "SUMMARY OF INITIAL CONDITIONS": "start",
     "RESULTS FROM LEAST SQUARES FIT": "rows",
     "STD RES VS": "plots",
     "VARIANCE-COVARIANCE AND CORRELATION": "matrix",
     "ESTIMATES FROM LEAST SQUARES FIT": "estimates",
+    "PARAMETERS AND THEIR STANDARD DEVIATIONS": "parameters",
 }
+_SKIPPED = {"start": "starting values and iterations", "plots": "plots of residuals"}
 _TOTALS = {
     "RESIDUAL SUM OF SQUARES": "rss",
     "RESIDUAL STANDARD DEVIATION": "s",
     "APPROXIMATE CONDITION NUMBER": "condition",
 }
-
-
-@dataclass(frozen=True)
-class Printed:
-    value: float
-    digit: float
-    """One unit of the last printed digit."""
-    line: int
-
-
-PrintedCells = list[Printed | None]
 
 
 @dataclass
@@ -46,6 +37,8 @@ class PrintedFit:
     observations: int = 0
     z0: float | None = None
     """Only our own printouts state it."""
+    tables: list[ResultTable] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
 
 
 def read_printout(path: FilePath) -> list[PrintedFit]:
@@ -78,27 +71,6 @@ def _other_model(why: str) -> InputError:
     )
 
 
-def _cells(text: str, line: int) -> PrintedCells:
-    cells: PrintedCells = []
-    position, text = 0, text.rstrip()
-    while position < len(text):
-        match = _CELL.match(text, position)
-        if not match:
-            raise InputError(
-                f"'{text[position:].split()[0][:30]}' is not a number. Correct it from the paper."
-            )
-        position = match.end()
-        if match[4]:
-            cells.append(None)
-            continue
-        exponent = int((match[2] or match[3] or "0").replace(" ", "+"))
-        digit = float(f"1e{exponent - len(match[1].partition('.')[2])}")
-        if not abs(value := float(f"{match[1]}e{exponent}")) < 1e300:
-            raise InputError("A number is too large. Correct it from the paper.")
-        cells.append(Printed(value, digit, line))
-    return cells
-
-
 class _Reader:
     def __init__(self) -> None:
         self.fits: list[PrintedFit] = []
@@ -119,14 +91,18 @@ class _Reader:
             ):
                 self.fits.append(PrintedFit(number, z0=self.z0))
             self.section = section
-        elif self.section in ("rows", "matrix", "estimates"):
+            if section in _SKIPPED and _SKIPPED[section] not in self.fits[-1].skipped:
+                self.fits[-1].skipped.append(_SKIPPED[section])
+        elif self.fits and self.fits[-1].observations and "CONDITION NUMBER" not in words:
+            take_result_line(self.fits[-1].tables, self.fits[-1].observations, words, number)
+        elif self.section in ("rows", "matrix", "estimates", "parameters"):
             getattr(self, f"_{self.section}")(self.fits[-1], words, number)
 
     def _rows(self, fit: PrintedFit, words: str, number: int) -> None:
         if match := re.fullmatch(r"(\d+) (\S*[\d.].*)", words):
             if "STARPAC" in words:
                 return
-            cells = _cells(match[2], number)
+            cells = printed_cells(match[2], number)
             if len(cells) > 6:
                 raise _other_model("The row has weights or more than one predictor")
             if len(cells) < 6 or None in cells[:3] or int(match[1]) in fit.rows:
@@ -139,11 +115,26 @@ class _Reader:
         if (match := re.fullmatch(r"\d+ ([-+.\d].*)", words)) and not re.fullmatch(
             r"[\d ]+", words
         ):
-            fit.matrix.append(_cells(match[1], number))
+            fit.matrix.append(printed_cells(match[1], number))
+
+    def _parameters(self, fit: PrintedFit, words: str, number: int) -> None:
+        """The reference's short form: index, value and sd, and then the sums."""
+        if match := re.fullmatch(r"(\d+) (.+)", words):
+            cells = printed_cells(match[2], number)
+            if len(cells) != 2 or None in cells:
+                raise InputError("A parameter or its standard deviation is missing. Correct it.")
+            fit.estimates.append(cells)
+            fit.fixed.append(False)
+        elif match := re.fullmatch(r"DEGREES OF FREEDOM (\d{1,6})", words):
+            self._estimates(
+                fit, f"BASED ON DEGREES OF FREEDOM {int(match[1]) + 6} - 6 = {match[1]}", number
+            )
+        else:
+            self._estimates(fit, words, number)
 
     def _estimates(self, fit: PrintedFit, words: str, number: int) -> None:
         if match := re.fullmatch(r"(\d+) (NO|YES) ?(.*)", words):
-            cells = _cells(match[3], number)
+            cells = printed_cells(match[3], number)
             if (
                 not cells
                 or cells[0] is None
@@ -163,5 +154,5 @@ class _Reader:
                 raise _other_model("The rows do not pair up as Re and Im")
         for title, key in _TOTALS.items():
             if words.startswith(title):
-                fit.totals[key] = next(iter(_cells(words[len(title) :], number)), None)
+                fit.totals[key] = next(iter(printed_cells(words[len(title) :], number)), None)
                 self.section = "" if key == "condition" else self.section

@@ -10,6 +10,7 @@ from bilinear.errors import InputError
 from bilinear.observations import FREQUENCY_TOLERANCE, check_size
 
 _MAX_CELLS = 50_000_000
+_MAX_SPARSE_NAMES = 100
 
 
 class Grid:
@@ -30,7 +31,9 @@ class Grid:
         self.names = [
             name for name, width in zip(numbers, widths, strict=True) for _ in range(width)
         ]
-        if len(self.frequency) * len(self.names) > _MAX_CELLS:
+        cells = len(self.frequency) * len(self.names)
+        mostly_empty = len(self.names) > _MAX_SPARSE_NAMES and cells > max(10 * len(names), 50_000)
+        if mostly_empty or cells > _MAX_CELLS:
             raise InputError(
                 f"{place}{len(self.names):,} names and repeats at {len(self.frequency):,}"
                 " frequencies are too many. Give a standard the same name at every frequency."

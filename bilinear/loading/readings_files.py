@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -13,10 +14,11 @@ from bilinear.files import FilePath, expanded
 from bilinear.layouts import checked_hints, read_sweep
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.observations import Readings, join_readings
+from bilinear.tables import is_frame
 
 
 def read_readings(
-    *paths: FilePath,
+    *paths: FilePath | Any,
     pair: str | None = None,
     frequency: ArrayLike | None = None,
     columns: str | Mapping[str, str | int] | None = None,
@@ -25,7 +27,9 @@ def read_readings(
     band: Band = None,
     keep: bool = False,
 ) -> Readings:
-    """Read tables, meters' exports or Touchstone files, one after another. Paths may be wildcards.
+    """Read tables, meters' exports or Touchstone files, one after another.
+
+    A path may be a wildcard, or a DataFrame with the columns that a table would have.
 
     pair, frequency: what a file leaves out; hertz, or text such as "log:20:1M:201".
     columns: by heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".
@@ -37,7 +41,10 @@ def read_readings(
     if not paths:
         raise InputError("No file of readings is given. Give one or more.")
     hints = replace(checked_hints(pair, frequency, columns, sheet, port), keep=keep)
-    files, ends = [file for path in paths for file in expanded(path)], checked_band(band)
+    files, ends = (
+        [file for path in paths for file in ([path] if is_frame(path) else expanded(path))],
+        checked_band(band),
+    )
     named = zip(files, _default_names(files), strict=True)
     return join_readings(
         [readings_in_band(read_sweep(f, hints).readings(n), ends) for f, n in named]
@@ -48,6 +55,7 @@ def _default_names(paths: list[FilePath]) -> list[str]:
     """Rows without a name take their file's, with enough of its path to tell it apart."""
     if len(paths) == 1:
         return [""]
+    paths = [f"frame {i}" if is_frame(path) else path for i, path in enumerate(paths, 1)]
     whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - links stay as named
 
     def forms(path: Path) -> Iterator[str]:

@@ -28,6 +28,7 @@ from bilinear.observations import (
     join_readings,
     provenance_of,
 )
+from bilinear.tables import is_frame
 from bilinear.uncertainty import Covariance
 
 
@@ -44,7 +45,7 @@ def read_sweeps(
     port: int | str | None = None,
     band: Band = None,
 ) -> Standards:
-    """Standards from (name, sweep) pairs. A sweep is a path, `Readings` or a scikit-rf `Network`.
+    """Standards from (name, sweep) pairs. A sweep is a path, DataFrame, `Readings` or `Network`.
 
     A name may repeat. It is a standard of the kit, or without one "short", "open" or a value such
     as "100pF". `conditions` moves the kit's values to the day of use. Sweeps must share their
@@ -123,7 +124,7 @@ def _definition(name: str, kit: Kit | None) -> Definition:
 
 
 def _readings(source: Any, hints: Hints) -> Readings:
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike) or is_frame(source):
         readings = read_sweep(source, hints).readings()
     elif is_network(source):
         readings = from_network(source)
@@ -131,7 +132,8 @@ def _readings(source: Any, hints: Hints) -> Readings:
         readings = source
     else:
         raise InputError(
-            f"A sweep cannot be a {type(source).__name__}. Give a path, Readings or a Network."
+            f"A sweep cannot be a {type(source).__name__}. Give a path, a DataFrame, "
+            "Readings or a Network."
         )
     if (empty := ~(readings.frequency > 0)).any():
         raise InputError(

@@ -1,5 +1,7 @@
 """The standards table: one row for each reading of a known standard."""
 
+from typing import Any
+
 import numpy as np
 
 from bilinear.arrays import Complex
@@ -11,16 +13,19 @@ from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
 from bilinear.meanings import Columns, is_known, read_impedances
 from bilinear.observations import Provenance, Standards, ValueDetails
-from bilinear.tables import read_table
+from bilinear.tables import frame_table, is_frame, read_table
 
 
-def read_standards(path: FilePath, *, sheet: str | None = None, band: Band = None) -> Standards:
+def read_standards(
+    path: FilePath | Any, *, sheet: str | None = None, band: Band = None
+) -> Standards:
     """Read a table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
     reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional.
 
-    `sheet` picks a workbook's sheet, and `band` the frequencies, as "1kHz:1MHz" or (1e3, 1e6).
+    `path` may be a DataFrame. `sheet` picks a workbook's sheet, and `band` the frequencies,
+    as "1kHz:1MHz" or (1e3, 1e6).
     """
-    table, file = read_table(path, is_known, sheet)
+    table, file = (frame_table(path), None) if is_frame(path) else read_table(path, is_known, sheet)
     columns = Columns(table)
     if (ends := checked_band(band)) and (frequency := columns.frequency()) is not None:
         kept, notes = within_band(frequency, ends, table.label)
@@ -46,7 +51,7 @@ def read_standards(path: FilePath, *, sheet: str | None = None, band: Band = Non
     table.require(
         ~np.isnan(frequency), columns.find("frequency"), "The frequency is empty. Fill it in."
     )
-    grid = Grid(names, frequency, f"{path}: ")
+    grid = Grid(names, frequency, f"{table.label}: ")
     known, read = (
         read_impedances(columns, "standard", frequency),
         read_impedances(columns, "reading", frequency),
@@ -79,7 +84,7 @@ def read_standards(path: FilePath, *, sheet: str | None = None, band: Band = Non
         dof_reading=grid.lay_out(read.dof, np.inf),
         _details=ValueDetails(partly_known=grid.lay_out(known.half_stated, False)),
         _provenance=Provenance(
-            (file,), tuple(table.notes), table.label, grid.lay_out(table.lines, 0)
+            (file,) if file else (), tuple(table.notes), table.label, grid.lay_out(table.lines, 0)
         ),
     )
 

@@ -23,6 +23,7 @@ from bilinear.observations.readings import (
     sweep_starts,
 )
 from bilinear.observations.standards import (
+    DRIFT_SCATTER,
     FREQUENCY_TOLERANCE,
     MAX_FREQUENCIES,
     CertificateDetails,
@@ -36,6 +37,7 @@ from bilinear.observations.standards import (
 )
 
 __all__ = [
+    "DRIFT_SCATTER",
     "FREQUENCY_TOLERANCE",
     "LAWS",
     "MAX_FREQUENCIES",

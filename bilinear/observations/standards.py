@@ -36,6 +36,10 @@ class ValueComponent:
     """A standard's components of one pool rest on one estimate of scatter."""
 
 
+DRIFT_SCATTER = "scatter about the drift"
+"""The name of the component for how far a standard strays from its history's line."""
+
+
 @dataclass(frozen=True)
 class CertificateDetails:
     """What identifies a standard on a report, as text. Empty where the kit does not say."""

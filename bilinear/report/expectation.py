@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilinear.arrays import Real, quiet
+from bilinear.arrays import Complex, Real, quiet
 from bilinear.correcting import expected_u
 from bilinear.fitting import Fit, Flag
 from bilinear.impedance import hertz, reflection_slope, to_reflection
@@ -11,10 +11,11 @@ from bilinear.uncertainty import brief
 
 
 @quiet
-def relative_uncertainty(fit: Fit, at: int) -> tuple[Real, Real, Real]:
+def relative_uncertainty(fit: Fit, at: int, size: Real | None = None) -> tuple[Real, Real, Real]:
     """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
-    size, phase = fit.z0[at] * np.logspace(-4, 4, 97), np.linspace(-90, 90, 37)
-    z = (size * np.exp(1j * np.radians(phase[:, None]))).ravel()
+    size = fit.z0[at] * np.logspace(-4, 4, 97) if size is None else size
+    phase = np.linspace(-90, 90, 37)
+    z: Complex = (size.astype(complex) * np.exp(1j * np.radians(phase[:, None]))).ravel()
     u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(
         reflection_slope(z, fit.z0[at]) * z
     )

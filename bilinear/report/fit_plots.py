@@ -13,7 +13,6 @@ from bilinear.errors import InputError, suggest
 from bilinear.fitting import Fit, Flag, law_errors, noise_evidence
 from bilinear.impedance import TERMS, hertz, to_reflection, with_prefix
 from bilinear.noise import ROUNDING_SD
-from bilinear.report.expectation import relative_uncertainty
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -25,7 +24,6 @@ from bilinear.report.style import (
     frequency_axis,
     label_points,
     plain_text,
-    ppm_or_percent,
     prefixed,
     typeset,
 )
@@ -37,14 +35,14 @@ if TYPE_CHECKING:
 _MOST_LABELS = 40
 
 
-def _position(calibration: Calibration, at: float | None) -> int:
+def plotted_position(calibration: Calibration, at: float | None) -> int:
     fit = fit_of(calibration)
     if at is None and len(fit.frequency) > 1:
         raise InputError("The calibration has several frequencies. Choose one with at=.")
     return 0 if at is None else nearest_frequency(fit, at)
 
 
-def _title(ax: Axes, text: str, fit: Fit, at: int) -> None:
+def title_at(ax: Axes, text: str, fit: Fit, at: int) -> None:
     ax.set_title(f"{text}, {hertz(fit.frequency[at])}", fontsize=FONT_SIZE + 1)
 
 
@@ -80,7 +78,7 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
     return places
 
 
-def _names(fit: Fit, at: int) -> list[str]:
+def labelled_names(fit: Fit, at: int) -> list[str]:
     names = [fit.pooled.rows.names[s] for s in np.flatnonzero(fit.pooled.problem.present[:, at])]
     return names if len(names) <= _MOST_LABELS else [n * (n == fit.outliers[at]) for n in names]
 
@@ -95,9 +93,9 @@ def _mean_residuals(fit: Fit, at: int) -> Complex:
 
 def smith_chart(calibration: Calibration, at: float | None = None, ax: Axes | None = None) -> Axes:
     """The standards on the Smith chart. An outlier is a diamond."""
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
-    label_points(ax, _chart(fit, position, ax), _names(fit, position))
-    _title(ax, "Standards", fit, position)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
+    label_points(ax, _chart(fit, position, ax), labelled_names(fit, position))
+    title_at(ax, "Standards", fit, position)
     ax.set_xlabel(
         typeset(f"z₀ = {with_prefix(calibration.z0[position], 'ohm', 4)}"), fontsize=FONT_SIZE
     )
@@ -109,7 +107,7 @@ def residual_chart(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """Each standard's mean residual, as an arrow from its place on the chart."""
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
     places, residuals = _chart(fit, position, ax), _mean_residuals(fit, position)
     longest = np.nan_to_num(abs(residuals).max(initial=0))
     if longest > ROUNDING_SD:
@@ -119,7 +117,7 @@ def residual_chart(
         )  # fmt: skip
     caption = f"longest arrow: {longest:.2g} in Γ" if longest > ROUNDING_SD else "no residuals"
     ax.set_xlabel(caption, fontsize=FONT_SIZE)
-    _title(ax, "Residuals by place", fit, position)
+    title_at(ax, "Residuals by place", fit, position)
     return ax
 
 
@@ -131,7 +129,7 @@ def residual_vectors(
 
     Except under `residual`, each reading has its own uncertainty, so these are standardized.
     """
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
+    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
     points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
     if fit.noise_model != "residual":
         points = fit.standardized_residuals[position] @ [1, 1j]
@@ -156,7 +154,7 @@ def residual_vectors(
     farthest = {names[i]: i for i in np.argsort(abs(points))}
     chosen = np.array(list(farthest.values())[::-1][:_MOST_LABELS], int)
     label_points(ax, points[chosen], [names[i] for i in chosen])
-    _title(ax, "Residuals and 95 % circle", fit, position)
+    title_at(ax, "Residuals and 95 % circle", fit, position)
     return ax
 
 
@@ -224,47 +222,6 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
         )
     ax.set_ylabel(label, fontsize=FONT_SIZE + 2)
     frequency_axis(ax, frequency)
-    return ax
-
-
-def uncertainty_map(
-    calibration: Calibration, at: float | None = None, ax: Axes | None = None
-) -> Axes:
-    """The relative standard uncertainty to expect over |Z| and phase. Dots are the standards."""
-    from matplotlib.colors import BoundaryNorm
-    from matplotlib.ticker import EngFormatter
-
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), _position(calibration, at)
-    size, phase, relative = relative_uncertainty(fit, position)
-    ax.set(xscale="log", xlim=(size[0], size[-1]), ylim=(-97, 97), yticks=range(-90, 91, 45))
-    ax.xaxis.set_major_formatter(EngFormatter("Ω"))
-    ax.set_xlabel("|Z|", fontsize=FONT_SIZE)
-    ax.set_ylabel("phase (°)", fontsize=FONT_SIZE)
-    _title(ax, "Relative standard uncertainty to expect", fit, position)
-    if np.isnan(fit.covariance[position, 0, 0]) or not relative.min() > 0:
-        ax.text(0.5, 0.5, "unknown", transform=ax.transAxes, ha="center")
-        return ax
-    decade = int(np.floor(np.log10(relative.min())))
-    levels = np.array([m * 10.0**e for e in range(decade, decade + 4) for m in (1, 2, 5)])
-    levels = levels[
-        np.searchsorted(levels, relative.min()) - 1 if relative.min() > levels[0] else 0 :
-    ][:9]
-    norm = BoundaryNorm(levels, 256, extend="max")
-    filled = ax.contourf(size, phase, relative, levels, cmap="cividis_r", norm=norm, extend="max")
-    bar = ax.figure.colorbar(filled, ax=ax, pad=0.02)
-    bar.set_ticks(levels.tolist(), labels=[ppm_or_percent(x) for x in levels])
-    bar.ax.tick_params(labelsize=FONT_SIZE)
-    values = fit.pooled.value[fit.pooled.problem.present[:, position], position]
-    inside = np.clip(abs(values), size[0], size[-1])
-    ax.plot(
-        inside,
-        np.angle(values, deg=True).clip(-90, 90),
-        "o",
-        color="white",
-        markeredgecolor="black",
-        markersize=4,
-        clip_on=False,
-    )
     return ax
 
 

@@ -9,6 +9,12 @@ from bilinear.errors import counted, listing
 from bilinear.fitting import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Fit, Flag, why_singular
 from bilinear.impedance import TERMS, hertz, with_prefix
 from bilinear.observations import describe_sweep
+from bilinear.report.meter_text import (
+    fixture_sentence,
+    fixture_table,
+    spread_over,
+    standards_error_blocks,
+)
 from bilinear.report.noise_text import law_sentences
 from bilinear.report.text import Block, TextTable
 from bilinear.uncertainty import brief, plus_minus
@@ -59,11 +65,12 @@ def fit_blocks(fit: Fit) -> list[Block]:
     blocks: list[Block] = [
         f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
     ]
-    blocks.append(law_sentences(fit))
-    shown = np.arange(len(fit.frequency))
-    if len(shown) > DETAILED:
+    shown, is_sweep = np.arange(len(fit.frequency)), len(fit.frequency) > DETAILED
+    ends = spread_over(fit, 2 if is_sweep else DETAILED)
+    blocks += [law_sentences(fit), fixture_sentence(fit), fixture_table(fit, ends)]
+    if is_sweep:
         order = worst_first(fit)
-        blocks += [sweep_table(fit), "Worst frequencies:", worst_table(fit, order[:5])]
+        blocks += ["Worst frequencies:", worst_table(fit, order[:4])]
         shown = order[fit.converged[order]][:1]
     for at in shown.tolist():
         title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
@@ -73,6 +80,8 @@ def fit_blocks(fit: Fit) -> list[Block]:
         blocks += [title, parameter_table(fit, at), statistics(fit, at)]
         if fit.dof[at]:
             blocks.append(residual_table(fit, at))
+        if not is_sweep:
+            blocks += standards_error_blocks(fit, at)
     return blocks
 
 

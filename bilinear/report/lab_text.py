@@ -5,14 +5,35 @@ import numpy as np
 from bilinear.errors import counted, listing
 from bilinear.fitting import Fit
 from bilinear.impedance import PAIRS, hertz
-from bilinear.lab import CONSISTENCY_LEVEL, CheckVerdict, Comparison, Plan, Verification
+from bilinear.lab import (
+    CONSISTENCY_LEVEL,
+    CheckVerdict,
+    Comparison,
+    Plan,
+    Verification,
+    errors_of_checks,
+)
 from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
+from bilinear.report.meter_text import meter_error_table
 from bilinear.report.results_text import percent, which_row
 from bilinear.report.text import Block, TextTable
-from bilinear.uncertainty import UNKNOWN, brief, plus_minus
+from bilinear.uncertainty import UNKNOWN, brief, plus_minus, plus_minus_column, plus_minus_rows
 
 _MOST_ROWS = 30
+_CONVENTIONS = {
+    "1984": "The standard deviations of the corrected values follow the 1984 convention, which is "
+    "wrong. 'bilinear starpac print' gives the right ones.",
+    "right": "The standard deviations of the corrected values are the right ones.",
+    "either": (
+        "The standard deviations of the corrected values fit the 1984 convention and the right "
+        "one alike."
+    ),
+    "neither": (
+        "The standard deviations of the corrected values follow neither the 1984 convention nor "
+        "the right one."
+    ),
+}
 
 
 def _en(value: float) -> str:
@@ -34,10 +55,12 @@ def _verdict_sentence(verdict: CheckVerdict) -> str:
 def verification_blocks(result: Verification) -> list[Block]:
     corrected, pair = result.corrected, PAIRS[result.corrected.pair]
     shown = np.sort(np.argsort(result.p_value)[:_MOST_ROWS])
-    expanded, values, tests = corrected.expanded(result.coverage), [], []
-    for i in shown:
+    expanded, values, tests = corrected.expanded(result.coverage)[shown], [], []
+    for i, cells in zip(
+        shown, plus_minus_rows(corrected.values[shown], expanded, pair.units), strict=True
+    ):
         row = which_row(corrected.names[i], corrected.frequency[i])
-        values.append([*row, *map(plus_minus, corrected.values[i], expanded[i], pair.units)])
+        values.append([*row, *cells])
         verdict = (
             "no result" if np.isnan(result.p_value[i]) else "pass" if result.agrees[i] else "FAIL"
         )
@@ -59,8 +82,14 @@ def verification_blocks(result: Verification) -> list[Block]:
             tests,
             2,
         ),
-        "\n".join(map(_verdict_sentence, result.verdicts)),
+        "The meter's error, before and after correction.",
+        meter_error_table(errors_of_checks(result), shown, "check"),
+        check_verdicts(result),
     ]
+
+
+def check_verdicts(result: Verification) -> str:
+    return "\n".join(map(_verdict_sentence, result.verdicts))
 
 
 def plan_blocks(plan: Plan, near: str | None) -> list[Block]:
@@ -127,11 +156,13 @@ def comparison_blocks(result: Comparison) -> list[Block]:
             f" {brief(result.stability_limit, unit, 3)}:"
             f" {'stable' if result.stable else 'NOT stable'}."
         )
+    values = plus_minus_column(result.corrected, result.expanded, unit)
+    differences = plus_minus_column(result.difference, result.expanded_difference, unit)
     rows = [
         [
             lab,
-            plus_minus(result.corrected[i], result.expanded[i], unit),
-            plus_minus(result.difference[i], result.expanded_difference[i], unit),
+            values[i],
+            differences[i],
             _en(result.en[i]),
             "FAIL" * bool(abs(result.en[i]) > 1),
         ]
@@ -166,6 +197,8 @@ def printout_blocks(result: PrintoutComparison) -> list[Block]:
         f"== The fit at line {result.line}{matched} ==",
         checks_table(list(result.checks)),
         verdict,
+        _CONVENTIONS.get(result.convention or "", ""),
+        f"Not compared: {'; '.join(result.not_compared)}." * bool(result.not_compared),
     ]
 
 

@@ -1,46 +1,38 @@
-"""The report: one HTML page that needs nothing else."""
+"""The report: one HTML page that needs nothing else. Its first printed page stands alone."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from functools import partial
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, quiet
+from bilinear.arrays import quiet
 from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import (
-    budgets_of,
-    correct_readings,
-    flag_bits,
-    nearest_frequency,
-    with_own_noise,
-)
-from bilinear.errors import counted
+from bilinear.correcting import flag_bits, nearest_frequency
+from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
-from bilinear.impedance import TERMS, hertz, pair_named
-from bilinear.observations import Readings, describe_sweep, provenance_of, select_readings
-from bilinear.report import fit_plots, fit_text, page_tables, result_plots
+from bilinear.fitting import Fit
+from bilinear.lab import NOT_INDEPENDENT, Verification, errors_of_checks, verify
+from bilinear.observations import Readings, Standards, describe_sweep, provenance_of
+from bilinear.report import fit_text, page_tables
+from bilinear.report.about import About, read_about
+from bilinear.report.device_sections import DeviceSections, ResultOptions
 from bilinear.report.expectation import expectation
-from bilinear.report.noise_text import law_sentences
-from bilinear.report.pictures import Picture, check_plot_format, draw_picture, save_pictures
-from bilinear.report.results_text import budget_blocks, budget_title, results_blocks
+from bilinear.report.fit_sections import detailed_positions, fit_sections
+from bilinear.report.lab_text import check_verdicts
+from bilinear.report.meter_text import fixture_sentence, meter_error_table
+from bilinear.report.pictures import check_plot_format, save_pictures
+from bilinear.report.results_text import verdict_counts
+from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.style import typeset
 from bilinear.report.text import TextTable
-from bilinear.report.verdict import verdict
+from bilinear.report.verdict import verdict, with_checks
 from bilinear.uncertainty import checked_coverage
 from bilinear.version import __version__
 
-_WORST_SHOWN = 2
-_MOST_RESULTS, _MOST_BUDGETS, _MOST_PLOTTED = 60, 20, 3
-_SQUARE, _CURVE = (2.7, 2.7), (2.9, 1.6)
-
-
-@dataclass
-class Section:
-    title: str
-    items: list[Any] = field(default_factory=list)
-    """Our own text, tables, lists of pictures that stand side by side, and subsections."""
+_FRONT_STANDARDS = 10
+_FRONT_NOTES, _MOST_CHECKS = 2, 24
 
 
 @quiet
@@ -56,22 +48,123 @@ def write_report(
     k: float | None = None,
     plots: FilePath | None = None,
     plot_format: str = "png",
-) -> None:
-    """Write the verdict, the fit, the corrected `readings` and the audit trail as one page.
+    about: About | None = None,
+    limits: str | None = None,
+    checks: Standards | None = None,
+) -> tuple[str, ...]:
+    """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
 
-    A sweep shows its worst frequencies in detail, and those nearest to `at` (hertz). `plots` is a
-    folder that also gets each figure, as "png", "svg" or "pdf".
+    at: frequencies (hertz) to show in detail, besides a sweep's worst.
+    plots: a folder that also gets each figure, as "png", "svg" or "pdf".
+    about: a TOML file or a mapping, with any of laboratory, customer, number, operator, date,
+        meter, fixture, item, conditions and remarks.
+    limits: as for `Correction.columns`.
+    checks: check standards, as for `verify`.
+
+    Gives a sentence for each thing that fails its limits or its check; none if nothing does.
     """
-    import jinja2
-
     check_plot_format(plot_format)
     checked_coverage(coverage, k)
-    fit = fit_of(calibration)
-    page = _Page(calibration, [nearest_frequency(fit, frequency) for frequency in at])
+    if limits is not None and readings is None:
+        raise InputError("Limits apply to corrected devices. Give their readings.")
+    fit, gallery, options = (
+        fit_of(calibration),
+        Gallery(),
+        ResultOptions(pair, interpolate, coverage, k),
+    )
+    heading, about_files = read_about(about)
+    shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
     flags = fit_text.flag_summary(fit.bits, "frequency", fit)
-    options = {"pair": pair, "interpolate": interpolate, "coverage": coverage, "k": k}
+    found, front, appendix, failures = verdict(fit), [], [], []
+    notes = [*fit.notes]
     if readings is not None:
-        flags = page.add_devices(readings, options) | flags
+        devices = DeviceSections(calibration, readings, options, limits, gallery)
+        flags = fit_text.flag_summary(flag_bits(devices.result), "result", fit) | flags
+        front.append(devices.front())
+        appendix += devices.appendix()
+        notes += devices.result.notes
+        if "fail" in devices.verdicts:
+            failures.append(f"Limits. {verdict_counts(devices.verdicts)}")
+    if checks is not None:
+        checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
+        # One that was in the fit agrees whatever is wrong.
+        independent = not any(NOT_INDEPENDENT in note for note in checked.notes)
+        found = with_checks(found, checked.passed, independent, check_verdicts(checked))
+        appendix.append(_checks(checked))
+        notes += checked.notes
+        if not checked.passed:
+            failures.append(check_verdicts(checked).replace("\n", " "))
+    listed, notes = page_tables.certificates(fit), [*dict.fromkeys([*notes, *fit.standards.notes])]
+    front.append(_standards(fit, listed, notes))
+    if len(listed.rows) > _FRONT_STANDARDS:
+        appendix.append(Section("All standards", [listed]))
+    appendix += fit_sections(calibration, shown, gallery)
+    inputs = [
+        provenance_of(one).files for one in (fit.standards, readings, checks) if one is not None
+    ]
+    html = _template().render(
+        summary=(
+            f"{counted(len(fit.pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
+        ),
+        about=heading,
+        verdict=found,
+        expectation=expectation(fit, shown),
+        has_results=readings is not None,
+        flags=flags,
+        front=front,
+        appendix=appendix,
+        stated=fit.noise_model != "residual",
+        model=fit_text.model_sentence(fit),
+        options=page_tables.options(fit, vars(options) if readings is not None else {}),
+        fitted_by=fit.software,
+        version=__version__,
+        files=[*([fit.file] if fit.file else []), *itertools.chain(*inputs), *about_files],
+        notes=notes,
+    )
+    if plots is not None:
+        save_pictures(gallery.pictures, plots, plot_format)
+    write_text(path, html)
+    return tuple(failures)
+
+
+def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
+    count, more = len(listed.rows), len(notes) - _FRONT_NOTES
+    sentences = [
+        f"These are {_FRONT_STANDARDS} of {count} standards; the appendix lists them all."
+        * (count > _FRONT_STANDARDS),
+        f"Left out of the fit: {listing(fit.options.exclude)}." if fit.options.exclude else "",
+        "Uncertainties are propagated to first order from the standards, their readings and the "
+        "device's own reading (JCGM 100 and 102).",
+        fit_text.model_sentence(fit),
+        *notes[:_FRONT_NOTES],
+        f"The appendix ends with {counted(more, 'more note')}." * (more > 0),
+    ]
+    table = replace(listed, rows=listed.rows[:_FRONT_STANDARDS])
+    return Section(
+        "Standards and method",
+        [table, Verbatim(" ".join(filter(None, sentences))), fixture_sentence(fit)],
+    )
+
+
+def _checks(result: Verification) -> Section:
+    errors, total = errors_of_checks(result), len(result.corrected)
+    shown = np.argsort(errors.names, kind="stable")
+    shown = shown[
+        np.unique(np.linspace(0, total - 1, min(total, _MOST_CHECKS)).round().astype(int))
+    ]
+    some = f" These are {len(shown)} of {total:,} readings; bilinear verify gives them all."
+    return Section(
+        "Check standards",
+        [
+            "The meter's error, before and after correction." + some * (len(shown) < total),
+            meter_error_table(errors, shown, "check"),
+        ],
+    )
+
+
+def _template() -> Any:
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bilinear.report", "."),
         autoescape=True,
@@ -82,218 +175,5 @@ def write_report(
     environment.filters["typeset"] = typeset
     environment.tests["table"] = lambda item: isinstance(item, TextTable)
     environment.tests["section"] = lambda item: isinstance(item, Section)
-    origins = [
-        provenance_of(fit.standards),
-        *([] if readings is None else [provenance_of(readings)]),
-    ]
-    html = environment.get_template("page.html").render(
-        summary=(
-            f"{counted(len(fit.pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
-        ),
-        verdict=verdict(fit),
-        expectation=expectation(fit, page.shown),
-        flags=flags,
-        sections=page.sections,
-        stated=fit.noise_model != "residual",
-        model=fit_text.model_sentence(fit),
-        options=page_tables.options(fit, options if readings is not None else {}),
-        fitted_by=fit.software,
-        version=__version__,
-        files=[
-            *([fit.file] if fit.file else []),
-            *(file for origin in origins for file in origin.files),
-        ],
-        notes=[*fit.notes, *(note for origin in origins for note in origin.notes)],
-    )
-    if plots is not None:
-        save_pictures(page.pictures, plots, plot_format)
-    write_text(path, html)
-
-
-class _Page:
-    def __init__(self, calibration: Calibration, asked: list[int]) -> None:
-        self.calibration = calibration
-        self.fit = fit = fit_of(calibration)
-        self.sections: list[Section] = []
-        self.pictures: list[Picture] = []
-        shown = list(range(len(fit.frequency)))
-        if len(shown) > fit_text.DETAILED:
-            order = fit_text.worst_first(fit)
-            fitted = order[fit.converged[order]]
-            shown = [*fitted[:_WORST_SHOWN], fitted[len(fitted) // 2], *asked]
-            self._add_sweep(order[:10])
-        self.shown = sorted(
-            {at for at in shown if fit.converged[at]}, key=lambda at: fit.frequency[at]
-        )
-        if fit.measured:
-            law = self._draw("noise law", fit_plots.noise_law, (4.6, 1.8), calibration)
-            self.sections.append(Section("The meter's noise", [law_sentences(fit), [law]]))
-        for at in self.shown:
-            self._add_frequency(at)
-
-    def _draw(
-        self,
-        name: str,
-        plot: Callable[..., Any],
-        size: tuple[float, float],
-        *args: Any,
-        **options: Any,
-    ) -> Picture:
-        self.pictures.append(draw_picture(name, partial(plot, *args, **options), size))
-        return self.pictures[-1]
-
-    def _add_sweep(self, worst: Integers) -> None:
-        fit = self.fit
-        terms = [*TERMS, *([] if np.isnan(fit.residual_sd).all() else ["residual_sd"])]
-        curves = [
-            self._draw(
-                f"{term} over frequency", fit_plots.term_sweep, _CURVE, self.calibration, term
-            )
-            for term in terms
-        ]
-        remark = (
-            "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds"
-            " others."
-        )
-        worst_section = Section("Worst frequencies", [fit_text.worst_table(fit, worst), remark])
-        self.sections.append(
-            Section(
-                "Over the sweep", [curves[:2], curves[2:], fit_text.sweep_table(fit), worst_section]
-            )
-        )
-
-    def _add_frequency(self, at: int) -> None:
-        fit, where = self.fit, hertz(self.fit.frequency[at])
-
-        def picture(
-            name: str, plot: Callable[..., Any], size: tuple[float, float] = _SQUARE
-        ) -> Picture:
-            return self._draw(f"{name} at {where}", plot, size, self.calibration, fit.frequency[at])
-
-        parameters: list[Any] = [fit_text.parameter_table(fit, at), fit_text.statistics(fit, at)]
-        parts = [
-            Section(
-                "Standards",
-                [page_tables.standards(fit, at), [picture("standards", fit_plots.smith_chart)]],
-            ),
-            Section("Parameters", parameters),
-        ]
-        known = not np.isnan(fit.covariance[at, 0, 0])
-        if known:
-            parts.append(
-                Section("Correlation of the parameters", [page_tables.correlation(fit, at)])
-            )
-        if fit.dof[at]:
-            pictures = [
-                picture("residuals on the chart", fit_plots.residual_chart),
-                picture("residual vectors", fit_plots.residual_vectors, (2.5, 2.5)),
-            ]
-            parts.append(Section("Residuals, in Γ", [fit_text.residual_table(fit, at), pictures]))
-        if known:
-            chart = picture("uncertainty map", fit_plots.uncertainty_map, (6.4, 1.9))
-            parts.append(
-                Section(
-                    "Where the calibration is good",
-                    [[chart], "Dots are the standards; one beyond the scale is drawn at its edge."],
-                )
-            )
-        self.sections.append(Section(f"At {where}", parts))
-
-    def add_devices(self, readings: Readings, options: dict[str, Any]) -> dict[str, str]:
-        """Add the results and budgets, and give the summary of their flags."""
-        fit, pair = self.fit, pair_named(options["pair"])
-        readings = with_own_noise(fit, readings)
-        result = correct_readings(fit, readings, pair, options["interpolate"])
-        rows_of: dict[str, list[int]] = {}
-        for row, name in enumerate(readings.names):
-            rows_of.setdefault(name, []).append(row)
-        listed = np.arange(len(readings))
-        if len(listed) > _MOST_RESULTS:
-            listed = self._sample(readings, rows_of, 10)[:_MOST_RESULTS]
-        section = Section(
-            "Corrected devices",
-            [*results_blocks(result, listed, options["coverage"], options["k"])],
-        )
-        if len(listed) < len(readings):
-            section.items.append(
-                f"These are {len(listed)} of {len(readings):,} results; bilinear correct gives them"
-                " all."
-            )
-        sweeps = {
-            name: rows
-            for name, rows in rows_of.items()
-            if len(set(readings.frequency[rows])) > fit_text.DETAILED
-        }
-        for name, rows in list(sweeps.items())[: 2 * _MOST_PLOTTED]:
-            device = select_readings(readings, np.array(rows[:: 1 + len(rows) // 20_000]))
-            section.items.append(
-                [
-                    self._draw(
-                        f"{name} {part}",
-                        result_plots.device_sweep,
-                        _CURVE,
-                        self.calibration,
-                        device,
-                        i,
-                        **options,
-                    )
-                    for i, part in enumerate(pair.parts)
-                ]
-            )
-        self.sections.append(section)
-        budgeted = (
-            self._sample(readings, rows_of, 0)
-            if len(readings) > _MOST_BUDGETS
-            else np.arange(len(readings))
-        )
-        self._add_budgets(
-            select_readings(readings, budgeted[:_MOST_BUDGETS]), len(readings), options
-        )
-        return fit_text.flag_summary(flag_bits(result), "result", fit)
-
-    def _sample(self, readings: Readings, rows_of: dict[str, list[int]], more: int) -> Integers:
-        """For each device, the rows nearest the frequencies shown in detail, and `more` between."""
-        chosen = set()
-        for rows in rows_of.values():
-            frequency = np.nan_to_num(readings.frequency[rows])
-            chosen |= {rows[abs(frequency - self.fit.frequency[at]).argmin()] for at in self.shown}
-            chosen |= {rows[round(i)] for i in np.linspace(0, len(rows) - 1, more)}
-        return np.array(sorted(chosen))
-
-    def _add_budgets(self, readings: Readings, total: int, options: dict[str, Any]) -> None:
-        pair = pair_named(options["pair"])
-        found = budgets_of(
-            self.fit,
-            readings,
-            pair,
-            options["interpolate"],
-            options["coverage"],
-            options["k"],
-            "covariance",
-            None,
-        )
-        raw = pair.values(readings.z, readings.frequency)
-        section, plotted = Section("Budgets"), 0
-        if len(found) < total:
-            section.items.append(
-                f"These are {len(found)} of {total:,} budgets; bilinear budget gives them all."
-            )
-        for budget, reading in zip(found, raw, strict=True):
-            if not budget.rows:
-                continue
-            title = budget_title(budget)
-            part = Section(title, [*page_tables.joined_budget(budget_blocks(budget))])
-            if plotted < _MOST_PLOTTED:
-                plotted += 1
-                bars = self._draw(f"{title} budget", result_plots.budget_bars, (2.0, 1.8), budget)
-                ellipse = self._draw(
-                    f"{title} ellipse",
-                    result_plots.device_ellipse,
-                    (2.2, 1.8),
-                    budget,
-                    raw=tuple(reading),
-                )
-                part.items.append([bars, ellipse])
-            section.items.append(part)
-        if plotted:
-            self.sections.append(section)
+    environment.tests["verbatim"] = lambda item: isinstance(item, Verbatim)
+    return environment.get_template("page.html")

@@ -7,6 +7,7 @@ import numpy as np
 from bilinear.arrays import quiet
 from bilinear.fitting import Fit
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
+from bilinear.observations import CertificateDetails, value_details
 from bilinear.report.text import Block, TextTable
 from bilinear.uncertainty import UNKNOWN, brief
 
@@ -29,6 +30,29 @@ def standards(fit: Fit, at: int) -> TextTable:
         )
         rows.append([pooled.rows.names[s], *values, u, f"{problem.count[s, at]:.0f}"])
     return TextTable(["standard", "R", "X", "u(R), u(X)", "readings"], rows)
+
+
+def certificates(fit: Fit) -> TextTable:
+    """What identifies each standard, and whether its uncertainty counts."""
+    pooled = fit.pooled
+    details = {one.standard: one for one in value_details(fit.standards).certificates}
+    uncertain = {
+        s
+        for source in pooled.sources
+        if source.kind == "value"
+        for s, errors in source.errors.items()
+        if errors.any()
+    }
+    rows = []
+    for s, name in enumerate(pooled.rows.names):
+        one = details.get(name, CertificateDetails(name))
+        stated = "included" if s in uncertain else "taken as exact"
+        rows.append(
+            [name, one.description, one.serial or "not given", one.date or "not given", stated]
+        )
+    return TextTable(
+        ["standard", "description", "serial", "certificate date", "uncertainty"], rows, 5
+    )
 
 
 @quiet

@@ -6,7 +6,8 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -31,16 +32,13 @@ class Picture:
         return re.sub(r"[^A-Za-z0-9.]+", "-", self.description).strip("-")[:80]
 
     def encoded(self, kind: str) -> bytes:
-        from matplotlib import rc_context
-
         buffer = io.BytesIO()
         # No dates and fixed ids, so that the same inputs give the same bytes.
         metadata = {
             "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
             "pdf": {"CreationDate": None},
         }
-        with rc_context({"svg.hashsalt": "bilinear"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with _own_settings():
             self.figure.savefig(
                 buffer, format=kind, dpi=150, bbox_inches="tight", metadata=metadata.get(kind)
             )
@@ -59,12 +57,21 @@ def draw_picture(description: str, plot: Callable[..., Axes], size: tuple[float,
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=size)
-    FigureCanvasAgg(figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _own_settings():
+        figure = Figure(figsize=size)
+        FigureCanvasAgg(figure)
         plot(ax=figure.add_axes((0, 0, 1, 1)))
     return Picture(description, figure)
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    """matplotlib's defaults, whatever the user's are: a report must look the same everywhere."""
+    from matplotlib import style
+
+    with style.context(["default", {"svg.hashsalt": "bilinear"}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def check_plot_format(kind: str) -> None:

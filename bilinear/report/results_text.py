@@ -1,13 +1,18 @@
 """Readings, corrected values and budgets as tables for people."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 
 from bilinear.arrays import Integers, Real
 from bilinear.correcting import Correction, flag_bits
+from bilinear.errors import counted
 from bilinear.fitting import flag_names
 from bilinear.impedance import PAIRS, hertz, with_prefix
 from bilinear.observations import Readings
 from bilinear.report.text import Block, TextTable
+from bilinear.saving import OutputColumns
 from bilinear.uncertainty import (
     UNKNOWN,
     Budget,
@@ -17,7 +22,7 @@ from bilinear.uncertainty import (
     checked_coverage,
     coverage_factor,
     dof_text,
-    plus_minus,
+    plus_minus_rows,
     rounded,
 )
 
@@ -31,35 +36,45 @@ def which_row(name: str, frequency: float) -> list[str]:
 
 
 def readings_table(readings: Readings, shown: Integers) -> TextTable:
-    rows = []
-    for i in shown:
-        z, u = (
-            readings.z[i],
-            (np.nan, np.nan) if readings.u is None or np.isinf(readings.z[i]) else readings.u[i],
-        )
-        values = [plus_minus(z.real, u[0], "ohm"), plus_minus(z.imag, u[1], "ohm")]
-        rows.append(
-            [
-                *which_row(readings.names[i], readings.frequency[i]),
-                *values,
-                "invalid" * bool(np.isnan(z)),
-            ]
-        )
+    z = readings.z[shown]
+    u = np.where(
+        np.isinf(z)[:, None],
+        np.nan,
+        np.full((1, 2), np.nan) if readings.u is None else readings.u[shown],
+    )
+    values = plus_minus_rows(np.stack([z.real, z.imag], axis=1), u, ("ohm", "ohm"))
+    rows = [
+        [
+            *which_row(readings.names[i], readings.frequency[i]),
+            *cells,
+            "invalid" * bool(np.isnan(readings.z[i])),
+        ]
+        for i, cells in zip(shown, values, strict=True)
+    ]
     return TextTable(["name", "frequency", "r", "x", "flags"], rows, 2, remarks=True)
 
 
 def results_blocks(
-    result: Correction, shown: Integers, coverage: float | None, k: float | None
+    result: Correction,
+    shown: Integers,
+    coverage: float | None,
+    k: float | None,
+    columns: OutputColumns | None = None,
 ) -> tuple[str, TextTable]:
+    """A caption and a table of these rows, with the verdicts if `columns` has them."""
+    judged = columns if columns and "p_conform" in columns else None
     pair, factor = PAIRS[result.pair], coverage_factor(result.dof[shown], coverage, k)
     expanded = factor * result.u[shown]
     rows = [
         [
             *which_row(result.names[i], result.frequency[i]),
-            *map(plus_minus, result.values[i], own, pair.units),
+            *cells,
+            *([judged["verdict"][i], _chance(judged["p_conform"][i])] if judged else []),
             " ".join(flag_names(int(flag_bits(result)[i]))),
         ]
-        for i, own in zip(shown, expanded, strict=True)
+        for i, cells in zip(
+            shown, plus_minus_rows(result.values[shown], expanded, pair.units), strict=True
+        )
     ]
     factor = factor[np.isfinite(expanded)]
     caption = "Corrected values. Their uncertainty is unknown."
@@ -67,7 +82,29 @@ def results_blocks(
         span = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (factor.min(), factor.max())))
         level = "" if k else f"{percent(checked_coverage(coverage))} coverage, "
         caption = f"Corrected values +/- expanded uncertainty ({level}k = {span})."
-    return caption, TextTable(["name", "frequency", *pair.parts, "flags"], rows, 2, remarks=True)
+    header = [
+        "name",
+        "frequency",
+        *pair.parts,
+        *(["verdict", "p_conform"] if judged else []),
+        "flags",
+    ]
+    return caption, TextTable(header, rows, 2, remarks=True)
+
+
+def _chance(p: float) -> str:
+    if np.isnan(p):
+        return UNKNOWN
+    return "> 99.9 %" if p > 0.999 else "< 0.1 %" if p < 0.001 else f"{100 * p:.1f} %"
+
+
+def verdict_counts(verdicts: Sequence[str]) -> str:
+    """ "Of 151 results, 140 pass, 0 fail and 11 are undecided."."""
+    counts = Counter(verdicts)
+    return (
+        f"Of {counted(len(verdicts), 'result')}: {counts['pass']:,} pass, {counts['fail']:,} fail, "
+        f"{counts['undecided']:,} undecided."
+    )
 
 
 def budget_title(budget: Budget) -> str:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bilinear.arrays import Complex, Real
+from bilinear.errors import printable
 from bilinear.impedance import si_prefix
-from bilinear.report.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ _PART_NAMES = {"z": "|Z|", "y": "|Y|", "theta": "θ", "s_re": "Re S", "s_im": "I
 
 def typeset(text: str) -> str:
     """Our own ASCII with proper symbols. Not for users' text."""
-    text = re.sub(r"(?<![A-Za-z=])u(?=(ohm|[FHSAs])\b)", "µ", text)
+    text = re.sub(r"(?<![A-Za-z=])u(?=(ohm|rad|[FHSAs])\b)", "µ", text)
     text = re.sub(r"(?<![A-Za-z])([afpnµmkMGT]?)ohm\b", r"\1Ω", text)
     text = re.sub(r"(?<![\w-])-(?=\d)", "−", text)
     for ascii_form, symbol in _SYMBOLS.items():
@@ -69,6 +69,8 @@ def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
     sizes = abs(np.asarray(values, float))
     sizes = sizes[np.isfinite(sizes)]
     power, prefix = si_prefix(float(np.quantile(sizes, 0.9)) if sizes.size else 0)
+    if unit in ("%", "dB", "mrad", "ppm"):
+        return 1.0, f"{name} ({unit})"
     if unit in ("", "deg"):
         power = power if abs(power) > 3 or (power and sizes.max() < 0.01) else 0
         scale = (

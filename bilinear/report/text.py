@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from bilinear.errors import printable
+
 WIDTH = 80
 _GAP = "  "
 
@@ -28,11 +30,6 @@ class TextTable:
 
 
 Block = str | TextTable
-
-
-def printable(text: str) -> str:
-    """Without control characters, which a terminal would obey."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def paragraph(text: str, indent: str = "") -> str:

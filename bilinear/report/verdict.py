@@ -1,6 +1,6 @@
 """Whether to trust a calibration, in plain words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bilinear.observations import describe_sweep
 from bilinear.report.fit_text import DETAILED, by_chance, suspects
 from bilinear.uncertainty import brief
 
+_UNTESTED = "This calibration cannot test itself: verify it with a check standard."
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
 
@@ -40,7 +41,7 @@ def verdict(fit: Fit) -> Verdict:
         "This calibration corrects readings, but its uncertainty is incomplete.": (
             fit.bits & Flag.incomplete
         ).any(),
-        "This calibration cannot test itself: verify it with a check standard.": not any_test.all(),
+        _UNTESTED: not any_test.all(),
         "Little is left to test after the exclusion: verify with a check standard.": little_left(
             fit
         ),
@@ -148,6 +149,16 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
             f" about {brief(by_chance(fit, Flag.outlier))}."
         )
     return "No. Leaving each out in turn shows none that disagrees."
+
+
+def with_checks(found: Verdict, passed: bool, independent: bool, outcome: str) -> Verdict:
+    """The verdict once check standards have been tried."""
+    answers = found.answers | {"Do check standards agree?": outcome}
+    if not passed:
+        return Verdict("bad", "Do not rely on this calibration: a check standard fails.", answers)
+    if independent and found.headline == _UNTESTED:
+        return Verdict("good", "The calibration agrees with its check standards.", answers)
+    return replace(found, answers=answers)
 
 
 def verdict_text(fit: Fit) -> str:

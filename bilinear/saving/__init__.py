@@ -1,17 +1,16 @@
 """The saved calibration, and results as tables and files."""
 
+from bilinear.saving.budget_tables import budgets_json
 from bilinear.saving.calibration_document import point_records
 from bilinear.saving.calibration_file import load_fit, save_fit
 from bilinear.saving.result_tables import (
+    READINGS_FORMATS,
     RESULT_FORMATS,
-    budgets_json,
-    by_part,
-    flag_column,
     readings_columns,
-    result_columns,
     write_results,
     write_rows,
 )
+from bilinear.saving.scikit_rf import one_port
 from bilinear.saving.table_writers import (
     TABLE_FORMATS,
     OutputColumns,
@@ -23,18 +22,17 @@ from bilinear.saving.table_writers import (
 )
 
 __all__ = [
+    "READINGS_FORMATS",
     "RESULT_FORMATS",
     "TABLE_FORMATS",
     "OutputColumns",
     "budgets_json",
-    "by_part",
     "checked_format",
-    "flag_column",
     "json_rows",
     "load_fit",
+    "one_port",
     "point_records",
     "readings_columns",
-    "result_columns",
     "save_fit",
     "table_json",
     "write_csv",

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Array
 from bilinear.files import plain_records, to_plain
-from bilinear.fitting import Fit
+from bilinear.fitting import Fit, fixture_elements
 from bilinear.impedance import TERMS
 from bilinear.observations import provenance_of, value_details
 
@@ -24,11 +24,12 @@ def point_records(fit: Fit) -> list[dict[str, Any]]:
     names = ("z0", *TERMS, "dof", *FIGURES, "converged", "flags", "residuals", *DIAGNOSTICS)
     columns = {name: getattr(fit, name) for name in names}
     found = plain_records({"frequency_hz": fit.frequency, **columns, "outlier": fit.outliers})
-    for point in found:
+    for point, fixture in zip(found, plain_records(fixture_elements(fit)), strict=True):
+        point["fixture"] = fixture
         if point["covariance"][0][0] is None:
             point["covariance"] = None
         if not point["converged"]:
-            point.update(dict.fromkeys(TERMS))
+            point.update(dict.fromkeys([*TERMS, "fixture"]))
     return found
 
 

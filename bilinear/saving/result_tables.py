@@ -1,28 +1,24 @@
-"""Readings, corrected values and budgets as tables and files."""
+"""Readings, corrected values and budgets, written by the file's extension."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Flags, Progress, Real
-from bilinear.correcting import Correction, flag_bits, kept_columns
+from bilinear.arrays import Complex, Progress
+from bilinear.correcting import Correction
 from bilinear.errors import InputError
-from bilinear.files import FilePath, json_text, to_plain, write_text
-from bilinear.fitting import Flag, flag_names
-from bilinear.impedance import PAIRS, to_reflection
+from bilinear.files import FilePath, write_text
+from bilinear.fitting import Flag, flag_column
+from bilinear.impedance import to_reflection
 from bilinear.observations import Readings
+from bilinear.saving.budget_tables import budget_columns, budgets_json
+from bilinear.saving.gtc_archive import gtc_text
 from bilinear.saving.table_writers import TABLE_FORMATS, OutputColumns, checked_format, write_table
 from bilinear.uncertainty import Budget
 from bilinear.version import __version__
 
-RESULT_FORMATS = (*TABLE_FORMATS, ".s1p")
-
-
-def flag_column(bits: Flags) -> Array:
-    words = np.array([" ".join(flag_names(value)) for value in range(2 * max(Flag))], object)
-    column: Array = words[bits]
-    return column
+READINGS_FORMATS = (*TABLE_FORMATS, ".s1p")
+RESULT_FORMATS = (*READINGS_FORMATS, ".gtc")
 
 
 def readings_columns(readings: Readings) -> OutputColumns:
@@ -35,36 +31,30 @@ def readings_columns(readings: Readings) -> OutputColumns:
     return columns | {"flags": flag_column(Flag.invalid.where(invalid))}
 
 
-def by_part(pair: str, figures: dict[str, Real]) -> OutputColumns:
-    """Arrays (N, 2), by prefix, as a column for each of the pair's parts."""
-    parts = list(enumerate(PAIRS[pair].parts))
-    return {prefix + part: values[:, i] for prefix, values in figures.items() for i, part in parts}
-
-
-def result_columns(result: Correction, coverage: float | None, k: float | None) -> OutputColumns:
-    columns = {
-        "name": result.names,
-        "frequency_hz": result.frequency,
-        **by_part(result.pair, {"": result.values, "u_": result.u}),
-        "corr": result.corr,
-        **by_part(result.pair, {"dof_": result.dof, "expanded_": result.expanded(coverage, k)}),
-        "flags": flag_column(flag_bits(result)),
-    }
-    kept = kept_columns(result).items()
-    return columns | {f"{name} (read)" if name in columns else name: cells for name, cells in kept}
-
-
 def write_rows(
-    path: FilePath, columns: OutputColumns, z: Complex, key: str, progress: Progress | None = None
+    path: FilePath,
+    rows: Correction | Readings,
+    columns: OutputColumns,
+    reference: float | None = None,
+    progress: Progress | None = None,
 ) -> None:
-    """Readings or results, by the path's extension."""
-    if checked_format(path, RESULT_FORMATS) == ".s1p":
-        write_text(path, _touchstone(path, columns, z))
+    """Readings or results and their `columns`, by the path's extension."""
+    corrected = isinstance(rows, Correction)
+    suffix = checked_format(path, RESULT_FORMATS if corrected else READINGS_FORMATS)
+    if reference is not None and (suffix != ".s1p" or not 0 < reference < np.inf):
+        raise InputError(
+            f"{path}: A reference is a resistance above 0, and only Touchstone can state it. Write "
+            ".s1p, or leave the reference out."
+        )
+    if suffix == ".s1p":
+        write_text(path, _touchstone(path, columns, rows.z, float(reference or 50)))
+    elif suffix == ".gtc" and isinstance(rows, Correction):
+        write_text(path, gtc_text(rows))
     else:
-        write_table(path, columns, key, progress)
+        write_table(path, columns, "results" if corrected else "readings", progress)
 
 
-def _touchstone(path: FilePath, columns: OutputColumns, z: Complex) -> str:
+def _touchstone(path: FilePath, columns: OutputColumns, z: Complex, reference: float) -> str:
     frequency, names = columns["frequency_hz"], set(columns["name"])
     if len(names) > 1 or len(np.unique(frequency)) < len(frequency):
         raise InputError(
@@ -73,8 +63,8 @@ def _touchstone(path: FilePath, columns: OutputColumns, z: Complex) -> str:
         )
     lines = [f"! bilinear {__version__}. This format has no place for uncertainties."]
     lines += [f"! Device: {name!a}" for name in names if name]
-    lines.append("# Hz S RI R 50")
-    s = to_reflection(z, 50.0)
+    lines.append(f"# Hz S RI R {reference:.15g}")
+    s = to_reflection(z, reference)
     for i in np.argsort(frequency):
         flags = columns["flags"][i]
         if np.isfinite(s[i] + frequency[i]):
@@ -85,104 +75,26 @@ def _touchstone(path: FilePath, columns: OutputColumns, z: Complex) -> str:
     return "\n".join(lines) + "\n"
 
 
-def budgets_json(budgets: Sequence[Budget]) -> str:
-    def document(budget: Budget) -> dict[str, Any]:
-        entry = to_plain(budget)
-        entry["frequency_hz"] = entry.pop("frequency")
-        for row, written in zip(budget.rows, entry["rows"], strict=True):
-            written["contribution"] = to_plain(row.contribution)
-        more = {
-            name: to_plain(getattr(budget, name)) for name in ("u", "corr", "expanded", "ellipse")
-        }
-        rows = entry.pop("rows")
-        return {**entry, **more, "rows": rows}
-
-    return json_text({"budgets": [document(budget) for budget in budgets]})
-
-
-def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:
-    """A row for each source, then a "combined" row that has the result's own figures."""
-    lines = [line for budget in budgets for line in _budget_lines(budget)]
-    texts = ("name", "source", "component", "distribution", "unit", "validated", "flags")
-    parts = dict.fromkeys(part for budget in budgets for part in budget.parts)
-
-    def each(*prefixes: str) -> list[str]:
-        return [prefix + part for prefix in prefixes for part in parts]
-
-    headings = [
-        *("name", "frequency_hz", "source", "component", "distribution", "u_re", "u_im", "unit"),
-        *(
-            "sensitivity_re",
-            "sensitivity_im",
-            "conjugate_sensitivity_re",
-            "conjugate_sensitivity_im",
-        ),
-        *each("contribution_", "share_"),
-        "dof",
-        *each("", "u_"),
-        "corr",
-        *each("dof_", "k_", "expanded_"),
-        *("ellipse_semi_major", "ellipse_semi_minor", "ellipse_angle"),
-    ]
-    if any(budget.monte_carlo for budget in budgets):
-        headings += [*each("mc_u_", "mc_low_", "mc_high_", "low_", "high_"), "validated"]
-    return {
-        heading: [line.get(heading, "") for line in lines]
-        if heading in texts
-        else np.array([line.get(heading) for line in lines], float)
-        for heading in [*headings, "flags"]
-    }
-
-
-def _budget_lines(budget: Budget) -> list[dict[str, Any]]:
-    def each(**figures: Real) -> dict[str, Any]:
-        return {
-            f"{key}_{part}".removeprefix("value_"): values[i]
-            for key, values in figures.items()
-            for i, part in enumerate(budget.parts)
-        }
-
-    which = {"name": budget.name, "frequency_hz": budget.frequency}
-    lines = []
-    for row in budget.rows:
-        line = which | {
-            key: getattr(row, key) for key in ("source", "component", "distribution", "unit", "dof")
-        }
-        line |= dict(zip(("u_re", "u_im"), row.u, strict=False))
-        if row.sensitivity is not None:
-            for key in ("sensitivity", "conjugate_sensitivity"):
-                line |= {f"{key}_re": getattr(row, key).real, f"{key}_im": getattr(row, key).imag}
-        lines.append(line | each(contribution=row.contribution, share=row.share))
-    total = which | {"source": "combined", "corr": budget.corr, "flags": " ".join(budget.flags)}
-    total |= each(
-        value=budget.value, u=budget.u, dof=budget.dof, k=budget.k, expanded=budget.expanded
-    )
-    if ellipse := budget.ellipse:
-        total |= {
-            f"ellipse_{key}": getattr(ellipse, key) for key in ("semi_major", "semi_minor", "angle")
-        }
-    if run := budget.monte_carlo:
-        total |= each(mc_u=run.u, mc_low=run.interval[:, 0], mc_high=run.interval[:, 1])
-        total |= each(low=run.first_order_interval[:, 0], high=run.first_order_interval[:, 1])
-        total["validated"] = "yes" if run.validated else "no"
-    return [*lines, total]
-
-
 def write_results(
     results: Correction | Readings | Budget | Sequence[Budget],
     path: FilePath,
     *,
     coverage: float | None = None,
     k: float | None = None,
+    limits: str | None = None,
+    reference: float | None = None,
 ) -> None:
-    """Write .csv, .xlsx or .json, atomically; readings and corrected values also as .s1p.
+    """Write .csv, .xlsx or .json, atomically; readings also as .s1p, and results as .s1p or .gtc.
 
-    `coverage` or `k` sets the expanded uncertainty of corrected values.
+    `coverage`, `k` and `limits` are as for `Correction.columns`. `reference` is that of S in a
+    .s1p, in ohms: 50 by default.
     """
+    if limits is not None and not isinstance(results, Correction):
+        raise InputError("Limits apply to corrected values. Leave them out.")
     if isinstance(results, Correction):
-        write_rows(path, result_columns(results, coverage, k), results.z, "results")
+        write_rows(path, results, results.columns(coverage, k, limits=limits), reference)
     elif isinstance(results, Readings):
-        write_rows(path, readings_columns(results), results.z, "readings")
+        write_rows(path, results, readings_columns(results), reference)
     else:
         budgets = [results] if isinstance(results, Budget) else results
         if checked_format(path, TABLE_FORMATS) == ".json":

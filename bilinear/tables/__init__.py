@@ -15,6 +15,7 @@ from bilinear.tables.find_table import (
     text_tables,
     workbook_tables,
 )
+from bilinear.tables.frames import frame_table, is_frame
 from bilinear.tables.lines import MAX_LINE
 from bilinear.tables.rows import row_ranges
 from bilinear.tables.table import FORMULA_STARTS, Table, made_table, side_by_side
@@ -27,6 +28,8 @@ __all__ = [
     "Table",
     "Tables",
     "count_numbers",
+    "frame_table",
+    "is_frame",
     "is_workbook",
     "looks_numeric",
     "made_table",

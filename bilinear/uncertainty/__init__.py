@@ -18,15 +18,26 @@ from bilinear.uncertainty.coverage import (
     pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler, checked_distribution, limit_divisor
-from bilinear.uncertainty.inputs import Cause, Component, Input, input_from_causes, joint_covariance
+from bilinear.uncertainty.inputs import (
+    Cause,
+    Component,
+    Input,
+    causes_of,
+    input_from_causes,
+    joint_covariance,
+)
 from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, MonteCarlo, Trials
 from bilinear.uncertainty.own_function import budget
+from bilinear.uncertainty.probability import probability_within
 from bilinear.uncertainty.rounding import (
     UNKNOWN,
     brief,
     dof_text,
+    last_place,
     named_figures,
     plus_minus,
+    plus_minus_column,
+    plus_minus_rows,
     rounded,
 )
 
@@ -46,6 +57,7 @@ __all__ = [
     "Trials",
     "brief",
     "budget",
+    "causes_of",
     "checked_coverage",
     "checked_distribution",
     "combine_rows",
@@ -57,10 +69,14 @@ __all__ = [
     "joint_covariance",
     "joint_factor",
     "joint_p_value",
+    "last_place",
     "limit_divisor",
     "named_figures",
     "plus_minus",
+    "plus_minus_column",
+    "plus_minus_rows",
     "pooled_dof",
+    "probability_within",
     "rounded",
     "sensitivities",
     "with_monte_carlo",

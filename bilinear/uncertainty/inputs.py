@@ -43,6 +43,9 @@ class Cause:
     dof: float
     distribution: str = "normal"
     pool: Hashable = None
+    lasting_name: str = field(default="", compare=False)
+    """The same in every process, for a cause that an archive may hold."""
+    lasting_pool: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, init=False, eq=False)

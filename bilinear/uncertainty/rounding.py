@@ -3,20 +3,26 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from bilinear.arrays import Real
 from bilinear.impedance import si_prefix, with_prefix
 
 UNKNOWN = "-"
+_ALIKE = 50
 
 
-def rounded(value: float, u: float, unit: str = "") -> tuple[str, str, str]:
-    """The value, its uncertainty and their shared, prefixed unit: ('1.00016', '0.00012', 'nF')."""
+def rounded(value: float, u: float, unit: str = "", size: float = 0) -> tuple[str, str, str]:
+    """The value, its uncertainty and their shared, prefixed unit: ('1.00016', '0.00012', 'nF').
+
+    The prefix suits `size`, if that is given.
+    """
     if math.isnan(value):
         return UNKNOWN, UNKNOWN, ""
     known = math.isfinite(u) and u > 0 and math.isfinite(value)
     power, prefix = 0, ""
-    if unit not in ("", "deg"):
-        power, prefix = si_prefix(max(abs(value), u) if known else value)
+    if unit not in ("", "deg", "dB", "%", "ppm", "urad", "mrad"):
+        power, prefix = si_prefix(size or (max(abs(value), u) if known else value))
     value, u = value / 10.0**power, u / 10.0**power
     if not known:
         return f"{value:.7g}", "0" if u == 0 else UNKNOWN, prefix + unit
@@ -33,11 +39,25 @@ def last_place(u: float, digits: int) -> int:
     return exponent - digits + 1
 
 
-def plus_minus(value: float, u: float, unit: str = "") -> str:
+def plus_minus(value: float, u: float, unit: str = "", size: float = 0) -> str:
     """'1.00016 +/- 0.00012 nF'; the value alone where its uncertainty is unknown."""
-    value_text, u_text, unit_text = rounded(value, u, unit)
+    value_text, u_text, unit_text = rounded(value, u, unit, size)
     spread = "" if u_text == UNKNOWN else f" +/- {u_text}"
     return f"{value_text}{spread} {unit_text}".strip()
+
+
+def plus_minus_column(values: Real, u: Real, unit: str) -> list[str]:
+    """`plus_minus` for a column, where values that are alike share the prefix of their largest."""
+    sizes = np.nan_to_num(np.fmax(abs(values), u), posinf=0)
+    leader = math.inf
+    for i in np.argsort(-sizes):
+        leader = sizes[i] = leader if sizes[i] > leader / _ALIKE else sizes[i]
+    return [plus_minus(x, own, unit, size) for x, own, size in zip(values, u, sizes, strict=True)]
+
+
+def plus_minus_rows(values: Real, u: Real, units: Iterable[str]) -> list[tuple[str, ...]]:
+    """`plus_minus_column` for each column of (N, m), as N rows."""
+    return list(zip(*map(plus_minus_column, values.T, u.T, units), strict=True))
 
 
 def named_figures(parts: Iterable[str], values: Real, u: Real, units: Iterable[str]) -> str:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -11,17 +10,15 @@ from numpy.testing import assert_allclose
 
 from benchmarks.simulated import noisy, normal, shown
 from bilinear.impedance.error_map import PARAMETERS
-from tests.support import NBS, ROOT, column, program, read_csv, standards_table, write
+from tests.support import NBS, column, read_csv, standards_table, write
 
 
 @pytest.fixture(scope="module")
-def lcr(tmp_path_factory):
-    program("gfortran")
-    folder = shutil.copytree(ROOT / "fortran_ref", tmp_path_factory.mktemp("fortran") / "build")
-    subprocess.run([program("make"), "-B"], cwd=folder, check=True, capture_output=True)
-
+def lcr(fortran_program):
     def run(path, *switches):
-        text = subprocess.check_output([folder / "lcr", "--all-digits", *switches, path], text=True)
+        text = subprocess.check_output(
+            [fortran_program, "--all-digits", *switches, path], text=True
+        )
         return {float(part.split()[0]): parsed(part) for part in text.split("FREQUENCY")[1:]}
 
     return run

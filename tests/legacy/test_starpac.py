@@ -92,7 +92,9 @@ def test_several_fits_in_one_file(printout):
 @pytest.mark.parametrize("removed", [4, 0], ids=["abridged", "missing"])
 def test_standards_stand_in_for_the_row_table(printout, removed):
     text = re.sub(ROW, "", printout[0], count=removed, flags=re.M)
-    assert "--standards" in refusal(bl.starpac_compare, write("p.out", text))
+    without_tables = text.partition("REFLECTION COEFFICIENT")[0]
+    assert "--standards" in refusal(bl.starpac_compare, write("q.out", without_tables))
+    write("p.out", text)
     assert len(figures(text, standards=bl.read_standards(printout[1]))) > 30
 
 

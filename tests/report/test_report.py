@@ -48,8 +48,15 @@ def new_axes():
 def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
     text = text_of(pages / "nbs.html")
     order = [
-        *("Check a standard before relying", "5 uH", "What uncertainty to expect", "--exclude"),
-        *("Standards", "Parameters", "Correlation", "Residuals", "Corrected devices", "Budgets"),
+        *(
+            "Check a standard before relying",
+            "5 uH",
+            "--exclude",
+            "Results",
+            "Standards and method",
+        ),
+        *("Appendix", "What uncertainty to expect", "Budgets", "The fixture", "Standards"),
+        *("before and after correction", "Parameters", "Correlation", "Residuals"),
         *("For the auditor", "Method", "Noise model", "z0", f"bilinear {bl.__version__}"),
     ]
     for path in (nbs_file, NBS / "standards.csv", NBS / "readings.csv"):

@@ -1,0 +1,105 @@
+"""The error map as a circuit, or as a line, which a person at the bench can recognise."""
+
+import numpy as np
+
+from bilinear.arrays import Complex, Real, quiet
+from bilinear.fitting.fit import Fit
+
+FIXTURE_UNITS = {
+    "series_r": "ohm",
+    "series_l": "H",
+    "shunt_g": "S",
+    "shunt_c": "F",
+    "gain": "",
+    "phase": "deg",
+}
+LINE_UNITS = {"delay": "s", "loss": "dB", "directivity": "", "source_match": ""}
+_LONGEST_LUMPED = 0.3
+"""Radians of line. Here a series and a shunt element are off by about 3 %."""
+
+
+@quiet
+def fixture_elements(fit: Fit) -> dict[str, Real]:
+    """Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), by `FIXTURE_UNITS` and their `u_` keys, each (F,).
+
+    With D = 1 + α − β − γ and t = α − βγ: g = 4t/D², Yo = (1 − α − β + γ)/(z0·D) and
+    Zs = z0·(1 − α + β − γ)·D/(4t).
+    """
+    alpha, beta, gamma = fit.terms
+    omega, z0 = 2 * np.pi * fit.frequency, fit.z0
+    d, tracking = 1 + alpha - beta - gamma, alpha - beta * gamma
+    by_d, by_tracking = np.array([[1], [-1], [-1]]) / d, _by_tracking(fit) / tracking
+    gain = 4 * tracking / d**2
+    shunt = (1 - alpha - beta + gamma) / (z0 * d)
+    series = z0 * (1 - alpha + beta - gamma) * d / (4 * tracking)
+    u_gain = _spread(fit, by_tracking - 2 * by_d)
+    u_shunt = _spread(fit, np.array([[-1], [-1], [1]]) / (z0 * d) - shunt * by_d)
+    u_series = _spread(
+        fit, np.array([[-1], [1], [-1]]) * z0 * d / (4 * tracking) + series * (by_d - by_tracking)
+    )
+    return _with_u_keys(
+        series_r=(series.real, u_series[0]),
+        series_l=(series.imag / omega, u_series[1] / omega),
+        shunt_g=(shunt.real, u_shunt[0]),
+        shunt_c=(shunt.imag / omega, u_shunt[1] / omega),
+        gain=(abs(gain), abs(gain) * u_gain[0]),
+        phase=(np.angle(gain, deg=True), np.degrees(u_gain[1])),
+    )
+
+
+@quiet
+def is_long_line(fit: Fit) -> bool:
+    """Whether, somewhere in the sweep, the circuit's elements would mean nothing.
+
+    A line of θ radians has Zs·Yo = sin²θ in size, and a phase that follows the line's.
+    """
+    found, omega = fixture_elements(fit), 2 * np.pi * fit.frequency
+    series = np.hypot(found["series_r"], omega * found["series_l"])
+    shunt = np.hypot(found["shunt_g"], omega * found["shunt_c"])
+    length = np.fmax(np.sqrt(series * shunt), abs(np.radians(found["phase"])))
+    return bool((length > _LONGEST_LUMPED).any())
+
+
+@quiet
+def line_figures(fit: Fit) -> dict[str, Real]:
+    """The one-way delay and loss of the tracking t = α − βγ, |β| and |γ|; as `LINE_UNITS`."""
+    alpha, beta, gamma = fit.terms
+    tracking, omega, own = alpha - beta * gamma, 2 * np.pi * fit.frequency, np.eye(3)[..., None]
+    u_size, u_angle = _spread(fit, _by_tracking(fit) / tracking)
+    return _with_u_keys(
+        delay=(-_whole_phase(tracking, omega) / (2 * omega), u_angle / (2 * omega)),
+        loss=(-10 * np.log10(abs(tracking)), 10 / np.log(10) * u_size),
+        directivity=(abs(beta), _spread(fit, own[1] * np.exp(-1j * np.angle(beta)))[0]),
+        source_match=(abs(gamma), _spread(fit, own[2] * np.exp(-1j * np.angle(gamma)))[0]),
+    )
+
+
+def _whole_phase(tracking: Complex, omega: Real) -> Real:
+    """With the turns that bring it to 0 at 0 Hz. NaN if the sweep cannot count them."""
+    phase, order = np.full(len(omega), np.nan), np.argsort(omega)
+    order = order[np.isfinite(tracking[order])]
+    followed = np.unwrap(np.angle(tracking[order]))
+    if len(order) >= 3 and abs(np.diff(followed)).max() < 0.8 * np.pi:
+        low = slice(max(3, len(order) // 4))
+        at_dc = np.polyfit(omega[order][low] / omega.max(), followed[low], 1)[1]
+        turns = 2 * np.pi * np.round(at_dc / (2 * np.pi))
+        # A receiver may add a constant phase, which is no delay.
+        phase[order] = followed - (turns if abs(at_dc - turns) < _LONGEST_LUMPED else at_dc)
+    return phase
+
+
+def _by_tracking(fit: Fit) -> Complex:
+    return np.stack([np.ones_like(fit.alpha), -fit.gamma, -fit.beta])
+
+
+def _spread(fit: Fit, by_terms: Complex) -> Real:
+    """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
+    steps = (by_terms[:, None] * np.array([[1], [1j]])).reshape(6, -1)
+    rows = np.stack([steps.real, steps.imag])
+    u: Real = np.sqrt(np.maximum(np.einsum("pif,fij,pjf->pf", rows, fit.covariance, rows), 0))
+    return u
+
+
+def _with_u_keys(**figures: tuple[Real, Real]) -> dict[str, Real]:
+    values = {name: value for name, (value, _) in figures.items()}
+    return values | {f"u_{name}": u for name, (_, u) in figures.items()}

@@ -1,0 +1,31 @@
+"""Who measured what, for whom and when: the user's own words at the head of a report."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+from bilinear.errors import InputError, printable, suggest
+from bilinear.files import FilePath, InputFile, read_bytes, read_toml
+
+About = FilePath | Mapping[str, Any]
+_KEYS = "laboratory customer number operator date meter fixture item conditions remarks".split()
+
+
+def read_about(source: About | None) -> tuple[dict[str, str], list[InputFile]]:
+    """The entries as text, in their order on the page, and the file that they came from."""
+    if source is None or isinstance(source, Mapping):
+        entries, files, place = dict(source or {}), [], "about"
+    else:
+        data, file = read_bytes(source)
+        entries, files, place = read_toml(data, source), [file], str(source)
+    for key, value in entries.items():
+        if key not in _KEYS:
+            raise InputError(f"{place}: '{key}' is not a key. {suggest(str(key), _KEYS)}")
+        # A float would not come back as it was typed: 2026.10 is not 2026.1.
+        if isinstance(value, bool) or not isinstance(value, str | int | datetime.date):
+            raise InputError(f"{place}: '{key}' must be text. Put it in quotes.")
+    texts = {
+        key: "\n".join(map(printable, str(entries.get(key, "")).expandtabs().strip().splitlines()))
+        for key in _KEYS
+    }
+    return {key: text for key, text in texts.items() if text}, files

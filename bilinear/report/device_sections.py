@@ -1,0 +1,231 @@
+"""What the report says of the corrected devices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Integers, Real
+from bilinear.calibration import Calibration, fit_of
+from bilinear.correcting import UNDECIDABLE, budgets_of, correct_readings, flag_bits, with_own_noise
+from bilinear.impedance import pair_named
+from bilinear.observations import Readings, select_readings
+from bilinear.report import fit_text, result_plots, sweep_plots
+from bilinear.report.page_tables import joined_budget
+from bilinear.report.pictures import Picture
+from bilinear.report.results_text import budget_blocks, budget_title, results_blocks, verdict_counts
+from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
+from bilinear.report.text import TextTable
+from bilinear.uncertainty import Budget
+
+_FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
+_MOST_SWEEPS, _MOST_PLOTTED = 6, 3
+_MOST_POINTS = 20_000
+_DECISION_RULE = (
+    "Decision rule: pass if value +/- U lies inside the limits for every limited part, fail "
+    "if it lies "
+    "wholly outside for one, and otherwise undecided, as is a result flagged incomplete, "
+    "inconsistent "
+    "or nonlinear. p_conform is the probability that the true value is within the limits "
+    "(JCGM 106)."
+)
+
+
+@dataclass(frozen=True)
+class ResultOptions:
+    pair: str
+    interpolate: bool
+    coverage: float | None
+    k: float | None
+
+
+class DeviceSections:
+    def __init__(
+        self,
+        calibration: Calibration,
+        readings: Readings,
+        options: ResultOptions,
+        limits: str | None,
+        gallery: Gallery,
+    ) -> None:
+        self.calibration, self.fit, self.gallery = calibration, fit_of(calibration), gallery
+        self.options, self.pair, self.limits = options, pair_named(options.pair), limits
+        self.readings = readings = with_own_noise(self.fit, readings)
+        self.result = correct_readings(self.fit, readings, self.pair, options.interpolate)
+        self.judged = (
+            None
+            if limits is None
+            else self.result.columns(options.coverage, options.k, limits=limits)
+        )
+        self.rows_of: dict[str, list[int]] = {}
+        for row, name in enumerate(readings.names):
+            self.rows_of.setdefault(name, []).append(row)
+        self.sweeps = {
+            name: rows
+            for name, rows in self.rows_of.items()
+            if len(set(readings.frequency[rows])) > fit_text.DETAILED
+        }
+
+    @property
+    def is_one_sweep(self) -> bool:
+        return len(self.rows_of) == len(self.sweeps) == 1
+
+    @property
+    def verdicts(self) -> list[str]:
+        return list(self.judged["verdict"]) if self.judged else []
+
+    def front(self) -> Section:
+        """The results for the first page, with how their uncertainty was obtained."""
+        total = len(self.readings)
+        listed = self._sample(_FRONT_ROWS if self.is_one_sweep else 2 * _FRONT_ROWS)
+        caption, table = self._table(listed)
+        items: list[Any] = [table, caption]
+        if len(listed) < total:
+            devices = len({self.readings.names[row] for row in listed})
+            items[1] += (
+                f" These are {len(listed)} of {total:,} results"
+                + f", for {devices} of {len(self.rows_of):,} devices"
+                * (devices < len(self.rows_of))
+                + "; the appendix lists "
+                + ("them all." if total <= _MOST_RESULTS else "more.")
+            )
+        if self.limits is not None:
+            items += [
+                Verbatim(f"Limits: {self.limits}. {verdict_counts(self.verdicts)}"),
+                _DECISION_RULE,
+            ]
+        if self.is_one_sweep:
+            items.append(
+                self._pictures(
+                    self.readings.names[0], "deviation", sweep_plots.device_deviation, (2.9, 1.05)
+                )
+            )
+        return Section("Results", items)
+
+    def appendix(self) -> list[Section]:
+        total, listed = len(self.readings), self._sample(_MOST_RESULTS)
+        section = Section("Corrected devices", [*self._table(listed)])
+        if len(listed) < total:
+            section.items.append(
+                f"These are {len(listed)} of {total:,} results; bilinear correct gives them all."
+            )
+        if len(self.sweeps) > _MOST_SWEEPS:
+            section.items.append(
+                f"Only the first {_MOST_SWEEPS} of {len(self.sweeps):,} swept devices are plotted."
+            )
+        for name in list(self.sweeps)[:_MOST_SWEEPS]:
+            section.items.append(self._pictures(name, "", result_plots.device_sweep, CURVE))
+            if len(self.rows_of) > 1:
+                section.items.append(
+                    self._pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
+                )
+        needed = self.sweeps or total > 2 * _FRONT_ROWS
+        return [*([section] if needed else []), *self._budgets()]
+
+    def _table(self, listed: Integers) -> tuple[str, TextTable]:
+        return results_blocks(
+            self.result, listed, self.options.coverage, self.options.k, self.judged
+        )
+
+    def _sample(self, most: int) -> Integers:
+        """Rows spread over each device, with the least likely to conform and a flagged one."""
+        if len(self.readings) <= most:
+            return np.arange(len(self.readings))
+        chosen = []
+        if self.judged:
+            doubtful = np.flatnonzero(np.array(self.verdicts) != "pass")
+            chosen += doubtful[np.argsort(self.judged["p_conform"][doubtful])][: most // 4].tolist()
+        chosen += np.flatnonzero(flag_bits(self.result) & UNDECIDABLE)[:1].tolist()
+        each = max((most - len(chosen)) // len(self.rows_of), 1)
+        for rows in list(self.rows_of.values())[:most]:
+            chosen += [rows[round(i)] for i in np.linspace(0, len(rows) - 1, each)]
+        return np.sort(list(dict.fromkeys(chosen))[:most])
+
+    def _device(self, name: str) -> Readings:
+        rows = self.sweeps[name]
+        return select_readings(self.readings, np.array(rows[:: 1 + len(rows) // _MOST_POINTS]))
+
+    def _pictures(
+        self, name: str, kind: str, plot: Callable[..., Any], size: tuple[float, float]
+    ) -> list[Picture]:
+        device = self._device(name)
+        return [
+            self.gallery.draw(
+                f"{name} {part} {kind}".strip(),
+                plot,
+                size,
+                self.calibration,
+                device,
+                i,
+                **vars(self.options),
+            )
+            for i, part in enumerate(self.pair.parts)
+        ]
+
+    def _budgets_of(self, readings: Readings) -> list[Budget]:
+        options = self.options
+        return budgets_of(
+            self.fit,
+            readings,
+            self.pair,
+            options.interpolate,
+            options.coverage,
+            options.k,
+            "covariance",
+            None,
+        )
+
+    def _budgets(self) -> list[Section]:
+        """A sweep's as shares over frequency, and a table for each other reading."""
+        section = Section("Budgets")
+        for name in list(self.sweeps)[:_MOST_SWEEPS]:
+            device = self._device(name)
+            found = self._budgets_of(
+                select_readings(device, np.arange(0, len(device), 1 + len(device) // 200))
+            )
+            if any(budget.rows for budget in found):
+                section.items += [
+                    [
+                        self.gallery.draw(
+                            f"{name} {part} shares", sweep_plots.budget_shares, (4.2, 1.3), found, i
+                        )
+                    ]
+                    for i, part in enumerate(self.pair.parts)
+                ]
+        single = [
+            row for name, rows in self.rows_of.items() if name not in self.sweeps for row in rows
+        ]
+        if single:
+            readings = select_readings(self.readings, np.array(sorted(single)[:_MOST_BUDGETS]))
+            raw = self.pair.values(readings.z, readings.frequency)
+            found = self._budgets_of(readings)
+            section.items += [
+                self._budget(budget, raw[i], i < _MOST_PLOTTED)
+                for i, budget in enumerate(found)
+                if budget.rows
+            ]
+        if not section.items:
+            return []
+        if self.sweeps or len(single) > _MOST_BUDGETS:
+            section.items.insert(0, "Not every budget is given in full; bilinear budget does that.")
+        return [section]
+
+    def _budget(self, budget: Budget, raw: Real, plotted: bool) -> Section:
+        title = budget_title(budget)
+        part = Section(title, [*joined_budget(budget_blocks(budget))])
+        if plotted:
+            part.items.append(
+                [self.gallery.draw(f"{title} budget", result_plots.budget_bars, (2.0, 1.8), budget)]
+            )
+        if plotted and budget.ellipse:
+            part.items[-1].append(
+                self.gallery.draw(
+                    f"{title} ellipse",
+                    result_plots.device_ellipse,
+                    (2.2, 1.8),
+                    budget,
+                    raw=tuple(raw),
+                )
+            )
+        return part

@@ -1,0 +1,127 @@
+"""The report's appendix on the calibration."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bilinear.calibration import Calibration, fit_of
+from bilinear.fitting import Fit
+from bilinear.impedance import TERMS, hertz
+from bilinear.report import bench_plots, fit_plots, fit_text, page_tables
+from bilinear.report.meter_text import (
+    fixture_figures,
+    fixture_sentence,
+    fixture_table,
+    spread_over,
+    standards_error_blocks,
+)
+from bilinear.report.noise_text import law_sentences
+from bilinear.report.pictures import Picture
+from bilinear.report.sections import CURVE, Gallery, Section
+
+_WORST_SHOWN = 2
+_SQUARE = (2.7, 2.7)
+
+
+def detailed_positions(fit: Fit, asked: list[int]) -> list[int]:
+    """All of a few frequencies; of a sweep the worst, a typical one and those asked for."""
+    shown = list(range(len(fit.frequency)))
+    if len(shown) > fit_text.DETAILED:
+        order = fit_text.worst_first(fit)
+        fitted = order[fit.converged[order]]
+        shown = [*fitted[:_WORST_SHOWN], fitted[len(fitted) // 2], *asked]
+    return sorted({int(at) for at in shown if fit.converged[at]}, key=lambda at: fit.frequency[at])
+
+
+def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -> list[Section]:
+    fit = fit_of(calibration)
+    is_sweep = len(fit.frequency) > fit_text.DETAILED
+    fixture = Section(
+        "The fixture", [fixture_sentence(fit), fixture_table(fit, spread_over(fit, 4))]
+    )
+    sections = [fixture]
+    if is_sweep:
+        curves = [
+            gallery.draw(
+                f"{one.label} over frequency",
+                bench_plots.fixture_sweep,
+                (2.6, 1.1),
+                calibration,
+                key,
+            )
+            for key, one in fixture_figures(fit).items()
+            if np.isfinite(one.values).any()
+        ]
+        fixture.items += [curves[i : i + 2] for i in range(0, len(curves), 2)]
+        chart = gallery.draw("accuracy chart", bench_plots.accuracy_chart, (6.4, 2.6), calibration)
+        sections += [
+            Section(
+                "The uncertainty to expect",
+                [[chart], "For one reading, at the worst phase. Lines are the standards."],
+            ),
+            _sweep(calibration, gallery),
+        ]
+    if fit.measured:
+        law = gallery.draw("noise law", fit_plots.noise_law, (4.6, 1.8), calibration)
+        sections.append(Section("The meter's noise", [law_sentences(fit), [law]]))
+    return sections + [_frequency(calibration, at, gallery) for at in shown]
+
+
+def _sweep(calibration: Calibration, gallery: Gallery) -> Section:
+    fit = fit_of(calibration)
+    terms = [*TERMS, *([] if np.isnan(fit.residual_sd).all() else ["residual_sd"])]
+    curves = [
+        gallery.draw(f"{term} over frequency", fit_plots.term_sweep, CURVE, calibration, term)
+        for term in terms
+    ]
+    remark = (
+        "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds "
+        "others."
+    )
+    worst = Section(
+        "Worst frequencies", [fit_text.worst_table(fit, fit_text.worst_first(fit)[:10]), remark]
+    )
+    return Section("Over the sweep", [curves[:2], curves[2:], fit_text.sweep_table(fit), worst])
+
+
+def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
+    fit = fit_of(calibration)
+    where = hertz(fit.frequency[at])
+
+    def picture(
+        name: str, plot: Callable[..., Any], size: tuple[float, float] = _SQUARE
+    ) -> Picture:
+        return gallery.draw(f"{name} at {where}", plot, size, calibration, fit.frequency[at])
+
+    crowded = _crowd_the_chart(fit, at)
+    places = (
+        picture("standards", bench_plots.standards_map, (3.2, 1.9))
+        if crowded
+        else picture("standards", fit_plots.smith_chart)
+    )
+    parts = [
+        Section("Standards", [page_tables.standards(fit, at), [places]]),
+        Section("The meter's error", standards_error_blocks(fit, at)[::-1]),
+        Section("Parameters", [fit_text.parameter_table(fit, at), fit_text.statistics(fit, at)]),
+    ]
+    known = not np.isnan(fit.covariance[at, 0, 0])
+    if known:
+        parts.append(Section("Correlation of the parameters", [page_tables.correlation(fit, at)]))
+    if fit.dof[at]:
+        pictures = [] if crowded else [picture("residuals on the chart", fit_plots.residual_chart)]
+        pictures.append(picture("residual vectors", fit_plots.residual_vectors, (2.5, 2.5)))
+        parts.append(Section("Residuals, in Γ", [fit_text.residual_table(fit, at), pictures]))
+    if known:
+        chart = picture("uncertainty map", bench_plots.uncertainty_map, (6.4, 1.9))
+        remark = "Dots are the standards; one beyond the scale is drawn at its edge."
+        parts.append(Section("Where the calibration is good", [[chart], remark]))
+    return Section(f"At {where}", parts)
+
+
+def _crowd_the_chart(fit: Fit, at: int) -> bool:
+    """Whether two standards would share a dot on the Smith chart, or all lie on its axis."""
+    problem = fit.pooled.problem
+    places = problem.known[problem.present[:, at], at]
+    gaps = abs(places[:, None] - places) + np.eye(len(places))
+    return bool(gaps.min() < 0.04 or abs(places.imag).max() < 0.04)
