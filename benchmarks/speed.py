@@ -1,5 +1,6 @@
 """Time and memory, beside the peers' in the same run."""
 
+import compileall
 import platform
 import sys
 import tempfile
@@ -165,6 +166,8 @@ def keep_freed_memory() -> None:
 
 def main() -> None:
     keep_freed_memory()
+    # pip has done this for the peers.
+    compileall.compile_dir(Path(bl.__file__).parent, quiet=1)
     print(f"{platform.platform()}, Python {platform.python_version()}, NumPy {np.__version__}\n")
     print("| work | ours | peer | ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:

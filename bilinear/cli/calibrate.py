@@ -20,19 +20,6 @@ from bilinear.fitting import Flag, is_long_line, line_figures
 from bilinear.layouts import checked_hints, read_sweep
 from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
-from bilinear.report import (
-    Block,
-    budget_blocks,
-    budget_title,
-    fit_blocks,
-    flag_summary,
-    law_record,
-    readings_table,
-    results_blocks,
-    verdict,
-    verdict_counts,
-    verdict_text,
-)
 from bilinear.saving import (
     READINGS_FORMATS,
     RESULT_FORMATS,
@@ -44,6 +31,19 @@ from bilinear.saving import (
     table_json,
     write_csv,
     write_rows,
+)
+from bilinear.summaries import (
+    TextBlock,
+    budget_blocks,
+    budget_title,
+    fit_blocks,
+    flag_summary,
+    law_record,
+    readings_table,
+    results_blocks,
+    verdict,
+    verdict_counts,
+    verdict_text,
 )
 from bilinear.uncertainty import DEFAULT_TRIALS
 
@@ -131,7 +131,7 @@ def _put_rows(
     columns: OutputColumns,
     output: str | None,
     as_json: bool,
-    for_people: Callable[[Integers], list[Block]],
+    for_people: Callable[[Integers], list[TextBlock]],
     reference: float | None = None,
 ) -> None:
     """To the file; else CSV to a pipe, or a table to a terminal. JSON is printed if asked for."""
@@ -193,7 +193,7 @@ def correct(
         )
     columns = result.columns(coverage, k, limits=limits)
 
-    def for_people(rows: Integers) -> list[Block]:
+    def for_people(rows: Integers) -> list[TextBlock]:
         return [*results_blocks(result, rows, coverage, k, columns if limits else None)]
 
     _put_rows(result, columns, output, as_json, for_people, reference)

@@ -14,7 +14,8 @@ from bilinear.cli.starpac import check_entry
 from bilinear.correcting import flag_bits
 from bilinear.files import make_folder, replacing
 from bilinear.legacy import check_printed, data_folder
-from bilinear.report import checks_table, fit_blocks, flag_summary, results_blocks, slip_table
+from bilinear.report import checks_table, slip_table
+from bilinear.summaries import fit_blocks, flag_summary, results_blocks
 
 
 @click.command(epilog=example("bilinear demo my-demo"))

@@ -10,6 +10,7 @@ from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
+from bilinear.cli.report import plotting
 from bilinear.correcting import flag_bits
 from bilinear.files import to_plain
 from bilinear.lab import REFERENCES, comparison_columns, verification_columns
@@ -17,12 +18,12 @@ from bilinear.report import (
     comparison_blocks,
     comparison_title,
     draw_picture,
-    flag_summary,
     plan_blocks,
     save_pictures,
     verification_blocks,
 )
 from bilinear.saving import TABLE_FORMATS, json_rows, write_table
+from bilinear.summaries import flag_summary
 
 
 @click.command(
@@ -109,7 +110,7 @@ def plan(cal: str, near: str | None, at: float | None, as_json: bool) -> None:
     "--kit", metavar="KIT", help="The standards' drift, coefficients and common conditions."
 )
 @click.option("--fit-drift", is_flag=True, help="Fit the drift to the pilot's values.")
-@options.plotting
+@plotting
 @options.as_json
 def intercompare(
     results: str,

@@ -1,6 +1,8 @@
 """The entry point: exit codes, and a quiet end to Ctrl-C and closed pipes."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,9 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
+    # Imports and JSON make many objects and no garbage, so frequent collection only costs time.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
     # Nothing is drawn on a screen, and matplotlib refuses to load with a backend that it lacks.
     os.environ.pop("MPLBACKEND", None)
     try:

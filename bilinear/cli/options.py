@@ -12,7 +12,6 @@ import bilinear as bl
 from bilinear.errors import InputError, within
 from bilinear.impedance import parse_quantity
 from bilinear.kits import kit_condition, kit_date
-from bilinear.report import PLOT_FORMATS
 from bilinear.saving import checked_format
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,7 +21,7 @@ def example(*lines: str) -> str:
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -71,7 +70,7 @@ coverage = click.option(
 limits = click.option(
     "--limits", metavar="LIST", help='As "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%".'
 )
-file_hints = _together(
+file_hints = together(
     click.option("--pair", metavar="PAIR", help="What a file holds, if it does not say."),
     click.option(
         "--frequency",
@@ -92,23 +91,14 @@ file_hints = _together(
     click.option("--band", metavar="LOW:HIGH", help="Use only these frequencies, as 1kHz:1MHz."),
 )
 FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
-correcting = _together(
+correcting = together(
     as_pair,
     interpolate,
     coverage,
     click.option("--k", type=float, help="Coverage factor, in place of Student's t."),
     file_hints,
 )
-plotting = _together(
-    click.option("--plots", metavar="DIR", help="Save each figure in this folder."),
-    click.option(
-        "--plot-format",
-        type=click.Choice(PLOT_FORMATS),
-        default="png",
-        help="Default: png.",
-    ),
-)
-kit_options = _together(
+kit_options = together(
     click.option("--kit", metavar="KIT", help="TOML file that defines the standards."),
     click.option("--date", metavar="YYYY-MM-DD", help="Day of use, for the kit's drift."),
     click.option("--temperature", metavar="T+-U", help="Degrees Celsius, as 23.4+-0.1."),

@@ -9,12 +9,12 @@ import click
 
 from bilinear.arrays import Progress
 from bilinear.files import json_text, to_plain
-from bilinear.report import Block, paragraph, render
+from bilinear.summaries import TextBlock, paragraph, render
 
 _MOST_NOTES = 40
 
 
-def show(blocks: Iterable[Block]) -> None:
+def show(blocks: Iterable[TextBlock]) -> None:
     print(render(blocks))
 
 

@@ -10,7 +10,15 @@ from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import tell, tell_flags, tell_notes
 from bilinear.errors import InputError
-from bilinear.report import flag_summary
+from bilinear.report import PLOT_FORMATS
+from bilinear.summaries import flag_summary
+
+plotting = options.together(
+    click.option("--plots", metavar="DIR", help="Save each figure in this folder."),
+    click.option(
+        "--plot-format", type=click.Choice(PLOT_FORMATS), default="png", help="Default: png."
+    ),
+)
 
 
 @click.command(
@@ -38,7 +46,7 @@ from bilinear.report import flag_summary
     help="A check standard, or a table of them, as for verify. May repeat.",
 )
 @options.kit_options
-@options.plotting
+@plotting
 def report(
     cal: str, files: tuple[str, ...], output: str, shown: str, check: tuple[str, ...], **given: Any
 ) -> int:

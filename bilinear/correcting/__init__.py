@@ -14,6 +14,7 @@ from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs
 from bilinear.correcting.lasting_names import fingerprint
+from bilinear.correcting.meter_errors import MeterErrors, errors_of_standards
 from bilinear.correcting.own_reading import OWN_READING
 
 __all__ = [
@@ -21,9 +22,11 @@ __all__ = [
     "OWN_READING",
     "UNDECIDABLE",
     "Correction",
+    "MeterErrors",
     "as_inputs",
     "budgets_of",
     "correct_readings",
+    "errors_of_standards",
     "expected_u",
     "fingerprint",
     "flag_bits",

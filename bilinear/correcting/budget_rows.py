@@ -1,10 +1,12 @@
 """The budget of each corrected value: one row for each source."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, blocks, quiet
+from bilinear.arrays import Complex, Mask, Real, blocks, parts, quiet
 from bilinear.correcting.budget_lines import BudgetLine, BudgetLines
 from bilinear.correcting.correction import correct_readings
 from bilinear.correcting.device_noise import with_own_noise
@@ -19,6 +21,7 @@ from bilinear.uncertainty import (
     Budget,
     BudgetRow,
     Trials,
+    checked_coverage,
     combine_rows,
     coverage_factor,
     sensitivities,
@@ -51,56 +54,78 @@ def budgets_of(
         )
     readings = with_own_noise(fit, readings)
     result = correct_readings(fit, readings, pair, interpolate)
-    found = []
+    found, probability = [], checked_coverage(coverage) if k is None else None
     for part in blocks(len(readings), 4096):
         devices = Devices(fit, readings, position, part)
         maker = BudgetLines(devices, readings.z[part], pair)
-        lines = [(line, maker.coefficients(line)) for line in maker.all()]
+        known = np.asarray(np.isfinite(result.covariance[part]).all(axis=(1, 2)))
+        rows, total = _rows(maker, known, combine)
+        factor = coverage_factor(result.dof[part], coverage, k)
         for i, index in enumerate(range(part.start, part.stop)):
-            known = np.isfinite(result.covariance[index]).all()
-            rows = [
-                _row(line, coefficients, i, combine)
-                for line, coefficients in lines
-                if known and (line.used is None or line.used[i])
-            ]
-            name, value = readings.names[index], result.values[index]
-            budget = combine_rows(name, pair.parts, pair.units, value, rows, coverage, k)
-            budget = replace(
-                budget,
-                flags=result.flags[index],
-                frequency=float(readings.frequency[index]),
-                combine=combine,
-                sensitivity_of=pair.domain.upper(),
-            )
-            if known and combine == "covariance":
-                # One row may gather several sources, which `correct` has told apart.
-                factor = coverage_factor(result.dof[index], coverage, k)
-                budget = replace(budget, dof=result.dof[index], k=factor)
+            what = (readings.names[index], pair.parts, pair.units, result.values[index])
+            more: dict[str, Any] = {
+                "flags": result.flags[index],
+                "frequency": float(readings.frequency[index]),
+                "combine": combine,
+                "sensitivity_of": pair.domain.upper(),
+            }
+            if rows[i] and combine == "covariance":
+                # One row may gather several sources, whose dof `correct` has told apart.
+                budget = Budget(
+                    *what,
+                    tuple(rows[i]),
+                    total[i],
+                    result.dof[index],
+                    factor[i],
+                    probability,
+                    **more,
+                )
+            else:
+                budget = replace(combine_rows(*what, rows[i], coverage, k), **more)
             found.append(
-                simulate_budget(budget, devices, i, pair, trials) if trials and known else budget
+                simulate_budget(budget, devices, i, pair, trials) if trials and known[i] else budget
             )
     return found
 
 
-def _row(line: BudgetLine, coefficients: Complex | None, i: int, combine: str) -> BudgetRow:
-    row = BudgetRow(
-        line.source,
-        line.component,
-        line.covariance[i].matrix,
-        float(line.dof[i]),
-        u=() if line.u is None else tuple(line.u[i].tolist()),
-        unit=line.unit if isinstance(line.unit, str) else str(line.unit[i]),
-        distribution=line.distribution,
-        _pool=line.pool,
+def _rows(maker: BudgetLines, known: Mask, combine: str) -> tuple[list[list[BudgetRow]], Real]:
+    """The rows of each of N devices, and their total covariance (N, 2, 2)."""
+    lines = [(line, maker.coefficients(line)) for line in maker.all()]
+    used = [known if line.used is None else known & line.used for line, _ in lines]
+    matrices = [_covariance(line, coefficients, combine) for line, coefficients in lines]
+    total = np.sum(
+        [np.where(own[:, None, None], m, 0) for own, m in zip(used, matrices, strict=True)], axis=0
     )
-    if coefficients is not None:
-        response, in_pair = coefficients[..., i]
-        direct, conjugate = sensitivities(*response) if len(response) == 2 else (response[0], 0j)
-        row = replace(row, sensitivity=complex(direct), conjugate_sensitivity=conjugate)
-        if combine == "absolute":
-            # |ac| + |bd| and |ad| + |bc|, after Yamazaki, Suzuki, Kasuga and Yokoi.
-            sums = [abs(in_pair.real) @ row.u, abs(in_pair.imag) @ row.u]
-            row = replace(row, covariance=np.diag(np.square(sums)))
-    if combine == "absolute":
-        row = replace(row, covariance=np.diag(np.diag(row.covariance)))
-    return row
+    variance = np.diagonal(total, axis1=1, axis2=2)
+    rows: list[list[BudgetRow]] = [[] for _ in known]
+    for (line, coefficients), own, matrix in zip(lines, used, matrices, strict=True):
+        share = np.where(variance == 0, 0.0, np.diagonal(matrix, axis1=1, axis2=2) / variance)
+        dof, unit = (np.broadcast_to(x, known.shape).tolist() for x in (line.dof, line.unit))
+        u = [()] * len(known) if line.u is None else list(map(tuple, line.u.tolist()))
+        slopes = _sensitivities(coefficients, len(known))
+        for i in np.flatnonzero(own).tolist():
+            figures = (matrix[i], float(dof[i]), u[i], unit[i], line.distribution)
+            rows[i].append(
+                BudgetRow(line.source, line.component, *figures, *slopes[i], share[i], line.pool)
+            )
+    return rows, total
+
+
+def _sensitivities(
+    coefficients: Complex | None, size: int
+) -> Sequence[tuple[complex | None, complex]]:
+    if coefficients is None:
+        return [(None, 0j)] * size
+    steps = coefficients[0].tolist()
+    return list(map(sensitivities, *steps)) if len(steps) == 2 else [(c, 0j) for c in steps[0]]
+
+
+def _covariance(line: BudgetLine, coefficients: Complex | None, combine: str) -> Real:
+    """(N, 2, 2)."""
+    if combine != "absolute":
+        return line.covariance.matrix
+    sizes = line.covariance.u
+    if coefficients is not None and line.u is not None:
+        # |ac| + |bd| and |ad| + |bc|, after Yamazaki, Suzuki, Kasuga and Yokoi.
+        sizes = (abs(parts(coefficients[1])) * line.u.T[..., None]).sum(axis=0)
+    return sizes[:, :, None] ** 2 * np.eye(2)

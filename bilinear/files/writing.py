@@ -1,7 +1,6 @@
 """Files out, atomically."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from bilinear.files.reading import FilePath
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """A stream whose contents take the place of `path` only once all is written."""
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".bilinear-{secrets.token_hex(6)}.tmp")
+    temporary = target.with_name(f".bilinear-{os.urandom(6).hex()}.tmp")
     try:
         if target.exists():
             check_replaceable(path, target)

@@ -1,11 +1,10 @@
 """Check standards, the choice of standards, and comparisons between laboratories."""
 
 from bilinear.lab.comparison import CONSISTENCY_LEVEL, REFERENCES, Comparison, intercompare
-from bilinear.lab.meter_errors import MeterErrors, errors_of_checks, errors_of_standards
 from bilinear.lab.planning import Plan, plan
 from bilinear.lab.sweep_verdict import CheckVerdict
 from bilinear.lab.tables import comparison_columns, verification_columns
-from bilinear.lab.verification import NOT_INDEPENDENT, Verification, verify
+from bilinear.lab.verification import NOT_INDEPENDENT, Verification, errors_of_checks, verify
 
 __all__ = [
     "CONSISTENCY_LEVEL",
@@ -13,12 +12,10 @@ __all__ = [
     "REFERENCES",
     "CheckVerdict",
     "Comparison",
-    "MeterErrors",
     "Plan",
     "Verification",
     "comparison_columns",
     "errors_of_checks",
-    "errors_of_standards",
     "intercompare",
     "plan",
     "verification_columns",

@@ -9,8 +9,7 @@ from bilinear.correcting import flag_bits
 from bilinear.fitting import flag_column
 from bilinear.impedance import by_part
 from bilinear.lab.comparison import Comparison
-from bilinear.lab.meter_errors import errors_of_checks
-from bilinear.lab.verification import Verification
+from bilinear.lab.verification import Verification, errors_of_checks
 from bilinear.saving import OutputColumns
 
 

@@ -8,9 +8,11 @@ from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import (
     Correction,
+    MeterErrors,
     correct_readings,
     flag_bits,
     locate_frequencies,
+    origin_of,
     pick_readings,
     sweep_wide_covariance,
 )
@@ -150,11 +152,6 @@ def verify(
     )
 
 
-def known_impedance(result: Verification) -> Complex:
-    """(N,) ohms."""
-    return result._known_z  # noqa: SLF001
-
-
 def _covariance_is_estimated(fit: Fit, checks: Standards, sources: list[Source]) -> bool:
     """Whether some 2×2 covariance comes from repeats, and not just its scale."""
     from_repeats = checks.u_reading is not None and np.isfinite(checks.dof_reading).any()
@@ -204,3 +201,10 @@ def _used_in_fit(
         for s, name in enumerate(rows.names)
         if name.casefold() in names or same_reading[rows.group[row] == s].any()
     ]
+
+
+def errors_of_checks(result: Verification) -> MeterErrors:
+    """Of each reading of a check standard."""
+    corrected, known = result.corrected, result._known_z  # noqa: SLF001
+    read = origin_of(corrected).readings.z
+    return MeterErrors(corrected.names, corrected.frequency, known, read, corrected.z)

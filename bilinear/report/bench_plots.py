@@ -12,7 +12,6 @@ from bilinear.errors import InputError
 from bilinear.impedance import with_prefix
 from bilinear.report.expectation import relative_uncertainty
 from bilinear.report.fit_plots import labelled_names, plotted_position, title_at
-from bilinear.report.meter_text import fixture_figures
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -23,6 +22,7 @@ from bilinear.report.style import (
     prefixed,
     typeset,
 )
+from bilinear.summaries import fixture_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,12 +11,18 @@ from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import UNDECIDABLE, budgets_of, correct_readings, flag_bits, with_own_noise
 from bilinear.impedance import pair_named
 from bilinear.observations import Readings, select_readings
-from bilinear.report import fit_text, result_plots, sweep_plots
+from bilinear.report import result_plots, sweep_plots
 from bilinear.report.page_tables import joined_budget
 from bilinear.report.pictures import Picture
-from bilinear.report.results_text import budget_blocks, budget_title, results_blocks, verdict_counts
 from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
-from bilinear.report.text import TextTable
+from bilinear.summaries import (
+    DETAILED,
+    TextTable,
+    budget_blocks,
+    budget_title,
+    results_blocks,
+    verdict_counts,
+)
 from bilinear.uncertainty import Budget
 
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
@@ -64,7 +70,7 @@ class DeviceSections:
         self.sweeps = {
             name: rows
             for name, rows in self.rows_of.items()
-            if len(set(readings.frequency[rows])) > fit_text.DETAILED
+            if len(set(readings.frequency[rows])) > DETAILED
         }
 
     @property

@@ -8,17 +8,24 @@ import numpy as np
 from bilinear.calibration import Calibration, fit_of
 from bilinear.fitting import Fit
 from bilinear.impedance import TERMS, hertz
-from bilinear.report import bench_plots, fit_plots, fit_text, page_tables
-from bilinear.report.meter_text import (
+from bilinear.report import bench_plots, fit_plots, page_tables
+from bilinear.report.pictures import Picture
+from bilinear.report.sections import CURVE, Gallery, Section
+from bilinear.summaries import (
+    DETAILED,
     fixture_figures,
     fixture_sentence,
     fixture_table,
+    law_sentences,
+    parameter_table,
+    residual_table,
     spread_over,
     standards_error_blocks,
+    statistics,
+    sweep_table,
+    worst_first,
+    worst_table,
 )
-from bilinear.report.noise_text import law_sentences
-from bilinear.report.pictures import Picture
-from bilinear.report.sections import CURVE, Gallery, Section
 
 _WORST_SHOWN = 2
 _SQUARE = (2.7, 2.7)
@@ -27,8 +34,8 @@ _SQUARE = (2.7, 2.7)
 def detailed_positions(fit: Fit, asked: list[int]) -> list[int]:
     """All of a few frequencies; of a sweep the worst, a typical one and those asked for."""
     shown = list(range(len(fit.frequency)))
-    if len(shown) > fit_text.DETAILED:
-        order = fit_text.worst_first(fit)
+    if len(shown) > DETAILED:
+        order = worst_first(fit)
         fitted = order[fit.converged[order]]
         shown = [*fitted[:_WORST_SHOWN], fitted[len(fitted) // 2], *asked]
     return sorted({int(at) for at in shown if fit.converged[at]}, key=lambda at: fit.frequency[at])
@@ -36,7 +43,7 @@ def detailed_positions(fit: Fit, asked: list[int]) -> list[int]:
 
 def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -> list[Section]:
     fit = fit_of(calibration)
-    is_sweep = len(fit.frequency) > fit_text.DETAILED
+    is_sweep = len(fit.frequency) > DETAILED
     fixture = Section(
         "The fixture", [fixture_sentence(fit), fixture_table(fit, spread_over(fit, 4))]
     )
@@ -79,10 +86,8 @@ def _sweep(calibration: Calibration, gallery: Gallery) -> Section:
         "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds "
         "others."
     )
-    worst = Section(
-        "Worst frequencies", [fit_text.worst_table(fit, fit_text.worst_first(fit)[:10]), remark]
-    )
-    return Section("Over the sweep", [curves[:2], curves[2:], fit_text.sweep_table(fit), worst])
+    worst = Section("Worst frequencies", [worst_table(fit, worst_first(fit)[:10]), remark])
+    return Section("Over the sweep", [curves[:2], curves[2:], sweep_table(fit), worst])
 
 
 def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
@@ -103,7 +108,7 @@ def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
     parts = [
         Section("Standards", [page_tables.standards(fit, at), [places]]),
         Section("The meter's error", standards_error_blocks(fit, at)[::-1]),
-        Section("Parameters", [fit_text.parameter_table(fit, at), fit_text.statistics(fit, at)]),
+        Section("Parameters", [parameter_table(fit, at), statistics(fit, at)]),
     ]
     known = not np.isnan(fit.covariance[at, 0, 0])
     if known:
@@ -111,7 +116,7 @@ def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
     if fit.dof[at]:
         pictures = [] if crowded else [picture("residuals on the chart", fit_plots.residual_chart)]
         pictures.append(picture("residual vectors", fit_plots.residual_vectors, (2.5, 2.5)))
-        parts.append(Section("Residuals, in Γ", [fit_text.residual_table(fit, at), pictures]))
+        parts.append(Section("Residuals, in Γ", [residual_table(fit, at), pictures]))
     if known:
         chart = picture("uncertainty map", bench_plots.uncertainty_map, (6.4, 1.9))
         remark = "Dots are the standards; one beyond the scale is drawn at its edge."

@@ -15,9 +15,7 @@ from bilinear.lab import (
 )
 from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
-from bilinear.report.meter_text import meter_error_table
-from bilinear.report.results_text import percent, which_row
-from bilinear.report.text import Block, TextTable
+from bilinear.summaries import TextBlock, TextTable, meter_error_table, percent, which_row
 from bilinear.uncertainty import UNKNOWN, brief, plus_minus, plus_minus_column, plus_minus_rows
 
 _MOST_ROWS = 30
@@ -52,7 +50,7 @@ def _verdict_sentence(verdict: CheckVerdict) -> str:
     return f"{start} {failures}; chance allows {verdict.allowed}{remark}."
 
 
-def verification_blocks(result: Verification) -> list[Block]:
+def verification_blocks(result: Verification) -> list[TextBlock]:
     corrected, pair = result.corrected, PAIRS[result.corrected.pair]
     shown = np.sort(np.argsort(result.p_value)[:_MOST_ROWS])
     expanded, values, tests = corrected.expanded(result.coverage)[shown], [], []
@@ -92,7 +90,7 @@ def check_verdicts(result: Verification) -> str:
     return "\n".join(map(_verdict_sentence, result.verdicts))
 
 
-def plan_blocks(plan: Plan, near: str | None) -> list[Block]:
+def plan_blocks(plan: Plan, near: str | None) -> list[TextBlock]:
     full, everything = plan.best[-1].u, plan.best[-1].names
     target = f"for a device near {near}" if near else "in reflection, at worst over passive devices"
 
@@ -136,7 +134,7 @@ def comparison_title(result: Comparison) -> str:
     return ", ".join(filter(None, (result.standard, where, result.part)))
 
 
-def comparison_blocks(result: Comparison) -> list[Block]:
+def comparison_blocks(result: Comparison) -> list[TextBlock]:
     unit = result.unit
     kind = "the pilot's mean" if result.method == "pilot" else "the weighted mean"
     lines = [
@@ -186,7 +184,7 @@ def checks_table(checks: list[Check]) -> TextTable:
     return TextTable(["figure", "printed", "ours", "diff.", ""], rows, remarks=True)
 
 
-def printout_blocks(result: PrintoutComparison) -> list[Block]:
+def printout_blocks(result: PrintoutComparison) -> list[TextBlock]:
     wrong = [f"{check.label} (line {check.line})" for check in result.checks if not check.agrees]
     count = counted(len(result.checks), "figure")
     matched = "" if result.frequency is None else f", matched to {hertz(result.frequency)}"

@@ -15,19 +15,25 @@ from bilinear.files import FilePath, write_text
 from bilinear.fitting import Fit
 from bilinear.lab import NOT_INDEPENDENT, Verification, errors_of_checks, verify
 from bilinear.observations import Readings, Standards, describe_sweep, provenance_of
-from bilinear.report import fit_text, page_tables
+from bilinear.report import page_tables
 from bilinear.report.about import About, read_about
 from bilinear.report.device_sections import DeviceSections, ResultOptions
 from bilinear.report.expectation import expectation
 from bilinear.report.fit_sections import detailed_positions, fit_sections
 from bilinear.report.lab_text import check_verdicts
-from bilinear.report.meter_text import fixture_sentence, meter_error_table
 from bilinear.report.pictures import check_plot_format, save_pictures
-from bilinear.report.results_text import verdict_counts
 from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.style import typeset
-from bilinear.report.text import TextTable
-from bilinear.report.verdict import verdict, with_checks
+from bilinear.summaries import (
+    TextTable,
+    fixture_sentence,
+    flag_summary,
+    meter_error_table,
+    model_sentence,
+    verdict,
+    verdict_counts,
+    with_checks,
+)
 from bilinear.uncertainty import checked_coverage
 from bilinear.version import __version__
 
@@ -74,12 +80,12 @@ def write_report(
     )
     heading, about_files = read_about(about)
     shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
-    flags = fit_text.flag_summary(fit.bits, "frequency", fit)
+    flags = flag_summary(fit.bits, "frequency", fit)
     found, front, appendix, failures = verdict(fit), [], [], []
     notes = [*fit.notes]
     if readings is not None:
         devices = DeviceSections(calibration, readings, options, limits, gallery)
-        flags = fit_text.flag_summary(flag_bits(devices.result), "result", fit) | flags
+        flags = flag_summary(flag_bits(devices.result), "result", fit) | flags
         front.append(devices.front())
         appendix += devices.appendix()
         notes += devices.result.notes
@@ -114,7 +120,7 @@ def write_report(
         front=front,
         appendix=appendix,
         stated=fit.noise_model != "residual",
-        model=fit_text.model_sentence(fit),
+        model=model_sentence(fit),
         options=page_tables.options(fit, vars(options) if readings is not None else {}),
         fitted_by=fit.software,
         version=__version__,
@@ -135,7 +141,7 @@ def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
         f"Left out of the fit: {listing(fit.options.exclude)}." if fit.options.exclude else "",
         "Uncertainties are propagated to first order from the standards, their readings and the "
         "device's own reading (JCGM 100 and 102).",
-        fit_text.model_sentence(fit),
+        model_sentence(fit),
         *notes[:_FRONT_NOTES],
         f"The appendix ends with {counted(more, 'more note')}." * (more > 0),
     ]

@@ -8,7 +8,7 @@ from bilinear.arrays import quiet
 from bilinear.fitting import Fit
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
 from bilinear.observations import CertificateDetails, value_details
-from bilinear.report.text import Block, TextTable
+from bilinear.summaries import TextBlock, TextTable
 from bilinear.uncertainty import UNKNOWN, brief
 
 
@@ -70,7 +70,7 @@ def correlation(fit: Fit, at: int) -> TextTable:
     return TextTable(["", *names], rows, labels=0)
 
 
-def joined_budget(blocks: list[Block]) -> list[Block]:
+def joined_budget(blocks: list[TextBlock]) -> list[TextBlock]:
     """A page is wide enough for a budget's inputs and contributions in one table."""
     inputs, contributions, *rest = blocks
     assert isinstance(inputs, TextTable) and isinstance(contributions, TextTable)

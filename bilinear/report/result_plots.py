@@ -13,7 +13,6 @@ from bilinear.impedance import pair_named
 from bilinear.lab import Comparison
 from bilinear.observations import Readings
 from bilinear.report.lab_text import comparison_title
-from bilinear.report.results_text import budget_title, percent
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -26,6 +25,7 @@ from bilinear.report.style import (
     plain_text,
     prefixed,
 )
+from bilinear.summaries import budget_title, percent
 from bilinear.uncertainty import Budget, Covariance
 
 if TYPE_CHECKING:

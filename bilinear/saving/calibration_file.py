@@ -14,6 +14,7 @@ from bilinear.saving.calibration_document import FORMAT, VERSION, to_document
 from bilinear.saving.restoring import from_document
 from bilinear.version import __version__
 
+_LONG_FILE = 10_000_000
 _BULK = ("covariance", "residuals", "standardized_residuals", "leverage", "outlier_p")
 
 
@@ -29,13 +30,23 @@ def _packed(entry: dict[str, Any]) -> dict[str, Any]:
     return entry
 
 
+def _parsed(text: str) -> Any:
+    """orjson is faster, but json can pack a long file as it goes, and says where damage is."""
+    if len(text) < _LONG_FILE:
+        import orjson
+
+        with suppress(orjson.JSONDecodeError):
+            return orjson.loads(text)
+    return json.loads(text, object_hook=_packed)
+
+
 def load_fit(path: FilePath) -> Fit:
     """Any released version. A file that was edited or cut short is refused."""
     data, file = read_bytes(path)
     text = decode_text(data, path)[0]
     del data
     try:
-        document = json.loads(text, object_hook=_packed)
+        document = _parsed(text)
     except (ValueError, RecursionError) as error:
         if FORMAT not in text[:200]:
             document = None

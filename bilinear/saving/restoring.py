@@ -39,25 +39,42 @@ _SAME = 1e-3
 
 @quiet
 def from_document(document: dict[str, Any]) -> Fit:
-    """Raises ValueError, or the like, if it is damaged."""
+    """Raises ValueError, or the like, if it is damaged. Takes the bulk out of `document`."""
     is_first = document["version"] == 1 and "checksum" not in document
     standards, options = _standards(document), _options(document["options"])
     if not is_first and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
-    points = document["points"]
-    if [point["frequency_hz"] for point in points] != standards.frequency.tolist():
+    del document["standards"], document["components"]
+    points = _as_columns(document.pop("points"))
+    if points["frequency_hz"] != standards.frequency.tolist():
         raise ValueError("its points are not at the standards' frequencies")
-    terms = _complex([[point[term] or [None, None] for point in points] for term in TERMS])
+    terms = _complex([points[term] for term in TERMS])
     measured = _measured(document.get("measured_noise"))
     fresh = fit_at(
         options, weighted(pool_readings(standards, options), options, measured), terms, measured
     )
-    stored = _as_stored(fresh, document)
+    stored = _as_stored(fresh, points, document)
     return (
-        _from_version_1(stored, fresh, points)
+        _from_version_1(stored, fresh, points["converged"])
         if is_first
         else _with_stored_covariance(stored, fresh)
     )
+
+
+def _as_columns(points: list[dict[str, Any]]) -> dict[str, Any]:
+    """Arrays in place of the points, whose memory the fit needs."""
+    columns: dict[str, Any] = {
+        key: [point[key] for point in points] for key in ("frequency_hz", "converged", "outlier")
+    }
+    columns["bits"] = np.array(
+        [sum({Flag[name] for name in point["flags"]}) for point in points], np.uint8
+    )
+    for key in (*TERMS, *FIGURES, *DIAGNOSTICS, "residuals"):
+        unknown = np.full({"covariance": (6, 6)}.get(key, (2,) * (key in TERMS)), np.nan)
+        columns[key] = np.array(
+            [unknown if point[key] is None else point[key] for point in points], float
+        )
+    return columns
 
 
 def _complex(value: Any) -> Complex:
@@ -137,21 +154,18 @@ def _measured(stored: dict[str, Any] | None) -> MeasuredNoise | None:
     )
 
 
-def _as_stored(fresh: Fit, document: dict[str, Any]) -> Fit:
+def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> Fit:
     """The fit with the stored figures, flags and notes in place of its own."""
-    points, figures = document["points"], dict[str, Any]()
-    for name in (*FIGURES, *DIAGNOSTICS):
-        like = getattr(fresh, name)
-        unknown = np.full(like.shape[1:], np.nan)
-        values = [unknown if point[name] is None else point[name] for point in points]
-        figures[name] = np.array(values, float).reshape(like.shape)
+    figures = {
+        name: points[name].reshape(getattr(fresh, name).shape) for name in (*FIGURES, *DIAGNOSTICS)
+    }
     position = {name: i for i, name in enumerate(fresh.pooled.rows.names)} | {None: -1}
     return replace(
         fresh,
         **figures,
-        residuals=_complex([point["residuals"] for point in points]).reshape(fresh.residuals.shape),
-        outlier_index=np.array([position[point["outlier"]] for point in points]),
-        bits=np.array([sum({Flag[name] for name in point["flags"]}) for point in points], np.uint8),
+        residuals=_complex(points["residuals"]).reshape(fresh.residuals.shape),
+        outlier_index=np.array([position[name] for name in points["outlier"]]),
+        bits=points["bits"],
         why_residual=document.get("why_residual", ""),
         notes=tuple(document.get("fit_notes", ())),
         software=str(document["software"]),
@@ -176,14 +190,14 @@ def _with_stored_covariance(stored: Fit, fresh: Fit) -> Fit:
     return replace(stored, influences=rescaled(fresh.influences, at, stored.covariance[at]))
 
 
-def _from_version_1(stored: Fit, fresh: Fit, points: list[dict[str, Any]]) -> Fit:
+def _from_version_1(stored: Fit, fresh: Fit, converged: list[bool]) -> Fit:
     """Version 1 has no checksum, so its results must follow from its inputs.
 
     The arithmetic of `fit_at` under `residual` and `stated` is that of version 1; the frozen files
     hold it to that. The flags are the stored ones, and any that today's tests add.
     """
     sound = at_minimum(fresh.linearisation, 1e-3) & _same_covariance(stored, fresh)
-    sound = np.where(fresh.converged, sound, [not point["converged"] for point in points])
+    sound = np.where(fresh.converged, sound, np.logical_not(converged))
     if not sound.all():
         at = hertz(fresh.frequency[sound.argmin()])
         raise ValueError(f"its results at {at} do not follow from its inputs")

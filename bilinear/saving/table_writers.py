@@ -18,8 +18,8 @@ OutputColumns = dict[str, Any]
 """By heading: a float array, with NaN for an empty cell, or a sequence of str."""
 TABLE_FORMATS = (".csv", ".xlsx", ".json")
 _SHEET_ROWS = 1_048_575
-_WORTH_POLARS = 20_000
-"""Rows from which polars saves more time than it takes to load."""
+_WORTH_POLARS = 300_000
+"""Cells from which polars saves more time than it takes to load."""
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
@@ -65,7 +65,7 @@ def _length(columns: OutputColumns) -> int:
 
 def write_csv(stream: BinaryIO, columns: OutputColumns, progress: Progress | None = None) -> None:
     """UTF-8, each number with the digits that give it back exactly."""
-    is_large = _length(columns) > _WORTH_POLARS and polars_is_safe()
+    is_large = _length(columns) * len(columns) > _WORTH_POLARS and polars_is_safe()
     stream.write(_plain_csv([[_guarded(heading)] for heading in columns]))
     for block in blocks(_length(columns), 100_000):
         cells = [_csv_cells(values[block]) for values in columns.values()]

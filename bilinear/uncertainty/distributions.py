@@ -37,7 +37,7 @@ def limit_divisor(distribution: str) -> float:
 class Sampler:
     """Draws for one batch of trials."""
 
-    def __init__(self, generator: np.random.Generator, trials: int) -> None:
+    def __init__(self, generator: "np.random.Generator", trials: int) -> None:
         self.generator = generator
         self.trials = trials
         self.least_dof = math.inf

@@ -144,3 +144,11 @@ def test_the_limits(monkeypatch):
 )
 def test_bad_arrays(arguments, options, words):
     assert words in refusal(bl.Standards, *arguments, **options)
+
+
+def test_standards_named_anew_at_each_frequency_are_refused(run):
+    rows = "".join(f"s{k}-{z},{1000 + k},{z},0,{z},0\n" for k in range(400) for z in (0, 10, 100))
+    header = "standard,frequency_hz,standard_r,standard_x,reading_r,reading_x\n"
+    outcome = run("fit", write("s.csv", header + rows))
+    assert outcome.status == 2
+    assert "the same name at every frequency" in outcome.words

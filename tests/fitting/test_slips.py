@@ -8,7 +8,7 @@ import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench
 from benchmarks.simulated import TEN, normal, shown
 from bilinear.calibration import fit_of
-from bilinear.report.verdict import verdict
+from bilinear.summaries.verdict import verdict
 from tests.support import EXAMPLE_NOISE, changed, refusal, stated_standards
 
 FEW = np.array([1e3, 1e4, 1e5])

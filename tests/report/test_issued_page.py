@@ -2,7 +2,10 @@
 
 import html
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -126,3 +129,11 @@ def test_alike_values_share_a_prefix():
     cells = plus_minus_column(np.array([0.999992, 1.00005, 2e6]), np.array([2e-5, 2e-5, 20]), "ohm")
     assert cells[:2] == ["0.999992 +/- 0.000020 ohm", "1.000050 +/- 0.000020 ohm"]
     assert cells[2].endswith("Mohm")
+
+
+def test_the_users_matplotlib_settings_change_nothing(nbs_file):
+    write("matplotlibrc", "text.usetex: True\nlines.linewidth: 9\n")
+    command = [sys.executable, "-m", "bilinear", "report", nbs_file, "-o", "theirs.html"]
+    subprocess.run(command, check=True, env=os.environ | {"MPLBACKEND": "no such backend"})
+    bl.write_report(bl.load(nbs_file), "ours.html")
+    assert Path("theirs.html").read_bytes() == Path("ours.html").read_bytes()

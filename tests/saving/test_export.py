@@ -41,7 +41,7 @@ def test_a_workbook_has_no_formulas(result):
     bl.write_results(result, "out.xlsx")
     with zipfile.ZipFile("out.xlsx") as archive:
         assert b"<f>" not in archive.read("xl/worksheets/sheet1.xml")
-        assert b"<t>=1+1</t>" in archive.read("xl/sharedStrings.xml")
+        assert b"<t>=1+1</t>" in archive.read("xl/worksheets/sheet1.xml")
 
 
 def test_json_is_strict(result):

@@ -103,7 +103,9 @@ def _comment(file: Parsed, comment: str, before: str, number: int) -> str:
 
 def _numbers(file: Parsed, line: str, number: int) -> list[float]:
     words = line.split()
-    if "." in line and re.fullmatch(r"[^\s,]+(\s*,\s*[^\s,]+)+,?", line):  # commas throughout
+    if (
+        "," in line and "." in line and re.fullmatch(r"[^\s,]+(\s*,\s*[^\s,]+)+,?", line)
+    ):  # commas throughout
         words = line.replace(",", " ").split()
     if "." not in line and all(word.count(",") <= 1 for word in words) and len(words) > 2:
         words = [word.replace(",", ".") for word in words]  # written under a decimal-comma locale

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, quiet
+from bilinear.correcting import MeterErrors, errors_of_standards
 from bilinear.fitting import (
     FIXTURE_UNITS,
     LINE_UNITS,
@@ -16,8 +17,7 @@ from bilinear.fitting import (
     line_figures,
 )
 from bilinear.impedance import hertz
-from bilinear.lab import MeterErrors, errors_of_standards
-from bilinear.report.text import Block, TextTable
+from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.uncertainty import UNKNOWN, brief, plus_minus_column
 
 _LABELS = {
@@ -98,7 +98,7 @@ def spread_over(fit: Fit, most: int) -> list[int]:
     return [int(fitted[round(i)]) for i in np.linspace(0, len(fitted) - 1, min(most, len(fitted)))]
 
 
-def standards_error_blocks(fit: Fit, at: int) -> list[Block]:
+def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:
     errors = errors_of_standards(fit, at)
     exact = fit.pooled.problem.redundancy[at] <= 0
     remark = (

@@ -9,14 +9,14 @@ from bilinear.errors import counted, listing
 from bilinear.fitting import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Fit, Flag, why_singular
 from bilinear.impedance import TERMS, hertz, with_prefix
 from bilinear.observations import describe_sweep
-from bilinear.report.meter_text import (
+from bilinear.summaries.meter_text import (
     fixture_sentence,
     fixture_table,
     spread_over,
     standards_error_blocks,
 )
-from bilinear.report.noise_text import law_sentences
-from bilinear.report.text import Block, TextTable
+from bilinear.summaries.noise_text import law_sentences
+from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.uncertainty import brief, plus_minus
 
 DETAILED = 4
@@ -59,10 +59,10 @@ def worst_first(fit: Fit) -> Integers:
     return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
 
 
-def fit_blocks(fit: Fit) -> list[Block]:
+def fit_blocks(fit: Fit) -> list[TextBlock]:
     excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
     standards = counted(len(fit.pooled.rows.names), "standard")
-    blocks: list[Block] = [
+    blocks: list[TextBlock] = [
         f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
     ]
     shown, is_sweep = np.arange(len(fit.frequency)), len(fit.frequency) > DETAILED

@@ -11,8 +11,8 @@ from bilinear.errors import counted
 from bilinear.fitting import flag_names
 from bilinear.impedance import PAIRS, hertz, with_prefix
 from bilinear.observations import Readings
-from bilinear.report.text import Block, TextTable
 from bilinear.saving import OutputColumns
+from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.uncertainty import (
     UNKNOWN,
     Budget,
@@ -112,8 +112,8 @@ def budget_title(budget: Budget) -> str:
     return f"{budget.name or 'Reading'}{at}"
 
 
-def budget_blocks(budget: Budget) -> list[Block]:
-    blocks: list[Block] = []
+def budget_blocks(budget: Budget) -> list[TextBlock]:
+    blocks: list[TextBlock] = []
     if budget.rows:
         blocks += [_inputs_table(budget), _contributions_table(budget)]
     parts = list(zip(budget.value, budget.u, budget.expanded, budget.units, strict=True))
@@ -199,7 +199,7 @@ def _contributions_table(budget: Budget) -> TextTable:
     return TextTable(["source", *header], [[row.label, *cells(row)] for row in budget.rows])
 
 
-def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[Block]:
+def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[TextBlock]:
     def intervals(ends: Real) -> list[str]:
         texts = []
         for (low, high), unit in zip(ends, budget.units, strict=True):

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, quiet
-from bilinear.correcting import origin_of
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, to_impedance
-from bilinear.lab.verification import Verification, known_impedance
 
 
 @dataclass(frozen=True)
@@ -52,13 +50,4 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
         pooled.value[present, at],
         to_impedance(mean, z0),
         to_impedance(error_map.inverse(fit.terms[:, at], mean), z0),
-    )
-
-
-def errors_of_checks(result: Verification) -> MeterErrors:
-    """Of each reading of a check standard."""
-    corrected = result.corrected
-    read = origin_of(corrected).readings.z
-    return MeterErrors(
-        corrected.names, corrected.frequency, known_impedance(result), read, corrected.z
     )

@@ -8,7 +8,7 @@ from bilinear.arrays import Mask, quiet
 from bilinear.errors import counted
 from bilinear.fitting import Fit, Flag, little_left, swapped_names
 from bilinear.observations import describe_sweep
-from bilinear.report.fit_text import DETAILED, by_chance, suspects
+from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
 from bilinear.uncertainty import brief
 
 _UNTESTED = "This calibration cannot test itself: verify it with a check standard."

@@ -29,7 +29,7 @@ class TextTable:
         return TextTable(header, rows, labels, self.remarks and last in kept)
 
 
-Block = str | TextTable
+TextBlock = str | TextTable
 
 
 def paragraph(text: str, indent: str = "") -> str:
@@ -42,7 +42,7 @@ def paragraph(text: str, indent: str = "") -> str:
     )
 
 
-def render(blocks: Iterable[Block]) -> str:
+def render(blocks: Iterable[TextBlock]) -> str:
     return "\n\n".join(
         "\n".join(map(paragraph, block.split("\n")))
         if isinstance(block, str)
