@@ -18,6 +18,7 @@ lint: .venv/has-lint
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.bench_coverage
 
 # The tests, with each dependency at the lower bound that pyproject.toml declares.
 test-lowest:

@@ -12,6 +12,7 @@ from bilinear.fitting.fixture import (
 from bilinear.fitting.flags import (
     ADVICE,
     INCONSISTENT_LEVEL,
+    LONG_SWEEP,
     OUTLIER_LEVEL,
     Flag,
     flag_column,
@@ -37,6 +38,7 @@ __all__ = [
     "INCONSISTENT_LEVEL",
     "LAW",
     "LINE_UNITS",
+    "LONG_SWEEP",
     "OUTLIER_LEVEL",
     "SCATTER",
     "Fit",

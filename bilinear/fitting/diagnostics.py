@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real
 from bilinear.fitting.culprit import in_doubt
-from bilinear.fitting.flags import INCONSISTENT_LEVEL, OUTLIER_LEVEL
+from bilinear.fitting.flags import INCONSISTENT_LEVEL, LONG_SWEEP, OUTLIER_LEVEL
 from bilinear.fitting.least_squares import sum_of_squares
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
@@ -21,8 +21,10 @@ _UNEQUAL_NOISE = 30.0
 _PERSISTENT = 1.5
 """The least χ² per degree of freedom for a stretch of the sweep to fail as a whole."""
 _MOST_STRETCHES = 8
-_GROSS = 0.005
-"""Residuals above this fraction of the readings' spread make first-order deletion doubtful."""
+_HOPELESS = 1e-9
+_GROSS, _WILD = 0.005, 0.1
+"""Fractions of the readings' spread. With residuals above the first, first-order deletion is
+doubtful for a standard that causes much of them; above the second, for any."""
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,19 @@ def run_tests(
     outlier_p = np.where(problem.present & (problem.redundancy > 2), outlier_p, np.nan)
     failed = outlier_p < OUTLIER_LEVEL / problem.present.sum(axis=0)
     suspect = np.where(failed.any(axis=0), np.where(failed, fall, -1).argmax(axis=0), -1)
-    unclear = in_doubt(here, suspect, failed, variance)
+    # Where the fit fails and no standard accounts for half of that, more than one thing is wrong.
+    widespread = (suspect >= 0) & (p_value < _HOPELESS) & (np.fmax.reduce(fall) < here.cost / 2)
+    examined = ~widespread & ~_by_chance(outlier_p, suspect >= 0)
+    unclear = widespread | in_doubt(here, np.where(examined, suspect, -1), failed, variance)
     inconsistent = (p_value < INCONSISTENT_LEVEL) | persistent | unclear
     return Tests(p_value, outlier_p, np.where(unclear, -1, suspect), inconsistent)
+
+
+def _by_chance(outlier_p: Real, flagged: Mask) -> Mask:
+    """(F,): in a long sweep with few outliers, those that chance explains. They have no culprit."""
+    few = len(flagged) >= LONG_SWEEP and flagged.mean() < 2 * OUTLIER_LEVEL
+    explained: Mask = few & (np.fmin.reduce(outlier_p) * outlier_p.size > OUTLIER_LEVEL)
+    return explained
 
 
 def _persistent_misfit(cost: Real, dof: Integers, weight_dof: float, frequency: Real) -> Mask:
@@ -129,14 +141,16 @@ def _fall_in_cost(here: Linearisation) -> Real:
     present, number = problem.present, problem.present.sum(axis=0)
     spread = sum_of_squares((problem.mean - problem.mean.sum(axis=0) / number) * present)
     misfit = sum_of_squares((problem.mean - here.predicted) * present)
-    gross = np.flatnonzero((misfit > _GROSS**2 * spread) & (problem.redundancy > 2))
+    doubtful = (misfit > _WILD**2 * spread) | (
+        (misfit > _GROSS**2 * spread) & ~(fall < here.cost / 2)
+    )
+    doubtful &= present & (problem.redundancy > 2)
     # Among very many standards no single one bends the fit, and refitting would be slow.
-    if gross.size and len(fall) <= 50:
-        part = problem.at(gross)
-        for standard in range(len(fall)):
-            rest = part.keeping(np.arange(len(fall))[:, None] != standard)
-            terms, converged = solve(rest)
-            residual = rest.mean - error_map.forward(terms, rest.known)
-            saved = here.cost[gross] - sum_of_squares(rest.weights(terms).whiten(residual))
-            fall[standard, gross] = np.where(converged, np.maximum(saved, 0), fall[standard, gross])
+    for standard in np.flatnonzero(doubtful.any(axis=1) & (len(fall) <= 50)):
+        at = np.flatnonzero(doubtful[standard])
+        rest = problem.at(at).keeping(np.arange(len(fall))[:, None] != standard)
+        terms, converged = solve(rest)
+        residual = rest.mean - error_map.forward(terms, rest.known)
+        saved = here.cost[at] - sum_of_squares(rest.weights(terms).whiten(residual))
+        fall[standard, at] = np.where(converged, np.maximum(saved, 0), fall[standard, at])
     return fall

@@ -10,6 +10,8 @@ from bilinear.arrays import Array, Flags
 
 INCONSISTENT_LEVEL = 0.001
 OUTLIER_LEVEL = 0.01
+LONG_SWEEP = 500
+"""Frequencies from which chance alone gives several outliers."""
 
 
 class Flag(IntFlag):

@@ -6,7 +6,15 @@ import numpy as np
 
 from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
-from bilinear.fitting import ADVICE, INCONSISTENT_LEVEL, OUTLIER_LEVEL, Fit, Flag, why_singular
+from bilinear.fitting import (
+    ADVICE,
+    INCONSISTENT_LEVEL,
+    LONG_SWEEP,
+    OUTLIER_LEVEL,
+    Fit,
+    Flag,
+    why_singular,
+)
 from bilinear.impedance import TERMS, hertz, with_prefix
 from bilinear.observations import describe_sweep
 from bilinear.summaries.meter_text import (
@@ -174,7 +182,7 @@ def by_chance(fit: Fit, flag: Flag) -> float:
     """How many frequencies of a sound calibration would get a test's flag."""
     if flag == Flag.inconsistent:
         tested = ~np.isnan(fit.p_value) | (~np.isnan(fit.outlier_p)).any(axis=1)
-        can_name = not np.isnan(fit.outlier_p).all()
+        can_name = len(tested) < LONG_SWEEP and not np.isnan(fit.outlier_p).all()
         # An outlier by chance that two standards could be blamed for counts here too.
         return float((INCONSISTENT_LEVEL + OUTLIER_LEVEL / 2 * can_name) * tested.sum())
     return float(OUTLIER_LEVEL * (~np.isnan(fit.outlier_p)).any(axis=1).sum())

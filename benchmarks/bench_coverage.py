@@ -1,0 +1,111 @@
+"""How often a nominal 95 % interval holds the truth on benches like real ones, by default."""
+
+import datetime
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import bilinear as bl
+from benchmarks.benches import OPEN, THREE, Analyser, Bench, Outcome, judged, tried
+from benchmarks.simulated import Array
+
+FOUR = [*THREE, "1e-9 F"]
+PARTS = [0.1, 100, "470e-12 F", 1e5]
+NOISE = "rel=20ppm,short=0.1mohm,open=0.1nS"
+TEN_POINTS, ONE_POINT = np.geomspace(1e3, 1e6, 10), np.array([1e3])
+Kit = Callable[[Bench, Path], tuple[str, dict[str, Array | float]]]
+"""Draws one kit: its file's text, and the true values of its loads."""
+
+
+def shared_error(bench: Bench, _: Path) -> tuple[str, dict[str, Array | float]]:
+    """Three resistors calibrated against one reference, whose error of 100 ppm they share."""
+    common, text, truth = 100e-6 * bench.rng.normal(), "", {}
+    for r in (30, 100, 300):
+        text += f"[R{r}]\nr = {r}\nx = 0\nu_x = 0\n"
+        text += 'u_r = [{name = "reference", u = "100 ppm", shared = true}, '
+        text += '{name = "transfer", u = "10 ppm"}]\n'
+        truth[f"R{r}"] = r * (1 + common + 10e-6 * bench.rng.normal())
+    return text, truth
+
+
+def drift(bench: Bench, _: Path) -> tuple[str, dict[str, Array | float]]:
+    """A resistor that strays by 100 ppm about its drift, used a year after its fifth value."""
+    years = np.arange(2020, 2026)
+    values = 100 * (1 + 30e-6 * (years - 2020) + 100e-6 * bench.rng.normal(size=6))
+    history = ", ".join(
+        f"{{date = {year}-01-01, value = {value}}}"
+        for year, value in zip(years[:-1], values[:-1], strict=True)
+    )
+    text = f"[R100]\nr = {values[-2]}\nx = 0\nu_r = 0\nu_x = 0\ndate = 2024-01-01\n"
+    return f"{text}history_r = [{history}]\n", {"R100": values[-1]}
+
+
+def between_rows(bench: Bench, folder: Path) -> tuple[str, dict[str, Array | float]]:
+    """A resistor with skin effect and 50 nH, certified at five frequencies with one error."""
+
+    def value(frequency: Array) -> Array:
+        return 100 * (1 + 2e-3 * np.sqrt(frequency / 1e6)) + 2j * np.pi * frequency * 50e-9
+
+    rows = np.geomspace(1e3, 1e6, 5)
+    certified = value(rows) + 2e-3 * (bench.rng.normal() + 1j * bench.rng.normal())
+    bl.write_results(bl.Readings(certified, rows, u=2e-3), folder / "certificate.csv")
+    return '[R100]\nfile = "certificate.csv"\n', {"R100": value(bench.frequency)}
+
+
+def with_kit(bench: Bench, kit: Kit, trials: int) -> Outcome:
+    """The noise is stated rightly, so that the kit's part is what is tried."""
+    fits, day = [], bl.Conditions(date=datetime.date(2025, 1, 1))
+    with tempfile.TemporaryDirectory() as name:
+        path = Path(name) / "kit.toml"
+        for _ in range(trials):
+            text, loads = kit(bench, path.parent)
+            path.write_text(text)
+            truth = {"short": 0, "open": OPEN, **loads}
+            sweeps = {k: bl.Readings(bench.read(z), bench.frequency) for k, z in truth.items()}
+            fits.append(bl.fit(bl.read_sweeps(sweeps, kit=path, conditions=day), noise=NOISE))
+    return judged(bench, fits, [50, 100, 1000])
+
+
+BENCHES: dict[str, Callable[[], Outcome]] = {
+    "3 standards, one sweep of 101 points": lambda: tried(Bench(), THREE, PARTS, 200),
+    "the same, noise ten times larger at the low end": lambda: tried(
+        Bench(flicker=9), THREE, PARTS, 200
+    ),
+    "the same, gain steps between bands": lambda: tried(Bench(band_step=2e-4), THREE, PARTS, 200),
+    "3 standards, two sweeps of 10 points": lambda: tried(Bench(TEN_POINTS), THREE, PARTS, 500, 2),
+    "3 standards, five readings at one frequency": lambda: tried(
+        Bench(ONE_POINT), THREE, PARTS, 1500, 5
+    ),
+    "4 standards, one sweep of 10 points": lambda: tried(Bench(TEN_POINTS), FOUR, PARTS, 300),
+    "1 mΩ of contact, three sweeps, reconnected": lambda: tried(
+        Bench(contact=1e-3), THREE, [1, 100], 400, 3
+    ),
+    "the same, two sweeps": lambda: tried(Bench(contact=1e-3), THREE, [1, 100], 400, 2),
+    "the same, one sweep and `contact=1mohm`": lambda: tried(
+        Bench(contact=1e-3), THREE, [1, 100], 400, noise="auto,contact=1mohm"
+    ),
+    "the same, one sweep and nothing stated": lambda: tried(
+        Bench(contact=1e-3), THREE, [1, 100], 400
+    ),
+    "network analyser, two sweeps": lambda: tried(Analyser(), [0, OPEN, 50], [5, 60], 100, 2),
+    "three resistors that share an error": lambda: with_kit(Bench(ONE_POINT), shared_error, 1500),
+    "a resistor's drift, from five values": lambda: with_kit(Bench(ONE_POINT), drift, 1500),
+    "between the five rows of a certificate": lambda: with_kit(Bench(), between_rows, 300),
+}
+
+
+def main() -> None:
+    print("| bench | held the truth | width | flagged |\n|---|---|---|---|")
+    for name, run in BENCHES.items():
+        found = run()
+        held = f"{100 * found.held.min():.1f} to {100 * found.held.max():.1f} %"
+        print(
+            f"| {name} | {held} | {found.width.max():.1f}× | {100 * found.flagged:.0f} % |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
