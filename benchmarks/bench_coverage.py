@@ -84,7 +84,7 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
     ),
     "the same, two sweeps": lambda: tried(Bench(contact=1e-3), THREE, [1, 100], 400, 2),
     "the same, one sweep and `contact=1mohm`": lambda: tried(
-        Bench(contact=1e-3), THREE, [1, 100], 400, noise="auto,contact=1mohm"
+        Bench(contact=1e-3), THREE, [1, 100], 400, noise="contact=1mohm"
     ),
     "the same, one sweep and nothing stated": lambda: tried(
         Bench(contact=1e-3), THREE, [1, 100], 400

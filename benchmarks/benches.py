@@ -100,7 +100,7 @@ class Outcome:
     def of(cls, errors: Array, expanded: Array, flags: list[tuple[str, ...]]) -> "Outcome":
         """From arrays (trials, devices, frequencies, 2)."""
         needed = 1.96 * np.sqrt((errors**2).mean(axis=0))
-        width = np.median(np.median(expanded, axis=0) / needed, axis=1).max(axis=-1)
+        width = np.median(np.nanmedian(expanded, axis=0) / needed, axis=1).max(axis=-1)
         warned = [bool({"incomplete", "inconsistent", "singular"} & set(row)) for row in flags]
         return cls((abs(errors) <= expanded).mean(axis=(0, 2, 3)), width, float(np.mean(warned)))
 
