@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 import bilinear as bl
+from bilinear.fitting import Flag
 from bilinear.kits import read_kit
-from tests.support import EXAMPLE, NBS, ROOT, write
+from tests.support import EXAMPLE, NBS, ROOT, column, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
@@ -45,6 +46,8 @@ def test_examples(page, run, capsys, monkeypatch, nbs_file):
                 outcome = run(*arguments)
                 assert (program, outcome.status) == ("bilinear", 0), outcome.err
                 assert_shows(shown, outcome.out + outcome.err)
+        elif kind == "python" and "import pyvisa" in text:
+            continue  # test_pyvisa_recipe.py gives it a meter
         elif kind == "python":
             exec(text, names)
             printed = capsys.readouterr().out
@@ -64,19 +67,34 @@ def test_examples(page, run, capsys, monkeypatch, nbs_file):
         assert Path(picture).exists()
 
 
-def test_the_walk_through_finds_the_simulated_capacitor(example):
-    result = example.correct(bl.read_readings(EXAMPLE / "dut.csv"), pair="cp-d")
-    assert (abs(result.values - [470e-12, 0.002]) < result.expanded()).all()
+def test_the_readmes_first_commands_hold_the_examples_true_values(run):
+    shutil.copytree(EXAMPLE, "example")
+    os.chdir("example")
+    readme = (ROOT / "README.md").read_text("utf-8")
+    fit, correct = map(shlex.split, re.findall(r"^\$ bilinear (.*)", readme, re.M)[:2])
+    assert run(*fit).status == 0
+    rows = run(*correct).rows
+    assert {row["flags"] for row in rows} == {""}
+    for part, truth in {"cp": 470e-12, "d": 0.002}.items():
+        errors, expanded = column(rows, part) - truth, column(rows, f"expanded_{part}")
+        assert (abs(errors) < expanded).mean() > 0.92
+        assert (abs(errors) > expanded / 2).mean() > 0.15
 
 
 def test_links_lead_somewhere():
     for page in [*PAGES, ROOT / "data/README.md", ROOT / "fortran_ref/README.md"]:
-        for path, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
-            target = page.parent / path
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
             assert target.exists(), (page, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                plain = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
+                assert anchor in [heading.replace(" ", "-") for heading in plain], (page, anchor)
+
+
+def test_the_bench_page_covers_every_flag():
+    page = (ROOT / "docs/bench.md").read_text("utf-8")
+    assert [flag for flag in Flag.__members__ if f"| `{flag}` |" not in page] == []
 
 
 def test_every_exported_name_exists_and_is_in_the_manual():
