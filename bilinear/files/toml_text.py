@@ -10,10 +10,12 @@ from bilinear.files.reading import FilePath, decode_text
 BACKSLASH_REMEDY = "In double quotes a backslash is an escape. Put a Windows path in single quotes."
 
 
-def read_toml(data: bytes, path: FilePath) -> dict[str, Any]:
-    text = decode_text(data, path)[0].replace("\u00a0", " ")
+def read_toml(data: bytes, path: FilePath) -> tuple[dict[str, Any], list[str]]:
+    """The document, and a note if the encoding had to be inferred."""
+    text, notes = decode_text(data, path)
+    text = text.replace("\u00a0", " ")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), notes
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
         if line and "\\" in text.split("\n")[int(line[1]) - 1]:

@@ -42,6 +42,8 @@ def unit_scale(written: str, unit: str) -> float | None:
         return _RATIOS.get(lower) if lower else 1.0
     if unit == "deg" and lower in ("rad", "radian", "radians", "mrad", "urad", "μrad"):
         return math.degrees({"m": 1e-3, "u": 1e-6, "μ": 1e-6}.get(lower[0], 1))
+    if unit == "Hz" and lower == "rad/s":
+        return 1 / math.tau
     if unit == "Pa" and lower in ("hpa", "mbar"):
         return 100.0
     for spelling in _SPELLINGS[unit]:

@@ -44,7 +44,7 @@ class Kit:
 
 def read_kit(path: FilePath) -> Kit:
     data, file = read_bytes(path)
-    document = read_toml(data, path)
+    document, notes = read_toml(data, path)
     version = document.pop("version", KIT_VERSION)
     if str(version) != str(KIT_VERSION):
         raise InputError(
@@ -54,6 +54,7 @@ def read_kit(path: FilePath) -> Kit:
     for name, table in document.items():
         if isinstance(table, dict):
             standards[name] = _definition(name, table, Path(path))
+            standards[name].notes += notes
         elif name != "description":
             raise InputError(
                 f"{path}: '{name}' stands outside any standard. Put it under a [name] line."

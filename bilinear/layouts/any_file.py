@@ -5,6 +5,7 @@ from dataclasses import replace
 from bilinear.arrays import quiet
 from bilinear.errors import InputError
 from bilinear.files import FilePath, decode_text, read_bytes
+from bilinear.layouts.complex_columns import with_complex_split
 from bilinear.layouts.general import from_tables
 from bilinear.layouts.makers import LAYOUTS
 from bilinear.layouts.session_files import refuse_session_file
@@ -29,7 +30,10 @@ def read_sweep(path: FilePath, hints: Hints) -> Sweep:
     source = TextFile(label, text, hints)
     layout = next((layout for layout in LAYOUTS if layout.recognises(source)), None)
     try:
-        sweep = layout.read(source) if layout else from_tables(source.tables(), hints)
+        if layout:
+            sweep = layout.read(source)
+        else:
+            sweep = from_tables(with_complex_split(source.tables()), hints)
     except InputError as error:
         if not notes:
             raise

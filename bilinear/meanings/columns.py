@@ -11,7 +11,13 @@ import numpy as np
 from bilinear.arrays import Mask, Real, quiet
 from bilinear.errors import InputError, suggest
 from bilinear.impedance import PAIRS, UNITS, Pair
-from bilinear.meanings.headings import ANGLES, QUANTITY_UNITS, Heading, parse_heading
+from bilinear.meanings.headings import (
+    ANGLES,
+    QUANTITY_UNITS,
+    Heading,
+    is_second_of_a_and_b,
+    parse_heading,
+)
 from bilinear.meanings.port import Port
 from bilinear.tables import Table, parse_number
 
@@ -45,7 +51,7 @@ class Columns:
         for column, text in enumerate(table.aliases or table.header):
             if column in named:
                 continue
-            found = parse_heading(text)
+            found = None if is_second_of_a_and_b(table.header, column) else parse_heading(text)
             overruled = (
                 found and named and (found.key in self.index or (has_pair and found.is_part))
             )

@@ -13,15 +13,22 @@ def _part_of(wholes: Iterable[str], parts: Sequence[str]) -> list[str]:
     return [a + b for whole in wholes for part in parts for a, b in ((whole, part), (part, whole))]
 
 
-_ABS = ("abs", "absolut", "absolute", "mag", "magn", "magnitude", "mod", "modulus", "betrag")
+_ABS = "abs absolut absolute mag magn magnitude mod module modulo módulo modulus betrag".split()
 _RE = ("re", "real", "realpart", "realteil")
 _IM = ("im", "img", "imag", "imaginary", "imaginarypart", "imaginärteil")
-_ANGLE = ("phase", "phaseangle", "angle", "arg", "theta", "θ", "phi", "φ", "phz", "phaseof")
-_Z, _Y = ("z", "zs", "impedance", "impedanz"), ("y", "admittance")
+_ANGLE = "phase phaseangle angle arg theta θ phi φ phz phaseof fase 相位 位相".split()
+_Z = "z zs impedance impedanz impédance impedancia impedenza 阻抗 インピーダンス".split()
+_Y = ("y", "admittance")
 _NAMES = {
     "frequency": "f freq frequency frequenz fréquence frecuencia 周波数 频率 testfrequency".split(),
-    "r": [*"r rs esr resistance seriesresistance z' zs' zr impedancer".split(), *_part_of(_Z, _RE)],
-    "x": [*"x xs reactance seriesreactance z'' zs'' zi impedancei".split(), *_part_of(_Z, _IM)],
+    "r": [
+        *"r rs esr resistance seriesresistance z' zs' impedance' zr impedancer".split(),
+        *_part_of(_Z, _RE),
+    ],
+    "x": [
+        *"x xs reactance seriesreactance z'' zs'' impedance'' zi impedancei".split(),
+        *_part_of(_Z, _IM),
+    ],
     "g": ["g", "gp", "conductance", "y'", *_part_of(_Y, _RE)],
     "b": ["b", "bp", "susceptance", "y''", *_part_of(_Y, _IM)],
     "z": [*_Z, *_part_of(_Z, _ABS)],
@@ -47,6 +54,10 @@ _NAMES = {
 }
 _IN_OHMS = dict.fromkeys(_RE, "r") | dict.fromkeys(_IM, "x") | dict.fromkeys(_ABS, "z")
 """Words that name a part of Z only if their unit is the ohm."""
+_SWEPT = {"stimulus": "hz", "omega": "rad/s", "ω": "rad/s", "angularfrequency": "rad/s"}
+"""Words that name the frequency only with this unit."""
+_EITHER_SIGN = ("x", "b", "theta", "theta_y", "c", "cs", "cp", "l", "ls", "lp")
+"""Between bars, these have lost a sign that nothing restores."""
 _S_PARAMETER = re.compile(r"(?:trc\d+_)?(?<![a-z])s[(\[_]?(\d),?(\d)(?!\d)[)\]]?", re.I)
 _QUANTITY_OF = {name: quantity for quantity, names in _NAMES.items() for name in names}
 QUANTITY_UNITS = {
@@ -70,7 +81,7 @@ _WITH_UNIT = [
     re.compile(r"(.*)[_\s-]([^_\s-]+)"),
 ]
 _NO_UNIT = re.compile(r"\s*[(\[]\s*[-1]\s*[)\]]$|\s*/\s*1$")
-_A_UNIT = re.compile(r"(?i:[pnuμmkg]?(hz|ohms?|ω|deg|rad|°|%|ppm|db))|[fpnuμm][FHSfhs]|[FHS]")
+_A_UNIT = re.compile(r"(?i:[pnuμmkg]?(hz|ohms?|ω|deg|rad(/s)?|°|%|ppm|db))|[fpnuμm][FHSfhs]|[FHS]")
 _PREFIXED = re.compile(r"(?:(u|corr|dof)_)?(?:(standard|reading)_)?(.*)")
 
 
@@ -103,6 +114,25 @@ class Heading:
 
 def is_known(text: str) -> bool:
     return parse_heading(text) is not None
+
+
+def is_second_of_a_and_b(header: Sequence[str], column: int) -> bool:
+    """Meters call any pair "A, B" or "Data A, Data B". That B is no susceptance."""
+    text = header[column].upper()
+    return column > 0 and text.endswith("B") and header[column - 1].upper() == text[:-1] + "A"
+
+
+def measure_of(written: str) -> str | None:
+    """The SI unit, or "deg", of which a written one is a multiple: "ohm" of 'kOhm'."""
+    if not _A_UNIT.fullmatch(written):
+        return None
+    for unit in ("Hz", "ohm", "deg", "F", "H", "S"):
+        try:
+            if unit_scale(written, unit):
+                return unit
+        except InputError:  # milli or mega, but of this unit
+            return unit
+    return None
 
 
 def written_unit(text: str) -> str:
@@ -158,7 +188,9 @@ def _named(name: str, unit: str) -> Heading | None:
     quantity = _QUANTITY_OF.get(rest)
     if quantity is None and re.search("ohm|ω", unit, re.I):
         quantity = _IN_OHMS.get(rest)
-    if quantity is None:
+    if rest in _SWEPT and unit.lower().endswith(_SWEPT[rest]):
+        quantity = "frequency"
+    if quantity is None or (quantity in _EITHER_SIGN and re.fullmatch(r"\|.*\|", name.strip())):
         return None
     if quantity in ("name", "status") or kind in ("corr", "dof"):
         return None if unit or role else Heading(quantity, kind)

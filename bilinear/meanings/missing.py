@@ -4,7 +4,7 @@ from bilinear.errors import InputError, listing
 from bilinear.impedance import PAIRS
 from bilinear.meanings.columns import Columns
 from bilinear.meanings.headings import parse_heading
-from bilinear.tables import count_numbers
+from bilinear.meanings.suggested_columns import suggested_columns
 
 
 def missing_pair(columns: Columns, role: str) -> InputError:
@@ -56,14 +56,10 @@ def missing_pair(columns: Columns, role: str) -> InputError:
 
 
 def _remedy(columns: Columns) -> str:
-    table = columns.table
-    numeric = [i for i in range(len(table.header)) if count_numbers(table.cells(i, 3))]
-    frequency = columns.find("frequency")
-    settings = ""
-    if frequency is None and len(numeric) > 2:
-        frequency, settings = numeric[0], f"frequency={numeric[0] + 1}:Hz,"
-    first, second, *_ = (*(i + 1 for i in numeric if i != frequency), 2, 3)
+    settings = suggested_columns(columns.table, columns.find("frequency"))
+    if settings is None:
+        return "Export a full pair with its signs, such as R and X, or |Z| and its angle."
     return (
         "If it holds an impedance, name the columns by number, with their own quantities and "
-        f'units, as in: --columns "{settings}r={first}:ohm,x={second}:ohm". If not, export one.'
+        f'units, as in: --columns "{settings}". If not, export one.'
     )

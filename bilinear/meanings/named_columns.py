@@ -2,11 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from bilinear.errors import InputError, listing
-from bilinear.impedance import normalised
-from bilinear.meanings.headings import QUANTITY_UNITS, Heading, parse_heading, written_unit
+from bilinear.impedance import normalised, unit_scale
+from bilinear.meanings.headings import (
+    QUANTITY_UNITS,
+    Heading,
+    measure_of,
+    parse_heading,
+    written_unit,
+)
 from bilinear.tables import Table
 
 _EXAMPLE = 'Write it like "frequency=1:kHz,r=Real:ohm,-x=3".'
@@ -70,6 +77,8 @@ def heading_as(quantity: str, unit: str, table: Table, column: int) -> Heading:
         return replace(
             plain, scale=plain.scale * abs(own.scale), relative=own.relative, has_unit=True
         )
+    if unit and wanted:
+        _check_against_heading(unit, wanted, table, column)
     unit = unit or ("" if wanted is None else written_unit(text))
     in_decibels = (plain.quantity, unit.lower()) == ("s_db", "db")
     heading = parse_heading(f"{quantity} ({unit})") if unit and not in_decibels else plain
@@ -79,6 +88,21 @@ def heading_as(quantity: str, unit: str, table: Table, column: int) -> Heading:
             f'quantity, or give the unit, as in --columns "{quantity}={column + 1}:{wanted or 1}".'
         )
     return replace(heading, has_unit=True)
+
+
+def _check_against_heading(unit: str, wanted: str, table: Table, column: int) -> None:
+    """The user may know the prefix better than the heading, but degrees are never ohms."""
+    own = written_unit(table.header[column])
+    if measure_of(own) not in (None, wanted):
+        raise InputError(
+            f"{table.place(None, column)}The heading's unit is {own}, so it is not in {unit}. "
+            "Name the quantity that it holds, or correct the heading."
+        )
+    with suppress(InputError):  # a heading's unit that may be milli or mega
+        if own and unit_scale(own, wanted) != unit_scale(unit, wanted):
+            table.notes.append(
+                f"{table.place(None, column)}It is read in {unit} as given, and not in {own}."
+            )
 
 
 def _position(where: str, table: Table) -> int | None:

@@ -5,19 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from bilinear.errors import InputError, printable, suggest
-from bilinear.files import FilePath, InputFile, read_bytes, read_toml
+from bilinear.files import FilePath, read_bytes, read_toml
+from bilinear.observations import Provenance
 
 About = FilePath | Mapping[str, Any]
 _KEYS = "laboratory customer number operator date meter fixture item conditions remarks".split()
 
 
-def read_about(source: About | None) -> tuple[dict[str, str], list[InputFile]]:
+def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
     """The entries as text, in their order on the page, and the file that they came from."""
     if source is None or isinstance(source, Mapping):
-        entries, files, place = dict(source or {}), [], "about"
+        entries, origin, place = dict(source or {}), Provenance(), "about"
     else:
         data, file = read_bytes(source)
-        entries, files, place = read_toml(data, source), [file], str(source)
+        entries, notes = read_toml(data, source)
+        origin, place = Provenance((file,), tuple(notes)), str(source)
     for key, value in entries.items():
         if key not in _KEYS:
             raise InputError(f"{place}: '{key}' is not a key. {suggest(str(key), _KEYS)}")
@@ -28,4 +30,4 @@ def read_about(source: About | None) -> tuple[dict[str, str], list[InputFile]]:
         key: "\n".join(map(printable, str(entries.get(key, "")).expandtabs().strip().splitlines()))
         for key in _KEYS
     }
-    return {key: text for key, text in texts.items() if text}, files
+    return {key: text for key, text in texts.items() if text}, origin

@@ -78,11 +78,11 @@ def write_report(
         Gallery(),
         ResultOptions(pair, interpolate, coverage, k),
     )
-    heading, about_files = read_about(about)
+    heading, of_heading = read_about(about)
     shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
     flags = flag_summary(fit.bits, "frequency", fit)
     found, front, appendix, failures = verdict(fit), [], [], []
-    notes = [*fit.notes]
+    notes = [*of_heading.notes, *fit.notes]
     if readings is not None:
         devices = DeviceSections(calibration, readings, options, limits, gallery)
         flags = flag_summary(flag_bits(devices.result), "result", fit) | flags
@@ -124,7 +124,7 @@ def write_report(
         options=page_tables.options(fit, vars(options) if readings is not None else {}),
         fitted_by=fit.software,
         version=__version__,
-        files=[*([fit.file] if fit.file else []), *itertools.chain(*inputs), *about_files],
+        files=[*([fit.file] if fit.file else []), *itertools.chain(*inputs), *of_heading.files],
         notes=notes,
     )
     if plots is not None:

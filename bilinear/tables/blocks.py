@@ -119,10 +119,11 @@ def heading_splits(line: Line) -> list[tuple[str, list[str]]]:
 
 def _heading_delimiter(line: Line, known: Known) -> tuple[str, int] | None:
     """The delimiter and the width, if the line has two or more known headings."""
-    score, delimiter, cells = max(
-        ((sum(map(known, cells[:200])), d, cells) for d, cells in heading_splits(line)),
-        key=lambda option: option[0],
-    )
+    options = [(sum(map(known, cells[:200])), d, cells) for d, cells in heading_splits(line)]
+    score, delimiter, cells = max(options, key=lambda option: option[0])
+    # In aligned columns, the single words of "Impedance R/Ohm" are known too, but are no headings.
+    if delimiter == " " and options[-1][0] >= 3:
+        score, delimiter, cells = options[-1]
     return (delimiter, len(cells)) if score >= 2 and count_numbers(cells) < 2 else None
 
 

@@ -4,6 +4,7 @@ TRACE = '"Frequency"\t"Data Real"\t"Data Imag"\t"Data Trace Real"\t"Data Trace I
 ZPLOT_ROW = "1.0E+03{0}1E-02{0}0E+00{0}2.5E+00{0}3.0E+01{0}-4.0E+01{0}0E+00{0}0{0}4\n"
 ZPLOT_HEAD = "Freq(Hz){0}Ampl{0}Bias{0}Time(Sec){0}Z'(a){0}Z''(b){0}GD{0}Err{0}Range"
 S = "0,-0.5"
+WAVEFORMS = "#Digilent WaveForms Impedance Analyzer\n\nFrequency (Hz),"
 
 MAKERS = {
     "4294a.txt": '4294A\n"MEASURE PARAMETER: LS-Q"\n"TRACE: A"\n'
@@ -16,6 +17,15 @@ MAKERS = {
     "+1e3, 50, -53.130102\nEND\nBEGIN CH2_DATA\nFrequency(Hz), R(Ohm)-data, "
     "X(Ohm)-data\n1e3, 30, -40\nEND\n",
     "analyser.csv": "!CSV A.01.01\nBEGIN CH1_DATA\nFreq(Hz),S11(DB),S11(DEG),S21(DB),S21(DEG)\n1000,-6.0206,-90,-3,5\nEND\n",
+    "e4990a-monitors.csv": "!Agilent\nBEGIN CH1_DATA\nTitle label, run 2\nDCV(V), +5e-005, DCI(A), +2e-005\n"
+    "Frequency(Hz), Z-Real(Ohm)-data, Z-Imag(Ohm)-data, Y-Real(S)-mem, Y-Imag(S)-mem\n1e3, 30, -40, 1, 2\nEND\n",
+    "hioki-ph.csv": '"HIOKI"\n"No.","FREQUENCY(Hz)","Z","PH"\n1,1000,50,-53.130102\n',
+    "smart.csv": "Exported SMaRT Impedance Data\n\nResult Number,Sweep Number,Time,Frequency (Hz),Set Point ('C),,"
+    "Impedance Magnitude (Ohms),Impedance Phase Degrees ('),Admittance Magnitude (S)\n1,1,00:00:03,1000,-,,50,-53.130102,0.02\n",
+    "input-phase.csv": WAVEFORMS
+    + "Trace ∠ (*),Trace th (*),Trace |Z| (Ohm)\n1000,-20,-53.130102,50\n",
+    "lost-sign.csv": WAVEFORMS + "Trace ? (°),Trace Rs (O),Trace Xs (O)\n1000,-20,30,-40\n",
+    "zview-copied.txt": "Freq(Hz)\tZ'(a)\tZ''(b)\n1000\t30\t-40\n",
     "hioki.csv": '"HIOKI E.E. CORPORATION","IM3536"\n"FREQ","1.0000E+03","Hz"\n"Y[S]","PHASE[deg]"\n"20.000E-03","-53.1301"\n',
     "labone.csv": "chunk;timestamp;size;fieldname;;\n0;1;2;absz;50;nan\n0;1;2;frequency;1000;2000\n"
     "0;1;2;phasez;-0.9272952;nan\n0;1;2;r;0.1;nan\n0;1;2;x;0.2;nan\n",
@@ -55,6 +65,13 @@ GENERAL = {
     "parts in ohms": "8\nRange: [1, 1, 1, 1]\nfrequency[Hz],Re[Ohm],Im[Ohm]\n1000,30,-40\n",
     "inch marks": "A.C. Impedance\n\nFreq/Hz, Z'/ohm, Z\"/ohm, Z/ohm, Phase/deg\n\n1e+3, 30, -40, 50, -53.1\n",
     "units after commas": "f, kHz;R, kOhm;X, kOhm\n1;0,030;-0,040\n",
+    "aligned words": "No  Frequency/Hz  Impedance R/Ohm  Impedance I/Ohm  Time/s\n1   1000   30   -40   2\n",
+    "complex": ",f,Z_kohm\n0,1000,(0.03-0.04j)\n",
+    "complex admittance": "f (Hz);Y (S);T\n1000;0.012 + 0.016i;23\n",
+    "stimulus": "! Stimulus(Hz), S11 [Real], S11 [Imag]\n1000, 0, -0.5\n",
+    "in Spanish": "Frecuencia (Hz);Impedancia (Ohm);Fase (°)\n1000;50;-53,130102\n",
+    "a sign lost beside a full pair": "f,|X| (ohm),|Z| (ohm),phase (deg)\n1000,40,50,-53.130102\n",
+    "a memory trace": "freq;reTrc1_S11;imTrc1_S11;reMem2[Trc1]_S11;imMem2[Trc1]_S11;\n1000;0;-0.5;0.1;0.2;\n",
     "two rows": "Frequency,Impedance,Impedance\n(Hz),Real,Imag\n1000,30,-40\n",
     "a table for each": "% Frequency (Hz); Abs(Z) (Ohm)\n1000;50\n% Frequency (Hz); Phase (deg)\n1000;-53.130102\n",
     "analyser's names": "freq[Hz];re:Trc1_S11;im:Trc1_S11;\n1000;0;-0.5;\n",

@@ -1,6 +1,7 @@
 """Each layout reads right, and every line of numbers is read or noted."""
 
 import contextlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from skrf.io.metas import ns_2_sdatcv
 from skrf.networkSet import NetworkSet
 
 import bilinear as bl
-from tests.layouts.samples import GENERAL, MAKERS
+from tests.layouts.samples import GENERAL, MAKERS, WAVEFORMS
 from tests.support import column, refusal, write
 
 ALL = MAKERS | GENERAL
@@ -85,6 +86,7 @@ def test_a_summary_in_a_large_file():
             30 - 40j,
         ),
         ("f,R,X,R,X\n1000,1,2,30,-40\n", {"columns": "r=4,x=5"}, 30 - 40j),
+        ("Frequency,Data A,Data B\n1000,30,-40\n", {"pair": "r-x"}, 30 - 40j),
         ("1000 7 50 -90\n", {"columns": "frequency=1,z=3,theta=4"}, -50j),
         ("Freq(kHz),A_kOhm,B mOhm\n1,0.03,-40000\n", {"pair": "r-x"}, 30 - 40j),
         ("Freq(kHz),Cap_nF,Loss\n1,1,0\n", {"pair": "cp-d"}, 1 / (2e-6j * np.pi)),
@@ -114,11 +116,52 @@ def test_what_the_user_says(text, options, z):
         ("BIO-LOGIC MODULAR FILE", {}, ".mpt"),
         ("a (" * 50_000, {}, "above the limit"),
         (f"name,f,r,x\n{'n' * 2000},1,2,3\n", {}, "above the limit"),
+        ("f,A (ohm),B (deg)\n1,2,3\n", {"columns": "r=2:ohm,x=3:ohm"}, "unit is deg, so it is not"),
+        ("f,R (ohm),|X| (ohm)\n1,2,3\n", {}, "a full pair with its signs"),
+        (WAVEFORMS + "Trace ∠ (deg),Trace |Z| (Ohm)\n1,2,3\n", {}, "a full pair with its signs"),
+        ("f,Z\n1,2+3j\n2,2+3jj\n", {}, "row 3, column 'Z': '2+3jj' is not a complex number"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_a_refusal_shows_the_way_on(text, options, words):
     assert words in refusal(read, text, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Takt (kHz),Bias (V),Kanal A (kOhm),Kanal B (rad)\n1,5,0.05,-0.9272952\n",
+        "Frequenz [Hz];Betrag [Ohm];Phase [Grad]\n1000;50;-53,130102\n",
+        "Frequency,Range,Z,Winkel\n1000,4,50,-53.130102\n",
+        "f,one (mS),two (mS)\n1000,12,16\n",
+    ],
+)
+def test_the_columns_that_a_refusal_shows_read_the_file_right(text):
+    (columns,) = re.findall('--columns "(.*?)"', refusal(read, text))
+    readings = read(text, columns=columns)
+    assert_allclose([*readings.z, *readings.frequency], [30 - 40j, 1000], rtol=1e-6)
+
+
+def test_a_unit_given_over_the_headings_is_noted():
+    readings = read("f,A (kohm),B (ohm)\n1,2,3\n", columns="r=2:ohm,x=3:ohm")
+    assert readings.z == 2 + 3j
+    assert [note.split(": ")[1] for note in readings.notes if "as given" in note] == [
+        "It is read in ohm as given, and not in kohm."
+    ]
+
+
+def test_an_angular_frequency():
+    assert read("omega (rad/s),r,x\n1000,2,3\n").frequency == pytest.approx(500 / np.pi)
+
+
+def test_a_guessed_code_page_is_noted_for_a_kit_and_on_the_page(example):
+    Path("kit.toml").write_bytes('[A]\nr = 5\ndescription = "Мера"'.encode("cp1251"))
+    assert "kit.toml: Not UTF-8" in " ".join(
+        bl.read_sweeps({"A": bl.Readings(1, 500)}, kit="kit.toml").notes
+    )
+    Path("about.toml").write_bytes('customer = "Завод"'.encode("cp1251"))
+    bl.write_report(example, "page.html", about="about.toml")
+    assert "about.toml: Not UTF-8" in Path("page.html").read_text("utf-8")
 
 
 def test_a_contradiction_is_reported_under_pair():

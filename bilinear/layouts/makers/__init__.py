@@ -15,6 +15,7 @@ from bilinear.layouts.makers import (
     labone,
     metas,
     palmsens,
+    solartron,
     touchstone,
     versastudio,
     waveforms,
@@ -47,6 +48,7 @@ LAYOUTS: tuple[Layout, ...] = (
     versastudio,
     ivium,
     palmsens,
+    solartron,
     keysight_e4980a,
 )
 """In the order in which they are tried."""

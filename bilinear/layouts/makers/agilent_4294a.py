@@ -1,4 +1,4 @@
-"""The ASCII export of the Agilent 4294A (see the Operation Manual).
+"""The ASCII export of the Agilent 4294A (Operation Manual, chapter 8, on the saved trace data).
 
 Quoted settings come first, among them "MEASURE PARAMETER: …". Then each of the traces A and B has a
 table: the swept quantity, optionally the data array ("Data Real", "Data Imag"), and the trace as

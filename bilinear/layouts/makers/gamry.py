@@ -1,4 +1,4 @@
-"""Gamry's .DTA files (see the Gamry Framework help).
+"""Gamry's .DTA files (Gamry Framework help, "The EIS Data Curve").
 
 The file starts with "EXPLAIN", and holds tab-separated objects. The impedance is in the table
 ZCURVE, under a row of names and a row of units; Zimag has its sign. Other tables hold the open

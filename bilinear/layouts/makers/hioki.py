@@ -1,8 +1,8 @@
 """The CSV of Hioki's IM3570 and its relatives (see the Instruction Manual).
 
 The first line names the maker. Quoted settings follow, with "FREQ" if the frequency is not swept,
-and then the table. The angle is that of Z, even beside |Y|. Out of range, a value is all nines:
-999.9 for the angle, 99999 or so for D and Q, and 99999E+28 or more for the others.
+and then the table. The angle, "PHASE" or "PH", is that of Z, even beside |Y|. Out of range, a value
+is all nines: 999.9 for the angle, 99999 or so for D and Q, and 99999E+28 or more for the rest.
 """
 
 import re
@@ -36,13 +36,13 @@ def read(file: TextFile) -> Sweep:
 
 
 def _alias(heading: str) -> str:
-    found = parse_heading(heading)
+    found = parse_heading(re.sub(r"^PH\b", "phase", heading))
     is_angle = found is not None and found.quantity == "theta"
     return f"Z phase ({written_unit(heading) or 'deg'})" if is_angle else heading
 
 
 def _without_codes(table: Table, column: int) -> list[str]:
-    heading = parse_heading(table.header[column])
+    heading = parse_heading(_alias(table.header[column]))
     if heading is None or not heading.is_part:
         return table.cells(column)
     nines = {"theta": r"999\.9+", "d": r"9{4,}\.?9*", "q": r"9{4,}\.?9*"}.get(heading.quantity)

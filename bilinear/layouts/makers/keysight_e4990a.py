@@ -1,8 +1,9 @@
-"""The CSV trace export of Keysight's E4990A, E4991B and network analysers (see the E4990A Help).
+"""The CSV trace export of Keysight's E4990A, E4991B and network analysers (E4990A Help, "Saving
+Trace Data to a File").
 
 Comments start with "!". Each channel's table stands between "BEGIN CHn_DATA" and "END", under
 headings such as "R(Ohm)-data" or "S11(DB)". Channels may show one measurement twice, so only one is
-read; "-memory" traces are of earlier measurements.
+read; "-mem" traces are of earlier measurements.
 """
 
 import re

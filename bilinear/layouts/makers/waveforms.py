@@ -1,7 +1,8 @@
 """The Impedance Analyzer's export in Digilent WaveForms (see the Reference Manual).
 
 Settings follow "#". The measurement's columns start with "Trace", and those of stored references
-with their names. The angle, written θ, "th" or "?", is that of Z.
+with their names. The angle of Z is written θ or "th", in "deg", "°" or "*". "∠" and "Phase" are
+the angle between the two input voltages. A code page may have turned either sign into "?".
 """
 
 import re
@@ -18,12 +19,20 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    return from_tables(with_aliases(file.tables(), _alias), file.hints)
+    tables = file.tables()
+    names = {h.removeprefix("Trace ").partition(" ")[0] for t in tables.found for h in t.header}
+    needs_lost_sign = "?" in names and not ({"θ", "th"} & names or {"Rs", "Xs"} <= names)
+    sweep = from_tables(
+        with_aliases(tables, lambda heading: _alias(heading, needs_lost_sign)), file.hints
+    )
+    if needs_lost_sign:
+        sweep.notes.append(file.note("'?' is taken as the angle of Z, and not as the input phase."))
+    return sweep
 
 
-def _alias(heading: str) -> str:
+def _alias(heading: str, needs_lost_sign: bool) -> str:
     name = heading.removeprefix("Trace ")
-    if re.match(r"(θ|th|\?|∠) *\(", name):
-        return f"Z phase ({written_unit(name)})"
-    # "Phase" is that of the two input voltages.
-    return "" if re.search("phase|gain", name, re.I) else name
+    if re.match(r"(θ|th) *\(", name) or (needs_lost_sign and name.startswith("?")):
+        unit = written_unit(name)
+        return f"Z phase ({'deg' if unit in ('*', '?') else unit})"
+    return "" if re.search(r"phase|gain|^[∠?]", name, re.I) else name

@@ -3,7 +3,8 @@ ZView manual).
 
 The first line names the version: "ZPLOT2 ASCII", "ZPlotW Data File", "ZView Calculated Data File"
 or "Z60W Data File". Settings follow, some of them bare numbers. The columns are fixed: Freq(Hz),
-Ampl, Bias, Time, Z'(a), Z''(b), GD, Err and Range. Z'' has its sign.
+Ampl, Bias, Time, Z'(a), Z''(b), GD, Err and Range. Z'' has its sign. A table copied
+from ZView has these headings alone.
 """
 
 import re
@@ -14,18 +15,23 @@ from bilinear.meanings import is_known
 
 NAME = "ZPlot and ZView"
 _HEADINGS = ["Freq(Hz)", "Ampl", "Bias", "Time(Sec)", "Z'(a)", "Z''(b)", "GD", "Err", "Range"]
+_PARTS = {"Z'(a)": "R (ohm)", "Z''(b)": "X (ohm)"}
+_TITLE = re.compile(r'\s*"?(ZPLOT\d|Z(Plot|View|60)\w* [\w ]*Data File)', re.I)
 
 
 def recognises(file: TextFile) -> bool:
-    return bool(re.match(r'\s*"?(ZPLOT\d|Z(Plot|View|60)\w* [\w ]*Data File)', file.head, re.I))
+    return bool(_TITLE.match(file.head)) or all(name in file.head for name in _HEADINGS[4:6])
 
 
 def read(file: TextFile) -> Sweep:
     tables = file.tables(lambda cell: cell.strip() in _HEADINGS or is_known(cell))
-    data = [table for table in tables.found if len(table.header) > 6 or "Z'(a)" in table.header]
-    for table in data:
-        rest = len(table.header) - 6
-        if rest >= 0 and (not any(table.header) or table.header[4:6] == _HEADINGS[4:6]):
-            table.header = (_HEADINGS + [""] * rest)[: len(table.header)]
-            table.aliases = ["frequency (Hz)", "", "", "", "R (ohm)", "X (ohm)"] + [""] * rest
+    for table in tables.found:
+        width = len(table.header)
+        if width > 6 and not any(table.header):
+            table.header = (_HEADINGS + [""] * width)[:width]
+        if "Z'(a)" in table.header:
+            table.aliases = [
+                heading if heading.startswith("Freq") else _PARTS.get(heading, "")
+                for heading in table.header
+            ]
     return from_tables(tables, file.hints)
