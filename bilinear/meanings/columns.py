@@ -48,10 +48,11 @@ class Columns:
         for column, heading in named.items():
             self.assign(column, heading)
         has_pair = bool(named and self.pairs(""))
-        for column, text in enumerate(table.aliases or table.header):
+        texts = table.aliases or table.header
+        for column, text in enumerate(texts):
             if column in named:
                 continue
-            found = None if is_second_of_a_and_b(table.header, column) else parse_heading(text)
+            found = None if is_second_of_a_and_b(texts, column) else parse_heading(text)
             overruled = (
                 found and named and (found.key in self.index or (has_pair and found.is_part))
             )

@@ -50,7 +50,7 @@ def _suiting(quantity: str, table: Table, columns: list[int]) -> dict[int, int]:
             parse_heading(text) or parse_heading(name),
             measure_of(written_unit(text)),
         )
-        if is_second_of_a_and_b(table.header, column):
+        if is_second_of_a_and_b(table.aliases or table.header, column):
             found[column] = 0
             continue
         ruled_out = (
