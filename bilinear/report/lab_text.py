@@ -45,6 +45,8 @@ def _verdict_sentence(verdict: CheckVerdict) -> str:
     if verdict.frequencies == 1:
         return start
     failures = f"{verdict.failures} of {verdict.frequencies:,} frequencies fail"
+    if verdict.allowed == verdict.frequencies:
+        return f"{start} {failures}; one error spans them, so the differences' size decides."
     gross = not verdict.passed and verdict.failures <= verdict.allowed
     remark = ", but the differences are too large for chance" if gross else ""
     return f"{start} {failures}; chance allows {verdict.allowed}{remark}."
