@@ -53,6 +53,11 @@ def blocks(length: int, size: int) -> Iterator[slice]:
         yield slice(block * length // count, (block + 1) * length // count)
 
 
+def evenly_spread(length: int, most: int) -> Integers:
+    """At most so many of the positions below `length`, from the first to the last."""
+    return np.linspace(0, length - 1, min(most, length)).round().astype(np.int64)
+
+
 def checked_array(
     name: str, value: ArrayLike, dtype: type, shape: tuple[int, ...] | None = None
 ) -> Array:

@@ -102,22 +102,23 @@ def fit(
     calibration = bl.fit(
         standards, z0=z0, noise=noise, fix=",".join(fix), exclude=exclude, accuracy=accuracy
     )
+    found = fit_of(calibration)
     if output:
         calibration.save(output)
     if as_json:
         show_json(
             noise_model=calibration.noise_model,
             names=standards.names,
-            points=point_records(fit_of(calibration)),
-            noise_law=law_record(fit_of(calibration)),
+            points=point_records(found),
+            noise_law=law_record(found),
             notes=calibration.notes,
-            verdict=verdict(fit_of(calibration)),
-            line=line_figures(fit_of(calibration)) if is_long_line(fit_of(calibration)) else None,
+            verdict=verdict(found),
+            line=line_figures(found) if is_long_line(found) else None,
         )
     else:
-        show([*fit_blocks(fit_of(calibration)), verdict_text(fit_of(calibration))])
+        show([*fit_blocks(found), verdict_text(found)])
     tell_notes([*standards.notes, *calibration.notes])
-    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
+    tell_flags(flag_summary(found.bits, "frequency", found))
 
 
 def _open(

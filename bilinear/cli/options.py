@@ -10,7 +10,7 @@ import click
 
 import bilinear as bl
 from bilinear.errors import InputError, within
-from bilinear.impedance import parse_quantity
+from bilinear.impedance import PLUS_MINUS, parse_quantity
 from bilinear.kits import kit_condition, kit_date
 from bilinear.saving import checked_format
 
@@ -163,7 +163,7 @@ def read_checks(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards"
 
 
 def _condition(name: str, text: str) -> dict[str, float]:
-    value, *u = re.split(r"\+/?-|±", text, maxsplit=1)
+    value, *u = PLUS_MINUS.split(text, maxsplit=1)
     if u and re.search(r"\d\s*$", value) and (unit := re.search(r"[^\d.\s]+$", u[0])):
         value += unit[0]  # in 10+-0.1mA the unit is of both
     elif u and re.search(r"\d\s*$", u[0]) and (unit := re.search(r"[^\d.\s]+\s*$", value)):

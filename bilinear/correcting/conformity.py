@@ -1,13 +1,11 @@
 """Whether results lie within limits, by guarded acceptance and rejection."""
 
-import re
-
 import numpy as np
 
 from bilinear.arrays import Array, Flags, Real, quiet
 from bilinear.errors import InputError, within
 from bilinear.fitting import Flag
-from bilinear.impedance import Pair, parse_amount, parse_quantity, split_quantity
+from bilinear.impedance import PLUS_MINUS, Pair, parse_amount, parse_quantity, split_quantity
 from bilinear.uncertainty import Covariance, probability_within
 
 UNDECIDABLE = Flag.incomplete | Flag.inconsistent | Flag.nonlinear
@@ -44,7 +42,7 @@ def _ends(span: str, unit: str) -> tuple[float, float]:
         _require_units(ends, span)
         low, high = (parse_quantity(end, unit) if end.strip() else None for end in ends)
         return -np.inf if low is None else low, np.inf if high is None else high
-    if len(ends := re.split(r"\+/?-|±", span)) != 2:
+    if len(ends := PLUS_MINUS.split(span)) != 2:
         raise InputError(f"'{span}' is not a range. {_EXAMPLE}")
     nominal = parse_quantity(ends[0], unit)
     half, relative = parse_amount(ends[1], unit)

@@ -11,6 +11,7 @@ from bilinear.fitting import Fit, Flag
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
 from bilinear.noise import (
     FEWEST_POINTS,
+    MOST_SD,
     Evidence,
     NotNoise,
     RoughnessGauge,
@@ -34,8 +35,6 @@ _WELL_KNOWN_DOF = 8.0
 """Below this the law only bounds the noise at the device, and its own sweep knows better."""
 _CERTIFICATE_MARGIN = 3.0
 """On a variance that is itself rough, and need not be white."""
-_MOST_SD = 5e-3
-"""In Γ. Rougher readings are of different devices, not one sweep."""
 
 
 @quiet
@@ -89,7 +88,7 @@ def _sweeps(readings: Readings) -> Iterator[Integers]:
         if readings.u is not None and not np.isnan(readings.u[start:end]).all():
             continue
         # A quick look at a few points spares the search on a long list of different devices.
-        if np.median(np.abs(np.diff(to_reflection(z[:FEWEST_POINTS], 50.0), 6))) > 200 * _MOST_SD:
+        if np.median(np.abs(np.diff(to_reflection(z[:FEWEST_POINTS], 50.0), 6))) > 200 * MOST_SD:
             continue
         rows = start + np.flatnonzero(~np.isnan(z + readings.frequency[start:end]))
         yield rows[np.argsort(readings.frequency[rows])]

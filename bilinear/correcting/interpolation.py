@@ -95,13 +95,7 @@ def _place(readings: Readings, mask: Mask) -> str:
 
 def _matrix(fit: Fit, at: Integers, z0: Real) -> Complex:
     """(2, 2, N): the map at calibrated positions, for Γ referred to z0, with determinant 1."""
-    terms = fit.terms[:, at]
-    rho, one = (z0 - fit.z0[at]) / (z0 + fit.z0[at]), np.ones(len(at))
-    to_new, to_old = np.array([[one, -rho], [-rho, one]]), np.array([[one, rho], [rho, one]])
-    own = np.array([[terms[0], terms[1]], [terms[2], one]])
-    moved: Complex = np.einsum("ijn,jkn,kln->iln", to_new, own, to_old)
-    moved /= np.sqrt(error_map.tracking(terms)) * (1 - rho**2)
-    return moved
+    return error_map.as_matrix(fit.terms[:, at], fit.z0[at], z0)
 
 
 def _step(first: Complex, second: Complex) -> tuple[Complex, Complex]:
@@ -143,8 +137,7 @@ def _along(fit: Fit, order: Integers, rank: Integers, frequency: Real, z0: Real)
     second, mu = _step(first, _matrix(fit, high, z0))
     mu = np.where(abs(mu) < 1e-9, 1e-9, mu)
     matrix = np.sinh((1 - t) * mu) * first + np.sinh(t * mu) * second
-    terms: Complex = np.stack([matrix[0, 0], matrix[0, 1], matrix[1, 0]]) / matrix[1, 1]
-    return terms
+    return error_map.from_matrix(matrix)
 
 
 def interpolated_terms(

@@ -80,8 +80,7 @@ def offset_errors(
     each = [Covariance.of(errors) for _, errors in found]
     # √tr(AB) is the product of two parts' sizes where they point the same way, and 0 across.
     together = sum(
-        np.sqrt(np.maximum(a.xx * b.xx + 2 * a.xy * b.xy + a.yy * b.yy, 0))
-        for a, b in itertools.permutations(each, 2)
+        np.sqrt(np.maximum(a.trace_with(b), 0)) for a, b in itertools.permutations(each, 2)
     )
     factor = np.sqrt(1 + together / sum(covariance.trace for covariance in each))
     return [(influence, np.nan_to_num(errors * factor)) for influence, errors in found]

@@ -39,6 +39,15 @@ class Tests:
     """(F,): the fit fails, alone or with its neighbours, or a misfit has no one culprit."""
 
 
+def tested_cost(
+    pooled: Pooled, here: Linearisation, dof: Integers, measured: MeasuredNoise | None
+) -> tuple[Real, Integers]:
+    """χ² (F,) and its dof. A measured law was fitted to the repeats, which then test nothing."""
+    if measured:
+        return here.cost, pooled.problem.redundancy
+    return here.cost + pooled.scatter, dof
+
+
 def run_tests(
     pooled: Pooled,
     here: Linearisation,
@@ -53,10 +62,7 @@ def run_tests(
     problem, fall = pooled.problem, _fall_in_cost(here)
     persistent = np.zeros(len(dof), bool)
     if problem.mean_covariance is not None:
-        # A measured law was fitted to the repeats' scatter, which then tests nothing.
-        cost, dof = (
-            (here.cost, problem.redundancy) if measured else (here.cost + pooled.scatter, dof)
-        )
+        cost, dof = tested_cost(pooled, here, dof, measured)
         doubt = WeightDoubt(pooled, here)
         p_value, outlier_p = doubt.whole_p(cost, dof), doubt.each_p(fall)
         if not any(

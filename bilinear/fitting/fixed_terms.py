@@ -15,11 +15,10 @@ from bilinear.fitting.problem import Problem
 from bilinear.fitting.sources import Source, total_covariance
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.observations import Standards
-from bilinear.uncertainty import limit_divisor
+from bilinear.uncertainty import UNIT_STEPS, limit_divisor
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
-_PARTS = np.array([1, 1j])[:, None]
 
 
 def with_implied_symmetry(standards: Standards, options: Options) -> Options:
@@ -78,14 +77,18 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
         return
     # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.
     alpha, beta, gamma = terms
-    by_gain = np.stack([beta - alpha * gamma, alpha - beta * gamma, 1 - gamma**2]) / 2
+    by_gain = np.stack([beta - alpha * gamma, error_map.tracking(terms), 1 - gamma**2]) / 2
     limits = {"accuracy of the meter": np.full(1, options.accuracy)}
     if options.symmetric:
         # All the series part before the shunt, or after it, changes the gain by Z_short/Z_open.
         ends = to_impedance(error_map.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
         limits["asymmetry of the fixture"] = np.nan_to_num(abs(ends[0]) / abs(ends[1]))
     for name, limit in limits.items():
-        yield name, "rectangular", by_gain[:, None] * _PARTS * limit / limit_divisor("rectangular")
+        yield (
+            name,
+            "rectangular",
+            by_gain[:, None] * UNIT_STEPS * limit / limit_divisor("rectangular"),
+        )
 
 
 def untested_fixed(here: Linearisation, options: Options) -> Mask:

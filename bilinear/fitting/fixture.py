@@ -4,6 +4,8 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real, quiet
 from bilinear.fitting.fit import Fit
+from bilinear.impedance import error_map
+from bilinear.uncertainty import UNIT_STEPS
 
 FIXTURE_UNITS = {
     "series_r": "ohm",
@@ -27,7 +29,7 @@ def fixture_elements(fit: Fit) -> dict[str, Real]:
     """
     alpha, beta, gamma = fit.terms
     omega, z0 = 2 * np.pi * fit.frequency, fit.z0
-    d, tracking = 1 + alpha - beta - gamma, alpha - beta * gamma
+    d, tracking = 1 + alpha - beta - gamma, error_map.tracking(fit.terms)
     by_d, by_tracking = np.array([[1], [-1], [-1]]) / d, _by_tracking(fit) / tracking
     gain = 4 * tracking / d**2
     shunt = (1 - alpha - beta + gamma) / (z0 * d)
@@ -63,14 +65,14 @@ def is_long_line(fit: Fit) -> bool:
 @quiet
 def line_figures(fit: Fit) -> dict[str, Real]:
     """The one-way delay and loss of the tracking t = α − βγ, |β| and |γ|; as `LINE_UNITS`."""
-    alpha, beta, gamma = fit.terms
-    tracking, omega, own = alpha - beta * gamma, 2 * np.pi * fit.frequency, np.eye(3)[..., None]
+    beta, gamma, tracking = fit.beta, fit.gamma, error_map.tracking(fit.terms)
+    omega, own = 2 * np.pi * fit.frequency, np.eye(3)[..., None]
     u_size, u_angle = _spread(fit, _by_tracking(fit) / tracking)
     return _with_u_keys(
         delay=(-_whole_phase(tracking, omega) / (2 * omega), u_angle / (2 * omega)),
         loss=(-10 * np.log10(abs(tracking)), 10 / np.log(10) * u_size),
-        directivity=(abs(beta), _spread(fit, own[1] * np.exp(-1j * np.angle(beta)))[0]),
-        source_match=(abs(gamma), _spread(fit, own[2] * np.exp(-1j * np.angle(gamma)))[0]),
+        directivity=(np.abs(beta), _spread(fit, own[1] * np.exp(-1j * np.angle(beta)))[0]),
+        source_match=(np.abs(gamma), _spread(fit, own[2] * np.exp(-1j * np.angle(gamma)))[0]),
     )
 
 
@@ -94,7 +96,7 @@ def _by_tracking(fit: Fit) -> Complex:
 
 def _spread(fit: Fit, by_terms: Complex) -> Real:
     """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
-    steps = (by_terms[:, None] * np.array([[1], [1j]])).reshape(6, -1)
+    steps = (by_terms[:, None] * UNIT_STEPS).reshape(6, -1)
     rows = np.stack([steps.real, steps.imag])
     u: Real = np.sqrt(np.maximum(np.einsum("pif,fij,pjf->pf", rows, fit.covariance, rows), 0))
     return u

@@ -1,7 +1,6 @@
 """The options of a fit, checked: z0, the meter's noise, fixed parameters, exclusions."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -10,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
-from bilinear.impedance import PARAMETERS, TERMS, normalised, parse_quantity
+from bilinear.impedance import PARAMETERS, PLUS_MINUS, TERMS, normalised, parse_quantity
 from bilinear.noise import Noise
 
 _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "contact": "ohm"}
@@ -151,7 +150,7 @@ def _with_fixed(options: Options, given: str | Mapping[str, complex | str]) -> O
 
 def _fixed_value(key: str, text: str, written: object) -> tuple[complex, float | None]:
     """The value in '0.01-0.02j+-1e-3', and its standard uncertainty if it has one."""
-    number, *spread = re.split(r"\+/?-|±", text, maxsplit=1)
+    number, *spread = PLUS_MINUS.split(text, maxsplit=1)
     try:
         value, u = complex(number.replace("i", "j")), float(spread[0]) if spread else None
     except ValueError:

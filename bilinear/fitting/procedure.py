@@ -6,6 +6,7 @@ from bilinear.arrays import Complex, quiet
 from bilinear.errors import InputError
 from bilinear.fitting import solver
 from bilinear.fitting.assessment import WHAT_TO_MEASURE, assess
+from bilinear.fitting.diagnostics import tested_cost
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_implied_symmetry, with_term_sources
 from bilinear.fitting.flags import Flag
@@ -92,9 +93,7 @@ def fit_at(options: Options, pooled: Pooled, terms: Complex, measured: MeasuredN
         | Flag.interpolated.where(between.any(axis=0))
         | Flag.invalid.where((~rows.valid & ~np.isnan(rows.value)).any(axis=0))
     )
-    cost, tested = (
-        (here.cost, problem.redundancy) if measured else (here.cost + pooled.scatter, dof)
-    )
+    cost, tested = tested_cost(pooled, here, dof, measured)
     residuals = row_residuals(pooled, here)
     leverage = rows.by_column(here.hat.trace / 2)
     terms.flags.writeable = False

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real
+from bilinear.arrays import Integers, Real, evenly_spread
 from bilinear.fitting.least_squares import sum_of_squares
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.noise import ROUNDING_SD, Cells, Form, NoiseLaw, best_trend
@@ -41,7 +41,7 @@ def law_from_residuals(
     usable = np.flatnonzero(_spare(here))
     usable = usable[np.argsort(frequency[usable])]
     count = min(len(usable), max(_MOST_CELLS // len(here.predicted), FEWEST_FREQUENCIES))
-    sample = usable[np.linspace(0, len(usable) - 1, count).round().astype(int)]
+    sample = usable[evenly_spread(len(usable), count)]
     forms = Form("lcr"), Form("analyser", reference, 2)
     searches = [_Search(here, sample, form, z0, np.ones(count)) for form in forms]
     rough = [search.limits(search.wide_grid()) for search in searches]

@@ -115,8 +115,7 @@ def _weighted_means(
     mean = rows.first(reflection, rows.valid)
     mean = mean + of_mean.apply(rows.total(weight.apply(reflection - rows.spread(mean))))
     scatter = weight.quadratic(reflection - rows.spread(mean)).sum(axis=0)
-    spread = of_mean[rows.group]
-    share = (spread.xx * weight.xx + 2 * spread.xy * weight.xy + spread.yy * weight.yy) / 2
+    share = of_mean[rows.group].trace_with(weight) / 2
     share = np.where(repeated, share, rows.valid)
     mean_dof = effective_dof(np.ones(count.shape), [(1.0, 1 / rows.total(share**2 / dof))])
     return mean, of_mean + total(covariance.where(~repeated, 0.0)), mean_dof, scatter

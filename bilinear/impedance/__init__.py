@@ -21,6 +21,7 @@ from bilinear.impedance.reflection import (
     with_plain_opens,
 )
 from bilinear.impedance.units import (
+    PLUS_MINUS,
     hertz,
     normalised,
     parse_amount,
@@ -34,6 +35,7 @@ from bilinear.impedance.units import (
 __all__ = [
     "PAIRS",
     "PARAMETERS",
+    "PLUS_MINUS",
     "REFLECTION",
     "TERMS",
     "UNITS",

@@ -55,6 +55,22 @@ def inverse_jacobian(terms: Complex, actual: Complex) -> tuple[Complex, Complex]
     return forward_with_jacobian(terms, actual)[1] * -by_reading, by_reading
 
 
+def as_matrix(terms: Complex, old_z0: Real, new_z0: Real) -> Complex:
+    """(2, 2, N): [[α, β], [γ, 1]] for Γ referred to `new_z0` (N,) in ohms, with determinant 1."""
+    rho, one = (new_z0 - old_z0) / (new_z0 + old_z0), np.ones(len(old_z0))
+    to_new, to_old = np.array([[one, -rho], [-rho, one]]), np.array([[one, rho], [rho, one]])
+    own = np.array([[terms[0], terms[1]], [terms[2], one]])
+    moved: Complex = np.einsum("ijn,jkn,kln->iln", to_new, own, to_old)
+    moved /= np.sqrt(tracking(terms)) * (1 - rho**2)
+    return moved
+
+
+def from_matrix(matrix: Complex) -> Complex:
+    """The terms (3, N) of a matrix (2, 2, N) of any scale."""
+    terms: Complex = np.stack([matrix[0, 0], matrix[0, 1], matrix[1, 0]]) / matrix[1, 1]
+    return terms
+
+
 def to_parameters(terms: Complex) -> Real:
     """(3, …) complex to (6, …) real, in the order of `PARAMETERS`."""
     return np.stack([terms.real, terms.imag], axis=1).reshape(6, *terms.shape[1:])

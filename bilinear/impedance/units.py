@@ -23,6 +23,7 @@ _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "k": 3, "g": 9, "t"
 _RATIOS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
 _NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf(?:inity)?)"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.IGNORECASE | re.DOTALL)
+PLUS_MINUS = re.compile(r"\+/?-|±")
 _DASHES = str.maketrans("−–‐‑‒", "-----", "\u200b\u200e\u200f\ufeff")
 
 

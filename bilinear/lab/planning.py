@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Mask, Real, blocks, quiet
+from bilinear.arrays import Array, Complex, Integers, Mask, Real, blocks, evenly_spread, quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError
@@ -71,16 +71,11 @@ def plan(
     return [_Planner(fit, np.array(group), near).plan() for group in groups.values()]
 
 
-def _spaced(positions: Integers, most: int) -> Integers:
-    """At most so many of the positions, evenly spread."""
-    chosen: Integers = np.unique(np.linspace(0, len(positions) - 1, most).round().astype(int))
-    return positions[chosen]
-
-
 class _Planner:
     def __init__(self, fit: Fit, positions: Integers, near: complex | str | None) -> None:
         self.fit, self.near, self.positions = fit, near, positions
-        self.searched, self.judged = _spaced(positions, _SEARCHED), _spaced(positions, _JUDGED)
+        self.searched = positions[evenly_spread(len(positions), _SEARCHED)]
+        self.judged = positions[evenly_spread(len(positions), _JUDGED)]
         self.members = frozenset(
             np.flatnonzero(fit.pooled.problem.present[:, positions[0]]).tolist()
         )

@@ -163,8 +163,7 @@ def _covariance_is_estimated(fit: Fit, checks: Standards, sources: list[Source])
 
 def _largest_share(part: Covariance, total: Covariance) -> Real:
     """(N,): the part's fraction of the total, in the direction where it is largest."""
-    inverse = total.inverse()
-    half = (inverse.xx * part.xx + 2 * inverse.xy * part.xy + inverse.yy * part.yy) / 2
+    half = total.inverse().trace_with(part) / 2
     share: Real = half + np.sqrt(np.maximum(half**2 - part.determinant / total.determinant, 0))
     return np.clip(share, 0, 1)
 

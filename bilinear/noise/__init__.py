@@ -13,13 +13,14 @@ from bilinear.noise.law_fitting import Cells, best_trend, fit_law
 from bilinear.noise.measured_noise import Excess, MeasuredNoise
 from bilinear.noise.offsets import Offset, shared_offsets
 from bilinear.noise.resolution import rounding_variance
-from bilinear.noise.roughness import FEWEST_POINTS, RoughnessGauge
+from bilinear.noise.roughness import FEWEST_POINTS, MOST_SD, RoughnessGauge
 from bilinear.noise.stated_law import Noise
 from bilinear.noise.survey import Survey
 
 __all__ = [
     "FEWEST_POINTS",
     "LAST_DIGIT",
+    "MOST_SD",
     "ROUNDING_SD",
     "Cells",
     "Evidence",

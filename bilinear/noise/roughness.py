@@ -15,6 +15,7 @@ from bilinear.noise.evidence import LAST_DIGIT, ROUNDING_SD, Evidence, NotNoise
 
 ORDER = 6
 FEWEST_POINTS = 20
+NOT_WHITE = "has a roughness that is not white"
 _REDUNDANCY = math.comb(4 * ORDER, 2 * ORDER) / math.comb(2 * ORDER, ORDER) ** 2
 """Σρ² over neighbouring differences: so many of them are worth one independent value."""
 _BLOCK = 24
@@ -22,7 +23,7 @@ _SPIKE = 12.0
 """Of a difference's power over the local mean. Noise passes it 6 times in a million."""
 _BENT = 12.0
 """Of a block's power at double the step over that at single steps. Smooth shapes give 4096."""
-_MOST_SD = 5e-3
+MOST_SD = 5e-3
 """In Γ. No usable meter is noisier, but a coarsely sampled ripple can look so."""
 _SIGMAS = 3.5
 
@@ -96,14 +97,14 @@ class RoughnessGauge:
         dropped |= np.pad(bent, ORDER // 2, "edge")
         kept = ~dropped
         kept_coarse = ~_widened(dropped, ORDER // 2)[ORDER // 2 :][: len(coarse)]
-        if typical > _MOST_SD or kept.mean() < 0.5 or kept_coarse.sum() < 4:
+        if typical > MOST_SD or kept.mean() < 0.5 or kept_coarse.sum() < 4:
             raise NotNoise("has too much ripple or curvature for its steps")
         white = np.where(kept, fine / np.sqrt(local), 0)
         level = squared(white).sum() / kept.sum()
         redness = float(np.log((coarse_power / beside)[kept_coarse].mean() / level))
         redness_sd = math.sqrt(_REDUNDANCY * (1 / kept.sum() + 1 / kept_coarse.sum()))
         if not is_white(redness, redness_sd) or _rings(white, int(kept.sum())):
-            raise NotNoise("has a roughness that is not white")
+            raise NotNoise(NOT_WHITE)
         noise = np.full((1, len(self.z0)), np.nan, complex)
         noise[0, self.fine.centre[kept]] = fine[kept]
         return Roughness(Evidence.of(noise, 2 / _REDUNDANCY), redness, redness_sd)

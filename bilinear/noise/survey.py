@@ -10,7 +10,7 @@ from bilinear.impedance import to_reflection
 from bilinear.noise.evidence import Evidence, NotNoise
 from bilinear.noise.repeats import Repeats
 from bilinear.noise.resolution import rounding_variance
-from bilinear.noise.roughness import Roughness, RoughnessGauge, is_white
+from bilinear.noise.roughness import NOT_WHITE, Roughness, RoughnessGauge, is_white
 
 _LEAST_DOF = 4.0
 """For a standard's readings to count as evidence."""
@@ -77,7 +77,7 @@ class Survey:
         redness, sd = np.array([(one.redness, one.redness_sd) for one in self.rough.values()]).T
         if not is_white(float(np.average(redness, weights=sd**-2)), (sd**-2).sum() ** -0.5):
             for s in self.rough:
-                self.silent[s] = "has a roughness that is not white"
+                self.silent[s] = NOT_WHITE
                 self.evidence.dof[s] = 0
             self.rough = {}
 

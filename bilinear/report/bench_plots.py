@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bilinear.arrays import Real, quiet
+from bilinear.arrays import Real, evenly_spread, quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.errors import InputError
 from bilinear.impedance import with_prefix
@@ -16,6 +16,7 @@ from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
     axes_or_new,
+    draw_band,
     frequency_axis,
     label_points,
     ppm_or_percent,
@@ -36,14 +37,7 @@ def fixture_sweep(calibration: Calibration, key: str, ax: Axes | None = None) ->
     element, frequency = fixture_figures(fit)[key], fit.frequency[order]
     values, half = element.values[order], 2 * element.u[order]
     scale, label = prefixed(values, element.label, element.unit)
-    ax.fill_between(
-        frequency,
-        (values - half) / scale,
-        (values + half) / scale,
-        color=BLUE,
-        alpha=0.25,
-        linewidth=0,
-    )
+    draw_band(ax, frequency, (values - half) / scale, (values + half) / scale)
     ax.plot(frequency, values / scale, color=BLUE, linewidth=0.9)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel(label, fontsize=FONT_SIZE)
@@ -115,7 +109,7 @@ def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
     fit, ax, order = fit_of(calibration), axes_or_new(ax), np.argsort(calibration.frequency)
     if len(order) < 2:
         raise InputError("An accuracy chart needs a sweep. Use uncertainty_map for one frequency.")
-    columns = order[np.unique(np.linspace(0, len(order) - 1, _MOST_COLUMNS).round().astype(int))]
+    columns = order[evenly_spread(len(order), _MOST_COLUMNS)]
     size = np.median(fit.z0) * np.logspace(-4, 4, 49)
     worst = [
         relative_uncertainty(fit, at, size)[2].max(axis=0) + 0 * fit.covariance[at, 0, 0]

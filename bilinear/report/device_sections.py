@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real
+from bilinear.arrays import Integers, Real, evenly_spread
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import UNDECIDABLE, budgets_of, correct_readings, flag_bits, with_own_noise
 from bilinear.impedance import pair_named
@@ -145,7 +145,7 @@ class DeviceSections:
         chosen += np.flatnonzero(flag_bits(self.result) & UNDECIDABLE)[:1].tolist()
         each = max((most - len(chosen)) // len(self.rows_of), 1)
         for rows in list(self.rows_of.values())[:most]:
-            chosen += [rows[round(i)] for i in np.linspace(0, len(rows) - 1, each)]
+            chosen += [rows[i] for i in evenly_spread(len(rows), each)]
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
     def _device(self, name: str) -> Readings:

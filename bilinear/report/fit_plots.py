@@ -21,6 +21,7 @@ from bilinear.report.style import (
     PALETTE,
     RED,
     axes_or_new,
+    draw_band,
     frequency_axis,
     label_points,
     plain_text,
@@ -200,7 +201,7 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
     for (name, middle, low, high), colour, dashes in zip(
         curves, (BLUE, ORANGE), ("-", "--"), strict=False
     ):
-        ax.fill_between(frequency, low / scale, high / scale, color=colour, alpha=0.25, linewidth=0)
+        draw_band(ax, frequency, low / scale, high / scale, colour)
         ax.plot(
             frequency,
             middle / scale,

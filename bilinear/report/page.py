@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import quiet
+from bilinear.arrays import evenly_spread, quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import flag_bits, nearest_frequency
 from bilinear.errors import InputError, counted, listing
@@ -154,10 +154,7 @@ def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
 
 def _checks(result: Verification) -> Section:
     errors, total = errors_of_checks(result), len(result.corrected)
-    shown = np.argsort(errors.names, kind="stable")
-    shown = shown[
-        np.unique(np.linspace(0, total - 1, min(total, _MOST_CHECKS)).round().astype(int))
-    ]
+    shown = np.argsort(errors.names, kind="stable")[evenly_spread(total, _MOST_CHECKS)]
     some = f" These are {len(shown)} of {total:,} readings; bilinear verify gives them all."
     return Section(
         "Check standards",

@@ -20,6 +20,7 @@ from bilinear.report.style import (
     ORANGE,
     RED,
     axes_or_new,
+    draw_band,
     frequency_axis,
     part_name,
     plain_text,
@@ -87,15 +88,7 @@ def device_sweep(
         label="corrected",
     )
     if np.isfinite(half).any():
-        ax.fill_between(
-            frequency,
-            (middle - half) / scale,
-            (middle + half) / scale,
-            color=BLUE,
-            alpha=0.25,
-            linewidth=0,
-            label="± U",
-        )
+        draw_band(ax, frequency, (middle - half) / scale, (middle + half) / scale, label="± U")
     everything = np.concatenate([raw, middle - half, middle + half, middle]) / scale
     if (everything := everything[np.isfinite(everything)]).size:
         low, high = np.quantile(everything, [0.03, 0.97])

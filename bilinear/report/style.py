@@ -84,6 +84,11 @@ def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
     return 10.0**power, f"{name} ({suffix})" if suffix else name
 
 
+def draw_band(ax: Axes, x: Real, low: Real, high: Real, colour: str = BLUE, **more: Any) -> None:
+    """The pale band of a curve's uncertainty."""
+    ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0, **more)
+
+
 def frequency_axis(ax: Axes, frequency: Real) -> None:
     from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 

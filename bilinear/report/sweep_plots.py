@@ -17,6 +17,7 @@ from bilinear.report.style import (
     FONT_SIZE,
     PALETTE,
     axes_or_new,
+    draw_band,
     frequency_axis,
     part_name,
     plain_text,
@@ -75,14 +76,7 @@ def device_deviation(
         size = abs(result.z[order]) ** (1 if unit == "ohm" else -1)
         deviation, half, about = 0 * values, half / size, "corrected"
         scale, label = 1e-6, f"Δ{name} (ppm of |{'Z' if unit == 'ohm' else 'Y'}|)"
-    ax.fill_between(
-        frequency,
-        (deviation - half) / scale,
-        (deviation + half) / scale,
-        color=BLUE,
-        alpha=0.25,
-        linewidth=0,
-    )
+    draw_band(ax, frequency, (deviation - half) / scale, (deviation + half) / scale)
     ax.plot(
         frequency,
         deviation / scale,

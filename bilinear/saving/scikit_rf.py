@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.errors import InputError
 from bilinear.fitting import Fit
-from bilinear.impedance import hertz
+from bilinear.impedance import error_map, hertz
 
 
 def one_port(fit: Fit) -> Any:
@@ -23,22 +23,13 @@ def one_port(fit: Fit) -> Any:
             f"There is no calibration at {hertz(fit.frequency[fit.converged.argmin()])}. Fit "
             "again without it."
         )
-    one, shift = np.ones(len(fit.z0)), (fit.z0 - 50) / (fit.z0 + 50)
-    to_50, at_z0, from_50 = (
-        np.moveaxis(np.array(rows, complex), -1, 0)
-        for rows in (
-            [[one, shift], [shift, one]],
-            [[fit.alpha, fit.beta], [fit.gamma, one]],
-            [[one, -shift], [-shift, one]],
-        )
-    )
     order = np.argsort(fit.frequency)
-    matrix = (to_50 @ at_z0 @ from_50)[order].reshape(-1, 4).T
-    alpha, beta, gamma = matrix[:3] / matrix[3]
-    terms = {
-        "directivity": beta,
-        "source match": -gamma,
-        "reflection tracking": alpha - beta * gamma,
+    matrix = error_map.as_matrix(fit.terms, fit.z0, np.full(len(order), 50.0))
+    terms = error_map.from_matrix(matrix)[:, order]
+    coefficients = {
+        "directivity": terms[1],
+        "source match": -terms[2],
+        "reflection tracking": error_map.tracking(terms),
     }
     frequency = skrf.Frequency.from_f(fit.frequency[order], unit="Hz")
-    return skrf.calibration.OnePort.from_coefs(frequency, terms)
+    return skrf.calibration.OnePort.from_coefs(frequency, coefficients)

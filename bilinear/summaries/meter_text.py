@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real, quiet
+from bilinear.arrays import Complex, Integers, Real, evenly_spread, quiet
 from bilinear.correcting import MeterErrors, errors_of_standards
 from bilinear.fitting import (
     FIXTURE_UNITS,
@@ -95,7 +95,7 @@ def spread_over(fit: Fit, most: int) -> list[int]:
     """The positions of so many frequencies that have a fit, from the lowest to the highest."""
     order = np.argsort(fit.frequency)
     fitted = order[fit.converged[order]]
-    return [int(fitted[round(i)]) for i in np.linspace(0, len(fitted) - 1, min(most, len(fitted)))]
+    return [int(at) for at in fitted[evenly_spread(len(fitted), most)]]
 
 
 def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:

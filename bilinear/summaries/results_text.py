@@ -99,7 +99,7 @@ def _chance(p: float) -> str:
 
 
 def verdict_counts(verdicts: Sequence[str]) -> str:
-    """ "Of 151 results, 140 pass, 0 fail and 11 are undecided."."""
+    """As 'Of 151 results: 140 pass, 0 fail, 11 undecided.'"""
     counts = Counter(verdicts)
     return (
         f"Of {counted(len(verdicts), 'result')}: {counts['pass']:,} pass, {counts['fail']:,} fail, "

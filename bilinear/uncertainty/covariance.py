@@ -106,6 +106,10 @@ class Covariance:
             self.xx * w.real + self.xy * w.imag, self.xy * w.real + self.yy * w.imag
         )
 
+    def trace_with(self, other: "Covariance") -> Any:
+        """The trace of the two matrices' product."""
+        return self.xx * other.xx + 2 * self.xy * other.xy + self.yy * other.yy
+
     def quadratic(self, w: Complex) -> Any:
         """wᵀ·matrix·w for w = (Re w, Im w)."""
         return self.xx * w.real**2 + 2 * self.xy * w.real * w.imag + self.yy * w.imag**2
