@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.fitting import SCATTER, Fit
-from bilinear.observations import DRIFT_SCATTER, VARIABLES, Readings, provenance_of
+from bilinear.observations import DRIFT_SCATTER, VARIABLES, Readings, provenance_of, value_details
 from bilinear.uncertainty import Scale
 
 
@@ -34,8 +34,7 @@ class LastingNames:
             list(readings.names),
             [f.sha256 for f in provenance_of(readings).files],
         )
-        kits = [f for f in provenance_of(fit.standards).files if f.name.lower().endswith(".toml")]
-        self.kit = kits[0].sha256 if kits else self.calibration
+        self.kit = value_details(fit.standards).kit_sha256 or self.calibration
 
     def of_influence(self, number: int, at: int | None) -> str:
         source = self.fit.influences[number].source

@@ -82,7 +82,8 @@ def read_sweeps(
             "or use --allow-gaps to fit each frequency from the standards that have it."
         )
     present = grid.lay_out(np.ones(len(rows), bool), False)
-    values, notes = _values(definitions, grid, present, conditions or Conditions())
+    kit_sha256 = book.file.sha256 if book else ""
+    values, notes = _values(definitions, grid, present, conditions or Conditions(), kit_sha256)
     files = [*provenance_of(rows).files, *([book.file] if book else [])]
     files += [
         d.certificate.file for d in definitions.values() if d.certificate and d.certificate.file
@@ -174,7 +175,7 @@ def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> list[str]:
 
 
 def _values(
-    definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions
+    definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions, kit_sha256: str
 ) -> tuple[dict[str, Any], list[str]]:
     """The arguments of `Standards` that describe the values, and the notes on them."""
     shape = present.shape
@@ -214,6 +215,7 @@ def _values(
             for d in kit
         ),
         tuple(d.name for d in kit if d.parasitics.get("offset_delay") and not d.offset_impedance),
+        kit_sha256,
     )
     return {
         "value": np.where(present, value, np.nan),

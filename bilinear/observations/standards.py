@@ -64,6 +64,8 @@ class ValueDetails:
     certificates: tuple[CertificateDetails, ...] = ()
     assumed_50_ohm: tuple[str, ...] = ()
     """The standards with an offset whose impedance the kit does not give."""
+    kit_sha256: str = ""
+    """Of the kit's file, by which its errors are known in other calibrations."""
 
     def for_shape(self, shape: tuple[int, int]) -> Self:
         """With each mask checked, and broadcast to (F, n)."""

@@ -63,6 +63,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "interpolated": _compact(details.interpolated),
             "value_errors": details.errors,
             "certificates": details.certificates,
+            **({"kit_sha256": details.kit_sha256} if details.kit_sha256 else {}),
         },
         "components": details.components,
     }

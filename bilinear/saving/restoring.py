@@ -111,14 +111,17 @@ def _standards(document: dict[str, Any]) -> Standards:
         for item in document["components"]
     )
     errors = stored.get("value_errors")
+    files = tuple(InputFile(str(file["name"]), str(file["sha256"])) for file in document["files"])
+    # Version 1 does not say which file was the kit.
+    likely_kit = next((file.sha256 for file in files if file.name.lower().endswith(".toml")), "")
     details = ValueDetails(
         components,
         stored["partly_known"],
         stored.get("interpolated", False),
         None if errors is None else _complex(errors),
         tuple(CertificateDetails(**item) for item in stored.get("certificates", ())),
+        kit_sha256=str(stored.get("kit_sha256", likely_kit)),
     )
-    files = tuple(InputFile(str(file["name"]), str(file["sha256"])) for file in document["files"])
     return Standards(
         stored["frequency_hz"],
         _complex(stored["value"]),

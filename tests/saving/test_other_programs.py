@@ -66,6 +66,17 @@ def test_two_archives_of_one_calibration_stay_correlated():
     assert_same_covariance(covariance_in_gtc("a.gtc", "b.gtc"), expected)
 
 
+def test_a_kit_is_known_by_its_content_under_any_file_name():
+    found = []
+    for kit, load_reads in (("kit.toml", 100.1), ("kit.txt", 100.2)):
+        Path(kit).write_text("[R]\nr = 100\nx = 0\nu_r = 0.05\nu_x = 0\n")
+        shown = {"short": 0, "open": np.inf, "R": load_reads}
+        sweeps = {name: bl.Readings(z, 1e3) for name, z in shown.items()}
+        bl.fit(bl.read_sweeps(sweeps, kit=kit), noise="reflection=1e-6").save("cal.json")
+        found += archived(bl.load("cal.json").correct(load_reads), "a.gtc")
+    assert GTC.get_covariance(found[0].real, found[1].real) == pytest.approx(0.05**2, rel=1e-6)
+
+
 def test_two_calibrations_share_their_kit_and_nothing_else(example):
     other = bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml", band="1kHz:2kHz")
     (a,) = archived(example.correct(100, 1e3), "a.gtc")
