@@ -1,5 +1,7 @@
 """The NBS example, end to end."""
 
+import itertools
+import tempfile
 from pathlib import Path
 
 import click
@@ -28,15 +30,18 @@ def demo(folder: str, as_json: bool) -> int:
     """
     target, nbs = make_folder(folder), data_folder() / "nbsir-84-3016"
     for source in (nbs / "standards.csv", nbs / "readings.csv"):
-        _copy(source, target)
+        _leave(source, target)
     for source in sorted((data_folder() / "example").iterdir()):
-        _copy(source, make_folder(target / "example"))
+        _leave(source, make_folder(target / "example"))
     calibration = bl.fit(bl.read_standards(nbs / "standards.csv"))
     readings = bl.read_readings(nbs / "readings.csv")
     result = calibration.correct(readings)
-    calibration.save(target / "demo-calibration.json")
-    bl.write_results(result, target / "demo-results.csv")
-    bl.write_report(calibration, target / "report.html", readings)
+    with tempfile.TemporaryDirectory() as name:
+        made = Path(name)
+        calibration.save(made / "demo-calibration.json")
+        bl.write_results(result, made / "demo-results.csv")
+        bl.write_report(calibration, made / "report.html", readings)
+        left = {source.name: _leave_result(source, target) for source in sorted(made.iterdir())}
     checks = check_printed(fit_of(calibration))
     wrong = [check for check in checks if not check.agrees]
     if as_json:
@@ -56,7 +61,7 @@ def demo(folder: str, as_json: bool) -> int:
                 checks_table(wrong) if wrong else "",
                 (
                     f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
-                    f"The templates, the results and report.html are in {target}."
+                    f"The templates, the results and {left['report.html']} are in {target}."
                 ),
             ]
         )
@@ -64,11 +69,26 @@ def demo(folder: str, as_json: bool) -> int:
     return int(bool(wrong))
 
 
-def _copy(source: Path, folder: Path) -> None:
+def _is_free(copy: Path, source: Path) -> bool:
+    """Whether nothing would be lost by writing there."""
+    return not copy.exists() or (copy.is_file() and copy.read_bytes() == source.read_bytes())
+
+
+def _leave(source: Path, folder: Path) -> None:
     """Leave a template, unless the user has made one their own."""
     copy = folder / source.name
-    if not copy.is_file():
+    if not _is_free(copy, source):
+        tell_notes([f"{copy} has been changed. It is kept, and the demo uses the original."])
+    elif not copy.exists():
         with replacing(copy) as stream:
             stream.write(source.read_bytes())
-    elif copy.read_bytes() != source.read_bytes():
-        tell_notes([f"{copy} has been changed. It is kept, and the demo uses the original."])
+
+
+def _leave_result(source: Path, folder: Path) -> str:
+    """Leave a result under the first name that holds nothing else, and give that name."""
+    numbered = (source.with_stem(f"{source.stem}-{n}").name for n in itertools.count(2))
+    name = next(n for n in itertools.chain([source.name], numbered) if _is_free(folder / n, source))
+    if name != source.name:
+        tell_notes([f"{folder / source.name} is kept. The demo's is {name}."])
+    _leave(source.rename(source.with_name(name)), folder)
+    return name

@@ -1,11 +1,13 @@
-"""The entry point: exit codes, and a quiet end to Ctrl-C and closed pipes."""
+"""The entry point: exit codes, and a quiet end to signals, closed pipes and lack of memory."""
 
 import atexit
 import errno
 import gc
 import io
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 from bilinear.errors import InputError, printable
@@ -20,11 +22,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     # Nothing is drawn on a screen, and matplotlib refuses to load with a backend that it lacks.
     os.environ.pop("MPLBACKEND", None)
+    _unwind_on_signals()
     try:
         status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
     except KeyboardInterrupt:
         return INTERRUPTED
+    except MemoryError:
+        print(
+            "Error: Out of memory. Give fewer files, or narrow them with --band.", file=sys.stderr
+        )
+        return BAD_INPUT
     except OSError as error:
         # Windows reports a closed pipe as EINVAL.
         closed = error.errno == errno.EPIPE or (os.name == "nt" and error.errno == errno.EINVAL)
@@ -34,6 +42,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED if closed else BAD_INPUT
     return status
+
+
+def _unwind_on_signals() -> None:
+    """Leave by an exception, so that temporary files are removed on the way."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    for name in ("SIGTERM", "SIGHUP"):
+        # One that is ignored, as under nohup, stays so.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
 
 
 def _prepare_streams() -> None:

@@ -17,7 +17,7 @@ from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
 from bilinear.fitting import SCATTER, Fit, Flag, flag_column, flag_names
 from bilinear.impedance import PAIRS, Pair, View, by_part, to_impedance
-from bilinear.observations import Readings, extras_of
+from bilinear.observations import Readings, extras_of, provenance_of, require_every_row
 from bilinear.uncertainty import (
     Covariance,
     coverage_factor,
@@ -98,6 +98,7 @@ class Correction:
             "flags": flag_column(self._bits).tolist(),
         }
         if limits is not None:
+            require_every_row(provenance_of(self._origin.readings).notes)
             ends, spread = (
                 parse_limits(limits, PAIRS[self.pair]),
                 Covariance.from_matrix(self.covariance),

@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from bilinear.errors import InputError
 from bilinear.files.guard import note_input
+from bilinear.notes import Read
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 2_000_000_000
@@ -57,7 +58,7 @@ def decode_text(data: bytes, path: FilePath) -> tuple[str, list[str]]:
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-    notes = []
+    notes: list[str] = []
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -66,7 +67,7 @@ def decode_text(data: bytes, path: FilePath) -> tuple[str, list[str]]:
                 f"{path}: Byte {error.start} is not valid {encoding}. Save the file again as UTF-8."
             ) from None
         text, name = _legacy_text(data)
-        notes.append(f"{Path(path).name}: Not UTF-8; read as {name}.")
+        notes.append(Read.encoding(str(path), encoding=name))
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise InputError(f"{path}: This is not a text file or a workbook. Export it as CSV.")
@@ -89,6 +90,13 @@ def expanded(path: FilePath) -> list[FilePath]:
     text = os.fspath(path)
     if not re.search(r"[*?[]", text) or "\0" in text or os.path.lexists(text):
         return [path]
-    if not (found := sorted(glob.glob(text))):  # noqa: PTH207
+    # A folder that exists is meant as it is written, whatever brackets its name has.
+    folder = next((parent for parent in Path(text).parents if os.path.isdir(parent)), Path())  # noqa: PTH112
+    pattern = os.path.relpath(text, folder)
+    found = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+    if not found:
+        # So is a bracket in a file's name, beside a real wildcard.
+        found = sorted(glob.glob(pattern.replace("[", "[[]"), root_dir=folder))  # noqa: PTH207
+    if not found:
         raise InputError(f"{path}: No file matches this. Check the path.")
-    return [*found]
+    return [str(folder / name) for name in found]

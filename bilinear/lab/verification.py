@@ -20,7 +20,7 @@ from bilinear.errors import InputError, counted
 from bilinear.fitting import Fit, Flag, Rows, Source, offset_notes, value_sources
 from bilinear.impedance import REFLECTION, Pair, pair_named, shortest_turn, to_reflection
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
-from bilinear.observations import Provenance, Readings, Standards, provenance_of
+from bilinear.observations import Provenance, Readings, Standards, provenance_of, require_every_row
 from bilinear.uncertainty import (
     Covariance,
     checked_coverage,
@@ -74,6 +74,7 @@ def verify(
     covariances of the corrected and the known value.
     """
     probability, shown = checked_coverage(coverage), pair_named(pair)
+    require_every_row(provenance_of(checks).notes)
     fit, rows = fit_of(calibration), Rows(checks, ())
     listed = ~np.isnan(rows.value)
     at, row = np.nonzero(listed.T)

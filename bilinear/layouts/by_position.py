@@ -3,6 +3,7 @@
 from bilinear.errors import InputError, listing
 from bilinear.impedance import Pair
 from bilinear.meanings import Columns, heading_as
+from bilinear.notes import Read
 
 
 def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool) -> None:
@@ -33,6 +34,4 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
         sign = "-" * table.header[column].startswith("-")
         columns.assign(column, heading_as(sign + quantity, "", table, column))
         if table.header[column]:
-            columns.note(
-                f"Column {table.heading(column)} is taken as {sign}{quantity}, by its place."
-            )
+            columns.note(Read.by_place, column=table.heading(column), quantity=sign + quantity)

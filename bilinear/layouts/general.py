@@ -21,7 +21,8 @@ from bilinear.meanings import (
     read_impedances,
     resolve_columns,
 )
-from bilinear.tables import Table, Tables, looks_numeric, pick_by_name, row_ranges, side_by_side
+from bilinear.notes import Read
+from bilinear.tables import Table, Tables, pick_by_name, side_by_side
 
 
 def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
@@ -42,10 +43,7 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
     sweep = join_sweeps([_from_columns(columns, hints, reference) for columns in chosen])
     if len(chosen) > 1:
         spans = listing(columns.table.extent for columns in chosen)
-        chosen[0].note(
-            f"{len(chosen)} tables are read as one: {spans}. --sheet picks one by number."
-        )
-        sweep.notes.append(chosen[0].notes[-1])
+        sweep.notes.append(Read.joined_tables(sweep.label, count=len(chosen), spans=spans))
     sweep.notes[:0] = tables.unread(used)
     return sweep
 
@@ -87,7 +85,7 @@ def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns
 def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sweep:
     role, pair = _role(columns), hints.pair
     if pair and pair.name not in [one.name for one in columns.pairs(role)]:
-        columns.note(f"The file names its own quantities, so the pair {pair.name} is not used.")
+        columns.note(Read.unused_pair, pair=pair.name)
     _admittance_angle(columns, role)
     if not hints.with_dc:
         _drop_dc(columns)
@@ -132,14 +130,14 @@ def _note_assumptions(
         and table.header[column].removeprefix("reading_") != quantity
     ]
     if bare:
-        columns.note(f"No unit is given, so SI is taken, for {listing(bare)}.")
+        columns.note(Read.taken_as_si, columns=listing(bare))
     as_s = any(pair.domain == "s" for pair in used)
     if as_s and reference is None and not any(h.startswith("s_") for h in table.header):
-        columns.note("The file gives no reference for S, so 50 ohm is taken.")
+        columns.note(Read.no_reference)
     if hints.port.given and not as_s:
-        columns.note("The file holds no S-parameters, so --port is not used.")
+        columns.note(Read.unused_port)
     if columns.unknown and not hints.keep:
-        columns.note(f"Columns not used: {listing(map(table.heading, columns.unknown), 12)}.")
+        columns.note(Read.unused_columns, columns=listing(map(table.heading, columns.unknown), 12))
 
 
 def _other_columns(columns: Columns) -> dict[str, Any]:
@@ -149,13 +147,20 @@ def _other_columns(columns: Columns) -> dict[str, Any]:
         heading += f" ({column + 1})" * (heading in found)
         text = table.text(column)
         found[heading] = np.array(text, object)
-        # A serial number such as 007 stays text.
-        if all(
-            not cell or (looks_numeric(cell) and not re.match(r"0\d|\d{16}", cell)) for cell in text
-        ):
+        if all(not cell or _stays_as_typed(cell) for cell in set(text)):
             with suppress(InputError):
                 found[heading] = table.numbers(column)
     return found
+
+
+def _stays_as_typed(cell: str) -> bool:
+    """Whether a number gives this text back. Lot 12E3, revision 1.10 and serial 007 are text."""
+    if re.fullmatch(r"[-+]?\d[.,]\d+[eE][-+]\d+", cell):  # as a meter prints a measured value
+        return True
+    plain = cell.replace(",", ".")
+    if not re.fullmatch(r"-?\d{1,15}(\.\d+)?(e-\d+)?", plain):
+        return False
+    return plain in (repr(float(plain)), repr(float(plain)).removesuffix(".0"))
 
 
 def _drop_dc(columns: Columns) -> None:
@@ -164,7 +169,7 @@ def _drop_dc(columns: Columns) -> None:
         return
     if at_dc.all():
         raise InputError(f"{columns.table.place(0)}Every row is at 0 Hz. Give readings above 0 Hz.")
-    columns.note(f"At 0 Hz, and not read: {row_ranges(columns.table.lines[at_dc].tolist())}.")
+    columns.note(Read.at_dc, rows=columns.table.lines[at_dc].tolist())
     columns.table = columns.table.only(~at_dc)
 
 
@@ -182,7 +187,7 @@ def _frequency(columns: Columns, given: Real | None) -> Real:
     table, own = columns.table, columns.frequency(allow_zero=True)
     if own is not None:
         if given is not None:
-            columns.note("The file has its own frequencies, so those given are not used.")
+            columns.note(Read.unused_frequencies)
         return own
     if given is None:
         raise InputError(
@@ -209,9 +214,9 @@ def _admittance_angle(columns: Columns, role: str) -> None:
     heading, text = columns.headings[angle], (table.aliases or table.header)[angle]
     if re.search("z|imp", text, re.I):
         columns.headings[angle] = replace(heading, scale=-heading.scale)
-        columns.note("The angle beside |Y| is taken as that of Z.")
+        columns.note(Read.angle_beside_y, whole="Z")
     elif text.lower() not in ("theta", "reading_theta"):
-        columns.note("The angle beside |Y| is taken as that of Y.")
+        columns.note(Read.angle_beside_y, whole="Y")
 
 
 def with_aliases(tables: Tables, alias: Callable[[str], str]) -> Tables:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,9 +66,6 @@ class TextFile:
     def head(self) -> str:
         """Enough of the start for a layout to announce itself."""
         return self.text[:20_000]
-
-    def note(self, text: str) -> str:
-        return f"{Path(self.label).name}: {text}"
 
     def tables(self, known: Known = is_known) -> Tables:
         return text_tables(self.text, self.label, known)

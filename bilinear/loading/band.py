@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from bilinear.arrays import Mask, Real
 from bilinear.errors import InputError, within
 from bilinear.impedance import parse_quantity
+from bilinear.notes import Read
 from bilinear.observations import (
     FREQUENCY_TOLERANCE,
     Readings,
@@ -47,8 +47,9 @@ def within_band(frequency: Real, band: tuple[float, float], label: str) -> tuple
             f"{label or 'A sweep'}: No frequency lies in the band; it has "
             f"{describe_sweep(frequency)}. Widen --band."
         )
-    note = f"Outside the band, and not used: {describe_sweep(frequency[~kept])}."
-    return kept, [] if kept.all() else [f"{Path(label).name}: {note}" if label else note]
+    return kept, [] if kept.all() else [
+        Read.outside_band(label, sweep=describe_sweep(frequency[~kept]))
+    ]
 
 
 def readings_in_band(readings: Readings, band: tuple[float, float] | None) -> Readings:
@@ -56,4 +57,7 @@ def readings_in_band(readings: Readings, band: tuple[float, float] | None) -> Re
         return readings
     kept, notes = within_band(readings.frequency, band, provenance_of(readings).label)
     found = select_readings(readings, np.flatnonzero(kept))
-    return amended(found, _provenance=replace(provenance_of(found), notes=(*found.notes, *notes)))
+    return amended(
+        found,
+        _provenance=replace(provenance_of(found), notes=(*provenance_of(found).notes, *notes)),
+    )

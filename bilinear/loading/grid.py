@@ -32,7 +32,7 @@ class Grid:
             name for name, width in zip(numbers, widths, strict=True) for _ in range(width)
         ]
         cells = len(self.frequency) * len(self.names)
-        mostly_empty = len(self.names) > _MAX_SPARSE_NAMES and cells > max(10 * len(names), 50_000)
+        mostly_empty = len(numbers) > _MAX_SPARSE_NAMES and cells > max(10 * len(names), 50_000)
         if mostly_empty or cells > _MAX_CELLS:
             raise InputError(
                 f"{place}{len(self.names):,} names and repeats at {len(self.frequency):,}"

@@ -11,7 +11,8 @@ from bilinear.errors import InputError, suggest, within
 from bilinear.files import FilePath
 from bilinear.impedance import UNITS, normalised, split_quantity
 from bilinear.kits import kit_amount
-from bilinear.observations import Conditions
+from bilinear.notes import Read
+from bilinear.observations import Conditions, require_every_row
 from bilinear.tables import Table, parse_date, plain_number, read_table
 
 _PARTS = ["value", *UNITS]
@@ -52,6 +53,7 @@ def _key(heading: str) -> str:
 
 def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[str]]:
     table = read_table(path, lambda heading: _key(heading) in _HEADINGS)[0]
+    require_every_row(table.notes)
     column: dict[str, int] = {}
     for index, heading in enumerate(table.header):
         if _key(heading) in column:
@@ -60,7 +62,9 @@ def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[str]]:
             column[_key(heading)] = index
         elif heading:
             table.notes.append(
-                f"{table.place(None, index)}Not used. {suggest(heading, _HEADINGS[:9])}"
+                Read.unused_column(
+                    table.label, column=table.heading(index), why=suggest(heading, _HEADINGS[:9])
+                )
             )
     parts = [part for part in _PARTS if part in column]
     if "lab" not in column or not parts:

@@ -96,7 +96,8 @@ def read_sweeps(
         corr_reading=grid.lay_out(rows.corr, 0),
         dof_reading=grid.lay_out(rows.dof, np.inf),
         _provenance=Provenance(
-            tuple(files), tuple(dict.fromkeys([*rows.notes, *notes, *remarks, *gaps]))
+            tuple(files),
+            tuple(dict.fromkeys([*provenance_of(rows).notes, *notes, *remarks, *gaps])),
         ),
         **values,
     )

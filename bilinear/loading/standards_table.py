@@ -12,6 +12,7 @@ from bilinear.layouts import impedance_of_readings
 from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
 from bilinear.meanings import Columns, is_known, read_impedances
+from bilinear.notes import Read
 from bilinear.observations import Provenance, Standards, ValueDetails
 from bilinear.tables import frame_table, is_frame, read_table
 
@@ -68,7 +69,7 @@ def read_standards(
     origin = Provenance(label=table.label, lines=table.lines)
     reading, u_reading, corr_reading = impedance_of_readings(read, frequency, origin)
     if columns.unknown:
-        columns.note(f"Columns not used: {listing(map(table.heading, columns.unknown))}.")
+        columns.note(Read.unused_columns, columns=listing(map(table.heading, columns.unknown)))
     value = grid.lay_out(value)
     _note_lookalikes(columns, grid.names, value, u_value is not None)
     return Standards(
@@ -96,7 +97,4 @@ def _note_lookalikes(columns: Columns, names: list[str], value: Complex, uncerta
         spelling = "".join(normalised(name).casefold().split()).rstrip(".")
         for key in (spelling, own.tobytes()) if uncertain else (spelling,):
             if (first := seen.setdefault(key, name)) != name:
-                columns.note(
-                    f"'{first}' and '{name}' count as two standards. If they are one, give them "
-                    "one name."
-                )
+                columns.note(Read.lookalikes, first=first, second=name)

@@ -7,6 +7,7 @@ from bilinear.errors import InputError
 from bilinear.impedance import Pair, shortest_turn, to_reflection
 from bilinear.meanings.columns import Columns
 from bilinear.meanings.pair_values import Measured
+from bilinear.notes import Read
 
 _AGREEMENT = 0.005
 """How far, as a fraction of |Z|, a column may lie from the chosen pair, beyond its rounding."""
@@ -68,7 +69,8 @@ def check_agreement(
                 f"{table.place(row, column)}{cause}. Check its unit and its sign, and remove the "
                 f"wrong column or choose with --pair {options}."
             )
-        columns.note(f"{table.heading(column)} is not used. In row {table.lines[row]}, {cause}.")
+        why = f"In row {table.lines[row]}, {cause}."
+        columns.note(Read.unused_column, column=table.heading(column), why=why)
 
 
 def _disagreement(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from bilinear.meanings.headings import (
     parse_heading,
 )
 from bilinear.meanings.port import Port
+from bilinear.notes import Read
 from bilinear.tables import Table, parse_number
 
 _ABOUT_UNCERTAINTY = re.compile(r"(?!u ?[(\[]m?v\b)((u|corr|dof)[_ (]|unc(?!omp|or))", re.I)
@@ -94,9 +95,8 @@ class Columns:
                 f'number, as in --columns "{heading.quantity}={other + 1}".'
             )
 
-    def note(self, text: str) -> None:
-        note = f"{Path(self.table.label).name}: {text}"
-        if note not in self.notes:
+    def note(self, kind: Read, **facts: Any) -> None:
+        if (note := kind(self.table.label, **facts)) not in self.notes:
             self.notes.append(note)
 
     def find(self, quantity: str, kind: str = "value", role: str = "") -> int | None:
@@ -132,7 +132,7 @@ class Columns:
                     f"{self.table.place(None, column)}The angle may be in degrees or radians. "
                     "Add (deg) or (rad) to the heading, or give --pair, which means degrees."
                 )
-            self.note(f"{self.table.heading(column)} has no unit; its values can only be degrees.")
+            self.note(Read.only_degrees, column=self.table.heading(column))
         if 0 < abs(heading.scale) < 1:  # dividing by a power of ten rounds better
             return values / float(f"{1 / heading.scale:.15g}")
         return values * heading.scale

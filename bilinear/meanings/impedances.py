@@ -14,6 +14,7 @@ from bilinear.meanings.agreement import blur_by_rounding, check_agreement
 from bilinear.meanings.columns import Columns
 from bilinear.meanings.missing import missing_pair
 from bilinear.meanings.pair_values import OVERLOAD, Measured
+from bilinear.notes import Read
 
 
 @quiet
@@ -90,9 +91,7 @@ def _note_words(columns: Columns, column: int, lost: Mask) -> None:
     cells = itertools.compress(columns.table.cells(column), lost) if lost.any() else ()
     if words := {cell.strip() for cell in cells} - {""}:
         heading = columns.table.heading(column)
-        columns.note(
-            f"{heading} holds {listing(sorted(words))}; those rows have no u of their own."
-        )
+        columns.note(Read.no_own_u, column=heading, words=listing(sorted(words)))
 
 
 def _settle_angle(columns: Columns, role: str, frequency: Real) -> None:
@@ -131,7 +130,7 @@ def _marked_rows(columns: Columns, numbers: dict[int, Real]) -> Mask:
         bad = {code for code in set(codes) if code.lower() not in good and code.strip("+0.,Ee")}
         marked |= [code in bad for code in codes]
         if bad:
-            columns.note(f"Rows with the status {listing(sorted(bad))} are invalid.")
+            columns.note(Read.bad_status, codes=listing(sorted(bad)))
     return marked
 
 

@@ -14,6 +14,7 @@ from bilinear.meanings.headings import (
     parse_heading,
     written_unit,
 )
+from bilinear.notes import Read
 from bilinear.tables import Table
 
 _EXAMPLE = 'Write it like "frequency=1:kHz,r=Real:ohm,-x=3".'
@@ -69,8 +70,7 @@ def heading_as(quantity: str, unit: str, table: Table, column: int) -> Heading:
     own, wanted = parse_heading(text), QUANTITY_UNITS.get(plain.quantity)
     if plain.scale > 0 and re.match(r"\s*(-|neg\b)", normalised(text), re.I):
         table.notes.append(
-            f"{table.place(None, column)}The heading has a minus sign, but it is read as "
-            f"+{quantity}."
+            Read.sign_overruled(table.label, column=table.heading(column), quantity=quantity)
         )
     alike = own and (own.kind, QUANTITY_UNITS.get(own.quantity)) == (plain.kind, wanted)
     if own and alike and not unit and not own.problem:
@@ -101,7 +101,7 @@ def _check_against_heading(unit: str, wanted: str, table: Table, column: int) ->
     with suppress(InputError):  # a heading's unit that may be milli or mega
         if own and unit_scale(own, wanted) != unit_scale(unit, wanted):
             table.notes.append(
-                f"{table.place(None, column)}It is read in {unit} as given, and not in {own}."
+                Read.unit_overruled(table.label, column=table.heading(column), given=unit, own=own)
             )
 
 

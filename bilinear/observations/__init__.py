@@ -9,7 +9,7 @@ from bilinear.observations.conditions import (
     condition_changes,
     fitted_drift,
 )
-from bilinear.observations.provenance import Provenance, provenance_of
+from bilinear.observations.provenance import Provenance, provenance_of, require_every_row
 from bilinear.observations.readings import (
     Extras,
     Readings,
@@ -64,6 +64,7 @@ __all__ = [
     "join_columns",
     "join_readings",
     "provenance_of",
+    "require_every_row",
     "select_readings",
     "sweep_starts",
     "value_details",

@@ -1,14 +1,13 @@
 """Where data came from: for messages now, and for an auditor later."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Protocol
 
 from bilinear.arrays import Integers
-from bilinear.errors import counted, listing
+from bilinear.errors import InputError, listing
 from bilinear.files import InputFile
+from bilinear.notes import Read
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +38,11 @@ def provenance_of(data: _Sourced) -> Provenance:
     return data._provenance  # noqa: SLF001
 
 
-def merged_notes(origins: Sequence[Provenance]) -> tuple[str, ...]:
-    """The notes of several files. One that differs only in the file and its rows is given once."""
-    alike: dict[str, list[tuple[str, str]]] = {}
-    for origin in origins:
-        name = Path(origin.label).name
-        for note in origin.notes:
-            text = note.removeprefix(f"{name}: ") if name else note
-            alike.setdefault(re.sub(r"\brows? [-\d, ]+", "", text), []).append((name, note))
-    notes = []
-    for found in alike.values():
-        (name, note), others = found[0], len(found) - 1
-        if others and name and note.startswith(f"{name}: "):
-            note = f"{name} and {counted(others, 'other file')}{note[len(name) :]}"
-        notes.append(note)
-    return tuple(notes)
+def require_every_row(notes: Iterable[str]) -> None:
+    """Before a verdict: a row that was dropped on its looks alone might have failed."""
+    notes = list(notes)
+    if dropped := Read.commented_out.among(notes) + Read.footer.among(notes):
+        raise InputError(
+            f"{dropped[0]} That could change the verdict. Delete such a row; if it is a result, "
+            "head the column of names 'name', or remove its comment sign."
+        )

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
 from bilinear.impedance import to_impedance, with_plain_opens
-from bilinear.observations.provenance import Provenance, merged_notes, provenance_of
+from bilinear.notes import Read, merged, plain
+from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.standards import describe_sweep
 from bilinear.observations.uncertainty_arrays import checked_uncertainty
 
@@ -107,7 +108,7 @@ class Readings:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or applied when the file was read."""
-        return self._provenance.notes
+        return plain(self._provenance.notes)
 
     def __len__(self) -> int:
         return len(self.z)
@@ -183,7 +184,7 @@ def join_readings(several: Sequence[Readings]) -> Readings:
         dof=np.concatenate([r.dof for r in several]),
         _provenance=Provenance(
             tuple(file for origin in origins for file in origin.files),
-            merged_notes(origins),
+            merged(note for origin in origins for note in origin.notes),
         ),
         _extras=Extras(columns=join_columns([(extras_of(r).columns, len(r)) for r in several])),
     )
@@ -198,7 +199,7 @@ def from_network(network: Any) -> Readings:
     s, reference = np.asarray(network.s), np.asarray(network.z0)[:, 0]
     if np.any(reference.imag):
         raise InputError("The network's z0 is complex. Renormalize it to a real z0 first.")
-    notes = ("The network has several ports; S11 is used.",) if s.shape[1] > 1 else ()
+    notes = (Read.network_ports(),) if s.shape[1] > 1 else ()
     return Readings(
         to_impedance(s[:, 0, 0], reference.real),
         network.f,

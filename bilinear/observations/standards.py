@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Array, Complex, Mask, Real, checked_array
 from bilinear.errors import InputError, counted, listing
 from bilinear.impedance import hertz, with_plain_opens
+from bilinear.notes import plain
 from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.uncertainty_arrays import checked_uncertainty
 
@@ -152,7 +153,7 @@ class Standards:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or applied when the files were read."""
-        return self._provenance.notes
+        return plain(self._provenance.notes)
 
     def _check_rows(self) -> None:
         present = ~np.isnan(self.value)

@@ -17,7 +17,6 @@ from bilinear.tables.find_table import (
 )
 from bilinear.tables.frames import frame_table, is_frame
 from bilinear.tables.lines import MAX_LINE
-from bilinear.tables.rows import row_ranges
 from bilinear.tables.table import FORMULA_STARTS, Table, made_table, side_by_side
 from bilinear.tables.workbook import is_workbook
 
@@ -38,7 +37,6 @@ __all__ = [
     "pick_by_name",
     "plain_number",
     "read_table",
-    "row_ranges",
     "side_by_side",
     "text_tables",
     "workbook_tables",

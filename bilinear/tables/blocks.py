@@ -14,6 +14,9 @@ Row = tuple[int, list[str]]
 _RULE = re.compile(r"[-=_+:*,;|\s\"]*")
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/?A\b|[A-Z/0]+[!?])|!|//|%)+""")
 _UNIT = re.compile(r"[#%!]? ?[(\[]?\w?(hz|ohms?|ω|deg|°|rad)[)\]]?|[(\[]?[pnuµμm][FHS][)\]]?", re.I)
+_NAME_HEADING = re.compile(
+    r"((standard|lab|laboratory|artefact|device|dut|sample|part)[ _]?(name|id)?|name|label)", re.I
+)
 _MOST_TEXT_LINES = 20_000
 
 
@@ -42,17 +45,21 @@ class Blocks:
 def find_blocks(lines: Iterable[Line], known: Known, label: str) -> Blocks:
     result, gap = Blocks(), False
     heading: tuple[str, int] | None = None
+    names_lead: str | None = None  # the delimiter, under headings that start with a column of names
     for line in lines:
         if _RULE.fullmatch(line.text):
             gap = True
             continue
         last = result.found[-1] if result.found else None
         comment = _COMMENT.match(line.text)
+        if comment and names_lead is not None and _is_named_row(line.split(names_lead)):
+            comment = None
         cells = line.split(last.delimiter, last.width) if last and not comment else []
         if last and not result.below and _continues(cells, last, gap, known):
             _add_row(last, line, cells, gap, label)
         elif found := _heading_delimiter(line, known):
             heading = found
+            names_lead = found[0] if holds_names(line.split(found[0])[0]) else None
             result.below.append(line)
         elif comment and _is_commented_row(line, comment.end(), last):
             result.commented.append(line.number)
@@ -69,6 +76,15 @@ def find_blocks(lines: Iterable[Line], known: Known, label: str) -> Blocks:
             )
         gap = False
     return result
+
+
+def holds_names(heading: str) -> bool:
+    """Whatever stands under such a heading is a name, even '#1' or 'Max'."""
+    return bool(_NAME_HEADING.fullmatch(heading.strip()))
+
+
+def _is_named_row(cells: list[str]) -> bool:
+    return count_values(cells[1:]) >= 2
 
 
 def is_units(cells: list[str]) -> bool:

@@ -43,6 +43,13 @@ def count_values(cells: Iterable[str]) -> int:
     )
 
 
+def last_digit(cell: str) -> float:
+    """One unit in the last place of a plain number: 0.01 of '1.50', and 10 of '1.5e2'."""
+    mantissa, _, exponent = cell.strip().lower().replace(",", ".").partition("e")
+    power = int(exponent) if re.fullmatch(r"[-+]?\d{1,3}", exponent) else 0
+    return float(f"1e{power - len(mantissa.partition('.')[2])}")
+
+
 def separator_habits(cells: Iterable[str]) -> frozenset[str]:
     """What the cells prove: "decimal,", "decimal.", "group," or "group."."""
     habits = set()

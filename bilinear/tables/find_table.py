@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from bilinear.errors import InputError, listing, suggest
 from bilinear.files import FilePath, InputFile, decode_text, read_bytes
+from bilinear.notes import Read
 from bilinear.tables.blocks import Block, Known, find_blocks, heading_splits
 from bilinear.tables.header import Header, find_header
 from bilinear.tables.large import LARGE, with_all_rows
 from bilinear.tables.lines import Line, text_lines
-from bilinear.tables.rows import row_ranges, table_of
+from bilinear.tables.rows import table_of
 from bilinear.tables.table import Table
 from bilinear.tables.workbook import is_workbook, read_sheets, shows_formats
 
@@ -30,8 +30,8 @@ class Tables:
         left = [table for table in self.found if not any(table.lines is one.lines for one in used)]
         if not left:
             return self.notes
-        spans = listing(table.extent for table in left)
-        return [*self.notes, f"{Path(left[0].label).name}: Other numbers are not read: {spans}."]
+        rows = sorted({row for t in left for row in range(t.lines[0], t.lines[-1] + 1)})
+        return [*self.notes, Read.other_numbers(left[0].label, rows=rows)]
 
 
 def read_table(path: FilePath, known: Known, sheet: str | None = None) -> tuple[Table, InputFile]:
@@ -76,14 +76,11 @@ def workbook_tables(data: bytes, label: str, known: Known, sheet: str | None) ->
         )
     tables = each[names[0]]
     if others := [name for name in filled if name != names[0]]:
-        tables.notes.append(f"{Path(label).name}: Other sheets are not read: {listing(others)}.")
+        tables.notes.append(Read.other_sheets(label, sheets=listing(others)))
     if not shows_formats(data) and any(
         "%" in text for table in tables.found for text in table.header
     ):
-        tables.notes.append(
-            f"{Path(label).name}: Number formats are only seen in .xlsx, so a cell formatted as "
-            "percent would be read 100 times too small."
-        )
+        tables.notes.append(Read.hidden_percent(label))
     return tables
 
 
@@ -128,7 +125,7 @@ def text_tables(text: str, label: str, known: Known) -> Tables:
 
 def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, str]:
     """The tables, and the last one's delimiter. Blocks under the same headings are one table."""
-    blocks, name = find_blocks(lines, known, label), Path(label).name
+    blocks = find_blocks(lines, known, label)
     merged: list[tuple[Block, Header | None]] = []
     between: list[Line] = []
     for block in blocks.found:
@@ -141,13 +138,11 @@ def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, st
             merged.append((block, header))
     tables = Tables([table_of(block, header, known, label) for block, header in merged])
     if blocks.commented:
-        tables.notes.append(f"{name}: Commented out, and not read: {row_ranges(blocks.commented)}.")
+        tables.notes.append(Read.commented_out(label, rows=blocks.commented))
     for where, text in (("within", between), ("below", blocks.below if merged else [])):
         if text := [line for line in text if not _CLOSING.fullmatch(line.text.strip())]:
-            tables.notes.append(
-                f"{name}: Text {where} the table is not read: "
-                f"{row_ranges([line.number for line in text])} ('{text[0].text.strip()[:40]}')."
-            )
+            rows, start = [line.number for line in text], text[0].text.strip()[:40]
+            tables.notes.append(Read.text_rows(label, where=where, rows=rows, start=start))
     return tables, merged[-1][0].delimiter if merged else ""
 
 

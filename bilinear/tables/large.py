@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.files import polars_is_safe
 from bilinear.tables.cells import count_numbers, looks_numeric
-from bilinear.tables.rows import is_summary
+from bilinear.tables.summaries import is_summary
 from bilinear.tables.table import Table
 
 LARGE = 2_000_000

@@ -36,7 +36,7 @@ def read_sheets(data: bytes, label: str) -> dict[str, list[list[str]]]:
             if shows_formats(data):
                 apply_formats(data, name, rows)
             _fill_merged(rows, sheet.merged_cell_ranges or ())
-    except (InputError, KeyboardInterrupt):
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in the Rust reader is not an Exception
         raise InputError(

@@ -12,6 +12,7 @@ from dataclasses import replace
 from bilinear.layouts.general import from_tables
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import Columns
+from bilinear.notes import Read
 from bilinear.tables import Tables, pick_by_name
 
 NAME = "Keysight E4990A"
@@ -36,6 +37,6 @@ def read(file: TextFile) -> Sweep:
     name = pick_by_name(wanted, list(channels), f"{file.label}: There is no channel")
     notes = [
         *tables.unread([channels[name]]),
-        file.note(f"{name} is read; --sheet picks another channel."),
+        Read.one_channel(file.label, channel=name),
     ]
     return from_tables(Tables([channels[name]], notes), replace(file.hints, sheet=None))

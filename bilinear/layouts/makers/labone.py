@@ -12,6 +12,7 @@ import numpy as np
 from bilinear.errors import InputError
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
+from bilinear.notes import Read
 from bilinear.tables import Table, Tables, made_table
 
 NAME = "LabOne"
@@ -74,8 +75,6 @@ def _table(file: TextFile, fields: dict[str, tuple[int, list[str]]]) -> Table:
         [any(cell.lower() != "nan" for cell in row) for row in zip(*parts, strict=True)]
     )
     if done.any() and not done.all():
-        table.notes.append(
-            file.note(f"The sweep at row {line} was stopped; its nan points are not read.")
-        )
+        table.notes.append(Read.stopped_sweep(file.label, rows=[line]))
         return table.only(done)
     return table

@@ -15,6 +15,7 @@ from bilinear.errors import InputError
 from bilinear.layouts.general import from_tables
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import Port
+from bilinear.notes import Read
 from bilinear.tables import Table, Tables, made_table
 from bilinear.uncertainty import Covariance
 
@@ -50,9 +51,9 @@ def read(file: TextFile) -> Sweep:
     ports = [one for one in tables.found if one.lines[0] < table.lines[0]]
     notes = tables.unread([table, *ports]) + table.notes
     if not references:
-        notes.append(file.note("The file gives no reference for S, so 50 ohm is taken."))
+        notes.append(Read.no_reference(file.label))
     if sum(heading.endswith("]re") for heading in table.header) > 1:
-        notes.append(file.note(f"S{port.name} is read; --port picks another parameter."))
+        notes.append(Read.one_parameter(file.label, port=port.name))
     made = Tables([made_table(file.label, columns, table.lines.tolist())], notes)
     return from_tables(made, file.hints, _reference(references[0], port) if references else 50.0)
 

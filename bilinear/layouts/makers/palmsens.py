@@ -7,6 +7,7 @@ refused.
 
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
+from bilinear.notes import Read
 
 NAME = "PalmSens"
 
@@ -20,5 +21,5 @@ def read(file: TextFile) -> Sweep:
         file.tables(), lambda name: f"-{name}" if name.startswith("Z''") else name
     )
     sweep = from_tables(tables, file.hints)
-    sweep.notes.append(file.note("Beside a negative phase, Z'' is taken as -X."))
+    sweep.notes.append(Read.negative_phase(file.label))
     return sweep

@@ -18,7 +18,7 @@ from bilinear.impedance import PAIRS
 from bilinear.layouts.makers.touchstone_syntax import Parsed, parse_touchstone
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import Measured, Port
-from bilinear.tables import row_ranges
+from bilinear.notes import Read
 
 NAME = "Touchstone"
 _OPTION_LINE = re.compile(
@@ -50,29 +50,23 @@ def read(file: TextFile) -> Sweep:
     if not kept.any():
         raise parsed.error(lines[0], "Every line is at 0 Hz. Give readings above 0 Hz.")
     left_out = {
-        "At 0 Hz": lines[~kept].tolist(),
-        "Commented out": parsed.commented,
-        "Noise data or text after the end": sorted(parsed.skipped),
+        Read.at_dc: lines[~kept].tolist(),
+        Read.commented_out: parsed.commented,
+        Read.after_the_end: sorted(parsed.skipped),
     }
-    notes = [f"{why}, and not read: {row_ranges(rows)}." for why, rows in left_out.items() if rows]
+    notes: list[str] = [kind(file.label, rows=rows) for kind, rows in left_out.items() if rows]
     if ports > 1 and not port.given:
-        notes.insert(
-            0,
-            f"{ports} ports; S11 is used, with the others ended in their references. --port picks "
-            "another, or a shunt or series fixture.",
-        )
+        notes.insert(0, Read.several_ports(file.label, ports=ports))
     if parsed.port_impedances and (references != parsed.references[0]).any():
-        notes.append("The port impedances in its comments are taken as the reference.")
+        notes.append(Read.port_impedances(file.label))
     if file.hints.columns:
-        notes.append("Touchstone names its own quantities, so --columns is not used.")
+        notes.append(Read.unused_column_names(file.label))
     measured = _measured(parsed, data[kept], references[kept], port, "uses the power" in file.head)
     understood = [
         f"S{port.name}{f' of a {port.fixture} fixture' * bool(port.fixture)}, as "
         f"{measured.pairs[0].name}"
     ]
-    return Sweep(
-        file.label, frequency[kept], measured, lines[kept], [*map(file.note, notes)], understood
-    )
+    return Sweep(file.label, frequency[kept], measured, lines[kept], notes, understood)
 
 
 def _points(file: Parsed) -> tuple[Real, Integers, int]:

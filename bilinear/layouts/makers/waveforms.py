@@ -10,6 +10,7 @@ import re
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import written_unit
+from bilinear.notes import Read
 
 NAME = "WaveForms"
 
@@ -26,7 +27,7 @@ def read(file: TextFile) -> Sweep:
         with_aliases(tables, lambda heading: _alias(heading, needs_lost_sign)), file.hints
     )
     if needs_lost_sign:
-        sweep.notes.append(file.note("'?' is taken as the angle of Z, and not as the input phase."))
+        sweep.notes.append(Read.lost_angle_sign(file.label))
     return sweep
 
 

@@ -1,0 +1,111 @@
+"""Every note that reading a file can give: its kind, its facts and its wording."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+from bilinear.errors import counted, listing
+
+
+class Note(str):
+    """A sentence for people. Code asks for its `kind` and `facts`, and never reads it."""
+
+    kind: "Wording"
+    file: str
+    facts: Mapping[str, Any]
+
+
+class Wording(Enum):
+    """Kinds of note, each with its sentence. The fact `rows` is a list of row numbers."""
+
+    def __call__(self, file: str = "", **facts: Any) -> Note:
+        shown = facts | {"rows": row_ranges(facts["rows"])} if "rows" in facts else facts
+        name = Path(file).name
+        note = Note(f"{name}: " * bool(name) + self.value.format(**shown))
+        note.kind, note.file, note.facts = self, name, facts
+        return note
+
+    def among(self, notes: Iterable[str]) -> list[Note]:
+        return [note for note in notes if isinstance(note, Note) and note.kind is self]
+
+
+class Read(Wording):
+    encoding = "Not UTF-8; read as {encoding}."
+    commented_out = "Commented out, and not read: {rows}."
+    summary = "A summary of the other rows is not read: {rows} ({labels})."
+    footer = "A summary or a footer is not read: {rows} ({labels})."
+    text_rows = "Text {where} the table is not read: {rows} ('{start}')."
+    other_numbers = "Other numbers are not read: {rows}."
+    other_sheets = "Other sheets are not read: {sheets}."
+    hidden_percent = (
+        "Number formats are only seen in .xlsx, so a cell formatted as percent would be read 100 "
+        "times too small."
+    )
+    joined_tables = "{count} tables are read as one: {spans}. --sheet picks one by number."
+    at_dc = "At 0 Hz, and not read: {rows}."
+    outside_band = "Outside the band, and not used: {sweep}."
+    unused_columns = "Columns not used: {columns}."
+    unused_column = "{column} is not used. {why}"
+    unused_pair = "The file names its own quantities, so the pair {pair} is not used."
+    unused_port = "The file holds no S-parameters, so --port is not used."
+    unused_frequencies = "The file has its own frequencies, so those given are not used."
+    unused_column_names = "Touchstone names its own quantities, so --columns is not used."
+    by_place = "Column {column} is taken as {quantity}, by its place."
+    sign_overruled = "{column} has a minus sign, but it is read as +{quantity}."
+    unit_overruled = "{column} is read in {given} as given, and not in {own}."
+    taken_as_si = "No unit is given, so SI is taken, for {columns}."
+    only_degrees = "{column} has no unit; its values can only be degrees."
+    angle_beside_y = "The angle beside |Y| is taken as that of {whole}."
+    no_own_u = "{column} holds {words}; those rows have no u of their own."
+    bad_status = "Rows with the status {codes} are invalid."
+    no_reference = "The file gives no reference for S, so 50 ohm is taken."
+    several_ports = (
+        "{ports} ports; S11 is used, with the others ended in their references. --port picks "
+        "another, or a shunt or series fixture."
+    )
+    network_ports = "The network has several ports; S11 is used."
+    one_parameter = "S{port} is read; --port picks another parameter."
+    port_impedances = "The port impedances in its comments are taken as the reference."
+    after_the_end = "Noise data or text after the end, and not read: {rows}."
+    one_channel = "{channel} is read; --sheet picks another channel."
+    stopped_sweep = "The sweep at {rows} was stopped; its nan points are not read."
+    negative_phase = "Beside a negative phase, Z'' is taken as -X."
+    lost_angle_sign = "'?' is taken as the angle of Z, and not as the input phase."
+    lookalikes = (
+        "'{first}' and '{second}' count as two standards. If they are one, give them one name."
+    )
+
+
+def row_ranges(numbers: Sequence[int]) -> str:
+    """'row 7', or 'rows 3-9, 12'."""
+    runs = [
+        [n for _, n in run]
+        for _, run in itertools.groupby(enumerate(numbers), lambda x: x[1] - x[0])
+    ]
+    spans = (str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+    return f"row{'s' * (len(numbers) > 1)} {listing(spans)}"
+
+
+def merged(notes: Iterable[str]) -> tuple[str, ...]:
+    """Notes that differ only in their file and its rows are given once."""
+    alike: dict[Any, list[str]] = {}
+    for note in notes:
+        key: Any = note
+        if isinstance(note, Note):
+            key = note.kind, repr([fact for fact in note.facts.items() if fact[0] != "rows"])
+        alike.setdefault(key, []).append(note)
+    return tuple(map(_for_all, alike.values()))
+
+
+def _for_all(alike: list[str]) -> str:
+    first = alike[0]
+    if len(alike) == 1 or not isinstance(first, Note) or not first.file:
+        return first
+    return first.kind(f"{first.file} and {counted(len(alike) - 1, 'other file')}", **first.facts)
+
+
+def plain(notes: Iterable[str]) -> tuple[str, ...]:
+    """As users get them: each once, as text alone."""
+    return tuple(dict.fromkeys(map(str, notes)))
