@@ -14,10 +14,16 @@ from bilinear.files import FilePath
 from bilinear.fitting import Fit, checked_options, fit_standards, fixture_elements, flag_names
 from bilinear.impedance import pair_named
 from bilinear.loading import read_readings, read_standards
+from bilinear.notes import plain
 from bilinear.observations import Readings, Standards, describe_sweep, from_network, is_network
 from bilinear.saving import load_fit, one_port, save_fit
 from bilinear.tables import is_frame
-from bilinear.uncertainty import Budget, Input, Trials, joint_covariance
+from bilinear.uncertainty import (
+    Budget,
+    Input,
+    Trials,
+    joint_covariance,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +80,7 @@ class Calibration:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the fit assumed, left out or found suspect. See also `standards.notes`."""
-        return self._fit.notes
+        return plain(self._fit.notes)
 
     @property
     def flags(self) -> tuple[tuple[str, ...], ...]:
@@ -184,7 +190,7 @@ class Calibration:
     def __repr__(self) -> str:
         flags = flag_names(int(np.bitwise_or.reduce(self._fit.bits)))
         return (
-            f"<Calibration: {counted(len(self._fit.pooled.rows.names), 'standard')}; "
+            f"<Calibration: {counted(len(self._fit.names), 'standard')}; "
             f"{describe_sweep(self.frequency)}; {self.noise_model} noise model; "
             f"flags: {' '.join(flags) or 'none'}>"
         )

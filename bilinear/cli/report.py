@@ -10,7 +10,7 @@ from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import tell, tell_flags, tell_notes
 from bilinear.errors import InputError
-from bilinear.report import PLOT_FORMATS
+from bilinear.report import PLOT_FORMATS, read_about
 from bilinear.summaries import flag_summary
 
 plotting = options.together(
@@ -67,6 +67,7 @@ def report(
     failures = bl.write_report(calibration, output, readings, pair=shown, checks=checks, **given)
     tell_notes(
         [
+            *read_about(given["about"])[1].notes,
             *calibration.notes,
             *(readings.notes if readings else ()),
             *(checks.notes if checks else ()),

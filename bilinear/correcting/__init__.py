@@ -7,33 +7,32 @@ from bilinear.correcting.correction import (
     correct_readings,
     flag_bits,
     origin_of,
+    repeats_covariance,
     sweep_wide_covariance,
 )
 from bilinear.correcting.device_noise import pick_readings, with_own_noise
 from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
-from bilinear.correcting.joint_inputs import as_inputs
-from bilinear.correcting.lasting_names import fingerprint
+from bilinear.correcting.joint_inputs import as_inputs, each_input
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_standards
-from bilinear.correcting.own_reading import OWN_READING
 
 __all__ = [
     "COMBINATION_RULES",
-    "OWN_READING",
     "UNDECIDABLE",
     "Correction",
     "MeterErrors",
     "as_inputs",
     "budgets_of",
     "correct_readings",
+    "each_input",
     "errors_of_standards",
     "expected_u",
-    "fingerprint",
     "flag_bits",
     "locate_frequencies",
     "nearest_frequency",
     "origin_of",
     "pick_readings",
+    "repeats_covariance",
     "sweep_wide_covariance",
     "with_own_noise",
 ]

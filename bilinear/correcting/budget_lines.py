@@ -1,6 +1,5 @@
 """Each source of uncertainty as one line of a budget, for N devices at once."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,16 +7,13 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Mask, Real
-from bilinear.correcting.own_reading import OWN_CONTACT, OWN_READING, OwnError
+from bilinear.correcting.labels import OF_DEVICE, OF_STANDARDS
+from bilinear.correcting.own_reading import OwnError
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import LAW, SCATTER, Influence, Source
+from bilinear.fitting import LAW, Influence, Source
 from bilinear.impedance import Pair, reflection_slope
 from bilinear.observations import value_details
-from bilinear.uncertainty import UNIT_STEPS, Covariance, Scale, effective_dof
-
-STANDARDS_READINGS = "readings of the standards"
-STANDARDS_OFFSET = "drift or reconnection of the standards"
-STANDARDS_CONTACT = "contact of the standards"
+from bilinear.uncertainty import UNIT_STEPS, Covariance, Kind, Scale, effective_dof
 
 
 @dataclass(frozen=True)
@@ -55,40 +51,49 @@ class BudgetLines:
 
     def all(self) -> Iterator[BudgetLine]:
         """The standards' values, their readings and connections, and then the device's own."""
-        kinds: dict[str, list[Influence]] = {"noise": [], "offset": [], "contact": []}
+        kinds: dict[Kind, list[Influence]] = {kind: [] for kind in OF_STANDARDS}
         for influence in self.fit.influences:
             source = influence.source
             if source is None or source.kind in kinds:
-                kinds[source.kind if source else "noise"].append(influence)
-            elif source.kind == "value":
+                kinds[influence.identity.kind].append(influence)
+            elif source.kind is Kind.value:
                 yield self.value(influence, source)
             else:
                 yield replace(
                     self.of_standards(source.name, [influence]), distribution=source.distribution
                 )
-        yield self.readings(kinds["noise"])
-        if kinds["offset"]:
-            yield self.of_standards(STANDARDS_OFFSET, kinds["offset"])
-        if kinds["contact"]:
-            yield self.of_contact(self.of_standards(STANDARDS_CONTACT, kinds["contact"]))
-        for name, group in itertools.groupby(self.devices.own, lambda own: own.source):
-            if name == OWN_READING:
-                yield from map(self.own_reading, group)
-                continue
-            members = list(group)
-            line = self.gathered(name, [(own.errors, own.dof, own.pool) for own in members])
-            line = replace(line, used=line.covariance.trace > 0)
-            yield self.of_contact(line) if name == OWN_CONTACT else line
+        for kind, found in kinds.items():
+            if found:
+                yield self.with_input(kind, self.of_standards(OF_STANDARDS[kind], found))
+        for kind, label in OF_DEVICE.items():
+            members = [own for own in self.devices.own if own.kind is kind]
+            if kind is Kind.noise:
+                yield from map(self.own_reading, members)
+            elif members:
+                line = self.gathered(label, [(own.errors, own.dof, own.pool) for own in members])
+                yield self.with_input(kind, replace(line, used=line.covariance.trace > 0))
+
+    def with_input(self, kind: Kind, line: BudgetLine) -> BudgetLine:
+        """With the source's own size, where one figure gives it."""
+        fit = self.fit
+        if kind is Kind.contact:
+            return replace(line, u=np.full((len(self.z), 1), fit.options.contact), unit="ohm")
+        if kind is Kind.scatter and fit.scatter_influence:
+            s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_influence)
+            return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
+        return line
 
     def gathered(self, name: str, members: list[tuple[Complex, Any, Scale | None]]) -> BudgetLine:
         """One row for several sources, each given by its errors in Γ₂, its dof and its pool."""
         each = [(self.covariance(errors), dof) for errors, dof, _ in members]
         total = sum((covariance for covariance, _ in each[1:]), each[0][0])
-        traces, pool = [(covariance.trace, dof) for covariance, dof in each], members[0][2]
-        if all(other == LAW for *_, other in members):
-            dof = np.min([dof for _, dof in each], axis=0)
+        pool, *others = {pool for *_, pool in members}
+        if pool == LAW and not others:
+            dof = np.min([np.broadcast_to(dof, self.z.shape) for _, dof in each], axis=0)
         else:
-            dof = effective_dof(total.trace, traces)
+            dof = effective_dof(total.trace, [(covariance.trace, dof) for covariance, dof in each])
+        if others:  # several estimates, which are those of scales if each one is
+            pool = None if None in (pool, *others) else Scale(name)
         return BudgetLine(name, "", total, dof, pool=pool)
 
     def of_standards(self, name: str, found: list[Influence]) -> BudgetLine:
@@ -97,9 +102,6 @@ class BudgetLines:
             name, [(devices.carry(i.errors), devices.dof(i), i.pool) for i in found]
         )
 
-    def of_contact(self, line: BudgetLine) -> BudgetLine:
-        return replace(line, u=np.full((len(self.z), 1), self.fit.options.contact), unit="ohm")
-
     def response(self, steps: dict[int, Complex]) -> Complex:
         """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
         here, anchor = self.fit.linearisation, self.devices.anchors[0]
@@ -107,14 +109,12 @@ class BudgetLines:
         return np.asarray(anchor.carry(moved) / anchor.root_weight)
 
     def value(self, influence: Influence, source: Source) -> BudgetLine:
-        pooled, component, at = self.fit.pooled, source.component, self.at
+        fit, component, at = self.fit, source.component, self.at
         s, errors = next(iter(source.errors.items()))
         covariance = self.covariance(self.devices.carry(influence.errors))
-        present = np.any(pooled.problem.present[list(source.errors)], axis=0)
+        present = np.any(fit.present[list(source.errors)], axis=0)
         used = np.any([present[anchor.at] for anchor in self.devices.anchors], axis=0)
-        line = BudgetLine(
-            pooled.rows.names[s], "", covariance, self.devices.dof(influence), used=used
-        )
+        line = BudgetLine(fit.names[s], "", covariance, self.devices.dof(influence), used=used)
         if component is not None:
             scale = np.where(component.u > 0, 1 / component.u, 0)
             return replace(
@@ -126,12 +126,12 @@ class BudgetLines:
                 response=self.response({j: e * scale for j, e in source.errors.items()}),
                 distribution=component.distribution,
             )
-        slope, unit = _plane(pooled.value[s], errors, pooled.z0)
+        slope, unit = _plane(fit.values[s], errors, fit.z0)
         # An empty row says nothing beside named components, and is untrue if u is unknown.
         has_components = any(
             c.standard == line.source for c in value_details(self.fit.standards).components
         )
-        unstated = has_components | pooled.partly_known[at]
+        unstated = has_components | fit.partly_known[at]
         return replace(
             line,
             u=Covariance.of(errors / slope).tidy_u[at],
@@ -139,13 +139,6 @@ class BudgetLines:
             response=self.response({s: UNIT_STEPS * slope}),
             used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
         )
-
-    def readings(self, found: list[Influence]) -> BudgetLine:
-        line = self.of_standards(STANDARDS_READINGS, found)
-        if found[0].pool != SCATTER:
-            return line
-        s, dof = self.fit.scatter[self.at, None], self.devices.dof(found[0])
-        return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
 
     def own_reading(self, own: OwnError) -> BudgetLine:
         errors, by_reading = own.errors, self.devices.by_reading
@@ -156,7 +149,7 @@ class BudgetLines:
         response = UNIT_STEPS * by_reading * slope
         covariance = self.covariance(errors)
         return BudgetLine(
-            OWN_READING, "", covariance, dof, u, unit, response, pool=own.pool, used=used
+            OF_DEVICE[Kind.noise], "", covariance, dof, u, unit, response, pool=own.pool, used=used
         )
 
 

@@ -11,15 +11,16 @@ from bilinear.arrays import Complex, Flags, Progress, Real, blocks, quiet
 from bilinear.correcting.conformity import conformity, parse_limits
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.own_reading import OWN_READING
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
-from bilinear.fitting import SCATTER, Fit, Flag, flag_column, flag_names
+from bilinear.fitting import Fit, Flag, flag_column, flag_names
 from bilinear.impedance import PAIRS, Pair, View, by_part, to_impedance
+from bilinear.notes import plain
 from bilinear.observations import Readings, extras_of, provenance_of, require_every_row
 from bilinear.uncertainty import (
     Covariance,
+    Kind,
     coverage_factor,
     effective_dof,
     named_figures,
@@ -28,8 +29,6 @@ from bilinear.uncertainty import (
 
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
-_MOST_LEVERAGE = 3.0
-"""Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
 _BLOCK = 4096
 
 
@@ -130,7 +129,7 @@ def correct_readings(
     """Γ₂ = (Γ₁ − β)/(α − γΓ₁), with V = Σ over sources of J·V_source·Jᵀ."""
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
     readings = with_own_noise(fit, readings)
-    notes = (*readings.notes, *range_notes(fit, readings, position))
+    notes = plain([*readings.notes, *range_notes(fit, readings, position)])
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
     for part in blocks(size, _BLOCK):
@@ -186,10 +185,6 @@ def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags]:
         for variance, gradient in zip((total.xx, total.yy), view.gradients, strict=True)
     ]
     bits = devices.bits | Flag.nonlinear.where(bent)
-    if SCATTER in pools:
-        (of_fit, _), (of_reading, _) = pools[SCATTER]
-        far = (of_fit.trace > _MOST_LEVERAGE * of_reading.trace) & (of_reading.trace > 0)
-        bits |= Flag.incomplete.where(far)
     return total.matrix, np.stack(dofs, axis=-1), bits
 
 
@@ -214,9 +209,19 @@ def sweep_wide_covariance(fit: Fit, readings: Readings, interpolate: bool) -> Co
     devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
     total = Covariance.of(np.zeros((1, len(readings)), complex))
     for influence in fit.influences:
-        if influence.source is not None and influence.source.kind != "noise":
+        if influence.source is not None and influence.source.kind is not Kind.noise:
             total += Covariance.of(devices.carry(influence.errors))
     for own in devices.own:
-        if own.source != OWN_READING:
+        if own.kind is not Kind.noise:
             total += Covariance.of(own.errors)
     return total
+
+
+@quiet
+def repeats_covariance(fit: Fit, readings: Readings, interpolate: bool) -> Covariance:
+    """(N,): the part whose whole 2×2 covariance is an estimate, and not just its scale."""
+    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+    found = [(devices.carry(i.errors), devices.dof(i)) for i in fit.influences if not i.pool]
+    found += [(own.errors, own.dof) for own in devices.own if not own.pool]
+    columns = [errors * np.isfinite(dof) for errors, dof in found]
+    return Covariance.of(np.concatenate([np.zeros((1, len(readings)), complex), *columns]))

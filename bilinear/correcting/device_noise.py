@@ -28,7 +28,7 @@ from bilinear.observations import (
     select_readings,
     sweep_starts,
 )
-from bilinear.uncertainty import UNIT_STEPS, Covariance, brief
+from bilinear.uncertainty import UNIT_STEPS, Covariance, Kind, brief
 
 _LEVEL, _LEAST_RATIO = 0.01, 1.3
 _WELL_KNOWN_DOF = 8.0
@@ -152,12 +152,12 @@ def _once_corrected(
     jacobian = error_map.forward_with_jacobian(terms, actual)[1]
     added = np.zeros(len(at))
     for influence in fit.influences:
-        if influence.source and influence.source.kind == "noise":
+        if influence.source and influence.source.kind is Kind.noise:
             added += (
                 squared(np.einsum("tkn,tn->kn", influence.errors[..., at], jacobian)).sum(0) / 2
             )
     # A certificate's own scatter from row to row reaches the corrected sweep too.
-    for s, known in enumerate(fit.pooled.problem.known[:, at]):
+    for s, known in enumerate(fit.problem.known[:, at]):
         scatter = np.zeros((1, len(fit.z0)), complex)
         scatter[0, at[gauge.fine.centre]] = gauge.fine.of(known, np.ones(len(at), complex))
         errors = fit.linearisation.response(s, scatter, "value")[:, 0, at]

@@ -41,13 +41,12 @@ class MeterErrors:
 @quiet
 def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
     """Of each standard's mean reading at one frequency."""
-    pooled = fit.pooled
-    present = np.flatnonzero(pooled.problem.present[:, at])
-    mean, z0 = pooled.problem.mean[present, at], fit.z0[at]
+    present = np.flatnonzero(fit.present[:, at])
+    mean, z0 = fit.problem.mean[present, at], fit.z0[at]
     return MeterErrors(
-        [pooled.rows.names[s] for s in present],
+        [fit.names[s] for s in present],
         np.full(len(present), fit.frequency[at]),
-        pooled.value[present, at],
+        fit.values[present, at],
         to_impedance(mean, z0),
         to_impedance(error_map.inverse(fit.terms[:, at], mean), z0),
     )

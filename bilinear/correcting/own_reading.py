@@ -11,19 +11,15 @@ from bilinear.arrays import Complex, Integers, Mask, Real, squared
 from bilinear.fitting import Fit, Influence
 from bilinear.impedance import reflection_slope
 from bilinear.observations import Readings
-from bilinear.uncertainty import UNIT_STEPS, Covariance, Scale, errors_from
-
-OWN_READING = "reading of the device"
-OWN_OFFSET = "drift or reconnection of the device"
-OWN_CONTACT = "contact of the device"
-INTERPOLATION = "interpolation"
+from bilinear.uncertainty import UNIT_STEPS, Covariance, Identity, Kind, Scale, errors_from
 
 
 @dataclass(frozen=True, eq=False)
 class OwnError:
     """One source for N devices."""
 
-    source: str
+    identity: Identity
+    """Short of which reading, sweep or device it belongs to."""
     errors: Complex
     """(k, N), in Γ₂."""
     dof: Any
@@ -31,7 +27,10 @@ class OwnError:
     pool: Scale | None = None
     used: Any = None
     """(N,): whether it is a row of the budget; by default, where it is not zero."""
-    spans_sweep: bool = False
+
+    @property
+    def kind(self) -> Kind:
+        return self.identity.kind
 
 
 def stated_errors(
@@ -60,11 +59,11 @@ def offset_errors(
     the standards. Parts that point one way add linearly, as one cause may move all. The least
     and the greatest standard need only stand for a series and a shunt element, where that is less.
     """
-    problem, found = fit.pooled.problem, []
-    sizes = np.where(problem.present[:, at], np.abs(fit.pooled.value[:, at]), np.nan)
+    problem, found = fit.problem, []
+    sizes = np.where(problem.present[:, at], np.abs(fit.values[:, at]), np.nan)
     for influence in fit.influences:
         source = influence.source
-        if source is None or source.kind != "offset":
+        if source is None or source.kind is not Kind.offset:
             continue
         s = source.standard
         one_sweep = np.sqrt(problem.count[s, at])

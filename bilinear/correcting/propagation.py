@@ -6,13 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real
+from bilinear.arrays import Complex, Integers, Real, squared
 from bilinear.correcting.interpolation import Position, interpolated_terms, too_wide
 from bilinear.correcting.own_reading import (
-    INTERPOLATION,
-    OWN_CONTACT,
-    OWN_OFFSET,
-    OWN_READING,
     OwnError,
     offset_errors,
     stated_errors,
@@ -20,7 +16,10 @@ from bilinear.correcting.own_reading import (
 from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence, contact_errors
 from bilinear.impedance import error_map, rereferenced, to_reflection
 from bilinear.observations import Readings, extras_of
-from bilinear.uncertainty import UNIT_STEPS
+from bilinear.uncertainty import UNIT_STEPS, Identity, Kind
+
+_MOST_LEVERAGE = 3.0
+"""Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,9 @@ class Devices:
         )
         self.actual = error_map.inverse(terms, self.reading)
         self.by_reading = 1 / error_map.slope(terms, self.actual)
-        self.own.append(OwnError(INTERPOLATION, UNIT_STEPS * np.nan_to_num(error), np.inf))
+        self.own.append(
+            OwnError(Identity(Kind.interpolation), UNIT_STEPS * np.nan_to_num(error), np.inf)
+        )
         self.anchors = []
         ranks = position.rank, position.rank + between
         for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
@@ -105,16 +106,18 @@ class Devices:
         errors, dof, has_own = stated_errors(fit, readings, part, self.reading, self.z0)
         if errors is not None:
             used = has_own | (fit.options.noise is not None)
-            yield OwnError(OWN_READING, errors * self.by_reading, dof, used=used)
+            yield OwnError(Identity(Kind.noise), errors * self.by_reading, dof, used=used)
         if fit.measured:
             errors, dof = fit.measured.law.errors(self.reading, self.z0, self.frequency)
-            yield OwnError(OWN_READING, errors * (self.by_reading * ~has_own), dof, LAW)
-        elif fit.noise_model == "residual":
+            yield OwnError(Identity(Kind.noise), errors * (self.by_reading * ~has_own), dof, LAW)
+        elif influence := fit.scatter_influence:
             sizes = [
                 np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors
             ]
             errors = np.concatenate([UNIT_STEPS * size for size in sizes])
-            yield OwnError(OWN_READING, errors, self.dof(fit.influences[0]), SCATTER)
+            of_fit, own = (squared(e).sum(axis=0) for e in (self.carry(influence.errors), errors))
+            self.bits |= Flag.incomplete.where((of_fit > _MOST_LEVERAGE * own) & (own > 0))
+            yield OwnError(Identity(Kind.noise), errors, self.dof(influence), SCATTER)
         elif fit.options.noise is None:
             self.bits |= Flag.incomplete.where(~has_own)
 
@@ -124,16 +127,19 @@ class Devices:
             for influence, errors in offset_errors(
                 fit, self.anchors[0].at, self.actual, self.carry
             ):
-                yield OwnError(
-                    OWN_OFFSET, errors, self.dof(influence), influence.pool, spans_sweep=True
-                )
+                yield OwnError(influence.identity, errors, self.dof(influence), influence.pool)
         if fit.options.contact:
             errors = contact_errors(self.actual, self.z0, fit.options.contact)
-            yield OwnError(OWN_CONTACT, errors, np.inf, spans_sweep=True)
+            yield OwnError(Identity(Kind.contact), errors, np.inf)
 
     def carry(self, errors: Complex) -> Complex:
         carried = [anchor.carry(errors) for anchor in self.anchors]
         return carried[0] if len(carried) == 1 else np.concatenate(carried)
+
+    def carry_as_one(self, errors: Complex) -> Complex:
+        """(k, N), for variables that act alike at neighbouring frequencies."""
+        total: Complex = np.sum([a.carry(errors) * a.root_weight for a in self.anchors], axis=0)
+        return total
 
     def dof(self, influence: Influence) -> Real:
         dof: Real = np.minimum.reduce([influence.dof[anchor.at] for anchor in self.anchors])

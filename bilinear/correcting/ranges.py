@@ -25,8 +25,8 @@ def range_notes(fit: Fit, readings: Readings, position: Position) -> Iterator[st
     at = position.order[position.rank[rows]]
     actual = error_map.inverse(fit.terms[:, at], to_reflection(readings.z[rows], fit.z0[at]))
     size = np.abs(to_impedance(actual, fit.z0[at]))
-    values = np.where(fit.pooled.problem.present[:, at], np.abs(fit.pooled.value[:, at]), np.nan)
-    ends = np.array([bool(re.search("short|open", name, re.I)) for name in fit.pooled.rows.names])
+    values = np.where(fit.present[:, at], np.abs(fit.values[:, at]), np.nan)
+    ends = np.array([bool(re.search("short|open", name, re.I)) for name in fit.names])
     decades = np.abs(np.log10(np.where(ends[:, None], np.nan, values) / size))
     nearest = np.fmin.reduce(np.where(np.isfinite(decades), decades, np.nan))
     if (far := (nearest > _DECADES) & (readings.frequency[rows] < _HIGHEST)).any():

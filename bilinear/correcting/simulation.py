@@ -19,13 +19,12 @@ _TOLERANCE = 1e-2
 def simulate_budget(budget: Budget, devices: Devices, i: int, pair: Pair, trials: Trials) -> Budget:
     """The budget of device i with its Monte Carlo check. Inputs are drawn in Γ."""
     fit, at = devices.fit, int(devices.anchors[0].at[i])
-    pooled = fit.pooled
     s, dof = float(fit.scatter[at]), float(fit.dof[at])
-    count = pooled.problem.count[:, at, None]
+    count = fit.problem.count[:, at, None]
     of_mean = s * (count > 0) / np.sqrt(np.maximum(count, 1))
     sources = [
         (source, {j: e[:, at] for j, e in source.errors.items()})
-        for source in pooled.sources
+        for source in fit.sources
         if source.shift is not None or any(e[:, at].any() for e in source.errors.values())
     ]
     owns = [
@@ -40,7 +39,7 @@ def simulate_budget(budget: Budget, devices: Devices, i: int, pair: Pair, trials
 
     @cache
     def copies(number: int) -> Problem:
-        return pooled.problem.at(np.full(number, at))
+        return fit.problem.at(np.full(number, at))
 
     def trial(sampler: Sampler) -> Real:
         problem = copies(sampler.trials)

@@ -1,6 +1,7 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
 from bilinear.fitting.assessment import assess, little_left, offset_notes
+from bilinear.fitting.findings import Finding
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixture import (
     FIXTURE_UNITS,
@@ -41,6 +42,7 @@ __all__ = [
     "LONG_SWEEP",
     "OUTLIER_LEVEL",
     "SCATTER",
+    "Finding",
     "Fit",
     "Flag",
     "Influence",

@@ -1,6 +1,5 @@
 """A fit with its tests, its flags, and notes on what its uncertainty leaves out."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from bilinear.arrays import Mask, quiet
 from bilinear.errors import listing
 from bilinear.fitting.diagnostics import run_tests
+from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.flags import Flag
@@ -16,14 +16,9 @@ from bilinear.fitting.noise_from_data import check_stated_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.slips import swapped_names
 from bilinear.fitting.unseen_noise import unseen_noise
-from bilinear.noise import FEWEST_POINTS, Noise
+from bilinear.noise import Noise
 from bilinear.observations import Standards, value_details
 from bilinear.uncertainty import brief
-
-WHAT_TO_MEASURE = (
-    f"Sweep each standard twice, or once with {2 * FEWEST_POINTS} points or more; at one "
-    "frequency, read each three times."
-)
 
 
 @quiet
@@ -37,7 +32,7 @@ def assess(fit: Fit, why_residual: str) -> Fit:
         notes += _residual_notes(fit, unseen)
     elif options.noise is not None:
         too_noisy, found = check_stated_noise(pooled, options.noise)
-        notes += [*found, *_floor_notes(fit, options.noise)]
+        notes += [*found, *_floor_notes(options.noise)]
     untested = untested_fixed(here, options) & fit.converged
     notes += _fixed_notes(options, bool(untested.any()))
     tests = run_tests(pooled, here, fit.dof, fit.measured, unseen & bool(why_residual))
@@ -60,78 +55,46 @@ def assess(fit: Fit, why_residual: str) -> Fit:
 
 def _slip_notes(fit: Fit) -> Iterator[str]:
     if pair := swapped_names(fit.pooled):
-        yield (
-            f"'{pair[0]}' and '{pair[1]}' may be swapped: the other way round, the fixture would "
-            "be far nearer to a plain connection. A quarter-wave cable does the same."
-        )
+        yield Finding.swapped(first=pair[0], second=pair[1])
     if little_left(fit):
-        yield (
-            f"Without {listing(map(repr, fit.options.exclude))}, little is left to test the "
-            "fit. If "
-            "the others share an error, it now passes unseen: verify it with a check standard."
-        )
+        yield Finding.little_left(names=listing(map(repr, fit.options.exclude)))
 
 
 def offset_notes(standards: Standards, options: Options) -> Iterator[str]:
     """For offsets whose 50 Ω is only assumed, in a system of another impedance."""
     if (names := value_details(standards).assumed_50_ohm) and options.z0 not in (50, "auto"):
-        yield (
-            f"The offset of {listing(map(repr, names))} is taken as a 50 ohm line, although z0 is "
-            f"{options.z0:g} ohm. Give offset_impedance in the kit."
-        )
+        yield Finding.offset_impedance(names=listing(map(repr, names)), z0=options.z0)
 
 
 def little_left(fit: Fit) -> bool:
     """Whether standards were excluded, and so few remain that a second bad one could hide."""
-    return bool(fit.options.exclude and (fit.pooled.problem.redundancy[fit.converged] <= 4).any())
+    return bool(fit.options.exclude and (fit.redundancy[fit.converged] <= 4).any())
 
 
 def _connection_notes(fit: Fit) -> Iterator[str]:
     if fit.measured is None:
         return
     for name, excess in fit.measured.excesses.items():
-        yield (
-            f"'{name}' is up to {brief(excess.factor.max())} times as noisy as the law, and is "
-            "weighted so."
-        )
-    once = np.median(fit.pooled.problem.count, axis=1) < 2
-    if once.any() and not fit.options.contact:
-        names = listing(f"'{name}'" for name in itertools.compress(fit.pooled.rows.names, once))
-        yield (
-            "One sweep cannot show drift or reconnection, so the uncertainty leaves them out"
-            f"{'' if once.all() else f' for {names}'}. Connect each standard again and repeat its "
-            "sweep, or add them with --noise auto,contact=1mohm and your fixture's figure."
-        )
+        yield Finding.noisy_standard(name=name, factor=brief(excess.factor.max()))
 
 
 def _residual_notes(fit: Fit, unseen: Mask) -> Iterator[str]:
     if fit.standards.u_reading is not None:
-        yield "The readings' own uncertainties are not used under the residual model."
+        yield Finding.unused_reading_u()
     if unseen.any():
-        yield (
-            "The residuals do not show the noise of every standard, and a meter's noise differs "
-            f"between them. {WHAT_TO_MEASURE} Or state it with --noise."
-        )
+        yield Finding.unseen_noise(advice=WHAT_TO_MEASURE)
 
 
-def _floor_notes(fit: Fit, noise: Noise) -> Iterator[str]:
+def _floor_notes(noise: Noise) -> Iterator[str]:
     lacking = [term for term in ("short", "open") if not getattr(noise, term)]
     if lacking and not noise.reflection:
         ends = " or ".join({"short": "a short", "open": "an open"}[term] for term in lacking)
-        yield (
-            f"The stated noise has no {' or '.join(lacking)} term, so it falls to nothing towards "
-            f"{ends}, as no meter's does. The uncertainty of a device that depends on that floor "
-            "is too small. Add it to --noise."
-        )
+        yield Finding.no_floor(terms=" or ".join(lacking), ends=ends)
 
 
 def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
     if options.symmetric:
-        yield "Open/short compensation: the fixture is taken as symmetric (gamma = -beta)."
-    if untested and options.symmetric and options.accuracy is None:
-        yield "Without a load, the meter's own gain is unknown. Add a load, or state --accuracy."
-    elif untested:
-        yield (
-            "A fixed term has no uncertainty, and these standards cannot test it. Give it one, "
-            "as in --fix gamma=0+-1e-3, or add a standard."
-        )
+        yield Finding.symmetric()
+    if untested:
+        lacks_gain = options.symmetric and options.accuracy is None
+        yield Finding.no_gain() if lacks_gain else Finding.untested_term()

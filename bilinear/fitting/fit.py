@@ -13,8 +13,11 @@ from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.problem import Problem
+from bilinear.fitting.sources import Source
 from bilinear.noise import MeasuredNoise
 from bilinear.observations import Standards
+from bilinear.uncertainty import Kind, fingerprint
 from bilinear.version import __version__
 
 
@@ -61,6 +64,54 @@ class Fit:
     def frequency(self) -> Real:
         """(F,) hertz."""
         return self.standards.frequency
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the S standards in the fit."""
+        return self.pooled.rows.names
+
+    @property
+    def values(self) -> Complex:
+        """(S, F) ohms."""
+        return self.pooled.value
+
+    @property
+    def problem(self) -> Problem:
+        return self.pooled.problem
+
+    @property
+    def present(self) -> Mask:
+        """(S, F): the standard has a valid reading."""
+        return self.problem.present
+
+    @property
+    def redundancy(self) -> Integers:
+        """(F,): equations to spare."""
+        return self.problem.redundancy
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.pooled.sources
+
+    @property
+    def partly_known(self) -> Mask:
+        """(F,): some standard's uncertainty is missing."""
+        return self.pooled.partly_known
+
+    @property
+    def readings_used(self) -> Complex:
+        """(n, F) ohms."""
+        return self.pooled.rows.reading
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The origin of the errors of the day."""
+        return fingerprint(self.names, self.frequency, self.standards.reading, self.alpha, self.dof)
+
+    @cached_property
+    def scatter_influence(self) -> Influence | None:
+        """What s gives the terms, under `residual`."""
+        return next((one for one in self.influences if one.identity.kind is Kind.scatter), None)
 
     @property
     def noise_model(self) -> Literal["residual", "stated", "measured"]:

@@ -15,7 +15,7 @@ from bilinear.fitting.problem import Problem
 from bilinear.fitting.sources import Source, total_covariance
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.observations import Standards
-from bilinear.uncertainty import UNIT_STEPS, limit_divisor
+from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, limit_divisor
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
@@ -54,7 +54,7 @@ def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Poole
         dof = np.full(len(pooled.z0), np.inf)
         sources.append(
             Source(
-                "term",
+                Identity(Kind.term, (name,)),
                 dict(enumerate(errors)),
                 dof,
                 spans_sweep=True,

@@ -10,7 +10,7 @@ from bilinear.arrays import Complex, Integers, Real, blocks
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.sources import LAW, SCATTER, Source
 from bilinear.impedance import to_parameters, to_terms
-from bilinear.uncertainty import Scale
+from bilinear.uncertainty import Identity, Kind, Scale
 
 _BLOCK = 256
 
@@ -22,6 +22,11 @@ class Influence:
     dof: Real
     source: Source | None = None
     pool: Scale | None = None
+
+    @property
+    def identity(self) -> Identity:
+        """Not for influences that are merged."""
+        return self.source.identity if self.source else Identity(Kind.scatter)
 
     def at(self, frequency: int) -> "Influence":
         return Influence(self.errors[:, :, frequency, None], self.dof[frequency, None])

@@ -5,8 +5,9 @@ import numpy as np
 from bilinear.arrays import Complex, quiet
 from bilinear.errors import InputError
 from bilinear.fitting import solver
-from bilinear.fitting.assessment import WHAT_TO_MEASURE, assess
+from bilinear.fitting.assessment import assess
 from bilinear.fitting.diagnostics import tested_cost
+from bilinear.fitting.findings import WHAT_TO_MEASURE
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_implied_symmetry, with_term_sources
 from bilinear.fitting.flags import Flag

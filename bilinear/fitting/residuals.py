@@ -7,7 +7,7 @@ from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import total_covariance
 from bilinear.noise import ROUNDING_SD
-from bilinear.uncertainty import Covariance
+from bilinear.uncertainty import Covariance, Kind
 
 
 def row_residuals(pooled: Pooled, here: Linearisation) -> Complex:
@@ -26,7 +26,7 @@ def standardized_residuals(
         total, scale = Covariance(1.0, 0.0, 1.0), np.where(s > ROUNDING_SD, s, np.nan)
     else:
         total, scale = pooled.row_covariance, np.ones(1)
-        offsets = [source for source in pooled.sources if source.kind == "offset"]
+        offsets = [source for source in pooled.sources if source.kind is Kind.offset]
         if offsets:
             of_mean = total_covariance(offsets, problem.known.shape)
             total += of_mean.times(np.sqrt(problem.count) + 0j)[rows.group]

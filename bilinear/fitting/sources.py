@@ -1,7 +1,8 @@
 """The sources of uncertainty in a fit: what each moves, and by how much."""
 
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bilinear.arrays import Complex, Mask, Real
 from bilinear.fitting.rows import Rows
 from bilinear.impedance import reflection_slope
 from bilinear.observations import ValueComponent, value_details
-from bilinear.uncertainty import Covariance, Scale, errors_from
+from bilinear.uncertainty import Covariance, Identity, Kind, Scale, errors_from
 
 SCATTER, LAW = Scale("residual"), Scale("noise law")
 
@@ -18,7 +19,7 @@ SCATTER, LAW = Scale("residual"), Scale("noise law")
 class Source:
     """Independent random variables that move standards' values, or their mean readings."""
 
-    kind: Literal["value", "noise", "offset", "contact", "term"]
+    identity: Identity
     errors: dict[int, Complex]
     """For each standard that it moves, its errors in Γ, (k, F)."""
     dof: Real
@@ -28,14 +29,18 @@ class Source:
     spans_sweep: bool = False
     """The same variables act at every frequency."""
     name: str = ""
-    """Of a "term" source."""
+    """For display, where the kind and the standard do not say it all."""
     shift: Complex | None = None
-    """(3, k, F): what a "term" source adds to α, β, γ besides."""
+    """(3, k, F): what a term's source adds to α, β, γ besides."""
     distribution: str = "normal"
 
     @property
+    def kind(self) -> Kind:
+        return self.identity.kind
+
+    @property
     def moves(self) -> str:
-        return "reading" if self.kind in ("noise", "offset") else "value"
+        return "value" if self.kind in (Kind.value, Kind.contact, Kind.term) else "reading"
 
     @property
     def standard(self) -> int:
@@ -52,7 +57,7 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
     if standards.u_value is None and not value_details(standards).components:
         return [], np.any(partly_known, axis=0)
     slope = np.where(present, reflection_slope(value, z0), 0)
-    sources = []
+    sources, origins = [], value_details(standards).origins
     if standards.u_value is not None:
         row_u = rows.take(standards.u_value)
         stated = ~np.isnan(row_u[..., 0])
@@ -69,33 +74,40 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
             errors = np.stack([rows.first(rows.take(part), stated) for part in spanning])
         errors = np.where(unknown, 0, errors * slope)
         sources += [
-            Source("value", {s: errors[:, s]}, dof[s], spans_sweep=spanning is not None)
-            for s in range(len(value))
+            Source(
+                Identity(Kind.value, (name,), origins.get(name, "") * (spanning is not None)),
+                {s: errors[:, s]},
+                dof[s],
+                spans_sweep=spanning is not None,
+            )
+            for s, name in enumerate(rows.names)
         ]
-    shared: dict[str, Source] = {}
+    found: dict[Identity, Source] = {}
+    namesakes: Counter[tuple[str, str]] = Counter()
     for component in value_details(standards).components:
         if component.standard not in rows.names:
             continue
         s = rows.names.index(component.standard)
         moved = np.where(present[s], component.u * component.direction * slope[s], 0)[None]
-        if component.shared and component.name in shared:
-            known = shared[component.name].errors
-            known[s] = known.get(s, 0) + moved
-            continue
-        dof = np.full(len(z0), component.dof)
-        sources.append(
-            Source(
-                "value",
-                {s: moved},
-                dof,
+        key: tuple[Any, ...] = (None, component.name)
+        if not component.shared:
+            key = component.standard, component.name
+            namesakes[key] += 1
+            key += (namesakes[key],)
+        identity = Identity(Kind.value, key, component.origin)
+        if identity not in found:
+            estimate = origins.get(component.standard, ""), component.standard, component.pool
+            found[identity] = Source(
+                identity,
+                {},
+                np.full(len(z0), component.dof),
                 component,
-                Scale((s, component.pool)) if component.pool else None,
+                Scale(estimate) if component.pool else None,
                 spans_sweep=True,
                 distribution=component.distribution,
             )
-        )
-        if component.shared:
-            shared[component.name] = sources[-1]
+        found[identity].errors[s] = found[identity].errors.get(s, 0) + moved
+    sources += found.values()
     return sources, np.any(partly_known, axis=0)
 
 
@@ -118,4 +130,7 @@ def contact_errors(reflection: Complex, z0: Any, contact: float) -> Complex:
 def contact_sources(known: Complex, present: Mask, z0: Real, contact: float) -> list[Source]:
     """One connection for each standard, shared by its repeats and by all frequencies."""
     errors, dof = contact_errors(known, z0, contact) * present, np.full(len(z0), np.inf)
-    return [Source("contact", {s: errors[:, s]}, dof, spans_sweep=True) for s in range(len(known))]
+    return [
+        Source(Identity(Kind.contact, (s,)), {s: errors[:, s]}, dof, spans_sweep=True)
+        for s in range(len(known))
+    ]

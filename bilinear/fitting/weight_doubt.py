@@ -6,7 +6,7 @@ from bilinear.arrays import Integers, Real, squared
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import LAW
-from bilinear.uncertainty import joint_p_value
+from bilinear.uncertainty import Kind, hotelling_share, joint_p_value
 
 
 class WeightDoubt:
@@ -24,7 +24,7 @@ class WeightDoubt:
                 gain = squared(here.slope[s]) if source.moves == "value" else 1
                 share = np.nan_to_num(squared(errors).sum(axis=0) * gain / total[s])
                 (self.common if source.pool == LAW else self.own)[s] += share**2 / source.dof
-                if source.kind == "noise" and source.pool is None:
+                if source.kind is Kind.noise and source.pool is None:
                     count = problem.count[s]
                     self.in_repeats += np.maximum(count - 1, 0) * count / source.dof
         self.leverage = here.hat.trace / 2 if finite else np.zeros(shape)
@@ -52,4 +52,6 @@ class WeightDoubt:
         """(S, F): of the fall in cost, which rests on the standard's variance and the others'."""
         each = self.own + self.common
         inverse = (1 - self.leverage) * each + self.leverage * each.max(axis=0)
-        return joint_p_value(fall, 1 / np.maximum(inverse, 0), self.own.any(axis=0))
+        of_own = (1 - self.leverage) * self.own + self.leverage * self.own.max(axis=0)
+        hotelling = hotelling_share(np.nan_to_num(of_own / inverse))
+        return joint_p_value(fall, 1 / np.maximum(inverse, 0), hotelling)

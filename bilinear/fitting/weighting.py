@@ -13,7 +13,7 @@ from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import LAW, Source, total_covariance
 from bilinear.impedance import reflection_slope
 from bilinear.noise import MeasuredNoise
-from bilinear.uncertainty import Covariance, Scale, effective_dof, errors_from
+from bilinear.uncertainty import Covariance, Identity, Kind, Scale, effective_dof, errors_from
 
 
 def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -> Pooled:
@@ -42,7 +42,9 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
             rows, pooled.reflection, covariance, row_dof, problem.count
         )
     mean_errors = of_mean.errors
-    sources = [Source("noise", {s: mean_errors[:, s]}, dof[s]) for s in range(len(mean))]
+    sources = [
+        Source(Identity(Kind.noise, (s,)), {s: mean_errors[:, s]}, dof[s]) for s in range(len(mean))
+    ]
     if measured is not None and law_dof is not None:
         # Repeats add no degrees of freedom to a law that they all rest on.
         for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
@@ -91,7 +93,9 @@ def _offset_sources(pooled: Pooled, measured: MeasuredNoise) -> list[Source]:
         s = pooled.rows.names.index(name)
         of_mean = offset.errors / np.sqrt(np.maximum(pooled.problem.count[s], 1))
         dof, pool = np.full(len(pooled.z0), offset.dof), Scale(("offset", offset.group))
-        sources.append(Source("offset", {s: of_mean}, dof, pool=pool, spans_sweep=True))
+        sources.append(
+            Source(Identity(Kind.offset, (s,)), {s: of_mean}, dof, pool=pool, spans_sweep=True)
+        )
     return sources
 
 

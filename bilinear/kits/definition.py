@@ -3,11 +3,15 @@
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from bilinear.impedance import PAIRS, Pair, parse_quantity, split_quantity, unit_scale
 from bilinear.kits.fields import Spread
 from bilinear.layouts import Sweep
 from bilinear.observations import Coefficient, Conditions
+from bilinear.uncertainty import fingerprint
+
+_NOT_DEFINING = {"description", "notes", "shared_origins"}
 
 
 @dataclass
@@ -33,6 +37,22 @@ class Definition:
     origin: Conditions = field(default_factory=Conditions)
     coefficients: dict[str, list[Coefficient]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    shared_origins: dict[str, str] = field(default_factory=dict)
+    """By a shared component's name, the fingerprint of all the standards that have it."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of what the kit and the certificate say, whatever their layout or description."""
+        sweep = self.certificate
+        in_order = {key: sorted(map(fingerprint, spreads)) for key, spreads in self.spreads.items()}
+        said = vars(self) | {
+            "spreads": in_order,
+            "certificate": sweep and (sweep.frequency, sweep.measured),
+        }
+        return fingerprint({key: said[key] for key in said.keys() - _NOT_DEFINING})
+
+    def origin_of(self, component: str) -> str:
+        return self.shared_origins.get(component, self.fingerprint)
 
 
 def ideal_standard(name: str) -> Definition | None:

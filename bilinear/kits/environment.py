@@ -9,7 +9,6 @@ from bilinear.arrays import Real
 from bilinear.impedance import with_prefix
 from bilinear.kits.definition import Definition
 from bilinear.observations import (
-    DRIFT_SCATTER,
     VARIABLES,
     Coefficient,
     Conditions,
@@ -65,12 +64,21 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
                 u = abs(coefficient.u.of(certified) * lever)
                 label = f"{law} ({part})"
                 pool = "" if coefficient.scatter is None else f"history_{part}"
-                row = ValueComponent(name, label, u, unit, ones, coefficient.dof, pool=pool)
+                row = ValueComponent(
+                    name,
+                    label,
+                    u,
+                    unit,
+                    ones,
+                    coefficient.dof,
+                    pool=pool,
+                    origin=standard.origin_of(label),
+                )
                 moved.components.append((i, row))
                 if coefficient.scatter is not None and lever:
                     u = _instability(coefficient, standard.origin, lever) * ones
-                    label = f"{DRIFT_SCATTER} ({part})"
-                    moved.components.append((i, replace(row, name=label, u=u)))
+                    label = f"scatter about the drift ({part})"
+                    moved.components.append((i, replace(row, name=label, u=u, origin="")))
             elif lever:
                 lacks(f"{law}_{part} has no uncertainty. Give u_{law}_{part}, or a longer history.")
         for variable, slope in slopes.items():

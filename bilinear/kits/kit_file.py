@@ -27,6 +27,7 @@ from bilinear.kits.fields import (
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
 from bilinear.layouts import Hints, read_sweep
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
+from bilinear.uncertainty import fingerprint
 
 KIT_VERSION = 1
 _ALONE = {"r": "r-x", "g": "g-b", "cs": "cs-d", "cp": "cp-g", "ls": "ls-rs", "lp": "lp-g"}
@@ -60,7 +61,19 @@ def read_kit(path: FilePath) -> Kit:
                 f"{path}: '{name}' stands outside any standard. Put it under a [name] line."
             )
     _check_shared(standards.values(), path)
+    _link_shared(list(standards.values()))
     return Kit(str(path), file, standards)
+
+
+def _link_shared(standards: list[Definition]) -> None:
+    holders: dict[str, list[Definition]] = {}
+    for standard in standards:
+        for name in {s.name for s in itertools.chain(*standard.spreads.values()) if s.shared}:
+            holders.setdefault(name, []).append(standard)
+    for name, group in holders.items():
+        origin = fingerprint(sorted(standard.fingerprint for standard in group))
+        for standard in group:
+            standard.shared_origins[name] = origin
 
 
 def _check_shared(standards: Iterable[Definition], path: FilePath) -> None:

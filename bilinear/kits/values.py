@@ -75,7 +75,7 @@ def standard_value(standard: Definition, frequency: Real, now: Conditions) -> Va
         for spread in standard.spreads.get(key, []):
             size = _size(standard, key, spread, sizes[key])
             components.append(_component(standard, key, spread, size, unit, by_parasitic[key]))
-    between, remarks = _interpolation(standard.name, certified, slope)
+    between, remarks = _interpolation(standard, certified, slope)
     components += between
     steps = errors_from(np.nan_to_num(u), certified.corr)
     errors = np.where(steps != 0, steps.real * by_part[0] + steps.imag * by_part[1], 0)
@@ -116,7 +116,15 @@ def _component(
     # A fraction of a negative part moves it the other way.
     direction = np.where(u < 0, -direction, direction)
     return ValueComponent(
-        standard.name, name, abs(u), unit, direction, dof, spread.distribution, spread.shared
+        standard.name,
+        name,
+        abs(u),
+        unit,
+        direction,
+        dof,
+        spread.distribution,
+        spread.shared,
+        origin=standard.origin_of(name),
     )
 
 
@@ -133,11 +141,12 @@ def _certified(standard: Definition, frequency: Real) -> Certified:
 
 
 def _interpolation(
-    name: str, certified: Certified, slope: Complex
+    standard: Definition, certified: Certified, slope: Complex
 ) -> tuple[list[ValueComponent], list[str]]:
     """The components and notes that come of reading a certificate between its rows."""
     if not certified.between.any():
         return [], []
+    name = standard.name
     note = (
         f"{name}: Its certificate is interpolated at "
         f"{counted(int(certified.between.sum()), 'frequency')}."
@@ -147,6 +156,8 @@ def _interpolation(
     u = np.nan_to_num(certified.error)
     parts = {"r": slope, "x": 1j * slope} if u.any() else {}
     return [
-        ValueComponent(name, f"interpolation ({part})", u, "ohm", direction)
+        ValueComponent(
+            name, f"interpolation ({part})", u, "ohm", direction, origin=standard.fingerprint
+        )
         for part, direction in parts.items()
     ], [note]

@@ -4,11 +4,10 @@ from bilinear.lab.comparison import CONSISTENCY_LEVEL, REFERENCES, Comparison, i
 from bilinear.lab.planning import Plan, plan
 from bilinear.lab.sweep_verdict import CheckVerdict
 from bilinear.lab.tables import comparison_columns, verification_columns
-from bilinear.lab.verification import NOT_INDEPENDENT, Verification, errors_of_checks, verify
+from bilinear.lab.verification import Verification, errors_of_checks, verify
 
 __all__ = [
     "CONSISTENCY_LEVEL",
-    "NOT_INDEPENDENT",
     "REFERENCES",
     "CheckVerdict",
     "Comparison",

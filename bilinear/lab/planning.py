@@ -58,7 +58,7 @@ def plan(
     "10ohm" or "100pF"; `at` is one frequency in hertz.
     """
     fit = fit_of(calibration)
-    present = fit.pooled.problem.present
+    present = fit.present
     usable = np.flatnonzero(np.isfinite(fit.covariance[:, 0, 0]))
     usable = usable[np.argsort(fit.frequency[usable])]
     if at is not None:
@@ -76,17 +76,15 @@ class _Planner:
         self.fit, self.near, self.positions = fit, near, positions
         self.searched = positions[evenly_spread(len(positions), _SEARCHED)]
         self.judged = positions[evenly_spread(len(positions), _JUDGED)]
-        self.members = frozenset(
-            np.flatnonzero(fit.pooled.problem.present[:, positions[0]]).tolist()
-        )
+        self.members = frozenset(np.flatnonzero(fit.present[:, positions[0]]).tolist())
         if len(self.members) > _MOST_STANDARDS:
             raise InputError(
                 f"plan takes at most {_MOST_STANDARDS} standards. Exclude some in the fit."
             )
 
     def plan(self) -> Plan:
-        names, everything = self.fit.pooled.rows.names, self.members
-        fewest = self.fit.pooled.problem.fewest_standards
+        names, everything = self.fit.names, self.members
+        fewest = self.fit.problem.fewest_standards
         chosen = [(everything, True)]
         for size in range(len(everything) - 1, fewest - 1, -1):
             chosen.append(self._search(size, chosen[-1][0]))
@@ -125,7 +123,7 @@ class _Planner:
         return candidates[u.argmin()], u.min()
 
     def _worst(self, subsets: list[frozenset[int]], positions: Integers) -> Real:
-        kept = np.zeros((len(self.fit.pooled.rows.names), len(subsets)), bool)
+        kept = np.zeros((len(self.fit.names), len(subsets)), bool)
         for column, subset in enumerate(subsets):
             kept[list(subset), column] = True
         return np.concatenate(
@@ -138,7 +136,7 @@ class _Planner:
     def _u(self, kept: Mask, at: int) -> Real:
         """u for each column of `kept`. The subsets take the place of frequencies in one batch."""
         fit, copies = self.fit, np.full(kept.shape[1], at)
-        problem = fit.pooled.problem.at(copies).keeping(kept)
+        problem = fit.problem.at(copies).keeping(kept)
         here = Linearisation(problem, fit.terms[:, copies])
         sources = [
             replace(
@@ -146,7 +144,7 @@ class _Planner:
                 errors={j: e[:, at, None] for j, e in s.errors.items()},
                 shift=None if s.shift is None else s.shift[..., at, None],
             )
-            for s in fit.pooled.sources
+            for s in fit.sources
         ]
         errors = compressed_errors(
             find_influences(here, sources, fit.scatter[copies], fit.dof[copies])

@@ -14,22 +14,23 @@ from bilinear.correcting import (
     locate_frequencies,
     origin_of,
     pick_readings,
+    repeats_covariance,
     sweep_wide_covariance,
 )
 from bilinear.errors import InputError, counted
-from bilinear.fitting import Fit, Flag, Rows, Source, offset_notes, value_sources
+from bilinear.fitting import Finding, Fit, Flag, Rows, Source, offset_notes, value_sources
 from bilinear.impedance import REFLECTION, Pair, pair_named, shortest_turn, to_reflection
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
+from bilinear.notes import plain
 from bilinear.observations import Provenance, Readings, Standards, provenance_of, require_every_row
 from bilinear.uncertainty import (
     Covariance,
     checked_coverage,
     coverage_factor,
     effective_dof,
+    hotelling_share,
     joint_p_value,
 )
-
-NOT_INDEPENDENT = "was in the fit, so it is not an independent check."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +50,8 @@ class Verification:
     coverage: float
     notes: tuple[str, ...]
     _known_z: Complex
+    in_fit: tuple[str, ...] = ()
+    """The check standards that were in the fit, and so are no independent check."""
 
     @property
     def passed(self) -> bool:
@@ -110,7 +113,12 @@ def verify(
             "result or no uncertainty, so there is nothing to test against. Give valid readings, "
             "and fit with --noise or with more standards."
         )
-    whole = _covariance_is_estimated(fit, checks, sources)
+    from_repeats = repeats_covariance(fit, readings, interpolate)
+    for source in sources:
+        if source.pool is None:
+            errors = _errors_by_row(source, rows.group[row], at)
+            from_repeats += Covariance.of(errors * np.isfinite(source.dof[at]))
+    whole = hotelling_share(_largest_share(from_repeats, total))
     p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
     spanning = sweep_wide_covariance(fit, readings, interpolate)
     spanning += total - Covariance.from_matrix(in_plane.covariance)
@@ -128,14 +136,15 @@ def verify(
         verdicts.append(
             sweep_verdict(name, p_value[own], at[own], 1 - probability, share, 1 / max(law, 1e-12))
         )
+    in_fit = _used_in_fit(fit, rows, row, at, calibrated)
     notes = [
         *checks.notes,
         *offset_notes(checks, fit.options),
-        *_used_in_fit(fit, rows, row, at, calibrated),
+        *(Finding.not_independent(name=name) for name in in_fit),
     ]
     notes += [note for note in corrected.notes if note not in notes]
     if partly_known.any() or (flag_bits(corrected) & Flag.incomplete).any():
-        notes.append("Some uncertainty is unknown, so the test is stricter than it should be.")
+        notes.append(Finding.strict_check())
     agrees = p_value >= 1 - probability
     en = difference / expanded
     return Verification(
@@ -148,17 +157,9 @@ def verify(
         agrees,
         tuple(verdicts),
         probability,
-        tuple(notes),
+        plain(notes),
         rows.value[row, at],
-    )
-
-
-def _covariance_is_estimated(fit: Fit, checks: Standards, sources: list[Source]) -> bool:
-    """Whether some 2×2 covariance comes from repeats, and not just its scale."""
-    from_repeats = checks.u_reading is not None and np.isfinite(checks.dof_reading).any()
-    everything = (*sources, *fit.pooled.sources)
-    return bool(
-        from_repeats or any(s.pool is None and np.isfinite(s.dof).any() for s in everything)
+        tuple(in_fit),
     )
 
 
@@ -193,11 +194,10 @@ def _errors_by_row(source: Source, standard: Integers, at: Integers) -> Complex:
 def _used_in_fit(
     fit: Fit, rows: Rows, row: Integers, at: Integers, calibrated: Integers
 ) -> list[str]:
-    used = fit.pooled.rows
-    same_reading = (used.reading[:, calibrated] == rows.reading[row, at]).any(axis=0)
-    names = {name.casefold() for name in used.names}
+    same_reading = (fit.readings_used[:, calibrated] == rows.reading[row, at]).any(axis=0)
+    names = {name.casefold() for name in fit.names}
     return [
-        f"'{name}' {NOT_INDEPENDENT}"
+        name
         for s, name in enumerate(rows.names)
         if name.casefold() in names or same_reading[rows.group[row] == s].any()
     ]

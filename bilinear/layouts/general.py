@@ -20,9 +20,10 @@ from bilinear.meanings import (
     missing_pair,
     read_impedances,
     resolve_columns,
+    written_unit,
 )
 from bilinear.notes import Read
-from bilinear.tables import Table, Tables, pick_by_name, side_by_side
+from bilinear.tables import Table, Tables, looks_numeric, pick_by_name, side_by_side
 
 
 def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
@@ -147,7 +148,9 @@ def _other_columns(columns: Columns) -> dict[str, Any]:
         heading += f" ({column + 1})" * (heading in found)
         text = table.text(column)
         found[heading] = np.array(text, object)
-        if all(not cell or _stays_as_typed(cell) for cell in set(text)):
+        # With a unit in its heading, a column is a quantity, however it is printed.
+        is_number = looks_numeric if written_unit(heading) else _stays_as_typed
+        if all(not cell or is_number(cell) for cell in set(text)):
             with suppress(InputError):
                 found[heading] = table.numbers(column)
     return found

@@ -21,7 +21,7 @@ from bilinear.meanings import (
     join_measured,
     parse_columns,
 )
-from bilinear.observations import Extras, Provenance, Readings, join_columns
+from bilinear.observations import Extras, Provenance, Readings, join_columns, named_after
 from bilinear.tables import Known, Tables, text_tables
 
 
@@ -91,16 +91,17 @@ class Sweep:
         files = (self.file,) if self.file else ()
         origin = Provenance(files, tuple(dict.fromkeys(self.notes)), self.label, self.lines)
         z, u, corr = impedance_of_readings(self.measured, self.frequency, origin)
-        return Readings(
+        readings = Readings(
             z,
             self.frequency,
-            names=self.names or default_name,
+            names=self.names or "",
             u=u,
             corr=corr,
             dof=self.measured.dof,
             _provenance=origin,
             _extras=Extras(columns=self.others),
         )
+        return named_after(readings, default_name) if default_name and not self.names else readings
 
 
 def impedance_of_readings(

@@ -166,7 +166,7 @@ def _check_model(printed: PrintedFit, terms: Complex) -> None:
 
 def _matching(fit: Fit, printed: PrintedFit, parameters: Real) -> int:
     """The frequency with as many rows as the printout, and the nearest parameters."""
-    candidates = fit.converged & (2 * fit.pooled.problem.count.sum(axis=0) == printed.observations)
+    candidates = fit.converged & (2 * fit.problem.count.sum(axis=0) == printed.observations)
     if not candidates.any():
         raise InputError(
             f"The fit has {printed.observations // 2} readings, and no frequency of the standards"

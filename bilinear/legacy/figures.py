@@ -64,7 +64,7 @@ class Figures:
 
 
 def is_as_in_1984(fit: Fit) -> bool:
-    return fit.noise_model == "residual" and not fit.pooled.sources
+    return fit.noise_model == "residual" and not fit.sources
 
 
 def unweighted_fit(fit: Fit) -> Fit:
@@ -98,7 +98,7 @@ def legacy_figures(fit: Fit, at: int, as_1984: bool) -> Figures:
         to_reflection(z[at, columns], z0) for z in (standards.value, standards.reading)
     )
     predicted, jacobian = error_map.forward_with_jacobian(terms, known)
-    free, s = fit.pooled.problem.free, float(fit.residual_sd[at])
+    free, s = fit.problem.free, float(fit.residual_sd[at])
     real_columns = parts(np.stack([jacobian, 1j * jacobian], axis=1)).reshape(6, -1)[free]
     diagonal = np.diag(qr(real_columns.T, mode="r", pivoting=True)[0])
     root: Array = fit.linearisation.inverse_root[:, :, at]

@@ -82,8 +82,7 @@ def read_sweeps(
             "or use --allow-gaps to fit each frequency from the standards that have it."
         )
     present = grid.lay_out(np.ones(len(rows), bool), False)
-    kit_sha256 = book.file.sha256 if book else ""
-    values, notes = _values(definitions, grid, present, conditions or Conditions(), kit_sha256)
+    values, notes = _values(definitions, grid, present, conditions or Conditions())
     files = [*provenance_of(rows).files, *([book.file] if book else [])]
     files += [
         d.certificate.file for d in definitions.values() if d.certificate and d.certificate.file
@@ -176,7 +175,7 @@ def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> list[str]:
 
 
 def _values(
-    definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions, kit_sha256: str
+    definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions
 ) -> tuple[dict[str, Any], list[str]]:
     """The arguments of `Standards` that describe the values, and the notes on them."""
     shape = present.shape
@@ -216,7 +215,7 @@ def _values(
             for d in kit
         ),
         tuple(d.name for d in kit if d.parasitics.get("offset_delay") and not d.offset_impedance),
-        kit_sha256,
+        {d.name: d.fingerprint for d in kit if not d.ideal},
     )
     return {
         "value": np.where(present, value, np.nan),

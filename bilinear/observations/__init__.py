@@ -19,11 +19,12 @@ from bilinear.observations.readings import (
     is_network,
     join_columns,
     join_readings,
+    named_after,
     select_readings,
     sweep_starts,
+    wholes_of,
 )
 from bilinear.observations.standards import (
-    DRIFT_SCATTER,
     FREQUENCY_TOLERANCE,
     MAX_FREQUENCIES,
     CertificateDetails,
@@ -37,7 +38,6 @@ from bilinear.observations.standards import (
 )
 
 __all__ = [
-    "DRIFT_SCATTER",
     "FREQUENCY_TOLERANCE",
     "LAWS",
     "MAX_FREQUENCIES",
@@ -63,9 +63,11 @@ __all__ = [
     "is_network",
     "join_columns",
     "join_readings",
+    "named_after",
     "provenance_of",
     "require_every_row",
     "select_readings",
     "sweep_starts",
     "value_details",
+    "wholes_of",
 ]

@@ -1,7 +1,7 @@
 """The meter's readings of unknown devices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,10 @@ class Extras:
     """(N,): flags that the readings bring. None until their sweeps have been examined."""
     columns: Mapping[str, Any] = field(default_factory=dict)
     """The file's other columns, by heading: arrays of numbers, or of text as objects."""
-
-    def at(self, index: Integers) -> "Extras":
-        columns = {name: cells[index] for name, cells in self.columns.items()}
-        return Extras(None if self.doubts is None else self.doubts[index], columns)
+    wholes: tuple["Readings", ...] = ()
+    """The sets that they were taken from, as read: uncut, and without a file's name for theirs."""
+    place: Integers | None = None
+    """(N,): each one's row in the wholes, laid end to end. None if they are the wholes."""
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -128,6 +128,19 @@ def amended(readings: Readings, **changes: Any) -> Readings:
     return copy
 
 
+def wholes_of(readings: Readings) -> tuple[tuple[Readings, ...], Integers]:
+    """`wholes` and `place` of `Extras`, for any readings."""
+    extras = extras_of(readings)
+    place = np.arange(len(readings)) if extras.place is None else extras.place
+    return extras.wholes or (readings,), place
+
+
+def named_after(readings: Readings, name: str) -> Readings:
+    """With one name for display, such as their file's."""
+    extras = replace(extras_of(readings), wholes=(readings,))
+    return amended(readings, names=(name,) * len(readings), _extras=extras)
+
+
 def sweep_starts(readings: Readings) -> Integers:
     """Where each sweep begins: a run of one name whose frequency keeps rising or keeps falling."""
     step = np.sign(np.diff(readings.frequency))
@@ -145,6 +158,9 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
     """The readings at the given positions."""
     origin = provenance_of(readings)
     lines = None if origin.lines is None else origin.lines[index]
+    extras, (wholes, place) = extras_of(readings), wholes_of(readings)
+    columns = {name: cells[index] for name, cells in extras.columns.items()}
+    doubts = None if extras.doubts is None else extras.doubts[index]
     return Readings(
         readings.z[index],
         readings.frequency[index],
@@ -153,7 +169,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         _provenance=Provenance(origin.files, origin.notes, origin.label, lines),
-        _extras=extras_of(readings).at(index),
+        _extras=Extras(doubts, columns, wholes, place[index]),
     )
 
 
@@ -174,6 +190,12 @@ def join_readings(several: Sequence[Readings]) -> Readings:
     if len(several) == 1:
         return several[0]
     origins = [provenance_of(readings) for readings in several]
+    wholes: list[Readings] = []
+    places = []
+    for own, place in map(wholes_of, several):
+        places.append(place + sum(map(len, wholes)))
+        wholes += own
+    columns = join_columns([(extras_of(r).columns, len(r)) for r in several])
     us = [np.full((len(r), 2), np.nan) if r.u is None else r.u for r in several]
     return Readings(
         np.concatenate([r.z for r in several]),
@@ -186,7 +208,7 @@ def join_readings(several: Sequence[Readings]) -> Readings:
             tuple(file for origin in origins for file in origin.files),
             merged(note for origin in origins for note in origin.notes),
         ),
-        _extras=Extras(columns=join_columns([(extras_of(r).columns, len(r)) for r in several])),
+        _extras=Extras(None, columns, tuple(wholes), np.concatenate(places)),
     )
 
 

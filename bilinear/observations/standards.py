@@ -1,7 +1,7 @@
 """Known standards and the meter's readings of them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -35,10 +35,8 @@ class ValueComponent:
     """Shared components of one name are one variable, such as the room's temperature."""
     pool: str = ""
     """A standard's components of one pool rest on one estimate of scatter."""
-
-
-DRIFT_SCATTER = "scatter about the drift"
-"""The name of the component for how far a standard strays from its history's line."""
+    origin: str = ""
+    """The fingerprint of the definitions that it comes from. Empty for an error of the day."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +63,8 @@ class ValueDetails:
     certificates: tuple[CertificateDetails, ...] = ()
     assumed_50_ohm: tuple[str, ...] = ()
     """The standards with an offset whose impedance the kit does not give."""
-    kit_sha256: str = ""
-    """Of the kit's file, by which its errors are known in other calibrations."""
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """By name, the fingerprint of each standard's definition in its kit."""
 
     def for_shape(self, shape: tuple[int, int]) -> Self:
         """With each mask checked, and broadcast to (F, n)."""

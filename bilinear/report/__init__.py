@@ -1,5 +1,6 @@
 """The report and its plots."""
 
+from bilinear.report.about import read_about
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
 from bilinear.report.fit_plots import (
     noise_law,
@@ -38,6 +39,7 @@ __all__ = [
     "noise_law",
     "plan_blocks",
     "printout_blocks",
+    "read_about",
     "residual_chart",
     "residual_vectors",
     "save_pictures",

@@ -51,7 +51,7 @@ def standards_map(
 ) -> Axes:
     """The standards by |Z| and phase. An ideal short or open is a triangle at the edge."""
     fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
-    values = fit.pooled.value[fit.pooled.problem.present[:, position], position]
+    values = fit.values[fit.present[:, position], position]
     decades = np.log10(abs(values))
     inner = np.append(decades[np.isfinite(decades)], np.log10(fit.z0[position]))
     low, high = np.floor(inner.min()) - 1, np.ceil(inner.max()) + 1
@@ -87,7 +87,7 @@ def uncertainty_map(
     ax.set_ylabel("phase (°)", fontsize=FONT_SIZE)
     title_at(ax, "Relative standard uncertainty to expect", fit, position)
     if _contours(ax, size, phase, relative + 0 * fit.covariance[position, 0, 0]):
-        values = fit.pooled.value[fit.pooled.problem.present[:, position], position]
+        values = fit.values[fit.present[:, position], position]
         inside, angle = np.clip(abs(values), size[0], size[-1]), np.angle(values, deg=True)
         ax.plot(
             inside,
@@ -121,7 +121,7 @@ def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("|Z|", fontsize=FONT_SIZE)
     ax.set_title("Relative standard uncertainty to expect", fontsize=FONT_SIZE + 1)
     if _contours(ax, fit.frequency[columns], size, np.transpose(worst)):
-        sizes = abs(fit.pooled.value[:, order].T)
+        sizes = abs(fit.values[:, order].T)
         ax.plot(
             fit.frequency[order],
             np.where(sizes > 0, sizes, np.nan),

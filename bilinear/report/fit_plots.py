@@ -61,7 +61,7 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
     rim = np.exp(2j * np.pi * np.linspace(0, 1, 181))
     ax.plot([-1, 1], [0, 0], color="#dddddd", linewidth=0.5, zorder=0)
     ax.plot(rim.real, rim.imag, color=GREY, linewidth=0.8, zorder=0)
-    problem = fit.pooled.problem
+    problem = fit.problem
     present = problem.present[:, at]
     places: Complex = problem.known[present, at]
     reach = 1.42 * max(1, abs(places).max(initial=1))
@@ -80,12 +80,12 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
 
 
 def labelled_names(fit: Fit, at: int) -> list[str]:
-    names = [fit.pooled.rows.names[s] for s in np.flatnonzero(fit.pooled.problem.present[:, at])]
+    names = [fit.names[s] for s in np.flatnonzero(fit.present[:, at])]
     return names if len(names) <= _MOST_LABELS else [n * (n == fit.outliers[at]) for n in names]
 
 
 def _mean_residuals(fit: Fit, at: int) -> Complex:
-    problem = fit.pooled.problem
+    problem = fit.problem
     residuals: Complex = (problem.mean[:, at] - fit.linearisation.predicted[:, at])[
         problem.present[:, at]
     ]
@@ -232,13 +232,13 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
     fit, ax = fit_of(calibration), axes_or_new(ax)
     if fit.measured is None:
         raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
-    order, rows = np.argsort(fit.frequency), fit.pooled.rows
+    order = np.argsort(fit.frequency)
     frequency, marker = fit.frequency[order], "_" if len(order) == 1 else ""
     sd = np.sqrt(squared(law_errors(fit.pooled, fit.measured)[0]).sum(axis=0) / 2)
-    sd = np.where(fit.pooled.problem.present, sd, np.nan)[:, order]
+    sd = np.where(fit.present, sd, np.nan)[:, order]
     evidence = noise_evidence(fit.pooled, sd)
     starts = np.unique(np.linspace(0, len(order), 13)[:-1].astype(int))
-    for s, (name, colour) in enumerate(zip(rows.names, PALETTE, strict=False)):
+    for s, (name, colour) in enumerate(zip(fit.names, PALETTE, strict=False)):
         ax.plot(
             frequency, sd[s], color=colour, marker=marker, linewidth=1, label=plain_text(name, 16)
         )

@@ -126,7 +126,7 @@ def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
 
 def _crowd_the_chart(fit: Fit, at: int) -> bool:
     """Whether two standards would share a dot on the Smith chart, or all lie on its axis."""
-    problem = fit.pooled.problem
+    problem = fit.problem
     places = problem.known[problem.present[:, at], at]
     gaps = abs(places[:, None] - places) + np.eye(len(places))
     return bool(gaps.min() < 0.04 or abs(places.imag).max() < 0.04)

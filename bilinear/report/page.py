@@ -13,7 +13,7 @@ from bilinear.correcting import flag_bits, nearest_frequency
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
 from bilinear.fitting import Fit
-from bilinear.lab import NOT_INDEPENDENT, Verification, errors_of_checks, verify
+from bilinear.lab import Verification, errors_of_checks, verify
 from bilinear.observations import Readings, Standards, describe_sweep, provenance_of
 from bilinear.report import page_tables
 from bilinear.report.about import About, read_about
@@ -94,7 +94,7 @@ def write_report(
     if checks is not None:
         checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
         # One that was in the fit agrees whatever is wrong.
-        independent = not any(NOT_INDEPENDENT in note for note in checked.notes)
+        independent = not checked.in_fit
         found = with_checks(found, checked.passed, independent, check_verdicts(checked))
         appendix.append(_checks(checked))
         notes += checked.notes
@@ -109,9 +109,7 @@ def write_report(
         provenance_of(one).files for one in (fit.standards, readings, checks) if one is not None
     ]
     html = _template().render(
-        summary=(
-            f"{counted(len(fit.pooled.rows.names), 'standard')} at {describe_sweep(fit.frequency)}"
-        ),
+        summary=(f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"),
         about=heading,
         verdict=found,
         expectation=expectation(fit, shown),

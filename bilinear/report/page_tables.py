@@ -9,42 +9,40 @@ from bilinear.fitting import Fit
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
 from bilinear.observations import CertificateDetails, value_details
 from bilinear.summaries import TextBlock, TextTable
-from bilinear.uncertainty import UNKNOWN, brief
+from bilinear.uncertainty import UNKNOWN, Kind, brief
 
 
 @quiet
 def standards(fit: Fit, at: int) -> TextTable:
-    pooled = fit.pooled
-    problem, rows = pooled.problem, []
+    problem, rows = fit.problem, []
     for s in np.flatnonzero(problem.present[:, at]):
-        z, u = pooled.value[s, at], UNKNOWN
+        z, u = fit.values[s, at], UNKNOWN
         if problem.value_covariance is not None:
-            slope = reflection_slope(z, pooled.z0[at])
+            slope = reflection_slope(z, fit.z0[at])
             sizes = problem.value_covariance[s, at].times(1 / slope).tidy_u
-            if sizes.any() or not pooled.partly_known[at]:
+            if sizes.any() or not fit.partly_known[at]:
                 u = ", ".join(brief(size, "S" if np.isinf(z) else "ohm") for size in sizes)
         values = (
             ["open", ""]
             if np.isinf(z)
             else [with_prefix(part + 0, "ohm", 7) for part in (z.real, z.imag)]
         )
-        rows.append([pooled.rows.names[s], *values, u, f"{problem.count[s, at]:.0f}"])
+        rows.append([fit.names[s], *values, u, f"{problem.count[s, at]:.0f}"])
     return TextTable(["standard", "R", "X", "u(R), u(X)", "readings"], rows)
 
 
 def certificates(fit: Fit) -> TextTable:
     """What identifies each standard, and whether its uncertainty counts."""
-    pooled = fit.pooled
     details = {one.standard: one for one in value_details(fit.standards).certificates}
     uncertain = {
         s
-        for source in pooled.sources
-        if source.kind == "value"
+        for source in fit.sources
+        if source.kind is Kind.value
         for s, errors in source.errors.items()
         if errors.any()
     }
     rows = []
-    for s, name in enumerate(pooled.rows.names):
+    for s, name in enumerate(fit.names):
         one = details.get(name, CertificateDetails(name))
         stated = "included" if s in uncertain else "taken as exact"
         rows.append(

@@ -13,7 +13,7 @@ from bilinear.impedance import TERMS
 from bilinear.observations import provenance_of, value_details
 
 FORMAT = "bilinear-calibration"
-VERSION = 2
+VERSION = 3
 UNCERTAINTY_KEYS = [f"{kind}_{of}" for of in ("value", "reading") for kind in ("u", "corr", "dof")]
 FIGURES = ("covariance", "rss", "residual_sd", "chi_square", "p_value")
 DIAGNOSTICS = ("standardized_residuals", "leverage", "outlier_p")
@@ -63,7 +63,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "interpolated": _compact(details.interpolated),
             "value_errors": details.errors,
             "certificates": details.certificates,
-            **({"kit_sha256": details.kit_sha256} if details.kit_sha256 else {}),
+            "origins": dict(details.origins),
         },
         "components": details.components,
     }

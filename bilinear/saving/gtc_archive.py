@@ -4,94 +4,113 @@ Each result is a sum over leaves, which are independent variables of unit uncert
 identifier comes from what it stands for, so two archives that share a source share its leaves.
 """
 
+import json
 import math
 import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
-import numpy as np
-
-from bilinear.correcting import OWN_READING, Correction, as_inputs, fingerprint, origin_of
-from bilinear.files import json_text
+from bilinear.correcting import Correction, each_input
+from bilinear.files import FilePath, replacing
 from bilinear.impedance import PAIRS, hertz
-from bilinear.uncertainty import Cause, Input, causes_of
+from bilinear.uncertainty import Cause, Input, causes_of, fingerprint
 
 _SCHEMA = "https://measurement.govt.nz/gtc/json_1.5.0"
 _COMPLEX_PAIRS = ("r-x", "g-b", "s_re-s_im")
+_SECTIONS = ("leaf_nodes", "tagged_real", "tagged_complex", "untagged_real", "intermediate_uids")
 Uid = tuple[int, ...]
 
 
-def gtc_text(result: Correction) -> str:
-    """Entries are tagged r1_NAME, r2_NAME, … in the order of the rows; reals end in their part."""
-    fit, readings, interpolate = origin_of(result)
-    pair, archive = PAIRS[result.pair], _Archive()
-    for i, quantity in enumerate(as_inputs(fit, readings, pair, interpolate, False)):
-        name = result.names[i]
-        tag = f"r{i + 1:0{len(str(len(result)))}}_{re.sub('[^A-Za-z0-9]+', '_', name)}".rstrip("_")
-        where = f"{name or 'reading'} at {hertz(result.frequency[i])}"
-        flags = "".join(f" [{flag}]" for flag in result.flags[i])
-        errors = archive.by_leaf(quantity, where, name)
-        is_complex = pair.name in _COMPLEX_PAIRS
-        for part, (word, take) in enumerate((("re", np.real), ("im", np.imag))):
-            real = archive.real(
-                f"{where}: {pair.parts[part]}{flags}",
-                float(result.values[i, part]),
-                {uid: float(take(error)) for uid, error in errors.items()},
-                float(result.dof[i, part]),
-            )
-            if is_complex:
-                archive.untagged[f"{tag}_{word}"] = real
-            else:
-                archive.reals[f"{tag}_{pair.parts[part]}"] = real
+def write_gtc(result: Correction, path: FilePath) -> None:
+    """Entries are tagged r1_NAME, r2_NAME, … in the order of the rows; reals end in their part.
+
+    Each section grows in a temporary file, so memory does not grow with the archive.
+    """
+    with replacing(path) as stream, ExitStack() as stack:
+        sections = {name: stack.enter_context(tempfile.TemporaryFile()) for name in _SECTIONS}
+        archive = _Archive(sections)
+        occasion = fingerprint(result.z, result.frequency)
+        for i, quantity in enumerate(each_input(result, False, occasion)):
+            _add_row(archive, result, i, quantity)
+        stream.write(b'{"CLASS": "Archive", "version": "%b"' % _SCHEMA.encode())
+        for name, section in sections.items():
+            stream.write(b',\n"%b": {\n' % name.encode())
+            section.seek(0)
+            shutil.copyfileobj(section, stream)
+            stream.write(b"\n}")
+        stream.write(b"}\n")
+
+
+def _add_row(archive: "_Archive", result: Correction, i: int, quantity: Input) -> None:
+    pair, name = PAIRS[result.pair], result.names[i]
+    tag = f"r{i + 1:0{len(str(len(result)))}}_{re.sub('[^A-Za-z0-9]+', '_', name)}".rstrip("_")
+    where = f"{name or 'reading'} at {hertz(result.frequency[i])}"
+    flags = "".join(f" [{flag}]" for flag in result.flags[i])
+    errors, alone = archive.by_leaf(quantity)
+    is_complex = pair.name in _COMPLEX_PAIRS
+    for part, (word, attribute) in enumerate((("re", "real"), ("im", "imag"))):
+        real = archive.real(
+            f"{where}: {pair.parts[part]}{flags}",
+            float(result.values[i, part]),
+            {uid: getattr(error, attribute) for uid, error in errors.items()},
+            alone,
+            float(result.dof[i, part]),
+        )
         if is_complex:
-            ends = {"n_re": f"{tag}_re", "n_im": f"{tag}_im"}
-            archive.complexes[tag] = {"CLASS": "Complex", **ends, "label": where + flags}
-    return json_text(
-        {
-            "CLASS": "Archive",
-            "version": _SCHEMA,
-            "leaf_nodes": {str(uid): leaf for uid, leaf in archive.leaves.items()},
-            "tagged_real": archive.reals,
-            "tagged_complex": archive.complexes,
-            "untagged_real": archive.untagged,
-            "intermediate_uids": archive.intermediates,
-        }
-    )
+            archive.add("untagged_real", f"{tag}_{word}", real)
+        else:
+            archive.add("tagged_real", f"{tag}_{pair.parts[part]}", real)
+    if is_complex:
+        ends = {"n_re": f"{tag}_re", "n_im": f"{tag}_im"}
+        archive.add("tagged_complex", tag, {"CLASS": "Complex", **ends, "label": where + flags})
 
 
 @dataclass
 class _Archive:
-    leaves: dict[Uid, dict[str, Any]] = field(default_factory=dict)
-    reals: dict[str, Any] = field(default_factory=dict)
-    complexes: dict[str, Any] = field(default_factory=dict)
-    untagged: dict[str, Any] = field(default_factory=dict)
-    intermediates: dict[str, Any] = field(default_factory=dict)
+    sections: Mapping[str, IO[bytes]]
+    contexts: dict[tuple[Cause, float], int] = field(default_factory=dict)
+    """The number of each cause whose leaves are written."""
 
-    def by_leaf(self, quantity: Input, where: str, device: str) -> dict[Uid, complex]:
-        """The quantity's errors, in the order of their leaves, which GTC relies on."""
+    def add(self, section: str, key: str, entry: Any) -> None:
+        stream = self.sections[section]
+        stream.write(
+            b",\n" * bool(stream.tell()) + json.dumps({key: entry}, allow_nan=False)[1:-1].encode()
+        )
+
+    def by_leaf(self, quantity: Input) -> tuple[dict[Uid, complex], set[Uid]]:
+        """The errors by leaf, in the order that GTC relies on, and the independent leaves."""
         found: dict[Uid, complex] = {}
+        alone: set[Uid] = set()
         for cause, errors in causes_of(quantity).items():
-            source = cause.source or (where if cause.component == OWN_READING else device)
-            label = ": ".join(filter(None, (source, cause.component)))
-            # Of an ensemble, GTC takes the dof of its first leaf: let that be the least.
-            context = (round(min(cause.dof, 1e6) * 1000) << 96) + _number(
-                cause.lasting_name, cause.dof, label
-            )
-            spare = [0j] * (len(errors) % 2 * math.isfinite(cause.dof))
-            for k, error in enumerate(errors.tolist() + spare, 1):
-                uid = (context, k)
-                found[uid] = found.get(uid, 0) + error
-                if uid not in self.leaves:
-                    self.leaves[uid] = _leaf(uid, f"{label} ({k})" if k > 1 else label, cause)
-        return dict(sorted(found.items()))
+            steps = errors.tolist() + [0j] * (len(errors) % 2 * math.isfinite(cause.dof))
+            context = self.contexts.get((cause, cause.dof)) or self._add_leaves(cause, len(steps))
+            own: dict[Uid, complex] = {(context, k): step for k, step in enumerate(steps, 1)}
+            found |= own
+            alone.update(own if math.isinf(cause.dof) else ())
+        return dict(sorted(found.items())), alone
+
+    def _add_leaves(self, cause: Cause, count: int) -> int:
+        # Of an ensemble, GTC takes the dof of its first leaf: let that be the least. It also
+        # refuses a leaf that it knows with another dof.
+        context = (round(min(cause.dof, 1e6) * 1000) << 96) + _number(cause.identity, cause.dof)
+        label = ": ".join(filter(None, (cause.source, cause.component)))
+        for k in range(1, count + 1):
+            leaf = _leaf((context, k), f"{label} ({k})" if k > 1 else label, cause)
+            self.add("leaf_nodes", str((context, k)), leaf)
+        self.contexts[cause, cause.dof] = context
+        return context
 
     def real(
-        self, label: str, value: float, errors: dict[Uid, float], dof: float
+        self, label: str, value: float, errors: dict[Uid, float], independent: set[Uid], dof: float
     ) -> dict[str, Any]:
         u = math.hypot(*errors.values())
-        uid = (_number(label, value, errors, dof), 1, 0)
-        self.intermediates[str(uid)] = [label, u, _finite(dof)]
-        alone = {leaf: e for leaf, e in errors.items() if self.leaves[leaf]["independent"]}
+        uid = (_number(label, value, ascii(errors), dof), 1, 0)
+        self.add("intermediate_uids", str(uid), [label, u, _finite(dof)])
+        alone = {leaf: e for leaf, e in errors.items() if leaf in independent}
         return {
             "CLASS": "IntermediateReal",
             "value": value,
@@ -119,7 +138,7 @@ def _leaf(uid: Uid, label: str, cause: Cause) -> dict[str, Any]:
     }
     if math.isinf(cause.dof):
         return leaf | {"independent": True}
-    estimate = (_number(cause.lasting_pool or cause.lasting_name), 0)
+    estimate = (_number(cause.pool or cause.identity), 0)
     first = uid[1] - 1 + uid[1] % 2
     return leaf | {
         "independent": False,

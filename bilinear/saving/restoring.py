@@ -30,6 +30,7 @@ from bilinear.observations import (
     ValueDetails,
 )
 from bilinear.saving.calibration_document import DIAGNOSTICS, FIGURES, UNCERTAINTY_KEYS, checksum
+from bilinear.saving.migration import migrate
 from bilinear.uncertainty import checked_distribution
 
 _SAME = 1e-3
@@ -41,9 +42,10 @@ _SAME = 1e-3
 def from_document(document: dict[str, Any]) -> Fit:
     """Raises ValueError, or the like, if it is damaged. Takes the bulk out of `document`."""
     is_first = document["version"] == 1 and "checksum" not in document
-    standards, options = _standards(document), _options(document["options"])
     if not is_first and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
+    migrate(document)
+    standards, options = _standards(document), _options(document["options"])
     del document["standards"], document["components"]
     points = _as_columns(document.pop("points"))
     if points["frequency_hz"] != standards.frequency.tolist():
@@ -107,20 +109,19 @@ def _standards(document: dict[str, Any]) -> Standards:
             checked_distribution(item["distribution"], float(item["dof"])),
             bool(item["shared"]),
             str(item.get("pool", "")),
+            str(item["origin"]),
         )
         for item in document["components"]
     )
     errors = stored.get("value_errors")
     files = tuple(InputFile(str(file["name"]), str(file["sha256"])) for file in document["files"])
-    # Version 1 does not say which file was the kit.
-    likely_kit = next((file.sha256 for file in files if file.name.lower().endswith(".toml")), "")
     details = ValueDetails(
         components,
         stored["partly_known"],
         stored.get("interpolated", False),
         None if errors is None else _complex(errors),
         tuple(CertificateDetails(**item) for item in stored.get("certificates", ())),
-        kit_sha256=str(stored.get("kit_sha256", likely_kit)),
+        origins=dict(stored["origins"]),
     )
     return Standards(
         stored["frequency_hz"],
@@ -162,7 +163,7 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
     figures = {
         name: points[name].reshape(getattr(fresh, name).shape) for name in (*FIGURES, *DIAGNOSTICS)
     }
-    position = {name: i for i, name in enumerate(fresh.pooled.rows.names)} | {None: -1}
+    position = {name: i for i, name in enumerate(fresh.names)} | {None: -1}
     return replace(
         fresh,
         **figures,

@@ -12,7 +12,7 @@ from bilinear.fitting import Flag, flag_column
 from bilinear.impedance import to_reflection
 from bilinear.observations import Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
-from bilinear.saving.gtc_archive import gtc_text
+from bilinear.saving.gtc_archive import write_gtc
 from bilinear.saving.table_writers import TABLE_FORMATS, OutputColumns, checked_format, write_table
 from bilinear.uncertainty import Budget
 from bilinear.version import __version__
@@ -49,7 +49,7 @@ def write_rows(
     if suffix == ".s1p":
         write_text(path, _touchstone(path, columns, rows.z, float(reference or 50)))
     elif suffix == ".gtc" and isinstance(rows, Correction):
-        write_text(path, gtc_text(rows))
+        write_gtc(rows, path)
     else:
         write_table(path, columns, "results" if corrected else "readings", progress)
 

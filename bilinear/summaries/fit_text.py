@@ -25,7 +25,7 @@ from bilinear.summaries.meter_text import (
 )
 from bilinear.summaries.noise_text import law_sentences
 from bilinear.summaries.text import TextBlock, TextTable
-from bilinear.uncertainty import brief, plus_minus
+from bilinear.uncertainty import Kind, brief, plus_minus
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
@@ -50,7 +50,7 @@ def model_sentence(fit: Fit) -> str:
             noise += f" It could not be measured: {fit.why_residual}."
     if fit.options.contact:
         noise += f" Each connection adds {brief(fit.options.contact, 'ohm')} in R."
-    if any(source.kind == "value" for source in fit.pooled.sources):
+    if any(source.kind is Kind.value for source in fit.sources):
         return f"{noise} The standards' uncertainties are included."
     return f"{noise} The standards are taken as exact: none has a stated uncertainty."
 
@@ -69,7 +69,7 @@ def worst_first(fit: Fit) -> Integers:
 
 def fit_blocks(fit: Fit) -> list[TextBlock]:
     excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
-    standards = counted(len(fit.pooled.rows.names), "standard")
+    standards = counted(len(fit.names), "standard")
     blocks: list[TextBlock] = [
         f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
     ]

@@ -100,7 +100,7 @@ def spread_over(fit: Fit, most: int) -> list[int]:
 
 def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:
     errors = errors_of_standards(fit, at)
-    exact = fit.pooled.problem.redundancy[at] <= 0
+    exact = fit.redundancy[at] <= 0
     remark = (
         "These standards fit exactly, so none is left after."
         if exact

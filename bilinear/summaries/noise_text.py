@@ -26,7 +26,7 @@ def law_sentences(fit: Fit) -> str:
     """Empty unless the noise was measured."""
     if fit.measured is None:
         return ""
-    law, present = fit.measured.law, fit.pooled.problem.present
+    law, present = fit.measured.law, fit.present
     if option := noise_option(law):
         sentences = [f'Noise found: --noise "{option}".']
         if law.form.power == 2:

@@ -30,7 +30,7 @@ def verdict(fit: Fit) -> Verdict:
     inconsistent, outlying = (
         _beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier)
     )
-    redundancy, unfitted = fit.pooled.problem.redundancy, int((~fit.converged).sum())
+    redundancy, unfitted = fit.redundancy, int((~fit.converged).sum())
     tested = ~np.isnan(fit.p_value) & (redundancy > 0)
     any_test = tested | (~np.isnan(fit.outlier_p)).any(axis=1)
     unchecked = _unchecked(fit)
@@ -64,26 +64,26 @@ def verdict(fit: Fit) -> Verdict:
 
 def _unchecked(fit: Fit) -> list[str]:
     """A sentence for each standard that the fit follows, whatever its error."""
-    pooled, hat = fit.pooled, fit.linearisation.hat
-    if (pooled.problem.redundancy[fit.converged] <= 0).all():
+    hat = fit.linearisation.hat
+    if (fit.redundancy[fit.converged] <= 0).all():
         return [
             "No. Repeats test the noise, and not a standard's value. Add a standard of another "
             "value, near the devices."
         ]
-    followed = (hat.major > _UNCHECKED_LEVERAGE) & pooled.problem.present & fit.converged
+    followed = (hat.major > _UNCHECKED_LEVERAGE) & fit.present & fit.converged
     sentences = []
     for s in np.flatnonzero(followed.any(axis=1))[:6]:
         at = np.flatnonzero(followed[s])
         where = "" if len(at) == fit.converged.sum() else f" at {describe_sweep(fit.frequency[at])}"
         sentences.append(
-            f"'{pooled.rows.names[s]}' is unchecked{where}; {_checker(fit, s, at[len(at) // 2])} "
+            f"'{fit.names[s]}' is unchecked{where}; {_checker(fit, s, at[len(at) // 2])} "
             "would check it."
         )
     return sentences
 
 
 def _checker(fit: Fit, s: int, at: int) -> str:
-    sizes = np.where(fit.pooled.problem.present[:, at], abs(fit.pooled.value[:, at]), np.nan)
+    sizes = np.where(fit.present[:, at], abs(fit.values[:, at]), np.nan)
     others = np.delete(sizes, s)
     if sizes[s] < np.nanmin(others, initial=np.inf) / 30:
         return "a second short, or a resistor far below the other loads,"
@@ -109,7 +109,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
     if inconsistent:
         return f"No. It fails at {failures:,} of {counted(len(tested), 'frequency')}."
     if not tested.any():
-        if (fit.pooled.problem.redundancy <= 0).all():
+        if (fit.redundancy <= 0).all():
             return (
                 "It cannot be tested: these standards fit exactly, whatever their errors. Add one"
                 " more."
@@ -138,7 +138,7 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
     if outlying:
         return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit." + (
             " Among five standards, two others that are wrong alike would look the same."
-            * bool(fit.pooled.problem.redundancy.min() <= 4)
+            * bool(fit.redundancy.min() <= 4)
         )
     if inconsistent:
         return "None can be singled out: more than one may be wrong, or the noise is understated."

@@ -13,11 +13,13 @@ from bilinear.uncertainty.coverage import (
     checked_coverage,
     coverage_factor,
     effective_dof,
+    hotelling_share,
     joint_factor,
     joint_p_value,
     pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler, checked_distribution, limit_divisor
+from bilinear.uncertainty.identity import Identity, Kind, fingerprint
 from bilinear.uncertainty.inputs import (
     Cause,
     Component,
@@ -50,7 +52,9 @@ __all__ = [
     "Cause",
     "Component",
     "Covariance",
+    "Identity",
     "Input",
+    "Kind",
     "MonteCarlo",
     "Sampler",
     "Scale",
@@ -65,6 +69,8 @@ __all__ = [
     "dof_text",
     "effective_dof",
     "errors_from",
+    "fingerprint",
+    "hotelling_share",
     "input_from_causes",
     "joint_covariance",
     "joint_factor",

@@ -13,14 +13,13 @@ from bilinear.uncertainty.coverage import (
     coverage_ellipse,
     coverage_factor,
     effective_dof,
+    hotelling_share,
     pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler
+from bilinear.uncertainty.identity import Kind
 from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
 from bilinear.uncertainty.rounding import named_figures
-
-CORRELATION = "correlation"
-"""The source of a row that holds the cross terms of two inputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,7 @@ class BudgetRow:
     share: Real = field(default_factory=lambda: np.zeros(0))
     """(m,): the fraction of each part's variance."""
     _pool: Hashable = field(default=None, repr=False)
+    _kind: Kind | None = field(default=None, repr=False)
 
     @property
     def label(self) -> str:
@@ -101,14 +101,16 @@ class Budget:
     def ellipse(self) -> Ellipse | None:
         """The coverage ellipse, at the smaller of the two dof; at 95 % where k was given.
 
-        A source whose 2×2 covariance comes from repeats brings Hotelling's factor.
+        Hotelling's factor applies as far as the 2×2 covariance itself comes from repeats.
         """
         if self.corr is None:
             return None
-        hotelling = any(
-            row.dof < np.inf and row.covariance.any() and not isinstance(pool_of(row), Scale)
+        from_repeats = [
+            row.share
             for row in self.rows
-        )
+            if row.dof < np.inf and not isinstance(pool_of(row), Scale)
+        ]
+        hotelling = hotelling_share(sum(from_repeats, np.zeros(2)).max())
         coverage = checked_coverage(self.coverage)
         return coverage_ellipse(self.covariance, self.dof.min(), coverage, hotelling)
 
@@ -127,6 +129,10 @@ class Budget:
 def pool_of(row: BudgetRow) -> Hashable:
     """Rows of one pool rest on one estimate of scatter. None for a row that stands alone."""
     return row._pool  # noqa: SLF001
+
+
+def kind_of(row: BudgetRow) -> Kind | None:
+    return row._kind  # noqa: SLF001
 
 
 @quiet
@@ -161,7 +167,9 @@ def combine_rows(
 def _as_one_source(rows: Sequence[BudgetRow]) -> tuple[Real, Real]:
     """A pool's variance and dof. Where its members cancel, a poorly known one counts for more."""
     variance = np.sum([np.diag(row.covariance) for row in rows], axis=0)
-    members = [(np.diag(row.covariance), row.dof) for row in rows if row.source != CORRELATION]
+    members = [
+        (np.diag(row.covariance), row.dof) for row in rows if kind_of(row) is not Kind.correlation
+    ]
     left = np.minimum(variance / sum(own for own, _ in members), 1) if members else 1
     least = min(row.dof for row in rows)
     return variance, np.fmax(pooled_dof(members) * left**2, least)

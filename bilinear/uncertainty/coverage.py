@@ -81,7 +81,12 @@ def joint_p_value(distance_squared: Any, dof: Any, hotelling: Any = False) -> Re
     return p_value
 
 
-def joint_factor(dof: float, coverage: float, hotelling: bool = False) -> float:
+def hotelling_share(share: Any) -> Any:
+    """1 where all of V comes from repeats, falling to 0 as their `share` of it falls to half."""
+    return np.clip(2 * np.round(share, 9) - 1, 0, 1)
+
+
+def joint_factor(dof: float, coverage: float, hotelling: float = 0) -> float:
     """The d at which `joint_p_value` is 1 − coverage: 2.448 at 95 % for large ν."""
     dof = min(dof, 1e15)
     if dof <= hotelling:
@@ -102,7 +107,7 @@ class Ellipse:
 
 
 def coverage_ellipse(
-    covariance: Real, dof: float, coverage: float, hotelling: bool
+    covariance: Real, dof: float, coverage: float, hotelling: float
 ) -> Ellipse | None:
     """The ellipse δᵀV⁻¹δ ≤ k² for a 2×2 covariance V; None if V is unknown or k infinite."""
     k = joint_factor(dof, coverage, hotelling)

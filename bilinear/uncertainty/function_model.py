@@ -108,6 +108,7 @@ class FunctionModel:
         return float(np.abs(changes).max()) if np.isfinite(changes).all() else math.nan
 
     def rows(self, jacobian: Real) -> list[BudgetRow]:
+        """One for each of `causes`."""
         rows = []
         for cause, members in self.causes.items():
             effect = np.sum(

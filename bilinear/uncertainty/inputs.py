@@ -1,7 +1,8 @@
 """Uncertain inputs of a measurement function."""
 
 import math
-from collections.abc import Hashable, Sequence
+import os
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from bilinear.arrays import Complex, Real, checked_array, parts
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance, errors_from
+from bilinear.uncertainty.coverage import Scale
 from bilinear.uncertainty.distributions import checked_distribution, limit_divisor
+from bilinear.uncertainty.identity import Identity, Kind
 
 Spread = float | tuple[float, float]
 
@@ -34,18 +37,15 @@ class Component:
 
 @dataclass(frozen=True)
 class Cause:
-    """Independent random variables. Inputs that have an equal cause are correlated through it."""
+    """Independent random variables. Inputs whose causes have one identity share them."""
 
-    identity: Hashable
-    source: str
-    """Empty for an input's own cause, which takes the input's name."""
-    component: str
-    dof: float
-    distribution: str = "normal"
-    pool: Hashable = None
-    lasting_name: str = field(default="", compare=False)
-    """The same in every process, for a cause that an archive may hold."""
-    lasting_pool: str = field(default="", compare=False)
+    identity: Identity
+    source: str = field(compare=False)
+    """For display. Empty for an input's own cause, which takes the input's name."""
+    component: str = field(compare=False)
+    dof: float = field(compare=False)
+    distribution: str = field(default="normal", compare=False)
+    pool: Scale | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -121,7 +121,13 @@ def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Complex]:
         u = u / limit_divisor(distribution)
     if not (np.isfinite(u) & (u >= 0)).all() or not abs(component.corr) <= 1:
         raise InputError(f"{place} is out of range. Give u from 0 up, and corr from -1 to 1.")
-    cause = Cause(object(), "", component.name, component.dof, distribution)
+    cause = Cause(
+        Identity(Kind.input, origin=os.urandom(16).hex()),
+        "",
+        component.name,
+        component.dof,
+        distribution,
+    )
     return cause, errors_from(u, component.corr) if is_complex else np.array([u], complex)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest
-from bilinear.uncertainty.combination import CORRELATION, BudgetRow, pool_of
+from bilinear.uncertainty.combination import BudgetRow
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.function_model import FunctionModel
+from bilinear.uncertainty.identity import Kind
 from bilinear.uncertainty.inputs import causes_of
 
 
@@ -55,20 +56,36 @@ class StatedCorrelation:
                 f"correlation names '{label}', which is no input. {suggest(label, labels)}"
             )
         causes = causes_of(model.inputs[labels[label] // 2])
-        if any(cause.source or len(model.causes[cause]) > 1 for cause in causes):
+        if any(
+            cause.identity.kind is not Kind.input or len(model.causes[cause]) > 1
+            for cause in causes
+        ):
             raise InputError(f"'{label}' brings its own correlation. Leave it out of correlation.")
         return labels[label]
 
     def pooled(self, rows: list[BudgetRow]) -> list[BudgetRow]:
         """Correlated inputs are not independent sources, so each set counts as one."""
-        return [replace(row, _pool=self.pools.get(row.source, pool_of(row))) for row in rows]
+        owners = (self.model.names[min(members)] for members in self.model.causes.values())
+        return [
+            replace(row, _pool=self.pools[owner]) if owner in self.pools else row
+            for row, owner in zip(rows, owners, strict=True)
+        ]
 
     def rows(self, jacobian: Real) -> list[BudgetRow]:
         rows = []
         for (i, j), (label, r) in self.pairs.items():
             cross = r * self.model.u[i] * self.model.u[j] * np.outer(jacobian[:, i], jacobian[:, j])
             pool = self.pools.get(self.model.names[i // 2])
-            rows.append(BudgetRow(CORRELATION, label, cross + cross.T, np.inf, _pool=pool))
+            rows.append(
+                BudgetRow(
+                    "correlation",
+                    label,
+                    cross + cross.T,
+                    np.inf,
+                    _pool=pool,
+                    _kind=Kind.correlation,
+                )
+            )
         return rows
 
     def impose(self, x: Real, sampler: Sampler) -> Real:

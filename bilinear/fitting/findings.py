@@ -1,0 +1,50 @@
+"""Every note on a fit or its results: its kind, its facts and its wording."""
+
+from bilinear.noise import FEWEST_POINTS
+from bilinear.notes import Wording
+
+WHAT_TO_MEASURE = (
+    f"Sweep each standard twice, or once with {2 * FEWEST_POINTS} points or more; at one "
+    "frequency, read each three times."
+)
+
+
+class Finding(Wording):
+    swapped = (
+        "'{first}' and '{second}' may be swapped: the other way round, the fixture would be far "
+        "nearer to a plain connection. A quarter-wave cable does the same."
+    )
+    little_left = (
+        "Without {names}, little is left to test the fit. If the others share an error, it now "
+        "passes unseen: verify it with a check standard."
+    )
+    offset_impedance = (
+        "The offset of {names} is taken as a 50 ohm line, although z0 is {z0:g} ohm. Give "
+        "offset_impedance in the kit."
+    )
+    unused_reading_u = "The readings' own uncertainties are not used under the residual model."
+    unseen_noise = (
+        "The residuals do not show the noise of every standard, and a meter's noise differs "
+        "between them. {advice} Or state it with --noise."
+    )
+    no_floor = (
+        "The stated noise has no {terms} term, so it falls to nothing towards {ends}, as no "
+        "meter's does. The uncertainty of a device that depends on that floor is too small. Add "
+        "it to --noise."
+    )
+    noisy_standard = "'{name}' is up to {factor} times as noisy as the law, and is weighted so."
+    noisier_than_stated = (
+        "The readings are noisier than stated: {factors}. Leave --noise out to have it measured."
+    )
+    quieter_than_stated = (
+        "The stated noise is about {factor} times what the readings show, so the uncertainties may "
+        "be too large and the tests blunt. Leave --noise out to have it measured."
+    )
+    symmetric = "Open/short compensation: the fixture is taken as symmetric (gamma = -beta)."
+    no_gain = "Without a load, the meter's own gain is unknown. Add a load, or state --accuracy."
+    untested_term = (
+        "A fixed term has no uncertainty, and these standards cannot test it. Add a standard, or "
+        "leave --fix out."
+    )
+    not_independent = "'{name}' was in the fit, so it is not an independent check."
+    strict_check = "Some uncertainty is unknown, so the test is stricter than it should be."
