@@ -1,6 +1,7 @@
 """How often a nominal 95 % interval holds the truth on benches like real ones, by default."""
 
 import datetime
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -8,10 +9,21 @@ from pathlib import Path
 import numpy as np
 
 import bilinear as bl
-from benchmarks.benches import OPEN, THREE, Analyser, Bench, Outcome, judged, tried
+from benchmarks.benches import (
+    OPEN,
+    THREE,
+    Analyser,
+    Bench,
+    Outcome,
+    Part,
+    judged,
+    tried,
+    tried_on_meters,
+)
 from benchmarks.simulated import Array
 
 FOUR = [*THREE, "1e-9 F"]
+SIX = [*FOUR, 10, 1e3]
 PARTS = [0.1, 100, "470e-12 F", 1e5]
 NOISE = "rel=20ppm,short=0.1mohm,open=0.1nS"
 TEN_POINTS, ONE_POINT = np.geomspace(1e3, 1e6, 10), np.array([1e3])
@@ -68,6 +80,12 @@ def with_kit(bench: Bench, kit: Kit, trials: int) -> Outcome:
     return judged(bench, fits, [50, 100, 1000])
 
 
+def ranged(size: float, kit: list[Part], noise_scale: float = 1, **options: str) -> Outcome:
+    """A meter with one range to a decade, and certificates of 20 ppm."""
+    bench = Bench(ranges=(size, size), noise=tuple(noise_scale * np.array(Bench.noise)))
+    return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 300, **options)
+
+
 BENCHES: dict[str, Callable[[], Outcome]] = {
     "3 standards, one sweep of 101 points": lambda: tried(Bench(), THREE, PARTS, 200),
     "the same, noise ten times larger at the low end": lambda: tried(
@@ -89,6 +107,18 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
     "the same, one sweep and nothing stated": lambda: tried(
         Bench(contact=1e-3), THREE, [1, 100], 400
     ),
+    "a perfect meter, 4 certified standards": lambda: ranged(0, FOUR),
+    "a perfect meter, 6 certified standards": lambda: ranged(0, SIX),
+    "50 ppm between ranges, 3 standards, `linearity=50ppm`": lambda: ranged(
+        50e-6, THREE, linearity="50ppm"
+    ),
+    "the same, nothing stated": lambda: ranged(50e-6, THREE),
+    "the same, 4 standards": lambda: ranged(50e-6, FOUR),
+    "the same, 6 standards": lambda: ranged(50e-6, SIX),
+    "a quiet meter whose 20 ppm equal the certificates', 4 standards": lambda: ranged(
+        20e-6, FOUR, noise_scale=0.1
+    ),
+    "the quiet meter, 6 standards": lambda: ranged(20e-6, SIX, noise_scale=0.1),
     "network analyser, two sweeps": lambda: tried(Analyser(), [0, OPEN, 50], [5, 60], 100, 2),
     "three resistors that share an error": lambda: with_kit(Bench(ONE_POINT), shared_error, 1500),
     "a resistor's drift, from five values": lambda: with_kit(Bench(ONE_POINT), drift, 1500),
@@ -99,6 +129,8 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
 def main() -> None:
     print("| bench | held the truth | width | flagged |\n|---|---|---|---|")
     for name, run in BENCHES.items():
+        if " ".join(sys.argv[1:]) not in name:
+            continue
         found = run()
         held = f"{100 * found.held.min():.1f} to {100 * found.held.max():.1f} %"
         print(

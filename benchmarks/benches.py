@@ -3,6 +3,7 @@
 They are written from circuit theory alone, and share no code with the package.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ import bilinear as bl
 from benchmarks.simulated import Array, impedance, normal
 
 OPEN = np.inf
+_RANGES = 7
 THREE = (0, OPEN, 100)
 Part = complex | str
 """Ohms, or an ideal capacitor or inductor such as "1e-9 F"."""
@@ -38,26 +40,48 @@ class Bench:
     band_step: float = 0.0
     contact: float = 0.0
     """Ohms: drawn anew for each sweep."""
+    ranges: tuple[float, float] = (0.0, 0.0)
+    """The sd of each range's gain and of its phase. There is one range to a decade of |Z|."""
+    corner: float = np.inf
+    """Hertz, from which the ranges' errors grow with frequency."""
+    colour: tuple[float, ...] = (1.0,)
+    """The taps of the filter that the meter runs along its sweep."""
+    shape: Callable[[Array], Array] = np.ones_like
+    """A factor on the noise, by frequency."""
     seed: int = 0
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
+        self.range_errors = np.zeros(_RANGES, complex)
+
+    def switch_on(self) -> None:
+        """As another meter of the same make."""
+        self.range_errors = self.rng.normal(size=(_RANGES, 2)) * self.ranges @ [1, 1j]
 
     def clean(self, z: Array) -> Array:
         jw = 2j * np.pi * self.frequency
         y = np.where(np.isinf(z), 0, 1 / np.where((z == 0) | np.isinf(z), 1e-40, z))
         series = self.series[0] + jw * self.series[1] + self.contact * self.rng.normal()
         bands = 1 + self.band_step * np.floor(np.log10(self.frequency / 3))
-        return self.gain * bands * (series + 1 / (y + self.shunt[0] + jw * self.shunt[1]))
+        z = series + 1 / (y + self.shunt[0] + jw * self.shunt[1])
+        decade = np.rint(np.log10(abs(z)).clip(0, _RANGES - 1)).astype(int)
+        growth = np.hypot(1, self.frequency / self.corner)
+        return self.gain * bands * z * (1 + self.range_errors[decade] * growth)
 
     def sd(self, shown: Array) -> Array:
         rise = 1 + self.flicker * np.sqrt(self.frequency[0] / self.frequency)
-        return rise * np.polyval(np.array(self.noise)[[2, 0, 1]], abs(shown))
+        return (
+            rise
+            * self.shape(self.frequency)
+            * np.polyval(np.array(self.noise)[[2, 0, 1]], abs(shown))
+        )
 
     def read(self, part: Part | Array, noisier: float = 1) -> Array:
         """One sweep, in ohms."""
         shown = self.clean(part if isinstance(part, np.ndarray) else ohms(part, self.frequency))
-        return shown + noisier * self.sd(shown) * normal(self.rng, shown.shape)
+        white = normal(self.rng, (len(shown) + len(self.colour) - 1,))
+        noise = np.convolve(white, self.colour, "valid") / np.linalg.norm(self.colour)
+        return shown + noisier * self.sd(shown) * noise
 
     def standards(self, kit: list[Part], sweeps: int = 1, **stated: object) -> bl.Standards:
         parts = [part for part in kit for _ in range(sweeps)]
@@ -109,6 +133,10 @@ def judged(bench: Bench, calibrations: list[bl.Calibration], devices: list[Part]
     """Each calibration corrects a fresh sweep of each device."""
     truth = np.array([ohms(part, bench.frequency) for part in devices])
     results = [[c.correct(bench.read(z), bench.frequency) for z in truth] for c in calibrations]
+    return _outcome(results, truth)
+
+
+def _outcome(results: list[list[bl.Correction]], truth: Array) -> Outcome:
     errors = np.array([[result.z for result in row] for row in results]) - truth
     return Outcome.of(
         np.stack([errors.real, errors.imag], axis=-1),
@@ -122,3 +150,36 @@ def tried(
 ) -> Outcome:
     fits = [bl.fit(bench.standards(kit, sweeps), **options) for _ in range(trials)]
     return judged(bench, fits, devices)
+
+
+def with_certificates(bench: Bench, kit: list[Part], u: float, sweeps: int = 1) -> bl.Standards:
+    """Each load is off its certificate by one error over the sweep, of relative size `u`."""
+    values = np.transpose([ohms(part, bench.frequency) for part in kit])
+    loads = np.where(np.isinf(values), 0, values)
+    actual = values + loads * u * normal(bench.rng, (len(kit),))
+    return bl.Standards(
+        bench.frequency,
+        values.repeat(sweeps, axis=1),
+        np.transpose([bench.read(z) for z in actual.T for _ in range(sweeps)]),
+        names=np.repeat([{0: "short", OPEN: "open"}.get(part, str(part)) for part in kit], sweeps),
+        u_value=(u * abs(loads)).repeat(sweeps, axis=1)[..., None] * [1, 1],
+    )
+
+
+def tried_on_meters(
+    bench: Bench,
+    kit: list[Part],
+    devices: list[Part],
+    trials: int,
+    u_kit: float = 20e-6,
+    sweeps: int = 1,
+    **options: str,
+) -> Outcome:
+    """Each calibration is of another meter, with another kit."""
+    truth = np.array([ohms(part, bench.frequency) for part in devices])
+    results = []
+    for _ in range(trials):
+        bench.switch_on()
+        calibration = bl.fit(with_certificates(bench, kit, u_kit, sweeps), **options)
+        results.append([calibration.correct(bench.read(z), bench.frequency) for z in truth])
+    return _outcome(results, truth)

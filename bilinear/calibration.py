@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilinear.arrays import Complex, Integers, Mask, Progress, Real
-from bilinear.correcting import Correction, as_inputs, budgets_of, correct_readings
+from bilinear.correcting import (
+    Correction,
+    as_inputs,
+    budgets_of,
+    correct_readings,
+    nearest_frequency,
+)
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.fitting import Fit, checked_options, fit_standards, fixture_elements, flag_names
@@ -17,6 +23,7 @@ from bilinear.loading import read_readings, read_standards
 from bilinear.notes import plain
 from bilinear.observations import Readings, Standards, describe_sweep, from_network, is_network
 from bilinear.saving import load_fit, one_port, save_fit
+from bilinear.summaries import Verdict, fit_blocks, render, verdict
 from bilinear.tables import is_frame
 from bilinear.uncertainty import (
     Budget,
@@ -100,6 +107,16 @@ class Calibration:
         its angle in degrees.
         """
         return fixture_elements(self._fit)
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether to trust it: `level`, `headline`, `answers` and `left_out`."""
+        return verdict(self._fit)
+
+    def summary(self, at: Iterable[float] = ()) -> str:
+        """What `bilinear fit` prints. `at` adds the detail at these frequencies, in hertz."""
+        asked = [nearest_frequency(self._fit, frequency) for frequency in at]
+        return render(fit_blocks(self._fit, asked))
 
     def correct(
         self,
@@ -215,16 +232,20 @@ def fit(
     fix: str | Mapping[str, complex | str] | None = None,
     exclude: str | Iterable[str] = (),
     accuracy: float | str | None = None,
+    linearity: str | float | Mapping[str, float | str] | None = None,
 ) -> Calibration:
     """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
 
     z0: ohms, or "auto" for the geometric mean of the standards at each frequency.
     noise: by default, measured from the readings where they allow it. "auto" insists on that, and
         "residual" is the 1984 model. Or the meter's, as "rel=0.02%,short=0.2mohm,open=1nS" or
-        {"reflection": 1e-3}. "contact=1mohm" may join: the u in R of one connection.
+        {"reflection": 1e-3}. "contact=1mohm+2nH+20fF" may join: the u of one connection.
     fix: parameters to hold, as "gamma=0", "gamma=0+-1e-3", "gamma=-beta" or {"beta_im": 0}.
     exclude: names of standards to leave out.
     accuracy: for a fit without a load, the meter's limit of error, as "0.05%" or 5e-4.
+    linearity: how far the meter departs from one bilinear map, as "50ppm", "size=50ppm,phase=5ppm",
+        "reflection=1e-3" or 0. By default it is estimated where the noise is measured and
+        standards are to spare; "auto" insists on that, and accepts any size.
     """
     if is_frame(standards):
         standards = read_standards(standards)
@@ -232,12 +253,14 @@ def fit(
         raise InputError(
             "fit takes Standards. Make them with read_standards, read_sweeps or Standards."
         )
-    return _holding(fit_standards(standards, checked_options(z0, noise, fix, exclude, accuracy)))
+    return calibration_of(
+        fit_standards(standards, checked_options(z0, noise, fix, exclude, accuracy, linearity))
+    )
 
 
 def load(path: FilePath) -> Calibration:
     """Open a saved calibration."""
-    return _holding(load_fit(path))
+    return calibration_of(load_fit(path))
 
 
 def fit_of(calibration: Calibration) -> Fit:
@@ -245,6 +268,6 @@ def fit_of(calibration: Calibration) -> Fit:
     return calibration._fit  # noqa: SLF001
 
 
-def _holding(found: Fit) -> Calibration:
+def calibration_of(found: Fit) -> Calibration:
     shown = {f.name: getattr(found, f.name) for f in fields(Calibration) if f.name != "_fit"}
     return Calibration(**shown, _fit=found)

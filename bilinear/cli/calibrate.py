@@ -12,11 +12,19 @@ from bilinear.arrays import Integers
 from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
-from bilinear.cli.printing import progress_bar, show, show_json, tell, tell_flags, tell_notes
+from bilinear.cli.printing import (
+    progress_bar,
+    show,
+    show_json,
+    tell,
+    tell_doubts,
+    tell_flags,
+    tell_notes,
+)
 from bilinear.correcting import COMBINATION_RULES, flag_bits, pick_readings
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded
-from bilinear.fitting import Flag, is_long_line, line_figures
+from bilinear.fitting import Flag, is_long_line, left_out, line_figures
 from bilinear.layouts import checked_hints, read_sweep
 from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
@@ -28,7 +36,7 @@ from bilinear.saving import (
     budgets_json,
     point_records,
     readings_columns,
-    table_json,
+    rows_json,
     write_csv,
     write_rows,
 )
@@ -36,19 +44,19 @@ from bilinear.summaries import (
     TextBlock,
     budget_blocks,
     budget_title,
-    fit_blocks,
     flag_summary,
     law_record,
+    linearity_record,
     readings_table,
     results_blocks,
     verdict,
     verdict_counts,
-    verdict_text,
 )
 from bilinear.uncertainty import DEFAULT_TRIALS
 
 _MANY_ROWS = 100_000
 _TERMINAL_ROWS = 2000
+_FIT_OPTIONS = ("z0", "noise", "exclude", "accuracy", "linearity")
 
 
 @click.command(
@@ -66,7 +74,7 @@ _TERMINAL_ROWS = 2000
     "--noise",
     metavar="TERMS",
     help='auto, residual, or as "rel=0.02%,short=0.2mohm,open=1nS" or reflection=1e-3. '
-    "contact=1mohm may join. Default: measured where the data allow.",
+    "contact=1mohm+2nH+20fF may join. Default: measured where the data allow.",
 )
 @click.option(
     "--fix",
@@ -77,6 +85,19 @@ _TERMINAL_ROWS = 2000
 @click.option(
     "--accuracy", metavar="LIMIT", help="The meter's own, as 0.05%, for a fit with no load."
 )
+@click.option(
+    "--linearity",
+    metavar="U",
+    help="How far the meter is from bilinear: 50ppm, reflection=1e-3, 0 or auto. Default: "
+    "estimated where standards are to spare.",
+)
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="FREQ",
+    callback=options.in_hertz,
+    help="Show the terms and residuals at this frequency. May repeat.",
+)
 @click.option("--exclude", multiple=True, metavar="NAME", help="Leave a standard out. May repeat.")
 @options.kit_options
 @options.file_hints
@@ -85,11 +106,8 @@ _TERMINAL_ROWS = 2000
 def fit(
     sources: tuple[str, ...],
     output: str | None,
-    z0: str,
-    noise: str | None,
     fix: tuple[str, ...],
-    accuracy: str | None,
-    exclude: tuple[str, ...],
+    at: list[float],
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -98,11 +116,10 @@ def fit(
     Give one standards table, or one file for each standard as NAME=FILE. NAME is short, open, a
     value such as 100pF, or a standard of the kit; it may repeat.
     """
+    chosen = {name: given.pop(name) for name in _FIT_OPTIONS}
     standards = options.read_standards(sources, given)
-    calibration = bl.fit(
-        standards, z0=z0, noise=noise, fix=",".join(fix), exclude=exclude, accuracy=accuracy
-    )
-    found = fit_of(calibration)
+    calibration = bl.fit(standards, fix=",".join(fix), **chosen)
+    found, summary = fit_of(calibration), "" if as_json else calibration.summary(at)
     if output:
         calibration.save(output)
     if as_json:
@@ -114,11 +131,13 @@ def fit(
             notes=calibration.notes,
             verdict=verdict(found),
             line=line_figures(found) if is_long_line(found) else None,
+            left_out=left_out(found),
+            linearity=linearity_record(found),
         )
     else:
-        show([*fit_blocks(found), verdict_text(found)])
+        print(summary)
     tell_notes([*standards.notes, *calibration.notes])
-    tell_flags(flag_summary(found.bits, "frequency", found))
+    tell_doubts(found, found.bits, "frequency")
 
 
 def _open(
@@ -145,9 +164,7 @@ def _put_rows(
         elif to_pipe:
             write_csv(sys.stdout.buffer, columns, progress)
     if as_json:
-        sys.stdout.write(
-            table_json(columns, "results" if isinstance(rows, bl.Correction) else "readings")
-        )
+        sys.stdout.write(rows_json(rows, columns))
     elif not output and not to_pipe:
         rest = f"The first {_TERMINAL_ROWS:,} of {len(rows):,} rows. Write them all with -o."
         show(
@@ -199,7 +216,7 @@ def correct(
 
     _put_rows(result, columns, output, as_json, for_people, reference)
     tell_notes([*calibration.notes, *result.notes])
-    tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
+    tell_doubts(fit_of(calibration), flag_bits(result), "result")
     if limits is None:
         return 0
     tell("Limits", verdict_counts(columns["verdict"]))
@@ -291,7 +308,7 @@ def budget(
         )
     tell_notes([*calibration.notes, *readings.notes])
     bits = np.array([sum(Flag[flag] for flag in one.flags) for one in found], np.uint8)
-    tell_flags(flag_summary(bits, "result", fit_of(calibration)))
+    tell_doubts(fit_of(calibration), bits, "result")
 
 
 @click.command(

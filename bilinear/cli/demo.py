@@ -50,7 +50,7 @@ def demo(folder: str, as_json: bool) -> int:
         show(
             [
                 "The example of Judish and Jones, NBSIR 84-3016 (1984).",
-                *fit_blocks(fit_of(calibration)),
+                *fit_blocks(fit_of(calibration), range(len(calibration.frequency))),
                 "== The readings, corrected ==",
                 *results_blocks(result, np.arange(len(result)), None, None),
                 (

@@ -9,7 +9,7 @@ import bilinear as bl
 from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
-from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
+from bilinear.cli.printing import show, show_json, tell_doubts, tell_notes
 from bilinear.cli.report import plotting
 from bilinear.correcting import flag_bits
 from bilinear.files import to_plain
@@ -23,7 +23,6 @@ from bilinear.report import (
     verification_blocks,
 )
 from bilinear.saving import TABLE_FORMATS, json_rows, write_table
-from bilinear.summaries import flag_summary
 
 
 @click.command(
@@ -73,7 +72,7 @@ def verify(
     else:
         show(verification_blocks(result))
     tell_notes([*calibration.notes, *result.notes])
-    tell_flags(flag_summary(flag_bits(result.corrected), "reading", fit_of(calibration)))
+    tell_doubts(fit_of(calibration), flag_bits(result.corrected), "reading")
     return int(not result.passed)
 
 
@@ -92,7 +91,7 @@ def plan(cal: str, near: str | None, at: float | None, as_json: bool) -> None:
         show(block for one in plans for block in plan_blocks(one, near))
     if calibration.noise_model == "stated" and fit_of(calibration).options.noise is None:
         tell_notes(["The device's own reading is not included, as the fit had no --noise."])
-    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
+    tell_doubts(fit_of(calibration), fit_of(calibration).bits, "frequency")
 
 
 @click.command(

@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
-from bilinear.arrays import Progress
+from bilinear.arrays import Flags, Progress
 from bilinear.files import json_text, to_plain
-from bilinear.summaries import TextBlock, paragraph, render
+from bilinear.fitting import Finding, Fit
+from bilinear.summaries import TextBlock, flag_summary, left_out_sentence, paragraph, render
 
 _MOST_NOTES = 40
 
@@ -28,7 +29,8 @@ def tell(label: str, text: str) -> None:
 
 
 def tell_notes(notes: Iterable[str]) -> None:
-    distinct = list(dict.fromkeys(notes))
+    # The verdict has its own line, after the flags.
+    distinct = [note for note in dict.fromkeys(notes) if note != Finding.condemned()]
     for note in distinct[:_MOST_NOTES]:
         tell("Note", note)
     if len(distinct) > _MOST_NOTES:
@@ -38,6 +40,15 @@ def tell_notes(notes: Iterable[str]) -> None:
 def tell_flags(summary: dict[str, str]) -> None:
     for name, text in summary.items():
         tell(f"Flag {name}", text)
+
+
+def tell_doubts(fit: Fit, bits: Flags, noun: str) -> None:
+    """What follows any results: their flags, what is left out, and a verdict against them."""
+    tell_flags(flag_summary(bits, noun, fit))
+    if sentence := left_out_sentence(fit):
+        tell("Left out", sentence)
+    if fit.is_condemned:
+        tell("Verdict", Finding.condemned())
 
 
 @contextmanager

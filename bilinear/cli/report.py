@@ -8,10 +8,9 @@ import bilinear as bl
 from bilinear.calibration import fit_of
 from bilinear.cli import options
 from bilinear.cli.options import example
-from bilinear.cli.printing import tell, tell_flags, tell_notes
+from bilinear.cli.printing import tell, tell_doubts, tell_notes
 from bilinear.errors import InputError
 from bilinear.report import PLOT_FORMATS, read_about
-from bilinear.summaries import flag_summary
 
 plotting = options.together(
     click.option("--plots", metavar="DIR", help="Save each figure in this folder."),
@@ -73,7 +72,7 @@ def report(
             *(checks.notes if checks else ()),
         ]
     )
-    tell_flags(flag_summary(fit_of(calibration).bits, "frequency", fit_of(calibration)))
+    tell_doubts(fit_of(calibration), fit_of(calibration).bits, "frequency")
     for failure in failures:
         tell("Fails", failure)
     return int(bool(failures))

@@ -14,7 +14,7 @@ from bilinear.correcting.device_noise import pick_readings, with_own_noise
 from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs, each_input
-from bilinear.correcting.meter_errors import MeterErrors, errors_of_standards
+from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
 
 __all__ = [
     "COMBINATION_RULES",
@@ -25,6 +25,7 @@ __all__ = [
     "budgets_of",
     "correct_readings",
     "each_input",
+    "errors_of_devices",
     "errors_of_standards",
     "expected_u",
     "flag_bits",

@@ -10,7 +10,7 @@ from bilinear.arrays import Array, Complex, Mask, Real
 from bilinear.correcting.labels import OF_DEVICE, OF_STANDARDS
 from bilinear.correcting.own_reading import OwnError
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import LAW, Influence, Source
+from bilinear.fitting import LAW, LINEARITY, Influence, Source
 from bilinear.impedance import Pair, reflection_slope
 from bilinear.observations import value_details
 from bilinear.uncertainty import UNIT_STEPS, Covariance, Kind, Scale, effective_dof
@@ -76,8 +76,12 @@ class BudgetLines:
     def with_input(self, kind: Kind, line: BudgetLine) -> BudgetLine:
         """With the source's own size, where one figure gives it."""
         fit = self.fit
-        if kind is Kind.contact:
-            return replace(line, u=np.full((len(self.z), 1), fit.options.contact), unit="ohm")
+        if kind is Kind.contact and fit.options.contact and len(fit.options.contact.elements) == 1:
+            ((size, unit),) = fit.options.contact.elements
+            return replace(line, u=np.full((len(self.z), 1), size), unit=unit)
+        if kind is Kind.linearity and (bent := fit.linearity):
+            u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
+            return replace(line, u=u)
         if kind is Kind.scatter and fit.scatter_influence:
             s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_influence)
             return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
@@ -88,7 +92,7 @@ class BudgetLines:
         each = [(self.covariance(errors), dof) for errors, dof, _ in members]
         total = sum((covariance for covariance, _ in each[1:]), each[0][0])
         pool, *others = {pool for *_, pool in members}
-        if pool == LAW and not others:
+        if pool in (LAW, LINEARITY) and not others:
             dof = np.min([np.broadcast_to(dof, self.z.shape) for _, dof in each], axis=0)
         else:
             dof = effective_dof(total.trace, [(covariance.trace, dof) for covariance, dof in each])

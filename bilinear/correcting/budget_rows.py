@@ -14,7 +14,7 @@ from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.simulation import simulate_budget
 from bilinear.errors import InputError, suggest
-from bilinear.fitting import Fit
+from bilinear.fitting import Fit, left_out
 from bilinear.impedance import Pair
 from bilinear.observations import Readings
 from bilinear.uncertainty import (
@@ -55,6 +55,7 @@ def budgets_of(
     readings = with_own_noise(fit, readings)
     result = correct_readings(fit, readings, pair, interpolate)
     found, probability = [], checked_coverage(coverage) if k is None else None
+    unknown = left_out(fit)
     for part in blocks(len(readings), 4096):
         devices = Devices(fit, readings, position, part)
         maker = BudgetLines(devices, readings.z[part], pair)
@@ -68,6 +69,8 @@ def budgets_of(
                 "frequency": float(readings.frequency[index]),
                 "combine": combine,
                 "sensitivity_of": pair.domain.upper(),
+                "_wide_ellipse": fit.first_version < 3,
+                "_left_out": unknown,
             }
             if rows[i] and combine == "covariance":
                 # One row may gather several sources, whose dof `correct` has told apart.

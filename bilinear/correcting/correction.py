@@ -12,9 +12,8 @@ from bilinear.correcting.conformity import conformity, parse_limits
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
-from bilinear.correcting.ranges import range_notes
 from bilinear.errors import counted
-from bilinear.fitting import Fit, Flag, flag_column, flag_names
+from bilinear.fitting import Finding, Fit, Flag, flag_column, flag_names
 from bilinear.impedance import PAIRS, Pair, View, by_part, to_impedance
 from bilinear.notes import plain
 from bilinear.observations import Readings, extras_of, provenance_of, require_every_row
@@ -129,7 +128,7 @@ def correct_readings(
     """Γ₂ = (Γ₁ − β)/(α − γΓ₁), with V = Σ over sources of J·V_source·Jᵀ."""
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
     readings = with_own_noise(fit, readings)
-    notes = plain([*readings.notes, *range_notes(fit, readings, position)])
+    notes = plain([*readings.notes, *[Finding.condemned()] * fit.is_condemned])
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
     for part in blocks(size, _BLOCK):

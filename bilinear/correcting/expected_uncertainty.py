@@ -5,7 +5,7 @@ import numpy as np
 from bilinear.arrays import Complex, Real, quiet, squared
 from bilinear.correcting.own_reading import offset_errors
 from bilinear.correcting.propagation import Anchor
-from bilinear.fitting import Fit, compressed_errors, contact_errors
+from bilinear.fitting import Contact, Fit, compressed_errors
 from bilinear.impedance import error_map
 from bilinear.uncertainty import Covariance
 
@@ -28,7 +28,9 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
         own = noise.in_reflection(reading, z0)
     else:
         own = np.nan_to_num(fit.scatter[at])
-    connection = [contact_errors(actual, z0, fit.options.contact)]
+    connection = [(fit.options.contact or Contact()).errors(actual, z0, fit.frequency[at])]
+    if fit.linearity:
+        connection.append(fit.linearity.errors(reading, z0, fit.frequency[at]) * by_reading)
     if fit.measured and fit.measured.offsets:
         anchor = Anchor(np.full(len(actual), at), by_terms, by_reading)
         connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]

@@ -1,13 +1,17 @@
 """A meter's error at known standards, before and after correction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, quiet
-from bilinear.fitting import Fit
-from bilinear.impedance import error_map, to_impedance
+from bilinear.correcting.correction import Correction, origin_of
+from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.propagation import Devices
+from bilinear.fitting import Fit, total_covariance
+from bilinear.impedance import error_map, reflection_slope, to_impedance
+from bilinear.uncertainty import Covariance, Kind
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,9 @@ class MeterErrors:
     known: Complex
     read: Complex
     corrected: Complex
+    of_known: Covariance
+    of_read: Covariance
+    """Both (N,), in ohms; in siemens where the impedance is infinite. NaN if unknown."""
 
     @property
     def is_short(self) -> Mask:
@@ -37,16 +44,69 @@ class MeterErrors:
         ratio = np.where(self.is_short | self.is_open, np.nan, shown / self.known)
         return abs(ratio) - 1, np.angle(ratio)
 
+    @quiet
+    def u_relative(self) -> tuple[Real, Real]:
+        """The standard uncertainties of `relative(read)`."""
+        size, phase = (self.of_read.times(1 / self.read) + self.of_known.times(1 / self.known)).u.T
+        gain = self.relative(self.read)[0] + 1
+        return size * gain, phase + 0 * gain
+
+    @quiet
+    def u_absolute(self) -> Real:
+        """Of read − known in its worst direction: in siemens for an open, and else in ohms."""
+        read, known = (
+            covariance.times(np.where(self.is_open & ~np.isinf(z), 1 / z**2, 1))
+            for covariance, z in ((self.of_read, self.read), (self.of_known, self.known))
+        )
+        u: Real = np.sqrt((read + known).major)
+        return u
+
 
 @quiet
 def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
     """Of each standard's mean reading at one frequency."""
     present = np.flatnonzero(fit.present[:, at])
     mean, z0 = fit.problem.mean[present, at], fit.z0[at]
+    known, read = fit.values[present, at], to_impedance(mean, z0)
+
+    def spread(*kinds: Kind) -> Covariance:
+        sources = [
+            replace(source, errors={s: errors[:, at, None] for s, errors in source.errors.items()})
+            for source in fit.sources
+            if source.kind in kinds
+        ]
+        return total_covariance(sources, (len(fit.names), 1))[present, 0]
+
+    # The linearity is a part of the meter's error, and no doubt about it.
+    of_read = spread(Kind.noise, Kind.offset)
+    if fit.noise_model == "residual":
+        variance = fit.scatter[at] ** 2 / fit.problem.count[present, at]
+        of_read += Covariance(variance, 0 * variance, variance)
     return MeterErrors(
         [fit.names[s] for s in present],
         np.full(len(present), fit.frequency[at]),
-        fit.values[present, at],
-        to_impedance(mean, z0),
+        known,
+        read,
         to_impedance(error_map.inverse(fit.terms[:, at], mean), z0),
+        spread(Kind.value, Kind.contact).times(1 / reflection_slope(known, z0)),
+        of_read.times(1 / reflection_slope(read, z0)),
+    )
+
+
+@quiet
+def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) -> MeterErrors:
+    """Of N corrected readings whose values (N,) are known, in ohms, with a covariance in Γ."""
+    fit, readings, interpolate = origin_of(result)
+    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+    kinds = (Kind.noise, Kind.rounding, Kind.offset, Kind.contact)
+    own = [one.errors for one in devices.own if one.kind in kinds]
+    errors = np.concatenate(own or [np.full((1, len(readings)), np.nan, complex)])
+    return MeterErrors(
+        result.names,
+        result.frequency,
+        known,
+        readings.z,
+        result.z,
+        of_known.times(1 / reflection_slope(known, devices.z0)),
+        Covariance.of(errors / (devices.by_reading * reflection_slope(readings.z, devices.z0))),
     )

@@ -13,7 +13,7 @@ from bilinear.correcting.own_reading import (
     offset_errors,
     stated_errors,
 )
-from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence, contact_errors
+from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence
 from bilinear.impedance import error_map, rereferenced, to_reflection
 from bilinear.observations import Readings, extras_of
 from bilinear.uncertainty import UNIT_STEPS, Identity, Kind
@@ -129,8 +129,11 @@ class Devices:
             ):
                 yield OwnError(influence.identity, errors, self.dof(influence), influence.pool)
         if fit.options.contact:
-            errors = contact_errors(self.actual, self.z0, fit.options.contact)
+            errors = fit.options.contact.errors(self.actual, self.z0, self.frequency)
             yield OwnError(Identity(Kind.contact), errors, np.inf)
+        if bent := fit.linearity:
+            errors = bent.errors(self.reading, self.z0, self.frequency) * self.by_reading
+            yield OwnError(Identity(Kind.linearity), errors, bent.dof, bent.pool)
 
     def carry(self, errors: Complex) -> Complex:
         carried = [anchor.carry(errors) for anchor in self.anchors]

@@ -1,6 +1,7 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.assessment import assess, little_left, offset_notes
+from bilinear.fitting.assessment import condemned, little_left, offset_notes, reassessed
+from bilinear.fitting.contact import Contact
 from bilinear.fitting.findings import Finding
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixture import (
@@ -11,70 +12,75 @@ from bilinear.fitting.fixture import (
     line_figures,
 )
 from bilinear.fitting.flags import (
-    ADVICE,
     INCONSISTENT_LEVEL,
     LONG_SWEEP,
+    MEANING,
     OUTLIER_LEVEL,
+    REMEDY,
     Flag,
     flag_column,
     flag_names,
 )
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
+from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.noise_from_data import noise_evidence
+from bilinear.fitting.linearity import LINEARITY, Linearity
 from bilinear.fitting.options import Options, checked_options
 from bilinear.fitting.pooling import pool_readings
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.procedure import fit_at, fit_standards
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.singular_causes import why_singular
-from bilinear.fitting.slips import indistinct_pairs, swapped_names
 from bilinear.fitting.solver import at_minimum, linear_solution, refine
-from bilinear.fitting.sources import LAW, SCATTER, Source, contact_errors, value_sources
-from bilinear.fitting.weighting import law_errors, weighted
+from bilinear.fitting.sources import LAW, SCATTER, Source, total_covariance, value_sources
+from bilinear.fitting.weighting import weighted, with_linearity
 
 __all__ = [
-    "ADVICE",
     "FIXTURE_UNITS",
     "INCONSISTENT_LEVEL",
     "LAW",
+    "LINEARITY",
     "LINE_UNITS",
     "LONG_SWEEP",
+    "MEANING",
     "OUTLIER_LEVEL",
+    "REMEDY",
     "SCATTER",
+    "Contact",
     "Finding",
     "Fit",
     "Flag",
     "Influence",
     "Linearisation",
+    "Linearity",
     "Options",
     "Problem",
     "Rows",
     "Source",
-    "assess",
+    "accounts",
     "at_minimum",
     "checked_options",
     "compressed_errors",
-    "contact_errors",
+    "condemned",
     "find_influences",
     "fit_at",
     "fit_standards",
     "fixture_elements",
     "flag_column",
     "flag_names",
-    "indistinct_pairs",
     "is_long_line",
-    "law_errors",
+    "left_out",
     "line_figures",
     "linear_solution",
+    "linearity_option",
+    "linearity_text",
     "little_left",
-    "noise_evidence",
     "offset_notes",
     "pool_readings",
+    "reassessed",
     "refine",
     "rescaled",
-    "swapped_names",
+    "total_covariance",
     "value_sources",
     "weighted",
-    "why_singular",
+    "with_linearity",
 ]

@@ -5,16 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Mask, quiet
+from bilinear.arrays import Flags, Mask, quiet
 from bilinear.errors import listing
 from bilinear.fitting.diagnostics import run_tests
 from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.flags import Flag
+from bilinear.fitting.left_out import linearity_text
+from bilinear.fitting.linearity import MOST_UNASKED
 from bilinear.fitting.noise_from_data import check_stated_noise
 from bilinear.fitting.options import Options
-from bilinear.fitting.slips import swapped_names
+from bilinear.fitting.slips import indistinct_pairs
+from bilinear.fitting.sweep_test import ISOLATED
 from bilinear.fitting.unseen_noise import unseen_noise
 from bilinear.noise import Noise
 from bilinear.observations import Standards, value_details
@@ -36,25 +39,61 @@ def assess(fit: Fit, why_residual: str) -> Fit:
     untested = untested_fixed(here, options) & fit.converged
     notes += _fixed_notes(options, bool(untested.any()))
     tests = run_tests(pooled, here, fit.dof, fit.measured, unseen & bool(why_residual))
+    too_bent, outlier = _too_bent(fit), tests.outlier
+    notes += _linearity_notes(fit, bool(too_bent.any()))
+    if fit.linearity and fit.linearity.culprit:
+        s = fit.names.index(fit.linearity.culprit)
+        outlier = np.where(fit.present[s] & fit.converged, s, outlier)
+        too_bent = fit.present[s]
     bits = (
         fit.bits
         | Flag.incomplete.where(unseen | untested)
-        | Flag.inconsistent.where((tests.inconsistent | too_noisy) & fit.converged)
-        | Flag.outlier.where(tests.outlier >= 0)
+        | Flag.inconsistent.where((tests.inconsistent | too_noisy | too_bent) & fit.converged)
+        | Flag.outlier.where(outlier >= 0)
     )
     return replace(
         fit,
         p_value=tests.p_value,
         outlier_p=pooled.rows.by_column(tests.outlier_p),
-        outlier_index=tests.outlier,
-        bits=bits,
+        outlier_index=outlier,
+        bits=spread_failure(bits, fit.converged),
         why_residual=why_residual,
         notes=tuple(notes),
     )
 
 
+def spread_failure(bits: Flags, converged: Mask) -> Flags:
+    """A few frequencies condemn only themselves. More of them condemn the whole calibration."""
+    is_general = (bits & Flag.inconsistent > 0)[converged].mean() > ISOLATED
+    return bits | Flag.inconsistent.where(is_general & converged)
+
+
+def condemned(fit: Fit) -> Fit:
+    """With every frequency flagged, as when a check standard has failed."""
+    return replace(fit, bits=fit.bits | Flag.inconsistent.where(fit.converged))
+
+
+def _too_bent(fit: Fit) -> Mask:
+    """(F,): where a linearity that nobody asked for is too large to be one."""
+    if fit.linearity is None or fit.options.linearity is not None:
+        return np.zeros(len(fit.z0), bool)
+    size = max(fit.linearity.size, fit.linearity.phase) * fit.linearity.beyond_chance
+    return size * fit.linearity.growth(fit.frequency) > MOST_UNASKED
+
+
+def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
+    if (found := fit.linearity) is None:
+        return
+    if found.culprit:
+        yield Finding.culprit(name=found.culprit, others=linearity_text(found))
+    elif found.beyond_chance:
+        yield Finding.misfit(size=linearity_text(found))
+    if too_bent:
+        yield Finding.too_bent()
+
+
 def _slip_notes(fit: Fit) -> Iterator[str]:
-    if pair := swapped_names(fit.pooled):
+    if pair := fit.swapped:
         yield Finding.swapped(first=pair[0], second=pair[1])
     if little_left(fit):
         yield Finding.little_left(names=listing(map(repr, fit.options.exclude)))
@@ -98,3 +137,27 @@ def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
     if untested:
         lacks_gain = options.symmetric and options.accuracy is None
         yield Finding.no_gain() if lacks_gain else Finding.untested_term()
+
+
+@quiet
+def reassessed(stored: Fit, fresh: Fit, in_full: bool) -> Fit:
+    """A record's fit, with what today's tests of the `fresh` one add to its flags.
+
+    Without `in_full`, they only spread a failure over the sweep, and the notes stay.
+    """
+    if not in_full:
+        bits = stored.bits
+        if (bits & Flag.inconsistent).any():
+            here, lenient = fresh.linearisation, np.zeros(len(bits), bool)
+            if run_tests(fresh.pooled, here, fresh.dof, fresh.measured, lenient).inconsistent.all():
+                return condemned(stored)
+        return replace(stored, bits=spread_failure(bits, stored.converged))
+    today = assess(fresh, "")
+    slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
+    bits = stored.bits | today.bits | Flag.inconsistent.where(slipped)
+    return replace(
+        stored,
+        bits=spread_failure(bits, stored.converged),
+        outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
+        notes=today.notes,
+    )

@@ -11,6 +11,7 @@ from bilinear.fitting.least_squares import sum_of_squares
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.solver import solve
+from bilinear.fitting.sweep_test import failed_stretches
 from bilinear.fitting.weight_doubt import WeightDoubt
 from bilinear.impedance import error_map
 from bilinear.noise import ROUNDING_SD, MeasuredNoise
@@ -18,9 +19,6 @@ from bilinear.uncertainty import Covariance, joint_p_value
 
 _UNEQUAL_NOISE = 30.0
 """How many times noisier than the others a standard may be, where no residual would show it."""
-_PERSISTENT = 1.5
-"""The least χ² per degree of freedom for a stretch of the sweep to fail as a whole."""
-_MOST_STRETCHES = 8
 _HOPELESS = 1e-9
 _GROSS, _WILD = 0.005, 0.1
 """Fractions of the readings' spread. With residuals above the first, first-order deletion is
@@ -65,13 +63,8 @@ def run_tests(
         cost, dof = tested_cost(pooled, here, dof, measured)
         doubt = WeightDoubt(pooled, here)
         p_value, outlier_p = doubt.whole_p(cost, dof), doubt.each_p(fall)
-        if not any(
-            source.moves == "value" and source.errors[source.standard].any()
-            for source in pooled.sources
-        ):
-            persistent = _persistent_misfit(
-                cost, dof, doubt.typical_dof, pooled.rows.standards.frequency
-            )
+        failing = p_value < INCONSISTENT_LEVEL
+        persistent = failed_stretches(pooled, here, cost, dof, failing, doubt.typical_dof, 1)
         variance = np.ones(len(dof))
         if measured and measured.from_residuals:
             # A bad standard has raised this law, so only the others can show it up.
@@ -102,21 +95,6 @@ def _by_chance(outlier_p: Real, flagged: Mask) -> Mask:
     few = len(flagged) >= LONG_SWEEP and flagged.mean() < 2 * OUTLIER_LEVEL
     explained: Mask = few & (np.fmin.reduce(outlier_p) * outlier_p.size > OUTLIER_LEVEL)
     return explained
-
-
-def _persistent_misfit(cost: Real, dof: Integers, weight_dof: float, frequency: Real) -> Mask:
-    """(F,): stretches whose χ² together is too large. Only for standards taken as exact."""
-    from scipy.special import fdtrc
-
-    failed, order = np.zeros(len(cost), bool), np.argsort(frequency)
-    tested = order[((dof > 0) & np.isfinite(cost))[order]]
-    if len(tested) > 1:
-        count = min(max(len(tested) // 5, 1), _MOST_STRETCHES)
-        for at, share in [(tested, 1), *((at, count) for at in np.array_split(tested, count))]:
-            ratio = cost[at].sum() / dof[at].sum()
-            chance = fdtrc(dof[at].sum(), min(weight_dof, 1e9), ratio)
-            failed[at] |= ratio > _PERSISTENT and chance < INCONSISTENT_LEVEL / (2 * share)
-    return failed
 
 
 def _against_repeats(

@@ -48,3 +48,14 @@ class Finding(Wording):
     )
     not_independent = "'{name}' was in the fit, so it is not an independent check."
     strict_check = "Some uncertainty is unknown, so the test is stricter than it should be."
+    misfit = (
+        "The standards disagree by {size}, and none can be singled out. That may be the meter's "
+        "ranges or a certificate. To tell, hold one range and measure again, or measure a second "
+        "standard of the same value: a range moves both alike."
+    )
+    too_bent = (
+        "A misfit above 0.1 % is likelier a wrong value or name than the meter. If the meter is "
+        "known to be so, accept it with --linearity auto."
+    )
+    culprit = "'{name}' disagrees with the others over the sweep. They agree to {others}."
+    condemned = "Do not rely on this calibration: it fails its tests, and every result is flagged."

@@ -8,14 +8,19 @@ import numpy as np
 
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
-from bilinear.fitting.flags import flag_names
+from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.linearity import Linearity
+from bilinear.fitting.noise_from_data import noise_evidence
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.problem import Problem
+from bilinear.fitting.singular_causes import why_singular
+from bilinear.fitting.slips import swapped_names
 from bilinear.fitting.sources import Source
-from bilinear.noise import MeasuredNoise
+from bilinear.fitting.weighting import law_errors
+from bilinear.noise import Evidence, MeasuredNoise
 from bilinear.observations import Standards
 from bilinear.uncertainty import Kind, fingerprint
 from bilinear.version import __version__
@@ -53,12 +58,16 @@ class Fit:
     outlier_index: Integers
     bits: Flags
     measured: MeasuredNoise | None = None
+    linearity: Linearity | None = None
+    """As stated or estimated. None if it is left out."""
     why_residual: str = ""
     """Why the data did not allow the `measured` model, if it was tried."""
     notes: tuple[str, ...] = ()
     """What the fit assumed, left out or found suspect."""
     software: str = f"bilinear {__version__}"
     file: InputFile | None = None
+    first_version: int = 3
+    """Of the format in which it was first saved. A record keeps giving the figures of its day."""
 
     @property
     def frequency(self) -> Real:
@@ -129,6 +138,34 @@ class Fit:
         """At each frequency, the name of the standard that disagrees, or None."""
         names = (*self.pooled.rows.names, None)
         return tuple(names[position] for position in self.outlier_index)
+
+    @property
+    def is_condemned(self) -> bool:
+        """The verdict is "do not rely", and so every row is flagged."""
+        return bool((self.bits & Flag.inconsistent)[self.converged].all())
+
+    @property
+    def tested_dof(self) -> Integers:
+        """(F,): of χ². A measured law was fitted to the repeats, which then test nothing."""
+        return np.maximum(self.redundancy, 0) if self.measured else self.dof
+
+    @cached_property
+    def swapped(self) -> tuple[str, str] | None:
+        """Two standards whose names seem to be swapped."""
+        return swapped_names(self.pooled)
+
+    def why_singular(self) -> str:
+        """At the first frequency that has no fit."""
+        return why_singular(self.pooled, int(self.converged.argmin()))
+
+    def law_errors(self) -> tuple[Complex, Real]:
+        """Under `measured`: errors (2, S, F) in Γ of one reading, and their dof (S, F)."""
+        assert self.measured is not None
+        return law_errors(self.pooled, self.measured)
+
+    def noise_evidence(self, sd: Real) -> Evidence:
+        """(S, F) by rising frequency, as is the law's `sd`."""
+        return noise_evidence(self.pooled, sd)
 
     @property
     def terms(self) -> Complex:

@@ -5,7 +5,7 @@ import numpy as np
 from bilinear.arrays import Complex, Real, quiet
 from bilinear.fitting.fit import Fit
 from bilinear.impedance import error_map
-from bilinear.uncertainty import UNIT_STEPS
+from bilinear.uncertainty import Covariance
 
 FIXTURE_UNITS = {
     "series_r": "ohm",
@@ -96,9 +96,9 @@ def _by_tracking(fit: Fit) -> Complex:
 
 def _spread(fit: Fit, by_terms: Complex) -> Real:
     """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
-    steps = (by_terms[:, None] * UNIT_STEPS).reshape(6, -1)
-    rows = np.stack([steps.real, steps.imag])
-    u: Real = np.sqrt(np.maximum(np.einsum("pif,fij,pjf->pf", rows, fit.covariance, rows), 0))
+    # From the errors, as a covariance would cancel where the terms are nearly dependent.
+    moved = [np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.influences]
+    u: Real = (Covariance.of(np.concatenate(moved)).u + 0 * fit.covariance[:, :1, 0]).T
     return u
 
 

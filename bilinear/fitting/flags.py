@@ -28,23 +28,30 @@ class Flag(IntFlag):
         return np.asarray(condition, np.uint8) * np.uint8(self)
 
 
-ADVICE = {
-    "incomplete": "A source of uncertainty is unknown, so any figure given is too small. State "
-    "the readings' uncertainty (u_ columns or --noise) or measure more standards; give every "
-    "standard's uncertainty, 0 if exact; to interpolate, calibrate at three or more frequencies.",
+MEANING = {
+    "incomplete": "A source of uncertainty is unknown, so any figure given is too small.",
     "inconsistent": "The readings disagree by more than their noise allows (0.1 % level), so "
-    "the uncertainty may be too small. Check the standards' values, the connections and any "
-    "stated noise.",
-    "outlier": "One standard disagrees with the others (1 % level). It is still in the fit. "
-    "Check its value and measure it again, or leave it out with --exclude.",
-    "singular": "The standards do not determine the fit, so there is no result. Give three or "
-    "more distinct standards with valid readings; if they crowd one point, use --z0 auto.",
-    "nonlinear": "The value is too near a pole for a first-order uncertainty. Choose another "
-    "pair with --as (g-b near an open, D in place of Q), or use budget --monte-carlo.",
+    "the uncertainty may be too small.",
+    "outlier": "One standard disagrees with the others (1 % level). It is still in the fit.",
+    "singular": "The standards do not determine the fit, so there is no result.",
+    "nonlinear": "The value is too near a pole for a first-order uncertainty.",
     "interpolated": "The frequency lies between calibrated ones, or between the rows of a "
-    "standard's certificate. For the best result, calibrate and certify at the frequency itself.",
+    "standard's certificate.",
     "invalid": "The meter marked the reading (overload, no data) or a cell is empty, so it is "
-    "not used. Measure it again.",
+    "not used.",
+}
+REMEDY = {
+    "incomplete": "State the readings' uncertainty (u_ columns or --noise) or measure more "
+    "standards; give every standard's uncertainty, 0 if exact; to interpolate, calibrate at three "
+    "or more frequencies.",
+    "inconsistent": "Check the standards' values, the connections and any stated noise.",
+    "outlier": "Check its value and measure it again, or leave it out with --exclude.",
+    "nonlinear": "Choose another pair with --as (g-b near an open, D in place of Q), or use "
+    "budget --monte-carlo.",
+    "singular": "Give distinct standards with valid readings; if they crowd one point, use --z0 "
+    "auto.",
+    "interpolated": "For the best result, calibrate and certify at the frequency itself.",
+    "invalid": "Measure it again.",
 }
 
 

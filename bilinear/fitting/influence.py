@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, blocks
 from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.linearity import LINEARITY
 from bilinear.fitting.sources import LAW, SCATTER, Source
 from bilinear.impedance import to_parameters, to_terms
 from bilinear.uncertainty import Identity, Kind, Scale
@@ -74,14 +75,19 @@ def compressed_errors(found: Sequence[Influence]) -> Complex:
 
 
 def merge_influences(found: Sequence[Influence]) -> list[Influence]:
-    """The same total in few columns: those of infinite dof as one, and those of the law as one."""
-    plain = [i for i in found if i.pool is None and np.isinf(i.dof).all()]
-    of_law = [i for i in found if i.pool == LAW]
-    merged = [i for i in found if i not in plain and i not in of_law]
-    for group in filter(None, (of_law, plain)):
-        dof = np.min([influence.dof for influence in group], axis=0)
-        merged.append(Influence(compressed_errors(group), dof, pool=group[0].pool))
-    return merged
+    """The same total in few columns: one influence for each pool, one for all of infinite dof."""
+    groups: dict[object, list[Influence]] = {}
+    for one in found:
+        alone = one.pool not in (None, LAW, LINEARITY) or not (one.pool or np.isinf(one.dof).all())
+        groups.setdefault(one if alone else one.pool, []).append(one)
+    return [
+        Influence(
+            compressed_errors(group), np.min([i.dof for i in group], axis=0), pool=group[0].pool
+        )
+        if len(group) > 1
+        else group[0]
+        for group in groups.values()
+    ]
 
 
 def rescaled(found: Sequence[Influence], at: Integers, covariance: Real) -> list[Influence]:

@@ -12,7 +12,7 @@ from bilinear.fitting.flags import INCONSISTENT_LEVEL
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.residual_noise import law_from_residuals, residuals_suffice
+from bilinear.fitting.residual_noise import noise_from_residuals, residuals_suffice
 from bilinear.fitting.solver import linear_solution, solve
 from bilinear.impedance import error_map
 from bilinear.noise import (
@@ -63,7 +63,7 @@ def measure_noise(pooled: Pooled, options: Options) -> MeasuredNoise:
     """From repeats and roughness if enough standards show them, and else from the residuals."""
     data, names = _Sorted(pooled), pooled.rows.names
     survey = data.survey
-    reference = 50.0 if options.z0 == "auto" or not 25 <= options.z0 <= 150 else options.z0
+    reference = options.reference
     shown = len(names) - len(survey.silent)
     enough = shown >= max(min(len(names), 3), len(names) / 2)
     hidden = LAST_DIGIT in survey.silent.values()
@@ -71,10 +71,7 @@ def measure_noise(pooled: Pooled, options: Options) -> MeasuredNoise:
         return _from_survey(data, names, reference)
     here = Linearisation(pooled.problem, solve(pooled.problem)[0])
     if residuals_suffice(here):
-        frequency = pooled.rows.standards.frequency
-        return MeasuredNoise(
-            law_from_residuals(here, pooled.z0, frequency, reference), ("residuals",)
-        )
+        return noise_from_residuals(pooled, options, here)
     if not survey.silent:
         raise CannotTell("the repeats are too few")
     s, why = next((item for item in survey.silent.items() if item[1] == LAST_DIGIT), None) or next(

@@ -1,6 +1,7 @@
 """The options of a fit, checked: z0, the meter's noise, fixed parameters, exclusions."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -9,10 +10,20 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
-from bilinear.impedance import PARAMETERS, PLUS_MINUS, TERMS, normalised, parse_quantity
+from bilinear.fitting.contact import CONTACT_UNITS, Contact
+from bilinear.fitting.linearity import Linearity
+from bilinear.impedance import (
+    PARAMETERS,
+    PLUS_MINUS,
+    TERMS,
+    normalised,
+    parse_quantity,
+    split_quantity,
+    unit_scale,
+)
 from bilinear.noise import Noise
 
-_NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "contact": "ohm"}
+_NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": ""}
 _MODELS = ("auto", "residual")
 
 
@@ -25,14 +36,20 @@ class Options:
     exclude: tuple[str, ...] = ()
     model: str = ""
     """One of "auto" and "residual" if the user asked for it."""
-    contact: float = 0.0
-    """Ohms: the standard uncertainty in R of one connection."""
+    contact: Contact | None = None
     symmetric: bool = False
     """γ = −β."""
     u_fix: tuple[tuple[str, float], ...] = ()
     """(name in `PARAMETERS`, standard uncertainty) for the fixed ones that have it."""
     accuracy: float | None = None
     """The meter's limit of error, as a fraction of |Z| and in radians."""
+
+    linearity: Linearity | Literal["auto"] | None = None
+
+    @property
+    def reference(self) -> float:
+        """Ohms: what a network analyser's own reference would be."""
+        return _analysers_reference(self.z0)
 
     @property
     def fixed(self) -> Real:
@@ -47,11 +64,63 @@ def checked_options(
     fix: str | Mapping[str, complex | str] | None,
     exclude: str | Iterable[str],
     accuracy: float | str | None = None,
+    linearity: str | float | Mapping[str, float | str] | None = None,
 ) -> Options:
     """The arguments of `fit`, in SI units."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
     options = Options(_z0(z0), exclude=names, accuracy=_accuracy(accuracy))
+    options = replace(options, linearity=_linearity(linearity, options.reference))
     return _with_fixed(options if noise is None else _with_noise(options, noise), fix or {})
+
+
+def _analysers_reference(z0: float | str) -> float:
+    return z0 if not isinstance(z0, str) and 25 <= z0 <= 150 else 50.0
+
+
+def _linearity(
+    given: str | float | Mapping[str, float | str] | None, reference: float
+) -> Linearity | Literal["auto"] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        if (text := str(given).strip()).lower() == "auto":
+            return "auto"
+        given = text if "=" in text.partition(",")[0] else f"both={text}"
+    settings = _settings("linearity", given, ("size", "phase", "reflection", "corner", "both"))
+    with within("linearity"):
+        corner = parse_quantity(str(settings.pop("corner", math.inf)), "Hz")
+        sizes = {key: _fraction(str(written)) for key, written in settings.items()}
+    if set(sizes) not in ({"both"}, {"reflection"}, {"size", "phase"}) or not corner > 0:
+        raise InputError(
+            "linearity is not understood. Give auto, 50ppm, size=50ppm,phase=5ppm or "
+            "reflection=1e-3; corner=1MHz may follow."
+        )
+    if "size" in sizes:
+        return Linearity(sizes["size"], sizes["phase"], corner)
+    (size,) = sizes.values()
+    return Linearity(size, size, corner, reference if "reflection" in sizes else None)
+
+
+def _fraction(text: str) -> float:
+    in_radians = text.strip().endswith("rad")
+    size = math.radians(parse_quantity(text, "deg")) if in_radians else parse_quantity(text, "")
+    if not 0 <= size < 1:
+        raise InputError(f"{text} is not a small fraction. Write it like 50ppm, 0.1% or 0.")
+    return size
+
+
+def lumped_elements(text: str, units: Iterable[str]) -> dict[str, float]:
+    """'1mohm+2nH' in SI units, by unit. A bare number is in the first of `units`."""
+    found: dict[str, float] = {}
+    units = list(units)
+    for term in re.split(r"(?<![eE])\+", normalised(text)):
+        written = split_quantity(term)[1]
+        unit = next((unit for unit in units if written and unit_scale(written, unit)), units[0])
+        size = parse_quantity(term, unit)
+        if unit in found or not 0 <= size < math.inf:
+            raise InputError(f"'{text}' needs one size from 0 up in each of: {', '.join(units)}.")
+        found[unit] = size
+    return found
 
 
 def _accuracy(given: float | str | None) -> float | None:
@@ -101,21 +170,24 @@ def _settings(
 
 
 def _with_noise(options: Options, given: str | Mapping[str, float | str]) -> Options:
-    settings = _settings("noise", given, _NOISE_UNITS, _MODELS)
+    settings = _settings("noise", given, [*_NOISE_UNITS, "contact"], _MODELS)
     models = [model for model in _MODELS if settings.pop(model, False)]
-    terms = {}
+    terms, contact = {}, None
+    if "contact" in settings:
+        with within("noise, contact"):
+            sizes = lumped_elements(str(settings.pop("contact")), CONTACT_UNITS.values())
+        contact = Contact(*(sizes.get(unit, 0.0) for unit in CONTACT_UNITS.values()))
     for key, written in settings.items():
         with within(f"noise, {key}"):
             terms[key] = parse_quantity(str(written), _NOISE_UNITS[key])
         if not 0 <= terms[key] < math.inf:
             raise InputError(f"noise has {key}={written}. Give a finite number from 0 up.")
-    contact = terms.pop("contact", None)
     if len(models) + bool(terms) > 1:
         raise InputError("noise names two models. Give auto, or residual, or the terms.")
     if not any(terms.values()) and (terms or not (models or contact is not None)):
         raise InputError("noise is zero, which would be an infinite weight. Give a term above 0.")
     noise = Noise(**terms) if terms else None
-    return replace(options, noise=noise, model="".join(models), contact=contact or 0.0)
+    return replace(options, noise=noise, model="".join(models), contact=contact)
 
 
 def _with_fixed(options: Options, given: str | Mapping[str, complex | str]) -> Options:

@@ -9,10 +9,10 @@ from bilinear.errors import InputError
 from bilinear.fitting.options import Options
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import Source, contact_sources, total_covariance, value_sources
+from bilinear.fitting.sources import Source, spanning_sources, total_covariance, value_sources
 from bilinear.impedance import to_reflection
 from bilinear.observations import Standards
-from bilinear.uncertainty import Covariance
+from bilinear.uncertainty import Covariance, Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,9 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
             f"{rows.describe(pole)} is -z0, where reflection is infinite. Change --z0."
         )
     sources, partly_known = value_sources(rows, value, present, z0)
-    if options.contact:
-        sources += contact_sources(known, present, z0, options.contact)
+    if options.contact and options.contact.elements:
+        errors = options.contact.errors(known, z0, standards.frequency) * present
+        sources += spanning_sources(Kind.contact, errors)
     value_covariance = total_covariance(sources, known.shape) if sources else None
     mean, scatter = reflection, np.zeros(len(z0))
     if rows.repeats:

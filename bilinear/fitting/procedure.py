@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bilinear.arrays import Complex, quiet
+from bilinear.arrays import Complex, Mask, quiet
 from bilinear.errors import InputError
 from bilinear.fitting import solver
 from bilinear.fitting.assessment import assess
+from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.diagnostics import tested_cost
 from bilinear.fitting.findings import WHAT_TO_MEASURE
 from bilinear.fitting.fit import Fit
@@ -13,6 +14,8 @@ from bilinear.fitting.fixed_terms import with_implied_symmetry, with_term_source
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.linearity import Linearity
+from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
 from bilinear.fitting.lmfit_solver import solve_each
 from bilinear.fitting.noise_from_data import CannotTell, measure_noise
 from bilinear.fitting.options import Options
@@ -24,7 +27,7 @@ from bilinear.fitting.residuals import (
 )
 from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.slips import indistinct_pairs
-from bilinear.fitting.weighting import weighted
+from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.noise import ROUNDING_SD, MeasuredNoise
 from bilinear.observations import Standards, provenance_of, value_details
 
@@ -47,17 +50,51 @@ def fit_standards(standards: Standards, options: Options) -> Fit:
                 f"{WHAT_TO_MEASURE} Or state it with --noise."
             )
     pooled = weighted(pooled, options, measured)
-    terms = _solve(pooled, measured)
+    possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
+    terms = _solve(pooled, possible)
     if options.u_fix or options.accuracy is not None:
-        terms = _solve(with_term_sources(pooled, options, terms), measured)
-    return assess(fit_at(options, pooled, terms, measured), why_residual)
+        terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
+    linearity = _linearity(with_term_sources(pooled, options, terms), options, terms, measured)
+    if linearity is not None:
+        pooled = with_linearity(pooled, linearity)
+        terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
+    return assess(fit_at(options, pooled, terms, measured, linearity), why_residual)
 
 
-def _solve(pooled: Pooled, measured: MeasuredNoise | None) -> Complex:
+def _linearity(
+    pooled: Pooled, options: Options, terms: Complex, measured: MeasuredNoise | None
+) -> Linearity | None:
+    """As stated; else estimated, under `measured` or if it is asked for."""
+    if isinstance(options.linearity, Linearity):
+        return options.linearity
+    insist, problem = options.linearity == "auto", pooled.problem
+    if not (insist or measured):
+        return None
+    here = Linearisation(problem, terms)
+    if not len(tested_positions(here, pooled.rows.standards.frequency)):
+        why = "no standard is to spare. Add a load of another value"
+    elif problem.mean_covariance is None:
+        why = "the residual model takes the whole misfit as noise. Give --noise"
+    elif len(problem.known) > MOST_STANDARDS:
+        why = f"there are over {MOST_STANDARDS} standards. Exclude some"
+    else:
+        in_reflection = (
+            measured.law.form.is_analyser
+            if measured
+            else options.noise and options.noise.reflection
+        )
+        absorbed = bool(measured and measured.from_residuals)
+        reference = options.reference if in_reflection else None
+        return estimate_linearity(pooled, here, reference, insist, absorbed)
+    if insist:
+        raise InputError(f"The linearity cannot be estimated: {why}, or state it, as 50ppm.")
+    return None
+
+
+def _solve(pooled: Pooled, possible: Mask, start: Complex | None = None) -> Complex:
     """The terms (3, F), NaN where there is no fit."""
     problem = pooled.problem
-    terms, converged = solver.solve(problem)
-    possible = ~indistinct_pairs(pooled, measured).any(axis=(0, 1))
+    terms, converged = solver.solve(problem) if start is None else solver.refine(problem, start)
     stalled = np.flatnonzero(~converged & np.isfinite(terms[0]) & possible)
     if stalled.size:
         terms[:, stalled], converged[stalled] = solve_each(problem.at(stalled), terms[:, stalled])
@@ -67,7 +104,13 @@ def _solve(pooled: Pooled, measured: MeasuredNoise | None) -> Complex:
 
 
 @quiet
-def fit_at(options: Options, pooled: Pooled, terms: Complex, measured: MeasuredNoise | None) -> Fit:
+def fit_at(
+    options: Options,
+    pooled: Pooled,
+    terms: Complex,
+    measured: MeasuredNoise | None,
+    linearity: Linearity | None,
+) -> Fit:
     """What follows from the weighted inputs and the terms (3, F) by arithmetic alone.
 
     The tests and their flags are left to `assess`, or to a saved calibration's record.
@@ -125,4 +168,5 @@ def fit_at(options: Options, pooled: Pooled, terms: Complex, measured: MeasuredN
         outlier_index=np.full(len(s), -1),
         bits=bits,
         measured=measured,
+        linearity=linearity,
     )

@@ -9,16 +9,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real, evenly_spread
+from bilinear.arrays import Complex, Integers, Real, evenly_spread
+from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.least_squares import sum_of_squares
 from bilinear.fitting.linearisation import Linearisation
-from bilinear.noise import ROUNDING_SD, Cells, Form, NoiseLaw, best_trend
+from bilinear.fitting.linearity import Linearity
+from bilinear.fitting.options import Options
+from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.solver import solve
+from bilinear.fitting.weighting import weighted
+from bilinear.noise import ROUNDING_SD, Cells, Form, MeasuredNoise, NoiseLaw, best_trend
 
 FEWEST_FREQUENCIES, FEWEST_DOF = 5, 16
 _LIMIT = 2.71
 """The rise in −2 log likelihood at a one-sided 95 % limit."""
 _ANALYSER_MARGIN = 6.0
 """By how much the analyser's form must fit better. The LCR form, at its limits, covers both."""
+_LASTING_LEVEL = 0.01
+_FAINT = 1e-3
+"""Of the strongest way in which a lasting misfit can show. Fainter ways are not worth their dof."""
 _MOST_CELLS = 300
 _MOST_STANDARDS = 60
 
@@ -34,9 +43,53 @@ def _spare(here: Linearisation) -> Integers:
     return np.where(np.isfinite(here.cost), np.maximum(here.problem.redundancy, 0), 0)
 
 
-def law_from_residuals(
-    here: Linearisation, z0: Real, frequency: Real, reference: float
-) -> NoiseLaw:
+def noise_from_residuals(pooled: Pooled, options: Options, here: Linearisation) -> MeasuredNoise:
+    """`here` has equal weights. A misfit that lasts over the sweep is not taken as noise."""
+    frequency, problem = pooled.rows.standards.frequency, pooled.problem
+    found = MeasuredNoise(_law(here, pooled.z0, frequency, options.reference), ("residuals",))
+    with_weights = weighted(pooled, options, found).problem
+    reference = options.reference if found.law.form.is_analyser else None
+    errors = Linearity(1, 1, reference=reference).errors(problem.mean, pooled.z0, frequency)
+    there = Linearisation(with_weights, solve(with_weights)[0])
+    if not (lasting := _lasting_misfit(there, errors, frequency)):
+        return found
+    rest = replace(problem, mean=problem.mean - lasting[0])
+    law = _law(Linearisation(rest, solve(rest)[0]), pooled.z0, frequency, options.reference)
+    # The residuals have given up some of their degrees of freedom.
+    is_amplitude = np.arange(len(law.parameters)) < len(law.form.terms)
+    raised = law.parameters - is_amplitude * np.log(lasting[1]) / 2
+    return replace(
+        found, law=replace(law, parameters=raised, covariance=law.covariance / lasting[1])
+    )
+
+
+def _lasting_misfit(
+    there: Linearisation, errors: Complex, frequency: Real
+) -> tuple[Complex, float] | None:
+    """The shifts (S, F) of one multiple of `errors` (2, S, F) for each standard, and the share of
+    the dof that they leave. None if they explain no more than chance would.
+    """
+    from scipy.special import fdtrc
+
+    tested = tested_positions(there, frequency)
+    at = tested[
+        evenly_spread(len(tested), max(_MOST_CELLS // len(there.predicted), FEWEST_FREQUENCIES))
+    ]
+    contrasts, dof = Contrasts(there, at), int(there.problem.redundancy[at].sum())
+    design = (contrasts.projector @ contrasts.whitened(errors[..., at])).reshape(
+        -1, errors[..., 0].size
+    )
+    residuals = contrasts.residuals.ravel()
+    sizes, _, rank, _ = np.linalg.lstsq(design, residuals, rcond=_FAINT)
+    left, total = ((residuals - design @ sizes) ** 2).sum(), (residuals**2).sum()
+    if not rank or dof - rank < FEWEST_DOF / 2:
+        return None
+    if not fdtrc(rank, dof - rank, (total - left) / rank / (left / (dof - rank))) < _LASTING_LEVEL:
+        return None
+    return (errors * sizes.reshape(2, -1, 1)).sum(axis=0) * there.problem.present, 1 - rank / dof
+
+
+def _law(here: Linearisation, z0: Real, frequency: Real, reference: float) -> NoiseLaw:
     """From the fit with equal weights, at F frequencies in hertz."""
     usable = np.flatnonzero(_spare(here))
     usable = usable[np.argsort(frequency[usable])]

@@ -30,6 +30,8 @@ def standardized_residuals(
         if offsets:
             of_mean = total_covariance(offsets, problem.known.shape)
             total += of_mean.times(np.sqrt(problem.count) + 0j)[rows.group]
+        if bent := [source for source in pooled.sources if source.kind is Kind.linearity]:
+            total += total_covariance(bent, problem.known.shape)[rows.group]
         if problem.value_covariance is not None:
             total += problem.value_covariance.times(here.slope)[rows.group]
         # An exact fit has no weights, and explains the whole variance of each mean.

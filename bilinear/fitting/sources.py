@@ -121,16 +121,12 @@ def total_covariance(sources: list[Source], shape: tuple[int, ...]) -> Covarianc
     return Covariance(*total)
 
 
-def contact_errors(reflection: Complex, z0: Any, contact: float) -> Complex:
-    """Errors (1, …) in Γ₂ from a resistance of standard uncertainty `contact` (ohms) in series."""
-    errors: Complex = (contact * (1 - reflection) ** 2 / (2 * z0))[None]
-    return errors
-
-
-def contact_sources(known: Complex, present: Mask, z0: Real, contact: float) -> list[Source]:
-    """One connection for each standard, shared by its repeats and by all frequencies."""
-    errors, dof = contact_errors(known, z0, contact) * present, np.full(len(z0), np.inf)
+def spanning_sources(
+    kind: Kind, errors: Complex, dof: float = np.inf, pool: Scale | None = None
+) -> list[Source]:
+    """One for each standard, from errors (k, S, F) that its repeats and its frequencies share."""
+    dofs = np.full(errors.shape[2], dof)
     return [
-        Source(Identity(Kind.contact, (s,)), {s: errors[:, s]}, dof, spans_sweep=True)
-        for s in range(len(known))
+        Source(Identity(kind, (s,)), {s: errors[:, s]}, dofs, pool=pool, spans_sweep=True)
+        for s in range(errors.shape[1])
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, Real, squared
 from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.linearity import LINEARITY
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import LAW
 from bilinear.uncertainty import Kind, hotelling_share, joint_p_value
@@ -15,7 +16,7 @@ class WeightDoubt:
     def __init__(self, pooled: Pooled, here: Linearisation) -> None:
         problem, shape = pooled.problem, here.predicted.shape
         self.own, self.common = np.zeros(shape), np.zeros(shape)
-        """From estimates that are the standard's own; and from a noise law that all share."""
+        """From estimates that are the standard's own; and from those that all share."""
         self.in_repeats = np.zeros(shape[1])
         finite = [source for source in pooled.sources if np.isfinite(source.dof).any()]
         total = problem.total_covariance(here.terms).trace if finite else np.ones(shape)
@@ -23,7 +24,8 @@ class WeightDoubt:
             for s, errors in source.errors.items():
                 gain = squared(here.slope[s]) if source.moves == "value" else 1
                 share = np.nan_to_num(squared(errors).sum(axis=0) * gain / total[s])
-                (self.common if source.pool == LAW else self.own)[s] += share**2 / source.dof
+                is_common = source.pool in (LAW, LINEARITY)
+                (self.common if is_common else self.own)[s] += share**2 / source.dof
                 if source.kind is Kind.noise and source.pool is None:
                     count = problem.count[s]
                     self.in_repeats += np.maximum(count - 1, 0) * count / source.dof

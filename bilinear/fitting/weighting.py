@@ -6,11 +6,12 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real
 from bilinear.errors import InputError
+from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import LAW, Source, total_covariance
+from bilinear.fitting.sources import LAW, Source, spanning_sources, total_covariance
 from bilinear.impedance import reflection_slope
 from bilinear.noise import MeasuredNoise
 from bilinear.uncertainty import Covariance, Identity, Kind, Scale, effective_dof, errors_from
@@ -61,6 +62,19 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
         scatter=scatter,
         sources=(*pooled.sources, *sources),
     )
+
+
+def with_linearity(pooled: Pooled, linearity: Linearity | None) -> Pooled:
+    """With its sources; and in the weights, except under the `residual` model."""
+    if linearity is None or not (linearity.size or linearity.phase):
+        return pooled
+    problem = pooled.problem
+    errors = linearity.errors(problem.mean, pooled.z0, pooled.rows.standards.frequency)
+    errors = np.where(problem.present, errors, 0)
+    sources = spanning_sources(Kind.linearity, errors, linearity.dof, linearity.pool)
+    if problem.mean_covariance is not None:
+        problem = replace(problem, mean_covariance=problem.mean_covariance + Covariance.of(errors))
+    return replace(pooled, problem=problem, sources=(*pooled.sources, *sources))
 
 
 def _own_uncertainties(pooled: Pooled) -> tuple[Complex, Real, Mask]:

@@ -35,6 +35,9 @@ def verification_columns(result: Verification) -> OutputColumns:
             for when, shown in (("before", errors.read), ("after", errors.corrected))
             for what, values in zip(("size", "phase"), errors.relative(shown), strict=True)
         },
+        **dict(
+            zip(("u_size_error_before", "u_phase_error_before"), errors.u_relative(), strict=True)
+        ),
     }
 
 

@@ -10,9 +10,9 @@ from bilinear.correcting import (
     Correction,
     MeterErrors,
     correct_readings,
+    errors_of_devices,
     flag_bits,
     locate_frequencies,
-    origin_of,
     pick_readings,
     repeats_covariance,
     sweep_wide_covariance,
@@ -49,7 +49,7 @@ class Verification:
     verdicts: tuple[CheckVerdict, ...]
     coverage: float
     notes: tuple[str, ...]
-    _known_z: Complex
+    _errors: MeterErrors
     in_fit: tuple[str, ...] = ()
     """The check standards that were in the fit, and so are no independent check."""
 
@@ -121,7 +121,8 @@ def verify(
     whole = hotelling_share(_largest_share(from_repeats, total))
     p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
     spanning = sweep_wide_covariance(fit, readings, interpolate)
-    spanning += total - Covariance.from_matrix(in_plane.covariance)
+    of_known = total - Covariance.from_matrix(in_plane.covariance)
+    spanning += of_known
     shared = _largest_share(spanning, total)
     scale_dof = dof.min(axis=1) if fit.measured else np.full(len(at), np.inf)
     corrected, values, total, dof = compare(shown)
@@ -158,7 +159,7 @@ def verify(
         tuple(verdicts),
         probability,
         plain(notes),
-        rows.value[row, at],
+        errors_of_devices(corrected, rows.value[row, at], of_known),
         tuple(in_fit),
     )
 
@@ -205,6 +206,4 @@ def _used_in_fit(
 
 def errors_of_checks(result: Verification) -> MeterErrors:
     """Of each reading of a check standard."""
-    corrected, known = result.corrected, result._known_z  # noqa: SLF001
-    read = origin_of(corrected).readings.z
-    return MeterErrors(corrected.names, corrected.frequency, known, read, corrected.z)
+    return result._errors  # noqa: SLF001

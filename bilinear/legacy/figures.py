@@ -81,7 +81,15 @@ def unweighted_fit(fit: Fit) -> Fit:
     )
     return fit_standards(
         bare,
-        replace(fit.options, noise=None, model="residual", contact=0.0, u_fix=(), accuracy=None),
+        replace(
+            fit.options,
+            noise=None,
+            model="residual",
+            contact=None,
+            linearity=None,
+            u_fix=(),
+            accuracy=None,
+        ),
     )
 
 

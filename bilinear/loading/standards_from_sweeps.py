@@ -216,6 +216,7 @@ def _values(
         ),
         tuple(d.name for d in kit if d.parasitics.get("offset_delay") and not d.offset_impedance),
         {d.name: d.fingerprint for d in kit if not d.ideal},
+        tuple(d.name for d in kit if d.ideal and any(d.values)),
     )
     return {
         "value": np.where(present, value, np.nan),

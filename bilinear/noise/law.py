@@ -31,6 +31,10 @@ class Form:
     """1 if the terms add as on a data sheet, and 2 if in quadrature."""
 
     @property
+    def is_analyser(self) -> bool:
+        return self.name == "analyser"
+
+    @property
     def terms(self) -> tuple[str, ...]:
         return ("rel", "short", "open") if self.name == "lcr" else ("slope", "floor")
 

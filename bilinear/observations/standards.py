@@ -66,6 +66,9 @@ class ValueDetails:
     origins: Mapping[str, str] = field(default_factory=dict)
     """By name, the fingerprint of each standard's definition in its kit."""
 
+    exact_loads: tuple[str, ...] = ()
+    """The standards, other than a short or an open, that are taken as their nominal value."""
+
     def for_shape(self, shape: tuple[int, int]) -> Self:
         """With each mask checked, and broadcast to (F, n)."""
         return replace(

@@ -1,20 +1,21 @@
 """What the report says of the corrected devices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real, evenly_spread
+from bilinear.arrays import Integers, Mask, Real, evenly_spread
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import UNDECIDABLE, budgets_of, correct_readings, flag_bits, with_own_noise
 from bilinear.impedance import pair_named
-from bilinear.observations import Readings, select_readings
+from bilinear.observations import FREQUENCY_TOLERANCE, Readings, select_readings
 from bilinear.report import result_plots, sweep_plots
 from bilinear.report.page_tables import joined_budget
 from bilinear.report.pictures import Picture
 from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
+from bilinear.report.style import part_name
 from bilinear.summaries import (
     DETAILED,
     TextTable,
@@ -28,12 +29,14 @@ from bilinear.uncertainty import Budget
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
 _MOST_SWEEPS, _MOST_PLOTTED = 6, 3
 _MOST_POINTS = 20_000
+_FEWEST_ROUND = 3
+"""Both ends and the middle: fewer round frequencies would not stand for a sweep."""
 _DECISION_RULE = (
     "Decision rule: pass if value +/- U lies inside the limits for every limited part, fail "
     "if it lies "
     "wholly outside for one, and otherwise undecided, as is a result flagged incomplete, "
     "inconsistent "
-    "or nonlinear. p_conform is the probability that the true value is within the limits "
+    "or nonlinear. The probability is that of a true value within the limits "
     "(JCGM 106)."
 )
 
@@ -130,9 +133,14 @@ class DeviceSections:
         return [*([section] if needed else []), *self._budgets()]
 
     def _table(self, listed: Integers) -> tuple[str, TextTable]:
-        return results_blocks(
-            self.result, listed, self.options.coverage, self.options.k, self.judged
+        options = self.options
+        caption, table = results_blocks(
+            self.result, listed, options.coverage, options.k, self.judged
         )
+        headings = {part: part_name(part) for part in self.pair.parts} | {
+            "p_conform": "probability"
+        }
+        return caption, replace(table, header=[headings.get(cell, cell) for cell in table.header])
 
     def _sample(self, most: int) -> Integers:
         """Rows spread over each device, with the least likely to conform and a flagged one."""
@@ -145,7 +153,8 @@ class DeviceSections:
         chosen += np.flatnonzero(flag_bits(self.result) & UNDECIDABLE)[:1].tolist()
         each = max((most - len(chosen)) // len(self.rows_of), 1)
         for rows in list(self.rows_of.values())[:most]:
-            chosen += [rows[i] for i in evenly_spread(len(rows), each)]
+            round_ones = np.array(rows)[_roundest(self.readings.frequency[rows], each)]
+            chosen += round_ones[evenly_spread(len(round_ones), each)].tolist()
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
     def _device(self, name: str) -> Readings:
@@ -235,3 +244,13 @@ class DeviceSections:
                 )
             )
         return part
+
+
+def _roundest(frequency: Real, wanted: int) -> Mask:
+    """The decades, or else those of the fewest digits, where a sweep has enough to show it."""
+    leading = frequency / 10 ** np.floor(np.log10(frequency) + FREQUENCY_TOLERANCE)
+    for rounded in (1, *(np.round(leading, places) for places in range(3))):
+        is_round: Mask = np.isclose(leading, rounded, FREQUENCY_TOLERANCE, 0)
+        if len(set(frequency[is_round])) >= min(wanted, _FEWEST_ROUND):
+            return is_round
+    return np.ones(len(frequency), bool)

@@ -40,7 +40,7 @@ def expectation(fit: Fit, shown: list[int]) -> str:
             )
         )
     if not sentences:
-        return "It is unknown. State the meter's noise with --noise, or measure more standards."
+        return "It is unknown, as the meter's noise is neither stated nor shown by the readings."
     sentences.append(
         "These are standard uncertainties for one reading at any phase; outside, they grow."
     )

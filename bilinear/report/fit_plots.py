@@ -10,7 +10,7 @@ from bilinear.arrays import Complex, Real, quiet, squared
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, suggest
-from bilinear.fitting import Fit, Flag, law_errors, noise_evidence
+from bilinear.fitting import Fit, Flag
 from bilinear.impedance import TERMS, hertz, to_reflection, with_prefix
 from bilinear.noise import ROUNDING_SD
 from bilinear.report.style import (
@@ -234,9 +234,9 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
         raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
     order = np.argsort(fit.frequency)
     frequency, marker = fit.frequency[order], "_" if len(order) == 1 else ""
-    sd = np.sqrt(squared(law_errors(fit.pooled, fit.measured)[0]).sum(axis=0) / 2)
+    sd = np.sqrt(squared(fit.law_errors()[0]).sum(axis=0) / 2)
     sd = np.where(fit.present, sd, np.nan)[:, order]
-    evidence = noise_evidence(fit.pooled, sd)
+    evidence = fit.noise_evidence(sd)
     starts = np.unique(np.linspace(0, len(order), 13)[:-1].astype(int))
     for s, (name, colour) in enumerate(zip(fit.names, PALETTE, strict=False)):
         ax.plot(

@@ -15,7 +15,14 @@ from bilinear.lab import (
 )
 from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
-from bilinear.summaries import TextBlock, TextTable, meter_error_table, percent, which_row
+from bilinear.summaries import (
+    METER_ERROR,
+    TextBlock,
+    TextTable,
+    meter_error_table,
+    percent,
+    which_row,
+)
 from bilinear.uncertainty import UNKNOWN, brief, plus_minus, plus_minus_column, plus_minus_rows
 
 _MOST_ROWS = 30
@@ -82,7 +89,7 @@ def verification_blocks(result: Verification) -> list[TextBlock]:
             tests,
             2,
         ),
-        "The meter's error, before and after correction.",
+        METER_ERROR,
         meter_error_table(errors_of_checks(result), shown, "check"),
         check_verdicts(result),
     ]

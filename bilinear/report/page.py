@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet
-from bilinear.calibration import Calibration, fit_of
+from bilinear.calibration import Calibration, calibration_of, fit_of
 from bilinear.correcting import flag_bits, nearest_frequency
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
-from bilinear.fitting import Fit
+from bilinear.fitting import Fit, condemned
 from bilinear.lab import Verification, errors_of_checks, verify
 from bilinear.observations import Readings, Standards, describe_sweep, provenance_of
 from bilinear.report import page_tables
@@ -25,9 +25,12 @@ from bilinear.report.pictures import check_plot_format, save_pictures
 from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.style import typeset
 from bilinear.summaries import (
+    METER_ERROR,
     TextTable,
-    fixture_sentence,
+    accounts_table,
+    flag_meanings,
     flag_summary,
+    left_out_sentence,
     meter_error_table,
     model_sentence,
     verdict,
@@ -38,7 +41,7 @@ from bilinear.uncertainty import checked_coverage
 from bilinear.version import __version__
 
 _FRONT_STANDARDS = 10
-_FRONT_NOTES, _MOST_CHECKS = 2, 24
+_MOST_CHECKS = 24
 
 
 @quiet
@@ -80,26 +83,27 @@ def write_report(
     )
     heading, of_heading = read_about(about)
     shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
-    flags = flag_summary(fit.bits, "frequency", fit)
     found, front, appendix, failures = verdict(fit), [], [], []
     notes = [*of_heading.notes, *fit.notes]
-    if readings is not None:
-        devices = DeviceSections(calibration, readings, options, limits, gallery)
-        flags = flag_summary(flag_bits(devices.result), "result", fit) | flags
-        front.append(devices.front())
-        appendix += devices.appendix()
-        notes += devices.result.notes
-        if "fail" in devices.verdicts:
-            failures.append(f"Limits. {verdict_counts(devices.verdicts)}")
     if checks is not None:
         checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
         # One that was in the fit agrees whatever is wrong.
-        independent = not checked.in_fit
-        found = with_checks(found, checked.passed, independent, check_verdicts(checked))
+        found = with_checks(found, checked.passed, not checked.in_fit, check_verdicts(checked))
         appendix.append(_checks(checked))
         notes += checked.notes
         if not checked.passed:
             failures.append(check_verdicts(checked).replace("\n", " "))
+            calibration = calibration_of(fit := condemned(fit))
+    flags, bits, noun = flag_summary(fit.bits, "frequency", fit), fit.bits, "frequency"
+    if readings is not None:
+        devices = DeviceSections(calibration, readings, options, limits, gallery)
+        bits, noun = flag_bits(devices.result), "result"
+        flags = flag_summary(bits, noun, fit) | flags
+        front.append(devices.front())
+        appendix[:0] = devices.appendix()
+        notes += devices.result.notes
+        if "fail" in devices.verdicts:
+            failures.insert(0, f"Limits. {verdict_counts(devices.verdicts)}")
     listed, notes = page_tables.certificates(fit), [*dict.fromkeys([*notes, *fit.standards.notes])]
     front.append(_standards(fit, listed, notes))
     if len(listed.rows) > _FRONT_STANDARDS:
@@ -115,6 +119,7 @@ def write_report(
         expectation=expectation(fit, shown),
         has_results=readings is not None,
         flags=flags,
+        meanings=flag_meanings(bits, noun),
         front=front,
         appendix=appendix,
         stated=fit.noise_model != "residual",
@@ -124,6 +129,7 @@ def write_report(
         version=__version__,
         files=[*([fit.file] if fit.file else []), *itertools.chain(*inputs), *of_heading.files],
         notes=notes,
+        left_out=left_out_sentence(fit),
     )
     if plots is not None:
         save_pictures(gallery.pictures, plots, plot_format)
@@ -132,7 +138,7 @@ def write_report(
 
 
 def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
-    count, more = len(listed.rows), len(notes) - _FRONT_NOTES
+    count = len(listed.rows)
     sentences = [
         f"These are {_FRONT_STANDARDS} of {count} standards; the appendix lists them all."
         * (count > _FRONT_STANDARDS),
@@ -140,13 +146,12 @@ def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
         "Uncertainties are propagated to first order from the standards, their readings and the "
         "device's own reading (JCGM 100 and 102).",
         model_sentence(fit),
-        *notes[:_FRONT_NOTES],
-        f"The appendix ends with {counted(more, 'more note')}." * (more > 0),
+        f"The appendix ends with {counted(len(notes), 'note')}." * bool(notes),
     ]
     table = replace(listed, rows=listed.rows[:_FRONT_STANDARDS])
     return Section(
         "Standards and method",
-        [table, Verbatim(" ".join(filter(None, sentences))), fixture_sentence(fit)],
+        [table, Verbatim(" ".join(filter(None, sentences))), accounts_table(fit)],
     )
 
 
@@ -157,7 +162,7 @@ def _checks(result: Verification) -> Section:
     return Section(
         "Check standards",
         [
-            "The meter's error, before and after correction." + some * (len(shown) < total),
+            METER_ERROR + some * (len(shown) < total),
             meter_error_table(errors, shown, "check"),
         ],
     )

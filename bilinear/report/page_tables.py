@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.fitting import Fit
+from bilinear.fitting import Fit, Linearity, linearity_option
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
 from bilinear.observations import CertificateDetails, value_details
 from bilinear.summaries import TextBlock, TextTable
@@ -91,6 +91,10 @@ def options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
     listed = {
         "z0": "auto" if given.z0 == "auto" else f"{given.z0:g} Ω",
         "noise (SI units)": settings(given.noise.terms() if given.noise else {}),
+        "contact (SI units)": settings(vars(given.contact) if given.contact else {}),
+        "linearity": linearity_option(given.linearity)
+        if isinstance(given.linearity, Linearity)
+        else given.linearity or "default",
         "fixed": settings(dict(given.fix)),
         "excluded": ", ".join(given.exclude) or "none",
     }

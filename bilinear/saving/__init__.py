@@ -7,6 +7,7 @@ from bilinear.saving.result_tables import (
     READINGS_FORMATS,
     RESULT_FORMATS,
     readings_columns,
+    rows_json,
     write_results,
     write_rows,
 )
@@ -33,6 +34,7 @@ __all__ = [
     "one_port",
     "point_records",
     "readings_columns",
+    "rows_json",
     "save_fit",
     "table_json",
     "write_csv",

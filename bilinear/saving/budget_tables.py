@@ -9,7 +9,7 @@ import numpy as np
 from bilinear.arrays import Array, Mask
 from bilinear.files import json_text, to_plain
 from bilinear.saving.table_writers import OutputColumns
-from bilinear.uncertainty import Budget
+from bilinear.uncertainty import Budget, left_out_of
 
 _NO_SLOPE = complex(np.nan, np.nan)
 
@@ -26,7 +26,8 @@ def budgets_json(budgets: Sequence[Budget]) -> str:
         rows = entry.pop("rows")
         return {**entry, **more, "rows": rows}
 
-    return json_text({"budgets": [document(budget) for budget in budgets]})
+    left_out = list(dict.fromkeys(name for budget in budgets for name in left_out_of(budget)))
+    return json_text({"budgets": [document(budget) for budget in budgets], "left_out": left_out})
 
 
 def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:

@@ -39,6 +39,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
     details = value_details(standards)
     inputs = {
         "software": fit.software,
+        "first_version": fit.first_version,
         "noise_model": fit.noise_model,
         "options": {
             "z0": options.z0,
@@ -47,6 +48,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "exclude": options.exclude,
             "model": options.model,
             "contact": options.contact,
+            "linearity": options.linearity,
             "symmetric": options.symmetric,
             "u_fix": dict(options.u_fix),
             "accuracy": options.accuracy,
@@ -64,11 +66,13 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "value_errors": details.errors,
             "certificates": details.certificates,
             "origins": dict(details.origins),
+            "exact_loads": details.exact_loads,
         },
         "components": details.components,
     }
     found = {
         "measured_noise": fit.measured,
+        "linearity": fit.linearity,
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,
     }

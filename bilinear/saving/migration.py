@@ -12,6 +12,10 @@ _DRIFT_SCATTER = "scatter about the drift"
 def migrate(document: dict[str, Any]) -> None:
     if document["version"] < 3:
         _with_origins(document)
+        document["first_version"], options = document["version"], document["options"]
+        options["contact"] = {"resistance": ohms} if (ohms := options.get("contact")) else None
+        options["linearity"] = document["linearity"] = None
+        document["standards"]["exact_loads"] = []
 
 
 def _with_origins(document: dict[str, Any]) -> None:

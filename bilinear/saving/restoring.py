@@ -8,17 +8,19 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, complex_from, quiet
 from bilinear.files import InputFile
 from bilinear.fitting import (
+    Contact,
     Fit,
     Flag,
+    Linearity,
     Options,
-    assess,
     at_minimum,
     checked_options,
     fit_at,
-    indistinct_pairs,
     pool_readings,
+    reassessed,
     rescaled,
     weighted,
+    with_linearity,
 )
 from bilinear.impedance import TERMS, hertz
 from bilinear.noise import Excess, Form, MeasuredNoise, NoiseLaw, Offset, Trend
@@ -42,6 +44,8 @@ _SAME = 1e-3
 def from_document(document: dict[str, Any]) -> Fit:
     """Raises ValueError, or the like, if it is damaged. Takes the bulk out of `document`."""
     is_first = document["version"] == 1 and "checksum" not in document
+    if missing := {"options", "standards", "points"} - document.keys():
+        raise KeyError(min(missing))
     if not is_first and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
     migrate(document)
@@ -52,15 +56,21 @@ def from_document(document: dict[str, Any]) -> Fit:
         raise ValueError("its points are not at the standards' frequencies")
     terms = _complex([points[term] for term in TERMS])
     measured = _measured(document.get("measured_noise"))
-    fresh = fit_at(
-        options, weighted(pool_readings(standards, options), options, measured), terms, measured
-    )
+    linearity = _linearity(document["linearity"])
+    pooled = weighted(pool_readings(standards, options), options, measured)
+    fresh = fit_at(options, with_linearity(pooled, linearity), terms, measured, linearity)
     stored = _as_stored(fresh, points, document)
-    return (
-        _from_version_1(stored, fresh, points["converged"])
-        if is_first
-        else _with_stored_covariance(stored, fresh)
-    )
+    if is_first:
+        return _from_version_1(stored, fresh, points["converged"])
+    stored = _with_stored_covariance(stored, fresh)
+    # Version 2 could say "do not rely" and still leave rows without a flag.
+    return reassessed(stored, fresh, False) if document["version"] == 2 else stored
+
+
+def _linearity(stored: dict[str, Any] | None) -> Linearity | None:
+    if stored is None:
+        return None
+    return replace(Linearity(**stored), corner=float(stored["corner"]), dof=float(stored["dof"]))
 
 
 def _as_columns(points: list[dict[str, Any]]) -> dict[str, Any]:
@@ -88,7 +98,8 @@ def _options(stored: dict[str, Any]) -> Options:
     return replace(
         checked_options(stored["z0"], stored["noise"], stored["fix"], stored["exclude"]),
         model=stored.get("model", ""),
-        contact=stored.get("contact", 0.0),
+        contact=stored["contact"] and Contact(**stored["contact"]),
+        linearity="auto" if stored["linearity"] == "auto" else _linearity(stored["linearity"]),
         symmetric=stored.get("symmetric", False),
         u_fix=tuple(sorted(stored.get("u_fix", {}).items())),
         accuracy=stored.get("accuracy"),
@@ -122,6 +133,7 @@ def _standards(document: dict[str, Any]) -> Standards:
         None if errors is None else _complex(errors),
         tuple(CertificateDetails(**item) for item in stored.get("certificates", ())),
         origins=dict(stored["origins"]),
+        exact_loads=tuple(stored["exact_loads"]),
     )
     return Standards(
         stored["frequency_hz"],
@@ -173,6 +185,7 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
         why_residual=document.get("why_residual", ""),
         notes=tuple(document.get("fit_notes", ())),
         software=str(document["software"]),
+        first_version=int(document["first_version"]),
     )
 
 
@@ -205,11 +218,4 @@ def _from_version_1(stored: Fit, fresh: Fit, converged: list[bool]) -> Fit:
     if not sound.all():
         at = hertz(fresh.frequency[sound.argmin()])
         raise ValueError(f"its results at {at} do not follow from its inputs")
-    today = assess(fresh, "")
-    slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
-    return replace(
-        stored,
-        bits=stored.bits | today.bits | Flag.inconsistent.where(slipped),
-        outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
-        notes=today.notes,
-    )
+    return reassessed(stored, fresh, True)

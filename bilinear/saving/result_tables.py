@@ -5,15 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilinear.arrays import Complex, Progress
-from bilinear.correcting import Correction
+from bilinear.correcting import Correction, origin_of
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_text
-from bilinear.fitting import Flag, flag_column
+from bilinear.fitting import Flag, flag_column, left_out
 from bilinear.impedance import to_reflection
 from bilinear.observations import Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.gtc_archive import write_gtc
-from bilinear.saving.table_writers import TABLE_FORMATS, OutputColumns, checked_format, write_table
+from bilinear.saving.table_writers import (
+    TABLE_FORMATS,
+    OutputColumns,
+    checked_format,
+    table_json,
+    write_table,
+)
 from bilinear.uncertainty import Budget
 from bilinear.version import __version__
 
@@ -48,10 +54,18 @@ def write_rows(
         )
     if suffix == ".s1p":
         write_text(path, _touchstone(path, columns, rows.z, float(reference or 50)))
+    elif suffix == ".json":
+        write_text(path, rows_json(rows, columns))
     elif suffix == ".gtc" and isinstance(rows, Correction):
         write_gtc(rows, path)
     else:
         write_table(path, columns, "results" if corrected else "readings", progress)
+
+
+def rows_json(rows: Correction | Readings, columns: OutputColumns) -> str:
+    if isinstance(rows, Readings):
+        return table_json(columns, "readings")
+    return table_json(columns, "results", left_out=left_out(origin_of(rows).fit))
 
 
 def _touchstone(path: FilePath, columns: OutputColumns, z: Complex, reference: float) -> str:

@@ -11,7 +11,15 @@ import numpy as np
 
 from bilinear.arrays import Progress, blocks
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, json_text, plain_records, polars_is_safe, replacing, write_text
+from bilinear.files import (
+    FilePath,
+    json_text,
+    plain_records,
+    polars_is_safe,
+    replacing,
+    to_plain,
+    write_text,
+)
 from bilinear.tables import FORMULA_STARTS
 
 OutputColumns = dict[str, Any]
@@ -47,8 +55,8 @@ def write_table(
             _write_workbook(stream, columns, key, progress)
 
 
-def table_json(columns: OutputColumns, key: str) -> str:
-    return json_text({key: json_rows(columns)})
+def table_json(columns: OutputColumns, key: str, **more: Any) -> str:
+    return json_text({key: json_rows(columns), **to_plain(more)})
 
 
 def json_rows(columns: OutputColumns) -> list[dict[str, Any]]:

@@ -1,8 +1,14 @@
 """Fits, results and budgets in words and tables, for the terminal and the report."""
 
+from bilinear.summaries.fit_summary import (
+    accounts_table,
+    fit_blocks,
+    left_out_sentence,
+    linearity_sentence,
+)
 from bilinear.summaries.fit_text import (
     DETAILED,
-    fit_blocks,
+    flag_meanings,
     flag_summary,
     model_sentence,
     parameter_table,
@@ -13,6 +19,7 @@ from bilinear.summaries.fit_text import (
     worst_table,
 )
 from bilinear.summaries.meter_text import (
+    METER_ERROR,
     fixture_figures,
     fixture_sentence,
     fixture_table,
@@ -20,7 +27,7 @@ from bilinear.summaries.meter_text import (
     spread_over,
     standards_error_blocks,
 )
-from bilinear.summaries.noise_text import law_record, law_sentences
+from bilinear.summaries.noise_text import law_record, law_sentences, linearity_record
 from bilinear.summaries.results_text import (
     budget_blocks,
     budget_title,
@@ -31,21 +38,28 @@ from bilinear.summaries.results_text import (
     which_row,
 )
 from bilinear.summaries.text import TextBlock, TextTable, paragraph, render
-from bilinear.summaries.verdict import verdict, verdict_text, with_checks
+from bilinear.summaries.verdict import Verdict, verdict, with_checks
 
 __all__ = [
     "DETAILED",
+    "METER_ERROR",
     "TextBlock",
     "TextTable",
+    "Verdict",
+    "accounts_table",
     "budget_blocks",
     "budget_title",
     "fit_blocks",
     "fixture_figures",
     "fixture_sentence",
     "fixture_table",
+    "flag_meanings",
     "flag_summary",
     "law_record",
     "law_sentences",
+    "left_out_sentence",
+    "linearity_record",
+    "linearity_sentence",
     "meter_error_table",
     "model_sentence",
     "paragraph",
@@ -61,7 +75,6 @@ __all__ = [
     "sweep_table",
     "verdict",
     "verdict_counts",
-    "verdict_text",
     "which_row",
     "with_checks",
     "worst_first",

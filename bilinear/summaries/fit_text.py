@@ -7,25 +7,21 @@ import numpy as np
 from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
 from bilinear.fitting import (
-    ADVICE,
     INCONSISTENT_LEVEL,
     LONG_SWEEP,
+    MEANING,
     OUTLIER_LEVEL,
+    REMEDY,
     Fit,
     Flag,
-    why_singular,
 )
 from bilinear.impedance import TERMS, hertz, with_prefix
-from bilinear.observations import describe_sweep
 from bilinear.summaries.meter_text import (
-    fixture_sentence,
     fixture_table,
-    spread_over,
     standards_error_blocks,
 )
-from bilinear.summaries.noise_text import law_sentences
 from bilinear.summaries.text import TextBlock, TextTable
-from bilinear.uncertainty import Kind, brief, plus_minus
+from bilinear.uncertainty import brief, plus_minus
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
@@ -38,7 +34,7 @@ _EVIDENCE = {
 
 
 def model_sentence(fit: Fit) -> str:
-    """Which noise model was used and why, and whether the standards' uncertainties count."""
+    """Which noise model was used, and why."""
     if fit.measured:
         evidence = " and ".join(_EVIDENCE[kind] for kind in fit.measured.evidence)
         noise = f"Noise model: measured (from {evidence})."
@@ -48,11 +44,7 @@ def model_sentence(fit: Fit) -> str:
         noise = "Noise model: residual (the meter's noise is the scatter about the fit)."
         if fit.why_residual:
             noise += f" It could not be measured: {fit.why_residual}."
-    if fit.options.contact:
-        noise += f" Each connection adds {brief(fit.options.contact, 'ohm')} in R."
-    if any(source.kind is Kind.value for source in fit.sources):
-        return f"{noise} The standards' uncertainties are included."
-    return f"{noise} The standards are taken as exact: none has a stated uncertainty."
+    return noise
 
 
 def worst_first(fit: Fit) -> Integers:
@@ -60,37 +52,26 @@ def worst_first(fit: Fit) -> Integers:
     misfit = (
         fit.residual_sd
         if fit.noise_model == "residual"
-        else fit.chi_square / np.maximum(fit.dof, 1)
+        else fit.chi_square / np.maximum(fit.tested_dof, 1)
     )
     size = np.trace(fit.covariance, axis1=1, axis2=2)
     failed = fit.bits & (Flag.inconsistent | Flag.outlier) > 0
     return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
 
 
-def fit_blocks(fit: Fit) -> list[TextBlock]:
-    excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
-    standards = counted(len(fit.names), "standard")
-    blocks: list[TextBlock] = [
-        f"{standards} at {describe_sweep(fit.frequency)}.{excluded}\n{model_sentence(fit)}"
+def frequency_blocks(fit: Fit, at: int) -> list[TextBlock]:
+    """All that the fit shows at one frequency."""
+    title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
+    if not fit.converged[at]:
+        return [title, "No fit (singular)."]
+    return [
+        title,
+        parameter_table(fit, at),
+        statistics(fit, at),
+        residual_table(fit, at) if fit.dof[at] else "",
+        fixture_table(fit, [at]),
+        *standards_error_blocks(fit, at),
     ]
-    shown, is_sweep = np.arange(len(fit.frequency)), len(fit.frequency) > DETAILED
-    ends = spread_over(fit, 2 if is_sweep else DETAILED)
-    blocks += [law_sentences(fit), fixture_sentence(fit), fixture_table(fit, ends)]
-    if is_sweep:
-        order = worst_first(fit)
-        blocks += ["Worst frequencies:", worst_table(fit, order[:4])]
-        shown = order[fit.converged[order]][:1]
-    for at in shown.tolist():
-        title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
-        if not fit.converged[at]:
-            blocks += [title, "No fit (singular)."]
-            continue
-        blocks += [title, parameter_table(fit, at), statistics(fit, at)]
-        if fit.dof[at]:
-            blocks.append(residual_table(fit, at))
-        if not is_sweep:
-            blocks += standards_error_blocks(fit, at)
-    return blocks
 
 
 def parameter_table(fit: Fit, at: int) -> TextTable:
@@ -115,7 +96,10 @@ def statistics(fit: Fit, at: int) -> str:
         " freedom."
     )
     if not np.isnan(fit.chi_square[at]):
-        text += f" Chi-square {brief(fit.chi_square[at], '', 3)}, p = {brief(fit.p_value[at])}."
+        text += (
+            f" Chi-square {brief(fit.chi_square[at], '', 3)} on {fit.tested_dof[at]} degrees of "
+            f"freedom, p = {brief(fit.p_value[at])}."
+        )
     elif not np.isnan(fit.p_value[at]):
         text += f" Lack of fit against repeats: p = {brief(fit.p_value[at])}."
     return text
@@ -150,8 +134,9 @@ def sweep_table(fit: Fit) -> TextTable:
         **{f"|{name}|": abs(term) for name, term in zip(TERMS, fit.terms, strict=True)},
         "largest sd of a term": u,
         "residual sd": fit.residual_sd,
+        "its degrees of freedom": np.where(fit.converged, fit.dof, np.nan),
         "chi-square": fit.chi_square,
-        "degrees of freedom": np.where(fit.converged, fit.dof, np.nan),
+        "degrees of freedom of chi-square": fit.tested_dof + 0 * fit.chi_square,
     }
     rows = [
         [name, *(f"{x:.4g}" for x in np.nanquantile(values, [0, 0.5, 1]))]
@@ -167,14 +152,14 @@ def worst_table(fit: Fit, positions: Integers) -> TextTable:
             hertz(fit.frequency[at]),
             fit.outliers[at] or "",
             brief(fit.residual_sd[at]),
-            str(fit.dof[at]),
+            str(fit.tested_dof[at]),
             brief(fit.p_value[at]),
             " ".join(fit.flags[at]),
         ]
         for at in positions
     ]
     return TextTable(
-        ["frequency", "outlier", "residual sd", "dof", "p", "flags"], rows, 2, remarks=True
+        ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"], rows, 2, remarks=True
     )
 
 
@@ -213,8 +198,18 @@ def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, st
                 f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies."
             )
         if fit and flag == Flag.singular:
-            sentences.append(why_singular(fit.pooled, int(fit.converged.argmin())))
+            sentences.append(fit.why_singular())
         else:
-            sentences.append(ADVICE[name])
+            sentences += [MEANING[name], REMEDY[name]]
         summary[name] = " ".join(sentences)
     return summary
+
+
+def flag_meanings(bits: Flags, noun: str) -> dict[str, str]:
+    """For a customer: how often each flag occurs, and what it means."""
+    counts = {name: np.count_nonzero(bits & flag) for name, flag in Flag.__members__.items()}
+    return {
+        name: f"{count:,} of {counted(len(bits), noun)}. {MEANING[name]}"
+        for name, count in counts.items()
+        if count
+    }

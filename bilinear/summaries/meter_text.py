@@ -18,13 +18,14 @@ from bilinear.fitting import (
 )
 from bilinear.impedance import hertz
 from bilinear.summaries.text import TextBlock, TextTable
-from bilinear.uncertainty import UNKNOWN, brief, plus_minus_column
+from bilinear.uncertainty import UNKNOWN, brief, plus_minus, plus_minus_column
 
 _LABELS = {
     "series_r": "series R", "series_l": "series L", "shunt_g": "shunt G", "shunt_c": "shunt C",
     "gain": "gain error", "phase": "phase error", "source_match": "source match",
 }  # fmt: skip
 _MOST_ROWS = 60
+METER_ERROR = "The meter's error, before correction (+/- sd) and after."
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ def spread_over(fit: Fit, most: int) -> list[int]:
 
 def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:
     errors = errors_of_standards(fit, at)
+    table = meter_error_table(errors, np.arange(len(errors.names))[:_MOST_ROWS], "standard")
     exact = fit.redundancy[at] <= 0
     remark = (
         "These standards fit exactly, so none is left after."
@@ -107,18 +109,21 @@ def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:
         else "What is left after is a residual, not an independent check."
     )
     return [
-        f"The meter's error, before and after correction. {remark}",
-        meter_error_table(errors, np.arange(len(errors.names))[:_MOST_ROWS], "standard"),
+        f"{METER_ERROR} {remark}",
+        TextTable(table.header, [[name, "", *cells] for name, _, *cells in table.rows], 2),
     ]
 
 
 @quiet
 def meter_error_table(errors: MeterErrors, shown: Integers, title: str) -> TextTable:
     """Relative errors of |Z| and phase; for a short or an open, the size of the error in Z or Y."""
-    columns = []
-    for z in (errors.read, errors.corrected):
+    columns, unknown = [], np.full(len(errors.names), np.nan)
+    for z, u_size, u_phase, u_ends in (
+        (errors.read, *errors.u_relative(), errors.u_absolute()),
+        (errors.corrected, unknown, unknown, unknown),
+    ):
         size, phase = (part[shown] for part in errors.relative(z))
-        cells = _in_one_unit(size, {"ppm": 1e6, "%": 100})
+        cells = _in_one_unit(size, u_size[shown], {"ppm": 1e6, "%": 100})
         in_ohms = abs(z - errors.known)[shown]
         in_siemens = abs(_admittance(z) - _admittance(errors.known))[shown]
         for ends, amounts, unit, floor in (
@@ -126,8 +131,9 @@ def meter_error_table(errors: MeterErrors, shown: Integers, title: str) -> TextT
             (errors.is_open, in_siemens, "S", 1e-16),
         ):
             for i in np.flatnonzero(ends[shown]):
-                cells[i] = brief(amounts[i] * (amounts[i] > floor), unit, 3)
-        columns += [cells, _in_one_unit(phase, {"urad": 1e6, "mrad": 1e3})]
+                amount, u = amounts[i] * (amounts[i] > floor), u_ends[shown[i]]
+                cells[i] = plus_minus(amount, u, unit) if u > 0 else brief(amount, unit, 3)
+        columns += [cells, _in_one_unit(phase, u_phase[shown], {"urad": 1e6, "mrad": 1e3})]
     rows = [
         [errors.names[i], hertz(errors.frequency[i]), *cells]
         for i, *cells in zip(shown, *columns, strict=True)
@@ -139,14 +145,18 @@ def _admittance(z: Complex) -> Complex:
     return np.where(np.isinf(z), 0, 1 / z)
 
 
-def _in_one_unit(values: Real, units: dict[str, float]) -> list[str]:
+def _in_one_unit(values: Real, u: Real, units: dict[str, float]) -> list[str]:
     """The first unit while most values stay below 10,000 of it; else the second."""
     finite = abs(values[np.isfinite(values)])
     (unit, scale), coarse = units.items()
     places = 1
     if finite.size and np.median(finite) * scale >= 1e4:
         (unit, scale), places = coarse, 3
-    return [
-        f"{round(x * scale, places) + 0:+.{places}f} {unit}" if np.isfinite(x) else UNKNOWN
-        for x in values
-    ]
+
+    def cell(x: float, u: float) -> str:
+        if u > 0:
+            return "+" * (x > 0) + plus_minus(x, u, unit)
+        return f"{round(x, places) + 0:+.{places}f} {unit}"
+
+    pairs = zip((values * scale).tolist(), (u * scale).tolist(), strict=True)
+    return [cell(x, u) if math.isfinite(x) else UNKNOWN for x, u in pairs]

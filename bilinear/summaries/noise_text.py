@@ -1,4 +1,4 @@
-"""A measured noise law, in words."""
+"""A measured noise law and linearity, in words and as records."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.fitting import Fit, law_errors
+from bilinear.fitting import Fit, linearity_option
 from bilinear.impedance import hertz
 from bilinear.noise import NoiseLaw
 from bilinear.uncertainty import brief, dof_text
@@ -52,7 +52,7 @@ def law_sentences(fit: Fit) -> str:
         sentences.append(
             f"The proportional part is {brief(ratio)} times as large in phase as in size."
         )
-    dof = law_errors(fit.pooled, fit.measured)[1][present]
+    dof = fit.law_errors()[1][present]
     sentences.append(
         f"It has {dof_text(float(np.median(dof)))} degrees of freedom at a typical standard."
     )
@@ -72,4 +72,18 @@ def law_record(fit: Fit) -> dict[str, Any] | None:
         "option": noise_option(law),
         "varies_with_frequency": len(law.trend.knots) > 1,
         "evidence": fit.measured.evidence,
+    }
+
+
+def linearity_record(fit: Fit) -> dict[str, Any] | None:
+    """What `fit --json` gives of the linearity."""
+    if (found := fit.linearity) is None:
+        return None
+    return {
+        "size": found.size,
+        "phase": found.phase,
+        "corner_hz": found.corner,
+        "in_reflection": found.reference is not None,
+        "dof": found.dof,
+        "option": linearity_option(found),
     }

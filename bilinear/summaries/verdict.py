@@ -1,65 +1,75 @@
 """Whether to trust a calibration, in plain words."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from bilinear.arrays import Mask, quiet
 from bilinear.errors import counted
-from bilinear.fitting import Fit, Flag, little_left, swapped_names
+from bilinear.fitting import Fit, Flag, left_out, linearity_text, little_left
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
 from bilinear.uncertainty import brief
 
-_UNTESTED = "This calibration cannot test itself: verify it with a check standard."
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    level: str
-    """"good", "caution" or "bad"."""
+    """Whether to trust a calibration."""
+
+    level: Literal["good", "caution", "bad"]
+    """Under "bad", every result is flagged `inconsistent`."""
     headline: str
     answers: dict[str, str]
+    """By question."""
+    left_out: tuple[str, ...]
+    """Of "standards", "contact" and "linearity": what was neither measured nor stated."""
+    _needs_only_a_check: bool = field(default=False, repr=False)
 
 
 @quiet
 def verdict(fit: Fit) -> Verdict:
     """The headline, and the answers behind it. It passes only what was tested."""
-    inconsistent, outlying = (
-        _beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier)
-    )
-    redundancy, unfitted = fit.redundancy, int((~fit.converged).sum())
-    tested = ~np.isnan(fit.p_value) & (redundancy > 0)
-    any_test = tested | (~np.isnan(fit.outlier_p)).any(axis=1)
+    failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
+    failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
+    # A noise that was taken from the residuals grows with whatever is wrong.
+    is_circular = bool(fit.measured and fit.measured.from_residuals)
+    tested = ~np.isnan(fit.p_value) & (fit.redundancy > 0) & (not is_circular)
+    is_untested = is_circular or not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all()
     unchecked = _unchecked(fit)
-    cautions = {
+    faults = {
         "Check a standard before relying on this calibration.": outlying,
-        "Check that two standards are not swapped.": swapped_names(fit.pooled) is not None,
-        f"There is no calibration at {counted(unfitted, 'frequency')}.": unfitted > 0,
+        f"The calibration fails at {counted(int(failures), 'frequency')}, where results are "
+        "flagged.": failing,
+        "Check that two standards are not swapped.": fit.swapped,
+        f"There is no calibration at {counted(int(unfitted), 'frequency')}.": unfitted,
         "This calibration corrects readings, but its uncertainty is incomplete.": (
             fit.bits & Flag.incomplete
         ).any(),
-        _UNTESTED: not any_test.all(),
+    }
+    gaps = {
+        "This calibration cannot test itself: verify it with a check standard.": is_untested,
         "Little is left to test after the exclusion: verify with a check standard.": little_left(
             fit
         ),
-        "The standards agree where they check each other, but not all are checked.": bool(
-            unchecked
-        ),
+        "The standards agree where they check each other, but not all are checked.": unchecked,
     }
-    level, headline = "good", "The calibration passes its tests."
-    if inconsistent:
-        level, headline = "bad", "Do not rely on this calibration: it fails its tests."
-    elif reason := next((text for text, holds in cautions.items() if holds), None):
-        level, headline = "caution", reason
     answers = {
-        "Is the fit consistent?": _consistency(fit, tested, inconsistent),
-        "Is a standard suspect?": _suspicion(fit, outlying, inconsistent),
+        "Is the fit consistent?": _consistency(fit, tested, failing),
+        "Is a standard suspect?": _suspicion(fit, outlying, failing),
         "Is each standard checked?": " ".join(unchecked) or "Yes. The others check each one.",
     }
-    return Verdict(level, headline, answers)
+    found = Verdict("good", "The calibration passes its tests.", answers, left_out(fit))
+    if fit.is_condemned:
+        headline = "Do not rely on this calibration: it fails its tests."
+        return replace(found, level="bad", headline=headline)
+    if reason := next((text for text, holds in (faults | gaps).items() if holds), None):
+        suffices = is_untested and not any(faults.values())
+        return replace(found, level="caution", headline=reason, _needs_only_a_check=suffices)
+    return found
 
 
 def _unchecked(fit: Fit) -> list[str]:
@@ -92,10 +102,10 @@ def _checker(fit: Fit, s: int, at: int) -> str:
     return f"another load of about {brief(sizes[s], 'ohm', 1)}"
 
 
-def _beyond_chance(fit: Fit, flag: Flag) -> bool:
+def beyond_chance(fit: Fit, flag: Flag) -> bool:
     """Flagged more often than a sound sweep would be, or once far too strongly."""
     count = np.count_nonzero(fit.bits & flag)
-    if not count or len(fit.frequency) <= DETAILED:
+    if not count or len(fit.frequency) <= DETAILED or count == len(fit.frequency):
         return bool(count)
     from scipy.special import pdtrc
 
@@ -114,6 +124,11 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
                 "It cannot be tested: these standards fit exactly, whatever their errors. Add one"
                 " more."
             )
+        if fit.measured:
+            return (
+                "There is no independent test, as the noise was taken from these residuals. "
+                "Sweep each standard twice."
+            )
         s = fit.residual_sd[~np.isnan(fit.residual_sd)]
         span = " to ".join(dict.fromkeys(brief(x) for x in (s.min(), s.max())))
         return (
@@ -121,6 +136,11 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
             f" differing repeats. Their scatter about the fit, {span} in reflection, is "
             "taken as the meter's"
             " noise."
+        )
+    if fit.linearity and fit.linearity.is_estimated and fit.linearity.beyond_chance:
+        return (
+            f"Only with a linearity of {linearity_text(fit.linearity)}, which is taken from the "
+            "standards' misfit and is part of every uncertainty."
         )
     test = "lack-of-fit test" if fit.noise_model == "residual" else "chi-square test"
     where = f"{failures:,} of {counted(int(tested.sum()), 'tested frequency')}"
@@ -133,7 +153,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
 
 
 def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
-    if np.isnan(fit.outlier_p).all():
+    if np.isnan(fit.outlier_p).all() and not outlying:
         return "None can be singled out: that takes five or more standards."
     if outlying:
         return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit." + (
@@ -153,16 +173,11 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
 
 def with_checks(found: Verdict, passed: bool, independent: bool, outcome: str) -> Verdict:
     """The verdict once check standards have been tried."""
-    answers = found.answers | {"Do check standards agree?": outcome}
+    found = replace(found, answers=found.answers | {"Do check standards agree?": outcome})
     if not passed:
-        return Verdict("bad", "Do not rely on this calibration: a check standard fails.", answers)
-    if independent and found.headline == _UNTESTED:
-        return Verdict("good", "The calibration agrees with its check standards.", answers)
-    return replace(found, answers=answers)
-
-
-def verdict_text(fit: Fit) -> str:
-    """For the terminal."""
-    found = verdict(fit)
-    answers = (f"{question} {answer}" for question, answer in found.answers.items())
-    return "\n".join([f"Verdict: {found.headline}", *answers])
+        headline = "Do not rely on this calibration: a check standard fails."
+        return replace(found, level="bad", headline=headline)
+    if independent and found._needs_only_a_check:  # noqa: SLF001
+        headline = "The calibration agrees with its check standards."
+        return replace(found, level="good", headline=headline)
+    return found

@@ -4,6 +4,7 @@ from bilinear.uncertainty.combination import (
     Budget,
     BudgetRow,
     combine_rows,
+    left_out_of,
     sensitivities,
     with_monte_carlo,
 )
@@ -76,6 +77,7 @@ __all__ = [
     "joint_factor",
     "joint_p_value",
     "last_place",
+    "left_out_of",
     "limit_divisor",
     "named_figures",
     "plus_minus",

@@ -21,6 +21,9 @@ from bilinear.uncertainty.identity import Kind
 from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
 from bilinear.uncertainty.rounding import named_figures
 
+_NEGLIGIBLE = 1e-4
+"""Of the variance: a row of 1 % of u."""
+
 
 @dataclass(frozen=True, eq=False)
 class BudgetRow:
@@ -80,6 +83,10 @@ class Budget:
     sensitivity_of: str = "y"
     """What the rows' sensitivities are derivatives of: a function's y, or Z, Y or S."""
     monte_carlo: MonteCarlo | None = None
+    _wide_ellipse: bool = field(default=False, repr=False)
+    """Hotelling's factor for any share from repeats that is not negligible, as old records have."""
+
+    _left_out: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def u(self) -> Real:
@@ -110,7 +117,8 @@ class Budget:
             for row in self.rows
             if row.dof < np.inf and not isinstance(pool_of(row), Scale)
         ]
-        hotelling = hotelling_share(sum(from_repeats, np.zeros(2)).max())
+        share = sum(from_repeats, np.zeros(2)).max()
+        hotelling = float(share > _NEGLIGIBLE) if self._wide_ellipse else hotelling_share(share)
         coverage = checked_coverage(self.coverage)
         return coverage_ellipse(self.covariance, self.dof.min(), coverage, hotelling)
 
@@ -129,6 +137,11 @@ class Budget:
 def pool_of(row: BudgetRow) -> Hashable:
     """Rows of one pool rest on one estimate of scatter. None for a row that stands alone."""
     return row._pool  # noqa: SLF001
+
+
+def left_out_of(budget: Budget) -> tuple[str, ...]:
+    """The sources that its calibration neither measured nor was told."""
+    return budget._left_out  # noqa: SLF001
 
 
 def kind_of(row: BudgetRow) -> Kind | None:

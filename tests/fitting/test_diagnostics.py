@@ -46,8 +46,8 @@ def test_uncertain_standards_are_not_a_lack_of_fit():
     u_value = lopsided_u(TEN, 3e-4)
     reading = noisy(rng, shown(TEN + normal(rng, (500, 10), u_value))[:, which], 1e-4)
     exact = bl.Standards(np.arange(1, 501), TEN[which], reading, names=list(map(str, which)))
-    assert rate(bl.fit(exact), "inconsistent") > 0.9
-    p_value = bl.fit(changed(exact, u_value=u_value[which])).p_value
+    assert rate(bl.fit(exact, linearity=0), "inconsistent") > 0.9
+    p_value = bl.fit(changed(exact, u_value=u_value[which]), linearity=0).p_value
     assert (p_value < 0.05).mean() < 0.07
 
 
@@ -100,8 +100,8 @@ def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
     outcome = run(
         "fit", write("s.csv", standards_table(standards.frequency, TEN, standards.reading))
     )
-    assert len(outcome.out.splitlines()) < 60
-    assert "Worst frequencies" in outcome.out
+    assert len(outcome.out.splitlines()) <= 24
+    assert "Worst frequencies" not in outcome.out
     assert "Chance alone would flag about 5.0 of the frequencies" in outcome.words
 
 

@@ -126,12 +126,6 @@ def test_weights_from_few_repeats_keep_the_tests_levels(repeats):
     assert np.mean([bool(row) for row in bl.fit(wrong).flags]) > 0.95
 
 
-def test_a_device_decades_from_every_load_gets_a_note():
-    calibration = bl.fit(Bench(FEW).standards(THREE), noise=EXAMPLE_NOISE)
-    assert "changes range" in calibration.correct(5e4, FEW).notes[0]
-    assert not calibration.correct(2e3, FEW).notes
-
-
 def test_interpolating_over_a_decade_is_incomplete():
     calibration = bl.fit(Bench(FEW).standards(THREE), noise=EXAMPLE_NOISE)
     assert calibration.correct(50, 3e3, interpolate=True).flags == (("incomplete", "interpolated"),)

@@ -146,7 +146,7 @@ def test_a_unit_given_over_the_headings_is_noted():
     readings = read("f,A (kohm),B (ohm)\n1,2,3\n", columns="r=2:ohm,x=3:ohm")
     assert readings.z == 2 + 3j
     assert [note.split(": ")[1] for note in readings.notes if "as given" in note] == [
-        "It is read in ohm as given, and not in kohm."
+        "'A (kohm)' is read in ohm as given, and not in kohm."
     ]
 
 

@@ -121,7 +121,7 @@ def test_demo(run):
 
 
 def test_demo_keeps_a_template_that_the_user_has_changed(run, monkeypatch):
-    monkeypatch.setattr(bl, "write_report", lambda *_: None, raising=False)
+    monkeypatch.setattr(bl, "write_report", lambda _, path, __: write(path, ""), raising=False)
     Path("out").mkdir()
     mine = write("out/standards.csv", "mine")
     assert run("demo", "out").status == 0

@@ -50,7 +50,7 @@ def test_the_law_is_the_meters_and_noise_takes_it(run):
     law = json.loads(run("fit", *sweeps, "--json").out)["noise_law"]
     assert_allclose(list(law["terms"].values()), bench.noise, rtol=0.12)
     outcome = run("fit", *sweeps)
-    assert "One sweep cannot show drift or reconnection" in outcome.words
+    assert "contact (no drift or reconnection shows in the readings" in outcome.words
     again = run("fit", *sweeps, "--noise", re.search('--noise "(.*?)"', outcome.words)[1])
     assert (again.status, "inconsistent" in again.err) == (0, False)
 
@@ -175,12 +175,12 @@ def test_a_small_misfit_at_every_frequency_adds_up():
     bench = Bench()
     standards = bench.standards([*THREE, 50])
     wrong = changed(standards, value=standards.value + np.array([0, 0, 0, 50 * 60e-6]))
-    assert np.mean([bool(row) for row in bl.fit(wrong).flags]) > 0.8
+    assert np.mean([bool(row) for row in bl.fit(wrong, linearity=0).flags]) > 0.8
 
 
 def test_monte_carlo_plan_and_interpolation_work_with_it():
     bench = Bench(contact=2e-4)
-    calibration = bl.fit(bench.standards([*THREE, 10], sweeps=4))
+    calibration = bl.fit(bench.standards([*THREE, 10], sweeps=4), linearity="10ppm")
     (budget,) = calibration.budget(50, 1e3, monte_carlo=20_000)
     assert_allclose(np.ptp(budget.monte_carlo.interval, axis=1) / 2, budget.expanded, rtol=0.08)
     (plan,) = bl.plan(calibration, near=50, at=1e3)

@@ -69,7 +69,7 @@ def test_the_meters_error_at_a_check_standard(run):
     (z,) = bench.read(10)
     write("check.csv", f"frequency_hz,r,x\n1000,{z.real},{z.imag}\n")
     outcome = run("verify", "cal.json", "10ohm=check.csv", "-o", "out.csv")
-    assert "+2000.0 ppm +30.0 urad +0.0 ppm +0.0 urad" in outcome.words
+    assert re.search(r"\+2000 \+/- \d+ ppm \+30 \+/- \d+ urad \+0.0 ppm", outcome.words)
     assert_allclose(column(read_csv("out.csv"), "phase_error_before"), 30e-6)
 
 
@@ -137,3 +137,26 @@ def test_the_users_matplotlib_settings_change_nothing(nbs_file):
     subprocess.run(command, check=True, env=os.environ | {"MPLBACKEND": "no such backend"})
     bl.write_report(bl.load(nbs_file), "ours.html")
     assert Path("theirs.html").read_bytes() == Path("ours.html").read_bytes()
+
+
+def test_the_first_page_is_for_the_customer():
+    bench = Bench(np.geomspace(1e3, 1e6, 31))
+    calibration = bl.fit(bench.standards(THREE), noise="residual")
+    device = bl.Readings(bench.read("470e-12 F"), bench.frequency)
+    bl.write_report(calibration, "page.html", device, pair="cp-d")
+    front = Path("page.html").read_text("utf-8").partition("<body>")[2].partition("Appendix<")[0]
+    assert "incomplete" in front
+    assert not re.search(r"\s--[a-z]", front)
+    assert "<th>Cp</th><th>D</th>" in front
+    assert re.findall(r">(\d[^<]*Hz)</td>", front) == ["1 kHz", "10 kHz", "100 kHz", "1 MHz"]
+    assert re.search("linearity</td><td[^>]*>left out", front)
+
+
+def test_a_failed_check_leaves_no_part_passed():
+    bench = Bench(np.array([1e3]))
+    calibration = bl.fit(bench.standards(THREE), noise=NOISE)
+    device = bl.Readings(bench.read(50), 1e3)
+    for error, counts in ((0, "1 pass"), (1, "0 pass")):
+        check = bl.Standards([1e3], 10 + error, bench.read(10), names=["check"])
+        bl.write_report(calibration, "p.html", device, limits="r=50ohm+-1%", checks=check)
+        assert counts in Path("p.html").read_text("utf-8")

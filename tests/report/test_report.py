@@ -51,12 +51,18 @@ def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
         *(
             "Check a standard before relying",
             "5 uH",
-            "--exclude",
             "Results",
             "Standards and method",
         ),
-        *("Appendix", "What uncertainty to expect", "Budgets", "The fixture", "Standards"),
-        *("before and after correction", "Parameters", "Correlation", "Residuals"),
+        *(
+            "Appendix",
+            "What uncertainty to expect",
+            "--exclude",
+            "Budgets",
+            "The fixture",
+            "Standards",
+        ),
+        *("before correction", "Parameters", "Correlation", "Residuals"),
         *("For the auditor", "Method", "Noise model", "z0", f"bilinear {bl.__version__}"),
     ]
     for path in (nbs_file, NBS / "standards.csv", NBS / "readings.csv"):

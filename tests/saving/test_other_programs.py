@@ -80,7 +80,7 @@ def test_a_kit_is_known_by_its_content_under_any_file_name():
 def test_two_calibrations_share_their_kit_and_nothing_else(example):
     other = bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml", band="1kHz:2kHz")
     (a,) = archived(example.correct(100, 1e3), "a.gtc")
-    (b,) = archived(bl.fit(other, noise=EXAMPLE_NOISE).correct(100, 1e3), "b.gtc")
+    (b,) = archived(bl.fit(other, noise=EXAMPLE_NOISE).correct(100 + 1e-9, 1e3), "b.gtc")
     (budget,) = example.budget(100, 1e3)
     of_kit = sum(row.covariance[0, 0] for row in budget.rows if "reading" not in row.source)
     assert GTC.get_covariance(a.real, b.real) == pytest.approx(of_kit, rel=1e-6)

@@ -84,7 +84,7 @@ def test_it_reloads_bit_for_bit(calibration):
     assert bits(loaded.correct(readings)) == bits(calibration.correct(readings))
     assert list(strictly("a.json").items())[:2] == [
         ("format", "bilinear-calibration"),
-        ("version", 2),
+        ("version", 3),
     ]
 
 
@@ -92,7 +92,7 @@ def test_it_reloads_bit_for_bit(calibration):
 def test_version_1_opens_whole(name):
     path = FROZEN / f"calibration-v1-{name}.json"
     bl.load(path).save("again.json")
-    assert_holds(strictly("again.json"), strictly(path) | {"version": 2})
+    assert_holds(strictly("again.json"), strictly(path) | {"version": 3})
     assert bits(bl.load("again.json")) == bits(bl.load(path))
 
 
@@ -112,7 +112,7 @@ def test_version_1_alone_gives_a_budget():
     [
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: text[:9], "cut short"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "Upgrade bilinear"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "Upgrade bilinear"),
         (lambda text: text.replace('"options"', '"other"'), "'options' is missing"),
         (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "checksum"),
         (lambda text: text.replace("50.065", "50.165"), "checksum"),
@@ -174,7 +174,9 @@ def test_a_record_keeps_its_figures_when_the_method_changes(monkeypatch):
         return errors * np.array([1, 2, 3, 4])[:, None], dof
 
     monkeypatch.setattr(weighting, "law_errors", changed_method)
-    then, now = (c.correct(47, c.frequency) for c in (calibration, bl.load("cal.json")))
+    then, now = (
+        c.correct(Bench().read(47), c.frequency) for c in (calibration, bl.load("cal.json"))
+    )
     assert_allclose(now.u, then.u, rtol=1e-6)
     assert (now.z == then.z).all()
 
@@ -186,4 +188,7 @@ def test_version_2_gives_the_figures_that_it_holds():
     assert calibration.noise_model == "measured"
     assert calibration.covariance.tolist() == stored
     calibration.save("again.json")
-    assert_holds(strictly("again.json"), strictly(path))
+    old = strictly(path) | {"version": 3}
+    old["options"]["contact"] = {"resistance": old["options"]["contact"]}
+    del old["checksum"]
+    assert_holds(strictly("again.json"), old)

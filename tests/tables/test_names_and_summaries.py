@@ -64,7 +64,7 @@ def test_many_repeats_at_one_frequency_of_a_sweep():
 
 
 def test_kept_text_stays_as_typed_and_quantities_stay_numbers(perfect):
-    text = "frequency_hz,r,x,lot,rev,T (K),n\n1000,50,0,12E3,1.10,23.50,1\n1000,51,0,45E1,1.1,24.00,2.5"
+    text = "f,r,x,lot,rev,T (K),n\n1000,50,0,12E3,1.10,23.50,1\n1000,51,0,45E1,1.1,24.00,2.5"
     kept = perfect.correct(bl.read_readings(write("a.csv", text), keep=True)).columns()
     found = [list(kept[key]) for key in ("lot", "rev", "T (K)", "n")]
     assert found == [["12E3", "45E1"], ["1.10", "1.1"], [23.5, 24], [1, 2.5]]

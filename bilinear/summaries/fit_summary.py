@@ -1,0 +1,72 @@
+"""What `fit` prints: one screen, with the verdict first."""
+
+from collections.abc import Iterable
+
+from bilinear.errors import counted, listing
+from bilinear.fitting import Fit, Flag, accounts, linearity_option
+from bilinear.observations import describe_sweep
+from bilinear.summaries.fit_text import (
+    DETAILED,
+    frequency_blocks,
+    model_sentence,
+    worst_first,
+    worst_table,
+)
+from bilinear.summaries.meter_text import fixture_sentence
+from bilinear.summaries.noise_text import law_sentences
+from bilinear.summaries.text import TextBlock, TextTable
+from bilinear.summaries.verdict import beyond_chance, verdict
+from bilinear.uncertainty import dof_text
+
+
+def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
+    """A frequency comes in detail if it fails a test, or its position is `asked` for."""
+    found = verdict(fit)
+    answers = (f"{question} {answer}" for question, answer in found.answers.items())
+    excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
+    facts = [
+        f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
+        model_sentence(fit),
+        law_sentences(fit),
+        linearity_sentence(fit),
+        fixture_sentence(fit),
+    ]
+    blocks: list[TextBlock] = [
+        "\n".join([f"Verdict: {found.headline}", *answers]),
+        "\n".join(filter(None, facts)),
+    ]
+    failed, order = [], worst_first(fit)
+    if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
+        failed = order[fit.bits[order] & (Flag.inconsistent | Flag.outlier) > 0].tolist()
+    if failed and len(order) > DETAILED:
+        blocks += ["Worst frequencies:", worst_table(fit, order[:DETAILED])]
+        failed = failed[:1]
+    for at in sorted({*failed, *asked}, key=lambda at: fit.frequency[at]):
+        blocks += frequency_blocks(fit, at)
+    return blocks
+
+
+def linearity_sentence(fit: Fit) -> str:
+    """Empty unless it was estimated."""
+    if fit.linearity is None or not fit.linearity.is_estimated:
+        return ""
+    return (
+        f'Linearity found: --linearity "{linearity_option(fit.linearity)}", on '
+        f"{dof_text(fit.linearity.dof)} degrees of freedom."
+    )
+
+
+def left_out_sentence(fit: Fit) -> str:
+    """For the operator: what no uncertainty includes, each with its remedy. Empty if nothing."""
+    items = [
+        f"{name} ({account.detail}; {account.remedy})"
+        for name, account in accounts(fit).items()
+        if account.state == "left out"
+    ]
+    return ", ".join(items) + "." * bool(items)
+
+
+def accounts_table(fit: Fit) -> TextTable:
+    """For the customer."""
+    rows = [[name, one.state, one.detail] for name, one in accounts(fit).items()]
+    return TextTable(["source", "is", "how"], rows, 3)

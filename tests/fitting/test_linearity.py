@@ -1,0 +1,212 @@
+"""A meter with ranges: its linearity is estimated or stated, and the verdict reaches every row."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bilinear as bl
+from benchmarks.benches import (
+    OPEN,
+    THREE,
+    Analyser,
+    Bench,
+    ohms,
+    tried_on_meters,
+    with_certificates,
+)
+from benchmarks.simulated import normal
+from bilinear.calibration import fit_of
+from bilinear.lab import verification_columns
+from tests.support import EXAMPLE_NOISE, changed, refusal, write
+
+FOUR = [*THREE, 1e3]
+SIX = [*FOUR, 10, "1e-9 F"]
+DEVICES = [10, 47, 4.7e3, "1e-8 F"]
+SWEEP = np.geomspace(1e3, 1e6, 41)
+QUIET = "rel=1ppm,short=1uohm,open=1pS"
+
+
+def off_by(standards, errors):
+    """The certificates are wrong by these fractions."""
+    finite = np.where(np.isinf(standards.value), 0, standards.value)
+    return changed(standards, value=standards.value + finite * np.array(errors))
+
+
+def as_files(standards):
+    for i, reading in enumerate(standards.reading.T):
+        bl.write_results(bl.Readings(reading, standards.frequency), f"{i}.csv")
+    names = [name + "ohm" * name[0].isdigit() for name in standards.names]
+    return [f"{name}={i}.csv" for i, name in enumerate(names)]
+
+
+@pytest.mark.parametrize(
+    ("size", "kit", "widest"), [(0, SIX, 1.4), (50e-6, SIX, 2), (50e-6, FOUR, 3)]
+)
+def test_intervals_hold_on_a_meter_with_ranges(size, kit, widest):
+    outcome = tried_on_meters(Bench(SWEEP, ranges=(size, size)), kit, DEVICES, 40)
+    assert outcome.held.min() > 0.9
+    assert outcome.width.max() < widest
+    assert outcome.flagged < 0.1
+
+
+def test_without_it_they_do_not():
+    bench = Bench(SWEEP, ranges=(50e-6, 50e-6))
+    assert tried_on_meters(bench, THREE, DEVICES, 20).held.min() < 0.8
+    assert tried_on_meters(bench, THREE, DEVICES, 20, linearity="50ppm").held.min() > 0.9
+
+
+def test_a_stated_linearity_is_one_error_for_repeats_and_for_the_sweep():
+    bench = Bench(SWEEP[:3], noise=(0, 0, 0))
+    calibration = bl.fit(bench.standards(THREE, sweeps=9), noise=QUIET, linearity="500ppm")
+    shown = bench.clean(ohms(2e3, bench.frequency))
+    covariance = calibration.joint_covariance(shown, bench.frequency)[::2, ::2]
+    # The load's and the device's own.
+    assert_allclose(np.sqrt([covariance[0, 0], covariance.mean()]), 2**0.5, rtol=0.01)
+    (budget,) = calibration.budget(shown[0], 1e3, monte_carlo=20_000)
+    assert_allclose(budget.monte_carlo.u, 2**0.5, rtol=0.03)
+    (plan,) = bl.plan(calibration, near=2e3, at=1e3)
+    assert plan.best[-1].u == pytest.approx(2**0.5, rel=0.01)
+
+
+def test_size_and_phase_are_told_apart_among_many_standards():
+    bench, kit = Bench(SWEEP[:5]), [0, OPEN, *np.geomspace(10, 1e4, 23)]
+    standards = bench.standards(kit, sweeps=2)
+    bent = 1 + np.repeat(bench.rng.normal(size=(25, 2)) @ [2e-3, 2e-4j], 2)
+    standards = changed(standards, reading=standards.reading * bent)
+    assert bl.fit(standards).verdict.level == "bad"
+    accepted = bl.fit(standards, linearity="auto")
+    found = fit_of(accepted).linearity
+    assert_allclose([found.size, found.phase], [2e-3, 2e-4], rtol=0.4)
+    assert accepted.verdict.level != "bad"
+
+
+def test_it_may_grow_with_frequency():
+    bench = Bench(SWEEP, ranges=(30e-6, 30e-6), corner=5e4)
+    bench.switch_on()
+    calibration = bl.fit(bench.standards([*SIX, 1, 1e4, 1e5]), linearity="auto")
+    growth = fit_of(calibration).linearity.growth(SWEEP)
+    assert growth[-1] / growth[0] == pytest.approx(20, rel=0.6)
+
+
+def test_an_analysers_is_in_reflection():
+    bench = Analyser()
+    standards = bench.standards([0, OPEN, 50, 25, 100, 50j, -50j, 10], sweeps=2)
+    shown = (standards.reading - 50) / (standards.reading + 50)
+    shown = shown + np.repeat(1e-3 * normal(bench.rng, (8,)), 2)
+    standards = changed(standards, reading=50 * (1 + shown) / (1 - shown))
+    found = fit_of(bl.fit(standards, linearity="auto")).linearity
+    assert (found.reference, found.size) == (50, pytest.approx(1e-3, rel=0.5))
+
+
+def test_the_misfit_stays_out_of_the_noise_law():
+    bench = Bench(np.geomspace(1e3, 1e6, 201), ranges=(3e-4, 3e-4))
+    bench.switch_on()
+    law = fit_of(bl.fit(bench.standards(SIX))).measured.law
+    assert law.amplitudes["rel"] == pytest.approx(20e-6, rel=0.15)
+
+
+def test_fit_prints_it_as_the_option_takes_it(run):
+    bench = Bench(SWEEP, ranges=(100e-6, 100e-6))
+    bench.switch_on()
+    files = as_files(bench.standards([*FOUR, 10, 1e4, 1]))
+    first = run("fit", *files)
+    assert first.out.startswith("Verdict:")
+    assert len(first.out.splitlines()) <= 24
+    assert "the meter's ranges or a certificate" in first.words
+    option = re.search('--linearity "(.*?)"', first.words)[1]
+    assert "Do not rely" not in run("fit", *files, "--linearity", option).words
+    assert "Do not rely" in run("fit", *files, "--linearity", "0").words
+    assert "alpha" not in first.out
+    assert "alpha" in run("fit", *files, "--at", "1kHz").out
+
+
+def test_one_wrong_standard_is_named_and_not_taken_for_the_meter():
+    standards = Bench(SWEEP).standards([*FOUR, 300, 3e3])
+    calibration = bl.fit(off_by(standards, [0, 0, 0, 6e-4, 0, 0]))
+    assert (set(calibration.outliers), calibration.verdict.level) == ({"1000.0"}, "bad")
+    assert bl.fit(standards).verdict.level != "bad"
+
+
+def test_a_misfit_too_large_for_a_meter_condemns_unless_it_is_accepted():
+    standards = off_by(Bench(SWEEP).standards(FOUR), [0, 0, 0, 0.01])
+    assert set(bl.fit(standards).flags) == {("inconsistent",)}
+    assert set(bl.fit(standards, linearity="auto").flags) == {()}
+
+
+def test_a_failed_sweep_flags_every_row_and_each_command_says_so(run):
+    bench = Bench(SWEEP)
+    exact = with_certificates(bench, [*FOUR, 10, 1e4], 1e-12)
+    good = changed(exact, u_value=exact.u_value * 2e7)
+    assert bl.fit(good, noise=EXAMPLE_NOISE).verdict.level != "bad"
+    bad = bl.fit(off_by(good, [0, 0, -7e-5, 7e-5, 7e-5, -7e-5]), noise=EXAMPLE_NOISE)
+    assert (bad.p_value > 0.001).any()
+    assert all("inconsistent" in flags for flags in bad.flags)
+    bad.save("cal.json")
+    bl.write_results(bl.Readings(bench.read(100), SWEEP), "dut.csv")
+    judged = run("correct", "cal.json", "dut.csv", "--limits", "r=100ohm+-0.1%")
+    assert {row["verdict"] for row in judged.rows} == {"undecided"}
+    budget = run("budget", "cal.json", "dut.csv", "--at", "1kHz")
+    for outcome in (judged, budget, run("report", "cal.json", "-o", "page.html")):
+        assert "Do not rely" in outcome.err
+
+
+def test_noise_from_the_residuals_does_not_test_them():
+    standards = off_by(Bench(SWEEP[::4]).standards(FOUR), [0, 0, 0, 3e-4])
+    found = bl.fit(standards).verdict
+    assert "cannot test itself" in found.headline
+    assert "no independent test" in found.answers["Is the fit consistent?"]
+
+
+def test_what_is_left_out_is_listed_with_its_remedy(run):
+    files = as_files(Bench(SWEEP).standards(THREE, sweeps=3))
+    write("dut.csv", "frequency_hz,r,x\n1000,50,0\n")
+
+    def left_out(*options):
+        lists = [
+            json.loads(run(*command, "--json").out)["left_out"]
+            for command in (
+                ["fit", *files, *options, "-o", "cal.json"],
+                ["correct", "cal.json", "dut.csv"],
+                ["budget", "cal.json", "dut.csv"],
+            )
+        ]
+        assert lists == [list(bl.load("cal.json").verdict.left_out)] * 3
+        return lists[0]
+
+    assert left_out("--linearity", "0", "--noise", "contact=2nH") == ["standards"]
+    assert left_out() == ["standards", "contact", "linearity"]
+    assert "or state --linearity" in run("correct", "cal.json", "dut.csv").words
+    moving = bl.fit(Bench(SWEEP, contact=1e-3).standards(THREE, sweeps=3))
+    assert "contact" not in moving.verdict.left_out
+
+
+def test_a_contact_in_r_l_and_c():
+    bench = Bench(SWEEP[-1:], noise=(0, 0, 0), series=(0, 0), shunt=(1e-12, 0), gain=1)
+    calibration = bl.fit(bench.standards(THREE), noise=f"{QUIET},contact=1mohm+2nH+20fF")
+    omega = 2e6 * np.pi
+    assert_allclose(calibration.correct(1e-3).u[0], 2**0.5 * np.array([1e-3, 2e-9 * omega]), 0.01)
+    assert calibration.correct(1e7, pair="cp-g").u[0, 0] == pytest.approx(2**0.5 * 20e-15, 0.01)
+
+
+def test_the_fixtures_uncertainty_does_not_cancel_at_a_very_high_impedance():
+    bench = Bench(np.geomspace(0.1, 1e3, 41), noise=(0.01, 0.3, 0), shunt=(0, 60e-15))
+    found = bl.fit(bench.standards([0, OPEN], sweeps=3), accuracy="0.1%").fixture
+    assert_allclose(found["u_shunt_c"], 0.01 * 60e-15 / 3**0.5, rtol=0.3)
+
+
+def test_the_meters_error_before_correction_has_an_uncertainty():
+    bench = Bench(SWEEP[:1], noise=(0, 0, 0))
+    calibration = bl.fit(bench.standards(THREE), noise="rel=30ppm,short=1nohm,open=1fS")
+    check = bench.standards([1e3], u_value=[[0.04, 0]])
+    columns = verification_columns(bl.verify(calibration, check))
+    assert columns["u_size_error_before"] == pytest.approx(50e-6, rel=0.01)
+    assert columns["u_phase_error_before"] == pytest.approx(30e-6, rel=0.01)
+    assert "+/- 30 ppm" in calibration.summary(at=[1e3])
+
+
+@pytest.mark.parametrize("given", ["auto", "5", "-1ppm", "size=5ppm", "50ohm"])
+def test_a_linearity_that_cannot_be_had(given):
+    assert "linearity" in refusal(bl.fit, Bench(SWEEP).standards(THREE), linearity=given)
