@@ -92,6 +92,13 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
         Bench(flicker=9), THREE, PARTS, 200
     ),
     "the same, gain steps between bands": lambda: tried(Bench(band_step=2e-4), THREE, PARTS, 200),
+    "the same, smoothed over five points": lambda: tried(Bench(colour=(1,) * 5), THREE, PARTS, 200),
+    "the same, one segment five times as noisy": lambda: tried(
+        Bench(shape=lambda f: np.where((f > 1e4) & (f < 1e5), 5, 1)), THREE, PARTS, 200
+    ),
+    "the same, every tenth point twenty times as noisy": lambda: tried(
+        Bench(shape=lambda f: np.where(np.arange(len(f)) % 10 == 5, 20, 1)), THREE, PARTS, 200
+    ),
     "3 standards, two sweeps of 10 points": lambda: tried(Bench(TEN_POINTS), THREE, PARTS, 500, 2),
     "3 standards, five readings at one frequency": lambda: tried(
         Bench(ONE_POINT), THREE, PARTS, 1500, 5

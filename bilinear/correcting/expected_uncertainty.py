@@ -23,7 +23,9 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
     carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
     reading, z0 = error_map.forward(terms, actual), fit.z0[at]
     if fit.measured:
-        own = fit.measured.law.evaluate(reading, z0, fit.frequency[at])[0]
+        own = np.sqrt(
+            Covariance.of(fit.measured.errors(reading, z0, fit.frequency[at], at)[0]).major
+        )
     elif noise := fit.options.noise:
         own = noise.in_reflection(reading, z0)
     else:

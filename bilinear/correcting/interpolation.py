@@ -13,12 +13,15 @@ from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.errors import InputError
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, hertz
+from bilinear.noise import level_beside
 from bilinear.observations import FREQUENCY_TOLERANCE, Readings, describe_sweep, provenance_of
 
 _HALF_TURN = np.radians(175)
 _CLEAR_TURN = np.radians(45)
 _WIDEST_STEP = 4.0
 """As a ratio of frequencies. A 1-2-5 or 1-3-10 series is within it, and decades are not."""
+_JUMP, _NEIGHBOURS = 10.0, 7
+"""A miss of so many times the median of so many on either side. Noise and bends stay below it."""
 
 
 @dataclass(frozen=True)
@@ -121,12 +124,28 @@ def _too_coarse(fit: Fit, order: Integers) -> Mask:
     return coarse
 
 
-def too_wide(fit: Fit, position: Position) -> Mask:
-    """(N,): the step is too wide for the neighbouring ones to show the error of interpolating."""
+def unbridged(fit: Fit, position: Position) -> Mask:
+    """(N,): the intervals on either side cannot show the error of interpolating in this one."""
     grid = fit.frequency[position.order]
-    ratios = np.append(grid[1:] / grid[:-1], 1)
-    wide: Mask = ratios[position.rank] > _WIDEST_STEP
-    return wide
+    is_wide = grid[1:] / grid[:-1] > _WIDEST_STEP
+    unsure: Mask = np.append(is_wide | _jumps(fit, position.order), False)[position.rank]
+    return unsure
+
+
+def _jumps(fit: Fit, order: Integers) -> Mask:
+    """(F − 1,): the paths from both sides miss the far end, as at a change of range or band."""
+    count, grid = len(order) - 1, fit.frequency[order]
+    if count <= _NEIGHBOURS:
+        return np.zeros(count, bool)
+    rank, misses = np.arange(count), []
+    for side, far in ((-1, rank + 1), (1, rank)):
+        beside = np.where((rank + side < 0) | (rank + side >= count), rank - side, rank + side)
+        far = np.where(beside == rank + side, far, 2 * rank + 1 - far)
+        reached = _along(fit, order, beside, grid[far], fit.z0[order[far]])
+        misses.append(abs(reached - fit.terms[:, order[far]]).max(axis=0))
+    miss = np.nan_to_num(np.fmin(*misses))
+    jumps: Mask = miss > _JUMP * level_beside(miss, _NEIGHBOURS) + 1e-9
+    return jumps
 
 
 def _along(fit: Fit, order: Integers, rank: Integers, frequency: Real, z0: Real) -> Complex:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, squared
-from bilinear.correcting.interpolation import Position, interpolated_terms, too_wide
+from bilinear.correcting.interpolation import Position, interpolated_terms, unbridged
 from bilinear.correcting.own_reading import (
     OwnError,
     offset_errors,
     stated_errors,
 )
 from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence
-from bilinear.impedance import error_map, rereferenced, to_reflection
+from bilinear.impedance import error_map, reflection_slope, rereferenced, to_reflection
 from bilinear.observations import Readings, extras_of
 from bilinear.uncertainty import UNIT_STEPS, Identity, Kind
 
@@ -53,7 +53,10 @@ class Devices:
         self.fit, position = fit, position[part]
         self.frequency, z = readings.frequency[part], readings.z[part]
         at = position.order[position.rank]
-        self.z0 = fit.z0[at]
+        self.z0, self.nearest = (
+            fit.z0[at],
+            position.order[position.rank + (position.fraction > 0.5)],
+        )
         self.reading = to_reflection(z, self.z0)
         terms = fit.terms.take(at, axis=1)
         self.between = position.fraction > 0
@@ -68,6 +71,9 @@ class Devices:
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
         self.own[:0] = [*self._reading_errors(readings, part), *self._connection_errors()]
+        if (rounding := extras_of(readings).rounding) is not None:
+            errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
+            self.own.append(OwnError(Identity(Kind.rounding), np.nan_to_num(errors), np.inf))
         if (doubts := extras_of(readings).doubts) is not None:
             self.bits |= doubts[part]
         self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
@@ -97,7 +103,7 @@ class Devices:
             scale = np.sqrt(weight) / slope
             self.anchors.append(Anchor(at, by_terms * scale, by_reading * scale, np.sqrt(weight)))
             self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)
-        unsure = np.isnan(error) | (between & too_wide(fit, position))
+        unsure = np.isnan(error) | (between & unbridged(fit, position))
         self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(unsure)
 
     def _reading_errors(self, readings: Readings, part: slice) -> Iterator[OwnError]:
@@ -108,7 +114,7 @@ class Devices:
             used = has_own | (fit.options.noise is not None)
             yield OwnError(Identity(Kind.noise), errors * self.by_reading, dof, used=used)
         if fit.measured:
-            errors, dof = fit.measured.law.errors(self.reading, self.z0, self.frequency)
+            errors, dof = fit.measured.errors(self.reading, self.z0, self.frequency, self.nearest)
             yield OwnError(Identity(Kind.noise), errors * (self.by_reading * ~has_own), dof, LAW)
         elif influence := fit.scatter_influence:
             sizes = [

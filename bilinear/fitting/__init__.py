@@ -25,6 +25,7 @@ from bilinear.fitting.influence import Influence, compressed_errors, find_influe
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.linearity import LINEARITY, Linearity
+from bilinear.fitting.noise_notes import frequencies, outcome
 from bilinear.fitting.options import Options, checked_options
 from bilinear.fitting.pooling import pool_readings
 from bilinear.fitting.problem import Problem
@@ -67,6 +68,7 @@ __all__ = [
     "fixture_elements",
     "flag_column",
     "flag_names",
+    "frequencies",
     "is_long_line",
     "left_out",
     "line_figures",
@@ -75,6 +77,7 @@ __all__ = [
     "linearity_text",
     "little_left",
     "offset_notes",
+    "outcome",
     "pool_readings",
     "reassessed",
     "refine",

@@ -14,7 +14,7 @@ from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.left_out import linearity_text
 from bilinear.fitting.linearity import MOST_UNASKED
-from bilinear.fitting.noise_from_data import check_stated_noise
+from bilinear.fitting.noise_from_data import CannotTell, check_stated_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.slips import indistinct_pairs
 from bilinear.fitting.sweep_test import ISOLATED
@@ -25,20 +25,22 @@ from bilinear.uncertainty import brief
 
 
 @quiet
-def assess(fit: Fit, why_residual: str) -> Fit:
-    """`why_residual` is why the `measured` model was tried in vain, if it was."""
+def assess(fit: Fit, silence: CannotTell | None = None) -> Fit:
+    """`silence` is why the `measured` model was tried in vain, if it was."""
     pooled, here, options = fit.pooled, fit.linearisation, fit.options
     unseen, too_noisy = np.zeros((2, len(fit.z0)), bool)
-    notes = [*_slip_notes(fit), *offset_notes(fit.standards, options), *_connection_notes(fit)]
+    notes = [*_slip_notes(fit), *offset_notes(fit.standards, options), *fit.notes]
+    notes += _excess_notes(fit)
     if fit.noise_model == "residual":
         unseen = unseen_noise(pooled, here) & fit.converged
-        notes += _residual_notes(fit, unseen)
+        notes += _residual_notes(fit, unseen, silence.advice if silence else WHAT_TO_MEASURE)
     elif options.noise is not None:
-        too_noisy, found = check_stated_noise(pooled, options.noise)
+        too_noisy, found, length = check_stated_noise(pooled, options.noise)
+        fit = replace(fit, noise_length=length.points)
         notes += [*found, *_floor_notes(options.noise)]
     untested = untested_fixed(here, options) & fit.converged
     notes += _fixed_notes(options, bool(untested.any()))
-    tests = run_tests(pooled, here, fit.dof, fit.measured, unseen & bool(why_residual))
+    tests = run_tests(pooled, here, fit.dof, fit.measured, unseen & bool(silence), fit.noise_length)
     too_bent, outlier = _too_bent(fit), tests.outlier
     notes += _linearity_notes(fit, bool(too_bent.any()))
     if fit.linearity and fit.linearity.culprit:
@@ -57,7 +59,7 @@ def assess(fit: Fit, why_residual: str) -> Fit:
         outlier_p=pooled.rows.by_column(tests.outlier_p),
         outlier_index=outlier,
         bits=spread_failure(bits, fit.converged),
-        why_residual=why_residual,
+        why_residual=silence.why if silence else "",
         notes=tuple(notes),
     )
 
@@ -110,18 +112,18 @@ def little_left(fit: Fit) -> bool:
     return bool(fit.options.exclude and (fit.redundancy[fit.converged] <= 4).any())
 
 
-def _connection_notes(fit: Fit) -> Iterator[str]:
+def _excess_notes(fit: Fit) -> Iterator[str]:
     if fit.measured is None:
         return
     for name, excess in fit.measured.excesses.items():
         yield Finding.noisy_standard(name=name, factor=brief(excess.factor.max()))
 
 
-def _residual_notes(fit: Fit, unseen: Mask) -> Iterator[str]:
+def _residual_notes(fit: Fit, unseen: Mask, advice: str) -> Iterator[str]:
     if fit.standards.u_reading is not None:
         yield Finding.unused_reading_u()
     if unseen.any():
-        yield Finding.unseen_noise(advice=WHAT_TO_MEASURE)
+        yield Finding.unseen_noise(advice=advice)
 
 
 def _floor_notes(noise: Noise) -> Iterator[str]:
@@ -152,7 +154,7 @@ def reassessed(stored: Fit, fresh: Fit, in_full: bool) -> Fit:
             if run_tests(fresh.pooled, here, fresh.dof, fresh.measured, lenient).inconsistent.all():
                 return condemned(stored)
         return replace(stored, bits=spread_failure(bits, stored.converged))
-    today = assess(fresh, "")
+    today = assess(fresh)
     slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
     bits = stored.bits | today.bits | Flag.inconsistent.where(slipped)
     return replace(

@@ -52,10 +52,12 @@ def run_tests(
     dof: Integers,
     measured: MeasuredNoise | None,
     lenient: Mask,
+    length: float = 1,
 ) -> Tests:
     """The test of the whole fit, and of each standard against the others.
 
-    `lenient` (F,) marks where the `residual` model's equal noise is in doubt.
+    `lenient` (F,) marks where the `residual` model's equal noise is in doubt. `length` is the
+    noise's, in points.
     """
     problem, fall = pooled.problem, _fall_in_cost(here)
     persistent = np.zeros(len(dof), bool)
@@ -64,7 +66,7 @@ def run_tests(
         doubt = WeightDoubt(pooled, here)
         p_value, outlier_p = doubt.whole_p(cost, dof), doubt.each_p(fall)
         failing = p_value < INCONSISTENT_LEVEL
-        persistent = failed_stretches(pooled, here, cost, dof, failing, doubt.typical_dof, 1)
+        persistent = failed_stretches(pooled, here, cost, dof, failing, doubt.typical_dof, length)
         variance = np.ones(len(dof))
         if measured and measured.from_residuals:
             # A bad standard has raised this law, so only the others can show it up.

@@ -40,6 +40,31 @@ class Finding(Wording):
         "The stated noise is about {factor} times what the readings show, so the uncertainties may "
         "be too large and the tests blunt. Leave --noise out to have it measured."
     )
+    wild_point = (
+        "{place}The reading of {what} at {at} is wild. {outcome}; measure it again for a better "
+        "result."
+    )
+    bad_sweep = (
+        "{place}Sweep {number} of {what} is far from its repeats, as if badly connected. "
+        "{outcome}; leave it out or measure it again."
+    )
+    more_wild = "There are wild points in {count} more sweeps."
+    spurs = "At {at} the meter is up to {factor} times as noisy, as from mains hum. {outcome}."
+    steps = (
+        "The sweep of {what} steps just below {at}, as where a meter changes range or band. A "
+        "change of range needs the linearity."
+    )
+    length = (
+        "The noise is correlated over about {points:g} points, as when a meter smooths. Each "
+        "result and circuit allows for that; a mean of cal.inputs or of a GTC archive over "
+        "neighbouring frequencies does not."
+    )
+    noisy_device = "The {evidence} of {what} is up to {factor} times the {noise}, so {outcome}."
+    changing_device = (
+        "The repeated readings of {what} differ by far more than noise, so they are taken as "
+        "different parts or states."
+    )
+    last_digit = "The last digit of some readings is coarser than the noise, and is charged."
     symmetric = "Open/short compensation: the fixture is taken as symmetric (gamma = -beta)."
     no_gain = "Without a load, the meter's own gain is unknown. Add a load, or state --accuracy."
     untested_term = (

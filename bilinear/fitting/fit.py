@@ -60,6 +60,8 @@ class Fit:
     measured: MeasuredNoise | None = None
     linearity: Linearity | None = None
     """As stated or estimated. None if it is left out."""
+    noise_length: float = 1.0
+    """In points of a sweep."""
     why_residual: str = ""
     """Why the data did not allow the `measured` model, if it was tried."""
     notes: tuple[str, ...] = ()

@@ -28,9 +28,9 @@ _HINT, _PROOF = 2.0, 6.6
 """Gains in −2 log likelihood. A hint (16 % level) raises a figure; proof (1 %) may lower one."""
 _SIGNIFICANT = 3.0
 """The excess variance, in its own standard deviations, from which a misfit is beyond chance."""
-_MARGIN = 0.4
-"""Of the excess's own doubt, which is charged where the certificates could hide a misfit. The
-coverage study's quiet meter holds 87 % without it; more of it makes a perfect meter too wide."""
+_MARGIN = 0.5
+"""Of the excess's own doubt, which is charged where the certificates could hide a misfit. More
+of it would help a quiet meter with ranges, and make a perfect one too wide."""
 _BLIND = 100.0
 """Of that doubt over the best load's variance. Beyond it the spare standards are blind."""
 _CULPRIT_LEVEL = 0.02
@@ -106,8 +106,16 @@ class _Sample:
         errors = self.plain.errors(pooled.problem.mean[:, at], pooled.z0[at], self.frequency)
         self.unit = self.contrasts.whitened(errors)
         self.shared = self.contrasts.shared(pooled.sources)
-        self.best_variance = float(1 / (self.unit**2).sum(axis=1).mean(axis=0).max())
-        """Relative, of the best standard's value and reading together."""
+        is_load = np.isfinite(np.log(abs(pooled.value[:, at]))).sum(axis=1) > 0
+        weights = (self.unit**2).sum(axis=1).mean(axis=0).reshape(2, count)
+        certified = [
+            s
+            for source in pooled.sources
+            for s, moved in source.errors.items()
+            if source.kind is Kind.value and moved.any() and is_load[s]
+        ]
+        self.best_variance = float(1 / weights[:, certified or slice(None)].max())
+        """Relative, of the best load's value and reading together."""
         self.noise_dof = min(
             float(np.median(source.dof[at]))
             for source in pooled.sources

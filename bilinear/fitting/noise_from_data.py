@@ -8,24 +8,29 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real
 from bilinear.errors import listing
+from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
 from bilinear.fitting.flags import INCONSISTENT_LEVEL
 from bilinear.fitting.linearisation import Linearisation
+from bilinear.fitting.noise_notes import noise_notes
 from bilinear.fitting.options import Options
-from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.residual_noise import noise_from_residuals, residuals_suffice
 from bilinear.fitting.solver import linear_solution, solve
 from bilinear.impedance import error_map
 from bilinear.noise import (
-    LAST_DIGIT,
     Evidence,
     Excess,
+    Length,
     MeasuredNoise,
     Noise,
-    NoiseLaw,
+    Shown,
+    Silence,
     Survey,
     excess_noise,
     fit_law,
+    rough_sd,
     shared_offsets,
+    spur_noise,
     variance_ratio,
 )
 from bilinear.uncertainty import brief
@@ -34,11 +39,20 @@ _FEWEST_DOF = 12
 _OWN_LEVEL, _OWN_RATIO = 0.003, 1.5
 """A standard gets its own noise if its variance is this far above the law's."""
 _STATED_RATIO = 1.5
+"""In variance. Below it, a stated noise still gives intervals that hold 89 %."""
 _FAR_TOO_LARGE = 4.0
+_ADVICE = {
+    Silence.last_digit: "Export more digits.",
+    Silence.curved: "Sweep each standard twice.",
+    Silence.long_noise: "Turn the meter's smoothing off, or sweep each standard twice.",
+}
 
 
 class CannotTell(Exception):
-    """The data do not show the noise. The text says why."""
+    """The data do not show the noise."""
+
+    def __init__(self, why: str, advice: str = WHAT_TO_MEASURE) -> None:
+        self.why, self.advice = why, advice
 
 
 class _Sorted:
@@ -49,7 +63,7 @@ class _Sorted:
         self.order = order = np.argsort(rows.standards.frequency)
         self.back = np.argsort(order)
         self.frequency, self.z0 = rows.standards.frequency[order], pooled.z0[order]
-        self.mean, self.present = problem.mean[:, order], problem.present[:, order]
+        self.present = problem.present[:, order]
 
         @cache
         def frames() -> list[Complex]:
@@ -57,83 +71,98 @@ class _Sorted:
 
         sweeps = [z[:, order] for z in rows.split(rows.reading)]
         self.survey = Survey(sweeps, self.frequency, self.z0, frames)
+        self.mean = tame_mean(pooled, np.concatenate(self.survey.first.wild)[:, self.back] > 0)[
+            :, order
+        ]
 
 
-def measure_noise(pooled: Pooled, options: Options) -> MeasuredNoise:
+def measure_noise(pooled: Pooled, options: Options) -> tuple[MeasuredNoise, list[str]]:
     """From repeats and roughness if enough standards show them, and else from the residuals."""
     data, names = _Sorted(pooled), pooled.rows.names
-    survey = data.survey
-    reference = options.reference
-    shown = len(names) - len(survey.silent)
-    enough = shown >= max(min(len(names), 3), len(names) / 2)
-    hidden = LAST_DIGIT in survey.silent.values()
-    if enough and not hidden and survey.evidence.dof.sum() >= _FEWEST_DOF:
-        return _from_survey(data, names, reference)
+    shown = data.survey.first
+    if _suffices(shown):
+        sd = rough_sd(shown.evidence, data.mean, data.z0, data.frequency, options.reference)
+        shown = data.survey.examine(sd)
+    if _suffices(shown):
+        found = _from_survey(data, shown, names, options.reference)
+        factor = found.spurs.factor.max() if found.spurs else 1
+        return found, noise_notes(pooled.rows, data.order, shown, factor, is_charged=True)
     here = Linearisation(pooled.problem, solve(pooled.problem)[0])
     if residuals_suffice(here):
-        return noise_from_residuals(pooled, options, here)
-    if not survey.silent:
+        return noise_from_residuals(pooled, options, here), []
+    if not shown.silent:
         raise CannotTell("the repeats are too few")
-    s, why = next((item for item in survey.silent.items() if item[1] == LAST_DIGIT), None) or next(
-        iter(survey.silent.items())
-    )
-    raise CannotTell(f"the sweep of '{names[s]}' {why}, and the residuals are too few")
+    s, silence = min(shown.silent.items(), key=lambda item: item[1] is not Silence.last_digit)
+    why = f"the sweep of '{names[s]}' {silence.value}, and the residuals are too few"
+    raise CannotTell(why, _ADVICE.get(silence, WHAT_TO_MEASURE))
 
 
-def _from_survey(data: _Sorted, names: Sequence[str], reference: float) -> MeasuredNoise:
-    survey = data.survey
+def _suffices(shown: Shown) -> bool:
+    count = len(shown.wild)
+    enough = count - len(shown.silent) >= max(min(count, 3), count / 2)
+    hidden = Silence.last_digit in shown.silent.values()
+    return bool(enough and not hidden and shown.evidence.dof.sum() >= _FEWEST_DOF)
 
-    def fitted() -> tuple[NoiseLaw, Real, Real]:
-        law = fit_law(survey.evidence, data.mean, data.z0, data.frequency, reference)
-        return law, *law.evaluate(data.mean, data.z0, data.frequency)[:2]
 
-    law, sd, dof = fitted()
-    if drifting := survey.set_offsets_apart(sd):
-        law, sd, dof = fitted()
+def _from_survey(
+    data: _Sorted, shown: Shown, names: Sequence[str], reference: float
+) -> MeasuredNoise:
+    law = fit_law(shown.evidence, data.mean, data.z0, data.frequency, reference)
+    if data.survey.rough or shown.drifting:
+        law = law.doubted(shown.length.dof)
+    sd, dof, _ = law.evaluate(data.mean, data.z0, data.frequency)
     excesses = {}
     for s, name in enumerate(names):
-        if found := excess_noise(survey.evidence[s], sd[s], dof[s], _OWN_LEVEL, _OWN_RATIO):
+        if found := excess_noise(shown.evidence[s], sd[s], dof[s], _OWN_LEVEL, _OWN_RATIO):
             sd[s] *= found[0]
             excesses[name] = Excess(found[0][data.back], found[1][data.back])
-    seen = {s: survey.repeats[s].offset_errors(sd[s]) for s in drifting}
+    seen = {s: one.offset_errors(sd[s], shown.length.points) for s, one in shown.drifting.items()}
     present = np.where(data.present, data.mean, np.nan)
     shared = shared_offsets(seen, sd, present, in_series=law.form.name == "lcr")
     offsets = {names[s]: replace(o, errors=o.errors[:, data.back]) for s, o in shared.items()}
-    kinds = {"repeats": survey.repeats, "roughness": survey.rough}
-    return MeasuredNoise(law, tuple(k for k, found in kinds.items() if found), offsets, excesses)
+    kinds = {"repeats": data.survey.repeats, "roughness": data.survey.rough.keys() - shown.silent}
+    wild = np.concatenate(shown.wild)[:, data.back]
+    spurs = spur_noise(shown.powers, shown.spurs, sd)
+    return MeasuredNoise(
+        law,
+        tuple(kind for kind, found in kinds.items() if found),
+        offsets,
+        excesses,
+        shown.length,
+        spurs and Excess(spurs.factor[data.back], spurs.dof[data.back]),
+        tuple((row, at, float(wild[row, at])) for row, at in np.argwhere(wild).tolist()),
+    )
 
 
 def noise_evidence(pooled: Pooled, sd: Real) -> Evidence:
     """(S, F) by rising frequency, as is `sd`: what the readings show of the noise."""
-    survey = _Sorted(pooled).survey
-    survey.set_offsets_apart(sd)
-    return survey.evidence
+    return _Sorted(pooled).survey.examine(sd).evidence
 
 
-def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str]]:
-    """Where (F,) repeats or roughness show more noise than is stated, and notes on that."""
+def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], Length]:
+    """Where (F,) the readings show more noise than is stated, notes on that, and its length."""
     data, rows = _Sorted(pooled), pooled.rows
-    survey, sd = data.survey, noise.in_reflection(data.mean, data.z0)
-    survey.set_offsets_apart(sd)
+    sd = noise.in_reflection(data.mean, data.z0)
+    shown = data.survey.examine(sd, least=1)
     if rows.standards.u_reading is not None:
-        has_own = rows.total(np.isfinite(rows.take(rows.standards.u_reading)[..., 0]).astype(int))
-        survey.evidence.dof[has_own[:, data.order] > 0] = 0
-    exceeded, worst = np.zeros(len(data.z0), bool), {}
-    exact = np.full(len(data.z0), np.inf)
+        has_own = np.isfinite(rows.take(rows.standards.u_reading)[:, data.order, 0])
+        shown.evidence.dof[rows.total(has_own.astype(int)) > 0] = 0
+        shown.wild = rows.split(np.concatenate(shown.wild) * ~has_own)
+        shown.spurs &= ~has_own.any(axis=0)
+    exceeded, worst = np.concatenate(shown.wild).sum(axis=0) > 0, {}
+    exceeded |= shown.spurs
+    spurs = spur_noise(shown.powers, shown.spurs, sd)
+    notes = noise_notes(rows, data.order, shown, spurs.factor.max() if spurs else 1, False)
+    known_to = np.full(len(data.z0), shown.length.dof)
     for s, name in enumerate(rows.names):
         level = INCONSISTENT_LEVEL / len(rows.names)
-        if found := excess_noise(survey.evidence[s], sd[s], exact, level, _STATED_RATIO):
+        if found := excess_noise(shown.evidence[s], sd[s], known_to, level, _STATED_RATIO):
             exceeded |= found[0] ** 2 > _STATED_RATIO
             worst[name] = found[0].max()
-    remedy = "Leave --noise out to have it measured."
     if worst:
         factors = listing(f"{brief(factor)} times on '{name}'" for name, factor in worst.items())
-        return exceeded[data.back], [f"The readings are noisier than stated: {factors}. {remedy}"]
-    if survey.evidence.dof.sum() >= _FEWEST_DOF:
-        ratio = variance_ratio(survey.evidence, sd)[0] ** -0.5
-        if ratio > _FAR_TOO_LARGE:
-            return exceeded, [
-                f"The stated noise is about {brief(ratio)} times what the readings show, so the "
-                f"uncertainties may be too large and the tests blunt. {remedy}"
-            ]
-    return exceeded, []
+        notes.append(Finding.noisier_than_stated(factors=factors))
+    elif shown.evidence.dof.sum() >= _FEWEST_DOF:
+        ratio = variance_ratio(shown.evidence, sd)[0] ** -0.5
+        notes += [Finding.quieter_than_stated(factor=brief(ratio))] * (ratio > _FAR_TOO_LARGE)
+    return exceeded[data.back], notes, shown.length

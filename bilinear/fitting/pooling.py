@@ -67,3 +67,11 @@ def _reference(value: Complex, present: Mask, z0: float | str) -> Real:
     usable = present & np.isfinite(logarithm)
     mean = np.where(usable, logarithm, 0).sum(axis=0) / usable.sum(axis=0)
     return np.where(usable.any(axis=0), np.exp(mean), 50.0)
+
+
+def tame_mean(pooled: Pooled, is_wild: Mask) -> Complex:
+    """(S, F): each standard's mean Γ₁ without its wild rows (n, F), where it has others."""
+    rows = pooled.rows
+    kept = rows.valid & ~is_wild
+    count = rows.total(kept.astype(float))
+    return np.where(count > 0, rows.total(pooled.reflection * kept) / count, pooled.problem.mean)

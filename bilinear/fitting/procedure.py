@@ -1,5 +1,7 @@
 """From standards and options to a `Fit`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, quiet
@@ -8,7 +10,6 @@ from bilinear.fitting import solver
 from bilinear.fitting.assessment import assess
 from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.diagnostics import tested_cost
-from bilinear.fitting.findings import WHAT_TO_MEASURE
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_implied_symmetry, with_term_sources
 from bilinear.fitting.flags import Flag
@@ -37,17 +38,17 @@ def fit_standards(standards: Standards, options: Options) -> Fit:
     """Pool the readings, find their noise, solve, and work out the covariance and the tests."""
     options = with_implied_symmetry(standards, options)
     pooled = pool_readings(standards, options)
-    measured, why_residual = None, ""
+    measured, unseen, notes = None, None, list[str]()
     is_stated = options.noise is not None or standards.u_reading is not None
     if options.model == "auto" or not (options.model or is_stated):
         try:
-            measured = measure_noise(pooled, options)
-        except CannotTell as why:
-            why_residual = str(why)
-        if why_residual and options.model:
+            measured, notes = measure_noise(pooled, options)
+        except CannotTell as silence:
+            unseen = silence
+        if unseen and options.model:
             raise InputError(
-                f"{provenance_of(standards).place()}The noise cannot be measured: {why_residual}. "
-                f"{WHAT_TO_MEASURE} Or state it with --noise."
+                f"{provenance_of(standards).place()}The noise cannot be measured: {unseen.why}. "
+                f"{unseen.advice} Or state it with --noise."
             )
     pooled = weighted(pooled, options, measured)
     possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
@@ -58,7 +59,9 @@ def fit_standards(standards: Standards, options: Options) -> Fit:
     if linearity is not None:
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
-    return assess(fit_at(options, pooled, terms, measured, linearity), why_residual)
+    return assess(
+        replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unseen
+    )
 
 
 def _linearity(
@@ -169,4 +172,5 @@ def fit_at(
         bits=bits,
         measured=measured,
         linearity=linearity,
+        noise_length=measured.length.points if measured else 1.0,
     )

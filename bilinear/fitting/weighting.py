@@ -8,7 +8,7 @@ from bilinear.arrays import Complex, Mask, Real
 from bilinear.errors import InputError
 from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.options import Options
-from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import LAW, Source, spanning_sources, total_covariance
@@ -26,6 +26,9 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
     if measured is not None:
         of_law, law_dof = law_errors(pooled, measured)
         covariance += Covariance.of(of_law)[rows.group].where(unstated, 0.0)
+        if measured.wild:
+            variance = measured.wild_sizes(stated.shape) ** 2
+            covariance += Covariance(variance, 0.0, variance)
         row_dof = np.where(stated, row_dof, rows.spread(law_dof))
     elif options.noise is not None:
         variance = options.noise.in_reflection(pooled.reflection, pooled.z0) ** 2 * unstated
@@ -92,8 +95,10 @@ def _own_uncertainties(pooled: Pooled) -> tuple[Complex, Real, Mask]:
 
 def law_errors(pooled: Pooled, measured: MeasuredNoise) -> tuple[Complex, Real]:
     """Errors (2, S, F) in Γ of one reading of each standard, and their dof (S, F)."""
-    rows = pooled.rows
-    errors, dof = measured.law.errors(pooled.problem.mean, pooled.z0, rows.standards.frequency)
+    rows, mean = pooled.rows, pooled.problem.mean
+    if measured.wild:
+        mean = tame_mean(pooled, measured.wild_sizes(rows.valid.shape) > 0)
+    errors, dof = measured.errors(mean, pooled.z0, rows.standards.frequency, slice(None))
     for name, excess in measured.excesses.items():
         s = rows.names.index(name)
         errors[:, s] *= excess.factor

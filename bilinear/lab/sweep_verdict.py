@@ -21,13 +21,19 @@ class CheckVerdict:
 
 
 def sweep_verdict(
-    name: str, p_value: Real, at: Integers, risk: float, shared: float, scale_dof: float
+    name: str,
+    p_value: Real,
+    at: Integers,
+    risk: float,
+    shared: float,
+    scale_dof: float,
+    length: float,
 ) -> CheckVerdict:
     """From the p-values of its readings, and the position of each one's frequency.
 
     `shared` is the fraction of the variance that spans the sweep, and `scale_dof` that of a noise
-    law which all frequencies rest on. Half the risk goes to a misfit on average, a quarter to too
-    many failures, and a quarter to a single gross one.
+    law which all frequencies rest on, and whose `length` is in points. Half the risk goes to a
+    misfit on average, a quarter to too many failures, and a quarter to a single gross one.
     """
     tested = ~np.isnan(p_value)
     _, frequency, repeats = np.unique(at[tested], return_inverse=True, return_counts=True)
@@ -37,10 +43,11 @@ def sweep_verdict(
     if count < 2:
         return CheckVerdict(name, count, failures, 0, count == 1 and not failures)
     # −ln p is exponential with mean 1. Its mean over the sweep has this spread.
-    spread = min(math.sqrt(shared**2 + (1 - shared**2) / count + 2 / scale_dof), 1)
+    spread = min(math.sqrt(shared**2 + (1 - shared**2) * length / count + 2 / scale_dof), 1)
     on_average = -np.log(np.maximum(p_value[tested], 1e-300)).mean()
     too_far = on_average > 1 + spread * (-math.log(risk / 2) - 1)
-    allowed = _allowed_failures(count, risk, max(shared, min(math.sqrt(2 / scale_dof), 1)))
+    shared = max(shared, min(math.sqrt(2 / scale_dof), 1))
+    allowed = min(round(length * _allowed_failures(math.ceil(count / length), risk, shared)), count)
     passed = failures <= allowed and not too_far and least.min() >= risk / 4 / count
     return CheckVerdict(name, count, failures, allowed, bool(passed))
 

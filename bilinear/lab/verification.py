@@ -135,7 +135,15 @@ def verify(
         own = (rows.group[row] == s) & ~np.isnan(p_value)
         share, law = (float(np.mean(x[own])) if own.any() else 1.0 for x in (shared, 1 / scale_dof))
         verdicts.append(
-            sweep_verdict(name, p_value[own], at[own], 1 - probability, share, 1 / max(law, 1e-12))
+            sweep_verdict(
+                name,
+                p_value[own],
+                at[own],
+                1 - probability,
+                share,
+                1 / max(law, 1e-12),
+                fit.noise_length,
+            )
         )
     in_fit = _used_in_fit(fit, rows, row, at, calibrated)
     notes = [

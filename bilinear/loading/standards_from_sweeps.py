@@ -97,6 +97,7 @@ def read_sweeps(
         _provenance=Provenance(
             tuple(files),
             tuple(dict.fromkeys([*provenance_of(rows).notes, *notes, *remarks, *gaps])),
+            sweeps=_column_labels(grid, parts),
         ),
         **values,
     )
@@ -157,6 +158,15 @@ def _twins(parts: list[Readings], names: list[str], labels: list[str]) -> Iterat
                     f"{twins}. Give each standard, and each repeat, its own measurement."
                 )
             yield f"{twins}. If one is a copy, leave it out: it makes the scatter look too small."
+
+
+def _column_labels(grid: Grid, parts: list[Readings]) -> tuple[str, ...]:
+    labels: list[dict[str, None]] = [{} for _ in grid.names]
+    ends = np.cumsum([len(part) for part in parts])[:-1]
+    for part, columns in zip(parts, np.split(grid.column, ends), strict=True):
+        for column in np.unique(columns):
+            labels[column][provenance_of(part).label] = None
+    return tuple(" or ".join(filter(None, own)) for own in labels)
 
 
 def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> list[str]:

@@ -1,6 +1,8 @@
 """What readings show of their point-to-point noise, and its test against a prediction."""
 
+import math
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +11,28 @@ from bilinear.arrays import Complex, Real, squared
 
 ROUNDING_SD = 1e-13
 """A scatter in Γ below this is arithmetic, not measurement."""
-LAST_DIGIT = "repeats to its last digit"
 _STRETCH_DOF, _MOST_STRETCHES = 30, 6
+_WILD_LEVEL = 1e-5
+"""How often white noise may give a sweep a wild point, were its size known exactly."""
+
+
+class Silence(Enum):
+    """Why a sweep does not show its noise, as a predicate of the sweep."""
+
+    last_digit = "repeats to its last digit"
+    short = "has fewer than 20 points"
+    curved = "has too much ripple or curvature for its steps"
+    long_noise = "has a roughness that does not level off with distance"
 
 
 class NotNoise(Exception):
-    """The sweep does not show its noise. The text says why, as a predicate of the sweep."""
+    def __init__(self, why: Silence) -> None:
+        self.why = why
+
+
+def wild_power(count: int) -> float:
+    """|δ|²/2σ² from which one of so many points is wild: 5.7σ among 100."""
+    return math.log(max(count, 100) / _WILD_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +64,9 @@ class Evidence:
 
     def __getitem__(self, index: Any) -> "Evidence":
         return Evidence(self.variance[index], self.pseudo[index], self.dof[index])
+
+    def scaled(self, gain: Any) -> "Evidence":
+        return Evidence(self.variance * gain, self.pseudo * gain, self.dof)
 
     def put(self, index: Any, other: "Evidence") -> None:
         for name, values in vars(other).items():

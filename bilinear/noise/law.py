@@ -6,7 +6,7 @@ With tₖ = aₖ·bₖ(Γ)·exp(trendₖ(f)), the standard deviation of each par
     analyser:   σ = √(Σ tₖ²)           for a part that grows with |Γ|, and a floor
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,12 +46,14 @@ class Form:
         sizes: Real = np.stack([np.abs(own), np.ones(own.shape)]) / np.abs(slope)
         return sizes
 
-    def radial(self, reflection: Complex, z0: Any) -> Complex:
-        """The unit step in Γ that changes a reading's magnitude and not its phase."""
+    def axes(self, reflection: Complex, z0: Any) -> Complex:
+        """(k, …): each term's unit step in Γ that changes the reading's size, its R or its G."""
         if self.name == "lcr":
-            return unit_phase(1 - reflection**2)
+            return unit_phase(
+                np.stack([1 - reflection**2, (1 - reflection) ** 2, (1 + reflection) ** 2])
+            )
         own, slope = rereferenced(reflection, z0, self.reference)
-        return unit_phase(own / slope)
+        return unit_phase(own / slope)[None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +103,8 @@ class NoiseLaw:
     """(P, P): of the parameters."""
     lopsided: float = 0.0
     """κ: the proportional term has variance (1 + κ) in magnitude and (1 − κ) in phase."""
+    contact_tilts: tuple[float, ...] = ()
+    """κ likewise of the short's term, in R and X, and of the open's, in G and B."""
 
     @property
     def amplitudes(self) -> dict[str, float]:
@@ -108,7 +112,7 @@ class NoiseLaw:
         return dict(zip(self.form.terms, np.exp(self.parameters).tolist(), strict=False))
 
     def evaluate(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Real, Real, Real]:
-        """σ in Γ, its degrees of freedom, and the proportional term's share; shaped as Γ."""
+        """σ in Γ and its degrees of freedom, shaped as Γ; and each term's share (k, …)."""
         shape = reflection.shape
         sizes = self.form.sizes(reflection, z0).reshape(len(self.form.terms), -1)
         basis = self.trend.basis(np.broadcast_to(frequency, shape).ravel())
@@ -116,12 +120,24 @@ class NoiseLaw:
         gradient = log_gradient(shares, basis, self.trend.separate)
         # An estimate with ν degrees of freedom has var(log σ) = 1/(2ν).
         dof = 0.5 / np.einsum("pn,pn->n", self.covariance @ gradient, gradient)
-        return sd.reshape(shape), np.fmax(dof, LEAST_DOF).reshape(shape), shares[0].reshape(shape)
+        return sd.reshape(shape), np.fmax(dof, LEAST_DOF).reshape(shape), shares.reshape(-1, *shape)
 
     def errors(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
         """A reading's errors in Γ, (2, …), and their degrees of freedom."""
-        sd, dof, share = self.evaluate(reflection, z0, frequency)
-        if not self.lopsided:
+        sd, dof, shares = self.evaluate(reflection, z0, frequency)
+        kappas = self.lopsided, *self.contact_tilts
+        if not any(kappas):
             return np.multiply.outer([1, 1j], sd), dof
-        along, tilt = sd * self.form.radial(reflection, z0), self.lopsided * share
-        return np.stack([along * np.sqrt(1 + tilt), 1j * along * np.sqrt(1 - tilt)]), dof
+        each = zip(kappas, shares, self.form.axes(reflection, z0), strict=False)
+        proportional, *others = (kappa * share * axis**2 for kappa, share, axis in each)
+        tilt = sum(others, proportional)
+        along, size = sd * np.sqrt(unit_phase(tilt)), abs(tilt)
+        # A scatter in one part only has half the degrees of freedom.
+        dof = np.fmax(dof / (1 + abs(tilt - proportional) ** 2), LEAST_DOF)
+        return np.stack([along * np.sqrt(1 + size), 1j * along * np.sqrt(1 - size)]), dof
+
+    def doubted(self, dof: float) -> "NoiseLaw":
+        """With a factor on all of it that is known to so many degrees of freedom."""
+        is_amplitude = np.arange(len(self.parameters)) < len(self.form.terms)
+        shared = np.outer(is_amplitude, is_amplitude) / (2 * dof)
+        return replace(self, covariance=self.covariance + shared)

@@ -12,14 +12,18 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real
 from bilinear.noise.evidence import Evidence
+from bilinear.noise.knots import MOST_KNOTS, bent_knots, even_knots, progress_along
 from bilinear.noise.law import Form, NoiseLaw, Trend, log_gradient, term_shares
 
 _MOST_CELLS = 700
-_KNOTS = (2, 3, 5, 9, 17, 33)
 _TREND_SD = 3.0
 """Of a knot's height in log σ, before the data. It only keeps an unseen knot finite."""
 _LEAST_KNOT_DOF = 12
 _MARGIN = 6.0
+"""In the score: by so much must the terms in quadrature beat the data sheet's sum."""
+_TILT_GAINS = (9.0, 4.0, 4.0)
+"""In −2 log likelihood, for a term to have a direction. A contact is expected to have one."""
+_MOST_TILT = 0.9
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,11 @@ class Candidate:
 
 
 def fit_law(
-    evidence: Evidence, reflection: Complex, z0: Real, frequency: Real, reference: float
+    evidence: Evidence,
+    reflection: Complex,
+    z0: Real,
+    frequency: Real,
+    reference: float,
 ) -> NoiseLaw:
     """From the evidence and the mean readings' Γ, both (S, F), at F rising frequencies."""
     best, form = None, Form("lcr")
@@ -55,22 +63,32 @@ def fit_law(
             best, form = found, other
     assert best is not None
     law = NoiseLaw(form, best.trend, best.parameters, best.covariance)
-    return replace(law, lopsided=_lopsidedness(law, evidence, reflection, z0, frequency))
+    lopsided, *tilts = _tilts(law, evidence, reflection, z0, frequency)
+    return replace(law, lopsided=lopsided, contact_tilts=tuple(tilts))
 
 
-def _progress_along(frequency: Real) -> Real:
-    """From 0 to 1, half by count and half by log f, so that both kinds of sweep are resolved."""
-    if len(frequency) == 1:
-        return np.zeros(1)
-    logs = np.log(frequency / frequency[0])
-    progress: Real = (logs / logs[-1] + np.linspace(0, 1, len(frequency))) / 2
-    return progress
+def rough_sd(
+    evidence: Evidence, reflection: Complex, z0: Real, frequency: Real, reference: float
+) -> Real:
+    """(S, F): from a law with no trend, which a stretch of hum therefore cannot bend."""
+    found = []
+    for form in (Form("lcr"), Form("analyser", reference, 2)):
+        cells = gather(evidence, form.sizes(reflection, z0), frequency)
+        flat = _flat(cells, form.power, frequency)
+        found.append((flat.score, NoiseLaw(form, flat.trend, flat.parameters, flat.covariance)))
+    return min(found, key=lambda one: one[0])[1].evaluate(reflection, z0, frequency)[0]
+
+
+def _flat(cells: Cells, power: int, frequency: Real) -> Candidate:
+    ratios = np.sqrt(cells.variance) / cells.sizes
+    start = np.log([np.quantile(row[np.isfinite(row) & (row > 0)], 0.2) for row in ratios])
+    return _maximise(cells, power, Trend(frequency[:1]), start)
 
 
 def gather(evidence: Evidence, sizes: Real, frequency: Real) -> Cells:
     """Neighbouring estimates of each standard together, from evidence (S, F) and bₖ (k, S, F)."""
-    count = max(_MOST_CELLS // len(evidence.dof), 2 * _KNOTS[-1])
-    starts = np.flatnonzero(np.diff(np.floor(_progress_along(frequency) * count), prepend=-1))
+    count = max(_MOST_CELLS // len(evidence.dof), 2 * MOST_KNOTS)
+    starts = np.flatnonzero(np.diff(np.floor(progress_along(frequency) * count), prepend=-1))
     dof = np.add.reduceat(evidence.dof, starts, axis=-1)
 
     def mean(values: Real) -> Real:
@@ -83,25 +101,33 @@ def gather(evidence: Evidence, sizes: Real, frequency: Real) -> Cells:
 
 
 def best_trend(cells: Cells, power: int, frequency: Real, rival: float = math.inf) -> Candidate:
-    """Ever finer trends, until two in a row gain nothing or the `rival` score is out of reach."""
-    ratios = np.sqrt(cells.variance) / cells.sizes
-    start = np.log([np.quantile(row[np.isfinite(row) & (row > 0)], 0.2) for row in ratios])
-    best = flat = _maximise(cells, power, Trend(frequency[:1]), start)
-    progress, terms = _progress_along(frequency), len(cells.sizes)
+    """Ever finer trends, until two in a row gain nothing; then those that bend at a few places."""
+    best = flat = _flat(cells, power, frequency)
+    terms = len(cells.sizes)
+
+    def gains(trend: Trend) -> bool:
+        nonlocal best
+        size = trend.parameter_count(terms)
+        if len(trend.knots) > len(frequency) or cells.dof.sum() < _LEAST_KNOT_DOF * size:
+            return False
+        found = _maximise(cells, power, trend, np.pad(flat.parameters, (0, size - terms)))
+        best = min(best, found, key=lambda candidate: candidate.score)
+        return best is found
+
     for separate in (False, True)[:terms]:
         misses = 0
-        for count in _KNOTS:
-            knots = np.exp(np.interp(np.linspace(0, 1, count), progress, np.log(frequency)))
-            trend = Trend(knots, separate)
-            size = trend.parameter_count(terms)
-            if misses == 2 or count > len(frequency) or cells.dof.sum() < _LEAST_KNOT_DOF * size:
-                break
-            start = np.pad(flat.parameters, (0, size - terms))
-            found = _maximise(cells, power, trend, start)
-            misses = 0 if found.score < best.score else misses + 1
-            best = min(best, found, key=lambda candidate: candidate.score)
-            if best.score > rival + 0.5 * cells.dof.sum() and count > 2:
+        for knots in even_knots(frequency):
+            misses = 0 if gains(Trend(knots, separate)) else misses + 1
+            if best.score > rival + 0.5 * cells.dof.sum() and len(knots) > 2:
                 return best
+            if misses == 2:
+                break
+    # A rival form has had these trends already, and a few more knots will not overturn it.
+    if best.score > rival + _MARGIN and best is flat:
+        return best
+    sd = term_shares(cells.sizes, np.zeros(0), flat.parameters, power)[0]
+    for knots in bent_knots(frequency, cells.frequency, cells.variance / sd**2, cells.dof):
+        gains(Trend(knots))
     return best
 
 
@@ -137,16 +163,20 @@ def _maximise(cells: Cells, power: int, trend: Trend, start: Real) -> Candidate:
     return Candidate(trend, parameters, np.linalg.inv(information), 2 * here[1] + penalty)
 
 
-def _lopsidedness(
+def _tilts(
     law: NoiseLaw, evidence: Evidence, reflection: Complex, z0: Real, frequency: Real
-) -> float:
-    """κ by regression on the proportional term's share; 0 unless it is beyond chance."""
-    used = evidence.dof > 0
-    if not evidence.pseudo.any():
-        return 0.0
-    sd, _, share = (values[used] for values in law.evaluate(reflection, z0, frequency))
-    turned = evidence.pseudo[used] * law.form.radial(reflection, z0)[used].conj() ** 2
-    weight = evidence.dof[used] * share
-    information = weight @ share
-    kappa = weight @ (turned.real / sd**2) / information
-    return float(np.clip(kappa, -0.9, 0.9)) if kappa**2 * information / 2 > 9 else 0.0
+) -> list[float]:
+    """Each term's κ: that of a regression on its share, or an extreme. 0 unless beyond chance."""
+    used, found = evidence.dof > 0, []
+    sd, _, shares = law.evaluate(reflection, z0, frequency)
+    pseudo, variance = (x[used] / sd[used] ** 2 for x in (evidence.pseudo, evidence.variance))
+    dof, axes = evidence.dof[used], law.form.axes(reflection, z0)
+    for share, axis, least in zip(shares[:, used], axes[:, used], _TILT_GAINS, strict=False):
+        turned = (pseudo * axis.conj() ** 2).real
+        regressed = np.nan_to_num((dof * share) @ turned / ((dof * share**2) @ variance))
+        kappas = np.clip([regressed, -1, 1], -_MOST_TILT, _MOST_TILT)
+        tilt = kappas[:, None] * share
+        misfit = np.log1p(-(tilt**2)) / 2 + (variance - tilt * turned) / (1 - tilt**2)
+        gains = (variance - misfit) @ dof
+        found.append(float(kappas[gains.argmax()]) if gains.max() > least else 0.0)
+    return found

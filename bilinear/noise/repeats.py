@@ -10,9 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Real, squared, unit_phase
-from bilinear.noise.evidence import LAST_DIGIT, ROUNDING_SD, Evidence, NotNoise
+from bilinear.noise.differences import ORDER, Gauge
+from bilinear.noise.evidence import ROUNDING_SD, Evidence, NotNoise, Silence
+from bilinear.noise.length import Length, Trace
 
 _OFFSET_LEVEL = 0.003
+_MOST_PAIRS = 3
+"""Of sweeps whose length is sought. More would cost time, and add little."""
 _SMOOTHING_PENALTY = 6.0
 """For each parameter of the smoothed offset, in χ². Above Mallows' 2, to keep noise out of it."""
 
@@ -36,50 +40,55 @@ class Repeats:
             key=lambda frame: np.nansum(np.abs(np.diff(self.deviations / frame))),
         )
 
-    def scatter(self) -> Evidence:
+    def scatter(self, length: float = 1) -> Evidence:
         """All of the differences as noise: right if there is no offset."""
-        evidence = Evidence.of(self.deviations, self._dof)
+        evidence = Evidence.of(self.deviations, self._dof / length)
         if not np.median(evidence.variance[evidence.dof > 0]) > ROUNDING_SD**2:
-            raise NotNoise(LAST_DIGIT)
+            raise NotNoise(Silence.last_digit)
         return evidence
 
-    def roughness(self) -> Evidence:
+    def traces(self, gauge: Gauge, sd: Real) -> list[Trace]:
+        """The differences of a few pairs of sweeps, for their length."""
+        pairs = (self.deviations[:-1:2] - self.deviations[1::2])[:_MOST_PAIRS] / self.frame
+        return [Trace(gauge, pair, sd, np.zeros(len(sd), bool)) for pair in pairs]
+
+    def roughness(self, length: Length) -> Evidence:
         """The noise alone, from low differences along the sweep."""
         size = len(self.frame)
-        order = 1 if size < 6 else 2 if size < 30 else 3
+        order = ORDER if length.points > 1 else 1 if size < 6 else 2 if size < 30 else 3
         gain = math.comb(2 * order, order)
         noise = np.full(self.deviations.shape, np.nan, complex)
         steps = np.diff(self.deviations / self.frame, order) / math.sqrt(gain)
         noise[:, order // 2 :][:, : size - order] = steps
         overlap = math.comb(4 * order, 2 * order) / gain**2 if size > order + 1 else 1
-        return Evidence.of(noise * self.frame, self._dof / overlap)
+        return Evidence.of(noise * self.frame, self._dof / overlap).scaled(length.gain)
 
     def _whitened(self, sd: Real) -> Complex:
         white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
         return white
 
-    def has_offset(self, sd: Real) -> bool:
+    def has_offset(self, sd: Real, length: float) -> bool:
         """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts."""
         from scipy.special import fdtrc
 
         white = self._whitened(sd)[:, self.count > 1]
         sweeps, size = white.shape
-        counts = [count for count in (1, 4, 16, 64) if count == 1 < size or 4 * count <= size]
+        counts = [
+            count for count in (1, 4, 16, 64) if count == 1 < size or 4 * count * length <= size
+        ]
         for count in counts:
             starts = np.arange(count) * size // count
             sums = np.add.reduceat(white, starts, axis=1)
             between = (squared(sums) / np.diff(starts, append=size)).sum()
             within = max(squared(white).sum() - between, 0)
-            ratio = between / count / (within / (size - count))
-            dof = 2 * (sweeps - 1) * np.array([count, size - count])
+            ratio = between / count / (within / (size - count)) / length
+            dof = 2 * (sweeps - 1) * np.array([count, (size - count) / length])
             if fdtrc(*dof, ratio) < _OFFSET_LEVEL / len(counts):
                 return True
         return False
 
-    def offset_errors(self, sd: Real) -> Complex:
-        """Errors (m, F) in Γ of one sweep's offset: the deviations, with the noise `sd` smoothed
-        out.
-        """
+    def offset_errors(self, sd: Real, length: float) -> Complex:
+        """Errors (m, F) in Γ of one sweep's offset: the deviations, less the noise `sd`."""
         white, size = self._whitened(sd), len(sd)
         there = (self.count > 1) & (sd > 0)
         best = math.inf, white
@@ -87,7 +96,7 @@ class Repeats:
             weight = np.maximum(_moving_sum(there, reach), 1)
             smooth = _moving_sum(white, reach) / weight * there
             parameters = 2 * len(white) * (there / weight).sum()
-            cost = squared(white - smooth).sum() + _SMOOTHING_PENALTY * parameters
+            cost = squared(white - smooth).sum() + _SMOOTHING_PENALTY * length * parameters
             best = min(best, (cost, smooth), key=lambda option: option[0])
         errors: Complex = np.nan_to_num(best[1] * self.frame * sd / np.sqrt(self.count))
         return errors

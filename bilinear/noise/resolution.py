@@ -1,40 +1,92 @@
-"""The part of a reading's error that too few digits hide from repeats and roughness."""
+"""The error of a reading's last digit, which repeats and roughness may not show."""
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
+from bilinear.arrays import Complex, Real, evenly_spread
 from bilinear.impedance import PAIRS, to_reflection
 
-_SHOWN_AS = ("r-x", "z-theta", "g-b", "cp-d", "cs-d", "ls-q", "lp-d")
 _SAMPLE = 64
 _FEWEST_DIGITS, _MOST_DIGITS = 4, 9
+"""Fewer are a nominal value and no reading; more hide nothing."""
+_EXACT = 1e-4
+"""Of the last digit: what converting between pairs may leave."""
+
+
+def column_steps(values: Real) -> tuple[Real, int]:
+    """The last digit of each of a column's values (N,), and the most digits that any has.
+
+    The column decides, as spreadsheets drop trailing zeros: it has so many digits, or so many
+    decimals. Without a last digit the steps are 0.
+    """
+    sizes = abs(values[np.isfinite(values) & (values != 0)])
+    decades = np.floor(np.log10(sizes) + 1e-12)
+    digits = np.zeros(len(sizes), int)
+    for count in range(_MOST_DIGITS, 0, -1):
+        counts = sizes * 10.0 ** (count - 1 - decades)
+        digits[abs(counts - np.rint(counts)) < _EXACT * 10.0 ** min(count - 6, 0)] = count
+    if not (sizes.size and digits.all()):
+        return np.zeros(len(values)), 0
+    own = np.floor(np.log10(abs(values)) + 1e-12) - digits.max() + 1
+    return 10.0 ** np.fmax(own, (decades - digits + 1).min()), int(digits.max())
+
+
+def rounding_errors(z: Complex, frequency: Real) -> Complex | None:
+    """(2, N) in ohms: q/√12 for each part of the pair in which readings (N,) were written."""
+    sample = evenly_spread(len(z), _SAMPLE)
+    for pair in PAIRS.values():
+        columns = _shown(pair.values(z[sample], frequency[sample]), pair.units)
+        digits = [column_steps(column)[1] for column in columns]
+        is_short = all(
+            count or not column.any() for count, column in zip(digits, columns, strict=True)
+        )
+        if is_short and max(digits) >= _FEWEST_DIGITS:
+            columns = _shown(pair.values(z, frequency), pair.units)
+            slopes = pair.to_impedance(columns[0], columns[1], frequency)[1]
+            steps = np.array([column_steps(column)[0] for column in columns])
+            errors: Complex = np.nan_to_num(slopes * steps / np.sqrt(12), posinf=0, neginf=0)
+            return errors
+    return None
+
+
+def _shown(values: Real, units: tuple[str, str]) -> Real:
+    """(2, N), with 0 for what rounding leaves of a part that was 0."""
+    floor = 1e-12 * (abs(values).max(axis=1) if units[0] == units[1] else 1)
+    values = np.nan_to_num(values.T, nan=0, posinf=0, neginf=0)
+    values[1, abs(values[1]) < floor] = 0
+    return values
 
 
 def rounding_variance(z: Complex, z0: Real, frequency: Real) -> Real:
     """(F,): q²/12 in Γ, for a part that mostly repeats to its last digit q; else 0.
 
     `z` (n, F) is in ohms: n repeats, which are compared with each other, or one sweep, whose
-    neighbouring points are.
+    neighbouring points are. A part that moves shows its rounding as noise.
     """
     variance = np.zeros(len(frequency))
-    first = np.unique(np.linspace(0, max(len(frequency) - 2, 0), _SAMPLE).astype(int))
-    at = np.stack([first, first + (len(z) == 1)])
-    sample = z[[[0], [-1]], at]
-    for pair in map(PAIRS.__getitem__, _SHOWN_AS):
-        both = pair.view(to_reflection(sample, z0[at]), z0[at], frequency[at]).values
-        for part, (a, b) in enumerate(both):
-            same = (abs(a - b) <= 1e-11 * abs(a)) & np.isfinite(a) & (a != 0)
-            if same.mean() > 0.5:
-                view = pair.view(to_reflection(z[0], z0), z0, frequency)
-                step = _last_digit(a[same]) / abs(view.gradients[part] * view.slope)
-                variance = np.fmax(variance, step**2 / 12)
+    first = evenly_spread(max(len(frequency) - 1, 1), _SAMPLE)
+    at = np.stack([first, np.minimum(first + (len(z) == 1), len(frequency) - 1)])
+    sample, omega = z[[[0], [-1]], at], 2 * np.pi * frequency[at]
+    r, x, g, b = sample.real, sample.imag, (1 / sample).real, (1 / sample).imag
+    shown = {
+        ("r-x", 0): r,
+        ("r-x", 1): x,
+        ("z-theta", 0): abs(sample),
+        ("z-theta", 1): np.angle(sample, deg=True),
+        ("g-b", 0): g,
+        ("g-b", 1): b,
+        ("cp-d", 0): b / omega,
+        ("cp-d", 1): r / x,
+        ("cs-d", 0): 1 / (omega * x),
+        ("ls-q", 0): x / omega,
+        ("ls-q", 1): x / r,
+        ("lp-d", 0): 1 / (omega * b),
+    }
+    one, other = np.stack(list(shown.values()), axis=1)
+    repeats = (abs(one - other) <= 1e-11 * abs(one)) & np.isfinite(one) & (one != 0)
+    for (name, part), values, same in zip(shown, one, repeats, strict=True):
+        if 2 * np.count_nonzero(same) > len(same):
+            steps, digits = column_steps(values[same])
+            step = np.median(steps) * 10.0 ** min(digits - _FEWEST_DIGITS, 0)
+            view = PAIRS[name].view(to_reflection(z[0], z0), z0, frequency)
+            variance = np.fmax(variance, (step / abs(view.gradients[part] * view.slope)) ** 2 / 12)
     return variance
-
-
-def _last_digit(values: Real) -> float:
-    decade = 10.0 ** np.floor(np.log10(np.median(abs(values))))
-    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
-        counts = values / (step := decade * 10.0 ** (1 - digits))
-        if (abs(counts - np.rint(counts)) < 0.01).all():
-            return float(step)
-    return 0.0

@@ -1,138 +1,93 @@
-"""The noise in one dense sweep, from its point-to-point roughness.
+"""The noise in one dense sweep, from its point-to-point roughness."""
 
-A sixth divided difference removes any quintic in f, and leaves white noise its variance. Steps
-between bands and resonances are cut out. What is left must be white, or it is not taken as noise.
-"""
-
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, squared
+from bilinear.arrays import Complex, Mask, Real, squared, unit_phase
 from bilinear.impedance import rereferenced, to_reflection
-from bilinear.noise.evidence import LAST_DIGIT, ROUNDING_SD, Evidence, NotNoise
+from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, local_level, widened
+from bilinear.noise.disturbances import find_disturbances
+from bilinear.noise.evidence import ROUNDING_SD, Evidence, NotNoise, Silence
+from bilinear.noise.length import BENT, Trace
 
-ORDER = 6
 FEWEST_POINTS = 20
-NOT_WHITE = "has a roughness that is not white"
-_REDUNDANCY = math.comb(4 * ORDER, 2 * ORDER) / math.comb(2 * ORDER, ORDER) ** 2
-"""Σρ² over neighbouring differences: so many of them are worth one independent value."""
-_BLOCK = 24
-_SPIKE = 12.0
-"""Of a difference's power over the local mean. Noise passes it 6 times in a million."""
-_BENT = 12.0
-"""Of a block's power at double the step over that at single steps. Smooth shapes give 4096."""
 MOST_SD = 5e-3
 """In Γ. No usable meter is noisier, but a coarsely sampled ripple can look so."""
-_SIGMAS = 3.5
-
-
-class Differences:
-    """Divided differences of unit gain for white noise, on N rising frequencies."""
-
-    def __init__(self, frequency: Real, stride: int = 1) -> None:
-        self.size = len(frequency) - ORDER * stride
-        self.taps = [slice(j * stride, j * stride + self.size) for j in range(ORDER + 1)]
-        nodes = np.stack([frequency[tap] for tap in self.taps])
-        nodes = (nodes - nodes[0]) / (nodes[-1] - nodes[0])
-        gaps = nodes[:, None] - nodes + np.eye(ORDER + 1)[..., None]
-        weights = 1 / gaps.prod(axis=1)
-        self.weights = weights / np.sqrt((weights**2).sum(axis=0))
-        middle = np.arange(ORDER + 1) @ self.weights**2 * stride
-        self.centre = np.arange(self.size) + np.rint(np.median(middle)).astype(int)
-
-    def of(self, values: Complex, slope: Complex) -> Complex:
-        """The differences of `values`, in Γ, where `slope` is dΓ/d(values)."""
-        spread = 1 / squared(slope)
-        total, gain = np.zeros(self.size, complex), np.zeros(self.size)
-        for weight, tap in zip(self.weights, self.taps, strict=True):
-            total += weight * values[tap]
-            gain += weight * weight * spread[tap]
-        noise: Complex = total * slope[self.centre] * np.sqrt(spread[self.centre] / gain)
-        return noise
 
 
 @dataclass(frozen=True)
-class Roughness:
+class Examined:
+    """One sweep of N points, with what disturbs it set apart."""
+
     evidence: Evidence
-    redness: float
-    """The log of the power at double steps over that at single ones: 0 for white noise."""
-    redness_sd: float
+    """At single steps. Its noise is larger by the gain of its length."""
+    wild: Real
+    """(N,): the size in Γ of each wild point; 0 for the others."""
+    trace: Trace
+    excess: Real
+    """(N,): |δ|²/2 in Γ, for each point's distance δ from its neighbours; NaN if it is not seen."""
+    lever: float
+    """What white noise gives `excess`, over its variance."""
 
 
-class RoughnessGauge:
-    """For sweeps that share their rising frequencies (N,), in hertz, and z0 (N,), in ohms."""
+class Roughness:
+    """Readings (N,) in ohms, taken as Z, Y or Γ: whichever is smoothest."""
 
-    def __init__(self, frequency: Real, z0: Real) -> None:
-        if len(frequency) < FEWEST_POINTS:
-            raise NotNoise(f"has fewer than {FEWEST_POINTS} points")
-        self.z0 = z0
-        self.fine, self.coarse = Differences(frequency), Differences(frequency, 2)
-
-    def measure(self, z: Complex) -> Roughness:
-        """From readings (N,) in ohms, as Z, Y or Γ: whichever is smoothest."""
-        z0 = self.z0
-        at_50 = to_reflection(z, 50.0)
+    def __init__(self, gauge: Gauge, z: Complex, z0: Real) -> None:
+        if len(z) < FEWEST_POINTS:
+            raise NotNoise(Silence.short)
+        at_50, coarse, stride = to_reflection(z, 50.0), gauge.at(2), min(len(z) // 9, 6)
+        every, wide = slice(None, None, stride), gauge.thinned(stride)
         views = [
             (at_50, rereferenced(at_50, 50.0, z0)[1]),
             (z, 2 * z0 / (z + z0) ** 2),
             (1 / z, -2 * z0 / (1 + z0 / z) ** 2),
         ]
-        # What is left of a smooth shape shows most at double steps.
-        coarse = [self.coarse.of(*view) for view in views]
-        levels = [np.log(squared(noise) + ROUNDING_SD**4).mean() for noise in coarse]
+        # What is left of a smooth shape shows most at wide steps.
+        powers = [squared(wide.of(values[every], 1 / abs(slope[every]))) for values, slope in views]
+        levels = [np.log(power + ROUNDING_SD**4).mean() for power in powers]
         best = int(np.argmin(np.nan_to_num(levels, nan=np.inf)))
-        return self._white_part(self.fine.of(*views[best]), coarse[best])
+        self.gauge, (self.values, self.slope) = gauge, views[best]
+        self._plain = gauge.at().of(self.values, 1 / abs(self.slope))
+        power = squared(self._plain)
+        if not (typical := np.sqrt(np.median(power) / 2)) > ROUNDING_SD:
+            raise NotNoise(Silence.last_digit)
+        beside = local_level(power)[ORDER // 2 :][: coarse.size]
+        doubled = squared(coarse.of(self.values, 1 / abs(self.slope)))
+        self._bent: Mask = np.pad(local_level(doubled / beside) > BENT, ORDER // 2, "edge")
+        if typical > MOST_SD or self._bent.mean() > 0.5:
+            raise NotNoise(Silence.curved)
 
-    def _white_part(self, fine: Complex, coarse: Complex) -> Roughness:
-        power, coarse_power = squared(fine), squared(coarse)
-        typical = np.sqrt(np.median(power) / 2)
-        if not typical > ROUNDING_SD:
-            raise NotNoise(LAST_DIGIT)
-        local = _local_mean(power)
-        beside = local[ORDER // 2 :][: len(coarse)]
-        dropped = _widened(power > _SPIKE * local, ORDER // 2)
-        bent = _local_mean(coarse_power / beside) > _BENT
-        dropped |= np.pad(bent, ORDER // 2, "edge")
-        kept = ~dropped
-        kept_coarse = ~_widened(dropped, ORDER // 2)[ORDER // 2 :][: len(coarse)]
-        if typical > MOST_SD or kept.mean() < 0.5 or kept_coarse.sum() < 4:
-            raise NotNoise("has too much ripple or curvature for its steps")
-        white = np.where(kept, fine / np.sqrt(local), 0)
-        level = squared(white).sum() / kept.sum()
-        redness = float(np.log((coarse_power / beside)[kept_coarse].mean() / level))
-        redness_sd = math.sqrt(_REDUNDANCY * (1 / kept.sum() + 1 / kept_coarse.sum()))
-        if not is_white(redness, redness_sd) or _rings(white, int(kept.sum())):
-            raise NotNoise(NOT_WHITE)
-        noise = np.full((1, len(self.z0)), np.nan, complex)
-        noise[0, self.fine.centre[kept]] = fine[kept]
-        return Roughness(Evidence.of(noise, 2 / _REDUNDANCY), redness, redness_sd)
+    def first_look(self) -> Evidence:
+        """With nothing known of the noise."""
+        return self._evidence(np.where(self._bent, np.nan, self._plain))
 
+    def examine(self, sd: Real, least: float) -> Examined:
+        """`sd` (N,) is the noise's shape in Γ. Its roughness has at least `least` times sd²."""
+        fine, own_sd = self.gauge.at(), sd / abs(self.slope)
+        found = find_disturbances(self.gauge, self.values, own_sd, self._bent, least)
+        aside = found.wild > 0
+        aside[fine.centre] |= widened(found.resonant, 1) | self._bent
+        trace = Trace(self.gauge, np.where(aside, np.nan, self.values), own_sd, found.steps)
+        noise = fine.of(trace.values, own_sd) * sd[fine.centre]
+        noise[fine.across(found.steps)] = np.nan
+        wild, lever = found.wild * abs(self.slope), 1 / np.median((fine.weights**2).max(axis=0))
+        excess = np.full(len(sd), np.nan)
+        excess[fine.centre] = squared(noise) * lever / 2
+        excess = np.where(np.isnan(found.power), excess, found.power * sd**2 * lever)
+        return Examined(
+            self._evidence(noise), wild, trace, np.where(wild > 0, wild**2 / 2, excess), lever
+        )
 
-def is_white(redness: float, sd: float) -> bool:
-    """Within chance, or within the 10 % that uneven noise along a sweep can give."""
-    return abs(redness) < _SIGMAS * sd + 0.1
+    def spike_at(self, points: Mask) -> Real:
+        """The size in Γ of the strongest difference near each of these points."""
+        padded = np.pad(abs(self._plain), ORDER)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, ORDER + 1)
+        sizes: Real = windows[points].max(axis=1)
+        return sizes
 
-
-def _local_mean(power: Real) -> Real:
-    """The mean of exponentially distributed values near each, from the medians of blocks."""
-    count = max(len(power) // _BLOCK, 1)
-    width = len(power) // count
-    starts = np.arange(count) * (len(power) - width) // max(count - 1, 1)
-    medians = np.median(power[starts[:, None] + np.arange(width)], axis=1)
-    logs = np.log(np.maximum(medians, ROUNDING_SD**2) / math.log(2))
-    mean: Real = np.exp(np.interp(np.arange(len(power)), starts + width / 2, logs))
-    return mean
-
-
-def _widened(mask: Mask, reach: int) -> Mask:
-    near: Mask = np.convolve(mask, np.ones(2 * reach + 1))[reach:-reach] > 0
-    return near
-
-
-def _rings(white: Complex, count: int) -> bool:
-    """Differences of white noise are uncorrelated beyond their length; a ripple's are not."""
-    lags = range(ORDER + 1, 2 * ORDER + 3)
-    echoes = np.array([np.vdot(white[:-lag], white[lag:]) for lag in lags]) / squared(white).sum()
-    return bool(squared(echoes).mean() > 9 * _REDUNDANCY / count + 0.01)
+    def _evidence(self, differences: Complex) -> Evidence:
+        centre, noise = self.gauge.at().centre, np.full((1, len(self.values)), np.nan, complex)
+        noise[0, centre] = differences * unit_phase(self.slope[centre])
+        return Evidence.of(noise, 2 / REDUNDANCY)

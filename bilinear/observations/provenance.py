@@ -20,6 +20,15 @@ class Provenance:
     lines: Integers | None = None
     """The file's row number of each element of the data."""
 
+    sweeps: tuple[str, ...] = ()
+    """For standards from several files, the label of each column's."""
+
+    def place_of_column(self, column: int, at: Integers) -> str:
+        """As `place`, for one column of standards at some frequencies."""
+        if self.sweeps:
+            return f"{self.sweeps[column]}: " * bool(self.sweeps[column])
+        return self.place((at, column))
+
     def place(self, index: object = None) -> str:
         """'standards.csv, rows 3, 4: ', to start a message about the elements at `index`."""
         if self.lines is None or index is None:

@@ -28,6 +28,8 @@ class Extras:
     """The sets that they were taken from, as read: uncut, and without a file's name for theirs."""
     place: Integers | None = None
     """(N,): each one's row in the wholes, laid end to end. None if they are the wholes."""
+    rounding: Complex | None = None
+    """(2, N) in ohms: the errors of their last digits, once they have been examined."""
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -161,6 +163,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
     extras, (wholes, place) = extras_of(readings), wholes_of(readings)
     columns = {name: cells[index] for name, cells in extras.columns.items()}
     doubts = None if extras.doubts is None else extras.doubts[index]
+    rounding = None if extras.rounding is None else extras.rounding[:, index]
     return Readings(
         readings.z[index],
         readings.frequency[index],
@@ -169,7 +172,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         _provenance=Provenance(origin.files, origin.notes, origin.label, lines),
-        _extras=Extras(doubts, columns, wholes, place[index]),
+        _extras=Extras(doubts, columns, wholes, place[index], rounding),
     )
 
 

@@ -73,6 +73,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
     found = {
         "measured_noise": fit.measured,
         "linearity": fit.linearity,
+        "noise_length": fit.noise_length,
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,
     }

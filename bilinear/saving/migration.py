@@ -15,7 +15,10 @@ def migrate(document: dict[str, Any]) -> None:
         document["first_version"], options = document["version"], document["options"]
         options["contact"] = {"resistance": ohms} if (ohms := options.get("contact")) else None
         options["linearity"] = document["linearity"] = None
-        document["standards"]["exact_loads"] = []
+        document["standards"]["exact_loads"], document["noise_length"] = [], 1
+        if measured := document.get("measured_noise"):
+            measured |= {"length": {}, "spurs": None, "wild": []}
+            measured["law"]["contact_tilts"] = []
 
 
 def _with_origins(document: dict[str, Any]) -> None:

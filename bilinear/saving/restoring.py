@@ -23,7 +23,7 @@ from bilinear.fitting import (
     with_linearity,
 )
 from bilinear.impedance import TERMS, hertz
-from bilinear.noise import Excess, Form, MeasuredNoise, NoiseLaw, Offset, Trend
+from bilinear.noise import Excess, Form, Length, MeasuredNoise, NoiseLaw, Offset, Trend
 from bilinear.observations import (
     CertificateDetails,
     Provenance,
@@ -157,17 +157,22 @@ def _measured(stored: dict[str, Any] | None) -> MeasuredNoise | None:
             np.array(law["parameters"], float),
             np.array(law["covariance"], float),
             law["lopsided"],
+            tuple(law["contact_tilts"]),
         ),
         tuple(stored["evidence"]),
         {
             name: Offset(_complex(item["errors"]), item["dof"], item["group"])
             for name, item in stored["offsets"].items()
         },
-        {
-            name: Excess(np.array(item["factor"], float), np.array(item["dof"], float))
-            for name, item in stored["excesses"].items()
-        },
+        {name: _excess(item) for name, item in stored["excesses"].items()},
+        Length(**{key: float(value) for key, value in stored["length"].items()}),
+        stored["spurs"] and _excess(stored["spurs"]),
+        tuple((int(row), int(at), float(u)) for row, at, u in stored["wild"]),
     )
+
+
+def _excess(stored: dict[str, Any]) -> Excess:
+    return Excess(np.array(stored["factor"], float), np.array(stored["dof"], float))
 
 
 def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> Fit:
@@ -186,6 +191,7 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
         notes=tuple(document.get("fit_notes", ())),
         software=str(document["software"]),
         first_version=int(document["first_version"]),
+        noise_length=float(document["noise_length"]),
     )
 
 

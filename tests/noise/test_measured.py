@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench, ohms, tried
-from benchmarks.simulated import impedance, normal
+from benchmarks.simulated import impedance
 from tests.support import EXAMPLE_NOISE, SHARED, changed, needs_shared, read_csv, refusal
 
 DEVICES = [0.2, 100, "3e-10 F"]
@@ -112,25 +112,21 @@ def test_noise_that_is_larger_in_phase():
     assert (abs(result.values - [80, 0]) <= result.expanded()).mean(axis=0).min() > 0.91
 
 
-def smoothed(bench, part):
-    clean = bench.clean(ohms(part, bench.frequency))
-    noise = np.convolve(normal(bench.rng, clean.shape), [0.25, 0.5, 0.25], "same")
-    return clean + bench.sd(clean) * noise
-
-
-@pytest.mark.parametrize("kind", ["ripple", "smoothed", "sparse", "noiseless"])
-def test_what_is_not_white_noise_is_not_taken_for_it(kind):
-    bench = {
-        "ripple": Analyser(),
-        "sparse": Bench(SPARSE),
-        "noiseless": Bench(noise=(0, 0, 0)),
-    }.get(kind, Bench())
+@pytest.mark.parametrize(
+    ("bench", "advice"),
+    [
+        (Analyser(), "Sweep each standard twice"),
+        (Bench(SPARSE), "Sweep each standard twice"),
+        (Bench(noise=(0, 0, 0)), "Export more digits"),
+        (Bench(colour=(1,) * 60), "Turn the meter's smoothing off"),
+    ],
+)
+def test_what_does_not_show_its_noise_gets_advice_that_can_help(bench, advice):
     standards = bench.standards(THREE)
-    if kind == "smoothed":
-        standards = changed(standards, reading=np.transpose([smoothed(bench, z) for z in THREE]))
     calibration = bl.fit(standards)
     assert (calibration.noise_model, flags_of(calibration)) == ("residual", {"incomplete"})
-    assert "Sweep each standard twice" in refusal(bl.fit, standards, noise="auto")
+    assert advice in calibration.notes[0]
+    assert advice in refusal(bl.fit, standards, noise="auto")
 
 
 def test_a_last_digit_that_never_moves_is_not_freedom_from_noise():

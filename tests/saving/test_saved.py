@@ -24,6 +24,9 @@ def assert_holds(new, old):
     """Keys and flags may have been added."""
     if isinstance(old, dict):
         assert set(old.pop("flags", ())) <= set(new.get("flags", ()))
+        # The fixture is worked out again, and version 2 lost digits of its u by cancellation.
+        if fixture := old.pop("fixture", None):
+            assert new["fixture"] == pytest.approx(fixture, rel=1e-8, abs=0)
         for key, value in old.items():
             assert_holds(new[key], value)
     elif isinstance(old, list):

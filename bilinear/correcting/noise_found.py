@@ -1,0 +1,90 @@
+"""The noise of each of a file's readings: the meter's, until they show more."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bilinear.arrays import Complex, Integers, Mask, Real
+from bilinear.correcting.interpolation import nearest_ranks
+from bilinear.fitting import Finding, Fit, Flag
+from bilinear.impedance import reflection_slope, to_reflection
+from bilinear.observations import Readings, provenance_of
+from bilinear.uncertainty import UNIT_STEPS, Covariance, brief
+
+LEVEL, LEAST_RATIO = 0.01, 1.3
+"""Of the test for a noise of its own. A smaller ratio costs under 4 % of coverage."""
+
+
+class NoiseFound:
+    """For N readings. Under a stated noise, what would raise a u flags its row instead."""
+
+    def __init__(self, fit: Fit, readings: Readings) -> None:
+        self.fit, self.readings, self.notes = fit, readings, list[str]()
+        self.doubts = np.zeros(len(readings), np.uint8)
+        self.rounding: Complex | None = None
+        self._own: Real | None = None
+        """(4, N): the covariance in ohms and its dof; NaN where the meter's noise stands."""
+        self.is_open_to_it: Mask = np.isfinite(readings.z + readings.frequency)
+        if readings.u is not None:
+            self.is_open_to_it &= np.isnan(readings.u[:, 0])
+
+    def positions(self, rows: Integers) -> Integers:
+        """Of the nearest calibrated frequencies."""
+        order, rank = nearest_ranks(self.fit, self.readings.frequency[rows])
+        return order[rank]
+
+    def of_meter(self, rows: Integers) -> tuple[Complex, Real]:
+        """The errors (2, K) in ohms that the law or the stated noise gives, and their dof."""
+        fit, at, z = self.fit, self.positions(rows), self.readings.z[rows]
+        reading, slope = to_reflection(z, fit.z0[at]), reflection_slope(z, fit.z0[at])
+        if fit.measured:
+            errors, dof = fit.measured.errors(
+                reading, fit.z0[at], self.readings.frequency[rows], at
+            )
+            return errors / slope, dof
+        assert fit.options.noise is not None
+        errors = UNIT_STEPS * fit.options.noise.in_reflection(reading, fit.z0[at])
+        return errors / slope, np.full(len(z), np.inf)
+
+    def in_ohms(self, rows: Integers) -> Covariance:
+        """(K,): as found so far."""
+        meter = Covariance.of(self.of_meter(rows)[0])
+        if self._own is None:
+            return meter
+        own = self._own[:3, rows]
+        return Covariance(*np.where(np.isnan(own), [meter.xx, meter.xy, meter.yy], own))
+
+    def give(self, rows: Integers, covariance: Covariance, dof: Real | float) -> None:
+        """These rows' own noise, in ohms."""
+        if not self.fit.measured:
+            is_more = covariance.trace > LEAST_RATIO * self.in_ohms(rows).trace
+            self.doubts[rows] |= Flag.incomplete.where(is_more)
+            return
+        if self._own is None:
+            self._own = np.full((4, len(self.readings)), np.nan)
+        self._own[:, rows] = np.broadcast_arrays(covariance.xx, covariance.xy, covariance.yy, dof)
+
+    def what(self, row: int) -> str:
+        name = self.readings.names[row] or Path(provenance_of(self.readings).label).name
+        return f"'{name}'" if name else "the device"
+
+    def note_excess(self, row: int, evidence: str, factor: float) -> None:
+        noise, outcome = "noise law", "it has a noise of its own"
+        if not self.fit.measured:
+            noise, outcome = "stated noise", "its uncertainty is too small"
+        facts = {"what": self.what(row), "factor": brief(factor), "evidence": evidence}
+        self.notes.append(Finding.noisy_device(**facts, noise=noise, outcome=outcome))
+
+    @property
+    def is_changed(self) -> bool:
+        return self._own is not None
+
+    def stated(self) -> tuple[Real, Real, Real]:
+        """`u`, `corr` and `dof`, as `Readings` holds them."""
+        readings = self.readings
+        u = np.full((len(readings), 2), np.nan) if readings.u is None else readings.u
+        if self._own is None:
+            return u, readings.corr, readings.dof
+        own, kept = Covariance(*self._own[:3]), np.isnan(self._own[0])
+        corr, dof = np.where(kept, [readings.corr, readings.dof], [own.corr, self._own[3]])
+        return np.where(kept[:, None], u, own.u), corr, dof

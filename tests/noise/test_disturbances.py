@@ -1,0 +1,140 @@
+"""Wild points, bad sweeps, hum, steps and resonances: each is charged or flagged, and named."""
+
+import numpy as np
+import pytest
+
+import bilinear as bl
+from benchmarks.benches import OPEN, THREE, Bench, ohms, tried
+from tests.support import EXAMPLE_NOISE, changed
+
+SWEEP = np.geomspace(1e3, 1e6, 61)
+AT = 30
+
+
+def holds(result, truth):
+    return (abs(result.values - [truth.real, truth.imag]) <= result.expanded()).all(axis=1)
+
+
+def with_spike(standards, column, size=0.01, at=AT):
+    reading = standards.reading.copy()
+    reading[at, column] *= 1 + size
+    return changed(standards, reading=reading)
+
+
+def as_files(standards):
+    names = [name + "ohm" * name[0].isdigit() for name in standards.names]
+    for i, reading in enumerate(standards.reading.T):
+        bl.write_results(bl.Readings(reading, standards.frequency), f"{i}.csv")
+    return bl.read_sweeps([(name, f"{i}.csv") for i, name in enumerate(names)])
+
+
+@pytest.mark.parametrize(
+    ("kit", "sweeps"), [(THREE, 1), (THREE, 2), (THREE, 3), ([*THREE, 10, 1e3], 1)]
+)
+def test_a_wild_point_widens_its_own_frequency_and_is_named(kit, sweeps):
+    bench = Bench(SWEEP)
+    standards, column = bench.standards(kit, sweeps), 3 * sweeps - 1
+    plain, spiked = bl.fit(standards), bl.fit(as_files(with_spike(standards, column)))
+    assert not plain.notes
+    (note,) = spiked.notes
+    assert note.startswith(f"{column}.csv: The reading of '100ohm' at 31.6228 kHz is wild")
+    reading = bench.read(150)
+    before, after = (c.correct(reading, SWEEP) for c in (plain, spiked))
+    assert abs(after.z[AT] - 150) < 3 * after.u[AT].max()
+    assert np.median(after.u / before.u) == pytest.approx(1, abs=0.1)
+    assert spiked.verdict.level != "bad"
+    if len(kit) * sweeps > 3:  # other readings stand in for it
+        assert after.u[AT].max() < 3 * before.u[AT].max()
+
+
+def test_under_a_stated_noise_it_flags_only_itself():
+    calibration = bl.fit(with_spike(Bench(SWEEP).standards(THREE), 2), noise=EXAMPLE_NOISE)
+    assert [i for i, flags in enumerate(calibration.flags) if flags] == [AT]
+    assert calibration.verdict.level == "caution"
+
+
+def test_a_gross_reading_among_three_at_one_frequency():
+    standards = Bench(SWEEP[:1]).standards(THREE, 4)
+    result = bl.fit(with_spike(standards, 8, at=0)).correct(100.23)
+    assert abs(result.z - bl.fit(standards).correct(100.23).z) < 0.005
+    assert result.u.max() < 0.01
+
+
+@pytest.mark.parametrize("fault", ["no contact", "noisy"])
+def test_a_bad_sweep_among_repeats_is_not_a_noisy_meter(fault):
+    bench = Bench(SWEEP)
+    standards = bench.standards(THREE, 3)
+    reading = standards.reading.copy()
+    reading[:, 1] = bench.read(OPEN) if fault == "no contact" else bench.read(0, noisier=30)
+    found = bl.fit(as_files(changed(standards, reading=reading)))
+    assert found.notes[0].startswith("1.csv: Sweep 2 of 'short' is far from its repeats")
+    device = bench.read(1)
+    ratio = found.correct(device, SWEEP).u / bl.fit(standards).correct(device, SWEEP).u
+    assert np.median(ratio) < 1.2
+
+
+def test_hum_is_charged_to_devices_and_fails_no_check():
+    def is_hum(f):
+        return (abs(f / 50 - np.rint(f / 50)) < 0.05) & (f > 40) & (f < 260)
+
+    bench = Bench(np.geomspace(20, 2e4, 201), shape=lambda f: 1 + 19 * is_hum(f))
+    held, passed = [], []
+    for _ in range(8):
+        calibration = bl.fit(bench.standards(THREE))
+        result = calibration.correct(bench.read(47), bench.frequency)
+        held.append((abs(result.values - [47, 0]) <= result.expanded())[is_hum(bench.frequency)])
+        passed.append(bl.verify(calibration, bench.standards([47])).passed)
+    assert np.mean(held) > 0.9
+    assert sum(passed) >= 6
+    assert "mains hum" in " ".join(calibration.notes)
+    assert np.median(result.u) < 2e-3
+
+
+@pytest.mark.parametrize("quality", [10, 100, 3000])
+def test_a_resonance_is_no_spike(quality):
+    bench = Bench(np.geomspace(1e3, 1e6, 301))
+    detuning = bench.frequency / 4.1e4 - 4.1e4 / bench.frequency
+    tank = 30 + 50 / (1 + 1j * quality * detuning)
+    result = bl.fit(bench.standards(THREE)).correct(bench.read(tank), bench.frequency)
+    assert not result.notes
+    assert result.u.max() < 5e-3
+
+
+def test_a_devices_wild_point():
+    bench = Bench(SWEEP)
+    standards, reading = bench.standards(THREE), bench.read(47)
+    reading[AT] += 0.05
+    result = bl.fit(standards).correct(reading, SWEEP)
+    assert holds(result, 47 + 0j)[AT]
+    assert np.flatnonzero(result.u[:, 0] > 0.01).tolist() == [AT]
+    assert "31.6228 kHz is wild" in result.notes[0]
+    stated = bl.fit(standards, noise=EXAMPLE_NOISE).correct(reading, SWEEP)
+    assert [i for i, flags in enumerate(stated.flags) if flags] == [AT]
+
+
+@pytest.mark.parametrize("sweeps", [1, 2])
+def test_a_step_is_reported_and_is_not_interpolated_across(sweeps):
+    bench = Bench(SWEEP, band_step=2e-3)
+    calibration = bl.fit(bench.standards(THREE, sweeps))
+    (note,) = calibration.notes
+    assert "steps just below 3.16228 kHz, 31.6228 kHz, 316.228 kHz" in note
+    between = np.sqrt(SWEEP[1:] * SWEEP[:-1])
+    result = calibration.correct(Bench(between, band_step=2e-3).read(47), between, interpolate=True)
+    assert [i for i, flags in enumerate(result.flags) if "incomplete" in flags] == [9, 29, 49]
+
+
+def test_a_devices_own_change_of_range_is_reported():
+    bench = Bench(SWEEP)
+    calibration, device = bl.fit(bench.standards(THREE)), ohms("1e-8 F", SWEEP)
+    reading = bench.read(device) * np.where(abs(device) < 300, 1.001, 1)
+    assert "steps just below 56.2341 kHz" in calibration.correct(reading, SWEEP).notes[0]
+
+
+@pytest.mark.parametrize(
+    "bench",
+    [Bench(SWEEP), Bench(flicker=9), Bench(shape=lambda f: np.where((f > 2e4) & (f < 2e5), 5, 1))],
+)
+def test_noise_alone_has_no_wild_points(bench):
+    notes = [note for _ in range(15) for note in bl.fit(bench.standards(THREE)).notes]
+    assert len([note for note in notes if "wild" in note or "hum" in note or "steps" in note]) <= 1
+    assert tried(bench, THREE, [47], 8).width.max() < 1.3
