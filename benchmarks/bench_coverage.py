@@ -17,6 +17,8 @@ from benchmarks.benches import (
     Outcome,
     Part,
     judged,
+    ohms,
+    outcome_of,
     tried,
     tried_on_meters,
 )
@@ -26,6 +28,8 @@ FOUR = [*THREE, "1e-9 F"]
 SIX = [*FOUR, 10, 1e3]
 PARTS = [0.1, 100, "470e-12 F", 1e5]
 NOISE = "rel=20ppm,short=0.1mohm,open=0.1nS"
+STRAYS = {0: "50mohm+100nH", OPEN: "5nS+1pF"}
+"""By the standard that would show them."""
 TEN_POINTS, ONE_POINT = np.geomspace(1e3, 1e6, 10), np.array([1e3])
 Kit = Callable[[Bench, Path], tuple[str, dict[str, Array | float]]]
 """Draws one kit: its file's text, and the true values of its loads."""
@@ -86,6 +90,23 @@ def ranged(size: float, kit: list[Part], noise_scale: float = 1, **options: str)
     return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 300, **options)
 
 
+def compensated(kit: list[Part], trials: int) -> Outcome:
+    """What the standards cannot show is drawn within its stated limits for each calibration."""
+    bench, results = Bench(TEN_POINTS[::3]), []
+    limits = {"stray": "+".join(STRAYS[end] for end in (0, OPEN) if end not in kit)}
+    if has_no_load := set(kit) <= {0, OPEN}:
+        limits["accuracy"] = "0.1%"
+    truth = np.array([ohms(part, bench.frequency) for part in (10, 1e3, "470e-12 F")])
+    for _ in range(trials):
+        within = bench.rng.uniform(-1, 1, (3, 2))
+        bench.series = Bench.series if 0 in kit else tuple(within[0] * (0.05, 100e-9))
+        bench.shunt = Bench.shunt if OPEN in kit else tuple(within[1] * (5e-9, 1e-12))
+        bench.gain = 1 + 1e-3 * within[2] @ [1, 1j] if has_no_load else Bench.gain
+        calibration = bl.fit(bench.standards(kit), noise=NOISE, **limits)
+        results.append([calibration.correct(bench.read(z), bench.frequency) for z in truth])
+    return outcome_of(results, truth)
+
+
 BENCHES: dict[str, Callable[[], Outcome]] = {
     "3 standards, one sweep of 101 points": lambda: tried(Bench(), THREE, PARTS, 200),
     "the same, noise ten times larger at the low end": lambda: tried(
@@ -126,6 +147,11 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
         20e-6, FOUR, noise_scale=0.1
     ),
     "the quiet meter, 6 standards": lambda: ranged(20e-6, SIX, noise_scale=0.1),
+    "short and load, strays within `--stray`": lambda: compensated([0, 100], 1500),
+    "open and load, likewise": lambda: compensated([OPEN, 100], 1500),
+    "one load, likewise": lambda: compensated([100], 1500),
+    "a short alone, the gain within `--accuracy`": lambda: compensated([0], 1500),
+    "an open alone, likewise": lambda: compensated([OPEN], 1500),
     "network analyser, two sweeps": lambda: tried(Analyser(), [0, OPEN, 50], [5, 60], 100, 2),
     "three resistors that share an error": lambda: with_kit(Bench(ONE_POINT), shared_error, 1500),
     "a resistor's drift, from five values": lambda: with_kit(Bench(ONE_POINT), drift, 1500),

@@ -133,10 +133,10 @@ def judged(bench: Bench, calibrations: list[bl.Calibration], devices: list[Part]
     """Each calibration corrects a fresh sweep of each device."""
     truth = np.array([ohms(part, bench.frequency) for part in devices])
     results = [[c.correct(bench.read(z), bench.frequency) for z in truth] for c in calibrations]
-    return _outcome(results, truth)
+    return outcome_of(results, truth)
 
 
-def _outcome(results: list[list[bl.Correction]], truth: Array) -> Outcome:
+def outcome_of(results: list[list[bl.Correction]], truth: Array) -> Outcome:
     errors = np.array([[result.z for result in row] for row in results]) - truth
     return Outcome.of(
         np.stack([errors.real, errors.imag], axis=-1),
@@ -182,4 +182,4 @@ def tried_on_meters(
         bench.switch_on()
         calibration = bl.fit(with_certificates(bench, kit, u_kit, sweeps), **options)
         results.append([calibration.correct(bench.read(z), bench.frequency) for z in truth])
-    return _outcome(results, truth)
+    return outcome_of(results, truth)

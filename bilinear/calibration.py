@@ -233,6 +233,7 @@ def fit(
     exclude: str | Iterable[str] = (),
     accuracy: float | str | None = None,
     linearity: str | float | Mapping[str, float | str] | None = None,
+    stray: str | None = None,
 ) -> Calibration:
     """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
 
@@ -246,6 +247,7 @@ def fit(
     linearity: how far the meter departs from one bilinear map, as "50ppm", "size=50ppm,phase=5ppm",
         "reflection=1e-3" or 0. By default it is estimated where the noise is measured and
         standards are to spare; "auto" insists on that, and accepts any size.
+    stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
     """
     if is_frame(standards):
         standards = read_standards(standards)
@@ -254,7 +256,9 @@ def fit(
             "fit takes Standards. Make them with read_standards, read_sweeps or Standards."
         )
     return calibration_of(
-        fit_standards(standards, checked_options(z0, noise, fix, exclude, accuracy, linearity))
+        fit_standards(
+            standards, checked_options(z0, noise, fix, exclude, accuracy, linearity, stray)
+        )
     )
 
 

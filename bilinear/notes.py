@@ -73,6 +73,7 @@ class Read(Wording):
     stopped_sweep = "The sweep at {rows} was stopped; its nan points are not read."
     negative_phase = "Beside a negative phase, Z'' is taken as -X."
     lost_angle_sign = "'?' is taken as the angle of Z, and not as the input phase."
+    as_standards = "The readings are read with {options}, as the standards were."
     lookalikes = (
         "'{first}' and '{second}' count as two standards. If they are one, give them one name."
     )
@@ -91,7 +92,7 @@ def row_ranges(numbers: Sequence[int]) -> str:
 def merged(notes: Iterable[str]) -> tuple[str, ...]:
     """Notes that differ only in their file and its rows are given once."""
     alike: dict[Any, list[str]] = {}
-    for note in notes:
+    for note in dict.fromkeys(notes):
         key: Any = note
         if isinstance(note, Note):
             key = note.kind, repr([fact for fact in note.facts.items() if fact[0] != "rows"])

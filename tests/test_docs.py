@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 import bilinear as bl
+from bilinear.cli.demo import write_sheet
 from bilinear.fitting import Flag
 from bilinear.kits import read_kit
-from tests.support import EXAMPLE, NBS, ROOT, column, write
+from tests.support import DATA, EXAMPLE, NBS, ROOT, column, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
@@ -29,6 +30,7 @@ def assert_shows(excerpt, printed):
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, run, capsys, monkeypatch, nbs_file):
     shutil.copytree(EXAMPLE, "example")
+    write_sheet(Path(shutil.copytree(DATA / "laboratory", "laboratory")))
     shutil.copy(nbs_file, "demo-calibration.json")
     for name in ("standards.csv", "readings.csv"):
         shutil.copy(NBS / name, name)

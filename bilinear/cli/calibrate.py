@@ -26,7 +26,7 @@ from bilinear.errors import InputError, counted
 from bilinear.files import expanded
 from bilinear.fitting import Flag, is_long_line, left_out, line_figures
 from bilinear.layouts import checked_hints, read_sweep
-from bilinear.loading import checked_band, readings_in_band
+from bilinear.loading import checked_band, read_as_standards_were, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
 from bilinear.saving import (
     READINGS_FORMATS,
@@ -56,16 +56,17 @@ from bilinear.uncertainty import DEFAULT_TRIALS
 
 _MANY_ROWS = 100_000
 _TERMINAL_ROWS = 2000
-_FIT_OPTIONS = ("z0", "noise", "exclude", "accuracy", "linearity")
+_FIT_OPTIONS = ("z0", "noise", "exclude", "accuracy", "linearity", "stray")
 
 
 @click.command(
     epilog=example(
-        "bilinear fit standards.csv -o cal.json",
+        "bilinear fit short.csv open.csv 100ohm.csv -o cal.json",
+        "bilinear fit --kit kit.toml sheet.xlsx -o cal.json",
         "bilinear fit short=s.csv open=o.csv 100ohm=r.csv 1nF=c.csv -o cal.json",
     )
 )
-@click.argument("sources", nargs=-1, required=True, metavar="STANDARDS | NAME=FILE...")
+@click.argument("sources", nargs=-1, required=True, metavar="[NAME=]FILE...")
 @options.output([".json"])
 @click.option(
     "--z0", default="50", metavar="OHMS", help="Reference impedance: 50 (default) or auto."
@@ -84,6 +85,9 @@ _FIT_OPTIONS = ("z0", "noise", "exclude", "accuracy", "linearity")
 )
 @click.option(
     "--accuracy", metavar="LIMIT", help="The meter's own, as 0.05%, for a fit with no load."
+)
+@click.option(
+    "--stray", metavar="LIMITS", help="Without a short or an open: as 0.5ohm+1uH or 100pF+1nS."
 )
 @click.option(
     "--linearity",
@@ -113,8 +117,9 @@ def fit(
 ) -> None:
     """Fit the meter's error terms to known standards.
 
-    Give one standards table, or one file for each standard as NAME=FILE. NAME is short, open, a
-    value such as 100pF, or a standard of the kit; it may repeat.
+    Give a file for each standard, named after it or as NAME=FILE; or one sheet of readings with a
+    column of names; or a standards table. A name is short, open, a value such as 100pF, or a
+    standard of the kit, and may repeat.
     """
     chosen = {name: given.pop(name) for name in _FIT_OPTIONS}
     standards = options.read_standards(sources, given)
@@ -143,7 +148,8 @@ def fit(
 def _open(
     cal: str, files: tuple[str, ...], hints: dict[str, Any]
 ) -> tuple["bl.Calibration", "bl.Readings"]:
-    return bl.load(cal), bl.read_readings(*files, **hints)
+    calibration = bl.load(cal)
+    return calibration, read_as_standards_were(calibration.standards, files, hints)
 
 
 def _put_rows(

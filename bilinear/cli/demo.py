@@ -1,5 +1,6 @@
 """The NBS example, end to end."""
 
+import csv
 import itertools
 import tempfile
 from pathlib import Path
@@ -17,7 +18,9 @@ from bilinear.correcting import flag_bits
 from bilinear.files import make_folder, replacing
 from bilinear.legacy import check_printed, data_folder
 from bilinear.report import checks_table, slip_table
+from bilinear.saving import write_table
 from bilinear.summaries import fit_blocks, flag_summary, results_blocks
+from bilinear.tables import looks_numeric
 
 
 @click.command(epilog=example("bilinear demo my-demo"))
@@ -31,8 +34,10 @@ def demo(folder: str, as_json: bool) -> int:
     target, nbs = make_folder(folder), data_folder() / "nbsir-84-3016"
     for source in (nbs / "standards.csv", nbs / "readings.csv"):
         _leave(source, target)
-    for source in sorted((data_folder() / "example").iterdir()):
-        _leave(source, make_folder(target / "example"))
+    for job in ("example", "laboratory"):
+        for source in sorted((data_folder() / job).iterdir()):
+            _leave(source, make_folder(target / job))
+    write_sheet(target / "laboratory")
     calibration = bl.fit(bl.read_standards(nbs / "standards.csv"))
     readings = bl.read_readings(nbs / "readings.csv")
     result = calibration.correct(readings)
@@ -67,6 +72,19 @@ def demo(folder: str, as_json: bool) -> int:
         )
     tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
     return int(bool(wrong))
+
+
+def write_sheet(folder: Path) -> None:
+    """The laboratory's readings as a workbook, to type one's own into. One that exists is kept."""
+    if (sheet := folder / "sheet.xlsx").exists():
+        return
+    text = (data_folder() / "laboratory" / "sheet.csv").read_text("utf-8")
+    headings, *rows = csv.reader(text.splitlines())
+    columns = {
+        heading: np.array(cells, float) if looks_numeric(cells[0]) else cells
+        for heading, cells in zip(headings, zip(*rows, strict=True), strict=True)
+    }
+    write_table(sheet, columns, "standards")
 
 
 def _is_free(copy: Path, source: Path) -> bool:

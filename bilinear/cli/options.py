@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -12,6 +11,7 @@ import bilinear as bl
 from bilinear.errors import InputError, within
 from bilinear.impedance import PLUS_MINUS, parse_quantity
 from bilinear.kits import kit_condition, kit_date
+from bilinear.loading import holds_values
 from bilinear.saving import checked_format
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -125,27 +125,29 @@ def output(formats: Sequence[str], required: bool = False) -> Callable[[F], F]:
     )
 
 
-def sweep_files(sources: Sequence[str]) -> list[tuple[str, str]]:
-    """NAME=FILE arguments; none if the one argument is a standards table."""
-    if len(sources) == 1 and ("=" not in sources[0] or Path(sources[0]).exists()):
-        return []
-    matches = [re.fullmatch(r"(.[^=]*)=(.+)", source) for source in sources]
-    if None in matches:
-        raise InputError(
-            f"'{sources[matches.index(None)]}' is not NAME=FILE. Give one standards table, or "
-            "NAME=FILE for each standard."
-        )
-    return [(match[1], os.path.expanduser(match[2])) for match in matches if match]  # noqa: PTH111
+def is_table(sources: Sequence[str], sheet: str | None) -> bool:
+    """Whether the arguments are one standards table, which holds its own values."""
+    return (
+        len(sources) == 1
+        and isinstance(_sweep(sources[0]), str)
+        and holds_values(sources[0], sheet)
+    )
+
+
+def _sweep(source: str) -> str | tuple[str, str]:
+    match = re.fullmatch(r"(.[^=]*)=(.+)", source)
+    if match is None or os.path.lexists(source):
+        return source
+    return match[1], os.path.expanduser(match[2])  # noqa: PTH111
 
 
 def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
-    """From one table, or from NAME=FILE with `kit_options` and `file_hints`."""
-    files = sweep_files(sources)
-    if not files:
+    """From one table, or from files of readings with `kit_options` and `file_hints`."""
+    if is_table(sources, given["sheet"]):
         own = {name: given.pop(name) for name in ("sheet", "band")}
         if unused := [name for name, value in given.items() if value]:
             raise InputError(
-                f"--{unused[0].replace('_', '-')} goes with NAME=FILE arguments; a standards table "
+                f"--{unused[0].replace('_', '-')} goes with files of readings; a standards table "
                 "holds its own values. Leave it out."
             )
         return bl.read_standards(sources[0], **own)
@@ -154,12 +156,14 @@ def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standar
         if text := given.pop(name):
             with within(f"--{name}"):
                 conditions |= {name: kit_date(text)} if name == "date" else _condition(name, text)
-    return bl.read_sweeps(files, conditions=bl.Conditions(**conditions), **given)
+    return bl.read_sweeps(
+        list(map(_sweep, sources)), conditions=bl.Conditions(**conditions), **given
+    )
 
 
 def read_checks(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
     """As `read_standards`, but check standards need not share their frequencies."""
-    return read_standards(sources, given | {"allow_gaps": bool(sweep_files(sources))})
+    return read_standards(sources, given | {"allow_gaps": not is_table(sources, given["sheet"])})
 
 
 def _condition(name: str, text: str) -> dict[str, float]:

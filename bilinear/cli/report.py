@@ -10,6 +10,7 @@ from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import tell, tell_doubts, tell_notes
 from bilinear.errors import InputError
+from bilinear.loading import read_as_standards_were
 from bilinear.report import PLOT_FORMATS, read_about
 
 plotting = options.together(
@@ -58,10 +59,10 @@ def report(
     of_checks = {name: given.pop(name) for name in options.KIT_OPTIONS}
     if not check and any(of_checks.values()):
         raise InputError("The kit and its conditions are for check standards. Add --check.")
-    readings = bl.read_readings(*files, **hints) if files else None
+    readings = read_as_standards_were(calibration.standards, files, hints) if files else None
     checks = None
     if check:
-        hints = hints if options.sweep_files(check) else {"sheet": None, "band": hints["band"]}
+        hints = {"sheet": None, "band": hints["band"]} if options.is_table(check, None) else hints
         checks = options.read_checks(check, of_checks | hints)
     failures = bl.write_report(calibration, output, readings, pair=shown, checks=checks, **given)
     tell_notes(

@@ -7,27 +7,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex, Flags, Progress, Real, blocks, quiet
+from bilinear.arrays import Complex, Flags, Mask, Progress, Real, blocks, quiet, squared, unit_phase
 from bilinear.correcting.conformity import conformity, parse_limits
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
-from bilinear.errors import counted
+from bilinear.errors import counted, listing
 from bilinear.fitting import Finding, Fit, Flag, flag_column, flag_names
 from bilinear.impedance import PAIRS, Pair, View, by_part, to_impedance
 from bilinear.notes import plain
-from bilinear.observations import Readings, extras_of, provenance_of, require_every_row
+from bilinear.observations import (
+    Readings,
+    extras_of,
+    provenance_of,
+    require_alike,
+    require_every_row,
+)
 from bilinear.uncertainty import (
     Covariance,
     Kind,
     coverage_factor,
     effective_dof,
+    joint_p_value,
     named_figures,
     pooled_dof,
 )
 
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
+_ACTIVE = 1e-4
+"""The p-value of a negative resistance that gets a note. A lossless part's sweep stays above."""
 _BLOCK = 4096
 
 
@@ -126,9 +135,13 @@ def correct_readings(
     fit: Fit, readings: Readings, pair: Pair, interpolate: bool, progress: Progress | None = None
 ) -> Correction:
     """Γ₂ = (Γ₁ − β)/(α − γΓ₁), with V = Σ over sources of J·V_source·Jᵀ."""
+    require_alike(provenance_of(fit.standards), origin := provenance_of(readings))
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
     readings = with_own_noise(fit, readings)
-    notes = plain([*readings.notes, *[Finding.condemned()] * fit.is_condemned])
+    notes = [*readings.notes, *[Finding.condemned()] * fit.is_condemned]
+    if any(one.is_result for one in origin.read_as):
+        notes.append(Finding.already_corrected(name=origin.label or "A file"))
+    is_active = np.empty(size, bool)
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
     for part in blocks(size, _BLOCK):
@@ -136,7 +149,7 @@ def correct_readings(
         view = pair.view(devices.actual, devices.z0, devices.frequency)
         z[part] = to_impedance(devices.actual, devices.z0)
         values[part, 0], values[part, 1] = view.values
-        covariance[part], dof[part], bits[part] = _uncertainty(devices, view)
+        covariance[part], dof[part], bits[part], is_active[part] = _uncertainty(devices, view)
         if progress:
             progress(part.stop - part.start)
     for array in (z, values, covariance, dof):
@@ -151,12 +164,12 @@ def correct_readings(
         dof,
         bits,
         Origin(fit, readings, interpolate),
-        notes,
+        plain([*notes, *_negative_resistances(fit, readings, z, is_active)]),
     )
 
 
-def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags]:
-    """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, and the flags (N,)."""
+def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]:
+    """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| > 1."""
 
     def spread(errors: Complex) -> Covariance:
         return Covariance.of(errors * view.slope)
@@ -184,7 +197,25 @@ def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags]:
         for variance, gradient in zip((total.xx, total.yy), view.gradients, strict=True)
     ]
     bits = devices.bits | Flag.nonlinear.where(bent)
-    return total.matrix, np.stack(dofs, axis=-1), bits
+    is_active = (squared(devices.actual) > 1) & (bits & Flag.incomplete == 0)
+    if is_active.any():
+        actual, least_dof = devices.actual[is_active], np.minimum(*dofs)[is_active]
+        outward = 1 / (unit_phase(actual) * np.broadcast_to(view.slope, bits.shape)[is_active])
+        variance = in_plane[is_active].between(outward, outward)
+        is_active[is_active] = joint_p_value((abs(actual) - 1) ** 2 / variance, least_dof) < _ACTIVE
+    return total.matrix, np.stack(dofs, axis=-1), bits, is_active
+
+
+def _negative_resistances(fit: Fit, readings: Readings, z: Complex, is_active: Mask) -> list[str]:
+    if not is_active.any():
+        return []
+    names = listing(
+        dict.fromkeys(repr(readings.names[i]) for i in np.flatnonzero(is_active).tolist())
+    )
+    loads = np.log(abs(fit.values[fit.present]))
+    middle = np.mean(loads[np.isfinite(loads)].tolist() or np.log(50))
+    end = "short" if np.log(abs(z[is_active])).min() < middle else "open"
+    return [Finding.negative_resistance(what=names.replace("''", "the device"), end=end)]
 
 
 def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real, Any]:

@@ -20,6 +20,7 @@ from bilinear.noise import (
     Roughness,
     excess_noise,
     noise_length,
+    released_evidence,
     rounding_variance,
     variance_ratio,
 )
@@ -47,6 +48,12 @@ class _Look(NamedTuple):
 def examine_sweeps(found: NoiseFound) -> None:
     for rows in _dense_sweeps(found):
         _Sweep(found, rows).examine()
+
+
+def examine_as_released(found: NoiseFound) -> None:
+    """The roughness of white sweeps, as calibrations of version 2 have charged it."""
+    for rows in _dense_sweeps(found):
+        _Sweep(found, rows).examine_as_released()
 
 
 def _dense_sweeps(found: NoiseFound) -> Iterator[Integers]:
@@ -92,6 +99,12 @@ class _Sweep:
         if look:
             self._charge_wild(look.seen, look.gain)
 
+    def examine_as_released(self) -> None:
+        ones = np.ones(len(self.z))
+        if (look := self._look(self.z, ones, 0 * ones)) and look.length == Length():
+            seen = replace(look.seen, evidence=released_evidence(self.gauge, self.z, self.z0))
+            self._charge_roughness(seen, ones, look.beside, self.known)
+
     def _ratio(self, look: _Look | None) -> float:
         """Of the variance that it shows to the expected; infinite if it shows none."""
         if look is None or look.length is None:
@@ -118,6 +131,9 @@ class _Sweep:
         except NotNoise:
             return None
         length = noise_length([seen.trace])
+        # What a correction leaves of the ripple can pass for a length.
+        if beside.any() and length and length.points > self.known.points:
+            length = None
         # The standards together show the meter's smoothing better than one sweep does.
         if self.known.points > 1 and (length or beside.any()):
             length = self.known

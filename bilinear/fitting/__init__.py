@@ -1,6 +1,7 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
 from bilinear.fitting.assessment import condemned, little_left, offset_notes, reassessed
+from bilinear.fitting.compensation import model_of, role_of
 from bilinear.fitting.contact import Contact
 from bilinear.fitting.findings import Finding
 from bilinear.fitting.fit import Fit
@@ -76,12 +77,14 @@ __all__ = [
     "linearity_option",
     "linearity_text",
     "little_left",
+    "model_of",
     "offset_notes",
     "outcome",
     "pool_readings",
     "reassessed",
     "refine",
     "rescaled",
+    "role_of",
     "total_covariance",
     "value_sources",
     "weighted",

@@ -7,15 +7,18 @@ import numpy as np
 
 from bilinear.arrays import Flags, Mask, quiet
 from bilinear.errors import listing
+from bilinear.fitting.compensation import model_of, stray_syntax
 from bilinear.fitting.diagnostics import run_tests
 from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import untested_fixed
+from bilinear.fitting.fixture import has_negative_strays
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.left_out import linearity_text
 from bilinear.fitting.linearity import MOST_UNASKED
 from bilinear.fitting.noise_from_data import CannotTell, check_stated_noise
 from bilinear.fitting.options import Options
+from bilinear.fitting.singular_causes import overloaded_opens
 from bilinear.fitting.slips import indistinct_pairs
 from bilinear.fitting.sweep_test import ISOLATED
 from bilinear.fitting.unseen_noise import unseen_noise
@@ -42,8 +45,11 @@ def assess(fit: Fit, silence: CannotTell | None = None) -> Fit:
     notes += _fixed_notes(options, bool(untested.any()))
     tests = run_tests(pooled, here, fit.dof, fit.measured, unseen & bool(silence), fit.noise_length)
     too_bent, outlier = _too_bent(fit), tests.outlier
-    notes += _linearity_notes(fit, bool(too_bent.any()))
-    if fit.linearity and fit.linearity.culprit:
+    if fit.is_conjugated:  # no standard is to blame
+        too_bent, outlier = fit.converged, np.full_like(outlier, -1)
+    else:
+        notes += _linearity_notes(fit, bool(too_bent.any()))
+    if fit.linearity and fit.linearity.culprit and not fit.is_conjugated:
         s = fit.names.index(fit.linearity.culprit)
         outlier = np.where(fit.present[s] & fit.converged, s, outlier)
         too_bent = fit.present[s]
@@ -95,6 +101,12 @@ def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
 
 
 def _slip_notes(fit: Fit) -> Iterator[str]:
+    if fit.is_conjugated:
+        yield Finding.conjugated(why="With it reversed, the standards fit far better")
+    elif has_negative_strays(fit):
+        yield Finding.conjugated(why="The fixture's L and C both come out negative")
+    for name in overloaded_opens(fit.pooled):
+        yield Finding.overloaded_open(name=name)
     if pair := fit.swapped:
         yield Finding.swapped(first=pair[0], second=pair[1])
     if little_left(fit):
@@ -134,11 +146,16 @@ def _floor_notes(noise: Noise) -> Iterator[str]:
 
 
 def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
-    if options.symmetric:
-        yield Finding.symmetric()
-    if untested:
-        lacks_gain = options.symmetric and options.accuracy is None
-        yield Finding.no_gain() if lacks_gain else Finding.untested_term()
+    if model := model_of(options):
+        yield Finding.model(name=model.name.lower(), one_more=model.one_more)
+    if not untested:
+        return
+    if options.lacks and not options.stray:
+        yield Finding.no_stray(syntax=stray_syntax(options))
+    if options.symmetric and options.accuracy is None:
+        yield Finding.no_gain()
+    elif not options.lacks:
+        yield Finding.untested_term()
 
 
 @quiet

@@ -65,7 +65,24 @@ class Finding(Wording):
         "different parts or states."
     )
     last_digit = "The last digit of some readings is coarser than the noise, and is charged."
-    symmetric = "Open/short compensation: the fixture is taken as symmetric (gamma = -beta)."
+    model = "This is {name} compensation. {one_more}."
+    no_stray = "What the standards cannot show has no uncertainty. Give its limits as {syntax}."
+    conjugated = (
+        "Check the sign of X. {why}. If the meter gives -X, read standards and devices with "
+        "-x=<column> in --columns."
+    )
+    overloaded_open = (
+        "If the meter shows '{name}' as overload, read it as Cp-G or G-B. Or leave it out with "
+        "--exclude, and limit what lies across the device with --stray."
+    )
+    negative_resistance = (
+        "The resistance of {what} is negative beyond its uncertainty. If the part is passive, "
+        "check the {end}: its own loss, or a poor contact, is taken off every reading."
+    )
+    already_corrected = (
+        "{name} holds results that are already corrected. Give the meter's own readings, unless "
+        "this is a second tier of calibration."
+    )
     no_gain = "Without a load, the meter's own gain is unknown. Add a load, or state --accuracy."
     untested_term = (
         "A fixed term has no uncertainty, and these standards cannot test it. Add a standard, or "

@@ -17,7 +17,7 @@ from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.singular_causes import why_singular
-from bilinear.fitting.slips import swapped_names
+from bilinear.fitting.slips import fits_better_conjugated, swapped_names
 from bilinear.fitting.sources import Source
 from bilinear.fitting.weighting import law_errors
 from bilinear.noise import Evidence, MeasuredNoise
@@ -155,6 +155,11 @@ class Fit:
     def swapped(self) -> tuple[str, str] | None:
         """Two standards whose names seem to be swapped."""
         return swapped_names(self.pooled)
+
+    @cached_property
+    def is_conjugated(self) -> bool:
+        """The meter seems to give X the other sign."""
+        return fits_better_conjugated(self.pooled)
 
     def why_singular(self) -> str:
         """At the first frequency that has no fit."""

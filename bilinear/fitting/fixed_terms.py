@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, squared
-from bilinear.errors import InputError
 from bilinear.fitting.least_squares import orthogonalise
 from bilinear.fitting.linearisation import Linearisation, design_matrix
 from bilinear.fitting.options import Options
@@ -14,30 +13,10 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.problem import Problem
 from bilinear.fitting.sources import Source, total_covariance
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
-from bilinear.observations import Standards
 from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, limit_divisor
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
-
-
-def with_implied_symmetry(standards: Standards, options: Options) -> Options:
-    """A short and an open alone mean open/short compensation: γ = −β."""
-    values = {
-        name.lower(): column
-        for name, column in zip(standards.names, standards.value.T, strict=True)
-        if name not in options.exclude
-    }
-    if len(values) == 2 and not options.fix:
-        short = any("short" in name or (z == 0).any() for name, z in values.items())
-        open_ = any("open" in name or np.isinf(z).any() for name, z in values.items())
-        options = replace(options, symmetric=options.symmetric or (short and open_))
-    if options.accuracy is not None and not (options.symmetric or options.fix):
-        raise InputError(
-            "accuracy is for a fit that has no load, such as short and open alone. These "
-            "standards set the meter's gain themselves: leave it out."
-        )
-    return options
 
 
 def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Pooled:
@@ -73,13 +52,14 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
     for name, u in options.u_fix:
         step = error_map.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
         yield f"fixed {name}", "normal", step[:, None, None] * np.ones(terms.shape[1])
+    yield from _stray_shifts(pooled, options, terms)
     if options.accuracy is None:
         return
     # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.
     alpha, beta, gamma = terms
     by_gain = np.stack([beta - alpha * gamma, error_map.tracking(terms), 1 - gamma**2]) / 2
     limits = {"accuracy of the meter": np.full(1, options.accuracy)}
-    if options.symmetric:
+    if options.symmetric and not options.lacks:
         # All the series part before the shunt, or after it, changes the gain by Z_short/Z_open.
         ends = to_impedance(error_map.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
         limits["asymmetry of the fixture"] = np.nan_to_num(abs(ends[0]) / abs(ends[1]))
@@ -91,16 +71,39 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
         )
 
 
+def _stray_shifts(
+    pooled: Pooled, options: Options, terms: Complex
+) -> Iterator[tuple[str, str, Complex]]:
+    """Zs moves Γ₁ by g·Zs·(1 − Γ₁)²/(2·z0), and Yo moves Γ₂ by −z0·Yo·(1 + Γ₂)²/2."""
+    (alpha, beta, gamma), tracking = terms, error_map.tracking(terms)
+    z0, jw = pooled.z0, 2j * np.pi * pooled.rows.standards.frequency
+    gain = 4 * tracking / (1 + alpha - beta - gamma) ** 2
+    by_series = np.stack([alpha * (beta - 2) + gamma, (1 - beta) ** 2, -tracking]) * gain / (2 * z0)
+    by_shunt = np.stack([alpha * (2 - gamma) - beta, tracking, -((1 - gamma) ** 2)]) * -z0 / 2
+    elements = {
+        "ohm": ("series resistance", by_series),
+        "H": ("series inductance", jw * by_series),
+        "F": ("shunt capacitance", jw * by_shunt),
+        "S": ("shunt conductance", by_shunt),
+    }
+    for unit, limit in options.stray:
+        name, step = elements[unit]
+        yield f"stray {name}", "rectangular", step[:, None] * limit / limit_divisor("rectangular")
+
+
 def untested_fixed(here: Linearisation, options: Options) -> Mask:
     """(F,): where a term is held with no uncertainty, and the standards cannot test it."""
     problem = here.problem
+    if options.lacks:
+        is_open = not options.stray or (options.symmetric and options.accuracy is None)
+        return np.full(here.terms.shape[1], is_open)
     bare = [PARAMETERS.index(name) for name, _ in options.fix if name not in dict(options.u_fix)]
     tied = options.symmetric and options.accuracy is None
     if not bare and not tied:
         return np.zeros(here.terms.shape[1], bool)
     fixed = problem.fixed.copy()
     fixed[bare + [4, 5] * tied] = np.nan
-    freed = replace(problem, fixed=fixed, symmetric=options.symmetric and not tied)
+    freed = replace(problem, fixed=fixed, tie=None if tied else problem.tie)
     held, free = (_spread(one, here) for one in (problem, freed))
     untested: Mask = (freed.redundancy < 0) | ~(free < _HIDDEN * held)
     return untested

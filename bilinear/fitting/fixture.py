@@ -16,6 +16,9 @@ FIXTURE_UNITS = {
     "phase": "deg",
 }
 LINE_UNITS = {"delay": "s", "loss": "dB", "directivity": "", "source_match": ""}
+_CLEARLY = 5.0
+_LEAST_STRAYS = {"series_l": 1e-9, "shunt_c": 1e-13}
+"""Times these, or their u, is more than a meter's own compensation overshoots by."""
 _LONGEST_LUMPED = 0.3
 """Radians of line. Here a series and a shunt element are off by about 3 %."""
 
@@ -60,6 +63,22 @@ def is_long_line(fit: Fit) -> bool:
     shunt = np.hypot(found["shunt_g"], omega * found["shunt_c"])
     length = np.fmax(np.sqrt(series * shunt), abs(np.radians(found["phase"])))
     return bool((length > _LONGEST_LUMPED).any())
+
+
+@quiet
+def has_negative_strays(fit: Fit) -> bool:
+    """Whether both L and C lie clearly below 0 at the top of the sweep."""
+    top = np.where(fit.converged, fit.frequency, 0).argmax()
+    alpha, beta, gamma = fit.terms[:, top]
+    # Yo alone is quick to work out, and is mostly enough to say no.
+    if not ((1 - alpha - beta + gamma) / (1 + alpha - beta - gamma)).imag < 0:
+        return False
+    found = fixture_elements(fit)
+    below = [
+        found[key][top] < -_CLEARLY * np.fmax(found[f"u_{key}"][top], least)
+        for key, least in _LEAST_STRAYS.items()
+    ]
+    return all(below) and not is_long_line(fit)
 
 
 @quiet

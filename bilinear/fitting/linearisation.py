@@ -14,8 +14,8 @@ from bilinear.uncertainty import Covariance
 def design_matrix(jacobian: Complex, weights: Weights, problem: Problem) -> Array:
     """Whitened columns from a complex Jacobian (3, S, F): complex, or one for each free part."""
     free = problem.free
-    if problem.symmetric:
-        jacobian[1] -= jacobian[2]
+    if problem.tie:
+        jacobian = np.tensordot(problem.tie.matrix.T, jacobian, 1)
     if weights.b is None:
         jacobian *= weights.a
         return jacobian
@@ -38,9 +38,7 @@ def as_terms(solution: Array, problem: Problem) -> Complex:
     terms = np.zeros((3, *solution.shape[1:]), complex)
     for row, parameter in zip(solution, problem.free, strict=True):
         (terms.imag if parameter % 2 else terms.real)[parameter // 2] = row
-    if problem.symmetric:
-        terms[2] = -terms[1]
-    return terms
+    return problem.tie.steps(terms) if problem.tie else terms
 
 
 class Linearisation:

@@ -31,9 +31,7 @@ def _minimise(problem: Problem, start: Complex) -> Complex:
     def terms_of(values: Any) -> Complex:
         change = np.array([[values[name].value - 1] for name in error_map.PARAMETERS])
         terms = error_map.to_terms(origin + change)
-        if problem.symmetric:
-            terms[2] = -terms[1]
-        return terms
+        return problem.tie.terms(terms) if problem.tie else terms
 
     def residuals(values: Any) -> Real:
         white = weights.whiten(problem.mean - error_map.forward(terms_of(values), problem.known))

@@ -1,5 +1,6 @@
 """The options of a fit, checked: z0, the meter's noise, fixed parameters, exclusions."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,7 @@ from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
 from bilinear.fitting.contact import CONTACT_UNITS, Contact
 from bilinear.fitting.linearity import Linearity
+from bilinear.fitting.ties import BRANCHES, Tie, tie_for
 from bilinear.impedance import (
     PARAMETERS,
     PLUS_MINUS,
@@ -45,6 +47,14 @@ class Options:
     """The meter's limit of error, as a fraction of |Z| and in radians."""
 
     linearity: Linearity | Literal["auto"] | None = None
+    lacks: tuple[str, ...] = ()
+    """Of "series" and "shunt": the branches of the fixture that no standard shows."""
+    stray: tuple[tuple[str, float], ...] = ()
+    """(unit, limit) of their elements."""
+
+    @property
+    def tie(self) -> Tie | None:
+        return tie_for(self.lacks, self.symmetric)
 
     @property
     def reference(self) -> float:
@@ -53,9 +63,9 @@ class Options:
 
     @property
     def fixed(self) -> Real:
-        """(6,): the value of each fixed parameter, NaN for a free one, and 0 for γ = −β."""
-        given = dict(self.fix) | ({"gamma_re": 0.0, "gamma_im": 0.0} if self.symmetric else {})
-        return np.array([given.get(name, np.nan) for name in PARAMETERS])
+        """(6,): the value of each fixed parameter, NaN for a free one, and 0 for a tied one."""
+        given = np.array([dict(self.fix).get(name, np.nan) for name in PARAMETERS])
+        return np.fmin(given, self.tie.tied) if self.tie else given
 
 
 def checked_options(
@@ -65,10 +75,11 @@ def checked_options(
     exclude: str | Iterable[str],
     accuracy: float | str | None = None,
     linearity: str | float | Mapping[str, float | str] | None = None,
+    stray: str | None = None,
 ) -> Options:
     """The arguments of `fit`, in SI units."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
-    options = Options(_z0(z0), exclude=names, accuracy=_accuracy(accuracy))
+    options = Options(_z0(z0), exclude=names, accuracy=_accuracy(accuracy), stray=_stray(stray))
     options = replace(options, linearity=_linearity(linearity, options.reference))
     return _with_fixed(options if noise is None else _with_noise(options, noise), fix or {})
 
@@ -113,7 +124,7 @@ def lumped_elements(text: str, units: Iterable[str]) -> dict[str, float]:
     """'1mohm+2nH' in SI units, by unit. A bare number is in the first of `units`."""
     found: dict[str, float] = {}
     units = list(units)
-    for term in re.split(r"(?<![eE])\+", normalised(text)):
+    for term in _terms(text):
         written = split_quantity(term)[1]
         unit = next((unit for unit in units if written and unit_scale(written, unit)), units[0])
         size = parse_quantity(term, unit)
@@ -121,6 +132,21 @@ def lumped_elements(text: str, units: Iterable[str]) -> dict[str, float]:
             raise InputError(f"'{text}' needs one size from 0 up in each of: {', '.join(units)}.")
         found[unit] = size
     return found
+
+
+def _stray(given: str | None) -> tuple[tuple[str, float], ...]:
+    if given is None:
+        return ()
+    with within("stray"):
+        if not all(split_quantity(term)[1] for term in _terms(str(given))):
+            raise InputError(f"'{given}' needs a unit on each limit: ohm, H, F or S.")
+        return tuple(
+            sorted(lumped_elements(str(given), itertools.chain(*BRANCHES.values())).items())
+        )
+
+
+def _terms(text: str) -> list[str]:
+    return re.split(r"(?<![eE])\+", normalised(text))
 
 
 def _accuracy(given: float | str | None) -> float | None:

@@ -55,7 +55,7 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
     if rows.repeats:
         mean = rows.total(reflection) / np.maximum(count, 1)
         scatter = (squared(reflection - rows.spread(mean)) * rows.valid).sum(axis=0)
-    problem = Problem(known, mean, count, None, value_covariance, options.fixed, options.symmetric)
+    problem = Problem(known, mean, count, None, value_covariance, options.fixed, options.tie)
     return Pooled(rows, z0, value, reflection, None, problem, scatter, tuple(sources), partly_known)
 
 

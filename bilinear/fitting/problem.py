@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Integers, Mask, Real, complex_from
+from bilinear.fitting.ties import Tie
 from bilinear.impedance import error_map
 from bilinear.uncertainty import Covariance
 
@@ -66,8 +67,8 @@ class Problem:
     value_covariance: Covariance | None
     fixed: Real
     """(6,): NaN for a free parameter."""
-    symmetric: bool = False
-    """γ = −β, in place of its entries in `fixed`."""
+    tie: Tie | None = None
+    """The terms that follow the others are 0 in `fixed`."""
 
     @cached_property
     def present(self) -> Mask:
@@ -129,7 +130,7 @@ class Problem:
             cut_all(self.mean_covariance),
             cut_all(self.value_covariance),
             self.fixed,
-            self.symmetric,
+            self.tie,
         )
 
     def keeping(self, kept: Mask) -> "Problem":

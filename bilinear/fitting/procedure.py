@@ -8,10 +8,11 @@ from bilinear.arrays import Complex, Mask, quiet
 from bilinear.errors import InputError
 from bilinear.fitting import solver
 from bilinear.fitting.assessment import assess
+from bilinear.fitting.compensation import with_implied_model
 from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.diagnostics import tested_cost
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.fixed_terms import with_implied_symmetry, with_term_sources
+from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearisation import Linearisation
@@ -36,7 +37,7 @@ from bilinear.observations import Standards, provenance_of, value_details
 @quiet
 def fit_standards(standards: Standards, options: Options) -> Fit:
     """Pool the readings, find their noise, solve, and work out the covariance and the tests."""
-    options = with_implied_symmetry(standards, options)
+    options = with_implied_model(standards, options)
     pooled = pool_readings(standards, options)
     measured, unseen, notes = None, None, list[str]()
     is_stated = options.noise is not None or standards.u_reading is not None

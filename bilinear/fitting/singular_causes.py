@@ -4,6 +4,8 @@ import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import counted, listing
+from bilinear.fitting.compensation import role_of
+from bilinear.fitting.findings import Finding
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.slips import indistinct_pairs
 from bilinear.impedance import hertz
@@ -30,6 +32,7 @@ def why_singular(pooled: Pooled, at: int) -> str:
             f"({listing(names) or 'none'}) and needs {needed}.{coincide}"
             + (f" There is no valid reading of {invalid}." if invalid else "")
             + " Add a standard of a different value."
+            + "".join(f" {Finding.overloaded_open(name=name)}" for name in overloaded_opens(pooled))
         )
     if (pairs := np.argwhere(indistinct_pairs(pooled)[..., at])).size:
         same = listing(f"'{rows.names[s]}'" for s in pairs[0])
@@ -53,3 +56,9 @@ def _alike(values: Complex, names: list[str]) -> list[list[str]]:
     for value, name in zip(values + 0, names, strict=True):
         groups.setdefault(f"{value:.12g}", []).append(name)
     return list(groups.values())
+
+
+def overloaded_opens(pooled: Pooled) -> list[str]:
+    """The opens that have no valid reading at all."""
+    each = zip(pooled.rows.names, pooled.value, pooled.problem.present, strict=True)
+    return [name for name, z, there in each if role_of(name, z) == "open" and not there.any()]

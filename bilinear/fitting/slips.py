@@ -1,16 +1,22 @@
-"""An operator's slips: one standard left on for another, or two names swapped."""
+"""An operator's slips: a standard left on for another, swapped names, or X of the other sign."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Mask, quiet
+from bilinear.arrays import Mask, evenly_spread, quiet, squared
 from bilinear.fitting.pooling import Pooled
-from bilinear.noise import MeasuredNoise
+from bilinear.fitting.solver import linear_solution
+from bilinear.impedance import error_map
+from bilinear.noise import ROUNDING_SD, MeasuredNoise
 
 _MOST_STANDARDS = 8
 """Among more, a slip stands out as an outlier."""
 _WITHIN_NOISE = 4.5
 """Standard deviations of the difference of two readings."""
 _FAR_APART = 50.0
+_FAR_BETTER = 1e-3
+"""Of a sum of squares. Resistors fit either sign of X alike, and a capacitor only one."""
 _COLLAPSED = 1e-3
 """Without a known noise: of two readings' distance over their values', against the other pairs'."""
 
@@ -70,3 +76,17 @@ def swapped_names(pooled: Pooled) -> tuple[str, str] | None:
     distance = np.where(swapped, np.nan_to_num(abs(apart)).max(axis=2), -1)
     first, second = np.unravel_index(distance.argmax(), distance.shape)
     return pooled.rows.names[first], pooled.rows.names[second]
+
+
+@quiet
+def fits_better_conjugated(pooled: Pooled) -> bool:
+    """By the misfit; or where the fit is exact, by the distance from a plain connection."""
+    order = np.argsort(pooled.rows.standards.frequency)
+    problem, sizes = pooled.problem.at(order[evenly_spread(len(order), 9)]), []
+    for mean in (problem.mean, problem.mean.conj()):
+        terms = linear_solution(replace(problem, mean=mean))
+        misfit = squared((mean - error_map.forward(terms, problem.known)) * problem.present)
+        away = squared(terms - [[1], [0], [0]])
+        sizes.append(np.where(problem.redundancy > 0, misfit.sum(axis=0), away.sum(axis=0)))
+    plain, conjugated = sizes
+    return bool(((conjugated < _FAR_BETTER * plain) & (plain > ROUNDING_SD)).mean() > 0.3)

@@ -33,6 +33,7 @@ def linear_solution(problem: Problem) -> Complex:
     weights, known, mean = problem.plain_weights, problem.known, problem.mean
     columns = np.stack([known, np.ones_like(known), -known * mean])
     fixed = error_map.to_terms(np.nan_to_num(problem.fixed))
+    fixed = problem.tie.terms(fixed) if problem.tie else fixed
     target = mean - np.tensordot(fixed, columns, 1) if fixed.any() else mean
     factors, projection = orthogonalise(
         design_matrix(columns, weights, problem), weights.whiten(target)

@@ -22,7 +22,14 @@ from bilinear.fitting import Finding, Fit, Flag, Rows, Source, offset_notes, val
 from bilinear.impedance import REFLECTION, Pair, pair_named, shortest_turn, to_reflection
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.notes import plain
-from bilinear.observations import Provenance, Readings, Standards, provenance_of, require_every_row
+from bilinear.observations import (
+    Provenance,
+    Readings,
+    Standards,
+    provenance_of,
+    require_alike,
+    require_every_row,
+)
 from bilinear.uncertainty import (
     Covariance,
     checked_coverage,
@@ -79,6 +86,7 @@ def verify(
     probability, shown = checked_coverage(coverage), pair_named(pair)
     require_every_row(provenance_of(checks).notes)
     fit, rows = fit_of(calibration), Rows(checks, ())
+    require_alike(provenance_of(fit.standards), provenance_of(checks))
     listed = ~np.isnan(rows.value)
     at, row = np.nonzero(listed.T)
     # Sweep by sweep, each check standard may show a noise of its own.

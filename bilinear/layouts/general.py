@@ -10,7 +10,7 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, counted, listing
-from bilinear.impedance import Pair
+from bilinear.impedance import UNITS, Pair
 from bilinear.layouts.by_position import assign_by_position
 from bilinear.layouts.sweep import Hints, Sweep, join_sweeps
 from bilinear.meanings import (
@@ -18,12 +18,19 @@ from bilinear.meanings import (
     Columns,
     is_known,
     missing_pair,
+    parse_heading,
     read_impedances,
     resolve_columns,
+    with_a_column_each,
+    with_units_in_cells,
     written_unit,
 )
 from bilinear.notes import Read
+from bilinear.observations import ReadAs
 from bilinear.tables import Table, Tables, looks_numeric, pick_by_name, side_by_side
+
+_CELLS_TRIED = 200
+"""To tell whether a column's cells carry their own units."""
 
 
 def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
@@ -31,7 +38,8 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
 
     `reference` is that of any S-parameters, in ohms, if the file states it.
     """
-    found = tables.found
+    found = list(map(with_units_in_cells, tables.found))
+    found = found if hints.columns else list(map(with_a_column_each, found))
     if hints.sheet is not None:
         numbers = [str(i + 1) for i in range(len(found))]
         found = [
@@ -111,6 +119,18 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         [_origin(columns, quantity, column) for quantity, column in places.items()],
         None if name is None else table.text(name),
         _other_columns(columns) if hints.keep else {},
+        read_as=_read_as(table, hints, used),
+    )
+
+
+def _read_as(table: Table, hints: Hints, used: list[Pair]) -> ReadAs:
+    ports = {heading.port for heading in map(parse_heading, table.header) if heading} - {""}
+    had_choice = any(pair.domain == "s" for pair in used) and (hints.port.given or len(ports) > 1)
+    return ReadAs(
+        hints.port.option * had_choice,
+        tuple(table.header),
+        ",".join(f"{one.quantity}={one.where}" for one in hints.columns),
+        any({f"expanded_{part}", f"dof_{part}"} <= set(table.header) for part in UNITS),
     )
 
 
@@ -129,6 +149,7 @@ def _note_assumptions(
         and not columns.headings[column].has_unit
         and QUANTITY_UNITS.get(quantity.removeprefix("u_"))
         and table.header[column].removeprefix("reading_") != quantity
+        and any(map(looks_numeric, table.cells(column, _CELLS_TRIED)))
     ]
     if bare:
         columns.note(Read.taken_as_si, columns=listing(bare))

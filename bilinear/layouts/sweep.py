@@ -21,7 +21,7 @@ from bilinear.meanings import (
     join_measured,
     parse_columns,
 )
-from bilinear.observations import Extras, Provenance, Readings, join_columns, named_after
+from bilinear.observations import Extras, Provenance, ReadAs, Readings, join_columns, named_after
 from bilinear.tables import Known, Tables, text_tables
 
 
@@ -86,10 +86,13 @@ class Sweep:
     others: dict[str, Any] = field(default_factory=dict)
     """The other columns by heading, as numbers or as text, if they were asked for."""
     file: InputFile | None = None
+    read_as: ReadAs = field(default_factory=ReadAs)
 
     def readings(self, default_name: str = "") -> Readings:
         files = (self.file,) if self.file else ()
-        origin = Provenance(files, tuple(dict.fromkeys(self.notes)), self.label, self.lines)
+        origin = Provenance(
+            files, tuple(dict.fromkeys(self.notes)), self.label, self.lines, read_as=(self.read_as,)
+        )
         z, u, corr = impedance_of_readings(self.measured, self.frequency, origin)
         readings = Readings(
             z,
@@ -129,4 +132,5 @@ def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
         list(dict.fromkeys(line for part in parts for line in part.understood)),
         names if any(names) else None,
         join_columns([(part.others, len(part.lines)) for part in parts]),
+        read_as=parts[0].read_as,
     )

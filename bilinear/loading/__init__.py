@@ -2,13 +2,15 @@
 
 from bilinear.loading.band import checked_band, readings_in_band
 from bilinear.loading.lab_results import LabResult, read_lab_results
-from bilinear.loading.readings_files import read_readings
+from bilinear.loading.readings_files import read_as_standards_were, read_readings
 from bilinear.loading.standards_from_sweeps import read_sweeps
-from bilinear.loading.standards_table import read_standards
+from bilinear.loading.standards_table import holds_values, read_standards
 
 __all__ = [
     "LabResult",
     "checked_band",
+    "holds_values",
+    "read_as_standards_were",
     "read_lab_results",
     "read_readings",
     "read_standards",

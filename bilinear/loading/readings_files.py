@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,16 @@ from bilinear.errors import InputError
 from bilinear.files import FilePath, expanded
 from bilinear.layouts import checked_hints, read_sweep
 from bilinear.loading.band import Band, checked_band, readings_in_band
-from bilinear.observations import Readings, join_readings
+from bilinear.notes import Read
+from bilinear.observations import (
+    Readings,
+    Standards,
+    amended,
+    as_options,
+    join_readings,
+    provenance_of,
+    unlike_options,
+)
 from bilinear.tables import is_frame
 
 
@@ -65,3 +74,17 @@ def _default_names(paths: list[FilePath]) -> list[str]:
 
     counts = Counter(form for path in set(whole) for form in set(forms(path)))
     return [next((form for form in forms(path) if counts[form] == 1), str(path)) for path in whole]
+
+
+def read_as_standards_were(
+    standards: Standards, paths: Sequence[Any], options: Mapping[str, Any]
+) -> Readings:
+    """`read_readings`, with the port and columns of the standards unless `options` give them."""
+    readings = read_readings(*paths, **options)
+    unlike = unlike_options(provenance_of(standards), provenance_of(readings))
+    if not (unlike := {key: value for key, value in unlike.items() if options.get(key) is None}):
+        return readings
+    readings = read_readings(*paths, **{**options, **unlike})
+    origin = provenance_of(readings)
+    notes = *origin.notes, Read.as_standards(options=as_options(unlike))
+    return amended(readings, _provenance=replace(origin, notes=notes))

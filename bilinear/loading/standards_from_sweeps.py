@@ -1,6 +1,5 @@
 """Standards from one sweep file each, with their values from a kit or from their names."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -8,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilinear.arrays import Mask
-from bilinear.errors import InputError, suggest
-from bilinear.files import FilePath, expanded
+from bilinear.errors import InputError
+from bilinear.files import FilePath
 from bilinear.impedance import hertz
-from bilinear.kits import Definition, Kit, ideal_standard, read_kit, standard_value
-from bilinear.layouts import Hints, checked_hints, read_sweep
+from bilinear.kits import Definition, read_kit, standard_value
+from bilinear.layouts import checked_hints
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.loading.grid import Grid
+from bilinear.loading.sweep_names import definition_of, named_sweeps
 from bilinear.observations import (
     CertificateDetails,
     Conditions,
@@ -23,17 +23,14 @@ from bilinear.observations import (
     Standards,
     ValueDetails,
     describe_sweep,
-    from_network,
-    is_network,
     join_readings,
     provenance_of,
 )
-from bilinear.tables import is_frame
-from bilinear.uncertainty import Covariance
+from bilinear.uncertainty import Covariance, fingerprint
 
 
 def read_sweeps(
-    sweeps: Mapping[str, Any] | Iterable[tuple[str, Any]],
+    sweeps: Mapping[str, Any] | Iterable[Any] | FilePath,
     *,
     kit: FilePath | None = None,
     pair: str | None = None,
@@ -47,27 +44,24 @@ def read_sweeps(
 ) -> Standards:
     """Standards from (name, sweep) pairs. A sweep is a path, DataFrame, `Readings` or `Network`.
 
-    A name may repeat. It is a standard of the kit, or without one "short", "open" or a value such
-    as "100pF". `conditions` moves the kit's values to the day of use. Sweeps must share their
+    A sweep without a name goes by its column of names, or by its file's stem. A name may repeat.
+    It is a standard of the kit, or without one "short", "open" or a value such as "100pF".
+    `conditions` moves the kit's values to the day of use. Sweeps must share their
     frequencies unless `allow_gaps` is set. The other options are those of `read_readings`.
     """
-    items = [
-        (name, one)
-        for name, source in (sweeps.items() if isinstance(sweeps, Mapping) else sweeps)
-        for one in (expanded(source) if isinstance(source, str | os.PathLike) else [source])
-    ]
     hints, ends = checked_hints(pair, frequency, columns, sheet, port), checked_band(band)
-    if not items:
-        raise InputError("No sweeps are given. Give one for each of three or more standards.")
     book = None if kit is None else read_kit(kit)
-    definitions = {name: _definition(name, book) for name, _ in items}
+    items = list(named_sweeps(sweeps, book, hints))
+    if not items:
+        raise InputError("No sweeps are given. Give one for each standard.")
+    definitions = {name: definition_of(name, book) for name, _ in items}
     if conditions not in (None, Conditions()) and not any(
         d.coefficients for d in definitions.values()
     ):
         remarks = ["Conditions are given, but no standard has a coefficient for them."]
     else:
         remarks = []
-    parts = [readings_in_band(_readings(source, hints), ends) for _, source in items]
+    parts = [readings_in_band(readings, ends) for _, readings in items]
     labels = [
         provenance_of(part).label or name for part, (name, _) in zip(parts, items, strict=True)
     ]
@@ -95,61 +89,23 @@ def read_sweeps(
         corr_reading=grid.lay_out(rows.corr, 0),
         dof_reading=grid.lay_out(rows.dof, np.inf),
         _provenance=Provenance(
-            tuple(files),
+            tuple(dict.fromkeys(files)),
             tuple(dict.fromkeys([*provenance_of(rows).notes, *notes, *remarks, *gaps])),
             sweeps=_column_labels(grid, parts),
+            read_as=provenance_of(rows).read_as,
         ),
         **values,
     )
 
 
-def _definition(name: str, kit: Kit | None) -> Definition:
-    if kit and name in kit.standards:
-        return kit.standards[name]
-    ideal = ideal_standard(name)
-    if kit is None:
-        if ideal is None:
-            raise InputError(
-                f"'{name}' does not say what the standard is. Name it short, open or by its value "
-                "(50ohm, 100pF, 10uH), or define it in a kit and give --kit."
-            )
-        return ideal
-    # A slip in a kit's name must not turn a certified standard into an ideal one.
-    if ideal is None or name.lower() not in {"short", "open"} - {
-        key.lower() for key in kit.standards
-    }:
-        raise InputError(
-            f"{kit.label}: The kit has no standard '{name}'. {suggest(name, kit.standards)}"
-        )
-    ideal.notes.append(f"{name}: It is not in the kit, so it is taken as ideal.")
-    return ideal
-
-
-def _readings(source: Any, hints: Hints) -> Readings:
-    if isinstance(source, str | os.PathLike) or is_frame(source):
-        readings = read_sweep(source, hints).readings()
-    elif is_network(source):
-        readings = from_network(source)
-    elif isinstance(source, Readings):
-        readings = source
-    else:
-        raise InputError(
-            f"A sweep cannot be a {type(source).__name__}. Give a path, a DataFrame, "
-            "Readings or a Network."
-        )
-    if (empty := ~(readings.frequency > 0)).any():
-        raise InputError(
-            f"{provenance_of(readings).place(empty)}The frequency is empty. Fill it in."
-        )
-    return readings
-
-
 def _twins(parts: list[Readings], names: list[str], labels: list[str]) -> Iterator[str]:
     """A note for identical repeats; an error where one measurement plainly counts twice."""
-    seen: dict[str, int] = {}
+    seen: dict[tuple[str, str], int] = {}
     for i, part in enumerate(parts):
         for file in provenance_of(part).files:
-            first = seen.setdefault(file.sha256, i)
+            first = seen.setdefault(
+                (file.sha256, fingerprint(part.z, provenance_of(part).lines)), i
+            )
             if first == i:
                 continue
             twins = f"{labels[first]} and {labels[i]} hold the same data"

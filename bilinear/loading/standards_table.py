@@ -1,20 +1,24 @@
 """The standards table: one row for each reading of a known standard."""
 
+import os
+import re
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath
+from bilinear.files import FilePath, decode_text, read_bytes
 from bilinear.impedance import normalised
 from bilinear.layouts import impedance_of_readings
 from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
-from bilinear.meanings import Columns, is_known, read_impedances
+from bilinear.meanings import Columns, is_known, parse_heading, read_impedances, with_units_in_cells
 from bilinear.notes import Read
 from bilinear.observations import Provenance, Standards, ValueDetails
-from bilinear.tables import frame_table, is_frame, read_table
+from bilinear.tables import frame_table, is_frame, is_workbook, read_table, workbook_tables
+
+_HEAD = 200_000
 
 
 def read_standards(
@@ -22,12 +26,13 @@ def read_standards(
 ) -> Standards:
     """Read a table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
     reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional.
+    expanded_ with a column k may stand for u_, and _ppm may follow either.
 
     `path` may be a DataFrame. `sheet` picks a workbook's sheet, and `band` the frequencies,
     as "1kHz:1MHz" or (1e3, 1e6).
     """
     table, file = (frame_table(path), None) if is_frame(path) else read_table(path, is_known, sheet)
-    columns = Columns(table)
+    columns = Columns(table := with_units_in_cells(table))
     if (ends := checked_band(band)) and (frequency := columns.frequency()) is not None:
         kept, notes = within_band(frequency, ends, table.label)
         table.notes += notes
@@ -88,6 +93,20 @@ def read_standards(
             (file,) if file else (), tuple(table.notes), table.label, grid.lay_out(table.lines, 0)
         ),
     )
+
+
+def holds_values(path: FilePath, sheet: str | None) -> bool:
+    """Whether a file is meant as a standards table: it has a heading such as standard_r."""
+    if not os.path.isfile(path):  # noqa: PTH113 - a name may be too long for Path
+        return False
+    data = read_bytes(path)[0]
+    if is_workbook(data):
+        tables = workbook_tables(data, str(path), is_known, sheet).found
+        text = "\n".join(heading for table in tables for heading in table.header)
+    else:
+        text = decode_text(data, path)[0][:_HEAD]
+    words = re.findall(r"standard[\s_.:-]*[^\W\d_]+", text, re.I)
+    return any(heading and heading.role for heading in map(parse_heading, words))
 
 
 def _note_lookalikes(columns: Columns, names: list[str], value: Complex, uncertain: bool) -> None:

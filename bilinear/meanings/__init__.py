@@ -7,6 +7,8 @@ from bilinear.meanings.missing import missing_pair
 from bilinear.meanings.named_columns import NamedColumn, heading_as, parse_columns, resolve_columns
 from bilinear.meanings.pair_values import Measured, join_measured
 from bilinear.meanings.port import Port, checked_port
+from bilinear.meanings.row_quantities import with_a_column_each
+from bilinear.meanings.row_units import with_units_in_cells
 
 __all__ = [
     "QUANTITY_UNITS",
@@ -23,5 +25,7 @@ __all__ = [
     "parse_heading",
     "read_impedances",
     "resolve_columns",
+    "with_a_column_each",
+    "with_units_in_cells",
     "written_unit",
 ]

@@ -22,7 +22,9 @@ from bilinear.meanings.port import Port
 from bilinear.notes import Read
 from bilinear.tables import Table, parse_number
 
-_ABOUT_UNCERTAINTY = re.compile(r"(?!u ?[(\[]m?v\b)((u|corr|dof)[_ (]|unc(?!omp|or))", re.I)
+_ABOUT_UNCERTAINTY = re.compile(
+    r"(?!u ?[(\[]m?v\b)((u|corr|dof)[_ (]|expanded_(standard|reading)|unc(?!omp|or))", re.I
+)
 _ROLES = ("", "standard_", "reading_")
 _UNCERTAINTY_HEADINGS = [
     *(f"u_{role}{part}" for role in _ROLES for part in UNITS),
@@ -51,7 +53,7 @@ class Columns:
         has_pair = bool(named and self.pairs(""))
         texts = table.aliases or table.header
         for column, text in enumerate(texts):
-            if column in named:
+            if column in named or column in table.spent:
                 continue
             found = None if is_second_of_a_and_b(texts, column) else parse_heading(text)
             overruled = (
@@ -119,6 +121,19 @@ class Columns:
 
     @quiet
     def numbers(self, column: int) -> Real:
+        values = self._as_written(column)
+        if not self.headings[column].is_expanded:
+            return values
+        names = [text.strip().lower() for text in self.table.header]
+        own = [i for i, name in enumerate(names) if name == f"k_{self.headings[column].role}"]
+        own += [i for i, name in enumerate(names) if name == "k"]
+        k = self.table.numbers(own[0]) if own else np.full(len(values), np.nan)
+        message = "An expanded uncertainty needs its coverage factor. Give it in a column k."
+        self.table.require(np.isnan(values) | ((k > 0) & (k < np.inf)), column, message)
+        self.unknown = [other for other in self.unknown if other not in own[:1]]
+        return values / k
+
+    def _as_written(self, column: int) -> Real:
         heading = self.headings[column]
         if heading.kind == "u" and self.in_percent(column).any():
             return np.array(self.table.parsed(column, partial(self._amount, heading)))

@@ -99,6 +99,8 @@ class Heading:
     relative: bool = False
     problem: str = ""
     """Why the column cannot be used, although its quantity is known."""
+    is_expanded: bool = False
+    """It is k times a standard uncertainty."""
     port: str = ""
     """Of an S-parameter whose heading gives it, as "21"."""
 
@@ -179,6 +181,9 @@ def _named(name: str, unit: str) -> Heading | None:
     words = re.sub(r"[\s_.:-]+", "_", name.lower().replace("|", "")).strip("_")
     if match := re.fullmatch(r"(corr|dof)(?:_(standard|reading))?", words):
         return None if unit else Heading("", match[1], match[2] or "")
+    if re.match("expanded_(standard|reading)_", words):
+        found = _named("u" + words.removeprefix("expanded"), unit)
+        return found and replace(found, is_expanded=True)
     whole = words.replace("_", "")
     kind, role, rest = "value", "", whole
     if whole not in _QUANTITY_OF and (match := _PREFIXED.fullmatch(words)):

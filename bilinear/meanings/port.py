@@ -23,6 +23,10 @@ class Port:
     def name(self) -> str:
         return "{}{}".format(*self.indices)
 
+    @property
+    def option(self) -> str:
+        return self.fixture or str(self.number)
+
     def pair(self, polar: bool, reference: float) -> Pair:
         return Pair(("s_mag", "theta") if polar else ("s_re", "s_im"), "s", reference, self.fixture)
 

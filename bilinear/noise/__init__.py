@@ -29,6 +29,7 @@ from bilinear.noise.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness
 from bilinear.noise.spurs import spur_noise
 from bilinear.noise.stated_law import Noise
 from bilinear.noise.survey import Shown, Survey
+from bilinear.noise.version_2 import released_evidence
 
 __all__ = [
     "FEWEST_POINTS",
@@ -56,6 +57,7 @@ __all__ = [
     "fit_law",
     "level_beside",
     "noise_length",
+    "released_evidence",
     "rough_sd",
     "rounding_errors",
     "rounding_variance",

@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, squared, unit_phase
 from bilinear.impedance import rereferenced, to_reflection
-from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, local_level, widened
+from bilinear.noise.differences import ORDER, REDUNDANCY, Differences, Gauge, local_level, widened
 from bilinear.noise.disturbances import find_disturbances
 from bilinear.noise.evidence import ROUNDING_SD, Evidence, NotNoise, Silence
 from bilinear.noise.length import BENT, Trace
@@ -31,24 +31,32 @@ class Examined:
     """What white noise gives `excess`, over its variance."""
 
 
+def smoothest_view(
+    z: Complex, z0: Real, wide: Differences, every: slice
+) -> tuple[Complex, Complex]:
+    """Readings (N,) as Z, Y or Γ, and dΓ/d of that. A shape shows most in `wide` differences."""
+    at_50 = to_reflection(z, 50.0)
+    views = [
+        (at_50, rereferenced(at_50, 50.0, z0)[1]),
+        (z, 2 * z0 / (z + z0) ** 2),
+        (1 / z, -2 * z0 / (1 + z0 / z) ** 2),
+    ]
+    powers = [squared(wide.of(values[every], 1 / abs(slope[every]))) for values, slope in views]
+    levels = [np.log(power + ROUNDING_SD**4).mean() for power in powers]
+    return views[int(np.argmin(np.nan_to_num(levels, nan=np.inf)))]
+
+
 class Roughness:
     """Readings (N,) in ohms, taken as Z, Y or Γ: whichever is smoothest."""
 
     def __init__(self, gauge: Gauge, z: Complex, z0: Real) -> None:
         if len(z) < FEWEST_POINTS:
             raise NotNoise(Silence.short)
-        at_50, coarse, stride = to_reflection(z, 50.0), gauge.at(2), min(len(z) // 9, 6)
-        every, wide = slice(None, None, stride), gauge.thinned(stride)
-        views = [
-            (at_50, rereferenced(at_50, 50.0, z0)[1]),
-            (z, 2 * z0 / (z + z0) ** 2),
-            (1 / z, -2 * z0 / (1 + z0 / z) ** 2),
-        ]
-        # What is left of a smooth shape shows most at wide steps.
-        powers = [squared(wide.of(values[every], 1 / abs(slope[every]))) for values, slope in views]
-        levels = [np.log(power + ROUNDING_SD**4).mean() for power in powers]
-        best = int(np.argmin(np.nan_to_num(levels, nan=np.inf)))
-        self.gauge, (self.values, self.slope) = gauge, views[best]
+        stride, coarse = min(len(z) // 9, 6), gauge.at(2)
+        self.gauge = gauge
+        self.values, self.slope = smoothest_view(
+            z, z0, gauge.thinned(stride), slice(0, None, stride)
+        )
         self._plain = gauge.at().of(self.values, 1 / abs(self.slope))
         power = squared(self._plain)
         if not (typical := np.sqrt(np.median(power) / 2)) > ROUNDING_SD:

@@ -9,7 +9,16 @@ from bilinear.observations.conditions import (
     condition_changes,
     fitted_drift,
 )
-from bilinear.observations.provenance import Provenance, provenance_of, require_every_row
+from bilinear.observations.provenance import (
+    CORRECTED_MARK,
+    Provenance,
+    ReadAs,
+    as_options,
+    provenance_of,
+    require_alike,
+    require_every_row,
+    unlike_options,
+)
 from bilinear.observations.readings import (
     Extras,
     Readings,
@@ -38,6 +47,7 @@ from bilinear.observations.standards import (
 )
 
 __all__ = [
+    "CORRECTED_MARK",
     "FREQUENCY_TOLERANCE",
     "LAWS",
     "MAX_FREQUENCIES",
@@ -48,11 +58,13 @@ __all__ = [
     "Conditions",
     "Extras",
     "Provenance",
+    "ReadAs",
     "Readings",
     "Standards",
     "ValueComponent",
     "ValueDetails",
     "amended",
+    "as_options",
     "check_size",
     "condition_changes",
     "describe_rows",
@@ -65,9 +77,11 @@ __all__ = [
     "join_readings",
     "named_after",
     "provenance_of",
+    "require_alike",
     "require_every_row",
     "select_readings",
     "sweep_starts",
+    "unlike_options",
     "value_details",
     "wholes_of",
 ]

@@ -9,6 +9,22 @@ from bilinear.errors import InputError, listing
 from bilinear.files import InputFile
 from bilinear.notes import Read
 
+CORRECTED_MARK = "! Corrected by bilinear"
+"""The comment by which a Touchstone file of results is known."""
+
+
+@dataclass(frozen=True)
+class ReadAs:
+    """How a file was read, where it could have been read another way."""
+
+    port: str = ""
+    """As --port takes it, for S-parameters of which there was a choice."""
+    headings: tuple[str, ...] = ()
+    columns: str = ""
+    """As --columns was given."""
+    is_result: bool = False
+    """It is a file of corrected values."""
+
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
@@ -22,6 +38,8 @@ class Provenance:
 
     sweeps: tuple[str, ...] = ()
     """For standards from several files, the label of each column's."""
+
+    read_as: tuple[ReadAs, ...] = ()
 
     def place_of_column(self, column: int, at: Integers) -> str:
         """As `place`, for one column of standards at some frequencies."""
@@ -54,4 +72,28 @@ def require_every_row(notes: Iterable[str]) -> None:
         raise InputError(
             f"{dropped[0]} That could change the verdict. Delete such a row; if it is a result, "
             "head the column of names 'name', or remove its comment sign."
+        )
+
+
+def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]:
+    """The options with which the standards were read, and files of the same kind were not."""
+    found, ports = {}, {one.port for one in standards.read_as} - {""}
+    for device in devices.read_as:
+        if ports and device.port and device.port not in ports:
+            found["port"] = min(ports)
+        for one in standards.read_as:
+            if one.columns and not device.columns and any(one.headings):
+                found |= {"columns": one.columns} if one.headings == device.headings else {}
+    return found
+
+
+def as_options(options: dict[str, str]) -> str:
+    return " ".join(f'--{name} "{value}"' for name, value in options.items())
+
+
+def require_alike(standards: Provenance, devices: Provenance) -> None:
+    if options := unlike_options(standards, devices):
+        raise InputError(
+            f"{devices.place()}The calibration's standards were read with {as_options(options)}, "
+            "and these readings were not. Read them the same way."
         )

@@ -11,7 +11,7 @@ from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
 from bilinear.impedance import to_impedance, with_plain_opens
 from bilinear.notes import Read, merged, plain
-from bilinear.observations.provenance import Provenance, provenance_of
+from bilinear.observations.provenance import Provenance, ReadAs, provenance_of
 from bilinear.observations.standards import describe_sweep
 from bilinear.observations.uncertainty_arrays import checked_uncertainty
 
@@ -171,7 +171,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         u=None if readings.u is None else readings.u[index],
         corr=readings.corr[index],
         dof=readings.dof[index],
-        _provenance=Provenance(origin.files, origin.notes, origin.label, lines),
+        _provenance=replace(origin, lines=lines),
         _extras=Extras(doubts, columns, wholes, place[index], rounding),
     )
 
@@ -210,6 +210,7 @@ def join_readings(several: Sequence[Readings]) -> Readings:
         _provenance=Provenance(
             tuple(file for origin in origins for file in origin.files),
             merged(note for origin in origins for note in origin.notes),
+            read_as=tuple(dict.fromkeys(one for origin in origins for one in origin.read_as)),
         ),
         _extras=Extras(None, columns, tuple(wholes), np.concatenate(places)),
     )
@@ -229,5 +230,5 @@ def from_network(network: Any) -> Readings:
         to_impedance(s[:, 0, 0], reference.real),
         network.f,
         names=str(getattr(network, "name", None) or ""),
-        _provenance=Provenance(notes=notes),
+        _provenance=Provenance(notes=notes, read_as=(ReadAs("1"),) if notes else ()),
     )

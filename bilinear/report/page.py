@@ -28,6 +28,7 @@ from bilinear.summaries import (
     METER_ERROR,
     TextTable,
     accounts_table,
+    compensation_sentence,
     flag_meanings,
     flag_summary,
     left_out_sentence,
@@ -145,6 +146,7 @@ def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
         f"Left out of the fit: {listing(fit.options.exclude)}." if fit.options.exclude else "",
         "Uncertainties are propagated to first order from the standards, their readings and the "
         "device's own reading (JCGM 100 and 102).",
+        compensation_sentence(fit),
         model_sentence(fit),
         f"The appendix ends with {counted(len(notes), 'note')}." * bool(notes),
     ]

@@ -27,6 +27,7 @@ from bilinear.noise import Excess, Form, Length, MeasuredNoise, NoiseLaw, Offset
 from bilinear.observations import (
     CertificateDetails,
     Provenance,
+    ReadAs,
     Standards,
     ValueComponent,
     ValueDetails,
@@ -101,6 +102,8 @@ def _options(stored: dict[str, Any]) -> Options:
         contact=stored["contact"] and Contact(**stored["contact"]),
         linearity="auto" if stored["linearity"] == "auto" else _linearity(stored["linearity"]),
         symmetric=stored.get("symmetric", False),
+        lacks=tuple(stored.get("lacks", ())),
+        stray=tuple(sorted(stored.get("stray", {}).items())),
         u_fix=tuple(sorted(stored.get("u_fix", {}).items())),
         accuracy=stored.get("accuracy"),
     )
@@ -126,6 +129,9 @@ def _standards(document: dict[str, Any]) -> Standards:
     )
     errors = stored.get("value_errors")
     files = tuple(InputFile(str(file["name"]), str(file["sha256"])) for file in document["files"])
+    read_as = tuple(
+        ReadAs(**one | {"headings": tuple(one["headings"])}) for one in document.get("read_as", ())
+    )
     details = ValueDetails(
         components,
         stored["partly_known"],
@@ -142,7 +148,7 @@ def _standards(document: dict[str, Any]) -> Standards:
         names=stored["names"],
         **{name: stored[name] for name in UNCERTAINTY_KEYS},
         _details=details,
-        _provenance=Provenance(files, tuple(map(str, document["notes"]))),
+        _provenance=Provenance(files, tuple(map(str, document["notes"])), read_as=read_as),
     )
 
 

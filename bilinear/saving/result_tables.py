@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilinear.arrays import Complex, Progress
+from bilinear.arrays import Progress
 from bilinear.correcting import Correction, origin_of
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_text
 from bilinear.fitting import Flag, flag_column, left_out
 from bilinear.impedance import to_reflection
-from bilinear.observations import Readings
+from bilinear.observations import CORRECTED_MARK, Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.gtc_archive import write_gtc
 from bilinear.saving.table_writers import (
@@ -53,7 +53,7 @@ def write_rows(
             ".s1p, or leave the reference out."
         )
     if suffix == ".s1p":
-        write_text(path, _touchstone(path, columns, rows.z, float(reference or 50)))
+        write_text(path, _touchstone(path, columns, rows, float(reference or 50)))
     elif suffix == ".json":
         write_text(path, rows_json(rows, columns))
     elif suffix == ".gtc" and isinstance(rows, Correction):
@@ -68,7 +68,9 @@ def rows_json(rows: Correction | Readings, columns: OutputColumns) -> str:
     return table_json(columns, "results", left_out=left_out(origin_of(rows).fit))
 
 
-def _touchstone(path: FilePath, columns: OutputColumns, z: Complex, reference: float) -> str:
+def _touchstone(
+    path: FilePath, columns: OutputColumns, rows: Correction | Readings, reference: float
+) -> str:
     frequency, names = columns["frequency_hz"], set(columns["name"])
     if len(names) > 1 or len(np.unique(frequency)) < len(frequency):
         raise InputError(
@@ -76,9 +78,10 @@ def _touchstone(path: FilePath, columns: OutputColumns, z: Complex, reference: f
             "correct one sweep at a time."
         )
     lines = [f"! bilinear {__version__}. This format has no place for uncertainties."]
+    lines += [CORRECTED_MARK] * isinstance(rows, Correction)
     lines += [f"! Device: {name!a}" for name in names if name]
     lines.append(f"# Hz S RI R {reference:.15g}")
-    s = to_reflection(z, reference)
+    s = to_reflection(rows.z, reference)
     for i in np.argsort(frequency):
         flags = columns["flags"][i]
         if np.isfinite(s[i] + frequency[i]):

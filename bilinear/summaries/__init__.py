@@ -2,6 +2,7 @@
 
 from bilinear.summaries.fit_summary import (
     accounts_table,
+    compensation_sentence,
     fit_blocks,
     left_out_sentence,
     linearity_sentence,
@@ -49,6 +50,7 @@ __all__ = [
     "accounts_table",
     "budget_blocks",
     "budget_title",
+    "compensation_sentence",
     "fit_blocks",
     "fixture_figures",
     "fixture_sentence",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from bilinear.errors import counted, listing
-from bilinear.fitting import Fit, Flag, accounts, linearity_option
+from bilinear.fitting import Fit, Flag, accounts, linearity_option, model_of
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import (
     DETAILED,
@@ -26,6 +26,7 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
     facts = [
         f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
+        compensation_sentence(fit),
         model_sentence(fit),
         law_sentences(fit),
         linearity_sentence(fit),
@@ -44,6 +45,12 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     for at in sorted({*failed, *asked}, key=lambda at: fit.frequency[at]):
         blocks += frequency_blocks(fit, at)
     return blocks
+
+
+def compensation_sentence(fit: Fit) -> str:
+    """Empty for the full model."""
+    model = model_of(fit.options)
+    return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
 
 
 def linearity_sentence(fit: Fit) -> str:

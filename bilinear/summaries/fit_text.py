@@ -15,7 +15,7 @@ from bilinear.fitting import (
     Fit,
     Flag,
 )
-from bilinear.impedance import TERMS, hertz, with_prefix
+from bilinear.impedance import PARAMETERS, TERMS, hertz, with_prefix
 from bilinear.summaries.meter_text import (
     fixture_table,
     standards_error_blocks,
@@ -78,7 +78,10 @@ def parameter_table(fit: Fit, at: int) -> TextTable:
     u, fixed = np.sqrt(np.diag(fit.covariance[at])), ~np.isnan(fit.options.fixed)
 
     def cell(value: float, i: int) -> str:
-        return f"{value:g} (fixed)" if fixed[i] else plus_minus(value, u[i])
+        is_held = PARAMETERS[i] in dict(fit.options.fix)
+        return (
+            f"{value:g} (fixed)" if is_held else plus_minus(value, u[i]) + " (tied)" * int(fixed[i])
+        )
 
     rows = [
         [name, cell(term.real, 2 * i), cell(term.imag, 2 * i + 1)]

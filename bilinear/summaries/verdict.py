@@ -63,6 +63,8 @@ def verdict(fit: Fit) -> Verdict:
         "Is each standard checked?": " ".join(unchecked) or "Yes. The others check each one.",
     }
     found = Verdict("good", "The calibration passes its tests.", answers, left_out(fit))
+    if fit.is_conjugated:
+        answers["Is a standard suspect?"] = "No. The meter seems to give the other sign of X."
     if fit.is_condemned:
         headline = "Do not rely on this calibration: it fails its tests."
         return replace(found, level="bad", headline=headline)

@@ -3,6 +3,7 @@
 from bilinear.tables.blocks import Known
 from bilinear.tables.cells import (
     count_numbers,
+    count_values,
     looks_numeric,
     parse_date,
     parse_number,
@@ -27,6 +28,7 @@ __all__ = [
     "Table",
     "Tables",
     "count_numbers",
+    "count_values",
     "frame_table",
     "is_frame",
     "is_workbook",

@@ -37,6 +37,8 @@ class Table:
     commas_in_numbers: bool = False
     aliases: list[str] | None = None
     """What each column holds, as a plain heading, where a layout knows better. Empty for none."""
+    spent: frozenset[int] = frozenset()
+    """The columns whose cells have gone into others."""
     parts: Sequence["Table"] = ()
     """The tables that it was put together from."""
 

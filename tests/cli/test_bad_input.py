@@ -70,7 +70,7 @@ def test_a_bad_header(refused, old, new, words):
         (["--noise", "rell=1%"], "Did you mean 'rel'"),
         (["--noise", "rel=0"], "infinite weight"),
         (["--fix", "gama=0"], "Did you mean 'gamma'"),
-        (["--temperature", "23"], "goes with NAME=FILE"),
+        (["--temperature", "23"], "goes with files of readings"),
     ],
 )
 def test_bad_options(refused, options, words):

@@ -19,6 +19,7 @@ from bilinear.layouts.makers.touchstone_syntax import Parsed, parse_touchstone
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import Measured, Port
 from bilinear.notes import Read
+from bilinear.observations import CORRECTED_MARK, ReadAs
 
 NAME = "Touchstone"
 _OPTION_LINE = re.compile(
@@ -66,7 +67,10 @@ def read(file: TextFile) -> Sweep:
         f"S{port.name}{f' of a {port.fixture} fixture' * bool(port.fixture)}, as "
         f"{measured.pairs[0].name}"
     ]
-    return Sweep(file.label, frequency[kept], measured, lines[kept], notes, understood)
+    read_as = ReadAs(port.option * (ports > 1), is_result=CORRECTED_MARK in file.head)
+    return Sweep(
+        file.label, frequency[kept], measured, lines[kept], notes, understood, read_as=read_as
+    )
 
 
 def _points(file: Parsed) -> tuple[Real, Integers, int]:

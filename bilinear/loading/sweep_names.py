@@ -1,0 +1,121 @@
+"""Which standard each sweep is of: as it is given, by its column of names, or by its file."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bilinear.errors import InputError, suggest
+from bilinear.files import expanded
+from bilinear.kits import Definition, Kit, ideal_standard
+from bilinear.layouts import Hints, read_sweep
+from bilinear.observations import Readings, from_network, is_network, provenance_of, select_readings
+from bilinear.tables import is_frame
+
+_REPEAT = re.compile(r"([-_ ]\d+| ?\(\d+\))$")
+"""As in short-2.csv, or 'short (2).csv'."""
+
+
+def named_sweeps(given: Any, kit: Kit | None, hints: Hints) -> Iterator[tuple[str, Readings]]:
+    if isinstance(given, str | os.PathLike | Readings) or is_frame(given):
+        given = [given]
+    for item in given.items() if isinstance(given, Mapping) else given:
+        name, source = item if isinstance(item, tuple | list) else (None, item)
+        for one in expanded(source) if isinstance(source, str | os.PathLike) else [source]:
+            readings = _readings(one, hints)
+            yield from _by_own_names(readings, kit) if name is None else [(name, readings)]
+
+
+def _by_own_names(readings: Readings, kit: Kit | None) -> Iterator[tuple[str, Readings]]:
+    origin, names = provenance_of(readings), np.array(readings.names, object)
+    stem = Path(origin.label).stem
+    by_file = standard_named(stem, kit) or standard_named(_REPEAT.sub("", stem), kit)
+    distinct = dict.fromkeys(readings.names)
+    if by_file and len(distinct) == 1:
+        yield by_file, readings
+    elif not any(distinct):
+        known = ["short", "open", *(kit.standards if kit else ["100ohm"])]
+        raise InputError(
+            f"{origin.place()}Nothing says which standard this is. Name the file after it "
+            f"({', '.join(known[:6])}), write NAME=FILE, or add a column of names. A standards "
+            "table has standard, frequency_hz, standard_r, standard_x, reading_r and reading_x."
+        )
+    elif "" in distinct:
+        raise InputError(
+            f"{origin.place(names == '')}The standard has no name. Name it on every row."
+        )
+    else:
+        for name in distinct:
+            yield (
+                standard_named(name, kit) or name,
+                select_readings(readings, np.flatnonzero(names == name)),
+            )
+
+
+def standard_named(text: str, kit: Kit | None) -> str | None:
+    """The standard's own name, whatever the letter case of the text. None if there is none."""
+    defined = list(kit.standards) if kit else []
+    alike = [name for name in defined if name.casefold() == text.casefold()]
+    # 1mohm is not 1Mohm, whatever the case of the rest.
+    alike = [
+        name
+        for name in alike
+        if _value(name) == _value(text) or None in (_value(name), _value(text))
+    ]
+    if text in defined or len(alike) == 1:
+        return text if text in defined else alike[0]
+    if text.lower() in ("short", "open"):
+        return text.lower()
+    return text if kit is None and _value(text) else None
+
+
+def _value(name: str) -> tuple[float, float] | None:
+    with suppress(InputError):
+        if ideal := ideal_standard(name):
+            return ideal.values
+    return None
+
+
+def definition_of(name: str, kit: Kit | None) -> Definition:
+    if kit and name in kit.standards:
+        return kit.standards[name]
+    ideal = ideal_standard(name)
+    if kit is None:
+        if ideal is None:
+            raise InputError(
+                f"'{name}' does not say what the standard is. Name it short, open or by its value "
+                "(50ohm, 100pF, 10uH), or define it in a kit and give --kit."
+            )
+        return ideal
+    # A slip in a kit's name must not turn a certified standard into an ideal one.
+    if ideal is None or name.lower() not in {"short", "open"} - {
+        key.lower() for key in kit.standards
+    }:
+        raise InputError(
+            f"{kit.label}: The kit has no standard '{name}'. {suggest(name, kit.standards)}"
+        )
+    ideal.notes.append(f"{name}: It is not in the kit, so it is taken as ideal.")
+    return ideal
+
+
+def _readings(source: Any, hints: Hints) -> Readings:
+    if isinstance(source, str | os.PathLike) or is_frame(source):
+        readings = read_sweep(source, hints).readings()
+    elif is_network(source):
+        readings = from_network(source)
+    elif isinstance(source, Readings):
+        readings = source
+    else:
+        raise InputError(
+            f"A sweep cannot be a {type(source).__name__}. Give a path, a DataFrame, "
+            "Readings or a Network."
+        )
+    if (empty := ~(readings.frequency > 0)).any():
+        raise InputError(
+            f"{provenance_of(readings).place(empty)}The frequency is empty. Fill it in."
+        )
+    return readings
