@@ -73,6 +73,10 @@ class Read(Wording):
     stopped_sweep = "The sweep at {rows} was stopped; its nan points are not read."
     negative_phase = "Beside a negative phase, Z'' is taken as -X."
     lost_angle_sign = "'?' is taken as the angle of Z, and not as the input phase."
+    untried = (
+        "The layout of {layout} has not been tried on a real export. Check a reading against the "
+        "meter's screen."
+    )
     as_standards = "The readings are read with {options}, as the standards were."
     lookalikes = (
         "'{first}' and '{second}' count as two standards. If they are one, give them one name."

@@ -32,6 +32,8 @@ from bilinear.impedance.units import (
     with_prefix,
 )
 
+from .networks import scattering
+
 __all__ = [
     "PAIRS",
     "PARAMETERS",
@@ -50,6 +52,7 @@ __all__ = [
     "parse_quantity",
     "reflection_slope",
     "rereferenced",
+    "scattering",
     "shortest_turn",
     "si_prefix",
     "split_quantity",

@@ -7,7 +7,7 @@ from bilinear.errors import InputError
 from bilinear.files import FilePath, decode_text, read_bytes
 from bilinear.layouts.complex_columns import with_complex_split
 from bilinear.layouts.general import from_tables
-from bilinear.layouts.makers import LAYOUTS
+from bilinear.layouts.makers import LAYOUTS, ivium
 from bilinear.layouts.session_files import refuse_session_file
 from bilinear.layouts.sweep import Hints, Sweep, TextFile
 from bilinear.meanings import is_known
@@ -25,7 +25,7 @@ def read_sweep(path: FilePath, hints: Hints) -> Sweep:
     if is_workbook(data):
         tables = workbook_tables(data, label, is_known, hints.sheet)
         return replace(from_tables(tables, replace(hints, sheet=None)), file=file)
-    text, notes = decode_text(data, path)
+    text, notes = decode_text(ivium.without_binary(data), path)
     del data
     source = TextFile(label, text, hints)
     layout = next((layout for layout in LAYOUTS if layout.recognises(source)), None)

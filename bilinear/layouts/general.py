@@ -16,8 +16,11 @@ from bilinear.layouts.sweep import Hints, Sweep, join_sweeps
 from bilinear.meanings import (
     QUANTITY_UNITS,
     Columns,
+    columns_shown,
+    filled_rows,
     is_known,
     missing_pair,
+    one_run_each,
     parse_heading,
     read_impedances,
     resolve_columns,
@@ -39,7 +42,8 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
     `reference` is that of any S-parameters, in ohms, if the file states it.
     """
     found = list(map(with_units_in_cells, tables.found))
-    found = found if hints.columns else list(map(with_a_column_each, found))
+    if not hints.columns:
+        found = [run for table in found for run in one_run_each(with_a_column_each(table))]
     if hints.sheet is not None:
         numbers = [str(i + 1) for i in range(len(found))]
         found = [
@@ -51,7 +55,7 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
     used = [part for columns in chosen for part in columns.table.parts or [columns.table]]
     sweep = join_sweeps([_from_columns(columns, hints, reference) for columns in chosen])
     if len(chosen) > 1:
-        spans = listing(columns.table.extent for columns in chosen)
+        spans = listing(dict.fromkeys(columns.table.extent for columns in chosen))
         sweep.notes.append(Read.joined_tables(sweep.label, count=len(chosen), spans=spans))
     sweep.notes[:0] = tables.unread(used)
     return sweep
@@ -65,7 +69,10 @@ def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns
     """The tables with a pair of columns. Failing that the longest, with the help of --pair."""
 
     def understood(table: Table) -> Columns:
-        columns = Columns(table, hints.port, reference, resolve_columns(hints.columns, table))
+        named = resolve_columns(hints.columns, table)
+        if any(heading.quantity == "frequency" for heading in named.values()):
+            table = _without_empty_rows(table, list(named))
+        columns = Columns(table, hints.port, reference, named)
         if hints.pair:
             columns.choose(hints.pair, _role(columns))
         return columns
@@ -89,6 +96,14 @@ def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns
         if not columns.pairs(""):
             raise missing_pair(columns, "")
     return each
+
+
+def _without_empty_rows(table: Table, columns: list[int]) -> Table:
+    """A row without a frequency or a value belongs to a longer run beside these columns."""
+    if len(columns) < 3 or "".join(table.columns[column][-1] for column in columns).strip():
+        return table
+    filled = filled_rows(table, columns)
+    return replace(table, parts=table.parts or [table]).only(filled) if filled.any() else table
 
 
 def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sweep:
@@ -215,8 +230,9 @@ def _frequency(columns: Columns, given: Real | None) -> Real:
         return own
     if given is None:
         raise InputError(
-            f"{table.place()}The column frequency_hz is missing. Give --frequency (as 1kHz, "
-            "or log:20:1M:201), or name its column, as in --columns frequency=1:Hz."
+            f"{table.place()}The column frequency_hz is missing. Give --frequency <F> or "
+            'log:<first>:<last>:<count>, or name its column: --columns "frequency=<N>:<unit>". '
+            f"The columns are {columns_shown(table)}."
         )
     if len(given) not in (1, len(table.lines)):
         raise InputError(

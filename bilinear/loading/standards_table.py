@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, decode_text, read_bytes
+from bilinear.files import FilePath, read_bytes
 from bilinear.impedance import normalised
 from bilinear.layouts import impedance_of_readings
 from bilinear.loading.band import Band, checked_band, within_band
@@ -104,7 +104,7 @@ def holds_values(path: FilePath, sheet: str | None) -> bool:
         tables = workbook_tables(data, str(path), is_known, sheet).found
         text = "\n".join(heading for table in tables for heading in table.header)
     else:
-        text = decode_text(data, path)[0][:_HEAD]
+        text = data[:_HEAD].replace(b"\0", b"").decode("latin-1")  # its headings are ASCII
     words = re.findall(r"standard[\s_.:-]*[^\W\d_]+", text, re.I)
     return any(heading and heading.role for heading in map(parse_heading, words))
 

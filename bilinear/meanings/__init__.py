@@ -10,17 +10,24 @@ from bilinear.meanings.port import Port, checked_port
 from bilinear.meanings.row_quantities import with_a_column_each
 from bilinear.meanings.row_units import with_units_in_cells
 
+from .runs import filled_rows, one_run_each
+from .suggested_columns import COLUMNS_SYNTAX, columns_shown
+
 __all__ = [
+    "COLUMNS_SYNTAX",
     "QUANTITY_UNITS",
     "Columns",
     "Measured",
     "NamedColumn",
     "Port",
     "checked_port",
+    "columns_shown",
+    "filled_rows",
     "heading_as",
     "is_known",
     "join_measured",
     "missing_pair",
+    "one_run_each",
     "parse_columns",
     "parse_heading",
     "read_impedances",

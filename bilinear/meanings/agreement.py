@@ -3,7 +3,7 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Real
-from bilinear.errors import InputError
+from bilinear.errors import InputError, listing
 from bilinear.impedance import Pair, shortest_turn, to_reflection
 from bilinear.meanings.columns import Columns
 from bilinear.meanings.pair_values import Measured
@@ -63,14 +63,26 @@ def check_agreement(
     }
     sound = {columns.headings[column].quantity for column in others.keys() - wrong.keys()}
     for column, (row, cause) in wrong.items():
-        if insist and not sound >= _PRIMARY:
-            options = " or ".join(pair.name for pair in columns.pairs(role)[:4])
+        # Some programs fill the columns that they do not measure with zeros.
+        if insist and not sound >= _PRIMARY and others[column].any():
+            each = _each_pair(columns, role, numbers, frequency, row)
             raise InputError(
-                f"{table.place(row, column)}{cause}. Check its unit and its sign, and remove the "
-                f"wrong column or choose with --pair {options}."
+                f"{table.place(row, column)}{cause}. In ohms, {each}. Check each column's unit "
+                "and sign. Then correct its heading, or choose with --pair <PAIR>."
             )
         why = f"In row {table.lines[row]}, {cause}."
         columns.note(Read.unused_column, column=table.heading(column), why=why)
+
+
+def _each_pair(
+    columns: Columns, role: str, numbers: dict[int, Real], frequency: Real, row: int
+) -> str:
+    found = []
+    for pair in columns.pairs(role):
+        a, b = (numbers[c][[row]] for c in columns.pair_columns(pair, role) if c is not None)
+        (z,) = pair.to_impedance(a, b, frequency[[row]])[0]
+        found += [f"{pair.name} gives {z:.5g}"] if not np.isnan(z) else []
+    return listing(found, 6)
 
 
 def _disagreement(

@@ -19,6 +19,7 @@ from bilinear.meanings.headings import (
     parse_heading,
 )
 from bilinear.meanings.port import Port
+from bilinear.meanings.suggested_columns import how_to_name
 from bilinear.notes import Read
 from bilinear.tables import Table, parse_number
 
@@ -30,6 +31,14 @@ _UNCERTAINTY_HEADINGS = [
     *(f"u_{role}{part}" for role in _ROLES for part in UNITS),
     *(f"{kind}_{role}".strip("_") for kind in ("corr", "dof") for role in _ROLES),
 ]
+
+
+def repeats(table: Table, first: tuple[int, Heading], second: tuple[int, Heading]) -> bool:
+    """Whether two columns, each with its heading, hold the same values."""
+    if first[1].scale == second[1].scale and table.cells(first[0]) == table.cells(second[0]):
+        return True
+    a, b = (table.numbers(column) * heading.scale for column, heading in (first, second))
+    return bool(np.allclose(a, b, rtol=1e-5, atol=0, equal_nan=True))
 
 
 class Columns:
@@ -87,14 +96,11 @@ class Columns:
         if heading.quantity in ("name", "status"):
             self.unknown.append(column)
             return
-        if first.scale == heading.scale and table.cells(other) == table.cells(column):
-            return
-        a, b = table.numbers(other) * first.scale, table.numbers(column) * heading.scale
-        if not np.allclose(a, b, rtol=1e-5, atol=0, equal_nan=True):
+        if not repeats(table, (other, first), (column, heading)):
             raise InputError(
                 f"{table.place()}Columns {other + 1} and {column + 1} ({table.heading(other)}, "
-                f"{table.heading(column)}) hold the same quantity. Remove one, or choose by "
-                f'number, as in --columns "{heading.quantity}={other + 1}".'
+                f"{table.heading(column)}) hold the same quantity, and differ. "
+                + how_to_name(table, self.find("frequency"))
             )
 
     def note(self, kind: Read, **facts: Any) -> None:
@@ -145,7 +151,7 @@ class Columns:
             if self._may_be_radians(column, values):
                 raise InputError(
                     f"{self.table.place(None, column)}The angle may be in degrees or radians. "
-                    "Add (deg) or (rad) to the heading, or give --pair, which means degrees."
+                    "Add (deg) or (rad) to the heading. For degrees, --pair <PAIR> will do too."
                 )
             self.note(Read.only_degrees, column=self.table.heading(column))
         if 0 < abs(heading.scale) < 1:  # dividing by a power of ten rounds better

@@ -16,7 +16,7 @@ def _part_of(wholes: Iterable[str], parts: Sequence[str]) -> list[str]:
 _ABS = "abs absolut absolute mag magn magnitude mod module modulo módulo modulus betrag".split()
 _RE = ("re", "real", "realpart", "realteil")
 _IM = ("im", "img", "imag", "imaginary", "imaginarypart", "imaginärteil")
-_ANGLE = "phase phaseangle angle arg theta θ phi φ phz phaseof fase 相位 位相".split()
+_ANGLE = "phase phaseangle angle arg theta θ phi φ phz phaseof fase fi winkel 相位 位相".split()
 _Z = "z zs impedance impedanz impédance impedancia impedenza 阻抗 インピーダンス".split()
 _Y = ("y", "admittance")
 _NAMES = {

@@ -4,7 +4,7 @@ from bilinear.errors import InputError, listing
 from bilinear.impedance import PAIRS
 from bilinear.meanings.columns import Columns
 from bilinear.meanings.headings import parse_heading
-from bilinear.meanings.suggested_columns import suggested_columns
+from bilinear.meanings.suggested_columns import how_to_name
 
 
 def missing_pair(columns: Columns, role: str) -> InputError:
@@ -26,7 +26,7 @@ def missing_pair(columns: Columns, role: str) -> InputError:
     if have & {"c", "l"}:
         return InputError(
             f"{start}The header does not say whether C or L is series or parallel. "
-            "Say so with --pair (cs-d, cp-d, ls-q, ...), or in the heading."
+            "Say so in the heading, or with --pair <PAIR>, such as cs-d, cp-d or ls-q."
         )
     headings = map(parse_heading, table.aliases or table.header)
     ports = sorted({heading.port for heading in headings if heading and heading.port})
@@ -49,17 +49,9 @@ def missing_pair(columns: Columns, role: str) -> InputError:
         if partners
         else (f"No columns hold an impedance, such as {prefix}r and {prefix}x")
     )
-    return InputError(
-        f"{start}{missing}; the header has {listing(filter(None, table.header), 12)}. "
-        + ("Add or rename the columns." if role else _remedy(columns))
-    )
-
-
-def _remedy(columns: Columns) -> str:
-    settings = suggested_columns(columns.table, columns.find("frequency"))
-    if settings is None:
-        return "Export a full pair with its signs, such as R and X, or |Z| and its angle."
-    return (
-        "If it holds an impedance, name the columns by number, with their own quantities and "
-        f'units, as in: --columns "{settings}". If not, export one.'
-    )
+    if role:
+        return InputError(
+            f"{start}{missing}; the header has {listing(filter(None, table.header), 12)}. "
+            "Add or rename the columns."
+        )
+    return InputError(f"{start}{missing}. {how_to_name(table, columns.find('frequency'))}")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from bilinear.errors import InputError, listing
+from bilinear.errors import InputError
 from bilinear.impedance import normalised, unit_scale
 from bilinear.meanings.headings import (
     QUANTITY_UNITS,
@@ -14,10 +14,9 @@ from bilinear.meanings.headings import (
     parse_heading,
     written_unit,
 )
+from bilinear.meanings.suggested_columns import COLUMNS_SYNTAX, columns_shown
 from bilinear.notes import Read
 from bilinear.tables import Table
-
-_EXAMPLE = 'Write it like "frequency=1:kHz,r=Real:ohm,-x=3".'
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,8 @@ def parse_columns(given: str | Mapping[str, str | int]) -> tuple[NamedColumn, ..
         heading = parse_heading(key.strip())
         if heading is None or not where.strip():
             raise InputError(
-                f"columns: '{key.strip()}' is not a quantity with its column. {_EXAMPLE}"
+                f"columns: '{key.strip()}' is not a quantity with its column. Write it as "
+                f"{COLUMNS_SYNTAX}."
             )
         if heading.key in seen:
             raise InputError(f"columns: '{key.strip()}' is named twice. Name it once.")
@@ -57,7 +57,7 @@ def resolve_columns(named: Sequence[NamedColumn], table: Table) -> dict[int, Hea
         column = _position(where, table)
         if column is None or column in found:
             cause = "does not pick one column" if column is None else "is named twice"
-            there = listing((f"{i} '{text}'" for i, text in enumerate(table.header, 1)), 12)
+            there = columns_shown(table)
             raise InputError(f"{table.place()}'{where}' {cause}. The columns are: {there}.")
         found[column] = heading_as(one.quantity, unit, table, column)
     return found
@@ -85,7 +85,7 @@ def heading_as(quantity: str, unit: str, table: Table, column: int) -> Heading:
     if heading is None:
         raise InputError(
             f"{table.place(None, column)}'{unit}' is not a unit of {plain.quantity}. Check the "
-            f'quantity, or give the unit, as in --columns "{quantity}={column + 1}:{wanted or 1}".'
+            f'quantity, or give the unit, as in --columns "{quantity}={column + 1}:<unit>".'
         )
     return replace(heading, has_unit=True)
 

@@ -1,69 +1,175 @@
-"""The --columns that a refusal shows. People paste it, so it never contradicts a heading."""
+"""The --columns that a refusal offers. People paste it, so each column in it needs evidence."""
 
 import re
+from typing import NamedTuple
 
-from bilinear.meanings.headings import (
-    QUANTITY_UNITS,
-    is_second_of_a_and_b,
-    measure_of,
-    parse_heading,
-    written_unit,
-)
+import numpy as np
+
+from bilinear.arrays import Complex, Real, quiet
+from bilinear.errors import InputError, listing
+from bilinear.impedance import PAIRS, normalised, unit_scale
+from bilinear.meanings.headings import QUANTITY_UNITS, measure_of, parse_heading, written_unit
 from bilinear.tables import Table, count_numbers
 
-_PAIRS = (("r", "x"), ("z", "theta"), ("g", "b"), ("y", "theta"))
+COLUMNS_SYNTAX = '--columns "frequency=<N>:<unit>,r=<N>:<unit>,x=<N>:<unit>"'
+"""With placeholders, which cannot run."""
+_PAIRS = (("r", "x"), ("z", "theta"))
 _MOST_COLUMNS = 50
+_FILLERS = {"part", "value", "data", "neg", "minus"}
+_SCATTER = re.compile(r"^(std|sd|s|err|dev|sigma|unc|var|noise|min|max|ref|nom)(ev|or|inal)?$")
+_LARGEST_REFLECTION = 1.5
+"""Numbers without a unit that all lie below this may be S-parameters, siemens or a gain."""
+_FEWEST_FOR_A_SLOPE = 5
 
 
-def suggested_columns(table: Table, frequency: int | None) -> str | None:
-    """For the two columns whose headings best suit a pair; None if no two could be one.
+class _Clue(NamedTuple):
+    """What a heading that is not understood as a whole still says."""
 
-    `frequency` is that column's position, if it is known.
-    """
+    quantity: str
+    column: int
+    sign: int
+    unit: str
+    rest: tuple[str, ...]
+    """Its other words, which its partner must share."""
+
+
+def columns_shown(table: Table) -> str:
+    """Each column's number, heading and first value."""
+    return listing(
+        (
+            f"{i + 1} " + f"'{text}' " * bool(text) + f"({_briefly(table.cells(i, 1)[0].strip())})"
+            for i, text in enumerate(table.header)
+            if i not in table.spent
+        ),
+        20,
+    )
+
+
+def _briefly(cell: str) -> str:
+    try:
+        return f"{float(cell):.6g}"
+    except ValueError:
+        return cell[:20] + "..." * (len(cell) > 20)
+
+
+def how_to_name(table: Table, frequency: int | None) -> str:
+    """Sentences for a refusal. `frequency` is that column, if it is known."""
+    if offer := _offer(table, frequency):
+        remedy = f'If they hold an impedance, give --columns "{offer}".'
+    else:
+        remedy = (
+            f"If they hold a full pair with its signs, name them: {COLUMNS_SYNTAX}, or likewise "
+            "for another pair."
+        )
+    return f"The columns are {columns_shown(table)}. {remedy}"
+
+
+@quiet
+def _offer(table: Table, frequency: int | None) -> str | None:
+    """None unless just one pair has evidence."""
     width = min(len(table.header), _MOST_COLUMNS)
     free = [i for i in range(width) if i != frequency and count_numbers(table.cells(i, 3))]
-    named = []
-    if frequency is None and len(free) > 2:
-        named.append(("frequency", free.pop(0)))
-    options = []
-    for a, b in _PAIRS:
-        firsts, seconds = _suiting(a, table, free), _suiting(b, table, free)
-        options += [
-            ((firsts[i] + seconds[j], j == i + 1), [(a, i), (b, j)])
-            for i in firsts
-            for j in seconds
-            if i != j
-        ]
-    if not options:
+    clues = [clue for column in free if (clue := _clue(table, column))]
+    pair = _named_pair(clues) or _pair_by_units(table, free)
+    swept = [i for i in free if _measure(table, i) == "Hz"] if frequency is None else []
+    try:
+        swept = [i for i in swept if len(table.lines) == 1 or np.ptp(table.numbers(i)) > 0]
+        column = swept[0] if len(swept) == 1 else frequency
+        if pair is None or not _values_agree(table, pair, column):
+            return None
+    except InputError:  # cells that are no numbers, or a unit that may be milli or mega
         return None
-    named += max(options, key=lambda option: option[0])[1]
-    return ",".join(f"{part}={i + 1}:{_unit(part, table.header[i])}" for part, i in named)
+    named = [_Clue("frequency", i, 1, written_unit(table.header[i]), ()) for i in swept[:1]]
+    return ",".join(
+        f"{'-' * (clue.sign < 0)}{clue.quantity}={clue.column + 1}:"
+        + (clue.unit or QUANTITY_UNITS[clue.quantity])
+        for clue in [*named[: len(swept) == 1], *pair]
+    )
 
 
-def _suiting(quantity: str, table: Table, columns: list[int]) -> dict[int, int]:
-    """The columns that could hold it, each with how many of its name and its unit say so."""
-    found = {}
-    for column in columns:
-        text = (table.aliases or table.header)[column]
-        name = re.split(r"[(\[/,]", text)[0].strip()
-        heading, measure = (
-            parse_heading(text) or parse_heading(name),
-            measure_of(written_unit(text)),
-        )
-        if is_second_of_a_and_b(table.aliases or table.header, column):
-            found[column] = 0
-            continue
-        ruled_out = (
-            (table.header[column] and not text)  # by the file's layout
-            or (heading and heading.quantity != quantity)
-            or (not heading and parse_heading(name.replace("|", "")))  # it has lost its sign
-            or measure not in (None, QUANTITY_UNITS[quantity])
-        )
-        if not ruled_out:
-            found[column] = bool(heading) + bool(measure)
-    return found
+def _text(table: Table, column: int) -> str:
+    return normalised((table.aliases or table.header)[column]).partition(";")[0].strip()
 
 
-def _unit(quantity: str, heading: str) -> str:
-    own, wanted = written_unit(heading), QUANTITY_UNITS[quantity]
-    return own if measure_of(own) == wanted else wanted
+def _measure(table: Table, column: int) -> str | None:
+    return measure_of(written_unit(_text(table, column)))
+
+
+def _clue(table: Table, column: int) -> _Clue | None:
+    text = _text(table, column)
+    unit = written_unit(text)
+    name = text[: text.rfind(unit)] if unit else text
+    words = [word for word in re.findall(r"[^\W\d_]+'*", name.lower()) if word not in _FILLERS]
+    said = {word: parse_heading(word) or parse_heading(f"impedance{word}") for word in words}
+    quantities = {heading.quantity for heading in said.values() if heading}
+    quantities = quantities - {"z"} or quantities  # as in 'real part of Z'
+    rest = tuple(word for word, heading in said.items() if not heading)
+    if len(quantities) != 1 or any(map(_SCATTER.match, rest)):
+        return None
+    (quantity,) = quantities
+    wanted, is_of_z = QUANTITY_UNITS.get(quantity), any(re.match("z|imp", word) for word in words)
+    unit = "" if unit.lower() == "grad" else unit  # German degrees, or gons: the values must say
+    if (
+        (unit and measure_of(unit) != wanted)
+        or (rest and not (unit or is_of_z))
+        or ("|" in name and quantity != "z")
+    ):
+        return None
+    return _Clue(quantity, column, -1 if re.match("-|neg|minus", name, re.I) else 1, unit, rest)
+
+
+def _named_pair(clues: list[_Clue]) -> tuple[_Clue, _Clue] | None:
+    for rests in ({()}, {clue.rest for clue in clues}):
+        for first, second in _PAIRS:
+            found = [
+                (a, b)
+                for a in clues
+                for b in clues
+                if (a.quantity, b.quantity, a.rest) == (first, second, b.rest) and a.rest in rests
+            ]
+            if found:
+                return found[0] if len(found) == 1 else None
+    return None
+
+
+def _pair_by_units(table: Table, free: list[int]) -> tuple[_Clue, _Clue] | None:
+    """A lone column of ohms beside a lone angle, if neither name says anything else."""
+    found = []
+    for quantity in ("z", "theta"):
+        columns = [i for i in free if _measure(table, i) == QUANTITY_UNITS[quantity]]
+        if len(columns) != 1:
+            return None
+        clue, text = _clue(table, columns[0]), _text(table, columns[0])
+        if re.match("-|neg", text, re.I) or (clue and clue.quantity != quantity):
+            return None
+        if any(map(_SCATTER.match, re.findall("[a-z]+", text.lower()))) or "|" in text:
+            return None
+        found.append(_Clue(quantity, columns[0], 1, written_unit(text), ()))
+    return found[0], found[1]
+
+
+def _values_agree(table: Table, pair: tuple[_Clue, _Clue], frequency: int | None) -> bool:
+    """Whether they can be ohms and degrees of a passive device, with this sign of X."""
+    first, second = (
+        table.numbers(clue.column)
+        * clue.sign
+        * (unit_scale(clue.unit, QUANTITY_UNITS[clue.quantity]) or 1 if clue.unit else 1)
+        for clue in pair
+    )
+    is_polar = pair[0].quantity == "z"
+    z = PAIRS["z-theta" if is_polar else "r-x"].to_impedance(first, second, 1 + 0 * first)[0]
+    if is_polar and ((first < 0).any() or not (pair[1].unit or (abs(second) > 2 * np.pi).any())):
+        return False
+    if not pair[0].unit and not (abs(z) > _LARGEST_REFLECTION).any():
+        return False
+    if (z.real < 0).mean() > 0.25:  # as a converter's raw counts have it
+        return False
+    return frequency is None or not _has_other_sign(z, table.numbers(frequency))
+
+
+def _has_other_sign(z: Complex, frequency: Real) -> bool:
+    """By Bode's relation, a passive device's angle has the sign of the slope of |Z| over f."""
+    rise = np.diff(np.log(abs(z))) * np.sign(np.diff(frequency))
+    votes = rise * (np.angle(z[1:]) + np.angle(z[:-1]))
+    votes = votes[np.isfinite(votes)]
+    return len(votes) >= _FEWEST_FOR_A_SLOPE and bool(votes.sum() < 0)

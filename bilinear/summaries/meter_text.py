@@ -66,10 +66,12 @@ def fixture_sentence(fit: Fit) -> str:
             f"{typical['loss']:.3g} dB "
             f"one way, directivity {text['directivity']}, source match {text['source_match']}."
         )
-    return (
-        f"Fixture{over}: {text['series_r']} + {text['series_l']} in series, {text['shunt_c']} "
-        f"across, gain {round(typical['gain'], 3) + 0:+.3f} %."
-    )
+    said = {
+        "series": f"{text['series_r']} + {text['series_l']} in series",
+        "shunt": f"{text['shunt_c']} across",
+        "gain": f"gain {round(typical['gain'], 3) + 0:+.3f} %",
+    }
+    return f"Fixture{over}: {', '.join(said[k] for k in said if k not in fit.options.lacks)}."
 
 
 def _typical(element: Element, fit: Fit) -> float:

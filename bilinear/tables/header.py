@@ -45,6 +45,9 @@ def _fitted(cells: list[str], delimiter: str, block: Block, known: Known) -> lis
     width = max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
     named = max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
     is_known = sum(map(known, cells[:200])) >= 2
+    words = [cell for cell in cells if cell]
+    if delimiter == "\t" and is_known and named > len(row) and len(words) == width == len(row):
+        return words  # lined up for the eye with runs of tabs
     if delimiter == block.delimiter != " " and (is_known or named >= width):
         return cells
     if delimiter == block.delimiter == " " and is_known and named == block.width:

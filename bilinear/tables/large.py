@@ -18,7 +18,8 @@ LARGE = 2_000_000
 def with_all_rows(head: Table, text: str, delimiter: str) -> Table | None:
     """`head` is the table of the file's first lines. None if the rest is not simply more rows."""
     body = text.split("\n", int(head.lines[0]) - 1)[-1]
-    if delimiter == " " or f'{delimiter} "' in body or not polars_is_safe():
+    is_quoted_oddly = f'{delimiter} "' in body or f"'{delimiter}" in body or "'\n" in body
+    if delimiter == " " or is_quoted_oddly or not polars_is_safe():
         return None
     if re.search(r'^[ "]*[#!/%]', body, re.M) if any(mark in body for mark in "#!/%") else False:
         return None

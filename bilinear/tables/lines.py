@@ -31,10 +31,14 @@ class Line(NamedTuple):
         if self.cells is not None:
             return list(self.cells)
         if delimiter != " ":
-            if '"' not in self.text:
+            quote = '"' if '"' in self.text else "'" * _has_single_quotes(self.text, delimiter)
+            if not quote:
                 return self.text.split(delimiter)
             try:
-                return next(csv.reader([self.text], delimiter=delimiter, skipinitialspace=True), [])
+                rows = csv.reader(
+                    [self.text], delimiter=delimiter, quotechar=quote, skipinitialspace=True
+                )
+                return next(rows, [])
             except csv.Error:  # under this delimiter, a line break is not within quotes
                 return [self.text]
         text = re.sub(r"^\s*([#%!])\s+", r"\1", self.text)
@@ -50,6 +54,15 @@ class Line(NamedTuple):
             and self.text.count('"') % 2 == 1
             and bool(_OPEN_QUOTE.search(self.text))
         )
+
+
+def _has_single_quotes(text: str, delimiter: str) -> bool:
+    """Round several cells, or a number. A lone name in them keeps them, and Z'' its primes."""
+    if "'" not in text:
+        return False
+    mark = re.escape(delimiter)
+    quoted = re.findall(rf"(?:^|{mark}) *'([^']*)'(?= *(?:{mark}|$))", text)
+    return len(quoted) > 1 or count_numbers(quoted) > 0
 
 
 def text_lines(text: str, label: str) -> Iterator[Line]:

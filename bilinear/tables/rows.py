@@ -29,6 +29,9 @@ def table_of(block: Block, header: Header | None, known: Known, label: str) -> T
         line.text for line in block.above if not header or line.number < header.line
     )
     table = Table(label, headings, header.line if header else 0, columns, lines, preamble, notes)
+    above = [line for line in block.above if header and line.number == header.line - 1]
+    if above and block.delimiter != " ":
+        table.titles = [cell.strip() for cell in above[0].split(block.delimiter)]
     table.commas_in_numbers = any("," in "".join(column) for column in columns)
     return table
 

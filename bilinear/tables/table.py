@@ -39,8 +39,10 @@ class Table:
     """What each column holds, as a plain heading, where a layout knows better. Empty for none."""
     spent: frozenset[int] = frozenset()
     """The columns whose cells have gone into others."""
+    titles: Sequence[str] = ()
+    """The cells of the row just above the headings."""
     parts: Sequence["Table"] = ()
-    """The tables that it was put together from."""
+    """The tables that it was put together from, or taken out of."""
 
     @property
     def extent(self) -> str:

@@ -1,7 +1,6 @@
 """Each layout reads right, and every line of numbers is read or noted."""
 
 import contextlib
-import re
 from pathlib import Path
 
 import numpy as np
@@ -102,7 +101,7 @@ def test_what_the_user_says(text, options, z):
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        ("Takt,A,B\n1,2,3\n", {}, '--columns "frequency=1:Hz,r=2:ohm,x=3:ohm"'),
+        ("Takt,A,B\n1,2,3\n", {}, "1 'Takt' (1), 2 'A' (2), 3 'B' (3)"),
         ("f,A (V),B (V)\n1,2,3\n", {"pair": "r-x"}, "'V' is not a unit of r"),
         ("f,Z' (Ohm.cm2),Z'' (Ohm.cm2)\n1,2,3\n", {"pair": "r-x"}, "is not a unit of r"),
         ("Freq(Hz),S21(REAL),S21(IMAG)\n1,0.2,0\n", {}, "--port shunt or series"),
@@ -125,21 +124,6 @@ def test_what_the_user_says(text, options, z):
 )
 def test_a_refusal_shows_the_way_on(text, options, words):
     assert words in refusal(read, text, **options)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Takt (kHz),Bias (V),Kanal A (kOhm),Kanal B (rad)\n1,5,0.05,-0.9272952\n",
-        "Frequenz [Hz];Betrag [Ohm];Phase [Grad]\n1000;50;-53,130102\n",
-        "Frequency,Range,Z,Winkel\n1000,4,50,-53.130102\n",
-        "f,one (mS),two (mS)\n1000,12,16\n",
-    ],
-)
-def test_the_columns_that_a_refusal_shows_read_the_file_right(text):
-    (columns,) = re.findall('--columns "(.*?)"', refusal(read, text))
-    readings = read(text, columns=columns)
-    assert_allclose([*readings.z, *readings.frequency], [30 - 40j, 1000], rtol=1e-6)
 
 
 def test_a_unit_given_over_the_headings_is_noted():

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from bilinear.layouts.makers import (
     agilent_4294a,
+    autolab_dfr,
     biologic,
     bode_100,
     citifile,
@@ -14,6 +15,7 @@ from bilinear.layouts.makers import (
     keysight_e4990a,
     labone,
     metas,
+    nanovna_saver,
     palmsens,
     solartron,
     touchstone,
@@ -33,6 +35,8 @@ class Layout(Protocol):
 
 
 LAYOUTS: tuple[Layout, ...] = (
+    nanovna_saver,
+    autolab_dfr,
     touchstone,
     citifile,
     metas,

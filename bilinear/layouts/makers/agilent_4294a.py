@@ -15,6 +15,7 @@ from bilinear.layouts.general import from_tables
 from bilinear.layouts.given_frequencies import parse_frequencies
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import is_known, parse_heading
+from bilinear.notes import Read
 from bilinear.tables import Tables, side_by_side
 
 NAME = "Agilent 4294A"
@@ -58,7 +59,10 @@ def read(file: TextFile) -> Sweep:
     fixed = re.search(r'CW FREQ\w*: *([^"\n]+)', file.head, re.I)
     if fixed and hints.frequency is None and not is_known(both.header[0]):
         hints = replace(hints, frequency=parse_frequencies(fixed[1]))
-    return from_tables(Tables([both], tables.unread(traces)), hints)
+    notes = tables.unread(traces)
+    if "Data Real" in both.header:
+        notes = [*notes, Read.untried(file.label, layout="the 4294A's data arrays")]
+    return from_tables(Tables([both], notes), hints)
 
 
 def _quantities(parameter: str) -> list[str]:

@@ -6,6 +6,7 @@ of the DC cell, and mean something else than their letters do here.
 """
 
 import re
+from dataclasses import replace
 
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
@@ -22,5 +23,19 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    tables = with_aliases(file.tables(), lambda heading: heading if _OF_Z.match(heading) else "")
+    tables = with_aliases(
+        _from_headings(file).tables(), lambda heading: heading if _OF_Z.match(heading) else ""
+    )
     return from_tables(tables, file.hints)
+
+
+def _from_headings(file: TextFile) -> TextFile:
+    """With the settings left blank, as some are tables. The stated count ends at the headings."""
+    stated = re.search(r"Nb header lines *: *(\d{1,6})", file.head)
+    above = int(stated[1]) - 1 if stated else 0
+    rest = file.text.split("\n", max(above, 0))[-1]
+    if "/Ohm" not in rest.partition("\n")[0]:  # an editor has added or removed lines
+        found = re.search(r"^.*\bfreq/Hz", file.text, re.M)
+        above = file.text.count("\n", 0, found.start()) if found else 0
+        rest = file.text.split("\n", above)[-1]
+    return replace(file, text="\n" * above + rest)

@@ -11,6 +11,7 @@ from bilinear.impedance import parse_quantity
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import is_known
+from bilinear.notes import Read
 
 NAME = "Bode 100"
 _TRACE = re.compile(r"(?:Trace |TR)\d+: *(Impedance|Admittance|Reflection|Gain)\b", re.I)
@@ -24,6 +25,8 @@ def read(file: TextFile) -> Sweep:
     tables = file.tables(lambda cell: is_known(cell) or bool(_TRACE.match(cell.strip())))
     stated = re.search(r"Reference Resistance \(Ohm\): *([\d.]+)", file.head)
     reference = parse_quantity(stated[1], "ohm") if stated else None
+    if re.search(r"Trace \d+:", file.head):
+        tables.notes.append(Read.untried(file.label, layout="Bode Analyzer Suite 3"))
     return from_tables(with_aliases(tables, _alias), file.hints, reference)
 
 

@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from bilinear.arrays import Real
 from bilinear.errors import InputError, within
+from bilinear.impedance import scattering
 from bilinear.layouts.general import from_tables
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.observations import MAX_FREQUENCIES
@@ -25,6 +27,7 @@ _FORMS = {
     "MAGANGLE": ("mag", "phase (deg)"),
     "DBANGLE": ("dB", "phase (deg)"),
 }
+_ELEMENT = re.compile(r"([ZY])\[([1-9]),([1-9])\]")
 
 
 def recognises(file: TextFile) -> bool:
@@ -98,6 +101,7 @@ def _table(file: TextFile, package: _Package) -> Table:
     columns: dict[str, Any] = dict(
         zip(names, zip(*itertools.product(*package.values), strict=True), strict=False)
     )
+    is_network = any(re.fullmatch(r"[ZY]\[(?!1,1\])\d,\d\]", name) for name, _ in package.declared)
     for (name, form), array in zip(package.declared, package.arrays, strict=True):
         suffixes = _FORMS.get(form, (form,))
         if bad := [number for number, values in array if len(values) != len(suffixes)]:
@@ -105,9 +109,14 @@ def _table(file: TextFile, package: _Package) -> Table:
                 f"{file.label}, line {bad[0]}: The line must have {len(suffixes)} number(s). "
                 "Correct it."
             )
-        name = "S11" if name == "S" else re.sub(r"\[1,1\]$", "", name) if name[0] in "ZY" else name
+        if not is_network:
+            name = "S11" if name == "S" else re.sub(r"^([ZY])\[1,1\]$", r"\1", name)
         for i, suffix in enumerate(suffixes):
             columns[f"{name} {suffix}"] = [values[i] for _, values in array]
+    if is_network:
+        with within(file.label):
+            columns = {key: cells for key, cells in columns.items() if not _ELEMENT.match(key)}
+            columns = _s_parameters(package) | columns
     references = {
         tuple(v)
         for (n, _), a in zip(package.declared, package.arrays, strict=True)
@@ -117,3 +126,23 @@ def _table(file: TextFile, package: _Package) -> Table:
     if references - {(50, 0)}:
         raise InputError(f"{file.label}: Its ports are not of 50 ohm. Export it as Touchstone.")
     return made_table(file.label, columns, [number for number, _ in package.arrays[0]])
+
+
+def _s_parameters(package: _Package) -> dict[str, Real]:
+    """Columns of S at 50 Ω, from a whole matrix of Z or Y."""
+    found = {}
+    for (name, form), array in zip(package.declared, package.arrays, strict=True):
+        if (match := _ELEMENT.fullmatch(name)) and form in _FORMS:
+            a, b = np.array([values for _, values in array]).T
+            size = 10 ** (a / 20) if form == "DBANGLE" else a
+            value = a + 1j * b if form == "RI" else size * np.exp(1j * np.radians(b))
+            found[match[1].lower(), int(match[2]), int(match[3])] = value
+    parameter, ports = max(found, default="z")[0], range(1, math.isqrt(len(found)) + 1)
+    if len(ports) < 2 or set(found) != set(itertools.product(parameter, ports, ports)):
+        raise InputError("Its matrix is not whole. Export every element of Z or Y, or S.")
+    matrix = np.array([[found[parameter, i, j] for j in ports] for i in ports]).transpose(2, 0, 1)
+    s = scattering(matrix, parameter, np.full(matrix.shape[:2], 50.0 + 0j))
+    return {
+        f"S{i}{j} {part}": getattr(s[:, i - 1, j - 1], part)
+        for i, j, part in itertools.product(ports, ports, ("real", "imag"))
+    }

@@ -3,6 +3,9 @@
 The first line names the maker. Quoted settings follow, with "FREQ" if the frequency is not swept,
 and then the table. The angle, "PHASE" or "PH", is that of Z, even beside |Y|. Out of range, a value
 is all nines: 999.9 for the angle, 99999 or so for D and Q, and 99999E+28 or more for the rest.
+
+The IM3536's sample application starts with "MODEL,IM3536" instead. Its "AC Status" is 0 for a good
+reading.
 """
 
 import re
@@ -12,16 +15,18 @@ from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.given_frequencies import parse_frequencies
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import parse_heading, written_unit
+from bilinear.notes import Read
 from bilinear.tables import Table
 
 NAME = "Hioki"
+_MODEL = re.compile(r'^[" ]*MODEL[",;\t ]+IM\d{4}', re.M)
 _FIXED_FREQUENCY = re.compile(
     r'^[" ]*FREQ[",;\t ]+(\d[\d.,]*?(?:[Ee][+-]?\d+)?)[",;\t ]+([kM]?Hz)', re.M
 )
 
 
 def recognises(file: TextFile) -> bool:
-    return "HIOKI" in file.head[:200].upper()
+    return "HIOKI" in file.head[:200].upper() or bool(_MODEL.search(file.head[:200]))
 
 
 def read(file: TextFile) -> Sweep:
@@ -32,10 +37,14 @@ def read(file: TextFile) -> Sweep:
     fixed = set(_FIXED_FREQUENCY.findall(file.text))
     if len(fixed) == 1 and not swept and hints.frequency is None:
         hints = replace(hints, frequency=parse_frequencies("".join(*fixed).replace(",", ".")))
+    if "HIOKI" not in file.head[:200].upper():
+        tables.notes.append(Read.untried(file.label, layout="Hioki's sample application"))
     return from_tables(tables, hints)
 
 
 def _alias(heading: str) -> str:
+    if heading == "AC Status":
+        return "status"
     found = parse_heading(re.sub(r"^PH\b", "phase", heading))
     is_angle = found is not None and found.quantity == "theta"
     return f"Z phase ({written_unit(heading) or 'deg'})" if is_angle else heading

@@ -34,7 +34,7 @@ def read(file: TextFile) -> Sweep:
     if hints.pair is None or hints.frequency is None:
         raise InputError(
             f"{file.label}: The file does not name its quantities and frequencies. Say what it "
-            "holds with --pair and --frequency, as in: --pair ls-rs --frequency log:20:1M:201."
+            "holds with --pair <PAIR>, and --frequency <F> or log:<first>:<last>:<count>."
         )
     named = zip(hints.pair.parts, hints.pair.units, strict=True)
     aliases = [*(f"{part} ({unit})" if unit else part for part, unit in named), "status", ""]

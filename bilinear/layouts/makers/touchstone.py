@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Real, complex_from
-from bilinear.errors import counted
-from bilinear.impedance import PAIRS
-from bilinear.layouts.makers.touchstone_syntax import Parsed, parse_touchstone
+from bilinear.arrays import Complex, Integers, Real, complex_from
+from bilinear.errors import counted, within
+from bilinear.impedance import PAIRS, scattering
+from bilinear.layouts.makers.touchstone_syntax import Parsed, parse_touchstone, without_framing
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import Measured, Port
 from bilinear.notes import Read
@@ -30,7 +30,7 @@ _OPTION_LINE = re.compile(
 def recognises(file: TextFile) -> bool:
     if re.fullmatch(r"\.([syz]\d+p|ts)", Path(file.label).suffix.lower()):
         return True
-    match = _OPTION_LINE.search(file.head)
+    match = _OPTION_LINE.search(without_framing(file.head))
     return bool(match and re.search(r"\b(ri|ma|db)\b", match[0], re.I))
 
 
@@ -169,29 +169,21 @@ def _measured(
     values = first * np.exp(1j * np.radians(second)) if polar else complex_from(first, second)
     if file.parameter == "s":
         s, z0 = values[:, positions[row, column]], own[:, 0]
-        z = ((z0.conj() if power_waves else z0) + s * z0) / (1 - s)
-        return Measured.of(PAIRS["r-x"], z.real, z.imag)
+        return _impedance(((z0.conj() if power_waves else z0) + s * z0) / (1 - s))
     # Version 1 holds Z/R and Y·R; version 2 holds ohms and siemens.
     power = 1 if file.parameter == "z" else -1
     if "version" not in file.keywords and (references != references[0, 0].real).any():
         raise file.error(None, "Z or Y with a reference for each port is not read. Export S.")
     scale = 1.0 if "version" in file.keywords else references[0, 0].real ** power
-    cartesian, in_polar = ("r-x", "z-theta") if power == 1 else ("g-b", "y-theta")
-    if ports == 1 and polar:
-        return Measured.of(PAIRS[in_polar], first[:, 0] * scale, second[:, 0])
-    matrix, loads = values[:, positions] * scale, references**power
+    if ports == 1:
+        pair = (("r-x", "z-theta") if power == 1 else ("g-b", "y-theta"))[polar]
+        return Measured.of(PAIRS[pair], first[:, 0] * scale, second[:, 0] * (1 if polar else scale))
+    with within(file.label):
+        s = scattering(values[:, positions] * scale, file.parameter, references)[:, row, column]
     if port.fixture:
-        s21 = 2 * power * _solved(file, matrix + loads[..., None] * np.eye(ports), matrix)[:, 1, 0]
-        return Measured.of(port.pair(False, own[0, 0].real), s21.real, s21.imag)
-    rest = np.arange(ports) != row
-    ended = (matrix + loads[..., None] * np.eye(ports))[:, rest][:, :, rest]
-    through = matrix[:, [row]][:, :, rest] @ _solved(file, ended, matrix[:, rest][:, :, [row]])
-    seen = matrix[:, row, row] - through[:, 0, 0]
-    return Measured.of(PAIRS[cartesian], seen.real, seen.imag)
+        return Measured.of(port.pair(False, own[0, 0].real), s.real, s.imag)
+    return _impedance(own[:, 0] * (1 + s) / (1 - s))
 
 
-def _solved(file: Parsed, matrix: Array, right: Array) -> Array:
-    try:
-        return np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:
-        raise file.error(None, "The matrix is singular with its ports ended. Export S.") from None
+def _impedance(z: Complex) -> Measured:
+    return Measured.of(PAIRS["r-x"], z.real, z.imag)

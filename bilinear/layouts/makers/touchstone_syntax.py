@@ -37,9 +37,20 @@ class Parsed:
         )
 
 
+def without_framing(text: str) -> str:
+    """As captured from the bus, a file may stand between BEGIN and END, behind the header of an
+    IEEE 488.2 block: "#", a digit n, and n digits of length. The lines keep their numbers.
+    """
+    start = re.match(r"(\s*)(BEGIN\b)?(\s*)(?:#(\d))?", text)
+    if not start or not (start[2] or start[4]):
+        return text
+    rest = re.sub(rf"^\d{{{start[4] or 0}}}", "", text[start.end() :], count=1)
+    return start[1] + start[3] + rest.rstrip().removesuffix("END")
+
+
 def parse_touchstone(text: str, label: str) -> Parsed:
     file, section, comment_kind = Parsed(label), "network data", ""
-    for number, whole in enumerate(text.split("\n"), 1):
+    for number, whole in enumerate(without_framing(text).split("\n"), 1):
         if len(whole) > MAX_LINE:
             raise file.error(
                 number, f"The line is above the limit of {MAX_LINE:,} characters. Export it again."
