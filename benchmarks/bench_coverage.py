@@ -10,19 +10,21 @@ import numpy as np
 
 import bilinear as bl
 from benchmarks.benches import (
+    ELEMENTS,
     OPEN,
     THREE,
     Analyser,
     Bench,
     Outcome,
     Part,
+    circuit_ohms,
     judged,
     ohms,
     outcome_of,
     tried,
     tried_on_meters,
 )
-from benchmarks.simulated import Array
+from benchmarks.simulated import Array, normal
 
 FOUR = [*THREE, "1e-9 F"]
 SIX = [*FOUR, 10, 1e3]
@@ -31,6 +33,7 @@ NOISE = "rel=20ppm,short=0.1mohm,open=0.1nS"
 STRAYS = {0: "50mohm+100nH", OPEN: "5nS+1pF"}
 """By the standard that would show them."""
 TEN_POINTS, ONE_POINT = np.geomspace(1e3, 1e6, 10), np.array([1e3])
+WIDE = np.geomspace(1e4, 3e7, 101)
 Kit = Callable[[Bench, Path], tuple[str, dict[str, Array | float]]]
 """Draws one kit: its file's text, and the true values of its loads."""
 
@@ -107,6 +110,38 @@ def compensated(kit: list[Part], trials: int) -> Outcome:
     return outcome_of(results, truth)
 
 
+def circuits(
+    models: list[str], trials: int, bench: Bench | None = None, sweeps: int = 1, **options: str
+) -> Outcome:
+    """Each trial has another kit, 100 ppm off its certificate. The range is over all elements."""
+    bench, found = bench or Bench(WIDE, contact=1e-3), []
+    with tempfile.TemporaryDirectory() as name:
+        kit = Path(name) / "kit.toml"
+        kit.write_text('[R100]\nr = 100\nx = 0\nu_r = "100 ppm"\nu_x = "10 mohm"\n')
+        for _ in range(trials):
+            truth = {"short": 0, "open": OPEN, "R100": 100 + 0.01 * normal(bench.rng, (1,))[0]}
+            read = [
+                (key, bl.Readings(bench.read(z), bench.frequency))
+                for _ in range(sweeps)
+                for key, z in truth.items()
+            ]
+            calibration = bl.fit(bl.read_sweeps(read, kit=kit), **options)
+            for model in models:
+                device = bl.Readings(
+                    bench.read(circuit_ohms(model, bench.frequency)), bench.frequency
+                )
+                found += calibration.circuit(device, model)
+    pairs = np.array(
+        [
+            (circuit.values[element] - value, circuit.budgets[element].expanded[0])
+            for circuit in found
+            for element, value in ELEMENTS[circuit.model].items()
+        ]
+    )
+    errors, expanded = pairs.T.reshape(2, trials, -1, 1, 1)
+    return Outcome.of(errors, expanded, [circuit.flags for circuit in found])
+
+
 BENCHES: dict[str, Callable[[], Outcome]] = {
     "3 standards, one sweep of 101 points": lambda: tried(Bench(), THREE, PARTS, 200),
     "the same, noise ten times larger at the low end": lambda: tried(
@@ -152,6 +187,15 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
     "one load, likewise": lambda: compensated([100], 1500),
     "a short alone, the gain within `--accuracy`": lambda: compensated([0], 1500),
     "an open alone, likewise": lambda: compensated([OPEN], 1500),
+    "the five circuits' elements: a kit's error, 1 mΩ of contact, three sweeps": lambda: circuits(
+        list(ELEMENTS), 400, sweeps=3
+    ),
+    "the same elements, one sweep and `contact=1mohm`": lambda: circuits(
+        list(ELEMENTS), 400, noise="contact=1mohm"
+    ),
+    "the same elements, no contact, smoothed over five points": lambda: circuits(
+        list(ELEMENTS), 400, Bench(WIDE, colour=(1,) * 5)
+    ),
     "network analyser, two sweeps": lambda: tried(Analyser(), [0, OPEN, 50], [5, 60], 100, 2),
     "three resistors that share an error": lambda: with_kit(Bench(ONE_POINT), shared_error, 1500),
     "a resistor's drift, from five values": lambda: with_kit(Bench(ONE_POINT), drift, 1500),

@@ -26,6 +26,30 @@ def ohms(part: Part, frequency: Array) -> Array:
     return 1 / reactance if unit == "F" else reactance
 
 
+ELEMENTS = {
+    "capacitor": {"r": 0.02, "l": 2e-9, "c": 1e-7},
+    "inductor": {"r": 0.5, "l": 1e-5, "c": 8e-12},
+    "choke": {"r": 2e3, "l": 1e-4, "c": 5e-12},
+    "resistor": {"r": 1e3, "l": 1e-7, "c": 2e-12},
+    "resonator": {"r": 50, "l": 1e-4, "c": 1e-10, "c0": 1e-9},
+}
+
+
+def circuit_ohms(model: str, frequency: Array, **changes: float) -> Array:
+    def parallel(*branches: Array) -> Array:
+        return 1 / sum(1 / branch for branch in branches)
+
+    values, jw = ELEMENTS[model] | changes, 2j * np.pi * frequency
+    r, coil, plates = values["r"], jw * values["l"], 1 / (jw * values["c"])
+    return {
+        "capacitor": r + coil + plates,
+        "inductor": parallel(r + coil, plates),
+        "choke": parallel(r, coil, plates),
+        "resistor": coil + parallel(r, plates),
+        "resonator": parallel(1 / (jw * values.get("c0", 1)), r + coil + plates),
+    }[model]
+
+
 @dataclass
 class Bench:
     """An LCR meter behind a fixture. Its noise is rel·|Z| + short + open·|Z|² in R and in X."""

@@ -11,6 +11,7 @@ from bilinear.version import __version__
 __all__ = [
     "Budget",
     "Calibration",
+    "Circuit",
     "Component",
     "Conditions",
     "Correction",
@@ -38,6 +39,7 @@ __all__ = [
 if TYPE_CHECKING:
     from bilinear import plots
     from bilinear.calibration import Calibration, fit, load
+    from bilinear.circuits import Circuit
     from bilinear.correcting import Correction
     from bilinear.errors import InputError
     from bilinear.lab import intercompare, plan, verify
@@ -51,6 +53,7 @@ else:
     # Names load on first use, so that the command line starts fast and can catch Ctrl-C at once.
     _HOMES = {
         "calibration": ["Calibration", "fit", "load"],
+        "circuits": ["Circuit"],
         "correcting": ["Correction"],
         "errors": ["InputError"],
         "lab": ["intercompare", "plan", "verify"],

@@ -1,13 +1,16 @@
 """The calibration as users hold it, and the functions that make one."""
 
-from collections.abc import Iterable, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilinear.arrays import Complex, Integers, Mask, Progress, Real
+from bilinear.arrays import Complex, Integers, Mask, Progress, Real, evenly_spread
+from bilinear.circuits import ModelName, checked_model, fit_circuits
 from bilinear.correcting import (
     Correction,
     as_inputs,
@@ -18,19 +21,30 @@ from bilinear.correcting import (
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.fitting import Fit, checked_options, fit_standards, fixture_elements, flag_names
-from bilinear.impedance import pair_named
-from bilinear.loading import read_readings, read_standards
+from bilinear.impedance import PairName, pair_named
+from bilinear.loading import as_readings, as_standards, is_source
+from bilinear.notebook import data_frame
 from bilinear.notes import plain
-from bilinear.observations import Readings, Standards, describe_sweep, from_network, is_network
+from bilinear.observations import Readings, Standards, describe_sweep
 from bilinear.saving import load_fit, one_port, save_fit
-from bilinear.summaries import Verdict, fit_blocks, render, verdict
-from bilinear.tables import is_frame
+from bilinear.summaries import (
+    Budgets,
+    Circuits,
+    Verdict,
+    fit_blocks,
+    fixture_table,
+    html_blocks,
+    render,
+    verdict,
+)
 from bilinear.uncertainty import (
-    Budget,
     Input,
     Trials,
+    checked_coverage,
     joint_covariance,
 )
+
+ReadingsLike: TypeAlias = ArrayLike | Readings | FilePath | Sequence[FilePath]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,9 +55,9 @@ class Calibration:
     `beta` and `gamma` have shape (F,), and `covariance` (F, 6, 6). Reference: Judish and Jones,
     NBSIR 84-3016 (1984).
 
-    The methods take readings as `Readings`, a DataFrame, a scikit-rf `Network`, or `z` (ohms) with
-    `frequency` (hertz) and optionally `u` (…, 2), which broadcast. A calibration at one frequency
-    needs no `frequency`. NaN means unknown or not applicable.
+    The methods take readings as a path, `Readings`, a DataFrame, a scikit-rf `Network`, or `z`
+    (ohms) with `frequency` (hertz) and optionally `u` (…, 2), which broadcast. A calibration at one
+    frequency needs no `frequency`. NaN means unknown or not applicable.
     """
 
     standards: Standards
@@ -120,28 +134,32 @@ class Calibration:
 
     def correct(
         self,
-        z: ArrayLike | Readings,
+        z: ReadingsLike,
         frequency: ArrayLike | None = None,
         *,
         u: ArrayLike | None = None,
-        pair: str = "r-x",
+        pair: PairName | str = "r-x",
         interpolate: bool = False,
         progress: Progress | None = None,
     ) -> Correction:
         """Γ₂ = (Γ₁ − β)/(α − γΓ₁) for N readings, with its uncertainty in `pair`.
 
-        `progress` is called with the number of readings finished since its last call.
+        z: a path, `Readings`, a DataFrame or a Network; or ohms, with `frequency` in hertz.
+        u: (…, 2), the standard uncertainties of R and X in ohms, in place of the meter's noise.
+        pair: of the results, such as "r-x", "z-theta", "cp-d" or "ls-q".
+        interpolate: allow frequencies between calibrated ones.
+        progress: is called with the number of readings finished since its last call.
         """
         readings = self._readings(z, frequency, u)
         return correct_readings(self._fit, readings, pair_named(pair), interpolate, progress)
 
     def budget(
         self,
-        z: ArrayLike | Readings,
+        z: ReadingsLike,
         frequency: ArrayLike | None = None,
         *,
         u: ArrayLike | None = None,
-        pair: str = "r-x",
+        pair: PairName | str = "r-x",
         interpolate: bool = False,
         coverage: float | None = None,
         k: float | None = None,
@@ -150,7 +168,7 @@ class Calibration:
         seed: int = 0,
         digits: int = 1,
         progress: Progress | None = None,
-    ) -> list[Budget]:
+    ) -> Budgets:
         """One budget for each reading.
 
         `combine="absolute"` adds absolute products within each source. `monte_carlo` is a number of
@@ -159,17 +177,40 @@ class Calibration:
         """
         trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
         readings = self._readings(z, frequency, u)
-        return budgets_of(
-            self._fit, readings, pair_named(pair), interpolate, coverage, k, combine, trials
+        return Budgets(
+            budgets_of(
+                self._fit, readings, pair_named(pair), interpolate, coverage, k, combine, trials
+            )
         )
+
+    def circuit(
+        self,
+        readings: ReadingsLike,
+        model: ModelName | Callable[..., ArrayLike],
+        start: Mapping[str, float] | None = None,
+        *,
+        interpolate: bool = False,
+        coverage: float | None = None,
+        k: float | None = None,
+    ) -> Circuits:
+        """A `Circuit` for each device, and for each bias or temperature that its file gives.
+
+        model: "capacitor", r + l + c; "inductor", (r + l) ‖ c; "choke", r ‖ l ‖ c; "resistor",
+            l + (r ‖ c); "resonator", c0 ‖ (r + l + c). Or a function z(frequency, **elements),
+            from hertz (N,) to ohms (N,).
+        start: a rough value of each element, which a function needs.
+        """
+        checked_coverage(coverage, k)
+        chosen, given = checked_model(model, start), as_readings(readings, self.standards)
+        return Circuits(fit_circuits(self._fit, given, chosen, interpolate, coverage, k))
 
     def inputs(
         self,
-        z: ArrayLike | Readings,
+        z: ReadingsLike,
         frequency: ArrayLike | None = None,
         *,
         u: ArrayLike | None = None,
-        pair: str = "r-x",
+        pair: PairName | str = "r-x",
         interpolate: bool = False,
         correlated_sweep: bool = False,
     ) -> list[Input]:
@@ -183,11 +224,11 @@ class Calibration:
 
     def joint_covariance(
         self,
-        z: ArrayLike | Readings,
+        z: ReadingsLike,
         frequency: ArrayLike | None = None,
         *,
         u: ArrayLike | None = None,
-        pair: str = "r-x",
+        pair: PairName | str = "r-x",
         interpolate: bool = False,
         correlated_sweep: bool = False,
     ) -> Real:
@@ -204,6 +245,17 @@ class Calibration:
         """The terms as scikit-rf's `OnePort`, at 50 Ω and without their uncertainty."""
         return one_port(self._fit)
 
+    def to_pandas(self) -> Any:
+        """A row for each frequency: the terms, the fixture, the test and the flags."""
+        names = "z0", "alpha", "beta", "gamma", "dof", "chi_square", "p_value"
+        columns = {"frequency_hz": self.frequency} | {name: getattr(self, name) for name in names}
+        return data_frame(columns | self.fixture | {"flags": list(map(" ".join, self.flags))})
+
+    def _repr_html_(self) -> str:
+        shown = np.argsort(self.frequency)[evenly_spread(len(self.frequency), 4)].tolist()
+        blocks = [*fit_blocks(self._fit, []), fixture_table(self._fit, shown)]
+        return html_blocks([*blocks, *self.standards.notes, *self.notes])
+
     def __repr__(self) -> str:
         flags = flag_names(int(np.bitwise_or.reduce(self._fit.bits)))
         return (
@@ -213,19 +265,17 @@ class Calibration:
         )
 
     def _readings(self, z: Any, frequency: ArrayLike | None, u: ArrayLike | None) -> Readings:
-        if is_frame(z):
-            z = read_readings(z)
-        if isinstance(z, Readings) or is_network(z):
+        if is_source(z):
             if frequency is not None or u is not None:
                 raise InputError("These readings have their own frequency and u. Leave both out.")
-            return z if isinstance(z, Readings) else from_network(z)
+            return as_readings(z, self.standards)
         if frequency is None and len(self.frequency) > 1:
             raise InputError("The calibration has several frequencies. Give frequency=.")
         return Readings(z, self.frequency[0] if frequency is None else frequency, u=u)
 
 
 def fit(
-    standards: Standards,
+    standards: Standards | FilePath | Sequence[FilePath] | Mapping[str, Any],
     *,
     z0: float | str = 50.0,
     noise: str | Mapping[str, float | str] | None = None,
@@ -237,6 +287,7 @@ def fit(
 ) -> Calibration:
     """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
 
+    standards: or a standards table, or files as `read_sweeps` takes them without a kit.
     z0: ohms, or "auto" for the geometric mean of the standards at each frequency.
     noise: by default, measured from the readings where they allow it. "auto" insists on that, and
         "residual" is the 1984 model. Or the meter's, as "rel=0.02%,short=0.2mohm,open=1nS" or
@@ -249,17 +300,9 @@ def fit(
         standards are to spare; "auto" insists on that, and accepts any size.
     stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
     """
-    if is_frame(standards):
-        standards = read_standards(standards)
-    if not isinstance(standards, Standards):
-        raise InputError(
-            "fit takes Standards. Make them with read_standards, read_sweeps or Standards."
-        )
-    return calibration_of(
-        fit_standards(
-            standards, checked_options(z0, noise, fix, exclude, accuracy, linearity, stray)
-        )
-    )
+    found = as_standards(standards)
+    options = checked_options(z0, noise, fix, exclude, accuracy, linearity, stray)
+    return calibration_of(fit_standards(found, options))
 
 
 def load(path: FilePath) -> Calibration:

@@ -7,6 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bilinear as bl
@@ -83,9 +84,21 @@ def test_the_readmes_first_commands_hold_the_examples_true_values(run):
         assert (abs(errors) > expanded / 2).mean() > 0.15
 
 
+def test_the_recipe_for_impedance_py_agrees_with_our_circuit(example):
+    shutil.copy(EXAMPLE / "coil.csv", "coil.csv")
+    blocks = BLOCK.findall((ROOT / "docs/circuits.md").read_text("utf-8"))
+    (recipe,) = [text for _, text in blocks if "CustomCircuit" in text]
+    exec(recipe, names := {"cal": example, "np": np})
+    (ours,) = example.circuit("coil.csv", "inductor")
+    for i, truth in enumerate([2, 1e-3, 40e-12]):
+        value, u = names["model"].parameters_[i], names["model"].conf_[i]
+        assert abs(value - truth) < 3 * u
+        assert 0.5 < u / list(ours.u.values())[i] <= 1  # the whole matrix gives the least variance
+
+
 def test_links_lead_somewhere():
     for page in [*PAGES, ROOT / "data/README.md", ROOT / "fortran_ref/README.md"]:
-        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
             if anchor:

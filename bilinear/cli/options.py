@@ -67,6 +67,7 @@ coverage = click.option(
     callback=_parsed(lambda text: parse_quantity(text, "")),
     help="Coverage probability: 0.95 (default), 95 or 95%.",
 )
+factor = click.option("--k", type=float, help="Coverage factor, in place of Student's t.")
 limits = click.option(
     "--limits", metavar="LIST", help='As "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%".'
 )
@@ -95,7 +96,7 @@ correcting = together(
     as_pair,
     interpolate,
     coverage,
-    click.option("--k", type=float, help="Coverage factor, in place of Student's t."),
+    factor,
     file_hints,
 )
 kit_options = together(

@@ -45,6 +45,10 @@ def tell_flags(summary: dict[str, str]) -> None:
 def tell_doubts(fit: Fit, bits: Flags, noun: str) -> None:
     """What follows any results: their flags, what is left out, and a verdict against them."""
     tell_flags(flag_summary(bits, noun, fit))
+    tell_left_out(fit)
+
+
+def tell_left_out(fit: Fit) -> None:
     if sentence := left_out_sentence(fit):
         tell("Left out", sentence)
     if fit.is_condemned:

@@ -7,6 +7,7 @@ import click
 import bilinear as bl
 from bilinear.calibration import fit_of
 from bilinear.cli import options
+from bilinear.cli.circuit import circuit_names
 from bilinear.cli.options import example
 from bilinear.cli.printing import tell, tell_doubts, tell_notes
 from bilinear.errors import InputError
@@ -32,6 +33,7 @@ plotting = options.together(
 )
 @options.correcting
 @options.limits
+@click.option("--circuit", type=circuit_names, help="Fit this equivalent circuit to each device.")
 @click.option(
     "--at",
     multiple=True,

@@ -16,11 +16,16 @@ from bilinear.correcting.interpolation import locate_frequencies, nearest_freque
 from bilinear.correcting.joint_inputs import as_inputs, each_input
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
 
+from .sweep_errors import Heading, Share, SweepErrors
+
 __all__ = [
     "COMBINATION_RULES",
     "UNDECIDABLE",
     "Correction",
+    "Heading",
     "MeterErrors",
+    "Share",
+    "SweepErrors",
     "as_inputs",
     "budgets_of",
     "correct_readings",

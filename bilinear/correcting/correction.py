@@ -1,7 +1,9 @@
 """Corrected values with their uncertainty, in any pair."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,8 +15,9 @@ from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import counted, listing
-from bilinear.fitting import Finding, Fit, Flag, flag_column, flag_names
-from bilinear.impedance import PAIRS, Pair, View, by_part, to_impedance
+from bilinear.fitting import Finding, Fit, Flag, flag_column, flag_names, left_out
+from bilinear.impedance import PAIRS, Pair, View, by_part, hertz, to_impedance
+from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.notes import plain
 from bilinear.observations import (
     Readings,
@@ -22,6 +25,7 @@ from bilinear.observations import (
     provenance_of,
     require_alike,
     require_every_row,
+    select_readings,
 )
 from bilinear.uncertainty import (
     Covariance,
@@ -29,7 +33,7 @@ from bilinear.uncertainty import (
     coverage_factor,
     effective_dof,
     joint_p_value,
-    named_figures,
+    plus_minus_rows,
     pooled_dof,
 )
 
@@ -38,6 +42,7 @@ NONLINEAR_RATIO = 0.05
 _ACTIVE = 1e-4
 """The p-value of a negative resistance that gets a note. A lossless part's sweep stays above."""
 _BLOCK = 4096
+_BY_ROW = ("frequency", "z", "values", "covariance", "dof", "_bits")
 
 
 class Origin(NamedTuple):
@@ -120,14 +125,51 @@ class Correction:
     def __len__(self) -> int:
         return len(self.z)
 
+    def __getitem__(self, rows: Any) -> Correction:
+        """Some rows, by position, slice or mask. They keep what they share with the others."""
+        index = np.atleast_1d(np.arange(len(self))[rows])
+        readings = select_readings(self._origin.readings, index)
+        return replace(
+            self,
+            names=readings.names,
+            _origin=self._origin._replace(readings=readings),
+            **{name: getattr(self, name)[index] for name in _BY_ROW},
+        )
+
+    def to_pandas(
+        self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
+    ) -> Any:
+        """`columns` as a DataFrame."""
+        return data_frame(self.columns(coverage, k, limits=limits))
+
+    def _first_rows(self, most: int) -> list[list[str]]:
+        u = Covariance.from_matrix(self.covariance[:most]).u
+        figures = plus_minus_rows(self.values[:most], u, PAIRS[self.pair].units)
+        return [
+            [
+                self.names[i],
+                hertz(self.frequency[i]),
+                *cells,
+                " ".join(flag_names(int(self._bits[i]))),
+            ]
+            for i, cells in enumerate(figures)
+        ]
+
     def __repr__(self) -> str:
-        pair, u = PAIRS[self.pair], Covariance.from_matrix(self.covariance[:3]).u
+        first, second = PAIRS[self.pair].parts
         lines = [f"<Correction: {counted(len(self), 'reading')}, with standard uncertainties"]
-        for i in range(len(u)):
-            text = named_figures(pair.parts, self.values[i], u[i], pair.units)
-            words = (self.names[i], text, *flag_names(int(self._bits[i])))
+        for name, at, a, b, flags in self._first_rows(3):
+            words = name, f"{at}: {first} = {a}, {second} = {b}", flags
             lines.append("  " + " ".join(filter(None, words)))
         return "\n".join(lines + ["  ..."] * (len(self) > 3)) + ">"
+
+    def _repr_html_(self) -> str:
+        header = ["name", "frequency", *PAIRS[self.pair].parts, "flags"]
+        flags = " ".join(flag_names(int(np.bitwise_or.reduce(self._bits)))) or "none"
+        unknown = listing(left_out(self._origin.fit)) or "nothing"
+        caption = f"With standard uncertainties. Flags: {flags}. Left out: {unknown}."
+        table = html_table(header, self._first_rows(SHOWN_ROWS), len(self))
+        return table + html_paragraphs([caption, *self.notes])
 
 
 @quiet

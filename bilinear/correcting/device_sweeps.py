@@ -90,6 +90,8 @@ class _Sweep:
         """As it was read; but as corrected, if that takes the fixture's ripple out of it."""
         look = self._look(self.z, np.ones(len(self.z)), np.zeros(len(self.z)))
         ratio = self._ratio(look)
+        if look and look.seen.trace.steps.any() and self.fit.linearity is None:
+            self._note_steps(look.seen.trace.steps)
         if ratio > _RIPPLE and (corrected := self._corrected()):
             look = corrected if self._ratio(corrected) * _RIPPLE <= ratio else look
         if look and look.length:
@@ -167,14 +169,13 @@ class _Sweep:
             place, at = provenance_of(found.readings).place(rows), frequencies(self.frequency[wild])
             then = outcome(bool(self.fit.measured))
             found.notes.append(Finding.wild_point(place=place, what=what, at=at, outcome=then))
-        if seen.trace.steps.any() and self.fit.linearity is None:
-            self._note_steps(seen.trace.steps, what)
 
-    def _note_steps(self, steps: Mask, what: str) -> None:
+    def _note_steps(self, steps: Mask) -> None:
         """Those that correcting leaves, and which are therefore of the device's own range."""
         if corrected := self._corrected():
             steps = steps & corrected.seen.trace.steps
         if steps.any():
+            what = self.found.what(self.rows[0])
             self.found.notes.append(Finding.steps(what=what, at=frequencies(self.frequency[steps])))
 
 

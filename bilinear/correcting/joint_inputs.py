@@ -62,13 +62,13 @@ def _by_cause(
             errors[i][cause] = errors[i].get(cause, 0) + column
 
     for influence in fit.influences:
-        if (spanning := _over_the_sweep(fit, influence, correlated_sweep)) is not None:
-            cause = _cause(fit, influence, None)
+        if (spanning := over_the_sweep(fit, influence, correlated_sweep)) is not None:
+            cause = cause_of(fit, influence, None)
             for i, column in enumerate(view.moved(devices.carry_as_one(spanning)).T):
                 add(i, cause, column)
             continue
         for anchor in devices.anchors:
-            causes = {at: _cause(fit, influence, at) for at in set(anchor.at.tolist())}
+            causes = {at: cause_of(fit, influence, at) for at in set(anchor.at.tolist())}
             columns = view.moved(anchor.carry(influence.errors))
             for i, at in enumerate(anchor.at.tolist()):
                 add(i, causes[at], columns[:, i])
@@ -80,7 +80,7 @@ def _by_cause(
     return errors
 
 
-def _over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Complex | None:
+def over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Complex | None:
     """The terms' errors (3, k, F) if the same variables act at every frequency; else None."""
     source = influence.source
     if source is not None and source.spans_sweep:
@@ -100,7 +100,7 @@ def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:
     return pool and Scale((fit.fingerprint, pool.name, at if pool == SCATTER else None))
 
 
-def _cause(fit: Fit, influence: Influence, at: int | None) -> Cause:
+def cause_of(fit: Fit, influence: Influence, at: int | None) -> Cause:
     """At one calibrated frequency, or with None over the whole sweep."""
     source, identity = influence.source, influence.identity.within(fit.fingerprint, at)
     dof = float(influence.dof.min() if at is None else influence.dof[at])

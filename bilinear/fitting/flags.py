@@ -22,6 +22,7 @@ class Flag(IntFlag):
     nonlinear = 16
     interpolated = 32
     invalid = 64
+    undetermined = 128
 
     def where(self, condition: Any) -> Flags:
         """This flag's bit where the condition holds, as bytes."""
@@ -39,6 +40,7 @@ MEANING = {
     "standard's certificate.",
     "invalid": "The meter marked the reading (overload, no data) or a cell is empty, so it is "
     "not used.",
+    "undetermined": "The interval of an element of the circuit includes zero.",
 }
 REMEDY = {
     "incomplete": "State the readings' uncertainty (u_ columns or --noise) or measure more "
@@ -52,6 +54,7 @@ REMEDY = {
     "auto.",
     "interpolated": "For the best result, calibrate and certify at the frequency itself.",
     "invalid": "Measure it again.",
+    "undetermined": "Sweep where that element matters, or choose a simpler circuit.",
 }
 
 

@@ -33,6 +33,7 @@ from bilinear.impedance.units import (
 )
 
 from .networks import scattering
+from .pairs import PairName
 
 __all__ = [
     "PAIRS",
@@ -42,6 +43,7 @@ __all__ = [
     "TERMS",
     "UNITS",
     "Pair",
+    "PairName",
     "View",
     "by_part",
     "error_map",

@@ -170,6 +170,13 @@ PAIRS = {
     ]
 }
 
+PairName = Literal[
+    "r-x", "g-b", "z-theta", "y-theta", "s_re-s_im",
+    "cs-rs", "cs-d", "cs-q", "ls-rs", "ls-d", "ls-q",
+    "cp-g", "cp-rp", "cp-d", "cp-q", "lp-g", "lp-rp", "lp-d", "lp-q",
+]  # fmt: skip
+"""The keys of `PAIRS`, for an editor to offer."""
+
 REFLECTION = Pair(("s_re", "s_im"), "s", None)
 
 

@@ -1,6 +1,10 @@
 """Check standards: does the calibration give their known values?"""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +22,11 @@ from bilinear.correcting import (
     sweep_wide_covariance,
 )
 from bilinear.errors import InputError, counted
+from bilinear.files import FilePath
 from bilinear.fitting import Finding, Fit, Flag, Rows, Source, offset_notes, value_sources
-from bilinear.impedance import REFLECTION, Pair, pair_named, shortest_turn, to_reflection
+from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
+from bilinear.loading import as_standards
 from bilinear.notes import plain
 from bilinear.observations import (
     Provenance,
@@ -72,9 +78,9 @@ class Verification:
 @quiet
 def verify(
     calibration: Calibration,
-    checks: Standards,
+    checks: Standards | FilePath | Mapping[str, Any],
     *,
-    pair: str = "r-x",
+    pair: PairName | str = "r-x",
     interpolate: bool = False,
     coverage: float | None = None,
 ) -> Verification:
@@ -84,6 +90,7 @@ def verify(
     covariances of the corrected and the known value.
     """
     probability, shown = checked_coverage(coverage), pair_named(pair)
+    checks = as_standards(checks)
     require_every_row(provenance_of(checks).notes)
     fit, rows = fit_of(calibration), Rows(checks, ())
     require_alike(provenance_of(fit.standards), provenance_of(checks))

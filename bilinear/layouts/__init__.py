@@ -3,4 +3,14 @@
 from bilinear.layouts.any_file import read_sweep
 from bilinear.layouts.sweep import Hints, Sweep, checked_hints, impedance_of_readings
 
-__all__ = ["Hints", "Sweep", "checked_hints", "impedance_of_readings", "read_sweep"]
+from .networks import from_network, is_network
+
+__all__ = [
+    "Hints",
+    "Sweep",
+    "checked_hints",
+    "from_network",
+    "impedance_of_readings",
+    "is_network",
+    "read_sweep",
+]

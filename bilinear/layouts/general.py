@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from bilinear.arrays import Real
 from bilinear.errors import InputError, counted, listing
 from bilinear.impedance import UNITS, Pair
 from bilinear.layouts.by_position import assign_by_position
+from bilinear.layouts.other_columns import condition_columns, other_columns
 from bilinear.layouts.sweep import Hints, Sweep, join_sweeps
 from bilinear.meanings import (
     QUANTITY_UNITS,
@@ -26,7 +25,6 @@ from bilinear.meanings import (
     resolve_columns,
     with_a_column_each,
     with_units_in_cells,
-    written_unit,
 )
 from bilinear.notes import Read
 from bilinear.observations import ReadAs
@@ -133,7 +131,8 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         table.notes,
         [_origin(columns, quantity, column) for quantity, column in places.items()],
         None if name is None else table.text(name),
-        _other_columns(columns) if hints.keep else {},
+        other_columns(table, columns.unknown) if hints.keep else {},
+        conditions=condition_columns(table, columns.unknown),
         read_as=_read_as(table, hints, used),
     )
 
@@ -175,31 +174,6 @@ def _note_assumptions(
         columns.note(Read.unused_port)
     if columns.unknown and not hints.keep:
         columns.note(Read.unused_columns, columns=listing(map(table.heading, columns.unknown), 12))
-
-
-def _other_columns(columns: Columns) -> dict[str, Any]:
-    table, found = columns.table, dict[str, Any]()
-    for column in columns.unknown:
-        heading = table.header[column] or f"column {column + 1}"
-        heading += f" ({column + 1})" * (heading in found)
-        text = table.text(column)
-        found[heading] = np.array(text, object)
-        # With a unit in its heading, a column is a quantity, however it is printed.
-        is_number = looks_numeric if written_unit(heading) else _stays_as_typed
-        if all(not cell or is_number(cell) for cell in set(text)):
-            with suppress(InputError):
-                found[heading] = table.numbers(column)
-    return found
-
-
-def _stays_as_typed(cell: str) -> bool:
-    """Whether a number gives this text back. Lot 12E3, revision 1.10 and serial 007 are text."""
-    if re.fullmatch(r"[-+]?\d[.,]\d+[eE][-+]\d+", cell):  # as a meter prints a measured value
-        return True
-    plain = cell.replace(",", ".")
-    if not re.fullmatch(r"-?\d{1,15}(\.\d+)?(e-\d+)?", plain):
-        return False
-    return plain in (repr(float(plain)), repr(float(plain)).removesuffix(".0"))
 
 
 def _drop_dc(columns: Columns) -> None:

@@ -87,6 +87,8 @@ class Sweep:
     """The other columns by heading, as numbers or as text, if they were asked for."""
     file: InputFile | None = None
     read_as: ReadAs = field(default_factory=ReadAs)
+    conditions: dict[str, Any] = field(default_factory=dict)
+    """As `others`: those of bias, temperature and the like."""
 
     def readings(self, default_name: str = "") -> Readings:
         files = (self.file,) if self.file else ()
@@ -102,7 +104,7 @@ class Sweep:
             corr=corr,
             dof=self.measured.dof,
             _provenance=origin,
-            _extras=Extras(columns=self.others),
+            _extras=Extras(columns=self.others, conditions=self.conditions),
         )
         return named_after(readings, default_name) if default_name and not self.names else readings
 
@@ -133,4 +135,5 @@ def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
         names if any(names) else None,
         join_columns([(part.others, len(part.lines)) for part in parts]),
         read_as=parts[0].read_as,
+        conditions=join_columns([(part.conditions, len(part.lines)) for part in parts]),
     )

@@ -6,10 +6,15 @@ from bilinear.loading.readings_files import read_as_standards_were, read_reading
 from bilinear.loading.standards_from_sweeps import read_sweeps
 from bilinear.loading.standards_table import holds_values, read_standards
 
+from .any_source import as_readings, as_standards, is_source
+
 __all__ = [
     "LabResult",
+    "as_readings",
+    "as_standards",
     "checked_band",
     "holds_values",
+    "is_source",
     "read_as_standards_were",
     "read_lab_results",
     "read_readings",

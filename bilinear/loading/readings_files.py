@@ -1,5 +1,7 @@
 """Readings of devices, from one file or several."""
 
+from __future__ import annotations
+
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from bilinear.errors import InputError
 from bilinear.files import FilePath, expanded
-from bilinear.layouts import checked_hints, read_sweep
+from bilinear.impedance import PairName
+from bilinear.layouts import Hints, checked_hints, from_network, is_network, read_sweep
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.notes import Read
 from bilinear.observations import (
@@ -20,6 +23,7 @@ from bilinear.observations import (
     amended,
     as_options,
     join_readings,
+    named_after,
     provenance_of,
     unlike_options,
 )
@@ -28,7 +32,7 @@ from bilinear.tables import is_frame
 
 def read_readings(
     *paths: FilePath | Any,
-    pair: str | None = None,
+    pair: PairName | str | None = None,
     frequency: ArrayLike | None = None,
     columns: str | Mapping[str, str | int] | None = None,
     sheet: str | None = None,
@@ -38,7 +42,8 @@ def read_readings(
 ) -> Readings:
     """Read tables, meters' exports or Touchstone files, one after another.
 
-    A path may be a wildcard, or a DataFrame with the columns that a table would have.
+    A path may be a wildcard. A DataFrame with a table's columns, or a scikit-rf `Network`, may
+    stand in its place.
 
     pair, frequency: what a file leaves out; hertz, or text such as "log:20:1M:201".
     columns: by heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".
@@ -51,20 +56,36 @@ def read_readings(
         raise InputError("No file of readings is given. Give one or more.")
     hints = replace(checked_hints(pair, frequency, columns, sheet, port), keep=keep)
     files, ends = (
-        [file for path in paths for file in ([path] if is_frame(path) else expanded(path))],
+        [file for path in paths for file in (expanded(path) if is_path(path) else [path])],
         checked_band(band),
     )
     named = zip(files, _default_names(files), strict=True)
-    return join_readings(
-        [readings_in_band(read_sweep(f, hints).readings(n), ends) for f, n in named]
-    )
+    return join_readings([readings_in_band(one_source(f, hints, n), ends) for f, n in named])
 
 
-def _default_names(paths: list[FilePath]) -> list[str]:
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def one_source(source: Any, hints: Hints, default_name: str = "") -> Readings:
+    """From a path, a DataFrame, a Network or `Readings`."""
+    if is_path(source) or is_frame(source):
+        return read_sweep(source, hints).readings(default_name)
+    if is_network(source):
+        source = from_network(source, hints.port)
+    if not isinstance(source, Readings):
+        raise InputError(
+            f"Readings cannot come from a {type(source).__name__}. Give a path, a DataFrame, "
+            "Readings or a Network."
+        )
+    return named_after(source, default_name) if default_name and not any(source.names) else source
+
+
+def _default_names(paths: list[Any]) -> list[str]:
     """Rows without a name take their file's, with enough of its path to tell it apart."""
     if len(paths) == 1:
         return [""]
-    paths = [f"frame {i}" if is_frame(path) else path for i, path in enumerate(paths, 1)]
+    paths = [path if is_path(path) else f"frame {i}" for i, path in enumerate(paths, 1)]
     whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - links stay as named
 
     def forms(path: Path) -> Iterator[str]:

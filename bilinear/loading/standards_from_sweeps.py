@@ -1,5 +1,7 @@
 """Standards from one sweep file each, with their values from a kit or from their names."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Mask
 from bilinear.errors import InputError
 from bilinear.files import FilePath
-from bilinear.impedance import hertz
+from bilinear.impedance import PairName, hertz
 from bilinear.kits import Definition, read_kit, standard_value
 from bilinear.layouts import checked_hints
 from bilinear.loading.band import Band, checked_band, readings_in_band
@@ -33,7 +35,7 @@ def read_sweeps(
     sweeps: Mapping[str, Any] | Iterable[Any] | FilePath,
     *,
     kit: FilePath | None = None,
-    pair: str | None = None,
+    pair: PairName | str | None = None,
     frequency: ArrayLike | None = None,
     conditions: Conditions | None = None,
     allow_gaps: bool = False,

@@ -1,5 +1,7 @@
 """The standards table: one row for each reading of a known standard."""
 
+from __future__ import annotations
+
 import os
 import re
 from typing import Any

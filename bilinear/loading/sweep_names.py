@@ -1,6 +1,5 @@
 """Which standard each sweep is of: as it is given, by its column of names, or by its file."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -12,8 +11,9 @@ import numpy as np
 from bilinear.errors import InputError, suggest
 from bilinear.files import expanded
 from bilinear.kits import Definition, Kit, ideal_standard
-from bilinear.layouts import Hints, read_sweep
-from bilinear.observations import Readings, from_network, is_network, provenance_of, select_readings
+from bilinear.layouts import Hints
+from bilinear.loading.readings_files import is_path, one_source
+from bilinear.observations import Readings, provenance_of, select_readings
 from bilinear.tables import is_frame
 
 _REPEAT = re.compile(r"([-_ ]\d+| ?\(\d+\))$")
@@ -21,11 +21,11 @@ _REPEAT = re.compile(r"([-_ ]\d+| ?\(\d+\))$")
 
 
 def named_sweeps(given: Any, kit: Kit | None, hints: Hints) -> Iterator[tuple[str, Readings]]:
-    if isinstance(given, str | os.PathLike | Readings) or is_frame(given):
+    if is_path(given) or isinstance(given, Readings) or is_frame(given):
         given = [given]
     for item in given.items() if isinstance(given, Mapping) else given:
         name, source = item if isinstance(item, tuple | list) else (None, item)
-        for one in expanded(source) if isinstance(source, str | os.PathLike) else [source]:
+        for one in expanded(source) if is_path(source) else [source]:
             readings = _readings(one, hints)
             yield from _by_own_names(readings, kit) if name is None else [(name, readings)]
 
@@ -103,17 +103,7 @@ def definition_of(name: str, kit: Kit | None) -> Definition:
 
 
 def _readings(source: Any, hints: Hints) -> Readings:
-    if isinstance(source, str | os.PathLike) or is_frame(source):
-        readings = read_sweep(source, hints).readings()
-    elif is_network(source):
-        readings = from_network(source)
-    elif isinstance(source, Readings):
-        readings = source
-    else:
-        raise InputError(
-            f"A sweep cannot be a {type(source).__name__}. Give a path, a DataFrame, "
-            "Readings or a Network."
-        )
+    readings = one_source(source, hints)
     if (empty := ~(readings.frequency > 0)).any():
         raise InputError(
             f"{provenance_of(readings).place(empty)}The frequency is empty. Fill it in."

@@ -18,6 +18,7 @@ _SECONDS = {"td": "phase (deg)", "tr": "phase (rad)", "θ": "phase", "theta": "p
 """Besides the names of headings. SCPI writes ZTD and ZTR."""
 _MODES = {"s": r"s|ser|series|serial|seriell", "p": r"p|par|pal|parallel"}
 _MODE_HEADING = re.compile("mode|circuit|equ|ser|par", re.I)
+_SECOND = re.compile(r"sec|sub|sek|(\b|_)b\b|2\b", re.I)
 _FAMILIES = {"c": ("cs", "cp"), "l": ("ls", "lp"), "r": ("r", "rp")}
 _SAMPLE = 200
 
@@ -80,8 +81,13 @@ def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[Said]:
     named = [i for i in free if _quantity(table.header[i]) and table.header[i].upper() != "B"]
     after = [i for i in free if i > column]
     values = named if len(named) >= 2 else free if len(free) == 2 else after[:2]
+    values.sort(key=lambda i: _is_second(table.header[i]))
     for part, target in enumerate(values if len(values) == 2 else ()):
         yield target, [pair[part] for pair in pairs if pair]
+
+
+def _is_second(heading: str) -> bool:
+    return bool(_SECOND.search(heading)) or _quantity(heading) in ("d", "q", "x", "theta")
 
 
 def _by_quantity(table: Table, column: int, words: set[str]) -> Iterator[Said]:

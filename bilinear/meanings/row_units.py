@@ -30,7 +30,7 @@ def with_units_in_cells(table: Table) -> Table:
 
 def with_unit(cell: str, unit: str) -> str:
     """A workbook's number keeps its kind, and a word such as OL stays as it is."""
-    is_plain = unit not in _NO_UNIT and looks_numeric(cell)
+    is_plain = unit not in _NO_UNIT and looks_numeric(normalised(cell))
     return type(cell)(f"{cell.strip()} {unit}") if is_plain else cell
 
 

@@ -23,18 +23,18 @@ def one_run_each(table: Table) -> list[Table]:
         return [table]
     starts = [0, *(min(run) for run in runs[1:]), len(table.header)]
     spans = [range(start, end) for start, end in itertools.pairwise(starts)]
-    titles = [[t for t in table.titles[span.start : span.stop] if t] for span in spans]
-    names = [own[-1] if own else "" for own in titles]
+    names = [_title(table, run) for run in runs]
     if "" in names or len(set(names)) < len(names):
         names = [f"run {number}" for number in range(1, len(runs) + 1)]
-    # The first run's frequency and names serve the others, unless they have their own.
-    common = {heading.quantity: i for i, heading in runs[0].items() if not heading.is_part}
-    common = {
-        quantity: common[quantity]
-        for quantity in common.keys() & {"frequency", "name"}
-        if quantity not in {heading.quantity for heading in runs[1].values()}
+    # A frequency or a name that is given only once serves every run.
+    places = {
+        quantity: [i for run in runs for i, heading in run.items() if heading.quantity == quantity]
+        for quantity in ("frequency", "name")
     }
-    has_names = any(heading.quantity == "name" for heading in runs[1].values())
+    if len(places["frequency"]) not in (0, 1, len(runs)):
+        return [table]
+    common = {quantity: own[0] for quantity, own in places.items() if len(own) == 1}
+    has_names = len(places["name"]) > 1
     found = []
     for own, span, name in zip(parts, spans, names, strict=True):
         others = set(range(len(table.header))) - set(span) - set(common.values())
@@ -48,6 +48,12 @@ def filled_rows(table: Table, columns: list[int]) -> Mask:
     """(N,): where any of these columns has something. A shorter run leaves its last rows empty."""
     cells = zip(*map(table.cells, columns), strict=True)
     return np.array([bool("".join(row).strip()) for row in cells])
+
+
+def _title(table: Table, run: Run) -> str:
+    """The cell above its values, or else above its frequency."""
+    columns = sorted((i for i in run if i < len(table.titles)), key=lambda i: not run[i].is_part)
+    return next(filter(None, (table.titles[i] for i in columns)), "")
 
 
 def _runs(table: Table) -> list[Run]:

@@ -24,8 +24,6 @@ from bilinear.observations.readings import (
     Readings,
     amended,
     extras_of,
-    from_network,
-    is_network,
     join_columns,
     join_readings,
     named_after,
@@ -45,6 +43,8 @@ from bilinear.observations.standards import (
     describe_sweep,
     value_details,
 )
+
+from .devices import devices_of, named_by_device
 
 __all__ = [
     "CORRECTED_MARK",
@@ -69,13 +69,13 @@ __all__ = [
     "condition_changes",
     "describe_rows",
     "describe_sweep",
+    "devices_of",
     "extras_of",
     "fitted_drift",
-    "from_network",
-    "is_network",
     "join_columns",
     "join_readings",
     "named_after",
+    "named_by_device",
     "provenance_of",
     "require_alike",
     "require_every_row",

@@ -1,5 +1,7 @@
 """The meter's readings of unknown devices."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
-from bilinear.impedance import to_impedance, with_plain_opens
-from bilinear.notes import Read, merged, plain
-from bilinear.observations.provenance import Provenance, ReadAs, provenance_of
+from bilinear.impedance import with_plain_opens
+from bilinear.notes import merged, plain
+from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.standards import describe_sweep
 from bilinear.observations.uncertainty_arrays import checked_uncertainty
 
@@ -24,12 +26,17 @@ class Extras:
     """(N,): flags that the readings bring. None until their sweeps have been examined."""
     columns: Mapping[str, Any] = field(default_factory=dict)
     """The file's other columns, by heading: arrays of numbers, or of text as objects."""
-    wholes: tuple["Readings", ...] = ()
+    wholes: tuple[Readings, ...] = ()
     """The sets that they were taken from, as read: uncut, and without a file's name for theirs."""
     place: Integers | None = None
     """(N,): each one's row in the wholes, laid end to end. None if they are the wholes."""
     rounding: Complex | None = None
     """(2, N) in ohms: the errors of their last digits, once they have been examined."""
+    conditions: Mapping[str, Any] = field(default_factory=dict)
+    """As `columns`: those of bias, temperature and the like, whether or not they are kept."""
+
+    def without_conditions(self) -> Extras:
+        return replace(self, conditions={})
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -161,7 +168,10 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
     origin = provenance_of(readings)
     lines = None if origin.lines is None else origin.lines[index]
     extras, (wholes, place) = extras_of(readings), wholes_of(readings)
-    columns = {name: cells[index] for name, cells in extras.columns.items()}
+    columns, conditions = (
+        {name: cells[index] for name, cells in own.items()}
+        for own in (extras.columns, extras.conditions)
+    )
     doubts = None if extras.doubts is None else extras.doubts[index]
     rounding = None if extras.rounding is None else extras.rounding[:, index]
     return Readings(
@@ -172,7 +182,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         _provenance=replace(origin, lines=lines),
-        _extras=Extras(doubts, columns, wholes, place[index], rounding),
+        _extras=Extras(doubts, columns, wholes, place[index], rounding, conditions),
     )
 
 
@@ -199,6 +209,7 @@ def join_readings(several: Sequence[Readings]) -> Readings:
         places.append(place + sum(map(len, wholes)))
         wholes += own
     columns = join_columns([(extras_of(r).columns, len(r)) for r in several])
+    conditions = join_columns([(extras_of(r).conditions, len(r)) for r in several])
     us = [np.full((len(r), 2), np.nan) if r.u is None else r.u for r in several]
     return Readings(
         np.concatenate([r.z for r in several]),
@@ -212,23 +223,5 @@ def join_readings(several: Sequence[Readings]) -> Readings:
             merged(note for origin in origins for note in origin.notes),
             read_as=tuple(dict.fromkeys(one for origin in origins for one in origin.read_as)),
         ),
-        _extras=Extras(None, columns, tuple(wholes), np.concatenate(places)),
-    )
-
-
-def is_network(candidate: object) -> bool:
-    return all(hasattr(candidate, name) for name in ("s", "f", "z0"))
-
-
-def from_network(network: Any) -> Readings:
-    """S11 of a scikit-rf `Network`, known by its attributes so that it need not be imported."""
-    s, reference = np.asarray(network.s), np.asarray(network.z0)[:, 0]
-    if np.any(reference.imag):
-        raise InputError("The network's z0 is complex. Renormalize it to a real z0 first.")
-    notes = (Read.network_ports(),) if s.shape[1] > 1 else ()
-    return Readings(
-        to_impedance(s[:, 0, 0], reference.real),
-        network.f,
-        names=str(getattr(network, "name", None) or ""),
-        _provenance=Provenance(notes=notes, read_as=(ReadAs("1"),) if notes else ()),
+        _extras=Extras(None, columns, tuple(wholes), np.concatenate(places), None, conditions),
     )

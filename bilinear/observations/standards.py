@@ -1,5 +1,7 @@
 """Known standards and the meter's readings of them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self

@@ -23,12 +23,16 @@ from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
 from bilinear.report.sweep_plots import budget_shares, device_deviation
 
+from .circuit_plots import circuit_fit, circuit_residuals
+
 __all__ = [
     "PLOT_FORMATS",
     "accuracy_chart",
     "budget_bars",
     "budget_shares",
     "checks_table",
+    "circuit_fit",
+    "circuit_residuals",
     "comparison_blocks",
     "comparison_title",
     "device_deviation",

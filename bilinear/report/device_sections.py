@@ -10,7 +10,13 @@ from bilinear.arrays import Integers, Mask, Real, evenly_spread
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import UNDECIDABLE, budgets_of, correct_readings, flag_bits, with_own_noise
 from bilinear.impedance import pair_named
-from bilinear.observations import FREQUENCY_TOLERANCE, Readings, select_readings
+from bilinear.observations import (
+    FREQUENCY_TOLERANCE,
+    Readings,
+    devices_of,
+    named_by_device,
+    select_readings,
+)
 from bilinear.report import result_plots, sweep_plots
 from bilinear.report.page_tables import joined_budget
 from bilinear.report.pictures import Picture
@@ -60,16 +66,14 @@ class DeviceSections:
     ) -> None:
         self.calibration, self.fit, self.gallery = calibration, fit_of(calibration), gallery
         self.options, self.pair, self.limits = options, pair_named(options.pair), limits
-        self.readings = readings = with_own_noise(self.fit, readings)
+        self.readings = readings = named_by_device(with_own_noise(self.fit, readings))
         self.result = correct_readings(self.fit, readings, self.pair, options.interpolate)
         self.judged = (
             None
             if limits is None
             else self.result.columns(options.coverage, options.k, limits=limits)
         )
-        self.rows_of: dict[str, list[int]] = {}
-        for row, name in enumerate(readings.names):
-            self.rows_of.setdefault(name, []).append(row)
+        self.rows_of = {name: rows.tolist() for name, rows in devices_of(readings).items()}
         self.sweeps = {
             name: rows
             for name, rows in self.rows_of.items()
@@ -251,6 +255,6 @@ def _roundest(frequency: Real, wanted: int) -> Mask:
     leading = frequency / 10 ** np.floor(np.log10(frequency) + FREQUENCY_TOLERANCE)
     for rounded in (1, *(np.round(leading, places) for places in range(3))):
         is_round: Mask = np.isclose(leading, rounded, FREQUENCY_TOLERANCE, 0)
-        if len(set(frequency[is_round])) >= min(wanted, _FEWEST_ROUND):
+        if len(set(frequency[is_round])) >= max(min(wanted, _FEWEST_ROUND), wanted // 4):
             return is_round
     return np.ones(len(frequency), bool)

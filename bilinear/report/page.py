@@ -1,5 +1,7 @@
 """The report: one HTML page that needs nothing else. Its first printed page stands alone."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,15 +10,19 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet
-from bilinear.calibration import Calibration, calibration_of, fit_of
+from bilinear.calibration import Calibration, ReadingsLike, calibration_of, fit_of
+from bilinear.circuits import ModelName
 from bilinear.correcting import flag_bits, nearest_frequency
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
 from bilinear.fitting import Fit, condemned
+from bilinear.impedance import PairName
 from bilinear.lab import Verification, errors_of_checks, verify
-from bilinear.observations import Readings, Standards, describe_sweep, provenance_of
+from bilinear.loading import as_readings, as_standards
+from bilinear.observations import Standards, describe_sweep, provenance_of
 from bilinear.report import page_tables
 from bilinear.report.about import About, read_about
+from bilinear.report.circuit_sections import circuits_appendix, circuits_front
 from bilinear.report.device_sections import DeviceSections, ResultOptions
 from bilinear.report.expectation import expectation
 from bilinear.report.fit_sections import detailed_positions, fit_sections
@@ -49,9 +55,9 @@ _MOST_CHECKS = 24
 def write_report(
     calibration: Calibration,
     path: FilePath,
-    readings: Readings | None = None,
+    readings: ReadingsLike | None = None,
     *,
-    pair: str = "r-x",
+    pair: PairName | str = "r-x",
     at: Iterable[float] = (),
     interpolate: bool = False,
     coverage: float | None = None,
@@ -61,6 +67,7 @@ def write_report(
     about: About | None = None,
     limits: str | None = None,
     checks: Standards | None = None,
+    circuit: ModelName | None = None,
 ) -> tuple[str, ...]:
     """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
 
@@ -70,13 +77,16 @@ def write_report(
         meter, fixture, item, conditions and remarks.
     limits: as for `Correction.columns`.
     checks: check standards, as for `verify`.
+    circuit: an equivalent circuit to fit to each device, as for `Calibration.circuit`.
 
     Gives a sentence for each thing that fails its limits or its check; none if nothing does.
     """
     check_plot_format(plot_format)
     checked_coverage(coverage, k)
-    if limits is not None and readings is None:
-        raise InputError("Limits apply to corrected devices. Give their readings.")
+    if readings is None and (limits is not None or circuit):
+        raise InputError("Limits and circuits apply to corrected devices. Give their readings.")
+    readings = None if readings is None else as_readings(readings, calibration.standards)
+    checks = None if checks is None else as_standards(checks)
     fit, gallery, options = (
         fit_of(calibration),
         Gallery(),
@@ -103,6 +113,13 @@ def write_report(
         front.append(devices.front())
         appendix[:0] = devices.appendix()
         notes += devices.result.notes
+        if circuit:
+            circuits = calibration.circuit(
+                devices.readings, circuit, interpolate=interpolate, coverage=coverage, k=k
+            )
+            front.append(circuits_front(circuits))
+            appendix.insert(0, circuits_appendix(circuits, gallery))
+            notes += [note for one in circuits for note in one.notes]
         if "fail" in devices.verdicts:
             failures.insert(0, f"Limits. {verdict_counts(devices.verdicts)}")
     listed, notes = page_tables.certificates(fit), [*dict.fromkeys([*notes, *fit.standards.notes])]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.calibration import Calibration
+from bilinear.calibration import Calibration, ReadingsLike
 from bilinear.errors import InputError
-from bilinear.impedance import pair_named
+from bilinear.impedance import PairName
 from bilinear.lab import Comparison
-from bilinear.observations import Readings
+from bilinear.report.curves import Curves
 from bilinear.report.lab_text import comparison_title
 from bilinear.report.style import (
     BLUE,
@@ -22,6 +22,7 @@ from bilinear.report.style import (
     axes_or_new,
     draw_band,
     frequency_axis,
+    legend_below,
     part_name,
     plain_text,
     prefixed,
@@ -35,40 +36,25 @@ if TYPE_CHECKING:
 _MOST_BARS = 10
 
 
-def _legend(ax: Axes) -> None:
-    ax.legend(
-        fontsize=FONT_SIZE,
-        ncols=3,
-        frameon=False,
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.2),
-        columnspacing=1,
-        handlelength=1.5,
-    )
-
-
 @quiet
 def device_sweep(
     calibration: Calibration,
-    readings: Readings,
-    part: int = 0,
+    readings: ReadingsLike,
+    part: int | str = 0,
     ax: Axes | None = None,
     *,
-    pair: str = "r-x",
+    pair: PairName | str | None = None,
     interpolate: bool = False,
     coverage: float | None = None,
     k: float | None = None,
 ) -> Axes:
-    """Part 0 or 1 of one device over frequency, raw and corrected, with its ± U band."""
-    ax, shown = axes_or_new(ax), pair_named(pair)
-    result, order = (
-        calibration.correct(readings, pair=pair, interpolate=interpolate),
-        np.argsort(readings.frequency),
-    )
-    frequency, marker = readings.frequency[order], "o" if len(order) <= 30 else ""
-    raw = shown.values(readings.z[order], frequency)[:, part]
-    middle, half = result.values[order, part], result.expanded(coverage, k)[order, part]
-    scale, label = prefixed(middle, part_name(shown.parts[part]), shown.units[part])
+    """A part, such as "cp" or 0, over frequency: raw and corrected, with its ± U band."""
+    curves, ax = Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
+    frequency, middle = curves.frequency, curves.values
+    marker = "o" if len(frequency) <= 30 else ""
+    raw = curves.along(curves.pair.values(curves.readings.z, curves.readings.frequency))
+    half = curves.along(curves.result.expanded(coverage, k))
+    scale, label = prefixed(middle, curves.name, curves.unit)
     ax.plot(
         frequency,
         raw / scale,
@@ -96,9 +82,9 @@ def device_sweep(
             ax.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(plain_text(readings.names[0]), fontsize=FONT_SIZE + 1)
+    ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)
     frequency_axis(ax, frequency)
-    _legend(ax)
+    legend_below(ax)
     return ax
 
 
@@ -138,7 +124,7 @@ def device_ellipse(
     if budget.units[0] == budget.units[1] and scales[0] == scales[1]:
         ax.set_aspect("equal", adjustable="datalim")
     ax.set_title(plain_text(budget_title(budget)), fontsize=FONT_SIZE + 1)
-    _legend(ax)
+    legend_below(ax)
     return ax
 
 
@@ -169,7 +155,7 @@ def budget_bars(budget: Budget, ax: Axes | None = None) -> Axes:
     ax.set_ylim(max(len(bars), 3) - 0.5, -0.5)
     ax.set_xlabel("share of the variance (%)", fontsize=FONT_SIZE)
     ax.set_title(plain_text(budget_title(budget)), fontsize=FONT_SIZE + 1)
-    _legend(ax)
+    legend_below(ax)
     return ax
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bilinear.arrays import Complex, Real
-from bilinear.errors import printable
+from bilinear.errors import InputError, printable
 from bilinear.impedance import si_prefix
 
 if TYPE_CHECKING:
@@ -87,6 +87,27 @@ def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
 def draw_band(ax: Axes, x: Real, low: Real, high: Real, colour: str = BLUE, **more: Any) -> None:
     """The pale band of a curve's uncertainty."""
     ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0, **more)
+
+
+def legend_below(ax: Axes) -> None:
+    ax.legend(
+        fontsize=FONT_SIZE,
+        ncols=3,
+        frameon=False,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.2),
+        columnspacing=1,
+        handlelength=1.5,
+    )
+
+
+def part_index(part: int | str, parts: Sequence[str]) -> int:
+    """From its position or its name."""
+    if part in (0, 1, -1):
+        return int(part)
+    if str(part).lower() not in parts:
+        raise InputError(f"'{part}' is not a part of {'-'.join(parts)}. Name one, or another pair.")
+    return parts.index(str(part).lower())
 
 
 def frequency_axis(ax: Axes, frequency: Real) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bilinear.arrays import Real, quiet
-from bilinear.calibration import Calibration
+from bilinear.calibration import Calibration, ReadingsLike
 from bilinear.errors import InputError
-from bilinear.impedance import pair_named
-from bilinear.observations import Readings
+from bilinear.impedance import PairName
+from bilinear.report.curves import Curves
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -19,6 +19,7 @@ from bilinear.report.style import (
     axes_or_new,
     draw_band,
     frequency_axis,
+    part_index,
     part_name,
     plain_text,
     prefixed,
@@ -37,29 +38,24 @@ _FLAT = 30
 @quiet
 def device_deviation(
     calibration: Calibration,
-    readings: Readings,
-    part: int = 0,
+    readings: ReadingsLike,
+    part: int | str = 0,
     ax: Axes | None = None,
     *,
-    pair: str = "r-x",
+    pair: PairName | str | None = None,
     interpolate: bool = False,
     coverage: float | None = None,
     k: float | None = None,
 ) -> Axes:
-    """Part 0 or 1 of one device less its median, on a scale where the ± U band shows.
+    """A part, such as "cp" or 0, less its median, on a scale where the ± U band shows.
 
     A part that changes too much for that has the band drawn about its own curve. Where U itself
     changes by decades, R and X are relative to |Z|, and G and B to |Y|.
     """
-    ax, shown, order = axes_or_new(ax), pair_named(pair), np.argsort(readings.frequency)
-    result = calibration.correct(readings, pair=pair, interpolate=interpolate)
-    frequency, values = readings.frequency[order], result.values[order, part]
-    half, name, unit = (
-        result.expanded(coverage, k)[order, part],
-        part_name(shown.parts[part]),
-        shown.units[part],
-    )
-    ax.set_title(plain_text(readings.names[0]), fontsize=FONT_SIZE + 1)
+    curves, ax = Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
+    frequency, values, name, unit = curves.frequency, curves.values, curves.name, curves.unit
+    half = curves.along(curves.result.expanded(coverage, k))
+    ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)
     frequency_axis(ax, frequency)
     if not (known := np.isfinite(values + half) & (half > 0)).any():
         ax.text(0.5, 0.5, "uncertainty unknown", transform=ax.transAxes, ha="center")
@@ -72,15 +68,18 @@ def device_deviation(
     deviation = values - centre if is_flat else 0 * values
     about = typeset(f"{text[0]} {text[2]}").strip() if is_flat else "corrected"
     scale, label = prefixed(abs(deviation) + half, f"Δ{name}", unit)
-    if shown.parts[part] in _SCALE_WITH_SIZE and half[known].max() > 20 * half[known].min():
-        size = abs(result.z[order]) ** (1 if unit == "ohm" else -1)
+    if (
+        curves.pair.parts[curves.part] in _SCALE_WITH_SIZE
+        and half[known].max() > 20 * half[known].min()
+    ):
+        size = curves.along(np.abs(curves.result.z)) ** (1 if unit == "ohm" else -1)
         deviation, half, about = 0 * values, half / size, "corrected"
         scale, label = 1e-6, f"Δ{name} (ppm of |{'Z' if unit == 'ohm' else 'Y'}|)"
     draw_band(ax, frequency, (deviation - half) / scale, (deviation + half) / scale)
     ax.plot(
         frequency,
         deviation / scale,
-        "o-" if len(order) <= 30 else "-",
+        "o-" if len(frequency) <= 30 else "-",
         color=BLUE,
         linewidth=0.9,
         markersize=3,
@@ -88,17 +87,17 @@ def device_deviation(
     reach = 1.4 * np.quantile((abs(deviation) + half)[known], 0.9) / scale
     ax.set_ylim(-reach, reach)
     ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(_titled(readings.names[0], f"{name} less {about}, ± U"), fontsize=FONT_SIZE + 1)
+    ax.set_title(_titled(curves.title, f"{name} less {about}, ± U"), fontsize=FONT_SIZE + 1)
     return ax
 
 
-def budget_shares(budgets: Sequence[Budget], part: int = 0, ax: Axes | None = None) -> Axes:
-    """Each source's share of the variance of part 0 or 1, over the frequencies of a sweep."""
+def budget_shares(budgets: Sequence[Budget], part: int | str = 0, ax: Axes | None = None) -> Axes:
+    """Each source's share of the variance of a part, over the frequencies of a sweep."""
     known = sorted((b for b in budgets if b.rows and b.frequency), key=lambda b: b.frequency or 0)
     if not known:
         raise InputError("These budgets have no frequencies or no sources. Give those of a sweep.")
     ax, frequency = axes_or_new(ax), np.array([budget.frequency for budget in known])
-    shares: dict[str, Real] = {}
+    part, shares = part_index(part, known[0].parts), dict[str, Real]()
     for i, budget in enumerate(known):
         for source, share in budget.shares().items():
             shares.setdefault(source, np.zeros(len(known)))[i] = 100 * share[part]
@@ -127,4 +126,4 @@ def budget_shares(budgets: Sequence[Budget], part: int = 0, ax: Axes | None = No
 
 
 def _titled(device: str, text: str) -> str:
-    return f"{plain_text(device, 18)}: {text}" if device else text
+    return f"{plain_text(device, 24)}: {text}" if device else text

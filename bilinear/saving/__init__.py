@@ -22,13 +22,18 @@ from bilinear.saving.table_writers import (
     write_table,
 )
 
+from .budget_tables import budget_columns
+from .result_tables import circuits_json
+
 __all__ = [
     "READINGS_FORMATS",
     "RESULT_FORMATS",
     "TABLE_FORMATS",
     "OutputColumns",
+    "budget_columns",
     "budgets_json",
     "checked_format",
+    "circuits_json",
     "json_rows",
     "load_fit",
     "one_port",

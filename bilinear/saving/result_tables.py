@@ -1,10 +1,14 @@
 """Readings, corrected values and budgets, written by the file's extension."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Progress
+from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
 from bilinear.correcting import Correction, origin_of
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_text
@@ -93,7 +97,7 @@ def _touchstone(
 
 
 def write_results(
-    results: Correction | Readings | Budget | Sequence[Budget],
+    results: Correction | Readings | Budget | Circuit | Sequence[Budget] | Sequence[Circuit],
     path: FilePath,
     *,
     coverage: float | None = None,
@@ -113,8 +117,16 @@ def write_results(
     elif isinstance(results, Readings):
         write_rows(path, results, readings_columns(results), reference)
     else:
-        budgets = [results] if isinstance(results, Budget) else results
+        items: list[Any] = [results] if isinstance(results, Budget | Circuit) else list(results)
+        are_circuits = any(isinstance(item, Circuit) for item in items)
         if checked_format(path, TABLE_FORMATS) == ".json":
-            write_text(path, budgets_json(budgets))
+            write_text(path, circuits_json(items) if are_circuits else budgets_json(items))
+        elif are_circuits:
+            write_table(path, circuit_columns(items), "circuits")
         else:
-            write_table(path, budget_columns(budgets), "budgets")
+            write_table(path, budget_columns(items), "budgets")
+
+
+def circuits_json(circuits: Sequence[Circuit]) -> str:
+    unknown = dict.fromkeys(name for circuit in circuits for name in left_out_of_circuit(circuit))
+    return table_json(circuit_columns(circuits), "circuits", left_out=list(unknown))

@@ -41,15 +41,22 @@ from bilinear.summaries.results_text import (
 from bilinear.summaries.text import TextBlock, TextTable, paragraph, render
 from bilinear.summaries.verdict import Verdict, verdict, with_checks
 
+from .circuit_text import circuit_shares, circuits_blocks
+from .in_notebooks import Budgets, Circuits, html_blocks
+
 __all__ = [
     "DETAILED",
     "METER_ERROR",
+    "Budgets",
+    "Circuits",
     "TextBlock",
     "TextTable",
     "Verdict",
     "accounts_table",
     "budget_blocks",
     "budget_title",
+    "circuit_shares",
+    "circuits_blocks",
     "compensation_sentence",
     "fit_blocks",
     "fixture_figures",
@@ -57,6 +64,7 @@ __all__ = [
     "fixture_table",
     "flag_meanings",
     "flag_summary",
+    "html_blocks",
     "law_record",
     "law_sentences",
     "left_out_sentence",

@@ -76,12 +76,7 @@ def results_blocks(
             shown, plus_minus_rows(result.values[shown], expanded, pair.units), strict=True
         )
     ]
-    factor = factor[np.isfinite(expanded)]
-    caption = "Corrected values. Their uncertainty is unknown."
-    if factor.size:
-        span = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (factor.min(), factor.max())))
-        level = "" if k else f"{percent(checked_coverage(coverage))} coverage, "
-        caption = f"Corrected values +/- expanded uncertainty ({level}k = {span})."
+    words = expanded_words(factor[np.isfinite(expanded)], None if k else checked_coverage(coverage))
     header = [
         "name",
         "frequency",
@@ -89,7 +84,16 @@ def results_blocks(
         *(["verdict", "p_conform"] if judged else []),
         "flags",
     ]
-    return caption, TextTable(header, rows, 2, remarks=True)
+    return f"Corrected values{words}", TextTable(header, rows, 2, remarks=True)
+
+
+def expanded_words(factors: Real, coverage: float | None) -> str:
+    """The end of a caption, from the k of each figure that has an uncertainty."""
+    if not factors.size:
+        return ". Their uncertainty is unknown."
+    span = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (factors.min(), factors.max())))
+    level = f"{percent(coverage)} coverage, " if coverage else ""
+    return f" +/- expanded uncertainty ({level}k = {span})."
 
 
 def _chance(p: float) -> str:

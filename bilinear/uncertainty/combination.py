@@ -1,11 +1,14 @@
 """An uncertainty budget after JCGM 100 and 102, for a result of one or two parts."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Real, quiet
+from bilinear.impedance import hertz
+from bilinear.notebook import data_frame, html_paragraphs, html_table
 from bilinear.uncertainty.coverage import (
     Ellipse,
     Scale,
@@ -19,7 +22,7 @@ from bilinear.uncertainty.coverage import (
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.identity import Kind
 from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
-from bilinear.uncertainty.rounding import named_figures
+from bilinear.uncertainty.rounding import brief, dof_text, named_figures
 
 _NEGLIGIBLE = 1e-4
 """Of the variance: a row of 1 % of u."""
@@ -132,6 +135,30 @@ class Budget:
     def __repr__(self) -> str:
         text = named_figures(self.parts, self.value, self.u, self.units)
         return f"<Budget {self.name!r}: {text} (standard uncertainty), {len(self.rows)} rows>"
+
+    def to_pandas(self) -> Any:
+        """A row for each source: its contribution to each part, its share, and its dof."""
+        columns: dict[str, Any] = {
+            key: [getattr(row, key) for row in self.rows] for key in ("source", "component")
+        }
+        for key in ("contribution", "share"):
+            for i, part in enumerate(self.parts):
+                columns[f"{key}_{part}"] = [getattr(row, key)[i] for row in self.rows]
+        return data_frame(columns | {"dof": [row.dof for row in self.rows]})
+
+    def _repr_html_(self) -> str:
+        def cells(row: BudgetRow) -> Iterator[str]:
+            for size, share, unit in zip(row.contribution, row.share, self.units, strict=True):
+                yield from (brief(size, unit), f"{100 * share:.1f} %")
+
+        at = "" if self.frequency is None else hertz(self.frequency)
+        figures = named_figures(self.parts, self.value, self.u, self.units)
+        title = ", ".join(filter(None, (self.name, at, figures))) + " (standard uncertainty)"
+        header = [text for part in self.parts for text in (f"to u({part})", "share")]
+        rows = [[row.label, *cells(row), dof_text(row.dof)] for row in self.rows]
+        flags = f"Flags: {' '.join(self.flags)}." * bool(self.flags)
+        table = html_table(["source", *header, "dof"], rows)
+        return html_paragraphs([title]) + table + html_paragraphs([flags])
 
 
 def pool_of(row: BudgetRow) -> Hashable:

@@ -70,6 +70,8 @@ def test_each_row_has_its_unit_or_its_mode():
     w = 2e3 * np.pi
     units = read("Frequency (Hz),Cp,Unit,D\n1000,4.7,nF,0\n1000,4.8,uF,0\n")
     assert_allclose(units.z, 1 / (1j * w * np.array([4.7e-9, 4.8e-6])))
+    assert read("f,Cp,Unit,D\n1000,４．７,nF,0\n").z == units.z[0]
+    assert read("Secondary,Primary,Function,f\n-40,30,R-X,1000\n").z == 30 - 40j
     modes = read("f,Mode,C (nF),D\n1000,SER,1,0.5\n1000,PAR,1,0.5\n")
     assert_allclose(modes.z, [(0.5 - 1j) / (w * 1e-9), 1 / ((0.5 + 1j) * w * 1e-9)])
 
@@ -96,6 +98,7 @@ def test_autolabs_single_column():
         ("f,R,X,R,X\n1000,1,2,5,6\n2000,3,4,,\n", ("run 1", "run 1", "run 2")),
         (",A,,B,\nf,R,X,R,X\n1000,1,2,5,6\n2000,3,4,,\n", ("A", "A", "B")),
         ("A,,,,B,,\nf,R,X,,f,R,X\n1000,1,2,,1000,5,6\n2000,3,4,,,,\n", ("A", "A", "B")),
+        (",A,,B,,Remarks\nX,R,X,R,f,T\n2,1,6,5,1000,\n4,3,,,2000,\n", ("A", "A", "B")),
         ("name,f,R,X,R,X\nA,1000,1,2,5,6\nA,2000,3,4,,\n", ("A run 1", "A run 1", "A run 2")),
         ("name,f,R,X,name,R,X\nA,1000,1,2,B,5,6\nA,2000,3,4,,,\n", ("A", "A", "B")),
     ],

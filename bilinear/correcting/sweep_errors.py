@@ -1,0 +1,97 @@
+"""The errors of one device's corrected sweeps, source by source, with the rows that share each."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bilinear.arrays import Complex, Flags, Integers, Real
+from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.joint_inputs import cause_of, over_the_sweep
+from bilinear.correcting.labels import OF_DEVICE, OF_STANDARDS
+from bilinear.correcting.propagation import Devices
+from bilinear.fitting import Fit, Influence
+from bilinear.observations import Readings, sweep_starts
+from bilinear.uncertainty import Kind
+
+
+class Heading(NamedTuple):
+    """A row of a budget."""
+
+    source: str
+    component: str = ""
+    pool: Hashable = None
+    distribution: str = "normal"
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """k unit variables for each group of rows."""
+
+    heading: Heading
+    errors: Complex
+    """(A, k, N), in Γ₂. A is 2 where a row takes from the calibrated frequencies on both sides."""
+    groups: Integers
+    """(A, N)."""
+    dof: Real
+    """(N,)."""
+    spans_sweep: bool
+    length: float = 1.0
+    """The number of neighbouring points over which it is alike."""
+
+
+class SweepErrors:
+    """N readings of one device, whose own noise has been examined."""
+
+    def __init__(self, fit: Fit, readings: Readings, interpolate: bool) -> None:
+        position = locate_frequencies(fit, readings, interpolate)
+        self._devices = devices = Devices(fit, readings, position, slice(None))
+        self.reflection: Complex = devices.actual
+        self.z0: Real = devices.z0
+        self.bits: Flags = devices.bits
+        self.sweep = np.searchsorted(sweep_starts(readings), np.arange(len(readings)), "right") - 1
+        """(N,): each row's sweep, from 0."""
+
+    def shares(self) -> Iterator[Share]:
+        """One at a time. An error that may or may not span the sweep comes in both ways."""
+        devices, size = self._devices, len(self.z0)
+        for influence in devices.fit.influences:
+            yield from self._of_calibration(influence)
+        each, one = np.arange(size), np.zeros(size, int)
+        for own in devices.own:
+            groupings = {
+                Kind.offset: [self.sweep],
+                Kind.contact: [self.sweep],
+                Kind.linearity: [one],
+                Kind.interpolation: [one, each],
+            }.get(own.kind, [each])
+            for groups in groupings:
+                yield Share(
+                    Heading(OF_DEVICE[own.kind], pool=own.pool),
+                    own.errors[None],
+                    groups[None],
+                    np.broadcast_to(own.dof, size),
+                    groups is not each,
+                    self._length(own.kind),
+                )
+
+    def _of_calibration(self, influence: Influence) -> Iterator[Share]:
+        devices, fit = self._devices, self._devices.fit
+        cause, kind = cause_of(fit, influence, None), influence.identity.kind
+        dof = devices.dof(influence)
+        component = "" if kind in OF_STANDARDS else cause.component
+        heading = Heading(cause.source, component, influence.pool, cause.distribution)
+        spanning = over_the_sweep(fit, influence, correlated_sweep=True)
+        if spanning is None and kind is not Kind.noise:
+            spanning = influence.errors  # s holds the standards' misfit, which does not average out
+        if spanning is not None:
+            errors = devices.carry_as_one(spanning)[None]
+            yield Share(heading, errors, np.zeros((1, len(dof)), int), dof, True)
+        if not (influence.source and influence.source.spans_sweep):
+            errors = np.stack([anchor.carry(influence.errors) for anchor in devices.anchors])
+            groups = np.stack([anchor.at for anchor in devices.anchors])
+            yield Share(heading, errors, groups, dof, False, self._length(kind))
+
+    def _length(self, kind: Kind) -> float:
+        return self._devices.fit.noise_length if kind is Kind.noise else 1.0

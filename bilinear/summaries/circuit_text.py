@@ -1,0 +1,46 @@
+"""Equivalent circuits as tables for people."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bilinear.circuits import Circuit
+from bilinear.summaries.results_text import expanded_words
+from bilinear.summaries.text import TextTable
+from bilinear.uncertainty import UNKNOWN, brief, plus_minus
+
+_NEGLIGIBLE = 0.0005
+"""Of a variance: it would show as 0.0 %."""
+
+
+def circuits_blocks(circuits: Sequence[Circuit]) -> tuple[str, TextTable]:
+    """A caption, and a row for each device."""
+    budgets = [budget for circuit in circuits for budget in circuit.budgets.values()]
+    factors = np.concatenate([budget.k[np.isfinite(budget.u)] for budget in budgets])
+    rows = [
+        [
+            circuit.name,
+            *(plus_minus(b.value[0], b.expanded[0], b.units[0]) for b in circuit.budgets.values()),
+            UNKNOWN if np.isnan(circuit.misfit) else f"{brief(100 * circuit.misfit)} %",
+            " ".join(circuit.flags),
+        ]
+        for circuit in circuits
+    ]
+    header = ["name", *_headings(circuits[0]), "misfit", "flags"]
+    words = expanded_words(factors, budgets[0].coverage)
+    return f"Elements of the {circuits[0].model} circuit{words}", TextTable(header, rows, 1, True)
+
+
+def circuit_shares(circuit: Circuit) -> TextTable:
+    """Each source's share of each element's variance."""
+    shares = [budget.shares() for budget in circuit.budgets.values()]
+    rows = [
+        [source, *(f"{100 * own[source][0]:.1f} %" if own else UNKNOWN for own in shares)]
+        for source in max(shares, key=len)
+        if any(own[source][0] > _NEGLIGIBLE for own in shares if own)
+    ]
+    return TextTable(["share of the variance", *_headings(circuit)], rows)
+
+
+def _headings(circuit: Circuit) -> list[str]:
+    return [name if name in circuit.values else "resonance" for name in circuit.budgets]

@@ -1,0 +1,63 @@
+"""Lists of results, and a fit, as a notebook shows them."""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from bilinear.circuits import Circuit, circuit_columns
+from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
+from bilinear.saving import budget_columns
+from bilinear.summaries.circuit_text import circuits_blocks
+from bilinear.summaries.results_text import which_row
+from bilinear.summaries.text import TextBlock
+from bilinear.uncertainty import Budget, plus_minus
+
+T = TypeVar("T")
+
+
+def html_blocks(blocks: Iterable[TextBlock]) -> str:
+    return "".join(
+        html_paragraphs(block.split("\n"))
+        if isinstance(block, str)
+        else html_table(block.header, block.rows[:SHOWN_ROWS], len(block.rows))
+        for block in blocks
+    )
+
+
+class _Sliced(list[T]):
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return type(self)(found) if isinstance(index, slice) else found
+
+
+class Budgets(_Sliced[Budget]):
+    """A list of `Budget`."""
+
+    def to_pandas(self) -> Any:
+        """The columns of `bilinear budget`."""
+        return data_frame(budget_columns(self))
+
+    def _repr_html_(self) -> str:
+        def row(one: Budget) -> list[str]:
+            largest = max(one.rows, key=lambda row: row.share.max(), default=None)
+            return [
+                *which_row(one.name, one.frequency or float("nan")),
+                *map(plus_minus, one.value, one.u, one.units),
+                largest.label if largest else "",
+                " ".join(one.flags),
+            ]
+
+        header = ["name", "frequency", *(self[0].parts if self else ()), "largest source", "flags"]
+        table = html_table(header, list(map(row, self[:SHOWN_ROWS])), len(self))
+        return table + html_paragraphs(["With standard uncertainties. Each item has its budget."])
+
+
+class Circuits(_Sliced[Circuit]):
+    """A list of `Circuit`."""
+
+    def to_pandas(self) -> Any:
+        """The columns of `bilinear circuit`."""
+        return data_frame(circuit_columns(self))
+
+    def _repr_html_(self) -> str:
+        notes = dict.fromkeys(note for circuit in self[:SHOWN_ROWS] for note in circuit.notes)
+        return html_blocks([*circuits_blocks(self), *notes]) if self else ""
