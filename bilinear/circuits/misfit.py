@@ -4,6 +4,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, Real
 from bilinear.fitting import INCONSISTENT_LEVEL
+from bilinear.uncertainty import f_tail
 
 STRETCHES = 8
 """A wrong circuit leaves a smooth misfit, which the means of a few stretches show soonest."""
@@ -19,8 +20,6 @@ def fits(
     e (N, 2) and the k `shared` errors S (k, N, 2) are in units of the noise, which is known to
     `dof` and alike over `length` points. `sweep` (N,) is each point's, and rises.
     """
-    from scipy.special import fdtrc
-
     starts = np.flatnonzero(np.diff(sweep, prepend=-1))
     if len(starts) > len(sweep) / elements:  # not sweeps, but repeats at each frequency in turn
         starts = starts[:1]
@@ -32,7 +31,7 @@ def fits(
         for values, alike in ((both, length), (means, 1)):
             count = max(values[0].size - elements, 1)
             ratio = _chi_square(values.reshape(len(values), -1)) / count
-            if ratio > _LEAST_RATIO and fdtrc(count / alike, min(dof, 1e9), ratio) < level:
+            if ratio > _LEAST_RATIO and f_tail(count / alike, dof, ratio) < level:
                 return False
     return True
 

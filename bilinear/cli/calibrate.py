@@ -170,7 +170,7 @@ def _put_rows(
         elif to_pipe:
             write_csv(sys.stdout.buffer, columns, progress)
     if as_json:
-        sys.stdout.write(rows_json(rows, columns))
+        show_json(**rows_json(rows, columns))
     elif not output and not to_pipe:
         rest = f"The first {_TERMINAL_ROWS:,} of {len(rows):,} rows. Write them all with -o."
         show(
@@ -302,7 +302,7 @@ def budget(
     if output:
         bl.write_results(found, output)
     if as_json:
-        sys.stdout.write(budgets_json(found))
+        show_json(**budgets_json(found))
     elif not output:
         show(
             block

@@ -10,7 +10,7 @@ from bilinear.calibration import fit_of
 from bilinear.circuits import MODELS, circuit_columns
 from bilinear.cli import options
 from bilinear.cli.options import example
-from bilinear.cli.printing import show, tell_left_out, tell_notes
+from bilinear.cli.printing import show, show_json, tell_left_out, tell_notes
 from bilinear.loading import read_as_standards_were
 from bilinear.saving import TABLE_FORMATS, circuits_json, write_csv
 from bilinear.summaries import circuit_shares, circuits_blocks
@@ -54,7 +54,7 @@ def circuit(
     if output:
         bl.write_results(found, output)
     if as_json:
-        sys.stdout.write(circuits_json(found))
+        show_json(**circuits_json(found))
     elif not output and sys.stdout.isatty():
         show([*circuits_blocks(found), *map(circuit_shares, found[: len(found) == 1])])
     elif not output:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from bilinear.arrays import Flags, Progress
-from bilinear.files import json_text, to_plain
+from bilinear.files import json_pieces
 from bilinear.fitting import Finding, Fit
 from bilinear.summaries import TextBlock, flag_summary, left_out_sentence, paragraph, render
 
@@ -20,7 +20,7 @@ def show(blocks: Iterable[TextBlock]) -> None:
 
 
 def show_json(**document: Any) -> None:
-    sys.stdout.write(json_text(to_plain(document)))
+    sys.stdout.writelines(json_pieces(document))
 
 
 def tell(label: str, text: str) -> None:

@@ -9,7 +9,7 @@ from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Finding
 from bilinear.impedance import reflection_slope
 from bilinear.observations import Readings
-from bilinear.uncertainty import Covariance, Kind
+from bilinear.uncertainty import Covariance, Kind, f_tail
 
 _MOST_RATIO = 30.0**2
 """In variance. Rows that scatter more are different parts, or one part at several biases."""
@@ -23,8 +23,6 @@ def examine_repeats(found: NoiseFound) -> None:
     rows, device, cell = _repeated_rows(found)
     if not rows.size:
         return
-    from scipy.special import fdtrc
-
     noise, connection = found.in_ohms(rows), _connection(found, rows)
     expected, values = (noise + connection).u ** 2, parts(found.readings.z[rows])
     ratios, dof = _scatter(values, expected, cell, 1)
@@ -42,9 +40,11 @@ def examine_repeats(found: NoiseFound) -> None:
     law_dof = np.minimum(found.of_meter(rows)[1], 1e9)[np.flatnonzero(np.diff(cell, prepend=-1))]
     level = LEVEL / 2 / np.bincount(of_cell)[of_cell]
     is_noisy = (pooled.max(axis=1) > LEAST_RATIO) & (
-        fdtrc(pooled_dof, law_dof, pooled.max(axis=1)) < LEVEL / 4
+        f_tail(pooled_dof, law_dof, pooled.max(axis=1)) < LEVEL / 4
     )
-    stands_out = fdtrc(dof, law_dof, ratios.max(axis=1) / np.maximum(pooled.max(axis=1), 1)) < level
+    stands_out = (
+        f_tail(dof, law_dof, ratios.max(axis=1) / np.maximum(pooled.max(axis=1), 1)) < level
+    )
     factor = np.maximum(np.where(stands_out[:, None], ratios, pooled), 1)
     charged = ((is_noisy | stands_out) & ~is_changing)[cell]
     if charged.any():

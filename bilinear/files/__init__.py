@@ -10,25 +10,26 @@ from bilinear.files.reading import (
     expanded,
     read_bytes,
 )
-from bilinear.files.strict_json import json_text, plain_records, to_plain
+from bilinear.files.strict_json import Records, json_pieces, to_plain
 from bilinear.files.toml_text import BACKSLASH_REMEDY, read_toml
-from bilinear.files.writing import make_folder, replacing, write_text
+from bilinear.files.writing import make_folder, replacing, write_json, write_text
 
 __all__ = [
     "BACKSLASH_REMEDY",
     "FilePath",
     "InputFile",
+    "Records",
     "check_bytes",
     "decode_text",
     "expanded",
     "guarding_inputs",
-    "json_text",
+    "json_pieces",
     "make_folder",
-    "plain_records",
     "polars_is_safe",
     "read_bytes",
     "read_toml",
     "replacing",
     "to_plain",
+    "write_json",
     "write_text",
 ]

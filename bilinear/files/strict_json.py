@@ -2,16 +2,20 @@
 
 import dataclasses
 import datetime
+import itertools
 import json
 import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import parts
+from bilinear.arrays import blocks, parts
 
 _BULK = 500
 """Entries from which a list is worth loading orjson for."""
+_BLOCK = 128
+_encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def to_plain(value: Any) -> Any:
@@ -49,38 +53,72 @@ def to_plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
-def plain_records(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    """Columns of one length as one dict for each row."""
-    lists = [to_plain(column) for column in columns.values()]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+@dataclasses.dataclass(frozen=True)
+class Records:
+    """Columns of one length, which JSON holds as a list with a dict for each row."""
+
+    columns: dict[str, Any]
+    """Arrays, sequences, or other `Records`."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __getitem__(self, rows: slice) -> list[dict[str, Any]]:
+        lists = [
+            column[rows] if isinstance(column, Records) else to_plain(column[rows])
+            for column in self.columns.values()
+        ]
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-def json_text(document: dict[str, Any]) -> str:
-    """A `plain` document, with a line for each entry of its members, so that it can be compared."""
-    encode = json.JSONEncoder(allow_nan=False).encode
+def json_pieces(document: Mapping[str, Any]) -> Iterator[str]:
+    """With a line for each entry of its members, so that it can be compared.
 
-    def entry(value: Any, is_bulk: bool) -> str:
-        return _fast(value) or encode(value) if is_bulk else encode(value)
+    Arrays, `Records` and iterators of dicts are made plain a block at a time, so that memory does
+    not grow with the text.
+    """
+    for index, (key, value) in enumerate(document.items()):
+        yield ("{\n " if index == 0 else ",\n ") + f"{_encode(key)}: "
+        yield from _member(
+            value if isinstance(value, dict | Records | Iterator) else to_plain(value)
+        )
+    yield "\n}\n"
 
-    def member(value: Any) -> str:
-        if value and isinstance(value, dict):
-            return (
-                "{\n"
-                + ",\n".join(
-                    f"  {encode(k)}: {entry(v, isinstance(v, list) and len(v) > _BULK)}"
-                    for k, v in value.items()
-                )
-                + "\n }"
-            )
-        if value and isinstance(value, list) and isinstance(value[0], dict):
-            return (
-                "[\n"
-                + ",\n".join(f"  {entry(item, len(value) > _BULK)}" for item in value)
-                + "\n ]"
-            )
-        return encode(value)
 
-    return "{\n" + ",\n".join(f" {encode(k)}: {member(v)}" for k, v in document.items()) + "\n}\n"
+def _member(value: Any) -> Iterator[str]:
+    if isinstance(value, dict) and value:
+        for index, (key, item) in enumerate(value.items()):
+            yield ("{\n  " if index == 0 else ",\n  ") + f"{_encode(key)}: "
+            yield from _one_line(item)
+        yield "\n }"
+    elif isinstance(value, Records):
+        rows = (row for part in blocks(len(value), _BLOCK) for row in value[part])
+        yield from _lines(rows, len(value) > _BULK)
+    elif isinstance(value, Iterator):
+        first = list(itertools.islice(value, _BULK + 1))
+        yield from _lines(itertools.chain(first, value), len(first) > _BULK)
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        yield from _lines(iter(value), len(value) > _BULK)
+    else:
+        yield _encode(value)
+
+
+def _lines(entries: Iterator[Any], is_bulk: bool) -> Iterator[str]:
+    start = "[\n  "
+    while block := list(itertools.islice(entries, _BLOCK)):
+        yield start + ",\n  ".join((is_bulk and _fast(one)) or _encode(one) for one in block)
+        start = ",\n  "
+    yield "\n ]" if start[0] == "," else "[]"
+
+
+def _one_line(value: Any) -> Iterator[str]:
+    if not (isinstance(value, np.ndarray) and value.ndim and len(value) > _BULK):
+        yield _encode(to_plain(value))
+        return
+    for part in blocks(len(value), _BLOCK):
+        entries = to_plain(value[part])
+        yield ("," if part.start else "[") + (_fast(entries) or _encode(entries))[1:-1]
+    yield "]"
 
 
 def _fast(value: Any) -> str | None:

@@ -2,14 +2,15 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from bilinear.errors import InputError
 from bilinear.files.guard import check_replaceable
 from bilinear.files.reading import FilePath
+from bilinear.files.strict_json import json_pieces
 
 
 @contextmanager
@@ -40,6 +41,11 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
 def write_text(path: FilePath, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))
+
+
+def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
+    with replacing(path) as stream:
+        stream.writelines(piece.encode() for piece in json_pieces(document))
 
 
 def make_folder(path: FilePath) -> Path:

@@ -8,7 +8,7 @@ from bilinear.arrays import Integers, Mask, Real, blocks
 from bilinear.fitting.flags import INCONSISTENT_LEVEL, OUTLIER_LEVEL
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.solver import refine
-from bilinear.uncertainty import joint_p_value
+from bilinear.uncertainty import chi_square_tail, joint_p_value
 
 _ODDS = 2 * math.log(10)
 """In χ²: one explanation must be ten times as likely as another."""
@@ -51,9 +51,7 @@ def _others_could(
         pair = (spare > 2) & (joint_p_value(np.maximum(gain, 0), spare - 2) < OUTLIER_LEVEL)
         pair &= best_without < best_with
     else:
-        from scipy.special import chdtrc
-
-        uncured = chdtrc(spare, left) < INCONSISTENT_LEVEL
+        uncured = chi_square_tail(spare, left) < INCONSISTENT_LEVEL
         pair = uncured & ((spare <= 2) | (best_without < best_with + _ODDS))
     could: Mask = rival | pair
     return could

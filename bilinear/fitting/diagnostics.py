@@ -15,7 +15,7 @@ from bilinear.fitting.sweep_test import failed_stretches
 from bilinear.fitting.weight_doubt import WeightDoubt
 from bilinear.impedance import error_map
 from bilinear.noise import ROUNDING_SD, MeasuredNoise
-from bilinear.uncertainty import Covariance, joint_p_value
+from bilinear.uncertainty import Covariance, f_tail, joint_p_value
 
 _UNEQUAL_NOISE = 30.0
 """How many times noisier than the others a standard may be, where no residual would show it."""
@@ -103,8 +103,6 @@ def _against_repeats(
     pooled: Pooled, here: Linearisation, dof: Integers, fall: Real, outlier_p: Real
 ) -> tuple[Real, Real, Real]:
     """The F test of lack of fit. Standards' stated uncertainties are allowed for, in both tests."""
-    from scipy.special import fdtrc
-
     problem = pooled.problem
     pure_dof = dof - problem.redundancy
     variance = pooled.scatter / pure_dof
@@ -117,7 +115,7 @@ def _against_repeats(
         misfit = there.cost
         fall = np.where(usable, _fall_in_cost(there), fall)
         outlier_p = np.where(usable, joint_p_value(fall, pure_dof), outlier_p)
-    p_value = fdtrc(problem.redundancy, pure_dof, misfit / problem.redundancy)
+    p_value = f_tail(problem.redundancy, pure_dof, misfit / problem.redundancy)
     return np.where(usable, p_value, np.nan), fall, outlier_p
 
 

@@ -15,7 +15,7 @@ from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.pooling import Pooled
-from bilinear.uncertainty import Kind
+from bilinear.uncertainty import Kind, f_tail
 
 MOST_STANDARDS = 300
 _MOST_FREQUENCIES, _MOST_CELLS = 40, 40_000
@@ -200,12 +200,10 @@ def _likeliest(misfit: _Misfit, found: Linearity) -> list[int]:
 
 def _without(misfit: _Misfit, standard: int) -> tuple[int, Linearity, float]:
     """The linearity that the others show, and the p-value of this one's misfit beside theirs."""
-    from scipy.special import fdtrc
-
     others = _Misfit(misfit.sample, misfit.sample.contrasts.without(standard))
     rest = _shaped(others)
     shape = replace(rest, size=1, phase=rest.phase / rest.size)
     part, whole = others.estimate(shape), misfit.estimate(shape)
     ratio = (whole.excess + whole.shared) / (rest.size**2 + part.shared)
     statistic = max(ratio * (part.dof + 2) - part.dof, 0) / 2
-    return standard, rest, float(fdtrc(2, part.dof, statistic))
+    return standard, rest, float(f_tail(2, part.dof, statistic))

@@ -19,6 +19,7 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.solver import solve
 from bilinear.fitting.weighting import weighted
 from bilinear.noise import ROUNDING_SD, Cells, Form, MeasuredNoise, NoiseLaw, best_trend
+from bilinear.uncertainty import f_tail
 
 FEWEST_FREQUENCIES, FEWEST_DOF = 5, 16
 _LIMIT = 2.71
@@ -69,8 +70,6 @@ def _lasting_misfit(
     """The shifts (S, F) of one multiple of `errors` (2, S, F) for each standard, and the share of
     the dof that they leave. None if they explain no more than chance would.
     """
-    from scipy.special import fdtrc
-
     tested = tested_positions(there, frequency)
     at = tested[
         evenly_spread(len(tested), max(_MOST_CELLS // len(there.predicted), FEWEST_FREQUENCIES))
@@ -84,7 +83,7 @@ def _lasting_misfit(
     left, total = ((residuals - design @ sizes) ** 2).sum(), (residuals**2).sum()
     if not rank or dof - rank < FEWEST_DOF / 2:
         return None
-    if not fdtrc(rank, dof - rank, (total - left) / rank / (left / (dof - rank))) < _LASTING_LEVEL:
+    if not f_tail(rank, dof - rank, (total - left) / rank / (left / (dof - rank))) < _LASTING_LEVEL:
         return None
     return (errors * sizes.reshape(2, -1, 1)).sum(axis=0) * there.problem.present, 1 - rank / dof
 

@@ -11,6 +11,7 @@ from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.flags import INCONSISTENT_LEVEL
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
+from bilinear.uncertainty import chi_square_tail, f_tail
 
 _PERSISTENT = 1.5
 """The least χ² per degree of freedom that fails a stretch: below it, intervals hold 89 %."""
@@ -67,12 +68,10 @@ def _shared_sizes(pooled: Pooled, here: Linearisation, at: Integers, expected: f
 
 
 def _tail(mean: float, expected: float, shared: Real, points: float, weight_dof: float) -> float:
-    from scipy.special import chdtrc, fdtrc
-
     noise, points = max(expected - shared.sum(), 0), max(points, 1)
     second = (shared**2).sum() + noise / points
     third = (shared**3).sum() + noise / points**2
     scale, dof = third / second, second**3 / third**2
-    known = chdtrc(dof, max((mean - expected) / scale + dof, 0))
+    known = chi_square_tail(dof, max((mean - expected) / scale + dof, 0))
     # Weights that are estimates add a doubt of their own, which F allows for.
-    return float(max(known, fdtrc(expected**2 / second, min(weight_dof, 1e9), mean / expected)))
+    return float(max(known, f_tail(expected**2 / second, min(weight_dof, 1e9), mean / expected)))

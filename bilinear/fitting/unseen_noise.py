@@ -6,6 +6,7 @@ from bilinear.arrays import Mask, squared
 from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.pooling import Pooled
 from bilinear.noise import ROUNDING_SD
+from bilinear.uncertainty import f_tail
 
 _MOST_LEVERAGE = 0.9
 """Beyond this the fit follows a standard, and its noise hardly reaches a residual."""
@@ -35,12 +36,10 @@ def _spans_decades(pooled: Pooled) -> Mask:
 
 def _repeats_differ(pooled: Pooled) -> Mask:
     """One standard's repeats scatter more than the others' by far more than chance."""
-    from scipy.special import fdtrc
-
     rows, problem = pooled.rows, pooled.problem
     own = rows.total(squared(pooled.reflection - rows.spread(problem.mean)) * rows.valid)
     dof = 2 * np.maximum(problem.count - 1, 0)
     others = dof.sum(axis=0) - dof
     ratio = own / dof / (np.maximum(pooled.scatter - own, 0) / others)
-    differ: Mask = ((fdtrc(dof, others, ratio) < 0.001) & (own > ROUNDING_SD**2)).any(axis=0)
+    differ: Mask = ((f_tail(dof, others, ratio) < 0.001) & (own > ROUNDING_SD**2)).any(axis=0)
     return differ

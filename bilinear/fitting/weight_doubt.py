@@ -7,7 +7,7 @@ from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.linearity import LINEARITY
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import LAW
-from bilinear.uncertainty import Kind, hotelling_share, joint_p_value
+from bilinear.uncertainty import Kind, chi_square_tail, f_tail, hotelling_share, joint_p_value
 
 
 class WeightDoubt:
@@ -40,15 +40,13 @@ class WeightDoubt:
 
     def whole_p(self, cost: Real, dof: Integers) -> Real:
         """(F,): of χ², or of Johansen's (1980) F for estimated weights."""
-        from scipy.special import chdtrc, fdtrc
-
         if self.is_exact:
-            return np.where(dof > 0, chdtrc(dof, cost), np.nan)
+            return np.where(dof > 0, chi_square_tail(dof, cost), np.nan)
         a = 2 * ((self.spare**2 * self.own).sum(axis=0) + self.in_repeats)
         common = (self.spare * self.common).sum(axis=0) / self.spare.sum(axis=0)
         scale = dof + 2 * a - 6 * a / (dof + 2)
         against = np.minimum(1 / (3 * a / (dof * (dof + 2)) + common), 1e9)
-        return np.where(dof > 0, fdtrc(dof, against, cost / scale), np.nan)
+        return np.where(dof > 0, f_tail(dof, against, cost / scale), np.nan)
 
     def each_p(self, fall: Real) -> Real:
         """(S, F): of the fall in cost, which rests on the standard's variance and the others'."""

@@ -16,6 +16,7 @@ from bilinear.impedance import UNITS
 from bilinear.kits import Kit, read_kit
 from bilinear.loading import LabResult, read_lab_results
 from bilinear.observations import Coefficient, Conditions, condition_changes, fitted_drift
+from bilinear.uncertainty import chi_square_tail
 
 REFERENCES = ("pilot", "weighted")
 K = 2.0
@@ -237,8 +238,6 @@ def _weighted_mean(
     labs: list[str], values: Real, u: Real, errors: Real
 ) -> tuple[Real, float, Real, float, float]:
     """Each result's weight, u of the mean, each result's covariance with it, χ² and its p-value."""
-    from scipy.special import chdtrc
-
     member = np.array([[lab == one for lab in labs] for one in dict.fromkeys(labs)], float)
     average = member / member.sum(axis=1, keepdims=True)
     lab_u, lab_values, lab_errors = average @ u, average @ (values - values[0]), errors @ average.T
@@ -247,5 +246,5 @@ def _weighted_mean(
     residuals = lab_values - (precision @ lab_values).sum() / precision.sum()
     chi_square = float(residuals @ precision @ residuals)
     covariance = u * ((lab_weights * lab_u) @ member)
-    p_value = float(chdtrc(len(lab_u) - 1, chi_square))
+    p_value = float(chi_square_tail(len(lab_u) - 1, chi_square))
     return lab_weights @ average, (lab_u**-2).sum() ** -0.5, covariance, chi_square, p_value

@@ -6,6 +6,7 @@ What none explains sparsely is a stretch of higher noise, and stays evidence.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -123,14 +124,18 @@ class _Window:
         sizes = rest @ columns / lengths
         return squared(sizes) * lengths / 2, sizes, float(squared(rest).sum() / 2)
 
-    def _left_by_spikes(self, count: int) -> float:
-        chosen: list[int] = []
-        for _ in range(count):
-            chosen.append(int(self._without(chosen)[0].argmax()))
-        return self._without(chosen)[2]
+    @cached_property
+    def _left_by_spikes(self) -> list[float]:
+        """The power left by the best none, one and two."""
+        chosen, left = list[int](), list[float]()
+        while len(left) < 3:
+            gains, _, power = self._without(chosen)
+            chosen.append(int(gains.argmax()))
+            left.append(power)
+        return left
 
     def _beats_spikes(self, left: float, count: int) -> bool:
-        excess = self._left_by_spikes(count) - left
+        excess = self._left_by_spikes[count] - left
         threshold = self.sweep.threshold
         return excess > threshold / 2 and left - self.noise < threshold + excess * _CLEARLY
 
@@ -143,12 +148,12 @@ class _Window:
         kink = self.matrix @ np.maximum(frequency - frequency[first], 0)
         basis = np.linalg.qr(np.stack([columns[:, first - 2], kink], axis=1))[0]
         left = float(squared(self.seen).sum() - squared(self.seen @ basis).sum()) / 2
-        is_step = self._beats_spikes(left, 1) and left < self._left_by_spikes(2) + _RIVAL
+        is_step = self._beats_spikes(left, 1) and left < self._left_by_spikes[2] + _RIVAL
         return int(self.points[first]) if is_step else None
 
     def resonance(self) -> Mask | None:
         """(M,): the differences that a pole a/(f − p) bends, if one explains the window."""
-        if self._left_by_spikes(2) < self.sweep.threshold:
+        if self._left_by_spikes[2] < self.sweep.threshold:
             return None
         frequency, values = self.sweep.frequency, self.sweep.values[self.points]
         x = (frequency - frequency[self.points].mean()) / np.ptp(frequency[self.points])

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bilinear.arrays import Complex, Real, squared
+from bilinear.uncertainty import f_tail
 
 ROUNDING_SD = 1e-13
 """A scatter in Γ below this is arithmetic, not measurement."""
@@ -88,8 +89,6 @@ def excess_noise(
     The F test is at `level`, on the whole sweep and on stretches of it. A variance under `least`
     times the predicted one does not count.
     """
-    from scipy.special import fdtrc
-
     used = np.flatnonzero(evidence.dof > 0)
     if not used.size:
         return None
@@ -98,11 +97,11 @@ def excess_noise(
     ratio, dof = np.array([variance_ratio(evidence[at], sd[at]) for at in stretches]).T
     against = np.array([min(sd_dof[at].min(), 1e9) for at in stretches])
     levels = np.array([1, *[1 / count] * count]) * level / 2
-    exceeds = (ratio > least) & (fdtrc(dof, against, ratio) < levels)
+    exceeds = (ratio > least) & (f_tail(dof, against, ratio) < levels)
     if not exceeds.any():
         return None
     size = len(sd)
-    if exceeds[0] and (fdtrc(dof[1:], dof[0], ratio[1:] / ratio[0]) > 0.05 / count).all():
+    if exceeds[0] and (f_tail(dof[1:], dof[0], ratio[1:] / ratio[0]) > 0.05 / count).all():
         return np.full(size, np.sqrt(ratio[0])), np.full(size, dof[0])
     which = np.searchsorted([at[-1] for at in stretches[1:-1]], np.arange(size)) + 1
     return np.sqrt(np.maximum(ratio, 1))[which], dof[which]

@@ -13,6 +13,7 @@ from bilinear.arrays import Array, Complex, Real, squared, unit_phase
 from bilinear.noise.differences import ORDER, Gauge
 from bilinear.noise.evidence import ROUNDING_SD, Evidence, NotNoise, Silence
 from bilinear.noise.length import Length, Trace
+from bilinear.uncertainty import f_tail
 
 _OFFSET_LEVEL = 0.003
 _MOST_PAIRS = 3
@@ -69,8 +70,6 @@ class Repeats:
 
     def has_offset(self, sd: Real, length: float) -> bool:
         """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts."""
-        from scipy.special import fdtrc
-
         white = self._whitened(sd)[:, self.count > 1]
         sweeps, size = white.shape
         counts = [
@@ -83,7 +82,7 @@ class Repeats:
             within = max(squared(white).sum() - between, 0)
             ratio = between / count / (within / (size - count)) / length
             dof = 2 * (sweeps - 1) * np.array([count, (size - count) / length])
-            if fdtrc(*dof, ratio) < _OFFSET_LEVEL / len(counts):
+            if f_tail(dof[0], dof[1], ratio) < _OFFSET_LEVEL / len(counts):
                 return True
         return False
 

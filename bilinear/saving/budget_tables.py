@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Mask
-from bilinear.files import json_text, to_plain
+from bilinear.files import to_plain
 from bilinear.saving.table_writers import OutputColumns
 from bilinear.uncertainty import Budget, left_out_of
 
 _NO_SLOPE = complex(np.nan, np.nan)
 
 
-def budgets_json(budgets: Sequence[Budget]) -> str:
+def budgets_json(budgets: Sequence[Budget]) -> dict[str, Any]:
     def document(budget: Budget) -> dict[str, Any]:
         entry = to_plain(budget)
         entry["frequency_hz"] = entry.pop("frequency")
@@ -27,7 +27,7 @@ def budgets_json(budgets: Sequence[Budget]) -> str:
         return {**entry, **more, "rows": rows}
 
     left_out = list(dict.fromkeys(name for budget in budgets for name in left_out_of(budget)))
-    return json_text({"budgets": [document(budget) for budget in budgets], "left_out": left_out})
+    return {"budgets": map(document, budgets), "left_out": left_out}
 
 
 def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array
-from bilinear.files import plain_records, to_plain
+from bilinear.arrays import Array, parts
+from bilinear.files import Records, to_plain
 from bilinear.fitting import Fit, fixture_elements
 from bilinear.impedance import TERMS
 from bilinear.observations import provenance_of, value_details
@@ -19,25 +19,24 @@ FIGURES = ("covariance", "rss", "residual_sd", "chi_square", "p_value")
 DIAGNOSTICS = ("standardized_residuals", "leverage", "outlier_p")
 
 
-def point_records(fit: Fit) -> list[dict[str, Any]]:
+def point_records(fit: Fit) -> Records:
     """The results at each frequency, as saved and as `fit --json` prints them."""
     names = ("z0", *TERMS, "dof", *FIGURES, "converged", "flags", "residuals", *DIAGNOSTICS)
-    columns = {name: getattr(fit, name) for name in names}
-    found = plain_records({"frequency_hz": fit.frequency, **columns, "outlier": fit.outliers})
-    for point, fixture in zip(found, plain_records(fixture_elements(fit)), strict=True):
-        point["fixture"] = fixture
-        if point["covariance"][0][0] is None:
-            point["covariance"] = None
-        if not point["converged"]:
-            point.update(dict.fromkeys([*TERMS, "fixture"]))
-    return found
+    columns = {"frequency_hz": fit.frequency} | {name: getattr(fit, name) for name in names}
+    columns |= {"outlier": fit.outliers, "fixture": Records(fixture_elements(fit))}
+    known = dict.fromkeys([*TERMS, "fixture"], fit.converged)
+    for name, mask in (known | {"covariance": np.isfinite(fit.covariance[:, 0, 0])}).items():
+        if not mask.all():
+            each = zip(to_plain(columns[name][:]), mask, strict=True)
+            columns[name] = [value if is_known else None for value, is_known in each]
+    return Records(columns)
 
 
 def to_document(fit: Fit) -> dict[str, Any]:
-    """Plain lists and dicts, with the checksum last."""
+    """For `write_json`, with the checksum last."""
     standards, options = fit.standards, fit.options
     details = value_details(standards)
-    inputs = {
+    inputs: dict[str, Any] = {
         "software": fit.software,
         "first_version": fit.first_version,
         "noise_model": fit.noise_model,
@@ -80,7 +79,10 @@ def to_document(fit: Fit) -> dict[str, Any]:
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,
     }
-    document = {"format": FORMAT, "version": VERSION, **to_plain(inputs)}
+    bulk = {key: one for key, one in inputs["standards"].items() if isinstance(one, np.ndarray)}
+    inputs = to_plain(inputs | {"standards": inputs["standards"] | dict.fromkeys(bulk)})
+    inputs["standards"] |= bulk
+    document = {"format": FORMAT, "version": VERSION, **inputs}
     document |= {"points": point_records(fit), **to_plain(found)}
     return document | {"checksum": checksum(document)}
 
@@ -94,8 +96,12 @@ def checksum(document: dict[str, Any]) -> str:
     digest = hashlib.sha256()
 
     def feed(value: Any) -> None:
-        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        if isinstance(value, np.ndarray):
+            value = parts(value) if value.dtype.kind == "c" else value
+        elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
             value = {key: [item.get(key) for item in value] for key in set().union(*value)}
+        if isinstance(value, Records):
+            value = value.columns
         if isinstance(value, dict):
             for key in sorted(value):
                 digest.update(json.dumps(key).encode())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.errors import InputError
-from bilinear.files import FilePath, decode_text, json_text, read_bytes, write_text
+from bilinear.files import FilePath, decode_text, read_bytes, write_json
 from bilinear.fitting import Fit
 from bilinear.saving.calibration_document import FORMAT, VERSION, to_document
 from bilinear.saving.restoring import from_document
@@ -19,7 +19,7 @@ _BULK = ("covariance", "residuals", "standardized_residuals", "leverage", "outli
 
 
 def save_fit(fit: Fit, path: FilePath) -> None:
-    write_text(path, json_text(to_document(fit)))
+    write_json(path, to_document(fit))
 
 
 def _packed(entry: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A fit from its saved document. The document is a record: its figures stand as they were saved."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +37,7 @@ from bilinear.saving.calibration_document import DIAGNOSTICS, FIGURES, UNCERTAIN
 from bilinear.saving.migration import migrate
 from bilinear.uncertainty import checked_distribution
 
+_NUMBERS = (*TERMS, *FIGURES, *DIAGNOSTICS, "residuals")
 _SAME = 1e-3
 """Of a covariance, over the product of the standard deviations. Rounding differs between machines.
 """
@@ -47,13 +49,14 @@ def from_document(document: dict[str, Any]) -> Fit:
     is_first = document["version"] == 1 and "checksum" not in document
     if missing := {"options", "standards", "points"} - document.keys():
         raise KeyError(min(missing))
+    document["points"] = _transposed(document["points"])
     if not is_first and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
     migrate(document)
     standards, options = _standards(document), _options(document["options"])
     del document["standards"], document["components"]
     points = _as_columns(document.pop("points"))
-    if points["frequency_hz"] != standards.frequency.tolist():
+    if not np.array_equal(points["frequency_hz"], standards.frequency):
         raise ValueError("its points are not at the standards' frequencies")
     terms = _complex([points[term] for term in TERMS])
     measured = _measured(document.get("measured_noise"))
@@ -74,19 +77,27 @@ def _linearity(stored: dict[str, Any] | None) -> Linearity | None:
     return replace(Linearity(**stored), corner=float(stored["corner"]), dof=float(stored["dof"]))
 
 
-def _as_columns(points: list[dict[str, Any]]) -> dict[str, Any]:
-    """Arrays in place of the points, whose memory the fit needs."""
-    columns: dict[str, Any] = {
-        key: [point[key] for point in points] for key in ("frequency_hz", "converged", "outlier")
-    }
+def _transposed(points: list[dict[str, Any]]) -> dict[str, Any]:
+    """A column for each key. Numbers become arrays once, for the checksum and for the fit."""
+    columns: dict[str, Any] = {key: [p.get(key) for p in points] for key in set().union(*points)}
+    for key in columns.keys() & set(_NUMBERS):
+        with suppress(ValueError, TypeError):  # some points have no result
+            columns[key] = np.array(columns[key], float)
+    return columns
+
+
+def _as_columns(points: dict[str, Any]) -> dict[str, Any]:
+    """Arrays of their full shapes, with NaN where a point has no result."""
+    columns = {key: points[key] for key in ("frequency_hz", "converged", "outlier")}
     columns["bits"] = np.array(
-        [sum({Flag[name] for name in point["flags"]}) for point in points], np.uint8
+        [sum({Flag[name] for name in flags}) for flags in points["flags"]], np.uint8
     )
-    for key in (*TERMS, *FIGURES, *DIAGNOSTICS, "residuals"):
+    for key in _NUMBERS:
         unknown = np.full({"covariance": (6, 6)}.get(key, (2,) * (key in TERMS)), np.nan)
-        columns[key] = np.array(
-            [unknown if point[key] is None else point[key] for point in points], float
-        )
+        columns[key] = points[key]
+        if isinstance(points[key], list) or points[key].ndim <= unknown.ndim:
+            each = (one if np.ndim(one) else unknown for one in points[key])
+            columns[key] = np.array(list(each), float)
     return columns
 
 

@@ -11,7 +11,7 @@ from bilinear.arrays import Progress
 from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
 from bilinear.correcting import Correction, origin_of
 from bilinear.errors import InputError
-from bilinear.files import FilePath, write_text
+from bilinear.files import FilePath, write_json, write_text
 from bilinear.fitting import Flag, flag_column, left_out
 from bilinear.impedance import to_reflection
 from bilinear.observations import CORRECTED_MARK, Readings
@@ -59,14 +59,14 @@ def write_rows(
     if suffix == ".s1p":
         write_text(path, _touchstone(path, columns, rows, float(reference or 50)))
     elif suffix == ".json":
-        write_text(path, rows_json(rows, columns))
+        write_json(path, rows_json(rows, columns))
     elif suffix == ".gtc" and isinstance(rows, Correction):
         write_gtc(rows, path)
     else:
         write_table(path, columns, "results" if corrected else "readings", progress)
 
 
-def rows_json(rows: Correction | Readings, columns: OutputColumns) -> str:
+def rows_json(rows: Correction | Readings, columns: OutputColumns) -> dict[str, Any]:
     if isinstance(rows, Readings):
         return table_json(columns, "readings")
     return table_json(columns, "results", left_out=left_out(origin_of(rows).fit))
@@ -120,13 +120,13 @@ def write_results(
         items: list[Any] = [results] if isinstance(results, Budget | Circuit) else list(results)
         are_circuits = any(isinstance(item, Circuit) for item in items)
         if checked_format(path, TABLE_FORMATS) == ".json":
-            write_text(path, circuits_json(items) if are_circuits else budgets_json(items))
+            write_json(path, circuits_json(items) if are_circuits else budgets_json(items))
         elif are_circuits:
             write_table(path, circuit_columns(items), "circuits")
         else:
             write_table(path, budget_columns(items), "budgets")
 
 
-def circuits_json(circuits: Sequence[Circuit]) -> str:
+def circuits_json(circuits: Sequence[Circuit]) -> dict[str, Any]:
     unknown = dict.fromkeys(name for circuit in circuits for name in left_out_of_circuit(circuit))
     return table_json(circuit_columns(circuits), "circuits", left_out=list(unknown))

@@ -13,12 +13,10 @@ from bilinear.arrays import Progress, blocks
 from bilinear.errors import InputError, listing
 from bilinear.files import (
     FilePath,
-    json_text,
-    plain_records,
+    Records,
     polars_is_safe,
     replacing,
-    to_plain,
-    write_text,
+    write_json,
 )
 from bilinear.tables import FORMULA_STARTS
 
@@ -44,7 +42,7 @@ def write_table(
     """`key` names the sheet, or the list in JSON."""
     suffix = checked_format(path, TABLE_FORMATS)
     if suffix == ".json":
-        write_text(path, table_json(columns, key))
+        write_json(path, table_json(columns, key))
         return
     if suffix == ".xlsx" and _length(columns) > _SHEET_ROWS:
         raise InputError(f"{path}: A sheet holds {_SHEET_ROWS:,} rows at most. Write .csv instead.")
@@ -55,16 +53,14 @@ def write_table(
             _write_workbook(stream, columns, key, progress)
 
 
-def table_json(columns: OutputColumns, key: str, **more: Any) -> str:
-    return json_text({key: json_rows(columns), **to_plain(more)})
+def table_json(columns: OutputColumns, key: str, **more: Any) -> dict[str, Any]:
+    return {key: json_rows(columns), **more}
 
 
-def json_rows(columns: OutputColumns) -> list[dict[str, Any]]:
-    rows = plain_records(columns)
+def json_rows(columns: OutputColumns) -> Records:
     if "flags" in columns:
-        for row in rows:
-            row["flags"] = row["flags"].split()
-    return rows
+        columns = columns | {"flags": [flags.split() for flags in columns["flags"]]}
+    return Records(columns)
 
 
 def _length(columns: OutputColumns) -> int:

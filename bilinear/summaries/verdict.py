@@ -10,7 +10,7 @@ from bilinear.errors import counted
 from bilinear.fitting import Fit, Flag, left_out, linearity_text, little_left
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
-from bilinear.uncertainty import brief
+from bilinear.uncertainty import brief, chi_square_tail
 
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
@@ -109,11 +109,10 @@ def beyond_chance(fit: Fit, flag: Flag) -> bool:
     count = np.count_nonzero(fit.bits & flag)
     if not count or len(fit.frequency) <= DETAILED or count == len(fit.frequency):
         return bool(count)
-    from scipy.special import pdtrc
-
     p_values = fit.p_value if flag == Flag.inconsistent else fit.outlier_p
     gross = np.nanmin(p_values, initial=1) * (~np.isnan(p_values)).sum() < 0.001
-    return bool(gross or pdtrc(count - 1, by_chance(fit, flag)) < 0.01)
+    as_many = 1 - chi_square_tail(2 * count, 2 * by_chance(fit, flag))  # Poisson's tail
+    return bool(gross or as_many < 0.01)
 
 
 def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:

@@ -44,6 +44,8 @@ from bilinear.uncertainty.rounding import (
     rounded,
 )
 
+from .tails import chi_square_tail, f_tail
+
 __all__ = [
     "DEFAULT_TRIALS",
     "UNIT_STEPS",
@@ -65,11 +67,13 @@ __all__ = [
     "causes_of",
     "checked_coverage",
     "checked_distribution",
+    "chi_square_tail",
     "combine_rows",
     "coverage_factor",
     "dof_text",
     "effective_dof",
     "errors_from",
+    "f_tail",
     "fingerprint",
     "hotelling_share",
     "input_from_causes",

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from bilinear.uncertainty import coverage_factor
+from bilinear.uncertainty import chi_square_tail, coverage_factor, f_tail
 
 
 @pytest.mark.parametrize("coverage", [0.5, 0.6827, 0.95, 0.99, 0.9973, 0.998, 0.9999])
@@ -16,3 +16,22 @@ def test_the_factor_holds_its_probability_by_scipy(coverage, least):
 
 def test_unknown_and_infinite_degrees_of_freedom():
     assert_allclose(coverage_factor(np.array([np.nan, np.inf])), [np.nan, 1.959963984540054])
+
+
+def test_the_tails_by_scipy():
+    dof, against = np.meshgrid(np.geomspace(0.3, 9e4, 25), np.geomspace(0.5, 1e7, 25))
+    for sigmas in (-3, -0.5, 0, 0.3, 2, 5, 12):
+        ratio = np.exp(sigmas * np.sqrt(2 / dof + 2 / against))
+        of_f = special.fdtrc(dof, against, ratio)
+        assert_allclose(f_tail(dof, against, ratio), of_f, rtol=1e-6, atol=1e-300)
+        expected = special.chdtrc(dof, dof * ratio)
+        assert_allclose(chi_square_tail(dof, dof * ratio), expected, rtol=1e-8, atol=1e-300)
+        assert_allclose(f_tail(dof, np.inf, ratio), expected, rtol=1e-8, atol=1e-300)
+
+
+@pytest.mark.parametrize("copies", [1, 5000])
+def test_the_tails_at_their_ends(copies):
+    dof, values = np.tile([[2, 2, 2, 2, 0], [0, np.inf, np.nan, -1, 1]], copies)
+    expected = [1, 0, np.nan, np.nan, np.nan] * copies
+    assert_allclose(chi_square_tail(dof, values), expected)
+    assert_allclose(f_tail(dof, 7, values), expected)

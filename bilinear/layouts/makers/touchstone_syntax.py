@@ -1,6 +1,7 @@
 """The lines of a Touchstone file: its options, keywords, rows of numbers and port impedances."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,8 @@ from bilinear.tables import MAX_LINE
 
 _FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _NUMBERS = re.compile(r"\s*(?:[-+]?\.?\d[\d.e+-]*+\s*+){2,}", re.I)
+_PLAIN = re.compile(r"[ \t]*[0-9][-+0-9.eE \t]*")
+"""Nearly every line is so, and needs none of the care below."""
 _SKIPPED = ("noise data", "begin information", "end")
 
 
@@ -55,6 +58,11 @@ def parse_touchstone(text: str, label: str) -> Parsed:
             raise file.error(
                 number, f"The line is above the limit of {MAX_LINE:,} characters. Export it again."
             )
+        if section == "network data" and file.options is not None and _PLAIN.fullmatch(whole):
+            with suppress(ValueError):
+                file.rows.append((number, list(map(float, whole.split()))))
+                comment_kind = ""
+                continue
         line, _, comment = (whole if whole.isascii() else normalised(whole)).lower().partition("!")
         line = line.strip()
         comment_kind = (

@@ -1,0 +1,89 @@
+"""The tails of χ² and F. Loading SciPy's takes a quarter of a short command's time.
+
+Long arrays of distinct degrees of freedom, and very large ones, still go to SciPy.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import quiet
+
+_MOST_DOF = 1e5
+"""The continued fractions take about √dof steps."""
+_MOST_VALUES = 20_000
+_AS_INFINITE = 1e8
+"""Degrees of freedom from which F is χ² over its own, to about their ratio."""
+_TINY, _CONVERGED = 1e-300, 1e-13
+_log_gamma = np.vectorize(math.lgamma, otypes=[float])
+
+
+@quiet
+def chi_square_tail(dof: Any, value: Any) -> Any:
+    """P(χ² > value); NaN unless dof > 0 and value ≥ 0. The arguments broadcast."""
+    a, x = np.broadcast_arrays(np.divide(dof, 2), np.divide(value, 2))
+    if a.size > _MOST_VALUES or (a > _MOST_DOF).any():
+        from scipy.special import chdtrc
+
+        return np.where((a > 0) & (x >= 0), chdtrc(dof, value), np.nan)[()]
+    found = np.where((a > 0) & (x == np.inf), 0, np.nan)
+    valid = (a > 0) & (x >= 0) & (x < np.inf)
+    found[valid] = _upper_gamma(a[valid], x[valid])
+    return found[()]
+
+
+@quiet
+def f_tail(dof: Any, against: Any, ratio: Any) -> Any:
+    """P(F > ratio), with `dof` above and `against` below, which may be infinite."""
+    m, n, f = np.broadcast_arrays(*(np.asarray(one, float) for one in (dof, against, ratio)))
+    found = np.where((m > 0) & (n > 0) & (f == np.inf), 0, np.nan)
+    if (is_known := n >= _AS_INFINITE).any():
+        found[is_known] = chi_square_tail(m[is_known], (m * f)[is_known])
+    valid = (m > 0) & (n > 0) & (f >= 0) & (f < np.inf) & ~is_known
+    m, n, f = m[valid], n[valid], f[valid]
+    if m.size > _MOST_VALUES or (m > _MOST_DOF).any():
+        from scipy.special import fdtrc
+
+        found[valid] = fdtrc(m, n, f)
+    else:
+        found[valid] = _beta(n / 2, m / 2, n / (n + m * f), m * f / (n + m * f))
+    return found[()]
+
+
+def _upper_gamma(a: Any, x: Any) -> Any:
+    """Q(a, x), by DLMF 8.9.1 below the mean and 8.9.2 above it."""
+    front, is_low = np.exp(a * np.log(x) - x - _log_gamma(a)), x < a + 1
+    (s, t), (u, v) = ((a[at], x[at]) for at in (is_low, ~is_low))
+    lower = _fraction(s, lambda k: (t * (k // 2) if k % 2 == 0 else -t * (s + k // 2), s + k))
+    upper = _fraction(v + 1 - u, lambda k: (k * (u - k), v + 1 - u + 2 * k))
+    front[is_low], front[~is_low] = 1 - front[is_low] / lower, front[~is_low] / upper
+    return front
+
+
+def _beta(a: Any, b: Any, x: Any, rest: Any) -> Any:
+    """Iₓ(a, b) with rest = 1 − x, by DLMF 8.17.22 from whichever end is nearer."""
+    logs = a * np.log(x) + b * np.log(rest) + _log_gamma(a + b) - _log_gamma(a) - _log_gamma(b)
+    is_far = x > (a + 1) / (a + b + 2)
+    a, b, x = np.where(is_far, (b, a, rest), (a, b, x))
+
+    def term(k: int) -> tuple[Any, float]:
+        m = k // 2
+        above = -(a + m) * (a + b + m) if k % 2 else m * (b - m)
+        return above * x / ((a + k - 1) * (a + k)), 1.0
+
+    near = np.exp(logs) / (a * _fraction(np.ones(len(a)), term))
+    return np.where(is_far, 1 - near, near)
+
+
+def _fraction(first: Any, term: Any) -> Any:
+    """first + a₁/(b₁ + a₂/(b₂ + …)) with (aₖ, bₖ) = term(k), by Lentz's method."""
+    value, c, d, k = first, first, 0 * first, 0
+    while True:
+        before = value
+        for _ in range(8):
+            above, below = term(k := k + 1)
+            c, d = below + above / (c + _TINY), 1 / (below + above * d + _TINY)
+            value = value * c * d
+        if not (abs(value / before - 1) > _CONVERGED).any():
+            return value
