@@ -12,7 +12,7 @@ import numpy as np
 
 import bilinear as bl
 from benchmarks import peers
-from benchmarks.benches import Analyser
+from benchmarks.benches import THREE, Analyser, Bench, circuit_ohms
 from benchmarks.measuring import (
     against,
     allocated,
@@ -28,6 +28,14 @@ from benchmarks.simulated import noisy, shown, sweep
 
 NBS = Path(__file__).parents[1] / "data" / "nbsir-84-3016"
 MILLION = 1_000_000
+ONE_SCRIPT = """
+import os, sys
+import bilinear as bl
+
+os.chdir(sys.argv[1])
+calibration = bl.fit(["short.s1p", "open.s1p", "50ohm.s1p"])
+bl.write_results(calibration.correct("device.s1p"), "corrected.csv")
+"""
 
 
 def fitting(standards: bl.Standards, **options: str) -> Work:
@@ -49,6 +57,7 @@ def fits() -> None:
         ("the same", residual, "lmfit loop", peers.lmfit_loop(plain), 5),
         ("`stated` fit", fitting(stated), "scikit-rf", peers.scikit_rf(stated), 61),
         ("`measured` fit", fitting(plain), "scikit-rf", peers.scikit_rf(plain), 21),
+        ("the same", fitting(plain), "a `stated` fit", fitting(stated), 21),
         ("`--fix gamma=0`", fitting(plain, fix="gamma=0"), "without it", fitting(plain), 21),
     ):
         ours, seconds = timed(fit, theirs, rounds=rounds)
@@ -66,8 +75,41 @@ def whole_job(folder: Path) -> None:
         command("correct", folder / "job.json", folder / "device.s1p", "-o", folder / "job.csv")
     )
     script = process([sys.executable, "-c", peers.SCIKIT_RF_SCRIPT, str(folder)])
-    ours, theirs = timed(lambda: (fit(), correct()), script, rounds=9)
+    in_one = process([sys.executable, "-c", ONE_SCRIPT, str(folder)])
+    ours, alone, theirs = timed(lambda: (fit(), correct()), in_one, script, rounds=15)
     against("`fit`, then `correct`, four Touchstone files", ours, "a scikit-rf script", theirs)
+    against("the same as one Python script", alone, "a scikit-rf script", theirs)
+
+    names = {"short": 0, "open": np.inf, "50ohm": 50, "100ohm": 100}
+    each = [(f"{name}-{turn}", z) for name, z in names.items() for turn in range(100)]
+    for name, z in [*each, *((f"part-{turn}", 30 + turn) for turn in range(30))]:
+        bl.write_results(bl.Readings(bench.read(z), bench.frequency), folder / f"{name}.s1p")
+    output = "-o", folder / "large.json"
+    peak = peak_megabytes(command("fit", *(folder / f"{name}-*.s1p" for name in names), *output))
+    row("`fit`, 4 standards × 100 sweeps × 1,601 points", f"{peak:.0f} MB")
+    peak = peak_megabytes(command("budget", folder / "job.json", folder / "part-*.s1p", *output))
+    row("`budget -o x.json`, 30 devices of 1,601 points", f"{peak:.0f} MB")
+
+
+def circuits(folder: Path) -> None:
+    bench = Bench(np.geomspace(1e4, 3e7, 16_010))
+    cal, readings = folder / "long.json", folder / "part.csv"
+    bl.fit(bench.standards([*THREE, 1000])).save(cal)
+    z = bench.read(circuit_ohms("inductor", bench.frequency))
+    bl.write_results(bl.Readings(z, bench.frequency), readings)
+    commands = [
+        command(*verb, cal, readings, "-o", folder / "out.csv")
+        for verb in (["circuit", "--model", "inductor"], ["budget"])
+    ]
+    ours, theirs = timed(*map(process, commands), rounds=3)
+    against("`circuit`, 16,010 points", ours, "`budget`", theirs)
+    ours, theirs = map(peak_megabytes, commands)
+    row(
+        "the same",
+        f"{ours:.0f} MB",
+        f"`budget`, {theirs:.0f} MB",
+        f"{ours / theirs:.2g}× its memory",
+    )
 
 
 def budgets(folder: Path) -> None:
@@ -174,6 +216,7 @@ def main() -> None:
         fits()
         whole_job(Path(folder))
         budgets(Path(folder))
+        circuits(Path(folder))
         corrections(Path(folder))
         nbs(Path(folder))
         scaling()

@@ -4,7 +4,7 @@ import pytest
 
 import bilinear as bl
 from bilinear.cli.main import main
-from tests.support import EXAMPLE, EXAMPLE_NOISE, EXAMPLE_SWEEPS, NBS, Outcome
+from tests.support import EXAMPLE, EXAMPLE_NOISE, EXAMPLE_SWEEPS, NBS, Outcome, program
 
 matplotlib.use("Agg")
 hypothesis.settings.register_profile(
@@ -53,3 +53,13 @@ def nbs_file(nbs, tmp_path_factory):
 @pytest.fixture(scope="session")
 def example():
     return bl.fit(bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml"), noise=EXAMPLE_NOISE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium", "chromium-browser", "google-chrome")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        offline = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=path, args=offline)

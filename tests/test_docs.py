@@ -71,17 +71,18 @@ def test_examples(page, run, capsys, monkeypatch, nbs_file):
 
 
 def test_the_readmes_first_commands_hold_the_examples_true_values(run):
-    shutil.copytree(EXAMPLE, "example")
-    os.chdir("example")
+    os.chdir(shutil.copytree(DATA / "laboratory", "laboratory"))
+    write_sheet(Path())
     readme = (ROOT / "README.md").read_text("utf-8")
     fit, correct = map(shlex.split, re.findall(r"^\$ bilinear (.*)", readme, re.M)[:2])
     assert run(*fit).status == 0
     rows = run(*correct).rows
     assert {row["flags"] for row in rows} == {""}
+    assert bl.load("cal.json").verdict.left_out == ()
     for part, truth in {"cp": 470e-12, "d": 0.002}.items():
         errors, expanded = column(rows, part) - truth, column(rows, f"expanded_{part}")
-        assert (abs(errors) < expanded).mean() > 0.92
-        assert (abs(errors) > expanded / 2).mean() > 0.15
+        assert (abs(errors) < expanded).all()
+        assert (abs(errors) > expanded / 4).any()
 
 
 def test_the_recipe_for_impedance_py_agrees_with_our_circuit(example):

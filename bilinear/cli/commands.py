@@ -10,7 +10,7 @@ from bilinear.version import __version__
 _MODULES = {
     **dict.fromkeys(["fit", "correct", "budget", "read"], "calibrate"),
     **dict.fromkeys(["verify", "plan", "intercompare"], "lab"),
-    **{name: name for name in ("circuit", "report", "starpac", "demo")},
+    **{name: name for name in ("app", "circuit", "report", "starpac", "demo")},
 }
 
 

@@ -9,8 +9,8 @@ import click
 
 import bilinear as bl
 from bilinear.errors import InputError, within
-from bilinear.impedance import PLUS_MINUS, parse_quantity
-from bilinear.kits import kit_condition, kit_date
+from bilinear.impedance import parse_quantity
+from bilinear.kits import typed_condition
 from bilinear.loading import holds_values
 from bilinear.saving import checked_format
 
@@ -156,7 +156,7 @@ def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standar
     for name in ("date", "temperature", "pressure", "current"):
         if text := given.pop(name):
             with within(f"--{name}"):
-                conditions |= {name: kit_date(text)} if name == "date" else _condition(name, text)
+                conditions |= typed_condition(name, text)
     return bl.read_sweeps(
         list(map(_sweep, sources)), conditions=bl.Conditions(**conditions), **given
     )
@@ -165,15 +165,3 @@ def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standar
 def read_checks(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
     """As `read_standards`, but check standards need not share their frequencies."""
     return read_standards(sources, given | {"allow_gaps": not is_table(sources, given["sheet"])})
-
-
-def _condition(name: str, text: str) -> dict[str, float]:
-    value, *u = PLUS_MINUS.split(text, maxsplit=1)
-    if u and re.search(r"\d\s*$", value) and (unit := re.search(r"[^\d.\s]+$", u[0])):
-        value += unit[0]  # in 10+-0.1mA the unit is of both
-    elif u and re.search(r"\d\s*$", u[0]) and (unit := re.search(r"[^\d.\s]+\s*$", value)):
-        u[0] += unit[0]
-    return {
-        key: kit_condition(part, name)
-        for key, part in zip((name, f"u_{name}"), (value, *u), strict=False)
-    }

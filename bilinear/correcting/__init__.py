@@ -1,7 +1,7 @@
 """Correcting readings with a fit: values, budgets, Monte Carlo and interpolation."""
 
 from bilinear.correcting.budget_rows import COMBINATION_RULES, budgets_of
-from bilinear.correcting.conformity import UNDECIDABLE
+from bilinear.correcting.conformity import UNDECIDABLE, parse_limits
 from bilinear.correcting.correction import (
     Correction,
     correct_readings,
@@ -15,8 +15,7 @@ from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs, each_input
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
-
-from .sweep_errors import Heading, Share, SweepErrors
+from bilinear.correcting.sweep_errors import Heading, Share, SweepErrors
 
 __all__ = [
     "COMBINATION_RULES",
@@ -37,6 +36,7 @@ __all__ = [
     "locate_frequencies",
     "nearest_frequency",
     "origin_of",
+    "parse_limits",
     "pick_readings",
     "repeats_covariance",
     "sweep_wide_covariance",

@@ -2,12 +2,14 @@
 
 from bilinear.files.forks import polars_is_safe
 from bilinear.files.guard import guarding_inputs
+from bilinear.files.in_memory import MemoryFolder, only_in
 from bilinear.files.reading import (
     FilePath,
     InputFile,
     check_bytes,
     decode_text,
     expanded,
+    is_file,
     read_bytes,
 )
 from bilinear.files.strict_json import Records, json_pieces, to_plain
@@ -18,13 +20,16 @@ __all__ = [
     "BACKSLASH_REMEDY",
     "FilePath",
     "InputFile",
+    "MemoryFolder",
     "Records",
     "check_bytes",
     "decode_text",
     "expanded",
     "guarding_inputs",
+    "is_file",
     "json_pieces",
     "make_folder",
+    "only_in",
     "polars_is_safe",
     "read_bytes",
     "read_toml",

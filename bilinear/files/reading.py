@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from bilinear.errors import InputError
 from bilinear.files.guard import note_input
+from bilinear.files.in_memory import memory_folder
 from bilinear.notes import Read
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -33,18 +34,28 @@ class InputFile:
 
 
 def read_bytes(path: FilePath) -> tuple[bytes, InputFile]:
+    data = folder.read(path) if (folder := memory_folder()) else _from_disk(path)
+    if not data or data.isspace():
+        raise InputError(f"{path}: The file is empty. Save or export it again.")
+    return data, InputFile(Path(path).name, hashlib.sha256(data).hexdigest())
+
+
+def is_file(path: FilePath) -> bool:
+    if folder := memory_folder():
+        return os.fspath(path) in folder.files
+    return os.path.isfile(path)  # noqa: PTH113 - a name may be too long for Path
+
+
+def _from_disk(path: FilePath) -> bytes:
     try:
         check_bytes(Path(path).stat().st_size, f"{path}: The file")
         note_input(path)
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except InputError:
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: The file cannot be read ({cause}). Check the path.") from None
-    if not data or data.isspace():
-        raise InputError(f"{path}: The file is empty. Save or export it again.")
-    return data, InputFile(Path(path).name, hashlib.sha256(data).hexdigest())
 
 
 def check_bytes(size: int, what: str) -> None:
@@ -88,7 +99,7 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
 def expanded(path: FilePath) -> list[FilePath]:
     """The files that a wildcard stands for, where the shell has left it alone, as on Windows."""
     text = os.fspath(path)
-    if not re.search(r"[*?[]", text) or "\0" in text or os.path.lexists(text):
+    if memory_folder() or not re.search(r"[*?[]", text) or "\0" in text or os.path.lexists(text):
         return [path]
     # A folder that exists is meant as it is written, whatever brackets its name has.
     folder = next((parent for parent in Path(text).parents if os.path.isdir(parent)), Path())  # noqa: PTH112

@@ -1,5 +1,6 @@
 """Files out, atomically."""
 
+import io
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ from typing import Any, BinaryIO
 
 from bilinear.errors import InputError
 from bilinear.files.guard import check_replaceable
+from bilinear.files.in_memory import memory_folder
 from bilinear.files.reading import FilePath
 from bilinear.files.strict_json import json_pieces
 
@@ -16,6 +18,10 @@ from bilinear.files.strict_json import json_pieces
 @contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """A stream whose contents take the place of `path` only once all is written."""
+    if folder := memory_folder():
+        yield (buffer := io.BytesIO())
+        folder.files[os.fspath(path)] = buffer.getvalue()
+        return
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".bilinear-{os.urandom(6).hex()}.tmp")
     try:

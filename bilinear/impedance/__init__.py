@@ -2,11 +2,13 @@
 
 from bilinear.impedance import error_map
 from bilinear.impedance.error_map import PARAMETERS, TERMS, to_parameters, to_terms
+from bilinear.impedance.networks import scattering
 from bilinear.impedance.pairs import (
     PAIRS,
     REFLECTION,
     UNITS,
     Pair,
+    PairName,
     View,
     by_part,
     pair_named,
@@ -31,9 +33,6 @@ from bilinear.impedance.units import (
     unit_scale,
     with_prefix,
 )
-
-from .networks import scattering
-from .pairs import PairName
 
 __all__ = [
     "PAIRS",

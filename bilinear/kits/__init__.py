@@ -1,7 +1,7 @@
 """The kit file, and its standards' values at given frequencies and conditions."""
 
 from bilinear.kits.definition import Definition, ideal_standard
-from bilinear.kits.fields import kit_amount, kit_condition, kit_date
+from bilinear.kits.fields import kit_amount, typed_condition
 from bilinear.kits.kit_file import Kit, read_kit
 from bilinear.kits.values import standard_value
 
@@ -10,8 +10,7 @@ __all__ = [
     "Kit",
     "ideal_standard",
     "kit_amount",
-    "kit_condition",
-    "kit_date",
     "read_kit",
     "standard_value",
+    "typed_condition",
 ]

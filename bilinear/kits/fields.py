@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from bilinear.errors import InputError, listing, suggest
-from bilinear.impedance import UNITS, normalised, parse_amount, parse_quantity, split_quantity
+from bilinear.impedance import (
+    PLUS_MINUS,
+    UNITS,
+    normalised,
+    parse_amount,
+    parse_quantity,
+    split_quantity,
+)
 from bilinear.observations import LAWS, VARIABLES, Amount
 from bilinear.tables import parse_date
 from bilinear.uncertainty import checked_distribution, limit_divisor
@@ -152,3 +159,18 @@ def kit_rate(value: Any, part: str, law: str) -> Amount:
         raise InputError(f"{value!r} divides by zero. Correct it.")
     given = kit_amount(top, part)
     return Amount(given.size / per**power, given.relative)
+
+
+def typed_condition(name: str, text: str) -> dict[str, Any]:
+    """The fields of `Conditions` that a date, or a text such as 23.4+-0.1, gives."""
+    if name == "date":
+        return {name: kit_date(text)}
+    value, *u = PLUS_MINUS.split(text, maxsplit=1)
+    if u and re.search(r"\d\s*$", value) and (unit := re.search(r"[^\d.\s]+$", u[0])):
+        value += unit[0]  # in 10+-0.1mA the unit is of both
+    elif u and re.search(r"\d\s*$", u[0]) and (unit := re.search(r"[^\d.\s]+\s*$", value)):
+        u[0] += unit[0]
+    return {
+        key: kit_condition(part, name)
+        for key, part in zip((name, f"u_{name}"), (value, *u), strict=False)
+    }

@@ -1,9 +1,9 @@
 """Meters' files: a module for each layout that announces itself, and the general reader."""
 
 from bilinear.layouts.any_file import read_sweep
+from bilinear.layouts.general import longest_table
+from bilinear.layouts.networks import from_network, is_network
 from bilinear.layouts.sweep import Hints, Sweep, checked_hints, impedance_of_readings
-
-from .networks import from_network, is_network
 
 __all__ = [
     "Hints",
@@ -12,5 +12,6 @@ __all__ = [
     "from_network",
     "impedance_of_readings",
     "is_network",
+    "longest_table",
     "read_sweep",
 ]

@@ -31,7 +31,7 @@ from bilinear.observations import ReadAs
 from bilinear.tables import Table, Tables, looks_numeric, pick_by_name, side_by_side
 
 _CELLS_TRIED = 200
-"""To tell whether a column's cells carry their own units."""
+"""To tell whether a column is empty, or its cells carry their own units."""
 
 
 def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
@@ -63,6 +63,14 @@ def _role(columns: Columns) -> str:
     return "reading" if columns.pairs("reading") and not columns.pairs("") else ""
 
 
+def longest_table(tables: list[Table]) -> Table:
+    """The one whose columns --columns counts. One under known headings comes first."""
+    return max(
+        reversed(tables),
+        key=lambda t: (sum(map(is_known, t.aliases or t.header)) > 1, len(t.lines)),
+    )
+
+
 def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns]:
     """The tables with a pair of columns. Failing that the longest, with the help of --pair."""
 
@@ -75,10 +83,7 @@ def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns
             columns.choose(hints.pair, _role(columns))
         return columns
 
-    longest = max(
-        reversed(tables),
-        key=lambda t: (sum(map(is_known, t.aliases or t.header)) > 1, len(t.lines)),
-    )
+    longest = longest_table(tables)
     alike = [table for table in tables if len(table.header) == len(longest.header)]
     each = [understood(table) for table in (alike if hints.columns else tables)]
     usable = [columns for columns in each if columns.pairs(_role(columns))]
@@ -172,8 +177,9 @@ def _note_assumptions(
         columns.note(Read.no_reference)
     if hints.port.given and not as_s:
         columns.note(Read.unused_port)
-    if columns.unknown and not hints.keep:
-        columns.note(Read.unused_columns, columns=listing(map(table.heading, columns.unknown), 12))
+    filled = [column for column in columns.unknown if any(table.cells(column, _CELLS_TRIED))]
+    if filled and not hints.keep:
+        columns.note(Read.unused_columns, columns=listing(map(table.heading, filled), 12))
 
 
 def _drop_dc(columns: Columns) -> None:

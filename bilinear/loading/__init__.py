@@ -1,24 +1,27 @@
 """From files to `Standards`, `Readings` and laboratories' results."""
 
+from bilinear.loading.any_source import as_readings, as_standards, is_source
 from bilinear.loading.band import checked_band, readings_in_band
 from bilinear.loading.lab_results import LabResult, read_lab_results
 from bilinear.loading.readings_files import read_as_standards_were, read_readings
 from bilinear.loading.standards_from_sweeps import read_sweeps
 from bilinear.loading.standards_table import holds_values, read_standards
-
-from .any_source import as_readings, as_standards, is_source
+from bilinear.loading.sweep_names import definition_of, named_by_file, standard_named
 
 __all__ = [
     "LabResult",
     "as_readings",
     "as_standards",
     "checked_band",
+    "definition_of",
     "holds_values",
     "is_source",
+    "named_by_file",
     "read_as_standards_were",
     "read_lab_results",
     "read_readings",
     "read_standards",
     "read_sweeps",
     "readings_in_band",
+    "standard_named",
 ]

@@ -1,10 +1,10 @@
 """Readings and standards from whatever a caller has at hand."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 from bilinear.errors import InputError
+from bilinear.files import is_file
 from bilinear.layouts import is_network
 from bilinear.loading.readings_files import is_path, read_as_standards_were
 from bilinear.loading.standards_from_sweeps import read_sweeps
@@ -17,7 +17,7 @@ def is_source(given: Any) -> bool:
     """Whether it is a path, DataFrame, Network or `Readings`, or a list of such; not numbers."""
     if isinstance(given, list | tuple):
         return bool(given) and all(map(is_source, given))
-    if isinstance(given, str) and not os.path.lexists(given):
+    if isinstance(given, str) and not is_file(given):
         try:
             complex(given)
         except ValueError:

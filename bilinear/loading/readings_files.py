@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -101,11 +102,33 @@ def read_as_standards_were(
     standards: Standards, paths: Sequence[Any], options: Mapping[str, Any]
 ) -> Readings:
     """`read_readings`, with the port and columns of the standards unless `options` give them."""
-    readings = read_readings(*paths, **options)
+    try:
+        readings = read_readings(*paths, **options)
+    except InputError:
+        if options.get("columns") or not (named := _with_their_columns(standards, paths, options)):
+            raise
+        return named
     unlike = unlike_options(provenance_of(standards), provenance_of(readings))
     if not (unlike := {key: value for key, value in unlike.items() if options.get(key) is None}):
         return readings
-    readings = read_readings(*paths, **{**options, **unlike})
+    return _noted(read_readings(*paths, **{**options, **unlike}), unlike)
+
+
+def _with_their_columns(
+    standards: Standards, paths: Sequence[Any], options: Mapping[str, Any]
+) -> Readings | None:
+    """For files that cannot be read unaided, if they have the headings of the standards' files."""
+    for one in provenance_of(standards).read_as:
+        if one.columns and any(one.headings):
+            with suppress(InputError):
+                named = {**options, "columns": one.columns}
+                readings = read_as_standards_were(standards, paths, named)
+                if {own.headings for own in provenance_of(readings).read_as} == {one.headings}:
+                    return _noted(readings, {"columns": one.columns})
+    return None
+
+
+def _noted(readings: Readings, options: dict[str, str]) -> Readings:
     origin = provenance_of(readings)
-    notes = *origin.notes, Read.as_standards(options=as_options(unlike))
+    notes = *origin.notes, Read.as_standards(options=as_options(options))
     return amended(readings, _provenance=replace(origin, notes=notes))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, read_bytes
+from bilinear.files import FilePath, is_file, read_bytes
 from bilinear.impedance import normalised
 from bilinear.layouts import impedance_of_readings
 from bilinear.loading.band import Band, checked_band, within_band
@@ -99,7 +98,7 @@ def read_standards(
 
 def holds_values(path: FilePath, sheet: str | None) -> bool:
     """Whether a file is meant as a standards table: it has a heading such as standard_r."""
-    if not os.path.isfile(path):  # noqa: PTH113 - a name may be too long for Path
+    if not is_file(path):
         return False
     data = read_bytes(path)[0]
     if is_workbook(data):

@@ -32,8 +32,7 @@ def named_sweeps(given: Any, kit: Kit | None, hints: Hints) -> Iterator[tuple[st
 
 def _by_own_names(readings: Readings, kit: Kit | None) -> Iterator[tuple[str, Readings]]:
     origin, names = provenance_of(readings), np.array(readings.names, object)
-    stem = Path(origin.label).stem
-    by_file = standard_named(stem, kit) or standard_named(_REPEAT.sub("", stem), kit)
+    by_file = named_by_file(origin.label, kit)
     distinct = dict.fromkeys(readings.names)
     if by_file and len(distinct) == 1:
         yield by_file, readings
@@ -54,6 +53,11 @@ def _by_own_names(readings: Readings, kit: Kit | None) -> Iterator[tuple[str, Re
                 standard_named(name, kit) or name,
                 select_readings(readings, np.flatnonzero(names == name)),
             )
+
+
+def named_by_file(path: str, kit: Kit | None) -> str | None:
+    stem = Path(path).stem
+    return standard_named(stem, kit) or standard_named(_REPEAT.sub("", stem), kit)
 
 
 def standard_named(text: str, kit: Kit | None) -> str | None:

@@ -9,9 +9,8 @@ from bilinear.meanings.pair_values import Measured, join_measured
 from bilinear.meanings.port import Port, checked_port
 from bilinear.meanings.row_quantities import with_a_column_each
 from bilinear.meanings.row_units import with_units_in_cells
-
-from .runs import filled_rows, one_run_each
-from .suggested_columns import COLUMNS_SYNTAX, columns_shown
+from bilinear.meanings.runs import filled_rows, one_run_each
+from bilinear.meanings.suggested_columns import COLUMNS_SYNTAX, columns_shown
 
 __all__ = [
     "COLUMNS_SYNTAX",

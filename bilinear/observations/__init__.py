@@ -9,6 +9,7 @@ from bilinear.observations.conditions import (
     condition_changes,
     fitted_drift,
 )
+from bilinear.observations.devices import devices_of, named_by_device
 from bilinear.observations.provenance import (
     CORRECTED_MARK,
     Provenance,
@@ -43,8 +44,6 @@ from bilinear.observations.standards import (
     describe_sweep,
     value_details,
 )
-
-from .devices import devices_of, named_by_device
 
 __all__ = [
     "CORRECTED_MARK",

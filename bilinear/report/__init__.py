@@ -1,7 +1,8 @@
 """The report and its plots."""
 
-from bilinear.report.about import read_about
+from bilinear.report.about import ABOUT_KEYS, read_about
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
+from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
 from bilinear.report.fit_plots import (
     noise_law,
     residual_chart,
@@ -18,15 +19,18 @@ from bilinear.report.lab_text import (
     slip_table,
     verification_blocks,
 )
+from bilinear.report.on_screen import result_sections, sketch
 from bilinear.report.page import write_report
 from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
+from bilinear.report.sections import Section
 from bilinear.report.sweep_plots import budget_shares, device_deviation
-
-from .circuit_plots import circuit_fit, circuit_residuals
+from bilinear.report.templates import template
 
 __all__ = [
+    "ABOUT_KEYS",
     "PLOT_FORMATS",
+    "Section",
     "accuracy_chart",
     "budget_bars",
     "budget_shares",
@@ -46,10 +50,13 @@ __all__ = [
     "read_about",
     "residual_chart",
     "residual_vectors",
+    "result_sections",
     "save_pictures",
+    "sketch",
     "slip_table",
     "smith_chart",
     "standards_map",
+    "template",
     "term_sweep",
     "uncertainty_map",
     "verification_blocks",

@@ -9,7 +9,9 @@ from bilinear.files import FilePath, read_bytes, read_toml
 from bilinear.observations import Provenance
 
 About = FilePath | Mapping[str, Any]
-_KEYS = "laboratory customer number operator date meter fixture item conditions remarks".split()
+ABOUT_KEYS = (
+    "laboratory customer number operator date meter fixture item conditions remarks".split()
+)
 
 
 def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
@@ -21,13 +23,13 @@ def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
         entries, notes = read_toml(data, source)
         origin, place = Provenance((file,), tuple(notes)), str(source)
     for key, value in entries.items():
-        if key not in _KEYS:
-            raise InputError(f"{place}: '{key}' is not a key. {suggest(str(key), _KEYS)}")
+        if key not in ABOUT_KEYS:
+            raise InputError(f"{place}: '{key}' is not a key. {suggest(str(key), ABOUT_KEYS)}")
         # A float would not come back as it was typed: 2026.10 is not 2026.1.
         if isinstance(value, bool) or not isinstance(value, str | int | datetime.date):
             raise InputError(f"{place}: '{key}' must be text. Put it in quotes.")
     texts = {
         key: "\n".join(map(printable, str(entries.get(key, "")).expandtabs().strip().splitlines()))
-        for key in _KEYS
+        for key in ABOUT_KEYS
     }
     return {key: text for key, text in texts.items() if text}, origin

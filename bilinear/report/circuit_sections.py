@@ -24,8 +24,13 @@ def circuits_front(circuits: Sequence[Circuit]) -> Section:
     return section
 
 
-def circuits_appendix(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
+def circuits_appendix(
+    circuits: Sequence[Circuit], gallery: Gallery, said: Sequence[str]
+) -> Section:
+    """With each one's notes, but for those that are `said` elsewhere."""
     section = _elements("Equivalent circuits", circuits)
+    notes = dict.fromkeys(note for circuit in circuits for note in circuit.notes)
+    section.items += [Verbatim(note) for note in notes if note not in said]
     fitted = [circuit for circuit in circuits if len(circuit.z)]
     if len(fitted) > _MOST_PLOTTED:
         section.items.append(f"Only the first {_MOST_PLOTTED} are plotted.")
@@ -35,7 +40,6 @@ def circuits_appendix(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
             [gallery.draw(f"{name} {p}", circuit_fit, CURVE, circuit, p) for p in ("z", "theta")],
             [gallery.draw(f"{name} residuals", circuit_residuals, (6.2, 1.4), circuit)],
             circuit_shares(circuit),
-            *map(Verbatim, circuit.notes),
         ]
     return section
 

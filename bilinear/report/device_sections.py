@@ -34,7 +34,7 @@ from bilinear.uncertainty import Budget
 
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
 _MOST_SWEEPS, _MOST_PLOTTED = 6, 3
-_MOST_POINTS = 20_000
+_MOST_POINTS, _SCREEN_ROWS = 20_000, 500
 _FEWEST_ROUND = 3
 """Both ends and the middle: fewer round frequencies would not stand for a sweep."""
 _DECISION_RULE = (
@@ -103,11 +103,7 @@ class DeviceSections:
                 + "; the appendix lists "
                 + ("them all." if total <= _MOST_RESULTS else "more.")
             )
-        if self.limits is not None:
-            items += [
-                Verbatim(f"Limits: {self.limits}. {verdict_counts(self.verdicts)}"),
-                _DECISION_RULE,
-            ]
+        items += self._decision()
         if self.is_one_sweep:
             items.append(
                 self._pictures(
@@ -115,6 +111,22 @@ class DeviceSections:
                 )
             )
         return Section("Results", items)
+
+    def _decision(self) -> list[Any]:
+        if self.limits is None:
+            return []
+        return [Verbatim(f"Limits: {self.limits}. {verdict_counts(self.verdicts)}"), _DECISION_RULE]
+
+    def on_screen(self) -> Section:
+        """With as many rows as can be scrolled through."""
+        total = len(self.readings)
+        caption, table = self._table(np.arange(min(total, _SCREEN_ROWS)))
+        caption += f" These are the first {_SCREEN_ROWS} of {total:,}." * (total > _SCREEN_ROWS)
+        pictures = [
+            self._pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
+            for name in list(self.sweeps)[:_MOST_PLOTTED]
+        ]
+        return Section("Results", [*self._decision(), *pictures, caption, table])
 
     def appendix(self) -> list[Section]:
         total, listed = len(self.readings), self._sample(_MOST_RESULTS)

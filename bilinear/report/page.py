@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ from bilinear.report.fit_sections import detailed_positions, fit_sections
 from bilinear.report.lab_text import check_verdicts
 from bilinear.report.pictures import check_plot_format, save_pictures
 from bilinear.report.sections import Gallery, Section, Verbatim
-from bilinear.report.style import typeset
+from bilinear.report.templates import template
 from bilinear.summaries import (
     METER_ERROR,
     TextTable,
@@ -118,8 +117,7 @@ def write_report(
                 devices.readings, circuit, interpolate=interpolate, coverage=coverage, k=k
             )
             front.append(circuits_front(circuits))
-            appendix.insert(0, circuits_appendix(circuits, gallery))
-            notes += [note for one in circuits for note in one.notes]
+            appendix.insert(0, circuits_appendix(circuits, gallery, devices.result.notes))
         if "fail" in devices.verdicts:
             failures.insert(0, f"Limits. {verdict_counts(devices.verdicts)}")
     listed, notes = page_tables.certificates(fit), [*dict.fromkeys([*notes, *fit.standards.notes])]
@@ -130,7 +128,7 @@ def write_report(
     inputs = [
         provenance_of(one).files for one in (fit.standards, readings, checks) if one is not None
     ]
-    html = _template().render(
+    html = template("bilinear.report", "page.html").render(
         summary=(f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"),
         about=heading,
         verdict=found,
@@ -185,20 +183,3 @@ def _checks(result: Verification) -> Section:
             meter_error_table(errors, shown, "check"),
         ],
     )
-
-
-def _template() -> Any:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bilinear.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["typeset"] = typeset
-    environment.tests["table"] = lambda item: isinstance(item, TextTable)
-    environment.tests["section"] = lambda item: isinstance(item, Section)
-    environment.tests["verbatim"] = lambda item: isinstance(item, Verbatim)
-    return environment.get_template("page.html")

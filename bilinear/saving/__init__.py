@@ -1,11 +1,12 @@
 """The saved calibration, and results as tables and files."""
 
-from bilinear.saving.budget_tables import budgets_json
+from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.calibration_document import point_records
 from bilinear.saving.calibration_file import load_fit, save_fit
 from bilinear.saving.result_tables import (
     READINGS_FORMATS,
     RESULT_FORMATS,
+    circuits_json,
     readings_columns,
     rows_json,
     write_results,
@@ -21,9 +22,6 @@ from bilinear.saving.table_writers import (
     write_csv,
     write_table,
 )
-
-from .budget_tables import budget_columns
-from .result_tables import circuits_json
 
 __all__ = [
     "READINGS_FORMATS",

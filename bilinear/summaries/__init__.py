@@ -1,9 +1,11 @@
 """Fits, results and budgets in words and tables, for the terminal and the report."""
 
+from bilinear.summaries.circuit_text import circuit_shares, circuits_blocks
 from bilinear.summaries.fit_summary import (
     accounts_table,
     compensation_sentence,
     fit_blocks,
+    fit_facts,
     left_out_sentence,
     linearity_sentence,
 )
@@ -19,6 +21,7 @@ from bilinear.summaries.fit_text import (
     worst_first,
     worst_table,
 )
+from bilinear.summaries.in_notebooks import Budgets, Circuits, html_blocks
 from bilinear.summaries.meter_text import (
     METER_ERROR,
     fixture_figures,
@@ -41,9 +44,6 @@ from bilinear.summaries.results_text import (
 from bilinear.summaries.text import TextBlock, TextTable, paragraph, render
 from bilinear.summaries.verdict import Verdict, verdict, with_checks
 
-from .circuit_text import circuit_shares, circuits_blocks
-from .in_notebooks import Budgets, Circuits, html_blocks
-
 __all__ = [
     "DETAILED",
     "METER_ERROR",
@@ -59,6 +59,7 @@ __all__ = [
     "circuits_blocks",
     "compensation_sentence",
     "fit_blocks",
+    "fit_facts",
     "fixture_figures",
     "fixture_sentence",
     "fixture_table",

@@ -23,18 +23,9 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     """A frequency comes in detail if it fails a test, or its position is `asked` for."""
     found = verdict(fit)
     answers = (f"{question} {answer}" for question, answer in found.answers.items())
-    excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
-    facts = [
-        f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
-        compensation_sentence(fit),
-        model_sentence(fit),
-        law_sentences(fit),
-        linearity_sentence(fit),
-        fixture_sentence(fit),
-    ]
     blocks: list[TextBlock] = [
         "\n".join([f"Verdict: {found.headline}", *answers]),
-        "\n".join(filter(None, facts)),
+        "\n".join(fit_facts(fit)),
     ]
     failed, order = [], worst_first(fit)
     if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
@@ -45,6 +36,20 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     for at in sorted({*failed, *asked}, key=lambda at: fit.frequency[at]):
         blocks += frequency_blocks(fit, at)
     return blocks
+
+
+def fit_facts(fit: Fit) -> list[str]:
+    """Sentences on the standards, the noise, the linearity and the fixture."""
+    excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
+    facts = [
+        f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
+        compensation_sentence(fit),
+        model_sentence(fit),
+        law_sentences(fit),
+        linearity_sentence(fit),
+        fixture_sentence(fit),
+    ]
+    return list(filter(None, facts))
 
 
 def compensation_sentence(fit: Fit) -> str:

@@ -43,8 +43,7 @@ from bilinear.uncertainty.rounding import (
     plus_minus_rows,
     rounded,
 )
-
-from .tails import chi_square_tail, f_tail
+from bilinear.uncertainty.tails import chi_square_tail, f_tail
 
 __all__ = [
     "DEFAULT_TRIALS",

@@ -99,3 +99,12 @@ def test_results_that_are_corrected_again(run, results):
     run("fit", *files, *STATED, "-o", "cal.json")
     assert "already" not in run("correct", "cal.json", swept("dut.csv", 30), "-o", results).words
     assert "already corrected" in run("correct", "cal.json", results).words
+
+
+def test_named_columns_serve_devices_under_the_same_headings(run):
+    for name, z in {"short": 0.1, "open": 1e9, "100ohm": 100, "dut": 100}.items():
+        write(f"{name}.csv", f"Takt,A,B\n1,{z},0\n")
+    named = "--columns", "frequency=1:kHz,r=2:ohm,x=3:ohm"
+    run("fit", "short.csv", "open.csv", "100ohm.csv", *named, *STATED, "-o", "cal.json")
+    assert_allclose(column(run("correct", "cal.json", "dut.csv").rows, "r"), 100)
+    assert run("correct", "cal.json", write("other.csv", "Takt,B,A\n1,0,100\n")).status == 2

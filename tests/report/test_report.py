@@ -14,7 +14,7 @@ import bilinear as bl
 from benchmarks.simulated import TEN, reflection, shown, sweep
 from bilinear.calibration import fit_of
 from bilinear.report.expectation import relative_uncertainty
-from tests.support import EXAMPLE, NBS, changed, column, program, read_csv, stated_standards
+from tests.support import EXAMPLE, NBS, changed, column, read_csv, stated_standards
 
 HOSTILE = ["<b>bold</b>", "$x$", r"$\frac{$", '"><script>alert(1)</script>', "W" * 150]
 
@@ -86,16 +86,6 @@ def test_a_long_sweep_shows_a_few_frequencies(pages):
     detailed = re.findall(r"<h2>At (.*)</h2>", (pages / "sweep.html").read_text("utf-8"))
     assert len(detailed) == 4
     assert "50.5 MHz" in detailed
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium", "chromium-browser", "google-chrome")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        offline = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=path, args=offline)
 
 
 @pytest.mark.parametrize("name", ["nbs", "sweep", "three", "names"])

@@ -1,0 +1,37 @@
+"""The app command."""
+
+import gc
+import threading
+import webbrowser
+
+import click
+
+from bilinear.cli.options import example
+
+_USUAL_THRESHOLD = 700
+
+
+@click.command(epilog=example("bilinear app"))
+@click.option(
+    "--listen",
+    type=click.IntRange(0, 65535),
+    default=0,
+    metavar="PORT",
+    help="On 127.0.0.1. Default: a free one.",
+)
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def app(listen: int, no_browser: bool) -> None:
+    """Do the main job on a page in the browser.
+
+    The page is served to this computer alone, and nothing is kept once it is stopped.
+    """
+    from bilinear.app import listening
+
+    gc.set_threshold(_USUAL_THRESHOLD)  # a command that is soon over hardly collects
+    server, address = listening(listen)
+    print(address, flush=True)
+    click.echo("Download what you want to keep. Ctrl-C stops the page.", err=True)
+    if not no_browser:
+        # A browser in the terminal would not return until it is closed.
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+    server.run()
