@@ -118,8 +118,10 @@ class _Window:
 
     def _without(self, chosen: list[int]) -> tuple[Real, Complex, float]:
         """With these points free: each other's gain in power, its size, and the power left."""
-        basis = np.linalg.qr(self.spikes[:, chosen])[0]
-        columns, rest = (x - basis @ (basis.T @ x) for x in (self.spikes, self.seen))
+        columns, rest = self.spikes, self.seen
+        if chosen:
+            basis = np.linalg.qr(self.spikes[:, chosen])[0]
+            columns, rest = (x - basis @ (basis.T @ x) for x in (columns, rest))
         lengths = (columns**2).sum(axis=0) + 1e-12
         sizes = rest @ columns / lengths
         return squared(sizes) * lengths / 2, sizes, float(squared(rest).sum() / 2)
@@ -127,12 +129,9 @@ class _Window:
     @cached_property
     def _left_by_spikes(self) -> list[float]:
         """The power left by the best none, one and two."""
-        chosen, left = list[int](), list[float]()
-        while len(left) < 3:
-            gains, _, power = self._without(chosen)
-            chosen.append(int(gains.argmax()))
-            left.append(power)
-        return left
+        gains, _, power = self._without([])
+        gains, _, after_one = self._without([int(gains.argmax())])
+        return [power, after_one, after_one - float(gains.max())]
 
     def _beats_spikes(self, left: float, count: int) -> bool:
         excess = self._left_by_spikes[count] - left

@@ -8,7 +8,6 @@ from typing import Any
 
 from bilinear.errors import InputError
 from bilinear.files import check_bytes
-from bilinear.tables.cell_formats import apply_formats
 from bilinear.tables.cells import StoredNumber, looks_numeric
 
 _MAX_CELLS = 50_000_000
@@ -22,6 +21,8 @@ def is_workbook(data: bytes) -> bool:
 def read_sheets(data: bytes, label: str) -> dict[str, list[list[str]]]:
     """Each sheet's cells, as they look on the screen but with all their digits."""
     from python_calamine import CalamineWorkbook
+
+    from bilinear.tables.cell_formats import apply_formats
 
     try:
         if data.startswith(b"PK"):

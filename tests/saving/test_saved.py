@@ -195,3 +195,19 @@ def test_version_2_gives_the_figures_that_it_holds():
     old["options"]["contact"] = {"resistance": old["options"]["contact"]}
     del old["checksum"]
     assert_holds(strictly("again.json"), old)
+
+
+@pytest.mark.parametrize("name", ["measured", "short-load"])
+def test_version_3_opens_whole(name):
+    path = FROZEN / f"calibration-v3-{name}.json"
+    calibration = bl.load(path)
+    calibration.save("again.json")
+    again, stored = strictly("again.json"), strictly(path)
+    del stored["checksum"]  # the fixture's last digits may differ between machines
+    assert_holds(again, stored)
+    assert (
+        abs(
+            calibration.correct(calibration.standards.reading[:, -1], calibration.frequency).z - 100
+        )
+        < 0.05
+    ).all()
