@@ -13,6 +13,8 @@ from bilinear.uncertainty import Covariance, Kind, f_tail
 
 _MOST_RATIO = 30.0**2
 """In variance. Rows that scatter more are different parts, or one part at several biases."""
+_PLAINLY_APART = 10 * _MOST_RATIO
+"""Of a median step in a sample of the rows. The margin is for what the sample may miss."""
 _TREND = 0.1
 """Second differences with less than this share of the first ones' variance show a trend."""
 _MOST_NOTES, _SAMPLE = 5, 1000
@@ -76,7 +78,7 @@ def _repeated_rows(found: NoiseFound) -> tuple[Integers, Integers, Integers]:
     steps = abs(np.diff(readings.z[rows]))[is_same]
     few = rows[1:][is_same][:_SAMPLE]
     is_list = not any(numbers) and len(few) == _SAMPLE
-    if is_list and np.median(steps[:_SAMPLE] ** 2 / found.in_ohms(few).trace) > 100 * _MOST_RATIO:
+    if is_list and np.median(steps[:_SAMPLE] ** 2 / found.in_ohms(few).trace) > _PLAINLY_APART:
         return rows[:0], rows[:0], rows[:0]
     kept = np.bincount(cell)[cell] > 1
     devices, cells = (np.unique(x[kept], return_inverse=True)[1] for x in (device[rows], cell))

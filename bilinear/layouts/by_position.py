@@ -1,5 +1,7 @@
 """Columns without known headings, taken in order as the pair that the user gives."""
 
+import re
+
 import numpy as np
 
 from bilinear.arrays import Real, quiet
@@ -10,6 +12,11 @@ from bilinear.notes import Read
 
 _EVEN, _UNEVEN = 0.05, 0.1
 """How far a step differs from the one before. A meter's rounded sweep stays under the first."""
+_SOMETHING_ELSE = re.compile(
+    r"(no|nr|index|point|row|count|time|zeit|date|temp(erature)?|bias|std(ev)?|sd|sigma|err(or)?)"
+    r"(?![a-z])",
+    re.I,
+)
 
 
 def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool) -> None:
@@ -36,6 +43,11 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
             f"need {len(quantities)}. Give --frequency only if no column holds it, or {by_number}"
         )
     for column, quantity in zip(free, quantities, strict=True):
+        if _SOMETHING_ELSE.match(table.header[column]):
+            raise InputError(
+                f"{table.place(None, column)}By its place this would be {quantity}, but its "
+                f"heading says otherwise. If the file holds a full pair, give {by_number}"
+            )
         sign = "-" * table.header[column].startswith("-")
         columns.assign(column, heading_as(sign + quantity, "", table, column))
         if table.header[column]:

@@ -1,6 +1,7 @@
 """Runs or devices that stand side by side, each under the same headings."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,21 @@ from bilinear.meanings.headings import Heading, parse_heading
 from bilinear.tables import Table
 
 Run = dict[int, Heading]
+_NUMBER = re.compile(r"[\s_.#-]{0,3}((run|ch|dut)[\s_#]?)?\d{1,3}(?= ?($|[(\[/]))", re.I)
+"""At the end of a name, as in 'Z1' or 'Phase run 2 (deg)'."""
 
 
 def one_run_each(table: Table) -> list[Table]:
     """A table for each run, named by the row above the headings; or the table as it is."""
+    headings = map(parse_heading, table.aliases or table.header)
+    if not table.aliases and not any(heading and heading.is_part for heading in headings):
+        unnumbered = replace(table, aliases=[_NUMBER.sub("", text) for text in table.header])
+        found = _split(unnumbered)
+        return [table] if found[0] is unnumbered else found
+    return _split(table)
+
+
+def _split(table: Table) -> list[Table]:
     runs = _runs(table)
     parts = [[(i, heading) for i, heading in run.items() if heading.is_part] for run in runs]
     kinds = {tuple((heading.key, heading.port) for _, heading in own) for own in parts}
@@ -41,7 +53,7 @@ def one_run_each(table: Table) -> list[Table]:
         one = replace(table, spent=table.spent | others, parts=[table], notes=list(table.notes))
         if (filled := filled_rows(table, [column for column, _ in own])).any():
             found.append((one if has_names else _named(one, name, common.get("name"))).only(filled))
-    return found
+    return found or [table]
 
 
 def filled_rows(table: Table, columns: list[int]) -> Mask:

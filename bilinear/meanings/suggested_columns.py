@@ -17,6 +17,11 @@ _PAIRS = (("r", "x"), ("z", "theta"))
 _MOST_COLUMNS = 50
 _FILLERS = {"part", "value", "data", "neg", "minus"}
 _SCATTER = re.compile(r"^(std|sd|s|err|dev|sigma|unc|var|noise|min|max|ref|nom)(ev|or|inal)?$")
+_SAYS_NOTHING = re.compile(
+    r"((data|value|kanal|ch(annel)?|trace|param(eter)?|primary|secondary|main|sub|[AB]\b|\d)"
+    r"[\s_(\[/,]*)+",
+    re.I,
+)
 _LARGEST_REFLECTION = 1.5
 """Numbers without a unit that all lie below this may be S-parameters, siemens or a gain."""
 _FEWEST_FOR_A_SLOPE = 5
@@ -133,16 +138,16 @@ def _named_pair(clues: list[_Clue]) -> tuple[_Clue, _Clue] | None:
 
 
 def _pair_by_units(table: Table, free: list[int]) -> tuple[_Clue, _Clue] | None:
-    """A lone column of ohms beside a lone angle, if neither name says anything else."""
+    """A lone column of ohms beside a lone angle, if each name says so too, or says nothing."""
     found = []
     for quantity in ("z", "theta"):
         columns = [i for i in free if _measure(table, i) == QUANTITY_UNITS[quantity]]
         if len(columns) != 1:
             return None
         clue, text = _clue(table, columns[0]), _text(table, columns[0])
-        if re.match("-|neg", text, re.I) or (clue and clue.quantity != quantity):
-            return None
-        if any(map(_SCATTER.match, re.findall("[a-z]+", text.lower()))) or "|" in text:
+        name = text[: text.rfind(written_unit(text))]
+        is_named = clue and (clue.quantity, clue.sign, clue.rest) == (quantity, 1, ())
+        if not (is_named or _SAYS_NOTHING.fullmatch(name)):
             return None
         found.append(_Clue(quantity, columns[0], 1, written_unit(text), ()))
     return found[0], found[1]

@@ -106,7 +106,10 @@ def _mostly_numbers(cells: list[str]) -> bool:
 
 def _continues(cells: list[str], block: Block, gap: bool, known: Known) -> bool:
     if not block.headed:
-        return _mostly_numbers(cells) and _filled(cells) == block.width
+        # Of runs side by side, the last may end early.
+        has_gap = block.delimiter != " " and not gap and len(cells) == len(block.rows[0][1])
+        is_alike = _filled(cells) == block.width or (has_gap and _filled(cells) < block.width)
+        return is_alike and _mostly_numbers(cells)
     if len(cells) < 2 or (gap and _filled(cells) > block.width):
         return False
     if len(cells) > 2 and looks_numeric(cells[1]) and looks_numeric(cells[2]):

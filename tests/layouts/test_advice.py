@@ -29,6 +29,8 @@ PAIRS = [
     {"Eps real": 7 + 0 * F, "Eps imag": 1e3 / F},
     {"Magnitude (dB)": 20 * np.log10(abs(Z)), "Phase (deg)": np.angle(Z, deg=True)},
     {"R (ohm)": Z.real, "std (ohm)": 0.1 + 0 * F},
+    {"|Z| (ohm)": abs(Z), "Temperature (deg)": -20 + 0 * F},
+    {"Rdc (ohm)": 30 + 0 * F, "Angle of rotor (deg)": 15 + 0 * F},
 ]
 OTHERS = {
     "No": np.arange(1, 8),
@@ -122,3 +124,11 @@ def test_a_first_column_that_is_no_frequency(columns, words):
 def test_a_first_column_that_can_be(frequency):
     readings = bl.read_readings(unnamed(frequency, Z.real, 2e-3 * F), pair="r-x")
     assert_allclose(readings.frequency, frequency)
+
+
+@pytest.mark.parametrize("header", ["f,Rs,Temp", "f,Rs,std (ohm)", "No.,A,B", "time_s,A,B"])
+def test_a_heading_outweighs_a_place(header):
+    assert "says otherwise" in refusal(
+        bl.read_readings, write("a.csv", f"{header}\n5,2,3"), pair="r-x"
+    )
+    assert bl.read_readings(write("a.csv", "Takt,Normal,Template\n5,2,3"), pair="r-x").z == 2 + 3j

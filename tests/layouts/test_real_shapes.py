@@ -96,6 +96,7 @@ def test_autolabs_single_column():
     ("text", "names"),
     [
         ("f,R,X,R,X\n1000,1,2,5,6\n2000,3,4,,\n", ("run 1", "run 1", "run 2")),
+        ("f,R1,X1,R run 2,X run 2\n1000,1,2,5,6\n2000,3,4,,\n", ("run 1", "run 1", "run 2")),
         (",A,,B,\nf,R,X,R,X\n1000,1,2,5,6\n2000,3,4,,\n", ("A", "A", "B")),
         ("A,,,,B,,\nf,R,X,,f,R,X\n1000,1,2,,1000,5,6\n2000,3,4,,,,\n", ("A", "A", "B")),
         (",A,,B,,Remarks\nX,R,X,R,f,T\n2,1,6,5,1000,\n4,3,,,2000,\n", ("A", "A", "B")),
@@ -114,6 +115,12 @@ def test_runs_side_by_side(text, names):
 def test_the_shorter_of_two_runs_has_no_gaps():
     text = "a,b,c,d,e,g\n1000,1,2,1000,5,6\n2000,3,4,,,\n"
     assert read(text, columns="frequency=4,r=5,x=6").z.tolist() == [5 + 6j]
+    unheaded = text.replace("a,b,c,d,e,g", "u,v,w,h,j,k")
+    assert read(unheaded, columns="frequency=1,r=2,x=3").z.tolist() == [1 + 2j, 3 + 4j]
+
+
+def test_numbered_headings_that_are_no_runs():
+    assert "No columns hold" in refusal(read, "f,Z1,Z2\n1000,30,-40\n")
 
 
 def test_a_pair_that_is_only_repeated_is_one_run():
