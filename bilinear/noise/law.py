@@ -120,7 +120,11 @@ class NoiseLaw:
         gradient = log_gradient(shares, basis, self.trend.separate)
         # An estimate with ν degrees of freedom has var(log σ) = 1/(2ν).
         dof = 0.5 / np.einsum("pn,pn->n", self.covariance @ gradient, gradient)
-        return sd.reshape(shape), np.fmax(dof, LEAST_DOF).reshape(shape), shares.reshape(-1, *shape)
+        return (
+            sd.reshape(shape),
+            np.fmax(dof, LEAST_DOF).reshape(shape),
+            shares.reshape(len(shares), *shape),
+        )
 
     def errors(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
         """A reading's errors in Γ, (2, …), and their degrees of freedom."""

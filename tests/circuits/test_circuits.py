@@ -293,3 +293,7 @@ def test_the_command_and_the_report(run, tmp_path):
     assert "Elements of the capacitor circuit" in page.partition('id="appendix"')[0]
     assert 'alt="Bias (V) = 2 circuit residuals"' in page
     assert 'alt="Bias (V) = 1 r deviation"' in page
+
+
+def test_no_readings_give_no_circuits():
+    assert calibrated(noise=None)[0].circuit(bl.Readings([], []), "capacitor") == []
