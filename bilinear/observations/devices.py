@@ -60,8 +60,10 @@ def _are_sweeps(states: list[str], frequency: Real) -> bool:
 def _by_sweep(values: Real, starts: Integers) -> list[str]:
     """A measured condition, as each sweep's median; none if the sweeps do not differ in it."""
     sweeps = np.split(values, starts[1:])
-    medians = np.array([np.median(sweep) for sweep in sweeps])
-    scatter = np.median([np.std(sweep) for sweep in sweeps])
+    logged = [sweep[np.isfinite(sweep)] for sweep in sweeps]
+    if not all(map(len, logged)):
+        return []
+    medians, scatter = np.array(list(map(np.median, logged))), np.median(list(map(np.std, logged)))
     if not np.ptp(medians) > _APART * scatter:
         return []
     return [f"{m:.5g}" for m, sweep in zip(medians, sweeps, strict=True) for _ in sweep]

@@ -248,6 +248,7 @@ def states(heading, logged, by_frequency=False):
     ("heading", "logged", "by_frequency", "labels"),
     [
         ("Bias (V)", lambda n, i: 5 * n, False, ["0", "5", "10"]),
+        ("Temp", lambda n, i: "" if i % 9 else 20 + 10 * n, False, ["20", "30", "40"]),
         ("DC bias", lambda n, i: 5 * n, True, ["0", "5", "10"]),
         (
             "T (°C)",

@@ -57,6 +57,19 @@ TOUCHSTONE = (
     "[Version] 2.0\n# MHz Z MA R 50\n[Number of Ports] 2\n[Reference] 50 75\n"
     "[Number of Frequencies] 2\n[Network Data]\n1 1 2 3 4 5 6 7 8\n2 1 2 3 4\n5 6 7 8\n[End]\n"
 )
+SHAPES = {
+    "runs.csv": ",A,,B,\nf,R1,X1,R2,X2\n1000,1,2,5,6\n2000,3,4,,\n",
+    "sheet.csv": "Name,f,Function,A,Unit,B,Bias (V)\nA,1,Cp-D,4.7,nF,0,1\nB,2,R-X,5,ohm,1,2\n",
+    "quotes.csv": "'f [Hz]','Cs [uF]','D'\n100,'10.5','0.02'\n",
+    "ivium.idf": "\0\0\nMethod=Impedance\nprimary_data\n3\n2\n1 2 3\n4 5 6\nosc_data\n7 8 9\n",
+    "saver.cal": "# Hz ShortR ShortI OpenR OpenI LoadR LoadI\n1e7 -0.8 0 0.9 0 0.1 0\n",
+    "fra.dfr": "VERSION8.0\n1\n1\n1000\n30\n40\n" + "0\n" * 6,
+    "bus.s1p": "BEGIN\n#3120!A\n# Hz S RI R 50\n1000 0.2 0\nEND\n",
+    "z.cti": "CITIFILE A\nVAR FREQ MAG 1\n"
+    + "".join(f"DATA Z[{at}] RI\n" for at in ("1,1", "1,2", "2,1", "2,2"))
+    + "VAR_LIST_BEGIN\n1\nVAR_LIST_END\n"
+    + "BEGIN\n9,1\nEND\n" * 4,
+}
 READERS = {
     "standards.csv": (DATA / "agilent-gum/standards.csv", lambda p: bl.fit(bl.read_standards(p))),
     "weighted.csv": (DATA / "weighted/standards.csv", lambda p: bl.fit(bl.read_standards(p))),
@@ -66,6 +79,7 @@ READERS = {
     "traces.txt": (TWO_TRACES, bl.read_readings),
     "one.s1p": ("! a\n# Hz S DB R 50\n1 -3 20\n2 -4 30\n", bl.read_readings),
     "two.ts": (TOUCHSTONE, bl.read_readings),
+    **{name: (text, bl.read_readings) for name, text in SHAPES.items()},
     "book.xlsx": (workbook, bl.read_readings),
     "kit.toml": (FROZEN / "kit-v1.toml", fit_with_kit),
     "labs.csv": (EXAMPLE / "labs.csv", lambda p: bl.intercompare(p, pilot="A", fit_drift=True)),

@@ -37,7 +37,8 @@ def test_biologics_settings_are_no_table(count):
 
 def test_hiokis_sample_application():
     text = "MODEL,IM3536\n\nFrequency(Hz),AC Status,Z,PH\n1000,0,50,-90\n2000,2,50,-90\n"
-    assert_allclose(read(text).z, [-50j, np.nan], atol=1e-12)
+    for spelling in (text, text.replace("AC Status,Z,PH", "ac status,z,ph")):
+        assert_allclose(read(spelling).z, [-50j, np.nan], atol=1e-12)
 
 
 @pytest.mark.parametrize("parameter", "zy")

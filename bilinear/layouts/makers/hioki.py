@@ -43,9 +43,9 @@ def read(file: TextFile) -> Sweep:
 
 
 def _alias(heading: str) -> str:
-    if heading == "AC Status":
+    if heading.lower() == "ac status":
         return "status"
-    found = parse_heading(re.sub(r"^PH\b", "phase", heading))
+    found = parse_heading(re.sub(r"(?i)^PH\b", "phase", heading))
     is_angle = found is not None and found.quantity == "theta"
     return f"Z phase ({written_unit(heading) or 'deg'})" if is_angle else heading
 
