@@ -14,8 +14,9 @@ _MOST_DOF = 1e5
 """The continued fractions take about √dof steps."""
 _MOST_VALUES = 20_000
 _AS_INFINITE = 1e8
-"""Degrees of freedom from which F is χ² over its own, to about their ratio."""
-_TINY, _CONVERGED = 1e-300, 1e-13
+"""Degrees of freedom from which F is χ² over its own. Beyond it, rounding would cost more."""
+_TINY, _CONVERGED = 1e-300, 1e-10
+_MOST_TERMS, _AT_ONCE = 4000, 8
 _log_gamma = np.vectorize(math.lgamma, otypes=[float])
 
 
@@ -78,12 +79,14 @@ def _beta(a: Any, b: Any, x: Any, rest: Any) -> Any:
 
 def _fraction(first: Any, term: Any) -> Any:
     """first + a₁/(b₁ + a₂/(b₂ + …)) with (aₖ, bₖ) = term(k), by Lentz's method."""
-    value, c, d, k = first, first, 0 * first, 0
-    while True:
-        before = value
-        for _ in range(8):
-            above, below = term(k := k + 1)
+    value, c, d, is_open = first, first, 0 * first, np.ones(len(first), bool)
+    for start in range(1, _MOST_TERMS, _AT_ONCE):
+        change = np.ones(len(first))
+        for above, below in map(term, range(start, start + _AT_ONCE)):
             c, d = below + above / (c + _TINY), 1 / (below + above * d + _TINY)
-            value = value * c * d
-        if not (abs(value / before - 1) > _CONVERGED).any():
-            return value
+            change = change * c * d
+        # One that has settled is left alone: further terms would only add rounding.
+        value = np.where(is_open, value * change, value)
+        if not (is_open := is_open & (abs(change - 1) > _CONVERGED)).any():
+            break
+    return value
