@@ -18,7 +18,7 @@ from bilinear.fitting import Fit, Flag, flag_names, left_out
 from bilinear.impedance import PAIRS, reflection_slope, to_impedance
 from bilinear.notes import plain
 from bilinear.observations import Readings, describe_sweep, devices_of, select_readings
-from bilinear.uncertainty import Budget, Covariance, brief, combine_rows, coverage_factor
+from bilinear.uncertainty import Budget, Covariance, brief_fraction, combine_rows, coverage_factor
 
 _BENT = 0.2
 """Of u: how far the end of an interval may be off, as for a corrected value."""
@@ -172,15 +172,11 @@ class _Device:
             Found.misfit(
                 what=self.what,
                 model=self.model.name,
-                size=_fraction(np.sqrt(relative.mean())),
-                most=_fraction(np.sqrt(relative[worst].mean())),
+                size=brief_fraction(np.sqrt(relative.mean())),
+                most=brief_fraction(np.sqrt(relative[worst].mean())),
                 where=describe_sweep(self.frequency[worst]),
             )
         )
-
-
-def _fraction(size: float) -> str:
-    return f"{brief(100 * size)} %" if size >= 1e-3 else f"{brief(1e6 * size)} ppm"
 
 
 def _point_to_point(errors: SweepErrors, z: Complex) -> tuple[Covariance, float, bool]:

@@ -26,7 +26,7 @@ from bilinear.errors import InputError, counted
 from bilinear.files import expanded
 from bilinear.fitting import Flag, is_long_line, left_out, line_figures
 from bilinear.layouts import checked_hints, read_sweep
-from bilinear.loading import checked_band, read_as_standards_were, readings_in_band
+from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
 from bilinear.saving import (
     READINGS_FORMATS,
@@ -95,13 +95,7 @@ _FIT_OPTIONS = ("z0", "noise", "exclude", "accuracy", "linearity", "stray")
     help="How far the meter is from bilinear: 50ppm, reflection=1e-3, 0 or auto. Default: "
     "estimated where standards are to spare.",
 )
-@click.option(
-    "--at",
-    multiple=True,
-    metavar="FREQ",
-    callback=options.in_hertz,
-    help="Show the terms and residuals at this frequency. May repeat.",
-)
+@options.at_frequencies("Show the terms and residuals at this frequency. May repeat.")
 @click.option("--exclude", multiple=True, metavar="NAME", help="Leave a standard out. May repeat.")
 @options.kit_options
 @options.file_hints
@@ -143,13 +137,6 @@ def fit(
         print(summary)
     tell_notes([*standards.notes, *calibration.notes])
     tell_doubts(found, found.bits, "frequency")
-
-
-def _open(
-    cal: str, files: tuple[str, ...], hints: dict[str, Any]
-) -> tuple["bl.Calibration", "bl.Readings"]:
-    calibration = bl.load(cal)
-    return calibration, read_as_standards_were(calibration.standards, files, hints)
 
 
 def _put_rows(
@@ -210,7 +197,7 @@ def correct(
     Without -o, a pipe gets CSV and a terminal a rounded table. Exit status 1 if a result fails
     its limits.
     """
-    calibration, readings = _open(cal, files, hints)
+    calibration, readings = options.open_with_readings(cal, files, hints)
     with progress_bar("Correcting", len(readings), _MANY_ROWS) as progress:
         result = calibration.correct(
             readings, pair=shown, interpolate=interpolate, progress=progress
@@ -235,13 +222,7 @@ def correct(
 @options.output(TABLE_FORMATS)
 @options.correcting
 @click.option("--name", multiple=True, help="Only readings of this name. May repeat.")
-@click.option(
-    "--at",
-    multiple=True,
-    metavar="FREQ",
-    callback=options.in_hertz,
-    help="Only readings at this frequency. May repeat.",
-)
+@options.at_frequencies("Only readings at this frequency. May repeat.")
 @click.option(
     "--combine",
     type=click.Choice(COMBINATION_RULES),
@@ -277,7 +258,7 @@ def budget(
     **hints: Any,
 ) -> None:
     """Show each result's uncertainty by source."""
-    calibration, everything = _open(cal, files, hints)
+    calibration, everything = options.open_with_readings(cal, files, hints)
     wanted = np.isin(everything.names, name) if name else np.ones(len(everything), bool)
     if at:
         wanted &= np.isclose(everything.frequency[:, None], at, FREQUENCY_TOLERANCE, 0).any(axis=1)

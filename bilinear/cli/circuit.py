@@ -11,7 +11,6 @@ from bilinear.circuits import MODELS, circuit_columns
 from bilinear.cli import options
 from bilinear.cli.options import example
 from bilinear.cli.printing import show, show_json, tell_left_out, tell_notes
-from bilinear.loading import read_as_standards_were
 from bilinear.saving import TABLE_FORMATS, circuits_json, write_csv
 from bilinear.summaries import circuit_shares, circuits_blocks
 
@@ -48,8 +47,7 @@ def circuit(
 
     Without -o, a pipe gets CSV and a terminal a rounded table.
     """
-    calibration = bl.load(cal)
-    readings = read_as_standards_were(calibration.standards, files, hints)
+    calibration, readings = options.open_with_readings(cal, files, hints)
     found = calibration.circuit(readings, model, interpolate=interpolate, coverage=coverage, k=k)
     if output:
         bl.write_results(found, output)

@@ -11,7 +11,7 @@ import bilinear as bl
 from bilinear.errors import InputError, within
 from bilinear.impedance import parse_quantity
 from bilinear.kits import typed_condition
-from bilinear.loading import holds_values
+from bilinear.loading import holds_values, read_as_standards_were
 from bilinear.saving import checked_format
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -111,6 +111,10 @@ kit_options = together(
 KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
 
 
+def at_frequencies(purpose: str) -> Callable[[F], F]:
+    return click.option("--at", multiple=True, metavar="FREQ", callback=in_hertz, help=purpose)
+
+
 def output(formats: Sequence[str], required: bool = False) -> Callable[[F], F]:
     def check(path: str) -> str:
         checked_format(path, formats)
@@ -165,3 +169,11 @@ def read_standards(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standar
 def read_checks(sources: Sequence[str], given: dict[str, Any]) -> "bl.Standards":
     """As `read_standards`, but check standards need not share their frequencies."""
     return read_standards(sources, given | {"allow_gaps": not is_table(sources, given["sheet"])})
+
+
+def open_with_readings(
+    cal: str, files: tuple[str, ...], hints: dict[str, Any]
+) -> tuple["bl.Calibration", "bl.Readings"]:
+    """A stored calibration, and devices' files read as its standards were."""
+    calibration = bl.load(cal)
+    return calibration, read_as_standards_were(calibration.standards, files, hints)

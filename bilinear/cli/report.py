@@ -34,13 +34,7 @@ plotting = options.together(
 @options.correcting
 @options.limits
 @click.option("--circuit", type=circuit_names, help="Fit this equivalent circuit to each device.")
-@click.option(
-    "--at",
-    multiple=True,
-    metavar="FREQ",
-    callback=options.in_hertz,
-    help="Show this frequency in detail too. May repeat.",
-)
+@options.at_frequencies("Show this frequency in detail too. May repeat.")
 @click.option(
     "--check",
     multiple=True,

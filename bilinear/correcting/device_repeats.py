@@ -29,7 +29,8 @@ def examine_repeats(found: NoiseFound) -> None:
     expected, values = (noise + connection).u ** 2, parts(found.readings.z[rows])
     ratios, dof = _scatter(values, expected, cell, 1)
     curved, curved_dof = _scatter(values, expected, cell, 2)
-    of_cell = device[np.flatnonzero(np.diff(cell, prepend=-1))]
+    firsts = np.flatnonzero(np.diff(cell, prepend=-1))
+    of_cell = device[firsts]
 
     def by_device(each: Real, weights: Real) -> Real:
         sums = [np.bincount(of_cell, np.nan_to_num(column * weights)) for column in each.T]
@@ -39,7 +40,7 @@ def examine_repeats(found: NoiseFound) -> None:
     pooled, pooled_dof = by_device(ratios, dof), np.bincount(of_cell, dof)[of_cell]
     is_trend = by_device(curved, curved_dof).sum(axis=1) < _TREND * pooled.sum(axis=1)
     is_changing = is_trend | (pooled.mean(axis=1) > _MOST_RATIO)
-    law_dof = np.minimum(found.of_meter(rows)[1], 1e9)[np.flatnonzero(np.diff(cell, prepend=-1))]
+    law_dof = np.minimum(found.of_meter(rows)[1], 1e9)[firsts]
     level = LEVEL / 2 / np.bincount(of_cell)[of_cell]
     is_noisy = (pooled.max(axis=1) > LEAST_RATIO) & (
         f_tail(pooled_dof, law_dof, pooled.max(axis=1)) < LEVEL / 4

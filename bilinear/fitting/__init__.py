@@ -1,7 +1,7 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
 from bilinear.fitting.assessment import condemned, little_left, offset_notes, reassessed
-from bilinear.fitting.compensation import model_of, role_of
+from bilinear.fitting.compensation import model_of
 from bilinear.fitting.contact import Contact
 from bilinear.fitting.findings import Finding
 from bilinear.fitting.fit import Fit
@@ -84,7 +84,6 @@ __all__ = [
     "reassessed",
     "refine",
     "rescaled",
-    "role_of",
     "total_covariance",
     "value_sources",
     "weighted",

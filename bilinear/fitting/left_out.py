@@ -6,7 +6,7 @@ from bilinear.errors import listing
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.linearity import Linearity
 from bilinear.observations import value_details
-from bilinear.uncertainty import Kind, brief
+from bilinear.uncertainty import Kind, brief, brief_fraction
 
 
 class Account(NamedTuple):
@@ -54,25 +54,21 @@ def _linearity(fit: Fit) -> Account:
     return Account("stated", linearity_text(found))
 
 
-def _ratio(fraction: float) -> str:
-    return f"{brief(fraction * 1e6)} ppm" if fraction < 1e-3 else f"{brief(fraction * 100)} %"
-
-
 def linearity_text(found: Linearity) -> str:
-    text = _ratio(found.size)
+    text = brief_fraction(found.size)
     if found.reference is not None:
         text = f"{brief(found.size)} in reflection"
     elif found.phase != found.size:
-        text += f" in size and {_ratio(found.phase)} in phase"
+        text += f" in size and {brief_fraction(found.phase)} in phase"
     return text + f", rising from {brief(found.corner, 'Hz')}" * (found.corner < float("inf"))
 
 
 def linearity_option(found: Linearity) -> str:
     """As --linearity takes it."""
-    text = _ratio(found.size)
+    text = brief_fraction(found.size)
     if found.reference is not None:
         text = f"reflection={brief(found.size)}"
     elif found.phase != found.size:
-        text = f"size={text},phase={_ratio(found.phase)}"
+        text = f"size={text},phase={brief_fraction(found.phase)}"
     text += f",corner={brief(found.corner, 'Hz')}" * (found.corner < float("inf"))
     return text.replace(" ", "")

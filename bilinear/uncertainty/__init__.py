@@ -35,6 +35,7 @@ from bilinear.uncertainty.probability import probability_within
 from bilinear.uncertainty.rounding import (
     UNKNOWN,
     brief,
+    brief_fraction,
     dof_text,
     last_place,
     named_figures,
@@ -62,6 +63,7 @@ __all__ = [
     "Scale",
     "Trials",
     "brief",
+    "brief_fraction",
     "budget",
     "causes_of",
     "checked_coverage",

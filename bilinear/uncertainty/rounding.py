@@ -84,3 +84,8 @@ def dof_text(dof: float) -> str:
     if math.isnan(dof):
         return UNKNOWN
     return "inf" if dof >= 1e7 else f"{dof:.3g}" if dof < 100 else f"{dof:.0f}"
+
+
+def brief_fraction(fraction: float) -> str:
+    """In ppm below 0.1 %, and in % from there."""
+    return f"{brief(fraction * 1e6)} ppm" if fraction < 1e-3 else f"{brief(fraction * 100)} %"
