@@ -36,6 +36,11 @@ class Read(Wording):
     commented_out = "Commented out, and not read: {rows}."
     summary = "A summary of the other rows is not read: {rows} ({labels})."
     footer = "A summary or a footer is not read: {rows} ({labels})."
+    odd_label = (
+        "Read as a reading, although labelled like a summary or a comment: {rows} ({labels})."
+    )
+    no_valid_row = "No row holds a valid reading. `bilinear read` shows what was understood."
+    doubtful_frequency = "Column {column} is taken as the frequency, although it {doubt}."
     text_rows = "Text {where} the table is not read: {rows} ('{start}')."
     other_numbers = "Other numbers are not read: {rows}."
     other_sheets = "Other sheets are not read: {sheets}."

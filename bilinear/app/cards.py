@@ -12,9 +12,9 @@ from bilinear.errors import InputError, counted, printable
 from bilinear.files import decode_text, read_bytes
 from bilinear.layouts import longest_table
 from bilinear.loading import holds_values, read_as_standards_were, read_readings, read_standards
-from bilinear.meanings import is_known
+from bilinear.meanings import role_of
 from bilinear.observations import Provenance, Readings, Standards, describe_sweep
-from bilinear.tables import is_workbook, text_tables, workbook_tables
+from bilinear.tables import is_workbook, read_sheet, text_tables
 from bilinear.uncertainty import fingerprint
 
 QUANTITIES = {
@@ -119,9 +119,9 @@ def _of_table(standards: Standards) -> Readings:
 def _first_rows(file: str, sheet: str | None) -> FirstRows:
     data = read_bytes(file)[0]
     if is_workbook(data):
-        tables = workbook_tables(data, file, is_known, sheet)
+        tables = read_sheet(data, file, role_of, sheet).tables
     else:
-        tables = text_tables(decode_text(data, file)[0], file, is_known)
+        tables = text_tables(decode_text(data, file)[0], file, role_of)
     table = longest_table(tables.found)
     columns = [table.cells(i, _ROWS) for i in range(min(len(table.header), _COLUMNS))]
     rows = [[printable(cell[:30]) for cell in row] for row in zip(*columns, strict=True)]

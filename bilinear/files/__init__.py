@@ -1,8 +1,8 @@
 """Bytes and text in; files and JSON out."""
 
-from bilinear.files.forks import polars_is_safe
 from bilinear.files.guard import guarding_inputs
 from bilinear.files.in_memory import MemoryFolder, only_in
+from bilinear.files.polars_limits import polars_is_safe
 from bilinear.files.reading import (
     FilePath,
     InputFile,

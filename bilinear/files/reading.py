@@ -23,8 +23,10 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-# Greek, kana, full-width forms or a word of kanji; accented Latin misread gives none of these.
 _JAPANESE = re.compile("[°Α-ω\u3041-\u30ff\uff01-\uff5e]|[\u4e00-\u9fff]{2}")
+"""Greek, kana, full-width forms or a word of kanji."""
+_RARE_KANJI = 0xE0
+"""From this first byte on, Shift-JIS has rare kanji, and Windows-1252 its accented letters."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,8 @@ def decode_text(data: bytes, path: FilePath) -> tuple[str, list[str]]:
 
 def _legacy_text(data: bytes) -> tuple[str, str]:
     try:
-        if _JAPANESE.search(text := data.decode("cp932")):
+        signs = set(_JAPANESE.findall(text := data.decode("cp932")))
+        if any(max(sign.encode("cp932")[::2]) < _RARE_KANJI for sign in signs):
             return text, "Shift-JIS"
     except UnicodeDecodeError:
         pass
@@ -103,7 +106,7 @@ def expanded(path: FilePath) -> list[FilePath]:
         return [path]
     # A folder that exists is meant as it is written, whatever brackets its name has.
     folder = next((parent for parent in Path(text).parents if os.path.isdir(parent)), Path())  # noqa: PTH112
-    pattern = os.path.relpath(text, folder)
+    pattern = text if folder == Path() else str(Path(text).relative_to(folder))
     found = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
     if not found:
         # So is a bracket in a file's name, beside a real wildcard.

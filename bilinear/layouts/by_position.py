@@ -53,15 +53,18 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
         if table.header[column]:
             columns.note(Read.by_place, column=table.heading(column), quantity=sign + quantity)
     if needs_frequency and (doubt := _no_frequency(*map(columns.numbers, free))):
-        raise InputError(
-            f"{table.place(None, free[0])}This column {doubt}, so it is not taken as the "
-            f"frequency. Give {by_number}"
-        )
+        # A meter sweeps one way, so only a column that turns back is refused.
+        if len(set(np.sign(np.diff(_distinct(columns.numbers(free[0])))))) > 1:
+            raise InputError(
+                f"{table.place(None, free[0])}This column {doubt}, so it is not taken as the "
+                f"frequency. Give {by_number}"
+            )
+        columns.note(Read.doubtful_frequency, column=table.heading(free[0]), doubt=doubt)
 
 
 @quiet
 def _no_frequency(first: Real, *others: Real) -> str:
-    """Why the first column is no frequency; empty if it can be."""
+    """Why the first column may be no frequency; empty if nothing speaks against it."""
     first = _distinct(first)
     if len(first) < 3:
         return ""

@@ -39,9 +39,10 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
 
     `reference` is that of any S-parameters, in ohms, if the file states it.
     """
-    found = list(map(with_units_in_cells, tables.found))
+    found = tables.found
     if not hints.columns:
-        found = [run for table in found for run in one_run_each(with_a_column_each(table))]
+        each = (with_a_column_each(with_units_in_cells(table)) for table in found)
+        found = [run for table in each for run in one_run_each(table)]
     if hints.sheet is not None:
         numbers = [str(i + 1) for i in range(len(found))]
         found = [
@@ -75,7 +76,8 @@ def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns
     """The tables with a pair of columns. Failing that the longest, with the help of --pair."""
 
     def understood(table: Table) -> Columns:
-        named = resolve_columns(hints.columns, table)
+        if named := resolve_columns(hints.columns, table):
+            table = with_units_in_cells(table, named)
         if any(heading.quantity == "frequency" for heading in named.values()):
             table = _without_empty_rows(table, list(named))
         columns = Columns(table, hints.port, reference, named)

@@ -1,7 +1,8 @@
 """What every layout is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,12 @@ from bilinear.meanings import (
     NamedColumn,
     Port,
     checked_port,
-    is_known,
     join_measured,
     parse_columns,
+    role_of,
 )
 from bilinear.observations import Extras, Provenance, ReadAs, Readings, join_columns, named_after
-from bilinear.tables import Known, Tables, text_tables
+from bilinear.tables import Tables, text_tables
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,15 @@ class TextFile:
         """Enough of the start for a layout to announce itself."""
         return self.text[:20_000]
 
-    def tables(self, known: Known = is_known) -> Tables:
-        return text_tables(self.text, self.label, known)
+    def tables(self, is_reading: Callable[[str], object] = lambda _: False) -> Tables:
+        """`is_reading` knows the maker's own headings."""
+        return text_tables(
+            self.text, self.label, lambda cell: "reading" if is_reading(cell) else role_of(cell)
+        )
+
+    def without(self, marks: str) -> "TextFile":
+        """With the lines left blank that are these marks of the layout, and so need no note."""
+        return replace(self, text=re.sub(rf"^({marks})[ ,;\t]*$", "", self.text, flags=re.M))
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -51,8 +52,12 @@ def _key(heading: str) -> str:
     return _SYNONYMS.get(key) or re.sub(r"^(u|expanded)(_ppm)?$", r"\1_value\2", key)
 
 
+def _role(heading: str) -> Literal["reading", "label"] | None:
+    return "reading" if _key(heading) in _PARTS else "label" if _key(heading) in _HEADINGS else None
+
+
 def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[str]]:
-    table = read_table(path, lambda heading: _key(heading) in _HEADINGS)[0]
+    table = read_table(path, _role)[0]
     require_every_row(table.notes)
     column: dict[str, int] = {}
     for index, heading in enumerate(table.header):

@@ -14,10 +14,10 @@ from bilinear.impedance import normalised
 from bilinear.layouts import impedance_of_readings
 from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
-from bilinear.meanings import Columns, is_known, parse_heading, read_impedances, with_units_in_cells
+from bilinear.meanings import Columns, parse_heading, read_impedances, role_of, with_units_in_cells
 from bilinear.notes import Read
 from bilinear.observations import Provenance, Standards, ValueDetails
-from bilinear.tables import frame_table, is_frame, is_workbook, read_table, workbook_tables
+from bilinear.tables import frame_table, is_frame, is_workbook, read_sheet, read_table
 
 _HEAD = 200_000
 
@@ -32,7 +32,7 @@ def read_standards(
     `path` may be a DataFrame. `sheet` picks a workbook's sheet, and `band` the frequencies,
     as "1kHz:1MHz" or (1e3, 1e6).
     """
-    table, file = (frame_table(path), None) if is_frame(path) else read_table(path, is_known, sheet)
+    table, file = (frame_table(path), None) if is_frame(path) else read_table(path, role_of, sheet)
     columns = Columns(table := with_units_in_cells(table))
     if (ends := checked_band(band)) and (frequency := columns.frequency()) is not None:
         kept, notes = within_band(frequency, ends, table.label)
@@ -102,7 +102,7 @@ def holds_values(path: FilePath, sheet: str | None) -> bool:
         return False
     data = read_bytes(path)[0]
     if is_workbook(data):
-        tables = workbook_tables(data, str(path), is_known, sheet).found
+        tables = read_sheet(data, str(path), role_of, sheet).tables.found
         text = "\n".join(heading for table in tables for heading in table.header)
     else:
         text = data[:_HEAD].replace(b"\0", b"").decode("latin-1")  # its headings are ASCII

@@ -48,11 +48,10 @@ def _by_own_names(readings: Readings, kit: Kit | None) -> Iterator[tuple[str, Re
             f"{origin.place(names == '')}The standard has no name. Name it on every row."
         )
     else:
-        for name in distinct:
-            yield (
-                standard_named(name, kit) or name,
-                select_readings(readings, np.flatnonzero(names == name)),
-            )
+        own = {name: standard_named(name, kit) or name for name in distinct}
+        standards = np.array([own[name] for name in readings.names], object)
+        for name in dict.fromkeys(own.values()):
+            yield name, select_readings(readings, np.flatnonzero(standards == name))
 
 
 def named_by_file(path: str, kit: Kit | None) -> str | None:

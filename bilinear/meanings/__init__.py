@@ -1,7 +1,13 @@
 """What a table's headings and cells mean, as impedances in SI units."""
 
 from bilinear.meanings.columns import Columns
-from bilinear.meanings.headings import QUANTITY_UNITS, is_known, parse_heading, written_unit
+from bilinear.meanings.headings import (
+    QUANTITY_UNITS,
+    is_known,
+    parse_heading,
+    role_of,
+    written_unit,
+)
 from bilinear.meanings.impedances import read_impedances
 from bilinear.meanings.missing import missing_pair
 from bilinear.meanings.named_columns import NamedColumn, heading_as, parse_columns, resolve_columns
@@ -31,6 +37,7 @@ __all__ = [
     "parse_heading",
     "read_impedances",
     "resolve_columns",
+    "role_of",
     "with_a_column_each",
     "with_units_in_cells",
     "written_unit",

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Literal
 
 from bilinear.errors import InputError
 from bilinear.impedance import UNITS, normalised, unit_scale
@@ -22,11 +23,11 @@ _Y = ("y", "admittance")
 _NAMES = {
     "frequency": "f freq frequency frequenz fréquence frecuencia 周波数 频率 testfrequency".split(),
     "r": [
-        *"r rs esr resistance seriesresistance z' zs' impedance' zr impedancer".split(),
+        *"r rs esr resistance resistencia seriesresistance z' zs' impedance' zr impedancer".split(),
         *_part_of(_Z, _RE),
     ],
     "x": [
-        *"x xs reactance seriesreactance z'' zs'' impedance'' zi impedancei".split(),
+        *"x xs reactance reactancia seriesreactance z'' zs'' impedance'' zi impedancei".split(),
         *_part_of(_Z, _IM),
     ],
     "g": ["g", "gp", "conductance", "y'", *_part_of(_Y, _RE)],
@@ -116,6 +117,13 @@ class Heading:
 
 def is_known(text: str) -> bool:
     return parse_heading(text) is not None
+
+
+def role_of(text: str) -> Literal["reading", "label"] | None:
+    """What `tables` needs to know of a heading."""
+    if (heading := parse_heading(text)) is None:
+        return None
+    return "reading" if heading.is_part or heading.quantity == "frequency" else "label"
 
 
 def is_second_of_a_and_b(header: Sequence[str], column: int) -> bool:

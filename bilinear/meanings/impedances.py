@@ -118,7 +118,9 @@ def _marked_rows(columns: Columns, numbers: dict[int, Real]) -> Mask:
             continue
         overload = np.isfinite(values) & (abs(values / heading.scale) >= OVERLOAD)
         if heading.quantity in ("d", "q", "rp"):  # these overflow while the others are good
-            overload |= values == -np.inf
+            # An infinite D, or a Q of 0, leaves the size of the loss unknown.
+            unknown_loss = {"d": np.inf, "q": 0.0}.get(heading.quantity, np.nan)
+            overload |= (values == -np.inf) | (values == unknown_loss)
         else:
             if heading.quantity not in ("r", "x", "z"):  # only ohms are infinite at an open
                 overload |= np.isinf(values)

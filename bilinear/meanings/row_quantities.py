@@ -6,9 +6,10 @@ Each quantity then gets a column of its own, which the other rows leave empty.
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import and_, or_
 
 from bilinear.errors import InputError
-from bilinear.impedance import normalised
+from bilinear.impedance import PAIRS, normalised
 from bilinear.meanings.headings import QUANTITY_UNITS, measure_of, parse_heading, written_unit
 from bilinear.meanings.row_units import with_unit
 from bilinear.tables import Table, count_values, looks_numeric
@@ -18,6 +19,7 @@ _SECONDS = {"td": "phase (deg)", "tr": "phase (rad)", "θ": "phase", "theta": "p
 """Besides the names of headings. SCPI writes ZTD and ZTR."""
 _MODES = {"s": r"s|ser|series|serial|seriell", "p": r"p|par|pal|parallel"}
 _MODE_HEADING = re.compile("mode|circuit|equ|ser|par", re.I)
+_FUNCTION = re.compile("fun[ck]|mode|param|pair", re.I)
 _SECOND = re.compile(r"sec|sub|sek|(\b|_)b\b|2\b", re.I)
 _FAMILIES = {"c": ("cs", "cp"), "l": ("ls", "lp"), "r": ("r", "rp")}
 _SAMPLE = 200
@@ -28,12 +30,20 @@ Said = tuple[int, list[str]]
 
 def with_a_column_each(table: Table) -> Table:
     said, spent = dict[int, list[str]](), set(table.spent)
+    own = {_quantity(text) for text in table.aliases or table.header} | {None}
+    own |= {"rs"} if "r" in own else set()
+    has_pair = any(set(pair.parts) <= own for pair in PAIRS.values())
+    has_pair = has_pair and not {"c", "l"} & own
     for column, heading in enumerate(table.header):
         words = {cell.strip() for cell in table.cells(column, _SAMPLE)} - {""}
         if not words or count_values(words) or column in spent or parse_heading(heading):
             continue
+        # Beside headings that name a pair, a function can only say what they leave open.
+        if has_pair and not (_FUNCTION.search(heading) and all(map(_pair, table.cells(column)))):
+            continue
         for find in (_by_mode, _by_pair, _by_quantity):
-            if found := dict(find(table, column, words)):
+            found = dict(find(table, column, words))
+            if found and not (has_pair and _contradicts_headings(table, found)):
                 said |= found
                 spent |= {column, *found}
                 break
@@ -49,6 +59,14 @@ def with_a_column_each(table: Table) -> Table:
     )
 
 
+def _contradicts_headings(table: Table, said: dict[int, list[str]]) -> bool:
+    return any(
+        _quantity(heading) != _quantity(table.header[column])
+        for column, headings in said.items()
+        for heading in set(headings)
+    )
+
+
 def _quantity(text: str) -> str | None:
     heading = parse_heading(text)
     return heading.quantity if heading and heading.is_part else None
@@ -61,8 +79,8 @@ def _pair(cell: str) -> tuple[str, str] | None:
     return (match[1], second) if _quantity(second) and not _quantity(cell) else None
 
 
-def _numeric(table: Table, column: int) -> bool:
-    return column < len(table.header) and bool(count_values(table.cells(column, _SAMPLE)))
+def _numeric(table: Table, column: int, most: int | None = _SAMPLE) -> bool:
+    return any(count_values([cell]) for cell in table.cells(column, most))
 
 
 def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[Said]:
@@ -91,11 +109,21 @@ def _is_second(heading: str) -> bool:
 
 
 def _by_quantity(table: Table, column: int, words: set[str]) -> Iterator[Said]:
-    if not (all(map(_quantity, words)) and _numeric(table, column + 1)):
+    """The value stands beside it; or, as a logger has it, in one of several columns."""
+    if not all(map(_quantity, words)):
         return
-    beside = parse_heading(table.header[column + 1])
-    if beside is None or beside.is_part:
-        yield column + 1, [cell.strip() for cell in table.cells(column)]
+    quantities = [cell.strip() for cell in table.cells(column)]
+    taken = [False] * len(quantities)
+    for target in range(column + 1, len(table.header)):
+        text, beside = table.header[target], parse_heading(table.header[target])
+        filled = [bool(cell.strip()) for cell in table.cells(target)]
+        is_of_group = beside or text.split()[:1] == table.header[column].split()[:1]
+        if (beside and not beside.is_part) or (target > column + 1 and not is_of_group):
+            return
+        if any(map(and_, taken, filled)) or (any(filled) and not _numeric(table, target, None)):
+            return
+        taken = list(map(or_, taken, filled))
+        yield target, [name if has else "" for name, has in zip(quantities, filled, strict=True)]
 
 
 def _by_mode(table: Table, column: int, words: set[str]) -> Iterator[Said]:

@@ -1,6 +1,7 @@
 """A column that gives each row's unit: 4.7 beside nF."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 from bilinear.errors import InputError
@@ -13,18 +14,14 @@ _NO_UNIT = ("", "-", "1")
 _SAMPLE = 200
 
 
-def with_units_in_cells(table: Table) -> Table:
-    """Each unit joins the number that it belongs to."""
+def with_units_in_cells(table: Table, named: Collection[int] = ()) -> Table:
+    """Each unit joins the reading that it belongs to. `named` are the user's reading columns."""
     columns, spent = list(table.columns), set(table.spent)
     for column in range(len(table.header)):
-        if not _holds_units(table, column):
-            continue
-        units = [cell.strip() for cell in table.cells(column)]
-        target = _owner(
-            table, column, {measure_of(normalised(unit)) for unit in set(units)} - {None}
-        )
-        columns[target] = list(map(with_unit, table.cells(target), units))
-        spent.add(column)
+        if _holds_units(table, column) and (owner := _owner(table, column, named)) is not None:
+            units = [cell.strip() for cell in table.cells(column)]
+            columns[owner] = list(map(with_unit, table.cells(owner), units))
+            spent.add(column)
     return replace(table, columns=columns, spent=frozenset(spent)) if spent else table
 
 
@@ -34,36 +31,57 @@ def with_unit(cell: str, unit: str) -> str:
     return type(cell)(f"{cell.strip()} {unit}") if is_plain else cell
 
 
+def _units(table: Table, column: int) -> set[str]:
+    return {normalised(cell) for cell in table.cells(column, _SAMPLE)} - set(_NO_UNIT)
+
+
 def _holds_units(table: Table, column: int) -> bool:
+    """Its heading says so, or it has none; and its cells can be units."""
     heading = table.header[column]
-    cells = {normalised(cell) for cell in table.cells(column, _SAMPLE)} - set(_NO_UNIT)
-    if parse_heading(heading) or not cells or count_values(cells):
+    if heading and not _HEADING.search(heading.replace("_", " ")):
         return False
-    fits = [bool(measure_of(cell)) for cell in cells]
-    if _HEADING.search(heading.replace("_", " ")):
-        return any(fits)
-    # F, H and S alone may be a grade or a speed.
-    return all(fits) and any(len(cell) > 1 for cell in cells)
+    cells = _units(table, column)
+    units = [cell for cell in cells if measure_of(cell)]
+    # F, H and S alone may be a grade, or the letter of a unit under test.
+    is_telling = any(len(unit) > 1 for unit in units)
+    all_fit = bool(units) and len(units) == len(cells)
+    return not count_values(cells) and (
+        is_telling or all_fit if heading else is_telling and all_fit
+    )
 
 
-def _owner(table: Table, column: int, measures: set[str | None]) -> int:
-    """The column to its left; else the only one whose quantity has such a unit."""
+def _owner(table: Table, column: int, named: Collection[int]) -> int | None:
+    """The reading to its left, or else the only one with such a unit. None for a label's units."""
     headings = [parse_heading(text) for text in table.aliases or table.header]
+    units, left = _units(table, column), column - 1
+    if left in named:
+        return left
+    if column and not headings[left] and count_values(table.cells(left, _SAMPLE)):
+        has_pair = named or sum(bool(one and one.is_part) for one in headings) >= 2
+        return None if has_pair else left
+    measures = {measure_of(unit) for unit in units} - {None}
     fitting = [
         i
-        for i, heading in enumerate(headings)
-        if heading
-        and heading.kind == "value"
-        and {QUANTITY_UNITS.get(heading.quantity)} == measures
+        for i, one in enumerate(headings)
+        if one and one.kind == "value" and {QUANTITY_UNITS.get(one.quantity)} == measures
     ]
-    left = column - 1
-    if left in fitting or (
-        column and not headings[left] and count_values(table.cells(left, _SAMPLE))
-    ):
+    # One column headed "Unit" after both R and X may be meant for both.
+    is_bare = bool(_HEADING.fullmatch(table.header[column]))
+    rivals = [
+        i
+        for i, one in enumerate(headings)
+        if i in fitting and i != left and is_bare and one and not one.has_unit
+        if i + 1 == len(headings) or not _holds_units(table, i + 1)
+    ]
+    if left in fitting and not rivals:
         return left
-    if len(fitting) != 1:
-        raise InputError(
-            f"{table.place(None, column)}It is not clear which column these units belong to. Put "
-            "them just to the right of it."
-        )
-    return fitting[0]
+    if left not in fitting and not all(map(measure_of, units)):
+        return None
+    if len(fitting) <= 1:
+        return fitting[0] if fitting else None
+    if {unit.lower() for unit in units} <= {"ohm", "ohms", "ω", "s"}:
+        return None
+    raise InputError(
+        f"{table.place(None, column)}It is not clear which column these units belong to. Give "
+        "each reading's column its own, just to the right of it."
+    )

@@ -31,7 +31,7 @@ def _split(table: Table) -> list[Table]:
     runs = _runs(table)
     parts = [[(i, heading) for i, heading in run.items() if heading.is_part] for run in runs]
     kinds = {tuple((heading.key, heading.port) for _, heading in own) for own in parts}
-    if len(runs) < 2 or len(kinds) > 1 or len(parts[0]) < 2 or _only_repeat(table, parts):
+    if len(runs) < 2 or len(kinds) > 1 or len(parts[0]) < 2 or _only_repeat(table, runs, parts):
         return [table]
     starts = [0, *(min(run) for run in runs[1:]), len(table.header)]
     spans = [range(start, end) for start, end in itertools.pairwise(starts)]
@@ -80,12 +80,18 @@ def _runs(table: Table) -> list[Run]:
     return runs
 
 
-def _only_repeat(table: Table, parts: list[list[tuple[int, Heading]]]) -> bool:
+def _only_repeat(table: Table, runs: list[Run], parts: list[list[tuple[int, Heading]]]) -> bool:
+    """Whether it is one reading in other units or words. Two runs may agree, and are still two."""
+    texts = table.aliases or table.header
+    spellings = {tuple(texts[column] for column, _ in own) for own in parts}
+    titles = {_title(table, run) for run in runs}
+    if len(spellings) == 1 or (len(titles) == len(runs) and "" not in titles):
+        return False
     try:
         return all(
             repeats(table, a, b) for own in parts[1:] for a, b in zip(parts[0], own, strict=True)
         )
-    except InputError:  # cells with units, which differ
+    except InputError:  # The cells have units, which differ.
         return False
 
 

@@ -22,6 +22,7 @@ _SAYS_NOTHING = re.compile(
     r"[\s_(\[/,]*)+",
     re.I,
 )
+_BARE_PART = re.compile(r"(raw[ _])?(re|real|im|img|imag|imaginary)([ _](part|data|raw))?", re.I)
 _LARGEST_REFLECTION = 1.5
 """Numbers without a unit that all lie below this may be S-parameters, siemens or a gain."""
 _FEWEST_FOR_A_SLOPE = 5
@@ -65,6 +66,11 @@ def how_to_name(table: Table, frequency: int | None) -> str:
         remedy = (
             f"If they hold a full pair with its signs, name them: {COLUMNS_SYNTAX}, or likewise "
             "for another pair."
+        )
+    if sum(bool(_BARE_PART.fullmatch(text.strip())) for text in table.header) > 1:
+        remedy += (
+            " A converter's counts, as of an AD5933, are an admittance: name them g= and b= in "
+            "place of r= and x=. To tell, read a larger resistor: ohms rise, and such counts fall."
         )
     return f"The columns are {columns_shown(table)}. {remedy}"
 

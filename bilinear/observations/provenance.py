@@ -71,7 +71,7 @@ def require_every_row(notes: Iterable[str]) -> None:
     if dropped := Read.commented_out.among(notes) + Read.footer.among(notes):
         raise InputError(
             f"{dropped[0]} That could change the verdict. Delete such a row; if it is a result, "
-            "head the column of names 'name', or remove its comment sign."
+            "fill in its reading, or remove its comment sign."
         )
 
 

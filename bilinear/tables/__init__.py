@@ -12,9 +12,9 @@ from bilinear.tables.cells import (
 from bilinear.tables.find_table import (
     Tables,
     pick_by_name,
+    read_sheet,
     read_table,
     text_tables,
-    workbook_tables,
 )
 from bilinear.tables.frames import frame_table, is_frame
 from bilinear.tables.lines import MAX_LINE
@@ -38,8 +38,8 @@ __all__ = [
     "parse_number",
     "pick_by_name",
     "plain_number",
+    "read_sheet",
     "read_table",
     "side_by_side",
     "text_tables",
-    "workbook_tables",
 ]

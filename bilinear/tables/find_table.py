@@ -1,14 +1,20 @@
-"""The tables in a text file or a workbook, with a note for every row of numbers left out."""
+"""The tables in a text file or a workbook, with a note for every line that is left out."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from bilinear.errors import InputError, listing, suggest
 from bilinear.files import FilePath, InputFile, decode_text, read_bytes
 from bilinear.notes import Read
-from bilinear.tables.blocks import Block, Known, find_blocks, heading_splits
-from bilinear.tables.header import Header, find_header
+from bilinear.tables.blocks import (
+    Block,
+    Known,
+    count_known,
+    filled_width,
+    find_blocks,
+    heading_splits,
+)
+from bilinear.tables.header import Header, find_header, with_new_units
 from bilinear.tables.large import LARGE, with_all_rows
 from bilinear.tables.lines import Line, text_lines
 from bilinear.tables.rows import table_of
@@ -16,7 +22,6 @@ from bilinear.tables.table import Table
 from bilinear.tables.workbook import is_workbook, read_sheets, shows_formats
 
 _HEAD = 200_000
-_CLOSING = re.compile(r"\W*(end\b.*|<.*>)\W*", re.I)
 
 
 @dataclass
@@ -38,12 +43,12 @@ def read_table(path: FilePath, known: Known, sheet: str | None = None) -> tuple[
     """The one table in a text file or workbook. `known` says whether a heading means anything."""
     data, file = read_bytes(path)
     if is_workbook(data):
-        tables = workbook_tables(data, str(path), known, sheet)
+        tables = read_sheet(data, str(path), known, sheet).tables
     else:
         text, notes = decode_text(data, path)
         tables = text_tables(text, str(path), known)
         tables.notes[:0] = notes
-    headed = [table for table in tables.found if sum(map(known, table.header)) > 1]
+    headed = [table for table in tables.found if count_known(table.header, known) > 1]
     if len(headed) > 1:
         raise InputError(
             f"{headed[1].place()}A second table starts here, under other headings. Give all rows "
@@ -54,18 +59,25 @@ def read_table(path: FilePath, known: Known, sheet: str | None = None) -> tuple[
     return table, file
 
 
-def workbook_tables(data: bytes, label: str, known: Known, sheet: str | None) -> Tables:
-    """Those of the named sheet; else of the only one that has known headings, or numbers."""
+@dataclass
+class Sheet:
+    tables: Tables
+    text: str
+    """With tabs between its cells, for a maker's layout to read."""
+    notes: list[str]
+    """On the workbook as a whole. Those of `tables` hold them too."""
+
+
+def read_sheet(data: bytes, label: str, known: Known, name: str | None) -> Sheet:
+    """The named sheet; else the only one that has known headings, or numbers."""
     sheets = read_sheets(data, label)
-    if sheet is not None:
-        name = pick_by_name(sheet, list(sheets), f"{label}: The workbook has no sheet")
+    if name is not None:
+        name = pick_by_name(name, list(sheets), f"{label}: The workbook has no sheet")
         sheets = {name: sheets[name]}
     each = {name: _tables(_sheet_lines(rows), label, known)[0] for name, rows in sheets.items()}
     filled = [name for name, tables in each.items() if tables.found]
-    names = [
-        n for n in filled if any(sum(map(known, t.header)) > 1 for t in each[n].found)
-    ] or filled
-    if not names:
+    headed = [n for n in filled if any(count_known(t.header, known) > 1 for t in each[n].found)]
+    if not (names := headed or filled):
         raise InputError(
             f"{label}: No sheet holds a table. Give a header row, and numbers below it."
         )
@@ -74,14 +86,14 @@ def workbook_tables(data: bytes, label: str, known: Known, sheet: str | None) ->
             f"{label}: Several sheets hold a table ({listing(names)}). Choose one, as in --sheet "
             f'"{names[0]}".'
         )
-    tables = each[names[0]]
+    tables, notes = each[names[0]], list[str]()
     if others := [name for name in filled if name != names[0]]:
-        tables.notes.append(Read.other_sheets(label, sheets=listing(others)))
-    if not shows_formats(data) and any(
-        "%" in text for table in tables.found for text in table.header
-    ):
-        tables.notes.append(Read.hidden_percent(label))
-    return tables
+        notes.append(Read.other_sheets(label, sheets=listing(others)))
+    if not shows_formats(data) and any("%" in text for t in tables.found for text in t.header):
+        notes.append(Read.hidden_percent(label))
+    tables.notes += notes
+    lines = ("\t".join(row).rstrip("\t").replace("\n", " ") for row in sheets[names[0]])
+    return Sheet(tables, "\n".join(lines), notes)
 
 
 def pick_by_name(wanted: str, names: list[str], missing: str) -> str:
@@ -108,13 +120,13 @@ def text_tables(text: str, label: str, known: Known) -> Tables:
         if (
             last
             and not tables.notes + last.notes
-            and (whole := with_all_rows(last, text, delimiter))
+            and (whole := with_all_rows(last, text, delimiter, known))
         ):
             return Tables([*tables.found[:-1], whole])
     tables = _tables(text_lines(text, label), label, known)[0]
     if not tables.found:
         headed = any(
-            sum(map(known, c)) > 1
+            count_known(c, known) > 1
             for line in text_lines(text[:5000], label)
             for _, c in heading_splits(line)
         )
@@ -127,30 +139,43 @@ def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, st
     """The tables, and the last one's delimiter. Blocks under the same headings are one table."""
     blocks = find_blocks(lines, known, label)
     merged: list[tuple[Block, Header | None]] = []
-    between: list[Line] = []
+    within: list[Line] = []
     for block in blocks.found:
         header = find_header(block, known)
-        if merged and _goes_on(block, header, *merged[-1]):
-            between += [] if header else block.above
-            merged[-1][0].rows += block.rows
-            merged[-1][0].after_gap |= block.after_gap
+        before, its = merged[-1] if merged else (None, None)
+        if before and its and block.headings is before.headings:
+            header = with_new_units(its, block, known) or _unless_a_remark(header, block)
+        if before and _goes_on(block, header, before, its):
+            within += header.unused if header else block.above
+            before.rows += block.rows
         else:
+            if before and before.headings:
+                within += [line for line in block.above if not header or line.number < header.line]
+            within += header.unused if header else ()
             merged.append((block, header))
-    tables = Tables([table_of(block, header, known, label) for block, header in merged])
+    found = [table_of(block, header, known, label) for block, header in merged]
+    tables = Tables([table for table in found if len(table.lines)])
+    tables.notes += [note for table in found if not len(table.lines) for note in table.notes]
     if blocks.commented:
         tables.notes.append(Read.commented_out(label, rows=blocks.commented))
-    for where, text in (("within", between), ("below", blocks.below if merged else [])):
-        if text := [line for line in text if not _CLOSING.fullmatch(line.text.strip())]:
+    for where, text in (("within", within), ("below", blocks.below if merged else [])):
+        if text:
             rows, start = [line.number for line in text], text[0].text.strip()[:40]
             tables.notes.append(Read.text_rows(label, where=where, rows=rows, start=start))
     return tables, merged[-1][0].delimiter if merged else ""
+
+
+def _unless_a_remark(header: Header | None, block: Block) -> Header | None:
+    """Unknown words within a table head another one only if each column has one of them."""
+    line = next((line for line in block.above if header and line.number == header.line), None)
+    return header if line and filled_width(line.split(block.delimiter)) == block.width else None
 
 
 def _goes_on(block: Block, header: Header | None, before: Block, its: Header | None) -> bool:
     if block.delimiter != before.delimiter:
         return False
     if header is None:
-        return block.headed == before.headed and block.width == before.width
+        return bool(block.headings) == bool(before.headings) and block.width == before.width
     # Text above the same headings may name another channel or another device.
     return (
         its is not None and header.headings == its.headings and block.above[0].number == header.line

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from bilinear.files import polars_is_safe
-from bilinear.tables.cells import count_numbers, looks_numeric
-from bilinear.tables.summaries import is_summary
+from bilinear.tables.blocks import Known
+from bilinear.tables.cells import count_values
+from bilinear.tables.rows import SUMMARY
 from bilinear.tables.table import Table
 
 LARGE = 2_000_000
 """Characters. Below this, importing polars takes longer than it saves."""
 
 
-def with_all_rows(head: Table, text: str, delimiter: str) -> Table | None:
+def with_all_rows(head: Table, text: str, delimiter: str, known: Known) -> Table | None:
     """`head` is the table of the file's first lines. None if the rest is not simply more rows."""
     body = text.split("\n", int(head.lines[0]) - 1)[-1]
     is_quoted_oddly = f'{delimiter} "' in body or f"'{delimiter}" in body or "'\n" in body
@@ -32,7 +33,7 @@ def with_all_rows(head: Table, text: str, delimiter: str) -> Table | None:
     except pl.exceptions.PolarsError:
         return None
     frame = frame.fill_null("")
-    if frame.height != data.count(b"\n") + 1 or not _is_regular(frame):
+    if frame.height != data.count(b"\n") + 1 or not _is_regular(frame, head, known):
         return None
     if delimiter == ",":
         commas = '"' in body and bool(re.search(r'"[-+−\d. ]*,\d[^"\n]*"', body))
@@ -42,19 +43,17 @@ def with_all_rows(head: Table, text: str, delimiter: str) -> Table | None:
     return replace(head, columns=frame.get_columns(), lines=lines, commas_in_numbers=commas)
 
 
-def _is_regular(frame: Any) -> bool:
-    """Every row has numbers, and none is a summary or has a word in a column of numbers."""
+def _is_regular(frame: Any, head: Table, known: Known) -> bool:
+    """Every row has values, none is a summary, and no reading cell holds a word."""
     import polars as pl
 
     numbers = pl.all().str.strip_chars().cast(pl.Float64, strict=False).is_not_null()
     is_number = frame.select(numbers)
-    odd = frame.filter(is_number.sum_horizontal() < 2).iter_rows()
-    if not all(count_numbers(row) for row in odd):
+    if any(count_values(row) < 2 for row in frame.filter(is_number.sum_horizontal() < 2).rows()):
         return False
-    for name in frame.columns[:2]:
-        words = frame[name].filter(~is_number[name]).unique()
-        if any(map(is_summary, words)) or (
-            is_number[name][0] and not all(map(looks_numeric, words))
-        ):
+    for name, heading in zip(frame.columns, head.header, strict=True):
+        words = [word for word in frame[name].filter(~is_number[name]).unique() if word.strip()]
+        is_reading = known(heading) == "reading" or is_number[name][0]
+        if count_values(words) < len(words) if is_reading else any(map(SUMMARY.fullmatch, words)):
             return False
     return True

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bilinear.errors import InputError
-from bilinear.tables.cells import count_numbers
+from bilinear.tables.cells import count_numbers, count_values
 
 MAX_LINE = 100_000
 """Characters."""
@@ -95,4 +95,4 @@ def text_lines(text: str, label: str) -> Iterator[Line]:
 
 
 def _holds_numbers(text: str) -> bool:
-    return count_numbers(re.split(r"[,;\t]", text)) >= 2
+    return count_values(re.split(r"[,;\t]", text)) >= 2

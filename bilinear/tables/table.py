@@ -20,6 +20,8 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MAX_NAME = 1000
 """Characters."""
 _UNIT_IN_CELL = re.compile(r"\d ?([^\d\s.,]{1,9})\s*$")
+_GROUPED = re.compile(r"\s*[-+]?\d{1,3}(\.\d{3})?\s*")
+_SAMPLE = 200
 T = TypeVar("T")
 
 
@@ -111,6 +113,7 @@ class Table:
         if not self._habits & {"decimal,", "group."}:
             plain = _plain_numbers(self.columns[column])
             if plain is not None:
+                self._refuse_points_between_thousands(column)
                 return plain
 
         def parse(cell: str) -> float:
@@ -120,6 +123,21 @@ class Table:
             return parse_number(cell, self.habits(cell), unit if scale == 1 else None)
 
         return np.array(self.parsed(column, parse), float)
+
+    def _refuse_points_between_thousands(self, column: int) -> None:
+        """What writes 100 without decimals does not write 1.000 for one."""
+        if not all(map(_GROUPED.fullmatch, self.cells(column, _SAMPLE))):
+            return
+        cells = [cell.strip() for cell in self.cells(column) if not isinstance(cell, StoredNumber)]
+        padded = [cell for cell in cells if "." in cell and cell.endswith("0")]
+        has_whole = any("." not in cell and cell.strip("+-0") for cell in cells)
+        others = (cell for i in range(len(self.columns)) for cell in self.cells(i))
+        if padded and has_whole and "decimal." not in separator_habits(others):
+            raise InputError(
+                f"{self.place(cells.index(padded[0]), column)}'{padded[0]}' may mean "
+                f"{padded[0].replace('.', '')} or {float(padded[0]):g}. Save the file with no "
+                "thousands separators."
+            )
 
     def require(self, valid: Mask, column: int | None, message: str) -> None:
         """Refuse the first row that is not valid."""

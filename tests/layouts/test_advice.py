@@ -110,11 +110,16 @@ def unnamed(*columns):
     [
         ((OTHERS["No"], Z.real, Z.imag), "counts the rows"),
         (((1 / (1 / Z + 1e-3)).real, Z.imag, F), "less like a sweep"),
-        ((100 + np.array([1, 3, 2, 6, 4, 7, 5]) / 97, Z.imag, Z.real), "scatters"),
     ],
 )
-def test_a_first_column_that_is_no_frequency(columns, words):
-    assert words in refusal(bl.read_readings, unnamed(*columns), pair="r-x")
+def test_a_doubtful_first_column_that_runs_one_way_is_read_with_a_note(columns, words):
+    readings = bl.read_readings(unnamed(*columns), pair="r-x")
+    assert np.allclose(readings.frequency, columns[0]) and words in readings.notes[0]
+
+
+def test_a_first_column_that_scatters_is_no_frequency():
+    first = 100 + np.array([1, 3, 2, 6, 4, 7, 5]) / 97
+    assert "scatters" in refusal(bl.read_readings, unnamed(first, Z.imag, Z.real), pair="r-x")
 
 
 @pytest.mark.parametrize(

@@ -136,4 +136,4 @@ def test_an_untried_layout_says_so():
     untried = [
         name for name, text in MAKERS.items() if "not been tried" in str(read(text, name).notes)
     ]
-    assert untried == ["4294a.txt", "smart.csv", "bode.csv", "palmsens.csv"]
+    assert untried == ["4294a.txt", "bode.csv"]

@@ -33,7 +33,7 @@ def test_a_true_summary_is_left_out_and_does_not_stop_a_verdict(row, perfect):
     assert "A summary of the other rows" in result.notes[0]
 
 
-@pytest.mark.parametrize("row", ["# 3,1000,80,0", "Max,1000,80,0"])
+@pytest.mark.parametrize("row", ["# 3,1000,80,0", "3,Max,80,0"])
 def test_a_row_dropped_on_its_looks_stops_a_verdict(row, perfect):
     text = f"No,frequency_hz,r,x\n1,1000,50,0\n2,1000,50.5,0\n{row}\n"
     result = perfect.correct(bl.read_readings(write("a.csv", text)))

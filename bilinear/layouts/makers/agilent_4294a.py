@@ -29,7 +29,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    tables = file.tables(lambda cell: is_known(cell) or bool(_HEADING.fullmatch(cell)))
+    tables = file.tables(_HEADING.fullmatch)
     traces = [table for table in tables.found if _TRACE.search(table.preamble)]
     match = _PARAMETER.search(file.head)
     assert match
@@ -59,7 +59,8 @@ def read(file: TextFile) -> Sweep:
     fixed = re.search(r'CW FREQ\w*: *([^"\n]+)', file.head, re.I)
     if fixed and hints.frequency is None and not is_known(both.header[0]):
         hints = replace(hints, frequency=parse_frequencies(fixed[1]))
-    notes = tables.unread(traces)
+    # The text between the traces is their settings.
+    notes = [note for note in tables.unread(traces) if not Read.text_rows.among([note])]
     if "Data Real" in both.header:
         notes = [*notes, Read.untried(file.label, layout="the 4294A's data arrays")]
     return from_tables(Tables([both], notes), hints)

@@ -10,7 +10,6 @@ import re
 from bilinear.impedance import parse_quantity
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
-from bilinear.meanings import is_known
 from bilinear.notes import Read
 
 NAME = "Bode 100"
@@ -22,7 +21,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    tables = file.tables(lambda cell: is_known(cell) or bool(_TRACE.match(cell.strip())))
+    tables = file.tables(lambda cell: _TRACE.match(cell.strip()))
     stated = re.search(r"Reference Resistance \(Ohm\): *([\d.]+)", file.head)
     reference = parse_quantity(stated[1], "ohm") if stated else None
     if re.search(r"Trace \d+:", file.head):

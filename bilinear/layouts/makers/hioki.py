@@ -5,7 +5,7 @@ and then the table. The angle, "PHASE" or "PH", is that of Z, even beside |Y|. O
 is all nines: 999.9 for the angle, 99999 or so for D and Q, and 99999E+28 or more for the rest.
 
 The IM3536's sample application starts with "MODEL,IM3536" instead. Its "AC Status" is 0 for a good
-reading.
+reading, and that heading alone shows the layout.
 """
 
 import re
@@ -15,7 +15,6 @@ from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.given_frequencies import parse_frequencies
 from bilinear.layouts.sweep import Sweep, TextFile
 from bilinear.meanings import parse_heading, written_unit
-from bilinear.notes import Read
 from bilinear.tables import Table
 
 NAME = "Hioki"
@@ -26,7 +25,8 @@ _FIXED_FREQUENCY = re.compile(
 
 
 def recognises(file: TextFile) -> bool:
-    return "HIOKI" in file.head[:200].upper() or bool(_MODEL.search(file.head[:200]))
+    start = file.head[:200].upper()
+    return "HIOKI" in start or "AC STATUS" in file.head.upper() or bool(_MODEL.search(start))
 
 
 def read(file: TextFile) -> Sweep:
@@ -37,8 +37,6 @@ def read(file: TextFile) -> Sweep:
     fixed = set(_FIXED_FREQUENCY.findall(file.text))
     if len(fixed) == 1 and not swept and hints.frequency is None:
         hints = replace(hints, frequency=parse_frequencies("".join(*fixed).replace(",", ".")))
-    if "HIOKI" not in file.head[:200].upper():
-        tables.notes.append(Read.untried(file.label, layout="Hioki's sample application"))
     return from_tables(tables, hints)
 
 

@@ -24,7 +24,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    tables = file.tables()
+    tables = file.without("END").tables()
     channels = {m[1]: t for t in tables.found if (m := _CHANNEL.search(t.preamble))}
     if len(channels) < 2 or len(channels) < len(tables.found):
         return from_tables(

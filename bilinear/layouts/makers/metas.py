@@ -29,7 +29,7 @@ def recognises(file: TextFile) -> bool:
 def read(file: TextFile) -> Sweep:
     # The comma inside a heading's brackets is not a delimiter.
     plain = replace(file, text=re.sub(r"\[(\d+), ?(\d+)\]", r"[\1_\2]", file.text))
-    tables = plain.tables(lambda cell: bool(re.match(r"\s*(Freq|(S|CV|Zr)\[)", cell)))
+    tables = plain.tables(lambda cell: re.match(r"\s*(Freq|(S|CV|Zr)\[)", cell))
     table = next((table for table in tables.found if "Freq" in table.header[0]), None)
     port = file.hints.port
     real = "S[{}_{}]re".format(*port.indices)

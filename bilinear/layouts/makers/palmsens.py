@@ -21,5 +21,5 @@ def read(file: TextFile) -> Sweep:
         file.tables(), lambda name: f"-{name}" if name.startswith("Z''") else name
     )
     sweep = from_tables(tables, file.hints)
-    sweep.notes += [Read.negative_phase(file.label), Read.untried(file.label, layout=NAME)]
+    sweep.notes.append(Read.negative_phase(file.label))
     return sweep

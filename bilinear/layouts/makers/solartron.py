@@ -6,7 +6,6 @@ degree sign, as in "Impedance Phase Degrees (')".
 
 from bilinear.layouts.general import from_tables, with_aliases
 from bilinear.layouts.sweep import Sweep, TextFile
-from bilinear.notes import Read
 
 NAME = "Solartron SMaRT"
 
@@ -17,7 +16,6 @@ def recognises(file: TextFile) -> bool:
 
 def read(file: TextFile) -> Sweep:
     tables = with_aliases(file.tables(), _alias)
-    tables.notes.append(Read.untried(file.label, layout=NAME))
     return from_tables(tables, file.hints)
 
 

@@ -36,6 +36,11 @@ def recognises(file: TextFile) -> bool:
 
 def read(file: TextFile) -> Sweep:
     parsed, port = parse_touchstone(file.text, file.label), file.hints.port
+    # PicoVNA adds two columns to a one-port file. Five numbers are no row of two ports.
+    is_one_port = Path(file.label).suffix.lower() == ".s1p" and "version" not in parsed.keywords
+    has_extras = is_one_port and {len(values) for _, values in parsed.rows} == {5}
+    if has_extras:
+        parsed.rows = [(number, values[:3]) for number, values in parsed.rows]
     data, lines, ports = _points(parsed)
     if max(port.indices) > ports:
         raise parsed.error(
@@ -56,6 +61,8 @@ def read(file: TextFile) -> Sweep:
         Read.after_the_end: sorted(parsed.skipped),
     }
     notes: list[str] = [kind(file.label, rows=rows) for kind, rows in left_out.items() if rows]
+    if has_extras:
+        notes.append(Read.unused_columns(file.label, columns="4, 5"))
     if ports > 1 and not port.given:
         notes.insert(0, Read.several_ports(file.label, ports=ports))
     if parsed.port_impedances and (references != parsed.references[0]).any():

@@ -21,4 +21,5 @@ def recognises(file: TextFile) -> bool:
 
 def read(file: TextFile) -> Sweep:
     plain = replace(file, text=re.sub(r"^Definition=", "", file.text, flags=re.M))
-    return from_tables(with_aliases(plain.tables(), lambda name: _FIELDS.get(name, "")), file.hints)
+    tables = plain.without(r"</Segment\d*>").tables()
+    return from_tables(with_aliases(tables, lambda name: _FIELDS.get(name, "")), file.hints)

@@ -16,7 +16,8 @@ NAME = "WaveForms"
 
 
 def recognises(file: TextFile) -> bool:
-    return file.head.lstrip().startswith("#Digilent WaveForms")
+    is_titled = file.head.lstrip().startswith("#Digilent WaveForms")
+    return is_titled or bool(re.search(r"\bTrace (θ|th) *\(", file.head))
 
 
 def read(file: TextFile) -> Sweep:

@@ -11,7 +11,6 @@ import re
 
 from bilinear.layouts.general import from_tables
 from bilinear.layouts.sweep import Sweep, TextFile
-from bilinear.meanings import is_known
 
 NAME = "ZPlot and ZView"
 _HEADINGS = ["Freq(Hz)", "Ampl", "Bias", "Time(Sec)", "Z'(a)", "Z''(b)", "GD", "Err", "Range"]
@@ -24,7 +23,9 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    tables = file.tables(lambda cell: cell.strip() in _HEADINGS or is_known(cell))
+    tables = file.without(r"End Comments|Data Points:\s+\d+").tables(
+        lambda cell: cell.strip() in _HEADINGS
+    )
     for table in tables.found:
         width = len(table.header)
         if width > 6 and not any(table.header):
