@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilinear.arrays import Complex, Integers, Mask, Progress, Real, evenly_spread
+from bilinear.checks import tested_fit
 from bilinear.circuits import ModelName, checked_model, fit_circuits
 from bilinear.correcting import (
     Correction,
@@ -20,7 +21,7 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Fit, checked_options, fit_standards, fixture_elements, flag_names
+from bilinear.fitting import Fit, checked_options, fixture_elements, flag_names
 from bilinear.impedance import PairName, pair_named
 from bilinear.loading import as_readings, as_standards, is_source
 from bilinear.notebook import data_frame
@@ -37,12 +38,7 @@ from bilinear.summaries import (
     render,
     verdict,
 )
-from bilinear.uncertainty import (
-    Input,
-    Trials,
-    checked_coverage,
-    joint_covariance,
-)
+from bilinear.uncertainty import Input, Trials, checked_coverage, joint_covariance
 
 ReadingsLike: TypeAlias = ArrayLike | Readings | FilePath | Sequence[FilePath]
 
@@ -302,7 +298,7 @@ def fit(
     """
     found = as_standards(standards)
     options = checked_options(z0, noise, fix, exclude, accuracy, linearity, stray)
-    return calibration_of(fit_standards(found, options))
+    return calibration_of(tested_fit(found, options))
 
 
 def load(path: FilePath) -> Calibration:

@@ -34,7 +34,7 @@ class Calibrating:
         """The calibration's."""
         if saved := self._job.of("calibration"):
             self.file = desk.names[saved[0]]
-            with desk.beside("calibration"):
+            with desk.errors_at("calibration"):
                 self.calibration = self._job.remembered(saved[0], lambda: load(self.file))
             return
         self._read_kit()
@@ -43,13 +43,13 @@ class Calibrating:
         if not self._job.of("kit"):
             self.certificates = [certificate_of(self._job, name) for name in names]
         if self._job.is_asked_to_fit:
-            with desk.beside("fit"):
+            with desk.errors_at("fit"):
                 self._fit()
 
     def _read_kit(self) -> None:
         files = [self._desk.names[upload] for upload in self._job.of("kit")]
         kits = [name for name in files if name.lower().endswith(".toml")]
-        with self._desk.beside("kit"):
+        with self._desk.errors_at("kit"):
             if files and len(kits) != 1:
                 raise InputError(
                     "Give one kit, as a .toml file, with the certificates that it names."
@@ -65,7 +65,7 @@ class Calibrating:
             self._job.fields[field] = named_by_file(card.upload.name, self.kit) or ""
         given = [self._job.text(field)] if self._job.text(field) else card.own_names
         names = [standard_named(name, self.kit) or name for name in given]
-        with self._desk.beside(field):
+        with self._desk.errors_at(field):
             if "=" in self._job.text(field):
                 raise InputError("A name cannot hold =. Choose another.")
             if not names and card.readings and self._job.is_asked_to_fit:
@@ -81,7 +81,7 @@ class Calibrating:
             desk.downloads[self.kit.label] = "the kit"
             return self.kit.label
         for certificate in self.certificates:
-            with desk.beside(f"certificate-{certificate.key}"):
+            with desk.errors_at(f"certificate-{certificate.key}"):
                 tables.append(certificate.as_toml())
                 with only_in(MemoryFolder({"The kit": tables[-1].encode()})):
                     read_kit("The kit")
@@ -94,7 +94,7 @@ class Calibrating:
         given = {name: self._job.text(name) or None for name in (*_FIT_FIELDS, "contact")}
         given["contact"] = given["contact"] and f"contact={given['contact']}"
         for name, text in given.items():
-            with self._desk.beside(name):
+            with self._desk.errors_at(name):
                 alone: dict[str, Any] = {"noise": None} | {name.replace("contact", "noise"): text}
                 checked_options(50.0, fix=None, exclude=(), **alone)
         noise = ",".join(filter(None, (given["noise"], given.pop("contact"))))
@@ -104,7 +104,7 @@ class Calibrating:
         texts = {name: self._job.text(f"day-{name}") for name in ("date", "temperature")}
         found: dict[str, Any] = {}
         for name, text in texts.items():
-            with self._desk.beside(f"day-{name}"):
+            with self._desk.errors_at(f"day-{name}"):
                 found |= typed_condition(name, text) if text and self.kit else {}
         return texts if self.kit else {}, Conditions(**found)
 

@@ -10,11 +10,11 @@ import numpy as np
 from bilinear.app.job import Job, Upload
 from bilinear.errors import InputError, counted, printable
 from bilinear.files import decode_text, read_bytes
-from bilinear.layouts import longest_table
 from bilinear.loading import holds_values, read_as_standards_were, read_readings, read_standards
-from bilinear.meanings import role_of
 from bilinear.observations import Provenance, Readings, Standards, describe_sweep
-from bilinear.tables import is_workbook, read_sheet, text_tables
+from bilinear.reading.layouts import longest_table
+from bilinear.reading.meanings import role_of
+from bilinear.reading.tables import is_workbook, read_sheet, text_tables
 from bilinear.uncertainty import fingerprint
 
 QUANTITIES = {

@@ -28,7 +28,7 @@ class Correcting:
         if calibration and not self.cards:
             self._offer_report(calibration, [before.file], {}, {})
         elif calibration:
-            with desk.beside("correct"):
+            with desk.errors_at("correct"):
                 self._correct(calibration, before.file)
 
     def _correct(self, calibration: Calibration, saved: str) -> None:
@@ -36,10 +36,10 @@ class Correcting:
         pair, interpolate = job.text("as") or "r-x", bool(job.text("interpolate"))
         limits, band = job.text("limits") or None, job.text("band") or None
         model: Any = job.text("circuit") or None
-        with desk.beside("limits"):
+        with desk.errors_at("limits"):
             if limits:
                 parse_limits(limits, pair_named(pair))
-        with desk.beside("band"):
+        with desk.errors_at("band"):
             checked_band(band)
         if desk.errors.keys() & {"limits", "band"} or any(card.error for card in self.cards):
             raise InputError(

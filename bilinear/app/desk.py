@@ -23,7 +23,7 @@ class Desk:
         """By the name of a file, what it holds."""
 
     @contextmanager
-    def beside(self, place: str) -> Iterator[None]:
+    def errors_at(self, place: str) -> Iterator[None]:
         """Bad input ends the block, and is shown there."""
         try:
             yield

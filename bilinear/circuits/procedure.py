@@ -8,7 +8,6 @@ import numpy as np
 from bilinear.arrays import Complex, Real, complex_from, quiet, squared
 from bilinear.circuits.carrying import Carried, budget_rows, carried
 from bilinear.circuits.circuit import RESONANCE, Circuit
-from bilinear.circuits.findings import Found
 from bilinear.circuits.misfit import STRETCHES, fits
 from bilinear.circuits.models import Model
 from bilinear.circuits.solving import Problem, Solution, solve
@@ -16,9 +15,32 @@ from bilinear.correcting import Heading, SweepErrors, correct_readings, flag_bit
 from bilinear.errors import counted, listing
 from bilinear.fitting import Fit, Flag, flag_names, left_out
 from bilinear.impedance import PAIRS, reflection_slope, to_impedance
-from bilinear.notes import plain
+from bilinear.notes import Wording, plain
 from bilinear.observations import Readings, describe_sweep, devices_of, select_readings
 from bilinear.uncertainty import Budget, Covariance, brief_fraction, combine_rows, coverage_factor
+
+
+class Found(Wording):
+    no_result = (
+        "{what}: The {model} circuit cannot be fitted to {points}. Check the model and the sweep."
+    )
+    left_out = "{what}: {count} without a result ({flags}) left out of the fit."
+    flagged = "{what}: The fit uses {count} flagged {flags}, and so has the flag too."
+    untested = "{what}: The circuit has as many elements as there are numbers, so it is not tested."
+    misfit = (
+        "{what} does not follow the {model} circuit: it misses by {size} of |Z| (rms). It is "
+        "furthest outside its noise at {where}, by {most}. Choose another circuit, or leave those "
+        "frequencies out with --band."
+    )
+    undetermined = (
+        "{what}: The sweep does not determine {elements}. Sweep where it matters, or choose a "
+        "simpler circuit."
+    )
+    negative = (
+        "{what}: The fit gives a negative {elements}. Check the circuit, the short and the open."
+    )
+    far_resonance = "{what}: The resonance lies outside the sweep, and rests on the circuit alone."
+
 
 _BENT = 0.2
 """Of u: how far the end of an interval may be off, as for a corrected value."""

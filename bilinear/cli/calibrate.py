@@ -25,9 +25,9 @@ from bilinear.correcting import COMBINATION_RULES, flag_bits, pick_readings
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded
 from bilinear.fitting import Flag, is_long_line, left_out, line_figures
-from bilinear.layouts import checked_hints, read_sweep
 from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
+from bilinear.reading.layouts import checked_hints, read_sweep
 from bilinear.saving import (
     READINGS_FORMATS,
     RESULT_FORMATS,

@@ -17,10 +17,10 @@ from bilinear.cli.starpac import check_entry
 from bilinear.correcting import flag_bits
 from bilinear.files import make_folder, replacing
 from bilinear.legacy import check_printed, data_folder
+from bilinear.reading.tables import looks_numeric
 from bilinear.report import checks_table, slip_table
 from bilinear.saving import write_table
 from bilinear.summaries import fit_blocks, flag_summary, results_blocks
-from bilinear.tables import looks_numeric
 
 
 @click.command(epilog=example("bilinear demo my-demo"))

@@ -1,6 +1,6 @@
 """Correcting readings with a fit: values, budgets, Monte Carlo and interpolation."""
 
-from bilinear.correcting.budget_rows import COMBINATION_RULES, budgets_of
+from bilinear.correcting.budgets import COMBINATION_RULES, budgets_of
 from bilinear.correcting.conformity import UNDECIDABLE, parse_limits
 from bilinear.correcting.correction import (
     Correction,

@@ -12,7 +12,7 @@ from bilinear.correcting.device_repeats import examine_repeats
 from bilinear.correcting.device_sweeps import examine_as_released, examine_sweeps
 from bilinear.correcting.noise_found import NoiseFound
 from bilinear.fitting import Finding, Fit
-from bilinear.noise import rounding_errors
+from bilinear.meter import rounding_errors
 from bilinear.observations import (
     Readings,
     amended,
@@ -61,7 +61,7 @@ def _at_least_as_released(fit: Fit, as_read: Readings, examined: Readings) -> Re
     """A record keeps giving its figures, unless they are now seen to be clearly too small."""
     examine_as_released(released := NoiseFound(fit, as_read))
     (u, corr, dof), now = released.stated(), NoiseFound(fit, examined).stated()
-    rows = np.flatnonzero(released.is_open_to_it)
+    rows = np.flatnonzero(released.takes_meters_noise)
     # Where the record took the meter's noise, any excess that is now found counts.
     margin = np.where(np.isnan(u[rows, 0]), 1, _CLEARLY)
     stands = np.ones(len(u), bool)
@@ -78,7 +78,7 @@ def _examined(fit: Fit, whole: Readings) -> NoiseFound:
     if provenance_of(whole).lines is None:
         return found
     if (errors := rounding_errors(whole.z, whole.frequency)) is not None:
-        rows = np.flatnonzero(found.is_open_to_it)
+        rows = np.flatnonzero(found.takes_meters_noise)
         is_coarse = np.zeros(errors.shape, bool)
         is_coarse[:, rows] = squared(errors[:, rows]) > found.in_ohms(rows).trace / 2
         if is_coarse.any():

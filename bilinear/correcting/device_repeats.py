@@ -65,7 +65,7 @@ def examine_repeats(found: NoiseFound) -> None:
 
 def _repeated_rows(found: NoiseFound) -> tuple[Integers, Integers, Integers]:
     """The rows that have repeats, by cells of one name and frequency; their devices and cells."""
-    readings, rows = found.readings, np.flatnonzero(found.is_open_to_it)
+    readings, rows = found.readings, np.flatnonzero(found.takes_meters_noise)
     numbers = {name: i for i, name in enumerate(dict.fromkeys(readings.names))}
     if len(numbers) == len(readings) or len(rows) < 2:
         return rows[:0], rows[:0], rows[:0]

@@ -10,7 +10,7 @@ from bilinear.arrays import Complex, Integers, Mask, Real, squared
 from bilinear.correcting.noise_found import LEAST_RATIO, LEVEL, NoiseFound
 from bilinear.fitting import Finding, Fit, frequencies, outcome
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
-from bilinear.noise import (
+from bilinear.meter import (
     FEWEST_POINTS,
     MOST_SD,
     Examined,
@@ -65,7 +65,7 @@ def _dense_sweeps(found: NoiseFound) -> Iterator[Integers]:
     ends = np.append(starts[1:], len(readings))
     dense = ends - starts >= FEWEST_POINTS
     for start, end in zip(starts[dense].tolist(), ends[dense].tolist(), strict=True):
-        rows = start + np.flatnonzero(found.is_open_to_it[start:end])
+        rows = start + np.flatnonzero(found.takes_meters_noise[start:end])
         if len(rows) < FEWEST_POINTS:
             continue
         # A quick look at a few points spares the search on a long list of different devices.

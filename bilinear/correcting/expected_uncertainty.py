@@ -5,8 +5,9 @@ import numpy as np
 from bilinear.arrays import Complex, Real, quiet, squared
 from bilinear.correcting.own_reading import offset_errors
 from bilinear.correcting.propagation import Anchor
-from bilinear.fitting import Contact, Fit, compressed_errors
+from bilinear.fitting import Fit, compressed_errors
 from bilinear.impedance import error_map
+from bilinear.meter import Contact
 from bilinear.uncertainty import Covariance
 
 

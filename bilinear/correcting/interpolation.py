@@ -13,7 +13,7 @@ from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.errors import InputError
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, hertz
-from bilinear.noise import level_beside
+from bilinear.meter import level_beside
 from bilinear.observations import FREQUENCY_TOLERANCE, Readings, describe_sweep, provenance_of
 
 _HALF_TURN = np.radians(175)

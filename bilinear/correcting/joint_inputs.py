@@ -1,23 +1,34 @@
-"""Corrected values as inputs that share the calibration's errors."""
+"""Corrected values as inputs that share the calibration's errors, and keep their own."""
+
+from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bilinear.arrays import Complex, blocks, quiet
 from bilinear.correcting.correction import Correction, correct_readings, origin_of
 from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.labels import OF_DEVICE, OF_STANDARDS
-from bilinear.correcting.lineage import Lineage, lineages
-from bilinear.correcting.own_reading import OwnError
+from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import InputError
 from bilinear.fitting import SCATTER, Fit, Influence
 from bilinear.impedance import PAIRS, Pair, hertz, reflection_slope
-from bilinear.observations import Readings
-from bilinear.uncertainty import Cause, Covariance, Input, Kind, Scale, input_from_causes
+from bilinear.observations import Readings, provenance_of, sweep_starts, wholes_of
+from bilinear.uncertainty import (
+    Cause,
+    Covariance,
+    Input,
+    Kind,
+    Scale,
+    fingerprint,
+    input_from_causes,
+)
 
 _BLOCK = 2048
 _OF_THE_READING = "reading"
@@ -127,3 +138,52 @@ def _own_cause(devices: Devices, own: OwnError, i: int, row: Lineage, dof: float
     owner = {Kind.offset: row.sweep, Kind.contact: row.sweep, Kind.linearity: row.device}
     identity = identity.within(fit.fingerprint, owner.get(own.kind, row.reading), len(own.errors))
     return Cause(identity, "", label, dof, pool=_pool(fit, own.pool, int(devices.anchors[0].at[i])))
+
+
+_TELLING_DIGITS = 20
+"""With fewer characters in all its numbers, another measurement may be equal by chance."""
+_SAMPLE = 8
+Key = tuple[Any, ...]
+
+
+class Lineage(NamedTuple):
+    reading: Key
+    sweep: Key
+    device: Key
+    """Rows of one name are one device. Without a name, each sweep is one."""
+
+
+def lineages(readings: Readings, occasion: str) -> list[Lineage]:
+    """One for each reading. A reading is known by its numbers, and by those of its whole file.
+
+    Where they are too few to tell, the file's name joins them, or for arrays the `occasion`.
+    """
+    (wholes, place), seen = wholes_of(readings), Counter[Key]()
+    found: list[Lineage] = []
+    for whole in wholes:
+        keys = []
+        for key in _keys(whole, occasion):
+            seen[key] += 1
+            keys.append((*key, seen[key]))
+        starts = sweep_starts(whole)
+        first = starts[np.searchsorted(starts, np.arange(len(whole)), side="right") - 1]
+        found += [
+            Lineage(key, keys[start], (name,) if name else keys[start])
+            for key, start, name in zip(keys, first.tolist(), whole.names, strict=True)
+        ]
+    return [found[row] for row in place.tolist()]
+
+
+def _keys(whole: Readings, occasion: str) -> Iterator[Key]:
+    origin, z = provenance_of(whole), whole.z.tolist()
+    if origin.lines is None:
+        for name, value, frequency in zip(whole.names, z, whole.frequency.tolist(), strict=True):
+            yield name, value, frequency, "" if name or _is_telling([value]) else occasion
+        return
+    name = "" if _is_telling(z[:_SAMPLE]) else Path(origin.label).name if origin.files else occasion
+    content = fingerprint(whole.z, whole.frequency, name)
+    yield from ((content, row) for row in range(len(z)))
+
+
+def _is_telling(values: list[complex]) -> bool:
+    return sum(len(f"{z.real:.12g}{z.imag:.12g}") for z in set(values)) >= _TELLING_DIGITS

@@ -24,9 +24,9 @@ class NoiseFound:
         self.rounding: Complex | None = None
         self._own: Real | None = None
         """(4, N): the covariance in ohms and its dof; NaN where the meter's noise stands."""
-        self.is_open_to_it: Mask = np.isfinite(readings.z + readings.frequency)
+        self.takes_meters_noise: Mask = np.isfinite(readings.z + readings.frequency)
         if readings.u is not None:
-            self.is_open_to_it &= np.isnan(readings.u[:, 0])
+            self.takes_meters_noise &= np.isnan(readings.u[:, 0])
 
     def positions(self, rows: Integers) -> Integers:
         """Of the nearest calibrated frequencies."""

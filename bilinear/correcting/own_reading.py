@@ -1,4 +1,4 @@
-"""The errors that a device has of its own: its reading's noise, and its connection."""
+"""The errors that a device has of its own, and what a budget calls each kind of source."""
 
 import itertools
 from collections.abc import Callable
@@ -12,6 +12,22 @@ from bilinear.fitting import Fit, Influence
 from bilinear.impedance import reflection_slope
 from bilinear.observations import Readings
 from bilinear.uncertainty import UNIT_STEPS, Covariance, Identity, Kind, Scale, errors_from
+
+OF_STANDARDS = {
+    Kind.noise: "readings of the standards",
+    Kind.scatter: "readings of the standards",
+    Kind.offset: "drift or reconnection of the standards",
+    Kind.contact: "contact of the standards",
+    Kind.linearity: "linearity at the standards",
+}
+OF_DEVICE = {
+    Kind.noise: "reading of the device",
+    Kind.rounding: "last digit of the device's reading",
+    Kind.offset: "drift or reconnection of the device",
+    Kind.contact: "contact of the device",
+    Kind.linearity: "linearity at the device",
+    Kind.interpolation: "interpolation",
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, squared
 from bilinear.correcting.interpolation import Position, interpolated_terms, unbridged
-from bilinear.correcting.own_reading import (
-    OwnError,
-    offset_errors,
-    stated_errors,
-)
+from bilinear.correcting.own_reading import OwnError, offset_errors, stated_errors
 from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence
 from bilinear.impedance import error_map, reflection_slope, rereferenced, to_reflection
 from bilinear.observations import Readings, extras_of
@@ -98,8 +94,8 @@ class Devices:
         ranks = position.rank, position.rank + between
         for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
             at = position.order[rank]
-            there, slope = rereferenced(self.actual, self.z0, fit.z0[at])
-            by_terms, by_reading = error_map.inverse_jacobian(fit.terms[:, at], there)
+            at_anchor, slope = rereferenced(self.actual, self.z0, fit.z0[at])
+            by_terms, by_reading = error_map.inverse_jacobian(fit.terms[:, at], at_anchor)
             scale = np.sqrt(weight) / slope
             self.anchors.append(Anchor(at, by_terms * scale, by_reading * scale, np.sqrt(weight)))
             self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)

@@ -9,7 +9,7 @@ import numpy as np
 from bilinear.arrays import Complex, Flags, Integers, Real
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.joint_inputs import cause_of, over_the_sweep
-from bilinear.correcting.labels import OF_DEVICE, OF_STANDARDS
+from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, Influence
 from bilinear.observations import Readings, sweep_starts

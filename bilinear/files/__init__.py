@@ -4,6 +4,7 @@ from bilinear.files.guard import guarding_inputs
 from bilinear.files.in_memory import MemoryFolder, only_in
 from bilinear.files.polars_limits import polars_is_safe
 from bilinear.files.reading import (
+    BACKSLASH_REMEDY,
     FilePath,
     InputFile,
     check_bytes,
@@ -11,9 +12,9 @@ from bilinear.files.reading import (
     expanded,
     is_file,
     read_bytes,
+    read_toml,
 )
 from bilinear.files.strict_json import Records, json_pieces, to_plain
-from bilinear.files.toml_text import BACKSLASH_REMEDY, read_toml
 from bilinear.files.writing import make_folder, replacing, write_json, write_text
 
 __all__ = [

@@ -1,14 +1,15 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.assessment import condemned, little_left, offset_notes, reassessed
-from bilinear.fitting.compensation import model_of
-from bilinear.fitting.contact import Contact
-from bilinear.fitting.findings import Finding
+from bilinear.fitting.compensation import model_of, stray_syntax
+from bilinear.fitting.contrasts import Contrasts, tested_positions
+from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
 from bilinear.fitting.fit import Fit
+from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.fixture import (
     FIXTURE_UNITS,
     LINE_UNITS,
     fixture_elements,
+    has_negative_strays,
     is_long_line,
     line_figures,
 )
@@ -24,15 +25,12 @@ from bilinear.fitting.flags import (
 )
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.linearity import LINEARITY, Linearity
-from bilinear.fitting.noise_notes import frequencies, outcome
+from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, frequencies, outcome
 from bilinear.fitting.options import Options, checked_options
-from bilinear.fitting.pooling import pool_readings
-from bilinear.fitting.problem import Problem
-from bilinear.fitting.procedure import fit_at, fit_standards
+from bilinear.fitting.pooling import Pooled, pool_readings
+from bilinear.fitting.procedure import fit_at, fit_standards, tested_cost
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.solver import at_minimum, linear_solution, refine
+from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
 from bilinear.fitting.sources import LAW, SCATTER, Source, total_covariance, value_sources
 from bilinear.fitting.weighting import weighted, with_linearity
 
@@ -40,29 +38,27 @@ __all__ = [
     "FIXTURE_UNITS",
     "INCONSISTENT_LEVEL",
     "LAW",
-    "LINEARITY",
     "LINE_UNITS",
     "LONG_SWEEP",
     "MEANING",
     "OUTLIER_LEVEL",
     "REMEDY",
     "SCATTER",
-    "Contact",
+    "WHAT_TO_MEASURE",
+    "Contrasts",
     "Finding",
     "Fit",
     "Flag",
     "Influence",
-    "Linearisation",
-    "Linearity",
+    "NoiseUnknown",
     "Options",
-    "Problem",
+    "Pooled",
     "Rows",
     "Source",
     "accounts",
-    "at_minimum",
+    "check_stated_noise",
     "checked_options",
     "compressed_errors",
-    "condemned",
     "find_influences",
     "fit_at",
     "fit_standards",
@@ -70,21 +66,23 @@ __all__ = [
     "flag_column",
     "flag_names",
     "frequencies",
+    "has_negative_strays",
+    "indistinct_pairs",
     "is_long_line",
     "left_out",
     "line_figures",
-    "linear_solution",
     "linearity_option",
     "linearity_text",
-    "little_left",
     "model_of",
-    "offset_notes",
     "outcome",
+    "overloaded_opens",
     "pool_readings",
-    "reassessed",
-    "refine",
     "rescaled",
+    "stray_syntax",
+    "tested_cost",
+    "tested_positions",
     "total_covariance",
+    "untested_fixed",
     "value_sources",
     "weighted",
     "with_linearity",

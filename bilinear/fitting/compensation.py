@@ -8,8 +8,8 @@ import numpy as np
 from bilinear.arrays import Complex
 from bilinear.errors import InputError
 from bilinear.fitting.options import Options
-from bilinear.fitting.ties import BRANCHES
 from bilinear.observations import Standards
+from bilinear.solver import BRANCHES
 
 
 class Model(NamedTuple):

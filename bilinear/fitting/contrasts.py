@@ -3,24 +3,24 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
-from bilinear.fitting.linearisation import Linearisation
 from bilinear.fitting.sources import Source
+from bilinear.solver import Linearisation
 from bilinear.uncertainty import Kind
 
 
 class Contrasts:
     """A weighted fit at N of its frequencies. Vectors are whitened: S real parts, then S more."""
 
-    def __init__(self, here: Linearisation, at: Integers) -> None:
-        weights = here.weights
+    def __init__(self, linearised: Linearisation, at: Integers) -> None:
+        weights = linearised.weights
         assert weights.b is not None and weights.c is not None
-        self.at, self.slope = at, here.slope[:, at]
+        self.at, self.slope = at, linearised.slope[:, at]
         self._a, self._b, self._c = (w[:, at].T for w in (weights.a, weights.b, weights.c))
         self.count = self._a.shape[1]
-        fitted = here.factors.q[..., at].transpose(2, 1, 0)
+        fitted = linearised.factors.q[..., at].transpose(2, 1, 0)
         self.projector: Real = np.eye(2 * self.count) - fitted @ fitted.transpose(0, 2, 1)
         """(N, 2S, 2S): keeps what the terms cannot follow."""
-        self.residuals: Real = here.white[:, at].T
+        self.residuals: Real = linearised.white[:, at].T
         """(N, 2S)."""
 
     def whitened(self, errors: Complex) -> Real:
@@ -58,7 +58,7 @@ _TINY = 1e-14
 """Keeps a standard that the fit follows wholly from dividing rounding by rounding."""
 
 
-def tested_positions(here: Linearisation, frequency: Real) -> Integers:
+def tested_positions(linearised: Linearisation, frequency: Real) -> Integers:
     """Those with a fit and an equation to spare, by rising frequency."""
     order = np.argsort(frequency)
-    return order[((here.problem.redundancy > 0) & np.isfinite(here.cost))[order]]
+    return order[((linearised.problem.redundancy > 0) & np.isfinite(linearised.cost))[order]]

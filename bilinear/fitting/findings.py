@@ -1,6 +1,6 @@
 """Every note on a fit or its results: its kind, its facts and its wording."""
 
-from bilinear.noise import FEWEST_POINTS
+from bilinear.meter import FEWEST_POINTS
 from bilinear.notes import Wording
 
 WHAT_TO_MEASURE = (

@@ -10,18 +10,15 @@ from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.noise_from_data import noise_evidence
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.problem import Problem
 from bilinear.fitting.singular_causes import why_singular
-from bilinear.fitting.slips import fits_better_conjugated, swapped_names
 from bilinear.fitting.sources import Source
 from bilinear.fitting.weighting import law_errors
-from bilinear.noise import Evidence, MeasuredNoise
+from bilinear.meter import Evidence, Linearity, MeasuredNoise
 from bilinear.observations import Standards
+from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Kind, fingerprint
 from bilinear.version import __version__
 
@@ -150,16 +147,6 @@ class Fit:
     def tested_dof(self) -> Integers:
         """(F,): of χ². A measured law was fitted to the repeats, which then test nothing."""
         return np.maximum(self.redundancy, 0) if self.measured else self.dof
-
-    @cached_property
-    def swapped(self) -> tuple[str, str] | None:
-        """Two standards whose names seem to be swapped."""
-        return swapped_names(self.pooled)
-
-    @cached_property
-    def is_conjugated(self) -> bool:
-        """The meter seems to give X the other sign."""
-        return fits_better_conjugated(self.pooled)
 
     def why_singular(self) -> str:
         """At the first frequency that has no fit."""

@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, squared
-from bilinear.fitting.least_squares import orthogonalise
-from bilinear.fitting.linearisation import Linearisation, design_matrix
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.problem import Problem
 from bilinear.fitting.sources import Source, total_covariance
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
+from bilinear.solver import Linearisation, Problem, design_matrix, orthogonalise
 from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, limit_divisor
 
 _HIDDEN = 30.0
@@ -91,27 +89,27 @@ def _stray_shifts(
         yield f"stray {name}", "rectangular", step[:, None] * limit / limit_divisor("rectangular")
 
 
-def untested_fixed(here: Linearisation, options: Options) -> Mask:
+def untested_fixed(linearised: Linearisation, options: Options) -> Mask:
     """(F,): where a term is held with no uncertainty, and the standards cannot test it."""
-    problem = here.problem
+    problem = linearised.problem
     if options.lacks:
         is_open = not options.stray or (options.symmetric and options.accuracy is None)
-        return np.full(here.terms.shape[1], is_open)
+        return np.full(linearised.terms.shape[1], is_open)
     bare = [PARAMETERS.index(name) for name, _ in options.fix if name not in dict(options.u_fix)]
     tied = options.symmetric and options.accuracy is None
     if not bare and not tied:
-        return np.zeros(here.terms.shape[1], bool)
+        return np.zeros(linearised.terms.shape[1], bool)
     fixed = problem.fixed.copy()
     fixed[bare + [4, 5] * tied] = np.nan
     freed = replace(problem, fixed=fixed, tie=None if tied else problem.tie)
-    held, free = (_spread(one, here) for one in (problem, freed))
+    held, free = (_spread(one, linearised) for one in (problem, freed))
     untested: Mask = (freed.redundancy < 0) | ~(free < _HIDDEN * held)
     return untested
 
 
-def _spread(problem: Problem, here: Linearisation) -> Real:
-    """(F,): the root of the terms' total variance, under the weights of `here`."""
-    jacobian = error_map.forward_with_jacobian(here.terms, problem.known)[1]
-    factors = orthogonalise(design_matrix(jacobian, here.weights, problem))[0]
+def _spread(problem: Problem, linearised: Linearisation) -> Real:
+    """(F,): the root of the terms' total variance, under the weights of `linearised`."""
+    jacobian = error_map.forward_with_jacobian(linearised.terms, problem.known)[1]
+    factors = orthogonalise(design_matrix(jacobian, linearised.weights, problem))[0]
     spread: Real = np.sqrt(squared(factors.inverse_r()).sum(axis=(0, 1)))
     return spread

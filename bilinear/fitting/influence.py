@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, blocks
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.linearity import LINEARITY
 from bilinear.fitting.sources import LAW, SCATTER, Source
 from bilinear.impedance import to_parameters, to_terms
+from bilinear.meter import LINEARITY
+from bilinear.solver import Linearisation
 from bilinear.uncertainty import Identity, Kind, Scale
 
 _BLOCK = 256
@@ -34,19 +34,19 @@ class Influence:
 
 
 def find_influences(
-    here: Linearisation, sources: Sequence[Source], s: Real, dof: Integers
+    linearised: Linearisation, sources: Sequence[Source], s: Real, dof: Integers
 ) -> list[Influence]:
     """s²(JᵀJ)⁻¹ under `residual`, then each stated source. Under `stated` they sum to (JᵀV⁻¹J)⁻¹.
 
     Where s is unknown (NaN) it adds nothing; the fit is flagged there.
     """
     found = []
-    if here.problem.mean_covariance is None:
+    if linearised.problem.mean_covariance is None:
         known = ~np.isnan(s)
-        errors = here.inverse_root * np.where(known, s, 0)
+        errors = linearised.inverse_root * np.where(known, s, 0)
         found.append(Influence(errors, np.where(known, dof, np.inf), pool=SCATTER))
     for source in sources:
-        each = [here.response(i, errors, source.moves) for i, errors in source.errors.items()]
+        each = [linearised.response(i, errors, source.moves) for i, errors in source.errors.items()]
         each += [] if source.shift is None else [source.shift]
         found.append(Influence(sum(each[1:], each[0]), source.dof, source, source.pool))
     return found

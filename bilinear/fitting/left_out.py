@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from bilinear.errors import listing
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.linearity import Linearity
+from bilinear.meter import Linearity
 from bilinear.observations import value_details
 from bilinear.uncertainty import Kind, brief, brief_fraction
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from bilinear.arrays import Real, evenly_spread
 from bilinear.fitting.contrasts import Contrasts, tested_positions
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.pooling import Pooled
+from bilinear.meter import Linearity
+from bilinear.solver import Linearisation
 from bilinear.uncertainty import Kind, f_tail
 
 MOST_STANDARDS = 300
@@ -96,12 +96,12 @@ class _Misfit:
 
 
 class _Sample:
-    def __init__(self, pooled: Pooled, here: Linearisation, reference: float | None) -> None:
+    def __init__(self, pooled: Pooled, linearised: Linearisation, reference: float | None) -> None:
         frequency, count = pooled.rows.standards.frequency, len(pooled.value)
-        tested = tested_positions(here, frequency)
+        tested = tested_positions(linearised, frequency)
         most = max(min(_MOST_FREQUENCIES, _MOST_CELLS // count**2), 1)
         at = tested[evenly_spread(len(tested), most)]
-        self.frequency, self.contrasts = frequency[at], Contrasts(here, at)
+        self.frequency, self.contrasts = frequency[at], Contrasts(linearised, at)
         self.plain = Linearity(1, 1, reference=reference)
         errors = self.plain.errors(pooled.problem.mean[:, at], pooled.z0[at], self.frequency)
         self.unit = self.contrasts.whitened(errors)
@@ -124,20 +124,24 @@ class _Sample:
 
 
 def estimate_linearity(
-    pooled: Pooled, here: Linearisation, reference: float | None, insist: bool, only_if_seen: bool
+    pooled: Pooled,
+    linearised: Linearisation,
+    reference: float | None,
+    insist: bool,
+    only_if_seen: bool,
 ) -> Linearity | None:
     """From a fit that is weighted without it. None if the standards cannot show it.
 
     `insist` takes whatever they show. `only_if_seen` is for a noise that has absorbed the misfit.
     """
-    sample = _Sample(pooled, here, reference)
+    sample = _Sample(pooled, linearised, reference)
     misfit = _Misfit(sample, sample.contrasts.projector)
     plain = misfit.estimate(sample.plain)
     if not plain.excess > _SIGNIFICANT * plain.doubt:
         blind = only_if_seen or plain.doubt > _BLIND * sample.best_variance
         return None if blind and not insist else _charged(sample, sample.plain, plain)
     found = _shaped(misfit)
-    can_name = (here.problem.redundancy[sample.contrasts.at] >= 4).all()
+    can_name = (linearised.problem.redundancy[sample.contrasts.at] >= 4).all()
     rivals = [_without(misfit, s) for s in _likeliest(misfit, found)] if can_name else []
     named = [(s, rest) for s, rest, p in rivals if p < _CULPRIT_LEVEL / len(pooled.value)]
     if len(named) == 1:

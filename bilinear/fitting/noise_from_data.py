@@ -6,25 +6,23 @@ from functools import cache
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real
+from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.errors import listing
 from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
 from bilinear.fitting.flags import INCONSISTENT_LEVEL
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.noise_notes import noise_notes
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.residual_noise import noise_from_residuals, residuals_suffice
-from bilinear.fitting.solver import linear_solution, solve
-from bilinear.impedance import error_map
-from bilinear.noise import (
+from bilinear.fitting.rows import Rows
+from bilinear.impedance import error_map, with_prefix
+from bilinear.meter import (
     Evidence,
     Excess,
     Length,
     MeasuredNoise,
+    NoEvidence,
     Noise,
     Shown,
-    Silence,
     Survey,
     excess_noise,
     fit_law,
@@ -33,6 +31,8 @@ from bilinear.noise import (
     spur_noise,
     variance_ratio,
 )
+from bilinear.observations import provenance_of
+from bilinear.solver import Linearisation, linear_solution, solve
 from bilinear.uncertainty import brief
 
 _FEWEST_DOF = 12
@@ -42,13 +42,13 @@ _STATED_RATIO = 1.5
 """In variance. Below it, a stated noise still gives intervals that hold 89 %."""
 _FAR_TOO_LARGE = 4.0
 _ADVICE = {
-    Silence.last_digit: "Export more digits.",
-    Silence.curved: "Sweep each standard twice.",
-    Silence.long_noise: "Turn the meter's smoothing off, or sweep each standard twice.",
+    NoEvidence.last_digit: "Export more digits.",
+    NoEvidence.curved: "Sweep each standard twice.",
+    NoEvidence.long_noise: "Turn the meter's smoothing off, or sweep each standard twice.",
 }
 
 
-class CannotTell(Exception):
+class NoiseUnknown(Exception):
     """The data do not show the noise."""
 
     def __init__(self, why: str, advice: str = WHAT_TO_MEASURE) -> None:
@@ -87,20 +87,22 @@ def measure_noise(pooled: Pooled, options: Options) -> tuple[MeasuredNoise, list
         found = _from_survey(data, shown, names, options.reference)
         factor = found.spurs.factor.max() if found.spurs else 1
         return found, noise_notes(pooled.rows, data.order, shown, factor, is_charged=True)
-    here = Linearisation(pooled.problem, solve(pooled.problem)[0])
-    if residuals_suffice(here):
-        return noise_from_residuals(pooled, options, here), []
-    if not shown.silent:
-        raise CannotTell("the repeats are too few")
-    s, silence = min(shown.silent.items(), key=lambda item: item[1] is not Silence.last_digit)
-    why = f"the sweep of '{names[s]}' {silence.value}, and the residuals are too few"
-    raise CannotTell(why, _ADVICE.get(silence, WHAT_TO_MEASURE))
+    linearised = Linearisation(pooled.problem, solve(pooled.problem)[0])
+    if residuals_suffice(linearised):
+        return noise_from_residuals(pooled, options, linearised), []
+    if not shown.without_evidence:
+        raise NoiseUnknown("the repeats are too few")
+    s, reason = min(
+        shown.without_evidence.items(), key=lambda item: item[1] is not NoEvidence.last_digit
+    )
+    why = f"the sweep of '{names[s]}' {reason.value}, and the residuals are too few"
+    raise NoiseUnknown(why, _ADVICE.get(reason, WHAT_TO_MEASURE))
 
 
 def _suffices(shown: Shown) -> bool:
     count = len(shown.wild)
-    enough = count - len(shown.silent) >= max(min(count, 3), count / 2)
-    hidden = Silence.last_digit in shown.silent.values()
+    enough = count - len(shown.without_evidence) >= max(min(count, 3), count / 2)
+    hidden = NoEvidence.last_digit in shown.without_evidence.values()
     return bool(enough and not hidden and shown.evidence.dof.sum() >= _FEWEST_DOF)
 
 
@@ -120,7 +122,10 @@ def _from_survey(
     present = np.where(data.present, data.mean, np.nan)
     shared = shared_offsets(seen, sd, present, in_series=law.form.name == "lcr")
     offsets = {names[s]: replace(o, errors=o.errors[:, data.back]) for s, o in shared.items()}
-    kinds = {"repeats": data.survey.repeats, "roughness": data.survey.rough.keys() - shown.silent}
+    kinds = {
+        "repeats": data.survey.repeats,
+        "roughness": data.survey.rough.keys() - shown.without_evidence,
+    }
     wild = np.concatenate(shown.wild)[:, data.back]
     spurs = spur_noise(shown.powers, shown.spurs, sd)
     return MeasuredNoise(
@@ -166,3 +171,43 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], L
         ratio = variance_ratio(shown.evidence, sd)[0] ** -0.5
         notes += [Finding.quieter_than_stated(factor=brief(ratio))] * (ratio > _FAR_TOO_LARGE)
     return exceeded[data.back], notes, shown.length
+
+
+_MOST_NOTES = 6
+
+
+def frequencies(hertz: Real) -> str:
+    return listing(with_prefix(float(f), "Hz", 6) for f in hertz)
+
+
+def outcome(is_charged: bool) -> str:
+    return "It gets a noise of its own" if is_charged else "Its results are flagged"
+
+
+def noise_notes(
+    rows: Rows, order: Integers, shown: Shown, spur_factor: float, is_charged: bool
+) -> list[str]:
+    """`order` sorts the frequencies. Unless it `is_charged`, what was found is flagged."""
+    frequency, notes = rows.standards.frequency[order], list[str]()
+    for s, (name, wild) in enumerate(zip(rows.names, shown.wild, strict=True)):
+        for row in np.flatnonzero((wild * ~shown.spurs).any(axis=1)):
+            at = np.flatnonzero(wild[row] * ~shown.spurs)
+            column = int(rows.columns[rows.group == s][row])
+            place = provenance_of(rows.standards).place_of_column(column, order[at])
+            facts = {"place": place, "what": f"'{name}'", "outcome": outcome(is_charged)}
+            if s in shown.bad_sweeps and shown.bad_sweeps[s][row]:
+                notes.append(Finding.bad_sweep(**facts, number=row + 1))
+            else:
+                notes.append(Finding.wild_point(**facts, at=frequencies(frequency[at])))
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [Finding.more_wild(count=len(notes) - _MOST_NOTES)]
+    if shown.spurs.any():
+        then = "Devices are charged that too" if is_charged else "Results there are flagged"
+        where = frequencies(frequency[shown.spurs])
+        notes.append(Finding.spurs(at=where, factor=brief(spur_factor), outcome=then))
+    if stepped := {rows.names[s]: steps for s, steps in shown.steps.items() if steps.any()}:
+        where = frequencies(frequency[np.any(list(stepped.values()), axis=0)])
+        notes.append(Finding.steps(what=listing(map(repr, stepped)), at=where))
+    if shown.length.points > 1:
+        notes.append(Finding.length(points=shown.length.points))
+    return notes

@@ -11,9 +11,6 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
-from bilinear.fitting.contact import CONTACT_UNITS, Contact
-from bilinear.fitting.linearity import Linearity
-from bilinear.fitting.ties import BRANCHES, Tie, tie_for
 from bilinear.impedance import (
     PARAMETERS,
     PLUS_MINUS,
@@ -23,7 +20,8 @@ from bilinear.impedance import (
     split_quantity,
     unit_scale,
 )
-from bilinear.noise import Noise
+from bilinear.meter import CONTACT_UNITS, Contact, Linearity, Noise
+from bilinear.solver import BRANCHES, Tie, tie_for
 
 _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": ""}
 _MODELS = ("auto", "residual")

@@ -7,11 +7,11 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, Real, squared
 from bilinear.errors import InputError
 from bilinear.fitting.options import Options
-from bilinear.fitting.problem import Problem
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import Source, spanning_sources, total_covariance, value_sources
 from bilinear.impedance import to_reflection
 from bilinear.observations import Standards
+from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Kind
 
 

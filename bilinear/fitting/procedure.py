@@ -1,42 +1,36 @@
-"""From standards and options to a `Fit`."""
+"""From standards and options to a `Fit`, with each reading's residual."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, quiet
+from bilinear.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
 from bilinear.errors import InputError
-from bilinear.fitting import solver
-from bilinear.fitting.assessment import assess
 from bilinear.fitting.compensation import with_implied_model
 from bilinear.fitting.contrasts import tested_positions
-from bilinear.fitting.diagnostics import tested_cost
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
-from bilinear.fitting.lmfit_solver import solve_each
-from bilinear.fitting.noise_from_data import CannotTell, measure_noise
+from bilinear.fitting.noise_from_data import NoiseUnknown, measure_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
-from bilinear.fitting.residuals import (
-    residual_sum_of_squares,
-    row_residuals,
-    standardized_residuals,
-)
-from bilinear.fitting.singular_causes import why_singular
-from bilinear.fitting.slips import indistinct_pairs
+from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
+from bilinear.fitting.sources import total_covariance
 from bilinear.fitting.weighting import weighted, with_linearity
-from bilinear.noise import ROUNDING_SD, MeasuredNoise
+from bilinear.meter import ROUNDING_SD, Linearity, MeasuredNoise
 from bilinear.observations import Standards, provenance_of, value_details
+from bilinear.solver import Linearisation, refine, solve, solve_each
+from bilinear.uncertainty import Covariance, Kind
 
 
 @quiet
-def fit_standards(standards: Standards, options: Options) -> Fit:
-    """Pool the readings, find their noise, solve, and work out the covariance and the tests."""
+def fit_standards(standards: Standards, options: Options) -> tuple[Fit, NoiseUnknown | None]:
+    """Pool the readings, find their noise, solve, and work out the covariance.
+
+    Also gives why the noise could not be measured, if that was tried in vain.
+    """
     options = with_implied_model(standards, options)
     pooled = pool_readings(standards, options)
     measured, unseen, notes = None, None, list[str]()
@@ -44,8 +38,8 @@ def fit_standards(standards: Standards, options: Options) -> Fit:
     if options.model == "auto" or not (options.model or is_stated):
         try:
             measured, notes = measure_noise(pooled, options)
-        except CannotTell as silence:
-            unseen = silence
+        except NoiseUnknown as reason:
+            unseen = reason
         if unseen and options.model:
             raise InputError(
                 f"{provenance_of(standards).place()}The noise cannot be measured: {unseen.why}. "
@@ -60,9 +54,7 @@ def fit_standards(standards: Standards, options: Options) -> Fit:
     if linearity is not None:
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
-    return assess(
-        replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unseen
-    )
+    return replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unseen
 
 
 def _linearity(
@@ -74,8 +66,8 @@ def _linearity(
     insist, problem = options.linearity == "auto", pooled.problem
     if not (insist or measured):
         return None
-    here = Linearisation(problem, terms)
-    if not len(tested_positions(here, pooled.rows.standards.frequency)):
+    linearised = Linearisation(problem, terms)
+    if not len(tested_positions(linearised, pooled.rows.standards.frequency)):
         why = "no standard is to spare. Add a load of another value"
     elif problem.mean_covariance is None:
         why = "the residual model takes the whole misfit as noise. Give --noise"
@@ -89,7 +81,7 @@ def _linearity(
         )
         absorbed = bool(measured and measured.from_residuals)
         reference = options.reference if in_reflection else None
-        return estimate_linearity(pooled, here, reference, insist, absorbed)
+        return estimate_linearity(pooled, linearised, reference, insist, absorbed)
     if insist:
         raise InputError(f"The linearity cannot be estimated: {why}, or state it, as 50ppm.")
     return None
@@ -98,7 +90,7 @@ def _linearity(
 def _solve(pooled: Pooled, possible: Mask, start: Complex | None = None) -> Complex:
     """The terms (3, F), NaN where there is no fit."""
     problem = pooled.problem
-    terms, converged = solver.solve(problem) if start is None else solver.refine(problem, start)
+    terms, converged = solve(problem) if start is None else refine(problem, start)
     stalled = np.flatnonzero(~converged & np.isfinite(terms[0]) & possible)
     if stalled.size:
         terms[:, stalled], converged[stalled] = solve_each(problem.at(stalled), terms[:, stalled])
@@ -123,14 +115,14 @@ def fit_at(
     rows, problem = pooled.rows, pooled.problem
     has_weights = problem.mean_covariance is not None
     converged = np.isfinite(terms[0])
-    here = Linearisation(problem, terms)
+    linearised = Linearisation(problem, terms)
     dof = np.maximum(2 * problem.count.sum(axis=0).astype(np.int64) - len(problem.free), 0)
-    rss = residual_sum_of_squares(pooled, here)
+    rss = residual_sum_of_squares(pooled, linearised)
     s = np.where(dof > 0, np.sqrt(rss / dof), np.nan)
     # Identical repeats of an exact fit show the meter's resolution, not that it is perfect.
     blind = (problem.redundancy <= 0) & ~(s > ROUNDING_SD)
     scatter = np.where(blind | has_weights, np.nan, s)
-    found = find_influences(here, pooled.sources, scatter, dof)
+    found = find_influences(linearised, pooled.sources, scatter, dof)
     covariance = parameter_covariance(found)
     incomplete = pooled.partly_known | (blind & (not has_weights))
     covariance[~converged | (incomplete & ~covariance.any(axis=(1, 2)))] = np.nan
@@ -141,9 +133,9 @@ def fit_at(
         | Flag.interpolated.where(between.any(axis=0))
         | Flag.invalid.where((~rows.valid & ~np.isnan(rows.value)).any(axis=0))
     )
-    cost, tested = tested_cost(pooled, here, dof, measured)
-    residuals = row_residuals(pooled, here)
-    leverage = rows.by_column(here.hat.trace / 2)
+    cost, tested = tested_cost(pooled, linearised, dof, measured)
+    residuals = row_residuals(pooled, linearised)
+    leverage = rows.by_column(linearised.hat.trace / 2)
     terms.flags.writeable = False
     return Fit(
         standards=rows.standards,
@@ -160,13 +152,13 @@ def fit_at(
         p_value=np.full(len(s), np.nan),
         residuals=rows.restore(residuals),
         standardized_residuals=rows.restore(
-            standardized_residuals(pooled, here, residuals, scatter)
+            standardized_residuals(pooled, linearised, residuals, scatter)
         ),
         leverage=leverage,
         outlier_p=np.broadcast_to(np.nan, leverage.shape),
         options=options,
         pooled=pooled,
-        linearisation=here,
+        linearisation=linearised,
         influences=found,
         scatter=scatter,
         outlier_index=np.full(len(s), -1),
@@ -175,3 +167,57 @@ def fit_at(
         linearity=linearity,
         noise_length=measured.length.points if measured else 1.0,
     )
+
+
+def row_residuals(pooled: Pooled, linearised: Linearisation) -> Complex:
+    """(n, F): each reading less its prediction, in Γ."""
+    rows = pooled.rows
+    return np.where(rows.valid, pooled.reflection - rows.spread(linearised.predicted), np.nan)
+
+
+def standardized_residuals(
+    pooled: Pooled, linearised: Linearisation, residuals: Complex, s: Real
+) -> Real:
+    """(n, F, 2): each part of a residual over its own standard deviation, √(V − JΣJᵀ)."""
+    rows, problem = pooled.rows, pooled.problem
+    explained = linearised.weights.colour(linearised.hat)
+    if pooled.row_covariance is None:
+        total, scale = Covariance(1.0, 0.0, 1.0), np.where(s > ROUNDING_SD, s, np.nan)
+    else:
+        total, scale = pooled.row_covariance, np.ones(1)
+        offsets = [source for source in pooled.sources if source.kind is Kind.offset]
+        if offsets:
+            of_mean = total_covariance(offsets, problem.known.shape)
+            total += of_mean.times(np.sqrt(problem.count) + 0j)[rows.group]
+        if bent := [source for source in pooled.sources if source.kind is Kind.linearity]:
+            total += total_covariance(bent, problem.known.shape)[rows.group]
+        if problem.value_covariance is not None:
+            total += problem.value_covariance.times(linearised.slope)[rows.group]
+        # An exact fit has no weights, and explains the whole variance of each mean.
+        if (exact := problem.redundancy <= 0).any():
+            whole = problem.total_covariance(linearised.terms)
+            explained = explained.where(~exact, 0.0) + whole.where(exact, 0.0)
+    result = parts(residuals)
+    for i, (own, fitted) in enumerate([(total.xx, explained.xx), (total.yy, explained.yy)]):
+        left = own - rows.spread(fitted)
+        left[~(left > 1e-9 * own)] = np.nan
+        result[..., i] /= np.sqrt(left, out=left) * scale
+    return result
+
+
+def residual_sum_of_squares(pooled: Pooled, linearised: Linearisation) -> Real:
+    """(F,): Σ|e|² in Γ, unweighted."""
+    total: Real = linearised.cost + pooled.scatter
+    if pooled.row_covariance is not None:
+        residuals = pooled.reflection - pooled.rows.spread(linearised.predicted)
+        total = (squared(residuals) * pooled.rows.valid).sum(axis=0)
+    return total
+
+
+def tested_cost(
+    pooled: Pooled, linearised: Linearisation, dof: Integers, measured: MeasuredNoise | None
+) -> tuple[Real, Integers]:
+    """χ² (F,) and its dof. A measured law was fitted to the repeats, which then test nothing."""
+    if measured:
+        return linearised.cost, pooled.problem.redundancy
+    return linearised.cost + pooled.scatter, dof

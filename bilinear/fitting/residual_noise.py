@@ -11,14 +11,11 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, evenly_spread
 from bilinear.fitting.contrasts import Contrasts, tested_positions
-from bilinear.fitting.least_squares import sum_of_squares
-from bilinear.fitting.linearisation import Linearisation
-from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.solver import solve
 from bilinear.fitting.weighting import weighted
-from bilinear.noise import ROUNDING_SD, Cells, Form, MeasuredNoise, NoiseLaw, best_trend
+from bilinear.meter import ROUNDING_SD, Cells, Form, Linearity, MeasuredNoise, NoiseLaw, best_trend
+from bilinear.solver import Linearisation, solve, sum_of_squares
 from bilinear.uncertainty import f_tail
 
 FEWEST_FREQUENCIES, FEWEST_DOF = 5, 16
@@ -33,26 +30,28 @@ _MOST_CELLS = 300
 _MOST_STANDARDS = 60
 
 
-def residuals_suffice(here: Linearisation) -> bool:
-    spare = _spare(here)
-    scatter = np.median(np.sqrt(here.cost / spare)[spare > 0]) if spare.any() else 0
+def residuals_suffice(linearised: Linearisation) -> bool:
+    spare = _spare(linearised)
+    scatter = np.median(np.sqrt(linearised.cost / spare)[spare > 0]) if spare.any() else 0
     enough = np.count_nonzero(spare) >= FEWEST_FREQUENCIES and spare.sum() >= FEWEST_DOF
-    return bool(enough and scatter > ROUNDING_SD and len(here.predicted) <= _MOST_STANDARDS)
+    return bool(enough and scatter > ROUNDING_SD and len(linearised.predicted) <= _MOST_STANDARDS)
 
 
-def _spare(here: Linearisation) -> Integers:
-    return np.where(np.isfinite(here.cost), np.maximum(here.problem.redundancy, 0), 0)
+def _spare(linearised: Linearisation) -> Integers:
+    return np.where(np.isfinite(linearised.cost), np.maximum(linearised.problem.redundancy, 0), 0)
 
 
-def noise_from_residuals(pooled: Pooled, options: Options, here: Linearisation) -> MeasuredNoise:
-    """`here` has equal weights. A misfit that lasts over the sweep is not taken as noise."""
+def noise_from_residuals(
+    pooled: Pooled, options: Options, linearised: Linearisation
+) -> MeasuredNoise:
+    """`linearised` has equal weights. A misfit that lasts over the sweep is not taken as noise."""
     frequency, problem = pooled.rows.standards.frequency, pooled.problem
-    found = MeasuredNoise(_law(here, pooled.z0, frequency, options.reference), ("residuals",))
+    found = MeasuredNoise(_law(linearised, pooled.z0, frequency, options.reference), ("residuals",))
     with_weights = weighted(pooled, options, found).problem
     reference = options.reference if found.law.form.is_analyser else None
     errors = Linearity(1, 1, reference=reference).errors(problem.mean, pooled.z0, frequency)
-    there = Linearisation(with_weights, solve(with_weights)[0])
-    if not (lasting := _lasting_misfit(there, errors, frequency)):
+    refitted = Linearisation(with_weights, solve(with_weights)[0])
+    if not (lasting := _lasting_misfit(refitted, errors, frequency)):
         return found
     rest = replace(problem, mean=problem.mean - lasting[0])
     law = _law(Linearisation(rest, solve(rest)[0]), pooled.z0, frequency, options.reference)
@@ -65,16 +64,16 @@ def noise_from_residuals(pooled: Pooled, options: Options, here: Linearisation) 
 
 
 def _lasting_misfit(
-    there: Linearisation, errors: Complex, frequency: Real
+    refitted: Linearisation, errors: Complex, frequency: Real
 ) -> tuple[Complex, float] | None:
     """The shifts (S, F) of one multiple of `errors` (2, S, F) for each standard, and the share of
     the dof that they leave. None if they explain no more than chance would.
     """
-    tested = tested_positions(there, frequency)
+    tested = tested_positions(refitted, frequency)
     at = tested[
-        evenly_spread(len(tested), max(_MOST_CELLS // len(there.predicted), FEWEST_FREQUENCIES))
+        evenly_spread(len(tested), max(_MOST_CELLS // len(refitted.predicted), FEWEST_FREQUENCIES))
     ]
-    contrasts, dof = Contrasts(there, at), int(there.problem.redundancy[at].sum())
+    contrasts, dof = Contrasts(refitted, at), int(refitted.problem.redundancy[at].sum())
     design = (contrasts.projector @ contrasts.whitened(errors[..., at])).reshape(
         -1, errors[..., 0].size
     )
@@ -85,27 +84,31 @@ def _lasting_misfit(
         return None
     if not f_tail(rank, dof - rank, (total - left) / rank / (left / (dof - rank))) < _LASTING_LEVEL:
         return None
-    return (errors * sizes.reshape(2, -1, 1)).sum(axis=0) * there.problem.present, 1 - rank / dof
+    return (errors * sizes.reshape(2, -1, 1)).sum(axis=0) * refitted.problem.present, 1 - rank / dof
 
 
-def _law(here: Linearisation, z0: Real, frequency: Real, reference: float) -> NoiseLaw:
+def _law(linearised: Linearisation, z0: Real, frequency: Real, reference: float) -> NoiseLaw:
     """From the fit with equal weights, at F frequencies in hertz."""
-    usable = np.flatnonzero(_spare(here))
+    usable = np.flatnonzero(_spare(linearised))
     usable = usable[np.argsort(frequency[usable])]
-    count = min(len(usable), max(_MOST_CELLS // len(here.predicted), FEWEST_FREQUENCIES))
+    count = min(len(usable), max(_MOST_CELLS // len(linearised.predicted), FEWEST_FREQUENCIES))
     sample = usable[evenly_spread(len(usable), count)]
     forms = Form("lcr"), Form("analyser", reference, 2)
-    searches = [_Search(here, sample, form, z0, np.ones(count)) for form in forms]
+    searches = [_Search(linearised, sample, form, z0, np.ones(count)) for form in forms]
     rough = [search.limits(search.wide_grid()) for search in searches]
     chosen = int(rough[1].misfit < rough[0].misfit - _ANALYSER_MARGIN)
     form, limits = forms[chosen], rough[chosen]
 
-    cost = _Search(here, usable, form, z0, np.ones(len(usable))).costs(limits.best[:, None])[0][0]
-    dof = _spare(here)[usable].astype(float)
+    cost = _Search(linearised, usable, form, z0, np.ones(len(usable))).costs(limits.best[:, None])[
+        0
+    ][0]
+    dof = _spare(linearised)[usable].astype(float)
     cells = Cells(np.ones((1, len(dof))), frequency[usable], cost / dof, dof)
     trend = best_trend(cells, 1, frequency[usable])
     heights = trend.parameters[1:]
-    search = _Search(here, sample, form, z0, np.exp(heights @ trend.trend.basis(frequency[sample])))
+    search = _Search(
+        linearised, sample, form, z0, np.exp(heights @ trend.trend.basis(frequency[sample]))
+    )
     limits = search.limits(search.wide_grid())
     upper = np.maximum(limits.upper, search.limits(_mixtures(limits.upper)).upper)
     # All terms share the uncertainty of the scale.
@@ -133,9 +136,13 @@ class _Search:
     """The likelihood of one form at some of the fit's frequencies, whose trend is `level`."""
 
     def __init__(
-        self, here: Linearisation, at: Integers, form: Form, z0: Real, level: Real
+        self, linearised: Linearisation, at: Integers, form: Form, z0: Real, level: Real
     ) -> None:
-        self.problem, self.terms, self.power = here.problem.at(at), here.terms[:, at], form.power
+        self.problem, self.terms, self.power = (
+            linearised.problem.at(at),
+            linearised.terms[:, at],
+            form.power,
+        )
         self.sizes = form.sizes(self.problem.mean, z0[at]) * level
 
     def wide_grid(self) -> Real:
@@ -156,12 +163,14 @@ class _Search:
         problem = self.problem.at(copies)
         # As a count of readings, a weight keeps the solver in its fast, complex form.
         weights = np.where(problem.present, problem.count / variance, 0)
-        there = Linearisation(replace(problem, count=weights), self.terms[:, copies])
-        fitted = np.einsum("kmf,kf->mf", there.factors.q, there.projection)
-        lengths = np.log(np.diagonal(there.factors.r).real).sum(axis=1)
-        determinant = lengths * (4 if there.weights.b is None else 2)
+        refitted = Linearisation(replace(problem, count=weights), self.terms[:, copies])
+        fitted = np.einsum("kmf,kf->mf", refitted.factors.q, refitted.projection)
+        lengths = np.log(np.diagonal(refitted.factors.r).real).sum(axis=1)
+        determinant = lengths * (4 if refitted.weights.b is None else 2)
         determinant -= 2 * np.log(np.where(problem.present, weights, 1)).sum(axis=0)
-        return sum_of_squares(there.white - fitted).reshape(laws, -1), determinant.reshape(laws, -1)
+        return sum_of_squares(refitted.white - fitted).reshape(laws, -1), determinant.reshape(
+            laws, -1
+        )
 
     def limits(self, amplitudes: Real) -> _Limits:
         """Each law of the grid takes its best scale, and then the largest one within `_LIMIT`."""

@@ -1,15 +1,54 @@
-"""Why the standards do not determine the fit at a frequency, in words."""
+"""Why the standards do not determine the fit at a frequency."""
 
 import numpy as np
 
-from bilinear.arrays import Complex
+from bilinear.arrays import Complex, Mask, quiet
 from bilinear.errors import counted, listing
 from bilinear.fitting.compensation import role_of
 from bilinear.fitting.findings import Finding
 from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.slips import indistinct_pairs
 from bilinear.impedance import hertz
+from bilinear.meter import MeasuredNoise
 from bilinear.observations import provenance_of
+
+_MOST_STANDARDS = 8
+"""Among more, a slip stands out as an outlier."""
+_WITHIN_NOISE = 4.5
+"""Standard deviations of the difference of two readings."""
+_FAR_APART = 50.0
+_COLLAPSED = 1e-3
+"""Without a known noise: of two readings' distance over their values', against the other pairs'."""
+
+
+@quiet
+def indistinct_pairs(pooled: Pooled, measured: MeasuredNoise | None = None) -> Mask:
+    """(S, S, F): two standards that differ, whose readings do not, so that there is no fit."""
+    problem = pooled.problem
+    count, size = problem.known.shape
+    found = np.zeros((count, count, size), bool)
+    if not 2 <= count <= _MOST_STANDARDS:
+        return found[:0, :0]
+    first, second = np.triu_indices(count, 1)
+    apart = np.abs(problem.known[first] - problem.known[second])
+    read_apart = np.abs(problem.mean[first] - problem.mean[second])
+    both = problem.present[first] & problem.present[second] & (apart > 0)
+    gains = np.sort(np.where(both, read_apart / apart, -np.inf), axis=0)
+    gain = gains[
+        len(gains) - (both.sum(axis=0) + 1) // 2 - (both.sum(axis=0) == 0), np.arange(size)
+    ]
+    # A law from the residuals would have been raised by the very slip that is sought.
+    if problem.mean_covariance is None or (measured and measured.from_residuals):
+        same = both & (read_apart < _COLLAPSED * gain * apart)
+        telling = np.zeros_like(same)
+    else:
+        variance = problem.mean_covariance.major
+        noise = np.sqrt(variance[first] + variance[second])
+        same = both & (read_apart <= _WITHIN_NOISE * noise)
+        telling = gain * apart > _FAR_APART * noise
+    found[first, second] = same
+    distinct = (problem.present & ~found.any(axis=0)).sum(axis=0)
+    found[first, second] = same & (telling | (distinct < problem.fewest_standards))
+    return found
 
 
 def why_singular(pooled: Pooled, at: int) -> str:
@@ -61,4 +100,4 @@ def _alike(values: Complex, names: list[str]) -> list[list[str]]:
 def overloaded_opens(pooled: Pooled) -> list[str]:
     """The opens that have no valid reading at all."""
     each = zip(pooled.rows.names, pooled.value, pooled.problem.present, strict=True)
-    return [name for name, z, there in each if role_of(name, z) == "open" and not there.any()]
+    return [name for name, z, present in each if role_of(name, z) == "open" and not present.any()]

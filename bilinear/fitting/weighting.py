@@ -6,14 +6,13 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real
 from bilinear.errors import InputError
-from bilinear.fitting.linearity import Linearity
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
-from bilinear.fitting.problem import Problem
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import LAW, Source, spanning_sources, total_covariance
 from bilinear.impedance import reflection_slope
-from bilinear.noise import MeasuredNoise
+from bilinear.meter import Linearity, MeasuredNoise
+from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Identity, Kind, Scale, effective_dof, errors_from
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.errors import InputError
 from bilinear.impedance import Pair, hertz, to_impedance, to_reflection
-from bilinear.layouts import Sweep
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
+from bilinear.reading.layouts import Sweep
 
 _RIVAL = 4.0
 """A scheme whose error is within this factor of the best one's may be the right one."""

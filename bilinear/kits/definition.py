@@ -7,8 +7,8 @@ from functools import cached_property
 
 from bilinear.impedance import PAIRS, Pair, parse_quantity, split_quantity, unit_scale
 from bilinear.kits.fields import Spread
-from bilinear.layouts import Sweep
 from bilinear.observations import Coefficient, Conditions
+from bilinear.reading.layouts import Sweep
 from bilinear.uncertainty import fingerprint
 
 _NOT_DEFINING = {"description", "notes", "shared_origins"}

@@ -17,7 +17,7 @@ from bilinear.impedance import (
     split_quantity,
 )
 from bilinear.observations import LAWS, VARIABLES, Amount
-from bilinear.tables import parse_date
+from bilinear.reading.tables import parse_date
 from bilinear.uncertainty import checked_distribution, limit_divisor
 
 _DAYS = {"day": 1.0, "d": 1.0, "month": 365.25 / 12, "year": 365.25, "yr": 365.25, "a": 365.25}

@@ -25,8 +25,8 @@ from bilinear.kits.fields import (
     kit_spreads,
 )
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
-from bilinear.layouts import Hints, read_sweep
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
+from bilinear.reading.layouts import Hints, read_sweep
 from bilinear.uncertainty import fingerprint
 
 KIT_VERSION = 1

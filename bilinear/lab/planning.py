@@ -11,9 +11,10 @@ from bilinear.arrays import Array, Complex, Integers, Mask, Real, blocks, evenly
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError
-from bilinear.fitting import Fit, Linearisation, compressed_errors, find_influences, linear_solution
+from bilinear.fitting import Fit, compressed_errors, find_influences
 from bilinear.impedance import reflection_slope, to_reflection
 from bilinear.kits import ideal_standard
+from bilinear.solver import Linearisation, linear_solution
 
 _MOST_SUBSETS = 5000
 """Of one size, times the frequencies searched, for the search to be exhaustive."""
@@ -137,7 +138,7 @@ class _Planner:
         """u for each column of `kept`. The subsets take the place of frequencies in one batch."""
         fit, copies = self.fit, np.full(kept.shape[1], at)
         problem = fit.problem.at(copies).keeping(kept)
-        here = Linearisation(problem, fit.terms[:, copies])
+        linearised = Linearisation(problem, fit.terms[:, copies])
         sources = [
             replace(
                 s,
@@ -147,7 +148,7 @@ class _Planner:
             for s in fit.sources
         ]
         errors = compressed_errors(
-            find_influences(here, sources, fit.scatter[copies], fit.dof[copies])
+            find_influences(linearised, sources, fit.scatter[copies], fit.dof[copies])
         )
         if self.near is None:
             u = expected_u(fit, at, _PASSIVE, errors).max(axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.calibration import Calibration, fit_of
+from bilinear.checks import offset_notes
 from bilinear.correcting import (
     Correction,
     MeterErrors,
@@ -23,7 +24,7 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Finding, Fit, Flag, Rows, Source, offset_notes, value_sources
+from bilinear.fitting import Finding, Fit, Flag, Rows, Source, value_sources
 from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.loading import as_standards

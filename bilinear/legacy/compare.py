@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinear.arrays import Complex, Real, complex_from, parts, quiet
+from bilinear.checks import tested_fit
 from bilinear.errors import InputError, counted, within
 from bilinear.files import FilePath
-from bilinear.fitting import Fit, Options, checked_options, fit_standards
+from bilinear.fitting import Fit, Options, checked_options
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.legacy.figures import Check, Figures, legacy_figures, unweighted_fit
 from bilinear.legacy.printed_numbers import Printed
@@ -83,7 +84,7 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
     _check_model(printed, error_map.to_terms(parameters))
     tables, from_tables = whole_tables(printed), False
     if standards is not None:
-        fit = unweighted_fit(fit_standards(standards, options))
+        fit = unweighted_fit(tested_fit(standards, options))
         at, rounding = _matching(fit, printed, parameters), 0.0
     elif len(printed.rows) < printed.observations:
         if (data := data_of_tables(tables, float(options.z0))) is None:
@@ -140,7 +141,7 @@ def _column(printed: PrintedFit, index: int) -> Complex:
 
 def _refit(known: Complex, reading: Complex, options: Options) -> Fit:
     """The fit of printed rows, given as Γ."""
-    return fit_standards(
+    return tested_fit(
         Standards(1.0, to_impedance(known, options.z0), to_impedance(reading, options.z0)), options
     )
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Integers, Real, parts, quiet
-from bilinear.fitting import Fit, fit_standards
+from bilinear.checks import tested_fit
+from bilinear.fitting import Fit
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
 from bilinear.observations import Standards, provenance_of
 from bilinear.uncertainty import UNIT_STEPS, Covariance, coverage_factor
@@ -79,7 +80,7 @@ def unweighted_fit(fit: Fit) -> Fit:
         names=given.names,
         _provenance=provenance_of(given),
     )
-    return fit_standards(
+    return tested_fit(
         bare,
         replace(
             fit.options,

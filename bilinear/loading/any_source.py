@@ -5,12 +5,12 @@ from typing import Any
 
 from bilinear.errors import InputError
 from bilinear.files import is_file
-from bilinear.layouts import is_network
 from bilinear.loading.readings_files import is_path, read_as_standards_were
 from bilinear.loading.standards_from_sweeps import read_sweeps
 from bilinear.loading.standards_table import holds_values, read_standards
 from bilinear.observations import Readings, Standards
-from bilinear.tables import is_frame
+from bilinear.reading.layouts import is_network
+from bilinear.reading.tables import is_frame
 
 
 def is_source(given: Any) -> bool:

@@ -14,7 +14,7 @@ from bilinear.impedance import UNITS, normalised, split_quantity
 from bilinear.kits import kit_amount
 from bilinear.notes import Read
 from bilinear.observations import Conditions, require_every_row
-from bilinear.tables import Table, parse_date, plain_number, read_table
+from bilinear.reading.tables import Table, parse_date, plain_number, read_table
 
 _PARTS = ["value", *UNITS]
 _SYNONYMS = {"laboratory": "lab", "artefact": "standard", "name": "standard"}

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from bilinear.errors import InputError
 from bilinear.files import FilePath, expanded
 from bilinear.impedance import PairName
-from bilinear.layouts import Hints, checked_hints, from_network, is_network, read_sweep
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.notes import Read
 from bilinear.observations import (
@@ -28,7 +27,8 @@ from bilinear.observations import (
     provenance_of,
     unlike_options,
 )
-from bilinear.tables import is_frame
+from bilinear.reading.layouts import Hints, checked_hints, from_network, is_network, read_sweep
+from bilinear.reading.tables import is_frame
 
 
 def read_readings(

@@ -13,7 +13,6 @@ from bilinear.errors import InputError
 from bilinear.files import FilePath
 from bilinear.impedance import PairName, hertz
 from bilinear.kits import Definition, read_kit, standard_value
-from bilinear.layouts import checked_hints
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.loading.grid import Grid
 from bilinear.loading.sweep_names import definition_of, named_sweeps
@@ -28,6 +27,7 @@ from bilinear.observations import (
     join_readings,
     provenance_of,
 )
+from bilinear.reading.layouts import checked_hints
 from bilinear.uncertainty import Covariance, fingerprint
 
 

@@ -11,13 +11,19 @@ from bilinear.arrays import Complex
 from bilinear.errors import InputError, listing
 from bilinear.files import FilePath, is_file, read_bytes
 from bilinear.impedance import normalised
-from bilinear.layouts import impedance_of_readings
 from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
-from bilinear.meanings import Columns, parse_heading, read_impedances, role_of, with_units_in_cells
 from bilinear.notes import Read
 from bilinear.observations import Provenance, Standards, ValueDetails
-from bilinear.tables import frame_table, is_frame, is_workbook, read_sheet, read_table
+from bilinear.reading.layouts import impedance_of_readings
+from bilinear.reading.meanings import (
+    Columns,
+    parse_heading,
+    read_impedances,
+    role_of,
+    with_units_in_cells,
+)
+from bilinear.reading.tables import frame_table, is_frame, is_workbook, read_sheet, read_table
 
 _HEAD = 200_000
 

@@ -11,10 +11,10 @@ import numpy as np
 from bilinear.errors import InputError, suggest
 from bilinear.files import expanded
 from bilinear.kits import Definition, Kit, ideal_standard
-from bilinear.layouts import Hints
 from bilinear.loading.readings_files import is_path, one_source
 from bilinear.observations import Readings, provenance_of, select_readings
-from bilinear.tables import is_frame
+from bilinear.reading.layouts import Hints
+from bilinear.reading.tables import is_frame
 
 _REPEAT = re.compile(r"([-_ ]\d+| ?\(\d+\))$")
 """As in short-2.csv, or 'short (2).csv'."""

@@ -14,8 +14,7 @@ from bilinear.errors import InputError, counted
 from bilinear.impedance import with_plain_opens
 from bilinear.notes import merged, plain
 from bilinear.observations.provenance import Provenance, provenance_of
-from bilinear.observations.standards import describe_sweep
-from bilinear.observations.uncertainty_arrays import checked_uncertainty
+from bilinear.observations.standards import checked_uncertainty, describe_sweep
 
 
 @dataclass(frozen=True, eq=False)

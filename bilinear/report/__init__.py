@@ -23,9 +23,8 @@ from bilinear.report.on_screen import result_sections, sketch
 from bilinear.report.page import write_report
 from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
-from bilinear.report.sections import Section
+from bilinear.report.sections import Section, template
 from bilinear.report.sweep_plots import budget_shares, device_deviation
-from bilinear.report.templates import template
 
 __all__ = [
     "ABOUT_KEYS",

@@ -12,7 +12,7 @@ from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, suggest
 from bilinear.fitting import Fit, Flag
 from bilinear.impedance import TERMS, hertz, to_reflection, with_prefix
-from bilinear.noise import ROUNDING_SD
+from bilinear.meter import ROUNDING_SD
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,

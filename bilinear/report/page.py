@@ -10,11 +10,12 @@ import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet
 from bilinear.calibration import Calibration, ReadingsLike, calibration_of, fit_of
+from bilinear.checks import condemned
 from bilinear.circuits import ModelName
 from bilinear.correcting import flag_bits, nearest_frequency
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
-from bilinear.fitting import Fit, condemned
+from bilinear.fitting import Fit
 from bilinear.impedance import PairName
 from bilinear.lab import Verification, errors_of_checks, verify
 from bilinear.loading import as_readings, as_standards
@@ -27,8 +28,7 @@ from bilinear.report.expectation import expectation
 from bilinear.report.fit_sections import detailed_positions, fit_sections
 from bilinear.report.lab_text import check_verdicts
 from bilinear.report.pictures import check_plot_format, save_pictures
-from bilinear.report.sections import Gallery, Section, Verbatim
-from bilinear.report.templates import template
+from bilinear.report.sections import Gallery, Section, Verbatim, template
 from bilinear.summaries import (
     METER_ERROR,
     TextTable,

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.fitting import Fit, Linearity, linearity_option
+from bilinear.fitting import Fit, linearity_option
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
+from bilinear.meter import Linearity
 from bilinear.observations import CertificateDetails, value_details
 from bilinear.summaries import TextBlock, TextTable
 from bilinear.uncertainty import UNKNOWN, Kind, brief

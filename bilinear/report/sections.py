@@ -1,4 +1,4 @@
-"""The parts that a report is made of."""
+"""The parts that a page is made of, and its templates. Whatever is put into them stays text."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from bilinear.report.pictures import Picture, draw_picture
+from bilinear.report.style import typeset
+from bilinear.summaries import TextTable
 
 CURVE = (2.9, 1.6)
 """Inches, for two plots side by side."""
@@ -41,3 +43,23 @@ class Gallery:
     ) -> Picture:
         self.pictures.append(draw_picture(name, partial(plot, *args, **options), size))
         return self.pictures[-1]
+
+
+def template(package: str, name: str) -> Any:
+    """From a package's folder. It may use the report's parts and style."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader(one, ".") for one in (package, "bilinear.report")]
+        ),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["typeset"] = typeset
+    environment.tests["table"] = lambda item: isinstance(item, TextTable)
+    environment.tests["section"] = lambda item: isinstance(item, Section)
+    environment.tests["verbatim"] = lambda item: isinstance(item, Verbatim)
+    return environment.get_template(name)

@@ -18,7 +18,6 @@ from bilinear.saving.table_writers import (
     OutputColumns,
     checked_format,
     json_rows,
-    table_json,
     write_csv,
     write_table,
 )
@@ -39,7 +38,6 @@ __all__ = [
     "readings_columns",
     "rows_json",
     "save_fit",
-    "table_json",
     "write_csv",
     "write_results",
     "write_rows",

@@ -7,24 +7,31 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, complex_from, quiet
+from bilinear.checks import reassessed
 from bilinear.files import InputFile
 from bilinear.fitting import (
-    Contact,
     Fit,
     Flag,
-    Linearity,
     Options,
-    at_minimum,
     checked_options,
     fit_at,
     pool_readings,
-    reassessed,
     rescaled,
     weighted,
     with_linearity,
 )
 from bilinear.impedance import TERMS, hertz
-from bilinear.noise import Excess, Form, Length, MeasuredNoise, NoiseLaw, Offset, Trend
+from bilinear.meter import (
+    Contact,
+    Excess,
+    Form,
+    Length,
+    Linearity,
+    MeasuredNoise,
+    NoiseLaw,
+    Offset,
+    Trend,
+)
 from bilinear.observations import (
     CertificateDetails,
     Provenance,
@@ -35,6 +42,7 @@ from bilinear.observations import (
 )
 from bilinear.saving.calibration_document import DIAGNOSTICS, FIGURES, UNCERTAINTY_KEYS, checksum
 from bilinear.saving.migration import migrate
+from bilinear.solver import at_minimum
 from bilinear.uncertainty import checked_distribution
 
 _NUMBERS = (*TERMS, *FIGURES, *DIAGNOSTICS, "residuals")

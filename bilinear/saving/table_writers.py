@@ -11,14 +11,8 @@ import numpy as np
 
 from bilinear.arrays import Progress, blocks
 from bilinear.errors import InputError, listing
-from bilinear.files import (
-    FilePath,
-    Records,
-    polars_is_safe,
-    replacing,
-    write_json,
-)
-from bilinear.tables import FORMULA_STARTS
+from bilinear.files import FilePath, Records, polars_is_safe, replacing, write_json
+from bilinear.reading.tables import FORMULA_STARTS
 
 OutputColumns = dict[str, Any]
 """By heading: a float array, with NaN for an empty cell, or a sequence of str."""

@@ -16,10 +16,7 @@ from bilinear.fitting import (
     Flag,
 )
 from bilinear.impedance import PARAMETERS, TERMS, hertz, with_prefix
-from bilinear.summaries.meter_text import (
-    fixture_table,
-    standards_error_blocks,
-)
+from bilinear.summaries.meter_text import fixture_table, standards_error_blocks
 from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.uncertainty import brief, plus_minus
 

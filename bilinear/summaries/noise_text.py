@@ -8,7 +8,7 @@ import numpy as np
 from bilinear.arrays import quiet
 from bilinear.fitting import Fit, linearity_option
 from bilinear.impedance import hertz
-from bilinear.noise import NoiseLaw
+from bilinear.meter import NoiseLaw
 from bilinear.uncertainty import brief, dof_text
 
 

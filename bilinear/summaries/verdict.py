@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 
 from bilinear.arrays import Mask, quiet
+from bilinear.checks import fits_better_conjugated, little_left, swapped_names
 from bilinear.errors import counted
-from bilinear.fitting import Fit, Flag, left_out, linearity_text, little_left
+from bilinear.fitting import Fit, Flag, left_out, linearity_text
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
 from bilinear.uncertainty import brief, chi_square_tail
@@ -44,7 +45,7 @@ def verdict(fit: Fit) -> Verdict:
         "Check a standard before relying on this calibration.": outlying,
         f"The calibration fails at {counted(int(failures), 'frequency')}, where results are "
         "flagged.": failing,
-        "Check that two standards are not swapped.": fit.swapped,
+        "Check that two standards are not swapped.": swapped_names(fit.pooled),
         f"There is no calibration at {counted(int(unfitted), 'frequency')}.": unfitted,
         "This calibration corrects readings, but its uncertainty is incomplete.": (
             fit.bits & Flag.incomplete
@@ -63,7 +64,7 @@ def verdict(fit: Fit) -> Verdict:
         "Is each standard checked?": " ".join(unchecked) or "Yes. The others check each one.",
     }
     found = Verdict("good", "The calibration passes its tests.", answers, left_out(fit))
-    if fit.is_conjugated:
+    if fits_better_conjugated(fit.pooled):
         answers["Is a standard suspect?"] = "No. The meter seems to give the other sign of X."
     if fit.is_condemned:
         headline = "Do not rely on this calibration: it fails its tests."

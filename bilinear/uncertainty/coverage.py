@@ -10,7 +10,7 @@ import numpy as np
 from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance
-from bilinear.uncertainty.student import t_quantile
+from bilinear.uncertainty.tails import t_quantile
 
 DEFAULT_COVERAGE = 0.95
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
-from bilinear.uncertainty import probability_within
+from bilinear.uncertainty.probability import probability_within
 from tests.support import EXAMPLE, read_csv, refusal
 
 

@@ -19,7 +19,7 @@ from benchmarks.benches import (
 )
 from benchmarks.simulated import normal
 from bilinear.calibration import fit_of
-from bilinear.lab import verification_columns
+from bilinear.lab.tables import verification_columns
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
 
 FOUR = [*THREE, 1e3]

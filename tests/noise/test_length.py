@@ -7,8 +7,8 @@ import bilinear as bl
 from benchmarks.benches import THREE, Bench, tried
 from benchmarks.simulated import normal
 from bilinear.calibration import fit_of
-from bilinear.noise import Gauge, noise_length
-from bilinear.noise.length import Trace
+from bilinear.meter.differences import Gauge
+from bilinear.meter.length import Trace, noise_length
 
 LONG = np.geomspace(1e3, 1e6, 401)
 

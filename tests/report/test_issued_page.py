@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench, ohms
 from bilinear.calibration import fit_of
-from bilinear.fitting import is_long_line, line_figures
-from bilinear.uncertainty import plus_minus_column
+from bilinear.fitting.fixture import is_long_line, line_figures
+from bilinear.uncertainty.rounding import plus_minus_column
 from tests.report.test_report import new_axes
 from tests.support import EXAMPLE, column, read_csv, refusal, write
 

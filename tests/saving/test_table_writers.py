@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from python_calamine import CalamineWorkbook
 
-from bilinear.saving import write_csv, write_table
+from bilinear.saving.table_writers import write_csv, write_table
 
 TEXTS = ["=1+1", 'a "b", c', "two\nlines", "lone\rreturn", "", "µ", "<r><t>x</t></r>", " pad "]
 NUMBERS = np.array([0.1, np.nan, np.inf, -1e-300, 1 / 3, 5e22, 0, 7])

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bilinear as bl
-from bilinear.layouts import Hints, read_sweep
+from bilinear.reading.layouts.any_file import read_sweep
+from bilinear.reading.layouts.sweep import Hints
 from tests.layouts.samples import MAKERS
 from tests.support import refusal, write
 

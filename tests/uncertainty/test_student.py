@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from bilinear.uncertainty import chi_square_tail, coverage_factor, f_tail
+from bilinear.uncertainty.coverage import coverage_factor
+from bilinear.uncertainty.tails import chi_square_tail, f_tail
 
 
 @pytest.mark.parametrize("coverage", [0.5, 0.6827, 0.95, 0.99, 0.9973, 0.998, 0.9999])

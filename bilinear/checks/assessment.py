@@ -1,0 +1,235 @@
+"""A fit with its tests, its flags, and notes on what its uncertainty leaves out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.arrays import Flags, Mask, quiet, squared
+from bilinear.checks.diagnostics import run_tests
+from bilinear.checks.slips import fits_better_conjugated, swapped_names
+from bilinear.checks.sweep_test import ISOLATED
+from bilinear.errors import listing
+from bilinear.fitting import (
+    WHAT_TO_MEASURE,
+    Finding,
+    Fit,
+    Flag,
+    NoiseUnknown,
+    Options,
+    Pooled,
+    check_stated_noise,
+    fit_standards,
+    has_negative_strays,
+    indistinct_pairs,
+    linearity_text,
+    model_of,
+    overloaded_opens,
+    stray_syntax,
+    untested_fixed,
+)
+from bilinear.meter import MOST_UNASKED, ROUNDING_SD, Noise
+from bilinear.observations import Standards, value_details
+from bilinear.solver import Linearisation
+from bilinear.uncertainty import brief, f_tail
+
+
+def tested_fit(standards: Standards, options: Options) -> Fit:
+    return assess(*fit_standards(standards, options))
+
+
+@quiet
+def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
+    """`unmeasured` is why the `measured` model was tried in vain, if it was."""
+    pooled, linearised, options = fit.pooled, fit.linearisation, fit.options
+    unseen, too_noisy = np.zeros((2, len(fit.z0)), bool)
+    is_conjugated = fits_better_conjugated(pooled)
+    notes = [*_slip_notes(fit, is_conjugated), *offset_notes(fit.standards, options), *fit.notes]
+    notes += _excess_notes(fit)
+    if fit.noise_model == "residual":
+        unseen = unseen_noise(pooled, linearised) & fit.converged
+        notes += _residual_notes(fit, unseen, unmeasured.advice if unmeasured else WHAT_TO_MEASURE)
+    elif options.noise is not None:
+        too_noisy, found, length = check_stated_noise(pooled, options.noise)
+        fit = replace(fit, noise_length=length.points)
+        notes += [*found, *_floor_notes(options.noise)]
+    untested = untested_fixed(linearised, options) & fit.converged
+    notes += _fixed_notes(options, bool(untested.any()))
+    tests = run_tests(
+        pooled, linearised, fit.dof, fit.measured, unseen & bool(unmeasured), fit.noise_length
+    )
+    too_bent, outlier = _too_bent(fit), tests.outlier
+    if is_conjugated:  # no standard is to blame
+        too_bent, outlier = fit.converged, np.full_like(outlier, -1)
+    else:
+        notes += _linearity_notes(fit, bool(too_bent.any()))
+    if fit.linearity and fit.linearity.culprit and not is_conjugated:
+        s = fit.names.index(fit.linearity.culprit)
+        outlier = np.where(fit.present[s] & fit.converged, s, outlier)
+        too_bent = fit.present[s]
+    bits = (
+        fit.bits
+        | Flag.incomplete.where(unseen | untested)
+        | Flag.inconsistent.where((tests.inconsistent | too_noisy | too_bent) & fit.converged)
+        | Flag.outlier.where(outlier >= 0)
+    )
+    return replace(
+        fit,
+        p_value=tests.p_value,
+        outlier_p=pooled.rows.by_column(tests.outlier_p),
+        outlier_index=outlier,
+        bits=spread_failure(bits, fit.converged),
+        why_residual=unmeasured.why if unmeasured else "",
+        notes=tuple(notes),
+    )
+
+
+def spread_failure(bits: Flags, converged: Mask) -> Flags:
+    """A few frequencies condemn only themselves. More of them condemn the whole calibration."""
+    is_general = (bits & Flag.inconsistent > 0)[converged].mean() > ISOLATED
+    return bits | Flag.inconsistent.where(is_general & converged)
+
+
+def condemned(fit: Fit) -> Fit:
+    """With every frequency flagged, as when a check standard has failed."""
+    return replace(fit, bits=fit.bits | Flag.inconsistent.where(fit.converged))
+
+
+def _too_bent(fit: Fit) -> Mask:
+    """(F,): where a linearity that nobody asked for is too large to be one."""
+    if fit.linearity is None or fit.options.linearity is not None:
+        return np.zeros(len(fit.z0), bool)
+    size = max(fit.linearity.size, fit.linearity.phase) * fit.linearity.beyond_chance
+    return size * fit.linearity.growth(fit.frequency) > MOST_UNASKED
+
+
+def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
+    if (found := fit.linearity) is None:
+        return
+    if found.culprit:
+        yield Finding.culprit(name=found.culprit, others=linearity_text(found))
+    elif found.beyond_chance:
+        yield Finding.misfit(size=linearity_text(found))
+    if too_bent:
+        yield Finding.too_bent()
+
+
+def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[str]:
+    if is_conjugated:
+        yield Finding.conjugated(why="With it reversed, the standards fit far better")
+    elif has_negative_strays(fit):
+        yield Finding.conjugated(why="The fixture's L and C both come out negative")
+    for name in overloaded_opens(fit.pooled):
+        yield Finding.overloaded_open(name=name)
+    if pair := swapped_names(fit.pooled):
+        yield Finding.swapped(first=pair[0], second=pair[1])
+    if little_left(fit):
+        yield Finding.little_left(names=listing(map(repr, fit.options.exclude)))
+
+
+def offset_notes(standards: Standards, options: Options) -> Iterator[str]:
+    """For offsets whose 50 Ω is only assumed, in a system of another impedance."""
+    if (names := value_details(standards).assumed_50_ohm) and options.z0 not in (50, "auto"):
+        yield Finding.offset_impedance(names=listing(map(repr, names)), z0=options.z0)
+
+
+def little_left(fit: Fit) -> bool:
+    """Whether standards were excluded, and so few remain that a second bad one could hide."""
+    return bool(fit.options.exclude and (fit.redundancy[fit.converged] <= 4).any())
+
+
+def _excess_notes(fit: Fit) -> Iterator[str]:
+    if fit.measured is None:
+        return
+    for name, excess in fit.measured.excesses.items():
+        yield Finding.noisy_standard(name=name, factor=brief(excess.factor.max()))
+
+
+def _residual_notes(fit: Fit, unseen: Mask, advice: str) -> Iterator[str]:
+    if fit.standards.u_reading is not None:
+        yield Finding.unused_reading_u()
+    if unseen.any():
+        yield Finding.unseen_noise(advice=advice)
+
+
+def _floor_notes(noise: Noise) -> Iterator[str]:
+    lacking = [term for term in ("short", "open") if not getattr(noise, term)]
+    if lacking and not noise.reflection:
+        ends = " or ".join({"short": "a short", "open": "an open"}[term] for term in lacking)
+        yield Finding.no_floor(terms=" or ".join(lacking), ends=ends)
+
+
+def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
+    if model := model_of(options):
+        yield Finding.model(name=model.name.lower(), one_more=model.one_more)
+    if not untested:
+        return
+    if options.lacks and not options.stray:
+        yield Finding.no_stray(syntax=stray_syntax(options))
+    if options.symmetric and options.accuracy is None:
+        yield Finding.no_gain()
+    elif not options.lacks:
+        yield Finding.untested_term()
+
+
+@quiet
+def reassessed(stored: Fit, fresh: Fit, in_full: bool) -> Fit:
+    """A record's fit, with what today's tests of the `fresh` one add to its flags.
+
+    Without `in_full`, they only spread a failure over the sweep, and the notes stay.
+    """
+    if not in_full:
+        bits = stored.bits
+        if (bits & Flag.inconsistent).any():
+            linearised, lenient = fresh.linearisation, np.zeros(len(bits), bool)
+            if run_tests(
+                fresh.pooled, linearised, fresh.dof, fresh.measured, lenient
+            ).inconsistent.all():
+                return condemned(stored)
+        return replace(stored, bits=spread_failure(bits, stored.converged))
+    today = assess(fresh)
+    slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
+    bits = stored.bits | today.bits | Flag.inconsistent.where(slipped)
+    return replace(
+        stored,
+        bits=spread_failure(bits, stored.converged),
+        outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
+        notes=today.notes,
+    )
+
+
+_MOST_LEVERAGE = 0.9
+"""Beyond this the fit follows a standard, and its noise hardly reaches a residual."""
+_MOST_SPAN = 50.0
+"""Of |Z| among the loads. Over decades, an LCR meter's noise in Γ varies a hundredfold."""
+_ENOUGH_REPEATS = 3
+
+
+def unseen_noise(pooled: Pooled, linearised: Linearisation) -> Mask:
+    """(F,): for a fit with equal weights."""
+    problem = pooled.problem
+    followed = (linearised.hat.trace / 2 > _MOST_LEVERAGE) & (problem.count < _ENOUGH_REPEATS)
+    unseen: Mask = (followed & problem.present).any(axis=0) | _spans_decades(pooled)
+    return unseen | _repeats_differ(pooled) if pooled.rows.repeats else unseen
+
+
+def _spans_decades(pooled: Pooled) -> Mask:
+    """The least and the greatest standard count as the short and the open."""
+    present = pooled.problem.present
+    sizes = np.sort(np.where(present, squared(pooled.value), np.nan), axis=0)
+    count = present.sum(axis=0)
+    low = sizes[min(1, len(sizes) - 1)]
+    high = sizes[np.maximum(count - 2, 0), np.arange(len(count))]
+    spans: Mask = (count > 3) & (high > _MOST_SPAN**2 * low)
+    return spans
+
+
+def _repeats_differ(pooled: Pooled) -> Mask:
+    """One standard's repeats scatter more than the others' by far more than chance."""
+    rows, problem = pooled.rows, pooled.problem
+    own = rows.total(squared(pooled.reflection - rows.spread(problem.mean)) * rows.valid)
+    dof = 2 * np.maximum(problem.count - 1, 0)
+    others = dof.sum(axis=0) - dof
+    ratio = own / dof / (np.maximum(pooled.scatter - own, 0) / others)
+    differ: Mask = ((f_tail(dof, others, ratio) < 0.001) & (own > ROUNDING_SD**2)).any(axis=0)
+    return differ

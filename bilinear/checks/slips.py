@@ -1,0 +1,54 @@
+"""An operator's slips: swapped names, or X of the other sign."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.arrays import evenly_spread, quiet, squared
+from bilinear.fitting import Pooled
+from bilinear.impedance import error_map
+from bilinear.meter import ROUNDING_SD
+from bilinear.solver import linear_solution
+
+_FAR_BETTER = 1e-3
+"""Of a sum of squares. Resistors fit either sign of X alike, and a capacitor only one."""
+
+
+@quiet
+def swapped_names(pooled: Pooled) -> tuple[str, str] | None:
+    """Two standards whose readings differ by minus what their values do.
+
+    Through a plain connection the two differences are equal. A long cable turns them, so the sign
+    must hold over most of the sweep, or at the start of one that begins near 0 Hz.
+    """
+    problem, frequency = pooled.problem, pooled.rows.standards.frequency
+    if len(problem.known) > 60:
+        return None
+    at = np.argsort(frequency)[np.linspace(0, len(frequency) - 1, 9).round().astype(int)]
+    known, mean = (
+        np.where(problem.present[:, at], x[:, at], np.nan) for x in (problem.known, problem.mean)
+    )
+    apart = known[:, None] - known
+    reversed_ = abs((mean[:, None] - mean) / apart + 1) < 0.5
+    swapped = reversed_.mean(axis=2) > 0.5
+    if frequency.max() > 50 * frequency.min():
+        swapped |= reversed_[..., 0] & (abs(apart[..., 0]) > 1)
+    if not swapped.any():
+        return None
+    distance = np.where(swapped, np.nan_to_num(abs(apart)).max(axis=2), -1)
+    first, second = np.unravel_index(distance.argmax(), distance.shape)
+    return pooled.rows.names[first], pooled.rows.names[second]
+
+
+@quiet
+def fits_better_conjugated(pooled: Pooled) -> bool:
+    """By the misfit; or where the fit is exact, by the distance from a plain connection."""
+    order = np.argsort(pooled.rows.standards.frequency)
+    problem, sizes = pooled.problem.at(order[evenly_spread(len(order), 9)]), []
+    for mean in (problem.mean, problem.mean.conj()):
+        terms = linear_solution(replace(problem, mean=mean))
+        misfit = squared((mean - error_map.forward(terms, problem.known)) * problem.present)
+        away = squared(terms - [[1], [0], [0]])
+        sizes.append(np.where(problem.redundancy > 0, misfit.sum(axis=0), away.sum(axis=0)))
+    plain, conjugated = sizes
+    return bool(((conjugated < _FAR_BETTER * plain) & (plain > ROUNDING_SD)).mean() > 0.3)

@@ -1,0 +1,292 @@
+"""The budget of each corrected value: one row for each source, for N devices at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Array, Complex, Mask, Real, blocks, parts, quiet
+from bilinear.correcting.correction import correct_readings
+from bilinear.correcting.device_noise import with_own_noise
+from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
+from bilinear.correcting.propagation import Devices
+from bilinear.correcting.simulation import simulate_budget
+from bilinear.errors import InputError, suggest
+from bilinear.fitting import LAW, Fit, Influence, Source, left_out
+from bilinear.impedance import Pair, reflection_slope
+from bilinear.meter import LINEARITY
+from bilinear.observations import Readings, value_details
+from bilinear.uncertainty import (
+    UNIT_STEPS,
+    Budget,
+    BudgetRow,
+    Covariance,
+    Kind,
+    Scale,
+    Trials,
+    checked_coverage,
+    combine_rows,
+    coverage_factor,
+    effective_dof,
+    sensitivities,
+)
+
+COMBINATION_RULES = ("covariance", "absolute")
+
+
+@quiet
+def budgets_of(
+    fit: Fit,
+    readings: Readings,
+    pair: Pair,
+    interpolate: bool,
+    coverage: float | None,
+    k: float | None,
+    combine: str,
+    trials: Trials | None,
+) -> list[Budget]:
+    """One budget for each reading, with a Monte Carlo check if `trials` is given."""
+    if combine not in COMBINATION_RULES:
+        raise InputError(
+            f"'{combine}' is not a rule to combine by. {suggest(combine, COMBINATION_RULES)}"
+        )
+    position = locate_frequencies(fit, readings, interpolate)
+    if position.fraction.any() and (trials or combine == "absolute"):
+        raise InputError(
+            "Monte Carlo and the absolute rule need calibrated frequencies. "
+            "Calibrate at the readings' frequencies, and leave --interpolate out."
+        )
+    readings = with_own_noise(fit, readings)
+    result = correct_readings(fit, readings, pair, interpolate)
+    found, probability = [], checked_coverage(coverage) if k is None else None
+    unknown = left_out(fit)
+    for part in blocks(len(readings), 4096):
+        devices = Devices(fit, readings, position, part)
+        maker = BudgetLines(devices, readings.z[part], pair)
+        known = np.asarray(np.isfinite(result.covariance[part]).all(axis=(1, 2)))
+        rows, total = _rows(maker, known, combine)
+        factor = coverage_factor(result.dof[part], coverage, k)
+        for i, index in enumerate(range(part.start, part.stop)):
+            what = (readings.names[index], pair.parts, pair.units, result.values[index])
+            more: dict[str, Any] = {
+                "flags": result.flags[index],
+                "frequency": float(readings.frequency[index]),
+                "combine": combine,
+                "sensitivity_of": pair.domain.upper(),
+                "_wide_ellipse": fit.first_version < 3,
+                "_left_out": unknown,
+            }
+            if rows[i] and combine == "covariance":
+                # One row may gather several sources, whose dof `correct` has told apart.
+                budget = Budget(
+                    *what,
+                    tuple(rows[i]),
+                    total[i],
+                    result.dof[index],
+                    factor[i],
+                    probability,
+                    **more,
+                )
+            else:
+                budget = replace(combine_rows(*what, rows[i], coverage, k), **more)
+            found.append(
+                simulate_budget(budget, devices, i, pair, trials) if trials and known[i] else budget
+            )
+    return found
+
+
+def _rows(maker: BudgetLines, known: Mask, combine: str) -> tuple[list[list[BudgetRow]], Real]:
+    """The rows of each of N devices, and their total covariance (N, 2, 2)."""
+    lines = [(line, maker.coefficients(line)) for line in maker.all()]
+    used = [known if line.used is None else known & line.used for line, _ in lines]
+    matrices = [_covariance(line, coefficients, combine) for line, coefficients in lines]
+    total = np.sum(
+        [np.where(own[:, None, None], m, 0) for own, m in zip(used, matrices, strict=True)], axis=0
+    )
+    variance = np.diagonal(total, axis1=1, axis2=2)
+    rows: list[list[BudgetRow]] = [[] for _ in known]
+    for (line, coefficients), own, matrix in zip(lines, used, matrices, strict=True):
+        share = np.where(variance == 0, 0.0, np.diagonal(matrix, axis1=1, axis2=2) / variance)
+        dof, unit = (np.broadcast_to(x, known.shape).tolist() for x in (line.dof, line.unit))
+        u = [()] * len(known) if line.u is None else list(map(tuple, line.u.tolist()))
+        slopes = _sensitivities(coefficients, len(known))
+        for i in np.flatnonzero(own).tolist():
+            figures = (matrix[i], float(dof[i]), u[i], unit[i], line.distribution)
+            rows[i].append(
+                BudgetRow(line.source, line.component, *figures, *slopes[i], share[i], line.pool)
+            )
+    return rows, total
+
+
+def _sensitivities(
+    coefficients: Complex | None, size: int
+) -> Sequence[tuple[complex | None, complex]]:
+    if coefficients is None:
+        return [(None, 0j)] * size
+    steps = coefficients[0].tolist()
+    return list(map(sensitivities, *steps)) if len(steps) == 2 else [(c, 0j) for c in steps[0]]
+
+
+def _covariance(line: BudgetLine, coefficients: Complex | None, combine: str) -> Real:
+    """(N, 2, 2)."""
+    if combine != "absolute":
+        return line.covariance.matrix
+    sizes = line.covariance.u
+    if coefficients is not None and line.u is not None:
+        # |ac| + |bd| and |ad| + |bc|, after Yamazaki, Suzuki, Kasuga and Yokoi.
+        sizes = (abs(parts(coefficients[1])) * line.u.T[..., None]).sum(axis=0)
+    return sizes[:, :, None] ** 2 * np.eye(2)
+
+
+@dataclass(frozen=True)
+class BudgetLine:
+    """One row for all N devices."""
+
+    source: str
+    component: str
+    covariance: Covariance
+    dof: Real
+    u: Real | None = None
+    """(N, 1 or 2)."""
+    unit: Array | str = ""
+    response: Complex | None = None
+    """(1 or 2, N): the change of Γ₂ for a unit step in each of the source's parts."""
+    distribution: str = "normal"
+    pool: Scale | None = None
+    used: Mask | None = None
+
+
+class BudgetLines:
+    def __init__(self, devices: Devices, z: Complex, pair: Pair) -> None:
+        self.devices, self.fit, self.z = devices, devices.fit, z
+        self.view = pair.view(devices.actual, devices.z0, devices.frequency)
+        self.at = devices.anchors[0].at
+
+    def covariance(self, errors: Complex) -> Covariance:
+        return Covariance.of(self.view.moved(errors))
+
+    def coefficients(self, line: BudgetLine) -> Complex | None:
+        """A line's response as that of Z, Y or S, and as that of the pair's two parts."""
+        if line.response is None:
+            return None
+        return np.stack([line.response * self.view.slope, self.view.moved(line.response)])
+
+    def all(self) -> Iterator[BudgetLine]:
+        """The standards' values, their readings and connections, and then the device's own."""
+        kinds: dict[Kind, list[Influence]] = {kind: [] for kind in OF_STANDARDS}
+        for influence in self.fit.influences:
+            source = influence.source
+            if source is None or source.kind in kinds:
+                kinds[influence.identity.kind].append(influence)
+            elif source.kind is Kind.value:
+                yield self.value(influence, source)
+            else:
+                yield replace(
+                    self.of_standards(source.name, [influence]), distribution=source.distribution
+                )
+        for kind, found in kinds.items():
+            if found:
+                yield self.with_input(kind, self.of_standards(OF_STANDARDS[kind], found))
+        for kind, label in OF_DEVICE.items():
+            members = [own for own in self.devices.own if own.kind is kind]
+            if kind is Kind.noise:
+                yield from map(self.own_reading, members)
+            elif members:
+                line = self.gathered(label, [(own.errors, own.dof, own.pool) for own in members])
+                yield self.with_input(kind, replace(line, used=line.covariance.trace > 0))
+
+    def with_input(self, kind: Kind, line: BudgetLine) -> BudgetLine:
+        """With the source's own size, where one figure gives it."""
+        fit = self.fit
+        if kind is Kind.contact and fit.options.contact and len(fit.options.contact.elements) == 1:
+            ((size, unit),) = fit.options.contact.elements
+            return replace(line, u=np.full((len(self.z), 1), size), unit=unit)
+        if kind is Kind.linearity and (bent := fit.linearity):
+            u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
+            return replace(line, u=u)
+        if kind is Kind.scatter and fit.scatter_influence:
+            s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_influence)
+            return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
+        return line
+
+    def gathered(self, name: str, members: list[tuple[Complex, Any, Scale | None]]) -> BudgetLine:
+        """One row for several sources, each given by its errors in Γ₂, its dof and its pool."""
+        each = [(self.covariance(errors), dof) for errors, dof, _ in members]
+        total = sum((covariance for covariance, _ in each[1:]), each[0][0])
+        pool, *others = {pool for *_, pool in members}
+        if pool in (LAW, LINEARITY) and not others:
+            dof = np.min([np.broadcast_to(dof, self.z.shape) for _, dof in each], axis=0)
+        else:
+            dof = effective_dof(total.trace, [(covariance.trace, dof) for covariance, dof in each])
+        if others:  # several estimates, which are those of scales if each one is
+            pool = None if None in (pool, *others) else Scale(name)
+        return BudgetLine(name, "", total, dof, pool=pool)
+
+    def of_standards(self, name: str, found: list[Influence]) -> BudgetLine:
+        devices = self.devices
+        return self.gathered(
+            name, [(devices.carry(i.errors), devices.dof(i), i.pool) for i in found]
+        )
+
+    def response(self, steps: dict[int, Complex]) -> Complex:
+        """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
+        linearised, anchor = self.fit.linearisation, self.devices.anchors[0]
+        moved = np.sum([linearised.response(s, step, "value") for s, step in steps.items()], axis=0)
+        return np.asarray(anchor.carry(moved) / anchor.root_weight)
+
+    def value(self, influence: Influence, source: Source) -> BudgetLine:
+        fit, component, at = self.fit, source.component, self.at
+        s, errors = next(iter(source.errors.items()))
+        covariance = self.covariance(self.devices.carry(influence.errors))
+        present = np.any(fit.present[list(source.errors)], axis=0)
+        used = np.any([present[anchor.at] for anchor in self.devices.anchors], axis=0)
+        line = BudgetLine(fit.names[s], "", covariance, self.devices.dof(influence), used=used)
+        if component is not None:
+            scale = np.where(component.u > 0, 1 / component.u, 0)
+            return replace(
+                line,
+                source=component.name if component.shared else line.source,
+                component="" if component.shared else component.name,
+                u=component.u[at, None],
+                unit=component.unit,
+                response=self.response({j: e * scale for j, e in source.errors.items()}),
+                distribution=component.distribution,
+            )
+        slope, unit = _plane(fit.values[s], errors, fit.z0)
+        # An empty row says nothing beside named components, and is untrue if u is unknown.
+        has_components = any(
+            c.standard == line.source for c in value_details(self.fit.standards).components
+        )
+        unstated = has_components | fit.partly_known[at]
+        return replace(
+            line,
+            u=Covariance.of(errors / slope).tidy_u[at],
+            unit=unit[at],
+            response=self.response({s: UNIT_STEPS * slope}),
+            used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
+        )
+
+    def own_reading(self, own: OwnError) -> BudgetLine:
+        errors, by_reading = own.errors, self.devices.by_reading
+        dof = np.broadcast_to(own.dof, self.z.shape)
+        used = np.any(errors, axis=0) if own.used is None else own.used
+        slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
+        u = Covariance.of(errors / (by_reading * slope)).tidy_u
+        response = UNIT_STEPS * by_reading * slope
+        covariance = self.covariance(errors)
+        return BudgetLine(
+            OF_DEVICE[Kind.noise], "", covariance, dof, u, unit, response, pool=own.pool, used=used
+        )
+
+
+def _plane(z: Complex, errors: Complex, z0: Real) -> tuple[Complex, Array]:
+    """dΓ/dZ and "ohm"; or dΓ/dY and "S" for an open, and whatever is within its errors of one."""
+    by_z = reflection_slope(z, z0)
+    size = np.sqrt(Covariance.of(errors).trace)
+    near_open = np.isinf(z) | ((abs(z) > 20 * z0) & (size > 0.1 * abs(by_z * z)))
+    by_y = np.where(np.isinf(z), by_z, -by_z * z**2)
+    return np.where(near_open, by_y, by_z), np.where(near_open, "S", "ohm")

@@ -1,0 +1,72 @@
+"""The meter's errors: the laws of its noise, the evidence of that in sweeps, and its linearity.
+
+Three rules hold throughout.
+
+1. A point that is set aside as evidence gets its own noise, or a flag (`disturbances`,
+   `wild_repeats`, `spurs`).
+2. Noise has a length (`length`).
+3. A device is examined as a standard is (`roughness`, `resolution`).
+
+Start at `survey`, which applies them to the standards. `law_fitting` turns its evidence into a law.
+"""
+
+from bilinear.meter.differences import Gauge, level_beside
+from bilinear.meter.evidence import (
+    ROUNDING_SD,
+    Evidence,
+    NoEvidence,
+    NotNoise,
+    excess_noise,
+    variance_ratio,
+)
+from bilinear.meter.law import Form, Noise, NoiseLaw, Trend
+from bilinear.meter.law_fitting import Cells, best_trend, fit_law, rough_sd
+from bilinear.meter.length import Length, noise_length
+from bilinear.meter.linearity import CONTACT_UNITS, LINEARITY, MOST_UNASKED, Contact, Linearity
+from bilinear.meter.measured_noise import Excess, MeasuredNoise
+from bilinear.meter.release_0_1 import released_evidence
+from bilinear.meter.repeats import Offset, shared_offsets
+from bilinear.meter.resolution import rounding_errors, rounding_variance
+from bilinear.meter.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness
+from bilinear.meter.spurs import spur_noise
+from bilinear.meter.survey import Shown, Survey
+
+__all__ = [
+    "CONTACT_UNITS",
+    "FEWEST_POINTS",
+    "LINEARITY",
+    "MOST_SD",
+    "MOST_UNASKED",
+    "ROUNDING_SD",
+    "Cells",
+    "Contact",
+    "Evidence",
+    "Examined",
+    "Excess",
+    "Form",
+    "Gauge",
+    "Length",
+    "Linearity",
+    "MeasuredNoise",
+    "NoEvidence",
+    "Noise",
+    "NoiseLaw",
+    "NotNoise",
+    "Offset",
+    "Roughness",
+    "Shown",
+    "Survey",
+    "Trend",
+    "best_trend",
+    "excess_noise",
+    "fit_law",
+    "level_beside",
+    "noise_length",
+    "released_evidence",
+    "rough_sd",
+    "rounding_errors",
+    "rounding_variance",
+    "shared_offsets",
+    "spur_noise",
+    "variance_ratio",
+]

@@ -1,0 +1,156 @@
+"""Repeated sweeps of one standard differ from point to point, and by a smooth offset.
+
+The offset comes from drift or reconnection. It has one degree of freedom for each further sweep,
+however many frequencies there are. So standards whose offsets are alike are taken to show one
+cause, and share one estimate of it, with all their degrees of freedom.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilinear.arrays import Array, Complex, Real, squared, unit_phase
+from bilinear.meter.differences import ORDER, Gauge
+from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
+from bilinear.meter.length import Length, Trace
+from bilinear.uncertainty import f_tail
+
+_OFFSET_LEVEL = 0.003
+_MOST_PAIRS = 3
+"""Of sweeps whose length is sought. More would cost time, and add little."""
+_SMOOTHING_PENALTY = 6.0
+"""For each parameter of the smoothed offset, in χ². Above Mallows' 2, to keep noise out of it."""
+
+
+class Repeats:
+    """m sweeps of Γ (m, F) at rising frequencies, with NaN for a missing reading.
+
+    `frames` are phases (F,) that an offset may turn with, such as a cable's. The offset is sought
+    in the one where it is smoothest; white noise is the same in all.
+    """
+
+    def __init__(self, reflection: Complex, frames: Sequence[Complex]) -> None:
+        present = ~np.isnan(reflection)
+        self.count = present.sum(axis=0)
+        mean = np.where(present, reflection, 0).sum(axis=0) / self.count
+        # Scaled so that each deviation has the variance of one reading.
+        self.deviations = (reflection - mean) * np.sqrt(self.count / (self.count - 1))
+        self._dof = np.where(self.count > 1, 2 * (self.count - 1) / self.count, 0)
+        self.frame = min(
+            (unit_phase(frame) for frame in (np.ones(len(mean), complex), mean, *frames)),
+            key=lambda frame: np.nansum(np.abs(np.diff(self.deviations / frame))),
+        )
+
+    def scatter(self, length: float = 1) -> Evidence:
+        """All of the differences as noise: right if there is no offset."""
+        evidence = Evidence.of(self.deviations, self._dof / length)
+        if not np.median(evidence.variance[evidence.dof > 0]) > ROUNDING_SD**2:
+            raise NotNoise(NoEvidence.last_digit)
+        return evidence
+
+    def traces(self, gauge: Gauge, sd: Real) -> list[Trace]:
+        """The differences of a few pairs of sweeps, for their length."""
+        pairs = (self.deviations[:-1:2] - self.deviations[1::2])[:_MOST_PAIRS] / self.frame
+        return [Trace(gauge, pair, sd, np.zeros(len(sd), bool)) for pair in pairs]
+
+    def roughness(self, length: Length) -> Evidence:
+        """The noise alone, from low differences along the sweep."""
+        size = len(self.frame)
+        order = ORDER if length.points > 1 else 1 if size < 6 else 2 if size < 30 else 3
+        gain = math.comb(2 * order, order)
+        noise = np.full(self.deviations.shape, np.nan, complex)
+        steps = np.diff(self.deviations / self.frame, order) / math.sqrt(gain)
+        noise[:, order // 2 :][:, : size - order] = steps
+        overlap = math.comb(4 * order, 2 * order) / gain**2 if size > order + 1 else 1
+        return Evidence.of(noise * self.frame, self._dof / overlap).scaled(length.gain)
+
+    def _whitened(self, sd: Real) -> Complex:
+        white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
+        return white
+
+    def has_offset(self, sd: Real, length: float) -> bool:
+        """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts."""
+        white = self._whitened(sd)[:, self.count > 1]
+        sweeps, size = white.shape
+        counts = [
+            count for count in (1, 4, 16, 64) if count == 1 < size or 4 * count * length <= size
+        ]
+        for count in counts:
+            starts = np.arange(count) * size // count
+            sums = np.add.reduceat(white, starts, axis=1)
+            between = (squared(sums) / np.diff(starts, append=size)).sum()
+            within = max(squared(white).sum() - between, 0)
+            ratio = between / count / (within / (size - count)) / length
+            dof = 2 * (sweeps - 1) * np.array([count, (size - count) / length])
+            if f_tail(dof[0], dof[1], ratio) < _OFFSET_LEVEL / len(counts):
+                return True
+        return False
+
+    def offset_errors(self, sd: Real, length: float) -> Complex:
+        """Errors (m, F) in Γ of one sweep's offset: the deviations, less the noise `sd`."""
+        white, size = self._whitened(sd), len(sd)
+        present = (self.count > 1) & (sd > 0)
+        best = math.inf, white
+        for reach in {0, *(size >> shift for shift in range(size.bit_length()))}:
+            weight = np.maximum(_moving_sum(present, reach), 1)
+            smooth = _moving_sum(white, reach) / weight * present
+            parameters = 2 * len(white) * (present / weight).sum()
+            cost = squared(white - smooth).sum() + _SMOOTHING_PENALTY * length * parameters
+            best = min(best, (cost, smooth), key=lambda option: option[0])
+        errors: Complex = np.nan_to_num(best[1] * self.frame * sd / np.sqrt(self.count))
+        return errors
+
+
+def _moving_sum(values: Array, reach: int) -> Array:
+    size = values.shape[-1]
+    totals = np.cumsum(np.insert(values, 0, 0, axis=-1), axis=-1)
+    index = np.arange(size)
+    sums: Array = totals[..., np.minimum(index + reach + 1, size)]
+    sums -= totals[..., np.maximum(index - reach, 0)]
+    return sums
+
+
+_ALIKE = 25.0
+"""The largest ratio of variances within a group."""
+
+
+@dataclass(frozen=True, eq=False)
+class Offset:
+    """The smooth difference between repeated sweeps of one standard."""
+
+    errors: Complex
+    """(m, F): of one sweep's Γ."""
+    dof: float
+    group: int
+    """Offsets of one group rest on one estimate."""
+
+
+def shared_offsets(
+    seen: dict[int, Complex], sd: Real, reflection: Complex, in_series: bool
+) -> dict[int, Offset]:
+    """From the errors (m, F) `seen` on some standards; the noise `sd` and Γ are (S, F).
+
+    `in_series` compares offsets as impedances in series, as an LCR meter's contacts give them.
+    Otherwise they are compared with the noise, which follows |Γ| as an analyser's drift does.
+    """
+    unit = (1 - reflection) ** 2 if in_series else sd + 0j
+    levels = {
+        s: np.nansum(squared(errors / sd[s])) / np.nansum(squared(unit[s] / sd[s]))
+        for s, errors in seen.items()
+    }
+    found: dict[int, Offset] = {}
+    for first in sorted(levels, key=lambda s: -levels[s]):
+        group = [s for s in levels if s not in found and levels[s] * _ALIKE >= levels[first]]
+        dofs = [len(seen[s]) - 1.0 for s in group]
+        for s in group:
+            level = np.average([levels[other] for other in group], weights=dofs)
+            found[s] = Offset(seen[s] * np.sqrt(level / levels[s]), sum(dofs), first)
+    least = int(np.nanmean(np.abs(unit), axis=1).argmax())
+    if in_series and least in found:
+        # What shows on the short is in series with the others too, though their noise hides it.
+        for s in set(range(len(unit))) - set(found):
+            errors = np.nan_to_num(found[least].errors * unit[s] / unit[least], posinf=0, neginf=0)
+            found[s] = replace(found[least], errors=errors)
+    return dict(sorted(found.items()))

@@ -1,0 +1,101 @@
+"""The noise in one dense sweep, from its point-to-point roughness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinear.arrays import Complex, Mask, Real, squared, unit_phase
+from bilinear.impedance import rereferenced, to_reflection
+from bilinear.meter.differences import ORDER, REDUNDANCY, Differences, Gauge, local_level, widened
+from bilinear.meter.disturbances import find_disturbances
+from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
+from bilinear.meter.length import BENT, Trace
+
+FEWEST_POINTS = 20
+MOST_SD = 5e-3
+"""In Γ. No usable meter is noisier, but a coarsely sampled ripple can look so."""
+
+
+@dataclass(frozen=True)
+class Examined:
+    """One sweep of N points, with what disturbs it set apart."""
+
+    evidence: Evidence
+    """At single steps. Its noise is larger by the gain of its length."""
+    wild: Real
+    """(N,): the size in Γ of each wild point; 0 for the others."""
+    trace: Trace
+    excess: Real
+    """(N,): |δ|²/2 in Γ, for each point's distance δ from its neighbours; NaN if it is not seen."""
+    lever: float
+    """What white noise gives `excess`, over its variance."""
+
+
+def smoothest_view(
+    z: Complex, z0: Real, wide: Differences, every: slice
+) -> tuple[Complex, Complex]:
+    """Readings (N,) as Z, Y or Γ, and dΓ/d of that. A shape shows most in `wide` differences."""
+    at_50 = to_reflection(z, 50.0)
+    views = [
+        (at_50, rereferenced(at_50, 50.0, z0)[1]),
+        (z, 2 * z0 / (z + z0) ** 2),
+        (1 / z, -2 * z0 / (1 + z0 / z) ** 2),
+    ]
+    powers = [squared(wide.of(values[every], 1 / abs(slope[every]))) for values, slope in views]
+    levels = [np.log(power + ROUNDING_SD**4).mean() for power in powers]
+    return views[int(np.argmin(np.nan_to_num(levels, nan=np.inf)))]
+
+
+class Roughness:
+    """Readings (N,) in ohms, taken as Z, Y or Γ: whichever is smoothest."""
+
+    def __init__(self, gauge: Gauge, z: Complex, z0: Real) -> None:
+        if len(z) < FEWEST_POINTS:
+            raise NotNoise(NoEvidence.short)
+        stride, coarse = min(len(z) // 9, 6), gauge.at(2)
+        self.gauge = gauge
+        self.values, self.slope = smoothest_view(
+            z, z0, gauge.thinned(stride), slice(0, None, stride)
+        )
+        self._plain = gauge.at().of(self.values, 1 / abs(self.slope))
+        power = squared(self._plain)
+        if not (typical := np.sqrt(np.median(power) / 2)) > ROUNDING_SD:
+            raise NotNoise(NoEvidence.last_digit)
+        beside = local_level(power)[ORDER // 2 :][: coarse.size]
+        doubled = squared(coarse.of(self.values, 1 / abs(self.slope)))
+        self._bent: Mask = np.pad(local_level(doubled / beside) > BENT, ORDER // 2, "edge")
+        if typical > MOST_SD or self._bent.mean() > 0.5:
+            raise NotNoise(NoEvidence.curved)
+
+    def first_look(self) -> Evidence:
+        """With nothing known of the noise."""
+        return self._evidence(np.where(self._bent, np.nan, self._plain))
+
+    def examine(self, sd: Real, least: float) -> Examined:
+        """`sd` (N,) is the noise's shape in Γ. Its roughness has at least `least` times sd²."""
+        fine, own_sd = self.gauge.at(), sd / abs(self.slope)
+        found = find_disturbances(self.gauge, self.values, own_sd, self._bent, least)
+        aside = found.wild > 0
+        aside[fine.centre] |= widened(found.resonant, 1) | self._bent
+        trace = Trace(self.gauge, np.where(aside, np.nan, self.values), own_sd, found.steps)
+        noise = fine.of(trace.values, own_sd) * sd[fine.centre]
+        noise[fine.across(found.steps)] = np.nan
+        wild, lever = found.wild * abs(self.slope), 1 / np.median((fine.weights**2).max(axis=0))
+        excess = np.full(len(sd), np.nan)
+        excess[fine.centre] = squared(noise) * lever / 2
+        excess = np.where(np.isnan(found.power), excess, found.power * sd**2 * lever)
+        return Examined(
+            self._evidence(noise), wild, trace, np.where(wild > 0, wild**2 / 2, excess), lever
+        )
+
+    def spike_at(self, points: Mask) -> Real:
+        """The size in Γ of the strongest difference near each of these points."""
+        padded = np.pad(abs(self._plain), ORDER)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, ORDER + 1)
+        sizes: Real = windows[points].max(axis=1)
+        return sizes
+
+    def _evidence(self, differences: Complex) -> Evidence:
+        centre, noise = self.gauge.at().centre, np.full((1, len(self.values)), np.nan, complex)
+        noise[0, centre] = differences * unit_phase(self.slope[centre])
+        return Evidence.of(noise, 2 / REDUNDANCY)

@@ -1,0 +1,17 @@
+"""Meters' files: a module for each layout that announces itself, and the general reader."""
+
+from bilinear.reading.layouts.any_file import read_sweep
+from bilinear.reading.layouts.general import longest_table
+from bilinear.reading.layouts.networks import from_network, is_network
+from bilinear.reading.layouts.sweep import Hints, Sweep, checked_hints, impedance_of_readings
+
+__all__ = [
+    "Hints",
+    "Sweep",
+    "checked_hints",
+    "from_network",
+    "impedance_of_readings",
+    "is_network",
+    "longest_table",
+    "read_sweep",
+]

@@ -1,0 +1,209 @@
+"""Step one: the blocks of rows in a file, each with its own delimiter.
+
+A line's reading cells decide whether it is a row. Its labels do not.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from bilinear.errors import InputError
+from bilinear.reading.tables.cells import count_numbers, count_values, looks_numeric
+from bilinear.reading.tables.lines import DELIMITERS, Line
+
+Known = Callable[[str], Literal["reading", "label"] | None]
+"""What stands under a heading: part of a reading, something else, or None if it is not known."""
+Row = tuple[int, list[str]]
+_RULE = re.compile(r"[-=_+:*,;|\s\"]*")
+# A spreadsheet's error, such as #N/A, is no comment. Nor is '#' and digits alone.
+COMMENT = re.compile(r"""\s*"?(?:#(?!N/?A\b|[A-Z/0]+[!?]|\d+(?:"? *[,;|\t]| +[-+\d]))|!|//|%)+""")
+_UNIT = re.compile(r"[#%!]? ?[(\[]?\w?(hz|ohms?|ω|deg|°|rad)[)\]]?|[(\[]?[pnuµμm][FHS][)\]]?", re.I)
+_NAME_HEADING = re.compile(
+    r"((standard|lab|laboratory|artefact|device|dut|sample|part)[ _]?(name|id)?|name|label)", re.I
+)
+_MOST_TEXT_LINES = 20_000
+
+
+@dataclass
+class Block:
+    delimiter: str
+    width: int
+    headings: list[str]
+    """The known headings above it, or above a block that it goes on from. Else empty."""
+    readings: list[int]
+    """The columns that those headings give to the reading."""
+    above: list[Line] = field(default_factory=list)
+    """The lines of text since the block before."""
+    rows: list[Row] = field(default_factory=list)
+
+    def reading_cells(self, cells: list[str]) -> list[str]:
+        return [cells[i] for i in self.readings if i < len(cells)]
+
+
+@dataclass
+class Blocks:
+    found: list[Block] = field(default_factory=list)
+    commented: list[int] = field(default_factory=list)
+    """The numbers of the lines that are rows behind a comment sign."""
+    below: list[Line] = field(default_factory=list)
+    """The text after the last block."""
+
+
+def find_blocks(lines: Iterable[Line], known: Known, label: str) -> Blocks:
+    result, gap = Blocks(), False
+    awaited: Block | None = None  # It has its headings, and no row yet.
+    for line in lines:
+        if _RULE.fullmatch(line.text):
+            gap = True
+            continue
+        last = result.found[-1] if result.found else None
+        current = awaited or last
+        comment = None if _has_name_first(line, current) else COMMENT.match(line.text)
+        cells = line.split(last.delimiter, last.width) if last and not comment else []
+        if last and not result.below and _is_row(cells, last, gap, known):
+            _add_row(last, line, cells, label)
+        elif not _has_reading(line, current) and (headed := _under_headings(line, known)):
+            awaited = headed
+            result.below.append(line)
+        elif comment and _is_commented_row(line, comment.end(), current):
+            result.commented.append(line.number)
+        elif not comment and (block := _begun_by(line, awaited, last)):
+            _take_rows(block, line, result.below, known, label)
+            result.found.append(block)
+            result.below, awaited = [], None
+        else:
+            result.below.append(line)
+        if len(result.below) > _MOST_TEXT_LINES:
+            raise InputError(
+                f"{label}, row {line.number}: {_MOST_TEXT_LINES:,} lines hold no row of numbers. "
+                "Give a file with a header row, and rows of numbers below it."
+            )
+        gap = False
+    return result
+
+
+def count_known(cells: Iterable[str], known: Known) -> int:
+    return sum(known(cell) is not None for cell in cells)
+
+
+def is_units(cells: list[str]) -> bool:
+    return any(_UNIT.fullmatch(cell.strip()) for cell in cells) and count_numbers(cells) < 2
+
+
+def filled_width(cells: list[str]) -> int:
+    """The width without trailing empty cells."""
+    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def heading_splits(line: Line) -> list[tuple[str, list[str]]]:
+    """Each way that a line of headings may divide, with its delimiter."""
+    if line.cells is not None:
+        return [("", line.cells)]
+    text = line.text.strip(" ")
+    if text.count('"') == 2 and text[0] == text[-1] == '"':  # All stand in one quoted cell.
+        line = Line(line.number, text[1:-1])
+    splits = [(delimiter, line.split(delimiter)) for delimiter in DELIMITERS]
+    return [*splits, (" ", re.split(r"\s{2,}|\t", line.text.strip()))]
+
+
+def _under_headings(line: Line, known: Known) -> Block | None:
+    """The block that the line heads, if it has two or more known headings."""
+    options = [(count_known(cells[:200], known), d, cells) for d, cells in heading_splits(line)]
+    score, delimiter, cells = max(options, key=lambda option: option[0])
+    # In aligned columns, the single words of "Impedance R/Ohm" are known too, but are no headings.
+    if delimiter == " " and options[-1][0] >= 3:
+        score, delimiter, cells = options[-1]
+    if score < 2 or count_numbers(cells) >= 2:
+        return None
+    readings = [i for i, cell in enumerate(cells) if known(cell) == "reading"]
+    return Block(delimiter, len(cells), cells, readings)
+
+
+def _has_reading(line: Line, block: Block | None) -> bool:
+    if block is None or not block.readings:
+        return False
+    cells = line.split(block.delimiter, block.width)
+    own = [cell for cell in block.reading_cells(cells) if cell.strip()]
+    is_partial = len(cells) == block.width and 0 < count_values(own) == len(own)
+    return (count_values(own) >= 2 or is_partial) and not is_units(own)
+
+
+def _has_name_first(line: Line, block: Block | None) -> bool:
+    """Under a heading of names, a name may start with any comment sign but '#'."""
+    if not (block and block.headings and line.text.lstrip(' "').startswith(("!", "%", "//"))):
+        return False
+    return bool(_NAME_HEADING.fullmatch(block.headings[0].strip())) and _has_reading(line, block)
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return count_numbers(filled) >= 2 and count_values(filled) >= len(filled) / 2 + 0.5
+
+
+def _is_row(cells: list[str], block: Block, gap: bool, known: Known) -> bool:
+    if not block.headings:
+        # Of runs side by side, the last may end early.
+        may_be_short = block.delimiter != " " and not gap and len(cells) == len(block.rows[0][1])
+        width, filled = filled_width(cells), [cell for cell in cells if cell.strip()]
+        is_alike = width == block.width or (may_be_short and 0 < width < block.width)
+        return is_alike and (count_numbers(cells) >= 2 or count_values(filled) == len(filled))
+    if len(cells) < 2 or (gap and filled_width(cells) > block.width):
+        return False
+    if any(map(looks_numeric, own := block.reading_cells(cells))):
+        return True
+    has_value = count_values(own) or (count_values(cells) and count_known(cells, known) < 2)
+    return bool(has_value) and not is_units(own)
+
+
+def _add_row(block: Block, line: Line, cells: list[str], label: str) -> None:
+    if '"' in line.text and line.has_open_quote:
+        raise InputError(f"{label}, row {line.number}: A quotation mark is not closed. Close it.")
+    block.rows.append((line.number, cells))
+
+
+def _take_rows(block: Block, line: Line, above: list[Line], known: Known, label: str) -> None:
+    """The line, and the rows just above it that held too little to begin the block."""
+    _add_row(block, line, line.split(block.delimiter, block.width), label)
+    while above and not COMMENT.match(above[-1].text):
+        cells = above[-1].split(block.delimiter, block.width)
+        if _under_headings(above[-1], known) or not _is_row(cells, block, False, known):
+            break
+        _add_row(block, above.pop(), cells, label)
+    block.above = above
+    block.rows.reverse()
+
+
+def _is_commented_row(line: Line, start: int, block: Block | None) -> bool:
+    cells = line.cells and [cell.lstrip("#!/% ") for cell in line.cells]
+    bare = Line(line.number, line.text[start:], cells)
+    delimiters = [block.delimiter] if block and block.rows else bare.delimiters
+    return _has_reading(bare, block) or any(_mostly_numbers(bare.split(d)) for d in delimiters)
+
+
+def _begun_by(line: Line, awaited: Block | None, last: Block | None) -> Block | None:
+    """The block that this line would begin, if it is a row."""
+    if awaited and awaited.delimiter != " ":
+        cells = line.split(awaited.delimiter)
+        fewest = 1 if len(cells) == awaited.width else 2
+        if count_values(cells) >= fewest and not is_units(awaited.reading_cells(cells) or cells):
+            return awaited
+    splits = {delimiter: line.split(delimiter) for delimiter in line.delimiters}
+    # Spaces inside a cell mean that commas are decimal marks, and spaces the delimiter.
+    if any(re.search(r"\d +[-+]?\d", cell) and looks_numeric(cell) for cell in splits.get(",", ())):
+        del splits[","]
+    delimiter = max(
+        splits, key=lambda d: (count_numbers(splits[d]) >= 2 and d != " ", count_numbers(splits[d]))
+    )
+    cells = splits[delimiter]
+    width, has_numbers = filled_width(cells), count_numbers(cells) >= 2
+    if awaited and has_numbers:
+        fits = awaited.delimiter == delimiter == " "
+        fits = fits and len(line.split(" ", awaited.width)) <= awaited.width
+        return replace(awaited, delimiter=delimiter, width=awaited.width if fits else width)
+    if last and last.headings:
+        first = last.rows[0][1]
+        is_alike = has_numbers and (last.delimiter, filled_width(first)) == (delimiter, width)
+        if is_alike or (_has_reading(line, last) and len(line.split(last.delimiter)) == len(first)):
+            return replace(last, rows=[])
+    return Block(delimiter, width, [], []) if _mostly_numbers(cells) else None

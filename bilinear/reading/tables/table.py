@@ -1,0 +1,214 @@
+"""A table of text cells, from a file or a DataFrame, and its columns as numbers."""
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bilinear.arrays import Integers, Mask, Real
+from bilinear.errors import InputError
+from bilinear.impedance import unit_scale
+from bilinear.reading.tables.cells import StoredNumber, parse_number, separator_habits
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MAX_NAME = 1000
+"""Characters."""
+_UNIT_IN_CELL = re.compile(r"\d ?([^\d\s.,]{1,9})\s*$")
+_GROUPED = re.compile(r"\s*[-+]?\d{1,3}(\.\d{3})?\s*")
+_SAMPLE = 200
+T = TypeVar("T")
+
+
+@dataclass
+class Table:
+    label: str
+    header: list[str]
+    """One heading for each column; all empty if the file has none."""
+    header_line: int
+    columns: Sequence[Any]
+    """Lists of str; in a large file, polars series of them."""
+    lines: Integers
+    preamble: str = ""
+    notes: list[str] = field(default_factory=list)
+    commas_in_numbers: bool = False
+    aliases: list[str] | None = None
+    """What each column holds, as a plain heading, where a layout knows better. Empty for none."""
+    spent: frozenset[int] = frozenset()
+    """The columns whose cells have gone into others."""
+    titles: Sequence[str] = ()
+    """The cells of the row just above the headings."""
+    parts: Sequence["Table"] = ()
+    """The tables that it was put together from, or taken out of."""
+
+    @property
+    def extent(self) -> str:
+        first, last = self.lines[0], self.lines[-1]
+        return f"row {first}" if first == last else f"rows {first}-{last}"
+
+    def only(self, kept: Mask) -> "Table":
+        """With some of its rows."""
+        columns = [
+            list(itertools.compress(cells, kept)) if isinstance(cells, list) else cells.filter(kept)
+            for cells in self.columns
+        ]
+        return replace(self, columns=columns, lines=self.lines[kept])
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        """'file.csv, row 7, column 'r': '. Without a row, the header's."""
+        line = self.header_line if row is None else self.lines[row]
+        where = f"{self.label}, row {line}" if line else self.label
+        return f"{where}: " if column is None else f"{where}, column {self.heading(column)}: "
+
+    def heading(self, column: int) -> str:
+        return f"'{self.header[column]}'" if self.header[column] else str(column + 1)
+
+    def cells(self, column: int, most: int | None = None) -> list[str]:
+        cells = self.columns[column][:most]
+        return cells if isinstance(cells, list) else cells.to_list()
+
+    def text(self, column: int) -> list[str]:
+        """Trimmed, and without the apostrophe that keeps a spreadsheet from seeing a formula."""
+        cells = self.cells(column)
+        clean = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in set(cells)}
+        for cell, text in clean.items():
+            if len(text) > MAX_NAME:
+                raise InputError(
+                    f"{self.place(cells.index(cell), column)}The text has {len(text):,} "
+                    "characters, "
+                    f"above the limit of {MAX_NAME}. Shorten it."
+                )
+            if text.startswith("'") and text[1:].startswith(FORMULA_STARTS):
+                clean[cell] = text[1:]
+        return [clean[cell] for cell in cells]
+
+    def parsed(self, column: int, parse: Callable[[str], T]) -> list[T]:
+        """Each cell through `parse`, whose errors get the cell's place."""
+        results = []
+        for row, cell in enumerate(self.cells(column)):
+            try:
+                results.append(parse(cell))
+            except InputError as error:
+                raise InputError(f"{self.place(row, column)}{error}") from None
+        return results
+
+    @cached_property
+    def _habits(self) -> frozenset[str]:
+        if not self.commas_in_numbers:
+            return frozenset()
+        cells = (cell for i in range(len(self.columns)) for cell in self.cells(i))
+        return separator_habits(cell for cell in cells if not isinstance(cell, StoredNumber))
+
+    def habits(self, cell: str) -> frozenset[str]:
+        """What the other cells prove about this one's commas and points."""
+        return frozenset() if isinstance(cell, StoredNumber) else self._habits
+
+    def numbers(self, column: int, unit: str | None = None, scale: float = 1.0) -> Real:
+        """NaN for an empty cell. Cells may carry `unit`, if it agrees with `scale`."""
+        if not self._habits & {"decimal,", "group."}:
+            plain = _plain_numbers(self.columns[column])
+            if plain is not None:
+                self._refuse_points_between_thousands(column)
+                return plain
+
+        def parse(cell: str) -> float:
+            own = _UNIT_IN_CELL.search(cell) if scale != 1 else None
+            if own and unit is not None and math.isclose(unit_scale(own[1], unit) or 0, scale):
+                return parse_number(cell[: own.start(1)], self.habits(cell), None)
+            return parse_number(cell, self.habits(cell), unit if scale == 1 else None)
+
+        return np.array(self.parsed(column, parse), float)
+
+    def _refuse_points_between_thousands(self, column: int) -> None:
+        """What writes 100 without decimals does not write 1.000 for one."""
+        if not all(map(_GROUPED.fullmatch, self.cells(column, _SAMPLE))):
+            return
+        cells = [cell.strip() for cell in self.cells(column) if not isinstance(cell, StoredNumber)]
+        padded = [cell for cell in cells if "." in cell and cell.endswith("0")]
+        has_whole = any("." not in cell and cell.strip("+-0") for cell in cells)
+        others = (cell for i in range(len(self.columns)) for cell in self.cells(i))
+        if padded and has_whole and "decimal." not in separator_habits(others):
+            raise InputError(
+                f"{self.place(cells.index(padded[0]), column)}'{padded[0]}' may mean "
+                f"{padded[0].replace('.', '')} or {float(padded[0]):g}. Save the file with no "
+                "thousands separators."
+            )
+
+    def require(self, valid: Mask, column: int | None, message: str) -> None:
+        """Refuse the first row that is not valid."""
+        if not valid.all():
+            raise InputError(self.place(int(valid.argmin()), column) + message)
+
+
+def _plain_numbers(cells: Any) -> Real | None:
+    """All at once, if every cell is an ordinary number."""
+    if isinstance(cells, list):
+        try:
+            return None if "_" in "".join(cells) else np.array(cells, float)
+        except ValueError:
+            return None
+    text = cells.str.strip_chars()
+    values = text.cast(float, strict=False)
+    if values.null_count() != (text == "").sum():
+        return None
+    return np.array(values.to_numpy(), float)
+
+
+def made_table(label: str, columns: Mapping[str, Iterable[Any]], lines: Sequence[int]) -> Table:
+    """From columns of text or of numbers, for a layout that is not a table to begin with."""
+    cells = [
+        [cell if isinstance(cell, str) else StoredNumber(repr(float(cell))) for cell in column]
+        for column in columns.values()
+    ]
+    commas = any("," in cell for column in cells for cell in column)
+    return Table(label, list(columns), 0, cells, np.array(lines), commas_in_numbers=commas)
+
+
+def side_by_side(tables: Sequence[Table]) -> Table | None:
+    """One table from several that have the same first column; None if they do not."""
+    first, *rest = tables
+    if not all(other.cells(0) == first.cells(0) for other in rest):
+        return None
+    return replace(
+        first,
+        header=[*first.header, *(text for other in rest for text in other.header[1:])],
+        columns=[*first.columns, *(cells for other in rest for cells in other.columns[1:])],
+        notes=[note for table in tables for note in table.notes],
+        parts=tables,
+        commas_in_numbers=any(table.commas_in_numbers for table in tables),
+    )
+
+
+FRAME_LABEL = "DataFrame"
+
+
+def is_frame(source: Any) -> bool:
+    return any(kind.__name__ == "DataFrame" for kind in type(source).__mro__)
+
+
+def frame_table(frame: Any) -> Table:
+    """A named index is a column, and a complex column is two. Rows count from 1."""
+    if any(getattr(getattr(frame, "index", None), "names", ())):
+        frame = frame.reset_index(allow_duplicates=True)
+    if len(set(map(str, frame.columns))) < len(frame.columns) or not len(frame):
+        raise InputError(f"{FRAME_LABEL}: It has no rows, or two columns of one name. Correct it.")
+    columns: dict[str, Any] = {}
+    for heading in frame.columns:
+        values = frame[heading].to_numpy()
+        if values.dtype.kind == "c":
+            columns |= {f"{heading} real": values.real, f"{heading} imag": values.imag}
+        else:
+            columns[str(heading)] = frame[heading].to_list()
+    cells = {heading: list(map(_cell, values)) for heading, values in columns.items()}
+    return made_table(FRAME_LABEL, cells, range(1, len(frame) + 1))
+
+
+def _cell(value: Any) -> str | float:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)

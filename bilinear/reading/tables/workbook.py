@@ -1,0 +1,150 @@
+"""Workbooks as rows of text cells. Formulas are never evaluated: their stored results are read.
+
+An .xlsx cell may show a percent sign, a unit or an error beyond its stored value. calamine gives
+none of these, so they come from the XML (ECMA-376, part 1, 18.8).
+"""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterable
+from typing import Any
+from xml.etree import ElementTree
+
+from bilinear.errors import InputError
+from bilinear.files import check_bytes
+from bilinear.reading.tables.cells import StoredNumber, looks_numeric
+
+_MAX_CELLS = 50_000_000
+_EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_sheets(data: bytes, label: str) -> dict[str, list[list[str]]]:
+    """Each sheet's cells, as they look on the screen but with all their digits."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            _check_size(data, label)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = {}
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            sheets[name] = rows = [
+                [_text(c) for c in row] for row in sheet.to_python(skip_empty_area=False)
+            ]
+            if shows_formats(data):
+                apply_formats(data, name, rows)
+            _fill_merged(rows, sheet.merged_cell_ranges or ())
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is not an Exception
+        raise InputError(
+            f"{label}: The workbook is damaged or protected ({error}). Save it again, or as CSV."
+        ) from None
+    return sheets
+
+
+def shows_formats(data: bytes) -> bool:
+    """Whether it is an .xlsx, whose number formats can be read."""
+    return data.startswith(b"PK") and b"xl/workbook.xml" in data
+
+
+def _fill_merged(rows: list[list[str]], ranges: Iterable[Any]) -> None:
+    """A merged cell's value stands in every row; and over every column, if it is text."""
+    for (top, left), (bottom, right) in ranges:
+        value = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        last = left if looks_numeric(value) else right
+        for row in rows[top : bottom + 1]:
+            row[left : last + 1] = [value] * len(row[left : last + 1])
+
+
+def _check_size(data: bytes, label: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        check_bytes(sum(member.file_size for member in members), f"{label}: Unpacked, the workbook")
+        for member in members:
+            # Reading to the end checks the CRC, so that damage cannot pass as other numbers.
+            with archive.open(member) as stream:
+                extent = _EXTENT.search(stream.read(4000))
+                while stream.read(1 << 24):
+                    pass
+            if extent:
+                width = sum(26**i * (letter - 64) for i, letter in enumerate(extent[1][::-1]))
+                if width * int(extent[2]) > _MAX_CELLS:
+                    raise InputError(
+                        f"{label}: A sheet reaches to cell {(extent[1] + extent[2]).decode()}, "
+                        "which is too many cells. Delete the stray ones, or save it as CSV."
+                    )
+
+
+def _text(cell: object) -> str:
+    return StoredNumber(repr(cell).removesuffix(".0")) if isinstance(cell, float) else str(cell)
+
+
+_BUILT_IN = {"9": "0%", "10": "0.00%"}
+_PERCENT = "times 100, %"
+_CELL = re.compile(r"([A-Z]+)(\d+)")
+
+
+def apply_formats(data: bytes, sheet: str, rows: list[list[str]]) -> None:
+    """Change the cells of `rows` in place."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        suffixes, xml = _suffixes(archive), archive.read(_member(archive, sheet))
+    if not any(suffixes) and b't="e"' not in xml:
+        return
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if element.tag.endswith("}c") and (place := _CELL.fullmatch(element.get("r", ""))):
+            row = int(place[2]) - 1
+            column = sum(26**i * (ord(c) - 64) for i, c in enumerate(place[1][::-1])) - 1
+            if row < len(rows) and column < len(rows[row]):
+                suffix = suffixes[int(element.get("s", 0))] if suffixes else ""
+                rows[row][column] = _shown(element, rows[row][column], suffix)
+        elif element.tag.endswith("}row"):
+            element.clear()
+
+
+def _shown(element: ElementTree.Element, stored: str, suffix: str) -> str:
+    if element.get("t") == "e":
+        return element.findtext("{*}v") or "#VALUE!"
+    if not suffix or not isinstance(stored, StoredNumber):
+        return stored
+    return StoredNumber(
+        f"{float(stored) * 100:.15g}%" if suffix == _PERCENT else f"{stored} {suffix}"
+    )
+
+
+def _member(archive: zipfile.ZipFile, sheet: str) -> str:
+    book, links = (
+        ElementTree.fromstring(archive.read(name))
+        for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    )
+    entry = next(one for one in book.iterfind(".//{*}sheet") if one.get("name") == sheet)
+    key = next(value for name, value in entry.attrib.items() if name.endswith("}id"))
+    target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+    return target[1:] if target.startswith("/") else f"xl/{target}"
+
+
+def _suffixes(archive: zipfile.ZipFile) -> list[str]:
+    """For each style: `_PERCENT`, a unit that its format writes after the number, or nothing."""
+    if "xl/styles.xml" not in archive.namelist():
+        return []
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    codes = _BUILT_IN | {
+        one.get("numFmtId", ""): one.get("formatCode", "")
+        for one in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    used = (codes.get(one.get("numFmtId", ""), "") for one in styles.iterfind("{*}cellXfs/{*}xf"))
+    return [_suffix(code.partition(";")[0]) for code in used]
+
+
+def _suffix(code: str) -> str:
+    if "%" in re.sub(r'"[^"]*"|\\.', "", code):
+        return _PERCENT
+    # A comma before the unit would divide by 1000, and leave the stored number in SI units.
+    unit = re.fullmatch(r'(?:.*[0#]|General)(?:\\? )?"\s*([^"]+)"', code)
+    return "" if unit is None else unit[1].strip()
