@@ -7,7 +7,7 @@ demo: .venv/has-base
 	$(BIN)/bilinear demo
 
 test: .venv/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --dist loadfile
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -25,7 +25,7 @@ test-lowest:
 	$(PYTHON) -m venv build/lowest
 	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/lowest/pins.txt
 	build/lowest/bin/python -m pip install -q -r build/lowest/pins.txt -e ".[test]"
-	build/lowest/bin/python -m pytest
+	build/lowest/bin/python -m pytest -n auto --dist loadfile
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -29,6 +29,7 @@ __all__ = [
     "read_readings",
     "read_standards",
     "read_sweeps",
+    "run",
     "starpac_compare",
     "starpac_print",
     "verify",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from bilinear.circuits import Circuit
     from bilinear.correcting import Correction
     from bilinear.errors import InputError
+    from bilinear.jobs import run
     from bilinear.lab import intercompare, plan, verify
     from bilinear.legacy import starpac_compare, starpac_print
     from bilinear.loading import read_readings, read_standards, read_sweeps
@@ -56,6 +58,7 @@ else:
         "circuits": ["Circuit"],
         "correcting": ["Correction"],
         "errors": ["InputError"],
+        "jobs": ["run"],
         "lab": ["intercompare", "plan", "verify"],
         "legacy": ["starpac_compare", "starpac_print"],
         "loading": ["read_readings", "read_standards", "read_sweeps"],

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilinear.arrays import Complex, Integers, Mask, Progress, Real, evenly_spread
+from bilinear.arrays import Complex, Integers, Mask, Progress, Real, checked_array, evenly_spread
 from bilinear.checks import tested_fit
 from bilinear.circuits import ModelName, checked_model, fit_circuits
 from bilinear.correcting import (
@@ -21,12 +21,12 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Fit, checked_options, fixture_elements, flag_names
+from bilinear.fitting import Fit, OfFit, checked_options, fixture_elements, flag_names
 from bilinear.impedance import PairName, pair_named
 from bilinear.loading import as_readings, as_standards, is_source
 from bilinear.notebook import data_frame
-from bilinear.notes import plain
-from bilinear.observations import Readings, Standards, describe_sweep
+from bilinear.notes import distinct
+from bilinear.observations import Provenance, Readings, Standards, describe_sweep
 from bilinear.saving import load_fit, one_port, save_fit
 from bilinear.summaries import (
     Budgets,
@@ -97,7 +97,7 @@ class Calibration:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the fit assumed, left out or found suspect. See also `standards.notes`."""
-        return plain(self._fit.notes)
+        return distinct(self._fit.notes)
 
     @property
     def flags(self) -> tuple[tuple[str, ...], ...]:
@@ -267,7 +267,12 @@ class Calibration:
             return as_readings(z, self.standards)
         if frequency is None and len(self.frequency) > 1:
             raise InputError("The calibration has several frequencies. Give frequency=.")
-        return Readings(z, self.frequency[0] if frequency is None else frequency, u=u)
+        at = self.frequency[0] if frequency is None else frequency
+        values = checked_array("z", z, complex)
+        is_like_a_pair = values.shape[-1:] == (2,) and not values.imag.any()
+        is_like_a_pair = is_like_a_pair and np.shape(at)[-1:] != (2,)
+        origin = Provenance(notes=(OfFit.pair_of_numbers(),) if is_like_a_pair else ())
+        return Readings(z, at, u=u, _provenance=origin)
 
 
 def fit(

@@ -5,9 +5,19 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from bilinear.findings import Severity, Text, finding
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
+
+    def __init__(self, cause: str = "", *remedies: str) -> None:
+        self.finding = finding(cause, remedies, Severity.refusal)
+        super().__init__(self.finding)
+
+    def at(self, place: str) -> "InputError":
+        """With a place, which ends in ': ', before it."""
+        return InputError(Text(place, self.finding.headline), *self.finding.remedies)
 
 
 @contextmanager
@@ -16,7 +26,7 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise error.at(Text(place, ": ")) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

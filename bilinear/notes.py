@@ -1,37 +1,23 @@
 """Every note that reading a file can give: its kind, its facts and its wording."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from enum import Enum
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from bilinear.errors import counted, listing
-
-
-class Note(str):
-    """A sentence for people. Code asks for its `kind` and `facts`, and never reads it."""
-
-    kind: "Wording"
-    file: str
-    facts: Mapping[str, Any]
-
-
-class Wording(Enum):
-    """Kinds of note, each with its sentence. The fact `rows` is a list of row numbers."""
-
-    def __call__(self, file: str = "", **facts: Any) -> Note:
-        shown = facts | {"rows": row_ranges(facts["rows"])} if "rows" in facts else facts
-        name = Path(file).name
-        note = Note(f"{name}: " * bool(name) + self.value.format(**shown))
-        note.kind, note.file, note.facts = self, name, facts
-        return note
-
-    def among(self, notes: Iterable[str]) -> list[Note]:
-        return [note for note in notes if isinstance(note, Note) and note.kind is self]
+from bilinear.findings import Finding, Wording
 
 
 class Read(Wording):
+    """The place is a file, and the fact `rows` a list of row numbers."""
+
+    def shown(self, facts: dict[str, Any]) -> dict[str, Any]:
+        return facts | {"rows": row_ranges(facts["rows"])} if "rows" in facts else facts
+
+    def prefix(self, place: str) -> str:
+        return f"{Path(place).name}: " if place else ""
+
     encoding = "Not UTF-8; read as {encoding}."
     commented_out = "Commented out, and not read: {rows}."
     summary = "A summary of the other rows is not read: {rows} ({labels})."
@@ -39,7 +25,7 @@ class Read(Wording):
     odd_label = (
         "Read as a reading, although labelled like a summary or a comment: {rows} ({labels})."
     )
-    no_valid_row = "No row holds a valid reading. `bilinear read` shows what was understood."
+    no_valid_row = "No row holds a valid reading.", "Check the columns and their units."
     doubtful_frequency = "Column {column} is taken as the frequency, although it {doubt}."
     text_rows = "Text {where} the table is not read: {rows} ('{start}')."
     other_numbers = "Other numbers are not read: {rows}."
@@ -48,15 +34,15 @@ class Read(Wording):
         "Number formats are only seen in .xlsx, so a cell formatted as percent would be read 100 "
         "times too small."
     )
-    joined_tables = "{count} tables are read as one: {spans}. --sheet picks one by number."
+    joined_tables = "{count} tables are read as one: {spans}.", "[sheet] picks one by number."
     at_dc = "At 0 Hz, and not read: {rows}."
     outside_band = "Outside the band, and not used: {sweep}."
     unused_columns = "Columns not used: {columns}."
     unused_column = "{column} is not used. {why}"
     unused_pair = "The file names its own quantities, so the pair {pair} is not used."
-    unused_port = "The file holds no S-parameters, so --port is not used."
+    unused_port = "The file holds no S-parameters, so [-port] is not used."
     unused_frequencies = "The file has its own frequencies, so those given are not used."
-    unused_column_names = "Touchstone names its own quantities, so --columns is not used."
+    unused_column_names = "Touchstone names its own quantities, so [-columns] is not used."
     by_place = "Column {column} is taken as {quantity}, by its place."
     sign_overruled = "{column} has a minus sign, but it is read as +{quantity}."
     unit_overruled = "{column} is read in {given} as given, and not in {own}."
@@ -67,14 +53,14 @@ class Read(Wording):
     bad_status = "Rows with the status {codes} are invalid."
     no_reference = "The file gives no reference for S, so 50 ohm is taken."
     several_ports = (
-        "{ports} ports; S11 is used, with the others ended in their references. --port picks "
-        "another, or a shunt or series fixture."
+        "{ports} ports; S11 is used, with the others ended in their references.",
+        "[port] picks another, or a shunt or series fixture.",
     )
     network_ports = "The network has several ports; S11 is used."
-    one_parameter = "S{port} is read; --port picks another parameter."
+    one_parameter = "S{port} is read.", "[port] picks another parameter."
     port_impedances = "The port impedances in its comments are taken as the reference."
     after_the_end = "Noise data or text after the end, and not read: {rows}."
-    one_channel = "{channel} is read; --sheet picks another channel."
+    one_channel = "{channel} is read.", "[sheet] picks another channel."
     stopped_sweep = "The sweep at {rows} was stopped; its nan points are not read."
     negative_phase = "Beside a negative phase, Z'' is taken as -X."
     lost_angle_sign = "'?' is taken as the angle of Z, and not as the input phase."
@@ -103,7 +89,7 @@ def merged(notes: Iterable[str]) -> tuple[str, ...]:
     alike: dict[Any, list[str]] = {}
     for note in dict.fromkeys(notes):
         key: Any = note
-        if isinstance(note, Note):
+        if isinstance(note, Finding) and note.kind:
             key = note.kind, repr([fact for fact in note.facts.items() if fact[0] != "rows"])
         alike.setdefault(key, []).append(note)
     return tuple(map(_for_all, alike.values()))
@@ -111,11 +97,11 @@ def merged(notes: Iterable[str]) -> tuple[str, ...]:
 
 def _for_all(alike: list[str]) -> str:
     first = alike[0]
-    if len(alike) == 1 or not isinstance(first, Note) or not first.file:
+    if len(alike) == 1 or not isinstance(first, Finding) or not (first.kind and first.place):
         return first
-    return first.kind(f"{first.file} and {counted(len(alike) - 1, 'other file')}", **first.facts)
+    return first.kind(f"{first.place} and {counted(len(alike) - 1, 'other file')}", **first.facts)
 
 
-def plain(notes: Iterable[str]) -> tuple[str, ...]:
-    """As users get them: each once, as text alone."""
-    return tuple(dict.fromkeys(map(str, notes)))
+def distinct(notes: Iterable[str]) -> tuple[str, ...]:
+    """As users get them: each once."""
+    return tuple(dict.fromkeys(notes))

@@ -1,3 +1,8 @@
+import os
+
+# The arrays are small, and each worker of a parallel run has a core of its own.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import hypothesis
 import matplotlib
 import pytest

@@ -24,7 +24,7 @@ QUANTITIES = {
     **{"cs": "Cs", "cp": "Cp", "ls": "Ls", "lp": "Lp", "s_re": "Re S11", "s_im": "Im S11"},
     **{"name": "name", "status": "status"},
 }
-"""As --columns takes them, each with its label."""
+"""As the option for columns takes them, each with its label."""
 UNITS = "Hz kHz MHz GHz mohm ohm kohm Mohm deg rad F uF nF pF H mH uH nH S mS uS nS %".split()
 _ROWS, _COLUMNS, _WIDTH = 5, 60, 120
 

@@ -12,10 +12,10 @@ from bilinear.checks.sweep_test import ISOLATED
 from bilinear.errors import listing
 from bilinear.fitting import (
     WHAT_TO_MEASURE,
-    Finding,
     Fit,
     Flag,
     NoiseUnknown,
+    OfFit,
     Options,
     Pooled,
     check_stated_noise,
@@ -31,7 +31,7 @@ from bilinear.fitting import (
 from bilinear.meter import MOST_UNASKED, ROUNDING_SD, Noise
 from bilinear.observations import Standards, value_details
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import brief, f_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, brief, f_tail
 
 
 def tested_fit(standards: Standards, options: Options) -> Fit:
@@ -107,30 +107,30 @@ def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
     if (found := fit.linearity) is None:
         return
     if found.culprit:
-        yield Finding.culprit(name=found.culprit, others=linearity_text(found))
+        yield OfFit.culprit(name=found.culprit, others=linearity_text(found))
     elif found.beyond_chance:
-        yield Finding.misfit(size=linearity_text(found))
+        yield OfFit.misfit(size=linearity_text(found))
     if too_bent:
-        yield Finding.too_bent()
+        yield OfFit.too_bent()
 
 
 def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[str]:
     if is_conjugated:
-        yield Finding.conjugated(why="With it reversed, the standards fit far better")
+        yield OfFit.conjugated(why="With it reversed, the standards fit far better")
     elif has_negative_strays(fit):
-        yield Finding.conjugated(why="The fixture's L and C both come out negative")
+        yield OfFit.conjugated(why="The fixture's L and C both come out negative")
     for name in overloaded_opens(fit.pooled):
-        yield Finding.overloaded_open(name=name)
+        yield OfFit.overloaded_open(name=name)
     if pair := swapped_names(fit.pooled):
-        yield Finding.swapped(first=pair[0], second=pair[1])
+        yield OfFit.swapped(first=pair[0], second=pair[1])
     if little_left(fit):
-        yield Finding.little_left(names=listing(map(repr, fit.options.exclude)))
+        yield OfFit.little_left(names=listing(map(repr, fit.options.exclude)))
 
 
 def offset_notes(standards: Standards, options: Options) -> Iterator[str]:
     """For offsets whose 50 Ω is only assumed, in a system of another impedance."""
     if (names := value_details(standards).assumed_50_ohm) and options.z0 not in (50, "auto"):
-        yield Finding.offset_impedance(names=listing(map(repr, names)), z0=options.z0)
+        yield OfFit.offset_impedance(names=listing(map(repr, names)), z0=options.z0)
 
 
 def little_left(fit: Fit) -> bool:
@@ -142,34 +142,34 @@ def _excess_notes(fit: Fit) -> Iterator[str]:
     if fit.measured is None:
         return
     for name, excess in fit.measured.excesses.items():
-        yield Finding.noisy_standard(name=name, factor=brief(excess.factor.max()))
+        yield OfFit.noisy_standard(name=name, factor=brief(excess.factor.max()))
 
 
 def _residual_notes(fit: Fit, unseen: Mask, advice: str) -> Iterator[str]:
     if fit.standards.u_reading is not None:
-        yield Finding.unused_reading_u()
+        yield OfFit.unused_reading_u()
     if unseen.any():
-        yield Finding.unseen_noise(advice=advice)
+        yield OfFit.unseen_noise(advice=advice)
 
 
 def _floor_notes(noise: Noise) -> Iterator[str]:
     lacking = [term for term in ("short", "open") if not getattr(noise, term)]
     if lacking and not noise.reflection:
         ends = " or ".join({"short": "a short", "open": "an open"}[term] for term in lacking)
-        yield Finding.no_floor(terms=" or ".join(lacking), ends=ends)
+        yield OfFit.no_floor(terms=" or ".join(lacking), ends=ends)
 
 
 def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
     if model := model_of(options):
-        yield Finding.model(name=model.name.lower(), one_more=model.one_more)
+        yield OfFit.model(name=model.name.lower(), one_more=model.one_more)
     if not untested:
         return
     if options.lacks and not options.stray:
-        yield Finding.no_stray(syntax=stray_syntax(options))
+        yield OfFit.no_stray(syntax=stray_syntax(options))
     if options.symmetric and options.accuracy is None:
-        yield Finding.no_gain()
+        yield OfFit.no_gain()
     elif not options.lacks:
-        yield Finding.untested_term()
+        yield OfFit.untested_term()
 
 
 @quiet
@@ -231,5 +231,7 @@ def _repeats_differ(pooled: Pooled) -> Mask:
     dof = 2 * np.maximum(problem.count - 1, 0)
     others = dof.sum(axis=0) - dof
     ratio = own / dof / (np.maximum(pooled.scatter - own, 0) / others)
-    differ: Mask = ((f_tail(dof, others, ratio) < 0.001) & (own > ROUNDING_SD**2)).any(axis=0)
+    differ: Mask = ((f_tail(dof, others, ratio) < INCONSISTENT_LEVEL) & (own > ROUNDING_SD**2)).any(
+        axis=0
+    )
     return differ

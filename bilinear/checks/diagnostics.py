@@ -8,11 +8,18 @@ import numpy as np
 from bilinear.arrays import Integers, Mask, Real, blocks
 from bilinear.checks.sweep_test import failed_stretches
 from bilinear.checks.weight_doubt import WeightDoubt
-from bilinear.fitting import INCONSISTENT_LEVEL, LONG_SWEEP, OUTLIER_LEVEL, Pooled, tested_cost
+from bilinear.fitting import LONG_SWEEP, Pooled, tested_cost
 from bilinear.impedance import error_map
 from bilinear.meter import ROUNDING_SD, MeasuredNoise
 from bilinear.solver import Linearisation, refine, solve, sum_of_squares
-from bilinear.uncertainty import Covariance, chi_square_tail, f_tail, joint_p_value
+from bilinear.uncertainty import (
+    INCONSISTENT_LEVEL,
+    OUTLIER_LEVEL,
+    Covariance,
+    chi_square_tail,
+    f_tail,
+    joint_p_value,
+)
 
 _UNEQUAL_NOISE = 30.0
 """How many times noisier than the others a standard may be, where no residual would show it."""

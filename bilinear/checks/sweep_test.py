@@ -7,9 +7,9 @@ averages. Its tail is that of a shifted χ² with the same three moments (Pearso
 import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real, evenly_spread
-from bilinear.fitting import INCONSISTENT_LEVEL, Contrasts, Pooled, tested_positions
+from bilinear.fitting import Contrasts, Pooled, tested_positions
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import chi_square_tail, f_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, chi_square_tail, f_tail
 
 _PERSISTENT = 1.5
 """The least χ² per degree of freedom that fails a stretch: below it, intervals hold 89 %."""

@@ -3,8 +3,7 @@
 import numpy as np
 
 from bilinear.arrays import Integers, Real
-from bilinear.fitting import INCONSISTENT_LEVEL
-from bilinear.uncertainty import f_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, f_tail
 
 STRETCHES = 8
 """A wrong circuit leaves a smooth misfit, which the means of a few stretches show soonest."""

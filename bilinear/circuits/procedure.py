@@ -13,31 +13,34 @@ from bilinear.circuits.models import Model
 from bilinear.circuits.solving import Problem, Solution, solve
 from bilinear.correcting import Heading, SweepErrors, correct_readings, flag_bits, origin_of
 from bilinear.errors import counted, listing
+from bilinear.findings import Wording
 from bilinear.fitting import Fit, Flag, flag_names, left_out
 from bilinear.impedance import PAIRS, reflection_slope, to_impedance
-from bilinear.notes import Wording, plain
+from bilinear.notes import distinct
 from bilinear.observations import Readings, describe_sweep, devices_of, select_readings
 from bilinear.uncertainty import Budget, Covariance, brief_fraction, combine_rows, coverage_factor
 
 
 class Found(Wording):
     no_result = (
-        "{what}: The {model} circuit cannot be fitted to {points}. Check the model and the sweep."
+        "{what}: The {model} circuit cannot be fitted to {points}.",
+        "Check the model and the sweep.",
     )
     left_out = "{what}: {count} without a result ({flags}) left out of the fit."
     flagged = "{what}: The fit uses {count} flagged {flags}, and so has the flag too."
     untested = "{what}: The circuit has as many elements as there are numbers, so it is not tested."
     misfit = (
         "{what} does not follow the {model} circuit: it misses by {size} of |Z| (rms). It is "
-        "furthest outside its noise at {where}, by {most}. Choose another circuit, or leave those "
-        "frequencies out with --band."
+        "furthest outside its noise at {where}, by {most}.",
+        "Choose another circuit, or leave those frequencies out with [band].",
     )
     undetermined = (
-        "{what}: The sweep does not determine {elements}. Sweep where it matters, or choose a "
-        "simpler circuit."
+        "{what}: The sweep does not determine {elements}.",
+        "Sweep where it matters, or choose a simpler circuit.",
     )
     negative = (
-        "{what}: The fit gives a negative {elements}. Check the circuit, the short and the open."
+        "{what}: The fit gives a negative {elements}.",
+        "Check the circuit, the short and the open.",
     )
     far_resonance = "{what}: The resonance lies outside the sweep, and rests on the circuit alone."
 
@@ -114,7 +117,7 @@ class _Device:
             {name: replace(one, flags=flag_names(self.bits)) for name, one in budgets.items()},
             float(np.sqrt(relative.mean())),
             flag_names(self.bits),
-            plain(self.notes),
+            distinct(self.notes),
             self.frequency,
             z,
             fitted,
@@ -130,7 +133,7 @@ class _Device:
             for name, unit in self._quantities().items()
         }
         values, unknown = dict.fromkeys(model.elements, np.nan), np.full((size, size), np.nan)
-        figures = values, unknown, budgets, np.nan, flag_names(Flag.singular), plain(self.notes)
+        figures = values, unknown, budgets, np.nan, flag_names(Flag.singular), distinct(self.notes)
         return Circuit("", model.name, *figures, nothing.real, nothing, nothing, nothing.real)
 
     def _quantities(self) -> dict[str, str]:

@@ -6,7 +6,7 @@ import webbrowser
 
 import click
 
-from bilinear.cli.options import example
+from bilinear.cli.job_commands import example
 
 _USUAL_THRESHOLD = 700
 

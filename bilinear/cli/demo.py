@@ -10,9 +10,8 @@ import numpy as np
 
 import bilinear as bl
 from bilinear.calibration import fit_of
-from bilinear.cli import options
-from bilinear.cli.options import example
-from bilinear.cli.printing import show, show_json, tell_flags, tell_notes
+from bilinear.cli.job_commands import as_json, example
+from bilinear.cli.printing import show, show_json, tell
 from bilinear.cli.starpac import check_entry
 from bilinear.correcting import flag_bits
 from bilinear.files import make_folder, replacing
@@ -25,7 +24,7 @@ from bilinear.summaries import fit_blocks, flag_summary, results_blocks
 
 @click.command(epilog=example("bilinear demo my-demo"))
 @click.argument("folder", default="bilinear-demo", metavar="[DIR]")
-@options.as_json
+@as_json
 def demo(folder: str, as_json: bool) -> int:
     """Run the example of NBSIR 84-3016, and check its figures.
 
@@ -70,7 +69,8 @@ def demo(folder: str, as_json: bool) -> int:
                 ),
             ]
         )
-    tell_flags(flag_summary(flag_bits(result), "result", fit_of(calibration)))
+    flags = flag_summary(flag_bits(result), "result", fit_of(calibration))
+    tell((f"Flag {name}", found) for name, found in flags.items())
     return int(bool(wrong))
 
 
@@ -96,7 +96,7 @@ def _leave(source: Path, folder: Path) -> None:
     """Leave a template, unless the user has made one their own."""
     copy = folder / source.name
     if not _is_free(copy, source):
-        tell_notes([f"{copy} has been changed. It is kept, and the demo uses the original."])
+        tell([("Note", f"{copy} has been changed. It is kept, and the demo uses the original.")])
     elif not copy.exists():
         with replacing(copy) as stream:
             stream.write(source.read_bytes())
@@ -107,6 +107,6 @@ def _leave_result(source: Path, folder: Path) -> str:
     numbered = (source.with_stem(f"{source.stem}-{n}").name for n in itertools.count(2))
     name = next(n for n in itertools.chain([source.name], numbered) if _is_free(folder / n, source))
     if name != source.name:
-        tell_notes([f"{folder / source.name} is kept. The demo's is {name}."])
+        tell([("Note", f"{folder / source.name} is kept. The demo's is {name}.")])
     _leave(source.rename(source.with_name(name)), folder)
     return name

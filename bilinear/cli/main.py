@@ -11,6 +11,7 @@ import threading
 from collections.abc import Sequence
 
 from bilinear.errors import InputError, printable
+from bilinear.findings import as_flag, spelled
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -79,5 +80,5 @@ def _run(arguments: list[str]) -> int:
     except click.ClickException as error:
         error.show()
     except InputError as error:
-        click.echo(f"Error: {printable(str(error))}", err=True)
+        click.echo(f"Error: {printable(spelled(error.finding, as_flag))}", err=True)
     return BAD_INPUT

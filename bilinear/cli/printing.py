@@ -7,57 +7,69 @@ from typing import Any
 
 import click
 
-from bilinear.arrays import Flags, Progress
+from bilinear.arrays import Progress
 from bilinear.files import json_pieces
-from bilinear.fitting import Finding, Fit
-from bilinear.summaries import TextBlock, flag_summary, left_out_sentence, paragraph, render
+from bilinear.findings import Spelling, as_finding, as_flag, spelled
+from bilinear.fitting import OfFit
+from bilinear.jobs import Outcome, Remark
+from bilinear.saving import write_csv
+from bilinear.summaries import TextBlock, paragraph, render
 
 _MOST_NOTES = 40
 
 
-def show(blocks: Iterable[TextBlock]) -> None:
-    print(render(blocks))
+def show(blocks: Iterable[TextBlock], spelling: Spelling = as_flag) -> None:
+    print(render(blocks, spelling))
 
 
 def show_json(**document: Any) -> None:
+    if "notes" in document:
+        document["notes"] = [spelled(note, as_flag) for note in document["notes"]]
     sys.stdout.writelines(json_pieces(document))
 
 
-def tell(label: str, text: str) -> None:
+def show_outcome(outcome: Outcome, as_json: bool, spelling: Spelling) -> None:
+    """JSON if it is asked for; else CSV to a pipe, or tables to a terminal."""
+    if as_json:
+        show_json(**outcome.document())
+    elif outcome.blocks and outcome.columns and not sys.stdout.isatty():
+        sys.stdout.flush()
+        write_csv(sys.stdout.buffer, outcome.columns())
+    elif outcome.blocks:
+        show(outcome.blocks(), spelling)
+
+
+def remarks_of(outcomes: Iterable[Outcome]) -> list[Remark]:
+    """Each once, however many steps give it."""
+    said: dict[Remark, None] = {}
+    for outcome in outcomes:
+        # The verdict has its own line, after the flags.
+        notes = [n for n in dict.fromkeys(outcome.notes) if not OfFit.condemned.among([n])]
+        if len(notes) > _MOST_NOTES:
+            notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES} more notes."]
+        said |= dict.fromkeys([*(("Note", note) for note in notes), *outcome.remarks])
+    return list(said)
+
+
+def tell(remarks: Iterable[Remark], spelling: Spelling = as_flag) -> None:
+    """A headline for each, and under it those of its remedies that are new."""
     sys.stdout.flush()
-    print(paragraph(f"{label}: {text}", "  "), file=sys.stderr)
-
-
-def tell_notes(notes: Iterable[str]) -> None:
-    # The verdict has its own line, after the flags.
-    distinct = [note for note in dict.fromkeys(notes) if note != Finding.condemned()]
-    for note in distinct[:_MOST_NOTES]:
-        tell("Note", note)
-    if len(distinct) > _MOST_NOTES:
-        tell("Note", f"There are {len(distinct) - _MOST_NOTES} more notes.")
-
-
-def tell_flags(summary: dict[str, str]) -> None:
-    for name, text in summary.items():
-        tell(f"Flag {name}", text)
-
-
-def tell_doubts(fit: Fit, bits: Flags, noun: str) -> None:
-    """What follows any results: their flags, what is left out, and a verdict against them."""
-    tell_flags(flag_summary(bits, noun, fit))
-    tell_left_out(fit)
-
-
-def tell_left_out(fit: Fit) -> None:
-    if sentence := left_out_sentence(fit):
-        tell("Left out", sentence)
-    if fit.is_condemned:
-        tell("Verdict", Finding.condemned())
+    given: set[str] = set()
+    for label, text in remarks:
+        found = as_finding(text)
+        lines = [paragraph(f"{label}: {spelled(found.headline, spelling)}", "  ")]
+        lines += [
+            paragraph(f"    {spelled(remedy, spelling)}", "      ")
+            for remedy in found.remedies
+            if remedy not in given
+        ]
+        given.update(found.remedies)
+        print("\n".join(lines), file=sys.stderr)
 
 
 @contextmanager
-def progress_bar(label: str, length: int, from_length: int) -> Iterator[Progress]:
-    """Drawn only on a terminal, and only for long work."""
-    hidden = length < from_length or not sys.stderr.isatty()
+def progress_bar(label: str, length: int) -> Iterator[Progress]:
+    """Drawn only on a terminal."""
+    hidden = not length or not sys.stderr.isatty()
     with click.progressbar(length=length, label=label, file=sys.stderr, hidden=hidden) as bar:
         yield bar.update

@@ -6,8 +6,7 @@ import click
 
 import bilinear as bl
 from bilinear.calibration import fit_of
-from bilinear.cli import options
-from bilinear.cli.options import example
+from bilinear.cli.job_commands import as_json, example
 from bilinear.cli.printing import show, show_json
 from bilinear.files import to_plain, write_text
 from bilinear.legacy import Check, legacy_figures, unweighted_fit
@@ -23,7 +22,7 @@ def starpac() -> None:
 @click.argument("cal")
 @click.option("-o", "--output", metavar="FILE", help="Write the text to a file.")
 @click.option("--as-1984", is_flag=True, help="Standard deviations as the old program gave them.")
-@options.as_json
+@as_json
 def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
     """Print a calibration in the 132-column legacy layout."""
     calibration = bl.load(cal)
@@ -46,7 +45,7 @@ def print_(cal: str, output: str | None, as_1984: bool, as_json: bool) -> None:
 @click.option(
     "--standards", metavar="FILE", help="The data, if the row table is missing or abridged."
 )
-@options.as_json
+@as_json
 def compare(printout: str, standards: str | None, as_json: bool) -> int:
     """Check an NLSS printout against a fresh fit.
 

@@ -1,6 +1,6 @@
 """Correcting readings with a fit: values, budgets, Monte Carlo and interpolation."""
 
-from bilinear.correcting.budgets import COMBINATION_RULES, budgets_of
+from bilinear.correcting.budgets import budgets_of
 from bilinear.correcting.conformity import UNDECIDABLE, parse_limits
 from bilinear.correcting.correction import (
     Correction,
@@ -18,7 +18,6 @@ from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, err
 from bilinear.correcting.sweep_errors import Heading, Share, SweepErrors
 
 __all__ = [
-    "COMBINATION_RULES",
     "UNDECIDABLE",
     "Correction",
     "Heading",

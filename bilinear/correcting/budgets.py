@@ -16,6 +16,7 @@ from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.simulation import simulate_budget
 from bilinear.errors import InputError, suggest
+from bilinear.findings import advice
 from bilinear.fitting import LAW, Fit, Influence, Source, left_out
 from bilinear.impedance import Pair, reflection_slope
 from bilinear.meter import LINEARITY
@@ -57,8 +58,8 @@ def budgets_of(
     position = locate_frequencies(fit, readings, interpolate)
     if position.fraction.any() and (trials or combine == "absolute"):
         raise InputError(
-            "Monte Carlo and the absolute rule need calibrated frequencies. "
-            "Calibrate at the readings' frequencies, and leave --interpolate out."
+            "Monte Carlo and the absolute rule need calibrated frequencies.",
+            advice("Calibrate at the readings' frequencies, and leave [-interpolate] out."),
         )
     readings = with_own_noise(fit, readings)
     result = correct_readings(fit, readings, pair, interpolate)

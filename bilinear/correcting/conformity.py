@@ -4,6 +4,7 @@ import numpy as np
 
 from bilinear.arrays import Array, Flags, Real, quiet
 from bilinear.errors import InputError, within
+from bilinear.findings import advice
 from bilinear.fitting import Flag
 from bilinear.impedance import PLUS_MINUS, Pair, parse_amount, parse_quantity, split_quantity
 from bilinear.uncertainty import Covariance, probability_within
@@ -22,8 +23,8 @@ def parse_limits(text: str, pair: Pair) -> Real:
                 raise InputError(f"'{item.strip()}' has no '='. {_EXAMPLE}")
             if (name := name.lower()) not in pair.parts:
                 raise InputError(
-                    f"'{name}' is not a part of the results, which are {pair.name}. Choose a "
-                    "pair that has it, with --as."
+                    f"'{name}' is not a part of the results, which are {pair.name}.",
+                    advice("Choose a pair that has it, with [as]."),
                 )
             if name in seen:
                 raise InputError(

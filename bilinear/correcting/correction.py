@@ -15,10 +15,10 @@ from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import counted, listing
-from bilinear.fitting import Finding, Fit, Flag, flag_column, flag_names, left_out
+from bilinear.fitting import Fit, Flag, OfFit, flag_column, flag_names, left_out
 from bilinear.impedance import PAIRS, Pair, View, by_part, hertz, to_impedance
 from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
-from bilinear.notes import plain
+from bilinear.notes import distinct
 from bilinear.observations import (
     Readings,
     extras_of,
@@ -28,6 +28,7 @@ from bilinear.observations import (
     select_readings,
 )
 from bilinear.uncertainty import (
+    ACTIVE_LEVEL,
     Covariance,
     Kind,
     coverage_factor,
@@ -39,8 +40,6 @@ from bilinear.uncertainty import (
 
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
-_ACTIVE = 1e-4
-"""The p-value of a negative resistance that gets a note. A lossless part's sweep stays above."""
 _BLOCK = 4096
 _BY_ROW = ("frequency", "z", "values", "covariance", "dof", "_bits")
 
@@ -180,9 +179,9 @@ def correct_readings(
     require_alike(provenance_of(fit.standards), origin := provenance_of(readings))
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
     readings = with_own_noise(fit, readings)
-    notes = [*readings.notes, *[Finding.condemned()] * fit.is_condemned]
+    notes = [*readings.notes, *[OfFit.condemned()] * fit.is_condemned]
     if any(one.is_result for one in origin.read_as):
-        notes.append(Finding.already_corrected(name=origin.label or "A file"))
+        notes.append(OfFit.already_corrected(name=origin.label or "A file"))
     is_active = np.empty(size, bool)
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
@@ -206,7 +205,7 @@ def correct_readings(
         dof,
         bits,
         Origin(fit, readings, interpolate),
-        plain([*notes, *_negative_resistances(fit, readings, z, is_active)]),
+        distinct([*notes, *_negative_resistances(fit, readings, z, is_active)]),
     )
 
 
@@ -244,7 +243,9 @@ def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]
         actual, least_dof = devices.actual[is_active], np.minimum(*dofs)[is_active]
         outward = 1 / (unit_phase(actual) * np.broadcast_to(view.slope, bits.shape)[is_active])
         variance = in_plane[is_active].between(outward, outward)
-        is_active[is_active] = joint_p_value((abs(actual) - 1) ** 2 / variance, least_dof) < _ACTIVE
+        is_active[is_active] = (
+            joint_p_value((abs(actual) - 1) ** 2 / variance, least_dof) < ACTIVE_LEVEL
+        )
     return total.matrix, np.stack(dofs, axis=-1), bits, is_active
 
 
@@ -257,7 +258,7 @@ def _negative_resistances(fit: Fit, readings: Readings, z: Complex, is_active: M
     loads = np.log(abs(fit.values[fit.present]))
     middle = np.mean(loads[np.isfinite(loads)].tolist() or np.log(50))
     end = "short" if np.log(abs(z[is_active])).min() < middle else "open"
-    return [Finding.negative_resistance(what=names.replace("''", "the device"), end=end)]
+    return [OfFit.negative_resistance(what=names.replace("''", "the device"), end=end)]
 
 
 def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real, Any]:

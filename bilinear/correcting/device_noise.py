@@ -11,7 +11,7 @@ from bilinear.arrays import Integers, quiet, squared
 from bilinear.correcting.device_repeats import examine_repeats
 from bilinear.correcting.device_sweeps import examine_as_released, examine_sweeps
 from bilinear.correcting.noise_found import NoiseFound
-from bilinear.fitting import Finding, Fit
+from bilinear.fitting import Fit, OfFit
 from bilinear.meter import rounding_errors
 from bilinear.observations import (
     Readings,
@@ -32,7 +32,7 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
     if extras_of(readings).doubts is not None:
         return readings
     extras = replace(extras_of(readings), doubts=np.zeros(len(readings), np.uint8))
-    if not (fit.measured or fit.options.noise) or not len(readings):
+    if not fit.noise or not len(readings):
         return amended(readings, _extras=extras)
     wholes, place = wholes_of(readings)
     found = [_examined(fit, whole) for whole in wholes]
@@ -83,7 +83,7 @@ def _examined(fit: Fit, whole: Readings) -> NoiseFound:
         is_coarse[:, rows] = squared(errors[:, rows]) > found.in_ohms(rows).trace / 2
         if is_coarse.any():
             found.rounding = errors * is_coarse
-            found.notes.append(Finding.last_digit())
+            found.notes.append(OfFit.last_digit())
     return found
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from bilinear.arrays import Integers, Real, parts
 from bilinear.correcting.interpolation import Position, nearest_ranks
-from bilinear.correcting.noise_found import LEAST_RATIO, LEVEL, NoiseFound
+from bilinear.correcting.noise_found import LEAST_RATIO, NoiseFound
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import Finding
+from bilinear.fitting import OfFit
 from bilinear.impedance import reflection_slope
 from bilinear.observations import Readings
-from bilinear.uncertainty import Covariance, Kind, f_tail
+from bilinear.uncertainty import DEVICE_NOISE_LEVEL, Covariance, Kind, f_tail
 
 _MOST_RATIO = 30.0**2
 """In variance. Rows that scatter more are different parts, or one part at several biases."""
@@ -41,9 +41,9 @@ def examine_repeats(found: NoiseFound) -> None:
     is_trend = by_device(curved, curved_dof).sum(axis=1) < _TREND * pooled.sum(axis=1)
     is_changing = is_trend | (pooled.mean(axis=1) > _MOST_RATIO)
     law_dof = np.minimum(found.of_meter(rows)[1], 1e9)[firsts]
-    level = LEVEL / 2 / np.bincount(of_cell)[of_cell]
+    level = DEVICE_NOISE_LEVEL / 2 / np.bincount(of_cell)[of_cell]
     is_noisy = (pooled.max(axis=1) > LEAST_RATIO) & (
-        f_tail(pooled_dof, law_dof, pooled.max(axis=1)) < LEVEL / 4
+        f_tail(pooled_dof, law_dof, pooled.max(axis=1)) < DEVICE_NOISE_LEVEL / 4
     )
     stands_out = (
         f_tail(dof, law_dof, ratios.max(axis=1) / np.maximum(pooled.max(axis=1), 1)) < level
@@ -60,7 +60,7 @@ def examine_repeats(found: NoiseFound) -> None:
         found.note_excess(rows[own_rows][0], "scatter", np.sqrt(factor[cell[own_rows]].max()))
     for one in np.unique(of_cell[is_changing & (pooled.mean(axis=1) > _MOST_RATIO)])[:_MOST_NOTES]:
         if found.readings.names[row := rows[device == one][0]]:
-            found.notes.append(Finding.changing_device(what=found.what(row)))
+            found.notes.append(OfFit.changing_device(what=found.what(row)))
 
 
 def _repeated_rows(found: NoiseFound) -> tuple[Integers, Integers, Integers]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, squared
-from bilinear.correcting.noise_found import LEAST_RATIO, LEVEL, NoiseFound
-from bilinear.fitting import Finding, Fit, frequencies, outcome
+from bilinear.correcting.noise_found import LEAST_RATIO, NoiseFound
+from bilinear.fitting import Fit, OfFit, frequencies, outcome
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
 from bilinear.meter import (
     FEWEST_POINTS,
@@ -25,7 +25,7 @@ from bilinear.meter import (
     variance_ratio,
 )
 from bilinear.observations import FREQUENCY_TOLERANCE, provenance_of, sweep_starts
-from bilinear.uncertainty import Covariance, Kind
+from bilinear.uncertainty import DEVICE_NOISE_LEVEL, Covariance, Kind
 
 _WELL_KNOWN_DOF = 8.0
 """Below this the law only bounds the noise at the device, and its own sweep knows better."""
@@ -146,7 +146,7 @@ class _Sweep:
         evidence = replace(evidence, variance=evidence.variance + self.rounding)
         predicted, dof = np.sqrt(self.sd**2 + beside), self.dof
         against = dof if length is self.known else np.minimum(dof, length.dof)
-        found = excess_noise(evidence, predicted, against, LEVEL, LEAST_RATIO)
+        found = excess_noise(evidence, predicted, against, DEVICE_NOISE_LEVEL, LEAST_RATIO)
         knows_better = np.median(dof) < min(_WELL_KNOWN_DOF, evidence.dof.sum())
         if found is None and knows_better and not beside.any():
             ratio, own_dof = variance_ratio(evidence, self.sd)
@@ -168,7 +168,7 @@ class _Sweep:
             found.give(rows, found.in_ohms(rows) + own, np.inf)
             place, at = provenance_of(found.readings).place(rows), frequencies(self.frequency[wild])
             then = outcome(bool(self.fit.measured))
-            found.notes.append(Finding.wild_point(place=place, what=what, at=at, outcome=then))
+            found.notes.append(OfFit.wild_point(place=place, what=what, at=at, outcome=then))
 
     def _note_steps(self, steps: Mask) -> None:
         """Those that correcting leaves, and which are therefore of the device's own range."""
@@ -176,7 +176,7 @@ class _Sweep:
             steps = steps & corrected.seen.trace.steps
         if steps.any():
             what = self.found.what(self.rows[0])
-            self.found.notes.append(Finding.steps(what=what, at=frequencies(self.frequency[steps])))
+            self.found.notes.append(OfFit.steps(what=what, at=frequencies(self.frequency[steps])))
 
 
 def _added_by_correcting(fit: Fit, gauge: Gauge, at: Integers, actual: Complex) -> Real:

@@ -23,12 +23,8 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
     by_terms, by_reading = error_map.inverse_jacobian(terms, actual)
     carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
     reading, z0 = error_map.forward(terms, actual), fit.z0[at]
-    if fit.measured:
-        own = np.sqrt(
-            Covariance.of(fit.measured.errors(reading, z0, fit.frequency[at], at)[0]).major
-        )
-    elif noise := fit.options.noise:
-        own = noise.in_reflection(reading, z0)
+    if fit.noise:
+        own = np.sqrt(Covariance.of(fit.noise.errors(reading, z0, fit.frequency[at], at)[0]).major)
     else:
         own = np.nan_to_num(fit.scatter[at])
     connection = [(fit.options.contact or Contact()).errors(actual, z0, fit.frequency[at])]

@@ -1,4 +1,4 @@
-"""Finding a reading's frequency in a calibration, and the map between calibrated frequencies.
+"""OfFit a reading's frequency in a calibration, and the map between calibrated frequencies.
 
 As a matrix of determinant 1, M = [[α, β], [γ, 1]]/√(α − βγ) is interpolated along
 M(t) = M₀·(M₀⁻¹M₁)ᵗ. That is exact for a cable of any impedance between fixed adapters, and for
@@ -11,6 +11,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, hertz
 from bilinear.meter import level_beside
@@ -58,12 +59,14 @@ def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Posit
     if outside.any():
         raise InputError(
             f"{_place(readings, outside)} is outside the calibration ({describe_sweep(grid)}), "
-            "and nothing is extrapolated. Calibrate at that frequency."
+            "and nothing is extrapolated.",
+            advice("Calibrate at that frequency, or leave it out with [band]."),
         )
     if not interpolate:
         raise InputError(
             f"{_place(readings, between)} was not calibrated; the nearest frequency is "
-            f"{hertz(closest[between][0])}. Calibrate there, or allow it with --interpolate."
+            f"{hertz(closest[between][0])}.",
+            advice("Calibrate there, or allow it with [interpolate]."),
         )
     rank = rank - (between & (frequency < closest))
     low = rank[between]

@@ -6,13 +6,13 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.correcting.interpolation import nearest_ranks
-from bilinear.fitting import Finding, Fit, Flag
+from bilinear.fitting import Fit, Flag, OfFit
 from bilinear.impedance import reflection_slope, to_reflection
 from bilinear.observations import Readings, provenance_of
-from bilinear.uncertainty import UNIT_STEPS, Covariance, brief
+from bilinear.uncertainty import Covariance, brief
 
-LEVEL, LEAST_RATIO = 0.01, 1.3
-"""Of the test for a noise of its own. A smaller ratio costs under 4 % of coverage."""
+LEAST_RATIO = 1.3
+"""In variance, for a noise of its own. A smaller ratio costs under 4 % of coverage."""
 
 
 class NoiseFound:
@@ -37,14 +37,9 @@ class NoiseFound:
         """The errors (2, K) in ohms that the law or the stated noise gives, and their dof."""
         fit, at, z = self.fit, self.positions(rows), self.readings.z[rows]
         reading, slope = to_reflection(z, fit.z0[at]), reflection_slope(z, fit.z0[at])
-        if fit.measured:
-            errors, dof = fit.measured.errors(
-                reading, fit.z0[at], self.readings.frequency[rows], at
-            )
-            return errors / slope, dof
-        assert fit.options.noise is not None
-        errors = UNIT_STEPS * fit.options.noise.in_reflection(reading, fit.z0[at])
-        return errors / slope, np.full(len(z), np.inf)
+        assert fit.noise is not None
+        errors, dof = fit.noise.errors(reading, fit.z0[at], self.readings.frequency[rows], at)
+        return errors / slope, dof
 
     def in_ohms(self, rows: Integers) -> Covariance:
         """(K,): as found so far."""
@@ -73,7 +68,7 @@ class NoiseFound:
         if not self.fit.measured:
             noise, outcome = "stated noise", "its uncertainty is too small"
         facts = {"what": self.what(row), "factor": brief(factor), "evidence": evidence}
-        self.notes.append(Finding.noisy_device(**facts, noise=noise, outcome=outcome))
+        self.notes.append(OfFit.noisy_device(**facts, noise=noise, outcome=outcome))
 
     @property
     def is_changed(self) -> bool:

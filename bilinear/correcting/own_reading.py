@@ -11,7 +11,7 @@ from bilinear.arrays import Complex, Integers, Mask, Real, squared
 from bilinear.fitting import Fit, Influence
 from bilinear.impedance import reflection_slope
 from bilinear.observations import Readings
-from bilinear.uncertainty import UNIT_STEPS, Covariance, Identity, Kind, Scale, errors_from
+from bilinear.uncertainty import Covariance, Identity, Kind, Scale, errors_from
 
 OF_STANDARDS = {
     Kind.noise: "readings of the standards",
@@ -61,7 +61,7 @@ def stated_errors(
         errors = np.where(has_own, given * reflection_slope(readings.z[part], z0), 0)
         dof = np.where(has_own, readings.dof[part], np.inf)
     if fit.options.noise is not None:
-        of_noise = UNIT_STEPS * fit.options.noise.in_reflection(reading, z0)
+        of_noise = fit.options.noise.errors(reading, z0, None, None)[0]
         errors = of_noise if errors is None else np.where(has_own, errors, of_noise)
     return errors, dof, has_own
 

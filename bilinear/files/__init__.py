@@ -1,6 +1,6 @@
 """Bytes and text in; files and JSON out."""
 
-from bilinear.files.guard import guarding_inputs
+from bilinear.files.guard import all_or_nothing, guarding_inputs
 from bilinear.files.in_memory import MemoryFolder, only_in
 from bilinear.files.polars_limits import polars_is_safe
 from bilinear.files.reading import (
@@ -23,6 +23,7 @@ __all__ = [
     "InputFile",
     "MemoryFolder",
     "Records",
+    "all_or_nothing",
     "check_bytes",
     "decode_text",
     "expanded",

@@ -1,4 +1,4 @@
-"""Nothing that a command has read may be written over."""
+"""A job writes all its files or none, and never over one that it has read."""
 
 import os
 import stat
@@ -15,11 +15,52 @@ _inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=
 @contextmanager
 def guarding_inputs() -> Iterator[None]:
     """Within this, writing to a file that has been read is refused, under any of its names."""
-    token = _inputs.set([])
+    token = _inputs.set(_inputs.get() or [])
     try:
         yield
     finally:
         _inputs.reset(token)
+
+
+_staged: ContextVar[dict[Path, Path] | None] = ContextVar("staged", default=None)
+"""By each file that is to be written, the temporary one that holds its contents."""
+
+
+@contextmanager
+def all_or_nothing() -> Iterator[None]:
+    """Within this, files can be written and read back, but take their places only at the end."""
+    token = _staged.set(staged := dict[Path, Path]())
+    try:
+        yield
+        for target, temporary in staged.items():
+            try:
+                temporary.replace(target)
+            except OSError as error:
+                raise unwritable(target, error) from None
+    finally:
+        _staged.reset(token)
+        for temporary in staged.values():
+            temporary.unlink(missing_ok=True)
+
+
+def put_in_place(temporary: Path, target: Path) -> None:
+    """At once, or at the end of `all_or_nothing`."""
+    if (staged := _staged.get()) is not None:
+        target = staged.setdefault(target, temporary.with_suffix(".new"))
+    temporary.replace(target)
+
+
+def as_staged(path: str | os.PathLike[str]) -> Path:
+    """Where a file's present contents are."""
+    staged = _staged.get()
+    return staged.get(Path(os.path.realpath(path)), Path(path)) if staged else Path(path)
+
+
+def unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    return InputError(
+        f"{path}: The file cannot be written ({error.strerror or error}).",
+        "Check that its folder exists and has room, and that no other program holds the file.",
+    )
 
 
 def note_input(path: str | os.PathLike[str]) -> None:

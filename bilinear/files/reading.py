@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from bilinear.errors import InputError
-from bilinear.files.guard import note_input
+from bilinear.files.guard import as_staged, note_input
 from bilinear.files.in_memory import memory_folder
 from bilinear.notes import Read
 
@@ -46,14 +46,14 @@ def read_bytes(path: FilePath) -> tuple[bytes, InputFile]:
 def is_file(path: FilePath) -> bool:
     if folder := memory_folder():
         return os.fspath(path) in folder.files
-    return os.path.isfile(path)  # noqa: PTH113 - a name may be too long for Path
+    return os.path.isfile(as_staged(path))  # noqa: PTH113 - a name may be too long for Path
 
 
 def _from_disk(path: FilePath) -> bytes:
     try:
-        check_bytes(Path(path).stat().st_size, f"{path}: The file")
-        note_input(path)
-        return Path(path).read_bytes()
+        check_bytes((stored := as_staged(path)).stat().st_size, f"{path}: The file")
+        note_input(stored)
+        return stored.read_bytes()
     except InputError:
         raise
     except (OSError, ValueError) as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from bilinear.errors import InputError
-from bilinear.files.guard import check_replaceable
+from bilinear.files.guard import check_replaceable, put_in_place, unwritable
 from bilinear.files.in_memory import memory_folder
 from bilinear.files.reading import FilePath
 from bilinear.files.strict_json import json_pieces
@@ -33,12 +33,9 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        put_in_place(temporary, target)
     except OSError as error:
-        raise InputError(
-            f"{path}: The file cannot be written ({error.strerror or error}). Check that its "
-            "folder exists and has room, and that no other program holds the file."
-        ) from None
+        raise unwritable(path, error) from None
     finally:
         if temporary.exists():
             temporary.unlink()

@@ -2,7 +2,7 @@
 
 from bilinear.fitting.compensation import model_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
-from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
+from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.fixture import (
@@ -13,16 +13,7 @@ from bilinear.fitting.fixture import (
     is_long_line,
     line_figures,
 )
-from bilinear.fitting.flags import (
-    INCONSISTENT_LEVEL,
-    LONG_SWEEP,
-    MEANING,
-    OUTLIER_LEVEL,
-    REMEDY,
-    Flag,
-    flag_column,
-    flag_names,
-)
+from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, frequencies, outcome
@@ -36,21 +27,18 @@ from bilinear.fitting.weighting import weighted, with_linearity
 
 __all__ = [
     "FIXTURE_UNITS",
-    "INCONSISTENT_LEVEL",
     "LAW",
     "LINE_UNITS",
     "LONG_SWEEP",
-    "MEANING",
-    "OUTLIER_LEVEL",
-    "REMEDY",
     "SCATTER",
     "WHAT_TO_MEASURE",
     "Contrasts",
-    "Finding",
     "Fit",
     "Flag",
     "Influence",
     "NoiseUnknown",
+    "OfFit",
+    "OfFlag",
     "Options",
     "Pooled",
     "Rows",

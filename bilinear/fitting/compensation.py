@@ -7,6 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import InputError
+from bilinear.findings import Setting, Text
 from bilinear.fitting.options import Options
 from bilinear.observations import Standards
 from bilinear.solver import BRANCHES
@@ -88,13 +89,14 @@ def with_implied_model(standards: Standards, options: Options) -> Options:
     if named and named != set(options.lacks):
         raise InputError(
             f"stray must limit the {' and the '.join(options.lacks)} branch, which these standards "
-            f"cannot show, and no other: {stray_syntax(options)}."
+            f"cannot show, and no other.",
+            Text("Give ", stray_syntax(options), "."),
         )
     return options
 
 
-def stray_syntax(options: Options) -> str:
-    return "--stray " + "+".join(_PLACEHOLDERS[branch] for branch in options.lacks)
+def stray_syntax(options: Options) -> Text:
+    return Text(Setting("stray", "+".join(_PLACEHOLDERS[branch] for branch in options.lacks)))
 
 
 def model_of(options: Options) -> Model | None:

@@ -1,7 +1,7 @@
 """Every note on a fit or its results: its kind, its facts and its wording."""
 
+from bilinear.findings import Severity, Wording
 from bilinear.meter import FEWEST_POINTS
-from bilinear.notes import Wording
 
 WHAT_TO_MEASURE = (
     f"Sweep each standard twice, or once with {2 * FEWEST_POINTS} points or more; at one "
@@ -9,44 +9,50 @@ WHAT_TO_MEASURE = (
 )
 
 
-class Finding(Wording):
+class OfFit(Wording):
     swapped = (
         "'{first}' and '{second}' may be swapped: the other way round, the fixture would be far "
-        "nearer to a plain connection. A quarter-wave cable does the same."
+        "nearer to a plain connection. A quarter-wave cable does the same.",
+        "Check their names.",
     )
     little_left = (
         "Without {names}, little is left to test the fit. If the others share an error, it now "
-        "passes unseen: verify it with a check standard."
+        "passes unseen.",
+        "Verify it with a check standard.",
     )
     offset_impedance = (
-        "The offset of {names} is taken as a 50 ohm line, although z0 is {z0:g} ohm. Give "
-        "offset_impedance in the kit."
+        "The offset of {names} is taken as a 50 ohm line, although z0 is {z0:g} ohm.",
+        "Give offset_impedance in the kit.",
     )
     unused_reading_u = "The readings' own uncertainties are not used under the residual model."
     unseen_noise = (
         "The residuals do not show the noise of every standard, and a meter's noise differs "
-        "between them. {advice} Or state it with --noise."
+        "between them.",
+        "{advice}",
+        "Or state it with [noise].",
     )
     no_floor = (
         "The stated noise has no {terms} term, so it falls to nothing towards {ends}, as no "
-        "meter's does. The uncertainty of a device that depends on that floor is too small. Add "
-        "it to --noise."
+        "meter's does. The uncertainty of a device that depends on that floor is too small.",
+        "Add it to [noise].",
     )
     noisy_standard = "'{name}' is up to {factor} times as noisy as the law, and is weighted so."
     noisier_than_stated = (
-        "The readings are noisier than stated: {factors}. Leave --noise out to have it measured."
+        "The readings are noisier than stated: {factors}.",
+        "Leave [-noise] out to have it measured.",
     )
     quieter_than_stated = (
         "The stated noise is about {factor} times what the readings show, so the uncertainties may "
-        "be too large and the tests blunt. Leave --noise out to have it measured."
+        "be too large and the tests blunt.",
+        "Leave [-noise] out to have it measured.",
     )
     wild_point = (
-        "{place}The reading of {what} at {at} is wild. {outcome}; measure it again for a better "
-        "result."
+        "The reading of {what} at {at} is wild. {outcome}.",
+        "Measure it again for a better result.",
     )
     bad_sweep = (
-        "{place}Sweep {number} of {what} is far from its repeats, as if badly connected. "
-        "{outcome}; leave it out or measure it again."
+        "Sweep {number} of {what} is far from its repeats, as if badly connected. {outcome}.",
+        "Leave it out, or measure it again.",
     )
     more_wild = "There are wild points in {count} more sweeps."
     spurs = "At {at} the meter is up to {factor} times as noisy, as from mains hum. {outcome}."
@@ -66,38 +72,50 @@ class Finding(Wording):
     )
     last_digit = "The last digit of some readings is coarser than the noise, and is charged."
     model = "This is {name} compensation. {one_more}."
-    no_stray = "What the standards cannot show has no uncertainty. Give its limits as {syntax}."
+    no_stray = "What the standards cannot show has no uncertainty.", "Give its limits as {syntax}."
     conjugated = (
-        "Check the sign of X. {why}. If the meter gives -X, read standards and devices with "
-        "-x=<column> in --columns."
+        "Check the sign of X. {why}.",
+        "If the meter gives -X, read standards and devices with -x=<column> in [columns].",
     )
     overloaded_open = (
-        "If the meter shows '{name}' as overload, read it as Cp-G or G-B. Or leave it out with "
-        "--exclude, and limit what lies across the device with --stray."
+        "If the meter shows '{name}' as overload, read it as Cp-G or G-B.",
+        "Or leave it out with [exclude={name}], and limit the shunt branch with [stray].",
     )
     negative_resistance = (
-        "The resistance of {what} is negative beyond its uncertainty. If the part is passive, "
-        "check the {end}: its own loss, or a poor contact, is taken off every reading."
+        "The resistance of {what} is negative beyond its uncertainty.",
+        "If the part is passive, check the {end}: its own loss, or a poor contact, is taken off "
+        "every reading.",
     )
     already_corrected = (
-        "{name} holds results that are already corrected. Give the meter's own readings, unless "
-        "this is a second tier of calibration."
+        "{name} holds results that are already corrected.",
+        "Give the meter's own readings, unless this is a second tier of calibration.",
     )
-    no_gain = "Without a load, the meter's own gain is unknown. Add a load, or state --accuracy."
+    pair_of_numbers = (
+        "Each of these numbers is taken as a reading in ohms; the pair is that of the results.",
+        "For two numbers of a pair, give Readings.from_pair(a, b, pair, frequency=...).",
+    )
+    no_gain = (
+        "Without a load, the meter's own gain is unknown.",
+        "Add a load, or state [accuracy].",
+    )
     untested_term = (
-        "A fixed term has no uncertainty, and these standards cannot test it. Add a standard, or "
-        "leave --fix out."
+        "A fixed term has no uncertainty, and these standards cannot test it.",
+        "Add a standard, or leave [-fix] out.",
     )
     not_independent = "'{name}' was in the fit, so it is not an independent check."
     strict_check = "Some uncertainty is unknown, so the test is stricter than it should be."
     misfit = (
         "The standards disagree by {size}, and none can be singled out. That may be the meter's "
-        "ranges or a certificate. To tell, hold one range and measure again, or measure a second "
-        "standard of the same value: a range moves both alike."
+        "ranges or a certificate.",
+        "To tell, hold one range and measure again, or measure a second standard of the same "
+        "value: a range moves both alike.",
     )
     too_bent = (
-        "A misfit above 0.1 % is likelier a wrong value or name than the meter. If the meter is "
-        "known to be so, accept it with --linearity auto."
+        "A misfit above 0.1 % is likelier a wrong value or name than the meter.",
+        "If the meter is known to be so, accept it with [linearity=auto].",
     )
     culprit = "'{name}' disagrees with the others over the sweep. They agree to {others}."
-    condemned = "Do not rely on this calibration: it fails its tests, and every result is flagged."
+    condemned = (
+        "Do not rely on this calibration: it fails its tests, and every result is flagged.",
+        Severity.condemned,
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
+from bilinear.findings import Finding
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.noise_from_data import noise_evidence
@@ -65,7 +66,7 @@ class Fit:
     """What the fit assumed, left out or found suspect."""
     software: str = f"bilinear {__version__}"
     file: InputFile | None = None
-    first_version: int = 3
+    first_version: int = 4
     """Of the format in which it was first saved. A record keeps giving the figures of its day."""
 
     @property
@@ -127,6 +128,11 @@ class Fit:
             return "measured"
         return "residual" if self.pooled.row_covariance is None else "stated"
 
+    @property
+    def noise(self) -> MeasuredNoise | Noise | None:
+        """What gives any reading its noise. None under `residual`, or with each row's own u."""
+        return self.measured or self.options.noise
+
     @cached_property
     def flags(self) -> tuple[tuple[str, ...], ...]:
         """The flags at each frequency."""
@@ -148,7 +154,7 @@ class Fit:
         """(F,): of χ². A measured law was fitted to the repeats, which then test nothing."""
         return np.maximum(self.redundancy, 0) if self.measured else self.dof
 
-    def why_singular(self) -> str:
+    def why_singular(self) -> Finding:
         """At the first frequency that has no fit."""
         return why_singular(self.pooled, int(self.converged.argmin()))
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Flags
+from bilinear.findings import Severity, Wording
 
-INCONSISTENT_LEVEL = 0.001
-OUTLIER_LEVEL = 0.01
 LONG_SWEEP = 500
 """Frequencies from which chance alone gives several outliers."""
 
@@ -29,33 +28,50 @@ class Flag(IntFlag):
         return np.asarray(condition, np.uint8) * np.uint8(self)
 
 
-MEANING = {
-    "incomplete": "A source of uncertainty is unknown, so any figure given is too small.",
-    "inconsistent": "The readings disagree by more than their noise allows (0.1 % level), so "
-    "the uncertainty may be too small.",
-    "outlier": "One standard disagrees with the others (1 % level). It is still in the fit.",
-    "singular": "The standards do not determine the fit, so there is no result.",
-    "nonlinear": "The value is too near a pole for a first-order uncertainty.",
-    "interpolated": "The frequency lies between calibrated ones, or between the rows of a "
-    "standard's certificate.",
-    "invalid": "The meter marked the reading (overload, no data) or a cell is empty, so it is "
-    "not used.",
-    "undetermined": "The interval of an element of the circuit includes zero.",
-}
-REMEDY = {
-    "incomplete": "State the readings' uncertainty (u_ columns or --noise) or measure more "
-    "standards; give every standard's uncertainty, 0 if exact; to interpolate, calibrate at three "
-    "or more frequencies.",
-    "inconsistent": "Check the standards' values, the connections and any stated noise.",
-    "outlier": "Check its value and measure it again, or leave it out with --exclude.",
-    "nonlinear": "Choose another pair with --as (g-b near an open, D in place of Q), or use "
-    "budget --monte-carlo.",
-    "singular": "Give distinct standards with valid readings; if they crowd one point, use --z0 "
-    "auto.",
-    "interpolated": "For the best result, calibrate and certify at the frequency itself.",
-    "invalid": "Measure it again.",
-    "undetermined": "Sweep where that element matters, or choose a simpler circuit.",
-}
+class OfFlag(Wording):
+    """What each flag means. The place says how often it occurs."""
+
+    incomplete = (
+        "A source of uncertainty is unknown, so any figure given is too small.",
+        "State the readings' uncertainty (u_ columns or [noise]), or measure more standards.",
+        "Give every standard's uncertainty, 0 if exact.",
+        "To interpolate, calibrate at three or more frequencies.",
+        Severity.incomplete,
+    )
+    inconsistent = (
+        "The readings disagree by more than their noise allows (0.1 % level), so the uncertainty "
+        "may be too small.",
+        "Check the standards' values, the connections and any stated noise.",
+        Severity.suspect,
+    )
+    outlier = (
+        "One standard disagrees with the others (1 % level). It is still in the fit.",
+        "Check its value and measure it again, or leave it out with [exclude={name}].",
+        Severity.suspect,
+    )
+    singular = (
+        "The standards do not determine the fit, so there is no result.",
+        "Give distinct standards with valid readings.",
+        Severity.incomplete,
+    )
+    nonlinear = (
+        "The value is too near a pole for a first-order uncertainty.",
+        "Choose another pair with [as]: g-b near an open, or D in place of Q.",
+        "Or take a budget with [monte-carlo].",
+    )
+    interpolated = (
+        "The frequency lies between calibrated ones, or between the rows of a standard's "
+        "certificate.",
+        "For the best result, calibrate and certify at the frequency itself.",
+    )
+    invalid = (
+        "The meter marked the reading (overload, no data) or a cell is empty, so it is not used.",
+        "Measure it again.",
+    )
+    undetermined = (
+        "The interval of an element of the circuit includes zero.",
+        "Sweep where that element matters, or choose a simpler circuit.",
+    )
 
 
 @cache

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 from bilinear.errors import listing
+from bilinear.findings import advice
 from bilinear.fitting.fit import Fit
 from bilinear.meter import Linearity
 from bilinear.observations import value_details
@@ -27,7 +28,7 @@ def left_out(fit: Fit) -> tuple[str, ...]:
 
 
 def _standards(fit: Fit) -> Account:
-    remedy = "give their certificates in a kit"
+    remedy = advice("Give their certificates in [kit].")
     if not any(source.kind is Kind.value for source in fit.sources):
         return Account("left out", "they are taken as exact", remedy)
     if exact := [name for name in value_details(fit.standards).exact_loads if name in fit.names]:
@@ -41,13 +42,15 @@ def _contact(fit: Fit) -> Account:
         return Account("stated", f"{sizes or 'none'} for each connection")
     if fit.measured and fit.measured.offsets:
         return Account("measured", "from the offsets between repeated sweeps")
-    remedy = "connect each standard again and repeat its sweep, or state --noise contact=1mohm"
+    remedy = advice(
+        "Connect each standard again and repeat its sweep, or state [noise=contact=1mohm]."
+    )
     return Account("left out", "no drift or reconnection shows in the readings", remedy)
 
 
 def _linearity(fit: Fit) -> Account:
     if (found := fit.linearity) is None:
-        remedy = "add loads near the devices, or state --linearity; 0 on one held range"
+        remedy = advice("Add loads near the devices, or state [linearity]; 0 on one held range.")
         return Account("left out", "the meter is taken as exactly bilinear", remedy)
     if found.is_estimated:
         return Account("measured", f"{linearity_text(found)}, from the standards' misfit")
@@ -64,7 +67,7 @@ def linearity_text(found: Linearity) -> str:
 
 
 def linearity_option(found: Linearity) -> str:
-    """As --linearity takes it."""
+    """As its option takes it."""
     text = brief_fraction(found.size)
     if found.reference is not None:
         text = f"reflection={brief(found.size)}"

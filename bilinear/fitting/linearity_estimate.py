@@ -15,7 +15,7 @@ from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.pooling import Pooled
 from bilinear.meter import Linearity
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import Kind, f_tail
+from bilinear.uncertainty import CULPRIT_LEVEL, Kind, f_tail
 
 MOST_STANDARDS = 300
 _MOST_FREQUENCIES, _MOST_CELLS = 40, 40_000
@@ -33,8 +33,6 @@ _MARGIN = 0.5
 of it would help a quiet meter with ranges, and make a perfect one too wide."""
 _BLIND = 100.0
 """Of that doubt over the best load's variance. Beyond it the spare standards are blind."""
-_CULPRIT_LEVEL = 0.02
-"""How often a meter's ranges may be laid on one standard, which condemns the fit."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +141,7 @@ def estimate_linearity(
     found = _shaped(misfit)
     can_name = (linearised.problem.redundancy[sample.contrasts.at] >= 4).all()
     rivals = [_without(misfit, s) for s in _likeliest(misfit, found)] if can_name else []
-    named = [(s, rest) for s, rest, p in rivals if p < _CULPRIT_LEVEL / len(pooled.value)]
+    named = [(s, rest) for s, rest, p in rivals if p < CULPRIT_LEVEL / len(pooled.value)]
     if len(named) == 1:
         ((s, rest),) = named
         return replace(rest, culprit=pooled.rows.names[s])

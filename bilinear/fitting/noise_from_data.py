@@ -8,8 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.errors import listing
-from bilinear.fitting.findings import WHAT_TO_MEASURE, Finding
-from bilinear.fitting.flags import INCONSISTENT_LEVEL
+from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.residual_noise import noise_from_residuals, residuals_suffice
@@ -33,10 +32,10 @@ from bilinear.meter import (
 )
 from bilinear.observations import provenance_of
 from bilinear.solver import Linearisation, linear_solution, solve
-from bilinear.uncertainty import brief
+from bilinear.uncertainty import INCONSISTENT_LEVEL, OWN_NOISE_LEVEL, brief
 
 _FEWEST_DOF = 12
-_OWN_LEVEL, _OWN_RATIO = 0.003, 1.5
+_OWN_RATIO = 1.5
 """A standard gets its own noise if its variance is this far above the law's."""
 _STATED_RATIO = 1.5
 """In variance. Below it, a stated noise still gives intervals that hold 89 %."""
@@ -115,7 +114,7 @@ def _from_survey(
     sd, dof, _ = law.evaluate(data.mean, data.z0, data.frequency)
     excesses = {}
     for s, name in enumerate(names):
-        if found := excess_noise(shown.evidence[s], sd[s], dof[s], _OWN_LEVEL, _OWN_RATIO):
+        if found := excess_noise(shown.evidence[s], sd[s], dof[s], OWN_NOISE_LEVEL, _OWN_RATIO):
             sd[s] *= found[0]
             excesses[name] = Excess(found[0][data.back], found[1][data.back])
     seen = {s: one.offset_errors(sd[s], shown.length.points) for s, one in shown.drifting.items()}
@@ -166,10 +165,10 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], L
             worst[name] = found[0].max()
     if worst:
         factors = listing(f"{brief(factor)} times on '{name}'" for name, factor in worst.items())
-        notes.append(Finding.noisier_than_stated(factors=factors))
+        notes.append(OfFit.noisier_than_stated(factors=factors))
     elif shown.evidence.dof.sum() >= _FEWEST_DOF:
         ratio = variance_ratio(shown.evidence, sd)[0] ** -0.5
-        notes += [Finding.quieter_than_stated(factor=brief(ratio))] * (ratio > _FAR_TOO_LARGE)
+        notes += [OfFit.quieter_than_stated(factor=brief(ratio))] * (ratio > _FAR_TOO_LARGE)
     return exceeded[data.back], notes, shown.length
 
 
@@ -194,20 +193,20 @@ def noise_notes(
             at = np.flatnonzero(wild[row] * ~shown.spurs)
             column = int(rows.columns[rows.group == s][row])
             place = provenance_of(rows.standards).place_of_column(column, order[at])
-            facts = {"place": place, "what": f"'{name}'", "outcome": outcome(is_charged)}
+            facts = {"what": f"'{name}'", "outcome": outcome(is_charged)}
             if s in shown.bad_sweeps and shown.bad_sweeps[s][row]:
-                notes.append(Finding.bad_sweep(**facts, number=row + 1))
+                notes.append(OfFit.bad_sweep(place, **facts, number=row + 1))
             else:
-                notes.append(Finding.wild_point(**facts, at=frequencies(frequency[at])))
+                notes.append(OfFit.wild_point(place, **facts, at=frequencies(frequency[at])))
     if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [Finding.more_wild(count=len(notes) - _MOST_NOTES)]
+        notes[_MOST_NOTES:] = [OfFit.more_wild(count=len(notes) - _MOST_NOTES)]
     if shown.spurs.any():
         then = "Devices are charged that too" if is_charged else "Results there are flagged"
         where = frequencies(frequency[shown.spurs])
-        notes.append(Finding.spurs(at=where, factor=brief(spur_factor), outcome=then))
+        notes.append(OfFit.spurs(at=where, factor=brief(spur_factor), outcome=then))
     if stepped := {rows.names[s]: steps for s, steps in shown.steps.items() if steps.any()}:
         where = frequencies(frequency[np.any(list(stepped.values()), axis=0)])
-        notes.append(Finding.steps(what=listing(map(repr, stepped)), at=where))
+        notes.append(OfFit.steps(what=listing(map(repr, stepped)), at=where))
     if shown.length.points > 1:
-        notes.append(Finding.length(points=shown.length.points))
+        notes.append(OfFit.length(points=shown.length.points))
     return notes

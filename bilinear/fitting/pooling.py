@@ -6,6 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, squared
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import Source, spanning_sources, total_covariance, value_sources
@@ -44,7 +45,7 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
     reflection = np.where(rows.valid, to_reflection(rows.reading, z0), 0)
     if (pole := ~np.isfinite(rows.spread(known) + reflection)).any():
         raise InputError(
-            f"{rows.describe(pole)} is -z0, where reflection is infinite. Change --z0."
+            f"{rows.describe(pole)} is -z0, where reflection is infinite.", advice("Change [z0].")
         )
     sources, partly_known = value_sources(rows, value, present, z0)
     if options.contact and options.contact.elements:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.fitting.compensation import with_implied_model
 from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.fit import Fit
@@ -42,8 +43,9 @@ def fit_standards(standards: Standards, options: Options) -> tuple[Fit, NoiseUnk
             unseen = reason
         if unseen and options.model:
             raise InputError(
-                f"{provenance_of(standards).place()}The noise cannot be measured: {unseen.why}. "
-                f"{unseen.advice} Or state it with --noise."
+                f"{provenance_of(standards).place()}The noise cannot be measured: {unseen.why}.",
+                unseen.advice,
+                advice("Or state it with [noise]."),
             )
     pooled = weighted(pooled, options, measured)
     possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
@@ -68,11 +70,14 @@ def _linearity(
         return None
     linearised = Linearisation(problem, terms)
     if not len(tested_positions(linearised, pooled.rows.standards.frequency)):
-        why = "no standard is to spare. Add a load of another value"
+        why, remedy = "no standard is to spare", "Add a load of another value."
     elif problem.mean_covariance is None:
-        why = "the residual model takes the whole misfit as noise. Give --noise"
+        why, remedy = "the residual model takes the whole misfit as noise", advice("Give [noise].")
     elif len(problem.known) > MOST_STANDARDS:
-        why = f"there are over {MOST_STANDARDS} standards. Exclude some"
+        why, remedy = (
+            f"there are over {MOST_STANDARDS} standards",
+            advice("Leave some out with [exclude]."),
+        )
     else:
         in_reflection = (
             measured.law.form.is_analyser
@@ -83,7 +88,11 @@ def _linearity(
         reference = options.reference if in_reflection else None
         return estimate_linearity(pooled, linearised, reference, insist, absorbed)
     if insist:
-        raise InputError(f"The linearity cannot be estimated: {why}, or state it, as 50ppm.")
+        raise InputError(
+            f"The linearity cannot be estimated: {why}.",
+            remedy,
+            advice("Or state it, as [linearity=50ppm]."),
+        )
     return None
 
 
@@ -95,7 +104,8 @@ def _solve(pooled: Pooled, possible: Mask, start: Complex | None = None) -> Comp
     if stalled.size:
         terms[:, stalled], converged[stalled] = solve_each(problem.at(stalled), terms[:, stalled])
     if not (converged & possible).any():
-        raise InputError(why_singular(pooled, 0))
+        cause = why_singular(pooled, 0)
+        raise InputError(cause.headline, *cause.remedies)
     return np.where(converged & possible, terms, complex(np.nan, np.nan))
 
 

@@ -16,14 +16,13 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.weighting import weighted
 from bilinear.meter import ROUNDING_SD, Cells, Form, Linearity, MeasuredNoise, NoiseLaw, best_trend
 from bilinear.solver import Linearisation, solve, sum_of_squares
-from bilinear.uncertainty import f_tail
+from bilinear.uncertainty import LASTING_LEVEL, f_tail
 
 FEWEST_FREQUENCIES, FEWEST_DOF = 5, 16
 _LIMIT = 2.71
 """The rise in −2 log likelihood at a one-sided 95 % limit."""
 _ANALYSER_MARGIN = 6.0
 """By how much the analyser's form must fit better. The LCR form, at its limits, covers both."""
-_LASTING_LEVEL = 0.01
 _FAINT = 1e-3
 """Of the strongest way in which a lasting misfit can show. Fainter ways are not worth their dof."""
 _MOST_CELLS = 300
@@ -82,7 +81,7 @@ def _lasting_misfit(
     left, total = ((residuals - design @ sizes) ** 2).sum(), (residuals**2).sum()
     if not rank or dof - rank < FEWEST_DOF / 2:
         return None
-    if not f_tail(rank, dof - rank, (total - left) / rank / (left / (dof - rank))) < _LASTING_LEVEL:
+    if not f_tail(rank, dof - rank, (total - left) / rank / (left / (dof - rank))) < LASTING_LEVEL:
         return None
     return (errors * sizes.reshape(2, -1, 1)).sum(axis=0) * refitted.problem.present, 1 - rank / dof
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, quiet
 from bilinear.errors import counted, listing
+from bilinear.findings import Finding, advice, finding
 from bilinear.fitting.compensation import role_of
-from bilinear.fitting.findings import Finding
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.pooling import Pooled
 from bilinear.impedance import hertz
 from bilinear.meter import MeasuredNoise
@@ -51,7 +52,7 @@ def indistinct_pairs(pooled: Pooled, measured: MeasuredNoise | None = None) -> M
     return found
 
 
-def why_singular(pooled: Pooled, at: int) -> str:
+def why_singular(pooled: Pooled, at: int) -> Finding:
     """The cause and the remedy at one frequency, for a message."""
     problem, rows = pooled.problem, pooled.rows
     present = np.flatnonzero(problem.present[:, at])
@@ -66,27 +67,33 @@ def why_singular(pooled: Pooled, at: int) -> str:
         )
         lost = ~np.isnan(rows.value[:, at]) & ~problem.present[rows.group, at]
         invalid = listing(f"'{rows.names[s]}'" for s in np.unique(rows.group[lost]))
-        return (
+        return finding(
             f"{start} the fit has {counted(len(by_value), 'distinct standard')} "
             f"({listing(names) or 'none'}) and needs {needed}.{coincide}"
-            + (f" There is no valid reading of {invalid}." if invalid else "")
-            + " Add a standard of a different value."
-            + "".join(f" {Finding.overloaded_open(name=name)}" for name in overloaded_opens(pooled))
+            + (f" There is no valid reading of {invalid}." if invalid else ""),
+            [
+                "Add a standard of a different value.",
+                *(OfFit.overloaded_open(name=name) for name in overloaded_opens(pooled)),
+            ],
         )
     if (pairs := np.argwhere(indistinct_pairs(pooled)[..., at])).size:
         same = listing(f"'{rows.names[s]}'" for s in pairs[0])
-        return (
-            f"{start} {same} have the same reading, within the noise. Check that "
-            "each was connected in turn, and has its own measurement."
+        return finding(
+            f"{start} {same} have the same reading, within the noise.",
+            ["Check that each was connected in turn, and has its own measurement."],
         )
     by_reading = _alike(problem.mean[present, at], names)
     if len(by_reading) < needed:
         same = listing(next(group for group in by_reading if len(group) > 1))
-        return f"{start} {same} have the same reading. Check that each has its own measurement."
-    return (
-        f"{start} the standards ({listing(names)}) do not determine the fit. If they crowd one "
-        "point of the Smith chart, use --z0 auto; otherwise check that each reading belongs to "
-        "its standard, and add standards that lie further apart."
+        return finding(
+            f"{start} {same} have the same reading.", ["Check that each has its own measurement."]
+        )
+    return finding(
+        f"{start} the standards ({listing(names)}) do not determine the fit.",
+        [
+            advice("If they crowd one point of the Smith chart, use [z0=auto]."),
+            "Else check that each reading is of its standard, and add some that lie further apart.",
+        ],
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.rows import Rows
@@ -36,8 +37,8 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
         return pooled
     elif unstated.any():
         raise InputError(
-            f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do. "
-            "Fill its u_reading_ columns, or give --noise for the rows that have none."
+            f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do.",
+            advice("Fill its u_reading_ columns, or give [noise] for the rows that have none."),
         )
     mean, of_mean, dof, scatter = pooled.reflection, covariance, row_dof, pooled.scatter
     if rows.repeats:
@@ -150,6 +151,7 @@ def _check_weights(rows: Rows, problem: Problem, total: Covariance) -> None:
     if infinite.any():
         raise InputError(
             f"{rows.describe(rows.spread(infinite) & rows.valid)} has no uncertainty in one "
-            "direction, which is an infinite weight. Give its u_reading_ or u_standard_ above 0 "
-            "in both parts; with --noise, add the short and open terms."
+            "direction, which is an infinite weight.",
+            "Give its u_reading_ or u_standard_ above 0 in both parts.",
+            advice("With [noise], add the short and open terms."),
         )

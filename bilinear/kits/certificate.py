@@ -11,6 +11,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.impedance import Pair, hertz, to_impedance, to_reflection
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
 from bilinear.reading.layouts import Sweep
@@ -79,8 +80,8 @@ def _check_range(name: str, label: str, grid: Real, frequency: Real) -> None:
         band = ":".join(hertz(end).replace(" ", "") for end in (grid[0], grid[-1]))
         raise InputError(
             f"{label}: '{name}' is certified at {describe_sweep(grid)}, and "
-            f"{hertz(frequency[outside][0])} lies outside. Nothing is extrapolated: extend the "
-            f"certificate, or narrow the sweep with --band {band}."
+            f"{hertz(frequency[outside][0])} lies outside. Nothing is extrapolated.",
+            advice("Extend the certificate, or narrow the sweep with [band={band}].", band=band),
         )
 
 

@@ -12,15 +12,15 @@ import numpy as np
 from bilinear.arrays import Mask, Real, quiet
 from bilinear.errors import InputError, counted, suggest, within
 from bilinear.files import FilePath
+from bilinear.findings import advice
 from bilinear.impedance import UNITS
 from bilinear.kits import Kit, read_kit
 from bilinear.loading import LabResult, read_lab_results
 from bilinear.observations import Coefficient, Conditions, condition_changes, fitted_drift
-from bilinear.uncertainty import chi_square_tail
+from bilinear.uncertainty import CONSISTENCY_LEVEL, chi_square_tail
 
 REFERENCES = ("pilot", "weighted")
 K = 2.0
-CONSISTENCY_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +96,9 @@ def intercompare(
             f"'{method}' is not a kind of reference value. {suggest(method, REFERENCES)}"
         )
     if pilot is None and (method == "pilot" or fit_drift):
-        raise InputError("The pilot's mean and a fitted drift need a pilot. Name it with --pilot.")
+        raise InputError(
+            "The pilot's mean and a fitted drift need a pilot.", advice("Name it with [pilot].")
+        )
     if pilot is not None and pilot not in labs:
         raise InputError(f"{results}: There is no laboratory '{pilot}'. {suggest(pilot, labs)}")
     book = None if kit is None else read_kit(kit)

@@ -11,6 +11,7 @@ from bilinear.arrays import Array, Complex, Integers, Mask, Real, blocks, evenly
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.fitting import Fit, compressed_errors, find_influences
 from bilinear.impedance import reflection_slope, to_reflection
 from bilinear.kits import ideal_standard
@@ -65,7 +66,9 @@ def plan(
     if at is not None:
         usable = usable[usable == nearest_frequency(fit, at)]
     if not usable.size:
-        raise InputError("The calibration has no uncertainty to plan with. Fit it with --noise.")
+        raise InputError(
+            "The calibration has no uncertainty to plan with.", advice("Fit it with [noise].")
+        )
     groups: dict[bytes, list[int]] = {}
     for position in usable.tolist():
         groups.setdefault(present[:, position].tobytes(), []).append(position)

@@ -24,11 +24,12 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Finding, Fit, Flag, Rows, Source, value_sources
+from bilinear.findings import advice
+from bilinear.fitting import Fit, Flag, OfFit, Rows, Source, value_sources
 from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.loading import as_standards
-from bilinear.notes import plain
+from bilinear.notes import distinct
 from bilinear.observations import (
     Provenance,
     Readings,
@@ -126,8 +127,8 @@ def verify(
     if (untestable := np.isfinite(delta) & ~total.invertible).any() or np.isnan(delta).all():
         raise InputError(
             f"{provenance_of(readings).place(int(untestable.argmax()))}The corrected value has no "
-            "result or no uncertainty, so there is nothing to test against. Give valid readings, "
-            "and fit with --noise or with more standards."
+            "result or no uncertainty, so there is nothing to test against.",
+            advice("Give valid readings, and fit with [noise] or with more standards."),
         )
     from_repeats = repeats_covariance(fit, readings, interpolate)
     for source in sources:
@@ -165,11 +166,11 @@ def verify(
     notes = [
         *checks.notes,
         *offset_notes(checks, fit.options),
-        *(Finding.not_independent(name=name) for name in in_fit),
+        *(OfFit.not_independent(name=name) for name in in_fit),
     ]
     notes += [note for note in corrected.notes if note not in notes]
     if partly_known.any() or (flag_bits(corrected) & Flag.incomplete).any():
-        notes.append(Finding.strict_check())
+        notes.append(OfFit.strict_check())
     agrees = p_value >= 1 - probability
     en = difference / expanded
     return Verification(
@@ -182,7 +183,7 @@ def verify(
         agrees,
         tuple(verdicts),
         probability,
-        plain(notes),
+        distinct(notes),
         errors_of_devices(corrected, rows.value[row, at], of_known),
         tuple(in_fit),
     )

@@ -10,6 +10,7 @@ from bilinear.arrays import Complex, Real, complex_from, parts, quiet
 from bilinear.checks import tested_fit
 from bilinear.errors import InputError, counted, within
 from bilinear.files import FilePath
+from bilinear.findings import advice
 from bilinear.fitting import Fit, Options, checked_options
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.legacy.figures import Check, Figures, legacy_figures, unweighted_fit
@@ -89,8 +90,8 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
     elif len(printed.rows) < printed.observations:
         if (data := data_of_tables(tables, float(options.z0))) is None:
             raise InputError(
-                f"The row table has {len(printed.rows)} of {printed.observations} rows. "
-                "Supply the data with --standards FILE."
+                f"The row table has {len(printed.rows)} of {printed.observations} rows.",
+                advice("Supply the data with [standards=FILE]."),
             )
         at, fit, from_tables = 0, _refit(*data[:2], options), True
         rounding = data[2] * max(np.abs(fit.linearisation.slope).max(), 1)

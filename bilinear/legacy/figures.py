@@ -57,7 +57,7 @@ class Figures:
         return float(coverage_factor(np.array(float(self.dof)))) * self.sd
 
     def published(self) -> dict[str, object]:
-        """What `starpac print --json` gives."""
+        """What the command gives as JSON."""
         hidden = ("free", "unscaled")
         shown = {name: value for name, value in vars(self).items() if name not in hidden}
         z = to_impedance(self.corrected, self.z0)

@@ -126,10 +126,7 @@ def _corrected(ours: Figures, as_1984: bool) -> Iterator[str]:
         )
         yield "THEY ARE WRONG, AND SERVE ONLY FOR COMPARISON WITH OLD PRINTOUTS."
     else:
-        yield (
-            "STANDARD DEVIATIONS BELOW ARE THE RIGHT ONES. FOR THOSE OF A 1984 PRINTOUT, USE"
-            " --as-1984."
-        )
+        yield ("STANDARD DEVIATIONS BELOW ARE THE RIGHT ONES. THOSE OF A 1984 PRINTOUT MAY DIFFER.")
     values = np.stack([ours.reading, ours.predicted, ours.known, ours.corrected])
     yield from _table("REFLECTION COEFFICIENT", ours.names, values, ours.corrected_sd)
     yield from _table("IMPEDANCE", ours.names, to_impedance(values, ours.z0), ours.corrected_z_sd)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, Real
 from bilinear.errors import InputError, within
+from bilinear.findings import advice
 from bilinear.impedance import parse_quantity
 from bilinear.notes import Read
 from bilinear.observations import (
@@ -45,7 +46,8 @@ def within_band(frequency: Real, band: tuple[float, float], label: str) -> tuple
     if not kept.any():
         raise InputError(
             f"{label or 'A sweep'}: No frequency lies in the band; it has "
-            f"{describe_sweep(frequency)}. Widen --band."
+            f"{describe_sweep(frequency)}.",
+            advice("Widen [band]."),
         )
     return kept, [] if kept.all() else [
         Read.outside_band(label, sweep=describe_sweep(frequency[~kept]))

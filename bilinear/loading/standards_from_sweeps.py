@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Mask
 from bilinear.errors import InputError
 from bilinear.files import FilePath
+from bilinear.findings import advice
 from bilinear.impedance import PairName, hertz
 from bilinear.kits import Definition, read_kit, standard_value
 from bilinear.loading.band import Band, checked_band, readings_in_band
@@ -74,8 +75,9 @@ def read_sweeps(
     gaps = _gaps(grid, parts, labels)
     if gaps and not allow_gaps:
         raise InputError(
-            f"The sweeps' frequencies do not match. {' '.join(gaps[:6])} Measure all on one sweep, "
-            "or use --allow-gaps to fit each frequency from the standards that have it."
+            f"The sweeps' frequencies do not match. {' '.join(gaps[:6])}",
+            advice("Measure all on one sweep, or narrow them with [band]."),
+            advice("Or use [allow-gaps] to fit each frequency from the standards that have it."),
         )
     present = grid.lay_out(np.ones(len(rows), bool), False)
     values, notes = _values(definitions, grid, present, conditions or Conditions())

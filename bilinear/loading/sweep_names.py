@@ -10,6 +10,7 @@ import numpy as np
 
 from bilinear.errors import InputError, suggest
 from bilinear.files import expanded
+from bilinear.findings import advice
 from bilinear.kits import Definition, Kit, ideal_standard
 from bilinear.loading.readings_files import is_path, one_source
 from bilinear.observations import Readings, provenance_of, select_readings
@@ -90,8 +91,9 @@ def definition_of(name: str, kit: Kit | None) -> Definition:
     if kit is None:
         if ideal is None:
             raise InputError(
-                f"'{name}' does not say what the standard is. Name it short, open or by its value "
-                "(50ohm, 100pF, 10uH), or define it in a kit and give --kit."
+                f"'{name}' does not say what the standard is.",
+                "Name it short, open or by its value (50ohm, 100pF, 10uH).",
+                advice("Or define it in a kit, and give [kit]."),
             )
         return ideal
     # A slip in a kit's name must not turn a certified standard into an ideal one.

@@ -8,13 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from bilinear.arrays import Complex, Real, squared
-from bilinear.uncertainty import f_tail
+from bilinear.uncertainty import WILD_LEVEL, f_tail
 
 ROUNDING_SD = 1e-13
 """A scatter in Γ below this is arithmetic, not measurement."""
 _STRETCH_DOF, _MOST_STRETCHES = 30, 6
-_WILD_LEVEL = 1e-5
-"""How often white noise may give a sweep a wild point, were its size known exactly."""
 
 
 class NoEvidence(Enum):
@@ -33,7 +31,7 @@ class NotNoise(Exception):
 
 def wild_power(count: int) -> float:
     """|δ|²/2σ² from which one of so many points is wild: 5.7σ among 100."""
-    return math.log(max(count, 100) / _WILD_LEVEL)
+    return math.log(max(count, 100) / WILD_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)

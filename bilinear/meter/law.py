@@ -42,6 +42,11 @@ class Noise:
         u: Real = self.reflection + self.rel * rel + self.short * short + self.open * open_
         return u
 
+    def errors(self, reflection: Complex, z0: Any, frequency: Any, at: Any) -> tuple[Complex, Real]:
+        """As `MeasuredNoise.errors`. What is stated has infinite degrees of freedom."""
+        sd = self.in_reflection(reflection, z0)
+        return np.multiply.outer([1, 1j], sd), np.full(np.shape(sd), np.inf)
+
     def terms(self) -> dict[str, float]:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name)}
 

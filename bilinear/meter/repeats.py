@@ -15,9 +15,8 @@ from bilinear.arrays import Array, Complex, Real, squared, unit_phase
 from bilinear.meter.differences import ORDER, Gauge
 from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
 from bilinear.meter.length import Length, Trace
-from bilinear.uncertainty import f_tail
+from bilinear.uncertainty import OWN_NOISE_LEVEL, f_tail
 
-_OFFSET_LEVEL = 0.003
 _MOST_PAIRS = 3
 """Of sweeps whose length is sought. More would cost time, and add little."""
 _SMOOTHING_PENALTY = 6.0
@@ -84,7 +83,7 @@ class Repeats:
             within = max(squared(white).sum() - between, 0)
             ratio = between / count / (within / (size - count)) / length
             dof = 2 * (sweeps - 1) * np.array([count, (size - count) / length])
-            if f_tail(dof[0], dof[1], ratio) < _OFFSET_LEVEL / len(counts):
+            if f_tail(dof[0], dof[1], ratio) < OWN_NOISE_LEVEL / len(counts):
                 return True
         return False
 

@@ -7,8 +7,8 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, Real, complex_from, squared
 from bilinear.meter.differences import level_beside, local_level
 from bilinear.meter.evidence import ROUNDING_SD, wild_power
+from bilinear.uncertainty import WILD_LEVEL
 
-_LEVEL = 1e-5
 _GROSS = 1e4
 """Of a reading's squared distance over the others' variance: beyond chance even among three."""
 _NOISIER = 10.0
@@ -54,9 +54,9 @@ def _against_others(values: Complex, least: Real) -> tuple[Real, Real]:
 
 
 def _threshold(dof: Real) -> Real:
-    """F(2, ν) at `_LEVEL`. A contact moves one part only, so a further reading gives ν just 1."""
+    """F(2, ν) at `WILD_LEVEL`. A contact moves one part only, so a further reading gives ν just 1."""
     dof = np.maximum(dof, 1)
-    limit: Real = np.minimum(dof / 2 * (_LEVEL ** (-2 / dof) - 1), _GROSS)
+    limit: Real = np.minimum(dof / 2 * (WILD_LEVEL ** (-2 / dof) - 1), _GROSS)
     return limit
 
 

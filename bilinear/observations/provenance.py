@@ -7,6 +7,7 @@ from typing import Protocol
 from bilinear.arrays import Integers
 from bilinear.errors import InputError, listing
 from bilinear.files import InputFile
+from bilinear.findings import Setting, Text, joined
 from bilinear.notes import Read
 
 CORRECTED_MARK = "! Corrected by bilinear"
@@ -18,10 +19,10 @@ class ReadAs:
     """How a file was read, where it could have been read another way."""
 
     port: str = ""
-    """As --port takes it, for S-parameters of which there was a choice."""
+    """As its option takes it, for S-parameters of which there was a choice."""
     headings: tuple[str, ...] = ()
     columns: str = ""
-    """As --columns was given."""
+    """As the user named them."""
     is_result: bool = False
     """It is a file of corrected values."""
 
@@ -70,8 +71,8 @@ def require_every_row(notes: Iterable[str]) -> None:
     notes = list(notes)
     if dropped := Read.commented_out.among(notes) + Read.footer.among(notes):
         raise InputError(
-            f"{dropped[0]} That could change the verdict. Delete such a row; if it is a result, "
-            "fill in its reading, or remove its comment sign."
+            f"{dropped[0]} That could change the verdict.",
+            "Delete such a row. If it is a result, complete it or remove its comment sign.",
         )
 
 
@@ -87,13 +88,13 @@ def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]
     return found
 
 
-def as_options(options: dict[str, str]) -> str:
-    return " ".join(f'--{name} "{value}"' for name, value in options.items())
+def as_options(options: dict[str, str]) -> Text:
+    return joined(Text(Setting(key, value)) for key, value in options.items())
 
 
 def require_alike(standards: Provenance, devices: Provenance) -> None:
     if options := unlike_options(standards, devices):
         raise InputError(
-            f"{devices.place()}The calibration's standards were read with {as_options(options)}, "
-            "and these readings were not. Read them the same way."
+            f"{devices.place()}These readings were not read as the calibration's standards were.",
+            Text("Read them with ", as_options(options), "."),
         )

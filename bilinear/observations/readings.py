@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
-from bilinear.impedance import with_plain_opens
-from bilinear.notes import merged, plain
+from bilinear.impedance import PairName, pair_named, with_plain_opens
+from bilinear.notes import distinct, merged
 from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.standards import checked_uncertainty, describe_sweep
 
@@ -113,10 +113,35 @@ class Readings:
             _extras=_extras or Extras(),
         )
 
+    @classmethod
+    def from_pair(
+        cls,
+        a: ArrayLike,
+        b: ArrayLike,
+        pair: PairName | str,
+        *,
+        frequency: ArrayLike,
+        names: Sequence[str] | str = "",
+    ) -> Readings:
+        """Readings from the two numbers that a meter shows, which broadcast with `frequency`.
+
+        a, b: the pair's parts, in SI units and degrees. pair: such as "cp-d" or "z-theta".
+
+        >>> Readings.from_pair(2.0, 90.0, "z-theta", frequency=1e3).z.imag
+        array([2.])
+        """
+        given = {"a": a, "b": b, "frequency": frequency}
+        arrays = [checked_array(name, value, float) for name, value in given.items()]
+        try:
+            first, second, hertz = (x.ravel() for x in np.broadcast_arrays(*arrays))
+        except ValueError:
+            raise InputError("a, b and frequency must have shapes that broadcast.") from None
+        return cls(pair_named(pair).to_impedance(first, second, hertz)[0], hertz, names=names)
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or applied when the file was read."""
-        return plain(self._provenance.notes)
+        return distinct(self._provenance.notes)
 
     def __len__(self) -> int:
         return len(self.z)

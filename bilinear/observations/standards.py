@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Array, Complex, Mask, Real, checked_array
 from bilinear.errors import InputError, counted, listing
 from bilinear.impedance import hertz, with_plain_opens
-from bilinear.notes import plain
+from bilinear.notes import distinct
 from bilinear.observations.provenance import Provenance, provenance_of
 
 MAX_FREQUENCIES = 200_000
@@ -155,7 +155,7 @@ class Standards:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or applied when the files were read."""
-        return plain(self._provenance.notes)
+        return distinct(self._provenance.notes)
 
     def _check_rows(self) -> None:
         present = ~np.isnan(self.value)

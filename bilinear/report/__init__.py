@@ -21,14 +21,13 @@ from bilinear.report.lab_text import (
 )
 from bilinear.report.on_screen import result_sections, sketch
 from bilinear.report.page import write_report
-from bilinear.report.pictures import PLOT_FORMATS, draw_picture, save_pictures
+from bilinear.report.pictures import draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
 from bilinear.report.sections import Section, template
 from bilinear.report.sweep_plots import budget_shares, device_deviation
 
 __all__ = [
     "ABOUT_KEYS",
-    "PLOT_FORMATS",
     "Section",
     "accuracy_chart",
     "budget_bars",

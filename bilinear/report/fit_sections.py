@@ -85,10 +85,7 @@ def _sweep(calibration: Calibration, gallery: Gallery) -> Section:
         gallery.draw(f"{term} over frequency", fit_plots.term_sweep, CURVE, calibration, term)
         for term in terms
     ]
-    remark = (
-        "Bands hold 95 %. The worst frequencies and a typical one follow in detail; --at adds "
-        "others."
-    )
+    remark = "Bands hold 95 %. The worst frequencies and a typical one follow in detail."
     worst = Section("Worst frequencies", [worst_table(fit, worst_first(fit)[:10]), remark])
     return Section("Over the sweep", [curves[:2], curves[2:], sweep_table(fit), worst])
 

@@ -5,14 +5,7 @@ import numpy as np
 from bilinear.errors import counted, listing
 from bilinear.fitting import Fit
 from bilinear.impedance import PAIRS, hertz
-from bilinear.lab import (
-    CONSISTENCY_LEVEL,
-    CheckVerdict,
-    Comparison,
-    Plan,
-    Verification,
-    errors_of_checks,
-)
+from bilinear.lab import CheckVerdict, Comparison, Plan, Verification, errors_of_checks
 from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
 from bilinear.summaries import (
@@ -23,7 +16,14 @@ from bilinear.summaries import (
     percent,
     which_row,
 )
-from bilinear.uncertainty import UNKNOWN, brief, plus_minus, plus_minus_column, plus_minus_rows
+from bilinear.uncertainty import (
+    CONSISTENCY_LEVEL,
+    UNKNOWN,
+    brief,
+    plus_minus,
+    plus_minus_column,
+    plus_minus_rows,
+)
 
 _MOST_ROWS = 30
 _CONVENTIONS = {

@@ -10,6 +10,7 @@ from bilinear.arrays import quiet
 from bilinear.calibration import Calibration
 from bilinear.circuits import ModelName
 from bilinear.correcting import flag_bits
+from bilinear.findings import Text
 from bilinear.observations import Readings, devices_of
 from bilinear.report.circuit_sections import circuits_appendix
 from bilinear.report.device_sections import DeviceSections, ResultOptions
@@ -35,7 +36,7 @@ def result_sections(
     gallery, options = Gallery(), ResultOptions(pair, interpolate, None, None)
     devices = DeviceSections(calibration, readings, options, limits, gallery)
     flags = flag_summary(flag_bits(devices.result), "result", devices.fit)
-    said = [f"Flag {name}: {text}" for name, text in flags.items()]
+    said: list[str] = [Text(f"Flag {name}: ", text) for name, text in flags.items()]
     said += [note for note in devices.result.notes if note not in readings.notes]
     sections = [devices.on_screen()]
     sections[0].items[:0] = map(Verbatim, said)

@@ -15,6 +15,7 @@ from bilinear.circuits import ModelName
 from bilinear.correcting import flag_bits, nearest_frequency
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
+from bilinear.findings import joined
 from bilinear.fitting import Fit
 from bilinear.impedance import PairName
 from bilinear.lab import Verification, errors_of_checks, verify
@@ -36,7 +37,7 @@ from bilinear.summaries import (
     compensation_sentence,
     flag_meanings,
     flag_summary,
-    left_out_sentence,
+    left_out_findings,
     meter_error_table,
     model_sentence,
     verdict,
@@ -145,7 +146,7 @@ def write_report(
         version=__version__,
         files=[*([fit.file] if fit.file else []), *itertools.chain(*inputs), *of_heading.files],
         notes=notes,
-        left_out=left_out_sentence(fit),
+        left_out=joined(left_out_findings(fit)),
     )
     if plots is not None:
         save_pictures(gallery.pictures, plots, plot_format)

@@ -80,6 +80,7 @@ def check_plot_format(kind: str) -> None:
 
 
 def save_pictures(pictures: Sequence[Picture], folder: FilePath, kind: str) -> None:
+    check_plot_format(kind)
     target = make_folder(folder)
     for number, picture in enumerate(pictures, 1):
         with replacing(target / f"{number:02d}-{picture.name}.{kind}") as stream:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from bilinear.findings import Text, as_label, spelled
 from bilinear.report.pictures import Picture, draw_picture
 from bilinear.report.style import typeset
 from bilinear.summaries import TextTable
@@ -54,6 +55,7 @@ def template(package: str, name: str) -> Any:
             [jinja2.PackageLoader(one, ".") for one in (package, "bilinear.report")]
         ),
         autoescape=True,
+        finalize=lambda value: spelled(value, as_label) if isinstance(value, Text) else value,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -11,6 +11,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real
 from bilinear.errors import InputError, printable
+from bilinear.findings import as_label, spelled
 from bilinear.impedance import si_prefix
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ _PART_NAMES = {"z": "|Z|", "y": "|Y|", "theta": "θ", "s_re": "Re S", "s_im": "I
 
 def typeset(text: str) -> str:
     """Our own ASCII with proper symbols. Not for users' text."""
+    text = spelled(text, as_label)
     text = re.sub(r"(?<![A-Za-z=])u(?=(ohm|rad|[FHSAs])\b)", "µ", text)
     text = re.sub(r"(?<![A-Za-z])([afpnµmkMGT]?)ohm\b", r"\1Ω", text)
     text = re.sub(r"(?<![\w-])-(?=\d)", "−", text)

@@ -4,8 +4,6 @@ from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.calibration_document import point_records
 from bilinear.saving.calibration_file import load_fit, save_fit
 from bilinear.saving.result_tables import (
-    READINGS_FORMATS,
-    RESULT_FORMATS,
     circuits_json,
     readings_columns,
     rows_json,
@@ -13,23 +11,12 @@ from bilinear.saving.result_tables import (
     write_rows,
 )
 from bilinear.saving.scikit_rf import one_port
-from bilinear.saving.table_writers import (
-    TABLE_FORMATS,
-    OutputColumns,
-    checked_format,
-    json_rows,
-    write_csv,
-    write_table,
-)
+from bilinear.saving.table_writers import OutputColumns, json_rows, write_csv, write_table
 
 __all__ = [
-    "READINGS_FORMATS",
-    "RESULT_FORMATS",
-    "TABLE_FORMATS",
     "OutputColumns",
     "budget_columns",
     "budgets_json",
-    "checked_format",
     "circuits_json",
     "json_rows",
     "load_fit",

@@ -8,19 +8,20 @@ import numpy as np
 
 from bilinear.arrays import Array, parts
 from bilinear.files import Records, to_plain
+from bilinear.findings import Finding, to_record
 from bilinear.fitting import Fit, fixture_elements
 from bilinear.impedance import TERMS
 from bilinear.observations import provenance_of, value_details
 
 FORMAT = "bilinear-calibration"
-VERSION = 3
+VERSION = 4
 UNCERTAINTY_KEYS = [f"{kind}_{of}" for of in ("value", "reading") for kind in ("u", "corr", "dof")]
 FIGURES = ("covariance", "rss", "residual_sd", "chi_square", "p_value")
 DIAGNOSTICS = ("standardized_residuals", "leverage", "outlier_p")
 
 
 def point_records(fit: Fit) -> Records:
-    """The results at each frequency, as saved and as `fit --json` prints them."""
+    """The results at each frequency, as saved and as the command prints them in JSON."""
     names = ("z0", *TERMS, "dof", *FIGURES, "converged", "flags", "residuals", *DIAGNOSTICS)
     columns = {"frequency_hz": fit.frequency} | {name: getattr(fit, name) for name in names}
     columns |= {"outlier": fit.outliers, "fixture": Records(fixture_elements(fit))}
@@ -78,6 +79,9 @@ def to_document(fit: Fit) -> dict[str, Any]:
         "noise_length": fit.noise_length,
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,
+        "findings": [
+            to_record(n) for n in (*standards.notes, *fit.notes) if isinstance(n, Finding)
+        ],
     }
     bulk = {key: one for key, one in inputs["standards"].items() if isinstance(one, np.ndarray)}
     inputs = to_plain(inputs | {"standards": inputs["standards"] | dict.fromkeys(bulk)})

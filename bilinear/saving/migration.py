@@ -10,6 +10,7 @@ _DRIFT_SCATTER = "scatter about the drift"
 
 
 def migrate(document: dict[str, Any]) -> None:
+    document.setdefault("findings", [])
     if document["version"] < 3:
         _with_origins(document)
         document["first_version"], options = document["version"], document["options"]

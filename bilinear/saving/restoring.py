@@ -9,6 +9,7 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, complex_from, quiet
 from bilinear.checks import reassessed
 from bilinear.files import InputFile
+from bilinear.findings import from_record
 from bilinear.fitting import (
     Fit,
     Flag,
@@ -61,6 +62,9 @@ def from_document(document: dict[str, Any]) -> Fit:
     if not is_first and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
     migrate(document)
+    findings = {one: one for one in map(from_record, document["findings"])}
+    for key in ("notes", "fit_notes"):
+        document[key] = tuple(findings.get(note, str(note)) for note in document.get(key, ()))
     standards, options = _standards(document), _options(document["options"])
     del document["standards"], document["components"]
     points = _as_columns(document.pop("points"))
@@ -167,7 +171,7 @@ def _standards(document: dict[str, Any]) -> Standards:
         names=stored["names"],
         **{name: stored[name] for name in UNCERTAINTY_KEYS},
         _details=details,
-        _provenance=Provenance(files, tuple(map(str, document["notes"])), read_as=read_as),
+        _provenance=Provenance(files, document["notes"], read_as=read_as),
     )
 
 
@@ -213,7 +217,7 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
         outlier_index=np.array([position[name] for name in points["outlier"]]),
         bits=points["bits"],
         why_residual=document.get("why_residual", ""),
-        notes=tuple(document.get("fit_notes", ())),
+        notes=document["fit_notes"],
         software=str(document["software"]),
         first_version=int(document["first_version"]),
         noise_length=float(document["noise_length"]),

@@ -6,7 +6,7 @@ from bilinear.summaries.fit_summary import (
     compensation_sentence,
     fit_blocks,
     fit_facts,
-    left_out_sentence,
+    left_out_findings,
     linearity_sentence,
 )
 from bilinear.summaries.fit_text import (
@@ -35,6 +35,7 @@ from bilinear.summaries.noise_text import law_record, law_sentences, linearity_r
 from bilinear.summaries.results_text import (
     budget_blocks,
     budget_title,
+    first_rows,
     percent,
     readings_table,
     results_blocks,
@@ -58,6 +59,7 @@ __all__ = [
     "circuit_shares",
     "circuits_blocks",
     "compensation_sentence",
+    "first_rows",
     "fit_blocks",
     "fit_facts",
     "fixture_figures",
@@ -68,7 +70,7 @@ __all__ = [
     "html_blocks",
     "law_record",
     "law_sentences",
-    "left_out_sentence",
+    "left_out_findings",
     "linearity_record",
     "linearity_sentence",
     "meter_error_table",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from bilinear.errors import counted, listing
+from bilinear.findings import Finding, Severity, advice, finding, joined
 from bilinear.fitting import Fit, Flag, accounts, linearity_option, model_of
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import (
@@ -25,7 +26,7 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     answers = (f"{question} {answer}" for question, answer in found.answers.items())
     blocks: list[TextBlock] = [
         "\n".join([f"Verdict: {found.headline}", *answers]),
-        "\n".join(fit_facts(fit)),
+        joined(fit_facts(fit), "\n"),
     ]
     failed, order = [], worst_first(fit)
     if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
@@ -62,20 +63,20 @@ def linearity_sentence(fit: Fit) -> str:
     """Empty unless it was estimated."""
     if fit.linearity is None or not fit.linearity.is_estimated:
         return ""
-    return (
-        f'Linearity found: --linearity "{linearity_option(fit.linearity)}", on '
-        f"{dof_text(fit.linearity.dof)} degrees of freedom."
+    return advice(
+        "Linearity found: [linearity={option}], on {dof} degrees of freedom.",
+        option=linearity_option(fit.linearity),
+        dof=dof_text(fit.linearity.dof),
     )
 
 
-def left_out_sentence(fit: Fit) -> str:
-    """For the operator: what no uncertainty includes, each with its remedy. Empty if nothing."""
-    items = [
-        f"{name} ({account.detail}; {account.remedy})"
+def left_out_findings(fit: Fit) -> list[Finding]:
+    """For the operator: what no uncertainty includes, each with its remedy."""
+    return [
+        finding(f"{name} ({account.detail}).", [account.remedy], Severity.unchecked)
         for name, account in accounts(fit).items()
         if account.state == "left out"
     ]
-    return ", ".join(items) + "." * bool(items)
 
 
 def accounts_table(fit: Fit) -> TextTable:

@@ -6,19 +6,12 @@ import numpy as np
 
 from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
-from bilinear.fitting import (
-    INCONSISTENT_LEVEL,
-    LONG_SWEEP,
-    MEANING,
-    OUTLIER_LEVEL,
-    REMEDY,
-    Fit,
-    Flag,
-)
+from bilinear.findings import Finding, finding
+from bilinear.fitting import LONG_SWEEP, Fit, Flag, OfFlag
 from bilinear.impedance import PARAMETERS, TERMS, hertz, with_prefix
 from bilinear.summaries.meter_text import fixture_table, standards_error_blocks
 from bilinear.summaries.text import TextBlock, TextTable
-from bilinear.uncertainty import brief, plus_minus
+from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, brief, plus_minus
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
@@ -183,33 +176,27 @@ def suspects(fit: Fit) -> str:
     )
 
 
-def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, str]:
-    """For each flag that occurs: how often, where, and the remedy."""
+def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Finding]:
+    """For each flag that occurs: how often, where, what it means, and the remedy."""
     summary = {}
     for name, flag in Flag.__members__.items():
-        count = np.count_nonzero(bits & flag)
-        if not count:
+        if not (count := np.count_nonzero(bits & flag)):
             continue
-        sentences = [f"{count:,} of {counted(len(bits), noun)}."]
+        start = f"{count:,} of {counted(len(bits), noun)}. "
+        blamed = Counter(filter(None, fit.outliers if fit else ())).most_common(1)
         if fit and flag == Flag.outlier:
-            sentences.append(f"Suspect: {suspects(fit)}.")
+            start += f"Suspect: {suspects(fit)}. "
         if fit and flag in (Flag.outlier, Flag.inconsistent) and len(fit.frequency) > DETAILED:
-            sentences.append(
-                f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies."
+            start += (
+                f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies. "
             )
+        summary[name] = OfFlag[name](start, name=blamed[0][0] if blamed else "")
         if fit and flag == Flag.singular:
-            sentences.append(fit.why_singular())
-        else:
-            sentences += [MEANING[name], REMEDY[name]]
-        summary[name] = " ".join(sentences)
+            cause = fit.why_singular()
+            summary[name] = finding(start + cause.headline, cause.remedies, kind=OfFlag.singular)
     return summary
 
 
 def flag_meanings(bits: Flags, noun: str) -> dict[str, str]:
-    """For a customer: how often each flag occurs, and what it means."""
-    counts = {name: np.count_nonzero(bits & flag) for name, flag in Flag.__members__.items()}
-    return {
-        name: f"{count:,} of {counted(len(bits), noun)}. {MEANING[name]}"
-        for name, count in counts.items()
-        if count
-    }
+    """For a customer, who needs no advice."""
+    return {name: found.headline for name, found in flag_summary(bits, noun).items()}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
+from bilinear.findings import advice, joined
 from bilinear.fitting import Fit, linearity_option
 from bilinear.impedance import hertz
 from bilinear.meter import NoiseLaw
@@ -13,7 +14,7 @@ from bilinear.uncertainty import brief, dof_text
 
 
 def noise_option(law: NoiseLaw) -> str | None:
-    """The law where its trend is at its mean, as --noise takes it; None for an analyser's."""
+    """The law where its trend is at its mean, as its option takes it; None for an analyser's."""
     if law.form.name != "lcr":
         return None
     rel, short, open_ = law.amplitudes.values()
@@ -28,7 +29,7 @@ def law_sentences(fit: Fit) -> str:
         return ""
     law, present = fit.measured.law, fit.present
     if option := noise_option(law):
-        sentences = [f'Noise found: --noise "{option}".']
+        sentences: list[str] = [advice("Noise found: [noise={option}].", option=option)]
         if law.form.power == 2:
             sentences.append(
                 "Its terms add in quadrature, so as an option it errs on the high side."
@@ -44,7 +45,7 @@ def law_sentences(fit: Fit) -> str:
             for pick, where in ((np.min, np.argmin), (np.max, np.argmax))
         )
         sentences.append(
-            f"It varies with frequency, which --noise cannot state: by a factor from {low} "
+            f"It varies with frequency, which the option cannot state: by a factor from {low} "
             f"to {high}."
         )
     if law.lopsided:
@@ -58,11 +59,11 @@ def law_sentences(fit: Fit) -> str:
     )
     if fit.measured.offsets:
         sentences.append("Repeated sweeps also differ by a smooth offset, which is included.")
-    return " ".join(sentences)
+    return joined(sentences)
 
 
 def law_record(fit: Fit) -> dict[str, Any] | None:
-    """What `fit --json` gives of the law."""
+    """For JSON."""
     if fit.measured is None:
         return None
     law = fit.measured.law
@@ -76,7 +77,7 @@ def law_record(fit: Fit) -> dict[str, Any] | None:
 
 
 def linearity_record(fit: Fit) -> dict[str, Any] | None:
-    """What `fit --json` gives of the linearity."""
+    """For JSON."""
     if (found := fit.linearity) is None:
         return None
     return {

@@ -1,13 +1,14 @@
 """Readings, corrected values and budgets as tables for people."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bilinear.arrays import Integers, Real
 from bilinear.correcting import Correction, flag_bits
 from bilinear.errors import counted
+from bilinear.findings import advice
 from bilinear.fitting import flag_names
 from bilinear.impedance import PAIRS, hertz, with_prefix
 from bilinear.observations import Readings
@@ -25,6 +26,8 @@ from bilinear.uncertainty import (
     plus_minus_rows,
     rounded,
 )
+
+_TERMINAL_ROWS = 2000
 
 
 def percent(fraction: float) -> str:
@@ -240,3 +243,12 @@ def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[TextBlock]:
             f" {verdict}"
         ),
     ]
+
+
+def first_rows(
+    total: int, blocks: Callable[[Integers], Sequence[TextBlock]]
+) -> Callable[[], list[TextBlock]]:
+    """The `blocks` of as many rows as a terminal can take."""
+    rest = advice(f"The first {_TERMINAL_ROWS:,} of {total:,} rows. Write them all with [output].")
+    shown = np.arange(min(total, _TERMINAL_ROWS))
+    return lambda: [*blocks(shown), *([rest] if total > len(shown) else [])]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from bilinear.errors import printable
+from bilinear.findings import Spelling, as_keyword, spelled
 
 WIDTH = 80
 _GAP = "  "
@@ -42,9 +43,9 @@ def paragraph(text: str, indent: str = "") -> str:
     )
 
 
-def render(blocks: Iterable[TextBlock]) -> str:
+def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
     return "\n\n".join(
-        "\n".join(map(paragraph, block.split("\n")))
+        "\n".join(map(paragraph, spelled(block, spelling).split("\n")))
         if isinstance(block, str)
         else _table(block.trimmed())
         for block in blocks

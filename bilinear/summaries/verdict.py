@@ -1,6 +1,6 @@
 """Whether to trust a calibration, in plain words."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from bilinear.arrays import Mask, quiet
 from bilinear.checks import fits_better_conjugated, little_left, swapped_names
 from bilinear.errors import counted
+from bilinear.findings import Finding, Severity, Wording
 from bilinear.fitting import Fit, Flag, left_out, linearity_text
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
-from bilinear.uncertainty import brief, chi_square_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, brief, chi_square_tail
 
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
@@ -28,12 +29,48 @@ class Verdict:
     """By question."""
     left_out: tuple[str, ...]
     """Of "standards", "contact" and "linearity": what was neither measured nor stated."""
-    _needs_only_a_check: bool = field(default=False, repr=False)
+    _findings: tuple[Finding, ...] = field(default=(), repr=False)
+
+
+class _Judged(Wording):
+    passes = "The calibration passes its tests."
+    checked = "The calibration agrees with its check standards."
+    untested = (
+        "This calibration cannot test itself: verify it with a check standard.",
+        Severity.unchecked,
+    )
+    little_left = (
+        "Little is left to test after the exclusion: verify with a check standard.",
+        Severity.unchecked,
+    )
+    unchecked = (
+        "The standards agree where they check each other, but not all are checked.",
+        Severity.unchecked,
+    )
+    unfitted = "There is no calibration at {count}.", Severity.incomplete
+    incomplete = (
+        "This calibration corrects readings, but its uncertainty is incomplete.",
+        Severity.incomplete,
+    )
+    outlier = "Check a standard before relying on this calibration.", Severity.suspect
+    failing = "The calibration fails at {count}, where results are flagged.", Severity.suspect
+    swapped = "Check that two standards are not swapped.", Severity.suspect
+    condemned = "Do not rely on this calibration: it fails its tests.", Severity.condemned
+    check_fails = "Do not rely on this calibration: a check standard fails.", Severity.condemned
+
+
+def _most_severe(
+    findings: list[Finding], answers: dict[str, str], unknown: tuple[str, ...]
+) -> Verdict:
+    worst = max(findings, key=lambda one: one.severity)
+    level: Literal["good", "caution", "bad"] = "caution" if worst.severity else "good"
+    level = "bad" if worst.severity >= Severity.condemned else level
+    return Verdict(level, str(worst), answers, unknown, tuple(findings))
 
 
 @quiet
 def verdict(fit: Fit) -> Verdict:
-    """The headline, and the answers behind it. It passes only what was tested."""
+    """The most severe finding, and the answers behind it. It passes only what was tested."""
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
     failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
     # A noise that was taken from the residuals grows with whatever is wrong.
@@ -41,38 +78,27 @@ def verdict(fit: Fit) -> Verdict:
     tested = ~np.isnan(fit.p_value) & (fit.redundancy > 0) & (not is_circular)
     is_untested = is_circular or not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all()
     unchecked = _unchecked(fit)
-    faults = {
-        "Check a standard before relying on this calibration.": outlying,
-        f"The calibration fails at {counted(int(failures), 'frequency')}, where results are "
-        "flagged.": failing,
-        "Check that two standards are not swapped.": swapped_names(fit.pooled),
-        f"There is no calibration at {counted(int(unfitted), 'frequency')}.": unfitted,
-        "This calibration corrects readings, but its uncertainty is incomplete.": (
-            fit.bits & Flag.incomplete
-        ).any(),
-    }
-    gaps = {
-        "This calibration cannot test itself: verify it with a check standard.": is_untested,
-        "Little is left to test after the exclusion: verify with a check standard.": little_left(
-            fit
-        ),
-        "The standards agree where they check each other, but not all are checked.": unchecked,
-    }
+    candidates = [
+        (_Judged.condemned(), fit.is_condemned),
+        (_Judged.outlier(), outlying),
+        (_Judged.failing(count=counted(int(failures), "frequency")), failing),
+        (_Judged.swapped(), swapped_names(fit.pooled)),
+        (_Judged.unfitted(count=counted(int(unfitted), "frequency")), unfitted),
+        (_Judged.incomplete(), (fit.bits & Flag.incomplete).any()),
+        (_Judged.untested(), is_untested),
+        (_Judged.little_left(), little_left(fit)),
+        (_Judged.unchecked(), unchecked),
+        (_Judged.passes(), True),
+    ]
+    suspicion = _suspicion(fit, outlying, failing)
+    if fits_better_conjugated(fit.pooled):
+        suspicion = "No. The meter seems to give the other sign of X."
     answers = {
         "Is the fit consistent?": _consistency(fit, tested, failing),
-        "Is a standard suspect?": _suspicion(fit, outlying, failing),
+        "Is a standard suspect?": suspicion,
         "Is each standard checked?": " ".join(unchecked) or "Yes. The others check each one.",
     }
-    found = Verdict("good", "The calibration passes its tests.", answers, left_out(fit))
-    if fits_better_conjugated(fit.pooled):
-        answers["Is a standard suspect?"] = "No. The meter seems to give the other sign of X."
-    if fit.is_condemned:
-        headline = "Do not rely on this calibration: it fails its tests."
-        return replace(found, level="bad", headline=headline)
-    if reason := next((text for text, holds in (faults | gaps).items() if holds), None):
-        suffices = is_untested and not any(faults.values())
-        return replace(found, level="caution", headline=reason, _needs_only_a_check=suffices)
-    return found
+    return _most_severe([one for one, holds in candidates if holds], answers, left_out(fit))
 
 
 def _unchecked(fit: Fit) -> list[str]:
@@ -111,9 +137,9 @@ def beyond_chance(fit: Fit, flag: Flag) -> bool:
     if not count or len(fit.frequency) <= DETAILED or count == len(fit.frequency):
         return bool(count)
     p_values = fit.p_value if flag == Flag.inconsistent else fit.outlier_p
-    gross = np.nanmin(p_values, initial=1) * (~np.isnan(p_values)).sum() < 0.001
+    gross = np.nanmin(p_values, initial=1) * (~np.isnan(p_values)).sum() < INCONSISTENT_LEVEL
     as_many = 1 - chi_square_tail(2 * count, 2 * by_chance(fit, flag))  # Poisson's tail
-    return bool(gross or as_many < 0.01)
+    return bool(gross or as_many < OUTLIER_LEVEL)
 
 
 def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
@@ -175,11 +201,10 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
 
 def with_checks(found: Verdict, passed: bool, independent: bool, outcome: str) -> Verdict:
     """The verdict once check standards have been tried."""
-    found = replace(found, answers=found.answers | {"Do check standards agree?": outcome})
+    findings = list(found._findings)  # noqa: SLF001
     if not passed:
-        headline = "Do not rely on this calibration: a check standard fails."
-        return replace(found, level="bad", headline=headline)
-    if independent and found._needs_only_a_check:  # noqa: SLF001
-        headline = "The calibration agrees with its check standards."
-        return replace(found, level="good", headline=headline)
-    return found
+        findings.insert(0, _Judged.check_fails())
+    elif independent and _Judged.untested.among(findings):
+        findings = [_Judged.checked(), *(f for f in findings if f.severity > Severity.unchecked)]
+    answers = found.answers | {"Do check standards agree?": outcome}
+    return _most_severe(findings, answers, found.left_out)

@@ -29,6 +29,17 @@ from bilinear.uncertainty.inputs import (
     input_from_causes,
     joint_covariance,
 )
+from bilinear.uncertainty.levels import (
+    ACTIVE_LEVEL,
+    CONSISTENCY_LEVEL,
+    CULPRIT_LEVEL,
+    DEVICE_NOISE_LEVEL,
+    INCONSISTENT_LEVEL,
+    LASTING_LEVEL,
+    OUTLIER_LEVEL,
+    OWN_NOISE_LEVEL,
+    WILD_LEVEL,
+)
 from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, MonteCarlo, Trials
 from bilinear.uncertainty.own_function import budget
 from bilinear.uncertainty.probability import probability_within
@@ -47,9 +58,18 @@ from bilinear.uncertainty.rounding import (
 from bilinear.uncertainty.tails import chi_square_tail, f_tail
 
 __all__ = [
+    "ACTIVE_LEVEL",
+    "CONSISTENCY_LEVEL",
+    "CULPRIT_LEVEL",
     "DEFAULT_TRIALS",
+    "DEVICE_NOISE_LEVEL",
+    "INCONSISTENT_LEVEL",
+    "LASTING_LEVEL",
+    "OUTLIER_LEVEL",
+    "OWN_NOISE_LEVEL",
     "UNIT_STEPS",
     "UNKNOWN",
+    "WILD_LEVEL",
     "Budget",
     "BudgetRow",
     "Cause",

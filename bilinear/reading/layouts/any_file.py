@@ -49,9 +49,8 @@ def _read(path: FilePath, hints: Hints) -> Sweep:
     except InputError as error:
         if not Read.encoding.among(notes):
             raise
-        raise InputError(
-            f"{error} ({notes[0]} If it is in another code page, such as GBK, save it as UTF-8.)"
-        ) from None
+        remedy = f"({notes[0]} If it is in another code page, such as GBK, save it as UTF-8.)"
+        raise InputError(error.finding.headline, *error.finding.remedies, remedy) from None
     return replace(sweep, file=file, notes=notes + sweep.notes)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError, listing
+from bilinear.findings import advice
 from bilinear.impedance import Pair
 from bilinear.notes import Read
 from bilinear.reading.meanings import COLUMNS_SYNTAX, Columns, columns_shown, heading_as
@@ -22,12 +23,14 @@ _SOMETHING_ELSE = re.compile(
 def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool) -> None:
     """Unnamed columns are the frequency, unless it is known, and then the pair's missing parts."""
     table, free = columns.table, list(columns.unknown)
-    by_number = f"{COLUMNS_SYNTAX}. The columns are {columns_shown(table)}."
+    shown = f"The columns are {columns_shown(table)}."
+    by_number = advice("If it holds a full pair, name its columns: {how}.", how=COLUMNS_SYNTAX)
     if pair is None:
         raise InputError(
-            f"{table.label}: The file does not name its quantities and frequencies. If it holds "
-            "the frequency and then a pair, give --pair <PAIR>; for the pair alone, add "
-            f"--frequency <F>. Otherwise give {by_number}"
+            f"{table.label}: The file does not name its quantities and frequencies. {shown}",
+            advice("If it holds the frequency and then a pair, give [pair=<PAIR>]."),
+            advice("For the pair alone, add [frequency=<F>]."),
+            by_number,
         )
     named = {heading.quantity for heading in columns.headings.values() if heading.is_part}
     missing = [part for part in pair.parts if columns.find(part) is None]
@@ -40,13 +43,16 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
             return
         raise InputError(
             f"{table.place()}The file has {len(free)} unnamed columns, and {listing(quantities)} "
-            f"need {len(quantities)}. Give --frequency only if no column holds it, or {by_number}"
+            f"need {len(quantities)}. {shown}",
+            advice("Give [frequency] only if no column holds it."),
+            by_number,
         )
     for column, quantity in zip(free, quantities, strict=True):
         if _SOMETHING_ELSE.match(table.header[column]):
             raise InputError(
                 f"{table.place(None, column)}By its place this would be {quantity}, but its "
-                f"heading says otherwise. If the file holds a full pair, give {by_number}"
+                f"heading says otherwise. {shown}",
+                by_number,
             )
         sign = "-" * table.header[column].startswith("-")
         columns.assign(column, heading_as(sign + quantity, "", table, column))
@@ -57,7 +63,8 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
         if len(set(np.sign(np.diff(_distinct(columns.numbers(free[0])))))) > 1:
             raise InputError(
                 f"{table.place(None, free[0])}This column {doubt}, so it is not taken as the "
-                f"frequency. Give {by_number}"
+                f"frequency. {shown}",
+                by_number,
             )
         columns.note(Read.doubtful_frequency, column=table.heading(free[0]), doubt=doubt)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, counted, listing
+from bilinear.findings import advice
 from bilinear.impedance import UNITS, Pair
 from bilinear.notes import Read
 from bilinear.observations import ReadAs
@@ -65,7 +66,7 @@ def _role(columns: Columns) -> str:
 
 
 def longest_table(tables: list[Table]) -> Table:
-    """The one whose columns --columns counts. One under known headings comes first."""
+    """The one whose columns the user counts. One under known headings comes first."""
     return max(
         reversed(tables),
         key=lambda t: (sum(map(is_known, t.aliases or t.header)) > 1, len(t.lines)),
@@ -73,7 +74,7 @@ def longest_table(tables: list[Table]) -> Table:
 
 
 def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns]:
-    """The tables with a pair of columns. Failing that the longest, with the help of --pair."""
+    """The tables with a pair of columns. Failing that the longest, with the user's pair."""
 
     def understood(table: Table) -> Columns:
         if named := resolve_columns(hints.columns, table):
@@ -212,9 +213,10 @@ def _frequency(columns: Columns, given: Real | None) -> Real:
         return own
     if given is None:
         raise InputError(
-            f"{table.place()}The column frequency_hz is missing. Give --frequency <F> or "
-            'log:<first>:<last>:<count>, or name its column: --columns "frequency=<N>:<unit>". '
-            f"The columns are {columns_shown(table)}."
+            f"{table.place()}The column frequency_hz is missing. The columns are "
+            f"{columns_shown(table)}.",
+            advice("Give [frequency=<F>], which may be log:<first>:<last>:<count>."),
+            advice("Or name its column: [columns=frequency=<N>:<unit>]."),
         )
     if len(given) not in (1, len(table.lines)):
         raise InputError(

@@ -4,6 +4,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real
 from bilinear.errors import InputError, listing
+from bilinear.findings import advice
 from bilinear.impedance import Pair, shortest_turn, to_reflection
 from bilinear.notes import Read
 from bilinear.reading.meanings.columns import Columns
@@ -67,8 +68,9 @@ def check_agreement(
         if insist and not sound >= _PRIMARY and others[column].any():
             each = _each_pair(columns, role, numbers, frequency, row)
             raise InputError(
-                f"{table.place(row, column)}{cause}. In ohms, {each}. Check each column's unit "
-                "and sign. Then correct its heading, or choose with --pair <PAIR>."
+                f"{table.place(row, column)}{cause}. In ohms, {each}.",
+                "Check each column's unit and sign.",
+                advice("Then correct its heading, or choose with [pair=<PAIR>]."),
             )
         why = f"In row {table.lines[row]}, {cause}."
         columns.note(Read.unused_column, column=table.heading(column), why=why)

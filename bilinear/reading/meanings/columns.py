@@ -10,6 +10,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, Real, quiet
 from bilinear.errors import InputError, suggest
+from bilinear.findings import advice
 from bilinear.impedance import PAIRS, UNITS, Pair
 from bilinear.notes import Read
 from bilinear.reading.meanings.headings import (
@@ -97,10 +98,11 @@ class Columns:
             self.unknown.append(column)
             return
         if not repeats(table, (other, first), (column, heading)):
-            raise InputError(
+            raise how_to_name(
                 f"{table.place()}Columns {other + 1} and {column + 1} ({table.heading(other)}, "
-                f"{table.heading(column)}) hold the same quantity, and differ. "
-                + how_to_name(table, self.find("frequency"))
+                f"{table.heading(column)}) hold the same quantity, and differ.",
+                table,
+                self.find("frequency"),
             )
 
     def note(self, kind: Read, **facts: Any) -> None:
@@ -150,8 +152,9 @@ class Columns:
         if heading.quantity in ANGLES and heading.kind == "value" and not heading.has_unit:
             if self._may_be_radians(column, values):
                 raise InputError(
-                    f"{self.table.place(None, column)}The angle may be in degrees or radians. "
-                    "Add (deg) or (rad) to the heading. For degrees, --pair <PAIR> will do too."
+                    f"{self.table.place(None, column)}The angle may be in degrees or radians.",
+                    "Add (deg) or (rad) to the heading.",
+                    advice("For degrees, [pair=<PAIR>] will do too."),
                 )
             self.note(Read.only_degrees, column=self.table.heading(column))
         if 0 < abs(heading.scale) < 1:  # dividing by a power of ten rounds better

@@ -9,6 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, Real, quiet
 from bilinear.errors import InputError, listing
+from bilinear.findings import Setting, Text, advice, joined
 from bilinear.impedance import PAIRS, Pair
 from bilinear.notes import Read
 from bilinear.reading.meanings.agreement import blur_by_rounding, check_agreement
@@ -178,8 +179,8 @@ def missing_pair(columns: Columns, role: str) -> InputError:
             )
     if have & {"c", "l"}:
         return InputError(
-            f"{start}The header does not say whether C or L is series or parallel. "
-            "Say so in the heading, or with --pair <PAIR>, such as cs-d, cp-d or ls-q."
+            f"{start}The header does not say whether C or L is series or parallel.",
+            advice("Say so in the heading, or with [pair=<PAIR>], such as cs-d, cp-d or ls-q."),
         )
     headings = map(parse_heading, table.aliases or table.header)
     ports = sorted({heading.port for heading in headings if heading and heading.port})
@@ -188,8 +189,10 @@ def missing_pair(columns: Columns, role: str) -> InputError:
             "21" in ports
         )
         return InputError(
-            f"{start}The file has no S{columns.port.name}, but {listing('S' + p for p in ports)}. "
-            + (f"Give --port {' or '.join(options)}." if options else "Export a reflection.")
+            f"{start}The file has no S{columns.port.name}, but {listing('S' + p for p in ports)}.",
+            Text("Give ", joined((Text(Setting("port", one)) for one in options), " or "), ".")
+            if options
+            else "Export a reflection.",
         )
     partners = {
         prefix + pair.parts[1 - i]: None
@@ -207,4 +210,4 @@ def missing_pair(columns: Columns, role: str) -> InputError:
             f"{start}{missing}; the header has {listing(filter(None, table.header), 12)}. "
             "Add or rename the columns."
         )
-    return InputError(f"{start}{missing}. {how_to_name(table, columns.find('frequency'))}")
+    return how_to_name(f"{start}{missing}.", table, columns.find("frequency"))

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from bilinear.errors import InputError
+from bilinear.findings import Text, advice
 from bilinear.impedance import normalised, unit_scale
 from bilinear.notes import Read
 from bilinear.reading.meanings.headings import (
@@ -37,8 +38,8 @@ def parse_columns(given: str | Mapping[str, str | int]) -> tuple[NamedColumn, ..
         heading = parse_heading(key.strip())
         if heading is None or not where.strip():
             raise InputError(
-                f"columns: '{key.strip()}' is not a quantity with its column. Write it as "
-                f"{COLUMNS_SYNTAX}."
+                f"columns: '{key.strip()}' is not a quantity with its column.",
+                Text("Write it as ", COLUMNS_SYNTAX, "."),
             )
         if heading.key in seen:
             raise InputError(f"columns: '{key.strip()}' is named twice. Name it once.")
@@ -84,8 +85,11 @@ def heading_as(quantity: str, unit: str, table: Table, column: int) -> Heading:
     heading = parse_heading(f"{quantity} ({unit})") if unit and not in_decibels else plain
     if heading is None:
         raise InputError(
-            f"{table.place(None, column)}'{unit}' is not a unit of {plain.quantity}. Check the "
-            f'quantity, or give the unit, as in --columns "{quantity}={column + 1}:<unit>".'
+            f"{table.place(None, column)}'{unit}' is not a unit of {plain.quantity}.",
+            advice(
+                "Check the quantity, or give the unit, as in [columns={named}:<unit>].",
+                named=f"{quantity}={column + 1}",
+            ),
         )
     return replace(heading, has_unit=True)
 

@@ -1,4 +1,4 @@
-"""The --columns that a refusal offers. People paste it, so each column in it needs evidence."""
+"""The columns that a refusal offers. People paste them, so each one needs evidence."""
 
 import re
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real, quiet
 from bilinear.errors import InputError, listing
+from bilinear.findings import Text, advice
 from bilinear.impedance import PAIRS, normalised, unit_scale
 from bilinear.reading.meanings.headings import (
     QUANTITY_UNITS,
@@ -16,7 +17,7 @@ from bilinear.reading.meanings.headings import (
 )
 from bilinear.reading.tables import Table, count_numbers
 
-COLUMNS_SYNTAX = '--columns "frequency=<N>:<unit>,r=<N>:<unit>,x=<N>:<unit>"'
+COLUMNS_SYNTAX = advice("[columns=frequency=<N>:<unit>,r=<N>:<unit>,x=<N>:<unit>]")
 """With placeholders, which cannot run."""
 _PAIRS = (("r", "x"), ("z", "theta"))
 _MOST_COLUMNS = 50
@@ -63,21 +64,21 @@ def _briefly(cell: str) -> str:
         return cell[:20] + "..." * (len(cell) > 20)
 
 
-def how_to_name(table: Table, frequency: int | None) -> str:
-    """Sentences for a refusal. `frequency` is that column, if it is known."""
+def how_to_name(cause: str, table: Table, frequency: int | None) -> InputError:
+    """A refusal that shows the columns. `frequency` is that column, if it is known."""
     if offer := _offer(table, frequency):
-        remedy = f'If they hold an impedance, give --columns "{offer}".'
+        remedies = [advice("If they hold an impedance, give [columns={offer}].", offer=offer)]
     else:
-        remedy = (
-            f"If they hold a full pair with its signs, name them: {COLUMNS_SYNTAX}, or likewise "
-            "for another pair."
-        )
+        start = "If they hold a full pair with its signs, name them: "
+        remedies = [Text(start, COLUMNS_SYNTAX, ", or likewise for another pair.")]
     if sum(bool(_BARE_PART.fullmatch(text.strip())) for text in table.header) > 1:
-        remedy += (
-            " A converter's counts, as of an AD5933, are an admittance: name them g= and b= in "
-            "place of r= and x=. To tell, read a larger resistor: ohms rise, and such counts fall."
+        remedies.append(
+            Text(
+                "A converter's counts, as of an AD5933, are an admittance: name them g= and b= "
+                "in place of r= and x=. To tell, read a larger resistor: ohms rise, counts fall."
+            )
         )
-    return f"The columns are {columns_shown(table)}. {remedy}"
+    return InputError(f"{cause} The columns are {columns_shown(table)}.", *remedies)
 
 
 @quiet

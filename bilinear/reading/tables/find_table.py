@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bilinear.errors import InputError, listing, suggest
 from bilinear.files import FilePath, InputFile, decode_text, read_bytes
+from bilinear.findings import advice
 from bilinear.notes import Read
 from bilinear.reading.tables.blocks import (
     Block,
@@ -83,8 +84,8 @@ def read_sheet(data: bytes, label: str, known: Known, name: str | None) -> Sheet
         )
     if len(names) > 1:
         raise InputError(
-            f"{label}: Several sheets hold a table ({listing(names)}). Choose one, as in --sheet "
-            f'"{names[0]}".'
+            f"{label}: Several sheets hold a table ({listing(names)}).",
+            advice("Choose one, as in [sheet={first}].", first=names[0]),
         )
     tables, notes = each[names[0]], list[str]()
     if others := [name for name in filled if name != names[0]]:

@@ -94,7 +94,7 @@ class Table:
             try:
                 results.append(parse(cell))
             except InputError as error:
-                raise InputError(f"{self.place(row, column)}{error}") from None
+                raise error.at(self.place(row, column)) from None
         return results
 
     @cached_property

@@ -8,6 +8,7 @@ for a source overload and 4 if the level control failed. The last two come with 
 import re
 
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.reading.layouts.general import from_tables
 from bilinear.reading.layouts.sweep import Sweep, TextFile
 
@@ -33,8 +34,9 @@ def read(file: TextFile) -> Sweep:
     tables, hints = file.tables(), file.hints
     if hints.pair is None or hints.frequency is None:
         raise InputError(
-            f"{file.label}: The file does not name its quantities and frequencies. Say what it "
-            "holds with --pair <PAIR>, and --frequency <F> or log:<first>:<last>:<count>."
+            f"{file.label}: The file does not name its quantities and frequencies.",
+            advice("Say what it holds with [pair=<PAIR>]."),
+            advice("Add [frequency=<F>], which may be log:<first>:<last>:<count>."),
         )
     named = zip(hints.pair.parts, hints.pair.units, strict=True)
     aliases = [*(f"{part} ({unit})" if unit else part for part, unit in named), "status", ""]

@@ -12,6 +12,7 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError
+from bilinear.findings import advice
 from bilinear.notes import Read
 from bilinear.reading.layouts.general import from_tables
 from bilinear.reading.layouts.sweep import Sweep, TextFile
@@ -34,7 +35,9 @@ def read(file: TextFile) -> Sweep:
     port = file.hints.port
     real = "S[{}_{}]re".format(*port.indices)
     if table is None or real not in table.header[:-1]:
-        raise InputError(f"{file.label}: The file has no rows of S{port.name}. Check --port.")
+        raise InputError(
+            f"{file.label}: The file has no rows of S{port.name}.", advice("Check [port].")
+        )
     first = table.header.index(real)
     columns = {
         "frequency_hz" if table.header[0] == "Freq" else table.header[0]: table.numbers(0),

@@ -14,6 +14,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, complex_from
 from bilinear.errors import counted, within
+from bilinear.findings import advice
 from bilinear.impedance import PAIRS, scattering
 from bilinear.notes import Read
 from bilinear.observations import CORRECTED_MARK, ReadAs
@@ -48,7 +49,9 @@ def read(file: TextFile) -> Sweep:
     data, lines, ports = _points(parsed)
     if max(port.indices) > ports:
         raise parsed.error(
-            None, f"The file has {counted(ports, 'port')}, and no S{port.name}. Check --port."
+            None,
+            f"The file has {counted(ports, 'port')}, and no S{port.name}.",
+            advice("Check [port]."),
         )
     frequency = data[:, 0] * parsed.unit
     if not (valid := np.isfinite(frequency) & (frequency >= 0)).all():

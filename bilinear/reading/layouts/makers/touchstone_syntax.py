@@ -34,9 +34,10 @@ class Parsed:
     skipped: list[int] = field(default_factory=list)
     """The lines of numbers behind a "!", and those of noise data or after the end."""
 
-    def error(self, line: int | None, message: str) -> InputError:
+    def error(self, line: int | None, message: str, *remedies: str) -> InputError:
         return InputError(
-            f"{self.label}, line {line}: {message}" if line else f"{self.label}: {message}"
+            f"{self.label}, line {line}: {message}" if line else f"{self.label}: {message}",
+            *remedies,
         )
 
 

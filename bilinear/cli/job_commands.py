@@ -1,0 +1,81 @@
+"""The commands that a job can hold, made from their table; and `run`, which takes a job file."""
+
+from typing import Any
+
+import click
+
+from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
+from bilinear.errors import InputError
+from bilinear.findings import Option, Spelling, as_flag, as_job_key, spelled
+from bilinear.jobs import COMMANDS, Bench, Job, checked_step, read_job, run_job
+from bilinear.uncertainty import DEFAULT_TRIALS
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+_EXAMPLES = {
+    "fit": "short.csv open.csv 100ohm=r.csv -o cal.json\n--kit kit.toml sheet.xlsx -o cal.json",
+    "read": "bare.csv --pair ls-rs --frequency log:20:1M:201",
+    "plan": "cal.json --near 10ohm",
+    "correct": 'cal.json lot.csv --as cp-d --limits "cp=470pF+-1%"',
+    "budget": "cal.json readings.csv --monte-carlo 100000",
+    "circuit": "cal.json part.csv --model capacitor",
+    "report": "cal.json readings.csv --about about.toml -o report.html",
+    "verify": "cal.json --kit kit.toml R10=r10.csv",
+    "intercompare": "labs.csv --pilot A --fit-drift --plots figures",
+}
+
+
+def example(*lines: str) -> str:
+    return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def click_option(option: Option) -> click.Option:
+    names = [*["-o"] * (option.key == "output"), option.flag, option.key.replace("-", "_")]
+    more: dict[str, Any] = {"metavar": option.metavar, "multiple": option.repeats}
+    if option.kind == "switch":
+        more = {"is_flag": True}
+    elif option.key == "monte-carlo":
+        more |= {"is_flag": False, "flag_value": str(DEFAULT_TRIALS)}
+    return click.Option(names, help=option.help + " May repeat." * option.repeats, **more)
+
+
+def job_command(name: str) -> click.Command:
+    command = COMMANDS[name]
+
+    def callback(
+        cal: str | None = None, files: tuple[str, ...] = (), as_json: bool = False, **given: Any
+    ) -> int:
+        return _run(Job((checked_step(name, files, given),), cal), as_json, as_flag)
+
+    parameters: list[click.Parameter] = [click.Argument(["cal"])] if command.calibration else []
+    if command.files:
+        is_needed = not command.files.startswith("[READINGS]")
+        parameters.append(click.Argument(["files"], is_needed, nargs=-1, metavar=command.files))
+    parameters += map(click_option, command.options)
+    for parameter in parameters:
+        if parameter.name == "output" and isinstance(parameter, click.Option):
+            parameter.help = f"Write {', '.join(command.formats)}."
+    lines = (f"bilinear {name} {one}" for one in _EXAMPLES[name].split("\n"))
+    made = click.Command(name, None, callback, parameters, command.help, example(*lines))
+    return made if name == "report" else as_json(made)
+
+
+@click.command(epilog=example("bilinear run job.toml"))
+@click.argument("job", metavar="JOB.toml")
+def run(job: str) -> int:
+    """Run the commands of a job file.
+
+    Each table is a command: files holds its arguments, and its other keys are its long options.
+    Nothing is written unless all can be done. The exit status is the highest of theirs.
+    """
+    try:
+        return _run(read_job(job), False, as_job_key)
+    except InputError as error:
+        raise InputError(spelled(error.finding, as_job_key)) from None
+
+
+def _run(job: Job, as_json: bool, spelling: Spelling) -> int:
+    outcomes = run_job(job, Bench(progress=progress_bar))
+    for outcome in outcomes:
+        show_outcome(outcome, as_json, spelling)
+    tell(remarks_of(outcomes), spelling)
+    return int(any(outcome.disagrees for outcome in outcomes))

@@ -1,0 +1,47 @@
+"""What the program finds and advises, as data that each front end spells in its own terms."""
+
+from bilinear.findings.finding import (
+    Finding,
+    Severity,
+    Text,
+    Wording,
+    advice,
+    as_finding,
+    finding,
+    from_record,
+    joined,
+    spelled,
+    to_record,
+)
+from bilinear.findings.options import (
+    OPTIONS,
+    Option,
+    Setting,
+    Spelling,
+    as_flag,
+    as_job_key,
+    as_keyword,
+    as_label,
+)
+
+__all__ = [
+    "OPTIONS",
+    "Finding",
+    "Option",
+    "Setting",
+    "Severity",
+    "Spelling",
+    "Text",
+    "Wording",
+    "advice",
+    "as_finding",
+    "as_flag",
+    "as_job_key",
+    "as_keyword",
+    "as_label",
+    "finding",
+    "from_record",
+    "joined",
+    "spelled",
+    "to_record",
+]

@@ -1,0 +1,152 @@
+"""The table of options: each one's flag, keyword, label, kind of value and help."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+ValueKind = Literal[
+    "text", "switch", "path", "source", "number", "whole", "Hz", "ohm", "fraction"
+]  # fmt: skip
+"""How a value is parsed. A source is a path or NAME=path; a fraction may be in % or ppm."""
+
+
+@dataclass(frozen=True)
+class Option:
+    key: str
+    """In a job file. The flag is this behind two dashes."""
+    label: str
+    """On the page."""
+    metavar: str
+    help: str
+    kind: ValueKind = "text"
+    repeats: bool = False
+    default: Any = None
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.key}"
+
+    @property
+    def keyword(self) -> str:
+        return {"as": "pair", "check": "checks"}.get(self.key, self.key.replace("-", "_"))
+
+
+# fmt: off
+OPTIONS = {option.key: option for option in (
+    Option("output", "Output", "FILE", "Write the results to this file.", "path"),
+    # Reading files.
+    Option("pair", "Pair in the files", "PAIR", "What a file holds, if it does not say."),
+    Option("frequency", "Frequency", "F",
+           "For a file without any: 1kHz, a list, lin:1k:2k:11 or log:20:1M:201."),
+    Option("columns", "Columns", "LIST",
+           'By heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".'),
+    Option("sheet", "Sheet", "NAME", "A workbook's sheet, or a file's channel or table."),
+    Option("port", "Port", "N", "Read S_NN; or shunt or series for S21 of a through fixture."),
+    Option("band", "Band", "LOW:HIGH", "Use only these frequencies, as 1kHz:1MHz."),
+    Option("keep", "Keep other columns", "", "Carry the files' other columns into the results.",
+           "switch"),
+    # Standards.
+    Option("kit", "Kit", "KIT", "TOML file that defines the standards.", "path"),
+    Option("date", "Day of use", "YYYY-MM-DD", "Day of use, for the kit's drift."),
+    Option("temperature", "Temperature", "T+-U", "Degrees Celsius, as 23.4+-0.1."),
+    Option("pressure", "Pressure", "P+-U", "hPa, as 1013+-2."),
+    Option("current", "Test current", "I+-U", "Test current, as 10mA+-0.1mA."),
+    Option("allow-gaps", "Allow gaps", "", "Accept sweeps whose frequencies differ.", "switch"),
+    Option("check", "Check standards", "NAME=FILE",
+           "A check standard, or a table of them, as for verify.", "source", repeats=True),
+    # The fit.
+    Option("z0", "Reference impedance", "OHMS", "Reference impedance: 50 (default) or auto.",
+           default="50"),
+    Option("noise", "The meter's noise", "TERMS",
+           'auto, residual, or as "rel=0.02%,short=0.2mohm,open=1nS" or reflection=1e-3. '
+           "contact=1mohm+2nH+20fF may join. Default: measured where the data allow."),
+    Option("fix", "Terms to hold", "TERM=VALUE",
+           "Hold a term, as gamma=0, gamma=0+-1e-3 or gamma=-beta.", repeats=True),
+    Option("accuracy", "Data sheet", "LIMIT", "The meter's own, as 0.05%, for a fit with no load."),
+    Option("stray", "Limits of strays", "LIMITS",
+           "Without a short or an open: as 0.5ohm+1uH or 100pF+1nS."),
+    Option("linearity", "Linearity", "U",
+           "How far the meter is from bilinear: 50ppm, reflection=1e-3, 0 or auto. Default: "
+           "estimated where standards are to spare."),
+    Option("exclude", "Leave out", "NAME", "Leave a standard out.", repeats=True),
+    Option("at", "Frequencies in detail", "FREQ", "Show this frequency in detail.", "Hz",
+           repeats=True),
+    # Results.
+    Option("as", "Results as", "PAIR", "Pair of the results: r-x (default), cp-d, ls-q, ...",
+           default="r-x"),
+    Option("interpolate", "Interpolate", "", "Allow frequencies between calibrated ones.",
+           "switch"),
+    Option("coverage", "Coverage", "P", "Coverage probability: 0.95 (default), 95 or 95%.",
+           "fraction"),
+    Option("k", "Coverage factor", "K", "Coverage factor, in place of Student's t.", "number"),
+    Option("limits", "Limits", "LIST", 'As "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%".'),
+    Option("reference", "Reference of S", "OHMS", "Of S in a .s1p. Default: 50.", "ohm"),
+    Option("name", "Device", "TEXT", "Only readings of this name.", repeats=True),
+    Option("combine", "Rule", "RULE",
+           "covariance (default); or absolute, which adds |products| as old budgets do.",
+           default="covariance"),
+    Option("monte-carlo", "Monte Carlo", "[TRIALS]",
+           "Check by Monte Carlo, with a million trials by default.", "whole"),
+    Option("seed", "Seed", "N", "Of the Monte Carlo trials. Default: 0.", "whole", default=0),
+    Option("digits", "Digits", "N", "Digits of u to validate: 1 (default) or 2.", "whole",
+           default=1),
+    Option("model", "Circuit", "NAME", "capacitor, inductor, choke, resistor or resonator."),
+    # Documents.
+    Option("about", "Head of the document", "FILE",
+           "TOML with the laboratory, customer, meter and so on.", "path"),
+    Option("circuit", "Circuit", "NAME", "Fit this equivalent circuit to each device."),
+    Option("plots", "Folder for plots", "DIR", "Save each figure in this folder.", "path"),
+    Option("plot-format", "Format of plots", "FORMAT", "png (default), svg or pdf.", default="png"),
+    # Plans, comparisons and old printouts.
+    Option("near", "Device to plan for", "DEVICE", "Plan for one device: 10ohm, 100pF, 10+5j."),
+    Option("pilot", "Pilot", "LAB", "The laboratory that measured repeatedly."),
+    Option("fit-drift", "Fit the drift", "", "Fit the drift to the pilot's values.", "switch"),
+    Option("as-1984", "As in 1984", "", "Standard deviations as the old program gave them.",
+           "switch"),
+    Option("standards", "Standards", "FILE", "The data, if the row table is missing or abridged.",
+           "path"),
+)}
+# fmt: on
+
+
+class Setting(NamedTuple):
+    """An option that advice names."""
+
+    key: str
+    value: str = ""
+    """Empty where it is the user's to choose."""
+    is_unset: bool = False
+    """The advice is to leave it out."""
+
+
+Spelling = Callable[[Setting], str]
+
+
+def as_flag(setting: Setting) -> str:
+    is_bare = re.fullmatch(r"[A-Za-z][\w-]*|\d*|[\w.]+:[\w.]+|(<\w+>\w*\+?)+", setting.value)
+    value = setting.value if is_bare else '"' + re.sub(r'["$`]', r"\\\g<0>", setting.value) + '"'
+    return f"{OPTIONS[setting.key].flag} {value}".strip()
+
+
+def as_keyword(setting: Setting) -> str:
+    option = OPTIONS[setting.key]
+    # Elsewhere, `pair` is that of the results.
+    where = " in read_readings or read_sweeps" if option.key == "pair" else ""
+    return f"{option.keyword}={_literal(setting, 'True')}{where}"
+
+
+def as_job_key(setting: Setting) -> str:
+    value = _literal(setting, "true")
+    return f"{setting.key} = {value}" if value else f"the key {setting.key}"
+
+
+def as_label(setting: Setting) -> str:
+    return f"“{OPTIONS[setting.key].label}”" + (f" set to {setting.value}" if setting.value else "")
+
+
+def _literal(setting: Setting, true: str) -> str:
+    if OPTIONS[setting.key].kind == "switch" and not setting.is_unset:
+        return true
+    return json.dumps(setting.value, ensure_ascii=False) if setting.value else ""

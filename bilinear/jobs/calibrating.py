@@ -1,0 +1,104 @@
+"""The steps that make a calibration, or prepare for one: fit, read and plan."""
+
+from dataclasses import replace
+from typing import Any
+
+from bilinear.calibration import calibration_of, fit_of
+from bilinear.calibration import fit as fit_calibration
+from bilinear.correcting import nearest_frequency
+from bilinear.errors import InputError, counted
+from bilinear.files import expanded, read_bytes, to_plain
+from bilinear.findings import advice
+from bilinear.fitting import Flag, is_long_line, left_out, line_figures
+from bilinear.jobs.commands import FILE_HINTS
+from bilinear.jobs.inputs import standards_from
+from bilinear.jobs.job import Step
+from bilinear.jobs.running import Bench, Outcome, Remark, doubts
+from bilinear.loading import checked_band, readings_in_band
+from bilinear.observations import describe_sweep
+from bilinear.reading.layouts import checked_hints, read_sweep
+from bilinear.saving import point_records, readings_columns, rows_json, write_rows
+from bilinear.summaries import (
+    first_rows,
+    fit_blocks,
+    flag_summary,
+    law_record,
+    linearity_record,
+    readings_table,
+    verdict,
+)
+
+
+def fit(step: Step, bench: Bench) -> Outcome:
+    standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
+    options = step.keywords("z0", "noise", "exclude", "accuracy", "linearity", "stray")
+    made = fit_calibration(standards, fix=",".join(step["fix"]), **options)
+    found = fit_of(made)
+    asked = [nearest_frequency(found, frequency) for frequency in step["at"]]
+    if step["output"]:
+        made.save(step["output"])
+        # A later report names the file that it rests on.
+        made = calibration_of(replace(found, file=read_bytes(step["output"])[1]))
+    bench.calibration = made
+
+    def document() -> dict[str, Any]:
+        return {
+            "noise_model": found.noise_model,
+            "names": standards.names,
+            "points": point_records(found),
+            "noise_law": law_record(found),
+            "notes": made.notes,
+            "verdict": verdict(found),
+            "line": line_figures(found) if is_long_line(found) else None,
+            "left_out": left_out(found),
+            "linearity": linearity_record(found),
+        }
+
+    notes, remarks = [*standards.notes, *made.notes], doubts(made, found.bits, "frequency")
+    return Outcome(made, lambda: fit_blocks(found, asked), document, notes, remarks)
+
+
+def read(step: Step, bench: Bench) -> Outcome:
+    hints, (path, *others) = step.keywords(*FILE_HINTS), expanded(step.paths[0])
+    if others:
+        raise InputError(f"{step.paths[0]}: This matches {len(others) + 1} files. Give one.")
+    band = checked_band(hints.pop("band"))
+    sweep = read_sweep(path, checked_hints(**hints))
+    readings = readings_in_band(sweep.readings(), band)
+    columns, output = readings_columns(readings), step["output"]
+    if output:
+        write_rows(output, readings, columns)
+    extent = f"{counted(len(readings), 'reading')} at {describe_sweep(readings.frequency)}."
+    remarks: list[Remark] = [("Read", line) for line in (extent, *sweep.understood)]
+    flags = flag_summary(Flag.invalid.where(columns["flags"] != ""), "reading")
+    remarks += [(f"Flag {name}", found) for name, found in flags.items()]
+    return Outcome(
+        readings,
+        None if output else first_rows(len(readings), lambda at: [readings_table(readings, at)]),
+        lambda: rows_json(readings, columns),
+        readings.notes,
+        remarks,
+        lambda: columns,
+    )
+
+
+def plan(step: Step, bench: Bench) -> Outcome:
+    from bilinear.lab import plan
+    from bilinear.report import plan_blocks
+
+    found, plans = fit_of(bench.calibrated), plan(bench.calibrated, **step.keywords("near", "at"))
+    notes = []
+    if found.noise_model == "stated" and found.options.noise is None:
+        notes.append(advice("The device's own reading is left out, as the fit had no [noise]."))
+    return Outcome(
+        plans,
+        lambda: [block for one in plans for block in plan_blocks(one, step["near"])],
+        lambda: {"plans": [with_unit_in_key(one) for one in plans]},
+        notes,
+        doubts(bench.calibrated, found.bits, "frequency"),
+    )
+
+
+def with_unit_in_key(result: Any) -> dict[str, Any]:
+    """A dataclass as JSON has it."""
+    return {key + "_hz" if key == "frequency" else key: v for key, v in to_plain(result).items()}

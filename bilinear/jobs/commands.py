@@ -1,0 +1,115 @@
+"""The table of commands: each one's files, options, help and function."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from bilinear.findings import OPTIONS, Option
+
+FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
+KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
+_CORRECTING = ("as", "interpolate", "coverage", "k", *FILE_HINTS)
+_PLOTTING = ("plots", "plot-format")
+_TABLES = (".csv", ".xlsx", ".json")
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    module: str
+    """Of `bilinear.jobs`, which has a function of the command's name. It loads when it is run."""
+    files: str
+    """As the usage shows them: in brackets if optional, and with ... if there may be several."""
+    options: tuple[Option, ...]
+    help: str
+    formats: tuple[str, ...] = ()
+    """The extensions that its output may have."""
+    calibration: Literal["", "needed", "optional"] = ""
+    required: tuple[str, ...] = ()
+
+    @property
+    def takes_names(self) -> bool:
+        """Whether a file may be given as NAME=FILE."""
+        return "NAME=" in self.files
+
+
+def _options(*keys: str | Option) -> tuple[Option, ...]:
+    return tuple(OPTIONS[key] if isinstance(key, str) else key for key in keys)
+
+
+def _own(key: str, help: str, **changes: Any) -> Option:
+    """An option that means something else in one command."""
+    return replace(OPTIONS[key], help=help, **changes)
+
+
+# fmt: off
+COMMANDS = {command.name: command for command in (
+    Command(
+        "fit", "calibrating", "[NAME=]FILE...",
+        _options("output", "z0", "noise", "fix", "accuracy", "stray", "linearity", "at", "exclude",
+                 *KIT_OPTIONS, *FILE_HINTS, "allow-gaps"),
+        "Fit the meter's error terms to known standards.\n\nGive a file for each standard, named "
+        "after it or as NAME=FILE; or one sheet of readings with a column of names; or a standards "
+        "table. A name is short, open, a value such as 100pF, or a standard of the kit, and may "
+        "repeat.",
+        (".json",),
+    ),
+    Command(
+        "read", "calibrating", "FILE", _options("output", *FILE_HINTS),
+        "Show how a meter's file is understood.", (*_TABLES, ".s1p"),
+    ),
+    Command(
+        "plan", "calibrating", "",
+        _options("near", _own("at", "Plan for one frequency.", repeats=False)),
+        "Find how few standards will do, and which.", calibration="needed",
+    ),
+    Command(
+        "correct", "results", "READINGS...",
+        _options("output", *_CORRECTING, "limits", "reference", "keep"),
+        "Correct readings, each with its uncertainty.\n\nWithout -o, a pipe gets CSV and a "
+        "terminal a rounded table. Exit status 1 if a result fails its limits.",
+        (*_TABLES, ".s1p", ".gtc"), "needed",
+    ),
+    Command(
+        "budget", "results", "READINGS...",
+        _options("output", *_CORRECTING, "name", _own("at", "Only readings at this frequency."),
+                 "combine", "monte-carlo", "seed", "digits"),
+        "Show each result's uncertainty by source.", _TABLES, "needed",
+    ),
+    Command(
+        "circuit", "results", "READINGS...",
+        _options("model", "output", "interpolate", "coverage", "k", *FILE_HINTS),
+        "Fit an equivalent circuit to each device's sweep.\n\nWithout -o, a pipe gets CSV and a "
+        "terminal a rounded table.",
+        _TABLES, "needed", ("model",),
+    ),
+    Command(
+        "report", "documents", "[READINGS]...",
+        _options("output", "about", *_CORRECTING, "limits", "circuit", "at", "check", *KIT_OPTIONS,
+                 *_PLOTTING),
+        "Write a report: one page that needs no network.\n\nExit status 1 if a result fails its "
+        "limits, or a check standard its test.",
+        (".html", ".htm"), "needed", ("output",),
+    ),
+    Command(
+        "verify", "comparing", "CHECKS | NAME=FILE...",
+        _options("output", "as", "interpolate", "coverage", *KIT_OPTIONS, *FILE_HINTS,
+                 _own("allow-gaps", "Does nothing: checks may always differ in frequency.")),
+        "Test a calibration against check standards.\n\nThey are given as for fit, and should not "
+        "have been in it. Exit status 1 if one fails.",
+        _TABLES, "needed",
+    ),
+    Command(
+        "intercompare", "comparing", "RESULTS",
+        _options(
+            "output", "pilot",
+            _own("reference", "The mean to refer to: pilot or weighted. Default: the pilot's, if "
+                 "named.", kind="text", metavar="MEAN"),
+            _own("kit", "The standards' drift, coefficients and common conditions."),
+            "fit-drift", *_PLOTTING,
+        ),
+        "Compare laboratories' results for travelling standards.\n\nExit status 1 if any |En| is "
+        "above 1, or the test of consistency or stability fails.",
+        _TABLES,
+    ),
+)}
+# fmt: on

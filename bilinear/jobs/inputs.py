@@ -1,0 +1,44 @@
+"""A step's files as standards or as devices."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bilinear.calibration import Calibration
+from bilinear.errors import InputError, within
+from bilinear.findings import Setting, Text, advice
+from bilinear.jobs.commands import FILE_HINTS, KIT_OPTIONS
+from bilinear.jobs.job import Source, Step
+from bilinear.kits import typed_condition
+from bilinear.loading import holds_values, read_as_standards_were, read_standards, read_sweeps
+from bilinear.observations import Conditions, Readings, Standards
+
+
+def is_table(sources: Sequence[Source], sheet: str | None) -> bool:
+    """Whether they are one standards table, which holds its own values."""
+    return len(sources) == 1 and isinstance(sources[0], str) and holds_values(sources[0], sheet)
+
+
+def standards_from(sources: Sequence[Source], given: Mapping[str, Any], gaps: bool) -> Standards:
+    """`given` holds the options of a kit and of reading. `gaps` lets frequencies differ."""
+    options = {key: given.get(key) for key in (*KIT_OPTIONS, *FILE_HINTS)}
+    if is_table(sources, options["sheet"]):
+        own = {key: options.pop(key) for key in ("sheet", "band")}
+        for key in (key for key, value in options.items() if value):
+            raise InputError(
+                Text(Setting(key), " goes with files of readings; a table holds its own values."),
+                advice(f"Leave [-{key}] out."),
+            )
+        return read_standards(str(sources[0]), **own)
+    conditions: dict[str, Any] = {}
+    for key in ("date", "temperature", "pressure", "current"):
+        if text := options.pop(key):
+            with within(Text(Setting(key))):
+                conditions |= typed_condition(key, text)
+    day = Conditions(**conditions)
+    return read_sweeps(list(sources), conditions=day, allow_gaps=gaps, **options)
+
+
+def devices_from(step: Step, calibration: Calibration, **more: Any) -> Readings:
+    """Read as the calibration's standards were."""
+    hints = step.keywords(*FILE_HINTS) | more
+    return read_as_standards_were(calibration.standards, step.paths, hints)

@@ -1,0 +1,170 @@
+"""A job's description, which is the same from the command line, a file, Python and the page."""
+
+import datetime
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bilinear.errors import InputError, listing, suggest, within
+from bilinear.files import BACKSLASH_REMEDY, FilePath, is_file, read_bytes, read_toml
+from bilinear.findings import Option, Setting, Text
+from bilinear.impedance import parse_quantity
+from bilinear.jobs.commands import COMMANDS, Command
+
+JOB_VERSION = 1
+Source = str | tuple[str, str]
+"""A path, or a standard's name and a path."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One command, with its values parsed and its paths resolved."""
+
+    command: str
+    files: tuple[Source, ...]
+    options: tuple[tuple[str, Any], ...]
+    """Every key of the command, with its default if it is not given."""
+
+    def __getitem__(self, key: str) -> Any:
+        return dict(self.options)[key]
+
+    @property
+    def paths(self) -> list[str]:
+        return [one if isinstance(one, str) else one[1] for one in self.files]
+
+    def keywords(self, *keys: str) -> dict[str, Any]:
+        """Some options, as a function takes them."""
+        names = {option.key: option.keyword for option in COMMANDS[self.command].options}
+        return {names[key]: self[key] for key in keys}
+
+
+@dataclass(frozen=True)
+class Job:
+    steps: tuple[Step, ...]
+    calibration: str | None = None
+    """The file of the one to use until a step fits another."""
+
+
+def checked_step(
+    name: str, files: Sequence[str], given: Mapping[str, Any], folder: str = ""
+) -> Step:
+    """From values as they were typed. Paths are from `folder`."""
+    if (command := COMMANDS.get(name)) is None:
+        raise InputError(f"'{name}' is not a command of a job. {suggest(name, COMMANDS)}")
+    known = {option.key: option for option in command.options}
+    typed = {key.replace("_", "-").lower(): value for key, value in given.items()}
+    for key in typed.keys() - known.keys():
+        raise InputError(f"'{key}' is not an option of {name}. {suggest(key, ['files', *known])}")
+    options = {}
+    for key, option in known.items():
+        with within(Text(Setting(key))):
+            options[key] = _parsed(option, typed.get(key), folder)
+            if options[key] is None and key in command.required:
+                raise InputError(f"This is needed. {option.help}")
+    if options.get("output") and Path(options["output"]).suffix.lower() not in command.formats:
+        raise InputError(
+            f"{options['output']}: The extension picks the format.",
+            f"Use one of: {listing(command.formats)}.",
+        )
+    _check_count(command, files)
+    sources = (_source(f, folder) if command.takes_names else _path(f, folder) for f in files)
+    return Step(name, tuple(sources), tuple(options.items()))
+
+
+def _check_count(command: Command, files: Sequence[str]) -> None:
+    is_optional = not command.files or bool(re.fullmatch(r"\[\w+\]\.*", command.files))
+    most = len(files) if "..." in command.files else int(bool(command.files))
+    if len(files) > most or not (files or is_optional):
+        raise InputError(f"{command.name} takes as its files: {command.files or 'none'}.")
+
+
+def _parsed(option: Option, value: Any, folder: str) -> Any:
+    if option.repeats:
+        values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        return tuple(_one_value(option, one, folder) for one in values)
+    if option.kind == "switch":
+        if not isinstance(value, bool | None):
+            raise InputError("This is true or false, without quotes.")
+        return bool(value)
+    if option.key == "frequency" and isinstance(value, list):
+        value = ",".join(map(str, value))
+    return option.default if value is None else _one_value(option, value, folder)
+
+
+def _one_value(option: Option, value: Any, folder: str) -> Any:
+    if isinstance(value, bool) or not isinstance(value, _SINGLE):
+        raise InputError(f"{value!r} is not one value. Give text in quotes, or a number.")
+    text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+    if option.kind in ("text", "path", "source"):
+        return {"text": lambda *_: text, "path": _path, "source": _source}[option.kind](
+            text, folder
+        )
+    number = parse_quantity(text, option.kind if option.kind in ("Hz", "ohm") else "")
+    if option.kind != "whole":
+        return number
+    if not number.is_integer():
+        raise InputError(f"'{text}' is not a whole number. Give one.")
+    return int(text) if text.isdecimal() else int(number)
+
+
+_SINGLE = (str, int, float, datetime.date, os.PathLike)
+
+
+def _path(text: str, folder: str) -> str:
+    if folder and re.search(r"[\x00-\x1f]", text):
+        raise InputError(f"The path {text!r} is garbled.", BACKSLASH_REMEDY)
+    return str(Path(folder, text.replace("\\", "/"))) if folder else text
+
+
+def _source(text: str, folder: str) -> Source:
+    match, whole = re.fullmatch(r"(.[^=]*)=(.+)", text), _path(text, folder)
+    if match is None or is_file(whole):
+        return whole
+    return match[1], _path(os.path.expanduser(match[2]), folder)  # noqa: PTH111
+
+
+def read_job(path: FilePath) -> Job:
+    """A TOML file with a table for each command. Every key and value is checked."""
+    document = read_toml(read_bytes(path)[0], path)[0]
+    with within(str(path)):
+        return checked_job(document, str(Path(path).parent))
+
+
+def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
+    tables = dict(document)
+    if str(version := tables.pop("version", JOB_VERSION)) != str(JOB_VERSION):
+        raise InputError(
+            f"The job is of version {version}; this release reads {JOB_VERSION}.",
+            "Upgrade bilinear.",
+        )
+    stored = tables.pop("calibration", None)
+    steps, has_calibration = [], stored is not None
+    for name, table in _each_table(tables):
+        with within(f"[{name}]"):
+            files = table.pop("files", [])
+            files = list(map(str, files if isinstance(files, list | tuple) else [files]))
+            steps.append(checked_step(name, files, table, folder))
+            if COMMANDS[name].calibration == "needed" and not has_calibration:
+                raise InputError(
+                    "There is no calibration.",
+                    'Put a table [fit] above this one, or calibration = "cal.json" at the top.',
+                )
+        has_calibration |= name == "fit"
+    if not steps:
+        raise InputError("The job has no command. Add a table, such as [fit].")
+    return Job(tuple(steps), None if stored is None else _path(str(stored), folder))
+
+
+def _each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A command may come several times, as [[correct]]."""
+    for name, given in tables.items():
+        each: Iterable[Any] = given if isinstance(given, list) else [given]
+        if not all(isinstance(table, Mapping) for table in each):
+            raise InputError(
+                f"'{name}' stands outside any command.",
+                "Put it in a table such as [fit]. Only version and calibration stand at the top.",
+            )
+        yield from ((name, dict(table)) for table in each)

@@ -1,0 +1,90 @@
+"""Findings are data, and each front end spells their remedies in its own terms."""
+
+import pickle
+import re
+
+import numpy as np
+import pytest
+
+import bilinear as bl
+from bilinear.findings.finding import Severity, advice, from_record, spelled, to_record
+from bilinear.findings.options import OPTIONS, Setting, as_flag, as_job_key, as_keyword, as_label
+from bilinear.fitting.findings import OfFit
+from bilinear.summaries.verdict import with_checks
+from tests.support import FROZEN, ROOT, write
+
+SOURCE = ROOT / "bilinear"
+
+
+def test_only_the_command_line_and_the_table_of_options_spell_flags():
+    flag = re.compile(r"(?<![\w-])--[a-z]")
+    spelling = [
+        path.relative_to(SOURCE).as_posix()
+        for pattern in ("*.py", "*.html", "*.js")
+        for path in SOURCE.rglob(pattern)
+        if flag.search(path.read_text("utf-8"))
+    ]
+    assert spelling and [name for name in spelling if not name.startswith("cli/")] == []
+
+
+def test_all_advice_names_options_that_exist():
+    named = re.compile(r"(?<=[ \"])\[-?([a-z][a-z0-9-]+)(?:=[^\]\n]*)?\](?=[ .,;])")
+    words = (re.findall(r'"[^"\n]* [^"\n]*"', p.read_text("utf-8")) for p in SOURCE.rglob("*.py"))
+    keys = {key for texts in words for text in texts for key in named.findall(text)}
+    assert len(keys) > 15 and keys - OPTIONS.keys() <= {"name", "fit", "names", "part", "at"}
+
+
+@pytest.mark.parametrize(
+    ("spelling", "expected"),
+    [
+        (as_flag, "--exclude R100"),
+        (as_keyword, 'exclude="R100"'),
+        (as_job_key, 'exclude = "R100"'),
+        (as_label, "“Leave out” set to R100"),
+    ],
+)
+def test_each_front_end_has_its_terms(spelling, expected):
+    assert spelled(advice("[exclude={name}]", name="R100"), spelling) == expected
+
+
+def test_users_text_is_never_taken_for_an_option():
+    found = OfFit.overloaded_open(name="[noise] {x} $HOME")
+    assert [setting.key for setting in found.settings] == ["exclude", "stray"]
+    assert r'--exclude "[noise] {x} \$HOME"' in spelled(found, as_flag)
+
+
+def test_a_finding_survives_a_record_and_a_pickle():
+    found = OfFit.noisier_than_stated(factors="3 times")
+    for copy in (from_record(to_record(found)), pickle.loads(pickle.dumps(found))):
+        assert (copy, copy.kind, copy.facts) == (found, found.kind, found.facts)
+        assert copy.remedies[0].settings == [Setting("noise", "", is_unset=True)]
+
+
+def test_a_saved_calibration_keeps_its_findings():
+    bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"])).save("a.json")
+    (found,) = OfFit.no_gain.among(bl.load("a.json").notes)
+    assert found.settings == [Setting("accuracy")]
+    assert all(isinstance(n, str) for n in bl.load(FROZEN / "calibration-v3-short-load.json").notes)
+
+
+def test_an_error_keeps_its_remedy_under_a_place():
+    with pytest.raises(bl.InputError) as caught:
+        bl.read_readings(write("a.csv", "f,r,x\n1,2,3\n"), columns="frequency=1,nonsense=2")
+    assert caught.value.finding.severity is Severity.refusal
+    assert [setting.key for setting in caught.value.at("b: ").finding.settings] == ["columns"]
+
+
+def test_only_an_independent_check_makes_an_untested_calibration_good():
+    values = [0, np.inf, 100]
+    verdict = bl.fit(bl.Standards(1e3, values, values), noise="reflection=1e-6").verdict
+    levels = [with_checks(verdict, *case, "").level for case in [(1, 1), (1, 0), (0, 1)]]
+    assert levels == ["good", "caution", "bad"]
+    incomplete = bl.fit(bl.Standards(1e3, values, values)).verdict
+    assert with_checks(incomplete, True, True, "").level == "caution"
+
+
+def test_two_numbers_of_a_pair(nbs):
+    assert OfFit.pair_of_numbers.among(nbs.correct([(1e-9, 5e-4)], pair="cp-d").notes)
+    assert not nbs.correct([30 + 1j, 40]).notes
+    readings = bl.Readings.from_pair([1e-9, 2e-9], 0.01, "cs-d", frequency=1e3)
+    assert np.allclose(readings.z, (0.01 - 1j) / (2e3 * np.pi * np.array([1e-9, 2e-9])))

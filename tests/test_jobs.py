@@ -1,0 +1,81 @@
+"""A job file does what its commands do, or nothing."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import bilinear as bl
+from tests.support import DATA, refusal, write
+
+FIT = '[fit]\nfiles = ["sheet.csv"]\nkit = "kit.toml"\noutput = "new.json"\n'
+
+
+@pytest.fixture(autouse=True)
+def laboratory(in_empty_folder):
+    shutil.copytree(DATA / "laboratory", "lab")
+
+
+def test_the_demos_job_gives_what_its_commands_give(run):
+    assert run("run", "lab/job.toml").status == 0
+    run("fit", "lab/sheet.csv", "--kit", "lab/kit.toml", "-o", "cal.json")
+    limits = "--as", "cp-d", "--limits", "cp=470pF+-1%"
+    assert run("correct", "cal.json", "lab/device.csv", *limits).out == Path(
+        "lab/results.csv"
+    ).read_text("utf-8")
+    assert Path("cal.json").read_bytes() == Path("lab/cal.json").read_bytes()
+
+
+def test_the_status_is_the_highest_and_a_command_may_repeat():
+    steps = [{"files": "lab/device.csv", "limits": f"r={span}"} for span in ("1e9..", "..1e9")]
+    done = bl.run({"fit": {"files": ["lab/sheet.csv"], "kit": "lab/kit.toml"}, "correct": steps})
+    assert (done.status, len(done.results["correct"])) == (1, 2)
+    assert done.results["fit"] is done.calibration
+
+
+def test_a_later_table_reads_what_an_earlier_one_wrote():
+    first = '[read]\nfiles = ["device.csv"]\noutput = "plain.csv"\n'
+    done = bl.run(write("lab/j.toml", first + FIT + '[correct]\nfiles = ["plain.csv"]\n'))
+    assert len(done.results["correct"]) == len(bl.read_readings("lab/plain.csv"))
+
+
+@pytest.mark.parametrize(
+    ("rest", "words"),
+    [
+        ('[correct]\nfiles = ["device.csv"]\nlimtis = "r=..1"', "Did you mean 'limits'"),
+        ('[correct]\nfiles = ["missing.csv"]', "missing.csv"),
+        ('[correct]\nfiles = ["device.csv"]\ninterpolate = "yes"', "true or false"),
+        ('[correct]\nfiles = ["device.csv"]\noutput = "device.csv"', "one of the inputs"),
+        ('[correct]\nfiles = ["device.csv"]\nband = "1Hz:2Hz"', "Widen the key band"),
+        ("[correct]", "READINGS"),
+        ('[corect]\nfiles = ["device.csv"]', "Did you mean 'correct'"),
+    ],
+)
+def test_bad_input_in_a_later_table_leaves_no_file(rest, words, run):
+    job = write("lab/j.toml", FIT + rest)
+    before = set(Path("lab").iterdir())
+    outcome = run("run", job)
+    assert (outcome.status, words in outcome.words) == (2, True), outcome.err
+    assert set(Path("lab").iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("version = 2\n" + FIT, "version 2"),
+        ('kit = "kit.toml"\n' + FIT, "outside any command"),
+        ('[correct]\nfiles = ["device.csv"]', "no calibration"),
+        ("version = 1", "no command"),
+    ],
+)
+def test_a_file_that_is_no_job(text, words):
+    assert words in refusal(bl.run, write("lab/j.toml", text))
+
+
+def test_a_stored_calibration_at_the_top():
+    bl.run("lab/job.toml")
+    job = 'calibration = "cal.json"\n[budget]\nfiles = ["device.csv"]\nat = ["1kHz", 2e3]\nk = 2'
+    assert [one.frequency for one in bl.run(write("lab/j.toml", job)).results["budget"]] == [
+        1e3,
+        2e3,
+    ]
