@@ -17,7 +17,7 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.sources import Source
 from bilinear.fitting.weighting import law_errors
-from bilinear.meter import Evidence, Linearity, MeasuredNoise
+from bilinear.meter import Evidence, Linearity, MeasuredNoise, Noise
 from bilinear.observations import Standards
 from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Kind, fingerprint

@@ -54,7 +54,7 @@ def _against_others(values: Complex, least: Real) -> tuple[Real, Real]:
 
 
 def _threshold(dof: Real) -> Real:
-    """F(2, ν) at `WILD_LEVEL`. A contact moves one part only, so a further reading gives ν just 1."""
+    """F(2, ν) at `WILD_LEVEL`. A contact moves one part only, so a reading adds just 1 to ν."""
     dof = np.maximum(dof, 1)
     limit: Real = np.minimum(dof / 2 * (WILD_LEVEL ** (-2 / dof) - 1), _GROSS)
     return limit
