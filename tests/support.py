@@ -12,6 +12,8 @@ import pytest
 
 import bilinear as bl
 from benchmarks.simulated import TEN, lopsided_u, normal, shown
+from bilinear.findings.finding import spelled
+from bilinear.findings.options import as_flag
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
@@ -70,9 +72,15 @@ def write(path, text):
 
 
 def refusal(function, *args, **options):
+    """The finding, which as text is what Python's user reads."""
     with pytest.raises(bl.InputError) as caught:
         function(*args, **options)
-    return str(caught.value)
+    return caught.value.finding
+
+
+def as_typed(finding):
+    """As the command line spells it."""
+    return spelled(finding, as_flag)
 
 
 def stated_standards(seed=0, which=range(10), frequencies=1, sd=3e-4):

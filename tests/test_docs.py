@@ -13,6 +13,7 @@ import pytest
 import bilinear as bl
 from bilinear.cli.demo import write_sheet
 from bilinear.fitting.flags import Flag
+from bilinear.jobs.job import read_job
 from bilinear.kits.kit_file import read_kit
 from tests.support import DATA, EXAMPLE, NBS, ROOT, column, write
 
@@ -56,6 +57,8 @@ def test_examples(page, run, capsys, monkeypatch, nbs_file):
             printed = capsys.readouterr().out
         elif kind == "text":
             assert printed == text
+        elif kind == "toml" and "[fit]" in text:
+            assert read_job(write("job.toml", text)).steps
         elif kind == "toml":
             kit = write("example.toml", text)
             assert bl.read_sweeps(

@@ -84,7 +84,7 @@ def test_only_an_independent_check_makes_an_untested_calibration_good():
 
 
 def test_two_numbers_of_a_pair(nbs):
-    assert OfFit.pair_of_numbers.among(nbs.correct([(1e-9, 5e-4)], pair="cp-d").notes)
-    assert not nbs.correct([30 + 1j, 40]).notes
+    assert OfFit.pair_of_numbers.among(nbs.correct([(1e-9, 5e-4)], 1e6, pair="cp-d").notes)
+    assert not nbs.correct([30 + 1j, 40], 1e6).notes
     readings = bl.Readings.from_pair([1e-9, 2e-9], 0.01, "cs-d", frequency=1e3)
     assert np.allclose(readings.z, (0.01 - 1j) / (2e3 * np.pi * np.array([1e-9, 2e-9])))

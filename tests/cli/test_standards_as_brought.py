@@ -88,7 +88,7 @@ def test_a_device_is_read_as_its_standards_were(run):
     run("fit", *files, "--port", "shunt", "--noise", "reflection=1e-5", "-o", "cal.json")
     outcome = run("correct", "cal.json", shunted("dut.s2p", 0.1))
     assert_allclose(column(outcome.rows, "r"), 0.1)
-    assert '--port "shunt", as the standards were' in outcome.words
+    assert "--port shunt, as the standards were" in outcome.words
     assert run("correct", "cal.json", "dut.s2p", "--port", "1").status == 2
     assert "shunt" in refusal(bl.load("cal.json").correct, bl.read_readings("dut.s2p"))
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bilinear as bl
 from bilinear.uncertainty.probability import probability_within
-from tests.support import EXAMPLE, read_csv, refusal
+from tests.support import EXAMPLE, as_typed, read_csv, refusal
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def test_an_untrusted_uncertainty_decides_nothing(perfect):
     ],
 )
 def test_doubtful_limits_are_refused(perfect, limits, cause):
-    assert cause in refusal(perfect.correct(-1e5j, pair="cp-d").columns, limits=limits)
+    assert cause in as_typed(refusal(perfect.correct(-1e5j, pair="cp-d").columns, limits=limits))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.simulated import TEN, impedance, noisy, reflection
-from tests.support import refusal
+from tests.support import as_typed, refusal
 
 
 def through_cable(z, frequency, delay=50e-9):
@@ -81,6 +81,6 @@ def test_two_frequencies_cannot_show_the_error():
 def test_what_is_not_interpolated():
     calibration = calibrated([1e6, 3e6, 5e6, 15e6])
     assert calibration.correct(30, 3e6 * (1 + 9e-7)).flags == ((),)
-    assert "--interpolate" in refusal(calibration.correct, 30, 3e6 * (1 + 2e-6))
+    assert "--interpolate" in as_typed(refusal(calibration.correct, 30, 3e6 * (1 + 2e-6)))
     assert "extrapolated" in refusal(calibration.correct, 30, 16e6, interpolate=True)
     assert "half a turn" in refusal(calibration.correct, 30, 9e6, interpolate=True)

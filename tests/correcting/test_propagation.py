@@ -12,7 +12,15 @@ import bilinear as bl
 from benchmarks import peers
 from benchmarks.coverage import KITS, MODELS, coverage
 from benchmarks.simulated import TEN, TERMS, lopsided_u, noisy, normal, shown
-from tests.support import DATA, STANDARDS_HEADER, changed, refusal, stated_standards, write
+from tests.support import (
+    DATA,
+    STANDARDS_HEADER,
+    as_typed,
+    changed,
+    refusal,
+    stated_standards,
+    write,
+)
 
 
 def parameters_of(calibration):
@@ -177,7 +185,7 @@ def test_missing_and_infinite_weights_name_the_rows():
     partial = bl.read_standards(write("s.csv", header + rows.format(",")))
     message = refusal(bl.fit, partial)
     assert "s.csv, row 4: 'c'" in message
-    assert "--noise" in message
+    assert "--noise" in as_typed(message)
     assert bl.fit(partial, noise="short=1").converged.all()
     message = refusal(bl.fit, bl.read_standards(write("s.csv", header + rows.format("1,0"))))
     assert "s.csv, row 4: 'c'" in message

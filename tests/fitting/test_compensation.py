@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.bench_coverage import compensated
 from benchmarks.benches import OPEN, THREE, Bench
-from tests.support import EXAMPLE_NOISE, changed, refusal
+from tests.support import EXAMPLE_NOISE, as_typed, changed, refusal
 
 FEW = np.array([1e3, 1e4, 1e5, 1e6])
 JW = 2j * np.pi * FEW
@@ -49,7 +49,7 @@ def test_closed_form_at_any_z0(model, z0):
     assert set(result.flags) == {("incomplete",)}
     notes = " ".join(calibration.notes)
     assert f"This is {model} compensation" in notes
-    assert "--stray" in notes
+    assert "stray=" in notes
     assert "gamma=0" not in notes
 
 
@@ -150,5 +150,5 @@ def test_a_negative_resistance_points_at_the_short():
 def test_an_open_that_overloads():
     sound = Bench(FEW).standards(THREE)
     standards = changed(sound, reading=sound.reading * [1, np.nan, 1])
-    assert "--stray" in refusal(bl.fit, standards, noise=EXAMPLE_NOISE)
+    assert "--stray" in as_typed(refusal(bl.fit, standards, noise=EXAMPLE_NOISE))
     assert bl.fit(standards, noise=EXAMPLE_NOISE, exclude="open", stray="20pF").converged.all()

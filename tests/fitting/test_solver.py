@@ -60,7 +60,7 @@ def test_picofarads_at_1_khz_are_right_or_refused(z0, gain, stray, picofarads):
         calibration = bl.fit(bl.Standards(1e3, impedance(kit), read(kit)), z0=z0)
     except bl.InputError as error:
         assert z0 == 50
-        assert "--z0 auto" in str(error)
+        assert ("z0", "auto", False) in error.finding.settings
     else:
         assert_allclose(calibration.correct(read(picofarads)).z, impedance(picofarads), rtol=1e-7)
 
@@ -74,7 +74,7 @@ def test_a_crowded_kit_has_the_right_uncertainty_or_is_refused(scale):
     try:
         found = bl.fit(standards, noise="rel=1e-5").correct(z)
     except bl.InputError as error:
-        assert "--z0 auto" in str(error)
+        assert ("z0", "auto", False) in error.finding.settings
         assert not 1e-4 <= scale <= 1e3
     else:
         assert_allclose(found.z, expected.z, rtol=1e-7)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
-from tests.support import EXAMPLE, EXAMPLE_SWEEPS, FROZEN, refusal, write
+from tests.support import EXAMPLE, EXAMPLE_SWEEPS, FROZEN, as_typed, refusal, write
 
 OMEGA = 2 * np.pi * 1.1e6
 FROZEN_KIT = FROZEN / "kit-v1.toml"
@@ -192,5 +192,5 @@ def test_bad_kits(text, words):
 def test_a_slip_in_a_name_is_not_an_ideal_standard():
     assert "Did you mean 'R100'" in refusal(standard, "r100")
     assert "no standard '100ohm'" in refusal(standard, "100ohm")
-    assert "--kit" in refusal(standard, "R100", kit=None)
+    assert "--kit" in as_typed(refusal(standard, "R100", kit=None))
     assert "Upgrade" in refusal(standard, "a", write("kit.toml", "version = 2"))

@@ -1,7 +1,5 @@
 """What a refusal offers to paste reads the file right, or nothing is offered."""
 
-import re
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -48,9 +46,8 @@ def table(columns):
     return write("a.csv", "\n".join([",".join(columns), *rows]))
 
 
-def offers(message):
-    found = re.findall(r'--(columns) "([^"]+)"|--(pair) (\S+?)[.,;]?(?: |$)', message)
-    return [{a or c: b or d} for a, b, c, d in found]
+def offers(finding):
+    return [{s.key: s.value} for s in finding.settings if s.key in ("columns", "pair") and s.value]
 
 
 @settings(max_examples=400)
@@ -68,7 +65,7 @@ def test_every_offer_is_followed(frequency, pair, others, random):
         try:
             readings = bl.read_readings(file, **options)
         except bl.InputError as error:
-            to_try += [new for new in offers(str(error)) if new not in to_try]
+            to_try += [new for new in offers(error.finding) if new not in to_try]
         else:
             assert_allclose([readings.frequency, readings.z], [F, Z], err_msg=str(options))
 

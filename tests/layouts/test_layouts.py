@@ -13,7 +13,7 @@ from skrf.networkSet import NetworkSet
 
 import bilinear as bl
 from tests.layouts.samples import GENERAL, MAKERS, WAVEFORMS
-from tests.support import column, refusal, write
+from tests.support import as_typed, column, refusal, write
 
 ALL = MAKERS | GENERAL
 HEAD = "No,Freq(kHz),R(ohm),X(ohm)\n1,1,30,-40\n"
@@ -105,7 +105,7 @@ def test_what_the_user_says(text, options, z):
         ("Takt,A,B\n1,2,3\n", {}, "1 'Takt' (1), 2 'A' (2), 3 'B' (3)"),
         ("f,A (V),B (V)\n1,2,3\n", {"pair": "r-x"}, "'V' is not a unit of r"),
         ("f,Z' (Ohm.cm2),Z'' (Ohm.cm2)\n1,2,3\n", {"pair": "r-x"}, "is not a unit of r"),
-        ("Freq(Hz),S21(REAL),S21(IMAG)\n1,0.2,0\n", {}, "--port shunt or series"),
+        ("Freq(Hz),S21(REAL),S21(IMAG)\n1,0.2,0\n", {}, "--port shunt or --port series"),
         (HEAD, {"columns": "r=Zed"}, "The columns are: 1 'No'"),
         (MAKERS["4294a-traces.txt"].replace("Frequency", "DC Bias"), {}, "--frequency"),
         (
@@ -124,7 +124,7 @@ def test_what_the_user_says(text, options, z):
     ids=range(14),
 )
 def test_a_refusal_shows_the_way_on(text, options, words):
-    assert words in refusal(read, text, **options)
+    assert words in as_typed(refusal(read, text, **options))
 
 
 def test_a_unit_given_over_the_headings_is_noted():
@@ -236,7 +236,7 @@ def test_a_workbook_as_it_looks():
         sheet.write_row(2, 4, [0.001, 0.001], percent)
         for place in (4, 5):
             sheet.write_formula(3, place, "=NA()", None, "#N/A")
-    assert '--sheet "other"' in refusal(bl.read_readings, "a.xlsx")
+    assert "--sheet other" in as_typed(refusal(bl.read_readings, "a.xlsx"))
     assert bl.read_readings("a.xlsx", sheet="1").z == 2 + 3j
     readings = bl.read_readings("a.xlsx", sheet="Data")
     assert (readings.names, readings.frequency.tolist()) == (("A",) * 3, [1e3, 2e3, 3e3])
@@ -259,7 +259,7 @@ def test_many_files_keep_apart_and_give_one_note(run, example):
 def test_a_band():
     readings = read(HEAD + "2,2,1,1\n3,3,2,2\n", band="1.5kHz:")
     assert (readings.frequency.tolist(), "1 kHz" in readings.notes[-1]) == ([2e3, 3e3], True)
-    assert "Widen --band" in refusal(read, HEAD, band=(5e3, 6e3))
+    assert "Widen --band" in as_typed(refusal(read, HEAD, band=(5e3, 6e3)))
 
 
 @pytest.mark.parametrize("path", [r"C:\Users\lab\r.csv", r"certs\r.csv"])

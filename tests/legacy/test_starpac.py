@@ -6,7 +6,7 @@ import re
 import pytest
 
 import bilinear as bl
-from tests.support import DATA, NBS, SHARED, needs_shared, refusal, write
+from tests.support import DATA, NBS, SHARED, as_typed, needs_shared, refusal, write
 
 STARPAC = SHARED / "starpac"
 STANDARDS = {
@@ -93,7 +93,7 @@ def test_several_fits_in_one_file(printout):
 def test_standards_stand_in_for_the_row_table(printout, removed):
     text = re.sub(ROW, "", printout[0], count=removed, flags=re.M)
     without_tables = text.partition("REFLECTION COEFFICIENT")[0]
-    assert "--standards" in refusal(bl.starpac_compare, write("q.out", without_tables))
+    assert "--standards" in as_typed(refusal(bl.starpac_compare, write("q.out", without_tables)))
     write("p.out", text)
     assert len(figures(text, standards=bl.read_standards(printout[1]))) > 30
 

@@ -57,7 +57,7 @@ def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
         *(
             "Appendix",
             "What uncertainty to expect",
-            "--exclude",
+            "“Leave out”",
             "Budgets",
             "The fixture",
             "Standards",

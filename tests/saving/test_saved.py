@@ -87,7 +87,7 @@ def test_it_reloads_bit_for_bit(calibration):
     assert bits(loaded.correct(readings)) == bits(calibration.correct(readings))
     assert list(strictly("a.json").items())[:2] == [
         ("format", "bilinear-calibration"),
-        ("version", 3),
+        ("version", 4),
     ]
 
 
@@ -95,7 +95,7 @@ def test_it_reloads_bit_for_bit(calibration):
 def test_version_1_opens_whole(name):
     path = FROZEN / f"calibration-v1-{name}.json"
     bl.load(path).save("again.json")
-    assert_holds(strictly("again.json"), strictly(path) | {"version": 3})
+    assert_holds(strictly("again.json"), strictly(path) | {"version": 4})
     assert bits(bl.load("again.json")) == bits(bl.load(path))
 
 
@@ -115,7 +115,7 @@ def test_version_1_alone_gives_a_budget():
     [
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: text[:9], "cut short"),
-        (lambda text: text.replace('"version": 3', '"version": 4'), "Upgrade bilinear"),
+        (lambda text: text.replace('"version": 4', '"version": 5'), "Upgrade bilinear"),
         (lambda text: text.replace('"options"', '"other"'), "'options' is missing"),
         (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "checksum"),
         (lambda text: text.replace("50.065", "50.165"), "checksum"),
@@ -191,7 +191,7 @@ def test_version_2_gives_the_figures_that_it_holds():
     assert calibration.noise_model == "measured"
     assert calibration.covariance.tolist() == stored
     calibration.save("again.json")
-    old = strictly(path) | {"version": 3}
+    old = strictly(path) | {"version": 4}
     old["options"]["contact"] = {"resistance": old["options"]["contact"]}
     del old["checksum"]
     assert_holds(strictly("again.json"), old)

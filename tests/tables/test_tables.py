@@ -9,7 +9,7 @@ import xlsxwriter
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bilinear as bl
-from tests.support import STANDARDS_HEADER, column, refusal, write
+from tests.support import STANDARDS_HEADER, as_typed, column, refusal, write
 
 TABLE = [
     ["Name", "Freq (kHz)", "Ls (µH)", "Rs (ohm)"],
@@ -179,7 +179,7 @@ def test_of_several_pairs_the_best_conditioned_is_used():
     ],
 )
 def test_nothing_is_guessed(content, words):
-    assert words in refusal(read, content)
+    assert words in as_typed(refusal(read, content))
 
 
 @pytest.mark.parametrize(
