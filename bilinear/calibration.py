@@ -23,7 +23,7 @@ from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.fitting import Fit, OfFit, checked_options, fixture_elements, flag_names
 from bilinear.impedance import PairName, pair_named
-from bilinear.loading import as_readings, as_standards, is_source
+from bilinear.loading import Accuracy, as_data_sheet, as_readings, as_standards, is_source
 from bilinear.notebook import data_frame
 from bilinear.notes import distinct
 from bilinear.observations import Provenance, Readings, Standards, describe_sweep
@@ -282,7 +282,7 @@ def fit(
     noise: str | Mapping[str, float | str] | None = None,
     fix: str | Mapping[str, complex | str] | None = None,
     exclude: str | Iterable[str] = (),
-    accuracy: float | str | None = None,
+    accuracy: Accuracy | None = None,
     linearity: str | float | Mapping[str, float | str] | None = None,
     stray: str | None = None,
 ) -> Calibration:
@@ -295,14 +295,16 @@ def fit(
         {"reflection": 1e-3}. "contact=1mohm+2nH+20fF" may join: the u of one connection.
     fix: parameters to hold, as "gamma=0", "gamma=0+-1e-3", "gamma=-beta" or {"beta_im": 0}.
     exclude: names of standards to leave out.
-    accuracy: for a fit without a load, the meter's limit of error, as "0.05%" or 5e-4.
+    accuracy: the meter's data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table's
+        path. With no load it limits the gain. With loads it bounds the linearity where they cannot
+        show it, and a misfit within it condemns no standard.
     linearity: how far the meter departs from one bilinear map, as "50ppm", "size=50ppm,phase=5ppm",
         "reflection=1e-3" or 0. By default it is estimated where the noise is measured and
         standards are to spare; "auto" insists on that, and accepts any size.
     stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
     """
     found = as_standards(standards)
-    options = checked_options(z0, noise, fix, exclude, accuracy, linearity, stray)
+    options = checked_options(z0, noise, fix, exclude, as_data_sheet(accuracy), linearity, stray)
     return calibration_of(tested_fit(found, options))
 
 

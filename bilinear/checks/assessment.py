@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Flags, Mask, quiet, squared
+from bilinear.arrays import Flags, Mask, quiet
 from bilinear.checks.diagnostics import run_tests
 from bilinear.checks.slips import fits_better_conjugated, swapped_names
 from bilinear.checks.sweep_test import ISOLATED
@@ -17,7 +17,6 @@ from bilinear.fitting import (
     NoiseUnknown,
     OfFit,
     Options,
-    Pooled,
     check_stated_noise,
     fit_standards,
     has_negative_strays,
@@ -25,17 +24,26 @@ from bilinear.fitting import (
     linearity_text,
     model_of,
     overloaded_opens,
+    steady_drift,
     stray_syntax,
+    unseen_noise,
     untested_fixed,
 )
-from bilinear.meter import MOST_UNASKED, ROUNDING_SD, Noise
+from bilinear.meter import MOST_SD, MOST_UNASKED, Noise
 from bilinear.observations import Standards, value_details
-from bilinear.solver import Linearisation
-from bilinear.uncertainty import INCONSISTENT_LEVEL, brief, f_tail
+from bilinear.uncertainty import brief
+
+_BLAME = Flag.inconsistent | Flag.outlier
 
 
 def tested_fit(standards: Standards, options: Options) -> Fit:
-    return assess(*fit_standards(standards, options))
+    """A misfit that lies within the meter's data sheet is the meter's, and condemns nothing."""
+    fit = assess(*fit_standards(standards, options))
+    if fit.options.sheet and fit.has_measured_linearity and (fit.bits & _BLAME).any():
+        bounded = assess(*fit_standards(standards, options, by_data_sheet=True))
+        if np.count_nonzero(bounded.bits & _BLAME) < np.count_nonzero(fit.bits & _BLAME):
+            return bounded
+    return fit
 
 
 @quiet
@@ -43,9 +51,9 @@ def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
     """`unmeasured` is why the `measured` model was tried in vain, if it was."""
     pooled, linearised, options = fit.pooled, fit.linearisation, fit.options
     unseen, too_noisy = np.zeros((2, len(fit.z0)), bool)
-    is_conjugated = fits_better_conjugated(pooled)
+    is_conjugated = fits_better_conjugated(fit)
     notes = [*_slip_notes(fit, is_conjugated), *offset_notes(fit.standards, options), *fit.notes]
-    notes += _excess_notes(fit)
+    notes += [*_excess_notes(fit), *steady_drift(pooled)]
     if fit.noise_model == "residual":
         unseen = unseen_noise(pooled, linearised) & fit.converged
         notes += _residual_notes(fit, unseen, unmeasured.advice if unmeasured else WHAT_TO_MEASURE)
@@ -53,6 +61,8 @@ def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
         too_noisy, found, length = check_stated_noise(pooled, options.noise)
         fit = replace(fit, noise_length=length.points)
         notes += [*found, *_floor_notes(options.noise)]
+        if fit.linearity is None and (fit.redundancy > 0).any():
+            notes.append(OfFit.unused_spare())
     untested = untested_fixed(linearised, options) & fit.converged
     notes += _fixed_notes(options, bool(untested.any()))
     tests = run_tests(
@@ -100,7 +110,12 @@ def _too_bent(fit: Fit) -> Mask:
     if fit.linearity is None or fit.options.linearity is not None:
         return np.zeros(len(fit.z0), bool)
     size = max(fit.linearity.size, fit.linearity.phase) * fit.linearity.beyond_chance
-    return size * fit.linearity.growth(fit.frequency) > MOST_UNASKED
+    return size * fit.linearity.growth(fit.frequency) > _most_unasked(fit)
+
+
+def _most_unasked(fit: Fit) -> float:
+    """A misfit that holds the noise too may be as large as the noisiest meter's."""
+    return 2 * MOST_SD if fit.measured and fit.measured.from_residuals else MOST_UNASKED
 
 
 def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
@@ -108,10 +123,10 @@ def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
         return
     if found.culprit:
         yield OfFit.culprit(name=found.culprit, others=linearity_text(found))
-    elif found.beyond_chance:
+    elif found.beyond_chance and (too_bent or not (fit.measured and fit.measured.from_residuals)):
         yield OfFit.misfit(size=linearity_text(found))
     if too_bent:
-        yield OfFit.too_bent()
+        yield OfFit.too_bent(most=f"{100 * _most_unasked(fit):g} %")
 
 
 def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[str]:
@@ -121,7 +136,7 @@ def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[str]:
         yield OfFit.conjugated(why="The fixture's L and C both come out negative")
     for name in overloaded_opens(fit.pooled):
         yield OfFit.overloaded_open(name=name)
-    if pair := swapped_names(fit.pooled):
+    if pair := swapped_names(fit):
         yield OfFit.swapped(first=pair[0], second=pair[1])
     if little_left(fit):
         yield OfFit.little_left(names=listing(map(repr, fit.options.exclude)))
@@ -196,42 +211,3 @@ def reassessed(stored: Fit, fresh: Fit, in_full: bool) -> Fit:
         outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
         notes=today.notes,
     )
-
-
-_MOST_LEVERAGE = 0.9
-"""Beyond this the fit follows a standard, and its noise hardly reaches a residual."""
-_MOST_SPAN = 50.0
-"""Of |Z| among the loads. Over decades, an LCR meter's noise in Γ varies a hundredfold."""
-_ENOUGH_REPEATS = 3
-
-
-def unseen_noise(pooled: Pooled, linearised: Linearisation) -> Mask:
-    """(F,): for a fit with equal weights."""
-    problem = pooled.problem
-    followed = (linearised.hat.trace / 2 > _MOST_LEVERAGE) & (problem.count < _ENOUGH_REPEATS)
-    unseen: Mask = (followed & problem.present).any(axis=0) | _spans_decades(pooled)
-    return unseen | _repeats_differ(pooled) if pooled.rows.repeats else unseen
-
-
-def _spans_decades(pooled: Pooled) -> Mask:
-    """The least and the greatest standard count as the short and the open."""
-    present = pooled.problem.present
-    sizes = np.sort(np.where(present, squared(pooled.value), np.nan), axis=0)
-    count = present.sum(axis=0)
-    low = sizes[min(1, len(sizes) - 1)]
-    high = sizes[np.maximum(count - 2, 0), np.arange(len(count))]
-    spans: Mask = (count > 3) & (high > _MOST_SPAN**2 * low)
-    return spans
-
-
-def _repeats_differ(pooled: Pooled) -> Mask:
-    """One standard's repeats scatter more than the others' by far more than chance."""
-    rows, problem = pooled.rows, pooled.problem
-    own = rows.total(squared(pooled.reflection - rows.spread(problem.mean)) * rows.valid)
-    dof = 2 * np.maximum(problem.count - 1, 0)
-    others = dof.sum(axis=0) - dof
-    ratio = own / dof / (np.maximum(pooled.scatter - own, 0) / others)
-    differ: Mask = ((f_tail(dof, others, ratio) < INCONSISTENT_LEVEL) & (own > ROUNDING_SD**2)).any(
-        axis=0
-    )
-    return differ

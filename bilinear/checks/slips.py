@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet, squared
-from bilinear.fitting import Pooled
+from bilinear.fitting import Fit
 from bilinear.impedance import error_map
 from bilinear.meter import ROUNDING_SD
 from bilinear.solver import linear_solution
@@ -15,13 +15,13 @@ _FAR_BETTER = 1e-3
 
 
 @quiet
-def swapped_names(pooled: Pooled) -> tuple[str, str] | None:
+def swapped_names(fit: Fit) -> tuple[str, str] | None:
     """Two standards whose readings differ by minus what their values do.
 
     Through a plain connection the two differences are equal. A long cable turns them, so the sign
     must hold over most of the sweep, or at the start of one that begins near 0 Hz.
     """
-    problem, frequency = pooled.problem, pooled.rows.standards.frequency
+    problem, frequency = fit.problem, fit.frequency
     if len(problem.known) > 60:
         return None
     at = np.argsort(frequency)[np.linspace(0, len(frequency) - 1, 9).round().astype(int)]
@@ -37,14 +37,14 @@ def swapped_names(pooled: Pooled) -> tuple[str, str] | None:
         return None
     distance = np.where(swapped, np.nan_to_num(abs(apart)).max(axis=2), -1)
     first, second = np.unravel_index(distance.argmax(), distance.shape)
-    return pooled.rows.names[first], pooled.rows.names[second]
+    return fit.names[first], fit.names[second]
 
 
 @quiet
-def fits_better_conjugated(pooled: Pooled) -> bool:
+def fits_better_conjugated(fit: Fit) -> bool:
     """By the misfit; or where the fit is exact, by the distance from a plain connection."""
-    order = np.argsort(pooled.rows.standards.frequency)
-    problem, sizes = pooled.problem.at(order[evenly_spread(len(order), 9)]), []
+    order = np.argsort(fit.frequency)
+    problem, sizes = fit.problem.at(order[evenly_spread(len(order), 9)]), []
     for mean in (problem.mean, problem.mean.conj()):
         terms = linear_solution(replace(problem, mean=mean))
         misfit = squared((mean - error_map.forward(terms, problem.known)) * problem.present)

@@ -207,6 +207,8 @@ class BudgetLines:
             ((size, unit),) = fit.options.contact.elements
             return replace(line, u=np.full((len(self.z), 1), size), unit=unit)
         if kind is Kind.linearity and (bent := fit.linearity):
+            if bent.sheet:
+                return replace(line, distribution=bent.distribution)
             u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
             return replace(line, u=u)
         if kind is Kind.scatter and fit.scatter_influence:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.arrays import Complex, Flags, Mask, Progress, Real, blocks, quiet, squared, unit_phase
+from bilinear.correcting.beyond_standards import beyond_standards
 from bilinear.correcting.conformity import conformity, parse_limits
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
@@ -193,6 +195,14 @@ def correct_readings(
         covariance[part], dof[part], bits[part], is_active[part] = _uncertainty(devices, view)
         if progress:
             progress(part.stop - part.start)
+    far = beyond_standards(fit, z, position.order[position.rank])
+    if respects := [respect for respect, rows in far.items() if rows.any()]:
+        what = _named(readings, np.any(list(far.values()), axis=0))
+        notes.append(OfFit.beyond_standards(what=what, respect=" or ".join(respects)))
+    if (sheet := fit.linearity and fit.linearity.sheet) and np.isnan(
+        sheet.terms(readings.z, readings.frequency)[0, np.isfinite(z)]
+    ).any():
+        notes.append(OfFit.no_limit())
     for array in (z, values, covariance, dof):
         array.flags.writeable = False
     return Correction(
@@ -249,16 +259,18 @@ def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]
     return total.matrix, np.stack(dofs, axis=-1), bits, is_active
 
 
+def _named(readings: Readings, rows: Mask) -> str:
+    names = dict.fromkeys(itertools.compress(readings.names, rows))
+    return listing(repr(name) if name else "the device" for name in names)
+
+
 def _negative_resistances(fit: Fit, readings: Readings, z: Complex, is_active: Mask) -> list[str]:
     if not is_active.any():
         return []
-    names = listing(
-        dict.fromkeys(repr(readings.names[i]) for i in np.flatnonzero(is_active).tolist())
-    )
     loads = np.log(abs(fit.values[fit.present]))
     middle = np.mean(loads[np.isfinite(loads)].tolist() or np.log(50))
     end = "short" if np.log(abs(z[is_active])).min() < middle else "open"
-    return [OfFit.negative_resistance(what=names.replace("''", "the device"), end=end)]
+    return [OfFit.negative_resistance(what=_named(readings, is_active), end=end)]
 
 
 def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real, Any]:

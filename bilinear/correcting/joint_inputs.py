@@ -137,7 +137,8 @@ def _own_cause(devices: Devices, own: OwnError, i: int, row: Lineage, dof: float
         identity = replace(identity, origin=_OF_THE_READING)
     owner = {Kind.offset: row.sweep, Kind.contact: row.sweep, Kind.linearity: row.device}
     identity = identity.within(fit.fingerprint, owner.get(own.kind, row.reading), len(own.errors))
-    return Cause(identity, "", label, dof, pool=_pool(fit, own.pool, int(devices.anchors[0].at[i])))
+    pool = _pool(fit, own.pool, int(devices.anchors[0].at[i]))
+    return Cause(identity, "", label, dof, own.distribution, pool)
 
 
 _TELLING_DIGITS = 20

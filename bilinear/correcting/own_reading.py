@@ -43,6 +43,7 @@ class OwnError:
     pool: Scale | None = None
     used: Any = None
     """(N,): whether it is a row of the budget; by default, where it is not zero."""
+    distribution: str = "normal"
 
     @property
     def kind(self) -> Kind:

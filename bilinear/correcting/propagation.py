@@ -108,6 +108,10 @@ class Devices:
         errors, dof, has_own = stated_errors(fit, readings, part, self.reading, self.z0)
         if errors is not None:
             used = has_own | (fit.options.noise is not None)
+            if (noise := fit.options.noise) and np.isfinite(noise.dof):
+                of_law = errors * (self.by_reading * ~has_own)
+                yield OwnError(Identity(Kind.noise), of_law, noise.dof, LAW)
+                errors, used = errors * has_own, has_own
             yield OwnError(Identity(Kind.noise), errors * self.by_reading, dof, used=used)
         if fit.measured:
             errors, dof = fit.measured.errors(self.reading, self.z0, self.frequency, self.nearest)
@@ -135,7 +139,9 @@ class Devices:
             yield OwnError(Identity(Kind.contact), errors, np.inf)
         if bent := fit.linearity:
             errors = bent.errors(self.reading, self.z0, self.frequency) * self.by_reading
-            yield OwnError(Identity(Kind.linearity), errors, bent.dof, bent.pool)
+            self.bits |= Flag.incomplete.where(np.isnan(errors[0]))
+            identity, errors = Identity(Kind.linearity), np.nan_to_num(errors)
+            yield OwnError(identity, errors, bent.dof, bent.pool, distribution=bent.distribution)
 
     def carry(self, errors: Complex) -> Complex:
         carried = [anchor.carry(errors) for anchor in self.anchors]

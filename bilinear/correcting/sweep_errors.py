@@ -68,7 +68,7 @@ class SweepErrors:
             }.get(own.kind, [each])
             for groups in groupings:
                 yield Share(
-                    Heading(OF_DEVICE[own.kind], pool=own.pool),
+                    Heading(OF_DEVICE[own.kind], "", own.pool, own.distribution),
                     own.errors[None],
                     groups[None],
                     np.broadcast_to(own.dof, size),

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 ValueKind = Literal[
-    "text", "switch", "path", "source", "number", "whole", "Hz", "ohm", "fraction"
+    "text", "switch", "path", "source", "sheet", "number", "whole", "Hz", "ohm", "fraction"
 ]  # fmt: skip
-"""How a value is parsed. A source is a path or NAME=path; a fraction may be in % or ppm."""
+"""How a value is parsed. A source is a path or NAME=path, and a sheet a path or a limit. A fraction
+may be in % or ppm."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ OPTIONS = {option.key: option for option in (
            "contact=1mohm+2nH+20fF may join. Default: measured where the data allow."),
     Option("fix", "Terms to hold", "TERM=VALUE",
            "Hold a term, as gamma=0, gamma=0+-1e-3 or gamma=-beta.", repeats=True),
-    Option("accuracy", "Data sheet", "LIMIT", "The meter's own, as 0.05%, for a fit with no load."),
+    Option("accuracy", "Data sheet", "LIMIT",
+           'The limit of error: 0.05%, "rel=0.05%,short=1mohm,open=2nS" or a table.', "sheet"),
     Option("stray", "Limits of strays", "LIMITS",
            "Without a short or an open: as 0.5ohm+1uH or 100pF+1nS."),
     Option("linearity", "Linearity", "U",

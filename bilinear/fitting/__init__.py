@@ -1,7 +1,8 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.compensation import model_of, stray_syntax
+from bilinear.fitting.compensation import are_loads, model_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
+from bilinear.fitting.drift import steady_drift
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import untested_fixed
@@ -16,16 +17,19 @@ from bilinear.fitting.fixture import (
 from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
+from bilinear.fitting.misfit_noise import FASTEST_BRIDGE
 from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, frequencies, outcome
-from bilinear.fitting.options import Options, checked_options
+from bilinear.fitting.options import Options, checked_options, limit_term, typed_sheet
 from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.procedure import fit_at, fit_standards, tested_cost
+from bilinear.fitting.residual_model import unseen_noise
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
 from bilinear.fitting.sources import LAW, SCATTER, Source, total_covariance, value_sources
 from bilinear.fitting.weighting import weighted, with_linearity
 
 __all__ = [
+    "FASTEST_BRIDGE",
     "FIXTURE_UNITS",
     "LAW",
     "LINE_UNITS",
@@ -44,6 +48,7 @@ __all__ = [
     "Rows",
     "Source",
     "accounts",
+    "are_loads",
     "check_stated_noise",
     "checked_options",
     "compressed_errors",
@@ -58,6 +63,7 @@ __all__ = [
     "indistinct_pairs",
     "is_long_line",
     "left_out",
+    "limit_term",
     "line_figures",
     "linearity_option",
     "linearity_text",
@@ -66,10 +72,13 @@ __all__ = [
     "overloaded_opens",
     "pool_readings",
     "rescaled",
+    "steady_drift",
     "stray_syntax",
     "tested_cost",
     "tested_positions",
     "total_covariance",
+    "typed_sheet",
+    "unseen_noise",
     "untested_fixed",
     "value_sources",
     "weighted",

@@ -1,14 +1,16 @@
 """The model that fewer than three standards imply, as a meter's own compensation has it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex
+from bilinear.arrays import Complex, Mask
 from bilinear.errors import InputError
-from bilinear.findings import Setting, Text
+from bilinear.findings import Setting, Text, advice
 from bilinear.fitting.options import Options
+from bilinear.meter import Linearity
 from bilinear.observations import Standards
 from bilinear.solver import BRANCHES
 
@@ -72,16 +74,27 @@ def role_of(name: str, value: Complex) -> str:
     return "open" if "open" in name.lower() or np.isinf(value).any() else "load"
 
 
+def are_loads(names: Sequence[str], values: Complex) -> Mask:
+    """(S,), from the standards' values (S, F) in ohms."""
+    return np.array([role_of(*one) == "load" for one in zip(names, values, strict=True)])
+
+
 def with_implied_model(standards: Standards, options: Options) -> Options:
     """Terms that the user holds take the place of a model."""
     values = dict(zip(standards.names, standards.value.T, strict=True))
     roles = sorted(role_of(name, z) for name, z in values.items() if name not in options.exclude)
     if (model := _MODELS.get(tuple(roles))) and not (options.fix or options.symmetric):
         options = replace(options, lacks=model.lacks, symmetric=model.symmetric)
-    if options.accuracy is not None and not (options.symmetric or options.fix):
+    if options.sheet and (options.symmetric or options.fix):
+        # With no load to set the gain, one limit is a doubt of it. Any other is each reading's.
+        limit = options.sheet.plain_limit
+        options = replace(
+            options, accuracy=limit or 0.0, sheet=options.sheet if limit is None else None
+        )
+    if options.sheet and isinstance(options.linearity, Linearity):
         raise InputError(
-            "accuracy is for a fit that has no load, such as short and open alone. These "
-            "standards set the meter's gain themselves: leave it out."
+            advice("[accuracy] and [linearity] both say how far the meter is from bilinear."),
+            "Give one of them.",
         )
     named = {b for b, units in BRANCHES.items() if dict(options.stray).keys() & set(units)}
     if named and not options.lacks:

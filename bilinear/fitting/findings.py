@@ -1,12 +1,8 @@
 """Every note on a fit or its results: its kind, its facts and its wording."""
 
 from bilinear.findings import Severity, Wording
-from bilinear.meter import FEWEST_POINTS
 
-WHAT_TO_MEASURE = (
-    f"Sweep each standard twice, or once with {2 * FEWEST_POINTS} points or more; at one "
-    "frequency, read each three times."
-)
+WHAT_TO_MEASURE = "Read each standard twice, or at three frequencies, or add a fourth standard."
 
 
 class OfFit(Wording):
@@ -29,7 +25,25 @@ class OfFit(Wording):
         "The residuals do not show the noise of every standard, and a meter's noise differs "
         "between them.",
         "{advice}",
-        "Or state it with [noise].",
+        "Or state it with [noise], or give the meter's data sheet with [accuracy].",
+    )
+    unused_spare = (
+        "With a stated noise, spare standards only test the fit, and the linearity is left out.",
+        "Have them measure it with [linearity=auto].",
+    )
+    drift = (
+        "The meter's {what} {way} steadily through the rounds, by {rate} a round. Later devices "
+        "will have moved further, which no uncertainty includes.",
+        "Let the meter warm up, or read a check standard beside the devices.",
+    )
+    beyond_standards = (
+        "The linearity was measured on loads that are far from {what} in {respect}. There it may "
+        "be larger, and counts as left out.",
+        "Add a standard like the device.",
+    )
+    no_limit = (
+        "The data sheet gives no limit for some readings, so their uncertainty is incomplete.",
+        "Add a row for them to [accuracy].",
     )
     no_floor = (
         "The stated noise has no {terms} term, so it falls to nothing towards {ends}, as no "
@@ -111,10 +125,16 @@ class OfFit(Wording):
         "value: a range moves both alike.",
     )
     too_bent = (
-        "A misfit above 0.1 % is likelier a wrong value or name than the meter.",
-        "If the meter is known to be so, accept it with [linearity=auto].",
+        "A misfit above {most} is likelier a wrong value or name than the meter.",
+        "If the meter is known to be so, give its data sheet with [accuracy], or accept any "
+        "misfit with [linearity=auto].",
     )
-    culprit = "'{name}' disagrees with the others over the sweep. They agree to {others}."
+    culprit = (
+        "'{name}' disagrees with the others over the sweep. They agree to {others}. The fault may "
+        "be the standard's, or that of the meter's range on which it is read.",
+        "To tell, measure another standard on that range. If the meter may be so far off, give its "
+        "data sheet with [accuracy].",
+    )
     condemned = (
         "Do not rely on this calibration: it fails its tests, and every result is flagged.",
         Severity.condemned,

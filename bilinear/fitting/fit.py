@@ -133,6 +133,11 @@ class Fit:
         """What gives any reading its noise. None under `residual`, or with each row's own u."""
         return self.measured or self.options.noise
 
+    @property
+    def has_measured_linearity(self) -> bool:
+        is_stated = isinstance(self.options.linearity, Linearity)
+        return bool(self.linearity and self.linearity.pool and not is_stated)
+
     @cached_property
     def flags(self) -> tuple[tuple[str, ...], ...]:
         """The flags at each frequency."""

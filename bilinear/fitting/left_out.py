@@ -1,13 +1,15 @@
 """The sources that readings alone may not show: each is measured, stated or left out."""
 
+import math
 from typing import Literal, NamedTuple
 
 from bilinear.errors import listing
 from bilinear.findings import advice
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.meter import Linearity
 from bilinear.observations import value_details
-from bilinear.uncertainty import Kind, brief, brief_fraction
+from bilinear.uncertainty import Kind, brief, brief_fraction, dof_text
 
 
 class Account(NamedTuple):
@@ -19,11 +21,15 @@ class Account(NamedTuple):
 
 
 def accounts(fit: Fit) -> dict[str, Account]:
-    return {"standards": _standards(fit), "contact": _contact(fit), "linearity": _linearity(fit)}
+    found = {"standards": _standards(fit), "contact": _contact(fit), "linearity": _linearity(fit)}
+    if trends := OfFit.drift.among(fit.notes):
+        rates = (f"{one.facts['rate']} a round in {one.facts['what']}" for one in trends)
+        found["drift"] = Account("left out", f"after the calibration, at {listing(rates)}")
+    return found
 
 
 def left_out(fit: Fit) -> tuple[str, ...]:
-    """Of "standards", "contact" and "linearity": those that no uncertainty includes."""
+    """Of "standards", "contact", "linearity" and "drift": those that no uncertainty includes."""
     return tuple(name for name, account in accounts(fit).items() if account.state == "left out")
 
 
@@ -50,28 +56,37 @@ def _contact(fit: Fit) -> Account:
 
 def _linearity(fit: Fit) -> Account:
     if (found := fit.linearity) is None:
-        remedy = advice("Add loads near the devices, or state [linearity]; 0 on one held range.")
+        remedy = advice(
+            "Add loads near the devices, or give the meter's data sheet with [accuracy]. On one "
+            "held range, state [linearity=0]."
+        )
         return Account("left out", "the meter is taken as exactly bilinear", remedy)
-    if found.is_estimated:
+    if fit.has_measured_linearity:
         return Account("measured", f"{linearity_text(found)}, from the standards' misfit")
     return Account("stated", linearity_text(found))
 
 
 def linearity_text(found: Linearity) -> str:
-    text = brief_fraction(found.size)
+    if found.sheet:
+        return f"within the data sheet, {found.sheet.label}"
+    shown = brief_fraction if found.reference is None else brief
+    text = shown(found.size)
+    if found.phase != found.size:
+        text += f" in size and {shown(found.phase)} in phase"
     if found.reference is not None:
-        text = f"{brief(found.size)} in reflection"
-    elif found.phase != found.size:
-        text += f" in size and {brief_fraction(found.phase)} in phase"
-    return text + f", rising from {brief(found.corner, 'Hz')}" * (found.corner < float("inf"))
+        text += " in reflection" if found.phase == found.size else ", in reflection"
+    return text + (f", rising from {brief(found.corner, 'Hz')}" if found.corner < math.inf else "")
 
 
 def linearity_option(found: Linearity) -> str:
-    """As its option takes it."""
-    text = brief_fraction(found.size)
+    """As its option takes it, with the digits that give the same uncertainty again."""
+    size, phase = (brief_fraction(part, 3) for part in (found.size, found.phase))
+    terms = [size] if size == phase else [f"size={size}", f"phase={phase}"]
     if found.reference is not None:
-        text = f"reflection={brief(found.size)}"
-    elif found.phase != found.size:
-        text = f"size={text},phase={brief_fraction(found.phase)}"
-    text += f",corner={brief(found.corner, 'Hz')}" * (found.corner < float("inf"))
-    return text.replace(" ", "")
+        terms = [f"reflection={brief(found.size, '', 3)}", *terms[1:]]
+    for key, unit in (("corner", "Hz"), ("low", "ohm"), ("high", "ohm")):
+        if 0 < getattr(found, key) < math.inf:
+            terms.append(f"{key}={brief(getattr(found, key), unit, 3)}")
+    if found.dof < math.inf:
+        terms.append(f"dof={dof_text(found.dof)}")
+    return ",".join(terms).replace(" ", "")

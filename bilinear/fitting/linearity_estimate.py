@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Real, evenly_spread
+from bilinear.arrays import Real, evenly_spread, unit_phase
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.pooling import Pooled
 from bilinear.meter import Linearity
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import CULPRIT_LEVEL, Kind, f_tail
+from bilinear.uncertainty import CULPRIT_LEVEL, UNIT_STEPS, Kind, f_tail
 
 MOST_STANDARDS = 300
 _MOST_FREQUENCIES, _MOST_CELLS = 40, 40_000
@@ -94,14 +94,20 @@ class _Misfit:
 
 
 class _Sample:
-    def __init__(self, pooled: Pooled, linearised: Linearisation, reference: float | None) -> None:
+    def __init__(self, pooled: Pooled, linearised: Linearisation, plain: Linearity) -> None:
         frequency, count = pooled.rows.standards.frequency, len(pooled.value)
         tested = tested_positions(linearised, frequency)
         most = max(min(_MOST_FREQUENCIES, _MOST_CELLS // count**2), 1)
         at = tested[evenly_spread(len(tested), most)]
         self.frequency, self.contrasts = frequency[at], Contrasts(linearised, at)
-        self.plain = Linearity(1, 1, reference=reference)
+        self.plain = plain
         errors = self.plain.errors(pooled.problem.mean[:, at], pooled.z0[at], self.frequency)
+        if plain.reference is not None:  # size and phase may part, so they need their directions
+            errors = (
+                abs(errors)
+                * UNIT_STEPS[..., None]
+                * unit_phase(1 - pooled.problem.mean[:, at] ** 2)
+            )
         self.unit = self.contrasts.whitened(errors)
         self.shared = self.contrasts.shared(pooled.sources)
         is_load = np.isfinite(np.log(abs(pooled.value[:, at]))).sum(axis=1) > 0
@@ -124,19 +130,18 @@ class _Sample:
 def estimate_linearity(
     pooled: Pooled,
     linearised: Linearisation,
-    reference: float | None,
+    shape: Linearity,
     insist: bool,
-    only_if_seen: bool,
 ) -> Linearity | None:
     """From a fit that is weighted without it. None if the standards cannot show it.
 
-    `insist` takes whatever they show. `only_if_seen` is for a noise that has absorbed the misfit.
+    `shape` has the size 1. `insist` takes whatever they show.
     """
-    sample = _Sample(pooled, linearised, reference)
+    sample = _Sample(pooled, linearised, shape)
     misfit = _Misfit(sample, sample.contrasts.projector)
     plain = misfit.estimate(sample.plain)
     if not plain.excess > _SIGNIFICANT * plain.doubt:
-        blind = only_if_seen or plain.doubt > _BLIND * sample.best_variance
+        blind = plain.doubt > _BLIND * sample.best_variance
         return None if blind and not insist else _charged(sample, sample.plain, plain)
     found = _shaped(misfit)
     can_name = (linearised.problem.redundancy[sample.contrasts.at] >= 4).all()
@@ -176,14 +181,13 @@ def _shaped(misfit: _Misfit) -> Linearity:
     elif gain > _HINT / 2:
         raised_by = estimate.excess * float(option.growth(top)) ** 2 / found.excess
     result = _charged(sample, shape, found)
-    if shape.reference is None:
-        option, estimate, gain = best([replace(shape, phase=ratio) for ratio in _PHASE_RATIOS])
-        apart = _charged(sample, option, estimate)
-        if gain > _PROOF:
-            result = replace(apart, dof=max(found.dof / 2, 1), beyond_chance=True)
-        elif gain > _HINT:
-            size, phase = max(result.size, apart.size), max(result.phase, apart.phase)
-            result = replace(result, size=size, phase=phase)
+    option, estimate, gain = best([replace(shape, phase=ratio) for ratio in _PHASE_RATIOS])
+    apart = _charged(sample, option, estimate)
+    if gain > _PROOF:
+        result = replace(apart, dof=max(found.dof / 2, 1), beyond_chance=True)
+    elif gain > _HINT:
+        size, phase = max(result.size, apart.size), max(result.phase, apart.phase)
+        result = replace(result, size=size, phase=phase)
     return replace(result, corner=top / math.sqrt(raised_by - 1)) if raised_by > 1 else result
 
 

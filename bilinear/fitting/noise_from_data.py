@@ -11,7 +11,6 @@ from bilinear.errors import listing
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
-from bilinear.fitting.residual_noise import noise_from_residuals, residuals_suffice
 from bilinear.fitting.rows import Rows
 from bilinear.impedance import error_map, with_prefix
 from bilinear.meter import (
@@ -31,10 +30,11 @@ from bilinear.meter import (
     variance_ratio,
 )
 from bilinear.observations import provenance_of
-from bilinear.solver import Linearisation, linear_solution, solve
+from bilinear.solver import linear_solution
 from bilinear.uncertainty import INCONSISTENT_LEVEL, OWN_NOISE_LEVEL, brief
 
-_FEWEST_DOF = 12
+_AMPLE_DOF = 12
+"""Evidence of so many degrees of freedom gives a standard deviation to 20 %."""
 _OWN_RATIO = 1.5
 """A standard gets its own noise if its variance is this far above the law's."""
 _STATED_RATIO = 1.5
@@ -76,33 +76,39 @@ class _Sorted:
 
 
 def measure_noise(pooled: Pooled, options: Options) -> tuple[MeasuredNoise, list[str]]:
-    """From repeats and roughness if enough standards show them, and else from the residuals."""
+    """From all the repeats and roughness that there are, if half of the standards show any."""
     data, names = _Sorted(pooled), pooled.rows.names
-    shown = data.survey.first
-    if _suffices(shown):
-        sd = rough_sd(shown.evidence, data.mean, data.z0, data.frequency, options.reference)
-        shown = data.survey.examine(sd)
-    if _suffices(shown):
-        found = _from_survey(data, shown, names, options.reference)
-        factor = found.spurs.factor.max() if found.spurs else 1
-        return found, noise_notes(pooled.rows, data.order, shown, factor, is_charged=True)
-    linearised = Linearisation(pooled.problem, solve(pooled.problem)[0])
-    if residuals_suffice(linearised):
-        return noise_from_residuals(pooled, options, linearised), []
+    _require_evidence(shown := data.survey.first, names)
+    sd = rough_sd(shown.evidence, data.mean, data.z0, data.frequency, options.reference)
+    _require_evidence(shown := data.survey.examine(sd), names)
+    found = _from_survey(data, shown, names, options.reference)
+    factor = found.spurs.factor.max() if found.spurs else 1
+    return found, noise_notes(pooled.rows, data.order, shown, factor, is_charged=True)
+
+
+def _require_evidence(shown: Shown, names: Sequence[str]) -> None:
+    if 2 * np.count_nonzero(shown.evidence.dof.any(axis=1)) >= len(names):
+        return
     if not shown.without_evidence:
         raise NoiseUnknown("the repeats are too few")
     s, reason = min(
         shown.without_evidence.items(), key=lambda item: item[1] is not NoEvidence.last_digit
     )
-    why = f"the sweep of '{names[s]}' {reason.value}, and the residuals are too few"
+    why = f"the sweep of '{names[s]}' {reason.value}"
     raise NoiseUnknown(why, _ADVICE.get(reason, WHAT_TO_MEASURE))
 
 
-def _suffices(shown: Shown) -> bool:
-    count = len(shown.wild)
-    enough = count - len(shown.without_evidence) >= max(min(count, 3), count / 2)
-    hidden = NoEvidence.last_digit in shown.without_evidence.values()
-    return bool(enough and not hidden and shown.evidence.dof.sum() >= _FEWEST_DOF)
+def has_ample_repeats(pooled: Pooled) -> bool:
+    """Whether most standards have repeats that differ, on two degrees of freedom a part."""
+    rows, count = pooled.rows, pooled.problem.count
+    differs = rows.valid & (
+        pooled.reflection != rows.spread(rows.first(pooled.reflection, rows.valid))
+    )
+    dof = 2 * np.maximum(count - 1, 0).sum(axis=1)
+    is_repeated = dof >= np.maximum((count > 0).sum(axis=1), 4)
+    moves = 2 * (rows.total(differs.astype(int)) > 0).sum(axis=1) >= (count > 1).sum(axis=1)
+    most = is_repeated.sum() >= max(min(len(dof), 3), len(dof) / 2)
+    return bool(most and moves[is_repeated].all() and dof[is_repeated].sum() >= _AMPLE_DOF)
 
 
 def _from_survey(
@@ -123,7 +129,7 @@ def _from_survey(
     offsets = {names[s]: replace(o, errors=o.errors[:, data.back]) for s, o in shared.items()}
     kinds = {
         "repeats": data.survey.repeats,
-        "roughness": data.survey.rough.keys() - shown.without_evidence,
+        "roughness": {*data.survey.rough, *data.survey.short} - set(shown.without_evidence),
     }
     wild = np.concatenate(shown.wild)[:, data.back]
     spurs = spur_noise(shown.powers, shown.spurs, sd)
@@ -148,6 +154,8 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], L
     data, rows = _Sorted(pooled), pooled.rows
     sd = noise.in_reflection(data.mean, data.z0)
     shown = data.survey.examine(sd, least=1)
+    # What a short sweep leaves about a curve may be its shape, which is no case against the noise.
+    shown.evidence.dof[list(data.survey.short)] = 0
     if rows.standards.u_reading is not None:
         has_own = np.isfinite(rows.take(rows.standards.u_reading)[:, data.order, 0])
         shown.evidence.dof[rows.total(has_own.astype(int)) > 0] = 0
@@ -166,7 +174,7 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], L
     if worst:
         factors = listing(f"{brief(factor)} times on '{name}'" for name, factor in worst.items())
         notes.append(OfFit.noisier_than_stated(factors=factors))
-    elif shown.evidence.dof.sum() >= _FEWEST_DOF:
+    elif shown.evidence.dof.sum() >= _AMPLE_DOF:
         ratio = variance_ratio(shown.evidence, sd)[0] ** -0.5
         notes += [OfFit.quieter_than_stated(factor=brief(ratio))] * (ratio > _FAR_TOO_LARGE)
     return exceeded[data.back], notes, shown.length

@@ -20,10 +20,13 @@ from bilinear.impedance import (
     split_quantity,
     unit_scale,
 )
-from bilinear.meter import CONTACT_UNITS, Contact, Linearity, Noise
+from bilinear.meter import CONTACT_UNITS, Band, Contact, DataSheet, Linearity, Noise
 from bilinear.solver import BRANCHES, Tie, tie_for
 
-_NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": ""}
+_NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "dof": ""}
+_SHAPE_UNITS = {"corner": "Hz", "low": "ohm", "high": "ohm", "dof": ""}
+MOST_LIMIT = 0.2
+"""A larger limit of error is likelier a percentage that lacks its sign."""
 _MODELS = ("auto", "residual")
 
 
@@ -42,8 +45,9 @@ class Options:
     u_fix: tuple[tuple[str, float], ...] = ()
     """(name in `PARAMETERS`, standard uncertainty) for the fixed ones that have it."""
     accuracy: float | None = None
-    """The meter's limit of error, as a fraction of |Z| and in radians."""
-
+    """With no load: the limit on the meter's gain, as a fraction of |Z| and in radians."""
+    sheet: DataSheet | None = None
+    """The limit on each reading's own error."""
     linearity: Linearity | Literal["auto"] | None = None
     lacks: tuple[str, ...] = ()
     """Of "series" and "shunt": the branches of the fixture that no standard shows."""
@@ -71,13 +75,13 @@ def checked_options(
     noise: str | Mapping[str, float | str] | None,
     fix: str | Mapping[str, complex | str] | None,
     exclude: str | Iterable[str],
-    accuracy: float | str | None = None,
+    sheet: DataSheet | None = None,
     linearity: str | float | Mapping[str, float | str] | None = None,
     stray: str | None = None,
 ) -> Options:
     """The arguments of `fit`, in SI units."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
-    options = Options(_z0(z0), exclude=names, accuracy=_accuracy(accuracy), stray=_stray(stray))
+    options = Options(_z0(z0), exclude=names, sheet=sheet, stray=_stray(stray))
     options = replace(options, linearity=_linearity(linearity, options.reference))
     return _with_fixed(options if noise is None else _with_noise(options, noise), fix or {})
 
@@ -95,19 +99,23 @@ def _linearity(
         if (text := str(given).strip()).lower() == "auto":
             return "auto"
         given = text if "=" in text.partition(",")[0] else f"both={text}"
-    settings = _settings("linearity", given, ("size", "phase", "reflection", "corner", "both"))
+    settings = _settings("linearity", given, ("size", "phase", "reflection", *_SHAPE_UNITS, "both"))
     with within("linearity"):
-        corner = parse_quantity(str(settings.pop("corner", math.inf)), "Hz")
+        shape: dict[str, Any] = {
+            key: parse_quantity(str(settings.pop(key)), unit)
+            for key, unit in _SHAPE_UNITS.items()
+            if key in settings
+        }
         sizes = {key: _fraction(str(written)) for key, written in settings.items()}
-    if set(sizes) not in ({"both"}, {"reflection"}, {"size", "phase"}) or not corner > 0:
+    forms = {"both"}, {"reflection"}, {"size", "phase"}, {"reflection", "phase"}
+    if set(sizes) not in forms or min(shape.values(), default=1) <= 0 or shape.get("dof", 1) < 1:
         raise InputError(
             "linearity is not understood. Give auto, 50ppm, size=50ppm,phase=5ppm or "
-            "reflection=1e-3; corner=1MHz may follow."
+            "reflection=1e-3; corner=1MHz and dof=4 may follow."
         )
-    if "size" in sizes:
-        return Linearity(sizes["size"], sizes["phase"], corner)
-    (size,) = sizes.values()
-    return Linearity(size, size, corner, reference if "reflection" in sizes else None)
+    (size,) = (size for key, size in sizes.items() if key != "phase")
+    in_reflection = reference if "reflection" in sizes else None
+    return Linearity(size, sizes.get("phase", size), reference=in_reflection, **shape)
 
 
 def _fraction(text: str) -> float:
@@ -147,14 +155,31 @@ def _terms(text: str) -> list[str]:
     return re.split(r"(?<![eE])\+", normalised(text))
 
 
-def _accuracy(given: float | str | None) -> float | None:
-    if given is None:
-        return None
+def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
+    """From '0.05%', or 'rel=0.05%,short=1mohm,open=2nS'."""
+    if not isinstance(given, Mapping):
+        text = str(given).strip().removeprefix("±").removeprefix("+-")
+        given = text if "=" in text.partition(",")[0] else f"rel={text}"
+    units = {"rel": "", "short": "ohm", "open": "S", "phase": ""}
+    settings = {key: str(one) for key, one in _settings("accuracy", given, units).items()}
     with within("accuracy"):
-        limit = parse_quantity(str(given), "")
-    if not 0 <= limit <= 0.2:
-        raise InputError(f"accuracy is {given}. Give a limit of error up to 20 %, such as 0.05%.")
-    return limit
+        terms = {key: limit_term(key, text, units[key]) for key, text in settings.items()}
+    label = ",".join(f"{key}={text.strip()}" for key, text in settings.items())
+    return DataSheet((Band(**terms),), label.removeprefix("rel=") if len(terms) == 1 else label)
+
+
+def limit_term(key: str, text: str, unit: str) -> float:
+    """A data sheet's rel, short, open or phase, in SI units and radians."""
+    written = split_quantity(text)[1]
+    if key == "phase" and not written and parse_quantity(text, ""):
+        raise InputError(f"The phase '{text}' may be in degrees or radians. Add deg or rad.")
+    is_angle = key == "phase" and written and unit_scale(written, "") is None
+    size = math.radians(parse_quantity(text, "deg")) if is_angle else parse_quantity(text, unit)
+    if not 0 <= size <= (math.inf if unit else MOST_LIMIT) or math.isinf(size):
+        raise InputError(
+            f"{key} is {text}. Give a limit of error from 0 up to 20 %, such as 0.05%."
+        )
+    return size
 
 
 def _z0(z0: float | str) -> float | Literal["auto"]:
@@ -208,7 +233,11 @@ def _with_noise(options: Options, given: str | Mapping[str, float | str]) -> Opt
             raise InputError(f"noise has {key}={written}. Give a finite number from 0 up.")
     if len(models) + bool(terms) > 1:
         raise InputError("noise names two models. Give auto, or residual, or the terms.")
-    if not any(terms.values()) and (terms or not (models or contact is not None)):
+    if terms.get("dof", 1) < 1:
+        raise InputError("noise has a dof below 1. Give it as the fit printed it, or leave it out.")
+    if not any(size for key, size in terms.items() if key != "dof") and (
+        terms or not (models or contact is not None)
+    ):
         raise InputError("noise is zero, which would be an infinite weight. Give a term above 0.")
     noise = Noise(**terms) if terms else None
     return replace(options, noise=noise, model="".join(models), contact=contact)

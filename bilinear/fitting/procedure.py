@@ -7,66 +7,103 @@ import numpy as np
 from bilinear.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
 from bilinear.errors import InputError
 from bilinear.findings import advice
-from bilinear.fitting.compensation import with_implied_model
+from bilinear.fitting.compensation import are_loads, with_implied_model
 from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
+from bilinear.fitting.misfit_noise import FAINTEST, faint_noise, misfit_shape, shared_out
 from bilinear.fitting.noise_from_data import NoiseUnknown, measure_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
+from bilinear.fitting.residual_model import suits_residual_model
 from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
 from bilinear.fitting.sources import total_covariance
 from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.meter import ROUNDING_SD, Linearity, MeasuredNoise
 from bilinear.observations import Standards, provenance_of, value_details
-from bilinear.solver import Linearisation, refine, solve, solve_each
+from bilinear.solver import Linearisation, linear_solution, refine, solve, solve_each
 from bilinear.uncertainty import Covariance, Kind
 
 
 @quiet
-def fit_standards(standards: Standards, options: Options) -> tuple[Fit, NoiseUnknown | None]:
+def fit_standards(
+    standards: Standards, options: Options, by_data_sheet: bool = False
+) -> tuple[Fit, NoiseUnknown | None]:
     """Pool the readings, find their noise, solve, and work out the covariance.
 
-    Also gives why the noise could not be measured, if that was tried in vain.
+    `by_data_sheet` bounds the linearity by it, even where the standards could show it. Also gives
+    why the noise could not be measured, if that was tried in vain.
     """
     options = with_implied_model(standards, options)
-    pooled = pool_readings(standards, options)
-    measured, unseen, notes = None, None, list[str]()
-    is_stated = options.noise is not None or standards.u_reading is not None
-    if options.model == "auto" or not (options.model or is_stated):
-        try:
-            measured, notes = measure_noise(pooled, options)
-        except NoiseUnknown as reason:
-            unseen = reason
-        if unseen and options.model:
-            raise InputError(
-                f"{provenance_of(standards).place()}The noise cannot be measured: {unseen.why}.",
-                unseen.advice,
-                advice("Or state it with [noise]."),
-            )
-    pooled = weighted(pooled, options, measured)
+    plain = pool_readings(standards, options)
+    measured, notes, unknown = _noise(plain, options, by_data_sheet)
+    pooled = weighted(plain, options, measured)
     possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
     terms = _solve(pooled, possible)
     if options.u_fix or options.accuracy is not None:
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
-    linearity = _linearity(with_term_sources(pooled, options, terms), options, terms, measured)
+    linearity = None
+    if not by_data_sheet:
+        linearity = _linearity(with_term_sources(pooled, options, terms), options, terms, measured)
+    if linearity and measured and measured.from_residuals:
+        measured, linearity = shared_out(linearity, options, standards.frequency.max())
+        pooled = weighted(plain, options, measured)
+    elif linearity is None and options.sheet:
+        linearity = Linearity.within(options.sheet)
     if linearity is not None:
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
-    return replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unseen
+    return replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unknown
+
+
+def _noise(
+    pooled: Pooled, options: Options, by_data_sheet: bool
+) -> tuple[MeasuredNoise | None, list[str], NoiseUnknown | None]:
+    """The readings' own noise; else the misfit or the data sheet in its place; else why not."""
+    standards = pooled.rows.standards
+    is_stated = options.noise is not None or standards.u_reading is not None
+    if options.model == "residual" or (is_stated and not options.model):
+        return None, [], None
+    if not (options.model or options.sheet) and suits_residual_model(pooled):
+        return None, [], None
+    try:
+        return *measure_noise(pooled, options), None
+    except NoiseUnknown as reason:
+        unknown = reason
+    shape = misfit_shape(pooled, options)
+    if not by_data_sheet and _has_misfit(pooled):
+        return faint_noise(shape, FAINTEST, np.inf, "residuals"), [], None
+    if options.sheet:
+        return faint_noise(shape, FAINTEST, np.inf, "data sheet"), [], None
+    if options.model:
+        raise InputError(
+            f"{provenance_of(standards).place()}The noise cannot be measured: {unknown.why}.",
+            unknown.advice,
+            advice("Or state it with [noise]."),
+        )
+    return None, [], unknown
+
+
+def _has_misfit(pooled: Pooled) -> bool:
+    problem = pooled.problem
+    cost = Linearisation(problem, linear_solution(problem)).cost[problem.redundancy > 0]
+    return bool((cost > ROUNDING_SD**2).any()) and len(problem.known) <= MOST_STANDARDS
 
 
 def _linearity(
     pooled: Pooled, options: Options, terms: Complex, measured: MeasuredNoise | None
 ) -> Linearity | None:
-    """As stated; else estimated, under `measured` or if it is asked for."""
+    """As stated; else estimated, under `measured`, with a data sheet, or if it is asked for."""
+    if measured and measured.from_residuals:
+        linearised = Linearisation(pooled.problem, terms)
+        return estimate_linearity(pooled, linearised, misfit_shape(pooled, options), insist=True)
     if isinstance(options.linearity, Linearity):
         return options.linearity
     insist, problem = options.linearity == "auto", pooled.problem
-    if not (insist or measured):
+    if not (insist or measured or options.sheet):
         return None
     linearised = Linearisation(problem, terms)
     if not len(tested_positions(linearised, pooled.rows.standards.frequency)):
@@ -74,19 +111,13 @@ def _linearity(
     elif problem.mean_covariance is None:
         why, remedy = "the residual model takes the whole misfit as noise", advice("Give [noise].")
     elif len(problem.known) > MOST_STANDARDS:
-        why, remedy = (
-            f"there are over {MOST_STANDARDS} standards",
-            advice("Leave some out with [exclude]."),
-        )
+        why = f"there are over {MOST_STANDARDS} standards"
+        remedy = advice("Leave some out with [exclude].")
     else:
-        in_reflection = (
-            measured.law.form.is_analyser
-            if measured
-            else options.noise and options.noise.reflection
-        )
-        absorbed = bool(measured and measured.from_residuals)
-        reference = options.reference if in_reflection else None
-        return estimate_linearity(pooled, linearised, reference, insist, absorbed)
+        stated = options.noise and options.noise.reflection
+        in_reflection = measured.law.form.is_analyser if measured else stated
+        shape = Linearity(1, 1, reference=options.reference if in_reflection else None)
+        return estimate_linearity(pooled, linearised, shape, insist)
     if insist:
         raise InputError(
             f"The linearity cannot be estimated: {why}.",
@@ -135,6 +166,11 @@ def fit_at(
     found = find_influences(linearised, pooled.sources, scatter, dof)
     covariance = parameter_covariance(found)
     incomplete = pooled.partly_known | (blind & (not has_weights))
+    if linearity and linearity.sheet:
+        unlimited = np.isnan(linearity.errors(problem.mean, pooled.z0, rows.standards.frequency)[0])
+        incomplete |= (
+            unlimited & problem.present & are_loads(rows.names, pooled.value)[:, None]
+        ).any(axis=0)
     covariance[~converged | (incomplete & ~covariance.any(axis=(1, 2)))] = np.nan
     between = rows.take(value_details(rows.standards).interpolated) & rows.valid
     bits = (

@@ -33,6 +33,9 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
     elif options.noise is not None:
         variance = options.noise.in_reflection(pooled.reflection, pooled.z0) ** 2 * unstated
         covariance += Covariance(variance, 0 * variance, variance)
+        if np.isfinite(options.noise.dof):
+            law_dof = np.full(problem.count.shape, options.noise.dof)
+            row_dof = np.where(stated, row_dof, options.noise.dof)
     elif options.model == "residual" or not stated.any():
         return pooled
     elif unstated.any():
@@ -49,10 +52,11 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
     sources = [
         Source(Identity(Kind.noise, (s,)), {s: mean_errors[:, s]}, dof[s]) for s in range(len(mean))
     ]
-    if measured is not None and law_dof is not None:
+    if law_dof is not None:
         # Repeats add no degrees of freedom to a law that they all rest on.
         for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
             sources[s] = replace(sources[s], dof=law_dof[s], pool=LAW)
+    if measured is not None:
         offsets = _offset_sources(pooled, measured)
         of_mean += total_covariance(offsets, mean.shape)
         sources += offsets
@@ -73,8 +77,11 @@ def with_linearity(pooled: Pooled, linearity: Linearity | None) -> Pooled:
         return pooled
     problem = pooled.problem
     errors = linearity.errors(problem.mean, pooled.z0, pooled.rows.standards.frequency)
-    errors = np.where(problem.present, errors, 0)
-    sources = spanning_sources(Kind.linearity, errors, linearity.dof, linearity.pool)
+    errors = np.where(problem.present, np.nan_to_num(errors), 0)
+    sources = [
+        replace(source, distribution=linearity.distribution)
+        for source in spanning_sources(Kind.linearity, errors, linearity.dof, linearity.pool)
+    ]
     if problem.mean_covariance is not None:
         problem = replace(problem, mean_covariance=problem.mean_covariance + Covariance.of(errors))
     return replace(pooled, problem=problem, sources=(*pooled.sources, *sources))

@@ -13,6 +13,7 @@ from bilinear.files import BACKSLASH_REMEDY, FilePath, is_file, read_bytes, read
 from bilinear.findings import Option, Setting, Text
 from bilinear.impedance import parse_quantity
 from bilinear.jobs.commands import COMMANDS, Command
+from bilinear.loading import names_a_file
 
 JOB_VERSION = 1
 Source = str | tuple[str, str]
@@ -98,10 +99,12 @@ def _one_value(option: Option, value: Any, folder: str) -> Any:
     if isinstance(value, bool) or not isinstance(value, _SINGLE):
         raise InputError(f"{value!r} is not one value. Give text in quotes, or a number.")
     text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
-    if option.kind in ("text", "path", "source"):
-        return {"text": lambda *_: text, "path": _path, "source": _source}[option.kind](
-            text, folder
-        )
+    if option.kind == "source":
+        return _source(text, folder)
+    if option.kind == "path" or (option.kind == "sheet" and names_a_file(text)):
+        return _path(text, folder)
+    if option.kind in ("text", "sheet"):
+        return text
     number = parse_quantity(text, option.kind if option.kind in ("Hz", "ohm") else "")
     if option.kind != "whole":
         return number

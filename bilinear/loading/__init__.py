@@ -2,6 +2,7 @@
 
 from bilinear.loading.any_source import as_readings, as_standards, is_source
 from bilinear.loading.band import checked_band, readings_in_band
+from bilinear.loading.data_sheet_file import Accuracy, as_data_sheet, names_a_file
 from bilinear.loading.lab_results import LabResult, read_lab_results
 from bilinear.loading.readings_files import read_as_standards_were, read_readings
 from bilinear.loading.standards_from_sweeps import read_sweeps
@@ -9,7 +10,9 @@ from bilinear.loading.standards_table import holds_values, read_standards
 from bilinear.loading.sweep_names import definition_of, named_by_file, standard_named
 
 __all__ = [
+    "Accuracy",
     "LabResult",
+    "as_data_sheet",
     "as_readings",
     "as_standards",
     "checked_band",
@@ -17,6 +20,7 @@ __all__ = [
     "holds_values",
     "is_source",
     "named_by_file",
+    "names_a_file",
     "read_as_standards_were",
     "read_lab_results",
     "read_readings",

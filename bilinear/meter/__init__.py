@@ -10,6 +10,7 @@ Three rules hold throughout.
 Start at `survey`, which applies them to the standards. `law_fitting` turns its evidence into a law.
 """
 
+from bilinear.meter.data_sheet import Band, DataSheet
 from bilinear.meter.differences import Gauge, level_beside
 from bilinear.meter.evidence import (
     ROUNDING_SD,
@@ -19,8 +20,8 @@ from bilinear.meter.evidence import (
     excess_noise,
     variance_ratio,
 )
-from bilinear.meter.law import Form, Noise, NoiseLaw, Trend
-from bilinear.meter.law_fitting import Cells, best_trend, fit_law, rough_sd
+from bilinear.meter.law import LEAST_DOF, Form, Noise, NoiseLaw, Trend, usual_corners
+from bilinear.meter.law_fitting import fit_law, rough_sd
 from bilinear.meter.length import Length, noise_length
 from bilinear.meter.linearity import CONTACT_UNITS, LINEARITY, MOST_UNASKED, Contact, Linearity
 from bilinear.meter.measured_noise import Excess, MeasuredNoise
@@ -34,12 +35,14 @@ from bilinear.meter.survey import Shown, Survey
 __all__ = [
     "CONTACT_UNITS",
     "FEWEST_POINTS",
+    "LEAST_DOF",
     "LINEARITY",
     "MOST_SD",
     "MOST_UNASKED",
     "ROUNDING_SD",
-    "Cells",
+    "Band",
     "Contact",
+    "DataSheet",
     "Evidence",
     "Examined",
     "Excess",
@@ -57,7 +60,6 @@ __all__ = [
     "Shown",
     "Survey",
     "Trend",
-    "best_trend",
     "excess_noise",
     "fit_law",
     "level_beside",
@@ -68,5 +70,6 @@ __all__ = [
     "rounding_variance",
     "shared_offsets",
     "spur_noise",
+    "usual_corners",
     "variance_ratio",
 ]

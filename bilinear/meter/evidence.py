@@ -19,7 +19,7 @@ class NoEvidence(Enum):
     """Why a sweep does not show its noise, as a predicate of the sweep."""
 
     last_digit = "repeats to its last digit"
-    short = "has fewer than 20 points"
+    short = "has fewer than three points"
     curved = "has too much ripple or curvature for its steps"
     long_noise = "has a roughness that does not level off with distance"
 

@@ -7,7 +7,9 @@ deviation of each part of a reading's Γ is
     analyser:   σ = √(Σ tₖ²)           for a part that grows with |Γ|, and a floor
 """
 
-from dataclasses import dataclass, fields, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,16 @@ def data_sheet_terms(reflection: Complex, z0: Any) -> Real:
     return sizes
 
 
+def usual_corners(z: Complex) -> tuple[float, float]:
+    """Ohms: below the first and above the second, an LCR meter's floors are taken to prevail.
+
+    Data sheets put them near 3 Ω and 300 kΩ. They lie outside the loads `z`, which the meter's user
+    has found worth measuring.
+    """
+    sizes = abs(z[np.isfinite(z) & (z != 0)])
+    return float(min(sizes.min(initial=np.inf) / 2, 3)), float(max(2 * sizes.max(initial=0), 3e5))
+
+
 @dataclass(frozen=True)
 class Noise:
     """A data sheet's noise: u(R) = u(X) = rel·|Z| + short + open·|Z|², plus a constant in Γ."""
@@ -35,6 +47,8 @@ class Noise:
     short: float = 0.0
     open: float = 0.0
     reflection: float = 0.0
+    dof: float = math.inf
+    """Finite if an earlier fit found it."""
 
     def in_reflection(self, reflection: Complex, z0: Any) -> Real:
         """The standard uncertainty of each part of Γ."""
@@ -43,12 +57,12 @@ class Noise:
         return u
 
     def errors(self, reflection: Complex, z0: Any, frequency: Any, at: Any) -> tuple[Complex, Real]:
-        """As `MeasuredNoise.errors`. What is stated has infinite degrees of freedom."""
+        """As `MeasuredNoise.errors`."""
         sd = self.in_reflection(reflection, z0)
-        return np.multiply.outer([1, 1j], sd), np.full(np.shape(sd), np.inf)
+        return np.multiply.outer([1, 1j], sd), np.full(np.shape(sd), self.dof)
 
     def terms(self) -> dict[str, float]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name)}
+        return {name: size for name, size in vars(self).items() if 0 < size < math.inf}
 
 
 LEAST_DOF = 3.0
@@ -141,6 +155,12 @@ class NoiseLaw:
     """κ: the proportional term has variance (1 + κ) in magnitude and (1 − κ) in phase."""
     contact_tilts: tuple[float, ...] = ()
     """κ likewise of the short's term, in R and X, and of the open's, in G and B."""
+
+    @classmethod
+    def flat(cls, form: Form, amplitudes: Sequence[float], dof: float) -> "NoiseLaw":
+        """Of a given shape with no trend, whose scale is known to so many degrees of freedom."""
+        exact = np.zeros((len(amplitudes), len(amplitudes)))
+        return cls(form, Trend(np.ones(1)), np.log(amplitudes), exact).doubted(dof)
 
     @property
     def amplitudes(self) -> dict[str, float]:

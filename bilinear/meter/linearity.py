@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
-from bilinear.impedance import rereferenced
-from bilinear.uncertainty import Scale
+from bilinear.arrays import Complex, Real, unit_phase
+from bilinear.impedance import rereferenced, to_impedance
+from bilinear.meter.data_sheet import DataSheet
+from bilinear.meter.law import data_sheet_terms
+from bilinear.uncertainty import Scale, limit_divisor
 
 LINEARITY = Scale("linearity")
 MOST_UNASKED = 1e-3
@@ -17,10 +19,11 @@ MOST_UNASKED = 1e-3
 
 @dataclass(frozen=True)
 class Linearity:
-    """Standard uncertainties of one reading: δZ₁ = Z₁·(size·a + j·phase·b)·√(1 + (f/corner)²).
+    """Standard uncertainties of one reading: δZ₁ = Z₁·(size·a + j·phase·b)·growth.
 
-    a and b are unit variables. Each standard and each device has its own, for its whole sweep.
-    With a `reference` in ohms, as for a network analyser, δΓ₁ takes the place of δZ₁/Z₁.
+    growth = √(1 + (f/corner)²)·(1 + low/|Z₁| + |Z₁|/high). a and b are unit variables. Each
+    standard and each device has its own, for its whole sweep. With a `reference` in ohms, as for a
+    network analyser, δΓ₁ takes the place of δZ₁/Z₁.
     """
 
     size: float
@@ -29,32 +32,62 @@ class Linearity:
     """Hertz."""
     reference: float | None = None
     dof: float = math.inf
-    """Finite if it was estimated."""
     beyond_chance: bool = False
     """The misfit that it was estimated from is more than noise and certificates explain."""
     culprit: str = ""
     """A standard that disagrees with the others, and was left out of the estimate."""
+    low: float = 0.0
+    high: float = math.inf
+    """Both in ohms. They give it a floor, where it stands for the noise as well."""
+    sheet: DataSheet | None = None
+    """Its limits multiply `size` and `phase`."""
 
-    @property
-    def is_estimated(self) -> bool:
-        return math.isfinite(self.dof)
+    @classmethod
+    def within(cls, sheet: DataSheet) -> "Linearity":
+        """Any error inside the data sheet's limits is as likely as any other."""
+        size = 1 / limit_divisor("rectangular")
+        return cls(size, size, sheet=sheet)
 
     @property
     def pool(self) -> Scale | None:
-        return LINEARITY if self.is_estimated else None
+        return LINEARITY if math.isfinite(self.dof) else None
+
+    @property
+    def distribution(self) -> str:
+        return "rectangular" if self.sheet else "normal"
 
     def growth(self, frequency: Any) -> Real:
+        """With frequency alone."""
         factor: Real = np.hypot(1, frequency / self.corner)
         return factor
 
     def errors(self, reading: Complex, z0: Any, frequency: Any) -> Complex:
-        """(2, …): in the reading's Γ₁ at z0 (ohms), at `frequency` (hertz)."""
-        if self.reference is None:
-            unit = (1 - reading**2) / 2
-        else:
-            unit = 1 / rereferenced(reading, z0, self.reference)[1]
+        """(2, …): in the reading's Γ₁ at z0 (ohms), at `frequency` (hertz).
+
+        They are NaN where a data sheet gives no limit.
+        """
+        unit = (1 - reading**2) / 2
+        size, phase = self.size, 1j * self.phase
+        if self.sheet:
+            rel, short, open_, angle = self.sheet.terms(to_impedance(reading, z0), frequency)
+            floors = _floors(reading, z0, short, open_)
+            return np.stack([size * (rel * unit + floors), phase * (angle * unit + floors)])
+        if self.reference is not None:
+            in_reflection = 1 / rereferenced(reading, z0, self.reference)[1]
+            # Size and phase are those of Z. Where they are equal, the direction does not matter.
+            is_round = self.size == self.phase
+            unit = in_reflection if is_round else abs(in_reflection) * unit_phase(unit)
+        elif self.low or self.high < math.inf:
+            unit = unit + _floors(reading, z0, self.low, 1 / self.high)
         unit = unit * self.growth(frequency)
-        return np.stack([self.size * unit, 1j * self.phase * unit])
+        return np.stack([size * unit, phase * unit])
+
+
+def _floors(reading: Complex, z0: Any, ohms: Any, siemens: Any) -> Complex:
+    """In Γ: δ|Z| = ohms + siemens·|Z|², in the direction of Z."""
+    _, by_ohms, by_siemens = data_sheet_terms(reading, z0)
+    errors: Complex = unit_phase(1 - reading**2) * (ohms * by_ohms + siemens * by_siemens)
+    return errors
 
 
 CONTACT_UNITS = {"resistance": "ohm", "inductance": "H", "capacitance": "F"}

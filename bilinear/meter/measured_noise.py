@@ -24,7 +24,7 @@ class Excess:
 class MeasuredNoise:
     law: NoiseLaw
     evidence: tuple[str, ...]
-    """Of "repeats", "roughness" and "residuals"."""
+    """Of "repeats", "roughness", "residuals" and "data sheet"."""
     offsets: dict[str, Offset] = field(default_factory=dict)
     excesses: dict[str, Excess] = field(default_factory=dict)
     """Both by the standard's name."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from bilinear.arrays import Array, Complex, Real, squared, unit_phase
 from bilinear.meter.differences import ORDER, Gauge
-from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
+from bilinear.meter.evidence import Evidence
 from bilinear.meter.length import Length, Trace
 from bilinear.uncertainty import OWN_NOISE_LEVEL, f_tail
 
@@ -44,10 +44,7 @@ class Repeats:
 
     def scatter(self, length: float = 1) -> Evidence:
         """All of the differences as noise: right if there is no offset."""
-        evidence = Evidence.of(self.deviations, self._dof / length)
-        if not np.median(evidence.variance[evidence.dof > 0]) > ROUNDING_SD**2:
-            raise NotNoise(NoEvidence.last_digit)
-        return evidence
+        return Evidence.of(self.deviations, self._dof / length)
 
     def traces(self, gauge: Gauge, sd: Real) -> list[Trace]:
         """The differences of a few pairs of sweeps, for their length."""
@@ -69,10 +66,14 @@ class Repeats:
         white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
         return white
 
-    def has_offset(self, sd: Real, length: float) -> bool:
-        """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts."""
+    def has_offset(self, sd: Real, length: float, rounding: Real) -> bool:
+        """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts.
+
+        `rounding` (F,) is the last digit's variance: a digit that flips is no offset.
+        """
         white = self._whitened(sd)[:, self.count > 1]
         sweeps, size = white.shape
+        least = 2 * sweeps * (rounding / sd**2)[self.count > 1].sum()
         counts = [
             count for count in (1, 4, 16, 64) if count == 1 < size or 4 * count * length <= size
         ]
@@ -80,7 +81,7 @@ class Repeats:
             starts = np.arange(count) * size // count
             sums = np.add.reduceat(white, starts, axis=1)
             between = (squared(sums) / np.diff(starts, append=size)).sum()
-            within = max(squared(white).sum() - between, 0)
+            within = max(squared(white).sum() - between, least)
             ratio = between / count / (within / (size - count)) / length
             dof = 2 * (sweeps - 1) * np.array([count, (size - count) / length])
             if f_tail(dof[0], dof[1], ratio) < OWN_NOISE_LEVEL / len(counts):

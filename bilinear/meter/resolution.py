@@ -1,9 +1,11 @@
 """The error of a reading's last digit, which repeats and roughness may not show."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from bilinear.arrays import Complex, Real, evenly_spread
-from bilinear.impedance import PAIRS, to_reflection
+from bilinear.arrays import Complex, Real, evenly_spread, squared
+from bilinear.impedance import PAIRS, reflection_slope, to_reflection
 
 _SAMPLE = 64
 _FEWEST_DIGITS, _MOST_DIGITS = 4, 9
@@ -90,3 +92,26 @@ def rounding_variance(z: Complex, z0: Real, frequency: Real) -> Real:
             view = PAIRS[name].view(to_reflection(z[0], z0), z0, frequency)
             variance = np.fmax(variance, (step / abs(view.gradients[part] * view.slope)) ** 2 / 12)
     return variance
+
+
+def last_digits(sweeps: Sequence[Complex], z0: Real, frequency: Real) -> list[Real]:
+    """For each standard's readings (m, F) in ohms: the last digit's variance in Γ, (F,).
+
+    The readings of all standards together tell a column's digits best. Failing that, each has a
+    pair of its own.
+    """
+
+    def variances(z: Complex) -> Real | None:
+        read = np.isfinite(z) & (z != 0)
+        hertz, ohms = (np.broadcast_to(x, z.shape)[read] for x in (frequency, z0))
+        if not read.any() or (errors := rounding_errors(z[read], hertz)) is None:
+            return None
+        found = np.zeros(z.shape)
+        found[read] = squared(errors * reflection_slope(z[read], ohms)).max(axis=0)
+        return found
+
+    if (joint := variances(np.concatenate(sweeps))) is None:
+        each = [variances(z) for z in sweeps]
+    else:
+        each = list(np.split(joint, np.cumsum([len(z) for z in sweeps])[:-1]))
+    return [np.zeros(len(z0)) if one is None else one.max(axis=0) for one in each]

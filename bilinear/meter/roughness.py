@@ -12,6 +12,7 @@ from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
 from bilinear.meter.length import BENT, Trace
 
 FEWEST_POINTS = 20
+"""For a sweep to show wild points, steps and the length of its noise."""
 MOST_SD = 5e-3
 """In Γ. No usable meter is noisier, but a coarsely sampled ripple can look so."""
 
@@ -31,19 +32,57 @@ class Examined:
     """What white noise gives `excess`, over its variance."""
 
 
-def smoothest_view(
-    z: Complex, z0: Real, wide: Differences, every: slice
-) -> tuple[Complex, Complex]:
-    """Readings (N,) as Z, Y or Γ, and dΓ/d of that. A shape shows most in `wide` differences."""
+def _views(z: Complex, z0: Real) -> list[tuple[Complex, Complex]]:
+    """Readings (N,) as Γ, Z and Y, each with dΓ/d of it."""
     at_50 = to_reflection(z, 50.0)
-    views = [
+    return [
         (at_50, rereferenced(at_50, 50.0, z0)[1]),
         (z, 2 * z0 / (z + z0) ** 2),
         (1 / z, -2 * z0 / (1 + z0 / z) ** 2),
     ]
+
+
+def smoothest_view(
+    z: Complex, z0: Real, wide: Differences, every: slice
+) -> tuple[Complex, Complex]:
+    """Readings (N,) as Z, Y or Γ, and dΓ/d of that. A shape shows most in `wide` differences."""
+    views = _views(z, z0)
     powers = [squared(wide.of(values[every], 1 / abs(slope[every]))) for values, slope in views]
     levels = [np.log(power + ROUNDING_SD**4).mean() for power in powers]
     return views[int(np.argmin(np.nan_to_num(levels, nan=np.inf)))]
+
+
+def short_roughness(z: Complex, frequency: Real, z0: Real, sd: Real) -> Evidence:
+    """What N < 20 readings in ohms leave about a polynomial in f, in their smoothest view.
+
+    The polynomial has N/2 + 1 coefficients, and at most six. `sd` (N,) is the noise's shape in Γ.
+    A point of leverage h shows its noise on 2(1 − h) degrees of freedom.
+    """
+    if (order := min(len(z) // 2 + 1, ORDER)) >= len(z):
+        raise NotNoise(NoEvidence.short)
+    found = []
+    for values, slope in _views(z, z0):
+        if np.isfinite(values * slope).all() and slope.all():
+            weight = abs(slope) / sd
+            basis = _orthonormal_polynomials(frequency / frequency[-1], weight, order)
+            left = weight * values - basis @ (basis.T @ (weight * values))
+            found.append((left * unit_phase(slope), 1 - (basis**2).sum(axis=1)))
+    if not found:
+        raise NotNoise(NoEvidence.last_digit)
+    left, free = min(found, key=lambda view: squared(view[0]).sum())
+    noise = np.where(free > ROUNDING_SD**0.5, left * sd / np.sqrt(free), np.nan)
+    evidence = Evidence.of(noise[None], 2 * free)
+    if np.average(evidence.variance, weights=evidence.dof) > MOST_SD**2:
+        raise NotNoise(NoEvidence.curved)
+    return evidence
+
+
+def _orthonormal_polynomials(x: Real, weight: Real, count: int) -> Real:
+    """(N, count), each times `weight`. Powers of x would lose their digits over some decades."""
+    basis = np.linalg.qr(weight[:, None])[0]
+    for _ in range(count - 1):
+        basis = np.linalg.qr(np.column_stack([basis, x * basis[:, -1]]))[0]
+    return np.asarray(basis, float)
 
 
 class Roughness:

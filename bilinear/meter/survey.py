@@ -12,16 +12,15 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, Real, complex_from
 from bilinear.impedance import to_reflection
 from bilinear.meter.differences import Gauge, local_level
-from bilinear.meter.evidence import Evidence, NoEvidence, NotNoise
+from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
+from bilinear.meter.law import Noise, usual_corners
 from bilinear.meter.length import Length, Trace, noise_length
 from bilinear.meter.repeats import Repeats
-from bilinear.meter.resolution import rounding_variance
-from bilinear.meter.roughness import FEWEST_POINTS, Roughness
+from bilinear.meter.resolution import last_digits, rounding_variance
+from bilinear.meter.roughness import FEWEST_POINTS, Roughness, short_roughness
 from bilinear.meter.spurs import Powers, find_spurs
 from bilinear.meter.wild_repeats import gross_readings, isolated_power
 
-_LEAST_DOF = 4.0
-"""For a standard's repeats to count as evidence."""
 _CLIP = 8.0
 """Times the local level, in the first look: noise passes, and spikes stay out of the law."""
 _TELLS_APART = 3.0
@@ -62,7 +61,11 @@ class Survey:
         self.sweeps, self.frequency, self.z0, self.frames = sweeps, frequency, z0, frames
         self.repeats: dict[int, Repeats] = {}
         self.rough: dict[int, Roughness] = {}
+        self.short: set[int] = set()
+        """The single sweeps that are too short for more than their scatter about a curve."""
         self._rounding = np.zeros((len(sweeps), len(frequency)))
+        if len(frequency) < FEWEST_POINTS:
+            self._rounding[:] = last_digits(sweeps, z0, frequency)
         self._gauges: dict[bytes, Gauge] = {}
         wild = [np.zeros(z.shape) for z in sweeps]
         self.first = Shown(Evidence.none(self._rounding.shape), {}, wild, {})
@@ -76,24 +79,47 @@ class Survey:
         z = self.sweeps[s]
         present = ~np.isnan(z)
         count = present.sum(axis=0)
-        is_repeated = 2 * np.maximum(count - 1, 0).sum() >= max(_LEAST_DOF, (count > 0).sum())
+        is_repeated = 2 * np.maximum(count - 1, 0).sum() >= max((count > 0).sum(), 1)
         z = z if is_repeated else z[present.argmax(axis=0), np.arange(len(count))][None]
-        rounding = np.nan_to_num(rounding_variance(z, self.z0, self.frequency))
+        rounding = self._rounding[s].copy()
+        if z.size > 1:
+            rounding = np.fmax(rounding_variance(z, self.z0, self.frequency), rounding)
         # Rounding does not average down over the repeats, as the fit takes noise to.
         self._rounding[s] = rounding * count
         if is_repeated:
             reflection = np.where(present, to_reflection(z, self.z0), np.nan)
             self.first.wild[s], self.first.bad_sweeps[s] = gross_readings(reflection, rounding)
             repeats = self._repeats(s, self.first.wild[s])
-            evidence, self.repeats[s] = repeats.scatter(), repeats
+            self._require_noise(s, evidence := repeats.scatter())
+            self.repeats[s] = repeats
+        elif (count > 0).sum() < FEWEST_POINTS:
+            low, high = usual_corners(np.zeros(0, complex))
+            shape = Noise(1, low, 1 / high).in_reflection(to_reflection(z[0], self.z0), self.z0)
+            self._require_noise(s, evidence := self._short_roughness(s, shape))
+            self.short.add(s)
         else:
             self.rough[s] = self._roughness(z[0])
             evidence = Evidence.none(len(count))
             evidence.put(count > 0, self.rough[s].first_look())
-        if len(count) >= FEWEST_POINTS / 2:
+        if len(count) >= FEWEST_POINTS / 2 and s not in self.short:
             level = local_level(np.where(evidence.dof > 0, evidence.variance, np.nan))
             evidence = evidence.scaled(np.fmin(_CLIP * level / evidence.variance, 1))
         self._put(self.first, s, evidence)
+
+    def _require_noise(self, s: int, evidence: Evidence) -> None:
+        """Exact arithmetic has neither scatter nor a last digit."""
+        if (
+            not np.median((evidence.variance + self._rounding[s])[evidence.dof > 0])
+            > ROUNDING_SD**2
+        ):
+            raise NotNoise(NoEvidence.last_digit)
+
+    def _short_roughness(self, s: int, sd: Real) -> Evidence:
+        present = ~np.isnan(self.sweeps[s])
+        at, evidence = np.flatnonzero(present.any(axis=0)), Evidence.none(len(sd))
+        z = self.sweeps[s][present.argmax(axis=0)[at], at]
+        evidence.put(at, short_roughness(z, self.frequency[at], self.z0[at], sd[at]))
+        return evidence
 
     def _repeats(self, s: int, wild: Real) -> Repeats:
         z = self.sweeps[s]
@@ -118,6 +144,9 @@ class Survey:
         leasts = np.maximum(np.median(floors, axis=1), least)
         self._examine_repeats(shown, sd, leasts)
         self._examine_singles(shown, sd, leasts)
+        for s in self.short:
+            with suppress(NotNoise):
+                self._put(shown, s, self._short_roughness(s, sd[s]))
         shown.spurs = find_spurs(shown.powers, sd)
         shown.evidence.dof[:, shown.spurs] = 0
         return shown
@@ -158,7 +187,7 @@ class Survey:
             # What does not level off between repeats is an offset, and is charged as one.
             shown.length = noise_length(traces) or Length()
         for s, one in repeats.items():
-            if one.has_offset(sd[s], shown.length.points):
+            if one.has_offset(sd[s], shown.length.points, self._rounding[s] / one.count):
                 shown.drifting[s] = one
                 self._put(shown, s, one.roughness(shown.length))
             else:

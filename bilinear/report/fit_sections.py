@@ -17,7 +17,6 @@ from bilinear.summaries import (
     fixture_sentence,
     fixture_table,
     law_sentences,
-    linearity_sentence,
     parameter_table,
     residual_table,
     spread_over,
@@ -72,9 +71,7 @@ def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -
         ]
     if fit.measured:
         law = gallery.draw("noise law", fit_plots.noise_law, (4.6, 1.8), calibration)
-        sections.append(
-            Section("The meter's noise", [law_sentences(fit), linearity_sentence(fit), [law]])
-        )
+        sections.append(Section("The meter's noise", [law_sentences(fit), [law]]))
     return sections + [_frequency(calibration, at, gallery) for at in shown]
 
 

@@ -98,7 +98,11 @@ def options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
         else given.linearity or "default",
         "fixed": settings(dict(given.fix)),
         "stray limits (SI units)": settings(dict(given.stray)),
-        "accuracy": "none" if given.accuracy is None else f"{given.accuracy:g}",
+        "accuracy": given.sheet.label
+        if given.sheet
+        else "none"
+        if given.accuracy is None
+        else f"{given.accuracy:g}",
         "excluded": ", ".join(given.exclude) or "none",
     }
     return listed | ({"devices": settings(of_report)} if of_report else {})

@@ -54,6 +54,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "stray": dict(options.stray),
             "u_fix": dict(options.u_fix),
             "accuracy": options.accuracy,
+            "data_sheet": options.sheet,
         },
         "files": provenance_of(standards).files,
         "notes": standards.notes,

@@ -23,7 +23,9 @@ from bilinear.fitting import (
 )
 from bilinear.impedance import TERMS, hertz
 from bilinear.meter import (
+    Band,
     Contact,
+    DataSheet,
     Excess,
     Form,
     Length,
@@ -86,7 +88,20 @@ def from_document(document: dict[str, Any]) -> Fit:
 def _linearity(stored: dict[str, Any] | None) -> Linearity | None:
     if stored is None:
         return None
-    return replace(Linearity(**stored), corner=float(stored["corner"]), dof=float(stored["dof"]))
+    numbers: dict[str, Any] = {
+        key: float(stored[key]) for key in ("corner", "dof", "high") if key in stored
+    }
+    return replace(Linearity(**stored), **numbers, sheet=_sheet(stored.get("sheet")))
+
+
+def _sheet(stored: dict[str, Any] | None) -> DataSheet | None:
+    if stored is None:
+        return None
+    bands = (
+        Band(**{key: float(value) for key, value in band.items() if value is not None})
+        for band in stored["bands"]
+    )
+    return DataSheet(tuple(bands), str(stored["label"]))
 
 
 def _transposed(points: list[dict[str, Any]]) -> dict[str, Any]:
@@ -129,6 +144,7 @@ def _options(stored: dict[str, Any]) -> Options:
         stray=tuple(sorted(stored.get("stray", {}).items())),
         u_fix=tuple(sorted(stored.get("u_fix", {}).items())),
         accuracy=stored.get("accuracy"),
+        sheet=_sheet(stored.get("data_sheet")),
     )
 
 

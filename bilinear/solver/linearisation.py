@@ -66,6 +66,8 @@ class Linearisation:
         """(F,): the cost that rounding alone can give."""
         weights = self.weights
         size = weights.a**2 if weights.c is None else weights.a**2 + weights.b**2 + weights.c**2  # type: ignore[operator]
+        # Far from z0 the map's denominator is a small difference, which magnifies rounding.
+        size = size / np.minimum(squared(1 + self.terms[2] * self.problem.known), 1)
         floor: Real = 1e-29 * size.sum(axis=0) * np.maximum(squared(self.terms).sum(axis=0), 1)
         return floor
 

@@ -32,7 +32,7 @@ def solve(problem: Problem) -> tuple[Complex, Mask]:
 
 def linear_solution(problem: Problem) -> Complex:
     """The least-squares solution of αΓ₂ + β − γΓ₂Γ₁ = Γ₁; NaN where there is none."""
-    weights, known, mean = problem.plain_weights, problem.known, problem.mean
+    weights, known, mean = problem.starting_weights, problem.known, problem.mean
     columns = np.stack([known, np.ones_like(known), -known * mean])
     fixed = error_map.to_terms(np.nan_to_num(problem.fixed))
     fixed = problem.tie.terms(fixed) if problem.tie else fixed

@@ -141,7 +141,20 @@ class Problem:
     @cached_property
     def plain_weights(self) -> Weights:
         """Every reading alike. Real form where a fixed parameter may split a complex term."""
-        root = np.sqrt(self.count)
+        return self._round_weights(np.sqrt(self.count))
+
+    @property
+    def starting_weights(self) -> Weights:
+        """As if the map were the identity. Equal ones would give up a standard far from z0."""
+        if self.mean_covariance is None:
+            return self.plain_weights
+        variance = self.mean_covariance.trace
+        if self.value_covariance is not None:
+            variance = variance + self.value_covariance.trace
+        is_weighted = self.present & (self.redundancy > 0) & (variance > 0)
+        return self._round_weights(np.where(is_weighted, variance, 1.0) ** -0.5 * self.present)
+
+    def _round_weights(self, root: Real) -> Weights:
         return Weights(root) if len(self.free) == 6 else Weights(root, 0 * root, root)
 
     def total_covariance(self, terms: Complex) -> Covariance:

@@ -7,7 +7,6 @@ from bilinear.summaries.fit_summary import (
     fit_blocks,
     fit_facts,
     left_out_findings,
-    linearity_sentence,
 )
 from bilinear.summaries.fit_text import (
     DETAILED,
@@ -72,7 +71,6 @@ __all__ = [
     "law_sentences",
     "left_out_findings",
     "linearity_record",
-    "linearity_sentence",
     "meter_error_table",
     "model_sentence",
     "paragraph",

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from bilinear.errors import counted, listing
-from bilinear.findings import Finding, Severity, advice, finding, joined
-from bilinear.fitting import Fit, Flag, accounts, linearity_option, model_of
+from bilinear.findings import Finding, Severity, finding, joined
+from bilinear.fitting import Fit, Flag, accounts, model_of
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import (
     DETAILED,
@@ -14,10 +14,9 @@ from bilinear.summaries.fit_text import (
     worst_table,
 )
 from bilinear.summaries.meter_text import fixture_sentence
-from bilinear.summaries.noise_text import law_sentences
+from bilinear.summaries.noise_text import law_sentences, typed_back
 from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.summaries.verdict import beyond_chance, verdict
-from bilinear.uncertainty import dof_text
 
 
 def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
@@ -47,7 +46,7 @@ def fit_facts(fit: Fit) -> list[str]:
         compensation_sentence(fit),
         model_sentence(fit),
         law_sentences(fit),
-        linearity_sentence(fit),
+        typed_back(fit),
         fixture_sentence(fit),
     ]
     return list(filter(None, facts))
@@ -57,17 +56,6 @@ def compensation_sentence(fit: Fit) -> str:
     """Empty for the full model."""
     model = model_of(fit.options)
     return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
-
-
-def linearity_sentence(fit: Fit) -> str:
-    """Empty unless it was estimated."""
-    if fit.linearity is None or not fit.linearity.is_estimated:
-        return ""
-    return advice(
-        "Linearity found: [linearity={option}], on {dof} degrees of freedom.",
-        option=linearity_option(fit.linearity),
-        dof=dof_text(fit.linearity.dof),
-    )
 
 
 def left_out_findings(fit: Fit) -> list[Finding]:

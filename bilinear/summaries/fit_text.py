@@ -19,7 +19,8 @@ _MOST_ROWS = 60
 _EVIDENCE = {
     "repeats": "the differences between repeats",
     "roughness": "the roughness of the sweeps",
-    "residuals": "the residuals of all frequencies, each term at its upper limit",
+    "residuals": "the standards' misfit, as their readings show no noise of their own",
+    "data sheet": "the data sheet, which is taken to cover the noise",
 }
 
 

@@ -6,37 +6,68 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.findings import advice, joined
-from bilinear.fitting import Fit, linearity_option
+from bilinear.checks import fits_better_conjugated
+from bilinear.findings import Setting, Text, joined
+from bilinear.fitting import Fit, linearity_option, linearity_text
 from bilinear.impedance import hertz
-from bilinear.meter import NoiseLaw
-from bilinear.uncertainty import brief, dof_text
+from bilinear.uncertainty import brief, brief_fraction, dof_text
 
 
-def noise_option(law: NoiseLaw) -> str | None:
+def noise_option(fit: Fit) -> str | None:
     """The law where its trend is at its mean, as its option takes it; None for an analyser's."""
-    if law.form.name != "lcr":
+    if fit.measured is None or (law := fit.measured.law).form.name != "lcr":
         return None
     rel, short, open_ = law.amplitudes.values()
-    terms = f"rel={brief(rel * 1e6)}ppm,short={brief(short, 'ohm')},open={brief(open_, 'S')}"
-    return terms.replace(" ", "")
+    terms = f"rel={brief(rel * 1e6, '', 3)}ppm,short={brief(short, 'ohm', 3)},"
+    return f"{terms}open={brief(open_, 'S', 3)},dof={dof_text(_typical_dof(fit))}".replace(" ", "")
+
+
+def _typical_dof(fit: Fit) -> float:
+    return float(np.median(fit.law_errors()[1][fit.present]))
+
+
+def _shows_the_meter(fit: Fit) -> bool:
+    """With X reversed, the misfit is no property of the meter."""
+    return fit.has_measured_linearity and not fits_better_conjugated(fit)
+
+
+@quiet
+def typed_back(fit: Fit) -> str:
+    """The options that state what was found. Either alone would lose the other."""
+    found = {"noise": noise_option(fit)}
+    if fit.linearity and _shows_the_meter(fit):
+        found["linearity"] = linearity_option(fit.linearity)
+    if fit.measured and fit.measured.evidence == ("data sheet",):
+        return ""
+    given = joined(Text(Setting(key, value)) for key, value in found.items() if value)
+    return given and Text("To state this in another fit: ", given)
 
 
 @quiet
 def law_sentences(fit: Fit) -> str:
-    """Empty unless the noise was measured."""
-    if fit.measured is None:
-        return ""
-    law, present = fit.measured.law, fit.present
-    if option := noise_option(law):
-        sentences: list[str] = [advice("Noise found: [noise={option}].", option=option)]
-        if law.form.power == 2:
-            sentences.append(
-                "Its terms add in quadrature, so as an option it errs on the high side."
-            )
-    else:
+    """What was found of the noise and the linearity."""
+    sentences = _noise_sentences(fit)
+    if fit.linearity and _shows_the_meter(fit):
+        dof = dof_text(fit.linearity.dof)
+        degrees = "degree" if dof == "1" else "degrees"
+        found = linearity_text(fit.linearity)
+        sentences.append(f"Linearity found: {found}, on {dof} {degrees} of freedom.")
+    return " ".join(sentences)
+
+
+def _noise_sentences(fit: Fit) -> list[str]:
+    if fit.measured is None or not {"repeats", "roughness"} & set(fit.measured.evidence):
+        return []
+    law, dof = fit.measured.law, dof_text(_typical_dof(fit))
+    if law.form.is_analyser:
         slope, floor = map(brief, law.amplitudes.values())
-        sentences = [f"Noise found, in reflection: {floor} and {slope} of its size, in quadrature."]
+        found = f"{floor} in reflection and {slope} of its size, in quadrature"
+    else:
+        rel, short, open_ = law.amplitudes.values()
+        found = f"{brief_fraction(rel)}, {brief(short, 'ohm')} and {brief(open_, 'S')}"
+    sentences = [f"Noise found: {found}, on {dof} degrees of freedom at a typical standard."]
+    if law.form.power == 2 and not law.form.is_analyser:
+        sentences.append("Its terms add in quadrature, so as an option it errs on the high side.")
     if len(law.trend.knots) > 1:
         heights = law.parameters[len(law.form.terms) :].reshape(-1, len(law.trend.knots) - 1)
         factors = np.exp(heights @ law.trend.basis(fit.frequency))
@@ -53,13 +84,9 @@ def law_sentences(fit: Fit) -> str:
         sentences.append(
             f"The proportional part is {brief(ratio)} times as large in phase as in size."
         )
-    dof = fit.law_errors()[1][present]
-    sentences.append(
-        f"It has {dof_text(float(np.median(dof)))} degrees of freedom at a typical standard."
-    )
     if fit.measured.offsets:
         sentences.append("Repeated sweeps also differ by a smooth offset, which is included.")
-    return joined(sentences)
+    return sentences
 
 
 def law_record(fit: Fit) -> dict[str, Any] | None:
@@ -70,7 +97,7 @@ def law_record(fit: Fit) -> dict[str, Any] | None:
     return {
         "form": law.form.name,
         "terms": law.amplitudes,
-        "option": noise_option(law),
+        "option": noise_option(fit),
         "varies_with_frequency": len(law.trend.knots) > 1,
         "evidence": fit.measured.evidence,
     }
@@ -80,6 +107,8 @@ def linearity_record(fit: Fit) -> dict[str, Any] | None:
     """For JSON."""
     if (found := fit.linearity) is None:
         return None
+    if found.sheet:
+        return {"data_sheet": found.sheet.label}
     return {
         "size": found.size,
         "phase": found.phase,

@@ -9,7 +9,7 @@ from bilinear.arrays import Mask, quiet
 from bilinear.checks import fits_better_conjugated, little_left, swapped_names
 from bilinear.errors import counted
 from bilinear.findings import Finding, Severity, Wording
-from bilinear.fitting import Fit, Flag, left_out, linearity_text
+from bilinear.fitting import Fit, Flag, are_loads, left_out, linearity_text
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
 from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, brief, chi_square_tail
@@ -28,7 +28,7 @@ class Verdict:
     answers: dict[str, str]
     """By question."""
     left_out: tuple[str, ...]
-    """Of "standards", "contact" and "linearity": what was neither measured nor stated."""
+    """Of "standards", "contact", "linearity" and "drift": what was neither measured nor stated."""
     _findings: tuple[Finding, ...] = field(default=(), repr=False)
 
 
@@ -82,7 +82,7 @@ def verdict(fit: Fit) -> Verdict:
         (_Judged.condemned(), fit.is_condemned),
         (_Judged.outlier(), outlying),
         (_Judged.failing(count=counted(int(failures), "frequency")), failing),
-        (_Judged.swapped(), swapped_names(fit.pooled)),
+        (_Judged.swapped(), swapped_names(fit)),
         (_Judged.unfitted(count=counted(int(unfitted), "frequency")), unfitted),
         (_Judged.incomplete(), (fit.bits & Flag.incomplete).any()),
         (_Judged.untested(), is_untested),
@@ -91,25 +91,24 @@ def verdict(fit: Fit) -> Verdict:
         (_Judged.passes(), True),
     ]
     suspicion = _suspicion(fit, outlying, failing)
-    if fits_better_conjugated(fit.pooled):
+    if fits_better_conjugated(fit):
         suspicion = "No. The meter seems to give the other sign of X."
     answers = {
         "Is the fit consistent?": _consistency(fit, tested, failing),
         "Is a standard suspect?": suspicion,
-        "Is each standard checked?": " ".join(unchecked) or "Yes. The others check each one.",
+        "Is each standard checked?": " ".join(unchecked) or _all_checked(fit),
     }
     return _most_severe([one for one, holds in candidates if holds], answers, left_out(fit))
 
 
 def _unchecked(fit: Fit) -> list[str]:
-    """A sentence for each standard that the fit follows, whatever its error."""
-    hat = fit.linearisation.hat
+    """A sentence for each load that the fit follows, whatever its error."""
     if (fit.redundancy[fit.converged] <= 0).all():
         return [
             "No. Repeats test the noise, and not a standard's value. Add a standard of another "
             "value, near the devices."
         ]
-    followed = (hat.major > _UNCHECKED_LEVERAGE) & fit.present & fit.converged
+    followed = _followed(fit) & are_loads(fit.names, fit.values)[:, None]
     sentences = []
     for s in np.flatnonzero(followed.any(axis=1))[:6]:
         at = np.flatnonzero(followed[s])
@@ -119,6 +118,19 @@ def _unchecked(fit: Fit) -> list[str]:
             "would check it."
         )
     return sentences
+
+
+def _followed(fit: Fit) -> Mask:
+    followed: Mask = (fit.linearisation.hat.major > _UNCHECKED_LEVERAGE) & fit.present
+    return followed & fit.converged
+
+
+def _all_checked(fit: Fit) -> str:
+    """Little but another short can check a short, and likewise an open."""
+    if not (ends := [repr(fit.names[s]) for s in np.flatnonzero(_followed(fit).any(axis=1))]):
+        return "Yes. The others check each one."
+    rest = "rests on its certificate" if len(ends) == 1 else "rest on their certificates"
+    return f"Every load is. {' and '.join(ends)} {rest}."
 
 
 def _checker(fit: Fit, s: int, at: int) -> str:
@@ -154,8 +166,8 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
             )
         if fit.measured:
             return (
-                "There is no independent test, as the noise was taken from these residuals. "
-                "Sweep each standard twice."
+                "There is no independent test, as the whole misfit is taken as the meter's own, "
+                "and is part of every uncertainty. To test it, read each standard twice."
             )
         s = fit.residual_sd[~np.isnan(fit.residual_sd)]
         span = " to ".join(dict.fromkeys(brief(x) for x in (s.min(), s.max())))
@@ -165,7 +177,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
             "taken as the meter's"
             " noise."
         )
-    if fit.linearity and fit.linearity.is_estimated and fit.linearity.beyond_chance:
+    if fit.linearity and fit.has_measured_linearity and fit.linearity.beyond_chance:
         return (
             f"Only with a linearity of {linearity_text(fit.linearity)}, which is taken from the "
             "standards' misfit and is part of every uncertainty."

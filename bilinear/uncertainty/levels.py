@@ -10,8 +10,8 @@ OWN_NOISE_LEVEL = 0.003
 """A standard is noisier than the law, or its repeats have an offset. That costs it its dof."""
 DEVICE_NOISE_LEVEL = 0.01
 """A device is noisier than the law. A false alarm only widens its own interval a little."""
-LASTING_LEVEL = 0.01
-"""A part of the residuals lasts over the sweep, and so is not taken as noise."""
+DRIFT_LEVEL = 0.003
+"""The gain or the phase has a trend through the rounds. Every result then says so."""
 WILD_LEVEL = 1e-5
 """A sweep has a wild point. A job has many sweeps, and each such point is named to the user."""
 ACTIVE_LEVEL = 1e-4

@@ -86,6 +86,7 @@ def dof_text(dof: float) -> str:
     return "inf" if dof >= 1e7 else f"{dof:.3g}" if dof < 100 else f"{dof:.0f}"
 
 
-def brief_fraction(fraction: float) -> str:
+def brief_fraction(fraction: float, digits: int = 2) -> str:
     """In ppm below 0.1 %, and in % from there."""
-    return f"{brief(fraction * 1e6)} ppm" if fraction < 1e-3 else f"{brief(fraction * 100)} %"
+    scale, unit = (1e6, "ppm") if fraction < 1e-3 else (100, "%")
+    return f"{brief(fraction * scale, '', digits)} {unit}"

@@ -204,7 +204,7 @@ def test_version_3_opens_whole(name):
     calibration.save("again.json")
     again, stored = strictly("again.json"), strictly(path)
     del stored["checksum"]  # the fixture's last digits may differ between machines
-    assert_holds(again, stored)
+    assert_holds(again, stored | {"version": 4})
     assert (
         abs(
             calibration.correct(calibration.standards.reading[:, -1], calibration.frequency).z - 100

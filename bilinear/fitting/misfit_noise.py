@@ -1,0 +1,50 @@
+"""Where readings show no noise of their own, the whole misfit is taken as linearity.
+
+The linearity then gets an LCR meter's floors, and the fit a faint law of the same shape, with which
+a device's own repeats or sweep can be compared.
+"""
+
+import numpy as np
+
+from bilinear.fitting.compensation import are_loads
+from bilinear.fitting.options import Options
+from bilinear.fitting.pooling import Pooled
+from bilinear.meter import LEAST_DOF, Form, Linearity, MeasuredNoise, NoiseLaw, usual_corners
+from bilinear.uncertainty import coverage_factor
+
+FASTEST_BRIDGE = 120e6
+"""Hertz. Above it, the meter is taken to measure reflection."""
+FAINTEST = 1e-7
+"""A relative noise below any meter's, which only keeps the weights finite."""
+_NOISE_SHARE = 0.2
+"""Of the linearity. It adds 2 % to an uncertainty."""
+
+
+def misfit_shape(pooled: Pooled, options: Options) -> Linearity:
+    """Of size 1."""
+    if pooled.rows.standards.frequency.max() > FASTEST_BRIDGE:
+        return Linearity(1, 1, reference=options.reference)
+    low, high = usual_corners(pooled.value[are_loads(pooled.rows.names, pooled.value)])
+    return Linearity(1, 1, low=low, high=high)
+
+
+def faint_noise(shape: Linearity, size: float, dof: float, evidence: str) -> MeasuredNoise:
+    """A law of this shape and size. `evidence` is what stands for the noise."""
+    form, amplitudes = Form("lcr"), [size, size * shape.low, size / shape.high]
+    if shape.reference is not None:
+        form, amplitudes = Form("analyser", shape.reference, 2), [size / np.sqrt(2)] * 2
+    return MeasuredNoise(NoiseLaw.flat(form, amplitudes, dof), (evidence,))
+
+
+def shared_out(misfit: Linearity, options: Options, top: float) -> tuple[MeasuredNoise, Linearity]:
+    """The misfit as linearity; or as noise, if the user has stated the linearity.
+
+    `top` is the highest frequency, in hertz.
+    """
+    if not isinstance(options.linearity, Linearity):
+        size = _NOISE_SHARE * min(misfit.size, misfit.phase)
+        return faint_noise(misfit, size, misfit.dof, "residuals"), misfit
+    # A law has at least `LEAST_DOF`, so its size makes up for any fewer.
+    own, least = coverage_factor(np.array([misfit.dof, max(misfit.dof, LEAST_DOF)]), None, None)
+    size = max(misfit.size, misfit.phase) * float(misfit.growth(top)) * own / least
+    return faint_noise(misfit, size, misfit.dof, "residuals"), options.linearity
