@@ -14,17 +14,17 @@ from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
-from bilinear.fitting.misfit_noise import FAINTEST, faint_noise, misfit_shape, shared_out
-from bilinear.fitting.noise_from_data import NoiseUnknown, measure_noise
+from bilinear.fitting.misfit_noise import misfit_shape, shared_out
+from bilinear.fitting.noise_choice import chosen_noise
+from bilinear.fitting.noise_from_data import NoiseUnknown
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
-from bilinear.fitting.residual_model import suits_residual_model
 from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
 from bilinear.fitting.sources import total_covariance
 from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.meter import ROUNDING_SD, Linearity, MeasuredNoise
-from bilinear.observations import Standards, provenance_of, value_details
-from bilinear.solver import Linearisation, linear_solution, refine, solve, solve_each
+from bilinear.observations import Standards, value_details
+from bilinear.solver import Linearisation, refine, solve, solve_each
 from bilinear.uncertainty import Covariance, Kind
 
 
@@ -39,7 +39,7 @@ def fit_standards(
     """
     options = with_implied_model(standards, options)
     plain = pool_readings(standards, options)
-    measured, notes, unknown = _noise(plain, options, by_data_sheet)
+    measured, notes, unknown = chosen_noise(plain, options, by_data_sheet)
     pooled = weighted(plain, options, measured)
     possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
     terms = _solve(pooled, possible)
@@ -57,40 +57,6 @@ def fit_standards(
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
     return replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unknown
-
-
-def _noise(
-    pooled: Pooled, options: Options, by_data_sheet: bool
-) -> tuple[MeasuredNoise | None, list[str], NoiseUnknown | None]:
-    """The readings' own noise; else the misfit or the data sheet in its place; else why not."""
-    standards = pooled.rows.standards
-    is_stated = options.noise is not None or standards.u_reading is not None
-    if options.model == "residual" or (is_stated and not options.model):
-        return None, [], None
-    if not (options.model or options.sheet) and suits_residual_model(pooled):
-        return None, [], None
-    try:
-        return *measure_noise(pooled, options), None
-    except NoiseUnknown as reason:
-        unknown = reason
-    shape = misfit_shape(pooled, options)
-    if not by_data_sheet and _has_misfit(pooled):
-        return faint_noise(shape, FAINTEST, np.inf, "residuals"), [], None
-    if options.sheet:
-        return faint_noise(shape, FAINTEST, np.inf, "data sheet"), [], None
-    if options.model:
-        raise InputError(
-            f"{provenance_of(standards).place()}The noise cannot be measured: {unknown.why}.",
-            unknown.advice,
-            advice("Or state it with [noise]."),
-        )
-    return None, [], unknown
-
-
-def _has_misfit(pooled: Pooled) -> bool:
-    problem = pooled.problem
-    cost = Linearisation(problem, linear_solution(problem)).cost[problem.redundancy > 0]
-    return bool((cost > ROUNDING_SD**2).any()) and len(problem.known) <= MOST_STANDARDS
 
 
 def _linearity(

@@ -60,8 +60,11 @@ def short_roughness(z: Complex, frequency: Real, z0: Real, sd: Real) -> Evidence
     """
     if (order := min(len(z) // 2 + 1, ORDER)) >= len(z):
         raise NotNoise(NoEvidence.short)
-    found = []
-    for values, slope in _views(z, z0):
+    found, views = [], _views(z, z0)
+    # A capacitor or a coil is smoothest as its own value.
+    (_, by_z), (y, by_y) = views[1:]
+    views += [(y / frequency, by_y * frequency), (z / frequency, by_z * frequency)]
+    for values, slope in views:
         if np.isfinite(values * slope).all() and slope.all():
             weight = abs(slope) / sd
             basis = _orthonormal_polynomials(frequency / frequency[-1], weight, order)

@@ -38,6 +38,7 @@ from bilinear.uncertainty.levels import (
     INCONSISTENT_LEVEL,
     OUTLIER_LEVEL,
     OWN_NOISE_LEVEL,
+    SHAPE_LEVEL,
     WILD_LEVEL,
 )
 from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, MonteCarlo, Trials
@@ -67,6 +68,7 @@ __all__ = [
     "INCONSISTENT_LEVEL",
     "OUTLIER_LEVEL",
     "OWN_NOISE_LEVEL",
+    "SHAPE_LEVEL",
     "UNIT_STEPS",
     "UNKNOWN",
     "WILD_LEVEL",
