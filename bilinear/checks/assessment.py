@@ -10,8 +10,8 @@ from bilinear.checks.diagnostics import run_tests
 from bilinear.checks.slips import fits_better_conjugated, swapped_names
 from bilinear.checks.sweep_test import ISOLATED
 from bilinear.errors import listing
+from bilinear.findings import advice
 from bilinear.fitting import (
-    WHAT_TO_MEASURE,
     Fit,
     Flag,
     NoiseUnknown,
@@ -29,7 +29,7 @@ from bilinear.fitting import (
     unseen_noise,
     untested_fixed,
 )
-from bilinear.meter import MOST_SD, MOST_UNASKED, Noise
+from bilinear.meter import MOST_UNASKED, MOST_WITH_NOISE, Noise
 from bilinear.observations import Standards, value_details
 from bilinear.uncertainty import brief
 
@@ -56,7 +56,10 @@ def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
     notes += [*_excess_notes(fit), *steady_drift(pooled)]
     if fit.noise_model == "residual":
         unseen = unseen_noise(pooled, linearised) & fit.converged
-        notes += _residual_notes(fit, unseen, unmeasured.advice if unmeasured else WHAT_TO_MEASURE)
+        remedy = (
+            unmeasured.advice if unmeasured else advice("Leave [-noise] out to have it measured.")
+        )
+        notes += _residual_notes(fit, unseen, remedy)
     elif options.noise is not None:
         too_noisy, found, length = check_stated_noise(pooled, options.noise)
         fit = replace(fit, noise_length=length.points)
@@ -114,8 +117,7 @@ def _too_bent(fit: Fit) -> Mask:
 
 
 def _most_unasked(fit: Fit) -> float:
-    """A misfit that holds the noise too may be as large as the noisiest meter's."""
-    return 2 * MOST_SD if fit.measured and fit.measured.from_residuals else MOST_UNASKED
+    return MOST_WITH_NOISE if fit.misfit_is_noise else MOST_UNASKED
 
 
 def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
@@ -123,7 +125,7 @@ def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
         return
     if found.culprit:
         yield OfFit.culprit(name=found.culprit, others=linearity_text(found))
-    elif found.beyond_chance and (too_bent or not (fit.measured and fit.measured.from_residuals)):
+    elif found.beyond_chance and (not fit.misfit_is_noise or found.size > MOST_UNASKED):
         yield OfFit.misfit(size=linearity_text(found))
     if too_bent:
         yield OfFit.too_bent(most=f"{100 * _most_unasked(fit):g} %")
@@ -160,11 +162,11 @@ def _excess_notes(fit: Fit) -> Iterator[str]:
         yield OfFit.noisy_standard(name=name, factor=brief(excess.factor.max()))
 
 
-def _residual_notes(fit: Fit, unseen: Mask, advice: str) -> Iterator[str]:
+def _residual_notes(fit: Fit, unseen: Mask, remedy: str) -> Iterator[str]:
     if fit.standards.u_reading is not None:
         yield OfFit.unused_reading_u()
     if unseen.any():
-        yield OfFit.unseen_noise(advice=advice)
+        yield OfFit.unseen_noise(advice=remedy)
 
 
 def _floor_notes(noise: Noise) -> Iterator[str]:

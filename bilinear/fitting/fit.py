@@ -134,6 +134,11 @@ class Fit:
         return self.measured or self.options.noise
 
     @property
+    def misfit_is_noise(self) -> bool:
+        """The noise was taken from the residuals, and so grows with whatever is wrong."""
+        return bool(self.measured and self.measured.from_residuals)
+
+    @property
     def has_measured_linearity(self) -> bool:
         is_stated = isinstance(self.options.linearity, Linearity)
         return bool(self.linearity and self.linearity.pool and not is_stated)

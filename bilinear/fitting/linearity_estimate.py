@@ -132,10 +132,11 @@ def estimate_linearity(
     linearised: Linearisation,
     shape: Linearity,
     insist: bool,
+    level: float = CULPRIT_LEVEL,
 ) -> Linearity | None:
     """From a fit that is weighted without it. None if the standards cannot show it.
 
-    `shape` has the size 1. `insist` takes whatever they show.
+    `shape` has the size 1. `insist` takes whatever they show. `level` is for naming a culprit.
     """
     sample = _Sample(pooled, linearised, shape)
     misfit = _Misfit(sample, sample.contrasts.projector)
@@ -146,7 +147,7 @@ def estimate_linearity(
     found = _shaped(misfit)
     can_name = (linearised.problem.redundancy[sample.contrasts.at] >= 4).all()
     rivals = [_without(misfit, s) for s in _likeliest(misfit, found)] if can_name else []
-    named = [(s, rest) for s, rest, p in rivals if p < CULPRIT_LEVEL / len(pooled.value)]
+    named = [(s, rest) for s, rest, p in rivals if p < level / len(pooled.value)]
     if len(named) == 1:
         ((s, rest),) = named
         return replace(rest, culprit=pooled.rows.names[s])

@@ -4,6 +4,8 @@ The linearity then gets an LCR meter's floors, and the fit a faint law of the sa
 a device's own repeats or sweep can be compared.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bilinear.fitting.compensation import are_loads
@@ -16,6 +18,8 @@ FASTEST_BRIDGE = 120e6
 """Hertz. Above it, the meter is taken to measure reflection."""
 FAINTEST = 1e-7
 """A relative noise below any meter's, which only keeps the weights finite."""
+_FLOOR_DOUBT = 2.0
+"""No reading shows the floors, so devices are charged twice those that the estimate assumed."""
 _NOISE_SHARE = 0.2
 """Of the linearity. It adds 2 % to an uncertainty."""
 
@@ -41,6 +45,7 @@ def shared_out(misfit: Linearity, options: Options, top: float) -> tuple[Measure
 
     `top` is the highest frequency, in hertz.
     """
+    misfit = replace(misfit, low=misfit.low * _FLOOR_DOUBT, high=misfit.high / _FLOOR_DOUBT)
     if not isinstance(options.linearity, Linearity):
         size = _NOISE_SHARE * min(misfit.size, misfit.phase)
         return faint_noise(misfit, size, misfit.dof, "residuals"), misfit

@@ -25,7 +25,7 @@ from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.meter import ROUNDING_SD, Linearity, MeasuredNoise
 from bilinear.observations import Standards, value_details
 from bilinear.solver import Linearisation, refine, solve, solve_each
-from bilinear.uncertainty import Covariance, Kind
+from bilinear.uncertainty import INCONSISTENT_LEVEL, Covariance, Kind
 
 
 @quiet
@@ -64,8 +64,9 @@ def _linearity(
 ) -> Linearity | None:
     """As stated; else estimated, under `measured`, with a data sheet, or if it is asked for."""
     if measured and measured.from_residuals:
-        linearised = Linearisation(pooled.problem, terms)
-        return estimate_linearity(pooled, linearised, misfit_shape(pooled, options), insist=True)
+        linearised, shape = Linearisation(pooled.problem, terms), misfit_shape(pooled, options)
+        # How the noise differs between the standards is unknown, so blaming one takes more.
+        return estimate_linearity(pooled, linearised, shape, True, INCONSISTENT_LEVEL)
     if isinstance(options.linearity, Linearity):
         return options.linearity
     insist, problem = options.linearity == "auto", pooled.problem

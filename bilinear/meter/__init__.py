@@ -23,7 +23,14 @@ from bilinear.meter.evidence import (
 from bilinear.meter.law import LEAST_DOF, Form, Noise, NoiseLaw, Trend, usual_corners
 from bilinear.meter.law_fitting import fit_law, rough_sd
 from bilinear.meter.length import Length, noise_length
-from bilinear.meter.linearity import CONTACT_UNITS, LINEARITY, MOST_UNASKED, Contact, Linearity
+from bilinear.meter.linearity import (
+    CONTACT_UNITS,
+    LINEARITY,
+    MOST_UNASKED,
+    MOST_WITH_NOISE,
+    Contact,
+    Linearity,
+)
 from bilinear.meter.measured_noise import Excess, MeasuredNoise
 from bilinear.meter.release_0_1 import released_evidence
 from bilinear.meter.repeats import Offset, shared_offsets
@@ -39,6 +46,7 @@ __all__ = [
     "LINEARITY",
     "MOST_SD",
     "MOST_UNASKED",
+    "MOST_WITH_NOISE",
     "ROUNDING_SD",
     "Band",
     "Contact",

@@ -15,6 +15,8 @@ from bilinear.uncertainty import Scale, limit_divisor
 LINEARITY = Scale("linearity")
 MOST_UNASKED = 1e-3
 """A misfit above this is likelier a slip than a meter's ranges, unless the user accepts it."""
+MOST_WITH_NOISE = 0.05
+"""The same for a misfit that holds the noise too. Beyond it, first-order propagation fails."""
 
 
 @dataclass(frozen=True)

@@ -73,8 +73,7 @@ def verdict(fit: Fit) -> Verdict:
     """The most severe finding, and the answers behind it. It passes only what was tested."""
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
     failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
-    # A noise that was taken from the residuals grows with whatever is wrong.
-    is_circular = bool(fit.measured and fit.measured.from_residuals)
+    is_circular = fit.misfit_is_noise
     tested = ~np.isnan(fit.p_value) & (fit.redundancy > 0) & (not is_circular)
     is_untested = is_circular or not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all()
     unchecked = _unchecked(fit)
