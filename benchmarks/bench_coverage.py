@@ -33,6 +33,7 @@ NOISE = "rel=20ppm,short=0.1mohm,open=0.1nS"
 STRAYS = {0: "50mohm+100nH", OPEN: "5nS+1pF"}
 """By the standard that would show them."""
 TEN_POINTS, ONE_POINT = np.geomspace(1e3, 1e6, 10), np.array([1e3])
+SPOTS = np.array([1e3, 1e4, 1e5, 1e2])
 WIDE = np.geomspace(1e4, 3e7, 101)
 Kit = Callable[[Bench, Path], tuple[str, dict[str, Array | float]]]
 """Draws one kit: its file's text, and the true values of its loads."""
@@ -91,6 +92,12 @@ def ranged(size: float, kit: list[Part], noise_scale: float = 1, **options: str)
     """A meter with one range to a decade, and certificates of 20 ppm."""
     bench = Bench(ranges=(size, size), noise=tuple(noise_scale * np.array(Bench.noise)))
     return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 300, **options)
+
+
+def spots(count: int, kit: list[Part], **options: str) -> Outcome:
+    """As `ranged`, read once at a few frequencies."""
+    bench = Bench(SPOTS[:count], ranges=(1e-4, 1e-4))
+    return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 400, **options)
 
 
 def compensated(kit: list[Part], trials: int) -> Outcome:
@@ -160,6 +167,15 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
         Bench(ONE_POINT), THREE, PARTS, 1500, 5
     ),
     "4 standards, one sweep of 10 points": lambda: tried(Bench(TEN_POINTS), FOUR, PARTS, 300),
+    "3 standards, one sweep of 10 points": lambda: tried(Bench(TEN_POINTS), THREE, PARTS, 300),
+    "3 standards, read once at 4 frequencies": lambda: tried(Bench(SPOTS), THREE, PARTS, 300),
+    "100 ppm between ranges, 4 standards read once at 1 frequency": lambda: spots(1, FOUR),
+    "the same, 6 standards at 1 frequency": lambda: spots(1, SIX),
+    "the same, 6 standards at 2 frequencies": lambda: spots(2, SIX),
+    "the same, 6 standards at 4 frequencies": lambda: spots(4, SIX),
+    "the same, 3 standards at 1 frequency and `accuracy=0.02%`": lambda: spots(
+        1, THREE, accuracy="0.02%"
+    ),
     "1 mΩ of contact, three sweeps, reconnected": lambda: tried(
         Bench(contact=1e-3), THREE, [1, 100], 400, 3
     ),

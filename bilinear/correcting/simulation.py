@@ -61,7 +61,7 @@ def simulate_budget(budget: Budget, devices: Devices, i: int, pair: Pair, trials
         own: Complex = np.zeros(sampler.trials, complex)
         for one, nu in owns:
             variables = sampler.draw(
-                len(one.errors), "normal", pool_dof[one.pool] if one.pool else nu, one.pool
+                len(one.errors), one.distribution, pool_dof[one.pool] if one.pool else nu, one.pool
             )
             own += (one.errors[:, i, None] * variables).sum(axis=0)
         start = np.repeat(fit.terms[:, at, None], sampler.trials, axis=1)

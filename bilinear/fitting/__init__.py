@@ -3,7 +3,7 @@
 from bilinear.fitting.compensation import are_loads, model_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.drift import steady_drift
-from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.fixture import (
@@ -35,7 +35,6 @@ __all__ = [
     "LINE_UNITS",
     "LONG_SWEEP",
     "SCATTER",
-    "WHAT_TO_MEASURE",
     "Contrasts",
     "Fit",
     "Flag",

@@ -10,6 +10,10 @@ from bilinear.solver.least_squares import orthogonalise, sum_of_squares
 from bilinear.solver.problem import Problem, Weights
 from bilinear.uncertainty import Covariance
 
+_LEAST_MARGIN = 5e-10
+"""Of the map's denominator times 1 − Γ² of the best load. Below it, terms at this z0 would cost a
+result over 0.2 ppm, so rounding is no excuse and the fit fails."""
+
 
 def design_matrix(jacobian: Complex, weights: Weights, problem: Problem) -> Array:
     """Whitened columns from a complex Jacobian (3, S, F): complex, or one for each free part."""
@@ -67,7 +71,9 @@ class Linearisation:
         weights = self.weights
         size = weights.a**2 if weights.c is None else weights.a**2 + weights.b**2 + weights.c**2  # type: ignore[operator]
         # Far from z0 the map's denominator is a small difference, which magnifies rounding.
-        size = size / np.minimum(squared(1 + self.terms[2] * self.problem.known), 1)
+        small = np.minimum(squared(1 + self.terms[2] * self.problem.known), 1)
+        gap = (squared(1 - self.problem.known**2) * self.problem.present).max(axis=0)
+        size = size / np.where(small.min(axis=0) * gap > _LEAST_MARGIN**2, small, 1)
         floor: Real = 1e-29 * size.sum(axis=0) * np.maximum(squared(self.terms).sum(axis=0), 1)
         return floor
 

@@ -164,7 +164,7 @@ def test_uncertainties_may_be_given_in_any_pair():
 def test_welch_satterthwaite_counts_the_scatter_once():
     reading = noisy(np.random.default_rng(0), shown(TEN[:5]), 3e-4)
     standards = bl.Standards(1e6, TEN[:5], reading, u_value=lopsided_u(TEN[:5], 1e-3), dof_value=9)
-    (budget,) = bl.fit(standards).budget(40 + 10j)
+    (budget,) = bl.fit(standards, noise="residual").budget(40 + 10j)
     scatter = sum(row.share for row in budget.rows if "reading" in row.source)
     of_values = sum(row.share**2 / 9 for row in budget.rows if "reading" not in row.source)
     assert_allclose(budget.dof, 1 / (scatter**2 / 4 + of_values), rtol=1e-8)

@@ -53,7 +53,7 @@ def test_uncertain_standards_are_not_a_lack_of_fit():
 
 def test_lack_of_fit_is_the_f_test():
     standards = plain_standards([0, 0, 1, 1, 1, 4, 8, 8], 1)
-    calibration, read = bl.fit(standards), reflection(standards.reading[0])
+    calibration, read = bl.fit(standards, noise="residual"), reflection(standards.reading[0])
     groups = [read[np.array(standards.names) == name] for name in set(standards.names)]
     pure = sum((abs(group - group.mean()) ** 2).sum() for group in groups)
     expected = stats.f.sf(((calibration.rss[0] - pure) / 2) / (pure / 8), 2, 8)

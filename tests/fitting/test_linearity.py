@@ -154,7 +154,7 @@ def test_a_failed_sweep_flags_every_row_and_each_command_says_so(run):
 
 
 def test_noise_from_the_residuals_does_not_test_them():
-    standards = off_by(Bench(SWEEP[::4]).standards(FOUR), [0, 0, 0, 3e-4])
+    standards = off_by(Bench(SWEEP[:2]).standards(FOUR), [0, 0, 0, 3e-4])
     found = bl.fit(standards).verdict
     assert "cannot test itself" in found.headline
     assert "no independent test" in found.answers["Is the fit consistent?"]
@@ -178,7 +178,7 @@ def test_what_is_left_out_is_listed_with_its_remedy(run):
 
     assert left_out("--linearity", "0", "--noise", "contact=2nH") == ["standards"]
     assert left_out() == ["standards", "contact", "linearity"]
-    assert "or state --linearity" in run("correct", "cal.json", "dut.csv").words
+    assert "data sheet with --accuracy" in run("correct", "cal.json", "dut.csv").words
     moving = bl.fit(Bench(SWEEP, contact=1e-3).standards(THREE, sweeps=3))
     assert "contact" not in moving.verdict.left_out
 

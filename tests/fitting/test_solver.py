@@ -171,7 +171,7 @@ def test_frequencies_may_have_different_standards():
     value = np.tile(TEN, (3, 1))
     reading = noisy(np.random.default_rng(3), shown(value), 1e-3)
     value[1, 4:] = reading[1, 4:] = value[2, 2:] = reading[2, 2:] = np.nan
-    calibration = bl.fit(bl.Standards([3e3, 1e3, 2e3], value, reading))
+    calibration = bl.fit(bl.Standards([3e3, 1e3, 2e3], value, reading), noise="residual")
     assert calibration.converged.tolist() == [True, True, False]
     assert calibration.dof[:2].tolist() == [14, 2]
     parameters = with_lmfit(TEN[:4], reading[1, :4])[0]

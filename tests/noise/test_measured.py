@@ -116,7 +116,7 @@ def test_noise_that_is_larger_in_phase():
     ("bench", "advice"),
     [
         (Analyser(), "Sweep each standard twice"),
-        (Bench(SPARSE), "Sweep each standard twice"),
+        (Bench(SPARSE[:2]), "Read each standard twice"),
         (Bench(noise=(0, 0, 0)), "Export more digits"),
         (Bench(colour=(1,) * 60), "Turn the meter's smoothing off"),
     ],
@@ -147,15 +147,15 @@ def test_residuals_alone_give_upper_limits():
 
 @pytest.mark.parametrize("kit", [[*THREE, "1e-9 F"], [*THREE, 10, 1e3, 1e4]])
 def test_noise_that_no_residual_has_seen_is_flagged(kit):
-    calibration = bl.fit(Bench(SPARSE[:1]).standards(kit))
-    assert (calibration.noise_model, calibration.flags) == ("residual", (("incomplete",),))
+    calibration = bl.fit(Bench(SPARSE[:1]).standards(kit), noise="residual")
+    assert calibration.flags == (("incomplete",),)
 
 
 def test_a_stated_noise_is_tested_behind_uncertain_standards():
     def fitted(times):
         bench = Bench(noise=times * np.array(Bench.noise))
         standards = bench.standards([*THREE, 10], u_value=[[0, 0], [0, 0], [1, 1], [1, 1]])
-        return bl.fit(standards, noise=EXAMPLE_NOISE)
+        return bl.fit(standards, noise=EXAMPLE_NOISE, linearity=0)
 
     assert set(fitted(3).flags) == {("inconsistent",)}
     assert (flags_of(fitted(1)), fitted(1).notes) == (set(), ())

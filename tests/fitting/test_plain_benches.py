@@ -1,0 +1,249 @@
+"""A few standards at a few frequencies, with no options; and the meter's data sheet."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bilinear as bl
+from benchmarks.benches import THREE, Bench
+from bilinear.calibration import fit_of
+from bilinear.fitting.findings import OfFit
+from bilinear.loading.data_sheet_file import as_data_sheet
+from bilinear.meter.roughness import short_roughness
+from tests.support import EXAMPLE_NOISE, NBS, refusal, write
+
+SPOTS = np.array([1e3, 1e4, 1e5])
+SIX = [*THREE, 10, 1e3, 1e4]
+HEAD = "frequency_from,frequency_to,z_from,z_to,rel"
+
+
+def ranged(frequency=SPOTS, kit=SIX, sweeps=1, seed=0):
+    bench = Bench(frequency, ranges=(1e-4, 1e-4), seed=seed)
+    bench.switch_on()
+    return bench, bench.standards(kit, sweeps)
+
+
+def scaled(standards, factors):
+    reading = standards.reading * factors
+    return bl.Standards(standards.frequency, standards.value, reading, names=standards.names)
+
+
+def test_three_points_show_their_second_difference():
+    z = 100 + np.array([0, 0.03, 0])
+    found = short_roughness(z, np.array([1.0, 2, 3]), np.full(3, 100.0), np.ones(3))
+    assert_allclose(found.dof, [1 / 3, 4 / 3, 1 / 3], rtol=1e-3)
+    # The second difference is 2·0.03/√6 ohm, which two parts share; dΓ/dZ is 1/200.
+    assert_allclose(found.variance, (0.06 / 200) ** 2 / 6 / 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("count", "sweeps", "kit", "evidence"),
+    [
+        (1, 1, SIX, ("residuals",)),
+        (2, 1, [*THREE, 1e3], ("residuals",)),
+        (3, 1, THREE, ("roughness",)),
+        (1, 2, THREE, ("repeats",)),
+    ],
+)
+def test_the_least_evidence_gets_an_answer(count, sweeps, kit, evidence):
+    bench, standards = ranged(SPOTS[:count], kit, sweeps)
+    calibration = bl.fit(standards)
+    assert fit_of(calibration).measured.evidence == evidence
+    assert set(calibration.correct(bench.read(100), bench.frequency).flags) == {()}
+
+
+def test_three_standards_read_once_hold_no_evidence():
+    assert bl.fit(ranged(SPOTS[:1], THREE)[1]).flags == (("incomplete",),)
+
+
+def test_the_1984_experiment_keeps_its_model():
+    assert bl.fit(NBS / "standards.csv").noise_model == "residual"
+
+
+def test_the_misfit_of_two_equal_loads_is_their_half_difference():
+    """With an exact short and open, the loads' ±e in each part leave σ = √2·e."""
+    value, e = np.array([0, np.inf, 1000, 1000.001]), 1e-4
+    reading = np.array([0, np.inf, 1000 * (1 + e + 1j * e), 1000.001 * (1 - e - 1j * e)])
+    found = fit_of(bl.fit(bl.Standards(1e3, value, reading, names=list("abcd")))).linearity
+    assert (found.dof, found.size) == pytest.approx(
+        (2, 2**0.5 * e / (1 + 3e-3 + 1 / 300)), rel=0.02
+    )
+    assert (found.low, found.high) == (6, 1.5e5)
+
+
+def test_a_stated_linearity_leaves_the_misfit_as_noise():
+    bench, standards = ranged(SPOTS[:1], [*THREE, 1e3])
+    free, held = (bl.fit(standards, linearity=one).correct(bench.read(300)) for one in (None, 0))
+    assert held.flags == ((),)
+    assert_allclose(held.expanded(), free.expanded(), rtol=0.3)
+
+
+def test_a_gain_of_each_frequency_is_not_noise():
+    bench, standards = ranged()
+    gains = np.array([1, 1.005, 0.998])
+    stepped = bl.fit(scaled(standards, gains[:, None]))
+    assert fit_of(stepped).measured.evidence == ("residuals",)
+    assert (stepped.correct(bench.read(470) * gains, SPOTS).u < 470 * 4e-4).all()
+    assert fit_of(bl.fit(standards)).measured.evidence == ("roughness",)
+
+
+def test_identical_repeats_show_their_last_digit():
+    value = np.repeat([10.0, 100, 1000], 3)
+    reading = np.repeat([10.12 + 0.01j, 100.3 + 0.02j, 1003 + 0.03j], 3)
+    calibration = bl.fit(bl.Standards(1e3, value, reading, names=[f"{v:g}" for v in value]))
+    result = calibration.correct(100.3 + 0.02j)
+    assert result.flags == ((),)
+    assert 0.1 / 12**0.5 < result.u[0, 0] < 0.1
+
+
+def test_a_gross_misfit_is_condemned_and_a_small_one_is_charged():
+    standards = ranged(SPOTS[:1], [*THREE, 1e3])[1]
+    levels = [bl.fit(scaled(standards, [1, 1, 1, one])).verdict.level for one in (1.01, 1.3)]
+    assert levels == ["caution", "bad"]
+
+
+def test_resistors_over_eight_decades():
+    value = 10.0 ** np.arange(-1, 8)
+    reading = value * (1 + np.array([0.3, -0.5, 0.2, 9, -0.3, 0.4, -0.2, 0.5, -0.4]) / 100)
+    u = value[:, None] * [0.005, 0.005]
+    calibration = bl.fit(bl.Standards(1e3, value, reading, u_value=u, names=list("abcdefghi")))
+    assert calibration.outliers == ("d",)
+    assert abs(calibration.correct(1e5).z[0] / 1e5 - 1) < 0.03
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1.3e4, 3e5])
+def test_z0_does_not_decide_whether_there_is_a_fit(scale):
+    def shown(z):
+        return series + 1 / (1 / z + 1 / across)
+
+    for turn in np.linspace(0, 1, 12):
+        series, across, load = scale * (1 - turn * 1j), 7 * scale * np.exp(-1j * turn), -6j * scale
+        readings = [series, series + across, shown(load)]
+        calibration = bl.fit(bl.Standards(5e4, [0, np.inf, load], readings))
+        assert_allclose(calibration.correct(shown(2 * scale)).z, 2 * scale, rtol=1e-7)
+        assert calibration.z0 == 50
+
+
+@pytest.mark.parametrize(("count", "sweeps", "kit"), [(3, 3, [*THREE, 1e3]), (1, 1, SIX)])
+def test_what_is_printed_can_be_typed_back(count, sweeps, kit):
+    bench, standards = ranged(SPOTS[:count], kit, sweeps, seed=1)
+    calibration, read = bl.fit(standards), bench.read(470)
+    typed = dict(re.findall(r'(noise|linearity)="([^"]+)"', calibration.summary()))
+    again = bl.fit(standards, **typed)
+    first, second = (one.correct(read, bench.frequency).expanded() for one in (calibration, again))
+    assert_allclose(second, first, rtol=0.05)  # the option cannot state a trend of the noise
+    again.save("cal.json")
+    assert_allclose(bl.load("cal.json").correct(read, bench.frequency).expanded(), second)
+
+
+def test_a_stated_noise_keeps_its_degrees_of_freedom():
+    calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], noise=f"{EXAMPLE_NOISE},dof=4")
+    result = calibration.correct(50)
+    assert_allclose(result.expanded() / result.u, stats.t.ppf(0.975, 4))
+    assert "dof below 1" in refusal(bl.fit, calibration.standards, noise="rel=1ppm,dof=0.5")
+
+
+def test_a_stated_noise_says_that_spare_standards_are_unused():
+    notes = [
+        bl.fit(ranged(kit=kit)[1], noise="rel=0.1%,short=1,open=1n").notes for kit in (SIX, THREE)
+    ]
+    assert [bool(OfFit.unused_spare.among(one)) for one in notes] == [True, False]
+
+
+def test_a_short_and_an_open_need_no_check():
+    found = bl.fit(Bench(SPOTS).standards(SIX, 3)).verdict
+    assert found.level == "good"
+    assert "'open' rests on its certificate" in found.answers["Is each standard checked?"]
+
+
+@pytest.mark.parametrize(("step", "rate"), [(1e-4, "600 ppm"), (0, None)])
+def test_a_steady_drift_has_its_rate(step, rate):
+    standards = Bench(np.geomspace(1e3, 1e5, 21)).standards(SIX, 3)
+    turn = np.array([standards.names[:i].count(name) for i, name in enumerate(standards.names)])
+    bl.fit(scaled(standards, 1 + 6 * step * turn)).save("cal.json")
+    calibration = bl.load("cal.json")
+    rates = [one.facts["rate"] for one in OfFit.drift.among(calibration.notes)]
+    assert (rates, "drift" in calibration.verdict.left_out) == ([rate] * bool(rate), bool(rate))
+
+
+def test_a_device_unlike_every_load_is_noted():
+    calibration = bl.fit(ranged(SPOTS[:1])[1])
+
+    def respects(z):
+        return [
+            one.facts["respect"]
+            for one in OfFit.beyond_standards.among(calibration.correct(z).notes)
+        ]
+
+    assert [respects(z) for z in (470, 2 + 1j, 0.5, -300j)] == [[], [], ["size"], ["phase"]]
+
+
+def test_a_reversed_sign_shows_no_linearity():
+    standards = ranged(kit=[*SIX, "1e-9 F"], sweeps=3)[1]
+    reversed_ = bl.Standards(
+        SPOTS, standards.value, standards.reading.conj(), names=standards.names
+    )
+    assert "linearity" not in bl.fit(reversed_).summary().lower()
+    assert "Linearity found" in bl.fit(standards).summary()
+
+
+def test_a_misfit_in_reflection_may_differ_between_size_and_phase():
+    standards = bl.Standards(1e3, [0, np.inf, 50], [0, np.inf, 50])
+    calibration = bl.fit(standards, noise="reflection=1e-9", linearity="reflection=1e-3,phase=1e-4")
+    assert_allclose(calibration.correct(50).u, np.sqrt(2) * np.array([[0.1, 0.01]]), rtol=1e-6)
+
+
+def test_a_data_sheet_bounds_the_linearity():
+    """The load and the device each have an error of their own, even over ±A."""
+    standards = bl.Standards(1e3, [0, np.inf, 100], [0, np.inf, 100])
+    bl.fit(standards, accuracy="0.03%").save("cal.json")
+    calibration = bl.load("cal.json")
+    result = calibration.correct(470)
+    assert_allclose(result.u, 470 * 3e-4 * np.sqrt(2 / 3), rtol=1e-5)
+    assert (result.flags, calibration.verdict.left_out) == (((),), ("standards", "contact"))
+    (budget,) = calibration.budget(470, monte_carlo=100_000)
+    triangle = 2 * (1 - np.sqrt(0.05))
+    assert_allclose(
+        np.ptp(budget.monte_carlo.interval, axis=1) / 2, 470 * 3e-4 * triangle, rtol=0.01
+    )
+    assert "Give one" in refusal(bl.fit, standards, accuracy="1%", linearity="5ppm")
+
+
+@pytest.mark.parametrize(("step", "level"), [(3e-4, "good"), (5e-3, "bad")])
+def test_a_misfit_within_the_data_sheet_condemns_no_standard(step, level):
+    standards = Bench(SPOTS).standards(SIX, 3)
+    standards = scaled(standards, 1 + step * (standards.value[0] == 1e3))
+    assert bl.fit(standards).verdict.level == "bad"
+    assert bl.fit(standards, accuracy="0.05%").verdict.level == level
+
+
+def test_a_table_gives_the_first_limit_that_covers_a_point():
+    rows = "20 Hz,10 kHz,1,1M,0.05%,1 mohm,,0.03 deg\n,,1,,0.1%,,2 nS,\n"
+    sheet = as_data_sheet(write("sheet.csv", f"{HEAD},short,open,phase\n{rows}"))
+    found = sheet.limits(np.array([10, 1e5j, 0.5]), np.array([1e4, 1e5, 1e3]))
+    assert_allclose(found, [[6e-4, 1.2e-3, np.nan], [np.radians(0.03) + 1e-4, 1.2e-3, np.nan]])
+    calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], accuracy="sheet.csv")
+    assert calibration.correct([50, 0.5]).flags == ((), ("incomplete",))
+
+
+def test_units_may_stand_in_the_headings():
+    text = "Frequency from (kHz);Frequency to (kHz);Z from;Z to;rel (%)\n1;10;1;1000;0,05\n"
+    (band,) = as_data_sheet(write("sheet.csv", text)).bands
+    assert (band.frequency_from, band.frequency_to, band.rel) == (1e3, 1e4, 5e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"{HEAD}\n1e4,1e3,1,10,0.1%\n", "row 2: A band ends before it starts"),
+        (f"{HEAD}\n1,1e3,1,10,5\n", "column 'rel': rel is 5"),
+        (f"{HEAD},phase\n1,1e3,1,10,1%,0.05\n", "degrees or radians"),
+        (f"{HEAD},shrot\n1,1e3,1,10,1%,0.05\n", "Did you mean 'short'"),
+        ("frequency_from,frequency_to,rel\n1,2,1%\n", "z_from is missing"),
+    ],
+)
+def test_a_doubtful_table_is_refused(text, words):
+    assert words in refusal(as_data_sheet, write("sheet.csv", text))
