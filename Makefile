@@ -19,6 +19,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.bench_coverage
+	$(BIN)/python -m benchmarks.meter_verdicts
 
 # The tests, with each dependency at the lower bound that pyproject.toml declares.
 test-lowest:

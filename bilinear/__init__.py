@@ -21,6 +21,7 @@ __all__ = [
     "Standards",
     "__version__",
     "budget",
+    "check_meter",
     "fit",
     "intercompare",
     "load",
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
     from bilinear.correcting import Correction
     from bilinear.errors import InputError
     from bilinear.jobs import run
-    from bilinear.lab import intercompare, plan, verify
+    from bilinear.lab import check_meter, intercompare, plan, verify
     from bilinear.legacy import starpac_compare, starpac_print
     from bilinear.loading import read_readings, read_standards, read_sweeps
     from bilinear.observations import Conditions, Readings, Standards
@@ -59,7 +60,7 @@ else:
         "correcting": ["Correction"],
         "errors": ["InputError"],
         "jobs": ["run"],
-        "lab": ["intercompare", "plan", "verify"],
+        "lab": ["check_meter", "intercompare", "plan", "verify"],
         "legacy": ["starpac_compare", "starpac_print"],
         "loading": ["read_readings", "read_standards", "read_sweeps"],
         "observations": ["Conditions", "Readings", "Standards"],

@@ -38,6 +38,7 @@ class Read(Wording):
     at_dc = "At 0 Hz, and not read: {rows}."
     outside_band = "Outside the band, and not used: {sweep}."
     unused_columns = "Columns not used: {columns}."
+    dates = "The dates under {column} are used only by verify."
     unused_column = "{column} is not used. {why}"
     unused_pair = "The file names its own quantities, so the pair {pair} is not used."
     unused_port = "The file holds no S-parameters, so [-port] is not used."

@@ -19,7 +19,8 @@ _EXAMPLES = {
     "budget": "cal.json readings.csv --monte-carlo 100000",
     "circuit": "cal.json part.csv --model capacitor",
     "report": "cal.json readings.csv --about about.toml -o report.html",
-    "verify": "cal.json --kit kit.toml R10=r10.csv",
+    "verify": "cal.json --kit kit.toml R10=r10.csv\nold.json new.json",
+    "meter": "--kit kit.toml sheet.xlsx --accuracy 0.05% --about about.toml -o certificate.html",
     "intercompare": "labs.csv --pilot A --fit-drift --plots figures",
 }
 

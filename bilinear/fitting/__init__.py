@@ -1,6 +1,6 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.compensation import are_loads, model_of, stray_syntax
+from bilinear.fitting.compensation import are_loads, model_of, role_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.drift import steady_drift
 from bilinear.fitting.findings import OfFit
@@ -13,22 +13,37 @@ from bilinear.fitting.fixture import (
     has_negative_strays,
     is_long_line,
     line_figures,
+    linearised_fixture,
 )
 from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names
 from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
-from bilinear.fitting.misfit_noise import FASTEST_BRIDGE
-from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, frequencies, outcome
+from bilinear.fitting.misfit_noise import FAINTEST, FASTEST_BRIDGE, faint_noise, misfit_shape
+from bilinear.fitting.noise_from_data import (
+    NoiseUnknown,
+    check_stated_noise,
+    frequencies,
+    measure_noise,
+    outcome,
+)
 from bilinear.fitting.options import Options, checked_options, limit_term, typed_sheet
 from bilinear.fitting.pooling import Pooled, pool_readings
-from bilinear.fitting.procedure import fit_at, fit_standards, tested_cost
+from bilinear.fitting.procedure import fit_at, fit_standards, fit_with_noise, tested_cost
 from bilinear.fitting.residual_model import unseen_noise
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
-from bilinear.fitting.sources import LAW, SCATTER, Source, total_covariance, value_sources
+from bilinear.fitting.sources import (
+    LAW,
+    SCATTER,
+    Source,
+    certified,
+    total_covariance,
+    value_sources,
+)
 from bilinear.fitting.weighting import weighted, with_linearity
 
 __all__ = [
+    "FAINTEST",
     "FASTEST_BRIDGE",
     "FIXTURE_UNITS",
     "LAW",
@@ -48,12 +63,15 @@ __all__ = [
     "Source",
     "accounts",
     "are_loads",
+    "certified",
     "check_stated_noise",
     "checked_options",
     "compressed_errors",
+    "faint_noise",
     "find_influences",
     "fit_at",
     "fit_standards",
+    "fit_with_noise",
     "fixture_elements",
     "flag_column",
     "flag_names",
@@ -64,13 +82,17 @@ __all__ = [
     "left_out",
     "limit_term",
     "line_figures",
+    "linearised_fixture",
     "linearity_option",
     "linearity_text",
+    "measure_noise",
+    "misfit_shape",
     "model_of",
     "outcome",
     "overloaded_opens",
     "pool_readings",
     "rescaled",
+    "role_of",
     "steady_drift",
     "stray_syntax",
     "tested_cost",

@@ -23,9 +23,8 @@ _LONGEST_LUMPED = 0.3
 """Radians of line. Here a series and a shunt element are off by about 3 %."""
 
 
-@quiet
-def fixture_elements(fit: Fit) -> dict[str, Real]:
-    """Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), by `FIXTURE_UNITS` and their `u_` keys, each (F,).
+def linearised_fixture(fit: Fit) -> dict[str, tuple[Real, Complex]]:
+    """Each element's values (F,), and c (3, F) such that it moves by Re(c·δ(α, β, γ)).
 
     With D = 1 + α − β − γ and t = α − βγ: g = 4t/D², Yo = (1 − α − β + γ)/(z0·D) and
     Zs = z0·(1 − α + β − γ)·D/(4t).
@@ -37,19 +36,26 @@ def fixture_elements(fit: Fit) -> dict[str, Real]:
     gain = 4 * tracking / d**2
     shunt = (1 - alpha - beta + gamma) / (z0 * d)
     series = z0 * (1 - alpha + beta - gamma) * d / (4 * tracking)
-    u_gain = _spread(fit, by_tracking - 2 * by_d)
-    u_shunt = _spread(fit, np.array([[-1], [-1], [1]]) / (z0 * d) - shunt * by_d)
-    u_series = _spread(
-        fit, np.array([[-1], [1], [-1]]) * z0 * d / (4 * tracking) + series * (by_d - by_tracking)
+    by_gain = by_tracking - 2 * by_d
+    by_shunt = np.array([[-1], [-1], [1]]) / (z0 * d) - shunt * by_d
+    by_series = np.array([[-1], [1], [-1]]) * z0 * d / (4 * tracking) + series * (
+        by_d - by_tracking
     )
-    return _with_u_keys(
-        series_r=(series.real, u_series[0]),
-        series_l=(series.imag / omega, u_series[1] / omega),
-        shunt_g=(shunt.real, u_shunt[0]),
-        shunt_c=(shunt.imag / omega, u_shunt[1] / omega),
-        gain=(abs(gain), abs(gain) * u_gain[0]),
-        phase=(np.angle(gain, deg=True), np.degrees(u_gain[1])),
-    )
+    return {
+        "series_r": (series.real, by_series),
+        "series_l": (series.imag / omega, -1j * by_series / omega),
+        "shunt_g": (shunt.real, by_shunt),
+        "shunt_c": (shunt.imag / omega, -1j * by_shunt / omega),
+        "gain": (abs(gain), abs(gain) * by_gain),
+        "phase": (np.angle(gain, deg=True), -1j * np.degrees(1) * by_gain),
+    }
+
+
+@quiet
+def fixture_elements(fit: Fit) -> dict[str, Real]:
+    """Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), by `FIXTURE_UNITS` and their `u_` keys, each (F,)."""
+    each = linearised_fixture(fit).items()
+    return _with_u_keys(**{name: (value, _spread(fit, by)[0]) for name, (value, by) in each})
 
 
 @quiet
@@ -116,7 +122,7 @@ def _by_tracking(fit: Fit) -> Complex:
 def _spread(fit: Fit, by_terms: Complex) -> Real:
     """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
     # From the errors, as a covariance would cancel where the terms are nearly dependent.
-    moved = [np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.influences]
+    moved = [np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.merged_influences]
     u: Real = (Covariance.of(np.concatenate(moved)).u + 0 * fit.covariance[:, :1, 0]).T
     return u
 

@@ -15,7 +15,7 @@ from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.pooling import Pooled
 from bilinear.meter import Linearity
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import CULPRIT_LEVEL, UNIT_STEPS, Kind, f_tail
+from bilinear.uncertainty import UNIT_STEPS, Kind, f_tail
 
 MOST_STANDARDS = 300
 _MOST_FREQUENCIES, _MOST_CELLS = 40, 40_000
@@ -132,7 +132,7 @@ def estimate_linearity(
     linearised: Linearisation,
     shape: Linearity,
     insist: bool,
-    level: float = CULPRIT_LEVEL,
+    level: float,
 ) -> Linearity | None:
     """From a fit that is weighted without it. None if the standards cannot show it.
 
@@ -146,7 +146,7 @@ def estimate_linearity(
         return None if blind and not insist else _charged(sample, sample.plain, plain)
     found = _shaped(misfit)
     can_name = (linearised.problem.redundancy[sample.contrasts.at] >= 4).all()
-    rivals = [_without(misfit, s) for s in _likeliest(misfit, found)] if can_name else []
+    rivals = [_without(misfit, s) for s in _likeliest(misfit, found)] if can_name and level else []
     named = [(s, rest) for s, rest, p in rivals if p < level / len(pooled.value)]
     if len(named) == 1:
         ((s, rest),) = named

@@ -25,7 +25,7 @@ from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.meter import ROUNDING_SD, Linearity, MeasuredNoise
 from bilinear.observations import Standards, value_details
 from bilinear.solver import Linearisation, refine, solve, solve_each
-from bilinear.uncertainty import INCONSISTENT_LEVEL, Covariance, Kind
+from bilinear.uncertainty import CULPRIT_LEVEL, INCONSISTENT_LEVEL, Covariance, Kind
 
 
 @quiet
@@ -40,6 +40,20 @@ def fit_standards(
     options = with_implied_model(standards, options)
     plain = pool_readings(standards, options)
     measured, notes, unknown = chosen_noise(plain, options, by_data_sheet)
+    return replace(
+        fit_with_noise(plain, options, measured, by_data_sheet), notes=tuple(notes)
+    ), unknown
+
+
+@quiet
+def fit_with_noise(
+    plain: Pooled,
+    options: Options,
+    measured: MeasuredNoise | None,
+    by_data_sheet: bool = False,
+    blames: bool = True,
+) -> Fit:
+    """Unless it `blames` a standard that disagrees, every misfit counts towards the linearity."""
     pooled = weighted(plain, options, measured)
     possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
     terms = _solve(pooled, possible)
@@ -47,26 +61,30 @@ def fit_standards(
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
     linearity = None
     if not by_data_sheet:
-        linearity = _linearity(with_term_sources(pooled, options, terms), options, terms, measured)
+        linearity = _linearity(
+            with_term_sources(pooled, options, terms), options, terms, measured, blames
+        )
     if linearity and measured and measured.from_residuals:
-        measured, linearity = shared_out(linearity, options, standards.frequency.max())
+        measured, linearity = shared_out(linearity, options, plain.rows.standards.frequency.max())
         pooled = weighted(plain, options, measured)
     elif linearity is None and options.sheet:
         linearity = Linearity.within(options.sheet)
     if linearity is not None:
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
-    return replace(fit_at(options, pooled, terms, measured, linearity), notes=tuple(notes)), unknown
+    return fit_at(options, pooled, terms, measured, linearity)
 
 
 def _linearity(
-    pooled: Pooled, options: Options, terms: Complex, measured: MeasuredNoise | None
+    pooled: Pooled, options: Options, terms: Complex, measured: MeasuredNoise | None, blames: bool
 ) -> Linearity | None:
     """As stated; else estimated, under `measured`, with a data sheet, or if it is asked for."""
     if measured and measured.from_residuals:
         linearised, shape = Linearisation(pooled.problem, terms), misfit_shape(pooled, options)
         # How the noise differs between the standards is unknown, so blaming one takes more.
-        return estimate_linearity(pooled, linearised, shape, True, INCONSISTENT_LEVEL)
+        return estimate_linearity(
+            pooled, linearised, shape, True, INCONSISTENT_LEVEL if blames else 0
+        )
     if isinstance(options.linearity, Linearity):
         return options.linearity
     insist, problem = options.linearity == "auto", pooled.problem
@@ -84,7 +102,7 @@ def _linearity(
         stated = options.noise and options.noise.reflection
         in_reflection = measured.law.form.is_analyser if measured else stated
         shape = Linearity(1, 1, reference=options.reference if in_reflection else None)
-        return estimate_linearity(pooled, linearised, shape, insist)
+        return estimate_linearity(pooled, linearised, shape, insist, CULPRIT_LEVEL if blames else 0)
     if insist:
         raise InputError(
             f"The linearity cannot be estimated: {why}.",

@@ -1,6 +1,7 @@
 """The sources of uncertainty in a fit: what each moves, and by how much."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,6 +110,12 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
         found[identity].errors[s] = found[identity].errors.get(s, 0) + moved
     sources += found.values()
     return sources, np.any(partly_known, axis=0)
+
+
+def certified(sources: Iterable[Source]) -> set[int]:
+    """The positions of the standards whose values have an uncertainty."""
+    of_values = (source for source in sources if source.kind is Kind.value)
+    return {s for source in of_values for s, errors in source.errors.items() if errors.any()}
 
 
 def total_covariance(sources: list[Source], shape: tuple[int, ...]) -> Covariance:

@@ -91,11 +91,23 @@ COMMANDS = {command.name: command for command in (
         (".html", ".htm"), "needed", ("output",),
     ),
     Command(
-        "verify", "comparing", "CHECKS | NAME=FILE...",
-        _options("output", "as", "interpolate", "coverage", *KIT_OPTIONS, *FILE_HINTS,
+        "meter", "comparing", "[NAME=]FILE...",
+        _options("accuracy", "output", "about",
+                 _own("as", "Pair of the rows: z-theta (default), cp-d, ...", default="z-theta"),
+                 "noise", "exclude", "coverage", *KIT_OPTIONS, *FILE_HINTS,
+                 _own("allow-gaps", "Does nothing: the standards may always differ in frequency.")),
+        "Check a meter against its data sheet.\n\nIt is judged at the standards, which are given "
+        "as for fit, and with four or more also between them. An output that ends in .html is the "
+        "certificate. Exit status 1 if it fails.",
+        (*_TABLES, ".html", ".htm"), required=("accuracy",),
+    ),
+    Command(
+        "verify", "comparing", "CHECKS | NEW.json | NAME=FILE...",
+        _options("output", "as", "interpolate", "coverage", *KIT_OPTIONS, *FILE_HINTS, *_PLOTTING,
                  _own("allow-gaps", "Does nothing: checks may always differ in frequency.")),
         "Test a calibration against check standards.\n\nThey are given as for fit, and should not "
-        "have been in it. Exit status 1 if one fails.",
+        "have been in it. With a column date, each date is judged. Given a later calibration, it "
+        "finds what has moved. Exit status 1 if a check fails, or an element has moved.",
         _TABLES, "needed",
     ),
     Command(

@@ -1,28 +1,103 @@
-"""The steps that compare: verify and intercompare."""
+"""The steps that compare: meter, verify and intercompare."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from bilinear.calibration import Calibration, load
 from bilinear.correcting import flag_bits
+from bilinear.errors import InputError
+from bilinear.files import Records, write_json
+from bilinear.findings import advice
+from bilinear.impedance import PAIRS
 from bilinear.jobs.calibrating import with_unit_in_key
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
-from bilinear.lab import comparison_columns, verification_columns
+from bilinear.lab import (
+    between_columns,
+    check_meter,
+    comparison_columns,
+    standards_columns,
+    verification_columns,
+)
 from bilinear.lab import intercompare as compare_laboratories
 from bilinear.lab import verify as verify_calibration
 from bilinear.report import (
+    change_blocks,
     comparison_blocks,
     comparison_title,
+    control_chart,
     draw_picture,
     equivalence,
+    meter_blocks,
+    missing_entries,
+    read_about,
     save_pictures,
     verification_blocks,
+    write_meter_certificate,
 )
-from bilinear.saving import json_rows, write_table
+from bilinear.saving import is_calibration, json_rows, write_table
+
+
+def meter(step: Step, bench: Bench) -> Outcome:
+    standards = standards_from(step.files, dict(step.options), gaps=True)
+    check = check_meter(
+        standards, **step.keywords("accuracy", "as", "noise", "exclude", "coverage")
+    )
+    notes, output = list(check.notes), step["output"]
+
+    def document() -> dict[str, Any]:
+        rows = Records(standards_columns(check))
+        between: Any = Records(columns) if (columns := between_columns(check)) else []
+        return {
+            "standards": rows,
+            "between": between,
+            "verdict": check.verdict,
+            "notes": check.notes,
+        }
+
+    if output and Path(output).suffix.lower() in (".html", ".htm"):
+        write_meter_certificate(check, output, step["about"])
+        notes += missing_entries(read_about(step["about"])[0], "meter")
+    elif step["about"]:
+        raise InputError(
+            advice("[about] goes with a certificate."), advice("Add [output=FILE.html].")
+        )
+    elif output and Path(output).suffix.lower() == ".json":
+        write_json(output, document())
+    elif output:
+        write_table(output, standards_columns(check), "standards")
+    return Outcome(
+        check, lambda: meter_blocks(check), document, notes, disagrees=check.verdict == "fail"
+    )
+
+
+def _compare(step: Step, old: Calibration, new: Calibration) -> Outcome:
+    result = verify_calibration(old, new, coverage=step["coverage"])
+    if step["plots"]:
+        raise InputError(
+            advice("[plots] goes with check standards."), advice("Leave [-plots] out.")
+        )
+    if step["output"]:
+        write_table(step["output"], result.columns(), "changes")
+
+    def document() -> dict[str, Any]:
+        return {
+            "passed": result.passed,
+            "moved": result.moved,
+            "changes": json_rows(result.columns()),
+        }
+
+    remarks = [*dict.fromkeys(one for each in (old, new) for one in doubts(each, None))]
+    return Outcome(
+        result, lambda: change_blocks(result), document, (), remarks, disagrees=not result.passed
+    )
 
 
 def verify(step: Step, bench: Bench) -> Outcome:
+    if len(step.files) == 1 and is_calibration(step.paths[0]):
+        return _compare(step, bench.calibrated, load(step.paths[0]))
     calibration, checks = bench.calibrated, standards_from(step.files, dict(step.options), True)
     result = verify_calibration(
         calibration, checks, **step.keywords("as", "interpolate", "coverage")
@@ -30,6 +105,13 @@ def verify(step: Step, bench: Bench) -> Outcome:
     columns = verification_columns(result)
     if step["output"]:
         write_table(step["output"], columns, "checks")
+    if step["plots"]:
+        each = [
+            draw_picture(f"{name} {part}", partial(control_chart, result, name, i), (5.5, 2.4))
+            for name in dict.fromkeys(result.corrected.names)
+            for i, part in enumerate(PAIRS[result.corrected.pair].parts)
+        ]
+        save_pictures(each, step["plots"], step["plot-format"])
 
     def document() -> dict[str, Any]:
         found = {"passed": result.passed, "verdicts": result.verdicts}

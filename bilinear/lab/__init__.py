@@ -1,20 +1,41 @@
 """Check standards, the choice of standards, and comparisons between laboratories."""
 
+from bilinear.lab.change import Change
 from bilinear.lab.comparison import Comparison, intercompare
+from bilinear.lab.meter_between import load_span, map_error
+from bilinear.lab.meter_check import (
+    MeterCheck,
+    OfMeter,
+    between_columns,
+    check_meter,
+    standards_columns,
+    working_of,
+)
+from bilinear.lab.meter_rows import AtStandard
 from bilinear.lab.planning import Plan, plan
 from bilinear.lab.sweep_verdict import CheckVerdict
 from bilinear.lab.tables import comparison_columns, verification_columns
 from bilinear.lab.verification import Verification, errors_of_checks, verify
 
 __all__ = [
+    "AtStandard",
+    "Change",
     "CheckVerdict",
     "Comparison",
+    "MeterCheck",
+    "OfMeter",
     "Plan",
     "Verification",
+    "between_columns",
+    "check_meter",
     "comparison_columns",
     "errors_of_checks",
     "intercompare",
+    "load_span",
+    "map_error",
     "plan",
+    "standards_columns",
     "verification_columns",
     "verify",
+    "working_of",
 ]

@@ -18,6 +18,8 @@ class CheckVerdict:
     allowed: int
     """The failures that chance can account for."""
     passed: bool
+    date: str = ""
+    """In ISO form, where the readings have dates. Each date then has a verdict of its own."""
 
 
 def sweep_verdict(

@@ -38,6 +38,7 @@ def verification_columns(result: Verification) -> OutputColumns:
         **dict(
             zip(("u_size_error_before", "u_phase_error_before"), errors.u_relative(), strict=True)
         ),
+        **({"date": result.dates} if result.dates else {}),
     }
 
 

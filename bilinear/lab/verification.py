@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, overload
 
 import numpy as np
 
@@ -22,22 +22,25 @@ from bilinear.correcting import (
     repeats_covariance,
     sweep_wide_covariance,
 )
-from bilinear.errors import InputError, counted
+from bilinear.errors import InputError, counted, within
 from bilinear.files import FilePath
 from bilinear.findings import advice
 from bilinear.fitting import Fit, Flag, OfFit, Rows, Source, value_sources
 from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
+from bilinear.lab.change import Change, compare_calibrations
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.loading import as_standards
-from bilinear.notes import distinct
+from bilinear.notes import Read, distinct
 from bilinear.observations import (
     Provenance,
     Readings,
     Standards,
+    amended,
     provenance_of,
     require_alike,
     require_every_row,
 )
+from bilinear.reading.tables import parse_date
 from bilinear.uncertainty import (
     Covariance,
     checked_coverage,
@@ -67,6 +70,8 @@ class Verification:
     _errors: MeterErrors
     in_fit: tuple[str, ...] = ()
     """The check standards that were in the fit, and so are no independent check."""
+    dates: tuple[str, ...] = ()
+    """Of each reading, in ISO form, if they have any."""
 
     @property
     def passed(self) -> bool:
@@ -74,10 +79,16 @@ class Verification:
 
     def __repr__(self) -> str:
         outcome = "passed" if self.passed else "failed"
-        return f"<Verification: {counted(len(self.verdicts), 'check standard')}; {outcome}>"
+        return f"<Verification: {counted(len({one.name for one in self.verdicts}), 'check standard')}; {outcome}>"
 
 
-@quiet
+@overload
+def verify(
+    calibration: Calibration, checks: Calibration, *, coverage: float | None = None
+) -> Change: ...
+
+
+@overload
 def verify(
     calibration: Calibration,
     checks: Standards | FilePath | Mapping[str, Any],
@@ -85,24 +96,49 @@ def verify(
     pair: PairName | str = "r-x",
     interpolate: bool = False,
     coverage: float | None = None,
-) -> Verification:
+) -> Verification: ...
+
+
+def verify(
+    calibration: Calibration,
+    checks: Calibration | Standards | FilePath | Mapping[str, Any],
+    *,
+    pair: PairName | str = "r-x",
+    interpolate: bool = False,
+    coverage: float | None = None,
+) -> Verification | Change:
     """Correct the readings of known standards, and test δ = corrected − known.
 
     En = δ/U(δ) for each part. The joint test is on δᵀV⁻¹δ in Γ, where V is the sum of the
-    covariances of the corrected and the known value.
+    covariances of the corrected and the known value. Readings with a column `date` are judged date
+    by date, and the dates share the risk.
+
+    checks: check standards, as `fit` takes them. Or a later `Calibration`, which gives the change
+        in each element of the fixture.
     """
-    probability, shown = checked_coverage(coverage), pair_named(pair)
-    checks = as_standards(checks)
+    if isinstance(checks, Calibration):
+        return compare_calibrations(fit_of(calibration), fit_of(checks), checked_coverage(coverage))
+    found = as_standards(checks)
+    return _verify(calibration, found, pair_named(pair), interpolate, checked_coverage(coverage))
+
+
+@quiet
+def _verify(
+    calibration: Calibration, checks: Standards, shown: Pair, interpolate: bool, probability: float
+) -> Verification:
     require_every_row(provenance_of(checks).notes)
     fit, rows = fit_of(calibration), Rows(checks, ())
     require_alike(provenance_of(fit.standards), provenance_of(checks))
     listed = ~np.isnan(rows.value)
     at, row = np.nonzero(listed.T)
     # Sweep by sweep, each check standard may show a noise of its own.
-    by_sweep = np.lexsort((checks.frequency[at], row))
-    readings = pick_readings(
-        fit, _readings(rows, row[by_sweep], at[by_sweep]), np.argsort(by_sweep)
-    )
+    days, day = _days(checks, (at, rows.columns[row]))
+    by_sweep = np.lexsort((checks.frequency[at], row, day))
+    # Other dates are no repeats: a change between them must not pass for noise.
+    names = np.array(rows.names, object)[rows.group[row]]
+    labels = names + (", " + np.array(days, object))[day] if len(days) > 1 else names
+    readings = _readings(rows, row[by_sweep], at[by_sweep], labels[by_sweep].tolist())
+    readings = amended(pick_readings(fit, readings, np.argsort(by_sweep)), names=tuple(names))
     position = locate_frequencies(fit, readings, interpolate)
     calibrated = position.order[position.rank]
     z0 = np.full(len(checks.frequency), 50.0)
@@ -147,31 +183,24 @@ def verify(
     if shown.parts[1] == "theta":
         difference[:, 1] = shortest_turn(difference[:, 1])
     expanded = coverage_factor(dof, probability) * total.u
-    verdicts = []
-    for s, name in enumerate(rows.names):
-        own = (rows.group[row] == s) & ~np.isnan(p_value)
+    verdicts, risk = [], (1 - probability) / len(days)
+    for s, date in sorted(set(zip(rows.group[row].tolist(), day.tolist(), strict=True))):
+        own = (rows.group[row] == s) & (day == date) & ~np.isnan(p_value)
         share, law = (float(np.mean(x[own])) if own.any() else 1.0 for x in (shared, 1 / scale_dof))
-        verdicts.append(
-            sweep_verdict(
-                name,
-                p_value[own],
-                at[own],
-                1 - probability,
-                share,
-                1 / max(law, 1e-12),
-                fit.noise_length,
-            )
+        found = sweep_verdict(
+            rows.names[s], p_value[own], at[own], risk, share, 1 / max(law, 1e-12), fit.noise_length
         )
+        verdicts.append(replace(found, date=days[date]))
     in_fit = _used_in_fit(fit, rows, row, at, calibrated)
     notes = [
-        *checks.notes,
+        *(note for note in checks.notes if not Read.dates.among([note])),
         *offset_notes(checks, fit.options),
         *(OfFit.not_independent(name=name) for name in in_fit),
     ]
     notes += [note for note in corrected.notes if note not in notes]
     if partly_known.any() or (flag_bits(corrected) & Flag.incomplete).any():
         notes.append(OfFit.strict_check())
-    agrees = p_value >= 1 - probability
+    agrees = p_value >= risk
     en = difference / expanded
     return Verification(
         corrected,
@@ -186,7 +215,21 @@ def verify(
         distinct(notes),
         errors_of_devices(corrected, rows.value[row, at], of_known),
         tuple(in_fit),
+        tuple(days[date] for date in day.tolist()) if any(days) else (),
     )
+
+
+def _days(checks: Standards, cells: tuple[Integers, Integers]) -> tuple[list[str], Integers]:
+    """The distinct dates in ISO form, and each reading's among them. One empty one if undated."""
+    origin = provenance_of(checks)
+    if origin.dates is None or not any(written := origin.dates[cells].tolist()):
+        return [""], np.zeros(len(cells[0]), int)
+    with within("The check standards' dates"):
+        if "" in written:
+            raise InputError("A reading has none.", "Give a date on every row, or on none.")
+        iso = {text: parse_date(text).isoformat() for text in set(written)}
+    days, day = np.unique([iso[text] for text in written], return_inverse=True)
+    return days.tolist(), day
 
 
 def _largest_share(part: Covariance, total: Covariance) -> Real:
@@ -196,13 +239,13 @@ def _largest_share(part: Covariance, total: Covariance) -> Real:
     return np.clip(share, 0, 1)
 
 
-def _readings(rows: Rows, row: Integers, at: Integers) -> Readings:
+def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Readings:
     checks, origin = rows.standards, provenance_of(rows.standards)
     cell = at, rows.columns[row]
     return Readings(
         checks.reading[cell],
         checks.frequency[at],
-        names=[rows.names[s] for s in rows.group[row]],
+        names=names,
         u=None if checks.u_reading is None else checks.u_reading[cell],
         corr=checks.corr_reading[cell],
         dof=checks.dof_reading[cell],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from bilinear.observations import (
     Standards,
     ValueDetails,
     describe_sweep,
+    extras_of,
     join_readings,
     provenance_of,
 )
@@ -53,6 +55,7 @@ def read_sweeps(
     frequencies unless `allow_gaps` is set. The other options are those of `read_readings`.
     """
     hints, ends = checked_hints(pair, frequency, columns, sheet, port), checked_band(band)
+    hints = replace(hints, dated=True)
     book = None if kit is None else read_kit(kit)
     items = list(named_sweeps(sweeps, book, hints))
     if not items:
@@ -97,6 +100,7 @@ def read_sweeps(
             tuple(dict.fromkeys([*provenance_of(rows).notes, *notes, *remarks, *gaps])),
             sweeps=_column_labels(grid, parts),
             read_as=provenance_of(rows).read_as,
+            dates=grid.lay_out(extras_of(rows).columns.get("date"), ""),
         ),
         **values,
     )

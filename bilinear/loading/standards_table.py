@@ -15,7 +15,7 @@ from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
 from bilinear.notes import Read
 from bilinear.observations import Provenance, Standards, ValueDetails
-from bilinear.reading.layouts import impedance_of_readings
+from bilinear.reading.layouts import date_column, impedance_of_readings
 from bilinear.reading.meanings import (
     Columns,
     parse_heading,
@@ -80,6 +80,11 @@ def read_standards(
         )
     origin = Provenance(label=table.label, lines=table.lines)
     reading, u_reading, corr_reading = impedance_of_readings(read, frequency, origin)
+    dates = None
+    if (dated := date_column(table, columns.unknown)) is not None:
+        dates = grid.lay_out(np.array(table.text(dated), object), "")
+        columns.unknown.remove(dated)
+        columns.note(Read.dates, column=table.heading(dated))
     if columns.unknown:
         columns.note(Read.unused_columns, columns=listing(map(table.heading, columns.unknown)))
     value = grid.lay_out(value)
@@ -97,7 +102,11 @@ def read_standards(
         dof_reading=grid.lay_out(read.dof, np.inf),
         _details=ValueDetails(partly_known=grid.lay_out(known.half_stated, False)),
         _provenance=Provenance(
-            (file,) if file else (), tuple(table.notes), table.label, grid.lay_out(table.lines, 0)
+            (file,) if file else (),
+            tuple(table.notes),
+            table.label,
+            grid.lay_out(table.lines, 0),
+            dates=dates,
         ),
     )
 

@@ -34,7 +34,7 @@ from bilinear.meter.linearity import (
 from bilinear.meter.measured_noise import Excess, MeasuredNoise
 from bilinear.meter.release_0_1 import released_evidence
 from bilinear.meter.repeats import Offset, shared_offsets
-from bilinear.meter.resolution import rounding_errors, rounding_variance
+from bilinear.meter.resolution import last_digits, rounding_errors, rounding_variance
 from bilinear.meter.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness
 from bilinear.meter.spurs import spur_noise
 from bilinear.meter.survey import Shown, Survey
@@ -70,6 +70,7 @@ __all__ = [
     "Trend",
     "excess_noise",
     "fit_law",
+    "last_digits",
     "level_beside",
     "noise_length",
     "released_evidence",

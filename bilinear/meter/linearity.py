@@ -63,15 +63,17 @@ class Linearity:
         factor: Real = np.hypot(1, frequency / self.corner)
         return factor
 
-    def errors(self, reading: Complex, z0: Any, frequency: Any) -> Complex:
+    def errors(self, reading: Complex, z0: Any, frequency: Any, z: Any = None) -> Complex:
         """(2, …): in the reading's Γ₁ at z0 (ohms), at `frequency` (hertz).
 
-        They are NaN where a data sheet gives no limit.
+        They are NaN where a data sheet gives no limit. `z` is the same reading in ohms, if known.
         """
         unit = (1 - reading**2) / 2
         size, phase = self.size, 1j * self.phase
         if self.sheet:
-            rel, short, open_, angle = self.sheet.terms(to_impedance(reading, z0), frequency)
+            rel, short, open_, angle = self.sheet.terms(
+                to_impedance(reading, z0) if z is None else z, frequency
+            )
             floors = _floors(reading, z0, short, open_)
             return np.stack([size * (rel * unit + floors), phase * (angle * unit + floors)])
         if self.reference is not None:

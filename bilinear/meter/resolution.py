@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, evenly_spread, squared
+from bilinear.arrays import Complex, Real, evenly_spread
 from bilinear.impedance import PAIRS, reflection_slope, to_reflection
 
 _SAMPLE = 64
@@ -94,24 +94,20 @@ def rounding_variance(z: Complex, z0: Real, frequency: Real) -> Real:
     return variance
 
 
-def last_digits(sweeps: Sequence[Complex], z0: Real, frequency: Real) -> list[Real]:
-    """For each standard's readings (m, F) in ohms: the last digit's variance in Γ, (F,).
+def last_digits(sweeps: Sequence[Complex], z0: Real, frequency: Real) -> list[Complex]:
+    """For each standard's readings (m, F) in ohms: the last digits' errors in Γ, (2, m, F).
 
     The readings of all standards together tell a column's digits best. Failing that, each has a
     pair of its own.
     """
 
-    def variances(z: Complex) -> Real | None:
-        read = np.isfinite(z) & (z != 0)
+    def in_reflection(z: Complex) -> Complex:
+        read, found = np.isfinite(z) & (z != 0), np.zeros((2, *z.shape), complex)
         hertz, ohms = (np.broadcast_to(x, z.shape)[read] for x in (frequency, z0))
-        if not read.any() or (errors := rounding_errors(z[read], hertz)) is None:
-            return None
-        found = np.zeros(z.shape)
-        found[read] = squared(errors * reflection_slope(z[read], ohms)).max(axis=0)
+        if read.any() and (errors := rounding_errors(z[read], hertz)) is not None:
+            found[:, read] = errors * reflection_slope(z[read], ohms)
         return found
 
-    if (joint := variances(np.concatenate(sweeps))) is None:
-        each = [variances(z) for z in sweeps]
-    else:
-        each = list(np.split(joint, np.cumsum([len(z) for z in sweeps])[:-1]))
-    return [np.zeros(len(z0)) if one is None else one.max(axis=0) for one in each]
+    if (joint := in_reflection(np.concatenate(sweeps))).any():
+        return list(np.split(joint, np.cumsum([len(z) for z in sweeps])[:-1], axis=1))
+    return [in_reflection(z) for z in sweeps]

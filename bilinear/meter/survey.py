@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, complex_from
+from bilinear.arrays import Complex, Mask, Real, complex_from, squared
 from bilinear.impedance import to_reflection
 from bilinear.meter.differences import Gauge, local_level
 from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
@@ -65,7 +65,9 @@ class Survey:
         """The single sweeps that are too short for more than their scatter about a curve."""
         self._rounding = np.zeros((len(sweeps), len(frequency)))
         if len(frequency) < FEWEST_POINTS:
-            self._rounding[:] = last_digits(sweeps, z0, frequency)
+            self._rounding[:] = [
+                squared(one).max(axis=(0, 1)) for one in last_digits(sweeps, z0, frequency)
+            ]
         self._gauges: dict[bytes, Gauge] = {}
         wild = [np.zeros(z.shape) for z in sweeps]
         self.first = Shown(Evidence.none(self._rounding.shape), {}, wild, {})

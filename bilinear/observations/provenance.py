@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from bilinear.arrays import Integers
+from bilinear.arrays import Array, Integers
 from bilinear.errors import InputError, listing
 from bilinear.files import InputFile
 from bilinear.findings import Setting, Text, joined
@@ -41,6 +41,8 @@ class Provenance:
     """For standards from several files, the label of each column's."""
 
     read_as: tuple[ReadAs, ...] = ()
+    dates: Array | None = None
+    """For standards, (F, n): each reading's date as it was written."""
 
     def place_of_column(self, column: int, at: Integers) -> str:
         """As `place`, for one column of standards at some frequencies."""

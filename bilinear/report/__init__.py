@@ -2,6 +2,7 @@
 
 from bilinear.report.about import ABOUT_KEYS, read_about
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
+from bilinear.report.certificate import missing_entries
 from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
 from bilinear.report.fit_plots import (
     noise_law,
@@ -11,6 +12,7 @@ from bilinear.report.fit_plots import (
     term_sweep,
 )
 from bilinear.report.lab_text import (
+    change_blocks,
     checks_table,
     comparison_blocks,
     comparison_title,
@@ -19,6 +21,9 @@ from bilinear.report.lab_text import (
     slip_table,
     verification_blocks,
 )
+from bilinear.report.meter_certificate import write_meter_certificate
+from bilinear.report.meter_plots import control_chart
+from bilinear.report.meter_text import meter_blocks
 from bilinear.report.on_screen import result_sections, sketch
 from bilinear.report.page import write_report
 from bilinear.report.pictures import draw_picture, save_pictures
@@ -32,16 +37,20 @@ __all__ = [
     "accuracy_chart",
     "budget_bars",
     "budget_shares",
+    "change_blocks",
     "checks_table",
     "circuit_fit",
     "circuit_residuals",
     "comparison_blocks",
     "comparison_title",
+    "control_chart",
     "device_deviation",
     "device_ellipse",
     "device_sweep",
     "draw_picture",
     "equivalence",
+    "meter_blocks",
+    "missing_entries",
     "noise_law",
     "plan_blocks",
     "printout_blocks",
@@ -58,5 +67,6 @@ __all__ = [
     "term_sweep",
     "uncertainty_map",
     "verification_blocks",
+    "write_meter_certificate",
     "write_report",
 ]

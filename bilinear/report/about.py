@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Mapping
 from typing import Any
 
-from bilinear.errors import InputError, printable, suggest
+from bilinear.errors import InputError, printable
 from bilinear.files import FilePath, read_bytes, read_toml
 from bilinear.observations import Provenance
 
@@ -12,10 +12,11 @@ About = FilePath | Mapping[str, Any]
 ABOUT_KEYS = (
     "laboratory customer number operator date meter fixture item conditions remarks".split()
 )
+"""The usual ones. Any other is shown too."""
 
 
 def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
-    """The entries as text, in their order on the page, and the file that they came from."""
+    """The entries as text, in the user's order, and the file that they came from."""
     if source is None or isinstance(source, Mapping):
         entries, origin, place = dict(source or {}), Provenance(), "about"
     else:
@@ -23,13 +24,16 @@ def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
         entries, notes = read_toml(data, source)
         origin, place = Provenance((file,), tuple(notes)), str(source)
     for key, value in entries.items():
-        if key not in ABOUT_KEYS:
-            raise InputError(f"{place}: '{key}' is not a key. {suggest(str(key), ABOUT_KEYS)}")
         # A float would not come back as it was typed: 2026.10 is not 2026.1.
         if isinstance(value, bool) or not isinstance(value, str | int | datetime.date):
             raise InputError(f"{place}: '{key}' must be text. Put it in quotes.")
     texts = {
-        key: "\n".join(map(printable, str(entries.get(key, "")).expandtabs().strip().splitlines()))
-        for key in ABOUT_KEYS
+        _key(key): "\n".join(map(printable, str(value).expandtabs().strip().splitlines()))
+        for key, value in entries.items()
     }
     return {key: text for key, text in texts.items() if text}, origin
+
+
+def _key(written: str) -> str:
+    key = printable(str(written).strip())
+    return key.lower() if key.lower() in ABOUT_KEYS else key

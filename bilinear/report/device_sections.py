@@ -169,7 +169,7 @@ class DeviceSections:
         chosen += np.flatnonzero(flag_bits(self.result) & UNDECIDABLE)[:1].tolist()
         each = max((most - len(chosen)) // len(self.rows_of), 1)
         for rows in list(self.rows_of.values())[:most]:
-            round_ones = np.array(rows)[_roundest(self.readings.frequency[rows], each)]
+            round_ones = np.array(rows)[roundest(self.readings.frequency[rows], each)]
             chosen += round_ones[evenly_spread(len(round_ones), each)].tolist()
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
@@ -262,7 +262,7 @@ class DeviceSections:
         return part
 
 
-def _roundest(frequency: Real, wanted: int) -> Mask:
+def roundest(frequency: Real, wanted: int) -> Mask:
     """The decades, or else those of the fewest digits, where a sweep has enough to show it."""
     leading = frequency / 10 ** np.floor(np.log10(frequency) + FREQUENCY_TOLERANCE)
     for rounded in (1, *(np.round(leading, places) for places in range(3))):

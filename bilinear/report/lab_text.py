@@ -3,9 +3,9 @@
 import numpy as np
 
 from bilinear.errors import counted, listing
-from bilinear.fitting import Fit
+from bilinear.fitting import FIXTURE_UNITS, Fit
 from bilinear.impedance import PAIRS, hertz
-from bilinear.lab import CheckVerdict, Comparison, Plan, Verification, errors_of_checks
+from bilinear.lab import Change, CheckVerdict, Comparison, Plan, Verification, errors_of_checks
 from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
 from bilinear.summaries import (
@@ -23,6 +23,7 @@ from bilinear.uncertainty import (
     plus_minus,
     plus_minus_column,
     plus_minus_rows,
+    rounded,
 )
 
 _MOST_ROWS = 30
@@ -47,16 +48,37 @@ def _en(value: float) -> str:
 
 def _verdict_sentence(verdict: CheckVerdict) -> str:
     start = f"{verdict.name}: {'PASS' if verdict.passed else 'FAIL'}."
-    if verdict.frequencies == 0:
+    count, failures = verdict.frequencies, verdict.failures
+    if count == 0:
         return f"{start} It has no valid reading."
-    if verdict.frequencies == 1:
-        return start
-    failures = f"{verdict.failures} of {verdict.frequencies:,} frequencies fail"
-    if verdict.allowed == verdict.frequencies:
-        return f"{start} {failures}; one error spans them, so the differences' size decides."
-    gross = not verdict.passed and verdict.failures <= verdict.allowed
-    remark = ", but the differences are too large for chance" if gross else ""
-    return f"{start} {failures}; chance allows {verdict.allowed}{remark}."
+    where = "" if count == 1 else f" at {failures:,} of {count:,} frequencies"
+    if not verdict.passed and not failures:
+        return f"{start} Over the sweep as a whole, it lies too far from its known value."
+    if not verdict.passed:
+        return f"{start} It lies outside the uncertainty{where}, by more than chance explains."
+    if failures:
+        return f"{start} It lies just outside the uncertainty{where}, as a sound one may by chance."
+    every = "" if count == 1 else f" at all {count:,} frequencies"
+    return f"{start} It agrees with its known value{every}."
+
+
+def _history_sentence(verdicts: list[CheckVerdict]) -> str:
+    """Of one standard, by rising date."""
+    name, last = verdicts[0].name, verdicts[-1].date
+    if not (failed := [one.date for one in verdicts if not one.passed]):
+        return (
+            f"{name}: PASS. It agrees on all {len(verdicts):,} dates, {verdicts[0].date} to {last}."
+        )
+    good = [one.date for one in verdicts if one.passed]
+    since, before = (
+        [d for d in failed if (d > max(good, default="")) == recent] for recent in (True, False)
+    )
+    sentences = [f"{name}: FAIL on {len(failed):,} of {len(verdicts):,} dates."]
+    if since:
+        sentences.append(f"It has failed since {since[0]}.")
+    if before:
+        sentences.append(f"It failed on {listing(before)}, and agreed again on {max(good)}.")
+    return " ".join(sentences)
 
 
 def verification_blocks(result: Verification) -> list[TextBlock]:
@@ -66,7 +88,8 @@ def verification_blocks(result: Verification) -> list[TextBlock]:
     for i, cells in zip(
         shown, plus_minus_rows(corrected.values[shown], expanded, pair.units), strict=True
     ):
-        row = which_row(corrected.names[i], corrected.frequency[i])
+        name = " ".join([corrected.names[i], *result.dates[i : i + 1]])
+        row = which_row(name, corrected.frequency[i])
         values.append([*row, *cells])
         verdict = (
             "no result" if np.isnan(result.p_value[i]) else "pass" if result.agrees[i] else "FAIL"
@@ -96,7 +119,42 @@ def verification_blocks(result: Verification) -> list[TextBlock]:
 
 
 def check_verdicts(result: Verification) -> str:
-    return "\n".join(map(_verdict_sentence, result.verdicts))
+    each: dict[str, list[CheckVerdict]] = {}
+    for verdict in sorted(result.verdicts, key=lambda one: one.date):
+        each.setdefault(verdict.name, []).append(verdict)
+    return "\n".join(
+        _history_sentence(own) if len(own) > 1 else _verdict_sentence(own[0])
+        for own in each.values()
+    )
+
+
+def change_blocks(result: Change) -> list[TextBlock]:
+    """The verdict, and each element where its change is largest beside its U."""
+    moved = listing(result.moved)
+    headline = (
+        f"FAIL. These have moved: {moved}." if moved else "PASS. Nothing has moved beyond chance."
+    )
+    rows = []
+    for name, unit in FIXTURE_UNITS.items():
+        ratio = np.nan_to_num(abs(result.change[name]) / result.expanded[name])
+        at, expanded = ratio.argmax(), result.expanded[name]
+        old, new = (
+            " ".join(rounded(x[name][at], expanded[at], unit)[::2]).strip()
+            for x in (result.old, result.new)
+        )
+        change = plus_minus(result.change[name][at], expanded[at], unit)
+        rows.append(
+            [name, hertz(result.frequency[at]), old, new, change, "moved" * (name in result.moved)]
+        )
+    return [
+        f"Verdict: {headline}",
+        f"The fixture at {describe_sweep(result.frequency)}. Each element is shown where it "
+        f"changed most beside its U ({percent(result.coverage)} coverage). Among many rows, some "
+        "exceed U by chance. Certificates that both calibrations share cancel.",
+        TextTable(
+            ["element", "frequency", "old", "new", "change +/- U", ""], rows, 2, remarks=True
+        ),
+    ]
 
 
 def plan_blocks(plan: Plan, near: str | None) -> list[TextBlock]:

@@ -121,7 +121,10 @@ def write_report(
             appendix.insert(0, circuits_appendix(circuits, gallery, devices.result.notes))
         if "fail" in devices.verdicts:
             failures.insert(0, f"Limits. {verdict_counts(devices.verdicts)}")
-    listed, notes = page_tables.certificates(fit), [*dict.fromkeys([*notes, *fit.standards.notes])]
+    listed, notes = (
+        page_tables.certificates(fit.standards, fit.names, fit.sources),
+        [*dict.fromkeys([*notes, *fit.standards.notes])],
+    )
     front.append(_standards(fit, listed, notes))
     if len(listed.rows) > _FRONT_STANDARDS:
         appendix.append(Section("All standards", [listed]))

@@ -1,16 +1,17 @@
 """Tables that only the report has."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.fitting import Fit, linearity_option
+from bilinear.fitting import Fit, Source, certified, linearity_option
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
 from bilinear.meter import Linearity
-from bilinear.observations import CertificateDetails, value_details
+from bilinear.observations import CertificateDetails, Standards, value_details
 from bilinear.summaries import TextBlock, TextTable
-from bilinear.uncertainty import UNKNOWN, Kind, brief
+from bilinear.uncertainty import UNKNOWN, brief
 
 
 @quiet
@@ -32,18 +33,13 @@ def standards(fit: Fit, at: int) -> TextTable:
     return TextTable(["standard", "R", "X", "u(R), u(X)", "readings"], rows)
 
 
-def certificates(fit: Fit) -> TextTable:
+def certificates(
+    standards: Standards, names: Sequence[str], sources: Iterable[Source]
+) -> TextTable:
     """What identifies each standard, and whether its uncertainty counts."""
-    details = {one.standard: one for one in value_details(fit.standards).certificates}
-    uncertain = {
-        s
-        for source in fit.sources
-        if source.kind is Kind.value
-        for s, errors in source.errors.items()
-        if errors.any()
-    }
-    rows = []
-    for s, name in enumerate(fit.names):
+    details = {one.standard: one for one in value_details(standards).certificates}
+    uncertain, rows = certified(sources), []
+    for s, name in enumerate(names):
         one = details.get(name, CertificateDetails(name))
         stated = "included" if s in uncertain else "taken as exact"
         rows.append(

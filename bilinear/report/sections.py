@@ -1,5 +1,6 @@
 """The parts that a page is made of, and its templates. Whatever is put into them stays text."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -46,6 +47,18 @@ class Gallery:
         return self.pictures[-1]
 
 
+def _typeset_around_names(sentence: str) -> str:
+    """Users' names stand between the first quote and the last."""
+    return "".join(
+        part if part.startswith("'") else typeset(part) for part in re.split(r"('.*')", sentence)
+    )
+
+
+def _css_text(text: str) -> str:
+    """Every character escaped, so that users' text cannot end a string of the style sheet."""
+    return "".join(f"\\{ord(character):06x}" for character in text)
+
+
 def template(package: str, name: str) -> Any:
     """From a package's folder. It may use the report's parts and style."""
     import jinja2
@@ -61,6 +74,8 @@ def template(package: str, name: str) -> Any:
         lstrip_blocks=True,
     )
     environment.filters["typeset"] = typeset
+    environment.filters["typeset_around_names"] = _typeset_around_names
+    environment.filters["css_text"] = _css_text
     environment.tests["table"] = lambda item: isinstance(item, TextTable)
     environment.tests["section"] = lambda item: isinstance(item, Section)
     environment.tests["verbatim"] = lambda item: isinstance(item, Verbatim)

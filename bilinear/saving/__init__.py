@@ -2,7 +2,7 @@
 
 from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.calibration_document import point_records
-from bilinear.saving.calibration_file import load_fit, save_fit
+from bilinear.saving.calibration_file import is_calibration, load_fit, save_fit
 from bilinear.saving.result_tables import (
     circuits_json,
     readings_columns,
@@ -18,6 +18,7 @@ __all__ = [
     "budget_columns",
     "budgets_json",
     "circuits_json",
+    "is_calibration",
     "json_rows",
     "load_fit",
     "one_port",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.errors import InputError
-from bilinear.files import FilePath, decode_text, read_bytes, write_json
+from bilinear.files import FilePath, decode_text, is_file, read_bytes, write_json
 from bilinear.fitting import Fit
 from bilinear.saving.calibration_document import FORMAT, VERSION, to_document
 from bilinear.saving.restoring import from_document
@@ -76,3 +76,8 @@ def load_fit(path: FilePath) -> Fit:
         raise InputError(
             f"{path}: The calibration is damaged ({cause}). Restore it from a copy, or fit again."
         ) from None
+
+
+def is_calibration(path: FilePath) -> bool:
+    """Whether a file says that it is a saved calibration, whatever its name."""
+    return is_file(path) and FORMAT.encode() in read_bytes(path)[0].replace(b"\0", b"")

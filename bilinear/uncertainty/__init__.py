@@ -12,6 +12,7 @@ from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.uncertainty.coverage import (
     Scale,
     checked_coverage,
+    combined_pools,
     coverage_factor,
     effective_dof,
     hotelling_share,
@@ -92,6 +93,7 @@ __all__ = [
     "checked_distribution",
     "chi_square_tail",
     "combine_rows",
+    "combined_pools",
     "coverage_factor",
     "dof_text",
     "effective_dof",

@@ -32,6 +32,13 @@ def pooled_dof(members: Sequence[tuple[Any, Any]]) -> Any:
     return np.where(spread > 0, np.divide(total, spread) ** 2, np.inf)
 
 
+def combined_pools(pools: Iterable[Sequence[tuple[Real, Any]]]) -> tuple[Real, Real]:
+    """u and ν from pools of (variance, νᵢ), where each pool rests on one estimate."""
+    each = [(np.sum([v for v, _ in members], axis=0), pooled_dof(members)) for members in pools]
+    total = np.sum([variance for variance, _ in each], axis=0)
+    return np.sqrt(total), effective_dof(total, each)
+
+
 @quiet
 def effective_dof(total: Real, sources: Iterable[tuple[Any, Any]]) -> Real:
     """Welch–Satterthwaite, ν = u⁴/Σ(uᵢ⁴/νᵢ), from the total and each source's (variance, νᵢ)."""

@@ -3,12 +3,14 @@
 from bilinear.reading.layouts.any_file import read_sweep
 from bilinear.reading.layouts.general import longest_table
 from bilinear.reading.layouts.networks import from_network, is_network
+from bilinear.reading.layouts.other_columns import date_column
 from bilinear.reading.layouts.sweep import Hints, Sweep, checked_hints, impedance_of_readings
 
 __all__ = [
     "Hints",
     "Sweep",
     "checked_hints",
+    "date_column",
     "from_network",
     "impedance_of_readings",
     "is_network",

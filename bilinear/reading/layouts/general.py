@@ -13,7 +13,7 @@ from bilinear.impedance import UNITS, Pair
 from bilinear.notes import Read
 from bilinear.observations import ReadAs
 from bilinear.reading.layouts.by_position import assign_by_position
-from bilinear.reading.layouts.other_columns import condition_columns, other_columns
+from bilinear.reading.layouts.other_columns import condition_columns, date_column, other_columns
 from bilinear.reading.layouts.sweep import Hints, Sweep, join_sweeps
 from bilinear.reading.meanings import (
     QUANTITY_UNITS,
@@ -129,6 +129,11 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
             places |= {prefix + part: column for part, column in found if column is not None}
     if (status := columns.find("status")) is not None:
         places["status"] = status
+    others = other_columns(table, columns.unknown) if hints.keep else {}
+    if hints.dated and (dates := date_column(table, columns.unknown)) is not None:
+        others = {"date": np.array(table.text(dates), object)}
+        columns.unknown.remove(dates)
+        columns.note(Read.dates, column=table.heading(dates))
     _note_assumptions(columns, places, used, hints, reference)
     name = columns.find("name")
     return Sweep(
@@ -139,7 +144,7 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         table.notes,
         [_origin(columns, quantity, column) for quantity, column in places.items()],
         None if name is None else table.text(name),
-        other_columns(table, columns.unknown) if hints.keep else {},
+        others,
         conditions=condition_columns(table, columns.unknown),
         read_as=_read_as(table, hints, used),
     )

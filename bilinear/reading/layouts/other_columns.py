@@ -17,6 +17,14 @@ _CONDITION = re.compile(
 )
 
 
+def date_column(table: Table, columns: list[int]) -> int | None:
+    """The first of them that is headed as a date."""
+    headings = ("date", "day", "datum", "fecha", "datetime", "timestamp")
+    return next(
+        (i for i in columns if re.sub(r"[\W_]", "", table.header[i]).lower() in headings), None
+    )
+
+
 def condition_columns(table: Table, columns: list[int]) -> dict[str, Any]:
     """Those of them that say in what state the device was."""
     found = other_columns(table, [i for i in columns if _CONDITION.search(table.header[i])])

@@ -44,6 +44,8 @@ class Hints:
     port: Port = field(default_factory=Port)
     keep: bool = False
     """Carry the other columns along."""
+    dated: bool = False
+    """Carry a column of dates along."""
     with_dc: bool = False
     """Keep a row at 0 Hz, as a certificate may need."""
 

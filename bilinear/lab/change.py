@@ -1,0 +1,166 @@
+"""Has it moved? Two calibrations of one meter, element by element of the fixture."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Complex, Integers, Real, quiet
+from bilinear.correcting import UNDECIDABLE
+from bilinear.errors import InputError
+from bilinear.fitting import Fit, Influence, linearised_fixture
+from bilinear.impedance import shortest_turn
+from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
+from bilinear.uncertainty import Kind, combined_pools, coverage_factor, f_tail
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Change:
+    """Two calibrations at the N frequencies that they share. Dicts hold (N,) for each element."""
+
+    frequency: Real
+    old: dict[str, Real]
+    new: dict[str, Real]
+    change: dict[str, Real]
+    expanded: dict[str, Real]
+    """Of the change. NaN where either calibration is flagged as not to be trusted."""
+    moved: tuple[str, ...]
+    """The elements whose change is beyond chance, among all elements and frequencies."""
+    coverage: float
+
+    @property
+    def passed(self) -> bool:
+        return not self.moved
+
+    def columns(self) -> dict[str, Any]:
+        """A row for each frequency and element."""
+        figures = {
+            name: np.column_stack(list(getattr(self, name).values())).ravel()
+            for name in ("old", "new", "change", "expanded")
+        }
+        within = np.where(abs(figures["change"]) <= figures["expanded"], "pass", "fail")
+        return {
+            "frequency_hz": self.frequency.repeat(len(self.old)),
+            "element": list(self.old) * len(self.frequency),
+            **figures,
+            "verdict": np.where(np.isnan(figures["expanded"]), "undecided", within).tolist(),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Change: {describe_sweep(self.frequency)}; moved: {' '.join(self.moved) or 'none'}>"
+        )
+
+
+@dataclass
+class _Error:
+    """(k, N): what one source does to the change."""
+
+    errors: Real
+    dof: Real
+    pool: Hashable
+    is_noise: bool
+
+
+@quiet
+def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
+    """new − old. An error that both have is one variable, and cancels."""
+    at = _shared_positions(old, new)
+    fits = old, new
+    trusted = np.all(
+        [(f.bits[i] & UNDECIDABLE == 0) & f.converged[i] for f, i in zip(fits, at, strict=True)],
+        axis=0,
+    )
+    if not trusted.any():
+        raise InputError(
+            "At every frequency, one of the calibrations is incomplete, inconsistent or singular, "
+            "so their difference has no uncertainty.",
+            "Deal with those flags first.",
+        )
+    elements, figures, moved = [linearised_fixture(fit) for fit in fits], {}, []
+    for name in elements[0]:
+        (before, by_old), (after, by_new) = (one[name] for one in elements)
+        before, after = before[at[0]], after[at[1]]
+        change = shortest_turn(after - before) if name == "phase" else after - before
+        sources = _errors(fits, at, (-by_old, by_new))
+        u, dof = _combined([((one.errors**2).sum(axis=0), one) for one in sources])
+        # What neither calibration has fitted or limited has not been compared.
+        u = np.where(trusted & (u > 0), u, np.nan)
+        figures[name] = before, after, change, coverage_factor(dof, coverage) * u
+        length = max(old.noise_length, new.noise_length)
+        if _least_p(change, u, dof, sources, length) < (1 - coverage) / len(elements[0]):
+            moved.append(name)
+    each = ({name: four[i] for name, four in figures.items()} for i in range(4))
+    return Change(
+        old.frequency[at[0]], next(each), next(each), next(each), next(each), tuple(moved), coverage
+    )
+
+
+def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
+    first, second = np.argsort(old.frequency), np.argsort(new.frequency)
+    rising = new.frequency[second]
+    nearest = second[np.searchsorted((rising[:-1] + rising[1:]) / 2, old.frequency[first])]
+    same = np.isclose(old.frequency[first], new.frequency[nearest], FREQUENCY_TOLERANCE, 0)
+    if not same.any():
+        raise InputError(
+            f"The calibrations have no frequency in common: one has {describe_sweep(old.frequency)}"
+            f", and the other {describe_sweep(new.frequency)}.",
+            "Calibrate again at the old frequencies.",
+        )
+    return first[same], nearest[same]
+
+
+def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
+    """What is the same error on another day: a certificate's, and the meter's at one standard."""
+    if (source := influence.source) is None:
+        return None
+    if source.kind is Kind.value and source.identity.origin:
+        return source.identity
+    standard = fit.names[source.standard], fit.values[source.standard, at].tobytes()
+    if source.kind is Kind.value and source.component is None:
+        return source.kind, standard
+    # A linearity that stands for the noise too is partly new each day.
+    has_own_noise = not fit.measured or {"repeats", "roughness"} & set(fit.measured.evidence)
+    return (source.kind, standard) if source.kind is Kind.linearity and has_own_noise else None
+
+
+def _errors(
+    fits: tuple[Fit, Fit], positions: tuple[Integers, Integers], slopes: tuple[Complex, Complex]
+) -> list[_Error]:
+    found: dict[Hashable, _Error] = {}
+    for day, (fit, at, by_terms) in enumerate(zip(fits, positions, slopes, strict=True)):
+        for one in fit.influences:
+            errors = np.einsum("tf,tkf->kf", by_terms[:, at], one.errors[..., at]).real
+            key = _lasting_identity(fit, one, at) or (day, one)
+            if key in found:
+                found[key].errors = found[key].errors + errors
+            else:
+                pool = (day, one.pool) if one.pool else key
+                found[key] = _Error(errors, one.dof[at], pool, one.identity.kind is Kind.noise)
+    return list(found.values())
+
+
+def _combined(variances: list[tuple[Real, _Error]], dof_at: Any = slice(None)) -> tuple[Real, Real]:
+    """u and its degrees of freedom."""
+    pools: dict[Hashable, list[tuple[Real, Real]]] = {}
+    for variance, source in variances:
+        pools.setdefault(source.pool, []).append((variance, source.dof[dof_at]))
+    return combined_pools(pools.values())
+
+
+def _least_p(change: Real, u: Real, dof: Real, sources: list[_Error], length: float) -> float:
+    """Of the worst frequency, and of the weighted mean over all. Each has half of the risk."""
+    if not (at := np.flatnonzero(np.isfinite(u))).size:
+        return 1.0
+    worst = f_tail(1, np.minimum(dof[at], 1e9), (change[at] / u[at]) ** 2).min() * len(at)
+    weights, variances = u[at] ** -2, []
+    for one in sources:
+        moved = one.errors[:, at] * weights
+        # Any error but the noise may be one over the sweep, in the worst direction.
+        together = np.sqrt((moved**2).sum(axis=0)).sum() ** 2
+        variance = min((moved**2).sum() * length, together) if one.is_noise else together
+        variances.append((np.array([variance]), one))
+    u_mean, dof_mean = _combined(variances, at[[len(at) // 2]])
+    mean = f_tail(1, np.minimum(dof_mean, 1e9), (weights @ change[at] / u_mean) ** 2)
+    return float(2 * min(worst, mean[0]))

@@ -1,0 +1,111 @@
+"""A meter's error between the standards, from the fitted map, against its data sheet."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Complex, Integers, Real
+from bilinear.correcting import UNDECIDABLE
+from bilinear.fitting import Fit, are_loads
+from bilinear.impedance import error_map, to_reflection
+from bilinear.lab.meter_rows import guarded_verdicts
+from bilinear.meter import DataSheet
+from bilinear.uncertainty import coverage_factor
+
+PHASES = np.radians(np.linspace(-90, 90, 13))
+"""An error that turns with the phase is missed by under 1 % between these."""
+_SIZES_A_DECADE = 4
+_SLIVER = 1.01
+"""A load of 9.9997 Ω does not open the decade below 10 Ω."""
+_BESIDE_AN_EDGE = 1e-6
+KEYS = ("frequency_hz", "z_from", "z_to", "ratio", "worst_z", "verdict")
+
+
+@dataclass(frozen=True)
+class MapError:
+    """Arrays (2, N, P): in size and in phase, each over its limit, at N frequencies."""
+
+    error: Real
+    u: Real
+    dof: Real
+    """(N,): the least at any of the points."""
+
+
+def load_span(fit: Fit) -> tuple[Real, Real]:
+    """(F,) each: the least and the greatest |Z| of a load, in ohms."""
+    sizes = np.where(fit.present, np.abs(fit.values), np.nan)[are_loads(fit.names, fit.values)]
+    return np.fmin.reduce(sizes, initial=np.nan), np.fmax.reduce(sizes, initial=np.nan)
+
+
+def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Real) -> MapError:
+    """ln(Z₁/Z₂) for devices of these sizes (N, M) in ohms, and phases; P counts both."""
+    z: Complex = (sizes[..., None] * np.exp(1j * phases)).reshape(len(at), -1)
+    z0, frequency, terms = fit.z0[at, None], fit.frequency[at, None], fit.terms[:, at, None]
+    reading, by_terms = error_map.forward_with_jacobian(terms, to_reflection(z, z0))
+    relative = 2 / (1 - reading**2)
+    shown = z0 * (1 + reading) / ((1 - reading) * z)
+    slopes = np.moveaxis(by_terms * relative, 0, -1)
+    pools: dict[Any, tuple[Real, Real]] = {}
+
+    def add(pool: Any, variance: Real, dof: Any) -> None:
+        before, least = pools.get(pool, (0.0, np.inf))
+        pools[pool] = before + variance, np.minimum(least, np.broadcast_to(dof, len(at)))
+
+    for one in fit.merged_influences:
+        moved = slopes @ one.errors[..., at].transpose(2, 0, 1)
+        variance = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
+        add(one.pool or one, variance, one.dof[at])
+    if bent := fit.linearity:
+        moved = bent.errors(reading, z0, frequency) * relative
+        add(bent.pool, np.stack([(x**2).sum(axis=0) for x in (moved.real, moved.imag)]), bent.dof)
+    total = sum(variance for variance, _ in pools.values())
+    inverse = sum(
+        (v / total) ** 2 / dof[:, None] for v, dof in pools.values() if dof.min() < np.inf
+    )
+    limits = sheet.limits(sizes, frequency).repeat(len(phases), axis=-1)
+    error = np.stack([abs(shown) - 1, np.angle(shown)])
+    worst = np.nanmax(np.broadcast_to(inverse, error.shape), axis=(0, 2), initial=0)
+    return MapError(error / limits, np.sqrt(total) / limits, 1 / worst)
+
+
+def between_standards(fit: Fit, sheet: DataSheet, coverage: float) -> dict[str, Any]:
+    """Columns with a row for each frequency and decade of |Z| within the loads' span.
+
+    Beside `KEYS`, `reach` is the largest (|error| + U)/limit, and `doubtful_z` where it lies.
+    """
+    least, greatest = load_span(fit)
+    usable = fit.converged & (fit.redundancy > 0) & (greatest > least * _SLIVER)
+    if not usable.any():
+        return {}
+    decades = np.arange(np.floor(np.log10(least[usable].min())), np.log10(greatest[usable].max()))
+    found = []
+    for start in 10**decades:
+        low, high = np.maximum(least, start), np.minimum(greatest, 10 * start)
+        if (at := np.flatnonzero(usable & (high > low * _SLIVER))).size:
+            found.append(_decade(fit, sheet, coverage, at, low[at], high[at]))
+    columns = {key: np.concatenate([one[key] for one in found]) for key in found[0]}
+    order = np.lexsort((columns["z_from"], columns["frequency_hz"]))
+    return {key: column[order] for key, column in columns.items()}
+
+
+def _decade(
+    fit: Fit, sheet: DataSheet, coverage: float, at: Integers, low: Real, high: Real
+) -> dict[str, Any]:
+    edges = {z for b in sheet.bands for z in (b.z_from, b.z_to) if low.min() <= z <= high.max()}
+    beside = np.outer(sorted(edges), [1 - _BESIDE_AN_EDGE, 1 + _BESIDE_AN_EDGE]).ravel()
+    even = np.geomspace(low, high, _SIZES_A_DECADE, axis=1)
+    sizes = np.hstack([even, beside.clip(low[:, None], high[:, None])])
+    found = map_error(fit, sheet, at, sizes, PHASES)
+    ratio, expanded = abs(found.error), coverage_factor(found.dof, coverage)[:, None] * found.u
+
+    def largest(values: Real) -> tuple[Real, Complex]:
+        each = np.nan_to_num(values, nan=-np.inf).max(axis=0)
+        size, phase = np.divmod(each.argmax(axis=1), len(PHASES))
+        return each.max(axis=1), sizes[np.arange(len(at)), size] * np.exp(1j * PHASES[phase])
+
+    (worst, worst_z), (reach, doubtful_z) = largest(ratio), largest(ratio + expanded)
+    has_limit, trusted = worst >= 0, (fit.bits[at] & UNDECIDABLE == 0) & (reach >= 0)
+    verdict = guarded_verdicts(reach <= 1, largest(ratio - expanded)[0] > 1, trusted, has_limit)
+    figures = fit.frequency[at], low, high, np.where(has_limit, worst, np.nan), worst_z, verdict
+    return dict(zip(KEYS, figures, strict=True)) | {"reach": reach, "doubtful_z": doubtful_z}

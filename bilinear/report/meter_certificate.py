@@ -1,0 +1,124 @@
+"""The certificate of a meter against its data sheet, for the meter's owner."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Real, evenly_spread, quiet
+from bilinear.files import FilePath
+from bilinear.findings import as_finding
+from bilinear.impedance import with_prefix
+from bilinear.lab import MeterCheck, OfMeter, working_of
+from bilinear.meter import DataSheet
+from bilinear.observations import describe_sweep
+from bilinear.report import meter_plots, meter_text
+from bilinear.report.about import About, read_about
+from bilinear.report.certificate import traceability, write_certificate
+from bilinear.report.device_sections import roundest
+from bilinear.report.page_tables import certificates
+from bilinear.report.sections import Gallery, Section, Verbatim
+from bilinear.report.style import part_name
+from bilinear.summaries import TextTable, percent
+
+_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
+_MOST_FREQUENCIES = 8
+_PLOT = (2.7, 1.45)
+_RULE = (
+    "Decision rule: pass if |error| + U is within the limit, fail if |error| − U is beyond it, and "
+    "otherwise undecided. The readings are judged as the meter gave them, with no adjustment."
+)
+
+
+@quiet
+def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | None = None) -> None:
+    working, gallery = working_of(check), Gallery()
+    shown = _shown_frequencies(check)
+    extent = describe_sweep(working.standards.frequency)
+    is_sample = len(shown) < len(working.standards.frequency)
+    some = f" The verdict rests on {extent}; the tables give round ones and the worst." * is_sample
+    cells = [
+        (one, int(at), part)
+        for one in working.rows
+        for at in np.flatnonzero(
+            np.isin(one.frequency, shown) | (np.arange(len(one.z)) == meter_text.worst_cell(one)[0])
+        )
+        for part in (0, 1)
+    ]
+    table = meter_text.standards_table(cells)
+    rows = [[*row[:2], part_name(row[2]), *row[3:]] for row in table.rows]
+    k = np.concatenate([one.k[np.isfinite(one.expanded)] for one in working.rows])
+    factors = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (k.min(), k.max()))) if k.size else "-"
+    statement = (
+        f"Error is the reading less the reference. U is its expanded uncertainty at "
+        f"{percent(working.coverage)} coverage (k = {factors}), from the standard's certificate "
+        f"and the reading (JCGM 100). TUR is limit/U.{some}"
+    )
+    remarks = [
+        Verbatim(str(found.headline))
+        for found in map(as_finding, check.notes)
+        if isinstance(found.kind, OfMeter)
+    ]
+    sections = [
+        Section("Data sheet and decision rule", [*_data_sheet(working.sheet), _RULE, *remarks]),
+        Section("At the standards", [statement, TextTable(table.header, rows, 3)]),
+    ]
+    if between := working.between:
+        listed = np.isin(between["frequency_hz"], shown)
+        listed[meter_text.worst_between(check)] = True
+        method = (
+            "The error for other devices follows from a bilinear map that is fitted to the "
+            "standards at each frequency (Judish and Jones, NBSIR 84-3016). It is judged in size "
+            "and in phase, over all passive phases. Its U holds the fit, and the standards' misfit "
+            "to the map."
+        )
+        table = meter_text.between_table(check, np.flatnonzero(listed))
+        sections.append(Section("Between the standards", [method, table]))
+    if any(one.role == "load" for one in working.rows):
+        sections.append(Section("Error against limit", _pictures(check, shown, gallery)))
+    sections.append(traceability(certificates(working.standards, working.names, working.sources)))
+    verdict = _LEVELS[check.verdict], meter_text.headline(check), list(meter_text.findings(check))
+    write_certificate(path, read_about(about)[0], verdict, sections)
+
+
+def _shown_frequencies(check: MeterCheck) -> Real:
+    frequency = np.sort(working_of(check).standards.frequency)
+    if len(frequency) <= _MOST_FREQUENCIES:
+        return frequency
+    round_ones = frequency[roundest(frequency, _MOST_FREQUENCIES // 2)]
+    return round_ones[evenly_spread(len(round_ones), _MOST_FREQUENCIES // 2)]
+
+
+def _pictures(check: MeterCheck, shown: Real, gallery: Gallery) -> list[Any]:
+    """Two for each frequency, side by side. A sweep's worst frequency joins the round ones."""
+    between, rows = working_of(check).between, []
+    worst = between["frequency_hz"][[np.nan_to_num(between["ratio"]).argmax()]] if between else []
+    for frequency in np.union1d(shown, worst).tolist():
+        plots = [("error against limit", meter_plots.error_against_limit)]
+        if frequency in between.get("frequency_hz", ()):
+            plots.append(("error by size and phase", meter_plots.error_chart))
+        rows.append([gallery.draw(name, plot, _PLOT, check, frequency) for name, plot in plots])
+    return rows
+
+
+def _data_sheet(sheet: DataSheet) -> list[Any]:
+    def span(low: float, high: float, unit: str) -> str:
+        if math.isinf(high):
+            return f"from {with_prefix(low, unit)}" if low else "any"
+        return f"{with_prefix(low, unit)} to {with_prefix(high, unit)}"
+
+    rows = [
+        [
+            span(band.frequency_from, band.frequency_to, "Hz"),
+            span(band.z_from, band.z_to, "ohm"),
+            percent(band.rel),
+            with_prefix(band.short, "ohm") if band.short else "",
+            with_prefix(band.open, "S") if band.open else "",
+            "" if band.phase is None else f"{math.degrees(band.phase):.3g} deg",
+        ]
+        for band in sheet.bands
+    ]
+    return [
+        "The limit is rel + short/|Z| + open·|Z|, as a fraction of |Z| and in radians.",
+        TextTable(["frequency", "|Z|", "rel", "short", "open", "rel, in phase"], rows, 0),
+    ]
