@@ -17,12 +17,14 @@ from bilinear.correcting import (
     as_inputs,
     budgets_of,
     correct_readings,
+    mean_readings,
     nearest_frequency,
+    scope_columns,
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.fitting import Fit, OfFit, checked_options, fixture_elements, flag_names
-from bilinear.impedance import PairName, pair_named
+from bilinear.impedance import PairName, error_map, pair_named
 from bilinear.loading import Accuracy, as_data_sheet, as_readings, as_standards, is_source
 from bilinear.notebook import data_frame
 from bilinear.notes import distinct
@@ -119,6 +121,21 @@ class Calibration:
         return fixture_elements(self._fit)
 
     @property
+    def terms(self) -> dict[str, Real]:
+        """`frequency_hz` and `a_re` … `c_im`, for Z = (a·m + b)/(c·m + 1) from a reading m in ohms.
+
+        Unlike the form in Γ, this keeps its digits in single precision, however far m is from z0.
+        """
+        columns = {"frequency_hz": self.frequency}
+        for name, term in zip("abc", error_map.in_ohms(self._fit.terms, self.z0), strict=True):
+            columns |= {f"{name}_re": term.real, f"{name}_im": term.imag}
+        return columns
+
+    def scope(self) -> dict[str, Any]:
+        """Columns of the relative 95 % uncertainty to expect, by frequency and decade of |Z|."""
+        return scope_columns(self._fit)
+
+    @property
     def verdict(self) -> Verdict:
         """Whether to trust it: `level`, `headline`, `answers` and `left_out`."""
         return verdict(self._fit)
@@ -137,6 +154,7 @@ class Calibration:
         pair: PairName | str = "r-x",
         interpolate: bool = False,
         progress: Progress | None = None,
+        mean: bool = False,
     ) -> Correction:
         """Γ₂ = (Γ₁ − β)/(α − γΓ₁) for N readings, with its uncertainty in `pair`.
 
@@ -145,8 +163,11 @@ class Calibration:
         pair: of the results, such as "r-x", "z-theta", "cp-d" or "ls-q".
         interpolate: allow frequencies between calibrated ones.
         progress: is called with the number of readings finished since its last call.
+        mean: give one result for each device and frequency, from its repeats.
         """
         readings = self._readings(z, frequency, u)
+        if mean:
+            readings = mean_readings(self._fit, readings, interpolate)
         return correct_readings(self._fit, readings, pair_named(pair), interpolate, progress)
 
     def budget(

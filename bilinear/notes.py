@@ -70,6 +70,16 @@ class Read(Wording):
         "meter's screen."
     )
     as_standards = "The readings are read with {options}, as the standards were."
+    shared_names = (
+        "Several files have rows named {names}, which count as one device.",
+        "If each file is a part of its own, give [names=file].",
+    )
+    results_as_certificate = (
+        "These are results of a calibration. As a certificate, they lose the errors that they "
+        "share with other standards, so uncertainties that rest on several come out too small.",
+        "Write them as a kit, with [output=working.toml], and use that.",
+    )
+    inherited_gaps = "{name}: The uncertainty of this working standard leaves out: {sources}."
     lookalikes = (
         "'{first}' and '{second}' count as two standards. If they are one, give them one name."
     )

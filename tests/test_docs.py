@@ -68,7 +68,7 @@ def test_examples(page, run, capsys, monkeypatch, nbs_file):
             reader = bl.read_standards if text.startswith("standard,") else bl.read_readings
             assert reader(write("example.csv", text))
         else:
-            assert kind == "sh"
+            assert kind in ("sh", "c")  # test_lots.py compiles the C
     for picture in re.findall(r"`(figures/.*?)`", page.read_text("utf-8")):
         assert Path(picture).exists()
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import bilinear as bl
-from tests.support import DATA, refusal, write
+from bilinear.jobs.job import read_job
+from tests.support import DATA, FROZEN, refusal, write
 
 FIT = '[fit]\nfiles = ["sheet.csv"]\nkit = "kit.toml"\noutput = "new.json"\n'
 
@@ -79,3 +80,9 @@ def test_a_stored_calibration_at_the_top():
         1e3,
         2e3,
     ]
+
+
+def test_a_frozen_job_of_version_1_opens():
+    first, second, budget = read_job(FROZEN / "job-v1.toml").steps
+    assert (first["as"], first["interpolate"], first["coverage"]) == ("cp-d", True, 0.99)
+    assert (second["k"], budget["at"], budget["monte-carlo"]) == (2, (1e3, 1e4), 1000)

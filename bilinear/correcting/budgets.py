@@ -183,7 +183,7 @@ class BudgetLines:
             source = influence.source
             if source is None or source.kind in kinds:
                 kinds[influence.identity.kind].append(influence)
-            elif source.kind is Kind.value:
+            elif source.kind is Kind.value and not source.name:
                 yield self.value(influence, source)
             else:
                 yield replace(

@@ -1,81 +1,135 @@
-"""Whether results lie within limits, by guarded acceptance and rejection."""
+"""Whether results, and the devices that they are of, lie within limits: by guarded acceptance."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, Flags, Real, quiet
-from bilinear.errors import InputError, within
-from bilinear.findings import advice
+from bilinear.arrays import Array, Flags, Integers, Mask, Real, quiet
+from bilinear.correcting.limits import parse_limits, require_a_unit
+from bilinear.errors import InputError
 from bilinear.fitting import Flag
-from bilinear.impedance import PLUS_MINUS, Pair, parse_amount, parse_quantity, split_quantity
+from bilinear.impedance import Pair
+from bilinear.observations import describe_sweep
 from bilinear.uncertainty import Covariance, probability_within
 
 UNDECIDABLE = Flag.incomplete | Flag.inconsistent | Flag.nonlinear
-_EXAMPLE = 'Write limits as "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%".'
+VERDICTS = np.array(["", "pass", "undecided", "fail"], object)
+"""By rising rank. A point that no limit covers has none."""
+_PASS, _UNDECIDED, _FAIL = 1, 2, 3
 
 
-def parse_limits(text: str, pair: Pair) -> Real:
-    """(2, 2): the low and high limit of each of the pair's parts, infinite where there is none."""
-    limits, seen = np.array([[-np.inf, np.inf]] * 2), set()
-    with within("limits"):
-        for item in str(text).split(","):
-            name, equals, span = (word.strip() for word in item.partition("="))
-            if not equals:
-                raise InputError(f"'{item.strip()}' has no '='. {_EXAMPLE}")
-            if (name := name.lower()) not in pair.parts:
-                raise InputError(
-                    f"'{name}' is not a part of the results, which are {pair.name}.",
-                    advice("Choose a pair that has it, with [as]."),
-                )
-            if name in seen:
-                raise InputError(
-                    f"'{name}' is limited twice. Give both ends at once, as LOW..HIGH."
-                )
-            seen.add(name)
-            part = pair.parts.index(name)
-            limits[part] = low, high = _ends(span, pair.units[part])
-            if not low < high:
-                raise InputError(f"'{span}' leaves no room. Put the lower limit first.")
-    return limits
+def guarded_ranks(passes: Mask, fails: Mask, trusted: Mask, has_limit: Mask) -> Integers:
+    """Positions in `VERDICTS`."""
+    ranks: Integers = has_limit * (_UNDECIDED + trusted * (fails.astype(int) - passes))
+    return ranks
 
 
-def _ends(span: str, unit: str) -> tuple[float, float]:
-    if len(ends := span.split("..")) == 2 and "..." not in span and span != "..":
-        _require_units(ends, span)
-        low, high = (parse_quantity(end, unit) if end.strip() else None for end in ends)
-        return -np.inf if low is None else low, np.inf if high is None else high
-    if len(ends := PLUS_MINUS.split(span)) != 2:
-        raise InputError(f"'{span}' is not a range. {_EXAMPLE}")
-    nominal = parse_quantity(ends[0], unit)
-    half, relative = parse_amount(ends[1], unit)
-    if not unit and split_quantity(ends[1])[1]:
-        raise InputError(f"'{span}' may be relative or absolute. Write it as LOW..HIGH.")
-    if not relative:
-        _require_units(ends, span)
-    half *= abs(nominal) if relative else 1
-    return nominal - half, nominal + half
+@dataclass(frozen=True, eq=False)
+class Lot:
+    """D devices, in the order in which they first come."""
+
+    names: list[str]
+    ranks: Integers
+    worst: Integers
+    """(D,): each one's worst row."""
+    counts: Integers
+    """(D, 4): its points of each rank."""
+
+    @property
+    def verdicts(self) -> Array:
+        return VERDICTS[self.ranks]
+
+    def named(self, verdict: str) -> list[str]:
+        return list(itertools.compress(self.names, self.verdicts == verdict))
 
 
-def _require_units(ends: list[str], span: str) -> None:
-    """In 465..475pF, the first number would be farads."""
-    written = [split_quantity(end) for end in ends if end.strip()]
-    if len({bool(unit) for number, unit in written if number}) > 1:
-        raise InputError(f"'{span}' has a unit on one number only. Give it on both.")
+@dataclass(frozen=True, eq=False)
+class Conformity:
+    """N results against their limits."""
+
+    names: Sequence[str]
+    ranks: Integers
+    chance: Real
+    """The probability that the truth is within the limits."""
+    excess: Real
+    """How far the value lies beyond its nearest limit, in U; negative within."""
+    covered: list[Mask]
+    """For each limit, the rows that it applies to."""
+
+    @property
+    def verdicts(self) -> Array:
+        return VERDICTS[self.ranks]
+
+    @cached_property
+    def lot(self) -> Lot:
+        """A device fails if one point does. It passes if all do, and each limit has met one."""
+        numbers: dict[str, int] = {}
+        device = np.array([numbers.setdefault(name, len(numbers)) for name in self.names], int)
+        order = np.lexsort((np.nan_to_num(self.excess, nan=np.inf), self.ranks, device))
+        worst = order[np.append(np.diff(device[order]) > 0, True)]
+        counts = np.bincount(4 * device + self.ranks, minlength=4 * len(numbers)).reshape(-1, 4)
+        is_untried = np.any([np.bincount(device, rows) == 0 for rows in self.covered], axis=0)
+        ranks = np.maximum(self.ranks[worst], _UNDECIDED * is_untried)
+        return Lot(list(numbers), ranks, worst, counts)
+
+    def summary(self, frequency: Real, files: Sequence[str]) -> dict[str, Any]:
+        """A row for each device. `files` has each result's."""
+        lot = self.lot
+        return {
+            "name": lot.names,
+            "file": [files[row] for row in lot.worst.tolist()],
+            "verdict": lot.verdicts.tolist(),
+            "points": lot.counts[:, _PASS:].sum(axis=1),
+            "failing": lot.counts[:, _FAIL],
+            "undecided": lot.counts[:, _UNDECIDED],
+            "worst_frequency_hz": frequency[lot.worst],
+        }
 
 
 @quiet
 def conformity(
-    limits: Real, values: Real, spread: Covariance, dof: Real, expanded: Real, bits: Flags
-) -> tuple[Array, Real]:
-    """The verdict and p_conform of N results, whose arrays are (N, 2).
+    limits: str,
+    pair: Pair,
+    rows: tuple[Sequence[str], Real, Flags],
+    values: Real,
+    spread: Covariance,
+    dof: Real,
+    expanded: Real,
+) -> Conformity:
+    """`rows` has the N results' names, frequencies and flags. The other arrays are (N, 2).
 
     "pass" if value ± U lies within the limits for every limited part, and "fail" if it lies wholly
     outside for one. Where the uncertainty is not to be trusted, neither is a probability.
     """
-    (low, high), free = limits.T, np.isinf(limits).all(axis=1)
-    inside = (free | ((values - expanded >= low) & (values + expanded <= high))).all(axis=1)
-    outside = ((values + expanded < low) | (values - expanded > high)).any(axis=1)
-    trusted = (bits & UNDECIDABLE == 0) & np.isfinite(expanded[:, ~free]).all(axis=1)
-    verdicts = np.array(["undecided", "pass", "fail"], object)[trusted * (inside + 2 * outside)]
+    (names, frequency, bits), covered = rows, []
+    low, high = np.full(values.shape, -np.inf), np.full(values.shape, np.inf)
+    for limit in parse_limits(str(limits), pair):
+        covered.append(at := limit.covers(frequency))
+        if len(at) and not at.any():
+            raise InputError(
+                f"limits: '{limit.text}' applies to no reading; they are at "
+                f"{describe_sweep(frequency)}.",
+                "Correct its frequency, or give a band, as @1kHz:2kHz.",
+            )
+        require_a_unit(limit, values[at, limit.part], pair.units[limit.part])
+        low[at, limit.part] = np.maximum(low[at, limit.part], limit.low)
+        high[at, limit.part] = np.minimum(high[at, limit.part], limit.high)
+    if (low >= high).any():
+        raise InputError("limits: Those that overlap in frequency leave no room. Correct one.")
+    free, beyond = np.isinf(low) & np.isinf(high), np.maximum(low - values, values - high)
+    trusted = (bits & UNDECIDABLE == 0) & (free | np.isfinite(expanded)).all(axis=1)
+    has_limit = ~free.all(axis=1)
+    passes, fails = (free | (beyond <= -expanded)).all(axis=1), (beyond > expanded).any(axis=1)
     ends = [np.where(np.isinf(end), end, (end - values) / spread.u) for end in (low, high)]
     chance = probability_within(ends[0], ends[1], np.where(free, np.inf, dof), spread.corr)
-    return verdicts, np.where(trusted, chance, np.nan)
+    return Conformity(
+        names,
+        guarded_ranks(passes, fails, trusted, has_limit),
+        np.where(trusted & has_limit, chance, np.nan),
+        np.where(free, -np.inf, beyond / expanded).max(axis=1),
+        covered,
+    )

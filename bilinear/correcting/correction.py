@@ -12,7 +12,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Flags, Mask, Progress, Real, blocks, quiet, squared, unit_phase
 from bilinear.correcting.beyond_standards import beyond_standards
-from bilinear.correcting.conformity import conformity, parse_limits
+from bilinear.correcting.conformity import Conformity, conformity
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
@@ -28,6 +28,7 @@ from bilinear.observations import (
     require_alike,
     require_every_row,
     select_readings,
+    wholes_of,
 )
 from bilinear.uncertainty import (
     ACTIVE_LEVEL,
@@ -43,7 +44,7 @@ from bilinear.uncertainty import (
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
 _BLOCK = 4096
-_BY_ROW = ("frequency", "z", "values", "covariance", "dof", "_bits")
+_BY_ROW = ("frequency", "z", "values", "covariance", "dof", "_bits", "_is_far")
 
 
 class Origin(NamedTuple):
@@ -72,6 +73,8 @@ class Correction:
     """(N, 2): effective degrees of freedom."""
     _bits: Flags
     _origin: Origin
+    _is_far: Mask
+    """(N,): no load is like it, so that the linearity counts as left out."""
     notes: tuple[str, ...] = ()
     """What was assumed or found in correcting these readings."""
 
@@ -99,29 +102,16 @@ class Correction:
     ) -> dict[str, Any]:
         """The columns of a results file, for `pandas.DataFrame` or `polars.DataFrame`.
 
-        `limits`, as "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%", adds `verdict` and `p_conform`.
+        `limits`, as "cp=470pF+-1%,d@1kHz<=0.003", adds `verdict` and `p_conform`.
         """
-        expanded = self.expanded(coverage, k)
-        columns = {
-            "name": list(self.names),
-            "frequency_hz": self.frequency,
-            **by_part(self.pair, {"": self.values, "u_": self.u}),
-            "corr": self.corr,
-            **by_part(self.pair, {"dof_": self.dof, "expanded_": expanded}),
-            "flags": flag_column(self._bits).tolist(),
-        }
-        if limits is not None:
-            require_every_row(provenance_of(self._origin.readings).notes)
-            ends, spread = (
-                parse_limits(limits, PAIRS[self.pair]),
-                Covariance.from_matrix(self.covariance),
-            )
-            verdicts, chance = conformity(ends, self.values, spread, self.dof, expanded, self._bits)
-            columns |= {"verdict": verdicts.tolist(), "p_conform": chance}
-        kept = extras_of(self._origin.readings).columns.items()
-        return columns | {
-            f"{name} (read)" if name in columns else name: cells for name, cells in kept
-        }
+        judged = None if limits is None else judge(self, limits, coverage, k)
+        return result_columns(self, coverage, k, judged)
+
+    def summary(
+        self, limits: str, coverage: float | None = None, k: float | None = None
+    ) -> dict[str, Any]:
+        """Columns with a row for each device. It fails if one point does, and passes if all do."""
+        return lot_columns(self, judge(self, limits, coverage, k))
 
     def __len__(self) -> int:
         return len(self.z)
@@ -173,6 +163,48 @@ class Correction:
         return table + html_paragraphs([caption, *self.notes])
 
 
+def judge(result: Correction, limits: str, coverage: float | None, k: float | None) -> Conformity:
+    require_every_row(provenance_of(origin_of(result).readings).notes)
+    rows, spread = (
+        (result.names, result.frequency, flag_bits(result)),
+        Covariance.from_matrix(result.covariance),
+    )
+    expanded = result.expanded(coverage, k)
+    return conformity(limits, PAIRS[result.pair], rows, result.values, spread, result.dof, expanded)
+
+
+def result_columns(
+    result: Correction, coverage: float | None, k: float | None, judged: Conformity | None
+) -> dict[str, Any]:
+    columns = {
+        "name": list(result.names),
+        "frequency_hz": result.frequency,
+        **by_part(result.pair, {"": result.values, "u_": result.u}),
+        "corr": result.corr,
+        **by_part(result.pair, {"dof_": result.dof, "expanded_": result.expanded(coverage, k)}),
+        "flags": flag_column(flag_bits(result)).tolist(),
+    }
+    if judged is not None:
+        columns |= {"verdict": judged.verdicts.tolist(), "p_conform": judged.chance}
+    for name, cells in extras_of(origin_of(result).readings).columns.items():
+        columns[f"{name} (read)" if name in (*columns, "left_out") else name] = cells
+    return columns | {"left_out": left_out_column(result)}
+
+
+def left_out_column(result: Correction) -> list[str]:
+    """For each result, the sources that its uncertainty does not include."""
+    unknown = left_out(origin_of(result).fit)
+    words = np.array([" ".join(unknown), " ".join([*unknown, "linearity"])], object)
+    column: list[str] = words[result._is_far.astype(int)].tolist()  # noqa: SLF001
+    return column
+
+
+def lot_columns(result: Correction, judged: Conformity) -> dict[str, Any]:
+    wholes, place = wholes_of(origin_of(result).readings)
+    labels = np.array([provenance_of(whole).label for whole in wholes], object)
+    return judged.summary(result.frequency, labels.repeat(list(map(len, wholes)))[place].tolist())
+
+
 @quiet
 def correct_readings(
     fit: Fit, readings: Readings, pair: Pair, interpolate: bool, progress: Progress | None = None
@@ -196,8 +228,9 @@ def correct_readings(
         if progress:
             progress(part.stop - part.start)
     far = beyond_standards(fit, z, position.order[position.rank])
+    is_far = np.any([np.zeros(size, bool), *far.values()], axis=0)
     if respects := [respect for respect, rows in far.items() if rows.any()]:
-        what = _named(readings, np.any(list(far.values()), axis=0))
+        what = _named(readings, is_far)
         notes.append(OfFit.beyond_standards(what=what, respect=" or ".join(respects)))
     if (sheet := fit.linearity and fit.linearity.sheet) and np.isnan(
         sheet.terms(readings.z, readings.frequency)[0, np.isfinite(z)]
@@ -215,6 +248,7 @@ def correct_readings(
         dof,
         bits,
         Origin(fit, readings, interpolate),
+        is_far,
         distinct([*notes, *_negative_resistances(fit, readings, z, is_active)]),
     )
 

@@ -68,7 +68,11 @@ class NoiseFound:
         if not self.fit.measured:
             noise, outcome = "stated noise", "its uncertainty is too small"
         facts = {"what": self.what(row), "factor": brief(factor), "evidence": evidence}
-        self.notes.append(OfFit.noisy_device(**facts, noise=noise, outcome=outcome))
+        if evidence == "scatter":
+            outcome = "u is raised to match" if self.fit.measured else outcome
+            self.notes.append(OfFit.as_repeats(**facts, noise=noise, outcome=outcome))
+        else:
+            self.notes.append(OfFit.noisy_device(**facts, noise=noise, outcome=outcome))
 
     @property
     def is_changed(self) -> bool:

@@ -1,7 +1,7 @@
 """Readings corrected in Γ, with the first-order errors that each source gives them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,12 @@ class Devices:
             self.by_reading = self.anchors[0].by_reading
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
-        self.own[:0] = [*self._reading_errors(readings, part), *self._connection_errors()]
+        noise = list(self._reading_errors(readings, part))
+        if (repeats := extras_of(readings).repeats) is not None:
+            # The residual model's s holds the meter's misfit, which does not average down.
+            root = np.sqrt(repeats[part])
+            noise = [n if n.pool == SCATTER else replace(n, errors=n.errors / root) for n in noise]
+        self.own[:0] = [*noise, *self._connection_errors()]
         if (rounding := extras_of(readings).rounding) is not None:
             errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
             self.own.append(OwnError(Identity(Kind.rounding), np.nan_to_num(errors), np.inf))

@@ -48,6 +48,8 @@ OPTIONS = {option.key: option for option in (
     Option("band", "Band", "LOW:HIGH", "Use only these frequencies, as 1kHz:1MHz."),
     Option("keep", "Keep other columns", "", "Carry the files' other columns into the results.",
            "switch"),
+    Option("names", "Devices are named by", "HEADING",
+           "What tells devices apart: a column's heading, file or row."),
     # Standards.
     Option("kit", "Kit", "KIT", "TOML file that defines the standards.", "path"),
     Option("date", "Day of use", "YYYY-MM-DD", "Day of use, for the kit's drift."),
@@ -73,6 +75,8 @@ OPTIONS = {option.key: option for option in (
            "How far the meter is from bilinear: 50ppm, reflection=1e-3, 0 or auto. Default: "
            "estimated where standards are to spare."),
     Option("exclude", "Leave out", "NAME", "Leave a standard out.", repeats=True),
+    Option("terms", "Terms for firmware", "FILE",
+           "Also write a, b and c of Z = (a*m + b)/(c*m + 1).", "path"),
     Option("at", "Frequencies in detail", "FREQ", "Show this frequency in detail.", "Hz",
            repeats=True),
     # Results.
@@ -83,7 +87,10 @@ OPTIONS = {option.key: option for option in (
     Option("coverage", "Coverage", "P", "Coverage probability: 0.95 (default), 95 or 95%.",
            "fraction"),
     Option("k", "Coverage factor", "K", "Coverage factor, in place of Student's t.", "number"),
-    Option("limits", "Limits", "LIST", 'As "cp=465pF..475pF,d=..0.003" or "cp=470pF+-1%".'),
+    Option("limits", "Limits", "LIST",
+           'As "cp=465pF..475pF,d<=0.003", "cp=470pF+-1%" or "d@1kHz=..0.001".'),
+    Option("summary", "Verdict of each device", "FILE", "Also write a row for each.", "path"),
+    Option("mean", "Average the repeats", "", "One result for a device and frequency.", "switch"),
     Option("reference", "Reference of S", "OHMS", "Of S in a .s1p. Default: 50.", "ohm"),
     Option("name", "Device", "TEXT", "Only readings of this name.", repeats=True),
     Option("combine", "Rule", "RULE",
@@ -98,6 +105,7 @@ OPTIONS = {option.key: option for option in (
     # Documents.
     Option("about", "Head of the document", "FILE",
            "TOML with the laboratory, customer, meter and so on.", "path"),
+    Option("certificate", "Certificate", "", "Write the customer's document.", "switch"),
     Option("circuit", "Circuit", "NAME", "Fit this equivalent circuit to each device."),
     Option("plots", "Folder for plots", "DIR", "Save each figure in this folder.", "path"),
     Option("plot-format", "Format of plots", "FORMAT", "png (default), svg or pdf.", default="png"),

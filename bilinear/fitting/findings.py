@@ -80,6 +80,11 @@ class OfFit(Wording):
         "neighbouring frequencies does not."
     )
     noisy_device = "The {evidence} of {what} is up to {factor} times the {noise}, so {outcome}."
+    as_repeats = (
+        "Rows of {what} at one frequency are taken as repeats of one device. Their scatter is up "
+        "to {factor} times the {noise}, so {outcome}.",
+        "If they are different parts, say what tells them apart: [names] takes a heading, or row.",
+    )
     changing_device = (
         "The repeated readings of {what} differ by far more than noise, so they are taken as "
         "different parts or states."

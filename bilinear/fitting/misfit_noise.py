@@ -40,12 +40,15 @@ def faint_noise(shape: Linearity, size: float, dof: float, evidence: str) -> Mea
     return MeasuredNoise(NoiseLaw.flat(form, amplitudes, dof), (evidence,))
 
 
+def with_doubted_floors(misfit: Linearity) -> Linearity:
+    return replace(misfit, low=misfit.low * _FLOOR_DOUBT, high=misfit.high / _FLOOR_DOUBT)
+
+
 def shared_out(misfit: Linearity, options: Options, top: float) -> tuple[MeasuredNoise, Linearity]:
     """The misfit as linearity; or as noise, if the user has stated the linearity.
 
     `top` is the highest frequency, in hertz.
     """
-    misfit = replace(misfit, low=misfit.low * _FLOOR_DOUBT, high=misfit.high / _FLOOR_DOUBT)
     if not isinstance(options.linearity, Linearity):
         size = _NOISE_SHARE * min(misfit.size, misfit.phase)
         return faint_noise(misfit, size, misfit.dof, "residuals"), misfit

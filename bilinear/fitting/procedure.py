@@ -14,7 +14,7 @@ from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
-from bilinear.fitting.misfit_noise import misfit_shape, shared_out
+from bilinear.fitting.misfit_noise import misfit_shape, shared_out, with_doubted_floors
 from bilinear.fitting.noise_choice import chosen_noise
 from bilinear.fitting.noise_from_data import NoiseUnknown
 from bilinear.fitting.options import Options
@@ -51,9 +51,12 @@ def fit_with_noise(
     options: Options,
     measured: MeasuredNoise | None,
     by_data_sheet: bool = False,
-    blames: bool = True,
+    of_meter: bool = False,
 ) -> Fit:
-    """Unless it `blames` a standard that disagrees, every misfit counts towards the linearity."""
+    """A fit that is `of_meter` judges the meter itself, within the loads' span.
+
+    Every misfit then counts towards the linearity, and none is a standard's fault.
+    """
     pooled = weighted(plain, options, measured)
     possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
     terms = _solve(pooled, possible)
@@ -62,9 +65,10 @@ def fit_with_noise(
     linearity = None
     if not by_data_sheet:
         linearity = _linearity(
-            with_term_sources(pooled, options, terms), options, terms, measured, blames
+            with_term_sources(pooled, options, terms), options, terms, measured, not of_meter
         )
     if linearity and measured and measured.from_residuals:
+        linearity = linearity if of_meter else with_doubted_floors(linearity)
         measured, linearity = shared_out(linearity, options, plain.rows.standards.frequency.max())
         pooled = weighted(plain, options, measured)
     elif linearity is None and options.sheet:

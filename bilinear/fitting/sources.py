@@ -1,8 +1,9 @@
 """The sources of uncertainty in a fit: what each moves, and by how much."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -83,13 +84,19 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
             )
             for s, name in enumerate(rows.names)
         ]
-    found: dict[Identity, Source] = {}
+    found = {source.identity: source for source in sources}
     namesakes: Counter[tuple[str, str]] = Counter()
-    for component in value_details(standards).components:
+    # Inherited errors come last, and join the source of any standard that they came from.
+    for component in sorted(
+        value_details(standards).components, key=lambda one: bool(one.inherited)
+    ):
         if component.standard not in rows.names:
             continue
         s = rows.names.index(component.standard)
         moved = np.where(present[s], component.u * component.direction * slope[s], 0)[None]
+        if component.inherited:
+            _inherit(found, component, s, moved[0])
+            continue
         key: tuple[Any, ...] = (None, component.name)
         if not component.shared:
             key = component.standard, component.name
@@ -108,8 +115,24 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
                 distribution=component.distribution,
             )
         found[identity].errors[s] = found[identity].errors.get(s, 0) + moved
-    sources += found.values()
-    return sources, np.any(partly_known, axis=0)
+    return list(found.values()), np.any(partly_known, axis=0)
+
+
+def _inherit(
+    found: dict[Identity, Source], component: ValueComponent, s: int, moved: Complex
+) -> None:
+    identity = Identity(Kind.value, tuple(json.loads(component.inherited)), component.origin)
+    if identity not in found:
+        pool = Scale((component.origin, component.pool)) if component.pool else None
+        dof = np.full(len(moved), component.dof)
+        found[identity] = Source(
+            identity, {}, dof, None, pool, True, distribution=component.distribution
+        )
+    errors = found[identity].errors | {s: found[identity].errors.get(s, 0 * moved[None])}
+    size = max(component.variable + 1, *map(len, errors.values()))
+    errors = {j: np.pad(one, ((0, size - len(one)), (0, 0))) for j, one in errors.items()}
+    errors[s][component.variable] += moved
+    found[identity] = replace(found[identity], errors=errors, name=component.name)
 
 
 def certified(sources: Iterable[Source]) -> set[int]:

@@ -80,3 +80,11 @@ def to_terms(parameters: Real) -> Complex:
     """(6, …) real to (3, …) complex."""
     terms: Complex = parameters[0::2] + 1j * parameters[1::2]
     return terms
+
+
+def in_ohms(terms: Complex, z0: Real) -> Complex:
+    """a, b, c (3, …) of the inverse map as Z₂ = (a·Z₁ + b)/(c·Z₁ + 1), with z0 in ohms."""
+    alpha, beta, gamma = terms
+    a, b, c = 1 + alpha - beta - gamma, alpha - beta + gamma - 1, alpha + beta - gamma - 1
+    found: Complex = np.stack([a, b * z0, c / z0]) / (1 + alpha + beta + gamma)
+    return found

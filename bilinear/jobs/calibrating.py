@@ -9,7 +9,7 @@ from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded, read_bytes, to_plain
 from bilinear.findings import advice
-from bilinear.fitting import Flag, is_long_line, left_out, line_figures
+from bilinear.fitting import Flag, flag_column, is_long_line, left_out, line_figures
 from bilinear.jobs.commands import FILE_HINTS
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
@@ -17,7 +17,7 @@ from bilinear.jobs.running import Bench, Outcome, Remark, doubts
 from bilinear.loading import checked_band, readings_in_band
 from bilinear.observations import describe_sweep
 from bilinear.reading.layouts import checked_hints, read_sweep
-from bilinear.saving import point_records, readings_columns, rows_json, write_rows
+from bilinear.saving import point_records, readings_columns, rows_json, write_rows, write_table
 from bilinear.summaries import (
     first_rows,
     fit_blocks,
@@ -39,6 +39,8 @@ def fit(step: Step, bench: Bench) -> Outcome:
         made.save(step["output"])
         # A later report names the file that it rests on.
         made = calibration_of(replace(found, file=read_bytes(step["output"])[1]))
+    if step["terms"]:
+        write_table(step["terms"], made.terms | {"flags": flag_column(found.bits)}, "terms")
     bench.calibration = made
 
     def document() -> dict[str, Any]:
@@ -87,6 +89,8 @@ def plan(step: Step, bench: Bench) -> Outcome:
     from bilinear.report import plan_blocks
 
     found, plans = fit_of(bench.calibrated), plan(bench.calibrated, **step.keywords("near", "at"))
+    if step["output"]:
+        write_table(step["output"], bench.calibrated.scope(), "scope")
     notes = []
     if found.noise_model == "stated" and found.options.noise is None:
         notes.append(advice("The device's own reading is left out, as the fit had no [noise]."))

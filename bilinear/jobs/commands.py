@@ -7,7 +7,7 @@ from bilinear.findings import OPTIONS, Option
 
 FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
 KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
-_CORRECTING = ("as", "interpolate", "coverage", "k", *FILE_HINTS)
+_CORRECTING = ("as", "interpolate", "coverage", "k", "names", *FILE_HINTS)
 _PLOTTING = ("plots", "plot-format")
 _TABLES = (".csv", ".xlsx", ".json")
 
@@ -46,7 +46,7 @@ COMMANDS = {command.name: command for command in (
     Command(
         "fit", "calibrating", "[NAME=]FILE...",
         _options("output", "z0", "noise", "fix", "accuracy", "stray", "linearity", "at", "exclude",
-                 *KIT_OPTIONS, *FILE_HINTS, "allow-gaps"),
+                 "terms", *KIT_OPTIONS, *FILE_HINTS, "allow-gaps"),
         "Fit the meter's error terms to known standards.\n\nGive a file for each standard, named "
         "after it or as NAME=FILE; or one sheet of readings with a column of names; or a standards "
         "table. A name is short, open, a value such as 100pF, or a standard of the kit, and may "
@@ -59,15 +59,17 @@ COMMANDS = {command.name: command for command in (
     ),
     Command(
         "plan", "calibrating", "",
-        _options("near", _own("at", "Plan for one frequency.", repeats=False)),
-        "Find how few standards will do, and which.", calibration="needed",
+        _options("output", "near", _own("at", "Plan for one frequency.", repeats=False)),
+        "Find how few standards will do, and which.\n\nThe output is the scope: the uncertainty to "
+        "expect, by frequency and decade of |Z|.",
+        _TABLES, "needed",
     ),
     Command(
         "correct", "results", "READINGS...",
-        _options("output", *_CORRECTING, "limits", "reference", "keep"),
+        _options("output", *_CORRECTING, "limits", "summary", "mean", "reference", "keep"),
         "Correct readings, each with its uncertainty.\n\nWithout -o, a pipe gets CSV and a "
         "terminal a rounded table. Exit status 1 if a result fails its limits.",
-        (*_TABLES, ".s1p", ".gtc"), "needed",
+        (*_TABLES, ".s1p", ".gtc", ".toml"), "needed",
     ),
     Command(
         "budget", "results", "READINGS...",
@@ -77,15 +79,15 @@ COMMANDS = {command.name: command for command in (
     ),
     Command(
         "circuit", "results", "READINGS...",
-        _options("model", "output", "interpolate", "coverage", "k", *FILE_HINTS),
+        _options("model", "output", "interpolate", "coverage", "k", "names", *FILE_HINTS),
         "Fit an equivalent circuit to each device's sweep.\n\nWithout -o, a pipe gets CSV and a "
         "terminal a rounded table.",
         _TABLES, "needed", ("model",),
     ),
     Command(
         "report", "documents", "[READINGS]...",
-        _options("output", "about", *_CORRECTING, "limits", "circuit", "at", "check", *KIT_OPTIONS,
-                 *_PLOTTING),
+        _options("output", "certificate", "about", *_CORRECTING, "limits", "mean", "circuit", "at",
+                 "check", *KIT_OPTIONS, *_PLOTTING),
         "Write a report: one page that needs no network.\n\nExit status 1 if a result fails its "
         "limits, or a check standard its test.",
         (".html", ".htm"), "needed", ("output",),

@@ -7,9 +7,9 @@ from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import devices_from, is_table, standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
-from bilinear.report import read_about, write_report
+from bilinear.report import missing_entries, read_about, write_report
 
-_OPTIONS = "as at interpolate coverage k plots plot-format about limits circuit".split()
+_OPTIONS = "as at interpolate coverage k plots plot-format about limits circuit mean".split()
 
 
 def report(step: Step, bench: Bench) -> Outcome:
@@ -24,14 +24,25 @@ def report(step: Step, bench: Bench) -> Outcome:
         )
     readings = devices_from(step, calibration) if step.files else None
     options = step.keywords(*_OPTIONS)
-    failures = write_report(calibration, step["output"], readings, checks=checks, **options)
-    sources = read_about(step["about"])[1], calibration, readings, checks
+    failures = write_report(
+        calibration,
+        step["output"],
+        readings,
+        checks=checks,
+        certificate=step["certificate"],
+        **options,
+    )
+    about, of_about = read_about(step["about"])
+    sources = of_about, calibration, readings, checks
+    notes = [note for source in sources if source is not None for note in source.notes]
+    if step["certificate"]:
+        notes += missing_entries(about, "item")
     remarks = doubts(calibration, fit_of(calibration).bits, "frequency")
     return Outcome(
         failures,
         None,
         lambda: {"failures": failures},
-        [note for source in sources if source is not None for note in source.notes],
+        notes,
         remarks + [("Fails", failure) for failure in failures],
         disagrees=bool(failures),
     )

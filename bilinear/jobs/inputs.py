@@ -40,5 +40,5 @@ def standards_from(sources: Sequence[Source], given: Mapping[str, Any], gaps: bo
 
 def devices_from(step: Step, calibration: Calibration, **more: Any) -> Readings:
     """Read as the calibration's standards were."""
-    hints = step.keywords(*FILE_HINTS) | more
+    hints = step.keywords("names", *FILE_HINTS) | more
     return read_as_standards_were(calibration.standards, step.paths, hints)

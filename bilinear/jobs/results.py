@@ -4,7 +4,7 @@ import numpy as np
 
 from bilinear.calibration import fit_of
 from bilinear.circuits import circuit_columns
-from bilinear.correcting import flag_bits, pick_readings
+from bilinear.correcting import flag_bits, judge, lot_columns, pick_readings, result_columns
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting import Flag
@@ -12,7 +12,14 @@ from bilinear.jobs.inputs import devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.observations import FREQUENCY_TOLERANCE
-from bilinear.saving import budgets_json, circuits_json, rows_json, write_results, write_rows
+from bilinear.saving import (
+    budgets_json,
+    circuits_json,
+    rows_json,
+    write_results,
+    write_rows,
+    write_table,
+)
 from bilinear.summaries import (
     TextBlock,
     budget_blocks,
@@ -34,18 +41,23 @@ def correct(step: Step, bench: Bench) -> Outcome:
         raise InputError(
             advice("[reference] goes with a Touchstone file."), advice("Add [output=FILE.s1p].")
         )
+    if step["summary"] and limits is None:
+        raise InputError(advice("[summary] gives each device's verdict."), advice("Add [limits]."))
     readings = devices_from(step, calibration, keep=step["keep"])
     long_count = len(readings) if len(readings) >= _MANY_ROWS else 0
     with bench.progress("Correcting", long_count) as progress:
-        options = step.keywords("as", "interpolate")
+        options = step.keywords("as", "interpolate", "mean")
         result = calibration.correct(readings, progress=progress, **options)
-    columns = result.columns(step["coverage"], step["k"], limits=limits)
+    judged = None if limits is None else judge(result, limits, step["coverage"], step["k"])
+    columns = result_columns(result, step["coverage"], step["k"], judged)
     if output:
         with bench.progress("Writing   ", long_count) as progress:
             write_rows(output, result, columns, step["reference"], progress)
     remarks = doubts(calibration, flag_bits(result))
-    if limits is not None:
-        remarks.append(("Limits", verdict_counts(columns["verdict"])))
+    if judged is not None:
+        remarks.append(("Limits", verdict_counts(judged)))
+        if step["summary"]:
+            write_table(step["summary"], lot_columns(result, judged), "devices")
     blocks = first_rows(
         len(result), lambda at: results_blocks(result, at, step["coverage"], step["k"], columns)
     )

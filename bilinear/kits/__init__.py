@@ -2,10 +2,11 @@
 
 from bilinear.kits.definition import Definition, ideal_standard
 from bilinear.kits.fields import kit_amount, typed_condition
-from bilinear.kits.kit_file import Kit, read_kit
+from bilinear.kits.kit_file import KIT_VERSION, Kit, read_kit
 from bilinear.kits.values import standard_value
 
 __all__ = [
+    "KIT_VERSION",
     "Definition",
     "Kit",
     "ideal_standard",

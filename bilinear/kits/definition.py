@@ -7,6 +7,7 @@ from functools import cached_property
 
 from bilinear.impedance import PAIRS, Pair, parse_quantity, split_quantity, unit_scale
 from bilinear.kits.fields import Spread
+from bilinear.kits.working import Working
 from bilinear.observations import Coefficient, Conditions
 from bilinear.reading.layouts import Sweep
 from bilinear.uncertainty import fingerprint
@@ -39,6 +40,7 @@ class Definition:
     notes: list[str] = field(default_factory=list)
     shared_origins: dict[str, str] = field(default_factory=dict)
     """By a shared component's name, the fingerprint of all the standards that have it."""
+    working: Working | None = None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -49,6 +51,8 @@ class Definition:
             "spreads": in_order,
             "certificate": sweep and (sweep.frequency, sweep.measured),
         }
+        if self.working is None:  # as the kits of earlier releases have it
+            del said["working"]
         return fingerprint({key: said[key] for key in said.keys() - _NOT_DEFINING})
 
     def origin_of(self, component: str) -> str:

@@ -25,11 +25,14 @@ from bilinear.kits.fields import (
     kit_spreads,
 )
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
+from bilinear.kits.working import Working, working_standard
+from bilinear.notes import Read
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 from bilinear.reading.layouts import Hints, read_sweep
 from bilinear.uncertainty import fingerprint
 
-KIT_VERSION = 1
+KIT_VERSION = 2
+"""Version 2 adds working standards. A kit of version 1 means the same in it."""
 _ALONE = {"r": "r-x", "g": "g-b", "cs": "cs-d", "cp": "cp-g", "ls": "ls-rs", "lp": "lp-g"}
 _ENDS = {"capacitance_polynomial": "open", "inductance_polynomial": "short"}
 _PARTS = [part for part in UNITS if part != "s_mag"]
@@ -47,9 +50,10 @@ def read_kit(path: FilePath) -> Kit:
     data, file = read_bytes(path)
     document, notes = read_toml(data, path)
     version = document.pop("version", KIT_VERSION)
-    if str(version) != str(KIT_VERSION):
+    if str(version) not in ("1", str(KIT_VERSION)):
         raise InputError(
-            f"{path}: The kit is of version {version}; this release reads 1. Upgrade bilinear."
+            f"{path}: The kit is of version {version}; this release reads 1 and 2. Upgrade "
+            "bilinear."
         )
     standards = {}
     for name, table in document.items():
@@ -116,8 +120,10 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                 f"'{nested[0]}' cannot be a table. Quote a name with a point in it, as in"
                 ' ["2.5uH"].'
             )
+        table.pop("version", None)  # left by pasting one kit under another
+        working = working_standard(name, table) if "errors" in table else None
         check_keys(table, _keys_of(_PARTS))
-        result = _valued(name, table, path)
+        result = _of_working(name, working, path) if working else _valued(name, table, path)
         parts = list(result.pair.parts)
         for key in table:
             if key not in _keys_of(parts):
@@ -148,6 +154,12 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
     return result
 
 
+def _of_working(name: str, working: Working, path: Path) -> Definition:
+    gaps = [Read.inherited_gaps(name=name, sources=listing(working.left_out))]
+    certificate, notes = working.certificate(str(path)), gaps if working.left_out else []
+    return Definition(name, PAIRS["r-x"], certificate=certificate, notes=[*notes], working=working)
+
+
 def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
     """The standard with its value alone: from its parts, its file or its name."""
     given = [part for part in _PARTS if part in table]
@@ -167,6 +179,8 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
             raise InputError(
                 f"{sweep.label} has empty rows or mixes pairs. Fill one pair on every row."
             )
+        if sweep.read_as.is_result:
+            sweep.notes.append(Read.results_as_certificate(sweep.label))
         return Definition(
             name, sweep.measured.pairs[used.pop()], certificate=sweep, notes=sweep.notes
         )

@@ -77,6 +77,8 @@ def standard_value(standard: Definition, frequency: Real, now: Conditions) -> Va
             components.append(_component(standard, key, spread, size, unit, by_parasitic[key]))
     between, remarks = _interpolation(standard, certified, slope)
     components += between
+    if standard.working:
+        components += standard.working.components(frequency, z)
     steps = errors_from(np.nan_to_num(u), certified.corr)
     errors = np.where(steps != 0, steps.real * by_part[0] + steps.imag * by_part[1], 0)
     if not all(np.isfinite(e).all() for e in (errors, *(c.u * c.direction for c in components))):

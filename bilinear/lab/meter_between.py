@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
-from bilinear.correcting import UNDECIDABLE
+from bilinear.correcting import UNDECIDABLE, VERDICTS, guarded_ranks
 from bilinear.fitting import Fit, are_loads
 from bilinear.impedance import error_map, to_reflection
-from bilinear.lab.meter_rows import guarded_verdicts
 from bilinear.meter import DataSheet
 from bilinear.uncertainty import coverage_factor
 
@@ -106,6 +105,13 @@ def _decade(
 
     (worst, worst_z), (reach, doubtful_z) = largest(ratio), largest(ratio + expanded)
     has_limit, trusted = worst >= 0, (fit.bits[at] & UNDECIDABLE == 0) & (reach >= 0)
-    verdict = guarded_verdicts(reach <= 1, largest(ratio - expanded)[0] > 1, trusted, has_limit)
-    figures = fit.frequency[at], low, high, np.where(has_limit, worst, np.nan), worst_z, verdict
+    ranks = guarded_ranks(reach <= 1, largest(ratio - expanded)[0] > 1, trusted, has_limit)
+    figures = (
+        fit.frequency[at],
+        low,
+        high,
+        np.where(has_limit, worst, np.nan),
+        worst_z,
+        VERDICTS[ranks],
+    )
     return dict(zip(KEYS, figures, strict=True)) | {"reach": reach, "doubtful_z": doubtful_z}

@@ -192,7 +192,7 @@ def _map(plain: Pooled, options: Options, measured: MeasuredNoise | None) -> tup
         return None, "That takes four standards or more."
     try:
         options = replace(options, linearity="auto", model="")
-        fit = assess(fit_with_noise(plain, options, measured, blames=False))
+        fit = assess(fit_with_noise(plain, options, measured, of_meter=True))
     except InputError as error:
         return None, error.finding.headline
     return fit, "That takes loads of different sizes."

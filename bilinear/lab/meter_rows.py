@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Mask, Real
+from bilinear.correcting import VERDICTS, guarded_ranks
 from bilinear.fitting import Pooled, Source, role_of
 from bilinear.impedance import PAIRS, Pair, View, shortest_turn
 from bilinear.meter import DataSheet, Linearity, last_digits
@@ -50,12 +51,6 @@ class AtStandard:
         }
 
 
-def guarded_verdicts(passes: Mask, fails: Mask, trusted: Mask, has_limit: Mask) -> Array:
-    words = np.array(["", "undecided", "pass", "fail"], object)
-    verdicts: Array = words[has_limit * (1 + trusted * (passes + 2 * fails))]
-    return verdicts
-
-
 def with_last_digits(pooled: Pooled) -> Pooled:
     """For readings that show no noise. A last digit does not average down over repeats."""
     rows = pooled.rows
@@ -96,13 +91,13 @@ def at_standard(
         # A fraction of nothing is no limit: a short or an open needs a floor of its own.
         limit[~(sheet.terms(z, frequency)[1 if role == "short" else 2] > 0)] = np.nan
     is_sound = trusted[at] & ~_is_partly_known(pooled, s)[at]
-    verdict = guarded_verdicts(
+    ranks = guarded_ranks(
         abs(error) + expanded <= limit,
         abs(error) - expanded > limit,
         is_sound[:, None],
         np.isfinite(limit),
     )
-    figures = reference, reading, error, expanded, k, limit, of_certificate, verdict
+    figures = reference, reading, error, expanded, k, limit, of_certificate, VERDICTS[ranks]
     return AtStandard(name, role, pair, frequency, z, *figures)
 
 

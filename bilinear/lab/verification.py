@@ -79,7 +79,8 @@ class Verification:
 
     def __repr__(self) -> str:
         outcome = "passed" if self.passed else "failed"
-        return f"<Verification: {counted(len({one.name for one in self.verdicts}), 'check standard')}; {outcome}>"
+        count = len({one.name for one in self.verdicts})
+        return f"<Verification: {counted(count, 'check standard')}; {outcome}>"
 
 
 @overload

@@ -12,8 +12,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bilinear.errors import InputError
+from bilinear.errors import InputError, listing
 from bilinear.files import FilePath, expanded
+from bilinear.findings import advice
 from bilinear.impedance import PairName
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.notes import Read
@@ -40,6 +41,7 @@ def read_readings(
     port: int | str | None = None,
     band: Band = None,
     keep: bool = False,
+    names: str | None = None,
 ) -> Readings:
     """Read tables, meters' exports or Touchstone files, one after another.
 
@@ -52,16 +54,45 @@ def read_readings(
     port: N for S_NN, or "shunt" or "series" for S21 of a through fixture.
     band: only these frequencies, as "1kHz:1MHz" or (1e3, 1e6).
     keep: carry the files' other columns into the results.
+    names: what tells devices apart: a column's heading, "file" or "row". By default a column of
+        names, or else one that is headed as a serial number, an ID or a part.
     """
     if not paths:
         raise InputError("No file of readings is given. Give one or more.")
     hints = replace(checked_hints(pair, frequency, columns, sheet, port), keep=keep)
+    hints = replace(hints, names="" if names in (None, "file", "row") else str(names))
     files, ends = (
         [file for path in paths for file in (expanded(path) if is_path(path) else [path])],
         checked_band(band),
     )
-    named = zip(files, _default_names(files), strict=True)
-    return join_readings([readings_in_band(one_source(f, hints, n), ends) for f, n in named])
+    labels = _file_names(files)
+    several = len(files) > 1
+    each = [
+        _renamed(
+            one_source(file, hints, label if several and not names else ""), names, label, several
+        )
+        for file, label in zip(files, labels, strict=True)
+    ]
+    readings = join_readings([readings_in_band(one, ends) for one in each])
+    counts = Counter(name for one in each for name in set(one.names)) if several else Counter()
+    if names is None and (shared := [name for name, count in counts.items() if count > 1]):
+        return _noted(readings, Read.shared_names(names=listing(map(repr, sorted(shared)))))
+    return readings
+
+
+def _renamed(readings: Readings, names: str | None, label: str, among_several: bool) -> Readings:
+    origin = provenance_of(readings)
+    if names == "file":
+        return amended(readings, names=(label,) * len(readings))
+    if names == "row":
+        rows = range(1, len(readings) + 1) if origin.lines is None else origin.lines.tolist()
+        start = f"{label}, " if among_several else ""
+        return amended(readings, names=tuple(f"{start}row {row}" for row in rows))
+    if names and not any(readings.names):
+        raise InputError(
+            f"{origin.place()}There are no names under '{names}'.", advice("Try [names=file].")
+        )
+    return readings
 
 
 def is_path(source: Any) -> bool:
@@ -82,10 +113,8 @@ def one_source(source: Any, hints: Hints, default_name: str = "") -> Readings:
     return named_after(source, default_name) if default_name and not any(source.names) else source
 
 
-def _default_names(paths: list[Any]) -> list[str]:
+def _file_names(paths: list[Any]) -> list[str]:
     """Rows without a name take their file's, with enough of its path to tell it apart."""
-    if len(paths) == 1:
-        return [""]
     paths = [path if is_path(path) else f"frame {i}" for i, path in enumerate(paths, 1)]
     whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - links stay as named
 
@@ -111,7 +140,7 @@ def read_as_standards_were(
     unlike = unlike_options(provenance_of(standards), provenance_of(readings))
     if not (unlike := {key: value for key, value in unlike.items() if options.get(key) is None}):
         return readings
-    return _noted(read_readings(*paths, **{**options, **unlike}), unlike)
+    return _noted(read_readings(*paths, **{**options, **unlike}), _as_standards(unlike))
 
 
 def _with_their_columns(
@@ -124,11 +153,14 @@ def _with_their_columns(
                 named = {**options, "columns": one.columns}
                 readings = read_as_standards_were(standards, paths, named)
                 if {own.headings for own in provenance_of(readings).read_as} == {one.headings}:
-                    return _noted(readings, {"columns": one.columns})
+                    return _noted(readings, _as_standards({"columns": one.columns}))
     return None
 
 
-def _noted(readings: Readings, options: dict[str, str]) -> Readings:
+def _as_standards(options: dict[str, str]) -> str:
+    return Read.as_standards(options=as_options(options))
+
+
+def _noted(readings: Readings, note: str) -> Readings:
     origin = provenance_of(readings)
-    notes = *origin.notes, Read.as_standards(options=as_options(options))
-    return amended(readings, _provenance=replace(origin, notes=notes))
+    return amended(readings, _provenance=replace(origin, notes=(*origin.notes, note)))

@@ -148,6 +148,12 @@ def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> list[str]:
     return sentences
 
 
+def _rests_on_nominal_values(standard: Definition) -> bool:
+    if standard.working:
+        return "standards" in standard.working.left_out
+    return standard.ideal and any(standard.values)
+
+
 def _values(
     definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions
 ) -> tuple[dict[str, Any], list[str]]:
@@ -190,7 +196,7 @@ def _values(
         ),
         tuple(d.name for d in kit if d.parasitics.get("offset_delay") and not d.offset_impedance),
         {d.name: d.fingerprint for d in kit if not d.ideal},
-        tuple(d.name for d in kit if d.ideal and any(d.values)),
+        tuple(d.name for d in kit if _rests_on_nominal_values(d)),
     )
     return {
         "value": np.where(present, value, np.nan),

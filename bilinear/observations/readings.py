@@ -34,6 +34,9 @@ class Extras:
     conditions: Mapping[str, Any] = field(default_factory=dict)
     """As `columns`: those of bias, temperature and the like, whether or not they are kept."""
 
+    repeats: Integers | None = None
+    """(N,): how many readings each is the mean of. Its u is still that of one."""
+
     def without_conditions(self) -> Extras:
         return replace(self, conditions={})
 
@@ -97,6 +100,7 @@ class Readings:
             ) from None
         stated = checked_uncertainty("", u, corr, dof, shape)
         values = with_plain_opens(np.broadcast_to(values, shape).reshape(-1))
+        names = names.tolist() if isinstance(names, np.ndarray) else names
         labels = (names,) * values.size if isinstance(names, str) else tuple(names)
         if len(labels) != values.size:
             raise InputError(
@@ -198,6 +202,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
     )
     doubts = None if extras.doubts is None else extras.doubts[index]
     rounding = None if extras.rounding is None else extras.rounding[:, index]
+    repeats = None if extras.repeats is None else extras.repeats[index]
     return Readings(
         readings.z[index],
         readings.frequency[index],
@@ -206,7 +211,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         _provenance=replace(origin, lines=lines),
-        _extras=Extras(doubts, columns, wholes, place[index], rounding, conditions),
+        _extras=Extras(doubts, columns, wholes, place[index], rounding, conditions, repeats),
     )
 
 

@@ -38,6 +38,10 @@ class ValueComponent:
     """A standard's components of one pool rest on one estimate of scatter."""
     origin: str = ""
     """The fingerprint of the definitions that it comes from. Empty for an error of the day."""
+    inherited: str = ""
+    """For a working standard: as JSON, the key of the earlier error that this one is."""
+    variable: int = 0
+    """Its place among the variables of that error."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from bilinear.arrays import Real, evenly_spread, quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.errors import InputError
 from bilinear.impedance import with_prefix
-from bilinear.report.expectation import relative_uncertainty
+from bilinear.report.expectation import charted_sizes, relative_uncertainty
 from bilinear.report.fit_plots import labelled_names, plotted_position, title_at
 from bilinear.report.style import (
     BLUE,
@@ -110,7 +110,7 @@ def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
     if len(order) < 2:
         raise InputError("An accuracy chart needs a sweep. Use uncertainty_map for one frequency.")
     columns = order[evenly_spread(len(order), _MOST_COLUMNS)]
-    size = np.median(fit.z0) * np.logspace(-4, 4, 49)
+    size = charted_sizes(fit, 49)
     worst = [
         relative_uncertainty(fit, at, size)[2].max(axis=0) + 0 * fit.covariance[at, 0, 0]
         for at in columns

@@ -8,7 +8,14 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real, evenly_spread
 from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import UNDECIDABLE, budgets_of, correct_readings, flag_bits, with_own_noise
+from bilinear.correcting import (
+    UNDECIDABLE,
+    budgets_of,
+    correct_readings,
+    flag_bits,
+    judge,
+    with_own_noise,
+)
 from bilinear.impedance import pair_named
 from bilinear.observations import (
     FREQUENCY_TOLERANCE,
@@ -38,12 +45,10 @@ _MOST_POINTS, _SCREEN_ROWS = 20_000, 500
 _FEWEST_ROUND = 3
 """Both ends and the middle: fewer round frequencies would not stand for a sweep."""
 _DECISION_RULE = (
-    "Decision rule: pass if value +/- U lies inside the limits for every limited part, fail "
-    "if it lies "
-    "wholly outside for one, and otherwise undecided, as is a result flagged incomplete, "
-    "inconsistent "
-    "or nonlinear. The probability is that of a true value within the limits "
-    "(JCGM 106)."
+    "Decision rule: a point passes if value +/- U lies inside the limits for every limited part, "
+    "and fails if it lies wholly outside for one. Otherwise it is undecided, as is a result "
+    "flagged incomplete, inconsistent or nonlinear. A device fails if one point does, and passes "
+    "if all do. The probability is that of a true value within the limits (JCGM 106)."
 )
 
 
@@ -69,9 +74,7 @@ class DeviceSections:
         self.readings = readings = named_by_device(with_own_noise(self.fit, readings))
         self.result = correct_readings(self.fit, readings, self.pair, options.interpolate)
         self.judged = (
-            None
-            if limits is None
-            else self.result.columns(options.coverage, options.k, limits=limits)
+            None if limits is None else judge(self.result, limits, options.coverage, options.k)
         )
         self.rows_of = {name: rows.tolist() for name, rows in devices_of(readings).items()}
         self.sweeps = {
@@ -85,14 +88,17 @@ class DeviceSections:
         return len(self.rows_of) == len(self.sweeps) == 1
 
     @property
-    def verdicts(self) -> list[str]:
-        return list(self.judged["verdict"]) if self.judged else []
+    def fails(self) -> bool:
+        return bool(self.judged and "fail" in self.judged.verdicts)
 
     def front(self) -> Section:
         """The results for the first page, with how their uncertainty was obtained."""
         total = len(self.readings)
-        listed = self._sample(_FRONT_ROWS if self.is_one_sweep else 2 * _FRONT_ROWS)
-        caption, table = self._table(listed)
+        if self.judged and len(self.rows_of) > 1 and total > 2 * _FRONT_ROWS:
+            return Section("Results", [*self.by_device(2 * _FRONT_ROWS), *self.decision()])
+        is_cut = self.is_one_sweep and total > 2 * _FRONT_ROWS
+        listed = self._sample(_FRONT_ROWS if is_cut else 2 * _FRONT_ROWS)
+        caption, table = self.table(listed)
         items: list[Any] = [table, caption]
         if len(listed) < total:
             devices = len({self.readings.names[row] for row in listed})
@@ -103,34 +109,51 @@ class DeviceSections:
                 + "; the appendix lists "
                 + ("them all." if total <= _MOST_RESULTS else "more.")
             )
-        items += self._decision()
+        items += self.decision()
         if self.is_one_sweep:
             items.append(
-                self._pictures(
+                self.pictures(
                     self.readings.names[0], "deviation", sweep_plots.device_deviation, (2.9, 1.05)
                 )
             )
         return Section("Results", items)
 
-    def _decision(self) -> list[Any]:
-        if self.limits is None:
+    def by_device(self, most: int) -> list[Any]:
+        """A line for each device, with its verdict and its worst point. The worst come first."""
+        assert self.judged is not None
+        lot = self.judged.lot
+        excess = np.nan_to_num(self.judged.excess[lot.worst], nan=np.inf)
+        shown = np.lexsort((-excess, -lot.ranks))[:most]
+        caption, table = self.table(lot.worst[shown])
+        column = table.header.index("verdict")
+        rows = [
+            [*row[:column], verdict, *row[column + 1 :]]
+            for row, verdict in zip(table.rows, lot.verdicts[shown], strict=True)
+        ]
+        caption += " Each line is a device's verdict, at its worst point."
+        if len(shown) < len(lot.names):
+            caption += f" These are the worst {len(shown)} of {len(lot.names):,} devices."
+        return [replace(table, rows=rows), caption]
+
+    def decision(self) -> list[Any]:
+        if self.judged is None:
             return []
-        return [Verbatim(f"Limits: {self.limits}. {verdict_counts(self.verdicts)}"), _DECISION_RULE]
+        return [Verbatim(f"Limits: {self.limits}. {verdict_counts(self.judged)}"), _DECISION_RULE]
 
     def on_screen(self) -> Section:
         """With as many rows as can be scrolled through."""
         total = len(self.readings)
-        caption, table = self._table(np.arange(min(total, _SCREEN_ROWS)))
+        caption, table = self.table(np.arange(min(total, _SCREEN_ROWS)))
         caption += f" These are the first {_SCREEN_ROWS} of {total:,}." * (total > _SCREEN_ROWS)
         pictures = [
-            self._pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
+            self.pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
             for name in list(self.sweeps)[:_MOST_PLOTTED]
         ]
-        return Section("Results", [*self._decision(), *pictures, caption, table])
+        return Section("Results", [*self.decision(), *pictures, caption, table])
 
     def appendix(self) -> list[Section]:
         total, listed = len(self.readings), self._sample(_MOST_RESULTS)
-        section = Section("Corrected devices", [*self._table(listed)])
+        section = Section("Corrected devices", [*self.table(listed)])
         if len(listed) < total:
             section.items.append(
                 f"These are {len(listed)} of {total:,} results; bilinear correct gives them all."
@@ -140,19 +163,20 @@ class DeviceSections:
                 f"Only the first {_MOST_SWEEPS} of {len(self.sweeps):,} swept devices are plotted."
             )
         for name in list(self.sweeps)[:_MOST_SWEEPS]:
-            section.items.append(self._pictures(name, "", result_plots.device_sweep, CURVE))
+            section.items.append(self.pictures(name, "", result_plots.device_sweep, CURVE))
             if len(self.rows_of) > 1:
                 section.items.append(
-                    self._pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
+                    self.pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
                 )
         needed = self.sweeps or total > 2 * _FRONT_ROWS
         return [*([section] if needed else []), *self._budgets()]
 
-    def _table(self, listed: Integers) -> tuple[str, TextTable]:
+    def table(self, listed: Integers) -> tuple[str, TextTable]:
         options = self.options
-        caption, table = results_blocks(
-            self.result, listed, options.coverage, options.k, self.judged
-        )
+        judged = None
+        if self.judged:
+            judged = {"verdict": self.judged.verdicts, "p_conform": self.judged.chance}
+        caption, table = results_blocks(self.result, listed, options.coverage, options.k, judged)
         headings = {part: part_name(part) for part in self.pair.parts} | {
             "p_conform": "probability"
         }
@@ -164,8 +188,10 @@ class DeviceSections:
             return np.arange(len(self.readings))
         chosen = []
         if self.judged:
-            doubtful = np.flatnonzero(np.array(self.verdicts) != "pass")
-            chosen += doubtful[np.argsort(self.judged["p_conform"][doubtful])][: most // 4].tolist()
+            lot = self.judged.lot
+            if len(self.rows_of) > most // 2:  # a device's only line must be its worst
+                return np.sort(lot.worst[np.argsort(-lot.ranks, kind="stable")[:most]])
+            chosen += lot.worst.tolist()
         chosen += np.flatnonzero(flag_bits(self.result) & UNDECIDABLE)[:1].tolist()
         each = max((most - len(chosen)) // len(self.rows_of), 1)
         for rows in list(self.rows_of.values())[:most]:
@@ -177,7 +203,7 @@ class DeviceSections:
         rows = self.sweeps[name]
         return select_readings(self.readings, np.array(rows[:: 1 + len(rows) // _MOST_POINTS]))
 
-    def _pictures(
+    def pictures(
         self, name: str, kind: str, plot: Callable[..., Any], size: tuple[float, float]
     ) -> list[Picture]:
         device = self._device(name)

@@ -3,17 +3,25 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Real, quiet
-from bilinear.correcting import expected_u
+from bilinear.correcting import expected_u, spanned_decades
 from bilinear.fitting import Fit, Flag
 from bilinear.impedance import hertz, reflection_slope, to_reflection
 from bilinear.report.style import ppm_or_percent, typeset
 from bilinear.uncertainty import brief
 
 
+def charted_sizes(fit: Fit, count: int) -> Real:
+    """Ohms: four decades on either side of z0, and one beyond the loads."""
+    middle, starts = np.median(fit.z0), spanned_decades(fit)
+    return np.geomspace(
+        min(middle / 1e4, starts[0] / 10), max(middle * 1e4, starts[-1] * 100), count
+    )
+
+
 @quiet
 def relative_uncertainty(fit: Fit, at: int, size: Real | None = None) -> tuple[Real, Real, Real]:
     """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
-    size = fit.z0[at] * np.logspace(-4, 4, 97) if size is None else size
+    size = charted_sizes(fit, 97) if size is None else size
     phase = np.linspace(-90, 90, 37)
     z: Complex = (size.astype(complex) * np.exp(1j * np.radians(phase[:, None]))).ravel()
     u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(

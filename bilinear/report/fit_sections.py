@@ -61,14 +61,12 @@ def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -
             if np.isfinite(one.values).any()
         ]
         fixture.items += [curves[i : i + 2] for i in range(0, len(curves), 2)]
+    if len(fit.frequency) > 1:
         chart = gallery.draw("accuracy chart", bench_plots.accuracy_chart, (6.4, 2.6), calibration)
-        sections += [
-            Section(
-                "The uncertainty to expect",
-                [[chart], "For one reading, at the worst phase. Lines are the standards."],
-            ),
-            _sweep(calibration, gallery),
-        ]
+        caption = "For one reading, at the worst phase. Lines are the standards."
+        sections.append(Section("The uncertainty to expect", [[chart], caption]))
+    if is_sweep:
+        sections.append(_sweep(calibration, gallery))
     if fit.measured:
         law = gallery.draw("noise law", fit_plots.noise_law, (4.6, 1.8), calibration)
         sections.append(Section("The meter's noise", [law_sentences(fit), [law]]))

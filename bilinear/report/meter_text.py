@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bilinear.arrays import Array, Integers, Real, quiet
+from bilinear.correcting import VERDICTS
 from bilinear.errors import counted
 from bilinear.impedance import hertz
 from bilinear.lab import AtStandard, MeterCheck, working_of
@@ -18,7 +19,7 @@ _HEADLINES = {
     "fail": "FAIL. The meter is outside its data sheet.",
     "undecided": "UNDECIDED. The meter may be within its data sheet, or just outside it.",
 }
-_RANKS = {"": 0, "pass": 1, "undecided": 2, "fail": 3}
+_RANKS = {verdict: rank for rank, verdict in enumerate(VERDICTS)}
 _SCREEN_ROWS = 12
 _NEARLY_PURE = math.radians(10)
 

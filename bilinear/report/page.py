@@ -12,7 +12,7 @@ from bilinear.arrays import evenly_spread, quiet
 from bilinear.calibration import Calibration, ReadingsLike, calibration_of, fit_of
 from bilinear.checks import condemned
 from bilinear.circuits import ModelName
-from bilinear.correcting import flag_bits, nearest_frequency
+from bilinear.correcting import flag_bits, mean_readings, nearest_frequency
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath, write_text
 from bilinear.findings import joined
@@ -24,6 +24,7 @@ from bilinear.observations import Standards, describe_sweep, provenance_of
 from bilinear.report import page_tables
 from bilinear.report.about import About, read_about
 from bilinear.report.circuit_sections import circuits_appendix, circuits_front
+from bilinear.report.device_certificate import write_device_certificate
 from bilinear.report.device_sections import DeviceSections, ResultOptions
 from bilinear.report.expectation import expectation
 from bilinear.report.fit_sections import detailed_positions, fit_sections
@@ -68,23 +69,28 @@ def write_report(
     limits: str | None = None,
     checks: Standards | None = None,
     circuit: ModelName | None = None,
+    mean: bool = False,
+    certificate: bool = False,
 ) -> tuple[str, ...]:
     """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
 
     at: frequencies (hertz) to show in detail, besides a sweep's worst.
     plots: a folder that also gets each figure, as "png", "svg" or "pdf".
-    about: a TOML file or a mapping, with any of laboratory, customer, number, operator, date,
-        meter, fixture, item, conditions and remarks.
+    about: a TOML file or a mapping of text for the head, such as laboratory, customer and number.
     limits: as for `Correction.columns`.
     checks: check standards, as for `verify`.
     circuit: an equivalent circuit to fit to each device, as for `Calibration.circuit`.
+    mean: as for `Calibration.correct`.
+    certificate: write the customer's document, with every result and no advice, in its place.
 
     Gives a sentence for each thing that fails its limits or its check; none if nothing does.
     """
     check_plot_format(plot_format)
     checked_coverage(coverage, k)
-    if readings is None and (limits is not None or circuit):
-        raise InputError("Limits and circuits apply to corrected devices. Give their readings.")
+    if readings is None and (limits is not None or circuit or certificate):
+        raise InputError(
+            "Limits, circuits and certificates apply to corrected devices. Give their readings."
+        )
     readings = None if readings is None else as_readings(readings, calibration.standards)
     checks = None if checks is None else as_standards(checks)
     fit, gallery, options = (
@@ -93,7 +99,8 @@ def write_report(
         ResultOptions(pair, interpolate, coverage, k),
     )
     heading, of_heading = read_about(about)
-    shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
+    if readings is not None and mean:
+        readings = mean_readings(fit, readings, interpolate)
     found, front, appendix, failures = verdict(fit), [], [], []
     notes = [*of_heading.notes, *fit.notes]
     if checks is not None:
@@ -110,17 +117,24 @@ def write_report(
         devices = DeviceSections(calibration, readings, options, limits, gallery)
         bits, noun = flag_bits(devices.result), "result"
         flags = flag_summary(bits, noun, fit) | flags
-        front.append(devices.front())
-        appendix[:0] = devices.appendix()
         notes += devices.result.notes
         if circuit:
             circuits = calibration.circuit(
                 devices.readings, circuit, interpolate=interpolate, coverage=coverage, k=k
             )
             front.append(circuits_front(circuits))
+        if devices.judged and devices.fails:
+            failures.insert(0, f"Limits. {verdict_counts(devices.judged)}")
+        if certificate:
+            write_device_certificate(devices, path, heading, front)
+            if plots is not None:
+                save_pictures(gallery.pictures, plots, plot_format)
+            return tuple(failures)
+        front.insert(0, devices.front())
+        appendix[:0] = devices.appendix()
+        if circuit:
             appendix.insert(0, circuits_appendix(circuits, gallery, devices.result.notes))
-        if "fail" in devices.verdicts:
-            failures.insert(0, f"Limits. {verdict_counts(devices.verdicts)}")
+    shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
     listed, notes = (
         page_tables.certificates(fit.standards, fit.names, fit.sources),
         [*dict.fromkeys([*notes, *fit.standards.notes])],

@@ -163,6 +163,8 @@ def _standards(document: dict[str, Any]) -> Standards:
             bool(item["shared"]),
             str(item.get("pool", "")),
             str(item["origin"]),
+            str(item.get("inherited", "")),
+            int(item.get("variable", 0)),
         )
         for item in document["components"]
     )

@@ -9,10 +9,10 @@ import numpy as np
 
 from bilinear.arrays import Progress
 from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
-from bilinear.correcting import Correction, origin_of
+from bilinear.correcting import Correction
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_json, write_text
-from bilinear.fitting import Flag, flag_column, left_out
+from bilinear.fitting import Flag, flag_column
 from bilinear.impedance import to_reflection
 from bilinear.observations import CORRECTED_MARK, Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
@@ -24,11 +24,12 @@ from bilinear.saving.table_writers import (
     table_json,
     write_table,
 )
+from bilinear.saving.working_kit import write_working_kit
 from bilinear.uncertainty import Budget
 from bilinear.version import __version__
 
 READINGS_FORMATS = (*TABLE_FORMATS, ".s1p")
-RESULT_FORMATS = (*READINGS_FORMATS, ".gtc")
+RESULT_FORMATS = (*READINGS_FORMATS, ".gtc", ".toml")
 
 
 def readings_columns(readings: Readings) -> OutputColumns:
@@ -62,6 +63,8 @@ def write_rows(
         write_json(path, rows_json(rows, columns))
     elif suffix == ".gtc" and isinstance(rows, Correction):
         write_gtc(rows, path)
+    elif suffix == ".toml" and isinstance(rows, Correction):
+        write_working_kit(rows, path)
     else:
         write_table(path, columns, "results" if corrected else "readings", progress)
 
@@ -69,7 +72,8 @@ def write_rows(
 def rows_json(rows: Correction | Readings, columns: OutputColumns) -> dict[str, Any]:
     if isinstance(rows, Readings):
         return table_json(columns, "readings")
-    return table_json(columns, "results", left_out=left_out(origin_of(rows).fit))
+    unknown = dict.fromkeys(" ".join(dict.fromkeys(columns["left_out"])).split())
+    return table_json(columns, "results", left_out=list(unknown))
 
 
 def _touchstone(
@@ -106,6 +110,8 @@ def write_results(
     reference: float | None = None,
 ) -> None:
     """Write .csv, .xlsx or .json, atomically; readings also as .s1p, and results as .s1p or .gtc.
+
+    Results written as .toml are a kit of working standards, which keeps the errors that they share.
 
     `coverage`, `k` and `limits` are as for `Correction.columns`. `reference` is that of S in a
     .s1p, in ohms: 50 by default.

@@ -8,7 +8,7 @@ from bilinear.arrays import Complex, Mask, Real, blocks, parts, squared
 from bilinear.impedance import error_map
 from bilinear.solver.least_squares import orthogonalise, sum_of_squares
 from bilinear.solver.linearisation import Linearisation, as_terms, design_matrix
-from bilinear.solver.problem import Problem
+from bilinear.solver.problem import Problem, Weights
 
 MAX_CONDITION = 1e10
 """Beyond this, rounding costs an uncertainty more than a part in 10⁵."""
@@ -32,7 +32,15 @@ def solve(problem: Problem) -> tuple[Complex, Mask]:
 
 def linear_solution(problem: Problem) -> Complex:
     """The least-squares solution of αΓ₂ + β − γΓ₂Γ₁ = Γ₁; NaN where there is none."""
-    weights, known, mean = problem.starting_weights, problem.known, problem.mean
+    terms = _linear_solution(problem, problem.starting_weights)
+    # Weights that span many decades can spoil the condition of a sound problem.
+    if problem.mean_covariance is not None and (at := np.flatnonzero(np.isnan(terms[0]))).size:
+        terms[:, at] = _linear_solution(rest := problem.at(at), rest.plain_weights)
+    return terms
+
+
+def _linear_solution(problem: Problem, weights: Weights) -> Complex:
+    known, mean = problem.known, problem.mean
     columns = np.stack([known, np.ones_like(known), -known * mean])
     fixed = error_map.to_terms(np.nan_to_num(problem.fixed))
     fixed = problem.tie.terms(fixed) if problem.tie else fixed

@@ -1,13 +1,12 @@
 """Readings, corrected values and budgets as tables for people."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bilinear.arrays import Integers, Real
-from bilinear.correcting import Correction, flag_bits
-from bilinear.errors import counted
+from bilinear.correcting import Conformity, Correction, flag_bits
+from bilinear.errors import counted, listing
 from bilinear.findings import advice
 from bilinear.fitting import flag_names
 from bilinear.impedance import PAIRS, hertz, with_prefix
@@ -27,7 +26,7 @@ from bilinear.uncertainty import (
     rounded,
 )
 
-_TERMINAL_ROWS = 2000
+_TERMINAL_ROWS, _MOST_NAMES = 2000, 20
 
 
 def percent(fraction: float) -> str:
@@ -105,13 +104,25 @@ def _chance(p: float) -> str:
     return "> 99.9 %" if p > 0.999 else "< 0.1 %" if p < 0.001 else f"{100 * p:.1f} %"
 
 
-def verdict_counts(verdicts: Sequence[str]) -> str:
-    """As 'Of 151 results: 140 pass, 0 fail, 11 undecided.'"""
-    counts = Counter(verdicts)
-    return (
-        f"Of {counted(len(verdicts), 'result')}: {counts['pass']:,} pass, {counts['fail']:,} fail, "
-        f"{counts['undecided']:,} undecided."
+def verdict_counts(judged: Conformity) -> str:
+    """Of the devices, with the failing ones by name; for one device, of its results."""
+    lot = judged.lot
+    is_lot = len(lot.names) > 1
+    ranks = lot.ranks if is_lot else judged.ranks
+    _, passing, undecided, failing = np.bincount(ranks, minlength=4).tolist()
+    total = passing + undecided + failing
+    sentence = (
+        f"Of {counted(total, 'device' if is_lot else 'result')}: {passing:,} pass, {failing:,} "
+        f"fail, {undecided:,} undecided."
     )
+    if not is_lot:
+        return sentence
+    # Rounded down, so that a lot with a failure never shows 100 %.
+    sentence += f" The yield is {1000 * passing // total / 10:g} %."
+    for verdict, label in (("fail", "Failing"), ("undecided", "Undecided")):
+        if names := lot.named(verdict):
+            sentence += f" {label}: {listing(map(repr, names), _MOST_NAMES)}."
+    return sentence
 
 
 def budget_title(budget: Budget) -> str:

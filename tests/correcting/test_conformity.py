@@ -23,7 +23,7 @@ def judged(perfect, r, limits, **stated):
 def test_verdicts_are_guarded_by_the_expanded_uncertainty(perfect):
     found = judged(perfect, [470, 473.4, 473.5, 476.5, 476.6, 463.4, np.nan], "r=465..475")
     assert found["verdict"] == "pass pass undecided undecided fail fail undecided".split()
-    assert list(found)[-3:] == ["flags", "verdict", "p_conform"]
+    assert list(found)[-4:] == ["flags", "verdict", "p_conform", "left_out"]
 
 
 @pytest.mark.parametrize(("dof", "risk"), [(np.inf, 0.1056497737), (6, 0.1289366352)])
@@ -60,7 +60,7 @@ def test_an_untrusted_uncertainty_decides_nothing(perfect):
     ("limits", "cause"),
     [
         *[("ls=1..2", "--as"), ("cp=465..475pF", "one number only"), ("cp=2pF..1pF", "no room")],
-        *[("cp=470pF", "not a range"), ("cp=1pF..,cp=..2pF", "twice"), ("", "no '='")],
+        *[("cp=470pF", "not a range"), ("cp=1pF..,cp=..2pF,cp=..3pF", "twice"), ("", "no '='")],
         *[("d=0.002+-5%", "relative or absolute"), ("cp=470pF+-5", "one number only")],
     ],
 )

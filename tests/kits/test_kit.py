@@ -193,4 +193,4 @@ def test_a_slip_in_a_name_is_not_an_ideal_standard():
     assert "Did you mean 'R100'" in refusal(standard, "r100")
     assert "no standard '100ohm'" in refusal(standard, "100ohm")
     assert "--kit" in as_typed(refusal(standard, "R100", kit=None))
-    assert "Upgrade" in refusal(standard, "a", write("kit.toml", "version = 2"))
+    assert "Upgrade" in refusal(standard, "a", write("kit.toml", "version = 3"))

@@ -58,14 +58,16 @@ def test_one_gross_failure_fails_a_sweep():
     assert not one_gross.passed
 
 
-@pytest.mark.parametrize(("off", "verdict"), [(1, "PASS. 0 of 40"), (3.2, "FAIL. 40 of 40")])
+@pytest.mark.parametrize(
+    ("off", "verdict"), [(1, "PASS. It agrees with"), (3.2, "FAIL. It lies outside")]
+)
 def test_one_error_over_a_sweep_is_judged_by_its_size(run, off, verdict):
     frequency = np.arange(1.0, 41)
     bl.fit(bl.Standards(frequency, TEN[:3], np.tile(TEN[:3], (40, 1)), u_reading=0)).save("c.json")
     bl.write_results(bl.Readings(np.full(40, 30 + 0.01 * off), frequency, u=1e-5), "a.csv")
     Path("kit.toml").write_text("[A]\nr = 30\nx = 0\nu_r = 0.01\nu_x = 0.01")
     words = run("verify", "c.json", "--kit", "kit.toml", "A=a.csv").out.replace("\n", " ")
-    assert f"A: {verdict} frequencies fail; one error spans them" in words
+    assert f"A: {verdict}" in words
 
 
 @pytest.mark.parametrize(("difference", "agrees"), [(1.5 + 1.5j, True), (1.5 - 1.5j, False)])

@@ -211,3 +211,13 @@ def test_version_3_opens_whole(name):
         )
         < 0.05
     ).all()
+
+
+def test_version_4_opens_whole():
+    path = FROZEN / "calibration-v4-data-sheet.json"
+    bl.load(path).save("again.json")
+    stored = strictly(path)
+    del stored["checksum"]
+    assert_holds(strictly("again.json"), stored)
+    # The reference has 10 ppm, and each of two readings a rectangular 0.03 %.
+    assert bl.load(path).correct(470, 1e3).u[0, 0] == pytest.approx(470 * 2.452e-4, rel=1e-3)

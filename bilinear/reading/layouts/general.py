@@ -13,7 +13,13 @@ from bilinear.impedance import UNITS, Pair
 from bilinear.notes import Read
 from bilinear.observations import ReadAs
 from bilinear.reading.layouts.by_position import assign_by_position
-from bilinear.reading.layouts.other_columns import condition_columns, date_column, other_columns
+from bilinear.reading.layouts.other_columns import (
+    condition_columns,
+    date_column,
+    device_column,
+    named_column,
+    other_columns,
+)
 from bilinear.reading.layouts.sweep import Hints, Sweep, join_sweeps
 from bilinear.reading.meanings import (
     QUANTITY_UNITS,
@@ -134,8 +140,11 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         others = {"date": np.array(table.text(dates), object)}
         columns.unknown.remove(dates)
         columns.note(Read.dates, column=table.heading(dates))
+    name = named_column(table, hints.names) if hints.names else columns.find("name")
+    if name is None and hints.names is not None:
+        name = device_column(table, columns.unknown, frequency)
+    columns.unknown = [column for column in columns.unknown if column != name]
     _note_assumptions(columns, places, used, hints, reference)
-    name = columns.find("name")
     return Sweep(
         table.label,
         frequency,

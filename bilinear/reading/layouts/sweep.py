@@ -44,6 +44,8 @@ class Hints:
     port: Port = field(default_factory=Port)
     keep: bool = False
     """Carry the other columns along."""
+    names: str | None = None
+    """The heading of what tells devices apart; empty to look for one. None for standards."""
     dated: bool = False
     """Carry a column of dates along."""
     with_dc: bool = False

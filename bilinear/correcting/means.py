@@ -1,0 +1,52 @@
+"""One reading for each device and frequency, from its repeats."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.arrays import Array, Integers, Mask, quiet, squared
+from bilinear.correcting.device_noise import with_own_noise
+from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.propagation import Devices
+from bilinear.fitting import Fit, Flag
+from bilinear.observations import Readings, amended, extras_of, named_by_device, select_readings
+from bilinear.uncertainty import INCONSISTENT_LEVEL, Kind, f_tail
+
+_OF_EACH_READING = (Kind.noise, Kind.rounding, Kind.offset, Kind.contact)
+
+
+@quiet
+def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
+    """Only the noise averages down: nothing shows that a device was connected anew.
+
+    Each mean stands where its first reading stood, and has the u of its least certain one.
+    Repeats that differ by more than their uncertainty explains make it `inconsistent`.
+    """
+    readings = named_by_device(with_own_noise(fit, readings))
+    numbers: dict[tuple[str, str], int] = {}
+    keys = zip(readings.names, (f"{f:.7g}" for f in readings.frequency.tolist()), strict=True)
+    cell = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
+    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+    valid = ~np.isnan(readings.z)
+    own = [one for one in devices.own if one.kind in _OF_EACH_READING]
+    variance = sum((squared(one.errors).sum(axis=0) for one in own), np.zeros(len(cell)))
+    order = np.lexsort((np.where(valid, np.nan_to_num(variance), -1), cell))
+    means = select_readings(readings, order[np.append(np.diff(cell[order]) > 0, True)])
+    count = np.bincount(cell, valid).astype(int)
+    scatter = _mean(squared(devices.actual - _mean(devices.actual, cell, valid)[cell]), cell, valid)
+    ratio = scatter * count / (count - 1) / _mean(variance, cell, valid)
+    dof = min([1e9, *(float(np.nanmin(one.dof)) for one in own)])
+    # A contact moves one part alone, so each further reading counts once.
+    differ = (count > 1) & (f_tail(np.maximum(count - 1, 1), dof, ratio) < INCONSISTENT_LEVEL)
+    doubts = Flag.inconsistent.where(differ & np.isfinite(ratio))
+    np.bitwise_or.at(doubts, cell, np.asarray(extras_of(readings).doubts))
+    extras = replace(extras_of(means), doubts=doubts, repeats=np.maximum(count, 1))
+    z = np.where(count > 1, _mean(readings.z, cell, valid), means.z)
+    return amended(means, z=z, _extras=extras)
+
+
+def _mean(values: Array, cell: Integers, valid: Mask) -> Array:
+    total = np.zeros(cell.max() + 1, values.dtype)
+    np.add.at(total, cell[valid], values[valid])
+    mean: Array = total / np.bincount(cell, valid)
+    return mean

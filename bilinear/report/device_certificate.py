@@ -1,0 +1,139 @@
+"""The certificate of corrected devices, for the customer: every result, and no advice."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Integers, evenly_spread
+from bilinear.correcting import UNDECIDABLE, flag_bits, left_out_column
+from bilinear.errors import counted, listing
+from bilinear.files import FilePath
+from bilinear.fitting import Flag, accounts
+from bilinear.observations import describe_sweep
+from bilinear.report import sweep_plots
+from bilinear.report.certificate import traceability, write_certificate
+from bilinear.report.device_sections import DeviceSections, roundest
+from bilinear.report.page_tables import certificates
+from bilinear.report.sections import CURVE, Section, Verbatim
+from bilinear.summaries import TextTable, compensation_sentence, verdict_counts
+
+_DENSE = 25
+"""With more frequencies, a device has a plot and a table at round ones."""
+_ROUND_ROWS = 12
+_UNFIT = UNDECIDABLE | Flag.singular | Flag.invalid
+_MARK = "NOT CERTIFIED"
+_WHY = {
+    Flag.incomplete: "a source of its uncertainty is unknown",
+    Flag.inconsistent: "the calibration or the readings failed a test",
+    Flag.nonlinear: "its uncertainty is too large to be stated in this form",
+    Flag.singular: "there is no calibration at its frequency",
+    Flag.invalid: "the meter gave no valid reading",
+}
+_SOURCES = {
+    "standards": "the standards' own errors",
+    "contact": "the repeatability of the connection",
+    "linearity": "the meter's linearity",
+    "drift": "the meter's drift after its calibration",
+    "meter": "the meter's own error",
+}
+_HEADLINES = {
+    "pass": ("good", "PASS. {subject} within the limits."),
+    "undecided": ("caution", "UNDECIDED. {subject} not shown to be within the limits."),
+    "fail": ("bad", "FAIL. {subject} outside the limits."),
+}
+
+
+def write_device_certificate(
+    devices: DeviceSections, path: FilePath, about: Mapping[str, str], more: list[Section]
+) -> None:
+    """`more` follows the results."""
+    fit = devices.fit
+    sections = [_results(devices), *more, _uncertainty(devices)]
+    if devices.judged:
+        sections.append(Section("Limits and decision rule", devices.decision()))
+    if fit.names:
+        sections.append(traceability(certificates(fit.standards, fit.names, fit.sources)))
+    write_certificate(path, about, _verdict(devices), sections)
+
+
+def _verdict(devices: DeviceSections) -> tuple[str, str, list[str]] | None:
+    unfit = np.count_nonzero(flag_bits(devices.result) & _UNFIT)
+    warning = f"{unfit:,} of {counted(len(devices.result), 'result')} cannot be certified."
+    if devices.judged is None:
+        return ("caution", warning, []) if unfit else None
+    lot = devices.judged.lot
+    worst = next(verdict for verdict in ("fail", "undecided", "pass") if lot.named(verdict))
+    count, total = len(lot.named(worst)), len(lot.names)
+    subject = (
+        "The device is"
+        if total == 1
+        else f"{count:,} of {total:,} devices {'is' if count == 1 else 'are'}"
+    )
+    level, headline = _HEADLINES[worst]
+    sentences = [verdict_counts(devices.judged)] if total > 1 else []
+    return level, headline.format(subject=subject), sentences + ([warning] if unfit else [])
+
+
+def _marked(devices: DeviceSections, rows: Integers) -> tuple[str, TextTable]:
+    caption, table = devices.table(rows)
+    bits = flag_bits(devices.result)[rows].tolist()
+    remarks = (
+        _MARK if b & _UNFIT else "interpolated" if b & Flag.interpolated else "" for b in bits
+    )
+    cells = [[*row[:-1], remark] for row, remark in zip(table.rows, remarks, strict=True)]
+    return caption, replace(table, header=[*table.header[:-1], "remark"], rows=cells)
+
+
+def _results(devices: DeviceSections) -> Section:
+    frequency, bits = devices.readings.frequency, flag_bits(devices.result)
+    dense = {n: np.array(r) for n, r in devices.sweeps.items() if len(set(frequency[r])) > _DENSE}
+    items: list[Any] = []
+    if listed := [
+        row for name, rows in devices.rows_of.items() if name not in dense for row in rows
+    ]:
+        items += _marked(devices, np.array(listed))
+    for name, rows in dense.items():
+        round_ones = rows[roundest(frequency[rows], _ROUND_ROWS)]
+        chosen = round_ones[evenly_spread(len(round_ones), _ROUND_ROWS)]
+        if devices.judged:
+            chosen = np.union1d(chosen, np.intersect1d(rows, devices.judged.lot.worst))
+        caption, table = _marked(devices, chosen)
+        caption += f" The plots show all {describe_sweep(frequency[rows])}."
+        if (unfit := frequency[rows][bits[rows] & _UNFIT > 0]).size:
+            caption += f" {_MARK} at {describe_sweep(unfit)}."
+        plots = devices.pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
+        items.append(Section(name or "The device", [caption, plots, table]))
+    every = np.bitwise_or.reduce(bits)
+    if reasons := [why for flag, why in _WHY.items() if every & flag]:
+        items.append(
+            f"A result marked {_MARK} is not fit for a certificate: {', or '.join(reasons)}."
+        )
+    return Section("Results", items)
+
+
+def _uncertainty(devices: DeviceSections) -> Section:
+    fit, column = devices.fit, left_out_column(devices.result)
+    included = ["the noise of the readings"]
+    included += [_SOURCES[name] for name, one in accounts(fit).items() if one.state != "left out"]
+    method = (
+        "The readings are corrected for the meter and its fixture by a bilinear map, which is "
+        "fitted to the standards at each frequency (Judish and Jones, NBSIR 84-3016). "
+    )
+    statement = (
+        "Each uncertainty is the standard uncertainty (JCGM 100 and 102) times the coverage factor "
+        f"k that is given with the results. It includes {listing(included)}."
+    )
+    gaps = []
+    for name in dict.fromkeys(" ".join(dict.fromkeys(column)).split()):
+        rows = zip(devices.result.names, column, strict=True)
+        some = dict.fromkeys(repr(n) if n else "the device" for n, own in rows if name in own)
+        is_for_all = all(name in own for own in set(column))
+        where = "" if is_for_all else f", where {listing(some)} is unlike every standard"
+        gaps.append(_SOURCES[name] + where)
+    left_out = Verbatim(f"It leaves out: {'; '.join(gaps)}.") if gaps else ""
+    method = method if fit.names else "The readings are the meter's own, with no correction. "
+    return Section(
+        "Method and uncertainty", [method + compensation_sentence(fit), statement, left_out]
+    )

@@ -1,0 +1,97 @@
+"""Corrected devices as a kit of working standards, with the errors that they share."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Integers, quiet
+from bilinear.correcting import (
+    UNDECIDABLE,
+    Correction,
+    HandedOn,
+    errors_to_hand_on,
+    flag_bits,
+    left_out_column,
+    origin_of,
+)
+from bilinear.errors import InputError
+from bilinear.files import FilePath, write_text
+from bilinear.findings import advice
+from bilinear.impedance import hertz
+from bilinear.kits import KIT_VERSION
+from bilinear.observations import devices_of, provenance_of
+from bilinear.uncertainty import fingerprint
+from bilinear.version import __version__
+
+
+@quiet
+def write_working_kit(result: Correction, path: FilePath) -> None:
+    readings = origin_of(result).readings
+    if (unfit := (flag_bits(result) & UNDECIDABLE > 0) | ~np.isfinite(result.u.sum(axis=1))).any():
+        row = int(unfit.argmax())
+        raise InputError(
+            f"{path}: '{result.names[row]}' at {hertz(result.frequency[row])} is "
+            f"{' and '.join(result.flags[row])}, so it cannot be a standard.",
+            "Deal with that flag first.",
+        )
+    errors, unknown = list(errors_to_hand_on(result)), np.array(left_out_column(result), object)
+    lines = [
+        f"# Working standards, written by bilinear {__version__}. Each error keeps its identity, "
+        "so",
+        "# that what the standards share does not average down. Other standards may be added "
+        "below.",
+        f"version = {KIT_VERSION}",
+    ]
+    for name, rows in devices_of(readings).items():
+        rows = rows[np.argsort(result.frequency[rows])]
+        if not name or name in ("version", "description"):
+            raise InputError(
+                f"{provenance_of(readings).place()}A standard cannot be named '{name}'.",
+                advice("Add a column of names, or give [names=file]."),
+            )
+        if not (np.diff(result.frequency[rows]) > 0).all():
+            raise InputError(
+                f"{path}: '{name}' has several results at one frequency.", advice("Add [mean].")
+            )
+        gaps = dict.fromkeys(" ".join(unknown[rows]).split())
+        table = {
+            "description": "Working standard",
+            "left_out": list(gaps),
+            "frequency_hz": result.frequency[rows],
+            "r": result.z.real[rows],
+            "x": result.z.imag[rows],
+        }
+        lines += ["", f"[{_toml(name)}]", *(f"{key} = {_toml(one)}" for key, one in table.items())]
+        entries = (entry for one in errors for entry in _entries(one, name, rows))
+        lines += ["errors = [", *(f"  {_toml(entry)}," for entry in entries), "]"]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _entries(error: HandedOn, name: str, rows: Integers) -> Iterator[dict[str, Any]]:
+    """One for each variable that moves this device."""
+    for variable, moved in enumerate(error.errors[:, rows]):
+        if moved.any():
+            yield {
+                "name": f"{name}: {error.label}" if error.is_own else error.label,
+                "origin": error.origin,
+                "key": json.dumps([*error.key, name] if error.is_own else error.key),
+                "variable": variable,
+                "dof": float(error.dof[rows].min()),
+                "pool": fingerprint(error.pool)[:16] if error.pool else "",
+                "distribution": error.distribution,
+                "r": moved.real,
+                "x": moved.imag,
+            }
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(one)}" for key, one in value.items()) + "}"
+    if isinstance(value, list | np.ndarray):
+        return "[" + ", ".join(map(_toml, np.asarray(value).tolist())) + "]"
+    if isinstance(value, str):
+        return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda c: f"\\u{ord(c[0]):04x}", value) + '"'
+    return repr(value)
