@@ -104,14 +104,16 @@ class Correction:
 
         `limits`, as "cp=470pF+-1%,d@1kHz<=0.003", adds `verdict` and `p_conform`.
         """
-        judged = None if limits is None else judge(self, limits, coverage, k)
-        return result_columns(self, coverage, k, judged)
+        expanded = self.expanded(coverage, k)
+        return result_columns(
+            self, expanded, None if limits is None else judge(self, limits, expanded)
+        )
 
     def summary(
         self, limits: str, coverage: float | None = None, k: float | None = None
     ) -> dict[str, Any]:
         """Columns with a row for each device. It fails if one point does, and passes if all do."""
-        return lot_columns(self, judge(self, limits, coverage, k))
+        return lot_columns(self, judge(self, limits, self.expanded(coverage, k)))
 
     def __len__(self) -> int:
         return len(self.z)
@@ -163,25 +165,22 @@ class Correction:
         return table + html_paragraphs([caption, *self.notes])
 
 
-def judge(result: Correction, limits: str, coverage: float | None, k: float | None) -> Conformity:
+def judge(result: Correction, limits: str, expanded: Real) -> Conformity:
     require_every_row(provenance_of(origin_of(result).readings).notes)
     rows, spread = (
         (result.names, result.frequency, flag_bits(result)),
         Covariance.from_matrix(result.covariance),
     )
-    expanded = result.expanded(coverage, k)
     return conformity(limits, PAIRS[result.pair], rows, result.values, spread, result.dof, expanded)
 
 
-def result_columns(
-    result: Correction, coverage: float | None, k: float | None, judged: Conformity | None
-) -> dict[str, Any]:
+def result_columns(result: Correction, expanded: Real, judged: Conformity | None) -> dict[str, Any]:
     columns = {
         "name": list(result.names),
         "frequency_hz": result.frequency,
         **by_part(result.pair, {"": result.values, "u_": result.u}),
         "corr": result.corr,
-        **by_part(result.pair, {"dof_": result.dof, "expanded_": result.expanded(coverage, k)}),
+        **by_part(result.pair, {"dof_": result.dof, "expanded_": expanded}),
         "flags": flag_column(flag_bits(result)).tolist(),
     }
     if judged is not None:

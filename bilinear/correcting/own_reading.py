@@ -88,15 +88,15 @@ def offset_errors(
         at_standard = source.errors[s][:, at] * -one_sweep / fit.linearisation.slope[s, at]
         for sign, extreme in ((-1, np.fmin.reduce(sizes)), (1, np.fmax.reduce(sizes))):
             element = at_standard * ((1 + sign * actual) / (1 + sign * problem.known[s, at])) ** 2
+            if not (is_extreme := sizes[s] == extreme).any():
+                continue
             element = np.pad(element, ((0, len(errors) - len(element)), (0, 0)))
-            errors = np.where(
-                (sizes[s] == extreme) & (_size(element) < _size(errors)), element, errors
-            )
+            errors = np.where(is_extreme & (_size(element) < _size(errors)), element, errors)
         found.append((influence, errors))
     each = [Covariance.of(errors) for _, errors in found]
     # √tr(AB) is the product of two parts' sizes where they point the same way, and 0 across.
     together = sum(
-        np.sqrt(np.maximum(a.trace_with(b), 0)) for a, b in itertools.permutations(each, 2)
+        2 * np.sqrt(np.maximum(a.trace_with(b), 0)) for a, b in itertools.combinations(each, 2)
     )
     factor = np.sqrt(1 + together / sum(covariance.trace for covariance in each))
     return [(influence, np.nan_to_num(errors * factor)) for influence, errors in found]

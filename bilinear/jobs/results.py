@@ -48,8 +48,9 @@ def correct(step: Step, bench: Bench) -> Outcome:
     with bench.progress("Correcting", long_count) as progress:
         options = step.keywords("as", "interpolate", "mean")
         result = calibration.correct(readings, progress=progress, **options)
-    judged = None if limits is None else judge(result, limits, step["coverage"], step["k"])
-    columns = result_columns(result, step["coverage"], step["k"], judged)
+    expanded = result.expanded(step["coverage"], step["k"])
+    judged = None if limits is None else judge(result, limits, expanded)
+    columns = result_columns(result, expanded, judged)
     if output:
         with bench.progress("Writing   ", long_count) as progress:
             write_rows(output, result, columns, step["reference"], progress)

@@ -72,7 +72,7 @@ def _verdict(devices: DeviceSections) -> tuple[str, str, list[str]] | None:
         else f"{count:,} of {total:,} devices {'is' if count == 1 else 'are'}"
     )
     level, headline = _HEADLINES[worst]
-    sentences = [verdict_counts(devices.judged)] if total > 1 else []
+    sentences = [verdict_counts(devices.judged, total)] if total > 1 else []
     return level, headline.format(subject=subject), sentences + ([warning] if unfit else [])
 
 
@@ -113,6 +113,10 @@ def _results(devices: DeviceSections) -> Section:
     return Section("Results", items)
 
 
+def _in_words(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+
+
 def _uncertainty(devices: DeviceSections) -> Section:
     fit, column = devices.fit, left_out_column(devices.result)
     included = ["the noise of the readings"]
@@ -123,7 +127,7 @@ def _uncertainty(devices: DeviceSections) -> Section:
     )
     statement = (
         "Each uncertainty is the standard uncertainty (JCGM 100 and 102) times the coverage factor "
-        f"k that is given with the results. It includes {listing(included)}."
+        f"k that is given with the results. It includes {_in_words(included)}."
     )
     gaps = []
     for name in dict.fromkeys(" ".join(dict.fromkeys(column)).split()):

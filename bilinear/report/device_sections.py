@@ -74,7 +74,9 @@ class DeviceSections:
         self.readings = readings = named_by_device(with_own_noise(self.fit, readings))
         self.result = correct_readings(self.fit, readings, self.pair, options.interpolate)
         self.judged = (
-            None if limits is None else judge(self.result, limits, options.coverage, options.k)
+            None
+            if limits is None
+            else judge(self.result, limits, self.result.expanded(options.coverage, options.k))
         )
         self.rows_of = {name: rows.tolist() for name, rows in devices_of(readings).items()}
         self.sweeps = {

@@ -104,7 +104,7 @@ def _chance(p: float) -> str:
     return "> 99.9 %" if p > 0.999 else "< 0.1 %" if p < 0.001 else f"{100 * p:.1f} %"
 
 
-def verdict_counts(judged: Conformity) -> str:
+def verdict_counts(judged: Conformity, most: int = _MOST_NAMES) -> str:
     """Of the devices, with the failing ones by name; for one device, of its results."""
     lot = judged.lot
     is_lot = len(lot.names) > 1
@@ -121,7 +121,7 @@ def verdict_counts(judged: Conformity) -> str:
     sentence += f" The yield is {1000 * passing // total / 10:g} %."
     for verdict, label in (("fail", "Failing"), ("undecided", "Undecided")):
         if names := lot.named(verdict):
-            sentence += f" {label}: {listing(map(repr, names), _MOST_NAMES)}."
+            sentence += f" {label}: {listing(map(repr, names), most)}."
     return sentence
 
 

@@ -4,6 +4,7 @@ Long arrays of distinct degrees of freedom, and very large ones, still go to Sci
 """
 
 import math
+from functools import cache
 from statistics import NormalDist
 from typing import Any
 
@@ -123,7 +124,7 @@ def _series(dof: Real, x: float) -> Real:
 
 def _refined(t: Real, dof: Real, probability: float) -> Real:
     """Newton's method on P = c·∫₀^θ cos^(ν−1), where t = √ν·tan θ."""
-    nodes, weights = np.polynomial.legendre.leggauss(32)
+    nodes, weights = _legendre_rule(32)
     log_c = np.array([math.lgamma((n + 1) / 2) - math.lgamma(n / 2) for n in dof.tolist()])
     wanted = probability * math.sqrt(math.pi) / 2 * np.exp(-log_c)
     angle = np.arctan(t / np.sqrt(dof))
@@ -132,3 +133,9 @@ def _refined(t: Real, dof: Real, probability: float) -> Real:
         angle += (wanted - area) / np.cos(angle) ** (dof - 1)
     refined: Real = np.sqrt(dof) * np.tan(angle)
     return refined
+
+
+@cache
+def _legendre_rule(count: int) -> tuple[Real, Real]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return nodes, weights
