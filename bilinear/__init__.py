@@ -33,6 +33,7 @@ __all__ = [
     "run",
     "starpac_compare",
     "starpac_print",
+    "uncalibrated",
     "verify",
     "write_report",
     "write_results",
@@ -40,7 +41,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from bilinear import plots
-    from bilinear.calibration import Calibration, fit, load
+    from bilinear.calibration import Calibration, fit, load, uncalibrated
     from bilinear.circuits import Circuit
     from bilinear.correcting import Correction
     from bilinear.errors import InputError
@@ -55,7 +56,7 @@ if TYPE_CHECKING:
 else:
     # Names load on first use, so that the command line starts fast and can catch Ctrl-C at once.
     _HOMES = {
-        "calibration": ["Calibration", "fit", "load"],
+        "calibration": ["Calibration", "fit", "load", "uncalibrated"],
         "circuits": ["Circuit"],
         "correcting": ["Correction"],
         "errors": ["InputError"],

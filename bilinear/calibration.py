@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Complex, Integers, Mask, Progress, Real, checked_array, evenly_spread
 from bilinear.checks import tested_fit
-from bilinear.circuits import ModelName, checked_model, fit_circuits
+from bilinear.circuits import (
+    CircuitOptions,
+    ModelName,
+    checked_model,
+    checked_tolerance,
+    fit_circuits,
+)
 from bilinear.correcting import (
     Correction,
     as_inputs,
@@ -23,7 +29,7 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Fit, OfFit, checked_options, fixture_elements, flag_names
+from bilinear.fitting import Fit, OfFit, checked_options, fixture_elements, flag_names, identity_fit
 from bilinear.impedance import PairName, error_map, pair_named
 from bilinear.loading import Accuracy, as_data_sheet, as_readings, as_standards, is_source
 from bilinear.notebook import data_frame
@@ -203,23 +209,28 @@ class Calibration:
     def circuit(
         self,
         readings: ReadingsLike,
-        model: ModelName | Callable[..., ArrayLike],
+        model: ModelName | Callable[..., ArrayLike] | None = None,
         start: Mapping[str, float] | None = None,
         *,
         interpolate: bool = False,
         coverage: float | None = None,
         k: float | None = None,
+        tolerance: float | str | None = None,
     ) -> Circuits:
         """A `Circuit` for each device, and for each bias or temperature that its file gives.
 
         model: "capacitor", r + l + c; "inductor", (r + l) ‖ c; "choke", r ‖ l ‖ c; "resistor",
-            l + (r ‖ c); "resonator", c0 ‖ (r + l + c). Or a function z(frequency, **elements),
-            from hertz (N,) to ohms (N,).
+            l + (r ‖ c); "resonator", c0 ‖ (r + l + c); "dielectric", "coil" or "randles", which
+            are lossy. Or a function z(frequency, **elements), from hertz (N,) to ohms (N,). By
+            default, the simplest that fits about as well as the best.
         start: a rough value of each element, which a function needs.
+        tolerance: a misfit up to this fraction of |Z|, 1 % by default, widens the elements'
+            intervals. A larger one is `inconsistent`.
         """
         checked_coverage(coverage, k)
         chosen, given = checked_model(model, start), as_readings(readings, self.standards)
-        return Circuits(fit_circuits(self._fit, given, chosen, interpolate, coverage, k))
+        options = CircuitOptions(interpolate, coverage, k, checked_tolerance(tolerance))
+        return Circuits(fit_circuits(self._fit, given, chosen, options))
 
     def inputs(
         self,
@@ -256,6 +267,8 @@ class Calibration:
 
     def save(self, path: FilePath) -> None:
         """Write the inputs, options and results as JSON, atomically."""
+        if self._fit.is_uncalibrated:
+            raise InputError("This corrects nothing, so there is nothing to save.")
         save_fit(self._fit, path)
 
     def to_skrf(self) -> Any:
@@ -269,11 +282,15 @@ class Calibration:
         return data_frame(columns | self.fixture | {"flags": list(map(" ".join, self.flags))})
 
     def _repr_html_(self) -> str:
+        if self._fit.is_uncalibrated:
+            return html_blocks(fit_blocks(self._fit))
         shown = np.argsort(self.frequency)[evenly_spread(len(self.frequency), 4)].tolist()
         blocks = [*fit_blocks(self._fit, []), fixture_table(self._fit, shown)]
         return html_blocks([*blocks, *self.standards.notes, *self.notes])
 
     def __repr__(self) -> str:
+        if self._fit.is_uncalibrated:
+            return "<Calibration: none; it corrects nothing>"
         flags = flag_names(int(np.bitwise_or.reduce(self._fit.bits)))
         return (
             f"<Calibration: {counted(len(self._fit.names), 'standard')}; "
@@ -286,8 +303,8 @@ class Calibration:
             if frequency is not None or u is not None:
                 raise InputError("These readings have their own frequency and u. Leave both out.")
             return as_readings(z, self.standards)
-        if frequency is None and len(self.frequency) > 1:
-            raise InputError("The calibration has several frequencies. Give frequency=.")
+        if frequency is None and (len(self.frequency) > 1 or self._fit.is_uncalibrated):
+            raise InputError("The calibration is not of one frequency. Give frequency=.")
         at = self.frequency[0] if frequency is None else frequency
         values = checked_array("z", z, complex)
         is_like_a_pair = values.shape[-1:] == (2,) and not values.imag.any()
@@ -327,6 +344,18 @@ def fit(
     found = as_standards(standards)
     options = checked_options(z0, noise, fix, exclude, as_data_sheet(accuracy), linearity, stray)
     return calibration_of(tested_fit(found, options))
+
+
+def uncalibrated(accuracy: Accuracy | None = None) -> Calibration:
+    """A calibration that corrects nothing at any frequency, for a meter that compensates itself.
+
+    accuracy: its data sheet, as for `fit`. That is a rectangular error in size and one in phase,
+        each shared over a sweep. Without it, the meter's own error is left out.
+
+    >>> uncalibrated("0.1%").correct(100, 1e3).u.round(4)
+    array([[0.0577, 0.0577]])
+    """
+    return calibration_of(identity_fit(as_data_sheet(accuracy)))
 
 
 def load(path: FilePath) -> Calibration:

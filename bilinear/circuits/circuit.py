@@ -26,9 +26,9 @@ class Circuit:
     covariance: Real
     """(p, p), in the order of `values`."""
     budgets: dict[str, Budget]
-    """By element; and for the five circuits, of `resonance_hz` = 1/(2π√(l·c))."""
+    """By element; and of `resonance_hz`, where a named circuit's l and c cancel."""
     misfit: float
-    """The root mean square of |z − fitted|/|z|."""
+    """The root mean square of |z − fitted|/|z|. Points with over 0.1 % of noise count for less."""
     flags: tuple[str, ...]
     notes: tuple[str, ...]
     frequency: Real
@@ -88,7 +88,8 @@ def circuit_columns(circuits: Sequence[Circuit]) -> dict[str, Any]:
             cells = [getattr(budget, key)[0] if budget else np.nan for budget in budgets]
             columns[element if key == "value" else f"{key}_{element}"] = np.array(cells)
     columns["misfit"] = np.array([circuit.misfit for circuit in circuits])
-    return columns | {"flags": [" ".join(circuit.flags) for circuit in circuits]}
+    columns["flags"] = [" ".join(circuit.flags) for circuit in circuits]
+    return columns | {"left_out": [" ".join(left_out_of_circuit(one)) for one in circuits]}
 
 
 def left_out_of_circuit(circuit: Circuit) -> tuple[str, ...]:

@@ -1,14 +1,75 @@
-"""Whether a sweep follows its circuit as closely as all its errors allow."""
+"""Whether a sweep follows its circuit as closely as all its errors allow, and by how far not."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real
-from bilinear.uncertainty import INCONSISTENT_LEVEL, f_tail
+from bilinear.arrays import Integers, Real, squared
+from bilinear.circuits.solving import Problem, Solution
+from bilinear.uncertainty import INCONSISTENT_LEVEL, RICHER_LEVEL, f_tail
 
 STRETCHES = 8
 """A wrong circuit leaves a smooth misfit, which the means of a few stretches show soonest."""
 _LEAST_RATIO = 1.5
 """Of χ² to its degrees of freedom. A noise law's shape is not known better at every point."""
+_NOISY = 1e-3
+"""Of |Z|. A point with more noise counts for less in a misfit, as 1/noise²."""
+
+
+class Misfit(NamedTuple):
+    """Root mean squares, as fractions of |Z|."""
+
+    whole: float
+    beyond_noise: float
+
+
+def misfit_of(problem: Problem, values: Real) -> Misfit:
+    """`problem` has the noise alone."""
+    fitted = problem.predicted(values)
+    # This is exactly δΓ over δZ/Z, even where the noise is as large as Z or Y, as at a resonance.
+    scale = squared((1 + problem.reflection) * (1 - fitted) / 2)
+    distance, noise = squared(problem.reflection - fitted) / scale, problem.noise.trace / scale
+    usable = np.isfinite(distance + noise)
+    weights = np.minimum(_NOISY**2 / noise[usable], 1)
+    whole, expected = (weights @ x[usable] / weights.sum() for x in (distance, noise))
+    count = 2 * len(distance)
+    beyond = whole * count / max(count - len(values), 1) - expected
+    return Misfit(float(np.sqrt(whole)), float(np.sqrt(max(beyond, 0))))
+
+
+def smooth_misfit(problem: Problem, values: Real) -> float:
+    """As `beyond_noise`, from the means of the stretches, which show what single points hide."""
+    relative = (problem.reflection - problem.predicted(values)) / problem.by_fraction
+    weights = np.nan_to_num(squared(problem.by_fraction) / problem.noise.trace)
+    at = stretches_of(problem)
+    total = np.bincount(at, weights)
+    sums = (np.bincount(at, weights * np.nan_to_num(x)) for x in (relative.real, relative.imag))
+    power = sum((one**2 / total)[total > 0].sum() for one in sums)
+    return float(np.sqrt(max(power - np.count_nonzero(total), 0) / total.sum()))
+
+
+def stretches_of(problem: Problem) -> Integers:
+    """(N,): each point's, by frequency."""
+    return np.argsort(np.argsort(problem.s.imag)) * STRETCHES // len(problem.s)
+
+
+def shift_by_richer(problem: Problem, solution: Solution) -> Real:
+    """(p,): what the next richer circuit makes of the elements, less what they are.
+
+    It is taken to first order, and is 0 unless that circuit fits better than chance would have it.
+    """
+    model, size = problem.model, len(solution.values)
+    spare = 2 * len(problem.s) - size - len(model.richer)
+    if not model.richer or spare < 1:
+        return np.zeros(size)
+    further = problem.by_parameters(model.flipped(solution.values), model.richer)
+    columns = np.nan_to_num(problem.whitened(np.concatenate([solution.slopes, further]))).T
+    scales, residuals = np.linalg.norm(columns, axis=0) + 1e-300, problem.residuals(solution.values)
+    step = np.linalg.lstsq(columns / scales, residuals)[0] / scales
+    left = np.sum((residuals - columns @ step) ** 2)
+    gain = (np.sum(residuals**2) - left) / len(model.richer) / (left / spare)
+    shift: Real = step[:size] * (f_tail(len(model.richer), spare, gain) < RICHER_LEVEL)
+    return shift
 
 
 def fits(

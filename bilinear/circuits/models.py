@@ -1,4 +1,4 @@
-"""The five equivalent circuits that impedance analysers offer, and a user's own function."""
+"""The named equivalent circuits, and a user's own function."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -7,77 +7,97 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, checked_array
-from bilinear.circuits import starts
+from bilinear.arrays import Complex, Mask, Real, checked_array
+from bilinear.circuits import families, starts
 from bilinear.errors import InputError, listing, suggest
 
-ModelName = Literal["capacitor", "inductor", "choke", "resistor", "resonator"]
-_UNITS = {"r": "ohm", "l": "H", "c": "F", "c0": "F"}
+ModelName = Literal[
+    "capacitor", "inductor", "choke", "resistor", "resonator", "dielectric", "coil", "randles"
+]  # fmt: skip
+_UNITS = {"r": "ohm", "rp": "ohm", "skin": "ohm", "l": "H", "c": "F", "c0": "F", "d": ""}
 
 
 @dataclass(frozen=True)
 class Model:
     name: str
     elements: tuple[str, ...]
-    impedance: Callable[[Complex, Real], Complex]
-    """Z (N,) in ohms, from s = jω and the elements' values."""
-    starts: Callable[[starts.Data], Iterable[Iterable[float]]]
-    mirrored: Callable[[Real], Real] = np.abs
-    """Positive values that a short sweep may not tell from these."""
+    parameters: tuple[str, ...]
+    """The family's name for each element. That of a parallel resistance is its conductance, g."""
+    family: families.Family
+    starts: Callable[[starts.Data], Iterable[Mapping[str, float]]]
+    """By parameter; one that is missing is 0."""
+    richer: tuple[str, ...] = ()
+    """The parameters that the next richer circuit adds."""
     is_own: bool = False
 
     @property
     def units(self) -> tuple[str, ...]:
         return tuple("" if self.is_own else _UNITS[element] for element in self.elements)
 
+    @property
+    def is_reciprocal(self) -> Mask:
+        return np.array([name == "g" and not self.is_own for name in self.parameters])
 
-def _series(s: Complex, v: Real) -> Complex:
-    z: Complex = v[0] + s * v[1] + 1 / (s * v[2])
-    return z
+    def flipped(self, values: Real) -> Real:
+        """The elements' values from the parameters', or the other way."""
+        return np.where(self.is_reciprocal, 1 / values, values)
+
+    def linearised(self, s: Complex, parameters: Real) -> families.Linearised:
+        return self.family(s, **dict(zip(self.parameters, parameters, strict=True)))
+
+    def impedance(self, s: Complex, values: Real) -> Complex:
+        """Z (N,) in ohms, from s = jω and the elements' values."""
+        return self.linearised(s, self.flipped(values))[0]
+
+    def without(self, element: str) -> "Model":
+        kept = [i for i, name in enumerate(self.elements) if name != element]
+        elements, parameters = (
+            tuple(own[i] for i in kept) for own in (self.elements, self.parameters)
+        )
+        return replace(self, elements=elements, parameters=parameters)
 
 
-def _mirrored_resistor(v: Real) -> Real:
-    """Well below its corner, Z shows only l − r²c and c²."""
-    return np.abs([v[0], v[1] + v[0] ** 2 * (abs(v[2]) - v[2]), v[2]])
+def _model(
+    name: str, elements: str, parameters: str, family: families.Family, richer: str = ""
+) -> Model:
+    words = (tuple(text.split()) for text in (elements, parameters, richer))
+    return Model(name, next(words), next(words), family, getattr(starts, name), next(words))
 
 
-_RLC = ("r", "l", "c")
 MODELS = {
     model.name: model
     for model in (
-        Model("capacitor", _RLC, _series, starts.capacitor),
-        Model(
-            "inductor", _RLC, lambda s, v: 1 / (1 / (v[0] + s * v[1]) + s * v[2]), starts.inductor
-        ),
-        Model("choke", _RLC, lambda s, v: 1 / (1 / v[0] + 1 / (s * v[1]) + s * v[2]), starts.choke),
-        Model(
-            "resistor",
-            _RLC,
-            lambda s, v: s * v[1] + 1 / (1 / v[0] + s * v[2]),
-            starts.resistor,
-            _mirrored_resistor,
-        ),
-        Model(
-            "resonator",
-            (*_RLC, "c0"),
-            lambda s, v: 1 / (s * v[3] + 1 / _series(s, v)),
-            starts.resonator,
-        ),
+        _model("capacitor", "r l c", "r l c", families.randles, richer="d"),
+        _model("inductor", "r l c", "r l c", families.coil, richer="g skin"),
+        _model("choke", "r l c", "g l c", families.coil, richer="r skin"),
+        _model("resistor", "r l c", "g l c", families.randles),
+        _model("resonator", "r l c c0", "r l c c0", families.resonator),
+        _model("dielectric", "r l c d", "r l c d", families.randles, richer="g"),
+        _model("coil", "r l c rp skin", "r l c g skin", families.coil),
+        _model("randles", "r l rp c d", "r l g c d", families.randles),
     )
 }
 
 
-def checked_model(model: str | Callable[..., Any], start: Mapping[str, float] | None) -> Model:
+def checked_model(
+    model: str | Callable[..., Any] | None, start: Mapping[str, float] | None
+) -> Model | None:
+    """None if it is to be chosen."""
     if callable(model):
         return _own(model, start)
-    if (found := MODELS.get(str(model).strip().lower())) is None:
-        raise InputError(f"'{model}' is not a circuit. {suggest(str(model), MODELS)}")
+    if (name := str(model or "auto").strip().lower()) == "auto":
+        if start is not None:
+            raise InputError("start is for one circuit. Name it, or leave start out.")
+        return None
+    if (found := MODELS.get(name)) is None:
+        raise InputError(f"'{model}' is not a circuit. {suggest(name, MODELS)}")
     if start is None:
         return found
     if set(start) != set(found.elements):
         raise InputError(f"start must give {listing(found.elements)}. Or leave it out.")
-    values = _start_values({element: start[element] for element in found.elements})
-    return replace(found, starts=lambda _: [values])
+    with np.errstate(divide="ignore"):
+        values = found.flipped(_start_values({name: start[name] for name in found.elements}))
+    return replace(found, starts=lambda _: [dict(zip(found.parameters, values, strict=True))])
 
 
 def _start_values(start: Mapping[str, float]) -> Real:
@@ -100,10 +120,10 @@ def _own(function: Callable[..., Any], start: Mapping[str, float] | None) -> Mod
             f"{listing(sorted(taken))} is a column of the results. Rename the element."
         )
 
-    def impedance(s: Complex, own: Real) -> Complex:
-        z = function(s.imag / (2 * np.pi), **dict(zip(names, own, strict=True)))
-        found: Complex = checked_array("The function's result", z, complex, s.shape)
-        return found
+    def family(s: Complex, /, **own: float) -> families.Linearised:
+        z = function(s.imag / (2 * np.pi), **own)
+        return checked_array("The function's result", z, complex, s.shape), {}
 
     name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "function")
-    return Model(name, names, impedance, lambda _: [values], is_own=True)
+    given = dict(zip(names, values, strict=True))
+    return Model(name, names, names, family, lambda _: [given], is_own=True)

@@ -1,68 +1,54 @@
-"""One circuit for each device: weights, fit, budget, test and flags."""
+"""One circuit for each device: its choice, its budgets, its flags and its notes."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, complex_from, quiet, squared
-from bilinear.circuits.carrying import Carried, budget_rows, carried
+from bilinear.arrays import Flags, Mask, Real, quiet, squared
+from bilinear.circuits.carrying import budget_rows
+from bilinear.circuits.choosing import can_lose, chosen, reduced, widest_band
 from bilinear.circuits.circuit import RESONANCE, Circuit
-from bilinear.circuits.misfit import STRETCHES, fits
-from bilinear.circuits.models import Model
-from bilinear.circuits.solving import Problem, Solution, solve
-from bilinear.correcting import Heading, SweepErrors, correct_readings, flag_bits, origin_of
-from bilinear.errors import counted, listing
-from bilinear.findings import Wording
+from bilinear.circuits.families import LOSS_HERTZ
+from bilinear.circuits.findings import Found
+from bilinear.circuits.misfit import STRETCHES, shift_by_richer
+from bilinear.circuits.models import MODELS, Model
+from bilinear.circuits.sweep_fit import Sweep, SweepFit
+from bilinear.correcting import SweepErrors, correct_readings, flag_bits, origin_of
+from bilinear.errors import InputError, counted, listing
+from bilinear.findings import advice
 from bilinear.fitting import Fit, Flag, flag_names, left_out
-from bilinear.impedance import PAIRS, reflection_slope, to_impedance
+from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
 from bilinear.notes import distinct
 from bilinear.observations import Readings, describe_sweep, devices_of, select_readings
-from bilinear.uncertainty import Budget, Covariance, brief_fraction, combine_rows, coverage_factor
+from bilinear.uncertainty import Budget, brief, brief_fraction, combine_rows, coverage_factor
+
+TOLERANCE = 0.01
+_CLOCK = 1e-4
+"""A relative U below which a meter's clock, good to some tens of ppm, may matter."""
 
 
-class Found(Wording):
-    no_result = (
-        "{what}: The {model} circuit cannot be fitted to {points}.",
-        "Check the model and the sweep.",
-    )
-    left_out = "{what}: {count} without a result ({flags}) left out of the fit."
-    flagged = "{what}: The fit uses {count} flagged {flags}, and so has the flag too."
-    untested = "{what}: The circuit has as many elements as there are numbers, so it is not tested."
-    misfit = (
-        "{what} does not follow the {model} circuit: it misses by {size} of |Z| (rms). It is "
-        "furthest outside its noise at {where}, by {most}.",
-        "Choose another circuit, or leave those frequencies out with [band].",
-    )
-    undetermined = (
-        "{what}: The sweep does not determine {elements}.",
-        "Sweep where it matters, or choose a simpler circuit.",
-    )
-    negative = (
-        "{what}: The fit gives a negative {elements}.",
-        "Check the circuit, the short and the open.",
-    )
-    far_resonance = "{what}: The resonance lies outside the sweep, and rests on the circuit alone."
+@dataclass(frozen=True)
+class CircuitOptions:
+    interpolate: bool
+    coverage: float | None
+    k: float | None
+    tolerance: float
+    """Of |Z|: a larger misfit beyond the sweep's errors is `inconsistent`."""
 
 
-_BENT = 0.2
-"""Of u: how far the end of an interval may be off, as for a corrected value."""
-_FLOOR = 1e-6
-"""Of a point's variance, in every direction: a part that is stated as exact cannot be weighted."""
-_ANY_NOISE = 1e-4
-"""Of |Z|, where no noise is known. Only its shape counts."""
+def checked_tolerance(given: float | str | None) -> float:
+    tolerance = TOLERANCE if given is None else parse_quantity(str(given), "")
+    if not 0 <= tolerance < 1:
+        raise InputError(f"tolerance is {given}. Give a fraction of |Z|, such as 2%.")
+    return tolerance
 
 
 @quiet
 def fit_circuits(
-    fit: Fit,
-    readings: Readings,
-    model: Model,
-    interpolate: bool,
-    coverage: float | None,
-    k: float | None,
+    fit: Fit, readings: Readings, model: Model | None, options: CircuitOptions
 ) -> list[Circuit]:
-    result = correct_readings(fit, readings, PAIRS["s_re-s_im"], interpolate)
+    """Without a `model`, each device gets its own."""
+    result = correct_readings(fit, readings, PAIRS["s_re-s_im"], options.interpolate)
     readings, has_value, found = origin_of(result).readings, ~np.isnan(result.z), []
     for name, rows in devices_of(readings).items():
         what, lost = f"'{name}'" if name else "The device", rows[~has_value[rows]]
@@ -70,190 +56,222 @@ def fit_circuits(
         if lost.size:
             flags = listing(flag_names(int(np.bitwise_or.reduce(flag_bits(result)[lost]))))
             notes.append(Found.left_out(what=what, count=counted(len(lost), "row"), flags=flags))
-        device = _Device(what, model, select_readings(readings, rows[has_value[rows]]), notes)
-        circuit = device.fitted(fit, interpolate, coverage, k)
-        found.append(replace(circuit, name=name, _left_out=left_out(fit)))
+        device = _Device(what, select_readings(readings, rows[has_value[rows]]), notes, options)
+        found.append(replace(device.circuit(fit, model), name=name, _left_out=left_out(fit)))
     return found
 
 
+def _quantities(model: Model) -> dict[str, str]:
+    """Each with its unit."""
+    units = dict(zip(model.elements, model.units, strict=True))
+    is_tuned = {"l", "c"} <= units.keys() and not model.is_own and model.name != "randles"
+    return units | {RESONANCE: "Hz"} if is_tuned else units
+
+
+def _resonance(l: float, c: float, d: float = 0, **_: float) -> tuple[float, dict[str, float]]:
+    """Hertz, where l and a capacitor of constant loss cancel; and its derivatives."""
+    power = 2 - 2 * np.arctan(d) / np.pi
+    logs = -np.log((2 * np.pi * LOSS_HERTZ) ** 2 * l * c * (1 + d**2)) / power
+    hertz, by_d = LOSS_HERTZ * np.exp(logs), 2 * (logs / np.pi - d) / (1 + d**2)
+    return hertz, {
+        name: hertz * x / power for name, x in (("l", -1 / l), ("c", -1 / c), ("d", by_d))
+    }
+
+
 class _Device:
-    def __init__(self, what: str, model: Model, readings: Readings, notes: list[str]) -> None:
-        self.what, self.model, self.readings, self.notes = what, model, readings, notes
+    def __init__(
+        self, what: str, readings: Readings, notes: list[str], options: CircuitOptions
+    ) -> None:
+        self.what, self.readings, self.notes, self.options = what, readings, notes, options
         self.frequency, self.bits = readings.frequency, 0
 
-    def fitted(
-        self, fit: Fit, interpolate: bool, coverage: float | None, k: float | None
-    ) -> Circuit:
-        model, size = self.model, len(self.model.elements)
-        if 2 * len(set(self.frequency.tolist())) < size:
-            return self._without_result(coverage, k)
-        errors = SweepErrors(fit, self.readings, interpolate)
-        z = to_impedance(errors.reflection, errors.z0)
-        noise, dof, is_known = _point_to_point(errors, z)
-        s = complex_from(0, 2 * np.pi * self.frequency)
-        problem = Problem(model, s, errors.reflection, errors.z0, noise)
-        if (solution := solve(problem)) is None:
-            return self._without_result(coverage, k)
-        self._inherit_flags(errors)
-        sources = carried(errors.shares(), solution)
-        total = sum((one.covariance for one in sources.values()), np.zeros((size, size)))
-        budgets = self._budgets(solution, sources, coverage, k)
-        fitted = model.impedance(problem.s, solution.values)
-        relative = np.nan_to_num(squared((z - fitted) / z), posinf=0)
-        if 2 * len(z) == size:
+    def circuit(self, fit: Fit, model: Model | None) -> Circuit:
+        if 2 * len(set(self.frequency.tolist())) < (len(model.elements) if model else 2):
+            return self._without_result(model)
+        errors = SweepErrors(fit, self.readings, self.options.interpolate)
+        sweep = Sweep(errors, self.frequency, fit.noise_length)
+        if (found := sweep.fitted(model) if model else self._chosen(sweep)) is None:
+            return self._without_result(model)
+        is_tested = 2 * len(self.frequency) > len(found.solution.values)
+        # With neither a calibration nor a data sheet, the residuals stand for the unknown noise.
+        stood_for = Flag.incomplete if is_tested and "meter" in left_out(fit) else 0
+        self._inherit_flags(errors.bits & ~np.uint8(stood_for))
+        if not is_tested:
             self.notes.append(Found.untested(what=self.what))
-        elif is_known and not _follows(problem, solution, errors, total, dof, fit.noise_length):
-            self._note_misfit(relative, problem.residuals(solution.values))
-        if not is_known:
+        if not sweep.is_known:
             self.bits |= Flag.incomplete
-        if _is_bent(problem, solution, total):
+        found = self._with_misfit_judged(sweep, found, is_chosen=model is None)
+        budgets = self._judged_budgets(found)
+        if found.is_bent:
             self.bits |= Flag.nonlinear
-        unknown = np.isnan([budgets[element].u[0] for element in model.elements])
+        problem, values = found.problem, found.solution.values
+        unknown = np.isnan([budgets[element].u[0] for element in problem.model.elements])
+        noise = np.sqrt(sweep.noise.major) / abs(reflection_slope(problem.z, problem.z0))
         return Circuit(
             "",
-            model.name,
-            dict(zip(model.elements, solution.values.tolist(), strict=True)),
-            np.where(unknown | unknown[:, None], np.nan, total),
+            problem.model.name,
+            dict(zip(problem.model.elements, values.tolist(), strict=True)),
+            np.where(unknown | unknown[:, None], np.nan, found.total),
             {name: replace(one, flags=flag_names(self.bits)) for name, one in budgets.items()},
-            float(np.sqrt(relative.mean())),
+            found.misfit.whole,
             flag_names(self.bits),
             distinct(self.notes),
             self.frequency,
-            z,
-            fitted,
-            np.sqrt(noise.major) / abs(reflection_slope(z, errors.z0)) * (is_known or np.nan),
+            problem.z,
+            problem.model.impedance(problem.s, values),
+            noise * (sweep.is_known or np.nan),
         )
 
-    def _without_result(self, coverage: float | None, k: float | None) -> Circuit:
-        model, points = self.model, counted(len(set(self.frequency.tolist())), "frequency")
-        self.notes.append(Found.no_result(what=self.what, model=model.name, points=points))
-        size, nothing = len(model.elements), np.zeros(0, complex)
+    def _chosen(self, sweep: Sweep) -> SweepFit | None:
+        """Without any element whose interval, with all the errors that the points share, has 0."""
+        if (choice := chosen(sweep.problem(MODELS["resistor"]))) is None:
+            return None
+        model, values, others = choice
+        found = sweep.fitted(model, values)
+        while found and found.misfit.beyond_noise <= self.options.tolerance:
+            model, values = found.problem.model, found.solution.values
+            doubt = np.nan_to_num(self._reach(found) / values, nan=np.inf)
+            doubt = np.where(doubt < 0, np.inf, doubt) * [
+                can_lose(model, e) for e in model.elements
+            ]
+            if not np.nanmax(doubt) >= 1:
+                break
+            simpler = sweep.fitted(*reduced(model, values, model.elements[np.nanargmax(doubt)]))
+            if not simpler or simpler.misfit.beyond_noise > self.options.tolerance:
+                break
+            found, others = simpler, [model.name, *others]
+        if found:
+            model = found.problem.model
+            close = listing(name for name in dict.fromkeys(others) if name != model.name)
+            rest = f"These fit about as well: {close}." if close else "No other comes close."
+            self.notes.append(
+                Found.chosen(
+                    what=self.what, model=model.name, elements=listing(model.elements), others=rest
+                )
+            )
+        return found
+
+    def _without_result(self, model: Model | None) -> Circuit:
+        points = counted(len(set(self.frequency.tolist())), "frequency")
+        circuit = f"No {model.name} circuit" if model else "No circuit"
+        self.notes.append(Found.no_result(what=self.what, circuit=circuit, points=points))
+        elements, nothing = model.elements if model else (), np.zeros(0, complex)
         budgets = {
-            name: combine_rows(name, (name,), (unit,), np.full(1, np.nan), [], coverage, k)
-            for name, unit in self._quantities().items()
+            name: self._budget(name, unit, np.nan, None, nothing.real)
+            for name, unit in (_quantities(model) if model else {}).items()
         }
-        values, unknown = dict.fromkeys(model.elements, np.nan), np.full((size, size), np.nan)
+        values, unknown = dict.fromkeys(elements, np.nan), np.full((len(elements),) * 2, np.nan)
         figures = values, unknown, budgets, np.nan, flag_names(Flag.singular), distinct(self.notes)
-        return Circuit("", model.name, *figures, nothing.real, nothing, nothing, nothing.real)
+        return Circuit(
+            "", model.name if model else "", *figures, nothing.real, nothing, nothing, nothing.real
+        )
 
-    def _quantities(self) -> dict[str, str]:
-        """Each with its unit."""
-        units = dict(zip(self.model.elements, self.model.units, strict=True))
-        return units if self.model.is_own else units | {RESONANCE: "Hz"}
-
-    def _inherit_flags(self, errors: SweepErrors) -> None:
-        self.bits = int(np.bitwise_or.reduce(errors.bits))
+    def _inherit_flags(self, bits: Flags) -> None:
+        self.bits = int(np.bitwise_or.reduce(bits))
         for name in flag_names(self.bits):
-            count = counted(int(np.count_nonzero(errors.bits & Flag[name])), "row")
+            count = counted(int(np.count_nonzero(bits & Flag[name])), "row")
             self.notes.append(Found.flagged(what=self.what, count=count, flags=name))
 
-    def _budgets(
-        self,
-        solution: Solution,
-        sources: dict[Heading, Carried],
-        coverage: float | None,
-        k: float | None,
-    ) -> dict[str, Budget]:
-        def budget(name: str, value: float, gradient: Real) -> Budget:
-            is_known = np.isfinite(value) and not gradient[solution.is_lost].any()
-            rows, unit = (
-                budget_rows(sources, gradient) if is_known else [],
-                self._quantities()[name],
-            )
-            return combine_rows(name, (name,), (unit,), np.array([value]), rows, coverage, k)
+    def _budget(
+        self, name: str, unit: str, value: float, found: SweepFit | None, gradient: Real
+    ) -> Budget:
+        rows = []
+        if found and np.isfinite(value) and not gradient[found.solution.is_lost].any():
+            rows = budget_rows(found.sources, gradient)
+        options = self.options
+        return combine_rows(
+            name, (name,), (unit,), np.array([value]), rows, options.coverage, options.k
+        )
 
-        names, values = np.array(self.model.elements), solution.values
-        found = {
-            name: budget(name, value, gradient)
-            for name, value, gradient in zip(
-                self.model.elements, values, np.eye(len(names)), strict=True
+    def _element_budgets(self, found: SweepFit) -> dict[str, Budget]:
+        model, values = found.problem.model, found.solution.values
+        each = zip(model.elements, model.units, values, np.eye(len(values)), strict=True)
+        return {name: self._budget(name, unit, x, found, row) for name, unit, x, row in each}
+
+    def _reach(self, found: SweepFit) -> Real:
+        """(p,): half of each element's 95 % interval."""
+        budgets = self._element_budgets(found).values()
+        return np.concatenate([one.u * coverage_factor(one.dof) for one in budgets])
+
+    def _with_misfit_judged(self, sweep: Sweep, found: SweepFit, is_chosen: bool) -> SweepFit:
+        model, beyond = found.problem.model, found.misfit.beyond_noise
+        if beyond > self.options.tolerance:
+            self._note_misfit(found, is_chosen)
+            if is_chosen:
+                self._note_band(widest_band(sweep.problem(model), self.options.tolerance))
+            return found
+        if beyond:
+            self.notes.append(
+                Found.small_misfit(what=self.what, model=model.name, size=brief_fraction(beyond))
             )
-        }
-        reach = np.concatenate([one.u * coverage_factor(one.dof) for one in found.values()])
-        is_open = solution.is_lost | (reach >= abs(values))
+        shift = shift_by_richer(found.problem, found.solution)
+        if not (shift.any() and (is_outside := abs(shift) > self._reach(found)).any()):
+            return found
+        if not is_chosen:
+            self.notes.append(Found.richer(what=self.what, elements=_named(model, is_outside)))
+        return found.covering(shift)
+
+    def _judged_budgets(self, found: SweepFit) -> dict[str, Budget]:
+        model, values, budgets = (
+            found.problem.model,
+            found.solution.values,
+            self._element_budgets(found),
+        )
+        is_open = found.solution.is_lost | (self._reach(found) >= abs(values))
         if is_open.any():
             self.bits |= Flag.undetermined
-            self.notes.append(Found.undetermined(what=self.what, elements=listing(names[is_open])))
-        if self.model.is_own:
-            return found
-        if (is_negative := (values < 0) & ~is_open).any():
+            self.notes.append(Found.undetermined(what=self.what, elements=_named(model, is_open)))
+        if (is_negative := (values < 0) & ~is_open & (not model.is_own)).any():
             self.bits |= Flag.inconsistent
-            self.notes.append(Found.negative(what=self.what, elements=listing(names[is_negative])))
-        tuned = np.isin(names, ("l", "c"))
-        exists = not (is_open | is_negative)[tuned].any()
-        resonance = 1 / (2 * np.pi * np.sqrt(values[tuned].prod())) if exists else np.nan
-        if resonance < self.frequency.min() or resonance > self.frequency.max():
+            self.notes.append(Found.negative(what=self.what, elements=_named(model, is_negative)))
+        if RESONANCE not in _quantities(model):
+            return budgets
+        hertz, slopes = _resonance(**dict(zip(model.elements, values, strict=True)))
+        if (is_open | is_negative)[np.isin(model.elements, ("l", "c"))].any():
+            hertz = np.nan
+        gradient = np.array([slopes.get(element, 0) for element in model.elements])
+        budgets[RESONANCE] = budget = self._budget(RESONANCE, "Hz", hertz, found, gradient)
+        if hertz < self.frequency.min() or hertz > self.frequency.max():
             self.notes.append(Found.far_resonance(what=self.what))
-        gradient = np.where(tuned, -resonance / (2 * values), 0)
-        return found | {RESONANCE: budget(RESONANCE, resonance, gradient)}
+        if budget.expanded[0] < _CLOCK * hertz:
+            self.notes.append(Found.clock(what=self.what, step=brief(1e-6 * hertz, "Hz")))
+        return budgets
 
-    def _note_misfit(self, relative: Real, residuals: Real) -> None:
-        """The worst stretch is that which lies furthest outside its noise, and so pulls the fit."""
+    def _note_misfit(self, found: SweepFit, is_chosen: bool) -> None:
         self.bits |= Flag.inconsistent
-        powers = (residuals.reshape(-1, 2) ** 2).mean(axis=1)
+        problem, values = found.problem, found.solution.values
+        relative = np.nan_to_num(
+            squared(1 - problem.model.impedance(problem.s, values) / problem.z)
+        )
+        powers = (problem.residuals(values).reshape(-1, 2) ** 2).mean(axis=1)
         stretches = np.array_split(np.argsort(self.frequency), min(STRETCHES, len(relative)))
         worst = max(stretches, key=lambda at: powers[at].mean())
+        first = "Leave [-model] out to have one chosen"
+        if problem.model.is_own:
+            first = "This may be a local minimum: try another start, or another function"
+        elif is_chosen:
+            first = "Accept a larger misfit with [tolerance]"
         self.notes.append(
             Found.misfit(
                 what=self.what,
-                model=self.model.name,
-                size=brief_fraction(np.sqrt(relative.mean())),
+                model=problem.model.name,
+                size=brief_fraction(found.misfit.whole),
                 most=brief_fraction(np.sqrt(relative[worst].mean())),
                 where=describe_sweep(self.frequency[worst]),
+                remedy=advice(first + ". Or leave those frequencies out with [band]."),
             )
         )
 
-
-def _point_to_point(errors: SweepErrors, z: Complex) -> tuple[Covariance, float, bool]:
-    """The covariance (N,) in Γ that the points do not share, its dof, and whether it is known."""
-    total, doubt = Covariance.of(np.zeros((1, len(z)), complex)), np.zeros(len(z))
-    for share in errors.shares():
-        if not share.spans_sweep:
-            own = Covariance.of(share.errors.reshape(-1, len(z)))
-            total, doubt = total + own, doubt + own.trace / np.sqrt(share.dof)
-    is_known = bool((total.trace > 0).all())
-    floor = _FLOOR * total.trace
-    if not is_known:
-        floor = squared(_ANY_NOISE * (1 - errors.reflection**2) / 2) + np.finfo(float).eps ** 2
-    dof = float(np.median((total.trace / doubt) ** 2))
-    return total + Covariance(floor, 0, floor), dof, is_known
+    def _note_band(self, band: tuple[float, float] | None) -> None:
+        facts = {"what": self.what, "tolerance": f"{100 * self.options.tolerance:g} %"}
+        if band is None:
+            self.notes.append(Found.no_band(**facts))
+            return
+        low, high = (with_prefix(end, "Hz", 7) for end in band)
+        self.notes.append(
+            Found.band(**facts, low=low, high=high, band=f"{low}:{high}".replace(" ", ""))
+        )
 
 
-def _follows(
-    problem: Problem,
-    solution: Solution,
-    errors: SweepErrors,
-    total: Real,
-    dof: float,
-    length: float,
-) -> bool:
-    def shared() -> Iterator[Complex]:
-        for share in errors.shares():
-            if share.spans_sweep:  # one that is poorly known may be larger than it seems
-                yield share.errors[0] * coverage_factor(share.dof.min(keepdims=True), 0.998) / 3
-        # The elements have followed these errors, which moves each sweep's residuals too.
-        yield 2 * _root(total).T @ solution.slopes
-
-    columns = np.concatenate([problem.whitened(changes) for changes in shared()])
-    columns = columns[columns.any(axis=1)].reshape(-1, len(errors.z0), 2)
-    residuals = problem.residuals(solution.values).reshape(-1, 2)
-    return fits(residuals, columns, errors.sweep, len(total), dof, length)
-
-
-def _root(covariance: Real) -> Real:
-    """L with covariance = L·Lᵀ, for elements of any scale."""
-    u = np.sqrt(np.diag(covariance))
-    sizes, axes = np.linalg.eigh(np.nan_to_num(covariance / np.outer(u, u)))
-    root: Real = u[:, None] * axes * np.sqrt(np.maximum(sizes, 0))
-    return root
-
-
-def _is_bent(problem: Problem, solution: Solution, total: Real) -> bool:
-    """Whether the circuit's curvature, at 2·u from the fit, would move an element noticeably."""
-    u, centre = np.sqrt(np.diag(total)), problem.predicted(solution.values)
-    for step in 2 * total[u > 0] / u[u > 0, None]:
-        ends = [problem.predicted(solution.values + sign * step) for sign in (1, -1)]
-        bias = solution.moved((ends[0] + ends[1]) / 2 - centre).sum(axis=-1)
-        if not (abs(bias) <= _BENT * u)[~solution.is_lost].all():
-            return True
-    return False
+def _named(model: Model, which: Mask) -> str:
+    return listing(np.array(model.elements)[which])

@@ -1,15 +1,16 @@
-"""A circuit's least-squares fit in Γ, weighted by the point-to-point noise alone.
+"""A circuit's least-squares fit in Γ, weighted by the point-to-point noise and any misfit.
 
 Weighting by errors that the points share could bias the fit (Peelle's puzzle). They are carried
 through it afterwards.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, complex_from
+from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, squared
 from bilinear.circuits.models import Model
 from bilinear.circuits.starts import Data
 from bilinear.impedance import reflection_slope, to_impedance, to_reflection
@@ -17,8 +18,11 @@ from bilinear.uncertainty import Covariance
 
 _STEPS = (1e-11, 1e-4)
 """Of a value, for its derivative. Between them, a step moves the sweep by about its noise."""
-_AS_GOOD = 11.0
+AS_GOOD = 11.0
 """In χ²: what chance gives one element once in a thousand times."""
+_TRIED_STARTS, _OTHER_STARTS = 3, 12
+"""Of a named circuit's, the best that are followed; and those tried about a user's own."""
+_MOST_STEPS = 400
 _SINGULAR = 1e-9
 """Of the largest singular value: below it, a direction is lost in the derivatives' error."""
 
@@ -32,6 +36,25 @@ class Problem:
     reflection: Complex
     z0: Real
     noise: Covariance
+
+    @cached_property
+    def z(self) -> Complex:
+        return to_impedance(self.reflection, self.z0)
+
+    @cached_property
+    def by_fraction(self) -> Complex:
+        """(N,): δΓ for δZ = Z."""
+        return (1 - self.reflection**2) / 2
+
+    def allowing(self, misfit: float) -> "Problem":
+        """With a misfit, as a fraction of |Z|, among its weights."""
+        variance = squared(misfit * self.by_fraction) / 2
+        return replace(self, noise=self.noise + Covariance(variance, 0 * variance, variance))
+
+    def at(self, rows: Integers) -> "Problem":
+        return Problem(
+            self.model, self.s[rows], self.reflection[rows], self.z0[rows], self.noise[rows]
+        )
 
     def whitened(self, changes: Complex) -> Real:
         """Changes of Γ (…, N) in units of the noise, (…, 2N)."""
@@ -50,11 +73,20 @@ class Problem:
         return float(np.sum(self.residuals(values) ** 2))
 
     def slopes(self, values: Real) -> Complex:
-        """(p, N): ∂Γ/∂element, by central differences."""
+        """(p, N): ∂Γ/∂element; for a user's function, by central differences."""
+        if not self.model.is_own:
+            by_parameter = self.by_parameters(self.model.flipped(values), self.model.parameters)
+            return by_parameter * np.where(self.model.is_reciprocal, -1 / values**2, 1)[:, None]
         sizes = np.where(values == 0, 1e-9, abs(values))
         rough = self._slopes(values, 1e-8 * sizes)
         steps = 1 / np.linalg.norm(self.whitened(rough), axis=1)
         return self._slopes(values, np.clip(np.nan_to_num(steps), *np.outer(_STEPS, sizes)))
+
+    def by_parameters(self, parameters: Real, names: Sequence[str]) -> Complex:
+        """(k, N): ∂Γ/∂ some of the family's parameters."""
+        z, slopes = self.model.linearised(self.s, parameters)
+        found: Complex = np.array([slopes[name] for name in names]) * reflection_slope(z, self.z0)
+        return found
 
     def _slopes(self, values: Real, steps: Real) -> Complex:
         each = [self.predicted(values + d) - self.predicted(values - d) for d in np.diag(steps)]
@@ -79,20 +111,85 @@ class Solution:
         return parts
 
 
-def solve(problem: Problem) -> Solution | None:
-    """None if the model has no finite value at any start."""
-    z = to_impedance(problem.reflection, problem.z0)
-    sd = np.sqrt(problem.noise.trace) / abs(reflection_slope(z, problem.z0))
-    starts = [np.array(list(one), float) for one in problem.model.starts(Data(problem.s, z, sd))]
-    costs = np.array(list(map(problem.cost, starts)))
-    costs[~np.isfinite(starts).all(axis=1)] = np.nan
-    if not np.isfinite(costs).any():
+def best_values(problem: Problem) -> Real | None:
+    """From the model's own starts. None if no fit converges."""
+    model, sd = (
+        problem.model,
+        np.sqrt(problem.noise.trace) / abs(reflection_slope(problem.z, problem.z0)),
+    )
+    guesses = model.starts(Data(problem.s, problem.z, sd))
+    starts = [np.array([one.get(name, 0.0) for name in model.parameters]) for one in guesses]
+    starts = [model.flipped(one) for one in starts if np.isfinite(one).all()]
+    starts.sort(key=lambda values: np.nan_to_num(problem.cost(values), nan=np.inf))
+    return _least(problem, (minimised(problem, start) for start in starts[:_TRIED_STARTS]))
+
+
+def from_other_starts(problem: Problem, values: Real) -> Real:
+    """For a user's function that may have stopped in a local minimum."""
+    (given,) = problem.model.starts(Data(problem.s, problem.z, problem.z0))
+    start = np.array(list(given.values()))
+    factors = 10 ** np.random.default_rng(0).normal(size=(_OTHER_STARTS, len(start)))
+    # An element near 1 may be an exponent, which a decade would put out of reach.
+    factors = np.where(abs(np.log10(abs(start))) < 0.5, factors**0.1, factors)
+    others = _least(problem, (minimised(problem, start * one) for one in factors))
+    return (
+        values
+        if others is None or problem.cost(others) > problem.cost(values) - AS_GOOD
+        else others
+    )
+
+
+def _least(problem: Problem, found: Iterable[Real | None]) -> Real | None:
+    return min((values for values in found if values is not None), key=problem.cost, default=None)
+
+
+def minimised(problem: Problem, start: Real) -> Real | None:
+    """Levenberg–Marquardt from these elements. None if it does not converge."""
+    from scipy.optimize import leastsq
+
+    model = problem.model
+
+    def residuals(parameters: Real) -> Real:
+        # A step into a pole is one that the solver must take back.
+        return np.nan_to_num(problem.residuals(model.flipped(parameters)), nan=1e100)
+
+    def jacobian(parameters: Real) -> Real:
+        slopes = (
+            problem.slopes(parameters)
+            if model.is_own
+            else problem.by_parameters(parameters, model.parameters)
+        )
+        return np.nan_to_num(-problem.whitened(slopes))
+
+    if not np.isfinite(problem.cost(start)):
         return None
-    values = _minimised(problem, starts[int(np.nanargmin(costs))])
-    if (values < 0).any() and not problem.model.is_own:
-        other = _minimised(problem, problem.model.mirrored(values))
-        if (other > 0).all() and problem.cost(other) < problem.cost(values) + _AS_GOOD:
-            values = other
+    limits = {"xtol": 1e-14, "ftol": 1e-11, "maxfev": _MOST_STEPS}
+    found, *_, status = leastsq(
+        residuals, model.flipped(start), Dfun=jacobian, col_deriv=True, full_output=True, **limits
+    )
+    return None if status in (0, 5) else model.flipped(found)
+
+
+def _positive(problem: Problem, values: Real) -> Real:
+    """A short sweep may not tell a negative element from its mirror image."""
+    if problem.model.is_own or not (values < 0).any():
+        return values
+    mirrored = abs(values)
+    if problem.model.name == "resistor" and len(values) == 3:
+        # Well below its corner, Z shows only l − r²c and c².
+        r, l, c = values
+        mirrored[1] = abs(l + r**2 * (abs(c) - c))
+    other = minimised(problem, mirrored)
+    if other is None or (other <= 0).any():
+        return values
+    return other if problem.cost(other) < problem.cost(values) + AS_GOOD else values
+
+
+def solve(problem: Problem, start: Real) -> Solution | None:
+    """The fit near these elements, and how errors reach it. None if there is none."""
+    if (values := minimised(problem, start)) is None:
+        return None
+    values = _positive(problem, values)
     slopes = problem.slopes(values)
     if not np.isfinite(slopes).all():
         return None
@@ -105,26 +202,3 @@ def solve(problem: Problem) -> Solution | None:
     weighted = problem.noise.inverse().apply(slopes)
     gain = complex_from(root @ (root.T @ weighted.real), root @ (root.T @ weighted.imag))
     return Solution(values, slopes, gain, np.sum(axes[:, ~kept] ** 2, axis=1) > _SINGULAR)
-
-
-def _minimised(problem: Problem, start: Real) -> Real:
-    import lmfit
-
-    sizes = np.where(start == 0, 1.0, abs(start))
-    scaled = lmfit.Parameters()
-    for i, value in enumerate(start / sizes):
-        scaled.add(f"x{i}", value)
-
-    def values(parameters: Any) -> Real:
-        found: Real = sizes * np.array([one.value for one in parameters.values()])
-        return found
-
-    def residuals(parameters: Any) -> Real:
-        # A step into a pole is one that the solver must take back.
-        return np.nan_to_num(problem.residuals(values(parameters)), nan=1e100)
-
-    def jacobian(parameters: Any) -> Real:
-        return np.nan_to_num(-problem.whitened(problem.slopes(values(parameters))).T * sizes)
-
-    limits = {"xtol": 1e-14, "ftol": 1e-12, "max_nfev": 500}
-    return values(lmfit.minimize(residuals, scaled, Dfun=jacobian, **limits).params)

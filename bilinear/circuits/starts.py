@@ -1,18 +1,21 @@
-"""Starting values by linear least squares: for each circuit, some sets of r, l, c (and c0).
+"""Starting values by linear least squares: for each circuit, some sets of its parameters.
 
 A circuit is linear in its elements or their reciprocals, once its outer element is taken off. That
 one comes from a rational function of s = jω (Levy's method, reweighted).
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bilinear.arrays import Complex, Real
+from bilinear.circuits.families import lossy_shape, skin_shape
 
 _REWEIGHTINGS, _GUESSED_Q = 8, 30
-Values = Iterator[tuple[float, ...]]
+_CORNERS, _GUESSED_LOSSES = 9, (0.0, 0.3)
+Values = Iterator[dict[str, float]]
 
 
 class Data(NamedTuple):
@@ -31,26 +34,27 @@ class Data(NamedTuple):
 
 
 def capacitor(z: Data) -> Values:
-    r, inductance, elastance = _powers(z, 0, 1, -1)
-    yield r, inductance, 1 / elastance
+    r, l, elastance = _powers(z, 0, 1, -1)
+    yield {"r": r, "l": l, "c": 1 / elastance}
 
 
 def choke(z: Data) -> Values:
     g, c, reluctance = _powers(z.inverse(), 0, 1, -1)
-    yield 1 / g, 1 / reluctance, c
+    yield {"g": g, "l": 1 / reluctance, "c": c}
 
 
 def inductor(z: Data) -> Values:
     """Z = (r + s·l)/(1 + s·rc + s²·lc)."""
-    (r, inductance), (rc, lc) = _rational(z, 0, 1)
-    for c in (lc / inductance, rc / r, 0.0):
-        yield *_powers(z.inverse().less(c).inverse(), 0, 1), c
+    (r, l), (rc, lc) = _rational(z, 0, 1)
+    for c in (lc / l, rc / r, 0.0):
+        r, l = _powers(z.inverse().less(c).inverse(), 0, 1)
+        yield {"r": r, "l": l, "c": c}
 
 
 def resistor(z: Data) -> Values:
     """The inductor's dual."""
-    for g, c, inductance in inductor(z.inverse()):
-        yield 1 / g, inductance, c
+    for dual in inductor(z.inverse()):
+        yield {"g": dual["r"], "l": dual["c"], "c": dual["l"]}
 
 
 def resonator(z: Data) -> Values:
@@ -60,8 +64,34 @@ def resonator(z: Data) -> Values:
     for centre in (np.inf, peak):
         rc, lc = _rational(y, 1, 2, 3, centre=centre)[1]
         c0, c = _solved([y.s, y.s / (1 + y.s * rc + y.s**2 * lc)], y.w, y.sd)
-        yield rc / c, lc / c, c, c0
-        yield *next(capacitor(y.less(c0).inverse())), c0
+        yield {"r": rc / c, "l": lc / c, "c": c, "c0": c0}
+        yield next(capacitor(y.less(c0).inverse())) | {"c0": c0}
+
+
+def dielectric(z: Data) -> Values:
+    for d in _GUESSED_LOSSES:
+        r, l, elastance = _solved([z.s**0, z.s, 1 / lossy_shape(z.s, d)], z.w, z.sd)
+        yield {"r": r, "l": l, "c": 1 / elastance, "d": d}
+
+
+def coil(z: Data) -> Values:
+    """The winding is linear in r, skin and l, once a guess of c and g is taken off."""
+    y = z.inverse()
+    for guess in (*inductor(z), *choke(z)):
+        c, g = guess["c"], guess.get("g", 0.0)
+        winding = Data(y.s, y.w - g, y.sd).less(c).inverse()
+        r, skin, l = _solved([z.s**0, skin_shape(z.s), z.s], winding.w, winding.sd)
+        yield from (guess, {"r": r, "skin": skin, "l": l, "c": c, "g": g})
+
+
+def randles(z: Data) -> Values:
+    """It is linear in r, l and 1/g, once the corner of g ‖ K is guessed."""
+    yield from dielectric(z)
+    ends = abs(z.s).min() / 10, abs(z.s).max() * 10
+    for d, corner in itertools.product(_GUESSED_LOSSES, np.geomspace(*ends, _CORNERS)):
+        time = 1 / abs(lossy_shape(np.array([1j * corner]), d)[0])
+        r, l, rp = _solved([z.s**0, z.s, 1 / (1 + time * lossy_shape(z.s, d))], z.w, z.sd)
+        yield {"r": r, "l": l, "g": 1 / rp, "c": time / rp, "d": d}
 
 
 def _powers(data: Data, *powers: int) -> Real:

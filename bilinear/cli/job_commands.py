@@ -8,6 +8,7 @@ from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
 from bilinear.errors import InputError
 from bilinear.findings import Option, Spelling, as_flag, as_job_key, spelled
 from bilinear.jobs import COMMANDS, Bench, Job, checked_step, read_job, run_job
+from bilinear.saving import is_calibration
 from bilinear.uncertainty import DEFAULT_TRIALS
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -17,7 +18,7 @@ _EXAMPLES = {
     "plan": "cal.json --near 10ohm",
     "correct": 'cal.json lot.csv --as cp-d --limits "cp=470pF+-1%"',
     "budget": "cal.json readings.csv --monte-carlo 100000",
-    "circuit": "cal.json part.csv --model capacitor",
+    "circuit": "part.csv --accuracy 0.1%\ncal.json part.csv --model capacitor",
     "report": "cal.json readings.csv --about about.toml -o report.html",
     "verify": "cal.json --kit kit.toml R10=r10.csv\nold.json new.json",
     "meter": "--kit kit.toml sheet.xlsx --accuracy 0.05% --about about.toml -o certificate.html",
@@ -39,18 +40,27 @@ def click_option(option: Option) -> click.Option:
     return click.Option(names, help=option.help + " May repeat." * option.repeats, **more)
 
 
+def _is_meant_as_calibration(path: str) -> bool:
+    """One that is missing or damaged must get its own error, and not pass for readings."""
+    return path.lower().endswith(".json") or is_calibration(path)
+
+
 def job_command(name: str) -> click.Command:
     command = COMMANDS[name]
 
     def callback(
         cal: str | None = None, files: tuple[str, ...] = (), as_json: bool = False, **given: Any
     ) -> int:
+        if command.calibration == "optional" and files and _is_meant_as_calibration(files[0]):
+            cal, files = files[0], files[1:]
         return _run(Job((checked_step(name, files, given),), cal), as_json, as_flag)
 
-    parameters: list[click.Parameter] = [click.Argument(["cal"])] if command.calibration else []
+    is_calibrated = command.calibration == "needed"
+    parameters: list[click.Parameter] = [click.Argument(["cal"])] if is_calibrated else []
     if command.files:
         is_needed = not command.files.startswith("[READINGS]")
-        parameters.append(click.Argument(["files"], is_needed, nargs=-1, metavar=command.files))
+        shown = f"[CAL] {command.files}" if command.calibration == "optional" else command.files
+        parameters.append(click.Argument(["files"], is_needed, nargs=-1, metavar=shown))
     parameters += map(click_option, command.options)
     for parameter in parameters:
         if parameter.name == "output" and isinstance(parameter, click.Option):

@@ -37,6 +37,8 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
     wholes, place = wholes_of(readings)
     found = [_examined(fit, whole) for whole in wholes]
     notes = [note for one in found for note in one.notes]
+    if fit.is_uncalibrated:  # there is no law to compare them with
+        notes = [*OfFit.wild_point.among(notes)]
     if any(one.doubts.any() for one in found):
         extras = replace(extras, doubts=np.concatenate([one.doubts for one in found])[place])
     if any(one.rounding is not None for one in found):

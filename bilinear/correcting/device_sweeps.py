@@ -8,11 +8,12 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, squared
 from bilinear.correcting.noise_found import LEAST_RATIO, NoiseFound
-from bilinear.fitting import Fit, OfFit, frequencies, outcome
+from bilinear.fitting import FAINTEST, Fit, OfFit, frequencies, outcome
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
 from bilinear.meter import (
     FEWEST_POINTS,
     MOST_SD,
+    ROUNDING_SD,
     Examined,
     Gauge,
     Length,
@@ -83,8 +84,26 @@ class _Sweep:
         self.known = self.fit.measured.length if self.fit.measured else Length()
         self.errors, self.dof = found.of_meter(rows)
         self.slope = abs(reflection_slope(self.z, self.z0))
-        self.sd = np.sqrt(squared(self.errors).sum(axis=0) / 2) * self.slope
+        if self.fit.is_uncalibrated:
+            self.errors = self._likelier_errors()
+        self.sd = self._sd_of(self.errors)
         self.rounding = np.nan_to_num(rounding_variance(self.z[None], self.z0, self.frequency))
+
+    def _sd_of(self, errors: Complex) -> Real:
+        sd: Real = np.sqrt(squared(errors).sum(axis=0) / 2) * self.slope
+        return sd
+
+    def _likelier_errors(self) -> Complex:
+        """With no standards, the sweep tells an LCR meter's noise from an analyser's, flat in Γ."""
+        try:
+            seen = Roughness(self.gauge, self.z, self.z0).first_look()
+        except NotNoise:
+            return self.errors
+        flat, used = np.multiply.outer([1, 1j], FAINTEST / self.slope), seen.dof > 0
+        logs = np.log(seen.variance + ROUNDING_SD**2)
+        return min(
+            self.errors, flat, key=lambda one: np.var((logs - 2 * np.log(self._sd_of(one)))[used])
+        )
 
     def examine(self) -> None:
         """As it was read; but as corrected, if that takes the fixture's ripple out of it."""

@@ -1,4 +1,4 @@
-"""OfFit a reading's frequency in a calibration, and the map between calibrated frequencies.
+"""Finding a reading's frequency in a calibration, and the map between calibrated frequencies.
 
 As a matrix of determinant 1, M = [[α, β], [γ, 1]]/√(α − βγ) is interpolated along
 M(t) = M₀·(M₀⁻¹M₁)ᵗ. That is exact for a cable of any impedance between fixed adapters, and for
@@ -49,6 +49,8 @@ def nearest_ranks(fit: Fit, frequency: Real) -> tuple[Integers, Integers]:
 def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Position:
     """Each reading's place among the calibrated frequencies; refuses one that has none."""
     order, rank = nearest_ranks(fit, readings.frequency)
+    if fit.is_uncalibrated:
+        return Position(order, rank, np.zeros(len(rank)))
     grid, frequency = fit.frequency[order], readings.frequency
     closest = grid[rank]
     between = abs(frequency - closest) > FREQUENCY_TOLERANCE * closest

@@ -121,6 +121,8 @@ class Devices:
         if fit.measured:
             errors, dof = fit.measured.errors(self.reading, self.z0, self.frequency, self.nearest)
             yield OwnError(Identity(Kind.noise), errors * (self.by_reading * ~has_own), dof, LAW)
+            if fit.is_uncalibrated and fit.linearity is None:
+                self.bits |= Flag.incomplete.where(~has_own)
         elif influence := fit.scatter_influence:
             sizes = [
                 np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors

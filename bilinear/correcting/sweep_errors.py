@@ -9,9 +9,10 @@ import numpy as np
 from bilinear.arrays import Complex, Flags, Integers, Real
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.joint_inputs import cause_of, over_the_sweep
-from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS
+from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, Influence
+from bilinear.impedance import to_impedance
 from bilinear.observations import Readings, sweep_starts
 from bilinear.uncertainty import Kind
 
@@ -39,6 +40,8 @@ class Share:
     spans_sweep: bool
     length: float = 1.0
     """The number of neighbouring points over which it is alike."""
+    is_by_range: bool = False
+    """Its groups are ranges of |Z|, which one sweep crosses."""
 
 
 class SweepErrors:
@@ -60,6 +63,9 @@ class SweepErrors:
             yield from self._of_calibration(influence)
         each, one = np.arange(size), np.zeros(size, int)
         for own in devices.own:
+            if own.kind is Kind.linearity and self._has_ranges:
+                yield from self._by_range(own)
+                continue
             groupings = {
                 Kind.offset: [self.sweep],
                 Kind.contact: [self.sweep],
@@ -75,6 +81,26 @@ class SweepErrors:
                     groups is not each,
                     self._length(own.kind),
                 )
+
+    @property
+    def _has_ranges(self) -> bool:
+        """An analyser has none, and without a calibration the whole error may be one gain."""
+        fit = self._devices.fit
+        return bool(fit.linearity and fit.linearity.reference is None and not fit.is_uncalibrated)
+
+    def _by_range(self, own: OwnError) -> Iterator[Share]:
+        """A range is about a decade of |Z|. Its edges are unknown, so two sets share the error."""
+        devices, heading = (
+            self._devices,
+            Heading(OF_DEVICE[own.kind], "", own.pool, own.distribution),
+        )
+        decades = np.log10(abs(to_impedance(devices.reading, devices.z0))).clip(-20, 20) + 20
+        dof = np.broadcast_to(own.dof, len(decades))
+        for shift in (0, 0.5):
+            groups = (decades + shift).astype(int)
+            yield Share(
+                heading, own.errors[None] / np.sqrt(2), groups[None], dof, True, is_by_range=True
+            )
 
     def _of_calibration(self, influence: Influence) -> Iterator[Share]:
         devices, fit = self._devices, self._devices.fit

@@ -101,12 +101,16 @@ OPTIONS = {option.key: option for option in (
     Option("seed", "Seed", "N", "Of the Monte Carlo trials. Default: 0.", "whole", default=0),
     Option("digits", "Digits", "N", "Digits of u to validate: 1 (default) or 2.", "whole",
            default=1),
-    Option("model", "Circuit", "NAME", "capacitor, inductor, choke, resistor or resonator."),
+    Option("model", "Circuit", "NAME",
+           "capacitor, dielectric, inductor, choke, coil, resistor, randles or resonator. "
+           "Default: the simplest that fits."),
+    Option("tolerance", "Tolerated misfit", "FRACTION",
+           "Of |Z|: a larger misfit is inconsistent. Default: 1%.", "fraction"),
     # Documents.
     Option("about", "Head of the document", "FILE",
            "TOML with the laboratory, customer, meter and so on.", "path"),
     Option("certificate", "Certificate", "", "Write the customer's document.", "switch"),
-    Option("circuit", "Circuit", "NAME", "Fit this equivalent circuit to each device."),
+    Option("circuit", "Circuit", "NAME", "Fit this circuit to each device; auto chooses one."),
     Option("plots", "Folder for plots", "DIR", "Save each figure in this folder.", "path"),
     Option("plot-format", "Format of plots", "FORMAT", "png (default), svg or pdf.", default="png"),
     # Plans, comparisons and old printouts.

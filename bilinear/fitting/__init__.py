@@ -40,6 +40,7 @@ from bilinear.fitting.sources import (
     total_covariance,
     value_sources,
 )
+from bilinear.fitting.uncalibrated import identity_fit
 from bilinear.fitting.weighting import weighted, with_linearity
 
 __all__ = [
@@ -77,6 +78,7 @@ __all__ = [
     "flag_names",
     "frequencies",
     "has_negative_strays",
+    "identity_fit",
     "indistinct_pairs",
     "is_long_line",
     "left_out",

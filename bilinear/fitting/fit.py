@@ -68,6 +68,8 @@ class Fit:
     file: InputFile | None = None
     first_version: int = 4
     """Of the format in which it was first saved. A record keeps giving the figures of its day."""
+    is_uncalibrated: bool = False
+    """It corrects nothing at any frequency, and its standards are made up."""
 
     @property
     def frequency(self) -> Real:

@@ -21,6 +21,11 @@ class Account(NamedTuple):
 
 
 def accounts(fit: Fit) -> dict[str, Account]:
+    if fit.is_uncalibrated:
+        if sheet := fit.options.sheet:
+            return {"meter": Account("stated", f"within its data sheet, {sheet.label}")}
+        remedy = advice("Give its data sheet with [accuracy], or a calibration.")
+        return {"meter": Account("left out", "its readings are taken as they are", remedy)}
     found = {"standards": _standards(fit), "contact": _contact(fit), "linearity": _linearity(fit)}
     if trends := OfFit.drift.among(fit.notes):
         rates = (f"{one.facts['rate']} a round in {one.facts['what']}" for one in trends)
@@ -29,7 +34,7 @@ def accounts(fit: Fit) -> dict[str, Account]:
 
 
 def left_out(fit: Fit) -> tuple[str, ...]:
-    """Of "standards", "contact", "linearity" and "drift": those that no uncertainty includes."""
+    """Of "standards", "contact", "linearity", "drift" and "meter": what no uncertainty includes."""
     return tuple(name for name, account in accounts(fit).items() if account.state == "left out")
 
 

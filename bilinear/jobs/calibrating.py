@@ -10,6 +10,7 @@ from bilinear.errors import InputError, counted
 from bilinear.files import expanded, read_bytes, to_plain
 from bilinear.findings import advice
 from bilinear.fitting import Flag, flag_column, is_long_line, left_out, line_figures
+from bilinear.impedance import pair_named
 from bilinear.jobs.commands import FILE_HINTS
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
@@ -67,7 +68,8 @@ def read(step: Step, bench: Bench) -> Outcome:
     band = checked_band(hints.pop("band"))
     sweep = read_sweep(path, checked_hints(**hints))
     readings = readings_in_band(sweep.readings(), band)
-    columns, output = readings_columns(readings), step["output"]
+    pair = pair_named(step["as"])
+    columns, output = readings_columns(readings, pair), step["output"]
     if output:
         write_rows(output, readings, columns)
     extent = f"{counted(len(readings), 'reading')} at {describe_sweep(readings.frequency)}."
@@ -76,7 +78,9 @@ def read(step: Step, bench: Bench) -> Outcome:
     remarks += [(f"Flag {name}", found) for name, found in flags.items()]
     return Outcome(
         readings,
-        None if output else first_rows(len(readings), lambda at: [readings_table(readings, at)]),
+        None
+        if output
+        else first_rows(len(readings), lambda at: [readings_table(readings, at, pair)]),
         lambda: rows_json(readings, columns),
         readings.notes,
         remarks,

@@ -54,7 +54,8 @@ COMMANDS = {command.name: command for command in (
         (".json",),
     ),
     Command(
-        "read", "calibrating", "FILE", _options("output", *FILE_HINTS),
+        "read", "calibrating", "FILE",
+        _options("output", _own("as", "Show this pair: r-x (default), cp-d, ..."), *FILE_HINTS),
         "Show how a meter's file is understood.", (*_TABLES, ".s1p"),
     ),
     Command(
@@ -79,18 +80,19 @@ COMMANDS = {command.name: command for command in (
     ),
     Command(
         "circuit", "results", "READINGS...",
-        _options("model", "output", "interpolate", "coverage", "k", "names", *FILE_HINTS),
-        "Fit an equivalent circuit to each device's sweep.\n\nWithout -o, a pipe gets CSV and a "
-        "terminal a rounded table.",
-        _TABLES, "needed", ("model",),
+        _options("model", "tolerance", "accuracy", "output", "interpolate", "coverage", "k",
+                 "names", *FILE_HINTS),
+        "Fit an equivalent circuit to each device's sweep.\n\nWithout CAL, the readings are taken "
+        "as they are. Without -o, a pipe gets CSV and a terminal a rounded table.",
+        _TABLES, "optional",
     ),
     Command(
         "report", "documents", "[READINGS]...",
         _options("output", "certificate", "about", *_CORRECTING, "limits", "mean", "circuit", "at",
-                 "check", *KIT_OPTIONS, *_PLOTTING),
+                 "tolerance", "accuracy", "check", *KIT_OPTIONS, *_PLOTTING),
         "Write a report: one page that needs no network.\n\nExit status 1 if a result fails its "
         "limits, or a check standard its test.",
-        (".html", ".htm"), "needed", ("output",),
+        (".html", ".htm"), "optional", ("output",),
     ),
     Command(
         "meter", "comparing", "[NAME=]FILE...",

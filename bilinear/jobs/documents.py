@@ -4,16 +4,18 @@ from bilinear.calibration import fit_of
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.jobs.commands import KIT_OPTIONS
-from bilinear.jobs.inputs import devices_from, is_table, standards_from
+from bilinear.jobs.inputs import calibration_for, devices_from, is_table, standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.report import missing_entries, read_about, write_report
 
-_OPTIONS = "as at interpolate coverage k plots plot-format about limits circuit mean".split()
+_OPTIONS = (
+    "as at interpolate coverage k plots plot-format about limits circuit tolerance mean".split()
+)
 
 
 def report(step: Step, bench: Bench) -> Outcome:
-    calibration, checks = bench.calibrated, None
+    calibration, checks = calibration_for(step, bench.calibration), None
     if step["check"]:
         # The options for reading are those of the devices, which a standards table does not need.
         own = step.keywords("band", *KIT_OPTIONS) if is_table(step["check"], None) else step.options

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bilinear.calibration import Calibration
+from bilinear.calibration import Calibration, uncalibrated
 from bilinear.errors import InputError, within
 from bilinear.findings import Setting, Text, advice
 from bilinear.jobs.commands import FILE_HINTS, KIT_OPTIONS
@@ -42,3 +42,15 @@ def devices_from(step: Step, calibration: Calibration, **more: Any) -> Readings:
     """Read as the calibration's standards were."""
     hints = step.keywords("names", *FILE_HINTS) | more
     return read_as_standards_were(calibration.standards, step.paths, hints)
+
+
+def calibration_for(step: Step, calibration: Calibration | None) -> Calibration:
+    """For a command that can do without one."""
+    if calibration is None:
+        return uncalibrated(step["accuracy"])
+    if step["accuracy"] is not None:
+        raise InputError(
+            advice("Here [accuracy] is for readings with no calibration."),
+            "Leave one of the two out. A calibration takes its data sheet when it is fitted.",
+        )
+    return calibration

@@ -8,7 +8,7 @@ from bilinear.correcting import flag_bits, judge, lot_columns, pick_readings, re
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting import Flag
-from bilinear.jobs.inputs import devices_from
+from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.observations import FREQUENCY_TOLERANCE
@@ -104,13 +104,15 @@ def budget(step: Step, bench: Bench) -> Outcome:
 
 
 def circuit(step: Step, bench: Bench) -> Outcome:
-    calibration, options = bench.calibrated, step.keywords("model", "interpolate", "coverage", "k")
+    calibration = calibration_for(step, bench.calibration)
+    options = step.keywords("model", "interpolate", "coverage", "k", "tolerance")
     found = calibration.circuit(devices_from(step, calibration), **options)
     if step["output"]:
         write_results(found, step["output"])
 
     def blocks() -> list[TextBlock]:
-        return [*circuits_blocks(found), *([circuit_shares(found[0])] if len(found) == 1 else [])]
+        tables = (block for both in circuits_blocks(found) for block in both)
+        return [*tables, *([circuit_shares(found[0])] if len(found) == 1 else [])]
 
     return Outcome(
         found,

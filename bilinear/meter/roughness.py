@@ -1,6 +1,7 @@
 """The noise in one dense sweep, from its point-to-point roughness."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,8 @@ FEWEST_POINTS = 20
 """For a sweep to show wild points, steps and the length of its noise."""
 MOST_SD = 5e-3
 """In Γ. No usable meter is noisier, but a coarsely sampled ripple can look so."""
+_BESIDE_POLE = 0.1
+"""Of the distance to a view's pole. A larger noise is squeezed by the view, to half at worst."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,30 @@ class Examined:
     """What white noise gives `excess`, over its variance."""
 
 
-def _views(z: Complex, z0: Real) -> list[tuple[Complex, Complex]]:
-    """Readings (N,) as Γ, Z and Y, each with dΓ/d of it."""
-    at_50 = to_reflection(z, 50.0)
+class _View(NamedTuple):
+    """Readings (N,) as some quantity."""
+
+    values: Complex
+    slope: Complex
+    """dΓ/d of it."""
+    room: float
+    """The usual distance in Γ from its pole."""
+
+    def shows(self, power: Real) -> bool:
+        """Z squeezes the noise of an open that the meter has zeroed, and Y that of such a short."""
+        return bool(np.median(power) <= (_BESIDE_POLE * self.room) ** 2)
+
+    def per(self, frequency: Real) -> "_View":
+        return _View(self.values / frequency, self.slope * frequency, self.room)
+
+
+def _views(z: Complex, z0: Real) -> list[_View]:
+    """As Γ, Z and Y."""
+    at_50, own = to_reflection(z, 50.0), to_reflection(z, z0)
     return [
-        (at_50, rereferenced(at_50, 50.0, z0)[1]),
-        (z, 2 * z0 / (z + z0) ** 2),
-        (1 / z, -2 * z0 / (1 + z0 / z) ** 2),
+        _View(at_50, rereferenced(at_50, 50.0, z0)[1], np.inf),
+        _View(z, 2 * z0 / (z + z0) ** 2, float(np.median(abs(1 - own)))),
+        _View(1 / z, -2 * z0 / (1 + z0 / z) ** 2, float(np.median(abs(1 + own)))),
     ]
 
 
@@ -46,10 +66,12 @@ def smoothest_view(
     z: Complex, z0: Real, wide: Differences, every: slice
 ) -> tuple[Complex, Complex]:
     """Readings (N,) as Z, Y or Γ, and dΓ/d of that. A shape shows most in `wide` differences."""
-    views = _views(z, z0)
-    powers = [squared(wide.of(values[every], 1 / abs(slope[every]))) for values, slope in views]
-    levels = [np.log(power + ROUNDING_SD**4).mean() for power in powers]
-    return views[int(np.argmin(np.nan_to_num(levels, nan=np.inf)))]
+
+    def level(view: _View) -> float:
+        left = squared(wide.of(view.values[every], 1 / abs(view.slope[every])))
+        return float(np.log(left + ROUNDING_SD**4).mean()) if view.shows(left) else np.inf
+
+    return min(_views(z, z0), key=level)[:2]
 
 
 def short_roughness(z: Complex, frequency: Real, z0: Real, sd: Real) -> Evidence:
@@ -62,14 +84,15 @@ def short_roughness(z: Complex, frequency: Real, z0: Real, sd: Real) -> Evidence
         raise NotNoise(NoEvidence.short)
     found, views = [], _views(z, z0)
     # A capacitor or a coil is smoothest as its own value.
-    (_, by_z), (y, by_y) = views[1:]
-    views += [(y / frequency, by_y * frequency), (z / frequency, by_z * frequency)]
-    for values, slope in views:
-        if np.isfinite(values * slope).all() and slope.all():
-            weight = abs(slope) / sd
+    views += [view.per(frequency) for view in views[:0:-1]]
+    for view in views:
+        if np.isfinite(view.values * view.slope).all() and view.slope.all():
+            weight = abs(view.slope) / sd
             basis = _orthonormal_polynomials(frequency / frequency[-1], weight, order)
-            left = weight * values - basis @ (basis.T @ (weight * values))
-            found.append((left * unit_phase(slope), 1 - (basis**2).sum(axis=1)))
+            left = weight * view.values - basis @ (basis.T @ (weight * view.values))
+            free = 1 - (basis**2).sum(axis=1)
+            if view.shows(squared(left * sd) / free.mean()):
+                found.append((left * unit_phase(view.slope), free))
     if not found:
         raise NotNoise(NoEvidence.last_digit)
     left, free = min(found, key=lambda view: squared(view[0]).sum())

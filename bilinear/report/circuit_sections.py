@@ -45,7 +45,15 @@ def circuits_appendix(
 
 
 def _elements(title: str, circuits: Sequence[Circuit]) -> Section:
-    caption, table = circuits_blocks(circuits)
-    return Section(
-        title, [replace(table, header=list(map(part_name, table.header))), caption + _MISFIT]
-    )
+    section = Section(title)
+    for caption, table in circuits_blocks(circuits):
+        section.items += [replace(table, header=list(map(part_name, table.header))), caption]
+    section.items[-1] += _MISFIT
+    return section
+
+
+def circuits_certified(circuits: Sequence[Circuit]) -> Section:
+    section = _elements("Equivalent circuit", circuits)
+    if any(circuit.flags not in ((), ("interpolated",), ("outlier",)) for circuit in circuits):
+        section.items.append("Elements that have a flag are not fit for a certificate.")
+    return section

@@ -53,7 +53,7 @@ def write_device_certificate(
     sections = [_results(devices), *more, _uncertainty(devices)]
     if devices.judged:
         sections.append(Section("Limits and decision rule", devices.decision()))
-    if fit.names:
+    if not fit.is_uncalibrated:
         sections.append(traceability(certificates(fit.standards, fit.names, fit.sources)))
     write_certificate(path, about, _verdict(devices), sections)
 
@@ -137,7 +137,9 @@ def _uncertainty(devices: DeviceSections) -> Section:
         where = "" if is_for_all else f", where {listing(some)} is unlike every standard"
         gaps.append(_SOURCES[name] + where)
     left_out = Verbatim(f"It leaves out: {'; '.join(gaps)}.") if gaps else ""
-    method = method if fit.names else "The readings are the meter's own, with no correction. "
+    method = (
+        "The readings are the meter's own, with no correction. " if fit.is_uncalibrated else method
+    )
     return Section(
         "Method and uncertainty", [method + compensation_sentence(fit), statement, left_out]
     )

@@ -182,6 +182,8 @@ class DeviceSections:
         headings = {part: part_name(part) for part in self.pair.parts} | {
             "p_conform": "probability"
         }
+        if self.fit.is_uncalibrated:
+            caption = caption.replace("Corrected values", "The meter's readings")
         return caption, replace(table, header=[headings.get(cell, cell) for cell in table.header])
 
     def _sample(self, most: int) -> Integers:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from bilinear.loading import as_readings, as_standards
 from bilinear.observations import Standards, describe_sweep, provenance_of
 from bilinear.report import page_tables
 from bilinear.report.about import About, read_about
-from bilinear.report.circuit_sections import circuits_appendix, circuits_front
+from bilinear.report.circuit_sections import circuits_appendix, circuits_certified, circuits_front
 from bilinear.report.device_certificate import write_device_certificate
 from bilinear.report.device_sections import DeviceSections, ResultOptions
 from bilinear.report.expectation import expectation
@@ -68,7 +69,8 @@ def write_report(
     about: About | None = None,
     limits: str | None = None,
     checks: Standards | None = None,
-    circuit: ModelName | None = None,
+    circuit: ModelName | Literal["auto"] | None = None,
+    tolerance: float | str | None = None,
     mean: bool = False,
     certificate: bool = False,
 ) -> tuple[str, ...]:
@@ -79,7 +81,7 @@ def write_report(
     about: a TOML file or a mapping of text for the head, such as laboratory, customer and number.
     limits: as for `Correction.columns`.
     checks: check standards, as for `verify`.
-    circuit: an equivalent circuit to fit to each device, as for `Calibration.circuit`.
+    circuit, tolerance: an equivalent circuit to fit to each device, or "auto" to have it chosen.
     mean: as for `Calibration.correct`.
     certificate: write the customer's document, with every result and no advice, in its place.
 
@@ -91,6 +93,8 @@ def write_report(
         raise InputError(
             "Limits, circuits and certificates apply to corrected devices. Give their readings."
         )
+    if readings is None and fit_of(calibration).is_uncalibrated:
+        raise InputError("There is nothing to report. Give a calibration, or readings.")
     readings = None if readings is None else as_readings(readings, calibration.standards)
     checks = None if checks is None else as_standards(checks)
     fit, gallery, options = (
@@ -120,9 +124,14 @@ def write_report(
         notes += devices.result.notes
         if circuit:
             circuits = calibration.circuit(
-                devices.readings, circuit, interpolate=interpolate, coverage=coverage, k=k
+                devices.readings,
+                None if circuit == "auto" else circuit,
+                interpolate=interpolate,
+                coverage=coverage,
+                k=k,
+                tolerance=tolerance,
             )
-            front.append(circuits_front(circuits))
+            front.append((circuits_certified if certificate else circuits_front)(circuits))
         if devices.judged and devices.fails:
             failures.insert(0, f"Limits. {verdict_counts(devices.judged)}")
         if certificate:
@@ -134,20 +143,28 @@ def write_report(
         appendix[:0] = devices.appendix()
         if circuit:
             appendix.insert(0, circuits_appendix(circuits, gallery, devices.result.notes))
-    shown = detailed_positions(fit, [nearest_frequency(fit, frequency) for frequency in at])
+    is_fitted = not fit.is_uncalibrated
+    shown = (
+        detailed_positions(fit, [nearest_frequency(fit, one) for one in at]) if is_fitted else []
+    )
     listed, notes = (
         page_tables.certificates(fit.standards, fit.names, fit.sources),
         [*dict.fromkeys([*notes, *fit.standards.notes])],
     )
-    front.append(_standards(fit, listed, notes))
+    front.append(
+        _standards(fit, listed, notes) if is_fitted else Section("Method", [accounts_table(fit)])
+    )
     if len(listed.rows) > _FRONT_STANDARDS:
         appendix.append(Section("All standards", [listed]))
-    appendix += fit_sections(calibration, shown, gallery)
+    appendix += fit_sections(calibration, shown, gallery) if is_fitted else []
     inputs = [
         provenance_of(one).files for one in (fit.standards, readings, checks) if one is not None
     ]
     html = template("bilinear.report", "page.html").render(
-        summary=(f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"),
+        is_fitted=is_fitted,
+        summary=f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"
+        if is_fitted
+        else "No calibration",
         about=heading,
         verdict=found,
         expectation=expectation(fit, shown),

@@ -6,6 +6,7 @@ from bilinear.saving.calibration_file import is_calibration, load_fit, save_fit
 from bilinear.saving.result_tables import (
     circuits_json,
     readings_columns,
+    readings_in,
     rows_json,
     write_results,
     write_rows,
@@ -24,6 +25,7 @@ __all__ = [
     "one_port",
     "point_records",
     "readings_columns",
+    "readings_in",
     "rows_json",
     "save_fit",
     "write_csv",

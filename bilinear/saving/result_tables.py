@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Progress
+from bilinear.arrays import Progress, Real, parts, quiet
 from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
 from bilinear.correcting import Correction
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_json, write_text
 from bilinear.fitting import Flag, flag_column
-from bilinear.impedance import to_reflection
+from bilinear.impedance import PAIRS, Pair, by_part, reflection_slope, to_reflection
 from bilinear.observations import CORRECTED_MARK, Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.gtc_archive import write_gtc
@@ -25,21 +25,36 @@ from bilinear.saving.table_writers import (
     write_table,
 )
 from bilinear.saving.working_kit import write_working_kit
-from bilinear.uncertainty import Budget
+from bilinear.uncertainty import Budget, Covariance, errors_from
 from bilinear.version import __version__
 
 READINGS_FORMATS = (*TABLE_FORMATS, ".s1p")
 RESULT_FORMATS = (*READINGS_FORMATS, ".gtc", ".toml")
 
 
-def readings_columns(readings: Readings) -> OutputColumns:
+@quiet
+def readings_columns(readings: Readings, pair: Pair = PAIRS["r-x"]) -> OutputColumns:
+    values, u, corr = readings_in(readings, pair)
     columns = {"name": readings.names, "frequency_hz": readings.frequency}
-    columns |= {"r": readings.z.real, "x": readings.z.imag}
-    if readings.u is not None:
-        columns |= {"u_r": readings.u[:, 0], "u_x": readings.u[:, 1]}
-        columns |= {"corr": readings.corr, "dof": readings.dof}
+    columns |= by_part(pair.name, {"": values})
+    if u is not None:
+        columns |= by_part(pair.name, {"u_": u}) | {"corr": corr, "dof": readings.dof}
     invalid = np.isnan(readings.z) | np.isnan(readings.frequency)
     return columns | {"flags": flag_column(Flag.invalid.where(invalid))}
+
+
+@quiet
+def readings_in(readings: Readings, pair: Pair) -> tuple[Real, Real | None, Real]:
+    """Their values (N, 2) in a pair, any uncertainties (N, 2), and the correlation (N,)."""
+    if pair.name == "r-x":
+        return parts(readings.z), readings.u, readings.corr
+    view = pair.view(to_reflection(readings.z, 50.0), 50.0, readings.frequency)
+    values = np.stack(view.values, axis=1)
+    if readings.u is None:
+        return values, None, readings.corr
+    errors = errors_from(readings.u, readings.corr) * reflection_slope(readings.z, 50.0)
+    spread = Covariance.of(view.moved(errors))
+    return values, spread.u, spread.corr
 
 
 def write_rows(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilinear.circuits import Circuit
+from bilinear.circuits import RESONANCE, Circuit
 from bilinear.summaries.results_text import expanded_words
 from bilinear.summaries.text import TextTable
 from bilinear.uncertainty import UNKNOWN, brief, plus_minus
@@ -13,10 +13,16 @@ _NEGLIGIBLE = 0.0005
 """Of a variance: it would show as 0.0 %."""
 
 
-def circuits_blocks(circuits: Sequence[Circuit]) -> tuple[str, TextTable]:
-    """A caption, and a row for each device."""
+def circuits_blocks(circuits: Sequence[Circuit]) -> list[tuple[str, TextTable]]:
+    """A caption and a table for each kind of circuit, with a row for each device."""
+    kinds: dict[tuple[str, ...], list[Circuit]] = {}
+    for circuit in circuits:
+        kinds.setdefault((circuit.model, *circuit.budgets), []).append(circuit)
+    return list(map(_of_one_kind, kinds.values()))
+
+
+def _of_one_kind(circuits: Sequence[Circuit]) -> tuple[str, TextTable]:
     budgets = [budget for circuit in circuits for budget in circuit.budgets.values()]
-    factors = np.concatenate([budget.k[np.isfinite(budget.u)] for budget in budgets])
     rows = [
         [
             circuit.name,
@@ -26,9 +32,16 @@ def circuits_blocks(circuits: Sequence[Circuit]) -> tuple[str, TextTable]:
         ]
         for circuit in circuits
     ]
-    header = ["name", *_headings(circuits[0]), "misfit", "flags"]
-    words = expanded_words(factors, budgets[0].coverage)
-    return f"Elements of the {circuits[0].model} circuit{words}", TextTable(header, rows, 1, True)
+    table = TextTable(["name", *_headings(circuits[0]), "misfit", "flags"], rows, 1, True)
+    if not budgets:
+        return "No circuit is found.", table
+    factors = np.concatenate([budget.k[np.isfinite(budget.u)] for budget in budgets])
+    caption = (
+        f"Elements of the {circuits[0].model} circuit{expanded_words(factors, budgets[0].coverage)}"
+    )
+    if RESONANCE in circuits[0].budgets:
+        caption += " The resonance, l and c rest on the meter's clock."
+    return caption, table
 
 
 def circuit_shares(circuit: Circuit) -> TextTable:
@@ -36,7 +49,7 @@ def circuit_shares(circuit: Circuit) -> TextTable:
     shares = [budget.shares() for budget in circuit.budgets.values()]
     rows = [
         [source, *(f"{100 * own[source][0]:.1f} %" if own else UNKNOWN for own in shares)]
-        for source in max(shares, key=len)
+        for source in max(shares, key=len, default={})
         if any(own[source][0] > _NEGLIGIBLE for own in shares if own)
     ]
     return TextTable(["share of the variance", *_headings(circuit)], rows)

@@ -22,6 +22,8 @@ from bilinear.summaries.verdict import beyond_chance, verdict
 def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     """A frequency comes in detail if it fails a test, or its position is `asked` for."""
     found = verdict(fit)
+    if fit.is_uncalibrated:
+        return [found.headline]
     answers = (f"{question} {answer}" for question, answer in found.answers.items())
     blocks: list[TextBlock] = [
         "\n".join([f"Verdict: {found.headline}", *answers]),

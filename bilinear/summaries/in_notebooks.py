@@ -60,4 +60,7 @@ class Circuits(_Sliced[Circuit]):
 
     def _repr_html_(self) -> str:
         notes = dict.fromkeys(note for circuit in self[:SHOWN_ROWS] for note in circuit.notes)
-        return html_blocks([*circuits_blocks(self), *notes]) if self else ""
+        tables: list[TextBlock] = [
+            block for caption, table in circuits_blocks(self) for block in (caption, table)
+        ]
+        return html_blocks([*tables, *notes]) if self else ""

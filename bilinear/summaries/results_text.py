@@ -9,9 +9,9 @@ from bilinear.correcting import Conformity, Correction, flag_bits
 from bilinear.errors import counted, listing
 from bilinear.findings import advice
 from bilinear.fitting import flag_names
-from bilinear.impedance import PAIRS, hertz, with_prefix
+from bilinear.impedance import PAIRS, Pair, hertz, with_prefix
 from bilinear.observations import Readings
-from bilinear.saving import OutputColumns
+from bilinear.saving import OutputColumns, readings_in
 from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.uncertainty import (
     UNKNOWN,
@@ -37,14 +37,14 @@ def which_row(name: str, frequency: float) -> list[str]:
     return [name, UNKNOWN if np.isnan(frequency) else hertz(frequency)]
 
 
-def readings_table(readings: Readings, shown: Integers) -> TextTable:
-    z = readings.z[shown]
-    u = np.where(
-        np.isinf(z)[:, None],
-        np.nan,
-        np.full((1, 2), np.nan) if readings.u is None else readings.u[shown],
+def readings_table(readings: Readings, shown: Integers, pair: Pair = PAIRS["r-x"]) -> TextTable:
+    figures, u, _ = readings_in(readings, pair)
+    is_known = np.isfinite(readings.z[shown, None])
+    values = plus_minus_rows(
+        figures[shown],
+        np.where(is_known, np.full(2, np.nan) if u is None else u[shown], np.nan),
+        pair.units,
     )
-    values = plus_minus_rows(np.stack([z.real, z.imag], axis=1), u, ("ohm", "ohm"))
     rows = [
         [
             *which_row(readings.names[i], readings.frequency[i]),
@@ -53,7 +53,7 @@ def readings_table(readings: Readings, shown: Integers) -> TextTable:
         ]
         for i, cells in zip(shown, values, strict=True)
     ]
-    return TextTable(["name", "frequency", "r", "x", "flags"], rows, 2, remarks=True)
+    return TextTable(["name", "frequency", *pair.parts, "flags"], rows, 2, remarks=True)
 
 
 def results_blocks(

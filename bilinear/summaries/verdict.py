@@ -47,6 +47,7 @@ class _Judged(Wording):
         "The standards agree where they check each other, but not all are checked.",
         Severity.unchecked,
     )
+    uncalibrated = "There is no calibration: the readings are the meter's own.", Severity.unchecked
     unfitted = "There is no calibration at {count}.", Severity.incomplete
     incomplete = (
         "This calibration corrects readings, but its uncertainty is incomplete.",
@@ -71,6 +72,8 @@ def _most_severe(
 @quiet
 def verdict(fit: Fit) -> Verdict:
     """The most severe finding, and the answers behind it. It passes only what was tested."""
+    if fit.is_uncalibrated:
+        return _most_severe([_Judged.uncalibrated()], {}, left_out(fit))
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
     failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
     is_circular = fit.misfit_is_noise

@@ -39,6 +39,7 @@ from bilinear.uncertainty.levels import (
     INCONSISTENT_LEVEL,
     OUTLIER_LEVEL,
     OWN_NOISE_LEVEL,
+    RICHER_LEVEL,
     SHAPE_LEVEL,
     WILD_LEVEL,
 )
@@ -69,6 +70,7 @@ __all__ = [
     "INCONSISTENT_LEVEL",
     "OUTLIER_LEVEL",
     "OWN_NOISE_LEVEL",
+    "RICHER_LEVEL",
     "SHAPE_LEVEL",
     "UNIT_STEPS",
     "UNKNOWN",

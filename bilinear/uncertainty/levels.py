@@ -14,6 +14,8 @@ SHAPE_LEVEL = 0.01
 """The residuals are too small for a short sweep's roughness to be noise. They take its place."""
 DRIFT_LEVEL = 0.003
 """The gain or the phase has a trend through the rounds. Every result then says so."""
+RICHER_LEVEL = 0.05
+"""A richer circuit fits better, so that an element's interval must cover what that makes of it."""
 WILD_LEVEL = 1e-5
 """A sweep has a wild point. A job has many sweeps, and each such point is named to the user."""
 ACTIVE_LEVEL = 1e-4

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.bench_coverage import WIDE, circuits
 from benchmarks.benches import ELEMENTS, OPEN, THREE, Bench, circuit_ohms
+from bilinear.circuits.findings import Found
 from tests.support import EXAMPLE_NOISE, column, refusal, write
 
 JW = 2j * np.pi * WIDE
@@ -38,7 +39,7 @@ def test_parts_of_any_size_need_no_start(model, seed):
     resonance = circuit.budgets["resonance_hz"]
     expected = 1 / (2 * np.pi * np.sqrt(truth["l"] * truth["c"]))
     assert abs(resonance.value - expected) < 4 * resonance.u
-    assert bool(circuit.notes) == (not WIDE[0] < expected < WIDE[-1])
+    assert bool(Found.far_resonance.among(circuit.notes)) == (not WIDE[0] < expected < WIDE[-1])
 
 
 def test_a_quartz_crystal_in_a_narrow_band():
@@ -64,7 +65,7 @@ def test_the_covariance_is_that_of_the_joint_matrix_through_the_fit(step):
         for k, z in zip(("short", "open", "R100"), THREE, strict=True)
     }
     standards = bl.read_sweeps(sweeps, kit="kit.toml")
-    calibration = bl.fit(standards, noise=EXAMPLE_NOISE + ",contact=1mohm", linearity="30ppm")
+    calibration = bl.fit(standards, noise=EXAMPLE_NOISE + ",contact=1mohm")
     device = bl.Readings(Bench(frequency).read(circuit_ohms("capacitor", frequency)), frequency)
     (circuit,) = calibration.circuit(device, "capacitor", interpolate=True)
 
@@ -81,7 +82,8 @@ def test_the_covariance_is_that_of_the_joint_matrix_through_the_fit(step):
         assert_allclose(ratio, 1, rtol=2e-3)
     else:  # the error of interpolating is smooth, so a circuit takes it as shared too
         assert (ratio > 0.998).all()
-        assert 1.01 < ratio.max() < 1.1
+        assert ratio[1] > 1.01
+        assert 1 - ratio[1] ** -2 < circuit.budgets["l"].shares()["interpolation"]
     assert_allclose(circuit.covariance[0, 0], expected[0, 0], rtol=4e-3)
     assert circuit.u["c"] / c == pytest.approx(500e-6, rel=0.03)
     assert circuit.budgets["c"].shares()["R100"] > 0.95
@@ -109,32 +111,37 @@ def test_coverage(bench, options):
 
 def test_a_misfit_says_how_large_and_where():
     calibration, read = calibrated()
-    part = circuit_ohms("capacitor", WIDE) * (1 + 0.01 * (WIDE < 2.5e4))
+    part = circuit_ohms("capacitor", WIDE) * (1 + 0.05 * (WIDE < 2.5e4))
     (circuit,) = calibration.circuit(read(part), "capacitor")
     assert circuit.flags == ("inconsistent",)
-    assert circuit.misfit == pytest.approx(
-        np.sqrt(np.mean(abs(1 - circuit.fitted / circuit.z) ** 2))
-    )
-    assert "at 13 frequencies, 10 kHz to 26.1369" in circuit.notes[-1]
+    distance = abs(1 - circuit.fitted / circuit.z)
+    weights = np.minimum(abs(1e-3 * circuit.z / circuit.noise) ** 2 / 2, 1)
+    assert circuit.misfit == pytest.approx(np.average(distance**2, weights=weights) ** 0.5, 1e-3)
+    assert "at 13 frequencies, 10 kHz to 26.1369" in next(iter(Found.misfit.among(circuit.notes)))
+    assert not calibration.circuit(read(part), "capacitor", tolerance="5%")[0].flags
     bl.write_results(read(part), "part.csv")
     assert not calibration.circuit(bl.read_readings("part.csv", band="30kHz:"), "capacitor")[
         0
     ].flags
 
 
+def has_misfit(circuit):
+    return "model" in circuit.budgets["r"].shares()
+
+
 def test_a_smooth_misfit_within_the_noise():
     calibration, read = calibrated()
-    ripple = 1 + 2.5e-5 * np.cos(np.linspace(0, 4 * np.pi, 101))
-    assert calibration.circuit(read(circuit_ohms("resistor", WIDE, r=100) * ripple), "resistor")[
-        0
-    ].flags
+    part = circuit_ohms("resistor", WIDE, r=100)
+    ripple = 1 + 5e-5 * np.cos(np.linspace(0, 4 * np.pi, 101))
+    (plain,), (rippled,) = (calibration.circuit(read(z), "resistor") for z in (part, part * ripple))
+    assert (has_misfit(plain), has_misfit(rippled), rippled.flags) == (False, True, ())
 
 
 def test_a_shared_error_is_no_misfit_once_it_is_stated():
     part = circuit_ohms("choke", WIDE) + 0.02
-    for contact, flags in (("", ("inconsistent",)), (",contact=20mohm", ())):
+    for contact in ("", ",contact=20mohm"):
         calibration, read = calibrated(noise=EXAMPLE_NOISE + contact)
-        assert calibration.circuit(read(part), "choke")[0].flags == flags
+        assert has_misfit(calibration.circuit(read(part), "choke")[0]) == (not contact)
 
 
 def test_an_element_that_the_sweep_does_not_show():
@@ -180,7 +187,7 @@ def test_flagged_rows_do_not_pass_silently():
 
 
 def test_an_unknown_uncertainty_is_not_zero():
-    frequency = WIDE[::25]
+    frequency = WIDE[::100]
     calibration, read = calibrated(frequency, noise=None)
     (circuit,) = calibration.circuit(read(circuit_ohms("inductor", frequency)), "inductor")
     assert circuit.flags == ("incomplete",)
@@ -199,7 +206,7 @@ def test_too_few_points_spoil_only_their_device():
 
 def test_repeats_are_one_device_and_two_parts_are_not():
     calibration, read = calibrated()
-    for c, flags in ((1e-7, ()), (1.001e-7, ("inconsistent",))):
+    for c, flags in ((1e-7, ()), (1.05e-7, ("inconsistent",))):
         sweeps = [read(circuit_ohms("capacitor", WIDE, c=own)).z for own in (1e-7, c)]
         (circuit,) = calibration.circuit(bl.Readings(sweeps, WIDE), "capacitor")
         assert "inconsistent" in circuit.flags if flags else not circuit.flags
@@ -282,7 +289,7 @@ def test_the_command_and_the_report(run, tmp_path):
     figures = [
         f"{p}{e}" for e in ("r", "l", "c", "resonance_hz") for p in ("", "u_", "dof_", "expanded_")
     ]
-    assert list(rows[0]) == ["name", "model", *figures, "misfit", "flags"]
+    assert list(rows[0]) == ["name", "model", *figures, "misfit", "flags", "left_out"]
     assert_allclose(column(rows, "c"), 1e-7 * 1.01 ** np.arange(3), rtol=1e-4)
     assert_allclose(column(rows, "expanded_c"), 2 * column(rows, "u_c"))
     document = json.loads(run("circuit", "cal.json", file, "--model", "capacitor", "--json").out)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench, ohms, tried
-from benchmarks.simulated import impedance
+from benchmarks.simulated import impedance, normal
 from tests.support import EXAMPLE_NOISE, SHARED, changed, needs_shared, read_csv, refusal
 
 DEVICES = [0.2, 100, "3e-10 F"]
@@ -216,3 +216,16 @@ def test_two_real_sweeps_against_a_hundred(device, third):
     errors = result.values - best.correct(mean(device), f, pair="s_re-s_im").values
     assert (abs(errors) <= result.expanded()).mean() >= 0.88
     assert np.median(result.expanded()) <= 2.5 * 1.96 * np.sqrt((errors**2).mean())
+
+
+@pytest.mark.parametrize("points", [12, 400])
+def test_an_open_and_a_short_that_the_meter_has_zeroed_show_all_their_noise(points):
+    """Seen as Z, an admittance that is noise about zero looks half as rough as it is."""
+    rng, frequency, found = np.random.default_rng(0), np.linspace(1e6, 2e6, points), []
+    for _ in range(1200 // points):
+        readings = impedance(np.array([-1, 1, 0]) + 1e-4 * normal(rng, (points, 3)))
+        calibration = bl.fit(bl.Standards(frequency, [0, np.inf, 50], readings))
+        ends = bl.Readings(impedance(np.array([-0.999, 0.999])), frequency[[4, 7]])
+        found.append(calibration.correct(ends, pair="s_re-s_im").u[:, 0])
+    # The device's noise and that of the standard beside it.
+    assert_allclose(np.sqrt(np.mean(np.square(found), axis=0)), 1e-4 * np.sqrt(2), rtol=0.1)
