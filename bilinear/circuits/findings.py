@@ -21,8 +21,9 @@ class Found(Wording):
         "{remedy}",
     )
     band = (
-        "{what}: A circuit does fit within {tolerance} from {low} to {high}.",
-        "Give [band={band}].",
+        "{what}: No circuit fits the whole sweep within {tolerance}. One does from {low} to "
+        "{high}, and the elements are from that band.",
+        "Give [band={band}] to have them without the flag.",
     )
     no_band = "{what}: No circuit fits within {tolerance}, even over a fifth of the sweep."
     richer = (

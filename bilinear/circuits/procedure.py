@@ -10,8 +10,9 @@ from bilinear.circuits.choosing import can_lose, chosen, reduced, widest_band
 from bilinear.circuits.circuit import RESONANCE, Circuit
 from bilinear.circuits.families import LOSS_HERTZ
 from bilinear.circuits.findings import Found
-from bilinear.circuits.misfit import STRETCHES, shift_by_richer
+from bilinear.circuits.misfit import STRETCHES, misfit_of, shift_by_richer
 from bilinear.circuits.models import MODELS, Model
+from bilinear.circuits.solving import Problem
 from bilinear.circuits.sweep_fit import Sweep, SweepFit
 from bilinear.correcting import SweepErrors, correct_readings, flag_bits, origin_of
 from bilinear.errors import InputError, counted, listing
@@ -19,7 +20,13 @@ from bilinear.findings import advice
 from bilinear.fitting import Fit, Flag, flag_names, left_out
 from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
 from bilinear.notes import distinct
-from bilinear.observations import Readings, describe_sweep, devices_of, select_readings
+from bilinear.observations import (
+    FREQUENCY_TOLERANCE,
+    Readings,
+    describe_sweep,
+    devices_of,
+    select_readings,
+)
 from bilinear.uncertainty import Budget, brief, brief_fraction, combine_rows, coverage_factor
 
 TOLERANCE = 0.01
@@ -88,32 +95,40 @@ class _Device:
     def circuit(self, fit: Fit, model: Model | None) -> Circuit:
         if 2 * len(set(self.frequency.tolist())) < (len(model.elements) if model else 2):
             return self._without_result(model)
-        errors = SweepErrors(fit, self.readings, self.options.interpolate)
-        sweep = Sweep(errors, self.frequency, fit.noise_length)
-        if (found := sweep.fitted(model) if model else self._chosen(sweep)) is None:
+        sweep = whole = self._sweep(fit, self.readings)
+        found, others = (sweep.fitted(model), []) if model else self._chosen(sweep)
+        if found and not model and found.misfit.beyond_noise > self.options.tolerance:
+            sweep, found, others = self._in_widest_band(fit, whole) or (sweep, found, others)
+        if found is None:
             return self._without_result(model)
+        if not model:
+            self._note_choice(found.problem.model, others)
         is_tested = 2 * len(self.frequency) > len(found.solution.values)
         # With neither a calibration nor a data sheet, the residuals stand for the unknown noise.
         stood_for = Flag.incomplete if is_tested and "meter" in left_out(fit) else 0
-        self._inherit_flags(errors.bits & ~np.uint8(stood_for))
+        self._inherit_flags(sweep.errors.bits & ~np.uint8(stood_for))
         if not is_tested:
             self.notes.append(Found.untested(what=self.what))
         if not sweep.is_known:
             self.bits |= Flag.incomplete
-        found = self._with_misfit_judged(sweep, found, is_chosen=model is None)
+        problem, values = whole.problem(found.problem.model), found.solution.values
+        misfit = found.misfit if sweep is whole else misfit_of(problem, values)
+        if sweep is not whole or misfit.beyond_noise > self.options.tolerance:
+            self._note_misfit(problem, values, misfit.whole, is_chosen=model is None)
+        if found.misfit.beyond_noise <= self.options.tolerance:
+            found = self._with_small_misfit(found, is_chosen=model is None)
         budgets = self._judged_budgets(found)
         if found.is_bent:
             self.bits |= Flag.nonlinear
-        problem, values = found.problem, found.solution.values
         unknown = np.isnan([budgets[element].u[0] for element in problem.model.elements])
-        noise = np.sqrt(sweep.noise.major) / abs(reflection_slope(problem.z, problem.z0))
+        noise = np.sqrt(whole.noise.major) / abs(reflection_slope(problem.z, problem.z0))
         return Circuit(
             "",
             problem.model.name,
             dict(zip(problem.model.elements, values.tolist(), strict=True)),
             np.where(unknown | unknown[:, None], np.nan, found.total),
             {name: replace(one, flags=flag_names(self.bits)) for name, one in budgets.items()},
-            found.misfit.whole,
+            misfit.whole,
             flag_names(self.bits),
             distinct(self.notes),
             self.frequency,
@@ -122,10 +137,27 @@ class _Device:
             noise * (sweep.is_known or np.nan),
         )
 
-    def _chosen(self, sweep: Sweep) -> SweepFit | None:
+    def _sweep(self, fit: Fit, readings: Readings) -> Sweep:
+        errors = SweepErrors(fit, readings, self.options.interpolate)
+        return Sweep(errors, readings.frequency, fit.noise_length)
+
+    def _in_widest_band(self, fit: Fit, whole: Sweep) -> tuple[Sweep, SweepFit, list[str]] | None:
+        """A circuit forced on all of a sweep that none follows has elements that mean nothing."""
+        band = widest_band(whole.problem(MODELS["resistor"]), self.options.tolerance)
+        self._note_band(band)
+        if band is None:
+            return None
+        middle = self.frequency.clip(*band)
+        rows = np.flatnonzero(np.isclose(self.frequency, middle, FREQUENCY_TOLERANCE, 0))
+        found, others = self._chosen(
+            sweep := self._sweep(fit, select_readings(self.readings, rows))
+        )
+        return (sweep, found, others) if found else None
+
+    def _chosen(self, sweep: Sweep) -> tuple[SweepFit | None, list[str]]:
         """Without any element whose interval, with all the errors that the points share, has 0."""
         if (choice := chosen(sweep.problem(MODELS["resistor"]))) is None:
-            return None
+            return None, []
         model, values, others = choice
         found = sweep.fitted(model, values)
         while found and found.misfit.beyond_noise <= self.options.tolerance:
@@ -140,16 +172,15 @@ class _Device:
             if not simpler or simpler.misfit.beyond_noise > self.options.tolerance:
                 break
             found, others = simpler, [model.name, *others]
-        if found:
-            model = found.problem.model
-            close = listing(name for name in dict.fromkeys(others) if name != model.name)
-            rest = f"These fit about as well: {close}." if close else "No other comes close."
-            self.notes.append(
-                Found.chosen(
-                    what=self.what, model=model.name, elements=listing(model.elements), others=rest
-                )
-            )
-        return found
+        return found, others
+
+    def _note_choice(self, model: Model, others: list[str]) -> None:
+        close = listing(name for name in dict.fromkeys(others) if name != model.name)
+        rest = f"These fit about as well: {close}." if close else "No other comes close."
+        elements = listing(model.elements)
+        self.notes.append(
+            Found.chosen(what=self.what, model=model.name, elements=elements, others=rest)
+        )
 
     def _without_result(self, model: Model | None) -> Circuit:
         points = counted(len(set(self.frequency.tolist())), "frequency")
@@ -193,13 +224,8 @@ class _Device:
         budgets = self._element_budgets(found).values()
         return np.concatenate([one.u * coverage_factor(one.dof) for one in budgets])
 
-    def _with_misfit_judged(self, sweep: Sweep, found: SweepFit, is_chosen: bool) -> SweepFit:
+    def _with_small_misfit(self, found: SweepFit, is_chosen: bool) -> SweepFit:
         model, beyond = found.problem.model, found.misfit.beyond_noise
-        if beyond > self.options.tolerance:
-            self._note_misfit(found, is_chosen)
-            if is_chosen:
-                self._note_band(widest_band(sweep.problem(model), self.options.tolerance))
-            return found
         if beyond:
             self.notes.append(
                 Found.small_misfit(what=self.what, model=model.name, size=brief_fraction(beyond))
@@ -237,9 +263,8 @@ class _Device:
             self.notes.append(Found.clock(what=self.what, step=brief(1e-6 * hertz, "Hz")))
         return budgets
 
-    def _note_misfit(self, found: SweepFit, is_chosen: bool) -> None:
+    def _note_misfit(self, problem: Problem, values: Real, size: float, is_chosen: bool) -> None:
         self.bits |= Flag.inconsistent
-        problem, values = found.problem, found.solution.values
         relative = np.nan_to_num(
             squared(1 - problem.model.impedance(problem.s, values) / problem.z)
         )
@@ -255,7 +280,7 @@ class _Device:
             Found.misfit(
                 what=self.what,
                 model=problem.model.name,
-                size=brief_fraction(found.misfit.whole),
+                size=brief_fraction(size),
                 most=brief_fraction(np.sqrt(relative[worst].mean())),
                 where=describe_sweep(self.frequency[worst]),
                 remedy=advice(first + ". Or leave those frequencies out with [band]."),

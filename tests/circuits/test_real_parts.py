@@ -102,6 +102,8 @@ def test_where_nothing_fits_the_band_that_is_offered_does():
     (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
     assert "inconsistent" not in within.flags
     assert len(within.frequency) >= 60
+    assert circuit.values == pytest.approx(within.values, rel=1e-3)
+    assert (len(circuit.fitted), circuit.misfit > 0.01) == (101, True)
 
 
 def test_an_interval_covers_what_a_small_loss_does_to_the_esr():
