@@ -126,6 +126,7 @@ def circuits(
         kit = Path(name) / "kit.toml"
         kit.write_text('[R100]\nr = 100\nx = 0\nu_r = "100 ppm"\nu_x = "10 mohm"\n')
         for _ in range(trials):
+            bench.switch_on()
             truth = {"short": 0, "open": OPEN, "R100": 100 + 0.01 * normal(bench.rng, (1,))[0]}
             read = [
                 (key, bl.Readings(bench.read(z), bench.frequency))
@@ -211,6 +212,9 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
     ),
     "the same elements, no contact, smoothed over five points": lambda: circuits(
         list(ELEMENTS), 400, Bench(WIDE, colour=(1,) * 5)
+    ),
+    "the same elements, 100 ppm between ranges and `linearity=100ppm`": lambda: circuits(
+        list(ELEMENTS), 400, Bench(WIDE, ranges=(1e-4, 1e-4)), linearity="100ppm"
     ),
     "network analyser, two sweeps": lambda: tried(Analyser(), [0, OPEN, 50], [5, 60], 100, 2),
     "three resistors that share an error": lambda: with_kit(Bench(ONE_POINT), shared_error, 1500),

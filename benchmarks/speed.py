@@ -25,6 +25,7 @@ from benchmarks.measuring import (
 )
 from benchmarks.peers import Work
 from benchmarks.simulated import noisy, shown, sweep
+from benchmarks.speed_of_jobs import jobs
 
 NBS = Path(__file__).parents[1] / "data" / "nbsir-84-3016"
 MILLION = 1_000_000
@@ -218,6 +219,7 @@ def main() -> None:
         budgets(Path(folder))
         circuits(Path(folder))
         corrections(Path(folder))
+        jobs(Path(folder))
         nbs(Path(folder))
         scaling()
 

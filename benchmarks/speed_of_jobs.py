@@ -1,0 +1,76 @@
+"""The time of each job on a batch, beside that of the plainer command that it builds on."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+import bilinear as bl
+from benchmarks.benches import THREE, Bench, circuit_ohms
+from benchmarks.measuring import against, command, process, timed
+from benchmarks.simulated import sweep
+
+EXAMPLE = Path(__file__).parents[1] / "data" / "example"
+
+
+def _compared(work: str, ours: list[object], peer: str, theirs: list[object]) -> None:
+    seconds = timed(process(command(*ours)), process(command(*theirs)), rounds=1)
+    against(work, seconds[0], peer, seconds[1])
+
+
+def meter() -> None:
+    standards = sweep(1601)
+    ours, fit = timed(
+        lambda: bl.check_meter(standards, "0.1%"), lambda: bl.fit(standards), rounds=3
+    )
+    against("`check_meter`", ours, "`fit`", fit)
+
+
+def lot(folder: Path) -> None:
+    bench, count = Bench(np.array([1e3])), 100_000
+    bl.fit(bench.standards(THREE, 3)).save(cal := folder / "spot.json")
+    z = 100 * (1 + 0.003 * bench.rng.normal(size=count))
+    names = [f"SN{n}" for n in range(count)]
+    bl.write_results(bl.Readings(z, 1e3, names=names), parts := folder / "lot.csv")
+    plain = ["correct", cal, parts, "-o", folder / "out.csv"]
+    judged = [*plain, "--limits", "r=90..110", "--summary", folder / "summary.csv"]
+    _compared("`correct --limits --summary`, 100,000 parts", judged, "`correct`", plain)
+
+
+def batch_of_circuits(folder: Path) -> None:
+    bench, count = Bench(np.geomspace(1e4, 3e7, 201)), 1000
+    bl.fit(bench.standards(THREE)).save(cal := folder / "wide.json")
+    sizes = 1e-7 * (1 + 0.02 * bench.rng.normal(size=count))
+    z = np.ravel([bench.read(circuit_ohms("capacitor", bench.frequency, c=c)) for c in sizes])
+    names = np.repeat([f"C{n}" for n in range(count)], 201)
+    readings = bl.Readings(z, np.tile(bench.frequency, count), names=names)
+    bl.write_results(readings, parts := folder / "batch.csv")
+    rest = cal, parts, "-o", folder / "out.csv"
+    verbs = ["circuit", "--model", "capacitor"], ["budget"], ["circuit"]
+    named, budget, chosen = timed(*(process(command(*verb, *rest)) for verb in verbs), rounds=1)
+    against("`circuit --model`, 1,000 parts of 201 points", named, "`budget`", budget)
+    against("the same, choosing each circuit", chosen, "with `--model`", named)
+
+
+def documents(folder: Path) -> None:
+    example = Path(shutil.copytree(EXAMPLE, folder / "example"))
+    (example / "job.toml").write_text(
+        'version = 1\n[fit]\nfiles = ["short.csv", "open.csv", "r100.csv"]\nkit = "kit.toml"\n'
+        'output = "cal.json"\n[correct]\nfiles = ["dut.csv"]\noutput = "results.csv"\n'
+    )
+    standards = (example / f"{name}.csv" for name in ("short", "open", "r100"))
+    cal, device = example / "cal.json", example / "dut.csv"
+    fit = process(command("fit", *standards, "--kit", example / "kit.toml", "-o", cal))
+    correct = process(command("correct", cal, device, "-o", example / "results.csv"))
+    job = process(command("run", example / "job.toml"))
+    theirs, ours = timed(lambda: (fit(), correct()), job, rounds=5)
+    against("`run`, a job of two commands", ours, "`fit`, then `correct`", theirs)
+    report = ["report", cal, device, "-o", example / "report.html"]
+    _compared("`report --certificate`", [*report, "--certificate"], "`report`", report)
+
+
+def jobs(folder: Path) -> None:
+    documents(folder)
+    meter()
+    lot(folder)
+    batch_of_circuits(folder)
