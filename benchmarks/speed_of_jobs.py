@@ -1,14 +1,18 @@
 """The time of each job on a batch, beside that of the plainer command that it builds on."""
 
+import itertools
 import shutil
+from functools import partial
 from pathlib import Path
 
+import flask
 import numpy as np
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench, circuit_ohms
 from benchmarks.measuring import against, command, process, timed
 from benchmarks.simulated import sweep
+from bilinear.app.server import add_routes
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
 
@@ -69,8 +73,33 @@ def documents(folder: Path) -> None:
     _compared("`report --certificate`", [*report, "--certificate"], "`report`", report)
 
 
+def page(folder: Path) -> None:
+    """5 standards × 3 rounds and 20 devices, of 1,601 points."""
+    bench, files = Bench(np.geomspace(1e3, 1e6, 1601)), {"standards": [], "devices": []}
+    values = {"short": 0, "open": np.inf, "10ohm": 10, "100ohm": 100, "1kohm": 1000}
+    each = [("standards", f"{name}-{n}", z) for name, z in values.items() for n in range(3)]
+    for role, name, z in [*each, *(("devices", f"R{n}", 99 + n / 10) for n in range(20))]:
+        path = folder / f"{name}.csv"
+        bl.write_results(bl.Readings(bench.read(z), bench.frequency), path)
+        files[role].append((path.open("rb"), path.name))
+    add_routes(app := flask.Flask("page"), "localhost", "token")
+    post = partial(app.test_client().post, "/?token=token")
+    post(data={"action": "purpose:correct"})
+    post(data=files | {"action": "ask"})
+    limits = (f"r=100+-0.{n}%" for n in itertools.count(51))
+
+    def change() -> None:
+        assert "The yield is" in post(data={"devices-limits": next(limits)}).text
+
+    calibration = bl.fit([folder / name for _, name in files["standards"]])
+    parts = [folder / name for _, name in files["devices"]]
+    ours, anew = timed(change, lambda: calibration.correct(parts), rounds=5)
+    against("the page, new limits for 20 devices of 1,601 points", ours, "`correct`", anew)
+
+
 def jobs(folder: Path) -> None:
     documents(folder)
+    page(folder)
     meter()
     lot(folder)
     batch_of_circuits(folder)

@@ -79,6 +79,7 @@ class Read(Wording):
         "share with other standards, so uncertainties that rest on several come out too small.",
         "Write them as a kit, with [output=working.toml], and use that.",
     )
+    decimal_comma = "{name}: The comma in '{text}' is taken as a decimal mark."
     inherited_gaps = "{name}: The uncertainty of this working standard leaves out: {sources}."
     lookalikes = (
         "'{first}' and '{second}' count as two standards. If they are one, give them one name."

@@ -86,3 +86,26 @@ def test_a_frozen_job_of_version_1_opens():
     first, second, budget = read_job(FROZEN / "job-v1.toml").steps
     assert (first["as"], first["interpolate"], first["coverage"]) == ("cp-d", True, 0.99)
     assert (second["k"], budget["at"], budget["monte-carlo"]) == (2, (1e3, 1e4), 1000)
+
+
+def test_a_file_has_options_of_its_own_and_a_device_another_name():
+    write("a.csv", "freq,r,x\n1,0,0\n")
+    write("b.csv", "1000,1e9,0\n")
+    write("c.csv", "freq,r,x\n1000,100,0\n")
+    write("part.csv", "freq,r,x\n1,0.05,0\n")
+    files = [
+        {"path": "a.csv", "name": "short", "columns": "frequency=1:kHz"},
+        {"path": "b.csv", "name": "open", "pair": "r-x"},
+        "100ohm=c.csv",
+    ]
+    part = {"path": "p*.csv", "columns": "frequency=1:kHz,r=2:kohm"}
+    job = {"fit": {"files": files}, "correct": {"files": [part], "rename": "=R50"}}
+    result = bl.run(job).results["correct"]
+    assert (result.names, result.z[0]) == (("R50",), pytest.approx(50))
+    for change, words in (
+        ({"files": [part | {"colums": ""}]}, "Did you mean 'columns'"),
+        ({"files": [{"pair": "r-x"}]}, "no path"),
+        ({"rename": "R5=R50"}, "not OLD=NEW"),
+        ({"files": [part, "c.csv"], "rename": "part=c"}, "Two devices"),
+    ):
+        assert words in refusal(bl.run, job | {"correct": job["correct"] | change})

@@ -1,4 +1,4 @@
-"""`bilinear app`: the main job on one local page. It has no arithmetic of its own."""
+"""`bilinear app`: the jobs on one local page. It has no arithmetic of its own."""
 
 from bilinear.app.server import listening
 

@@ -1,36 +1,44 @@
 "use strict";
-// The server works out the whole page. This sends the form, and keeps the user's place in it.
+// The server works out the whole page. This sends what has changed, and keeps the user's place.
 const form = document.forms[0];
 const [bar, words] = document.getElementById("status").children;
-const CHANGED = "Something has changed. Press Enter, or a button, to bring the results up to date.";
+const CHANGED = "Something has changed. Press Enter to bring the results up to date.";
+const byId = (id) => document.getElementById(id);
+const main = () => form.querySelector("main");
 let queue = Promise.resolve();
+let waiting = 0;
+let timesBehind = 0;
+let isShowing = false;
 
-function say(text, busy = false) {
+function say(text) {
   words.textContent = text;
-  bar.hidden = !busy;
-  form.ariaBusy = busy;
+  bar.hidden = !waiting;
+  form.ariaBusy = waiting > 0;
 }
 
 // One piece of work at a time, with its progress and its error in the bar.
 function work(label, task) {
+  waiting += 1;
+  say(`${label}…`);
   queue = queue.then(async () => {
     const start = Date.now();
-    const tick = () => say(`${label}… ${Math.round((Date.now() - start) / 1000)} s`, true);
-    const timer = setInterval(tick, 1000);
-    say(`${label}…`, true);
+    const timer = setInterval(() => say(`${label}… ${Math.round((Date.now() - start) / 1000)} s`), 1000);
+    let trouble = "";
     try {
       await task();
-      say(form.classList.contains("stale") ? CHANGED : "");
     } catch (error) {
-      say(error instanceof TypeError ? "The program has stopped. Start it again." : error.message);
-    } finally {
-      clearInterval(timer);
+      trouble = error instanceof TypeError ? "The program has stopped. Start it again." : error.message;
     }
+    clearInterval(timer);
+    waiting -= 1;
+    say(trouble || (form.classList.contains("stale") ? CHANGED : ""));
   });
 }
 
+// Null if another tab has changed the job, which this one then shows.
 async function fetched(address, options) {
   const response = await fetch(address, options);
+  if (response.status === 409) return send("update").then(() => null);
   if (!response.ok) throw new Error(await response.text());
   return response;
 }
@@ -44,72 +52,143 @@ addEventListener("pointerdown", () => {
   });
 });
 
-const entries = () => [...form.querySelectorAll("select, input:not([type=file], [type=hidden])")];
-const held = (entry) => (entry.type === "checkbox" ? "checked" : "value");
+const entries = () => [...form.querySelectorAll("select, textarea, input:not([type=file])")];
+const isTick = (entry) => entry.type === "checkbox";
+const textOf = (entry) => (isTick(entry) ? (entry.checked ? "yes" : "") : entry.value);
 
-async function send(action, role, files = []) {
-  const body = new FormData(form);
-  for (const input of form.querySelectorAll("[type=file]")) body.delete(input.name);
+function asServed(entry) {
+  if (isTick(entry)) return entry.defaultChecked ? "yes" : "";
+  return entry.options ? entry.querySelector("[selected]").value : entry.defaultValue;
+}
+
+function put(texts) {
+  for (const [id, text] of texts) {
+    const entry = byId(id);
+    if (entry) entry[isTick(entry) ? "checked" : "value"] = text;
+  }
+}
+
+// Only these are sent, so that no tab undoes what another has typed.
+const changes = () =>
+  entries().filter((entry) => textOf(entry) !== asServed(entry)).map((entry) => [entry.id, textOf(entry)]);
+
+// What is typed and not yet sent outlives a reload.
+function keepDraft() {
+  const draft = changes();
+  sessionStorage.setItem(form.getAttribute("action"), JSON.stringify(draft));
+  form.classList.toggle("stale", draft.length > 0 && Boolean(form.querySelector(".outcome")));
+}
+
+const verdicts = () => new Map([...form.querySelectorAll(".verdict")].map((one) => [one.id, one]));
+
+async function send(action, { role, files = [], shows } = {}) {
+  const body = new FormData();
+  for (const [id, text] of changes()) body.append(id, text);
   for (const file of files) body.append(role, file);
-  body.set("action", action);
-  const sent = new Map(entries().map((entry) => [entry, entry[held(entry)]]));
+  body.append("action", action);
+  body.append("seen", main().dataset.revision);
+  const sent = new Map(entries().map((entry) => [entry, textOf(entry)]));
   const response = await fetched(form.getAttribute("action"), { method: "POST", body });
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   await released;
-  const typedSince = entries().filter((entry) => entry[held(entry)] !== sent.get(entry));
-  const opened = [...form.querySelectorAll("details[open]")];
+  const before = verdicts();
+  const hadTrouble = new Set([...form.querySelectorAll(".refused, .offer")].map((one) => one.closest("li")?.id));
+  show(page.querySelector("main"), entries().filter((entry) => textOf(entry) !== sent.get(entry)));
+  if (main().hasAttribute("data-was-behind")) timesBehind += 1;
+  const trouble = [...form.querySelectorAll("li:is(.refused, :has(.offer))")].find((one) => !hadTrouble.has(one.id));
+  const ready = [...verdicts().values()].find((one) => !before.has(one.id));
+  if (shows) (byId(shows) || form.querySelector("[aria-invalid], .error"))?.scrollIntoView({ block: "center" });
+  else if (files.length || action === "example") (trouble || ready)?.scrollIntoView({ block: "center" });
+}
+
+function show(fresh, typedSince) {
+  const opened = [...form.querySelectorAll("details[open]")].filter((one) => !one.matches(".group") || one.dataset.byUser);
+  const pictures = new Map([...form.querySelectorAll(".card img")].map((one) => [one.getAttribute("src"), one]));
   const focused = document.activeElement;
-  const step = focused.closest("section[id]");
-  form.querySelector("main").replaceWith(page.querySelector("main"));
-  const anew = (element) => element && document.getElementById(element.id);
-  for (const old of typedSince) if (anew(old)) anew(old)[held(old)] = old[held(old)];
-  for (const old of opened) if (anew(old)) anew(old).open = true;
-  form.classList.toggle("stale", typedSince.length > 0);
-  (anew(focused) || anew(step)?.querySelector("input, button"))?.focus({ preventScroll: true });
-  if (focused.selectionStart) anew(focused)?.setSelectionRange(focused.selectionStart, focused.selectionEnd);
-  if (action === "calibrate" || action === "correct") {
-    form.querySelector("[aria-invalid], .error")?.scrollIntoView({ block: "nearest" });
-  }
+  const step = focused.closest("section[id]")?.id;
+  // Taking a field away counts as leaving it, which must not send it again.
+  isShowing = true;
+  main().replaceWith(fresh);
+  isShowing = false;
+  for (const one of form.querySelectorAll(".card img")) one.replaceWith(pictures.get(one.getAttribute("src")) || one);
+  put(typedSince.map((old) => [old.id, textOf(old)]));
+  for (const old of opened) if (byId(old.id)) Object.assign(byId(old.id), { open: true }).dataset.byUser = "yes";
+  keepDraft();
+  (byId(focused.id) || byId(step)?.querySelector("input, button"))?.focus({ preventScroll: true });
+  if (focused.selectionStart != null) byId(focused.id)?.setSelectionRange(focused.selectionStart, focused.selectionEnd);
+}
+
+function update() {
+  work("Updating", async () => changes().length && send("update"));
 }
 
 function upload(role, list) {
   const files = [...list];
   if (files.reduce((sum, file) => sum + file.size, 0) > form.dataset.room) say(form.dataset.tooLarge);
-  else work("Reading", () => send("read", role, files));
+  else work("Reading", () => send("update", { role, files }));
 }
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  const { value, dataset } = event.submitter;
-  if (!dataset.confirm || confirm(dataset.confirm)) work(dataset.busy || "Updating", () => send(value));
+  const { id, value, dataset } = event.submitter;
+  if (id === "update") update();
+  else work(dataset.busy || "Updating", () => send(value, dataset));
 });
+
+form.addEventListener("keydown", ({ key, target }) => key === "Enter" && target.options && update());
 
 form.addEventListener("input", ({ target }) => {
   if (target.type === "file") return;
-  if (target.name.startsWith("pair-")) return work("Updating", () => send("update"));
-  if (!form.querySelector(".outcome > *")) return;
-  form.classList.add("stale");
-  if (bar.hidden) say(CHANGED);
+  keepDraft();
+  if (!waiting) say(form.classList.contains("stale") ? CHANGED : "");
 });
 
+// A column's picks wait for each other. Any other field is sent once it is left.
 form.addEventListener("change", ({ target }) => {
   if (target.type === "file") upload(target.name, target.files);
-  // A new name gets its own row among the certificates.
-  else if (target.name.startsWith("name-")) work("Updating", () => send("update"));
+  else if (!isShowing && !target.name.startsWith("pick-")) update();
 });
 
-// A download is of the job as it now stands, and may take a while to make.
 form.addEventListener("click", (event) => {
-  const link = event.target.closest("a[download]");
+  const { target } = event;
+  // The second click of two would meet whichever button has moved under the pointer.
+  if (event.detail > 1 && target.closest("button, a")) return event.preventDefault();
+  if (target.matches("summary")) target.parentNode.dataset.byUser = "yes";
+  const link = target.closest("a");
   if (!link) return;
   event.preventDefault();
-  work(`Writing ${link.download}`, async () => {
-    if (form.classList.contains("stale")) await send("update");
-    const address = URL.createObjectURL(await (await fetched(link.href)).blob());
-    Object.assign(document.createElement("a"), { href: address, download: link.download }).click();
+  if (link.download) download(link);
+  else reveal(byId(link.getAttribute("href").slice(1)));
+});
+
+function reveal(element) {
+  for (let one = element; one; one = one.parentElement) if (one.matches("details")) one.open = true;
+  element?.scrollIntoView({ block: "center" });
+  element?.focus({ preventScroll: true });
+}
+
+// A download is of the job as this tab shows it, or there is none.
+function download({ id, download: name }) {
+  const seenBehind = timesBehind;
+  work(`Writing ${name}`, async () => {
+    if (changes().length) await send("update");
+    if (!byId(id)) throw new Error(`${name} cannot be made until the marked fields are put right.`);
+    const response = timesBehind === seenBehind && (await fetched(byId(id).href));
+    if (!response) throw new Error("Nothing was written, as another tab has changed the job. Check it, and download again.");
+    const address = URL.createObjectURL(await response.blob());
+    Object.assign(document.createElement("a"), { href: address, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(address), 60000);
   });
-});
+}
+
+// A device's rows and plots are made when its line is opened.
+form.addEventListener("toggle", ({ target }) => {
+  if (!target.open || !target.dataset.fold) return;
+  work("Drawing", async () => {
+    const response = target.isConnected && (await fetched(target.dataset.fold));
+    if (response) target.querySelector(".fold").innerHTML = await response.text();
+  });
+}, true);
 
 // A file that misses its place must not replace the page.
 for (const kind of ["dragover", "dragleave", "drop"]) {
@@ -118,6 +197,9 @@ for (const kind of ["dragover", "dragleave", "drop"]) {
     event.preventDefault();
     const zone = event.target.closest(".drop") || event.target.closest("section[id]")?.querySelector(".drop");
     zone?.classList.toggle("over", kind === "dragover");
-    if (zone && kind === "drop") upload(zone.querySelector("input").name, event.dataTransfer.files);
+    if (kind === "drop") upload(zone?.querySelector("input").name || "any", event.dataTransfer.files);
   });
 }
+
+put(JSON.parse(sessionStorage.getItem(form.getAttribute("action")) || "[]"));
+if (changes().length) update();

@@ -1,110 +1,127 @@
-"""One uploaded file of readings: what was read from it, or its first rows to pick columns in."""
+"""One uploaded file of readings: what was read from it, or why it is set aside."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bilinear.app.job import Job, Upload
-from bilinear.errors import InputError, counted, printable
-from bilinear.files import decode_text, read_bytes
-from bilinear.loading import holds_values, read_as_standards_were, read_readings, read_standards
-from bilinear.observations import Provenance, Readings, Standards, describe_sweep
-from bilinear.reading.layouts import longest_table
-from bilinear.reading.meanings import role_of
-from bilinear.reading.tables import is_workbook, read_sheet, text_tables
-from bilinear.uncertainty import fingerprint
-
-QUANTITIES = {
-    "frequency": "frequency",
-    **{"r": "R, Rs or ESR", "x": "X", "-x": "−X", "z": "|Z|", "theta": "θ", "-theta": "−θ"},
-    **{"g": "G", "b": "B", "y": "|Y|", "rp": "Rp", "d": "D", "q": "Q"},
-    **{"cs": "Cs", "cp": "Cp", "ls": "Ls", "lp": "Lp", "s_re": "Re S11", "s_im": "Im S11"},
-    **{"name": "name", "status": "status"},
-}
-"""As the option for columns takes them, each with its label."""
-UNITS = "Hz kHz MHz GHz mohm ohm kohm Mohm deg rad F uF nF pF H mH uH nH S mS uS nS %".split()
-_ROWS, _COLUMNS, _WIDTH = 5, 60, 120
+from bilinear.app.columns import FirstRows, Picks, first_rows, picks_of
+from bilinear.app.desk import Desk
+from bilinear.app.panels import FILE_KEYS
+from bilinear.app.workspace import Upload
+from bilinear.errors import InputError, counted
+from bilinear.findings import Finding
+from bilinear.loading import (
+    DescribedFile,
+    holds_values,
+    read_as_standards_were,
+    read_readings,
+    read_standards,
+)
+from bilinear.notes import Read
+from bilinear.observations import Provenance, Readings, Standards, describe_sweep, provenance_of
+from bilinear.report import sketch
 
 
-@dataclass(frozen=True)
-class FirstRows:
-    header: list[str]
-    rows: list[list[str]]
+class Card:
+    def __init__(
+        self,
+        desk: Desk,
+        upload: Upload,
+        shared: Mapping[str, Any],
+        standards: Standards | None = None,
+    ) -> None:
+        """`shared` has the step's options for reading. A device may be read as `standards` were."""
+        self._desk, self.upload, self.name = desk, upload, ""
+        self.standards: list[str] = []
+        """The names of those in it. `name` is that of the whole file, if it has one."""
+        typed = {key: desk.workspace.text(upload.field(key)) for key in FILE_KEYS}
+        self.options = {key: text for key, text in typed.items() if text}
+        read_as = provenance_of(standards).read_as if standards else ()
+        like = standards if any(one.columns or one.port for one in read_as) else None
+        key = "card", upload.path, tuple(self.options.items()), tuple(shared.items()), like
+        self.readings, self.error, self.is_table = desk.remembered(
+            key, lambda: self._read(shared, like)
+        )
+        notes = self.readings.notes if self.readings else ()
+        self.inherited = {
+            setting.key: setting.value
+            for note in Read.as_standards.among(notes)
+            for setting in note.settings
+        }
+        """The standards' options that it is read with."""
+        desk.on_a_card(notes)
+        if readings := self.readings:
+            desk.sketches[self.sketch] = lambda: desk.remembered(readings, lambda: sketch(readings))
+
+    def _read(
+        self, shared: Mapping[str, Any], like: Standards | None
+    ) -> tuple[Readings | None, Finding | None, bool]:
+        path, sheet = DescribedFile(self.upload.path, self.options), self.options.get("sheet")
+        is_standard, is_table = self.upload.role != "devices", False
+        try:
+            if is_table := is_standard and holds_values(path, sheet):
+                return _of_table(read_standards(path, sheet=sheet)), None, True
+            readings = (
+                read_as_standards_were(like, [path], shared)
+                if like
+                else read_readings(path, **shared)
+            )
+            if is_standard and any(one.is_result for one in provenance_of(readings).read_as):
+                raise InputError(
+                    "These are corrected results, and not a meter's readings of a standard.",
+                    "If they give a standard's value, name the file in a kit.",
+                )
+        except InputError as error:
+            return None, error.finding, is_table
+        return readings, None, False
 
     @property
-    def shape(self) -> str:
-        """The same for files of the same headings."""
-        return fingerprint(self.header)[:12]
-
-
-@dataclass(frozen=True)
-class Card:
-    upload: Upload
-    file: str
-    readings: Readings | None = None
-    error: str = ""
-    hints: Mapping[str, str] = field(default_factory=dict)
-    """As the options of a command."""
-    first_rows: FirstRows | None = None
-    """If the file is not read unaided."""
-    first_lines: str = ""
-    """If it has no table."""
-    is_workbook: bool = False
-    is_standards_table: bool = False
+    def sketch(self) -> str:
+        return f"{self.upload.number}-{id(self.readings)}"
 
     @property
     def summary(self) -> str:
         assert self.readings is not None
         invalid = int(np.isnan(self.readings.z).sum())
-        return (
-            f"{counted(len(self.readings), 'reading')} at {describe_sweep(self.readings.frequency)}"
-            + f"; {invalid:,} invalid" * bool(invalid)
-        )
+        extent = describe_sweep(self.readings.frequency)
+        text = f"{counted(len(self.readings), 'reading')} at {extent}"
+        return f"{text}; {invalid:,} invalid" if invalid else text
 
-    @property
+    @cached_property
     def own_names(self) -> list[str]:
         """Those in a column of the file."""
         return list(filter(None, dict.fromkeys(self.readings.names if self.readings else ())))
 
+    @property
+    def needs_attention(self) -> bool:
+        is_picking = self._desk.workspace.text(self.upload.field("picks"))
+        return bool(self.error or self.inherited or is_picking or self.upload.namesake is not None)
 
-def card_of(job: Job, upload: Upload, file: str, standards: Standards | None = None) -> Card:
-    """Unaided if possible, and else with the columns that were picked for its shape."""
+    @cached_property
+    def first_rows(self) -> FirstRows:
+        path, sheet = self.upload.path, self.options.get("sheet")
+        return self._desk.remembered(("first rows", path, sheet), lambda: first_rows(path, sheet))
 
-    def read(hints: dict[str, str]) -> Card:
-        key = upload, file, id(standards), tuple(hints.items())
-        return job.remembered(key, lambda: (_read(upload, file, hints, standards), standards))[0]
+    @property
+    def picks(self) -> Picks:
+        return picks_of((self.inherited | self.options).get("columns", ""), self.first_rows.header)
 
-    sheet = {"sheet": text} if (text := job.text(f"sheet-{upload.number}")) else {}
-    card = read(sheet)
-    if card.first_rows and (picked := _picked(job, card.first_rows)):
-        return replace(read(sheet | picked), first_rows=card.first_rows)
-    return card
+    def others_like_it(self, cards: Sequence["Card"]) -> list["Card"]:
+        """Those that have its headings, and are not read with its options."""
+        if not self.options or not self.readings:
+            return []
+        header = self.first_rows.header
+        return [
+            one for one in cards if one.options != self.options and one.first_rows.header == header
+        ]
 
-
-def _read(upload: Upload, file: str, hints: dict[str, Any], standards: Standards | None) -> Card:
-    card, sheet = (
-        Card(upload, file, hints=hints, is_workbook=is_workbook(upload.data)),
-        hints.get("sheet"),
-    )
-    try:
-        if upload.role == "standards" and holds_values(file, sheet):
-            card = replace(card, is_standards_table=True)
-            return replace(card, readings=_of_table(read_standards(file, sheet=sheet)))
-        if standards:
-            return replace(card, readings=read_as_standards_were(standards, [file], hints))
-        return replace(card, readings=read_readings(file, **hints))
-    except InputError as error:
-        card = replace(card, error=printable(str(error)))
-    with suppress(InputError):
-        if not card.is_standards_table:
-            return replace(card, first_rows=_first_rows(file, sheet))
-    with suppress(InputError):
-        lines = decode_text(upload.data, file)[0].split("\n", _ROWS)[:_ROWS]
-        return replace(card, first_lines="\n".join(printable(line[:_WIDTH]) for line in lines))
-    return card
+    def entry(self, **more: str) -> str | dict[str, str]:
+        """As a job lists the file. What it has inherited is written out."""
+        named = {"name": self.name} if self.name else {}
+        table = {"path": self.upload.path, **named, **more, **self.inherited, **self.options}
+        return table if len(table) > 1 or "=" in self.upload.path else self.upload.path
 
 
 def _of_table(standards: Standards) -> Readings:
@@ -114,24 +131,3 @@ def _of_table(standards: Standards) -> Readings:
     return Readings(
         standards.reading[at, column], standards.frequency[at], names=names, _provenance=origin
     )
-
-
-def _first_rows(file: str, sheet: str | None) -> FirstRows:
-    data = read_bytes(file)[0]
-    if is_workbook(data):
-        tables = read_sheet(data, file, role_of, sheet).tables
-    else:
-        tables = text_tables(decode_text(data, file)[0], file, role_of)
-    table = longest_table(tables.found)
-    columns = [table.cells(i, _ROWS) for i in range(min(len(table.header), _COLUMNS))]
-    rows = [[printable(cell[:30]) for cell in row] for row in zip(*columns, strict=True)]
-    return FirstRows(table.header[:_COLUMNS], rows)
-
-
-def _picked(job: Job, first_rows: FirstRows) -> dict[str, str]:
-    shape, named = first_rows.shape, []
-    for number in range(1, len(first_rows.header) + 1):
-        quantity, unit = (job.text(f"{key}-{shape}-{number}") for key in ("quantity", "unit"))
-        named += [f"{quantity}={number}" + f":{unit}" * bool(unit)] * bool(quantity)
-    hints = {"columns": ",".join(named), "frequency": job.text(f"frequency-{shape}")}
-    return {option: text for option, text in hints.items() if text}

@@ -1,26 +1,57 @@
-"""What the steps of one request share: the folder, the errors beside their fields, the commands."""
+"""What the steps of one page share: the files, the job so far, and what is to be shown."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
 
-from bilinear.app.cards import Card
-from bilinear.app.commands import command_line
-from bilinear.app.job import Job, free_name
-from bilinear.errors import InputError, printable
+from bilinear.app.panels import Panel, check_alone
+from bilinear.app.toml_text import toml_text
+from bilinear.app.workspace import Workspace
+from bilinear.calibration import Calibration
+from bilinear.errors import InputError
 from bilinear.files import MemoryFolder
-from bilinear.saving import write_results
+from bilinear.findings import Finding, as_finding
+from bilinear.jobs import JOB_VERSION, Bench, Job, Outcome, Remark, checked_step, run_job
+from bilinear.notes import Read
+from bilinear.report import Section
+
+T = TypeVar("T")
+Memory = dict[Hashable, tuple[Any, dict[str, bytes]]]
+"""Each thing that was made, with the files that were read to make it."""
+
+
+class Answer(NamedTuple):
+    """A step's outcome, with its verdict first."""
+
+    level: str
+    """Of "good", "caution" and "bad"."""
+    headline: str
+    details: Sequence[Remark] = ()
+    blocks: Sequence[Any] = ()
+    notes: Sequence[str] = ()
+
+
+class Download(NamedTuple):
+    label: str
+    contents: Callable[[], bytes]
 
 
 class Desk:
-    def __init__(self, job: Job) -> None:
-        self.job, self.names = job, job.file_names()
-        files = {name: upload.data for upload, name in self.names.items()}
-        self.folder = MemoryFolder(files, [self.names[upload] for upload in job.of("kit")])
-        self.errors: dict[str, str] = {}
+    def __init__(self, workspace: Workspace, earlier: Memory) -> None:
+        self.workspace, self._earlier = workspace, earlier
+        self.memory: Memory = {}
+        self.folder = MemoryFolder({one.path: one.data for one in workspace.uploads}, "kit")
+        self.job: dict[str, Any] = {"version": JOB_VERSION}
+        """As its file has it, with a list of tables for each command."""
+        self.typed_files: list[str] = []
+        self.errors: dict[str, Finding] = {}
         """By the name of the field or the step that caused each."""
-        self.commands: list[str] = []
-        self.downloads: dict[str, str] = {}
-        """By the name of a file, what it holds."""
+        self.downloads: dict[str, Download] = {}
+        self.folds: dict[str, Callable[[], Section]] = {}
+        self.sketches: dict[str, Callable[[], bytes]] = {}
+        """These three are made only when they are asked for."""
+        self._said: set[Hashable] = set()
 
     @contextmanager
     def errors_at(self, place: str) -> Iterator[None]:
@@ -28,31 +59,81 @@ class Desk:
         try:
             yield
         except InputError as error:
-            self.errors[place] = printable(str(error))
+            self.errors[place] = error.finding
 
-    def output(self, name: str, label: str = "") -> str:
-        """A name that no upload has. With a label, it can be downloaded."""
-        name = free_name(name, [*self.folder.files, *self.downloads])
-        if label:
-            self.downloads[name] = label
-        return name
+    def is_sound(self, panel: Panel) -> bool:
+        """Whether each of its fields is. Those that are not get their errors."""
+        for key, text in panel.typed(self.workspace).items():
+            with self.errors_at(panel.field(key)):
+                check_alone(key, text)
+        return not any(panel.field(key) in self.errors for key in panel.options)
 
-    def typed_file(self, name: str, label: str, text: str) -> str:
-        self.folder.files[name := self.output(name, label)] = text.encode()
-        return name
+    def require_sound(self, panel: Panel) -> None:
+        if not self.is_sound(panel):
+            raise InputError("Put the marked fields right first.")
 
-    def alike(self, cards: Sequence[Card]) -> tuple[list[str], Mapping[str, str]]:
-        """The files, and the options that read them all.
+    def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gave for this page or the one before, unless a file that it read differs."""
+        folder, kept = self.folder, self.memory.get(key) or self._earlier.get(key)
+        if kept is None or any(folder.files.get(path) != data for path, data in kept[1].items()):
+            folder.was_read = {}
+            kept = make(), {**folder.was_read}
+        self.memory[key] = kept
+        made: T = kept[0]
+        return made
 
-        A command has one set of options, so files that differ in theirs are rewritten first.
-        """
-        if all(card.hints == cards[0].hints for card in cards):
-            return [card.file for card in cards], cards[0].hints
-        return [self._rewritten(card) if card.hints else card.file for card in cards], {}
+    def run(
+        self, command: str, table: Mapping[str, Any], calibration: Calibration | None = None
+    ) -> Outcome:
+        """One table of a job. Its output, if it has one, is then in the folder."""
 
-    def _rewritten(self, card: Card) -> str:
-        assert card.readings is not None
-        name = self.output(card.file.rsplit(".", 1)[0] + "-read.csv")
-        write_results(card.readings, name)
-        self.commands.append(command_line("read", [card.file], {**card.hints, "o": name}))
-        return name
+        def outcome_and_output() -> tuple[Outcome, dict[str, bytes]]:
+            options = {key: value for key, value in table.items() if key != "files"}
+            step = checked_step(command, table["files"], options)
+            (outcome,) = run_job(Job((step,)), Bench(calibration))
+            names = [table[key] for key in ("output", "summary") if key in table]
+            return outcome, {name: self.folder.files[name] for name in names}
+
+        key = command, json.dumps(table), calibration
+        outcome, written = self.remembered(key, outcome_and_output)
+        self.folder.files |= written
+        return outcome
+
+    def offer(
+        self,
+        command: str,
+        table: Mapping[str, Any],
+        calibration: Calibration | None,
+        **labels: str,
+    ) -> None:
+        """Add a table to the job. `labels` says what each of its outputs is, by the key."""
+        self.job.setdefault(command, []).append(table)
+
+        def download(label: str, name: str) -> Download:
+            def contents() -> bytes:
+                self.run(command, table, calibration)
+                return self.folder.files[name]
+
+            return Download(label, contents)
+
+        self.downloads |= {table[key]: download(label, table[key]) for key, label in labels.items()}
+
+    def typed_file(self, path: str, label: str, document: Mapping[str, Any]) -> str:
+        self.folder.files[path] = toml_text(document).encode()
+        self.typed_files.append(path)
+        self.offer_as_it_is(path, label)
+        return path
+
+    def offer_as_it_is(self, path: str, label: str) -> None:
+        self.downloads[path.rpartition("/")[2]] = Download(label, lambda: self.folder.files[path])
+
+    def on_a_card(self, notes: Iterable[str]) -> None:
+        """A command joins such notes over its files, so they are known by their kind."""
+        self._said |= {one.kind for one in map(as_finding, notes) if isinstance(one.kind, Read)}
+        self._said |= set(notes)
+
+    def unsaid(self, notes: Iterable[str]) -> list[str]:
+        """Those that the page has not given above."""
+        new = [n for n in dict.fromkeys(notes) if not {n, as_finding(n).kind} & self._said]
+        self._said |= set(new)
+        return new

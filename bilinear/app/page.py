@@ -1,87 +1,106 @@
-"""The page, worked out anew from the job for each request."""
+"""The page, worked out anew from the workspace for each change."""
 
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any, TypeVar
 
+from bilinear.app import columns, panels
+from bilinear.app.archive import packed
 from bilinear.app.calibrating import Calibrating
-from bilinear.app.cards import QUANTITIES, UNITS, Card
-from bilinear.app.correcting import Correcting
-from bilinear.app.desk import Desk
-from bilinear.app.job import MOST_BYTES, TOO_LARGE, Job
-from bilinear.calibration import fit_of
-from bilinear.circuits import MODELS
-from bilinear.files import only_in
-from bilinear.fitting import accounts, model_of
+from bilinear.app.cards import Card
+from bilinear.app.comparing import CheckingMeter, Comparing
+from bilinear.app.desk import Desk, Download
+from bilinear.app.devices import Correcting, Devices, FittingComponents
+from bilinear.app.head import PREFIX, head_of
+from bilinear.app.remedies import action, pieces
+from bilinear.app.restoring import HAVE_EXAMPLES
+from bilinear.app.standards import as_taken
+from bilinear.app.toml_text import toml_text
+from bilinear.app.workspace import MOST_BYTES, PURPOSES, TOO_LARGE, Upload, Workspace
+from bilinear.errors import InputError
+from bilinear.files import decode_text, only_in
 from bilinear.impedance import PAIRS
-from bilinear.report import ABOUT_KEYS, sketch, template
-from bilinear.summaries import fit_facts, flag_summary
+from bilinear.report import missing_entries, template
+
+T = TypeVar("T")
+_MOST_EDITED = 100_000
+"""Bytes. A larger kit holds working standards, which no one edits by hand."""
 
 
 class Page:
-    def __init__(self, job: Job, errors: dict[str, str]) -> None:
-        """`errors` are those of the request itself, by their place."""
-        job.forget_unused()
-        self._job, self._desk = job, Desk(job)
-        with only_in(self._desk.folder):
-            self._calibrating = Calibrating(self._desk)
-            self._correcting = Correcting(self._desk, self._calibrating)
-        self._desk.errors |= errors
-        self._cards = [*self._calibrating.cards, *self._correcting.cards]
+    def __init__(self, workspace: Workspace, before: "Page | None" = None) -> None:
+        self.workspace = workspace
+        self.desk: Desk = Desk(workspace, before.desk.memory if before else {})
+        self.first: Calibrating | CheckingMeter | Comparing | None = None
+        self.devices: Devices | None = None
+        self.within(self._work_out)
+        files = getattr(self.first, "standards", None), getattr(self.first, "checks", None)
+        self.cards: list[Card] = [c for one in (*files, self.devices) if one for c in one.cards]
+        if self.desk.job.keys() - {"version", "calibration"}:
+            self.desk.downloads["job.zip"] = Download("The job", partial(packed, self.desk))
 
-    def html(self, token: str, nonce: str) -> str:
-        text: str = _template().render(
-            token=token,
-            nonce=nonce,
-            job=self._job,
-            desk=self._desk,
-            calibrating=self._calibrating,
-            correcting=self._correcting,
-            found=self._findings(),
-            pickers=_first_of_each_shape(self._cards),
-            quantities=QUANTITIES,
-            units={unit: unit for unit in UNITS},
-            pairs={pair: pair for pair in PAIRS},
-            circuits={"": "none"} | {model: model for model in MODELS},
-            about_keys=ABOUT_KEYS,
-            most_bytes=MOST_BYTES,
-            too_large=TOO_LARGE,
-        )
+    def _work_out(self) -> None:
+        match self.workspace.purpose:
+            case "correct":
+                self.first = Calibrating(self.desk)
+                self.devices = Correcting(self.desk, self.first)
+            case "meter":
+                self.first = CheckingMeter(self.desk)
+            case "compare":
+                self.first = Comparing(self.desk)
+            case "component":
+                self.devices = FittingComponents(self.desk)
+
+    def within(self, make: Callable[[], T]) -> T:
+        """With the uploads in place of the disk."""
+        with only_in(self.desk.folder):
+            return make()
+
+    def html(self, notices: Sequence[str], **session: Any) -> str:
+        head, desk = head_of(self.workspace), self.desk
+        subject = "meter" if self.workspace.purpose == "meter" else "item"
+        context = {
+            "workspace": self.workspace,
+            "desk": desk,
+            "first": self.first,
+            "devices": self.devices,
+            "cards": self.cards,
+            "notices": notices,
+            "head": head,
+            "unstated": missing_entries({k: text for k, text in head.items() if text}, subject),
+            "job_text": toml_text(desk.job),
+        }
+        text: str = self.within(lambda: _template("app.html").render(context | session))
         return text
 
-    def download(self, name: str) -> bytes | None:
-        if name not in self._desk.downloads:
-            return None
-        with only_in(self._desk.folder):
-            if name not in self._desk.folder.files:
-                self._correcting.writers[name]()
-        return self._desk.folder.files[name]
-
-    def sketch(self, number: int) -> bytes | None:
-        readings = next((c.readings for c in self._cards if c.upload.number == number), None)
-        if readings is None:
-            return None
-        return self._job.remembered(("sketch", readings), lambda: sketch(readings))
-
-    def _findings(self) -> dict[str, Any] | None:
-        if (calibration := self._calibrating.calibration) is None:
-            return None
-        fit = fit_of(calibration)
-        on_cards = {note for card in self._cards if card.readings for note in card.readings.notes}
-        notes = dict.fromkeys([*calibration.notes, *calibration.standards.notes])
-        return {
-            "verdict": calibration.verdict,
-            "facts": fit_facts(fit),
-            "accounts": accounts(fit),
-            "is_compensation": model_of(fit.options) is not None,
-            "flags": flag_summary(fit.bits, "frequency", fit),
-            "notes": [note for note in notes if note not in on_cards],
-        }
+    def fold(self, key: str) -> str:
+        text: str = self.within(lambda: _template("fold.html").render(part=self.desk.folds[key]()))
+        return text
 
 
-def _first_of_each_shape(cards: list[Card]) -> dict[str, Card]:
-    return {card.first_rows.shape: card for card in reversed(cards) if card.first_rows}
+def _editable(upload: Upload) -> str | None:
+    try:
+        return decode_text(upload.data, upload.name)[0] if len(upload.data) < _MOST_EDITED else None
+    except InputError:
+        return None
 
 
 @cache
-def _template() -> Any:
-    return template("bilinear.app", "app.html")
+def _template(name: str) -> Any:
+    made = template("bilinear.app", name)
+    made.environment.globals.update(
+        panels=panels,
+        purposes=PURPOSES,
+        have_examples=HAVE_EXAMPLES,
+        quantities=columns.QUANTITIES,
+        units=[(unit, unit) for unit in columns.UNITS],
+        pairs=[(pair, pair) for pair in PAIRS],
+        head_prefix=PREFIX,
+        most_bytes=MOST_BYTES,
+        too_large=TOO_LARGE,
+        pieces=pieces,
+        action=action,
+        as_taken=as_taken,
+        editable=_editable,
+    )
+    return made

@@ -3,20 +3,28 @@
 import io
 import logging
 import secrets
-import threading
-from typing import Any
+import sys
+from typing import IO, Any
 
 import flask
 import waitress
 
-from bilinear.app.job import MOST_BYTES, ROLES, TOO_LARGE, Job
-from bilinear.app.page import Page
+from bilinear.app.session import Session
+from bilinear.app.workspace import MOST_BYTES, ROLES, TOO_LARGE
 from bilinear.errors import InputError
+from bilinear.findings import as_label, spelled
 
 _HOST = "127.0.0.1"
 _MOST_REQUEST = MOST_BYTES + 10_000_000
 """Bytes: the files, and the form around them."""
 _MOST_FIELDS = 50_000
+_BEHIND = "The job was changed in another tab. This page now shows it as it stands."
+_OUT_OF_MEMORY = "The computer ran out of memory, and nothing was changed. Give fewer files."
+
+
+class _InMemory(flask.Request):
+    def _get_file_stream(self, *_: Any, **__: Any) -> IO[bytes]:
+        return io.BytesIO()
 
 
 def listening(port: int) -> tuple[Any, str]:
@@ -26,7 +34,14 @@ def listening(port: int) -> tuple[Any, str]:
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(
-            app, host=_HOST, port=port, max_request_body_size=_MOST_REQUEST, channel_timeout=3600
+            app,
+            host=_HOST,
+            port=port,
+            max_request_body_size=_MOST_REQUEST,
+            channel_timeout=3600,
+            # Beyond these, a request or a response would go to a temporary file.
+            inbuf_overflow=sys.maxsize,
+            outbuf_overflow=sys.maxsize,
         )
     except OSError as error:
         raise InputError(
@@ -39,7 +54,8 @@ def listening(port: int) -> tuple[Any, str]:
 
 def add_routes(app: flask.Flask, host: str, token: str) -> None:
     app.config.update(MAX_FORM_PARTS=_MOST_FIELDS, MAX_FORM_MEMORY_SIZE=10_000_000)
-    nonce, session = secrets.token_urlsafe(16), _Session()
+    nonce, session = secrets.token_urlsafe(16), Session()
+    app.request_class = _InMemory
 
     @app.before_request
     def guard() -> flask.Response | None:
@@ -61,62 +77,68 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
         response.headers.setdefault("Cache-Control", "no-store")
         return response
 
+    def is_behind() -> bool:
+        return flask.request.values.get("seen", str(session.revision)) != str(session.revision)
+
     @app.route("/", methods=["GET", "POST"])
     def page() -> str:
+        request, notices = flask.request, []
         with session.lock:
-            if flask.request.method == "POST":
-                session.apply(flask.request)
-            return session.page.html(token, nonce)
+            if was_behind := is_behind():
+                notices.append(_BEHIND)
+            if request.method == "POST":
+                fields = {
+                    k: text for k, text in request.form.items() if k not in ("action", "seen")
+                }
+                files = {
+                    role: [
+                        (file.filename or "", file.read()) for file in request.files.getlist(key)
+                    ]
+                    for role, key in {"": "any", **{role: role for role in ROLES}}.items()
+                }
+                notices += session.apply(fields, files, request.form.get("action", ""))
+            return session.page.html(
+                notices,
+                token=token,
+                nonce=nonce,
+                revision=session.revision,
+                was_behind=was_behind,
+                can_undo=session.earlier is not None,
+            )
 
-    @app.get("/sketch/<int:number>")
-    def sketch(number: int) -> flask.Response:
+    @app.get("/sketch/<key>")
+    def sketch(key: str) -> flask.Response:
         with session.lock:
-            picture = session.page.sketch(number) or flask.abort(404)
-        return flask.Response(picture, mimetype="image/svg+xml")
+            draw = session.page.desk.sketches.get(key) or flask.abort(404)
+            return flask.Response(draw(), mimetype="image/svg+xml")
+
+    @app.get("/fold/<key>")
+    def fold(key: str) -> str | flask.Response:
+        with session.lock:
+            if is_behind() or key not in session.page.desk.folds:
+                return _plain(_BEHIND, 409)
+            return session.page.fold(key)
 
     @app.get("/download")
     def download() -> flask.Response:
         name = flask.request.args.get("name", "")
         with session.lock:
-            if (data := session.page.download(name)) is None:
-                return _plain("That file is of an earlier state of the job. Choose it again.", 404)
+            if is_behind():
+                return _plain(_BEHIND, 409)
+            if (offered := session.page.desk.downloads.get(name)) is None:
+                return _plain(
+                    "That file cannot be made until the marked fields are put right.", 404
+                )
+            data = session.page.within(offered.contents)
         return flask.send_file(io.BytesIO(data), as_attachment=True, download_name=name)
 
-    app.register_error_handler(InputError, lambda error: _plain(str(error), 400))
+    app.register_error_handler(
+        InputError, lambda error: _plain(spelled(error.finding, as_label), 400)
+    )
+    app.register_error_handler(MemoryError, lambda _: _plain(_OUT_OF_MEMORY, 507))
     app.register_error_handler(500, lambda _: _plain("That failed; the terminal says why.", 500))
     app.register_error_handler(413, lambda _: _plain(TOO_LARGE, 413))
 
 
 def _plain(text: str, status: int) -> flask.Response:
     return flask.Response(text, status, mimetype="text/plain")
-
-
-class _Session:
-    """The one job. Matplotlib is not safe in threads, so requests take turns."""
-
-    def __init__(self) -> None:
-        self.lock, self._job = threading.Lock(), Job()
-        self.page = Page(self._job, {})
-
-    def apply(self, request: flask.Request) -> None:
-        job, errors, before = self._job, {}, list(self._job.uploads)
-        job.fields |= {name: values[-1] for name, values in request.form.lists()}
-        action, _, subject = job.fields.pop("action", "").partition(":")
-        for role in ROLES:
-            for file in filter(None, request.files.getlist(role)):
-                try:
-                    job.add(role, file.filename or "", file.read())
-                except InputError as error:
-                    errors[role] = str(error)
-        if action == "example":
-            job.load_example()
-        elif action == "clear":
-            job.clear()
-        elif action == "remove":
-            job.remove(subject)
-        job.is_asked_to_fit |= action == "calibrate"
-        try:
-            self.page = Page(job, errors)
-        except Exception:
-            job.uploads = before  # the page that is shown could not remove such a file
-            raise

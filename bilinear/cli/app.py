@@ -9,6 +9,8 @@ import click
 from bilinear.cli.job_commands import example
 
 _USUAL_THRESHOLD = 700
+_WAKE_SECONDS = 0.5
+"""On Windows, Ctrl-C does not end a wait."""
 
 
 @click.command(epilog=example("bilinear app"))
@@ -34,4 +36,8 @@ def app(listen: int, no_browser: bool) -> None:
     if not no_browser:
         # A browser in the terminal would not return until it is closed.
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-    server.run()
+    # The server swallows Ctrl-C and other signals, so this thread waits to take them.
+    serving = threading.Thread(target=server.run, daemon=True)
+    serving.start()
+    while serving.is_alive():
+        serving.join(_WAKE_SECONDS)

@@ -19,7 +19,6 @@ from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.handed_on import HandedOn, errors_to_hand_on
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs, each_input
-from bilinear.correcting.limits import parse_limits
 from bilinear.correcting.means import mean_readings
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
 from bilinear.correcting.scope import scope_columns, spanned_decades
@@ -52,7 +51,6 @@ __all__ = [
     "mean_readings",
     "nearest_frequency",
     "origin_of",
-    "parse_limits",
     "pick_readings",
     "repeats_covariance",
     "result_columns",

@@ -76,6 +76,11 @@ class Conformity:
         ranks = np.maximum(self.ranks[worst], _UNDECIDED * is_untried)
         return Lot(list(numbers), ranks, worst, counts)
 
+    def worst_devices(self) -> Integers:
+        """The lot's positions, from the worst device to the best."""
+        excess = np.nan_to_num(self.excess[self.lot.worst], nan=np.inf)
+        return np.lexsort((-excess, -self.lot.ranks))
+
     def summary(self, frequency: Real, files: Sequence[str]) -> dict[str, Any]:
         """A row for each device. `files` has each result's."""
         lot = self.lot

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Mask, Real
+from bilinear.arrays import Complex, Integers, Mask, Real, quiet
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting import Fit
@@ -46,6 +46,7 @@ def nearest_ranks(fit: Fit, frequency: Real) -> tuple[Integers, Integers]:
     return order, np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
 
 
+@quiet
 def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Position:
     """Each reading's place among the calibrated frequencies; refuses one that has none."""
     order, rank = nearest_ranks(fit, readings.frequency)

@@ -1,28 +1,40 @@
 """A folder in memory that takes the place of the disk, for files that were uploaded."""
 
 import os
-from collections.abc import Collection, Iterator
+import posixpath
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import PurePath
 
 from bilinear.errors import InputError
 
 
 class MemoryFolder:
-    def __init__(self, files: dict[str, bytes], anywhere: Collection[str] = ()) -> None:
-        """The files named in `anywhere` are found under any folder, as a kit may name one."""
-        self.files, self._anywhere, self._found_as = files, anywhere, dict[str, PurePath]()
+    def __init__(self, files: dict[str, bytes], loose: str | None = None) -> None:
+        """Paths have slashes. One that starts in the folder `loose`, or at a root, finds the file
+        of its last name there: a kit names its certificates by folders that no upload keeps.
+        """
+        self.files, self._loose = files, loose
+        self.was_read: dict[str, bytes] = {}
+        self.found_as: dict[str, str] = {}
+        """For each file in the loose folder, the path that it was asked for by."""
 
     def read(self, path: str | os.PathLike[str]) -> bytes:
-        wanted = PurePath(path)
-        if wanted.name in self._anywhere:
-            if (first := self._found_as.setdefault(wanted.name, wanted)) != wanted:
-                raise InputError(f"{first} and {wanted} have one name. Rename one of them.")
-            return self.files[wanted.name]
-        if os.fspath(path) not in self.files:
+        asked = name = _with_slashes(path)
+        if self._loose and (asked.startswith(f"{self._loose}/") or posixpath.isabs(asked)):
+            name = f"{self._loose}/{posixpath.basename(asked)}"
+            if (first := self.found_as.setdefault(name, asked)) != asked:
+                raise InputError(f"{first} and {asked} have one name. Rename one of them.")
+        if name not in self.files:
             raise InputError(f"{path}: This file was not uploaded. Add it beside the kit.")
-        return self.files[os.fspath(path)]
+        return self.was_read.setdefault(name, self.files[name])
+
+    def has(self, path: str | os.PathLike[str]) -> bool:
+        return _with_slashes(path) in self.files
+
+
+def _with_slashes(path: str | os.PathLike[str]) -> str:
+    return os.fspath(path).replace(os.sep, "/")
 
 
 _current: ContextVar[MemoryFolder | None] = ContextVar("folder", default=None)

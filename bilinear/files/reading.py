@@ -45,7 +45,7 @@ def read_bytes(path: FilePath) -> tuple[bytes, InputFile]:
 
 def is_file(path: FilePath) -> bool:
     if folder := memory_folder():
-        return os.fspath(path) in folder.files
+        return folder.has(path)
     return os.path.isfile(as_staged(path))  # noqa: PTH113 - a name may be too long for Path
 
 

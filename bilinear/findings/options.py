@@ -50,6 +50,7 @@ OPTIONS = {option.key: option for option in (
            "switch"),
     Option("names", "Devices are named by", "HEADING",
            "What tells devices apart: a column's heading, file or row."),
+    Option("rename", "Name", "OLD=NEW", "Give a device another name.", repeats=True),
     # Standards.
     Option("kit", "Kit", "KIT", "TOML file that defines the standards.", "path"),
     Option("date", "Day of use", "YYYY-MM-DD", "Day of use, for the kit's drift."),

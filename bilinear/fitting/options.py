@@ -19,6 +19,8 @@ from bilinear.impedance import (
     parse_quantity,
     split_quantity,
     unit_scale,
+    with_prefix,
+    without_plus_minus,
 )
 from bilinear.meter import CONTACT_UNITS, Band, Contact, DataSheet, Linearity, Noise
 from bilinear.solver import BRANCHES, Tie, tie_for
@@ -27,6 +29,8 @@ _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "dof":
 _SHAPE_UNITS = {"corner": "Hz", "low": "ohm", "high": "ohm", "dof": ""}
 MOST_LIMIT = 0.2
 """A larger limit of error is likelier a percentage that lacks its sign."""
+_NO_CONTACT = 1e4
+"""Ohms. From here, a contact is likelier milliohms that were typed with a capital M."""
 _MODELS = ("auto", "residual")
 
 
@@ -119,6 +123,7 @@ def _linearity(
 
 
 def _fraction(text: str) -> float:
+    text = without_plus_minus(text)
     in_radians = text.strip().endswith("rad")
     size = math.radians(parse_quantity(text, "deg")) if in_radians else parse_quantity(text, "")
     if not 0 <= size < 1:
@@ -152,13 +157,13 @@ def _stray(given: str | None) -> tuple[tuple[str, float], ...]:
 
 
 def _terms(text: str) -> list[str]:
-    return re.split(r"(?<![eE])\+", normalised(text))
+    return re.split(r"(?<![eE])\+", normalised(without_plus_minus(text)))
 
 
 def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
     """From '0.05%', or 'rel=0.05%,short=1mohm,open=2nS'."""
     if not isinstance(given, Mapping):
-        text = str(given).strip().removeprefix("±").removeprefix("+-")
+        text = without_plus_minus(str(given).strip())
         given = text if "=" in text.partition(",")[0] else f"rel={text}"
     units = {"rel": "", "short": "ohm", "open": "S", "phase": ""}
     settings = {key: str(one) for key, one in _settings("accuracy", given, units).items()}
@@ -199,7 +204,7 @@ def _settings(
 ) -> dict[str, Any]:
     """'a=1,b=2' or a mapping, with known keys. `words` may stand without a value."""
     if isinstance(given, str):
-        items = [item.partition("=")[::2] for item in given.split(",")]
+        items = [item.partition("=")[::2] for item in re.split(r"(?<!\d),|,(?!\d)", given)]
     else:
         items = list(given.items())
     settings: dict[str, Any] = {}
@@ -225,6 +230,11 @@ def _with_noise(options: Options, given: str | Mapping[str, float | str]) -> Opt
     if "contact" in settings:
         with within("noise, contact"):
             sizes = lumped_elements(str(settings.pop("contact")), CONTACT_UNITS.values())
+            if sizes.get("ohm", 0) >= _NO_CONTACT:
+                raise InputError(
+                    f"{with_prefix(sizes['ohm'], 'ohm')} is no contact at all.",
+                    "A capital M is mega: write milliohms as mohm.",
+                )
         contact = Contact(*(sizes.get(unit, 0.0) for unit in CONTACT_UNITS.values()))
     for key, written in settings.items():
         with within(f"noise, {key}"):

@@ -14,6 +14,7 @@ from bilinear.impedance.pairs import (
     pair_named,
     shortest_turn,
 )
+from bilinear.impedance.printed import may_be_thousands, without_typography
 from bilinear.impedance.reflection import (
     reflection_slope,
     rereferenced,
@@ -29,9 +30,11 @@ from bilinear.impedance.units import (
     parse_amount,
     parse_quantity,
     si_prefix,
+    split_plain,
     split_quantity,
     unit_scale,
     with_prefix,
+    without_plus_minus,
 )
 
 __all__ = [
@@ -47,6 +50,7 @@ __all__ = [
     "by_part",
     "error_map",
     "hertz",
+    "may_be_thousands",
     "normalised",
     "pair_named",
     "parse_amount",
@@ -56,6 +60,7 @@ __all__ = [
     "scattering",
     "shortest_turn",
     "si_prefix",
+    "split_plain",
     "split_quantity",
     "through_network",
     "to_impedance",
@@ -65,4 +70,6 @@ __all__ = [
     "unit_scale",
     "with_plain_opens",
     "with_prefix",
+    "without_plus_minus",
+    "without_typography",
 ]

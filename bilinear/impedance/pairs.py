@@ -104,6 +104,14 @@ class Pair:
         """(N, 2): the pair's two values for Z in ohms."""
         return np.stack(self.view(to_reflection(z, 50.0), 50.0, frequency).values, axis=1)
 
+    @quiet
+    def values_in_full(self, z: Complex, frequency: Real) -> Real:
+        """As `values`, but not by way of Γ, whose rounding would give a pure part a slight loss."""
+        if self.domain == "s":
+            return self.values(z, frequency)
+        w = z if self.domain == "z" else through_network(z, 0, 1, 1, 0)[0]
+        return np.stack(self._split(w, 2 * np.pi * frequency)[0], axis=1)
+
     def _join(self, a: Real, b: Real, omega: Real) -> tuple[Array, Any, Any]:
         """w, ∂w/∂a and ∂w/∂b."""
         first, second = self.parts

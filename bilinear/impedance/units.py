@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from bilinear.errors import InputError
+from bilinear.impedance.printed import is_two_numbers, without_typography
 
 _SPELLINGS = {
     "ohm": ("ohms", "ohm", "ω", "o"),
@@ -30,6 +31,11 @@ _DASHES = str.maketrans("−–‐‑‒", "-----", "\u200b\u200e\u200f\ufeff")
 def normalised(text: str) -> str:
     """Text with one spelling of minus, micro, ohm and space."""
     return unicodedata.normalize("NFKC", text).translate(_DASHES).strip()
+
+
+def without_plus_minus(text: str) -> str:
+    """'±20 ppm' as '20 ppm', for an uncertainty or a limit."""
+    return re.sub(rf"^\s*(?:{PLUS_MINUS.pattern})", "", text)
 
 
 def unit_scale(written: str, unit: str) -> float | None:
@@ -73,7 +79,18 @@ def _milli_or_mega(written: str, unit: str) -> float:
 
 
 def split_quantity(text: str) -> tuple[float, str]:
-    """'1.5 kHz' as (1.5, 'kHz')."""
+    """'1.5 kHz' as (1.5, 'kHz'). The number may be as a certificate prints it."""
+    if is_two_numbers(text):
+        raise InputError(
+            f"'{text}' could be two numbers: its comma may be a decimal mark, or set thousands "
+            "apart.",
+            "Write it with a point, or without the comma.",
+        )
+    return split_plain(without_typography(text))
+
+
+def split_plain(text: str) -> tuple[float, str]:
+    """As `split_quantity`, where a space or a comma ends the number, as in a name."""
     match = _QUANTITY.fullmatch(normalised(text))
     if not match:
         raise InputError(f"'{text}' does not start with a number. Write it like 1.5e3.")

@@ -1,16 +1,20 @@
 """One job for every front end: its description, the table of commands, and `run_job`."""
 
 from bilinear.jobs.commands import COMMANDS
-from bilinear.jobs.job import Job, checked_step, read_job
-from bilinear.jobs.running import Bench, Outcome, Remark, run, run_job
+from bilinear.jobs.job import JOB_VERSION, Job, checked_job, checked_step, each_table, read_job
+from bilinear.jobs.running import Bench, Outcome, Remark, doubts, run, run_job
 
 __all__ = [
     "COMMANDS",
+    "JOB_VERSION",
     "Bench",
     "Job",
     "Outcome",
     "Remark",
+    "checked_job",
     "checked_step",
+    "doubts",
+    "each_table",
     "read_job",
     "run",
     "run_job",

@@ -15,7 +15,7 @@ from bilinear.jobs.commands import FILE_HINTS
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, Remark, doubts
-from bilinear.loading import checked_band, readings_in_band
+from bilinear.loading import checked_band, own_options, readings_in_band
 from bilinear.observations import describe_sweep
 from bilinear.reading.layouts import checked_hints, read_sweep
 from bilinear.saving import point_records, readings_columns, rows_json, write_rows, write_table
@@ -66,7 +66,7 @@ def read(step: Step, bench: Bench) -> Outcome:
     if others:
         raise InputError(f"{step.paths[0]}: This matches {len(others) + 1} files. Give one.")
     band = checked_band(hints.pop("band"))
-    sweep = read_sweep(path, checked_hints(**hints))
+    sweep = read_sweep(path, checked_hints(**hints | dict(own_options(path))))
     readings = readings_in_band(sweep.readings(), band)
     pair = pair_named(step["as"])
     columns, output = readings_columns(readings, pair), step["output"]

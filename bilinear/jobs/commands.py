@@ -7,7 +7,7 @@ from bilinear.findings import OPTIONS, Option
 
 FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
 KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
-_CORRECTING = ("as", "interpolate", "coverage", "k", "names", *FILE_HINTS)
+_CORRECTING = ("as", "interpolate", "coverage", "k", "names", "rename", *FILE_HINTS)
 _PLOTTING = ("plots", "plot-format")
 _TABLES = (".csv", ".xlsx", ".json")
 
@@ -81,7 +81,7 @@ COMMANDS = {command.name: command for command in (
     Command(
         "circuit", "results", "READINGS...",
         _options("model", "tolerance", "accuracy", "output", "interpolate", "coverage", "k",
-                 "names", *FILE_HINTS),
+                 "names", "rename", *FILE_HINTS),
         "Fit an equivalent circuit to each device's sweep.\n\nWithout CAL, the readings are taken "
         "as they are. Without -o, a pipe gets CSV and a terminal a rounded table.",
         _TABLES, "optional",

@@ -9,19 +9,29 @@ from bilinear.findings import Setting, Text, advice
 from bilinear.jobs.commands import FILE_HINTS, KIT_OPTIONS
 from bilinear.jobs.job import Source, Step
 from bilinear.kits import typed_condition
-from bilinear.loading import holds_values, read_as_standards_were, read_standards, read_sweeps
+from bilinear.loading import (
+    holds_values,
+    own_options,
+    read_as_standards_were,
+    read_standards,
+    read_sweeps,
+    with_other_names,
+)
 from bilinear.observations import Conditions, Readings, Standards
 
 
 def is_table(sources: Sequence[Source], sheet: str | None) -> bool:
     """Whether they are one standards table, which holds its own values."""
-    return len(sources) == 1 and isinstance(sources[0], str) and holds_values(sources[0], sheet)
+    if len(sources) != 1 or not isinstance(path := sources[0], str):
+        return False
+    return holds_values(path, own_options(path).get("sheet", sheet))
 
 
 def standards_from(sources: Sequence[Source], given: Mapping[str, Any], gaps: bool) -> Standards:
     """`given` holds the options of a kit and of reading. `gaps` lets frequencies differ."""
     options = {key: given.get(key) for key in (*KIT_OPTIONS, *FILE_HINTS)}
     if is_table(sources, options["sheet"]):
+        options |= own_options(sources[0])
         own = {key: options.pop(key) for key in ("sheet", "band")}
         for key in (key for key, value in options.items() if value):
             raise InputError(
@@ -41,7 +51,8 @@ def standards_from(sources: Sequence[Source], given: Mapping[str, Any], gaps: bo
 def devices_from(step: Step, calibration: Calibration, **more: Any) -> Readings:
     """Read as the calibration's standards were."""
     hints = step.keywords("names", *FILE_HINTS) | more
-    return read_as_standards_were(calibration.standards, step.paths, hints)
+    readings = read_as_standards_were(calibration.standards, step.paths, hints)
+    return with_other_names(readings, step["rename"])
 
 
 def calibration_for(step: Step, calibration: Calibration | None) -> Calibration:

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from bilinear.errors import InputError, listing, suggest, within
-from bilinear.files import BACKSLASH_REMEDY, FilePath, is_file, read_bytes, read_toml
-from bilinear.findings import Option, Setting, Text
+from bilinear.files import BACKSLASH_REMEDY, FilePath, expanded, is_file, read_bytes, read_toml
+from bilinear.findings import OPTIONS, Option, Setting, Text
 from bilinear.impedance import parse_quantity
 from bilinear.jobs.commands import COMMANDS, Command
-from bilinear.loading import names_a_file
+from bilinear.loading import OWN_OPTIONS, DescribedFile, names_a_file
 
 JOB_VERSION = 1
 Source = str | tuple[str, str]
@@ -50,7 +50,7 @@ class Job:
 
 
 def checked_step(
-    name: str, files: Sequence[str], given: Mapping[str, Any], folder: str = ""
+    name: str, files: Sequence[Any], given: Mapping[str, Any], folder: str = ""
 ) -> Step:
     """From values as they were typed. Paths are from `folder`."""
     if (command := COMMANDS.get(name)) is None:
@@ -71,11 +71,25 @@ def checked_step(
             f"Use one of: {listing(command.formats)}.",
         )
     _check_count(command, files)
-    sources = (_source(f, folder) if command.takes_names else _path(f, folder) for f in files)
+    sources = [one for file in files for one in _sources(file, folder, command.takes_names)]
     return Step(name, tuple(sources), tuple(options.items()))
 
 
-def _check_count(command: Command, files: Sequence[str]) -> None:
+def _sources(entry: Any, folder: str, takes_names: bool) -> list[Source]:
+    """From a path, NAME=path, or a table with a path and the options for reading that file."""
+    if not isinstance(entry, Mapping):
+        return [_source(str(entry), folder) if takes_names else _path(str(entry), folder)]
+    known = ["path", *(["name"] if takes_names else []), *OWN_OPTIONS]
+    for key in entry.keys() - known:
+        raise InputError(f"'{key}' is not a key of a file. {suggest(key, known)}")
+    if "path" not in entry:
+        raise InputError('A file has no path. Write it like {path = "a.csv", pair = "cp-d"}.')
+    own = {key: _parsed(OPTIONS[key], entry[key], "") for key in OWN_OPTIONS if key in entry}
+    files = [DescribedFile(str(one), own) for one in expanded(_path(str(entry["path"]), folder))]
+    return [(str(entry["name"]), file) if "name" in entry else file for file in files]
+
+
+def _check_count(command: Command, files: Sequence[Any]) -> None:
     is_optional = not command.files or bool(re.fullmatch(r"\[\w+\]\.*", command.files))
     most = len(files) if "..." in command.files else int(bool(command.files))
     if len(files) > most or not (files or is_optional):
@@ -85,6 +99,8 @@ def _check_count(command: Command, files: Sequence[str]) -> None:
 def _parsed(option: Option, value: Any, folder: str) -> Any:
     if option.repeats:
         values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        if option.kind == "source":
+            return tuple(source for one in values for source in _sources(one, folder, True))
         return tuple(_one_value(option, one, folder) for one in values)
     if option.kind == "switch":
         if not isinstance(value, bool | None):
@@ -99,8 +115,6 @@ def _one_value(option: Option, value: Any, folder: str) -> Any:
     if isinstance(value, bool) or not isinstance(value, _SINGLE):
         raise InputError(f"{value!r} is not one value. Give text in quotes, or a number.")
     text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
-    if option.kind == "source":
-        return _source(text, folder)
     if option.kind == "path" or (option.kind == "sheet" and names_a_file(text)):
         return _path(text, folder)
     if option.kind in ("text", "sheet"):
@@ -145,10 +159,10 @@ def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
         )
     stored = tables.pop("calibration", None)
     steps, has_calibration = [], stored is not None
-    for name, table in _each_table(tables):
+    for name, table in each_table(tables):
         with within(f"[{name}]"):
             files = table.pop("files", [])
-            files = list(map(str, files if isinstance(files, list | tuple) else [files]))
+            files = files if isinstance(files, list | tuple) else [files]
             steps.append(checked_step(name, files, table, folder))
             if COMMANDS[name].calibration == "needed" and not has_calibration:
                 raise InputError(
@@ -161,7 +175,7 @@ def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
     return Job(tuple(steps), None if stored is None else _path(str(stored), folder))
 
 
-def _each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+def each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """A command may come several times, as [[correct]]."""
     for name, given in tables.items():
         each: Iterable[Any] = given if isinstance(given, list) else [given]

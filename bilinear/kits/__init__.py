@@ -1,7 +1,14 @@
 """The kit file, and its standards' values at given frequencies and conditions."""
 
 from bilinear.kits.definition import Definition, ideal_standard
-from bilinear.kits.fields import kit_amount, typed_condition
+from bilinear.kits.fields import (
+    kit_amount,
+    kit_coverage_factor,
+    kit_date,
+    kit_quantity,
+    kit_spreads,
+    typed_condition,
+)
 from bilinear.kits.kit_file import KIT_VERSION, Kit, read_kit
 from bilinear.kits.values import standard_value
 
@@ -11,6 +18,10 @@ __all__ = [
     "Kit",
     "ideal_standard",
     "kit_amount",
+    "kit_coverage_factor",
+    "kit_date",
+    "kit_quantity",
+    "kit_spreads",
     "read_kit",
     "standard_value",
     "typed_condition",

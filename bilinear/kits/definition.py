@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from bilinear.impedance import PAIRS, Pair, parse_quantity, split_quantity, unit_scale
+from bilinear.impedance import PAIRS, Pair, parse_quantity, split_plain, unit_scale
 from bilinear.kits.fields import Spread
 from bilinear.kits.working import Working
 from bilinear.observations import Coefficient, Conditions
@@ -67,7 +67,7 @@ def ideal_standard(name: str) -> Definition | None:
         )
     if not re.match(r"\.?[0-9]", name):
         return None
-    written = split_quantity(name)[1]
+    written = split_plain(name)[1]
     for unit, pair in (("ohm", "r-x"), ("F", "cp-g"), ("H", "ls-rs")):
         if written and unit_scale(written, unit):
             return Definition(name, PAIRS[pair], (parse_quantity(name, unit), 0.0), ideal=True)

@@ -15,6 +15,7 @@ from bilinear.impedance import (
     parse_amount,
     parse_quantity,
     split_quantity,
+    without_plus_minus,
 )
 from bilinear.observations import LAWS, VARIABLES, Amount
 from bilinear.reading.tables import parse_date
@@ -115,6 +116,10 @@ def kit_spreads(value: Any, part: str) -> list[Spread]:
     return [_spread(item, part) for item in value]
 
 
+def kit_coverage_factor(value: Any) -> float:
+    return kit_quantity(re.sub(r"^\s*[kK]\s*=", "", _text(value)), "")
+
+
 def _spread(table: dict[str, Any], part: str) -> Spread:
     check_keys(table, _SPREAD_KEYS)
     forms = [key for key in ("u", "expanded", "limit") if key in table]
@@ -123,9 +128,9 @@ def _spread(table: dict[str, Any], part: str) -> Spread:
     dof = kit_quantity(table.get("dof", math.inf), "")
     distribution = checked_distribution(str(table.get("distribution", "normal")), dof)
     divisor = (
-        limit_divisor(distribution) if "limit" in table else kit_quantity(table.get("k", 1), "")
+        limit_divisor(distribution) if "limit" in table else kit_coverage_factor(table.get("k", 1))
     )
-    given = kit_amount(table[forms[0]], part)
+    given = kit_amount(without_plus_minus(_text(table[forms[0]])), part)
     if given.size < 0 or not 0 < divisor < math.inf:
         raise InputError("An uncertainty cannot be negative, and k must be above 0. Correct it.")
     name, shared = str(table.get("name", "")), table.get("shared", False)

@@ -11,7 +11,7 @@ from typing import Any
 
 from bilinear.errors import InputError, listing, within
 from bilinear.files import BACKSLASH_REMEDY, FilePath, InputFile, read_bytes, read_toml
-from bilinear.impedance import PAIRS, UNITS
+from bilinear.impedance import PAIRS, UNITS, may_be_thousands
 from bilinear.kits.definition import Definition, ideal_standard
 from bilinear.kits.fields import (
     Spread,
@@ -138,6 +138,9 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                 conditions[key] = kit_date(value) if key == "date" else kit_condition(value, key)
             else:
                 _read_key(result, key, value)
+    result.notes += [
+        Read.decimal_comma(str(path), name=name, text=text) for text in _with_doubtful_commas(table)
+    ]
     with within(place):
         result.origin = Conditions(**conditions)
         if result.parasitics.get("offset_loss") and not result.parasitics.get("offset_delay"):
@@ -152,6 +155,14 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                         )
                     result.coefficients.setdefault(part, []).append(coefficient)
     return result
+
+
+def _with_doubtful_commas(value: Any) -> list[str]:
+    if isinstance(value, dict):
+        value = [one for key, one in value.items() if key not in ("description", "serial", "name")]
+    if isinstance(value, list):
+        return [text for one in value for text in _with_doubtful_commas(one)]
+    return [value] if isinstance(value, str) and may_be_thousands(value) else []
 
 
 def _of_working(name: str, working: Working, path: Path) -> Definition:

@@ -4,13 +4,22 @@ from bilinear.loading.any_source import as_readings, as_standards, is_source
 from bilinear.loading.band import checked_band, readings_in_band
 from bilinear.loading.data_sheet_file import Accuracy, as_data_sheet, names_a_file
 from bilinear.loading.lab_results import LabResult, read_lab_results
-from bilinear.loading.readings_files import read_as_standards_were, read_readings
+from bilinear.loading.readings_files import (
+    OWN_OPTIONS,
+    DescribedFile,
+    own_options,
+    read_as_standards_were,
+    read_readings,
+    with_other_names,
+)
 from bilinear.loading.standards_from_sweeps import read_sweeps
 from bilinear.loading.standards_table import holds_values, read_standards
 from bilinear.loading.sweep_names import definition_of, named_by_file, standard_named
 
 __all__ = [
+    "OWN_OPTIONS",
     "Accuracy",
+    "DescribedFile",
     "LabResult",
     "as_data_sheet",
     "as_readings",
@@ -21,6 +30,7 @@ __all__ = [
     "is_source",
     "named_by_file",
     "names_a_file",
+    "own_options",
     "read_as_standards_were",
     "read_lab_results",
     "read_readings",
@@ -28,4 +38,5 @@ __all__ = [
     "read_sweeps",
     "readings_in_band",
     "standard_named",
+    "with_other_names",
 ]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -30,6 +30,23 @@ from bilinear.observations import (
 )
 from bilinear.reading.layouts import Hints, checked_hints, from_network, is_network, read_sweep
 from bilinear.reading.tables import is_frame
+
+OWN_OPTIONS = ("pair", "frequency", "columns", "sheet", "port")
+
+
+class DescribedFile(str):
+    """A path, with options for reading that hold for this file alone."""
+
+    options: Mapping[str, str]
+
+    def __new__(cls, path: str, options: Mapping[str, str]) -> Self:
+        made = super().__new__(cls, path)
+        made.options = options
+        return made
+
+
+def own_options(source: Any) -> Mapping[str, str]:
+    return source.options if isinstance(source, DescribedFile) else {}
 
 
 def read_readings(
@@ -95,12 +112,36 @@ def _renamed(readings: Readings, names: str | None, label: str, among_several: b
     return readings
 
 
+def with_other_names(readings: Readings, changes: Sequence[str]) -> Readings:
+    """Each change is OLD=NEW. OLD is empty for readings that have no name."""
+    if not changes:
+        return readings
+    present, new = set(readings.names), {}
+    for change in changes:
+        old, equals, name = change.rpartition("=")
+        if not (equals and name.strip()) or old not in present:
+            raise InputError(
+                advice(
+                    "[rename] has '{change}', which is not OLD=NEW for any device.", change=change
+                ),
+                f"The names are: {listing(map(repr, sorted(present)))}.",
+            )
+        new[old] = name.strip()
+    for name, count in Counter(new.get(old, old) for old in present).items():
+        if count > 1:
+            raise InputError(f"Two devices would be named '{name}'. Give each a name of its own.")
+    return amended(readings, names=tuple(new.get(name, name) for name in readings.names))
+
+
 def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
 def one_source(source: Any, hints: Hints, default_name: str = "") -> Readings:
     """From a path, a DataFrame, a Network or `Readings`."""
+    if own := own_options(source):
+        parsed = checked_hints(*map(own.get, OWN_OPTIONS))
+        hints = replace(hints, **{key: getattr(parsed, key) for key in own})
     if is_path(source) or is_frame(source):
         return read_sweep(source, hints).readings(default_name)
     if is_network(source):

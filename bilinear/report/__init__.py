@@ -4,6 +4,7 @@ from bilinear.report.about import ABOUT_KEYS, read_about
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
 from bilinear.report.certificate import missing_entries
 from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
+from bilinear.report.device_sections import DECISION_RULE
 from bilinear.report.fit_plots import (
     noise_law,
     residual_chart,
@@ -13,6 +14,7 @@ from bilinear.report.fit_plots import (
 )
 from bilinear.report.lab_text import (
     change_blocks,
+    check_verdicts,
     checks_table,
     comparison_blocks,
     comparison_title,
@@ -21,10 +23,16 @@ from bilinear.report.lab_text import (
     slip_table,
     verification_blocks,
 )
-from bilinear.report.meter_certificate import write_meter_certificate
+from bilinear.report.meter_certificate import VERDICT_LEVELS, write_meter_certificate
 from bilinear.report.meter_plots import control_chart
 from bilinear.report.meter_text import meter_blocks
-from bilinear.report.on_screen import result_sections, sketch
+from bilinear.report.on_screen import (
+    DeviceLine,
+    ResultsOnScreen,
+    circuit_line,
+    circuit_section,
+    sketch,
+)
 from bilinear.report.page import write_report
 from bilinear.report.pictures import draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
@@ -33,14 +41,21 @@ from bilinear.report.sweep_plots import budget_shares, device_deviation
 
 __all__ = [
     "ABOUT_KEYS",
+    "DECISION_RULE",
+    "VERDICT_LEVELS",
+    "DeviceLine",
+    "ResultsOnScreen",
     "Section",
     "accuracy_chart",
     "budget_bars",
     "budget_shares",
     "change_blocks",
+    "check_verdicts",
     "checks_table",
     "circuit_fit",
+    "circuit_line",
     "circuit_residuals",
+    "circuit_section",
     "comparison_blocks",
     "comparison_title",
     "control_chart",
@@ -57,7 +72,6 @@ __all__ = [
     "read_about",
     "residual_chart",
     "residual_vectors",
-    "result_sections",
     "save_pictures",
     "sketch",
     "slip_table",

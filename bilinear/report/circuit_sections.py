@@ -35,13 +35,17 @@ def circuits_appendix(
     if len(fitted) > _MOST_PLOTTED:
         section.items.append(f"Only the first {_MOST_PLOTTED} are plotted.")
     for circuit in fitted[:_MOST_PLOTTED]:
-        name = f"{circuit.name} circuit".strip()
-        section.items += [
-            [gallery.draw(f"{name} {p}", circuit_fit, CURVE, circuit, p) for p in ("z", "theta")],
-            [gallery.draw(f"{name} residuals", circuit_residuals, (6.2, 1.4), circuit)],
-            circuit_shares(circuit),
-        ]
+        section.items += circuit_details(circuit, gallery)
     return section
+
+
+def circuit_details(circuit: Circuit, gallery: Gallery) -> list[object]:
+    name = f"{circuit.name} circuit".strip()
+    return [
+        [gallery.draw(f"{name} {p}", circuit_fit, CURVE, circuit, p) for p in ("z", "theta")],
+        [gallery.draw(f"{name} residuals", circuit_residuals, (6.2, 1.4), circuit)],
+        circuit_shares(circuit),
+    ]
 
 
 def _elements(title: str, circuits: Sequence[Circuit]) -> Section:

@@ -41,10 +41,10 @@ from bilinear.uncertainty import Budget
 
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
 _MOST_SWEEPS, _MOST_PLOTTED = 6, 3
-_MOST_POINTS, _SCREEN_ROWS = 20_000, 500
+_MOST_POINTS = 20_000
 _FEWEST_ROUND = 3
 """Both ends and the middle: fewer round frequencies would not stand for a sweep."""
-_DECISION_RULE = (
+DECISION_RULE = (
     "Decision rule: a point passes if value +/- U lies inside the limits for every limited part, "
     "and fails if it lies wholly outside for one. Otherwise it is undecided, as is a result "
     "flagged incomplete, inconsistent or nonlinear. A device fails if one point does, and passes "
@@ -124,8 +124,7 @@ class DeviceSections:
         """A line for each device, with its verdict and its worst point. The worst come first."""
         assert self.judged is not None
         lot = self.judged.lot
-        excess = np.nan_to_num(self.judged.excess[lot.worst], nan=np.inf)
-        shown = np.lexsort((-excess, -lot.ranks))[:most]
+        shown = self.judged.worst_devices()[:most]
         caption, table = self.table(lot.worst[shown])
         column = table.header.index("verdict")
         rows = [
@@ -140,18 +139,7 @@ class DeviceSections:
     def decision(self) -> list[Any]:
         if self.judged is None:
             return []
-        return [Verbatim(f"Limits: {self.limits}. {verdict_counts(self.judged)}"), _DECISION_RULE]
-
-    def on_screen(self) -> Section:
-        """With as many rows as can be scrolled through."""
-        total = len(self.readings)
-        caption, table = self.table(np.arange(min(total, _SCREEN_ROWS)))
-        caption += f" These are the first {_SCREEN_ROWS} of {total:,}." * (total > _SCREEN_ROWS)
-        pictures = [
-            self.pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
-            for name in list(self.sweeps)[:_MOST_PLOTTED]
-        ]
-        return Section("Results", [*self.decision(), *pictures, caption, table])
+        return [Verbatim(f"Limits: {self.limits}. {verdict_counts(self.judged)}"), DECISION_RULE]
 
     def appendix(self) -> list[Section]:
         total, listed = len(self.readings), self._sample(_MOST_RESULTS)

@@ -21,7 +21,7 @@ from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.style import part_name
 from bilinear.summaries import TextTable, percent
 
-_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
+VERDICT_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
 _MOST_FREQUENCIES = 8
 _PLOT = (2.7, 1.45)
 _RULE = (
@@ -77,7 +77,11 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
     if any(one.role == "load" for one in working.rows):
         sections.append(Section("Error against limit", _pictures(check, shown, gallery)))
     sections.append(traceability(certificates(working.standards, working.names, working.sources)))
-    verdict = _LEVELS[check.verdict], meter_text.headline(check), list(meter_text.findings(check))
+    verdict = (
+        VERDICT_LEVELS[check.verdict],
+        meter_text.headline(check),
+        list(meter_text.findings(check)),
+    )
     write_certificate(path, read_about(about)[0], verdict, sections)
 
 

@@ -194,3 +194,36 @@ def test_a_slip_in_a_name_is_not_an_ideal_standard():
     assert "no standard '100ohm'" in refusal(standard, "100ohm")
     assert "--kit" in as_typed(refusal(standard, "R100", kit=None))
     assert "Upgrade" in refusal(standard, "a", write("kit.toml", "version = 3"))
+
+
+@pytest.mark.parametrize(
+    "value", ["100,012 Ω", "100.012 0 Ω", "100,012\u202f0 Ω", "1,000 12×10² ohm", "0,100 012 kΩ"]
+)
+@pytest.mark.parametrize(
+    ("expanded", "k"), [("±20 ppm", "k = 2"), ("+/- 0,002 %", "2,00"), ("2,000 24×10⁻³ Ω", "k=2")]
+)
+def test_a_certificate_as_it_is_printed(value, expanded, k):
+    text = f'[R]\nr = "{value}"\nx = 0\nu_r = {{ expanded = "{expanded}", k = "{k}" }}\nu_x = 0\n'
+    standards = bl.read_sweeps({"R": bl.Readings(100, 1e3)}, kit=write("kit.toml", text))
+    assert standards.value[0, 0] == pytest.approx(100.012, rel=1e-14)
+    assert standards.u_value[0, 0, 0] == pytest.approx(100.012e-5, rel=1e-9)
+    assert any("decimal mark" in note for note in standards.notes) == (value == "100,012 Ω")
+
+
+@pytest.mark.parametrize(
+    "value", ["1,000 Ω", "4,700", "100.012 0.002", "100 12 Ω", "1,2,3", "100 ± 2 Ω", "±100 Ω"]
+)
+def test_what_could_be_two_numbers_is_refused(value):
+    kit = write("kit.toml", f'[R]\nr = "{value}"\n')
+    assert f"r: '{value}'" in refusal(bl.read_sweeps, {"R": bl.Readings(100, 1e3)}, kit=kit)
+
+
+def test_options_take_printed_numbers_and_a_contact_is_not_megohms():
+    standards = bl.Standards(1e3, [0, np.inf, 100], [0.1, 1e7, 101])
+
+    def u(**options):
+        return bl.fit(standards, **options).correct(50, 1e3).u
+
+    plain = u(noise="rel=0.02%,short=1mohm,contact=1.5mohm", linearity="50ppm")
+    assert (u(noise="rel=0,02%,short=1mohm,contact=1,5 mΩ", linearity="±0,005%") == plain).all()
+    assert "contact: 1 Mohm" in refusal(u, noise="rel=0.02%,contact=1Mohm")

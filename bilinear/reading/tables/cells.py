@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from bilinear.errors import InputError
-from bilinear.impedance import normalised, parse_quantity
+from bilinear.impedance import normalised, parse_quantity, without_typography
 
 _NUMERIC = re.compile(
     r"'?[-+−]?(?:(?:\d[\d.,' \u00a0\u202f]*|[.,]\d+)(?:[eEdD][-+−]?\d+)?|inf)", re.I
@@ -79,7 +79,9 @@ def parse_number(cell: str, habits: frozenset[str], unit: str | None) -> float:
         if "_" not in text:
             return float(re.sub(r"(?<=[0-9.])[dD](?=[-+]?[0-9]+$)", "e", text))
     except ValueError:
-        if unit is not None and re.match(r"[-+]?\.?[0-9]", text):
+        # What a comma or a space means in a table is for its habits to say.
+        is_plain = without_typography(text) == text
+        if unit is not None and is_plain and re.match(r"[-+]?\.?[0-9]", text):
             return parse_quantity(text, unit)
     raise InputError(
         f"'{cell.strip()[:40]}' is not a number. Write a number, or leave the cell empty."

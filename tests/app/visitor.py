@@ -1,0 +1,64 @@
+"""A user of the page, in a browser."""
+
+import zipfile
+from pathlib import Path
+
+
+class Visitor:
+    def __init__(self, page):
+        self.page = page
+
+    def settled(self):
+        self.page.locator("#status progress").wait_for(state="hidden", timeout=120_000)
+
+    def drop(self, role, *files):
+        self.page.set_input_files(f"#{role}", list(files))
+        self.settled()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+        self.settled()
+
+    def field(self, label, standard=None):
+        group = standard and self.page.get_by_role("group", name=standard, exact=True)
+        return (group or self.page).get_by_label(label, exact=True)
+
+    def fill(self, entries, standard=None):
+        for label, text in entries.items():
+            self.field(label, standard).fill(text)
+        self.page.keyboard.press("Enter")
+        self.settled()
+
+    def choose(self, label, value, standard=None):
+        self.field(label, standard).select_option(value)
+        self.settled()
+
+    def unfold(self, words):
+        self.page.locator("summary", has_text=words).first.click()
+        self.page.locator("[open] .fold:not(:has(*))").wait_for(state="detached")
+        self.settled()
+
+    def text(self, selector="main"):
+        return " ".join(" ".join(self.page.locator(selector).all_inner_texts()).split())
+
+    def echo(self, standard):
+        return (
+            self.page.get_by_role("group", name=standard, exact=True).locator(".echo").inner_text()
+        )
+
+    def sees(self, selector):
+        return self.page.locator(selector).evaluate(
+            "one => (box => box.bottom > 0 && box.top < innerHeight)(one.getBoundingClientRect())"
+        )
+
+    def download(self, name):
+        with self.page.expect_download(timeout=120_000) as started:
+            self.page.locator(f'a[download="{name}"]').click()
+        started.value.save_as(Path("downloads") / name)
+        self.settled()
+        return Path("downloads") / name
+
+    def unpacked_job(self):
+        with zipfile.ZipFile(self.download("job.zip")) as archive:
+            archive.extractall("unpacked")
+        return Path("unpacked")
