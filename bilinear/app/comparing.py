@@ -17,7 +17,9 @@ def _answer(desk: Desk, level: str, outcome: Outcome) -> Answer:
     first, *blocks = outcome.blocks()
     headline, *lines = str(first).split("\n")
     details = [*(("", line) for line in lines), *outcome.remarks]
-    return Answer(level, headline, details, blocks, desk.unsaid(outcome.notes))
+    return Answer(
+        level, headline.removeprefix("Verdict: "), details, blocks, desk.unsaid(outcome.notes)
+    )
 
 
 class CheckingMeter:
@@ -38,9 +40,9 @@ class CheckingMeter:
             raise InputError(advice("Give the meter's limit of error as [accuracy]."))
         outcome = desk.run("meter", table)
         self.answer = _answer(desk, VERDICT_LEVELS[outcome.value.verdict], outcome)
+        desk.offer("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
         certificate = table | about_option(desk) | {"output": "certificate.html"}
         desk.offer("meter", certificate, None, output="The certificate")
-        desk.offer("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
 
 
 class Comparing:

@@ -35,6 +35,7 @@ class Answer(NamedTuple):
 class Download(NamedTuple):
     label: str
     contents: Callable[[], bytes]
+    is_input: bool = False
 
 
 class Desk:
@@ -92,6 +93,8 @@ class Desk:
             step = checked_step(command, table["files"], options)
             (outcome,) = run_job(Job((step,)), Bench(calibration))
             names = [table[key] for key in ("output", "summary") if key in table]
+            for name in names:  # a step may read back what it wrote
+                self.folder.was_read.pop(name, None)
             return outcome, {name: self.folder.files[name] for name in names}
 
         key = command, json.dumps(table), calibration
@@ -125,7 +128,9 @@ class Desk:
         return path
 
     def offer_as_it_is(self, path: str, label: str) -> None:
-        self.downloads[path.rpartition("/")[2]] = Download(label, lambda: self.folder.files[path])
+        self.downloads[path.rpartition("/")[2]] = Download(
+            label, lambda: self.folder.files[path], True
+        )
 
     def on_a_card(self, notes: Iterable[str]) -> None:
         """A command joins such notes over its files, so they are known by their kind."""

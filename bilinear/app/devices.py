@@ -129,14 +129,17 @@ class Correcting(Devices):
             desk.folds[key] = partial(shown.section, line.name)
         notes = [*outcome.notes, *(self._fit_circuits().notes if has_model else ())]
         headline = (
-            verdict_counts(judged) if judged else f"{counted(shown.count, 'device')} corrected."
+            verdict_counts(judged, most=0)
+            if judged
+            else f"{counted(shown.count, 'device')} corrected."
         )
-        details = [*outcome.remarks, *([("", DECISION_RULE)] if judged else [])]
+        details = [*outcome.remarks]
         if before.checked and before.checked.level == "bad":
             details.insert(0, ("Check standards", before.checked.headline))
         is_condemned = any(one and one.level == "bad" for one in (before.answer, before.checked))
+        blocks = [DECISION_RULE, caption] if judged else [caption]
         colour = "bad" if is_condemned else shown.level
-        self.answer = Answer(colour, headline, details, [caption], desk.unsaid(notes))
+        self.answer = Answer(colour, headline, details, blocks, desk.unsaid(notes))
         desk.offer("correct", table | {"output": "results.xlsx"}, calibration, output="The results")
         labels = {"output": "The results"}
         if judged:

@@ -37,7 +37,7 @@ class Page:
         files = getattr(self.first, "standards", None), getattr(self.first, "checks", None)
         self.cards: list[Card] = [c for one in (*files, self.devices) if one for c in one.cards]
         if self.desk.job.keys() - {"version", "calibration"}:
-            self.desk.downloads["job.zip"] = Download("The job", partial(packed, self.desk))
+            self.desk.downloads["job.zip"] = Download("The job", partial(packed, self.desk), True)
 
     def _work_out(self) -> None:
         match self.workspace.purpose:

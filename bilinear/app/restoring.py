@@ -130,6 +130,8 @@ class _Restoring:
         hints = {key: table.pop(key) for key in FILE_KEYS if key in table}
         self._take_files(role, _as_list(table.pop("files", [])), hints)
         self._take_files("checks", _as_list(table.pop("check", [])), hints)
+        if command == "verify":
+            table.pop("as", None)
         if command == "circuit" and panel is DEVICES:
             table.setdefault("model", "auto")
         if "circuit" in table and (model := table.pop("circuit")) != "auto":

@@ -15,6 +15,8 @@ FIRST_MISFIT = 1e-3
 """Of |Z|: among the weights of a first fit, so that no very quiet point can lead it astray."""
 _ABOUT_AS_WELL = 1.5
 """Times the best circuit's misfit beyond the noise."""
+_HOPELESS = 100.0
+"""Times the best χ² of the first fits: no other weights bring such a circuit close."""
 _MOST_POINTS = 200
 """More would not change the choice."""
 _BAND_STEPS, _BAND_POINTS = 10, 50
@@ -56,7 +58,9 @@ def _candidate(problem: Problem, model: Model, start: Real | None) -> Candidate 
     own = replace(problem, model=model)
     if 2 * len(set(problem.s.tolist())) <= len(model.elements):
         return None
-    values = best_values(own) if start is None else minimised(own, start)
+    values = (
+        best_values(own, roughly=True) if start is None else minimised(own, start, roughly=True)
+    )
     return None if values is None else Candidate(model, values, own.cost(values))
 
 
@@ -93,6 +97,7 @@ def chosen(problem: Problem) -> tuple[Model, Real, list[str]] | None:
     best = min(positive, key=lambda one: one.cost)
     least = misfit_of(replace(problem, model=best.model), best.values).beyond_noise
     weighted, count = problem.allowing(least), 2 * len(problem.s)
+    found = [one for one in found if one.cost <= _HOPELESS * max(best.cost, count)]
     found = [each for one in found if (each := _candidate(weighted, one.model, one.values))]
     cost = min((one.cost for one in found if (one.values > 0).all()), default=np.inf)
     # The share of the weights that is misfit may grow by the allowance; the noise's only by chance.

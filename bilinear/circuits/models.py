@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -34,7 +35,7 @@ class Model:
     def units(self) -> tuple[str, ...]:
         return tuple("" if self.is_own else _UNITS[element] for element in self.elements)
 
-    @property
+    @cached_property
     def is_reciprocal(self) -> Mask:
         return np.array([name == "g" and not self.is_own for name in self.parameters])
 

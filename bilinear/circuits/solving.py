@@ -22,7 +22,9 @@ AS_GOOD = 11.0
 """In χ²: what chance gives one element once in a thousand times."""
 _TRIED_STARTS, _OTHER_STARTS = 3, 12
 """Of a named circuit's, the best that are followed; and those tried about a user's own."""
-_MOST_STEPS = 400
+_EXACTLY = {"xtol": 1e-14, "ftol": 1e-11, "maxfev": 400}
+_ROUGHLY = {"ftol": 1e-4, "maxfev": 25}
+"""Enough to compare circuits. One that suits a part converges in a few steps from its own start."""
 _SINGULAR = 1e-9
 """Of the largest singular value: below it, a direction is lost in the derivatives' error."""
 
@@ -58,10 +60,16 @@ class Problem:
 
     def whitened(self, changes: Complex) -> Real:
         """Changes of Γ (…, N) in units of the noise, (…, 2N)."""
+        by_real, leak, by_imag = self._whitening
+        parts = np.empty((*changes.shape, 2))
+        parts[..., 0], parts[..., 1] = changes.real * by_real, changes.imag - changes.real * leak
+        parts[..., 1] *= by_imag
+        return parts.reshape(*changes.shape[:-1], -1)
+
+    @cached_property
+    def _whitening(self) -> tuple[Real, Real, Real]:
         noise = self.noise
-        across = changes.imag - changes.real * noise.xy / noise.xx
-        parts = changes.real / np.sqrt(noise.xx), across / np.sqrt(noise.determinant / noise.xx)
-        return np.stack(parts, axis=-1).reshape(*changes.shape[:-1], -1)
+        return noise.xx**-0.5, noise.xy / noise.xx, np.sqrt(noise.xx / noise.determinant)
 
     def predicted(self, values: Real) -> Complex:
         return to_reflection(self.model.impedance(self.s, values), self.z0)
@@ -111,7 +119,7 @@ class Solution:
         return parts
 
 
-def best_values(problem: Problem) -> Real | None:
+def best_values(problem: Problem, roughly: bool = False) -> Real | None:
     """From the model's own starts. None if no fit converges."""
     model, sd = (
         problem.model,
@@ -121,7 +129,13 @@ def best_values(problem: Problem) -> Real | None:
     starts = [np.array([one.get(name, 0.0) for name in model.parameters]) for one in guesses]
     starts = [model.flipped(one) for one in starts if np.isfinite(one).all()]
     starts.sort(key=lambda values: np.nan_to_num(problem.cost(values), nan=np.inf))
-    return _least(problem, (minimised(problem, start) for start in starts[:_TRIED_STARTS]))
+    found = []
+    for start in starts[:_TRIED_STARTS]:
+        found.append(values := minimised(problem, start, roughly))
+        # No other start could do better than the noise.
+        if values is not None and (values > 0).all() and problem.cost(values) < 2 * len(problem.s):
+            break
+    return _least(problem, found)
 
 
 def from_other_starts(problem: Problem, values: Real) -> Real:
@@ -143,15 +157,15 @@ def _least(problem: Problem, found: Iterable[Real | None]) -> Real | None:
     return min((values for values in found if values is not None), key=problem.cost, default=None)
 
 
-def minimised(problem: Problem, start: Real) -> Real | None:
-    """Levenberg–Marquardt from these elements. None if it does not converge."""
+def minimised(problem: Problem, start: Real, roughly: bool = False) -> Real | None:
+    """Levenberg–Marquardt from these elements. None if it does not converge, unless `roughly`."""
     from scipy.optimize import leastsq
 
     model = problem.model
 
     def residuals(parameters: Real) -> Real:
         # A step into a pole is one that the solver must take back.
-        return np.nan_to_num(problem.residuals(model.flipped(parameters)), nan=1e100)
+        return _finite(problem.residuals(model.flipped(parameters)), 1e100)
 
     def jacobian(parameters: Real) -> Real:
         slopes = (
@@ -159,15 +173,19 @@ def minimised(problem: Problem, start: Real) -> Real | None:
             if model.is_own
             else problem.by_parameters(parameters, model.parameters)
         )
-        return np.nan_to_num(-problem.whitened(slopes))
+        return _finite(-problem.whitened(slopes), 0)
 
     if not np.isfinite(problem.cost(start)):
         return None
-    limits = {"xtol": 1e-14, "ftol": 1e-11, "maxfev": _MOST_STEPS}
+    limits = _ROUGHLY if roughly else _EXACTLY
     found, *_, status = leastsq(
         residuals, model.flipped(start), Dfun=jacobian, col_deriv=True, full_output=True, **limits
     )
-    return None if status in (0, 5) else model.flipped(found)
+    return None if status == 0 or (status == 5 and not roughly) else model.flipped(found)
+
+
+def _finite(values: Real, in_place_of_others: float) -> Real:
+    return np.where(np.isfinite(values), values, in_place_of_others)
 
 
 def _positive(problem: Problem, values: Real) -> Real:

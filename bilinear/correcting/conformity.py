@@ -59,6 +59,8 @@ class Conformity:
     """How far the value lies beyond its nearest limit, in U; negative within."""
     covered: list[Mask]
     """For each limit, the rows that it applies to."""
+    is_excused: Mask
+    """It would pass but for a flag that chance explains, and so does not hold its device back."""
 
     @property
     def verdicts(self) -> Array:
@@ -69,11 +71,12 @@ class Conformity:
         """A device fails if one point does. It passes if all do, and each limit has met one."""
         numbers: dict[str, int] = {}
         device = np.array([numbers.setdefault(name, len(numbers)) for name in self.names], int)
-        order = np.lexsort((np.nan_to_num(self.excess, nan=np.inf), self.ranks, device))
+        own = np.where(self.is_excused, _PASS, self.ranks)
+        order = np.lexsort((np.nan_to_num(self.excess, nan=np.inf), own, device))
         worst = order[np.append(np.diff(device[order]) > 0, True)]
         counts = np.bincount(4 * device + self.ranks, minlength=4 * len(numbers)).reshape(-1, 4)
         is_untried = np.any([np.bincount(device, rows) == 0 for rows in self.covered], axis=0)
-        ranks = np.maximum(self.ranks[worst], _UNDECIDED * is_untried)
+        ranks = np.maximum(own[worst], _UNDECIDED * is_untried)
         return Lot(list(numbers), ranks, worst, counts)
 
     def worst_devices(self) -> Integers:
@@ -104,11 +107,13 @@ def conformity(
     spread: Covariance,
     dof: Real,
     expanded: Real,
+    by_chance: int,
 ) -> Conformity:
     """`rows` has the N results' names, frequencies and flags. The other arrays are (N, 2).
 
     "pass" if value ± U lies within the limits for every limited part, and "fail" if it lies wholly
     outside for one. Where the uncertainty is not to be trusted, neither is a probability.
+    `by_chance` has the flags that a sound sweep of this length would show as often.
     """
     (names, frequency, bits), covered = rows, []
     low, high = np.full(values.shape, -np.inf), np.full(values.shape, np.inf)
@@ -126,7 +131,8 @@ def conformity(
     if (low >= high).any():
         raise InputError("limits: Those that overlap in frequency leave no room. Correct one.")
     free, beyond = np.isinf(low) & np.isinf(high), np.maximum(low - values, values - high)
-    trusted = (bits & UNDECIDABLE == 0) & (free | np.isfinite(expanded)).all(axis=1)
+    is_known = (free | np.isfinite(expanded)).all(axis=1)
+    trusted = (bits & UNDECIDABLE == 0) & is_known
     has_limit = ~free.all(axis=1)
     passes, fails = (free | (beyond <= -expanded)).all(axis=1), (beyond > expanded).any(axis=1)
     ends = [np.where(np.isinf(end), end, (end - values) / spread.u) for end in (low, high)]
@@ -137,4 +143,5 @@ def conformity(
         np.where(trusted & has_limit, chance, np.nan),
         np.where(free, -np.inf, beyond / expanded).max(axis=1),
         covered,
+        passes & is_known & has_limit & (bits & (UNDECIDABLE ^ by_chance) == 0),
     )

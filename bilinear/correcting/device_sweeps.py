@@ -26,7 +26,7 @@ from bilinear.meter import (
     variance_ratio,
 )
 from bilinear.observations import FREQUENCY_TOLERANCE, provenance_of, sweep_starts
-from bilinear.uncertainty import DEVICE_NOISE_LEVEL, Covariance, Kind
+from bilinear.uncertainty import DEVICE_NOISE_LEVEL, UNIT_STEPS, Covariance, Kind
 
 _WELL_KNOWN_DOF = 8.0
 """Below this the law only bounds the noise at the device, and its own sweep knows better."""
@@ -94,16 +94,20 @@ class _Sweep:
         return sd
 
     def _likelier_errors(self) -> Complex:
-        """With no standards, the sweep tells an LCR meter's noise from an analyser's, flat in Γ."""
+        """With no standards, the sweep picks its noise: with floors, relative, or flat in Γ."""
         try:
             seen = Roughness(self.gauge, self.z, self.z0).first_look()
         except NotNoise:
             return self.errors
-        flat, used = np.multiply.outer([1, 1j], FAINTEST / self.slope), seen.dof > 0
-        logs = np.log(seen.variance + ROUNDING_SD**2)
-        return min(
-            self.errors, flat, key=lambda one: np.var((logs - 2 * np.log(self._sd_of(one)))[used])
-        )
+        logs = np.log(seen.variance + ROUNDING_SD**2)[seen.dof > 0]
+
+        def unevenness(errors: Complex) -> float:
+            """A median, as a resonance's few points look rough under any shape."""
+            left = logs - 2 * np.log(self._sd_of(errors))[seen.dof > 0]
+            return float(np.median(abs(left - np.median(left))))
+
+        others = (UNIT_STEPS * FAINTEST * shape for shape in (abs(self.z), 1 / self.slope))
+        return min(self.errors, *others, key=unevenness)
 
     def examine(self) -> None:
         """As it was read; but as corrected, if that takes the fixture's ripple out of it."""

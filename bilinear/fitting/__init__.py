@@ -1,5 +1,6 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
+from bilinear.fitting.chance import beyond_chance, by_chance
 from bilinear.fitting.compensation import are_loads, model_of, role_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.drift import steady_drift
@@ -64,6 +65,8 @@ __all__ = [
     "Source",
     "accounts",
     "are_loads",
+    "beyond_chance",
+    "by_chance",
     "certified",
     "check_stated_noise",
     "checked_options",

@@ -48,7 +48,8 @@ DECISION_RULE = (
     "Decision rule: a point passes if value +/- U lies inside the limits for every limited part, "
     "and fails if it lies wholly outside for one. Otherwise it is undecided, as is a result "
     "flagged incomplete, inconsistent or nonlinear. A device fails if one point does, and passes "
-    "if all do. The probability is that of a true value within the limits (JCGM 106)."
+    "if all do, but for flags that chance explains in a long sweep. The probability is that of a "
+    "true value within the limits (JCGM 106)."
 )
 
 

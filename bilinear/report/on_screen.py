@@ -13,7 +13,7 @@ from bilinear.calibration import Calibration
 from bilinear.circuits import Circuit
 from bilinear.correcting import UNDECIDABLE, Conformity, Correction, flag_bits, origin_of
 from bilinear.errors import counted
-from bilinear.fitting import flag_names
+from bilinear.fitting import Flag, flag_names
 from bilinear.impedance import PAIRS
 from bilinear.observations import Readings, devices_of, select_readings
 from bilinear.report.circuit_sections import circuit_details
@@ -74,10 +74,14 @@ class ResultsOnScreen:
             rows = self._rows[name]
             text = f"at {frequency}: {_named(table.header[2:-1], cells)}"
             if len(rows) > 1:
-                failing = judged and np.count_nonzero(judged.verdicts[rows] == "fail")
+                failing = judged and int(judged.lot.counts[device, -1])
                 extent = counted(len(rows), "point") + (f", {failing:,} failing" if failing else "")
                 text = f"{extent}; {'worst ' if judged else ''}{text}"
-            flags = flag_names(int(np.bitwise_or.reduce(self._bits[rows])))
+            bits = self._bits[rows]
+            flags = tuple(
+                flag if (own := bits & Flag[flag]).all() else f"{flag} ({np.count_nonzero(own):,})"
+                for flag in flag_names(int(np.bitwise_or.reduce(bits)))
+            )
             lines.append(DeviceLine(name, verdicts[device], text, flags))
         if len(shown) < self.count:
             caption += f" These are the first {len(shown)} of {self.count:,} devices."

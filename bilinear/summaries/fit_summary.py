@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, Severity, finding, joined
-from bilinear.fitting import Fit, Flag, accounts, model_of
+from bilinear.fitting import Fit, Flag, accounts, beyond_chance, model_of
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import (
     DETAILED,
@@ -16,7 +16,7 @@ from bilinear.summaries.fit_text import (
 from bilinear.summaries.meter_text import fixture_sentence
 from bilinear.summaries.noise_text import law_sentences, typed_back
 from bilinear.summaries.text import TextBlock, TextTable
-from bilinear.summaries.verdict import beyond_chance, verdict
+from bilinear.summaries.verdict import verdict
 
 
 def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:

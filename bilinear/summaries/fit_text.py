@@ -7,11 +7,11 @@ import numpy as np
 from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, finding
-from bilinear.fitting import LONG_SWEEP, Fit, Flag, OfFlag
+from bilinear.fitting import Fit, Flag, OfFlag, by_chance
 from bilinear.impedance import PARAMETERS, TERMS, hertz, with_prefix
 from bilinear.summaries.meter_text import fixture_table, standards_error_blocks
 from bilinear.summaries.text import TextBlock, TextTable
-from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, brief, plus_minus
+from bilinear.uncertainty import brief, plus_minus
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
@@ -155,16 +155,6 @@ def worst_table(fit: Fit, positions: Integers) -> TextTable:
     return TextTable(
         ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"], rows, 2, remarks=True
     )
-
-
-def by_chance(fit: Fit, flag: Flag) -> float:
-    """How many frequencies of a sound calibration would get a test's flag."""
-    if flag == Flag.inconsistent:
-        tested = ~np.isnan(fit.p_value) | (~np.isnan(fit.outlier_p)).any(axis=1)
-        can_name = len(tested) < LONG_SWEEP and not np.isnan(fit.outlier_p).all()
-        # An outlier by chance that two standards could be blamed for counts here too.
-        return float((INCONSISTENT_LEVEL + OUTLIER_LEVEL / 2 * can_name) * tested.sum())
-    return float(OUTLIER_LEVEL * (~np.isnan(fit.outlier_p)).any(axis=1).sum())
 
 
 def suspects(fit: Fit) -> str:

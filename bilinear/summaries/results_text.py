@@ -120,7 +120,7 @@ def verdict_counts(judged: Conformity, most: int = _MOST_NAMES) -> str:
     # Rounded down, so that a lot with a failure never shows 100 %.
     sentence += f" The yield is {1000 * passing // total / 10:g} %."
     for verdict, label in (("fail", "Failing"), ("undecided", "Undecided")):
-        if names := lot.named(verdict):
+        if most and (names := lot.named(verdict)):
             sentence += f" {label}: {listing(map(repr, names), most)}."
     return sentence
 

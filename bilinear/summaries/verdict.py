@@ -9,10 +9,18 @@ from bilinear.arrays import Mask, quiet
 from bilinear.checks import fits_better_conjugated, little_left, swapped_names
 from bilinear.errors import counted
 from bilinear.findings import Finding, Severity, Wording
-from bilinear.fitting import Fit, Flag, are_loads, left_out, linearity_text
+from bilinear.fitting import (
+    Fit,
+    Flag,
+    are_loads,
+    beyond_chance,
+    by_chance,
+    left_out,
+    linearity_text,
+)
 from bilinear.observations import describe_sweep
-from bilinear.summaries.fit_text import DETAILED, by_chance, suspects
-from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, brief, chi_square_tail
+from bilinear.summaries.fit_text import suspects
+from bilinear.uncertainty import brief
 
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
@@ -143,17 +151,6 @@ def _checker(fit: Fit, s: int, at: int) -> str:
     if sizes[s] > np.nanmax(others, initial=0) * 30:
         return "a small capacitor, or a resistor far above the other loads,"
     return f"another load of about {brief(sizes[s], 'ohm', 1)}"
-
-
-def beyond_chance(fit: Fit, flag: Flag) -> bool:
-    """Flagged more often than a sound sweep would be, or once far too strongly."""
-    count = np.count_nonzero(fit.bits & flag)
-    if not count or len(fit.frequency) <= DETAILED or count == len(fit.frequency):
-        return bool(count)
-    p_values = fit.p_value if flag == Flag.inconsistent else fit.outlier_p
-    gross = np.nanmin(p_values, initial=1) * (~np.isnan(p_values)).sum() < INCONSISTENT_LEVEL
-    as_many = 1 - chi_square_tail(2 * count, 2 * by_chance(fit, flag))  # Poisson's tail
-    return bool(gross or as_many < OUTLIER_LEVEL)
 
 
 def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:

@@ -316,3 +316,9 @@ def test_running_out_of_memory_is_said_and_changes_nothing(client, monkeypatch):
         assert "ran out of memory" in post(client, standards=THREE[1:2])
     page = post(client)
     assert ("Standard in short.csv" in page, "Standard in open.csv" in page) == (True, False)
+
+
+def test_new_limits_fit_nothing_and_correct_nothing_anew(client, monkeypatch):
+    post(client, action="example")
+    monkeypatch.setattr("bilinear.app.desk.run_job", None)
+    assert "0 pass, 7 fail" in post(client, **{"devices-limits": "cp=400pF+-1%"})

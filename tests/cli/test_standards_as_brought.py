@@ -44,9 +44,7 @@ def test_the_demos_sheet_is_the_laboratorys_job(run):
         for sheet in ("demo/laboratory/sheet.xlsx", DATA / "laboratory" / "sheet.csv")
     )
     assert_allclose(workbook.reading, text.reading, rtol=1e-14)
-    (note,) = text.notes
-    assert note.startswith("sheet.csv: No unit is given")
-    assert "Frequency" not in note
+    assert text.notes == workbook.notes == ()
     calibration = bl.fit(workbook)
     assert (calibration.verdict.level, calibration.verdict.left_out) == ("good", ())
     result = calibration.correct(bl.read_readings(DATA / "laboratory" / "device.csv"), pair="cp-d")

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from bilinear.correcting.correction import judge
 from bilinear.fitting.findings import OfFit
 from bilinear.notes import Read
 from tests.support import ROOT, column, program, read_csv, refusal, write
@@ -165,3 +166,26 @@ def test_the_scope_spans_the_loads(run):
     bl.fit(calibration.standards, noise=NOISE).save("cal.json")
     assert run("plan", "cal.json", "-o", "scope.csv").status == 0
     assert column(read_csv("scope.csv"), "z_to").max() == 1e8
+
+
+def test_files_with_an_empty_column_of_names_are_still_devices_of_their_own():
+    for name in ("a.csv", "b.csv"):
+        bl.write_results(bl.Readings(50, 1e3), name)
+    assert bl.read_readings("a.csv", "b.csv").names == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("odd", "verdict"),
+    [({7: 4.0}, "pass"), ({7: 9.0}, "undecided"), (dict.fromkeys(range(9), 4.0), "undecided")],
+)
+def test_a_flag_that_chance_explains_does_not_hold_a_device_back(odd, verdict):
+    """Two loads that differ by z·√2·u give χ² = z². Its 0.1 % point is at z = 3.7."""
+    frequency, values = np.linspace(1e3, 2e3, 1000), [0, np.inf, 50, 50]
+    reflection = np.tile([-1, 1 - 1e-9, 0, 0], (1000, 1))
+    reflection[list(odd), 3] = np.sqrt(2) * 1e-4 * np.array(list(odd.values()))
+    readings = 50 * (1 + reflection) / (1 - reflection)
+    standards = bl.Standards(frequency, values, readings, names=["short", "open", "a", "b"])
+    calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0)
+    result = calibration.correct(bl.Readings(np.full(1000, 40), frequency))
+    summary = judge(result, "r=39..41", result.expanded()).summary(frequency, [""] * 1000)
+    assert (summary["verdict"], list(summary["undecided"])) == ([verdict], [len(odd)])

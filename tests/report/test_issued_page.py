@@ -93,7 +93,7 @@ def test_the_first_page_stands_alone(run, example):
 
 
 @pytest.mark.parametrize(
-    ("about", "cause"), [({"custommer": "x"}, "customer"), ({"number": 2026.10}, "quotes")]
+    ("about", "cause"), [({"customer": ["x"]}, "customer"), ({"number": 2026.10}, "quotes")]
 )
 def test_bad_details_are_refused(nbs, about, cause):
     assert cause in refusal(bl.write_report, nbs, "r.html", about=about)

@@ -125,7 +125,8 @@ class Sweep:
             _provenance=origin,
             _extras=Extras(columns=self.others, conditions=self.conditions),
         )
-        return named_after(readings, default_name) if default_name and not self.names else readings
+        is_unnamed = default_name and not any(self.names or ())
+        return named_after(readings, default_name) if is_unnamed else readings
 
 
 def impedance_of_readings(
