@@ -51,16 +51,8 @@ def main() -> None:
             for share in (1 / 3, 1.02):
                 found = verdicts(kit, share, sweeps)
                 shares = (f"{100 * found[v] / TRIALS:.1f} %" for v in ("pass", "undecided", "fail"))
-                print(
-                    "",
-                    name,
-                    sweeps,
-                    f"{share:.0%} of the limit",
-                    *shares,
-                    "",
-                    sep=" | ",
-                    flush=True,
-                )
+                cells = name, str(sweeps), f"{100 * share:.0f} % of the limit", *shares
+                print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
