@@ -109,3 +109,14 @@ def test_standardized_residuals_of_three_repeated_standards():
     calibration = bl.fit(stated_standards(which=[0, 0, 1, 1, 1, 4], frequencies=3000))
     assert_allclose(calibration.standardized_residuals[:, :5].std(axis=0), 1, atol=0.05)
     assert np.isnan(calibration.standardized_residuals[:, 5]).all()
+
+
+@pytest.mark.parametrize(("failing", "flagged"), [(25, 25), (26, 100)])
+def test_up_to_a_quarter_of_the_frequencies_fail_on_their_own(failing, flagged):
+    reflection = np.tile([-1, 1 - 1e-9, 0, 0], (100, 1))
+    reflection[:failing, 3] = 0.01
+    readings = 50 * (1 + reflection) / (1 - reflection)
+    standards = bl.Standards(np.arange(1, 101), [0, np.inf, 50, 50], readings, names=list("soab"))
+    calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0)
+    flags = calibration.correct(np.full(100, 40), np.arange(1, 101)).flags
+    assert sum("inconsistent" in row for row in flags) == flagged

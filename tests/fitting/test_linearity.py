@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,7 +20,9 @@ from benchmarks.benches import (
 )
 from benchmarks.simulated import normal
 from bilinear.calibration import fit_of
+from bilinear.fitting.linearity_estimate import _charged
 from bilinear.lab.tables import verification_columns
+from bilinear.meter.linearity import Linearity
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
 
 FOUR = [*THREE, 1e3]
@@ -210,3 +213,9 @@ def test_the_meters_error_before_correction_has_an_uncertainty():
 @pytest.mark.parametrize("given", ["auto", "5", "-1ppm", "size=5ppm", "50ohm"])
 def test_a_linearity_that_cannot_be_had(given):
     assert "linearity" in refusal(bl.fit, Bench(SWEEP).standards(THREE), linearity=given)
+
+
+def test_a_misfit_that_the_certificates_could_hide_is_charged():
+    """With no excess, the variance is half of its doubt."""
+    sample, found = SimpleNamespace(best_variance=1), SimpleNamespace(excess=0, doubt=8e-10, dof=3)
+    assert _charged(sample, Linearity(1, 1), found).size == pytest.approx(2e-5)

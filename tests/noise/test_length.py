@@ -1,14 +1,18 @@
 """Noise that is not white along the sweep, or not the same all along it."""
 
+import math
+
 import numpy as np
 import pytest
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench, tried
 from benchmarks.simulated import normal
+from bilinear.arrays import quiet
 from bilinear.calibration import fit_of
 from bilinear.meter.differences import Gauge
-from bilinear.meter.length import Trace, noise_length
+from bilinear.meter.length import Trace, _plateau, noise_length
+from bilinear.meter.survey import Survey
 
 LONG = np.geomspace(1e3, 1e6, 401)
 
@@ -80,3 +84,37 @@ def test_a_contact_at_one_frequency_keeps_its_direction():
     u = np.median([bl.fit(bench.standards(THREE, 5)).correct(1.03).u[0] for _ in range(40)], axis=0)
     assert u[0] == pytest.approx(1e-3 * 1.2**0.5, rel=0.2)
     assert u[1] < u[0] / 2
+
+
+def test_a_plateau_that_may_still_rise_is_raised():
+    """Three level strides of weight w have a slope of 0 ± 1/√(2w·ln²2)."""
+    redundancy = math.comb(24, 12) / math.comb(12, 6) ** 2
+    doubt = (2 * 12 / redundancy * math.log(2) ** 2) ** -0.5
+    few, many = (_plateau(np.array([2.0, 4, 8]), np.full(3, 4.0), np.full(3, n)) for n in (12, 1e3))
+    assert (few.gain, many.gain) == pytest.approx((4 * math.exp(1.5 * (doubt - 0.25)), 4))
+
+
+@pytest.mark.parametrize(("rise", "gain"), [(0.5, 1), (0.6, math.exp(0.6))])
+def test_a_hint_of_a_length_is_followed_up(monkeypatch, rise, gain):
+    """With 100 differences a stride, a hint starts at a rise of 0.535, and proof at 0.86."""
+    level = np.array([2.0, 3, 4]), np.full(3, math.exp(rise)), np.array([1e4, 100, 100])
+    monkeypatch.setattr("bilinear.meter.length._variogram", lambda *_: level)
+    assert noise_length(traces([np.zeros(30)])).gain == pytest.approx(gain)
+
+
+def test_the_doubt_of_a_length_is_the_laws_too():
+    fit = fit_of(bl.fit(Bench(LONG, colour=(1,) * 5).standards(THREE)))
+    law, length = fit.measured.law, fit.measured.length
+    # A factor on all terms that is known to ν degrees of freedom gives each pair 1/(2ν).
+    assert law.covariance[0, 2] == pytest.approx(0.5 / length.dof, rel=0.25)
+
+
+def test_a_spur_is_no_evidence_of_the_noise_elsewhere():
+    spurs = np.arange(len(LONG)) % 40 == 20
+    bench = Bench(LONG, shape=lambda _: np.where(spurs, 6.0, 1))
+    sweeps = [np.array([bench.read(z) for _ in range(3)]) for z in THREE]
+    survey = Survey(sweeps, LONG, np.full(len(LONG), 50.0), lambda: [np.ones(len(LONG))])
+    shown = bench.clean(np.array([[0], [1e30], [100]]) + 0j * LONG)
+    found = quiet(survey.examine)(Bench(LONG).sd(shown) * 100 / abs(shown + 50) ** 2)
+    assert (found.spurs == spurs).all()
+    assert ((found.evidence.dof == 0).all(axis=0) == spurs).all()

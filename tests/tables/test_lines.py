@@ -195,3 +195,11 @@ def test_a_large_table_within_a_small_address_space():
     write("a.csv", "frequency_hz,r,x\n" + "1000,1.2345678,2.3456789\n" * 100_000)
     command = f"ulimit -v 800000; '{sys.executable}' -m bilinear read a.csv -o b.csv"
     assert subprocess.run(command, shell=True, capture_output=True).returncode in (0, 2)
+
+
+@pytest.mark.parametrize("order", ["A,B,C,D,E", "E,D,C,B,A", "A,B,C,E,D"])
+def test_a_column_of_units_belongs_to_the_column_that_it_names(order):
+    columns = {"A": ("f", "1000"), "B": ("Function", "R-X"), "C": ("Primary", "2")}
+    columns |= {"D": ("Primary unit", "kohm"), "E": ("Secondary", "3")}
+    lines = (",".join(row) for row in zip(*map(columns.get, order.split(",")), strict=True))
+    assert bl.read_readings(write("a.csv", "\n".join(lines))).z == 2000 + 3j

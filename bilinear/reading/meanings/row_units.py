@@ -50,13 +50,20 @@ def _holds_units(table: Table, column: int) -> bool:
     )
 
 
+def _addressed(table: Table, column: int) -> int:
+    """The column that its heading names, as 'Primary unit' does; or else the one to its left."""
+    subject = _HEADING.sub("", table.header[column].replace("_", " ")).strip(" ()[]").casefold()
+    found = [i for i, text in enumerate(table.header) if subject and text.casefold() == subject]
+    return found[0] if len(found) == 1 else column - 1
+
+
 def _owner(table: Table, column: int, named: Collection[int]) -> int | None:
-    """The reading to its left, or else the only one with such a unit. None for a label's units."""
+    """The reading that it addresses, or else the only one with such a unit. None for a label's units."""
     headings = [parse_heading(text) for text in table.aliases or table.header]
-    units, left = _units(table, column), column - 1
+    units, left = _units(table, column), _addressed(table, column)
     if left in named:
         return left
-    if column and not headings[left] and count_values(table.cells(left, _SAMPLE)):
+    if left >= 0 and not headings[left] and count_values(table.cells(left, _SAMPLE)):
         has_pair = named or sum(bool(one and one.is_part) for one in headings) >= 2
         return None if has_pair else left
     measures = {measure_of(unit) for unit in units} - {None}
