@@ -6,7 +6,6 @@ from bilinear.app.desk import Answer, Desk
 from bilinear.app.panels import DEVICES, FIT
 from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed
 from bilinear.calibration import Calibration, fit_of, load
-from bilinear.findings import joined
 from bilinear.jobs import doubts
 from bilinear.report import check_verdicts, verification_blocks
 from bilinear.summaries import accounts_table, fit_facts, with_checks
@@ -50,7 +49,7 @@ class Calibrating:
         def made() -> Answer:
             fit, verdict = fit_of(calibration), calibration.verdict
             details = [*verdict.answers.items(), *doubts(calibration, fit.bits, "frequency")]
-            blocks = [joined(fit_facts(fit)), accounts_table(fit)]
+            blocks = [*fit_facts(fit), accounts_table(fit)]
             return Answer(verdict.level, verdict.headline, details, blocks)
 
         notes = self._desk.unsaid([*calibration.notes, *calibration.standards.notes])

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from bilinear.app.panels import FILE_KEYS, Panel
 from bilinear.app.workspace import Upload
 from bilinear.errors import printable
-from bilinear.findings import OPTIONS, Setting, Text, as_label
+from bilinear.findings import OPTIONS, Setting, Text, as_finding, as_label
 
 STEPS = {
     "kit": "step-values",
@@ -32,9 +32,16 @@ def action(*words: object) -> str:
 
 
 def pieces(text: str, panels: Sequence[Panel], upload: Upload | None = None) -> Iterator[Piece]:
-    """An option is that of the file, or else of the first of the panels that has it."""
-    for piece in Text(text).pieces:
-        yield Piece(printable(piece)) if isinstance(piece, str) else _control(piece, panels, upload)
+    """An option is that of the file, or else of the first of the panels that has it.
+
+    A remedy is left out if the page has no place for one of its options.
+    """
+    found = as_finding(text)
+    for sentence in (found.headline, *(Text(" ", one) for one in found.remedies)):
+        controls = {one: _control(one, panels, upload) for one in sentence.settings}
+        if sentence is found.headline or all(one.target or one.action for one in controls.values()):
+            for piece in sentence.pieces:
+                yield Piece(printable(piece)) if isinstance(piece, str) else controls[piece]
 
 
 def _control(setting: Setting, panels: Sequence[Panel], upload: Upload | None) -> Piece:

@@ -1,5 +1,6 @@
 """The files of standards, or of check standards, with their names and their certificates."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -100,11 +101,14 @@ class StandardFiles:
             return {}
         rows = Counter(card.name or name for name in card.readings.names)
         points = len(set(card.readings.frequency.tolist()))
-        sweeps = {standard_named(n, self._kit) or n: -(-c // points) for n, c in rows.items()}
+        sweeps = {name: math.ceil(count / points) for name, count in rows.items()}
+        if card.is_table:
+            return sweeps
+        sweeps = {standard_named(name, self._kit) or name: n for name, n in sweeps.items()}
         try:
             if "" in sweeps:
                 raise InputError("Say which standard this is: short, open, or its name or value.")
-            for name in sweeps if self._kit and not card.is_table else ():
+            for name in sweeps if self._kit else ():
                 definition_of(name, self._kit)
         except InputError as error:
             card.error = error.finding
@@ -113,7 +117,7 @@ class StandardFiles:
 
     def _try(self, certificate: Certificate) -> bool:
         desk, name = self._desk, certificate.name
-        desk.errors |= certificate.slips(desk.workspace.is_asked)
+        desk.errors |= certificate.slips(desk.workspace.is_asked or self.role == "checks")
         if certificate.slips(must_be_whole=True):
             return False
         text = toml_text({name: certificate.table()}).encode()

@@ -116,7 +116,12 @@ class _Device:
         if sweep is not whole or misfit.beyond_noise > self.options.tolerance:
             self._note_misfit(problem, values, misfit.whole, is_chosen=model is None)
         if found.misfit.beyond_noise <= self.options.tolerance:
-            found = self._with_small_misfit(found, is_chosen=model is None)
+            if sweep is whole and found.misfit.beyond_noise:
+                size = brief_fraction(found.misfit.beyond_noise)
+                self.notes.append(
+                    Found.small_misfit(what=self.what, model=problem.model.name, size=size)
+                )
+            found = self._covering_richer(found, is_chosen=model is None)
         budgets = self._judged_budgets(found)
         if found.is_bent:
             self.bits |= Flag.nonlinear
@@ -224,12 +229,8 @@ class _Device:
         budgets = self._element_budgets(found).values()
         return np.concatenate([one.u * coverage_factor(one.dof) for one in budgets])
 
-    def _with_small_misfit(self, found: SweepFit, is_chosen: bool) -> SweepFit:
-        model, beyond = found.problem.model, found.misfit.beyond_noise
-        if beyond:
-            self.notes.append(
-                Found.small_misfit(what=self.what, model=model.name, size=brief_fraction(beyond))
-            )
+    def _covering_richer(self, found: SweepFit, is_chosen: bool) -> SweepFit:
+        model = found.problem.model
         shift = shift_by_richer(found.problem, found.solution)
         if not (shift.any() and (is_outside := abs(shift) > self._reach(found)).any()):
             return found

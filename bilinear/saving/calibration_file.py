@@ -59,7 +59,7 @@ def load_fit(path: FilePath) -> Fit:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(
             f"{path}: This is not a saved calibration, or it is cut short. Give the file that "
-            "'bilinear fit -o' wrote."
+            "a fit saved, such as cal.json."
         )
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:

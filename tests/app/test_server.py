@@ -322,3 +322,15 @@ def test_new_limits_fit_nothing_and_correct_nothing_anew(client, monkeypatch):
     post(client, action="example")
     monkeypatch.setattr("bilinear.app.desk.run_job", None)
     assert "0 pass, 7 fail" in post(client, **{"devices-limits": "cp=400pF+-1%"})
+
+
+def test_a_standard_of_a_table_is_left_out_and_no_remedy_needs_a_terminal(client):
+    own = {
+        role: [(f"{name}.csv", (NBS / f"{name}.csv").read_bytes())]
+        for role, name in (("standards", "standards"), ("devices", "readings"))
+    }
+    page = post(client, action="ask", **own)
+    assert ("Results as”" in words(page), "Monte Carlo" in page) == (True, False)
+    assert 'exclude = ["5 uH"]' in words(press(client, page, "“Leave out” set to 5 uH"))
+    assert not errors(post(client, **{"fit-exclude-Short": "yes"}))
+    assert '"Short"' in words(post(client))

@@ -58,7 +58,7 @@ def _addressed(table: Table, column: int) -> int:
 
 
 def _owner(table: Table, column: int, named: Collection[int]) -> int | None:
-    """The reading that it addresses, or else the only one with such a unit. None for a label's units."""
+    """The reading that it addresses, or else the only one with such a unit. None for a label's."""
     headings = [parse_heading(text) for text in table.aliases or table.header]
     units, left = _units(table, column), _addressed(table, column)
     if left in named:
