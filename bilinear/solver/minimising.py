@@ -14,6 +14,8 @@ MAX_CONDITION = 1e10
 """Beyond this, rounding costs an uncertainty more than a part in 10⁵."""
 _TOLERANCE = 1e-5
 """The last step, as a fraction of the residuals' length. It is taken, which leaves far less."""
+_POOR_FIT = 10.0
+"""χ² for each degree of freedom, above which the minimum may be a local one."""
 _MAX_ITERATIONS = 60
 _MAX_HALVINGS = 20
 _BLOCK_CELLS = 20_000
@@ -26,7 +28,24 @@ def solve(problem: Problem) -> tuple[Complex, Mask]:
     terms, converged = np.empty((3, frequencies), complex), np.empty(frequencies, bool)
     for piece in pieces:
         part = problem.at(piece) if len(pieces) > 1 else problem
-        terms[:, piece], converged[piece] = refine(part, linear_solution(part))
+        terms[:, piece], converged[piece] = _from_either_start(part)
+    return terms, converged
+
+
+def _from_either_start(problem: Problem) -> tuple[Complex, Mask]:
+    """Equal weights start most fits, and give released figures to the last digit.
+
+    They can give up a standard that is far from z0, so a poor fit is also tried with its own.
+    """
+    terms, converged, cost = _refined(problem, _linear_solution(problem, problem.plain_weights))
+    is_poor = ~converged | (cost > _POOR_FIT * np.maximum(problem.redundancy, 1))
+    if problem.mean_covariance is not None and (at := np.flatnonzero(is_poor)).size:
+        other, has_ended, other_cost = _refined(rest := problem.at(at), linear_solution(rest))
+        is_better = ~converged[at] | (has_ended & (other_cost < cost[at] - 1))
+        terms[:, at[is_better]], converged[at[is_better]] = (
+            other[:, is_better],
+            has_ended[is_better],
+        )
     return terms, converged
 
 
@@ -61,7 +80,14 @@ def invertible(terms: Complex) -> Mask:
 
 def refine(problem: Problem, start: Complex, tolerance: float = _TOLERANCE) -> tuple[Complex, Mask]:
     """Damped Gauss–Newton from `start`, with the weights renewed at each step."""
-    terms = start.copy()
+    return _refined(problem, start, tolerance)[:2]
+
+
+def _refined(
+    problem: Problem, start: Complex, tolerance: float = _TOLERANCE
+) -> tuple[Complex, Mask, Real]:
+    """Also the cost (F,) before the last step."""
+    terms, cost = start.copy(), np.full(start.shape[1], np.inf)
     converged = np.zeros(terms.shape[1], bool)
     active = np.flatnonzero(np.isfinite(terms).all(axis=0))
     for _ in range(_MAX_ITERATIONS):
@@ -71,9 +97,9 @@ def refine(problem: Problem, start: Complex, tolerance: float = _TOLERANCE) -> t
         linearised = Linearisation(part, terms.take(active, axis=1))
         done = at_minimum(linearised, tolerance)
         terms[:, active], stalled = _damped_step(linearised, done)
-        converged[active] = done
+        converged[active], cost[active] = done, linearised.cost
         active = active[~done & ~stalled]
-    return terms, converged & invertible(terms)
+    return terms, converged & invertible(terms), cost
 
 
 def at_minimum(linearised: Linearisation, tolerance: float) -> Mask:
