@@ -29,6 +29,14 @@ from benchmarks.speed_of_jobs import jobs
 
 NBS = Path(__file__).parents[1] / "data" / "nbsir-84-3016"
 MILLION = 1_000_000
+JOB = """
+[fit]
+files = ["short.s1p", "open.s1p", "50ohm.s1p"]
+
+[correct]
+files = ["device.s1p"]
+output = "job.csv"
+"""
 ONE_SCRIPT = """
 import os, sys
 import bilinear as bl
@@ -77,8 +85,13 @@ def whole_job(folder: Path) -> None:
     )
     script = process([sys.executable, "-c", peers.SCIKIT_RF_SCRIPT, str(folder)])
     in_one = process([sys.executable, "-c", ONE_SCRIPT, str(folder)])
-    ours, alone, theirs = timed(lambda: (fit(), correct()), in_one, script, rounds=15)
+    (job := folder / "job.toml").write_text(JOB)
+    as_job = process(command("run", job))
+    ours, by_run, alone, theirs = timed(
+        lambda: (fit(), correct()), as_job, in_one, script, rounds=15
+    )
     against("`fit`, then `correct`, four Touchstone files", ours, "a scikit-rf script", theirs)
+    against("the same by `run`", by_run, "a scikit-rf script", theirs)
     against("the same as one Python script", alone, "a scikit-rf script", theirs)
 
     names = {"short": 0, "open": np.inf, "50ohm": 50, "100ohm": 100}

@@ -58,17 +58,9 @@ def batch_of_circuits(folder: Path) -> None:
 
 def documents(folder: Path) -> None:
     example = Path(shutil.copytree(EXAMPLE, folder / "example"))
-    (example / "job.toml").write_text(
-        'version = 1\n[fit]\nfiles = ["short.csv", "open.csv", "r100.csv"]\nkit = "kit.toml"\n'
-        'output = "cal.json"\n[correct]\nfiles = ["dut.csv"]\noutput = "results.csv"\n'
-    )
     standards = (example / f"{name}.csv" for name in ("short", "open", "r100"))
     cal, device = example / "cal.json", example / "dut.csv"
-    fit = process(command("fit", *standards, "--kit", example / "kit.toml", "-o", cal))
-    correct = process(command("correct", cal, device, "-o", example / "results.csv"))
-    job = process(command("run", example / "job.toml"))
-    theirs, ours = timed(lambda: (fit(), correct()), job, rounds=5)
-    against("`run`, a job of two commands", ours, "`fit`, then `correct`", theirs)
+    process(command("fit", *standards, "--kit", example / "kit.toml", "-o", cal))()
     report = ["report", cal, device, "-o", example / "report.html"]
     _compared("`report --certificate`", [*report, "--certificate"], "`report`", report)
 

@@ -1,5 +1,6 @@
 """Gauss–Newton steps at all frequencies at once; and lmfit, one at a time, where those stall."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -155,9 +156,12 @@ def _minimise(problem: Problem, start: Complex) -> Complex:
         return (parts(white) if np.iscomplexobj(white) else white).ravel()
 
     try:
-        result = lmfit.minimize(
-            residuals, shifts, scale_covar=False, calc_covar=False, max_nfev=4000
-        )
+        with warnings.catch_warnings():
+            # lmfit 1.3.2 gives a fixed parameter an uncertainty of 0, which its helper warns of.
+            warnings.filterwarnings("ignore", category=UserWarning, module="uncertainties")
+            result = lmfit.minimize(
+                residuals, shifts, scale_covar=False, calc_covar=False, max_nfev=4000
+            )
     except ValueError:  # lmfit met a pole
         return start
     return terms_of(result.params)
