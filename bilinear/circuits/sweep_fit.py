@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.arrays import Complex, Real, complex_from, squared
-from bilinear.circuits.carrying import Carried, carried
+from bilinear.circuits.carrying import Carried, Heading, carried
 from bilinear.circuits.choosing import FIRST_MISFIT
 from bilinear.circuits.misfit import STRETCHES, Misfit, fits, misfit_of, smooth_misfit, stretches_of
 from bilinear.circuits.models import Model
@@ -18,10 +18,21 @@ from bilinear.circuits.solving import (
     minimised,
     solve,
 )
-from bilinear.correcting import Heading, Share, SweepErrors
-from bilinear.uncertainty import DEVICE_NOISE_LEVEL, UNIT_STEPS, Covariance, coverage_factor, f_tail
+from bilinear.correcting import Share, SweepErrors, shared_by
+from bilinear.uncertainty import (
+    DEVICE_NOISE_LEVEL,
+    UNIT_STEPS,
+    Covariance,
+    Identity,
+    Kind,
+    Label,
+    Scope,
+    Source,
+    coverage_factor,
+    f_tail,
+)
 
-MODEL = Heading("model")
+MODEL = Heading(Label("model"))
 _BENT = 0.2
 """Of u: how far the end of an interval may be off, as for a corrected value."""
 _FLOOR = 1e-6
@@ -95,9 +106,9 @@ class Sweep:
         self.errors, self.length, self.shares = errors, length, list(errors.shares())
         self.s = complex_from(0, 2 * np.pi * frequency)
         total, doubt = Covariance.of(np.zeros((1, len(self.s)), complex)), np.zeros(len(self.s))
-        for share in (one for one in self.shares if not one.spans_sweep):
-            own = Covariance.of(share.errors.reshape(-1, len(self.s)))
-            total, doubt = total + own, doubt + own.trace / np.sqrt(share.dof)
+        for source in (one.source for one in self.shares if one.source.scope is Scope.point):
+            own = Covariance.of(source.errors.reshape(-1, len(self.s)))
+            total, doubt = total + own, doubt + own.trace / np.sqrt(source.dof)
         self.is_known, floor = bool((total.trace > 0).all()), _FLOOR * total.trace
         """Whether the point-to-point noise is."""
         if not self.is_known:
@@ -138,8 +149,9 @@ class Sweep:
     def _misfit_shares(self, problem: Problem, size: float) -> Iterator[Share]:
         """The elements hide a part of any misfit: as much over the sweep, and in each stretch."""
         count, errors = len(self.s), UNIT_STEPS * problem.by_fraction * size / np.sqrt(2)
+        source = Source(Identity(Kind.model), MODEL.label, errors, np.full(count, float(STRETCHES)))
         for groups in (np.zeros(count, int), stretches_of(problem)):
-            yield Share(MODEL, errors[None], groups[None], np.full(count, float(STRETCHES)), True)
+            yield shared_by(source, groups)
 
     def _if_it_follows(self, problem: Problem, start: Real) -> SweepFit | None:
         if not self.is_known or (solution := solve(problem, start)) is None:
@@ -157,9 +169,13 @@ class Sweep:
         return found.with_scatter() if follows else None
 
     def _shared_columns(self) -> Iterator[Complex]:
-        for share in (one for one in self.shares if one.spans_sweep):
+        for share in (one for one in self.shares if one.source.scope is not Scope.point):
             # One that is poorly known may be larger than it seems.
-            errors = share.errors[0] * coverage_factor(share.dof.min(keepdims=True), 0.998) / 3
+            errors = (
+                share.source.errors[0]
+                * coverage_factor(share.source.dof.min(keepdims=True), 0.998)
+                / 3
+            )
             if not share.is_by_range:
                 yield errors
             else:

@@ -10,27 +10,25 @@ from bilinear.correcting.correction import (
     left_out_column,
     lot_columns,
     origin_of,
-    repeats_covariance,
     result_columns,
-    sweep_wide_covariance,
 )
 from bilinear.correcting.device_noise import pick_readings, with_own_noise
 from bilinear.correcting.expected_uncertainty import expected_u
-from bilinear.correcting.handed_on import HandedOn, errors_to_hand_on
+from bilinear.correcting.handed_on import errors_to_hand_on
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs, each_input
 from bilinear.correcting.means import mean_readings
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
+from bilinear.correcting.propagation import Devices
 from bilinear.correcting.scope import scope_columns, spanned_decades
-from bilinear.correcting.sweep_errors import Heading, Share, SweepErrors
+from bilinear.correcting.sweep_errors import Share, SweepErrors, shared_by
 
 __all__ = [
     "UNDECIDABLE",
     "VERDICTS",
     "Conformity",
     "Correction",
-    "HandedOn",
-    "Heading",
+    "Devices",
     "MeterErrors",
     "Share",
     "SweepErrors",
@@ -52,10 +50,9 @@ __all__ = [
     "nearest_frequency",
     "origin_of",
     "pick_readings",
-    "repeats_covariance",
     "result_columns",
     "scope_columns",
+    "shared_by",
     "spanned_decades",
-    "sweep_wide_covariance",
     "with_own_noise",
 ]

@@ -12,12 +12,12 @@ from bilinear.arrays import Array, Complex, Mask, Real, blocks, parts, quiet
 from bilinear.correcting.correction import correct_readings
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
+from bilinear.correcting.own_reading import OF_DEVICE
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.simulation import simulate_budget
 from bilinear.errors import InputError, suggest
 from bilinear.findings import advice
-from bilinear.fitting import LAW, Fit, Influence, Source, left_out
+from bilinear.fitting import LAW, OF_STANDARDS, Fit, StandardsSource, left_out
 from bilinear.impedance import Pair, reflection_slope
 from bilinear.meter import LINEARITY
 from bilinear.observations import Readings, value_details
@@ -28,6 +28,7 @@ from bilinear.uncertainty import (
     Covariance,
     Kind,
     Scale,
+    Source,
     Trials,
     checked_coverage,
     combine_rows,
@@ -178,26 +179,28 @@ class BudgetLines:
 
     def all(self) -> Iterator[BudgetLine]:
         """The standards' values, their readings and connections, and then the device's own."""
-        kinds: dict[Kind, list[Influence]] = {kind: [] for kind in OF_STANDARDS}
+        of_the_day: dict[Kind, list[Source[Complex]]] = {kind: [] for kind in OF_STANDARDS}
         for influence in self.fit.influences:
-            source = influence.source
-            if source is None or source.kind in kinds:
-                kinds[influence.identity.kind].append(influence)
-            elif source.kind is Kind.value and not source.name:
-                yield self.value(influence, source)
-            else:
+            carried = self.devices.carried(influence)
+            if influence.kind in of_the_day:
+                of_the_day[influence.kind].append(carried)
+            elif (
+                source := self.fit.source_of[influence.identity]
+            ).is_inherited or source.kind is Kind.term:
                 yield replace(
-                    self.of_standards(source.name, [influence]), distribution=source.distribution
+                    self.gathered([carried], str(source.label)), distribution=source.distribution
                 )
-        for kind, found in kinds.items():
-            if found:
-                yield self.with_input(kind, self.of_standards(OF_STANDARDS[kind], found))
-        for kind, label in OF_DEVICE.items():
+            else:
+                yield self.value(carried, source)
+        for kind, members in of_the_day.items():
+            if members:
+                yield self.with_input(kind, self.gathered(members, OF_STANDARDS[kind]))
+        for kind, (label, _) in OF_DEVICE.items():
             members = [own for own in self.devices.own if own.kind is kind]
             if kind is Kind.noise:
                 yield from map(self.own_reading, members)
             elif members:
-                line = self.gathered(label, [(own.errors, own.dof, own.pool) for own in members])
+                line = self.gathered(members, label)
                 yield self.with_input(kind, replace(line, used=line.covariance.trace > 0))
 
     def with_input(self, kind: Kind, line: BudgetLine) -> BudgetLine:
@@ -216,24 +219,18 @@ class BudgetLines:
             return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
         return line
 
-    def gathered(self, name: str, members: list[tuple[Complex, Any, Scale | None]]) -> BudgetLine:
-        """One row for several sources, each given by its errors in Γ₂, its dof and its pool."""
-        each = [(self.covariance(errors), dof) for errors, dof, _ in members]
+    def gathered(self, members: list[Source[Complex]], name: str) -> BudgetLine:
+        """One row for several sources."""
+        each = [(self.covariance(one.errors), one.dof) for one in members]
         total = sum((covariance for covariance, _ in each[1:]), each[0][0])
-        pool, *others = {pool for *_, pool in members}
+        pool, *others = {one.pool for one in members}
         if pool in (LAW, LINEARITY) and not others:
-            dof = np.min([np.broadcast_to(dof, self.z.shape) for _, dof in each], axis=0)
+            dof = np.min([dof for _, dof in each], axis=0)
         else:
             dof = effective_dof(total.trace, [(covariance.trace, dof) for covariance, dof in each])
         if others:  # several estimates, which are those of scales if each one is
             pool = None if None in (pool, *others) else Scale(name)
         return BudgetLine(name, "", total, dof, pool=pool)
-
-    def of_standards(self, name: str, found: list[Influence]) -> BudgetLine:
-        devices = self.devices
-        return self.gathered(
-            name, [(devices.carry(i.errors), devices.dof(i), i.pool) for i in found]
-        )
 
     def response(self, steps: dict[int, Complex]) -> Complex:
         """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
@@ -241,19 +238,17 @@ class BudgetLines:
         moved = np.sum([linearised.response(s, step, "value") for s, step in steps.items()], axis=0)
         return np.asarray(anchor.carry(moved) / anchor.root_weight)
 
-    def value(self, influence: Influence, source: Source) -> BudgetLine:
+    def value(self, carried: Source[Complex], source: StandardsSource) -> BudgetLine:
         fit, component, at = self.fit, source.component, self.at
         s, errors = next(iter(source.errors.items()))
-        covariance = self.covariance(self.devices.carry(influence.errors))
+        covariance = self.covariance(carried.errors)
         present = np.any(fit.present[list(source.errors)], axis=0)
         used = np.any([present[anchor.at] for anchor in self.devices.anchors], axis=0)
-        line = BudgetLine(fit.names[s], "", covariance, self.devices.dof(influence), used=used)
+        line = BudgetLine(*source.label, covariance, carried.dof, used=used)
         if component is not None:
             scale = np.where(component.u > 0, 1 / component.u, 0)
             return replace(
                 line,
-                source=component.name if component.shared else line.source,
-                component="" if component.shared else component.name,
                 u=component.u[at, None],
                 unit=component.unit,
                 response=self.response({j: e * scale for j, e in source.errors.items()}),
@@ -273,16 +268,16 @@ class BudgetLines:
             used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
         )
 
-    def own_reading(self, own: OwnError) -> BudgetLine:
+    def own_reading(self, own: Source[Complex]) -> BudgetLine:
         errors, by_reading = own.errors, self.devices.by_reading
-        dof = np.broadcast_to(own.dof, self.z.shape)
-        used = np.any(errors, axis=0) if own.used is None else own.used
+        # A reading that is stated to be exact keeps its row.
+        used = np.any(errors, axis=0) | (self.devices.has_own_u & (own is self.devices.given))
         slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
         u = Covariance.of(errors / (by_reading * slope)).tidy_u
         response = UNIT_STEPS * by_reading * slope
         covariance = self.covariance(errors)
         return BudgetLine(
-            OF_DEVICE[Kind.noise], "", covariance, dof, u, unit, response, pool=own.pool, used=used
+            *own.label, covariance, own.dof, u, unit, response, pool=own.pool, used=used
         )
 
 

@@ -33,7 +33,6 @@ from bilinear.observations import (
 from bilinear.uncertainty import (
     ACTIVE_LEVEL,
     Covariance,
-    Kind,
     coverage_factor,
     effective_dof,
     joint_p_value,
@@ -257,18 +256,9 @@ def correct_readings(
 
 def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]:
     """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| > 1."""
-
-    def spread(errors: Complex) -> Covariance:
-        return Covariance.of(errors * view.slope)
-
     pools: dict[Hashable, list[tuple[Covariance, Any]]] = {}
-    for influence in devices.fit.merged_influences:
-        covariance = spread(devices.carry(influence.errors))
-        pools.setdefault(influence.pool or influence, []).append(
-            (covariance, devices.dof(influence))
-        )
-    for own in devices.own:
-        pools.setdefault(own.pool or own, []).append((spread(own.errors), own.dof))
+    for one in devices.sources(devices.fit.merged_influences):
+        pools.setdefault(one.estimate, []).append((Covariance.of(one.errors * view.slope), one.dof))
     first, *rest = (covariance for members in pools.values() for covariance, _ in members)
     in_plane = sum(rest, first)
     total = in_plane.mapped(*view.gradients)
@@ -322,27 +312,3 @@ def origin_of(result: Correction) -> Origin:
 def flag_bits(result: Correction) -> Flags:
     """(N,): each result's flags, as bits of `Flag`."""
     return result._bits  # noqa: SLF001
-
-
-@quiet
-def sweep_wide_covariance(fit: Fit, readings: Readings, interpolate: bool) -> Covariance:
-    """(N,): the part of each corrected Γ's covariance that may be one error over the sweep."""
-    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
-    total = Covariance.of(np.zeros((1, len(readings)), complex))
-    for influence in fit.influences:
-        if influence.source is not None and influence.source.kind is not Kind.noise:
-            total += Covariance.of(devices.carry(influence.errors))
-    for own in devices.own:
-        if own.kind is not Kind.noise:
-            total += Covariance.of(own.errors)
-    return total
-
-
-@quiet
-def repeats_covariance(fit: Fit, readings: Readings, interpolate: bool) -> Covariance:
-    """(N,): the part whose whole 2×2 covariance is an estimate, and not just its scale."""
-    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
-    found = [(devices.carry(i.errors), devices.dof(i)) for i in fit.influences if not i.pool]
-    found += [(own.errors, own.dof) for own in devices.own if not own.pool]
-    columns = [errors * np.isfinite(dof) for errors, dof in found]
-    return Covariance.of(np.concatenate([np.zeros((1, len(readings)), complex), *columns]))

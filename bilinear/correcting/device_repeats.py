@@ -9,7 +9,7 @@ from bilinear.correcting.propagation import Devices
 from bilinear.fitting import OfFit
 from bilinear.impedance import reflection_slope
 from bilinear.observations import Readings
-from bilinear.uncertainty import DEVICE_NOISE_LEVEL, Covariance, Kind, f_tail
+from bilinear.uncertainty import DEVICE_NOISE_LEVEL, Covariance, Scope, f_tail
 
 _MOST_RATIO = 30.0**2
 """In variance. Rows that scatter more are different parts, or one part at several biases."""
@@ -105,5 +105,5 @@ def _connection(found: NoiseFound, rows: Integers) -> Covariance:
         nearest = Readings(z, fit.frequency[order[rank]])
         devices = Devices(fit, nearest, Position(order, rank, np.zeros(len(rows))), slice(None))
         slope = devices.by_reading * reflection_slope(z, devices.z0)
-        errors += [o.errors / slope for o in devices.own if o.kind in (Kind.offset, Kind.contact)]
+        errors += [o.errors / slope for o in devices.own if o.scope is Scope.sweep]
     return Covariance.of(np.nan_to_num(np.concatenate(errors)))

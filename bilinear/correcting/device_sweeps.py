@@ -207,7 +207,7 @@ def _added_by_correcting(fit: Fit, gauge: Gauge, at: Integers, actual: Complex) 
     jacobian = error_map.forward_with_jacobian(fit.terms[:, at], actual)[1]
     added, fine = np.zeros(len(at)), gauge.at()
     for influence in fit.influences:
-        if influence.identity.kind is Kind.noise:
+        if influence.kind is Kind.noise:
             moved = np.einsum("tkn,tn->kn", influence.errors[..., at], jacobian)
             added += squared(moved).sum(axis=0) / 2
     # A certificate's own scatter from row to row reaches the corrected sweep too.

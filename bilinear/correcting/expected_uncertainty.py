@@ -19,7 +19,8 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
     """
     terms = fit.terms[:, at]
     if errors is None:
-        errors = compressed_errors([influence.at(at) for influence in fit.merged_influences])
+        at_frequency = [one.carried(one.errors[..., at, None]) for one in fit.merged_influences]
+        errors = compressed_errors(at_frequency)
     by_terms, by_reading = error_map.inverse_jacobian(terms, actual)
     carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
     reading, z0 = error_map.forward(terms, actual), fit.z0[at]

@@ -1,68 +1,49 @@
 """The errors of corrected devices, each with the identity that it keeps in a later calibration."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
+from bilinear.arrays import Complex
 from bilinear.correcting.correction import Correction, origin_of
-from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.joint_inputs import cause_of
-from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import Influence, compressed_errors
+from bilinear.fitting import OF_STANDARDS, Influence, as_one_influence
 from bilinear.impedance import reflection_slope
-from bilinear.uncertainty import Kind, Scale, fingerprint
+from bilinear.uncertainty import Identity, Kind, Label, Scope, Source, fingerprint
 
 
-class HandedOn(NamedTuple):
-    label: str
-    origin: str
-    key: tuple[Any, ...]
-    errors: Complex
-    """(k, N) ohms."""
-    dof: Real
-    """(N,)."""
-    pool: Scale | None
-    distribution: str = "normal"
-    is_own: bool = False
-    """Each device has variables of its own."""
+def errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
+    """With errors (k, N) in ohms. From here on, each spans the sweep, as a certificate's does.
 
-
-def errors_to_hand_on(result: Correction) -> Iterator[HandedOn]:
-    """Each spans the sweep from here on, as a certificate's error does."""
+    Under `Scope.device`, each device has variables of its own.
+    """
     fit, readings, interpolate = origin_of(result)
-    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+    devices = Devices.of(fit, readings, interpolate)
     slope = reflection_slope(result.z, devices.z0)
-    of_the_day: dict[tuple[Kind, Any], list[Influence]] = {}
-    for one in fit.influences:
-        if (kind := one.identity.kind) in OF_STANDARDS:
-            is_exact = np.isinf(one.dof).all()
-            of_the_day.setdefault((kind, one.pool or (None if is_exact else one)), []).append(one)
-            continue
-        cause, identity = cause_of(fit, one, None), one.identity
-        key = identity.key if kind is Kind.value else (kind.name, *identity.key)
-        label = ": ".join(filter(None, (cause.source, cause.component)))
-        errors = devices.carry_as_one(one.errors) / slope
-        yield HandedOn(
-            label,
-            cause.identity.origin,
-            key,
-            errors,
-            devices.dof(one),
-            one.pool,
-            cause.distribution,
+    of_the_day: dict[tuple[Kind, Hashable], list[Influence]] = {}
+
+    def handed_on(
+        source: Source[Complex], key: tuple[Any, ...], label: str, scope: Scope = Scope.sweep
+    ) -> Source[Complex]:
+        identity = Identity(Kind.value, key, source.identity.origin or fit.fingerprint)
+        return replace(
+            source, identity=identity, label=Label(label), errors=source.errors / slope, scope=scope
         )
+
+    for one in fit.influences:
+        if one.kind in OF_STANDARDS:
+            estimate = one.pool if np.isinf(one.dof).all() else one.estimate
+            of_the_day.setdefault((one.kind, estimate), []).append(one)
+            continue
+        key = one.identity.key if one.kind is Kind.value else (one.kind.name, *one.identity.key)
+        carried = one.carried(devices.carry_as_one(one.errors), devices.dof(one))
+        yield handed_on(carried, key, str(one.label))
     for number, ((kind, _), group) in enumerate(of_the_day.items()):
-        errors = devices.carry(compressed_errors(group)) / slope
-        dof = np.min([devices.dof(one) for one in group], axis=0)
-        label = f"earlier {OF_STANDARDS[kind]}"
-        yield HandedOn(label, fit.fingerprint, (kind.name, number), errors, dof, group[0].pool)
+        # A sum of several errors is nearly normal.
+        merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
+        yield handed_on(merged, (kind.name, number), f"earlier {OF_STANDARDS[kind]}")
     occasion = fingerprint(readings.z)[:16]
     for number, own in enumerate(devices.own):
-        dof, key = np.broadcast_to(own.dof, len(result)), ("device", number, occasion)
-        label = f"earlier {OF_DEVICE[own.kind]}"
-        yield HandedOn(
-            label, fit.fingerprint, key, own.errors / slope, dof, own.pool, own.distribution, True
-        )
+        yield handed_on(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)

@@ -14,7 +14,6 @@ import numpy as np
 from bilinear.arrays import Complex, blocks, quiet
 from bilinear.correcting.correction import Correction, correct_readings, origin_of
 from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import InputError
 from bilinear.fitting import SCATTER, Fit, Influence
@@ -26,6 +25,8 @@ from bilinear.uncertainty import (
     Input,
     Kind,
     Scale,
+    Scope,
+    Source,
     fingerprint,
     input_from_causes,
 )
@@ -74,17 +75,17 @@ def _by_cause(
 
     for influence in fit.influences:
         if (spanning := over_the_sweep(fit, influence, correlated_sweep)) is not None:
-            cause = cause_of(fit, influence, None)
+            cause = _cause(fit, influence, None)
             for i, column in enumerate(view.moved(devices.carry_as_one(spanning)).T):
                 add(i, cause, column)
             continue
         for anchor in devices.anchors:
-            causes = {at: cause_of(fit, influence, at) for at in set(anchor.at.tolist())}
+            causes = {at: _cause(fit, influence, at) for at in set(anchor.at.tolist())}
             columns = view.moved(anchor.carry(influence.errors))
             for i, at in enumerate(anchor.at.tolist()):
                 add(i, causes[at], columns[:, i])
     for own in devices.own:
-        dof = np.broadcast_to(own.dof, len(rows)).tolist()
+        dof = own.dof.tolist()
         for i, column in enumerate(view.moved(own.errors).T):
             if column.any():
                 add(i, _own_cause(devices, own, i, rows[i], dof[i]), column)
@@ -93,11 +94,11 @@ def _by_cause(
 
 def over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Complex | None:
     """The terms' errors (3, k, F) if the same variables act at every frequency; else None."""
-    source = influence.source
-    if source is not None and source.spans_sweep:
+    if influence.scope in (Scope.sweep, Scope.device):
         return influence.errors
-    if source is None or source.kind is not Kind.value or not correlated_sweep:
+    if influence.kind is not Kind.value or not correlated_sweep:
         return None
+    source = fit.source_of[influence.identity]
     # Only the ellipse is known at each frequency, so the error is taken to turn with its axes.
     s, order = source.standard, np.argsort(fit.frequency)
     slope = reflection_slope(fit.values[s], fit.z0)
@@ -111,34 +112,25 @@ def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:
     return pool and Scale((fit.fingerprint, pool.name, at if pool == SCATTER else None))
 
 
-def cause_of(fit: Fit, influence: Influence, at: int | None) -> Cause:
+def _cause(fit: Fit, influence: Influence, at: int | None) -> Cause:
     """At one calibrated frequency, or with None over the whole sweep."""
-    source, identity = influence.source, influence.identity.within(fit.fingerprint, at)
     dof = float(influence.dof.min() if at is None else influence.dof[at])
-    where = "" if at is None else hertz(fit.frequency[at])
-    if source is None:
-        labels = OF_STANDARDS[Kind.scatter], where
-        return Cause(identity, *labels, dof, pool=_pool(fit, influence.pool, at))
-    name, component = fit.names[source.standard], source.component
-    if source.kind in OF_STANDARDS:
-        labels = OF_STANDARDS[source.kind], ", ".join(filter(None, (name, where)))
-    elif component:
-        labels = (component.name, "") if component.shared else (name, component.name)
-    else:
-        labels = source.name or name, where
+    source, component = influence.label
+    where = ", ".join(filter(None, (component, "" if at is None else hertz(fit.frequency[at]))))
     # A kit's estimate of scatter is the same in every calibration.
-    pool = source.pool if source.kind is Kind.value else _pool(fit, source.pool, at)
-    return Cause(identity, *labels, dof, source.distribution, pool)
+    pool = influence.pool if influence.kind is Kind.value else _pool(fit, influence.pool, at)
+    identity = influence.identity.within(fit.fingerprint, at)
+    return Cause(identity, source, where, dof, influence.distribution, pool)
 
 
-def _own_cause(devices: Devices, own: OwnError, i: int, row: Lineage, dof: float) -> Cause:
-    fit, label, identity = devices.fit, OF_DEVICE[own.kind], own.identity
+def _own_cause(devices: Devices, own: Source[Complex], i: int, row: Lineage, dof: float) -> Cause:
+    fit, identity = devices.fit, own.identity
     if own.kind in (Kind.noise, Kind.rounding):
         identity = replace(identity, origin=_OF_THE_READING)
-    owner = {Kind.offset: row.sweep, Kind.contact: row.sweep, Kind.linearity: row.device}
-    identity = identity.within(fit.fingerprint, owner.get(own.kind, row.reading), len(own.errors))
+    owner = {Scope.sweep: row.sweep, Scope.device: row.device}.get(own.scope, row.reading)
+    identity = identity.within(fit.fingerprint, owner, len(own.errors))
     pool = _pool(fit, own.pool, int(devices.anchors[0].at[i]))
-    return Cause(identity, "", label, dof, own.distribution, pool)
+    return Cause(identity, "", str(own.label), dof, own.distribution, pool)
 
 
 _TELLING_DIGITS = 20

@@ -6,13 +6,10 @@ import numpy as np
 
 from bilinear.arrays import Array, Integers, Mask, quiet, squared
 from bilinear.correcting.device_noise import with_own_noise
-from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, Flag
 from bilinear.observations import Readings, amended, extras_of, named_by_device, select_readings
-from bilinear.uncertainty import INCONSISTENT_LEVEL, Kind, f_tail
-
-_OF_EACH_READING = (Kind.noise, Kind.rounding, Kind.offset, Kind.contact)
+from bilinear.uncertainty import INCONSISTENT_LEVEL, f_tail
 
 
 @quiet
@@ -26,9 +23,9 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     numbers: dict[tuple[str, str], int] = {}
     keys = zip(readings.names, (f"{f:.7g}" for f in readings.frequency.tolist()), strict=True)
     cell = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
-    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+    devices = Devices.of(fit, readings, interpolate)
     valid = ~np.isnan(readings.z)
-    own = [one for one in devices.own if one.kind in _OF_EACH_READING]
+    own = devices.of_each_reading
     variance = sum((squared(one.errors).sum(axis=0) for one in own), np.zeros(len(cell)))
     order = np.lexsort((np.where(valid, np.nan_to_num(variance), -1), cell))
     means = select_readings(readings, order[np.append(np.diff(cell[order]) > 0, True)])

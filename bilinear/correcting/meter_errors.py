@@ -7,7 +7,6 @@ import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, quiet
 from bilinear.correcting.correction import Correction, origin_of
-from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, total_covariance
 from bilinear.impedance import error_map, reflection_slope, to_impedance
@@ -97,9 +96,8 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
 def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) -> MeterErrors:
     """Of N corrected readings whose values (N,) are known, in ohms, with a covariance in Γ."""
     fit, readings, interpolate = origin_of(result)
-    devices = Devices(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
-    kinds = (Kind.noise, Kind.rounding, Kind.offset, Kind.contact)
-    own = [one.errors for one in devices.own if one.kind in kinds]
+    devices = Devices.of(fit, readings, interpolate)
+    own = [one.errors for one in devices.of_each_reading]
     errors = np.concatenate(own or [np.full((1, len(readings)), np.nan, complex)])
     return MeterErrors(
         result.names,

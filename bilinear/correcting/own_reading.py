@@ -1,70 +1,33 @@
-"""The errors that a device has of its own, and what a budget calls each kind of source."""
+"""The errors that a device has of its own, with the name and the scope of each kind."""
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Mask, Real, squared
+from bilinear.arrays import Complex, Integers, Real, squared
 from bilinear.fitting import Fit, Influence
-from bilinear.impedance import reflection_slope
-from bilinear.observations import Readings
-from bilinear.uncertainty import Covariance, Identity, Kind, Scale, errors_from
+from bilinear.uncertainty import Covariance, Identity, Kind, Label, Scope, Source
 
-OF_STANDARDS = {
-    Kind.noise: "readings of the standards",
-    Kind.scatter: "readings of the standards",
-    Kind.offset: "drift or reconnection of the standards",
-    Kind.contact: "contact of the standards",
-    Kind.linearity: "linearity at the standards",
-}
 OF_DEVICE = {
-    Kind.noise: "reading of the device",
-    Kind.rounding: "last digit of the device's reading",
-    Kind.offset: "drift or reconnection of the device",
-    Kind.contact: "contact of the device",
-    Kind.linearity: "linearity at the device",
-    Kind.interpolation: "interpolation",
+    Kind.noise: ("reading of the device", Scope.point),
+    # A part that hardly changes with frequency is rounded alike at every point.
+    Kind.rounding: ("last digit of the device's reading", Scope.unknown),
+    Kind.offset: ("drift or reconnection of the device", Scope.sweep),
+    Kind.contact: ("contact of the device", Scope.sweep),
+    Kind.linearity: ("linearity at the device", Scope.device),
+    Kind.interpolation: ("interpolation", Scope.unknown),
 }
 
 
-@dataclass(frozen=True, eq=False)
-class OwnError:
-    """One source for N devices."""
-
-    identity: Identity
-    """Short of which reading, sweep or device it belongs to."""
-    errors: Complex
-    """(k, N), in Γ₂."""
-    dof: Any
-    """(N,), or one number."""
-    pool: Scale | None = None
-    used: Any = None
-    """(N,): whether it is a row of the budget; by default, where it is not zero."""
-    distribution: str = "normal"
-
-    @property
-    def kind(self) -> Kind:
-        return self.identity.kind
-
-
-def stated_errors(
-    fit: Fit, readings: Readings, part: slice, reading: Complex, z0: Real
-) -> tuple[Complex | None, Any, Mask]:
-    """Errors (2, N) in Γ₁ from a reading's own u or else the stated noise; dof; who has its own."""
-    dof: Any = np.inf
-    errors, has_own = None, np.zeros(len(reading), bool)
-    if readings.u is not None:
-        has_own = ~np.isnan(readings.u[part, 0])
-        given = errors_from(readings.u[part], readings.corr[part])
-        errors = np.where(has_own, given * reflection_slope(readings.z[part], z0), 0)
-        dof = np.where(has_own, readings.dof[part], np.inf)
-    if fit.options.noise is not None:
-        of_noise = fit.options.noise.errors(reading, z0, None, None)[0]
-        errors = of_noise if errors is None else np.where(has_own, errors, of_noise)
-    return errors, dof, has_own
+def of_device(
+    kind: Kind, errors: Complex, dof: Any = np.inf, key: tuple[Any, ...] = (), **more: Any
+) -> Source[Complex]:
+    """From errors (k, N) in Γ₂. Its identity does not yet say whose it is."""
+    label, scope = OF_DEVICE[kind]
+    each = np.broadcast_to(dof, errors.shape[1])
+    return Source(Identity(kind, key), Label(label), errors, each, scope=scope, **more)
 
 
 def offset_errors(
@@ -79,9 +42,9 @@ def offset_errors(
     problem, found = fit.problem, []
     sizes = np.where(problem.present[:, at], np.abs(fit.values[:, at]), np.nan)
     for influence in fit.influences:
-        source = influence.source
-        if source is None or source.kind is not Kind.offset:
+        if influence.kind is not Kind.offset:
             continue
+        source = fit.source_of[influence.identity]
         s = source.standard
         one_sweep = np.sqrt(problem.count[s, at])
         errors = carry(influence.errors) * one_sweep

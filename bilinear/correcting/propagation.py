@@ -1,18 +1,23 @@
 """Readings corrected in Γ, with the first-order errors that each source gives them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, squared
-from bilinear.correcting.interpolation import Position, interpolated_terms, unbridged
-from bilinear.correcting.own_reading import OwnError, offset_errors, stated_errors
+from bilinear.correcting.interpolation import (
+    Position,
+    interpolated_terms,
+    locate_frequencies,
+    unbridged,
+)
+from bilinear.correcting.own_reading import of_device, offset_errors
 from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence
 from bilinear.impedance import error_map, reflection_slope, rereferenced, to_reflection
 from bilinear.observations import Readings, extras_of
-from bilinear.uncertainty import UNIT_STEPS, Identity, Kind
+from bilinear.uncertainty import UNIT_STEPS, Kind, Source, errors_from
 
 _MOST_LEVERAGE = 3.0
 """Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
@@ -57,7 +62,7 @@ class Devices:
         terms = fit.terms.take(at, axis=1)
         self.between = position.fraction > 0
         self.bits = fit.bits[at] & ~np.uint8(Flag.invalid)
-        self.own: list[OwnError] = []
+        self.own: list[Source[Complex]] = []
         if self.between.any():
             self._interpolate(position, terms)
         else:
@@ -66,6 +71,11 @@ class Devices:
             self.by_reading = self.anchors[0].by_reading
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
+        self.given: Source[Complex] | None = None
+        """The uncertainties that came with the readings."""
+        self.has_own_u = (
+            np.zeros(len(z), bool) if readings.u is None else ~np.isnan(readings.u[part, 0])
+        )
         noise = list(self._reading_errors(readings, part))
         if (repeats := extras_of(readings).repeats) is not None:
             # The residual model's s holds the meter's misfit, which does not average down.
@@ -74,11 +84,16 @@ class Devices:
         self.own[:0] = [*noise, *self._connection_errors()]
         if (rounding := extras_of(readings).rounding) is not None:
             errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
-            self.own.append(OwnError(Identity(Kind.rounding), np.nan_to_num(errors), np.inf))
+            self.own.append(of_device(Kind.rounding, np.nan_to_num(errors)))
         if (doubts := extras_of(readings).doubts) is not None:
             self.bits |= doubts[part]
         self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
         self.bits[invalid] = Flag.invalid
+
+    @classmethod
+    def of(cls, fit: Fit, readings: Readings, interpolate: bool) -> "Devices":
+        """All of the readings."""
+        return cls(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
 
     def _interpolate(self, position: Position, terms: Complex) -> None:
         fit, between = self.fit, self.between
@@ -92,9 +107,7 @@ class Devices:
         )
         self.actual = error_map.inverse(terms, self.reading)
         self.by_reading = 1 / error_map.slope(terms, self.actual)
-        self.own.append(
-            OwnError(Identity(Kind.interpolation), UNIT_STEPS * np.nan_to_num(error), np.inf)
-        )
+        self.own.append(of_device(Kind.interpolation, UNIT_STEPS * np.nan_to_num(error)))
         self.anchors = []
         ranks = position.rank, position.rank + between
         for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
@@ -107,20 +120,23 @@ class Devices:
         unsure = np.isnan(error) | (between & unbridged(fit, position))
         self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(unsure)
 
-    def _reading_errors(self, readings: Readings, part: slice) -> Iterator[OwnError]:
+    def _reading_errors(self, readings: Readings, part: slice) -> Iterator[Source[Complex]]:
         """From a reading's own u; else from the stated noise, the measured law or the scatter s."""
         fit = self.fit
-        errors, dof, has_own = stated_errors(fit, readings, part, self.reading, self.z0)
-        if errors is not None:
-            used = has_own | (fit.options.noise is not None)
-            if (noise := fit.options.noise) and np.isfinite(noise.dof):
-                of_law = errors * (self.by_reading * ~has_own)
-                yield OwnError(Identity(Kind.noise), of_law, noise.dof, LAW)
-                errors, used = errors * has_own, has_own
-            yield OwnError(Identity(Kind.noise), errors * self.by_reading, dof, used=used)
+        has_own = self.has_own_u
+        if readings.u is not None:
+            given = errors_from(readings.u[part], readings.corr[part])
+            errors = np.where(has_own, given * reflection_slope(readings.z[part], self.z0), 0)
+            dof = np.where(has_own, readings.dof[part], np.inf)
+            self.given = of_device(Kind.noise, errors * self.by_reading, dof)
+            yield self.given
+        if noise := fit.options.noise:
+            errors = noise.errors(self.reading, self.z0, None, None)[0]
+            pool = LAW if np.isfinite(noise.dof) else None
+            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), noise.dof, pool=pool)
         if fit.measured:
             errors, dof = fit.measured.errors(self.reading, self.z0, self.frequency, self.nearest)
-            yield OwnError(Identity(Kind.noise), errors * (self.by_reading * ~has_own), dof, LAW)
+            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=LAW)
             if fit.is_uncalibrated and fit.linearity is None:
                 self.bits |= Flag.incomplete.where(~has_own)
         elif influence := fit.scatter_influence:
@@ -130,25 +146,49 @@ class Devices:
             errors = np.concatenate([UNIT_STEPS * size for size in sizes])
             of_fit, own = (squared(e).sum(axis=0) for e in (self.carry(influence.errors), errors))
             self.bits |= Flag.incomplete.where((of_fit > _MOST_LEVERAGE * own) & (own > 0))
-            yield OwnError(Identity(Kind.noise), errors, self.dof(influence), SCATTER)
+            yield of_device(Kind.noise, errors, self.dof(influence), pool=SCATTER)
         elif fit.options.noise is None:
             self.bits |= Flag.incomplete.where(~has_own)
 
-    def _connection_errors(self) -> Iterator[OwnError]:
+    def _connection_errors(self) -> Iterator[Source[Complex]]:
         fit = self.fit
         if fit.measured and fit.measured.offsets:
             for influence, errors in offset_errors(
                 fit, self.anchors[0].at, self.actual, self.carry
             ):
-                yield OwnError(influence.identity, errors, self.dof(influence), influence.pool)
+                yield of_device(
+                    Kind.offset,
+                    errors,
+                    self.dof(influence),
+                    influence.identity.key,
+                    pool=influence.pool,
+                )
         if fit.options.contact:
             errors = fit.options.contact.errors(self.actual, self.z0, self.frequency)
-            yield OwnError(Identity(Kind.contact), errors, np.inf)
+            yield of_device(Kind.contact, errors)
         if bent := fit.linearity:
             errors = bent.errors(self.reading, self.z0, self.frequency) * self.by_reading
             self.bits |= Flag.incomplete.where(np.isnan(errors[0]))
-            identity, errors = Identity(Kind.linearity), np.nan_to_num(errors)
-            yield OwnError(identity, errors, bent.dof, bent.pool, distribution=bent.distribution)
+            yield of_device(
+                Kind.linearity,
+                np.nan_to_num(errors),
+                bent.dof,
+                pool=bent.pool,
+                distribution=bent.distribution,
+            )
+
+    def sources(self, influences: Iterable[Influence]) -> Iterator[Source[Complex]]:
+        """These of the calibration's, and then the devices' own; with errors in Γ₂."""
+        yield from map(self.carried, influences)
+        yield from self.own
+
+    def carried(self, influence: Influence) -> Source[Complex]:
+        return influence.carried(self.carry(influence.errors), self.dof(influence))
+
+    @property
+    def of_each_reading(self) -> list[Source[Complex]]:
+        """The sources by which repeats of one device may differ."""
+        return [one for one in self.own if one.kind not in (Kind.linearity, Kind.interpolation)]
 
     def carry(self, errors: Complex) -> Complex:
         carried = [anchor.carry(errors) for anchor in self.anchors]

@@ -28,11 +28,7 @@ def simulate_budget(budget: Budget, devices: Devices, i: int, pair: Pair, trials
         for source in fit.sources
         if source.shift is not None or any(e[:, at].any() for e in source.errors.values())
     ]
-    owns = [
-        (own, np.broadcast_to(own.dof, devices.z0.shape)[i])
-        for own in devices.own
-        if own.errors[:, i].any()
-    ]
+    owns = [(own, own.dof[i]) for own in devices.own if own.errors[:, i].any()]
     # A pool has one draw of its scale, at the least of its members' degrees of freedom.
     pool_dof: dict[Scale | None, float] = {}
     for pool, nu in [(s.pool, s.dof[at]) for s, _ in sources] + [(o.pool, nu) for o, nu in owns]:

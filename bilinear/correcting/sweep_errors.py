@@ -1,55 +1,44 @@
 """The errors of one device's corrected sweeps, source by source, with the rows that share each."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bilinear.arrays import Complex, Flags, Integers, Real
-from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.joint_inputs import cause_of, over_the_sweep
-from bilinear.correcting.own_reading import OF_DEVICE, OF_STANDARDS, OwnError
+from bilinear.correcting.joint_inputs import over_the_sweep
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import Fit, Influence
+from bilinear.fitting import OF_STANDARDS, Fit, Influence
 from bilinear.impedance import to_impedance
 from bilinear.observations import Readings, sweep_starts
-from bilinear.uncertainty import Kind
+from bilinear.uncertainty import Kind, Label, Scope, Source
 
 
-class Heading(NamedTuple):
-    """A row of a budget."""
+class Share(NamedTuple):
+    """A source whose variables are drawn anew for each group of rows."""
 
-    source: str
-    component: str = ""
-    pool: Hashable = None
-    distribution: str = "normal"
-
-
-@dataclass(frozen=True, eq=False)
-class Share:
-    """k unit variables for each group of rows."""
-
-    heading: Heading
-    errors: Complex
-    """(A, k, N), in Γ₂. A is 2 where a row takes from the calibrated frequencies on both sides."""
+    source: Source[Complex]
+    """Its errors are (A, k, N), in Γ₂. A is 2 where a row lies between calibrated frequencies."""
     groups: Integers
     """(A, N)."""
-    dof: Real
-    """(N,)."""
-    spans_sweep: bool
     length: float = 1.0
     """The number of neighbouring points over which it is alike."""
     is_by_range: bool = False
     """Its groups are ranges of |Z|, which one sweep crosses."""
 
 
+def shared_by(source: Source[Complex], groups: Integers, is_by_range: bool = False) -> Share:
+    """From errors (k, N), and each row's group (N,)."""
+    spanning = replace(source, errors=source.errors[None], scope=Scope.sweep)
+    return Share(spanning, groups[None], is_by_range=is_by_range)
+
+
 class SweepErrors:
     """N readings of one device, whose own noise has been examined."""
 
     def __init__(self, fit: Fit, readings: Readings, interpolate: bool) -> None:
-        position = locate_frequencies(fit, readings, interpolate)
-        self._devices = devices = Devices(fit, readings, position, slice(None))
+        self._devices = devices = Devices.of(fit, readings, interpolate)
         self.reflection: Complex = devices.actual
         self.z0: Real = devices.z0
         self.bits: Flags = devices.bits
@@ -57,30 +46,19 @@ class SweepErrors:
         """(N,): each row's sweep, from 0."""
 
     def shares(self) -> Iterator[Share]:
-        """One at a time. An error that may or may not span the sweep comes in both ways."""
+        """One at a time. A source of unknown scope comes in both ways."""
         devices, size = self._devices, len(self.z0)
         for influence in devices.fit.influences:
             yield from self._of_calibration(influence)
-        each, one = np.arange(size), np.zeros(size, int)
         for own in devices.own:
             if own.kind is Kind.linearity and self._has_ranges:
                 yield from self._by_range(own)
-                continue
-            groupings = {
-                Kind.offset: [self.sweep],
-                Kind.contact: [self.sweep],
-                Kind.linearity: [one],
-                Kind.interpolation: [one, each],
-            }.get(own.kind, [each])
-            for groups in groupings:
-                yield Share(
-                    Heading(OF_DEVICE[own.kind], "", own.pool, own.distribution),
-                    own.errors[None],
-                    groups[None],
-                    np.broadcast_to(own.dof, size),
-                    groups is not each,
-                    self._length(own.kind),
+            elif own.scope is not Scope.point:
+                yield shared_by(
+                    own, self.sweep if own.scope is Scope.sweep else np.zeros(size, int)
                 )
+            if own.scope in (Scope.point, Scope.unknown):
+                yield self._by_point(own.carried(own.errors[None]), np.arange(size)[None])
 
     @property
     def _has_ranges(self) -> bool:
@@ -88,36 +66,26 @@ class SweepErrors:
         fit = self._devices.fit
         return bool(fit.linearity and fit.linearity.reference is None and not fit.is_uncalibrated)
 
-    def _by_range(self, own: OwnError) -> Iterator[Share]:
+    def _by_range(self, own: Source[Complex]) -> Iterator[Share]:
         """A range is about a decade of |Z|. Its edges are unknown, so two sets share the error."""
-        devices, heading = (
-            self._devices,
-            Heading(OF_DEVICE[own.kind], "", own.pool, own.distribution),
-        )
+        devices, half = self._devices, own.carried(own.errors / np.sqrt(2))
         decades = np.log10(abs(to_impedance(devices.reading, devices.z0))).clip(-20, 20) + 20
-        dof = np.broadcast_to(own.dof, len(decades))
         for shift in (0, 0.5):
-            groups = (decades + shift).astype(int)
-            yield Share(
-                heading, own.errors[None] / np.sqrt(2), groups[None], dof, True, is_by_range=True
-            )
+            yield shared_by(half, (decades + shift).astype(int), is_by_range=True)
 
     def _of_calibration(self, influence: Influence) -> Iterator[Share]:
-        devices, fit = self._devices, self._devices.fit
-        cause, kind = cause_of(fit, influence, None), influence.identity.kind
-        dof = devices.dof(influence)
-        component = "" if kind in OF_STANDARDS else cause.component
-        heading = Heading(cause.source, component, influence.pool, cause.distribution)
-        spanning = over_the_sweep(fit, influence, correlated_sweep=True)
-        if spanning is None and kind is not Kind.noise:
-            spanning = influence.errors  # s holds the standards' misfit, which does not average out
-        if spanning is not None:
-            errors = devices.carry_as_one(spanning)[None]
-            yield Share(heading, errors, np.zeros((1, len(dof)), int), dof, True)
-        if not (influence.source and influence.source.spans_sweep):
+        devices, dof = self._devices, self._devices.dof(influence)
+        if influence.kind in OF_STANDARDS:  # a budget has one row for all the standards
+            influence = replace(influence, label=Label(influence.label.source))
+        if influence.scope is not Scope.point:
+            spanning = over_the_sweep(devices.fit, influence, correlated_sweep=True)
+            errors = devices.carry_as_one(influence.errors if spanning is None else spanning)
+            yield shared_by(influence.carried(errors, dof), np.zeros(len(dof), int))
+        if influence.scope in (Scope.point, Scope.unknown):
             errors = np.stack([anchor.carry(influence.errors) for anchor in devices.anchors])
             groups = np.stack([anchor.at for anchor in devices.anchors])
-            yield Share(heading, errors, groups, dof, False, self._length(kind))
+            yield self._by_point(influence.carried(errors, dof), groups)
 
-    def _length(self, kind: Kind) -> float:
-        return self._devices.fit.noise_length if kind is Kind.noise else 1.0
+    def _by_point(self, source: Source[Complex], groups: Integers) -> Share:
+        length = self._devices.fit.noise_length if source.kind is Kind.noise else 1.0
+        return Share(replace(source, scope=Scope.point), groups, length)

@@ -17,7 +17,13 @@ from bilinear.fitting.fixture import (
     linearised_fixture,
 )
 from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names
-from bilinear.fitting.influence import Influence, compressed_errors, find_influences, rescaled
+from bilinear.fitting.influence import (
+    Influence,
+    as_one_influence,
+    compressed_errors,
+    find_influences,
+    rescaled,
+)
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.misfit_noise import FAINTEST, FASTEST_BRIDGE, faint_noise, misfit_shape
 from bilinear.fitting.noise_from_data import (
@@ -35,9 +41,11 @@ from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
 from bilinear.fitting.sources import (
     LAW,
+    OF_STANDARDS,
     SCATTER,
-    Source,
+    StandardsSource,
     certified,
+    of_standard,
     total_covariance,
     value_sources,
 )
@@ -51,6 +59,7 @@ __all__ = [
     "LAW",
     "LINE_UNITS",
     "LONG_SWEEP",
+    "OF_STANDARDS",
     "SCATTER",
     "Contrasts",
     "Fit",
@@ -62,9 +71,10 @@ __all__ = [
     "Options",
     "Pooled",
     "Rows",
-    "Source",
+    "StandardsSource",
     "accounts",
     "are_loads",
+    "as_one_influence",
     "beyond_chance",
     "by_chance",
     "certified",
@@ -93,6 +103,7 @@ __all__ = [
     "measure_noise",
     "misfit_shape",
     "model_of",
+    "of_standard",
     "outcome",
     "overloaded_opens",
     "pool_readings",

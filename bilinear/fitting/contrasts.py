@@ -3,9 +3,9 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
-from bilinear.fitting.sources import Source
+from bilinear.fitting.sources import StandardsSource
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import Kind
+from bilinear.uncertainty import Scope
 
 
 class Contrasts:
@@ -30,11 +30,11 @@ class Contrasts:
         columns = parts[:, :, None] * np.eye(self.count)[:, None]
         return columns.reshape(len(self.at), 2 * self.count, -1)
 
-    def shared(self, sources: tuple[Source, ...]) -> Real:
+    def shared(self, sources: tuple[StandardsSource, ...]) -> Real:
         """Columns (N, 2S, K) of all the variables that may act alike at every frequency."""
         found = [np.zeros((len(self.at), 2 * self.count, 1))]
         for source in sources:
-            if source.kind is Kind.noise:
+            if source.scope is Scope.point:
                 continue
             columns = np.zeros((*found[0].shape[:2], len(source.errors[source.standard])))
             for s, errors in source.errors.items():

@@ -15,12 +15,12 @@ from bilinear.fitting.noise_from_data import noise_evidence
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.singular_causes import why_singular
-from bilinear.fitting.sources import Source
+from bilinear.fitting.sources import StandardsSource
 from bilinear.fitting.weighting import law_errors
 from bilinear.meter import Evidence, Linearity, MeasuredNoise, Noise
 from bilinear.observations import Standards
 from bilinear.solver import Linearisation, Problem
-from bilinear.uncertainty import Kind, fingerprint
+from bilinear.uncertainty import Identity, Kind, fingerprint
 from bilinear.version import __version__
 
 
@@ -101,7 +101,7 @@ class Fit:
         return self.problem.redundancy
 
     @property
-    def sources(self) -> tuple[Source, ...]:
+    def sources(self) -> tuple[StandardsSource, ...]:
         return self.pooled.sources
 
     @property
@@ -122,7 +122,12 @@ class Fit:
     @cached_property
     def scatter_influence(self) -> Influence | None:
         """What s gives the terms, under `residual`."""
-        return next((one for one in self.influences if one.identity.kind is Kind.scatter), None)
+        return next((one for one in self.influences if one.kind is Kind.scatter), None)
+
+    @cached_property
+    def source_of(self) -> dict[Identity, StandardsSource]:
+        """What each influence does to the standards. That of s has no entry."""
+        return {source.identity: source for source in self.sources}
 
     @property
     def noise_model(self) -> Literal["residual", "stated", "measured"]:

@@ -8,10 +8,10 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, Real, squared
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.sources import Source, total_covariance
+from bilinear.fitting.sources import StandardsSource, total_covariance
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.solver import Linearisation, Problem, design_matrix, orthogonalise
-from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, limit_divisor
+from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, Label, Scope, limit_divisor
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
@@ -30,12 +30,12 @@ def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Poole
         errors = np.einsum("tsf,tkf->skf", by_terms, -shift)
         dof = np.full(len(pooled.z0), np.inf)
         sources.append(
-            Source(
+            StandardsSource(
                 Identity(Kind.term, (name,)),
+                Label(name),
                 dict(enumerate(errors)),
                 dof,
-                spans_sweep=True,
-                name=name,
+                scope=Scope.sweep,
                 shift=shift,
                 distribution=distribution,
             )

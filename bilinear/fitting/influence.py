@@ -1,40 +1,27 @@
 """Each source of uncertainty, carried through the fit to α, β, γ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, blocks
-from bilinear.fitting.sources import LAW, SCATTER, Source
+from bilinear.fitting.sources import LAW, OF_STANDARDS, SCATTER, StandardsSource
 from bilinear.impedance import to_parameters, to_terms
 from bilinear.meter import LINEARITY
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import Identity, Kind, Scale
+from bilinear.uncertainty import Identity, Kind, Label, Scope, Source
 
 _BLOCK = 256
 
 
-@dataclass(frozen=True, eq=False)
-class Influence:
-    errors: Complex
-    """(3, k, F): the change of α, β, γ from each of k independent unit variables."""
-    dof: Real
-    source: Source | None = None
-    pool: Scale | None = None
-
-    @property
-    def identity(self) -> Identity:
-        """Not for influences that are merged."""
-        return self.source.identity if self.source else Identity(Kind.scatter)
-
-    def at(self, frequency: int) -> "Influence":
-        return Influence(self.errors[:, :, frequency, None], self.dof[frequency, None])
+Influence = Source[Complex]
+"""A source with its errors (3, k, F) of α, β and γ."""
 
 
 def find_influences(
-    linearised: Linearisation, sources: Sequence[Source], s: Real, dof: Integers
+    linearised: Linearisation, sources: Sequence[StandardsSource], s: Real, dof: Integers
 ) -> list[Influence]:
     """s²(JᵀJ)⁻¹ under `residual`, then each stated source. Under `stated` they sum to (JᵀV⁻¹J)⁻¹.
 
@@ -44,11 +31,15 @@ def find_influences(
     if linearised.problem.mean_covariance is None:
         known = ~np.isnan(s)
         errors = linearised.inverse_root * np.where(known, s, 0)
-        found.append(Influence(errors, np.where(known, dof, np.inf), pool=SCATTER))
+        names = Identity(Kind.scatter), Label(OF_STANDARDS[Kind.scatter])
+        # s holds the standards' misfit, which may be the same at every frequency.
+        found.append(
+            Source(*names, errors, np.where(known, dof, np.inf), scope=Scope.unknown, pool=SCATTER)
+        )
     for source in sources:
         each = [linearised.response(i, errors, source.moves) for i, errors in source.errors.items()]
         each += [] if source.shift is None else [source.shift]
-        found.append(Influence(sum(each[1:], each[0]), source.dof, source, source.pool))
+        found.append(source.carried(sum(each[1:], each[0])))
     return found
 
 
@@ -75,19 +66,20 @@ def compressed_errors(found: Sequence[Influence]) -> Complex:
 
 
 def merge_influences(found: Sequence[Influence]) -> list[Influence]:
-    """The same total in few columns: one influence for each pool, one for all of infinite dof."""
+    """The same total in few columns: one influence for each pool, one for all of infinite dof.
+
+    Only their errors, dof and pools keep a meaning.
+    """
     groups: dict[object, list[Influence]] = {}
     for one in found:
         alone = one.pool not in (None, LAW, LINEARITY) or not (one.pool or np.isinf(one.dof).all())
         groups.setdefault(one if alone else one.pool, []).append(one)
-    return [
-        Influence(
-            compressed_errors(group), np.min([i.dof for i in group], axis=0), pool=group[0].pool
-        )
-        if len(group) > 1
-        else group[0]
-        for group in groups.values()
-    ]
+    return [as_one_influence(group) if len(group) > 1 else group[0] for group in groups.values()]
+
+
+def as_one_influence(group: Sequence[Influence]) -> Influence:
+    """Under the first one's name, and with the least of their dof."""
+    return group[0].carried(compressed_errors(group), np.min([one.dof for one in group], axis=0))
 
 
 def rescaled(found: Sequence[Influence], at: Integers, covariance: Real) -> list[Influence]:

@@ -9,11 +9,11 @@ from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import Source, spanning_sources, total_covariance, value_sources
+from bilinear.fitting.sources import StandardsSource, of_standard, total_covariance, value_sources
 from bilinear.impedance import to_reflection
 from bilinear.observations import Standards
 from bilinear.solver import Problem
-from bilinear.uncertainty import Covariance, Kind
+from bilinear.uncertainty import Covariance, Kind, Scope
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Pooled:
     problem: Problem
     scatter: Real
     """(F,): the repeats' sum of squares about their means, weighted under `stated`."""
-    sources: tuple[Source, ...]
+    sources: tuple[StandardsSource, ...]
     partly_known: Mask
     """(F,): some standard's uncertainty is missing, where others have one."""
 
@@ -50,7 +50,10 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
     sources, partly_known = value_sources(rows, value, present, z0)
     if options.contact and options.contact.elements:
         errors = options.contact.errors(known, z0, standards.frequency) * present
-        sources += spanning_sources(Kind.contact, errors)
+        sources += [
+            of_standard(Kind.contact, rows.names, s, errors[:, s], np.inf, scope=Scope.sweep)
+            for s in range(len(known))
+        ]
     value_covariance = total_covariance(sources, known.shape) if sources else None
     mean, scatter = reflection, np.zeros(len(z0))
     if rows.repeats:

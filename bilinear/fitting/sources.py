@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,33 +12,40 @@ from bilinear.arrays import Complex, Mask, Real
 from bilinear.fitting.rows import Rows
 from bilinear.impedance import reflection_slope
 from bilinear.observations import ValueComponent, value_details
-from bilinear.uncertainty import Covariance, Identity, Kind, Scale, errors_from
+from bilinear.uncertainty import (
+    Covariance,
+    Identity,
+    Kind,
+    Label,
+    Scale,
+    Scope,
+    Source,
+    errors_from,
+)
 
 SCATTER, LAW = Scale("residual"), Scale("noise law")
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
-    """Independent random variables that move standards' values, or their mean readings."""
+OF_STANDARDS = {
+    Kind.noise: "readings of the standards",
+    Kind.scatter: "readings of the standards",
+    Kind.offset: "drift or reconnection of the standards",
+    Kind.contact: "contact of the standards",
+    Kind.linearity: "linearity at the standards",
+    Kind.rounding: "last digit of the standards' readings",
+}
+"""What a budget calls the errors of the day."""
 
-    identity: Identity
-    errors: dict[int, Complex]
-    """For each standard that it moves, its errors in Γ, (k, F)."""
-    dof: Real
-    """(F,)."""
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StandardsSource(Source[dict[int, Complex]]):
+    """Its errors are in Γ, (k, F) for each standard whose value or mean reading it moves."""
+
     component: ValueComponent | None = None
-    pool: Scale | None = None
-    spans_sweep: bool = False
-    """The same variables act at every frequency."""
-    name: str = ""
-    """For display, where the kind and the standard do not say it all."""
+    is_inherited: bool = False
+    """It came from an earlier calibration, with a working standard."""
     shift: Complex | None = None
     """(3, k, F): what a term's source adds to α, β, γ besides."""
-    distribution: str = "normal"
-
-    @property
-    def kind(self) -> Kind:
-        return self.identity.kind
 
     @property
     def moves(self) -> str:
@@ -50,7 +57,9 @@ class Source:
         return next(iter(self.errors))
 
 
-def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[list[Source], Mask]:
+def value_sources(
+    rows: Rows, value: Complex, present: Mask, z0: Real
+) -> tuple[list[StandardsSource], Mask]:
     """The sources in the standards' values (S, F), and where they are only partly known (F,)."""
     standards = rows.standards
     partly_known = (
@@ -76,11 +85,12 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
             errors = np.stack([rows.first(rows.take(part), stated) for part in spanning])
         errors = np.where(unknown, 0, errors * slope)
         sources += [
-            Source(
-                Identity(Kind.value, (name,), origins.get(name, "") * (spanning is not None)),
+            StandardsSource(
+                Identity(Kind.value, (name,), "" if spanning is None else origins.get(name, "")),
+                Label(name),
                 {s: errors[:, s]},
                 dof[s],
-                spans_sweep=spanning is not None,
+                scope=Scope.unknown if spanning is None else Scope.sweep,
             )
             for s, name in enumerate(rows.names)
         ]
@@ -105,13 +115,16 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
         identity = Identity(Kind.value, key, component.origin)
         if identity not in found:
             estimate = origins.get(component.standard, ""), component.standard, component.pool
-            found[identity] = Source(
+            found[identity] = StandardsSource(
                 identity,
+                Label(component.name)
+                if component.shared
+                else Label(component.standard, component.name),
                 {},
                 np.full(len(z0), component.dof),
-                component,
-                Scale(estimate) if component.pool else None,
-                spans_sweep=True,
+                component=component,
+                pool=Scale(estimate) if component.pool else None,
+                scope=Scope.sweep,
                 distribution=component.distribution,
             )
         found[identity].errors[s] = found[identity].errors.get(s, 0) + moved
@@ -119,29 +132,35 @@ def value_sources(rows: Rows, value: Complex, present: Mask, z0: Real) -> tuple[
 
 
 def _inherit(
-    found: dict[Identity, Source], component: ValueComponent, s: int, moved: Complex
+    found: dict[Identity, StandardsSource], component: ValueComponent, s: int, moved: Complex
 ) -> None:
     identity = Identity(Kind.value, tuple(json.loads(component.inherited)), component.origin)
     if identity not in found:
         pool = Scale((component.origin, component.pool)) if component.pool else None
         dof = np.full(len(moved), component.dof)
-        found[identity] = Source(
-            identity, {}, dof, None, pool, True, distribution=component.distribution
+        found[identity] = StandardsSource(
+            identity,
+            Label(component.name),
+            {},
+            dof,
+            pool=pool,
+            scope=Scope.sweep,
+            distribution=component.distribution,
         )
     errors = found[identity].errors | {s: found[identity].errors.get(s, 0 * moved[None])}
     size = max(component.variable + 1, *map(len, errors.values()))
     errors = {j: np.pad(one, ((0, size - len(one)), (0, 0))) for j, one in errors.items()}
     errors[s][component.variable] += moved
-    found[identity] = replace(found[identity], errors=errors, name=component.name)
+    found[identity] = replace(found[identity], errors=errors, is_inherited=True)
 
 
-def certified(sources: Iterable[Source]) -> set[int]:
+def certified(sources: Iterable[StandardsSource]) -> set[int]:
     """The positions of the standards whose values have an uncertainty."""
     of_values = (source for source in sources if source.kind is Kind.value)
     return {s for source in of_values for s, errors in source.errors.items() if errors.any()}
 
 
-def total_covariance(sources: list[Source], shape: tuple[int, ...]) -> Covariance:
+def total_covariance(sources: list[StandardsSource], shape: tuple[int, ...]) -> Covariance:
     """(S, F): each standard's covariance in Γ from these sources."""
     total = np.zeros((3, *shape))
     for source in sources:
@@ -151,12 +170,9 @@ def total_covariance(sources: list[Source], shape: tuple[int, ...]) -> Covarianc
     return Covariance(*total)
 
 
-def spanning_sources(
-    kind: Kind, errors: Complex, dof: float = np.inf, pool: Scale | None = None
-) -> list[Source]:
-    """One for each standard, from errors (k, S, F) that its repeats and its frequencies share."""
-    dofs = np.full(errors.shape[2], dof)
-    return [
-        Source(Identity(kind, (s,)), {s: errors[:, s]}, dofs, pool=pool, spans_sweep=True)
-        for s in range(errors.shape[1])
-    ]
+def of_standard(
+    kind: Kind, names: Sequence[str], s: int, errors: Complex, dof: Real | float, **more: Any
+) -> StandardsSource:
+    """An error of the day that one standard has to itself, from its errors (k, F) in Γ."""
+    label, each = Label(OF_STANDARDS[kind], names[s]), np.broadcast_to(dof, errors.shape[1])
+    return StandardsSource(Identity(kind, (s,)), label, {s: errors}, each, **more)

@@ -10,11 +10,11 @@ from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import LAW, Source, spanning_sources, total_covariance
+from bilinear.fitting.sources import LAW, StandardsSource, of_standard, total_covariance
 from bilinear.impedance import reflection_slope
 from bilinear.meter import Linearity, MeasuredNoise
 from bilinear.solver import Problem
-from bilinear.uncertainty import Covariance, Identity, Kind, Scale, effective_dof, errors_from
+from bilinear.uncertainty import Covariance, Kind, Scale, Scope, effective_dof, errors_from
 
 
 def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -> Pooled:
@@ -50,7 +50,7 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
         )
     mean_errors = of_mean.errors
     sources = [
-        Source(Identity(Kind.noise, (s,)), {s: mean_errors[:, s]}, dof[s]) for s in range(len(mean))
+        of_standard(Kind.noise, rows.names, s, mean_errors[:, s], dof[s]) for s in range(len(mean))
     ]
     if law_dof is not None:
         # Repeats add no degrees of freedom to a law that they all rest on.
@@ -79,8 +79,17 @@ def with_linearity(pooled: Pooled, linearity: Linearity | None) -> Pooled:
     errors = linearity.errors(problem.mean, pooled.z0, pooled.rows.standards.frequency)
     errors = np.where(problem.present, np.nan_to_num(errors), 0)
     sources = [
-        replace(source, distribution=linearity.distribution)
-        for source in spanning_sources(Kind.linearity, errors, linearity.dof, linearity.pool)
+        of_standard(
+            Kind.linearity,
+            pooled.rows.names,
+            s,
+            errors[:, s],
+            linearity.dof,
+            scope=Scope.device,
+            pool=linearity.pool,
+            distribution=linearity.distribution,
+        )
+        for s in range(len(problem.mean))
     ]
     if problem.mean_covariance is not None:
         problem = replace(problem, mean_covariance=problem.mean_covariance + Covariance.of(errors))
@@ -113,14 +122,14 @@ def law_errors(pooled: Pooled, measured: MeasuredNoise) -> tuple[Complex, Real]:
     return errors, dof
 
 
-def _offset_sources(pooled: Pooled, measured: MeasuredNoise) -> list[Source]:
-    sources = []
+def _offset_sources(pooled: Pooled, measured: MeasuredNoise) -> list[StandardsSource]:
+    sources, names = [], pooled.rows.names
     for name, offset in measured.offsets.items():
-        s = pooled.rows.names.index(name)
+        s = names.index(name)
         of_mean = offset.errors / np.sqrt(np.maximum(pooled.problem.count[s], 1))
-        dof, pool = np.full(len(pooled.z0), offset.dof), Scale(("offset", offset.group))
+        pool = Scale(("offset", offset.group))
         sources.append(
-            Source(Identity(Kind.offset, (s,)), {s: of_mean}, dof, pool=pool, spans_sweep=True)
+            of_standard(Kind.offset, names, s, of_mean, offset.dof, pool=pool, scope=Scope.sweep)
         )
     return sources
 

@@ -1,7 +1,7 @@
 """Has it moved? Two calibrations of one meter, element by element of the fixture."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from bilinear.errors import InputError
 from bilinear.fitting import Fit, Influence, linearised_fixture
 from bilinear.impedance import shortest_turn
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
-from bilinear.uncertainty import Kind, combined_pools, coverage_factor, f_tail
+from bilinear.uncertainty import Kind, Scale, Scope, Source, combined_pools, coverage_factor, f_tail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,16 +51,6 @@ class Change:
         return (
             f"<Change: {describe_sweep(self.frequency)}; moved: {' '.join(self.moved) or 'none'}>"
         )
-
-
-@dataclass
-class _Error:
-    """(k, N): what one source does to the change."""
-
-    errors: Real
-    dof: Real
-    pool: Hashable
-    is_noise: bool
 
 
 @quiet
@@ -113,7 +103,7 @@ def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
 
 def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
     """What is the same error on another day: a certificate's, and the meter's at one standard."""
-    if (source := influence.source) is None:
+    if (source := fit.source_of.get(influence.identity)) is None:
         return None
     if source.kind is Kind.value and source.identity.origin:
         return source.identity
@@ -127,29 +117,31 @@ def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
 
 def _errors(
     fits: tuple[Fit, Fit], positions: tuple[Integers, Integers], slopes: tuple[Complex, Complex]
-) -> list[_Error]:
-    found: dict[Hashable, _Error] = {}
+) -> list[Source[Real]]:
+    found: dict[Hashable, Source[Real]] = {}
     for day, (fit, at, by_terms) in enumerate(zip(fits, positions, slopes, strict=True)):
         for one in fit.influences:
             errors = np.einsum("tf,tkf->kf", by_terms[:, at], one.errors[..., at]).real
             key = _lasting_identity(fit, one, at) or (day, one)
             if key in found:
-                found[key].errors = found[key].errors + errors
+                found[key] = found[key].carried(found[key].errors + errors)
             else:
-                pool = (day, one.pool) if one.pool else key
-                found[key] = _Error(errors, one.dof[at], pool, one.identity.kind is Kind.noise)
+                pool = one.pool and Scale((day, one.pool))
+                found[key] = replace(one.carried(errors, one.dof[at]), pool=pool)
     return list(found.values())
 
 
-def _combined(variances: list[tuple[Real, _Error]], dof_at: Any = slice(None)) -> tuple[Real, Real]:
+def _combined(
+    variances: list[tuple[Real, Source[Real]]], dof_at: Any = slice(None)
+) -> tuple[Real, Real]:
     """u and its degrees of freedom."""
     pools: dict[Hashable, list[tuple[Real, Real]]] = {}
     for variance, source in variances:
-        pools.setdefault(source.pool, []).append((variance, source.dof[dof_at]))
+        pools.setdefault(source.estimate, []).append((variance, source.dof[dof_at]))
     return combined_pools(pools.values())
 
 
-def _least_p(change: Real, u: Real, dof: Real, sources: list[_Error], length: float) -> float:
+def _least_p(change: Real, u: Real, dof: Real, sources: list[Source[Real]], length: float) -> float:
     """Of the worst frequency, and of the weighted mean over all. Each has half of the risk."""
     if not (at := np.flatnonzero(np.isfinite(u))).size:
         return 1.0
@@ -159,7 +151,9 @@ def _least_p(change: Real, u: Real, dof: Real, sources: list[_Error], length: fl
         moved = one.errors[:, at] * weights
         # Any error but the noise may be one over the sweep, in the worst direction.
         together = np.sqrt((moved**2).sum(axis=0)).sum() ** 2
-        variance = min((moved**2).sum() * length, together) if one.is_noise else together
+        variance = (
+            min((moved**2).sum() * length, together) if one.scope is Scope.point else together
+        )
         variances.append((np.array([variance]), one))
     u_mean, dof_mean = _combined(variances, at[[len(at) // 2]])
     mean = f_tail(1, np.minimum(dof_mean, 1e9), (weights @ change[at] / u_mean) ** 2)

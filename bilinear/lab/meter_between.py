@@ -54,7 +54,7 @@ def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Rea
     for one in fit.merged_influences:
         moved = slopes @ one.errors[..., at].transpose(2, 0, 1)
         variance = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
-        add(one.pool or one, variance, one.dof[at])
+        add(one.estimate, variance, one.dof[at])
     if bent := fit.linearity:
         moved = bent.errors(reading, z0, frequency) * relative
         add(bent.pool, np.stack([(x**2).sum(axis=0) for x in (moved.real, moved.imag)]), bent.dof)

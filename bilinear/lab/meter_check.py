@@ -22,7 +22,7 @@ from bilinear.fitting import (
     OfFit,
     Options,
     Pooled,
-    Source,
+    StandardsSource,
     certified,
     check_stated_noise,
     checked_options,
@@ -68,7 +68,7 @@ class Working(NamedTuple):
 
     standards: Standards
     names: tuple[str, ...]
-    sources: tuple[Source, ...]
+    sources: tuple[StandardsSource, ...]
     sheet: DataSheet
     coverage: float
     rows: list[AtStandard]

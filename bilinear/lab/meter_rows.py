@@ -7,11 +7,11 @@ import numpy as np
 
 from bilinear.arrays import Array, Complex, Mask, Real
 from bilinear.correcting import VERDICTS, guarded_ranks
-from bilinear.fitting import Pooled, Source, role_of
+from bilinear.fitting import Pooled, of_standard, role_of
 from bilinear.impedance import PAIRS, Pair, View, shortest_turn
 from bilinear.meter import DataSheet, Linearity, last_digits
 from bilinear.observations import value_details
-from bilinear.uncertainty import Covariance, Identity, Kind, combined_pools, coverage_factor
+from bilinear.uncertainty import Covariance, Kind, Scope, combined_pools, coverage_factor
 
 _OWN_PAIRS = {"short": PAIRS["r-x"], "open": PAIRS["g-b"]}
 
@@ -55,14 +55,10 @@ def with_last_digits(pooled: Pooled) -> Pooled:
     """For readings that show no noise. A last digit does not average down over repeats."""
     rows = pooled.rows
     each = last_digits(rows.split(rows.reading), pooled.z0, rows.standards.frequency)
-    never = np.full(len(pooled.z0), np.inf)
+    largest = (np.take_along_axis(one, abs(one).argmax(axis=1)[:, None], 1)[:, 0] for one in each)
     sources = (
-        Source(
-            Identity(Kind.rounding, (s,)),
-            {s: np.take_along_axis(errors, abs(errors).argmax(axis=1)[:, None], 1)[:, 0]},
-            never,
-        )
-        for s, errors in enumerate(each)
+        of_standard(Kind.rounding, pooled.rows.names, s, errors, np.inf, scope=Scope.unknown)
+        for s, errors in enumerate(largest)
     )
     return replace(pooled, sources=(*pooled.sources, *sources))
 
@@ -118,7 +114,7 @@ def _uncertainty(pooled: Pooled, s: int, at: Array, view: View) -> tuple[Real, R
     for source in pooled.sources:
         if s in source.errors:
             variance = Covariance.of(view.moved(source.errors[s][:, at])).u ** 2
-            pools.setdefault(source.pool or source, []).append((variance, source.dof[at, None]))
+            pools.setdefault(source.estimate, []).append((variance, source.dof[at, None]))
             of_certificate += variance * (source.kind is Kind.value)
     u, dof = combined_pools(pools.values())
     return u, dof, of_certificate / u**2

@@ -13,19 +13,18 @@ from bilinear.calibration import Calibration, fit_of
 from bilinear.checks import offset_notes
 from bilinear.correcting import (
     Correction,
+    Devices,
     MeterErrors,
     correct_readings,
     errors_of_devices,
     flag_bits,
     locate_frequencies,
     pick_readings,
-    repeats_covariance,
-    sweep_wide_covariance,
 )
 from bilinear.errors import InputError, counted, within
 from bilinear.files import FilePath
 from bilinear.findings import advice
-from bilinear.fitting import Fit, Flag, OfFit, Rows, Source, value_sources
+from bilinear.fitting import Fit, Flag, OfFit, Rows, StandardsSource, value_sources
 from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
 from bilinear.lab.change import Change, compare_calibrations
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
@@ -43,6 +42,9 @@ from bilinear.observations import (
 from bilinear.reading.tables import parse_date
 from bilinear.uncertainty import (
     Covariance,
+    Kind,
+    Scope,
+    Source,
     checked_coverage,
     coverage_factor,
     effective_dof,
@@ -167,16 +169,19 @@ def _verify(
             "result or no uncertainty, so there is nothing to test against.",
             advice("Give valid readings, and fit with [noise] or with more standards."),
         )
-    from_repeats = repeats_covariance(fit, readings, interpolate)
-    for source in sources:
-        if source.pool is None:
-            errors = _errors_by_row(source, rows.group[row], at)
-            from_repeats += Covariance.of(errors * np.isfinite(source.dof[at]))
-    whole = hotelling_share(_largest_share(from_repeats, total))
-    p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
-    spanning = sweep_wide_covariance(fit, readings, interpolate)
     of_known = total - Covariance.from_matrix(in_plane.covariance)
-    spanning += of_known
+    from_repeats, spanning = Covariance(0.0, 0.0, 0.0), of_known
+    of_values = (
+        one.carried(_errors_by_row(one, rows.group[row], at), one.dof[at]) for one in sources
+    )
+    for one in Devices.of(fit, readings, interpolate).sources(fit.influences):
+        from_repeats += _estimated_whole(one)
+        if one.scope is not Scope.point and one.kind is not Kind.scatter:
+            spanning += Covariance.of(one.errors)
+    whole = hotelling_share(
+        _largest_share(sum(map(_estimated_whole, of_values), from_repeats), total)
+    )
+    p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
     shared = _largest_share(spanning, total)
     scale_dof = dof.min(axis=1) if fit.measured else np.full(len(at), np.inf)
     corrected, values, total, dof = compare(shown)
@@ -233,6 +238,11 @@ def _days(checks: Standards, cells: tuple[Integers, Integers]) -> tuple[list[str
     return days.tolist(), day
 
 
+def _estimated_whole(source: Source[Complex]) -> Covariance:
+    """Its covariance if all of that is an estimate, as from repeats, and not just its scale."""
+    return Covariance.of(source.errors * (np.isfinite(source.dof) & (source.pool is None)))
+
+
 def _largest_share(part: Covariance, total: Covariance) -> Real:
     """(N,): the part's fraction of the total, in the direction where it is largest."""
     half = total.inverse().trace_with(part) / 2
@@ -256,7 +266,7 @@ def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Read
     )
 
 
-def _errors_by_row(source: Source, standard: Integers, at: Integers) -> Complex:
+def _errors_by_row(source: StandardsSource, standard: Integers, at: Integers) -> Complex:
     total: Complex = np.sum([e[:, at] * (standard == s) for s, e in source.errors.items()], axis=0)
     return total
 

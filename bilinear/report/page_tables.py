@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.fitting import Fit, Source, certified, linearity_option
+from bilinear.fitting import Fit, StandardsSource, certified, linearity_option
 from bilinear.impedance import PARAMETERS, reflection_slope, with_prefix
 from bilinear.meter import Linearity
 from bilinear.observations import CertificateDetails, Standards, value_details
@@ -34,7 +34,7 @@ def standards(fit: Fit, at: int) -> TextTable:
 
 
 def certificates(
-    standards: Standards, names: Sequence[str], sources: Iterable[Source]
+    standards: Standards, names: Sequence[str], sources: Iterable[StandardsSource]
 ) -> TextTable:
     """What identifies each standard, and whether its uncertainty counts."""
     details = {one.standard: one for one in value_details(standards).certificates}

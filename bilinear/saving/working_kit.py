@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, quiet
+from bilinear.arrays import Complex, Integers, quiet
 from bilinear.correcting import (
     UNDECIDABLE,
     Correction,
-    HandedOn,
     errors_to_hand_on,
     flag_bits,
     left_out_column,
@@ -23,7 +22,7 @@ from bilinear.findings import advice
 from bilinear.impedance import hertz
 from bilinear.kits import KIT_VERSION
 from bilinear.observations import devices_of, provenance_of
-from bilinear.uncertainty import fingerprint
+from bilinear.uncertainty import Scope, Source, fingerprint
 from bilinear.version import __version__
 
 
@@ -70,14 +69,15 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _entries(error: HandedOn, name: str, rows: Integers) -> Iterator[dict[str, Any]]:
+def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict[str, Any]]:
     """One for each variable that moves this device."""
+    is_own, key = error.scope is Scope.device, error.identity.key
     for variable, moved in enumerate(error.errors[:, rows]):
         if moved.any():
             yield {
-                "name": f"{name}: {error.label}" if error.is_own else error.label,
-                "origin": error.origin,
-                "key": json.dumps([*error.key, name] if error.is_own else error.key),
+                "name": f"{name}: {error.label}" if is_own else str(error.label),
+                "origin": error.identity.origin,
+                "key": json.dumps([*key, name] if is_own else key),
                 "variable": variable,
                 "dof": float(error.dof[rows].min()),
                 "pool": fingerprint(error.pool)[:16] if error.pool else "",

@@ -58,6 +58,7 @@ from bilinear.uncertainty.rounding import (
     plus_minus_rows,
     rounded,
 )
+from bilinear.uncertainty.source import Label, Scope, Source
 from bilinear.uncertainty.tails import chi_square_tail, f_tail
 
 __all__ = [
@@ -83,9 +84,12 @@ __all__ = [
     "Identity",
     "Input",
     "Kind",
+    "Label",
     "MonteCarlo",
     "Sampler",
     "Scale",
+    "Scope",
+    "Source",
     "Trials",
     "brief",
     "brief_fraction",

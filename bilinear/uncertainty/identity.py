@@ -22,6 +22,8 @@ class Kind(Enum):
     term = auto()
     """Of a term that is held and not fitted."""
     interpolation = auto()
+    model = auto()
+    """Of a circuit that its sweep does not follow."""
     input = auto()
     correlation = auto()
 

@@ -305,3 +305,14 @@ def test_the_command_and_the_report(run, tmp_path):
 
 def test_no_readings_give_no_circuits():
     assert calibrated(noise=None)[0].circuit(bl.Readings([], []), "capacitor") == []
+
+
+def test_a_last_digit_that_every_point_shares_does_not_average_down(tmp_path):
+    frequency, ideal = np.geomspace(100, 1e4, 9), [0, OPEN, 100]
+    standards = bl.Standards(frequency, ideal, ideal, names=["short", "open", "load"])
+    calibration = bl.fit(standards, noise="rel=1ppm,short=1uohm,open=1pS")
+    rows = "".join(f"{f},100.3,0\n" for f in frequency)
+    (tmp_path / "part.csv").write_text("frequency_hz,r,x\n" + rows)
+    (circuit,) = calibration.circuit(tmp_path / "part.csv", lambda f, r: r + 0j * f, {"r": 100})
+    # It is charged both ways: once over the sweep, and once at each of nine points.
+    assert circuit.u["r"] == pytest.approx(0.1 / np.sqrt(12) * np.sqrt(1 + 1 / 9), rel=1e-3)
