@@ -100,7 +100,7 @@ class Calibration:
 
     @property
     def noise_model(self) -> Literal["residual", "stated", "measured"]:
-        return self._fit.noise_model
+        return self._fit.noise.name
 
     @property
     def notes(self) -> tuple[str, ...]:

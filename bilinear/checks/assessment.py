@@ -14,7 +14,6 @@ from bilinear.findings import advice
 from bilinear.fitting import (
     Fit,
     Flag,
-    NoiseUnknown,
     OfFit,
     Options,
     check_stated_noise,
@@ -29,7 +28,7 @@ from bilinear.fitting import (
     unseen_noise,
     untested_fixed,
 )
-from bilinear.meter import MOST_UNASKED, MOST_WITH_NOISE, Noise
+from bilinear.meter import MOST_UNASKED, MOST_WITH_NOISE, Noise, ResidualNoise
 from bilinear.observations import Standards, value_details
 from bilinear.uncertainty import brief
 
@@ -38,27 +37,24 @@ _BLAME = Flag.inconsistent | Flag.outlier
 
 def tested_fit(standards: Standards, options: Options) -> Fit:
     """A misfit that lies within the meter's data sheet is the meter's, and condemns nothing."""
-    fit = assess(*fit_standards(standards, options))
+    fit = assess(fit_standards(standards, options))
     if fit.options.sheet and fit.has_measured_linearity and (fit.bits & _BLAME).any():
-        bounded = assess(*fit_standards(standards, options, by_data_sheet=True))
+        bounded = assess(fit_standards(standards, options, by_data_sheet=True))
         if np.count_nonzero(bounded.bits & _BLAME) < np.count_nonzero(fit.bits & _BLAME):
             return bounded
     return fit
 
 
 @quiet
-def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
-    """`unmeasured` is why the `measured` model was tried in vain, if it was."""
+def assess(fit: Fit) -> Fit:
     pooled, linearised, options = fit.pooled, fit.linearisation, fit.options
     unseen, too_noisy = np.zeros((2, len(fit.z0)), bool)
     is_conjugated = fits_better_conjugated(fit)
     notes = [*_slip_notes(fit, is_conjugated), *offset_notes(fit.standards, options), *fit.notes]
     notes += [*_excess_notes(fit), *steady_drift(pooled)]
-    if fit.noise_model == "residual":
+    if isinstance(fit.noise, ResidualNoise):
         unseen = unseen_noise(pooled, linearised) & fit.converged
-        remedy = (
-            unmeasured.advice if unmeasured else advice("Leave [-noise] out to have it measured.")
-        )
+        remedy = fit.noise.advice or advice("Leave [-noise] out to have it measured.")
         notes += _residual_notes(fit, unseen, remedy)
     elif options.noise is not None:
         too_noisy, found, length = check_stated_noise(pooled, options.noise)
@@ -69,7 +65,7 @@ def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
     untested = untested_fixed(linearised, options) & fit.converged
     notes += _fixed_notes(options, bool(untested.any()))
     tests = run_tests(
-        pooled, linearised, fit.dof, fit.measured, unseen & bool(unmeasured), fit.noise_length
+        pooled, linearised, fit.dof, unseen & bool(fit.why_residual), fit.noise_length
     )
     too_bent, outlier = _too_bent(fit), tests.outlier
     if is_conjugated:  # no standard is to blame
@@ -92,7 +88,6 @@ def assess(fit: Fit, unmeasured: NoiseUnknown | None = None) -> Fit:
         outlier_p=pooled.rows.by_column(tests.outlier_p),
         outlier_index=outlier,
         bits=spread_failure(bits, fit.converged),
-        why_residual=unmeasured.why if unmeasured else "",
         notes=tuple(notes),
     )
 
@@ -117,7 +112,7 @@ def _too_bent(fit: Fit) -> Mask:
 
 
 def _most_unasked(fit: Fit) -> float:
-    return MOST_WITH_NOISE if fit.misfit_is_noise else MOST_UNASKED
+    return MOST_WITH_NOISE if fit.noise.from_residuals else MOST_UNASKED
 
 
 def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
@@ -125,7 +120,7 @@ def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
         return
     if found.culprit:
         yield OfFit.culprit(name=found.culprit, others=linearity_text(found))
-    elif found.beyond_chance and (not fit.misfit_is_noise or found.size > MOST_UNASKED):
+    elif found.beyond_chance and (not fit.noise.from_residuals or found.size > MOST_UNASKED):
         yield OfFit.misfit(size=linearity_text(found))
     if too_bent:
         yield OfFit.too_bent(most=f"{100 * _most_unasked(fit):g} %")
@@ -156,9 +151,7 @@ def little_left(fit: Fit) -> bool:
 
 
 def _excess_notes(fit: Fit) -> Iterator[str]:
-    if fit.measured is None:
-        return
-    for name, excess in fit.measured.excesses.items():
+    for name, excess in fit.noise.excesses.items():
         yield OfFit.noisy_standard(name=name, factor=brief(excess.factor.max()))
 
 
@@ -199,9 +192,7 @@ def reassessed(stored: Fit, fresh: Fit, in_full: bool) -> Fit:
         bits = stored.bits
         if (bits & Flag.inconsistent).any():
             linearised, lenient = fresh.linearisation, np.zeros(len(bits), bool)
-            if run_tests(
-                fresh.pooled, linearised, fresh.dof, fresh.measured, lenient
-            ).inconsistent.all():
+            if run_tests(fresh.pooled, linearised, fresh.dof, lenient).inconsistent.all():
                 return condemned(stored)
         return replace(stored, bits=spread_failure(bits, stored.converged))
     today = assess(fresh)

@@ -10,7 +10,7 @@ from bilinear.checks.sweep_test import failed_stretches
 from bilinear.checks.weight_doubt import WeightDoubt
 from bilinear.fitting import LONG_SWEEP, Pooled, tested_cost
 from bilinear.impedance import error_map
-from bilinear.meter import ROUNDING_SD, MeasuredNoise
+from bilinear.meter import ROUNDING_SD
 from bilinear.solver import Linearisation, refine, solve, sum_of_squares
 from bilinear.uncertainty import (
     INCONSISTENT_LEVEL,
@@ -45,7 +45,6 @@ def run_tests(
     pooled: Pooled,
     linearised: Linearisation,
     dof: Integers,
-    measured: MeasuredNoise | None,
     lenient: Mask,
     length: float = 1,
 ) -> Tests:
@@ -56,8 +55,8 @@ def run_tests(
     """
     problem, fall = pooled.problem, _fall_in_cost(linearised)
     persistent = np.zeros(len(dof), bool)
-    if problem.mean_covariance is not None:
-        cost, dof = tested_cost(pooled, linearised, dof, measured)
+    if pooled.noise.is_weighted:
+        cost, dof = tested_cost(pooled, linearised, dof)
         doubt = WeightDoubt(pooled, linearised)
         p_value, outlier_p = doubt.whole_p(cost, dof), doubt.each_p(fall)
         failing = p_value < INCONSISTENT_LEVEL
@@ -65,7 +64,7 @@ def run_tests(
             pooled, linearised, cost, dof, failing, doubt.typical_dof, length
         )
         variance = np.ones(len(dof))
-        if measured and measured.from_residuals:
+        if pooled.noise.from_residuals:
             # A bad standard has raised this law, so only the others can show it up.
             variance = np.maximum(cost - np.nanmax(fall, axis=0, initial=0), 0) / (dof - 2)
             outlier_p = joint_p_value(fall / ((cost - fall) / (dof - 2)), dof - 2)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bilinear.arrays import Integers, Real, squared
-from bilinear.fitting import LAW, Pooled
-from bilinear.meter import LINEARITY
+from bilinear.fitting import Pooled
+from bilinear.meter import LAW, LINEARITY
 from bilinear.solver import Linearisation
 from bilinear.uncertainty import Kind, chi_square_tail, f_tail, hotelling_share, joint_p_value
 

@@ -17,9 +17,9 @@ from bilinear.correcting.propagation import Devices
 from bilinear.correcting.simulation import simulate_budget
 from bilinear.errors import InputError, suggest
 from bilinear.findings import advice
-from bilinear.fitting import LAW, OF_STANDARDS, Fit, StandardsSource, left_out
+from bilinear.fitting import OF_STANDARDS, Fit, StandardsSource, left_out
 from bilinear.impedance import Pair, reflection_slope
-from bilinear.meter import LINEARITY
+from bilinear.meter import LAW, LINEARITY
 from bilinear.observations import Readings, value_details
 from bilinear.uncertainty import (
     UNIT_STEPS,

@@ -32,7 +32,7 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
     if extras_of(readings).doubts is not None:
         return readings
     extras = replace(extras_of(readings), doubts=np.zeros(len(readings), np.uint8))
-    if not fit.noise or not len(readings):
+    if fit.noise.law is None or not len(readings):
         return amended(readings, _extras=extras)
     wholes, place = wholes_of(readings)
     found = [_examined(fit, whole) for whole in wholes]
@@ -52,7 +52,7 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
         columns = zip(*(one.stated() for one in found), strict=True)
         u, corr, dof = (np.concatenate(column)[place] for column in columns)
         readings = amended(readings, u=u, corr=corr, dof=dof)
-    if fit.measured and fit.first_version < 3:
+    if fit.noise.is_measured and fit.first_version < 3:
         readings = _at_least_as_released(fit, as_read, readings)
     origin = provenance_of(readings)
     origin = replace(origin, notes=(*origin.notes, *dict.fromkeys(notes)))

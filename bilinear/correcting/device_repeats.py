@@ -100,7 +100,7 @@ def _connection(found: NoiseFound, rows: Integers) -> Covariance:
     """(K,) in ohms: what the calibration already charges for connecting a device again."""
     fit, z = found.fit, found.readings.z[rows]
     errors = [np.zeros((1, len(rows)), complex)]
-    if fit.options.contact or (fit.measured and fit.measured.offsets):
+    if fit.options.contact or fit.noise.offsets:
         order, rank = nearest_ranks(fit, found.readings.frequency[rows])
         nearest = Readings(z, fit.frequency[order[rank]])
         devices = Devices(fit, nearest, Position(order, rank, np.zeros(len(rows))), slice(None))

@@ -81,7 +81,7 @@ class _Sweep:
         self.z, self.frequency = found.readings.z[rows], found.readings.frequency[rows]
         self.at, self.gauge = found.positions(rows), Gauge(self.frequency)
         self.z0 = self.fit.z0[self.at]
-        self.known = self.fit.measured.length if self.fit.measured else Length()
+        self.known = self.fit.noise.length
         self.errors, self.dof = found.of_meter(rows)
         self.slope = abs(reflection_slope(self.z, self.z0))
         if self.fit.is_uncalibrated:
@@ -190,7 +190,7 @@ class _Sweep:
             own = Covariance(variance, 0 * variance, variance)
             found.give(rows, found.in_ohms(rows) + own, np.inf)
             place, at = provenance_of(found.readings).place(rows), frequencies(self.frequency[wild])
-            then = outcome(bool(self.fit.measured))
+            then = outcome(self.fit.noise.is_measured)
             found.notes.append(OfFit.wild_point(place=place, what=what, at=at, outcome=then))
 
     def _note_steps(self, steps: Mask) -> None:

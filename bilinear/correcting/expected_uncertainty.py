@@ -24,14 +24,14 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
     by_terms, by_reading = error_map.inverse_jacobian(terms, actual)
     carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
     reading, z0 = error_map.forward(terms, actual), fit.z0[at]
-    if fit.noise:
+    if fit.noise.law:
         own = np.sqrt(Covariance.of(fit.noise.errors(reading, z0, fit.frequency[at], at)[0]).major)
     else:
         own = np.nan_to_num(fit.scatter[at])
     connection = [(fit.options.contact or Contact()).errors(actual, z0, fit.frequency[at])]
     if fit.linearity:
         connection.append(fit.linearity.errors(reading, z0, fit.frequency[at]) * by_reading)
-    if fit.measured and fit.measured.offsets:
+    if fit.noise.offsets:
         anchor = Anchor(np.full(len(actual), at), by_terms, by_reading)
         connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]
     spread = Covariance.of(carried) + Covariance.of(np.concatenate(connection))[:, None]

@@ -78,7 +78,7 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
 
     # The linearity is a part of the meter's error, and no doubt about it.
     of_read = spread(Kind.noise, Kind.offset)
-    if fit.noise_model == "residual":
+    if not fit.noise.is_weighted:
         variance = fit.scatter[at] ** 2 / fit.problem.count[present, at]
         of_read += Covariance(variance, 0 * variance, variance)
     return MeterErrors(

@@ -37,7 +37,6 @@ class NoiseFound:
         """The errors (2, K) in ohms that the law or the stated noise gives, and their dof."""
         fit, at, z = self.fit, self.positions(rows), self.readings.z[rows]
         reading, slope = to_reflection(z, fit.z0[at]), reflection_slope(z, fit.z0[at])
-        assert fit.noise is not None
         errors, dof = fit.noise.errors(reading, fit.z0[at], self.readings.frequency[rows], at)
         return errors / slope, dof
 
@@ -51,7 +50,7 @@ class NoiseFound:
 
     def give(self, rows: Integers, covariance: Covariance, dof: Real | float) -> None:
         """These rows' own noise, in ohms."""
-        if not self.fit.measured:
+        if not self.fit.noise.is_measured:
             is_more = covariance.trace > LEAST_RATIO * self.in_ohms(rows).trace
             self.doubts[rows] |= Flag.incomplete.where(is_more)
             return
@@ -65,11 +64,11 @@ class NoiseFound:
 
     def note_excess(self, row: int, evidence: str, factor: float) -> None:
         noise, outcome = "noise law", "it has a noise of its own"
-        if not self.fit.measured:
+        if not self.fit.noise.is_measured:
             noise, outcome = "stated noise", "its uncertainty is too small"
         facts = {"what": self.what(row), "factor": brief(factor), "evidence": evidence}
         if evidence == "scatter":
-            outcome = "u is raised to match" if self.fit.measured else outcome
+            outcome = "u is raised to match" if self.fit.noise.is_measured else outcome
             self.notes.append(OfFit.as_repeats(**facts, noise=noise, outcome=outcome))
         else:
             self.notes.append(OfFit.noisy_device(**facts, noise=noise, outcome=outcome))

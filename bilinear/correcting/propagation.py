@@ -14,7 +14,7 @@ from bilinear.correcting.interpolation import (
     unbridged,
 )
 from bilinear.correcting.own_reading import of_device, offset_errors
-from bilinear.fitting import LAW, SCATTER, Fit, Flag, Influence
+from bilinear.fitting import SCATTER, Fit, Flag, Influence
 from bilinear.impedance import error_map, reflection_slope, rereferenced, to_reflection
 from bilinear.observations import Readings, extras_of
 from bilinear.uncertainty import UNIT_STEPS, Kind, Source, errors_from
@@ -130,13 +130,9 @@ class Devices:
             dof = np.where(has_own, readings.dof[part], np.inf)
             self.given = of_device(Kind.noise, errors * self.by_reading, dof)
             yield self.given
-        if noise := fit.options.noise:
-            errors = noise.errors(self.reading, self.z0, None, None)[0]
-            pool = LAW if np.isfinite(noise.dof) else None
-            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), noise.dof, pool=pool)
-        if fit.measured:
-            errors, dof = fit.measured.errors(self.reading, self.z0, self.frequency, self.nearest)
-            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=LAW)
+        if (noise := fit.noise).law:
+            errors, dof = noise.errors(self.reading, self.z0, self.frequency, self.nearest)
+            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=noise.pool)
             if fit.is_uncalibrated and fit.linearity is None:
                 self.bits |= Flag.incomplete.where(~has_own)
         elif influence := fit.scatter_influence:
@@ -147,12 +143,12 @@ class Devices:
             of_fit, own = (squared(e).sum(axis=0) for e in (self.carry(influence.errors), errors))
             self.bits |= Flag.incomplete.where((of_fit > _MOST_LEVERAGE * own) & (own > 0))
             yield of_device(Kind.noise, errors, self.dof(influence), pool=SCATTER)
-        elif fit.options.noise is None:
+        else:
             self.bits |= Flag.incomplete.where(~has_own)
 
     def _connection_errors(self) -> Iterator[Source[Complex]]:
         fit = self.fit
-        if fit.measured and fit.measured.offsets:
+        if fit.noise.offsets:
             for influence, errors in offset_errors(
                 fit, self.anchors[0].at, self.actual, self.carry
             ):

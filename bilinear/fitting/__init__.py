@@ -40,7 +40,6 @@ from bilinear.fitting.residual_model import unseen_noise
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
 from bilinear.fitting.sources import (
-    LAW,
     OF_STANDARDS,
     SCATTER,
     StandardsSource,
@@ -50,13 +49,12 @@ from bilinear.fitting.sources import (
     value_sources,
 )
 from bilinear.fitting.uncalibrated import identity_fit
-from bilinear.fitting.weighting import weighted, with_linearity
+from bilinear.fitting.weighting import unmeasured_noise, weighted, with_linearity
 
 __all__ = [
     "FAINTEST",
     "FASTEST_BRIDGE",
     "FIXTURE_UNITS",
-    "LAW",
     "LINE_UNITS",
     "LONG_SWEEP",
     "OF_STANDARDS",
@@ -115,6 +113,7 @@ __all__ = [
     "tested_positions",
     "total_covariance",
     "typed_sheet",
+    "unmeasured_noise",
     "unseen_noise",
     "untested_fixed",
     "value_sources",

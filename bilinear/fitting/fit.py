@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.sources import StandardsSource
 from bilinear.fitting.weighting import law_errors
-from bilinear.meter import Evidence, Linearity, MeasuredNoise, Noise
+from bilinear.meter import Evidence, Linearity, MeasuredNoise, NoiseModel, ResidualNoise
 from bilinear.observations import Standards
 from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Identity, Kind, fingerprint
@@ -55,13 +54,10 @@ class Fit:
     """(F,): s where it is the meter's noise, NaN elsewhere."""
     outlier_index: Integers
     bits: Flags
-    measured: MeasuredNoise | None = None
     linearity: Linearity | None = None
     """As stated or estimated. None if it is left out."""
     noise_length: float = 1.0
     """In points of a sweep."""
-    why_residual: str = ""
-    """Why the data did not allow the `measured` model, if it was tried."""
     notes: tuple[str, ...] = ()
     """What the fit assumed, left out or found suspect."""
     software: str = f"bilinear {__version__}"
@@ -130,20 +126,18 @@ class Fit:
         return {source.identity: source for source in self.sources}
 
     @property
-    def noise_model(self) -> Literal["residual", "stated", "measured"]:
-        if self.measured:
-            return "measured"
-        return "residual" if self.pooled.row_covariance is None else "stated"
+    def noise(self) -> NoiseModel:
+        return self.pooled.noise
 
     @property
-    def noise(self) -> MeasuredNoise | Noise | None:
-        """What gives any reading its noise. None under `residual`, or with each row's own u."""
-        return self.measured or self.options.noise
+    def measured(self) -> MeasuredNoise | None:
+        """For what describes the law that was found."""
+        return self.noise if isinstance(self.noise, MeasuredNoise) else None
 
     @property
-    def misfit_is_noise(self) -> bool:
-        """The noise was taken from the residuals, and so grows with whatever is wrong."""
-        return bool(self.measured and self.measured.from_residuals)
+    def why_residual(self) -> str:
+        """Why the data did not allow the `measured` model, if it was tried."""
+        return self.noise.why if isinstance(self.noise, ResidualNoise) else ""
 
     @property
     def has_measured_linearity(self) -> bool:
@@ -169,16 +163,15 @@ class Fit:
     @property
     def tested_dof(self) -> Integers:
         """(F,): of χ². A measured law was fitted to the repeats, which then test nothing."""
-        return np.maximum(self.redundancy, 0) if self.measured else self.dof
+        return np.maximum(self.redundancy, 0) if self.noise.is_measured else self.dof
 
     def why_singular(self) -> Finding:
         """At the first frequency that has no fit."""
         return why_singular(self.pooled, int(self.converged.argmin()))
 
     def law_errors(self) -> tuple[Complex, Real]:
-        """Under `measured`: errors (2, S, F) in Γ of one reading, and their dof (S, F)."""
-        assert self.measured is not None
-        return law_errors(self.pooled, self.measured)
+        """Errors (2, S, F) in Γ of one reading, and their dof (S, F)."""
+        return law_errors(self.pooled)
 
     def noise_evidence(self, sd: Real) -> Evidence:
         """(S, F) by rising frequency, as is the law's `sd`."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, blocks
-from bilinear.fitting.sources import LAW, OF_STANDARDS, SCATTER, StandardsSource
+from bilinear.fitting.sources import OF_STANDARDS, SCATTER, StandardsSource
 from bilinear.impedance import to_parameters, to_terms
-from bilinear.meter import LINEARITY
+from bilinear.meter import LAW, LINEARITY
 from bilinear.solver import Linearisation
 from bilinear.uncertainty import Identity, Kind, Label, Scope, Source
 

@@ -51,7 +51,7 @@ def _contact(fit: Fit) -> Account:
     if (contact := fit.options.contact) is not None:
         sizes = " + ".join(brief(*element) for element in contact.elements)
         return Account("stated", f"{sizes or 'none'} for each connection")
-    if fit.measured and fit.measured.offsets:
+    if fit.noise.offsets:
         return Account("measured", "from the offsets between repeated sweeps")
     remedy = advice(
         "Connect each standard again and repeat its sweep, or state [noise=contact=1mohm]."

@@ -10,8 +10,8 @@ from bilinear.fitting.noise_from_data import NoiseUnknown, measure_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.residual_model import suits_residual_model
-from bilinear.fitting.weighting import weighted
-from bilinear.meter import FEWEST_POINTS, ROUNDING_SD, MeasuredNoise
+from bilinear.fitting.weighting import unmeasured_noise, weighted
+from bilinear.meter import FEWEST_POINTS, ROUNDING_SD, MeasuredNoise, NoiseModel, ResidualNoise
 from bilinear.observations import provenance_of
 from bilinear.solver import Linearisation, linear_solution, solve
 from bilinear.uncertainty import SHAPE_LEVEL, chi_square_tail, coverage_factor
@@ -19,43 +19,43 @@ from bilinear.uncertainty import SHAPE_LEVEL, chi_square_tail, coverage_factor
 
 def chosen_noise(
     pooled: Pooled, options: Options, by_data_sheet: bool
-) -> tuple[MeasuredNoise | None, list[str], NoiseUnknown | None]:
-    """The readings' own noise; else the misfit or the data sheet in its place; else why not."""
+) -> tuple[NoiseModel, list[str]]:
+    """The readings' own noise, with notes on it; else the misfit or the data sheet in its place."""
     standards = pooled.rows.standards
     is_stated = options.noise is not None or standards.u_reading is not None
     if options.model == "residual" or (is_stated and not options.model):
-        return None, [], None
+        return unmeasured_noise(pooled, options), []
     if not (options.model or options.sheet) and suits_residual_model(pooled):
-        return None, [], None
+        return ResidualNoise(), []
     try:
         measured, notes = measure_noise(pooled, options)
-        if not (_has_misfit(pooled) and _is_shape(pooled, options, measured)):
-            return measured, notes, None
+        if not (_has_misfit(pooled) and _is_shape(pooled, measured)):
+            return measured, notes
         unknown = NoiseUnknown("the sweeps are not smooth")
     except NoiseUnknown as reason:
         unknown = reason
     shape = misfit_shape(pooled, options)
     if not by_data_sheet and _has_misfit(pooled):
-        return faint_noise(shape, FAINTEST, np.inf, "residuals"), [], None
+        return faint_noise(shape, FAINTEST, np.inf, "residuals"), []
     if options.sheet:
-        return faint_noise(shape, FAINTEST, np.inf, "data sheet"), [], None
+        return faint_noise(shape, FAINTEST, np.inf, "data sheet"), []
     if options.model:
         raise InputError(
             f"{provenance_of(standards).place()}The noise cannot be measured: {unknown.why}.",
             unknown.advice,
             advice("Or state it with [noise]."),
         )
-    return None, [], unknown
+    return ResidualNoise(why=unknown.why, advice=unknown.advice), []
 
 
-def _is_shape(pooled: Pooled, options: Options, measured: MeasuredNoise) -> bool:
+def _is_shape(pooled: Pooled, measured: MeasuredNoise) -> bool:
     """Whether short sweeps are far rougher than the fit's residuals.
 
     Then their roughness is common to the standards, as when each frequency has a gain of its own.
     """
     if measured.evidence != ("roughness",) or len(pooled.z0) >= FEWEST_POINTS:
         return False
-    problem = weighted(pooled, options, measured).problem
+    problem = weighted(pooled, measured).problem
     cost = Linearisation(problem, solve(problem)[0]).cost
     tested = (problem.redundancy > 0) & np.isfinite(cost)
     total, dof = cost[tested].sum(), problem.redundancy[tested].sum()

@@ -1,6 +1,6 @@
 """From the rows of a standards table to the pooled problem and its sources of uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bilinear.fitting.options import Options
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standard, total_covariance, value_sources
 from bilinear.impedance import to_reflection
+from bilinear.meter import NoiseModel, ResidualNoise
 from bilinear.observations import Standards
 from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Kind, Scope
@@ -32,6 +33,8 @@ class Pooled:
     sources: tuple[StandardsSource, ...]
     partly_known: Mask
     """(F,): some standard's uncertainty is missing, where others have one."""
+    noise: NoiseModel = field(default_factory=ResidualNoise)
+    """What the readings are weighted by."""
 
 
 def pool_readings(standards: Standards, options: Options) -> Pooled:

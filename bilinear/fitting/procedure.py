@@ -16,40 +16,34 @@ from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
 from bilinear.fitting.misfit_noise import misfit_shape, shared_out, with_doubted_floors
 from bilinear.fitting.noise_choice import chosen_noise
-from bilinear.fitting.noise_from_data import NoiseUnknown
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
 from bilinear.fitting.sources import total_covariance
 from bilinear.fitting.weighting import weighted, with_linearity
-from bilinear.meter import ROUNDING_SD, Linearity, MeasuredNoise
+from bilinear.meter import ROUNDING_SD, Linearity, NoiseModel
 from bilinear.observations import Standards, value_details
 from bilinear.solver import Linearisation, refine, solve, solve_each
 from bilinear.uncertainty import CULPRIT_LEVEL, INCONSISTENT_LEVEL, Covariance, Kind
 
 
 @quiet
-def fit_standards(
-    standards: Standards, options: Options, by_data_sheet: bool = False
-) -> tuple[Fit, NoiseUnknown | None]:
+def fit_standards(standards: Standards, options: Options, by_data_sheet: bool = False) -> Fit:
     """Pool the readings, find their noise, solve, and work out the covariance.
 
-    `by_data_sheet` bounds the linearity by it, even where the standards could show it. Also gives
-    why the noise could not be measured, if that was tried in vain.
+    `by_data_sheet` bounds the linearity by it, even where the standards could show it.
     """
     options = with_implied_model(standards, options)
     plain = pool_readings(standards, options)
-    measured, notes, unknown = chosen_noise(plain, options, by_data_sheet)
-    return replace(
-        fit_with_noise(plain, options, measured, by_data_sheet), notes=tuple(notes)
-    ), unknown
+    noise, notes = chosen_noise(plain, options, by_data_sheet)
+    return replace(fit_with_noise(plain, options, noise, by_data_sheet), notes=tuple(notes))
 
 
 @quiet
 def fit_with_noise(
     plain: Pooled,
     options: Options,
-    measured: MeasuredNoise | None,
+    noise: NoiseModel,
     by_data_sheet: bool = False,
     of_meter: bool = False,
 ) -> Fit:
@@ -57,33 +51,31 @@ def fit_with_noise(
 
     Every misfit then counts towards the linearity, and none is a standard's fault.
     """
-    pooled = weighted(plain, options, measured)
-    possible = np.asarray(~indistinct_pairs(pooled, measured).any(axis=(0, 1)))
+    pooled = weighted(plain, noise)
+    possible = np.asarray(~indistinct_pairs(pooled).any(axis=(0, 1)))
     terms = _solve(pooled, possible)
     if options.u_fix or options.accuracy is not None:
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
     linearity = None
     if not by_data_sheet:
         linearity = _linearity(
-            with_term_sources(pooled, options, terms), options, terms, measured, not of_meter
+            with_term_sources(pooled, options, terms), options, terms, not of_meter
         )
-    if linearity and measured and measured.from_residuals:
+    if linearity and noise.from_residuals:
         linearity = linearity if of_meter else with_doubted_floors(linearity)
-        measured, linearity = shared_out(linearity, options, plain.rows.standards.frequency.max())
-        pooled = weighted(plain, options, measured)
+        noise, linearity = shared_out(linearity, options, plain.rows.standards.frequency.max())
+        pooled = weighted(plain, noise)
     elif linearity is None and options.sheet:
         linearity = Linearity.within(options.sheet)
     if linearity is not None:
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
-    return fit_at(options, pooled, terms, measured, linearity)
+    return fit_at(options, pooled, terms, linearity)
 
 
-def _linearity(
-    pooled: Pooled, options: Options, terms: Complex, measured: MeasuredNoise | None, blames: bool
-) -> Linearity | None:
+def _linearity(pooled: Pooled, options: Options, terms: Complex, blames: bool) -> Linearity | None:
     """As stated; else estimated, under `measured`, with a data sheet, or if it is asked for."""
-    if measured and measured.from_residuals:
+    if (noise := pooled.noise).from_residuals:
         linearised, shape = Linearisation(pooled.problem, terms), misfit_shape(pooled, options)
         # How the noise differs between the standards is unknown, so blaming one takes more.
         return estimate_linearity(
@@ -92,19 +84,18 @@ def _linearity(
     if isinstance(options.linearity, Linearity):
         return options.linearity
     insist, problem = options.linearity == "auto", pooled.problem
-    if not (insist or measured or options.sheet):
+    if not (insist or noise.is_measured or options.sheet):
         return None
     linearised = Linearisation(problem, terms)
     if not len(tested_positions(linearised, pooled.rows.standards.frequency)):
         why, remedy = "no standard is to spare", "Add a load of another value."
-    elif problem.mean_covariance is None:
+    elif not noise.is_weighted:
         why, remedy = "the residual model takes the whole misfit as noise", advice("Give [noise].")
     elif len(problem.known) > MOST_STANDARDS:
         why = f"there are over {MOST_STANDARDS} standards"
         remedy = advice("Leave some out with [exclude].")
     else:
-        stated = options.noise and options.noise.reflection
-        in_reflection = measured.law.form.is_analyser if measured else stated
+        in_reflection = noise.law and noise.law.is_analyser
         shape = Linearity(1, 1, reference=options.reference if in_reflection else None)
         return estimate_linearity(pooled, linearised, shape, insist, CULPRIT_LEVEL if blames else 0)
     if insist:
@@ -130,20 +121,14 @@ def _solve(pooled: Pooled, possible: Mask, start: Complex | None = None) -> Comp
 
 
 @quiet
-def fit_at(
-    options: Options,
-    pooled: Pooled,
-    terms: Complex,
-    measured: MeasuredNoise | None,
-    linearity: Linearity | None,
-) -> Fit:
+def fit_at(options: Options, pooled: Pooled, terms: Complex, linearity: Linearity | None) -> Fit:
     """What follows from the weighted inputs and the terms (3, F) by arithmetic alone.
 
     The tests and their flags are left to `assess`, or to a saved calibration's record.
     """
     pooled = with_term_sources(pooled, options, terms)
     rows, problem = pooled.rows, pooled.problem
-    has_weights = problem.mean_covariance is not None
+    has_weights = pooled.noise.is_weighted
     converged = np.isfinite(terms[0])
     linearised = Linearisation(problem, terms)
     dof = np.maximum(2 * problem.count.sum(axis=0).astype(np.int64) - len(problem.free), 0)
@@ -168,7 +153,7 @@ def fit_at(
         | Flag.interpolated.where(between.any(axis=0))
         | Flag.invalid.where((~rows.valid & ~np.isnan(rows.value)).any(axis=0))
     )
-    cost, tested = tested_cost(pooled, linearised, dof, measured)
+    cost, tested = tested_cost(pooled, linearised, dof)
     residuals = row_residuals(pooled, linearised)
     leverage = rows.by_column(linearised.hat.trace / 2)
     terms.flags.writeable = False
@@ -198,9 +183,8 @@ def fit_at(
         scatter=scatter,
         outlier_index=np.full(len(s), -1),
         bits=bits,
-        measured=measured,
         linearity=linearity,
-        noise_length=measured.length.points if measured else 1.0,
+        noise_length=pooled.noise.length.points,
     )
 
 
@@ -249,10 +233,8 @@ def residual_sum_of_squares(pooled: Pooled, linearised: Linearisation) -> Real:
     return total
 
 
-def tested_cost(
-    pooled: Pooled, linearised: Linearisation, dof: Integers, measured: MeasuredNoise | None
-) -> tuple[Real, Integers]:
+def tested_cost(pooled: Pooled, linearised: Linearisation, dof: Integers) -> tuple[Real, Integers]:
     """χ² (F,) and its dof. A measured law was fitted to the repeats, which then test nothing."""
-    if measured:
+    if pooled.noise.is_measured:
         return linearised.cost, pooled.problem.redundancy
     return linearised.cost + pooled.scatter, dof

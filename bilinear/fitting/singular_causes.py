@@ -9,7 +9,6 @@ from bilinear.fitting.compensation import role_of
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.pooling import Pooled
 from bilinear.impedance import hertz
-from bilinear.meter import MeasuredNoise
 from bilinear.observations import provenance_of
 
 _MOST_STANDARDS = 8
@@ -22,7 +21,7 @@ _COLLAPSED = 1e-3
 
 
 @quiet
-def indistinct_pairs(pooled: Pooled, measured: MeasuredNoise | None = None) -> Mask:
+def indistinct_pairs(pooled: Pooled) -> Mask:
     """(S, S, F): two standards that differ, whose readings do not, so that there is no fit."""
     problem = pooled.problem
     count, size = problem.known.shape
@@ -38,7 +37,7 @@ def indistinct_pairs(pooled: Pooled, measured: MeasuredNoise | None = None) -> M
         len(gains) - (both.sum(axis=0) + 1) // 2 - (both.sum(axis=0) == 0), np.arange(size)
     ]
     # A law from the residuals would have been raised by the very slip that is sought.
-    if problem.mean_covariance is None or (measured and measured.from_residuals):
+    if problem.mean_covariance is None or pooled.noise.from_residuals:
         same = both & (read_apart < _COLLAPSED * gain * apart)
         telling = np.zeros_like(same)
     else:

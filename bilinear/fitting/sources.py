@@ -23,7 +23,7 @@ from bilinear.uncertainty import (
     errors_from,
 )
 
-SCATTER, LAW = Scale("residual"), Scale("noise law")
+SCATTER = Scale("residual")
 
 
 OF_STANDARDS = {

@@ -20,7 +20,7 @@ def identity_fit(sheet: DataSheet | None) -> Fit:
     plain = pool_readings(Standards(1, ideal, ideal, names=["short", "open", "load"]), options)
     law = faint_noise(misfit_shape(plain, options), FAINTEST, LEAST_DOF, "data sheet")
     terms = np.array([[1], [0], [0]], complex)
-    fit = fit_at(options, weighted(plain, options, law), terms, law, None)
+    fit = fit_at(options, weighted(plain, law), terms, None)
     return replace(
         fit,
         covariance=0 * fit.covariance,

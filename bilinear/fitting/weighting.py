@@ -10,39 +10,39 @@ from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import LAW, StandardsSource, of_standard, total_covariance
+from bilinear.fitting.sources import StandardsSource, of_standard, total_covariance
 from bilinear.impedance import reflection_slope
-from bilinear.meter import Linearity, MeasuredNoise
+from bilinear.meter import Linearity, Noise, NoiseModel, ResidualNoise, StatedNoise
 from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Kind, Scale, Scope, effective_dof, errors_from
 
 
-def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -> Pooled:
-    """With the readings' covariance and its sources; unchanged under the `residual` model."""
+def unmeasured_noise(pooled: Pooled, options: Options) -> NoiseModel:
+    """`stated` if the options or the readings state any noise, and else `residual`."""
+    is_stated = options.model != "residual" and _own_uncertainties(pooled)[2].any()
+    return StatedNoise(options.noise) if options.noise or is_stated else ResidualNoise()
+
+
+def weighted(pooled: Pooled, noise: NoiseModel) -> Pooled:
+    """With the readings' covariance and its sources, unless the model has no weights."""
+    pooled = replace(pooled, noise=noise)
+    if not noise.is_weighted:
+        return pooled
     rows, problem = pooled.rows, pooled.problem
     errors, row_dof, stated = _own_uncertainties(pooled)
-    unstated = rows.valid & ~stated
-    covariance, law_dof = Covariance.of(errors), None
-    if measured is not None:
-        of_law, law_dof = law_errors(pooled, measured)
-        covariance += Covariance.of(of_law)[rows.group].where(unstated, 0.0)
-        if measured.wild:
-            variance = measured.wild_sizes(stated.shape) ** 2
-            covariance += Covariance(variance, 0.0, variance)
+    covariance, law_dof = Covariance.of(errors), np.full(problem.count.shape, np.inf)
+    if noise.law is not None:
+        of_law, law_dof = _law_covariance(pooled)
+        covariance += of_law.where(rows.valid & ~stated, 0.0)
         row_dof = np.where(stated, row_dof, rows.spread(law_dof))
-    elif options.noise is not None:
-        variance = options.noise.in_reflection(pooled.reflection, pooled.z0) ** 2 * unstated
-        covariance += Covariance(variance, 0 * variance, variance)
-        if np.isfinite(options.noise.dof):
-            law_dof = np.full(problem.count.shape, options.noise.dof)
-            row_dof = np.where(stated, row_dof, options.noise.dof)
-    elif options.model == "residual" or not stated.any():
-        return pooled
-    elif unstated.any():
+    elif (unstated := rows.valid & ~stated).any():
         raise InputError(
             f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do.",
             advice("Fill its u_reading_ columns, or give [noise] for the rows that have none."),
         )
+    if noise.wild:
+        variance = noise.wild_sizes(stated.shape) ** 2
+        covariance += Covariance(variance, 0.0, variance)
     mean, of_mean, dof, scatter = pooled.reflection, covariance, row_dof, pooled.scatter
     if rows.repeats:
         mean, of_mean, dof, scatter = _weighted_means(
@@ -52,12 +52,11 @@ def weighted(pooled: Pooled, options: Options, measured: MeasuredNoise | None) -
     sources = [
         of_standard(Kind.noise, rows.names, s, mean_errors[:, s], dof[s]) for s in range(len(mean))
     ]
-    if law_dof is not None:
+    if noise.pool:
         # Repeats add no degrees of freedom to a law that they all rest on.
         for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
-            sources[s] = replace(sources[s], dof=law_dof[s], pool=LAW)
-    if measured is not None:
-        offsets = _offset_sources(pooled, measured)
+            sources[s] = replace(sources[s], dof=law_dof[s], pool=noise.pool)
+    if offsets := _offset_sources(pooled):
         of_mean += total_covariance(offsets, mean.shape)
         sources += offsets
     problem = replace(problem, mean=mean, mean_covariance=of_mean)
@@ -109,22 +108,31 @@ def _own_uncertainties(pooled: Pooled) -> tuple[Complex, Real, Mask]:
     return errors, np.where(stated, rows.take(standards.dof_reading), np.inf), stated
 
 
-def law_errors(pooled: Pooled, measured: MeasuredNoise) -> tuple[Complex, Real]:
+def _law_covariance(pooled: Pooled) -> tuple[Covariance, Real]:
+    """Of each row (n, F), and its dof (S, F). A stated law is taken at the row's own reading."""
+    if isinstance(law := pooled.noise.law, Noise):
+        variance = law.in_reflection(pooled.reflection, pooled.z0) ** 2
+        return Covariance(variance, 0 * variance, variance), np.full(pooled.value.shape, law.dof)
+    errors, dof = law_errors(pooled)
+    return Covariance.of(errors)[pooled.rows.group], dof
+
+
+def law_errors(pooled: Pooled) -> tuple[Complex, Real]:
     """Errors (2, S, F) in Γ of one reading of each standard, and their dof (S, F)."""
-    rows, mean = pooled.rows, pooled.problem.mean
-    if measured.wild:
-        mean = tame_mean(pooled, measured.wild_sizes(rows.valid.shape) > 0)
-    errors, dof = measured.errors(mean, pooled.z0, rows.standards.frequency, slice(None))
-    for name, excess in measured.excesses.items():
+    rows, mean, noise = pooled.rows, pooled.problem.mean, pooled.noise
+    if noise.wild:
+        mean = tame_mean(pooled, noise.wild_sizes(rows.valid.shape) > 0)
+    errors, dof = noise.errors(mean, pooled.z0, rows.standards.frequency, slice(None))
+    for name, excess in noise.excesses.items():
         s = rows.names.index(name)
         errors[:, s] *= excess.factor
         dof[s] = np.minimum(dof[s], excess.dof)
     return errors, dof
 
 
-def _offset_sources(pooled: Pooled, measured: MeasuredNoise) -> list[StandardsSource]:
+def _offset_sources(pooled: Pooled) -> list[StandardsSource]:
     sources, names = [], pooled.rows.names
-    for name, offset in measured.offsets.items():
+    for name, offset in pooled.noise.offsets.items():
         s = names.index(name)
         of_mean = offset.errors / np.sqrt(np.maximum(pooled.problem.count[s], 1))
         pool = Scale(("offset", offset.group))

@@ -46,7 +46,7 @@ def fit(step: Step, bench: Bench) -> Outcome:
 
     def document() -> dict[str, Any]:
         return {
-            "noise_model": found.noise_model,
+            "noise_model": found.noise.name,
             "names": standards.names,
             "points": point_records(found),
             "noise_law": law_record(found),
@@ -96,7 +96,7 @@ def plan(step: Step, bench: Bench) -> Outcome:
     if step["output"]:
         write_table(step["output"], bench.calibrated.scope(), "scope")
     notes = []
-    if found.noise_model == "stated" and found.options.noise is None:
+    if found.noise.needs_own_u:
         notes.append(advice("The device's own reading is left out, as the fit had no [noise]."))
     return Outcome(
         plans,

@@ -111,7 +111,7 @@ def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
     if source.kind is Kind.value and source.component is None:
         return source.kind, standard
     # A linearity that stands for the noise too is partly new each day.
-    has_own_noise = not fit.measured or {"repeats", "roughness"} & set(fit.measured.evidence)
+    has_own_noise = fit.noise.from_readings or not fit.noise.is_measured
     return (source.kind, standard) if source.kind is Kind.linearity and has_own_noise else None
 
 

@@ -31,13 +31,14 @@ from bilinear.fitting import (
     measure_noise,
     misfit_shape,
     pool_readings,
+    unmeasured_noise,
     weighted,
 )
 from bilinear.impedance import PairName, pair_named
 from bilinear.lab.meter_between import KEYS, between_standards
 from bilinear.lab.meter_rows import AtStandard, at_standard, with_last_digits
 from bilinear.loading import Accuracy, as_data_sheet, as_standards
-from bilinear.meter import FEWEST_POINTS, DataSheet, MeasuredNoise
+from bilinear.meter import FEWEST_POINTS, DataSheet, NoiseModel
 from bilinear.notes import distinct
 from bilinear.observations import Standards, describe_sweep, provenance_of, require_every_row
 from bilinear.uncertainty import brief, checked_coverage
@@ -144,10 +145,11 @@ def check_meter(
     require_every_row(provenance_of(given).notes)
     options, probability = checked_options(50, noise, None, exclude), checked_coverage(coverage)
     plain = pool_readings(given, options)
-    measured, notes = _own_noise(plain, options)
-    pooled, trusted = weighted(plain, options, measured), np.ones(len(given.frequency), bool)
-    if pooled.row_covariance is None:
+    model, notes = _own_noise(plain, options)
+    pooled, trusted = weighted(plain, model), np.ones(len(given.frequency), bool)
+    if not model.is_weighted:
         pooled = with_last_digits(pooled)
+        model = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
         notes.append(OfMeter.no_repeatability())
     elif options.noise is not None:
         too_noisy, found, _ = check_stated_noise(pooled, options.noise)
@@ -160,9 +162,7 @@ def check_meter(
             f"{describe_sweep(given.frequency)}.",
             "Check its bands and their units. A short needs the term short, and an open open.",
         )
-    if pooled.row_covariance is None and measured is None:
-        measured = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
-    fit, why = _map(plain, options, measured)
+    fit, why = _map(plain, options, model)
     between = between_standards(fit, sheet, probability) if fit else {}
     notes += [*offset_notes(given, options), *_notes_on(rows, pooled), *_uncorrected(rows, sheet)]
     if fit:
@@ -177,22 +177,22 @@ def check_meter(
     return MeterCheck(verdict, distinct([*given.notes, *notes]), working)
 
 
-def _own_noise(plain: Pooled, options: Options) -> tuple[MeasuredNoise | None, list[str]]:
+def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[str]]:
     """A short sweep's roughness may be the meter's error at each frequency, so it is not noise."""
     is_stated = options.noise is not None or plain.rows.standards.u_reading is not None
     if not is_stated and (plain.rows.repeats or len(plain.z0) >= FEWEST_POINTS):
         with suppress(NoiseUnknown):
             return measure_noise(plain, options)
-    return None, []
+    return unmeasured_noise(plain, options), []
 
 
-def _map(plain: Pooled, options: Options, measured: MeasuredNoise | None) -> tuple[Fit | None, str]:
+def _map(plain: Pooled, options: Options, noise: NoiseModel) -> tuple[Fit | None, str]:
     """The fit, and why it might say nothing. Every misfit is the meter's, and no standard's."""
     if (plain.problem.redundancy <= 0).all():
         return None, "That takes four standards or more."
     try:
         options = replace(options, linearity="auto", model="")
-        fit = assess(fit_with_noise(plain, options, measured, of_meter=True))
+        fit = assess(fit_with_noise(plain, options, noise, of_meter=True))
     except InputError as error:
         return None, error.finding.headline
     return fit, "That takes loads of different sizes."

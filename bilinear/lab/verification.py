@@ -183,7 +183,7 @@ def _verify(
     )
     p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
     shared = _largest_share(spanning, total)
-    scale_dof = dof.min(axis=1) if fit.measured else np.full(len(at), np.inf)
+    scale_dof = dof.min(axis=1) if fit.noise.is_measured else np.full(len(at), np.inf)
     corrected, values, total, dof = compare(shown)
     difference = corrected.values - values
     if shown.parts[1] == "theta":

@@ -65,7 +65,7 @@ class Figures:
 
 
 def is_as_in_1984(fit: Fit) -> bool:
-    return fit.noise_model == "residual" and not fit.sources
+    return not fit.noise.is_weighted and not fit.sources
 
 
 def unweighted_fit(fit: Fit) -> Fit:

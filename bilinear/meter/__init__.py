@@ -31,7 +31,14 @@ from bilinear.meter.linearity import (
     Contact,
     Linearity,
 )
-from bilinear.meter.measured_noise import Excess, MeasuredNoise
+from bilinear.meter.noise_models import (
+    LAW,
+    Excess,
+    MeasuredNoise,
+    NoiseModel,
+    ResidualNoise,
+    StatedNoise,
+)
 from bilinear.meter.release_0_1 import released_evidence
 from bilinear.meter.repeats import Offset, shared_offsets
 from bilinear.meter.resolution import last_digits, rounding_errors, rounding_variance
@@ -42,6 +49,7 @@ from bilinear.meter.survey import Shown, Survey
 __all__ = [
     "CONTACT_UNITS",
     "FEWEST_POINTS",
+    "LAW",
     "LEAST_DOF",
     "LINEARITY",
     "MOST_SD",
@@ -62,10 +70,13 @@ __all__ = [
     "NoEvidence",
     "Noise",
     "NoiseLaw",
+    "NoiseModel",
     "NotNoise",
     "Offset",
+    "ResidualNoise",
     "Roughness",
     "Shown",
+    "StatedNoise",
     "Survey",
     "Trend",
     "excess_noise",

@@ -56,10 +56,14 @@ class Noise:
         u: Real = self.reflection + self.rel * rel + self.short * short + self.open * open_
         return u
 
-    def errors(self, reflection: Complex, z0: Any, frequency: Any, at: Any) -> tuple[Complex, Real]:
-        """As `MeasuredNoise.errors`."""
+    def errors(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
+        """As `NoiseLaw.errors`."""
         sd = self.in_reflection(reflection, z0)
         return np.multiply.outer([1, 1j], sd), np.full(np.shape(sd), self.dof)
+
+    @property
+    def is_analyser(self) -> bool:
+        return bool(self.reflection)
 
     def terms(self) -> dict[str, float]:
         return {name: size for name, size in vars(self).items() if 0 < size < math.inf}
@@ -161,6 +165,10 @@ class NoiseLaw:
         """Of a given shape with no trend, whose scale is known to so many degrees of freedom."""
         exact = np.zeros((len(amplitudes), len(amplitudes)))
         return cls(form, Trend(np.ones(1)), np.log(amplitudes), exact).doubted(dof)
+
+    @property
+    def is_analyser(self) -> bool:
+        return self.form.is_analyser
 
     @property
     def amplitudes(self) -> dict[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, Real
 from bilinear.meter.differences import level_beside
-from bilinear.meter.measured_noise import Excess
+from bilinear.meter.noise_models import Excess
 
 _MOST_OF_ONE = 10.0
 """The power that one sweep may add to the test, so that its wild point is not laid on the meter."""

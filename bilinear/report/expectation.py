@@ -54,6 +54,6 @@ def expectation(fit: Fit, shown: list[int]) -> str:
     )
     if (fit.bits[shown] & (Flag.incomplete | Flag.inconsistent)).any():
         sentences.append("They may be too small: see the flags.")
-    elif fit.noise_model == "stated" and fit.options.noise is None:
+    elif fit.noise.needs_own_u:
         sentences.append("The device's own reading adds to them.")
     return " ".join(sentences)

@@ -132,7 +132,7 @@ def residual_vectors(
     """
     fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
     points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
-    if fit.noise_model != "residual":
+    if fit.noise.is_weighted:
         points = fit.standardized_residuals[position] @ [1, 1j]
         scale, label = 1.0, "{} residual / its sd"
     else:

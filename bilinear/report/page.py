@@ -173,7 +173,7 @@ def write_report(
         meanings=flag_meanings(bits, noun),
         front=front,
         appendix=appendix,
-        stated=fit.noise_model != "residual",
+        stated=fit.noise.is_weighted,
         model=model_sentence(fit),
         options=page_tables.options(fit, vars(options) if readings is not None else {}),
         fitted_by=fit.software,

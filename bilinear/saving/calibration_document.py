@@ -40,7 +40,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
     inputs: dict[str, Any] = {
         "software": fit.software,
         "first_version": fit.first_version,
-        "noise_model": fit.noise_model,
+        "noise_model": fit.noise.name,
         "options": {
             "z0": options.z0,
             "noise": options.noise and options.noise.terms(),

@@ -18,6 +18,7 @@ from bilinear.fitting import (
     fit_at,
     pool_readings,
     rescaled,
+    unmeasured_noise,
     weighted,
     with_linearity,
 )
@@ -33,6 +34,7 @@ from bilinear.meter import (
     MeasuredNoise,
     NoiseLaw,
     Offset,
+    ResidualNoise,
     Trend,
 )
 from bilinear.observations import (
@@ -73,10 +75,12 @@ def from_document(document: dict[str, Any]) -> Fit:
     if not np.array_equal(points["frequency_hz"], standards.frequency):
         raise ValueError("its points are not at the standards' frequencies")
     terms = _complex([points[term] for term in TERMS])
-    measured = _measured(document.get("measured_noise"))
+    plain = pool_readings(standards, options)
+    noise = _measured(document.get("measured_noise")) or unmeasured_noise(plain, options)
+    if why := document.get("why_residual"):
+        noise = ResidualNoise(why=why)
     linearity = _linearity(document["linearity"])
-    pooled = weighted(pool_readings(standards, options), options, measured)
-    fresh = fit_at(options, with_linearity(pooled, linearity), terms, measured, linearity)
+    fresh = fit_at(options, with_linearity(weighted(plain, noise), linearity), terms, linearity)
     stored = _as_stored(fresh, points, document)
     if is_first:
         return _from_version_1(stored, fresh, points["converged"])
@@ -234,7 +238,6 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
         residuals=_complex(points["residuals"]).reshape(fresh.residuals.shape),
         outlier_index=np.array([position[name] for name in points["outlier"]]),
         bits=points["bits"],
-        why_residual=document.get("why_residual", ""),
         notes=document["fit_notes"],
         software=str(document["software"]),
         first_version=int(document["first_version"]),

@@ -16,6 +16,11 @@ from bilinear.uncertainty import brief, plus_minus
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
 _MOST_ROWS = 60
+_MODELS = {
+    "measured": "from {}",
+    "stated": "weighted by the given uncertainties, never rescaled",
+    "residual": "the meter's noise is the scatter about the fit",
+}
 _EVIDENCE = {
     "repeats": "the differences between repeats",
     "roughness": "the roughness of the sweeps",
@@ -26,24 +31,17 @@ _EVIDENCE = {
 
 def model_sentence(fit: Fit) -> str:
     """Which noise model was used, and why."""
-    if fit.measured:
-        evidence = " and ".join(_EVIDENCE[kind] for kind in fit.measured.evidence)
-        noise = f"Noise model: measured (from {evidence})."
-    elif fit.noise_model == "stated":
-        noise = "Noise model: stated (weighted by the given uncertainties, never rescaled)."
-    else:
-        noise = "Noise model: residual (the meter's noise is the scatter about the fit)."
-        if fit.why_residual:
-            noise += f" It could not be measured: {fit.why_residual}."
-    return noise
+    evidence = " and ".join(_EVIDENCE[kind] for kind in fit.noise.evidence)
+    sentence = f"Noise model: {fit.noise.name} ({_MODELS[fit.noise.name].format(evidence)})."
+    if fit.why_residual:
+        sentence += f" It could not be measured: {fit.why_residual}."
+    return sentence
 
 
 def worst_first(fit: Fit) -> Integers:
     """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
     misfit = (
-        fit.residual_sd
-        if fit.noise_model == "residual"
-        else fit.chi_square / np.maximum(fit.tested_dof, 1)
+        fit.chi_square / np.maximum(fit.tested_dof, 1) if fit.noise.is_weighted else fit.residual_sd
     )
     size = np.trace(fit.covariance, axis1=1, axis2=2)
     failed = fit.bits & (Flag.inconsistent | Flag.outlier) > 0

@@ -37,7 +37,7 @@ def typed_back(fit: Fit) -> str:
     found = {"noise": noise_option(fit)}
     if fit.linearity and _shows_the_meter(fit):
         found["linearity"] = linearity_option(fit.linearity)
-    if fit.measured and fit.measured.evidence == ("data sheet",):
+    if fit.noise.evidence == ("data sheet",):
         return ""
     given = joined(Text(Setting(key, value)) for key, value in found.items() if value)
     return given and Text("To state this in another fit: ", given)
@@ -56,7 +56,7 @@ def law_sentences(fit: Fit) -> str:
 
 
 def _noise_sentences(fit: Fit) -> list[str]:
-    if fit.measured is None or not {"repeats", "roughness"} & set(fit.measured.evidence):
+    if fit.measured is None or not fit.noise.from_readings:
         return []
     law, dof = fit.measured.law, dof_text(_typical_dof(fit))
     if law.form.is_analyser:

@@ -84,7 +84,7 @@ def verdict(fit: Fit) -> Verdict:
         return _most_severe([_Judged.uncalibrated()], {}, left_out(fit))
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
     failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
-    is_circular = fit.misfit_is_noise
+    is_circular = fit.noise.from_residuals
     tested = ~np.isnan(fit.p_value) & (fit.redundancy > 0) & (not is_circular)
     is_untested = is_circular or not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all()
     unchecked = _unchecked(fit)
@@ -163,7 +163,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
                 "It cannot be tested: these standards fit exactly, whatever their errors. Add one"
                 " more."
             )
-        if fit.measured:
+        if fit.noise.is_measured:
             return (
                 "There is no independent test, as the whole misfit is taken as the meter's own, "
                 "and is part of every uncertainty. To test it, read each standard twice."
@@ -181,7 +181,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
             f"Only with a linearity of {linearity_text(fit.linearity)}, which is taken from the "
             "standards' misfit and is part of every uncertainty."
         )
-    test = "lack-of-fit test" if fit.noise_model == "residual" else "chi-square test"
+    test = "chi-square test" if fit.noise.is_weighted else "lack-of-fit test"
     where = f"{failures:,} of {counted(int(tested.sum()), 'tested frequency')}"
     if failures:
         return f"Yes. The {test} fails at {where}, which chance explains."
