@@ -5,9 +5,10 @@ from bilinear.checks.assessment import (
     condemned,
     little_left,
     offset_notes,
-    reassessed,
+    spread_failure,
     tested_fit,
 )
+from bilinear.checks.diagnostics import run_tests
 from bilinear.checks.slips import fits_better_conjugated, swapped_names
 
 __all__ = [
@@ -16,7 +17,8 @@ __all__ = [
     "fits_better_conjugated",
     "little_left",
     "offset_notes",
-    "reassessed",
+    "run_tests",
+    "spread_failure",
     "swapped_names",
     "tested_fit",
 ]

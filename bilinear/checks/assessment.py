@@ -19,7 +19,6 @@ from bilinear.fitting import (
     check_stated_noise,
     fit_standards,
     has_negative_strays,
-    indistinct_pairs,
     linearity_text,
     model_of,
     overloaded_opens,
@@ -180,27 +179,3 @@ def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
         yield OfFit.no_gain()
     elif not options.lacks:
         yield OfFit.untested_term()
-
-
-@quiet
-def reassessed(stored: Fit, fresh: Fit, in_full: bool) -> Fit:
-    """A record's fit, with what today's tests of the `fresh` one add to its flags.
-
-    Without `in_full`, they only spread a failure over the sweep, and the notes stay.
-    """
-    if not in_full:
-        bits = stored.bits
-        if (bits & Flag.inconsistent).any():
-            linearised, lenient = fresh.linearisation, np.zeros(len(bits), bool)
-            if run_tests(fresh.pooled, linearised, fresh.dof, lenient).inconsistent.all():
-                return condemned(stored)
-        return replace(stored, bits=spread_failure(bits, stored.converged))
-    today = assess(fresh)
-    slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
-    bits = stored.bits | today.bits | Flag.inconsistent.where(slipped)
-    return replace(
-        stored,
-        bits=spread_failure(bits, stored.converged),
-        outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
-        notes=today.notes,
-    )

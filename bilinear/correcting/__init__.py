@@ -13,12 +13,14 @@ from bilinear.correcting.correction import (
     result_columns,
 )
 from bilinear.correcting.device_noise import pick_readings, with_own_noise
+from bilinear.correcting.device_sweeps import DeviceSweep, dense_sweeps
 from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.handed_on import errors_to_hand_on
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
 from bilinear.correcting.joint_inputs import as_inputs, each_input
 from bilinear.correcting.means import mean_readings
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
+from bilinear.correcting.noise_found import NoiseFound
 from bilinear.correcting.propagation import Devices
 from bilinear.correcting.scope import scope_columns, spanned_decades
 from bilinear.correcting.sweep_errors import Share, SweepErrors, shared_by
@@ -28,13 +30,16 @@ __all__ = [
     "VERDICTS",
     "Conformity",
     "Correction",
+    "DeviceSweep",
     "Devices",
     "MeterErrors",
+    "NoiseFound",
     "Share",
     "SweepErrors",
     "as_inputs",
     "budgets_of",
     "correct_readings",
+    "dense_sweeps",
     "each_input",
     "errors_of_devices",
     "errors_of_standards",

@@ -79,7 +79,7 @@ def budgets_of(
                 "frequency": float(readings.frequency[index]),
                 "combine": combine,
                 "sensitivity_of": pair.domain.upper(),
-                "_wide_ellipse": fit.first_version < 3,
+                "_wide_ellipse": fit.edition.has_wide_ellipse,
                 "_left_out": unknown,
             }
             if rows[i] and combine == "covariance":

@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, quiet, squared
 from bilinear.correcting.device_repeats import examine_repeats
-from bilinear.correcting.device_sweeps import examine_as_released, examine_sweeps
+from bilinear.correcting.device_sweeps import examine_sweeps
 from bilinear.correcting.noise_found import NoiseFound
 from bilinear.fitting import Fit, OfFit
 from bilinear.meter import rounding_errors
@@ -21,9 +21,6 @@ from bilinear.observations import (
     select_readings,
     wholes_of,
 )
-
-_CLEARLY = 2.0
-"""In variance: more than two estimates of one noise differ by."""
 
 
 @quiet
@@ -52,24 +49,10 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
         columns = zip(*(one.stated() for one in found), strict=True)
         u, corr, dof = (np.concatenate(column)[place] for column in columns)
         readings = amended(readings, u=u, corr=corr, dof=dof)
-    if fit.noise.is_measured and fit.first_version < 3:
-        readings = _at_least_as_released(fit, as_read, readings)
+    readings = fit.edition.device_noise(fit, as_read, readings)
     origin = provenance_of(readings)
     origin = replace(origin, notes=(*origin.notes, *dict.fromkeys(notes)))
     return amended(readings, _provenance=origin, _extras=extras)
-
-
-def _at_least_as_released(fit: Fit, as_read: Readings, examined: Readings) -> Readings:
-    """A record keeps giving its figures, unless they are now seen to be clearly too small."""
-    examine_as_released(released := NoiseFound(fit, as_read))
-    (u, corr, dof), now = released.stated(), NoiseFound(fit, examined).stated()
-    rows = np.flatnonzero(released.takes_meters_noise)
-    # Where the record took the meter's noise, any excess that is now found counts.
-    margin = np.where(np.isnan(u[rows, 0]), 1, _CLEARLY)
-    stands = np.ones(len(u), bool)
-    stands[rows] = ~(squared(now[0][rows]).sum(axis=1) > margin * released.in_ohms(rows).trace)
-    corr, dof = np.where(stands, [corr, dof], now[1:])
-    return amended(examined, u=np.where(stands[:, None], u, now[0]), corr=corr, dof=dof)
 
 
 def _examined(fit: Fit, whole: Readings) -> NoiseFound:

@@ -21,7 +21,6 @@ from bilinear.meter import (
     Roughness,
     excess_noise,
     noise_length,
-    released_evidence,
     rounding_variance,
     variance_ratio,
 )
@@ -47,17 +46,11 @@ class _Look(NamedTuple):
 
 
 def examine_sweeps(found: NoiseFound) -> None:
-    for rows in _dense_sweeps(found):
-        _Sweep(found, rows).examine()
+    for rows in dense_sweeps(found):
+        DeviceSweep(found, rows).examine()
 
 
-def examine_as_released(found: NoiseFound) -> None:
-    """The roughness of white sweeps, as calibrations of version 2 have charged it."""
-    for rows in _dense_sweeps(found):
-        _Sweep(found, rows).examine_as_released()
-
-
-def _dense_sweeps(found: NoiseFound) -> Iterator[Integers]:
+def dense_sweeps(found: NoiseFound) -> Iterator[Integers]:
     """The rows of each that has no uncertainty of its own, by rising frequency."""
     readings = found.readings
     if len(readings) < FEWEST_POINTS:
@@ -75,7 +68,7 @@ def _dense_sweeps(found: NoiseFound) -> Iterator[Integers]:
             yield rows[np.argsort(readings.frequency[rows])]
 
 
-class _Sweep:
+class DeviceSweep:
     def __init__(self, found: NoiseFound, rows: Integers) -> None:
         self.found, self.rows, self.fit = found, rows, found.fit
         self.z, self.frequency = found.readings.z[rows], found.readings.frequency[rows]
@@ -111,24 +104,18 @@ class _Sweep:
 
     def examine(self) -> None:
         """As it was read; but as corrected, if that takes the fixture's ripple out of it."""
-        look = self._look(self.z, np.ones(len(self.z)), np.zeros(len(self.z)))
+        look = self.look(self.z, np.ones(len(self.z)), np.zeros(len(self.z)))
         ratio = self._ratio(look)
         if look and look.seen.trace.steps.any() and self.fit.linearity is None:
             self._note_steps(look.seen.trace.steps)
         if ratio > _RIPPLE and (corrected := self._corrected()):
             look = corrected if self._ratio(corrected) * _RIPPLE <= ratio else look
         if look and look.length:
-            self._charge_roughness(
+            self.charge_roughness(
                 look.seen, look.gain**2 * look.length.gain, look.beside, look.length
             )
         if look:
             self._charge_wild(look.seen, look.gain)
-
-    def examine_as_released(self) -> None:
-        ones = np.ones(len(self.z))
-        if (look := self._look(self.z, ones, 0 * ones)) and look.length == Length():
-            seen = replace(look.seen, evidence=released_evidence(self.gauge, self.z, self.z0))
-            self._charge_roughness(seen, ones, look.beside, self.known)
 
     def _ratio(self, look: _Look | None) -> float:
         """Of the variance that it shows to the expected; infinite if it shows none."""
@@ -144,11 +131,11 @@ class _Sweep:
         if not on_grid or np.isnan(actual).any():
             return None
         added = _added_by_correcting(self.fit, self.gauge, self.at, actual)
-        return self._look(
+        return self.look(
             to_impedance(actual, self.z0), np.abs(error_map.slope(terms, actual)), added
         )
 
-    def _look(self, z: Complex, gain: Real, beside: Real) -> _Look | None:
+    def look(self, z: Complex, gain: Real, beside: Real) -> _Look | None:
         sd = np.sqrt(self.sd**2 + beside) / gain
         least = max(1 / self.known.gain, float(np.median(self.rounding / self.sd**2)))
         try:
@@ -164,7 +151,7 @@ class _Sweep:
             length = self.known
         return _Look(seen, length, gain, beside) if seen.evidence.dof.any() else None
 
-    def _charge_roughness(self, seen: Examined, gain: Real, beside: Real, length: Length) -> None:
+    def charge_roughness(self, seen: Examined, gain: Real, beside: Real, length: Length) -> None:
         evidence = seen.evidence.scaled(gain)
         evidence = replace(evidence, variance=evidence.variance + self.rounding)
         predicted, dof = np.sqrt(self.sd**2 + beside), self.dof

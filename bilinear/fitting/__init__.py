@@ -5,7 +5,7 @@ from bilinear.fitting.compensation import are_loads, model_of, role_of, stray_sy
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.drift import steady_drift
 from bilinear.fitting.findings import OfFit
-from bilinear.fitting.fit import Fit
+from bilinear.fitting.fit import Edition, Fit
 from bilinear.fitting.fixed_terms import untested_fixed
 from bilinear.fitting.fixture import (
     FIXTURE_UNITS,
@@ -22,7 +22,7 @@ from bilinear.fitting.influence import (
     as_one_influence,
     compressed_errors,
     find_influences,
-    rescaled,
+    parameter_covariance,
 )
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.misfit_noise import FAINTEST, FASTEST_BRIDGE, faint_noise, misfit_shape
@@ -60,6 +60,7 @@ __all__ = [
     "OF_STANDARDS",
     "SCATTER",
     "Contrasts",
+    "Edition",
     "Fit",
     "Flag",
     "Influence",
@@ -104,8 +105,8 @@ __all__ = [
     "of_standard",
     "outcome",
     "overloaded_opens",
+    "parameter_covariance",
     "pool_readings",
-    "rescaled",
     "role_of",
     "steady_drift",
     "stray_syntax",

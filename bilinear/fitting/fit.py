@@ -1,7 +1,8 @@
 """The fit at every frequency, with its covariance and diagnostics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,10 +18,23 @@ from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.sources import StandardsSource
 from bilinear.fitting.weighting import law_errors
 from bilinear.meter import Evidence, Linearity, MeasuredNoise, NoiseModel, ResidualNoise
-from bilinear.observations import Standards
+from bilinear.observations import Readings, Standards
 from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Identity, Kind, fingerprint
 from bilinear.version import __version__
+
+
+@dataclass(frozen=True)
+class Edition:
+    """Today's rules, where `old_files` has others, so that a record keeps giving its figures."""
+
+    version: int = 4
+    """Of the format in which the calibration was first saved."""
+    has_wide_ellipse: ClassVar[bool] = False
+
+    def device_noise(self, fit: "Fit", as_read: Readings, examined: Readings) -> Readings:
+        """The readings with the noise that they are charged."""
+        return examined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,8 +76,7 @@ class Fit:
     """What the fit assumed, left out or found suspect."""
     software: str = f"bilinear {__version__}"
     file: InputFile | None = None
-    first_version: int = 4
-    """Of the format in which it was first saved. A record keeps giving the figures of its day."""
+    edition: Edition = field(default_factory=Edition)
     is_uncalibrated: bool = False
     """It corrects nothing at any frequency, and its standards are made up."""
 

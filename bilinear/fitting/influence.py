@@ -1,14 +1,13 @@
 """Each source of uncertainty, carried through the fit to α, β, γ."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, blocks
 from bilinear.fitting.sources import OF_STANDARDS, SCATTER, StandardsSource
-from bilinear.impedance import to_parameters, to_terms
+from bilinear.impedance import to_terms
 from bilinear.meter import LAW, LINEARITY
 from bilinear.solver import Linearisation
 from bilinear.uncertainty import Identity, Kind, Label, Scope, Source
@@ -80,26 +79,3 @@ def merge_influences(found: Sequence[Influence]) -> list[Influence]:
 def as_one_influence(group: Sequence[Influence]) -> Influence:
     """Under the first one's name, and with the least of their dof."""
     return group[0].carried(compressed_errors(group), np.min([one.dof for one in group], axis=0))
-
-
-def rescaled(found: Sequence[Influence], at: Integers, covariance: Real) -> list[Influence]:
-    """The influences, mapped at some frequencies so that their total is `covariance` (N, 6, 6)."""
-    own = parameter_covariance(found)[at]
-    u = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
-    u = np.where(u > 0, u, 1)
-
-    def power(matrix: Real, exponent: float) -> Real:
-        values, axes = np.linalg.eigh(matrix / (u[:, :, None] * u[:, None]))
-        values = np.where(values > 1e-14, np.abs(values) ** exponent, 0)
-        result: Real = axes * values[:, None] @ axes.transpose(0, 2, 1)
-        return result
-
-    mapping = u[:, :, None] * (power(covariance, 0.5) @ power(own, -0.5)) / u[:, None]
-    result = []
-    for influence in found:
-        errors = influence.errors.copy()
-        errors[..., at] = to_terms(
-            np.einsum("nij,jkn->ikn", mapping, to_parameters(errors[..., at]))
-        )
-        result.append(replace(influence, errors=errors))
-    return result

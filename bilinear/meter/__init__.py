@@ -11,7 +11,7 @@ Start at `survey`, which applies them to the standards. `law_fitting` turns its 
 """
 
 from bilinear.meter.data_sheet import Band, DataSheet
-from bilinear.meter.differences import Gauge, level_beside
+from bilinear.meter.differences import ORDER, REDUNDANCY, Gauge, level_beside, widened
 from bilinear.meter.evidence import (
     ROUNDING_SD,
     Evidence,
@@ -39,10 +39,9 @@ from bilinear.meter.noise_models import (
     ResidualNoise,
     StatedNoise,
 )
-from bilinear.meter.release_0_1 import released_evidence
 from bilinear.meter.repeats import Offset, shared_offsets
 from bilinear.meter.resolution import last_digits, rounding_errors, rounding_variance
-from bilinear.meter.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness
+from bilinear.meter.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness, smoothest_view
 from bilinear.meter.spurs import spur_noise
 from bilinear.meter.survey import Shown, Survey
 
@@ -55,6 +54,8 @@ __all__ = [
     "MOST_SD",
     "MOST_UNASKED",
     "MOST_WITH_NOISE",
+    "ORDER",
+    "REDUNDANCY",
     "ROUNDING_SD",
     "Band",
     "Contact",
@@ -84,12 +85,13 @@ __all__ = [
     "last_digits",
     "level_beside",
     "noise_length",
-    "released_evidence",
     "rough_sd",
     "rounding_errors",
     "rounding_variance",
     "shared_offsets",
+    "smoothest_view",
     "spur_noise",
     "usual_corners",
     "variance_ratio",
+    "widened",
 ]

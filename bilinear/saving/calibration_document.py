@@ -39,7 +39,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
     details = value_details(standards)
     inputs: dict[str, Any] = {
         "software": fit.software,
-        "first_version": fit.first_version,
+        "first_version": fit.edition.version,
         "noise_model": fit.noise.name,
         "options": {
             "z0": options.z0,

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, complex_from, quiet
-from bilinear.checks import reassessed
+from bilinear.arrays import Complex, complex_from, quiet
 from bilinear.files import InputFile
 from bilinear.findings import from_record
 from bilinear.fitting import (
@@ -17,12 +16,11 @@ from bilinear.fitting import (
     checked_options,
     fit_at,
     pool_readings,
-    rescaled,
     unmeasured_noise,
     weighted,
     with_linearity,
 )
-from bilinear.impedance import TERMS, hertz
+from bilinear.impedance import TERMS
 from bilinear.meter import (
     Band,
     Contact,
@@ -45,25 +43,20 @@ from bilinear.observations import (
     ValueComponent,
     ValueDetails,
 )
+from bilinear.old_files import as_recorded, has_checksum, migrate
 from bilinear.saving.calibration_document import DIAGNOSTICS, FIGURES, UNCERTAINTY_KEYS, checksum
-from bilinear.saving.migration import migrate
-from bilinear.solver import at_minimum
 from bilinear.uncertainty import checked_distribution
 
 _NUMBERS = (*TERMS, *FIGURES, *DIAGNOSTICS, "residuals")
-_SAME = 1e-3
-"""Of a covariance, over the product of the standard deviations. Rounding differs between machines.
-"""
 
 
 @quiet
 def from_document(document: dict[str, Any]) -> Fit:
     """Raises ValueError, or the like, if it is damaged. Takes the bulk out of `document`."""
-    is_first = document["version"] == 1 and "checksum" not in document
     if missing := {"options", "standards", "points"} - document.keys():
         raise KeyError(min(missing))
     document["points"] = _transposed(document["points"])
-    if not is_first and document["checksum"] != checksum(document):
+    if has_checksum(document) and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
     migrate(document)
     findings = {one: one for one in map(from_record, document["findings"])}
@@ -82,11 +75,7 @@ def from_document(document: dict[str, Any]) -> Fit:
     linearity = _linearity(document["linearity"])
     fresh = fit_at(options, with_linearity(weighted(plain, noise), linearity), terms, linearity)
     stored = _as_stored(fresh, points, document)
-    if is_first:
-        return _from_version_1(stored, fresh, points["converged"])
-    stored = _with_stored_covariance(stored, fresh)
-    # Version 2 could say "do not rely" and still leave rows without a flag.
-    return reassessed(stored, fresh, False) if document["version"] == 2 else stored
+    return as_recorded(stored, fresh, document, points["converged"])
 
 
 def _linearity(stored: dict[str, Any] | None) -> Linearity | None:
@@ -240,38 +229,5 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
         bits=points["bits"],
         notes=document["fit_notes"],
         software=str(document["software"]),
-        first_version=int(document["first_version"]),
         noise_length=float(document["noise_length"]),
     )
-
-
-def _same_covariance(stored: Fit, fresh: Fit) -> Mask:
-    u = np.sqrt(np.diagonal(fresh.covariance, axis1=1, axis2=2))
-    near = abs(stored.covariance - fresh.covariance) <= _SAME * u[:, :, None] * u[:, None, :]
-    same = (near | (np.isnan(stored.covariance) & np.isnan(fresh.covariance))).all(axis=(1, 2))
-    # An exact fit's scatter is nothing but rounding.
-    agrees: Mask = same | (fresh.scatter < 1e-11)
-    return agrees
-
-
-def _with_stored_covariance(stored: Fit, fresh: Fit) -> Fit:
-    """Where today's arithmetic gives another total, its sources are scaled to the stored one."""
-    known = np.isfinite(stored.covariance + fresh.covariance).all(axis=(1, 2))
-    at = np.flatnonzero(~_same_covariance(stored, fresh) & known)
-    if not at.size:
-        return stored
-    return replace(stored, influences=rescaled(fresh.influences, at, stored.covariance[at]))
-
-
-def _from_version_1(stored: Fit, fresh: Fit, converged: list[bool]) -> Fit:
-    """Version 1 has no checksum, so its results must follow from its inputs.
-
-    The arithmetic of `fit_at` under `residual` and `stated` is that of version 1; the frozen files
-    hold it to that. The flags are the stored ones, and any that today's tests add.
-    """
-    sound = at_minimum(fresh.linearisation, 1e-3) & _same_covariance(stored, fresh)
-    sound = np.where(fresh.converged, sound, np.logical_not(converged))
-    if not sound.all():
-        at = hertz(fresh.frequency[sound.argmin()])
-        raise ValueError(f"its results at {at} do not follow from its inputs")
-    return reassessed(stored, fresh, True)

@@ -1,0 +1,104 @@
+"""A stored fit beside the one that today's arithmetic and tests give from the same inputs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.arrays import Integers, Mask, Real
+from bilinear.checks import assess, condemned, run_tests, spread_failure
+from bilinear.fitting import Edition, Fit, Flag, Influence, indistinct_pairs, parameter_covariance
+from bilinear.impedance import hertz, to_parameters, to_terms
+from bilinear.old_files.before_version_3 import BeforeVersion3
+from bilinear.solver import at_minimum
+
+_SAME = 1e-3
+"""Of a covariance, over the product of the standard deviations. Rounding differs between machines.
+"""
+
+
+def has_checksum(document: dict[str, Any]) -> bool:
+    return document["version"] != 1 or "checksum" in document
+
+
+def as_recorded(stored: Fit, fresh: Fit, document: dict[str, Any], converged: list[bool]) -> Fit:
+    """The stored fit, under the rules of its day. Raises ValueError if it was tampered with."""
+    first = int(document["first_version"])
+    stored = replace(stored, edition=BeforeVersion3(first) if first < 3 else Edition(first))
+    if not has_checksum(document):
+        return _from_version_1(stored, fresh, converged)
+    stored = _with_stored_covariance(stored, fresh)
+    return _from_version_2(stored, fresh) if document["version"] == 2 else stored
+
+
+def _from_version_1(stored: Fit, fresh: Fit, converged: list[bool]) -> Fit:
+    """Version 1 has no checksum, so its results must follow from its inputs.
+
+    The arithmetic of `fit_at` under `residual` and `stated` is that of version 1; the frozen files
+    hold it to that. The flags are the stored ones, and any that today's tests add.
+    """
+    sound = at_minimum(fresh.linearisation, 1e-3) & _same_covariance(stored, fresh)
+    sound = np.where(fresh.converged, sound, np.logical_not(converged))
+    if not sound.all():
+        at = hertz(fresh.frequency[sound.argmin()])
+        raise ValueError(f"its results at {at} do not follow from its inputs")
+    today = assess(fresh)
+    slipped = indistinct_pairs(fresh.pooled).any(axis=(0, 1)) & fresh.converged
+    bits = stored.bits | today.bits | Flag.inconsistent.where(slipped)
+    return replace(
+        stored,
+        bits=spread_failure(bits, stored.converged),
+        outlier_index=np.where(stored.outlier_index < 0, today.outlier_index, stored.outlier_index),
+        notes=today.notes,
+    )
+
+
+def _from_version_2(stored: Fit, fresh: Fit) -> Fit:
+    """Version 2 could say "do not rely" and still leave rows without a flag."""
+    if (stored.bits & Flag.inconsistent).any():
+        lenient = np.zeros(len(stored.bits), bool)
+        if run_tests(fresh.pooled, fresh.linearisation, fresh.dof, lenient).inconsistent.all():
+            return condemned(stored)
+    return replace(stored, bits=spread_failure(stored.bits, stored.converged))
+
+
+def _same_covariance(stored: Fit, fresh: Fit) -> Mask:
+    u = np.sqrt(np.diagonal(fresh.covariance, axis1=1, axis2=2))
+    near = abs(stored.covariance - fresh.covariance) <= _SAME * u[:, :, None] * u[:, None, :]
+    same = (near | (np.isnan(stored.covariance) & np.isnan(fresh.covariance))).all(axis=(1, 2))
+    # An exact fit's scatter is nothing but rounding.
+    agrees: Mask = same | (fresh.scatter < 1e-11)
+    return agrees
+
+
+def _with_stored_covariance(stored: Fit, fresh: Fit) -> Fit:
+    """Where today's arithmetic gives another total, its sources are scaled to the stored one."""
+    known = np.isfinite(stored.covariance + fresh.covariance).all(axis=(1, 2))
+    at = np.flatnonzero(~_same_covariance(stored, fresh) & known)
+    if not at.size:
+        return stored
+    return replace(stored, influences=_rescaled(fresh.influences, at, stored.covariance[at]))
+
+
+def _rescaled(found: Sequence[Influence], at: Integers, covariance: Real) -> list[Influence]:
+    """The influences, mapped at some frequencies so that their total is `covariance` (N, 6, 6)."""
+    own = parameter_covariance(found)[at]
+    u = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
+    u = np.where(u > 0, u, 1)
+
+    def power(matrix: Real, exponent: float) -> Real:
+        values, axes = np.linalg.eigh(matrix / (u[:, :, None] * u[:, None]))
+        values = np.where(values > 1e-14, np.abs(values) ** exponent, 0)
+        result: Real = axes * values[:, None] @ axes.transpose(0, 2, 1)
+        return result
+
+    mapping = u[:, :, None] * (power(covariance, 0.5) @ power(own, -0.5)) / u[:, None]
+    result = []
+    for influence in found:
+        errors = influence.errors.copy()
+        errors[..., at] = to_terms(
+            np.einsum("nij,jkn->ikn", mapping, to_parameters(errors[..., at]))
+        )
+        result.append(replace(influence, errors=errors))
+    return result
