@@ -29,7 +29,7 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], total: int 
         return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
 
     body = "".join(line(row, "td") for row in rows)
-    rest = f"<p>The first {len(rows)} of {total:,} rows.</p>" * (total > len(rows))
+    rest = f"<p>The first {len(rows)} of {total:,} rows.</p>" if total > len(rows) else ""
     return f"<table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>{rest}"
 
 

@@ -71,7 +71,7 @@ def with_picks(columns: str, header: list[str], changes: Mapping[tuple[str, str]
         if not quantity and changes.get((key, "unit")):
             if (heading := parse_heading(text)) is None:
                 raise InputError(f"Column {number} has the unit {unit}. Pick its quantity too.")
-            quantity = "-" * (heading.scale < 0) + heading.quantity
+            quantity = ("-" if heading.scale < 0 else "") + heading.quantity
         if quantity:
             picks[key] = quantity, unit
     return ",".join(f"{q}={at}:{unit}".removesuffix(":") for at, (q, unit) in picks.items())

@@ -73,7 +73,7 @@ class Circuit:
 
 
 def _flagged(flags: tuple[str, ...]) -> str:
-    return f"; flags: {' '.join(flags)}" * bool(flags)
+    return f"; flags: {' '.join(flags)}" if flags else ""
 
 
 def circuit_columns(circuits: Sequence[Circuit]) -> dict[str, Any]:

@@ -244,17 +244,19 @@ class _Device:
             found.solution.values,
             self._element_budgets(found),
         )
-        is_open = found.solution.is_lost | (self._reach(found) >= abs(values))
-        if is_open.any():
+        is_undetermined = found.solution.is_lost | (self._reach(found) >= abs(values))
+        if is_undetermined.any():
             self.bits |= Flag.undetermined
-            self.notes.append(Found.undetermined(what=self.what, elements=_named(model, is_open)))
-        if (is_negative := (values < 0) & ~is_open & (not model.is_own)).any():
+            self.notes.append(
+                Found.undetermined(what=self.what, elements=_named(model, is_undetermined))
+            )
+        if (is_negative := (values < 0) & ~is_undetermined & (not model.is_own)).any():
             self.bits |= Flag.inconsistent
             self.notes.append(Found.negative(what=self.what, elements=_named(model, is_negative)))
         if RESONANCE not in _quantities(model):
             return budgets
         hertz, slopes = _resonance(**dict(zip(model.elements, values, strict=True)))
-        if (is_open | is_negative)[np.isin(model.elements, ("l", "c"))].any():
+        if (is_undetermined | is_negative)[np.isin(model.elements, ("l", "c"))].any():
             hertz = np.nan
         gradient = np.array([slopes.get(element, 0) for element in model.elements])
         budgets[RESONANCE] = budget = self._budget(RESONANCE, "Hz", hertz, found, gradient)

@@ -31,13 +31,15 @@ def example(*lines: str) -> str:
 
 
 def click_option(option: Option) -> click.Option:
-    names = [*["-o"] * (option.key == "output"), option.flag, option.key.replace("-", "_")]
+    flags = ["-o", option.flag] if option.key == "output" else [option.flag]
+    names = [*flags, option.key.replace("-", "_")]
     more: dict[str, Any] = {"metavar": option.metavar, "multiple": option.repeats}
     if option.kind == "switch":
         more = {"is_flag": True}
     elif option.key == "monte-carlo":
         more |= {"is_flag": False, "flag_value": str(DEFAULT_TRIALS)}
-    return click.Option(names, help=option.help + " May repeat." * option.repeats, **more)
+    text = f"{option.help} May repeat." if option.repeats else option.help
+    return click.Option(names, help=text, **more)
 
 
 def _is_meant_as_calibration(path: str) -> bool:

@@ -153,7 +153,9 @@ class Correction:
         for name, at, a, b, flags in self._first_rows(3):
             words = name, f"{at}: {first} = {a}, {second} = {b}", flags
             lines.append("  " + " ".join(filter(None, words)))
-        return "\n".join(lines + ["  ..."] * (len(self) > 3)) + ">"
+        if len(self) > 3:
+            lines.append("  ...")
+        return "\n".join(lines) + ">"
 
     def _repr_html_(self) -> str:
         header = ["name", "frequency", *PAIRS[self.pair].parts, "flags"]
@@ -214,7 +216,9 @@ def correct_readings(
     require_alike(provenance_of(fit.standards), origin := provenance_of(readings))
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
     readings = with_own_noise(fit, readings)
-    notes = [*readings.notes, *[OfFit.condemned()] * fit.is_condemned]
+    notes = list(readings.notes)
+    if fit.is_condemned:
+        notes.append(OfFit.condemned())
     if any(one.is_result for one in origin.read_as):
         notes.append(OfFit.already_corrected(name=origin.label or "A file"))
     is_active = np.empty(size, bool)

@@ -93,14 +93,16 @@ def untested_fixed(linearised: Linearisation, options: Options) -> Mask:
     """(F,): where a term is held with no uncertainty, and the standards cannot test it."""
     problem = linearised.problem
     if options.lacks:
-        is_open = not options.stray or (options.symmetric and options.accuracy is None)
-        return np.full(linearised.terms.shape[1], is_open)
+        is_unlimited = not options.stray or (options.symmetric and options.accuracy is None)
+        return np.full(linearised.terms.shape[1], is_unlimited)
     bare = [PARAMETERS.index(name) for name, _ in options.fix if name not in dict(options.u_fix)]
     tied = options.symmetric and options.accuracy is None
     if not bare and not tied:
         return np.zeros(linearised.terms.shape[1], bool)
     fixed = problem.fixed.copy()
-    fixed[bare + [4, 5] * tied] = np.nan
+    fixed[bare] = np.nan
+    if tied:
+        fixed[PARAMETERS.index("gamma_re") :] = np.nan
     freed = replace(problem, fixed=fixed, tie=None if tied else problem.tie)
     held, free = (_spread(one, linearised) for one in (problem, freed))
     untested: Mask = (freed.redundancy < 0) | ~(free < _HIDDEN * held)

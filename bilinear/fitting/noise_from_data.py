@@ -176,7 +176,8 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], L
         notes.append(OfFit.noisier_than_stated(factors=factors))
     elif shown.evidence.dof.sum() >= _AMPLE_DOF:
         ratio = variance_ratio(shown.evidence, sd)[0] ** -0.5
-        notes += [OfFit.quieter_than_stated(factor=brief(ratio))] * (ratio > _FAR_TOO_LARGE)
+        if ratio > _FAR_TOO_LARGE:
+            notes.append(OfFit.quieter_than_stated(factor=brief(ratio)))
     return exceeded[data.back], notes, shown.length
 
 

@@ -72,7 +72,7 @@ def doubts(calibration: Calibration, bits: Flags | None, noun: str = "result") -
     return [
         *((f"Flag {name}", found) for name, found in flags.items()),
         *(("Left out", found) for found in left_out_findings(fit)),
-        *[("Verdict", OfFit.condemned())] * fit.is_condemned,
+        *([("Verdict", OfFit.condemned())] if fit.is_condemned else []),
     ]
 
 

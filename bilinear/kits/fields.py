@@ -150,7 +150,7 @@ def kit_rate(value: Any, part: str, law: str) -> Amount:
     if not slash and split_quantity(bottom) == (0, ""):
         return Amount(0.0)
     if not slash or not match or not match[2] or bool(match[3]) != (power == 2):
-        example = VARIABLES[variable] + "^2" * (power == 2)
+        example = VARIABLES[variable] + ("^2" if power == 2 else "")
         raise InputError(f'{value!r} does not say per what. Write it like "0.5 ppm/{example}".')
     count, unit = match[1] or "1", match[2]
     if variable == "date":

@@ -56,7 +56,7 @@ def _general(value: float, width: int = 16, digits: int = 8) -> str:
     exponent = int(power) + 1
     if value == 0 or 0 <= exponent <= digits:
         return f"{value:#.{digits - exponent}f}    ".rjust(width)
-    return f"{'-' * (value < 0)}0.{mantissa.replace('.', '')}E{exponent:+03d}".rjust(width)
+    return f"{'-' if value < 0 else ''}0.{mantissa.replace('.', '')}E{exponent:+03d}".rjust(width)
 
 
 def _title(text: str) -> list[str]:

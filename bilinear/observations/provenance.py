@@ -47,7 +47,7 @@ class Provenance:
     def place_of_column(self, column: int, at: Integers) -> str:
         """As `place`, for one column of standards at some frequencies."""
         if self.sweeps:
-            return f"{self.sweeps[column]}: " * bool(self.sweeps[column])
+            return f"{self.sweeps[column]}: " if self.sweeps[column] else ""
         return self.place((at, column))
 
     def place(self, index: object = None) -> str:

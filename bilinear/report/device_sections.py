@@ -107,8 +107,11 @@ class DeviceSections:
             devices = len({self.readings.names[row] for row in listed})
             items[1] += (
                 f" These are {len(listed)} of {total:,} results"
-                + f", for {devices} of {len(self.rows_of):,} devices"
-                * (devices < len(self.rows_of))
+                + (
+                    f", for {devices} of {len(self.rows_of):,} devices"
+                    if devices < len(self.rows_of)
+                    else ""
+                )
                 + "; the appendix lists "
                 + ("them all." if total <= _MOST_RESULTS else "more.")
             )

@@ -143,9 +143,8 @@ def change_blocks(result: Change) -> list[TextBlock]:
             for x in (result.old, result.new)
         )
         change = plus_minus(result.change[name][at], expanded[at], unit)
-        rows.append(
-            [name, hertz(result.frequency[at]), old, new, change, "moved" * (name in result.moved)]
-        )
+        moved = "moved" if name in result.moved else ""
+        rows.append([name, hertz(result.frequency[at]), old, new, change, moved])
     return [
         f"Verdict: {headline}",
         f"The fixture at {describe_sweep(result.frequency)}. Each element is shown where it "
@@ -170,13 +169,12 @@ def plan_blocks(plan: Plan, near: str | None) -> list[TextBlock]:
     for subset in plan.best:
         left_out = [name for name in everything if name not in subset.names]
         names = (
-            "all" + f" but {', '.join(left_out)}" * bool(left_out)
+            "all" + (f" but {', '.join(left_out)}" if left_out else "")
             if len(left_out) < len(subset.names)
             else ", ".join(subset.names)
         )
-        best.append(
-            [str(len(subset.names)) + "*" * (not subset.exhaustive), *cells(subset.u), names]
-        )
+        mark = "" if subset.exhaustive else "*"
+        best.append([f"{len(subset.names)}{mark}", *cells(subset.u), names])
     searched = all(subset.exhaustive for subset in plan.best)
     losses = [
         [name, *cells(u)] for name, u in sorted(plan.without.items(), key=lambda item: -item[1])
@@ -229,7 +227,7 @@ def comparison_blocks(result: Comparison) -> list[TextBlock]:
             values[i],
             differences[i],
             _en(result.en[i]),
-            "FAIL" * bool(abs(result.en[i]) > 1),
+            "FAIL" if abs(result.en[i]) > 1 else "",
         ]
         for i, lab in enumerate(result.labs)
     ]
@@ -263,7 +261,7 @@ def printout_blocks(result: PrintoutComparison) -> list[TextBlock]:
         checks_table(list(result.checks)),
         verdict,
         _CONVENTIONS.get(result.convention or "", ""),
-        f"Not compared: {'; '.join(result.not_compared)}." * bool(result.not_compared),
+        f"Not compared: {'; '.join(result.not_compared)}." if result.not_compared else "",
     ]
 
 

@@ -36,7 +36,11 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
     shown = _shown_frequencies(check)
     extent = describe_sweep(working.standards.frequency)
     is_sample = len(shown) < len(working.standards.frequency)
-    some = f" The verdict rests on {extent}; the tables give round ones and the worst." * is_sample
+    some = (
+        f" The verdict rests on {extent}; the tables give round ones and the worst."
+        if is_sample
+        else ""
+    )
     cells = [
         (one, int(at), part)
         for one in working.rows

@@ -191,14 +191,17 @@ def write_report(
 def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
     count = len(listed.rows)
     sentences = [
-        f"These are {_FRONT_STANDARDS} of {count} standards; the appendix lists them all."
-        * (count > _FRONT_STANDARDS),
+        (
+            f"These are {_FRONT_STANDARDS} of {count} standards; the appendix lists them all."
+            if count > _FRONT_STANDARDS
+            else ""
+        ),
         f"Left out of the fit: {listing(fit.options.exclude)}." if fit.options.exclude else "",
         "Uncertainties are propagated to first order from the standards, their readings and the "
         "device's own reading (JCGM 100 and 102).",
         compensation_sentence(fit),
         model_sentence(fit),
-        f"The appendix ends with {counted(len(notes), 'note')}." * bool(notes),
+        f"The appendix ends with {counted(len(notes), 'note')}." if notes else "",
     ]
     table = replace(listed, rows=listed.rows[:_FRONT_STANDARDS])
     return Section(

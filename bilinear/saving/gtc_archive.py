@@ -78,7 +78,8 @@ class _Archive:
     def add(self, section: str, key: str, entry: Any) -> None:
         stream = self.sections[section]
         stream.write(
-            b",\n" * bool(stream.tell()) + json.dumps({key: entry}, allow_nan=False)[1:-1].encode()
+            (b",\n" if stream.tell() else b"")
+            + json.dumps({key: entry}, allow_nan=False)[1:-1].encode()
         )
 
     def by_leaf(self, quantity: Input) -> tuple[dict[Uid, complex], set[Uid]]:

@@ -113,7 +113,7 @@ def _as_columns(points: dict[str, Any]) -> dict[str, Any]:
         [sum({Flag[name] for name in flags}) for flags in points["flags"]], np.uint8
     )
     for key in _NUMBERS:
-        unknown = np.full({"covariance": (6, 6)}.get(key, (2,) * (key in TERMS)), np.nan)
+        unknown = np.full((6, 6) if key == "covariance" else (2,) if key in TERMS else (), np.nan)
         columns[key] = points[key]
         if isinstance(points[key], list) or points[key].ndim <= unknown.ndim:
             each = (one if np.ndim(one) else unknown for one in points[key])

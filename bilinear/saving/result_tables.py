@@ -101,7 +101,8 @@ def _touchstone(
             "correct one sweep at a time."
         )
     lines = [f"! bilinear {__version__}. This format has no place for uncertainties."]
-    lines += [CORRECTED_MARK] * isinstance(rows, Correction)
+    if isinstance(rows, Correction):
+        lines.append(CORRECTED_MARK)
     lines += [f"! Device: {name!a}" for name in names if name]
     lines.append(f"# Hz S RI R {reference:.15g}")
     s = to_reflection(rows.z, reference)
@@ -109,7 +110,7 @@ def _touchstone(
         flags = columns["flags"][i]
         if np.isfinite(s[i] + frequency[i]):
             numbers = " ".join(repr(float(x)) for x in (frequency[i], s[i].real, s[i].imag))
-            lines.append(numbers + f" ! {flags}" * bool(flags))
+            lines.append(numbers + (f" ! {flags}" if flags else ""))
         else:
             lines.append(f"! No result at {float(frequency[i])!r} Hz: {flags}")
     return "\n".join(lines) + "\n"

@@ -69,7 +69,9 @@ def parameter_table(fit: Fit, at: int) -> TextTable:
     def cell(value: float, i: int) -> str:
         is_held = PARAMETERS[i] in dict(fit.options.fix)
         return (
-            f"{value:g} (fixed)" if is_held else plus_minus(value, u[i]) + " (tied)" * int(fixed[i])
+            f"{value:g} (fixed)"
+            if is_held
+            else plus_minus(value, u[i]) + (" (tied)" if fixed[i] else "")
         )
 
     rows = [

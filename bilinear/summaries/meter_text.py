@@ -58,7 +58,7 @@ def fixture_sentence(fit: Fit) -> str:
     figures = fixture_figures(fit)
     typical = {key: _typical(one, fit) for key, one in figures.items()}
     text = {key: brief(typical[key], one.unit, 3) for key, one in figures.items()}
-    over = ", typical of the sweep" * (len(fit.frequency) > 1)
+    over = ", typical of the sweep" if len(fit.frequency) > 1 else ""
     if "delay" in figures:
         delay = "" if math.isnan(typical["delay"]) else f"delay {text['delay']} and "
         return (
@@ -157,7 +157,7 @@ def _in_one_unit(values: Real, u: Real, units: dict[str, float]) -> list[str]:
 
     def cell(x: float, u: float) -> str:
         if u > 0:
-            return "+" * (x > 0) + plus_minus(x, u, unit)
+            return ("+" if x > 0 else "") + plus_minus(x, u, unit)
         return f"{round(x, places) + 0:+.{places}f} {unit}"
 
     pairs = zip((values * scale).tolist(), (u * scale).tolist(), strict=True)

@@ -49,7 +49,7 @@ def readings_table(readings: Readings, shown: Integers, pair: Pair = PAIRS["r-x"
         [
             *which_row(readings.names[i], readings.frequency[i]),
             *cells,
-            "invalid" * bool(np.isnan(readings.z[i])),
+            "invalid" if np.isnan(readings.z[i]) else "",
         ]
         for i, cells in zip(shown, values, strict=True)
     ]
@@ -186,7 +186,7 @@ def _complex_text(value: complex) -> str:
 def _sensitivity(row: BudgetRow) -> str:
     if row.sensitivity is None:
         return UNKNOWN
-    return _complex_text(row.sensitivity) + " *" * bool(row.conjugate_sensitivity)
+    return _complex_text(row.sensitivity) + (" *" if row.conjugate_sensitivity else "")
 
 
 def _inputs_table(budget: Budget) -> TextTable:

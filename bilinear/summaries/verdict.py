@@ -197,7 +197,8 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
     if outlying:
         return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit." + (
             " Among five standards, two others that are wrong alike would look the same."
-            * bool(fit.redundancy.min() <= 4)
+            if fit.redundancy.min() <= 4
+            else ""
         )
     if inconsistent:
         return "None can be singled out: more than one may be wrong, or the noise is understated."

@@ -156,7 +156,7 @@ class Budget:
         title = ", ".join(filter(None, (self.name, at, figures))) + " (standard uncertainty)"
         header = [text for part in self.parts for text in (f"to u({part})", "share")]
         rows = [[row.label, *cells(row), dof_text(row.dof)] for row in self.rows]
-        flags = f"Flags: {' '.join(self.flags)}." * bool(self.flags)
+        flags = f"Flags: {' '.join(self.flags)}." if self.flags else ""
         table = html_table(["source", *header, "dof"], rows)
         return html_paragraphs([title]) + table + html_paragraphs([flags])
 

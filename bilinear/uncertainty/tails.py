@@ -81,15 +81,15 @@ def _beta(a: Any, b: Any, x: Any, rest: Any) -> Any:
 
 def _fraction(first: Any, term: Any) -> Any:
     """first + a₁/(b₁ + a₂/(b₂ + …)) with (aₖ, bₖ) = term(k), by Lentz's method."""
-    value, c, d, is_open = first, first, 0 * first, np.ones(len(first), bool)
+    value, c, d, is_unsettled = first, first, 0 * first, np.ones(len(first), bool)
     for start in range(1, _MOST_TERMS, _AT_ONCE):
         change = np.ones(len(first))
         for above, below in map(term, range(start, start + _AT_ONCE)):
             c, d = below + above / (c + _TINY), 1 / (below + above * d + _TINY)
             change = change * c * d
         # One that has settled is left alone: further terms would only add rounding.
-        value = np.where(is_open, value * change, value)
-        if not (is_open := is_open & (abs(change - 1) > _CONVERGED)).any():
+        value = np.where(is_unsettled, value * change, value)
+        if not (is_unsettled := is_unsettled & (abs(change - 1) > _CONVERGED)).any():
             break
     return value
 

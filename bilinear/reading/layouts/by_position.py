@@ -37,7 +37,7 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
     if len(named) > 2 - len(missing):  # the headings name another pair's parts
         return
     needs_frequency = columns.find("frequency") is None and not has_frequency
-    quantities = ["frequency"] * needs_frequency + missing
+    quantities = ["frequency", *missing] if needs_frequency else missing
     if len(free) != len(quantities):
         if any(table.header):
             return
@@ -54,7 +54,7 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
                 f"heading says otherwise. {shown}",
                 by_number,
             )
-        sign = "-" * table.header[column].startswith("-")
+        sign = "-" if table.header[column].startswith("-") else ""
         columns.assign(column, heading_as(sign + quantity, "", table, column))
         if table.header[column]:
             columns.note(Read.by_place, column=table.heading(column), quantity=sign + quantity)

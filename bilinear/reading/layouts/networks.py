@@ -30,8 +30,8 @@ def from_network(network: Any, port: Port) -> Readings:
     if port.fixture:
         z = port.pair(False, references[0, 0].real).to_impedance(s.real, s.imag, network.f)[0]
     origin = Provenance(
-        notes=(Read.network_ports(),) * (ports > 1 and not port.given),
-        read_as=(ReadAs(port.option),) * (ports > 1),
+        notes=(Read.network_ports(),) if ports > 1 and not port.given else (),
+        read_as=(ReadAs(port.option),) if ports > 1 else (),
     )
     return Readings(
         z, network.f, names=str(getattr(network, "name", None) or ""), _provenance=origin

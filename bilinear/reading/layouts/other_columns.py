@@ -41,7 +41,8 @@ def other_columns(table: Table, columns: list[int]) -> dict[str, Any]:
     found = dict[str, Any]()
     for column in columns:
         heading = table.header[column] or f"column {column + 1}"
-        heading += f" ({column + 1})" * (heading in found)
+        if heading in found:
+            heading += f" ({column + 1})"
         text = table.text(column)
         found[heading] = np.array(text, object)
         # With a unit in its heading, a column is a quantity, however it is printed.

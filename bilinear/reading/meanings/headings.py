@@ -178,7 +178,7 @@ def _s_parameter(text: str, port: str) -> Heading | None:
     """'S11(DB)', 'ang:Trc1_S21' or 'S11 Phase (rad)', with 's' in place of the parameter."""
     words = re.findall(r"[^\W_]+|°", text.lower())
     unit = words.pop() if words[-1] in ("deg", "degrees", "°", "rad", "u") else ""
-    name = "".join(words) + "phase" * (words == ["s"] and unit not in ("", "u"))
+    name = "".join(words) + ("phase" if words == ["s"] and unit not in ("", "u") else "")
     # Touchstone's "ang", which analysers use in their tables too, is in degrees.
     heading = _named(name, "deg" if "ang" in words and not unit else "" if unit == "u" else unit)
     return replace(heading, port=port) if heading and heading.quantity.startswith("s_") else None

@@ -185,9 +185,9 @@ def missing_pair(columns: Columns, role: str) -> InputError:
     headings = map(parse_heading, table.aliases or table.header)
     ports = sorted({heading.port for heading in headings if heading and heading.port})
     if ports and columns.port.name not in ports:
-        options = [port[0] for port in ports if port[0] == port[1]] + ["shunt", "series"] * (
-            "21" in ports
-        )
+        options = [port[0] for port in ports if port[0] == port[1]]
+        if "21" in ports:
+            options += ["shunt", "series"]
         return InputError(
             f"{start}The file has no S{columns.port.name}, but {listing('S' + p for p in ports)}.",
             Text("Give ", joined((Text(Setting("port", one)) for one in options), " or "), ".")

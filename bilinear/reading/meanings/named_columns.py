@@ -58,8 +58,8 @@ def resolve_columns(named: Sequence[NamedColumn], table: Table) -> dict[int, Hea
         column = _position(where, table)
         if column is None or column in found:
             cause = "does not pick one column" if column is None else "is named twice"
-            there = columns_shown(table)
-            raise InputError(f"{table.place()}'{where}' {cause}. The columns are: {there}.")
+            shown = columns_shown(table)
+            raise InputError(f"{table.place()}'{where}' {cause}. The columns are: {shown}.")
         found[column] = heading_as(one.quantity, unit, table, column)
     return found
 

@@ -49,7 +49,9 @@ def columns_shown(table: Table) -> str:
     """Each column's number, heading and first value."""
     return listing(
         (
-            f"{i + 1} " + f"'{text}' " * bool(text) + f"({_briefly(table.cells(i, 1)[0].strip())})"
+            f"{i + 1} "
+            + (f"'{text}' " if text else "")
+            + f"({_briefly(table.cells(i, 1)[0].strip())})"
             for i, text in enumerate(table.header)
             if i not in table.spent
         ),
@@ -61,7 +63,7 @@ def _briefly(cell: str) -> str:
     try:
         return f"{float(cell):.6g}"
     except ValueError:
-        return cell[:20] + "..." * (len(cell) > 20)
+        return cell[:20] + ("..." if len(cell) > 20 else "")
 
 
 def how_to_name(cause: str, table: Table, frequency: int | None) -> InputError:
@@ -98,7 +100,7 @@ def _offer(table: Table, frequency: int | None) -> str | None:
         return None
     named = [_Clue("frequency", i, 1, written_unit(table.header[i]), ()) for i in swept[:1]]
     return ",".join(
-        f"{'-' * (clue.sign < 0)}{clue.quantity}={clue.column + 1}:"
+        f"{'-' if clue.sign < 0 else ''}{clue.quantity}={clue.column + 1}:"
         + (clue.unit or QUANTITY_UNITS[clue.quantity])
         for clue in [*named[: len(swept) == 1], *pair]
     )

@@ -110,7 +110,7 @@ def plain_number(text: str, habits: frozenset[str]) -> str:
     return (
         sign
         + re.sub("[^0-9]", "", whole)
-        + ("." + fraction.replace(" ", "")) * bool(decimal)
+        + ("." + fraction.replace(" ", "") if decimal else "")
         + rest
     )
 

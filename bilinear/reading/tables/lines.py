@@ -31,7 +31,11 @@ class Line(NamedTuple):
         if self.cells is not None:
             return list(self.cells)
         if delimiter != " ":
-            quote = '"' if '"' in self.text else "'" * _has_single_quotes(self.text, delimiter)
+            quote = (
+                '"'
+                if '"' in self.text
+                else ("'" if _has_single_quotes(self.text, delimiter) else "")
+            )
             if not quote:
                 return self.text.split(delimiter)
             try:

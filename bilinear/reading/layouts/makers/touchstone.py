@@ -78,10 +78,10 @@ def read(file: TextFile) -> Sweep:
         notes.append(Read.unused_column_names(file.label))
     measured = _measured(parsed, data[kept], references[kept], port, "uses the power" in file.head)
     understood = [
-        f"S{port.name}{f' of a {port.fixture} fixture' * bool(port.fixture)}, as "
+        f"S{port.name}{f' of a {port.fixture} fixture' if port.fixture else ''}, as "
         f"{measured.pairs[0].name}"
     ]
-    read_as = ReadAs(port.option * (ports > 1), is_result=CORRECTED_MARK in file.head)
+    read_as = ReadAs(port.option if ports > 1 else "", is_result=CORRECTED_MARK in file.head)
     return Sweep(
         file.label, frequency[kept], measured, lines[kept], notes, understood, read_as=read_as
     )

@@ -83,7 +83,8 @@ def parse_touchstone(text: str, label: str) -> Parsed:
         if not line:
             continue
         if section in _SKIPPED:
-            file.skipped += [number] * (section != "begin information")
+            if section != "begin information":
+                file.skipped.append(number)
         elif line.startswith("#"):
             _options(file, line[1:].split(), number)
         elif section == "reference":
