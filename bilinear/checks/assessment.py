@@ -8,7 +8,7 @@ import numpy as np
 from bilinear.arrays import Flags, Mask, quiet
 from bilinear.checks.diagnostics import run_tests
 from bilinear.checks.slips import fits_better_conjugated, swapped_names
-from bilinear.checks.sweep_test import ISOLATED
+from bilinear.checks.stretches import ISOLATED
 from bilinear.errors import listing
 from bilinear.findings import advice
 from bilinear.fitting import (

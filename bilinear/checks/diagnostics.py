@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real, blocks
-from bilinear.checks.sweep_test import failed_stretches
+from bilinear.checks.stretches import failed_stretches
 from bilinear.checks.weight_doubt import WeightDoubt
 from bilinear.fitting import LONG_SWEEP, Pooled, tested_cost
 from bilinear.impedance import error_map
@@ -18,6 +18,7 @@ from bilinear.uncertainty import (
     Covariance,
     chi_square_tail,
     f_tail,
+    failures_p,
     joint_p_value,
 )
 
@@ -94,7 +95,10 @@ def run_tests(
 
 def _by_chance(outlier_p: Real, flagged: Mask) -> Mask:
     """(F,): in a long sweep with few outliers, those that chance explains. They have no culprit."""
-    few = len(flagged) >= LONG_SWEEP and flagged.mean() < 2 * OUTLIER_LEVEL
+    few = (
+        len(flagged) >= LONG_SWEEP
+        and failures_p(int(flagged.sum()), len(flagged), OUTLIER_LEVEL) >= INCONSISTENT_LEVEL
+    )
     explained: Mask = few & (np.fmin.reduce(outlier_p) * outlier_p.size > OUTLIER_LEVEL)
     return explained
 

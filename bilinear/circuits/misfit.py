@@ -6,12 +6,10 @@ import numpy as np
 
 from bilinear.arrays import Integers, Real, squared
 from bilinear.circuits.solving import Problem, Solution
-from bilinear.uncertainty import INCONSISTENT_LEVEL, RICHER_LEVEL, f_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, LEAST_EXCESS, RICHER_LEVEL, f_tail
 
 STRETCHES = 8
 """A wrong circuit leaves a smooth misfit, which the means of a few stretches show soonest."""
-_LEAST_RATIO = 1.5
-"""Of χ² to its degrees of freedom. A noise law's shape is not known better at every point."""
 _NOISY = 1e-3
 """Of |Z|. A point with more noise counts for less in a misfit, as 1/noise²."""
 
@@ -91,7 +89,7 @@ def fits(
         for values, alike in ((both, length), (means, 1)):
             count = max(values[0].size - elements, 1)
             ratio = _chi_square(values.reshape(len(values), -1)) / count
-            if ratio > _LEAST_RATIO and f_tail(count / alike, dof, ratio) < level:
+            if ratio > LEAST_EXCESS and f_tail(count / alike, dof, ratio) < level:
                 return False
     return True
 

@@ -1,31 +1,37 @@
 """Whether chance explains the flags of a sweep, each of whose frequencies is a test."""
 
+import math
+
 import numpy as np
 
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import LONG_SWEEP, Flag
-from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, chi_square_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, failures_p, worst_point_p
 
 _FEW_FREQUENCIES = 4
 """Up to so many are spot frequencies, each of which stands for itself."""
 
 
+def _tests(fit: Fit, flag: Flag) -> tuple[int, float]:
+    """The frequencies at which a flag is tested for, and how often a sound one gets it."""
+    has_suspects = (~np.isnan(fit.outlier_p)).any(axis=1)
+    if flag != Flag.inconsistent:
+        return int(has_suspects.sum()), OUTLIER_LEVEL
+    # An outlier by chance that two standards could be blamed for counts here too.
+    can_name = len(fit.frequency) < LONG_SWEEP and has_suspects.any()
+    rate = INCONSISTENT_LEVEL + (OUTLIER_LEVEL / 2 if can_name else 0)
+    return int((~np.isnan(fit.p_value) | has_suspects).sum()), rate
+
+
 def by_chance(fit: Fit, flag: Flag) -> float:
     """How many frequencies of a sound calibration would get a test's flag."""
-    if flag == Flag.inconsistent:
-        tested = ~np.isnan(fit.p_value) | (~np.isnan(fit.outlier_p)).any(axis=1)
-        can_name = len(tested) < LONG_SWEEP and not np.isnan(fit.outlier_p).all()
-        # An outlier by chance that two standards could be blamed for counts here too.
-        return float((INCONSISTENT_LEVEL + OUTLIER_LEVEL / 2 * can_name) * tested.sum())
-    return float(OUTLIER_LEVEL * (~np.isnan(fit.outlier_p)).any(axis=1).sum())
+    return math.prod(_tests(fit, flag))
 
 
 def beyond_chance(fit: Fit, flag: Flag) -> bool:
     """Flagged more often than a sound sweep would be, or once far too strongly."""
-    count = np.count_nonzero(fit.bits & flag)
+    count = int(np.count_nonzero(fit.bits & flag))
     if not count or len(fit.frequency) <= _FEW_FREQUENCIES or count == len(fit.frequency):
         return bool(count)
-    p_values = fit.p_value if flag == Flag.inconsistent else fit.outlier_p
-    gross = np.nanmin(p_values, initial=1) * (~np.isnan(p_values)).sum() < INCONSISTENT_LEVEL
-    as_many = 1 - chi_square_tail(2 * count, 2 * by_chance(fit, flag))  # Poisson's tail
-    return bool(gross or as_many < OUTLIER_LEVEL)
+    worst = worst_point_p(fit.p_value if flag == Flag.inconsistent else fit.outlier_p)
+    return worst < INCONSISTENT_LEVEL or failures_p(count, *_tests(fit, flag)) < OUTLIER_LEVEL

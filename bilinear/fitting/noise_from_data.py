@@ -31,14 +31,10 @@ from bilinear.meter import (
 )
 from bilinear.observations import provenance_of
 from bilinear.solver import linear_solution
-from bilinear.uncertainty import INCONSISTENT_LEVEL, OWN_NOISE_LEVEL, brief
+from bilinear.uncertainty import INCONSISTENT_LEVEL, LEAST_EXCESS, OWN_NOISE_LEVEL, brief
 
 _AMPLE_DOF = 12
 """Evidence of so many degrees of freedom gives a standard deviation to 20 %."""
-_OWN_RATIO = 1.5
-"""A standard gets its own noise if its variance is this far above the law's."""
-_STATED_RATIO = 1.5
-"""In variance. Below it, a stated noise still gives intervals that hold 89 %."""
 _FAR_TOO_LARGE = 4.0
 _ADVICE = {
     NoEvidence.last_digit: "Export more digits.",
@@ -120,7 +116,7 @@ def _from_survey(
     sd, dof, _ = law.evaluate(data.mean, data.z0, data.frequency)
     excesses = {}
     for s, name in enumerate(names):
-        if found := excess_noise(shown.evidence[s], sd[s], dof[s], OWN_NOISE_LEVEL, _OWN_RATIO):
+        if found := excess_noise(shown.evidence[s], sd[s], dof[s], OWN_NOISE_LEVEL, LEAST_EXCESS):
             sd[s] *= found[0]
             excesses[name] = Excess(found[0][data.back], found[1][data.back])
     seen = {s: one.offset_errors(sd[s], shown.length.points) for s, one in shown.drifting.items()}
@@ -168,8 +164,8 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], L
     known_to = np.full(len(data.z0), shown.length.dof)
     for s, name in enumerate(rows.names):
         level = INCONSISTENT_LEVEL / len(rows.names)
-        if found := excess_noise(shown.evidence[s], sd[s], known_to, level, _STATED_RATIO):
-            exceeded |= found[0] ** 2 > _STATED_RATIO
+        if found := excess_noise(shown.evidence[s], sd[s], known_to, level, LEAST_EXCESS):
+            exceeded |= found[0] ** 2 > LEAST_EXCESS
             worst[name] = found[0].max()
     if worst:
         factors = listing(f"{brief(factor)} times on '{name}'" for name, factor in worst.items())

@@ -12,7 +12,16 @@ from bilinear.errors import InputError
 from bilinear.fitting import Fit, Influence, linearised_fixture
 from bilinear.impedance import shortest_turn
 from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
-from bilinear.uncertainty import Kind, Scale, Scope, Source, combined_pools, coverage_factor, f_tail
+from bilinear.uncertainty import (
+    Kind,
+    Scale,
+    Scope,
+    Source,
+    combined_pools,
+    coverage_factor,
+    f_tail,
+    worst_point_p,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,7 +154,7 @@ def _least_p(change: Real, u: Real, dof: Real, sources: list[Source[Real]], leng
     """Of the worst frequency, and of the weighted mean over all. Each has half of the risk."""
     if not (at := np.flatnonzero(np.isfinite(u))).size:
         return 1.0
-    worst = f_tail(1, np.minimum(dof[at], 1e9), (change[at] / u[at]) ** 2).min() * len(at)
+    worst = worst_point_p(f_tail(1, np.minimum(dof[at], 1e9), (change[at] / u[at]) ** 2))
     weights, variances = u[at] ** -2, []
     for one in sources:
         moved = one.errors[:, at] * weights

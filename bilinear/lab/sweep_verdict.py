@@ -1,11 +1,13 @@
 """One check standard over a sweep, where part of its error may be the same at every frequency."""
 
+import bisect
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from bilinear.arrays import Integers, Real
+from bilinear.uncertainty import failures_p, mean_p, worst_point_p
 
 
 @dataclass(frozen=True)
@@ -44,29 +46,20 @@ def sweep_verdict(
     count, failures = len(least), int((least < risk).sum())
     if count < 2:
         return CheckVerdict(name, count, failures, 0, count == 1 and not failures)
-    # −ln p is exponential with mean 1. Its mean over the sweep has this spread.
-    spread = min(math.sqrt(shared**2 + (1 - shared**2) * length / count + 2 / scale_dof), 1)
-    on_average = -np.log(np.maximum(p_value[tested], 1e-300)).mean()
-    too_far = on_average > 1 + spread * (-math.log(risk / 2) - 1)
-    shared = max(shared, min(math.sqrt(2 / scale_dof), 1))
-    allowed = min(round(length * _allowed_failures(math.ceil(count / length), risk, shared)), count)
-    passed = failures <= allowed and not too_far and least.min() >= risk / 4 / count
-    return CheckVerdict(name, count, failures, allowed, bool(passed))
-
-
-def _allowed_failures(count: int, risk: float, shared: float) -> int:
-    """The count that chance exceeds with probability risk/4: a binomial, given the shared error."""
-    from scipy.special import bdtrc, chndtr
-
-    tail = np.geomspace(1e-6, 1, 200)
-    weight, size = np.diff(tail), -2 * np.log(np.sqrt(tail[1:] * tail[:-1]))
-    own = max(1 - shared, 1e-3)
-    failing = np.clip(1 - chndtr(-2 * math.log(risk) / own, 2, shared * size / own), 0, 1)
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) // 2
-        if weight @ bdtrc(middle, count, failing) > risk / 4:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    # A law's doubt is one factor on every frequency, and so acts as a shared error does.
+    doubt, points = min(math.sqrt(2 / scale_dof), 1), math.ceil(count / length)
+    too_many = bisect.bisect(
+        range(points + 1),
+        False,
+        key=lambda n: failures_p(n, points, risk, max(shared, doubt)) <= risk / 4,
+    )
+    allowed = min(round(length * (too_many - 1)), count)
+    # −2·ln p follows χ² on two degrees of freedom.
+    mean = -2 * np.log(np.maximum(p_value[tested], 1e-300)).mean()
+    passed = (
+        failures <= allowed
+        and mean_p(mean, 2, np.full(2, min(math.hypot(shared, doubt), 1)), count / length)
+        >= risk / 2
+        and worst_point_p(least) >= risk / 4
+    )
+    return CheckVerdict(name, count, failures, allowed, passed)

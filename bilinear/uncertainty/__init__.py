@@ -37,6 +37,7 @@ from bilinear.uncertainty.levels import (
     DEVICE_NOISE_LEVEL,
     DRIFT_LEVEL,
     INCONSISTENT_LEVEL,
+    LEAST_EXCESS,
     OUTLIER_LEVEL,
     OWN_NOISE_LEVEL,
     RICHER_LEVEL,
@@ -59,6 +60,7 @@ from bilinear.uncertainty.rounding import (
     rounded,
 )
 from bilinear.uncertainty.source import Label, Scope, Source
+from bilinear.uncertainty.sweep_tests import dof_of_mean, failures_p, mean_p, worst_point_p
 from bilinear.uncertainty.tails import chi_square_tail, f_tail
 
 __all__ = [
@@ -69,6 +71,7 @@ __all__ = [
     "DEVICE_NOISE_LEVEL",
     "DRIFT_LEVEL",
     "INCONSISTENT_LEVEL",
+    "LEAST_EXCESS",
     "OUTLIER_LEVEL",
     "OWN_NOISE_LEVEL",
     "RICHER_LEVEL",
@@ -101,10 +104,12 @@ __all__ = [
     "combine_rows",
     "combined_pools",
     "coverage_factor",
+    "dof_of_mean",
     "dof_text",
     "effective_dof",
     "errors_from",
     "f_tail",
+    "failures_p",
     "fingerprint",
     "hotelling_share",
     "input_from_causes",
@@ -114,6 +119,7 @@ __all__ = [
     "last_place",
     "left_out_of",
     "limit_divisor",
+    "mean_p",
     "named_figures",
     "plus_minus",
     "plus_minus_column",
@@ -123,4 +129,5 @@ __all__ = [
     "rounded",
     "sensitivities",
     "with_monte_carlo",
+    "worst_point_p",
 ]

@@ -22,3 +22,7 @@ ACTIVE_LEVEL = 1e-4
 """A resistance is negative. A lossless part's sweep stays above this."""
 CONSISTENCY_LEVEL = 0.05
 """Laboratories disagree. It is the level that key comparisons use (Cox, Metrologia 39, 2002)."""
+
+LEAST_EXCESS = 1.5
+"""Of a variance over the expected. A smaller one fails no test, however sure it is: no noise law is
+known better at every point, and 95 % intervals still hold 89 %."""

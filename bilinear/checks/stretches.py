@@ -1,18 +1,12 @@
-"""The test of a sweep as a whole, and of its stretches, with the kit's errors shared.
-
-The mean χ² over a stretch is Σ eⱼ·χ²₁ for the variables that span it, plus the noise's part, which
-averages. Its tail is that of a shifted χ² with the same three moments (Pearson, 1959).
-"""
+"""The test of a fit's mean χ² over its sweep, and over stretches of it."""
 
 import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real, evenly_spread
 from bilinear.fitting import Contrasts, Pooled, tested_positions
 from bilinear.solver import Linearisation
-from bilinear.uncertainty import INCONSISTENT_LEVEL, chi_square_tail, f_tail
+from bilinear.uncertainty import INCONSISTENT_LEVEL, LEAST_EXCESS, dof_of_mean, f_tail, mean_p
 
-_PERSISTENT = 1.5
-"""The least χ² per degree of freedom that fails a stretch: below it, intervals hold 89 %."""
 _MOST_STRETCHES, _LEAST_STRETCH = 8, 5
 _SAMPLE = 8
 """Frequencies of a stretch at which the sharing is worked out. It changes slowly."""
@@ -46,16 +40,22 @@ def failed_stretches(
     count = min(max(len(tested) // _LEAST_STRETCH, 1), _MOST_STRETCHES)
     for at, share in [(tested, 1), *((at, count) for at in np.array_split(tested, count))]:
         mean, expected = float(cost[at].mean()), float(dof[at].mean())
-        if mean > _PERSISTENT * expected and not failed[at].all():
+        if mean > LEAST_EXCESS * expected and not failed[at].all():
             shared = _shared_sizes(pooled, linearised, at, expected)
-            chance = _tail(mean, expected, shared, len(at) / length, weight_dof)
-            if chance < INCONSISTENT_LEVEL / (2 * share):
+            points = len(at) / length
+            # Weights that are estimates add a doubt of their own, which F allows for.
+            doubted = f_tail(
+                dof_of_mean(expected, shared, points), min(weight_dof, 1e9), mean / expected
+            )
+            if max(mean_p(mean, expected, shared, points), doubted) < INCONSISTENT_LEVEL / (
+                2 * share
+            ):
                 failed[at if share > 1 else slice(None)] = True
     return failed
 
 
 def _shared_sizes(pooled: Pooled, linearised: Linearisation, at: Integers, expected: float) -> Real:
-    """The eⱼ."""
+    """Of the variables that span these frequencies, as `mean_p` takes them."""
     if len(pooled.value) > _MOST_STANDARDS:
         return np.ones(int(expected))
     contrasts = Contrasts(linearised, at[evenly_spread(len(at), _SAMPLE)])
@@ -63,13 +63,3 @@ def _shared_sizes(pooled: Pooled, linearised: Linearisation, at: Integers, expec
     stacked = shown.reshape(-1, shown.shape[2])
     sizes: Real = np.maximum(np.linalg.eigvalsh(stacked.T @ stacked / len(shown)), 0, dtype=float)
     return sizes
-
-
-def _tail(mean: float, expected: float, shared: Real, points: float, weight_dof: float) -> float:
-    noise, points = max(expected - shared.sum(), 0), max(points, 1)
-    second = (shared**2).sum() + noise / points
-    third = (shared**3).sum() + noise / points**2
-    scale, dof = third / second, second**3 / third**2
-    known = chi_square_tail(dof, max((mean - expected) / scale + dof, 0))
-    # Weights that are estimates add a doubt of their own, which F allows for.
-    return float(max(known, f_tail(expected**2 / second, min(weight_dof, 1e9), mean / expected)))
