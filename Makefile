@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN = .venv/bin
+TESTS = -m pytest -n auto --dist worksteal
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test studies test-lowest lint bench
 
 demo: .venv/has-base
 	$(BIN)/bilinear demo
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -n auto --dist loadfile
+	$(BIN)/python $(TESTS) -m "not study"
+
+studies: .venv/has-test
+	$(BIN)/python $(TESTS) -m study
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -15,7 +19,7 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench
+bench: .venv/has-bench studies
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.bench_coverage
@@ -26,7 +30,7 @@ test-lowest:
 	$(PYTHON) -m venv build/lowest
 	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/lowest/pins.txt
 	build/lowest/bin/python -m pip install -q -r build/lowest/pins.txt -e ".[test]"
-	build/lowest/bin/python -m pytest -n auto --dist loadfile
+	build/lowest/bin/python $(TESTS) -m "not study"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

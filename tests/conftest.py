@@ -9,6 +9,8 @@ import pytest
 
 import bilinear as bl
 from bilinear.cli.main import main
+from bilinear.report import sections
+from bilinear.report.pictures import Picture
 from tests.support import EXAMPLE, EXAMPLE_NOISE, EXAMPLE_SWEEPS, NBS, Outcome, program
 
 matplotlib.use("Agg")
@@ -36,6 +38,13 @@ def run(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """For a test that reads only a document's words. Drawing is most of a report's time."""
+    monkeypatch.setattr(sections, "draw_picture", lambda name, *_: Picture(name, None))
+    monkeypatch.setattr(Picture, "encoded", lambda *_: b"")
 
 
 @pytest.fixture(scope="session")

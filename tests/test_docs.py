@@ -29,6 +29,7 @@ def assert_shows(excerpt, printed):
         printed = printed[printed.index(piece) + len(piece) :]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, run, capsys, monkeypatch, nbs_file):
     shutil.copytree(EXAMPLE, "example")

@@ -1,6 +1,7 @@
 """A package is used only through what its __init__.py declares."""
 
 import ast
+from functools import cache
 from importlib import import_module
 
 import pytest
@@ -15,12 +16,21 @@ PACKAGES = sorted(
 )
 
 
+@cache
+def all_imports():
+    return [
+        (path, node)
+        for path in SOURCE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom)
+    ]
+
+
 def imports_from_outside(package):
-    for path in SOURCE.rglob("*.py"):
-        if not path.is_relative_to(ROOT / package.replace(".", "/")):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and f"{node.module}.".startswith(f"{package}."):
-                    yield from ((path.name, node.module, alias.name) for alias in node.names)
+    folder = ROOT / package.replace(".", "/")
+    for path, node in all_imports():
+        if f"{node.module}.".startswith(f"{package}.") and not path.is_relative_to(folder):
+            yield from ((path.name, node.module, alias.name) for alias in node.names)
 
 
 @pytest.mark.parametrize("package", PACKAGES)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOT_FORMATS = ("png", "svg", "pdf")
+_MARGIN = 0.1
+"""Inches around a picture's labels."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,10 @@ class Picture:
             "pdf": {"CreationDate": None},
         }
         with _own_settings():
+            # Asking savefig for a "tight" box would draw the figure twice.
+            box = self.figure.get_tightbbox().padded(_MARGIN)
             self.figure.savefig(
-                buffer, format=kind, dpi=150, bbox_inches="tight", metadata=metadata.get(kind)
+                buffer, format=kind, dpi=150, bbox_inches=box, metadata=metadata.get(kind)
             )
         return buffer.getvalue()
 

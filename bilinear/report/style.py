@@ -115,11 +115,12 @@ def part_index(part: int | str, parts: Sequence[str]) -> int:
 def frequency_axis(ax: Axes, frequency: Real) -> None:
     from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
-    if np.nanmax(frequency) > 50 * np.nanmin(frequency) and np.nanmedian(
-        frequency
-    ) < 0.3 * np.nanmax(frequency):
+    low, high = np.nanmin(frequency), np.nanmax(frequency)
+    if high > 50 * low and np.nanmedian(frequency) < 0.3 * high:
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(NullFormatter())
+        if high >= 100 * low:  # two decades are marked, and minor ticks are slow to draw
+            ax.xaxis.minorticks_off()
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.xaxis.set_major_formatter(EngFormatter("Hz"))

@@ -98,6 +98,7 @@ def test_an_error_in_a_table_does_not_average_out_either():
     assert circuit.u["c"] / 1e-7 == pytest.approx(500e-6, rel=0.03)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("bench", "options"),
     [(Bench(WIDE, contact=1e-3), {"noise": "contact=1mohm"}), (Bench(WIDE, colour=(1, 1, 1)), {})],

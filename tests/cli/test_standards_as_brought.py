@@ -36,6 +36,7 @@ def test_the_case_of_a_prefix_counts():
     assert bl.read_sweeps([swept("1MOhm.csv", 1e6)], kit="kit.toml").names == ("1Mohm",)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_demos_sheet_is_the_laboratorys_job(run):
     assert run("demo", "demo").status == 0
     kit = DATA / "laboratory" / "kit.toml"

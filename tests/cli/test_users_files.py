@@ -11,6 +11,7 @@ import bilinear as bl
 from tests.support import ROOT, write
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_demo_keeps_a_users_report(run):
     write("report.html", "my own")
     assert "report-2.html" in run("demo", ".").words
@@ -25,6 +26,7 @@ def test_brackets_in_a_path_with_a_wildcard(pattern):
     assert bl.read_readings(pattern).z.tolist() == [30 + 40j]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_note_on_an_about_file_reaches_the_terminal(run, nbs_file):
     Path("about.toml").write_bytes('operator = "Müller"'.encode("cp1252"))
     assert "Not UTF-8" in run("report", nbs_file, "--about", "about.toml", "-o", "r.html").err

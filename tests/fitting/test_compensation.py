@@ -100,6 +100,7 @@ def test_repeats_saving_interpolation_and_verify(model):
     assert not bl.verify(calibration, wrong).passed
 
 
+@pytest.mark.usefixtures("blank_pictures")
 @pytest.mark.parametrize("model", ["short/load", "open"])
 def test_the_report_names_the_model(model, tmp_path):
     bench, calibration = stated(model)
@@ -107,6 +108,7 @@ def test_the_report_names_the_model(model, tmp_path):
     assert f"{model} compensation" in (tmp_path / "report.html").read_text("utf-8").lower()
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kit", [kit for kit, _, _ in MODELS.values()], ids=list(MODELS))
 def test_strays_within_their_limits_are_covered(kit):
     outcome = compensated(kit, 150)

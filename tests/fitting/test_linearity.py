@@ -45,6 +45,7 @@ def as_files(standards):
     return [f"{name}={i}.csv" for i, name in enumerate(names)]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("size", "kit", "widest"), [(0, SIX, 1.4), (50e-6, SIX, 2), (50e-6, FOUR, 3)]
 )
@@ -55,6 +56,7 @@ def test_intervals_hold_on_a_meter_with_ranges(size, kit, widest):
     assert outcome.flagged < 0.1
 
 
+@pytest.mark.study
 def test_without_it_they_do_not():
     bench = Bench(SWEEP, ranges=(50e-6, 50e-6))
     assert tried_on_meters(bench, THREE, DEVICES, 20).held.min() < 0.8
@@ -139,6 +141,7 @@ def test_a_misfit_too_large_for_a_meter_condemns_unless_it_is_accepted():
     assert set(bl.fit(standards, linearity="auto").flags) == {()}
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_failed_sweep_flags_every_row_and_each_command_says_so(run):
     bench = Bench(SWEEP)
     exact = with_certificates(bench, [*FOUR, 10, 1e4], 1e-12)

@@ -45,6 +45,7 @@ def test_five_standard_uncertainties_off_fails(model, part):
     assert not result.passed
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("model", ["stated", "residual"])
 def test_a_sweep_is_allowed_the_failures_of_chance(model):
     results = [checked(model, 40, seed=seed) for seed in range(0, 200, 2)]
@@ -126,6 +127,7 @@ def test_a_covariance_from_three_readings_keeps_the_level():
     assert 0.935 < result.agrees.mean() < 0.965
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("common", [1, 3, 30])
 def test_one_error_over_the_sweep_keeps_the_risk_and_the_power(common):
     rng, f, z = np.random.default_rng(0), np.arange(1, 101), [0, np.inf, 30]

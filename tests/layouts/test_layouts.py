@@ -139,6 +139,7 @@ def test_an_angular_frequency():
     assert read("omega (rad/s),r,x\n1000,2,3\n").frequency == pytest.approx(500 / np.pi)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_guessed_code_page_is_noted_for_a_kit_and_on_the_page(example):
     Path("kit.toml").write_bytes('[A]\nr = 5\ndescription = "Мера"'.encode("cp1251"))
     assert "kit.toml: Not UTF-8" in " ".join(

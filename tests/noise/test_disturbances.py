@@ -130,6 +130,7 @@ def test_a_devices_own_change_of_range_is_reported():
     assert "steps just below 56.2341 kHz" in calibration.correct(reading, SWEEP).notes[0]
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "bench",
     [Bench(SWEEP), Bench(flicker=9), Bench(shape=lambda f: np.where((f > 2e4) & (f < 2e5), 5, 1))],

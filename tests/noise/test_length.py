@@ -39,6 +39,7 @@ def test_a_ripple_that_two_strides_take_for_white_is_no_noise():
     assert noise_length(traces([np.exp(2j * np.pi * np.arange(200) / 3) + noise])) is None
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("bench", "sweeps"),
     [

@@ -22,6 +22,7 @@ def flags_of(found):
     return {flag for row in found.flags for flag in row}
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("bench", "kit", "devices", "trials", "sweeps"),
     [
@@ -138,6 +139,7 @@ def test_a_last_digit_that_never_moves_is_not_freedom_from_noise():
     assert result.u.min() > 0.01 / 12**0.5
 
 
+@pytest.mark.study
 def test_residuals_alone_give_upper_limits():
     bench = Bench(SPARSE)
     assert bl.fit(bench.standards([*THREE, 10, 1e3])).noise_model == "measured"

@@ -57,6 +57,7 @@ def test_a_dense_sweep_has_plots_and_round_frequencies(example):
     ]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_parts_one_line_is_its_verdict_at_its_worst_point(perfect):
     bl.write_report(perfect, "r.html", lot(30), limits="r=99..101")
     text = words("r.html", 'id="appendix"')

@@ -99,6 +99,7 @@ def test_bad_details_are_refused(nbs, about, cause):
     assert cause in refusal(bl.write_report, nbs, "r.html", about=about)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_devices_that_are_left_out_are_counted():
     bench = Bench(np.geomspace(1e3, 1e6, 5))
     names = np.repeat([f"part {i}" for i in range(13)], 5).tolist()
@@ -139,6 +140,7 @@ def test_the_users_matplotlib_settings_change_nothing(nbs_file):
     assert Path("theirs.html").read_bytes() == Path("ours.html").read_bytes()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_first_page_is_for_the_customer():
     bench = Bench(np.geomspace(1e3, 1e6, 31))
     calibration = bl.fit(bench.standards(THREE), noise="residual")
@@ -152,6 +154,7 @@ def test_the_first_page_is_for_the_customer():
     assert re.search("linearity</td><td[^>]*>left out", front)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_failed_check_leaves_no_part_passed():
     bench = Bench(np.array([1e3]))
     calibration = bl.fit(bench.standards(THREE), noise=NOISE)

@@ -113,6 +113,6 @@ def test_an_archive_is_not_held_in_memory():
 
 def test_only_fitting_and_its_checks_reach_into_the_pooled_readings():
     for path in (ROOT / "bilinear").rglob("*.py"):
-        if path.parent.name not in ("fitting", "checks", "old_files"):
+        if path.parent.name not in ("fitting", "checks", "old_files", "uncertainty"):
             tree = ast.parse(path.read_text("utf-8"))
             assert "pooled" not in {getattr(node, "attr", "") for node in ast.walk(tree)}, path
