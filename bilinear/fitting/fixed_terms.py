@@ -50,7 +50,8 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
     for name, u in options.u_fix:
         step = error_map.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
         yield f"fixed {name}", "normal", step[:, None, None] * np.ones(terms.shape[1])
-    yield from _stray_shifts(pooled, options, terms)
+    if options.stray:
+        yield from _stray_shifts(pooled, options, terms)
     if options.accuracy is None:
         return
     # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.

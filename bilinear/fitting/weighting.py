@@ -19,7 +19,7 @@ from bilinear.uncertainty import Covariance, Kind, Scale, Scope, effective_dof, 
 
 def unmeasured_noise(pooled: Pooled, options: Options) -> NoiseModel:
     """`stated` if the options or the readings state any noise, and else `residual`."""
-    is_stated = options.model != "residual" and _own_uncertainties(pooled)[2].any()
+    is_stated = options.model != "residual" and _has_own_u(pooled.rows).any()
     return StatedNoise(options.noise) if options.noise or is_stated else ResidualNoise()
 
 
@@ -95,15 +95,21 @@ def with_linearity(pooled: Pooled, linearity: Linearity | None) -> Pooled:
     return replace(pooled, problem=problem, sources=(*pooled.sources, *sources))
 
 
+def _has_own_u(rows: Rows) -> Mask:
+    """(n, F)."""
+    if (u := rows.standards.u_reading) is None:
+        return np.zeros(rows.valid.shape, bool)
+    has_u: Mask = rows.valid & ~np.isnan(rows.take(u[..., 0]))
+    return has_u
+
+
 def _own_uncertainties(pooled: Pooled) -> tuple[Complex, Real, Mask]:
     """Errors in Γ from the u_reading columns, their dof, and the rows (n, F) that have them."""
-    rows, shape = pooled.rows, pooled.reflection.shape
+    rows, stated = pooled.rows, _has_own_u(pooled.rows)
     standards = rows.standards
     if standards.u_reading is None:
-        return np.zeros((2, 1, 1), complex), np.broadcast_to(np.inf, shape), np.zeros(shape, bool)
-    u = rows.take(standards.u_reading)
-    stated = rows.valid & ~np.isnan(u[..., 0])
-    errors = errors_from(u, rows.take(standards.corr_reading))
+        return np.zeros((2, 1, 1), complex), np.broadcast_to(np.inf, stated.shape), stated
+    errors = errors_from(rows.take(standards.u_reading), rows.take(standards.corr_reading))
     errors = np.where(stated, errors * reflection_slope(rows.reading, pooled.z0), 0)
     return errors, np.where(stated, rows.take(standards.dof_reading), np.inf), stated
 
