@@ -80,6 +80,10 @@ def flag_names(bits: int) -> tuple[str, ...]:
 
 
 def flag_column(bits: Flags) -> Array:
-    words = np.array([" ".join(flag_names(value)) for value in range(2 * max(Flag))], object)
-    column: Array = words[bits]
+    column: Array = _all_flag_cells()[bits]
     return column
+
+
+@cache
+def _all_flag_cells() -> Array:
+    return np.array([" ".join(flag_names(value)) for value in range(2 * max(Flag))], object)

@@ -23,7 +23,7 @@ def probability_within(low: Real, high: Real, dof: Real, corr: Real) -> Real:
     each = upto - below
     found: Real = each.min(axis=1)
     both = np.flatnonzero(((each > _CERTAIN) & (each < 1 - _CERTAIN)).all(axis=1))
-    for block in blocks(len(both), 2000):
+    for block in blocks(len(both), 2000) if both.size else ():
         rows = both[block]
         least = dof[rows].min(axis=1, keepdims=True)
         ends = [
