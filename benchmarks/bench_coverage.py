@@ -100,6 +100,12 @@ def spots(count: int, kit: list[Part], **options: str) -> Outcome:
     return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 400, **options)
 
 
+def size_only(kit: list[Part]) -> Outcome:
+    """Ranges that err in size alone. The device is on one that no standard shares."""
+    bench = Bench(SPOTS[:2], ranges=(1e-4, 0))
+    return tried_on_meters(bench, kit, [47e3], 400, u_kit=5e-6, sweeps=3)
+
+
 def compensated(kit: list[Part], trials: int) -> Outcome:
     """What the standards cannot show is drawn within its stated limits for each calibration."""
     bench, results = Bench(TEN_POINTS[::3]), []
@@ -199,6 +205,8 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
         20e-6, FOUR, noise_scale=0.1
     ),
     "the quiet meter, 6 standards": lambda: ranged(20e-6, SIX, noise_scale=0.1),
+    "100 ppm between ranges in size alone, 4 standards, three rounds": lambda: size_only(FOUR),
+    "ranges in size alone, 6 standards": lambda: size_only(SIX),
     "short and load, strays within `--stray`": lambda: compensated([0, 100], 1500),
     "open and load, likewise": lambda: compensated([OPEN, 100], 1500),
     "one load, likewise": lambda: compensated([100], 1500),

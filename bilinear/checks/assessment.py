@@ -111,7 +111,9 @@ def _too_bent(fit: Fit) -> Mask:
 
 
 def _most_unasked(fit: Fit) -> float:
-    return MOST_WITH_NOISE if fit.noise.from_residuals else MOST_UNASKED
+    """A linearity with a floor is that of a simple converter, or holds the noise too."""
+    has_floor = fit.linearity is not None and fit.linearity.high < np.inf
+    return MOST_WITH_NOISE if has_floor or fit.noise.from_residuals else MOST_UNASKED
 
 
 def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:

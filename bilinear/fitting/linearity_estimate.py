@@ -184,11 +184,11 @@ def _shaped(misfit: _Misfit) -> Linearity:
     result = _charged(sample, shape, found)
     option, estimate, gain = best([replace(shape, phase=ratio) for ratio in _PHASE_RATIOS])
     apart = _charged(sample, option, estimate)
-    if gain > _PROOF:
-        result = replace(apart, dof=max(found.dof / 2, 1), beyond_chance=True)
-    elif gain > _HINT:
-        size, phase = max(result.size, apart.size), max(result.phase, apart.phase)
-        result = replace(result, size=size, phase=phase)
+    if gain > _HINT:
+        least = 0 if gain > _PROOF else result.size
+        size, phase = max(apart.size, least), max(apart.phase, least)
+        # Each direction has half of the misfit, and so half of its degrees of freedom.
+        result = replace(result, size=size, phase=phase, dof=max(found.dof / 2, 1))
     return replace(result, corner=top / math.sqrt(raised_by - 1)) if raised_by > 1 else result
 
 

@@ -4,6 +4,7 @@ The linearity then gets an LCR meter's floors, and the fit a faint law of the sa
 a device's own repeats or sweep can be compared.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,10 @@ FAINTEST = 1e-7
 """A relative noise below any meter's, which only keeps the weights finite."""
 _FLOOR_DOUBT = 2.0
 """No reading shows the floors, so devices are charged twice those that the estimate assumed."""
+_FAR = 10.0
+"""Times an analyser's reference. Its own kit has a load well within that."""
+_EITHER_TERM = 1.5
+"""s·(1 + |Z|/high), times this, covers either term alone at a third of `high` or three times it."""
 _NOISE_SHARE = 0.2
 """Of the linearity. It adds 2 % to an uncertainty."""
 
@@ -30,6 +35,34 @@ def misfit_shape(pooled: Pooled, options: Options) -> Linearity:
         return Linearity(1, 1, reference=options.reference)
     low, high = usual_corners(pooled.value[are_loads(pooled.rows.names, pooled.value)])
     return Linearity(1, 1, low=low, high=high)
+
+
+def linearity_shape(pooled: Pooled, options: Options) -> Linearity:
+    """Of size 1, beside a known noise: relative to |Z|, or in Γ for a network analyser.
+
+    A converter of admittance, such as an AD5933, has an analyser's noise, but its loads all lie far
+    above the reference. Its misfit may be relative or a constant admittance, so the shape has both.
+    """
+    if not (pooled.noise.law and pooled.noise.law.is_analyser):
+        return Linearity(1, 1)
+    sizes = abs(pooled.value[are_loads(pooled.rows.names, pooled.value)])
+    is_converter = (
+        pooled.noise.is_measured and pooled.rows.standards.frequency.max() <= FASTEST_BRIDGE
+    )
+    if (
+        is_converter
+        and (sizes := sizes[~np.isnan(sizes)]).size
+        and sizes.min() > _FAR * options.reference
+    ):
+        return Linearity(1, 1, high=float(np.exp(np.log(sizes).mean())))
+    return Linearity(1, 1, reference=options.reference)
+
+
+def covering_either_term(found: Linearity) -> Linearity:
+    """The estimate shares the misfit between a converter's two terms, but one may hold all."""
+    if math.isinf(found.high):
+        return found
+    return replace(found, size=found.size * _EITHER_TERM, phase=found.phase * _EITHER_TERM)
 
 
 def faint_noise(shape: Linearity, size: float, dof: float, evidence: str) -> MeasuredNoise:

@@ -14,7 +14,13 @@ from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
-from bilinear.fitting.misfit_noise import misfit_shape, shared_out, with_doubted_floors
+from bilinear.fitting.misfit_noise import (
+    covering_either_term,
+    linearity_shape,
+    misfit_shape,
+    shared_out,
+    with_doubted_floors,
+)
 from bilinear.fitting.noise_choice import chosen_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
@@ -95,9 +101,9 @@ def _linearity(pooled: Pooled, options: Options, terms: Complex, blames: bool) -
         why = f"there are over {MOST_STANDARDS} standards"
         remedy = advice("Leave some out with [exclude].")
     else:
-        in_reflection = noise.law and noise.law.is_analyser
-        shape = Linearity(1, 1, reference=options.reference if in_reflection else None)
-        return estimate_linearity(pooled, linearised, shape, insist, CULPRIT_LEVEL if blames else 0)
+        shape, level = linearity_shape(pooled, options), CULPRIT_LEVEL if blames else 0
+        found = estimate_linearity(pooled, linearised, shape, insist, level)
+        return found and covering_either_term(found)
     if insist:
         raise InputError(
             f"The linearity cannot be estimated: {why}.",

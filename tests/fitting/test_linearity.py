@@ -88,6 +88,32 @@ def test_size_and_phase_are_told_apart_among_many_standards():
     assert accepted.verdict.level != "bad"
 
 
+def test_a_misfit_in_size_alone_rests_on_half_of_the_degrees_of_freedom():
+    def found(error):
+        values = np.array([10, 100, 1e3, 1e4])
+        standards = bl.Standards(1e3, values, values * (1 + np.array([0, 0, error, 0])))
+        return fit_of(bl.fit(standards, noise="rel=0.1ppm", linearity="auto")).linearity
+
+    even, lopsided = found(1e-4 + 1e-4j), found(1e-4 + 1e-5j)
+    assert_allclose([even.dof, lopsided.dof], [2, 1], rtol=1e-3)
+    assert_allclose([even.phase, lopsided.size], even.size, rtol=0.02)
+    # Short of proof, the phase keeps what both parts together would give it.
+    assert lopsided.phase == pytest.approx(even.size * np.sqrt((1 + 0.1**2) / 2), rel=0.02)
+
+
+def test_a_converter_of_admittance_is_not_taken_for_an_analyser():
+    rng, frequency = np.random.default_rng(0), np.linspace(1e4, 1e5, 41)
+    values = np.geomspace(1e4, 1.6e5, 25)
+    admittance = (1 + 3e-3 * normal(rng, (25,))) / values + 1e-8 * normal(rng, (41, 25))
+    calibration = bl.fit(bl.Standards(frequency, values, 1 / admittance))
+    found = fit_of(calibration).linearity
+    assert fit_of(calibration).noise.law.is_analyser
+    assert (found.reference, found.high) == (None, pytest.approx(4e4))
+    # Even at the least load, the shape holds a misfit that is wholly relative.
+    assert found.size * (1 + 1e4 / found.high) == pytest.approx(3e-3, rel=0.2)
+    assert calibration.verdict.level != "bad"
+
+
 def test_it_may_grow_with_frequency():
     bench = Bench(SWEEP, ranges=(30e-6, 30e-6), corner=5e4)
     bench.switch_on()

@@ -129,12 +129,13 @@ def test_z0_does_not_decide_whether_there_is_a_fit(scale):
 
 @pytest.mark.parametrize(("count", "sweeps", "kit"), [(3, 3, [*THREE, 1e3]), (1, 1, SIX)])
 def test_what_is_printed_can_be_typed_back(count, sweeps, kit):
-    bench, standards = ranged(SPOTS[:count], kit, sweeps, seed=1)
+    bench, standards = ranged(SPOTS[:count], kit, sweeps, seed=3)
     calibration, read = bl.fit(standards), bench.read(470)
+    assert len(fit_of(calibration).noise.law.trend.knots) == 1  # the option cannot state a trend
     typed = dict(re.findall(r'(noise|linearity)="([^"]+)"', calibration.summary()))
     again = bl.fit(standards, **typed)
     first, second = (one.correct(read, bench.frequency).expanded() for one in (calibration, again))
-    assert_allclose(second, first, rtol=0.05)  # the option cannot state a trend of the noise
+    assert_allclose(second, first, rtol=0.01)
     again.save("cal.json")
     assert_allclose(bl.load("cal.json").correct(read, bench.frequency).expanded(), second)
 
