@@ -14,7 +14,7 @@ from bilinear.circuits.misfit import STRETCHES, misfit_of, shift_by_richer
 from bilinear.circuits.models import MODELS, Model
 from bilinear.circuits.solving import Problem
 from bilinear.circuits.sweep_fit import Sweep, SweepFit
-from bilinear.correcting import SweepErrors, correct_readings, flag_bits, origin_of
+from bilinear.correcting import SweepErrors, correct_readings, flag_bits, for_averaging, origin_of
 from bilinear.errors import InputError, counted, listing
 from bilinear.findings import advice
 from bilinear.fitting import Fit, Flag, flag_names, left_out
@@ -55,7 +55,9 @@ def fit_circuits(
     fit: Fit, readings: Readings, model: Model | None, options: CircuitOptions
 ) -> list[Circuit]:
     """Without a `model`, each device gets its own."""
-    result = correct_readings(fit, readings, PAIRS["s_re-s_im"], options.interpolate)
+    result = correct_readings(
+        fit, for_averaging(fit, readings), PAIRS["s_re-s_im"], options.interpolate
+    )
     readings, has_value, found = origin_of(result).readings, ~np.isnan(result.z), []
     for name, rows in devices_of(readings).items():
         what, lost = f"'{name}'" if name else "The device", rows[~has_value[rows]]

@@ -12,7 +12,7 @@ from bilinear.correcting.correction import (
     origin_of,
     result_columns,
 )
-from bilinear.correcting.device_noise import pick_readings, with_own_noise
+from bilinear.correcting.device_noise import for_averaging, pick_readings, with_own_noise
 from bilinear.correcting.device_sweeps import DeviceSweep, dense_sweeps
 from bilinear.correcting.expected_uncertainty import expected_u
 from bilinear.correcting.handed_on import errors_to_hand_on
@@ -46,6 +46,7 @@ __all__ = [
     "errors_to_hand_on",
     "expected_u",
     "flag_bits",
+    "for_averaging",
     "guarded_ranks",
     "judge",
     "left_out_column",

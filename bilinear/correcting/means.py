@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Array, Integers, Mask, quiet, squared
-from bilinear.correcting.device_noise import with_own_noise
+from bilinear.correcting.device_noise import for_averaging, with_own_noise
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, Flag
 from bilinear.observations import Readings, amended, extras_of, named_by_device, select_readings
@@ -23,6 +23,8 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     numbers: dict[tuple[str, str], int] = {}
     keys = zip(readings.names, (f"{f:.7g}" for f in readings.frequency.tolist()), strict=True)
     cell = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
+    if len(numbers) < len(readings):
+        readings = for_averaging(fit, readings)
     devices = Devices.of(fit, readings, interpolate)
     valid = ~np.isnan(readings.z)
     own = devices.of_each_reading

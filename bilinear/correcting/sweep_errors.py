@@ -77,6 +77,8 @@ class SweepErrors:
         devices, dof = self._devices, self._devices.dof(influence)
         if influence.kind in OF_STANDARDS:  # a budget has one row for all the standards
             influence = replace(influence, label=Label(influence.label.source))
+        if influence.identity in devices.fit.stuck_noise:
+            influence = replace(influence, scope=Scope.unknown)
         if influence.scope is not Scope.point:
             spanning = over_the_sweep(devices.fit, influence, correlated_sweep=True)
             errors = devices.carry_as_one(influence.errors if spanning is None else spanning)

@@ -17,7 +17,14 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.sources import StandardsSource
 from bilinear.fitting.weighting import law_errors
-from bilinear.meter import Evidence, Linearity, MeasuredNoise, NoiseModel, ResidualNoise
+from bilinear.meter import (
+    Evidence,
+    Linearity,
+    MeasuredNoise,
+    NoiseModel,
+    ResidualNoise,
+    rounding_variance,
+)
 from bilinear.observations import Readings, Standards
 from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Identity, Kind, fingerprint
@@ -137,6 +144,16 @@ class Fit:
     def source_of(self) -> dict[Identity, StandardsSource]:
         """What each influence does to the standards. That of s has no entry."""
         return {source.identity: source for source in self.sources}
+
+    @cached_property
+    def stuck_noise(self) -> set[Identity]:
+        """The measured noise of each standard that repeats its last digit from point to point."""
+        if not self.noise.is_measured or len(self.frequency) < 2:
+            return set()
+        order = np.argsort(self.frequency)
+        sweeps = (z[:1, order] for z in self.pooled.rows.split(self.readings_used))
+        steps = (rounding_variance(z, self.z0[order], self.frequency[order]) for z in sweeps)
+        return {Identity(Kind.noise, (s,)) for s, step in enumerate(steps) if (step > 0).any()}
 
     @property
     def noise(self) -> NoiseModel:

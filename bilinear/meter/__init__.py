@@ -40,7 +40,12 @@ from bilinear.meter.noise_models import (
     StatedNoise,
 )
 from bilinear.meter.repeats import Offset, shared_offsets
-from bilinear.meter.resolution import last_digits, rounding_errors, rounding_variance
+from bilinear.meter.resolution import (
+    last_digits,
+    rounding_errors,
+    rounding_variance,
+    stuck_digit_errors,
+)
 from bilinear.meter.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness, smoothest_view
 from bilinear.meter.spurs import spur_noise
 from bilinear.meter.survey import Shown, Survey
@@ -91,6 +96,7 @@ __all__ = [
     "shared_offsets",
     "smoothest_view",
     "spur_noise",
+    "stuck_digit_errors",
     "usual_corners",
     "variance_ratio",
     "widened",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, evenly_spread
+from bilinear.arrays import Complex, Integers, Real, evenly_spread
 from bilinear.impedance import PAIRS, reflection_slope, to_reflection
 
 _SAMPLE = 64
@@ -12,6 +12,8 @@ _FEWEST_DIGITS, _MOST_DIGITS = 4, 9
 """Fewer are a nominal value and no reading; more hide nothing."""
 _EXACT = 1e-4
 """Of the last digit: what converting between pairs may leave."""
+_SAME = 1e-11
+"""Relative. Two values so close were written with the same digits."""
 
 
 def column_steps(values: Real) -> tuple[Real, int]:
@@ -34,6 +36,33 @@ def column_steps(values: Real) -> tuple[Real, int]:
 
 def rounding_errors(z: Complex, frequency: Real) -> Complex | None:
     """(2, N) in ohms: q/√12 for each part of the pair in which readings (N,) were written."""
+    written = _as_written(z, frequency)
+    return None if written is None else written[1]
+
+
+def stuck_digit_errors(z: Complex, frequency: Real, device: Integers) -> Complex:
+    """As `rounding_errors`, for the parts that a device mostly repeats to the last digit; else 0.
+
+    No noise dithers such a digit, so its error does not average down. Repeats at one frequency are
+    compared if the device has any, and otherwise neighbouring points.
+    """
+    if (written := _as_written(z, frequency)) is None:
+        return np.zeros((2, len(z)), complex)
+    order, count = np.lexsort((frequency, device)), device.max() + 1
+    values, owner = written[0][:, order], device[order][1:]
+    is_pair = np.diff(device[order]) == 0
+    is_repeat = is_pair & (np.diff(frequency[order]) == 0)
+    is_pair &= is_repeat | (np.bincount(owner, is_repeat, count) == 0)[owner]
+    same = np.isclose(values[:, 1:], values[:, :-1], _SAME, 0) & is_pair
+    stuck = [
+        2 * np.bincount(owner, part, count) > np.bincount(owner, is_pair, count) for part in same
+    ]
+    errors: Complex = written[1] * np.array(stuck)[:, device]
+    return errors
+
+
+def _as_written(z: Complex, frequency: Real) -> tuple[Real, Complex] | None:
+    """The parts (2, N) of the pair that has few digits, and their errors."""
     sample = evenly_spread(len(z), _SAMPLE)
     for pair in PAIRS.values():
         columns = _shown(pair.values(z[sample], frequency[sample]), pair.units)
@@ -45,8 +74,7 @@ def rounding_errors(z: Complex, frequency: Real) -> Complex | None:
             columns = _shown(pair.values(z, frequency), pair.units)
             slopes = pair.to_impedance(columns[0], columns[1], frequency)[1]
             steps = np.array([column_steps(column)[0] for column in columns])
-            errors: Complex = np.nan_to_num(slopes * steps / np.sqrt(12), posinf=0, neginf=0)
-            return errors
+            return columns, np.nan_to_num(slopes * steps / np.sqrt(12), posinf=0, neginf=0)
     return None
 
 
@@ -84,7 +112,7 @@ def rounding_variance(z: Complex, z0: Real, frequency: Real) -> Real:
         ("lp-d", 0): 1 / (omega * b),
     }
     one, other = np.stack(list(shown.values()), axis=1)
-    repeats = (abs(one - other) <= 1e-11 * abs(one)) & np.isfinite(one) & (one != 0)
+    repeats = (abs(one - other) <= _SAME * abs(one)) & np.isfinite(one) & (one != 0)
     for (name, part), values, same in zip(shown, one, repeats, strict=True):
         if 2 * np.count_nonzero(same) > len(same):
             steps, digits = column_steps(values[same])
