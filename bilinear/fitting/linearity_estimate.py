@@ -187,8 +187,9 @@ def _shaped(misfit: _Misfit) -> Linearity:
     if gain > _HINT:
         least = 0 if gain > _PROOF else result.size
         size, phase = max(apart.size, least), max(apart.phase, least)
-        # Each direction has half of the misfit, and so half of its degrees of freedom.
-        result = replace(result, size=size, phase=phase, dof=max(found.dof / 2, 1))
+        # Apart, each has half of the dof. Akaike's weight says how likely that is.
+        weight = 1 / (1 + math.exp((_HINT - gain) / 2))
+        result = replace(result, size=size, phase=phase, dof=max(found.dof / (1 + weight), 1))
     return replace(result, corner=top / math.sqrt(raised_by - 1)) if raised_by > 1 else result
 
 

@@ -88,14 +88,16 @@ def test_size_and_phase_are_told_apart_among_many_standards():
     assert accepted.verdict.level != "bad"
 
 
-def test_a_misfit_in_size_alone_rests_on_half_of_the_degrees_of_freedom():
+def test_a_misfit_in_size_alone_rests_on_fewer_degrees_of_freedom():
     def found(error):
         values = np.array([10, 100, 1e3, 1e4])
         standards = bl.Standards(1e3, values, values * (1 + np.array([0, 0, error, 0])))
         return fit_of(bl.fit(standards, noise="rel=0.1ppm", linearity="auto")).linearity
 
     even, lopsided = found(1e-4 + 1e-4j), found(1e-4 + 1e-5j)
-    assert_allclose([even.dof, lopsided.dof], [2, 1], rtol=1e-3)
+    gain = 2 * np.log((1 + 0.1**2) / (2 * 0.1))
+    weight = 1 / (1 + np.exp(1 - gain / 2))
+    assert_allclose([even.dof, lopsided.dof], [2, 2 / (1 + weight)], rtol=5e-3)
     assert_allclose([even.phase, lopsided.size], even.size, rtol=0.02)
     # Short of proof, the phase keeps what both parts together would give it.
     assert lopsided.phase == pytest.approx(even.size * np.sqrt((1 + 0.1**2) / 2), rel=0.02)
