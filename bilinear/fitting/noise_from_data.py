@@ -95,16 +95,12 @@ def _require_evidence(shown: Shown, names: Sequence[str]) -> None:
 
 
 def has_ample_repeats(pooled: Pooled) -> bool:
-    """Whether most standards have repeats that differ, on two degrees of freedom a part."""
-    rows, count = pooled.rows, pooled.problem.count
-    differs = rows.valid & (
-        pooled.reflection != rows.spread(rows.first(pooled.reflection, rows.valid))
-    )
+    """Whether most standards have repeats, on two degrees of freedom a part."""
+    count = pooled.problem.count
     dof = 2 * np.maximum(count - 1, 0).sum(axis=1)
     is_repeated = dof >= np.maximum((count > 0).sum(axis=1), 4)
-    moves = 2 * (rows.total(differs.astype(int)) > 0).sum(axis=1) >= (count > 1).sum(axis=1)
     most = is_repeated.sum() >= max(min(len(dof), 3), len(dof) / 2)
-    return bool(most and moves[is_repeated].all() and dof[is_repeated].sum() >= _AMPLE_DOF)
+    return bool(most and dof[is_repeated].sum() >= _AMPLE_DOF)
 
 
 def _from_survey(

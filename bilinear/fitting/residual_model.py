@@ -34,7 +34,18 @@ def unseen_noise(pooled: Pooled, linearised: Linearisation) -> Mask:
     problem = pooled.problem
     followed = (linearised.hat.trace / 2 > _MOST_LEVERAGE) & (problem.count < _ENOUGH_REPEATS)
     unseen: Mask = (followed & problem.present).any(axis=0) | _spans_decades(pooled)
-    return unseen | _repeats_differ(pooled) if pooled.rows.repeats else unseen
+    if not pooled.rows.repeats:
+        return unseen
+    return unseen | _repeats_differ(pooled) | _repeats_stick(pooled)
+
+
+def _repeats_stick(pooled: Pooled) -> Mask:
+    """Most repeats equal the one before. They are then one reading, which s would count as many."""
+    rows = pooled.rows
+    is_pair = (np.diff(rows.group) == 0)[:, None] & rows.valid[1:] & rows.valid[:-1]
+    is_same = is_pair & (rows.reading[1:] == rows.reading[:-1])
+    sticks: Mask = 2 * is_same.sum(axis=0) > is_pair.sum(axis=0)
+    return sticks
 
 
 def _spans_decades(pooled: Pooled) -> Mask:

@@ -1,6 +1,7 @@
 """Weights and uncertain standards, against other solutions of the same problem."""
 
 import json
+from functools import partial
 
 import numdifftools
 import numpy as np
@@ -93,15 +94,15 @@ def test_the_standards_reach_a_result_as_refitting_says(model):
     standards = stated_standards(which=which)
     exact = shown(standards.value)
     given = changed(standards, reading=exact, corr_value=0.4)
-    given = given if model == "stated" else changed(given, u_reading=None)
-    rows = {row.source: row for row in bl.fit(given).budget(30 + 5j, u=(0, 0))[0].rows}
+    fit = partial(bl.fit, noise="residual" if model == "residual" else None)
+    rows = {row.source: row for row in fit(given).budget(30 + 5j, u=(0, 0))[0].rows}
     for i in set(which):
         own = np.array(which) == i
         u = standards.u_value[0, own][0]
 
         def corrected(step, own=own, u=u):
             value = standards.value + own * complex(*step * u)
-            return bl.fit(changed(given, value=value)).correct(30 + 5j).values[0]
+            return fit(changed(given, value=value)).correct(30 + 5j).values[0]
 
         jacobian = numdifftools.Jacobian(corrected, step=0.01)(np.zeros(2))
         expected = jacobian @ [[1, 0.4], [0.4, 1]] @ jacobian.T

@@ -55,6 +55,28 @@ def test_the_least_evidence_gets_an_answer(count, sweeps, kit, evidence):
     assert set(calibration.correct(bench.read(100), bench.frequency).flags) == {()}
 
 
+def handheld(*rounds):
+    """Five resistors. In each round, the last of their four digits is up by these counts."""
+    values, step = np.array([150.3, 220.1, 330.4, 470.2, 820.1]), 0.1
+    shown = (values + [0.1, -0.1, 0, 0.1, 0] + step * np.array(rounds)).round(1)
+    return bl.Standards(
+        1e3, np.tile(values, len(rounds)), shown.ravel(), names=[*"ABCDE"] * len(rounds)
+    )
+
+
+@pytest.mark.parametrize("rounds", [[[0] * 5, [1, 1, 1, 1, 0], [0] * 5], [[0] * 5] * 3])
+def test_repeats_that_stick_at_their_last_digit_get_a_measured_noise(rounds):
+    calibration = bl.fit(handheld(*rounds))
+    assert calibration.noise_model == "measured"
+    assert "incomplete" not in calibration.flags[0]
+
+
+@pytest.mark.parametrize(("step", "is_incomplete"), [(0, True), (1, False)])
+def test_the_residual_model_cannot_count_repeats_that_stick(step, is_incomplete):
+    calibration = bl.fit(handheld([0] * 5, [step] * 5, [0] * 5), noise="residual")
+    assert ("incomplete" in calibration.flags[0]) == is_incomplete
+
+
 def test_three_standards_read_once_hold_no_evidence():
     assert bl.fit(ranged(SPOTS[:1], THREE)[1]).flags == (("incomplete",),)
 
