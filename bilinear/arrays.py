@@ -40,6 +40,7 @@ def squared(value: Array) -> Real:
     return result
 
 
+@quiet
 def unit_phase(value: Complex) -> Complex:
     """value/|value|, and 1 where that has no meaning."""
     size = np.abs(value)

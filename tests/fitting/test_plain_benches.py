@@ -57,7 +57,7 @@ def test_the_least_evidence_gets_an_answer(count, sweeps, kit, evidence):
 
 def handheld(*rounds):
     """Five resistors. In each round, the last of their four digits is up by these counts."""
-    values, step = np.array([150.3, 220.1, 330.4, 470.2, 820.1]), 0.1
+    values, step = np.array([110.3, 120.1, 130.4, 150.2, 160.1]), 0.1
     shown = (values + [0.1, -0.1, 0, 0.1, 0] + step * np.array(rounds)).round(1)
     return bl.Standards(
         1e3, np.tile(values, len(rounds)), shown.ravel(), names=[*"ABCDE"] * len(rounds)

@@ -1,5 +1,7 @@
 """A scale that is built up step by step."""
 
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ from GTC import uncertainty, ureal
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from bilinear.kits.kit_file import read_kit
 from bilinear.notes import Read
 from tests.support import FROZEN, refusal, write
 
@@ -106,3 +109,11 @@ def test_a_damaged_kit_is_refused():
 def test_a_frozen_kit_of_version_2_opens():
     result = calibrated(FROZEN / "kit-v2-working.toml", WORKING).correct(470, F)
     assert_allclose(result.u[:, 0], 470e-6 * np.sqrt(100 + 9 + 9 + 9), rtol=1e-4)
+
+
+def test_an_error_that_is_zero_at_some_frequency_is_read_without_a_warning():
+    text = (FROZEN / "kit-v2-working.toml").read_text("utf-8")
+    zeroed = re.sub(r"r = \[[^]]*\], x = \[[^]]*\]", "r = [0.0], x = [0.0]", text, count=1)
+    assert zeroed != text
+    with warnings.catch_warnings(action="error"):
+        assert read_kit(write("kit.toml", zeroed)).standards
