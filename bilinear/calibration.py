@@ -9,7 +9,16 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilinear.arrays import Complex, Integers, Mask, Progress, Real, checked_array, evenly_spread
+from bilinear.arrays import (
+    Complex,
+    Integers,
+    Mask,
+    Progress,
+    Real,
+    checked_array,
+    evenly_spread,
+    quiet,
+)
 from bilinear.checks import tested_fit
 from bilinear.circuits import (
     CircuitOptions,
@@ -127,6 +136,7 @@ class Calibration:
         return fixture_elements(self._fit)
 
     @property
+    @quiet
     def terms(self) -> dict[str, Real]:
         """`frequency_hz` and `a_re` … `c_im`, for Z = (a·m + b)/(c·m + 1) from a reading m in ohms.
 

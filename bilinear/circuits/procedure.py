@@ -170,12 +170,11 @@ class _Device:
         while found and found.misfit.beyond_noise <= self.options.tolerance:
             model, values = found.problem.model, found.solution.values
             doubt = np.nan_to_num(self._reach(found) / values, nan=np.inf)
-            doubt = np.where(doubt < 0, np.inf, doubt) * [
-                can_lose(model, e) for e in model.elements
-            ]
-            if not np.nanmax(doubt) >= 1:
+            is_optional = [can_lose(model, element) for element in model.elements]
+            doubt = np.where(is_optional, np.where(doubt < 0, np.inf, doubt), 0)
+            if doubt.max() < 1:
                 break
-            simpler = sweep.fitted(*reduced(model, values, model.elements[np.nanargmax(doubt)]))
+            simpler = sweep.fitted(*reduced(model, values, model.elements[doubt.argmax()]))
             if not simpler or simpler.misfit.beyond_noise > self.options.tolerance:
                 break
             found, others = simpler, [model.name, *others]

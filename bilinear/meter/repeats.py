@@ -147,7 +147,8 @@ def shared_offsets(
         for s in group:
             level = np.average([levels[other] for other in group], weights=dofs)
             found[s] = Offset(seen[s] * np.sqrt(level / levels[s]), sum(dofs), first)
-    least = int(np.nanmean(np.abs(unit), axis=1).argmax())
+    is_read = ~np.isnan(unit)
+    least = int((np.nansum(np.abs(unit), axis=1) / np.maximum(is_read.sum(axis=1), 1)).argmax())
     if in_series and least in found:
         # What shows on the short is in series with the others too, though their noise hides it.
         for s in set(range(len(unit))) - set(found):

@@ -113,7 +113,7 @@ def test_a_frozen_kit_of_version_2_opens():
 
 def test_an_error_that_is_zero_at_some_frequency_is_read_without_a_warning():
     text = (FROZEN / "kit-v2-working.toml").read_text("utf-8")
-    zeroed = re.sub(r"r = \[[^]]*\], x = \[[^]]*\]", "r = [0.0], x = [0.0]", text, count=1)
+    zeroed = re.sub(r"r = \[[^],]*([^]]*\]), x = \[[^],]*", r"r = [0.0\1, x = [0.0", text, count=1)
     assert zeroed != text
     with warnings.catch_warnings(action="error"):
         assert read_kit(write("kit.toml", zeroed)).standards
