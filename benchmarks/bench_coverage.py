@@ -12,6 +12,7 @@ import bilinear as bl
 from benchmarks.benches import (
     ELEMENTS,
     OPEN,
+    R_ALONE,
     THREE,
     Analyser,
     Bench,
@@ -100,10 +101,10 @@ def spots(count: int, kit: list[Part], **options: str) -> Outcome:
     return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 400, **options)
 
 
-def size_only(kit: list[Part]) -> Outcome:
-    """Ranges that err in size alone. The device is on one that no standard shares."""
-    bench = Bench(SPOTS[:2], ranges=(1e-4, 0))
-    return tried_on_meters(bench, kit, [47e3], 400, u_kit=5e-6, sweeps=3)
+def mostly_in_size(kit: list[Part]) -> Outcome:
+    """R alone, on a quiet meter, of a device on a range that no standard shares."""
+    bench = Bench(SPOTS[:2], ranges=(3e-4, 3e-5), noise=(5e-6, 1e-5, 1e-11))
+    return tried_on_meters(bench, kit, [47e3], 500, u_kit=2e-6, sweeps=3, parts=R_ALONE)
 
 
 def compensated(kit: list[Part], trials: int) -> Outcome:
@@ -205,8 +206,10 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
         20e-6, FOUR, noise_scale=0.1
     ),
     "the quiet meter, 6 standards": lambda: ranged(20e-6, SIX, noise_scale=0.1),
-    "100 ppm between ranges in size alone, 4 standards, three rounds": lambda: size_only(FOUR),
-    "ranges in size alone, 6 standards": lambda: size_only(SIX),
+    "R, with ranges 300 ppm apart in size and 30 in phase: 4 standards": lambda: mostly_in_size(
+        [*THREE, 1e3]
+    ),
+    "the same R, 6 standards": lambda: mostly_in_size([*THREE, 1e3, 10, 1e4]),
     "short and load, strays within `--stray`": lambda: compensated([0, 100], 1500),
     "open and load, likewise": lambda: compensated([OPEN, 100], 1500),
     "one load, likewise": lambda: compensated([100], 1500),
@@ -237,7 +240,8 @@ def main() -> None:
         if " ".join(sys.argv[1:]) not in name:
             continue
         found = run()
-        held = f"{100 * found.held.min():.1f} to {100 * found.held.max():.1f} %"
+        ends = (f"{100 * end:.1f}" for end in (found.held.min(), found.held.max()))
+        held = f"{' to '.join(dict.fromkeys(ends))} %"
         print(
             f"| {name} | {held} | {found.width.max():.1f}× | {100 * found.flagged:.0f} % |",
             flush=True,

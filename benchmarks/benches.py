@@ -13,6 +13,7 @@ from benchmarks.simulated import Array, impedance, normal
 
 OPEN = np.inf
 _RANGES = 7
+BOTH, R_ALONE = slice(None), slice(1)
 THREE = (0, OPEN, 100)
 Part = complex | str
 """Ohms, or an ideal capacitor or inductor such as "1e-9 F"."""
@@ -160,11 +161,11 @@ def judged(bench: Bench, calibrations: list[bl.Calibration], devices: list[Part]
     return outcome_of(results, truth)
 
 
-def outcome_of(results: list[list[bl.Correction]], truth: Array) -> Outcome:
+def outcome_of(results: list[list[bl.Correction]], truth: Array, parts: slice = BOTH) -> Outcome:
     errors = np.array([[result.z for result in row] for row in results]) - truth
     return Outcome.of(
-        np.stack([errors.real, errors.imag], axis=-1),
-        np.array([[result.expanded() for result in row] for row in results]),
+        np.stack([errors.real, errors.imag], axis=-1)[..., parts],
+        np.array([[result.expanded() for result in row] for row in results])[..., parts],
         [flags for row in results for result in row for flags in result.flags],
     )
 
@@ -197,6 +198,7 @@ def tried_on_meters(
     trials: int,
     u_kit: float = 20e-6,
     sweeps: int = 1,
+    parts: slice = BOTH,
     **options: str,
 ) -> Outcome:
     """Each calibration is of another meter, with another kit."""
@@ -206,4 +208,4 @@ def tried_on_meters(
         bench.switch_on()
         calibration = bl.fit(with_certificates(bench, kit, u_kit, sweeps), **options)
         results.append([calibration.correct(bench.read(z), bench.frequency) for z in truth])
-    return outcome_of(results, truth)
+    return outcome_of(results, truth, parts)

@@ -17,7 +17,7 @@ from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import counted, listing
-from bilinear.fitting import Fit, Flag, OfFit, beyond_chance, flag_column, flag_names, left_out
+from bilinear.fitting import Fit, Flag, OfFit, flag_column, flag_names, flags_by_chance, left_out
 from bilinear.impedance import PAIRS, Pair, View, by_part, hertz, to_impedance
 from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.notes import distinct
@@ -173,9 +173,7 @@ def judge(result: Correction, limits: str, expanded: Real) -> Conformity:
         Covariance.from_matrix(result.covariance),
     )
     fit, figures = origin_of(result).fit, (result.values, spread, result.dof, expanded)
-    is_chance = not (fit.is_condemned or beyond_chance(fit, Flag.inconsistent))
-    excused = Flag.inconsistent if is_chance and (fit.bits & Flag.inconsistent).any() else 0
-    return conformity(limits, PAIRS[result.pair], rows, *figures, excused)
+    return conformity(limits, PAIRS[result.pair], rows, *figures, flags_by_chance(fit))
 
 
 def result_columns(result: Correction, expanded: Real, judged: Conformity | None) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
-from bilinear.fitting.chance import beyond_chance, by_chance
+from bilinear.fitting.chance import beyond_chance, by_chance, flags_by_chance
 from bilinear.fitting.compensation import are_loads, model_of, role_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.drift import steady_drift
@@ -88,6 +88,7 @@ __all__ = [
     "fixture_elements",
     "flag_column",
     "flag_names",
+    "flags_by_chance",
     "frequencies",
     "has_negative_strays",
     "identity_fit",

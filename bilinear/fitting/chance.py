@@ -35,3 +35,9 @@ def beyond_chance(fit: Fit, flag: Flag) -> bool:
         return bool(count)
     worst = worst_point_p(fit.p_value if flag == Flag.inconsistent else fit.outlier_p)
     return worst < INCONSISTENT_LEVEL or failures_p(count, *_tests(fit, flag)) < OUTLIER_LEVEL
+
+
+def flags_by_chance(fit: Fit) -> int:
+    """The bit of `inconsistent`, if a sound sweep of this length would show it as often; else 0."""
+    is_real = fit.is_condemned or beyond_chance(fit, Flag.inconsistent)
+    return Flag.inconsistent if (fit.bits & Flag.inconsistent).any() and not is_real else 0

@@ -16,6 +16,9 @@ from bilinear.meter import Linearity, Noise, NoiseModel, ResidualNoise, StatedNo
 from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Kind, Scale, Scope, effective_dof, errors_from
 
+_ACROSS_AN_OFFSET = 1e-10
+"""Of its variance. A contact moves one part alone, and a simulation may have no other noise."""
+
 
 def unmeasured_noise(pooled: Pooled, options: Options) -> NoiseModel:
     """`stated` if the options or the readings state any noise, and else `residual`."""
@@ -57,7 +60,9 @@ def weighted(pooled: Pooled, noise: NoiseModel) -> Pooled:
         for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
             sources[s] = replace(sources[s], dof=law_dof[s], pool=noise.pool)
     if offsets := _offset_sources(pooled):
-        of_mean += total_covariance(offsets, mean.shape)
+        smooth = total_covariance(offsets, mean.shape)
+        floor = _ACROSS_AN_OFFSET * smooth.trace
+        of_mean += smooth + Covariance(floor, 0.0, floor)
         sources += offsets
     problem = replace(problem, mean=mean, mean_covariance=of_mean)
     _check_weights(rows, problem, of_mean)

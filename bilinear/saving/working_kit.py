@@ -19,6 +19,7 @@ from bilinear.correcting import (
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_text
 from bilinear.findings import advice
+from bilinear.fitting import flags_by_chance
 from bilinear.impedance import hertz
 from bilinear.kits import KIT_VERSION
 from bilinear.observations import devices_of, provenance_of
@@ -28,8 +29,9 @@ from bilinear.version import __version__
 
 @quiet
 def write_working_kit(result: Correction, path: FilePath) -> None:
-    readings = origin_of(result).readings
-    if (unfit := (flag_bits(result) & UNDECIDABLE > 0) | ~np.isfinite(result.u.sum(axis=1))).any():
+    fit, readings, _ = origin_of(result)
+    barring = UNDECIDABLE ^ flags_by_chance(fit)
+    if (unfit := (flag_bits(result) & barring > 0) | ~np.isfinite(result.u.sum(axis=1))).any():
         row = int(unfit.argmax())
         raise InputError(
             f"{path}: '{result.names[row]}' at {hertz(result.frequency[row])} is "

@@ -189,3 +189,8 @@ def test_a_flag_that_chance_explains_does_not_hold_a_device_back(odd, verdict):
     result = calibration.correct(bl.Readings(np.full(1000, 40), frequency))
     summary = judge(result, "r=39..41", result.expanded()).summary(frequency, [""] * 1000)
     assert (summary["verdict"], list(summary["undecided"])) == ([verdict], [len(odd)])
+    named = calibration.correct(bl.Readings(np.full(1000, 40), frequency, names="W40"))
+    if verdict == "pass":
+        bl.write_results(named, "working.toml")
+    else:
+        assert "cannot be a standard" in refusal(bl.write_results, named, "working.toml")

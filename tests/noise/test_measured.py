@@ -231,3 +231,10 @@ def test_an_open_and_a_short_that_the_meter_has_zeroed_show_all_their_noise(poin
         found.append(calibration.correct(ends, pair="s_re-s_im").u[:, 0])
     # The device's noise and that of the standard beside it.
     assert_allclose(np.sqrt(np.mean(np.square(found), axis=0)), 1e-4 * np.sqrt(2), rtol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_simulation_whose_only_noise_is_its_contact_has_a_fit(seed):
+    bench = Bench(np.geomspace(100, 1e6, 25), noise=(0, 0, 0), contact=1e-3, seed=seed)
+    calibration = bl.fit(bench.standards([100, 1e3, np.inf, 10], sweeps=3), z0="auto")
+    assert calibration.converged.all()
