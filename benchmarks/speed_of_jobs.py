@@ -31,14 +31,15 @@ def meter() -> None:
 
 
 def lot(folder: Path) -> None:
-    bench, count = Bench(np.array([1e3])), 100_000
+    bench, count = Bench(np.array([1e2, 1e3, 1e4])), 100_000
     bl.fit(bench.standards(THREE, 3)).save(cal := folder / "spot.json")
-    z = 100 * (1 + 0.003 * bench.rng.normal(size=count))
-    names = [f"SN{n}" for n in range(count)]
-    bl.write_results(bl.Readings(z, 1e3, names=names), parts := folder / "lot.csv")
+    z = np.repeat(100 * (1 + 0.003 * bench.rng.normal(size=count)), 3)
+    names = np.repeat([f"SN{n}" for n in range(count)], 3)
+    readings = bl.Readings(z, np.tile(bench.frequency, count), names=names)
+    bl.write_results(readings, parts := folder / "lot.csv")
     plain = ["correct", cal, parts, "-o", folder / "out.csv"]
     judged = [*plain, "--limits", "r=90..110", "--summary", folder / "summary.csv"]
-    _compared("`correct --limits --summary`, 100,000 parts", judged, "`correct`", plain)
+    _compared("`correct --limits --summary`, 100,000 parts × 3 points", judged, "`correct`", plain)
 
 
 def batch_of_circuits(folder: Path) -> None:
