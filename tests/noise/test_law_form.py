@@ -11,7 +11,7 @@ from bilinear.meter.law import data_sheet_terms
 
 @pytest.mark.parametrize(("advantage", "power"), [(4, 1), (8, 2)])
 def test_quadrature_must_be_clearly_likelier_than_the_sum(advantage, power):
-    """The evidence is of quadrature exactly. Its dof set the gain in −2 log likelihood; 6 decides."""
+    """The evidence follows quadrature, by this gain in −2 log likelihood. It must pass 6."""
     z = np.logspace(-2, 8, 21)[:, None]
     reflection = (z - 50) / (z + 50) + 0j
     terms = data_sheet_terms(reflection, 50.0) * np.array([1e-4, 1e-4, 1e-10])[:, None, None]
