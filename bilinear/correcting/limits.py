@@ -11,7 +11,6 @@ from bilinear.arrays import Mask, Real
 from bilinear.errors import InputError, within
 from bilinear.findings import advice
 from bilinear.impedance import (
-    PLUS_MINUS,
     Pair,
     normalised,
     parse_amount,
@@ -24,6 +23,8 @@ from bilinear.uncertainty import brief
 
 _EXAMPLE = 'Write limits as "cp=465pF..475pF,d<=0.003", "cp=470pF+-1%" or "d@1kHz=..0.001".'
 _RELATION = re.compile(r"\s*(<=|>=|≤|≥|<|>|=)\s*")
+_SIGN = re.compile(r"(?<=[^-])(?<![\d.][eE])([+-])")
+"""One that starts a side of a tolerance, and is not a number's own or an exponent's."""
 _OTHER_NAMES = {"|z|": "z", "|y|": "y", "θ": "theta"}
 _A_PREFIX_OFF = 300.0
 """A limit so many times its results is nearer to the next prefix than to their own."""
@@ -52,7 +53,7 @@ class Limit(NamedTuple):
 def parse_limits(text: str, pair: Pair) -> tuple[Limit, ...]:
     found: list[Limit] = []
     with within("limits"):
-        for item in re.split("[,;]", normalised(text)):
+        for item in re.split("[,;]", normalised(text).replace(" to ", "..")):
             limit = _limit(item.strip(), pair)
             for other in (one for one in found if (one.part, one.band) == (limit.part, limit.band)):
                 ends = sum(map(math.isfinite, (limit.low, limit.high, other.low, other.high)))
@@ -74,15 +75,14 @@ def _limit(item: str, pair: Pair) -> Limit:
             advice("Choose a pair that has it, with [as]."),
         )
     part = pair.parts.index(name)
-    low, high = _ends(span, pair.units[part])
+    low, high, first = (_range if ".." in span else _tolerance)(span, pair.units[part])
     if not low < high:
         raise InputError(f"'{span}' leaves no room. Put the lower limit first.")
-    first = next(end for end in re.split(r"\.\.", PLUS_MINUS.split(span)[0]) if end.strip())
     return Limit(item, part, low, high, _band(where), not split_quantity(first)[1])
 
 
 def _subject_and_span(item: str, pair: Pair) -> tuple[str, str]:
-    """Any way to write a limit, as its subject and LOW..HIGH or NOMINAL+-AMOUNT."""
+    """Any way to write a limit, as its subject and a range or a tolerance."""
     words = _RELATION.split(item)
     signs = "".join({"≤": "<", "≥": ">"}.get(sign, sign[0]) for sign in words[1::2])
     if signs == "=":
@@ -91,7 +91,7 @@ def _subject_and_span(item: str, pair: Pair) -> tuple[str, str]:
         return words[0], f"..{words[2]}" if signs == "<" else f"{words[2]}.."
     if signs == "<<":
         return words[2], f"{words[0]}..{words[4]}"
-    if not signs and (unit := re.match(r"[-+.\d\s]+([^\d\s.±+]+)\s*(±|\+/?-|\.\.)", item)):
+    if not signs and (unit := re.match(r"[-+.\d\s]+([^\d\s.±+-]+)\s*([±+-]|\.\.)", item)):
         parts = [
             p
             for p, own in zip(pair.parts, pair.units, strict=True)
@@ -99,6 +99,10 @@ def _subject_and_span(item: str, pair: Pair) -> tuple[str, str]:
         ]
         if len(parts) == 1:
             return parts[0], item
+    if re.fullmatch(r"\d+\s*\D*", item):
+        raise InputError(
+            f"'{item}' stands alone, as a comma parts two limits.", "Write decimals with a point."
+        )
     raise InputError(f"'{item}' has no '=', and so does not say which part it limits. {_EXAMPLE}")
 
 
@@ -111,21 +115,33 @@ def _band(text: str) -> tuple[float, float]:
     return ends
 
 
-def _ends(span: str, unit: str) -> tuple[float, float]:
-    if len(ends := span.split("..")) == 2 and "..." not in span and span != "..":
-        _require_units(ends, span)
-        low, high = (parse_quantity(end, unit) if end.strip() else None for end in ends)
-        return -np.inf if low is None else low, np.inf if high is None else high
-    if len(ends := PLUS_MINUS.split(span)) != 2:
+def _range(span: str, unit: str) -> tuple[float, float, str]:
+    """LOW..HIGH as its ends, and its first number as it was typed."""
+    ends = [end.strip() for end in span.split("..")]
+    if len(ends) != 2 or "..." in span or not any(ends):
         raise InputError(f"'{span}' is not a range. {_EXAMPLE}")
-    nominal = parse_quantity(ends[0], unit)
-    half, relative = parse_amount(ends[1], unit)
-    if not unit and split_quantity(ends[1])[1]:
-        raise InputError(f"'{span}' may be relative or absolute. Write it as LOW..HIGH.")
-    if not relative:
-        _require_units(ends, span)
-    half *= abs(nominal) if relative else 1
-    return nominal - half, nominal + half
+    _require_units(ends, span)
+    low = parse_quantity(ends[0], unit) if ends[0] else -math.inf
+    return low, parse_quantity(ends[1], unit) if ends[1] else math.inf, ends[0] or ends[1]
+
+
+def _tolerance(span: str, unit: str) -> tuple[float, float, str]:
+    """NOMINAL+-AMOUNT or NOMINAL+ABOVE/-BELOW as its ends, and the nominal as it was typed."""
+    typed, *rest = (word.strip(" /") for word in _SIGN.split(span.strip().replace("±", "+-")))
+    amounts = dict(zip(rest[::2], rest[1::2], strict=True))
+    if len(rest) != 4 or len(amounts) != 2 or not amounts["-"]:
+        raise InputError(f"'{span}' is not a range. {_EXAMPLE}")
+    sides, nominal = [amounts["-"], amounts["+"] or amounts["-"]], parse_quantity(typed, unit)
+    _require_units(sides, span)
+    sizes = []
+    for side in sides:
+        size, is_relative = parse_amount(side, unit)
+        if not unit and split_quantity(side)[1]:
+            raise InputError(f"'{span}' may be relative or absolute. Write it as LOW..HIGH.")
+        if not is_relative:
+            _require_units([typed, side], span)
+        sizes.append(size * abs(nominal) if is_relative else size)
+    return nominal - sizes[0], nominal + sizes[1], typed
 
 
 def _require_units(ends: list[str], span: str) -> None:

@@ -33,7 +33,9 @@ def lot(ohms, heading="Name", file="lot.csv", frequency=F):
     return write(file, "\n".join([f"{heading},frequency_hz,r,x", *rows]))
 
 
-@pytest.mark.parametrize("heading", ["Serial", "S/N", "Part No.", "ID", "DUT #", "serial_number"])
+@pytest.mark.parametrize(
+    "heading", ["Serial", "S/N", "Part No.", "ID", "DUT #", "serial_number", "Barcode", "Specimen"]
+)
 def test_a_serial_number_names_a_device(heading):
     readings = bl.read_readings(lot({"007": 100, "008": 101}, heading), keep=True)
     assert (readings.names, readings.notes) == (("007",) * 3 + ("008",) * 3, ())
@@ -104,6 +106,36 @@ def test_limits_as_people_type_them(perfect, limits):
     )
     found = perfect.correct(readings, pair="cp-d").columns(limits=limits)
     assert found["verdict"] == ["fail", "pass", "fail"]
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        "100 nF −20 %/+80 %",
+        "cp=100nF+80%-20%",
+        "cp = 1e-7 +8e-8 / -2e-8",
+        "cp=80nF +100nF/-0",
+        "cp=80 nF to 180 nF",
+    ],
+)
+def test_a_tolerance_may_differ_on_its_two_sides(perfect, limits):
+    readings = bl.Readings.from_pair(np.array([79, 81, 179, 181]) * 1e-9, 0, "cp-d", frequency=1e3)
+    found = perfect.correct(readings, pair="cp-d").columns(limits=limits)
+    assert found["verdict"] == ["fail", "pass", "pass", "fail"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [
+        ("r=100+10/-5%", "unit on one number only"),
+        ("r=100+10%", "not a range"),
+        ("r=100+1%+2%", "not a range"),
+        ("r=95ohm-105ohm", "not a range"),
+        ("r<=0,003", "Write decimals with a point"),
+    ],
+)
+def test_a_limit_that_could_mean_two_things_is_refused(perfect, limits, cause):
+    assert cause in refusal(perfect.correct(100, 1e3).columns, limits=limits)
 
 
 def test_a_missing_unit_is_asked_for(perfect):

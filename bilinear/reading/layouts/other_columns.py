@@ -66,7 +66,7 @@ def _stays_as_typed(cell: str) -> bool:
 _NUMBER = r"(no|nr|num|number|id|#)?"
 _DEVICE_HEADINGS = (
     f"(serial|sn|seriennummer){_NUMBER}",
-    f"id|(dut|sample|device|unit|item){_NUMBER}",
+    f"u?id|barcode|(dut|sample|specimen|device|unit|item){_NUMBER}",
     f"part{_NUMBER}",
 )
 """A serial number first: a part's number is often that of its type."""
