@@ -17,14 +17,14 @@ SOURCE = ROOT / "bilinear"
 
 
 def test_only_the_command_line_and_the_table_of_options_spell_flags():
-    flag = re.compile(r"(?<![\w-])--[a-z]")
+    flag = re.compile(r"(?<![\w-])--[a-z{]")
     spelling = [
         path.relative_to(SOURCE).as_posix()
         for pattern in ("*.py", "*.html", "*.js")
         for path in SOURCE.rglob(pattern)
         if flag.search(path.read_text("utf-8"))
     ]
-    assert spelling and [name for name in spelling if not name.startswith("cli/")] == []
+    assert [name for name in spelling if not name.startswith("cli/")] == ["findings/options.py"]
 
 
 def test_all_advice_names_options_that_exist():

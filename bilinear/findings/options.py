@@ -145,11 +145,15 @@ def as_flag(setting: Setting) -> str:
     return f"{OPTIONS[setting.key].flag} {value}".strip()
 
 
+_PLACES = {
+    "pair": " in read_readings or read_sweeps",  # elsewhere, `pair` is that of the results
+    **dict.fromkeys(("date", "temperature", "pressure", "current"), " in Conditions"),
+}
+
+
 def as_keyword(setting: Setting) -> str:
     option = OPTIONS[setting.key]
-    # Elsewhere, `pair` is that of the results.
-    where = " in read_readings or read_sweeps" if option.key == "pair" else ""
-    return f"{option.keyword}={_literal(setting, 'True')}{where}"
+    return f"{option.keyword}={_literal(setting, 'True')}{_PLACES.get(option.key, '')}"
 
 
 def as_job_key(setting: Setting) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bilinear.arrays import Real
+from bilinear.findings import Setting, Text, finding
 from bilinear.impedance import with_prefix
 from bilinear.kits.definition import Definition
 from bilinear.observations import (
@@ -31,9 +32,11 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
     moved, steps, name = Moved(), condition_changes(standard.origin, now), standard.name
     ones = np.ones(len(values))
 
-    def lacks(note: str) -> None:
+    def lacks(headline: str, *remedy: str | Setting) -> None:
         moved.unaccounted = True
-        if (note := f"{name}: {note}") not in moved.notes:
+        if (
+            note := finding(f"{name}: {headline}", [Text("Give ", *remedy, ".")])
+        ) not in moved.notes:
             moved.notes.append(note)
 
     for i, (part, unit) in enumerate(zip(standard.pair.parts, standard.pair.units, strict=True)):
@@ -43,8 +46,8 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
             variable, law = coefficient.variable, coefficient.law
             if variable not in steps:
                 lacks(
-                    f"The value depends on {variable}, but is not corrected for it. Give"
-                    f" --{variable}."
+                    f"The value depends on {variable}, but is not corrected for it.",
+                    Setting(variable),
                 )
                 continue
             lever, size = coefficient.lever(steps), coefficient.amount.of(certified)
@@ -80,10 +83,10 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
                     label = f"scatter about the drift ({part})"
                     moved.components.append((i, replace(row, name=label, u=u, origin="")))
             elif lever:
-                lacks(f"{law}_{part} has no uncertainty. Give u_{law}_{part}, or a longer history.")
+                lacks(f"{law}_{part} has no uncertainty.", f"u_{law}_{part}, or a longer history")
         for variable, slope in slopes.items():
             if (u_now := now.u(variable)) is None:
-                lacks(f"The {variable} has no uncertainty. Give --{variable} VALUE+-U.")
+                lacks(f"The {variable} has no uncertainty.", "one with ", Setting(variable))
             elif u_now:
                 shared = ValueComponent(
                     name, variable, u_now * ones, VARIABLES[variable], slope, shared=True

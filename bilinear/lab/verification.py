@@ -21,12 +21,13 @@ from bilinear.correcting import (
     locate_frequencies,
     pick_readings,
 )
-from bilinear.errors import InputError, counted, within
+from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.findings import advice
-from bilinear.fitting import Fit, Flag, OfFit, Rows, StandardsSource, value_sources
+from bilinear.fitting import Fit, Flag, OfFit, Rows
 from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
 from bilinear.lab.change import Change, compare_calibrations
+from bilinear.lab.known_values import known_values, reading_days
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.loading import as_standards
 from bilinear.notes import Read, distinct
@@ -39,7 +40,6 @@ from bilinear.observations import (
     require_alike,
     require_every_row,
 )
-from bilinear.reading.tables import parse_date
 from bilinear.uncertainty import (
     Covariance,
     Kind,
@@ -114,7 +114,7 @@ def verify(
 
     En = δ/U(δ) for each part. The joint test is on δᵀV⁻¹δ in Γ, where V is the sum of the
     covariances of the corrected and the known value. Readings with a column `date` are judged date
-    by date, and the dates share the risk.
+    by date, against the standard's value on that date, and the dates share the risk.
 
     checks: check standards, as `fit` takes them. Or a later `Calibration`, which gives the change
         in each element of the fixture.
@@ -132,10 +132,9 @@ def _verify(
     require_every_row(provenance_of(checks).notes)
     fit, rows = fit_of(calibration), Rows(checks, ())
     require_alike(provenance_of(fit.standards), provenance_of(checks))
-    listed = ~np.isnan(rows.value)
-    at, row = np.nonzero(listed.T)
+    at, row = np.nonzero(~np.isnan(rows.value).T)
     # Sweep by sweep, each check standard may show a noise of its own.
-    days, day = _days(checks, (at, rows.columns[row]))
+    days, day = reading_days(checks, (at, rows.columns[row]))
     by_sweep = np.lexsort((checks.frequency[at], row, day))
     # Other dates are no repeats: a change between them must not pass for noise.
     names = np.array(rows.names, object)[rows.group[row]]
@@ -146,19 +145,17 @@ def _verify(
     calibrated = position.order[position.rank]
     z0 = np.full(len(checks.frequency), 50.0)
     z0[at] = calibration.z0[calibrated]
-    present = rows.total(listed.astype(int)) > 0
-    sources, partly_known = value_sources(rows, rows.first(rows.value, listed), present, z0)
-    known = to_reflection(rows.value[row, at], z0[at])
+    known = known_values(rows, row, at, days, day, z0)
 
     def compare(pair: Pair) -> tuple[Correction, Real, Covariance, Real]:
         result = correct_readings(fit, readings, pair, interpolate)
-        view = pair.view(known, z0[at], readings.frequency)
+        view = pair.view(to_reflection(known.z, z0[at]), z0[at], readings.frequency)
         total = Covariance.from_matrix(result.covariance)
         terms = [(result.u**2, result.dof)]
-        for source in sources:
-            own = Covariance.of(view.moved(_errors_by_row(source, rows.group[row], at)))
+        for source in known.sources:
+            own = Covariance.of(view.moved(source.errors))
             total += own
-            terms.append((own.u**2, source.dof[at, None]))
+            terms.append((own.u**2, source.dof[:, None]))
         return result, np.stack(view.values, axis=1), total, effective_dof(total.u**2, terms)
 
     in_plane, centre, total, dof = compare(REFLECTION)
@@ -171,15 +168,12 @@ def _verify(
         )
     of_known = total - Covariance.from_matrix(in_plane.covariance)
     from_repeats, spanning = Covariance(0.0, 0.0, 0.0), of_known
-    of_values = (
-        one.carried(_errors_by_row(one, rows.group[row], at), one.dof[at]) for one in sources
-    )
     for one in Devices.of(fit, readings, interpolate).sources(fit.influences):
         from_repeats += _estimated_whole(one)
         if one.scope is not Scope.point and one.kind is not Kind.scatter:
             spanning += Covariance.of(one.errors)
     whole = hotelling_share(
-        _largest_share(sum(map(_estimated_whole, of_values), from_repeats), total)
+        _largest_share(sum(map(_estimated_whole, known.sources), from_repeats), total)
     )
     p_value = joint_p_value(total.inverse().quadratic(delta), dof.min(axis=1), whole)
     shared = _largest_share(spanning, total)
@@ -199,12 +193,12 @@ def _verify(
         verdicts.append(replace(found, date=days[date]))
     in_fit = _used_in_fit(fit, rows, row, at, calibrated)
     notes = [
-        *(note for note in checks.notes if not Read.dates.among([note])),
+        *(note for note in known.notes if not Read.dates.among([note])),
         *offset_notes(checks, fit.options),
         *(OfFit.not_independent(name=name) for name in in_fit),
     ]
     notes += [note for note in corrected.notes if note not in notes]
-    if partly_known.any() or (flag_bits(corrected) & Flag.incomplete).any():
+    if known.is_partly_known or (flag_bits(corrected) & Flag.incomplete).any():
         notes.append(OfFit.strict_check())
     agrees = p_value >= risk
     en = difference / expanded
@@ -219,23 +213,10 @@ def _verify(
         tuple(verdicts),
         probability,
         distinct(notes),
-        errors_of_devices(corrected, rows.value[row, at], of_known),
+        errors_of_devices(corrected, known.z, of_known),
         tuple(in_fit),
         tuple(days[date] for date in day.tolist()) if any(days) else (),
     )
-
-
-def _days(checks: Standards, cells: tuple[Integers, Integers]) -> tuple[list[str], Integers]:
-    """The distinct dates in ISO form, and each reading's among them. One empty one if undated."""
-    origin = provenance_of(checks)
-    if origin.dates is None or not any(written := origin.dates[cells].tolist()):
-        return [""], np.zeros(len(cells[0]), int)
-    with within("The check standards' dates"):
-        if "" in written:
-            raise InputError("A reading has none.", "Give a date on every row, or on none.")
-        iso = {text: parse_date(text).isoformat() for text in set(written)}
-    days, day = np.unique([iso[text] for text in written], return_inverse=True)
-    return days.tolist(), day
 
 
 def _estimated_whole(source: Source[Complex]) -> Covariance:
@@ -264,11 +245,6 @@ def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Read
             label=origin.label, lines=None if origin.lines is None else origin.lines[cell]
         ),
     )
-
-
-def _errors_by_row(source: StandardsSource, standard: Integers, at: Integers) -> Complex:
-    total: Complex = np.sum([e[:, at] * (standard == s) for s, e in source.errors.items()], axis=0)
-    return total
 
 
 def _used_in_fit(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from bilinear.loading.sweep_names import definition_of, named_sweeps
 from bilinear.observations import (
     CertificateDetails,
     Conditions,
+    Drifting,
     Provenance,
     Readings,
     Standards,
@@ -82,12 +84,35 @@ def read_sweeps(
             advice("Measure all on one sweep, or narrow them with [band]."),
             advice("Or use [allow-gaps] to fit each frequency from the standards that have it."),
         )
-    present = grid.lay_out(np.ones(len(rows), bool), False)
-    values, notes = _values(definitions, grid, present, conditions or Conditions())
     files = [*provenance_of(rows).files, *([book.file] if book else [])]
     files += [
         d.certificate.file for d in definitions.values() if d.certificate and d.certificate.file
     ]
+    origin = Provenance(
+        tuple(dict.fromkeys(files)),
+        (*remarks, *gaps),
+        sweeps=_column_labels(grid, parts),
+        read_as=provenance_of(rows).read_as,
+        dates=grid.lay_out(extras_of(rows).columns.get("date"), ""),
+    )
+    return _standards(definitions, grid, rows, origin, conditions or Conditions())
+
+
+def _standards(
+    definitions: dict[str, Definition],
+    grid: Grid,
+    rows: Readings,
+    origin: Provenance,
+    now: Conditions,
+) -> Standards:
+    """With their values under the conditions `now`."""
+    present = grid.lay_out(np.ones(len(rows), bool), False)
+    values, details, notes = _values(definitions, grid, present, now)
+    laws = (c for d in definitions.values() for own in d.coefficients.values() for c in own)
+    if origin.dates is not None and any(law.variable == "date" for law in laws):
+        under = partial(_standards, definitions, grid, rows, origin)
+        details = replace(details, drifting=Drifting(now, under))
+    notes = [*provenance_of(rows).notes, *notes, *origin.notes]
     return Standards(
         grid.frequency,
         reading=grid.lay_out(rows.z),
@@ -95,13 +120,8 @@ def read_sweeps(
         u_reading=grid.lay_out(rows.u),
         corr_reading=grid.lay_out(rows.corr, 0),
         dof_reading=grid.lay_out(rows.dof, np.inf),
-        _provenance=Provenance(
-            tuple(dict.fromkeys(files)),
-            tuple(dict.fromkeys([*provenance_of(rows).notes, *notes, *remarks, *gaps])),
-            sweeps=_column_labels(grid, parts),
-            read_as=provenance_of(rows).read_as,
-            dates=grid.lay_out(extras_of(rows).columns.get("date"), ""),
-        ),
+        _provenance=replace(origin, notes=tuple(dict.fromkeys(notes))),
+        _details=details,
         **values,
     )
 
@@ -156,8 +176,8 @@ def _rests_on_nominal_values(standard: Definition) -> bool:
 
 def _values(
     definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions
-) -> tuple[dict[str, Any], list[str]]:
-    """The arguments of `Standards` that describe the values, and the notes on them."""
+) -> tuple[dict[str, Any], ValueDetails, list[str]]:
+    """The arguments of `Standards` that describe the values, their details and their notes."""
     shape = present.shape
     value, errors = np.full(shape, np.nan, complex), np.zeros((2, *shape), complex)
     dof = np.full(shape, np.inf)
@@ -198,10 +218,13 @@ def _values(
         {d.name: d.fingerprint for d in kit if not d.ideal},
         tuple(d.name for d in kit if _rests_on_nominal_values(d)),
     )
-    return {
-        "value": np.where(present, value, np.nan),
-        "u_value": covariance.u if any_stated else None,
-        "corr_value": covariance.corr,
-        "dof_value": dof,
-        "_details": details,
-    }, notes
+    return (
+        {
+            "value": np.where(present, value, np.nan),
+            "u_value": covariance.u if any_stated else None,
+            "corr_value": covariance.corr,
+            "dof_value": dof,
+        },
+        details,
+        notes,
+    )

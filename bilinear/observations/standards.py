@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import datetime
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from bilinear.arrays import Array, Complex, Mask, Real, checked_array
 from bilinear.errors import InputError, counted, listing
 from bilinear.impedance import hertz, with_plain_opens
 from bilinear.notes import distinct
+from bilinear.observations.conditions import Conditions
 from bilinear.observations.provenance import Provenance, provenance_of
 
 MAX_FREQUENCIES = 200_000
@@ -55,6 +57,18 @@ class CertificateDetails:
 
 
 @dataclass(frozen=True, eq=False)
+class Drifting:
+    """Standards whose values depend on the date."""
+
+    now: Conditions
+    """Those that their values were moved to."""
+    under: Callable[[Conditions], Standards]
+
+    def on(self, date: datetime.date) -> Standards:
+        return self.under(replace(self.now, date=date))
+
+
+@dataclass(frozen=True, eq=False)
 class ValueDetails:
     """What a kit or a table says of the standards' values, beyond `u_value`."""
 
@@ -73,6 +87,8 @@ class ValueDetails:
 
     exact_loads: tuple[str, ...] = ()
     """The standards, other than a short or an open, that are taken as their nominal value."""
+    drifting: Drifting | None = None
+    """Kept where the readings have dates. It is not saved."""
 
     def for_shape(self, shape: tuple[int, int]) -> Self:
         """With each mask checked, and broadcast to (F, n)."""

@@ -118,7 +118,7 @@ def test_the_room_moves_all_standards_together():
 def test_coefficients_without_conditions_are_said_and_flagged():
     calibration = on_a_perfect_meter(["short", "open", "R100"])
     assert calibration.standards.value[0, 2] == 100
-    assert any("Give --temperature" in note for note in calibration.standards.notes)
+    assert any("Give temperature= in Conditions" in note for note in calibration.standards.notes)
     assert calibration.flags == (("incomplete",),)
 
 

@@ -1,5 +1,6 @@
 """Has it moved? Two calibrations, and a check standard's history."""
 
+import datetime
 from pathlib import Path
 
 import numpy as np
@@ -87,3 +88,26 @@ def test_the_dates_share_the_risk(count, passes):
         history([2.8 * np.hypot(5e-4, 28e-6)] + [0] * (count - 1)), kit="kit.toml"
     )
     assert bl.verify(calibration, checks).passed == passes
+
+
+def drifting_checks(errors, **conditions):
+    """C rises by 0.1 % a day from the first date, and that rate is known to 1 ppm a day."""
+    drift = "date = 2026-03-01\ndrift_r = '1000 ppm/day'\nu_drift_r = '1 ppm/day'\n"
+    kit = write("drift.toml", KIT.format("A") + drift)
+    return bl.read_sweeps(history(errors), kit=kit, conditions=bl.Conditions(**conditions))
+
+
+@pytest.mark.parametrize("conditions", [{}, {"date": datetime.date(2026, 3, 9)}])
+def test_a_standard_that_drifts_is_compared_with_its_value_on_each_date(conditions):
+    calibration, days = calibrated(), np.arange(6)
+    found = bl.verify(calibration, drifting_checks(1e-3 * days, **conditions))
+    assert found.passed
+    assert_allclose(found.known[:, 0], 47 * (1 + 1e-3 * days))
+    added = (found.expanded[:, 0] / 1.959964) ** 2 - found.corrected.u[:, 0] ** 2
+    assert_allclose(added, (47e-6 * days) ** 2, rtol=0.01, atol=1e-10)
+    assert not [note for note in found.notes if "not corrected" in note]
+
+
+def test_a_given_day_of_use_takes_the_place_of_a_single_date():
+    later = drifting_checks([0], date=datetime.date(2026, 3, 9))
+    assert bl.verify(calibrated(), later).known[0, 0] == pytest.approx(47 * 1.008)
