@@ -114,7 +114,7 @@ class Calibration:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the fit assumed, left out or found suspect. See also `standards.notes`."""
-        return distinct(self._fit.notes)
+        return distinct([*self._fit.unknown_in_kit, *self._fit.notes])
 
     @property
     def flags(self) -> tuple[tuple[str, ...], ...]:
@@ -296,7 +296,7 @@ class Calibration:
             return html_blocks(fit_blocks(self._fit))
         shown = np.argsort(self.frequency)[evenly_spread(len(self.frequency), 4)].tolist()
         blocks = [*fit_blocks(self._fit, []), fixture_table(self._fit, shown)]
-        return html_blocks([*blocks, *self.standards.notes, *self.notes])
+        return html_blocks([*blocks, *distinct([*self.standards.notes, *self.notes])])
 
     def __repr__(self) -> str:
         if self._fit.is_uncalibrated:

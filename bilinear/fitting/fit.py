@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
-from bilinear.findings import Finding
+from bilinear.findings import Finding, Severity, as_finding
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.noise_from_data import noise_evidence
@@ -124,6 +124,12 @@ class Fit:
     def partly_known(self) -> Mask:
         """(F,): some standard's uncertainty is missing."""
         return self.pooled.partly_known
+
+    @property
+    def unknown_in_kit(self) -> list[Finding]:
+        """Why the standards' values are only partly known, if they are."""
+        found = map(as_finding, self.standards.notes if self.partly_known.any() else ())
+        return [one for one in found if one.severity is Severity.incomplete]
 
     @property
     def readings_used(self) -> Complex:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bilinear.arrays import Real
-from bilinear.findings import Setting, Text, finding
+from bilinear.findings import Setting, Severity, Text, finding
 from bilinear.impedance import with_prefix
 from bilinear.kits.definition import Definition
 from bilinear.observations import (
@@ -34,9 +34,8 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
 
     def lacks(headline: str, *remedy: str | Setting) -> None:
         moved.unaccounted = True
-        if (
-            note := finding(f"{name}: {headline}", [Text("Give ", *remedy, ".")])
-        ) not in moved.notes:
+        note = finding(f"{name}: {headline}", [Text("Give ", *remedy, ".")], Severity.incomplete)
+        if note not in moved.notes:
             moved.notes.append(note)
 
     for i, (part, unit) in enumerate(zip(standard.pair.parts, standard.pair.units, strict=True)):

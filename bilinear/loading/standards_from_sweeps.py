@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Mask
 from bilinear.errors import InputError
 from bilinear.files import FilePath
-from bilinear.findings import advice
+from bilinear.findings import Severity, advice, finding
 from bilinear.impedance import PairName, hertz
 from bilinear.kits import Definition, read_kit, standard_value
 from bilinear.loading.band import Band, checked_band, readings_in_band
@@ -203,7 +203,8 @@ def _values(
     if any_stated:
         for name in dict.fromkeys(np.array(grid.names)[missing.any(axis=0)].tolist()):
             parts = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
-            notes.append(f"{name}: Its uncertainty is not fully known. Give both {parts}.")
+            headline = f"{name}: Its uncertainty is not fully known."
+            notes.append(finding(headline, [f"Give both {parts}."], Severity.incomplete))
     covariance, kit = Covariance.of(errors), definitions.values()
     details = ValueDetails(
         tuple(components),

@@ -182,6 +182,9 @@ def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Fi
                 f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies. "
             )
         summary[name] = OfFlag[name](start, name=blamed[0][0] if blamed else "")
+        if fit and flag == Flag.incomplete and fit.unknown_in_kit:
+            remedy = "Give what the notes on the standards ask for, and fit again."
+            summary[name] = finding(summary[name].headline, [remedy], kind=OfFlag.incomplete)
         if fit and flag == Flag.singular:
             cause = fit.why_singular()
             summary[name] = finding(start + cause.headline, cause.remedies, kind=OfFlag.singular)

@@ -122,6 +122,13 @@ def test_coefficients_without_conditions_are_said_and_flagged():
     assert calibration.flags == (("incomplete",),)
 
 
+def test_results_name_what_the_kit_lacks_as_the_cause_of_their_flag(run):
+    on_a_perfect_meter(["short", "open", "R100"]).save("cal.json")
+    words = run("correct", "cal.json", write("dut.csv", "frequency_hz,r,x\n1.1e6,40,0\n")).words
+    assert "Give --temperature" in words
+    assert "measure more standards" not in words
+
+
 def test_the_calibration_records_what_was_applied(run):
     sweeps = [
         f"{name}={path}" for name, path in (EXAMPLE_SWEEPS | {"R10": EXAMPLE / "r10.csv"}).items()
