@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real, squared
+from bilinear.arrays import Integers, Mask, Real, quiet, squared
 from bilinear.circuits.solving import Problem, Solution
 from bilinear.uncertainty import INCONSISTENT_LEVEL, LEAST_EXCESS, RICHER_LEVEL, f_tail
 
@@ -23,16 +23,34 @@ class Misfit(NamedTuple):
 
 def misfit_of(problem: Problem, values: Real) -> Misfit:
     """`problem` has the noise alone."""
+    distance, noise, weights = _relative_squares(problem, values)
+    whole, expected = (weights @ x / weights.sum() for x in (distance, noise))
+    count = 2 * len(distance)
+    beyond = whole * count / max(count - len(values), 1) - expected
+    return Misfit(float(np.sqrt(whole)), float(np.sqrt(max(beyond, 0))))
+
+
+@quiet
+def worst_stretch(problem: Problem, values: Real) -> tuple[Mask, float]:
+    """The points (N,) of the stretch furthest off beyond its noise, and its whole misfit."""
+    distance, noise, weights = _relative_squares(problem, values)
+    at = stretches_of(problem)
+    whole, expected = (
+        np.bincount(at, weights * x) / np.bincount(at, weights) for x in (distance, noise)
+    )
+    worst = np.nanargmax(whole - expected)
+    return at == worst, float(np.sqrt(whole[worst]))
+
+
+def _relative_squares(problem: Problem, values: Real) -> tuple[Real, Real, Real]:
+    """Each (N,): |δZ/Z|² from the circuit, the same of the noise, and the point's weight."""
     fitted = problem.predicted(values)
     # This is exactly δΓ over δZ/Z, even where the noise is as large as Z or Y, as at a resonance.
     scale = squared((1 + problem.reflection) * (1 - fitted) / 2)
     distance, noise = squared(problem.reflection - fitted) / scale, problem.noise.trace / scale
     usable = np.isfinite(distance + noise)
-    weights = np.minimum(_NOISY**2 / noise[usable], 1)
-    whole, expected = (weights @ x[usable] / weights.sum() for x in (distance, noise))
-    count = 2 * len(distance)
-    beyond = whole * count / max(count - len(values), 1) - expected
-    return Misfit(float(np.sqrt(whole)), float(np.sqrt(max(beyond, 0))))
+    weights = np.minimum(_NOISY**2 / noise, 1)
+    return np.where(usable, distance, 0), np.where(usable, noise, 0), np.where(usable, weights, 0)
 
 
 def smooth_misfit(problem: Problem, values: Real) -> float:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Flags, Mask, Real, quiet, squared
+from bilinear.arrays import Flags, Mask, Real, quiet
 from bilinear.circuits.carrying import budget_rows
 from bilinear.circuits.choosing import can_lose, chosen, reduced, widest_band
 from bilinear.circuits.circuit import RESONANCE, Circuit
 from bilinear.circuits.families import LOSS_HERTZ
 from bilinear.circuits.findings import Found
-from bilinear.circuits.misfit import STRETCHES, misfit_of, shift_by_richer
+from bilinear.circuits.misfit import misfit_of, shift_by_richer, worst_stretch
 from bilinear.circuits.models import MODELS, Model
 from bilinear.circuits.solving import Problem
 from bilinear.circuits.sweep_fit import Sweep, SweepFit
@@ -269,12 +269,7 @@ class _Device:
 
     def _note_misfit(self, problem: Problem, values: Real, size: float, is_chosen: bool) -> None:
         self.bits |= Flag.inconsistent
-        relative = np.nan_to_num(
-            squared(1 - problem.model.impedance(problem.s, values) / problem.z)
-        )
-        powers = (problem.residuals(values).reshape(-1, 2) ** 2).mean(axis=1)
-        stretches = np.array_split(np.argsort(self.frequency), min(STRETCHES, len(relative)))
-        worst = max(stretches, key=lambda at: powers[at].mean())
+        worst, most = worst_stretch(problem, values)
         first = "Leave [-model] out to have one chosen"
         if problem.model.is_own:
             first = "This may be a local minimum: try another start, or another function"
@@ -285,7 +280,7 @@ class _Device:
                 what=self.what,
                 model=problem.model.name,
                 size=brief_fraction(size),
-                most=brief_fraction(np.sqrt(relative[worst].mean())),
+                most=brief_fraction(most),
                 where=describe_sweep(self.frequency[worst]),
                 remedy=advice(first + ". Or leave those frequencies out with [band]."),
             )

@@ -10,6 +10,10 @@ import bilinear as bl
 from benchmarks.bench_coverage import WIDE, circuits
 from benchmarks.benches import ELEMENTS, OPEN, THREE, Bench, circuit_ohms
 from bilinear.circuits.findings import Found
+from bilinear.circuits.misfit import worst_stretch
+from bilinear.circuits.models import MODELS
+from bilinear.circuits.solving import Problem
+from bilinear.uncertainty import Covariance
 from tests.support import EXAMPLE_NOISE, column, refusal, write
 
 JW = 2j * np.pi * WIDE
@@ -108,6 +112,28 @@ def test_coverage(bench, options):
     assert outcome.held.mean() > 0.91
     assert np.median(outcome.width) < 1.3
     assert outcome.flagged < 0.05
+
+
+@pytest.mark.parametrize(
+    ("off", "noise", "where"),
+    [
+        ([0.01, 0, 0.03, 0], [1e-6, 1e-6, 1e-4, 1e-6], 2),  # The quietest point is not the worst.
+        ([0.01, 0, 0.03, 0], [1e-6, 1e-6, 0.1, 1e-6], 0),  # Noise explains the furthest point.
+    ],
+)
+def test_the_worst_stretch_is_the_furthest_off_beyond_its_noise(off, noise, where):
+    z = 50 / (1 - np.array(off, complex))
+    variance = np.square(noise) / 8
+    points = Problem(
+        MODELS["resistor"],
+        JW[:4],
+        (z - 50) / (z + 50),
+        np.full(4, 50.0),
+        Covariance(variance, 0 * variance, variance),
+    )
+    at, size = worst_stretch(points, np.array([50.0, 0, 0]))
+    assert np.flatnonzero(at).tolist() == [where]
+    assert size == pytest.approx(off[where])
 
 
 def test_a_misfit_says_how_large_and_where():
