@@ -7,8 +7,8 @@ import zlib
 
 from bilinear.app import workspace
 from bilinear.app.desk import Desk
-from bilinear.app.toml_text import toml_text
 from bilinear.errors import InputError
+from bilinear.files import toml_text
 
 JOB_FILE = "job.toml"
 _MOST_FILES = 5000

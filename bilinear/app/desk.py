@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from bilinear.app.panels import Panel, check_alone
-from bilinear.app.toml_text import toml_text
 from bilinear.app.workspace import Workspace
 from bilinear.calibration import Calibration
 from bilinear.errors import InputError
-from bilinear.files import MemoryFolder
+from bilinear.files import MemoryFolder, toml_text
 from bilinear.findings import Finding, as_finding
 from bilinear.jobs import JOB_VERSION, Bench, Job, Outcome, Remark, checked_step, run_job
 from bilinear.notes import Read

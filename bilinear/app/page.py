@@ -15,10 +15,9 @@ from bilinear.app.head import PREFIX, head_of
 from bilinear.app.remedies import action, pieces
 from bilinear.app.restoring import HAVE_EXAMPLES
 from bilinear.app.standards import as_taken
-from bilinear.app.toml_text import toml_text
 from bilinear.app.workspace import MOST_BYTES, PURPOSES, TOO_LARGE, Upload, Workspace
 from bilinear.errors import InputError
-from bilinear.files import decode_text, only_in
+from bilinear.files import decode_text, only_in, toml_text
 from bilinear.impedance import PAIRS
 from bilinear.report import missing_entries, template
 

@@ -11,11 +11,10 @@ from typing import Any
 from bilinear.app.devices import name_field
 from bilinear.app.head import PREFIX
 from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, METER, Panel
-from bilinear.app.toml_text import toml_text
 from bilinear.app.typed_kit import Certificate
 from bilinear.app.workspace import PURPOSES, Upload, Workspace
 from bilinear.errors import InputError, listing, within
-from bilinear.files import MemoryFolder, only_in, read_toml
+from bilinear.files import MemoryFolder, only_in, read_toml, toml_text
 from bilinear.jobs import checked_job, each_table
 from bilinear.legacy import data_folder
 from bilinear.loading import names_a_file

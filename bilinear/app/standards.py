@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 from bilinear.app.cards import Card
 from bilinear.app.desk import Desk
 from bilinear.app.panels import CONDITIONS, Panel
-from bilinear.app.toml_text import toml_text
 from bilinear.app.typed_kit import Certificate, named_in
 from bilinear.errors import InputError, counted, listing
-from bilinear.files import MemoryFolder, only_in
+from bilinear.files import MemoryFolder, only_in, toml_text
 from bilinear.impedance import with_prefix
 from bilinear.kits import Definition, Kit, read_kit
 from bilinear.loading import definition_of, named_by_file, standard_named

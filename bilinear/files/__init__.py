@@ -15,6 +15,7 @@ from bilinear.files.reading import (
     read_toml,
 )
 from bilinear.files.strict_json import Records, json_pieces, to_plain
+from bilinear.files.toml_writing import toml_inline, toml_text
 from bilinear.files.writing import make_folder, replacing, write_json, write_text
 
 __all__ = [
@@ -37,6 +38,8 @@ __all__ = [
     "read_toml",
     "replacing",
     "to_plain",
+    "toml_inline",
+    "toml_text",
     "write_json",
     "write_text",
 ]

@@ -1,7 +1,6 @@
 """Corrected devices as a kit of working standards, with the errors that they share."""
 
 import json
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +16,7 @@ from bilinear.correcting import (
     origin_of,
 )
 from bilinear.errors import InputError
-from bilinear.files import FilePath, write_text
+from bilinear.files import FilePath, toml_inline, write_text
 from bilinear.findings import advice
 from bilinear.fitting import flags_by_chance
 from bilinear.impedance import hertz
@@ -65,9 +64,13 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             "r": result.z.real[rows],
             "x": result.z.imag[rows],
         }
-        lines += ["", f"[{_toml(name)}]", *(f"{key} = {_toml(one)}" for key, one in table.items())]
+        lines += [
+            "",
+            f"[{toml_inline(name)}]",
+            *(f"{key} = {toml_inline(one)}" for key, one in table.items()),
+        ]
         entries = (entry for one in errors for entry in _entries(one, name, rows))
-        lines += ["errors = [", *(f"  {_toml(entry)}," for entry in entries), "]"]
+        lines += ["errors = [", *(f"  {toml_inline(entry)}," for entry in entries), "]"]
     write_text(path, "\n".join(lines) + "\n")
 
 
@@ -87,13 +90,3 @@ def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict
                 "r": moved.real,
                 "x": moved.imag,
             }
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(one)}" for key, one in value.items()) + "}"
-    if isinstance(value, list | np.ndarray):
-        return "[" + ", ".join(map(_toml, np.asarray(value).tolist())) + "]"
-    if isinstance(value, str):
-        return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda c: f"\\u{ord(c[0]):04x}", value) + '"'
-    return repr(value)
