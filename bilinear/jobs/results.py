@@ -60,7 +60,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
         if step["summary"]:
             write_table(step["summary"], lot_columns(result, judged), "devices")
     blocks = first_rows(
-        len(result), lambda at: results_blocks(result, at, step["coverage"], step["k"], columns)
+        len(result), lambda at: results_blocks(result, at, step["coverage"], step["k"], judged)
     )
     return Outcome(
         result,

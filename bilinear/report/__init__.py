@@ -2,7 +2,7 @@
 
 from bilinear.report.about import ABOUT_KEYS, read_about
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
-from bilinear.report.certificate import missing_entries
+from bilinear.report.certificate import VERDICT_LEVELS, missing_entries
 from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
 from bilinear.report.device_sections import DECISION_RULE
 from bilinear.report.fit_plots import (
@@ -23,7 +23,7 @@ from bilinear.report.lab_text import (
     slip_table,
     verification_blocks,
 )
-from bilinear.report.meter_certificate import VERDICT_LEVELS, write_meter_certificate
+from bilinear.report.meter_certificate import write_meter_certificate
 from bilinear.report.meter_plots import control_chart
 from bilinear.report.meter_text import meter_blocks
 from bilinear.report.on_screen import (

@@ -9,6 +9,7 @@ from bilinear.report.sections import Section, template
 from bilinear.summaries import TextTable
 from bilinear.version import __version__
 
+VERDICT_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
 _ASKED_FOR = ("laboratory", "customer", "number", "date", "conditions")
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, evenly_spread
-from bilinear.correcting import UNDECIDABLE, flag_bits, left_out_column
+from bilinear.arrays import Integers
+from bilinear.correcting import UNDECIDABLE, VERDICTS, flag_bits, left_out_column
 from bilinear.errors import counted, listing
 from bilinear.files import FilePath
 from bilinear.fitting import Flag, accounts
 from bilinear.observations import describe_sweep
 from bilinear.report import sweep_plots
-from bilinear.report.certificate import traceability, write_certificate
+from bilinear.report.certificate import VERDICT_LEVELS, traceability, write_certificate
 from bilinear.report.device_sections import DeviceSections, roundest
 from bilinear.report.page_tables import certificates
 from bilinear.report.sections import CURVE, Section, Verbatim
@@ -39,9 +39,9 @@ _SOURCES = {
     "meter": "the meter's own error",
 }
 _HEADLINES = {
-    "pass": ("good", "PASS. {subject} within the limits."),
-    "undecided": ("caution", "UNDECIDED. {subject} not shown to be within the limits."),
-    "fail": ("bad", "FAIL. {subject} outside the limits."),
+    "pass": "PASS. {subject} within the limits.",
+    "undecided": "UNDECIDED. {subject} not shown to be within the limits.",
+    "fail": "FAIL. {subject} outside the limits.",
 }
 
 
@@ -64,14 +64,14 @@ def _verdict(devices: DeviceSections) -> tuple[str, str, list[str]] | None:
     if devices.judged is None:
         return ("caution", warning, []) if unfit else None
     lot = devices.judged.lot
-    worst = next(verdict for verdict in ("fail", "undecided", "pass") if lot.named(verdict))
+    worst = VERDICTS[lot.ranks.max()]
     count, total = len(lot.named(worst)), len(lot.names)
     subject = (
         "The device is"
         if total == 1
         else f"{count:,} of {total:,} devices {'is' if count == 1 else 'are'}"
     )
-    level, headline = _HEADLINES[worst]
+    level, headline = VERDICT_LEVELS[worst], _HEADLINES[worst]
     sentences = [verdict_counts(devices.judged, total)] if total > 1 else []
     return level, headline.format(subject=subject), sentences + ([warning] if unfit else [])
 
@@ -95,8 +95,7 @@ def _results(devices: DeviceSections) -> Section:
     ]:
         items += _marked(devices, np.array(listed))
     for name, rows in dense.items():
-        round_ones = rows[roundest(frequency[rows], _ROUND_ROWS)]
-        chosen = round_ones[evenly_spread(len(round_ones), _ROUND_ROWS)]
+        chosen = rows[roundest(frequency[rows], _ROUND_ROWS)]
         if devices.judged:
             chosen = np.union1d(chosen, np.intersect1d(rows, devices.judged.lot.worst))
         caption, table = _marked(devices, chosen)

@@ -167,15 +167,12 @@ class DeviceSections:
 
     def table(self, listed: Integers) -> tuple[str, TextTable]:
         options = self.options
-        judged = None
-        if self.judged:
-            judged = {"verdict": self.judged.verdicts, "p_conform": self.judged.chance}
-        caption, table = results_blocks(self.result, listed, options.coverage, options.k, judged)
+        caption, table = results_blocks(
+            self.result, listed, options.coverage, options.k, self.judged
+        )
         headings = {part: part_name(part) for part in self.pair.parts} | {
             "p_conform": "probability"
         }
-        if self.fit.is_uncalibrated:
-            caption = caption.replace("Corrected values", "The meter's readings")
         return caption, replace(table, header=[headings.get(cell, cell) for cell in table.header])
 
     def _sample(self, most: int) -> Integers:
@@ -191,8 +188,7 @@ class DeviceSections:
         chosen += np.flatnonzero(flag_bits(self.result) & UNDECIDABLE)[:1].tolist()
         each = max((most - len(chosen)) // len(self.rows_of), 1)
         for rows in list(self.rows_of.values())[:most]:
-            round_ones = np.array(rows)[roundest(self.readings.frequency[rows], each)]
-            chosen += round_ones[evenly_spread(len(round_ones), each)].tolist()
+            chosen += np.array(rows)[roundest(self.readings.frequency[rows], each)].tolist()
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
     def _device(self, name: str) -> Readings:
@@ -284,7 +280,13 @@ class DeviceSections:
         return part
 
 
-def roundest(frequency: Real, wanted: int) -> Mask:
+def roundest(frequency: Real, most: int) -> Integers:
+    """The positions of up to so many round frequencies, spread over the sweep."""
+    round_ones = np.flatnonzero(_are_round(frequency, most))
+    return round_ones[evenly_spread(len(round_ones), most)]
+
+
+def _are_round(frequency: Real, wanted: int) -> Mask:
     """The decades, or else those of the fewest digits, where a sweep has enough to show it."""
     leading = frequency / 10 ** np.floor(np.log10(frequency) + FREQUENCY_TOLERANCE)
     for rounded in (1, *(np.round(leading, places) for places in range(3))):

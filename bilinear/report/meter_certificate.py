@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Real, evenly_spread, quiet
+from bilinear.arrays import Real, quiet
 from bilinear.files import FilePath
 from bilinear.findings import as_finding
 from bilinear.impedance import with_prefix
@@ -14,14 +14,13 @@ from bilinear.meter import DataSheet
 from bilinear.observations import describe_sweep
 from bilinear.report import meter_plots, meter_text
 from bilinear.report.about import About, read_about
-from bilinear.report.certificate import traceability, write_certificate
+from bilinear.report.certificate import VERDICT_LEVELS, traceability, write_certificate
 from bilinear.report.device_sections import roundest
 from bilinear.report.page_tables import certificates
 from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.style import part_name
 from bilinear.summaries import TextTable, percent
 
-VERDICT_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
 _MOST_FREQUENCIES = 8
 _PLOT = (2.7, 1.45)
 _RULE = (
@@ -93,8 +92,7 @@ def _shown_frequencies(check: MeterCheck) -> Real:
     frequency = np.sort(working_of(check).standards.frequency)
     if len(frequency) <= _MOST_FREQUENCIES:
         return frequency
-    round_ones = frequency[roundest(frequency, _MOST_FREQUENCIES // 2)]
-    return round_ones[evenly_spread(len(round_ones), _MOST_FREQUENCIES // 2)]
+    return frequency[roundest(frequency, _MOST_FREQUENCIES // 2)]
 
 
 def _pictures(check: MeterCheck, shown: Real, gallery: Gallery) -> list[Any]:

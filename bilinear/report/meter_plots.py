@@ -43,11 +43,11 @@ def _impedance_axis(ax: Axes) -> None:
 @quiet
 def error_against_limit(check: MeterCheck, frequency: float, ax: Axes | None = None) -> Axes:
     """Each load's error ± U, as a share of its limit, at one frequency."""
-    ax, sizes = axes_or_new(ax), []
+    ax = axes_or_new(ax)
     loads = [one for one in working_of(check).rows if one.role == "load"]
+    cells = [(one, at) for one in loads for at in np.flatnonzero(one.frequency == frequency)]
+    sizes = [abs(one.z[at]) for one, at in cells]
     for part, (colour, marker, nudge) in enumerate([(BLUE, "o", 0.93), (ORANGE, "s", 1.07)]):
-        cells = [(one, at) for one in loads for at in np.flatnonzero(one.frequency == frequency)]
-        sizes = [abs(one.z[at]) for one, at in cells]
         error, expanded = (
             [100 * getattr(one, name)[at, part] / one.limit[at, part] for one, at in cells]
             for name in ("error", "expanded")

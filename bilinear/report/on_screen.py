@@ -89,12 +89,11 @@ class ResultsOnScreen:
 
     def section(self, name: str) -> Section:
         """One device's plots, and its rows with the worst verdicts first."""
-        rows, judged, columns = np.array(self._rows[name]), self._judged, None
+        rows, judged = np.array(self._rows[name]), self._judged
         section = Section("", self._pictures(name, rows))
         if judged:
             rows = rows[np.argsort(-judged.ranks[rows], kind="stable")]
-            columns = {"verdict": judged.verdicts, "p_conform": judged.chance}
-        table = results_blocks(self._result, rows[:_MOST_ROWS], *self._level, columns)[1]
+        table = results_blocks(self._result, rows[:_MOST_ROWS], *self._level, judged)[1]
         header = ["probability" if one == "p_conform" else part_name(one) for one in table.header]
         section.items.append(replace(table, header=header))
         if len(rows) > _MOST_ROWS:

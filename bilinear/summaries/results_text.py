@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bilinear.arrays import Integers, Real
-from bilinear.correcting import Conformity, Correction, flag_bits
+from bilinear.correcting import VERDICTS, Conformity, Correction, flag_bits, origin_of
 from bilinear.errors import counted, listing
 from bilinear.findings import advice
 from bilinear.fitting import flag_names
 from bilinear.impedance import PAIRS, Pair, hertz, with_prefix
 from bilinear.observations import Readings
-from bilinear.saving import OutputColumns, readings_in
+from bilinear.saving import readings_in
 from bilinear.summaries.text import TextBlock, TextTable
 from bilinear.uncertainty import (
     UNKNOWN,
@@ -61,17 +61,16 @@ def results_blocks(
     shown: Integers,
     coverage: float | None,
     k: float | None,
-    columns: OutputColumns | None = None,
+    judged: Conformity | None = None,
 ) -> tuple[str, TextTable]:
-    """A caption and a table of these rows, with the verdicts if `columns` has them."""
-    judged = columns if columns and "p_conform" in columns else None
+    """A caption and a table of these rows, with their verdicts if they are `judged`."""
     pair, factor = PAIRS[result.pair], coverage_factor(result.dof[shown], coverage, k)
     expanded = factor * result.u[shown]
     rows = [
         [
             *which_row(result.names[i], result.frequency[i]),
             *cells,
-            *([judged["verdict"][i], _chance(judged["p_conform"][i])] if judged else []),
+            *([VERDICTS[judged.ranks[i]], _chance(judged.chance[i])] if judged else []),
             " ".join(flag_names(int(flag_bits(result)[i]))),
         ]
         for i, cells in zip(
@@ -86,7 +85,8 @@ def results_blocks(
         *(["verdict", "p_conform"] if judged else []),
         "flags",
     ]
-    return f"Corrected values{words}", TextTable(header, rows, 2, remarks=True)
+    what = "The meter's readings" if origin_of(result).fit.is_uncalibrated else "Corrected values"
+    return what + words, TextTable(header, rows, 2, remarks=True)
 
 
 def expanded_words(factors: Real, coverage: float | None) -> str:
