@@ -169,7 +169,7 @@ class _Device:
         found = sweep.fitted(model, values)
         while found and found.misfit.beyond_noise <= self.options.tolerance:
             model, values = found.problem.model, found.solution.values
-            doubt = np.nan_to_num(self._reach(found) / values, nan=np.inf)
+            doubt = np.nan_to_num(_reach(self._element_budgets(found)) / values, nan=np.inf)
             is_optional = [can_lose(model, element) for element in model.elements]
             doubt = np.where(is_optional, np.where(doubt < 0, np.inf, doubt), 0)
             if doubt.max() < 1:
@@ -225,27 +225,21 @@ class _Device:
         each = zip(model.elements, model.units, values, np.eye(len(values)), strict=True)
         return {name: self._budget(name, unit, x, found, row) for name, unit, x, row in each}
 
-    def _reach(self, found: SweepFit) -> Real:
-        """(p,): half of each element's 95 % interval."""
-        budgets = self._element_budgets(found).values()
-        return np.concatenate([one.u * coverage_factor(one.dof) for one in budgets])
-
     def _covering_richer(self, found: SweepFit, is_chosen: bool) -> SweepFit:
         model = found.problem.model
         shift = shift_by_richer(found.problem, found.solution)
-        if not (shift.any() and (is_outside := abs(shift) > self._reach(found)).any()):
+        if not shift.any():
+            return found
+        if not (is_outside := abs(shift) > _reach(self._element_budgets(found))).any():
             return found
         if not is_chosen:
             self.notes.append(Found.richer(what=self.what, elements=_named(model, is_outside)))
         return found.covering(shift)
 
     def _judged_budgets(self, found: SweepFit) -> dict[str, Budget]:
-        model, values, budgets = (
-            found.problem.model,
-            found.solution.values,
-            self._element_budgets(found),
-        )
-        is_undetermined = found.solution.is_lost | (self._reach(found) >= abs(values))
+        model, values = found.problem.model, found.solution.values
+        budgets = self._element_budgets(found)
+        is_undetermined = found.solution.is_lost | (_reach(budgets) >= abs(values))
         if is_undetermined.any():
             self.bits |= Flag.undetermined
             self.notes.append(
@@ -295,6 +289,11 @@ class _Device:
         self.notes.append(
             Found.band(**facts, low=low, high=high, band=f"{low}:{high}".replace(" ", ""))
         )
+
+
+def _reach(budgets: dict[str, Budget]) -> Real:
+    """(p,): half of each element's 95 % interval."""
+    return np.concatenate([one.u * coverage_factor(one.dof) for one in budgets.values()])
 
 
 def _named(model: Model, which: Mask) -> str:
