@@ -13,12 +13,13 @@ from bilinear.impedance import PAIRS, parse_quantity
 from bilinear.jobs import COMMANDS
 from bilinear.kits import typed_condition
 from bilinear.loading import as_data_sheet, checked_band
+from bilinear.observations import VARIABLES
 from bilinear.reading.layouts import checked_hints
 from bilinear.uncertainty import checked_coverage
 
 FILE_KEYS = ("pair", "frequency", "columns", "sheet")
 """Each file has its own."""
-CONDITIONS = ("date", "temperature", "pressure", "current")
+CONDITIONS = tuple(VARIABLES)
 _ELSEWHERE = (*FILE_KEYS, *"output summary terms at kit about exclude rename reference".split())
 """The page has another place for these, or makes them itself."""
 _CONTACT = Option("contact", "Contact", "", "Standard uncertainty of a connection: 1mohm+2nH+20fF.")

@@ -15,7 +15,7 @@ from bilinear.app.typed_kit import Certificate
 from bilinear.app.workspace import PURPOSES, Upload, Workspace
 from bilinear.errors import InputError, listing, within
 from bilinear.files import MemoryFolder, only_in, read_toml, toml_text
-from bilinear.jobs import checked_job, each_table
+from bilinear.jobs import checked_job, each_table, with_plain_keys
 from bilinear.legacy import data_folder
 from bilinear.loading import names_a_file
 from bilinear.report import read_about
@@ -93,7 +93,7 @@ class _Restoring:
         """For each role, its files as the first table to have any lists them."""
         self.left: list[str] = []
         commands = {k: v for k, v in document.items() if k not in ("version", "calibration")}
-        tables = [(name, _with_plain_keys(table)) for name, table in each_table(commands)]
+        tables = [(name, with_plain_keys(table)) for name, table in each_table(commands)]
         self.workspace = before.emptied(_purpose(tables, "calibration" in document))
         self.workspace.is_asked = True
         if "calibration" in document and "fit" not in commands:
@@ -228,10 +228,6 @@ def _purpose(tables: list[tuple[str, dict[str, Any]]], has_calibration: bool) ->
 
 def _matches(path: str, pattern: str) -> bool:
     return path.count("/") == pattern.count("/") and fnmatch.fnmatchcase(path, pattern)
-
-
-def _with_plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {key.replace("_", "-").lower(): value for key, value in table.items()}
 
 
 def _as_list(value: Any) -> list[Any]:

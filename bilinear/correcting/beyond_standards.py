@@ -3,7 +3,7 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, quiet
-from bilinear.fitting import FASTEST_BRIDGE, Fit, are_loads
+from bilinear.fitting import FASTEST_BRIDGE, Fit
 
 FAR_IN_SIZE = 10.0
 """A meter changes its range at least once in a decade."""
@@ -16,7 +16,7 @@ def beyond_standards(fit: Fit, z: Complex, at: Integers) -> dict[str, Mask]:
     """For "size" and "phase": which of N impedances (ohms), at these calibrated positions."""
     if not fit.has_measured_linearity:
         return {}
-    loads = np.where(fit.present, fit.values, np.nan)[are_loads(fit.names, fit.values)]
+    loads = fit.load_values
 
     def outside(of_loads: Real, own: Real, margin: float) -> Mask:
         low, high = (pick.reduce(of_loads, initial=np.nan)[at] for pick in (np.fmin, np.fmax))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -198,6 +198,11 @@ def left_out_column(result: Correction) -> list[str]:
     words = np.array([" ".join(unknown), " ".join([*unknown, "linearity"])], object)
     column: list[str] = words[result._is_far.astype(int)].tolist()  # noqa: SLF001
     return column
+
+
+def left_out_of_any(column: Iterable[str]) -> list[str]:
+    """The sources that any cell of a `left_out_column` names, each once."""
+    return list(dict.fromkeys(" ".join(dict.fromkeys(column)).split()))
 
 
 def lot_columns(result: Correction, judged: Conformity) -> dict[str, Any]:

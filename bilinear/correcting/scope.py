@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Real, quiet
 from bilinear.correcting.correction import correct_readings, flag_bits
-from bilinear.fitting import Fit, are_loads, flag_column, left_out
+from bilinear.fitting import Fit, flag_column, left_out
 from bilinear.impedance import PAIRS, error_map, to_impedance, to_reflection
 from bilinear.observations import Extras, Readings
 
@@ -19,9 +19,7 @@ _SLIVER = 0.01
 @quiet
 def spanned_decades(fit: Fit) -> Real:
     """The lower end of each decade of |Z| that the loads reach, in ohms; without any, z0's."""
-    sizes = np.log10(
-        abs(np.where(fit.present, fit.values, np.nan)[are_loads(fit.names, fit.values)])
-    )
+    sizes = np.log10(abs(fit.load_values))
     sizes = sizes[np.isfinite(sizes)] if np.isfinite(sizes).any() else np.log10(fit.z0)
     low, high = np.floor(sizes.min() + _SLIVER), np.ceil(sizes.max() - _SLIVER)
     starts: Real = 10 ** (np.arange(low, high) if high > low else np.array([low - 1, low]))

@@ -9,6 +9,7 @@ import numpy as np
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
 from bilinear.findings import Finding, Severity, as_finding
+from bilinear.fitting.compensation import are_loads
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.noise_from_data import noise_evidence
@@ -124,6 +125,11 @@ class Fit:
     def partly_known(self) -> Mask:
         """(F,): some standard's uncertainty is missing."""
         return self.pooled.partly_known
+
+    @property
+    def load_values(self) -> Complex:
+        """(L, F) ohms: of the standards that are no short or open; NaN where one is absent."""
+        return np.where(self.present, self.values, np.nan)[are_loads(self.names, self.values)]
 
     @property
     def unknown_in_kit(self) -> list[Finding]:

@@ -1,7 +1,15 @@
 """One job for every front end: its description, the table of commands, and `run_job`."""
 
 from bilinear.jobs.commands import COMMANDS
-from bilinear.jobs.job import JOB_VERSION, Job, checked_job, checked_step, each_table, read_job
+from bilinear.jobs.job import (
+    JOB_VERSION,
+    Job,
+    checked_job,
+    checked_step,
+    each_table,
+    read_job,
+    with_plain_keys,
+)
 from bilinear.jobs.running import Bench, Outcome, Remark, doubts, run, run_job
 
 __all__ = [
@@ -18,4 +26,5 @@ __all__ = [
     "read_job",
     "run",
     "run_job",
+    "with_plain_keys",
 ]

@@ -17,7 +17,7 @@ from bilinear.loading import (
     read_sweeps,
     with_other_names,
 )
-from bilinear.observations import Conditions, Readings, Standards
+from bilinear.observations import VARIABLES, Conditions, Readings, Standards
 
 
 def is_table(sources: Sequence[Source], sheet: str | None) -> bool:
@@ -40,7 +40,7 @@ def standards_from(sources: Sequence[Source], given: Mapping[str, Any], gaps: bo
             )
         return read_standards(str(sources[0]), **own)
     conditions: dict[str, Any] = {}
-    for key in ("date", "temperature", "pressure", "current"):
+    for key in VARIABLES:
         if text := options.pop(key):
             with within(Text(Setting(key))):
                 conditions |= typed_condition(key, text)

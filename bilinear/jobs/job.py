@@ -56,7 +56,7 @@ def checked_step(
     if (command := COMMANDS.get(name)) is None:
         raise InputError(f"'{name}' is not a command of a job. {suggest(name, COMMANDS)}")
     known = {option.key: option for option in command.options}
-    typed = {key.replace("_", "-").lower(): value for key, value in given.items()}
+    typed = with_plain_keys(given)
     for key in typed.keys() - known.keys():
         raise InputError(f"'{key}' is not an option of {name}. {suggest(key, ['files', *known])}")
     options = {}
@@ -73,6 +73,11 @@ def checked_step(
     _check_count(command, files)
     sources = [one for file in files for one in _sources(file, folder, command.takes_names)]
     return Step(name, tuple(sources), tuple(options.items()))
+
+
+def with_plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """As the table of options spells them."""
+    return {key.replace("_", "-").lower(): value for key, value in table.items()}
 
 
 def _sources(entry: Any, folder: str, takes_names: bool) -> list[Source]:

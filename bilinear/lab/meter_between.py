@@ -7,7 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
 from bilinear.correcting import UNDECIDABLE, VERDICTS, guarded_ranks
-from bilinear.fitting import Fit, are_loads
+from bilinear.fitting import Fit
 from bilinear.impedance import error_map, to_reflection
 from bilinear.meter import DataSheet
 from bilinear.uncertainty import coverage_factor
@@ -33,7 +33,7 @@ class MapError:
 
 def load_span(fit: Fit) -> tuple[Real, Real]:
     """(F,) each: the least and the greatest |Z| of a load, in ohms."""
-    sizes = np.where(fit.present, np.abs(fit.values), np.nan)[are_loads(fit.names, fit.values)]
+    sizes = abs(fit.load_values)
     return np.fmin.reduce(sizes, initial=np.nan), np.fmax.reduce(sizes, initial=np.nan)
 
 

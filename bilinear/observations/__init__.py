@@ -9,7 +9,7 @@ from bilinear.observations.conditions import (
     condition_changes,
     fitted_drift,
 )
-from bilinear.observations.devices import devices_of, named_by_device
+from bilinear.observations.devices import devices_of, named_by_device, rows_by_name
 from bilinear.observations.provenance import (
     CORRECTED_MARK,
     Provenance,
@@ -80,6 +80,7 @@ __all__ = [
     "provenance_of",
     "require_alike",
     "require_every_row",
+    "rows_by_name",
     "select_readings",
     "sweep_starts",
     "unlike_options",

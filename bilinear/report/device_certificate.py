@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Integers
-from bilinear.correcting import UNDECIDABLE, VERDICTS, flag_bits, left_out_column
+from bilinear.correcting import UNDECIDABLE, VERDICTS, flag_bits, left_out_column, left_out_of_any
 from bilinear.errors import counted, listing
 from bilinear.files import FilePath
 from bilinear.fitting import Flag, accounts
@@ -129,7 +129,7 @@ def _uncertainty(devices: DeviceSections) -> Section:
         f"k that is given with the results. It includes {_in_words(included)}."
     )
     gaps = []
-    for name in dict.fromkeys(" ".join(dict.fromkeys(column)).split()):
+    for name in left_out_of_any(column):
         rows = zip(devices.result.names, column, strict=True)
         some = dict.fromkeys(repr(n) if n else "the device" for n, own in rows if name in own)
         is_for_all = all(name in own for own in set(column))

@@ -15,7 +15,7 @@ from bilinear.correcting import UNDECIDABLE, Conformity, Correction, flag_bits, 
 from bilinear.errors import counted
 from bilinear.fitting import Flag, flag_names
 from bilinear.impedance import PAIRS
-from bilinear.observations import Readings, devices_of, select_readings
+from bilinear.observations import Readings, devices_of, rows_by_name, select_readings
 from bilinear.report.circuit_sections import circuit_details
 from bilinear.report.pictures import draw_picture
 from bilinear.report.sections import CURVE, Gallery, Section
@@ -48,10 +48,8 @@ class ResultsOnScreen:
         """`level` is the coverage probability and k."""
         self._calibration, self._result, self._judged = calibration, result, judged
         self._interpolate, self._level, self._bits = interpolate, level, flag_bits(result)
-        rows: dict[str, list[int]] = {}
-        for row, name in enumerate(result.names):
-            rows.setdefault(name, []).append(row)
-        self._rows, self.count = rows, len(rows)
+        self._rows = rows_by_name(result.names)
+        self.count = len(self._rows)
 
     @property
     def level(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Progress, Real, parts, quiet
 from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
-from bilinear.correcting import Correction
+from bilinear.correcting import Correction, left_out_of_any
 from bilinear.errors import InputError
 from bilinear.files import FilePath, write_json, write_text
 from bilinear.fitting import Flag, flag_column
@@ -87,8 +87,7 @@ def write_rows(
 def rows_json(rows: Correction | Readings, columns: OutputColumns) -> dict[str, Any]:
     if isinstance(rows, Readings):
         return table_json(columns, "readings")
-    unknown = dict.fromkeys(" ".join(dict.fromkeys(columns["left_out"])).split())
-    return table_json(columns, "results", left_out=list(unknown))
+    return table_json(columns, "results", left_out=left_out_of_any(columns["left_out"]))
 
 
 def _touchstone(

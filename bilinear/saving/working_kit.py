@@ -13,6 +13,7 @@ from bilinear.correcting import (
     errors_to_hand_on,
     flag_bits,
     left_out_column,
+    left_out_of_any,
     origin_of,
 )
 from bilinear.errors import InputError
@@ -56,10 +57,9 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             raise InputError(
                 f"{path}: '{name}' has several results at one frequency.", advice("Add [mean].")
             )
-        gaps = dict.fromkeys(" ".join(unknown[rows]).split())
         table = {
             "description": "Working standard",
-            "left_out": list(gaps),
+            "left_out": left_out_of_any(unknown[rows]),
             "frequency_hz": result.frequency[rows],
             "r": result.z.real[rows],
             "x": result.z.imag[rows],

@@ -1,4 +1,4 @@
-"""OfFit the table in a text file or a workbook. Knows nothing of impedance."""
+"""Finding the table in a text file or a workbook. Knows nothing of impedance."""
 
 from bilinear.reading.tables.cells import (
     count_numbers,
