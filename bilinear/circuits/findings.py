@@ -23,7 +23,7 @@ class Found(Wording):
     band = (
         "{what}: No circuit fits the whole sweep within {tolerance}. One does from {low} to "
         "{high}, and the elements are from that band.",
-        "Give [band={band}] to have them without the flag.",
+        "Give [band={band}] to fit and test that band alone.",
     )
     no_band = "{what}: No circuit fits within {tolerance}, even over a fifth of the sweep."
     richer = (
