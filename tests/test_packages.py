@@ -1,8 +1,7 @@
-"""A package is used only through what its __init__.py declares."""
+"""A package is used only through what its __init__.py imports, and all of that is used."""
 
 import ast
 from functools import cache
-from importlib import import_module
 
 import pytest
 
@@ -35,9 +34,11 @@ def imports_from_outside(package):
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_others_import_only_declared_names(package):
-    declared = import_module(package).__all__
+    source = (ROOT / package.replace(".", "/") / "__init__.py").read_text("utf-8")
+    declared = [node.name for node in ast.walk(ast.parse(source)) if isinstance(node, ast.alias)]
     used = list(imports_from_outside(package))
     assert used
     for place, module, name in used:
         assert (module, name in declared) == (package, True), (place, name)
     assert not [name for name in declared if name.startswith("_")]
+    assert set(declared) == {name for _, _, name in used}

@@ -1,5 +1,3 @@
 """`bilinear app`: the jobs on one local page. It has no arithmetic of its own."""
 
 from bilinear.app.server import listening
-
-__all__ = ["listening"]

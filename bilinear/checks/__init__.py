@@ -10,15 +10,3 @@ from bilinear.checks.assessment import (
 )
 from bilinear.checks.diagnostics import run_tests
 from bilinear.checks.slips import fits_better_conjugated, swapped_names
-
-__all__ = [
-    "assess",
-    "condemned",
-    "fits_better_conjugated",
-    "little_left",
-    "offset_notes",
-    "run_tests",
-    "spread_failure",
-    "swapped_names",
-    "tested_fit",
-]

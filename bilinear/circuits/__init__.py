@@ -3,16 +3,3 @@
 from bilinear.circuits.circuit import RESONANCE, Circuit, circuit_columns, left_out_of_circuit
 from bilinear.circuits.models import MODELS, ModelName, checked_model
 from bilinear.circuits.procedure import CircuitOptions, checked_tolerance, fit_circuits
-
-__all__ = [
-    "MODELS",
-    "RESONANCE",
-    "Circuit",
-    "CircuitOptions",
-    "ModelName",
-    "checked_model",
-    "checked_tolerance",
-    "circuit_columns",
-    "fit_circuits",
-    "left_out_of_circuit",
-]

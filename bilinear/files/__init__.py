@@ -17,29 +17,3 @@ from bilinear.files.reading import (
 from bilinear.files.strict_json import Records, json_pieces, to_plain
 from bilinear.files.toml_writing import toml_inline, toml_text
 from bilinear.files.writing import make_folder, replacing, write_json, write_text
-
-__all__ = [
-    "BACKSLASH_REMEDY",
-    "FilePath",
-    "InputFile",
-    "MemoryFolder",
-    "Records",
-    "all_or_nothing",
-    "check_bytes",
-    "decode_text",
-    "expanded",
-    "guarding_inputs",
-    "is_file",
-    "json_pieces",
-    "make_folder",
-    "only_in",
-    "polars_is_safe",
-    "read_bytes",
-    "read_toml",
-    "replacing",
-    "to_plain",
-    "toml_inline",
-    "toml_text",
-    "write_json",
-    "write_text",
-]

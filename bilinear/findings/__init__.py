@@ -23,25 +23,3 @@ from bilinear.findings.options import (
     as_keyword,
     as_label,
 )
-
-__all__ = [
-    "OPTIONS",
-    "Finding",
-    "Option",
-    "Setting",
-    "Severity",
-    "Spelling",
-    "Text",
-    "Wording",
-    "advice",
-    "as_finding",
-    "as_flag",
-    "as_job_key",
-    "as_keyword",
-    "as_label",
-    "finding",
-    "from_record",
-    "joined",
-    "spelled",
-    "to_record",
-]

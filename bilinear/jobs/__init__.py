@@ -11,20 +11,3 @@ from bilinear.jobs.job import (
     with_plain_keys,
 )
 from bilinear.jobs.running import Bench, Outcome, Remark, doubts, run, run_job
-
-__all__ = [
-    "COMMANDS",
-    "JOB_VERSION",
-    "Bench",
-    "Job",
-    "Outcome",
-    "Remark",
-    "checked_job",
-    "checked_step",
-    "doubts",
-    "each_table",
-    "read_job",
-    "run",
-    "run_job",
-    "with_plain_keys",
-]

@@ -11,18 +11,3 @@ from bilinear.kits.fields import (
 )
 from bilinear.kits.kit_file import KIT_VERSION, Kit, read_kit
 from bilinear.kits.values import standard_value
-
-__all__ = [
-    "KIT_VERSION",
-    "Definition",
-    "Kit",
-    "ideal_standard",
-    "kit_amount",
-    "kit_coverage_factor",
-    "kit_date",
-    "kit_quantity",
-    "kit_spreads",
-    "read_kit",
-    "standard_value",
-    "typed_condition",
-]

@@ -16,26 +16,3 @@ from bilinear.lab.planning import Plan, plan
 from bilinear.lab.sweep_verdict import CheckVerdict
 from bilinear.lab.tables import comparison_columns, verification_columns
 from bilinear.lab.verification import Verification, errors_of_checks, verify
-
-__all__ = [
-    "AtStandard",
-    "Change",
-    "CheckVerdict",
-    "Comparison",
-    "MeterCheck",
-    "OfMeter",
-    "Plan",
-    "Verification",
-    "between_columns",
-    "check_meter",
-    "comparison_columns",
-    "errors_of_checks",
-    "intercompare",
-    "load_span",
-    "map_error",
-    "plan",
-    "standards_columns",
-    "verification_columns",
-    "verify",
-    "working_of",
-]

@@ -4,14 +4,3 @@ from bilinear.legacy.compare import PrintoutComparison, starpac_compare
 from bilinear.legacy.figures import Check, legacy_figures, unweighted_fit
 from bilinear.legacy.layout import starpac_print
 from bilinear.legacy.nbs import check_printed, data_folder
-
-__all__ = [
-    "Check",
-    "PrintoutComparison",
-    "check_printed",
-    "data_folder",
-    "legacy_figures",
-    "starpac_compare",
-    "starpac_print",
-    "unweighted_fit",
-]

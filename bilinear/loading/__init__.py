@@ -15,28 +15,3 @@ from bilinear.loading.readings_files import (
 from bilinear.loading.standards_from_sweeps import read_sweeps
 from bilinear.loading.standards_table import holds_values, read_standards
 from bilinear.loading.sweep_names import definition_of, named_by_file, standard_named
-
-__all__ = [
-    "OWN_OPTIONS",
-    "Accuracy",
-    "DescribedFile",
-    "LabResult",
-    "as_data_sheet",
-    "as_readings",
-    "as_standards",
-    "checked_band",
-    "definition_of",
-    "holds_values",
-    "is_source",
-    "named_by_file",
-    "names_a_file",
-    "own_options",
-    "read_as_standards_were",
-    "read_lab_results",
-    "read_readings",
-    "read_standards",
-    "read_sweeps",
-    "readings_in_band",
-    "standard_named",
-    "with_other_names",
-]

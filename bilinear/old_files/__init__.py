@@ -5,5 +5,3 @@
 
 from bilinear.old_files.migration import migrate
 from bilinear.old_files.records import as_recorded, has_checksum
-
-__all__ = ["as_recorded", "has_checksum", "migrate"]

@@ -13,23 +13,3 @@ from bilinear.saving.result_tables import (
 )
 from bilinear.saving.scikit_rf import one_port
 from bilinear.saving.table_writers import OutputColumns, json_rows, write_csv, write_table
-
-__all__ = [
-    "OutputColumns",
-    "budget_columns",
-    "budgets_json",
-    "circuits_json",
-    "is_calibration",
-    "json_rows",
-    "load_fit",
-    "one_port",
-    "point_records",
-    "readings_columns",
-    "readings_in",
-    "rows_json",
-    "save_fit",
-    "write_csv",
-    "write_results",
-    "write_rows",
-    "write_table",
-]

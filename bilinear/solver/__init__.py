@@ -4,19 +4,3 @@ from bilinear.solver.least_squares import orthogonalise, sum_of_squares
 from bilinear.solver.linearisation import Linearisation, design_matrix
 from bilinear.solver.minimising import at_minimum, linear_solution, refine, solve, solve_each
 from bilinear.solver.problem import BRANCHES, Problem, Tie, tie_for
-
-__all__ = [
-    "BRANCHES",
-    "Linearisation",
-    "Problem",
-    "Tie",
-    "at_minimum",
-    "design_matrix",
-    "linear_solution",
-    "orthogonalise",
-    "refine",
-    "solve",
-    "solve_each",
-    "sum_of_squares",
-    "tie_for",
-]

@@ -5,16 +5,3 @@ from bilinear.reading.layouts.general import from_tables, longest_table
 from bilinear.reading.layouts.networks import from_network, is_network
 from bilinear.reading.layouts.other_columns import date_column
 from bilinear.reading.layouts.sweep import Hints, Sweep, checked_hints, impedance_of_readings
-
-__all__ = [
-    "Hints",
-    "Sweep",
-    "checked_hints",
-    "date_column",
-    "from_network",
-    "from_tables",
-    "impedance_of_readings",
-    "is_network",
-    "longest_table",
-    "read_sweep",
-]

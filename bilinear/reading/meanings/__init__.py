@@ -20,28 +20,3 @@ from bilinear.reading.meanings.row_quantities import with_a_column_each
 from bilinear.reading.meanings.row_units import with_units_in_cells
 from bilinear.reading.meanings.runs import filled_rows, one_run_each
 from bilinear.reading.meanings.suggested_columns import COLUMNS_SYNTAX, columns_shown
-
-__all__ = [
-    "COLUMNS_SYNTAX",
-    "QUANTITY_UNITS",
-    "Columns",
-    "Measured",
-    "NamedColumn",
-    "Port",
-    "checked_port",
-    "columns_shown",
-    "filled_rows",
-    "heading_as",
-    "is_known",
-    "join_measured",
-    "missing_pair",
-    "one_run_each",
-    "parse_columns",
-    "parse_heading",
-    "read_impedances",
-    "resolve_columns",
-    "role_of",
-    "with_a_column_each",
-    "with_units_in_cells",
-    "written_unit",
-]

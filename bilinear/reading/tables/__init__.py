@@ -25,25 +25,3 @@ from bilinear.reading.tables.table import (
     side_by_side,
 )
 from bilinear.reading.tables.workbook import is_workbook
-
-__all__ = [
-    "FORMULA_STARTS",
-    "MAX_LINE",
-    "Table",
-    "Tables",
-    "count_numbers",
-    "count_values",
-    "frame_table",
-    "is_frame",
-    "is_workbook",
-    "looks_numeric",
-    "made_table",
-    "parse_date",
-    "parse_number",
-    "pick_by_name",
-    "plain_number",
-    "read_sheet",
-    "read_table",
-    "side_by_side",
-    "text_tables",
-]
