@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -33,11 +33,11 @@ from bilinear.observations import (
 from bilinear.uncertainty import (
     ACTIVE_LEVEL,
     Covariance,
+    Variance,
+    combined_dof,
     coverage_factor,
-    effective_dof,
     joint_p_value,
     plus_minus_rows,
-    pooled_dof,
 )
 
 NONLINEAR_RATIO = 0.05
@@ -263,10 +263,11 @@ def correct_readings(
 
 def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]:
     """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| > 1."""
-    pools: dict[Hashable, list[tuple[Covariance, Any]]] = {}
-    for one in devices.sources(devices.fit.merged_influences):
-        pools.setdefault(one.estimate, []).append((Covariance.of(one.errors * view.slope), one.dof))
-    first, *rest = (covariance for members in pools.values() for covariance, _ in members)
+    each = [
+        Variance(Covariance.of(one.errors * view.slope), one.dof, one.estimate)
+        for one in devices.sources(devices.fit.merged_influences)
+    ]
+    first, *rest = (one.size for one in each)
     in_plane = sum(rest, first)
     total = in_plane.mapped(*view.gradients)
 
@@ -275,10 +276,10 @@ def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]
         bent |= in_plane.between(pole, pole) > NONLINEAR_RATIO**2
     nothing_known = (devices.bits & Flag.incomplete > 0) & (in_plane.trace == 0)
     total = total.where(~nothing_known & np.isfinite(total.trace), np.nan)
-    finite = [m for m in pools.values() if any(np.isfinite(dof).any() for _, dof in m)]
+    finite = [one for one in each if np.isfinite(one.dof).any()]
     dofs = [
-        effective_dof(variance, [_as_one(members, gradient) for members in finite])
-        for variance, gradient in zip((total.xx, total.yy), view.gradients, strict=True)
+        combined_dof(variance, (one._replace(size=one.size.between(by, by)) for one in finite))
+        for variance, by in zip((total.xx, total.yy), view.gradients, strict=True)
     ]
     bits = devices.bits | Flag.nonlinear.where(bent)
     is_active = (squared(devices.actual) > 1) & (bits & Flag.incomplete == 0)
@@ -304,12 +305,6 @@ def _negative_resistances(fit: Fit, readings: Readings, z: Complex, is_active: M
     middle = np.mean(loads[np.isfinite(loads)].tolist() or np.log(50))
     end = "short" if np.log(abs(z[is_active])).min() < middle else "open"
     return [OfFit.negative_resistance(what=_named(readings, is_active), end=end)]
-
-
-def _as_one(members: list[tuple[Covariance, Any]], gradient: Any) -> tuple[Real, Any]:
-    """A pool's variance in one part of the pair, and its degrees of freedom."""
-    parts = [(covariance.between(gradient, gradient), dof) for covariance, dof in members]
-    return sum((variance for variance, _ in parts[1:]), parts[0][0]), pooled_dof(parts)
 
 
 def origin_of(result: Correction) -> Origin:

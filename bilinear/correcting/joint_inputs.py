@@ -20,15 +20,16 @@ from bilinear.fitting import SCATTER, Fit, Influence
 from bilinear.impedance import PAIRS, Pair, hertz, reflection_slope
 from bilinear.observations import Readings, provenance_of, sweep_starts, wholes_of
 from bilinear.uncertainty import (
-    Cause,
     Covariance,
+    Identity,
     Input,
     Kind,
+    Label,
     Scale,
     Scope,
     Source,
     fingerprint,
-    input_from_causes,
+    input_from,
 )
 
 _BLOCK = 2048
@@ -57,39 +58,39 @@ def each_input(result: Correction, correlated_sweep: bool, occasion: str) -> Ite
     for part in blocks(len(readings), _BLOCK):
         with np.errstate(all="ignore"):
             devices = Devices(fit, readings, position, part)
-        errors = _by_cause(devices, PAIRS[result.pair], rows[part], correlated_sweep)
-        for value, own, flags in zip(result.values[part], errors, result.flags[part], strict=True):
-            yield input_from_causes(complex(*value), own, flags)
+        sources = _sources_of_each(devices, PAIRS[result.pair], rows[part], correlated_sweep)
+        for value, own, flags in zip(result.values[part], sources, result.flags[part], strict=True):
+            yield input_from(complex(*value), own.values(), flags)
 
 
 @quiet
-def _by_cause(
+def _sources_of_each(
     devices: Devices, pair: Pair, rows: list[Lineage], correlated_sweep: bool
-) -> list[dict[Cause, Complex]]:
+) -> list[dict[Identity, Source[Complex]]]:
     fit, view = devices.fit, pair.view(devices.actual, devices.z0, devices.frequency)
-    errors: list[dict[Cause, Complex]] = [{} for _ in rows]
+    found: list[dict[Identity, Source[Complex]]] = [{} for _ in rows]
 
-    def add(i: int, cause: Cause, column: Complex) -> None:
+    def add(i: int, source: Source[Complex], column: Complex) -> None:
         if column.any():
-            errors[i][cause] = errors[i].get(cause, 0) + column
+            before = found[i].get(source.identity)
+            found[i][source.identity] = source.carried(before.errors + column if before else column)
 
     for influence in fit.influences:
         if (spanning := over_the_sweep(fit, influence, correlated_sweep)) is not None:
-            cause = _cause(fit, influence, None)
+            source = _of_calibration(fit, influence, None)
             for i, column in enumerate(view.moved(devices.carry_as_one(spanning)).T):
-                add(i, cause, column)
+                add(i, source, column)
             continue
         for anchor in devices.anchors:
-            causes = {at: _cause(fit, influence, at) for at in set(anchor.at.tolist())}
+            each = {at: _of_calibration(fit, influence, at) for at in set(anchor.at.tolist())}
             columns = view.moved(anchor.carry(influence.errors))
             for i, at in enumerate(anchor.at.tolist()):
-                add(i, causes[at], columns[:, i])
+                add(i, each[at], columns[:, i])
     for own in devices.own:
-        dof = own.dof.tolist()
         for i, column in enumerate(view.moved(own.errors).T):
             if column.any():
-                add(i, _own_cause(devices, own, i, rows[i], dof[i]), column)
-    return errors
+                add(i, _of_reading(devices, own, i, rows[i]), column)
+    return found
 
 
 def over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Complex | None:
@@ -112,7 +113,7 @@ def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:
     return pool and Scale((fit.fingerprint, pool.name, at if pool == SCATTER else None))
 
 
-def _cause(fit: Fit, influence: Influence, at: int | None) -> Cause:
+def _of_calibration(fit: Fit, influence: Influence, at: int | None) -> Source[Complex]:
     """At one calibrated frequency, or with None over the whole sweep."""
     dof = float(influence.dof.min() if at is None else influence.dof[at])
     source, component = influence.label
@@ -120,17 +121,18 @@ def _cause(fit: Fit, influence: Influence, at: int | None) -> Cause:
     # A kit's estimate of scatter is the same in every calibration.
     pool = influence.pool if influence.kind is Kind.value else _pool(fit, influence.pool, at)
     identity = influence.identity.within(fit.fingerprint, at)
-    return Cause(identity, source, where, dof, influence.distribution, pool)
+    return replace(influence, identity=identity, label=Label(source, where), dof=dof, pool=pool)
 
 
-def _own_cause(devices: Devices, own: Source[Complex], i: int, row: Lineage, dof: float) -> Cause:
+def _of_reading(devices: Devices, own: Source[Complex], i: int, row: Lineage) -> Source[Complex]:
     fit, identity = devices.fit, own.identity
     if own.kind in (Kind.noise, Kind.rounding):
         identity = replace(identity, origin=_OF_THE_READING)
     owner = {Scope.sweep: row.sweep, Scope.device: row.device}.get(own.scope, row.reading)
     identity = identity.within(fit.fingerprint, owner, len(own.errors))
     pool = _pool(fit, own.pool, int(devices.anchors[0].at[i]))
-    return Cause(identity, "", str(own.label), dof, own.distribution, pool)
+    label = Label("", str(own.label))
+    return replace(own, identity=identity, label=label, dof=float(own.dof[i]), pool=pool)
 
 
 _TELLING_DIGITS = 20

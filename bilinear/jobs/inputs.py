@@ -7,7 +7,7 @@ from bilinear.calibration import Calibration, uncalibrated
 from bilinear.errors import InputError, within
 from bilinear.findings import Setting, Text, advice
 from bilinear.jobs.commands import FILE_HINTS, KIT_OPTIONS
-from bilinear.jobs.job import Source, Step
+from bilinear.jobs.job import GivenFile, Step
 from bilinear.kits import typed_condition
 from bilinear.loading import (
     holds_values,
@@ -20,14 +20,14 @@ from bilinear.loading import (
 from bilinear.observations import VARIABLES, Conditions, Readings, Standards
 
 
-def is_table(sources: Sequence[Source], sheet: str | None) -> bool:
+def is_table(sources: Sequence[GivenFile], sheet: str | None) -> bool:
     """Whether they are one standards table, which holds its own values."""
     if len(sources) != 1 or not isinstance(path := sources[0], str):
         return False
     return holds_values(path, own_options(path).get("sheet", sheet))
 
 
-def standards_from(sources: Sequence[Source], given: Mapping[str, Any], gaps: bool) -> Standards:
+def standards_from(sources: Sequence[GivenFile], given: Mapping[str, Any], gaps: bool) -> Standards:
     """`given` holds the options of a kit and of reading. `gaps` lets frequencies differ."""
     options = {key: given.get(key) for key in (*KIT_OPTIONS, *FILE_HINTS)}
     if is_table(sources, options["sheet"]):

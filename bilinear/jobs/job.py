@@ -16,7 +16,7 @@ from bilinear.jobs.commands import COMMANDS, Command
 from bilinear.loading import OWN_OPTIONS, DescribedFile, names_a_file
 
 JOB_VERSION = 1
-Source = str | tuple[str, str]
+GivenFile = str | tuple[str, str]
 """A path, or a standard's name and a path."""
 
 
@@ -25,7 +25,7 @@ class Step:
     """One command, with its values parsed and its paths resolved."""
 
     command: str
-    files: tuple[Source, ...]
+    files: tuple[GivenFile, ...]
     options: tuple[tuple[str, Any], ...]
     """Every key of the command, with its default if it is not given."""
 
@@ -80,7 +80,7 @@ def with_plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key.replace("_", "-").lower(): value for key, value in table.items()}
 
 
-def _sources(entry: Any, folder: str, takes_names: bool) -> list[Source]:
+def _sources(entry: Any, folder: str, takes_names: bool) -> list[GivenFile]:
     """From a path, NAME=path, or a table with a path and the options for reading that file."""
     if not isinstance(entry, Mapping):
         return [_source(str(entry), folder) if takes_names else _path(str(entry), folder)]
@@ -141,7 +141,7 @@ def _path(text: str, folder: str) -> str:
     return str(Path(folder, text.replace("\\", "/"))) if folder else text
 
 
-def _source(text: str, folder: str) -> Source:
+def _source(text: str, folder: str) -> GivenFile:
     match, whole = re.fullmatch(r"(.[^=]*)=(.+)", text), _path(text, folder)
     if match is None or is_file(whole):
         return whole

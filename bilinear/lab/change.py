@@ -17,7 +17,8 @@ from bilinear.uncertainty import (
     Scale,
     Scope,
     Source,
-    combined_pools,
+    Variance,
+    combined,
     coverage_factor,
     f_tail,
     worst_point_p,
@@ -83,7 +84,7 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         before, after = before[at[0]], after[at[1]]
         change = shortest_turn(after - before) if name == "phase" else after - before
         sources = _errors(fits, at, (-by_old, by_new))
-        u, dof = _combined([((one.errors**2).sum(axis=0), one) for one in sources])
+        u, dof = combined([Variance((s.errors**2).sum(axis=0), s.dof, s.estimate) for s in sources])
         # What neither calibration has fitted or limited has not been compared.
         u = np.where(trusted & (u > 0), u, np.nan)
         figures[name] = before, after, change, coverage_factor(dof, coverage) * u
@@ -140,16 +141,6 @@ def _errors(
     return list(found.values())
 
 
-def _combined(
-    variances: list[tuple[Real, Source[Real]]], dof_at: Any = slice(None)
-) -> tuple[Real, Real]:
-    """u and its degrees of freedom."""
-    pools: dict[Hashable, list[tuple[Real, Real]]] = {}
-    for variance, source in variances:
-        pools.setdefault(source.estimate, []).append((variance, source.dof[dof_at]))
-    return combined_pools(pools.values())
-
-
 def _least_p(change: Real, u: Real, dof: Real, sources: list[Source[Real]], length: float) -> float:
     """Of the worst frequency, and of the weighted mean over all. Each has half of the risk."""
     if not (at := np.flatnonzero(np.isfinite(u))).size:
@@ -163,7 +154,7 @@ def _least_p(change: Real, u: Real, dof: Real, sources: list[Source[Real]], leng
         variance = (
             min((moved**2).sum() * length, together) if one.scope is Scope.point else together
         )
-        variances.append((np.array([variance]), one))
-    u_mean, dof_mean = _combined(variances, at[[len(at) // 2]])
+        variances.append(Variance(variance, one.dof[at[len(at) // 2]], one.estimate))
+    u_mean, dof_mean = combined(variances)
     mean = f_tail(1, np.minimum(dof_mean, 1e9), (weights @ change[at] / u_mean) ** 2)
-    return float(2 * min(worst, mean[0]))
+    return float(2 * min(worst, mean))

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real
+from bilinear.arrays import Complex, Integers, Real, parts
 from bilinear.correcting import UNDECIDABLE, VERDICTS, guarded_ranks
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, to_reflection
 from bilinear.meter import DataSheet
-from bilinear.uncertainty import coverage_factor
+from bilinear.uncertainty import Variance, combined, coverage_factor
 
 PHASES = np.radians(np.linspace(-90, 90, 13))
 """An error that turns with the phase is missed by under 1 % between these."""
@@ -45,27 +45,18 @@ def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Rea
     relative = 2 / (1 - reading**2)
     shown = z0 * (1 + reading) / ((1 - reading) * z)
     slopes = np.moveaxis(by_terms * relative, 0, -1)
-    pools: dict[Any, tuple[Real, Real]] = {}
-
-    def add(pool: Any, variance: Real, dof: Any) -> None:
-        before, least = pools.get(pool, (0.0, np.inf))
-        pools[pool] = before + variance, np.minimum(least, np.broadcast_to(dof, len(at)))
-
+    variances = []
     for one in fit.merged_influences:
         moved = slopes @ one.errors[..., at].transpose(2, 0, 1)
-        variance = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
-        add(one.estimate, variance, one.dof[at])
+        size = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
+        variances.append(Variance(size, one.dof[at, None], one.estimate))
     if bent := fit.linearity:
         moved = bent.errors(reading, z0, frequency) * relative
-        add(bent.pool, np.stack([(x**2).sum(axis=0) for x in (moved.real, moved.imag)]), bent.dof)
-    total = sum(variance for variance, _ in pools.values())
-    inverse = sum(
-        (v / total) ** 2 / dof[:, None] for v, dof in pools.values() if dof.min() < np.inf
-    )
+        variances.append(Variance((parts(moved, 1) ** 2).sum(axis=0), bent.dof, bent.pool))
+    u, dof = combined(variances)
     limits = sheet.limits(sizes, frequency).repeat(len(phases), axis=-1)
     error = np.stack([abs(shown) - 1, np.angle(shown)])
-    worst = np.nanmax(np.broadcast_to(inverse, error.shape), axis=(0, 2), initial=0)
-    return MapError(error / limits, np.sqrt(total) / limits, 1 / worst)
+    return MapError(error / limits, u / limits, np.nanmin(dof, axis=(0, 2), initial=np.inf))
 
 
 def between_standards(fit: Fit, sheet: DataSheet, coverage: float) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from bilinear.fitting import Pooled, of_standard, role_of
 from bilinear.impedance import PAIRS, Pair, View, shortest_turn
 from bilinear.meter import DataSheet, Linearity, last_digits
 from bilinear.observations import value_details
-from bilinear.uncertainty import Covariance, Kind, Scope, combined_pools, coverage_factor
+from bilinear.uncertainty import Covariance, Kind, Scope, Variance, combined, coverage_factor
 
 _OWN_PAIRS = {"short": PAIRS["r-x"], "open": PAIRS["g-b"]}
 
@@ -109,12 +109,10 @@ def _is_partly_known(pooled: Pooled, s: int) -> Mask:
 
 def _uncertainty(pooled: Pooled, s: int, at: Array, view: View) -> tuple[Real, Real, Real]:
     """u, its degrees of freedom and the certificate's share, each (N, 2)."""
-    pools: dict[Any, list[tuple[Real, Real]]] = {}
-    of_certificate = np.zeros((len(at), 2))
-    for source in pooled.sources:
-        if s in source.errors:
-            variance = Covariance.of(view.moved(source.errors[s][:, at])).u ** 2
-            pools.setdefault(source.estimate, []).append((variance, source.dof[at, None]))
-            of_certificate += variance * (source.kind is Kind.value)
-    u, dof = combined_pools(pools.values())
-    return u, dof, of_certificate / u**2
+    sizes = {
+        source: Covariance.of(view.moved(source.errors[s][:, at])).u ** 2
+        for source in pooled.sources
+        if s in source.errors
+    }
+    u, dof = combined([Variance(v, one.dof[at, None], one.estimate) for one, v in sizes.items()])
+    return u, dof, sum(v for one, v in sizes.items() if one.kind is Kind.value) / u**2

@@ -14,10 +14,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import IO, Any
 
+from bilinear.arrays import Complex
 from bilinear.correcting import Correction, each_input
 from bilinear.files import FilePath, replacing
 from bilinear.impedance import PAIRS, hertz
-from bilinear.uncertainty import Cause, Input, causes_of, fingerprint
+from bilinear.uncertainty import Identity, Input, Source, fingerprint, sources_of
 
 _SCHEMA = "https://measurement.govt.nz/gtc/json_1.5.0"
 _COMPLEX_PAIRS = ("r-x", "g-b", "s_re-s_im")
@@ -72,8 +73,8 @@ def _add_row(archive: "_Archive", result: Correction, i: int, quantity: Input) -
 @dataclass
 class _Archive:
     sections: Mapping[str, IO[bytes]]
-    contexts: dict[tuple[Cause, float], int] = field(default_factory=dict)
-    """The number of each cause whose leaves are written."""
+    contexts: dict[tuple[Identity, float], int] = field(default_factory=dict)
+    """The number of each source whose leaves are written."""
 
     def add(self, section: str, key: str, entry: Any) -> None:
         stream = self.sections[section]
@@ -86,23 +87,26 @@ class _Archive:
         """The errors by leaf, in the order that GTC relies on, and the independent leaves."""
         found: dict[Uid, complex] = {}
         alone: set[Uid] = set()
-        for cause, errors in causes_of(quantity).items():
-            steps = errors.tolist() + [0j] * (len(errors) % 2 * math.isfinite(cause.dof))
-            context = self.contexts.get((cause, cause.dof)) or self._add_leaves(cause, len(steps))
+        for source in sources_of(quantity):
+            steps = source.errors.tolist() + [0j] * (
+                len(source.errors) % 2 * math.isfinite(source.dof)
+            )
+            known = self.contexts.get((source.identity, source.dof))
+            context = known or self._add_leaves(source, len(steps))
             own: dict[Uid, complex] = {(context, k): step for k, step in enumerate(steps, 1)}
             found |= own
-            alone.update(own if math.isinf(cause.dof) else ())
+            alone.update(own if math.isinf(source.dof) else ())
         return dict(sorted(found.items())), alone
 
-    def _add_leaves(self, cause: Cause, count: int) -> int:
+    def _add_leaves(self, source: Source[Complex], count: int) -> int:
         # Of an ensemble, GTC takes the dof of its first leaf: let that be the least. It also
         # refuses a leaf that it knows with another dof.
-        context = (round(min(cause.dof, 1e6) * 1000) << 96) + _number(cause.identity, cause.dof)
-        label = ": ".join(filter(None, (cause.source, cause.component)))
+        context = (round(min(source.dof, 1e6) * 1000) << 96) + _number(source.identity, source.dof)
+        label = str(source.label)
         for k in range(1, count + 1):
-            leaf = _leaf((context, k), f"{label} ({k})" if k > 1 else label, cause)
+            leaf = _leaf((context, k), f"{label} ({k})" if k > 1 else label, source)
             self.add("leaf_nodes", str((context, k)), leaf)
-        self.contexts[cause, cause.dof] = context
+        self.contexts[source.identity, source.dof] = context
         return context
 
     def real(
@@ -123,7 +127,7 @@ class _Archive:
         }
 
 
-def _leaf(uid: Uid, label: str, cause: Cause) -> dict[str, Any]:
+def _leaf(uid: Uid, label: str, source: Source[Complex]) -> dict[str, Any]:
     """Leaves that rest on one estimate of scatter form an ensemble, and share its dof.
 
     GTC groups leaves whose ensembles are equal sets. A list of the members would differ from one
@@ -135,11 +139,11 @@ def _leaf(uid: Uid, label: str, cause: Cause) -> dict[str, Any]:
         "uid": str(uid),
         "label": label,
         "u": 1.0,
-        "df": _finite(cause.dof),
+        "df": _finite(source.dof),
     }
-    if math.isinf(cause.dof):
+    if math.isinf(source.dof):
         return leaf | {"independent": True}
-    estimate = (_number(cause.pool or cause.identity), 0)
+    estimate = (_number(source.pool or source.identity), 0)
     first = uid[1] - 1 + uid[1] % 2
     return leaf | {
         "independent": False,

@@ -11,25 +11,19 @@ from bilinear.uncertainty.combination import (
 from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.uncertainty.coverage import (
     Scale,
+    Variance,
     checked_coverage,
-    combined_pools,
+    combined,
+    combined_dof,
     coverage_factor,
     effective_dof,
     hotelling_share,
     joint_factor,
     joint_p_value,
-    pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler, checked_distribution, limit_divisor
 from bilinear.uncertainty.identity import Identity, Kind, fingerprint
-from bilinear.uncertainty.inputs import (
-    Cause,
-    Component,
-    Input,
-    causes_of,
-    input_from_causes,
-    joint_covariance,
-)
+from bilinear.uncertainty.inputs import Component, Input, input_from, joint_covariance, sources_of
 from bilinear.uncertainty.levels import (
     ACTIVE_LEVEL,
     CONSISTENCY_LEVEL,

@@ -17,7 +17,6 @@ from bilinear.uncertainty.coverage import (
     coverage_factor,
     effective_dof,
     hotelling_share,
-    pooled_dof,
 )
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.identity import Kind
@@ -204,15 +203,18 @@ def combine_rows(
     return Budget(name, parts, units, value, shared, total, dofs, factor, probability)
 
 
-def _as_one_source(rows: Sequence[BudgetRow]) -> tuple[Real, Real]:
+def _as_one_source(rows: Sequence[BudgetRow]) -> tuple[Real, Any]:
     """A pool's variance and dof. Where its members cancel, a poorly known one counts for more."""
+    if len(rows) == 1:
+        return np.diag(rows[0].covariance), rows[0].dof
     variance = np.sum([np.diag(row.covariance) for row in rows], axis=0)
     members = [
         (np.diag(row.covariance), row.dof) for row in rows if kind_of(row) is not Kind.correlation
     ]
-    left = np.minimum(variance / sum(own for own, _ in members), 1) if members else 1
-    least = min(row.dof for row in rows)
-    return variance, np.fmax(pooled_dof(members) * left**2, least)
+    alone = sum((own for own, _ in members), 0 * variance)
+    spread = sum((own / np.sqrt(dof) for own, dof in members), 0 * variance)
+    dof = np.where(spread > 0, (np.minimum(variance, alone) / spread) ** 2, np.inf)
+    return variance, np.fmax(dof, min(row.dof for row in rows))
 
 
 def with_monte_carlo(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,21 +22,32 @@ class Scale:
     name: Hashable
 
 
+class Variance(NamedTuple):
+    """What one source adds to a result."""
+
+    size: Any
+    dof: Any
+    estimate: Hashable
+    """Those of one estimate are too large or too small together."""
+
+
 @quiet
-def pooled_dof(members: Sequence[tuple[Any, Any]]) -> Any:
-    """ν of a sum of (variance, νᵢ) whose estimates err together: u²/√ν = Σ uᵢ²/√νᵢ."""
-    if len(members) == 1:
-        return members[0][1]
-    total = sum(variance for variance, _ in members)
-    spread = sum(variance / np.sqrt(dof) for variance, dof in members)
-    return np.where(spread > 0, np.divide(total, spread) ** 2, np.inf)
+def combined_dof(total: Real, variances: Iterable[Variance]) -> Real:
+    """Welch–Satterthwaite with each estimate as one source: ν = u⁴/Σ_estimates (Σ uᵢ²/√νᵢ)².
+
+    `total` is u². A source of infinite νᵢ adds nothing to the sum, and may be left out.
+    """
+    spreads: dict[Hashable, Any] = {}
+    for size, dof, estimate in variances:
+        if np.isfinite(dof).any():
+            spreads[estimate] = spreads.get(estimate, 0) + size / np.sqrt(dof)
+    return effective_dof(total, ((spread, 1) for spread in spreads.values()))
 
 
-def combined_pools(pools: Iterable[Sequence[tuple[Real, Any]]]) -> tuple[Real, Real]:
-    """u and ν from pools of (variance, νᵢ), where each pool rests on one estimate."""
-    each = [(np.sum([v for v, _ in members], axis=0), pooled_dof(members)) for members in pools]
-    total = np.sum([variance for variance, _ in each], axis=0)
-    return np.sqrt(total), effective_dof(total, each)
+def combined(variances: Sequence[Variance]) -> tuple[Real, Real]:
+    """u and ν of their sum."""
+    total: Any = sum(one.size for one in variances)
+    return np.sqrt(total), combined_dof(total, variances)
 
 
 @quiet

@@ -12,7 +12,7 @@ from bilinear.errors import InputError
 from bilinear.uncertainty.combination import BudgetRow, sensitivities
 from bilinear.uncertainty.covariance import Covariance
 from bilinear.uncertainty.distributions import Sampler
-from bilinear.uncertainty.inputs import Input, by_cause, joint_covariance
+from bilinear.uncertainty.inputs import Input, joint_covariance, joint_sources
 
 _LEAST_EFFECT = 1e-9
 """Of a step on the result, as a fraction of it: enough for six digits of a derivative."""
@@ -31,7 +31,7 @@ class FunctionModel:
         self.names, self.inputs = list(inputs), list(inputs.values())
         self.is_complex = [isinstance(quantity.value, complex) for quantity in self.inputs]
         self.centre = parts(np.array([quantity.value for quantity in self.inputs], complex)).ravel()
-        self.causes = by_cause(self.inputs)
+        self.sources = joint_sources(self.inputs)
         self.covariance = joint_covariance(self.inputs)
         self.u = np.sqrt(np.diag(self.covariance))
         value = np.asarray(function(**self._arguments(self.centre)))
@@ -108,30 +108,22 @@ class FunctionModel:
         return float(np.abs(changes).max()) if np.isfinite(changes).all() else math.nan
 
     def rows(self, jacobian: Real) -> list[BudgetRow]:
-        """One for each of `causes`."""
+        """One for each of `sources`."""
         rows = []
-        for cause, members in self.causes.items():
-            effect = np.sum(
-                [jacobian[:, 2 * i : 2 * i + 2] @ parts(e, 0) for i, e in members.items()], axis=0
-            )
-            source = cause.source or ", ".join(self.names[i] for i in members)
-            row = BudgetRow(
-                source,
-                cause.component,
-                effect @ effect.T,
-                cause.dof,
-                distribution=cause.distribution,
-                _pool=cause.pool,
-            )
-            if len(members) == 1 and not cause.source:
-                ((i, errors),) = members.items()
+        for one in self.sources:
+            each = [jacobian[:, 2 * i : 2 * i + 2] @ parts(e, 0) for i, e in one.errors.items()]
+            effect = np.sum(each, axis=0)
+            name = one.label.source or ", ".join(self.names[i] for i in one.errors)
+            row = BudgetRow(name, one.label.component, effect @ effect.T, one.dof, _pool=one.pool)
+            if len(one.errors) == 1 and not one.label.source:
+                ((i, errors),) = one.errors.items()
                 by_real, by_imag = (complex(*jacobian[:, 2 * i + part]) for part in (0, 1))
                 u = tuple(Covariance.of(errors).u.tolist())
                 row = replace(row, u=u[:1], sensitivity=by_real)
                 if self.is_complex[i]:
                     direct, conjugate = sensitivities(by_real, by_imag)
                     row = replace(row, u=u, sensitivity=direct, conjugate_sensitivity=conjugate)
-            rows.append(row)
+            rows.append(replace(row, distribution=one.distribution))
         return rows
 
     def curved(self, u: Real) -> bool:
@@ -153,11 +145,10 @@ class FunctionModel:
     def draw(self, sampler: Sampler) -> Real:
         """(2N, trials)."""
         x = np.repeat(self.centre[:, None], sampler.trials, axis=1)
-        for cause, members in self.causes.items():
-            if not any(errors.any() for errors in members.values()):
-                continue
-            count = len(next(iter(members.values())))
-            variables = sampler.draw(count, cause.distribution, cause.dof, cause.pool)
-            for i, errors in members.items():
-                x[2 * i : 2 * i + 2] += parts(errors, 0) @ variables
+        for one in self.sources:
+            if any(errors.any() for errors in one.errors.values()):
+                count = len(next(iter(one.errors.values())))
+                variables = sampler.draw(count, one.distribution, one.dof, one.pool)
+                for i, errors in one.errors.items():
+                    x[2 * i : 2 * i + 2] += parts(errors, 0) @ variables
         return x

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from bilinear.arrays import Complex, Real, checked_array, parts
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance, errors_from
-from bilinear.uncertainty.coverage import Scale
 from bilinear.uncertainty.distributions import checked_distribution, limit_divisor
 from bilinear.uncertainty.identity import Identity, Kind
+from bilinear.uncertainty.source import Label, Source
 
 Spread = float | tuple[float, float]
 
@@ -35,19 +35,6 @@ class Component:
     corr: float = 0.0
 
 
-@dataclass(frozen=True)
-class Cause:
-    """Independent random variables. Inputs whose causes have one identity share them."""
-
-    identity: Identity
-    source: str = field(compare=False)
-    """For display. Empty for an input's own cause, which takes the input's name."""
-    component: str = field(compare=False)
-    dof: float = field(compare=False)
-    distribution: str = field(default="normal", compare=False)
-    pool: Scale | None = field(default=None, compare=False)
-
-
 @dataclass(frozen=True, init=False, eq=False)
 class Input:
     """A real or complex value with its uncertainty.
@@ -58,7 +45,8 @@ class Input:
     value: float | complex
     u: Spread
     """The combined standard uncertainty; (Re, Im) for a complex value."""
-    _errors: dict[Cause, Complex] = field(repr=False)
+    _sources: tuple[Source[Complex], ...] = field(repr=False)
+    """With errors (k,). One of the input's own has no source in its label, and takes its name."""
     _flags: tuple[str, ...] = field(repr=False)
 
     def __init__(
@@ -81,21 +69,19 @@ class Input:
         if not components:
             raise InputError(f"The input {value} has no uncertainty. Give u, or 0 if it is exact.")
         is_complex = bool(np.iscomplexobj(value))
-        errors = dict(_errors_of(component, is_complex) for component in components)
-        _fill(self, complex(value) if is_complex else float(value.real), errors, ())
+        sources = [_as_source(component, is_complex) for component in components]
+        _fill(self, complex(value) if is_complex else float(value.real), sources, ())
 
 
-def input_from_causes(
-    value: complex, errors: dict[Cause, Complex], flags: tuple[str, ...]
-) -> Input:
-    """An input whose errors (k,) come from causes that other inputs may share."""
+def input_from(value: complex, sources: Iterable[Source[Complex]], flags: tuple[str, ...]) -> Input:
+    """An input whose sources other inputs may share."""
     made = Input.__new__(Input)
-    _fill(made, value, errors, flags)
+    _fill(made, value, list(sources), flags)
     return made
 
 
-def causes_of(quantity: Input) -> dict[Cause, Complex]:
-    return quantity._errors  # noqa: SLF001
+def sources_of(quantity: Input) -> tuple[Source[Complex], ...]:
+    return quantity._sources  # noqa: SLF001
 
 
 def flags_of(quantity: Input) -> tuple[str, ...]:
@@ -103,14 +89,14 @@ def flags_of(quantity: Input) -> tuple[str, ...]:
 
 
 def _fill(
-    quantity: Input, value: float | complex, errors: dict[Cause, Complex], flags: tuple[str, ...]
+    quantity: Input, value: complex, sources: list[Source[Complex]], flags: tuple[str, ...]
 ) -> None:
-    u = Covariance.of(np.concatenate([np.zeros(1, complex), *errors.values()])).u.tolist()
+    u = Covariance.of(np.concatenate([[0j], *(one.errors for one in sources)])).u.tolist()
     spread = tuple(u) if isinstance(value, complex) else u[0]
-    vars(quantity).update(value=value, u=spread, _errors=errors, _flags=flags)
+    vars(quantity).update(value=value, u=spread, _sources=tuple(sources), _flags=flags)
 
 
-def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Complex]:
+def _as_source(component: Component, is_complex: bool) -> Source[Complex]:
     place = f"Component '{component.name}'" if component.name else "An input"
     given = component.limit if component.u is None else component.u
     if given is None or (component.u is not None and component.limit is not None):
@@ -121,29 +107,26 @@ def _errors_of(component: Component, is_complex: bool) -> tuple[Cause, Complex]:
         u = u / limit_divisor(distribution)
     if not (np.isfinite(u) & (u >= 0)).all() or not abs(component.corr) <= 1:
         raise InputError(f"{place} is out of range. Give u from 0 up, and corr from -1 to 1.")
-    cause = Cause(
-        Identity(Kind.input, origin=os.urandom(16).hex()),
-        "",
-        component.name,
-        component.dof,
-        distribution,
-    )
-    return cause, errors_from(u, component.corr) if is_complex else np.array([u], complex)
+    names = Identity(Kind.input, origin=os.urandom(16).hex()), Label("", component.name)
+    errors = errors_from(u, component.corr) if is_complex else np.array([u], complex)
+    return Source(*names, errors, component.dof, distribution=distribution)
 
 
-def by_cause(inputs: Sequence[Input]) -> dict[Cause, dict[int, Complex]]:
-    """For each cause, the errors of the inputs that have it, by their position."""
-    causes: dict[Cause, dict[int, Complex]] = {}
+def joint_sources(inputs: Sequence[Input]) -> list[Source[dict[int, Complex]]]:
+    """Each source once, with its errors (k,) in the inputs that have it, by their position."""
+    found: dict[Identity, Source[dict[int, Complex]]] = {}
     for position, quantity in enumerate(inputs):
-        for cause, errors in causes_of(quantity).items():
-            causes.setdefault(cause, {})[position] = errors
-    return causes
+        for one in sources_of(quantity):
+            if one.identity not in found:
+                found[one.identity] = one.carried({})
+            found[one.identity].errors[position] = one.errors
+    return list(found.values())
 
 
 def joint_covariance(inputs: Sequence[Input]) -> Real:
     """The covariance of (Re x₁, Im x₁, Re x₂, …), shape (2N, 2N)."""
     total = np.zeros((2 * len(inputs), 2 * len(inputs)))
-    for members in by_cause(inputs).values():
+    for members in (one.errors for one in joint_sources(inputs)):
         index = (2 * np.array(list(members))[:, None] + [0, 1]).ravel()
         factor = np.concatenate([parts(errors, axis=0) for errors in members.values()])
         total[np.ix_(index, index)] += factor @ factor.T

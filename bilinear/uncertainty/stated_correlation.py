@@ -11,7 +11,6 @@ from bilinear.uncertainty.combination import BudgetRow
 from bilinear.uncertainty.distributions import Sampler
 from bilinear.uncertainty.function_model import FunctionModel
 from bilinear.uncertainty.identity import Kind
-from bilinear.uncertainty.inputs import causes_of
 
 
 class StatedCorrelation:
@@ -55,17 +54,14 @@ class StatedCorrelation:
             raise InputError(
                 f"correlation names '{label}', which is no input. {suggest(label, labels)}"
             )
-        causes = causes_of(model.inputs[labels[label] // 2])
-        if any(
-            cause.identity.kind is not Kind.input or len(model.causes[cause]) > 1
-            for cause in causes
-        ):
+        own = (one for one in model.sources if labels[label] // 2 in one.errors)
+        if any(one.kind is not Kind.input or len(one.errors) > 1 for one in own):
             raise InputError(f"'{label}' brings its own correlation. Leave it out of correlation.")
         return labels[label]
 
     def pooled(self, rows: list[BudgetRow]) -> list[BudgetRow]:
         """Correlated inputs are not independent sources, so each set counts as one."""
-        owners = (self.model.names[min(members)] for members in self.model.causes.values())
+        owners = (self.model.names[min(one.errors)] for one in self.model.sources)
         return [
             replace(row, _pool=self.pools[owner]) if owner in self.pools else row
             for row, owner in zip(rows, owners, strict=True)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from bilinear.uncertainty.coverage import coverage_factor
+from bilinear.uncertainty.coverage import Variance, combined, coverage_factor
 from bilinear.uncertainty.tails import chi_square_tail, f_tail
 
 
@@ -36,3 +36,12 @@ def test_the_tails_at_their_ends(copies):
     expected = [1, 0, np.nan, np.nan, np.nan] * copies
     assert_allclose(chi_square_tail(dof, values), expected)
     assert_allclose(f_tail(dof, 7, values), expected)
+
+
+def test_sources_of_one_estimate_count_as_one():
+    one, other = np.array([3.0]), np.array([1.0])
+    apart = combined([Variance(one, 4, "a"), Variance(other, 9, "b")])
+    together = combined([Variance(one, 4, "a"), Variance(other, 9, "a")])
+    assert_allclose(apart, [[2], [16 / (9 / 4 + 1 / 9)]])
+    assert_allclose(together, [[2], [16 / (3 / 2 + 1 / 3) ** 2]])
+    assert_allclose(combined([Variance(one, 4, "a"), Variance(other, np.inf, "a")])[1], 64 / 9)
