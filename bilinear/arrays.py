@@ -1,7 +1,7 @@
 """Array types and helpers that every layer uses."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 Flags: TypeAlias = NDArray[np.uint8]
 Progress: TypeAlias = Callable[[int], None]
 """Called with the number of items finished since the last call."""
+
+
+Key = TypeVar("Key", bound=Hashable)
 
 # Opens, poles and missing rows travel as inf and NaN, and come out as flags, not warnings.
 quiet = np.errstate(all="ignore")
@@ -57,6 +60,13 @@ def blocks(length: int, size: int) -> Iterator[slice]:
 def evenly_spread(length: int, most: int) -> Integers:
     """At most so many of the positions below `length`, from the first to the last."""
     return np.linspace(0, length - 1, min(most, length)).round().astype(np.int64)
+
+
+def numbered(keys: Iterable[Key]) -> tuple[list[Key], Integers]:
+    """The distinct keys in the order in which they first come, and each one's place among them."""
+    numbers: dict[Key, int] = {}
+    places = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    return list(numbers), places
 
 
 def checked_array(

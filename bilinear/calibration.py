@@ -38,7 +38,14 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.fitting import Fit, OfFit, checked_options, fixture_elements, flag_names, identity_fit
+from bilinear.fitting import (
+    Fit,
+    OfFit,
+    checked_options,
+    fixture_elements,
+    flags_among,
+    identity_fit,
+)
 from bilinear.impedance import PairName, error_map, pair_named
 from bilinear.loading import Accuracy, as_data_sheet, as_readings, as_standards, is_source
 from bilinear.notebook import data_frame
@@ -294,14 +301,14 @@ class Calibration:
     def _repr_html_(self) -> str:
         if self._fit.is_uncalibrated:
             return html_blocks(fit_blocks(self._fit))
-        shown = np.argsort(self.frequency)[evenly_spread(len(self.frequency), 4)].tolist()
+        shown = self._fit.order[evenly_spread(len(self.frequency), 4)].tolist()
         blocks = [*fit_blocks(self._fit, []), fixture_table(self._fit, shown)]
         return html_blocks([*blocks, *distinct([*self.standards.notes, *self.notes])])
 
     def __repr__(self) -> str:
         if self._fit.is_uncalibrated:
             return "<Calibration: none; it corrects nothing>"
-        flags = flag_names(int(np.bitwise_or.reduce(self._fit.bits)))
+        flags = flags_among(self._fit.bits)
         return (
             f"<Calibration: {counted(len(self._fit.names), 'standard')}; "
             f"{describe_sweep(self.frequency)}; {self.noise_model} noise model; "

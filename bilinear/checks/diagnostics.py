@@ -114,7 +114,7 @@ def _against_repeats(
     misfit = linearised.cost / variance
     if problem.value_covariance is not None:
         of_mean = np.where(usable, variance, 1) / np.maximum(problem.count, 1)
-        weighted = replace(problem, mean_covariance=Covariance(of_mean, 0 * of_mean, of_mean))
+        weighted = replace(problem, mean_covariance=Covariance.circular(of_mean))
         refitted = Linearisation(weighted, solve(weighted)[0])
         misfit = refitted.cost
         fall = np.where(usable, _fall_in_cost(refitted), fall)

@@ -13,6 +13,9 @@ from bilinear.solver import linear_solution
 _FAR_BETTER = 1e-3
 """Of a sum of squares. Resistors fit either sign of X alike, and a capacitor only one."""
 
+_SAMPLE = 9
+"""Frequencies that are looked at. A slip is the same at all of them."""
+
 
 @quiet
 def swapped_names(fit: Fit) -> tuple[str, str] | None:
@@ -24,7 +27,7 @@ def swapped_names(fit: Fit) -> tuple[str, str] | None:
     problem, frequency = fit.problem, fit.frequency
     if len(problem.known) > 60:
         return None
-    at = np.argsort(frequency)[np.linspace(0, len(frequency) - 1, 9).round().astype(int)]
+    at = fit.order[np.linspace(0, len(frequency) - 1, _SAMPLE).round().astype(int)]
     known, mean = (
         np.where(problem.present[:, at], x[:, at], np.nan) for x in (problem.known, problem.mean)
     )
@@ -43,12 +46,11 @@ def swapped_names(fit: Fit) -> tuple[str, str] | None:
 @quiet
 def fits_better_conjugated(fit: Fit) -> bool:
     """By the misfit; or where the fit is exact, by the distance from a plain connection."""
-    order = np.argsort(fit.frequency)
-    problem, sizes = fit.problem.at(order[evenly_spread(len(order), 9)]), []
-    for mean in (problem.mean, problem.mean.conj()):
-        terms = linear_solution(replace(problem, mean=mean))
-        misfit = squared((mean - error_map.forward(terms, problem.known)) * problem.present)
-        away = squared(terms - [[1], [0], [0]])
-        sizes.append(np.where(problem.redundancy > 0, misfit.sum(axis=0), away.sum(axis=0)))
-    plain, conjugated = sizes
+    at = fit.order[evenly_spread(len(fit.order), _SAMPLE)]
+    twice, is_second = fit.problem.at(np.tile(at, 2)), np.arange(2 * len(at)) >= len(at)
+    both = replace(twice, mean=np.where(is_second, twice.mean.conj(), twice.mean))
+    terms = linear_solution(both)
+    misfit = squared((both.mean - error_map.forward(terms, both.known)) * both.present).sum(axis=0)
+    away = squared(terms - [[1], [0], [0]]).sum(axis=0)
+    plain, conjugated = np.where(both.redundancy > 0, misfit, away).reshape(2, -1)
     return bool(((conjugated < _FAR_BETTER * plain) & (plain > ROUNDING_SD)).mean() > 0.3)

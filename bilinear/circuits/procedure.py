@@ -17,14 +17,14 @@ from bilinear.circuits.sweep_fit import Sweep, SweepFit
 from bilinear.correcting import SweepErrors, correct_readings, flag_bits, for_averaging, origin_of
 from bilinear.errors import InputError, counted, listing
 from bilinear.findings import advice
-from bilinear.fitting import Fit, Flag, flag_names, left_out
+from bilinear.fitting import Fit, Flag, flag_names, flags_among, left_out
 from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
 from bilinear.notes import distinct
 from bilinear.observations import (
-    FREQUENCY_TOLERANCE,
     Readings,
     describe_sweep,
     devices_of,
+    outside_band,
     select_readings,
 )
 from bilinear.uncertainty import Budget, brief, brief_fraction, combine_rows, coverage_factor
@@ -63,7 +63,7 @@ def fit_circuits(
         what, lost = f"'{name}'" if name else "The device", rows[~has_value[rows]]
         notes = list(result.notes)
         if lost.size:
-            flags = listing(flag_names(int(np.bitwise_or.reduce(flag_bits(result)[lost]))))
+            flags = listing(flags_among(flag_bits(result)[lost]))
             notes.append(Found.left_out(what=what, count=counted(len(lost), "row"), flags=flags))
         device = _Device(what, select_readings(readings, rows[has_value[rows]]), notes, options)
         found.append(replace(device.circuit(fit, model), name=name, _left_out=left_out(fit)))
@@ -154,8 +154,7 @@ class _Device:
         self._note_band(band)
         if band is None:
             return None
-        middle = self.frequency.clip(*band)
-        rows = np.flatnonzero(np.isclose(self.frequency, middle, FREQUENCY_TOLERANCE, 0))
+        rows = np.flatnonzero(~outside_band(self.frequency, *band))
         found, others = self._chosen(
             sweep := self._sweep(fit, select_readings(self.readings, rows))
         )

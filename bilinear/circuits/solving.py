@@ -51,7 +51,7 @@ class Problem:
     def allowing(self, misfit: float) -> "Problem":
         """With a misfit, as a fraction of |Z|, among its weights."""
         variance = squared(misfit * self.by_fraction) / 2
-        return replace(self, noise=self.noise + Covariance(variance, 0 * variance, variance))
+        return replace(self, noise=self.noise + Covariance.circular(variance))
 
     def at(self, rows: Integers) -> "Problem":
         return Problem(

@@ -113,7 +113,7 @@ class Sweep:
         """Whether the point-to-point noise is."""
         if not self.is_known:
             floor = squared(_LEAST_NOISE * (1 - errors.reflection**2)) + np.finfo(float).eps ** 2
-        self.noise = total + Covariance(floor, 0 * floor, floor)
+        self.noise = total + Covariance.circular(floor)
         self.dof = float(np.median((total.trace / doubt) ** 2))
 
     def problem(self, model: Model) -> Problem:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, Flags, Integers, Mask, Real, quiet
+from bilinear.arrays import Array, Flags, Integers, Mask, Real, numbered, quiet
 from bilinear.correcting.limits import parse_limits, require_a_unit
 from bilinear.errors import InputError
 from bilinear.fitting import Flag
 from bilinear.impedance import Pair
-from bilinear.observations import describe_sweep
+from bilinear.observations import describe_sweep, outside_band
 from bilinear.uncertainty import Covariance, probability_within
 
 UNDECIDABLE = Flag.incomplete | Flag.inconsistent | Flag.nonlinear
@@ -69,15 +69,14 @@ class Conformity:
     @cached_property
     def lot(self) -> Lot:
         """A device fails if one point does. It passes if all do, and each limit has met one."""
-        numbers: dict[str, int] = {}
-        device = np.array([numbers.setdefault(name, len(numbers)) for name in self.names], int)
+        names, device = numbered(self.names)
         own = np.where(self.is_excused, _PASS, self.ranks)
         order = np.lexsort((np.nan_to_num(self.excess, nan=np.inf), own, device))
         worst = order[np.append(np.diff(device[order]) > 0, True)]
-        counts = np.bincount(4 * device + self.ranks, minlength=4 * len(numbers)).reshape(-1, 4)
+        counts = np.bincount(4 * device + self.ranks, minlength=4 * len(names)).reshape(-1, 4)
         is_untried = np.any([np.bincount(device, rows) == 0 for rows in self.covered], axis=0)
         ranks = np.maximum(own[worst], _UNDECIDED * is_untried)
-        return Lot(list(numbers), ranks, worst, counts)
+        return Lot(names, ranks, worst, counts)
 
     def worst_devices(self) -> Integers:
         """The lot's positions, from the worst device to the best."""
@@ -118,7 +117,7 @@ def conformity(
     (names, frequency, bits), covered = rows, []
     low, high = np.full(values.shape, -np.inf), np.full(values.shape, np.inf)
     for limit in parse_limits(str(limits), pair):
-        covered.append(at := limit.covers(frequency))
+        covered.append(at := ~outside_band(frequency, *limit.band))
         if len(at) and not at.any():
             raise InputError(
                 f"limits: '{limit.text}' applies to no reading; they are at "

@@ -17,7 +17,16 @@ from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import counted, listing
-from bilinear.fitting import Fit, Flag, OfFit, flag_column, flag_names, flags_by_chance, left_out
+from bilinear.fitting import (
+    Fit,
+    Flag,
+    OfFit,
+    flag_column,
+    flag_names,
+    flags_among,
+    flags_by_chance,
+    left_out,
+)
 from bilinear.impedance import PAIRS, Pair, View, by_part, hertz, to_impedance
 from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.notes import distinct
@@ -159,7 +168,7 @@ class Correction:
 
     def _repr_html_(self) -> str:
         header = ["name", "frequency", *PAIRS[self.pair].parts, "flags"]
-        flags = " ".join(flag_names(int(np.bitwise_or.reduce(self._bits)))) or "none"
+        flags = " ".join(flags_among(self._bits)) or "none"
         unknown = listing(left_out(self._origin.fit)) or "nothing"
         caption = f"With standard uncertainties. Flags: {flags}. Left out: {unknown}."
         table = html_table(header, self._first_rows(SHOWN_ROWS), len(self))
@@ -235,7 +244,7 @@ def correct_readings(
         covariance[part], dof[part], bits[part], is_active[part] = _uncertainty(devices, view)
         if progress:
             progress(part.stop - part.start)
-    far = beyond_standards(fit, z, position.order[position.rank])
+    far = beyond_standards(fit, z, fit.order[position.rank])
     is_far = np.any([np.zeros(size, bool), *far.values()], axis=0)
     if respects := [respect for respect, rows in far.items() if rows.any()]:
         what = _named(readings, is_far)

@@ -13,6 +13,7 @@ from bilinear.correcting.device_sweeps import examine_sweeps
 from bilinear.correcting.noise_found import NoiseFound
 from bilinear.fitting import Fit, OfFit
 from bilinear.meter import rounding_errors, stuck_digit_errors
+from bilinear.notes import distinct
 from bilinear.observations import (
     Readings,
     amended,
@@ -20,6 +21,7 @@ from bilinear.observations import (
     provenance_of,
     select_readings,
     wholes_of,
+    with_notes,
 )
 
 
@@ -50,9 +52,7 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
         u, corr, dof = (np.concatenate(column)[place] for column in columns)
         readings = amended(readings, u=u, corr=corr, dof=dof)
     readings = fit.edition.device_noise(fit, as_read, readings)
-    origin = provenance_of(readings)
-    origin = replace(origin, notes=(*origin.notes, *dict.fromkeys(notes)))
-    return amended(readings, _provenance=origin, _extras=extras)
+    return with_notes(amended(readings, _extras=extras), *distinct(notes))
 
 
 def _examined(fit: Fit, whole: Readings) -> NoiseFound:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real, parts
-from bilinear.correcting.interpolation import Position, nearest_ranks
+from bilinear.arrays import Integers, Real, numbered, parts
 from bilinear.correcting.noise_found import LEAST_RATIO, NoiseFound
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import OfFit
@@ -66,19 +65,17 @@ def examine_repeats(found: NoiseFound) -> None:
 def _repeated_rows(found: NoiseFound) -> tuple[Integers, Integers, Integers]:
     """The rows that have repeats, by cells of one name and frequency; their devices and cells."""
     readings, rows = found.readings, np.flatnonzero(found.takes_meters_noise)
-    numbers = {name: i for i, name in enumerate(dict.fromkeys(readings.names))}
-    if len(numbers) == len(readings) or len(rows) < 2:
+    names = set(readings.names)
+    if len(names) == len(readings) or len(rows) < 2:
         return rows[:0], rows[:0], rows[:0]
-    device = np.zeros(len(readings), int)
-    if len(numbers) > 1:
-        device = np.fromiter(map(numbers.__getitem__, readings.names), int, len(readings))
+    device = numbered(readings.names)[1] if len(names) > 1 else np.zeros(len(readings), int)
     rows = rows[np.lexsort((readings.frequency[rows], device[rows]))]
     is_same = (np.diff(device[rows]) == 0) & (np.diff(readings.frequency[rows]) == 0)
     cell = np.cumsum(np.append(True, ~is_same)) - 1
     # A first look spares the rest on a long list of different parts without names.
     steps = abs(np.diff(readings.z[rows]))[is_same]
     few = rows[1:][is_same][:_SAMPLE]
-    is_list = not any(numbers) and len(few) == _SAMPLE
+    is_list = not any(names) and len(few) == _SAMPLE
     if is_list and np.median(steps[:_SAMPLE] ** 2 / found.in_ohms(few).trace) > _PLAINLY_APART:
         return rows[:0], rows[:0], rows[:0]
     kept = np.bincount(cell)[cell] > 1
@@ -101,9 +98,8 @@ def _connection(found: NoiseFound, rows: Integers) -> Covariance:
     fit, z = found.fit, found.readings.z[rows]
     errors = [np.zeros((1, len(rows)), complex)]
     if fit.options.contact or fit.noise.offsets:
-        order, rank = nearest_ranks(fit, found.readings.frequency[rows])
-        nearest = Readings(z, fit.frequency[order[rank]])
-        devices = Devices(fit, nearest, Position(order, rank, np.zeros(len(rows))), slice(None))
+        nearest = fit.frequency[fit.nearest(found.readings.frequency[rows])]
+        devices = Devices.of(fit, Readings(z, nearest), interpolate=False)
         slope = devices.by_reading * reflection_slope(z, devices.z0)
         errors += [o.errors / slope for o in devices.own if o.scope is Scope.sweep]
     return Covariance.of(np.nan_to_num(np.concatenate(errors)))

@@ -72,7 +72,7 @@ class DeviceSweep:
     def __init__(self, found: NoiseFound, rows: Integers) -> None:
         self.found, self.rows, self.fit = found, rows, found.fit
         self.z, self.frequency = found.readings.z[rows], found.readings.frequency[rows]
-        self.at, self.gauge = found.positions(rows), Gauge(self.frequency)
+        self.at, self.gauge = self.fit.nearest(self.frequency), Gauge(self.frequency)
         self.z0 = self.fit.z0[self.at]
         self.known = self.fit.noise.length
         self.errors, self.dof = found.of_meter(rows)
@@ -174,7 +174,7 @@ class DeviceSweep:
         found, what = self.found, self.found.what(self.rows[0])
         if (wild := seen.wild > 0).any():
             rows, variance = self.rows[wild], (seen.wild * gain / self.slope)[wild] ** 2
-            own = Covariance(variance, 0 * variance, variance)
+            own = Covariance.circular(variance)
             found.give(rows, found.in_ohms(rows) + own, np.inf)
             place, at = provenance_of(found.readings).place(rows), frequencies(self.frequency[wild])
             then = outcome(self.fit.noise.is_measured)

@@ -15,7 +15,14 @@ from bilinear.findings import advice
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, hertz
 from bilinear.meter import level_beside
-from bilinear.observations import FREQUENCY_TOLERANCE, Readings, describe_sweep, provenance_of
+from bilinear.observations import (
+    FREQUENCY_TOLERANCE,
+    Readings,
+    describe_sweep,
+    nearest_rank,
+    outside_band,
+    provenance_of,
+)
 
 _HALF_TURN = np.radians(175)
 _CLEAR_TURN = np.radians(45)
@@ -29,35 +36,23 @@ _JUMP, _NEIGHBOURS = 10.0, 7
 class Position:
     """For each reading, the calibrated frequency at or below it, by rank, and how far above."""
 
-    order: Integers
-    """(F,): the calibration's positions, by rising frequency."""
     rank: Integers
     fraction: Real
     """0 at a calibrated frequency, else between 0 and 1."""
 
     def __getitem__(self, index: slice) -> "Position":
-        return Position(self.order, self.rank[index], self.fraction[index])
-
-
-def nearest_ranks(fit: Fit, frequency: Real) -> tuple[Integers, Integers]:
-    """The calibration's positions by rising frequency, and the rank nearest to each frequency."""
-    order = np.argsort(fit.frequency)
-    grid = fit.frequency[order]
-    return order, np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
+        return Position(self.rank[index], self.fraction[index])
 
 
 @quiet
 def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Position:
     """Each reading's place among the calibrated frequencies; refuses one that has none."""
-    order, rank = nearest_ranks(fit, readings.frequency)
-    if fit.is_uncalibrated:
-        return Position(order, rank, np.zeros(len(rank)))
-    grid, frequency = fit.frequency[order], readings.frequency
-    closest = grid[rank]
+    grid, frequency = fit.frequency[fit.order], readings.frequency
+    closest = grid[rank := nearest_rank(grid, frequency)]
     between = abs(frequency - closest) > FREQUENCY_TOLERANCE * closest
     fraction = np.zeros(len(rank))
-    if not between.any():
-        return Position(order, rank, fraction)
+    if fit.is_uncalibrated or not between.any():
+        return Position(rank, fraction)
     outside = between & ((frequency < grid[0]) | (frequency > grid[-1]))
     if outside.any():
         raise InputError(
@@ -74,7 +69,7 @@ def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Posit
     rank = rank - (between & (frequency < closest))
     low = rank[between]
     fraction[between] = (frequency[between] - grid[low]) / (grid[low + 1] - grid[low])
-    too_far = between & np.append(_too_coarse(fit, order), False)[rank]
+    too_far = between & np.append(_too_coarse(fit), False)[rank]
     if too_far.any():
         low = rank[too_far][0]
         raise InputError(
@@ -82,13 +77,12 @@ def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Posit
             f" more between {hertz(grid[low])} and {hertz(grid[low + 1])}. Calibrate in finer"
             " steps."
         )
-    return Position(order, rank, fraction)
+    return Position(rank, fraction)
 
 
 def nearest_frequency(fit: Fit, frequency: float) -> int:
     """The position of the calibrated frequency nearest to one within the calibration's range."""
-    low, high = fit.frequency.min(), fit.frequency.max()
-    if not low * (1 - FREQUENCY_TOLERANCE) <= frequency <= high * (1 + FREQUENCY_TOLERANCE):
+    if np.isnan(frequency) or outside_band(frequency, fit.frequency.min(), fit.frequency.max()):
         raise InputError(
             f"{hertz(frequency)} is outside the calibration ({describe_sweep(fit.frequency)}). "
             "Choose a frequency within it."
@@ -119,9 +113,9 @@ def _step(first: Complex, second: Complex) -> tuple[Complex, Complex]:
     return sign * second, np.where(passive, mu, -mu)
 
 
-def _too_coarse(fit: Fit, order: Integers) -> Mask:
+def _too_coarse(fit: Fit) -> Mask:
     """(F − 1,): steps over which the shortest way is probably not the way the phase went."""
-    z0 = fit.z0[order[:-1]]
+    order, z0 = fit.order, fit.z0[fit.order[:-1]]
     lag = 2 * _step(_matrix(fit, order[:-1], z0), _matrix(fit, order[1:], z0))[1].imag
     width = np.diff(fit.frequency[order])
     # A cable only lags, and its delay, once seen, still holds where the steps grow wider.
@@ -132,31 +126,31 @@ def _too_coarse(fit: Fit, order: Integers) -> Mask:
 
 def unbridged(fit: Fit, position: Position) -> Mask:
     """(N,): the intervals on either side cannot show the error of interpolating in this one."""
-    grid = fit.frequency[position.order]
+    grid = fit.frequency[fit.order]
     is_wide = grid[1:] / grid[:-1] > _WIDEST_STEP
-    unsure: Mask = np.append(is_wide | _jumps(fit, position.order), False)[position.rank]
+    unsure: Mask = np.append(is_wide | _jumps(fit), False)[position.rank]
     return unsure
 
 
-def _jumps(fit: Fit, order: Integers) -> Mask:
+def _jumps(fit: Fit) -> Mask:
     """(F − 1,): the paths from both sides miss the far end, as at a change of range or band."""
-    count, grid = len(order) - 1, fit.frequency[order]
+    order, count, grid = fit.order, len(fit.order) - 1, fit.frequency[fit.order]
     if count <= _NEIGHBOURS:
         return np.zeros(count, bool)
     rank, misses = np.arange(count), []
     for side, far in ((-1, rank + 1), (1, rank)):
         beside = np.where((rank + side < 0) | (rank + side >= count), rank - side, rank + side)
         far = np.where(beside == rank + side, far, 2 * rank + 1 - far)
-        reached = _along(fit, order, beside, grid[far], fit.z0[order[far]])
+        reached = _along(fit, beside, grid[far], fit.z0[order[far]])
         misses.append(abs(reached - fit.terms[:, order[far]]).max(axis=0))
     miss = np.nan_to_num(np.fmin(*misses))
     jumps: Mask = miss > _JUMP * level_beside(miss, _NEIGHBOURS) + 1e-9
     return jumps
 
 
-def _along(fit: Fit, order: Integers, rank: Integers, frequency: Real, z0: Real) -> Complex:
+def _along(fit: Fit, rank: Integers, frequency: Real, z0: Real) -> Complex:
     """The terms (3, N) at `frequency`, on the path through the calibrated `rank` and the next."""
-    low, high = order[rank], order[rank + 1]
+    low, high = fit.order[rank], fit.order[rank + 1]
     t = (frequency - fit.frequency[low]) / (fit.frequency[high] - fit.frequency[low])
     first = _matrix(fit, low, z0)
     second, mu = _step(first, _matrix(fit, high, z0))
@@ -166,20 +160,20 @@ def _along(fit: Fit, order: Integers, rank: Integers, frequency: Real, z0: Real)
 
 
 def interpolated_terms(
-    fit: Fit, order: Integers, rank: Integers, frequency: Real, reading: Complex
+    fit: Fit, rank: Integers, frequency: Real, reading: Complex
 ) -> tuple[Complex, Real]:
     """The terms (3, N) at z0 of the frequency below, and the error that this makes in Γ₂ (N,).
 
     The error is Neville's estimate, from the paths of the intervals on either side: the larger of
     the two, and NaN where there is neither.
     """
-    z0, grid = fit.z0[order[rank]], fit.frequency[order]
-    terms = _along(fit, order, rank, frequency, z0)
+    z0, grid = fit.z0[fit.order[rank]], fit.frequency[fit.order]
+    terms = _along(fit, rank, frequency, z0)
     actual = error_map.inverse(terms, reading)
     error = np.full(len(rank), np.nan)
     for side, far, near in ((-1, rank + 1, rank - 1), (1, rank, rank + 2)):
         exists = (near >= 0) & (near < len(grid))
-        beside = _along(fit, order, np.where(exists, rank + side, rank), frequency, z0)
+        beside = _along(fit, np.where(exists, rank + side, rank), frequency, z0)
         lever = abs((grid[far] - frequency) / (grid[far] - grid[np.where(exists, near, 0)]))
         estimate = abs(error_map.inverse(beside, reading) - actual) * lever
         error = np.fmax(error, np.where(exists, estimate, np.nan))

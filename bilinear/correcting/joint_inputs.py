@@ -101,7 +101,7 @@ def over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Co
         return None
     source = fit.source_of[influence.identity]
     # Only the ellipse is known at each frequency, so the error is taken to turn with its axes.
-    s, order = source.standard, np.argsort(fit.frequency)
+    s, order = source.standard, fit.order
     slope = reflection_slope(fit.values[s], fit.z0)
     in_ohms = Covariance.of(np.nan_to_num(source.errors[s] / slope))
     errors = in_ohms[order].principal_errors[:, np.argsort(order)] * np.nan_to_num(slope)

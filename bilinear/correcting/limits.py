@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Mask, Real
+from bilinear.arrays import Real
 from bilinear.errors import InputError, within
 from bilinear.findings import advice
 from bilinear.impedance import (
@@ -18,7 +18,6 @@ from bilinear.impedance import (
     split_quantity,
     unit_scale,
 )
-from bilinear.observations import FREQUENCY_TOLERANCE
 from bilinear.uncertainty import brief
 
 _EXAMPLE = 'Write limits as "cp=465pF..475pF,d<=0.003", "cp=470pF+-1%" or "d@1kHz=..0.001".'
@@ -39,14 +38,6 @@ class Limit(NamedTuple):
     """Hertz."""
     is_bare: bool
     """It was typed without a unit."""
-
-    def covers(self, frequency: Real) -> Mask:
-        """A reading whose frequency is unknown may lie in any band."""
-        low, high = (
-            self.band[0] * (1 - FREQUENCY_TOLERANCE),
-            self.band[1] * (1 + FREQUENCY_TOLERANCE),
-        )
-        return ~((frequency < low) | (frequency > high))
 
 
 @lru_cache(maxsize=64)

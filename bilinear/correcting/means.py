@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Array, Integers, Mask, quiet, squared
+from bilinear.arrays import Array, Integers, Mask, numbered, quiet, squared
 from bilinear.correcting.device_noise import for_averaging, with_own_noise
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, Flag
@@ -20,10 +20,9 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     Repeats that differ by more than their uncertainty explains make it `inconsistent`.
     """
     readings = named_by_device(with_own_noise(fit, readings))
-    numbers: dict[tuple[str, str], int] = {}
     keys = zip(readings.names, (f"{f:.7g}" for f in readings.frequency.tolist()), strict=True)
-    cell = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
-    if len(numbers) < len(readings):
+    cells, cell = numbered(keys)
+    if len(cells) < len(readings):
         readings = for_averaging(fit, readings)
     devices = Devices.of(fit, readings, interpolate)
     valid = ~np.isnan(readings.z)

@@ -1,7 +1,7 @@
 """A meter's error at known standards, before and after correction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -69,18 +69,14 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
     known, read = fit.values[present, at], to_impedance(mean, z0)
 
     def spread(*kinds: Kind) -> Covariance:
-        sources = [
-            replace(source, errors={s: errors[:, at, None] for s, errors in source.errors.items()})
-            for source in fit.sources
-            if source.kind in kinds
-        ]
+        sources = [source.at(at) for source in fit.sources if source.kind in kinds]
         return total_covariance(sources, (len(fit.names), 1))[present, 0]
 
     # The linearity is a part of the meter's error, and no doubt about it.
     of_read = spread(Kind.noise, Kind.offset)
     if not fit.noise.is_weighted:
         variance = fit.scatter[at] ** 2 / fit.problem.count[present, at]
-        of_read += Covariance(variance, 0 * variance, variance)
+        of_read += Covariance.circular(variance)
     return MeterErrors(
         [fit.names[s] for s in present],
         np.full(len(present), fit.frequency[at]),

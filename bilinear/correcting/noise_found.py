@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
-from bilinear.correcting.interpolation import nearest_ranks
 from bilinear.fitting import Fit, Flag, OfFit
 from bilinear.impedance import reflection_slope, to_reflection
 from bilinear.observations import Readings, provenance_of
@@ -28,14 +27,10 @@ class NoiseFound:
         if readings.u is not None:
             self.takes_meters_noise &= np.isnan(readings.u[:, 0])
 
-    def positions(self, rows: Integers) -> Integers:
-        """Of the nearest calibrated frequencies."""
-        order, rank = nearest_ranks(self.fit, self.readings.frequency[rows])
-        return order[rank]
-
     def of_meter(self, rows: Integers) -> tuple[Complex, Real]:
         """The errors (2, K) in ohms that the law or the stated noise gives, and their dof."""
-        fit, at, z = self.fit, self.positions(rows), self.readings.z[rows]
+        fit, z = self.fit, self.readings.z[rows]
+        at = fit.nearest(self.readings.frequency[rows])
         reading, slope = to_reflection(z, fit.z0[at]), reflection_slope(z, fit.z0[at])
         errors, dof = fit.noise.errors(reading, fit.z0[at], self.readings.frequency[rows], at)
         return errors / slope, dof

@@ -53,11 +53,8 @@ class Devices:
     def __init__(self, fit: Fit, readings: Readings, position: Position, part: slice) -> None:
         self.fit, position = fit, position[part]
         self.frequency, z = readings.frequency[part], readings.z[part]
-        at = position.order[position.rank]
-        self.z0, self.nearest = (
-            fit.z0[at],
-            position.order[position.rank + (position.fraction > 0.5)],
-        )
+        at = fit.order[position.rank]
+        self.z0, self.nearest = fit.z0[at], fit.order[position.rank + (position.fraction > 0.5)]
         self.reading = to_reflection(z, self.z0)
         terms = fit.terms.take(at, axis=1)
         self.between = position.fraction > 0
@@ -99,11 +96,7 @@ class Devices:
         fit, between = self.fit, self.between
         error = np.zeros(len(between))
         terms[:, between], error[between] = interpolated_terms(
-            fit,
-            position.order,
-            position.rank[between],
-            self.frequency[between],
-            self.reading[between],
+            fit, position.rank[between], self.frequency[between], self.reading[between]
         )
         self.actual = error_map.inverse(terms, self.reading)
         self.by_reading = 1 / error_map.slope(terms, self.actual)
@@ -111,7 +104,7 @@ class Devices:
         self.anchors = []
         ranks = position.rank, position.rank + between
         for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
-            at = position.order[rank]
+            at = fit.order[rank]
             at_anchor, slope = rereferenced(self.actual, self.z0, fit.z0[at])
             by_terms, by_reading = error_map.inverse_jacobian(fit.terms[:, at], at_anchor)
             scale = np.sqrt(weight) / slope

@@ -29,7 +29,7 @@ def spanned_decades(fit: Fit) -> Real:
 @quiet
 def scope_columns(fit: Fit) -> dict[str, Any]:
     """`expanded` is the largest U of one reading: of |Z| as a fraction, or of θ in radians."""
-    order, starts = np.argsort(fit.frequency), spanned_decades(fit)
+    order, starts = fit.order, spanned_decades(fit)
     z = np.multiply.outer(starts, np.outer(_SIZES, np.exp(1j * _PHASES)).ravel())
     z0, frequency = fit.z0[order, None, None], fit.frequency[order, None, None]
     shown = error_map.forward(fit.terms[:, order, None, None], to_reflection(z, z0))

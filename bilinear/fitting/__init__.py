@@ -16,7 +16,7 @@ from bilinear.fitting.fixture import (
     line_figures,
     linearised_fixture,
 )
-from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names
+from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names, flags_among
 from bilinear.fitting.influence import (
     Influence,
     as_one_influence,

@@ -26,7 +26,7 @@ from bilinear.meter import (
     ResidualNoise,
     rounding_variance,
 )
-from bilinear.observations import Readings, Standards
+from bilinear.observations import Readings, Standards, nearest_rank
 from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Identity, Kind, fingerprint
 from bilinear.version import __version__
@@ -92,6 +92,15 @@ class Fit:
     def frequency(self) -> Real:
         """(F,) hertz."""
         return self.standards.frequency
+
+    @cached_property
+    def order(self) -> Integers:
+        """(F,): the positions, by rising frequency."""
+        return np.argsort(self.frequency)
+
+    def nearest(self, frequency: Real) -> Integers:
+        """The position of the calibrated frequency that is nearest to each of these, in hertz."""
+        return self.order[nearest_rank(self.frequency[self.order], frequency)]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -162,7 +171,7 @@ class Fit:
         """The measured noise of each standard that repeats its last digit from point to point."""
         if not self.noise.is_measured or len(self.frequency) < 2:
             return set()
-        order = np.argsort(self.frequency)
+        order = self.order
         sweeps = (z[:1, order] for z in self.pooled.rows.split(self.readings_used))
         steps = (rounding_variance(z, self.z0[order], self.frequency[order]) for z in sweeps)
         return {Identity(Kind.noise, (s,)) for s, step in enumerate(steps) if (step > 0).any()}

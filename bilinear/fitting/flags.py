@@ -79,6 +79,11 @@ def flag_names(bits: int) -> tuple[str, ...]:
     return tuple(name for name, flag in Flag.__members__.items() if bits & flag)
 
 
+def flags_among(bits: Flags) -> tuple[str, ...]:
+    """The names of those that any of these has."""
+    return flag_names(int(np.bitwise_or.reduce(bits)))
+
+
 def flag_column(bits: Flags) -> Array:
     column: Array = _all_flag_cells()[bits]
     return column

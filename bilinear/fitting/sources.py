@@ -56,6 +56,12 @@ class StandardsSource(Source[dict[int, Complex]]):
         """The first that it moves."""
         return next(iter(self.errors))
 
+    def at(self, position: int) -> "StandardsSource":
+        """With its errors at one frequency alone."""
+        errors = {s: moved[:, position, None] for s, moved in self.errors.items()}
+        shift = None if self.shift is None else self.shift[..., position, None]
+        return replace(self, errors=errors, shift=shift)
+
 
 def value_sources(
     rows: Rows, value: Complex, present: Mask, z0: Real

@@ -45,7 +45,7 @@ def weighted(pooled: Pooled, noise: NoiseModel) -> Pooled:
         )
     if noise.wild:
         variance = noise.wild_sizes(stated.shape) ** 2
-        covariance += Covariance(variance, 0.0, variance)
+        covariance += Covariance.circular(variance)
     mean, of_mean, dof, scatter = pooled.reflection, covariance, row_dof, pooled.scatter
     if rows.repeats:
         mean, of_mean, dof, scatter = _weighted_means(
@@ -62,7 +62,7 @@ def weighted(pooled: Pooled, noise: NoiseModel) -> Pooled:
     if offsets := _offset_sources(pooled):
         smooth = total_covariance(offsets, mean.shape)
         floor = _ACROSS_AN_OFFSET * smooth.trace
-        of_mean += smooth + Covariance(floor, 0.0, floor)
+        of_mean += smooth + Covariance.circular(floor)
         sources += offsets
     problem = replace(problem, mean=mean, mean_covariance=of_mean)
     _check_weights(rows, problem, of_mean)
@@ -123,7 +123,7 @@ def _law_covariance(pooled: Pooled) -> tuple[Covariance, Real]:
     """Of each row (n, F), and its dof (S, F). A stated law is taken at the row's own reading."""
     if isinstance(law := pooled.noise.law, Noise):
         variance = law.in_reflection(pooled.reflection, pooled.z0) ** 2
-        return Covariance(variance, 0 * variance, variance), np.full(pooled.value.shape, law.dof)
+        return Covariance.circular(variance), np.full(pooled.value.shape, law.dof)
     errors, dof = law_errors(pooled)
     return Covariance.of(errors)[pooled.rows.group], dof
 

@@ -13,7 +13,7 @@ from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.impedance import Pair, hertz, to_impedance, to_reflection
-from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep
+from bilinear.observations import FREQUENCY_TOLERANCE, describe_sweep, nearest_rank, outside_band
 from bilinear.reading.layouts import Sweep
 
 _RIVAL = 4.0
@@ -51,7 +51,7 @@ def certified_at(name: str, sweep: Sweep, frequency: Real, line: float) -> Certi
     order, measured = np.argsort(sweep.frequency), sweep.measured
     grid, rows = sweep.frequency[order], measured.values[order]
     _check_range(name, sweep.label, grid, frequency)
-    nearest = np.searchsorted((grid[:-1] + grid[1:]) / 2, frequency)
+    nearest = nearest_rank(grid, frequency)
     between = abs(frequency - grid[nearest]) > FREQUENCY_TOLERANCE * frequency
     values, error = rows[nearest], np.zeros(len(frequency))
     if between.any():
@@ -75,8 +75,7 @@ def _check_range(name: str, label: str, grid: Real, frequency: Real) -> None:
         raise InputError(
             f"{label}: A frequency is repeated or empty. A certificate has one row for each."
         )
-    low, high = grid[0] * (1 - FREQUENCY_TOLERANCE), grid[-1] * (1 + FREQUENCY_TOLERANCE)
-    if (outside := (frequency < low) | (frequency > high)).any():
+    if (outside := outside_band(frequency, grid[0], grid[-1])).any():
         band = ":".join(hertz(end).replace(" ", "") for end in (grid[0], grid[-1]))
         raise InputError(
             f"{label}: '{name}' is certified at {describe_sweep(grid)}, and "

@@ -98,9 +98,7 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
 
 
 def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
-    first, second = np.argsort(old.frequency), np.argsort(new.frequency)
-    rising = new.frequency[second]
-    nearest = second[np.searchsorted((rising[:-1] + rising[1:]) / 2, old.frequency[first])]
+    first, nearest = old.order, new.nearest(old.frequency[old.order])
     same = np.isclose(old.frequency[first], new.frequency[nearest], FREQUENCY_TOLERANCE, 0)
     if not same.any():
         raise InputError(

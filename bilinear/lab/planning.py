@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -142,14 +142,7 @@ class _Planner:
         fit, copies = self.fit, np.full(kept.shape[1], at)
         problem = fit.problem.at(copies).keeping(kept)
         linearised = Linearisation(problem, fit.terms[:, copies])
-        sources = [
-            replace(
-                s,
-                errors={j: e[:, at, None] for j, e in s.errors.items()},
-                shift=None if s.shift is None else s.shift[..., at, None],
-            )
-            for s in fit.sources
-        ]
+        sources = [source.at(at) for source in fit.sources]
         errors = compressed_errors(
             find_influences(linearised, sources, fit.scatter[copies], fit.dof[copies])
         )

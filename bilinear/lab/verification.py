@@ -142,7 +142,7 @@ def _verify(
     readings = _readings(rows, row[by_sweep], at[by_sweep], labels[by_sweep].tolist())
     readings = amended(pick_readings(fit, readings, np.argsort(by_sweep)), names=tuple(names))
     position = locate_frequencies(fit, readings, interpolate)
-    calibrated = position.order[position.rank]
+    calibrated = fit.order[position.rank]
     z0 = np.full(len(checks.frequency), 50.0)
     z0[at] = calibration.z0[calibrated]
     known = known_values(rows, row, at, days, day, z0)

@@ -1,7 +1,6 @@
 """Keeping only the frequencies of a band."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from bilinear.findings import advice
 from bilinear.impedance import parse_quantity
 from bilinear.notes import Read
 from bilinear.observations import (
-    FREQUENCY_TOLERANCE,
     Readings,
-    amended,
     describe_sweep,
+    outside_band,
     provenance_of,
     select_readings,
+    with_notes,
 )
 
 Band = str | tuple[float, float] | None
@@ -41,25 +40,19 @@ def checked_band(given: Band) -> tuple[float, float] | None:
 
 def within_band(frequency: Real, band: tuple[float, float], label: str) -> tuple[Mask, list[str]]:
     """The rows to keep, and a note on the others."""
-    low, high = band[0] * (1 - FREQUENCY_TOLERANCE), band[1] * (1 + FREQUENCY_TOLERANCE)
-    kept: Mask = ~((frequency < low) | (frequency > high))
+    kept = ~outside_band(frequency, *band)
     if not kept.any():
         raise InputError(
             f"{label or 'A sweep'}: No frequency lies in the band; it has "
             f"{describe_sweep(frequency)}.",
             advice("Widen [band]."),
         )
-    return kept, [] if kept.all() else [
-        Read.outside_band(label, sweep=describe_sweep(frequency[~kept]))
-    ]
+    note = Read.outside_band(label, sweep=describe_sweep(frequency[~kept]))
+    return kept, [] if kept.all() else [note]
 
 
 def readings_in_band(readings: Readings, band: tuple[float, float] | None) -> Readings:
     if band is None:
         return readings
     kept, notes = within_band(readings.frequency, band, provenance_of(readings).label)
-    found = select_readings(readings, np.flatnonzero(kept))
-    return amended(
-        found,
-        _provenance=replace(provenance_of(found), notes=(*provenance_of(found).notes, *notes)),
-    )
+    return with_notes(select_readings(readings, np.flatnonzero(kept)), *notes)

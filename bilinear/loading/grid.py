@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real
+from bilinear.arrays import Integers, Real, numbered
 from bilinear.errors import InputError
 from bilinear.observations import FREQUENCY_TOLERANCE, check_size
 
@@ -19,8 +19,7 @@ class Grid:
     def __init__(self, names: Sequence[str], frequency: Real, place: str) -> None:
         self.frequency, self.at = _shared_frequencies(frequency)
         check_size(len(self.frequency), int(np.bincount(self.at).max()), place)
-        numbers = {name: i for i, name in enumerate(dict.fromkeys(names))}
-        standard = np.array([numbers[name] for name in names])
+        numbers, standard = numbered(names)
         key = standard * len(self.frequency) + self.at
         order = np.argsort(key, kind="stable")
         repeat = np.empty(len(key), int)

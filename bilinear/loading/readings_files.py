@@ -27,6 +27,7 @@ from bilinear.observations import (
     named_after,
     provenance_of,
     unlike_options,
+    with_notes,
 )
 from bilinear.reading.layouts import Hints, checked_hints, from_network, is_network, read_sweep
 from bilinear.reading.tables import is_frame
@@ -93,7 +94,7 @@ def read_readings(
     readings = join_readings([readings_in_band(one, ends) for one in each])
     counts = Counter(name for one in each for name in set(one.names)) if several else Counter()
     if names is None and (shared := [name for name, count in counts.items() if count > 1]):
-        return _noted(readings, Read.shared_names(names=listing(map(repr, sorted(shared)))))
+        return with_notes(readings, Read.shared_names(names=listing(map(repr, sorted(shared)))))
     return readings
 
 
@@ -181,7 +182,7 @@ def read_as_standards_were(
     unlike = unlike_options(provenance_of(standards), provenance_of(readings))
     if not (unlike := {key: value for key, value in unlike.items() if options.get(key) is None}):
         return readings
-    return _noted(read_readings(*paths, **{**options, **unlike}), _as_standards(unlike))
+    return with_notes(read_readings(*paths, **{**options, **unlike}), _as_standards(unlike))
 
 
 def _with_their_columns(
@@ -194,14 +195,9 @@ def _with_their_columns(
                 named = {**options, "columns": one.columns}
                 readings = read_as_standards_were(standards, paths, named)
                 if {own.headings for own in provenance_of(readings).read_as} == {one.headings}:
-                    return _noted(readings, _as_standards({"columns": one.columns}))
+                    return with_notes(readings, _as_standards({"columns": one.columns}))
     return None
 
 
 def _as_standards(options: dict[str, str]) -> str:
     return Read.as_standards(options=as_options(options))
-
-
-def _noted(readings: Readings, note: str) -> Readings:
-    origin = provenance_of(readings)
-    return amended(readings, _provenance=replace(origin, notes=(*origin.notes, note)))

@@ -10,6 +10,12 @@ from bilinear.observations.conditions import (
     fitted_drift,
 )
 from bilinear.observations.devices import devices_of, named_by_device, rows_by_name
+from bilinear.observations.frequencies import (
+    FREQUENCY_TOLERANCE,
+    describe_sweep,
+    nearest_rank,
+    outside_band,
+)
 from bilinear.observations.provenance import (
     CORRECTED_MARK,
     Provenance,
@@ -31,9 +37,9 @@ from bilinear.observations.readings import (
     select_readings,
     sweep_starts,
     wholes_of,
+    with_notes,
 )
 from bilinear.observations.standards import (
-    FREQUENCY_TOLERANCE,
     MAX_FREQUENCIES,
     CertificateDetails,
     Drifting,
@@ -42,6 +48,5 @@ from bilinear.observations.standards import (
     ValueDetails,
     check_size,
     describe_rows,
-    describe_sweep,
     value_details,
 )

@@ -13,8 +13,9 @@ from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
 from bilinear.impedance import PairName, pair_named, with_plain_opens
 from bilinear.notes import distinct, merged
+from bilinear.observations.frequencies import describe_sweep
 from bilinear.observations.provenance import Provenance, provenance_of
-from bilinear.observations.standards import checked_uncertainty, describe_sweep
+from bilinear.observations.standards import checked_uncertainty
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +164,11 @@ def amended(readings: Readings, **changes: Any) -> Readings:
     copy = Readings.__new__(Readings)
     vars(copy).update(vars(readings), **changes)
     return copy
+
+
+def with_notes(readings: Readings, *notes: str) -> Readings:
+    origin = provenance_of(readings)
+    return amended(readings, _provenance=replace(origin, notes=(*origin.notes, *notes)))
 
 
 def wholes_of(readings: Readings) -> tuple[tuple[Readings, ...], Integers]:

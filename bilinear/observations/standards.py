@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilinear.arrays import Array, Complex, Mask, Real, checked_array
-from bilinear.errors import InputError, counted, listing
+from bilinear.errors import InputError, listing
 from bilinear.impedance import hertz, with_plain_opens
 from bilinear.notes import distinct
 from bilinear.observations.conditions import Conditions
+from bilinear.observations.frequencies import describe_sweep
 from bilinear.observations.provenance import Provenance, provenance_of
 
 MAX_FREQUENCIES = 200_000
 MAX_ROWS_AT_A_FREQUENCY = 10_000
-FREQUENCY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,14 +268,6 @@ def _check_frequencies(frequency: Real) -> None:
             f"frequency holds {hertz(repeated[0])} twice. Give repeated readings as further "
             "columns with the same name."
         )
-
-
-def describe_sweep(frequency: Real) -> str:
-    """'1 MHz', or '201 frequencies, 20 Hz to 1 kHz'."""
-    distinct = np.unique(frequency[~np.isnan(frequency)])
-    if len(distinct) <= 2:
-        return " and ".join(hertz(f) for f in distinct) or "no frequency"
-    return f"{counted(len(distinct), 'frequency')}, {hertz(distinct[0])} to {hertz(distinct[-1])}"
 
 
 @dataclass(frozen=True)

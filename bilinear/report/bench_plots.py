@@ -33,7 +33,8 @@ _MOST_COLUMNS = 60
 
 def fixture_sweep(calibration: Calibration, key: str, ax: Axes | None = None) -> Axes:
     """One element of the fixture over frequency, with a band of two standard uncertainties."""
-    fit, ax, order = fit_of(calibration), axes_or_new(ax), np.argsort(calibration.frequency)
+    fit, ax = fit_of(calibration), axes_or_new(ax)
+    order = fit.order
     element, frequency = fixture_figures(fit)[key], fit.frequency[order]
     values, half = element.values[order], 2 * element.u[order]
     scale, label = prefixed(values, element.label, element.unit)
@@ -106,7 +107,8 @@ def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
     """The relative standard uncertainty to expect over frequency and |Z|, at the worst phase."""
     from matplotlib.ticker import EngFormatter
 
-    fit, ax, order = fit_of(calibration), axes_or_new(ax), np.argsort(calibration.frequency)
+    fit, ax = fit_of(calibration), axes_or_new(ax)
+    order = fit.order
     if len(order) < 2:
         raise InputError("An accuracy chart needs a sweep. Use uncertainty_map for one frequency.")
     columns = order[evenly_spread(len(order), _MOST_COLUMNS)]

@@ -165,7 +165,8 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
     choices = (*TERMS, "residual_sd")
     if term not in choices:
         raise InputError(f"'{term}' is not a term. {suggest(term, choices)}")
-    fit, ax, order = fit_of(calibration), axes_or_new(ax), np.argsort(calibration.frequency)
+    fit, ax = fit_of(calibration), axes_or_new(ax)
+    order = fit.order
     frequency, marker = fit.frequency[order], "o" if len(order) <= 30 else ""
     curves: list[tuple[str, Real, Real, Real]]
     if term == "residual_sd":
@@ -232,7 +233,7 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
     fit, ax = fit_of(calibration), axes_or_new(ax)
     if fit.measured is None:
         raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
-    order = np.argsort(fit.frequency)
+    order = fit.order
     frequency, marker = fit.frequency[order], "_" if len(order) == 1 else ""
     sd = np.sqrt(squared(fit.law_errors()[0]).sum(axis=0) / 2)
     sd = np.where(fit.present, sd, np.nan)[:, order]

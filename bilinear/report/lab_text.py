@@ -23,7 +23,7 @@ from bilinear.uncertainty import (
     plus_minus,
     plus_minus_column,
     plus_minus_rows,
-    rounded,
+    to_place_of,
 )
 
 _MOST_ROWS = 30
@@ -138,10 +138,7 @@ def change_blocks(result: Change) -> list[TextBlock]:
     for name, unit in FIXTURE_UNITS.items():
         ratio = np.nan_to_num(abs(result.change[name]) / result.expanded[name])
         at, expanded = ratio.argmax(), result.expanded[name]
-        old, new = (
-            " ".join(rounded(x[name][at], expanded[at], unit)[::2]).strip()
-            for x in (result.old, result.new)
-        )
+        old, new = (to_place_of(x[name][at], expanded[at], unit) for x in (result.old, result.new))
         change = plus_minus(result.change[name][at], expanded[at], unit)
         moved = "moved" if name in result.moved else ""
         rows.append([name, hertz(result.frequency[at]), old, new, change, moved])

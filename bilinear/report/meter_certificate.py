@@ -20,6 +20,7 @@ from bilinear.report.page_tables import certificates
 from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.style import part_name
 from bilinear.summaries import TextTable, percent
+from bilinear.uncertainty import UNKNOWN, span_text
 
 _MOST_FREQUENCIES = 8
 _PLOT = (2.7, 1.45)
@@ -51,7 +52,7 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
     table = meter_text.standards_table(cells)
     rows = [[*row[:2], part_name(row[2]), *row[3:]] for row in table.rows]
     k = np.concatenate([one.k[np.isfinite(one.expanded)] for one in working.rows])
-    factors = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (k.min(), k.max()))) if k.size else "-"
+    factors = span_text(k) if k.size else UNKNOWN
     statement = (
         f"Error is the reading less the reference. U is its expanded uncertainty at "
         f"{percent(working.coverage)} coverage (k = {factors}), from the standard's certificate "

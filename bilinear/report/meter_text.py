@@ -12,7 +12,7 @@ from bilinear.impedance import hertz
 from bilinear.lab import AtStandard, MeterCheck, working_of
 from bilinear.observations import describe_sweep
 from bilinear.summaries import TextBlock, TextTable, percent
-from bilinear.uncertainty import UNKNOWN, brief, rounded
+from bilinear.uncertainty import UNKNOWN, brief, rounded, to_place_of
 
 _HEADLINES = {
     "pass": "PASS. The meter is within its data sheet {where}.",
@@ -115,7 +115,7 @@ def standards_table(cells: list[tuple[AtStandard, int, int]]) -> TextTable:
     for one, at, i in cells:
         unit, expanded, limit = one.pair.units[i], one.expanded[at, i], one.limit[at, i]
         size = float(np.nanmax(abs(np.array([one.reference[at, i], one.reading[at, i], expanded]))))
-        values = [rounded(x[at, i], expanded, unit, size) for x in (one.reference, one.reading)]
+        values = [to_place_of(x[at, i], expanded, unit, size) for x in (one.reference, one.reading)]
         size = float(np.nanmax([abs(one.error[at, i]), expanded, limit]))
         error, doubt, small_unit = rounded(one.error[at, i], expanded, unit, size)
         rows.append(
@@ -123,7 +123,7 @@ def standards_table(cells: list[tuple[AtStandard, int, int]]) -> TextTable:
                 one.name,
                 hertz(one.frequency[at]),
                 one.pair.parts[i],
-                *(f"{text} {prefixed}".strip() for text, _, prefixed in values),
+                *values,
                 *(f"{text} {small_unit}".strip() for text in (error, doubt)),
                 brief(limit, unit),
                 brief(limit / expanded),

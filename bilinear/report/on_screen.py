@@ -13,7 +13,7 @@ from bilinear.calibration import Calibration
 from bilinear.circuits import Circuit
 from bilinear.correcting import UNDECIDABLE, Conformity, Correction, flag_bits, origin_of
 from bilinear.errors import counted
-from bilinear.fitting import Flag, flag_names
+from bilinear.fitting import Flag, flags_among
 from bilinear.impedance import PAIRS
 from bilinear.observations import Readings, devices_of, rows_by_name, select_readings
 from bilinear.report.circuit_sections import circuit_details
@@ -78,7 +78,7 @@ class ResultsOnScreen:
             bits = self._bits[rows]
             flags = tuple(
                 flag if (own := bits & Flag[flag]).all() else f"{flag} ({np.count_nonzero(own):,})"
-                for flag in flag_names(int(np.bitwise_or.reduce(bits)))
+                for flag in flags_among(bits)
             )
             lines.append(DeviceLine(name, verdicts[device], text, flags))
         if len(shown) < self.count:

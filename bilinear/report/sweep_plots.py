@@ -25,7 +25,7 @@ from bilinear.report.style import (
     prefixed,
     typeset,
 )
-from bilinear.uncertainty import Budget, last_place, rounded
+from bilinear.uncertainty import Budget, last_place, to_place_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,12 +61,12 @@ def device_deviation(
         ax.text(0.5, 0.5, "uncertainty unknown", transform=ax.transAxes, ha="center")
         return ax
     typical = np.median(half[known])
-    text = rounded(float(np.median(values[known])), typical, unit)
-    centre = round(float(np.median(values[known])), -last_place(typical, 2))
+    middle = float(np.median(values[known]))
+    centre = round(middle, -last_place(typical, 2))
     low, high = np.quantile(values[known], [0.03, 0.97])
     is_flat = high - low < _FLAT * typical
     deviation = values - centre if is_flat else 0 * values
-    about = typeset(f"{text[0]} {text[2]}").strip() if is_flat else "corrected"
+    about = typeset(to_place_of(middle, typical, unit)) if is_flat else "corrected"
     scale, label = prefixed(abs(deviation) + half, f"Δ{name}", unit)
     if (
         curves.pair.parts[curves.part] in _SCALE_WITH_SIZE

@@ -23,7 +23,7 @@ def one_port(fit: Fit) -> Any:
             f"There is no calibration at {hertz(fit.frequency[fit.converged.argmin()])}. Fit "
             "again without it."
         )
-    order = np.argsort(fit.frequency)
+    order = fit.order
     matrix = error_map.as_matrix(fit.terms, fit.z0, np.full(len(order), 50.0))
     terms = error_map.from_matrix(matrix)[:, order]
     coefficients = {

@@ -96,8 +96,7 @@ def fixture_table(fit: Fit, positions: Sequence[int]) -> TextTable:
 
 def spread_over(fit: Fit, most: int) -> list[int]:
     """The positions of so many frequencies that have a fit, from the lowest to the highest."""
-    order = np.argsort(fit.frequency)
-    fitted = order[fit.converged[order]]
+    fitted = fit.order[fit.converged[fit.order]]
     return [int(at) for at in fitted[evenly_spread(len(fitted), most)]]
 
 

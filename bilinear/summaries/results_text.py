@@ -23,7 +23,8 @@ from bilinear.uncertainty import (
     coverage_factor,
     dof_text,
     plus_minus_rows,
-    rounded,
+    span_text,
+    to_place_of,
 )
 
 _TERMINAL_ROWS, _MOST_NAMES = 2000, 20
@@ -93,9 +94,8 @@ def expanded_words(factors: Real, coverage: float | None) -> str:
     """The end of a caption, from the k of each figure that has an uncertainty."""
     if not factors.size:
         return ". Their uncertainty is unknown."
-    span = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (factors.min(), factors.max())))
     level = f"{percent(coverage)} coverage, " if coverage else ""
-    return f" +/- expanded uncertainty ({level}k = {span})."
+    return f" +/- expanded uncertainty ({level}k = {span_text(factors)})."
 
 
 def _chance(p: float) -> str:
@@ -136,7 +136,7 @@ def budget_blocks(budget: Budget) -> list[TextBlock]:
         blocks += [_inputs_table(budget), _contributions_table(budget)]
     parts = list(zip(budget.value, budget.u, budget.expanded, budget.units, strict=True))
     totals = {
-        "value": [" ".join(rounded(value, u, unit)[::2]).strip() for value, u, _, unit in parts],
+        "value": [to_place_of(value, u, unit) for value, u, _, unit in parts],
         "combined uncertainty": [brief(u, unit) for _, u, _, unit in parts],
         "effective dof": [dof_text(dof) for dof in budget.dof],
         "k" + (f" ({percent(budget.coverage)})" if budget.coverage else ""): [
@@ -219,13 +219,10 @@ def _contributions_table(budget: Budget) -> TextTable:
 
 def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[TextBlock]:
     def intervals(ends: Real) -> list[str]:
-        texts = []
-        for (low, high), unit in zip(ends, budget.units, strict=True):
-            step = (high - low) / 40
-            texts.append(
-                " to ".join(" ".join(rounded(end, step, unit)[::2]).strip() for end in (low, high))
-            )
-        return texts
+        return [
+            " to ".join(to_place_of(end, (high - low) / 40, unit) for end in (low, high))
+            for (low, high), unit in zip(ends, budget.units, strict=True)
+        ]
 
     gaps = abs(run.interval - run.first_order_interval).max(axis=1)
     rows = [

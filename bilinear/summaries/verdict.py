@@ -20,7 +20,7 @@ from bilinear.fitting import (
 )
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fit_text import suspects
-from bilinear.uncertainty import brief
+from bilinear.uncertainty import brief, span_text
 
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
@@ -168,8 +168,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
                 "There is no independent test, as the whole misfit is taken as the meter's own, "
                 "and is part of every uncertainty. To test it, read each standard twice."
             )
-        s = fit.residual_sd[~np.isnan(fit.residual_sd)]
-        span = " to ".join(dict.fromkeys(brief(x) for x in (s.min(), s.max())))
+        span = span_text(fit.residual_sd[~np.isnan(fit.residual_sd)], brief)
         return (
             "There is no independent test, as the readings have no stated uncertainty and no"
             f" differing repeats. Their scatter about the fit, {span} in reflection, is "

@@ -52,6 +52,8 @@ from bilinear.uncertainty.rounding import (
     plus_minus_column,
     plus_minus_rows,
     rounded,
+    span_text,
+    to_place_of,
 )
 from bilinear.uncertainty.source import Label, Scope, Source
 from bilinear.uncertainty.sweep_tests import dof_of_mean, failures_p, mean_p, worst_point_p

@@ -37,6 +37,11 @@ class Covariance:
         total = "k...,k...->..."
         return cls(np.einsum(total, x, x), np.einsum(total, x, y), np.einsum(total, y, y))
 
+    @classmethod
+    def circular(cls, variance: Any) -> Self:
+        """variance·I: the same in every direction."""
+        return cls(variance, np.zeros_like(variance), variance)
+
     def __add__(self, other: "Covariance") -> "Covariance":
         return Covariance(self.xx + other.xx, self.xy + other.xy, self.yy + other.yy)
 

@@ -1,7 +1,7 @@
 """Numbers for people: two digits of the uncertainty, and the value to the same place."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -44,6 +44,17 @@ def plus_minus(value: float, u: float, unit: str = "", size: float = 0) -> str:
     value_text, u_text, unit_text = rounded(value, u, unit, size)
     spread = "" if u_text == UNKNOWN else f" +/- {u_text}"
     return f"{value_text}{spread} {unit_text}".strip()
+
+
+def to_place_of(value: float, u: float, unit: str = "", size: float = 0) -> str:
+    """The value alone, with the digits that its uncertainty would give it: '1.00016 nF'."""
+    value_text, _, unit_text = rounded(value, u, unit, size)
+    return f"{value_text} {unit_text}".strip()
+
+
+def span_text(values: Real, shown: Callable[[float], str] = "{:.2f}".format) -> str:
+    """'1.96 to 2.57', or one figure where the least and the greatest look alike."""
+    return " to ".join(dict.fromkeys(map(shown, (values.min(), values.max()))))
 
 
 def plus_minus_column(values: Real, u: Real, unit: str) -> list[str]:
