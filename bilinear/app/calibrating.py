@@ -7,8 +7,8 @@ from bilinear.app.panels import DEVICES, FIT
 from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed
 from bilinear.calibration import Calibration, fit_of, load
 from bilinear.jobs import doubts
-from bilinear.report import check_verdicts, verification_blocks
-from bilinear.summaries import accounts_table, fit_facts, with_checks
+from bilinear.report import check_verdicts, checked_verdict, verification_blocks
+from bilinear.summaries import accounts_table, fit_facts
 
 
 def saved_calibration(desk: Desk, role: str) -> Calibration | None:
@@ -62,7 +62,7 @@ class Calibrating:
         outcome = desk.run("verify", table | shared, calibration)
         result, self.check_table = outcome.value, table
         each = check_verdicts(result)
-        verdict = with_checks(calibration.verdict, result.passed, not result.in_fit, each)
+        verdict = checked_verdict(calibration.verdict, result)
         self.checked = Answer(
             verdict.level,
             verdict.headline,

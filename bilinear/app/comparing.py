@@ -9,17 +9,15 @@ from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.jobs import Outcome
 from bilinear.report import VERDICT_LEVELS
+from bilinear.summaries import Headed
 
 
 def _answer(desk: Desk, level: str, outcome: Outcome) -> Answer:
-    """A command's first block has its verdict, and then a line for each reason."""
-    assert outcome.blocks is not None
-    first, *blocks = outcome.blocks()
-    headline, *lines = str(first).split("\n")
-    details = [*(("", line) for line in lines), *outcome.remarks]
-    return Answer(
-        level, headline.removeprefix("Verdict: "), details, blocks, desk.unsaid(outcome.notes)
-    )
+    blocks = list(outcome.blocks() if outcome.blocks else ())
+    (verdict,) = (block for block in blocks if isinstance(block, Headed))
+    details = [*(("", line) for line in verdict.reasons), *outcome.remarks]
+    rest = [block for block in blocks if block is not verdict]
+    return Answer(level, verdict.headline, details, rest, desk.unsaid(outcome.notes))
 
 
 class CheckingMeter:

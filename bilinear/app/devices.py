@@ -122,7 +122,7 @@ class Correcting(Devices):
             with desk.errors_at(DEVICES.field("limits")):
                 judged = judge(result, limits, expanded)
             desk.require_sound(DEVICES)
-        shown = ResultsOnScreen(calibration, result, step["interpolate"], level, judged)
+        shown = ResultsOnScreen(result, step["coverage"], step["k"], judged)
         caption, lines = shown.lines(_MOST_LINES)
         for number, line in enumerate(lines):
             self.lines[key := f"device-{number}"] = line
@@ -131,7 +131,7 @@ class Correcting(Devices):
         headline = (
             verdict_counts(judged, most=0)
             if judged
-            else f"{counted(shown.count, 'device')} corrected."
+            else f"{counted(len(shown.rows_of), 'device')} corrected."
         )
         details = [*outcome.remarks]
         if before.checked and before.checked.level == "bad":

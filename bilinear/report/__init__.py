@@ -15,6 +15,7 @@ from bilinear.report.fit_plots import (
 from bilinear.report.lab_text import (
     change_blocks,
     check_verdicts,
+    checked_verdict,
     checks_table,
     comparison_blocks,
     comparison_title,
@@ -33,8 +34,8 @@ from bilinear.report.on_screen import (
     circuit_section,
     sketch,
 )
-from bilinear.report.page import write_report
 from bilinear.report.pictures import draw_picture, save_pictures
 from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
 from bilinear.report.sections import Section, template
 from bilinear.report.sweep_plots import budget_shares, device_deviation
+from bilinear.report.writing import write_report

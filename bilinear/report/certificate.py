@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from bilinear.errors import listing
-from bilinear.files import FilePath, write_text
 from bilinear.findings import Finding, Wording
+from bilinear.fitting import StandardsSource, certified
+from bilinear.observations import CertificateDetails, Standards, value_details
 from bilinear.report.sections import Section, template
 from bilinear.summaries import TextTable
 from bilinear.version import __version__
@@ -27,24 +28,35 @@ def missing_entries(about: Mapping[str, str], subject: str) -> list[Finding]:
     return [OfCertificate.not_stated(keys=listing(missing))] if missing else []
 
 
-def traceability(standards: TextTable) -> Section:
-    return Section(
-        "Standards",
-        [
-            "The results are traceable only as far as the certificates of these standards are.",
-            standards,
-        ],
+def certificates(
+    standards: Standards, names: Sequence[str], sources: Iterable[StandardsSource]
+) -> TextTable:
+    """What identifies each standard, and whether its uncertainty counts."""
+    details = {one.standard: one for one in value_details(standards).certificates}
+    uncertain, rows = certified(sources), []
+    for s, name in enumerate(names):
+        one = details.get(name, CertificateDetails(name))
+        stated = "included" if s in uncertain else "taken as exact"
+        rows.append(
+            [name, one.description, one.serial or "not given", one.date or "not given", stated]
+        )
+    return TextTable(
+        ["standard", "description", "serial", "certificate date", "uncertainty"], rows, 5
     )
 
 
-def write_certificate(
-    path: FilePath,
+def traceability(
+    standards: Standards, names: Sequence[str], sources: Iterable[StandardsSource]
+) -> Section:
+    sentence = "The results are traceable only as far as the certificates of these standards are."
+    return Section("Standards", [sentence, certificates(standards, names, sources)])
+
+
+def certificate_html(
     about: Mapping[str, str],
     verdict: tuple[str, str, Sequence[str]] | None,
-    sections: Iterable[Section],
-) -> None:
+    sections: Sequence[Section],
+) -> str:
     """`verdict` is its level, its headline and further sentences."""
-    html = template("bilinear.report", "certificate.html").render(
-        about=about, verdict=verdict, sections=list(sections), version=__version__
-    )
-    write_text(path, html)
+    page = template("bilinear.report", "certificate.html")
+    return str(page.render(about=about, verdict=verdict, sections=sections, version=__version__))

@@ -1,22 +1,22 @@
 """The certificate of corrected devices, for the customer: every result, and no advice."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Integers
+from bilinear.circuits import Circuit
 from bilinear.correcting import UNDECIDABLE, VERDICTS, flag_bits, left_out_column, left_out_of_any
 from bilinear.errors import counted, listing
-from bilinear.files import FilePath
 from bilinear.fitting import Flag, accounts
 from bilinear.observations import describe_sweep
-from bilinear.report import sweep_plots
-from bilinear.report.certificate import VERDICT_LEVELS, traceability, write_certificate
-from bilinear.report.device_sections import DeviceSections, roundest
-from bilinear.report.page_tables import certificates
-from bilinear.report.sections import CURVE, Section, Verbatim
+from bilinear.report.certificate import VERDICT_LEVELS, certificate_html, traceability
+from bilinear.report.circuit_sections import circuits_certified
+from bilinear.report.device_sections import DeviceSections
+from bilinear.report.sections import Section, Verbatim
+from bilinear.report.shown_results import roundest
 from bilinear.summaries import TextTable, compensation_sentence, verdict_counts
 
 _DENSE = 25
@@ -45,17 +45,17 @@ _HEADLINES = {
 }
 
 
-def write_device_certificate(
-    devices: DeviceSections, path: FilePath, about: Mapping[str, str], more: list[Section]
-) -> None:
-    """`more` follows the results."""
-    fit = devices.fit
-    sections = [_results(devices), *more, _uncertainty(devices)]
+def device_certificate(
+    devices: DeviceSections, circuits: Sequence[Circuit], about: Mapping[str, str]
+) -> str:
+    """As HTML."""
+    fit, of_circuits = devices.fit, [circuits_certified(circuits)] if circuits else []
+    sections = [_results(devices), *of_circuits, _uncertainty(devices)]
     if devices.judged:
         sections.append(Section("Limits and decision rule", devices.decision()))
     if not fit.is_uncalibrated:
-        sections.append(traceability(certificates(fit.standards, fit.names, fit.sources)))
-    write_certificate(path, about, _verdict(devices), sections)
+        sections.append(traceability(fit.standards, fit.names, fit.sources))
+    return certificate_html(about, _verdict(devices), sections)
 
 
 def _verdict(devices: DeviceSections) -> tuple[str, str, list[str]] | None:
@@ -88,7 +88,7 @@ def _marked(devices: DeviceSections, rows: Integers) -> tuple[str, TextTable]:
 
 def _results(devices: DeviceSections) -> Section:
     frequency, bits = devices.readings.frequency, flag_bits(devices.result)
-    dense = {n: np.array(r) for n, r in devices.sweeps.items() if len(set(frequency[r])) > _DENSE}
+    dense = {n: np.array(r) for n, r in devices.rows_of.items() if len(set(frequency[r])) > _DENSE}
     items: list[Any] = []
     if listed := [
         row for name, rows in devices.rows_of.items() if name not in dense for row in rows
@@ -102,7 +102,7 @@ def _results(devices: DeviceSections) -> Section:
         caption += f" The plots show all {describe_sweep(frequency[rows])}."
         if (unfit := frequency[rows][bits[rows] & _UNFIT > 0]).size:
             caption += f" {_MARK} at {describe_sweep(unfit)}."
-        plots = devices.pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
+        plots = devices.pictures(devices.gallery, name)
         items.append(Section(name or "The device", [caption, plots, table]))
     every = np.bitwise_or.reduce(bits)
     if reasons := [why for flag, why in _WHY.items() if every & flag]:

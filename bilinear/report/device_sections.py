@@ -1,49 +1,23 @@
 """What the report says of the corrected devices."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, Mask, Real, evenly_spread
-from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import (
-    UNDECIDABLE,
-    budgets_of,
-    correct_readings,
-    flag_bits,
-    judge,
-    with_own_noise,
-)
-from bilinear.impedance import pair_named
-from bilinear.observations import (
-    FREQUENCY_TOLERANCE,
-    Readings,
-    devices_of,
-    named_by_device,
-    select_readings,
-)
-from bilinear.report import result_plots, sweep_plots
-from bilinear.report.page_tables import joined_budget
-from bilinear.report.pictures import Picture
-from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
-from bilinear.report.style import part_name
-from bilinear.summaries import (
-    DETAILED,
-    TextTable,
-    budget_blocks,
-    budget_title,
-    results_blocks,
-    verdict_counts,
-)
+from bilinear.arrays import Integers, Real
+from bilinear.calibration import calibration_of
+from bilinear.correcting import UNDECIDABLE, flag_bits
+from bilinear.observations import Readings, select_readings
+from bilinear.report.result_plots import budget_bars, device_ellipse
+from bilinear.report.sections import Gallery, Section, Verbatim
+from bilinear.report.shown_results import ShownResults, roundest
+from bilinear.report.sweep_plots import budget_shares
+from bilinear.summaries import TextBlock, TextTable, budget_blocks, budget_title, verdict_counts
 from bilinear.uncertainty import Budget
 
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
 _MOST_SWEEPS, _MOST_PLOTTED = 6, 3
-_MOST_POINTS = 20_000
-_FEWEST_ROUND = 3
-"""Both ends and the middle: fewer round frequencies would not stand for a sweep."""
 DECISION_RULE = (
     "Decision rule: a point passes if value +/- U lies inside the limits for every limited part, "
     "and fails if it lies wholly outside for one. Otherwise it is undecided, as is a result "
@@ -53,46 +27,14 @@ DECISION_RULE = (
 )
 
 
-@dataclass(frozen=True)
-class ResultOptions:
-    pair: str
-    interpolate: bool
-    coverage: float | None
-    k: float | None
-
-
-class DeviceSections:
-    def __init__(
-        self,
-        calibration: Calibration,
-        readings: Readings,
-        options: ResultOptions,
-        limits: str | None,
-        gallery: Gallery,
-    ) -> None:
-        self.calibration, self.fit, self.gallery = calibration, fit_of(calibration), gallery
-        self.options, self.pair, self.limits = options, pair_named(options.pair), limits
-        self.readings = readings = named_by_device(with_own_noise(self.fit, readings))
-        self.result = correct_readings(self.fit, readings, self.pair, options.interpolate)
-        self.judged = (
-            None
-            if limits is None
-            else judge(self.result, limits, self.result.expanded(options.coverage, options.k))
-        )
-        self.rows_of = {name: rows.tolist() for name, rows in devices_of(readings).items()}
-        self.sweeps = {
-            name: rows
-            for name, rows in self.rows_of.items()
-            if len(set(readings.frequency[rows])) > DETAILED
-        }
+@dataclass(frozen=True, eq=False)
+class DeviceSections(ShownResults):
+    limits: str | None
+    gallery: Gallery
 
     @property
     def is_one_sweep(self) -> bool:
         return len(self.rows_of) == len(self.sweeps) == 1
-
-    @property
-    def fails(self) -> bool:
-        return bool(self.judged and "fail" in self.judged.verdicts)
 
     def front(self) -> Section:
         """The results for the first page, with how their uncertainty was obtained."""
@@ -104,24 +46,14 @@ class DeviceSections:
         caption, table = self.table(listed)
         items: list[Any] = [table, caption]
         if len(listed) < total:
-            devices = len({self.readings.names[row] for row in listed})
-            items[1] += (
-                f" These are {len(listed)} of {total:,} results"
-                + (
-                    f", for {devices} of {len(self.rows_of):,} devices"
-                    if devices < len(self.rows_of)
-                    else ""
-                )
-                + "; the appendix lists "
-                + ("them all." if total <= _MOST_RESULTS else "more.")
-            )
+            devices, everyone = len({self.readings.names[row] for row in listed}), len(self.rows_of)
+            whose = f", for {devices} of {everyone:,} devices" if devices < everyone else ""
+            rest = "them all" if total <= _MOST_RESULTS else "more"
+            items[1] += f" These are {len(listed)} of {total:,} results{whose}; "
+            items[1] += f"the appendix lists {rest}."
         items += self.decision()
         if self.is_one_sweep:
-            items.append(
-                self.pictures(
-                    self.readings.names[0], "deviation", sweep_plots.device_deviation, (2.9, 1.05)
-                )
-            )
+            items.append(self.pictures(self.gallery, self.sweeps[0], size=(2.9, 1.05)))
         return Section("Results", items)
 
     def by_device(self, most: int) -> list[Any]:
@@ -156,24 +88,12 @@ class DeviceSections:
             section.items.append(
                 f"Only the first {_MOST_SWEEPS} of {len(self.sweeps):,} swept devices are plotted."
             )
-        for name in list(self.sweeps)[:_MOST_SWEEPS]:
-            section.items.append(self.pictures(name, "", result_plots.device_sweep, CURVE))
+        for name in self.sweeps[:_MOST_SWEEPS]:
+            section.items.append(self.pictures(self.gallery, name, deviation=False))
             if len(self.rows_of) > 1:
-                section.items.append(
-                    self.pictures(name, "deviation", sweep_plots.device_deviation, CURVE)
-                )
+                section.items.append(self.pictures(self.gallery, name))
         needed = self.sweeps or total > 2 * _FRONT_ROWS
         return [*([section] if needed else []), *self._budgets()]
-
-    def table(self, listed: Integers) -> tuple[str, TextTable]:
-        options = self.options
-        caption, table = results_blocks(
-            self.result, listed, options.coverage, options.k, self.judged
-        )
-        headings = {part: part_name(part) for part in self.pair.parts} | {
-            "p_conform": "probability"
-        }
-        return caption, replace(table, header=[headings.get(cell, cell) for cell in table.header])
 
     def _sample(self, most: int) -> Integers:
         """Rows spread over each device, with the least likely to conform and a flagged one."""
@@ -191,60 +111,23 @@ class DeviceSections:
             chosen += np.array(rows)[roundest(self.readings.frequency[rows], each)].tolist()
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
-    def _device(self, name: str) -> Readings:
-        rows = self.sweeps[name]
-        return select_readings(self.readings, np.array(rows[:: 1 + len(rows) // _MOST_POINTS]))
-
-    def pictures(
-        self, name: str, kind: str, plot: Callable[..., Any], size: tuple[float, float]
-    ) -> list[Picture]:
-        device = self._device(name)
-        return [
-            self.gallery.draw(
-                f"{name} {part} {kind}".strip(),
-                plot,
-                size,
-                self.calibration,
-                device,
-                i,
-                **vars(self.options),
-            )
-            for i, part in enumerate(self.pair.parts)
-        ]
-
     def _budgets_of(self, readings: Readings) -> list[Budget]:
-        options = self.options
-        return budgets_of(
-            self.fit,
-            readings,
-            self.pair,
-            options.interpolate,
-            options.coverage,
-            options.k,
-            "covariance",
-            None,
-        )
+        return calibration_of(self.fit).budget(readings, **self.options)
 
     def _budgets(self) -> list[Section]:
         """A sweep's as shares over frequency, and a table for each other reading."""
         section = Section("Budgets")
-        for name in list(self.sweeps)[:_MOST_SWEEPS]:
-            device = self._device(name)
-            found = self._budgets_of(
-                select_readings(device, np.arange(0, len(device), 1 + len(device) // 200))
-            )
+        for name in self.sweeps[:_MOST_SWEEPS]:
+            device = self.plotted(name)
+            some = np.arange(0, len(device), 1 + len(device) // 200)
+            found = self._budgets_of(select_readings(device, some))
             if any(budget.rows for budget in found):
                 section.items += [
-                    [
-                        self.gallery.draw(
-                            f"{name} {part} shares", sweep_plots.budget_shares, (4.2, 1.3), found, i
-                        )
-                    ]
-                    for i, part in enumerate(self.pair.parts)
+                    [self.gallery.draw(f"{name} {p} shares", budget_shares, (4.2, 1.3), found, p)]
+                    for p in self.pair.parts
                 ]
-        single = [
-            row for name, rows in self.rows_of.items() if name not in self.sweeps for row in rows
-        ]
+        swept = set(self.sweeps)
+        single = [row for name, rows in self.rows_of.items() if name not in swept for row in rows]
         if single:
             readings = select_readings(self.readings, np.array(sorted(single)[:_MOST_BUDGETS]))
             raw = self.pair.values(readings.z, readings.frequency)
@@ -260,37 +143,22 @@ class DeviceSections:
             section.items.insert(0, "Not every budget is given in full; bilinear budget does that.")
         return [section]
 
-    def _budget(self, budget: Budget, raw: Real, plotted: bool) -> Section:
-        title = budget_title(budget)
-        part = Section(title, [*joined_budget(budget_blocks(budget))])
-        if plotted:
-            part.items.append(
-                [self.gallery.draw(f"{title} budget", result_plots.budget_bars, (2.0, 1.8), budget)]
+    def _budget(self, budget: Budget, raw: Real, is_plotted: bool) -> Section:
+        title, draw = budget_title(budget), self.gallery.draw
+        pictures = [draw(f"{title} budget", budget_bars, (2.0, 1.8), budget)] if is_plotted else []
+        if is_plotted and budget.ellipse:
+            pictures.append(
+                draw(f"{title} ellipse", device_ellipse, (2.2, 1.8), budget, raw=(*raw,))
             )
-        if plotted and budget.ellipse:
-            part.items[-1].append(
-                self.gallery.draw(
-                    f"{title} ellipse",
-                    result_plots.device_ellipse,
-                    (2.2, 1.8),
-                    budget,
-                    raw=tuple(raw),
-                )
-            )
-        return part
+        return Section(title, [*_joined_budget(budget_blocks(budget)), *filter(None, [pictures])])
 
 
-def roundest(frequency: Real, most: int) -> Integers:
-    """The positions of up to so many round frequencies, spread over the sweep."""
-    round_ones = np.flatnonzero(_are_round(frequency, most))
-    return round_ones[evenly_spread(len(round_ones), most)]
-
-
-def _are_round(frequency: Real, wanted: int) -> Mask:
-    """The decades, or else those of the fewest digits, where a sweep has enough to show it."""
-    leading = frequency / 10 ** np.floor(np.log10(frequency) + FREQUENCY_TOLERANCE)
-    for rounded in (1, *(np.round(leading, places) for places in range(3))):
-        is_round: Mask = np.isclose(leading, rounded, FREQUENCY_TOLERANCE, 0)
-        if len(set(frequency[is_round])) >= max(min(wanted, _FEWEST_ROUND), wanted // 4):
-            return is_round
-    return np.ones(len(frequency), bool)
+def _joined_budget(blocks: list[TextBlock]) -> list[TextBlock]:
+    """A page is wide enough for a budget's inputs and contributions in one table."""
+    inputs, contributions, *rest = blocks
+    assert isinstance(inputs, TextTable) and isinstance(contributions, TextTable)
+    rows = zip(
+        (inputs.header, *inputs.rows), (contributions.header, *contributions.rows), strict=True
+    )
+    header, *joined = ([*left, *right[1:]] for left, right in rows)
+    return [TextTable(header, joined), *rest]

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from bilinear.arrays import quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.fitting import Fit
-from bilinear.impedance import TERMS, hertz
-from bilinear.report import bench_plots, fit_plots, page_tables
+from bilinear.impedance import PARAMETERS, TERMS, hertz, reflection_slope, with_prefix
+from bilinear.report import bench_plots, fit_plots
 from bilinear.report.pictures import Picture
 from bilinear.report.sections import CURVE, Gallery, Section
 from bilinear.summaries import (
     DETAILED,
+    TextTable,
     fixture_figures,
     fixture_sentence,
     fixture_table,
@@ -26,6 +28,7 @@ from bilinear.summaries import (
     worst_first,
     worst_table,
 )
+from bilinear.uncertainty import UNKNOWN, brief
 
 _WORST_SHOWN = 2
 _SQUARE = (2.7, 2.7)
@@ -101,13 +104,13 @@ def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
         else picture("standards", fit_plots.smith_chart)
     )
     parts = [
-        Section("Standards", [page_tables.standards(fit, at), [places]]),
+        Section("Standards", [_standards_table(fit, at), [places]]),
         Section("The meter's error", standards_error_blocks(fit, at)[::-1]),
         Section("Parameters", [parameter_table(fit, at), statistics(fit, at)]),
     ]
     known = not np.isnan(fit.covariance[at, 0, 0])
     if known:
-        parts.append(Section("Correlation of the parameters", [page_tables.correlation(fit, at)]))
+        parts.append(Section("Correlation of the parameters", [_correlation_table(fit, at)]))
     if fit.dof[at]:
         pictures = [] if crowded else [picture("residuals on the chart", fit_plots.residual_chart)]
         pictures.append(picture("residual vectors", fit_plots.residual_vectors, (2.5, 2.5)))
@@ -125,3 +128,37 @@ def _crowd_the_chart(fit: Fit, at: int) -> bool:
     places = problem.known[problem.present[:, at], at]
     gaps = abs(places[:, None] - places) + np.eye(len(places))
     return bool(gaps.min() < 0.04 or abs(places.imag).max() < 0.04)
+
+
+@quiet
+def _standards_table(fit: Fit, at: int) -> TextTable:
+    problem, rows = fit.problem, []
+    for s in np.flatnonzero(problem.present[:, at]):
+        z, u = fit.values[s, at], UNKNOWN
+        if problem.value_covariance is not None:
+            slope = reflection_slope(z, fit.z0[at])
+            sizes = problem.value_covariance[s, at].times(1 / slope).tidy_u
+            if sizes.any() or not fit.partly_known[at]:
+                u = ", ".join(brief(size, "S" if np.isinf(z) else "ohm") for size in sizes)
+        values = (
+            ["open", ""]
+            if np.isinf(z)
+            else [with_prefix(part + 0, "ohm", 7) for part in (z.real, z.imag)]
+        )
+        rows.append([fit.names[s], *values, u, f"{problem.count[s, at]:.0f}"])
+    return TextTable(["standard", "R", "X", "u(R), u(X)", "readings"], rows)
+
+
+@quiet
+def _correlation_table(fit: Fit, at: int) -> TextTable:
+    u = np.sqrt(np.diag(fit.covariance[at]))
+    matrix = np.round(fit.covariance[at] / np.outer(u, u), 3) + 0
+    names = [
+        " ".join((part.capitalize(), term))
+        for term, part in (name.split("_") for name in PARAMETERS)
+    ]
+    rows = [
+        [name, *(UNKNOWN if np.isnan(x) else f"{x:.3f}" for x in row)]
+        for name, row in zip(names, matrix, strict=True)
+    ]
+    return TextTable(["", *names], rows, labels=0)

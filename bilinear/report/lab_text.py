@@ -10,11 +10,14 @@ from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
 from bilinear.summaries import (
     METER_ERROR,
+    Headed,
     TextBlock,
     TextTable,
+    Verdict,
     meter_error_table,
     percent,
     which_row,
+    with_checks,
 )
 from bilinear.uncertainty import (
     CONSISTENCY_LEVEL,
@@ -128,6 +131,11 @@ def check_verdicts(result: Verification) -> str:
     )
 
 
+def checked_verdict(found: Verdict, result: Verification) -> Verdict:
+    # A check standard that was in the fit agrees whatever is wrong.
+    return with_checks(found, result.passed, not result.in_fit, check_verdicts(result))
+
+
 def change_blocks(result: Change) -> list[TextBlock]:
     """The verdict, and each element where its change is largest beside its U."""
     moved = listing(result.moved)
@@ -143,7 +151,7 @@ def change_blocks(result: Change) -> list[TextBlock]:
         moved = "moved" if name in result.moved else ""
         rows.append([name, hertz(result.frequency[at]), old, new, change, moved])
     return [
-        f"Verdict: {headline}",
+        Headed(headline),
         f"The fixture at {describe_sweep(result.frequency)}. Each element is shown where it "
         f"changed most beside its U ({percent(result.coverage)} coverage). Among many rows, some "
         "exceed U by chance. Certificates that both calibrations share cancel.",

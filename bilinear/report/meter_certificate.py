@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Real, quiet
-from bilinear.files import FilePath
+from bilinear.files import FilePath, write_text
 from bilinear.findings import as_finding
 from bilinear.impedance import with_prefix
 from bilinear.lab import MeterCheck, OfMeter, working_of
@@ -14,10 +14,9 @@ from bilinear.meter import DataSheet
 from bilinear.observations import describe_sweep
 from bilinear.report import meter_plots, meter_text
 from bilinear.report.about import About, read_about
-from bilinear.report.certificate import VERDICT_LEVELS, traceability, write_certificate
-from bilinear.report.device_sections import roundest
-from bilinear.report.page_tables import certificates
+from bilinear.report.certificate import VERDICT_LEVELS, certificate_html, traceability
 from bilinear.report.sections import Gallery, Section, Verbatim
+from bilinear.report.shown_results import roundest
 from bilinear.report.style import part_name
 from bilinear.summaries import TextTable, percent
 from bilinear.uncertainty import UNKNOWN, span_text
@@ -80,13 +79,13 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
         sections.append(Section("Between the standards", [method, table]))
     if any(one.role == "load" for one in working.rows):
         sections.append(Section("Error against limit", _pictures(check, shown, gallery)))
-    sections.append(traceability(certificates(working.standards, working.names, working.sources)))
+    sections.append(traceability(working.standards, working.names, working.sources))
     verdict = (
         VERDICT_LEVELS[check.verdict],
         meter_text.headline(check),
         list(meter_text.findings(check)),
     )
-    write_certificate(path, read_about(about)[0], verdict, sections)
+    write_text(path, certificate_html(read_about(about)[0], verdict, sections))
 
 
 def _shown_frequencies(check: MeterCheck) -> Real:

@@ -11,7 +11,7 @@ from bilinear.errors import counted
 from bilinear.impedance import hertz
 from bilinear.lab import AtStandard, MeterCheck, working_of
 from bilinear.observations import describe_sweep
-from bilinear.summaries import TextBlock, TextTable, percent
+from bilinear.summaries import Headed, TextBlock, TextTable, percent
 from bilinear.uncertainty import UNKNOWN, brief, rounded, to_place_of
 
 _HEADLINES = {
@@ -161,9 +161,7 @@ def worst_between(check: MeterCheck) -> Integers:
 def meter_blocks(check: MeterCheck) -> list[TextBlock]:
     """One screen, with the verdict first."""
     working = working_of(check)
-    lines = [f"Verdict: {headline(check)}", *findings(check)]
-    if check.verdict == "undecided":
-        lines += what_would_decide(check)
+    advised = what_would_decide(check) if check.verdict == "undecided" else ()
     cells = (
         [(one, at, i) for one in working.rows for at, i in np.ndindex(one.error.shape)]
         if sum(one.error.size for one in working.rows) <= _SCREEN_ROWS
@@ -173,7 +171,7 @@ def meter_blocks(check: MeterCheck) -> list[TextBlock]:
     header, *rows = ([*row[:3], *row[5:]] for row in (table.header, *table.rows))
     some = " Each standard has its worst row." if len(cells) == len(working.rows) else ""
     blocks: list[TextBlock] = [
-        "\n".join(lines),
+        Headed(headline(check), [*findings(check), *advised]),
         f"{counted(len(working.rows), 'standard')} at {describe_sweep(working.standards.frequency)}"
         f", against {working.sheet.label}. U is at {percent(working.coverage)} coverage, and TUR "
         f"is limit/U.{some}",

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Integers, quiet
-from bilinear.calibration import Calibration
+from bilinear.arrays import quiet
 from bilinear.circuits import Circuit
-from bilinear.correcting import UNDECIDABLE, Conformity, Correction, flag_bits, origin_of
+from bilinear.correcting import UNDECIDABLE, flag_bits
 from bilinear.errors import counted
 from bilinear.fitting import Flag, flags_among
-from bilinear.impedance import PAIRS
-from bilinear.observations import Readings, devices_of, rows_by_name, select_readings
+from bilinear.observations import Readings, devices_of
 from bilinear.report.circuit_sections import circuit_details
 from bilinear.report.pictures import draw_picture
-from bilinear.report.sections import CURVE, Gallery, Section
+from bilinear.report.sections import Gallery, Section
+from bilinear.report.shown_results import ShownResults
 from bilinear.report.style import FONT_SIZE, PALETTE, axes_or_new, frequency_axis, part_name
-from bilinear.report.sweep_plots import device_deviation
-from bilinear.summaries import DETAILED, circuits_blocks, results_blocks
+from bilinear.summaries import circuits_blocks, results_blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,79 +33,51 @@ class DeviceLine(NamedTuple):
     flags: tuple[str, ...]
 
 
-class ResultsOnScreen:
-    def __init__(
-        self,
-        calibration: Calibration,
-        result: Correction,
-        interpolate: bool,
-        level: tuple[float | None, float | None],
-        judged: Conformity | None,
-    ) -> None:
-        """`level` is the coverage probability and k."""
-        self._calibration, self._result, self._judged = calibration, result, judged
-        self._interpolate, self._level, self._bits = interpolate, level, flag_bits(result)
-        self._rows = rows_by_name(result.names)
-        self.count = len(self._rows)
-
+class ResultsOnScreen(ShownResults):
     @property
     def level(self) -> str:
         """As a verdict has it."""
-        verdicts = set(self._judged.lot.verdicts) if self._judged else set()
-        is_doubtful = "undecided" in verdicts or (self._bits & UNDECIDABLE).any()
+        verdicts = set(self.judged.lot.verdicts) if self.judged else set()
+        is_doubtful = "undecided" in verdicts or (flag_bits(self.result) & UNDECIDABLE).any()
         return "bad" if "fail" in verdicts else "caution" if is_doubtful else "good"
 
     def lines(self, most: int) -> tuple[str, list[DeviceLine]]:
         """A caption, and the worst devices first: each at its worst point, or its middle one."""
-        verdicts = [""] * self.count
-        points = np.array([rows[len(rows) // 2] for rows in self._rows.values()])
-        shown = np.arange(self.count)[:most]
-        if judged := self._judged:
+        verdicts = [""] * len(self.rows_of)
+        points = np.array([rows[len(rows) // 2] for rows in self.rows_of.values()])
+        shown = np.arange(len(self.rows_of))[:most]
+        if judged := self.judged:
             points, verdicts = judged.lot.worst, judged.lot.verdicts.tolist()
             shown = judged.worst_devices()[:most]
-        caption, table = results_blocks(self._result, points[shown], *self._level)
+        caption, table = results_blocks(self.result, points[shown], self.coverage, self.k)
         lines = []
         for device, (name, frequency, *cells, _) in zip(shown, table.rows, strict=True):
-            rows = self._rows[name]
+            rows = self.rows_of[name]
             text = f"at {frequency}: {_named(table.header[2:-1], cells)}"
             if len(rows) > 1:
                 failing = judged and int(judged.lot.counts[device, -1])
                 extent = counted(len(rows), "point") + (f", {failing:,} failing" if failing else "")
                 text = f"{extent}; {'worst ' if judged else ''}{text}"
-            bits = self._bits[rows]
+            bits = flag_bits(self.result)[rows]
             flags = tuple(
                 flag if (own := bits & Flag[flag]).all() else f"{flag} ({np.count_nonzero(own):,})"
                 for flag in flags_among(bits)
             )
             lines.append(DeviceLine(name, verdicts[device], text, flags))
-        if len(shown) < self.count:
-            caption += f" These are the first {len(shown)} of {self.count:,} devices."
+        if len(shown) < len(self.rows_of):
+            caption += f" These are the first {len(shown)} of {len(self.rows_of):,} devices."
         return f"{caption} Open a line for its rows and plots.", lines
 
     def section(self, name: str) -> Section:
         """One device's plots, and its rows with the worst verdicts first."""
-        rows, judged = np.array(self._rows[name]), self._judged
-        section = Section("", self._pictures(name, rows))
-        if judged:
-            rows = rows[np.argsort(-judged.ranks[rows], kind="stable")]
-        table = results_blocks(self._result, rows[:_MOST_ROWS], *self._level, judged)[1]
-        header = ["probability" if one == "p_conform" else part_name(one) for one in table.header]
-        section.items.append(replace(table, header=header))
+        rows = np.array(self.rows_of[name])
+        section = Section("", [self.pictures(Gallery(), name)] if self.is_swept(name) else [])
+        if self.judged:
+            rows = rows[np.argsort(-self.judged.ranks[rows], kind="stable")]
+        section.items.append(self.table(rows[:_MOST_ROWS])[1])
         if len(rows) > _MOST_ROWS:
             section.items.append(f"These are {_MOST_ROWS} of {len(rows):,}; the results have all.")
         return section
-
-    def _pictures(self, name: str, rows: Integers) -> list[object]:
-        result, (coverage, k) = self._result, self._level
-        if len(set(result.frequency[rows].tolist())) <= DETAILED:
-            return []
-        device, gallery = select_readings(origin_of(result).readings, rows), Gallery()
-        options = {"pair": result.pair, "interpolate": self._interpolate}
-        for part in PAIRS[result.pair].parts:
-            given = self._calibration, device, part
-            title = f"{name} {part} deviation".strip()
-            gallery.draw(title, device_deviation, CURVE, *given, coverage=coverage, k=k, **options)
-        return [gallery.pictures]
 
 
 def _named(parts: Sequence[str], cells: Sequence[str]) -> str:

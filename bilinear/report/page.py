@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import evenly_spread, quiet
-from bilinear.calibration import Calibration, ReadingsLike, calibration_of, fit_of
-from bilinear.checks import condemned
-from bilinear.circuits import ModelName
-from bilinear.correcting import flag_bits, mean_readings, nearest_frequency
-from bilinear.errors import InputError, counted, listing
-from bilinear.files import FilePath, write_text
+from bilinear.arrays import evenly_spread
+from bilinear.calibration import Calibration, fit_of
+from bilinear.circuits import Circuit
+from bilinear.correcting import flag_bits, nearest_frequency
+from bilinear.errors import counted, listing
+from bilinear.files import InputFile
 from bilinear.findings import joined
-from bilinear.fitting import Fit
-from bilinear.impedance import PairName
-from bilinear.lab import Verification, errors_of_checks, verify
-from bilinear.loading import as_readings, as_standards
-from bilinear.observations import Standards, describe_sweep, provenance_of
-from bilinear.report import page_tables
-from bilinear.report.about import About, read_about
-from bilinear.report.circuit_sections import circuits_appendix, circuits_certified, circuits_front
-from bilinear.report.device_certificate import write_device_certificate
-from bilinear.report.device_sections import DeviceSections, ResultOptions
+from bilinear.fitting import Fit, linearity_option
+from bilinear.lab import Verification, errors_of_checks
+from bilinear.meter import Linearity
+from bilinear.notes import distinct
+from bilinear.observations import describe_sweep, provenance_of
+from bilinear.report.certificate import certificates
+from bilinear.report.circuit_sections import circuits_appendix, circuits_front
+from bilinear.report.device_sections import DeviceSections
 from bilinear.report.expectation import expectation
 from bilinear.report.fit_sections import detailed_positions, fit_sections
-from bilinear.report.lab_text import check_verdicts
-from bilinear.report.pictures import check_plot_format, save_pictures
 from bilinear.report.sections import Gallery, Section, Verbatim, template
 from bilinear.summaries import (
     METER_ERROR,
     TextTable,
+    Verdict,
     accounts_table,
     compensation_sentence,
     flag_meanings,
@@ -42,153 +37,79 @@ from bilinear.summaries import (
     left_out_findings,
     meter_error_table,
     model_sentence,
-    verdict,
-    verdict_counts,
-    with_checks,
 )
-from bilinear.uncertainty import checked_coverage
 from bilinear.version import __version__
 
 _FRONT_STANDARDS = 10
 _MOST_CHECKS = 24
 
 
-@quiet
-def write_report(
-    calibration: Calibration,
-    path: FilePath,
-    readings: ReadingsLike | None = None,
-    *,
-    pair: PairName | str = "r-x",
-    at: Iterable[float] = (),
-    interpolate: bool = False,
-    coverage: float | None = None,
-    k: float | None = None,
-    plots: FilePath | None = None,
-    plot_format: str = "png",
-    about: About | None = None,
-    limits: str | None = None,
-    checks: Standards | None = None,
-    circuit: ModelName | Literal["auto"] | None = None,
-    tolerance: float | str | None = None,
-    mean: bool = False,
-    certificate: bool = False,
-) -> tuple[str, ...]:
-    """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
+class Contents(NamedTuple):
+    calibration: Calibration
+    verdict: Verdict
+    checked: Verification | None
+    devices: DeviceSections | None
+    circuits: Sequence[Circuit]
+    gallery: Gallery
 
-    at: frequencies (hertz) to show in detail, besides a sweep's worst.
-    plots: a folder that also gets each figure, as "png", "svg" or "pdf".
-    about: a TOML file or a mapping of text for the head, such as laboratory, customer and number.
-    limits: as for `Correction.columns`.
-    checks: check standards, as for `verify`.
-    circuit, tolerance: an equivalent circuit to fit to each device, or "auto" to have it chosen.
-    mean: as for `Calibration.correct`.
-    certificate: write the customer's document, with every result and no advice, in its place.
 
-    Gives a sentence for each thing that fails its limits or its check; none if nothing does.
-    """
-    check_plot_format(plot_format)
-    checked_coverage(coverage, k)
-    if readings is None and (limits is not None or circuit or certificate):
-        raise InputError(
-            "Limits, circuits and certificates apply to corrected devices. Give their readings."
-        )
-    if readings is None and fit_of(calibration).is_uncalibrated:
-        raise InputError("There is nothing to report. Give a calibration, or readings.")
-    readings = None if readings is None else as_readings(readings, calibration.standards)
-    checks = None if checks is None else as_standards(checks)
-    fit, gallery, options = (
-        fit_of(calibration),
-        Gallery(),
-        ResultOptions(pair, interpolate, coverage, k),
-    )
-    heading, of_heading = read_about(about)
-    if readings is not None and mean:
-        readings = mean_readings(fit, readings, interpolate)
-    found, front, appendix, failures = verdict(fit), [], [], []
-    notes = [*of_heading.notes, *fit.notes]
-    if checks is not None:
-        checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
-        # One that was in the fit agrees whatever is wrong.
-        found = with_checks(found, checked.passed, not checked.in_fit, check_verdicts(checked))
-        appendix.append(_checks(checked))
-        notes += checked.notes
-        if not checked.passed:
-            failures.append(check_verdicts(checked).replace("\n", " "))
-            calibration = calibration_of(fit := condemned(fit))
-    flags, bits, noun = flag_summary(fit.bits, "frequency", fit), fit.bits, "frequency"
-    if readings is not None:
-        devices = DeviceSections(calibration, readings, options, limits, gallery)
-        bits, noun = flag_bits(devices.result), "result"
-        flags = flag_summary(bits, noun, fit) | flags
-        notes += devices.result.notes
-        if circuit:
-            circuits = calibration.circuit(
-                devices.readings,
-                None if circuit == "auto" else circuit,
-                interpolate=interpolate,
-                coverage=coverage,
-                k=k,
-                tolerance=tolerance,
-            )
-            front.append((circuits_certified if certificate else circuits_front)(circuits))
-        if devices.judged and devices.fails:
-            failures.insert(0, f"Limits. {verdict_counts(devices.judged)}")
-        if certificate:
-            write_device_certificate(devices, path, heading, front)
-            if plots is not None:
-                save_pictures(gallery.pictures, plots, plot_format)
-            return tuple(failures)
-        front.insert(0, devices.front())
-        appendix[:0] = devices.appendix()
-        if circuit:
-            appendix.insert(0, circuits_appendix(circuits, gallery, devices.result.notes))
-    is_fitted = not fit.is_uncalibrated
-    shown = (
-        detailed_positions(fit, [nearest_frequency(fit, one) for one in at]) if is_fitted else []
-    )
-    listed, notes = (
-        page_tables.certificates(fit.standards, fit.names, fit.sources),
-        [*dict.fromkeys([*notes, *fit.standards.notes])],
-    )
-    front.append(
-        _standards(fit, listed, notes) if is_fitted else Section("Method", [accounts_table(fit)])
-    )
-    if len(listed.rows) > _FRONT_STANDARDS:
-        appendix.append(Section("All standards", [listed]))
-    appendix += fit_sections(calibration, shown, gallery) if is_fitted else []
-    inputs = [
-        provenance_of(one).files for one in (fit.standards, readings, checks) if one is not None
-    ]
-    html = template("bilinear.report", "page.html").render(
-        is_fitted=is_fitted,
-        summary=f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"
-        if is_fitted
-        else "No calibration",
-        about=heading,
-        verdict=found,
+def report_html(
+    contents: Contents,
+    at: Iterable[float],
+    about: Mapping[str, str],
+    files: Sequence[InputFile],
+    notes: Sequence[str],
+) -> str:
+    """`at` is in hertz. `files` and `notes` are of the inputs other than the calibration."""
+    fit, checked, devices = fit_of(contents.calibration), contents.checked, contents.devices
+    of_results = [*(checked.notes if checked else ()), *(devices.result.notes if devices else ())]
+    notes = distinct([*notes, *fit.notes, *of_results, *fit.standards.notes])
+    bits, noun = (flag_bits(devices.result), "result") if devices else (fit.bits, "frequency")
+    (front, appendix), shown, summary = _of_results(contents), [], "No calibration"
+    if fit.is_uncalibrated:
+        front.append(Section("Method", [accounts_table(fit)]))
+    else:
+        summary = f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"
+        shown = detailed_positions(fit, [nearest_frequency(fit, one) for one in at])
+        listed = certificates(fit.standards, fit.names, fit.sources)
+        front.append(_standards(fit, listed, notes))
+        if len(listed.rows) > _FRONT_STANDARDS:
+            appendix.append(Section("All standards", [listed]))
+        appendix += fit_sections(contents.calibration, shown, contents.gallery)
+    html: str = template("bilinear.report", "page.html").render(
+        is_fitted=not fit.is_uncalibrated,
+        summary=summary,
+        about=about,
+        verdict=contents.verdict,
         expectation=expectation(fit, shown),
-        has_results=readings is not None,
-        flags=flags,
+        has_results=devices is not None,
+        flags=flag_summary(bits, noun, fit) | flag_summary(fit.bits, "frequency", fit),
         meanings=flag_meanings(bits, noun),
         front=front,
         appendix=appendix,
         stated=fit.noise.is_weighted,
         model=model_sentence(fit),
-        options=page_tables.options(fit, vars(options) if readings is not None else {}),
+        options=_options(fit, devices.options if devices else {}),
         fitted_by=fit.software,
         version=__version__,
-        files=[*([fit.file] if fit.file else []), *itertools.chain(*inputs), *of_heading.files],
+        files=[*filter(None, [fit.file]), *provenance_of(fit.standards).files, *files],
         notes=notes,
         left_out=joined(left_out_findings(fit)),
     )
-    if plots is not None:
-        save_pictures(gallery.pictures, plots, plot_format)
-    write_text(path, html)
-    return tuple(failures)
+    return html
 
 
-def _standards(fit: Fit, listed: TextTable, notes: list[str]) -> Section:
+def _of_results(contents: Contents) -> tuple[list[Section], list[Section]]:
+    """The sections of the first page and of the appendix, on the devices and the checks."""
+    devices, circuits = contents.devices, contents.circuits
+    front, appendix = ([devices.front()], devices.appendix()) if devices else ([], [])
+    if devices and circuits:
+        front.append(circuits_front(circuits))
+        appendix.insert(0, circuits_appendix(circuits, contents.gallery, devices.result.notes))
+    return front, appendix + ([_checks(contents.checked)] if contents.checked else [])
+
+
+def _standards(fit: Fit, listed: TextTable, notes: Sequence[str]) -> Section:
     count = len(listed.rows)
     sentences = [
         (
@@ -214,10 +135,30 @@ def _checks(result: Verification) -> Section:
     errors, total = errors_of_checks(result), len(result.corrected)
     shown = np.argsort(errors.names, kind="stable")[evenly_spread(total, _MOST_CHECKS)]
     some = f" These are {len(shown)} of {total:,} readings; bilinear verify gives them all."
-    return Section(
-        "Check standards",
-        [
-            METER_ERROR + some * (len(shown) < total),
-            meter_error_table(errors, shown, "check"),
-        ],
-    )
+    caption = METER_ERROR + (some if len(shown) < total else "")
+    return Section("Check standards", [caption, meter_error_table(errors, shown, "check")])
+
+
+def _options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
+    given = fit.options
+    limit = "none" if given.accuracy is None else f"{given.accuracy:g}"
+
+    def settings(values: dict[str, Any]) -> str:
+        return (
+            ", ".join(f"{key}={value}" for key, value in values.items() if value is not None)
+            or "none"
+        )
+
+    listed = {
+        "z0": "auto" if given.z0 == "auto" else f"{given.z0:g} Ω",
+        "noise (SI units)": settings(given.noise.terms() if given.noise else {}),
+        "contact (SI units)": settings(vars(given.contact) if given.contact else {}),
+        "linearity": linearity_option(given.linearity)
+        if isinstance(given.linearity, Linearity)
+        else given.linearity or "default",
+        "fixed": settings(dict(given.fix)),
+        "stray limits (SI units)": settings(dict(given.stray)),
+        "accuracy": given.sheet.label if given.sheet else limit,
+        "excluded": ", ".join(given.exclude) or "none",
+    }
+    return listed | ({"devices": settings(of_report)} if of_report else {})

@@ -15,7 +15,7 @@ from bilinear.summaries.fit_text import (
 )
 from bilinear.summaries.meter_text import fixture_sentence
 from bilinear.summaries.noise_text import law_sentences, typed_back
-from bilinear.summaries.text import TextBlock, TextTable
+from bilinear.summaries.text import Headed, TextBlock, TextTable
 from bilinear.summaries.verdict import verdict
 
 
@@ -25,10 +25,7 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     if fit.is_uncalibrated:
         return [found.headline]
     answers = (f"{question} {answer}" for question, answer in found.answers.items())
-    blocks: list[TextBlock] = [
-        "\n".join([f"Verdict: {found.headline}", *answers]),
-        joined(fit_facts(fit), "\n"),
-    ]
+    blocks: list[TextBlock] = [Headed(found.headline, answers), joined(fit_facts(fit), "\n")]
     failed, order = [], worst_first(fit)
     if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
         failed = order[fit.bits[order] & (Flag.inconsistent | Flag.outlier) > 0].tolist()

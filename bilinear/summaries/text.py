@@ -4,6 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from bilinear.errors import printable
 from bilinear.findings import Spelling, as_keyword, spelled
@@ -28,6 +29,19 @@ class TextTable:
         header, *rows = ([row[c] for c in kept] for row in (self.header, *self.rows))
         labels = sum(c < self.labels for c in kept)
         return TextTable(header, rows, labels, self.remarks and last in kept)
+
+
+class Headed(str):
+    """A verdict, and a line for each reason."""
+
+    headline: str
+    reasons: tuple[str, ...]
+
+    def __new__(cls, headline: str, reasons: Iterable[str] = ()) -> Self:
+        reasons = tuple(reasons)
+        made = super().__new__(cls, "\n".join([f"Verdict: {headline}", *reasons]))
+        made.headline, made.reasons = headline, reasons
+        return made
 
 
 TextBlock = str | TextTable

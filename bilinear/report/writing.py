@@ -1,0 +1,104 @@
+"""`write_report`: it works the results out once, for the report or for the certificate."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from bilinear.arrays import quiet
+from bilinear.calibration import Calibration, ReadingsLike, calibration_of, fit_of
+from bilinear.checks import condemned
+from bilinear.circuits import Circuit, ModelName
+from bilinear.correcting import judge, mean_readings, with_own_noise
+from bilinear.errors import InputError
+from bilinear.files import FilePath, write_text
+from bilinear.impedance import PairName
+from bilinear.lab import verify
+from bilinear.loading import as_readings, as_standards
+from bilinear.observations import Standards, named_by_device, provenance_of
+from bilinear.report.about import About, read_about
+from bilinear.report.device_certificate import device_certificate
+from bilinear.report.device_sections import DeviceSections
+from bilinear.report.lab_text import check_verdicts, checked_verdict
+from bilinear.report.page import Contents, report_html
+from bilinear.report.pictures import check_plot_format, save_pictures
+from bilinear.report.sections import Gallery
+from bilinear.summaries import verdict, verdict_counts
+from bilinear.uncertainty import checked_coverage
+
+
+@quiet
+def write_report(
+    calibration: Calibration,
+    path: FilePath,
+    readings: ReadingsLike | None = None,
+    *,
+    pair: PairName | str = "r-x",
+    at: Iterable[float] = (),
+    interpolate: bool = False,
+    coverage: float | None = None,
+    k: float | None = None,
+    plots: FilePath | None = None,
+    plot_format: str = "png",
+    about: About | None = None,
+    limits: str | None = None,
+    checks: Standards | None = None,
+    circuit: ModelName | Literal["auto"] | None = None,
+    tolerance: float | str | None = None,
+    mean: bool = False,
+    certificate: bool = False,
+) -> tuple[str, ...]:
+    """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
+
+    at: frequencies (hertz) to show in detail, besides a sweep's worst.
+    plots: a folder that also gets each figure, as "png", "svg" or "pdf".
+    about: a TOML file or a mapping of text for the head, such as laboratory, customer and number.
+    limits: as for `Correction.columns`.
+    checks: check standards, as for `verify`.
+    circuit, tolerance: an equivalent circuit to fit to each device, or "auto" to have it chosen.
+    mean: as for `Calibration.correct`.
+    certificate: write the customer's document, with every result and no advice, in its place.
+
+    Gives a sentence for each thing that fails its limits or its check; none if nothing does.
+    """
+    check_plot_format(plot_format)
+    checked_coverage(coverage, k)
+    if readings is None and (limits is not None or circuit or certificate):
+        raise InputError(
+            "Limits, circuits and certificates apply to corrected devices. Give their readings."
+        )
+    if readings is None and fit_of(calibration).is_uncalibrated:
+        raise InputError("There is nothing to report. Give a calibration, or readings.")
+    readings = None if readings is None else as_readings(readings, calibration.standards)
+    checks = None if checks is None else as_standards(checks)
+    fit, gallery, (heading, of_heading) = fit_of(calibration), Gallery(), read_about(about)
+    if readings is not None and mean:
+        readings = mean_readings(fit, readings, interpolate)
+    found, checked, devices, circuits, failures = verdict(fit), None, None, list[Circuit](), []
+    if checks is not None:
+        checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
+        found = checked_verdict(found, checked)
+        if not checked.passed:
+            failures.append(check_verdicts(checked).replace("\n", " "))
+            calibration = calibration_of(fit := condemned(fit))
+    if readings is not None:
+        named = named_by_device(with_own_noise(fit, readings))
+        result = calibration.correct(named, pair=pair, interpolate=interpolate)
+        judged = None if limits is None else judge(result, limits, result.expanded(coverage, k))
+        devices = DeviceSections(result, coverage, k, judged, limits, gallery)
+        if circuit:
+            model = None if circuit == "auto" else circuit
+            circuits = calibration.circuit(
+                named, model, interpolate=interpolate, coverage=coverage, k=k, tolerance=tolerance
+            )
+        if judged and "fail" in judged.verdicts:
+            failures.insert(0, f"Limits. {verdict_counts(judged)}")
+    if devices and certificate:
+        html = device_certificate(devices, circuits, heading)
+    else:
+        inputs = [provenance_of(one) for one in (readings, checks) if one is not None]
+        files = [file for origin in (*inputs, of_heading) for file in origin.files]
+        contents = Contents(calibration, found, checked, devices, circuits, gallery)
+        html = report_html(contents, at, heading, files, of_heading.notes)
+    if plots is not None:
+        save_pictures(gallery.pictures, plots, plot_format)
+    write_text(path, html)
+    return tuple(failures)
