@@ -7,7 +7,7 @@ import pytest
 
 import bilinear as bl
 from bilinear.jobs.job import read_job
-from tests.support import DATA, FROZEN, refusal, write
+from tests.support import DATA, FROZEN, NBS, refusal, write
 
 FIT = '[fit]\nfiles = ["sheet.csv"]\nkit = "kit.toml"\noutput = "new.json"\n'
 
@@ -80,6 +80,25 @@ def test_a_stored_calibration_at_the_top():
         1e3,
         2e3,
     ]
+
+
+def test_the_legacy_commands_are_steps(run):
+    job = (
+        f'[fit]\nfiles = [{str(NBS / "standards.csv")!r}]\noutput = "nbs.json"\n'
+        '[starpac.print]\noutput = "old.out"\nas-1984 = true\n'
+        '[starpac.compare]\nfiles = ["old.out"]\n'
+    )
+    done = bl.run(write("j.toml", job))
+    assert done.status == 0
+    assert [one.convention for one in done.results["starpac compare"]] == ["1984", "1984"]
+    printed = run("starpac", "print", "nbs.json", "--as-1984").out
+    assert printed == Path("old.out").read_text("utf-8")
+    assert printed == bl.starpac_print(done.calibration, as_1984=True)
+
+
+@pytest.mark.parametrize("table", ["[starpac]", '[starpac]\nfiles = ["a.out"]', "[starpac.show]"])
+def test_a_group_is_no_command(table):
+    assert "[starpac.print], [starpac.compare]" in refusal(bl.run, write("j.toml", table))
 
 
 def test_a_frozen_job_of_version_1_opens():

@@ -8,7 +8,7 @@ from bilinear.app.restoring import head_fields
 from bilinear.app.workspace import PURPOSES, Workspace
 from bilinear.errors import InputError
 from bilinear.files import MemoryFolder, only_in, read_toml
-from bilinear.jobs import COMMANDS
+from bilinear.jobs import COMMANDS, GROUPS
 from bilinear.saving import is_calibration
 
 
@@ -36,7 +36,9 @@ def _kind_of_toml(name: str, data: bytes) -> FileKind:
     """One that cannot be read is taken for a kit, which the page lets its user mend."""
     with suppress(InputError):
         document = read_toml(data, name)[0]
-        if any(isinstance(document.get(command), Mapping | list) for command in COMMANDS):
+        if any(
+            isinstance(document.get(command), Mapping | list) for command in (*COMMANDS, *GROUPS)
+        ):
             return FileKind.job
         if document and not any(isinstance(value, Mapping) for value in document.values()):
             return FileKind.head

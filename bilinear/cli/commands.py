@@ -6,7 +6,7 @@ import click
 
 from bilinear.version import __version__
 
-_OWN_MODULES = {"app": "app", "demo": "demo", "starpac": "starpac", "run": "job_commands"}
+_OWN_MODULES = {"app": "app", "demo": "demo", "run": "job_commands"}
 
 
 class _LazyGroup(click.Group):
@@ -15,7 +15,7 @@ class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         from bilinear.jobs import COMMANDS
 
-        return sorted([*COMMANDS, *_OWN_MODULES])
+        return sorted({*(name.split()[0] for name in COMMANDS), *_OWN_MODULES})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         from bilinear.cli.job_commands import job_command

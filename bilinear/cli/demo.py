@@ -12,12 +12,10 @@ import bilinear as bl
 from bilinear.calibration import fit_of
 from bilinear.cli.job_commands import as_json, example
 from bilinear.cli.printing import show, show_json, tell
-from bilinear.cli.starpac import check_entry
 from bilinear.correcting import flag_bits
 from bilinear.files import make_folder, replacing
-from bilinear.legacy import check_printed, data_folder
+from bilinear.legacy import check_entry, check_printed, checks_table, data_folder, slip_table
 from bilinear.reading.tables import looks_numeric
-from bilinear.report import checks_table, slip_table
 from bilinear.saving import write_table
 from bilinear.summaries import fit_blocks, flag_summary, results_blocks
 

@@ -7,7 +7,7 @@ import click
 from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
 from bilinear.errors import InputError
 from bilinear.findings import Option, Spelling, as_flag, as_job_key, spelled
-from bilinear.jobs import COMMANDS, Bench, Job, checked_step, read_job, run_job
+from bilinear.jobs import COMMANDS, GROUPS, Bench, Job, checked_step, read_job, run_job
 from bilinear.saving import is_calibration
 from bilinear.uncertainty import DEFAULT_TRIALS
 
@@ -23,6 +23,9 @@ _EXAMPLES = {
     "verify": "cal.json --kit kit.toml R10=r10.csv\nold.json new.json",
     "meter": "--kit kit.toml sheet.xlsx --accuracy 0.05% --about about.toml -o certificate.html",
     "intercompare": "labs.csv --pilot A --fit-drift --plots figures",
+    "starpac": "print cal.json\ncompare old.out",
+    "starpac print": "cal.json --as-1984",
+    "starpac compare": "old.out --standards standards.csv",
 }
 
 
@@ -48,6 +51,10 @@ def _is_meant_as_calibration(path: str) -> bool:
 
 
 def job_command(name: str) -> click.Command:
+    epilog = example(*(f"bilinear {name} {one}" for one in _EXAMPLES[name].split("\n")))
+    if name in GROUPS:
+        members = [job_command(one) for one in COMMANDS if one.startswith(f"{name} ")]
+        return click.Group(name, members, help=GROUPS[name], epilog=epilog)
     command = COMMANDS[name]
 
     def callback(
@@ -66,9 +73,8 @@ def job_command(name: str) -> click.Command:
     parameters += map(click_option, command.options)
     for parameter in parameters:
         if parameter.name == "output" and isinstance(parameter, click.Option):
-            parameter.help = f"Write {', '.join(command.formats)}."
-    lines = (f"bilinear {name} {one}" for one in _EXAMPLES[name].split("\n"))
-    made = click.Command(name, None, callback, parameters, command.help, example(*lines))
+            parameter.help = f"Write {', '.join(command.formats) or 'the text to a file'}."
+    made = click.Command(name.split()[-1], None, callback, parameters, command.help, epilog)
     return made if name == "report" else as_json(made)
 
 

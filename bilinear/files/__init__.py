@@ -16,4 +16,4 @@ from bilinear.files.reading import (
 )
 from bilinear.files.strict_json import Records, json_pieces, to_plain
 from bilinear.files.toml_writing import toml_inline, toml_text
-from bilinear.files.writing import make_folder, replacing, write_json, write_text
+from bilinear.files.writing import checked_format, make_folder, replacing, write_json, write_text

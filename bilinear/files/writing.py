@@ -3,12 +3,12 @@
 import io
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from bilinear.errors import InputError
+from bilinear.errors import InputError, listing
 from bilinear.files.guard import check_replaceable, put_in_place, unwritable
 from bilinear.files.in_memory import memory_folder
 from bilinear.files.reading import FilePath
@@ -39,6 +39,15 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def checked_format(path: FilePath, formats: Sequence[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in formats:
+        raise InputError(
+            f"{path}: The extension picks the format.", f"Use one of: {listing(formats)}."
+        )
+    return suffix
 
 
 def write_text(path: FilePath, text: str) -> None:

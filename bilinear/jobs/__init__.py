@@ -1,6 +1,6 @@
 """One job for every front end: its description, the table of commands, and `run_job`."""
 
-from bilinear.jobs.commands import COMMANDS
+from bilinear.jobs.commands import COMMANDS, GROUPS
 from bilinear.jobs.job import (
     JOB_VERSION,
     Job,

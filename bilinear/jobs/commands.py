@@ -15,6 +15,7 @@ _TABLES = (".csv", ".xlsx", ".json")
 @dataclass(frozen=True)
 class Command:
     name: str
+    """Of two words in a group: a job heads the table of "starpac print" as [starpac.print]."""
     module: str
     """Of `bilinear.jobs`, which has a function of the command's name. It loads when it is run."""
     files: str
@@ -22,7 +23,7 @@ class Command:
     options: tuple[Option, ...]
     help: str
     formats: tuple[str, ...] = ()
-    """The extensions that its output may have."""
+    """The extensions that its output may have. Without any, it is text under any name."""
     calibration: Literal["", "needed", "optional"] = ""
     required: tuple[str, ...] = ()
 
@@ -127,5 +128,14 @@ COMMANDS = {command.name: command for command in (
         "above 1, or the test of consistency or stability fails.",
         _TABLES,
     ),
+    Command(
+        "starpac print", "starpac", "", _options("output", "as-1984"),
+        "Print a calibration in the 132-column legacy layout.", calibration="needed",
+    ),
+    Command(
+        "starpac compare", "starpac", "PRINTOUT", _options("standards"),
+        "Check an NLSS printout against a fresh fit.\n\nExit status 1 if a figure differs.",
+    ),
 )}
 # fmt: on
+GROUPS = {"starpac": "Work with printouts of the 1984 NBS program."}

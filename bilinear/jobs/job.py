@@ -9,10 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from bilinear.errors import InputError, listing, suggest, within
-from bilinear.files import BACKSLASH_REMEDY, FilePath, expanded, is_file, read_bytes, read_toml
+from bilinear.files import (
+    BACKSLASH_REMEDY,
+    FilePath,
+    checked_format,
+    expanded,
+    is_file,
+    read_bytes,
+    read_toml,
+)
 from bilinear.findings import OPTIONS, Option, Setting, Text
 from bilinear.impedance import parse_quantity
-from bilinear.jobs.commands import COMMANDS, Command
+from bilinear.jobs.commands import COMMANDS, GROUPS, Command
 from bilinear.loading import OWN_OPTIONS, DescribedFile, names_a_file
 
 JOB_VERSION = 1
@@ -65,11 +73,8 @@ def checked_step(
             options[key] = _parsed(option, typed.get(key), folder)
             if options[key] is None and key in command.required:
                 raise InputError(f"This is needed. {option.help}")
-    if options.get("output") and Path(options["output"]).suffix.lower() not in command.formats:
-        raise InputError(
-            f"{options['output']}: The extension picks the format.",
-            f"Use one of: {listing(command.formats)}.",
-        )
+    if options.get("output") and command.formats:
+        checked_format(options["output"], command.formats)
     _check_count(command, files)
     sources = [one for file in files for one in _sources(file, folder, command.takes_names)]
     return Step(name, tuple(sources), tuple(options.items()))
@@ -165,7 +170,7 @@ def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
     stored = tables.pop("calibration", None)
     steps, has_calibration = [], stored is not None
     for name, table in each_table(tables):
-        with within(f"[{name}]"):
+        with within(f"[{name.replace(' ', '.')}]"):
             files = table.pop("files", [])
             files = files if isinstance(files, list | tuple) else [files]
             steps.append(checked_step(name, files, table, folder))
@@ -183,6 +188,9 @@ def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
 def each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """A command may come several times, as [[correct]]."""
     for name, given in tables.items():
+        if name in GROUPS and isinstance(given, Mapping):
+            yield from each_table(_of_group(name, given))
+            continue
         each: Iterable[Any] = given if isinstance(given, list) else [given]
         if not all(isinstance(table, Mapping) for table in each):
             raise InputError(
@@ -190,3 +198,11 @@ def each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]
                 "Put it in a table such as [fit]. Only version and calibration stand at the top.",
             )
         yield from ((name, dict(table)) for table in each)
+
+
+def _of_group(group: str, tables: Mapping[str, Any]) -> dict[str, Any]:
+    named = {f"{group} {name}": table for name, table in tables.items()}
+    if not named or named.keys() - COMMANDS.keys():
+        heads = (f"[{one.replace(' ', '.')}]" for one in COMMANDS if one.startswith(f"{group} "))
+        raise InputError(f"[{group}] is a group of commands.", f"Use one of: {listing(heads)}.")
+    return named

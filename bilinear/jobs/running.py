@@ -61,7 +61,7 @@ def run_job(job: Job, bench: Bench) -> list[Outcome]:
         outcomes = []
         for step in job.steps:
             module = import_module(f"bilinear.jobs.{COMMANDS[step.command].module}")
-            outcomes.append(getattr(module, step.command)(step, bench))
+            outcomes.append(getattr(module, step.command.replace(" ", "_"))(step, bench))
         return outcomes
 
 

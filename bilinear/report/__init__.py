@@ -16,12 +16,9 @@ from bilinear.report.lab_text import (
     change_blocks,
     check_verdicts,
     checked_verdict,
-    checks_table,
     comparison_blocks,
     comparison_title,
     plan_blocks,
-    printout_blocks,
-    slip_table,
     verification_blocks,
 )
 from bilinear.report.meter_certificate import write_meter_certificate

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from bilinear.errors import counted, listing
-from bilinear.fitting import FIXTURE_UNITS, Fit
+from bilinear.errors import listing
+from bilinear.fitting import FIXTURE_UNITS
 from bilinear.impedance import PAIRS, hertz
 from bilinear.lab import Change, CheckVerdict, Comparison, Plan, Verification, errors_of_checks
-from bilinear.legacy import Check, PrintoutComparison, legacy_figures
 from bilinear.observations import describe_sweep
 from bilinear.summaries import (
     METER_ERROR,
@@ -30,19 +29,6 @@ from bilinear.uncertainty import (
 )
 
 _MOST_ROWS = 30
-_CONVENTIONS = {
-    "1984": "The standard deviations of the corrected values follow the 1984 convention, which is "
-    "wrong. 'bilinear starpac print' gives the right ones.",
-    "right": "The standard deviations of the corrected values are the right ones.",
-    "either": (
-        "The standard deviations of the corrected values fit the 1984 convention and the right "
-        "one alike."
-    ),
-    "neither": (
-        "The standard deviations of the corrected values follow neither the 1984 convention nor "
-        "the right one."
-    ),
-}
 
 
 def _en(value: float) -> str:
@@ -238,47 +224,3 @@ def comparison_blocks(result: Comparison) -> list[TextBlock]:
     ]
     table = TextTable(["lab", "corrected +/- U", "D +/- U(D)", "En", ""], rows, remarks=True)
     return ["\n".join([f"== {comparison_title(result)} ==", *lines]), table]
-
-
-def checks_table(checks: list[Check]) -> TextTable:
-    rows = [
-        [
-            c.label,
-            f"{c.printed:.8g}",
-            f"{c.ours:.8g}",
-            f"{c.difference:.1e}",
-            "ok" if c.agrees else "DIFFERS",
-        ]
-        for c in checks
-    ]
-    return TextTable(["figure", "printed", "ours", "diff.", ""], rows, remarks=True)
-
-
-def printout_blocks(result: PrintoutComparison) -> list[TextBlock]:
-    wrong = [f"{check.label} (line {check.line})" for check in result.checks if not check.agrees]
-    count = counted(len(result.checks), "figure")
-    matched = "" if result.frequency is None else f", matched to {hertz(result.frequency)}"
-    verdict = (
-        f"{len(wrong)} of {count} DIFFER: {listing(wrong, 12)}." if wrong else f"All {count} agree."
-    )
-    return [
-        f"== The fit at line {result.line}{matched} ==",
-        checks_table(list(result.checks)),
-        verdict,
-        _CONVENTIONS.get(result.convention or "", ""),
-        f"Not compared: {'; '.join(result.not_compared)}." if result.not_compared else "",
-    ]
-
-
-def slip_table(fit: Fit) -> TextTable:
-    """The standard deviation of each corrected standard, as in 1984 and as it should be."""
-    rows = []
-    for at, frequency in enumerate(fit.frequency):
-        old, right = (legacy_figures(fit, at, as_1984) for as_1984 in (True, False))
-        for name, a, b in zip(
-            old.names, old.corrected_z_sd[:, 0], right.corrected_z_sd[:, 0], strict=True
-        ):
-            rows.append(
-                [name, hertz(frequency), f"{a:.5f}", f"{b:.5f}", f"{100 * (a / b - 1):+.1f} %"]
-            )
-    return TextTable(["name", "frequency", "sd in 1984, ohm", "right sd, ohm", "error"], rows, 2)

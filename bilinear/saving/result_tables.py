@@ -11,19 +11,13 @@ from bilinear.arrays import Progress, Real, parts, quiet
 from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
 from bilinear.correcting import Correction, left_out_of_any
 from bilinear.errors import InputError
-from bilinear.files import FilePath, write_json, write_text
+from bilinear.files import FilePath, checked_format, write_json, write_text
 from bilinear.fitting import Flag, flag_column
 from bilinear.impedance import PAIRS, Pair, by_part, reflection_slope, to_reflection
 from bilinear.observations import CORRECTED_MARK, Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.gtc_archive import write_gtc
-from bilinear.saving.table_writers import (
-    TABLE_FORMATS,
-    OutputColumns,
-    checked_format,
-    table_json,
-    write_table,
-)
+from bilinear.saving.table_writers import TABLE_FORMATS, OutputColumns, table_json, write_table
 from bilinear.saving.working_kit import write_working_kit
 from bilinear.uncertainty import Budget, Covariance, errors_from
 from bilinear.version import __version__

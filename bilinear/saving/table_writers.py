@@ -3,15 +3,13 @@
 import io
 import math
 import re
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from bilinear.arrays import Progress, blocks
-from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, Records, polars_is_safe, replacing, write_json
+from bilinear.errors import InputError
+from bilinear.files import FilePath, Records, checked_format, polars_is_safe, replacing, write_json
 from bilinear.reading.tables import FORMULA_STARTS
 
 OutputColumns = dict[str, Any]
@@ -21,13 +19,6 @@ _SHEET_ROWS = 1_048_575
 _WORTH_POLARS = 300_000
 """Cells from which polars saves more time than it takes to load."""
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
-
-
-def checked_format(path: FilePath, formats: Sequence[str]) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in formats:
-        raise InputError(f"{path}: The extension picks the format. Use one of: {listing(formats)}.")
-    return suffix
 
 
 def write_table(

@@ -41,5 +41,5 @@ from bilinear.summaries.results_text import (
     verdict_counts,
     which_row,
 )
-from bilinear.summaries.text import Headed, TextBlock, TextTable, paragraph, render
+from bilinear.summaries.text import Headed, Preformatted, TextBlock, TextTable, paragraph, render
 from bilinear.summaries.verdict import Verdict, verdict, with_checks

@@ -44,6 +44,10 @@ class Headed(str):
         return made
 
 
+class Preformatted(str):
+    """Lines that keep their own layout."""
+
+
 TextBlock = str | TextTable
 
 
@@ -58,13 +62,14 @@ def paragraph(text: str, indent: str = "") -> str:
 
 
 def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
-    return "\n\n".join(
-        "\n".join(map(paragraph, spelled(block, spelling).split("\n")))
-        if isinstance(block, str)
-        else _table(block.trimmed())
-        for block in blocks
-        if block
-    )
+    def laid_out(block: TextBlock) -> str:
+        if isinstance(block, TextTable):
+            return _table(block.trimmed())
+        if isinstance(block, Preformatted):
+            return block
+        return "\n".join(map(paragraph, spelled(block, spelling).split("\n")))
+
+    return "\n\n".join(map(laid_out, filter(None, blocks)))
 
 
 def _length(text: str) -> int:

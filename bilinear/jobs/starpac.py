@@ -1,0 +1,56 @@
+"""The steps that work with printouts of the 1984 program."""
+
+from typing import Any
+
+from bilinear.calibration import fit_of
+from bilinear.files import write_text
+from bilinear.jobs.job import Step
+from bilinear.jobs.running import Bench, Outcome
+from bilinear.legacy import check_entry, legacy_figures, printout_blocks, unweighted_fit
+from bilinear.legacy import starpac_compare as compare_printout
+from bilinear.legacy import starpac_print as legacy_text
+from bilinear.loading import read_standards
+from bilinear.summaries import Preformatted
+
+
+def starpac_print(step: Step, bench: Bench) -> Outcome:
+    as_1984, output = step["as-1984"], step["output"]
+    text = legacy_text(bench.calibrated, as_1984=as_1984)
+    if output:
+        write_text(output, text)
+
+    def document() -> dict[str, Any]:
+        fit = unweighted_fit(fit_of(bench.calibrated))
+        points = [
+            {"frequency_hz": frequency} | legacy_figures(fit, at, as_1984).published()
+            for at, frequency in enumerate(fit.frequency)
+            if fit.converged[at]
+        ]
+        return {"as_1984": as_1984, "points": points}
+
+    return Outcome(
+        text, None if output else lambda: [Preformatted(text.removesuffix("\n"))], document
+    )
+
+
+def starpac_compare(step: Step, bench: Bench) -> Outcome:
+    standards = read_standards(step["standards"]) if step["standards"] else None
+    found = compare_printout(step.paths[0], standards=standards)
+    agrees = all(one.agrees for one in found)
+
+    def document() -> dict[str, Any]:
+        fits = [
+            {
+                "line": one.line,
+                "frequency_hz": one.frequency,
+                "agrees": one.agrees,
+                "checks": list(map(check_entry, one.checks)),
+                "convention": one.convention,
+                "not_compared": one.not_compared,
+            }
+            for one in found
+        ]
+        return {"agrees": agrees, "fits": fits}
+
+    blocks = [block for one in found for block in printout_blocks(one)]
+    return Outcome(found, lambda: blocks, document, disagrees=not agrees)
