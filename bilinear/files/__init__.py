@@ -14,6 +14,6 @@ from bilinear.files.reading import (
     read_bytes,
     read_toml,
 )
-from bilinear.files.strict_json import Records, json_pieces, to_plain
+from bilinear.files.strict_json import Records, from_plain, json_pieces, to_plain
 from bilinear.files.toml_writing import toml_inline, toml_text
 from bilinear.files.writing import checked_format, make_folder, replacing, write_json, write_text

@@ -6,11 +6,13 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import cache
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from bilinear.arrays import blocks, parts
+from bilinear.arrays import Complex, Real, blocks, complex_from, parts
 
 _BULK = 500
 """Entries from which a list is worth loading orjson for."""
@@ -51,6 +53,31 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
     return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def from_plain(kind: Any, value: Any) -> Any:
+    """The reverse of `to_plain`, for a value of the type `kind`. A missing field has its default.
+
+    Raises ValueError, TypeError or AttributeError if the value is not of that type.
+    """
+    outer, inner = get_origin(kind), get_args(kind)
+    if kind in (Real, Complex):
+        array = np.array(value, float)
+        return array if kind == Real else complex_from(*np.moveaxis(array, -1, 0))
+    if outer in (Union, UnionType):
+        return None if value is None else from_plain(inner[0], value)
+    if outer is tuple:
+        kinds = inner[:1] * len(value) if inner[-1] is ... else inner
+        return tuple(itertools.starmap(from_plain, zip(kinds, value, strict=True)))
+    if outer is dict:
+        return {key: from_plain(inner[1], item) for key, item in value.items()}
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        hints = _field_types(kind)
+        return kind(**{key: from_plain(hints[key], v) for key, v in value.items() if key in hints})
+    return kind(value)
+
+
+_field_types = cache(get_type_hints)
 
 
 @dataclasses.dataclass(frozen=True)

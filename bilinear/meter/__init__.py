@@ -20,7 +20,7 @@ from bilinear.meter.evidence import (
     excess_noise,
     variance_ratio,
 )
-from bilinear.meter.law import LEAST_DOF, Form, Noise, NoiseLaw, Trend, usual_corners
+from bilinear.meter.law import LEAST_DOF, Form, Noise, NoiseLaw, usual_corners
 from bilinear.meter.law_fitting import fit_law, rough_sd
 from bilinear.meter.length import Length, noise_length
 from bilinear.meter.linearity import (
@@ -39,7 +39,7 @@ from bilinear.meter.noise_models import (
     ResidualNoise,
     StatedNoise,
 )
-from bilinear.meter.repeats import Offset, shared_offsets
+from bilinear.meter.repeats import shared_offsets
 from bilinear.meter.resolution import (
     last_digits,
     rounding_errors,

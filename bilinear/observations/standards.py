@@ -30,7 +30,7 @@ class ValueComponent:
     name: str
     u: Real
     unit: str
-    direction: Array
+    direction: Complex
     """Ohms per `unit`; siemens per `unit` at an ideal open."""
     dof: float = np.inf
     distribution: str = "normal"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, complex_from, quiet
-from bilinear.files import InputFile
+from bilinear.arrays import Complex, quiet
+from bilinear.files import InputFile, from_plain
 from bilinear.findings import from_record
 from bilinear.fitting import (
     Fit,
@@ -21,20 +21,7 @@ from bilinear.fitting import (
     with_linearity,
 )
 from bilinear.impedance import TERMS
-from bilinear.meter import (
-    Band,
-    Contact,
-    DataSheet,
-    Excess,
-    Form,
-    Length,
-    Linearity,
-    MeasuredNoise,
-    NoiseLaw,
-    Offset,
-    ResidualNoise,
-    Trend,
-)
+from bilinear.meter import Contact, DataSheet, Linearity, MeasuredNoise, ResidualNoise
 from bilinear.observations import (
     CertificateDetails,
     Provenance,
@@ -67,34 +54,16 @@ def from_document(document: dict[str, Any]) -> Fit:
     points = _as_columns(document.pop("points"))
     if not np.array_equal(points["frequency_hz"], standards.frequency):
         raise ValueError("its points are not at the standards' frequencies")
-    terms = _complex([points[term] for term in TERMS])
+    terms = from_plain(Complex, [points[term] for term in TERMS])
     plain = pool_readings(standards, options)
-    noise = _measured(document.get("measured_noise")) or unmeasured_noise(plain, options)
+    noise = from_plain(MeasuredNoise | None, document.get("measured_noise"))
+    noise = noise or unmeasured_noise(plain, options)
     if why := document.get("why_residual"):
         noise = ResidualNoise(why=why)
-    linearity = _linearity(document["linearity"])
+    linearity = from_plain(Linearity | None, document["linearity"])
     fresh = fit_at(options, with_linearity(weighted(plain, noise), linearity), terms, linearity)
     stored = _as_stored(fresh, points, document)
     return as_recorded(stored, fresh, document, points["converged"])
-
-
-def _linearity(stored: dict[str, Any] | None) -> Linearity | None:
-    if stored is None:
-        return None
-    numbers: dict[str, Any] = {
-        key: float(stored[key]) for key in ("corner", "dof", "high") if key in stored
-    }
-    return replace(Linearity(**stored), **numbers, sheet=_sheet(stored.get("sheet")))
-
-
-def _sheet(stored: dict[str, Any] | None) -> DataSheet | None:
-    if stored is None:
-        return None
-    bands = (
-        Band(**{key: float(value) for key, value in band.items() if value is not None})
-        for band in stored["bands"]
-    )
-    return DataSheet(tuple(bands), str(stored["label"]))
 
 
 def _transposed(points: list[dict[str, Any]]) -> dict[str, Any]:
@@ -121,98 +90,49 @@ def _as_columns(points: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def _complex(value: Any) -> Complex:
-    real, imag = np.moveaxis(np.array(value, float), -1, 0)
-    return complex_from(real, imag)
-
-
 def _options(stored: dict[str, Any]) -> Options:
+    asked = stored["linearity"]
     return replace(
         checked_options(stored["z0"], stored["noise"], stored["fix"], stored["exclude"]),
         model=stored.get("model", ""),
-        contact=stored["contact"] and Contact(**stored["contact"]),
-        linearity="auto" if stored["linearity"] == "auto" else _linearity(stored["linearity"]),
+        contact=from_plain(Contact | None, stored["contact"]),
+        linearity=asked if asked == "auto" else from_plain(Linearity | None, asked),
         symmetric=stored.get("symmetric", False),
         lacks=tuple(stored.get("lacks", ())),
         stray=tuple(sorted(stored.get("stray", {}).items())),
         u_fix=tuple(sorted(stored.get("u_fix", {}).items())),
         accuracy=stored.get("accuracy"),
-        sheet=_sheet(stored.get("data_sheet")),
+        sheet=from_plain(DataSheet | None, stored.get("data_sheet")),
     )
 
 
 def _standards(document: dict[str, Any]) -> Standards:
     stored = document["standards"]
-    shape = (len(stored["frequency_hz"]),)
-    components = tuple(
-        ValueComponent(
-            str(item["standard"]),
-            str(item["name"]),
-            np.array(item["u"], float).reshape(shape),
-            str(item["unit"]),
-            _complex(item["direction"]).reshape(shape),
-            float(item["dof"]),
-            checked_distribution(item["distribution"], float(item["dof"])),
-            bool(item["shared"]),
-            str(item.get("pool", "")),
-            str(item["origin"]),
-            str(item.get("inherited", "")),
-            int(item.get("variable", 0)),
-        )
-        for item in document["components"]
-    )
-    errors = stored.get("value_errors")
-    files = tuple(InputFile(str(file["name"]), str(file["sha256"])) for file in document["files"])
-    read_as = tuple(
-        ReadAs(**one | {"headings": tuple(one["headings"])}) for one in document.get("read_as", ())
-    )
+    components = from_plain(tuple[ValueComponent, ...], document["components"])
+    for one in components:
+        checked_distribution(one.distribution, one.dof)
+        if {one.u.shape, one.direction.shape} != {(len(stored["frequency_hz"]),)}:
+            raise ValueError(f"the component '{one.name}' is not at the standards' frequencies")
+    files = from_plain(tuple[InputFile, ...], document["files"])
+    read_as = from_plain(tuple[ReadAs, ...], document.get("read_as", ()))
     details = ValueDetails(
         components,
         stored["partly_known"],
         stored.get("interpolated", False),
-        None if errors is None else _complex(errors),
-        tuple(CertificateDetails(**item) for item in stored.get("certificates", ())),
+        from_plain(Complex | None, stored.get("value_errors")),
+        from_plain(tuple[CertificateDetails, ...], stored.get("certificates", ())),
         origins=dict(stored["origins"]),
         exact_loads=tuple(stored["exact_loads"]),
     )
     return Standards(
         stored["frequency_hz"],
-        _complex(stored["value"]),
-        _complex(stored["reading"]),
+        from_plain(Complex, stored["value"]),
+        from_plain(Complex, stored["reading"]),
         names=stored["names"],
         **{name: stored[name] for name in UNCERTAINTY_KEYS},
         _details=details,
         _provenance=Provenance(files, document["notes"], read_as=read_as),
     )
-
-
-def _measured(stored: dict[str, Any] | None) -> MeasuredNoise | None:
-    if stored is None:
-        return None
-    law, trend = stored["law"], stored["law"]["trend"]
-    return MeasuredNoise(
-        NoiseLaw(
-            Form(**law["form"]),
-            Trend(np.array(trend["knots"], float), trend["separate"]),
-            np.array(law["parameters"], float),
-            np.array(law["covariance"], float),
-            law["lopsided"],
-            tuple(law["contact_tilts"]),
-        ),
-        tuple(stored["evidence"]),
-        {
-            name: Offset(_complex(item["errors"]), item["dof"], item["group"])
-            for name, item in stored["offsets"].items()
-        },
-        {name: _excess(item) for name, item in stored["excesses"].items()},
-        Length(**{key: float(value) for key, value in stored["length"].items()}),
-        stored["spurs"] and _excess(stored["spurs"]),
-        tuple((int(row), int(at), float(u)) for row, at, u in stored["wild"]),
-    )
-
-
-def _excess(stored: dict[str, Any]) -> Excess:
-    return Excess(np.array(stored["factor"], float), np.array(stored["dof"], float))
 
 
 def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> Fit:
@@ -224,7 +144,7 @@ def _as_stored(fresh: Fit, points: dict[str, Any], document: dict[str, Any]) -> 
     return replace(
         fresh,
         **figures,
-        residuals=_complex(points["residuals"]).reshape(fresh.residuals.shape),
+        residuals=from_plain(Complex, points["residuals"]).reshape(fresh.residuals.shape),
         outlier_index=np.array([position[name] for name in points["outlier"]]),
         bits=points["bits"],
         notes=document["fit_notes"],
