@@ -106,4 +106,4 @@ def _alike(values: Complex, names: list[str]) -> list[list[str]]:
 def overloaded_opens(pooled: Pooled) -> list[str]:
     """The opens that have no valid reading at all."""
     each = zip(pooled.rows.names, pooled.value, pooled.problem.present, strict=True)
-    return [name for name, z, present in each if role_of(name, z) == "open" and not present.any()]
+    return [name for name, z, present in each if not present.any() and role_of(name, z) == "open"]

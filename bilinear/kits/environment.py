@@ -71,7 +71,7 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
                     label,
                     u,
                     unit,
-                    ones + 0j,
+                    ones.astype(complex),
                     coefficient.dof,
                     pool=pool,
                     origin=standard.origin_of(label),
@@ -88,7 +88,12 @@ def move_to_conditions(standard: Definition, values: Real, now: Conditions) -> M
                 lacks(f"The {variable} has no uncertainty.", "one with ", Setting(variable))
             elif u_now:
                 shared = ValueComponent(
-                    name, variable, u_now * ones, VARIABLES[variable], slope + 0j, shared=True
+                    name,
+                    variable,
+                    u_now * ones,
+                    VARIABLES[variable],
+                    slope.astype(complex),
+                    shared=True,
                 )
                 moved.components.append((i, shared))
     return moved

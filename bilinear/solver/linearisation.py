@@ -72,25 +72,21 @@ class Linearisation:
         size = weights.a**2 if weights.c is None else weights.a**2 + weights.b**2 + weights.c**2  # type: ignore[operator]
         # Far from z0 the map's denominator is a small difference, which magnifies rounding.
         small = np.minimum(squared(1 + self.terms[2] * self.problem.known), 1)
-        gap = (squared(1 - self.problem.known**2) * self.problem.present).max(axis=0)
-        size = size / np.where(small.min(axis=0) * gap > _LEAST_MARGIN**2, small, 1)
+        is_excused = small.min(axis=0) * self.problem.best_gap > _LEAST_MARGIN**2
+        size = size / np.where(is_excused, small, 1)
         floor: Real = 1e-29 * size.sum(axis=0) * np.maximum(squared(self.terms).sum(axis=0), 1)
         return floor
 
     @cached_property
     def inverse_root(self) -> Complex:
         """Errors of the terms, (3, k, F), whose covariance is (JᵀWᵀWJ)⁻¹."""
-        root = as_terms(self._inverse_r, self.problem)
+        root = as_terms(self.factors.inverse_r(), self.problem)
         return np.concatenate([root, 1j * root], axis=1) if self.weights.b is None else root
-
-    @cached_property
-    def _inverse_r(self) -> Array:
-        return self.factors.inverse_r()
 
     @cached_property
     def gain(self) -> tuple[Complex, Complex]:
         """∂terms/∂Re and ∂terms/∂Im of each standard's mean reading, (3, S, F) each."""
-        gradient = np.einsum("ikf,kmf->imf", self._inverse_r, self.factors.q.conj())
+        gradient = self.factors.solve(self.factors.q.conj())
         return self.weights.unwhiten_gradient(as_terms(gradient, self.problem))
 
     @cached_property

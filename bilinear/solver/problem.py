@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Mask, Real, complex_from
+from bilinear.arrays import Array, Complex, Integers, Mask, Real, complex_from, squared
 from bilinear.impedance import error_map
 from bilinear.uncertainty import Covariance
 
@@ -137,6 +137,12 @@ class Problem:
         """(F,): equations from distinct standards, less the free parameters."""
         redundancy: Integers = 2 * self.present.sum(axis=0) - len(self.free)
         return redundancy
+
+    @cached_property
+    def best_gap(self) -> Real:
+        """(F,): the largest |1 − Γ₂²|², which is small where every standard is far from z0."""
+        gap: Real = (squared(1 - self.known**2) * self.present).max(axis=0)
+        return gap
 
     @cached_property
     def plain_weights(self) -> Weights:

@@ -15,6 +15,10 @@ from bilinear.arrays import Real, quiet
 _MOST_DOF = 1e5
 """The continued fractions take about √dof steps."""
 _MOST_VALUES = 20_000
+
+_MOST_SUMMED = 50
+"""Terms. With more, the continued fraction is quicker."""
+
 _AS_INFINITE = 1e8
 """Degrees of freedom from which F is χ² over its own. Beyond it, rounding would cost more."""
 _TINY, _CONVERGED = 1e-300, 1e-10
@@ -32,7 +36,8 @@ def chi_square_tail(dof: Any, value: Any) -> Any:
         return np.where((a > 0) & (x >= 0), chdtrc(dof, value), np.nan)[()]
     found = np.where((a > 0) & (x == np.inf), 0, np.nan)
     valid = (a > 0) & (x >= 0) & (x < np.inf)
-    found[valid] = _upper_gamma(a[valid], x[valid])
+    is_whole = ((a[valid] % 1 == 0) & (a[valid] <= _MOST_SUMMED)).all()
+    found[valid] = (_poisson_sum if is_whole else _upper_gamma)(a[valid], x[valid])
     return found[()]
 
 
@@ -52,6 +57,15 @@ def f_tail(dof: Any, against: Any, ratio: Any) -> Any:
     else:
         found[valid] = _beta(n / 2, m / 2, n / (n + m * f), m * f / (n + m * f))
     return found[()]
+
+
+def _poisson_sum(a: Any, x: Any) -> Any:
+    """Q(a, x) = e⁻ˣ·Σ xᵏ/k! over k < a, for whole a (DLMF 8.4.10). A fit's dof are mostly even."""
+    term = total = np.exp(-x)
+    for k in range(1, int(a.max(initial=0))):
+        term = term * x / k * (k < a)
+        total = total + term
+    return np.minimum(total, 1)
 
 
 def _upper_gamma(a: Any, x: Any) -> Any:

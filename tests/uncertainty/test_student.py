@@ -30,6 +30,11 @@ def test_the_tails_by_scipy():
         assert_allclose(f_tail(dof, np.inf, ratio), expected, rtol=1e-8, atol=1e-300)
 
 
+def test_the_tail_at_even_degrees_of_freedom_by_scipy():
+    dof, value = np.meshgrid(np.arange(2, 102, 2), np.geomspace(1e-3, 1200, 40))
+    assert_allclose(chi_square_tail(dof, value), special.chdtrc(dof, value), rtol=1e-11)
+
+
 @pytest.mark.parametrize("copies", [1, 5000])
 def test_the_tails_at_their_ends(copies):
     dof, values = np.tile([[2, 2, 2, 2, 0], [0, np.inf, np.nan, -1, 1]], copies)
