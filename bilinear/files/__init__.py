@@ -15,5 +15,12 @@ from bilinear.files.reading import (
     read_toml,
 )
 from bilinear.files.strict_json import Records, from_plain, json_pieces, to_plain
-from bilinear.files.toml_writing import toml_inline, toml_text
-from bilinear.files.writing import checked_format, make_folder, replacing, write_json, write_text
+from bilinear.files.writing import (
+    checked_format,
+    make_folder,
+    replacing,
+    toml_inline,
+    toml_text,
+    write_json,
+    write_text,
+)

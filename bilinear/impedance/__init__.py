@@ -2,7 +2,6 @@
 
 from bilinear.impedance import error_map
 from bilinear.impedance.error_map import PARAMETERS, TERMS, to_parameters, to_terms
-from bilinear.impedance.networks import scattering
 from bilinear.impedance.pairs import (
     PAIRS,
     REFLECTION,
@@ -14,10 +13,10 @@ from bilinear.impedance.pairs import (
     pair_named,
     shortest_turn,
 )
-from bilinear.impedance.printed import may_be_thousands, without_typography
 from bilinear.impedance.reflection import (
     reflection_slope,
     rereferenced,
+    scattering,
     through_network,
     to_impedance,
     to_reflection,
@@ -26,6 +25,7 @@ from bilinear.impedance.reflection import (
 from bilinear.impedance.units import (
     PLUS_MINUS,
     hertz,
+    may_be_thousands,
     normalised,
     parse_amount,
     parse_quantity,
@@ -35,4 +35,5 @@ from bilinear.impedance.units import (
     unit_scale,
     with_prefix,
     without_plus_minus,
+    without_typography,
 )

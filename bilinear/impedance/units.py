@@ -1,11 +1,10 @@
-"""Quantities as people write them: '1000.16 pF', '32 ppm', 'kHz'."""
+"""Quantities as people write them, and as certificates print them: '32 ppm', '100,012 Ω', '2×10⁻⁴'."""
 
 import math
 import re
 import unicodedata
 
 from bilinear.errors import InputError
-from bilinear.impedance.printed import is_two_numbers, without_typography
 
 _SPELLINGS = {
     "ohm": ("ohms", "ohm", "ω", "o"),
@@ -26,6 +25,17 @@ _NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf(?:inity
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.IGNORECASE | re.DOTALL)
 PLUS_MINUS = re.compile(r"\+/?-|±")
 _DASHES = str.maketrans("−–‐‑‒", "-----", "\u200b\u200e\u200f\ufeff")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
+_POWER = re.compile(r"(?<=\d)\s*[×xX*·⋅]\s*10(?:\^([-+−–]?\d+)|([⁻⁺]?[⁰¹²³⁴-⁹]+)|([-−–]\d+))")
+_SPACE = r"[^\S\n]"
+_PRINTED_NUMBER = re.compile(
+    rf"""(?P<sign>\s*[-+−–]?)
+    (?P<whole>[1-9]\d{{0,2}}(?:{_SPACE}\d{{3}})+(?!\d) | [1-9]\d{{0,2}}(?:,\d{{3}})+(?=\.\d) | \d+)
+    (?:(?P<mark>[.,]) (?P<fraction>(?:\d{{3}}{_SPACE})+\d{{1,4}}(?![\d.,]) | \d+))?
+    (?![\d.,])""",
+    re.VERBOSE,
+)
+_LIKE_THOUSANDS = re.compile(r"\s*[-+−–±]?\s*[1-9]\d{0,2},(\d{3})(?![\d.,]|\s\d)")
 
 
 def normalised(text: str) -> str:
@@ -144,3 +154,22 @@ def with_prefix(value: float, unit: str, digits: int = 9) -> str:
 
 def hertz(frequency: float) -> str:
     return with_prefix(float(frequency), "Hz")
+
+
+def may_be_thousands(text: str) -> bool:
+    """Whether its comma could also set thousands apart, as in 100,012."""
+    return bool(_LIKE_THOUSANDS.match(text))
+
+
+def is_two_numbers(text: str) -> bool:
+    """Whether it is as likely a round number of thousands as a decimal, as 1,000 and 4,700 are."""
+    return bool((match := _LIKE_THOUSANDS.match(text)) and match[1].endswith("00"))
+
+
+def without_typography(text: str) -> str:
+    """With its leading number as Python writes one. Any other text stays as it is."""
+    text = _POWER.sub(lambda m: "e" + "".join(m.groups("")).translate(_SUPERSCRIPTS), text, 1)
+    if (match := _PRINTED_NUMBER.match(text)) is None:
+        return text
+    whole, fraction = (re.sub(r"\D", "", match[key] or "") for key in ("whole", "fraction"))
+    return match["sign"] + whole + ("." + fraction if fraction else "") + text[match.end() :]

@@ -3,5 +3,4 @@
 `saving` calls `migrate` and `as_recorded`. The rest of the program sees only a fit's `Edition`.
 """
 
-from bilinear.old_files.migration import migrate
-from bilinear.old_files.records import as_recorded, has_checksum
+from bilinear.old_files.records import as_recorded, has_checksum, migrate

@@ -1,4 +1,4 @@
-"""A stored fit beside the one that today's arithmetic and tests give from the same inputs."""
+"""A document of an earlier version: today's keys for it, and its stored fit beside a fresh one."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,12 +10,42 @@ from bilinear.arrays import Integers, Mask, Real
 from bilinear.checks import assess, condemned, run_tests, spread_failure
 from bilinear.fitting import Edition, Fit, Flag, Influence, indistinct_pairs, parameter_covariance
 from bilinear.impedance import hertz, to_parameters, to_terms
+from bilinear.observations import VARIABLES
 from bilinear.old_files.before_version_3 import BeforeVersion3
 from bilinear.solver import at_minimum
+from bilinear.uncertainty import fingerprint
 
+_DRIFT_SCATTER = "scatter about the drift"
+"""Versions 1 and 2 know the errors of the day by their labels alone."""
 _SAME = 1e-3
 """Of a covariance, over the product of the standard deviations. Rounding differs between machines.
 """
+
+
+def migrate(document: dict[str, Any]) -> None:
+    document.setdefault("findings", [])
+    if document["version"] < 3:
+        _with_origins(document)
+        document["first_version"], options = document["version"], document["options"]
+        options["contact"] = {"resistance": ohms} if (ohms := options.get("contact")) else None
+        options["linearity"] = document["linearity"] = None
+        document["standards"]["exact_loads"], document["noise_length"] = [], 1
+        if measured := document.get("measured_noise"):
+            measured |= {"length": {}, "spurs": None, "wild": []}
+            measured["law"]["contact_tilts"] = []
+
+
+def _with_origins(document: dict[str, Any]) -> None:
+    """No definitions are stored, so a kit is known by its file and the certificates after it."""
+    stored, files = document["standards"], document["files"]
+    # Version 1 does not say which file was the kit.
+    likely = next((f["sha256"] for f in files if f["name"].lower().endswith(".toml")), None)
+    digests, kit = [file["sha256"] for file in files], stored.get("kit_sha256", likely)
+    origin = fingerprint(sorted(digests[digests.index(kit) :])) if kit in digests else ""
+    stored["origins"] = dict.fromkeys(stored["names"] if origin else (), origin)
+    for item in document["components"]:
+        of_the_day = item["name"] in VARIABLES or item["name"].startswith(_DRIFT_SCATTER)
+        item["origin"] = "" if of_the_day else origin
 
 
 def has_checksum(document: dict[str, Any]) -> bool:

@@ -21,8 +21,6 @@ from bilinear.uncertainty.coverage import (
     joint_factor,
     joint_p_value,
 )
-from bilinear.uncertainty.distributions import Sampler, checked_distribution, limit_divisor
-from bilinear.uncertainty.identity import Identity, Kind, fingerprint
 from bilinear.uncertainty.inputs import Component, Input, input_from, joint_covariance, sources_of
 from bilinear.uncertainty.levels import (
     ACTIVE_LEVEL,
@@ -38,7 +36,14 @@ from bilinear.uncertainty.levels import (
     SHAPE_LEVEL,
     WILD_LEVEL,
 )
-from bilinear.uncertainty.monte_carlo import DEFAULT_TRIALS, MonteCarlo, Trials
+from bilinear.uncertainty.monte_carlo import (
+    DEFAULT_TRIALS,
+    MonteCarlo,
+    Sampler,
+    Trials,
+    checked_distribution,
+    limit_divisor,
+)
 from bilinear.uncertainty.own_function import budget
 from bilinear.uncertainty.probability import probability_within
 from bilinear.uncertainty.rounding import (
@@ -55,6 +60,6 @@ from bilinear.uncertainty.rounding import (
     span_text,
     to_place_of,
 )
-from bilinear.uncertainty.source import Label, Scope, Source
+from bilinear.uncertainty.source import Identity, Kind, Label, Scope, Source, fingerprint
 from bilinear.uncertainty.sweep_tests import dof_of_mean, failures_p, mean_p, worst_point_p
 from bilinear.uncertainty.tails import chi_square_tail, f_tail

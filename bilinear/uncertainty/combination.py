@@ -18,10 +18,9 @@ from bilinear.uncertainty.coverage import (
     effective_dof,
     hotelling_share,
 )
-from bilinear.uncertainty.distributions import Sampler
-from bilinear.uncertainty.identity import Kind
-from bilinear.uncertainty.monte_carlo import MonteCarlo, Trials
+from bilinear.uncertainty.monte_carlo import MonteCarlo, Sampler, Trials
 from bilinear.uncertainty.rounding import brief, dof_text, named_figures
+from bilinear.uncertainty.source import Kind
 
 _NEGLIGIBLE = 1e-4
 """Of the variance: a row of 1 % of u."""

@@ -10,9 +10,8 @@ import numpy as np
 from bilinear.arrays import Complex, Real, checked_array, parts
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance, errors_from
-from bilinear.uncertainty.distributions import checked_distribution, limit_divisor
-from bilinear.uncertainty.identity import Identity, Kind
-from bilinear.uncertainty.source import Label, Source
+from bilinear.uncertainty.monte_carlo import checked_distribution, limit_divisor
+from bilinear.uncertainty.source import Identity, Kind, Label, Source
 
 Spread = float | tuple[float, float]
 

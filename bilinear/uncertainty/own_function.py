@@ -1,18 +1,32 @@
-"""The budget of a measurement function of the user's own."""
+"""The budget of a user's own function: its derivatives, its stated correlations and its trials."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bilinear.arrays import Real, quiet
-from bilinear.uncertainty.combination import Budget, combine_rows, with_monte_carlo
-from bilinear.uncertainty.distributions import Sampler
-from bilinear.uncertainty.function_model import FunctionModel
-from bilinear.uncertainty.inputs import Input, flags_of
-from bilinear.uncertainty.monte_carlo import Trials
-from bilinear.uncertainty.stated_correlation import StatedCorrelation
+import numpy as np
+
+from bilinear.arrays import Integers, Real, parts, quiet
+from bilinear.errors import InputError, suggest
+from bilinear.uncertainty.combination import (
+    Budget,
+    BudgetRow,
+    combine_rows,
+    sensitivities,
+    with_monte_carlo,
+)
+from bilinear.uncertainty.covariance import Covariance
+from bilinear.uncertainty.inputs import Input, flags_of, joint_covariance, joint_sources
+from bilinear.uncertainty.monte_carlo import Sampler, Trials
+from bilinear.uncertainty.source import Kind
 
 _BATCH = 50_000
+_LEAST_EFFECT = 1e-9
+"""Of a step on the result, as a fraction of it: enough for six digits of a derivative."""
+_FIRST_STEP, _LAST_STEP = 1e-40, 1e20
+_MOST_CURVATURE = 0.2
+"""The second-order term two standard uncertainties out, over the result's u."""
 
 
 @quiet
@@ -52,3 +66,218 @@ def budget(
         return model.evaluate_many(stated.impose(model.draw(sampler), sampler))
 
     return with_monte_carlo(result, Trials(monte_carlo, seed, digits), trial, _BATCH)
+
+
+class FunctionModel:
+    """The function over real coordinates (Re x₁, Im x₁, Re x₂, …)."""
+
+    def __init__(self, function: Callable[..., Any], inputs: Mapping[str, Input]) -> None:
+        if not inputs or not all(isinstance(quantity, Input) for quantity in inputs.values()):
+            raise InputError("inputs must map each of the function's arguments to an Input.")
+        self.function = function
+        self.names, self.inputs = list(inputs), list(inputs.values())
+        self.is_complex = [isinstance(quantity.value, complex) for quantity in self.inputs]
+        self.centre = parts(np.array([quantity.value for quantity in self.inputs], complex)).ravel()
+        self.sources = joint_sources(self.inputs)
+        self.covariance = joint_covariance(self.inputs)
+        self.u = np.sqrt(np.diag(self.covariance))
+        value = np.asarray(function(**self._arguments(self.centre)))
+        if value.shape or value.dtype.kind not in "fciu" or not np.isfinite(value):
+            raise InputError(f"The function gives {value}. It must give one finite number.")
+        self.size = 2 if np.iscomplexobj(value) else 1
+        self.result = self.evaluate(self.centre)
+
+    def _arguments(self, x: Real) -> dict[str, Any]:
+        return {
+            name: x[2 * i] + 1j * x[2 * i + 1] if self.is_complex[i] else x[2 * i]
+            for i, name in enumerate(self.names)
+        }
+
+    def evaluate(self, x: Real) -> Real:
+        return parts(np.asarray(self.function(**self._arguments(x)), complex), 0)[: self.size]
+
+    def evaluate_many(self, x: Real) -> Real:
+        """All trials at once if the function takes arrays, element by element; else one by one."""
+        try:
+            y = self.evaluate(x)
+            if y.shape == (self.size, x.shape[1]) and all(
+                np.allclose(y[:, i], self.evaluate(x[:, i]), rtol=1e-12, atol=0, equal_nan=True)
+                for i in (0, -1)
+            ):
+                return y
+        except (TypeError, ValueError):
+            pass
+        return np.stack([self.evaluate(column) for column in x.T], axis=1)
+
+    def jacobian(self) -> Real:
+        """(m, 2N), by Richardson extrapolation from steps below each standard uncertainty."""
+        import numdifftools
+
+        varied = np.flatnonzero(np.column_stack([np.ones(len(self.inputs)), self.is_complex]))
+        scales = np.diag(self._steps(varied))
+        steps = numdifftools.MaxStepGenerator(base_step=0.5, num_steps=5, step_ratio=2)
+        derivative = numdifftools.Derivative(
+            lambda t, direction: self.evaluate(self.centre + t * direction) - self.result,
+            step=steps,
+        )
+        jacobian = np.zeros((self.size, len(self.centre)))
+        for i in varied:
+            jacobian[:, i] = np.ravel(derivative(0.0, scales[i])) / scales[i, i]
+            if not np.isfinite(jacobian[:, i]).all():
+                raise InputError(
+                    f"The function has no derivative by '{self.names[i // 2]}' at its value. "
+                    "It must be defined within the input's uncertainty."
+                )
+        return jacobian
+
+    def _steps(self, varied: Integers) -> Real:
+        """(2N,): each input's u, or more where rounding would swallow its effect on the result."""
+        steps: Real = np.maximum(self.u, 1e-7 * np.repeat([abs(x.value) for x in self.inputs], 2))
+        effects = [self._effect(i, steps[i]) for i in varied]
+        enough = _LEAST_EFFECT * max(abs(self.result).max(), np.nanmax(effects, initial=0))
+        for i in varied:
+            step = steps[i] or _FIRST_STEP
+            while enough and self._effect(i, step) < enough and step < _LAST_STEP:
+                if np.isnan(self._effect(i, 10 * step)):
+                    break
+                step *= 10
+            # The result may not depend on this input at all.
+            steps[i] = step if enough and step < _LAST_STEP else steps[i] or 1e-7
+        return steps
+
+    def _effect(self, i: int, step: float) -> float:
+        """The larger change of the result for a step either way; NaN if there is no result."""
+        move = step * (np.arange(len(self.centre)) == i)
+        try:
+            changes = [self.evaluate(self.centre + way * move) - self.result for way in (1, -1)]
+        except (ValueError, ArithmeticError):
+            return math.nan
+        return float(np.abs(changes).max()) if np.isfinite(changes).all() else math.nan
+
+    def rows(self, jacobian: Real) -> list[BudgetRow]:
+        """One for each of `sources`."""
+        rows = []
+        for one in self.sources:
+            each = [jacobian[:, 2 * i : 2 * i + 2] @ parts(e, 0) for i, e in one.errors.items()]
+            effect = np.sum(each, axis=0)
+            name = one.label.source or ", ".join(self.names[i] for i in one.errors)
+            row = BudgetRow(name, one.label.component, effect @ effect.T, one.dof, _pool=one.pool)
+            if len(one.errors) == 1 and not one.label.source:
+                ((i, errors),) = one.errors.items()
+                by_real, by_imag = (complex(*jacobian[:, 2 * i + part]) for part in (0, 1))
+                u = tuple(Covariance.of(errors).u.tolist())
+                row = replace(row, u=u[:1], sensitivity=by_real)
+                if self.is_complex[i]:
+                    direct, conjugate = sensitivities(by_real, by_imag)
+                    row = replace(row, u=u, sensitivity=direct, conjugate_sensitivity=conjugate)
+            rows.append(replace(row, distribution=one.distribution))
+        return rows
+
+    def curved(self, u: Real) -> bool:
+        """Whether a second-order term matters along a principal axis of the inputs."""
+        scale = np.where(self.u > 0, self.u, 1)
+        variances, axes = np.linalg.eigh(self.covariance / np.outer(scale, scale))
+        steps = 2 * (scale[:, None] * axes * np.sqrt(np.maximum(variances, 0))).T
+        # The sums of neighbouring steps catch products of two inputs.
+        for step in [*steps, *((steps + np.roll(steps, 1, axis=0)) / np.sqrt(2))]:
+            try:
+                mean = (self.evaluate(self.centre + step) + self.evaluate(self.centre - step)) / 2
+            except (ValueError, ArithmeticError):
+                return True
+            allowed = _MOST_CURVATURE * u + 16 * np.spacing(abs(self.result).max())
+            if not (abs(mean - self.result) <= allowed).all():
+                return True
+        return False
+
+    def draw(self, sampler: Sampler) -> Real:
+        """(2N, trials)."""
+        x = np.repeat(self.centre[:, None], sampler.trials, axis=1)
+        for one in self.sources:
+            if any(errors.any() for errors in one.errors.values()):
+                count = len(next(iter(one.errors.values())))
+                variables = sampler.draw(count, one.distribution, one.dof, one.pool)
+                for i, errors in one.errors.items():
+                    x[2 * i : 2 * i + 2] += parts(errors, 0) @ variables
+        return x
+
+
+class StatedCorrelation:
+    """Their rows of the budget, their pools, and their effect on Monte Carlo draws."""
+
+    def __init__(self, model: FunctionModel, given: Mapping[tuple[str, str], float]) -> None:
+        self.model = model
+        self.pairs: dict[tuple[int, int], tuple[str, float]] = {}
+        self.pools: dict[str, frozenset[str]] = {}
+        for (first, second), r in given.items():
+            i, j = sorted([self._coordinate(first), self._coordinate(second)])
+            if i // 2 == j // 2 or (i, j) in self.pairs or not abs(r) <= 1:
+                raise InputError(
+                    f"The correlation of '{first}' and '{second}' is not valid. Give one "
+                    "coefficient from -1 to 1 for two different inputs."
+                )
+            self.pairs[i, j] = f"{first} with {second}", r
+            names = [model.names[i // 2], model.names[j // 2]]
+            if r:
+                pool = frozenset(names).union(*(self.pools.get(name, ()) for name in names))
+                self.pools.update(dict.fromkeys(pool, pool))
+        self.index = [
+            i for i, u in enumerate(model.u) if u > 0 and model.names[i // 2] in self.pools
+        ]
+        scale = np.where(model.u > 0, model.u, 1)
+        matrix = model.covariance / np.outer(scale, scale)
+        for (i, j), (_, r) in self.pairs.items():
+            matrix[i, j] = matrix[j, i] = r
+        self.matrix = matrix[np.ix_(self.index, self.index)]
+        if self.index and np.linalg.eigvalsh(self.matrix).min() < -1e-9:
+            raise InputError(
+                "The correlations cannot all hold at once. Check their signs and sizes."
+            )
+
+    def _coordinate(self, label: str) -> int:
+        model, labels = self.model, {}
+        for i, name in enumerate(model.names):
+            suffixes = [".real", ".imag"] if model.is_complex[i] else [""]
+            labels.update({name + suffix: 2 * i + part for part, suffix in enumerate(suffixes)})
+        if label not in labels:
+            raise InputError(
+                f"correlation names '{label}', which is no input. {suggest(label, labels)}"
+            )
+        own = (one for one in model.sources if labels[label] // 2 in one.errors)
+        if any(one.kind is not Kind.input or len(one.errors) > 1 for one in own):
+            raise InputError(f"'{label}' brings its own correlation. Leave it out of correlation.")
+        return labels[label]
+
+    def pooled(self, rows: list[BudgetRow]) -> list[BudgetRow]:
+        """Correlated inputs are not independent sources, so each set counts as one."""
+        owners = (self.model.names[min(one.errors)] for one in self.model.sources)
+        return [
+            replace(row, _pool=self.pools[owner]) if owner in self.pools else row
+            for row, owner in zip(rows, owners, strict=True)
+        ]
+
+    def rows(self, jacobian: Real) -> list[BudgetRow]:
+        rows = []
+        for (i, j), (label, r) in self.pairs.items():
+            cross = r * self.model.u[i] * self.model.u[j] * np.outer(jacobian[:, i], jacobian[:, j])
+            pool = self.pools.get(self.model.names[i // 2])
+            rows.append(
+                BudgetRow(
+                    "correlation",
+                    label,
+                    cross + cross.T,
+                    np.inf,
+                    _pool=pool,
+                    _kind=Kind.correlation,
+                )
+            )
+        return rows
+
+    def impose(self, x: Real, sampler: Sampler) -> Real:
+        """Reorder the draws to the ranks of correlated normals, which keeps each distribution."""
+        if self.index:
+            normals = sampler.generator.multivariate_normal(
+                np.zeros(len(self.index)), self.matrix, sampler.trials, check_valid="ignore"
+            )
+            for i, normal in zip(self.index, normals.T, strict=True):
+                x[i, normal.argsort()] = np.sort(x[i])
+        return x
