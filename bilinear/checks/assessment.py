@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Flags, Mask, quiet
-from bilinear.checks.diagnostics import run_tests
-from bilinear.checks.slips import fits_better_conjugated, swapped_names
-from bilinear.checks.stretches import ISOLATED
+from bilinear.checks.diagnostics import ISOLATED, run_tests
+from bilinear.checks.slips import fits_better_conjugated, steady_drift, swapped_names
 from bilinear.errors import listing
 from bilinear.findings import advice
 from bilinear.fitting import (
@@ -22,7 +21,6 @@ from bilinear.fitting import (
     linearity_text,
     model_of,
     overloaded_opens,
-    steady_drift,
     stray_syntax,
     unseen_noise,
     untested_fixed,

@@ -1,33 +1,36 @@
-"""Tests of a fit: as a whole, with each standard left out, and whether one can be blamed."""
+"""Tests of a fit: at each frequency, with each standard left out, and over stretches."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Integers, Mask, Real, blocks
-from bilinear.checks.stretches import failed_stretches
-from bilinear.checks.weight_doubt import WeightDoubt
-from bilinear.fitting import LONG_SWEEP, Pooled, tested_cost
-from bilinear.impedance import error_map
-from bilinear.meter import ROUNDING_SD
-from bilinear.solver import Linearisation, refine, solve, sum_of_squares
+from bilinear.arrays import Integers, Mask, Real, evenly_spread, squared
+from bilinear.checks.culprits import culprits, fall_in_cost
+from bilinear.fitting import Contrasts, Pooled, tested_cost, tested_positions
+from bilinear.meter import LAW, LINEARITY, ROUNDING_SD
+from bilinear.solver import Linearisation, solve
 from bilinear.uncertainty import (
     INCONSISTENT_LEVEL,
-    OUTLIER_LEVEL,
+    LEAST_EXCESS,
     Covariance,
+    Kind,
     chi_square_tail,
+    dof_of_mean,
     f_tail,
-    failures_p,
+    hotelling_share,
     joint_p_value,
+    mean_p,
 )
 
 _UNEQUAL_NOISE = 30.0
 """How many times noisier than the others a standard may be, where no residual would show it."""
-_HOPELESS = 1e-9
-_GROSS, _WILD = 0.005, 0.1
-"""Fractions of the readings' spread. With residuals above the first, first-order deletion is
-doubtful for a standard that causes much of them; above the second, for any."""
+_MOST_STRETCHES, _LEAST_STRETCH = 8, 5
+_SAMPLE = 8
+"""Frequencies of a stretch at which the sharing is worked out. It changes slowly."""
+_MOST_FOR_SHARING = 100
+"""With more, the matrices cost too much, and every error is taken to span the sweep."""
+ISOLATED = 0.25
+"""Up to this share of the frequencies may fail on their own and condemn only themselves."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def run_tests(
     `lenient` (F,) marks where the `residual` model's equal noise is in doubt. `length` is the
     noise's, in points.
     """
-    problem, fall = pooled.problem, _fall_in_cost(linearised)
+    problem, fall = pooled.problem, fall_in_cost(linearised)
     persistent = np.zeros(len(dof), bool)
     if pooled.noise.is_weighted:
         cost, dof = tested_cost(pooled, linearised, dof)
@@ -81,26 +84,8 @@ def run_tests(
             p_value, fall, outlier_p = _against_repeats(pooled, linearised, dof, fall, outlier_p)
     # With one standard to spare, leaving out any of them cures the fit, so none can be named.
     outlier_p = np.where(problem.present & (problem.redundancy > 2), outlier_p, np.nan)
-    failed = outlier_p < OUTLIER_LEVEL / problem.present.sum(axis=0)
-    suspect = np.where(failed.any(axis=0), np.where(failed, fall, -1).argmax(axis=0), -1)
-    # Where the fit fails and no standard accounts for half of that, more than one thing is wrong.
-    widespread = (
-        (suspect >= 0) & (p_value < _HOPELESS) & (np.fmax.reduce(fall) < linearised.cost / 2)
-    )
-    examined = ~widespread & ~_by_chance(outlier_p, suspect >= 0)
-    unclear = widespread | in_doubt(linearised, np.where(examined, suspect, -1), failed, variance)
-    inconsistent = (p_value < INCONSISTENT_LEVEL) | persistent | unclear
-    return Tests(p_value, outlier_p, np.where(unclear, -1, suspect), inconsistent)
-
-
-def _by_chance(outlier_p: Real, flagged: Mask) -> Mask:
-    """(F,): in a long sweep with few outliers, those that chance explains. They have no culprit."""
-    few = (
-        len(flagged) >= LONG_SWEEP
-        and failures_p(int(flagged.sum()), len(flagged), OUTLIER_LEVEL) >= INCONSISTENT_LEVEL
-    )
-    explained: Mask = few & (np.fmin.reduce(outlier_p) * outlier_p.size > OUTLIER_LEVEL)
-    return explained
+    outlier, unclear = culprits(linearised, fall, p_value, outlier_p, variance)
+    return Tests(p_value, outlier_p, outlier, (p_value < INCONSISTENT_LEVEL) | persistent | unclear)
 
 
 def _against_repeats(
@@ -117,75 +102,103 @@ def _against_repeats(
         weighted = replace(problem, mean_covariance=Covariance.circular(of_mean))
         refitted = Linearisation(weighted, solve(weighted)[0])
         misfit = refitted.cost
-        fall = np.where(usable, _fall_in_cost(refitted), fall)
+        fall = np.where(usable, fall_in_cost(refitted), fall)
         outlier_p = np.where(usable, joint_p_value(fall, pure_dof), outlier_p)
     p_value = f_tail(problem.redundancy, pure_dof, misfit / problem.redundancy)
     return np.where(usable, p_value, np.nan), fall, outlier_p
 
 
-def _fall_in_cost(linearised: Linearisation) -> Real:
-    """(S, F): what leaving each standard out saves; by refitting where the misfit is gross."""
-    problem, fall = linearised.problem, linearised.deletion()
-    present, number = problem.present, problem.present.sum(axis=0)
-    spread = sum_of_squares((problem.mean - problem.mean.sum(axis=0) / number) * present)
-    misfit = sum_of_squares((problem.mean - linearised.predicted) * present)
-    doubtful = (misfit > _WILD**2 * spread) | (
-        (misfit > _GROSS**2 * spread) & ~(fall < linearised.cost / 2)
-    )
-    doubtful &= present & (problem.redundancy > 2)
-    # Among very many standards no single one bends the fit, and refitting would be slow.
-    for standard in np.flatnonzero(doubtful.any(axis=1) & (len(fall) <= 50)):
-        at = np.flatnonzero(doubtful[standard])
-        rest = problem.at(at).keeping(np.arange(len(fall))[:, None] != standard)
-        terms, converged = solve(rest)
-        residual = rest.mean - error_map.forward(terms, rest.known)
-        saved = linearised.cost[at] - sum_of_squares(rest.weights(terms).whiten(residual))
-        fall[standard, at] = np.where(converged, np.maximum(saved, 0), fall[standard, at])
-    return fall
+class WeightDoubt:
+    """How well each standard's variance is known, as 1/ν of shape (S, F)."""
+
+    def __init__(self, pooled: Pooled, linearised: Linearisation) -> None:
+        problem, shape = pooled.problem, linearised.predicted.shape
+        self.own, self.common = np.zeros(shape), np.zeros(shape)
+        """From estimates that are the standard's own; and from those that all share."""
+        self.in_repeats = np.zeros(shape[1])
+        finite = [source for source in pooled.sources if np.isfinite(source.dof).any()]
+        total = problem.total_covariance(linearised.terms).trace if finite else np.ones(shape)
+        for source in finite:
+            for s, errors in source.errors.items():
+                gain = squared(linearised.slope[s]) if source.moves == "value" else 1
+                share = np.nan_to_num(squared(errors).sum(axis=0) * gain / total[s])
+                is_common = source.pool in (LAW, LINEARITY)
+                (self.common if is_common else self.own)[s] += share**2 / source.dof
+                if source.kind is Kind.noise and source.pool is None:
+                    count = problem.count[s]
+                    self.in_repeats += np.maximum(count - 1, 0) * count / source.dof
+        self.leverage = linearised.hat.trace / 2 if finite else np.zeros(shape)
+        self.spare = (1 - self.leverage) * problem.present
+        self.is_exact = not finite
+
+    @property
+    def typical_dof(self) -> float:
+        """Of the variances that the residuals rest on."""
+        return float(np.nansum(self.spare) / np.nansum(self.spare * (self.own + self.common)))
+
+    def whole_p(self, cost: Real, dof: Integers) -> Real:
+        """(F,): of χ², or of Johansen's (1980) F for estimated weights."""
+        if self.is_exact:
+            return np.where(dof > 0, chi_square_tail(dof, cost), np.nan)
+        a = 2 * ((self.spare**2 * self.own).sum(axis=0) + self.in_repeats)
+        common = (self.spare * self.common).sum(axis=0) / self.spare.sum(axis=0)
+        scale = dof + 2 * a - 6 * a / (dof + 2)
+        against = np.minimum(1 / (3 * a / (dof * (dof + 2)) + common), 1e9)
+        return np.where(dof > 0, f_tail(dof, against, cost / scale), np.nan)
+
+    def each_p(self, fall: Real) -> Real:
+        """(S, F): of the fall in cost, which rests on the standard's variance and the others'."""
+        each = self.own + self.common
+        inverse = (1 - self.leverage) * each + self.leverage * each.max(axis=0)
+        of_own = (1 - self.leverage) * self.own + self.leverage * self.own.max(axis=0)
+        hotelling = hotelling_share(np.nan_to_num(of_own / inverse))
+        return joint_p_value(fall, 1 / np.maximum(inverse, 0), hotelling)
 
 
-_ODDS = 2 * math.log(10)
-"""In χ²: one explanation must be ten times as likely as another."""
-_MOST_STANDARDS = 30
-
-
-def in_doubt(linearised: Linearisation, suspect: Integers, failed: Mask, variance: Real) -> Mask:
-    """(F,): where the `suspect` must not be named. `variance` (F,) is the cost of one dof."""
-    doubt = np.zeros(len(suspect), bool)
-    flagged = np.flatnonzero(suspect >= 0)
-    if len(failed) <= _MOST_STANDARDS and flagged.size:
-        for part in blocks(len(flagged), 2000):
-            at = flagged[part]
-            doubt[at] = _others_could(linearised, at, suspect[at], failed[:, at], variance[at])
-    return doubt
-
-
-def _others_could(
-    linearised: Linearisation, at: Integers, suspect: Integers, failed: Mask, variance: Real
+def failed_stretches(
+    pooled: Pooled,
+    linearised: Linearisation,
+    cost: Real,
+    dof: Integers,
+    failing: Mask,
+    weight_dof: float,
+    length: float,
 ) -> Mask:
-    count, index = len(failed), np.arange(len(at))
-    copies = np.tile(at, count)
-    kept = np.repeat(~np.eye(count, dtype=bool), len(at), axis=1)
-    rest = linearised.problem.at(copies).keeping(kept)
-    refitted = Linearisation(rest, refine(rest, linearised.terms[:, copies], 1e-2)[0])
-    # Costs without one standard (S, N), and without two (S, S, N).
-    one = np.nan_to_num(refitted.cost / np.tile(variance, count), nan=np.inf).reshape(count, -1)
-    second = np.where(rest.present, refitted.deletion(), np.nan).reshape(count, count, -1)
-    two = np.nan_to_num(np.maximum(one - second / variance, 0), nan=np.inf)
-    is_suspect = np.arange(count)[:, None] == suspect
-    with_suspect = is_suspect[:, None] | is_suspect
-    left, spare = one[suspect, index], linearised.problem.redundancy[at] - 2
+    """(F,): the stretches whose χ² together is too large, leaving aside those `failing` alone.
 
-    rival = (failed & ~is_suspect & (one < left + _ODDS)).any(axis=0)
-    best_with, best_without = (
-        np.where(chosen, two, np.inf).min(axis=(0, 1)) for chosen in (with_suspect, ~with_suspect)
+    `weight_dof` is how well the weights are known, and `length` the noise's, in points.
+    """
+    failed, tested = (
+        np.zeros(len(cost), bool),
+        tested_positions(linearised, pooled.rows.standards.frequency),
     )
-    if linearised.problem.mean_covariance is None:
-        gain = (left - best_without) / (best_without / (spare - 2))
-        pair = (spare > 2) & (joint_p_value(np.maximum(gain, 0), spare - 2) < OUTLIER_LEVEL)
-        pair &= best_without < best_with
-    else:
-        uncured = chi_square_tail(spare, left) < INCONSISTENT_LEVEL
-        pair = uncured & ((spare <= 2) | (best_without < best_with + _ODDS))
-    could: Mask = rival | pair
-    return could
+    if len(tested) and failing[tested].mean() <= ISOLATED:
+        tested = tested[~failing[tested]]
+    if len(tested) < 2:
+        return failed
+    count = min(max(len(tested) // _LEAST_STRETCH, 1), _MOST_STRETCHES)
+    for at, share in [(tested, 1), *((at, count) for at in np.array_split(tested, count))]:
+        mean, expected = float(cost[at].mean()), float(dof[at].mean())
+        if mean > LEAST_EXCESS * expected and not failed[at].all():
+            shared = _shared_sizes(pooled, linearised, at, expected)
+            points = len(at) / length
+            # Weights that are estimates add a doubt of their own, which F allows for.
+            doubted = f_tail(
+                dof_of_mean(expected, shared, points), min(weight_dof, 1e9), mean / expected
+            )
+            if max(mean_p(mean, expected, shared, points), doubted) < INCONSISTENT_LEVEL / (
+                2 * share
+            ):
+                failed[at if share > 1 else slice(None)] = True
+    return failed
+
+
+def _shared_sizes(pooled: Pooled, linearised: Linearisation, at: Integers, expected: float) -> Real:
+    """Of the variables that span these frequencies, as `mean_p` takes them."""
+    if len(pooled.value) > _MOST_FOR_SHARING:
+        return np.ones(int(expected))
+    contrasts = Contrasts(linearised, at[evenly_spread(len(at), _SAMPLE)])
+    shown = contrasts.projector @ contrasts.shared(pooled.sources)
+    stacked = shown.reshape(-1, shown.shape[2])
+    sizes: Real = np.maximum(np.linalg.eigvalsh(stacked.T @ stacked / len(shown)), 0, dtype=float)
+    return sizes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.arrays import Flags, Mask, Real, quiet
-from bilinear.circuits.carrying import budget_rows
+from bilinear.circuits.carrying import SweepErrors, budget_rows
 from bilinear.circuits.choosing import can_lose, chosen, reduced, widest_band
 from bilinear.circuits.circuit import RESONANCE, Circuit
 from bilinear.circuits.families import LOSS_HERTZ
@@ -14,7 +14,7 @@ from bilinear.circuits.misfit import misfit_of, shift_by_richer, worst_stretch
 from bilinear.circuits.models import MODELS, Model
 from bilinear.circuits.solving import Problem
 from bilinear.circuits.sweep_fit import Sweep, SweepFit
-from bilinear.correcting import SweepErrors, correct_readings, flag_bits, for_averaging, origin_of
+from bilinear.correcting import correct_readings, flag_bits, for_averaging, origin_of
 from bilinear.errors import InputError, counted, listing
 from bilinear.findings import advice
 from bilinear.fitting import Fit, Flag, flag_names, flags_among, left_out

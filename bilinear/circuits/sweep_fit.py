@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.arrays import Complex, Real, complex_from, squared
-from bilinear.circuits.carrying import Carried, Heading, carried
+from bilinear.circuits.carrying import Carried, Heading, Share, SweepErrors, carried, shared_by
 from bilinear.circuits.choosing import FIRST_MISFIT
 from bilinear.circuits.misfit import STRETCHES, Misfit, fits, misfit_of, smooth_misfit, stretches_of
 from bilinear.circuits.models import Model
@@ -18,7 +18,6 @@ from bilinear.circuits.solving import (
     minimised,
     solve,
 )
-from bilinear.correcting import Share, SweepErrors, shared_by
 from bilinear.uncertainty import (
     DEVICE_NOISE_LEVEL,
     UNIT_STEPS,

@@ -4,7 +4,6 @@ from bilinear.correcting.budgets import budgets_of
 from bilinear.correcting.conformity import UNDECIDABLE, VERDICTS, Conformity, guarded_ranks
 from bilinear.correcting.correction import (
     Correction,
-    correct_readings,
     flag_bits,
     judge,
     left_out_column,
@@ -13,15 +12,13 @@ from bilinear.correcting.correction import (
     origin_of,
     result_columns,
 )
-from bilinear.correcting.device_noise import for_averaging, pick_readings, with_own_noise
+from bilinear.correcting.device_noise import pick_readings, with_own_noise
 from bilinear.correcting.device_sweeps import DeviceSweep, dense_sweeps
-from bilinear.correcting.expected_uncertainty import expected_u
-from bilinear.correcting.handed_on import errors_to_hand_on
 from bilinear.correcting.interpolation import locate_frequencies, nearest_frequency
-from bilinear.correcting.joint_inputs import as_inputs, each_input
-from bilinear.correcting.means import mean_readings
+from bilinear.correcting.joint_inputs import as_inputs, each_input, over_the_sweep
+from bilinear.correcting.means import for_averaging, mean_readings
 from bilinear.correcting.meter_errors import MeterErrors, errors_of_devices, errors_of_standards
 from bilinear.correcting.noise_found import NoiseFound
+from bilinear.correcting.procedure import correct_readings
 from bilinear.correcting.propagation import Devices
-from bilinear.correcting.scope import scope_columns, spanned_decades
-from bilinear.correcting.sweep_errors import Share, SweepErrors, shared_by
+from bilinear.correcting.scope import charted_sizes, expected_u, relative_uncertainty, scope_columns

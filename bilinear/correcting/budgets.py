@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Mask, Real, blocks, parts, quiet
-from bilinear.correcting.correction import correct_readings
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
-from bilinear.correcting.own_reading import OF_DEVICE
-from bilinear.correcting.propagation import Devices
+from bilinear.correcting.procedure import correct_readings
+from bilinear.correcting.propagation import OF_DEVICE, Devices
 from bilinear.correcting.simulation import simulate_budget
 from bilinear.errors import InputError, suggest
 from bilinear.findings import advice

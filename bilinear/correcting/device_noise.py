@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, quiet, squared
+from bilinear.arrays import Integers, quiet, squared
 from bilinear.correcting.device_repeats import examine_repeats
 from bilinear.correcting.device_sweeps import examine_sweeps
 from bilinear.correcting.noise_found import NoiseFound
 from bilinear.fitting import Fit, OfFit
-from bilinear.meter import rounding_errors, stuck_digit_errors
+from bilinear.meter import rounding_errors
 from bilinear.notes import distinct
 from bilinear.observations import (
     Readings,
@@ -70,29 +70,6 @@ def _examined(fit: Fit, whole: Readings) -> NoiseFound:
             found.rounding = errors * is_coarse
             found.notes.append(OfFit.last_digit())
     return found
-
-
-@quiet
-def for_averaging(fit: Fit, readings: Readings) -> Readings:
-    """With their own noise, and with every last digit that a mean or a circuit cannot lessen.
-
-    One result is charged such a digit as part of the meter's noise, which would average down.
-    """
-    readings = with_own_noise(fit, readings)
-    wholes, place = wholes_of(readings)
-    stuck = np.concatenate([_stuck_digits(whole) for whole in wholes], axis=1)[:, place]
-    if not stuck.any():
-        return readings
-    extras = extras_of(readings)
-    rounding = stuck if extras.rounding is None else np.where(stuck, stuck, extras.rounding)
-    return amended(readings, _extras=replace(extras, rounding=rounding))
-
-
-def _stuck_digits(whole: Readings) -> Complex:
-    if provenance_of(whole).lines is None or not len(whole):
-        return np.zeros((2, len(whole)), complex)
-    device = np.unique(whole.names, return_inverse=True)[1]
-    return stuck_digit_errors(whole.z, whole.frequency, device)
 
 
 def pick_readings(fit: Fit, readings: Readings, index: Integers) -> Readings:

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.arrays import Complex, blocks, quiet
-from bilinear.correcting.correction import Correction, correct_readings, origin_of
+from bilinear.correcting.correction import Correction, origin_of
 from bilinear.correcting.interpolation import locate_frequencies
+from bilinear.correcting.procedure import correct_readings
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import InputError
 from bilinear.fitting import SCATTER, Fit, Influence

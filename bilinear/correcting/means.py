@@ -1,14 +1,23 @@
-"""One reading for each device and frequency, from its repeats."""
+"""Readings that are averaged: by their mean at each frequency, or by a circuit over their sweep."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Array, Integers, Mask, numbered, quiet, squared
-from bilinear.correcting.device_noise import for_averaging, with_own_noise
+from bilinear.arrays import Array, Complex, Integers, Mask, numbered, quiet, squared
+from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import Fit, Flag
-from bilinear.observations import Readings, amended, extras_of, named_by_device, select_readings
+from bilinear.meter import stuck_digit_errors
+from bilinear.observations import (
+    Readings,
+    amended,
+    extras_of,
+    named_by_device,
+    provenance_of,
+    select_readings,
+    wholes_of,
+)
 from bilinear.uncertainty import INCONSISTENT_LEVEL, f_tail
 
 
@@ -48,3 +57,26 @@ def _mean(values: Array, cell: Integers, valid: Mask) -> Array:
     np.add.at(total, cell[valid], values[valid])
     mean: Array = total / np.bincount(cell, valid)
     return mean
+
+
+@quiet
+def for_averaging(fit: Fit, readings: Readings) -> Readings:
+    """With their own noise, and with every last digit that a mean or a circuit cannot lessen.
+
+    One result is charged such a digit as part of the meter's noise, which would average down.
+    """
+    readings = with_own_noise(fit, readings)
+    wholes, place = wholes_of(readings)
+    stuck = np.concatenate([_stuck_digits(whole) for whole in wholes], axis=1)[:, place]
+    if not stuck.any():
+        return readings
+    extras = extras_of(readings)
+    rounding = stuck if extras.rounding is None else np.where(stuck, stuck, extras.rounding)
+    return amended(readings, _extras=replace(extras, rounding=rounding))
+
+
+def _stuck_digits(whole: Readings) -> Complex:
+    if provenance_of(whole).lines is None or not len(whole):
+        return np.zeros((2, len(whole)), complex)
+    device = np.unique(whole.names, return_inverse=True)[1]
+    return stuck_digit_errors(whole.z, whole.frequency, device)

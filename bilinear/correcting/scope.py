@@ -1,14 +1,18 @@
-"""A calibration's scope: the uncertainty to expect, by frequency and decade of |Z|."""
+"""A calibration's scope: the uncertainty to expect for a device that has not been measured."""
 
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Real, quiet
-from bilinear.correcting.correction import correct_readings, flag_bits
-from bilinear.fitting import Fit, flag_column, left_out
-from bilinear.impedance import PAIRS, error_map, to_impedance, to_reflection
+from bilinear.arrays import Complex, Real, quiet, squared
+from bilinear.correcting.correction import flag_bits
+from bilinear.correcting.procedure import correct_readings
+from bilinear.correcting.propagation import Anchor, offset_errors
+from bilinear.fitting import Fit, compressed_errors, flag_column, left_out
+from bilinear.impedance import PAIRS, error_map, reflection_slope, to_impedance, to_reflection
+from bilinear.meter import Contact
 from bilinear.observations import Extras, Readings
+from bilinear.uncertainty import Covariance
 
 _SIZES, _PHASES = np.logspace(0, 1, 3), np.radians(np.linspace(-90, 90, 5))
 """Within a decade. The uncertainty is smooth, and largest at an end."""
@@ -48,3 +52,51 @@ def scope_columns(fit: Fit) -> dict[str, Any]:
         "flags": flag_column(bits).tolist(),
         "left_out": [" ".join(left_out(fit))] * len(each),
     }
+
+
+@quiet
+def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None) -> Real:
+    """The standard uncertainty of Γ₂ in its worst direction, for P devices read once: (P, B).
+
+    `errors` (3, k, B) stands for B other fits at this frequency and noise; by default, this one.
+    """
+    terms = fit.terms[:, at]
+    if errors is None:
+        at_frequency = [one.carried(one.errors[..., at, None]) for one in fit.merged_influences]
+        errors = compressed_errors(at_frequency)
+    by_terms, by_reading = error_map.inverse_jacobian(terms, actual)
+    carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
+    reading, z0 = error_map.forward(terms, actual), fit.z0[at]
+    if fit.noise.law:
+        own = np.sqrt(Covariance.of(fit.noise.errors(reading, z0, fit.frequency[at], at)[0]).major)
+    else:
+        own = np.nan_to_num(fit.scatter[at])
+    connection = [(fit.options.contact or Contact()).errors(actual, z0, fit.frequency[at])]
+    if fit.linearity:
+        connection.append(fit.linearity.errors(reading, z0, fit.frequency[at]) * by_reading)
+    if fit.noise.offsets:
+        anchor = Anchor(np.full(len(actual), at), by_terms, by_reading)
+        connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]
+    spread = Covariance.of(carried) + Covariance.of(np.concatenate(connection))[:, None]
+    u: Real = np.sqrt(spread.major + (squared(by_reading) * own**2)[:, None])
+    return u
+
+
+def charted_sizes(fit: Fit, count: int) -> Real:
+    """Ohms: four decades on either side of z0, and one beyond the loads."""
+    middle, starts = np.median(fit.z0), spanned_decades(fit)
+    return np.geomspace(
+        min(middle / 1e4, starts[0] / 10), max(middle * 1e4, starts[-1] * 100), count
+    )
+
+
+@quiet
+def relative_uncertainty(fit: Fit, at: int, size: Real | None = None) -> tuple[Real, Real, Real]:
+    """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
+    size = charted_sizes(fit, 97) if size is None else size
+    phase = np.linspace(-90, 90, 37)
+    z: Complex = (size.astype(complex) * np.exp(1j * np.radians(phase[:, None]))).ravel()
+    u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(
+        reflection_slope(z, fit.z0[at]) * z
+    )
+    return size, phase, u.reshape(len(phase), -1)

@@ -3,7 +3,6 @@
 from bilinear.fitting.chance import beyond_chance, by_chance, flags_by_chance
 from bilinear.fitting.compensation import are_loads, model_of, role_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
-from bilinear.fitting.drift import steady_drift
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Edition, Fit
 from bilinear.fitting.fixed_terms import untested_fixed
@@ -26,6 +25,7 @@ from bilinear.fitting.influence import (
 )
 from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.misfit_noise import FAINTEST, FASTEST_BRIDGE, faint_noise, misfit_shape
+from bilinear.fitting.noise_choice import unseen_noise
 from bilinear.fitting.noise_from_data import (
     NoiseUnknown,
     check_stated_noise,
@@ -35,8 +35,13 @@ from bilinear.fitting.noise_from_data import (
 )
 from bilinear.fitting.options import Options, checked_options, limit_term, typed_sheet
 from bilinear.fitting.pooling import Pooled, pool_readings
-from bilinear.fitting.procedure import fit_at, fit_standards, fit_with_noise, tested_cost
-from bilinear.fitting.residual_model import unseen_noise
+from bilinear.fitting.procedure import (
+    fit_at,
+    fit_standards,
+    fit_with_noise,
+    identity_fit,
+    tested_cost,
+)
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
 from bilinear.fitting.sources import (
@@ -48,5 +53,4 @@ from bilinear.fitting.sources import (
     total_covariance,
     value_sources,
 )
-from bilinear.fitting.uncalibrated import identity_fit
 from bilinear.fitting.weighting import unmeasured_noise, weighted, with_linearity

@@ -15,7 +15,9 @@ from bilinear.fitting.flags import Flag
 from bilinear.fitting.influence import find_influences, parameter_covariance
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
 from bilinear.fitting.misfit_noise import (
+    FAINTEST,
     covering_either_term,
+    faint_noise,
     linearity_shape,
     misfit_shape,
     shared_out,
@@ -27,7 +29,7 @@ from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
 from bilinear.fitting.sources import total_covariance
 from bilinear.fitting.weighting import weighted, with_linearity
-from bilinear.meter import ROUNDING_SD, Linearity, NoiseModel
+from bilinear.meter import LEAST_DOF, ROUNDING_SD, DataSheet, Linearity, NoiseModel
 from bilinear.observations import Standards, value_details
 from bilinear.solver import Linearisation, refine, solve, solve_each
 from bilinear.uncertainty import CULPRIT_LEVEL, INCONSISTENT_LEVEL, Covariance, Kind
@@ -244,3 +246,23 @@ def tested_cost(pooled: Pooled, linearised: Linearisation, dof: Integers) -> tup
     if pooled.noise.is_measured:
         return linearised.cost, pooled.problem.redundancy
     return linearised.cost + pooled.scatter, dof
+
+
+def identity_fit(sheet: DataSheet | None) -> Fit:
+    """The fit that corrects nothing, for readings that the meter has compensated itself.
+
+    Its one frequency stands for all. A device has its own noise, and the data sheet's limit.
+    """
+    options, ideal = Options(sheet=sheet), [0, np.inf, 50]
+    plain = pool_readings(Standards(1, ideal, ideal, names=["short", "open", "load"]), options)
+    law = faint_noise(misfit_shape(plain, options), FAINTEST, LEAST_DOF, "data sheet")
+    terms = np.array([[1], [0], [0]], complex)
+    fit = fit_at(options, weighted(plain, law), terms, None)
+    return replace(
+        fit,
+        covariance=0 * fit.covariance,
+        influences=[],
+        pooled=replace(fit.pooled, sources=()),
+        linearity=Linearity.within(sheet) if sheet else None,
+        is_uncalibrated=True,
+    )

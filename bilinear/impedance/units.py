@@ -1,4 +1,4 @@
-"""Quantities as people write them, and as certificates print them: '32 ppm', '100,012 Ω', '2×10⁻⁴'."""
+"""Quantities as people write them and certificates print them: '32 ppm', '100,012 Ω'."""
 
 import math
 import re

@@ -12,7 +12,7 @@ from typing import Any
 from bilinear.errors import InputError, listing, within
 from bilinear.files import BACKSLASH_REMEDY, FilePath, InputFile, read_bytes, read_toml
 from bilinear.impedance import PAIRS, UNITS, may_be_thousands
-from bilinear.kits.definition import Definition, ideal_standard
+from bilinear.kits.definition import Definition, Working, ideal_standard, working_standard
 from bilinear.kits.fields import (
     Spread,
     check_keys,
@@ -25,7 +25,6 @@ from bilinear.kits.fields import (
     kit_spreads,
 )
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
-from bilinear.kits.working import Working, working_standard
 from bilinear.notes import Read
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 from bilinear.reading.layouts import Hints, read_sweep

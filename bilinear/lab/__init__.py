@@ -1,7 +1,7 @@
 """Check standards, the choice of standards, and comparisons between laboratories."""
 
 from bilinear.lab.change import Change
-from bilinear.lab.comparison import Comparison, intercompare
+from bilinear.lab.comparison import Comparison, comparison_columns, intercompare
 from bilinear.lab.meter_between import load_span, map_error
 from bilinear.lab.meter_check import (
     MeterCheck,
@@ -14,5 +14,4 @@ from bilinear.lab.meter_check import (
 from bilinear.lab.meter_rows import AtStandard
 from bilinear.lab.planning import Plan, plan
 from bilinear.lab.sweep_verdict import CheckVerdict
-from bilinear.lab.tables import comparison_columns, verification_columns
-from bilinear.lab.verification import Verification, errors_of_checks, verify
+from bilinear.lab.verification import Verification, errors_of_checks, verification_columns, verify

@@ -5,6 +5,7 @@ The pilot's mean follows equations 1 to 9 of the final report on AFRIMETS.EM-S1.
 
 import datetime
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from bilinear.impedance import UNITS
 from bilinear.kits import Kit, read_kit
 from bilinear.loading import LabResult, read_lab_results
 from bilinear.observations import Coefficient, Conditions, condition_changes, fitted_drift
+from bilinear.saving import OutputColumns
 from bilinear.uncertainty import CONSISTENCY_LEVEL, chi_square_tail
 
 REFERENCES = ("pilot", "weighted")
@@ -250,3 +252,29 @@ def _weighted_mean(
     covariance = u * ((lab_weights * lab_u) @ member)
     p_value = float(chi_square_tail(len(lab_u) - 1, chi_square))
     return lab_weights @ average, (lab_u**-2).sum() ** -0.5, covariance, chi_square, p_value
+
+
+def comparison_columns(found: Sequence[Comparison]) -> OutputColumns:
+    def numbers(name: str) -> Real:
+        return np.concatenate(
+            [np.broadcast_to(np.array(getattr(one, name), float), len(one.labs)) for one in found]
+        )
+
+    figures = (
+        "reported",
+        "corrected",
+        "expanded",
+        "reference",
+        "expanded_reference",
+        "difference",
+        "expanded_difference",
+        "en",
+    )
+    return {
+        "standard": [one.standard for one in found for _ in one.labs],
+        "frequency_hz": numbers("frequency"),
+        "part": [one.part for one in found for _ in one.labs],
+        "lab": [lab for one in found for lab in one.labs],
+        "date": [date.isoformat() if date else "" for one in found for date in one.dates],
+        **{name: numbers(name) for name in figures},
+    }

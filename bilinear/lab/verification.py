@@ -24,8 +24,16 @@ from bilinear.correcting import (
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.findings import advice
-from bilinear.fitting import Fit, Flag, OfFit, Rows
-from bilinear.impedance import REFLECTION, Pair, PairName, pair_named, shortest_turn, to_reflection
+from bilinear.fitting import Fit, Flag, OfFit, Rows, flag_column
+from bilinear.impedance import (
+    REFLECTION,
+    Pair,
+    PairName,
+    by_part,
+    pair_named,
+    shortest_turn,
+    to_reflection,
+)
 from bilinear.lab.change import Change, compare_calibrations
 from bilinear.lab.known_values import known_values, reading_days
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
@@ -40,6 +48,7 @@ from bilinear.observations import (
     require_alike,
     require_every_row,
 )
+from bilinear.saving import OutputColumns
 from bilinear.uncertainty import (
     Covariance,
     Kind,
@@ -262,3 +271,32 @@ def _used_in_fit(
 def errors_of_checks(result: Verification) -> MeterErrors:
     """Of each reading of a check standard."""
     return result._errors  # noqa: SLF001
+
+
+def verification_columns(result: Verification) -> OutputColumns:
+    corrected, errors = result.corrected, errors_of_checks(result)
+    figures = {
+        "": corrected.values,
+        "known_": result.known,
+        "difference_": result.difference,
+        "expanded_difference_": result.expanded,
+        "en_": result.en,
+    }
+    verdicts = np.where(np.isnan(result.p_value), "", np.where(result.agrees, "pass", "fail"))
+    return {
+        "name": corrected.names,
+        "frequency_hz": corrected.frequency,
+        **by_part(corrected.pair, figures),
+        "p_value": result.p_value,
+        "verdict": verdicts.tolist(),
+        "flags": flag_column(flag_bits(corrected)),
+        **{
+            f"{what}_error_{when}": values
+            for when, shown in (("before", errors.read), ("after", errors.corrected))
+            for what, values in zip(("size", "phase"), errors.relative(shown), strict=True)
+        },
+        **dict(
+            zip(("u_size_error_before", "u_phase_error_before"), errors.u_relative(), strict=True)
+        ),
+        **({"date": result.dates} if result.dates else {}),
+    }

@@ -15,11 +15,10 @@ from bilinear.meter.differences import Gauge, local_level
 from bilinear.meter.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
 from bilinear.meter.law import Noise, usual_corners
 from bilinear.meter.length import Length, Trace, noise_length
-from bilinear.meter.repeats import Repeats
+from bilinear.meter.repeats import Repeats, gross_readings, isolated_power
 from bilinear.meter.resolution import last_digits, rounding_variance
 from bilinear.meter.roughness import FEWEST_POINTS, Roughness, short_roughness
 from bilinear.meter.spurs import Powers, find_spurs
-from bilinear.meter.wild_repeats import gross_readings, isolated_power
 
 _CLIP = 8.0
 """Times the local level, in the first look: noise passes, and spikes stay out of the law."""

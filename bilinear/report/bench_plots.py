@@ -8,9 +8,9 @@ import numpy as np
 
 from bilinear.arrays import Real, evenly_spread, quiet
 from bilinear.calibration import Calibration, fit_of
+from bilinear.correcting import charted_sizes, relative_uncertainty
 from bilinear.errors import InputError
 from bilinear.impedance import with_prefix
-from bilinear.report.expectation import charted_sizes, relative_uncertainty
 from bilinear.report.fit_plots import labelled_names, plotted_position, title_at
 from bilinear.report.style import (
     BLUE,

@@ -11,11 +11,12 @@ import numpy as np
 from bilinear.arrays import evenly_spread
 from bilinear.calibration import Calibration, fit_of
 from bilinear.circuits import Circuit
-from bilinear.correcting import flag_bits, nearest_frequency
+from bilinear.correcting import flag_bits, nearest_frequency, relative_uncertainty
 from bilinear.errors import counted, listing
 from bilinear.files import InputFile
 from bilinear.findings import joined
-from bilinear.fitting import Fit, linearity_option
+from bilinear.fitting import Fit, Flag, linearity_option
+from bilinear.impedance import hertz
 from bilinear.lab import Verification, errors_of_checks
 from bilinear.meter import Linearity
 from bilinear.notes import distinct
@@ -23,9 +24,9 @@ from bilinear.observations import describe_sweep, provenance_of
 from bilinear.report.certificate import certificates
 from bilinear.report.circuit_sections import circuits_appendix, circuits_front
 from bilinear.report.device_sections import DeviceSections
-from bilinear.report.expectation import expectation
 from bilinear.report.fit_sections import detailed_positions, fit_sections
 from bilinear.report.sections import Gallery, Section, Verbatim, template
+from bilinear.report.style import ppm_or_percent, typeset
 from bilinear.summaries import (
     METER_ERROR,
     TextTable,
@@ -38,6 +39,7 @@ from bilinear.summaries import (
     meter_error_table,
     model_sentence,
 )
+from bilinear.uncertainty import brief
 from bilinear.version import __version__
 
 _FRONT_STANDARDS = 10
@@ -81,7 +83,7 @@ def report_html(
         summary=summary,
         about=about,
         verdict=contents.verdict,
-        expectation=expectation(fit, shown),
+        expectation=_expectation(fit, shown),
         has_results=devices is not None,
         flags=flag_summary(bits, noun, fit) | flag_summary(fit.bits, "frequency", fit),
         meanings=flag_meanings(bits, noun),
@@ -162,3 +164,32 @@ def _options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
         "excluded": ", ".join(given.exclude) or "none",
     }
     return listed | ({"devices": settings(of_report)} if of_report else {})
+
+
+def _expectation(fit: Fit, shown: list[int]) -> str:
+    """The uncertainty to expect at these frequencies, in words."""
+    sentences = []
+    for at in shown:
+        if np.isnan(fit.covariance[at, 0, 0]):
+            continue
+        size, _, relative = relative_uncertainty(fit, at)
+        worst = relative.max(axis=0)
+        bound = float(f"{2 * worst.min():.1g}")
+        good = size[worst <= bound]
+        amount = ppm_or_percent(bound)
+        sentences.append(
+            typeset(
+                f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from"
+                f" {brief(good[0], 'ohm')} to {brief(good[-1], 'ohm')}."
+            )
+        )
+    if not sentences:
+        return "It is unknown, as the meter's noise is neither stated nor shown by the readings."
+    sentences.append(
+        "These are standard uncertainties for one reading at any phase; outside, they grow."
+    )
+    if (fit.bits[shown] & (Flag.incomplete | Flag.inconsistent)).any():
+        sentences.append("They may be too small: see the flags.")
+    elif fit.noise.needs_own_u:
+        sentences.append("The device's own reading adds to them.")
+    return " ".join(sentences)

@@ -1,7 +1,8 @@
 """Corrected devices as a kit of working standards, with the errors that they share."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from bilinear.arrays import Complex, Integers, quiet
 from bilinear.correcting import (
     UNDECIDABLE,
     Correction,
-    errors_to_hand_on,
+    Devices,
     flag_bits,
     left_out_column,
     left_out_of_any,
@@ -19,11 +20,11 @@ from bilinear.correcting import (
 from bilinear.errors import InputError
 from bilinear.files import FilePath, toml_inline, write_text
 from bilinear.findings import advice
-from bilinear.fitting import flags_by_chance
-from bilinear.impedance import hertz
+from bilinear.fitting import OF_STANDARDS, Influence, as_one_influence, flags_by_chance
+from bilinear.impedance import hertz, reflection_slope
 from bilinear.kits import KIT_VERSION
 from bilinear.observations import devices_of, provenance_of
-from bilinear.uncertainty import Scope, Source, fingerprint
+from bilinear.uncertainty import Identity, Kind, Label, Scope, Source, fingerprint
 from bilinear.version import __version__
 
 
@@ -38,7 +39,7 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             f"{' and '.join(result.flags[row])}, so it cannot be a standard.",
             "Deal with that flag first.",
         )
-    errors, unknown = list(errors_to_hand_on(result)), np.array(left_out_column(result), object)
+    errors, unknown = list(_errors_to_hand_on(result)), np.array(left_out_column(result), object)
     lines = [
         f"# Working standards, written by bilinear {__version__}. Each error keeps its identity, "
         "so",
@@ -90,3 +91,38 @@ def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict
                 "r": moved.real,
                 "x": moved.imag,
             }
+
+
+def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
+    """With errors (k, N) in ohms. From here on, each spans the sweep, as a certificate's does.
+
+    Under `Scope.device`, each device has variables of its own.
+    """
+    fit, readings, interpolate = origin_of(result)
+    devices = Devices.of(fit, readings, interpolate)
+    slope = reflection_slope(result.z, devices.z0)
+    of_the_day: dict[tuple[Kind, Hashable], list[Influence]] = {}
+
+    def handed_on(
+        source: Source[Complex], key: tuple[Any, ...], label: str, scope: Scope = Scope.sweep
+    ) -> Source[Complex]:
+        identity = Identity(Kind.value, key, source.identity.origin or fit.fingerprint)
+        return replace(
+            source, identity=identity, label=Label(label), errors=source.errors / slope, scope=scope
+        )
+
+    for one in fit.influences:
+        if one.kind in OF_STANDARDS:
+            estimate = one.pool if np.isinf(one.dof).all() else one.estimate
+            of_the_day.setdefault((one.kind, estimate), []).append(one)
+            continue
+        key = one.identity.key if one.kind is Kind.value else (one.kind.name, *one.identity.key)
+        carried = one.carried(devices.carry_as_one(one.errors), devices.dof(one))
+        yield handed_on(carried, key, str(one.label))
+    for number, ((kind, _), group) in enumerate(of_the_day.items()):
+        # A sum of several errors is nearly normal.
+        merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
+        yield handed_on(merged, (kind.name, number), f"earlier {OF_STANDARDS[kind]}")
+    occasion = fingerprint(readings.z)[:16]
+    for number, own in enumerate(devices.own):
+        yield handed_on(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)

@@ -21,7 +21,7 @@ from benchmarks.benches import (
 from benchmarks.simulated import normal
 from bilinear.calibration import fit_of
 from bilinear.fitting.linearity_estimate import _charged
-from bilinear.lab.tables import verification_columns
+from bilinear.lab.verification import verification_columns
 from bilinear.meter.linearity import Linearity
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
 

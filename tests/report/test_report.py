@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.simulated import TEN, reflection, shown, sweep
 from bilinear.calibration import fit_of
-from bilinear.report.expectation import relative_uncertainty
+from bilinear.correcting.scope import relative_uncertainty
 from tests.support import EXAMPLE, NBS, changed, column, read_csv, stated_standards
 
 HOSTILE = ["<b>bold</b>", "$x$", r"$\frac{$", '"><script>alert(1)</script>', "W" * 150]
