@@ -1,14 +1,15 @@
-"""One request's changes to the workspace: its fields, its files, and then its action."""
+"""The one workspace that all tabs share, and a request's changes to it: fields, files, action."""
 
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from urllib.parse import unquote
 
 from bilinear.app.archive import unpacked
-from bilinear.app.cards import Card
-from bilinear.app.columns import with_picks
+from bilinear.app.cards import Card, with_picks
 from bilinear.app.dropping import FileKind, kind_of, place
+from bilinear.app.page import Page
 from bilinear.app.panels import FILE_KEYS
 from bilinear.app.restoring import example, restored
 from bilinear.app.typed_kit import Certificate, named_in
@@ -16,6 +17,36 @@ from bilinear.app.workspace import PURPOSES, Upload, Workspace
 from bilinear.errors import InputError, listing
 from bilinear.impedance import pair_named
 from bilinear.loading import standard_named
+
+
+class Session:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        """Matplotlib is not safe in threads, so requests take turns."""
+        self.page, self.revision = Page(Workspace()), 0
+        self.earlier: Workspace | None = None
+        """The job that the present one has replaced."""
+
+    def apply(
+        self,
+        fields: Mapping[str, str],
+        files: Mapping[str, Sequence[tuple[str, bytes]]],
+        action: str,
+    ) -> list[str]:
+        """Gives the notices. If it raises, nothing has changed."""
+        before = self.page.workspace
+        editing = Editing(before, self.page.cards)
+        self.page.within(lambda: editing.set_fields(fields))
+        for role, dropped in files.items():
+            editing.drop(role, dropped)
+        editing.act(action)
+        is_undone = action == "undo" and self.earlier is not None
+        workspace = self.earlier if is_undone and self.earlier else editing.workspace
+        if workspace != before:
+            self.page, self.revision = Page(workspace, self.page), self.revision + 1
+        if is_undone or editing.is_replaced:
+            self.earlier = None if is_undone else before
+        return editing.notices
 
 
 class Editing:

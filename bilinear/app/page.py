@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from bilinear.app import columns, panels
+from bilinear.app import panels
 from bilinear.app.archive import packed
 from bilinear.app.calibrating import Calibrating
-from bilinear.app.cards import Card
+from bilinear.app.cards import QUANTITIES, UNITS, Card
 from bilinear.app.comparing import CheckingMeter, Comparing
 from bilinear.app.desk import Desk, Download
 from bilinear.app.devices import Correcting, Devices, FittingComponents
@@ -91,8 +91,8 @@ def _template(name: str) -> Any:
         panels=panels,
         purposes=PURPOSES,
         have_examples=HAVE_EXAMPLES,
-        quantities=columns.QUANTITIES,
-        units=[(unit, unit) for unit in columns.UNITS],
+        quantities=QUANTITIES,
+        units=[(unit, unit) for unit in UNITS],
         pairs=[(pair, pair) for pair in PAIRS],
         head_prefix=PREFIX,
         most_bytes=MOST_BYTES,

@@ -9,7 +9,7 @@ from typing import IO, Any
 import flask
 import waitress
 
-from bilinear.app.session import Session
+from bilinear.app.editing import Session
 from bilinear.app.workspace import MOST_BYTES, ROLES, TOO_LARGE
 from bilinear.errors import InputError
 from bilinear.findings import as_label, spelled

@@ -14,9 +14,7 @@ from bilinear.findings import advice
 from bilinear.fitting import Fit, Options, checked_options
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
 from bilinear.legacy.figures import Check, Figures, legacy_figures, unweighted_fit
-from bilinear.legacy.printed_numbers import Printed
-from bilinear.legacy.printout import PrintedFit, read_printout
-from bilinear.legacy.result_tables import data_of_tables
+from bilinear.legacy.printout import Printed, PrintedFit, data_of_tables, read_printout
 from bilinear.legacy.table_checks import (
     Allowance,
     Convention,

@@ -3,11 +3,17 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from bilinear.arrays import Complex, Real, complex_from
 from bilinear.errors import InputError, within
 from bilinear.files import FilePath, decode_text, read_bytes
-from bilinear.legacy.printed_numbers import Printed, PrintedCells, printed_cells
-from bilinear.legacy.result_tables import ResultTable, take_result_line
+from bilinear.impedance import reflection_slope, to_reflection
 
+_REAL = r"([-+]?(?:\d+\.\d*|\.\d+))(?:[ED]([-+ ]\d\d\d?|\d\d?)|([-+]\d{3})(?![\d.]))?"
+_CELL = re.compile(rf"\s*(?:{_REAL}|(---|NC ?\*?|\*+|[-+]?INF(?:INITY)?|NAN))")
+RESULT_TABLES = ("REFLECTION COEFFICIENT", "IMPEDANCE")
+RESULT_COLUMNS = ("reading", "predicted", "residual", "standard", "estimated", "sd", "difference")
 _SECTIONS = {
     "SUMMARY OF INITIAL CONDITIONS": "start",
     "RESULTS FROM LEAST SQUARES FIT": "rows",
@@ -22,6 +28,109 @@ _TOTALS = {
     "RESIDUAL STANDARD DEVIATION": "s",
     "APPROXIMATE CONDITION NUMBER": "condition",
 }
+
+
+@dataclass(frozen=True)
+class Printed:
+    value: float
+    digit: float
+    """One unit of the last printed digit."""
+    line: int
+
+
+PrintedCells = list[Printed | None]
+
+
+def is_printed_number(word: str) -> bool:
+    return bool(_CELL.fullmatch(word))
+
+
+def printed_cells(text: str, line: int) -> PrintedCells:
+    cells: PrintedCells = []
+    position, text = 0, text.rstrip()
+    while position < len(text):
+        match = _CELL.match(text, position)
+        if not match:
+            raise InputError(
+                f"'{text[position:].split()[0][:30]}' is not a number. Correct it from the paper."
+            )
+        position = match.end()
+        if match[4]:
+            cells.append(None)
+            continue
+        exponent = int((match[2] or match[3] or "0").replace(" ", "+"))
+        digit = float(f"1e{exponent - len(match[1].partition('.')[2])}")
+        if not abs(value := float(f"{match[1]}e{exponent}")) < 1e300:
+            raise InputError("A number is too large. Correct it from the paper.")
+        cells.append(Printed(value, digit, line))
+    return cells
+
+
+@dataclass
+class ResultTable:
+    title: str
+    """Empty if it has been lost."""
+    line: int
+    rows: list[PrintedCells] = field(default_factory=list)
+    unreadable: list[int] = field(default_factory=list)
+    """Lines of damaged rows, which are kept in their place with no cells."""
+
+    @property
+    def is_impedance(self) -> bool:
+        if self.title:
+            return self.title == "IMPEDANCE"
+        return any(cell and abs(cell.value) > 2 for row in self.rows for cell in row)
+
+
+def take_result_line(tables: list[ResultTable], size: int, words: str, number: int) -> None:
+    """Add a title or a row to `tables`, each of which should have `size` rows."""
+    is_open = bool(tables) and len(tables[-1].rows) < size
+    if words in RESULT_TABLES:
+        if not (is_open and tables[-1].title == words):  # a new page may repeat the title
+            tables.append(ResultTable(words, number))
+        return
+    fields = re.sub(r"(?<=[\d*])(?=-[\d.]*\.)", " ", words).split()
+    numeric = list(map(is_printed_number, fields))
+    if sum(is_number and "." in word for word, is_number in zip(fields, numeric, strict=True)) < 3:
+        return
+    if not is_open:
+        tables.append(ResultTable("", number))
+    width = len(RESULT_COLUMNS)
+    if numeric[-width:] == [True] * width:
+        tables[-1].rows.append([printed_cells(word, number)[0] for word in fields[-width:]])
+    else:
+        tables[-1].rows.append([None] * width)
+        tables[-1].unreadable.append(number)
+
+
+def data_of_tables(tables: list[ResultTable], z0: float) -> tuple[Complex, Complex, float] | None:
+    """The standards and readings in Γ, and the length by which rounding may have moved them.
+
+    Each comes from the table that gives it more closely. None if one is in neither.
+    """
+    if not tables:
+        return None
+    found = []
+    for column in (RESULT_COLUMNS.index("standard"), RESULT_COLUMNS.index("reading")):
+        values, halves = (
+            np.array(part)
+            for part in zip(*(_in_reflection(t, column, z0) for t in tables), strict=True)
+        )
+        best = np.nan_to_num(halves, nan=np.inf).argmin(axis=0), np.arange(values.shape[1])
+        found.append((values[best], halves[best]))
+    (known, of_known), (reading, of_reading) = found
+    rounding = float(np.linalg.norm(of_known + of_reading))
+    return (known, reading, rounding) if np.isfinite(rounding) else None
+
+
+def _in_reflection(table: ResultTable, column: int, z0: float) -> tuple[Complex, Real]:
+    cells = [row[column] for row in table.rows]
+    numbers = np.array([(cell.value, cell.digit) if cell else (np.nan, np.nan) for cell in cells])
+    values = complex_from(numbers[0::2, 0], numbers[1::2, 0])
+    half = np.hypot(numbers[0::2, 1], numbers[1::2, 1]) / 2
+    if table.is_impedance:
+        return to_reflection(values, z0), half * abs(reflection_slope(values, z0))
+    return values, half
 
 
 @dataclass

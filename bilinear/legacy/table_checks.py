@@ -11,8 +11,7 @@ from bilinear.errors import listing
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, to_impedance
 from bilinear.legacy.figures import Check, Figures, legacy_figures
-from bilinear.legacy.printout import PrintedFit
-from bilinear.legacy.result_tables import RESULT_COLUMNS, RESULT_TABLES, ResultTable
+from bilinear.legacy.printout import RESULT_COLUMNS, RESULT_TABLES, PrintedFit, ResultTable
 
 Convention = Literal["1984", "right", "either", "neither"]
 

@@ -3,7 +3,7 @@
 from bilinear.report.about import ABOUT_KEYS, read_about
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
 from bilinear.report.certificate import VERDICT_LEVELS, missing_entries
-from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
+from bilinear.report.circuit_sections import circuit_fit, circuit_residuals
 from bilinear.report.device_sections import DECISION_RULE
 from bilinear.report.fit_plots import (
     noise_law,
@@ -32,7 +32,7 @@ from bilinear.report.on_screen import (
     sketch,
 )
 from bilinear.report.pictures import draw_picture, save_pictures
-from bilinear.report.result_plots import budget_bars, device_ellipse, device_sweep, equivalence
+from bilinear.report.result_plots import budget_bars, device_ellipse, equivalence
 from bilinear.report.sections import Section, template
-from bilinear.report.sweep_plots import budget_shares, device_deviation
+from bilinear.report.sweep_plots import budget_shares, device_deviation, device_sweep
 from bilinear.report.writing import write_report

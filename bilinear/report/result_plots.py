@@ -1,4 +1,4 @@
-"""Plots of corrected devices, budgets and comparisons."""
+"""Plots of single results, their budgets, and comparisons."""
 
 from __future__ import annotations
 
@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bilinear.arrays import quiet
-from bilinear.calibration import Calibration, ReadingsLike
 from bilinear.errors import InputError
-from bilinear.impedance import PairName
 from bilinear.lab import Comparison
-from bilinear.report.curves import Curves
 from bilinear.report.lab_text import comparison_title
 from bilinear.report.style import (
     BLUE,
@@ -20,8 +17,6 @@ from bilinear.report.style import (
     ORANGE,
     RED,
     axes_or_new,
-    draw_band,
-    frequency_axis,
     legend_below,
     part_name,
     plain_text,
@@ -34,58 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BARS = 10
-
-
-@quiet
-def device_sweep(
-    calibration: Calibration,
-    readings: ReadingsLike,
-    part: int | str = 0,
-    ax: Axes | None = None,
-    *,
-    pair: PairName | str | None = None,
-    interpolate: bool = False,
-    coverage: float | None = None,
-    k: float | None = None,
-) -> Axes:
-    """A part, such as "cp" or 0, over frequency: raw and corrected, with its ± U band."""
-    curves, ax = Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
-    frequency, middle = curves.frequency, curves.values
-    marker = "o" if len(frequency) <= 30 else ""
-    raw = curves.along(curves.pair.values(curves.readings.z, curves.readings.frequency))
-    half = curves.along(curves.result.expanded(coverage, k))
-    scale, label = prefixed(middle, curves.name, curves.unit)
-    ax.plot(
-        frequency,
-        raw / scale,
-        "--" + marker,
-        color=ORANGE,
-        linewidth=0.8,
-        markersize=3,
-        label="raw",
-    )
-    ax.plot(
-        frequency,
-        middle / scale,
-        "-" + marker,
-        color=BLUE,
-        linewidth=1,
-        markersize=3,
-        label="corrected",
-    )
-    if np.isfinite(half).any():
-        draw_band(ax, frequency, (middle - half) / scale, (middle + half) / scale, label="± U")
-    everything = np.concatenate([raw, middle - half, middle + half, middle]) / scale
-    if (everything := everything[np.isfinite(everything)]).size:
-        low, high = np.quantile(everything, [0.03, 0.97])
-        if high > low and np.ptp(everything) > 4 * (high - low):  # a pole would flatten the rest
-            ax.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)
-    frequency_axis(ax, frequency)
-    legend_below(ax)
-    return ax
 
 
 @quiet

@@ -13,10 +13,9 @@ from bilinear.fitting import Fit
 from bilinear.impedance import PAIRS, Pair
 from bilinear.observations import FREQUENCY_TOLERANCE, Readings, rows_by_name, select_readings
 from bilinear.report.pictures import Picture
-from bilinear.report.result_plots import device_sweep
 from bilinear.report.sections import CURVE, Gallery
 from bilinear.report.style import part_name
-from bilinear.report.sweep_plots import device_deviation
+from bilinear.report.sweep_plots import device_deviation, device_sweep
 from bilinear.summaries import DETAILED, TextTable, results_blocks
 
 _MOST_POINTS = 20_000

@@ -1,24 +1,27 @@
-"""Plots of a swept device's uncertainty."""
+"""Plots of a swept device, and of its uncertainty."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bilinear.arrays import Real, quiet
 from bilinear.calibration import Calibration, ReadingsLike
 from bilinear.errors import InputError
-from bilinear.impedance import PairName
-from bilinear.report.curves import Curves
+from bilinear.impedance import PAIRS, PairName, pair_named
+from bilinear.loading import as_readings
+from bilinear.observations import devices_of
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
+    ORANGE,
     PALETTE,
     axes_or_new,
     draw_band,
     frequency_axis,
+    legend_below,
     part_index,
     part_name,
     plain_text,
@@ -33,6 +36,90 @@ if TYPE_CHECKING:
 _SCALE_WITH_SIZE = ("r", "x", "z", "rs", "g", "b", "y")
 _FLAT = 30
 """A part that changes by less than so many U is drawn against its median."""
+
+
+class _Curves:
+    """One part of corrected readings over frequency, with a break between devices or states."""
+
+    def __init__(
+        self,
+        calibration: Calibration,
+        readings: Any,
+        part: int | str,
+        pair: str | None,
+        interpolate: bool,
+    ) -> None:
+        """Without a pair, a part's name picks the first that has it."""
+        self.readings = as_readings(readings, calibration.standards)
+        holders = [name for name, one in PAIRS.items() if str(part).lower() in one.parts]
+        self.pair = pair_named(pair or next(iter(holders), "r-x"))
+        self.part = part_index(part, self.pair.parts)
+        self.name, self.unit = part_name(self.pair.parts[self.part]), self.pair.units[self.part]
+        self.result = calibration.correct(
+            self.readings, pair=self.pair.name, interpolate=interpolate
+        )
+        devices, frequency = devices_of(self.readings), self.readings.frequency
+        each = [[*rows[np.argsort(frequency[rows])], -1] for rows in devices.values()]
+        self._order = np.concatenate(each)[:-1]
+        self.title = next(iter(devices)) if len(devices) == 1 else f"{len(devices)} sweeps"
+        self.frequency, self.values = self.along(frequency), self.along(self.result.values)
+
+    def along(self, values: Real) -> Real:
+        """From (N,), or from the part of (N, 2); NaN at each break."""
+        own = values if values.ndim == 1 else values[:, self.part]
+        return np.append(own, np.nan)[self._order]
+
+
+@quiet
+def device_sweep(
+    calibration: Calibration,
+    readings: ReadingsLike,
+    part: int | str = 0,
+    ax: Axes | None = None,
+    *,
+    pair: PairName | str | None = None,
+    interpolate: bool = False,
+    coverage: float | None = None,
+    k: float | None = None,
+) -> Axes:
+    """A part, such as "cp" or 0, over frequency: raw and corrected, with its ± U band."""
+    curves, ax = _Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
+    frequency, middle = curves.frequency, curves.values
+    marker = "o" if len(frequency) <= 30 else ""
+    raw = curves.along(curves.pair.values(curves.readings.z, curves.readings.frequency))
+    half = curves.along(curves.result.expanded(coverage, k))
+    scale, label = prefixed(middle, curves.name, curves.unit)
+    ax.plot(
+        frequency,
+        raw / scale,
+        "--" + marker,
+        color=ORANGE,
+        linewidth=0.8,
+        markersize=3,
+        label="raw",
+    )
+    ax.plot(
+        frequency,
+        middle / scale,
+        "-" + marker,
+        color=BLUE,
+        linewidth=1,
+        markersize=3,
+        label="corrected",
+    )
+    if np.isfinite(half).any():
+        draw_band(ax, frequency, (middle - half) / scale, (middle + half) / scale, label="± U")
+    everything = np.concatenate([raw, middle - half, middle + half, middle]) / scale
+    if (everything := everything[np.isfinite(everything)]).size:
+        low, high = np.quantile(everything, [0.03, 0.97])
+        if high > low and np.ptp(everything) > 4 * (high - low):  # a pole would flatten the rest
+            ax.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)
+    frequency_axis(ax, frequency)
+    legend_below(ax)
+    return ax
 
 
 @quiet
@@ -52,7 +139,7 @@ def device_deviation(
     A part that changes too much for that has the band drawn about its own curve. Where U itself
     changes by decades, R and X are relative to |Z|, and G and B to |Y|.
     """
-    curves, ax = Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
+    curves, ax = _Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
     frequency, values, name, unit = curves.frequency, curves.values, curves.name, curves.unit
     half = curves.along(curves.result.expanded(coverage, k))
     ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)

@@ -1,8 +1,8 @@
 """The saved calibration, and results as tables and files."""
 
 from bilinear.saving.budget_tables import budget_columns, budgets_json
-from bilinear.saving.calibration_document import point_records
-from bilinear.saving.calibration_file import is_calibration, load_fit, save_fit
+from bilinear.saving.calibration_document import point_records, save_fit
+from bilinear.saving.restoring import is_calibration, load_fit
 from bilinear.saving.result_tables import (
     circuits_json,
     readings_columns,

@@ -1,4 +1,4 @@
-"""A calibration as a JSON document: its inputs, options, noise and results."""
+"""Saving a calibration as a JSON document: its inputs, options, noise and results."""
 
 import hashlib
 import json
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, parts
-from bilinear.files import Records, to_plain
+from bilinear.files import FilePath, Records, to_plain, write_json
 from bilinear.findings import Finding, to_record
 from bilinear.fitting import Fit, fixture_elements
 from bilinear.impedance import TERMS
@@ -31,6 +31,10 @@ def point_records(fit: Fit) -> Records:
             each = zip(to_plain(columns[name][:]), mask, strict=True)
             columns[name] = [value if is_known else None for value, is_known in each]
     return Records(columns)
+
+
+def save_fit(fit: Fit, path: FilePath) -> None:
+    write_json(path, to_document(fit))
 
 
 def to_document(fit: Fit) -> dict[str, Any]:

@@ -1,5 +1,6 @@
-"""A fit from its saved document. The document is a record: its figures stand as they were saved."""
+"""Opening a saved calibration. It is a record: its figures stand as they were saved."""
 
+import json
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, quiet
-from bilinear.files import InputFile, from_plain
+from bilinear.errors import InputError
+from bilinear.files import FilePath, InputFile, decode_text, from_plain, is_file, read_bytes
 from bilinear.findings import from_record
 from bilinear.fitting import (
     Fit,
@@ -31,10 +33,81 @@ from bilinear.observations import (
     ValueDetails,
 )
 from bilinear.old_files import as_recorded, has_checksum, migrate
-from bilinear.saving.calibration_document import DIAGNOSTICS, FIGURES, UNCERTAINTY_KEYS, checksum
+from bilinear.saving.calibration_document import (
+    DIAGNOSTICS,
+    FIGURES,
+    FORMAT,
+    UNCERTAINTY_KEYS,
+    VERSION,
+    checksum,
+)
 from bilinear.uncertainty import checked_distribution
+from bilinear.version import __version__
 
+_LONG_FILE = 10_000_000
+_BULK = ("covariance", "residuals", "standardized_residuals", "leverage", "outlier_p")
 _NUMBERS = (*TERMS, *FIGURES, *DIAGNOSTICS, "residuals")
+
+
+def _packed(entry: dict[str, Any]) -> dict[str, Any]:
+    """A point's long lists as arrays, which take a tenth of the memory."""
+    for key in _BULK if "alpha" in entry else ():
+        with suppress(KeyError, ValueError, TypeError):
+            entry[key] = entry[key] and np.array(entry[key], float)
+    return entry
+
+
+def _parsed(text: str) -> Any:
+    """orjson is faster, but json can pack a long file as it goes, and says where damage is."""
+    if len(text) < _LONG_FILE:
+        import orjson
+
+        with suppress(orjson.JSONDecodeError):
+            return orjson.loads(text)
+    return json.loads(text, object_hook=_packed)
+
+
+def load_fit(path: FilePath) -> Fit:
+    """Any released version. A file that was edited or cut short is refused."""
+    data, file = read_bytes(path)
+    text = decode_text(data, path)[0]
+    del data
+    try:
+        document = _parsed(text)
+    except (ValueError, RecursionError) as error:
+        if FORMAT not in text[:200]:
+            document = None
+        else:
+            raise InputError(
+                f"{path}, line {getattr(error, 'lineno', 1)}: The calibration is cut short or "
+                "damaged. Restore it from a copy, or fit again."
+            ) from None
+    del text
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(
+            f"{path}: This is not a saved calibration, or it is cut short. Give the file that "
+            "a fit saved, such as cal.json."
+        )
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{path}: The calibration is of version {version}, from a newer release; bilinear "
+            f"{__version__} reads up to version {VERSION}. Upgrade bilinear."
+        )
+    try:
+        if version not in range(1, VERSION + 1):
+            raise ValueError(f"its version is {version!r}")
+        return replace(from_document(document), file=file)
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(
+            f"{path}: The calibration is damaged ({cause}). Restore it from a copy, or fit again."
+        ) from None
+
+
+def is_calibration(path: FilePath) -> bool:
+    """Whether a file says that it is a saved calibration, whatever its name."""
+    return is_file(path) and FORMAT.encode() in read_bytes(path)[0].replace(b"\0", b"")
 
 
 @quiet

@@ -1,17 +1,15 @@
 """Fits, results and budgets in words and tables, for the terminal and the report."""
 
 from bilinear.summaries.circuit_text import circuit_shares, circuits_blocks
-from bilinear.summaries.fit_summary import (
+from bilinear.summaries.fit_text import (
+    DETAILED,
     accounts_table,
     compensation_sentence,
     fit_blocks,
     fit_facts,
-    left_out_findings,
-)
-from bilinear.summaries.fit_text import (
-    DETAILED,
     flag_meanings,
     flag_summary,
+    left_out_findings,
     model_sentence,
     parameter_table,
     residual_table,
@@ -20,8 +18,7 @@ from bilinear.summaries.fit_text import (
     worst_first,
     worst_table,
 )
-from bilinear.summaries.in_notebooks import Budgets, Circuits, html_blocks
-from bilinear.summaries.meter_text import (
+from bilinear.summaries.fixture_text import (
     METER_ERROR,
     fixture_figures,
     fixture_sentence,
@@ -30,6 +27,7 @@ from bilinear.summaries.meter_text import (
     spread_over,
     standards_error_blocks,
 )
+from bilinear.summaries.in_notebooks import Budgets, Circuits, html_blocks
 from bilinear.summaries.noise_text import law_record, law_sentences, linearity_record
 from bilinear.summaries.results_text import (
     budget_blocks,

@@ -1,5 +1,6 @@
 """Whether to trust a calibration, in plain words."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, quiet
 from bilinear.checks import fits_better_conjugated, little_left, swapped_names
-from bilinear.errors import counted
+from bilinear.errors import counted, listing
 from bilinear.findings import Finding, Severity, Wording
 from bilinear.fitting import (
     Fit,
@@ -18,8 +19,8 @@ from bilinear.fitting import (
     left_out,
     linearity_text,
 )
+from bilinear.impedance import hertz
 from bilinear.observations import describe_sweep
-from bilinear.summaries.fit_text import suspects
 from bilinear.uncertainty import brief, span_text
 
 _UNCHECKED_LEVERAGE = 0.95
@@ -187,6 +188,16 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
     return (
         f"Yes. The {test} passes at {counted(int(tested.sum()), 'frequency')} (least p ="
         f" {brief(np.nanmin(fit.p_value))})."
+    )
+
+
+def suspects(fit: Fit) -> str:
+    """ "'5 uH' at 1 MHz", or "'load' at 12 frequencies"."""
+    counts = Counter(name for name in fit.outliers if name is not None)
+    return listing(
+        f"'{name}' at "
+        + (hertz(fit.frequency[fit.outliers.index(name)]) if n == 1 else counted(n, "frequency"))
+        for name, n in counts.most_common()
     )
 
 
