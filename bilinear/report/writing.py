@@ -1,5 +1,7 @@
 """`write_report`: it works the results out once, for the report or for the certificate."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Literal
 
