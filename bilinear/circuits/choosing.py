@@ -119,8 +119,11 @@ def chosen(problem: Problem) -> tuple[Model, Real, list[str]] | None:
     return first.model, first.values, list(names)
 
 
-def widest_band(problem: Problem, tolerance: float) -> tuple[float, float] | None:
-    """Hertz: the most tenths of the sweep's points over which a circuit is within the tolerance."""
+def likely_bands(problem: Problem, tolerance: float) -> Iterator[tuple[float, float]]:
+    """Hertz, the widest first: tenths of the sweep in which a circuit fits a sample of the points.
+
+    The sample rules most bands out quickly. It proves none, as noise can hide a smooth misfit.
+    """
     order = np.argsort(problem.s.imag)
     edges = np.linspace(0, len(order), _BAND_STEPS + 1).astype(int)
     for width in range(_BAND_STEPS - 1, 1, -1):
@@ -129,8 +132,7 @@ def widest_band(problem: Problem, tolerance: float) -> tuple[float, float] | Non
             part = problem.at(rows[evenly_spread(len(rows), _BAND_POINTS)])
             if len(part.s) >= _BAND_STEPS // 2 and _has_a_circuit(part, tolerance):
                 low, high = problem.s.imag[rows[[0, -1]]] / (2 * np.pi)
-                return float(low), float(high)
-    return None
+                yield float(low), float(high)
 
 
 def _has_a_circuit(problem: Problem, tolerance: float) -> bool:

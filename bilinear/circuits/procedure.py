@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Flags, Mask, Real, quiet
 from bilinear.circuits.carrying import SweepErrors, budget_rows
-from bilinear.circuits.choosing import can_lose, chosen, reduced, widest_band
+from bilinear.circuits.choosing import can_lose, chosen, likely_bands, reduced
 from bilinear.circuits.circuit import RESONANCE, Circuit
 from bilinear.circuits.families import LOSS_HERTZ
 from bilinear.circuits.findings import Found
@@ -150,15 +150,15 @@ class _Device:
 
     def _in_widest_band(self, fit: Fit, whole: Sweep) -> tuple[Sweep, SweepFit, list[str]] | None:
         """A circuit forced on all of a sweep that none follows has elements that mean nothing."""
-        band = widest_band(whole.problem(MODELS["resistor"]), self.options.tolerance)
-        self._note_band(band)
-        if band is None:
-            return None
-        rows = np.flatnonzero(~outside_band(self.frequency, *band))
-        found, others = self._chosen(
-            sweep := self._sweep(fit, select_readings(self.readings, rows))
-        )
-        return (sweep, found, others) if found else None
+        for band in likely_bands(whole.problem(MODELS["resistor"]), self.options.tolerance):
+            rows = np.flatnonzero(~outside_band(self.frequency, *band))
+            sweep = self._sweep(fit, select_readings(self.readings, rows))
+            found, others = self._chosen(sweep)
+            if found and found.misfit.beyond_noise <= self.options.tolerance:
+                self._note_band(band)
+                return sweep, found, others
+        self._note_band(None)
+        return None
 
     def _chosen(self, sweep: Sweep) -> tuple[SweepFit | None, list[str]]:
         """Without any element whose interval, with all the errors that the points share, has 0."""

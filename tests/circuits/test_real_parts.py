@@ -106,6 +106,16 @@ def test_where_nothing_fits_the_band_that_is_offered_does():
     assert (len(circuit.fitted), circuit.misfit > 0.01) == (101, True)
 
 
+def test_a_band_whose_noise_hides_a_smooth_misfit_is_not_offered():
+    along = np.linspace(0, 1, len(WIDE))
+    z = circuit_ohms("capacitor", WIDE) * (1 + 0.3 * along**3 * np.sin(25 * along))
+    bl.write_results(swept(z, noise=0.02, seed=1), "part.csv")
+    (whole,) = bl.uncalibrated().circuit("part.csv")
+    band = note(whole, Found.band).facts["band"]
+    (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
+    assert (whole.flags, within.flags) == (("inconsistent",), ())
+
+
 def test_an_interval_covers_what_a_small_loss_does_to_the_esr():
     calibration, read = calibrated(WIDE[:45])
     (circuit,) = calibration.circuit(read(lossy_ohms("dielectric", WIDE[:45], d=2e-4)), "capacitor")
