@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN = .venv/bin
 TESTS = -m pytest -n auto --dist worksteal
 
-.PHONY: demo test studies test-lowest lint bench
+.PHONY: demo test test-slow studies test-lowest lint bench
 
 demo: .venv/has-base
 	$(BIN)/bilinear demo
 
 test: .venv/has-test
-	$(BIN)/python $(TESTS) -m "not study"
+	$(BIN)/python $(TESTS) -m "not study and not slow"
+
+test-slow: .venv/has-test
+	$(BIN)/python $(TESTS) -m "slow and not study"
 
 studies: .venv/has-test
 	$(BIN)/python $(TESTS) -m study
@@ -25,7 +28,7 @@ bench: .venv/has-bench studies
 	$(BIN)/python -m benchmarks.bench_coverage
 	$(BIN)/python -m benchmarks.meter_verdicts
 
-# The tests, with each dependency at the lower bound that pyproject.toml declares.
+# The quick and the slow tests, with each dependency at the lower bound that pyproject.toml declares.
 test-lowest:
 	$(PYTHON) -m venv build/lowest
 	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/lowest/pins.txt

@@ -93,7 +93,7 @@ def row_ranges(numbers: Sequence[int]) -> str:
         for _, run in itertools.groupby(enumerate(numbers), lambda x: x[1] - x[0])
     ]
     spans = (str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
-    return f"row{'s' * (len(numbers) > 1)} {listing(spans)}"
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(spans)}"
 
 
 def merged(notes: Iterable[str]) -> tuple[str, ...]:

@@ -52,7 +52,7 @@ def _states(readings: Readings, heading: str, cells: Any) -> list[str]:
     texts = [cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells.tolist()]
     if not _are_sweeps(texts, readings.frequency) and cells.dtype != object:
         texts = _by_sweep(cells, sweep_starts(readings))
-    return [f"{heading} = {text}" for text in texts] * _are_sweeps(texts, readings.frequency)
+    return [f"{heading} = {t}" for t in texts] if _are_sweeps(texts, readings.frequency) else []
 
 
 def _are_sweeps(states: list[str], frequency: Real) -> bool:

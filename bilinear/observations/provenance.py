@@ -55,7 +55,7 @@ class Provenance:
         if self.lines is None or index is None:
             return f"{self.label}: " if self.label else ""
         lines = sorted(set(self.lines[index].ravel().tolist()) - {0})  # type: ignore[call-overload]
-        return f"{self.label}, row{'s' * (len(lines) > 1)} {listing(lines)}: "
+        return f"{self.label}, {'rows' if len(lines) > 1 else 'row'} {listing(lines)}: "
 
 
 class _Sourced(Protocol):

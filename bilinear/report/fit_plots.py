@@ -81,7 +81,7 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
 
 def labelled_names(fit: Fit, at: int) -> list[str]:
     names = [fit.names[s] for s in np.flatnonzero(fit.present[:, at])]
-    return names if len(names) <= _MOST_LABELS else [n * (n == fit.outliers[at]) for n in names]
+    return [n if len(names) <= _MOST_LABELS or n == fit.outliers[at] else "" for n in names]
 
 
 def _mean_residuals(fit: Fit, at: int) -> Complex:

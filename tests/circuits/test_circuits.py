@@ -309,7 +309,7 @@ def test_other_columns_and_a_steady_room_do_not(heading, logged):
     assert len(calibrated()[0].circuit(states(heading, logged), "capacitor")) == 1
 
 
-def test_the_command_and_the_report(run, tmp_path):
+def test_the_command_and_the_report(run, tmp_path, blank_pictures):
     calibrated()[0].save("cal.json")
     file = states("Bias (V)", lambda n, i: n)
     rows = run("circuit", "cal.json", file, "--model", "capacitor", "--k", "2").rows

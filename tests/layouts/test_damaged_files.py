@@ -88,6 +88,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READERS)
 def test_damage(name, nbs):
     sample, reader = READERS[name]

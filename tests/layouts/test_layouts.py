@@ -30,6 +30,7 @@ def test_each_layout(name):
     assert readings.frequency.tolist() == [1000]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL)
 def test_damage_gives_a_result_or_our_own_error(name):
     rng, text = np.random.default_rng(0), ALL[name]

@@ -56,11 +56,16 @@ def test_the_law_is_the_meters_and_noise_takes_it(run):
     assert (again.status, "inconsistent" in again.err) == (0, False)
 
 
-def test_reconnection_has_its_own_rows_and_few_degrees_of_freedom():
+@pytest.mark.study
+def test_intervals_hold_through_reconnection():
     bench = Bench(np.geomspace(1e3, 1e6, 41), contact=1e-3)
     outcome = tried(bench, THREE, [1, 100], 120, sweeps=3)
     assert outcome.held.min() > 0.92
     assert outcome.width.max() < 2.5
+
+
+def test_reconnection_has_its_own_rows_and_few_degrees_of_freedom():
+    bench = Bench(np.geomspace(1e3, 1e6, 41), contact=1e-3)
     (budget,) = bl.fit(bench.standards(THREE, 3)).budget(1.03, 1e3)
     rows = {row.source: row for row in budget.rows}
     assert rows["reading of the device"].dof > 30
@@ -220,7 +225,7 @@ def test_two_real_sweeps_against_a_hundred(device, third):
     assert np.median(result.expanded()) <= 2.5 * 1.96 * np.sqrt((errors**2).mean())
 
 
-@pytest.mark.parametrize("points", [12, 400])
+@pytest.mark.parametrize("points", [pytest.param(12, marks=pytest.mark.study), 400])
 def test_an_open_and_a_short_that_the_meter_has_zeroed_show_all_their_noise(points):
     """Seen as Z, an admittance that is noise about zero looks half as rough as it is."""
     rng, frequency, found = np.random.default_rng(0), np.linspace(1e6, 2e6, points), []
