@@ -1,6 +1,8 @@
 """Calibrate impedance meters, and correct readings with a defensible uncertainty.
 
 The names in `__all__` are the public interface. Modules other than `plots` are internal.
+The examples in docstrings assume `import bilinear as bl` and `import numpy as np`, and run in the
+folder that `bilinear demo` leaves.
 """
 
 from importlib import import_module

@@ -155,7 +155,11 @@ class Calibration:
         return columns
 
     def scope(self) -> dict[str, Any]:
-        """Columns of the relative 95 % uncertainty to expect, by frequency and decade of |Z|."""
+        """Columns of the relative 95 % uncertainty to expect, by frequency and decade of |Z|.
+
+        >>> bl.load("demo-calibration.json").scope()["z_from"][:3]
+        array([  1.,  10., 100.])
+        """
         return scope_columns(self._fit)
 
     @property
@@ -164,7 +168,11 @@ class Calibration:
         return verdict(self._fit)
 
     def summary(self, at: Iterable[float] = ()) -> str:
-        """What `bilinear fit` prints. `at` adds the detail at these frequencies, in hertz."""
+        """What `bilinear fit` prints. `at` adds the detail at these frequencies, in hertz.
+
+        >>> print(bl.load("demo-calibration.json").summary(at=[1e6]))
+        Verdict: ...
+        """
         asked = [nearest_frequency(self._fit, frequency) for frequency in at]
         return render(fit_blocks(self._fit, asked))
 
@@ -187,6 +195,10 @@ class Calibration:
         interpolate: allow frequencies between calibrated ones.
         progress: is called with the number of readings finished since its last call.
         mean: give one result for each device and frequency, from its repeats.
+
+        >>> calibration = bl.fit(bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001]))
+        >>> calibration.correct(48 + 5j).values.round(6)
+        array([[47.,  5.]])
         """
         readings = self._readings(z, frequency, u)
         if mean:
@@ -211,9 +223,16 @@ class Calibration:
     ) -> Budgets:
         """One budget for each reading.
 
-        `combine="absolute"` adds absolute products within each source. `monte_carlo` is a number of
-        trials, and `digits` how many digits of u its validation test holds meaningful. `progress`
-        is called with the number of trials finished since its last call.
+        z, frequency, u, pair, interpolate: as for `correct`.
+        coverage, k: the probability of the expanded uncertainty, 0.95 by default; or its factor.
+        combine: "covariance"; or "absolute", which adds absolute products within each source.
+        monte_carlo, seed: the number of trials with which to check it, and their seed.
+        digits: how many digits of u that check holds meaningful, 1 or 2.
+        progress: is called with the number of trials finished since its last call.
+
+        >>> (budget,) = bl.uncalibrated("0.1%").budget(100, 1e3, k=2)
+        >>> budget.expanded.round(4)
+        array([0.1155, 0.1155])
         """
         trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
         readings = self._readings(z, frequency, u)
@@ -236,6 +255,7 @@ class Calibration:
     ) -> Circuits:
         """A `Circuit` for each device, and for each bias or temperature that its file gives.
 
+        readings, interpolate: as `correct` takes them. coverage, k: as for `budget`.
         model: "capacitor", r + l + c; "inductor", (r + l) ‖ c; "choke", r ‖ l ‖ c; "resistor",
             l + (r ‖ c); "resonator", c0 ‖ (r + l + c); "dielectric", "coil" or "randles", which
             are lossy. Or a function z(frequency, **elements), from hertz (N,) to ohms (N,). By
@@ -243,6 +263,12 @@ class Calibration:
         start: a rough value of each element, which a function needs.
         tolerance: a misfit up to this fraction of |Z|, 1 % by default, widens the elements'
             intervals. A larger one is `inconsistent`.
+
+        >>> frequency = np.geomspace(1e3, 1e6, 31)
+        >>> part = bl.Readings(0.5 + 1 / (2j * np.pi * frequency * 1e-6), frequency)
+        >>> (circuit,) = bl.uncalibrated("0.1%").circuit(part)
+        >>> circuit.model, round(circuit.values["c"] * 1e6, 6)
+        ('capacitor', 1.0)
         """
         checked_coverage(coverage, k)
         chosen, given = checked_model(model, start), as_readings(readings, self.standards)
@@ -261,8 +287,15 @@ class Calibration:
     ) -> list[Input]:
         """Corrected values for `bilinear.budget`, correlated through this calibration.
 
-        Each is complex: the pair's first part + j times its second. A kit's uncertainty is one
-        error over the sweep; that in a table or in `u_value` is so only with `correlated_sweep`.
+        Each is complex: the pair's first part + j times its second.
+
+        z, frequency, u, pair, interpolate: as for `correct`.
+        correlated_sweep: take a standard's uncertainty in a table, or in `u_value`, as one error
+            over the sweep. A kit's always is.
+
+        >>> first, second = bl.load("demo-calibration.json").inputs([50, 100], 1e6)
+        >>> bl.budget(lambda a, b: b / a, {"a": first, "b": second}).value[0].round(1)
+        np.float64(2.0)
         """
         readings = self._readings(z, frequency, u)
         return as_inputs(self._fit, readings, pair_named(pair), interpolate, correlated_sweep)
@@ -277,13 +310,22 @@ class Calibration:
         interpolate: bool = False,
         correlated_sweep: bool = False,
     ) -> Real:
-        """The covariance of (R₁, X₁, R₂, X₂, …) of N corrected values, shape (2N, 2N)."""
+        """The covariance of (R₁, X₁, R₂, X₂, …) of N corrected values, shape (2N, 2N).
+
+        z, frequency, u, pair, interpolate, correlated_sweep: as for `inputs`.
+
+        >>> bl.load("demo-calibration.json").joint_covariance([50, 100], 1e6).shape
+        (4, 4)
+        """
         readings = self._readings(z, frequency, u)
         found = as_inputs(self._fit, readings, pair_named(pair), interpolate, correlated_sweep)
         return joint_covariance(found)
 
     def save(self, path: FilePath) -> None:
-        """Write the inputs, options and results as JSON, atomically."""
+        """Write the inputs, options and results to `path` as JSON, atomically.
+
+        >>> bl.fit("standards.csv").save("cal.json")
+        """
         if self._fit.is_uncalibrated:
             raise InputError("This corrects nothing, so there is nothing to save.")
         save_fit(self._fit, path)
@@ -357,6 +399,10 @@ def fit(
         "reflection=1e-3" or 0. By default it is estimated where the noise is measured and
         standards are to spare; "auto" insists on that, and accepts any size.
     stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
+
+    >>> lead = bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001])
+    >>> bl.fit(lead).fixture["series_r"].round(6)
+    array([1.])
     """
     found = as_standards(standards)
     options = checked_options(z0, noise, fix, exclude, as_data_sheet(accuracy), linearity, stray)
@@ -369,14 +415,20 @@ def uncalibrated(accuracy: Accuracy | None = None) -> Calibration:
     accuracy: its data sheet, as for `fit`. That is a rectangular error in size and one in phase,
         each shared over a sweep. Without it, the meter's own error is left out.
 
-    >>> uncalibrated("0.1%").correct(100, 1e3).u.round(4)
+    >>> bl.uncalibrated("0.1%").correct(100, 1e3).u.round(4)
     array([[0.0577, 0.0577]])
     """
     return calibration_of(identity_fit(as_data_sheet(accuracy)))
 
 
 def load(path: FilePath) -> Calibration:
-    """Open a saved calibration."""
+    """Open a saved calibration.
+
+    path: the file that `Calibration.save` wrote, in this release or an earlier one.
+
+    >>> bl.load("demo-calibration.json").alpha[0].round(5)
+    np.complex128(0.99983-0.00218j)
+    """
     return calibration_of(load_fit(path))
 
 

@@ -1,5 +1,7 @@
 """Every example in the docs runs, and shows what it prints."""
 
+import doctest
+import inspect
 import os
 import re
 import shlex
@@ -21,6 +23,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 
+PUBLIC = [
+    *filter(inspect.isfunction, (getattr(bl, name) for name in bl.__all__)),
+    *(
+        method
+        for name, method in inspect.getmembers(bl.Calibration, inspect.isfunction)
+        if not name.startswith(("_", "to_"))
+    ),
+    bl.Readings.from_pair,
+]
+
 
 def assert_shows(excerpt, printed):
     """A line of '...' stands for any lines."""
@@ -29,14 +41,27 @@ def assert_shows(excerpt, printed):
         printed = printed[printed.index(piece) + len(piece) :]
 
 
-@pytest.mark.usefixtures("blank_pictures")
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples(page, run, capsys, monkeypatch, nbs_file):
+@pytest.fixture
+def demo_folder(nbs_file, blank_pictures):
     shutil.copytree(EXAMPLE, "example")
     write_sheet(Path(shutil.copytree(DATA / "laboratory", "laboratory")))
     shutil.copy(nbs_file, "demo-calibration.json")
     for name in ("standards.csv", "readings.csv"):
         shutil.copy(NBS / name, name)
+
+
+@pytest.mark.parametrize("function", PUBLIC, ids=lambda function: function.__qualname__)
+def test_a_public_function_names_its_arguments_and_has_an_example(function, demo_folder):
+    words = set(re.findall(r"\w+", function.__doc__))
+    assert set(inspect.signature(function).parameters) - {"self"} <= words
+    names, runner = {"bl": bl, "np": np}, doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    example = doctest.DocTestParser().get_doctest(function.__doc__, names, "example", None, None)
+    failed, tried = runner.run(example)
+    assert (failed, bool(tried)) == (0, True)
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples(page, run, capsys, monkeypatch, demo_folder):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     names, printed = {}, ""
     for kind, text in BLOCK.findall(page.read_text("utf-8")):

@@ -91,6 +91,10 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
 
     job: a TOML file, whose paths are from its folder; or a mapping of the same shape, such as
         {"fit": {"files": ["sheet.xlsx"], "kit": "kit.toml"}, "correct": {"files": ["dut.csv"]}}.
+
+    >>> done = bl.run("laboratory/job.toml")
+    >>> done.status, done.calibration.verdict.level
+    (0, 'good')
     """
     with guarding_inputs():
         checked = checked_job(job) if isinstance(job, Mapping) else read_job(job)

@@ -87,8 +87,15 @@ def intercompare(
 ) -> list[Comparison]:
     """Correct each result to common conditions, and give D and En = D/U(D) against a reference.
 
-    `reference` is "pilot" (the pilot's mean; the default with a pilot) or "weighted". `kit` gives
-    each standard's coefficients and the common conditions. `fit_drift` fits the pilot's values.
+    results: a table with the columns lab, value and u, or parts such as r and u_r.
+    pilot: the laboratory that measured repeatedly.
+    reference: "pilot", its mean, which is the default with a pilot; or "weighted".
+    kit: gives each standard's coefficients, and the common conditions.
+    fit_drift: fit the drift to the pilot's values.
+
+    >>> (comparison,) = bl.intercompare("example/labs.csv", pilot="A")
+    >>> comparison.method, comparison.labs[:2]
+    ('pilot', ('A', 'B'))
     """
     rows, notes = read_lab_results(results)
     labs = dict.fromkeys(row.lab for row in rows)

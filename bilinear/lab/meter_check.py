@@ -135,8 +135,9 @@ def check_meter(
     standards, noise, exclude: as for `fit`. One standard is enough, and four give a map.
     accuracy: the data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table's path.
     pair: of the rows. A short always has r and x, and an open g and b.
+    coverage: the probability of U, 0.95 by default.
 
-    >>> check_meter(Standards(1e3, [100], [100.08]), "0.05%", noise="rel=10ppm").verdict
+    >>> bl.check_meter(bl.Standards(1e3, [100], [100.08]), "0.05%", noise="rel=10ppm").verdict
     'fail'
     """
     given, sheet, shown = as_standards(standards), as_data_sheet(accuracy), pair_named(pair)

@@ -58,6 +58,10 @@ def plan(
 
     The noise stays as in the whole calibration. `near` is one device, in ohms or as text such as
     "10ohm" or "100pF"; `at` is one frequency in hertz.
+
+    >>> (found,) = bl.plan(bl.load("demo-calibration.json"), near="10ohm", at=1e6)
+    >>> [len(subset.names) for subset in found.best]
+    [3, 4, 5, 6, 7, 8, 9, 10]
     """
     fit = fit_of(calibration)
     present = fit.present

@@ -119,7 +119,7 @@ def verify(
     interpolate: bool = False,
     coverage: float | None = None,
 ) -> Verification | Change:
-    """Correct the readings of known standards, and test δ = corrected − known.
+    """Correct known standards with the calibration, and test δ = corrected − known.
 
     En = δ/U(δ) for each part. The joint test is on δᵀV⁻¹δ in Γ, where V is the sum of the
     covariances of the corrected and the known value. Readings with a column `date` are judged date
@@ -127,6 +127,12 @@ def verify(
 
     checks: check standards, as `fit` takes them. Or a later `Calibration`, which gives the change
         in each element of the fixture.
+    pair, interpolate: as for `Calibration.correct`.
+    coverage: of U(δ) and the test, 0.95 by default.
+
+    >>> calibration = bl.load("demo-calibration.json")
+    >>> bl.verify(calibration, bl.Standards(1e6, [75], [80], names=["R75"])).passed
+    False
     """
     if isinstance(checks, Calibration):
         return compare_calibrations(fit_of(calibration), fit_of(checks), checked_coverage(coverage))

@@ -62,6 +62,12 @@ def starpac_compare(
     """Refit each fit of an NLSS printout, and compare every figure within its tolerance.
 
     `standards` supplies the data where the row table is missing or abridged.
+
+    >>> text = bl.starpac_print(bl.load("demo-calibration.json"), as_1984=True)
+    >>> with open("old.out", "w") as file:
+    ...     print(text, file=file)
+    >>> [(fit.agrees, fit.convention) for fit in bl.starpac_compare("old.out")]
+    [(True, '1984'), (True, '1984')]
     """
     found = []
     for printed in read_printout(printout):

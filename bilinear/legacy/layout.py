@@ -19,6 +19,9 @@ def starpac_print(calibration: Calibration, *, as_1984: bool = False) -> str:
 
     That program had no weights and took the standards as exact, so a calibration with stated
     uncertainties is refitted without them. `as_1984` repeats its slip in the standard deviations.
+
+    >>> "RESIDUAL STANDARD DEVIATION" in bl.starpac_print(bl.load("demo-calibration.json"))
+    True
     """
     fit, lines = unweighted_fit(fit_of(calibration)), []
     for at, frequency in enumerate(fit.frequency):

@@ -63,8 +63,8 @@ def read_readings(
 ) -> Readings:
     """Read tables, meters' exports or Touchstone files, one after another.
 
-    A path may be a wildcard. A DataFrame with a table's columns, or a scikit-rf `Network`, may
-    stand in its place.
+    paths: each may be a wildcard. A DataFrame with a table's columns, or a scikit-rf `Network`,
+        may stand in its place.
 
     pair, frequency: what a file leaves out; hertz, or text such as "log:20:1M:201".
     columns: by heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".
@@ -74,6 +74,9 @@ def read_readings(
     keep: carry the files' other columns into the results.
     names: what tells devices apart: a column's heading, "file" or "row". By default a column of
         names, or else one that is headed as a serial number, an ID or a part.
+
+    >>> bl.read_readings("readings.csv", band="1MHz:2MHz").z[1]
+    np.complex128(50.065+0.054j)
     """
     if not paths:
         raise InputError("No file of readings is given. Give one or more.")

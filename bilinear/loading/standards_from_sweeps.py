@@ -51,10 +51,15 @@ def read_sweeps(
 ) -> Standards:
     """Standards from (name, sweep) pairs. A sweep is a path, DataFrame, `Readings` or `Network`.
 
-    A sweep without a name goes by its column of names, or by its file's stem. A name may repeat.
-    It is a standard of the kit, or without one "short", "open" or a value such as "100pF".
-    `conditions` moves the kit's values to the day of use. Sweeps must share their
-    frequencies unless `allow_gaps` is set. The other options are those of `read_readings`.
+    sweeps: one without a name goes by its column of names, or by its file's stem. A name may
+        repeat. It is a standard of the `kit`, or else "short", "open" or a value such as "100pF".
+    conditions: those of the day of use, to which the kit's values are moved.
+    allow_gaps: accept sweeps whose frequencies differ.
+    pair, frequency, columns, sheet, port, band: as for `read_readings`.
+
+    >>> files = {"short": "example/short.csv", "R100": "example/r100.csv"}
+    >>> bl.read_sweeps(files, kit="example/kit.toml").names
+    ('short', 'R100')
     """
     hints, ends = checked_hints(pair, frequency, columns, sheet, port), checked_band(band)
     hints = replace(hints, dated=True)

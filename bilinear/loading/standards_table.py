@@ -37,6 +37,9 @@ def read_standards(
 
     `path` may be a DataFrame. `sheet` picks a workbook's sheet, and `band` the frequencies,
     as "1kHz:1MHz" or (1e3, 1e6).
+
+    >>> bl.read_standards("standards.csv").names[:2]
+    ('Short', '50 ohm')
     """
     table, file = (frame_table(path), None) if is_frame(path) else read_table(path, role_of, sheet)
     columns = Columns(table := with_units_in_cells(table))

@@ -3,7 +3,7 @@
 Three rules hold throughout.
 
 1. A point that is set aside as evidence gets its own noise, or a flag (`disturbances`,
-   `wild_repeats`, `spurs`).
+   `repeats`, `spurs`).
 2. Noise has a length (`length`).
 3. A device is examined as a standard is (`roughness`, `resolution`).
 

@@ -131,8 +131,9 @@ class Readings:
         """Readings from the two numbers that a meter shows, which broadcast with `frequency`.
 
         a, b: the pair's parts, in SI units and degrees. pair: such as "cp-d" or "z-theta".
+        names: one for all the readings, or one for each.
 
-        >>> Readings.from_pair(2.0, 90.0, "z-theta", frequency=1e3).z.imag
+        >>> bl.Readings.from_pair(2.0, 90.0, "z-theta", frequency=1e3).z.imag
         array([2.])
         """
         given = {"a": a, "b": b, "frequency": frequency}

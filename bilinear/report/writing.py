@@ -50,8 +50,10 @@ def write_report(
 ) -> tuple[str, ...]:
     """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
 
+    calibration, path: what is reported on, and the HTML file to write.
+    pair, interpolate, coverage, k: as for `Calibration.budget`.
     at: frequencies (hertz) to show in detail, besides a sweep's worst.
-    plots: a folder that also gets each figure, as "png", "svg" or "pdf".
+    plots, plot_format: a folder that also gets each figure, and "png", "svg" or "pdf".
     about: a TOML file or a mapping of text for the head, such as laboratory, customer and number.
     limits: as for `Correction.columns`.
     checks: check standards, as for `verify`.
@@ -60,6 +62,9 @@ def write_report(
     certificate: write the customer's document, with every result and no advice, in its place.
 
     Gives a sentence for each thing that fails its limits or its check; none if nothing does.
+
+    >>> bl.write_report(bl.load("demo-calibration.json"), "report.html", "readings.csv")
+    ()
     """
     check_plot_format(plot_format)
     checked_coverage(coverage, k)

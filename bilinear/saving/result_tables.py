@@ -120,10 +120,13 @@ def write_results(
 ) -> None:
     """Write .csv, .xlsx or .json, atomically; readings also as .s1p, and results as .s1p or .gtc.
 
-    Results written as .toml are a kit of working standards, which keeps the errors that they share.
+    The extension of `path` picks the format. Results written as .toml are a kit of working
+    standards, which keeps the errors that they share.
 
     `coverage`, `k` and `limits` are as for `Correction.columns`. `reference` is that of S in a
     .s1p, in ohms: 50 by default.
+
+    >>> bl.write_results(bl.load("demo-calibration.json").correct("readings.csv"), "results.xlsx")
     """
     if limits is not None and not isinstance(results, Correction):
         raise InputError("Limits apply to corrected values. Leave them out.")

@@ -45,9 +45,15 @@ def budget(
 ) -> Budget:
     """The budget of y = function(**inputs), real or complex: V_y = J·V_x·Jᵀ.
 
-    `correlation` maps two names to their coefficient; a part of a complex input is "z.real" or
-    "z.imag". Inputs from `Calibration.inputs` bring their own correlation. `monte_carlo` is a
-    number of trials, and `digits` how many digits of u the validation test holds meaningful.
+    inputs: an `Input` for each of the function's arguments, by its name.
+    correlation: maps two names to their coefficient; a part of a complex input is "z.real" or
+        "z.imag". Inputs from `Calibration.inputs` bring their own correlation.
+    name, unit: of the result, for display.
+    coverage, k, monte_carlo, seed, digits: as for `Calibration.budget`.
+
+    >>> inputs = {"volts": bl.Input(10, 0.03), "amperes": bl.Input(1, 0.004)}
+    >>> bl.budget(lambda volts, amperes: volts / amperes, inputs, unit="ohm").u.round(6)
+    array([0.05])
     """
     model = FunctionModel(function, inputs)
     stated = StatedCorrelation(model, correlation or {})
