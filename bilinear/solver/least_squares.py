@@ -13,8 +13,10 @@ from bilinear.arrays import Array, Real, squared
 
 
 def _dot(conjugated: Array, other: Array) -> Array:
-    product: Array = np.einsum("mf,mf->f", conjugated, other)
-    return product
+    """Σ over the first axis. einsum is quicker for real arrays, and slower for complex ones."""
+    if np.iscomplexobj(other):
+        return np.asarray((conjugated * other).sum(axis=0))
+    return np.asarray(np.einsum("mf,mf->f", conjugated, other))
 
 
 def sum_of_squares(values: Array) -> Real:
