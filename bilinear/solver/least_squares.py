@@ -13,10 +13,8 @@ from bilinear.arrays import Array, Real, squared
 
 
 def _dot(conjugated: Array, other: Array) -> Array:
-    """Σ over the first axis. einsum is quicker for real arrays, and slower for complex ones."""
-    if np.iscomplexobj(other):
-        return np.asarray((conjugated * other).sum(axis=0))
-    return np.asarray(np.einsum("mf,mf->f", conjugated, other))
+    product: Array = np.einsum("mf,mf->f", conjugated, other)
+    return product
 
 
 def sum_of_squares(values: Array) -> Real:

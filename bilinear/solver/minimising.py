@@ -15,9 +15,6 @@ MAX_CONDITION = 1e10
 """Beyond this, rounding costs an uncertainty more than a part in 10⁵."""
 _TOLERANCE = 1e-5
 """The last step, as a fraction of the residuals' length. It is taken, which leaves far less."""
-_NEGLIGIBLE = 1e-6
-"""A step of this fraction is not worth computing. Steps shrink by a steady factor, so the last two
-foretell the next."""
 _POOR_FIT = 10.0
 """χ² for each degree of freedom, above which the minimum may be a local one."""
 _MAX_ITERATIONS = 60
@@ -92,17 +89,16 @@ def _refined(
 ) -> tuple[Complex, Mask, Real]:
     """Also the cost (F,) before the last step."""
     terms, cost = start.copy(), np.full(start.shape[1], np.inf)
-    converged, last_step = np.zeros(len(cost), bool), np.zeros(len(cost))
+    converged = np.zeros(terms.shape[1], bool)
     active = np.flatnonzero(np.isfinite(terms).all(axis=0))
     for _ in range(_MAX_ITERATIONS):
         if not active.size:
             break
         part = problem if active.size == len(converged) else problem.at(active)
         linearised = Linearisation(part, terms.take(active, axis=1))
-        step = np.sqrt(linearised.gain_in_cost / linearised.cost)
-        done = at_minimum(linearised, tolerance) | (step**2 < _NEGLIGIBLE * last_step[active])
+        done = at_minimum(linearised, tolerance)
         terms[:, active], stalled = _damped_step(linearised, done)
-        converged[active], cost[active], last_step[active] = done, linearised.cost, step
+        converged[active], cost[active] = done, linearised.cost
         active = active[~done & ~stalled]
     return terms, converged & invertible(terms), cost
 

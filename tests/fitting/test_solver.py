@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bilinear as bl
-from benchmarks.simulated import TEN, TERMS, lopsided_u, noisy, reflection, shown
-from bilinear.calibration import fit_of
-from bilinear.solver import Linearisation
+from benchmarks.simulated import TEN, TERMS, noisy, reflection, shown
 from bilinear.solver import minimising as solver
 from tests.support import STANDARDS_HEADER, changed, column, refusal, write
 
@@ -153,22 +151,6 @@ def test_the_fit_agrees_with_lmfit(sd, fix, fixed):
     assert not ours.covariance[0][list(fixed)].any()
     assert ours.dof[0] == theirs.nfree
     assert ours.rss[0] == pytest.approx(theirs.chisqr, rel=1e-9)
-
-
-@pytest.mark.parametrize(("sd", "steps"), [(1e-4, {2}), (0.1, range(4, 20))])
-def test_steps_end_once_the_next_would_be_negligible(monkeypatch, sd, steps):
-    rng, taken = np.random.default_rng(3), []
-    value = np.tile(TEN, (40, 1))
-    reading = noisy(rng, shown(value), sd)
-    standards = bl.Standards(np.arange(1, 41), value, reading, u_reading=lopsided_u(reading, sd))
-    problem = fit_of(bl.fit(standards)).problem
-    monkeypatch.setattr(solver, "Linearisation", lambda *a: taken.append(1) or Linearisation(*a))
-    terms, converged = solver.solve(problem)
-    assert converged.all()
-    assert len(taken) in steps
-    at_end = Linearisation(problem, terms)
-    # The manual promises that a further step would move the residuals by under 1e-5 of themselves.
-    assert (at_end.gain_in_cost < 1e-5**2 * at_end.cost).all()
 
 
 def test_two_standards_do_with_gamma_fixed():
