@@ -11,6 +11,7 @@ from bilinear.checks.slips import fits_better_conjugated, steady_drift, swapped_
 from bilinear.errors import listing
 from bilinear.findings import advice
 from bilinear.fitting import (
+    BLAME,
     Fit,
     Flag,
     OfFit,
@@ -29,15 +30,13 @@ from bilinear.meter import MOST_UNASKED, MOST_WITH_NOISE, Noise, ResidualNoise
 from bilinear.observations import Standards, value_details
 from bilinear.uncertainty import brief
 
-_BLAME = Flag.inconsistent | Flag.outlier
-
 
 def tested_fit(standards: Standards, options: Options) -> Fit:
     """A misfit that lies within the meter's data sheet is the meter's, and condemns nothing."""
     fit = assess(fit_standards(standards, options))
-    if fit.options.sheet and fit.has_measured_linearity and (fit.bits & _BLAME).any():
+    if fit.options.sheet and fit.has_measured_linearity and (fit.bits & BLAME).any():
         bounded = assess(fit_standards(standards, options, by_data_sheet=True))
-        if np.count_nonzero(bounded.bits & _BLAME) < np.count_nonzero(fit.bits & _BLAME):
+        if np.count_nonzero(bounded.bits & BLAME) < np.count_nonzero(fit.bits & BLAME):
             return bounded
     return fit
 

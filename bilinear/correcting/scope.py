@@ -99,4 +99,4 @@ def relative_uncertainty(fit: Fit, at: int, size: Real | None = None) -> tuple[R
     u = expected_u(fit, at, to_reflection(z, fit.z0[at]))[:, 0] / abs(
         reflection_slope(z, fit.z0[at]) * z
     )
-    return size, phase, u.reshape(len(phase), -1)
+    return size, phase, np.where(fit.has_covariance[at], u, np.nan).reshape(len(phase), -1)

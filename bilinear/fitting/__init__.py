@@ -15,7 +15,15 @@ from bilinear.fitting.fixture import (
     line_figures,
     linearised_fixture,
 )
-from bilinear.fitting.flags import LONG_SWEEP, Flag, OfFlag, flag_column, flag_names, flags_among
+from bilinear.fitting.flags import (
+    BLAME,
+    LONG_SWEEP,
+    Flag,
+    OfFlag,
+    flag_column,
+    flag_names,
+    flags_among,
+)
 from bilinear.fitting.influence import (
     Influence,
     as_one_influence,

@@ -122,6 +122,11 @@ class Fit:
         return self.problem.present
 
     @property
+    def has_covariance(self) -> Mask:
+        """(F,)."""
+        return np.isfinite(self.covariance[:, 0, 0])
+
+    @property
     def redundancy(self) -> Integers:
         """(F,): equations to spare."""
         return self.problem.redundancy

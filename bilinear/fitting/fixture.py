@@ -123,8 +123,7 @@ def _spread(fit: Fit, by_terms: Complex) -> Real:
     """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
     # From the errors, as a covariance would cancel where the terms are nearly dependent.
     moved = [np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.merged_influences]
-    u: Real = (Covariance.of(np.concatenate(moved)).u + 0 * fit.covariance[:, :1, 0]).T
-    return u
+    return np.where(fit.has_covariance, Covariance.of(np.concatenate(moved)).u.T, np.nan)
 
 
 def _with_u_keys(**figures: tuple[Real, Real]) -> dict[str, Real]:

@@ -28,6 +28,10 @@ class Flag(IntFlag):
         return np.asarray(condition, np.uint8) * np.uint8(self)
 
 
+BLAME = Flag.inconsistent | Flag.outlier
+"""The flags that a failed test gives."""
+
+
 class OfFlag(Wording):
     """What each flag means. The place says how often it occurs."""
 

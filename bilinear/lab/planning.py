@@ -65,8 +65,7 @@ def plan(
     """
     fit = fit_of(calibration)
     present = fit.present
-    usable = np.flatnonzero(np.isfinite(fit.covariance[:, 0, 0]))
-    usable = usable[np.argsort(fit.frequency[usable])]
+    usable = fit.order[fit.has_covariance[fit.order]]
     if at is not None:
         usable = usable[usable == nearest_frequency(fit, at)]
     if not usable.size:

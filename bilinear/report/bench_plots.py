@@ -11,16 +11,18 @@ from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import charted_sizes, relative_uncertainty
 from bilinear.errors import InputError
 from bilinear.impedance import with_prefix
-from bilinear.report.fit_plots import labelled_names, plotted_position, title_at
+from bilinear.report.fit_plots import labelled_names, plotted_at, title_at
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
     axes_or_new,
     draw_band,
+    draw_standards,
     frequency_axis,
     label_points,
     ppm_or_percent,
     prefixed,
+    set_labels,
     typeset,
 )
 from bilinear.summaries import fixture_figures
@@ -41,7 +43,7 @@ def fixture_sweep(calibration: Calibration, key: str, ax: Axes | None = None) ->
     draw_band(ax, frequency, (values - half) / scale, (values + half) / scale)
     ax.plot(frequency, values / scale, color=BLUE, linewidth=0.9)
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    set_labels(ax, y=label)
     frequency_axis(ax, frequency)
     return ax
 
@@ -51,26 +53,25 @@ def standards_map(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """The standards by |Z| and phase. An ideal short or open is a triangle at the edge."""
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
+    fit, position, ax = plotted_at(calibration, at, ax)
     values = fit.values[fit.present[:, position], position]
     decades = np.log10(abs(values))
     inner = np.append(decades[np.isfinite(decades)], np.log10(fit.z0[position]))
     low, high = np.floor(inner.min()) - 1, np.ceil(inner.max()) + 1
     places = decades.clip(low, high) + 1j * np.angle(values, deg=True)
-    for chosen, marker in (
-        (np.isfinite(decades), "o"),
-        (decades < low, "<"),
-        (decades > high, ">"),
-    ):
+    for marker, chosen in {
+        "o": np.isfinite(decades),
+        "<": decades < low,
+        ">": decades > high,
+    }.items():
         ax.plot(places.real[chosen], places.imag[chosen], marker, color=BLUE, markersize=4)
     reach = max(90, abs(places.imag).max()) + 35
     ticks = np.arange(low + 1, high, max((high - low) // 4, 1))
     ax.set(xlim=(low - 0.6, high + 0.6), ylim=(-reach, reach), yticks=range(-90, 91, 45))
     ax.set_xticks(ticks, [typeset(with_prefix(10**tick, "ohm")) for tick in ticks])
-    ax.set_xlabel("|Z|", fontsize=FONT_SIZE)
-    ax.set_ylabel("phase (°)", fontsize=FONT_SIZE)
+    set_labels(ax, x="|Z|", y="phase (°)")
     label_points(ax, places, labelled_names(fit, position))
-    title_at(ax, "Standards", fit, position)
+    set_labels(ax, title_at("Standards", fit, position))
     return ax
 
 
@@ -80,25 +81,20 @@ def uncertainty_map(
     """The relative standard uncertainty to expect over |Z| and phase. Dots are the standards."""
     from matplotlib.ticker import EngFormatter
 
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
+    fit, position, ax = plotted_at(calibration, at, ax)
     size, phase, relative = relative_uncertainty(fit, position)
     ax.set(xscale="log", xlim=(size[0], size[-1]), ylim=(-97, 97), yticks=range(-90, 91, 45))
     ax.xaxis.set_major_formatter(EngFormatter("Ω"))
-    ax.set_xlabel("|Z|", fontsize=FONT_SIZE)
-    ax.set_ylabel("phase (°)", fontsize=FONT_SIZE)
-    title_at(ax, "Relative standard uncertainty to expect", fit, position)
-    if _contours(ax, size, phase, relative + 0 * fit.covariance[position, 0, 0]):
+    set_labels(
+        ax,
+        title_at("Relative standard uncertainty to expect", fit, position),
+        x="|Z|",
+        y="phase (°)",
+    )
+    if _contours(ax, size, phase, relative):
         values = fit.values[fit.present[:, position], position]
         inside, angle = np.clip(abs(values), size[0], size[-1]), np.angle(values, deg=True)
-        ax.plot(
-            inside,
-            angle.clip(-90, 90),
-            "o",
-            color="white",
-            markeredgecolor="black",
-            markersize=4,
-            clip_on=False,
-        )
+        draw_standards(ax, inside, angle.clip(-90, 90), clip_on=False)
     return ax
 
 
@@ -113,24 +109,15 @@ def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
         raise InputError("An accuracy chart needs a sweep. Use uncertainty_map for one frequency.")
     columns = order[evenly_spread(len(order), _MOST_COLUMNS)]
     size = charted_sizes(fit, 49)
-    worst = [
-        relative_uncertainty(fit, at, size)[2].max(axis=0) + 0 * fit.covariance[at, 0, 0]
-        for at in columns
-    ]
+    worst = [relative_uncertainty(fit, at, size)[2].max(axis=0) for at in columns]
     frequency_axis(ax, fit.frequency)
     ax.set(yscale="log", ylim=(size[0], size[-1]))
     ax.yaxis.set_major_formatter(EngFormatter("Ω"))
-    ax.set_ylabel("|Z|", fontsize=FONT_SIZE)
-    ax.set_title("Relative standard uncertainty to expect", fontsize=FONT_SIZE + 1)
+    set_labels(ax, "Relative standard uncertainty to expect", y="|Z|")
     if _contours(ax, fit.frequency[columns], size, np.transpose(worst)):
         sizes = abs(fit.values[:, order].T)
-        ax.plot(
-            fit.frequency[order],
-            np.where(sizes > 0, sizes, np.nan),
-            "k:",
-            linewidth=0.7,
-            scaley=False,
-        )
+        sizes = np.where(sizes > 0, sizes, np.nan)
+        ax.plot(fit.frequency[order], sizes, "k:", linewidth=0.7, scaley=False)
     return ax
 
 

@@ -14,7 +14,6 @@ from bilinear.errors import InputError
 from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
 from bilinear.report.style import (
     BLUE,
-    FONT_SIZE,
     GREY,
     ORANGE,
     axes_or_new,
@@ -24,6 +23,7 @@ from bilinear.report.style import (
     part_index,
     part_name,
     plain_text,
+    set_labels,
 )
 from bilinear.summaries import circuit_shares, circuits_blocks
 
@@ -41,8 +41,7 @@ def _axes(circuit: Circuit, ax: Axes | None, label: str) -> Axes:
         raise InputError("This circuit has no result to plot. See its notes.")
     ax = axes_or_new(ax)
     title = ": ".join(filter(None, (plain_text(circuit.name, 30), plain_text(circuit.model))))
-    ax.set_title(title, fontsize=FONT_SIZE + 1)
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
+    set_labels(ax, title, y=label)
     frequency_axis(ax, circuit.frequency)
     return ax
 

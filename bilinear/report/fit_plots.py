@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, quiet, squared
+from bilinear.arrays import Complex, quiet, squared
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, suggest
-from bilinear.fitting import Fit, Flag
+from bilinear.fitting import BLAME, Fit
 from bilinear.impedance import TERMS, hertz, to_reflection, with_prefix
 from bilinear.meter import ROUNDING_SD
 from bilinear.report.style import (
@@ -22,10 +22,14 @@ from bilinear.report.style import (
     RED,
     axes_or_new,
     draw_band,
+    draw_curve,
+    draw_legend,
     frequency_axis,
     label_points,
+    legend_beside,
     plain_text,
     prefixed,
+    set_labels,
     typeset,
 )
 from bilinear.uncertainty import coverage_factor, joint_factor
@@ -36,43 +40,36 @@ if TYPE_CHECKING:
 _MOST_LABELS = 40
 
 
-def plotted_position(calibration: Calibration, at: float | None) -> int:
+def plotted_at(
+    calibration: Calibration, at: float | None, ax: Axes | None
+) -> tuple[Fit, int, Axes]:
+    """The fit, the position of the frequency to draw, and the axes."""
     fit = fit_of(calibration)
     if at is None and len(fit.frequency) > 1:
         raise InputError("The calibration has several frequencies. Choose one with at=.")
-    return 0 if at is None else nearest_frequency(fit, at)
+    return fit, 0 if at is None else nearest_frequency(fit, at), axes_or_new(ax)
 
 
-def title_at(ax: Axes, text: str, fit: Fit, at: int) -> None:
-    ax.set_title(f"{text}, {hertz(fit.frequency[at])}", fontsize=FONT_SIZE + 1)
+def title_at(text: str, fit: Fit, at: int) -> str:
+    return f"{text}, {hertz(fit.frequency[at])}"
 
 
 def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
     """Draw the Smith chart and the standards on it, and give their places."""
     line = np.tan(np.linspace(-1, 1, 361)[1:-1] * np.pi / 2)
     for value in (0.2, 0.5, 1, 2, 5):
-        for z in (
-            value + 1j * line * (1 + value),
-            line[179:] + 1j * value,
-            line[179:] - 1j * value,
-        ):
+        arc = line[179:] + 1j * value
+        for z in (value + 1j * line * (1 + value), arc, arc.conj()):
             curve = to_reflection(z, 1.0)
             ax.plot(curve.real, curve.imag, color="#dddddd", linewidth=0.5, zorder=0)
     rim = np.exp(2j * np.pi * np.linspace(0, 1, 181))
     ax.plot([-1, 1], [0, 0], color="#dddddd", linewidth=0.5, zorder=0)
     ax.plot(rim.real, rim.imag, color=GREY, linewidth=0.8, zorder=0)
-    problem = fit.problem
-    present = problem.present[:, at]
-    places: Complex = problem.known[present, at]
+    present = fit.present[:, at]
+    places: Complex = fit.problem.known[present, at]
     reach = 1.42 * max(1, abs(places).max(initial=1))
-    ax.set(
-        xlim=(-reach, reach),
-        ylim=(-reach, reach),
-        aspect="equal",
-        xticks=[],
-        yticks=[],
-        frame_on=False,
-    )
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xticks=[], yticks=[], frame_on=False)
     suspect = np.flatnonzero(present) == fit.outlier_index[at]
     ax.plot(places.real[~suspect], places.imag[~suspect], "o", color=BLUE, markersize=4)
     ax.plot(places.real[suspect], places.imag[suspect], "D", color=RED, markersize=5)
@@ -84,21 +81,14 @@ def labelled_names(fit: Fit, at: int) -> list[str]:
     return [n if len(names) <= _MOST_LABELS or n == fit.outliers[at] else "" for n in names]
 
 
-def _mean_residuals(fit: Fit, at: int) -> Complex:
-    problem = fit.problem
-    residuals: Complex = (problem.mean[:, at] - fit.linearisation.predicted[:, at])[
-        problem.present[:, at]
-    ]
-    return residuals
-
-
 def smith_chart(calibration: Calibration, at: float | None = None, ax: Axes | None = None) -> Axes:
     """The standards on the Smith chart. An outlier is a diamond."""
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
+    fit, position, ax = plotted_at(calibration, at, ax)
     label_points(ax, _chart(fit, position, ax), labelled_names(fit, position))
-    title_at(ax, "Standards", fit, position)
-    ax.set_xlabel(
-        typeset(f"z₀ = {with_prefix(calibration.z0[position], 'ohm', 4)}"), fontsize=FONT_SIZE
+    set_labels(
+        ax,
+        title_at("Standards", fit, position),
+        x=typeset(f"z₀ = {with_prefix(calibration.z0[position], 'ohm', 4)}"),
     )
     return ax
 
@@ -108,8 +98,9 @@ def residual_chart(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """Each standard's mean residual, as an arrow from its place on the chart."""
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
-    places, residuals = _chart(fit, position, ax), _mean_residuals(fit, position)
+    fit, position, ax = plotted_at(calibration, at, ax)
+    places, present = _chart(fit, position, ax), fit.present[:, position]
+    residuals = (fit.problem.mean - fit.linearisation.predicted)[present, position]
     longest = np.nan_to_num(abs(residuals).max(initial=0))
     if longest > ROUNDING_SD:
         ax.quiver(
@@ -117,8 +108,7 @@ def residual_chart(
             angles="xy", scale_units="xy", scale=longest / 0.4, color="black", width=0.006,
         )  # fmt: skip
     caption = f"longest arrow: {longest:.2g} in Γ" if longest > ROUNDING_SD else "no residuals"
-    ax.set_xlabel(caption, fontsize=FONT_SIZE)
-    title_at(ax, "Residuals by place", fit, position)
+    set_labels(ax, title_at("Residuals by place", fit, position), x=caption)
     return ax
 
 
@@ -130,7 +120,7 @@ def residual_vectors(
 
     Except under `residual`, each reading has its own uncertainty, so these are standardized.
     """
-    fit, ax, position = fit_of(calibration), axes_or_new(ax), plotted_position(calibration, at)
+    fit, position, ax = plotted_at(calibration, at, ax)
     points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
     if fit.noise.is_weighted:
         points = fit.standardized_residuals[position] @ [1, 1j]
@@ -150,12 +140,11 @@ def residual_vectors(
     ax.plot(circle.real, circle.imag, "--", color=GREY, linewidth=0.9)
     reach = 1.3 * max(radius, abs(points).max(initial=0)) or 1
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.set_xlabel(label.format("Re"), fontsize=FONT_SIZE)
-    ax.set_ylabel(label.format("Im"), fontsize=FONT_SIZE)
+    set_labels(ax, x=label.format("Re"), y=label.format("Im"))
     farthest = {names[i]: i for i in np.argsort(abs(points))}
     chosen = np.array(list(farthest.values())[::-1][:_MOST_LABELS], int)
     label_points(ax, points[chosen], [names[i] for i in chosen])
-    title_at(ax, "Residuals and 95 % circle", fit, position)
+    set_labels(ax, title_at("Residuals and 95 % circle", fit, position))
     return ax
 
 
@@ -166,65 +155,46 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
     if term not in choices:
         raise InputError(f"'{term}' is not a term. {suggest(term, choices)}")
     fit, ax = fit_of(calibration), axes_or_new(ax)
-    order = fit.order
-    frequency, marker = fit.frequency[order], "o" if len(order) <= 30 else ""
-    curves: list[tuple[str, Real, Real, Real]]
-    if term == "residual_sd":
-        from scipy.special import chdtri
-
-        s, dof = fit.residual_sd[order], fit.dof[order]
-        scale, label = prefixed(s, "residual sd", "")
-        low, high = (s * np.sqrt(dof / chdtri(dof, p)) for p in (0.025, 0.975))
-        curves = [("", s, low, high)]
-        failed = fit.bits[order] & (Flag.outlier | Flag.inconsistent) > 0
-        if failed.any():
-            ax.plot(
-                frequency[failed],
-                s[failed] / scale,
-                "x",
-                color=RED,
-                markersize=4,
-                label="flagged",
-                zorder=3,
-            )
-    else:
-        values, first = getattr(fit, term)[order], 2 * TERMS.index(term)
-        scale, label = prefixed(abs(values), typeset(term), "")
-        k = coverage_factor(np.where(np.isnan(fit.scatter), np.inf, fit.dof))[order]
-        curves = []
-        if abs(np.diff(np.angle(values[np.isfinite(values)]))).sum() > 4 * np.pi:
-            # Behind a cable the parts swing too fast to read, but the size does not.
-            size = typeset(f"|{term}|")
-            ax.plot(frequency, abs(values) / scale, "k", linewidth=0.9, label=size, zorder=3)
-        for i, (name, part) in enumerate((("Re", values.real), ("Im", values.imag)), first):
-            half = k * np.sqrt(fit.covariance[order, i, i])
-            curves.append((name, part, part - half, part + half))
-    for (name, middle, low, high), colour, dashes in zip(
-        curves, (BLUE, ORANGE), ("-", "--"), strict=False
-    ):
-        draw_band(ax, frequency, low / scale, high / scale, colour)
-        ax.plot(
-            frequency,
-            middle / scale,
-            dashes + marker,
-            color=colour,
-            linewidth=0.9,
-            markersize=3,
-            label=name,
-        )
+    label = _draw_term(fit, term, ax) if term in TERMS else _draw_residual_sd(fit, ax)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(
-            fontsize=FONT_SIZE,
-            ncols=3,
-            frameon=False,
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            borderpad=0,
-            borderaxespad=0.2,
-        )
+        spacing = {"ncols": 3, "borderpad": 0, "borderaxespad": 0.2}
+        draw_legend(ax, loc="lower right", bbox_to_anchor=(1, 1), **spacing)
     ax.set_ylabel(label, fontsize=FONT_SIZE + 2)
-    frequency_axis(ax, frequency)
+    frequency_axis(ax, fit.frequency)
     return ax
+
+
+def _draw_term(fit: Fit, term: str, ax: Axes) -> str:
+    """Gives the label of its axis."""
+    order = fit.order
+    frequency, values = fit.frequency[order], getattr(fit, term)[order]
+    scale, label = prefixed(abs(values), typeset(term), "")
+    k = coverage_factor(np.where(np.isnan(fit.scatter), np.inf, fit.dof))[order]
+    if abs(np.diff(np.angle(values[np.isfinite(values)]))).sum() > 4 * np.pi:
+        # Behind a cable the parts swing too fast to read, but the size does not.
+        size = typeset(f"|{term}|")
+        ax.plot(frequency, abs(values) / scale, "k", linewidth=0.9, label=size, zorder=3)
+    each = (values.real, BLUE, "-", "Re"), (values.imag, ORANGE, "--", "Im")
+    for i, (part, colour, dashes, name) in enumerate(each, 2 * TERMS.index(term)):
+        half = k * np.sqrt(fit.covariance[order, i, i])
+        draw_band(ax, frequency, (part - half) / scale, (part + half) / scale, colour)
+        draw_curve(ax, frequency, part / scale, colour, dashes, name)
+    return label
+
+
+def _draw_residual_sd(fit: Fit, ax: Axes) -> str:
+    """Gives the label of its axis."""
+    from scipy.special import chdtri
+
+    frequency, s, dof = fit.frequency[fit.order], fit.residual_sd[fit.order], fit.dof[fit.order]
+    scale, label = prefixed(s, "residual sd", "")
+    if (failed := fit.bits[fit.order] & BLAME > 0).any():
+        crosses = frequency[failed], s[failed] / scale
+        ax.plot(*crosses, "x", color=RED, markersize=4, label="flagged", zorder=3)
+    low, high = (s * np.sqrt(dof / chdtri(dof, p)) / scale for p in (0.025, 0.975))
+    draw_band(ax, frequency, low, high)
+    draw_curve(ax, frequency, s / scale, BLUE)
+    return label
 
 
 @quiet
@@ -249,7 +219,7 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
         )
         ax.plot(np.exp(logs / dof), np.sqrt(total / dof), "o", color=colour, markersize=2.5)
     ax.set_yscale("log")
-    ax.set_ylabel("noise in Γ", fontsize=FONT_SIZE)
-    ax.legend(fontsize=FONT_SIZE, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    set_labels(ax, y="noise in Γ")
+    legend_beside(ax)
     frequency_axis(ax, frequency)
     return ax

@@ -52,14 +52,9 @@ def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -
     )
     sections = [fixture]
     if is_sweep:
+        plot, size = bench_plots.fixture_sweep, (2.6, 1.1)
         curves = [
-            gallery.draw(
-                f"{one.label} over frequency",
-                bench_plots.fixture_sweep,
-                (2.6, 1.1),
-                calibration,
-                key,
-            )
+            gallery.draw(f"{one.label} over frequency", plot, size, calibration, key)
             for key, one in fixture_figures(fit).items()
             if np.isfinite(one.values).any()
         ]
@@ -108,7 +103,7 @@ def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
         Section("The meter's error", standards_error_blocks(fit, at)[::-1]),
         Section("Parameters", [parameter_table(fit, at), statistics(fit, at)]),
     ]
-    known = not np.isnan(fit.covariance[at, 0, 0])
+    known = fit.has_covariance[at]
     if known:
         parts.append(Section("Correlation of the parameters", [_correlation_table(fit, at)]))
     if fit.dof[at]:

@@ -17,11 +17,14 @@ from bilinear.report.style import (
     PALETTE,
     RED,
     axes_or_new,
+    draw_legend,
+    draw_standards,
     frequency_axis,
     label_points,
     part_name,
     plain_text,
     prefixed,
+    set_labels,
 )
 
 if TYPE_CHECKING:
@@ -37,7 +40,7 @@ def _impedance_axis(ax: Axes) -> None:
     ax.xaxis.set_major_locator(LogLocator(numticks=5))
     ax.xaxis.set_major_formatter(EngFormatter("Ω"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_xlabel("|Z|", fontsize=FONT_SIZE)
+    set_labels(ax, x="|Z|")
 
 
 @quiet
@@ -52,24 +55,14 @@ def error_against_limit(check: MeterCheck, frequency: float, ax: Axes | None = N
             [100 * getattr(one, name)[at, part] / one.limit[at, part] for one, at in cells]
             for name in ("error", "expanded")
         )
-        label = part_name(loads[0].pair.parts[part])
-        ax.errorbar(
-            np.multiply(sizes, nudge),
-            error,
-            expanded,
-            fmt=marker,
-            color=colour,
-            ms=3,
-            lw=1,
-            label=label,
-        )
+        x, label = np.multiply(sizes, nudge), part_name(loads[0].pair.parts[part])
+        ax.errorbar(x, error, expanded, fmt=marker, color=colour, ms=3, lw=1, label=label)
     for limit in (-100, 100):
         ax.axhline(limit, color=RED, linewidth=0.9, linestyle="--")
     _impedance_axis(ax)
     ax.set_xlim(min(sizes, default=1) / 4, max(sizes, default=1) * 4)
-    ax.set_ylabel("error ± U (% of limit)", fontsize=FONT_SIZE)
-    ax.set_title(f"At the standards, {hertz(frequency)}", fontsize=FONT_SIZE + 1)
-    ax.legend(fontsize=FONT_SIZE, frameon=False, ncols=2, handletextpad=0, columnspacing=0.5)
+    set_labels(ax, f"At the standards, {hertz(frequency)}", y="error ± U (% of limit)")
+    draw_legend(ax, ncols=2, handletextpad=0, columnspacing=0.5)
     return ax
 
 
@@ -99,10 +92,9 @@ def error_chart(check: MeterCheck, frequency: float, ax: Axes | None = None) -> 
         for z in one.z[one.frequency == frequency]
     }
     places = np.array([abs(z) + 1j * np.angle(z, deg=True) for z in loads.values()])
-    ax.plot(places.real, places.imag, "o", color="white", markeredgecolor="black", markersize=4)
+    draw_standards(ax, places.real, places.imag)
     label_points(ax, places, list(loads))
-    ax.set_ylabel("phase (°)", fontsize=FONT_SIZE)
-    ax.set_title(f"Error in % of limit, {hertz(frequency)}", fontsize=FONT_SIZE + 1)
+    set_labels(ax, f"Error in % of limit, {hertz(frequency)}", y="phase (°)")
     return ax
 
 
@@ -140,10 +132,7 @@ def control_chart(result: Verification, name: str, part: int, ax: Axes | None = 
             ax.plot(x[order], sign * expanded[order] / scale, "--", color=colour, linewidth=0.6)
         failed = order[~result.agrees[order]]
         ax.plot(x[failed], difference[failed] / scale, "x", color=RED, markersize=6)
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(
-        f"{plain_text(name, 24)}: corrected less known; dashed, ± U", fontsize=FONT_SIZE + 1
-    )
+    set_labels(ax, f"{plain_text(name, 24)}: corrected less known; dashed, ± U", y=label)
     if result.dates:
-        ax.legend(fontsize=FONT_SIZE, frameon=False)
+        draw_legend(ax)
     return ax

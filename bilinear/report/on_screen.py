@@ -17,7 +17,7 @@ from bilinear.report.circuit_sections import circuit_details
 from bilinear.report.pictures import draw_picture
 from bilinear.report.sections import Gallery, Section
 from bilinear.report.shown_results import ShownResults
-from bilinear.report.style import FONT_SIZE, PALETTE, axes_or_new, frequency_axis, part_name
+from bilinear.report.style import PALETTE, axes_or_new, frequency_axis, part_name, set_labels
 from bilinear.summaries import circuits_blocks, results_blocks
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def _sketch(readings: Readings, ax: Axes) -> Axes:
         ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     beside.ticklabel_format(axis="y", useOffset=False)
     for axes, label in ((ax, "|Z| (Ω)"), (beside, "θ (°)")):
-        axes.set_ylabel(label, fontsize=FONT_SIZE)
+        set_labels(axes, y=label)
         if np.isfinite(readings.frequency).any():
             frequency_axis(axes, readings.frequency)
     return ax

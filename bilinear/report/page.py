@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -169,9 +170,7 @@ def _options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
 def _expectation(fit: Fit, shown: list[int]) -> str:
     """The uncertainty to expect at these frequencies, in words."""
     sentences = []
-    for at in shown:
-        if np.isnan(fit.covariance[at, 0, 0]):
-            continue
+    for at in itertools.compress(shown, fit.has_covariance[shown]):
         size, _, relative = relative_uncertainty(fit, at)
         worst = relative.max(axis=0)
         bound = float(f"{2 * worst.min():.1g}")

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bilinear.arrays import quiet
+from bilinear.arrays import parts, quiet
 from bilinear.errors import InputError
 from bilinear.lab import Comparison
 from bilinear.report.lab_text import comparison_title
 from bilinear.report.style import (
     BLUE,
-    FONT_SIZE,
     GREY,
     ORANGE,
+    PALETTE,
     RED,
     axes_or_new,
     legend_below,
     part_name,
     plain_text,
     prefixed,
+    set_labels,
 )
 from bilinear.summaries import budget_title, percent
 from bilinear.uncertainty import Budget, Covariance
@@ -43,20 +44,10 @@ def device_ellipse(
     ax, angle = axes_or_new(ax), np.linspace(0, 2 * np.pi, 121)
     first, second = Covariance.from_matrix(budget.covariance).errors
     outline = ellipse.k * (first * np.cos(angle) + second * np.sin(angle))
-    scales = []
-    for axis, part, unit, u in zip(
-        (ax.xaxis, ax.yaxis), budget.parts, budget.units, budget.u, strict=True
-    ):
-        scale, label = prefixed([ellipse.k * u], f"{part_name(part)} − corrected", unit)
-        axis.set_label_text(label, fontsize=FONT_SIZE)
-        scales.append(scale)
-    ax.fill(
-        outline.real / scales[0],
-        outline.imag / scales[1],
-        facecolor=BLUE + "40",
-        edgecolor=BLUE,
-        label=percent(ellipse.coverage),
-    )
+    names = [f"{part_name(part)} − corrected" for part in budget.parts]
+    scales, labels = zip(*map(prefixed, ellipse.k * budget.u, names, budget.units), strict=True)
+    x, y = (parts(outline) / scales).T
+    ax.fill(x, y, facecolor=BLUE + "40", edgecolor=BLUE, label=percent(ellipse.coverage))
     ax.plot(0, 0, "+", color=BLUE, label="corrected")
     if raw is not None:
         offset = np.array(raw) - budget.value
@@ -66,7 +57,7 @@ def device_ellipse(
             ax.plot([], [], "s", color=ORANGE, markersize=4, label="raw: off scale")
     if budget.units[0] == budget.units[1] and scales[0] == scales[1]:
         ax.set_aspect("equal", adjustable="datalim")
-    ax.set_title(plain_text(budget_title(budget)), fontsize=FONT_SIZE + 1)
+    set_labels(ax, plain_text(budget_title(budget)), x=labels[0], y=labels[1])
     legend_below(ax)
     return ax
 
@@ -79,25 +70,16 @@ def budget_bars(budget: Budget, ax: Axes | None = None) -> Axes:
     if rest := rows[_MOST_BARS:]:
         bars.append((f"{len(rest)} more", np.sum([row.share for row in rest], axis=0)))
     height = 0.8 / len(budget.parts)
-    for i, (part, colour, hatch) in enumerate(
-        zip(budget.parts, (BLUE, ORANGE), ("", "///"), strict=False)
-    ):
+    for i, part in enumerate(budget.parts):
         places = np.arange(len(bars)) - 0.4 + (i + 0.5) * height
         shares = [100 * share[i] for _, share in bars]
+        style: dict[str, Any] = {"color": PALETTE[i], "hatch": ("", "///")[i], "linewidth": 0}
         ax.barh(
-            places,
-            shares,
-            height,
-            color=colour,
-            hatch=hatch,
-            edgecolor="white",
-            linewidth=0,
-            label=plain_text(part_name(part)),
+            places, shares, height, edgecolor="white", label=plain_text(part_name(part)), **style
         )
     ax.set_yticks(range(len(bars)), [label for label, _ in bars])
     ax.set_ylim(max(len(bars), 3) - 0.5, -0.5)
-    ax.set_xlabel("share of the variance (%)", fontsize=FONT_SIZE)
-    ax.set_title(plain_text(budget_title(budget)), fontsize=FONT_SIZE + 1)
+    set_labels(ax, plain_text(budget_title(budget)), x="share of the variance (%)")
     legend_below(ax)
     return ax
 
@@ -117,16 +99,11 @@ def equivalence(comparison: Comparison, ax: Axes | None = None) -> Axes:
                 result.expanded_difference[chosen] / scale,
                 fmt=marker, color=colour, markersize=4, capsize=3, linewidth=1,
             )  # fmt: skip
-    ax.set_xticks(
-        places,
-        [plain_text(lab, 20) for lab in result.labs],
-        rotation=45,
-        ha="right",
-        rotation_mode="anchor",
-    )
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(
+    labs = [plain_text(lab, 20) for lab in result.labs]
+    ax.set_xticks(places, labs, rotation=45, ha="right", rotation_mode="anchor")
+    set_labels(
+        ax,
         plain_text(comparison_title(result), 60) + "; bars: U(D), band: U of the reference",
-        fontsize=FONT_SIZE + 1,
+        y=label,
     )
     return ax

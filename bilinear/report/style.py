@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
+from bilinear.arrays import Complex, Real, parts
 from bilinear.errors import InputError, printable
 from bilinear.findings import as_label, spelled
 from bilinear.impedance import si_prefix
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#777777"
 PALETTE = (BLUE, ORANGE, "#009E73", RED, "#CC79A7", "#56B4E9", "#000000", GREY)
 FONT_SIZE = 8
+_MOST_DOTS = 30
 _SYMBOLS = {
     "+/-": "±",
     "alpha": "α",
@@ -29,6 +30,7 @@ _SYMBOLS = {
     "Chi-square": "χ²",
     "chi-square": "χ²",
 }
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PART_NAMES = {"z": "|Z|", "y": "|Y|", "theta": "θ", "s_re": "Re S", "s_im": "Im S"}
 
 
@@ -66,6 +68,15 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
+def set_labels(ax: Axes, title: str = "", *, x: str = "", y: str = "") -> None:
+    """Those that are given."""
+    if title:
+        ax.set_title(title, fontsize=FONT_SIZE + 1)
+    for axis, text in ((ax.xaxis, x), (ax.yaxis, y)):
+        if text:
+            axis.set_label_text(text, fontsize=FONT_SIZE)
+
+
 def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
     """What to divide the values by, and the axis label that then holds."""
     sizes = abs(np.asarray(values, float))
@@ -75,11 +86,7 @@ def prefixed(values: Any, name: str, unit: str) -> tuple[float, str]:
         return 1.0, f"{name} ({unit})"
     if unit in ("", "deg"):
         power = power if abs(power) > 3 or (power and sizes.max() < 0.01) else 0
-        scale = (
-            "×10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-            if power
-            else ""
-        )
+        scale = "×10" + str(power).translate(_SUPERSCRIPTS) if power else ""
         suffix = " ".join(filter(None, (scale, "°" if unit else "")))
     else:
         suffix = typeset(prefix + unit)
@@ -91,25 +98,39 @@ def draw_band(ax: Axes, x: Real, low: Real, high: Real, colour: str = BLUE, **mo
     ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0, **more)
 
 
+def draw_curve(
+    ax: Axes, x: Real, y: Real, colour: str, dashes: str = "-", label: str = "", width: float = 0.9
+) -> None:
+    """With a dot at each point, where they are few."""
+    style = dashes + ("o" if len(x) <= _MOST_DOTS else "")
+    ax.plot(x, y, style, color=colour, linewidth=width, markersize=3, label=label)
+
+
+def draw_standards(ax: Axes, size: Real, degrees: Any, **more: Any) -> None:
+    """As dots that show on any colour of a map."""
+    ax.plot(size, degrees, "o", color="white", markeredgecolor="black", markersize=4, **more)
+
+
+def draw_legend(ax: Axes, *entries: Any, **placing: Any) -> None:
+    ax.legend(*entries, fontsize=FONT_SIZE, frameon=False, **placing)
+
+
 def legend_below(ax: Axes) -> None:
-    ax.legend(
-        fontsize=FONT_SIZE,
-        ncols=3,
-        frameon=False,
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.2),
-        columnspacing=1,
-        handlelength=1.5,
-    )
+    spacing = {"ncols": 3, "columnspacing": 1, "handlelength": 1.5}
+    draw_legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.2), **spacing)
 
 
-def part_index(part: int | str, parts: Sequence[str]) -> int:
+def legend_beside(ax: Axes, *entries: Any) -> None:
+    draw_legend(ax, *entries, loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def part_index(part: int | str, names: Sequence[str]) -> int:
     """From its position or its name."""
     if part in (0, 1, -1):
         return int(part)
-    if str(part).lower() not in parts:
-        raise InputError(f"'{part}' is not a part of {'-'.join(parts)}. Name one, or another pair.")
-    return parts.index(str(part).lower())
+    if str(part).lower() not in names:
+        raise InputError(f"'{part}' is not a part of {'-'.join(names)}. Name one, or another pair.")
+    return names.index(str(part).lower())
 
 
 def frequency_axis(ax: Axes, frequency: Real) -> None:
@@ -151,9 +172,7 @@ def label_points(ax: Axes, points: Complex, names: Sequence[str]) -> None:
         best: tuple[float, Any, Any] = (math.inf, None, None)
         for reach in range(4, 120, 7):
             for turn in (0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6):
-                way = np.array(
-                    [np.cos(outward + turn * np.pi / 6), np.sin(outward + turn * np.pi / 6)]
-                )
+                way = parts(np.exp(1j * (outward + turn * np.pi / 6)))
                 offset = way * reach * pixels + size / 2 * way / abs(way).max()
                 box = Bbox.from_bounds(*(centre + offset - size / 2), *size)
                 outside = not (frame.contains(*box.min) and frame.contains(*box.max))
@@ -167,11 +186,5 @@ def label_points(ax: Axes, points: Complex, names: Sequence[str]) -> None:
         taken.append(best[2])
         if best[0] % 1000 > 5:
             edge = ax.transData.inverted().transform(np.clip(centre, best[2].min, best[2].max))
-            ax.plot(
-                [point.real, edge[0]],
-                [point.imag, edge[1]],
-                color=GREY,
-                linewidth=0.4,
-                scalex=False,
-                scaley=False,
-            )
+            leader = [point.real, edge[0]], [point.imag, edge[1]]
+            ax.plot(*leader, color=GREY, linewidth=0.4, scalex=False, scaley=False)

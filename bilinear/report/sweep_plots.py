@@ -15,17 +15,19 @@ from bilinear.loading import as_readings
 from bilinear.observations import devices_of
 from bilinear.report.style import (
     BLUE,
-    FONT_SIZE,
     ORANGE,
     PALETTE,
     axes_or_new,
     draw_band,
+    draw_curve,
     frequency_axis,
     legend_below,
+    legend_beside,
     part_index,
     part_name,
     plain_text,
     prefixed,
+    set_labels,
     typeset,
 )
 from bilinear.uncertainty import Budget, last_place, to_place_of
@@ -85,28 +87,11 @@ def device_sweep(
     """A part, such as "cp" or 0, over frequency: raw and corrected, with its ± U band."""
     curves, ax = _Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
     frequency, middle = curves.frequency, curves.values
-    marker = "o" if len(frequency) <= 30 else ""
     raw = curves.along(curves.pair.values(curves.readings.z, curves.readings.frequency))
     half = curves.along(curves.result.expanded(coverage, k))
     scale, label = prefixed(middle, curves.name, curves.unit)
-    ax.plot(
-        frequency,
-        raw / scale,
-        "--" + marker,
-        color=ORANGE,
-        linewidth=0.8,
-        markersize=3,
-        label="raw",
-    )
-    ax.plot(
-        frequency,
-        middle / scale,
-        "-" + marker,
-        color=BLUE,
-        linewidth=1,
-        markersize=3,
-        label="corrected",
-    )
+    draw_curve(ax, frequency, raw / scale, ORANGE, "--", "raw", width=0.8)
+    draw_curve(ax, frequency, middle / scale, BLUE, label="corrected", width=1)
     if np.isfinite(half).any():
         draw_band(ax, frequency, (middle - half) / scale, (middle + half) / scale, label="± U")
     everything = np.concatenate([raw, middle - half, middle + half, middle]) / scale
@@ -115,8 +100,7 @@ def device_sweep(
         if high > low and np.ptp(everything) > 4 * (high - low):  # a pole would flatten the rest
             ax.set_ylim(low - (high - low) / 2, high + (high - low) / 2)
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)
+    set_labels(ax, plain_text(curves.title), y=label)
     frequency_axis(ax, frequency)
     legend_below(ax)
     return ax
@@ -142,7 +126,7 @@ def device_deviation(
     curves, ax = _Curves(calibration, readings, part, pair, interpolate), axes_or_new(ax)
     frequency, values, name, unit = curves.frequency, curves.values, curves.name, curves.unit
     half = curves.along(curves.result.expanded(coverage, k))
-    ax.set_title(plain_text(curves.title), fontsize=FONT_SIZE + 1)
+    set_labels(ax, plain_text(curves.title))
     frequency_axis(ax, frequency)
     if not (known := np.isfinite(values + half) & (half > 0)).any():
         ax.text(0.5, 0.5, "uncertainty unknown", transform=ax.transAxes, ha="center")
@@ -152,7 +136,7 @@ def device_deviation(
     centre = round(middle, -last_place(typical, 2))
     low, high = np.quantile(values[known], [0.03, 0.97])
     is_flat = high - low < _FLAT * typical
-    deviation = values - centre if is_flat else 0 * values
+    deviation = values - centre if is_flat else np.where(np.isnan(values), np.nan, 0)
     about = typeset(to_place_of(middle, typical, unit)) if is_flat else "corrected"
     scale, label = prefixed(abs(deviation) + half, f"Δ{name}", unit)
     if (
@@ -160,21 +144,13 @@ def device_deviation(
         and half[known].max() > 20 * half[known].min()
     ):
         size = curves.along(np.abs(curves.result.z)) ** (1 if unit == "ohm" else -1)
-        deviation, half, about = 0 * values, half / size, "corrected"
+        deviation, half, about = np.where(np.isnan(values), np.nan, 0), half / size, "corrected"
         scale, label = 1e-6, f"Δ{name} (ppm of |{'Z' if unit == 'ohm' else 'Y'}|)"
     draw_band(ax, frequency, (deviation - half) / scale, (deviation + half) / scale)
-    ax.plot(
-        frequency,
-        deviation / scale,
-        "o-" if len(frequency) <= 30 else "-",
-        color=BLUE,
-        linewidth=0.9,
-        markersize=3,
-    )
+    draw_curve(ax, frequency, deviation / scale, BLUE)
     reach = 1.4 * np.quantile((abs(deviation) + half)[known], 0.9) / scale
     ax.set_ylim(-reach, reach)
-    ax.set_ylabel(label, fontsize=FONT_SIZE)
-    ax.set_title(_titled(curves.title, f"{name} less {about}, ± U"), fontsize=FONT_SIZE + 1)
+    set_labels(ax, _titled(curves.title, f"{name} less {about}, ± U"), y=label)
     return ax
 
 
@@ -194,18 +170,9 @@ def budget_shares(budgets: Sequence[Budget], part: int | str = 0, ax: Axes | Non
     if rest := [source for source in ranked if source not in named]:
         layers.append((f"{len(rest)} more", np.sum([shares[source] for source in rest], axis=0)))
     areas = ax.stackplot(frequency, [layer for _, layer in layers], colors=PALETTE, linewidth=0)
-    ax.legend(
-        areas[::-1],
-        [name for name, _ in layers][::-1],
-        fontsize=FONT_SIZE,
-        frameon=False,
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-    )
-    ax.set_ylabel("share (%)", fontsize=FONT_SIZE)
-    ax.set_title(
-        _titled(known[0].name, f"variance of {part_name(known[0].parts[part])}"),
-        fontsize=FONT_SIZE + 1,
+    legend_beside(ax, areas[::-1], [name for name, _ in layers][::-1])
+    set_labels(
+        ax, _titled(known[0].name, f"variance of {part_name(known[0].parts[part])}"), y="share (%)"
     )
     frequency_axis(ax, frequency)
     ax.margins(0)

@@ -26,7 +26,7 @@ def point_records(fit: Fit) -> Records:
     columns = {"frequency_hz": fit.frequency} | {name: getattr(fit, name) for name in names}
     columns |= {"outlier": fit.outliers, "fixture": Records(fixture_elements(fit))}
     known = dict.fromkeys([*TERMS, "fixture"], fit.converged)
-    for name, mask in (known | {"covariance": np.isfinite(fit.covariance[:, 0, 0])}).items():
+    for name, mask in (known | {"covariance": fit.has_covariance}).items():
         if not mask.all():
             each = zip(to_plain(columns[name][:]), mask, strict=True)
             columns[name] = [value if is_known else None for value, is_known in each]

@@ -8,7 +8,7 @@ import numpy as np
 from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, Severity, finding, joined
-from bilinear.fitting import Fit, Flag, OfFlag, accounts, beyond_chance, by_chance, model_of
+from bilinear.fitting import BLAME, Fit, Flag, OfFlag, accounts, beyond_chance, by_chance, model_of
 from bilinear.impedance import PARAMETERS, TERMS, hertz, with_prefix
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fixture_text import fixture_sentence, fixture_table, standards_error_blocks
@@ -42,7 +42,7 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     blocks: list[TextBlock] = [Headed(found.headline, answers), joined(fit_facts(fit), "\n")]
     failed, order = [], worst_first(fit)
     if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
-        failed = order[fit.bits[order] & (Flag.inconsistent | Flag.outlier) > 0].tolist()
+        failed = order[fit.bits[order] & BLAME > 0].tolist()
     if failed and len(order) > DETAILED:
         blocks += ["Worst frequencies:", worst_table(fit, order[:DETAILED])]
         failed = failed[:1]
@@ -101,7 +101,7 @@ def worst_first(fit: Fit) -> Integers:
         fit.chi_square / np.maximum(fit.tested_dof, 1) if fit.noise.is_weighted else fit.residual_sd
     )
     size = np.trace(fit.covariance, axis1=1, axis2=2)
-    failed = fit.bits & (Flag.inconsistent | Flag.outlier) > 0
+    failed = fit.bits & BLAME > 0
     return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
 
 
