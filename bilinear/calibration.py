@@ -38,6 +38,7 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
+from bilinear.findings import Finding
 from bilinear.fitting import (
     Fit,
     OfFit,
@@ -119,7 +120,7 @@ class Calibration:
         return self._fit.noise.name
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Finding, ...]:
         """What the fit assumed, left out or found suspect. See also `standards.notes`."""
         return distinct([*self._fit.unknown_in_kit, *self._fit.notes])
 

@@ -17,7 +17,9 @@ class InputError(ValueError):
 
     def at(self, place: str) -> "InputError":
         """With a place, which ends in ': ', before it."""
-        return InputError(Text(place, self.finding.headline), *self.finding.remedies)
+        placed = InputError(Text(place, self.finding.headline), *self.finding.remedies)
+        placed.finding.place = place + self.finding.place
+        return placed
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Every note that reading a file can give: its kind, its facts and its wording."""
+"""Every note that reading a file or a kit can give: its kind, its facts and its wording."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bilinear.errors import counted, listing
-from bilinear.findings import Finding, Wording
+from bilinear.findings import Finding, Severity, Wording
 
 
 class Read(Wording):
@@ -79,41 +79,77 @@ class Read(Wording):
         "share with other standards, so uncertainties that rest on several come out too small.",
         "Write them as a kit, with [output=working.toml], and use that.",
     )
+    same_data = (
+        "{first} and {second} hold the same data.",
+        "If one is a copy, leave it out: it makes the scatter look too small.",
+    )
+    lacks_frequencies = "{file} lacks {sweep}."
+    has_more_frequencies = "{file} has, unlike most, {sweep}."
     decimal_comma = "{name}: The comma in '{text}' is taken as a decimal mark."
     inherited_gaps = "{name}: The uncertainty of this working standard leaves out: {sources}."
     lookalikes = (
-        "'{first}' and '{second}' count as two standards. If they are one, give them one name."
+        "'{first}' and '{second}' count as two standards.",
+        "If they are one, give them one name.",
     )
+
+
+class OfValue(Wording):
+    """Notes on a standard's value. The place is its name."""
+
+    def prefix(self, place: str) -> str:
+        return f"{place}: " if place else ""
+
+    not_in_kit = "It is not in the kit, so it is taken as ideal."
+    part_is_zero = "The kit gives no {part}, so it is taken as 0."
+    unused_loss = "offset_loss has no effect without offset_delay."
+    interpolated = "Its certificate is interpolated at {count}."
+    interpolated_blindly = (
+        interpolated + " The error of that is unknown: it takes three rows or more."
+    )
+    moved = "{part} is moved by {by} for {law} ({variable} {then} to {now})."
+    not_moved = (
+        "The value depends on {variable}, but is not corrected for it.",
+        "Give {option}.",
+        Severity.incomplete,
+    )
+    bare_coefficient = (
+        "{key} has no uncertainty.",
+        "Give u_{key}, or a longer history.",
+        Severity.incomplete,
+    )
+    bare_condition = (
+        "The {variable} has no uncertainty.",
+        "Give one with {option}.",
+        Severity.incomplete,
+    )
+    partly_known = "Its uncertainty is not fully known.", "Give both {keys}.", Severity.incomplete
+    unused_conditions = "Conditions are given, but no standard has a coefficient for them."
 
 
 def row_ranges(numbers: Sequence[int]) -> str:
     """'row 7', or 'rows 3-9, 12'."""
-    runs = [
-        [n for _, n in run]
-        for _, run in itertools.groupby(enumerate(numbers), lambda x: x[1] - x[0])
-    ]
+    steps = itertools.groupby(enumerate(numbers), lambda item: item[1] - item[0])
+    runs = ([number for _, number in run] for _, run in steps)
     spans = (str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
     return f"{'rows' if len(numbers) > 1 else 'row'} {listing(spans)}"
 
 
-def merged(notes: Iterable[str]) -> tuple[str, ...]:
+def merged(notes: Iterable[Finding]) -> tuple[Finding, ...]:
     """Notes that differ only in their file and its rows are given once."""
-    alike: dict[Any, list[str]] = {}
+    alike: dict[Any, list[Finding]] = {}
     for note in dict.fromkeys(notes):
-        key: Any = note
-        if isinstance(note, Finding) and note.kind:
-            key = note.kind, repr([fact for fact in note.facts.items() if fact[0] != "rows"])
-        alike.setdefault(key, []).append(note)
+        facts = repr([fact for fact in note.facts.items() if fact[0] != "rows"])
+        alike.setdefault((note.kind or note, facts), []).append(note)
     return tuple(map(_for_all, alike.values()))
 
 
-def _for_all(alike: list[str]) -> str:
-    first = alike[0]
-    if len(alike) == 1 or not isinstance(first, Finding) or not (first.kind and first.place):
+def _for_all(alike: list[Finding]) -> Finding:
+    first, *others = alike
+    if not (others and first.kind and first.place):
         return first
-    return first.kind(f"{first.place} and {counted(len(alike) - 1, 'other file')}", **first.facts)
+    return first.kind(f"{first.place} and {counted(len(others), 'other file')}", **first.facts)
 
 
-def distinct(notes: Iterable[str]) -> tuple[str, ...]:
+def distinct(notes: Iterable[Finding]) -> tuple[Finding, ...]:
     """As users get them: each once."""
     return tuple(dict.fromkeys(notes))

@@ -10,6 +10,7 @@ import bilinear as bl
 from bilinear.findings.finding import Severity, advice, from_record, spelled, to_record
 from bilinear.findings.options import OPTIONS, Setting, as_flag, as_job_key, as_keyword, as_label
 from bilinear.fitting.findings import OfFit
+from bilinear.notes import OfValue
 from bilinear.summaries.verdict import with_checks
 from tests.support import FROZEN, ROOT, write
 
@@ -71,7 +72,29 @@ def test_an_error_keeps_its_remedy_under_a_place():
     with pytest.raises(bl.InputError) as caught:
         bl.read_readings(write("a.csv", "f,r,x\n1,2,3\n"), columns="frequency=1,nonsense=2")
     assert caught.value.finding.severity is Severity.refusal
-    assert [setting.key for setting in caught.value.at("b: ").finding.settings] == ["columns"]
+    placed = caught.value.at("b: ").finding
+    assert [setting.key for setting in placed.settings] == ["columns"]
+    assert placed.place == "b: " + caught.value.finding.place
+
+
+def test_what_is_said_of_a_standards_value_has_a_kind_and_a_place():
+    coefficient = 'temperature = 23\ntemperature_coefficient_r = "2 ppm/K"'
+    kit = write("kit.toml", f'[R]\nr = 100\nu_r = "1 ppm"\n{coefficient}\n')
+    readings = {name: bl.Readings(z, 1e3) for name, z in [("short", 0), ("open", 1e9), ("R", 100)]}
+    standards = bl.read_sweeps(readings, kit=kit, conditions=bl.Conditions(temperature=25))
+    bl.fit(standards).save("a.json")
+    for notes in (standards.notes, bl.load("a.json").standards.notes):
+        assert {(note.kind.name, note.place) for note in notes} == {
+            ("not_in_kit", "short"),
+            ("not_in_kit", "open"),
+            ("part_is_zero", "R"),
+            ("moved", "R"),
+            ("bare_coefficient", "R"),
+            ("bare_condition", "R"),
+            ("partly_known", "R"),
+        }
+        assert OfValue.moved.among(notes)[0].facts["by"] == "4 ppm"
+        assert OfValue.bare_condition.among(notes)[0].settings == [Setting("temperature")]
 
 
 def test_only_an_independent_check_makes_an_untested_calibration_good():

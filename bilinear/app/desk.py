@@ -10,7 +10,7 @@ from bilinear.app.workspace import Workspace
 from bilinear.calibration import Calibration
 from bilinear.errors import InputError
 from bilinear.files import MemoryFolder, toml_text
-from bilinear.findings import Finding, as_finding
+from bilinear.findings import Finding
 from bilinear.jobs import JOB_VERSION, Bench, Job, Outcome, Remark, checked_step, run_job
 from bilinear.notes import Read
 from bilinear.report import Section
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
     headline: str
     details: Sequence[Remark] = ()
     blocks: Sequence[Any] = ()
-    notes: Sequence[str] = ()
+    notes: Sequence[Finding] = ()
 
 
 class Download(NamedTuple):
@@ -131,13 +131,13 @@ class Desk:
             label, lambda: self.folder.files[path], True
         )
 
-    def on_a_card(self, notes: Iterable[str]) -> None:
+    def on_a_card(self, notes: Iterable[Finding]) -> None:
         """A command joins such notes over its files, so they are known by their kind."""
-        self._said |= {one.kind for one in map(as_finding, notes) if isinstance(one.kind, Read)}
+        self._said |= {one.kind for one in notes if isinstance(one.kind, Read)}
         self._said |= set(notes)
 
-    def unsaid(self, notes: Iterable[str]) -> list[str]:
+    def unsaid(self, notes: Iterable[Finding]) -> list[Finding]:
         """Those that the page has not given above."""
-        new = [n for n in dict.fromkeys(notes) if not {n, as_finding(n).kind} & self._said]
+        new = [n for n in dict.fromkeys(notes) if not {n, n.kind} & self._said]
         self._said |= set(new)
         return new

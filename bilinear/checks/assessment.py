@@ -9,7 +9,7 @@ from bilinear.arrays import Flags, Mask, quiet
 from bilinear.checks.diagnostics import ISOLATED, run_tests
 from bilinear.checks.slips import fits_better_conjugated, steady_drift, swapped_names
 from bilinear.errors import listing
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.fitting import (
     BLAME,
     Fit,
@@ -113,7 +113,7 @@ def _most_unasked(fit: Fit) -> float:
     return MOST_WITH_NOISE if has_floor or fit.noise.from_residuals else MOST_UNASKED
 
 
-def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
+def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[Finding]:
     if (found := fit.linearity) is None:
         return
     if found.culprit:
@@ -124,7 +124,7 @@ def _linearity_notes(fit: Fit, too_bent: bool) -> Iterator[str]:
         yield OfFit.too_bent(most=f"{100 * _most_unasked(fit):g} %")
 
 
-def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[str]:
+def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[Finding]:
     if is_conjugated:
         yield OfFit.conjugated(why="With it reversed, the standards fit far better")
     elif has_negative_strays(fit):
@@ -137,7 +137,7 @@ def _slip_notes(fit: Fit, is_conjugated: bool) -> Iterator[str]:
         yield OfFit.little_left(names=listing(map(repr, fit.options.exclude)))
 
 
-def offset_notes(standards: Standards, options: Options) -> Iterator[str]:
+def offset_notes(standards: Standards, options: Options) -> Iterator[Finding]:
     """For offsets whose 50 Ω is only assumed, in a system of another impedance."""
     if (names := value_details(standards).assumed_50_ohm) and options.z0 not in (50, "auto"):
         yield OfFit.offset_impedance(names=listing(map(repr, names)), z0=options.z0)
@@ -148,26 +148,26 @@ def little_left(fit: Fit) -> bool:
     return bool(fit.options.exclude and (fit.redundancy[fit.converged] <= 4).any())
 
 
-def _excess_notes(fit: Fit) -> Iterator[str]:
+def _excess_notes(fit: Fit) -> Iterator[Finding]:
     for name, excess in fit.noise.excesses.items():
         yield OfFit.noisy_standard(name=name, factor=brief(excess.factor.max()))
 
 
-def _residual_notes(fit: Fit, unseen: Mask, remedy: str) -> Iterator[str]:
+def _residual_notes(fit: Fit, unseen: Mask, remedy: str) -> Iterator[Finding]:
     if fit.standards.u_reading is not None:
         yield OfFit.unused_reading_u()
     if unseen.any():
         yield OfFit.unseen_noise(advice=remedy)
 
 
-def _floor_notes(noise: Noise) -> Iterator[str]:
+def _floor_notes(noise: Noise) -> Iterator[Finding]:
     lacking = [term for term in ("short", "open") if not getattr(noise, term)]
     if lacking and not noise.reflection:
         ends = " or ".join({"short": "a short", "open": "an open"}[term] for term in lacking)
         yield OfFit.no_floor(terms=" or ".join(lacking), ends=ends)
 
 
-def _fixed_notes(options: Options, untested: bool) -> Iterator[str]:
+def _fixed_notes(options: Options, untested: bool) -> Iterator[Finding]:
     if model := model_of(options):
         yield OfFit.model(name=model.name.lower(), one_more=model.one_more)
     if not untested:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Real
+from bilinear.findings import Finding
 from bilinear.notebook import data_frame, html_paragraphs, html_table
 from bilinear.uncertainty import Budget, brief, dof_text, named_figures, plus_minus
 
@@ -30,7 +31,7 @@ class Circuit:
     misfit: float
     """The root mean square of |z − fitted|/|z|. Points with over 0.1 % of noise count for less."""
     flags: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
     frequency: Real
     """(N,) hertz."""
     z: Complex

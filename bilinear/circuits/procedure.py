@@ -16,7 +16,7 @@ from bilinear.circuits.solving import Problem
 from bilinear.circuits.sweep_fit import Sweep, SweepFit
 from bilinear.correcting import correct_readings, flag_bits, for_averaging, origin_of
 from bilinear.errors import InputError, counted, listing
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.fitting import Fit, Flag, flag_names, flags_among, left_out
 from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
 from bilinear.notes import distinct
@@ -89,7 +89,7 @@ def _resonance(l: float, c: float, d: float = 0, **_: float) -> tuple[float, dic
 
 class _Device:
     def __init__(
-        self, what: str, readings: Readings, notes: list[str], options: CircuitOptions
+        self, what: str, readings: Readings, notes: list[Finding], options: CircuitOptions
     ) -> None:
         self.what, self.readings, self.notes, self.options = what, readings, notes, options
         self.frequency, self.bits = readings.frequency, 0

@@ -9,7 +9,7 @@ import click
 
 from bilinear.arrays import Progress
 from bilinear.files import json_pieces
-from bilinear.findings import Spelling, as_finding, as_flag, spelled
+from bilinear.findings import Spelling, as_finding, as_flag, finding, spelled
 from bilinear.fitting import OfFit
 from bilinear.jobs import Outcome, Remark
 from bilinear.saving import write_csv
@@ -46,7 +46,7 @@ def remarks_of(outcomes: Iterable[Outcome]) -> list[Remark]:
         # The verdict has its own line, after the flags.
         notes = [n for n in dict.fromkeys(outcome.notes) if not OfFit.condemned.among([n])]
         if len(notes) > _MOST_NOTES:
-            notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES} more notes."]
+            notes[_MOST_NOTES:] = [finding(f"There are {len(notes) - _MOST_NOTES} more notes.")]
         said |= dict.fromkeys([*(("Note", note) for note in notes), *outcome.remarks])
     return list(said)
 

@@ -12,6 +12,7 @@ import numpy as np
 from bilinear.arrays import Complex, Flags, Mask, Real
 from bilinear.correcting.conformity import Conformity, conformity
 from bilinear.errors import counted, listing
+from bilinear.findings import Finding
 from bilinear.fitting import Fit, flag_column, flag_names, flags_among, flags_by_chance, left_out
 from bilinear.impedance import PAIRS, by_part, hertz
 from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
@@ -56,7 +57,7 @@ class Correction:
     _origin: Origin
     _is_far: Mask
     """(N,): no load is like it, so that the linearity counts as left out."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
     """What was assumed or found in correcting these readings."""
 
     @property

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
+from bilinear.findings import Finding
 from bilinear.fitting import Fit, Flag, OfFit
 from bilinear.impedance import reflection_slope, to_reflection
 from bilinear.observations import Readings, provenance_of
@@ -18,7 +19,7 @@ class NoiseFound:
     """For N readings. Under a stated noise, what would raise a u flags its row instead."""
 
     def __init__(self, fit: Fit, readings: Readings) -> None:
-        self.fit, self.readings, self.notes = fit, readings, list[str]()
+        self.fit, self.readings, self.notes = fit, readings, list[Finding]()
         self.doubts = np.zeros(len(readings), np.uint8)
         self.rounding: Complex | None = None
         self._own: Real | None = None

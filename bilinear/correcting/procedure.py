@@ -21,6 +21,7 @@ from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.propagation import Devices
 from bilinear.errors import listing
+from bilinear.findings import Finding
 from bilinear.fitting import FASTEST_BRIDGE, Fit, Flag, OfFit
 from bilinear.impedance import Pair, View, to_impedance
 from bilinear.notes import distinct
@@ -125,7 +126,9 @@ def _named(readings: Readings, rows: Mask) -> str:
     return listing(repr(name) if name else "the device" for name in names)
 
 
-def _negative_resistances(fit: Fit, readings: Readings, z: Complex, is_active: Mask) -> list[str]:
+def _negative_resistances(
+    fit: Fit, readings: Readings, z: Complex, is_active: Mask
+) -> list[Finding]:
     if not is_active.any():
         return []
     loads = np.log(abs(fit.values[fit.present]))

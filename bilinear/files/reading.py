@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 from bilinear.errors import InputError
 from bilinear.files.guard import as_staged, note_input
 from bilinear.files.in_memory import memory_folder
+from bilinear.findings import Finding
 from bilinear.notes import Read
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -66,13 +67,13 @@ def check_bytes(size: int, what: str) -> None:
         raise InputError(f"{what} is {size / 1e9:.1f} GB, above the limit of 2 GB. Split it.")
 
 
-def decode_text(data: bytes, path: FilePath) -> tuple[str, list[str]]:
+def decode_text(data: bytes, path: FilePath) -> tuple[str, list[Finding]]:
     """The text with \\n line ends, and a note if the encoding had to be inferred."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-    notes: list[str] = []
+    notes: list[Finding] = []
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -120,7 +121,7 @@ def expanded(path: FilePath) -> list[FilePath]:
 BACKSLASH_REMEDY = "In double quotes a backslash is an escape. Put a Windows path in single quotes."
 
 
-def read_toml(data: bytes, path: FilePath) -> tuple[dict[str, Any], list[str]]:
+def read_toml(data: bytes, path: FilePath) -> tuple[dict[str, Any], list[Finding]]:
     """The document, and a note if the encoding had to be inferred."""
     text, notes = decode_text(data, path)
     text = text.replace("\u00a0", " ")

@@ -98,7 +98,7 @@ def finding(
 
 
 def as_finding(note: str) -> Finding:
-    """A plain sentence, such as an old calibration's, is a finding without a kind or a remedy."""
+    """A plain sentence is a finding without a kind or a remedy."""
     return note if isinstance(note, Finding) else finding(note)
 
 
@@ -117,8 +117,8 @@ class Wording(Enum):
     def prefix(self, place: str) -> str:
         return place
 
-    def among(self, notes: Iterable[str]) -> list[Finding]:
-        return [note for note in notes if isinstance(note, Finding) and note.kind is self]
+    def among(self, notes: Iterable[Finding]) -> list[Finding]:
+        return [note for note in notes if note.kind is self]
 
 
 def to_record(one: Finding) -> dict[str, Any]:

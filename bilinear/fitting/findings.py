@@ -121,6 +121,7 @@ class OfFit(Wording):
         "A fixed term has no uncertainty, and these standards cannot test it.",
         "Add a standard, or leave [-fix] out.",
     )
+    unplanned_reading = "The device's own reading is left out, as the fit had no [noise]."
     not_independent = "'{name}' was in the fit, so it is not an independent check."
     strict_check = "Some uncertainty is unknown, so the test is stricter than it should be."
     misfit = (

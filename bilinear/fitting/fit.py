@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
-from bilinear.findings import Finding, Severity, as_finding
+from bilinear.findings import Finding, Severity
 from bilinear.fitting.compensation import are_loads
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
@@ -80,7 +80,7 @@ class Fit:
     """As stated or estimated. None if it is left out."""
     noise_length: float = 1.0
     """In points of a sweep."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
     """What the fit assumed, left out or found suspect."""
     software: str = f"bilinear {__version__}"
     file: InputFile | None = None
@@ -148,7 +148,7 @@ class Fit:
     @property
     def unknown_in_kit(self) -> list[Finding]:
         """Why the standards' values are only partly known, if they are."""
-        found = map(as_finding, self.standards.notes if self.partly_known.any() else ())
+        found = self.standards.notes if self.partly_known.any() else ()
         return [one for one in found if one.severity is Severity.incomplete]
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, squared
 from bilinear.errors import InputError
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS
 from bilinear.fitting.misfit_noise import FAINTEST, faint_noise, misfit_shape
 from bilinear.fitting.noise_from_data import NoiseUnknown, has_ample_repeats, measure_noise
@@ -33,7 +33,7 @@ _ENOUGH_REPEATS = 3
 
 def chosen_noise(
     pooled: Pooled, options: Options, by_data_sheet: bool
-) -> tuple[NoiseModel, list[str]]:
+) -> tuple[NoiseModel, list[Finding]]:
     """The readings' own noise, with notes on it; else the misfit or the data sheet in its place."""
     standards = pooled.rows.standards
     is_stated = options.noise is not None or standards.u_reading is not None

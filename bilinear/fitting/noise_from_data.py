@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
 from bilinear.errors import listing
+from bilinear.findings import Finding
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
@@ -71,7 +72,7 @@ class _Sorted:
         ]
 
 
-def measure_noise(pooled: Pooled, options: Options) -> tuple[MeasuredNoise, list[str]]:
+def measure_noise(pooled: Pooled, options: Options) -> tuple[MeasuredNoise, list[Finding]]:
     """From all the repeats and roughness that there are, if half of the standards show any."""
     data, names = _Sorted(pooled), pooled.rows.names
     _require_evidence(shown := data.survey.first, names)
@@ -141,7 +142,7 @@ def noise_evidence(pooled: Pooled, sd: Real) -> Evidence:
     return _Sorted(pooled).survey.examine(sd).evidence
 
 
-def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[str], Length]:
+def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[Finding], Length]:
     """Where (F,) the readings show more noise than is stated, notes on that, and its length."""
     data, rows = _Sorted(pooled), pooled.rows
     sd = noise.in_reflection(data.mean, data.z0)
@@ -186,9 +187,9 @@ def outcome(is_charged: bool) -> str:
 
 def noise_notes(
     rows: Rows, order: Integers, shown: Shown, spur_factor: float, is_charged: bool
-) -> list[str]:
+) -> list[Finding]:
     """`order` sorts the frequencies. Unless it `is_charged`, what was found is flagged."""
-    frequency, notes = rows.standards.frequency[order], list[str]()
+    frequency, notes = rows.standards.frequency[order], list[Finding]()
     for s, (name, wild) in enumerate(zip(rows.names, shown.wild, strict=True)):
         for row in np.flatnonzero((wild * ~shown.spurs).any(axis=1)):
             at = np.flatnonzero(wild[row] * ~shown.spurs)

@@ -8,8 +8,7 @@ from bilinear.calibration import fit as fit_calibration
 from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded, read_bytes, to_plain
-from bilinear.findings import advice
-from bilinear.fitting import Flag, flag_column, is_long_line, left_out, line_figures
+from bilinear.fitting import Flag, OfFit, flag_column, is_long_line, left_out, line_figures
 from bilinear.impedance import pair_named
 from bilinear.jobs.commands import FILE_HINTS
 from bilinear.jobs.inputs import standards_from
@@ -95,9 +94,7 @@ def plan(step: Step, bench: Bench) -> Outcome:
     found, plans = fit_of(bench.calibrated), plan(bench.calibrated, **step.keywords("near", "at"))
     if step["output"]:
         write_table(step["output"], bench.calibrated.scope(), "scope")
-    notes = []
-    if found.noise.needs_own_u:
-        notes.append(advice("The device's own reading is left out, as the fit had no [noise]."))
+    notes = [OfFit.unplanned_reading()] if found.noise.needs_own_u else []
     return Outcome(
         plans,
         lambda: [block for one in plans for block in plan_blocks(one, step["near"])],

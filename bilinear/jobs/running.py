@@ -11,6 +11,7 @@ from typing import Any
 from bilinear.arrays import Flags, Progress
 from bilinear.calibration import Calibration, fit_of, load
 from bilinear.files import FilePath, all_or_nothing, guarding_inputs
+from bilinear.findings import Finding
 from bilinear.fitting import OfFit
 from bilinear.jobs.commands import COMMANDS
 from bilinear.jobs.job import Job, checked_job, read_job
@@ -33,7 +34,7 @@ class Outcome:
     """For people. None where a file has the results."""
     document: Callable[[], dict[str, Any]]
     """For JSON."""
-    notes: Sequence[str] = ()
+    notes: Sequence[Finding] = ()
     remarks: Sequence[Remark] = ()
     columns: Callable[[], dict[str, Any]] | None = None
     """For a pipe, in place of the blocks."""
@@ -83,7 +84,7 @@ class JobResult:
     calibration: Calibration | None
     results: dict[str, Any]
     """By command, what its function gives; a list of those for a command that repeats."""
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
 
 
 def run(job: FilePath | Mapping[str, Any]) -> JobResult:

@@ -11,6 +11,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Real, complex_from, unit_phase
 from bilinear.errors import InputError
+from bilinear.findings import Finding
 from bilinear.impedance import PAIRS, Pair, parse_quantity, split_plain, unit_scale
 from bilinear.kits.fields import Spread
 from bilinear.observations import Coefficient, Conditions, ValueComponent
@@ -104,7 +105,7 @@ class Definition:
     serial: str = ""
     origin: Conditions = field(default_factory=Conditions)
     coefficients: dict[str, list[Coefficient]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     shared_origins: dict[str, str] = field(default_factory=dict)
     """By a shared component's name, the fingerprint of all the standards that have it."""
     working: Working | None = None

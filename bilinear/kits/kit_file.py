@@ -25,7 +25,7 @@ from bilinear.kits.fields import (
     kit_spreads,
 )
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
-from bilinear.notes import Read
+from bilinear.notes import OfValue, Read
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 from bilinear.reading.layouts import Hints, read_sweep
 from bilinear.uncertainty import fingerprint
@@ -143,7 +143,7 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
     with within(place):
         result.origin = Conditions(**conditions)
         if result.parasitics.get("offset_loss") and not result.parasitics.get("offset_delay"):
-            result.notes.append(f"{name}: offset_loss has no effect without offset_delay.")
+            result.notes.append(OfValue.unused_loss(name))
     for part in parts:
         for law, (variable, _) in LAWS.items():
             with within(f"{place}, {law}_{part}"):
@@ -167,7 +167,7 @@ def _with_doubtful_commas(value: Any) -> list[str]:
 def _of_working(name: str, working: Working, path: Path) -> Definition:
     gaps = [Read.inherited_gaps(name=name, sources=listing(working.left_out))]
     certificate, notes = working.certificate(str(path)), gaps if working.left_out else []
-    return Definition(name, PAIRS["r-x"], certificate=certificate, notes=[*notes], working=working)
+    return Definition(name, PAIRS["r-x"], certificate=certificate, notes=notes, working=working)
 
 
 def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
@@ -211,7 +211,7 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
         pair = next(
             (pair for pair in pairs if f"u_{pair.parts[1]}" in table), PAIRS[_ALONE[given[0]]]
         )
-        notes.append(f"{name}: The kit gives no {pair.parts[1]}, so it is taken as 0.")
+        notes.append(OfValue.part_is_zero(name, part=pair.parts[1]))
     if pair is None:
         raise InputError(
             f"The value is not one pair (it has {listing(given) or 'no part'}). Give r and x, cs"

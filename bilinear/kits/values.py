@@ -1,18 +1,19 @@
 """A kit's standard at given frequencies, moved to the day's conditions, with each uncertainty."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, quiet
 from bilinear.errors import InputError, counted
-from bilinear.findings import Setting, Severity, Text, finding
+from bilinear.findings import Finding, Setting, Severity, Text
 from bilinear.impedance import hertz, with_prefix
 from bilinear.kits.certificate import Certified, certified_at
 from bilinear.kits.definition import Definition
 from bilinear.kits.fields import Spread
 from bilinear.kits.parasitics import PARASITICS, with_parasitics
+from bilinear.notes import OfValue
 from bilinear.observations import (
     VARIABLES,
     Coefficient,
@@ -37,7 +38,7 @@ class Valued:
     unaccounted: Mask
     """(F,): whether a correction was not made, or was made without its uncertainty."""
     interpolated: Mask
-    notes: list[str]
+    notes: list[Finding]
 
 
 @quiet
@@ -45,7 +46,7 @@ def standard_value(standard: Definition, frequency: Real, now: Conditions) -> Va
     """The standard at `frequency` (F,) in hertz, moved to the conditions of the day."""
     certified = _certified(standard, frequency)
     values, u = certified.values, certified.u
-    moved = _move_to_conditions(standard, values, now)
+    moved = [_move_to_conditions(standard, i, values[:, i], now) for i in (0, 1)]
     z, by_part = standard.pair.to_impedance(values[:, 0], values[:, 1], frequency)
     sizes = {
         key: standard.parasitics.get(key, 0.0)
@@ -58,7 +59,11 @@ def standard_value(standard: Definition, frequency: Real, now: Conditions) -> Va
         raise InputError(
             f"'{standard.name}' has no value at {hertz(frequency[np.isnan(z)][0])}. Check the kit."
         )
-    components = [replace(c, direction=c.direction * by_part[i]) for i, c in moved.components]
+    components, notes = [], [*standard.notes]
+    for (of_conditions, remarks), by in zip(moved, by_part, strict=True):
+        components += [replace(one, direction=one.direction * by) for one in of_conditions]
+        notes += remarks
+    unaccounted = np.isnan(certified.error) | any(n.severity is Severity.incomplete for n in notes)
     given = ~np.isnan(u)
     for i, (part, unit) in enumerate(zip(standard.pair.parts, standard.pair.units, strict=True)):
         for spread in standard.spreads.get(part, []):
@@ -93,19 +98,8 @@ def standard_value(standard: Definition, frequency: Real, now: Conditions) -> Va
             f"'{standard.name}': Its uncertainty is not finite as an impedance. Give an open as g"
             " and b."
         )
-    stated = bool(given.any() or standard.spreads)
-    notes = standard.notes + moved.notes + remarks
-    return Valued(
-        z,
-        errors,
-        certified.dof,
-        components,
-        stated,
-        np.all(given, axis=1),
-        moved.unaccounted | np.isnan(certified.error),
-        certified.between,
-        notes,
-    )
+    known = bool(given.any() or standard.spreads), np.all(given, axis=1), unaccounted
+    return Valued(z, errors, certified.dof, components, *known, certified.between, notes + remarks)
 
 
 def _size(standard: Definition, key: str, spread: Spread, value: Real) -> Real:
@@ -151,106 +145,60 @@ def _certified(standard: Definition, frequency: Real) -> Certified:
 
 def _interpolation(
     standard: Definition, certified: Certified, slope: Complex
-) -> tuple[list[ValueComponent], list[str]]:
+) -> tuple[list[ValueComponent], list[Finding]]:
     """The components and notes that come of reading a certificate between its rows."""
     if not certified.between.any():
         return [], []
-    name = standard.name
-    note = (
-        f"{name}: Its certificate is interpolated at "
-        f"{counted(int(certified.between.sum()), 'frequency')}."
-    )
-    if np.isnan(certified.error).any():
-        note += " The error of that is unknown: it takes three rows or more."
-    u = np.nan_to_num(certified.error)
-    parts = {"r": slope, "x": 1j * slope} if u.any() else {}
+    kind = OfValue.interpolated_blindly if np.isnan(certified.error).any() else OfValue.interpolated
+    name, u = standard.name, np.nan_to_num(certified.error)
+    parts = {"interpolation (r)": slope, "interpolation (x)": 1j * slope} if u.any() else {}
     return [
-        ValueComponent(
-            name, f"interpolation ({part})", u, "ohm", direction, origin=standard.fingerprint
-        )
-        for part, direction in parts.items()
-    ], [note]
+        ValueComponent(name, label, u, "ohm", direction, origin=standard.fingerprint)
+        for label, direction in parts.items()
+    ], [kind(name, count=counted(int(certified.between.sum()), "frequency"))]
 
 
-@dataclass
-class Moved:
-    """The effect of the conditions. Each component's direction is per unit of its part."""
+def _move_to_conditions(
+    standard: Definition, i: int, values: Real, now: Conditions
+) -> tuple[list[ValueComponent], list[Finding]]:
+    """Move part i's `values` (F,), in place, from the certificate's conditions to `now`.
 
-    components: list[tuple[int, ValueComponent]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    unaccounted: bool = False
-
-
-def _move_to_conditions(standard: Definition, values: Real, now: Conditions) -> Moved:
-    """Move `values` (F, 2), in place, from the certificate's conditions to `now`."""
-    moved, steps, name = Moved(), condition_changes(standard.origin, now), standard.name
-    ones = np.ones(len(values))
-
-    def lacks(headline: str, *remedy: str | Setting) -> None:
-        moved.unaccounted = True
-        note = finding(f"{name}: {headline}", [Text("Give ", *remedy, ".")], Severity.incomplete)
-        if note not in moved.notes:
-            moved.notes.append(note)
-
-    for i, (part, unit) in enumerate(zip(standard.pair.parts, standard.pair.units, strict=True)):
-        certified = values[:, i].copy()
-        slopes: dict[str, Real] = {}
-        for coefficient in standard.coefficients.get(part, []):
-            variable, law = coefficient.variable, coefficient.law
-            if variable not in steps:
-                lacks(
-                    f"The value depends on {variable}, but is not corrected for it.",
-                    Setting(variable),
-                )
-                continue
-            lever, size = coefficient.lever(steps), coefficient.amount.of(certified)
-            values[:, i] += size * lever
-            slopes[variable] = slopes.get(variable, 0) + size * coefficient.lever_slope(steps)
-            shift = coefficient.amount.size * lever
-            by = (
-                f"{shift * 1e6:.4g} ppm"
-                if coefficient.amount.relative
-                else with_prefix(shift, unit, 4)
-            )
-            moved.notes.append(
-                f"{name}: {part} is moved by {by} for {law} ({variable}"
-                f" {getattr(standard.origin, variable)} to {getattr(now, variable)})."
-            )
-            if coefficient.u is not None:
-                u = abs(coefficient.u.of(certified) * lever)
-                label = f"{law} ({part})"
-                pool = "" if coefficient.scatter is None else f"history_{part}"
-                row = ValueComponent(
-                    name,
-                    label,
-                    u,
-                    unit,
-                    ones.astype(complex),
-                    coefficient.dof,
-                    pool=pool,
-                    origin=standard.origin_of(label),
-                )
-                moved.components.append((i, row))
-                if coefficient.scatter is not None and lever:
-                    u = _instability(coefficient, standard.origin, lever) * ones
-                    label = f"scatter about the drift ({part})"
-                    moved.components.append((i, replace(row, name=label, u=u, origin="")))
-            elif lever:
-                lacks(f"{law}_{part} has no uncertainty.", f"u_{law}_{part}, or a longer history")
-        for variable, slope in slopes.items():
-            if (u_now := now.u(variable)) is None:
-                lacks(f"The {variable} has no uncertainty.", "one with ", Setting(variable))
-            elif u_now:
-                shared = ValueComponent(
-                    name,
-                    variable,
-                    u_now * ones,
-                    VARIABLES[variable],
-                    slope.astype(complex),
-                    shared=True,
-                )
-                moved.components.append((i, shared))
-    return moved
+    Each component's direction is per unit of the part.
+    """
+    name, part, unit = standard.name, standard.pair.parts[i], standard.pair.units[i]
+    steps, certified = condition_changes(standard.origin, now), values.copy()
+    components, notes, slopes = [], [], dict[str, Real]()
+    for coefficient in standard.coefficients.get(part, []):
+        variable, law, amount = coefficient.variable, coefficient.law, coefficient.amount
+        if variable not in steps:
+            notes.append(OfValue.not_moved(name, variable=variable, option=Text(Setting(variable))))
+            continue
+        lever, size = coefficient.lever(steps), amount.of(certified)
+        values += size * lever
+        slopes[variable] = slopes.get(variable, 0) + size * coefficient.lever_slope(steps)
+        shift = amount.size * lever
+        by = f"{shift * 1e6:.4g} ppm" if amount.relative else with_prefix(shift, unit, 4)
+        days = {"then": getattr(standard.origin, variable), "now": getattr(now, variable)}
+        notes.append(OfValue.moved(name, part=part, by=by, law=law, variable=variable, **days))
+        if coefficient.u is None:
+            notes += [OfValue.bare_coefficient(name, key=f"{law}_{part}")] if lever else []
+            continue
+        label, u = f"{law} ({part})", abs(coefficient.u.of(certified) * lever)
+        row = ValueComponent(name, label, u, unit, np.ones(len(u), complex), coefficient.dof)
+        if coefficient.scatter is not None:
+            row = replace(row, pool=f"history_{part}")
+        components.append(replace(row, origin=standard.origin_of(label)))
+        if coefficient.scatter is not None and lever:
+            u = np.full(len(u), _instability(coefficient, standard.origin, lever))
+            components.append(replace(row, name=f"scatter about the drift ({part})", u=u))
+    for variable, slope in slopes.items():
+        if (u_now := now.u(variable)) is None:
+            option = Text(Setting(variable))
+            notes.append(OfValue.bare_condition(name, variable=variable, option=option))
+        elif u_now:
+            figures = np.full(len(slope), u_now), VARIABLES[variable], slope.astype(complex)
+            components.append(ValueComponent(name, variable, *figures, shared=True))
+    return components, notes
 
 
 def _instability(drift: Coefficient, origin: Conditions, days: float) -> float:

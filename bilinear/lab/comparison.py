@@ -13,16 +13,26 @@ import numpy as np
 from bilinear.arrays import Mask, Real, quiet
 from bilinear.errors import InputError, counted, suggest, within
 from bilinear.files import FilePath
-from bilinear.findings import advice
+from bilinear.findings import Finding, Wording, advice
 from bilinear.impedance import UNITS
 from bilinear.kits import Kit, read_kit
 from bilinear.loading import LabResult, read_lab_results
+from bilinear.notes import distinct
 from bilinear.observations import Coefficient, Conditions, condition_changes, fitted_drift
 from bilinear.saving import OutputColumns
 from bilinear.uncertainty import CONSISTENCY_LEVEL, chi_square_tail
 
 REFERENCES = ("pilot", "weighted")
 K = 2.0
+
+
+class OfComparison(Wording):
+    not_moved = "Not corrected for {variable}, which is not given: {labs}."
+    bare_coefficient = "{name}: {key} has no uncertainty, so U(D) leaves it out."
+    two_dates = (
+        "Two values lie on their own line, so they give the drift no uncertainty, and cannot show "
+        "that the standard is stable."
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +64,7 @@ class Comparison:
     """0.9·√(U_min² + U_pilot²)."""
     chi_square: float | None
     p_value: float | None
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
 
     @property
     def stable(self) -> bool | None:
@@ -125,7 +135,7 @@ def intercompare(
 class _Corrections:
     """The results moved to the kit's conditions, and the errors that the coefficients bring."""
 
-    def __init__(self, rows: list[LabResult], kit: Kit | None, notes: list[str]) -> None:
+    def __init__(self, rows: list[LabResult], kit: Kit | None, notes: list[Finding]) -> None:
         self.rows, self.notes, self.part = rows, list(notes), rows[0].part
         self.reported = np.array([row.value for row in rows])
         self.values = self.reported.copy()
@@ -151,21 +161,15 @@ class _Corrections:
         steps = [condition_changes(self.origin, row.conditions) for row in self.rows]
         variable = coefficient.variable
         levers = np.array([coefficient.lever(step) if variable in step else 0 for step in steps])
-        if lacking := [
-            row.lab for row, step in zip(self.rows, steps, strict=True) if variable not in step
-        ]:
-            self.notes.append(
-                f"Not corrected for {variable}, which is not given:"
-                f" {', '.join(dict.fromkeys(lacking))}."
-            )
+        lacking = (r.lab for r, step in zip(self.rows, steps, strict=True) if variable not in step)
+        if labs := ", ".join(dict.fromkeys(lacking)):
+            self.notes.append(OfComparison.not_moved(variable=variable, labs=labs))
         self.values -= coefficient.amount.of(self.reported) * levers
         if coefficient.u is not None:
             self.errors = np.vstack([self.errors, coefficient.u.of(self.reported) * levers])
         elif levers.any() and coefficient.amount.size:
-            self.notes.append(
-                f"{self.rows[0].standard or 'The standard'}: {coefficient.law}_{self.part} has no "
-                "uncertainty, so U(D) leaves it out."
-            )
+            name, key = self.rows[0].standard or "The standard", f"{coefficient.law}_{self.part}"
+            self.notes.append(OfComparison.bare_coefficient(name=name, key=key))
         if coefficient.law == "drift":
             self.drift = float(coefficient.amount.of(self.reported.mean()))
 
@@ -178,10 +182,7 @@ class _Corrections:
         days = np.array([date.toordinal() for date in dates])
         drift = fitted_drift(days[is_pilot].tolist(), self.values[is_pilot].tolist())
         if drift.u is None:
-            self.notes.append(
-                "Two values lie on their own line, so they give the drift no uncertainty, and "
-                "cannot show that the standard is stable."
-            )
+            self.notes.append(OfComparison.two_dates())
         self.origin = replace(self.origin, date=self.origin.date or min(dates))
         self.apply(drift)
 
@@ -241,7 +242,7 @@ def _compare(
         stability_limit=None if limit is None else float(limit),
         chi_square=chi_square,
         p_value=p_value,
-        notes=tuple(dict.fromkeys(moved.notes)),
+        notes=distinct(moved.notes),
     )
 
 
@@ -267,16 +268,8 @@ def comparison_columns(found: Sequence[Comparison]) -> OutputColumns:
             [np.broadcast_to(np.array(getattr(one, name), float), len(one.labs)) for one in found]
         )
 
-    figures = (
-        "reported",
-        "corrected",
-        "expanded",
-        "reference",
-        "expanded_reference",
-        "difference",
-        "expanded_difference",
-        "en",
-    )
+    figures = ["reported", "corrected", "expanded", "reference", "expanded_reference"]
+    figures += ["difference", "expanded_difference", "en"]
     return {
         "standard": [one.standard for one in found for _ in one.labs],
         "frequency_hz": numbers("frequency"),

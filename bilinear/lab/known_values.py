@@ -7,6 +7,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
 from bilinear.errors import InputError, within
+from bilinear.findings import Finding
 from bilinear.fitting import Rows, value_sources
 from bilinear.observations import Standards, provenance_of, value_details
 from bilinear.reading.tables import parse_date
@@ -21,7 +22,7 @@ class Known:
     sources: list[Source[Complex]]
     """Their errors (k, N) are in Γ."""
     is_partly_known: bool
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
     """Of the checks, as on the last date."""
 
 

@@ -14,7 +14,7 @@ from bilinear.arrays import quiet
 from bilinear.checks import assess, offset_notes
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath
-from bilinear.findings import Severity, Wording
+from bilinear.findings import Finding, Severity, Wording
 from bilinear.fitting import (
     FAINTEST,
     Fit,
@@ -82,7 +82,7 @@ class MeterCheck:
     """A meter against its data sheet. Figures are in SI units and degrees; NaN means unknown."""
 
     verdict: Literal["pass", "fail", "undecided"]
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
     _working: Working
 
     @cached_property
@@ -178,7 +178,7 @@ def check_meter(
     return MeterCheck(verdict, distinct([*given.notes, *notes]), working)
 
 
-def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[str]]:
+def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Finding]]:
     """A short sweep's roughness may be the meter's error at each frequency, so it is not noise."""
     is_stated = options.noise is not None or plain.rows.standards.u_reading is not None
     if not is_stated and (plain.rows.repeats or len(plain.z0) >= FEWEST_POINTS):
@@ -199,7 +199,7 @@ def _map(plain: Pooled, options: Options, noise: NoiseModel) -> tuple[Fit | None
     return fit, "That takes loads of different sizes."
 
 
-def _notes_on(rows: list[AtStandard], pooled: Pooled) -> Iterator[str]:
+def _notes_on(rows: list[AtStandard], pooled: Pooled) -> Iterator[Finding]:
     uncertain = {pooled.rows.names[s] for s in certified(pooled.sources)}
     loads = [one for one in rows if one.role == "load"]
     if exact := [repr(one.name) for one in loads if one.name not in uncertain]:
@@ -208,7 +208,7 @@ def _notes_on(rows: list[AtStandard], pooled: Pooled) -> Iterator[str]:
         yield OfMeter.no_limit(names=listing(unlimited))
 
 
-def _uncorrected(rows: list[AtStandard], sheet: DataSheet) -> Iterator[str]:
+def _uncorrected(rows: list[AtStandard], sheet: DataSheet) -> Iterator[Finding]:
     """A short or an open that fails, or that would alone fail the nearest load."""
     for end in (one for one in rows if one.role != "load"):
         power, allowed = 1 if end.role == "short" else -1, end.limit

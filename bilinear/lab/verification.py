@@ -23,7 +23,7 @@ from bilinear.correcting import (
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.fitting import Fit, Flag, OfFit, Rows, flag_column
 from bilinear.impedance import (
     REFLECTION,
@@ -77,7 +77,7 @@ class Verification:
     agrees: Mask
     verdicts: tuple[CheckVerdict, ...]
     coverage: float
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
     _errors: MeterErrors
     in_fit: tuple[str, ...] = ()
     """The check standards that were in the fit, and so are no independent check."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Mask, Real
 from bilinear.errors import InputError, within
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.impedance import parse_quantity
 from bilinear.notes import Read
 from bilinear.observations import (
@@ -38,7 +38,9 @@ def checked_band(given: Band) -> tuple[float, float] | None:
     return low, high
 
 
-def within_band(frequency: Real, band: tuple[float, float], label: str) -> tuple[Mask, list[str]]:
+def within_band(
+    frequency: Real, band: tuple[float, float], label: str
+) -> tuple[Mask, list[Finding]]:
     """The rows to keep, and a note on the others."""
     kept = ~outside_band(frequency, *band)
     if not kept.any():

@@ -10,6 +10,7 @@ import numpy as np
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
 from bilinear.files import FilePath
+from bilinear.findings import Finding
 from bilinear.impedance import UNITS, normalised, split_quantity
 from bilinear.kits import kit_amount
 from bilinear.notes import Read
@@ -56,7 +57,7 @@ def _role(heading: str) -> Literal["reading", "label"] | None:
     return "reading" if _key(heading) in _PARTS else "label" if _key(heading) in _HEADINGS else None
 
 
-def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[str]]:
+def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[Finding]]:
     table = read_table(path, _role)[0]
     require_every_row(table.notes)
     column: dict[str, int] = {}

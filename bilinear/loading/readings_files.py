@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from bilinear.errors import InputError, listing
 from bilinear.files import FilePath, expanded
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.impedance import PairName
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.notes import Read
@@ -202,5 +202,5 @@ def _with_their_columns(
     return None
 
 
-def _as_standards(options: dict[str, str]) -> str:
+def _as_standards(options: dict[str, str]) -> Finding:
     return Read.as_standards(options=as_options(options))

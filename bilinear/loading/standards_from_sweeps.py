@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Mask
 from bilinear.errors import InputError
 from bilinear.files import FilePath
-from bilinear.findings import Severity, advice, finding
-from bilinear.impedance import PairName, hertz
+from bilinear.findings import Finding, advice
+from bilinear.impedance import PairName
 from bilinear.kits import Definition, read_kit, standard_value
 from bilinear.loading.band import Band, checked_band, readings_in_band
 from bilinear.loading.grid import Grid
 from bilinear.loading.sweep_names import definition_of, named_sweeps
+from bilinear.notes import OfValue, Read, distinct
 from bilinear.observations import (
     CertificateDetails,
     Conditions,
@@ -68,21 +69,15 @@ def read_sweeps(
     if not items:
         raise InputError("No sweeps are given. Give one for each standard.")
     definitions = {name: definition_of(name, book) for name, _ in items}
-    if conditions not in (None, Conditions()) and not any(
-        d.coefficients for d in definitions.values()
-    ):
-        remarks = ["Conditions are given, but no standard has a coefficient for them."]
-    else:
-        remarks = []
-    parts = [readings_in_band(readings, ends) for _, readings in items]
-    labels = [
-        provenance_of(part).label or name for part, (name, _) in zip(parts, items, strict=True)
-    ]
-    remarks += _twins(parts, [name for name, _ in items], labels)
+    now, has_laws = conditions or Conditions(), any(d.coefficients for d in definitions.values())
+    remarks = [] if has_laws or now == Conditions() else [OfValue.unused_conditions()]
+    names, parts = [name for name, _ in items], [readings_in_band(one, ends) for _, one in items]
+    labels = [provenance_of(part).label or name for part, name in zip(parts, names, strict=True)]
+    remarks += _twins(parts, names, labels)
     rows = join_readings(parts)
-    names = [name for part, (name, _) in zip(parts, items, strict=True) for _ in range(len(part))]
-    grid = Grid(names, rows.frequency, f"{labels[0]}: ")
-    gaps = _gaps(grid, parts, labels)
+    of_rows = [name for part, name in zip(parts, names, strict=True) for _ in range(len(part))]
+    grid = Grid(of_rows, rows.frequency, f"{labels[0]}: ")
+    gaps = list(_gaps(grid, parts, labels))
     if gaps and not allow_gaps:
         raise InputError(
             f"The sweeps' frequencies do not match. {' '.join(gaps[:6])}",
@@ -100,7 +95,7 @@ def read_sweeps(
         read_as=provenance_of(rows).read_as,
         dates=grid.lay_out(extras_of(rows).columns.get("date"), ""),
     )
-    return _standards(definitions, grid, rows, origin, conditions or Conditions())
+    return _standards(definitions, grid, rows, origin, now)
 
 
 def _standards(
@@ -125,28 +120,25 @@ def _standards(
         u_reading=grid.lay_out(rows.u),
         corr_reading=grid.lay_out(rows.corr, 0),
         dof_reading=grid.lay_out(rows.dof, np.inf),
-        _provenance=replace(origin, notes=tuple(dict.fromkeys(notes))),
+        _provenance=replace(origin, notes=distinct(notes)),
         _details=details,
         **values,
     )
 
 
-def _twins(parts: list[Readings], names: list[str], labels: list[str]) -> Iterator[str]:
+def _twins(parts: list[Readings], names: list[str], labels: list[str]) -> Iterator[Finding]:
     """A note for identical repeats; an error where one measurement plainly counts twice."""
     seen: dict[tuple[str, str], int] = {}
     for i, part in enumerate(parts):
-        for file in provenance_of(part).files:
-            first = seen.setdefault(
-                (file.sha256, fingerprint(part.z, provenance_of(part).lines)), i
-            )
-            if first == i:
+        origin = provenance_of(part)
+        for file in origin.files:
+            if (first := seen.setdefault((file.sha256, fingerprint(part.z, origin.lines)), i)) == i:
                 continue
-            twins = f"{labels[first]} and {labels[i]} hold the same data"
+            note = Read.same_data(first=labels[first], second=labels[i])
             if names[first] != names[i] or labels[first] == labels[i]:
-                raise InputError(
-                    f"{twins}. Give each standard, and each repeat, its own measurement."
-                )
-            yield f"{twins}. If one is a copy, leave it out: it makes the scatter look too small."
+                remedy = "Give each standard, and each repeat, its own measurement."
+                raise InputError(note.headline, remedy)
+            yield note
 
 
 def _column_labels(grid: Grid, parts: list[Readings]) -> tuple[str, ...]:
@@ -158,19 +150,16 @@ def _column_labels(grid: Grid, parts: list[Readings]) -> tuple[str, ...]:
     return tuple(" or ".join(filter(None, own)) for own in labels)
 
 
-def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> list[str]:
-    """A sentence for each file whose frequencies differ from those that most files have."""
+def _gaps(grid: Grid, parts: list[Readings], labels: list[str]) -> Iterator[Finding]:
+    """For each file whose frequencies differ from those that most files have."""
     has = np.zeros((len(parts), len(grid.frequency)), bool)
     has[np.repeat(np.arange(len(parts)), [len(part) for part in parts]), grid.at] = True
     usual = 2 * has.sum(axis=0) > len(parts)
-    sentences = []
     for label, own in zip(labels, has, strict=True):
-        for mask, words in ((usual & ~own, "lacks"), (own & ~usual, "has, unlike most,")):
-            if mask.any():
-                some = grid.frequency[mask]
-                which = describe_sweep(some) if len(some) > 1 else hertz(some[0])
-                sentences.append(f"{label} {words} {which}.")
-    return sentences
+        if (lacking := grid.frequency[usual & ~own]).size:
+            yield Read.lacks_frequencies(file=label, sweep=describe_sweep(lacking))
+        if (further := grid.frequency[own & ~usual]).size:
+            yield Read.has_more_frequencies(file=label, sweep=describe_sweep(further))
 
 
 def _rests_on_nominal_values(standard: Definition) -> bool:
@@ -181,7 +170,7 @@ def _rests_on_nominal_values(standard: Definition) -> bool:
 
 def _values(
     definitions: dict[str, Definition], grid: Grid, present: Mask, now: Conditions
-) -> tuple[dict[str, Any], ValueDetails, list[str]]:
+) -> tuple[dict[str, Any], ValueDetails, list[Finding]]:
     """The arguments of `Standards` that describe the values, their details and their notes."""
     shape = present.shape
     value, errors = np.full(shape, np.nan, complex), np.zeros((2, *shape), complex)
@@ -196,10 +185,8 @@ def _values(
             definition, np.where(measured, grid.frequency, grid.frequency[measured][0]), now
         )
         value[:, columns], errors[..., columns] = valued.z[:, None], valued.errors[..., None]
-        dof[:, columns], interpolated[:, columns] = (
-            valued.dof[:, None],
-            valued.interpolated[:, None],
-        )
+        dof[:, columns] = valued.dof[:, None]
+        interpolated[:, columns] = valued.interpolated[:, None]
         missing[:, columns] = ~valued.complete[:, None] & (not definition.ideal)
         unaccounted[:, columns] = valued.unaccounted[:, None]
         components += valued.components
@@ -207,9 +194,8 @@ def _values(
         any_stated |= valued.stated
     if any_stated:
         for name in dict.fromkeys(np.array(grid.names)[missing.any(axis=0)].tolist()):
-            parts = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
-            headline = f"{name}: Its uncertainty is not fully known."
-            notes.append(finding(headline, [f"Give both {parts}."], Severity.incomplete))
+            keys = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
+            notes.append(OfValue.partly_known(name, keys=keys))
     covariance, kit = Covariance.of(errors), definitions.values()
     details = ValueDetails(
         tuple(components),
@@ -224,13 +210,6 @@ def _values(
         {d.name: d.fingerprint for d in kit if not d.ideal},
         tuple(d.name for d in kit if _rests_on_nominal_values(d)),
     )
-    return (
-        {
-            "value": np.where(present, value, np.nan),
-            "u_value": covariance.u if any_stated else None,
-            "corr_value": covariance.corr,
-            "dof_value": dof,
-        },
-        details,
-        notes,
-    )
+    values = {"value": np.where(present, value, np.nan), "dof_value": dof}
+    spread = {"u_value": covariance.u if any_stated else None, "corr_value": covariance.corr}
+    return values | spread, details, notes

@@ -13,6 +13,7 @@ from bilinear.files import expanded
 from bilinear.findings import advice
 from bilinear.kits import Definition, Kit, ideal_standard
 from bilinear.loading.readings_files import is_path, one_source
+from bilinear.notes import OfValue
 from bilinear.observations import Readings, provenance_of, select_readings
 from bilinear.reading.layouts import Hints
 from bilinear.reading.tables import is_frame
@@ -103,7 +104,7 @@ def definition_of(name: str, kit: Kit | None) -> Definition:
         raise InputError(
             f"{kit.label}: The kit has no standard '{name}'. {suggest(name, kit.standards)}"
         )
-    ideal.notes.append(f"{name}: It is not in the kit, so it is taken as ideal.")
+    ideal.notes.append(OfValue.not_in_kit(name))
     return ideal
 
 

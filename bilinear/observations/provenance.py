@@ -7,7 +7,7 @@ from typing import Protocol
 from bilinear.arrays import Array, Integers
 from bilinear.errors import InputError, listing
 from bilinear.files import InputFile
-from bilinear.findings import Setting, Text, joined
+from bilinear.findings import Finding, Setting, Text, joined
 from bilinear.notes import Read
 
 CORRECTED_MARK = "! Corrected by bilinear"
@@ -30,7 +30,7 @@ class ReadAs:
 @dataclass(frozen=True, eq=False)
 class Provenance:
     files: tuple[InputFile, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
     """What was assumed or applied in reading."""
     label: str = ""
     """How messages name the input."""
@@ -68,7 +68,7 @@ def provenance_of(data: _Sourced) -> Provenance:
     return data._provenance  # noqa: SLF001
 
 
-def require_every_row(notes: Iterable[str]) -> None:
+def require_every_row(notes: Iterable[Finding]) -> None:
     """Before a verdict: a row that was dropped on its looks alone might have failed."""
     notes = list(notes)
     if dropped := Read.commented_out.among(notes) + Read.footer.among(notes):

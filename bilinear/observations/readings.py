@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Complex, Flags, Integers, Real, checked_array
 from bilinear.errors import InputError, counted
+from bilinear.findings import Finding
 from bilinear.impedance import PairName, pair_named, with_plain_opens
 from bilinear.notes import distinct, merged
 from bilinear.observations.frequencies import describe_sweep
@@ -145,7 +146,7 @@ class Readings:
         return cls(pair_named(pair).to_impedance(first, second, hertz)[0], hertz, names=names)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Finding, ...]:
         """What was assumed or applied when the file was read."""
         return distinct(self._provenance.notes)
 
@@ -167,7 +168,7 @@ def amended(readings: Readings, **changes: Any) -> Readings:
     return copy
 
 
-def with_notes(readings: Readings, *notes: str) -> Readings:
+def with_notes(readings: Readings, *notes: Finding) -> Readings:
     origin = provenance_of(readings)
     return amended(readings, _provenance=replace(origin, notes=(*origin.notes, *notes)))
 

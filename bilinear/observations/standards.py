@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Array, Complex, Mask, Real, checked_array
 from bilinear.errors import InputError, listing
+from bilinear.findings import Finding
 from bilinear.impedance import hertz, with_plain_opens
 from bilinear.notes import distinct
 from bilinear.observations.conditions import Conditions
@@ -173,7 +174,7 @@ class Standards:
             self._check_not_repeats()
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Finding, ...]:
         """What was assumed or applied when the files were read."""
         return distinct(self._provenance.notes)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from bilinear.arrays import Real, quiet
 from bilinear.files import FilePath, write_text
-from bilinear.findings import as_finding
 from bilinear.impedance import with_prefix
 from bilinear.lab import MeterCheck, OfMeter, working_of
 from bilinear.meter import DataSheet
@@ -57,11 +56,7 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
         f"{percent(working.coverage)} coverage (k = {factors}), from the standard's certificate "
         f"and the reading (JCGM 100). TUR is limit/U.{some}"
     )
-    remarks = [
-        Verbatim(str(found.headline))
-        for found in map(as_finding, check.notes)
-        if isinstance(found.kind, OfMeter)
-    ]
+    remarks = [Verbatim(str(one.headline)) for one in check.notes if isinstance(one.kind, OfMeter)]
     sections = [
         Section("Data sheet and decision rule", [*_data_sheet(working.sheet), _RULE, *remarks]),
         Section("At the standards", [statement, TextTable(table.header, rows, 3)]),

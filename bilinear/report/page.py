@@ -15,7 +15,7 @@ from bilinear.circuits import Circuit
 from bilinear.correcting import flag_bits, nearest_frequency, relative_uncertainty
 from bilinear.errors import counted, listing
 from bilinear.files import InputFile
-from bilinear.findings import joined
+from bilinear.findings import Finding, joined
 from bilinear.fitting import Fit, Flag, linearity_option
 from bilinear.impedance import hertz
 from bilinear.lab import Verification, errors_of_checks
@@ -61,7 +61,7 @@ def report_html(
     at: Iterable[float],
     about: Mapping[str, str],
     files: Sequence[InputFile],
-    notes: Sequence[str],
+    notes: Sequence[Finding],
 ) -> str:
     """`at` is in hertz. `files` and `notes` are of the inputs other than the calibration."""
     fit, checked, devices = fit_of(contents.calibration), contents.checked, contents.devices
@@ -112,7 +112,7 @@ def _of_results(contents: Contents) -> tuple[list[Section], list[Section]]:
     return front, appendix + ([_checks(contents.checked)] if contents.checked else [])
 
 
-def _standards(fit: Fit, listed: TextTable, notes: Sequence[str]) -> Section:
+def _standards(fit: Fit, listed: TextTable, notes: Sequence[Finding]) -> Section:
     count = len(listed.rows)
     sentences = [
         (

@@ -106,7 +106,7 @@ def draw_curve(
     ax.plot(x, y, style, color=colour, linewidth=width, markersize=3, label=label)
 
 
-def draw_standards(ax: Axes, size: Real, degrees: Any, **more: Any) -> None:
+def draw_standards(ax: Axes, size: Any, degrees: Any, **more: Any) -> None:
     """As dots that show on any colour of a map."""
     ax.plot(size, degrees, "o", color="white", markeredgecolor="black", markersize=4, **more)
 

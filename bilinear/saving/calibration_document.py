@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Array, parts
 from bilinear.files import FilePath, Records, to_plain, write_json
-from bilinear.findings import Finding, to_record
+from bilinear.findings import to_record
 from bilinear.fitting import Fit, fixture_elements
 from bilinear.impedance import TERMS
 from bilinear.observations import provenance_of, value_details
@@ -84,9 +84,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
         "noise_length": fit.noise_length,
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,
-        "findings": [
-            to_record(n) for n in (*standards.notes, *fit.notes) if isinstance(n, Finding)
-        ],
+        "findings": [to_record(n) for n in (*standards.notes, *fit.notes) if n.kind or n.remedies],
     }
     bulk = {key: one for key, one in inputs["standards"].items() if isinstance(one, np.ndarray)}
     inputs = to_plain(inputs | {"standards": inputs["standards"] | dict.fromkeys(bulk)})

@@ -10,7 +10,7 @@ import numpy as np
 from bilinear.arrays import Complex, quiet
 from bilinear.errors import InputError
 from bilinear.files import FilePath, InputFile, decode_text, from_plain, is_file, read_bytes
-from bilinear.findings import from_record
+from bilinear.findings import finding, from_record
 from bilinear.fitting import (
     Fit,
     Flag,
@@ -121,7 +121,9 @@ def from_document(document: dict[str, Any]) -> Fit:
     migrate(document)
     findings = {one: one for one in map(from_record, document["findings"])}
     for key in ("notes", "fit_notes"):
-        document[key] = tuple(findings.get(note, str(note)) for note in document.get(key, ()))
+        document[key] = tuple(
+            findings.get(note) or finding(str(note)) for note in document.get(key, ())
+        )
     standards, options = _standards(document), _options(document["options"])
     del document["standards"], document["components"]
     points = _as_columns(document.pop("points"))

@@ -225,9 +225,7 @@ def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Fi
         if fit and flag == Flag.outlier:
             start += f"Suspect: {suspects(fit)}. "
         if fit and flag in (Flag.outlier, Flag.inconsistent) and len(fit.frequency) > DETAILED:
-            start += (
-                f"Chance alone would flag about {brief(by_chance(fit, flag))} of the frequencies. "
-            )
+            start += f"Chance alone would flag about {brief(by_chance(fit, flag))} frequencies. "
         summary[name] = OfFlag[name](start, name=blamed[0][0] if blamed else "")
         if fit and flag == Flag.incomplete and fit.unknown_in_kit:
             remedy = "Give what the notes on the standards ask for, and fit again."

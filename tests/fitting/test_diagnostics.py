@@ -102,7 +102,7 @@ def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
     )
     assert len(outcome.out.splitlines()) <= 24
     assert "Worst frequencies" not in outcome.out
-    assert "Chance alone would flag about 5.0 of the frequencies" in outcome.words
+    assert "Chance alone would flag about 5.0 frequencies" in outcome.words
 
 
 def test_standardized_residuals_of_three_repeated_standards():

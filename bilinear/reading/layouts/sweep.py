@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bilinear.arrays import Complex, Integers, Real, checked_array
 from bilinear.errors import InputError
 from bilinear.files import InputFile
+from bilinear.findings import Finding
 from bilinear.impedance import Pair, pair_named, parse_quantity
 from bilinear.observations import (
     MAX_FREQUENCIES,
@@ -98,7 +99,7 @@ class Sweep:
     frequency: Real
     measured: Measured
     lines: Integers
-    notes: list[str]
+    notes: list[Finding]
     understood: list[str]
     """Which quantity came from which column."""
     names: list[str] | None = None

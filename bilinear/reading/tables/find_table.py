@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from bilinear.errors import InputError, listing, suggest
 from bilinear.files import FilePath, InputFile, decode_text, read_bytes
-from bilinear.findings import advice
+from bilinear.findings import Finding, advice
 from bilinear.notes import Read
 from bilinear.reading.tables.blocks import (
     Block,
@@ -28,10 +28,10 @@ _HEAD = 200_000
 @dataclass
 class Tables:
     found: list[Table]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     """On the file as a whole."""
 
-    def unread(self, used: Sequence[Table]) -> list[str]:
+    def unread(self, used: Sequence[Table]) -> list[Finding]:
         """The file's notes, and one for the tables that are not among those used."""
         left = [table for table in self.found if not any(table.lines is one.lines for one in used)]
         if not left:
@@ -65,7 +65,7 @@ class Sheet:
     tables: Tables
     text: str
     """With tabs between its cells, for a maker's layout to read."""
-    notes: list[str]
+    notes: list[Finding]
     """On the workbook as a whole. Those of `tables` hold them too."""
 
 
@@ -87,7 +87,7 @@ def read_sheet(data: bytes, label: str, known: Known, name: str | None) -> Sheet
             f"{label}: Several sheets hold a table ({listing(names)}).",
             advice("Choose one, as in [sheet={first}].", first=names[0]),
         )
-    tables, notes = each[names[0]], list[str]()
+    tables, notes = each[names[0]], list[Finding]()
     if others := [name for name in filled if name != names[0]]:
         notes.append(Read.other_sheets(label, sheets=listing(others)))
     if not shows_formats(data) and any("%" in text for t in tables.found for text in t.header):

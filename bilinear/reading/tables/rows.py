@@ -29,7 +29,7 @@ def table_of(block: Block, header: Header | None, known: Known, label: str) -> T
     width, found = len(headings), defaultdict[Read, dict[int, str]](dict)
     for kind, number, text in _special_rows(block.rows, reading_columns(block, headings, known)):
         found[kind][number] = repr(text.strip()[:30])
-    notes: list[str] = [
+    notes = [
         kind(label, rows=sorted(rows), labels=listing(dict.fromkeys(rows.values()), 3))
         for kind, rows in found.items()
     ]

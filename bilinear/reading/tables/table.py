@@ -13,6 +13,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real
 from bilinear.errors import InputError
+from bilinear.findings import Finding
 from bilinear.impedance import unit_scale
 from bilinear.reading.tables.cells import StoredNumber, parse_number, separator_habits
 
@@ -35,7 +36,7 @@ class Table:
     """Lists of str; in a large file, polars series of them."""
     lines: Integers
     preamble: str = ""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     commas_in_numbers: bool = False
     aliases: list[str] | None = None
     """What each column holds, as a plain heading, where a layout knows better. Empty for none."""

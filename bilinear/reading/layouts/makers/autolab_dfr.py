@@ -30,7 +30,7 @@ def read(file: TextFile) -> Sweep:
         )
     columns = {name: [text for _, text in body[i::_EACH]] for i, name in enumerate(_HEADINGS)}
     table = made_table(file.label, columns, [number for number, _ in body[::_EACH]])
-    notes: list[str] = [Read.untried(file.label, layout=NAME)]
+    notes = [Read.untried(file.label, layout=NAME)]
     if rest := [number for number, _ in lines[3 + len(body) :]]:
         notes.append(Read.other_numbers(file.label, rows=rest))
     return from_tables(Tables([table], notes), file.hints)

@@ -40,7 +40,7 @@ def read(file: TextFile) -> Sweep:
         raise InputError(f"{file.label}: Its method is not Impedance. Give the file of a sweep.")
     used = {number for table in tables for number in table.lines.tolist()}
     others = [n for n, words in lines if n not in used and count_numbers(words) > 1]
-    notes: list[str] = [Read.other_numbers(file.label, rows=others)] if others else []
+    notes = [Read.other_numbers(file.label, rows=others)] if others else []
     return from_tables(Tables(tables, notes), file.hints)
 
 

@@ -35,6 +35,6 @@ def read(file: TextFile) -> Sweep:
         "S11 real": [cell for column in values[0:6:2] for cell in column],
         "S11 imag": [cell for column in values[1:6:2] for cell in column],
     }
-    notes: list[str] = [Read.unused_columns(file.label, columns="the through and the isolation")]
+    notes = [Read.unused_columns(file.label, columns="the through and the isolation")]
     table = made_table(file.label, columns, [*rows] * 3)
     return from_tables(Tables([table], notes[: len(values) > 6]), file.hints, 50.0)

@@ -67,7 +67,7 @@ def read(file: TextFile) -> Sweep:
         Read.commented_out: parsed.commented,
         Read.after_the_end: sorted(parsed.skipped),
     }
-    notes: list[str] = [kind(file.label, rows=rows) for kind, rows in left_out.items() if rows]
+    notes = [kind(file.label, rows=rows) for kind, rows in left_out.items() if rows]
     if has_extras:
         notes.append(Read.unused_columns(file.label, columns="4, 5"))
     if ports > 1 and not port.given:
