@@ -1,5 +1,6 @@
 """Array types and helpers that every layer uses."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
@@ -20,6 +21,7 @@ Progress: TypeAlias = Callable[[int], None]
 
 
 Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
 
 # Opens, poles and missing rows travel as inf and NaN, and come out as flags, not warnings.
 quiet = np.errstate(all="ignore")
@@ -67,6 +69,18 @@ def numbered(keys: Iterable[Key]) -> tuple[list[Key], Integers]:
     numbers: dict[Key, int] = {}
     places = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
     return list(numbers), places
+
+
+def grouped(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, list[Item]]:
+    """The items of each key, in the order in which they come."""
+    groups: dict[Key, list[Item]] = {}
+    for key, item in pairs:
+        groups.setdefault(key, []).append(item)
+    return groups
+
+
+def positions_of(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    return grouped(zip(keys, itertools.count()))
 
 
 def checked_array(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bilinear.arrays import grouped
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, Severity, Wording
 
@@ -136,10 +137,7 @@ def row_ranges(numbers: Sequence[int]) -> str:
 
 def merged(notes: Iterable[Finding]) -> tuple[Finding, ...]:
     """Notes that differ only in their file and its rows are given once."""
-    alike: dict[Any, list[Finding]] = {}
-    for note in dict.fromkeys(notes):
-        facts = repr([fact for fact in note.facts.items() if fact[0] != "rows"])
-        alike.setdefault((note.kind or note, facts), []).append(note)
+    alike = grouped(((n.kind or n, repr({**n.facts, "rows": None})), n) for n in distinct(notes))
     return tuple(map(_for_all, alike.values()))
 
 

@@ -61,14 +61,8 @@ class Calibrating:
         shared.pop("as", None)  # the devices' pair need not suit the checks
         outcome = desk.run("verify", table | shared, calibration)
         result, self.check_table = outcome.value, table
-        each = check_verdicts(result)
-        verdict = checked_verdict(calibration.verdict, result)
-        self.checked = Answer(
-            verdict.level,
-            verdict.headline,
-            [("", line) for line in each.split("\n")],
-            [block for block in verification_blocks(result) if block != each],
-            desk.unsaid(outcome.notes),
-        )
+        verdict, blocks = checked_verdict(calibration.verdict, result), verification_blocks(result)
+        details, notes = [("", one) for one in check_verdicts(result)], desk.unsaid(outcome.notes)
+        self.checked = Answer(verdict.level, verdict.headline, details, blocks, notes)
         table = table | shared | {"output": "checks.csv"}
         desk.offer("verify", table, calibration, output="The checks")

@@ -9,6 +9,7 @@ from bilinear.app.cards import Card
 from bilinear.app.desk import Desk
 from bilinear.app.panels import CONDITIONS, Panel
 from bilinear.app.typed_kit import Certificate, named_in
+from bilinear.arrays import grouped
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import MemoryFolder, only_in, toml_text
 from bilinear.impedance import with_prefix
@@ -80,9 +81,8 @@ class StandardFiles:
     @property
     def groups(self) -> list[Group]:
         """A sheet of several standards is a group of its own."""
-        cards: dict[tuple[str, ...], list[Card]] = {}
-        for card in sorted(self.cards, key=lambda card: not card.error):
-            cards.setdefault(() if card.error else tuple(self._sweeps[card]), []).append(card)
+        in_order = sorted(self.cards, key=lambda card: not card.error)
+        cards = grouped((() if one.error else tuple(self._sweeps[one]), one) for one in in_order)
         groups = []
         for names, own in cards.items():
             counts = {name: sum(self._sweeps[card][name] for card in own) for name in names}

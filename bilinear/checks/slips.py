@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet, squared
 from bilinear.findings import Finding
-from bilinear.fitting import Fit, OfFit, Pooled, total_covariance
+from bilinear.fitting import Fit, OfFit, Pooled
 from bilinear.impedance import error_map
 from bilinear.meter import ROUNDING_SD
 from bilinear.solver import linear_solution
@@ -15,6 +15,8 @@ from bilinear.uncertainty import DRIFT_LEVEL, Kind, brief_fraction, f_tail
 _FAR_BETTER = 1e-3
 """Of a sum of squares. Resistors fit either sign of X alike, and a capacitor only one."""
 
+_MOST_STANDARDS = 60
+"""The search for a swap grows with their square, and among so many a swap is an outlier."""
 _SAMPLE = 9
 """Frequencies that are looked at. A slip is the same at all of them."""
 
@@ -27,7 +29,7 @@ def swapped_names(fit: Fit) -> tuple[str, str] | None:
     must hold over most of the sweep, or at the start of one that begins near 0 Hz.
     """
     problem, frequency = fit.problem, fit.frequency
-    if len(problem.known) > 60:
+    if len(problem.known) > _MOST_STANDARDS:
         return None
     at = fit.order[np.linspace(0, len(frequency) - 1, _SAMPLE).round().astype(int)]
     known, mean = (
@@ -66,8 +68,9 @@ def steady_drift(pooled: Pooled) -> list[Finding]:
     rows, problem = pooled.rows, pooled.problem
     if not rows.repeats:
         return []
-    own = [source for source in pooled.sources if source.kind in (Kind.noise, Kind.offset)]
-    variance = total_covariance(own, problem.known.shape).trace if own else 1.0
+    variance = (
+        pooled.covariance_of(Kind.noise, Kind.offset).trace if pooled.noise.is_weighted else 1
+    )
     by_gain = (1 - problem.mean**2) / 2
     weight = np.nan_to_num(abs(by_gain) ** 2 / variance * problem.present, posinf=0)
     relative = np.nan_to_num((pooled.reflection - rows.spread(problem.mean)) / rows.spread(by_gain))
@@ -84,10 +87,8 @@ def steady_drift(pooled: Pooled) -> list[Finding]:
     x, y, found = np.concatenate(rounds), np.concatenate(deviations), []
     for what, part in (("gain", y.real), ("phase", y.imag)):
         slope = x @ part / (x @ x)
-        if (
-            f_tail(1, dof, slope**2 * (x @ x) / (((part - slope * x) ** 2).sum() / dof))
-            < DRIFT_LEVEL
-        ):
+        scatter = ((part - slope * x) ** 2).sum() / dof
+        if f_tail(1, dof, slope**2 * (x @ x) / scatter) < DRIFT_LEVEL:
             way = "rises" if slope > 0 else "falls"
             found.append(OfFit.drift(what=what, way=way, rate=brief_fraction(abs(slope))))
     return found

@@ -160,29 +160,15 @@ class Devices:
     def _connection_errors(self) -> Iterator[Source[Complex]]:
         fit = self.fit
         if fit.noise.offsets:
-            for influence, errors in offset_errors(
-                fit, self.anchors[0].at, self.actual, self.carry
-            ):
-                yield of_device(
-                    Kind.offset,
-                    errors,
-                    self.dof(influence),
-                    influence.identity.key,
-                    pool=influence.pool,
-                )
+            for one, errors in offset_errors(fit, self.anchors[0].at, self.actual, self.carry):
+                yield of_device(Kind.offset, errors, self.dof(one), one.identity.key, pool=one.pool)
         if fit.options.contact:
             errors = fit.options.contact.errors(self.actual, self.z0, self.frequency)
             yield of_device(Kind.contact, errors)
         if bent := fit.linearity:
             errors = bent.errors(self.reading, self.z0, self.frequency) * self.by_reading
             self.bits |= Flag.incomplete.where(np.isnan(errors[0]))
-            yield of_device(
-                Kind.linearity,
-                np.nan_to_num(errors),
-                bent.dof,
-                pool=bent.pool,
-                distribution=bent.distribution,
-            )
+            yield of_device(Kind.linearity, np.nan_to_num(errors), **bent.as_source)
 
     def sources(self, influences: Iterable[Influence]) -> Iterator[Source[Complex]]:
         """These of the calibration's, and then the devices' own; with errors in Γ₂."""

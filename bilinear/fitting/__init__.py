@@ -57,7 +57,7 @@ from bilinear.fitting.sources import (
     SCATTER,
     StandardsSource,
     certified,
-    of_standard,
+    of_standards,
     total_covariance,
     value_sources,
 )

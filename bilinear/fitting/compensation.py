@@ -15,56 +15,27 @@ from bilinear.observations import Standards
 from bilinear.solver import BRANCHES
 
 
+class Branch(NamedTuple):
+    """A part of the fixture."""
+
+    role: str
+    """Of the standard that shows it."""
+    where: str
+    stray: str
+    """The syntax of its limits."""
+
+
+_BRANCHES = {
+    "series": Branch("short", "in series", "<R>ohm+<L>nH"),
+    "shunt": Branch("open", "across the device", "<C>pF+<G>nS"),
+}
+
+
 class Model(NamedTuple):
     name: str
-    lacks: tuple[str, ...]
-    symmetric: bool
     takes: str
     one_more: str
     """What a further standard would buy."""
-
-
-_MODELS = {
-    ("load", "short"): Model(
-        "Short/load",
-        ("shunt",),
-        False,
-        "nothing lies across the device",
-        "An open would measure what lies across the device",
-    ),
-    ("load", "open"): Model(
-        "Open/load",
-        ("series",),
-        False,
-        "nothing lies in series",
-        "A short would measure what lies in series",
-    ),
-    ("load",): Model(
-        "Load",
-        ("series", "shunt"),
-        False,
-        "nothing lies in series or across the device",
-        "A short would measure what lies in series, and an open what lies across the device",
-    ),
-    ("short",): Model(
-        "Short",
-        ("shunt",),
-        True,
-        "the gain is 1, and nothing lies across the device",
-        "A load would measure the gain",
-    ),
-    ("open",): Model(
-        "Open",
-        ("series",),
-        True,
-        "the gain is 1, and nothing lies in series",
-        "A load would measure the gain",
-    ),
-    ("open", "short"): Model(
-        "Open/short", (), True, "the fixture is symmetric", "A load would measure the gain"
-    ),
-}
-_PLACEHOLDERS = {"series": "<R>ohm+<L>nH", "shunt": "<C>pF+<G>nS"}
 
 
 def role_of(name: str, value: Complex) -> str:
@@ -82,9 +53,12 @@ def are_loads(names: Sequence[str], values: Complex) -> Mask:
 def with_implied_model(standards: Standards, options: Options) -> Options:
     """Terms that the user holds take the place of a model."""
     values = dict(zip(standards.names, standards.value.T, strict=True))
-    roles = sorted(role_of(name, z) for name, z in values.items() if name not in options.exclude)
-    if (model := _MODELS.get(tuple(roles))) and not (options.fix or options.symmetric):
-        options = replace(options, lacks=model.lacks, symmetric=model.symmetric)
+    names = values.keys() - set(options.exclude)
+    if 0 < len(names) < 3 and not (options.fix or options.symmetric):
+        roles = {role_of(name, values[name]) for name in names}
+        lacks = tuple(key for key, branch in _BRANCHES.items() if branch.role not in roles)
+        if len(roles) == len(names):
+            options = replace(options, lacks=lacks, symmetric="load" not in roles)
     if options.sheet and (options.symmetric or options.fix):
         # With no load to set the gain, one limit is a doubt of it. Any other is each reading's.
         limit = options.sheet.plain_limit
@@ -109,10 +83,22 @@ def with_implied_model(standards: Standards, options: Options) -> Options:
 
 
 def stray_syntax(options: Options) -> Text:
-    return Text(Setting("stray", "+".join(_PLACEHOLDERS[branch] for branch in options.lacks)))
+    return Text(Setting("stray", "+".join(_BRANCHES[branch].stray for branch in options.lacks)))
 
 
 def model_of(options: Options) -> Model | None:
-    """None for the full model."""
-    key = options.lacks, options.symmetric
-    return next((one for one in _MODELS.values() if (one.lacks, one.symmetric) == key), None)
+    """In words; None for the full model."""
+    if not (options.lacks or options.symmetric):
+        return None
+    lacking = [_BRANCHES[key] for key in options.lacks]
+    roles = sorted(branch.role for branch in _BRANCHES.values() if branch not in lacking)
+    takes = "nothing lies " + " or ".join(branch.where for branch in lacking)
+    if options.symmetric:
+        takes = f"the gain is 1, and {takes}" if lacking else "the fixture is symmetric"
+        return Model("/".join(roles).capitalize(), takes, "A load would measure the gain")
+    first, *others = (
+        ("an open" if one.role == "open" else "a short", one.where) for one in lacking
+    )
+    more = "".join(f", and {standard} what lies {where}" for standard, where in others)
+    one_more = f"{first[0].capitalize()} would measure what lies {first[1]}{more}"
+    return Model("/".join([*roles, "load"]).capitalize(), takes, one_more)

@@ -28,18 +28,9 @@ def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Poole
     for name, distribution, shift in shifts:
         # The readings stay, so the standards seem to move by what the shift would correct.
         errors = np.einsum("tsf,tkf->skf", by_terms, -shift)
-        dof = np.full(len(pooled.z0), np.inf)
-        sources.append(
-            StandardsSource(
-                Identity(Kind.term, (name,)),
-                Label(name),
-                dict(enumerate(errors)),
-                dof,
-                scope=Scope.sweep,
-                shift=shift,
-                distribution=distribution,
-            )
-        )
+        names, dof = (Identity(Kind.term, (name,)), Label(name)), np.full(len(pooled.z0), np.inf)
+        source = StandardsSource(*names, dict(enumerate(errors)), dof, scope=Scope.sweep)
+        sources.append(replace(source, shift=shift, distribution=distribution))
     of_values = total_covariance([s for s in sources if s.moves == "value"], problem.known.shape)
     problem = replace(problem, value_covariance=of_values)
     return replace(pooled, problem=problem, sources=tuple(sources))
@@ -63,11 +54,7 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
         ends = to_impedance(error_map.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
         limits["asymmetry of the fixture"] = np.nan_to_num(abs(ends[0]) / abs(ends[1]))
     for name, limit in limits.items():
-        yield (
-            name,
-            "rectangular",
-            by_gain[:, None] * UNIT_STEPS * limit / limit_divisor("rectangular"),
-        )
+        yield _within(name, by_gain[:, None] * UNIT_STEPS * limit)
 
 
 def _stray_shifts(
@@ -87,7 +74,11 @@ def _stray_shifts(
     }
     for unit, limit in options.stray:
         name, step = elements[unit]
-        yield f"stray {name}", "rectangular", step[:, None] * limit / limit_divisor("rectangular")
+        yield _within(f"stray {name}", step[:, None] * limit)
+
+
+def _within(name: str, limit: Complex) -> tuple[str, str, Complex]:
+    return name, "rectangular", limit / limit_divisor("rectangular")
 
 
 def untested_fixed(linearised: Linearisation, options: Options) -> Mask:

@@ -1,6 +1,8 @@
 """From the rows of a standards table to the pooled problem and its sources of uncertainty."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import StandardsSource, of_standard, total_covariance, value_sources
+from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance, value_sources
 from bilinear.impedance import to_reflection
 from bilinear.meter import NoiseModel, ResidualNoise
 from bilinear.observations import Standards
@@ -36,6 +38,15 @@ class Pooled:
     noise: NoiseModel = field(default_factory=ResidualNoise)
     """What the readings are weighted by."""
 
+    def covariance_of(self, *kinds: Kind) -> Covariance:
+        """(S, F) in Γ, from the sources of these kinds."""
+        return total_covariance(
+            [one for one in self.sources if one.kind in kinds], self.value.shape
+        )
+
+    def with_sources(self, more: Iterable[StandardsSource], **changes: Any) -> Self:
+        return replace(self, sources=(*self.sources, *more), **changes)
+
 
 def pool_readings(standards: Standards, options: Options) -> Pooled:
     """Average each standard's repeats, with equal weights, and gather its value's uncertainty."""
@@ -53,10 +64,7 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
     sources, partly_known = value_sources(rows, value, present, z0)
     if options.contact and options.contact.elements:
         errors = options.contact.errors(known, z0, standards.frequency) * present
-        sources += [
-            of_standard(Kind.contact, rows.names, s, errors[:, s], np.inf, scope=Scope.sweep)
-            for s in range(len(known))
-        ]
+        sources += of_standards(Kind.contact, rows.names, errors, scope=Scope.sweep)
     value_covariance = total_covariance(sources, known.shape) if sources else None
     mean, scatter = reflection, np.zeros(len(z0))
     if rows.repeats:

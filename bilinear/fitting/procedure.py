@@ -27,7 +27,6 @@ from bilinear.fitting.noise_choice import chosen_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
-from bilinear.fitting.sources import total_covariance
 from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.meter import LEAST_DOF, ROUNDING_SD, DataSheet, Linearity, NoiseModel
 from bilinear.observations import Standards, value_details
@@ -212,12 +211,10 @@ def standardized_residuals(
         total, scale = Covariance(1.0, 0.0, 1.0), np.where(s > ROUNDING_SD, s, np.nan)
     else:
         total, scale = pooled.row_covariance, np.ones(1)
-        offsets = [source for source in pooled.sources if source.kind is Kind.offset]
-        if offsets:
-            of_mean = total_covariance(offsets, problem.known.shape)
-            total += of_mean.times(np.sqrt(problem.count) + 0j)[rows.group]
-        if bent := [source for source in pooled.sources if source.kind is Kind.linearity]:
-            total += total_covariance(bent, problem.known.shape)[rows.group]
+        if pooled.noise.offsets:
+            total += pooled.covariance_of(Kind.offset).times(np.sqrt(problem.count))[rows.group]
+        if any(source.kind is Kind.linearity for source in pooled.sources):
+            total += pooled.covariance_of(Kind.linearity)[rows.group]
         if problem.value_covariance is not None:
             total += problem.value_covariance.times(linearised.slope)[rows.group]
         # An exact fit has no weights, and explains the whole variance of each mean.

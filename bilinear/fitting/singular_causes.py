@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, quiet
+from bilinear.arrays import Complex, Mask, grouped, quiet
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, advice, finding
 from bilinear.fitting.compensation import role_of
@@ -97,10 +97,7 @@ def why_singular(pooled: Pooled, at: int) -> Finding:
 
 
 def _alike(values: Complex, names: list[str]) -> list[list[str]]:
-    groups: dict[str, list[str]] = {}
-    for value, name in zip(values + 0, names, strict=True):
-        groups.setdefault(f"{value:.12g}", []).append(name)
-    return list(groups.values())
+    return list(grouped(zip(map("{:.12g}".format, values + 0), names, strict=True)).values())
 
 
 def overloaded_opens(pooled: Pooled) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, Real
 from bilinear.fitting.rows import Rows
 from bilinear.impedance import reflection_slope
-from bilinear.observations import ValueComponent, value_details
+from bilinear.observations import ValueComponent, ValueDetails, value_details
 from bilinear.uncertainty import (
     Covariance,
     Identity,
@@ -67,97 +67,68 @@ def value_sources(
     rows: Rows, value: Complex, present: Mask, z0: Real
 ) -> tuple[list[StandardsSource], Mask]:
     """The sources in the standards' values (S, F), and where they are only partly known (F,)."""
-    standards = rows.standards
-    partly_known = (
-        rows.total((rows.take(value_details(standards).partly_known) & rows.valid).astype(int)) > 0
-    )
-    if standards.u_value is None and not value_details(standards).components:
-        return [], np.any(partly_known, axis=0)
-    slope = np.where(present, reflection_slope(value, z0), 0)
-    sources, origins = [], value_details(standards).origins
+    standards, details = rows.standards, value_details(rows.standards)
+    partly_known = np.any(rows.take(details.partly_known) & rows.valid, axis=0)
+    if standards.u_value is None and not details.components:
+        return [], partly_known
+    slope, found = np.where(present, reflection_slope(value, z0), 0), {}
     if standards.u_value is not None:
-        row_u = rows.take(standards.u_value)
-        stated = ~np.isnan(row_u[..., 0])
-        u, corr, dof = (
-            rows.first(array, stated)
-            for array in (row_u, rows.take(standards.corr_value), rows.take(standards.dof_value))
-        )
+        stated = ~np.isnan(rows.take(standards.u_value)[..., 0])
+        given = standards.u_value, standards.corr_value, standards.dof_value
+        u, corr, dof = (rows.first(rows.take(array), stated) for array in given)
         unknown = np.isnan(u[..., 0])
-        partly_known |= unknown & present
-        spanning = value_details(standards).errors
-        if spanning is None:
-            errors = errors_from(u, corr)
+        partly_known |= (unknown & present).any(axis=0)
+        if details.errors is None:
+            errors, scope, origins = errors_from(u, corr), Scope.unknown, {}
         else:
-            errors = np.stack([rows.first(rows.take(part), stated) for part in spanning])
+            errors = np.stack([rows.first(rows.take(part), stated) for part in details.errors])
+            scope, origins = Scope.sweep, dict(details.origins)
         errors = np.where(unknown, 0, errors * slope)
-        sources += [
-            StandardsSource(
-                Identity(Kind.value, (name,), "" if spanning is None else origins.get(name, "")),
-                Label(name),
-                {s: errors[:, s]},
-                dof[s],
-                scope=Scope.unknown if spanning is None else Scope.sweep,
-            )
-            for s, name in enumerate(rows.names)
-        ]
-    found = {source.identity: source for source in sources}
+        for s, name in enumerate(rows.names):
+            key = Identity(Kind.value, (name,), origins.get(name, ""))
+            found[key] = StandardsSource(key, Label(name), {s: errors[:, s]}, dof[s], scope=scope)
     namesakes: Counter[tuple[str, str]] = Counter()
     # Inherited errors come last, and join the source of any standard that they came from.
-    for component in sorted(
-        value_details(standards).components, key=lambda one: bool(one.inherited)
-    ):
-        if component.standard not in rows.names:
-            continue
-        s = rows.names.index(component.standard)
-        moved = np.where(present[s], component.u * component.direction * slope[s], 0)[None]
-        if component.inherited:
-            _inherit(found, component, s, moved[0])
-            continue
-        key: tuple[Any, ...] = (None, component.name)
-        if not component.shared:
-            key = component.standard, component.name
-            namesakes[key] += 1
-            key += (namesakes[key],)
-        identity = Identity(Kind.value, key, component.origin)
-        if identity not in found:
-            estimate = origins.get(component.standard, ""), component.standard, component.pool
-            found[identity] = StandardsSource(
-                identity,
-                Label(component.name)
-                if component.shared
-                else Label(component.standard, component.name),
-                {},
-                np.full(len(z0), component.dof),
-                component=component,
-                pool=Scale(estimate) if component.pool else None,
-                scope=Scope.sweep,
-                distribution=component.distribution,
-            )
-        found[identity].errors[s] = found[identity].errors.get(s, 0) + moved
-    return list(found.values()), np.any(partly_known, axis=0)
+    for one in sorted(details.components, key=lambda one: bool(one.inherited)):
+        if one.standard in rows.names:
+            s, source = rows.names.index(one.standard), _of_component(one, details, namesakes)
+            moved = np.where(present[s], one.u * one.direction * slope[s], 0)
+            found[source.identity] = _joined(found.get(source.identity, source), one, s, moved)
+    return list(found.values()), partly_known
 
 
-def _inherit(
-    found: dict[Identity, StandardsSource], component: ValueComponent, s: int, moved: Complex
-) -> None:
-    identity = Identity(Kind.value, tuple(json.loads(component.inherited)), component.origin)
-    if identity not in found:
-        pool = Scale((component.origin, component.pool)) if component.pool else None
-        dof = np.full(len(moved), component.dof)
-        found[identity] = StandardsSource(
-            identity,
-            Label(component.name),
-            {},
-            dof,
-            pool=pool,
-            scope=Scope.sweep,
-            distribution=component.distribution,
-        )
-    errors = found[identity].errors | {s: found[identity].errors.get(s, 0 * moved[None])}
-    size = max(component.variable + 1, *map(len, errors.values()))
-    errors = {j: np.pad(one, ((0, size - len(one)), (0, 0))) for j, one in errors.items()}
-    errors[s][component.variable] += moved
-    found[identity] = replace(found[identity], errors=errors, is_inherited=True)
+def _of_component(
+    one: ValueComponent, details: ValueDetails, namesakes: Counter[tuple[str, str]]
+) -> StandardsSource:
+    """The source that it is a part of, without any errors yet."""
+    key: tuple[Any, ...] = None, one.name
+    estimate: tuple[str, ...] = details.origins.get(one.standard, ""), one.standard, one.pool
+    if one.inherited:
+        key, estimate = tuple(json.loads(one.inherited)), (one.origin, one.pool)
+    elif not one.shared:
+        namesakes[one.standard, one.name] += 1
+        key = one.standard, one.name, namesakes[one.standard, one.name]
+    return StandardsSource(
+        Identity(Kind.value, key, one.origin),
+        Label(one.name) if one.shared else Label(one.standard, one.name),
+        {},
+        np.full(len(one.u), one.dof),
+        component=None if one.inherited else one,
+        pool=Scale(estimate) if one.pool else None,
+        scope=Scope.sweep,
+        distribution=one.distribution,
+    )
+
+
+def _joined(
+    source: StandardsSource, one: ValueComponent, s: int, moved: Complex
+) -> StandardsSource:
+    """With what the component's variable does to standard s, (F,) in Γ."""
+    errors = source.errors | {s: source.errors.get(s, np.zeros((1, len(moved)), complex))}
+    size = max(one.variable + 1, *map(len, errors.values()))
+    errors = {j: np.pad(own, ((0, size - len(own)), (0, 0))) for j, own in errors.items()}
+    errors[s][one.variable] += moved
+    return replace(source, errors=errors, is_inherited=bool(one.inherited))
 
 
 def certified(sources: Iterable[StandardsSource]) -> set[int]:
@@ -182,3 +153,11 @@ def of_standard(
     """An error of the day that one standard has to itself, from its errors (k, F) in Γ."""
     label, each = Label(OF_STANDARDS[kind], names[s]), np.broadcast_to(dof, errors.shape[1])
     return StandardsSource(Identity(kind, (s,)), label, {s: errors}, each, **more)
+
+
+def of_standards(
+    kind: Kind, names: Sequence[str], errors: Complex, dof: Real | float = np.inf, **more: Any
+) -> list[StandardsSource]:
+    """One for each standard, from errors (k, S, F) and dof that broadcast to (S, F)."""
+    each = enumerate(np.broadcast_to(dof, errors.shape[1:]))
+    return [of_standard(kind, names, s, errors[:, s], own, **more) for s, own in each]

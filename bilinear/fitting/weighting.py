@@ -10,7 +10,7 @@ from bilinear.findings import advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.rows import Rows
-from bilinear.fitting.sources import StandardsSource, of_standard, total_covariance
+from bilinear.fitting.sources import StandardsSource, of_standard, of_standards, total_covariance
 from bilinear.impedance import reflection_slope
 from bilinear.meter import Linearity, Noise, NoiseModel, ResidualNoise, StatedNoise
 from bilinear.solver import Problem
@@ -51,28 +51,18 @@ def weighted(pooled: Pooled, noise: NoiseModel) -> Pooled:
         mean, of_mean, dof, scatter = _weighted_means(
             rows, pooled.reflection, covariance, row_dof, problem.count
         )
-    mean_errors = of_mean.errors
-    sources = [
-        of_standard(Kind.noise, rows.names, s, mean_errors[:, s], dof[s]) for s in range(len(mean))
-    ]
+    sources = of_standards(Kind.noise, rows.names, of_mean.errors, dof)
     if noise.pool:
         # Repeats add no degrees of freedom to a law that they all rest on.
         for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
             sources[s] = replace(sources[s], dof=law_dof[s], pool=noise.pool)
     if offsets := _offset_sources(pooled):
         smooth = total_covariance(offsets, mean.shape)
-        floor = _ACROSS_AN_OFFSET * smooth.trace
-        of_mean += smooth + Covariance.circular(floor)
+        of_mean += smooth + Covariance.circular(_ACROSS_AN_OFFSET * smooth.trace)
         sources += offsets
     problem = replace(problem, mean=mean, mean_covariance=of_mean)
     _check_weights(rows, problem, of_mean)
-    return replace(
-        pooled,
-        row_covariance=covariance,
-        problem=problem,
-        scatter=scatter,
-        sources=(*pooled.sources, *sources),
-    )
+    return pooled.with_sources(sources, row_covariance=covariance, problem=problem, scatter=scatter)
 
 
 def with_linearity(pooled: Pooled, linearity: Linearity | None) -> Pooled:
@@ -82,22 +72,11 @@ def with_linearity(pooled: Pooled, linearity: Linearity | None) -> Pooled:
     problem = pooled.problem
     errors = linearity.errors(problem.mean, pooled.z0, pooled.rows.standards.frequency)
     errors = np.where(problem.present, np.nan_to_num(errors), 0)
-    sources = [
-        of_standard(
-            Kind.linearity,
-            pooled.rows.names,
-            s,
-            errors[:, s],
-            linearity.dof,
-            scope=Scope.device,
-            pool=linearity.pool,
-            distribution=linearity.distribution,
-        )
-        for s in range(len(problem.mean))
-    ]
+    names = pooled.rows.names
+    sources = of_standards(Kind.linearity, names, errors, scope=Scope.device, **linearity.as_source)
     if problem.mean_covariance is not None:
         problem = replace(problem, mean_covariance=problem.mean_covariance + Covariance.of(errors))
-    return replace(pooled, problem=problem, sources=(*pooled.sources, *sources))
+    return pooled.with_sources(sources, problem=problem)
 
 
 def _has_own_u(rows: Rows) -> Mask:

@@ -25,6 +25,7 @@ from bilinear.lab import intercompare as compare_laboratories
 from bilinear.lab import verify as verify_calibration
 from bilinear.report import (
     change_blocks,
+    check_verdicts,
     comparison_blocks,
     comparison_title,
     control_chart,
@@ -119,7 +120,7 @@ def verify(step: Step, bench: Bench) -> Outcome:
 
     return Outcome(
         result,
-        lambda: verification_blocks(result),
+        lambda: [*verification_blocks(result), "\n".join(check_verdicts(result))],
         document,
         [*calibration.notes, *result.notes],
         doubts(calibration, flag_bits(result.corrected), "reading"),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from bilinear.arrays import Flags, Progress
+from bilinear.arrays import Flags, Progress, grouped
 from bilinear.calibration import Calibration, fit_of, load
 from bilinear.files import FilePath, all_or_nothing, guarding_inputs
 from bilinear.findings import Finding
@@ -100,9 +100,9 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
     with guarding_inputs():
         checked = checked_job(job) if isinstance(job, Mapping) else read_job(job)
         outcomes = run_job(checked, bench := Bench())
-    values: dict[str, list[Any]] = {}
-    for step, outcome in zip(checked.steps, outcomes, strict=True):
-        values.setdefault(step.command, []).append(outcome.value)
+    values = grouped(
+        (s.command, done.value) for s, done in zip(checked.steps, outcomes, strict=True)
+    )
     return JobResult(
         int(any(outcome.disagrees for outcome in outcomes)),
         bench.calibration,

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Mask, Real, quiet
+from bilinear.arrays import Mask, Real, grouped, quiet
 from bilinear.errors import InputError, counted, suggest, within
 from bilinear.files import FilePath
 from bilinear.findings import Finding, Wording, advice
@@ -121,10 +121,7 @@ def intercompare(
     if pilot is not None and pilot not in labs:
         raise InputError(f"{results}: There is no laboratory '{pilot}'. {suggest(pilot, labs)}")
     book = None if kit is None else read_kit(kit)
-    groups: dict[tuple[str, float | None, str], list[LabResult]] = {}
-    for row in rows:
-        groups.setdefault((row.standard, row.frequency, row.part), []).append(row)
-    found = []
+    groups, found = grouped(((row.standard, row.frequency, row.part), row) for row in rows), []
     for (standard, _, part), group in groups.items():
         with within(f"{results}, {standard or 'the standard'}, {part}"):
             moved = _Corrections(group, book, notes)

@@ -1,13 +1,13 @@
 """A meter's error at each standard, against its data sheet. No fit enters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Mask, Real
 from bilinear.correcting import VERDICTS, guarded_ranks
-from bilinear.fitting import Pooled, of_standard, role_of
+from bilinear.fitting import Pooled, of_standards, role_of
 from bilinear.impedance import PAIRS, Pair, View, shortest_turn
 from bilinear.meter import DataSheet, Linearity, last_digits
 from bilinear.observations import value_details
@@ -56,11 +56,8 @@ def with_last_digits(pooled: Pooled) -> Pooled:
     rows = pooled.rows
     each = last_digits(rows.split(rows.reading), pooled.z0, rows.standards.frequency)
     largest = (np.take_along_axis(one, abs(one).argmax(axis=1)[:, None], 1)[:, 0] for one in each)
-    sources = (
-        of_standard(Kind.rounding, pooled.rows.names, s, errors, np.inf, scope=Scope.unknown)
-        for s, errors in enumerate(largest)
-    )
-    return replace(pooled, sources=(*pooled.sources, *sources))
+    errors = np.stack(list(largest), axis=1)
+    return pooled.with_sources(of_standards(Kind.rounding, rows.names, errors, scope=Scope.unknown))
 
 
 def at_standard(

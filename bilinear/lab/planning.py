@@ -7,7 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Mask, Real, blocks, evenly_spread, quiet
+from bilinear.arrays import (
+    Array,
+    Complex,
+    Integers,
+    Mask,
+    Real,
+    blocks,
+    evenly_spread,
+    grouped,
+    quiet,
+)
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError
@@ -64,7 +74,6 @@ def plan(
     [3, 4, 5, 6, 7, 8, 9, 10]
     """
     fit = fit_of(calibration)
-    present = fit.present
     usable = fit.order[fit.has_covariance[fit.order]]
     if at is not None:
         usable = usable[usable == nearest_frequency(fit, at)]
@@ -72,9 +81,7 @@ def plan(
         raise InputError(
             "The calibration has no uncertainty to plan with.", advice("Fit it with [noise].")
         )
-    groups: dict[bytes, list[int]] = {}
-    for position in usable.tolist():
-        groups.setdefault(present[:, position].tobytes(), []).append(position)
+    groups = grouped((fit.present[:, position].tobytes(), position) for position in usable.tolist())
     return [_Planner(fit, np.array(group), near).plan() for group in groups.values()]
 
 

@@ -58,6 +58,11 @@ class Linearity:
     def distribution(self) -> str:
         return "rectangular" if self.sheet else "normal"
 
+    @property
+    def as_source(self) -> dict[str, Any]:
+        """The fields of its `Source`, at a standard and at a device alike."""
+        return {"dof": self.dof, "pool": self.pool, "distribution": self.distribution}
+
     def growth(self, frequency: Any) -> Real:
         """With frequency alone."""
         factor: Real = np.hypot(1, frequency / self.corner)

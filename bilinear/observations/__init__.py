@@ -9,7 +9,7 @@ from bilinear.observations.conditions import (
     condition_changes,
     fitted_drift,
 )
-from bilinear.observations.devices import devices_of, named_by_device, rows_by_name
+from bilinear.observations.devices import devices_of, named_by_device
 from bilinear.observations.frequencies import (
     FREQUENCY_TOLERANCE,
     describe_sweep,

@@ -1,11 +1,10 @@
 """Which rows are one device in one state: by name, and by a column of bias or temperature."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real
+from bilinear.arrays import Integers, Real, positions_of
 from bilinear.observations.readings import (
     Readings,
     amended,
@@ -18,16 +17,9 @@ _APART = 3.0
 """A measured condition tells sweeps apart if it spans so many times its scatter within one."""
 
 
-def rows_by_name(names: Sequence[str]) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        found.setdefault(name, []).append(row)
-    return found
-
-
 def devices_of(readings: Readings) -> dict[str, Integers]:
     """The rows of each, by its label, such as "C1, Bias (V) = 5"."""
-    found = rows_by_name(readings.names)
+    found = positions_of(readings.names)
     if not extras_of(readings).conditions:
         return {name: np.array(rows) for name, rows in found.items()}
     states: dict[str, list[int]] = {}

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilinear.arrays import Array, Complex, Mask, Real, checked_array
+from bilinear.arrays import Array, Complex, Mask, Real, checked_array, positions_of
 from bilinear.errors import InputError, listing
 from bilinear.findings import Finding
 from bilinear.impedance import hertz, with_plain_opens
@@ -185,21 +185,13 @@ class Standards:
             raise InputError(
                 f"{describe_rows(self, orphan)} has a reading but no value. Give its value."
             )
-        columns_of: dict[str, list[int]] = {}
-        for column, name in enumerate(self.names):
-            columns_of.setdefault(name, []).append(column)
-        for columns in columns_of.values():
+        for columns in positions_of(self.names).values():
             if len(columns) == 1:
                 continue
             self._check_same(columns, present, [self.value], "values")
             if self.u_value is not None:
                 stated = present & ~np.isnan(self.u_value[..., 0])
-                arrays = [
-                    self.u_value[..., 0],
-                    self.u_value[..., 1],
-                    self.corr_value,
-                    self.dof_value,
-                ]
+                arrays = [*np.moveaxis(self.u_value, -1, 0), self.corr_value, self.dof_value]
                 self._check_same(columns, stated, arrays, "uncertainties of its value")
 
     def _check_same(self, columns: list[int], filled: Mask, arrays: list[Array], what: str) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bilinear.arrays import grouped
 from bilinear.errors import listing
 from bilinear.fitting import FIXTURE_UNITS
 from bilinear.impedance import PAIRS, hertz
@@ -103,23 +104,18 @@ def verification_blocks(result: Verification) -> list[TextBlock]:
         ),
         METER_ERROR,
         meter_error_table(errors_of_checks(result), shown, "check"),
-        check_verdicts(result),
     ]
 
 
-def check_verdicts(result: Verification) -> str:
-    each: dict[str, list[CheckVerdict]] = {}
-    for verdict in sorted(result.verdicts, key=lambda one: one.date):
-        each.setdefault(verdict.name, []).append(verdict)
-    return "\n".join(
-        _history_sentence(own) if len(own) > 1 else _verdict_sentence(own[0])
-        for own in each.values()
-    )
+def check_verdicts(result: Verification) -> list[str]:
+    """Sentences on each check standard."""
+    each = grouped((one.name, one) for one in sorted(result.verdicts, key=lambda one: one.date))
+    return [_history_sentence(v) if len(v) > 1 else _verdict_sentence(v[0]) for v in each.values()]
 
 
 def checked_verdict(found: Verdict, result: Verification) -> Verdict:
     # A check standard that was in the fit agrees whatever is wrong.
-    return with_checks(found, result.passed, not result.in_fit, check_verdicts(result))
+    return with_checks(found, result.passed, not result.in_fit, "\n".join(check_verdicts(result)))
 
 
 def change_blocks(result: Change) -> list[TextBlock]:

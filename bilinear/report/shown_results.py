@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Integers, Mask, Real, evenly_spread
+from bilinear.arrays import Integers, Mask, Real, evenly_spread, positions_of
 from bilinear.calibration import calibration_of
 from bilinear.correcting import Conformity, Correction, origin_of
 from bilinear.fitting import Fit
 from bilinear.impedance import PAIRS, Pair
-from bilinear.observations import FREQUENCY_TOLERANCE, Readings, rows_by_name, select_readings
+from bilinear.observations import FREQUENCY_TOLERANCE, Readings, select_readings
 from bilinear.report.pictures import Picture
 from bilinear.report.sections import CURVE, Gallery
 from bilinear.report.style import part_name
@@ -55,7 +55,7 @@ class ShownResults:
     @cached_property
     def rows_of(self) -> dict[str, list[int]]:
         """By the device."""
-        return rows_by_name(self.result.names)
+        return positions_of(self.result.names)
 
     def is_swept(self, name: str) -> bool:
         return len(set(self.result.frequency[self.rows_of[name]].tolist())) > DETAILED

@@ -84,7 +84,7 @@ def write_report(
         checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
         found = checked_verdict(found, checked)
         if not checked.passed:
-            failures.append(check_verdicts(checked).replace("\n", " "))
+            failures.append(" ".join(check_verdicts(checked)))
             calibration = calibration_of(fit := condemned(fit))
     if readings is not None:
         named = named_by_device(with_own_noise(fit, readings))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bilinear.arrays import grouped
 from bilinear.circuits import RESONANCE, Circuit
 from bilinear.summaries.results_text import expanded_words
 from bilinear.summaries.text import TextTable
@@ -15,9 +16,7 @@ _NEGLIGIBLE = 0.0005
 
 def circuits_blocks(circuits: Sequence[Circuit]) -> list[tuple[str, TextTable]]:
     """A caption and a table for each kind of circuit, with a row for each device."""
-    kinds: dict[tuple[str, ...], list[Circuit]] = {}
-    for circuit in circuits:
-        kinds.setdefault((circuit.model, *circuit.budgets), []).append(circuit)
+    kinds = grouped(((circuit.model, *circuit.budgets), circuit) for circuit in circuits)
     return list(map(_of_one_kind, kinds.values()))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Real, quiet
+from bilinear.arrays import Real, grouped, quiet
 from bilinear.impedance import hertz
 from bilinear.notebook import data_frame, html_paragraphs, html_table
 from bilinear.uncertainty.coverage import (
@@ -189,9 +189,7 @@ def combine_rows(
         np.sum([row.covariance for row in rows], axis=0) if rows else np.full((size, size), np.nan)
     )
     variance = np.diag(total)
-    pools: dict[Hashable, list[BudgetRow]] = {}
-    for row in rows:
-        pools.setdefault(row if pool_of(row) is None else pool_of(row), []).append(row)
+    pools = grouped((pool_of(row) or row, row) for row in rows)
     dofs = effective_dof(variance, map(_as_one_source, pools.values()))
     shared = tuple(
         replace(row, share=np.where(variance == 0, 0.0, np.diag(row.covariance) / variance))

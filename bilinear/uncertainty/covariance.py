@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, complex_from, quiet
+from bilinear.arrays import Array, Complex, Mask, Real, complex_from, quiet
 
 UNIT_STEPS = np.array([[1], [1j]])
 """Times a size (N,), the errors (2, N) of a quantity equally uncertain in every direction."""
@@ -72,7 +72,7 @@ class Covariance:
         xx, yy = np.maximum(self.between(a, a), 0), np.maximum(self.between(b, b), 0)
         return Covariance(xx, self.between(a, b), yy)
 
-    def times(self, c: Complex) -> "Covariance":
+    def times(self, c: Array) -> "Covariance":
         """The covariance of c·w: the block [[Re c, −Im c], [Im c, Re c]] applied on both sides."""
         re, im = np.asarray(c.real, order="C"), np.asarray(c.imag, order="C")
         re2, im2, both = re * re, im * im, re * im
