@@ -101,10 +101,9 @@ def condemned(fit: Fit) -> Fit:
 
 def _too_bent(fit: Fit) -> Mask:
     """(F,): where a linearity that nobody asked for is too large to be one."""
-    if fit.linearity is None or fit.options.linearity is not None:
+    if not (found := fit.linearity) or not found.beyond_chance or fit.options.linearity is not None:
         return np.zeros(len(fit.z0), bool)
-    size = max(fit.linearity.size, fit.linearity.phase) * fit.linearity.beyond_chance
-    return size * fit.linearity.growth(fit.frequency) > _most_unasked(fit)
+    return max(found.size, found.phase) * found.growth(fit.frequency) > _most_unasked(fit)
 
 
 def _most_unasked(fit: Fit) -> float:

@@ -131,13 +131,7 @@ def budget_rows(sources: dict[Heading, Carried], gradient: Real) -> list[BudgetR
     rows = []
     for heading, source in sources.items():
         variance, doubt = (gradient @ one @ gradient for one in (source.covariance, source.doubt))
-        rows.append(
-            BudgetRow(
-                *heading.label,
-                np.array([[max(variance, 0)]]),
-                float(np.round((variance / doubt) ** 2, 6)) if doubt > 0 else np.inf,
-                distribution=heading.distribution,
-                _pool=heading.pool,
-            )
-        )
+        dof = float(np.round((variance / doubt) ** 2, 6)) if doubt > 0 else np.inf
+        row = BudgetRow(*heading.label, np.array([[max(variance, 0)]]), dof)
+        rows.append(replace(row, distribution=heading.distribution, _pool=heading.pool))
     return rows

@@ -3,7 +3,7 @@
 from bilinear.findings import Wording
 
 
-class Found(Wording):
+class OfCircuit(Wording):
     no_result = (
         "{what}: {circuit} can be fitted to {points}.",
         "Check the model and the sweep.",

@@ -84,8 +84,7 @@ def shift_by_richer(problem: Problem, solution: Solution) -> Real:
     step = np.linalg.lstsq(columns / scales, residuals)[0] / scales
     left = np.sum((residuals - columns @ step) ** 2)
     gain = (np.sum(residuals**2) - left) / len(model.richer) / (left / spare)
-    shift: Real = step[:size] * (f_tail(len(model.richer), spare, gain) < RICHER_LEVEL)
-    return shift
+    return np.where(f_tail(len(model.richer), spare, gain) < RICHER_LEVEL, step[:size], 0)
 
 
 def fits(

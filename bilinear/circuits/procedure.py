@@ -1,6 +1,7 @@
 """One circuit for each device: its choice, its budgets, its flags and its notes."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bilinear.circuits.carrying import SweepErrors, budget_rows
 from bilinear.circuits.choosing import can_lose, chosen, likely_bands, reduced
 from bilinear.circuits.circuit import RESONANCE, Circuit
 from bilinear.circuits.families import LOSS_HERTZ
-from bilinear.circuits.findings import Found
+from bilinear.circuits.findings import OfCircuit
 from bilinear.circuits.misfit import misfit_of, shift_by_richer, worst_stretch
 from bilinear.circuits.models import MODELS, Model
 from bilinear.circuits.solving import Problem
@@ -64,7 +65,9 @@ def fit_circuits(
         notes = list(result.notes)
         if lost.size:
             flags = listing(flags_among(flag_bits(result)[lost]))
-            notes.append(Found.left_out(what=what, count=counted(len(lost), "row"), flags=flags))
+            notes.append(
+                OfCircuit.left_out(what=what, count=counted(len(lost), "row"), flags=flags)
+            )
         device = _Device(what, select_readings(readings, rows[has_value[rows]]), notes, options)
         found.append(replace(device.circuit(fit, model), name=name, _left_out=left_out(fit)))
     return found
@@ -110,7 +113,7 @@ class _Device:
         stood_for = Flag.incomplete if is_tested and "meter" in left_out(fit) else 0
         self._inherit_flags(sweep.errors.bits & ~np.uint8(stood_for))
         if not is_tested:
-            self.notes.append(Found.untested(what=self.what))
+            self._note(OfCircuit.untested)
         if not sweep.is_known:
             self.bits |= Flag.incomplete
         problem, values = whole.problem(found.problem.model), found.solution.values
@@ -120,9 +123,7 @@ class _Device:
         if found.misfit.beyond_noise <= self.options.tolerance:
             if sweep is whole and found.misfit.beyond_noise:
                 size = brief_fraction(found.misfit.beyond_noise)
-                self.notes.append(
-                    Found.small_misfit(what=self.what, model=problem.model.name, size=size)
-                )
+                self._note(OfCircuit.small_misfit, model=problem.model.name, size=size)
             found = self._covering_richer(found, is_chosen=model is None)
         budgets = self._judged_budgets(found)
         if found.is_bent:
@@ -141,8 +142,11 @@ class _Device:
             self.frequency,
             problem.z,
             problem.model.impedance(problem.s, values),
-            noise * (sweep.is_known or np.nan),
+            np.where(sweep.is_known, noise, np.nan),
         )
+
+    def _note(self, kind: OfCircuit, **facts: Any) -> None:
+        self.notes.append(kind(what=self.what, **facts))
 
     def _sweep(self, fit: Fit, readings: Readings) -> Sweep:
         errors = SweepErrors(fit, readings, self.options.interpolate)
@@ -183,14 +187,12 @@ class _Device:
         close = listing(name for name in dict.fromkeys(others) if name != model.name)
         rest = f"These fit about as well: {close}." if close else "No other comes close."
         elements = listing(model.elements)
-        self.notes.append(
-            Found.chosen(what=self.what, model=model.name, elements=elements, others=rest)
-        )
+        self._note(OfCircuit.chosen, model=model.name, elements=elements, others=rest)
 
     def _without_result(self, model: Model | None) -> Circuit:
         points = counted(len(set(self.frequency.tolist())), "frequency")
         circuit = f"No {model.name} circuit" if model else "No circuit"
-        self.notes.append(Found.no_result(what=self.what, circuit=circuit, points=points))
+        self._note(OfCircuit.no_result, circuit=circuit, points=points)
         elements, nothing = model.elements if model else (), np.zeros(0, complex)
         budgets = {
             name: self._budget(name, unit, np.nan, None, nothing.real)
@@ -206,7 +208,7 @@ class _Device:
         self.bits = int(np.bitwise_or.reduce(bits))
         for name in flag_names(self.bits):
             count = counted(int(np.count_nonzero(bits & Flag[name])), "row")
-            self.notes.append(Found.flagged(what=self.what, count=count, flags=name))
+            self._note(OfCircuit.flagged, count=count, flags=name)
 
     def _budget(
         self, name: str, unit: str, value: float, found: SweepFit | None, gradient: Real
@@ -232,7 +234,7 @@ class _Device:
         if not (is_outside := abs(shift) > _reach(self._element_budgets(found))).any():
             return found
         if not is_chosen:
-            self.notes.append(Found.richer(what=self.what, elements=_named(model, is_outside)))
+            self._note(OfCircuit.richer, elements=_named(model, is_outside))
         return found.covering(shift)
 
     def _judged_budgets(self, found: SweepFit) -> dict[str, Budget]:
@@ -241,12 +243,10 @@ class _Device:
         is_undetermined = found.solution.is_lost | (_reach(budgets) >= abs(values))
         if is_undetermined.any():
             self.bits |= Flag.undetermined
-            self.notes.append(
-                Found.undetermined(what=self.what, elements=_named(model, is_undetermined))
-            )
+            self._note(OfCircuit.undetermined, elements=_named(model, is_undetermined))
         if (is_negative := (values < 0) & ~is_undetermined & (not model.is_own)).any():
             self.bits |= Flag.inconsistent
-            self.notes.append(Found.negative(what=self.what, elements=_named(model, is_negative)))
+            self._note(OfCircuit.negative, elements=_named(model, is_negative))
         if RESONANCE not in _quantities(model):
             return budgets
         hertz, slopes = _resonance(**dict(zip(model.elements, values, strict=True)))
@@ -255,9 +255,9 @@ class _Device:
         gradient = np.array([slopes.get(element, 0) for element in model.elements])
         budgets[RESONANCE] = budget = self._budget(RESONANCE, "Hz", hertz, found, gradient)
         if hertz < self.frequency.min() or hertz > self.frequency.max():
-            self.notes.append(Found.far_resonance(what=self.what))
+            self._note(OfCircuit.far_resonance)
         if budget.expanded[0] < _CLOCK * hertz:
-            self.notes.append(Found.clock(what=self.what, step=brief(1e-6 * hertz, "Hz")))
+            self._note(OfCircuit.clock, step=brief(1e-6 * hertz, "Hz"))
         return budgets
 
     def _note_misfit(self, problem: Problem, values: Real, size: float, is_chosen: bool) -> None:
@@ -268,26 +268,23 @@ class _Device:
             first = "This may be a local minimum: try another start, or another function"
         elif is_chosen:
             first = "Accept a larger misfit with [tolerance]"
-        self.notes.append(
-            Found.misfit(
-                what=self.what,
-                model=problem.model.name,
-                size=brief_fraction(size),
-                most=brief_fraction(most),
-                where=describe_sweep(self.frequency[worst]),
-                remedy=advice(first + ". Or leave those frequencies out with [band]."),
-            )
+        self._note(
+            OfCircuit.misfit,
+            model=problem.model.name,
+            size=brief_fraction(size),
+            most=brief_fraction(most),
+            where=describe_sweep(self.frequency[worst]),
+            remedy=advice(first + ". Or leave those frequencies out with [band]."),
         )
 
     def _note_band(self, band: tuple[float, float] | None) -> None:
-        facts = {"what": self.what, "tolerance": f"{100 * self.options.tolerance:g} %"}
+        tolerance = f"{100 * self.options.tolerance:g} %"
         if band is None:
-            self.notes.append(Found.no_band(**facts))
+            self._note(OfCircuit.no_band, tolerance=tolerance)
             return
         low, high = (with_prefix(end, "Hz", 7) for end in band)
-        self.notes.append(
-            Found.band(**facts, low=low, high=high, band=f"{low}:{high}".replace(" ", ""))
-        )
+        typed = f"{low}:{high}".replace(" ", "")
+        self._note(OfCircuit.band, tolerance=tolerance, low=low, high=high, band=typed)
 
 
 def _reach(budgets: dict[str, Budget]) -> Real:

@@ -83,15 +83,8 @@ def budgets_of(
             }
             if rows[i] and combine == "covariance":
                 # One row may gather several sources, whose dof `correct` has told apart.
-                budget = Budget(
-                    *what,
-                    tuple(rows[i]),
-                    total[i],
-                    result.dof[index],
-                    factor[i],
-                    probability,
-                    **more,
-                )
+                totals = total[i], result.dof[index], factor[i], probability
+                budget = Budget(*what, tuple(rows[i]), *totals, **more)
             else:
                 budget = replace(combine_rows(*what, rows[i], coverage, k), **more)
             found.append(
@@ -183,14 +176,13 @@ class BudgetLines:
             carried = self.devices.carried(influence)
             if influence.kind in of_the_day:
                 of_the_day[influence.kind].append(carried)
-            elif (
-                source := self.fit.source_of[influence.identity]
-            ).is_inherited or source.kind is Kind.term:
-                yield replace(
-                    self.gathered([carried], str(source.label)), distribution=source.distribution
-                )
+                continue
+            source = self.fit.source_of[influence.identity]
+            if source.is_inherited or source.kind is Kind.term:
+                line = self.gathered([carried], str(source.label))
             else:
-                yield self.value(carried, source)
+                line = self.value(carried, source)
+            yield replace(line, distribution=source.distribution)
         for kind, members in of_the_day.items():
             if members:
                 yield self.with_input(kind, self.gathered(members, OF_STANDARDS[kind]))
@@ -246,13 +238,8 @@ class BudgetLines:
         line = BudgetLine(*source.label, covariance, carried.dof, used=used)
         if component is not None:
             scale = np.where(component.u > 0, 1 / component.u, 0)
-            return replace(
-                line,
-                u=component.u[at, None],
-                unit=component.unit,
-                response=self.response({j: e * scale for j, e in source.errors.items()}),
-                distribution=component.distribution,
-            )
+            response = self.response({j: e * scale for j, e in source.errors.items()})
+            return replace(line, u=component.u[at, None], unit=component.unit, response=response)
         slope, unit = _plane(fit.values[s], errors, fit.z0)
         # An empty row says nothing beside named components, and is untrue if u is unknown.
         has_components = any(

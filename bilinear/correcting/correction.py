@@ -120,15 +120,10 @@ class Correction:
     def _first_rows(self, most: int) -> list[list[str]]:
         u = Covariance.from_matrix(self.covariance[:most]).u
         figures = plus_minus_rows(self.values[:most], u, PAIRS[self.pair].units)
-        return [
-            [
-                self.names[i],
-                hertz(self.frequency[i]),
-                *cells,
-                " ".join(flag_names(int(self._bits[i]))),
-            ]
-            for i, cells in enumerate(figures)
-        ]
+        each = zip(
+            self.names, self.frequency, figures, flag_column(self._bits[:most]), strict=False
+        )
+        return [[name, hertz(at), *cells, flags] for name, at, cells, flags in each]
 
     def __repr__(self) -> str:
         first, second = PAIRS[self.pair].parts
@@ -150,12 +145,10 @@ class Correction:
 
 
 def judge(result: Correction, limits: str, expanded: Real) -> Conformity:
-    require_every_row(provenance_of(origin_of(result).readings).notes)
-    rows, spread = (
-        (result.names, result.frequency, flag_bits(result)),
-        Covariance.from_matrix(result.covariance),
-    )
-    fit, figures = origin_of(result).fit, (result.values, spread, result.dof, expanded)
+    fit, readings, _ = origin_of(result)
+    require_every_row(readings.notes)
+    rows = result.names, result.frequency, flag_bits(result)
+    figures = result.values, Covariance.from_matrix(result.covariance), result.dof, expanded
     return conformity(limits, PAIRS[result.pair], rows, *figures, flags_by_chance(fit))
 
 

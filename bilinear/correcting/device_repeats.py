@@ -55,8 +55,8 @@ def examine_repeats(found: NoiseFound) -> None:
         own = noise[charged] + Covariance(more[0], 0 * more[0], more[1])
         found.give(rows[charged], own, np.maximum(dof[cell][charged], 1))
     for one in np.unique(device[charged])[:_MOST_NOTES]:
-        own_rows = device == one
-        found.note_excess(rows[own_rows][0], "scatter", np.sqrt(factor[cell[own_rows]].max()))
+        row, most = rows[device == one][0], np.sqrt(factor[cell[device == one]].max())
+        found.note_excess(OfFit.as_repeats, row, most, "u is raised to match")
     for one in np.unique(of_cell[is_changing & (pooled.mean(axis=1) > _MOST_RATIO)])[:_MOST_NOTES]:
         if found.readings.names[row := rows[device == one][0]]:
             found.notes.append(OfFit.changing_device(what=found.what(row)))

@@ -168,7 +168,8 @@ class DeviceSweep:
         own = Covariance.of(self.errors * factor)
         self.found.give(self.rows, own, np.minimum(found[1], length.dof))
         if factor.max() > 1:
-            self.found.note_excess(self.rows[0], "roughness", factor.max())
+            charged = "it has a noise of its own"
+            self.found.note_excess(OfFit.noisy_device, self.rows[0], factor.max(), charged)
 
     def _charge_wild(self, seen: Examined, gain: Real) -> None:
         found, what = self.found, self.found.what(self.rows[0])

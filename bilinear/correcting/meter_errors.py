@@ -48,7 +48,7 @@ class MeterErrors:
         """The standard uncertainties of `relative(read)`."""
         size, phase = (self.of_read.times(1 / self.read) + self.of_known.times(1 / self.known)).u.T
         gain = self.relative(self.read)[0] + 1
-        return size * gain, phase + 0 * gain
+        return size * gain, np.where(np.isfinite(gain), phase, np.nan)
 
     @quiet
     def u_absolute(self) -> Real:

@@ -58,16 +58,12 @@ class NoiseFound:
         name = self.readings.names[row] or Path(provenance_of(self.readings).label).name
         return f"'{name}'" if name else "the device"
 
-    def note_excess(self, row: int, evidence: str, factor: float) -> None:
-        noise, outcome = "noise law", "it has a noise of its own"
+    def note_excess(self, kind: OfFit, row: int, factor: float, charged: str) -> None:
+        """`charged` says what follows under a measured noise."""
+        facts = {"noise": "noise law", "outcome": charged}
         if not self.fit.noise.is_measured:
-            noise, outcome = "stated noise", "its uncertainty is too small"
-        facts = {"what": self.what(row), "factor": brief(factor), "evidence": evidence}
-        if evidence == "scatter":
-            outcome = "u is raised to match" if self.fit.noise.is_measured else outcome
-            self.notes.append(OfFit.as_repeats(**facts, noise=noise, outcome=outcome))
-        else:
-            self.notes.append(OfFit.noisy_device(**facts, noise=noise, outcome=outcome))
+            facts = {"noise": "stated noise", "outcome": "its uncertainty is too small"}
+        self.notes.append(kind(what=self.what(row), factor=brief(factor), **facts))
 
     @property
     def is_changed(self) -> bool:

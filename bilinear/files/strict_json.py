@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from functools import cache
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -22,11 +22,7 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 
 def to_plain(value: Any) -> Any:
     """`value` made of lists, dicts, text and finite numbers only."""
-    if (
-        value is None
-        or type(value) in (str, int)
-        or (type(value) is float and math.isfinite(value))
-    ):
+    if type(value) in (NoneType, str, int) or (type(value) is float and math.isfinite(value)):
         return value
     if type(value) is complex:
         return [to_plain(value.real), to_plain(value.imag)]
@@ -37,11 +33,8 @@ def to_plain(value: Any) -> Any:
         if array.dtype.kind != "f" or np.isfinite(array).all():
             return array.tolist()
         cells = array.astype(object)
-        cells[np.isnan(array)], cells[array == np.inf], cells[array == -np.inf] = (
-            None,
-            "inf",
-            "-inf",
-        )
+        cells[np.isnan(array)] = None
+        cells[array == np.inf], cells[array == -np.inf] = "inf", "-inf"
         return cells.tolist()
     if dataclasses.is_dataclass(value):
         names = [

@@ -79,7 +79,7 @@ class OfFit(Wording):
         "result and circuit allows for that; a mean of cal.inputs or of a GTC archive over "
         "neighbouring frequencies does not."
     )
-    noisy_device = "The {evidence} of {what} is up to {factor} times the {noise}, so {outcome}."
+    noisy_device = "The roughness of {what} is up to {factor} times the {noise}, so {outcome}."
     as_repeats = (
         "Rows of {what} at one frequency are taken as repeats of one device. Their scatter is up "
         "to {factor} times the {noise}, so {outcome}.",

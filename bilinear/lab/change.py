@@ -24,6 +24,8 @@ from bilinear.uncertainty import (
     worst_point_p,
 )
 
+_FIGURES = ("old", "new", "change", "expanded")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Change:
@@ -45,10 +47,7 @@ class Change:
 
     def columns(self) -> dict[str, Any]:
         """A row for each frequency and element."""
-        figures = {
-            name: np.column_stack(list(getattr(self, name).values())).ravel()
-            for name in ("old", "new", "change", "expanded")
-        }
+        figures = {k: np.column_stack([*getattr(self, k).values()]).ravel() for k in _FIGURES}
         within = np.where(abs(figures["change"]) <= figures["expanded"], "pass", "fail")
         return {
             "frequency_hz": self.frequency.repeat(len(self.old)),
@@ -78,7 +77,8 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
             "so their difference has no uncertainty.",
             "Deal with those flags first.",
         )
-    elements, figures, moved = [linearised_fixture(fit) for fit in fits], {}, []
+    elements, moved = [linearised_fixture(fit) for fit in fits], []
+    figures: dict[str, dict[str, Real]] = {key: {} for key in _FIGURES}
     for name in elements[0]:
         (before, by_old), (after, by_new) = (one[name] for one in elements)
         before, after = before[at[0]], after[at[1]]
@@ -87,14 +87,13 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         u, dof = combined([Variance((s.errors**2).sum(axis=0), s.dof, s.estimate) for s in sources])
         # What neither calibration has fitted or limited has not been compared.
         u = np.where(trusted & (u > 0), u, np.nan)
-        figures[name] = before, after, change, coverage_factor(dof, coverage) * u
+        found = before, after, change, coverage_factor(dof, coverage) * u
+        for key, values in zip(_FIGURES, found, strict=True):
+            figures[key][name] = values
         length = max(old.noise_length, new.noise_length)
         if _least_p(change, u, dof, sources, length) < (1 - coverage) / len(elements[0]):
             moved.append(name)
-    each = ({name: four[i] for name, four in figures.items()} for i in range(4))
-    return Change(
-        old.frequency[at[0]], next(each), next(each), next(each), next(each), tuple(moved), coverage
-    )
+    return Change(old.frequency[at[0]], **figures, moved=tuple(moved), coverage=coverage)
 
 
 def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:

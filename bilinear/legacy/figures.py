@@ -72,26 +72,11 @@ def unweighted_fit(fit: Fit) -> Fit:
     """The same readings fitted as in 1984: equal weights, and exact standards."""
     if is_as_in_1984(fit):
         return fit
-    given = fit.standards
-    bare = Standards(
-        given.frequency,
-        given.value,
-        given.reading,
-        names=given.names,
-        _provenance=provenance_of(given),
-    )
-    return tested_fit(
-        bare,
-        replace(
-            fit.options,
-            noise=None,
-            model="residual",
-            contact=None,
-            linearity=None,
-            u_fix=(),
-            accuracy=None,
-        ),
-    )
+    given, origin = fit.standards, provenance_of(fit.standards)
+    arrays = given.frequency, given.value, given.reading
+    bare = Standards(*arrays, names=given.names, _provenance=origin)
+    unweighted = replace(fit.options, noise=None, model="residual", contact=None, linearity=None)
+    return tested_fit(bare, replace(unweighted, u_fix=(), accuracy=None))
 
 
 @quiet

@@ -12,6 +12,11 @@ from bilinear.impedance import hertz, to_impedance
 from bilinear.legacy.figures import Figures, is_as_in_1984, legacy_figures, unweighted_fit
 from bilinear.version import __version__
 
+_HEADINGS = (
+    ("", "PREDICTED", "", "", "ESTIMATED", "STANDARD", ""),
+    ("LCR READING", "LCR READING", "RESIDUAL", "STANDARD", "STANDARD", "DEVIATION", "DIFFERENCE"),
+)
+
 
 @quiet
 def starpac_print(calibration: Calibration, *, as_1984: bool = False) -> str:
@@ -106,9 +111,8 @@ def _estimates(ours: Figures) -> Iterator[str]:
     yield f"INDEX  FIXED   PARAMETER{'SD OF PAR':>17}{'RATIO':>12}{'LOWER':>17}{'UPPER':>17}"
     yield ""
     sds = np.where(np.isin(np.arange(6), ours.free), ours.sd, np.nan)
-    for i, (value, sd, half) in enumerate(
-        zip(ours.parameters, sds, ours.half_width + 0 * sds, strict=True)
-    ):
+    halves = np.where(np.isnan(sds), np.nan, ours.half_width)
+    for i, (value, sd, half) in enumerate(zip(ours.parameters, sds, halves, strict=True)):
         limits = _general(float(value - half), 17) + _general(float(value + half), 17)
         yield (
             f"{i + 1:3d}{'NO' if i in ours.free else 'YES':>8}{_general(float(value), 17)}"
@@ -138,18 +142,7 @@ def _corrected(ours: Figures, as_1984: bool) -> Iterator[str]:
 def _table(title: str, names: list[str], values: Complex, sd: Real) -> Iterator[str]:
     reading, predicted, known, corrected = parts(values)
     yield from _title(title)
-    for words in (
-        ("", "PREDICTED", "", "", "ESTIMATED", "STANDARD", ""),
-        (
-            "LCR READING",
-            "LCR READING",
-            "RESIDUAL",
-            "STANDARD",
-            "STANDARD",
-            "DEVIATION",
-            "DIFFERENCE",
-        ),
-    ):
+    for words in _HEADINGS:
         yield f"{'':18}" + "".join(f"{word:>16}" for word in words)
     table = np.stack(
         [reading, predicted, reading - predicted, known, corrected, sd, known - corrected], axis=-1

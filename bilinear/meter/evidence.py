@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bilinear.arrays import Complex, Real, squared
-from bilinear.uncertainty import WILD_LEVEL, f_tail
+from bilinear.uncertainty import UNEVEN_LEVEL, WILD_LEVEL, f_tail
 
 ROUNDING_SD = 1e-13
 """A scatter in Γ below this is arithmetic, not measurement."""
@@ -99,7 +99,7 @@ def excess_noise(
     if not exceeds.any():
         return None
     size = len(sd)
-    if exceeds[0] and (f_tail(dof[1:], dof[0], ratio[1:] / ratio[0]) > 0.05 / count).all():
+    if exceeds[0] and (f_tail(dof[1:], dof[0], ratio[1:] / ratio[0]) > UNEVEN_LEVEL / count).all():
         return np.full(size, np.sqrt(ratio[0])), np.full(size, dof[0])
     which = np.searchsorted([at[-1] for at in stretches[1:-1]], np.arange(size)) + 1
     return np.sqrt(np.maximum(ratio, 1))[which], dof[which]

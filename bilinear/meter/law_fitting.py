@@ -57,7 +57,8 @@ def fit_law(
     for other in (form, Form("analyser", reference, 2), Form("lcr", power=2)):
         cells = gather(evidence, other.sizes(reflection, z0), frequency)
         # The data sheet's own form stands unless the same terms in quadrature are clearly better.
-        rival = math.inf if best is None else best.score - _MARGIN * (other.name == form.name)
+        margin = _MARGIN if other.name == form.name else 0
+        rival = math.inf if best is None else best.score - margin
         found = best_trend(cells, other.power, frequency, rival)
         if best is None or found.score < rival:
             best, form = found, other

@@ -75,23 +75,14 @@ class Readings:
         _provenance: Provenance | None = None,
         _extras: Extras | None = None,
     ) -> None:
-        values, frequencies = (
-            checked_array("z", z, complex),
-            checked_array("frequency", frequency, float),
-        )
-        if (
-            values.size
-            == frequencies.size
-            == max(values.shape, default=0)
-            == max(frequencies.shape, default=0)
-        ):
+        values = checked_array("z", z, complex)
+        frequencies = checked_array("frequency", frequency, float)
+        longest = (max(one.shape, default=0) for one in (values, frequencies))
+        if len({values.size, frequencies.size, *longest}) == 1:
             # One sweep, whether as a row, a column or scikit-rf's (F, 1, 1).
             values, frequencies = values.ravel(), frequencies.ravel()
-            u = (
-                np.reshape(u, (-1, 2))
-                if u is not None and np.ndim(u) > 2 and np.shape(u)[-1] == 2
-                else u
-            )
+            if u is not None and np.ndim(u) > 2 and np.shape(u)[-1] == 2:
+                u = np.reshape(u, (-1, 2))
             corr, dof = np.ravel(corr), np.ravel(dof)
         try:
             shape = np.broadcast_shapes(values.shape, frequencies.shape)

@@ -72,36 +72,30 @@ def _history_sentence(verdicts: list[CheckVerdict]) -> str:
 
 
 def verification_blocks(result: Verification) -> list[TextBlock]:
+    """The tables that stand behind `check_verdicts`."""
     corrected, pair = result.corrected, PAIRS[result.corrected.pair]
     shown = np.sort(np.argsort(result.p_value)[:_MOST_ROWS])
     expanded, values, tests = corrected.expanded(result.coverage)[shown], [], []
-    for i, cells in zip(
-        shown, plus_minus_rows(corrected.values[shown], expanded, pair.units), strict=True
-    ):
-        name = " ".join([corrected.names[i], *result.dates[i : i + 1]])
-        row = which_row(name, corrected.frequency[i])
-        values.append([*row, *cells])
-        verdict = (
-            "no result" if np.isnan(result.p_value[i]) else "pass" if result.agrees[i] else "FAIL"
-        )
-        tests.append(
-            [*row, *map(brief, result.difference[i], pair.units), *map(_en, result.en[i]), verdict]
-        )
-    some = (
-        f" The {len(shown)} worst of {len(corrected):,} readings."
-        if len(shown) < len(corrected)
-        else ""
+    figures = plus_minus_rows(corrected.values[shown], expanded, pair.units)
+    verdicts = np.where(
+        np.isnan(result.p_value), "no result", np.where(result.agrees, "pass", "FAIL")
     )
-    first, second = pair.parts
+    for i, cells in zip(shown, figures, strict=True):
+        row = which_row(
+            " ".join([corrected.names[i], *result.dates[i : i + 1]]), corrected.frequency[i]
+        )
+        values.append([*row, *cells])
+        differences = map(brief, result.difference[i], pair.units)
+        tests.append([*row, *differences, *map(_en, result.en[i]), str(verdicts[i])])
+    caption = f"Corrected values +/- expanded uncertainty ({percent(result.coverage)})."
+    if len(shown) < len(corrected):
+        caption += f" The {len(shown)} worst of {len(corrected):,} readings."
+    header = ["check", "frequency", *pair.parts]
     return [
-        f"Corrected values +/- expanded uncertainty ({percent(result.coverage)}).{some}",
-        TextTable(["check", "frequency", first, second], values, 2),
+        caption,
+        TextTable(header, values, 2),
         "Corrected less known. The verdict is on both parts at once.",
-        TextTable(
-            ["check", "frequency", first, second, f"En {first}", f"En {second}", "verdict"],
-            tests,
-            2,
-        ),
+        TextTable([*header, *(f"En {part}" for part in pair.parts), "verdict"], tests, 2),
         METER_ERROR,
         meter_error_table(errors_of_checks(result), shown, "check"),
     ]
@@ -155,29 +149,19 @@ def plan_blocks(plan: Plan, near: str | None) -> list[TextBlock]:
     best = []
     for subset in plan.best:
         left_out = [name for name in everything if name not in subset.names]
-        names = (
-            "all" + (f" but {', '.join(left_out)}" if left_out else "")
-            if len(left_out) < len(subset.names)
-            else ", ".join(subset.names)
-        )
+        names = ", ".join(subset.names)
+        if len(left_out) < len(subset.names):
+            names = f"all but {', '.join(left_out)}" if left_out else "all"
         mark = "" if subset.exhaustive else "*"
         best.append([f"{len(subset.names)}{mark}", *cells(subset.u), names])
-    searched = all(subset.exhaustive for subset in plan.best)
-    losses = [
-        [name, *cells(u)] for name, u in sorted(plan.without.items(), key=lambda item: -item[1])
-    ]
+    search = "* The search was not exhaustive: a better subset may exist."
+    losses = sorted(plan.without.items(), key=lambda item: -item[1])
     return [
-        (
-            f"== {describe_sweep(plan.frequency)} ==\nStandard uncertainty to expect {target}, at"
-            " the present noise."
-        ),
+        f"== {describe_sweep(plan.frequency)} ==\n"
+        f"Standard uncertainty to expect {target}, at the present noise.",
         TextTable(["standards", "u", "ratio", "best subset"], best, remarks=True),
-        (
-            "The search was exhaustive."
-            if searched
-            else "* The search was not exhaustive: a better subset may exist."
-        ),
-        TextTable(["without", "u", "ratio"], losses),
+        "The search was exhaustive." if all(one.exhaustive for one in plan.best) else search,
+        TextTable(["without", "u", "ratio"], [[name, *cells(u)] for name, u in losses]),
     ]
 
 
@@ -208,15 +192,7 @@ def comparison_blocks(result: Comparison) -> list[TextBlock]:
         )
     values = plus_minus_column(result.corrected, result.expanded, unit)
     differences = plus_minus_column(result.difference, result.expanded_difference, unit)
-    rows = [
-        [
-            lab,
-            values[i],
-            differences[i],
-            _en(result.en[i]),
-            "FAIL" if abs(result.en[i]) > 1 else "",
-        ]
-        for i, lab in enumerate(result.labs)
-    ]
+    marks = ("FAIL" if abs(en) > 1 else "" for en in result.en)
+    rows = list(zip(result.labs, values, differences, map(_en, result.en), marks, strict=True))
     table = TextTable(["lab", "corrected +/- U", "D +/- U(D)", "En", ""], rows, remarks=True)
     return ["\n".join([f"== {comparison_title(result)} ==", *lines]), table]

@@ -124,12 +124,9 @@ def parameter_table(fit: Fit, at: int) -> TextTable:
     u, fixed = np.sqrt(np.diag(fit.covariance[at])), ~np.isnan(fit.options.fixed)
 
     def cell(value: float, i: int) -> str:
-        is_held = PARAMETERS[i] in dict(fit.options.fix)
-        return (
-            f"{value:g} (fixed)"
-            if is_held
-            else plus_minus(value, u[i]) + (" (tied)" if fixed[i] else "")
-        )
+        if PARAMETERS[i] in dict(fit.options.fix):
+            return f"{value:g} (fixed)"
+        return plus_minus(value, u[i]) + (" (tied)" if fixed[i] else "")
 
     rows = [
         [name, cell(term.real, 2 * i), cell(term.imag, 2 * i + 1)]
@@ -187,7 +184,9 @@ def sweep_table(fit: Fit) -> TextTable:
         "residual sd": fit.residual_sd,
         "its degrees of freedom": np.where(fit.converged, fit.dof, np.nan),
         "chi-square": fit.chi_square,
-        "degrees of freedom of chi-square": fit.tested_dof + 0 * fit.chi_square,
+        "degrees of freedom of chi-square": np.where(
+            np.isnan(fit.chi_square), np.nan, fit.tested_dof
+        ),
     }
     rows = [
         [name, *(f"{x:.4g}" for x in np.nanquantile(values, [0, 0.5, 1]))]
@@ -198,20 +197,12 @@ def sweep_table(fit: Fit) -> TextTable:
 
 
 def worst_table(fit: Fit, positions: Integers) -> TextTable:
-    rows = [
-        [
-            hertz(fit.frequency[at]),
-            fit.outliers[at] or "",
-            brief(fit.residual_sd[at]),
-            str(fit.tested_dof[at]),
-            brief(fit.p_value[at]),
-            " ".join(fit.flags[at]),
-        ]
-        for at in positions
-    ]
-    return TextTable(
-        ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"], rows, 2, remarks=True
-    )
+    def row(at: int) -> list[str]:
+        test = brief(fit.residual_sd[at]), str(fit.tested_dof[at]), brief(fit.p_value[at])
+        return [hertz(fit.frequency[at]), fit.outliers[at] or "", *test, " ".join(fit.flags[at])]
+
+    header = ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"]
+    return TextTable(header, list(map(row, positions)), 2, remarks=True)
 
 
 def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Finding]:

@@ -132,7 +132,7 @@ def meter_error_table(errors: MeterErrors, shown: Integers, title: str) -> TextT
             (errors.is_open, in_siemens, "S", 1e-16),
         ):
             for i in np.flatnonzero(ends[shown]):
-                amount, u = amounts[i] * (amounts[i] > floor), u_ends[shown[i]]
+                amount, u = 0 if amounts[i] <= floor else amounts[i], u_ends[shown[i]]
                 cells[i] = plus_minus(amount, u, unit) if u > 0 else brief(amount, unit, 3)
         columns += [cells, _in_one_unit(phase, u_phase[shown], {"urad": 1e6, "mrad": 1e3})]
     rows = [

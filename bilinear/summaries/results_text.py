@@ -1,6 +1,7 @@
 """Readings, corrected values and budgets as tables for people."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bilinear.arrays import Integers, Real
 from bilinear.correcting import VERDICTS, Conformity, Correction, flag_bits, origin_of
 from bilinear.errors import counted, listing
 from bilinear.findings import advice
-from bilinear.fitting import flag_names
+from bilinear.fitting import Flag, flag_column
 from bilinear.impedance import PAIRS, Pair, hertz, with_prefix
 from bilinear.observations import Readings
 from bilinear.saving import readings_in
@@ -20,6 +21,7 @@ from bilinear.uncertainty import (
     MonteCarlo,
     brief,
     checked_coverage,
+    contribution_cells,
     coverage_factor,
     dof_text,
     plus_minus_rows,
@@ -38,23 +40,20 @@ def which_row(name: str, frequency: float) -> list[str]:
     return [name, UNKNOWN if np.isnan(frequency) else hertz(frequency)]
 
 
+def values_table(
+    rows: Readings | Correction, shown: Integers, pair: Pair, values: Real, u: Real, **more: Any
+) -> TextTable:
+    """The K rows that are `shown`, with their values ± u (K, 2). `more` has further columns."""
+    each = zip(shown, plus_minus_rows(values, u, pair.units), *more.values(), strict=True)
+    cells = [[*which_row(rows.names[i], rows.frequency[i]), *own, *rest] for i, own, *rest in each]
+    return TextTable(["name", "frequency", *pair.parts, *more], cells, 2, remarks=True)
+
+
 def readings_table(readings: Readings, shown: Integers, pair: Pair = PAIRS["r-x"]) -> TextTable:
-    figures, u, _ = readings_in(readings, pair)
-    is_known = np.isfinite(readings.z[shown, None])
-    values = plus_minus_rows(
-        figures[shown],
-        np.where(is_known, np.full(2, np.nan) if u is None else u[shown], np.nan),
-        pair.units,
-    )
-    rows = [
-        [
-            *which_row(readings.names[i], readings.frequency[i]),
-            *cells,
-            "invalid" if np.isnan(readings.z[i]) else "",
-        ]
-        for i, cells in zip(shown, values, strict=True)
-    ]
-    return TextTable(["name", "frequency", *pair.parts, "flags"], rows, 2, remarks=True)
+    (values, u, _), z = readings_in(readings, pair), readings.z[shown]
+    known = np.where(np.isfinite(z[:, None]), np.full(2, np.nan) if u is None else u[shown], np.nan)
+    flags = flag_column(Flag.invalid.where(np.isnan(z)))
+    return values_table(readings, shown, pair, values[shown], known, flags=flags)
 
 
 def results_blocks(
@@ -65,29 +64,18 @@ def results_blocks(
     judged: Conformity | None = None,
 ) -> tuple[str, TextTable]:
     """A caption and a table of these rows, with their verdicts if they are `judged`."""
-    pair, factor = PAIRS[result.pair], coverage_factor(result.dof[shown], coverage, k)
+    factor, more = coverage_factor(result.dof[shown], coverage, k), dict[str, Any]()
     expanded = factor * result.u[shown]
-    rows = [
-        [
-            *which_row(result.names[i], result.frequency[i]),
-            *cells,
-            *([VERDICTS[judged.ranks[i]], _chance(judged.chance[i])] if judged else []),
-            " ".join(flag_names(int(flag_bits(result)[i]))),
-        ]
-        for i, cells in zip(
-            shown, plus_minus_rows(result.values[shown], expanded, pair.units), strict=True
-        )
-    ]
+    if judged:
+        more = {
+            "verdict": VERDICTS[judged.ranks[shown]],
+            "p_conform": map(_chance, judged.chance[shown]),
+        }
+    more["flags"] = flag_column(flag_bits(result)[shown])
+    table = values_table(result, shown, PAIRS[result.pair], result.values[shown], expanded, **more)
     words = expanded_words(factor[np.isfinite(expanded)], None if k else checked_coverage(coverage))
-    header = [
-        "name",
-        "frequency",
-        *pair.parts,
-        *(["verdict", "p_conform"] if judged else []),
-        "flags",
-    ]
     what = "The meter's readings" if origin_of(result).fit.is_uncalibrated else "Corrected values"
-    return what + words, TextTable(header, rows, 2, remarks=True)
+    return what + words, table
 
 
 def expanded_words(factors: Real, coverage: float | None) -> str:
@@ -133,15 +121,14 @@ def budget_title(budget: Budget) -> str:
 def budget_blocks(budget: Budget) -> list[TextBlock]:
     blocks: list[TextBlock] = []
     if budget.rows:
-        blocks += [_inputs_table(budget), _contributions_table(budget)]
+        blocks += [_inputs_table(budget), TextTable(*contribution_cells(budget))]
     parts = list(zip(budget.value, budget.u, budget.expanded, budget.units, strict=True))
+    level = f" ({percent(budget.coverage)})" if budget.coverage else ""
     totals = {
         "value": [to_place_of(value, u, unit) for value, u, _, unit in parts],
         "combined uncertainty": [brief(u, unit) for _, u, _, unit in parts],
         "effective dof": [dof_text(dof) for dof in budget.dof],
-        "k" + (f" ({percent(budget.coverage)})" if budget.coverage else ""): [
-            brief(k, "", 3) for k in budget.k
-        ],
+        f"k{level}": [brief(k, "", 3) for k in budget.k],
         "expanded uncertainty": [brief(expanded, unit) for *_, expanded, unit in parts],
     }
     blocks.append(
@@ -157,11 +144,8 @@ def budget_blocks(budget: Budget) -> list[TextBlock]:
             major, minor = (
                 brief(axis, budget.units[0]) for axis in (ellipse.semi_major, ellipse.semi_minor)
             )
-            tilt = (
-                ""
-                if major == minor
-                else f", the longer at {ellipse.angle:.0f} deg from {budget.parts[0]}"
-            )
+            tilt = f", the longer at {ellipse.angle:.0f} deg from {budget.parts[0]}"
+            tilt = "" if major == minor else tilt
             sentences.append(f"{start} has semi-axes {major} and {minor}{tilt}.")
         else:
             reach = " and ".join(f"+/- {brief(ellipse.k * u, unit)}" for _, u, _, unit in parts)
@@ -190,31 +174,12 @@ def _sensitivity(row: BudgetRow) -> str:
 
 
 def _inputs_table(budget: Budget) -> TextTable:
-    rows = [
-        [
-            row.label,
-            ", ".join(dict.fromkeys(brief(u, row.unit) for u in row.u)) or UNKNOWN,
-            _sensitivity(row),
-            dof_text(row.dof),
-        ]
-        for row in budget.rows
-    ]
-    return TextTable(
-        ["source", "u (Re, Im)", f"sensitivity of {budget.sensitivity_of}", "dof"], rows
-    )
+    def sizes(row: BudgetRow) -> str:
+        return ", ".join(dict.fromkeys(brief(u, row.unit) for u in row.u)) or UNKNOWN
 
-
-def _contributions_table(budget: Budget) -> TextTable:
-    def cells(row: BudgetRow) -> list[str]:
-        visible = np.where(abs(row.share) < 1e-18, 0, row.contribution)
-        return [
-            text
-            for size, share, unit in zip(visible, row.share, budget.units, strict=True)
-            for text in (brief(size, unit), f"{100 * share:.1f} %")
-        ]
-
-    header = [text for part in budget.parts for text in (f"to u({part})", "share")]
-    return TextTable(["source", *header], [[row.label, *cells(row)] for row in budget.rows])
+    header = ["source", "u (Re, Im)", f"sensitivity of {budget.sensitivity_of}", "dof"]
+    rows = [[row.label, sizes(row), _sensitivity(row), dof_text(row.dof)] for row in budget.rows]
+    return TextTable(header, rows)
 
 
 def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[TextBlock]:
@@ -231,26 +196,16 @@ def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[TextBlock]:
         ["shortest", *intervals(run.shortest_interval)],
         *([] if np.isnan(run.u).all() else [["Monte Carlo u", *map(brief, run.u, budget.units)]]),
         ["ends differ by", *map(brief, gaps, budget.units)],
-        [
-            "tolerance",
-            *(with_prefix(x, unit) for x, unit in zip(run.tolerance, budget.units, strict=True)),
-        ],
+        ["tolerance", *map(with_prefix, run.tolerance, budget.units)],
     ]
     failed = f" {run.failed:,} gave no result." if run.failed else ""
     if np.isnan(run.u).all():
         failed += " With 2 degrees of freedom or fewer, the trials have an interval but no u."
-    verdict = (
-        "passes the validation test."
-        if run.validated
-        else "FAILS the validation test: use the Monte Carlo interval."
-    )
-    return [
-        TextTable([f"{percent(run.coverage)} interval", *budget.parts], rows),
-        (
-            f"Monte Carlo, {run.trials:,} trials, seed {run.seed}.{failed} The first-order result"
-            f" {verdict}"
-        ),
-    ]
+    failure = "FAILS the validation test: use the Monte Carlo interval."
+    verdict = "passes the validation test." if run.validated else failure
+    trials = f"Monte Carlo, {run.trials:,} trials, seed {run.seed}.{failed}"
+    table = TextTable([f"{percent(run.coverage)} interval", *budget.parts], rows)
+    return [table, f"{trials} The first-order result {verdict}"]
 
 
 def first_rows(

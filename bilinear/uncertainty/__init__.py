@@ -4,6 +4,7 @@ from bilinear.uncertainty.combination import (
     Budget,
     BudgetRow,
     combine_rows,
+    contribution_cells,
     left_out_of,
     sensitivities,
     with_monte_carlo,
@@ -34,6 +35,7 @@ from bilinear.uncertainty.levels import (
     OWN_NOISE_LEVEL,
     RICHER_LEVEL,
     SHAPE_LEVEL,
+    UNEVEN_LEVEL,
     WILD_LEVEL,
 )
 from bilinear.uncertainty.monte_carlo import (

@@ -145,18 +145,27 @@ class Budget:
         return data_frame(columns | {"dof": [row.dof for row in self.rows]})
 
     def _repr_html_(self) -> str:
-        def cells(row: BudgetRow) -> Iterator[str]:
-            for size, share, unit in zip(row.contribution, row.share, self.units, strict=True):
-                yield from (brief(size, unit), f"{100 * share:.1f} %")
-
         at = "" if self.frequency is None else hertz(self.frequency)
         figures = named_figures(self.parts, self.value, self.u, self.units)
         title = ", ".join(filter(None, (self.name, at, figures))) + " (standard uncertainty)"
-        header = [text for part in self.parts for text in (f"to u({part})", "share")]
-        rows = [[row.label, *cells(row), dof_text(row.dof)] for row in self.rows]
+        header, rows = contribution_cells(self)
+        rows = [[*cells, dof_text(row.dof)] for cells, row in zip(rows, self.rows, strict=True)]
         flags = f"Flags: {' '.join(self.flags)}." if self.flags else ""
-        table = html_table(["source", *header, "dof"], rows)
-        return html_paragraphs([title]) + table + html_paragraphs([flags])
+        return (
+            html_paragraphs([title]) + html_table([*header, "dof"], rows) + html_paragraphs([flags])
+        )
+
+
+def contribution_cells(budget: Budget) -> tuple[list[str], list[list[str]]]:
+    """A table's header and rows: what each source adds to u, and its share of the variance."""
+
+    def cells(row: BudgetRow) -> Iterator[str]:
+        visible = np.where(abs(row.share) < 1e-18, 0, row.contribution)
+        for size, share, unit in zip(visible, row.share, budget.units, strict=True):
+            yield from (brief(size, unit), f"{100 * share:.1f} %")
+
+    header = [text for part in budget.parts for text in (f"to u({part})", "share")]
+    return ["source", *header], [[row.label, *cells(row)] for row in budget.rows]
 
 
 def pool_of(row: BudgetRow) -> Hashable:

@@ -10,6 +10,8 @@ OWN_NOISE_LEVEL = 0.003
 """A standard is noisier than the law, or its repeats have an offset. That costs it its dof."""
 DEVICE_NOISE_LEVEL = 0.01
 """A device is noisier than the law. A false alarm only widens its own interval a little."""
+UNEVEN_LEVEL = 0.05
+"""An excess of noise differs along its sweep. A false alarm only costs degrees of freedom."""
 SHAPE_LEVEL = 0.01
 """The residuals are too small for a short sweep's roughness to be noise. They take its place."""
 DRIFT_LEVEL = 0.003

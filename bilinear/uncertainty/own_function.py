@@ -266,16 +266,8 @@ class StatedCorrelation:
         for (i, j), (label, r) in self.pairs.items():
             cross = r * self.model.u[i] * self.model.u[j] * np.outer(jacobian[:, i], jacobian[:, j])
             pool = self.pools.get(self.model.names[i // 2])
-            rows.append(
-                BudgetRow(
-                    "correlation",
-                    label,
-                    cross + cross.T,
-                    np.inf,
-                    _pool=pool,
-                    _kind=Kind.correlation,
-                )
-            )
+            row = BudgetRow("correlation", label, cross + cross.T, np.inf, _kind=Kind.correlation)
+            rows.append(replace(row, _pool=pool))
         return rows
 
     def impose(self, x: Real, sampler: Sampler) -> Real:

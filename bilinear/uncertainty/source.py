@@ -118,12 +118,5 @@ class Source(Generic[Errors]):
 
     def carried(self, errors: Carried, dof: Any = None) -> "Source[Carried]":
         """The same variables, with what they do to something else."""
-        return Source(
-            self.identity,
-            self.label,
-            errors,
-            self.dof if dof is None else dof,
-            scope=self.scope,
-            pool=self.pool,
-            distribution=self.distribution,
-        )
+        own = self.identity, self.label, errors, self.dof if dof is None else dof
+        return Source(*own, scope=self.scope, pool=self.pool, distribution=self.distribution)

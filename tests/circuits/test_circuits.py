@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.bench_coverage import WIDE, circuits
 from benchmarks.benches import ELEMENTS, OPEN, THREE, Bench, circuit_ohms
-from bilinear.circuits.findings import Found
+from bilinear.circuits.findings import OfCircuit
 from bilinear.circuits.misfit import worst_stretch
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.solving import Problem
@@ -43,7 +43,7 @@ def test_parts_of_any_size_need_no_start(model, seed):
     resonance = circuit.budgets["resonance_hz"]
     expected = 1 / (2 * np.pi * np.sqrt(truth["l"] * truth["c"]))
     assert abs(resonance.value - expected) < 4 * resonance.u
-    assert bool(Found.far_resonance.among(circuit.notes)) == (not WIDE[0] < expected < WIDE[-1])
+    assert bool(OfCircuit.far_resonance.among(circuit.notes)) == (not WIDE[0] < expected < WIDE[-1])
 
 
 def test_a_quartz_crystal_in_a_narrow_band():
@@ -144,7 +144,9 @@ def test_a_misfit_says_how_large_and_where():
     distance = abs(1 - circuit.fitted / circuit.z)
     weights = np.minimum(abs(1e-3 * circuit.z / circuit.noise) ** 2 / 2, 1)
     assert circuit.misfit == pytest.approx(np.average(distance**2, weights=weights) ** 0.5, 1e-3)
-    assert "at 13 frequencies, 10 kHz to 26.1369" in next(iter(Found.misfit.among(circuit.notes)))
+    assert "at 13 frequencies, 10 kHz to 26.1369" in next(
+        iter(OfCircuit.misfit.among(circuit.notes))
+    )
     assert not calibration.circuit(read(part), "capacitor", tolerance="5%")[0].flags
     bl.write_results(read(part), "part.csv")
     assert not calibration.circuit(bl.read_readings("part.csv", band="30kHz:"), "capacitor")[

@@ -10,7 +10,7 @@ import bilinear as bl
 from benchmarks.bench_coverage import WIDE
 from benchmarks.benches import ELEMENTS, THREE, Bench, circuit_ohms
 from benchmarks.simulated import normal
-from bilinear.circuits.findings import Found
+from bilinear.circuits.findings import OfCircuit
 from bilinear.circuits.models import MODELS
 from tests.circuits.test_circuits import calibrated, has_misfit, holds
 from tests.support import column, refusal, write
@@ -90,7 +90,7 @@ def test_a_resistor_gets_only_the_elements_that_its_sweep_determines():
     (circuit,) = bl.uncalibrated().circuit(swept(z, frequency=frequency))
     assert (circuit.model, list(circuit.values), circuit.flags) == ("resistor", ["r", "l"], ())
     assert holds(circuit, {"r": 82, "l": 1.4e-7 - 82**2 * 1.3e-12})
-    assert "about as well" in note(circuit, Found.chosen)
+    assert "about as well" in note(circuit, OfCircuit.chosen)
 
 
 def test_where_nothing_fits_the_band_that_is_offered_does():
@@ -98,7 +98,7 @@ def test_where_nothing_fits_the_band_that_is_offered_does():
     circuit = fitted(z)
     assert "inconsistent" in circuit.flags
     bl.write_results(swept(z), "part.csv")
-    band = note(circuit, Found.band).facts["band"]
+    band = note(circuit, OfCircuit.band).facts["band"]
     (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
     assert "inconsistent" not in within.flags
     assert len(within.frequency) >= 60
@@ -111,7 +111,7 @@ def test_a_band_whose_noise_hides_a_smooth_misfit_is_not_offered():
     z = circuit_ohms("capacitor", WIDE) * (1 + 0.3 * along**3 * np.sin(25 * along))
     bl.write_results(swept(z, noise=0.02, seed=1), "part.csv")
     (whole,) = bl.uncalibrated().circuit("part.csv")
-    band = note(whole, Found.band).facts["band"]
+    band = note(whole, OfCircuit.band).facts["band"]
     (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
     assert (whole.flags, within.flags) == (("inconsistent",), ())
 
@@ -122,7 +122,7 @@ def test_an_interval_covers_what_a_small_loss_does_to_the_esr():
     assert abs(circuit.values["r"] - 0.02) > 0.001
     assert abs(circuit.values["r"] - 0.02) < circuit.budgets["r"].expanded[0]
     assert abs(circuit.values["c"] - 1e-7) < circuit.budgets["c"].expanded[0]
-    assert "change l, c" in note(circuit, Found.richer)
+    assert "change l, c" in note(circuit, OfCircuit.richer)
 
 
 def test_a_gross_misfit_is_said_with_no_known_noise():
@@ -187,7 +187,7 @@ def test_a_crystal_in_a_series_fixture(noise):
     (circuit,) = calibration.circuit(bl.Readings(z, NARROW), "resonator")
     assert (circuit.flags, holds(circuit, CRYSTAL), has_misfit(circuit)) == ((), True, False)
     assert circuit.misfit < 0.03
-    assert "10 Hz" in note(circuit, Found.clock)
+    assert "10 Hz" in note(circuit, OfCircuit.clock)
 
 
 def test_the_few_points_of_a_resonance_show_their_own_noise():
@@ -200,7 +200,7 @@ def test_the_few_points_of_a_resonance_show_their_own_noise():
 
 def test_the_clock_is_no_matter_beside_a_wide_interval():
     (circuit,) = bl.uncalibrated("0.5%").circuit(swept(lossy_ohms("coil"), 1e-2), "coil")
-    assert not list(Found.clock.among(circuit.notes))
+    assert not list(OfCircuit.clock.among(circuit.notes))
 
 
 def test_a_function_that_stops_in_a_local_minimum_is_started_again():
@@ -212,7 +212,7 @@ def test_a_function_that_stops_in_a_local_minimum_is_started_again():
     circuit = fitted(tank(WIDE, **truth), tank, start={"r": 5, "l": 1e-4, "c": 3e-10})
     assert holds(circuit, truth)
     wrong = fitted(lossy_ohms("dielectric"), lambda f, r: r + 0j * f, start={"r": 1})
-    assert "another start" in note(wrong, Found.misfit)
+    assert "another start" in note(wrong, OfCircuit.misfit)
 
 
 @pytest.mark.parametrize("tolerance", ["-1%", 2, "much"])

@@ -163,7 +163,7 @@ def _read_as(table: Table, hints: Hints, used: list[Pair]) -> ReadAs:
     ports = {heading.port for heading in map(parse_heading, table.header) if heading} - {""}
     had_choice = any(pair.domain == "s" for pair in used) and (hints.port.given or len(ports) > 1)
     return ReadAs(
-        hints.port.option * had_choice,
+        hints.port.option if had_choice else "",
         tuple(table.header),
         ",".join(f"{one.quantity}={one.where}" for one in hints.columns),
         any({f"expanded_{part}", f"dof_{part}"} <= set(table.header) for part in UNITS),

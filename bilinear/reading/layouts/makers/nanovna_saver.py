@@ -37,4 +37,4 @@ def read(file: TextFile) -> Sweep:
     }
     notes = [Read.unused_columns(file.label, columns="the through and the isolation")]
     table = made_table(file.label, columns, [*rows] * 3)
-    return from_tables(Tables([table], notes[: len(values) > 6]), file.hints, 50.0)
+    return from_tables(Tables([table], notes if len(values) > 6 else []), file.hints, 50.0)
