@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
-from bilinear.app.panels import Panel, check_alone
+from bilinear.app.panels import Panel, check_alone, head_of
 from bilinear.app.workspace import Workspace
 from bilinear.calibration import Calibration
 from bilinear.errors import InputError
@@ -125,6 +125,10 @@ class Desk:
         self.typed_files.append(path)
         self.offer_as_it_is(path, label)
         return path
+
+    def about_option(self) -> dict[str, str]:
+        typed = {key: text for key, text in head_of(self.workspace).items() if text}
+        return {"about": self.typed_file("about.toml", "The head", typed)} if typed else {}
 
     def offer_as_it_is(self, path: str, label: str) -> None:
         self.downloads[path.rpartition("/")[2]] = Download(

@@ -5,11 +5,10 @@ from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote
 
-from bilinear.app.calibrating import Calibrating
 from bilinear.app.cards import Card
 from bilinear.app.desk import Answer, Desk
-from bilinear.app.head import about_option
 from bilinear.app.panels import COMPONENT, DEVICES, Panel
+from bilinear.app.verdicts import Calibrating
 from bilinear.calibration import Calibration, fit_of
 from bilinear.correcting import judge, locate_frequencies
 from bilinear.errors import InputError, counted
@@ -82,7 +81,7 @@ class Devices:
         return outcome
 
     def _offer_documents(self, more: dict[str, Any]) -> None:
-        desk, table = self._desk, self._table("report") | more | about_option(self._desk)
+        desk, table = self._desk, self._table("report") | more | self._desk.about_option()
         if not self._used:
             table = {key: value for key, value in table.items() if key not in ("limits", "circuit")}
         else:

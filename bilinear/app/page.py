@@ -6,15 +6,14 @@ from typing import Any, TypeVar
 
 from bilinear.app import panels
 from bilinear.app.archive import packed
-from bilinear.app.calibrating import Calibrating
 from bilinear.app.cards import QUANTITIES, UNITS, Card
-from bilinear.app.comparing import CheckingMeter, Comparing
 from bilinear.app.desk import Desk, Download
 from bilinear.app.devices import Correcting, Devices, FittingComponents
-from bilinear.app.head import PREFIX, head_of
+from bilinear.app.panels import HEAD_PREFIX, head_of
 from bilinear.app.remedies import action, pieces
 from bilinear.app.restoring import HAVE_EXAMPLES
 from bilinear.app.standards import as_taken
+from bilinear.app.verdicts import Calibrating, CheckingMeter, Comparing
 from bilinear.app.workspace import MOST_BYTES, PURPOSES, TOO_LARGE, Upload, Workspace
 from bilinear.errors import InputError
 from bilinear.files import decode_text, only_in, toml_text
@@ -94,7 +93,7 @@ def _template(name: str) -> Any:
         quantities=QUANTITIES,
         units=[(unit, unit) for unit in UNITS],
         pairs=[(pair, pair) for pair in PAIRS],
-        head_prefix=PREFIX,
+        head_prefix=HEAD_PREFIX,
         most_bytes=MOST_BYTES,
         too_large=TOO_LARGE,
         pieces=pieces,

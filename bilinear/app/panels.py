@@ -15,6 +15,7 @@ from bilinear.kits import typed_condition
 from bilinear.loading import as_data_sheet, checked_band
 from bilinear.observations import VARIABLES
 from bilinear.reading.layouts import checked_hints
+from bilinear.report import ABOUT_KEYS
 from bilinear.uncertainty import checked_coverage
 
 FILE_KEYS = ("pair", "frequency", "columns", "sheet")
@@ -24,6 +25,8 @@ _ELSEWHERE = (*FILE_KEYS, *"output summary terms at kit about exclude rename ref
 """The page has another place for these, or makes them itself."""
 _CONTACT = Option("contact", "Contact", "", "Standard uncertainty of a connection: 1mohm+2nH+20fF.")
 """It is a term of the noise."""
+HEAD_PREFIX = "about-"
+_USUAL_HEAD = (*ABOUT_KEYS[:-2], "serial", *ABOUT_KEYS[-2:])
 _PAIRS = {name: name for name in PAIRS}
 _MODELS = {name: name for name in MODELS}
 
@@ -111,3 +114,11 @@ def check_alone(key: str, text: str) -> None:
         check(text)
     elif key == "tolerance":
         checked_tolerance(text)
+
+
+def head_of(workspace: Workspace) -> dict[str, str]:
+    """The head of a document: its usual entries, blank or not, and any others that a file has brought."""
+    others = (
+        name.removeprefix(HEAD_PREFIX) for name in workspace.entries if name.startswith(HEAD_PREFIX)
+    )
+    return {key: workspace.text(HEAD_PREFIX + key) for key in (*_USUAL_HEAD, *others)}

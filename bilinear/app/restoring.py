@@ -9,8 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from bilinear.app.devices import name_field
-from bilinear.app.head import PREFIX
-from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, METER, Panel
+from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, HEAD_PREFIX, METER, Panel
 from bilinear.app.typed_kit import Certificate
 from bilinear.app.workspace import PURPOSES, Upload, Workspace
 from bilinear.errors import InputError, listing, within
@@ -213,7 +212,7 @@ class _Restoring:
 
 def head_fields(name: str, data: bytes) -> dict[str, str]:
     with only_in(MemoryFolder({name: data})):
-        return {PREFIX + key: text for key, text in read_about(name)[0].items()}
+        return {HEAD_PREFIX + key: text for key, text in read_about(name)[0].items()}
 
 
 def _purpose(tables: list[tuple[str, dict[str, Any]]], has_calibration: bool) -> str:

@@ -59,11 +59,7 @@ def standards_map(
     inner = np.append(decades[np.isfinite(decades)], np.log10(fit.z0[position]))
     low, high = np.floor(inner.min()) - 1, np.ceil(inner.max()) + 1
     places = decades.clip(low, high) + 1j * np.angle(values, deg=True)
-    for marker, chosen in {
-        "o": np.isfinite(decades),
-        "<": decades < low,
-        ">": decades > high,
-    }.items():
+    for marker, chosen in ("o", np.isfinite(decades)), ("<", decades < low), (">", decades > high):
         ax.plot(places.real[chosen], places.imag[chosen], marker, color=BLUE, markersize=4)
     reach = max(90, abs(places.imag).max()) + 35
     ticks = np.arange(low + 1, high, max((high - low) // 4, 1))

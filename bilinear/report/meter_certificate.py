@@ -12,8 +12,13 @@ from bilinear.lab import MeterCheck, OfMeter, working_of
 from bilinear.meter import DataSheet
 from bilinear.observations import describe_sweep
 from bilinear.report import meter_plots, meter_text
-from bilinear.report.about import About, read_about
-from bilinear.report.certificate import VERDICT_LEVELS, certificate_html, traceability
+from bilinear.report.certificate import (
+    VERDICT_LEVELS,
+    About,
+    certificate_html,
+    read_about,
+    traceability,
+)
 from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.shown_results import roundest
 from bilinear.report.style import part_name

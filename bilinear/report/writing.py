@@ -16,7 +16,7 @@ from bilinear.impedance import PairName
 from bilinear.lab import verify
 from bilinear.loading import as_readings, as_standards
 from bilinear.observations import Standards, named_by_device, provenance_of
-from bilinear.report.about import About, read_about
+from bilinear.report.certificate import About, read_about
 from bilinear.report.device_certificate import device_certificate
 from bilinear.report.device_sections import DeviceSections
 from bilinear.report.lab_text import check_verdicts, checked_verdict
