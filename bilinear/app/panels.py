@@ -117,7 +117,7 @@ def check_alone(key: str, text: str) -> None:
 
 
 def head_of(workspace: Workspace) -> dict[str, str]:
-    """The head of a document: its usual entries, blank or not, and any others that a file has brought."""
+    """The head of a document: its usual entries, blank or not, and any that a file brought."""
     others = (
         name.removeprefix(HEAD_PREFIX) for name in workspace.entries if name.startswith(HEAD_PREFIX)
     )

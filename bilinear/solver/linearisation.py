@@ -21,8 +21,7 @@ def design_matrix(jacobian: Complex, weights: Weights, problem: Problem) -> Arra
     if problem.tie:
         jacobian = np.tensordot(problem.tie.matrix.T, jacobian, 1)
     if weights.b is None:
-        jacobian *= weights.a
-        return jacobian
+        return weights.whiten(jacobian)
     standards = jacobian.shape[1]
     columns = np.empty((len(free), 2 * standards, jacobian.shape[2]))
     x, y = np.ascontiguousarray(jacobian.real), np.ascontiguousarray(jacobian.imag)

@@ -80,11 +80,15 @@ class Weights:
         c = present / np.sqrt(covariance.yy - ratio * covariance.xy)
         return cls(present / np.sqrt(covariance.xx), -ratio * c, c)
 
+    @cached_property
+    def is_identity(self) -> bool:
+        """As where each standard is read once. Multiplying by it would be a tenth of such a fit."""
+        return self.b is None and bool((self.a == 1).all())
+
     def whiten(self, values: Complex) -> Array:
         """Complex (…, S, F) times W: complex (…, S, F) for a plain W, else real (…, 2S, F)."""
         if self.b is None or self.c is None:
-            weighted: Complex = values * self.a
-            return weighted
+            return values if self.is_identity else values * self.a
         x, y = values.real, values.imag
         return np.concatenate([self.a * x, self.b * x + self.c * y], axis=-2)
 

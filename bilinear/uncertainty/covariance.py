@@ -53,6 +53,8 @@ class Covariance:
 
     def where(self, condition: Mask, variance: float) -> "Covariance":
         """These where the condition holds, and variance·I elsewhere."""
+        if condition.all():
+            return self
         return Covariance(
             np.where(condition, self.xx, variance),
             np.where(condition, self.xy, 0 * variance),
