@@ -1,5 +1,7 @@
 """The tests of a fit, against their textbook forms and their false-alarm rates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,8 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
+from bilinear.calibration import fit_of
+from bilinear.fitting import Flag, beyond_chance
 from tests.support import changed, standards_table, stated_standards, write
 
 
@@ -120,3 +124,18 @@ def test_up_to_a_quarter_of_the_frequencies_fail_on_their_own(failing, flagged):
     calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0)
     flags = calibration.correct(np.full(100, 40), np.arange(1, 101)).flags
     assert sum("inconsistent" in row for row in flags) == flagged
+
+
+@pytest.mark.parametrize(
+    ("flagged", "least_p", "is_beyond"),
+    [(4, 5e-4, False), (5, 5e-4, True), (1, 1.1e-6, False), (1, 0.9e-6, True)],
+)
+def test_outliers_matter_by_their_count_or_by_the_worst(flagged, least_p, is_beyond):
+    # At 1 %, four or more of 100 come up 1.8 % of the time, and five or more 0.34 %.
+    assert stats.binom.sf(4, 100, 0.01) < 0.01 < stats.binom.sf(3, 100, 0.01)
+    fit = fit_of(bl.fit(plain_standards(list(range(10)), 100), noise="residual"))
+    # Ten standards at 100 frequencies are 1,000 tests, so 0.1 % is a least p of 1e-6.
+    outlier_p = np.full((100, 10), 0.5)
+    outlier_p[:flagged, 0] = least_p
+    fit = replace(fit, outlier_p=outlier_p, bits=Flag.outlier.where(np.arange(100) < flagged))
+    assert beyond_chance(fit, Flag.outlier) == is_beyond

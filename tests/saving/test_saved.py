@@ -197,6 +197,20 @@ def test_version_2_gives_the_figures_that_it_holds():
     assert_holds(strictly("again.json"), old)
 
 
+@pytest.mark.parametrize(
+    ("sd", "released"),
+    [(1e-5, [0.00213705133, 0.00253006725]), (1e-2, [0.01036899408, 0.01045638916])],
+)
+def test_version_2_charges_a_device_what_its_release_did(sd, released):
+    """The figures are those of commit 88c0ee4, which did not see a spike."""
+    calibration = bl.load(FROZEN / "calibration-v2-measured.json")
+    frequency = np.geomspace(1e3, 1e6, 60)
+    z = 47 + sd * (np.random.default_rng(1).standard_normal((60, 2)) @ [1, 1j])
+    assert_allclose(calibration.correct(z, frequency, interpolate=True).u[[0, 30], 0], released)
+    z[30] += 1
+    assert calibration.correct(z, frequency, interpolate=True).u[30, 0] > 1
+
+
 @pytest.mark.parametrize("name", ["measured", "short-load"])
 def test_version_3_opens_whole(name):
     path = FROZEN / f"calibration-v3-{name}.json"
