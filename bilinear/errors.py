@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from bilinear.findings import Severity, Text, finding
+from bilinear.findings import Severity, Spelling, Text, finding, worded_for
 
 
 class InputError(ValueError):
@@ -29,6 +29,16 @@ def within(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise error.at(Text(place, ": ")) from None
+
+
+@contextmanager
+def advising(spelling: Spelling) -> Iterator[None]:
+    """Any error raised inside names its options in these terms, whoever shows it."""
+    try:
+        yield
+    except InputError as error:
+        worded = worded_for(error.finding, spelling)
+        raise InputError(worded.headline, *worded.remedies) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

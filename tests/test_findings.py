@@ -1,5 +1,6 @@
 """Findings are data, and each front end spells their remedies in its own terms."""
 
+import inspect
 import pickle
 import re
 
@@ -8,7 +9,15 @@ import pytest
 
 import bilinear as bl
 from bilinear.findings.finding import Severity, advice, from_record, spelled, to_record
-from bilinear.findings.options import OPTIONS, Setting, as_flag, as_job_key, as_keyword, as_label
+from bilinear.findings.options import (
+    KEYWORD_OF,
+    OPTIONS,
+    Setting,
+    as_flag,
+    as_job_key,
+    as_keyword,
+    as_label,
+)
 from bilinear.fitting.findings import OfFit
 from bilinear.notes import OfValue
 from bilinear.summaries.verdict import with_checks
@@ -28,10 +37,14 @@ def test_only_the_command_line_and_the_table_of_options_spell_flags():
     assert [name for name in spelling if not name.startswith("cli/")] == ["findings/options.py"]
 
 
-def test_all_advice_names_options_that_exist():
+def advised_keys():
     named = re.compile(r"(?<=[ \"])\[-?([a-z][a-z0-9-]+)(?:=[^\]\n]*)?\](?=[ .,;])")
     words = (re.findall(r'"[^"\n]* [^"\n]*"', p.read_text("utf-8")) for p in SOURCE.rglob("*.py"))
-    keys = {key for texts in words for text in texts for key in named.findall(text)}
+    return {key for texts in words for text in texts for key in named.findall(text)}
+
+
+def test_all_advice_names_options_that_exist():
+    keys = advised_keys()
     assert len(keys) > 15 and keys - OPTIONS.keys() <= {"name", "fit", "names", "part", "at"}
 
 
@@ -111,3 +124,39 @@ def test_two_numbers_of_a_pair(nbs):
     assert not nbs.correct([30 + 1j, 40], 1e6).notes
     readings = bl.Readings.from_pair([1e-9, 2e-9], 0.01, "cs-d", frequency=1e3)
     assert np.allclose(readings.z, (0.01 - 1j) / (2e3 * np.pi * np.array([1e-9, 2e-9])))
+
+
+def test_each_keyword_in_advice_is_one_that_python_takes():
+    usual = [bl.fit, bl.write_report, bl.intercompare, bl.starpac_compare]
+    usual += [bl.Calibration.correct, bl.Calibration.budget, bl.Calibration.circuit]
+    # Python has no keyword for the first three, and [name] is a kit's heading.
+    for key in (advised_keys() & OPTIONS.keys()) - {"output", "rename", "summary", "name"}:
+        takers = [getattr(bl, name) for name in KEYWORD_OF.get(key, ())]
+        takes = [OPTIONS[key].keyword in inspect.signature(f).parameters for f in takers or usual]
+        assert all(takes) if takers else any(takes), key
+
+
+def test_python_is_told_which_function_takes_a_files_frequency(nbs):
+    path = write("a.csv", "r,x\n50,1\n")
+    with pytest.raises(bl.InputError, match='frequency="<F>" in read_readings'):
+        nbs.correct(path)
+    assert nbs.correct(bl.read_readings(path, frequency="1MHz")).z == nbs.correct(50 + 1j, 1e6).z
+
+
+def test_a_job_that_python_runs_is_advised_in_the_keys_of_a_job(nbs_file):
+    table = {"files": [write("a.csv", "frequency_hz,r,x\n1e6,50,1\n")], "limits": "z=..60ohm"}
+    with pytest.raises(bl.InputError, match="with the key as"):
+        bl.run({"calibration": str(nbs_file), "correct": table})
+    assert bl.run({"calibration": str(nbs_file), "correct": table | {"as": "z-theta"}}).status == 0
+    ends = [
+        write(f"{n}.csv", f"frequency_hz,r,x\n1e3,{r},0\n")
+        for n, r in [("short", 1), ("open", 1e9)]
+    ]
+    (note,) = OfFit.no_gain.among(bl.run({"fit": {"files": ends}}).notes)
+    assert "the key accuracy" in note
+
+
+def test_a_saved_finding_outlives_a_change_in_spelling(monkeypatch):
+    bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"])).save("a.json")
+    monkeypatch.setitem(KEYWORD_OF, "accuracy", ("fit",))
+    assert OfFit.no_gain.among(bl.load("a.json").notes)

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
-from bilinear.errors import InputError
-from bilinear.findings import Option, Spelling, as_flag, as_job_key, spelled
+from bilinear.errors import advising
+from bilinear.findings import Option, Spelling, as_flag, as_job_key
 from bilinear.jobs import COMMANDS, GROUPS, Bench, Job, checked_step, read_job, run_job
 from bilinear.saving import is_calibration
 from bilinear.uncertainty import DEFAULT_TRIALS
@@ -86,10 +86,8 @@ def run(job: str) -> int:
     Each table is a command: files holds its arguments, and its other keys are its long options.
     Nothing is written unless all can be done. The exit status is the highest of theirs.
     """
-    try:
+    with advising(as_job_key):
         return _run(read_job(job), False, as_job_key)
-    except InputError as error:
-        raise InputError(spelled(error.finding, as_job_key)) from None
 
 
 def _run(job: Job, as_json: bool, spelling: Spelling) -> int:

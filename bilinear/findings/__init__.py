@@ -12,6 +12,7 @@ from bilinear.findings.finding import (
     joined,
     spelled,
     to_record,
+    worded_for,
 )
 from bilinear.findings.options import (
     OPTIONS,

@@ -102,6 +102,12 @@ def as_finding(note: str) -> Finding:
     return note if isinstance(note, Finding) else finding(note)
 
 
+def worded_for(one: Finding, spelling: Spelling) -> Finding:
+    """The same finding, with its options written out as one front end has them."""
+    headline, *remedies = (spelled(text, spelling) for text in (one.headline, *one.remedies))
+    return finding(headline, remedies, one.severity, one.kind, one.place, one.facts)
+
+
 class Wording(Enum):
     """Kinds of finding. Each is its headline, then any remedies, and last any severity."""
 
@@ -122,13 +128,14 @@ class Wording(Enum):
 
 
 def to_record(one: Finding) -> dict[str, Any]:
-    """For JSON."""
+    """For JSON. `note` ties it to its sentence, however a later release spells its options."""
     return {
         "kind": one.kind and f"{type(one.kind).__name__}.{one.kind.name}",
         "severity": one.severity.name,
         "place": one.place,
         "facts": dict(one.facts),
         "sentences": [list(text.pieces) for text in (one.headline, *one.remedies)],
+        "note": str(one),
     }
 
 

@@ -145,15 +145,23 @@ def as_flag(setting: Setting) -> str:
     return f"{OPTIONS[setting.key].flag} {value}".strip()
 
 
-_PLACES = {
-    "pair": " in read_readings or read_sweeps",  # elsewhere, `pair` is that of the results
-    **dict.fromkeys(("date", "temperature", "pressure", "current"), " in Conditions"),
+KEYWORD_OF = {
+    **dict.fromkeys(
+        ("pair", "frequency", "columns", "sheet", "port", "band"), ("read_readings", "read_sweeps")
+    ),
+    **dict.fromkeys(("names", "keep"), ("read_readings",)),
+    **dict.fromkeys(("kit", "allow-gaps"), ("read_sweeps",)),
+    **dict.fromkeys(("date", "temperature", "pressure", "current"), ("Conditions",)),
 }
+"""The functions that take an option which `fit` and `correct` lack, or mean otherwise."""
 
 
 def as_keyword(setting: Setting) -> str:
-    option = OPTIONS[setting.key]
-    return f"{option.keyword}={_literal(setting, 'True')}{_PLACES.get(option.key, '')}"
+    if setting.key == "output":
+        return f"write_results(results, {_literal(setting, '') or 'path'})"
+    written = f"{OPTIONS[setting.key].keyword}={_literal(setting, 'True')}"
+    takers = " or ".join(KEYWORD_OF.get(setting.key, ()))
+    return f"{written} in {takers}" if takers else written
 
 
 def as_job_key(setting: Setting) -> str:

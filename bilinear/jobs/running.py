@@ -10,8 +10,9 @@ from typing import Any
 
 from bilinear.arrays import Flags, Progress, grouped
 from bilinear.calibration import Calibration, fit_of, load
+from bilinear.errors import advising
 from bilinear.files import FilePath, all_or_nothing, guarding_inputs
-from bilinear.findings import Finding
+from bilinear.findings import Finding, as_job_key, worded_for
 from bilinear.fitting import OfFit
 from bilinear.jobs.commands import COMMANDS
 from bilinear.jobs.job import Job, checked_job, read_job
@@ -97,7 +98,7 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
     >>> done.status, done.calibration.verdict.level
     (0, 'good')
     """
-    with guarding_inputs():
+    with guarding_inputs(), advising(as_job_key):
         checked = checked_job(job) if isinstance(job, Mapping) else read_job(job)
         outcomes = run_job(checked, bench := Bench())
     values = grouped(
@@ -107,5 +108,5 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
         int(any(outcome.disagrees for outcome in outcomes)),
         bench.calibration,
         {name: each if len(each) > 1 else each[0] for name, each in values.items()},
-        distinct(note for outcome in outcomes for note in outcome.notes),
+        distinct(worded_for(note, as_job_key) for one in outcomes for note in one.notes),
     )

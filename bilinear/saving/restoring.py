@@ -119,7 +119,9 @@ def from_document(document: dict[str, Any]) -> Fit:
     if has_checksum(document) and document["checksum"] != checksum(document):
         raise ValueError("its checksum shows that it was changed after it was saved")
     migrate(document)
-    findings = {one: one for one in map(from_record, document["findings"])}
+    findings = {
+        one.get("note") or from_record(one): from_record(one) for one in document["findings"]
+    }
     for key in ("notes", "fit_notes"):
         document[key] = tuple(
             findings.get(note) or finding(str(note)) for note in document.get(key, ())
