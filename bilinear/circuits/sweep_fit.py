@@ -170,11 +170,8 @@ class Sweep:
     def _shared_columns(self) -> Iterator[Complex]:
         for share in (one for one in self.shares if one.source.scope is not Scope.point):
             # One that is poorly known may be larger than it seems.
-            errors = (
-                share.source.errors[0]
-                * coverage_factor(share.source.dof.min(keepdims=True), 0.998)
-                / 3
-            )
+            widening = coverage_factor(share.source.dof.min(keepdims=True), 0.998) / 3
+            errors = share.source.errors[0] * widening
             if not share.is_by_range:
                 yield errors
             else:

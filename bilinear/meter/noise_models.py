@@ -60,11 +60,8 @@ class NoiseModel:
     @property
     def pool(self) -> Scale | None:
         """None unless the law is an estimate."""
-        return (
-            LAW
-            if isinstance(self.law, NoiseLaw) or (self.law and self.law.dof < math.inf)
-            else None
-        )
+        is_estimate = isinstance(self.law, NoiseLaw) or (self.law and self.law.dof < math.inf)
+        return LAW if is_estimate else None
 
     def wild_sizes(self, shape: tuple[int, ...]) -> Real:
         """(n, F), with 0 for the other readings."""

@@ -109,10 +109,8 @@ class Survey:
 
     def _require_noise(self, s: int, evidence: Evidence) -> None:
         """Exact arithmetic has neither scatter nor a last digit."""
-        if (
-            not np.median((evidence.variance + self._rounding[s])[evidence.dof > 0])
-            > ROUNDING_SD**2
-        ):
+        variance = (evidence.variance + self._rounding[s])[evidence.dof > 0]
+        if not np.median(variance) > ROUNDING_SD**2:
             raise NotNoise(NoEvidence.last_digit)
 
     def _short_roughness(self, s: int, sd: Real) -> Evidence:

@@ -164,10 +164,9 @@ def _gathered(table: Table, said: dict[int, list[str]]) -> dict[str, tuple[str, 
                     "row or the heading."
                 )
             alias = "phase" if quantity == "theta" else quantity
-            cells = made.setdefault(alias, (f"{text} as {quantity}".strip(), [""] * len(headings)))[
-                1
-            ]
-            cells[row] = with_unit(cell, unit or written_unit(heading))
+            if alias not in made:
+                made[alias] = f"{text} as {quantity}".strip(), [""] * len(headings)
+            made[alias][1][row] = with_unit(cell, unit or written_unit(heading))
     return {_with_si_unit(alias, cells): (text, cells) for alias, (text, cells) in made.items()}
 
 

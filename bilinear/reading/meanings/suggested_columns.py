@@ -98,11 +98,12 @@ def _offer(table: Table, frequency: int | None) -> str | None:
             return None
     except InputError:  # cells that are no numbers, or a unit that may be milli or mega
         return None
-    named = [_Clue("frequency", i, 1, written_unit(table.header[i]), ()) for i in swept[:1]]
+    only = swept if len(swept) == 1 else []
+    named = [_Clue("frequency", i, 1, written_unit(table.header[i]), ()) for i in only]
     return ",".join(
         f"{'-' if clue.sign < 0 else ''}{clue.quantity}={clue.column + 1}:"
         + (clue.unit or QUANTITY_UNITS[clue.quantity])
-        for clue in [*named[: len(swept) == 1], *pair]
+        for clue in [*named, *pair]
     )
 
 
@@ -176,7 +177,7 @@ def _values_agree(table: Table, pair: tuple[_Clue, _Clue], frequency: int | None
         for clue in pair
     )
     is_polar = pair[0].quantity == "z"
-    z = PAIRS["z-theta" if is_polar else "r-x"].to_impedance(first, second, 1 + 0 * first)[0]
+    z = PAIRS["z-theta" if is_polar else "r-x"].to_impedance(first, second, np.ones(len(first)))[0]
     if is_polar and ((first < 0).any() or not (pair[1].unit or (abs(second) > 2 * np.pi).any())):
         return False
     if not pair[0].unit and not (abs(z) > _LARGEST_REFLECTION).any():
