@@ -82,7 +82,7 @@ class Weights:
 
     @cached_property
     def is_identity(self) -> bool:
-        """As where each standard is read once. Multiplying by it would be a tenth of such a fit."""
+        """As where each standard is read once. Such a fit is spared the products with it."""
         return self.b is None and bool((self.a == 1).all())
 
     def whiten(self, values: Complex) -> Array:
