@@ -6,7 +6,6 @@ Real and complex arrays both work. Reference: Björck, BIT 7 (1967) 1-21.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from bilinear.arrays import Array, Real, squared
 
 
 def _dot(conjugated: Array, other: Array) -> Array:
-    """Σ over the first axis. einsum is quicker for real arrays, and slower for complex ones."""
-    if other.dtype.kind == "c":
-        return np.asarray((conjugated * other).sum(axis=0))
-    return np.asarray(np.einsum("mf,mf->f", conjugated, other))
+    product: Array = np.einsum("mf,mf->f", conjugated, other)
+    return product
 
 
 def sum_of_squares(values: Array) -> Real:
@@ -34,13 +31,8 @@ def sum_of_squares(values: Array) -> Real:
 class Factors:
     """A = QR for k columns of length M: `q` is (k, M, F) and `r` is (k, k, F)."""
 
-    orthogonal: Array
-    """Q's columns times R's diagonal. A step needs R alone, so they are scaled only on demand."""
+    q: Array
     r: Array
-
-    @cached_property
-    def q(self) -> Array:
-        return np.asarray(self.orthogonal * (1 / np.diagonal(self.r).T.real)[:, None])
 
     def solve(self, projection: Array) -> Array:
         """R⁻¹·projection, for (k, …, F)."""
@@ -67,11 +59,12 @@ def orthogonalise(columns: Array, target: Array | None = None) -> tuple[Factors,
     vectors = [*columns] if target is None else [*columns, target.copy()]
     r = np.zeros((count, count + 1, columns.shape[-1]), columns.dtype)
     scratch = np.empty_like(columns[0])
-    for i, column in enumerate(columns):
-        r[i, i] = length = np.sqrt(sum_of_squares(column))
-        conjugated, inverse = column.conj(), 1 / length
+    for i, unit in enumerate(columns):
+        r[i, i] = length = np.sqrt(sum_of_squares(unit))
+        unit *= (1 / length).astype(columns.dtype)
+        conjugated = unit.conj() if np.iscomplexobj(unit) else unit
         for j in range(i + 1, len(vectors)):
-            r[i, j] = _dot(conjugated, vectors[j]) * inverse
+            r[i, j] = _dot(conjugated, vectors[j])
             if i + 1 < count:
-                vectors[j] -= np.multiply(column, r[i, j] * inverse, out=scratch)
+                vectors[j] -= np.multiply(unit, r[i, j], out=scratch)
     return Factors(columns, r[:, :count]), r[:, count]
