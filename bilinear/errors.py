@@ -37,8 +37,9 @@ def advising(spelling: Spelling) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        worded = worded_for(error.finding, spelling)
-        raise InputError(worded.headline, *worded.remedies) from None
+        error.finding = worded_for(error.finding, spelling)
+        error.args = (error.finding,)
+        raise
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

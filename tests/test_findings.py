@@ -145,8 +145,9 @@ def test_python_is_told_which_function_takes_a_files_frequency(nbs):
 
 def test_a_job_that_python_runs_is_advised_in_the_keys_of_a_job(nbs_file):
     table = {"files": [write("a.csv", "frequency_hz,r,x\n1e6,50,1\n")], "limits": "z=..60ohm"}
-    with pytest.raises(bl.InputError, match="with the key as"):
+    with pytest.raises(bl.InputError, match="with the key as") as caught:
         bl.run({"calibration": str(nbs_file), "correct": table})
+    assert caught.value.finding.place == "limits: "
     assert bl.run({"calibration": str(nbs_file), "correct": table | {"as": "z-theta"}}).status == 0
     ends = [
         write(f"{n}.csv", f"frequency_hz,r,x\n1e3,{r},0\n")

@@ -15,6 +15,7 @@ from bilinear.findings.finding import (
     worded_for,
 )
 from bilinear.findings.options import (
+    FILE_HINTS,
     OPTIONS,
     Option,
     Setting,

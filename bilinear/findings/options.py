@@ -145,10 +145,10 @@ def as_flag(setting: Setting) -> str:
     return f"{OPTIONS[setting.key].flag} {value}".strip()
 
 
+FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
+"""The options that say how a file of readings is read."""
 KEYWORD_OF = {
-    **dict.fromkeys(
-        ("pair", "frequency", "columns", "sheet", "port", "band"), ("read_readings", "read_sweeps")
-    ),
+    **dict.fromkeys(FILE_HINTS, ("read_readings", "read_sweeps")),
     **dict.fromkeys(("names", "keep"), ("read_readings",)),
     **dict.fromkeys(("kit", "allow-gaps"), ("read_sweeps",)),
     **dict.fromkeys(("date", "temperature", "pressure", "current"), ("Conditions",)),

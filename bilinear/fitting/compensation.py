@@ -20,14 +20,16 @@ class Branch(NamedTuple):
 
     role: str
     """Of the standard that shows it."""
+    standard: str
+    """The same, with its article."""
     where: str
     stray: str
     """The syntax of its limits."""
 
 
 _BRANCHES = {
-    "series": Branch("short", "in series", "<R>ohm+<L>nH"),
-    "shunt": Branch("open", "across the device", "<C>pF+<G>nS"),
+    "series": Branch("short", "a short", "in series", "<R>ohm+<L>nH"),
+    "shunt": Branch("open", "an open", "across the device", "<C>pF+<G>nS"),
 }
 
 
@@ -96,9 +98,7 @@ def model_of(options: Options) -> Model | None:
     if options.symmetric:
         takes = f"the gain is 1, and {takes}" if lacking else "the fixture is symmetric"
         return Model("/".join(roles).capitalize(), takes, "A load would measure the gain")
-    first, *others = (
-        ("an open" if one.role == "open" else "a short", one.where) for one in lacking
-    )
-    more = "".join(f", and {standard} what lies {where}" for standard, where in others)
-    one_more = f"{first[0].capitalize()} would measure what lies {first[1]}{more}"
+    first, *others = lacking
+    more = "".join(f", and {one.standard} what lies {one.where}" for one in others)
+    one_more = f"{first.standard.capitalize()} would measure what lies {first.where}{more}"
     return Model("/".join([*roles, "load"]).capitalize(), takes, one_more)

@@ -19,9 +19,9 @@ _HIDDEN = 30.0
 
 def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Pooled:
     """With a source for each held term's uncertainty, at the fitted terms (3, F)."""
-    if not (options.u_fix or options.stray) and options.accuracy is None:
+    problem, shifts = pooled.problem, list(_shifts(pooled, options, np.nan_to_num(terms)))
+    if not shifts:
         return pooled
-    problem, shifts = pooled.problem, _shifts(pooled, options, np.nan_to_num(terms))
     by_terms = np.nan_to_num(error_map.inverse_jacobian(terms, problem.known)[0]) * problem.present
     sources = list(pooled.sources)
     for name, distribution, shift in shifts:

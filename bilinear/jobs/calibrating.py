@@ -8,9 +8,9 @@ from bilinear.calibration import fit as fit_calibration
 from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded, read_bytes, to_plain
+from bilinear.findings import FILE_HINTS
 from bilinear.fitting import Flag, OfFit, flag_column, is_long_line, left_out, line_figures
 from bilinear.impedance import pair_named
-from bilinear.jobs.commands import FILE_HINTS
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, Remark, doubts

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from bilinear.findings import OPTIONS, Option
+from bilinear.findings import FILE_HINTS, OPTIONS, Option
 
-FILE_HINTS = ("pair", "frequency", "columns", "sheet", "port", "band")
 KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
 _CORRECTING = ("as", "interpolate", "coverage", "k", "names", "rename", *FILE_HINTS)
 _PLOTTING = ("plots", "plot-format")

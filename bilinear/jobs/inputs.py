@@ -5,8 +5,8 @@ from typing import Any
 
 from bilinear.calibration import Calibration, uncalibrated
 from bilinear.errors import InputError, within
-from bilinear.findings import Setting, Text, advice
-from bilinear.jobs.commands import FILE_HINTS, KIT_OPTIONS
+from bilinear.findings import FILE_HINTS, Setting, Text, advice
+from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.job import GivenFile, Step
 from bilinear.kits import typed_condition
 from bilinear.loading import (

@@ -100,7 +100,7 @@ def residual_chart(
     """Each standard's mean residual, as an arrow from its place on the chart."""
     fit, position, ax = plotted_at(calibration, at, ax)
     places, present = _chart(fit, position, ax), fit.present[:, position]
-    residuals = (fit.problem.mean - fit.linearisation.predicted)[present, position]
+    residuals = fit.problem.mean[present, position] - fit.linearisation.predicted[present, position]
     longest = np.nan_to_num(abs(residuals).max(initial=0))
     if longest > ROUNDING_SD:
         ax.quiver(
