@@ -26,6 +26,10 @@ class Read(Wording):
     odd_label = (
         "Read as a reading, although labelled like a summary or a comment: {rows} ({labels})."
     )
+    unnamed_rows = (
+        "Without a name, and so either a repeat of the device above or another one: {rows}.",
+        "Name each row.",
+    )
     no_valid_row = "No row holds a valid reading.", "Check the columns and their units."
     doubtful_frequency = "Column {column} is taken as the frequency, although it {doubt}."
     text_rows = "Text {where} the table is not read: {rows} ('{start}')."

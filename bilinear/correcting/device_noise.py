@@ -22,6 +22,7 @@ from bilinear.observations import (
     select_readings,
     wholes_of,
     with_notes,
+    written_digits,
 )
 
 
@@ -62,7 +63,7 @@ def _examined(fit: Fit, whole: Readings) -> NoiseFound:
     # A number given in code is meant as it stands.
     if provenance_of(whole).lines is None:
         return found
-    if (errors := rounding_errors(whole.z, whole.frequency)) is not None:
+    if (errors := rounding_errors(whole.z, whole.frequency, written_digits(whole))) is not None:
         rows = np.flatnonzero(found.takes_meters_noise)
         is_coarse = np.zeros(errors.shape, bool)
         is_coarse[:, rows] = squared(errors[:, rows]) > found.in_ohms(rows).trace / 2

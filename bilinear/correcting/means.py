@@ -17,6 +17,7 @@ from bilinear.observations import (
     provenance_of,
     select_readings,
     wholes_of,
+    written_digits,
 )
 from bilinear.uncertainty import INCONSISTENT_LEVEL, f_tail
 
@@ -79,4 +80,4 @@ def _stuck_digits(whole: Readings) -> Complex:
     if provenance_of(whole).lines is None or not len(whole):
         return np.zeros((2, len(whole)), complex)
     device = np.unique(whole.names, return_inverse=True)[1]
-    return stuck_digit_errors(whole.z, whole.frequency, device)
+    return stuck_digit_errors(whole.z, whole.frequency, device, written_digits(whole))

@@ -44,14 +44,12 @@ def correct_readings(
     fit: Fit, readings: Readings, pair: Pair, interpolate: bool, progress: Progress | None = None
 ) -> Correction:
     """Γ₂ = (Γ₁ − β)/(α − γΓ₁), with V = Σ over sources of J·V_source·Jᵀ."""
-    require_alike(provenance_of(fit.standards), origin := provenance_of(readings))
+    require_alike(provenance_of(fit.standards), provenance_of(readings))
     position, size = locate_frequencies(fit, readings, interpolate), len(readings)
     readings = with_own_noise(fit, readings)
     notes = list(readings.notes)
     if fit.is_condemned:
         notes.append(OfFit.condemned())
-    if any(one.is_result for one in origin.read_as):
-        notes.append(OfFit.already_corrected(name=origin.label or "A file"))
     is_active = np.empty(size, bool)
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))

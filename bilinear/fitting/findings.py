@@ -105,10 +105,6 @@ class OfFit(Wording):
         "If the part is passive, check the {end}: its own loss, or a poor contact, is taken off "
         "every reading.",
     )
-    already_corrected = (
-        "{name} holds results that are already corrected.",
-        "Give the meter's own readings, unless this is a second tier of calibration.",
-    )
     pair_of_numbers = (
         "Each of these numbers is taken as a reading in ohms; the pair is that of the results.",
         "For two numbers of a pair, give Readings.from_pair(a, b, pair, frequency=...).",

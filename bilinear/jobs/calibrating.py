@@ -65,7 +65,7 @@ def read(step: Step, bench: Bench) -> Outcome:
     if others:
         raise InputError(f"{step.paths[0]}: This matches {len(others) + 1} files. Give one.")
     band = checked_band(hints.pop("band"))
-    sweep = read_sweep(path, checked_hints(**hints | dict(own_options(path))))
+    sweep = read_sweep(path, replace(checked_hints(**hints | dict(own_options(path))), names=""))
     readings = readings_in_band(sweep.readings(), band)
     pair = pair_named(step["as"])
     columns, output = readings_columns(readings, pair), step["output"]

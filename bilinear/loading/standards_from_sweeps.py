@@ -32,6 +32,7 @@ from bilinear.observations import (
     extras_of,
     join_readings,
     provenance_of,
+    written_digits,
 )
 from bilinear.reading.layouts import checked_hints
 from bilinear.uncertainty import Covariance, fingerprint
@@ -94,6 +95,7 @@ def read_sweeps(
         sweeps=_column_labels(grid, parts),
         read_as=provenance_of(rows).read_as,
         dates=grid.lay_out(extras_of(rows).columns.get("date"), ""),
+        digits=(digits := written_digits(rows)) and digits.rearranged(grid.lay_out),
     )
     return _standards(definitions, grid, rows, origin, now)
 

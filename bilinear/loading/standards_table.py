@@ -19,6 +19,7 @@ from bilinear.reading.layouts import date_column, impedance_of_readings
 from bilinear.reading.meanings import (
     Columns,
     parse_heading,
+    read_digits,
     read_impedances,
     role_of,
     with_units_in_cells,
@@ -110,6 +111,7 @@ def read_standards(
             table.label,
             grid.lay_out(table.lines, 0),
             dates=dates,
+            digits=read_digits(columns, "reading", read, frequency).rearranged(grid.lay_out),
         ),
     )
 

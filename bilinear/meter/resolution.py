@@ -6,6 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, evenly_spread
 from bilinear.impedance import PAIRS, reflection_slope, to_reflection
+from bilinear.observations import WrittenDigits
 
 _SAMPLE = 64
 _FEWEST_DIGITS, _MOST_DIGITS = 4, 9
@@ -34,19 +35,27 @@ def column_steps(values: Real) -> tuple[Real, int]:
     return 10.0 ** np.fmax(own, (decades - digits + 1).min()), int(digits.max())
 
 
-def rounding_errors(z: Complex, frequency: Real) -> Complex | None:
-    """(2, N) in ohms: q/√12 for each part of the pair in which readings (N,) were written."""
-    written = _as_written(z, frequency)
+def rounding_errors(
+    z: Complex, frequency: Real, digits: WrittenDigits | None = None
+) -> Complex | None:
+    """Return q/√12 in ohms, shape (2, N), for each part of the pair that readings were written in.
+
+    The last digit q is that of the text, from `digits`. Without that, it is inferred from the
+    values `z` (N,). None if no reading has a last digit that matters.
+    """
+    written = _as_written(z, frequency, digits)
     return None if written is None else written[1]
 
 
-def stuck_digit_errors(z: Complex, frequency: Real, device: Integers) -> Complex:
+def stuck_digit_errors(
+    z: Complex, frequency: Real, device: Integers, digits: WrittenDigits | None
+) -> Complex:
     """As `rounding_errors`, for the parts that a device mostly repeats to the last digit; else 0.
 
     No noise dithers such a digit, so its error does not average down. Repeats at one frequency are
     compared if the device has any, and otherwise neighbouring points.
     """
-    if (written := _as_written(z, frequency)) is None:
+    if (written := _as_written(z, frequency, digits)) is None:
         return np.zeros((2, len(z)), complex)
     order, count = np.lexsort((frequency, device)), device.max() + 1
     values, owner = written[0][:, order], device[order][1:]
@@ -61,8 +70,25 @@ def stuck_digit_errors(z: Complex, frequency: Real, device: Integers) -> Complex
     return errors
 
 
-def _as_written(z: Complex, frequency: Real) -> tuple[Real, Complex] | None:
-    """The parts (2, N) of the pair that has few digits, and their errors."""
+def _as_written(
+    z: Complex, frequency: Real, digits: WrittenDigits | None
+) -> tuple[Real, Complex] | None:
+    """Return the parts as written (2, N), and the errors of their last digits (2, N) in ohms."""
+    if digits is None:
+        return _inferred(z, frequency)
+    # A program may have converted a display's few digits to another pair, with many.
+    is_computed = (np.isnan(digits.step) & (np.nan_to_num(digits.values) != 0)).any(axis=0)
+    is_computed = (is_computed & np.isfinite(z)) | (digits.most_digits > _MOST_DIGITS)
+    is_shown = ~is_computed & (digits.most_digits >= _FEWEST_DIGITS)
+    values = np.nan_to_num(digits.values, nan=0, posinf=0, neginf=0)
+    errors = np.where(is_shown & np.isfinite(digits.change), digits.change, 0) / np.sqrt(12)
+    if is_computed.any() and (found := _inferred(z[is_computed], frequency[is_computed])):
+        values[:, is_computed], errors[:, is_computed] = found
+    return (values, errors) if errors.any() else None
+
+
+def _inferred(z: Complex, frequency: Real) -> tuple[Real, Complex] | None:
+    """As `_as_written`, from the values alone: in the first pair in which they have few digits."""
     sample = evenly_spread(len(z), _SAMPLE)
     for pair in PAIRS.values():
         columns = _shown(pair.values(z[sample], frequency[sample]), pair.units)

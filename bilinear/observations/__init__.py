@@ -10,6 +10,7 @@ from bilinear.observations.conditions import (
     fitted_drift,
 )
 from bilinear.observations.devices import devices_of, named_by_device
+from bilinear.observations.digits import WrittenDigits, join_digits
 from bilinear.observations.frequencies import (
     FREQUENCY_TOLERANCE,
     describe_sweep,
@@ -25,6 +26,7 @@ from bilinear.observations.provenance import (
     require_alike,
     require_every_row,
     unlike_options,
+    written_digits,
 )
 from bilinear.observations.readings import (
     Extras,

@@ -9,6 +9,7 @@ from bilinear.errors import InputError, listing
 from bilinear.files import InputFile
 from bilinear.findings import Finding, Setting, Text, joined
 from bilinear.notes import Read
+from bilinear.observations.digits import WrittenDigits
 
 CORRECTED_MARK = "! Corrected by bilinear"
 """The comment by which a Touchstone file of results is known."""
@@ -43,6 +44,7 @@ class Provenance:
     read_as: tuple[ReadAs, ...] = ()
     dates: Array | None = None
     """For standards, (F, n): each reading's date as it was written."""
+    digits: WrittenDigits | None = None
 
     def place_of_column(self, column: int, at: Integers) -> str:
         """As `place`, for one column of standards at some frequencies."""
@@ -68,6 +70,14 @@ def provenance_of(data: _Sourced) -> Provenance:
     return data._provenance  # noqa: SLF001
 
 
+def written_digits(data: _Sourced) -> WrittenDigits | None:
+    """Return the last digit and the pair in which each of `Standards` or `Readings` was written.
+
+    None if no reading came from a table: for arrays, Touchstone and a saved calibration.
+    """
+    return provenance_of(data).digits
+
+
 def require_every_row(notes: Iterable[Finding]) -> None:
     """Before a verdict: a row that was dropped on its looks alone might have failed."""
     notes = list(notes)
@@ -76,6 +86,8 @@ def require_every_row(notes: Iterable[Finding]) -> None:
             f"{dropped[0]} That could change the verdict.",
             "Delete such a row. If it is a result, complete it or remove its comment sign.",
         )
+    if unnamed := Read.unnamed_rows.among(notes):
+        raise InputError(f"{unnamed[0].headline} That could change the verdict.", "Name each row.")
 
 
 def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]:
@@ -95,6 +107,12 @@ def as_options(options: dict[str, str]) -> Text:
 
 
 def require_alike(standards: Provenance, devices: Provenance) -> None:
+    """Refuse what is not a meter's own readings, read as those of the standards were."""
+    if any(one.is_result for one in devices.read_as):
+        raise InputError(
+            f"{devices.label or 'One of the files'} holds results that are already corrected.",
+            "Give the meter's own readings.",
+        )
     if options := unlike_options(standards, devices):
         raise InputError(
             f"{devices.place()}These readings were not read as the calibration's standards were.",

@@ -14,6 +14,7 @@ from bilinear.errors import InputError, counted
 from bilinear.findings import Finding
 from bilinear.impedance import PairName, pair_named, with_plain_opens
 from bilinear.notes import distinct, merged
+from bilinear.observations.digits import join_digits
 from bilinear.observations.frequencies import describe_sweep
 from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.standards import checked_uncertainty
@@ -209,7 +210,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         u=None if readings.u is None else readings.u[index],
         corr=readings.corr[index],
         dof=readings.dof[index],
-        _provenance=replace(origin, lines=lines),
+        _provenance=replace(origin, lines=lines, digits=origin.digits and origin.digits.at(index)),
         _extras=Extras(doubts, columns, wholes, place[index], rounding, conditions, repeats),
     )
 
@@ -250,6 +251,7 @@ def join_readings(several: Sequence[Readings]) -> Readings:
             tuple(file for origin in origins for file in origin.files),
             merged(note for origin in origins for note in origin.notes),
             read_as=tuple(dict.fromkeys(one for origin in origins for one in origin.read_as)),
+            digits=join_digits([(provenance_of(r).digits, len(r)) for r in several]),
         ),
         _extras=Extras(None, columns, tuple(wholes), np.concatenate(places), None, conditions),
     )

@@ -58,3 +58,20 @@ def test_a_circuit_keeps_the_digits_that_its_standards_repeat_at_every_frequency
     (point,) = (row for row in fitted.budget(readings)[0].rows if row.source == source)
     (whole,) = (r for r in resistance_of(fitted, readings).budgets["r"].rows if r.source == source)
     assert whole.covariance[0, 0] == pytest.approx(kept * point.covariance[0, 0], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("cells", "step"),
+    [
+        ("130.0,0.00", 0.1),
+        ("130.10,0.00", 0.01),
+        ("47,0", 0),
+        ("1000,0", 0),
+        ("47,0.12345678912", 0),
+    ],
+)
+def test_a_devices_last_digit_is_that_of_its_text_unless_it_is_nominal(cells, step):
+    standards = bl.Standards(1e3, IDEAL, [1e-9, 1e12, 100], u_reading=1e-9)
+    fitted = bl.fit(standards, noise="short=1e-4ohm")
+    result = fitted.correct(write("device.csv", f"frequency_hz,r,x\n1000,{cells}\n"))
+    assert result.u[0, 0] == pytest.approx(np.hypot(1e-4, step / np.sqrt(12)), rel=1e-3)

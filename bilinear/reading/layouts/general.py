@@ -13,13 +13,8 @@ from bilinear.impedance import UNITS, Pair
 from bilinear.notes import Read
 from bilinear.observations import ReadAs
 from bilinear.reading.layouts.by_position import assign_by_position
-from bilinear.reading.layouts.other_columns import (
-    condition_columns,
-    date_column,
-    device_column,
-    named_column,
-    other_columns,
-)
+from bilinear.reading.layouts.device_names import device_names
+from bilinear.reading.layouts.other_columns import condition_columns, date_column, other_columns
 from bilinear.reading.layouts.sweep import Hints, Sweep, join_sweeps
 from bilinear.reading.meanings import (
     QUANTITY_UNITS,
@@ -30,6 +25,7 @@ from bilinear.reading.meanings import (
     missing_pair,
     one_run_each,
     parse_heading,
+    read_digits,
     read_impedances,
     resolve_columns,
     with_a_column_each,
@@ -140,10 +136,10 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         others = {"date": np.array(table.text(dates), object)}
         columns.unknown.remove(dates)
         columns.note(Read.dates, column=table.heading(dates))
-    name = named_column(table, hints.names) if hints.names else columns.find("name")
-    if name is None and hints.names is not None:
-        name = device_column(table, columns.unknown, frequency)
-    columns.unknown = [column for column in columns.unknown if column != name]
+    if hints.names is not None:
+        names = device_names(columns, hints.names, frequency)
+    else:
+        names = None if (name := columns.find("name")) is None else table.text(name)
     _note_assumptions(columns, places, used, hints, reference)
     return Sweep(
         table.label,
@@ -152,10 +148,11 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         table.lines,
         table.notes,
         [_origin(columns, quantity, column) for quantity, column in places.items()],
-        None if name is None else table.text(name),
+        names,
         others,
         conditions=condition_columns(table, columns.unknown),
         read_as=_read_as(table, hints, used),
+        digits=read_digits(columns, role, measured, frequency),
     )
 
 

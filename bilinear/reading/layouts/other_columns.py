@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Real
-from bilinear.errors import InputError, suggest
+from bilinear.errors import InputError
 from bilinear.reading.meanings import written_unit
 from bilinear.reading.tables import Table, looks_numeric
 
@@ -61,38 +60,3 @@ def _stays_as_typed(cell: str) -> bool:
     if not re.fullmatch(r"-?\d{1,15}(\.\d+)?(e-\d+)?", plain):
         return False
     return plain in (repr(float(plain)), repr(float(plain)).removesuffix(".0"))
-
-
-_NUMBER = r"(no|nr|num|number|id|#)?"
-_DEVICE_HEADINGS = (
-    f"(serial|sn|seriennummer){_NUMBER}",
-    f"u?id|barcode|(dut|sample|specimen|device|unit|item){_NUMBER}",
-    f"part{_NUMBER}",
-)
-"""A serial number first: a part's number is often that of its type."""
-
-
-def named_column(table: Table, heading: str) -> int:
-    headings = [one.strip().casefold() for one in table.header]
-    if heading.strip().casefold() not in headings:
-        choices = ["file", "row", *filter(None, table.header)]
-        raise InputError(
-            f"{table.place()}There is no column '{heading}' to name the devices by.",
-            suggest(heading, choices),
-        )
-    return headings.index(heading.strip().casefold())
-
-
-def device_column(table: Table, columns: list[int], frequency: Real) -> int | None:
-    """One that is headed as a serial number, an ID or a part, and does tell devices apart."""
-    headings = {i: re.sub(r"[\s_./:-]", "", table.header[i]).lower() for i in columns}
-    for pattern in _DEVICE_HEADINGS:
-        for column in (i for i, heading in headings.items() if re.fullmatch(pattern, heading)):
-            count, points = len(set(table.cells(column))), len(np.unique(frequency))
-            # One that differs on every row of a sweep only counts the rows.
-            tells_apart = (
-                count > 1 and points < len(frequency) and (points == 1 or count < len(frequency))
-            )
-            if tells_apart or (count == 1 and pattern is _DEVICE_HEADINGS[0]):
-                return column
-    return None

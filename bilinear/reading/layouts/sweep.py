@@ -19,7 +19,9 @@ from bilinear.observations import (
     Provenance,
     ReadAs,
     Readings,
+    WrittenDigits,
     join_columns,
+    join_digits,
     named_after,
 )
 from bilinear.reading.meanings import (
@@ -109,11 +111,17 @@ class Sweep:
     read_as: ReadAs = field(default_factory=ReadAs)
     conditions: dict[str, Any] = field(default_factory=dict)
     """As `others`: those of bias, temperature and the like."""
+    digits: WrittenDigits | None = None
 
     def readings(self, default_name: str = "") -> Readings:
         files = (self.file,) if self.file else ()
         origin = Provenance(
-            files, tuple(dict.fromkeys(self.notes)), self.label, self.lines, read_as=(self.read_as,)
+            files,
+            tuple(dict.fromkeys(self.notes)),
+            self.label,
+            self.lines,
+            read_as=(self.read_as,),
+            digits=self.digits,
         )
         z, u, corr = impedance_of_readings(self.measured, self.frequency, origin)
         readings = Readings(
@@ -157,6 +165,7 @@ def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
         join_columns([(part.others, len(part.lines)) for part in parts]),
         read_as=parts[0].read_as,
         conditions=join_columns([(part.conditions, len(part.lines)) for part in parts]),
+        digits=join_digits([(part.digits, len(part.lines)) for part in parts]),
     )
 
 

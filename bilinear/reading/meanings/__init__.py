@@ -1,14 +1,17 @@
 """What a table's headings and cells mean, as impedances in SI units."""
 
 from bilinear.reading.meanings.columns import Columns
+from bilinear.reading.meanings.fields import Field, read_fields
 from bilinear.reading.meanings.headings import (
     QUANTITY_UNITS,
     is_known,
     parse_heading,
+    quantity_named,
     role_of,
     written_unit,
 )
 from bilinear.reading.meanings.impedances import missing_pair, read_impedances
+from bilinear.reading.meanings.last_digits import read_digits
 from bilinear.reading.meanings.named_columns import (
     NamedColumn,
     heading_as,

@@ -1,7 +1,7 @@
 """What a column's heading means: 'Cs(nF)', "-Z''", 'TR2: Impedance (Real)', 'u_standard_d'."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
@@ -119,6 +119,12 @@ def is_known(text: str) -> bool:
     return parse_heading(text) is not None
 
 
+def quantity_named(name: str) -> str | None:
+    """Return the quantity that a name without a unit stands for: "theta" of 'Phase angle'."""
+    heading = _named(name, "")
+    return heading.quantity if heading and heading.key[:2] == ("", "value") else None
+
+
 def role_of(text: str) -> Literal["reading", "label"] | None:
     """What `tables` needs to know of a heading."""
     if (heading := parse_heading(text)) is None:
@@ -155,6 +161,14 @@ def written_unit(text: str) -> str:
     return last[2] if last and _A_UNIT.fullmatch(last[2]) else ""
 
 
+def names_and_units(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each way in which a heading may divide into a name and a unit, the likeliest first."""
+    text = _NO_UNIT.sub("", text)
+    for pattern in _WITH_UNIT:
+        if match := pattern.fullmatch(text):
+            yield match[1], match[2].strip()
+
+
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading | None:
     if len(text) > 100:
@@ -165,8 +179,8 @@ def parse_heading(text: str) -> Heading | None:
     text = re.sub(r"^(neg\.?|negative|minus)[ _]", "-", text, flags=re.I)
     text = _BRACKETED_WORD.sub(r" \1 ", _DECORATION.sub("", _DECORATION.sub("", text))).strip()
     text = _NO_UNIT.sub("", text)
-    for pattern in _WITH_UNIT:
-        if (match := pattern.fullmatch(text)) and (heading := _named(match[1], match[2].strip())):
+    for name, unit in names_and_units(text):
+        if heading := _named(name, unit):
             return heading
     if (match := _WITH_UNIT[0].fullmatch(text)) and (heading := parse_heading(match[1])):
         # The same unit twice, as in 'frequency_hz (Hz)'.

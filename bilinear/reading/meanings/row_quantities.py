@@ -17,7 +17,7 @@ from bilinear.reading.meanings.headings import (
     written_unit,
 )
 from bilinear.reading.meanings.row_units import with_unit
-from bilinear.reading.tables import Table, count_values, looks_numeric
+from bilinear.reading.tables import Table, count_values, is_mistyped, looks_numeric
 
 _PAIR = re.compile(r"\|?([cl][sp]|[rgzy])\|?[-/,+&\s]*([^\W\d_]+?)(?:[ (]*(deg|rad|°)\)?)?")
 _SECONDS = {"td": "phase (deg)", "tr": "phase (rad)", "θ": "phase", "theta": "phase"}
@@ -85,7 +85,7 @@ def _pair(cell: str) -> tuple[str, str] | None:
 
 
 def _numeric(table: Table, column: int, most: int | None = _SAMPLE) -> bool:
-    return any(count_values([cell]) for cell in table.cells(column, most))
+    return any(count_values([cell]) or is_mistyped(cell) for cell in table.cells(column, most))
 
 
 def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[Said]:

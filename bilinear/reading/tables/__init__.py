@@ -3,11 +3,13 @@
 from bilinear.reading.tables.cells import (
     count_numbers,
     count_values,
+    is_mistyped,
     looks_numeric,
     parse_date,
     parse_number,
     plain_number,
 )
+from bilinear.reading.tables.digits import column_digits
 from bilinear.reading.tables.find_table import (
     Tables,
     pick_by_name,

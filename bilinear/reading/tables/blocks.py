@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from bilinear.errors import InputError
-from bilinear.reading.tables.cells import count_numbers, count_values, looks_numeric
+from bilinear.reading.tables.cells import count_mistyped, count_numbers, count_values, looks_numeric
 from bilinear.reading.tables.lines import DELIMITERS, Line
 
 Known = Callable[[str], Literal["reading", "label"] | None]
@@ -36,6 +36,8 @@ class Block:
     above: list[Line] = field(default_factory=list)
     """The lines of text since the block before."""
     rows: list[Row] = field(default_factory=list)
+    has_begun: bool = False
+    """Its first row is settled."""
 
     def reading_cells(self, cells: list[str]) -> list[str]:
         return [cells[i] for i in self.readings if i < len(cells)]
@@ -147,12 +149,18 @@ def _is_row(cells: list[str], block: Block, gap: bool, known: Known) -> bool:
         may_be_short = block.delimiter != " " and not gap and len(cells) == len(block.rows[0][1])
         width, filled = filled_width(cells), [cell for cell in cells if cell.strip()]
         is_alike = width == block.width or (may_be_short and 0 < width < block.width)
-        return is_alike and (count_numbers(cells) >= 2 or count_values(filled) == len(filled))
+        if not is_alike or count_numbers(cells) >= 2 or count_values(filled) == len(filled):
+            return is_alike
+        if count_values(filled) + count_mistyped(filled) == len(filled):
+            return True
+        # A word beside a number is a setting above the rows, but among them it is a bad cell.
+        return block.has_begun and block.delimiter != " " and not gap and count_numbers(cells) > 0
     if len(cells) < 2 or (gap and filled_width(cells) > block.width):
         return False
     if any(map(looks_numeric, own := block.reading_cells(cells))):
         return True
-    has_value = count_values(own) or (count_values(cells) and count_known(cells, known) < 2)
+    has_value = count_values(own) or count_mistyped(own)
+    has_value = has_value or (count_values(cells) and count_known(cells, known) < 2)
     return bool(has_value) and not is_units(own)
 
 
@@ -170,7 +178,7 @@ def _take_rows(block: Block, line: Line, above: list[Line], known: Known, label:
         if _under_headings(above[-1], known) or not _is_row(cells, block, False, known):
             break
         _add_row(block, above.pop(), cells, label)
-    block.above = above
+    block.above, block.has_begun = above, True
     block.rows.reverse()
 
 
@@ -201,9 +209,13 @@ def _begun_by(line: Line, awaited: Block | None, last: Block | None) -> Block | 
         fits = awaited.delimiter == delimiter == " "
         fits = fits and len(line.split(" ", awaited.width)) <= awaited.width
         return replace(awaited, delimiter=delimiter, width=awaited.width if fits else width)
+    if awaited and len(under := line.split(awaited.delimiter)) == awaited.width:
+        own = awaited.reading_cells(under)
+        if 0 < count_mistyped(own) == len(own) - count_values(own):
+            return awaited
     if last and last.headings:
         first = last.rows[0][1]
         is_alike = has_numbers and (last.delimiter, filled_width(first)) == (delimiter, width)
         if is_alike or (_has_reading(line, last) and len(line.split(last.delimiter)) == len(first)):
-            return replace(last, rows=[])
+            return replace(last, rows=[], has_begun=False)
     return Block(delimiter, width, [], []) if _mostly_numbers(cells) else None

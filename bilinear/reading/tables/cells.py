@@ -19,11 +19,16 @@ _NO_DATA = re.compile(
     re.I,
 )
 _WITH_UNIT = re.compile(r"[-+−]?[\d.,]{1,30}(?:[eE][-+]?\d+)? ?(?:[^\W\d_]{1,5}|[%°])")
+_LOOKALIKES = str.maketrans("OoIl", "0011")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 class StoredNumber(str):
     """A workbook's number as text. Its point is certainly a decimal point."""
+
+
+class NumberWithoutText(StoredNumber):
+    """A number that was never written down, such as a DataFrame's. It shows no last digit."""
 
 
 def looks_numeric(cell: str) -> bool:
@@ -41,6 +46,22 @@ def count_values(cells: Iterable[str]) -> int:
         bool(t and (looks_numeric(t) or _WITH_UNIT.fullmatch(t) or _NO_DATA.fullmatch(t)))
         for t in texts
     )
+
+
+def is_mistyped(cell: str) -> bool:
+    """Return whether the cell is no value, but would be one without a slip, as '100.O1' would.
+
+    The slip is one stray character, or any number of letters that look like digits.
+    """
+    text = cell.strip()
+    if not (3 <= len(text) <= 30 and re.search(r"\d", text)) or count_values([text]):
+        return False
+    mended = [text[:i] + text[i + 1 :] for i in range(len(text))]
+    return looks_numeric(text.translate(_LOOKALIKES)) or count_values(mended) > 0
+
+
+def count_mistyped(cells: Iterable[str]) -> int:
+    return sum(map(is_mistyped, cells))
 
 
 def last_digit(cell: str) -> float:
@@ -81,6 +102,8 @@ def parse_number(cell: str, habits: frozenset[str], unit: str | None) -> float:
     except ValueError:
         # What a comma or a space means in a table is for its habits to say.
         is_plain = without_typography(text) == text
+        # Some meters write ohms as "O", but right after the digits it may be a mistyped zero.
+        is_plain = is_plain and not re.search(r"[\d.]O$", text)
         if unit is not None and is_plain and re.match(r"[-+]?\.?[0-9]", text):
             return parse_quantity(text, unit)
     raise InputError(

@@ -10,7 +10,7 @@ from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError, listing
 from bilinear.notes import Read
 from bilinear.reading.tables.blocks import COMMENT, Block, Known, Row
-from bilinear.reading.tables.cells import count_values, last_digit, looks_numeric
+from bilinear.reading.tables.cells import count_values, is_mistyped, last_digit, looks_numeric
 from bilinear.reading.tables.header import Header
 from bilinear.reading.tables.table import Table
 
@@ -98,7 +98,8 @@ def _is_setting(cells: Iterator[str]) -> bool:
 def _is_footer(cells: list[str], rows: list[Row], lead: int, readings: list[int]) -> bool:
     """As 'Temperature,23.5' under numbers: one stray value at most, which no other row has."""
     own = "".join(cells[lead : lead + 1]).strip()
-    if not (own and count_values(rows[0][1][lead : lead + 1])) or count_values([own]):
+    is_word = any(map(str.isalpha, own)) and not (count_values([own]) or is_mistyped(own))
+    if not (is_word and count_values(rows[0][1][lead : lead + 1])):
         return False
     values = [i for i in readings if count_values(cells[i : i + 1])]
     has_word = any("".join(cells[i : i + 1]).strip() for i in readings if i not in values)

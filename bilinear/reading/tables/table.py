@@ -15,7 +15,12 @@ from bilinear.arrays import Integers, Mask, Real
 from bilinear.errors import InputError
 from bilinear.findings import Finding
 from bilinear.impedance import unit_scale
-from bilinear.reading.tables.cells import StoredNumber, parse_number, separator_habits
+from bilinear.reading.tables.cells import (
+    NumberWithoutText,
+    StoredNumber,
+    parse_number,
+    separator_habits,
+)
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MAX_NAME = 1000
@@ -58,7 +63,10 @@ class Table:
             list(itertools.compress(cells, kept)) if isinstance(cells, list) else cells.filter(kept)
             for cells in self.columns
         ]
-        return replace(self, columns=columns, lines=self.lines[kept])
+        some = replace(self, columns=columns, lines=self.lines[kept])
+        # The rows that are left out still show what the commas and points mean.
+        vars(some)["_habits"] = self._habits
+        return some
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """'file.csv, row 7, column 'r': '. Without a row, the header's."""
@@ -111,11 +119,9 @@ class Table:
 
     def numbers(self, column: int, unit: str | None = None, scale: float = 1.0) -> Real:
         """NaN for an empty cell. Cells may carry `unit`, if it agrees with `scale`."""
-        if not self._habits & {"decimal,", "group."}:
-            plain = _plain_numbers(self.columns[column])
-            if plain is not None:
-                self._refuse_points_between_thousands(column)
-                return plain
+        if (plain := self.plain_numbers(column)) is not None:
+            self.refuse_points_between_thousands(column)
+            return plain
 
         def parse(cell: str) -> float:
             own = _UNIT_IN_CELL.search(cell) if scale != 1 else None
@@ -125,7 +131,13 @@ class Table:
 
         return np.array(self.parsed(column, parse), float)
 
-    def _refuse_points_between_thousands(self, column: int) -> None:
+    def plain_numbers(self, column: int) -> Real | None:
+        """Return the column if each cell is a number as Python writes one, and else None."""
+        if self._habits & {"decimal,", "group."}:
+            return None
+        return _plain_numbers(self.columns[column])
+
+    def refuse_points_between_thousands(self, column: int) -> None:
         """What writes 100 without decimals does not write 1.000 for one."""
         if not all(map(_GROUPED.fullmatch, self.cells(column, _SAMPLE))):
             return
@@ -163,7 +175,7 @@ def _plain_numbers(cells: Any) -> Real | None:
 def made_table(label: str, columns: Mapping[str, Iterable[Any]], lines: Sequence[int]) -> Table:
     """From columns of text or of numbers, for a layout that is not a table to begin with."""
     cells = [
-        [cell if isinstance(cell, str) else StoredNumber(repr(float(cell))) for cell in column]
+        [cell if isinstance(cell, str) else NumberWithoutText(repr(float(cell))) for cell in column]
         for column in columns.values()
     ]
     commas = any("," in cell for column in cells for cell in column)
@@ -212,4 +224,6 @@ def frame_table(frame: Any) -> Table:
 def _cell(value: Any) -> str | float:
     if isinstance(value, float):
         return "" if math.isnan(value) else value
+    if type(value) is int:
+        return NumberWithoutText(value)
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)

@@ -11,6 +11,7 @@ from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.reading.layouts.general import from_tables
 from bilinear.reading.layouts.sweep import Sweep, TextFile
+from bilinear.reading.tables import is_mistyped
 
 NAME = "Keysight E4980A"
 _NUMBER, _GAP = r"[-+]?[\d.]{1,30}(?:[eE][-+]?\d+)?", r" {0,20}[,;\t ] {0,20}"
@@ -23,11 +24,20 @@ def recognises(file: TextFile) -> bool:
 
 def _has_status(file: TextFile) -> bool:
     first = file.head.lstrip().partition("\n")[0]
-    match = _ROW.fullmatch(first.strip())
+    match = _as_row(first)
     # A lone column of zeros may be X; the meter signs its codes.
     if not match or not (file.hints.frequency is not None or match[2] or match[1].startswith("+")):
         return False
-    return all(_ROW.fullmatch(line.strip()) for line in file.text.split("\n") if line.strip())
+    return all(_as_row(line) for line in file.text.split("\n") if line.strip())
+
+
+def _as_row(line: str) -> re.Match[str] | None:
+    """Match a row, also one with a mistyped value: reading it then names the cell."""
+    if match := _ROW.fullmatch(line.strip()):
+        return match
+    cells = re.split(r"([,;\t ]+)", line.strip()[:200])
+    mended = ("0.0" if is_mistyped(cell) else cell.replace("O", "0") for cell in cells)
+    return _ROW.fullmatch("".join(mended))
 
 
 def read(file: TextFile) -> Sweep:
