@@ -25,6 +25,7 @@ lint: .venv/has-lint
 bench: .venv/has-bench studies
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.default_coverage
 	$(BIN)/python -m benchmarks.bench_coverage
 	$(BIN)/python -m benchmarks.meter_verdicts
 

@@ -85,7 +85,9 @@ def with_kit(bench: Bench, kit: Kit, trials: int) -> Outcome:
             path.write_text(text)
             truth = {"short": 0, "open": OPEN, **loads}
             sweeps = {k: bl.Readings(bench.read(z), bench.frequency) for k, z in truth.items()}
-            fits.append(bl.fit(bl.read_sweeps(sweeps, kit=path, conditions=day), noise=NOISE))
+            fits.append(
+                bl.fit(bl.read_sweeps(sweeps, kit=path, conditions=day), noise=NOISE, ideal=True)
+            )
     return judged(bench, fits, [50, 100, 1000])
 
 
@@ -119,7 +121,7 @@ def compensated(kit: list[Part], trials: int) -> Outcome:
         bench.series = Bench.series if 0 in kit else tuple(within[0] * (0.05, 100e-9))
         bench.shunt = Bench.shunt if OPEN in kit else tuple(within[1] * (5e-9, 1e-12))
         bench.gain = 1 + 1e-3 * within[2] @ [1, 1j] if has_no_load else Bench.gain
-        calibration = bl.fit(bench.standards(kit), noise=NOISE, **limits)
+        calibration = bl.fit(bench.standards(kit), noise=NOISE, **limits, ideal=True)
         results.append([calibration.correct(bench.read(z), bench.frequency) for z in truth])
     return outcome_of(results, truth)
 
@@ -140,7 +142,7 @@ def circuits(
                 for _ in range(sweeps)
                 for key, z in truth.items()
             ]
-            calibration = bl.fit(bl.read_sweeps(read, kit=kit), **options)
+            calibration = bl.fit(bl.read_sweeps(read, kit=kit), **options, ideal=True)
             for model in models:
                 device = bl.Readings(
                     bench.read(circuit_ohms(model, bench.frequency)), bench.frequency
@@ -191,15 +193,11 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
     "the same, one sweep and `contact=1mohm`": lambda: tried(
         Bench(contact=1e-3), THREE, [1, 100], 400, noise="contact=1mohm"
     ),
-    "the same, one sweep and nothing stated": lambda: tried(
-        Bench(contact=1e-3), THREE, [1, 100], 400
-    ),
     "a perfect meter, 4 certified standards": lambda: ranged(0, FOUR),
     "a perfect meter, 6 certified standards": lambda: ranged(0, SIX),
     "50 ppm between ranges, 3 standards, `linearity=50ppm`": lambda: ranged(
         50e-6, THREE, linearity="50ppm"
     ),
-    "the same, nothing stated": lambda: ranged(50e-6, THREE),
     "the same, 4 standards": lambda: ranged(50e-6, FOUR),
     "the same, 6 standards": lambda: ranged(50e-6, SIX),
     "a quiet meter whose 20 ppm equal the certificates', 4 standards": lambda: ranged(
@@ -239,13 +237,7 @@ def main() -> None:
     for name, run in BENCHES.items():
         if " ".join(sys.argv[1:]) not in name:
             continue
-        found = run()
-        ends = (f"{100 * end:.1f}" for end in (found.held.min(), found.held.max()))
-        held = f"{' to '.join(dict.fromkeys(ends))} %"
-        print(
-            f"| {name} | {held} | {found.width.max():.1f}× | {100 * found.flagged:.0f} % |",
-            flush=True,
-        )
+        print(run().table_row(name), flush=True)
 
 
 if __name__ == "__main__":

@@ -153,6 +153,11 @@ class Outcome:
         warned = [bool({"incomplete", "inconsistent", "singular"} & set(row)) for row in flags]
         return cls((abs(errors) <= expanded).mean(axis=(0, 2, 3)), width, float(np.mean(warned)))
 
+    def table_row(self, name: str) -> str:
+        ends = (f"{100 * end:.1f}" for end in (self.held.min(), self.held.max()))
+        coverage = f"{' to '.join(dict.fromkeys(ends))} %"
+        return f"| {name} | {coverage} | {self.width.max():.1f}× | {100 * self.flagged:.0f} % |"
+
 
 def judged(bench: Bench, calibrations: list[bl.Calibration], devices: list[Part]) -> Outcome:
     """Each calibration corrects a fresh sweep of each device."""
@@ -173,7 +178,7 @@ def outcome_of(results: list[list[bl.Correction]], truth: Array, parts: slice = 
 def tried(
     bench: Bench, kit: list[Part], devices: list[Part], trials: int, sweeps: int = 1, **options: str
 ) -> Outcome:
-    fits = [bl.fit(bench.standards(kit, sweeps), **options) for _ in range(trials)]
+    fits = [bl.fit(bench.standards(kit, sweeps), **options, ideal=True) for _ in range(trials)]
     return judged(bench, fits, devices)
 
 
@@ -206,6 +211,6 @@ def tried_on_meters(
     results = []
     for _ in range(trials):
         bench.switch_on()
-        calibration = bl.fit(with_certificates(bench, kit, u_kit, sweeps), **options)
+        calibration = bl.fit(with_certificates(bench, kit, u_kit, sweeps), **options, ideal=True)
         results.append([calibration.correct(bench.read(z), bench.frequency) for z in truth])
     return outcome_of(results, truth, parts)

@@ -43,7 +43,7 @@ def coverage(model: str, kit: str, trials: int, seed: int = 1984) -> np.ndarray:
         u_value=None if u_value is None else u_value[which],
         u_reading=u[0],
     )
-    result = bl.fit(standards, noise=None if model == "stated" else "residual").correct(
+    result = bl.fit(standards, noise=None if model == "stated" else "residual", ideal=True).correct(
         readings[1], frequency[:, None], u=u[1]
     )
     wanted = np.tile(np.stack([DEVICES.real, DEVICES.imag], axis=1), (trials, 1))

@@ -38,7 +38,9 @@ def verdicts(kit: list[Part], share: float, sweeps: int) -> Counter[str]:
             bench.series = tuple(scale * draw[2:4] * (5, 8e-6))
             bench.shunt = tuple(scale * draw[4:] * (5e-6, 8e-12))
             scale *= share * LIMIT / worst_error(bench, kit)
-        found[bl.check_meter(with_certificates(bench, kit, 10e-6, sweeps), LIMIT).verdict] += 1
+        found[
+            bl.check_meter(with_certificates(bench, kit, 10e-6, sweeps), LIMIT, ideal=True).verdict
+        ] += 1
     return found
 
 

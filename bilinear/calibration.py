@@ -165,7 +165,7 @@ class Calibration:
 
     @property
     def verdict(self) -> Verdict:
-        """Whether to trust it: `level`, `headline`, `answers` and `left_out`."""
+        """Whether to trust it: `level`, `headline`, `answers`, `left_out` and `assumed`."""
         return verdict(self._fit)
 
     def summary(self, at: Iterable[float] = ()) -> str:
@@ -383,6 +383,8 @@ def fit(
     accuracy: Accuracy | None = None,
     linearity: str | float | Mapping[str, float | str] | None = None,
     stray: str | None = None,
+    load_tolerance: float | str | None = None,
+    ideal: bool = False,
 ) -> Calibration:
     """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
 
@@ -400,26 +402,32 @@ def fit(
         "reflection=1e-3" or 0. By default it is estimated where the noise is measured and
         standards are to spare; "auto" insists on that, and accepts any size.
     stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
+    load_tolerance: the rectangular limit of each load that has no uncertainty, as "0.1%".
+    ideal: declare that the sources of error which would otherwise be assumed are zero.
 
     >>> lead = bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001])
     >>> bl.fit(lead).fixture["series_r"].round(6)
     array([1.])
     """
     found = as_standards(standards)
-    options = checked_options(z0, noise, fix, exclude, as_data_sheet(accuracy), linearity, stray)
+    sheet = as_data_sheet(accuracy)
+    options = checked_options(
+        z0, noise, fix, exclude, sheet, linearity, stray, load_tolerance, ideal
+    )
     return calibration_of(tested_fit(found, options))
 
 
-def uncalibrated(accuracy: Accuracy | None = None) -> Calibration:
+def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Calibration:
     """A calibration that corrects nothing at any frequency, for a meter that compensates itself.
 
     accuracy: its data sheet, as for `fit`. That is a rectangular error in size and one in phase,
-        each shared over a sweep. Without it, the meter's own error is left out.
+        each shared over a sweep. Without it, a limit of 1 % is assumed.
+    ideal: declare that the meter has no error, so that nothing is assumed.
 
     >>> bl.uncalibrated("0.1%").correct(100, 1e3).u.round(4)
     array([[0.0577, 0.0577]])
     """
-    return calibration_of(identity_fit(as_data_sheet(accuracy)))
+    return calibration_of(identity_fit(as_data_sheet(accuracy), ideal))
 
 
 def load(path: FilePath) -> Calibration:

@@ -73,7 +73,9 @@ def nbs_file(nbs, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def example():
-    return bl.fit(bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml"), noise=EXAMPLE_NOISE)
+    return bl.fit(
+        bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml"), noise=EXAMPLE_NOISE, ideal=True
+    )
 
 
 @pytest.fixture(scope="module")

@@ -75,7 +75,9 @@ def test_a_finding_survives_a_record_and_a_pickle():
 
 
 def test_a_saved_calibration_keeps_its_findings():
-    bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"])).save("a.json")
+    bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"]), ideal=True).save(
+        "a.json"
+    )
     (found,) = OfFit.no_gain.among(bl.load("a.json").notes)
     assert found.settings == [Setting("accuracy")]
     assert all(isinstance(n, str) for n in bl.load(FROZEN / "calibration-v3-short-load.json").notes)
@@ -95,7 +97,7 @@ def test_what_is_said_of_a_standards_value_has_a_kind_and_a_place():
     kit = write("kit.toml", f'[R]\nr = 100\nu_r = "1 ppm"\n{coefficient}\n')
     readings = {name: bl.Readings(z, 1e3) for name, z in [("short", 0), ("open", 1e9), ("R", 100)]}
     standards = bl.read_sweeps(readings, kit=kit, conditions=bl.Conditions(temperature=25))
-    bl.fit(standards).save("a.json")
+    bl.fit(standards, ideal=True).save("a.json")
     for notes in (standards.notes, bl.load("a.json").standards.notes):
         assert {(note.kind.name, note.place) for note in notes} == {
             ("not_in_kit", "short"),
@@ -112,10 +114,12 @@ def test_what_is_said_of_a_standards_value_has_a_kind_and_a_place():
 
 def test_only_an_independent_check_makes_an_untested_calibration_good():
     values = [0, np.inf, 100]
-    verdict = bl.fit(bl.Standards(1e3, values, values), noise="reflection=1e-6").verdict
-    levels = [with_checks(verdict, *case, "").level for case in [(1, 1), (1, 0), (0, 1)]]
+    verdict = bl.fit(bl.Standards(1e3, values, values), noise="reflection=1e-6", ideal=True).verdict
+    levels = [
+        with_checks(verdict, *case, "").level for case in [("pass", 1), ("pass", 0), ("fail", 1)]
+    ]
     assert levels == ["good", "caution", "bad"]
-    incomplete = bl.fit(bl.Standards(1e3, values, values)).verdict
+    incomplete = bl.fit(bl.Standards(1e3, values, values), ideal=True).verdict
     assert with_checks(incomplete, True, True, "").level == "caution"
 
 
@@ -158,6 +162,8 @@ def test_a_job_that_python_runs_is_advised_in_the_keys_of_a_job(nbs_file):
 
 
 def test_a_saved_finding_outlives_a_change_in_spelling(monkeypatch):
-    bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"])).save("a.json")
+    bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"]), ideal=True).save(
+        "a.json"
+    )
     monkeypatch.setitem(KEYWORD_OF, "accuracy", ("fit",))
     assert OfFit.no_gain.among(bl.load("a.json").notes)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from benchmarks.benches import OPEN, Bench
 from tests.support import ROOT, column, read_csv
@@ -112,5 +113,8 @@ def test_the_recipe_finds_the_device_and_passes_on_the_status(address):
     assert flagged("results.csv") == {1e4: "invalid", 1e5: "invalid"}
     rows = [row for row in read_csv("results.csv") if not row["flags"]]
     assert len(rows) == 29
-    assert (column(rows, "expanded_cp") < 0.1e-12).all()
+    # The data sheet's 0.05 % acts at the load and at the device, which reads 485 pF.
+    assert_allclose(
+        column(rows, "expanded_cp"), 1.96 * 5e-4 / 3**0.5 * np.hypot(470e-12, 485e-12), 0.1
+    )
     assert (abs(column(rows, "cp") - 470e-12) < column(rows, "expanded_cp")).mean() > 0.85

@@ -9,8 +9,8 @@ from bilinear.app.cards import Card
 from bilinear.app.desk import Answer, Desk
 from bilinear.app.panels import COMPONENT, DEVICES, Panel
 from bilinear.app.verdicts import Calibrating
-from bilinear.calibration import Calibration, fit_of
-from bilinear.correcting import judge, locate_frequencies
+from bilinear.calibration import Calibration, fit_of, uncalibrated
+from bilinear.correcting import far_rows, judge, locate_frequencies
 from bilinear.errors import InputError, counted
 from bilinear.jobs import Outcome, checked_step
 from bilinear.observations import extras_of
@@ -20,6 +20,7 @@ from bilinear.report import (
     ResultsOnScreen,
     circuit_line,
     circuit_section,
+    require_certifiable,
 )
 from bilinear.summaries import verdict_counts
 
@@ -54,6 +55,8 @@ class Devices:
         self.name_fields: dict[str, tuple[str, str]] = {}
         """By a device's name: the field that renames it, and the name that it came with."""
         self._renames: dict[str, list[str]] = {}
+        self._is_far = False
+        """Some device is unlike every load."""
 
     def _table(self, command: str, **more: Any) -> dict[str, Any]:
         options = self.panel.table(self._desk.workspace, command)
@@ -85,8 +88,11 @@ class Devices:
         if not self._used:
             table = {key: value for key, value in table.items() if key not in ("limits", "circuit")}
         else:
-            certificate = table | {"certificate": True, "output": "certificate.html"}
-            desk.offer("report", certificate, self._calibration, output="The certificate")
+            with desk.errors_at("certificate"):
+                own = uncalibrated(table.get("accuracy"), ideal="ideal" in table)
+                require_certifiable(fit_of(self._calibration or own), self._is_far)
+                certificate = table | {"certificate": True, "output": "certificate.html"}
+                desk.offer("report", certificate, self._calibration, output="The certificate")
         table["output"] = "report.html"
         desk.offer("report", table, self._calibration, output="The report")
 
@@ -115,11 +121,10 @@ class Correcting(Devices):
         outcome, table = self._corrected(calibration), self._table("correct")
         step = checked_step("correct", table["files"], DEVICES.table(desk.workspace, "correct"))
         result, level = outcome.value, (step["coverage"], step["k"])
-        judged = None
+        judged, self._is_far = None, bool(far_rows(result).any())
         if limits := step["limits"]:
-            expanded = desk.remembered((result, level), lambda: result.expanded(*level))
             with desk.errors_at(DEVICES.field("limits")):
-                judged = judge(result, limits, expanded)
+                judged = judge(result, limits, *level)
             desk.require_sound(DEVICES)
         shown = ResultsOnScreen(result, step["coverage"], step["k"], judged)
         caption, lines = shown.lines(_MOST_LINES)

@@ -8,7 +8,7 @@ from urllib.parse import quote
 from bilinear.app.workspace import Workspace
 from bilinear.circuits import MODELS, checked_tolerance
 from bilinear.findings import OPTIONS, Option
-from bilinear.fitting import checked_options
+from bilinear.fitting import checked_load_tolerance, checked_options
 from bilinear.impedance import PAIRS, parse_quantity
 from bilinear.jobs import COMMANDS
 from bilinear.kits import typed_condition
@@ -78,13 +78,19 @@ def _with_default(default: str, choices: Mapping[str, str]) -> dict[str, str]:
     return {"": default} | {value: label for value, label in choices.items() if label != default}
 
 
-FIT = _panel("fit", "fit", "contact linearity accuracy")
-METER = _panel("meter", "meter", "accuracy as", "allow-gaps", as_=_with_default("z-theta", _PAIRS))
+FIT = _panel("fit", "fit", "load-tolerance contact linearity accuracy")
+METER = _panel(
+    "meter",
+    "meter",
+    "accuracy load-tolerance as",
+    "allow-gaps",
+    as_=_with_default("z-theta", _PAIRS),
+)
 DEVICES = _panel(
     "devices",
     "correct circuit",
     "as limits model",
-    "accuracy",
+    "accuracy ideal",
     as_=_with_default("r-x", _PAIRS),
     model={"": "none", "auto": "the simplest that fits"} | _MODELS,
 )
@@ -112,6 +118,8 @@ def check_alone(key: str, text: str) -> None:
         checked_hints(None, None, None, None, text)
     elif check := {"band": checked_band, "accuracy": as_data_sheet}.get(key):
         check(text)
+    elif key == "load-tolerance":
+        checked_load_tolerance(text)
     elif key == "tolerance":
         checked_tolerance(text)
 

@@ -9,7 +9,14 @@ from bilinear.calibration import Calibration, fit_of, load
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.jobs import Outcome, doubts
-from bilinear.report import VERDICT_LEVELS, check_verdicts, checked_verdict, verification_blocks
+from bilinear.lab import evaluation_of
+from bilinear.report import (
+    VERDICT_LEVELS,
+    check_verdicts,
+    checked_verdict,
+    require_no_assumption,
+    verification_blocks,
+)
 from bilinear.summaries import Headed, accounts_table, fit_facts
 
 
@@ -97,8 +104,10 @@ class CheckingMeter:
         outcome = desk.run("meter", table)
         self.answer = _answer(desk, VERDICT_LEVELS[outcome.value.verdict], outcome)
         desk.offer("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
-        certificate = table | desk.about_option() | {"output": "certificate.html"}
-        desk.offer("meter", certificate, None, output="The certificate")
+        with desk.errors_at("certificate"):
+            require_no_assumption(evaluation_of(outcome.value).accounts)
+            certificate = table | desk.about_option() | {"output": "certificate.html"}
+            desk.offer("meter", certificate, None, output="The certificate")
 
 
 class Comparing:
@@ -110,6 +119,6 @@ class Comparing:
         with desk.errors_at("compare"):
             table = {"files": [desk.workspace.of("later")[0].path]}
             outcome = desk.run("verify", table, old)
-            self.answer = _answer(desk, "bad" if outcome.disagrees else "good", outcome)
+            self.answer = _answer(desk, VERDICT_LEVELS[outcome.verdict], outcome)
             desk.job["calibration"] = desk.workspace.of("calibration")[0].path
             desk.offer("verify", {**table, "output": "changes.csv"}, old, output="Every change")

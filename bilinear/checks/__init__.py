@@ -7,6 +7,7 @@ from bilinear.checks.assessment import (
     offset_notes,
     spread_failure,
     tested_fit,
+    with_failed_check,
 )
 from bilinear.checks.diagnostics import run_tests
 from bilinear.checks.slips import fits_better_conjugated, swapped_names

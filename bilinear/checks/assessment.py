@@ -95,8 +95,13 @@ def spread_failure(bits: Flags, converged: Mask) -> Flags:
 
 
 def condemned(fit: Fit) -> Fit:
-    """With every frequency flagged, as when a check standard has failed."""
+    """Return the fit with every frequency flagged `inconsistent`."""
     return replace(fit, bits=fit.bits | Flag.inconsistent.where(fit.converged))
+
+
+def with_failed_check(fit: Fit) -> Fit:
+    """Return the fit as it stands once a check standard has failed: every result is flagged."""
+    return replace(condemned(fit), notes=(*fit.notes, OfFit.check_failed()))
 
 
 def _too_bent(fit: Fit) -> Mask:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,10 @@ class Circuit:
     """(N,) ohms."""
     noise: Real
     """(N,) ohms: the point-to-point standard uncertainty of `z`, in its worst direction."""
-    _left_out: tuple[str, ...] = field(default=(), repr=False)
+    left_out: tuple[str, ...] = ()
+    """The sources of error that the uncertainties do not include."""
+    assumed: tuple[str, ...] = ()
+    """Those that they include at an assumed size."""
 
     @property
     def u(self) -> dict[str, float]:
@@ -89,9 +92,6 @@ def circuit_columns(circuits: Sequence[Circuit]) -> dict[str, Any]:
             cells = [getattr(budget, key)[0] if budget else np.nan for budget in budgets]
             columns[element if key == "value" else f"{key}_{element}"] = np.array(cells)
     columns["misfit"] = np.array([circuit.misfit for circuit in circuits])
-    columns["flags"] = [" ".join(circuit.flags) for circuit in circuits]
-    return columns | {"left_out": [" ".join(left_out_of_circuit(one)) for one in circuits]}
-
-
-def left_out_of_circuit(circuit: Circuit) -> tuple[str, ...]:
-    return circuit._left_out  # noqa: SLF001
+    for key in ("flags", "left_out", "assumed"):
+        columns[key] = [" ".join(getattr(circuit, key)) for circuit in circuits]
+    return columns

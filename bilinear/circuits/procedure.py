@@ -15,10 +15,10 @@ from bilinear.circuits.misfit import misfit_of, shift_by_richer, worst_stretch
 from bilinear.circuits.models import MODELS, Model
 from bilinear.circuits.solving import Problem
 from bilinear.circuits.sweep_fit import Sweep, SweepFit
-from bilinear.correcting import correct_readings, flag_bits, for_averaging, origin_of
+from bilinear.correcting import correct_readings, far_rows, flag_bits, for_averaging, origin_of
 from bilinear.errors import InputError, counted, listing
 from bilinear.findings import Finding, advice
-from bilinear.fitting import Fit, Flag, flag_names, flags_among, left_out
+from bilinear.fitting import Fit, Flag, flag_names, flags_among, unmeasured
 from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
 from bilinear.notes import distinct
 from bilinear.observations import (
@@ -69,7 +69,9 @@ def fit_circuits(
                 OfCircuit.left_out(what=what, count=counted(len(lost), "row"), flags=flags)
             )
         device = _Device(what, select_readings(readings, rows[has_value[rows]]), notes, options)
-        found.append(replace(device.circuit(fit, model), name=name, _left_out=left_out(fit)))
+        gaps = unmeasured(fit, bool(far_rows(result)[rows].any()))
+        circuit = device.circuit(fit, model)
+        found.append(replace(circuit, name=name, left_out=gaps.left_out, assumed=gaps.assumed))
     return found
 
 
@@ -110,7 +112,7 @@ class _Device:
             self._note_choice(found.problem.model, others)
         is_tested = 2 * len(self.frequency) > len(found.solution.values)
         # With neither a calibration nor a data sheet, the residuals stand for the unknown noise.
-        stood_for = Flag.incomplete if is_tested and "meter" in left_out(fit) else 0
+        stood_for = Flag.incomplete if is_tested and "meter" in unmeasured(fit).left_out else 0
         self._inherit_flags(sweep.errors.bits & ~np.uint8(stood_for))
         if not is_tested:
             self._note(OfCircuit.untested)

@@ -39,5 +39,6 @@ class _LazyGroup(click.Group):
 def bilinear() -> None:
     """Calibrate an impedance meter from known standards, and correct its readings.
 
-    Exit status: 0 on success, flags or not; 1 if a comparison disagrees; 2 on bad input.
+    Exit status: 0 on success, flags or not; 1 if a comparison fails; 2 on bad input; 3 if a
+    comparison is undecided.
     """

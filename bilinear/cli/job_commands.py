@@ -7,7 +7,7 @@ import click
 from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
 from bilinear.errors import advising
 from bilinear.findings import Option, Spelling, as_flag, as_job_key
-from bilinear.jobs import COMMANDS, GROUPS, Bench, Job, checked_step, read_job, run_job
+from bilinear.jobs import COMMANDS, GROUPS, Bench, Job, checked_step, exit_status, read_job, run_job
 from bilinear.saving import is_calibration
 from bilinear.uncertainty import DEFAULT_TRIALS
 
@@ -84,7 +84,8 @@ def run(job: str) -> int:
     """Run the commands of a job file.
 
     Each table is a command: files holds its arguments, and its other keys are its long options.
-    Nothing is written unless all can be done. The exit status is the highest of theirs.
+    Nothing is written unless all can be done. The exit status is 1 if a comparison fails, and else
+    3 if one is undecided.
     """
     with advising(as_job_key):
         return _run(read_job(job), False, as_job_key)
@@ -95,4 +96,4 @@ def _run(job: Job, as_json: bool, spelling: Spelling) -> int:
     for outcome in outcomes:
         show_outcome(outcome, as_json, spelling)
     tell(remarks_of(outcomes), spelling)
-    return int(any(outcome.disagrees for outcome in outcomes))
+    return exit_status(outcomes)

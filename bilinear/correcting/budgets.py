@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Mask, Real, blocks, parts, quiet
+from bilinear.arrays import Array, Complex, Mask, Real, blocks, grouped, parts, quiet
+from bilinear.correcting.correction import unmeasured_rows
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.procedure import correct_readings
@@ -16,7 +17,7 @@ from bilinear.correcting.propagation import OF_DEVICE, Devices
 from bilinear.correcting.simulation import simulate_budget
 from bilinear.errors import InputError, suggest
 from bilinear.findings import advice
-from bilinear.fitting import OF_STANDARDS, Fit, StandardsSource, left_out
+from bilinear.fitting import OF_STANDARDS, Fit, StandardsSource, unmeasured
 from bilinear.impedance import Pair, reflection_slope
 from bilinear.meter import LAW, LINEARITY
 from bilinear.observations import Readings, value_details
@@ -64,7 +65,7 @@ def budgets_of(
     readings = with_own_noise(fit, readings)
     result = correct_readings(fit, readings, pair, interpolate)
     found, probability = [], checked_coverage(coverage) if k is None else None
-    unknown = left_out(fit)
+    gaps, of_fit = unmeasured_rows(result), unmeasured(fit)
     for part in blocks(len(readings), 4096):
         devices = Devices(fit, readings, position, part)
         maker = BudgetLines(devices, readings.z[part], pair)
@@ -79,7 +80,8 @@ def budgets_of(
                 "combine": combine,
                 "sensitivity_of": pair.domain.upper(),
                 "_wide_ellipse": fit.edition.has_wide_ellipse,
-                "_left_out": unknown,
+                **gaps[index]._asdict(),
+                "_left_out_by_fit": of_fit.left_out,
             }
             if rows[i] and combine == "covariance":
                 # One row may gather several sources, whose dof `correct` has told apart.
@@ -180,29 +182,33 @@ class BudgetLines:
             source = self.fit.source_of[influence.identity]
             if source.is_inherited or source.kind is Kind.term:
                 line = self.gathered([carried], str(source.label))
+            elif source.is_limit:
+                line = replace(self.gathered([carried], ""), **source.label._asdict())
             else:
                 line = self.value(carried, source)
             yield replace(line, distribution=source.distribution)
-        for kind, members in of_the_day.items():
+        for members in of_the_day.values():
             if members:
-                yield self.with_input(kind, self.gathered(members, OF_STANDARDS[kind]))
-        for kind, (label, _) in OF_DEVICE.items():
+                yield self.with_input(members[0], self.gathered(members, members[0].label.source))
+        for kind in OF_DEVICE:
             members = [own for own in self.devices.own if own.kind is kind]
             if kind is Kind.noise:
                 yield from map(self.own_reading, members)
-            elif members:
-                line = self.gathered(members, label)
-                yield self.with_input(kind, replace(line, used=line.covariance.trace > 0))
+                continue
+            for alike in grouped((own.distribution, own) for own in members).values():
+                line = self.gathered(alike, alike[0].label.source)
+                line = replace(line, used=line.covariance.trace > 0)
+                yield self.with_input(alike[0], line)
 
-    def with_input(self, kind: Kind, line: BudgetLine) -> BudgetLine:
+    def with_input(self, source: Source[Complex], line: BudgetLine) -> BudgetLine:
         """With the source's own size, where one figure gives it."""
-        fit = self.fit
-        if kind is Kind.contact and fit.options.contact and len(fit.options.contact.elements) == 1:
-            ((size, unit),) = fit.options.contact.elements
+        fit, kind = self.fit, source.kind
+        if kind is Kind.contact and fit.contact and len(fit.contact.elements) == 1:
+            ((size, unit),) = fit.contact.elements
             return replace(line, u=np.full((len(self.z), 1), size), unit=unit)
         if kind is Kind.linearity and (bent := fit.linearity):
-            if bent.sheet:
-                return replace(line, distribution=bent.distribution)
+            if source.distribution == "rectangular":  # A data sheet's limit has several terms.
+                return replace(line, distribution=source.distribution)
             u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
             return replace(line, u=u)
         if kind is Kind.scatter and fit.scatter_influence:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,10 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.arrays import Complex, Flags, Mask, Real
-from bilinear.correcting.conformity import Conformity, conformity
+from bilinear.correcting.as_read import as_read_estimates
+from bilinear.correcting.conformity import Conformity, Estimates, bounds_at, conformity
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding
-from bilinear.fitting import Fit, flag_column, flag_names, flags_among, flags_by_chance, left_out
+from bilinear.fitting import (
+    Fit,
+    Unmeasured,
+    flag_column,
+    flag_names,
+    flags_among,
+    flags_by_chance,
+    unmeasured,
+)
 from bilinear.impedance import PAIRS, by_part, hertz
 from bilinear.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.observations import (
@@ -56,7 +65,7 @@ class Correction:
     _bits: Flags
     _origin: Origin
     _is_far: Mask
-    """(N,): no load is like it, so that the linearity counts as left out."""
+    """(N,): no load is like it, so that a measured nonlinearity says little of it."""
     notes: tuple[Finding, ...] = ()
     """What was assumed or found in correcting these readings."""
 
@@ -75,6 +84,16 @@ class Correction:
         """The flags of each result."""
         return tuple(map(flag_names, self._bits.tolist()))
 
+    @cached_property
+    def assumed(self) -> tuple[tuple[str, ...], ...]:
+        """For each result, the sources of error that its uncertainty holds at an assumed size."""
+        return tuple(one.assumed for one in unmeasured_rows(self))
+
+    @cached_property
+    def left_out(self) -> tuple[tuple[str, ...], ...]:
+        """For each result, the sources of error that its uncertainty does not include."""
+        return tuple(one.left_out for one in unmeasured_rows(self))
+
     def expanded(self, coverage: float | None = None, k: float | None = None) -> Real:
         """(N, 2): k·u, with k from Student's t at `coverage` (95 %) unless it is given."""
         return coverage_factor(self.dof, coverage, k) * self.u
@@ -86,16 +105,14 @@ class Correction:
 
         `limits`, as "cp=470pF+-1%,d@1kHz<=0.003", adds `verdict` and `p_conform`.
         """
-        expanded = self.expanded(coverage, k)
-        return result_columns(
-            self, expanded, None if limits is None else judge(self, limits, expanded)
-        )
+        judged = None if limits is None else judge(self, limits, coverage, k)
+        return result_columns(self, self.expanded(coverage, k), judged)
 
     def summary(
         self, limits: str, coverage: float | None = None, k: float | None = None
     ) -> dict[str, Any]:
         """Columns with a row for each device. It fails if one point does, and passes if all do."""
-        return lot_columns(self, judge(self, limits, self.expanded(coverage, k)))
+        return lot_columns(self, judge(self, limits, coverage, k))
 
     def __len__(self) -> int:
         return len(self.z)
@@ -138,18 +155,31 @@ class Correction:
     def _repr_html_(self) -> str:
         header = ["name", "frequency", *PAIRS[self.pair].parts, "flags"]
         flags = " ".join(flags_among(self._bits)) or "none"
-        unknown = listing(left_out(self._origin.fit)) or "nothing"
-        caption = f"With standard uncertainties. Flags: {flags}. Left out: {unknown}."
+        unknown, assumed = (listing(names) or "nothing" for names in unmeasured_in(self))
+        caption = (
+            f"With standard uncertainties. Flags: {flags}. Assumed: {assumed}. Left out: {unknown}."
+        )
         table = html_table(header, self._first_rows(SHOWN_ROWS), len(self))
         return table + html_paragraphs([caption, *self.notes])
 
 
-def judge(result: Correction, limits: str, expanded: Real) -> Conformity:
-    fit, readings, _ = origin_of(result)
+def judge(
+    result: Correction, limits: str, coverage: float | None = None, k: float | None = None
+) -> Conformity:
+    """Return the verdict of each result and each device, against limits such as "r=99..101"."""
+    (fit, readings, _), pair = origin_of(result), PAIRS[result.pair]
     require_every_row(readings.notes)
-    rows = result.names, result.frequency, flag_bits(result)
-    figures = result.values, Covariance.from_matrix(result.covariance), result.dof, expanded
-    return conformity(limits, PAIRS[result.pair], rows, *figures, flags_by_chance(fit))
+    spread, expanded = Covariance.from_matrix(result.covariance), result.expanded(coverage, k)
+    figures = result.values, spread, result.dof, expanded, flag_bits(result)
+    # Chance may explain a flag of the calibration's, and never one of the device's own.
+    excusable = np.uint8(flags_by_chance(fit)) & ~np.asarray(extras_of(readings).doubts, np.uint8)
+    return conformity(
+        bounds_at(limits, pair, result.frequency, result.values),
+        result.names,
+        Estimates(*figures, np.arange(len(result))),
+        as_read_estimates(fit, readings, pair, coverage, k),
+        excusable,
+    )
 
 
 def result_columns(result: Correction, expanded: Real, judged: Conformity | None) -> dict[str, Any]:
@@ -164,27 +194,43 @@ def result_columns(result: Correction, expanded: Real, judged: Conformity | None
     if judged is not None:
         columns |= {"verdict": judged.verdicts.tolist(), "p_conform": judged.chance}
     for name, cells in extras_of(origin_of(result).readings).columns.items():
-        columns[f"{name} (read)" if name in (*columns, "left_out") else name] = cells
-    return columns | {"left_out": left_out_column(result)}
+        columns[f"{name} (read)" if name in (*columns, *Unmeasured._fields) else name] = cells
+    return columns | unmeasured_columns(origin_of(result).fit, far_rows(result))
 
 
-def left_out_column(result: Correction) -> list[str]:
-    """For each result, the sources that its uncertainty does not include."""
-    unknown = left_out(origin_of(result).fit)
-    words = np.array([" ".join(unknown), " ".join([*unknown, "linearity"])], object)
-    column: list[str] = words[result._is_far.astype(int)].tolist()  # noqa: SLF001
-    return column
+def unmeasured_columns(fit: Fit, is_far: Mask) -> dict[str, list[str]]:
+    """Return the columns `left_out` and `assumed`, for devices like the loads or far from them."""
+    near, far = (unmeasured(fit, is_beyond).cells() for is_beyond in (False, True))
+    return {
+        key: np.array([near[key], far[key]], object)[is_far.astype(int)].tolist() for key in near
+    }
 
 
-def left_out_of_any(column: Iterable[str]) -> list[str]:
-    """The sources that any cell of a `left_out_column` names, each once."""
-    return list(dict.fromkeys(" ".join(dict.fromkeys(column)).split()))
+def unmeasured_rows(result: Correction) -> list[Unmeasured]:
+    """Return what each result's uncertainty leaves out and assumes."""
+    both = [unmeasured(origin_of(result).fit, is_beyond) for is_beyond in (False, True)]
+    return [both[is_far] for is_far in far_rows(result).tolist()]
+
+
+def unmeasured_in(result: Correction) -> Unmeasured:
+    """Return what the uncertainty of any of the results leaves out or assumes."""
+    fit, kinds = origin_of(result).fit, np.unique(far_rows(result)).tolist() or [False]
+    return Unmeasured().joined(*(unmeasured(fit, is_far) for is_far in kinds))
+
+
+def far_rows(result: Correction) -> Mask:
+    """Return (N,) where the device is unlike every load."""
+    return result._is_far  # noqa: SLF001
 
 
 def lot_columns(result: Correction, judged: Conformity) -> dict[str, Any]:
     wholes, place = wholes_of(origin_of(result).readings)
     labels = np.array([provenance_of(whole).label for whole in wholes], object)
-    return judged.summary(result.frequency, labels.repeat(list(map(len, wholes)))[place].tolist())
+    files = labels.repeat(list(map(len, wholes)))[place].tolist()
+    is_far = np.bincount(judged.lot.device, far_rows(result), len(judged.lot.names)) > 0
+    return judged.summary(result.frequency, files) | unmeasured_columns(
+        origin_of(result).fit, is_far
+    )
 
 
 def origin_of(result: Correction) -> Origin:

@@ -15,6 +15,7 @@ from bilinear.fitting import Fit, OfFit
 from bilinear.meter import rounding_errors
 from bilinear.notes import distinct
 from bilinear.observations import (
+    AsRead,
     Readings,
     amended,
     extras_of,
@@ -26,16 +27,28 @@ from bilinear.observations import (
 )
 
 
-@quiet
 def with_own_noise(fit: Fit, readings: Readings) -> Readings:
-    """With a u wherever they show more than the meter's noise; under a stated one, with a flag."""
+    """Return the readings with a u wherever they show more than the meter's noise.
+
+    Under a stated noise, they get a flag instead.
+    """
+    return _with_noise(fit, readings, may_have_own=True)
+
+
+def with_meters_noise(fit: Fit, readings: Readings) -> Readings:
+    """Return the readings with the meter's ordinary noise and their last digit, for a verdict."""
+    return _with_noise(fit, readings, may_have_own=False)
+
+
+@quiet
+def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
     if extras_of(readings).doubts is not None:
         return readings
     extras = replace(extras_of(readings), doubts=np.zeros(len(readings), np.uint8))
     if fit.noise.law is None or not len(readings):
         return amended(readings, _extras=extras)
     wholes, place = wholes_of(readings)
-    found = [_examined(fit, whole) for whole in wholes]
+    found = [_examined(fit, whole, may_have_own) for whole in wholes]
     notes = [note for one in found for note in one.notes]
     if fit.is_uncalibrated:  # there is no law to compare them with
         notes = [*OfFit.wild_point.among(notes)]
@@ -52,14 +65,18 @@ def with_own_noise(fit: Fit, readings: Readings) -> Readings:
         columns = zip(*(one.stated() for one in found), strict=True)
         u, corr, dof = (np.concatenate(column)[place] for column in columns)
         readings = amended(readings, u=u, corr=corr, dof=dof)
-    readings = fit.edition.device_noise(fit, as_read, readings)
+    if may_have_own:
+        readings = fit.edition.device_noise(fit, as_read, readings)
+    if any(one.is_changed or one.doubts.any() for one in found):
+        extras = replace(extras, as_read=AsRead(as_read, np.arange(len(readings))))
     return with_notes(amended(readings, _extras=extras), *distinct(notes))
 
 
-def _examined(fit: Fit, whole: Readings) -> NoiseFound:
+def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> NoiseFound:
     found = NoiseFound(fit, whole)
-    examine_sweeps(found)
-    examine_repeats(found)
+    if may_have_own:
+        examine_sweeps(found)
+        examine_repeats(found)
     # A number given in code is meant as it stands.
     if provenance_of(whole).lines is None:
         return found

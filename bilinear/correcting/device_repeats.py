@@ -101,5 +101,5 @@ def _connection(found: NoiseFound, rows: Integers) -> Covariance:
         nearest = fit.frequency[fit.nearest(found.readings.frequency[rows])]
         devices = Devices.of(fit, Readings(z, nearest), interpolate=False)
         slope = devices.by_reading * reflection_slope(z, devices.z0)
-        errors += [o.errors / slope for o in devices.own if o.scope is Scope.sweep]
+        errors += [o.errors / slope for o in devices.of_each_reading if o.scope is Scope.sweep]
     return Covariance.of(np.nan_to_num(np.concatenate(errors)))

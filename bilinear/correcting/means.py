@@ -7,9 +7,11 @@ import numpy as np
 from bilinear.arrays import Array, Complex, Integers, Mask, numbered, quiet, squared
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.propagation import Devices
-from bilinear.fitting import Fit, Flag
+from bilinear.errors import counted
+from bilinear.fitting import Fit, Flag, OfFit
 from bilinear.meter import stuck_digit_errors
 from bilinear.observations import (
+    AsRead,
     Readings,
     amended,
     extras_of,
@@ -17,6 +19,7 @@ from bilinear.observations import (
     provenance_of,
     select_readings,
     wholes_of,
+    with_notes,
     written_digits,
 )
 from bilinear.uncertainty import INCONSISTENT_LEVEL, f_tail
@@ -48,9 +51,13 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     differ = (count > 1) & (f_tail(np.maximum(count - 1, 1), dof, ratio) < INCONSISTENT_LEVEL)
     doubts = Flag.inconsistent.where(differ & np.isfinite(ratio))
     np.bitwise_or.at(doubts, cell, np.asarray(extras_of(readings).doubts))
-    extras = replace(extras_of(means), doubts=doubts, repeats=np.maximum(count, 1))
+    earlier = extras_of(readings).as_read
+    as_read = AsRead(earlier.readings, cell[earlier.row]) if earlier else AsRead(readings, cell)
+    extras = replace(extras_of(means), doubts=doubts, repeats=np.maximum(count, 1), as_read=as_read)
     z = np.where(count > 1, _mean(readings.z, cell, valid), means.z)
-    return amended(means, z=z, _extras=extras)
+    lost = int((~valid & (count[cell] > 0)).sum())
+    notes = [OfFit.mean_without_invalid(count=counted(lost, "invalid reading"))] if lost else []
+    return with_notes(amended(means, z=z, _extras=extras), *notes)
 
 
 def _mean(values: Array, cell: Integers, valid: Mask) -> Array:

@@ -7,15 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real, squared
+from bilinear.arrays import Complex, Integers, Mask, Real, squared
 from bilinear.correcting.interpolation import (
     Position,
     interpolated_terms,
     locate_frequencies,
     unbridged,
 )
-from bilinear.fitting import SCATTER, Fit, Flag, Influence
-from bilinear.impedance import error_map, reflection_slope, rereferenced, to_reflection
+from bilinear.fitting import FASTEST_BRIDGE, SCATTER, Fit, Flag, Influence
+from bilinear.impedance import (
+    error_map,
+    reflection_slope,
+    rereferenced,
+    to_impedance,
+    to_reflection,
+)
+from bilinear.meter import Linearity
 from bilinear.observations import Readings, extras_of
 from bilinear.uncertainty import (
     UNIT_STEPS,
@@ -26,10 +33,16 @@ from bilinear.uncertainty import (
     Scope,
     Source,
     errors_from,
+    marked,
 )
 
 _MOST_LEVERAGE = 3.0
 """Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
+FAR_IN_SIZE = 10.0
+"""A meter changes its range at least once in a decade."""
+FAR_IN_PHASE = np.pi / 4
+"""Halfway from a resistor to a reactance."""
+
 OF_DEVICE = {
     Kind.noise: ("reading of the device", Scope.point),
     # A part that hardly changes with frequency is rounded alike at every point.
@@ -96,6 +109,10 @@ class Devices:
             # The residual model's s holds the meter's misfit, which does not average down.
             root = np.sqrt(repeats[part])
             noise = [n if n.pool == SCATTER else replace(n, errors=n.errors / root) for n in noise]
+        self.beyond_loads = beyond_loads(fit, self.actual, self.z0, at)
+        """For "size" and "phase": where a device is so unlike the loads that a measured
+        nonlinearity says little of it."""
+        self.is_far: Mask = np.any([np.zeros(len(z), bool), *self.beyond_loads.values()], axis=0)
         self.own[:0] = [*noise, *self._connection_errors()]
         if (rounding := extras_of(readings).rounding) is not None:
             errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
@@ -162,13 +179,26 @@ class Devices:
         if fit.noise.offsets:
             for one, errors in offset_errors(fit, self.anchors[0].at, self.actual, self.carry):
                 yield of_device(Kind.offset, errors, self.dof(one), one.identity.key, pool=one.pool)
-        if fit.options.contact:
-            errors = fit.options.contact.errors(self.actual, self.z0, self.frequency)
-            yield of_device(Kind.contact, errors)
-        if bent := fit.linearity:
-            errors = bent.errors(self.reading, self.z0, self.frequency) * self.by_reading
-            self.bits |= Flag.incomplete.where(np.isnan(errors[0]))
-            yield of_device(Kind.linearity, np.nan_to_num(errors), **bent.as_source)
+        if fit.contact:
+            errors = fit.contact.errors(self.actual, self.z0, self.frequency)
+            yield of_device(Kind.contact, errors, is_assumed=fit.options.contact is None)
+        if fit.linearity:
+            yield self._linearity_errors(fit.linearity, np.ones(len(self.z0), bool))
+        if not self.is_far.any():
+            return
+        if bound := fit.linearity_beyond_loads:
+            far = self._linearity_errors(bound, self.is_far, ("beyond the loads",))
+            yield replace(far, label=Label(marked("linearity beyond the loads", far.is_assumed)))
+        elif not fit.options.ideal:
+            self.bits |= Flag.incomplete.where(self.is_far)
+
+    def _linearity_errors(
+        self, linearity: Linearity, rows: Mask, key: tuple[str, ...] = ()
+    ) -> Source[Complex]:
+        errors = linearity.errors(self.reading, self.z0, self.frequency) * self.by_reading
+        self.bits |= Flag.incomplete.where(np.isnan(errors[0]) & rows)
+        errors = np.where(rows, np.nan_to_num(errors), 0)
+        return of_device(Kind.linearity, errors, key=key, **linearity.as_source)
 
     def sources(self, influences: Iterable[Influence]) -> Iterator[Source[Complex]]:
         """These of the calibration's, and then the devices' own; with errors in Γ₂."""
@@ -181,7 +211,9 @@ class Devices:
     @property
     def of_each_reading(self) -> list[Source[Complex]]:
         """The sources by which repeats of one device may differ."""
-        return [one for one in self.own if one.kind not in (Kind.linearity, Kind.interpolation)]
+        shared = Kind.linearity, Kind.interpolation
+        # An assumed size is no evidence that repeats which differ are sound.
+        return [one for one in self.own if one.kind not in shared and not one.is_assumed]
 
     def carry(self, errors: Complex) -> Complex:
         carried = [anchor.carry(errors) for anchor in self.anchors]
@@ -197,12 +229,38 @@ class Devices:
         return dof
 
 
+def beyond_loads(fit: Fit, actual: Complex, z0: Real, at: Integers) -> dict[str, Mask]:
+    """Return, for "size" and "phase", which of N devices lie far outside all the loads.
+
+    `actual` is their Γ₂ at `z0`, and `at` the positions of their frequencies in the fit. The result
+    is empty unless the nonlinearity was measured on those loads.
+    """
+    if not fit.has_measured_linearity:
+        return {}
+    assert fit.linearity is not None
+    # An analyser has no ranges, and its short and its open go round the chart with frequency.
+    is_analyser = fit.linearity.reference is not None
+    if is_analyser and fit.frequency.max() > FASTEST_BRIDGE:
+        return {}
+    z, (sizes, phases) = to_impedance(actual, z0), fit.load_extent
+    phase = (np.angle(z) < phases[0, at] - FAR_IN_PHASE) | (
+        np.angle(z) > phases[1, at] + FAR_IN_PHASE
+    )
+    if is_analyser:
+        return {"phase": phase}
+    # A meter picks its range by |Z|, so a reactance tries every range that its sweep crosses.
+    least, greatest = np.fmin.reduce(sizes[0]), np.fmax.reduce(sizes[1])
+    size = (abs(z) < least / FAR_IN_SIZE) | (abs(z) > greatest * FAR_IN_SIZE)
+    return {"size": size, "phase": phase}
+
+
 def of_device(
     kind: Kind, errors: Complex, dof: Any = np.inf, key: tuple[Any, ...] = (), **more: Any
 ) -> Source[Complex]:
     """From errors (k, N) in Γ₂. Its identity does not yet say whose it is."""
     label, scope = OF_DEVICE[kind]
     each = np.broadcast_to(dof, errors.shape[1])
+    label = marked(label, more.get("is_assumed", False))
     return Source(Identity(kind, key), Label(label), errors, each, scope=scope, **more)
 
 

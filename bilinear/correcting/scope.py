@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Real, quiet, squared
-from bilinear.correcting.correction import flag_bits
+from bilinear.correcting.correction import far_rows, flag_bits, unmeasured_columns
 from bilinear.correcting.procedure import correct_readings
-from bilinear.correcting.propagation import Anchor, offset_errors
-from bilinear.fitting import Fit, compressed_errors, flag_column, left_out
+from bilinear.correcting.propagation import Anchor, beyond_loads, offset_errors
+from bilinear.fitting import Fit, compressed_errors, flag_column
 from bilinear.impedance import PAIRS, error_map, reflection_slope, to_impedance, to_reflection
 from bilinear.meter import Contact
 from bilinear.observations import Extras, Readings
@@ -50,7 +50,9 @@ def scope_columns(fit: Fit) -> dict[str, Any]:
         "z_to": np.tile(10 * starts, len(order)),
         "expanded": each.max(axis=1),
         "flags": flag_column(bits).tolist(),
-        "left_out": [" ".join(left_out(fit))] * len(each),
+        **unmeasured_columns(
+            fit, np.logical_or.reduce(far_rows(result).reshape(each.shape), axis=1)
+        ),
     }
 
 
@@ -71,9 +73,13 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
         own = np.sqrt(Covariance.of(fit.noise.errors(reading, z0, fit.frequency[at], at)[0]).major)
     else:
         own = np.nan_to_num(fit.scatter[at])
-    connection = [(fit.options.contact or Contact()).errors(actual, z0, fit.frequency[at])]
+    connection = [(fit.contact or Contact()).errors(actual, z0, fit.frequency[at])]
     if fit.linearity:
         connection.append(fit.linearity.errors(reading, z0, fit.frequency[at]) * by_reading)
+    far = beyond_loads(fit, actual, z0, np.full(len(actual), at))
+    if far and (bound := fit.linearity_beyond_loads):
+        errors_there = bound.errors(reading, z0, fit.frequency[at]) * by_reading
+        connection.append(np.where(np.any([*far.values()], axis=0), errors_there, 0))
     if fit.noise.offsets:
         anchor = Anchor(np.full(len(actual), at), by_terms, by_reading)
         connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]

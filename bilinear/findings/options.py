@@ -75,6 +75,10 @@ OPTIONS = {option.key: option for option in (
     Option("linearity", "Linearity", "U",
            "How far the meter is from bilinear: 50ppm, reflection=1e-3, 0 or auto. Default: "
            "estimated where standards are to spare."),
+    Option("load-tolerance", "Tolerance of the loads", "LIMIT",
+           "Of each load that has no uncertainty, as 0.1%."),
+    Option("ideal", "Assume nothing", "",
+           "Declare that errors which were neither measured nor stated are zero.", "switch"),
     Option("exclude", "Leave out", "NAME", "Leave a standard out.", repeats=True),
     Option("terms", "Terms for firmware", "FILE",
            "Also write a, b and c of Z = (a*m + b)/(c*m + 1).", "path"),

@@ -1,7 +1,26 @@
 """Fitting α, β and γ at each frequency, and testing the fit."""
 
+from bilinear.fitting.accounts import (
+    Account,
+    Unmeasured,
+    accounts,
+    contact_account,
+    exact_loads,
+    linearity_option,
+    linearity_text,
+    standards_account,
+    unmeasured,
+)
+from bilinear.fitting.assumptions import (
+    limits_for_fit,
+    limits_for_meter,
+    load_sources,
+    loads_without_uncertainty,
+    partly_known_rows,
+    with_limits,
+)
 from bilinear.fitting.chance import beyond_chance, by_chance, flags_by_chance
-from bilinear.fitting.compensation import are_loads, model_of, role_of, stray_syntax
+from bilinear.fitting.compensation import model_of, stray_syntax
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Edition, Fit
@@ -31,7 +50,6 @@ from bilinear.fitting.influence import (
     find_influences,
     parameter_covariance,
 )
-from bilinear.fitting.left_out import accounts, left_out, linearity_option, linearity_text
 from bilinear.fitting.misfit_noise import FAINTEST, FASTEST_BRIDGE, faint_noise, misfit_shape
 from bilinear.fitting.noise_choice import unseen_noise
 from bilinear.fitting.noise_from_data import (
@@ -41,7 +59,14 @@ from bilinear.fitting.noise_from_data import (
     measure_noise,
     outcome,
 )
-from bilinear.fitting.options import Options, checked_options, limit_term, typed_sheet
+from bilinear.fitting.options import (
+    Options,
+    checked_load_tolerance,
+    checked_options,
+    limit_term,
+    may_be_a_percentage,
+    typed_sheet,
+)
 from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.procedure import (
     fit_at,
@@ -50,6 +75,7 @@ from bilinear.fitting.procedure import (
     identity_fit,
     tested_cost,
 )
+from bilinear.fitting.roles import Role, standard_roles
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.singular_causes import indistinct_pairs, overloaded_opens
 from bilinear.fitting.sources import (
@@ -61,4 +87,5 @@ from bilinear.fitting.sources import (
     total_covariance,
     value_sources,
 )
+from bilinear.fitting.type_b import TypeBLimits
 from bilinear.fitting.weighting import unmeasured_noise, weighted, with_linearity

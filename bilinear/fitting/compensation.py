@@ -1,15 +1,12 @@
 """The model that fewer than three standards imply, as a meter's own compensation has it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from bilinear.arrays import Complex, Mask
 from bilinear.errors import InputError
 from bilinear.findings import Setting, Text, advice
 from bilinear.fitting.options import Options
+from bilinear.fitting.roles import standard_role
 from bilinear.meter import Linearity
 from bilinear.observations import Standards
 from bilinear.solver import BRANCHES
@@ -40,24 +37,12 @@ class Model(NamedTuple):
     """What a further standard would buy."""
 
 
-def role_of(name: str, value: Complex) -> str:
-    """ "short", "open" or "load", from a standard's name and its values (F,) in ohms."""
-    if "short" in name.lower() or (value == 0).any():
-        return "short"
-    return "open" if "open" in name.lower() or np.isinf(value).any() else "load"
-
-
-def are_loads(names: Sequence[str], values: Complex) -> Mask:
-    """(S,), from the standards' values (S, F) in ohms."""
-    return np.array([role_of(*one) == "load" for one in zip(names, values, strict=True)])
-
-
 def with_implied_model(standards: Standards, options: Options) -> Options:
     """Terms that the user holds take the place of a model."""
     values = dict(zip(standards.names, standards.value.T, strict=True))
     names = values.keys() - set(options.exclude)
     if 0 < len(names) < 3 and not (options.fix or options.symmetric):
-        roles = {role_of(name, values[name]) for name in names}
+        roles = {standard_role(name, values[name], standards.frequency) for name in names}
         lacks = tuple(key for key, branch in _BRANCHES.items() if branch.role not in roles)
         if len(roles) == len(names):
             options = replace(options, lacks=lacks, symmetric="load" not in roles)

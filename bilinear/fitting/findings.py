@@ -28,8 +28,18 @@ class OfFit(Wording):
         "Or state it with [noise], or give the meter's data sheet with [accuracy].",
     )
     unused_spare = (
-        "With a stated noise, spare standards only test the fit, and the linearity is left out.",
-        "Have them measure it with [linearity=auto].",
+        "With a stated noise, the redundant standards test the meter's nonlinearity, and do not "
+        "add it to the uncertainty.",
+        "To estimate it from them, give [linearity=auto].",
+    )
+    left_out_by_record = (
+        "This calibration was saved with these sources left out of its uncertainty: {sources}.",
+        "Fit it again. That assumes a size for each, or takes the one that you state.",
+        Severity.incomplete,
+    )
+    largest_assumption = (
+        "{share} % of the variance is assumed for the {source}: {detail}.",
+        "{remedy}",
     )
     drift = (
         "The meter's {what} {way} steadily through the rounds, by {rate} a round. Later devices "
@@ -37,8 +47,8 @@ class OfFit(Wording):
         "Let the meter warm up, or read a check standard beside the devices.",
     )
     beyond_standards = (
-        "The linearity was measured on loads that are far from {what} in {respect}. There it may "
-        "be larger, and counts as left out.",
+        "The meter's nonlinearity was measured on loads that are far from {what} in {respect}. "
+        "There it may be larger, so it {outcome}.",
         "Add a standard like the device.",
     )
     no_limit = (
@@ -89,6 +99,10 @@ class OfFit(Wording):
         "The repeated readings of {what} differ by far more than noise, so they are taken as "
         "different parts or states."
     )
+    mean_without_invalid = (
+        "The means are taken without {count}. Such a mean cannot pass a limit.",
+        "Measure it again, or delete the row.",
+    )
     last_digit = "The last digit of some readings is coarser than the noise, and is charged."
     model = "This is {name} compensation. {one_more}."
     no_stray = "What the standards cannot show has no uncertainty.", "Give its limits as {syntax}."
@@ -137,6 +151,7 @@ class OfFit(Wording):
         "To tell, measure another standard on that range. If the meter may be so far off, give its "
         "data sheet with [accuracy].",
     )
+    check_failed = "A check standard fails, so every result of this calibration is flagged."
     condemned = (
         "Do not rely on this calibration: it fails its tests, and every result is flagged.",
         Severity.condemned,

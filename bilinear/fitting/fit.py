@@ -9,7 +9,6 @@ import numpy as np
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
 from bilinear.files import InputFile
 from bilinear.findings import Finding, Severity
-from bilinear.fitting.compensation import are_loads
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.noise_from_data import noise_evidence
@@ -19,6 +18,7 @@ from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.sources import StandardsSource
 from bilinear.fitting.weighting import law_errors
 from bilinear.meter import (
+    Contact,
     Evidence,
     Linearity,
     MeasuredNoise,
@@ -36,7 +36,7 @@ from bilinear.version import __version__
 class Edition:
     """Today's rules, where `old_files` has others, so that a record keeps giving its figures."""
 
-    version: int = 4
+    version: int = 5
     """Of the format in which the calibration was first saved."""
     has_wide_ellipse: ClassVar[bool] = False
 
@@ -143,7 +143,16 @@ class Fit:
     @property
     def load_values(self) -> Complex:
         """(L, F) ohms: of the standards that are no short or open; NaN where one is absent."""
-        return np.where(self.present, self.values, np.nan)[are_loads(self.names, self.values)]
+        return np.where(self.present, self.values, np.nan)[self.pooled.is_load]
+
+    @cached_property
+    def load_extent(self) -> tuple[Real, Real]:
+        """The least and the greatest |Z| (ohms) and phase (radians) of the loads, (2, F) each."""
+        sizes, phases = (
+            np.stack([pick.reduce(part, initial=np.nan) for pick in (np.fmin, np.fmax)])
+            for part in (abs(self.load_values), np.angle(self.load_values))
+        )
+        return sizes, phases
 
     @property
     def unknown_in_kit(self) -> list[Finding]:
@@ -194,6 +203,17 @@ class Fit:
     def why_residual(self) -> str:
         """Why the data did not allow the `measured` model, if it was tried."""
         return self.noise.why if isinstance(self.noise, ResidualNoise) else ""
+
+    @property
+    def contact(self) -> Contact | None:
+        """The uncertainty of one connection, as stated or else as assumed."""
+        return self.options.contact or self.pooled.limits.contact
+
+    @property
+    def linearity_beyond_loads(self) -> Linearity | None:
+        """What bounds the nonlinearity at a device that is unlike every load, if anything does."""
+        sheet = self.pooled.limits.sheet
+        return Linearity.within(sheet) if sheet else None
 
     @property
     def has_measured_linearity(self) -> bool:

@@ -9,10 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.fitting.compensation import are_loads
+from bilinear.arrays import Real
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.meter import LEAST_DOF, Form, Linearity, MeasuredNoise, NoiseLaw, usual_corners
+from bilinear.meter import (
+    LEAST_DOF,
+    Form,
+    Instrument,
+    Linearity,
+    MeasuredNoise,
+    NoiseLaw,
+    NoiseModel,
+    usual_corners,
+)
 from bilinear.uncertainty import coverage_factor
 
 FASTEST_BRIDGE = 120e6
@@ -33,28 +42,40 @@ def misfit_shape(pooled: Pooled, options: Options) -> Linearity:
     """Of size 1."""
     if pooled.rows.standards.frequency.max() > FASTEST_BRIDGE:
         return Linearity(1, 1, reference=options.reference)
-    low, high = usual_corners(pooled.value[are_loads(pooled.rows.names, pooled.value)])
+    low, high = usual_corners(pooled.value[pooled.is_load])
     return Linearity(1, 1, low=low, high=high)
 
 
-def linearity_shape(pooled: Pooled, options: Options) -> Linearity:
-    """Of size 1, beside a known noise: relative to |Z|, or in Γ for a network analyser.
+def instrument_of(pooled: Pooled, options: Options, noise: NoiseModel) -> Instrument:
+    """Return the kind of meter that the frequencies, the noise and the loads point to.
 
-    A converter of admittance, such as an AD5933, has an analyser's noise, but its loads all lie far
-    above the reference. Its misfit may be relative or a constant admittance, so the shape has both.
+    A converter of admittance, such as an AD5933, has a noise like an analyser's, but its loads all
+    lie far above the reference.
+    """
+    if pooled.rows.standards.frequency.max() > FASTEST_BRIDGE:
+        return "vna"
+    if not (noise.law and noise.law.is_analyser):
+        return "lcr"
+    sizes = _load_sizes(pooled)
+    are_far = sizes.size and sizes.min() > _FAR * options.reference
+    return "converter" if noise.is_measured and are_far else "vna"
+
+
+def _load_sizes(pooled: Pooled) -> Real:
+    sizes: Real = np.abs(pooled.value[pooled.is_load])
+    return sizes[~np.isnan(sizes)]
+
+
+def linearity_shape(pooled: Pooled, options: Options) -> Linearity:
+    """Return the model of the nonlinearity at unit amplitude, for a meter whose noise is known.
+
+    It is relative to |Z|, or constant in Γ for a network analyser. A converter's may be relative or
+    a constant admittance, so its model has both terms.
     """
     if not (pooled.noise.law and pooled.noise.law.is_analyser):
         return Linearity(1, 1)
-    sizes = abs(pooled.value[are_loads(pooled.rows.names, pooled.value)])
-    is_converter = (
-        pooled.noise.is_measured and pooled.rows.standards.frequency.max() <= FASTEST_BRIDGE
-    )
-    if (
-        is_converter
-        and (sizes := sizes[~np.isnan(sizes)]).size
-        and sizes.min() > _FAR * options.reference
-    ):
-        return Linearity(1, 1, high=float(np.exp(np.log(sizes).mean())))
+    if instrument_of(pooled, options, pooled.noise) == "converter":
+        return Linearity(1, 1, high=float(np.exp(np.log(_load_sizes(pooled)).mean())))
     return Linearity(1, 1, reference=options.reference)
 
 

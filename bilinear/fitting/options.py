@@ -11,6 +11,7 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
+from bilinear.findings import Setting, Text
 from bilinear.impedance import (
     PARAMETERS,
     PLUS_MINUS,
@@ -29,6 +30,8 @@ _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "dof":
 _SHAPE_UNITS = {"corner": "Hz", "low": "ohm", "high": "ohm", "dof": ""}
 MOST_LIMIT = 0.2
 """A larger limit of error is likelier a percentage that lacks its sign."""
+_LEAST_PERCENTAGE = 0.01
+"""Data sheets give limits from about 0.01 %, and hardly anyone writes 1 % or more as a fraction."""
 _NO_CONTACT = 1e4
 """Ohms. From here, a contact is likelier milliohms that were typed with a capital M."""
 _MODELS = ("auto", "residual")
@@ -57,6 +60,10 @@ class Options:
     """Of "series" and "shunt": the branches of the fixture that no standard shows."""
     stray: tuple[tuple[str, float], ...] = ()
     """(unit, limit) of their elements."""
+    load_tolerance: float | None = None
+    """The rectangular limit of each load that has no uncertainty, in size and in phase."""
+    ideal: bool = False
+    """The user declares that the sources which would be assumed are zero."""
 
     @property
     def tie(self) -> Tie | None:
@@ -82,12 +89,37 @@ def checked_options(
     sheet: DataSheet | None = None,
     linearity: str | float | Mapping[str, float | str] | None = None,
     stray: str | None = None,
+    load_tolerance: float | str | None = None,
+    ideal: bool = False,
 ) -> Options:
     """The arguments of `fit`, in SI units."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
     options = Options(_z0(z0), exclude=names, sheet=sheet, stray=_stray(stray))
+    options = replace(options, load_tolerance=checked_load_tolerance(load_tolerance), ideal=ideal)
     options = replace(options, linearity=_linearity(linearity, options.reference))
     return _with_fixed(options if noise is None else _with_noise(options, noise), fix or {})
+
+
+def checked_load_tolerance(given: float | str | None) -> float | None:
+    """Return a tolerance such as "0.1%" or "50ppm" as a fraction."""
+    if given is None:
+        return None
+    with within(Text(Setting("load-tolerance"))):
+        text = without_plus_minus(str(given).strip())
+        size = parse_quantity(text, "")
+        if isinstance(given, str) and may_be_a_percentage(text):
+            raise InputError(
+                f"'{text}' may be a fraction or a percentage.", "Write it with % or ppm, as 0.1%."
+            )
+        if not 0 <= size <= MOST_LIMIT:
+            raise InputError(f"It is {text}.", "Give a tolerance from 0 up to 20 %, such as 0.1%.")
+    return size
+
+
+def may_be_a_percentage(text: str) -> bool:
+    """Return whether a limit has no unit, and is large enough to lack only its percent sign."""
+    number, unit = split_quantity(text)
+    return not unit and number >= _LEAST_PERCENTAGE
 
 
 def _analysers_reference(z0: float | str) -> float:
@@ -162,6 +194,7 @@ def _terms(text: str) -> list[str]:
 
 def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
     """From '0.05%', or 'rel=0.05%,short=1mohm,open=2nS'."""
+    typed = given
     if not isinstance(given, Mapping):
         text = without_plus_minus(str(given).strip())
         given = text if "=" in text.partition(",")[0] else f"rel={text}"
@@ -170,7 +203,11 @@ def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
     with within("accuracy"):
         terms = {key: limit_term(key, text, units[key]) for key, text in settings.items()}
     label = ",".join(f"{key}={text.strip()}" for key, text in settings.items())
-    return DataSheet((Band(**terms),), label.removeprefix("rel=") if len(terms) == 1 else label)
+    is_text = isinstance(typed, str) or (
+        isinstance(typed, Mapping) and isinstance(typed.get("rel"), str)
+    )
+    band = Band(**terms, may_be_percent=is_text and may_be_a_percentage(settings.get("rel", "0")))
+    return DataSheet((band,), label.removeprefix("rel=") if len(terms) == 1 else label)
 
 
 def limit_term(key: str, text: str, unit: str) -> float:

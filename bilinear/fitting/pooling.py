@@ -10,8 +10,10 @@ from bilinear.arrays import Complex, Mask, Real, squared
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting.options import Options
+from bilinear.fitting.roles import Role, standard_roles
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance, value_sources
+from bilinear.fitting.type_b import TypeBLimits
 from bilinear.impedance import to_reflection
 from bilinear.meter import NoiseModel, ResidualNoise
 from bilinear.observations import Standards
@@ -35,8 +37,16 @@ class Pooled:
     sources: tuple[StandardsSource, ...]
     partly_known: Mask
     """(F,): some standard's uncertainty is missing, where others have one."""
+    roles: tuple[Role, ...]
+    """Of the S standards."""
+    limits: TypeBLimits = field(default_factory=TypeBLimits)
     noise: NoiseModel = field(default_factory=ResidualNoise)
     """What the readings are weighted by."""
+
+    @property
+    def is_load(self) -> Mask:
+        """(S,): the standard is neither a short nor an open."""
+        return np.array([role == "load" for role in self.roles])
 
     def covariance_of(self, *kinds: Kind) -> Covariance:
         """(S, F) in Γ, from the sources of these kinds."""
@@ -71,7 +81,10 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
         mean = rows.total(reflection) / np.maximum(count, 1)
         scatter = (squared(reflection - rows.spread(mean)) * rows.valid).sum(axis=0)
     problem = Problem(known, mean, count, None, value_covariance, options.fixed, options.tie)
-    return Pooled(rows, z0, value, reflection, None, problem, scatter, tuple(sources), partly_known)
+    roles = standard_roles(rows.names, value, standards.frequency)
+    return Pooled(
+        rows, z0, value, reflection, None, problem, scatter, tuple(sources), partly_known, roles
+    )
 
 
 def _reference(value: Complex, present: Mask, z0: float | str) -> Real:

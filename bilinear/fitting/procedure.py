@@ -7,7 +7,15 @@ import numpy as np
 from bilinear.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
 from bilinear.errors import InputError
 from bilinear.findings import advice
-from bilinear.fitting.compensation import are_loads, with_implied_model
+from bilinear.fitting.assumptions import (
+    assumed_meter_error,
+    is_noise_unknown,
+    limits_for_fit,
+    misfit_stands_for_all,
+    redundant,
+    with_limits,
+)
+from bilinear.fitting.compensation import with_implied_model
 from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_term_sources
@@ -43,7 +51,20 @@ def fit_standards(standards: Standards, options: Options, by_data_sheet: bool = 
     options = with_implied_model(standards, options)
     plain = pool_readings(standards, options)
     noise, notes = chosen_noise(plain, options, by_data_sheet)
-    return replace(fit_with_noise(plain, options, noise, by_data_sheet), notes=tuple(notes))
+    # The noise comes first, since a wide limit would hide the scatter that shows it.
+    limits = limits_for_fit(plain, options, noise)
+    if is_noise_unknown(noise) and limits.sheet:
+        noise = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "data sheet")
+    fit = fit_with_noise(with_limits(plain, limits), options, noise, by_data_sheet)
+    bits = fit.bits | Flag.incomplete.where(_untested(fit) & fit.converged)
+    return replace(fit, bits=bits, notes=tuple(notes))
+
+
+def _untested(fit: Fit) -> Mask:
+    """Return (F,) where nothing is assumed because of a redundant standard, but that is missing."""
+    pooled, options = fit.pooled, fit.options
+    relies_on_misfit = misfit_stands_for_all(pooled, pooled.noise, pooled.limits)
+    return ~redundant(pooled) & (relies_on_misfit and not options.ideal and fit.linearity is None)
 
 
 @quiet
@@ -72,8 +93,8 @@ def fit_with_noise(
         linearity = linearity if of_meter else with_doubted_floors(linearity)
         noise, linearity = shared_out(linearity, options, plain.rows.standards.frequency.max())
         pooled = weighted(plain, noise)
-    elif linearity is None and options.sheet:
-        linearity = Linearity.within(options.sheet)
+    elif linearity is None and plain.limits.sheet:
+        linearity = Linearity.within(plain.limits.sheet)
     if linearity is not None:
         pooled = with_linearity(pooled, linearity)
         terms = _solve(with_term_sources(pooled, options, terms), possible, terms)
@@ -149,9 +170,7 @@ def fit_at(options: Options, pooled: Pooled, terms: Complex, linearity: Linearit
     incomplete = pooled.partly_known | (blind & (not has_weights))
     if linearity and linearity.sheet:
         unlimited = np.isnan(linearity.errors(problem.mean, pooled.z0, rows.standards.frequency)[0])
-        incomplete |= (
-            unlimited & problem.present & are_loads(rows.names, pooled.value)[:, None]
-        ).any(axis=0)
+        incomplete |= (unlimited & problem.present)[pooled.is_load].any(axis=0)
     covariance[~converged | (incomplete & ~covariance.any(axis=(1, 2)))] = np.nan
     between = rows.take(value_details(rows.standards).interpolated) & rows.valid
     bits = (
@@ -245,12 +264,13 @@ def tested_cost(pooled: Pooled, linearised: Linearisation, dof: Integers) -> tup
     return linearised.cost + pooled.scatter, dof
 
 
-def identity_fit(sheet: DataSheet | None) -> Fit:
+def identity_fit(sheet: DataSheet | None, is_ideal: bool) -> Fit:
     """The fit that corrects nothing, for readings that the meter has compensated itself.
 
     Its one frequency stands for all. A device has its own noise, and the data sheet's limit.
     """
-    options, ideal = Options(sheet=sheet), [0, np.inf, 50]
+    options, ideal = Options(sheet=sheet, ideal=is_ideal), [0, np.inf, 50]
+    sheet = sheet or (None if is_ideal else assumed_meter_error())
     plain = pool_readings(Standards(1, ideal, ideal, names=["short", "open", "load"]), options)
     law = faint_noise(misfit_shape(plain, options), FAINTEST, LEAST_DOF, "data sheet")
     terms = np.array([[1], [0], [0]], complex)

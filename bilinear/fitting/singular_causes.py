@@ -5,7 +5,6 @@ import numpy as np
 from bilinear.arrays import Complex, Mask, grouped, quiet
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, advice, finding
-from bilinear.fitting.compensation import role_of
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.pooling import Pooled
 from bilinear.impedance import hertz
@@ -36,8 +35,8 @@ def indistinct_pairs(pooled: Pooled) -> Mask:
     gain = gains[
         len(gains) - (both.sum(axis=0) + 1) // 2 - (both.sum(axis=0) == 0), np.arange(size)
     ]
-    # A law from the residuals would have been raised by the very slip that is sought.
-    if problem.mean_covariance is None or pooled.noise.from_residuals:
+    # A noise taken from the residuals would have been raised by the very mistake that is sought.
+    if problem.mean_covariance is None or pooled.noise.is_placeholder:
         same = both & (read_apart < _COLLAPSED * gain * apart)
         telling = np.zeros_like(same)
     else:
@@ -102,5 +101,5 @@ def _alike(values: Complex, names: list[str]) -> list[list[str]]:
 
 def overloaded_opens(pooled: Pooled) -> list[str]:
     """The opens that have no valid reading at all."""
-    each = zip(pooled.rows.names, pooled.value, pooled.problem.present, strict=True)
-    return [name for name, z, present in each if not present.any() and role_of(name, z) == "open"]
+    each = zip(pooled.rows.names, pooled.roles, pooled.problem.present, strict=True)
+    return [name for name, role, present in each if role == "open" and not present.any()]

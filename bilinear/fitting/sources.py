@@ -21,6 +21,7 @@ from bilinear.uncertainty import (
     Scope,
     Source,
     errors_from,
+    marked,
 )
 
 SCATTER = Scale("residual")
@@ -44,6 +45,8 @@ class StandardsSource(Source[dict[int, Complex]]):
     component: ValueComponent | None = None
     is_inherited: bool = False
     """It came from an earlier calibration, with a working standard."""
+    is_limit: bool = False
+    """It comes from a Type B limit on the standard, and not from its certificate."""
     shift: Complex | None = None
     """(3, k, F): what a term's source adds to α, β, γ besides."""
 
@@ -132,8 +135,8 @@ def _joined(
 
 
 def certified(sources: Iterable[StandardsSource]) -> set[int]:
-    """The positions of the standards whose values have an uncertainty."""
-    of_values = (source for source in sources if source.kind is Kind.value)
+    """The positions of the standards whose values have a stated uncertainty."""
+    of_values = (one for one in sources if one.kind is Kind.value and not one.is_assumed)
     return {s for source in of_values for s, errors in source.errors.items() if errors.any()}
 
 
@@ -151,7 +154,8 @@ def of_standard(
     kind: Kind, names: Sequence[str], s: int, errors: Complex, dof: Real | float, **more: Any
 ) -> StandardsSource:
     """An error of the day that one standard has to itself, from its errors (k, F) in Γ."""
-    label, each = Label(OF_STANDARDS[kind], names[s]), np.broadcast_to(dof, errors.shape[1])
+    label = Label(marked(OF_STANDARDS[kind], more.get("is_assumed", False)), names[s])
+    each = np.broadcast_to(dof, errors.shape[1])
     return StandardsSource(Identity(kind, (s,)), label, {s: errors}, each, **more)
 
 

@@ -10,4 +10,4 @@ from bilinear.jobs.job import (
     read_job,
     with_plain_keys,
 )
-from bilinear.jobs.running import Bench, Outcome, Remark, doubts, run, run_job
+from bilinear.jobs.running import Bench, Outcome, Remark, doubts, exit_status, run, run_job

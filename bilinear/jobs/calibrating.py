@@ -9,7 +9,7 @@ from bilinear.correcting import nearest_frequency
 from bilinear.errors import InputError, counted
 from bilinear.files import expanded, read_bytes, to_plain
 from bilinear.findings import FILE_HINTS
-from bilinear.fitting import Flag, OfFit, flag_column, is_long_line, left_out, line_figures
+from bilinear.fitting import Flag, OfFit, flag_column, is_long_line, line_figures, unmeasured
 from bilinear.impedance import pair_named
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
@@ -31,7 +31,9 @@ from bilinear.summaries import (
 
 def fit(step: Step, bench: Bench) -> Outcome:
     standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
-    options = step.keywords("z0", "noise", "exclude", "accuracy", "linearity", "stray")
+    options = step.keywords(
+        "z0", "noise", "exclude", "accuracy", "linearity", "stray", "load-tolerance", "ideal"
+    )
     made = fit_calibration(standards, fix=",".join(step["fix"]), **options)
     found = fit_of(made)
     asked = [nearest_frequency(found, frequency) for frequency in step["at"]]
@@ -52,8 +54,9 @@ def fit(step: Step, bench: Bench) -> Outcome:
             "notes": made.notes,
             "verdict": verdict(found),
             "line": line_figures(found) if is_long_line(found) else None,
-            "left_out": left_out(found),
+            "left_out": unmeasured(found).left_out,
             "linearity": linearity_record(found),
+            "assumed": unmeasured(found).assumed,
         }
 
     notes, remarks = [*standards.notes, *made.notes], doubts(made, found.bits, "frequency")
@@ -98,7 +101,7 @@ def plan(step: Step, bench: Bench) -> Outcome:
     return Outcome(
         plans,
         lambda: [block for one in plans for block in plan_blocks(one, step["near"])],
-        lambda: {"plans": [with_unit_in_key(one) for one in plans]},
+        lambda: {"plans": list(map(with_unit_in_key, plans)), **unmeasured(found)._asdict()},
         notes,
         doubts(bench.calibrated, found.bits, "frequency"),
     )

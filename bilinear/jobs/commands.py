@@ -45,8 +45,8 @@ def _own(key: str, help: str, **changes: Any) -> Option:
 COMMANDS = {command.name: command for command in (
     Command(
         "fit", "calibrating", "[NAME=]FILE...",
-        _options("output", "z0", "noise", "fix", "accuracy", "stray", "linearity", "at", "exclude",
-                 "terms", *KIT_OPTIONS, *FILE_HINTS, "allow-gaps"),
+        _options("output", "z0", "noise", "fix", "accuracy", "stray", "linearity", "load-tolerance",
+                 "ideal", "at", "exclude", "terms", *KIT_OPTIONS, *FILE_HINTS, "allow-gaps"),
         "Fit the meter's error terms to known standards.\n\nGive a file for each standard, named "
         "after it or as NAME=FILE; or one sheet of readings with a column of names; or a standards "
         "table. A name is short, open, a value such as 100pF, or a standard of the kit, and may "
@@ -80,8 +80,8 @@ COMMANDS = {command.name: command for command in (
     ),
     Command(
         "circuit", "results", "READINGS...",
-        _options("model", "tolerance", "accuracy", "output", "interpolate", "coverage", "k",
-                 "names", "rename", *FILE_HINTS),
+        _options("model", "tolerance", "accuracy", "ideal", "output", "interpolate", "coverage",
+                 "k", "names", "rename", *FILE_HINTS),
         "Fit an equivalent circuit to each device's sweep.\n\nWithout CAL, the readings are taken "
         "as they are. Without -o, a pipe gets CSV and a terminal a rounded table.",
         _TABLES, "optional",
@@ -89,7 +89,8 @@ COMMANDS = {command.name: command for command in (
     Command(
         "report", "documents", "[READINGS]...",
         _options("output", "certificate", "about", *_CORRECTING, "limits", "mean", "circuit", "at",
-                 "tolerance", "accuracy", "check", *KIT_OPTIONS, *_PLOTTING),
+                 "tolerance", "accuracy", "ideal", "check", "load-tolerance", *KIT_OPTIONS,
+                 *_PLOTTING),
         "Write a report: one page that needs no network.\n\nExit status 1 if a result fails its "
         "limits, or a check standard its test.",
         (".html", ".htm"), "optional", ("output",),
@@ -98,7 +99,8 @@ COMMANDS = {command.name: command for command in (
         "meter", "comparing", "[NAME=]FILE...",
         _options("accuracy", "output", "about",
                  _own("as", "Pair of the rows: z-theta (default), cp-d, ...", default="z-theta"),
-                 "noise", "exclude", "coverage", *KIT_OPTIONS, *FILE_HINTS,
+                 "noise", "load-tolerance", "ideal", "exclude", "coverage", *KIT_OPTIONS,
+                 *FILE_HINTS,
                  _own("allow-gaps", "Does nothing: the standards may always differ in frequency.")),
         "Check a meter against its data sheet.\n\nIt is judged at the standards, which are given "
         "as for fit, and with four or more also between them. An output that ends in .html is the "
@@ -107,7 +109,8 @@ COMMANDS = {command.name: command for command in (
     ),
     Command(
         "verify", "comparing", "CHECKS | NEW.json | NAME=FILE...",
-        _options("output", "as", "interpolate", "coverage", *KIT_OPTIONS, *FILE_HINTS, *_PLOTTING,
+        _options("output", "as", "interpolate", "coverage", "load-tolerance", *KIT_OPTIONS,
+                 *FILE_HINTS, *_PLOTTING,
                  _own("allow-gaps", "Does nothing: checks may always differ in frequency.")),
         "Test a calibration against check standards.\n\nThey are given as for fit, and should not "
         "have been in it. With a column date, each date is judged. Given a later calibration, it "

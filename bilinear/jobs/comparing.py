@@ -5,19 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from bilinear.calibration import Calibration, load
-from bilinear.correcting import flag_bits
+from bilinear.correcting import flag_bits, unmeasured_in
 from bilinear.errors import InputError
 from bilinear.files import Records, write_json
 from bilinear.findings import advice
 from bilinear.impedance import PAIRS
 from bilinear.jobs.calibrating import with_unit_in_key
+from bilinear.jobs.checking import verification_of
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.lab import (
+    all_rows_columns,
     between_columns,
     check_meter,
     comparison_columns,
+    evaluation_of,
+    not_judged_columns,
     standards_columns,
     verification_columns,
 )
@@ -38,13 +42,17 @@ from bilinear.report import (
     verification_blocks,
     write_meter_certificate,
 )
-from bilinear.saving import is_calibration, json_rows, write_table
+from bilinear.saving import json_rows, write_table
+from bilinear.summaries import unmeasured_findings
 
 
 def meter(step: Step, bench: Bench) -> Outcome:
     standards = standards_from(step.files, dict(step.options), gaps=True)
     check = check_meter(
-        standards, **step.keywords("accuracy", "as", "noise", "exclude", "coverage")
+        standards,
+        **step.keywords(
+            "accuracy", "as", "noise", "exclude", "coverage", "load-tolerance", "ideal"
+        ),
     )
     notes, output = list(check.notes), step["output"]
 
@@ -56,6 +64,11 @@ def meter(step: Step, bench: Bench) -> Outcome:
             "between": between,
             "verdict": check.verdict,
             "notes": check.notes,
+            "not_judged": Records(not_judged_columns(check)),
+            "verdict_at_standards": check.verdict_at_standards,
+            "verdict_between": check.verdict_between,
+            "left_out": check.left_out,
+            "assumed": check.assumed,
         }
 
     if output and Path(output).suffix.lower() in (".html", ".htm"):
@@ -68,9 +81,10 @@ def meter(step: Step, bench: Bench) -> Outcome:
     elif output and Path(output).suffix.lower() == ".json":
         write_json(output, document())
     elif output:
-        write_table(output, standards_columns(check), "standards")
+        write_table(output, all_rows_columns(check), "standards")
+    remarks = unmeasured_findings(evaluation_of(check).accounts)
     return Outcome(
-        check, lambda: meter_blocks(check), document, notes, disagrees=check.verdict == "fail"
+        check, lambda: meter_blocks(check), document, notes, remarks, verdict=check.verdict
     )
 
 
@@ -88,21 +102,27 @@ def _compare(step: Step, old: Calibration, new: Calibration) -> Outcome:
             "passed": result.passed,
             "moved": result.moved,
             "changes": json_rows(result.columns()),
+            "verdict": result.verdict,
+            "not_judged": list(result.not_judged),
+            "left_out": result.left_out,
+            "assumed": result.assumed,
         }
 
     remarks = [*dict.fromkeys(one for each in (old, new) for one in doubts(each, None))]
     return Outcome(
-        result, lambda: change_blocks(result), document, (), remarks, disagrees=not result.passed
+        result,
+        lambda: change_blocks(result),
+        document,
+        (),
+        remarks,
+        verdict=result.verdict,
     )
 
 
 def verify(step: Step, bench: Bench) -> Outcome:
-    if len(step.files) == 1 and is_calibration(step.paths[0]):
-        return _compare(step, bench.calibrated, load(step.paths[0]))
-    calibration, checks = bench.calibrated, standards_from(step.files, dict(step.options), True)
-    result = verify_calibration(
-        calibration, checks, **step.keywords("as", "interpolate", "coverage")
-    )
+    calibration = bench.calibrated
+    if (result := bench.verifications.get(step) or verification_of(step, calibration)) is None:
+        return _compare(step, calibration, load(step.paths[0]))
     columns = verification_columns(result)
     if step["output"]:
         write_table(step["output"], columns, "checks")
@@ -115,8 +135,10 @@ def verify(step: Step, bench: Bench) -> Outcome:
         save_pictures(each, step["plots"], step["plot-format"])
 
     def document() -> dict[str, Any]:
-        found = {"passed": result.passed, "verdicts": result.verdicts}
-        return found | {"checks": json_rows(columns), "notes": result.notes}
+        found: dict[str, Any] = {"passed": result.passed, "verdicts": result.verdicts}
+        found |= {"checks": json_rows(columns), "notes": result.notes}
+        found |= {"verdict": result.verdict, "not_judged": result.not_judged}
+        return found | unmeasured_in(result.corrected)._asdict()
 
     return Outcome(
         result,
@@ -124,7 +146,7 @@ def verify(step: Step, bench: Bench) -> Outcome:
         document,
         [*calibration.notes, *result.notes],
         doubts(calibration, flag_bits(result.corrected), "reading"),
-        disagrees=not result.passed,
+        verdict=result.verdict,
     )
 
 
@@ -148,5 +170,5 @@ def intercompare(step: Step, bench: Bench) -> Outcome:
         lambda: [block for one in found for block in comparison_blocks(one)],
         document,
         [note for one in found for note in one.notes],
-        disagrees=not all(one.agrees for one in found),
+        verdict="pass" if all(one.agrees for one in found) else "fail",
     )

@@ -3,26 +3,25 @@
 from bilinear.calibration import fit_of
 from bilinear.errors import InputError
 from bilinear.findings import advice
+from bilinear.jobs.checking import checks_of
 from bilinear.jobs.commands import KIT_OPTIONS
-from bilinear.jobs.inputs import calibration_for, devices_from, is_table, standards_from
+from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.report import missing_entries, read_about, write_report
 
 _OPTIONS = (
-    "as at interpolate coverage k plots plot-format about limits circuit tolerance mean".split()
+    *("as", "at", "interpolate", "coverage", "k", "plots", "plot-format", "about", "limits"),
+    *("circuit", "tolerance", "mean", "load-tolerance"),
 )
 
 
 def report(step: Step, bench: Bench) -> Outcome:
-    calibration, checks = calibration_for(step, bench.calibration), None
-    if step["check"]:
-        # The options for reading are those of the devices, which a standards table does not need.
-        own = step.keywords("band", *KIT_OPTIONS) if is_table(step["check"], None) else step.options
-        checks = standards_from(step["check"], dict(own), gaps=True)
-    elif any(step[key] for key in KIT_OPTIONS):
+    calibration, checks = calibration_for(step, bench.calibration), checks_of(step)
+    if checks is None and any(step[key] for key in (*KIT_OPTIONS, "load-tolerance")):
         raise InputError(
-            "The kit and its conditions are for check standards.", advice("Add [check].")
+            "The kit, its conditions and a tolerance are for check standards.",
+            advice("Add [check]."),
         )
     readings = devices_from(step, calibration) if step.files else None
     options = step.keywords(*_OPTIONS)
@@ -46,5 +45,5 @@ def report(step: Step, bench: Bench) -> Outcome:
         lambda: {"failures": failures},
         notes,
         remarks + [("Fails", failure) for failure in failures],
-        disagrees=bool(failures),
+        verdict=failures.verdict,
     )

@@ -58,10 +58,11 @@ def devices_from(step: Step, calibration: Calibration, **more: Any) -> Readings:
 def calibration_for(step: Step, calibration: Calibration | None) -> Calibration:
     """For a command that can do without one."""
     if calibration is None:
-        return uncalibrated(step["accuracy"])
-    if step["accuracy"] is not None:
-        raise InputError(
-            advice("Here [accuracy] is for readings with no calibration."),
-            "Leave one of the two out. A calibration takes its data sheet when it is fitted.",
-        )
+        return uncalibrated(step["accuracy"], ideal=step["ideal"])
+    for key in ("accuracy", "ideal"):
+        if step[key]:
+            raise InputError(
+                Text("Here ", Setting(key), " is for readings with no calibration."),
+                "Leave one of the two out. A calibration takes it when it is fitted.",
+            )
     return calibration

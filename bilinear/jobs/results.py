@@ -4,7 +4,15 @@ import numpy as np
 
 from bilinear.calibration import fit_of
 from bilinear.circuits import circuit_columns
-from bilinear.correcting import flag_bits, judge, lot_columns, pick_readings, result_columns
+from bilinear.correcting import (
+    far_rows,
+    flag_bits,
+    judge,
+    largest_assumption,
+    lot_columns,
+    pick_readings,
+    result_columns,
+)
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting import Flag
@@ -49,14 +57,15 @@ def correct(step: Step, bench: Bench) -> Outcome:
         options = step.keywords("as", "interpolate", "mean")
         result = calibration.correct(readings, progress=progress, **options)
     expanded = result.expanded(step["coverage"], step["k"])
-    judged = None if limits is None else judge(result, limits, expanded)
+    judged = None if limits is None else judge(result, limits, step["coverage"], step["k"])
     columns = result_columns(result, expanded, judged)
     if output:
         with bench.progress("Writing   ", long_count) as progress:
             write_rows(output, result, columns, step["reference"], progress)
-    remarks = doubts(calibration, flag_bits(result))
+    remarks = doubts(calibration, flag_bits(result), any_far=bool(far_rows(result).any()))
     if judged is not None:
         remarks.append(("Limits", verdict_counts(judged)))
+        remarks += [("Undecided", one) for one in largest_assumption(result, judged)]
         if step["summary"]:
             write_table(step["summary"], lot_columns(result, judged), "devices")
     blocks = first_rows(
@@ -69,7 +78,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
         [*calibration.notes, *result.notes],
         remarks,
         lambda: columns,
-        limits is not None and "fail" in columns["verdict"],
+        "" if judged is None else judged.verdict,
     )
 
 

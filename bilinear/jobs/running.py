@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
@@ -9,15 +10,16 @@ from importlib import import_module
 from typing import Any
 
 from bilinear.arrays import Flags, Progress, grouped
-from bilinear.calibration import Calibration, fit_of, load
+from bilinear.calibration import Calibration, calibration_of, fit_of, load
+from bilinear.checks import with_failed_check
 from bilinear.errors import advising
 from bilinear.files import FilePath, all_or_nothing, guarding_inputs
 from bilinear.findings import Finding, as_job_key, worded_for
-from bilinear.fitting import OfFit
+from bilinear.fitting import OfFit, accounts
 from bilinear.jobs.commands import COMMANDS
-from bilinear.jobs.job import Job, checked_job, read_job
+from bilinear.jobs.job import Job, Step, checked_job, read_job
 from bilinear.notes import distinct
-from bilinear.summaries import TextBlock, flag_summary, left_out_findings
+from bilinear.summaries import TextBlock, flag_summary, unmeasured_findings
 
 ProgressBar = Callable[[str, int], AbstractContextManager[Progress | None]]
 """From a label and the number of items."""
@@ -39,7 +41,14 @@ class Outcome:
     remarks: Sequence[Remark] = ()
     columns: Callable[[], dict[str, Any]] | None = None
     """For a pipe, in place of the blocks."""
-    disagrees: bool = False
+    verdict: str = ""
+    """Of a comparison: "pass", "fail" or "undecided". Empty if the step makes none."""
+
+
+def exit_status(outcomes: Iterable[Outcome]) -> int:
+    """Return 1 if a comparison fails, else 3 if one is undecided, and else 0."""
+    verdicts = {outcome.verdict for outcome in outcomes}
+    return 1 if "fail" in verdicts else 3 if "undecided" in verdicts else 0
 
 
 @dataclass
@@ -48,6 +57,8 @@ class Bench:
 
     calibration: Calibration | None = None
     progress: ProgressBar = field(default=lambda *_: nullcontext())
+    verifications: dict[Step, Any] = field(default_factory=dict)
+    """What each step's check standards show of the present calibration."""
 
     @property
     def calibrated(self) -> Calibration:
@@ -60,20 +71,40 @@ def run_job(job: Job, bench: Bench) -> list[Outcome]:
     with guarding_inputs(), all_or_nothing():
         if job.calibration is not None:
             bench.calibration = load(job.calibration)
-        outcomes = []
-        for step in job.steps:
+        outcomes, checked = [], None
+        for position, step in enumerate(job.steps):
+            if bench.calibration is not checked:
+                _try_checks_first(job.steps[position:], bench)
+                checked = bench.calibration
             module = import_module(f"bilinear.jobs.{COMMANDS[step.command].module}")
             outcomes.append(getattr(module, step.command.replace(" ", "_"))(step, bench))
         return outcomes
 
 
-def doubts(calibration: Calibration, bits: Flags | None, noun: str = "result") -> list[Remark]:
+def _try_checks_first(steps: Sequence[Step], bench: Bench) -> None:
+    """Try the check standards of every step that uses the present calibration.
+
+    A job has one verdict, so a failed check must reach each result, above it in the job or below.
+    """
+    bench.verifications = {}
+    for step in itertools.takewhile(lambda step: step.command != "fit", steps):
+        if len(steps) > 1 and (step.command == "verify" or dict(step.options).get("check")):
+            from bilinear.jobs.checking import verification_of
+
+            bench.verifications[step] = verification_of(step, bench.calibrated)
+    if any(one and one.verdict == "fail" for one in bench.verifications.values()):
+        bench.calibration = calibration_of(with_failed_check(fit_of(bench.calibrated)))
+
+
+def doubts(
+    calibration: Calibration, bits: Flags | None, noun: str = "result", any_far: bool = False
+) -> list[Remark]:
     """What follows any results: their flags, what is left out, and a verdict against them."""
     fit = fit_of(calibration)
     flags = {} if bits is None else flag_summary(bits, noun, fit)
     return [
         *((f"Flag {name}", found) for name, found in flags.items()),
-        *(("Left out", found) for found in left_out_findings(fit)),
+        *unmeasured_findings(accounts(fit, any_far)),
         *([("Verdict", OfFit.condemned())] if fit.is_condemned else []),
     ]
 
@@ -81,7 +112,7 @@ def doubts(calibration: Calibration, bits: Flags | None, noun: str = "result") -
 @dataclass(frozen=True)
 class JobResult:
     status: int
-    """As the command line exits: 1 if a comparison disagrees, and else 0."""
+    """As the command line exits: 1 if a comparison fails, 3 if one is undecided, else 0."""
     calibration: Calibration | None
     results: dict[str, Any]
     """By command, what its function gives; a list of those for a command that repeats."""
@@ -105,7 +136,7 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
         (s.command, done.value) for s, done in zip(checked.steps, outcomes, strict=True)
     )
     return JobResult(
-        int(any(outcome.disagrees for outcome in outcomes)),
+        exit_status(outcomes),
         bench.calibration,
         {name: each if len(each) > 1 else each[0] for name, each in values.items()},
         distinct(worded_for(note, as_job_key) for one in outcomes for note in one.notes),

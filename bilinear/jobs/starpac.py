@@ -11,6 +11,7 @@ from bilinear.legacy import starpac_compare as compare_printout
 from bilinear.legacy import starpac_print as legacy_text
 from bilinear.loading import read_standards
 from bilinear.summaries import Preformatted
+from bilinear.verdicts import overall
 
 
 def starpac_print(step: Step, bench: Bench) -> Outcome:
@@ -36,7 +37,7 @@ def starpac_print(step: Step, bench: Bench) -> Outcome:
 def starpac_compare(step: Step, bench: Bench) -> Outcome:
     standards = read_standards(step["standards"]) if step["standards"] else None
     found = compare_printout(step.paths[0], standards=standards)
-    agrees = all(one.agrees for one in found)
+    verdict = overall(one.verdict for one in found)
 
     def document() -> dict[str, Any]:
         fits = [
@@ -47,10 +48,11 @@ def starpac_compare(step: Step, bench: Bench) -> Outcome:
                 "checks": list(map(check_entry, one.checks)),
                 "convention": one.convention,
                 "not_compared": one.not_compared,
+                "verdict": one.verdict,
             }
             for one in found
         ]
-        return {"agrees": agrees, "fits": fits}
+        return {"agrees": verdict == "pass", "fits": fits, "verdict": verdict}
 
     blocks = [block for one in found for block in printout_blocks(one)]
-    return Outcome(found, lambda: blocks, document, disagrees=not agrees)
+    return Outcome(found, lambda: blocks, document, verdict=verdict)

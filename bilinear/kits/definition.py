@@ -33,6 +33,8 @@ class Working:
     errors: tuple[ValueComponent, ...]
     """At those frequencies."""
     left_out: tuple[str, ...]
+    assumed: tuple[str, ...]
+    """Both as the results that it was made from list them."""
 
     def certificate(self, label: str) -> Sweep:
         """Its values alone."""
@@ -64,7 +66,8 @@ def working_standard(name: str, table: dict[str, Any]) -> Working:
 
         z = values(table)
         errors = tuple(_component(name, entry, values(entry)) for entry in table.pop("errors"))
-        return Working(frequency, z, errors, tuple(map(str, table.pop("left_out", ()))))
+        left_out, assumed = (tuple(map(str, table.pop(k, ()))) for k in ("left_out", "assumed"))
+        return Working(frequency, z, errors, left_out, assumed)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         why = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
@@ -121,6 +124,8 @@ class Definition:
         }
         if self.working is None:  # as the kits of earlier releases have it
             del said["working"]
+        else:
+            said["working"] = {k: v for k, v in vars(self.working).items() if k != "assumed"}
         return fingerprint({key: said[key] for key in said.keys() - _NOT_DEFINING})
 
     def origin_of(self, component: str) -> str:

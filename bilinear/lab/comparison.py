@@ -65,6 +65,8 @@ class Comparison:
     chi_square: float | None
     p_value: float | None
     notes: tuple[Finding, ...]
+    not_judged: tuple[dict[str, str], ...] = ()
+    """A row for each laboratory's row that lacks this part: `lab` and `reason`."""
 
     @property
     def stable(self) -> bool | None:

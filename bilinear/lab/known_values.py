@@ -8,7 +8,16 @@ import numpy as np
 from bilinear.arrays import Complex, Integers, Real
 from bilinear.errors import InputError, within
 from bilinear.findings import Finding
-from bilinear.fitting import Rows, value_sources
+from bilinear.fitting import (
+    Rows,
+    TypeBLimits,
+    load_sources,
+    loads_without_uncertainty,
+    partly_known_rows,
+    standard_roles,
+    value_sources,
+)
+from bilinear.impedance import to_reflection
 from bilinear.observations import Standards, provenance_of, value_details
 from bilinear.reading.tables import parse_date
 from bilinear.uncertainty import Identity, Source
@@ -40,11 +49,18 @@ def reading_days(checks: Standards, cells: tuple[Integers, Integers]) -> tuple[l
 
 
 def known_values(
-    rows: Rows, row: Integers, at: Integers, days: list[str], day: Integers, z0: Real
+    rows: Rows,
+    row: Integers,
+    at: Integers,
+    days: list[str],
+    day: Integers,
+    z0: Real,
+    load_tolerance: float | None,
 ) -> Known:
     """For the readings in `row` at the frequencies `at`, on the dates `days[day]`; all (N,).
 
     A standard that drifts is moved to each date. A day of use that was given stands for one date.
+    Nothing is assumed of a check standard, since a wider uncertainty would only help it to pass.
     """
     drifting, each = value_details(rows.standards).drifting, [(rows, np.arange(len(at)))]
     if drifting and any(days) and (len(days) > 1 or drifting.now.date is None):
@@ -55,7 +71,15 @@ def known_values(
     for moved, own in each:
         listed, standard = ~np.isnan(moved.value), moved.group[row[own]]
         present = moved.total(listed.astype(int)) > 0
-        sources, partly_known = value_sources(moved, moved.first(moved.value, listed), present, z0)
+        value = moved.first(moved.value, listed)
+        sources, partly_known = value_sources(moved, value, present, z0)
+        if load_tolerance is not None:
+            is_load = [
+                r == "load" for r in standard_roles(moved.names, value, moved.standards.frequency)
+            ]
+            limits = TypeBLimits(loads_without_uncertainty(moved, is_load), load_tolerance)
+            sources += load_sources(moved, np.where(present, to_reflection(value, z0), 1), limits)
+            partly_known = partly_known_rows(moved, limits) & listed
         z[own] = moved.value[row[own], at[own]]
         is_partly_known |= bool(partly_known.any())
         for one in sources:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real, parts
-from bilinear.correcting import UNDECIDABLE, VERDICTS, guarded_ranks
+from bilinear.correcting import UNDECIDABLE
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, to_reflection
 from bilinear.meter import DataSheet
 from bilinear.uncertainty import Variance, combined, coverage_factor
+from bilinear.verdicts import VERDICTS, guarded_ranks
 
 PHASES = np.radians(np.linspace(-90, 90, 13))
 """An error that turns with the phase is missed by under 1 % between these."""
@@ -18,6 +19,9 @@ _SIZES_A_DECADE = 4
 _SLIVER = 1.01
 """A load of 9.9997 Ω does not open the decade below 10 Ω."""
 _BESIDE_AN_EDGE = 1e-6
+WIDEST_GAP = 12.0
+"""A ratio of |Z|. Standards a decade apart touch every range of a meter, with room for their
+tolerance. Across a wider gap, a whole range may lie unseen."""
 KEYS = ("frequency_hz", "z_from", "z_to", "ratio", "worst_z", "verdict")
 
 
@@ -32,9 +36,9 @@ class MapError:
 
 
 def load_span(fit: Fit) -> tuple[Real, Real]:
-    """(F,) each: the least and the greatest |Z| of a load, in ohms."""
-    sizes = abs(fit.load_values)
-    return np.fmin.reduce(sizes, initial=np.nan), np.fmax.reduce(sizes, initial=np.nan)
+    """Return the least and the greatest |Z| of a load, in ohms, (F,) each."""
+    least, greatest = fit.load_extent[0]
+    return least, greatest
 
 
 def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Real) -> MapError:
@@ -60,23 +64,42 @@ def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Rea
 
 
 def between_standards(fit: Fit, sheet: DataSheet, coverage: float) -> dict[str, Any]:
-    """Columns with a row for each frequency and decade of |Z| within the loads' span.
+    """Return columns with a row for each frequency and decade of |Z| within the loads' span.
 
-    Beside `KEYS`, `reach` is the largest (|error| + U)/limit, and `doubtful_z` where it lies.
+    A gap between two loads that is wider than `WIDEST_GAP` has one row, without a verdict. Beside
+    `KEYS`, `reach` is the largest (|error| + U)/limit, `doubtful_z` is where that lies, and
+    `is_gap` marks the gaps.
     """
     least, greatest = load_span(fit)
     usable = fit.converged & (fit.redundancy > 0) & (greatest > least * _SLIVER)
     if not usable.any():
         return {}
+    sizes: Real = np.sort(np.abs(fit.load_values), axis=0)
+    below, above = sizes[:-1], sizes[1:]
+    is_bridged = (above <= below * WIDEST_GAP) & usable
+    is_gap = (above > below * WIDEST_GAP) & usable
+    found = [_gaps(fit.frequency[np.nonzero(is_gap)[1]], below[is_gap], above[is_gap])]
     decades = np.arange(np.floor(np.log10(least[usable].min())), np.log10(greatest[usable].max()))
-    found = []
     for start in 10**decades:
-        low, high = np.maximum(least, start), np.minimum(greatest, 10 * start)
-        if (at := np.flatnonzero(usable & (high > low * _SLIVER))).size:
+        # No gap fits inside a decade, so what the loads cover of one is a single stretch.
+        lows, highs = np.maximum(below, start), np.minimum(above, 10 * start)
+        covers = is_bridged & (highs > lows)
+        low, high = (
+            np.where(covers, lows, np.inf).min(axis=0),
+            np.where(covers, highs, 0).max(axis=0),
+        )
+        if (at := np.flatnonzero(high > low * _SLIVER)).size:
             found.append(_decade(fit, sheet, coverage, at, low[at], high[at]))
     columns = {key: np.concatenate([one[key] for one in found]) for key in found[0]}
     order = np.lexsort((columns["z_from"], columns["frequency_hz"]))
     return {key: column[order] for key, column in columns.items()}
+
+
+def _gaps(frequency: Real, low: Real, high: Real) -> dict[str, Any]:
+    unknown, nowhere = np.full(len(low), np.nan), np.full(len(low), complex(np.nan, np.nan))
+    figures = frequency, low, high, unknown, nowhere, np.full(len(low), "", object)
+    more = {"reach": unknown, "doubtful_z": nowhere, "is_gap": np.ones(len(low), bool)}
+    return dict(zip(KEYS, figures, strict=True)) | more
 
 
 def _decade(
@@ -94,9 +117,15 @@ def _decade(
         size, phase = np.divmod(each.argmax(axis=1), len(PHASES))
         return each.max(axis=1), sizes[np.arange(len(at)), size] * np.exp(1j * PHASES[phase])
 
-    (worst, worst_z), (reach, doubtful_z) = largest(ratio), largest(ratio + expanded)
+    # Where the data sheet could mean two things, a pass is by the tighter.
+    tightening = sheet.limits(sizes, fit.frequency[at, None])
+    tightening = (tightening / sheet.tightest.limits(sizes, fit.frequency[at, None])).repeat(
+        len(PHASES), axis=-1
+    )
+    (worst, worst_z), (reach, doubtful_z) = largest(ratio), largest((ratio + expanded) * tightening)
     has_limit, trusted = worst >= 0, (fit.bits[at] & UNDECIDABLE == 0) & (reach >= 0)
-    ranks = guarded_ranks(reach <= 1, largest(ratio - expanded)[0] > 1, trusted, has_limit)
+    fails = largest(ratio - expanded)[0] > 1
+    ranks = guarded_ranks((reach <= 1) & trusted, fails & trusted, has_limit)
     figures = (
         fit.frequency[at],
         low,
@@ -105,4 +134,5 @@ def _decade(
         worst_z,
         VERDICTS[ranks],
     )
-    return dict(zip(KEYS, figures, strict=True)) | {"reach": reach, "doubtful_z": doubtful_z}
+    more = {"reach": reach, "doubtful_z": doubtful_z, "is_gap": np.zeros(len(at), bool)}
+    return dict(zip(KEYS, figures, strict=True)) | more

@@ -6,47 +6,68 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import quiet
+from bilinear.arrays import Mask, quiet
 from bilinear.checks import assess, offset_notes
 from bilinear.errors import InputError, counted, listing
 from bilinear.files import FilePath
 from bilinear.findings import Finding, Severity, Wording
 from bilinear.fitting import (
     FAINTEST,
+    Account,
     Fit,
     NoiseUnknown,
     OfFit,
     Options,
     Pooled,
-    StandardsSource,
-    certified,
+    Unmeasured,
     check_stated_noise,
     checked_options,
+    contact_account,
+    exact_loads,
     faint_noise,
     fit_with_noise,
+    limits_for_meter,
     measure_noise,
     misfit_shape,
+    partly_known_rows,
     pool_readings,
+    standards_account,
     unmeasured_noise,
     weighted,
+    with_limits,
 )
 from bilinear.impedance import PairName, pair_named
 from bilinear.lab.meter_between import KEYS, between_standards
-from bilinear.lab.meter_rows import AtStandard, at_standard, with_last_digits
+from bilinear.lab.meter_rows import (
+    AtStandard,
+    Judging,
+    at_standard,
+    excluded_standard,
+    with_last_digits,
+)
 from bilinear.loading import Accuracy, as_data_sheet, as_standards
 from bilinear.meter import FEWEST_POINTS, DataSheet, NoiseModel
 from bilinear.notes import distinct
-from bilinear.observations import Standards, describe_sweep, provenance_of, require_every_row
-from bilinear.uncertainty import brief, checked_coverage
+from bilinear.observations import (
+    Standards,
+    describe_sweep,
+    join_columns,
+    provenance_of,
+    require_every_row,
+    value_details,
+)
+from bilinear.uncertainty import Kind, brief, checked_coverage
+from bilinear.verdicts import Decision, Reason, overall
 
 
 class OfMeter(Wording):
     no_repeatability = (
-        "The readings show no noise, so U holds their last digit, and repeatability is left out.",
+        "Each standard was read only once, so U includes the resolution of the display but no "
+        "repeatability.",
         "Read each standard twice, or state [noise].",
         Severity.unchecked,
     )
@@ -60,30 +81,54 @@ class OfMeter(Wording):
         "made. Data sheets assume it. The readings are judged as they are.",
         "Make the correction on the meter, and measure again.",
     )
-    no_limit = "The data sheet gives no limit for {names} at some or all frequencies."
+    may_be_percent = (
+        "The limit {limit:g} has no unit, and may be a fraction or a percentage. A row passes only "
+        "if it is within both.",
+        "Write it with a percent sign in [accuracy].",
+    )
     no_map = "Nothing is said between the standards. {why}", Severity.unchecked
 
 
-class Working(NamedTuple):
-    """What the summary and the certificate are made from."""
+class Evaluation(NamedTuple):
+    """What the summary and the certificate of a meter are made from."""
 
     standards: Standards
-    names: tuple[str, ...]
-    sources: tuple[StandardsSource, ...]
+    pooled: Pooled
+    """The readings of the standards that are not excluded."""
     sheet: DataSheet
     coverage: float
     rows: list[AtStandard]
+    excluded: list[AtStandard]
     between: dict[str, Any]
     fit: Fit | None
+    accounts: dict[str, Account]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeterCheck:
-    """A meter against its data sheet. Figures are in SI units and degrees; NaN means unknown."""
+    """A meter against its data sheet. Figures are in SI units and degrees; NaN means unknown.
 
-    verdict: Literal["pass", "fail", "undecided"]
+    Attributes
+    ----------
+    verdict : {"pass", "fail", "undecided"}
+        The worse of the next two.
+    verdict_at_standards : {"pass", "fail", "undecided"}
+        Of the rows in `standards`. A missing reading makes it at best undecided.
+    verdict_between : {"pass", "fail", "undecided"} or None
+        Of the rows in `between`; None if no row has a verdict.
+    left_out, assumed : tuple of str
+        The sources of error that U does not include, and those that it includes at an assumed size.
+    notes : tuple of str
+        What was assumed or found on the way.
+    """
+
+    verdict: Decision
+    verdict_at_standards: Decision
+    verdict_between: Decision | None
+    left_out: tuple[str, ...]
+    assumed: tuple[str, ...]
     notes: tuple[Finding, ...]
-    _working: Working
+    _evaluation: Evaluation
 
     @cached_property
     def standards(self) -> list[dict[str, Any]]:
@@ -92,27 +137,64 @@ class MeterCheck:
 
     @cached_property
     def between(self) -> list[dict[str, Any]]:
-        """A row for each frequency and decade of |Z|. Empty with no standard to spare."""
+        """A row for each frequency and decade of |Z|. Empty without a redundant standard."""
         return _as_rows(between_columns(self))
 
+    @cached_property
+    def not_judged(self) -> list[dict[str, Any]]:
+        """A row for each standard, frequency and quantity that was not judged, with the reason."""
+        return _as_rows(not_judged_columns(self))
+
     def __repr__(self) -> str:
-        working = self._working
-        extent = describe_sweep(working.standards.frequency)
-        return f"<MeterCheck: {counted(len(working.rows), 'standard')}; {extent}; {self.verdict}>"
+        found = self._evaluation
+        count, extent = len(found.pooled.rows.names), describe_sweep(found.standards.frequency)
+        return f"<MeterCheck: {counted(count, 'standard')}; {extent}; {self.verdict}>"
 
 
-def working_of(check: MeterCheck) -> Working:
-    return check._working  # noqa: SLF001
+def evaluation_of(check: MeterCheck) -> Evaluation:
+    return check._evaluation  # noqa: SLF001
 
 
-@quiet
+def _stacked(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    return {key: np.concatenate([one[key] for one in tables]) for key in tables[0]}
+
+
 def standards_columns(check: MeterCheck) -> dict[str, Any]:
-    each = [one.columns() for one in working_of(check).rows]
-    return {key: np.concatenate([one[key] for one in each]) for key in each[0]}
+    columns = _stacked([one.columns() for one in evaluation_of(check).rows])
+    cells = Unmeasured(check.left_out, check.assumed).cells()
+    return columns | {
+        key: np.full(len(columns["verdict"]), text, object) for key, text in cells.items()
+    }
 
 
 def between_columns(check: MeterCheck) -> dict[str, Any]:
-    return {key: column for key, column in working_of(check).between.items() if key in KEYS}
+    return {key: column for key, column in evaluation_of(check).between.items() if key in KEYS}
+
+
+def not_judged_columns(check: MeterCheck) -> dict[str, Any]:
+    found = evaluation_of(check)
+    return _stacked([one.not_judged_columns() for one in (*found.rows, *found.excluded)])
+
+
+def all_rows_columns(check: MeterCheck) -> dict[str, Any]:
+    """Return one table that shows the verdict, for a spreadsheet.
+
+    After the rows at the standards come those that are excluded or have no reading at all, and then
+    those between the standards that do not pass. The column `table` says which each is.
+    """
+    listed, absent = standards_columns(check), not_judged_columns(check)
+    is_listed = set(zip(listed["standard"], listed["frequency_hz"], strict=True))
+    cells = zip(absent["standard"], absent["frequency_hz"], strict=True)
+    is_new = np.array([cell not in is_listed for cell in cells], bool)
+    tables = {"standards": listed, "not judged": {k: one[is_new] for k, one in absent.items()}}
+    if between := between_columns(check):
+        is_bad = np.isin(between["verdict"], ["fail", "undecided"])
+        tables["between"] = {k: one[is_bad] for k, one in between.items() if k != "worst_z"}
+    sizes = {name: len(one["frequency_hz"]) for name, one in tables.items()}
+    columns = join_columns(
+        [(one, sizes[name]) for name, one in tables.items() if sizes[name]] or [(listed, 0)]
+    )
+    return columns | {"table": np.repeat(np.array(list(sizes), object), list(sizes.values()))}
 
 
 def _as_rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
@@ -129,53 +211,108 @@ def check_meter(
     noise: str | Mapping[str, float | str] | None = None,
     exclude: str | Iterable[str] = (),
     coverage: float | None = None,
+    load_tolerance: float | str | None = None,
+    ideal: bool = False,
 ) -> MeterCheck:
-    """Judge a meter's own readings: pass if |error| + U ≤ limit, and fail if |error| − U > limit.
+    """Judge a meter's own readings against its data sheet.
 
-    standards, noise, exclude: as for `fit`. One standard is enough, and four give a map.
-    accuracy: the data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table's path.
-    pair: of the rows. A short always has r and x, and an open g and b.
-    coverage: the probability of U, 0.95 by default.
+    A row passes if |error| + U is within the limit for each of its readings. It fails if one
+    reading is beyond the limit by more than the U of the certificate and the last digit.
 
-    >>> bl.check_meter(bl.Standards(1e3, [100], [100.08]), "0.05%", noise="rel=10ppm").verdict
+    Parameters
+    ----------
+    standards, noise, exclude, load_tolerance, ideal
+        As for `fit`. One standard is enough; four also give a verdict between them.
+    accuracy : str, float or path
+        The data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table's path.
+    pair : str
+        Of the rows. A short always has r and x, and an open g and b.
+    coverage : float, optional
+        The coverage probability of U, 0.95 by default.
+
+    Examples
+    --------
+    >>> resistor = bl.Standards(1e3, [100], [100.08])
+    >>> bl.check_meter(resistor, "0.05%", load_tolerance="0.01%").verdict
     'fail'
     """
     given, sheet, shown = as_standards(standards), as_data_sheet(accuracy), pair_named(pair)
     if sheet is None:
         raise InputError("A meter is checked against its data sheet. Give its accuracy.")
     require_every_row(provenance_of(given).notes)
-    options, probability = checked_options(50, noise, None, exclude), checked_coverage(coverage)
+    options = checked_options(50, noise, None, exclude, load_tolerance=load_tolerance, ideal=ideal)
     plain = pool_readings(given, options)
     model, notes = _own_noise(plain, options)
-    pooled, trusted = weighted(plain, model), np.ones(len(given.frequency), bool)
+    plain = with_limits(plain, limits_for_meter(plain, options, model))
+    pooled, too_noisy = with_last_digits(weighted(plain, model)), np.zeros(len(plain.z0), bool)
     if not model.is_weighted:
-        pooled = with_last_digits(pooled)
         model = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
         notes.append(OfMeter.no_repeatability())
     elif options.noise is not None:
         too_noisy, found, _ = check_stated_noise(pooled, options.noise)
-        trusted, notes = ~too_noisy, [*notes, *found]
-    read = np.flatnonzero(pooled.problem.present.any(axis=1)).tolist()
-    rows = [at_standard(pooled, s, sheet, shown, probability, trusted) for s in read]
+        notes += found
+
+    is_incomplete, lacks_a_part = _gaps_in_values(pooled, options)
+    judging = Judging(
+        sheet, shown, checked_coverage(coverage), ~is_incomplete & ~too_noisy, lacks_a_part
+    )
+    rows = [one for s in range(len(pooled.roles)) for one in at_standard(pooled, s, judging)]
     if not any(np.isfinite(one.limit).any() for one in rows):
         raise InputError(
-            f"The data sheet ({sheet.label}) gives no limit for any valid reading, at "
+            f"The data sheet ({sheet.label}) gives no limit for any reading, at "
             f"{describe_sweep(given.frequency)}.",
             "Check its bands and their units. A short needs the term short, and an open open.",
         )
-    fit, why = _map(plain, options, model)
-    between = between_standards(fit, sheet, probability) if fit else {}
-    notes += [*offset_notes(given, options), *_notes_on(rows, pooled), *_uncorrected(rows, sheet)]
+    fit, why = _fit_between(plain, options, model, bool(lacks_a_part.any()))
+    between = between_standards(fit, sheet, judging.coverage) if fit else {}
+
+    notes += [*offset_notes(given, options), *_notes_on(pooled, sheet), *_uncorrected(rows, sheet)]
     if fit:
         notes += OfFit.conjugated.among(fit.notes) + OfFit.swapped.among(fit.notes)
     if not between:
         notes.append(OfMeter.no_map(why=why))
-    verdicts = {*between.get("verdict", ()), *(v for one in rows for v in set(one.verdict.flat))}
-    verdict: Any = next(one for one in ("fail", "undecided", "pass") if one in verdicts)
-    working = Working(
-        given, pooled.rows.names, pooled.sources, sheet, probability, rows, between, fit
+    reasons = (Reason(text) for one in rows for text in set(one.not_judged.flat) if text)
+    at_standards = overall((v for one in rows for v in set(one.verdict.flat)), reasons)
+    in_between = overall(between["verdict"]) if any(between.get("verdict", ())) else None
+    sources = {
+        "standards": standards_account(pooled),
+        "contact": contact_account(pooled, options.contact),
+    }
+    excluded = list(_excluded_rows(given, options, judging))
+    return MeterCheck(
+        overall([at_standards, in_between or ""]),
+        at_standards,
+        in_between,
+        *Unmeasured.among(sources),
+        distinct([*given.notes, *notes]),
+        Evaluation(given, pooled, sheet, judging.coverage, rows, excluded, between, fit, sources),
     )
-    return MeterCheck(verdict, distinct([*given.notes, *notes]), working)
+
+
+def _gaps_in_values(pooled: Pooled, options: Options) -> tuple[Mask, Mask]:
+    """Return (S, F) where a value's uncertainty is incomplete, and where it is of one part only.
+
+    What depends on the other part is then not certified, and the rest is judged as usual.
+    """
+    rows = pooled.rows
+
+    def of_each(by_row: Mask) -> Mask:
+        found: Mask = rows.total((by_row & rows.valid).astype(int)) > 0
+        return found
+
+    unaccounted = of_each(rows.take(value_details(rows.standards).unaccounted))
+    missing = of_each(partly_known_rows(rows, pooled.limits)) & ~unaccounted
+    has_any = pooled.covariance_of(Kind.value).trace > 0
+    return unaccounted | (missing & ~has_any & (not options.ideal)), missing & has_any
+
+
+def _excluded_rows(given: Standards, options: Options, judging: Judging) -> Iterator[AtStandard]:
+    if options.exclude:
+        everything = pool_readings(given, replace(options, exclude=()))
+        nowhere = np.zeros(everything.value.shape, bool)
+        judging = judging._replace(is_complete=nowhere, lacks_a_part=nowhere)
+        for name in options.exclude:
+            yield from excluded_standard(everything, everything.rows.names.index(name), judging)
 
 
 def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Finding]]:
@@ -187,8 +324,12 @@ def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Findin
     return unmeasured_noise(plain, options), []
 
 
-def _map(plain: Pooled, options: Options, noise: NoiseModel) -> tuple[Fit | None, str]:
-    """The fit, and why it might say nothing. Every misfit is the meter's, and no standard's."""
+def _fit_between(
+    plain: Pooled, options: Options, noise: NoiseModel, lacks_a_part: bool
+) -> tuple[Fit | None, str]:
+    """Return the fit, and why it might say nothing. Every misfit counts as the meter's own."""
+    if lacks_a_part:
+        return None, "That takes standards that are certified in both size and phase."
     if (plain.problem.redundancy <= 0).all():
         return None, "That takes four standards or more."
     try:
@@ -199,13 +340,11 @@ def _map(plain: Pooled, options: Options, noise: NoiseModel) -> tuple[Fit | None
     return fit, "That takes loads of different sizes."
 
 
-def _notes_on(rows: list[AtStandard], pooled: Pooled) -> Iterator[Finding]:
-    uncertain = {pooled.rows.names[s] for s in certified(pooled.sources)}
-    loads = [one for one in rows if one.role == "load"]
-    if exact := [repr(one.name) for one in loads if one.name not in uncertain]:
-        yield OfMeter.exact_standards(names=listing(exact))
-    if unlimited := [repr(one.name) for one in rows if np.isnan(one.limit).any()]:
-        yield OfMeter.no_limit(names=listing(unlimited))
+def _notes_on(pooled: Pooled, sheet: DataSheet) -> Iterator[Finding]:
+    if exact := exact_loads(pooled):
+        yield OfMeter.exact_standards(names=listing(map(repr, exact)))
+    if bare := [band.rel for band in sheet.bands if band.may_be_percent]:
+        yield OfMeter.may_be_percent(limit=bare[0])
 
 
 def _uncorrected(rows: list[AtStandard], sheet: DataSheet) -> Iterator[Finding]:

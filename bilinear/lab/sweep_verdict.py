@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, Real
 from bilinear.uncertainty import failures_p, mean_p, worst_point_p
+from bilinear.verdicts import Decision, Reason, overall
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,12 @@ class CheckVerdict:
     allowed: int
     """The failures that chance can account for."""
     passed: bool
+    """Every reading was judged, and together they agree with the known value."""
     date: str = ""
     """In ISO form, where the readings have dates. Each date then has a verdict of its own."""
+    verdict: Decision = "undecided"
+    not_judged: int = 0
+    """The number of readings that are invalid, or have no calibration at their frequency."""
 
 
 def sweep_verdict(
@@ -44,8 +49,15 @@ def sweep_verdict(
     least = np.ones(len(repeats))
     np.minimum.at(least, frequency, p_value[tested] * repeats[frequency])
     count, failures = len(least), int((least < risk).sum())
+    missing = int((~tested).sum())
+
+    def found(allowed: int, agrees: bool) -> CheckVerdict:
+        judged = ["pass" if agrees else "fail"] if count else []
+        verdict = overall(judged, [Reason.no_reading] if missing else [])
+        return CheckVerdict(name, count, failures, allowed, verdict == "pass", "", verdict, missing)
+
     if count < 2:
-        return CheckVerdict(name, count, failures, 0, count == 1 and not failures)
+        return found(0, not failures)
     # A law's doubt is one factor on every frequency, and so acts as a shared error does.
     doubt, points = min(math.sqrt(2 / scale_dof), 1), math.ceil(count / length)
     too_many = bisect.bisect(
@@ -62,4 +74,4 @@ def sweep_verdict(
         >= risk / 2
         and worst_point_p(least) >= risk / 4
     )
-    return CheckVerdict(name, count, failures, allowed, passed)
+    return found(allowed, passed)

@@ -8,7 +8,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet
+from bilinear.arrays import Array, Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.calibration import Calibration, fit_of
 from bilinear.checks import offset_notes
 from bilinear.correcting import (
@@ -19,12 +19,13 @@ from bilinear.correcting import (
     errors_of_devices,
     flag_bits,
     locate_frequencies,
-    pick_readings,
+    unmeasured_in,
+    with_meters_noise,
 )
 from bilinear.errors import InputError, counted
 from bilinear.files import FilePath
 from bilinear.findings import Finding, advice
-from bilinear.fitting import Fit, Flag, OfFit, Rows, flag_column
+from bilinear.fitting import Fit, Flag, OfFit, Rows, checked_load_tolerance, flag_column
 from bilinear.impedance import (
     REFLECTION,
     Pair,
@@ -43,7 +44,6 @@ from bilinear.observations import (
     Provenance,
     Readings,
     Standards,
-    amended,
     provenance_of,
     require_alike,
     require_every_row,
@@ -60,6 +60,7 @@ from bilinear.uncertainty import (
     hotelling_share,
     joint_p_value,
 )
+from bilinear.verdicts import Decision, Reason, overall
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,11 +86,29 @@ class Verification:
     """Of each reading, in ISO form, if they have any."""
 
     @property
+    def verdict(self) -> Decision:
+        """The worst of the check standards' verdicts. A missing reading leaves one undecided."""
+        return overall(one.verdict for one in self.verdicts)
+
+    @property
     def passed(self) -> bool:
-        return all(verdict.passed for verdict in self.verdicts)
+        return self.verdict == "pass"
+
+    @property
+    def not_judged(self) -> list[dict[str, Any]]:
+        """A row for each reading without a result: `standard`, `frequency_hz` and `reason`."""
+        result, reasons = self.corrected, _reasons(self)
+        return [
+            {
+                "standard": result.names[i],
+                "frequency_hz": float(result.frequency[i]),
+                "reason": reasons[i],
+            }
+            for i in np.flatnonzero(reasons != "").tolist()
+        ]
 
     def __repr__(self) -> str:
-        outcome = "passed" if self.passed else "failed"
+        outcome = {"pass": "passed", "fail": "failed"}.get(self.verdict, self.verdict)
         count = len({one.name for one in self.verdicts})
         return f"<Verification: {counted(count, 'check standard')}; {outcome}>"
 
@@ -108,6 +127,7 @@ def verify(
     pair: PairName | str = "r-x",
     interpolate: bool = False,
     coverage: float | None = None,
+    load_tolerance: float | str | None = None,
 ) -> Verification: ...
 
 
@@ -118,6 +138,7 @@ def verify(
     pair: PairName | str = "r-x",
     interpolate: bool = False,
     coverage: float | None = None,
+    load_tolerance: float | str | None = None,
 ) -> Verification | Change:
     """Correct known standards with the calibration, and test δ = corrected − known.
 
@@ -129,6 +150,8 @@ def verify(
         in each element of the fixture.
     pair, interpolate: as for `Calibration.correct`.
     coverage: of U(δ) and the test, 0.95 by default.
+    load_tolerance: the rectangular limit of each check standard that has no uncertainty, as "0.1%".
+        Nothing is assumed of one, so without this it is taken as exact.
 
     >>> calibration = bl.load("demo-calibration.json")
     >>> bl.verify(calibration, bl.Standards(1e6, [75], [80], names=["R75"])).passed
@@ -137,30 +160,32 @@ def verify(
     if isinstance(checks, Calibration):
         return compare_calibrations(fit_of(calibration), fit_of(checks), checked_coverage(coverage))
     found = as_standards(checks)
-    return _verify(calibration, found, pair_named(pair), interpolate, checked_coverage(coverage))
+    levels = checked_coverage(coverage), checked_load_tolerance(load_tolerance)
+    return _verify(calibration, found, pair_named(pair), interpolate, *levels)
 
 
 @quiet
 def _verify(
-    calibration: Calibration, checks: Standards, shown: Pair, interpolate: bool, probability: float
+    calibration: Calibration,
+    checks: Standards,
+    shown: Pair,
+    interpolate: bool,
+    probability: float,
+    load_tolerance: float | None,
 ) -> Verification:
     require_every_row(provenance_of(checks).notes)
     fit, rows = fit_of(calibration), Rows(checks, ())
     require_alike(provenance_of(fit.standards), provenance_of(checks))
     at, row = np.nonzero(~np.isnan(rows.value).T)
-    # Sweep by sweep, each check standard may show a noise of its own.
     days, day = reading_days(checks, (at, rows.columns[row]))
-    by_sweep = np.lexsort((checks.frequency[at], row, day))
-    # Other dates are no repeats: a change between them must not pass for noise.
     names = np.array(rows.names, object)[rows.group[row]]
-    labels = names + (", " + np.array(days, object))[day] if len(days) > 1 else names
-    readings = _readings(rows, row[by_sweep], at[by_sweep], labels[by_sweep].tolist())
-    readings = amended(pick_readings(fit, readings, np.argsort(by_sweep)), names=tuple(names))
+    # A check standard gets no noise of its own, which would take its errors for scatter.
+    readings = with_meters_noise(fit, _readings(rows, row, at, names.tolist()))
     position = locate_frequencies(fit, readings, interpolate)
     calibrated = fit.order[position.rank]
     z0 = np.full(len(checks.frequency), 50.0)
     z0[at] = calibration.z0[calibrated]
-    known = known_values(rows, row, at, days, day, z0)
+    known = known_values(rows, row, at, days, day, z0, load_tolerance)
 
     def compare(pair: Pair) -> tuple[Correction, Real, Covariance, Real]:
         result = correct_readings(fit, readings, pair, interpolate)
@@ -175,11 +200,11 @@ def _verify(
 
     in_plane, centre, total, dof = compare(REFLECTION)
     delta = complex_from(*(in_plane.values - centre).T)
-    if (untestable := np.isfinite(delta) & ~total.invertible).any() or np.isnan(delta).all():
+    if (untestable := np.isfinite(delta) & ~total.invertible).any():
         raise InputError(
             f"{provenance_of(readings).place(int(untestable.argmax()))}The corrected value has no "
-            "result or no uncertainty, so there is nothing to test against.",
-            advice("Give valid readings, and fit with [noise] or with more standards."),
+            "uncertainty, so there is nothing to test against.",
+            advice("Fit with [noise], or with more standards."),
         )
     of_known = total - Covariance.from_matrix(in_plane.covariance)
     from_repeats, spanning = Covariance(0.0, 0.0, 0.0), of_known
@@ -200,8 +225,11 @@ def _verify(
     expanded = coverage_factor(dof, probability) * total.u
     verdicts, risk = [], (1 - probability) / len(days)
     for s, date in sorted(set(zip(rows.group[row].tolist(), day.tolist(), strict=True))):
-        own = (rows.group[row] == s) & (day == date) & ~np.isnan(p_value)
-        share, law = (float(np.mean(x[own])) if own.any() else 1.0 for x in (shared, 1 / scale_dof))
+        own = (rows.group[row] == s) & (day == date)
+        tested = own & ~np.isnan(p_value)
+        share, law = (
+            float(x[tested].mean()) if tested.any() else 1.0 for x in (shared, 1 / scale_dof)
+        )
         found = sweep_verdict(
             rows.names[s], p_value[own], at[own], risk, share, 1 / max(law, 1e-12), fit.noise_length
         )
@@ -257,7 +285,9 @@ def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Read
         corr=checks.corr_reading[cell],
         dof=checks.dof_reading[cell],
         _provenance=Provenance(
-            label=origin.label, lines=None if origin.lines is None else origin.lines[cell]
+            label=origin.label,
+            lines=None if origin.lines is None else origin.lines[cell],
+            digits=origin.digits and origin.digits.at(cell),
         ),
     )
 
@@ -279,6 +309,12 @@ def errors_of_checks(result: Verification) -> MeterErrors:
     return result._errors  # noqa: SLF001
 
 
+def _reasons(result: Verification) -> Array:
+    is_invalid = flag_bits(result.corrected) & Flag.invalid > 0
+    reasons = np.where(is_invalid, Reason.no_reading.value, Reason.no_comparison.value)
+    return np.where(np.isnan(result.p_value), reasons, "").astype(object)
+
+
 def verification_columns(result: Verification) -> OutputColumns:
     corrected, errors = result.corrected, errors_of_checks(result)
     figures = {
@@ -288,6 +324,8 @@ def verification_columns(result: Verification) -> OutputColumns:
         "expanded_difference_": result.expanded,
         "en_": result.en,
     }
+    of_standard = {(one.name, one.date): one.verdict for one in result.verdicts}
+    dates = result.dates or ("",) * len(corrected)
     verdicts = np.where(np.isnan(result.p_value), "", np.where(result.agrees, "pass", "fail"))
     return {
         "name": corrected.names,
@@ -305,4 +343,7 @@ def verification_columns(result: Verification) -> OutputColumns:
             zip(("u_size_error_before", "u_phase_error_before"), errors.u_relative(), strict=True)
         ),
         **({"date": result.dates} if result.dates else {}),
+        "reason": _reasons(result).tolist(),
+        "standard_verdict": [of_standard[key] for key in zip(corrected.names, dates, strict=True)],
+        **{key: [text] * len(corrected) for key, text in unmeasured_in(corrected).cells().items()},
     }

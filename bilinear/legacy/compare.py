@@ -18,11 +18,13 @@ from bilinear.legacy.printout import Printed, PrintedFit, data_of_tables, read_p
 from bilinear.legacy.table_checks import (
     Allowance,
     Convention,
+    has_unreadable_figures,
     not_compared,
     table_checks,
     whole_tables,
 )
 from bilinear.observations import Standards
+from bilinear.verdicts import Decision, Reason, overall
 
 FINITE_DIFFERENCES = 1e-4
 """Relative: ten times STARPAC's difference step, and five times its stopping rule."""
@@ -42,10 +44,17 @@ class PrintoutComparison:
     convention: Convention | None = None
     """Whose standard deviations the tables of corrected values have; None without such tables."""
     not_compared: tuple[str, ...] = ()
+    has_unreadable_figures: bool = False
+
+    @property
+    def verdict(self) -> Decision:
+        """Undecided if all that was compared agrees, but some figures could not be read."""
+        verdicts = ("pass" if check.agrees else "fail" for check in self.checks)
+        return overall(verdicts, [Reason.no_reading] if self.has_unreadable_figures else [])
 
     @property
     def agrees(self) -> bool:
-        return all(check.agrees for check in self.checks)
+        return self.verdict == "pass"
 
     def __repr__(self) -> str:
         wrong = sum(not check.agrees for check in self.checks)
@@ -128,7 +137,12 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
     more, convention = table_checks(tables, fit, at, allowance, not from_tables)
     frequency = None if standards is None else float(fit.frequency[at])
     return PrintoutComparison(
-        printed.line, frequency, (*checks, *more), convention, tuple(not_compared(printed))
+        printed.line,
+        frequency,
+        (*checks, *more),
+        convention,
+        tuple(not_compared(printed)),
+        has_unreadable_figures(printed),
     )
 
 

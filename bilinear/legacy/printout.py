@@ -22,6 +22,9 @@ _SECTIONS = {
     "ESTIMATES FROM LEAST SQUARES FIT": "estimates",
     "PARAMETERS AND THEIR STANDARD DEVIATIONS": "parameters",
 }
+_FIGURE_SECTIONS = ("rows", "matrix", "estimates", "parameters")
+_OVERFLOW = re.compile(r"(?<![A-Z*])(?<!NC )\*{2,}(?! ?[A-Z*])")
+"""Fortran fills a field with asterisks where its number does not fit. A banner has words."""
 _SKIPPED = {"start": "starting values and iterations", "plots": "plots of residuals"}
 _TOTALS = {
     "RESIDUAL SUM OF SQUARES": "rss",
@@ -147,6 +150,8 @@ class PrintedFit:
     z0: float | None = None
     """Only our own printouts state it."""
     tables: list[ResultTable] = field(default_factory=list)
+    overflowed: list[int] = field(default_factory=list)
+    """The lines on which a figure was printed as asterisks."""
     skipped: list[str] = field(default_factory=list)
 
 
@@ -188,6 +193,11 @@ class _Reader:
 
     def take(self, line: str, number: int) -> None:
         words = " ".join(line.split())
+        holds_figures = self.section in _FIGURE_SECTIONS or (
+            self.fits and self.fits[-1].observations
+        )
+        if holds_figures and _OVERFLOW.search(words) and re.search(r"\d|^[A-Z ]+ \*+$", words):
+            self.fits[-1].overflowed.append(number)
         if match := re.search(r"REFERENCE IMPEDANCE (\d+\.?\d*(?:E[-+]\d+)?) OHM$", words):
             self.z0 = float(match[1])
         if section := next(
@@ -204,7 +214,7 @@ class _Reader:
                 self.fits[-1].skipped.append(_SKIPPED[section])
         elif self.fits and self.fits[-1].observations and "CONDITION NUMBER" not in words:
             take_result_line(self.fits[-1].tables, self.fits[-1].observations, words, number)
-        elif self.section in ("rows", "matrix", "estimates", "parameters"):
+        elif self.section in _FIGURE_SECTIONS:
             getattr(self, f"_{self.section}")(self.fits[-1], words, number)
 
     def _rows(self, fit: PrintedFit, words: str, number: int) -> None:

@@ -115,4 +115,12 @@ def not_compared(printed: PrintedFit) -> list[str]:
                 found.append(
                     f"the damaged rows of {name}, at line {listing(map(str, table.unreadable))}"
                 )
+    if printed.overflowed:
+        found.append(f"the figures that are asterisks, at line {listing(printed.overflowed)}")
     return found + [f"the {section}" for section in printed.skipped]
+
+
+def has_unreadable_figures(printed: PrintedFit) -> bool:
+    """Return whether the printout has figures that could not be read, and so might differ."""
+    is_damaged = (t.unreadable or len(t.rows) != printed.observations for t in printed.tables)
+    return bool(printed.overflowed) or any(is_damaged)

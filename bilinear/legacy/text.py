@@ -44,6 +44,8 @@ def printout_blocks(result: PrintoutComparison) -> list[TextBlock]:
     verdict = (
         f"{len(wrong)} of {count} DIFFER: {listing(wrong, 12)}." if wrong else f"All {count} agree."
     )
+    if result.verdict == "undecided":
+        verdict = f"UNDECIDED. {count} agree, and others could not be read."
     return [
         f"== The fit at line {result.line}{matched} ==",
         checks_table(list(result.checks)),

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from bilinear.errors import InputError, suggest
 from bilinear.files import FilePath
-from bilinear.fitting import limit_term, typed_sheet
+from bilinear.fitting import limit_term, may_be_a_percentage, typed_sheet
 from bilinear.impedance import parse_quantity
 from bilinear.meter import Band, DataSheet
 from bilinear.reading.meanings import Field, quantity_named, read_fields
@@ -69,6 +70,8 @@ def read_data_sheet(path: FilePath) -> DataSheet:
         Band(**{key: cell for key, cell in zip(columns, row, strict=True) if cell is not None})
         for row in zip(*columns.values(), strict=True)
     ]
+    is_bare = fields.parsed("rel", may_be_a_percentage)
+    bands = [replace(b, may_be_percent=bool(bare)) for b, bare in zip(bands, is_bare, strict=True)]
     rises = np.array([b.frequency_from <= b.frequency_to and b.z_from <= b.z_to for b in bands])
     table.require(rises, None, "A band ends before it starts. Put the lower edge first.")
     return DataSheet(tuple(bands), Path(path).name)

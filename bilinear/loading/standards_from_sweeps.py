@@ -178,7 +178,7 @@ def _values(
     value, errors = np.full(shape, np.nan, complex), np.zeros((2, *shape), complex)
     dof = np.full(shape, np.inf)
     missing, unaccounted, interpolated = np.zeros((3, *shape), bool)
-    components, notes, any_stated = [], [], False
+    components, notes, bare = [], [], []
     for name, definition in definitions.items():
         columns = np.flatnonzero(np.array(grid.names) == name)
         measured = present[:, columns].any(axis=1)
@@ -193,8 +193,8 @@ def _values(
         unaccounted[:, columns] = valued.unaccounted[:, None]
         components += valued.components
         notes += valued.notes
-        any_stated |= valued.stated
-    if any_stated:
+        bare += [] if valued.stated else [name]
+    if any_stated := len(bare) < len(definitions):
         for name in dict.fromkeys(np.array(grid.names)[missing.any(axis=0)].tolist()):
             keys = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
             notes.append(OfValue.partly_known(name, keys=keys))
@@ -211,6 +211,10 @@ def _values(
         tuple(d.name for d in kit if d.parasitics.get("offset_delay") and not d.offset_impedance),
         {d.name: d.fingerprint for d in kit if not d.ideal},
         tuple(d.name for d in kit if _rests_on_nominal_values(d)),
+        only_named=tuple(d.name for d in kit if d.ideal),
+        without_uncertainty=tuple(bare),
+        unaccounted=unaccounted,
+        on_assumptions=tuple(d.name for d in kit if d.working and d.working.assumed),
     )
     values = {"value": np.where(present, value, np.nan), "dof_value": dof}
     spread = {"u_value": covariance.u if any_stated else None, "corr_value": covariance.corr}

@@ -20,6 +20,7 @@ from bilinear.meter.evidence import (
     excess_noise,
     variance_ratio,
 )
+from bilinear.meter.generous_limits import GENEROUS_LIMITS, NOISE_FLOORS, GenerousLimits, Instrument
 from bilinear.meter.law import LEAST_DOF, Form, Noise, NoiseLaw, usual_corners
 from bilinear.meter.law_fitting import fit_law, rough_sd
 from bilinear.meter.length import Length, noise_length
@@ -41,6 +42,7 @@ from bilinear.meter.noise_models import (
 )
 from bilinear.meter.repeats import shared_offsets
 from bilinear.meter.resolution import (
+    MOST_DISPLAYED_DIGITS,
     last_digits,
     rounding_errors,
     rounding_variance,

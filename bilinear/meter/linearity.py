@@ -59,9 +59,14 @@ class Linearity:
         return "rectangular" if self.sheet else "normal"
 
     @property
+    def is_assumed(self) -> bool:
+        return self.sheet is not None and self.sheet.is_assumed
+
+    @property
     def as_source(self) -> dict[str, Any]:
         """The fields of its `Source`, at a standard and at a device alike."""
-        return {"dof": self.dof, "pool": self.pool, "distribution": self.distribution}
+        spread = {"dof": self.dof, "pool": self.pool, "distribution": self.distribution}
+        return spread | {"is_assumed": self.is_assumed}
 
     def growth(self, frequency: Any) -> Real:
         """With frequency alone."""

@@ -53,6 +53,11 @@ class NoiseModel:
         return bool({"repeats", "roughness"} & set(self.evidence))
 
     @property
+    def is_placeholder(self) -> bool:
+        """The readings show no noise, and the nonlinearity or a data sheet stands for it."""
+        return self.is_measured and not self.from_readings
+
+    @property
     def needs_own_u(self) -> bool:
         """Nothing gives a reading its noise, unless it comes with an uncertainty."""
         return self.is_weighted and self.law is None

@@ -9,7 +9,7 @@ from bilinear.impedance import PAIRS, reflection_slope, to_reflection
 from bilinear.observations import WrittenDigits
 
 _SAMPLE = 64
-_FEWEST_DIGITS, _MOST_DIGITS = 4, 9
+_FEWEST_DIGITS, MOST_DISPLAYED_DIGITS = 4, 9
 """Fewer are a nominal value and no reading; more hide nothing."""
 _EXACT = 1e-4
 """Of the last digit: what converting between pairs may leave."""
@@ -26,7 +26,7 @@ def column_steps(values: Real) -> tuple[Real, int]:
     sizes = abs(values[np.isfinite(values) & (values != 0)])
     decades = np.floor(np.log10(sizes) + 1e-12)
     digits = np.zeros(len(sizes), int)
-    for count in range(_MOST_DIGITS, 0, -1):
+    for count in range(MOST_DISPLAYED_DIGITS, 0, -1):
         counts = sizes * 10.0 ** (count - 1 - decades)
         digits[abs(counts - np.rint(counts)) < _EXACT * 10.0 ** min(count - 6, 0)] = count
     if not (sizes.size and digits.all()):
@@ -78,7 +78,7 @@ def _as_written(
         return _inferred(z, frequency)
     # A program may have converted a display's few digits to another pair, with many.
     is_computed = (np.isnan(digits.step) & (np.nan_to_num(digits.values) != 0)).any(axis=0)
-    is_computed = (is_computed & np.isfinite(z)) | (digits.most_digits > _MOST_DIGITS)
+    is_computed = (is_computed & np.isfinite(z)) | (digits.most_digits > MOST_DISPLAYED_DIGITS)
     is_shown = ~is_computed & (digits.most_digits >= _FEWEST_DIGITS)
     values = np.nan_to_num(digits.values, nan=0, posinf=0, neginf=0)
     errors = np.where(is_shown & np.isfinite(digits.change), digits.change, 0) / np.sqrt(12)

@@ -29,6 +29,7 @@ from bilinear.observations.provenance import (
     written_digits,
 )
 from bilinear.observations.readings import (
+    AsRead,
     Extras,
     Readings,
     amended,

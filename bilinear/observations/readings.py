@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,21 @@ from bilinear.observations.digits import join_digits
 from bilinear.observations.frequencies import describe_sweep
 from bilinear.observations.provenance import Provenance, provenance_of
 from bilinear.observations.standards import checked_uncertainty
+
+
+class AsRead(NamedTuple):
+    """M original readings behind N later ones."""
+
+    readings: Readings
+    row: Integers
+    """(M,): the later reading that each became, or is a part of."""
+
+    def of_rows(self, index: Integers, count: int) -> AsRead:
+        """Return those behind the later readings at these positions, of `count` in all."""
+        new_row = np.full(count, -1)
+        new_row[index] = np.arange(len(index))
+        kept = np.flatnonzero(new_row[self.row] >= 0)
+        return AsRead(select_readings(self.readings, kept), new_row[self.row[kept]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +54,8 @@ class Extras:
 
     repeats: Integers | None = None
     """(N,): how many readings each is the mean of. Its u is still that of one."""
+    as_read: AsRead | None = None
+    """What they were before they got a noise of their own or were averaged; None if neither."""
 
     def without_conditions(self) -> Extras:
         return replace(self, conditions={})
@@ -203,6 +220,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
     doubts = None if extras.doubts is None else extras.doubts[index]
     rounding = None if extras.rounding is None else extras.rounding[:, index]
     repeats = None if extras.repeats is None else extras.repeats[index]
+    as_read = extras.as_read and extras.as_read.of_rows(index, len(readings))
     return Readings(
         readings.z[index],
         readings.frequency[index],
@@ -211,7 +229,9 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         _provenance=replace(origin, lines=lines, digits=origin.digits and origin.digits.at(index)),
-        _extras=Extras(doubts, columns, wholes, place[index], rounding, conditions, repeats),
+        _extras=Extras(
+            doubts, columns, wholes, place[index], rounding, conditions, repeats, as_read
+        ),
     )
 
 

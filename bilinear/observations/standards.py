@@ -88,6 +88,14 @@ class ValueDetails:
 
     exact_loads: tuple[str, ...] = ()
     """The standards, other than a short or an open, that are taken as their nominal value."""
+    only_named: tuple[str, ...] = ()
+    """The standards that no kit defines, including a short and an open."""
+    without_uncertainty: tuple[str, ...] = ()
+    """The standards for which the kit gives a value and no uncertainty."""
+    unaccounted: Any = False
+    """(F, n): of `partly_known`, where a correction was not made or has no uncertainty."""
+    on_assumptions: tuple[str, ...] = ()
+    """The working standards whose uncertainty has an assumed source."""
     drifting: Drifting | None = None
     """Kept where the readings have dates. It is not saved."""
 
@@ -96,6 +104,7 @@ class ValueDetails:
         return replace(
             self,
             partly_known=checked_array("partly_known", self.partly_known, bool, shape),
+            unaccounted=checked_array("unaccounted", self.unaccounted, bool, shape),
             interpolated=checked_array("interpolated", self.interpolated, bool, shape),
         )
 

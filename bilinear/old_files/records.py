@@ -8,7 +8,17 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real
 from bilinear.checks import assess, condemned, run_tests, spread_failure
-from bilinear.fitting import Edition, Fit, Flag, Influence, indistinct_pairs, parameter_covariance
+from bilinear.fitting import (
+    Edition,
+    Fit,
+    Flag,
+    Influence,
+    OfFit,
+    indistinct_pairs,
+    limits_for_fit,
+    parameter_covariance,
+    unmeasured,
+)
 from bilinear.impedance import hertz, to_parameters, to_terms
 from bilinear.observations import VARIABLES
 from bilinear.old_files.before_version_3 import BeforeVersion3
@@ -33,6 +43,12 @@ def migrate(document: dict[str, Any]) -> None:
         if measured := document.get("measured_noise"):
             measured |= {"length": {}, "spurs": None, "wild": []}
             measured["law"]["contact_tilts"] = []
+    if document["version"] < 5:
+        stored = document["standards"]
+        document["limits"] = {}
+        document["options"] |= {"load_tolerance": None, "ideal": False}
+        stored |= {"without_uncertainty": [], "on_assumptions": []}
+        stored |= {"only_named": stored["exact_loads"], "unaccounted": stored["partly_known"]}
 
 
 def _with_origins(document: dict[str, Any]) -> None:
@@ -57,9 +73,26 @@ def as_recorded(stored: Fit, fresh: Fit, document: dict[str, Any], converged: li
     first = int(document["first_version"])
     stored = replace(stored, edition=BeforeVersion3(first) if first < 3 else Edition(first))
     if not has_checksum(document):
-        return _from_version_1(stored, fresh, converged)
-    stored = _with_stored_covariance(stored, fresh)
-    return _from_version_2(stored, fresh) if document["version"] == 2 else stored
+        stored = _from_version_1(stored, fresh, converged)
+    else:
+        stored = _with_stored_covariance(stored, fresh)
+        stored = _from_version_2(stored, fresh) if document["version"] == 2 else stored
+    return _flagged_for_gaps(stored) if document["version"] < 5 else stored
+
+
+def _flagged_for_gaps(stored: Fit) -> Fit:
+    """Flag every frequency `incomplete` if the record left out what a new fit would assume."""
+    limits = limits_for_fit(stored.pooled, stored.options, stored.noise)
+    would_assume = {
+        "standards": limits.is_load_limit_assumed or limits.parasitics,
+        "contact": limits.contact,
+        "linearity": limits.sheet and limits.sheet.is_assumed,
+    }
+    if not (gaps := [name for name in unmeasured(stored).left_out if would_assume.get(name)]):
+        return stored
+    bits = stored.bits | Flag.incomplete.where(stored.converged)
+    note = OfFit.left_out_by_record(sources=", ".join(gaps))
+    return replace(stored, bits=bits, notes=(*stored.notes, note))
 
 
 def _from_version_1(stored: Fit, fresh: Fit, converged: list[bool]) -> Fit:

@@ -1,7 +1,14 @@
 """The report and its plots."""
 
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
-from bilinear.report.certificate import ABOUT_KEYS, VERDICT_LEVELS, missing_entries, read_about
+from bilinear.report.certificate import (
+    ABOUT_KEYS,
+    VERDICT_LEVELS,
+    missing_entries,
+    read_about,
+    require_certifiable,
+    require_no_assumption,
+)
 from bilinear.report.circuit_sections import circuit_fit, circuit_residuals
 from bilinear.report.device_sections import DECISION_RULE
 from bilinear.report.fit_plots import (

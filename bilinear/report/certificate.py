@@ -1,16 +1,25 @@
 """What the documents share: who measured what, for whom and when, and with which standards."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bilinear.errors import InputError, listing, printable
 from bilinear.files import FilePath, read_bytes, read_toml
-from bilinear.findings import Finding, Wording
-from bilinear.fitting import StandardsSource, certified
-from bilinear.observations import CertificateDetails, Provenance, Standards, value_details
+from bilinear.findings import Finding, Wording, advice
+from bilinear.fitting import (
+    Account,
+    Fit,
+    Pooled,
+    accounts,
+    certified,
+    exact_loads,
+    standards_account,
+)
+from bilinear.observations import CertificateDetails, Provenance, value_details
 from bilinear.report.sections import Section, template
 from bilinear.summaries import TextTable
+from bilinear.uncertainty import Kind
 from bilinear.version import __version__
 
 About = FilePath | Mapping[str, Any]
@@ -62,15 +71,56 @@ def missing_entries(about: Mapping[str, str], subject: str) -> list[Finding]:
     return [OfCertificate.not_stated(keys=listing(missing))] if missing else []
 
 
-def certificates(
-    standards: Standards, names: Sequence[str], sources: Iterable[StandardsSource]
-) -> TextTable:
-    """What identifies each standard, and whether its uncertainty counts."""
-    details = {one.standard: one for one in value_details(standards).certificates}
-    uncertain, rows = certified(sources), []
-    for s, name in enumerate(names):
+SOURCES_IN_WORDS = {
+    "standards": "the standards' own errors",
+    "contact": "the repeatability of the connection",
+    "linearity": "the meter's nonlinearity",
+    "drift": "the meter's drift after its calibration",
+    "meter": "the meter's own error",
+}
+
+
+def left_out_sentence(left_out: Sequence[str]) -> str:
+    """Return what an uncertainty does not include, for a customer; empty if it includes all."""
+    words = [SOURCES_IN_WORDS[name] for name in left_out]
+    return f"Not in the uncertainty: {'; '.join(words)}." if words else ""
+
+
+def require_no_assumption(sources: Mapping[str, Account]) -> None:
+    """Refuse a certificate whose uncertainty would rest on an assumed source of error."""
+    if assumed := {name: one for name, one in sources.items() if one.state == "assumed"}:
+        listed = "; ".join(
+            f"{SOURCES_IN_WORDS[name]}, {one.detail}" for name, one in assumed.items()
+        )
+        raise InputError(
+            f"A certificate cannot rest on an assumption. These are assumed: {listed}.",
+            *(one.remedy for one in assumed.values()),
+            advice("If these errors are known to be zero, declare that with [ideal]."),
+        )
+
+
+def require_certifiable(fit: Fit, is_beyond_loads: bool) -> None:
+    """Refuse a device's certificate that would rest on an assumption, or take a load as exact."""
+    require_no_assumption(accounts(fit, is_beyond_loads))
+    if not (fit.options.ideal or fit.is_uncalibrated) and (exact := exact_loads(fit.pooled)):
+        raise InputError(
+            f"A certificate needs every load's uncertainty. These have none: {listing(exact)}.",
+            standards_account(fit.pooled).remedy
+            or advice("Give it with [kit] or [load-tolerance]."),
+            advice("If the loads are exact, declare that with [ideal]. Then fit again."),
+        )
+
+
+def certificates(pooled: Pooled) -> TextTable:
+    """Return what identifies each standard, and how its uncertainty is dealt with."""
+    details = {one.standard: one for one in value_details(pooled.rows.standards).certificates}
+    uncertain, rows = certified(pooled.sources), []
+    assumed = {
+        s for one in pooled.sources if one.kind is Kind.value and one.is_assumed for s in one.errors
+    }
+    for s, name in enumerate(pooled.rows.names):
         one = details.get(name, CertificateDetails(name))
-        stated = "included" if s in uncertain else "taken as exact"
+        stated = "assumed" if s in assumed else "included" if s in uncertain else "taken as exact"
         rows.append(
             [name, one.description, one.serial or "not given", one.date or "not given", stated]
         )
@@ -79,11 +129,9 @@ def certificates(
     )
 
 
-def traceability(
-    standards: Standards, names: Sequence[str], sources: Iterable[StandardsSource]
-) -> Section:
+def traceability(pooled: Pooled) -> Section:
     sentence = "The results are traceable only as far as the certificates of these standards are."
-    return Section("Standards", [sentence, certificates(standards, names, sources)])
+    return Section("Standards", [sentence, certificates(pooled)])
 
 
 def certificate_html(

@@ -1,5 +1,6 @@
 """The certificate of corrected devices, for the customer: every result, and no advice."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,11 +9,18 @@ import numpy as np
 
 from bilinear.arrays import Integers
 from bilinear.circuits import Circuit
-from bilinear.correcting import UNDECIDABLE, VERDICTS, flag_bits, left_out_column, left_out_of_any
+from bilinear.correcting import UNDECIDABLE, far_rows, flag_bits
 from bilinear.errors import counted, listing
 from bilinear.fitting import Flag, accounts
 from bilinear.observations import describe_sweep
-from bilinear.report.certificate import VERDICT_LEVELS, certificate_html, traceability
+from bilinear.report.certificate import (
+    SOURCES_IN_WORDS,
+    VERDICT_LEVELS,
+    certificate_html,
+    left_out_sentence,
+    require_certifiable,
+    traceability,
+)
 from bilinear.report.circuit_sections import circuits_certified
 from bilinear.report.device_sections import DeviceSections
 from bilinear.report.sections import Section, Verbatim
@@ -31,13 +39,6 @@ _WHY = {
     Flag.singular: "there is no calibration at its frequency",
     Flag.invalid: "the meter gave no valid reading",
 }
-_SOURCES = {
-    "standards": "the standards' own errors",
-    "contact": "the repeatability of the connection",
-    "linearity": "the meter's linearity",
-    "drift": "the meter's drift after its calibration",
-    "meter": "the meter's own error",
-}
 _HEADLINES = {
     "pass": "PASS. {subject} within the limits.",
     "undecided": "UNDECIDED. {subject} not shown to be within the limits.",
@@ -50,11 +51,12 @@ def device_certificate(
 ) -> str:
     """As HTML."""
     fit, of_circuits = devices.fit, [circuits_certified(circuits)] if circuits else []
+    require_certifiable(fit, bool(far_rows(devices.result).any()))
     sections = [_results(devices), *of_circuits, _uncertainty(devices)]
     if devices.judged:
         sections.append(Section("Limits and decision rule", devices.decision()))
     if not fit.is_uncalibrated:
-        sections.append(traceability(fit.standards, fit.names, fit.sources))
+        sections.append(traceability(fit.pooled))
     return certificate_html(about, _verdict(devices), sections)
 
 
@@ -64,7 +66,7 @@ def _verdict(devices: DeviceSections) -> tuple[str, str, list[str]] | None:
     if devices.judged is None:
         return ("caution", warning, []) if unfit else None
     lot = devices.judged.lot
-    worst = VERDICTS[lot.ranks.max()]
+    worst = devices.judged.verdict
     count, total = len(lot.named(worst)), len(lot.names)
     subject = (
         "The device is"
@@ -117,9 +119,11 @@ def _in_words(items: list[str]) -> str:
 
 
 def _uncertainty(devices: DeviceSections) -> Section:
-    fit, column = devices.fit, left_out_column(devices.result)
+    fit, is_far = devices.fit, far_rows(devices.result)
+    # What is left out for any device is not claimed for the others, so the two lists are disjoint.
+    found = accounts(fit, bool(is_far.any()))
     included = ["the noise of the readings"]
-    included += [_SOURCES[name] for name, one in accounts(fit).items() if one.state != "left out"]
+    included += [SOURCES_IN_WORDS[name] for name, one in found.items() if one.state != "left out"]
     method = (
         "The readings are corrected for the meter and its fixture by a bilinear map, which is "
         "fitted to the standards at each frequency (Judish and Jones, NBSIR 84-3016). "
@@ -128,17 +132,15 @@ def _uncertainty(devices: DeviceSections) -> Section:
         "Each uncertainty is the standard uncertainty (JCGM 100 and 102) times the coverage factor "
         f"k that is given with the results. It includes {_in_words(included)}."
     )
-    gaps = []
-    for name in left_out_of_any(column):
-        rows = zip(devices.result.names, column, strict=True)
-        some = dict.fromkeys(repr(n) if n else "the device" for n, own in rows if name in own)
-        is_for_all = all(name in own for own in set(column))
-        where = "" if is_for_all else f", where {listing(some)} is unlike every standard"
-        gaps.append(_SOURCES[name] + where)
-    left_out = Verbatim(f"It leaves out: {'; '.join(gaps)}.") if gaps else ""
+    left_out = left_out_sentence([name for name, one in found.items() if one.state == "left out"])
+    if is_far.any() and found["linearity"].state == "left out":
+        names = dict.fromkeys(itertools.compress(devices.result.names, is_far))
+        unlike = listing(repr(name) if name else "the device" for name in names)
+        left_out += f" No standard is like {unlike}."
     method = (
         "The readings are the meter's own, with no correction. " if fit.is_uncalibrated else method
     )
     return Section(
-        "Method and uncertainty", [method + compensation_sentence(fit), statement, left_out]
+        "Method and uncertainty",
+        [method + compensation_sentence(fit), statement, Verbatim(left_out)],
     )

@@ -19,11 +19,12 @@ from bilinear.uncertainty import Budget
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
 _MOST_SWEEPS, _MOST_PLOTTED = 6, 3
 DECISION_RULE = (
-    "Decision rule: a point passes if value +/- U lies inside the limits for every limited part, "
-    "and fails if it lies wholly outside for one. Otherwise it is undecided, as is a result "
-    "flagged incomplete, inconsistent or nonlinear. A device fails if one point does, and passes "
-    "if all do, but for flags that chance explains in a long sweep. The probability is that of a "
-    "true value within the limits (JCGM 106)."
+    "Decision rule: a point passes if value +/- U lies inside the limits for every limited part. "
+    "It fails if it lies wholly outside for one, or if a single reading does so with the meter's "
+    "ordinary noise. Otherwise it is undecided, as is a result flagged incomplete, inconsistent or "
+    "nonlinear. A device passes if all its points do, and fails if one lies further outside than "
+    "chance explains among so many points. The probability is that of a true value within the "
+    "limits (JCGM 106)."
 )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bilinear.arrays import grouped
-from bilinear.errors import listing
+from bilinear.errors import counted, listing
 from bilinear.fitting import FIXTURE_UNITS
 from bilinear.impedance import PAIRS, hertz
 from bilinear.lab import Change, CheckVerdict, Comparison, Plan, Verification, errors_of_checks
@@ -22,25 +22,33 @@ from bilinear.summaries import (
 from bilinear.uncertainty import (
     CONSISTENCY_LEVEL,
     UNKNOWN,
+    beside_threshold,
     brief,
     plus_minus,
     plus_minus_column,
     plus_minus_rows,
     to_place_of,
 )
+from bilinear.verdicts import Reason
 
 _MOST_ROWS = 30
+_NOT_COMPARED = {
+    Reason.no_reading: "only one of the calibrations has that frequency",
+    Reason.no_comparison: "a calibration fails its tests there, or the new one is far noisier",
+}
 
 
 def _en(value: float) -> str:
-    return f"{round(value, 2) + 0:.2f}" if np.isfinite(value) else UNKNOWN
+    return beside_threshold(value, np.sign(value), 2) if np.isfinite(value) else UNKNOWN
 
 
 def _verdict_sentence(verdict: CheckVerdict) -> str:
-    start = f"{verdict.name}: {'PASS' if verdict.passed else 'FAIL'}."
+    start = f"{verdict.name}: {verdict.verdict.upper()}."
+    if verdict.not_judged:
+        start += f" {counted(verdict.not_judged, 'reading')} could not be judged."
     count, failures = verdict.frequencies, verdict.failures
-    if count == 0:
-        return f"{start} It has no valid reading."
+    if verdict.verdict == "undecided":
+        return f"{start} The others agree with its known value." if count else start
     where = "" if count == 1 else f" at {failures:,} of {count:,} frequencies"
     if not verdict.passed and not failures:
         return f"{start} Over the sweep as a whole, it lies too far from its known value."
@@ -55,7 +63,10 @@ def _verdict_sentence(verdict: CheckVerdict) -> str:
 def _history_sentence(verdicts: list[CheckVerdict]) -> str:
     """Of one standard, by rising date."""
     name, last = verdicts[0].name, verdicts[-1].date
-    if not (failed := [one.date for one in verdicts if not one.passed]):
+    failed = [one.date for one in verdicts if one.verdict == "fail"]
+    if not failed and (gaps := [one.date for one in verdicts if not one.passed]):
+        return f"{name}: UNDECIDED. A reading could not be judged on {listing(gaps)}."
+    if not failed:
         return (
             f"{name}: PASS. It agrees on all {len(verdicts):,} dates, {verdicts[0].date} to {last}."
         )
@@ -109,17 +120,24 @@ def check_verdicts(result: Verification) -> list[str]:
 
 def checked_verdict(found: Verdict, result: Verification) -> Verdict:
     # A check standard that was in the fit agrees whatever is wrong.
-    return with_checks(found, result.passed, not result.in_fit, "\n".join(check_verdicts(result)))
+    return with_checks(found, result.verdict, not result.in_fit, "\n".join(check_verdicts(result)))
 
 
 def change_blocks(result: Change) -> list[TextBlock]:
     """The verdict, and each element where its change is largest beside its U."""
-    moved = listing(result.moved)
-    headline = (
-        f"FAIL. These have moved: {moved}." if moved else "PASS. Nothing has moved beyond chance."
-    )
+    headline = {
+        "pass": "PASS. Nothing has moved beyond chance.",
+        "undecided": "UNDECIDED. Nothing is shown to have moved, but not all could be compared.",
+        "fail": f"FAIL. These have moved: {listing(result.moved)}.",
+    }[result.verdict]
+    gaps = grouped((row["reason"], row["frequency_hz"]) for row in result.not_judged)
+    reasons = [
+        f"Not judged at {describe_sweep(np.array(at))}: {_NOT_COMPARED[Reason(reason)]}."
+        for reason, at in gaps.items()
+    ]
     rows = []
-    for name, unit in FIXTURE_UNITS.items():
+    for name in result.change:
+        unit = FIXTURE_UNITS.get(name, "ohm")
         ratio = np.nan_to_num(abs(result.change[name]) / result.expanded[name])
         at, expanded = ratio.argmax(), result.expanded[name]
         old, new = (to_place_of(x[name][at], expanded[at], unit) for x in (result.old, result.new))
@@ -127,7 +145,7 @@ def change_blocks(result: Change) -> list[TextBlock]:
         moved = "moved" if name in result.moved else ""
         rows.append([name, hertz(result.frequency[at]), old, new, change, moved])
     return [
-        Headed(headline),
+        Headed(headline, reasons),
         f"The fixture at {describe_sweep(result.frequency)}. Each element is shown where it "
         f"changed most beside its U ({percent(result.coverage)} coverage). Among many rows, some "
         "exceed U by chance. Certificates that both calibrations share cancel.",
@@ -194,5 +212,6 @@ def comparison_blocks(result: Comparison) -> list[TextBlock]:
     differences = plus_minus_column(result.difference, result.expanded_difference, unit)
     marks = ("FAIL" if abs(en) > 1 else "" for en in result.en)
     rows = list(zip(result.labs, values, differences, map(_en, result.en), marks, strict=True))
+    lines += [f"Not judged: {row['lab']} ({row['reason']})." for row in result.not_judged]
     table = TextTable(["lab", "corrected +/- U", "D +/- U(D)", "En", ""], rows, remarks=True)
     return ["\n".join([f"== {comparison_title(result)} ==", *lines]), table]

@@ -8,7 +8,7 @@ import numpy as np
 from bilinear.arrays import Real, quiet
 from bilinear.files import FilePath, write_text
 from bilinear.impedance import with_prefix
-from bilinear.lab import MeterCheck, OfMeter, working_of
+from bilinear.lab import MeterCheck, OfMeter, evaluation_of
 from bilinear.meter import DataSheet
 from bilinear.observations import describe_sweep
 from bilinear.report import meter_plots, meter_text
@@ -16,29 +16,32 @@ from bilinear.report.certificate import (
     VERDICT_LEVELS,
     About,
     certificate_html,
+    left_out_sentence,
     read_about,
+    require_no_assumption,
     traceability,
 )
 from bilinear.report.sections import Gallery, Section, Verbatim
 from bilinear.report.shown_results import roundest
-from bilinear.report.style import part_name
 from bilinear.summaries import TextTable, percent
 from bilinear.uncertainty import UNKNOWN, span_text
 
 _MOST_FREQUENCIES = 8
 _PLOT = (2.7, 1.45)
 _RULE = (
-    "Decision rule: pass if |error| + U is within the limit, fail if |error| − U is beyond it, and "
-    "otherwise undecided. The readings are judged as the meter gave them, with no adjustment."
+    "Decision rule: every reading is judged as the meter gave it. A row passes if |error| + U is "
+    "within the limit for each of its readings. It fails if one reading is beyond the limit by "
+    "more than the uncertainty of the standard and of the last digit. Otherwise it is undecided."
 )
 
 
 @quiet
 def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | None = None) -> None:
-    working, gallery = working_of(check), Gallery()
+    evaluation, gallery = evaluation_of(check), Gallery()
+    require_no_assumption(evaluation.accounts)
     shown = _shown_frequencies(check)
-    extent = describe_sweep(working.standards.frequency)
-    is_sample = len(shown) < len(working.standards.frequency)
+    extent = describe_sweep(evaluation.standards.frequency)
+    is_sample = len(shown) < len(evaluation.standards.frequency)
     some = (
         f" The verdict rests on {extent}; the tables give round ones and the worst."
         if is_sample
@@ -46,27 +49,32 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
     )
     cells = [
         (one, int(at), part)
-        for one in working.rows
+        for one in evaluation.rows
         for at in np.flatnonzero(
             np.isin(one.frequency, shown) | (np.arange(len(one.z)) == meter_text.worst_cell(one)[0])
         )
         for part in (0, 1)
     ]
     table = meter_text.standards_table(cells)
-    rows = [[*row[:2], part_name(row[2]), *row[3:]] for row in table.rows]
-    k = np.concatenate([one.k[np.isfinite(one.expanded)] for one in working.rows])
+    k = np.concatenate([one.k[np.isfinite(one.expanded)] for one in evaluation.rows])
     factors = span_text(k) if k.size else UNKNOWN
+    is_exact = "standards" in check.left_out
+    origin = "the reading" if is_exact else "the standard's stated uncertainty and the reading"
+    has_repeats = any((one.count > 1).any() for one in evaluation.rows)
+    repeats = " Of repeated readings, the one that is furthest off is shown." if has_repeats else ""
     statement = (
         f"Error is the reading less the reference. U is its expanded uncertainty at "
-        f"{percent(working.coverage)} coverage (k = {factors}), from the standard's certificate "
-        f"and the reading (JCGM 100). TUR is limit/U.{some}"
+        f"{percent(evaluation.coverage)} coverage (k = {factors}), from {origin} (JCGM 100). TUR "
+        f"is the limit over the 95 % uncertainty.{repeats}{some}"
     )
     remarks = [Verbatim(str(one.headline)) for one in check.notes if isinstance(one.kind, OfMeter)]
     sections = [
-        Section("Data sheet and decision rule", [*_data_sheet(working.sheet), _RULE, *remarks]),
-        Section("At the standards", [statement, TextTable(table.header, rows, 3)]),
+        Section("Data sheet and decision rule", [*_data_sheet(evaluation.sheet), _RULE, *remarks]),
+        Section("At the standards", [statement, table, left_out_sentence(check.left_out)]),
     ]
-    if between := working.between:
+    if (not_judged := meter_text.not_judged_table(check)).rows:
+        sections.append(Section("Not judged", [not_judged]))
+    if between := evaluation.between:
         listed = np.isin(between["frequency_hz"], shown)
         listed[meter_text.worst_between(check)] = True
         method = (
@@ -77,9 +85,9 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
         )
         table = meter_text.between_table(check, np.flatnonzero(listed))
         sections.append(Section("Between the standards", [method, table]))
-    if any(one.role == "load" for one in working.rows):
+    if any(one.role == "load" for one in evaluation.rows):
         sections.append(Section("Error against limit", _pictures(check, shown, gallery)))
-    sections.append(traceability(working.standards, working.names, working.sources))
+    sections.append(traceability(evaluation.pooled))
     verdict = (
         VERDICT_LEVELS[check.verdict],
         meter_text.headline(check),
@@ -89,7 +97,7 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
 
 
 def _shown_frequencies(check: MeterCheck) -> Real:
-    frequency = np.sort(working_of(check).standards.frequency)
+    frequency = np.sort(evaluation_of(check).standards.frequency)
     if len(frequency) <= _MOST_FREQUENCIES:
         return frequency
     return frequency[roundest(frequency, _MOST_FREQUENCIES // 2)]
@@ -97,11 +105,11 @@ def _shown_frequencies(check: MeterCheck) -> Real:
 
 def _pictures(check: MeterCheck, shown: Real, gallery: Gallery) -> list[Any]:
     """Two for each frequency, side by side. A sweep's worst frequency joins the round ones."""
-    between, rows = working_of(check).between, []
+    between, rows = evaluation_of(check).between, []
     worst = between["frequency_hz"][[np.nan_to_num(between["ratio"]).argmax()]] if between else []
     for frequency in np.union1d(shown, worst).tolist():
         plots = [("error against limit", meter_plots.error_against_limit)]
-        if frequency in between.get("frequency_hz", ()):
+        if between and frequency in between["frequency_hz"][~between["is_gap"]]:
             plots.append(("error by size and phase", meter_plots.error_chart))
         rows.append([gallery.draw(name, plot, _PLOT, check, frequency) for name, plot in plots])
     return rows

@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet
 from bilinear.impedance import PAIRS, hertz
-from bilinear.lab import MeterCheck, Verification, load_span, map_error, working_of
+from bilinear.lab import MeterCheck, Verification, evaluation_of, load_span, map_error
 from bilinear.report.style import (
     BLUE,
     FONT_SIZE,
@@ -47,15 +47,16 @@ def _impedance_axis(ax: Axes) -> None:
 def error_against_limit(check: MeterCheck, frequency: float, ax: Axes | None = None) -> Axes:
     """Each load's error ± U, as a share of its limit, at one frequency."""
     ax = axes_or_new(ax)
-    loads = [one for one in working_of(check).rows if one.role == "load"]
+    loads = [one for one in evaluation_of(check).rows if one.role == "load"]
     cells = [(one, at) for one in loads for at in np.flatnonzero(one.frequency == frequency)]
     sizes = [abs(one.z[at]) for one, at in cells]
     for part, (colour, marker, nudge) in enumerate([(BLUE, "o", 0.93), (ORANGE, "s", 1.07)]):
         error, expanded = (
             [100 * getattr(one, name)[at, part] / one.limit[at, part] for one, at in cells]
-            for name in ("error", "expanded")
+            for name in ("worst_error", "expanded")
         )
-        x, label = np.multiply(sizes, nudge), part_name(loads[0].pair.parts[part])
+        x = np.multiply(sizes, nudge)
+        label = ", ".join(dict.fromkeys(part_name(one.pair.parts[part]) for one, _ in cells))
         ax.errorbar(x, error, expanded, fmt=marker, color=colour, ms=3, lw=1, label=label)
     for limit in (-100, 100):
         ax.axhline(limit, color=RED, linewidth=0.9, linestyle="--")
@@ -69,13 +70,13 @@ def error_against_limit(check: MeterCheck, frequency: float, ax: Axes | None = N
 @quiet
 def error_chart(check: MeterCheck, frequency: float, ax: Axes | None = None) -> Axes:
     """|error|/limit from the map, by |Z| and phase, with the loads marked."""
-    working, ax = working_of(check), axes_or_new(ax)
-    fit = working.fit
+    evaluation, ax = evaluation_of(check), axes_or_new(ax)
+    fit = evaluation.fit
     assert fit is not None
     at = np.flatnonzero(fit.frequency == frequency)
     low, high = (float(end[at[0]]) for end in load_span(fit))
     sizes, phases = np.geomspace(low, high, 41), np.linspace(-90, 90, 37)
-    found = map_error(fit, working.sheet, at, sizes[None], np.radians(phases))
+    found = map_error(fit, evaluation.sheet, at, sizes[None], np.radians(phases))
     ratio = 100 * abs(found.error).max(axis=0).reshape(len(sizes), -1).T
     colours = ["#f2f7fb", "#d0e4f1", "#a3cbe4", "#72b1d6", "#f5c99f", "#e8944d", RED]
     levels = [0, 25, 50, 75, 100, 150, 200]
@@ -87,7 +88,7 @@ def error_chart(check: MeterCheck, frequency: float, ax: Axes | None = None) -> 
     ax.set(xlim=(low / 1.6, high * 1.6), ylim=(-100, 100), yticks=range(-90, 91, 45))
     loads = {
         one.name: z
-        for one in working.rows
+        for one in evaluation.rows
         if one.role == "load"
         for z in one.z[one.frequency == frequency]
     }

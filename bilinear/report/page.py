@@ -12,11 +12,11 @@ import numpy as np
 from bilinear.arrays import evenly_spread
 from bilinear.calibration import Calibration, fit_of
 from bilinear.circuits import Circuit
-from bilinear.correcting import flag_bits, nearest_frequency, relative_uncertainty
+from bilinear.correcting import far_rows, flag_bits, nearest_frequency, relative_uncertainty
 from bilinear.errors import counted, listing
 from bilinear.files import InputFile
-from bilinear.findings import Finding, joined
-from bilinear.fitting import Fit, Flag, linearity_option
+from bilinear.findings import Finding
+from bilinear.fitting import Fit, Flag, accounts, linearity_option
 from bilinear.impedance import hertz
 from bilinear.lab import Verification, errors_of_checks
 from bilinear.meter import Linearity
@@ -36,9 +36,9 @@ from bilinear.summaries import (
     compensation_sentence,
     flag_meanings,
     flag_summary,
-    left_out_findings,
     meter_error_table,
     model_sentence,
+    unmeasured_findings,
 )
 from bilinear.uncertainty import brief
 from bilinear.version import __version__
@@ -74,7 +74,7 @@ def report_html(
     else:
         summary = f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"
         shown = detailed_positions(fit, [nearest_frequency(fit, one) for one in at])
-        listed = certificates(fit.standards, fit.names, fit.sources)
+        listed = certificates(fit.pooled)
         front.append(_standards(fit, listed, notes))
         if len(listed.rows) > _FRONT_STANDARDS:
             appendix.append(Section("All standards", [listed]))
@@ -97,7 +97,9 @@ def report_html(
         version=__version__,
         files=[*filter(None, [fit.file]), *provenance_of(fit.standards).files, *files],
         notes=notes,
-        left_out=joined(left_out_findings(fit)),
+        unmeasured=unmeasured_findings(
+            accounts(fit, bool(devices and far_rows(devices.result).any()))
+        ),
     )
     return html
 
@@ -162,6 +164,8 @@ def _options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
         "fixed": settings(dict(given.fix)),
         "stray limits (SI units)": settings(dict(given.stray)),
         "accuracy": given.sheet.label if given.sheet else limit,
+        "load tolerance": "none" if given.load_tolerance is None else f"{given.load_tolerance:g}",
+        "ideal": "yes" if given.ideal else "no",
         "excluded": ", ".join(given.exclude) or "none",
     }
     return listed | ({"devices": settings(of_report)} if of_report else {})

@@ -7,7 +7,7 @@ from typing import Literal
 
 from bilinear.arrays import quiet
 from bilinear.calibration import Calibration, ReadingsLike, calibration_of, fit_of
-from bilinear.checks import condemned
+from bilinear.checks import with_failed_check
 from bilinear.circuits import Circuit, ModelName
 from bilinear.correcting import judge, mean_readings, with_own_noise
 from bilinear.errors import InputError
@@ -25,6 +25,21 @@ from bilinear.report.pictures import check_plot_format, save_pictures
 from bilinear.report.sections import Gallery
 from bilinear.summaries import verdict, verdict_counts
 from bilinear.uncertainty import checked_coverage
+from bilinear.verdicts import overall
+
+
+class Failures(tuple[str, ...]):
+    """A sentence for each thing that fails its limits or its check.
+
+    `verdict` is the document's: "pass", "undecided" or "fail", or empty if it judges nothing.
+    """
+
+    verdict: str
+
+    def __new__(cls, sentences: Iterable[str], verdict: str) -> Failures:
+        made = super().__new__(cls, sentences)
+        made.verdict = verdict
+        return made
 
 
 @quiet
@@ -47,7 +62,8 @@ def write_report(
     tolerance: float | str | None = None,
     mean: bool = False,
     certificate: bool = False,
-) -> tuple[str, ...]:
+    load_tolerance: float | str | None = None,
+) -> Failures:
     """Write the verdict, the corrected `readings` and the standards, with the fit as an appendix.
 
     calibration, path: what is reported on, and the HTML file to write.
@@ -56,12 +72,13 @@ def write_report(
     plots, plot_format: a folder that also gets each figure, and "png", "svg" or "pdf".
     about: a TOML file or a mapping of text for the head, such as laboratory, customer and number.
     limits: as for `Correction.columns`.
-    checks: check standards, as for `verify`.
+    checks, load_tolerance: check standards and their tolerance, as for `verify`.
     circuit, tolerance: an equivalent circuit to fit to each device, or "auto" to have it chosen.
     mean: as for `Calibration.correct`.
     certificate: write the customer's document, with every result and no advice, in its place.
 
-    Gives a sentence for each thing that fails its limits or its check; none if nothing does.
+    Gives a sentence for each thing that fails its limits or its check; none if nothing does. Its
+    `verdict` also tells a pass from an undecided result.
 
     >>> bl.write_report(bl.load("demo-calibration.json"), "report.html", "readings.csv")
     ()
@@ -81,22 +98,29 @@ def write_report(
         readings = mean_readings(fit, readings, interpolate)
     found, checked, devices, circuits, failures = verdict(fit), None, None, list[Circuit](), []
     if checks is not None:
-        checked = verify(calibration, checks, pair=pair, interpolate=interpolate, coverage=coverage)
+        checked = verify(
+            calibration,
+            checks,
+            pair=pair,
+            interpolate=interpolate,
+            coverage=coverage,
+            load_tolerance=load_tolerance,
+        )
         found = checked_verdict(found, checked)
-        if not checked.passed:
+        if checked.verdict == "fail":
             failures.append(" ".join(check_verdicts(checked)))
-            calibration = calibration_of(fit := condemned(fit))
+            calibration = calibration_of(fit := with_failed_check(fit))
     if readings is not None:
         named = named_by_device(with_own_noise(fit, readings))
         result = calibration.correct(named, pair=pair, interpolate=interpolate)
-        judged = None if limits is None else judge(result, limits, result.expanded(coverage, k))
+        judged = None if limits is None else judge(result, limits, coverage, k)
         devices = DeviceSections(result, coverage, k, judged, limits, gallery)
         if circuit:
             model = None if circuit == "auto" else circuit
             circuits = calibration.circuit(
                 named, model, interpolate=interpolate, coverage=coverage, k=k, tolerance=tolerance
             )
-        if judged and "fail" in judged.verdicts:
+        if judged and judged.verdict == "fail":
             failures.insert(0, f"Limits. {verdict_counts(judged)}")
     if devices and certificate:
         html = device_certificate(devices, circuits, heading)
@@ -108,4 +132,5 @@ def write_report(
     if plots is not None:
         save_pictures(gallery.pictures, plots, plot_format)
     write_text(path, html)
-    return tuple(failures)
+    verdicts = [one.verdict for one in (checked, devices and devices.judged) if one]
+    return Failures(failures, overall(verdicts) if verdicts else "")

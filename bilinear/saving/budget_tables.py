@@ -8,8 +8,9 @@ import numpy as np
 
 from bilinear.arrays import Array, Mask
 from bilinear.files import to_plain
+from bilinear.fitting import Unmeasured
 from bilinear.saving.table_writers import OutputColumns
-from bilinear.uncertainty import Budget, left_out_of
+from bilinear.uncertainty import Budget, left_out_by_fit
 
 _NO_SLOPE = complex(np.nan, np.nan)
 
@@ -23,11 +24,11 @@ def budgets_json(budgets: Sequence[Budget]) -> dict[str, Any]:
         more = {
             name: to_plain(getattr(budget, name)) for name in ("u", "corr", "expanded", "ellipse")
         }
-        rows = entry.pop("rows")
-        return {**entry, **more, "rows": rows}
+        last = {key: entry.pop(key) for key in ("rows", *Unmeasured._fields)}
+        return {**entry, **more, **last}
 
-    left_out = list(dict.fromkeys(name for budget in budgets for name in left_out_of(budget)))
-    return {"budgets": map(document, budgets), "left_out": left_out}
+    gaps = Unmeasured().joined(*(Unmeasured(left_out_by_fit(one), one.assumed) for one in budgets))
+    return {"budgets": map(document, budgets), **gaps._asdict()}
 
 
 def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:
@@ -107,4 +108,6 @@ def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:
         columns["validated"] = placed(
             simulated, ["yes" if run.validated else "no" for run in runs], ""
         )
-    return columns | {"flags": placed(is_total, [" ".join(b.flags) for b in budgets], "")}
+    for key in ("flags", *Unmeasured._fields):
+        columns[key] = placed(is_total, [" ".join(getattr(b, key)) for b in budgets], "")
+    return columns

@@ -14,7 +14,7 @@ from bilinear.impedance import TERMS
 from bilinear.observations import provenance_of, value_details
 
 FORMAT = "bilinear-calibration"
-VERSION = 4
+VERSION = 5
 UNCERTAINTY_KEYS = [f"{kind}_{of}" for of in ("value", "reading") for kind in ("u", "corr", "dof")]
 FIGURES = ("covariance", "rss", "residual_sd", "chi_square", "p_value")
 DIAGNOSTICS = ("standardized_residuals", "leverage", "outlier_p")
@@ -59,6 +59,8 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "u_fix": dict(options.u_fix),
             "accuracy": options.accuracy,
             "data_sheet": options.sheet,
+            "load_tolerance": options.load_tolerance,
+            "ideal": options.ideal,
         },
         "files": provenance_of(standards).files,
         "notes": standards.notes,
@@ -75,12 +77,17 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "certificates": details.certificates,
             "origins": dict(details.origins),
             "exact_loads": details.exact_loads,
+            "only_named": details.only_named,
+            "without_uncertainty": details.without_uncertainty,
+            "unaccounted": _compact(details.unaccounted),
+            "on_assumptions": details.on_assumptions,
         },
         "components": details.components,
     }
     found = {
         "measured_noise": fit.measured,
         "linearity": fit.linearity,
+        "limits": fit.pooled.limits,
         "noise_length": fit.noise_length,
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,

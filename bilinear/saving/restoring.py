@@ -15,11 +15,13 @@ from bilinear.fitting import (
     Fit,
     Flag,
     Options,
+    TypeBLimits,
     checked_options,
     fit_at,
     pool_readings,
     unmeasured_noise,
     weighted,
+    with_limits,
     with_linearity,
 )
 from bilinear.impedance import TERMS
@@ -132,7 +134,8 @@ def from_document(document: dict[str, Any]) -> Fit:
     if not np.array_equal(points["frequency_hz"], standards.frequency):
         raise ValueError("its points are not at the standards' frequencies")
     terms = from_plain(Complex, [points[term] for term in TERMS])
-    plain = pool_readings(standards, options)
+    limits = from_plain(TypeBLimits, document["limits"])
+    plain = with_limits(pool_readings(standards, options), limits)
     noise = from_plain(MeasuredNoise | None, document.get("measured_noise"))
     noise = noise or unmeasured_noise(plain, options)
     if why := document.get("why_residual"):
@@ -180,6 +183,8 @@ def _options(stored: dict[str, Any]) -> Options:
         u_fix=tuple(sorted(stored.get("u_fix", {}).items())),
         accuracy=stored.get("accuracy"),
         sheet=from_plain(DataSheet | None, stored.get("data_sheet")),
+        load_tolerance=stored["load_tolerance"],
+        ideal=stored["ideal"],
     )
 
 
@@ -200,6 +205,10 @@ def _standards(document: dict[str, Any]) -> Standards:
         from_plain(tuple[CertificateDetails, ...], stored.get("certificates", ())),
         origins=dict(stored["origins"]),
         exact_loads=tuple(stored["exact_loads"]),
+        only_named=tuple(stored["only_named"]),
+        without_uncertainty=tuple(stored["without_uncertainty"]),
+        unaccounted=stored["unaccounted"],
+        on_assumptions=tuple(stored["on_assumptions"]),
     )
     return Standards(
         stored["frequency_hz"],

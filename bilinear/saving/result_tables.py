@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Progress, Real, parts, quiet
-from bilinear.circuits import Circuit, circuit_columns, left_out_of_circuit
-from bilinear.correcting import Correction, left_out_of_any
+from bilinear.circuits import Circuit, circuit_columns
+from bilinear.correcting import Correction, unmeasured_in
 from bilinear.errors import InputError
 from bilinear.files import FilePath, checked_format, write_json, write_text
-from bilinear.fitting import Flag, flag_column
+from bilinear.fitting import Flag, Unmeasured, flag_column
 from bilinear.impedance import PAIRS, Pair, by_part, reflection_slope, to_reflection
 from bilinear.observations import CORRECTED_MARK, Readings
 from bilinear.saving.budget_tables import budget_columns, budgets_json
@@ -81,7 +81,7 @@ def write_rows(
 def rows_json(rows: Correction | Readings, columns: OutputColumns) -> dict[str, Any]:
     if isinstance(rows, Readings):
         return table_json(columns, "readings")
-    return table_json(columns, "results", left_out=left_out_of_any(columns["left_out"]))
+    return table_json(columns, "results", **unmeasured_in(rows)._asdict())
 
 
 def _touchstone(
@@ -146,5 +146,5 @@ def write_results(
 
 
 def circuits_json(circuits: Sequence[Circuit]) -> dict[str, Any]:
-    unknown = dict.fromkeys(name for circuit in circuits for name in left_out_of_circuit(circuit))
-    return table_json(circuit_columns(circuits), "circuits", left_out=list(unknown))
+    gaps = Unmeasured().joined(*(Unmeasured(one.left_out, one.assumed) for one in circuits))
+    return table_json(circuit_columns(circuits), "circuits", **gaps._asdict())

@@ -13,9 +13,8 @@ from bilinear.correcting import (
     Correction,
     Devices,
     flag_bits,
-    left_out_column,
-    left_out_of_any,
     origin_of,
+    unmeasured_in,
 )
 from bilinear.errors import InputError
 from bilinear.files import FilePath, toml_inline, write_text
@@ -39,7 +38,7 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             f"{' and '.join(result.flags[row])}, so it cannot be a standard.",
             "Deal with that flag first.",
         )
-    errors, unknown = list(_errors_to_hand_on(result)), np.array(left_out_column(result), object)
+    errors = list(_errors_to_hand_on(result))
     lines = [
         f"# Working standards, written by bilinear {__version__}. Each error keeps its identity, "
         "so",
@@ -58,9 +57,11 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             raise InputError(
                 f"{path}: '{name}' has several results at one frequency.", advice("Add [mean].")
             )
+        gaps = unmeasured_in(result[rows])
         table = {
             "description": "Working standard",
-            "left_out": left_out_of_any(unknown[rows]),
+            "left_out": list(gaps.left_out),
+            **({"assumed": list(gaps.assumed)} if gaps.assumed else {}),
             "frequency_hz": result.frequency[rows],
             "r": result.z.real[rows],
             "x": result.z.imag[rows],
@@ -122,7 +123,7 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
     for number, ((kind, _), group) in enumerate(of_the_day.items()):
         # A sum of several errors is nearly normal.
         merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
-        yield handed_on(merged, (kind.name, number), f"earlier {OF_STANDARDS[kind]}")
+        yield handed_on(merged, (kind.name, number), f"earlier {group[0].label.source}")
     occasion = fingerprint(readings.z)[:16]
     for number, own in enumerate(devices.own):
         yield handed_on(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)

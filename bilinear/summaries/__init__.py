@@ -9,12 +9,12 @@ from bilinear.summaries.fit_text import (
     fit_facts,
     flag_meanings,
     flag_summary,
-    left_out_findings,
     model_sentence,
     parameter_table,
     residual_table,
     statistics,
     sweep_table,
+    unmeasured_findings,
     worst_first,
     worst_table,
 )

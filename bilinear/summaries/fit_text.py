@@ -1,14 +1,25 @@
 """What a fit shows a person: one screen with the verdict first, and each frequency in detail."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from bilinear.arrays import Flags, Integers
 from bilinear.errors import counted, listing
 from bilinear.findings import Finding, Severity, finding, joined
-from bilinear.fitting import BLAME, Fit, Flag, OfFlag, accounts, beyond_chance, by_chance, model_of
+from bilinear.fitting import (
+    BLAME,
+    Account,
+    Fit,
+    Flag,
+    OfFit,
+    OfFlag,
+    accounts,
+    beyond_chance,
+    by_chance,
+    model_of,
+)
 from bilinear.impedance import PARAMETERS, TERMS, hertz, with_prefix
 from bilinear.observations import describe_sweep
 from bilinear.summaries.fixture_text import fixture_sentence, fixture_table, standards_error_blocks
@@ -29,7 +40,7 @@ _EVIDENCE = {
     "repeats": "the differences between repeats",
     "roughness": "the roughness of the sweeps",
     "residuals": "the standards' misfit, as their readings show no noise of their own",
-    "data sheet": "the data sheet, which is taken to cover the noise",
+    "data sheet": "the limit on the meter's error, which is taken to cover the noise",
 }
 
 
@@ -71,12 +82,15 @@ def compensation_sentence(fit: Fit) -> str:
     return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
 
 
-def left_out_findings(fit: Fit) -> list[Finding]:
-    """For the operator: what no uncertainty includes, each with its remedy."""
+def unmeasured_findings(found: Mapping[str, Account]) -> list[tuple[str, Finding]]:
+    """Return a label and a finding, with its remedy, for each assumed or left-out source."""
     return [
-        finding(f"{name} ({account.detail}).", [account.remedy], Severity.unchecked)
-        for name, account in accounts(fit).items()
-        if account.state == "left out"
+        (
+            one.state.capitalize(),
+            finding(f"{name} ({one.detail}).", [one.remedy], Severity.unchecked),
+        )
+        for name, one in found.items()
+        if one.state in ("assumed", "left out")
     ]
 
 
@@ -221,6 +235,8 @@ def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Fi
         if fit and flag == Flag.incomplete and fit.unknown_in_kit:
             remedy = "Give what the notes on the standards ask for, and fit again."
             summary[name] = finding(summary[name].headline, [remedy], kind=OfFlag.incomplete)
+        if fit and flag == Flag.incomplete and (old := OfFit.left_out_by_record.among(fit.notes)):
+            summary[name] = finding(summary[name].headline, old[0].remedies, kind=OfFlag.incomplete)
         if fit and flag == Flag.singular:
             cause = fit.why_singular()
             summary[name] = finding(start + cause.headline, cause.remedies, kind=OfFlag.singular)

@@ -108,7 +108,7 @@ def linearity_record(fit: Fit) -> dict[str, Any] | None:
     if (found := fit.linearity) is None:
         return None
     if found.sheet:
-        return {"data_sheet": found.sheet.label}
+        return {"assumed" if found.is_assumed else "data_sheet": found.sheet.label}
     return {
         "size": found.size,
         "phase": found.phase,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Integers, Real
-from bilinear.correcting import VERDICTS, Conformity, Correction, flag_bits, origin_of
+from bilinear.correcting import Conformity, Correction, flag_bits, origin_of
 from bilinear.errors import counted, listing
 from bilinear.findings import advice
 from bilinear.fitting import Flag, flag_column
@@ -28,6 +28,7 @@ from bilinear.uncertainty import (
     span_text,
     to_place_of,
 )
+from bilinear.verdicts import VERDICTS
 
 _TERMINAL_ROWS, _MOST_NAMES = 2000, 20
 
@@ -41,10 +42,16 @@ def which_row(name: str, frequency: float) -> list[str]:
 
 
 def values_table(
-    rows: Readings | Correction, shown: Integers, pair: Pair, values: Real, u: Real, **more: Any
+    rows: Readings | Correction,
+    shown: Integers,
+    pair: Pair,
+    values: Real,
+    u: Real,
+    margin: Any = np.inf,
+    **more: Any,
 ) -> TextTable:
     """The K rows that are `shown`, with their values ± u (K, 2). `more` has further columns."""
-    each = zip(shown, plus_minus_rows(values, u, pair.units), *more.values(), strict=True)
+    each = zip(shown, plus_minus_rows(values, u, pair.units, margin), *more.values(), strict=True)
     cells = [[*which_row(rows.names[i], rows.frequency[i]), *own, *rest] for i, own, *rest in each]
     return TextTable(["name", "frequency", *pair.parts, *more], cells, 2, remarks=True)
 
@@ -72,7 +79,9 @@ def results_blocks(
             "p_conform": map(_chance, judged.chance[shown]),
         }
     more["flags"] = flag_column(flag_bits(result)[shown])
-    table = values_table(result, shown, PAIRS[result.pair], result.values[shown], expanded, **more)
+    margin = judged.margin[shown] if judged else np.inf
+    figures = result.values[shown], expanded, margin
+    table = values_table(result, shown, PAIRS[result.pair], *figures, **more)
     words = expanded_words(factor[np.isfinite(expanded)], None if k else checked_coverage(coverage))
     what = "The meter's readings" if origin_of(result).fit.is_uncalibrated else "Corrected values"
     return what + words, table
@@ -104,7 +113,9 @@ def verdict_counts(judged: Conformity, most: int = _MOST_NAMES) -> str:
         f"fail, {undecided:,} undecided."
     )
     if not is_lot:
-        return sentence
+        is_chance = failing and judged.verdict != "fail"
+        why = " Among so many points, chance could explain those that fail." if is_chance else ""
+        return f"{sentence}{why} The device's verdict: {judged.verdict}."
     # Rounded down, so that a lot with a failure never shows 100 %.
     sentence += f" The yield is {1000 * passing // total / 10:g} %."
     for verdict, label in (("fail", "Failing"), ("undecided", "Undecided")):

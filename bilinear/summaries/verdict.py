@@ -13,15 +13,17 @@ from bilinear.findings import Finding, Severity, Wording
 from bilinear.fitting import (
     Fit,
     Flag,
-    are_loads,
+    OfFit,
+    Unmeasured,
     beyond_chance,
     by_chance,
-    left_out,
     linearity_text,
+    unmeasured,
 )
 from bilinear.impedance import hertz
 from bilinear.observations import describe_sweep
 from bilinear.uncertainty import brief, span_text
+from bilinear.verdicts import Decision
 
 _UNCHECKED_LEVERAGE = 0.95
 """Beyond this, less than a twentieth of a standard's error reaches its residual."""
@@ -37,7 +39,9 @@ class Verdict:
     answers: dict[str, str]
     """By question."""
     left_out: tuple[str, ...]
-    """Of "standards", "contact", "linearity" and "drift": what was neither measured nor stated."""
+    """Of "standards", "contact", "linearity" and "drift": what is in no uncertainty."""
+    assumed: tuple[str, ...]
+    """Of "standards", "contact", "linearity" and "meter": what is in it at an assumed size."""
     _findings: tuple[Finding, ...] = field(default=(), repr=False)
 
 
@@ -56,6 +60,7 @@ class _Judged(Wording):
         "The standards agree where they check each other, but not all are checked.",
         Severity.unchecked,
     )
+    check_undecided = "A check standard could not be judged in full.", Severity.incomplete
     uncalibrated = "There is no calibration: the readings are the meter's own.", Severity.unchecked
     unfitted = "There is no calibration at {count}.", Severity.incomplete
     incomplete = (
@@ -69,20 +74,18 @@ class _Judged(Wording):
     check_fails = "Do not rely on this calibration: a check standard fails.", Severity.condemned
 
 
-def _most_severe(
-    findings: list[Finding], answers: dict[str, str], unknown: tuple[str, ...]
-) -> Verdict:
+def _most_severe(findings: list[Finding], answers: dict[str, str], unknown: Unmeasured) -> Verdict:
     worst = max(findings, key=lambda one: one.severity)
     level: Literal["good", "caution", "bad"] = "caution" if worst.severity else "good"
     level = "bad" if worst.severity >= Severity.condemned else level
-    return Verdict(level, str(worst), answers, unknown, tuple(findings))
+    return Verdict(level, str(worst), answers, *unknown, tuple(findings))
 
 
 @quiet
 def verdict(fit: Fit) -> Verdict:
     """The most severe finding, and the answers behind it. It passes only what was tested."""
     if fit.is_uncalibrated:
-        return _most_severe([_Judged.uncalibrated()], {}, left_out(fit))
+        return _most_severe([_Judged.uncalibrated()], {}, unmeasured(fit))
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
     failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
     is_circular = fit.noise.from_residuals
@@ -90,6 +93,7 @@ def verdict(fit: Fit) -> Verdict:
     is_untested = is_circular or not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all()
     unchecked = _unchecked(fit)
     candidates = [
+        (_Judged.check_fails(), OfFit.check_failed.among(fit.notes)),
         (_Judged.condemned(), fit.is_condemned),
         (_Judged.outlier(), outlying),
         (_Judged.failing(count=counted(int(failures), "frequency")), failing),
@@ -109,7 +113,7 @@ def verdict(fit: Fit) -> Verdict:
         "Is a standard suspect?": suspicion,
         "Is each standard checked?": " ".join(unchecked) or _all_checked(fit),
     }
-    return _most_severe([one for one, holds in candidates if holds], answers, left_out(fit))
+    return _most_severe([one for one, holds in candidates if holds], answers, unmeasured(fit))
 
 
 def _unchecked(fit: Fit) -> list[str]:
@@ -119,7 +123,7 @@ def _unchecked(fit: Fit) -> list[str]:
             "No. Repeats test the noise, and not a standard's value. Add a standard of another "
             "value, near the devices."
         ]
-    followed = _followed(fit) & are_loads(fit.names, fit.values)[:, None]
+    followed = _followed(fit) & fit.pooled.is_load[:, None]
     sentences = []
     for s in np.flatnonzero(followed.any(axis=1))[:6]:
         at = np.flatnonzero(followed[s])
@@ -221,12 +225,14 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
     return "No. Leaving each out in turn shows none that disagrees."
 
 
-def with_checks(found: Verdict, passed: bool, independent: bool, outcome: str) -> Verdict:
+def with_checks(found: Verdict, of_checks: Decision, independent: bool, outcome: str) -> Verdict:
     """The verdict once check standards have been tried."""
     findings = list(found._findings)  # noqa: SLF001
-    if not passed:
+    if of_checks == "fail":
         findings.insert(0, _Judged.check_fails())
+    elif of_checks == "undecided":
+        findings.insert(0, _Judged.check_undecided())
     elif independent and _Judged.untested.among(findings):
         findings = [_Judged.checked(), *(f for f in findings if f.severity > Severity.unchecked)]
     answers = found.answers | {"Do check standards agree?": outcome}
-    return _most_severe(findings, answers, found.left_out)
+    return _most_severe(findings, answers, Unmeasured(found.left_out, found.assumed))

@@ -5,7 +5,7 @@ from bilinear.uncertainty.combination import (
     BudgetRow,
     combine_rows,
     contribution_cells,
-    left_out_of,
+    left_out_by_fit,
     sensitivities,
     with_monte_carlo,
 )
@@ -50,6 +50,7 @@ from bilinear.uncertainty.own_function import budget
 from bilinear.uncertainty.probability import probability_within
 from bilinear.uncertainty.rounding import (
     UNKNOWN,
+    beside_threshold,
     brief,
     brief_fraction,
     dof_text,
@@ -59,9 +60,10 @@ from bilinear.uncertainty.rounding import (
     plus_minus_column,
     plus_minus_rows,
     rounded,
+    rounded_down,
     span_text,
     to_place_of,
 )
-from bilinear.uncertainty.source import Identity, Kind, Label, Scope, Source, fingerprint
+from bilinear.uncertainty.source import Identity, Kind, Label, Scope, Source, fingerprint, marked
 from bilinear.uncertainty.sweep_tests import dof_of_mean, failures_p, mean_p, worst_point_p
 from bilinear.uncertainty.tails import chi_square_tail, f_tail

@@ -84,10 +84,14 @@ class Budget:
     sensitivity_of: str = "y"
     """What the rows' sensitivities are derivatives of: a function's y, or Z, Y or S."""
     monte_carlo: MonteCarlo | None = None
+    left_out: tuple[str, ...] = ()
+    """The sources of error that are in no row, such as "drift"."""
+    assumed: tuple[str, ...] = ()
+    """Of "standards", "linearity", "contact" and "meter": those whose rows are assumed."""
+    _left_out_by_fit: tuple[str, ...] = field(default=(), repr=False)
+    """Those of `left_out` that every result of the calibration shares."""
     _wide_ellipse: bool = field(default=False, repr=False)
     """Hotelling's factor for any share from repeats that is not negligible, as old records have."""
-
-    _left_out: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def u(self) -> Real:
@@ -173,9 +177,8 @@ def pool_of(row: BudgetRow) -> Hashable:
     return row._pool  # noqa: SLF001
 
 
-def left_out_of(budget: Budget) -> tuple[str, ...]:
-    """The sources that its calibration neither measured nor was told."""
-    return budget._left_out  # noqa: SLF001
+def left_out_by_fit(budget: Budget) -> tuple[str, ...]:
+    return budget._left_out_by_fit  # noqa: SLF001
 
 
 def kind_of(row: BudgetRow) -> Kind | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,17 @@ from bilinear.impedance import si_prefix, with_prefix
 
 UNKNOWN = "-"
 _ALIKE = 50
+_MOST_EXTRA_DIGITS = 6
+"""Beyond a millionth of U, a figure is at its limit, and either verdict agrees with it."""
 
 
-def rounded(value: float, u: float, unit: str = "", size: float = 0) -> tuple[str, str, str]:
+def rounded(
+    value: float, u: float, unit: str = "", size: float = 0, margin: float = math.inf
+) -> tuple[str, str, str]:
     """The value, its uncertainty and their shared, prefixed unit: ('1.00016', '0.00012', 'nF').
 
-    The prefix suits `size`, if that is given.
+    The prefix suits `size`, if that is given. `margin` is how near the figures are to another
+    verdict: they get enough digits for rounding not to carry them across it.
     """
     if math.isnan(value):
         return UNKNOWN, UNKNOWN, ""
@@ -27,6 +33,9 @@ def rounded(value: float, u: float, unit: str = "", size: float = 0) -> tuple[st
     if not known:
         return f"{value:.7g}", "0" if u == 0 else UNKNOWN, prefix + unit
     places = -last_place(u, 2)
+    if margin < math.inf:
+        needed = math.ceil(power - math.log10(margin)) if margin > 0 else math.inf
+        places = int(max(places, min(needed, places + _MOST_EXTRA_DIGITS)))
     if not -6 <= places <= 12:
         return f"{value:.{12 if abs(value) > u else 2}g}", f"{u:.1e}", prefix + unit
     value_text, u_text = (f"{round(x, places) + 0:.{max(places, 0)}f}" for x in (value, u))
@@ -39,9 +48,11 @@ def last_place(u: float, digits: int) -> int:
     return exponent - digits + 1
 
 
-def plus_minus(value: float, u: float, unit: str = "", size: float = 0) -> str:
+def plus_minus(
+    value: float, u: float, unit: str = "", size: float = 0, margin: float = math.inf
+) -> str:
     """'1.00016 +/- 0.00012 nF'; the value alone where its uncertainty is unknown."""
-    value_text, u_text, unit_text = rounded(value, u, unit, size)
+    value_text, u_text, unit_text = rounded(value, u, unit, size, margin)
     spread = "" if u_text == UNKNOWN else f" +/- {u_text}"
     return f"{value_text}{spread} {unit_text}".strip()
 
@@ -57,18 +68,22 @@ def span_text(values: Real, shown: Callable[[float], str] = "{:.2f}".format) -> 
     return " to ".join(dict.fromkeys(map(shown, (values.min(), values.max()))))
 
 
-def plus_minus_column(values: Real, u: Real, unit: str) -> list[str]:
+def plus_minus_column(values: Real, u: Real, unit: str, margin: Any = math.inf) -> list[str]:
     """`plus_minus` for a column, where values that are alike share the prefix of their largest."""
     sizes = np.nan_to_num(np.fmax(abs(values), u), posinf=0)
     leader = math.inf
     for i in np.argsort(-sizes):
         leader = sizes[i] = leader if sizes[i] > leader / _ALIKE else sizes[i]
-    return [plus_minus(x, own, unit, size) for x, own, size in zip(values, u, sizes, strict=True)]
+    each = zip(values, u, sizes, np.broadcast_to(margin, len(values)), strict=True)
+    return [plus_minus(x, own, unit, size, near) for x, own, size, near in each]
 
 
-def plus_minus_rows(values: Real, u: Real, units: Iterable[str]) -> list[tuple[str, ...]]:
+def plus_minus_rows(
+    values: Real, u: Real, units: Iterable[str], margin: Any = math.inf
+) -> list[tuple[str, ...]]:
     """`plus_minus_column` for each column of (N, m), as N rows."""
-    return list(zip(*map(plus_minus_column, values.T, u.T, units), strict=True))
+    margins = np.broadcast_to(margin, values.shape).T
+    return list(zip(*map(plus_minus_column, values.T, u.T, units, margins), strict=True))
 
 
 def named_figures(parts: Iterable[str], values: Real, u: Real, units: Iterable[str]) -> str:
@@ -89,6 +104,22 @@ def brief(value: float | None, unit: str = "", digits: int = 2) -> str:
     value = float(f"{value:.{digits}g}")
     number, prefixed = with_prefix(value, unit).split()
     return f"{brief(float(number), '', digits)} {prefixed}"
+
+
+def beside_threshold(value: float, threshold: float, places: int) -> str:
+    """Return a figure to so many decimal places, or more if it would round to the threshold."""
+    most = places + _MOST_EXTRA_DIGITS
+    while places < most and value != threshold and round(value, places) == threshold:
+        places += 1
+    return f"{round(value, places) + 0:.{places}f}"
+
+
+def rounded_down(ratio: float) -> str:
+    """Return a ratio to two digits, but never more than it is: a TUR of 3.95 must not show as 4."""
+    if not 0 < ratio < math.inf:
+        return brief(ratio)
+    unit = 10.0 ** (math.floor(math.log10(ratio)) - 1)
+    return brief(math.floor(ratio / unit + 1e-9) * unit)
 
 
 def dof_text(dof: float) -> str:

@@ -92,6 +92,11 @@ class Label(NamedTuple):
         return ": ".join(filter(None, self))
 
 
+def marked(source: str, is_assumed: bool) -> str:
+    """Return a source's name for a budget, which says so if its size is assumed."""
+    return f"{source} (assumed)" if is_assumed else source
+
+
 @dataclass(frozen=True, eq=False)
 class Source(Generic[Errors]):
     """k independent random variables of unit variance."""
@@ -106,6 +111,8 @@ class Source(Generic[Errors]):
     scope: Scope = Scope.point
     pool: Scale | None = None
     distribution: str = "normal"
+    is_assumed: bool = False
+    """Its size was neither measured nor stated, and comes from general knowledge."""
 
     @property
     def kind(self) -> Kind:
@@ -119,4 +126,10 @@ class Source(Generic[Errors]):
     def carried(self, errors: Carried, dof: Any = None) -> "Source[Carried]":
         """The same variables, with what they do to something else."""
         own = self.identity, self.label, errors, self.dof if dof is None else dof
-        return Source(*own, scope=self.scope, pool=self.pool, distribution=self.distribution)
+        return Source(
+            *own,
+            scope=self.scope,
+            pool=self.pool,
+            distribution=self.distribution,
+            is_assumed=self.is_assumed,
+        )

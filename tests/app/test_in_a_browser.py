@@ -164,7 +164,9 @@ def test_the_examples_head_goes_with_its_files(tab):
         visitor.press(f"Remove {name}")
     visitor.drop("standards", spot("short.csv", 0), spot("open.csv", 1e15), spot("50ohm.csv", 50))
     visitor.drop("devices", spot("part.csv", 20))
-    assert "simulated" not in visitor.download("certificate.html").read_text("utf-8").lower()
+    assert "simulated" not in visitor.download("report.html").read_text("utf-8").lower()
+    assert visitor.page.locator("#download-certificate\\.html").count() == 0
+    assert "Tolerance of the loads" in visitor.text("#error-certificate")
 
 
 def as_a_scripts_log(name):
@@ -276,7 +278,7 @@ def test_a_component_from_a_file_that_is_dropped_to_its_circuit(tab):
         (EXAMPLE / "choke.csv").read_text(),
     )
     visitor.settled()
-    assert (visitor.sees("#verdict-devices"), "Left out" in visitor.text(".verdict")) == (True,) * 2
+    assert (visitor.sees("#verdict-devices"), "Assumed" in visitor.text(".verdict")) == (True,) * 2
     visitor.fill({"Data sheet": "0.1%"})
     visitor.unfold("coil:")
     (row,) = read_csv(visitor.download("circuits.csv"))

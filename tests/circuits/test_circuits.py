@@ -21,7 +21,7 @@ JW = 2j * np.pi * WIDE
 
 def calibrated(frequency=WIDE, seed=0, **options):
     bench = Bench(frequency, seed=seed)
-    calibration = bl.fit(bench.standards(THREE), **{"noise": EXAMPLE_NOISE} | options)
+    calibration = bl.fit(bench.standards(THREE), **{"noise": EXAMPLE_NOISE} | options, ideal=True)
     return calibration, lambda z: bl.Readings(bench.read(z), frequency)
 
 
@@ -69,11 +69,13 @@ def test_the_covariance_is_that_of_the_joint_matrix_through_the_fit(step):
         for k, z in zip(("short", "open", "R100"), THREE, strict=True)
     }
     standards = bl.read_sweeps(sweeps, kit="kit.toml")
-    calibration = bl.fit(standards, noise=EXAMPLE_NOISE + ",contact=1mohm")
+    calibration = bl.fit(standards, noise=EXAMPLE_NOISE + ",contact=1mohm", ideal=True)
     device = bl.Readings(Bench(frequency).read(circuit_ohms("capacitor", frequency)), frequency)
     (circuit,) = calibration.circuit(device, "capacitor", interpolate=True)
 
-    noise_only = bl.fit(bl.Standards(grid, THREE, standards.reading), noise=EXAMPLE_NOISE)
+    noise_only = bl.fit(
+        bl.Standards(grid, THREE, standards.reading), noise=EXAMPLE_NOISE, ideal=True
+    )
     noise = noise_only.correct(device, interpolate=True).covariance
     jw, c = 2j * np.pi * frequency, circuit.values["c"]
     slopes = np.stack([jw**0, jw, -1 / (jw * c**2)], axis=1)
@@ -98,7 +100,7 @@ def test_an_error_in_a_table_does_not_average_out_either():
     bench = Bench(WIDE)
     standards = bench.standards(THREE, u_value=[[0, 0], [0, 0], [0.05, 0]])
     device = bl.Readings(bench.read(circuit_ohms("capacitor", WIDE)), WIDE)
-    (circuit,) = bl.fit(standards, noise=EXAMPLE_NOISE).circuit(device, "capacitor")
+    (circuit,) = bl.fit(standards, noise=EXAMPLE_NOISE, ideal=True).circuit(device, "capacitor")
     assert circuit.u["c"] / 1e-7 == pytest.approx(500e-6, rel=0.03)
 
 
@@ -211,7 +213,7 @@ def test_flagged_rows_do_not_pass_silently():
     (circuit,) = calibration.circuit(bl.Readings(z, WIDE), "capacitor")
     assert (len(circuit.z), circuit.flags) == (100, ())
     assert "1 row without a result (invalid)" in circuit.notes[0]
-    lacking = bl.fit(Bench(WIDE).standards([0, OPEN]), noise=EXAMPLE_NOISE)
+    lacking = bl.fit(Bench(WIDE).standards([0, OPEN]), noise=EXAMPLE_NOISE, ideal=True)
     assert "incomplete" in lacking.circuit(bl.Readings(z, WIDE), "capacitor")[0].flags
 
 
@@ -318,7 +320,7 @@ def test_the_command_and_the_report(run, tmp_path, blank_pictures):
     figures = [
         f"{p}{e}" for e in ("r", "l", "c", "resonance_hz") for p in ("", "u_", "dof_", "expanded_")
     ]
-    assert list(rows[0]) == ["name", "model", *figures, "misfit", "flags", "left_out"]
+    assert list(rows[0]) == ["name", "model", *figures, "misfit", "flags", "left_out", "assumed"]
     assert_allclose(column(rows, "c"), 1e-7 * 1.01 ** np.arange(3), rtol=1e-4)
     assert_allclose(column(rows, "expanded_c"), 2 * column(rows, "u_c"))
     document = json.loads(run("circuit", "cal.json", file, "--model", "capacitor", "--json").out)
@@ -339,7 +341,7 @@ def test_no_readings_give_no_circuits():
 def test_a_last_digit_that_every_point_shares_does_not_average_down(tmp_path):
     frequency, ideal = np.geomspace(100, 1e4, 9), [0, OPEN, 100]
     standards = bl.Standards(frequency, ideal, ideal, names=["short", "open", "load"])
-    calibration = bl.fit(standards, noise="rel=1ppm,short=1uohm,open=1pS")
+    calibration = bl.fit(standards, noise="rel=1ppm,short=1uohm,open=1pS", ideal=True)
     rows = "".join(f"{f},100.3,0\n" for f in frequency)
     (tmp_path / "part.csv").write_text("frequency_hz,r,x\n" + rows)
     (circuit,) = calibration.circuit(tmp_path / "part.csv", lambda f, r: r + 0j * f, {"r": 100})

@@ -40,7 +40,7 @@ def swept(z, noise=1e-4, frequency=WIDE, seed=0):
 
 
 def fitted(z, model=None, **options):
-    (circuit,) = bl.uncalibrated().circuit(swept(z), model, **options)
+    (circuit,) = bl.uncalibrated(ideal=True).circuit(swept(z), model, **options)
     return circuit
 
 
@@ -87,7 +87,7 @@ def test_the_circuit_is_chosen(model):
 def test_a_resistor_gets_only_the_elements_that_its_sweep_determines():
     frequency = np.geomspace(1e3, 1e6, 60)
     z = circuit_ohms("resistor", frequency, r=82, l=1.4e-7, c=1.3e-12)
-    (circuit,) = bl.uncalibrated().circuit(swept(z, frequency=frequency))
+    (circuit,) = bl.uncalibrated(ideal=True).circuit(swept(z, frequency=frequency))
     assert (circuit.model, list(circuit.values), circuit.flags) == ("resistor", ["r", "l"], ())
     assert holds(circuit, {"r": 82, "l": 1.4e-7 - 82**2 * 1.3e-12})
     assert "about as well" in note(circuit, OfCircuit.chosen)
@@ -99,7 +99,7 @@ def test_where_nothing_fits_the_band_that_is_offered_does():
     assert "inconsistent" in circuit.flags
     bl.write_results(swept(z), "part.csv")
     band = note(circuit, OfCircuit.band).facts["band"]
-    (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
+    (within,) = bl.uncalibrated(ideal=True).circuit(bl.read_readings("part.csv", band=band))
     assert "inconsistent" not in within.flags
     assert len(within.frequency) >= 60
     assert circuit.values == pytest.approx(within.values, rel=1e-3)
@@ -110,9 +110,9 @@ def test_a_band_whose_noise_hides_a_smooth_misfit_is_not_offered():
     along = np.linspace(0, 1, len(WIDE))
     z = circuit_ohms("capacitor", WIDE) * (1 + 0.3 * along**3 * np.sin(25 * along))
     bl.write_results(swept(z, noise=0.02, seed=1), "part.csv")
-    (whole,) = bl.uncalibrated().circuit("part.csv")
+    (whole,) = bl.uncalibrated(ideal=True).circuit("part.csv")
     band = note(whole, OfCircuit.band).facts["band"]
-    (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
+    (within,) = bl.uncalibrated(ideal=True).circuit(bl.read_readings("part.csv", band=band))
     assert (whole.flags, within.flags) == (("inconsistent",), ())
 
 
@@ -134,7 +134,9 @@ def test_a_gross_misfit_is_said_with_no_known_noise():
 
 def test_the_data_sheet_does_not_average_out():
     readings = swept(circuit_ohms("capacitor", WIDE), 1e-5)
-    (bare,), (stated,) = (bl.uncalibrated(a).circuit(readings, "capacitor") for a in (None, "0.1%"))
+    (bare,), (stated,) = (
+        bl.uncalibrated(a, ideal=True).circuit(readings, "capacitor") for a in (None, "0.1%")
+    )
     assert stated.u["c"] / 1e-7 == pytest.approx(1e-3 / np.sqrt(3), rel=0.01)
     assert bare.u["c"] / 1e-7 < 1e-5
     assert ["meter" in one.to_pandas()["left_out"][0] for one in (bare, stated)] == [True, False]
@@ -144,7 +146,7 @@ def test_a_part_that_crosses_ranges_is_no_misfit():
     bench, found = Bench(WIDE, ranges=(1e-4, 1e-4)), []
     for _ in range(15):
         bench.switch_on()
-        calibration = bl.fit(bench.standards(THREE), linearity="100ppm")
+        calibration = bl.fit(bench.standards(THREE), linearity="100ppm", ideal=True)
         device = bl.Readings(bench.read(circuit_ohms("inductor", WIDE)), WIDE)
         found += calibration.circuit(device, "inductor")
     assert not any(circuit.flags for circuit in found)
@@ -162,7 +164,7 @@ def test_smoothed_noise_counts_as_many_times_as_it_is_long():
     """The mean of N points of a running mean of five has the variance 5σ²/N."""
     frequency = np.geomspace(1e3, 1e6, 1001)
     bench = Bench(frequency, colour=(1,) * 5)
-    calibration = bl.fit(bench.standards(THREE))
+    calibration = bl.fit(bench.standards(THREE), ideal=True)
     device = bl.Readings(bench.read(100), frequency)
     (circuit,) = calibration.circuit(device, lambda f, r: r + 0j * f, {"r": 90})
     each = np.mean(calibration.correct(device).u[:, 0] ** -2.0) ** -0.5
@@ -182,7 +184,7 @@ def in_series_fixture(z, noise, rng):
 def test_a_crystal_in_a_series_fixture(noise):
     rng = np.random.default_rng(1)
     readings = [in_series_fixture(z, noise, rng) for z in (0, 1e30, 100)]
-    calibration = bl.fit(bl.Standards(NARROW, [0, np.inf, 100], np.transpose(readings)))
+    calibration = bl.fit(bl.Standards(NARROW, [0, np.inf, 100], np.transpose(readings)), ideal=True)
     z = in_series_fixture(circuit_ohms("resonator", NARROW, **CRYSTAL), noise, rng)
     (circuit,) = calibration.circuit(bl.Readings(z, NARROW), "resonator")
     assert (circuit.flags, holds(circuit, CRYSTAL), has_misfit(circuit)) == ((), True, False)
@@ -193,7 +195,7 @@ def test_a_crystal_in_a_series_fixture(noise):
 def test_the_few_points_of_a_resonance_show_their_own_noise():
     rng, z = np.random.default_rng(0), circuit_ohms("resonator", NARROW, **CRYSTAL)
     sweeps = [bl.Readings(in_series_fixture(z, 1e-5, rng), NARROW) for _ in range(12)]
-    found = [bl.uncalibrated().circuit(one, "resonator")[0] for one in sweeps]
+    found = [bl.uncalibrated(ideal=True).circuit(one, "resonator")[0] for one in sweeps]
     assert np.mean([((one.values["r"] - 12) / one.u["r"]) ** 2 for one in found]) < 2
     assert np.mean([((one.values["c0"] - 5e-12) / one.u["c0"]) ** 2 for one in found]) < 2
 
@@ -223,7 +225,7 @@ def test_a_tolerance_is_a_fraction(tolerance):
 def test_the_commands_need_no_calibration(run, tmp_path):
     bl.write_results(swept(lossy_ohms("coil")), "coil.csv")
     (row,) = run("circuit", "coil.csv").rows
-    assert (row["model"], "meter" in row["left_out"]) == ("coil", True)
+    assert (row["model"], "meter" in row["assumed"]) == ("coil", True)
     assert float(row["l"]) == pytest.approx(1e-5, rel=1e-3)
     q = column(run("read", "coil.csv", "--as", "ls-q").rows, "q")
     assert_allclose(q[:50], (abs(lossy_ohms("coil").imag) / lossy_ohms("coil").real)[:50], 0.05)

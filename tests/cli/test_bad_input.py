@@ -87,7 +87,7 @@ def test_a_frequency_that_was_not_calibrated(refused, nbs_file):
 def test_a_calibration_that_cannot_be_opened(refused, nbs_file):
     text, readings = nbs_file.read_text(), NBS / "readings.csv"
     assert "cut short" in refused("correct", write("c.json", text[:-200]), readings)
-    newer = text.replace('"version": 4', '"version": 7')
+    newer = text.replace('"version": 5', '"version": 7')
     assert "newer release" in refused("correct", write("c.json", newer), readings)
     assert "missing.json: The file cannot be read" in refused("correct", "missing.json", readings)
 

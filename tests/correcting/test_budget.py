@@ -15,7 +15,7 @@ from tests.support import DATA, EXAMPLE, NBS, column, read_csv, refusal, stated_
 
 @pytest.fixture(scope="module")
 def agilent():
-    calibration = bl.fit(bl.read_standards(DATA / "agilent-gum/standards.csv"))
+    calibration = bl.fit(bl.read_standards(DATA / "agilent-gum/standards.csv"), ideal=True)
     readings = bl.read_readings(DATA / "agilent-gum/readings.csv")
     return lambda **options: calibration.budget(readings, **options)
 
@@ -85,7 +85,7 @@ def test_agilent_uncertainties_by_the_papers_rule(agilent):
 
 @pytest.mark.parametrize("pair", PAIRS)
 def test_contributions_add_up_to_what_correct_reports(nbs, example, pair):
-    weighted = bl.fit(bl.read_standards(DATA / "weighted/standards.csv"))
+    weighted = bl.fit(bl.read_standards(DATA / "weighted/standards.csv"), ideal=True)
     for calibration, readings in [
         (nbs, bl.Readings([20 + 30j, 3 - 200j], [1e6, 1e7])),
         (weighted, bl.read_readings(DATA / "weighted/readings.csv")),
@@ -100,7 +100,7 @@ def test_contributions_add_up_to_what_correct_reports(nbs, example, pair):
 
 
 def test_a_row_follows_from_its_uncertainty_and_sensitivity():
-    (budget,) = bl.fit(stated_standards()).budget(30 + 5j, u=(0.01, 0.02))
+    (budget,) = bl.fit(stated_standards(), ideal=True).budget(30 + 5j, u=(0.01, 0.02))
     sources = [*(f"S{i}" for i in range(10)), "readings of the standards", "reading of the device"]
     assert [row.source for row in budget.rows] == sources
     for row in (*budget.rows[:10], budget.rows[-1]):

@@ -12,7 +12,7 @@ from tests.support import EXAMPLE, as_typed, read_csv, refusal
 def perfect():
     """A meter without error, so that a result's uncertainty is its reading's."""
     values = [0, 50, 1000]
-    return bl.fit(bl.Standards(1e3, values, values, u_reading=1e-12))
+    return bl.fit(bl.Standards(1e3, values, values, u_reading=1e-12), ideal=True)
 
 
 def judged(perfect, r, limits, **stated):
@@ -23,7 +23,7 @@ def judged(perfect, r, limits, **stated):
 def test_verdicts_are_guarded_by_the_expanded_uncertainty(perfect):
     found = judged(perfect, [470, 473.4, 473.5, 476.5, 476.6, 463.4, np.nan], "r=465..475")
     assert found["verdict"] == "pass pass undecided undecided fail fail undecided".split()
-    assert list(found)[-4:] == ["flags", "verdict", "p_conform", "left_out"]
+    assert list(found)[-5:] == ["flags", "verdict", "p_conform", "left_out", "assumed"]
 
 
 @pytest.mark.parametrize(("dof", "risk"), [(np.inf, 0.1056497737), (6, 0.1289366352)])

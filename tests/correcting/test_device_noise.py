@@ -13,7 +13,7 @@ SPOTS = np.array([1e3, 1e4, 1e5])
 
 @pytest.fixture(scope="module")
 def spots():
-    return bl.fit(Bench(SPOTS).standards(THREE, 8))
+    return bl.fit(Bench(SPOTS).standards(THREE, 8), ideal=True)
 
 
 def repeated(name, noisier=1, parts=(47,) * 20):
@@ -28,7 +28,7 @@ def test_repeats_show_a_noisier_device(spots, name):
     assert_allclose(np.median(noisy.u), 5 * (47 * 20e-6 + 1e-4), rtol=0.25)
     assert "times the noise law" in noisy.notes[0]
     assert (plain.notes, plain.u.max() < 1.5e-3) == ((), True)
-    stated = bl.fit(spots.standards, noise=EXAMPLE_NOISE)
+    stated = bl.fit(spots.standards, noise=EXAMPLE_NOISE, ideal=True)
     assert set(stated.correct(repeated(name, 5)).flags) == {("incomplete",)}
     assert set(stated.correct(repeated(name)).flags) == {()}
 
@@ -40,14 +40,16 @@ def test_a_drift_or_a_lot_of_parts_is_no_noise(spots, parts):
 
 def test_a_stated_contact_is_not_counted_twice():
     bench = Bench(SPOTS, contact=1e-3)
-    calibration = bl.fit(Bench(SPOTS).standards(THREE), noise=f"{EXAMPLE_NOISE},contact=1mohm")
+    calibration = bl.fit(
+        Bench(SPOTS).standards(THREE), noise=f"{EXAMPLE_NOISE},contact=1mohm", ideal=True
+    )
     z = np.concatenate([bench.read(1) for _ in range(4)])
     assert set(calibration.correct(bl.Readings(z, np.tile(SPOTS, 4), names="a")).flags) == {()}
 
 
 def test_a_band_changes_no_rows_uncertainty():
     bench = Bench()
-    calibration = bl.fit(bench.standards(THREE))
+    calibration = bl.fit(bench.standards(THREE), ideal=True)
     bl.write_results(bl.Readings(bench.read(47, noisier=5), bench.frequency), "dut.csv")
     whole, part = (
         calibration.correct(bl.read_readings("dut.csv", band=b)) for b in (None, ":2kHz")

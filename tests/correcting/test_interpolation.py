@@ -15,7 +15,9 @@ def through_cable(z, frequency, delay=50e-9):
 
 def calibrated(frequency, meter=through_cable, **options):
     frequency = np.asarray(frequency, float)
-    return bl.fit(bl.Standards(frequency, TEN, meter(TEN, frequency[:, None])), **options)
+    return bl.fit(
+        bl.Standards(frequency, TEN, meter(TEN, frequency[:, None])), **options, ideal=True
+    )
 
 
 @pytest.mark.parametrize("z0", [50, 300])
@@ -32,7 +34,7 @@ def test_z0_may_differ_between_the_neighbours():
     frequency = np.array([1e6, 2e6, 3e6])
     value = TEN * [[1], [3], [9]]
     standards = bl.Standards(frequency, value, through_cable(value, frequency[:, None]))
-    result = bl.fit(standards, z0="auto").correct(
+    result = bl.fit(standards, z0="auto", ideal=True).correct(
         through_cable(80j, 1.4e6), 1.4e6, interpolate=True
     )
     assert_allclose(result.z, 80j, rtol=1e-9)

@@ -14,7 +14,7 @@ NOISE, DIGIT = 0.05, 0.1 / np.sqrt(12)
 def calibration(frequency):
     """The standards' own readings are nearly exact, which leaves only the device's errors."""
     standards = bl.Standards(frequency, IDEAL, [1e-9, 1e12, 100], u_reading=1e-9)
-    return bl.fit(standards, noise=f"short={NOISE}ohm")
+    return bl.fit(standards, noise=f"short={NOISE}ohm", ideal=True)
 
 
 def device(frequency, resistance):
@@ -52,7 +52,7 @@ def test_a_circuit_keeps_the_digits_that_its_standards_repeat_at_every_frequency
         for r in (100.3, 470.2, 820.1)
         for i, f in enumerate(frequency)
     ]
-    fitted = bl.fit(write("standards.csv", "\n".join([STANDARDS_HEADER, *rows * 3])))
+    fitted = bl.fit(write("standards.csv", "\n".join([STANDARDS_HEADER, *rows * 3])), ideal=True)
     readings = bl.Readings(100.3 + step * np.arange(4), frequency)
     source = "readings of the standards"
     (point,) = (row for row in fitted.budget(readings)[0].rows if row.source == source)
@@ -72,6 +72,6 @@ def test_a_circuit_keeps_the_digits_that_its_standards_repeat_at_every_frequency
 )
 def test_a_devices_last_digit_is_that_of_its_text_unless_it_is_nominal(cells, step):
     standards = bl.Standards(1e3, IDEAL, [1e-9, 1e12, 100], u_reading=1e-9)
-    fitted = bl.fit(standards, noise="short=1e-4ohm")
+    fitted = bl.fit(standards, noise="short=1e-4ohm", ideal=True)
     result = fitted.correct(write("device.csv", f"frequency_hz,r,x\n1000,{cells}\n"))
     assert result.u[0, 0] == pytest.approx(np.hypot(1e-4, step / np.sqrt(12)), rel=1e-3)

@@ -21,7 +21,7 @@ NOISE = "rel=20ppm,short=1nohm,open=1e-18S"
 @pytest.fixture(scope="module")
 def perfect():
     values = np.tile([0, np.inf, 100], (3, 1))
-    return bl.fit(bl.Standards(F, values, values), noise=NOISE)
+    return bl.fit(bl.Standards(F, values, values), noise=NOISE, ideal=True)
 
 
 def lot(ohms, heading="Name", file="lot.csv", frequency=F):
@@ -85,7 +85,7 @@ def test_a_device_has_the_verdict_of_its_worst_point(perfect, run):
         ["c", "lot.csv", "undecided", "3", "0", "1"],
     ]
     assert column(rows, "worst_frequency_hz")[1:].tolist() == [1e4, 1e5]
-    assert list(outcome.rows[0])[-1] == "left_out"
+    assert list(outcome.rows[0])[-2:] == list(rows[0])[-2:] == ["left_out", "assumed"]
 
 
 def test_limits_that_differ_with_frequency(perfect):
@@ -173,7 +173,7 @@ def test_the_manuals_c_keeps_its_digits(run):
         "s.csv",
         "\n".join(["standard,frequency_hz,standard_r,standard_x,reading_r,reading_x", *rows]),
     )
-    assert run("fit", table, "--terms", "terms.csv").status == 0
+    assert run("fit", "--ideal", table, "--terms", "terms.csv").status == 0
     (row,) = read_csv("terms.csv")
     terms = ", ".join(f"CMPLXF({row[f'{k}_re']}, {row[f'{k}_im']})" for k in "abc")
     (source,) = re.findall(r"```c\n(.*?)```", (ROOT / "docs/results.md").read_text("utf-8"), re.S)
@@ -192,10 +192,10 @@ def test_the_manuals_c_keeps_its_digits(run):
 
 def test_the_scope_spans_the_loads(run):
     values = np.tile([0, np.inf, 100, 2e7], (3, 1))
-    calibration = bl.fit(bl.Standards(F, values, values), noise=NOISE, exclude="4")
+    calibration = bl.fit(bl.Standards(F, values, values), noise=NOISE, exclude="4", ideal=True)
     assert calibration.scope()["z_from"].tolist() == [10, 100] * 3
     assert_allclose(calibration.scope()["expanded"], 1.959964 * 20e-6 * 2**0.5, rtol=1e-4)
-    bl.fit(calibration.standards, noise=NOISE).save("cal.json")
+    bl.fit(calibration.standards, noise=NOISE, ideal=True).save("cal.json")
     assert run("plan", "cal.json", "-o", "scope.csv").status == 0
     assert column(read_csv("scope.csv"), "z_to").max() == 1e8
 
@@ -217,9 +217,9 @@ def test_a_flag_that_chance_explains_does_not_hold_a_device_back(odd, verdict):
     reflection[list(odd), 3] = np.sqrt(2) * 1e-4 * np.array(list(odd.values()))
     readings = 50 * (1 + reflection) / (1 - reflection)
     standards = bl.Standards(frequency, values, readings, names=["short", "open", "a", "b"])
-    calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0)
+    calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0, ideal=True)
     result = calibration.correct(bl.Readings(np.full(1000, 40), frequency))
-    summary = judge(result, "r=39..41", result.expanded()).summary(frequency, [""] * 1000)
+    summary = judge(result, "r=39..41").summary(frequency, [""] * 1000)
     assert (summary["verdict"], list(summary["undecided"])) == ([verdict], [len(odd)])
     named = calibration.correct(bl.Readings(np.full(1000, 40), frequency, names="W40"))
     if verdict == "pass":

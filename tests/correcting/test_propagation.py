@@ -38,7 +38,7 @@ def matrices(u, corr):
 
 def test_the_weighted_reference():
     expected = json.loads((DATA / "weighted/expected.json").read_text())
-    calibration = bl.fit(bl.read_standards(DATA / "weighted/standards.csv"))
+    calibration = bl.fit(bl.read_standards(DATA / "weighted/standards.csv"), ideal=True)
     sd = np.array(expected["parameter_sd"])
     assert (abs(parameters_of(calibration) - expected["parameters"]) < 0.05 * sd).all()
     assert_allclose(np.sqrt(np.diag(calibration.covariance[0])), sd, rtol=0.01)
@@ -56,7 +56,7 @@ def test_random_cases_agree_with_odrpack(seed):
     rng = np.random.default_rng(seed)
     standards = stated_standards(seed, rng.permutation(10)[: 6 + seed], sd=2e-5)
     corr_value, corr_reading = rng.uniform(-0.7, 0.7, (2, len(standards.names)))
-    ours = bl.fit(changed(standards, corr_value=corr_value, corr_reading=corr_reading))
+    ours = bl.fit(changed(standards, corr_value=corr_value, corr_reading=corr_reading), ideal=True)
 
     def model(x, beta):
         z = shown(x[0] + 1j * x[1], beta[0::2] + 1j * beta[1::2])
@@ -113,7 +113,7 @@ def test_the_standards_reach_a_result_as_refitting_says(model):
 def test_z0_hardly_matters_under_stated(z0):
     standards = bl.read_standards(DATA / "weighted/standards.csv")
     readings = bl.read_readings(DATA / "weighted/readings.csv")
-    first, second = (bl.fit(standards, z0=z).correct(readings) for z in (50, z0))
+    first, second = (bl.fit(standards, z0=z, ideal=True).correct(readings) for z in (50, z0))
     assert (abs(second.values - first.values) < 0.05 * first.u).all()
     assert_allclose(second.u, first.u, rtol=0.01)
 
@@ -122,7 +122,7 @@ def test_z0_hardly_matters_under_stated(z0):
 def test_reading_a_standard_100_times_does_not_shrink_its_contribution(noise):
     def contribution(repeats):
         standards = changed(stated_standards(which=[0, 0, 4, *[1] * repeats]), u_reading=None)
-        (budget,) = bl.fit(standards, noise=noise).budget(shown(TEN[1]))
+        (budget,) = bl.fit(standards, noise=noise, ideal=True).budget(shown(TEN[1]))
         return next(row.contribution for row in budget.rows if row.source == "S1")
 
     # A device equal to one of three standards takes over that standard's error.
@@ -133,7 +133,9 @@ def test_reading_a_standard_100_times_does_not_shrink_its_contribution(noise):
 def test_stated_covariance_is_never_rescaled():
     quiet = changed(stated_standards(), reading=shown(TEN))
     loud = changed(quiet, reading=noisy(np.random.default_rng(0), shown(TEN), 2e-3))
-    first, second = (np.diag(bl.fit(standards).covariance[0]) for standards in (quiet, loud))
+    first, second = (
+        np.diag(bl.fit(standards, ideal=True).covariance[0]) for standards in (quiet, loud)
+    )
     assert_allclose(first, second, rtol=0.05)
 
 
@@ -142,8 +144,8 @@ def test_noise_is_the_data_sheets_formula():
         return np.multiply.outer(2e-4 * abs(z) + 2e-4 + 1e-6 * abs(z) ** 2, [1, 1])
 
     standards = changed(stated_standards(), u_reading=None)
-    by_noise = bl.fit(standards, noise="rel=0.02%,short=0.2mohm,open=1uS")
-    by_columns = bl.fit(changed(standards, u_reading=u(standards.reading)))
+    by_noise = bl.fit(standards, noise="rel=0.02%,short=0.2mohm,open=1uS", ideal=True)
+    by_columns = bl.fit(changed(standards, u_reading=u(standards.reading)), ideal=True)
     assert by_noise.noise_model == by_columns.noise_model == "stated"
     assert_allclose(by_noise.correct(700j).u, by_columns.correct(700j, u=u(700j)).u, rtol=1e-9)
     assert "incomplete" in by_columns.correct(700j).flags[0]
@@ -156,7 +158,7 @@ def test_uncertainties_may_be_given_in_any_pair():
     jacobian = np.array([[-d / c, 1], [1 / c, 0]]) / (omega * c)
     expected = jacobian @ matrices(np.array([u_c, u_d]), corr) @ jacobian.T
     assert_allclose(matrices(readings.u[0], readings.corr[0]), expected, rtol=1e-12)
-    perfect = bl.fit(bl.Standards(1e6, TEN[:3], TEN[:3], u_reading=0))
+    perfect = bl.fit(bl.Standards(1e6, TEN[:3], TEN[:3], u_reading=0), ideal=True)
     result = perfect.correct(readings, pair="cs-d")
     assert_allclose([*result.values[0], *result.u[0], result.corr[0]], [c, d, u_c, u_d, corr])
     assert result.dof.tolist() == [[7, 7]]
@@ -165,7 +167,7 @@ def test_uncertainties_may_be_given_in_any_pair():
 def test_welch_satterthwaite_counts_the_scatter_once():
     reading = noisy(np.random.default_rng(0), shown(TEN[:5]), 3e-4)
     standards = bl.Standards(1e6, TEN[:5], reading, u_value=lopsided_u(TEN[:5], 1e-3), dof_value=9)
-    (budget,) = bl.fit(standards, noise="residual").budget(40 + 10j)
+    (budget,) = bl.fit(standards, noise="residual", ideal=True).budget(40 + 10j)
     scatter = sum(row.share for row in budget.rows if "reading" in row.source)
     of_values = sum(row.share**2 / 9 for row in budget.rows if "reading" not in row.source)
     assert_allclose(budget.dof, 1 / (scatter**2 / 4 + of_values), rtol=1e-8)
@@ -175,7 +177,7 @@ def test_a_standard_without_uncertainty_among_others_is_incomplete():
     standards = stated_standards()
     u_value = standards.u_value.copy()
     u_value[0, 3] = np.nan
-    result = bl.fit(changed(standards, u_value=u_value)).correct(30, u=(0.01, 0.01))
+    result = bl.fit(changed(standards, u_value=u_value), ideal=True).correct(30, u=(0.01, 0.01))
     assert "incomplete" in result.flags[0]
     assert (result.u > 0.01).all()
 
@@ -187,7 +189,7 @@ def test_missing_and_infinite_weights_name_the_rows():
     message = refusal(bl.fit, partial)
     assert "s.csv, row 4: 'c'" in message
     assert "--noise" in as_typed(message)
-    assert bl.fit(partial, noise="short=1").converged.all()
+    assert bl.fit(partial, noise="short=1", ideal=True).converged.all()
     message = refusal(bl.fit, bl.read_standards(write("s.csv", header + rows.format("1,0"))))
     assert "s.csv, row 4: 'c'" in message
     assert "infinite weight" in message
@@ -203,7 +205,7 @@ def test_95_percent_intervals_hold_the_truth(model, kit):
 def test_joint_covariance_against_simulation():
     trials, devices = 6000, np.array([30 + 20j, 31 + 19j])
     standards = stated_standards(frequencies=trials)
-    calibration, u = bl.fit(standards), (0.002, 0.002)
+    calibration, u = bl.fit(standards, ideal=True), (0.002, 0.002)
     readings = shown(devices) + normal(np.random.default_rng(5), (trials, 2), u)
     values = calibration.correct(readings, calibration.frequency[:, None]).values
     joint = calibration.joint_covariance(readings[0], 1e6, u=u)

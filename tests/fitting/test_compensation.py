@@ -34,7 +34,7 @@ def stated(model, frequency=FEW, sweeps=1, **options):
     kit, limits, _ = MODELS[model]
     bench = Bench(frequency)
     options = {"noise": EXAMPLE_NOISE} | limits | options
-    return bench, bl.fit(bench.standards(kit, sweeps), **options)
+    return bench, bl.fit(bench.standards(kit, sweeps), **options, ideal=True)
 
 
 @each_model
@@ -43,7 +43,7 @@ def test_closed_form_at_any_z0(model, z0):
     kit, _, closed_form = MODELS[model]
     bench = Bench(FEW)
     standards, read = bench.standards(kit), bench.read(300 - 40j)
-    calibration = bl.fit(standards, noise=EXAMPLE_NOISE, z0=z0)
+    calibration = bl.fit(standards, noise=EXAMPLE_NOISE, z0=z0, ideal=True)
     result = calibration.correct(read, FEW)
     assert_allclose(result.z, closed_form(read, *standards.reading.T), rtol=1e-9)
     assert set(result.flags) == {("incomplete",)}
@@ -62,14 +62,14 @@ def test_the_uncertainty_does_not_depend_on_z0(model):
 def test_a_stray_capacitance_in_closed_form():
     """Z₂ = Z/(1 + Y·Z) for the device and the load alike, so δZ = Y·Z·(Z − load)."""
     standards = bl.Standards(FEW, [0, 1], [0, 1], names=["short", "load"])
-    result = bl.fit(standards, noise=QUIET, stray="100pF").correct(10, FEW)
+    result = bl.fit(standards, noise=QUIET, stray="100pF", ideal=True).correct(10, FEW)
     assert_allclose(result.u[:, 1], abs(JW) * 100e-12 / np.sqrt(3) * 10 * 9, rtol=1e-3)
 
 
 def test_a_stray_resistance_in_closed_form():
     """δZ = Rs·(1 − Z/load)."""
     standards = bl.Standards(FEW, [np.inf, 1e3], [np.inf, 1e3], names=["open", "load"])
-    result = bl.fit(standards, noise=QUIET, stray="0.5ohm").correct(200, FEW)
+    result = bl.fit(standards, noise=QUIET, stray="0.5ohm", ideal=True).correct(200, FEW)
     assert_allclose(result.u[:, 0], 0.5 / np.sqrt(3) * 0.8, rtol=1e-3)
 
 
@@ -132,25 +132,27 @@ def test_strays_of_the_wrong_branch(kit, stray, words):
 @pytest.mark.parametrize("kit", [[*THREE, 1000, "1e-9 F"], [0, OPEN, "1e-9 F"], THREE])
 def test_x_of_the_other_sign(kit):
     sound = Bench().standards(kit)
-    turned = bl.fit(changed(sound, reading=sound.reading.conj()))
+    turned = bl.fit(changed(sound, reading=sound.reading.conj()), ideal=True)
     assert any("sign of X" in note for note in turned.notes)
     assert not any(turned.outliers)
-    assert not any("sign of X" in note for note in bl.fit(sound).notes)
+    assert not any("sign of X" in note for note in bl.fit(sound, ideal=True).notes)
 
 
 def test_a_negative_resistance_points_at_the_short():
     bench = Bench()
     lossy = changed(bench.standards([0.02, OPEN, 100]), value=[0, OPEN, 100])
     part = 0.005 + 1 / (2j * np.pi * bench.frequency * 22e-6)
-    (note,) = bl.fit(lossy).correct(bench.read(part), bench.frequency).notes
+    (note,) = bl.fit(lossy, ideal=True).correct(bench.read(part), bench.frequency).notes
     assert "negative" in note
     assert "check the short" in note
     lossless = bench.read("22e-6 F")
-    assert not bl.fit(bench.standards(THREE)).correct(lossless, bench.frequency).notes
+    assert not bl.fit(bench.standards(THREE), ideal=True).correct(lossless, bench.frequency).notes
 
 
 def test_an_open_that_overloads():
     sound = Bench(FEW).standards(THREE)
     standards = changed(sound, reading=sound.reading * [1, np.nan, 1])
     assert "--stray" in as_typed(refusal(bl.fit, standards, noise=EXAMPLE_NOISE))
-    assert bl.fit(standards, noise=EXAMPLE_NOISE, exclude="open", stray="20pF").converged.all()
+    assert bl.fit(
+        standards, noise=EXAMPLE_NOISE, exclude="open", stray="20pF", ideal=True
+    ).converged.all()

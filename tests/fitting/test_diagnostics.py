@@ -37,7 +37,9 @@ SOUND = {
 
 @pytest.mark.parametrize("model", SOUND)
 def test_a_sound_calibration_is_flagged_at_the_stated_levels(model):
-    calibration = bl.fit(SOUND[model](), noise="residual" if model == "residual" else None)
+    calibration = bl.fit(
+        SOUND[model](), noise="residual" if model == "residual" else None, ideal=True
+    )
     assert stats.kstest(calibration.p_value, "uniform").pvalue > 0.01
     assert rate(calibration, "inconsistent") < 0.003
     assert 0.005 < rate(calibration, "outlier") < 0.015
@@ -50,14 +52,17 @@ def test_uncertain_standards_are_not_a_lack_of_fit():
     u_value = lopsided_u(TEN, 3e-4)
     reading = noisy(rng, shown(TEN + normal(rng, (500, 10), u_value))[:, which], 1e-4)
     exact = bl.Standards(np.arange(1, 501), TEN[which], reading, names=list(map(str, which)))
-    assert rate(bl.fit(exact, linearity=0), "inconsistent") > 0.9
-    p_value = bl.fit(changed(exact, u_value=u_value[which]), linearity=0).p_value
+    assert rate(bl.fit(exact, linearity=0, ideal=True), "inconsistent") > 0.9
+    p_value = bl.fit(changed(exact, u_value=u_value[which]), linearity=0, ideal=True).p_value
     assert (p_value < 0.05).mean() < 0.07
 
 
 def test_lack_of_fit_is_the_f_test():
     standards = plain_standards([0, 0, 1, 1, 1, 4, 8, 8], 1)
-    calibration, read = bl.fit(standards, noise="residual"), reflection(standards.reading[0])
+    calibration, read = (
+        bl.fit(standards, noise="residual", ideal=True),
+        reflection(standards.reading[0]),
+    )
     groups = [read[np.array(standards.names) == name] for name in set(standards.names)]
     pure = sum((abs(group - group.mean()) ** 2).sum() for group in groups)
     expected = stats.f.sf(((calibration.rss[0] - pure) / 2) / (pure / 8), 2, 8)
@@ -65,7 +70,7 @@ def test_lack_of_fit_is_the_f_test():
 
 
 def test_chi_square_is_on_2n_minus_6():
-    calibration = bl.fit(stated_standards(which=[*range(10), 1]))
+    calibration = bl.fit(stated_standards(which=[*range(10), 1]), ideal=True)
     assert calibration.p_value[0] == pytest.approx(stats.chi2.sf(calibration.chi_square[0], 16))
 
 
@@ -82,14 +87,14 @@ def test_leaving_one_out_is_the_f_test_of_a_refit(nbs):
 @pytest.mark.parametrize("stated", [False, True])
 def test_a_wrong_standard_is_named_and_kept(stated, step):
     sound = stated_standards(frequencies=20) if stated else plain_standards(list(range(10)), 20)
-    calibration = bl.fit(moved(sound, "S7", step), noise=None if stated else "residual")
+    calibration = bl.fit(moved(sound, "S7", step), noise=None if stated else "residual", ideal=True)
     assert set(calibration.outliers) == {"S7"}
     assert (calibration.dof == 14).all()
     assert rate(calibration, "inconsistent") == stated
 
 
 def test_among_four_standards_none_can_be_named():
-    calibration = bl.fit(moved(stated_standards(which=[0, 1, 4, 8]), "S1", 0.05))
+    calibration = bl.fit(moved(stated_standards(which=[0, 1, 4, 8]), "S1", 0.05), ideal=True)
     assert calibration.flags == (("inconsistent",),)
 
 
@@ -102,7 +107,9 @@ def test_q_near_its_pole_is_nonlinear(nbs):
 def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
     standards = plain_standards(list(range(10)), 500)
     outcome = run(
-        "fit", write("s.csv", standards_table(standards.frequency, TEN, standards.reading))
+        "fit",
+        "--ideal",
+        write("s.csv", standards_table(standards.frequency, TEN, standards.reading)),
     )
     assert len(outcome.out.splitlines()) <= 24
     assert "Worst frequencies" not in outcome.out
@@ -110,7 +117,7 @@ def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
 
 
 def test_standardized_residuals_of_three_repeated_standards():
-    calibration = bl.fit(stated_standards(which=[0, 0, 1, 1, 1, 4], frequencies=3000))
+    calibration = bl.fit(stated_standards(which=[0, 0, 1, 1, 1, 4], frequencies=3000), ideal=True)
     assert_allclose(calibration.standardized_residuals[:, :5].std(axis=0), 1, atol=0.05)
     assert np.isnan(calibration.standardized_residuals[:, 5]).all()
 
@@ -121,7 +128,7 @@ def test_up_to_a_quarter_of_the_frequencies_fail_on_their_own(failing, flagged):
     reflection[:failing, 3] = 0.01
     readings = 50 * (1 + reflection) / (1 - reflection)
     standards = bl.Standards(np.arange(1, 101), [0, np.inf, 50, 50], readings, names=list("soab"))
-    calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0)
+    calibration = bl.fit(standards, noise="reflection=1e-4", linearity=0, ideal=True)
     flags = calibration.correct(np.full(100, 40), np.arange(1, 101)).flags
     assert sum("inconsistent" in row for row in flags) == flagged
 
@@ -133,7 +140,7 @@ def test_up_to_a_quarter_of_the_frequencies_fail_on_their_own(failing, flagged):
 def test_outliers_matter_by_their_count_or_by_the_worst(flagged, least_p, is_beyond):
     # At 1 %, four or more of 100 come up 1.8 % of the time, and five or more 0.34 %.
     assert stats.binom.sf(4, 100, 0.01) < 0.01 < stats.binom.sf(3, 100, 0.01)
-    fit = fit_of(bl.fit(plain_standards(list(range(10)), 100), noise="residual"))
+    fit = fit_of(bl.fit(plain_standards(list(range(10)), 100), noise="residual", ideal=True))
     # Ten standards at 100 frequencies are 1,000 tests, so 0.1 % is a least p of 1e-6.
     outlier_p = np.full((100, 10), 0.5)
     outlier_p[:flagged, 0] = least_p

@@ -65,7 +65,9 @@ def test_without_it_they_do_not():
 
 def test_a_stated_linearity_is_one_error_for_repeats_and_for_the_sweep():
     bench = Bench(SWEEP[:3], noise=(0, 0, 0))
-    calibration = bl.fit(bench.standards(THREE, sweeps=9), noise=QUIET, linearity="500ppm")
+    calibration = bl.fit(
+        bench.standards(THREE, sweeps=9), noise=QUIET, linearity="500ppm", ideal=True
+    )
     shown = bench.clean(ohms(2e3, bench.frequency))
     covariance = calibration.joint_covariance(shown, bench.frequency)[::2, ::2]
     # The load's and the device's own.
@@ -81,8 +83,8 @@ def test_size_and_phase_are_told_apart_among_many_standards():
     standards = bench.standards(kit, sweeps=2)
     bent = 1 + np.repeat(bench.rng.normal(size=(25, 2)) @ [2e-3, 2e-4j], 2)
     standards = changed(standards, reading=standards.reading * bent)
-    assert bl.fit(standards).verdict.level == "bad"
-    accepted = bl.fit(standards, linearity="auto")
+    assert bl.fit(standards, ideal=True).verdict.level == "bad"
+    accepted = bl.fit(standards, linearity="auto", ideal=True)
     found = fit_of(accepted).linearity
     assert_allclose([found.size, found.phase], [2e-3, 2e-4], rtol=0.4)
     assert accepted.verdict.level != "bad"
@@ -92,7 +94,7 @@ def test_a_misfit_in_size_alone_rests_on_fewer_degrees_of_freedom():
     def found(error):
         values = np.array([10, 100, 1e3, 1e4])
         standards = bl.Standards(1e3, values, values * (1 + np.array([0, 0, error, 0])))
-        return fit_of(bl.fit(standards, noise="rel=0.1ppm", linearity="auto")).linearity
+        return fit_of(bl.fit(standards, noise="rel=0.1ppm", linearity="auto", ideal=True)).linearity
 
     even, lopsided = found(1e-4 + 1e-4j), found(1e-4 + 1e-5j)
     gain = 2 * np.log((1 + 0.1**2) / (2 * 0.1))
@@ -107,7 +109,7 @@ def test_a_converter_of_admittance_is_not_taken_for_an_analyser():
     rng, frequency = np.random.default_rng(0), np.linspace(1e4, 1e5, 41)
     values = np.geomspace(1e4, 1.6e5, 25)
     admittance = (1 + 3e-3 * normal(rng, (25,))) / values + 1e-8 * normal(rng, (41, 25))
-    calibration = bl.fit(bl.Standards(frequency, values, 1 / admittance))
+    calibration = bl.fit(bl.Standards(frequency, values, 1 / admittance), ideal=True)
     found = fit_of(calibration).linearity
     assert fit_of(calibration).noise.law.is_analyser
     assert (found.reference, found.high) == (None, pytest.approx(4e4))
@@ -119,7 +121,7 @@ def test_a_converter_of_admittance_is_not_taken_for_an_analyser():
 def test_it_may_grow_with_frequency():
     bench = Bench(SWEEP, ranges=(30e-6, 30e-6), corner=5e4)
     bench.switch_on()
-    calibration = bl.fit(bench.standards([*SIX, 1, 1e4, 1e5]), linearity="auto")
+    calibration = bl.fit(bench.standards([*SIX, 1, 1e4, 1e5]), linearity="auto", ideal=True)
     growth = fit_of(calibration).linearity.growth(SWEEP)
     assert growth[-1] / growth[0] == pytest.approx(20, rel=0.6)
 
@@ -130,14 +132,14 @@ def test_an_analysers_is_in_reflection():
     shown = (standards.reading - 50) / (standards.reading + 50)
     shown = shown + np.repeat(1e-3 * normal(bench.rng, (8,)), 2)
     standards = changed(standards, reading=50 * (1 + shown) / (1 - shown))
-    found = fit_of(bl.fit(standards, linearity="auto")).linearity
+    found = fit_of(bl.fit(standards, linearity="auto", ideal=True)).linearity
     assert (found.reference, found.size) == (50, pytest.approx(1e-3, rel=0.5))
 
 
 def test_the_misfit_stays_out_of_the_noise_law():
     bench = Bench(np.geomspace(1e3, 1e6, 201), ranges=(3e-4, 3e-4))
     bench.switch_on()
-    law = fit_of(bl.fit(bench.standards(SIX))).measured.law
+    law = fit_of(bl.fit(bench.standards(SIX), ideal=True)).measured.law
     assert law.amplitudes["rel"] == pytest.approx(20e-6, rel=0.15)
 
 
@@ -145,28 +147,28 @@ def test_fit_prints_it_as_the_option_takes_it(run):
     bench = Bench(SWEEP, ranges=(100e-6, 100e-6))
     bench.switch_on()
     files = as_files(bench.standards([*FOUR, 10, 1e4, 1]))
-    first = run("fit", *files)
+    first = run("fit", "--ideal", *files)
     assert first.out.startswith("Verdict:")
     assert len(first.out.splitlines()) <= 24
     assert "the meter's ranges or a certificate" in first.words
     option = re.search('--linearity "(.*?)"', first.words)[1]
-    assert "Do not rely" not in run("fit", *files, "--linearity", option).words
-    assert "Do not rely" in run("fit", *files, "--linearity", "0").words
+    assert "Do not rely" not in run("fit", "--ideal", *files, "--linearity", option).words
+    assert "Do not rely" in run("fit", "--ideal", *files, "--linearity", "0").words
     assert "alpha" not in first.out
-    assert "alpha" in run("fit", *files, "--at", "1kHz").out
+    assert "alpha" in run("fit", "--ideal", *files, "--at", "1kHz").out
 
 
 def test_one_wrong_standard_is_named_and_not_taken_for_the_meter():
     standards = Bench(SWEEP).standards([*FOUR, 300, 3e3])
-    calibration = bl.fit(off_by(standards, [0, 0, 0, 6e-4, 0, 0]))
+    calibration = bl.fit(off_by(standards, [0, 0, 0, 6e-4, 0, 0]), ideal=True)
     assert (set(calibration.outliers), calibration.verdict.level) == ({"1000.0"}, "bad")
-    assert bl.fit(standards).verdict.level != "bad"
+    assert bl.fit(standards, ideal=True).verdict.level != "bad"
 
 
 def test_a_misfit_too_large_for_a_meter_condemns_unless_it_is_accepted():
     standards = off_by(Bench(SWEEP).standards(FOUR), [0, 0, 0, 0.01])
-    assert set(bl.fit(standards).flags) == {("inconsistent",)}
-    assert set(bl.fit(standards, linearity="auto").flags) == {()}
+    assert set(bl.fit(standards, ideal=True).flags) == {("inconsistent",)}
+    assert set(bl.fit(standards, linearity="auto", ideal=True).flags) == {()}
 
 
 @pytest.mark.usefixtures("blank_pictures")
@@ -174,8 +176,8 @@ def test_a_failed_sweep_flags_every_row_and_each_command_says_so(run):
     bench = Bench(SWEEP)
     exact = with_certificates(bench, [*FOUR, 10, 1e4], 1e-12)
     good = changed(exact, u_value=exact.u_value * 2e7)
-    assert bl.fit(good, noise=EXAMPLE_NOISE).verdict.level != "bad"
-    bad = bl.fit(off_by(good, [0, 0, -7e-5, 7e-5, 7e-5, -7e-5]), noise=EXAMPLE_NOISE)
+    assert bl.fit(good, noise=EXAMPLE_NOISE, ideal=True).verdict.level != "bad"
+    bad = bl.fit(off_by(good, [0, 0, -7e-5, 7e-5, 7e-5, -7e-5]), noise=EXAMPLE_NOISE, ideal=True)
     assert (bad.p_value > 0.001).any()
     assert all("inconsistent" in flags for flags in bad.flags)
     bad.save("cal.json")
@@ -189,7 +191,7 @@ def test_a_failed_sweep_flags_every_row_and_each_command_says_so(run):
 
 def test_noise_from_the_residuals_does_not_test_them():
     standards = off_by(Bench(SWEEP[:2]).standards(FOUR), [0, 0, 0, 3e-4])
-    found = bl.fit(standards).verdict
+    found = bl.fit(standards, ideal=True).verdict
     assert "cannot test itself" in found.headline
     assert "no independent test" in found.answers["Is the fit consistent?"]
 
@@ -202,7 +204,7 @@ def test_what_is_left_out_is_listed_with_its_remedy(run):
         lists = [
             json.loads(run(*command, "--json").out)["left_out"]
             for command in (
-                ["fit", *files, *options, "-o", "cal.json"],
+                ["fit", *files, *options, "--ideal", "-o", "cal.json"],
                 ["correct", "cal.json", "dut.csv"],
                 ["budget", "cal.json", "dut.csv"],
             )
@@ -213,13 +215,15 @@ def test_what_is_left_out_is_listed_with_its_remedy(run):
     assert left_out("--linearity", "0", "--noise", "contact=2nH") == ["standards"]
     assert left_out() == ["standards", "contact", "linearity"]
     assert "data sheet with --accuracy" in run("correct", "cal.json", "dut.csv").words
-    moving = bl.fit(Bench(SWEEP, contact=1e-3).standards(THREE, sweeps=3))
+    moving = bl.fit(Bench(SWEEP, contact=1e-3).standards(THREE, sweeps=3), ideal=True)
     assert "contact" not in moving.verdict.left_out
 
 
 def test_a_contact_in_r_l_and_c():
     bench = Bench(SWEEP[-1:], noise=(0, 0, 0), series=(0, 0), shunt=(1e-12, 0), gain=1)
-    calibration = bl.fit(bench.standards(THREE), noise=f"{QUIET},contact=1mohm+2nH+20fF")
+    calibration = bl.fit(
+        bench.standards(THREE), noise=f"{QUIET},contact=1mohm+2nH+20fF", ideal=True
+    )
     omega = 2e6 * np.pi
     assert_allclose(calibration.correct(1e-3).u[0], 2**0.5 * np.array([1e-3, 2e-9 * omega]), 0.01)
     assert calibration.correct(1e7, pair="cp-g").u[0, 0] == pytest.approx(2**0.5 * 20e-15, 0.01)
@@ -227,13 +231,13 @@ def test_a_contact_in_r_l_and_c():
 
 def test_the_fixtures_uncertainty_does_not_cancel_at_a_very_high_impedance():
     bench = Bench(np.geomspace(0.1, 1e3, 41), noise=(0.01, 0.3, 0), shunt=(0, 60e-15))
-    found = bl.fit(bench.standards([0, OPEN], sweeps=3), accuracy="0.1%").fixture
+    found = bl.fit(bench.standards([0, OPEN], sweeps=3), accuracy="0.1%", ideal=True).fixture
     assert_allclose(found["u_shunt_c"], 0.01 * 60e-15 / 3**0.5, rtol=0.3)
 
 
 def test_the_meters_error_before_correction_has_an_uncertainty():
     bench = Bench(SWEEP[:1], noise=(0, 0, 0))
-    calibration = bl.fit(bench.standards(THREE), noise="rel=30ppm,short=1nohm,open=1fS")
+    calibration = bl.fit(bench.standards(THREE), noise="rel=30ppm,short=1nohm,open=1fS", ideal=True)
     check = bench.standards([1e3], u_value=[[0.04, 0]])
     columns = verification_columns(bl.verify(calibration, check))
     assert columns["u_size_error_before"] == pytest.approx(50e-6, rel=0.01)

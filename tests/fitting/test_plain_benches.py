@@ -50,7 +50,7 @@ def test_three_points_show_their_second_difference():
 )
 def test_the_least_evidence_gets_an_answer(count, sweeps, kit, evidence):
     bench, standards = ranged(SPOTS[:count], kit, sweeps)
-    calibration = bl.fit(standards)
+    calibration = bl.fit(standards, ideal=True)
     assert fit_of(calibration).measured.evidence == evidence
     assert set(calibration.correct(bench.read(100), bench.frequency).flags) == {()}
 
@@ -66,19 +66,19 @@ def handheld(*rounds):
 
 @pytest.mark.parametrize("rounds", [[[0] * 5, [1, 1, 1, 1, 0], [0] * 5], [[0] * 5] * 3])
 def test_repeats_that_stick_at_their_last_digit_get_a_measured_noise(rounds):
-    calibration = bl.fit(handheld(*rounds))
+    calibration = bl.fit(handheld(*rounds), ideal=True)
     assert calibration.noise_model == "measured"
     assert "incomplete" not in calibration.flags[0]
 
 
 @pytest.mark.parametrize(("step", "is_incomplete"), [(0, True), (1, False)])
 def test_the_residual_model_cannot_count_repeats_that_stick(step, is_incomplete):
-    calibration = bl.fit(handheld([0] * 5, [step] * 5, [0] * 5), noise="residual")
+    calibration = bl.fit(handheld([0] * 5, [step] * 5, [0] * 5), noise="residual", ideal=True)
     assert ("incomplete" in calibration.flags[0]) == is_incomplete
 
 
 def test_three_standards_read_once_hold_no_evidence():
-    assert bl.fit(ranged(SPOTS[:1], THREE)[1]).flags == (("incomplete",),)
+    assert bl.fit(ranged(SPOTS[:1], THREE)[1], ideal=True).flags == (("incomplete",),)
 
 
 def test_the_1984_experiment_keeps_its_model():
@@ -89,7 +89,9 @@ def test_the_misfit_of_two_equal_loads_is_their_half_difference():
     """With an exact short and open, the loads' ±e in each part leave σ = √2·e."""
     value, e = np.array([0, np.inf, 1000, 1000.001]), 1e-4
     reading = np.array([0, np.inf, 1000 * (1 + e + 1j * e), 1000.001 * (1 - e - 1j * e)])
-    found = fit_of(bl.fit(bl.Standards(1e3, value, reading, names=list("abcd")))).linearity
+    found = fit_of(
+        bl.fit(bl.Standards(1e3, value, reading, names=list("abcd")), ideal=True)
+    ).linearity
     assert (found.dof, found.size) == pytest.approx(
         (2, 2**0.5 * e / (1 + 3e-3 + 1 / 300)), rel=0.02
     )
@@ -98,7 +100,9 @@ def test_the_misfit_of_two_equal_loads_is_their_half_difference():
 
 def test_a_stated_linearity_leaves_the_misfit_as_noise():
     bench, standards = ranged(SPOTS[:1], [*THREE, 1e3])
-    free, held = (bl.fit(standards, linearity=one).correct(bench.read(300)) for one in (None, 0))
+    free, held = (
+        bl.fit(standards, linearity=one, ideal=True).correct(bench.read(300)) for one in (None, 0)
+    )
     assert held.flags == ((),)
     assert_allclose(held.expanded(), free.expanded(), rtol=0.3)
 
@@ -106,16 +110,18 @@ def test_a_stated_linearity_leaves_the_misfit_as_noise():
 def test_a_gain_of_each_frequency_is_not_noise():
     bench, standards = ranged()
     gains = np.array([1, 1.005, 0.998])
-    stepped = bl.fit(scaled(standards, gains[:, None]))
+    stepped = bl.fit(scaled(standards, gains[:, None]), ideal=True)
     assert fit_of(stepped).measured.evidence == ("residuals",)
     assert (stepped.correct(bench.read(470) * gains, SPOTS).u < 470 * 4e-4).all()
-    assert fit_of(bl.fit(standards)).measured.evidence == ("roughness",)
+    assert fit_of(bl.fit(standards, ideal=True)).measured.evidence == ("roughness",)
 
 
 def test_identical_repeats_show_their_last_digit():
     value = np.repeat([10.0, 100, 1000], 3)
     reading = np.repeat([10.12 + 0.01j, 100.3 + 0.02j, 1003 + 0.03j], 3)
-    calibration = bl.fit(bl.Standards(1e3, value, reading, names=[f"{v:g}" for v in value]))
+    calibration = bl.fit(
+        bl.Standards(1e3, value, reading, names=[f"{v:g}" for v in value]), ideal=True
+    )
     result = calibration.correct(100.3 + 0.02j)
     assert result.flags == ((),)
     assert 0.1 / 12**0.5 < result.u[0, 0] < 0.1
@@ -123,7 +129,9 @@ def test_identical_repeats_show_their_last_digit():
 
 def test_a_gross_misfit_is_condemned_and_a_small_one_is_charged():
     standards = ranged(SPOTS[:1], [*THREE, 1e3])[1]
-    levels = [bl.fit(scaled(standards, [1, 1, 1, one])).verdict.level for one in (1.01, 1.3)]
+    levels = [
+        bl.fit(scaled(standards, [1, 1, 1, one]), ideal=True).verdict.level for one in (1.01, 1.3)
+    ]
     assert levels == ["caution", "bad"]
 
 
@@ -131,7 +139,9 @@ def test_resistors_over_eight_decades():
     value = 10.0 ** np.arange(-1, 8)
     reading = value * (1 + np.array([0.3, -0.5, 0.2, 9, -0.3, 0.4, -0.2, 0.5, -0.4]) / 100)
     u = value[:, None] * [0.005, 0.005]
-    calibration = bl.fit(bl.Standards(1e3, value, reading, u_value=u, names=list("abcdefghi")))
+    calibration = bl.fit(
+        bl.Standards(1e3, value, reading, u_value=u, names=list("abcdefghi")), ideal=True
+    )
     assert calibration.outliers == ("d",)
     assert abs(calibration.correct(1e5).z[0] / 1e5 - 1) < 0.03
 
@@ -144,7 +154,7 @@ def test_z0_does_not_decide_whether_there_is_a_fit(scale):
     for turn in np.linspace(0, 1, 12):
         series, across, load = scale * (1 - turn * 1j), 7 * scale * np.exp(-1j * turn), -6j * scale
         readings = [series, series + across, shown(load)]
-        calibration = bl.fit(bl.Standards(5e4, [0, np.inf, load], readings))
+        calibration = bl.fit(bl.Standards(5e4, [0, np.inf, load], readings), ideal=True)
         assert_allclose(calibration.correct(shown(2 * scale)).z, 2 * scale, rtol=1e-7)
         assert calibration.z0 == 50
 
@@ -152,10 +162,10 @@ def test_z0_does_not_decide_whether_there_is_a_fit(scale):
 @pytest.mark.parametrize(("count", "sweeps", "kit"), [(3, 3, [*THREE, 1e3]), (1, 1, SIX)])
 def test_what_is_printed_can_be_typed_back(count, sweeps, kit):
     bench, standards = ranged(SPOTS[:count], kit, sweeps, seed=3)
-    calibration, read = bl.fit(standards), bench.read(470)
+    calibration, read = bl.fit(standards, ideal=True), bench.read(470)
     assert len(fit_of(calibration).noise.law.trend.knots) == 1  # the option cannot state a trend
     typed = dict(re.findall(r'(noise|linearity)="([^"]+)"', calibration.summary()))
-    again = bl.fit(standards, **typed)
+    again = bl.fit(standards, **typed, ideal=True)
     first, second = (one.correct(read, bench.frequency).expanded() for one in (calibration, again))
     assert_allclose(second, first, rtol=0.01)
     again.save("cal.json")
@@ -163,7 +173,7 @@ def test_what_is_printed_can_be_typed_back(count, sweeps, kit):
 
 
 def test_a_stated_noise_keeps_its_degrees_of_freedom():
-    calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], noise=f"{EXAMPLE_NOISE},dof=4")
+    calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], noise=f"{EXAMPLE_NOISE},dof=4", ideal=True)
     result = calibration.correct(50)
     assert_allclose(result.expanded() / result.u, stats.t.ppf(0.975, 4))
     assert "dof below 1" in refusal(bl.fit, calibration.standards, noise="rel=1ppm,dof=0.5")
@@ -171,13 +181,14 @@ def test_a_stated_noise_keeps_its_degrees_of_freedom():
 
 def test_a_stated_noise_says_that_spare_standards_are_unused():
     notes = [
-        bl.fit(ranged(kit=kit)[1], noise="rel=0.1%,short=1,open=1n").notes for kit in (SIX, THREE)
+        bl.fit(ranged(kit=kit)[1], noise="rel=0.1%,short=1,open=1n", ideal=True).notes
+        for kit in (SIX, THREE)
     ]
     assert [bool(OfFit.unused_spare.among(one)) for one in notes] == [True, False]
 
 
 def test_a_short_and_an_open_need_no_check():
-    found = bl.fit(Bench(SPOTS).standards(SIX, 3)).verdict
+    found = bl.fit(Bench(SPOTS).standards(SIX, 3), ideal=True).verdict
     assert found.level == "good"
     assert "'open' rests on its certificate" in found.answers["Is each standard checked?"]
 
@@ -186,14 +197,14 @@ def test_a_short_and_an_open_need_no_check():
 def test_a_steady_drift_has_its_rate(step, rate):
     standards = Bench(np.geomspace(1e3, 1e5, 21)).standards(SIX, 3)
     turn = np.array([standards.names[:i].count(name) for i, name in enumerate(standards.names)])
-    bl.fit(scaled(standards, 1 + 6 * step * turn)).save("cal.json")
+    bl.fit(scaled(standards, 1 + 6 * step * turn), ideal=True).save("cal.json")
     calibration = bl.load("cal.json")
     rates = [one.facts["rate"] for one in OfFit.drift.among(calibration.notes)]
     assert (rates, "drift" in calibration.verdict.left_out) == ([rate] * bool(rate), bool(rate))
 
 
 def test_a_device_unlike_every_load_is_noted():
-    calibration = bl.fit(ranged(SPOTS[:1])[1])
+    calibration = bl.fit(ranged(SPOTS[:1])[1], ideal=True)
 
     def respects(z):
         return [
@@ -209,20 +220,22 @@ def test_a_reversed_sign_shows_no_linearity():
     reversed_ = bl.Standards(
         SPOTS, standards.value, standards.reading.conj(), names=standards.names
     )
-    assert "linearity" not in bl.fit(reversed_).summary().lower()
-    assert "Linearity found" in bl.fit(standards).summary()
+    assert "linearity" not in bl.fit(reversed_, ideal=True).summary().lower()
+    assert "Linearity found" in bl.fit(standards, ideal=True).summary()
 
 
 def test_a_misfit_in_reflection_may_differ_between_size_and_phase():
     standards = bl.Standards(1e3, [0, np.inf, 50], [0, np.inf, 50])
-    calibration = bl.fit(standards, noise="reflection=1e-9", linearity="reflection=1e-3,phase=1e-4")
+    calibration = bl.fit(
+        standards, noise="reflection=1e-9", linearity="reflection=1e-3,phase=1e-4", ideal=True
+    )
     assert_allclose(calibration.correct(50).u, np.sqrt(2) * np.array([[0.1, 0.01]]), rtol=1e-6)
 
 
 def test_a_data_sheet_bounds_the_linearity():
     """The load and the device each have an error of their own, even over ±A."""
     standards = bl.Standards(1e3, [0, np.inf, 100], [0, np.inf, 100])
-    bl.fit(standards, accuracy="0.03%").save("cal.json")
+    bl.fit(standards, accuracy="0.03%", ideal=True).save("cal.json")
     calibration = bl.load("cal.json")
     result = calibration.correct(470)
     assert_allclose(result.u, 470 * 3e-4 * np.sqrt(2 / 3), rtol=1e-5)
@@ -239,8 +252,8 @@ def test_a_data_sheet_bounds_the_linearity():
 def test_a_misfit_within_the_data_sheet_condemns_no_standard(step, level):
     standards = Bench(SPOTS).standards(SIX, 3)
     standards = scaled(standards, 1 + step * (standards.value[0] == 1e3))
-    assert bl.fit(standards).verdict.level == "bad"
-    assert bl.fit(standards, accuracy="0.05%").verdict.level == level
+    assert bl.fit(standards, ideal=True).verdict.level == "bad"
+    assert bl.fit(standards, accuracy="0.05%", ideal=True).verdict.level == level
 
 
 def test_a_table_gives_the_first_limit_that_covers_a_point():
@@ -248,7 +261,7 @@ def test_a_table_gives_the_first_limit_that_covers_a_point():
     sheet = as_data_sheet(write("sheet.csv", f"{HEAD},short,open,phase\n{rows}"))
     found = sheet.limits(np.array([10, 1e5j, 0.5]), np.array([1e4, 1e5, 1e3]))
     assert_allclose(found, [[6e-4, 1.2e-3, np.nan], [np.radians(0.03) + 1e-4, 1.2e-3, np.nan]])
-    calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], accuracy="sheet.csv")
+    calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], accuracy="sheet.csv", ideal=True)
     assert calibration.correct([50, 0.5]).flags == ((), ("incomplete",))
 
 

@@ -15,7 +15,7 @@ FEW = np.array([1e3, 1e4, 1e5])
 
 
 def judged(standards, **options):
-    return verdict(fit_of(bl.fit(standards, **options)))
+    return verdict(fit_of(bl.fit(standards, **options, ideal=True)))
 
 
 @pytest.mark.parametrize("noise", [None, "reflection=3e-4"])
@@ -32,14 +32,15 @@ def test_swapped_names_get_a_note(order):
     swapped = changed(sound, reading=sound.reading[:, order])
     first, second = (name for i, name in enumerate(sound.names) if order[i] != i)
     assert (
-        f"'{first}' and '{second}' may be swapped" in bl.fit(swapped, noise=EXAMPLE_NOISE).notes[0]
+        f"'{first}' and '{second}' may be swapped"
+        in bl.fit(swapped, noise=EXAMPLE_NOISE, ideal=True).notes[0]
     )
-    assert not bl.fit(sound, noise=EXAMPLE_NOISE, linearity=0).notes
+    assert not bl.fit(sound, noise=EXAMPLE_NOISE, linearity=0, ideal=True).notes
 
 
 @pytest.mark.parametrize("shape", [(3, 1), (3, 1, 1), (1, 3)])
 def test_a_sweep_as_a_column(shape):
-    calibration, z = bl.fit(Bench(FEW).standards(THREE)), np.array([10, 20, 30.0])
+    calibration, z = bl.fit(Bench(FEW).standards(THREE), ideal=True), np.array([10, 20, 30.0])
     assert (calibration.correct(z.reshape(shape), FEW).z == calibration.correct(z, FEW).z).all()
 
 
@@ -47,10 +48,10 @@ def test_open_and_short_alone():
     bench = Bench(FEW)
     standards, read = bench.standards([0, np.inf]), bench.read(100)
     short, open_ = standards.reading.T
-    result = bl.fit(standards, noise=EXAMPLE_NOISE).correct(read, FEW)
+    result = bl.fit(standards, noise=EXAMPLE_NOISE, ideal=True).correct(read, FEW)
     assert_allclose(result.z, open_ * (read - short) / (open_ - read), rtol=1e-9)
     assert set(result.flags) == {("incomplete",)}
-    tied = bl.fit(standards, noise=EXAMPLE_NOISE, fix="gamma=-beta", accuracy="0.3%")
+    tied = bl.fit(standards, noise=EXAMPLE_NOISE, fix="gamma=-beta", accuracy="0.3%", ideal=True)
     result = tied.correct(read, FEW)
     assert set(result.flags) == {()}
     assert_allclose(result.u, 0.003 * 100.2 / 3**0.5, rtol=1e-3)
@@ -62,7 +63,9 @@ def test_a_fixed_terms_uncertainty_against_a_refit():
     standards = Bench(FEW).standards([0, np.inf])
 
     def corrected(fix):
-        return bl.fit(standards, noise="reflection=1e-12", fix=fix).correct(30 + 40j, FEW)
+        return bl.fit(standards, noise="reflection=1e-12", fix=fix, ideal=True).correct(
+            30 + 40j, FEW
+        )
 
     plain, uncertain = corrected("gamma=0"), corrected("gamma=0+-1e-4")
     steps = [corrected(f"gamma={step}").values - plain.values for step in ("1e-4", "1e-4j")]
@@ -74,7 +77,7 @@ def test_a_fixed_term_is_tested_by_a_load_but_not_by_a_second_open():
     def flags(third):
         bench = Bench(FEW[:1], (0, 0, 0), gain=1, series=(0, 0), shunt=(0, 1e-15))
         return bl.fit(
-            bench.standards([0, np.inf, third]), noise="reflection=1e-6", fix="gamma=0"
+            bench.standards([0, np.inf, third]), noise="reflection=1e-6", fix="gamma=0", ideal=True
         ).flags
 
     assert (flags(100), flags("1e-12 F")) == (((),), (("incomplete",),))
@@ -101,7 +104,7 @@ def test_two_wrong_standards_do_not_get_a_good_one_blamed():
         value = np.tile(TEN[[0, 1, 4, 6, 8, 2][:count]], (300, 1))
         actual = value + np.pad(normal(rng, (300, 2)), ((0, 0), (0, count - 2)))
         standards = bl.Standards(np.arange(1, 301), value, shown(actual), u_reading=0.005)
-        calibration = bl.fit(standards)
+        calibration = bl.fit(standards, ideal=True)
         assert all(calibration.flags)
         blamed.append(np.mean([name not in (None, "1", "2") for name in calibration.outliers]))
     assert max(blamed) < 0.02
@@ -120,11 +123,11 @@ def test_weights_from_few_repeats_keep_the_tests_levels(repeats):
     standards = bl.Standards(
         np.arange(1, 2001), z, read.mean(axis=2), u_reading=u, dof_reading=repeats - 1
     )
-    assert np.mean([bool(row) for row in bl.fit(standards).flags]) < 0.025
+    assert np.mean([bool(row) for row in bl.fit(standards, ideal=True).flags]) < 0.025
     wrong = changed(standards, value=z + np.eye(10)[4])
-    assert np.mean([bool(row) for row in bl.fit(wrong).flags]) > 0.95
+    assert np.mean([bool(row) for row in bl.fit(wrong, ideal=True).flags]) > 0.95
 
 
 def test_interpolating_over_a_decade_is_incomplete():
-    calibration = bl.fit(Bench(FEW).standards(THREE), noise=EXAMPLE_NOISE)
+    calibration = bl.fit(Bench(FEW).standards(THREE), noise=EXAMPLE_NOISE, ideal=True)
     assert calibration.correct(50, 3e3, interpolate=True).flags == (("incomplete", "interpolated"),)

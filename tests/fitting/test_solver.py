@@ -41,7 +41,7 @@ def terms_of(calibration):
 def test_a_device_is_recovered_through_an_error_box(box, count, data, beta, gamma, z):
     terms = (data.draw(TRACKINGS[box]) + beta * gamma, beta, gamma)
     kit = TEN[[0, 1, 4]] if count == 3 else TEN
-    calibration = bl.fit(bl.Standards(1e6, kit, shown(kit, terms)))
+    calibration = bl.fit(bl.Standards(1e6, kit, shown(kit, terms)), ideal=True)
     assert_allclose(calibration.correct(shown(z, terms)).z, z, rtol=1e-7)
 
 
@@ -57,7 +57,7 @@ def test_picofarads_at_1_khz_are_right_or_refused(z0, gain, stray, picofarads):
 
     kit = [1, 10, 47, 100]
     try:
-        calibration = bl.fit(bl.Standards(1e3, impedance(kit), read(kit)), z0=z0)
+        calibration = bl.fit(bl.Standards(1e3, impedance(kit), read(kit)), z0=z0, ideal=True)
     except bl.InputError as error:
         assert z0 == 50
         assert ("z0", "auto", False) in error.finding.settings
@@ -70,9 +70,9 @@ def test_a_crowded_kit_has_the_right_uncertainty_or_is_refused(scale):
     value, z = scale * np.array([100, -300j, 20 + 200j, 900]), scale * (150 - 80j)
     reading = (1.01 + 0.02j) * value / (1 + value / (5e4 * scale)) + scale
     standards = bl.Standards(1e3, value, reading)
-    expected = bl.fit(standards, z0="auto", noise="rel=1e-5").correct(z)
+    expected = bl.fit(standards, z0="auto", noise="rel=1e-5", ideal=True).correct(z)
     try:
-        found = bl.fit(standards, noise="rel=1e-5").correct(z)
+        found = bl.fit(standards, noise="rel=1e-5", ideal=True).correct(z)
     except bl.InputError as error:
         assert ("z0", "auto", False) in error.finding.settings
         assert not 1e-4 <= scale <= 1e3
@@ -83,12 +83,12 @@ def test_a_crowded_kit_has_the_right_uncertainty_or_is_refused(scale):
 
 def test_z0_auto_is_the_geometric_mean_of_finite_standards():
     value = np.array([[0, np.inf, 10, -1000j], [0, np.inf, 10, -10j]])
-    assert_allclose(bl.fit(bl.Standards([1, 2], value, value), z0="auto").z0, [100, 10])
+    assert_allclose(bl.fit(bl.Standards([1, 2], value, value), z0="auto", ideal=True).z0, [100, 10])
 
 
 def test_three_standards_give_the_open_short_load_formula():
     short, open_, load, standard, read = 0.2 + 1j, 900 - 7e4j, 101 + 3j, 99.8 - 0.2j, 30 - 45j
-    calibration = bl.fit(bl.Standards(1e6, [0, np.inf, standard], [short, open_, load]))
+    calibration = bl.fit(bl.Standards(1e6, [0, np.inf, standard], [short, open_, load]), ideal=True)
     result = calibration.correct(read)
     expected = standard * (open_ - load) * (read - short) / ((load - short) * (open_ - read))
     assert_allclose(result.z, expected, rtol=1e-12)
@@ -101,7 +101,7 @@ def test_an_unknown_uncertainty_is_an_empty_cell(run):
     header = f"{STANDARDS_HEADER}\n"
     write("s.csv", header + "s,1e3,0,0,0.1,0.2\no,1e3,inf,0,1e5,-2e6\nl,1e3,100,0,100.4,0.3\n")
     write("r.csv", "frequency_hz,r,x\n1e3,100.4,0.3\n")
-    assert run("fit", "s.csv", "-o", "cal.json").status == 0
+    assert run("fit", "--ideal", "s.csv", "-o", "cal.json").status == 0
     outcome = run("correct", "cal.json", "r.csv")
     (row,) = outcome.rows
     assert column([row], "r") == pytest.approx(100)
@@ -112,7 +112,9 @@ def test_an_unknown_uncertainty_is_an_empty_cell(run):
 
 def test_identical_repeats_do_not_make_the_uncertainty_zero():
     kit = np.repeat(TEN[[0, 1, 4]], 2)
-    result = bl.fit(bl.Standards(1e6, kit, shown(kit), names=list("aabbcc"))).correct(30)
+    result = bl.fit(bl.Standards(1e6, kit, shown(kit), names=list("aabbcc")), ideal=True).correct(
+        30
+    )
     assert result.flags == (("incomplete",),)
     assert np.isnan(result.u).all()
 
@@ -139,7 +141,9 @@ def with_lmfit(value, reading, fixed=()):
 def test_the_fit_agrees_with_lmfit(sd, fix, fixed):
     which = [*range(10), 2, 2, 7]
     reading = noisy(np.random.default_rng(1), shown(TEN[which]), sd)
-    ours = bl.fit(bl.Standards(1e6, TEN[which], reading, names=list(map(str, which))), fix=fix)
+    ours = bl.fit(
+        bl.Standards(1e6, TEN[which], reading, names=list(map(str, which))), fix=fix, ideal=True
+    )
     parameters, theirs = with_lmfit(TEN[which], reading, fixed)
     free = [i for i in range(6) if i not in fixed]
     u = np.sqrt(np.diag(theirs.covar))
@@ -155,14 +159,16 @@ def test_the_fit_agrees_with_lmfit(sd, fix, fixed):
 
 def test_two_standards_do_with_gamma_fixed():
     terms = (*TERMS[:2], 0)
-    calibration = bl.fit(bl.Standards(1e6, TEN[:2], shown(TEN[:2], terms)), fix="gamma=0")
+    calibration = bl.fit(
+        bl.Standards(1e6, TEN[:2], shown(TEN[:2], terms)), fix="gamma=0", ideal=True
+    )
     assert_allclose(terms_of(calibration)[0], terms, atol=1e-12)
 
 
 def test_lmfit_takes_over_where_the_batched_solver_stalls(monkeypatch):
     reading = noisy(np.random.default_rng(2), shown(TEN), 0.02)
     monkeypatch.setattr(solver, "solve", lambda p: (solver.linear_solution(p), np.zeros(1, bool)))
-    calibration = bl.fit(bl.Standards(1e6, TEN, reading))
+    calibration = bl.fit(bl.Standards(1e6, TEN, reading), ideal=True)
     assert calibration.converged.all()
     assert calibration.rss[0] == pytest.approx(with_lmfit(TEN, reading)[1].chisqr, rel=1e-9)
 
@@ -171,7 +177,9 @@ def test_frequencies_may_have_different_standards():
     value = np.tile(TEN, (3, 1))
     reading = noisy(np.random.default_rng(3), shown(value), 1e-3)
     value[1, 4:] = reading[1, 4:] = value[2, 2:] = reading[2, 2:] = np.nan
-    calibration = bl.fit(bl.Standards([3e3, 1e3, 2e3], value, reading), noise="residual")
+    calibration = bl.fit(
+        bl.Standards([3e3, 1e3, 2e3], value, reading), noise="residual", ideal=True
+    )
     assert calibration.converged.tolist() == [True, True, False]
     assert calibration.dof[:2].tolist() == [14, 2]
     parameters = with_lmfit(TEN[:4], reading[1, :4])[0]
@@ -184,7 +192,7 @@ def test_frequencies_may_have_different_standards():
 def test_a_sweep_of_several_blocks_has_each_frequencys_own_terms():
     alpha = np.exp(-1j * np.linspace(0, 40, 4500))
     reading = shown(TEN, (alpha[:, None], *TERMS[1:]))
-    calibration = bl.fit(bl.Standards(np.arange(1, 4501), TEN, reading))
+    calibration = bl.fit(bl.Standards(np.arange(1, 4501), TEN, reading), ideal=True)
     assert_allclose(calibration.alpha, alpha, atol=1e-12)
     result = calibration.correct(reading[:, :2], calibration.frequency[:, None])
     assert_allclose(result.z, np.tile(TEN[:2], 4500), rtol=1e-9)
@@ -195,8 +203,8 @@ def test_excluding_a_standard_is_fitting_without_it(nbs):
     without = bl.Standards(
         standards.frequency, standards.value[:, kept], standards.reading[:, kept]
     )
-    excluded = bl.fit(standards, exclude="5 uH")
-    assert_allclose(excluded.covariance, bl.fit(without).covariance, atol=1e-20)
+    excluded = bl.fit(standards, exclude="5 uH", ideal=True)
+    assert_allclose(excluded.covariance, bl.fit(without, ideal=True).covariance, atol=1e-20)
     assert excluded.dof[0] == 12
     assert "Did you mean '5 uH'" in refusal(bl.fit, standards, exclude=["5uH"])
 

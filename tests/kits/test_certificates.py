@@ -29,7 +29,7 @@ def perfect(kit, frequency, loads, **conditions):
     standards = bl.read_sweeps(
         sweeps, kit=write("kit.toml", kit), conditions=bl.Conditions(**conditions)
     )
-    return bl.fit(standards, noise="reflection=1e-11")
+    return bl.fit(standards, noise="reflection=1e-11", ideal=True)
 
 
 def certified(element, pair, rows=DECADES, frequency=BETWEEN, u=()):
@@ -110,8 +110,8 @@ def test_a_polynomial_without_its_powers_of_ten_is_refused():
 
 def test_an_assumed_50_ohm_offset_is_noted_under_another_z0():
     standards = perfect('[R]\nr = 75\noffset_delay = "20 ps"', np.array([1e9]), {"R": 75}).standards
-    assert "offset_impedance" in bl.fit(standards, z0=75).notes[0]
-    assert not any("offset_impedance" in note for note in bl.fit(standards).notes)
+    assert "offset_impedance" in bl.fit(standards, z0=75, ideal=True).notes[0]
+    assert not any("offset_impedance" in note for note in bl.fit(standards, ideal=True).notes)
 
 
 @pytest.mark.parametrize("u_r", ['"1 %"', '[{name = "a", u = "1 %"}]'])
@@ -135,7 +135,7 @@ def test_correlated_sweep_follows_an_error_that_turns():
     )
     z = [0, np.inf, 50]
     calibration = bl.fit(
-        bl.Standards(f, z, z, u_value=u, corr_value=corr), noise="reflection=1e-13"
+        bl.Standards(f, z, z, u_value=u, corr_value=corr), noise="reflection=1e-13", ideal=True
     )
     flat = np.column_stack([error.real, error.imag]).ravel()
     found = calibration.joint_covariance(50, f, correlated_sweep=True)

@@ -32,7 +32,7 @@ def on_a_perfect_meter(names, kit=FROZEN_KIT, **options):
     sweeps = {
         name: bl.Readings(standard(name, kit, **options).value[0], 1.1e6, u=0) for name in names
     }
-    return bl.fit(bl.read_sweeps(sweeps, kit=kit, **options))
+    return bl.fit(bl.read_sweeps(sweeps, kit=kit, **options), ideal=True)
 
 
 def own_budget(name, kit=FROZEN_KIT, others=("short", "open"), **options):
@@ -135,7 +135,10 @@ def test_the_calibration_records_what_was_applied(run):
     ]
     conditions = ["--date", "2027-01-15", "--temperature", "24+-0.1"]
     assert (
-        run("fit", "--kit", EXAMPLE / "kit.toml", *sweeps, *conditions, "-o", "c.json").status == 0
+        run(
+            "fit", "--ideal", "--kit", EXAMPLE / "kit.toml", *sweeps, *conditions, "-o", "c.json"
+        ).status
+        == 0
     )
     standards = bl.load("c.json").standards
     assert_allclose(
@@ -229,7 +232,7 @@ def test_options_take_printed_numbers_and_a_contact_is_not_megohms():
     standards = bl.Standards(1e3, [0, np.inf, 100], [0.1, 1e7, 101])
 
     def u(**options):
-        return bl.fit(standards, **options).correct(50, 1e3).u
+        return bl.fit(standards, **options, ideal=True).correct(50, 1e3).u
 
     plain = u(noise="rel=0.02%,short=1mohm,contact=1.5mohm", linearity="50ppm")
     assert (u(noise="rel=0,02%,short=1mohm,contact=1,5 mΩ", linearity="±0,005%") == plain).all()

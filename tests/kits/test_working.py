@@ -23,7 +23,7 @@ WORKING = {"W50": 50.0, 'W "200"': 200.0}
 def calibrated(kit, loads, frequency=F):
     values = {"short": 0, "open": np.inf} | loads
     sweeps = {name: bl.Readings(z, frequency) for name, z in values.items()}
-    return bl.fit(bl.read_sweeps(sweeps, kit=kit), noise=NOISE)
+    return bl.fit(bl.read_sweeps(sweeps, kit=kit), noise=NOISE, ideal=True)
 
 
 def first_step(path="working.toml"):

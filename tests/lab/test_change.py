@@ -20,7 +20,9 @@ NOISE = "rel=20ppm,short=1nohm,open=1e-18S"
 def calibrated(gain=1.0, serial="A", frequency=F):
     values = {"short": 0, "open": np.inf, "R": 100 * gain}
     sweeps = {name: bl.Readings(z, frequency) for name, z in values.items()}
-    return bl.fit(bl.read_sweeps(sweeps, kit=write("kit.toml", KIT.format(serial))), noise=NOISE)
+    return bl.fit(
+        bl.read_sweeps(sweeps, kit=write("kit.toml", KIT.format(serial))), noise=NOISE, ideal=True
+    )
 
 
 def test_a_shared_certificate_cancels():
@@ -38,7 +40,7 @@ def test_another_certificate_does_not():
 
 def test_chance_is_allowed_for_and_a_small_shift_of_a_sweep_is_seen():
     def fitted(bench):
-        return bl.fit(bench.standards(THREE), noise=EXAMPLE_NOISE)
+        return bl.fit(bench.standards(THREE), noise=EXAMPLE_NOISE, ideal=True)
 
     found = bl.verify(fitted(Bench()), fitted(Bench(seed=1)))
     assert found.passed
@@ -52,7 +54,8 @@ def test_the_command(run):
     outcome = run("verify", "old.json", "new.json", "-o", "v.csv")
     assert (outcome.status, "These have moved: gain." in outcome.words) == (1, True)
     assert (
-        list(read_csv("v.csv")[0]) == "frequency_hz element old new change expanded verdict".split()
+        list(read_csv("v.csv")[0])[:7]
+        == "frequency_hz element old new change expanded verdict".split()
     )
     assert run("verify", "old.json", "old.json").status == 0
 

@@ -27,7 +27,7 @@ def shown_as(shows, ohms=OHMS, u=5e-6, frequency=F):
 
 
 def checked(shows, accuracy="0.05%", noise=QUIET, **more):
-    return bl.check_meter(shown_as(shows, **more), accuracy, noise=noise)
+    return bl.check_meter(shown_as(shows, **more), accuracy, noise=noise, ideal=True)
 
 
 def test_a_row_has_its_figures():
@@ -52,7 +52,7 @@ def test_the_verdict_is_guarded(gain, verdict):
 def test_limits_in_the_customers_pair():
     z = 1 / (2e3 * np.pi * 1e-9 * (0.5 + 1j))
     standards = bl.Standards(1e3, [z], [z], u_value=1.0)
-    cp, d = bl.check_meter(standards, "0.1%", pair="cp-d", noise=QUIET).standards
+    cp, d = bl.check_meter(standards, "0.1%", pair="cp-d", noise=QUIET, ideal=True).standards
     assert_allclose([cp["limit"], d["limit"]], [1e-12 * 1.25**0.5, 1.25e-3])
 
 
@@ -87,20 +87,23 @@ def test_a_tighter_band_inside_a_decade_is_found():
     check = checked(lambda z: z * 1.0002, sheet)
     assert [row["verdict"] for row in check.between[:3]] == ["pass", "pass", "fail"]
     assert {row["verdict"] for row in check.standards if row["standard"] == "R10000"} == {""}
-    assert OfMeter.no_limit.among(check.notes)
+    assert {(row["standard"], row["reason"]) for row in check.not_judged} == {
+        ("R10000", "no limit")
+    }
 
 
 def test_readings_that_show_no_noise_have_their_last_digit():
     check = checked(lambda z: z + 0.02, noise=None, ohms=[100], u=0)
     assert check.standards[0]["expanded"] == pytest.approx(1.959964 * 0.01 / 12**0.5, rel=1e-3)
     assert OfMeter.no_repeatability.among(check.notes)
-    assert OfMeter.exact_standards.among(check.notes)
+    bare = bl.check_meter(bl.Standards(1e3, [100], [100.02]), "0.05%", ideal=True)
+    assert OfMeter.exact_standards.among(bare.notes)
 
 
 def test_repeats_show_the_noise():
     readings = 100.02 + np.array([1, -1, 1j, -1j]) * np.pi * 1e-3
     standards = bl.Standards(1e3, [100] * 4, readings, names=["R"] * 4, u_value=0.0)
-    check = bl.check_meter(standards, "0.05%")
+    check = bl.check_meter(standards, "0.05%", ideal=True)
     of_mean = np.pi * 1e-3 * np.sqrt(4 / 6 / 4)
     assert 2.4 * of_mean < check.standards[0]["expanded"] < 4.5 * of_mean
     assert not OfMeter.no_repeatability.among(check.notes)
@@ -131,7 +134,9 @@ def test_a_place_in_a_persons_terms(z, words):
 def test_the_command_and_its_certificate(run):
     given = "--kit", LABORATORY / "kit.toml", LABORATORY / "meter.csv"
     about = write("about.toml", 'number = "</style>7"\nserial = "SN <1>"')
-    outcome = run("meter", *given, "--accuracy", "0.012%", "--about", about, "-o", "c.html")
+    outcome = run(
+        "meter", "--ideal", *given, "--accuracy", "0.012%", "--about", about, "-o", "c.html"
+    )
     assert (outcome.status, outcome.out.split()[:2]) == (1, ["Verdict:", "FAIL."])
     assert "does not state: laboratory" in outcome.words
     page = Path("c.html").read_text("utf-8")
@@ -147,7 +152,14 @@ def test_the_command_and_its_certificate(run):
     assert page.count("<img") == 6
     assert not re.search(r"--[a-z]{2,}", re.sub(r'src="[^"]*"', "", page))
     outcome = run(
-        "meter", *given, "--accuracy", LABORATORY / "data-sheet.csv", "-o", "r.csv", "--json"
+        "meter",
+        "--ideal",
+        *given,
+        "--accuracy",
+        LABORATORY / "data-sheet.csv",
+        "-o",
+        "r.csv",
+        "--json",
     )
     assert json.loads(outcome.out)["verdict"] == "pass"
     assert len(read_csv("r.csv")) == len(json.loads(outcome.out)["standards"])
@@ -156,6 +168,6 @@ def test_the_command_and_its_certificate(run):
 def test_it_says_what_would_decide(run):
     kit = write("kit.toml", "[R]\nr = 100\nx = 0\nu_r = 0.02\nu_x = 0.001\n")
     file = write("R.csv", "frequency_hz,r,x\n1000,100.030,0.001\n")
-    outcome = run("meter", "--kit", kit, file, "--accuracy", "0.05%")
-    assert outcome.status == 0
-    assert "z of 'R' at 1 kHz, a better certificate must bring U below 20 mohm" in outcome.words
+    outcome = run("meter", "--ideal", "--kit", kit, file, "--accuracy", "0.05%")
+    assert outcome.status == 3
+    assert "|Z| of 'R' at 1 kHz, a better certificate must bring U below 20 mohm" in outcome.words

@@ -18,14 +18,14 @@ def standards():
 
 
 def refitted_u(standards, kept, devices, pair, **options):
-    calibration = bl.fit(standards, exclude=set(standards.names) - set(kept), **options)
+    calibration = bl.fit(standards, exclude=set(standards.names) - set(kept), **options, ideal=True)
     terms = calibration.alpha, calibration.beta, calibration.gamma
     covariance = calibration.correct(shown(devices, terms), pair=pair).covariance
     return np.sqrt(np.linalg.eigvalsh(covariance).max())
 
 
 def test_the_prediction_is_what_refitting_gives(standards):
-    (plan,) = bl.plan(bl.fit(standards, noise=NOISE), near="10ohm")
+    (plan,) = bl.plan(bl.fit(standards, noise=NOISE, ideal=True), near="10ohm")
     names = plan.best[-1].names
     assert [len(subset.names) for subset in plan.best] == [3, 4, 5, 6]
     for best in plan.best:
@@ -42,7 +42,7 @@ def test_the_prediction_is_what_refitting_gives(standards):
 
 def test_the_worst_over_passive_devices(standards):
     passive = impedance(np.outer(np.linspace(0, 1, 21), np.exp(1j * np.linspace(0.001, 6.28, 360))))
-    for best in bl.plan(bl.fit(standards, noise=NOISE))[0].best:
+    for best in bl.plan(bl.fit(standards, noise=NOISE, ideal=True))[0].best:
         worst = refitted_u(standards, best.names, passive, "s_re-s_im", noise=NOISE)
         assert best.u == pytest.approx(worst, rel=0.01)
 
@@ -67,7 +67,7 @@ def test_under_residual_the_noise_stays_that_of_the_whole_fit(nbs):
 def test_with_30_standards_it_says_that_the_search_was_not_exhaustive(run):
     rng = np.random.default_rng(0)
     value = 10 ** rng.uniform(0, 3, 30) * np.exp(1j * rng.uniform(-1.5, 1.5, 30))
-    bl.fit(bl.Standards(1e6, value, shown(value, TERMS)), noise=NOISE).save("cal.json")
+    bl.fit(bl.Standards(1e6, value, shown(value, TERMS)), noise=NOISE, ideal=True).save("cal.json")
     assert "not exhaustive" in run("plan", "cal.json").words
     best = json.loads(run("plan", "cal.json", "--near", "1nF", "--json").out)["plans"][0]["best"]
     assert [subset["exhaustive"] for subset in (best[0], best[10], best[-1])] == [True, False, True]

@@ -26,7 +26,9 @@ def checked(model, trials, offset=0, seed=1):
         standards = bl.Standards(frequency, TEN, noisy(rng, shown(np.tile(TEN, (trials, 1))), 3e-4))
         read, u = noisy(rng, read, 3e-4), None
     checks = bl.Standards(frequency, [KNOWN], read, names=["check"], u_value=U, u_reading=u)
-    return bl.verify(bl.fit(standards, noise=None if model == "stated" else model), checks)
+    return bl.verify(
+        bl.fit(standards, noise=None if model == "stated" else model, ideal=True), checks
+    )
 
 
 @pytest.mark.parametrize("model", ["stated", "residual"])
@@ -64,7 +66,9 @@ def test_one_gross_failure_fails_a_sweep():
 )
 def test_one_error_over_a_sweep_is_judged_by_its_size(run, off, verdict):
     frequency = np.arange(1.0, 41)
-    bl.fit(bl.Standards(frequency, TEN[:3], np.tile(TEN[:3], (40, 1)), u_reading=0)).save("c.json")
+    bl.fit(
+        bl.Standards(frequency, TEN[:3], np.tile(TEN[:3], (40, 1)), u_reading=0), ideal=True
+    ).save("c.json")
     bl.write_results(bl.Readings(np.full(40, 30 + 0.01 * off), frequency, u=1e-5), "a.csv")
     Path("kit.toml").write_text("[A]\nr = 30\nx = 0\nu_r = 0.01\nu_x = 0.01")
     words = run("verify", "c.json", "--kit", "kit.toml", "A=a.csv").out.replace("\n", " ")
@@ -73,7 +77,7 @@ def test_one_error_over_a_sweep_is_judged_by_its_size(run, off, verdict):
 
 @pytest.mark.parametrize(("difference", "agrees"), [(1.5 + 1.5j, True), (1.5 - 1.5j, False)])
 def test_the_verdict_respects_the_correlation(difference, agrees):
-    perfect = bl.fit(bl.Standards(1, TEN[:3], TEN[:3], u_reading=0))
+    perfect = bl.fit(bl.Standards(1, TEN[:3], TEN[:3], u_reading=0), ideal=True)
     checks = bl.Standards(
         1, [30], [30 + 0.01 * difference], u_value=0.01, corr_value=0.9, u_reading=0
     )
@@ -105,7 +109,7 @@ def test_a_standard_of_the_fit_gets_a_warning(run, nbs_file):
 
 
 def test_without_an_uncertainty_there_is_no_verdict():
-    exact = bl.fit(bl.Standards(1, TEN[:3], TEN[:3]))
+    exact = bl.fit(bl.Standards(1, TEN[:3], TEN[:3]), ideal=True)
     assert "nothing to test against" in refusal(bl.verify, exact, bl.Standards(1, [30], [30.1]))
 
 
@@ -123,7 +127,7 @@ def test_a_covariance_from_three_readings_keeps_the_level():
         corr_reading=corr[:, None],
         dof_reading=2,
     )
-    result = bl.verify(bl.fit(bl.Standards(f, z, z), noise="reflection=1e-12"), checks)
+    result = bl.verify(bl.fit(bl.Standards(f, z, z), noise="reflection=1e-12", ideal=True), checks)
     assert 0.935 < result.agrees.mean() < 0.965
 
 
@@ -131,7 +135,7 @@ def test_a_covariance_from_three_readings_keeps_the_level():
 @pytest.mark.parametrize("common", [1, 3, 30])
 def test_one_error_over_the_sweep_keeps_the_risk_and_the_power(common):
     rng, f, z = np.random.default_rng(0), np.arange(1, 101), [0, np.inf, 30]
-    calibration = bl.fit(bl.Standards(f, z, z, u_reading=0))
+    calibration = bl.fit(bl.Standards(f, z, z, u_reading=0), ideal=True)
 
     def failed(offset):
         read = 30 + 1e-3 * (offset + common * normal(rng, ()) + normal(rng, (100, 1)))

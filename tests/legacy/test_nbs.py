@@ -87,7 +87,7 @@ def test_fit_and_correct_on_the_command_line(run):
     assert "'5 uH' at 1 MHz" in fitted.words
     corrected = run("correct", "cal.json", NBS / "readings.csv")
     header = "name,frequency_hz,r,x,u_r,u_x,corr,dof_r,dof_x,expanded_r,expanded_x,flags"
-    assert corrected.out.startswith(header + ",left_out\n")
+    assert corrected.out.startswith(header + ",left_out,assumed\n")
     u = column(read_csv(NBS / "corrected-sd.csv"), "u_z")
     assert_allclose(column(corrected.rows, "u_x"), u, rtol=1e-4)
     assert corrected.rows[3]["flags"] == "outlier nonlinear"

@@ -34,7 +34,10 @@ def as_files(standards):
 def test_a_wild_point_widens_its_own_frequency_and_is_named(kit, sweeps):
     bench = Bench(SWEEP)
     standards, column = bench.standards(kit, sweeps), 3 * sweeps - 1
-    plain, spiked = bl.fit(standards), bl.fit(as_files(with_spike(standards, column)))
+    plain, spiked = (
+        bl.fit(standards, ideal=True),
+        bl.fit(as_files(with_spike(standards, column)), ideal=True),
+    )
     assert not plain.notes
     (note,) = spiked.notes
     assert note.startswith(f"{column}.csv: The reading of '100ohm' at 31.6228 kHz is wild")
@@ -48,15 +51,17 @@ def test_a_wild_point_widens_its_own_frequency_and_is_named(kit, sweeps):
 
 
 def test_under_a_stated_noise_it_flags_only_itself():
-    calibration = bl.fit(with_spike(Bench(SWEEP).standards(THREE), 2), noise=EXAMPLE_NOISE)
+    calibration = bl.fit(
+        with_spike(Bench(SWEEP).standards(THREE), 2), noise=EXAMPLE_NOISE, ideal=True
+    )
     assert [i for i, flags in enumerate(calibration.flags) if flags] == [AT]
     assert calibration.verdict.level == "caution"
 
 
 def test_a_gross_reading_among_three_at_one_frequency():
     standards = Bench(SWEEP[:1]).standards(THREE, 4)
-    result = bl.fit(with_spike(standards, 8, at=0)).correct(100.23)
-    assert abs(result.z - bl.fit(standards).correct(100.23).z) < 0.005
+    result = bl.fit(with_spike(standards, 8, at=0), ideal=True).correct(100.23)
+    assert abs(result.z - bl.fit(standards, ideal=True).correct(100.23).z) < 0.005
     assert result.u.max() < 0.01
 
 
@@ -66,10 +71,10 @@ def test_a_bad_sweep_among_repeats_is_not_a_noisy_meter(fault):
     standards = bench.standards(THREE, 3)
     reading = standards.reading.copy()
     reading[:, 1] = bench.read(OPEN) if fault == "no contact" else bench.read(0, noisier=30)
-    found = bl.fit(as_files(changed(standards, reading=reading)))
+    found = bl.fit(as_files(changed(standards, reading=reading)), ideal=True)
     assert found.notes[0].startswith("1.csv: Sweep 2 of 'short' is far from its repeats")
     device = bench.read(1)
-    ratio = found.correct(device, SWEEP).u / bl.fit(standards).correct(device, SWEEP).u
+    ratio = found.correct(device, SWEEP).u / bl.fit(standards, ideal=True).correct(device, SWEEP).u
     assert np.median(ratio) < 1.2
 
 
@@ -80,7 +85,7 @@ def test_hum_is_charged_to_devices_and_fails_no_check():
     bench = Bench(np.geomspace(20, 2e4, 201), shape=lambda f: 1 + 19 * is_hum(f))
     held, passed = [], []
     for _ in range(8):
-        calibration = bl.fit(bench.standards(THREE))
+        calibration = bl.fit(bench.standards(THREE), ideal=True)
         result = calibration.correct(bench.read(47), bench.frequency)
         held.append((abs(result.values - [47, 0]) <= result.expanded())[is_hum(bench.frequency)])
         passed.append(bl.verify(calibration, bench.standards([47])).passed)
@@ -95,7 +100,7 @@ def test_a_resonance_is_no_spike(quality):
     bench = Bench(np.geomspace(1e3, 1e6, 301))
     detuning = bench.frequency / 4.1e4 - 4.1e4 / bench.frequency
     tank = 30 + 50 / (1 + 1j * quality * detuning)
-    result = bl.fit(bench.standards(THREE)).correct(bench.read(tank), bench.frequency)
+    result = bl.fit(bench.standards(THREE), ideal=True).correct(bench.read(tank), bench.frequency)
     assert not result.notes
     assert result.u.max() < 5e-3
 
@@ -104,18 +109,18 @@ def test_a_devices_wild_point():
     bench = Bench(SWEEP)
     standards, reading = bench.standards(THREE), bench.read(47)
     reading[AT] += 0.05
-    result = bl.fit(standards).correct(reading, SWEEP)
+    result = bl.fit(standards, ideal=True).correct(reading, SWEEP)
     assert holds(result, 47 + 0j)[AT]
     assert np.flatnonzero(result.u[:, 0] > 0.01).tolist() == [AT]
     assert "31.6228 kHz is wild" in result.notes[0]
-    stated = bl.fit(standards, noise=EXAMPLE_NOISE).correct(reading, SWEEP)
+    stated = bl.fit(standards, noise=EXAMPLE_NOISE, ideal=True).correct(reading, SWEEP)
     assert [i for i, flags in enumerate(stated.flags) if flags] == [AT]
 
 
 @pytest.mark.parametrize("sweeps", [1, 2])
 def test_a_step_is_reported_and_is_not_interpolated_across(sweeps):
     bench = Bench(SWEEP, band_step=2e-3)
-    calibration = bl.fit(bench.standards(THREE, sweeps))
+    calibration = bl.fit(bench.standards(THREE, sweeps), ideal=True)
     (note,) = calibration.notes
     assert "steps just below 3.16228 kHz, 31.6228 kHz, 316.228 kHz" in note
     between = np.sqrt(SWEEP[1:] * SWEEP[:-1])
@@ -125,7 +130,7 @@ def test_a_step_is_reported_and_is_not_interpolated_across(sweeps):
 
 def test_a_devices_own_change_of_range_is_reported():
     bench = Bench(SWEEP)
-    calibration, device = bl.fit(bench.standards(THREE)), ohms("1e-8 F", SWEEP)
+    calibration, device = bl.fit(bench.standards(THREE), ideal=True), ohms("1e-8 F", SWEEP)
     reading = bench.read(device) * np.where(abs(device) < 300, 1.001, 1)
     assert "steps just below 56.2341 kHz" in calibration.correct(reading, SWEEP).notes[0]
 
@@ -136,6 +141,6 @@ def test_a_devices_own_change_of_range_is_reported():
     [Bench(SWEEP), Bench(flicker=9), Bench(shape=lambda f: np.where((f > 2e4) & (f < 2e5), 5, 1))],
 )
 def test_noise_alone_has_no_wild_points(bench):
-    notes = [note for _ in range(15) for note in bl.fit(bench.standards(THREE)).notes]
+    notes = [note for _ in range(15) for note in bl.fit(bench.standards(THREE), ideal=True).notes]
     assert len([note for note in notes if "wild" in note or "hum" in note or "steps" in note]) <= 1
     assert tried(bench, THREE, [47], 8).width.max() < 1.3

@@ -52,13 +52,19 @@ def test_a_ripple_that_two_strides_take_for_white_is_no_noise():
 def test_intervals_hold_on_a_meter_that_smooths(bench, sweeps):
     outcome = tried(bench, THREE, [1, 47], 12, sweeps)
     assert (outcome.held.min() > 0.92, outcome.width.max() < 1.6) == (True, True)
-    assert "a mean of cal.inputs" in bl.fit(bench.standards(THREE, sweeps)).notes[0]
+    assert "a mean of cal.inputs" in bl.fit(bench.standards(THREE, sweeps), ideal=True).notes[0]
 
 
 def test_a_stated_noise_is_tested_against_its_whole_size():
     standards = Bench(LONG, colour=(1,) * 5, noise=(6e-5, 3e-4, 3e-10)).standards(THREE)
-    assert bl.fit(standards, noise="rel=20ppm,short=0.1mohm,open=0.1nS").verdict.level == "bad"
-    assert bl.fit(standards, noise="rel=60ppm,short=0.3mohm,open=0.3nS").verdict.level != "bad"
+    assert (
+        bl.fit(standards, noise="rel=20ppm,short=0.1mohm,open=0.1nS", ideal=True).verdict.level
+        == "bad"
+    )
+    assert (
+        bl.fit(standards, noise="rel=60ppm,short=0.3mohm,open=0.3nS", ideal=True).verdict.level
+        != "bad"
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,7 +79,7 @@ def test_the_law_follows_segments_and_ends(shape, zone):
     bench, ratios = Bench(shape=shape), []
     shown = bench.clean(np.full(101, 100 + 0j))
     for _ in range(10):
-        law = fit_of(bl.fit(bench.standards(THREE))).measured.law
+        law = fit_of(bl.fit(bench.standards(THREE), ideal=True)).measured.law
         sd = law.evaluate((shown - 50) / (shown + 50), 50, bench.frequency)[0]
         ratios.append(sd * abs(shown + 50) ** 2 / 100 / bench.sd(shown))
     assert np.mean(ratios, axis=0)[zone].min() > 0.7
@@ -82,7 +88,10 @@ def test_the_law_follows_segments_and_ends(shape, zone):
 
 def test_a_contact_at_one_frequency_keeps_its_direction():
     bench = Bench(np.array([1e3]), contact=1e-3)
-    u = np.median([bl.fit(bench.standards(THREE, 5)).correct(1.03).u[0] for _ in range(40)], axis=0)
+    u = np.median(
+        [bl.fit(bench.standards(THREE, 5), ideal=True).correct(1.03).u[0] for _ in range(40)],
+        axis=0,
+    )
     assert u[0] == pytest.approx(1e-3 * 1.2**0.5, rel=0.2)
     assert u[1] < u[0] / 2
 
@@ -104,7 +113,7 @@ def test_a_hint_of_a_length_is_followed_up(monkeypatch, rise, gain):
 
 
 def test_the_doubt_of_a_length_is_the_laws_too():
-    fit = fit_of(bl.fit(Bench(LONG, colour=(1,) * 5).standards(THREE)))
+    fit = fit_of(bl.fit(Bench(LONG, colour=(1,) * 5).standards(THREE), ideal=True))
     law, length = fit.measured.law, fit.measured.length
     # A factor on all terms that is known to ν degrees of freedom gives each pair 1/(2ν).
     assert law.covariance[0, 2] == pytest.approx(0.5 / length.dof, rel=0.25)

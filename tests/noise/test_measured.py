@@ -48,11 +48,13 @@ def test_the_law_is_the_meters_and_noise_takes_it(run):
     for name, part in (("short", 0), ("open", np.inf), ("100ohm", 100)):
         bl.write_results(bl.Readings(bench.read(part), bench.frequency), f"{name}.csv")
     sweeps = [f"{name}={name}.csv" for name in ("short", "open", "100ohm")]
-    law = json.loads(run("fit", *sweeps, "--json").out)["noise_law"]
+    law = json.loads(run("fit", "--ideal", *sweeps, "--json").out)["noise_law"]
     assert_allclose(list(law["terms"].values()), bench.noise, rtol=0.12)
-    outcome = run("fit", *sweeps)
+    outcome = run("fit", "--ideal", *sweeps)
     assert "contact (no drift or reconnection shows in the readings" in outcome.words
-    again = run("fit", *sweeps, "--noise", re.search('--noise "(.*?)"', outcome.words)[1])
+    again = run(
+        "fit", "--ideal", *sweeps, "--noise", re.search('--noise "(.*?)"', outcome.words)[1]
+    )
     assert (again.status, "inconsistent" in again.err) == (0, False)
 
 
@@ -66,7 +68,7 @@ def test_intervals_hold_through_reconnection():
 
 def test_reconnection_has_its_own_rows_and_few_degrees_of_freedom():
     bench = Bench(np.geomspace(1e3, 1e6, 41), contact=1e-3)
-    (budget,) = bl.fit(bench.standards(THREE, 3)).budget(1.03, 1e3)
+    (budget,) = bl.fit(bench.standards(THREE, 3), ideal=True).budget(1.03, 1e3)
     rows = {row.source: row for row in budget.rows}
     assert rows["reading of the device"].dof > 30
     for name in ("standards", "device"):
@@ -78,7 +80,7 @@ def test_reconnection_has_its_own_rows_and_few_degrees_of_freedom():
 def test_a_stated_contact_is_one_error_for_a_connection(noise):
     bench = Bench(gain=1)
     standards = bench.standards(THREE, sweeps=4)
-    with_contact = bl.fit(standards, noise=f"{noise},contact=10mohm")
+    with_contact = bl.fit(standards, noise=f"{noise},contact=10mohm", ideal=True)
     shown = bench.clean(ohms(0, bench.frequency))
     # At the short, its connection and the device's add; neither repeats nor frequencies help.
     covariance = with_contact.joint_covariance(shown, bench.frequency)[::2, ::2]
@@ -87,19 +89,19 @@ def test_a_stated_contact_is_one_error_for_a_connection(noise):
 
 def test_a_noisy_device_gets_its_own_noise():
     bench = Bench(np.geomspace(1e3, 1e6, 3001))
-    calibration = bl.fit(bench.standards(THREE))
+    calibration = bl.fit(bench.standards(THREE), ideal=True)
     noisy = bl.Readings(bench.read(100, noisier=6), bench.frequency)
     result = calibration.correct(noisy)
     assert 0.92 < (abs(result.values - [100, 0]) <= result.expanded()).mean() < 0.98
     assert "noise of its own" in result.notes[0]
     assert not calibration.correct(bench.read(100), bench.frequency).notes
-    stated = bl.fit(bench.standards(THREE), noise=EXAMPLE_NOISE)
+    stated = bl.fit(bench.standards(THREE), noise=EXAMPLE_NOISE, ideal=True)
     assert flags_of(stated.correct(noisy)) == {"incomplete"}
 
 
 def test_one_budget_of_a_noisy_sweep_knows_the_whole_sweep(run):
     bench = Bench()
-    bl.fit(bench.standards(THREE)).save("cal.json")
+    bl.fit(bench.standards(THREE), ideal=True).save("cal.json")
     bl.write_results(bl.Readings(bench.read(100, noisier=6), bench.frequency), "dut.csv")
     one = json.loads(run("budget", "cal.json", "dut.csv", "--at", "1kHz", "--json").out)
     assert one["budgets"][0]["u"][0] == pytest.approx(
@@ -114,7 +116,7 @@ def test_noise_that_is_larger_in_phase():
             return z * np.exp(8e-5j * self.rng.normal(size=len(z)))
 
     bench = Jittery(np.geomspace(1e3, 1e5, 401))
-    result = bl.fit(bench.standards(THREE)).correct(bench.read(80), bench.frequency)
+    result = bl.fit(bench.standards(THREE), ideal=True).correct(bench.read(80), bench.frequency)
     assert (abs(result.values - [80, 0]) <= result.expanded()).mean(axis=0).min() > 0.91
 
 
@@ -129,7 +131,7 @@ def test_noise_that_is_larger_in_phase():
 )
 def test_what_does_not_show_its_noise_gets_advice_that_can_help(bench, advice):
     standards = bench.standards(THREE)
-    calibration = bl.fit(standards)
+    calibration = bl.fit(standards, ideal=True)
     assert (calibration.noise_model, flags_of(calibration)) == ("residual", {"incomplete"})
     assert advice in calibration.notes[0]
     assert advice in refusal(bl.fit, standards, noise="auto")
@@ -140,21 +142,23 @@ def test_a_last_digit_that_never_moves_is_not_freedom_from_noise():
     standards = bench.standards(THREE)
     reading = standards.reading.copy()
     reading[:, 2] = reading[:, 2].real.round(2) + 1j * reading[:, 2].imag
-    result = bl.fit(changed(standards, reading=reading)).correct(reading[:, 2], bench.frequency)
+    result = bl.fit(changed(standards, reading=reading), ideal=True).correct(
+        reading[:, 2], bench.frequency
+    )
     assert result.u.min() > 0.01 / 12**0.5
 
 
 @pytest.mark.study
 def test_residuals_alone_give_upper_limits():
     bench = Bench(SPARSE)
-    assert bl.fit(bench.standards([*THREE, 10, 1e3])).noise_model == "measured"
+    assert bl.fit(bench.standards([*THREE, 10, 1e3]), ideal=True).noise_model == "measured"
     outcome = tried(bench, [*THREE, 10, 1e3], DEVICES, 25)
     assert (outcome.flagged < 0.02, outcome.held.min() > 0.93) == (True, True)
 
 
 @pytest.mark.parametrize("kit", [[*THREE, "1e-9 F"], [*THREE, 10, 1e3, 1e4]])
 def test_noise_that_no_residual_has_seen_is_flagged(kit):
-    calibration = bl.fit(Bench(SPARSE[:1]).standards(kit), noise="residual")
+    calibration = bl.fit(Bench(SPARSE[:1]).standards(kit), noise="residual", ideal=True)
     assert calibration.flags == (("incomplete",),)
 
 
@@ -162,7 +166,7 @@ def test_a_stated_noise_is_tested_behind_uncertain_standards():
     def fitted(times):
         bench = Bench(noise=times * np.array(Bench.noise))
         standards = bench.standards([*THREE, 10], u_value=[[0, 0], [0, 0], [1, 1], [1, 1]])
-        return bl.fit(standards, noise=EXAMPLE_NOISE, linearity=0)
+        return bl.fit(standards, noise=EXAMPLE_NOISE, linearity=0, ideal=True)
 
     assert set(fitted(3).flags) == {("inconsistent",)}
     assert (flags_of(fitted(1)), fitted(1).notes) == (set(), ())
@@ -170,7 +174,7 @@ def test_a_stated_noise_is_tested_behind_uncertain_standards():
 
 
 def test_a_stated_noise_without_a_floor_gets_a_note():
-    calibration = bl.fit(Bench(SPARSE).standards(THREE), noise="rel=20ppm,open=1nS")
+    calibration = bl.fit(Bench(SPARSE).standards(THREE), noise="rel=20ppm,open=1nS", ideal=True)
     assert "no short term" in calibration.notes[0]
 
 
@@ -178,12 +182,12 @@ def test_a_small_misfit_at_every_frequency_adds_up():
     bench = Bench()
     standards = bench.standards([*THREE, 50])
     wrong = changed(standards, value=standards.value + np.array([0, 0, 0, 50 * 60e-6]))
-    assert np.mean([bool(row) for row in bl.fit(wrong, linearity=0).flags]) > 0.8
+    assert np.mean([bool(row) for row in bl.fit(wrong, linearity=0, ideal=True).flags]) > 0.8
 
 
 def test_monte_carlo_plan_and_interpolation_work_with_it():
     bench = Bench(contact=2e-4)
-    calibration = bl.fit(bench.standards([*THREE, 10], sweeps=4), linearity="10ppm")
+    calibration = bl.fit(bench.standards([*THREE, 10], sweeps=4), linearity="10ppm", ideal=True)
     (budget,) = calibration.budget(50, 1e3, monte_carlo=20_000)
     assert_allclose(np.ptp(budget.monte_carlo.interval, axis=1) / 2, budget.expanded, rtol=0.08)
     (plan,) = bl.plan(calibration, near=50, at=1e3)
@@ -216,10 +220,12 @@ def test_two_real_sweeps_against_a_hundred(device, third):
 
     f = swept("open", third).frequency
     value = np.transpose([certified(name) for name in names])
-    best = bl.fit(bl.Standards(f, value, np.transpose([mean(n) for n in names])), noise="residual")
+    best = bl.fit(
+        bl.Standards(f, value, np.transpose([mean(n) for n in names])), noise="residual", ideal=True
+    )
     two = [swept(name, k).z for name in names for k in sorted({"012", "050", "088"} - {third})]
     standards = bl.Standards(f, value.repeat(2, 1), np.transpose(two), names=np.repeat(names, 2))
-    result = bl.fit(standards).correct(swept(device, third), pair="s_re-s_im")
+    result = bl.fit(standards, ideal=True).correct(swept(device, third), pair="s_re-s_im")
     errors = result.values - best.correct(mean(device), f, pair="s_re-s_im").values
     assert (abs(errors) <= result.expanded()).mean() >= 0.88
     assert np.median(result.expanded()) <= 2.5 * 1.96 * np.sqrt((errors**2).mean())
@@ -231,7 +237,7 @@ def test_an_open_and_a_short_that_the_meter_has_zeroed_show_all_their_noise(poin
     rng, frequency, found = np.random.default_rng(0), np.linspace(1e6, 2e6, points), []
     for _ in range(1200 // points):
         readings = impedance(np.array([-1, 1, 0]) + 1e-4 * normal(rng, (points, 3)))
-        calibration = bl.fit(bl.Standards(frequency, [0, np.inf, 50], readings))
+        calibration = bl.fit(bl.Standards(frequency, [0, np.inf, 50], readings), ideal=True)
         ends = bl.Readings(impedance(np.array([-0.999, 0.999])), frequency[[4, 7]])
         found.append(calibration.correct(ends, pair="s_re-s_im").u[:, 0])
     # The device's noise and that of the standard beside it.
@@ -241,5 +247,5 @@ def test_an_open_and_a_short_that_the_meter_has_zeroed_show_all_their_noise(poin
 @pytest.mark.parametrize("seed", range(4))
 def test_a_simulation_whose_only_noise_is_its_contact_has_a_fit(seed):
     bench = Bench(np.geomspace(100, 1e6, 25), noise=(0, 0, 0), contact=1e-3, seed=seed)
-    calibration = bl.fit(bench.standards([100, 1e3, np.inf, 10], sweeps=3), z0="auto")
+    calibration = bl.fit(bench.standards([100, 1e3, np.inf, 10], sweeps=3), z0="auto", ideal=True)
     assert calibration.converged.all()

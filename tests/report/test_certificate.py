@@ -16,7 +16,9 @@ F = np.array([1e3, 1e4, 1e5])
 @pytest.fixture(scope="module")
 def perfect():
     values = np.tile([0, np.inf, 100], (3, 1))
-    return bl.fit(bl.Standards(F, values, values), noise="rel=20ppm,short=1uohm,open=1pS")
+    return bl.fit(
+        bl.Standards(F, values, values), noise="rel=20ppm,short=1uohm,open=1pS", ideal=True
+    )
 
 
 def lot(count):
@@ -42,7 +44,7 @@ def test_it_has_every_result_and_no_advice(perfect):
     assert "Approved by <b> Serial 7 Laboratory L FAIL. 1 of 30 devices is outside" in text
     assert len(re.findall(r"p\d{3} \d+ kHz", text)) == 90
     assert re.search(r"p000 10 kHz [^p]*NOT CERTIFIED", text)
-    assert "It leaves out: the standards' own errors; the repeatability" in text
+    assert "Not in the uncertainty: the standards' own errors; the repeatability" in text
     assert not re.search("χ|“|--[a-z]", text)
 
 

@@ -32,40 +32,42 @@ def front_of(path):
 @pytest.mark.parametrize("z0", [50, "auto", 1e4])
 def test_the_fixtures_elements_are_recovered(z0):
     bench = Bench(noise=(0, 0, 0), gain=1.002 * np.exp(0.01j))
-    found = bl.fit(bench.standards(THREE), z0=z0, noise=NOISE).fixture
+    found = bl.fit(bench.standards(THREE), z0=z0, noise=NOISE, ideal=True).fixture
     for key, value in (TRUE_FIXTURE | {"gain": 1.002, "phase": np.degrees(0.01)}).items():
         assert_allclose(found[key], value, rtol=1e-6)
 
 
 def test_the_fixtures_uncertainty_is_its_scatter():
     bench = Bench(np.geomspace(1e3, 1e6, 3000))
-    found = bl.fit(bench.standards(THREE), noise=NOISE).fixture
+    found = bl.fit(bench.standards(THREE), noise=NOISE, ideal=True).fixture
     for key, value in (TRUE_FIXTURE | {"gain": 1.002, "phase": 0}).items():
         assert np.std((found[key] - value) / found[f"u_{key}"]) == pytest.approx(1, abs=0.05)
 
 
 def test_fit_gives_the_fixture_in_words_and_in_json(run):
     sweeps = [f"{name}={EXAMPLE / name.lower()}.csv" for name in ("short", "open", "R100", "C1000")]
-    arguments = ["fit", "--kit", EXAMPLE / "kit.toml", *sweeps]
+    arguments = ["fit", "--ideal", "--kit", EXAMPLE / "kit.toml", *sweeps]
     assert "30.0 mohm + 250 nH in series, 15.0 pF across, gain +0.20" in run(*arguments).words
     last = json.loads(run(*arguments, "--json").out)["points"][-1]["fixture"]
     assert abs(last["shunt_c"] - 15e-12) < 3 * last["u_shunt_c"] < 2e-14
 
 
 def test_a_long_line_gives_delay_and_loss():
-    fit = fit_of(bl.fit(Analyser(noise=(0, 0)).standards(THREE), noise="reflection=1e-4"))
+    fit = fit_of(
+        bl.fit(Analyser(noise=(0, 0)).standards(THREE), noise="reflection=1e-4", ideal=True)
+    )
     assert is_long_line(fit)
     found = line_figures(fit)
     truth = {"delay": 1e-9, "loss": -10 * np.log10(0.8), "directivity": 0.04, "source_match": 0.1}
     for key, value in truth.items():
         assert_allclose(found[key], value, rtol=1e-6)
-    assert not is_long_line(fit_of(bl.fit(Bench().standards(THREE))))
+    assert not is_long_line(fit_of(bl.fit(Bench().standards(THREE), ideal=True)))
 
 
 def test_the_meters_error_at_a_check_standard(run):
     bench = Bench(np.array([1e3]), noise=(0, 0, 0), series=(0, 0), shunt=(0, 1e-30))
     bench.gain = 1.002 * np.exp(30e-6j)
-    bl.fit(bench.standards(THREE), noise=NOISE).save("cal.json")
+    bl.fit(bench.standards(THREE), noise=NOISE, ideal=True).save("cal.json")
     (z,) = bench.read(10)
     write("check.csv", f"frequency_hz,r,x\n1000,{z.real},{z.imag}\n")
     outcome = run("verify", "cal.json", "10ohm=check.csv", "-o", "out.csv")
@@ -104,7 +106,7 @@ def test_devices_that_are_left_out_are_counted():
     bench = Bench(np.geomspace(1e3, 1e6, 5))
     names = np.repeat([f"part {i}" for i in range(13)], 5).tolist()
     readings = bl.Readings(np.tile(bench.read(30), 13), np.tile(bench.frequency, 13), names=names)
-    bl.write_report(bl.fit(bench.standards(THREE)), "r.html", readings)
+    bl.write_report(bl.fit(bench.standards(THREE), ideal=True), "r.html", readings)
     assert "for 12 of 13 devices" in front_of("r.html")
     assert "Only the first 6 of 13" in Path("r.html").read_text("utf-8")
 
@@ -114,7 +116,7 @@ def test_the_band_of_a_device_is_wide_enough_to_see(pair):
     bench = Bench()
     readings = bl.Readings(bench.read(ohms("1e-9 F", bench.frequency)), bench.frequency)
     ax = bl.plots.device_deviation(
-        bl.fit(bench.standards(THREE)), readings, 0, new_axes(), pair=pair
+        bl.fit(bench.standards(THREE), ideal=True), readings, 0, new_axes(), pair=pair
     )
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert np.median(abs(band)) > 0.05 * ax.get_ylim()[1]
@@ -143,7 +145,7 @@ def test_the_users_matplotlib_settings_change_nothing(nbs_file):
 @pytest.mark.usefixtures("blank_pictures")
 def test_the_first_page_is_for_the_customer():
     bench = Bench(np.geomspace(1e3, 1e6, 31))
-    calibration = bl.fit(bench.standards(THREE), noise="residual")
+    calibration = bl.fit(bench.standards(THREE), noise="residual", ideal=True)
     device = bl.Readings(bench.read("470e-12 F"), bench.frequency)
     bl.write_report(calibration, "page.html", device, pair="cp-d")
     front = Path("page.html").read_text("utf-8").partition("<body>")[2].partition("Appendix<")[0]
@@ -157,7 +159,7 @@ def test_the_first_page_is_for_the_customer():
 @pytest.mark.usefixtures("blank_pictures")
 def test_a_failed_check_leaves_no_part_passed():
     bench = Bench(np.array([1e3]))
-    calibration = bl.fit(bench.standards(THREE), noise=NOISE)
+    calibration = bl.fit(bench.standards(THREE), noise=NOISE, ideal=True)
     device = bl.Readings(bench.read(50), 1e3)
     for error, counts in ((0, "1 pass"), (1, "0 pass")):
         check = bl.Standards([1e3], 10 + error, bench.read(10), names=["check"])

@@ -21,13 +21,18 @@ HOSTILE = ["<b>bold</b>", "$x$", r"$\frac{$", '"><script>alert(1)</script>', "W"
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory, nbs_file, nbs_readings):
-    folder, long = tmp_path_factory.mktemp("pages"), bl.fit(sweep(1601))
+    folder, long = tmp_path_factory.mktemp("pages"), bl.fit(sweep(1601), ideal=True)
     named = changed(stated_standards(which=[0, 1, 4, 6, 8]), names=HOSTILE)
     for name, calibration, readings, options in [
         ("nbs", bl.load(nbs_file), nbs_readings, {}),
         ("sweep", long, bl.Readings(30, long.frequency), {"at": [50.5e6], "pair": "ls-rs"}),
-        ("three", bl.fit(bl.Standards(1e6, TEN[:3], shown(TEN[:3]))), bl.Readings(30, 1e6), {}),
-        ("names", bl.fit(named), bl.Readings([30] * 5, 1e6, names=HOSTILE, u=0.01), {}),
+        (
+            "three",
+            bl.fit(bl.Standards(1e6, TEN[:3], shown(TEN[:3])), ideal=True),
+            bl.Readings(30, 1e6),
+            {},
+        ),
+        ("names", bl.fit(named, ideal=True), bl.Readings([30] * 5, 1e6, names=HOSTILE, u=0.01), {}),
     ]:
         bl.write_report(calibration, folder / f"{name}.html", readings, **options)
     return folder
@@ -77,7 +82,7 @@ def test_verdicts(pages):
     assert "passes its tests" in text_of(pages / "sweep.html")
     sound = stated_standards(which=[0, 1, 4, 8])
     bl.write_report(
-        bl.fit(changed(sound, reading=sound.reading + np.array([0, 3, 0, 0]))), "r.html"
+        bl.fit(changed(sound, reading=sound.reading + np.array([0, 3, 0, 0])), ideal=True), "r.html"
     )
     assert "Do not rely on this calibration" in text_of(Path("r.html"))
 
@@ -118,7 +123,7 @@ def test_the_page_in_a_browser(browser, pages, name):
     ("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )
 def test_plots_are_saved(run, kind, start):
-    bl.fit(stated_standards()).save("cal.json")
+    bl.fit(stated_standards(), ideal=True).save("cal.json")
     assert (
         run("report", "cal.json", "-o", "r.html", "--plots", "p", "--plot-format", kind).status == 0
     )
@@ -136,7 +141,7 @@ def test_labels_do_not_overlap(nbs, plot, at):
 
 
 def test_the_chart_has_each_standard_at_its_place_with_its_name_as_text():
-    calibration = bl.fit(changed(stated_standards(which=range(3)), names=HOSTILE[:3]))
+    calibration = bl.fit(changed(stated_standards(which=range(3)), names=HOSTILE[:3]), ideal=True)
     ax = bl.plots.smith_chart(calibration, ax=new_axes())
     assert_allclose([complex(*text.xy) for text in ax.texts], reflection(TEN[:3]))
     assert ax.texts[1].get_text() == r"\$x\$"

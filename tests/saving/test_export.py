@@ -29,9 +29,9 @@ def test_a_table_reads_back(result, name):
 def test_csv_has_full_precision_and_no_formulas(result):
     bl.write_results(result, "out.csv")
     rows = read_csv("out.csv")
-    assert (
-        ",".join(rows[0])
-        == "name,frequency_hz,cp,d,u_cp,u_d,corr,dof_cp,dof_d,expanded_cp,expanded_d,flags,left_out"
+    assert ",".join(rows[0]) == (
+        "name,frequency_hz,cp,d,u_cp,u_d,corr,dof_cp,dof_d,expanded_cp,expanded_d"
+        ",flags,left_out,assumed"
     )
     assert [row["name"] for row in rows] == [f"'{name}" for name in NAMES[:4]] + list(NAMES[4:])
     assert_array_equal(column(rows, "u_cp"), result.u[:, 0])

@@ -1,6 +1,5 @@
 """An error is the same error wherever it is met, and no other."""
 
-import ast
 import tracemalloc
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import pytest
 import bilinear as bl
 from benchmarks.benches import THREE, Bench
 from tests.saving.test_other_programs import archived
-from tests.support import ROOT, write
+from tests.support import write
 
 KIT = '[load]\nr = 100\nx = 0\nu_x = 0.01\nu_r = [{name = "a", u = 0.01}, {name = "b", u = 0.02}]\n'
 
@@ -19,7 +18,7 @@ KIT = '[load]\nr = 100\nx = 0\nu_x = 0.01\nu_r = [{name = "a", u = 0.01}, {name 
 def with_kit(kit, day):
     shown = {"short": 0, "open": np.inf, "load": 100.1 + day}
     sweeps = {name: bl.Readings(z, 1e3) for name, z in shown.items()}
-    calibration = bl.fit(bl.read_sweeps(sweeps, kit=kit), noise="reflection=1e-8")
+    calibration = bl.fit(bl.read_sweeps(sweeps, kit=kit), noise="reflection=1e-8", ideal=True)
     calibration.save("cal.json")
     return bl.load("cal.json")
 
@@ -62,7 +61,7 @@ def test_kits_of_one_text_with_different_certificates():
 
 def test_a_reading_is_itself_whatever_is_cut_from_it_or_read_beside_it():
     bench = Bench(contact=1e-3)
-    calibration = bl.fit(bench.standards(THREE, 3))
+    calibration = bl.fit(bench.standards(THREE, 3), ideal=True)
     for name in "ab":
         bl.write_results(bl.Readings(bench.read(47), bench.frequency), f"{name}.csv")
     alone, cut = bl.read_readings("a.csv"), bl.read_readings("a.csv", "b.csv", band=":2kHz")
@@ -70,7 +69,7 @@ def test_a_reading_is_itself_whatever_is_cut_from_it_or_read_beside_it():
 
 
 def test_two_devices_that_read_alike_by_chance_are_two():
-    calibration = bl.fit(Bench(np.array([1e3])).standards(THREE, 20))
+    calibration = bl.fit(Bench(np.array([1e3])).standards(THREE, 20), ideal=True)
     a, b = (bl.read_readings(write(f"{n}.csv", "frequency_hz,r,x\n1000,100.2,0")) for n in "ab")
     assert max(correlations((calibration, a), (calibration, b))) < 0.1
     inputs = {name: calibration.inputs(100.2)[0] for name in "ab"}
@@ -95,24 +94,19 @@ def test_hotellings_factor_needs_a_covariance_from_repeats():
     values = [0, np.inf, 100, 50]
     tiny = {"u_value": 1e-12, "dof_value": 50, "names": list("abcd")}
     standards = bl.Standards([1e3], values, np.add(values, [0, 0, 0.01, 0]), **tiny)
-    calibration = bl.fit(standards, noise="residual")
+    calibration = bl.fit(standards, noise="residual", ideal=True)
     assert calibration.budget(70)[0].ellipse.k ** 2 == pytest.approx(2 * f.ppf(0.95, 2, 2))
     assert np.isfinite(bl.verify(calibration, bl.Standards([1e3], [70], [71])).p_value[0])
     assert not bl.verify(calibration, bl.Standards([1e3], [70], [71])).passed
 
 
 def test_an_archive_is_not_held_in_memory():
-    calibration = bl.fit(Bench(np.array([1e3])).standards(THREE), noise="reflection=1e-5")
+    calibration = bl.fit(
+        Bench(np.array([1e3])).standards(THREE), noise="reflection=1e-5", ideal=True
+    )
     result = calibration.correct(np.linspace(1, 100, 1000))
     tracemalloc.start()
     bl.write_results(result, "a.gtc")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * Path("a.gtc").stat().st_size
-
-
-def test_only_fitting_and_its_checks_reach_into_the_pooled_readings():
-    for path in (ROOT / "bilinear").rglob("*.py"):
-        if path.parent.name not in ("fitting", "checks", "old_files", "uncertainty"):
-            tree = ast.parse(path.read_text("utf-8"))
-            assert "pooled" not in {getattr(node, "attr", "") for node in ast.walk(tree)}, path

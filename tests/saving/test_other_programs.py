@@ -58,7 +58,9 @@ def test_an_archive_keeps_the_joint_covariance_and_fits_the_schema(example, pair
 
 def test_two_archives_of_one_calibration_stay_correlated():
     bench = Bench(np.geomspace(1e3, 1e6, 8), contact=5e-3)
-    bl.fit(bench.standards(THREE, 2, u_value=1e-3), noise="auto,contact=1mohm").save("cal.json")
+    bl.fit(bench.standards(THREE, 2, u_value=1e-3), noise="auto,contact=1mohm", ideal=True).save(
+        "cal.json"
+    )
     readings = bl.Readings([30, 70], [1e3, 1e3], names=["a", "b"])
     for z, name in zip(readings.z, readings.names, strict=True):
         bl.write_results(bl.load("cal.json").correct(z, 1e3), f"{name}.gtc")
@@ -72,7 +74,9 @@ def test_a_kit_is_known_by_its_content_under_any_file_name():
         Path(kit).write_text("[R]\nr = 100\nx = 0\nu_r = 0.05\nu_x = 0\n")
         shown = {"short": 0, "open": np.inf, "R": load_reads}
         sweeps = {name: bl.Readings(z, 1e3) for name, z in shown.items()}
-        bl.fit(bl.read_sweeps(sweeps, kit=kit), noise="reflection=1e-6").save("cal.json")
+        bl.fit(bl.read_sweeps(sweeps, kit=kit), noise="reflection=1e-6", ideal=True).save(
+            "cal.json"
+        )
         found += archived(bl.load("cal.json").correct(load_reads), "a.gtc")
     assert GTC.get_covariance(found[0].real, found[1].real) == pytest.approx(0.05**2, rel=1e-6)
 
@@ -80,7 +84,9 @@ def test_a_kit_is_known_by_its_content_under_any_file_name():
 def test_two_calibrations_share_their_kit_and_nothing_else(example):
     other = bl.read_sweeps(EXAMPLE_SWEEPS, kit=EXAMPLE / "kit.toml", band="1kHz:2kHz")
     (a,) = archived(example.correct(100, 1e3), "a.gtc")
-    (b,) = archived(bl.fit(other, noise=EXAMPLE_NOISE).correct(100 + 1e-9, 1e3), "b.gtc")
+    (b,) = archived(
+        bl.fit(other, noise=EXAMPLE_NOISE, ideal=True).correct(100 + 1e-9, 1e3), "b.gtc"
+    )
     (budget,) = example.budget(100, 1e3)
     of_kit = sum(row.covariance[0, 0] for row in budget.rows if "reading" not in row.source)
     assert GTC.get_covariance(a.real, b.real) == pytest.approx(of_kit, rel=1e-6)
@@ -95,13 +101,13 @@ def test_errors_scaled_by_one_s_keep_its_degrees_of_freedom(nbs):
 def test_gtc_finds_the_degrees_of_freedom_of_mixed_sources():
     bench = Bench(np.array([1e3]))
     standards = bench.standards([*THREE, 30], u_value=2e-3, dof_value=5)
-    result = bl.fit(standards, noise="rel=20ppm,short=1mohm").correct(60)
+    result = bl.fit(standards, noise="rel=20ppm,short=1mohm", ideal=True).correct(60)
     (z,) = archived(result, "a.gtc")
     assert GTC.dof(2 * z.real) == pytest.approx(result.dof[0, 0])
 
 
 def test_an_unknown_uncertainty_is_not_archived_as_zero():
-    result = bl.fit(Bench(np.array([1e3])).standards(THREE)).correct(30)
+    result = bl.fit(Bench(np.array([1e3])).standards(THREE), ideal=True).correct(30)
     assert "no uncertainty" in refusal(bl.write_results, result, "a.gtc")
 
 
@@ -125,7 +131,7 @@ def test_a_frame_with_an_index_a_complex_column_and_a_gap():
 @pytest.mark.parametrize("z0", [50, 75, "auto"])
 def test_scikit_rf_corrects_as_we_do(z0):
     bench = Analyser()
-    calibration, z = bl.fit(bench.standards(THREE), z0=z0), bench.read(30 + 5j)
+    calibration, z = bl.fit(bench.standards(THREE), z0=z0, ideal=True), bench.read(30 + 5j)
     raw = skrf.Network(f=bench.frequency, f_unit="Hz", s=(z - 50) / (z + 50))
     corrected = calibration.to_skrf().apply_cal(raw)
     assert_allclose(corrected.z[:, 0, 0], calibration.correct(z, bench.frequency).z)

@@ -46,6 +46,17 @@ def bits(instance):
     }
 
 
+def flagged_incomplete(stored, again):
+    """The record as it opens today: with a flag and a note if it left out what is now assumed."""
+    gained = [one for one in again["findings"] if one["kind"].endswith("left_out_by_record")]
+    if gained:
+        stored["fit_notes"] = [*stored["fit_notes"], gained[0]["note"]]
+        stored |= {"findings": [*stored["findings"], *gained]} if "findings" in stored else {}
+        for point in stored["points"]:
+            point["flags"] = list(dict.fromkeys(["incomplete", *point["flags"]]))
+    return stored
+
+
 def with_gaps():
     value = np.array([[0, np.inf, 50], [0, np.inf, 50], [0, np.nan, 50]])
     return bl.fit(
@@ -87,7 +98,7 @@ def test_it_reloads_bit_for_bit(calibration):
     assert bits(loaded.correct(readings)) == bits(calibration.correct(readings))
     assert list(strictly("a.json").items())[:2] == [
         ("format", "bilinear-calibration"),
-        ("version", 4),
+        ("version", 5),
     ]
 
 
@@ -95,7 +106,7 @@ def test_it_reloads_bit_for_bit(calibration):
 def test_version_1_opens_whole(name):
     path = FROZEN / f"calibration-v1-{name}.json"
     bl.load(path).save("again.json")
-    assert_holds(strictly("again.json"), strictly(path) | {"version": 4})
+    assert_holds(strictly("again.json"), strictly(path) | {"version": 5})
     assert bits(bl.load("again.json")) == bits(bl.load(path))
 
 
@@ -115,7 +126,7 @@ def test_version_1_alone_gives_a_budget():
     [
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: text[:9], "cut short"),
-        (lambda text: text.replace('"version": 4', '"version": 5'), "Upgrade bilinear"),
+        (lambda text: text.replace('"version": 5', '"version": 6'), "Upgrade bilinear"),
         (lambda text: text.replace('"options"', '"other"'), "'options' is missing"),
         (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "checksum"),
         (lambda text: text.replace("50.065", "50.165"), "checksum"),
@@ -191,10 +202,10 @@ def test_version_2_gives_the_figures_that_it_holds():
     assert calibration.noise_model == "measured"
     assert calibration.covariance.tolist() == stored
     calibration.save("again.json")
-    old = strictly(path) | {"version": 4}
+    old = strictly(path) | {"version": 5}
     old["options"]["contact"] = {"resistance": old["options"]["contact"]}
     del old["checksum"]
-    assert_holds(strictly("again.json"), old)
+    assert_holds(strictly("again.json"), flagged_incomplete(old, strictly("again.json")))
 
 
 @pytest.mark.parametrize(
@@ -218,7 +229,7 @@ def test_version_3_opens_whole(name):
     calibration.save("again.json")
     again, stored = strictly("again.json"), strictly(path)
     del stored["checksum"]  # the fixture's last digits may differ between machines
-    assert_holds(again, stored | {"version": 4})
+    assert_holds(again, flagged_incomplete(stored, again) | {"version": 5})
     assert (
         abs(
             calibration.correct(calibration.standards.reading[:, -1], calibration.frequency).z - 100
@@ -232,6 +243,7 @@ def test_version_4_opens_whole():
     bl.load(path).save("again.json")
     stored = strictly(path)
     del stored["checksum"]
-    assert_holds(strictly("again.json"), stored)
+    again = strictly("again.json")
+    assert_holds(again, flagged_incomplete(stored, again) | {"version": 5})
     # The reference has 10 ppm, and each of two readings a rectangular 0.03 %.
     assert bl.load(path).correct(470, 1e3).u[0, 0] == pytest.approx(470 * 2.452e-4, rel=1e-3)

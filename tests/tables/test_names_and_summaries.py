@@ -10,7 +10,7 @@ from tests.support import STANDARDS_HEADER, refusal, write
 @pytest.fixture
 def perfect():
     values = [0, np.inf, 100]
-    return bl.fit(bl.Standards([1e3], values, values), noise="reflection=1e-6")
+    return bl.fit(bl.Standards([1e3], values, values), noise="reflection=1e-6", ideal=True)
 
 
 @pytest.mark.parametrize("heading", ["name", "Device", "Part"])

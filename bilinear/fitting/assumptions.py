@@ -1,0 +1,215 @@
+"""Safe defaults: which sources of error a fit assumes, and their rows in the budget.
+
+A source that the readings cannot show, and that the user has not stated, is assumed at the size in
+`GENEROUS_LIMITS`. It is then an ordinary source of uncertainty, so intervals, verdicts and Monte
+Carlo need no rule of their own.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.arrays import Complex, Mask
+from bilinear.fitting.misfit_noise import FASTEST_BRIDGE, instrument_of
+from bilinear.fitting.options import Options
+from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.rows import Rows
+from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance
+from bilinear.fitting.type_b import TypeBLimits
+from bilinear.meter import (
+    GENEROUS_LIMITS,
+    NOISE_FLOORS,
+    Band,
+    DataSheet,
+    GenerousLimits,
+    Linearity,
+    NoiseModel,
+    ResidualNoise,
+)
+from bilinear.observations import value_details
+from bilinear.uncertainty import (
+    UNIT_STEPS,
+    Identity,
+    Kind,
+    Label,
+    Scope,
+    brief,
+    brief_fraction,
+    limit_divisor,
+    marked,
+)
+
+_RECTANGULAR = limit_divisor("rectangular")
+
+
+def limits_for_fit(pooled: Pooled, options: Options, noise: NoiseModel) -> TypeBLimits:
+    """Return the stated limits of a fit, and the assumed ones for what remains unknown."""
+    generous = GENEROUS_LIMITS[instrument_of(pooled, options, noise)]
+    limits = _load_limits(pooled, options, generous, trusts_values=is_mostly_redundant(pooled))
+    limits = replace(limits, sheet=options.sheet)
+    if options.ideal:
+        return limits
+    if misfit_stands_for_all(pooled, noise, limits):
+        # The misfit says nothing of a device that is unlike the loads it was estimated from.
+        is_estimated = options.linearity == "auto" and options.sheet is None
+        return replace(limits, sheet=_assumed_sheet(generous.linearity)) if is_estimated else limits
+    if options.contact is None and not noise.offsets:
+        limits = replace(limits, contact=generous.contact)
+    is_stated = isinstance(options.linearity, Linearity) or options.accuracy is not None
+    if not is_stated and options.sheet is None:
+        band = generous.linearity
+        if is_noise_unknown(noise):
+            floors = max(band.short, NOISE_FLOORS.short), max(band.open, NOISE_FLOORS.open)
+            band = Band(band.rel, *floors)
+        limits = replace(limits, sheet=_assumed_sheet(band))
+    return limits
+
+
+def limits_for_meter(pooled: Pooled, options: Options, noise: NoiseModel) -> TypeBLimits:
+    """Return the limits on the standards against which a meter itself is judged."""
+    generous = GENEROUS_LIMITS[instrument_of(pooled, options, noise)]
+    return _load_limits(pooled, options, generous, trusts_values=False)
+
+
+def assumed_meter_error() -> DataSheet:
+    """Return the limit on a reading that has no calibration: an LCR meter's, or a VNA's above."""
+    lcr, vna = GENEROUS_LIMITS["lcr"].meter, GENEROUS_LIMITS["vna"].meter
+    label = f"{brief_fraction(lcr.rel, 1)} (above 120 MHz, {vna.rel:g} in reflection)"
+    return DataSheet((replace(lcr, frequency_to=FASTEST_BRIDGE), vna), label, is_assumed=True)
+
+
+def is_noise_unknown(noise: NoiseModel) -> bool:
+    """Return whether the residual model was taken only because nothing shows the noise."""
+    return isinstance(noise, ResidualNoise) and bool(noise.why)
+
+
+def redundant(pooled: Pooled) -> Mask:
+    """Return (F,) where there are more standards of distinct values than the fit needs."""
+    problem = pooled.problem
+    known = np.sort(np.where(problem.present, problem.known, np.inf), axis=0)
+    repeated = ((known[1:] == known[:-1]) & np.isfinite(known[1:])).sum(axis=0)
+    is_redundant: Mask = problem.redundancy - 2 * repeated > 0
+    return is_redundant
+
+
+def is_mostly_redundant(pooled: Pooled) -> bool:
+    """Return whether a standard is redundant at most frequencies, so that a gap changes no rule."""
+    return bool(redundant(pooled).mean() > 0.5)
+
+
+def misfit_stands_for_all(pooled: Pooled, noise: NoiseModel, limits: TypeBLimits) -> bool:
+    """Return whether the fit's residuals already hold the contact and the nonlinearity.
+
+    Under `residual` they become the noise. Under `stated` they test it, unless an assumed tolerance
+    of the loads has made that test blind.
+    """
+    is_blind = noise.is_weighted and limits.is_load_limit_assumed
+    return is_mostly_redundant(pooled) and not noise.is_measured and not is_blind
+
+
+def loads_without_uncertainty(rows: Rows, is_load: Iterable[bool]) -> tuple[str, ...]:
+    """Return the names of the loads whose values have no stated uncertainty at all."""
+    details, u_value = value_details(rows.standards), rows.standards.u_value
+    has_u = np.zeros(len(rows.names), bool)
+    if u_value is not None:
+        has_u[rows.group[~np.isnan(rows.take(u_value)[..., 0]).all(axis=1)]] = True
+    bare = {*details.exact_loads, *details.without_uncertainty}
+    each = zip(rows.names, is_load, has_u, strict=True)
+    return tuple(name for name, load, stated in each if load and (name in bare or not stated))
+
+
+def _load_limits(
+    pooled: Pooled, options: Options, generous: GenerousLimits, trusts_values: bool
+) -> TypeBLimits:
+    """Return the limits on the standards' values.
+
+    Where the fit `trusts_values`, redundant standards test the values that the user gave, and only
+    a load that is known by its name alone gets an assumed tolerance.
+    """
+    loads = loads_without_uncertainty(pooled.rows, pooled.is_load)
+    details = value_details(pooled.rows.standards)
+    if options.load_tolerance is not None:
+        limits = TypeBLimits(loads, options.load_tolerance)
+    else:
+        loads = tuple(name for name in loads if name in details.exact_loads or not trusts_values)
+        is_assumed = bool(loads) and not options.ideal
+        limits = TypeBLimits(loads, generous.load, True) if is_assumed else TypeBLimits()
+    named = tuple(name for name in pooled.rows.names if name in details.only_named)
+    if named and generous.parasitics and not options.ideal:
+        return replace(limits, named=named, parasitics=generous.parasitics)
+    return limits
+
+
+def _assumed_sheet(band: Band) -> DataSheet:
+    terms = [brief_fraction(band.rel, 1)]
+    terms += [f"{brief(band.short, 'ohm')} and {brief(band.open, 'S')}"] if band.short else []
+    return DataSheet((band,), ", ".join(terms), is_assumed=True)
+
+
+def with_limits(pooled: Pooled, limits: TypeBLimits) -> Pooled:
+    """Return the readings with a source of uncertainty for each limit on the standards."""
+    problem, rows = pooled.problem, pooled.rows
+    sources = [
+        *load_sources(rows, np.where(problem.present, problem.known, 1), limits),
+        *_parasitic_sources(pooled, limits),
+    ]
+    if limits.contact:
+        errors = limits.contact.errors(problem.known, pooled.z0, rows.standards.frequency)
+        errors = errors * problem.present
+        sources += of_standards(
+            Kind.contact, rows.names, errors, scope=Scope.sweep, is_assumed=True
+        )
+    if not sources:
+        return replace(pooled, limits=limits)
+    of_values = [one for one in (*pooled.sources, *sources) if one.moves == "value"]
+    problem = replace(problem, value_covariance=total_covariance(of_values, problem.known.shape))
+    partly_known = np.any(partly_known_rows(rows, limits) & rows.valid, axis=0)
+    return pooled.with_sources(sources, problem=problem, limits=limits, partly_known=partly_known)
+
+
+def partly_known_rows(rows: Rows, limits: TypeBLimits) -> Mask:
+    """Return (n, F) where a row's standard lacks some of its uncertainty, even with the limits."""
+    details, u_value = value_details(rows.standards), rows.standards.u_value
+    missing = rows.take(details.partly_known)
+    if u_value is not None:
+        is_stated = ~np.isnan(rows.take(u_value)[..., 0])
+        missing = missing | rows.spread(rows.total(is_stated.astype(int)) == 0)
+    is_limited = np.isin(rows.names, limits.loads)[rows.group, None]
+    found: Mask = np.where(is_limited, rows.take(details.unaccounted), missing)
+    return found
+
+
+def load_sources(rows: Rows, known: Complex, limits: TypeBLimits) -> Iterator[StandardsSource]:
+    """Yield a source for the rectangular limit on the size and the phase of each limited load.
+
+    Z → Z·(1 + ε) moves Γ by ε·(1 − Γ²)/2, where `known` (S, F) holds Γ, or 1 where a standard is
+    absent. Working standards share one source, as their unknown reference is one.
+    """
+    working = {c.standard for c in value_details(rows.standards).components if c.inherited}
+    groups: dict[str, dict[int, Complex]] = {}
+    for name in limits.loads:
+        s = rows.names.index(name)
+        errors = UNIT_STEPS * (1 - known[s] ** 2) / 2 * limits.load_limit / _RECTANGULAR
+        groups.setdefault("working standards" if name in working else name, {})[s] = errors
+    for name, errors_by_standard in groups.items():
+        yield _rectangular(name, "tolerance", errors_by_standard, limits.is_load_limit_assumed)
+
+
+def _parasitic_sources(pooled: Pooled, limits: TypeBLimits) -> Iterator[StandardsSource]:
+    problem, frequency = pooled.problem, pooled.rows.standards.frequency
+    for name in limits.named if limits.parasitics else ():
+        assert limits.parasitics is not None
+        s = pooled.rows.names.index(name)
+        errors = limits.parasitics.errors(problem.known[s], pooled.z0, frequency) / _RECTANGULAR
+        yield _rectangular(name, "stray L and C", {s: errors * problem.present[s]}, True)
+
+
+def _rectangular(
+    standard: str, component: str, errors: dict[int, Complex], is_assumed: bool
+) -> StandardsSource:
+    identity = Identity(Kind.value, (standard, component, 0))
+    label = Label(standard, marked(component, is_assumed))
+    dof = np.full(next(iter(errors.values())).shape[1], np.inf)
+    source = StandardsSource(identity, label, errors, dof, scope=Scope.sweep, is_limit=True)
+    return replace(source, distribution="rectangular", is_assumed=is_assumed)

@@ -1,0 +1,29 @@
+"""The check standards that a step names, and what they show."""
+
+from bilinear.calibration import Calibration
+from bilinear.jobs.commands import KIT_OPTIONS
+from bilinear.jobs.inputs import is_table, standards_from
+from bilinear.jobs.job import Step
+from bilinear.lab import Verification, verify
+from bilinear.observations import Standards
+from bilinear.saving import is_calibration
+
+
+def checks_of(step: Step) -> Standards | None:
+    """Return the check standards of `verify` or of `report`; None if it has none."""
+    if step.command == "verify":
+        is_comparison = len(step.files) == 1 and is_calibration(step.paths[0])
+        return None if is_comparison else standards_from(step.files, dict(step.options), gaps=True)
+    if not step["check"]:
+        return None
+    # The options for reading are those of the devices, which a standards table does not need.
+    own = step.keywords("band", *KIT_OPTIONS) if is_table(step["check"], None) else step.options
+    return standards_from(step["check"], dict(own), gaps=True)
+
+
+def verification_of(step: Step, calibration: Calibration) -> Verification | None:
+    """Return the test of a calibration against a step's check standards, if it has any."""
+    if (checks := checks_of(step)) is None:
+        return None
+    options = step.keywords("as", "interpolate", "coverage", "load-tolerance")
+    return verify(calibration, checks, **options)
