@@ -192,12 +192,11 @@ def test_a_certificate_that_no_file_claims_is_offered(client):
     assert "Taken as r = 101 Ω" in words(press(client, page, "Use it for 100ohm"))
 
 
-def test_a_standards_table_and_awkward_names(client, run):
+def test_a_standards_table_and_awkward_names(client, run, blank_pictures):
     uploads = [("-a=[b]: 'c'.csv", (NBS / "standards.csv").read_bytes())]
     devices = [("../results.csv", (NBS / "readings.csv").read_bytes())]
     post(client, standards=uploads, devices=devices, action="ask")
-    text = (job := unpacked(client)).read_text("utf-8")
-    assert run("run", write(job, text[: text.index("[[report]]")])).status == 0
+    assert run("run", unpacked(client)).status == 0
     assert Path("job/results.csv").read_bytes() == download(client, "results.csv").data
 
 
@@ -332,5 +331,5 @@ def test_a_standard_of_a_table_is_left_out_and_no_remedy_needs_a_terminal(client
     page = post(client, action="ask", **own)
     assert ("Results as”" in words(page), "Monte Carlo" in page) == (True, False)
     assert 'exclude = ["5 uH"]' in words(press(client, page, "“Leave out” set to 5 uH"))
-    assert not errors(post(client, **{"fit-exclude-Short": "yes"}))
+    assert list(errors(post(client, **{"fit-exclude-Short": "yes"}))) == ["certificate"]
     assert '"Short"' in words(post(client))
