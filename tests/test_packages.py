@@ -11,7 +11,7 @@ SOURCE = ROOT / "bilinear"
 PACKAGES = sorted(
     ".".join(path.parent.relative_to(ROOT).parts)
     for path in SOURCE.rglob("*/__init__.py")
-    if path.parent.name not in ("cli", "makers", "reading")
+    if path.parent.name not in ("cli", "core", "makers", "reading")
 )
 
 

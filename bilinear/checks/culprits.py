@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real, blocks
+from bilinear.core.least_squares import Linearisation, refine, solve
+from bilinear.core.qr import sum_of_squares
 from bilinear.fitting import LONG_SWEEP
 from bilinear.impedance import error_map
-from bilinear.solver import Linearisation, refine, solve, sum_of_squares
 from bilinear.uncertainty import (
     INCONSISTENT_LEVEL,
     OUTLIER_LEVEL,

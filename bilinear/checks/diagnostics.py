@@ -6,9 +6,9 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real, evenly_spread, squared
 from bilinear.checks.culprits import culprits, fall_in_cost
+from bilinear.core.least_squares import Linearisation, solve
 from bilinear.fitting import Contrasts, Pooled, tested_cost, tested_positions
 from bilinear.meter import LAW, LINEARITY, ROUNDING_SD
-from bilinear.solver import Linearisation, solve
 from bilinear.uncertainty import (
     INCONSISTENT_LEVEL,
     LEAST_EXCESS,

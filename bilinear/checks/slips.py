@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import evenly_spread, quiet, squared
+from bilinear.core.least_squares import linear_solution
 from bilinear.findings import Finding
 from bilinear.fitting import Fit, OfFit, Pooled
 from bilinear.impedance import error_map
 from bilinear.meter import ROUNDING_SD
-from bilinear.solver import linear_solution
 from bilinear.uncertainty import DRIFT_LEVEL, Kind, brief_fraction, f_tail
 
 _FAR_BETTER = 1e-3

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Array, Complex, Mask, Real, blocks, grouped, parts, quiet
+from bilinear.core.propagation import components_from_standard
 from bilinear.correcting.correction import unmeasured_rows
 from bilinear.correcting.device_noise import with_own_noise
 from bilinear.correcting.interpolation import locate_frequencies
@@ -232,7 +233,10 @@ class BudgetLines:
     def response(self, steps: dict[int, Complex]) -> Complex:
         """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
         linearised, anchor = self.fit.linearisation, self.devices.anchors[0]
-        moved = np.sum([linearised.response(s, step, "value") for s, step in steps.items()], axis=0)
+        moved = np.sum(
+            [components_from_standard(linearised, s, step, "value") for s, step in steps.items()],
+            axis=0,
+        )
         return np.asarray(anchor.carry(moved) / anchor.root_weight)
 
     def value(self, carried: Source[Complex], source: StandardsSource) -> BudgetLine:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, squared
+from bilinear.core.propagation import components_from_standard
 from bilinear.correcting.noise_found import LEAST_RATIO, NoiseFound
 from bilinear.fitting import FAINTEST, Fit, OfFit, frequencies, outcome
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
@@ -202,7 +203,7 @@ def _added_by_correcting(fit: Fit, gauge: Gauge, at: Integers, actual: Complex) 
     for s, known in enumerate(fit.problem.known[:, at]):
         scatter = np.zeros((1, len(fit.z0)), complex)
         scatter[0, at[fine.centre]] = fine.of(known, np.ones(len(at)))
-        errors = fit.linearisation.response(s, scatter, "value")[:, 0, at]
+        errors = components_from_standard(fit.linearisation, s, scatter, "value")[:, 0, at]
         power = squared((errors * jacobian).sum(axis=0)) / 2
         added += _CERTIFICATE_MARGIN * np.convolve(power, np.ones(15) / 15, "same")
     return added

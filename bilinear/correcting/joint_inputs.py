@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.arrays import Complex, blocks, quiet
+from bilinear.core.propagation import components_from_standard
 from bilinear.correcting.correction import Correction, origin_of
 from bilinear.correcting.interpolation import locate_frequencies
 from bilinear.correcting.procedure import correct_readings
@@ -106,7 +107,7 @@ def over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Co
     slope = reflection_slope(fit.values[s], fit.z0)
     in_ohms = Covariance.of(np.nan_to_num(source.errors[s] / slope))
     errors = in_ohms[order].principal_errors[:, np.argsort(order)] * np.nan_to_num(slope)
-    return fit.linearisation.response(s, errors, "value")
+    return components_from_standard(fit.linearisation, s, errors, "value")
 
 
 def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, squared
+from bilinear.core.propagation import components_of_result, correct
 from bilinear.correcting.interpolation import (
     Position,
     interpolated_terms,
@@ -68,10 +69,7 @@ class Anchor:
 
     def carry(self, errors: Complex) -> Complex:
         """Errors of the terms (3, k, F) as errors of Γ₂ (k, N)."""
-        carried: Complex = errors[0].take(self.at, axis=1) * self.by_terms[0]
-        for term in (1, 2):
-            carried += errors[term].take(self.at, axis=1) * self.by_terms[term]
-        return carried
+        return components_of_result(errors, self.at, self.by_terms)
 
 
 class Devices:
@@ -94,9 +92,8 @@ class Devices:
         if self.between.any():
             self._interpolate(position, terms)
         else:
-            self.actual = error_map.inverse(terms, self.reading)
-            self.anchors = [Anchor(at, *error_map.inverse_jacobian(terms, self.actual))]
-            self.by_reading = self.anchors[0].by_reading
+            self.actual, by_terms, self.by_reading = correct(terms, self.reading)
+            self.anchors = [Anchor(at, by_terms, self.by_reading)]
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
         self.given: Source[Complex] | None = None

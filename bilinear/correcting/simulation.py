@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from bilinear.arrays import Complex, Real
+from bilinear.core.least_squares import Problem, refine
 from bilinear.correcting.propagation import Devices
 from bilinear.fitting import SCATTER
 from bilinear.impedance import Pair, error_map, shortest_turn
-from bilinear.solver import Problem, refine
 from bilinear.uncertainty import Budget, Sampler, Scale, Trials, with_monte_carlo
 
 _BATCH_CELLS = 20_000

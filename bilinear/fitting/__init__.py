@@ -48,7 +48,6 @@ from bilinear.fitting.influence import (
     as_one_influence,
     compressed_errors,
     find_influences,
-    parameter_covariance,
 )
 from bilinear.fitting.misfit_noise import FAINTEST, FASTEST_BRIDGE, faint_noise, misfit_shape
 from bilinear.fitting.noise_choice import unseen_noise

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from bilinear.core.constraints import BRANCHES
 from bilinear.errors import InputError
 from bilinear.findings import Setting, Text, advice
 from bilinear.fitting.options import Options
 from bilinear.fitting.roles import standard_role
 from bilinear.meter import Linearity
 from bilinear.observations import Standards
-from bilinear.solver import BRANCHES
 
 
 class Branch(NamedTuple):

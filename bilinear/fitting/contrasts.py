@@ -3,8 +3,8 @@
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Real
+from bilinear.core.least_squares import Linearisation
 from bilinear.fitting.sources import StandardsSource
-from bilinear.solver import Linearisation
 from bilinear.uncertainty import Scope
 
 
@@ -17,7 +17,7 @@ class Contrasts:
         self.at, self.slope = at, linearised.slope[:, at]
         self._a, self._b, self._c = (w[:, at].T for w in (weights.a, weights.b, weights.c))
         self.count = self._a.shape[1]
-        fitted = linearised.factors.q[..., at].transpose(2, 1, 0)
+        fitted = linearised.qr.q[..., at].transpose(2, 1, 0)
         self.projector: Real = np.eye(2 * self.count) - fitted @ fitted.transpose(0, 2, 1)
         """(N, 2S, 2S): keeps what the terms cannot follow."""
         self.residuals: Real = linearised.white[:, at].T

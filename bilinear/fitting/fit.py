@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bilinear.arrays import Complex, Flags, Integers, Mask, Real
+from bilinear.core.least_squares import Linearisation, Problem
 from bilinear.files import InputFile
 from bilinear.findings import Finding, Severity
 from bilinear.fitting.flags import Flag, flag_names
@@ -27,7 +28,6 @@ from bilinear.meter import (
     rounding_variance,
 )
 from bilinear.observations import Readings, Standards, nearest_rank
-from bilinear.solver import Linearisation, Problem
 from bilinear.uncertainty import Identity, Kind, fingerprint
 from bilinear.version import __version__
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, squared
+from bilinear.core.least_squares import Linearisation, Problem, design_matrix
+from bilinear.core.qr import factorise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import StandardsSource, total_covariance
 from bilinear.impedance import PARAMETERS, error_map, to_impedance
-from bilinear.solver import Linearisation, Problem, design_matrix, orthogonalise
 from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, Label, Scope, limit_divisor
 
 _HIDDEN = 30.0
@@ -103,6 +104,6 @@ def untested_fixed(linearised: Linearisation, options: Options) -> Mask:
 def _spread(problem: Problem, linearised: Linearisation) -> Real:
     """(F,): the root of the terms' total variance, under the weights of `linearised`."""
     jacobian = error_map.forward_with_jacobian(linearised.terms, problem.known)[1]
-    factors = orthogonalise(design_matrix(jacobian, linearised.weights, problem))[0]
-    spread: Real = np.sqrt(squared(factors.inverse_r()).sum(axis=(0, 1)))
+    qr = factorise(design_matrix(jacobian, linearised.weights, problem))[0]
+    spread: Real = np.sqrt(squared(qr.inverse_r()).sum(axis=(0, 1)))
     return spread

@@ -1,19 +1,19 @@
 """Each source of uncertainty, carried through the fit to α, β, γ."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real, blocks
+from bilinear.arrays import Complex, Integers, Real
+from bilinear.core.least_squares import Linearisation
+from bilinear.core.propagation import (
+    components_from_scatter,
+    components_from_standard,
+    fewest_components,
+)
 from bilinear.fitting.sources import OF_STANDARDS, SCATTER, StandardsSource
-from bilinear.impedance import to_terms
 from bilinear.meter import LAW, LINEARITY
-from bilinear.solver import Linearisation
 from bilinear.uncertainty import Identity, Kind, Label, Scope, Source
-
-_BLOCK = 256
-
 
 Influence = Source[Complex]
 """A source with its errors (3, k, F) of α, β and γ."""
@@ -29,39 +29,25 @@ def find_influences(
     found = []
     if linearised.problem.mean_covariance is None:
         known = ~np.isnan(s)
-        errors = linearised.inverse_root * np.where(known, s, 0)
+        errors = components_from_scatter(linearised, np.where(known, s, 0))
         names = Identity(Kind.scatter), Label(OF_STANDARDS[Kind.scatter])
         # s holds the standards' misfit, which may be the same at every frequency.
         found.append(
             Source(*names, errors, np.where(known, dof, np.inf), scope=Scope.unknown, pool=SCATTER)
         )
     for source in sources:
-        each = [linearised.response(i, errors, source.moves) for i, errors in source.errors.items()]
+        each = [
+            components_from_standard(linearised, i, errors, source.moves)
+            for i, errors in source.errors.items()
+        ]
         each += [] if source.shift is None else [source.shift]
         found.append(source.carried(sum(each[1:], each[0])))
     return found
 
 
-def _factor(found: Sequence[Influence], part: slice = slice(None)) -> Real:
-    """(F, 6, k), with covariance = factor·factorᵀ."""
-    errors = np.concatenate([influence.errors[..., part] for influence in found], axis=1)
-    real = np.ascontiguousarray(errors).view(float).reshape(*errors.shape, 2)
-    return real.transpose(2, 0, 3, 1).reshape(errors.shape[2], 6, -1)
-
-
-def parameter_covariance(found: Sequence[Influence]) -> Real:
-    """(F, 6, 6): the sum over all influences."""
-    covariance = np.empty((found[0].errors.shape[2], 6, 6))
-    for part in blocks(len(covariance), _BLOCK):
-        factor = _factor(found, part)
-        np.matmul(factor, factor.transpose(0, 2, 1), out=covariance[part])
-    return covariance
-
-
 def compressed_errors(found: Sequence[Influence]) -> Complex:
-    """Errors of the terms with the same total covariance, in at most six columns."""
-    r: Any = np.linalg.qr(np.nan_to_num(_factor(found)).transpose(0, 2, 1), mode="r")
-    return np.ascontiguousarray(to_terms(r.transpose(2, 1, 0)))
+    """Return at most six components of the terms, with the same covariance as these sources."""
+    return fewest_components([one.errors for one in found])
 
 
 def merge_influences(found: Sequence[Influence]) -> list[Influence]:

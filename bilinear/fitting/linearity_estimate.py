@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.arrays import Real, evenly_spread, unit_phase
+from bilinear.core.least_squares import Linearisation
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.pooling import Pooled
 from bilinear.meter import Linearity
-from bilinear.solver import Linearisation
 from bilinear.uncertainty import UNIT_STEPS, Kind, f_tail
 
 MOST_STANDARDS = 300

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bilinear.arrays import Mask, squared
+from bilinear.core.least_squares import Linearisation, linear_solution, solve
 from bilinear.errors import InputError
 from bilinear.findings import Finding, advice
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS
@@ -13,7 +14,6 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.weighting import unmeasured_noise, weighted
 from bilinear.meter import FEWEST_POINTS, ROUNDING_SD, MeasuredNoise, NoiseModel, ResidualNoise
 from bilinear.observations import provenance_of
-from bilinear.solver import Linearisation, linear_solution, solve
 from bilinear.uncertainty import (
     INCONSISTENT_LEVEL,
     SHAPE_LEVEL,

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real
+from bilinear.core.least_squares import linear_solution
 from bilinear.errors import listing
 from bilinear.findings import Finding
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
@@ -31,7 +32,6 @@ from bilinear.meter import (
     variance_ratio,
 )
 from bilinear.observations import provenance_of
-from bilinear.solver import linear_solution
 from bilinear.uncertainty import INCONSISTENT_LEVEL, LEAST_EXCESS, OWN_NOISE_LEVEL, brief
 
 _AMPLE_DOF = 12

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bilinear.arrays import Real
+from bilinear.core.constraints import BRANCHES, Tie, tie_for
 from bilinear.errors import InputError, suggest, within
 from bilinear.findings import Setting, Text
 from bilinear.impedance import (
@@ -24,7 +25,6 @@ from bilinear.impedance import (
     without_plus_minus,
 )
 from bilinear.meter import CONTACT_UNITS, Band, Contact, DataSheet, Linearity, Noise
-from bilinear.solver import BRANCHES, Tie, tie_for
 
 _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "dof": ""}
 _SHAPE_UNITS = {"corner": "Hz", "low": "ohm", "high": "ohm", "dof": ""}

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real, squared
+from bilinear.core.least_squares import Problem
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting.options import Options
@@ -17,7 +18,6 @@ from bilinear.fitting.type_b import TypeBLimits
 from bilinear.impedance import to_reflection
 from bilinear.meter import NoiseModel, ResidualNoise
 from bilinear.observations import Standards
-from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Kind, Scope
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
+from bilinear.core.least_squares import Linearisation, refine, solve, solve_by_lmfit
+from bilinear.core.propagation import parameter_covariance
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting.assumptions import (
@@ -20,7 +22,7 @@ from bilinear.fitting.contrasts import tested_positions
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixed_terms import with_term_sources
 from bilinear.fitting.flags import Flag
-from bilinear.fitting.influence import find_influences, parameter_covariance
+from bilinear.fitting.influence import find_influences
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS, estimate_linearity
 from bilinear.fitting.misfit_noise import (
     FAINTEST,
@@ -38,7 +40,6 @@ from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
 from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.meter import LEAST_DOF, ROUNDING_SD, DataSheet, Linearity, NoiseModel
 from bilinear.observations import Standards, value_details
-from bilinear.solver import Linearisation, refine, solve, solve_each
 from bilinear.uncertainty import CULPRIT_LEVEL, INCONSISTENT_LEVEL, Covariance, Kind
 
 
@@ -141,7 +142,9 @@ def _solve(pooled: Pooled, possible: Mask, start: Complex | None = None) -> Comp
     terms, converged = solve(problem) if start is None else refine(problem, start)
     stalled = np.flatnonzero(~converged & np.isfinite(terms[0]) & possible)
     if stalled.size:
-        terms[:, stalled], converged[stalled] = solve_each(problem.at(stalled), terms[:, stalled])
+        terms[:, stalled], converged[stalled] = solve_by_lmfit(
+            problem.at(stalled), terms[:, stalled]
+        )
     if not (converged & possible).any():
         cause = why_singular(pooled, 0)
         raise InputError(cause.headline, *cause.remedies)
@@ -166,7 +169,7 @@ def fit_at(options: Options, pooled: Pooled, terms: Complex, linearity: Linearit
     blind = (problem.redundancy <= 0) & ~(s > ROUNDING_SD)
     scatter = np.where(blind | has_weights, np.nan, s)
     found = find_influences(linearised, pooled.sources, scatter, dof)
-    covariance = parameter_covariance(found)
+    covariance = parameter_covariance([one.errors for one in found])
     incomplete = pooled.partly_known | (blind & (not has_weights))
     if linearity and linearity.sheet:
         unlimited = np.isnan(linearity.errors(problem.mean, pooled.z0, rows.standards.frequency)[0])

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class StandardsSource(Source[dict[int, Complex]]):
     """(3, k, F): what a term's source adds to α, β, γ besides."""
 
     @property
-    def moves(self) -> str:
+    def moves(self) -> Literal["reading", "value"]:
         return "value" if self.kind in (Kind.value, Kind.contact, Kind.term) else "reading"
 
     @property

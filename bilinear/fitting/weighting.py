@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.arrays import Complex, Mask, Real
+from bilinear.core.least_squares import Problem
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting.options import Options
@@ -13,7 +14,6 @@ from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standard, of_standards, total_covariance
 from bilinear.impedance import reflection_slope
 from bilinear.meter import Linearity, Noise, NoiseModel, ResidualNoise, StatedNoise
-from bilinear.solver import Problem
 from bilinear.uncertainty import Covariance, Kind, Scale, Scope, effective_dof, errors_from
 
 _ACROSS_AN_OFFSET = 1e-10

@@ -19,13 +19,13 @@ from bilinear.arrays import (
     quiet,
 )
 from bilinear.calibration import Calibration, fit_of
+from bilinear.core.least_squares import Linearisation, linear_solution
 from bilinear.correcting import expected_u, nearest_frequency
 from bilinear.errors import InputError
 from bilinear.findings import advice
 from bilinear.fitting import Fit, compressed_errors, find_influences
 from bilinear.impedance import reflection_slope, to_reflection
 from bilinear.kits import ideal_standard
-from bilinear.solver import Linearisation, linear_solution
 
 _MOST_SUBSETS = 5000
 """Of one size, times the frequencies searched, for the search to be exhaustive."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from bilinear.arrays import Array, Complex, Integers, Real, parts, quiet
 from bilinear.checks import tested_fit
+from bilinear.core.propagation import components_from_scatter
 from bilinear.fitting import Fit
 from bilinear.impedance import error_map, reflection_slope, to_impedance, to_reflection
 from bilinear.observations import Standards, provenance_of
@@ -95,7 +96,7 @@ def legacy_figures(fit: Fit, at: int, as_1984: bool) -> Figures:
     free, s = fit.problem.free, float(fit.residual_sd[at])
     real_columns = parts(np.stack([jacobian, 1j * jacobian], axis=1)).reshape(6, -1)[free]
     diagonal = np.diag(qr(real_columns.T, mode="r", pivoting=True)[0])
-    root: Array = fit.linearisation.inverse_root[:, :, at]
+    root: Array = components_from_scatter(fit.linearisation, np.ones(len(fit.z0)))[:, :, at]
     corrected = error_map.inverse(terms, reading)
     by_terms, by_reading = error_map.inverse_jacobian(terms, corrected)
     if as_1984:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinear.arrays import Integers, Mask, Real
 from bilinear.checks import assess, condemned, run_tests, spread_failure
+from bilinear.core.propagation import parameter_covariance
 from bilinear.fitting import (
     Edition,
     Fit,
@@ -16,13 +17,11 @@ from bilinear.fitting import (
     OfFit,
     indistinct_pairs,
     limits_for_fit,
-    parameter_covariance,
     unmeasured,
 )
 from bilinear.impedance import hertz, to_parameters, to_terms
 from bilinear.observations import VARIABLES
 from bilinear.old_files.before_version_3 import BeforeVersion3
-from bilinear.solver import at_minimum
 from bilinear.uncertainty import fingerprint
 
 _DRIFT_SCATTER = "scatter about the drift"
@@ -101,7 +100,7 @@ def _from_version_1(stored: Fit, fresh: Fit, converged: list[bool]) -> Fit:
     The arithmetic of `fit_at` under `residual` and `stated` is that of version 1; the frozen files
     hold it to that. The flags are the stored ones, and any that today's tests add.
     """
-    sound = at_minimum(fresh.linearisation, 1e-3) & _same_covariance(stored, fresh)
+    sound = fresh.linearisation.is_at_minimum(1e-3) & _same_covariance(stored, fresh)
     sound = np.where(fresh.converged, sound, np.logical_not(converged))
     if not sound.all():
         at = hertz(fresh.frequency[sound.argmin()])
@@ -146,7 +145,7 @@ def _with_stored_covariance(stored: Fit, fresh: Fit) -> Fit:
 
 def _rescaled(found: Sequence[Influence], at: Integers, covariance: Real) -> list[Influence]:
     """The influences, mapped at some frequencies so that their total is `covariance` (N, 6, 6)."""
-    own = parameter_covariance(found)[at]
+    own = parameter_covariance([one.errors for one in found])[at]
     u = np.sqrt(np.diagonal(own, axis1=1, axis2=2))
     u = np.where(u > 0, u, 1)
 

@@ -22,6 +22,7 @@ from bilinear.uncertainty.coverage import (
     joint_factor,
     joint_p_value,
 )
+from bilinear.uncertainty.distributions import chi_square_tail, f_tail
 from bilinear.uncertainty.inputs import Component, Input, input_from, joint_covariance, sources_of
 from bilinear.uncertainty.levels import (
     ACTIVE_LEVEL,
@@ -66,4 +67,3 @@ from bilinear.uncertainty.rounding import (
 )
 from bilinear.uncertainty.source import Identity, Kind, Label, Scope, Source, fingerprint, marked
 from bilinear.uncertainty.sweep_tests import dof_of_mean, failures_p, mean_p, worst_point_p
-from bilinear.uncertainty.tails import chi_square_tail, f_tail

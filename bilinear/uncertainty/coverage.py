@@ -10,7 +10,6 @@ import numpy as np
 from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError
 from bilinear.uncertainty.covariance import Covariance
-from bilinear.uncertainty.tails import t_quantile
 
 DEFAULT_COVERAGE = 0.95
 
@@ -82,8 +81,10 @@ def coverage_factor(dof: Real, coverage: float | None = None, k: float | None = 
     probability = checked_coverage(coverage, k)
     if k is not None:
         return np.full(np.shape(dof), float(k))
+    from scipy.special import stdtrit
+
     distinct, position = np.unique(np.minimum(dof, 1e15), return_inverse=True)
-    factors: Real = t_quantile(distinct.astype(float), probability)[position]
+    factors: Real = stdtrit(distinct.astype(float), (1 + probability) / 2)[position]
     return factors.reshape(np.shape(dof))
 
 

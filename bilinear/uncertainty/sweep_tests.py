@@ -9,12 +9,10 @@ import math
 import numpy as np
 
 from bilinear.arrays import Real
-from bilinear.uncertainty.tails import chi_square_tail
+from bilinear.uncertainty.distributions import chi_square_tail
 
 _LEAST_OWN_SHARE = 1e-3
 """Of the variance. It keeps the non-centrality finite where the whole error is shared."""
-_EDGE = 1e-15
-"""Keeps a rate of failure off 0 and 1, where a logarithm is infinite."""
 
 
 def worst_point_p(p_values: Real) -> float:
@@ -31,19 +29,14 @@ def failures_p(failures: int, count: int, rate: float, shared: float = 0) -> flo
     """
     if not 0 < failures <= count:
         return float(failures <= 0)
+    from scipy.special import bdtrc, chndtr
+
     weight, rates = np.ones(1), np.array([rate])
     if shared:
-        from scipy.special import chndtr
-
         tail, own = np.geomspace(1e-6, 1, 200), max(1 - shared, _LEAST_OWN_SHARE)
         weight, size = np.diff(tail), -np.log(tail[1:] * tail[:-1])
-        rates = np.clip(
-            1 - chndtr(-2 * math.log(rate) / own, 2, shared * size / own), _EDGE, 1 - _EDGE
-        )
-    k = np.arange(1, count + 1)
-    log_ways, k = np.cumsum(np.log((count - k + 1) / k))[failures - 1 :], k[failures - 1 :]
-    logs = log_ways + np.outer(np.log(rates), k) + np.outer(np.log1p(-rates), count - k)
-    return float(weight @ np.exp(logs).sum(axis=1))
+        rates = 1 - chndtr(-2 * math.log(rate) / own, 2, shared * size / own)
+    return float(weight @ bdtrc(failures - 1, count, rates))
 
 
 def mean_p(mean: float, dof: float, shared: Real, points: float) -> float:

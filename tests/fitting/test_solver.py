@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.simulated import TEN, TERMS, noisy, reflection, shown
-from bilinear.solver import minimising as solver
+from bilinear.core import least_squares as solver
 from tests.support import STANDARDS_HEADER, changed, column, refusal, write
 
 angles = st.floats(-np.pi, np.pi)

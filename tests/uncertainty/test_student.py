@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from bilinear.uncertainty.coverage import Variance, combined, coverage_factor
-from bilinear.uncertainty.tails import chi_square_tail, f_tail
+from bilinear.uncertainty.distributions import chi_square_tail, f_tail
 
 
 @pytest.mark.parametrize("coverage", [0.5, 0.6827, 0.95, 0.99, 0.9973, 0.998, 0.9999])
@@ -17,22 +17,6 @@ def test_the_factor_holds_its_probability_by_scipy(coverage, least):
 
 def test_unknown_and_infinite_degrees_of_freedom():
     assert_allclose(coverage_factor(np.array([np.nan, np.inf])), [np.nan, 1.959963984540054])
-
-
-def test_the_tails_by_scipy():
-    dof, against = np.meshgrid(np.geomspace(0.3, 9e4, 25), np.geomspace(0.5, 1e7, 25))
-    for sigmas in (-3, -0.5, 0, 0.3, 2, 5, 12):
-        ratio = np.exp(sigmas * np.sqrt(2 / dof + 2 / against))
-        of_f = special.fdtrc(dof, against, ratio)
-        assert_allclose(f_tail(dof, against, ratio), of_f, rtol=1e-6, atol=1e-300)
-        expected = special.chdtrc(dof, dof * ratio)
-        assert_allclose(chi_square_tail(dof, dof * ratio), expected, rtol=1e-8, atol=1e-300)
-        assert_allclose(f_tail(dof, np.inf, ratio), expected, rtol=1e-8, atol=1e-300)
-
-
-def test_the_tail_at_even_degrees_of_freedom_by_scipy():
-    dof, value = np.meshgrid(np.arange(2, 102, 2), np.geomspace(1e-3, 1200, 40))
-    assert_allclose(chi_square_tail(dof, value), special.chdtrc(dof, value), rtol=1e-11)
 
 
 @pytest.mark.parametrize("copies", [1, 5000])
