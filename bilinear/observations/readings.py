@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -95,7 +95,10 @@ class Readings:
         stated = checked_uncertainty("", u, corr, dof, shape)
         values = with_plain_opens(np.broadcast_to(values, shape).reshape(-1))
         names = names.tolist() if isinstance(names, np.ndarray) else names
-        labels = (names,) * values.size if isinstance(names, str) else tuple(names)
+        is_one = isinstance(names, str) or not isinstance(names, Iterable)
+        labels = (_label(names),) * values.size if is_one else tuple(names)
+        if not set(map(type, labels)) <= {str}:
+            labels = tuple(map(_label, labels))
         if len(labels) != values.size:
             raise InputError(
                 f"There are {len(labels)} names for {values.size} readings. Give one each."
@@ -147,6 +150,11 @@ class Readings:
 
     def __repr__(self) -> str:
         return f"<Readings: {counted(len(self), 'reading')}; {describe_sweep(self.frequency)}>"
+
+
+def _label(name: Any) -> str:
+    """Return a name as text. A serial number may come as a number, and a gap as None or NaN."""
+    return "" if name is None or (isinstance(name, float) and np.isnan(name)) else str(name)
 
 
 def extras_of(readings: Readings) -> Extras:

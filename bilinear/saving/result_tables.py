@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from bilinear.saving.budget_tables import budget_columns, budgets_json
 from bilinear.saving.gtc_archive import write_gtc
 from bilinear.saving.table_writers import TABLE_FORMATS, OutputColumns, table_json, write_table
 from bilinear.saving.working_kit import write_working_kit
-from bilinear.uncertainty import Budget, Covariance, errors_from
+from bilinear.uncertainty import Budget, Covariance, errors_from, with_coverage
 from bilinear.version import __version__
 
 READINGS_FORMATS = (*TABLE_FORMATS, ".s1p")
@@ -123,19 +124,26 @@ def write_results(
     The extension of `path` picks the format. Results written as .toml are a kit of working
     standards, which keeps the errors that they share.
 
-    `coverage`, `k` and `limits` are as for `Correction.columns`. `reference` is that of S in a
-    .s1p, in ohms: 50 by default.
+    `coverage`, `k` and `limits` are as for `Correction.columns`. Budgets and circuits keep their
+    own coverage unless one is given. `reference` is that of S in a .s1p, in ohms: 50 by default.
 
     >>> bl.write_results(bl.load("demo-calibration.json").correct("readings.csv"), "results.xlsx")
     """
     if limits is not None and not isinstance(results, Correction):
         raise InputError("Limits apply to corrected values. Leave them out.")
+    is_expanded_anew = coverage is not None or k is not None
+    if isinstance(results, Readings) and is_expanded_anew:
+        raise InputError("Readings have no expanded uncertainty. Leave coverage and k out.")
+    if reference is not None and not isinstance(results, Correction | Readings):
+        raise InputError("A reference applies to a Touchstone file. Leave it out.")
     if isinstance(results, Correction):
         write_rows(path, results, results.columns(coverage, k, limits=limits), reference)
     elif isinstance(results, Readings):
         write_rows(path, results, readings_columns(results), reference)
     else:
         items: list[Any] = [results] if isinstance(results, Budget | Circuit) else list(results)
+        if is_expanded_anew:
+            items = [_with_coverage(item, coverage, k) for item in items]
         are_circuits = any(isinstance(item, Circuit) for item in items)
         if checked_format(path, TABLE_FORMATS) == ".json":
             write_json(path, circuits_json(items) if are_circuits else budgets_json(items))
@@ -143,6 +151,13 @@ def write_results(
             write_table(path, circuit_columns(items), "circuits")
         else:
             write_table(path, budget_columns(items), "budgets")
+
+
+def _with_coverage(item: Budget | Circuit, coverage: float | None, k: float | None) -> Any:
+    if isinstance(item, Budget):
+        return with_coverage(item, coverage, k)
+    budgets = {name: with_coverage(one, coverage, k) for name, one in item.budgets.items()}
+    return replace(item, budgets=budgets)
 
 
 def circuits_json(circuits: Sequence[Circuit]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from bilinear.uncertainty.combination import (
     contribution_cells,
     left_out_of,
     sensitivities,
+    with_coverage,
     with_monte_carlo,
 )
 from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Real, grouped, quiet
+from bilinear.errors import InputError
 from bilinear.impedance import hertz
 from bilinear.notebook import data_frame, html_paragraphs, html_table
 from bilinear.uncertainty.coverage import (
@@ -221,6 +222,18 @@ def _as_one_source(rows: Sequence[BudgetRow]) -> tuple[Real, Any]:
     spread = sum((own / np.sqrt(dof) for own, dof in members), 0 * variance)
     dof = np.where(spread > 0, (np.minimum(variance, alone) / spread) ** 2, np.inf)
     return variance, np.fmax(dof, min(row.dof for row in rows))
+
+
+def with_coverage(budget: Budget, coverage: float | None, k: float | None) -> Budget:
+    """Return the budget with its uncertainty expanded for another coverage, or by another k."""
+    probability = checked_coverage(coverage, k)
+    if budget.monte_carlo and k is None and probability != budget.monte_carlo.coverage:
+        raise InputError(
+            "The budget's Monte Carlo intervals are for another coverage. Give the coverage when "
+            "you make the budget."
+        )
+    factor = coverage_factor(budget.dof, coverage, k)
+    return replace(budget, k=factor, coverage=probability if k is None else None)
 
 
 def with_monte_carlo(

@@ -13,6 +13,8 @@ from bilinear.uncertainty.covariance import Covariance
 from bilinear.uncertainty.tails import t_quantile
 
 DEFAULT_COVERAGE = 0.95
+_LARGEST_K = 20.0
+"""Student's t is 14 for 95.45 % at one degree of freedom, and 19 for 99.73 % at two."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,22 @@ def effective_dof(total: Real, sources: Iterable[tuple[Any, Any]]) -> Real:
     return np.where(np.isnan(total), np.nan, np.where(dof < 1e9, np.round(dof, 9), dof))
 
 
+def checked_k(k: float) -> float:
+    """Return a coverage factor, and refuse a probability such as 0.95 or 95 in its place."""
+    if not 1 <= k <= _LARGEST_K:
+        raise InputError(
+            f"k is {k:g}. Give a coverage factor from 1 to {_LARGEST_K:g}, such as 2, and not a "
+            "probability."
+        )
+    return k
+
+
 def checked_coverage(coverage: float | None, k: float | None = None) -> float:
     """The coverage probability as a fraction. Both 0.95 and 95 mean 95 %."""
     if k is not None and coverage is not None:
         raise InputError("Both a coverage and k are given. Give one of them.")
-    if k is not None and not 0 < k < math.inf:
-        raise InputError(f"k is {k:g}. Give a positive number, such as 2.")
+    if k is not None:
+        checked_k(k)
     if coverage is None:
         return DEFAULT_COVERAGE
     if not (0.5 <= coverage < 1 or 50 <= coverage < 100):

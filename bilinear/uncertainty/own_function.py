@@ -1,6 +1,7 @@
 """The budget of a user's own function: its derivatives, its stated correlations and its trials."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Integers, Real, parts, quiet
-from bilinear.errors import InputError, suggest
+from bilinear.errors import InputError, listing, suggest
 from bilinear.uncertainty.combination import (
     Budget,
     BudgetRow,
@@ -21,6 +22,7 @@ from bilinear.uncertainty.inputs import Input, flags_of, joint_covariance, joint
 from bilinear.uncertainty.monte_carlo import Sampler, Trials
 from bilinear.uncertainty.source import Kind
 
+_OUTSIDE_DOMAIN = (ValueError, ArithmeticError)
 _BATCH = 50_000
 _LEAST_EFFECT = 1e-9
 """Of a step on the result, as a fraction of it: enough for six digits of a derivative."""
@@ -87,7 +89,13 @@ class FunctionModel:
         self.sources = joint_sources(self.inputs)
         self.covariance = joint_covariance(self.inputs)
         self.u = np.sqrt(np.diag(self.covariance))
-        value = np.asarray(function(**self._arguments(self.centre)))
+        try:
+            value = np.asarray(function(**self._arguments(self.centre)))
+        except _OUTSIDE_DOMAIN as error:
+            given = listing(f"{name} = {one.value:g}" for name, one in inputs.items())
+            raise InputError(
+                f"The function has no value at {given} ({error}). Check the inputs."
+            ) from error
         if value.shape or value.dtype.kind not in "fciu" or not np.isfinite(value):
             raise InputError(f"The function gives {value}. It must give one finite number.")
         self.size = 2 if np.iscomplexobj(value) else 1
@@ -100,7 +108,12 @@ class FunctionModel:
         }
 
     def evaluate(self, x: Real) -> Real:
-        return parts(np.asarray(self.function(**self._arguments(x)), complex), 0)[: self.size]
+        """Return the result's parts; NaN outside the function's domain, as NumPy would give."""
+        try:
+            value = self.function(**self._arguments(x))
+        except _OUTSIDE_DOMAIN:
+            return np.full(self.size, np.nan)
+        return parts(np.asarray(value, complex), 0)[: self.size]
 
     def evaluate_many(self, x: Real) -> Real:
         """All trials at once if the function takes arrays, element by element; else one by one."""
@@ -128,7 +141,9 @@ class FunctionModel:
         )
         jacobian = np.zeros((self.size, len(self.centre)))
         for i in varied:
-            jacobian[:, i] = np.ravel(derivative(0.0, scales[i])) / scales[i, i]
+            # Steps outside the function's domain give NaN, which is refused below.
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                jacobian[:, i] = np.ravel(derivative(0.0, scales[i])) / scales[i, i]
             if not np.isfinite(jacobian[:, i]).all():
                 raise InputError(
                     f"The function has no derivative by '{self.names[i // 2]}' at its value. "
@@ -154,10 +169,7 @@ class FunctionModel:
     def _effect(self, i: int, step: float) -> float:
         """The larger change of the result for a step either way; NaN if there is no result."""
         move = step * (np.arange(len(self.centre)) == i)
-        try:
-            changes = [self.evaluate(self.centre + way * move) - self.result for way in (1, -1)]
-        except (ValueError, ArithmeticError):
-            return math.nan
+        changes = [self.evaluate(self.centre + way * move) - self.result for way in (1, -1)]
         return float(np.abs(changes).max()) if np.isfinite(changes).all() else math.nan
 
     def rows(self, jacobian: Real) -> list[BudgetRow]:
@@ -186,10 +198,7 @@ class FunctionModel:
         steps = 2 * (scale[:, None] * axes * np.sqrt(np.maximum(variances, 0))).T
         # The sums of neighbouring steps catch products of two inputs.
         for step in [*steps, *((steps + np.roll(steps, 1, axis=0)) / np.sqrt(2))]:
-            try:
-                mean = (self.evaluate(self.centre + step) + self.evaluate(self.centre - step)) / 2
-            except (ValueError, ArithmeticError):
-                return True
+            mean = (self.evaluate(self.centre + step) + self.evaluate(self.centre - step)) / 2
             allowed = _MOST_CURVATURE * u + 16 * np.spacing(abs(self.result).max())
             if not (abs(mean - self.result) <= allowed).all():
                 return True

@@ -143,3 +143,19 @@ def test_monte_carlo_has_no_u_at_two_degrees_of_freedom():
     run = bl.budget(lambda x: x, {"x": bl.Input(0.0, 1.0, dof=2)}, monte_carlo=100_000).monte_carlo
     assert np.isnan(run.u[0])
     assert run.interval[0, 1] == pytest.approx(4.303, rel=0.03)
+
+
+@pytest.mark.parametrize("function", [lambda a: math.log(a), lambda a: 1 / int(a > 0)])
+def test_a_function_that_raises_at_its_inputs_is_refused(function):
+    assert "a = -1" in refusal(bl.budget, function, {"a": bl.Input(-1, 0.1)})
+
+
+def test_a_function_that_raises_outside_its_domain_is_treated_as_one_that_gives_nan():
+    inputs = {"a": bl.Input(1, 1)}
+    raising, quiet = (
+        bl.budget(lambda a, root=root: root(a), inputs, monte_carlo=2000)
+        for root in (math.sqrt, np.sqrt)
+    )
+    assert raising.monte_carlo.failed == quiet.monte_carlo.failed > 200
+    assert (raising.u[0], raising.flags) == (pytest.approx(0.5, rel=1e-3), ("nonlinear",))
+    assert "'a'" in refusal(bl.budget, lambda a: math.sqrt(a), {"a": bl.Input(0, 1)})
