@@ -2,8 +2,10 @@
 
 import io
 import posixpath
+import unicodedata
 import zipfile
 import zlib
+from contextlib import suppress
 
 from bilinear.app import workspace
 from bilinear.app.desk import Desk
@@ -12,6 +14,7 @@ from bilinear.files import toml_text
 
 JOB_FILE = "job.toml"
 _MOST_FILES = 5000
+_UTF8_FLAG = 1 << 11
 
 
 def packed(desk: Desk) -> bytes:
@@ -49,14 +52,24 @@ def unpacked(name: str, data: bytes) -> dict[str, bytes] | None:
             size = sum(one.file_size for one in entries)
             if size > workspace.MOST_BYTES or len(entries) > _MOST_FILES:
                 raise InputError(f"{name}: Unpacked, it is too large. {workspace.TOO_LARGE}")
-            return {_tidy(one.filename): archive.open(one).read(one.file_size) for one in entries}
+            return {_path_of(one): archive.open(one).read(one.file_size) for one in entries}
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError):
         raise InputError(f"{name}: This archive is damaged or locked. Pack it again.") from None
 
 
 def _is_litter(entry: zipfile.ZipInfo) -> bool:
-    return entry.is_dir() or entry.filename.startswith("__MACOSX/")
+    """Return whether it is a folder, or a file in which macOS keeps another's attributes."""
+    is_of_macos = posixpath.basename(entry.filename).startswith(("._", ".DS_Store"))
+    return entry.is_dir() or is_of_macos or entry.filename.startswith("__MACOSX/")
 
 
-def _tidy(path: str) -> str:
-    return posixpath.normpath(path.replace("\\", "/"))
+def _path_of(entry: zipfile.ZipInfo) -> str:
+    """Return the entry's path as a job would spell it.
+
+    macOS writes UTF-8 without the flag that says so, and zipfile then decodes code page 437.
+    """
+    path = entry.filename
+    if not entry.flag_bits & _UTF8_FLAG:
+        with suppress(UnicodeError):
+            path = path.encode("cp437").decode("utf-8")
+    return posixpath.normpath(unicodedata.normalize("NFC", path).replace("\\", "/"))

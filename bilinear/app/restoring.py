@@ -3,6 +3,7 @@
 import fnmatch
 import posixpath
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePath
@@ -13,7 +14,7 @@ from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, HEAD_PREFIX,
 from bilinear.app.typed_kit import Certificate
 from bilinear.app.workspace import PURPOSES, Upload, Workspace
 from bilinear.errors import InputError, listing, within
-from bilinear.files import MemoryFolder, only_in, read_toml, toml_text
+from bilinear.files import MemoryFolder, in_any_case, only_in, read_toml, toml_text
 from bilinear.jobs import checked_job, each_table, with_plain_keys
 from bilinear.legacy import data_folder
 from bilinear.loading import names_a_file
@@ -226,7 +227,8 @@ def _purpose(tables: list[tuple[str, dict[str, Any]]], has_calibration: bool) ->
 
 
 def _matches(path: str, pattern: str) -> bool:
-    return path.count("/") == pattern.count("/") and fnmatch.fnmatchcase(path, pattern)
+    path, pattern = (unicodedata.normalize("NFC", text) for text in (path, pattern))
+    return path.count("/") == pattern.count("/") and fnmatch.fnmatchcase(path, in_any_case(pattern))
 
 
 def _as_list(value: Any) -> list[Any]:

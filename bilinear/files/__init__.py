@@ -10,7 +10,9 @@ from bilinear.files.reading import (
     check_bytes,
     decode_text,
     expanded,
+    in_any_case,
     is_file,
+    naming_encodings,
     read_bytes,
     read_toml,
 )

@@ -1,13 +1,14 @@
 """A job writes all its files or none, and never over one that it has read."""
 
 import os
+import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from bilinear.errors import InputError
+from bilinear.errors import InputError, listing
 
 _inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
 
@@ -32,20 +33,62 @@ def all_or_nothing() -> Iterator[None]:
     token = _staged.set(staged := dict[Path, Path]())
     try:
         yield
-        for target, temporary in staged.items():
-            try:
-                temporary.replace(target)
-            except OSError as error:
-                raise unwritable(target, error) from None
+        _replace_all(staged)
     finally:
         _staged.reset(token)
         for temporary in staged.values():
             temporary.unlink(missing_ok=True)
 
 
+def _replace_all(staged: dict[Path, Path]) -> None:
+    """Put each file in its place. If one cannot go there, undo the others."""
+    copies: dict[Path, Path] = {}
+    placed: list[Path] = []
+    try:
+        for target, temporary in staged.items():
+            try:
+                # Where the file system ignores letter case, two names may be one file.
+                if target.exists() and any(map(target.samefile, placed)):
+                    raise _written_twice(target)
+                if target.exists() and len(placed) < len(staged) - 1:
+                    copies[target] = temporary.with_suffix(".old")
+                    shutil.copy2(target, copies[target])
+                temporary.replace(target)
+            except OSError as error:
+                raise unwritable(target, error) from None
+            placed.append(target)
+    except BaseException:
+        _undo({target: copies.pop(target, None) for target in placed})
+        raise
+    finally:
+        for copy in copies.values():
+            copy.unlink(missing_ok=True)
+
+
+def _undo(earlier: dict[Path, Path | None]) -> None:
+    """Give each file the contents of its copy again; remove one that had none."""
+    stuck = []
+    for target, copy in earlier.items():
+        try:
+            if copy:
+                copy.replace(target)
+            else:
+                target.unlink()
+        except OSError:
+            stuck.append(f"{target} (its old contents are in {copy.name})" if copy else str(target))
+    if stuck:
+        raise InputError(f"Not all files could be written, and these stay new: {listing(stuck)}.")
+
+
+def _written_twice(target: Path) -> InputError:
+    return InputError(f"{target}: Two outputs have this name. Give each a name of its own.")
+
+
 def put_in_place(temporary: Path, target: Path) -> None:
     """At once, or at the end of `all_or_nothing`."""
     if (staged := _staged.get()) is not None:
+        if target in staged:
+            raise _written_twice(target)
         target = staged.setdefault(target, temporary.with_suffix(".new"))
     temporary.replace(target)
 

@@ -2,6 +2,7 @@
 
 import os
 import posixpath
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -25,6 +26,9 @@ class MemoryFolder:
             name = f"{self._loose}/{posixpath.basename(asked)}"
             if (first := self.found_as.setdefault(name, asked)) != asked:
                 raise InputError(f"{first} and {asked} have one name. Rename one of them.")
+        if name not in self.files:  # macOS spells an accented letter as two characters.
+            wanted = unicodedata.normalize("NFC", name)
+            name = next((n for n in self.files if unicodedata.normalize("NFC", n) == wanted), name)
         if name not in self.files:
             raise InputError(f"{path}: This file was not uploaded. Add it beside the kit.")
         return self.was_read.setdefault(name, self.files[name])

@@ -13,8 +13,10 @@ from bilinear.files import (
     BACKSLASH_REMEDY,
     FilePath,
     checked_format,
+    decode_text,
     expanded,
     is_file,
+    naming_encodings,
     read_bytes,
     read_toml,
 )
@@ -26,6 +28,9 @@ from bilinear.loading import OWN_OPTIONS, DescribedFile, names_a_file
 JOB_VERSION = 1
 GivenFile = str | tuple[str, str]
 """A path, or a standard's name and a path."""
+_TOP_KEYS = ("version", "calibration")
+_HEADING = re.compile(r"""^[^\S\n]*\[\[?([\w"'. \t]+)\]\]?[^\S\n]*(?:#.*)?$""", re.M)
+_POSITION = "position-in-the-file"
 
 
 @dataclass(frozen=True)
@@ -153,14 +158,35 @@ def _source(text: str, folder: str) -> GivenFile:
     return match[1], _path(os.path.expanduser(match[2]), folder)  # noqa: PTH111
 
 
+@naming_encodings()
 def read_job(path: FilePath) -> Job:
     """A TOML file with a table for each command. Every key and value is checked."""
-    document = read_toml(read_bytes(path)[0], path)[0]
+    data = read_bytes(path)[0]
+    document = read_toml(data, path)[0]
     with within(str(path)):
-        return checked_job(document, str(Path(path).parent))
+        return checked_job(document, str(Path(path).parent), _table_positions(data, path))
 
 
-def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
+def _table_positions(data: bytes, path: FilePath) -> list[int]:
+    """Return where each table of `each_table` stands in the file.
+
+    TOML gathers the tables of one name, and so loses their order among the others. The file is
+    therefore parsed once more, with each command's position as a key under its heading.
+    """
+
+    def marked(heading: re.Match[str]) -> str:
+        name = " ".join(re.findall(r"\w+", heading[1]))
+        return f"{heading[0]}\n{_POSITION} = {heading.start()}" if name in COMMANDS else heading[0]
+
+    document = read_toml(_HEADING.sub(marked, decode_text(data, path)[0]).encode(), path)[0]
+    commands = {key: value for key, value in document.items() if key not in _TOP_KEYS}
+    return [table.get(_POSITION, 0) for _, table in each_table(commands)]
+
+
+def checked_job(
+    document: Mapping[str, Any], folder: str = "", positions: Sequence[int] = ()
+) -> Job:
+    """Return the job of a parsed file, in the order of `positions`, or else of `each_table`."""
     tables = dict(document)
     if str(version := tables.pop("version", JOB_VERSION)) != str(JOB_VERSION):
         raise InputError(
@@ -168,8 +194,10 @@ def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
             "Upgrade bilinear.",
         )
     stored = tables.pop("calibration", None)
-    steps, has_calibration = [], stored is not None
-    for name, table in each_table(tables):
+    steps, has_calibration, saved_as = [], stored is not None, None
+    each = list(each_table(tables))
+    for index in sorted(range(len(each)), key=positions.__getitem__ if positions else None):
+        name, table = each[index]
         with within(f"[{name.replace(' ', '.')}]"):
             files = table.pop("files", [])
             files = files if isinstance(files, list | tuple) else [files]
@@ -179,10 +207,23 @@ def checked_job(document: Mapping[str, Any], folder: str = "") -> Job:
                     "There is no calibration.",
                     'Put a table [fit] above this one, or calibration = "cal.json" at the top.',
                 )
-        has_calibration |= name == "fit"
+            if name == "verify" and saved_as:
+                _refuse_comparing_with_itself(steps[-1], saved_as)
+        if name == "fit":
+            has_calibration, saved_as = True, steps[-1]["output"]
     if not steps:
         raise InputError("The job has no command. Add a table, such as [fit].")
     return Job(tuple(steps), None if stored is None else _path(str(stored), folder))
+
+
+def _refuse_comparing_with_itself(step: Step, saved_as: str) -> None:
+    for path in step.paths:
+        # Letter case is ignored, as Windows and macOS ignore it.
+        if os.path.realpath(path).casefold() == os.path.realpath(saved_as).casefold():
+            raise InputError(
+                f"The fit above replaces {path}, so it would be compared with itself.",
+                "Save the new calibration under another name.",
+            )
 
 
 def each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

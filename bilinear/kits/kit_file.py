@@ -10,7 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from bilinear.errors import InputError, listing, within
-from bilinear.files import BACKSLASH_REMEDY, FilePath, InputFile, read_bytes, read_toml
+from bilinear.files import (
+    BACKSLASH_REMEDY,
+    FilePath,
+    InputFile,
+    naming_encodings,
+    read_bytes,
+    read_toml,
+)
 from bilinear.impedance import PAIRS, UNITS, may_be_thousands
 from bilinear.kits.definition import Definition, Working, ideal_standard, working_standard
 from bilinear.kits.fields import (
@@ -45,6 +52,7 @@ class Kit:
     standards: dict[str, Definition]
 
 
+@naming_encodings()
 def read_kit(path: FilePath) -> Kit:
     data, file = read_bytes(path)
     document, notes = read_toml(data, path)

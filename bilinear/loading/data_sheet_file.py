@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.errors import InputError, suggest
-from bilinear.files import FilePath
+from bilinear.files import FilePath, naming_encodings
 from bilinear.fitting import limit_term, typed_sheet
 from bilinear.impedance import parse_quantity
 from bilinear.meter import Band, DataSheet
@@ -46,6 +46,7 @@ def _field_of(name: str) -> Field | None:
     return Field(key, ("deg", "") if key == "phase" else (_UNITS[key],), is_result=True)
 
 
+@naming_encodings()
 def read_data_sheet(path: FilePath) -> DataSheet:
     """An empty edge is open, and an empty `short`, `open` or `phase` is not given."""
     fields = read_fields(path, _field_of)

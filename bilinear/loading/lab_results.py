@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
-from bilinear.files import FilePath
+from bilinear.files import FilePath, naming_encodings
 from bilinear.findings import Finding
 from bilinear.impedance import UNITS, normalised, split_quantity
 from bilinear.kits import kit_amount
@@ -57,6 +57,7 @@ def _role(heading: str) -> Literal["reading", "label"] | None:
     return "reading" if _key(heading) in _PARTS else "label" if _key(heading) in _HEADINGS else None
 
 
+@naming_encodings()
 def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[Finding]]:
     table = read_table(path, _role)[0]
     require_every_row(table.notes)

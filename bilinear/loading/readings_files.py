@@ -13,7 +13,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, expanded
+from bilinear.files import FilePath, expanded, naming_encodings
 from bilinear.findings import Finding, advice
 from bilinear.impedance import PairName
 from bilinear.loading.band import Band, checked_band, readings_in_band
@@ -50,6 +50,7 @@ def own_options(source: Any) -> Mapping[str, str]:
     return source.options if isinstance(source, DescribedFile) else {}
 
 
+@naming_encodings()
 def read_readings(
     *paths: FilePath | Any,
     pair: PairName | str | None = None,

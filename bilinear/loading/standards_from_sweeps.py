@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bilinear.arrays import Mask
 from bilinear.errors import InputError
-from bilinear.files import FilePath
+from bilinear.files import FilePath, naming_encodings
 from bilinear.findings import Finding, advice
 from bilinear.impedance import PairName
 from bilinear.kits import Definition, read_kit, standard_value
@@ -38,6 +38,7 @@ from bilinear.reading.layouts import checked_hints
 from bilinear.uncertainty import Covariance, fingerprint
 
 
+@naming_encodings()
 def read_sweeps(
     sweeps: Mapping[str, Any] | Iterable[Any] | FilePath,
     *,

@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, is_file, read_bytes
+from bilinear.files import FilePath, is_file, naming_encodings, read_bytes
 from bilinear.impedance import normalised
 from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
@@ -29,6 +29,7 @@ from bilinear.reading.tables import frame_table, is_frame, is_workbook, read_she
 _HEAD = 200_000
 
 
+@naming_encodings()
 def read_standards(
     path: FilePath | Any, *, sheet: str | None = None, band: Band = None
 ) -> Standards:

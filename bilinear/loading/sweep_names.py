@@ -1,6 +1,7 @@
 """Which standard each sweep is of: as it is given, by its column of names, or by its file."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -57,14 +58,14 @@ def _by_own_names(readings: Readings, kit: Kit | None) -> Iterator[tuple[str, Re
 
 
 def named_by_file(path: str, kit: Kit | None) -> str | None:
-    stem = Path(path).stem
+    stem = unicodedata.normalize("NFC", Path(path).stem)
     return standard_named(stem, kit) or standard_named(_REPEAT.sub("", stem), kit)
 
 
 def standard_named(text: str, kit: Kit | None) -> str | None:
     """The standard's own name, whatever the letter case of the text. None if there is none."""
     defined = list(kit.standards) if kit else []
-    alike = [name for name in defined if name.casefold() == text.casefold()]
+    alike = [name for name in defined if _folded(name) == _folded(text)]
     # 1mohm is not 1Mohm, whatever the case of the rest.
     alike = [
         name
@@ -76,6 +77,10 @@ def standard_named(text: str, kit: Kit | None) -> str | None:
     if text.lower() in ("short", "open"):
         return text.lower()
     return text if kit is None and _value(text) else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _value(name: str) -> tuple[float, float] | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bilinear.arrays import quiet
 from bilinear.errors import InputError
-from bilinear.files import FilePath, decode_text, read_bytes
+from bilinear.files import FilePath, decode_text, naming_encodings, read_bytes
 from bilinear.notes import Read
 from bilinear.reading.layouts.general import from_tables
 from bilinear.reading.layouts.makers import LAYOUTS, ivium
@@ -16,6 +16,7 @@ from bilinear.reading.tables import Tables, frame_table, is_frame, is_workbook, 
 
 
 @quiet
+@naming_encodings()
 def read_sweep(path: FilePath, hints: Hints) -> Sweep:
     """From a file, or from a DataFrame in its place."""
     sweep = (
@@ -40,17 +41,11 @@ def _read(path: FilePath, hints: Hints) -> Sweep:
     layout = next((layout for layout in LAYOUTS if layout.recognises(source)), None)
     if sheet and not layout:
         return replace(from_tables(sheet.tables, hints), file=file)
-    try:
-        if layout:
-            sweep = layout.read(source)
-            sweep.understood.insert(0, f"layout: {layout.NAME}")
-        else:
-            sweep = from_tables(with_complex_split(source.tables()), hints)
-    except InputError as error:
-        if not Read.encoding.among(notes):
-            raise
-        remedy = f"({notes[0]} If it is in another code page, such as GBK, save it as UTF-8.)"
-        raise InputError(error.finding.headline, *error.finding.remedies, remedy) from None
+    if layout:
+        sweep = layout.read(source)
+        sweep.understood.insert(0, f"layout: {layout.NAME}")
+    else:
+        sweep = from_tables(with_complex_split(source.tables()), hints)
     return replace(sweep, file=file, notes=notes + sweep.notes)
 
 
