@@ -173,11 +173,17 @@ def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
     return DataSheet((Band(**terms),), label.removeprefix("rel=") if len(terms) == 1 else label)
 
 
+_LACKS_A_PREFIX = {"short": 0.1, "open": 1e-3}
+"""Ohms and siemens. Data sheets give milliohms and nanosiemens, so such a bare number is theirs."""
+
+
 def limit_term(key: str, text: str, unit: str) -> float:
     """A data sheet's rel, short, open or phase, in SI units and radians."""
     written = split_quantity(text)[1]
     if key == "phase" and not written and parse_quantity(text, ""):
         raise InputError(f"The phase '{text}' may be in degrees or radians. Add deg or rad.")
+    if not written and parse_quantity(text, unit) >= _LACKS_A_PREFIX.get(key, math.inf):
+        raise InputError(f"{key} is {text}, which would be {text} {unit}. Give it with its unit.")
     is_angle = key == "phase" and written and unit_scale(written, "") is None
     size = math.radians(parse_quantity(text, "deg")) if is_angle else parse_quantity(text, unit)
     if not 0 <= size <= (math.inf if unit else MOST_LIMIT) or math.isinf(size):

@@ -13,6 +13,7 @@ from bilinear.impedance.pairs import (
     pair_named,
     shortest_turn,
 )
+from bilinear.impedance.prefixes import require_prefix
 from bilinear.impedance.reflection import (
     reflection_slope,
     rereferenced,

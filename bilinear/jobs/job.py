@@ -3,6 +3,7 @@
 import datetime
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -165,6 +166,19 @@ def read_job(path: FilePath) -> Job:
     document = read_toml(data, path)[0]
     with within(str(path)):
         return checked_job(document, str(Path(path).parent), _table_positions(data, path))
+
+
+def job_of_mapping(document: Mapping[str, Any]) -> Job:
+    """Return the job of a mapping, which cannot put each of several steps below its own fit."""
+    job = checked_job(document)
+    counts = Counter(step.command for step in job.steps)
+    repeated = [name for name, count in counts.items() if count > 1 and COMMANDS[name].calibration]
+    if counts["fit"] > 1 and repeated:
+        raise InputError(
+            f"A mapping does not say which fit each {repeated[0]} uses.",
+            "Run a job for each fit, or write a job file.",
+        )
+    return job
 
 
 def _table_positions(data: bytes, path: FilePath) -> list[int]:

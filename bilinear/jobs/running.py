@@ -15,7 +15,7 @@ from bilinear.files import FilePath, all_or_nothing, guarding_inputs
 from bilinear.findings import Finding, as_job_key, worded_for
 from bilinear.fitting import OfFit
 from bilinear.jobs.commands import COMMANDS
-from bilinear.jobs.job import Job, checked_job, read_job
+from bilinear.jobs.job import Job, job_of_mapping, read_job
 from bilinear.notes import distinct
 from bilinear.summaries import TextBlock, flag_summary, left_out_findings
 
@@ -99,7 +99,7 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
     (0, 'good')
     """
     with guarding_inputs(), advising(as_job_key):
-        checked = checked_job(job) if isinstance(job, Mapping) else read_job(job)
+        checked = job_of_mapping(job) if isinstance(job, Mapping) else read_job(job)
         outcomes = run_job(checked, bench := Bench())
     values = grouped(
         (s.command, done.value) for s, done in zip(checked.steps, outcomes, strict=True)

@@ -3,6 +3,7 @@
 from bilinear.kits.definition import Definition, ideal_standard
 from bilinear.kits.fields import (
     kit_amount,
+    kit_condition,
     kit_coverage_factor,
     kit_date,
     kit_quantity,

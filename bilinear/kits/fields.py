@@ -19,7 +19,7 @@ from bilinear.impedance import (
 )
 from bilinear.observations import LAWS, VARIABLES, Amount
 from bilinear.reading.tables import parse_date
-from bilinear.uncertainty import checked_distribution, limit_divisor
+from bilinear.uncertainty import NEEDS_K, checked_distribution, limit_divisor, parse_coverage_factor
 
 _DAYS = {"day": 1.0, "d": 1.0, "month": 365.25 / 12, "year": 365.25, "yr": 365.25, "a": 365.25}
 _SPREAD_KEYS = ("name", "u", "expanded", "k", "limit", "distribution", "dof", "shared")
@@ -117,10 +117,40 @@ def kit_spreads(value: Any, part: str) -> list[Spread]:
 
 
 def kit_coverage_factor(value: Any) -> float:
-    return kit_quantity(re.sub(r"^\s*[kK]\s*=", "", _text(value)), "")
+    return parse_coverage_factor(_text(value))
+
+
+def with_plain_keys(written: dict[str, Any]) -> dict[str, Any]:
+    """Return a standard's table with its keys in lower case, and each U and the k as a `u_`."""
+    table, has_used_k = dict[str, Any](), False
+    k = next((value for key, value in written.items() if key.strip().lower() == "k"), None)
+    for key, value in written.items():
+        match = re.fullmatch(r"(?:U|(?i:expanded))_(.*)", key.strip())
+        plain = f"u_{match[1].lower()}" if match else key.strip().lower()
+        if match and not isinstance(value, dict | list):
+            if k is None:
+                raise InputError(f"{key}: {NEEDS_K}")
+            value, has_used_k = {"expanded": value, "k": k}, True
+        if plain in table:
+            raise InputError(f"'{plain}' is given twice, in different spellings. Remove one.")
+        table[plain] = value
+    if table.pop("k", None) is not None and not has_used_k:
+        raise InputError("k goes with an expanded uncertainty, and there is none. Write it as U_.")
+    return table
+
+
+def uncertainty_texts(value: Any) -> list[str]:
+    """Return the amounts of an uncertainty in any of its forms, as they are written."""
+    if isinstance(value, list):
+        return [text for one in value for text in uncertainty_texts(one)]
+    if isinstance(value, dict):
+        return [str(value[key]) for key in ("u", "U", "expanded", "limit") if key in value]
+    return [str(value)]
 
 
 def _spread(table: dict[str, Any], part: str) -> Spread:
+    if "U" in table and "expanded" not in table:
+        table = {"expanded" if key == "U" else key: value for key, value in table.items()}
     check_keys(table, _SPREAD_KEYS)
     forms = [key for key in ("u", "expanded", "limit") if key in table]
     if len(forms) != 1 or ("k" in table) != ("expanded" in table):
@@ -131,8 +161,8 @@ def _spread(table: dict[str, Any], part: str) -> Spread:
         limit_divisor(distribution) if "limit" in table else kit_coverage_factor(table.get("k", 1))
     )
     given = kit_amount(without_plus_minus(_text(table[forms[0]])), part)
-    if given.size < 0 or not 0 < divisor < math.inf:
-        raise InputError("An uncertainty cannot be negative, and k must be above 0. Correct it.")
+    if given.size < 0:
+        raise InputError("An uncertainty cannot be negative. Correct it.")
     name, shared = str(table.get("name", "")), table.get("shared", False)
     if not isinstance(shared, bool) or (shared and (not name or name in VARIABLES)):
         raise InputError(
@@ -144,6 +174,9 @@ def _spread(table: dict[str, Any], part: str) -> Spread:
 
 def kit_rate(value: Any, part: str, law: str) -> Amount:
     """'-0.08 ppm/K' or '-0.0131 ppm/10 mA', per unit of the law's variable."""
+    if isinstance(value, dict) and value.keys() == {"expanded", "k"}:
+        rate = kit_rate(value["expanded"], part, law)
+        return Amount(rate.size / kit_coverage_factor(value["k"]), rate.relative)
     variable, power = LAWS[law]
     top, slash, bottom = normalised(_text(value)).rpartition("/")
     match = re.fullmatch(r"\s*([0-9.]*)\s*(.*?)(\^?2)?\s*", bottom)

@@ -18,7 +18,7 @@ from bilinear.files import (
     read_bytes,
     read_toml,
 )
-from bilinear.impedance import PAIRS, UNITS, may_be_thousands
+from bilinear.impedance import PAIRS, UNITS, may_be_thousands, require_prefix
 from bilinear.kits.definition import Definition, Working, ideal_standard, working_standard
 from bilinear.kits.fields import (
     Spread,
@@ -30,11 +30,14 @@ from bilinear.kits.fields import (
     kit_quantity,
     kit_rate,
     kit_spreads,
+    uncertainty_texts,
+    with_plain_keys,
 )
 from bilinear.kits.parasitics import PARASITICS, POLYNOMIALS
 from bilinear.notes import OfValue, Read
 from bilinear.observations import LAWS, VARIABLES, Coefficient, Conditions, fitted_drift
 from bilinear.reading.layouts import Hints, read_sweep
+from bilinear.reading.tables import plain_number, separator_habits
 from bilinear.uncertainty import fingerprint
 
 KIT_VERSION = 2
@@ -43,6 +46,8 @@ _ALONE = {"r": "r-x", "g": "g-b", "cs": "cs-d", "cp": "cp-g", "ls": "ls-rs", "lp
 _ENDS = {"capacitance_polynomial": "open", "inductance_polynomial": "short"}
 _PARTS = [part for part in UNITS if part != "s_mag"]
 _PLAIN_KEYS = ["description", "serial", "file", "corr", "dof", "offset_impedance", *VARIABLES]
+_A_PREFIX_APART = 300.0
+"""Values of one standard that differ by so large a factor are in different units."""
 
 
 @dataclass
@@ -114,10 +119,9 @@ def _keys_of(parts: list[str]) -> list[str]:
 
 def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
     place = f"{path}, [{name}]"
-    table = {key.strip().lower(): value for key, value in written.items()}
     with within(place):
-        if len(table) < len(written):
-            raise InputError("A key is given twice, in different letter case. Remove one.")
+        table = with_plain_keys(written)
+        _refuse_points_between_thousands(_quantity_texts(table))
         if nested := [
             key
             for key, value in table.items()
@@ -145,8 +149,11 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                 conditions[key] = kit_date(value) if key == "date" else kit_condition(value, key)
             else:
                 _read_key(result, key, value)
+                _require_prefixes(result, table, key)
     result.notes += [
-        Read.decimal_comma(str(path), name=name, text=text) for text in _with_doubtful_commas(table)
+        Read.decimal_comma(str(path), name=name, text=text)
+        for text in _quantity_texts(table)
+        if may_be_thousands(text)
     ]
     with within(place):
         result.origin = Conditions(**conditions)
@@ -164,12 +171,42 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
     return result
 
 
-def _with_doubtful_commas(value: Any) -> list[str]:
+def _quantity_texts(value: Any) -> list[str]:
+    """Return all the text in a standard's table that may be a quantity."""
     if isinstance(value, dict):
         value = [one for key, one in value.items() if key not in ("description", "serial", "name")]
     if isinstance(value, list):
-        return [text for one in value for text in _with_doubtful_commas(one)]
-    return [value] if isinstance(value, str) and may_be_thousands(value) else []
+        return [text for one in value for text in _quantity_texts(one)]
+    return [value] if isinstance(value, str) else []
+
+
+def _refuse_points_between_thousands(texts: list[str]) -> None:
+    """Refuse a round number such as '1.000' among decimal commas, as a table does."""
+    habits = separator_habits(texts)
+    for text in texts:
+        if "decimal." not in habits and re.match(r"[1-9]\d{0,2}\.\d00(?!\s?\d)", text):
+            plain_number(text, habits)
+
+
+def _require_prefixes(standard: Definition, table: dict[str, Any], key: str) -> None:
+    """Refuse an uncertainty under `key` that plainly lacks the prefix of its value."""
+    subject, parts = key.removeprefix("u_"), standard.pair.parts
+    if subject == key or subject not in (*parts, *PARASITICS):
+        return
+    if subject in table:
+        value = str(table[subject])
+    elif subject in parts and standard.certificate:
+        value = str(abs(standard.certificate.measured.values[:, parts.index(subject)]).max())
+    else:  # A name such as 100pF gives the first part, and any other is 0.
+        value = standard.name if subject == parts[0] and standard.values[0] else "0"
+    for text in uncertainty_texts(table[key]):
+        require_prefix(text, value, PARASITICS.get(subject) or UNITS[subject])
+
+
+def _require_one_size(values: list[float], unit: str) -> None:
+    sizes = [abs(value) for value in values if value]
+    if unit and sizes and max(sizes) > _A_PREFIX_APART * min(sizes):
+        raise InputError("These values are a prefix apart. Give each with its unit.")
 
 
 def _of_working(name: str, working: Working, path: Path) -> Definition:
@@ -270,7 +307,9 @@ def _coefficient(table: dict[str, Any], part: str, law: str) -> Coefficient | No
                 f'Write history_{part} like [{{date = 2024-01-15, value = "100.002 ohm"}}, ...].'
             )
         days = [kit_date(entry["date"]).toordinal() for entry in history]
-        return fitted_drift(days, [kit_amount(entry["value"], part).size for entry in history])
+        values = [kit_amount(entry["value"], part).size for entry in history]
+        _require_one_size([*values, kit_quantity(table.get(part, 0), UNITS[part])], UNITS[part])
+        return fitted_drift(days, values)
     if key not in table and f"u_{key}" not in table:
         return None
     u = kit_rate(table[f"u_{key}"], part, law) if f"u_{key}" in table else None

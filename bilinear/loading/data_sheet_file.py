@@ -14,7 +14,9 @@ from bilinear.files import FilePath, naming_encodings
 from bilinear.fitting import limit_term, typed_sheet
 from bilinear.impedance import parse_quantity
 from bilinear.meter import Band, DataSheet
+from bilinear.notes import Read
 from bilinear.reading.meanings import Field, quantity_named, read_fields
+from bilinear.reading.tables import Table
 
 Accuracy = float | str | Mapping[str, float | str] | FilePath | DataSheet
 _EDGES = {"frequency_from": "Hz", "frequency_to": "Hz", "z_from": "ohm", "z_to": "ohm"}
@@ -35,7 +37,7 @@ def as_data_sheet(given: Accuracy | None) -> DataSheet | None:
 
 
 def _field_of(name: str) -> Field | None:
-    """Return the column that a heading names. Any other column is refused."""
+    """Return the column that a heading names. To allow a further column, return it here."""
     subject, _, end = name.lower().rpartition("_")
     if end in _ENDS:
         key = f"{quantity_named(subject)}_{_ENDS[end]}"
@@ -72,7 +74,28 @@ def read_data_sheet(path: FilePath) -> DataSheet:
     ]
     rises = np.array([b.frequency_from <= b.frequency_to and b.z_from <= b.z_to for b in bands])
     table.require(rises, None, "A band ends before it starts. Put the lower edge first.")
+    _require_each_row_to_apply(table, bands)
     return DataSheet(tuple(bands), Path(path).name)
+
+
+def _require_each_row_to_apply(table: Table, bands: list[Band]) -> None:
+    """Refuse a row that an earlier one hides, as a row for FAST would hide that for SLOW."""
+    for note in Read.text_rows.among(table.notes):
+        if note.facts["where"] == "within" and not note.facts["start"].startswith("#"):
+            remedy = "If it heads rows for another setting, keep only those for yours."
+            raise InputError(note.headline, remedy, "Start a remark with #.")
+    for row, band in enumerate(bands):
+        corners = (
+            np.array([band.z_from, band.z_to]),
+            np.array([band.frequency_from, band.frequency_to]),
+        )
+        for above, other in enumerate(bands[:row]):
+            if other != band and other.covers(*corners).all():
+                raise InputError(
+                    f"{table.place(row)}This row never applies, as row {table.lines[above]} "
+                    "covers all of it.",
+                    "Put the narrower row first, or keep only the rows for the meter's setting.",
+                )
 
 
 def _number(key: str, text: str) -> float:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -11,28 +10,26 @@ from bilinear.arrays import Real
 from bilinear.errors import InputError, suggest, within
 from bilinear.files import FilePath, naming_encodings
 from bilinear.findings import Finding
-from bilinear.impedance import UNITS, normalised, split_quantity
-from bilinear.kits import kit_amount
+from bilinear.impedance import UNITS, parse_quantity, require_prefix, split_quantity
+from bilinear.kits import kit_amount, kit_condition
 from bilinear.notes import Read
-from bilinear.observations import Conditions, require_every_row
-from bilinear.reading.tables import Table, parse_date, plain_number, read_table
+from bilinear.observations import Conditions
+from bilinear.reading.meanings import Field, Fields, quantity_named, read_fields
+from bilinear.reading.tables import parse_date
+from bilinear.uncertainty import NEEDS_K, parse_coverage_factor
 
-_PARTS = ["value", *UNITS]
+_PARTS = {"value": "", **UNITS}
 _SYNONYMS = {"laboratory": "lab", "artefact": "standard", "name": "standard"}
-_CONDITIONS = {
-    "temperature_c": ("temperature", 1),
-    "pressure_hpa": ("pressure", 1),
-    "current_ma": ("current", 1e-3),
+_OTHER_FIELDS = {
+    **{key: Field(key) for key in ("lab", "standard", "date", "k")},
+    "frequency_hz": Field("frequency", ("Hz",), implied_unit="Hz"),
+    "temperature_c": Field("temperature", ("K",), implied_unit="C"),
+    "pressure_hpa": Field("pressure", ("Pa",), implied_unit="hPa"),
+    "current_ma": Field("current", ("A",), implied_unit="mA"),
 }
-_HEADINGS = [
-    *("lab", "standard", "date", "frequency_hz", "k", *_CONDITIONS, *_PARTS),
-    *(
-        f"{kind}_{part}{unit}"
-        for kind in ("u", "expanded")
-        for part in _PARTS
-        for unit in ("", "_ppm")
-    ),
-]
+"""By their documented headings."""
+_CONDITIONS = ("temperature", "pressure", "current")
+_UNCERTAINTY = re.compile(r"(u|expanded)(?:_(?!ppm$)(.+?))?(_ppm)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -48,31 +45,35 @@ class LabResult:
     conditions: Conditions
 
 
-def _key(heading: str) -> str:
-    key = re.sub(r"[\s()\[\]_-]+", "_", normalised(heading).lower()).strip("_")
-    return _SYNONYMS.get(key) or re.sub(r"^(u|expanded)(_ppm)?$", r"\1_value\2", key)
+def _part_named(name: str) -> str | None:
+    part = name.lower() if name.lower() in _PARTS else quantity_named(name)
+    return part if part in _PARTS else None
 
 
-def _role(heading: str) -> Literal["reading", "label"] | None:
-    return "reading" if _key(heading) in _PARTS else "label" if _key(heading) in _HEADINGS else None
+def _field_of(name: str) -> Field | None:
+    key = _SYNONYMS.get(name.lower(), name.lower())
+    if key in _OTHER_FIELDS:
+        return _OTHER_FIELDS[key]
+    for field in _OTHER_FIELDS.values():
+        if field.key in (key, quantity_named(name)):
+            return Field(field.key, field.units)
+    if part := _part_named(name):
+        return Field(part, (_PARTS[part],) if _PARTS[part] else (), is_result=True)
+    if (match := _UNCERTAINTY.fullmatch(name)) and (part := _part_named(match[2] or "value")):
+        # A capital U is an expanded uncertainty (GUM 6.2.1).
+        kind, unit = "u" if match[1] == "u" else "expanded", "ppm" if match[3] else ""
+        return Field(f"{kind}_{part}{unit and '_ppm'}", (_PARTS[part], ""), implied_unit=unit)
+    return None
 
 
 @naming_encodings()
 def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[Finding]]:
-    table = read_table(path, _role)[0]
-    require_every_row(table.notes)
-    column: dict[str, int] = {}
-    for index, heading in enumerate(table.header):
-        if _key(heading) in column:
-            raise InputError(f"{table.place(None, index)}This column is there twice. Remove one.")
-        if _key(heading) in _HEADINGS:
-            column[_key(heading)] = index
-        elif heading:
-            table.notes.append(
-                Read.unused_column(
-                    table.label, column=table.heading(index), why=suggest(heading, _HEADINGS[:9])
-                )
-            )
+    """Return each laboratory's results, in SI units and degrees, and the notes on the file."""
+    fields = read_fields(path, _field_of)
+    table, column = fields.table, fields.columns
+    for index in fields.unknown:
+        why = suggest(table.header[index], [*_OTHER_FIELDS, "value"])
+        table.notes.append(Read.unused_column(table.label, column=table.heading(index), why=why))
     parts = [part for part in _PARTS if part in column]
     if "lab" not in column or not parts:
         raise InputError(
@@ -80,21 +81,24 @@ def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[Finding]]:
             " lab, and value and u (or parts such as r, x, u_r, u_x); standard and date are"
             " optional."
         )
+    if "k" in column and not any(key.startswith("expanded") for key in column):
+        why = "A small u is a standard uncertainty. Head an expanded one with U."
+        table.notes.append(Read.unused_column(table.label, column="'k'", why=why))
     labs = table.text(column["lab"])
     table.require(
         np.array(labs) != "", column["lab"], "The laboratory has no name. Name it on every row."
     )
     standards = table.text(column["standard"]) if "standard" in column else [""] * len(labs)
-    frequency, conditions = _optional(table, column, "frequency_hz"), _conditions(table, column)
-    results, used = [], np.zeros(len(labs), bool)
+    frequency = fields.parsed("frequency", partial(parse_quantity, unit="Hz"))
+    conditions, results, used = _conditions(fields), [], np.zeros(len(labs), bool)
     for part in parts:
-        values = table.numbers(column[part], UNITS.get(part))
-        u, filled = _uncertainty(table, column, part, values), ~np.isnan(values)
+        values = np.array(fields.parsed(part, partial(parse_quantity, unit=_PARTS[part])), float)
+        u, filled = _uncertainty(fields, part, values), ~np.isnan(values)
         table.require(
             ~filled | (np.isfinite(values + u) & (u > 0)),
             column[part],
             f"The value must be finite, with an uncertainty above 0. Give u_{part}, or"
-            f" expanded_{part} and k.",
+            f" U_{part} and k.",
         )
         used |= filled
         results += [
@@ -105,61 +109,58 @@ def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[Finding]]:
     return results, table.notes
 
 
-def _optional(table: Table, column: dict[str, int], key: str) -> list[float | None]:
-    if key not in column:
-        return [None] * len(table.lines)
-    return [None if np.isnan(value) else value for value in table.numbers(column[key]).tolist()]
-
-
-def _conditions(table: Table, column: dict[str, int]) -> list[Conditions]:
-    given = {key: _optional(table, column, key) for key in _CONDITIONS}
+def _conditions(fields: Fields) -> list[Conditions]:
+    table = fields.table
+    given = [fields.parsed(name, partial(_condition, name)) for name in _CONDITIONS]
     dates = (
         [None] * len(table.lines)
-        if "date" not in column
-        else table.parsed(column["date"], lambda cell: parse_date(cell) if cell.strip() else None)
+        if (column := fields.columns.get("date")) is None
+        else table.parsed(column, lambda cell: parse_date(cell) if cell.strip() else None)
     )
     found = []
-    for row, date in enumerate(dates):
-        numbers = {
-            name: v * scale
-            for key, (name, scale) in _CONDITIONS.items()
-            if (v := given[key][row]) is not None
-        }
+    for row, (date, *each) in enumerate(zip(dates, *given, strict=True)):
+        numbers = {name: v for name, v in zip(_CONDITIONS, each, strict=True) if v is not None}
         with within(table.place(row).removesuffix(": ")):
             found.append(Conditions(date=date, **numbers))
     return found
 
 
-def _uncertainty(table: Table, column: dict[str, int], part: str, values: Real) -> Real:
-    u = np.full(len(values), np.nan)
-    k = np.array(_optional(table, column, "k"), float)
+def _condition(name: str, text: str) -> float:
+    if name != "temperature" and not split_quantity(text)[1]:
+        raise InputError(f"The {name} has no unit. Give one, in the cell or in the heading.")
+    return kit_condition(text, name)
+
+
+def _uncertainty(fields: Fields, part: str, values: Real) -> Real:
+    """Return the standard uncertainties (N,) of one part's `values`; NaN where none is given."""
+    table, u = fields.table, np.full(len(values), np.nan)
     for kind in ("u", "expanded"):
-        for suffix in ("", "_ppm"):
-            if (index := column.get(f"{kind}_{part}{suffix}")) is None:
+        for key in (f"{kind}_{part}", f"{kind}_{part}_ppm"):
+            if (index := fields.columns.get(key)) is None:
                 continue
-            cells = np.array(table.parsed(index, partial(_amount, table, part, bool(suffix))))
-            given = cells[:, 0] * np.where(cells[:, 1], abs(values), 1)
+            _require_prefixes(fields, key, part)
+            # A plain value has no unit of its own, and like Q takes % and ppm as fractions.
+            amounts = fields.parsed(key, partial(kit_amount, part="q" if part == "value" else part))
+            given = np.array(
+                [
+                    np.nan if one is None else one.size * (abs(value) if one.relative else 1)
+                    for one, value in zip(amounts, values, strict=True)
+                ]
+            )
             table.require(
                 np.isnan(given) | np.isnan(u), index, "The row has two uncertainties. Keep one."
             )
             if kind == "expanded":
-                table.require(
-                    np.isnan(given) | (k > 0),
-                    index,
-                    "An expanded uncertainty needs k. Add the column k.",
-                )
+                k = np.array(fields.parsed("k", parse_coverage_factor), float)
+                table.require(np.isnan(given) | ~np.isnan(k), index, NEEDS_K)
                 given = given / k
             u = np.fmax(u, given)
     return u
 
 
-def _amount(table: Table, part: str, in_ppm: bool, cell: str) -> tuple[float, bool]:
-    """The size, and whether it is a fraction of the value."""
-    if not cell.strip():
-        return np.nan, False
-    text = plain_number(normalised(cell), table.habits(cell))
-    if in_ppm and not split_quantity(text)[1]:
-        text += " ppm"
-    # A plain value has no unit of its own, and like Q takes % and ppm as fractions.
-    amount = kit_amount(text, "q" if part == "value" else part)
-    return amount.size, amount.relative
+def _require_prefixes(fields: Fields, key: str, part: str) -> None:
+    for row, (u, value) in enumerate(
+        zip(*(fields.parsed(k, str) for k in (key, part)), strict=True)
+    ):
+        with within(fields.table.place(row, fields.columns[key]).removesuffix(": ")):
+            require_prefix(u or "", value or "", _PARTS[part])

@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.arrays import Complex
 from bilinear.errors import InputError, listing
-from bilinear.files import FilePath, is_file, naming_encodings, read_bytes
+from bilinear.files import FilePath, decode_text, is_file, naming_encodings, read_bytes
 from bilinear.impedance import normalised
 from bilinear.loading.band import Band, checked_band, within_band
 from bilinear.loading.grid import Grid
@@ -24,9 +24,17 @@ from bilinear.reading.meanings import (
     role_of,
     with_units_in_cells,
 )
-from bilinear.reading.tables import frame_table, is_frame, is_workbook, read_sheet, read_table
+from bilinear.reading.tables import (
+    frame_table,
+    is_frame,
+    is_workbook,
+    read_sheet,
+    read_table,
+    text_tables,
+)
 
 _HEAD = 200_000
+_LINES_TRIED = 300
 
 
 @naming_encodings()
@@ -123,12 +131,23 @@ def holds_values(path: FilePath, sheet: str | None) -> bool:
         return False
     data = read_bytes(path)[0]
     if is_workbook(data):
-        tables = read_sheet(data, str(path), role_of, sheet).tables.found
-        text = "\n".join(heading for table in tables for heading in table.header)
+        tables = read_sheet(data, str(path), role_of, sheet).tables
     else:
-        text = data[:_HEAD].replace(b"\0", b"").decode("latin-1")  # its headings are ASCII
-    words = re.findall(r"standard[\s_.:-]*[^\W\d_]+", text, re.I)
-    return any(heading and heading.role for heading in map(parse_heading, words))
+        # Its headings are ASCII, and most files are told by a glance at their bytes.
+        if not _is_of_a_value(data[:_HEAD].replace(b"\0", b"").decode("latin-1")):
+            return False
+        # The words may also be two headings with a tab between them, or stand in a title.
+        try:
+            lines = decode_text(data, path)[0][:_HEAD].split("\n")[:_LINES_TRIED]
+            tables = text_tables("\n".join(lines), str(path), role_of)
+        except InputError:
+            return True
+    return any(_is_of_a_value(heading) for table in tables.found for heading in table.header)
+
+
+def _is_of_a_value(heading: str) -> bool:
+    words = map(parse_heading, re.findall(r"standard[\s_.:-]*[^\W\d_]+", heading, re.I))
+    return any(word and word.role and word.is_part for word in words)
 
 
 def _note_lookalikes(columns: Columns, names: list[str], value: Complex, uncertain: bool) -> None:

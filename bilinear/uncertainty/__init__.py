@@ -12,6 +12,7 @@ from bilinear.uncertainty.combination import (
 )
 from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.uncertainty.coverage import (
+    NEEDS_K,
     Scale,
     Variance,
     checked_coverage,
@@ -22,6 +23,7 @@ from bilinear.uncertainty.coverage import (
     hotelling_share,
     joint_factor,
     joint_p_value,
+    parse_coverage_factor,
 )
 from bilinear.uncertainty.inputs import Component, Input, input_from, joint_covariance, sources_of
 from bilinear.uncertainty.levels import (

@@ -1,6 +1,7 @@
 """Effective degrees of freedom, coverage factors and coverage ellipses (JCGM 100, annex G)."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,10 +10,15 @@ import numpy as np
 
 from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError
+from bilinear.impedance import split_quantity
 from bilinear.uncertainty.covariance import Covariance
 from bilinear.uncertainty.tails import t_quantile
 
 DEFAULT_COVERAGE = 0.95
+NEEDS_K = (
+    "An expanded uncertainty, such as a capital U, needs its coverage factor. Give it as k. Write "
+    "a small u only if it is a standard uncertainty."
+)
 _LARGEST_K = 20.0
 """Student's t is 14 for 95.45 % at one degree of freedom, and 19 for 99.73 % at two."""
 
@@ -63,7 +69,7 @@ def effective_dof(total: Real, sources: Iterable[tuple[Any, Any]]) -> Real:
     return np.where(np.isnan(total), np.nan, np.where(dof < 1e9, np.round(dof, 9), dof))
 
 
-def checked_k(k: float) -> float:
+def _checked_k(k: float) -> float:
     """Return a coverage factor, and refuse a probability such as 0.95 or 95 in its place."""
     if not 1 <= k <= _LARGEST_K:
         raise InputError(
@@ -73,12 +79,20 @@ def checked_k(k: float) -> float:
     return k
 
 
+def parse_coverage_factor(text: str) -> float:
+    """Return the k of a certificate's '2' or 'k = 2'."""
+    k, rest = split_quantity(re.sub(r"^\s*[kK]\s*=", "", text))
+    if rest:
+        raise InputError(f"k is '{text.strip()}'. Give the coverage factor alone, such as 2.")
+    return _checked_k(k)
+
+
 def checked_coverage(coverage: float | None, k: float | None = None) -> float:
     """The coverage probability as a fraction. Both 0.95 and 95 mean 95 %."""
     if k is not None and coverage is not None:
         raise InputError("Both a coverage and k are given. Give one of them.")
     if k is not None:
-        checked_k(k)
+        _checked_k(k)
     if coverage is None:
         return DEFAULT_COVERAGE
     if not (0.5 <= coverage < 1 or 50 <= coverage < 100):

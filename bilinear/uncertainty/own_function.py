@@ -155,7 +155,7 @@ class FunctionModel:
         """(2N,): each input's u, or more where rounding would swallow its effect on the result."""
         steps: Real = np.maximum(self.u, 1e-7 * np.repeat([abs(x.value) for x in self.inputs], 2))
         effects = [self._effect(i, steps[i]) for i in varied]
-        enough = _LEAST_EFFECT * max(abs(self.result).max(), np.nanmax(effects, initial=0))
+        enough = _LEAST_EFFECT * max(abs(self.result).max(), np.nanmax([0, *effects]))
         for i in varied:
             step = steps[i] or _FIRST_STEP
             while enough and self._effect(i, step) < enough and step < _LAST_STEP:

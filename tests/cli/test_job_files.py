@@ -86,3 +86,10 @@ def test_a_wildcard_matches_in_any_letter_case():
         write(name, "f,r,x\n1000,48,0\n")
     assert sorted(bl.read_readings("p*.csv").names) == ["P2", "p1"]
     assert bl.read_readings("[pq]*.csv").names == ("p1", "q")
+
+
+def test_a_mapping_that_cannot_pair_its_fits_and_devices_is_refused():
+    fits = [{"files": f"{name}.csv", "noise": "rel=1ppm,short=1uohm"} for name in "ab"]
+    refusal(bl.run, {"fit": fits, "correct": [{"files": "dut.csv"}] * 2})
+    result = bl.run({"fit": fits, "correct": {"files": "dut.csv"}}).results["correct"]
+    assert result.z[0] == pytest.approx(24)

@@ -1,7 +1,7 @@
 """What a table's headings and cells mean, as impedances in SI units."""
 
 from bilinear.reading.meanings.columns import Columns
-from bilinear.reading.meanings.fields import Field, read_fields
+from bilinear.reading.meanings.fields import Field, Fields, read_fields
 from bilinear.reading.meanings.headings import (
     QUANTITY_UNITS,
     is_known,

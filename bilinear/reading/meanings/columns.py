@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Mask, Real, quiet
-from bilinear.errors import InputError, suggest
+from bilinear.errors import InputError, suggest, within
 from bilinear.findings import advice
-from bilinear.impedance import PAIRS, UNITS, Pair
+from bilinear.impedance import PAIRS, UNITS, Pair, normalised, require_prefix
 from bilinear.notes import Read
 from bilinear.reading.meanings.headings import (
     ANGLES,
@@ -19,14 +19,17 @@ from bilinear.reading.meanings.headings import (
     Heading,
     is_second_of_a_and_b,
     parse_heading,
+    written_unit,
 )
 from bilinear.reading.meanings.pair_values import Port
 from bilinear.reading.meanings.suggested_columns import how_to_name
-from bilinear.reading.tables import Table, parse_number
+from bilinear.reading.tables import Table, looks_numeric, parse_number, plain_number
+from bilinear.uncertainty import NEEDS_K, parse_coverage_factor
 
 _ABOUT_UNCERTAINTY = re.compile(
     r"(?!u ?[(\[]m?v\b)((u|corr|dof)[_ (]|expanded_(standard|reading)|unc(?!omp|or))", re.I
 )
+_SAMPLE = 200
 _ROLES = ("", "standard_", "reading_")
 _UNCERTAINTY_HEADINGS = [
     *(f"u_{role}{part}" for role in _ROLES for part in UNITS),
@@ -97,6 +100,17 @@ class Columns:
         if heading.quantity in ("name", "status"):
             self.unknown.append(column)
             return
+        if heading.is_expanded != first.is_expanded:
+            # Certificates and results give both u and U.
+            (standard, own), (expanded, _) = sorted(
+                [(other, first), (column, heading)], key=lambda one: one[1].is_expanded
+            )
+            cells = zip(table.cells(standard), table.cells(expanded), strict=True)
+            if all(u.strip() or not big_u.strip() for u, big_u in cells):
+                del self.headings[other]
+                self.index[own.key], self.headings[standard] = standard, own
+                self.unknown.append(expanded)
+                return
         if not repeats(table, (other, first), (column, heading)):
             raise how_to_name(
                 f"{table.place()}Columns {other + 1} and {column + 1} ({table.heading(other)}, "
@@ -135,11 +149,30 @@ class Columns:
         names = [text.strip().lower() for text in self.table.header]
         own = [i for i, name in enumerate(names) if name == f"k_{self.headings[column].role}"]
         own += [i for i, name in enumerate(names) if name == "k"]
-        k = self.table.numbers(own[0]) if own else np.full(len(values), np.nan)
-        message = "An expanded uncertainty needs its coverage factor. Give it in a column k."
-        self.table.require(np.isnan(values) | ((k > 0) & (k < np.inf)), column, message)
+        k: Real = np.full(len(values), np.nan)
+        if own:
+            k[:] = self.table.parsed(own[0], self._coverage_factor)
+        self.table.require(np.isnan(values) | ~np.isnan(k), column, NEEDS_K)
         self.unknown = [other for other in self.unknown if other not in own[:1]]
         return values / k
+
+    def _coverage_factor(self, cell: str) -> float:
+        if not cell.strip(" -"):
+            return np.nan
+        return parse_coverage_factor(plain_number(cell.strip(), self.table.habits(cell)))
+
+    def require_prefix(self, column: int, of: int) -> None:
+        """Refuse an uncertainty in `column` that plainly lacks the prefix of its value's."""
+        table, heading = self.table, self.headings[column]
+        if heading.has_unit:
+            return
+        own = written_unit((table.aliases or table.header)[of])
+        cells = zip(table.cells(column, _SAMPLE), table.cells(of, _SAMPLE), strict=True)
+        for row, both in enumerate(cells):
+            u, value = (plain_number(normalised(cell), table.habits(cell)) for cell in both)
+            value += f" {own}" if looks_numeric(value) else ""
+            with within(table.place(row, column).removesuffix(": ")):
+                require_prefix(u, value, QUANTITY_UNITS[heading.quantity])
 
     def _as_written(self, column: int) -> Real:
         heading = self.headings[column]

@@ -5,7 +5,7 @@ their own, decimal commas and the layout around the table are handled here, once
 """
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeVar
@@ -13,14 +13,15 @@ from typing import Literal, TypeVar
 from bilinear.errors import InputError
 from bilinear.files import FilePath
 from bilinear.impedance import normalised, unit_scale, without_plus_minus
+from bilinear.notes import Read
 from bilinear.observations import require_every_row
 from bilinear.reading.meanings.headings import names_and_units
-from bilinear.reading.meanings.row_units import with_units_in_cells
+from bilinear.reading.meanings.row_units import Quantity, with_units_in_cells
 from bilinear.reading.tables import Table, plain_number, read_table
 
 T = TypeVar("T")
 _REMARK = re.compile(r"(remark|comment|note)s?|description|bemerkung(en)?|kommentar", re.I)
-_NOT_GIVEN = re.compile(r"[-—]*|n/?a", re.I)
+_NOT_GIVEN = re.compile(r"[-—]*|n/?a|nan", re.I)
 _LONGEST_HEADING = 100
 
 
@@ -29,10 +30,12 @@ class Field:
     """What a column holds."""
 
     key: str
-    units: Collection[str] | None = None
-    """The units that its heading may give, with any prefix; "" admits % and ppm. None for text."""
+    units: Sequence[str] = ()
+    """Those that its heading may give, with any prefix; its own first. "" admits % and ppm."""
     is_result: bool = False
     """Its cells decide whether a line is a row, as a reading's do in a meter's export."""
+    implied_unit: str = ""
+    """One that is part of its name, as in `current_ma`."""
 
 
 FieldOf = Callable[[str], Field | None]
@@ -77,8 +80,12 @@ def read_fields(path: FilePath, field_of: FieldOf) -> Fields:
 
     table = read_table(path, role)[0]
     require_every_row(table.notes)
+    for note in Read.other_numbers.among(table.notes):
+        if max(note.facts["rows"]) > table.header_line:
+            raise InputError(note.headline, "Give all rows one header, and nothing else below it.")
     each = {i: found for i, text in enumerate(table.header) if (found := _field(text, field_of))}
-    table = with_units_in_cells(table, [i for i, (one, _) in each.items() if one.units is not None])
+    quantities = [_quantity(*each[i]) if i in each else None for i in range(len(table.header))]
+    table = with_units_in_cells(table, quantities=quantities)
     fields = Fields(table, {}, {}, [])
     for column, heading in enumerate(table.header):
         if column in table.spent:
@@ -94,14 +101,20 @@ def read_fields(path: FilePath, field_of: FieldOf) -> Fields:
     return fields
 
 
+def _quantity(field: Field, written_unit: str) -> Quantity:
+    own = field.units[0] if field.units else ""
+    return Quantity(own, bool(written_unit), takes_ratio="" in field.units)
+
+
 def _field(heading: str, field_of: FieldOf) -> tuple[Field, str] | None:
     """Return what the heading names, and the unit that it gives."""
     if len(heading) > _LONGEST_HEADING:
         return None
-    for name, unit in names_and_units(normalised(heading)):
+    text = normalised(heading).lstrip("# ")
+    for name, unit in [(text, ""), *names_and_units(text)]:
         field = field_of(re.sub(r"[\s_.:()\[\]-]+", "_", name.replace("|", "")).strip("_"))
-        if field and (not unit or any(_is_multiple(unit, one) for one in field.units or ())):
-            return field, unit
+        if field and (not unit or any(_is_multiple(unit, one) for one in field.units)):
+            return field, unit or field.implied_unit
     return None
 
 

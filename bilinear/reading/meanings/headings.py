@@ -82,7 +82,10 @@ _WITH_UNIT = [
     re.compile(r"(.*)[_\s-]([^_\s-]+)"),
 ]
 _NO_UNIT = re.compile(r"\s*[(\[]\s*[-1]\s*[)\]]$|\s*/\s*1$")
-_A_UNIT = re.compile(r"(?i:[pnuμmkg]?(hz|ohms?|ω|deg|rad(/s)?|°|%|ppm|db))|[fpnuμm][FHSfhs]|[FHS]")
+_A_UNIT = re.compile(
+    r"(?i:[pnuμmkg]?(hz|ohms?|ω|deg|rad(/s)?|°|%|ppm|db|farads?|henry))"
+    r"|[fpnuμm][FHSfhs]|[PNUM]?[FH]|S"
+)
 _PREFIXED = re.compile(r"(?:(u|corr|dof)_)?(?:(standard|reading)_)?(.*)")
 
 
@@ -203,8 +206,9 @@ def _named(name: str, unit: str) -> Heading | None:
     words = re.sub(r"[\s_.:-]+", "_", name.lower().replace("|", "")).strip("_")
     if match := re.fullmatch(r"(corr|dof)(?:_(standard|reading))?", words):
         return None if unit else Heading("", match[1], match[2] or "")
-    if re.match("expanded_(standard|reading)_", words):
-        found = _named("u" + words.removeprefix("expanded"), unit)
+    # A capital U is an expanded uncertainty (GUM 6.2.1).
+    if words.startswith("expanded_") or (name.startswith("U") and words.startswith("u_")):
+        found = _named("u_" + words.partition("_")[2], unit)
         return found and replace(found, is_expanded=True)
     whole = words.replace("_", "")
     kind, role, rest = "value", "", whole

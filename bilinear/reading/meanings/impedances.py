@@ -42,6 +42,7 @@ def read_impedances(
     )
     if len(pairs) > 1:
         pairs.sort(key=lambda pair: blur_by_rounding(columns, pair, role, numbers, frequency))
+    _require_prefixes(columns, role)
     empty = np.full(len(frequency), np.nan)
     result = Measured(pairs, np.full(len(frequency), -1), np.stack([empty, empty], axis=1))
     stated = [column for column in numbers if columns.headings[column].kind == "u"]
@@ -86,6 +87,13 @@ def read_impedances(
                 numbers[column] = columns.numbers(column)
     check_agreement(result, columns, role, numbers, frequency, insist=not chosen)
     return result
+
+
+def _require_prefixes(columns: Columns, role: str) -> None:
+    for column, heading in columns.headings.items():
+        of = columns.find(heading.quantity, role=role)
+        if (heading.role, heading.kind) == (role, "u") and of is not None:
+            columns.require_prefix(column, of)
 
 
 def _note_words(columns: Columns, column: int, lost: Mask) -> None:

@@ -8,6 +8,7 @@ from bilinear.reading.tables.cells import (
     parse_date,
     parse_number,
     plain_number,
+    separator_habits,
 )
 from bilinear.reading.tables.digits import column_digits
 from bilinear.reading.tables.find_table import (

@@ -20,8 +20,14 @@ _RULE = re.compile(r"[-=_+:*,;|\s\"]*")
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/?A\b|[A-Z/0]+[!?]|\d+(?:"? *[,;|\t]| +[-+\d]))|!|//|%)+""")
 _UNIT = re.compile(r"[#%!]? ?[(\[]?\w?(hz|ohms?|ω|deg|°|rad)[)\]]?|[(\[]?[pnuµμm][FHS][)\]]?", re.I)
 _NAME_HEADING = re.compile(
-    r"((standard|lab|laboratory|artefact|device|dut|sample|part)[ _]?(name|id)?|name|label)", re.I
+    r"(standard|lab|laboratory|artefact|device|dut|sample|part|serial)[ _]?(name|id|no\.?|number)?"
+    r"|name|label|id|s/?n",
+    re.I,
 )
+_DASHES = re.compile(r"-{1,6}|\*{1,8}")
+"""As a display shows no reading. A longer run is a line drawn across the table."""
+_OF_A_SENTENCE = re.compile(r"and|the|is|are|was|were|with|for|und|et|\S*[,:;]|\*+")
+_PREFIXED_UNIT = re.compile(r"\b[pnuµμmkKMG](?:[FHS]|Hz|[oO]hms?|Ω)\b")
 _MOST_TEXT_LINES = 20_000
 
 
@@ -55,25 +61,32 @@ class Blocks:
 def find_blocks(lines: Iterable[Line], known: Known, label: str) -> Blocks:
     result, gap = Blocks(), False
     awaited: Block | None = None  # It has its headings, and no row yet.
+    displaced: Block | None = None  # It was awaited before, and may be again.
+    rulings: set[str] = set()
     for line in lines:
-        if _RULE.fullmatch(line.text):
-            gap = True
-            continue
         last = result.found[-1] if result.found else None
         current = awaited or last
+        if _RULE.fullmatch(line.text) and (
+            line.text in rulings or not _is_row_of_dashes(line, current)
+        ):
+            rulings |= {line.text} if "--" in line.text else set()
+            gap = True
+            continue
         comment = None if _has_name_first(line, current) else COMMENT.match(line.text)
         cells = line.split(last.delimiter, last.width) if last and not comment else []
         if last and not result.below and _is_row(cells, last, gap, known):
             _add_row(last, line, cells, label)
         elif not _has_reading(line, current) and (headed := _under_headings(line, known)):
-            awaited = headed
+            awaited, displaced = headed, awaited
             result.below.append(line)
         elif comment and _is_commented_row(line, comment.end(), current):
             result.commented.append(line.number)
         elif not comment and (block := _begun_by(line, awaited, last)):
+            if awaited and _is_remark(awaited, block, line, displaced or last, known):
+                block = _begun_by(line, displaced, last) or block
             _take_rows(block, line, result.below, known, label)
             result.found.append(block)
-            result.below, awaited = [], None
+            result.below, awaited, displaced = [], None, None
         else:
             result.below.append(line)
         if len(result.below) > _MOST_TEXT_LINES:
@@ -90,7 +103,9 @@ def count_known(cells: Iterable[str], known: Known) -> int:
 
 
 def is_units(cells: list[str]) -> bool:
-    return any(_UNIT.fullmatch(cell.strip()) for cell in cells) and count_numbers(cells) < 2
+    has_ratio = any(cell.strip(" ()[]") in ("%", "ppm") for cell in cells[1:])
+    has_unit = has_ratio or any(_UNIT.fullmatch(cell.strip()) for cell in cells)
+    return has_unit and count_numbers(cells) < 2
 
 
 def filled_width(cells: list[str]) -> int:
@@ -131,11 +146,58 @@ def _has_reading(line: Line, block: Block | None) -> bool:
     return (count_values(own) >= 2 or is_partial) and not is_units(own)
 
 
+def has_names_first(headings: list[str]) -> bool:
+    return bool(headings and _NAME_HEADING.fullmatch(headings[0].strip()))
+
+
 def _has_name_first(line: Line, block: Block | None) -> bool:
-    """Under a heading of names, a name may start with any comment sign but '#'."""
-    if not (block and block.headings and line.text.lstrip(' "').startswith(("!", "%", "//"))):
+    """Under a heading of names, a name may start with a comment sign. For '#', see `rows`."""
+    if not (block and re.match(r'[ "]*(!|%|//|#[^\s#])', line.text)):
         return False
-    return bool(_NAME_HEADING.fullmatch(block.headings[0].strip())) and _has_reading(line, block)
+    if line.text.lstrip(' "').startswith("#"):
+        is_narrow = len(line.split(block.delimiter, block.width)) < filled_width(block.headings)
+        if is_narrow or (block.rows and not block.rows[0][1][0].lstrip().startswith("#")):
+            return False
+    return has_names_first(block.headings) and _has_reading(line, block)
+
+
+def _is_row_of_dashes(line: Line, block: Block | None) -> bool:
+    """Return whether each cell shows no reading, as against a line that is drawn."""
+    if block is None or not line.text.strip():
+        return False
+    cells = [cell.strip() for cell in line.split(block.delimiter)]
+    filled = list(filter(None, cells))
+    if not (2 <= len(filled) <= block.width <= len(cells) and all(map(_DASHES.fullmatch, filled))):
+        return False
+    is_as_wide = list(map(len, cells)) == [len(heading.strip()) for heading in block.headings]
+    # Just under the headings they may be an underline, or a row of units that says "none".
+    belongs_to_headings = is_as_wide or block.delimiter in ("|", " ") or set(filled) == {"-"}
+    return bool(block.rows) or not belongs_to_headings
+
+
+def is_sentence(cells: list[str]) -> bool:
+    """Return whether a cell is a word, or ends in a mark, that only running text has."""
+    return any(_OF_A_SENTENCE.fullmatch(cell) for cell in cells)
+
+
+def _is_remark(
+    awaited: Block, begun: Block, line: Line, before: Block | None, known: Known
+) -> bool:
+    """Return whether what passed for headings is a sentence that merely names some quantities.
+
+    It has other words too, and does not divide as the row in `line` does. `begun` is the block of
+    that row under it, and `before` has the headings that it displaced.
+    """
+    words = [word for word in awaited.headings if word.strip(" #%!")]
+    width = filled_width(line.split(begun.delimiter))
+    if count_known(words, known) == len(words):
+        return False
+    if before is None or not before.headings:
+        return awaited.delimiter == " " and len(words) > width and is_sentence(words)
+    # One that names another unit may mean that the rows below it are in that unit.
+    new, old = (set(_PREFIXED_UNIT.findall(" ".join(one))) for one in (words, before.headings))
+    fits = awaited.delimiter == begun.delimiter and len(words) == width and not is_sentence(words)
+    return not fits and new <= old and filled_width(before.headings) == width
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -160,6 +222,9 @@ def _is_row(cells: list[str], block: Block, gap: bool, known: Known) -> bool:
     if any(map(looks_numeric, own := block.reading_cells(cells))):
         return True
     has_value = count_values(own) or count_mistyped(own)
+    # A row of a data sheet may fill one cell only.
+    if own and not own[0].strip() and len(cells) >= block.width:
+        has_value = has_value or any(re.match(r"\W{0,2}\d[\d.,]* ?(%|ppm)", cell) for cell in own)
     has_value = has_value or (count_values(cells) and count_known(cells, known) < 2)
     return bool(has_value) and not is_units(own)
 

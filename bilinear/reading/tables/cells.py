@@ -15,10 +15,12 @@ _LEAD = re.compile(
     r"([-+]?)([0-9][0-9.,]*(?:[' ’][0-9]{3}(?![0-9]))*[0-9.,]*|[.,][0-9]+)(.*)", re.S
 )
 _NO_DATA = re.compile(
-    r"|-+|\*+|[-+]?nan|#?n/?a|null|none|o\.?[lf]\.?|ovld|(over|under) ?(load|flow|range)?|no ?data",
+    r"|[-–—]+|\*+|[-+]?nan|#?n/?a|null|none|o\.?[lf]\.?|ovld|"
+    r"(over|under) ?(load|flow|range)?|no ?data",
     re.I,
 )
-_WITH_UNIT = re.compile(r"[-+−]?[\d.,]{1,30}(?:[eE][-+]?\d+)? ?(?:[^\W\d_]{1,5}|[%°])")
+_WITH_UNIT = re.compile(r"[-+−±]?[\d.,]{1,30}(?:[eE][-+]?\d+)? ?(?:[^\W\d_]{1,5}|[%°])")
+_EXPONENT = re.compile(r"[eEdD][-+]?[0-9]")
 _LOOKALIKES = str.maketrans("OoIl", "0011")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -72,15 +74,20 @@ def last_digit(cell: str) -> float:
 
 
 def separator_habits(cells: Iterable[str]) -> frozenset[str]:
-    """What the cells prove: "decimal,", "decimal.", "group," or "group."."""
-    habits = set()
+    """Return what the cells prove: "decimal,", "decimal.", "group," or "group.".
+
+    A number with a unit may be a name, such as '2,2uF', so it counts only if no plain one does.
+    """
+    plain, with_unit = set[str](), set[str]()
     for cell in cells:
-        if ("," in cell or "." in cell) and looks_numeric(cell):
-            match = _LEAD.fullmatch(normalised(cell).lstrip("'"))
-            if match and (match[3] or not _EITHER.fullmatch(match[2])):
+        if "," not in cell and "." not in cell:
+            continue
+        if (is_plain := looks_numeric(cell)) or (not plain and _WITH_UNIT.fullmatch(cell.strip())):
+            match = _LEAD.fullmatch(normalised(cell).lstrip("'±"))
+            if match and (_EXPONENT.match(match[3]) or not _EITHER.fullmatch(match[2])):
                 decimal, group = _separators(match[2])
-                habits |= {f"decimal{decimal}", f"group{group}"}
-    return frozenset(habits)
+                (plain if is_plain else with_unit).update({f"decimal{decimal}", f"group{group}"})
+    return frozenset(plain or with_unit)
 
 
 def _separators(digits: str) -> tuple[str, str]:
@@ -118,7 +125,7 @@ def plain_number(text: str, habits: frozenset[str]) -> str:
         return text
     sign, digits, rest = match.groups()
     decimal, group = _separators(digits)
-    if _EITHER.fullmatch(digits) and not re.match(r"[eEdD][-+]?[0-9]", rest):
+    if _EITHER.fullmatch(digits) and not _EXPONENT.match(rest):
         other = "," if decimal == "." else "."
         if f"group{decimal}" in habits and f"decimal{decimal}" not in habits:
             decimal, group = "", decimal

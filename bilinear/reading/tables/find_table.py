@@ -14,6 +14,7 @@ from bilinear.reading.tables.blocks import (
     filled_width,
     find_blocks,
     heading_splits,
+    is_sentence,
 )
 from bilinear.reading.tables.header import Header, find_header, with_new_units
 from bilinear.reading.tables.large import LARGE, with_all_rows
@@ -169,7 +170,8 @@ def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, st
 def _unless_a_remark(header: Header | None, block: Block) -> Header | None:
     """Unknown words within a table head another one only if each column has one of them."""
     line = next((line for line in block.above if header and line.number == header.line), None)
-    return header if line and filled_width(line.split(block.delimiter)) == block.width else None
+    cells = line.split(block.delimiter) if line else []
+    return header if filled_width(cells) == block.width and not is_sentence(cells) else None
 
 
 def _goes_on(block: Block, header: Header | None, before: Block, its: Header | None) -> bool:

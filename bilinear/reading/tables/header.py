@@ -18,6 +18,9 @@ _MOST_LINES_ABOVE = 40
 _ROWS_COMPARED = 3
 """The first row may lack its reading, and so be shorter than the headings."""
 
+_UNITS_LABEL = re.compile(r"^[#%!/*]*\s*((units?|einheit(en)?)\b:?)?\s*", re.I)
+_SHORT_UNIT = re.compile(r"[(\[]?(1|[^\d\s:=]{0,3})[)\]]?")
+
 
 @dataclass(frozen=True)
 class Header:
@@ -46,11 +49,27 @@ def find_header(block: Block, known: Known) -> Header | None:
     if best is None:
         return None
     _, index, headings = best
+    if units := _units_above(above[:index], block.delimiter):
+        headings = _with_second_row(headings, units, block.delimiter, known)
     unused: list[Line] = []
     for line in above[index + 1 :]:
         longer = _with_second_row(headings, line, block.delimiter, known)
         headings, unused = longer, unused if longer != headings else [*unused, line]
     return Header(above[index].number, headings, tuple(unused))
+
+
+def _units_above(lines: list[Line], delimiter: str) -> Line | None:
+    """Return the last of the lines if it holds nothing but units, and perhaps says so first."""
+    if not lines:
+        return None
+    first, *rest = (cell.strip() for cell in lines[-1].split(delimiter) or [""])
+    cells = [_UNITS_LABEL.sub("", first), *rest]
+    if delimiter == " " and not cells[0]:
+        del cells[0]
+    are_short = all(is_units([cell]) or _SHORT_UNIT.fullmatch(cell) for cell in cells)
+    if not (len(cells) > 1 and are_short and is_units(cells)):
+        return None
+    return lines[-1]._replace(cells=cells)
 
 
 def with_new_units(header: Header, block: Block, known: Known) -> Header | None:
@@ -102,6 +121,11 @@ def _with_second_row(headings: list[str], line: Line, delimiter: str, known: Kno
     joined = [f"{heading} {cell}".strip() for heading, cell in zip(headings, cells, strict=False)]
     if is_units(cells):
         units = [cell.strip("()[] ") for cell in cells]
+        # A unit that the heading has already adds nothing.
+        units = [
+            "" if f"({u})" in h or f"[{u}]" in h else u
+            for h, u in zip(headings, units, strict=False)
+        ]
         each = zip(headings, units, joined, strict=False)
         return [
             h if not u else both if known(both) and not known(f"{h} ({u})") else f"{h} ({u})"

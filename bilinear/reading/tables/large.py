@@ -9,7 +9,7 @@ import numpy as np
 from bilinear.files import polars_is_safe
 from bilinear.reading.tables.blocks import Known
 from bilinear.reading.tables.cells import count_values
-from bilinear.reading.tables.rows import SUMMARY
+from bilinear.reading.tables.summaries import SUMMARY
 from bilinear.reading.tables.table import Table
 
 LARGE = 2_000_000

@@ -12,8 +12,9 @@ MAX_LINE = 100_000
 """Characters."""
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,40}[)\]])?)')
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
-_MOST_LINES_IN_A_CELL = 10
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t]) *"((?:[^"]|"")*+)\Z')
+_UP_TO_CLOSING_QUOTE = re.compile(r'((?:[^"]|"")*+)"(.*)')
+_MOST_LINES_IN_A_CELL = 50
 
 
 class Line(NamedTuple):
@@ -79,23 +80,33 @@ def text_lines(text: str, label: str) -> Iterator[Line]:
                 f"{label}, row {line.number}: The line has {len(line.text):,} characters, above "
                 f"the limit of {MAX_LINE:,}. Check that the file is a table with line ends."
             )
-        if (
-            '"' in line.text
-            and line.has_open_quote
-            and not _holds_numbers(line.text.rpartition('"')[2])
-        ):
-            for end in range(index, min(index + _MOST_LINES_IN_A_CELL, len(lines))):
-                inside, quote, _ = lines[end][:MAX_LINE].partition('"')
-                if _holds_numbers(inside) or len(lines[end]) > MAX_LINE // _MOST_LINES_IN_A_CELL:
-                    break
-                if quote:
-                    if lines[end].count('"') % 2:
-                        line, index = (
-                            Line(line.number, "\n".join(lines[index - 1 : end + 1])),
-                            end + 1,
-                        )
-                    break
+        if '"' in line.text and (count := _further_lines(line, lines, index)):
+            line, index = Line(index, "\n".join(lines[index - 1 : index + count])), index + count
         yield line
+
+
+def _further_lines(line: Line, lines: list[str], start: int) -> int:
+    """Return how many lines from `start` on go with `line`, whose quoted cells run over them.
+
+    0 if a quotation mark is more likely a stray one, which would swallow rows.
+    """
+    count = 0
+    while line.has_open_quote and (opened := _OPEN_QUOTE.search(line.text)):
+        if count == _MOST_LINES_IN_A_CELL or start + count == len(lines):
+            return 0
+        following, count = lines[start + count], count + 1
+        if len(line.text) + len(following) > MAX_LINE:
+            return 0
+        closed = _UP_TO_CLOSING_QUOTE.fullmatch(following)
+        inside, after = closed.groups() if closed else (following, "")
+        if after[:1] not in ("", *DELIMITERS):  # That mark opens a cell of another row.
+            return 0
+        # A name may hold numbers too, if those of its row come only after it.
+        comes_first = _holds_numbers(after) and not _holds_numbers(line.text[: opened.start()])
+        if (_holds_numbers(opened[1]) or _holds_numbers(inside)) and not comes_first:
+            return 0
+        line = Line(line.number, f"{line.text}\n{following}")
+    return count
 
 
 def _holds_numbers(text: str) -> bool:

@@ -1,33 +1,36 @@
 """Step three: a block's rows as a table, without those that are no readings."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Real, quiet
 from bilinear.errors import InputError, listing
 from bilinear.notes import Read
-from bilinear.reading.tables.blocks import COMMENT, Block, Known, Row
-from bilinear.reading.tables.cells import count_values, is_mistyped, last_digit, looks_numeric
+from bilinear.reading.tables.blocks import COMMENT, Block, Known, Row, has_names_first
+from bilinear.reading.tables.cells import count_numbers, count_values, is_mistyped, looks_numeric
 from bilinear.reading.tables.header import Header
+from bilinear.reading.tables.summaries import SUMMARY, counts_the_rows, statistics_among
 from bilinear.reading.tables.table import Table
 
-SUMMARY = re.compile(
-    r"\s*(mean|average|avg|median|std|st\.? ?dev|std\.? ?(dev|err)\w*|s\.?d|"
-    r"standard (deviation|error)|"
-    r"sigma|σ|variance|min(imum)?|max(imum)?|total|sum|count|mittelwert|mittel|standardabweichung|"
-    r"summe|moyenne|[ée]cart[- ]type|平均値?|標準偏差)( value)?[.:]?( ?\(.{0,30}\))?\s*",
-    re.I,
-)
-_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,3})?")
+_MOST_GUESSES = 100
+"""So many rows with an unknown word for a label are the table's own, and no summaries."""
+
+
+class _Suspect(NamedTuple):
+    """A row that may be a summary."""
+
+    label: str
+    otherwise: Read | None
+    """Its note if its numbers are no statistic of the other rows."""
 
 
 def table_of(block: Block, header: Header | None, known: Known, label: str) -> Table:
     headings = header.headings if header else [""] * block.width
     width, found = len(headings), defaultdict[Read, dict[int, str]](dict)
-    for kind, number, text in _special_rows(block.rows, reading_columns(block, headings, known)):
+    readings = reading_columns(block, headings, known)
+    for kind, number, text in _special_rows(block.rows, readings, has_names_first(block.headings)):
         found[kind][number] = repr(text.strip()[:30])
     notes = [
         kind(label, rows=sorted(rows), labels=listing(dict.fromkeys(rows.values()), 3))
@@ -62,9 +65,14 @@ def reading_columns(block: Block, headings: list[str], known: Known) -> list[int
     return [i for i, (role, cell) in enumerate(each) if role != "label" and count_values([cell])]
 
 
-def _special_rows(rows: list[Row], readings: list[int]) -> Iterator[tuple[Read, int, str]]:
-    """The kind of note, number and label of each row that is left out, or looks as if it were."""
-    first, suspects = rows[0][1], dict[int, tuple[str, bool]]()
+def _special_rows(
+    rows: list[Row], readings: list[int], has_names: bool
+) -> Iterator[tuple[Read, int, str]]:
+    """Yield the kind of note, number and label of each row that is left out, or looks so.
+
+    `has_names` says whether the first column is headed as one of names.
+    """
+    first, suspects = rows[0][1], dict[int, _Suspect]()
     lead = next((i for i, cell in enumerate(first) if cell.strip()), 0)
     looked_at = [
         i
@@ -72,21 +80,85 @@ def _special_rows(rows: list[Row], readings: list[int]) -> Iterator[tuple[Read, 
         if (i <= lead + 1 or i not in readings)
         and not _is_setting(cell for _, cells in rows for cell in cells[i : i + 1])
     ]
-    for index, (number, cells) in enumerate(rows):
-        own = "".join(cells[lead : lead + 1]).strip()
+    labels = ["".join(cells[lead : lead + 1]).strip() for _, cells in rows]
+    # Nobody comments out every row, so then the sign is part of the names.
+    all_have_hash = has_names and all(label[:1] in ("#", "") for label in labels)
+    is_counter = lead not in readings and labels[:2] in (["0", "1"], ["1", "2"])
+    for index, ((number, cells), own) in enumerate(zip(rows, labels, strict=True)):
         marked = [i for i in looked_at if i < len(cells) and SUMMARY.fullmatch(cells[i])]
-        if own[:1] == "#" and own[1:2].isdigit() and (lead in readings or not own[1:].isdigit()):
+        if own[:1] == "#" and _is_commented(own, lead in readings, has_names, all_have_hash):
             yield Read.commented_out, number, own
         elif marked:
-            suspects[index] = cells[marked[0]], marked[0] in readings or len(cells) < len(first)
+            is_no_row = marked[0] in readings or len(cells) < len(first)
+            kind = Read.footer if is_no_row else Read.odd_label
+            suspects[index] = _Suspect(cells[marked[0]], kind)
         elif own[:1] in "!%/" and COMMENT.match(own):
             yield Read.odd_label, number, own
-        elif not looks_numeric(own) and _is_footer(cells, rows, lead, readings):
-            yield Read.footer, number, own
-    proven = _statistics_among(rows, list(suspects), readings) if suspects else set()
-    for index, (text, is_no_row) in suspects.items():
-        kind = Read.summary if index in proven else Read.footer if is_no_row else Read.odd_label
-        yield kind, rows[index][0], text
+        elif own and not looks_numeric(own):
+            # A word that we do not know may still label a summary, where no label belongs.
+            is_word = index > 1 and not any(map(str.isdigit, own))
+            if _is_footer(cells, rows, lead, readings):
+                suspects[index] = _Suspect(own, Read.footer)
+            elif is_word and (is_counter or lead in readings) and not count_values([own]):
+                suspects[index] = _Suspect(own, Read.odd_label if is_counter else None)
+            elif is_word and _lacks_first_reading(cells, first, readings):
+                suspects[index] = _Suspect(own, None)
+    yield from _settled(rows, suspects, readings)
+
+
+def _settled(
+    rows: list[Row], suspects: dict[int, _Suspect], readings: list[int]
+) -> Iterator[tuple[Read, int, str]]:
+    """As `_special_rows`, for the suspects by their position, and for a count of the rows."""
+    first = rows[0][1]
+    guessed = [i for i, one in suspects.items() if not SUMMARY.fullmatch(one.label)]
+    for index in guessed if len(guessed) > _MOST_GUESSES else ():
+        if suspects[index].otherwise is not Read.footer:
+            del suspects[index]
+    # One number may agree by chance, but a row without the frequency of all others is no reading.
+    others = (cells for i, (_, cells) in enumerate(rows) if i not in suspects)
+    is_fixed = suspects and len({"".join(c[i : i + 1]) for c in others for i in readings[:1]}) == 1
+    fewest = {
+        i: 1 if is_fixed and _lacks_first_reading(rows[i][1], first, readings) else 2
+        for i in suspects
+    }
+    proven = statistics_among(rows, fewest, readings) if suspects else set()
+    for index in _counts_among(rows, suspects):
+        suspects.setdefault(index, _Suspect(" ".join(rows[index][1]), None))
+        proven.add(index)
+    for index, one in sorted(suspects.items()):
+        if found := Read.summary if index in proven else one.otherwise:
+            yield found, rows[index][0], one.label
+
+
+def _is_commented(label: str, is_reading: bool, has_names: bool, all_have_hash: bool) -> bool:
+    """Return whether a first cell that starts with '#' comments its row out."""
+    if is_reading or not has_names:
+        return label[1:2].isdigit() and (is_reading or not label[1:].isdigit())
+    return not (label[1:].isdigit() or (all_have_hash and " " not in label) or label == "#N/A")
+
+
+def _lacks_first_reading(cells: list[str], first: list[str], readings: list[int]) -> bool:
+    """Return whether the row leaves that column empty, which is usually the frequency's."""
+    return any(
+        count_values(first[i : i + 1]) and not "".join(cells[i : i + 1]).strip()
+        for i in readings[:1]
+    )
+
+
+def _counts_among(rows: list[Row], suspects: Collection[int]) -> Iterator[int]:
+    """Yield the rows at the end that give the number of the others."""
+    for index in range(len(rows) - 1, 0, -1):
+        is_short = sum(bool(cell.strip()) for cell in rows[index][1]) <= 3
+        above = (row for i, row in enumerate(rows[:index]) if i not in suspects)
+        if (
+            is_short
+            and count_numbers(rows[index][1]) < 2
+            and counts_the_rows(rows[index][1], list(above))
+        ):
+            yield index
+        elif index not in suspects:
+            return
 
 
 def _is_setting(cells: Iterator[str]) -> bool:
@@ -113,56 +185,6 @@ def _is_footer(cells: list[str], rows: list[Row], lead: int, readings: list[int]
             for _, other in rows
         )
     )
-
-
-@quiet
-def _statistics_among(rows: list[Row], suspects: list[int], readings: list[int]) -> set[int]:
-    """The suspects whose readings are one statistic of the rows just above, or of all rows."""
-    printed = np.array(
-        [[_as_printed("".join(cells[i : i + 1])) for i in readings] for _, cells in rows]
-    ).reshape(len(rows), len(readings), 2)
-    is_other = ~np.isin(np.arange(len(rows)), suspects)
-    run, proven, everything = np.cumsum(is_other & ~np.roll(is_other, 1)), set(), printed[is_other]
-    for index in suspects:
-        just_above = printed[np.searchsorted(run, run[index]) : index]
-        just_above = just_above[is_other[index - len(just_above) : index]]
-        # A summary may also be of the rows at its own frequency.
-        groups = (
-            group[alike]
-            for group in (just_above, everything)
-            for alike in (slice(None), *(group[..., 0] == printed[index, :, 0]).T)
-        )
-        if any(len(group) and _is_statistic(printed[index], group) for group in groups):
-            proven.add(index)
-    return proven
-
-
-def _as_printed(cell: str) -> tuple[float, float]:
-    """The number, and how far it was rounded. A whole number is taken as exact."""
-    match = _NUMBER.match(cell.strip().replace(",", ".").replace("−", "-"))
-    if match is None:
-        return np.nan, 0.0
-    return float(match[0]), 0.51 * last_digit(match[0]) if match[1] else 0.0
-
-
-def _is_statistic(row: Real, group: Real) -> bool:
-    """Whether one statistic of the group (n, columns, 2) gives each number of the row."""
-    matches, compared = np.ones(11, bool), 0
-    for (value, rounding), (x, blur) in zip(row, group.transpose(1, 2, 0), strict=True):
-        x = x[~np.isnan(x)]
-        if np.isnan(value) or not len(x):
-            continue
-        compared += 1
-        if (x == value).all():  # It is a setting, such as the frequency, or the readings agree.
-            continue
-        spread = x.std()
-        sd = spread * np.sqrt(np.divide(len(x), len(x) - 1))
-        exact = [x.min(), x.max(), len(x), x.sum(), sd**2, spread**2]
-        # A spreadsheet works these out from more digits than it shows.
-        blurred = [x.mean(), np.median(x), sd, spread, sd / np.sqrt(len(x))]
-        slack = rounding + 1e-12 * abs(value) + np.repeat([0, blur.max()], [6, 5])
-        matches &= (abs(np.array(exact + blurred) - value) <= slack) & (len(x) > 1)
-    return compared >= min(2, max(len(row), 1)) and bool(matches.any())
 
 
 def _check_width(cells: list[str], headings: list[str], delimiter: str, place: str) -> None:

@@ -26,7 +26,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MAX_NAME = 1000
 """Characters."""
 _UNIT_IN_CELL = re.compile(r"\d ?([^\d\s.,]{1,9})\s*$")
-_GROUPED = re.compile(r"\s*[-+]?\d{1,3}(\.\d{3})?\s*")
+_GROUPED = re.compile(r"([-+]?\d{1,3}(?:\.\d{3})?|) ?([^\W\d_]*)")
 _SAMPLE = 200
 T = TypeVar("T")
 
@@ -122,6 +122,8 @@ class Table:
         if (plain := self.plain_numbers(column)) is not None:
             self.refuse_points_between_thousands(column)
             return plain
+        if not self._habits:
+            self.refuse_points_between_thousands(column)
 
         def parse(cell: str) -> float:
             own = _UNIT_IN_CELL.search(cell) if scale != 1 else None
@@ -139,17 +141,21 @@ class Table:
 
     def refuse_points_between_thousands(self, column: int) -> None:
         """What writes 100 without decimals does not write 1.000 for one."""
-        if not all(map(_GROUPED.fullmatch, self.cells(column, _SAMPLE))):
+        if not all(_GROUPED.fullmatch(cell.strip()) for cell in self.cells(column, _SAMPLE)):
             return
-        cells = [cell.strip() for cell in self.cells(column) if not isinstance(cell, StoredNumber)]
-        padded = [cell for cell in cells if "." in cell and cell.endswith("0")]
-        has_whole = any("." not in cell and cell.strip("+-0") for cell in cells)
+        found = [
+            (row, match[1], match[2])
+            for row, cell in enumerate(self.cells(column))
+            if not isinstance(cell, StoredNumber) and (match := _GROUPED.fullmatch(cell.strip()))
+        ]
+        whole = {unit for _, number, unit in found if "." not in number and number.strip("+-0")}
+        padded = [(row, n) for row, n, unit in found if "." in n and n[-1] == "0" and unit in whole]
         others = (cell for i in range(len(self.columns)) for cell in self.cells(i))
-        if padded and has_whole and "decimal." not in separator_habits(others):
+        if padded and "decimal." not in separator_habits(others):
+            row, number = padded[0]
             raise InputError(
-                f"{self.place(cells.index(padded[0]), column)}'{padded[0]}' may mean "
-                f"{padded[0].replace('.', '')} or {float(padded[0]):g}. Save the file with no "
-                "thousands separators."
+                f"{self.place(row, column)}'{number}' may mean {number.replace('.', '')} or "
+                f"{float(number):g}. Save the file with no thousands separators."
             )
 
     def require(self, valid: Mask, column: int | None, message: str) -> None:

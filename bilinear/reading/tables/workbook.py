@@ -8,12 +8,13 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 from bilinear.errors import InputError
 from bilinear.files import check_bytes
 from bilinear.reading.tables.cells import StoredNumber, looks_numeric
+from bilinear.reading.tables.number_formats import NumberFormat
 
 _MAX_CELLS = 50_000_000
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
@@ -86,18 +87,7 @@ def _text(cell: object) -> str:
     return StoredNumber(repr(cell).removesuffix(".0")) if isinstance(cell, float) else str(cell)
 
 
-class _Format(NamedTuple):
-    """What a number format shows of a number."""
-
-    suffix: str = ""
-    """`_PERCENT`, a unit that it writes after the number, or nothing."""
-    decimals: int = 0
-    """Those that it always writes, even if they are zeros."""
-    has_exponent: bool = False
-
-
 _BUILT_IN = {"2": "0.00", "4": "#,##0.00", "9": "0%", "10": "0.00%", "11": "0.00E+00"}
-_PERCENT = "times 100, %"
 _CELL = re.compile(r"([A-Z]+)(\d+)")
 
 
@@ -105,30 +95,23 @@ def apply_formats(data: bytes, sheet: str, rows: list[list[str]]) -> None:
     """Change the cells of `rows` in place."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         formats, xml = _formats(archive), archive.read(_member(archive, sheet))
-    if not any(map(any, formats)) and b't="e"' not in xml:
+    if not any(one.adds_something for one in formats) and b't="e"' not in xml:
         return
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.endswith("}c") and (place := _CELL.fullmatch(element.get("r", ""))):
             row = int(place[2]) - 1
             column = sum(26**i * (ord(c) - 64) for i, c in enumerate(place[1][::-1])) - 1
             if row < len(rows) and column < len(rows[row]):
-                shown = formats[int(element.get("s", 0))] if formats else _Format()
+                shown = formats[int(element.get("s", 0))] if formats else NumberFormat("")
                 rows[row][column] = _shown(element, rows[row][column], shown)
         elif element.tag.endswith("}row"):
             element.clear()
 
 
-def _shown(element: ElementTree.Element, stored: str, shown: _Format) -> str:
+def _shown(element: ElementTree.Element, stored: str, number_format: NumberFormat) -> str:
     if element.get("t") == "e":
         return element.findtext("{*}v") or "#VALUE!"
-    if not any(shown) or not isinstance(stored, StoredNumber):
-        return stored
-    if shown.suffix == _PERCENT:
-        return StoredNumber(f"{float(stored) * 100:.15g}%")
-    # The format adds the trailing zeros that it shows, but hides none of the stored digits.
-    padded = format(float(stored), f".{shown.decimals}{'e' if shown.has_exponent else 'f'}")
-    number = padded if shown.decimals and float(padded) == float(stored) else stored
-    return StoredNumber(f"{number} {shown.suffix}".strip())
+    return number_format.text_of(stored) if isinstance(stored, StoredNumber) else stored
 
 
 def _member(archive: zipfile.ZipFile, sheet: str) -> str:
@@ -142,7 +125,7 @@ def _member(archive: zipfile.ZipFile, sheet: str) -> str:
     return target[1:] if target.startswith("/") else f"xl/{target}"
 
 
-def _formats(archive: zipfile.ZipFile) -> list[_Format]:
+def _formats(archive: zipfile.ZipFile) -> list[NumberFormat]:
     """Return the number format of each of the workbook's styles."""
     if "xl/styles.xml" not in archive.namelist():
         return []
@@ -152,20 +135,4 @@ def _formats(archive: zipfile.ZipFile) -> list[_Format]:
         for one in styles.iterfind("{*}numFmts/{*}numFmt")
     }
     used = (codes.get(one.get("numFmtId", ""), "") for one in styles.iterfind("{*}cellXfs/{*}xf"))
-    return [_format(code.partition(";")[0]) for code in used]
-
-
-def _format(code: str) -> _Format:
-    # Commas after the decimals divide by 1000, and engineering notation moves the point.
-    digits = re.search(r"(#+)?0\.(0+)#*(,|[eE][-+])?", re.sub(r'"[^"]*"|\\.', "", code))
-    if digits is None or digits[3] == "," or (digits[1] and digits[3]):
-        return _Format(_suffix(code))
-    return _Format(_suffix(code), len(digits[2]), bool(digits[3]))
-
-
-def _suffix(code: str) -> str:
-    if "%" in re.sub(r'"[^"]*"|\\.', "", code):
-        return _PERCENT
-    # A comma before the unit would divide by 1000, and leave the stored number in SI units.
-    unit = re.fullmatch(r'(?:.*[0#]|General)(?:\\? )?"\s*([^"]+)"', code)
-    return "" if unit is None else unit[1].strip()
+    return [NumberFormat(code) for code in used]
