@@ -7,10 +7,12 @@ from bilinear.uncertainty.combination import (
     contribution_cells,
     left_out_by_fit,
     sensitivities,
+    with_coverage,
     with_monte_carlo,
 )
 from bilinear.uncertainty.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.uncertainty.coverage import (
+    NEEDS_K,
     Scale,
     Variance,
     checked_coverage,
@@ -21,6 +23,7 @@ from bilinear.uncertainty.coverage import (
     hotelling_share,
     joint_factor,
     joint_p_value,
+    parse_coverage_factor,
 )
 from bilinear.uncertainty.distributions import chi_square_tail, f_tail
 from bilinear.uncertainty.inputs import Component, Input, input_from, joint_covariance, sources_of
