@@ -21,7 +21,7 @@ from bilinear.report import (
     circuit_line,
     circuit_section,
 )
-from bilinear.summaries import verdict_counts
+from bilinear.summaries import circuits_headline, verdict_counts
 
 _MOST_LINES = 200
 
@@ -160,9 +160,7 @@ class FittingComponents(Devices):
         if not any(card.readings and extras_of(card.readings).conditions for card in self._used):
             self._rename([one.name for one in desk.run("circuit", self._table("circuit")).value])
         outcome = self._fit_circuits()
-        flagged = sum(bool(circuit.flags) for circuit in outcome.value)
-        headline = f"{counted(len(outcome.value), 'circuit')} fitted"
-        headline += f"; {flagged:,} flagged." if flagged else "."
+        headline, flagged = circuits_headline(outcome.value), any(c.flags for c in outcome.value)
         caption = "Elements +/- expanded uncertainty. Open a line for its plots and its budget."
         level = "caution" if flagged else "good"
         self.answer = Answer(

@@ -1,5 +1,11 @@
 """From a corrected sweep to the elements of an equivalent circuit."""
 
-from bilinear.circuits.circuit import RESONANCE, Circuit, circuit_columns, left_out_of_circuit
-from bilinear.circuits.models import MODELS, ModelName, checked_model
+from bilinear.circuits.circuit import (
+    RESONANCE,
+    Circuit,
+    circuit_columns,
+    left_out_of_circuit,
+    named_model_of,
+)
+from bilinear.circuits.models import MODELS, CircuitModel, ModelName, checked_model
 from bilinear.circuits.procedure import CircuitOptions, checked_tolerance, fit_circuits

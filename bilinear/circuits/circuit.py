@@ -1,4 +1,4 @@
-"""A device's equivalent circuit, as users hold it."""
+"""A device's equivalent circuit, as users hold it, and as a row of a table."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.arrays import Complex, Real
+from bilinear.circuits.models import CircuitModel
 from bilinear.findings import Finding
 from bilinear.notebook import data_frame, html_paragraphs, html_table
 from bilinear.uncertainty import Budget, brief, dof_text, named_figures, plus_minus
@@ -18,42 +19,80 @@ RESONANCE = "resonance_hz"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Circuit:
-    """The p elements that fit one device's N corrected points, in SI units. NaN means unknown."""
+    """An equivalent circuit fitted to one device's sweep, as `Calibration.circuit` returns it.
+
+    The circuit has p elements, and is fitted to N points. Everything is in SI units, and NaN means
+    unknown. If no circuit could be fitted, `flags` is ``("singular",)`` and N is 0.
+
+    Attributes
+    ----------
+    name : str
+        The name of the device under test. It is empty for the only device of a file.
+    model : str
+        The circuit's name, such as ``"coil"``, or the name of the user's own function.
+    values : dict of str to float
+        The value of each element, by its name. A circuit that was chosen has only the elements
+        that its sweep needs.
+    covariance : ndarray, shape (p, p)
+        The covariance of the elements, in the order of `values`.
+    budgets : dict of str to Budget
+        The uncertainty budget of each element. Where l and c form a tuned circuit, there is also
+        one for ``"resonance_hz"``, the frequency at which they cancel. The row ``model`` of a
+        budget is the lack of fit.
+    misfit : float
+        The root mean square of ``abs(z - fitted) / abs(z)``. A point counts for less if its noise
+        is above both 0.1 % and the lack of fit.
+    flags : tuple of str
+        The quality flags, such as ``"inconsistent"`` for a lack of fit above the tolerance.
+        ``"nonlinear"`` means that an interval is only approximate, and not that the part is
+        nonlinear.
+    notes : tuple of Finding
+        Sentences on the choice of circuit, on each flag, and on any band that fits better.
+    frequency : ndarray, shape (N,)
+        The frequency of each point that was fitted, in hertz.
+    z : ndarray of complex, shape (N,)
+        The device's impedance in ohms, corrected if there is a calibration.
+    fitted : ndarray of complex, shape (N,)
+        The circuit's impedance at the same frequencies, in ohms.
+    noise : ndarray, shape (N,)
+        The point-to-point standard uncertainty of `z` in ohms, in its worst direction.
+
+    Examples
+    --------
+    >>> frequency = np.geomspace(1e3, 1e6, 31)
+    >>> part = bl.Readings(2 + 2j * np.pi * frequency * 1e-3, frequency)
+    >>> (circuit,) = bl.uncalibrated("0.1%").circuit(part)
+    >>> circuit.model, list(circuit.values), round(circuit.values["l"], 6)
+    ('inductor', ['r', 'l'], 0.001)
+    """
 
     name: str
     model: str
     values: dict[str, float]
-    """By element."""
     covariance: Real
-    """(p, p), in the order of `values`."""
     budgets: dict[str, Budget]
-    """By element; and of `resonance_hz`, where a named circuit's l and c cancel."""
     misfit: float
-    """The root mean square of |z − fitted|/|z|. Points with over 0.1 % of noise count for less."""
     flags: tuple[str, ...]
     notes: tuple[Finding, ...]
     frequency: Real
-    """(N,) hertz."""
     z: Complex
-    """(N,) ohms, corrected."""
     fitted: Complex
-    """(N,) ohms."""
     noise: Real
-    """(N,) ohms: the point-to-point standard uncertainty of `z`, in its worst direction."""
+    _named_model: CircuitModel | None = None
     _left_out: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def u(self) -> dict[str, float]:
-        """Standard uncertainties, by element."""
+        """The standard uncertainty of each element, by its name."""
         return {element: float(self.budgets[element].u[0]) for element in self.values}
 
     @property
     def dof(self) -> dict[str, float]:
-        """Effective degrees of freedom, by element."""
+        """The effective degrees of freedom of each element's uncertainty, by its name."""
         return {element: float(self.budgets[element].dof[0]) for element in self.values}
 
     def to_pandas(self) -> Any:
-        """One row, with the columns of `bilinear circuit`."""
+        """Return a DataFrame of one row, with the columns of `bilinear circuit`."""
         return data_frame(circuit_columns([self]))
 
     def __repr__(self) -> str:
@@ -73,12 +112,17 @@ class Circuit:
         return html_paragraphs([title]) + table + html_paragraphs([misfit, *self.notes])
 
 
+def named_model_of(circuit: Circuit) -> CircuitModel | None:
+    """Return the named circuit that was fitted; None for a user's function, or with no result."""
+    return circuit._named_model  # noqa: SLF001
+
+
 def _flagged(flags: tuple[str, ...]) -> str:
     return f"; flags: {' '.join(flags)}" if flags else ""
 
 
 def circuit_columns(circuits: Sequence[Circuit]) -> dict[str, Any]:
-    """A row for each."""
+    """Return the columns of `bilinear circuit`, with a row for each circuit."""
     columns: dict[str, Any] = {
         "name": [circuit.name for circuit in circuits],
         "model": [circuit.model for circuit in circuits],

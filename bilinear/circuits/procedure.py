@@ -1,23 +1,28 @@
-"""One circuit for each device: its choice, its budgets, its flags and its notes."""
+"""For each device: choose a circuit, fit it, and give its budgets, flags and notes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bilinear.arrays import Flags, Mask, Real, quiet
-from bilinear.circuits.carrying import SweepErrors, budget_rows
-from bilinear.circuits.choosing import can_lose, chosen, likely_bands, reduced
+from bilinear.circuits.choice import (
+    GOOD_FIT,
+    at_fundamental,
+    likely_bands,
+    ranked_circuits,
+    resonates_within,
+    skin_share,
+    values_for,
+)
 from bilinear.circuits.circuit import RESONANCE, Circuit
-from bilinear.circuits.families import LOSS_HERTZ
-from bilinear.circuits.findings import OfCircuit
-from bilinear.circuits.misfit import misfit_of, shift_by_richer, worst_stretch
-from bilinear.circuits.models import MODELS, Model
-from bilinear.circuits.solving import Problem
-from bilinear.circuits.sweep_fit import Sweep, SweepFit
+from bilinear.circuits.least_squares import best_values, worst_stretch
+from bilinear.circuits.models import CircuitModel
+from bilinear.circuits.propagation import CircuitFit, CorrectedSweep
 from bilinear.correcting import correct_readings, flag_bits, for_averaging, origin_of
 from bilinear.errors import InputError, counted, listing
-from bilinear.findings import Finding, advice
+from bilinear.findings import Finding, Wording, advice
 from bilinear.fitting import Fit, Flag, flag_names, flags_among, left_out
 from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
 from bilinear.notes import distinct
@@ -30,22 +35,82 @@ from bilinear.observations import (
 )
 from bilinear.uncertainty import Budget, brief, brief_fraction, combine_rows, coverage_factor
 
-TOLERANCE = 0.01
-_CLOCK = 1e-4
+_CLOCK_MATTERS = 1e-4
 """A relative U below which a meter's clock, good to some tens of ppm, may matter."""
+_MOST_BAND_MISFIT = 4.0
+"""Times the tolerance, with the noise included. Where the noise is estimated from the sweep, a
+coarsely sampled resonance passes for noise, and would hide any lack of fit."""
+_BAND_DIGITS = 7
+"""Of a band's edges, as they are offered. Frequencies that agree so far count as one."""
+
+
+class OfCircuit(Wording):
+    """Every note on a circuit."""
+
+    no_points = "{what} has no usable reading, so no circuit is fitted.", "Measure it again."
+    no_result = (
+        "{what}: {circuit} can be fitted to {points}.",
+        "Check the model and the sweep.",
+    )
+    left_out = "{what}: {count} without a result ({flags}) left out of the fit."
+    flagged = "{what}: The fit uses {count} flagged {flags}, and so has the flag too."
+    untested = "{what}: The circuit has as many elements as there are numbers, so it is not tested."
+    small_misfit = (
+        "{what} misses the {model} circuit by {size} of |Z| (rms) beyond its noise. Each element's "
+        "uncertainty includes that."
+    )
+    misfit = (
+        "{what} does not follow the {model} circuit: it misses by {size} of |Z| (rms). It is "
+        "furthest off at {where}, by {most}. The elements are those of the whole sweep, and their "
+        "uncertainty includes the lack of fit.",
+        "{remedy}",
+    )
+    band = (
+        "{what}: From {low} to {high}, which keeps {feature}, the {model} circuit fits within "
+        "{tolerance} beyond the noise.",
+        "Give [band={band}] for the elements of that band alone.",
+    )
+    no_band = "{what}: No band was found that keeps {feature} and fits within {tolerance}."
+    richer = (
+        "{what}: A richer circuit would change {elements}, and the interval is widened to cover "
+        "that.",
+        "Leave [-model] out to have the circuit chosen.",
+    )
+    chosen = "{what}: The circuit is {model}, with {elements}. {others}"
+    undetermined = (
+        "{what}: The sweep does not determine {elements}.",
+        "Sweep where it matters, or choose a simpler circuit.",
+    )
+    nonlinear = (
+        "{what}: The interval of {elements} is only approximate, since the fit is too uncertain "
+        "for a first-order (linear) propagation. That is what the flag nonlinear means. It says "
+        "nothing of saturation, or of any other nonlinearity of the part."
+    )
+    negative = (
+        "{what}: The fit gives a negative {elements}.",
+        "Check the circuit, the short and the open.",
+    )
+    far_resonance = "{what}: The resonance lies outside the sweep, and rests on the circuit alone."
+    clock = (
+        "{what}: The resonance, l and c rest on the meter's clock, whose error is left out. Each "
+        "ppm of it moves the resonance by {step}."
+    )
 
 
 @dataclass(frozen=True)
 class CircuitOptions:
+    """The options of `Calibration.circuit`, other than the circuit itself."""
+
     interpolate: bool
     coverage: float | None
     k: float | None
     tolerance: float
-    """Of |Z|: a larger misfit beyond the sweep's errors is `inconsistent`."""
+    """Of |Z|: a larger lack of fit is flagged `inconsistent`. It changes no value."""
 
 
 def checked_tolerance(given: float | str | None) -> float:
-    tolerance = TOLERANCE if given is None else parse_quantity(str(given), "")
+    """Return a user's tolerance as a fraction of |Z|, or the default."""
+    tolerance = GOOD_FIT if given is None else parse_quantity(str(given), "")
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance is {given}. Give a fraction of |Z|, such as 2%.")
     return tolerance
@@ -53,9 +118,9 @@ def checked_tolerance(given: float | str | None) -> float:
 
 @quiet
 def fit_circuits(
-    fit: Fit, readings: Readings, model: Model | None, options: CircuitOptions
+    fit: Fit, readings: Readings, model: CircuitModel | None, options: CircuitOptions
 ) -> list[Circuit]:
-    """Without a `model`, each device gets its own."""
+    """Return a circuit for each device among the readings. Without a `model`, each gets its own."""
     result = correct_readings(
         fit, for_averaging(fit, readings), PAIRS["s_re-s_im"], options.interpolate
     )
@@ -73,136 +138,114 @@ def fit_circuits(
     return found
 
 
-def _quantities(model: Model) -> dict[str, str]:
-    """Each with its unit."""
-    units = dict(zip(model.elements, model.units, strict=True))
-    is_tuned = {"l", "c"} <= units.keys() and not model.is_own and model.name != "randles"
-    return units | {RESONANCE: "Hz"} if is_tuned else units
+class _Choice(NamedTuple):
+    found: CircuitFit
+    others: Sequence[str] = ()
+    """The names of the circuits that fit about as well."""
 
 
-def _resonance(l: float, c: float, d: float = 0, **_: float) -> tuple[float, dict[str, float]]:
-    """Hertz, where l and a capacitor of constant loss cancel; and its derivatives."""
-    power = 2 - 2 * np.arctan(d) / np.pi
-    logs = -np.log((2 * np.pi * LOSS_HERTZ) ** 2 * l * c * (1 + d**2)) / power
-    hertz, by_d = LOSS_HERTZ * np.exp(logs), 2 * (logs / np.pi - d) / (1 + d**2)
-    return hertz, {
-        name: hertz * x / power for name, x in (("l", -1 / l), ("c", -1 / c), ("d", by_d))
-    }
+def _fit_named(sweep: CorrectedSweep, model: CircuitModel) -> _Choice | None:
+    if (start := best_values(sweep.points.for_first_fit(), model)) is None:
+        return None
+    found = sweep.fitted(model, at_fundamental(sweep.points, model, start))
+    return _Choice(found) if found else None
+
+
+def _fit_chosen(sweep: CorrectedSweep) -> _Choice | None:
+    """Return the fit of the circuit that is chosen, less the elements that it cannot determine.
+
+    The choice knows only the noise. With the errors that the points share, an element's interval
+    may still include zero, and it is then left out if the fit stays good.
+    """
+    ranked = ranked_circuits(sweep.points)
+    fits = (
+        sweep.fitted(model, at_fundamental(sweep.points, model, values))
+        for model, values, _ in ranked
+    )
+    if (found := next(filter(None, fits), None)) is None:
+        return None
+    others = [one.model.name for one in ranked]
+    while found.misfit.beyond_noise <= GOOD_FIT and (model := _without_weakest(found)):
+        simpler = sweep.fitted(model, values_for(model, found.model, found.values))
+        if simpler is None or simpler.misfit.beyond_noise > GOOD_FIT:
+            break
+        found = simpler
+    return _Choice(found, [name for name in dict.fromkeys(others) if name != found.model.name])
+
+
+def _without_weakest(found: CircuitFit) -> CircuitModel | None:
+    """Return the circuit less its least certain element, if that one's interval includes zero."""
+    relative = np.nan_to_num(_half_widths(found) / found.values, nan=np.inf)
+    relative[relative < 0] = np.inf
+    weak = (at for at in np.argsort(-relative, kind="stable") if relative[at] >= 1)
+    return next(filter(None, (found.model.without(found.model.names[at]) for at in weak)), None)
+
+
+def _covering_richer(found: CircuitFit) -> tuple[CircuitFit, Mask]:
+    """Return the fit with intervals that cover what a richer circuit would make of its elements.
+
+    Also return (p,) which elements that circuit moves beyond their present intervals.
+    """
+    shift = found.shift_by_richer_circuit()
+    if not (is_moved := abs(shift) > _half_widths(found)).any():
+        return found, is_moved
+    # For a poor fit the first-order shift is rough, and the other intervals are wide already.
+    is_good = found.misfit.beyond_noise <= GOOD_FIT
+    return found.covering(shift if is_good else shift * is_moved), is_moved
+
+
+def _half_widths(found: CircuitFit) -> Real:
+    """Return half of each element's 95 % interval (p,), whatever coverage the user asked for."""
+    return np.concatenate([one.u * coverage_factor(one.dof) for one in found.budgets.values()])
 
 
 class _Device:
+    """One device's readings, and the notes and flags that its circuit collects."""
+
     def __init__(
         self, what: str, readings: Readings, notes: list[Finding], options: CircuitOptions
     ) -> None:
         self.what, self.readings, self.notes, self.options = what, readings, notes, options
         self.frequency, self.bits = readings.frequency, 0
 
-    def circuit(self, fit: Fit, model: Model | None) -> Circuit:
-        if 2 * len(set(self.frequency.tolist())) < (len(model.elements) if model else 2):
+    def circuit(self, fit: Fit, model: CircuitModel | None) -> Circuit:
+        """Return the device's circuit: the one that is named, or else one that is chosen."""
+        if 2 * len(np.unique(self.frequency)) < (len(model.elements) if model else 2):
             return self._without_result(model)
-        sweep = whole = self._sweep(fit, self.readings)
-        found, others = (sweep.fitted(model), []) if model else self._chosen(sweep)
-        if found and not model and found.misfit.beyond_noise > self.options.tolerance:
-            sweep, found, others = self._in_widest_band(fit, whole) or (sweep, found, others)
-        if found is None:
+        sweep = CorrectedSweep(fit, self.readings, self.options.interpolate)
+        if (choice := _fit_named(sweep, model) if model else _fit_chosen(sweep)) is None:
             return self._without_result(model)
-        if not model:
-            self._note_choice(found.problem.model, others)
-        is_tested = 2 * len(self.frequency) > len(found.solution.values)
+        found, is_chosen = choice.found, model is None
+        if is_chosen:
+            self._note_choice(choice)
+        is_tested = 2 * len(self.frequency) > len(found.values)
         # With neither a calibration nor a data sheet, the residuals stand for the unknown noise.
         stood_for = Flag.incomplete if is_tested and "meter" in left_out(fit) else 0
-        self._inherit_flags(sweep.errors.bits & ~np.uint8(stood_for))
+        self._inherit_flags(sweep.flag_bits & ~np.uint8(stood_for))
         if not is_tested:
             self._note(OfCircuit.untested)
-        if not sweep.is_known:
+        if not sweep.has_known_noise:
             self.bits |= Flag.incomplete
-        problem, values = whole.problem(found.problem.model), found.solution.values
-        misfit = found.misfit if sweep is whole else misfit_of(problem, values)
-        if sweep is not whole or misfit.beyond_noise > self.options.tolerance:
-            self._note_misfit(problem, values, misfit.whole, is_chosen=model is None)
-        if found.misfit.beyond_noise <= self.options.tolerance:
-            if sweep is whole and found.misfit.beyond_noise:
-                size = brief_fraction(found.misfit.beyond_noise)
-                self._note(OfCircuit.small_misfit, model=problem.model.name, size=size)
-            found = self._covering_richer(found, is_chosen=model is None)
-        budgets = self._judged_budgets(found)
-        if found.is_bent:
-            self.bits |= Flag.nonlinear
-        unknown = np.isnan([budgets[element].u[0] for element in problem.model.elements])
-        noise = np.sqrt(whole.noise.major) / abs(reflection_slope(problem.z, problem.z0))
-        return Circuit(
-            "",
-            problem.model.name,
-            dict(zip(problem.model.elements, values.tolist(), strict=True)),
-            np.where(unknown | unknown[:, None], np.nan, found.total),
-            {name: replace(one, flags=flag_names(self.bits)) for name, one in budgets.items()},
-            misfit.whole,
-            flag_names(self.bits),
-            distinct(self.notes),
-            self.frequency,
-            problem.z,
-            problem.model.impedance(problem.s, values),
-            np.where(sweep.is_known, noise, np.nan),
-        )
+        is_poor = found.misfit.beyond_noise > self.options.tolerance
+        if is_poor:
+            self._note_misfit(found, is_chosen)
+        elif found.misfit.beyond_noise:
+            size = brief_fraction(found.misfit.beyond_noise)
+            self._note(OfCircuit.small_misfit, model=found.model.name, size=size)
+        found, is_moved = _covering_richer(found)
+        if is_moved.any() and not (is_chosen or is_poor or found.model.is_resonator):
+            self._note(OfCircuit.richer, elements=_listed(found.model, is_moved))
+        if is_poor and is_chosen:
+            self._offer_band(fit, found)
+        return self._with_result(found, sweep.has_known_noise)
 
     def _note(self, kind: OfCircuit, **facts: Any) -> None:
         self.notes.append(kind(what=self.what, **facts))
 
-    def _sweep(self, fit: Fit, readings: Readings) -> Sweep:
-        errors = SweepErrors(fit, readings, self.options.interpolate)
-        return Sweep(errors, readings.frequency, fit.noise_length)
-
-    def _in_widest_band(self, fit: Fit, whole: Sweep) -> tuple[Sweep, SweepFit, list[str]] | None:
-        """A circuit forced on all of a sweep that none follows has elements that mean nothing."""
-        for band in likely_bands(whole.problem(MODELS["resistor"]), self.options.tolerance):
-            rows = np.flatnonzero(~outside_band(self.frequency, *band))
-            sweep = self._sweep(fit, select_readings(self.readings, rows))
-            found, others = self._chosen(sweep)
-            if found and found.misfit.beyond_noise <= self.options.tolerance:
-                self._note_band(band)
-                return sweep, found, others
-        self._note_band(None)
-        return None
-
-    def _chosen(self, sweep: Sweep) -> tuple[SweepFit | None, list[str]]:
-        """Without any element whose interval, with all the errors that the points share, has 0."""
-        if (choice := chosen(sweep.problem(MODELS["resistor"]))) is None:
-            return None, []
-        model, values, others = choice
-        found = sweep.fitted(model, values)
-        while found and found.misfit.beyond_noise <= self.options.tolerance:
-            model, values = found.problem.model, found.solution.values
-            doubt = np.nan_to_num(_reach(self._element_budgets(found)) / values, nan=np.inf)
-            is_optional = [can_lose(model, element) for element in model.elements]
-            doubt = np.where(is_optional, np.where(doubt < 0, np.inf, doubt), 0)
-            if doubt.max() < 1:
-                break
-            simpler = sweep.fitted(*reduced(model, values, model.elements[doubt.argmax()]))
-            if not simpler or simpler.misfit.beyond_noise > self.options.tolerance:
-                break
-            found, others = simpler, [model.name, *others]
-        return found, others
-
-    def _note_choice(self, model: Model, others: list[str]) -> None:
-        close = listing(name for name in dict.fromkeys(others) if name != model.name)
-        rest = f"These fit about as well: {close}." if close else "No other comes close."
-        elements = listing(model.elements)
-        self._note(OfCircuit.chosen, model=model.name, elements=elements, others=rest)
-
-    def _without_result(self, model: Model | None) -> Circuit:
-        points = counted(len(set(self.frequency.tolist())), "frequency")
-        circuit = f"No {model.name} circuit" if model else "No circuit"
-        self._note(OfCircuit.no_result, circuit=circuit, points=points)
-        elements, nothing = model.elements if model else (), np.zeros(0, complex)
-        budgets = {
-            name: self._budget(name, unit, np.nan, None, nothing.real)
-            for name, unit in (_quantities(model) if model else {}).items()
-        }
-        values, unknown = dict.fromkeys(elements, np.nan), np.full((len(elements),) * 2, np.nan)
-        figures = values, unknown, budgets, np.nan, flag_names(Flag.singular), distinct(self.notes)
-        return Circuit(
-            "", model.name if model else "", *figures, nothing.real, nothing, nothing, nothing.real
-        )
+    def _note_choice(self, choice: _Choice) -> None:
+        model, close = choice.found.model, listing(choice.others)
+        others = f"These fit about as well: {close}." if close else ""
+        self._note(OfCircuit.chosen, model=model.name, elements=listing(model.names), others=others)
 
     def _inherit_flags(self, bits: Flags) -> None:
         self.bits = int(np.bitwise_or.reduce(bits))
@@ -210,87 +253,151 @@ class _Device:
             count = counted(int(np.count_nonzero(bits & Flag[name])), "row")
             self._note(OfCircuit.flagged, count=count, flags=name)
 
-    def _budget(
-        self, name: str, unit: str, value: float, found: SweepFit | None, gradient: Real
-    ) -> Budget:
-        rows = []
-        if found and np.isfinite(value) and not gradient[found.solution.is_lost].any():
-            rows = budget_rows(found.sources, gradient)
-        options = self.options
-        return combine_rows(
-            name, (name,), (unit,), np.array([value]), rows, options.coverage, options.k
-        )
-
-    def _element_budgets(self, found: SweepFit) -> dict[str, Budget]:
-        model, values = found.problem.model, found.solution.values
-        each = zip(model.elements, model.units, values, np.eye(len(values)), strict=True)
-        return {name: self._budget(name, unit, x, found, row) for name, unit, x, row in each}
-
-    def _covering_richer(self, found: SweepFit, is_chosen: bool) -> SweepFit:
-        model = found.problem.model
-        shift = shift_by_richer(found.problem, found.solution)
-        if not shift.any():
-            return found
-        if not (is_outside := abs(shift) > _reach(self._element_budgets(found))).any():
-            return found
-        if not is_chosen:
-            self._note(OfCircuit.richer, elements=_named(model, is_outside))
-        return found.covering(shift)
-
-    def _judged_budgets(self, found: SweepFit) -> dict[str, Budget]:
-        model, values = found.problem.model, found.solution.values
-        budgets = self._element_budgets(found)
-        is_undetermined = found.solution.is_lost | (_reach(budgets) >= abs(values))
-        if is_undetermined.any():
-            self.bits |= Flag.undetermined
-            self._note(OfCircuit.undetermined, elements=_named(model, is_undetermined))
-        if (is_negative := (values < 0) & ~is_undetermined & (not model.is_own)).any():
-            self.bits |= Flag.inconsistent
-            self._note(OfCircuit.negative, elements=_named(model, is_negative))
-        if RESONANCE not in _quantities(model):
-            return budgets
-        hertz, slopes = _resonance(**dict(zip(model.elements, values, strict=True)))
-        if (is_undetermined | is_negative)[np.isin(model.elements, ("l", "c"))].any():
-            hertz = np.nan
-        gradient = np.array([slopes.get(element, 0) for element in model.elements])
-        budgets[RESONANCE] = budget = self._budget(RESONANCE, "Hz", hertz, found, gradient)
-        if hertz < self.frequency.min() or hertz > self.frequency.max():
-            self._note(OfCircuit.far_resonance)
-        if budget.expanded[0] < _CLOCK * hertz:
-            self._note(OfCircuit.clock, step=brief(1e-6 * hertz, "Hz"))
-        return budgets
-
-    def _note_misfit(self, problem: Problem, values: Real, size: float, is_chosen: bool) -> None:
+    def _note_misfit(self, found: CircuitFit, is_chosen: bool) -> None:
+        """Flag the circuit. No band is advised here, since one might leave out what matters."""
         self.bits |= Flag.inconsistent
-        worst, most = worst_stretch(problem, values)
-        first = "Leave [-model] out to have one chosen"
-        if problem.model.is_own:
-            first = "This may be a local minimum: try another start, or another function"
-        elif is_chosen:
-            first = "Accept a larger misfit with [tolerance]"
+        worst, most = worst_stretch(found.sweep, found.model, found.values)
+        if is_chosen:
+            remedy = "Accept a larger misfit with [tolerance]."
+        elif found.model.is_users_function:
+            remedy = "This may be a local minimum: try another start, or another function."
+        else:
+            remedy = "Leave [-model] out to have a circuit chosen, and a band sought that fits."
         self._note(
             OfCircuit.misfit,
-            model=problem.model.name,
-            size=brief_fraction(size),
+            model=found.model.name,
+            size=brief_fraction(found.misfit.whole),
             most=brief_fraction(most),
             where=describe_sweep(self.frequency[worst]),
-            remedy=advice(first + ". Or leave those frequencies out with [band]."),
+            remedy=advice(remedy),
         )
 
-    def _note_band(self, band: tuple[float, float] | None) -> None:
-        tolerance = f"{100 * self.options.tolerance:g} %"
-        if band is None:
-            self._note(OfCircuit.no_band, tolerance=tolerance)
-            return
-        low, high = (with_prefix(end, "Hz", 7) for end in band)
-        typed = f"{low}:{high}".replace(" ", "")
-        self._note(OfCircuit.band, tolerance=tolerance, low=low, high=high, band=typed)
+    def _offer_band(self, fit: Fit, whole: CircuitFit) -> None:
+        """Note a band that fits, after fitting it just as the user would."""
+        model, tolerance = whole.model, self.options.tolerance
+        main = model.elements[model.main_position]
+        facts = {
+            "feature": "the resonance" if model.is_resonator else main.meaning,
+            "tolerance": f"{100 * tolerance:g} %",
+        }
+        for edges in likely_bands(whole.sweep, model, whole.values, tolerance):
+            low, high = (float(f"{edge:.{_BAND_DIGITS}g}") for edge in edges)
+            rows = np.flatnonzero(~outside_band(self.frequency, low, high))
+            readings = select_readings(self.readings, rows)
+            choice = _fit_chosen(CorrectedSweep(fit, readings, self.options.interpolate))
+            if choice and _confirms(_covering_richer(choice.found)[0], whole, tolerance):
+                ends = [with_prefix(edge, "Hz", _BAND_DIGITS) for edge in (low, high)]
+                facts |= {"low": ends[0], "high": ends[1], "band": ":".join(ends).replace(" ", "")}
+                self._note(OfCircuit.band, model=choice.found.model.name, **facts)
+                return
+        self._note(OfCircuit.no_band, **facts)
+
+    def _with_result(self, found: CircuitFit, has_known_noise: bool) -> Circuit:
+        model, points, options = found.model, found.sweep, self.options
+        budgets = found.budgets
+        if options.coverage is not None or options.k is not None:
+            budgets = found.budgets_at(options.coverage, options.k)
+        is_unknown = np.isnan([one.u[0] for one in budgets.values()])
+        is_doubtful = self._flag_elements(found)
+        if model.has_resonance:
+            budgets = budgets | {RESONANCE: self._resonance(found, is_doubtful)}
+        noise = np.sqrt(points.noise.major) / abs(reflection_slope(points.z, points.z0))
+        flags = flag_names(self.bits)
+        return Circuit(
+            name="",
+            model=model.name,
+            values=dict(zip(model.names, found.values.tolist(), strict=True)),
+            covariance=np.where(is_unknown | is_unknown[:, None], np.nan, found.covariance),
+            budgets={name: replace(one, flags=flags) for name, one in budgets.items()},
+            misfit=found.misfit.whole,
+            flags=flags,
+            notes=distinct(self.notes),
+            frequency=self.frequency,
+            z=points.z,
+            fitted=model.impedance(points.s, found.values),
+            noise=np.where(has_known_noise, noise, np.nan),
+            _named_model=None if model.is_users_function else model,
+        )
+
+    def _flag_elements(self, found: CircuitFit) -> Mask:
+        """Flag what is wrong with single elements. Return (p,) which are not surely positive."""
+        model, values = found.model, found.values
+        is_undetermined = found.solution.is_singular | (_half_widths(found) >= abs(values))
+        is_negative = (values < 0) & ~is_undetermined & (not model.is_users_function)
+        for which, flag, kind in (
+            (is_undetermined, Flag.undetermined, OfCircuit.undetermined),
+            (is_negative, Flag.inconsistent, OfCircuit.negative),
+            (found.is_nonlinear(), Flag.nonlinear, OfCircuit.nonlinear),
+        ):
+            if which.any():
+                self.bits |= flag
+                self._note(kind, elements=_listed(model, which))
+        return is_undetermined | is_negative
+
+    def _resonance(self, found: CircuitFit, is_doubtful: Mask) -> Budget:
+        """Return the resonance's budget.
+
+        Within the sweep, a resonance is seen, even if l and c are each unknown. Outside it, the
+        resonance is known only if both of them are.
+        """
+        model, level = found.model, (self.options.coverage, self.options.k)
+        budget = found.resonance_budget(*level)
+        if not found.sweep.spans(hertz := budget.value[0]):
+            if np.isnan(hertz) or is_doubtful[np.isin(model.names, ("l", "c"))].any():
+                return self._unknown(RESONANCE, "Hz")
+            self._note(OfCircuit.far_resonance)
+        if budget.expanded[0] < _CLOCK_MATTERS * hertz:
+            self._note(OfCircuit.clock, step=brief(1e-6 * hertz, "Hz"))
+        return budget
+
+    def _unknown(self, name: str, unit: str) -> Budget:
+        level = self.options.coverage, self.options.k
+        return combine_rows(name, (name,), (unit,), np.array([np.nan]), [], *level)
+
+    def _without_result(self, model: CircuitModel | None) -> Circuit:
+        """Return a circuit flagged `singular`, with an empty cell for each element."""
+        if count := len(np.unique(self.frequency)):
+            circuit = f"No {model.name} circuit" if model else "No circuit"
+            self._note(OfCircuit.no_result, circuit=circuit, points=counted(count, "frequency"))
+        else:
+            self._note(OfCircuit.no_points)
+        units = dict(zip(model.names, model.units, strict=True)) if model else {}
+        quantities = units | ({RESONANCE: "Hz"} if model and model.has_resonance else {})
+        return Circuit(
+            name="",
+            model=model.name if model else "",
+            values=dict.fromkeys(units, np.nan),
+            covariance=np.full((len(units),) * 2, np.nan),
+            budgets={name: self._unknown(name, unit) for name, unit in quantities.items()},
+            misfit=np.nan,
+            flags=flag_names(Flag.singular),
+            notes=distinct(self.notes),
+            frequency=np.zeros(0),
+            z=np.zeros(0, complex),
+            fitted=np.zeros(0, complex),
+            noise=np.zeros(0),
+        )
 
 
-def _reach(budgets: dict[str, Budget]) -> Real:
-    """(p,): half of each element's 95 % interval."""
-    return np.concatenate([one.u * coverage_factor(one.dof) for one in budgets.values()])
+def _confirms(band: CircuitFit, whole: CircuitFit, tolerance: float) -> bool:
+    """Return whether a band's fit is good, and agrees with that of the whole sweep.
+
+    It must be the same kind of circuit, and determine all its elements. Its main element, and any
+    resonance that it gives, must agree with the whole sweep's within their intervals. A coil's
+    interval must also cover the inductance that the fit gives to the skin effect.
+    """
+    kinds = {(one.model.network, one.model.main_element) for one in (band, whole)}
+    is_good = band.misfit.beyond_noise <= tolerance and (_half_widths(band) < band.values).all()
+    if len(kinds) > 1 or not is_good or band.misfit.whole > _MOST_BAND_MISFIT * tolerance:
+        return False
+    compared = [[one.budgets[one.model.main_element] for one in (band, whole)]]
+    main = compared[0][0]
+    if skin_share(band.sweep, band.model, band.values) > main.expanded[0] / main.value[0]:
+        return False
+    if band.model.has_resonance and resonates_within(whole.sweep, whole.model, whole.values):
+        compared.append([one.resonance_budget(None, None) for one in (band, whole)])
+    return all(abs(a.value - b.value) <= np.hypot(a.expanded, b.expanded) for a, b in compared)
 
 
-def _named(model: Model, which: Mask) -> str:
-    return listing(np.array(model.elements)[which])
+def _listed(model: CircuitModel, which: Mask) -> str:
+    return listing(np.array(model.names)[which])

@@ -2,7 +2,7 @@
 
 from bilinear.report.bench_plots import accuracy_chart, standards_map, uncertainty_map
 from bilinear.report.certificate import ABOUT_KEYS, VERDICT_LEVELS, missing_entries, read_about
-from bilinear.report.circuit_sections import circuit_fit, circuit_residuals
+from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
 from bilinear.report.device_sections import DECISION_RULE
 from bilinear.report.fit_plots import (
     noise_law,

@@ -90,7 +90,10 @@ def certificate_html(
     about: Mapping[str, str],
     verdict: tuple[str, str, Sequence[str]] | None,
     sections: Sequence[Section],
+    is_calibration: bool = True,
 ) -> str:
     """`verdict` is its level, its headline and further sentences."""
     page = template("bilinear.report", "certificate.html")
-    return str(page.render(about=about, verdict=verdict, sections=sections, version=__version__))
+    title = "Calibration certificate" if is_calibration else "Measurement certificate"
+    parts = {"about": about, "verdict": verdict, "sections": sections}
+    return str(page.render(title=title, version=__version__, **parts))

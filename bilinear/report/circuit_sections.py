@@ -1,129 +1,154 @@
-"""What the documents show of equivalent circuits: their elements, and their plots over the data."""
-
-from __future__ import annotations
+"""What the documents show of equivalent circuits: the fit over the data, and the elements."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from bilinear.arrays import quiet
-from bilinear.circuits import Circuit
-from bilinear.errors import InputError
-from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
-from bilinear.report.style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    axes_or_new,
-    draw_band,
-    frequency_axis,
-    legend_below,
-    part_index,
-    part_name,
-    plain_text,
-    set_labels,
+from bilinear.arrays import grouped
+from bilinear.circuits import RESONANCE, Circuit, named_model_of
+from bilinear.errors import listing
+from bilinear.notes import Read
+from bilinear.observations import describe_sweep
+from bilinear.report.circuit_plots import (
+    circuit_diagram,
+    circuit_fit,
+    circuit_residuals,
+    diagram_size,
 )
-from bilinear.summaries import circuit_shares, circuits_blocks
+from bilinear.report.pictures import Picture
+from bilinear.report.sections import CURVE, Gallery, Section, Verbatim
+from bilinear.report.style import part_name
+from bilinear.summaries import circuit_formula, circuit_shares, circuits_blocks, circuits_by_kind
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_VISIBLE_NOISE = 0.9
-"""The quantile of the band that sets the scale: a few noisy points must not hide the rest."""
 _FRONT_ROWS, _MOST_PLOTTED = 4, 6
-_MISFIT = " The misfit is the root mean square distance from the circuit, as a fraction of |Z|."
+_FRONT_CURVE = (2.9, 1.2)
+"""Inches. The report's first page must hold everything that precedes the appendix."""
+_MISFIT = (
+    "The misfit is the root mean square distance from the circuit, as a fraction of |Z|. Any lack "
+    "of fit beyond the noise is included in the uncertainties."
+)
+_FLAG_MEANINGS = {
+    "incomplete": "a source of the uncertainty is unknown",
+    "inconsistent": "the sweep does not follow the circuit within the tolerance, an element is "
+    "negative, or the readings failed a test",
+    "singular": "no circuit could be fitted",
+    "nonlinear": "an interval is too wide for first-order propagation, and so only approximate. "
+    "It does not mean that the part is nonlinear, or that a core saturates",
+    "undetermined": "an element's interval includes zero",
+}
+"""Of the flags that make a circuit unfit for a certificate."""
 
 
-def _axes(circuit: Circuit, ax: Axes | None, label: str) -> Axes:
-    if not len(circuit.z):
-        raise InputError("This circuit has no result to plot. See its notes.")
-    ax = axes_or_new(ax)
-    title = ": ".join(filter(None, (plain_text(circuit.name, 30), plain_text(circuit.model))))
-    set_labels(ax, title, y=label)
-    frequency_axis(ax, circuit.frequency)
-    return ax
-
-
-def circuit_fit(circuit: Circuit, part: int | str = "z", ax: Axes | None = None) -> Axes:
-    """|Z| ("z") or its angle ("theta") of the corrected points, and of the circuit."""
-    is_angle, order = part_index(part, ("z", "theta")), np.argsort(circuit.frequency)
-    ax = _axes(circuit, ax, "θ (°)" if is_angle else "|Z| (Ω)")
-    data, fitted = (
-        np.angle(z[order], deg=True) if is_angle else abs(z[order])
-        for z in (circuit.z, circuit.fitted)
-    )
-    ax.plot(circuit.frequency[order], data, ".", color=ORANGE, markersize=4, label="corrected")
-    ax.plot(circuit.frequency[order], fitted, color=BLUE, linewidth=1, label="circuit")
-    if not is_angle and data.max() > 10 * data.min():
-        ax.set_yscale("log")
-    legend_below(ax)
-    return ax
-
-
-@quiet
-def circuit_residuals(circuit: Circuit, ax: Axes | None = None) -> Axes:
-    """(z − fitted)/z, in size and in phase, with twice the point-to-point noise as a band."""
-    order = np.argsort(circuit.frequency)
-    relative = ((circuit.z - circuit.fitted) / circuit.z)[order]
-    band = 2 * (circuit.noise / abs(circuit.z))[order]
-    reach = np.nanquantile(np.fmax(abs(relative), band), _VISIBLE_NOISE) or 1e-6
-    scale, units = (1e3, "‰, mrad") if reach > 1e-3 else (1e6, "ppm, µrad")
-    ax, frequency = _axes(circuit, ax, f"residual ({units})"), circuit.frequency[order]
-    draw_band(ax, frequency, -scale * band, scale * band, GREY, label="2 × noise")
-    for values, colour, label in ((relative.real, BLUE, "size"), (relative.imag, ORANGE, "phase")):
-        ax.plot(frequency, scale * values, ".", color=colour, markersize=3, label=label)
-    ax.set_ylim(-3 * scale * reach, 3 * scale * reach)
-    legend_below(ax)
-    return ax
-
-
-def circuits_front(circuits: Sequence[Circuit]) -> Section:
-    section = _elements("Equivalent circuit", circuits[:_FRONT_ROWS])
-    if any("inconsistent" in circuit.flags for circuit in circuits):
-        section.items[-1] += (
-            " Elements that are flagged inconsistent are not fit for a certificate."
-        )
-    if len(circuits) > _FRONT_ROWS:
-        section.items[-1] += f" These are {_FRONT_ROWS} of {len(circuits):,}; the appendix has all."
-    return section
+def circuits_front(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
+    """Return the report's first section: the first fit over its data, and the first few rows."""
+    shown = circuits[:_FRONT_ROWS]
+    items: list[object] = [
+        _fit_pictures(one, gallery, _FRONT_CURVE) for one in _fitted(circuits)[:1]
+    ]
+    items += _explained_elements(shown, gallery)
+    if len(circuits) > len(shown):
+        items.append(f"These are {len(shown)} of {len(circuits):,}; the appendix has all.")
+    return Section("Equivalent circuit", items)
 
 
 def circuits_appendix(
     circuits: Sequence[Circuit], gallery: Gallery, said: Sequence[str]
 ) -> Section:
-    """With each one's notes, but for those that are `said` elsewhere."""
-    section = _elements("Equivalent circuits", circuits)
+    """Return what the first page lacks, with each note but those that are `said` elsewhere."""
+    items = _explained_elements(circuits, gallery) if len(circuits) > _FRONT_ROWS else []
     notes = dict.fromkeys(note for circuit in circuits for note in circuit.notes)
-    section.items += [Verbatim(note) for note in notes if note not in said]
-    fitted = [circuit for circuit in circuits if len(circuit.z)]
-    if len(fitted) > _MOST_PLOTTED:
-        section.items.append(f"Only the first {_MOST_PLOTTED} are plotted.")
+    items += [Verbatim(note) for note in notes if note not in said]
+    if len(fitted := _fitted(circuits)) > _MOST_PLOTTED:
+        items.append(f"Only the first {_MOST_PLOTTED} are plotted.")
     for circuit in fitted[:_MOST_PLOTTED]:
-        section.items += circuit_details(circuit, gallery)
-    return section
+        items += [] if circuit is fitted[0] else [_fit_pictures(circuit, gallery)]
+        items += _residuals_and_shares(circuit, gallery)
+    return Section("Equivalent circuits", items)
+
+
+def circuits_certified(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
+    """Return the certificate's section: each fit over its data, and all the elements."""
+    pictures = [_fit_pictures(circuit, gallery) for circuit in _fitted(circuits)]
+    return Section("Equivalent circuit", [*pictures, *_explained_elements(circuits, gallery)])
 
 
 def circuit_details(circuit: Circuit, gallery: Gallery) -> list[object]:
-    name = f"{circuit.name} circuit".strip()
+    """Return all that the local page shows of one circuit, besides its values."""
+    fit = [_fit_pictures(circuit, gallery), *_explanation(circuit, gallery)]
+    return [*fit, *_flag_meanings([circuit]), *_residuals_and_shares(circuit, gallery)]
+
+
+def _fitted(circuits: Sequence[Circuit]) -> list[Circuit]:
+    return [circuit for circuit in circuits if len(circuit.z)]
+
+
+def _picture_name(circuit: Circuit, what: str) -> str:
+    return f"{circuit.name} circuit {what}".strip()
+
+
+def _fit_pictures(
+    circuit: Circuit, gallery: Gallery, size: tuple[float, float] = CURVE
+) -> list[Picture]:
     return [
-        [gallery.draw(f"{name} {p}", circuit_fit, CURVE, circuit, p) for p in ("z", "theta")],
-        [gallery.draw(f"{name} residuals", circuit_residuals, (6.2, 1.4), circuit)],
-        circuit_shares(circuit),
+        gallery.draw(_picture_name(circuit, part), circuit_fit, size, circuit, part)
+        for part in ("z", "theta")
     ]
 
 
-def _elements(title: str, circuits: Sequence[Circuit]) -> Section:
-    section = Section(title)
-    for caption, table in circuits_blocks(circuits):
-        section.items += [replace(table, header=list(map(part_name, table.header))), caption]
-    section.items[-1] += _MISFIT
-    return section
+def _residuals_and_shares(circuit: Circuit, gallery: Gallery) -> list[object]:
+    name, shares = _picture_name(circuit, "residuals"), circuit_shares(circuit)
+    shares = replace(shares, header=list(map(part_name, shares.header)))
+    return [[gallery.draw(name, circuit_residuals, (6.2, 1.4), circuit)], shares]
 
 
-def circuits_certified(circuits: Sequence[Circuit]) -> Section:
-    section = _elements("Equivalent circuit", circuits)
-    if any(circuit.flags not in ((), ("interpolated",), ("outlier",)) for circuit in circuits):
-        section.items.append("Elements that have a flag are not fit for a certificate.")
-    return section
+def _explained_elements(circuits: Sequence[Circuit], gallery: Gallery) -> list[object]:
+    """Return each kind of circuit with its table, and then the band and what the flags mean."""
+    items: list[object] = []
+    for kind in circuits_by_kind(circuits):
+        ((caption, table),) = circuits_blocks(kind)
+        items += [item for circuit in _fitted(kind)[:1] for item in _explanation(circuit, gallery)]
+        items += [replace(table, header=list(map(part_name, table.header))), caption]
+    if fitted := _fitted(circuits):
+        items += [_band(fitted), _MISFIT]
+    return items + _flag_meanings(circuits)
+
+
+def _explanation(circuit: Circuit, gallery: Gallery) -> list[object]:
+    """Return the circuit's diagram, beside its formula and what each element stands for."""
+    if (model := named_model_of(circuit)) is None:
+        return []
+    formula = circuit_formula(model, part_name).replace("||", "‖")
+    meanings = [f"{part_name(element.name)} is {element.meaning}." for element in model.elements]
+    if RESONANCE in circuit.budgets:
+        meanings.append("The resonance is where the reactances of L and C cancel.")
+    signs = {"+": "+ is in series", "‖": "‖ is in parallel"}
+    key = " and ".join(words for sign, words in signs.items() if sign in formula)
+    text = f"The {model.name} circuit is {formula}" + (f", where {key}. " if key else ". ")
+    name = f"{model.name} circuit diagram"
+    diagram = gallery.draw(name, circuit_diagram, diagram_size(model), model)
+    return [Section("", [text + " ".join(meanings), [diagram]])]
+
+
+def _band(fitted: Sequence[Circuit]) -> Verbatim:
+    """Return the frequencies that the elements hold for, and those that the user left out."""
+    names = grouped((describe_sweep(circuit.frequency), repr(circuit.name)) for circuit in fitted)
+    bands = [
+        band if len(names) == 1 else f"{band}, for {listing(own, len(own))}"
+        for band, own in names.items()
+    ]
+    left_out = (note for circuit in fitted for note in Read.outside_band.among(circuit.notes))
+    sentence = f"Band of the fit: {'; '.join(bands)}. The elements hold for that band only."
+    return Verbatim(" ".join([sentence, *dict.fromkeys(left_out)]))
+
+
+def _flag_meanings(circuits: Sequence[Circuit]) -> list[object]:
+    flags = {flag for circuit in circuits for flag in circuit.flags}
+    said = [
+        f"{flag.capitalize()} means that {why}."
+        for flag, why in _FLAG_MEANINGS.items()
+        if flag in flags
+    ]
+    return (
+        [" ".join(["Elements with these flags are not fit for a certificate.", *said])]
+        if said
+        else []
+    )

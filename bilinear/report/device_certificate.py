@@ -49,13 +49,14 @@ def device_certificate(
     devices: DeviceSections, circuits: Sequence[Circuit], about: Mapping[str, str]
 ) -> str:
     """As HTML."""
-    fit, of_circuits = devices.fit, [circuits_certified(circuits)] if circuits else []
-    sections = [_results(devices), *of_circuits, _uncertainty(devices)]
+    fit = devices.fit
+    of_circuits = [circuits_certified(circuits, devices.gallery)] if circuits else []
+    sections = [*of_circuits, _results(devices), _uncertainty(devices)]
     if devices.judged:
         sections.append(Section("Limits and decision rule", devices.decision()))
     if not fit.is_uncalibrated:
         sections.append(traceability(fit.standards, fit.names, fit.sources))
-    return certificate_html(about, _verdict(devices), sections)
+    return certificate_html(about, _verdict(devices), sections, not fit.is_uncalibrated)
 
 
 def _verdict(devices: DeviceSections) -> tuple[str, str, list[str]] | None:

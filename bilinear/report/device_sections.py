@@ -79,10 +79,13 @@ class DeviceSections(ShownResults):
 
     def appendix(self) -> list[Section]:
         total, listed = len(self.readings), self._sample(_MOST_RESULTS)
-        section = Section("Corrected devices", [*self.table(listed)])
+        title, command = "Corrected devices", "correct"
+        if self.fit.is_uncalibrated:
+            title, command = "Readings", "read"
+        section = Section(title, [*self.table(listed)])
         if len(listed) < total:
             section.items.append(
-                f"These are {len(listed)} of {total:,} results; bilinear correct gives them all."
+                f"These are {len(listed)} of {total:,} results; bilinear {command} gives them all."
             )
         if len(self.sweeps) > _MOST_SWEEPS:
             section.items.append(

@@ -107,7 +107,7 @@ def _of_results(contents: Contents) -> tuple[list[Section], list[Section]]:
     devices, circuits = contents.devices, contents.circuits
     front, appendix = ([devices.front()], devices.appendix()) if devices else ([], [])
     if devices and circuits:
-        front.append(circuits_front(circuits))
+        front.insert(0, circuits_front(circuits, contents.gallery))
         appendix.insert(0, circuits_appendix(circuits, contents.gallery, devices.result.notes))
     return front, appendix + ([_checks(contents.checked)] if contents.checked else [])
 

@@ -44,11 +44,11 @@ def device_ellipse(
     ax, angle = axes_or_new(ax), np.linspace(0, 2 * np.pi, 121)
     first, second = Covariance.from_matrix(budget.covariance).errors
     outline = ellipse.k * (first * np.cos(angle) + second * np.sin(angle))
-    names = [f"{part_name(part)} − corrected" for part in budget.parts]
+    names = [f"{part_name(part)} − result" for part in budget.parts]
     scales, labels = zip(*map(prefixed, ellipse.k * budget.u, names, budget.units), strict=True)
     x, y = (parts(outline) / scales).T
     ax.fill(x, y, facecolor=BLUE + "40", edgecolor=BLUE, label=percent(ellipse.coverage))
-    ax.plot(0, 0, "+", color=BLUE, label="corrected")
+    ax.plot(0, 0, "+", color=BLUE, label="result")
     if raw is not None:
         offset = np.array(raw) - budget.value
         if (abs(offset) < 10 * ellipse.k * budget.u).all():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bilinear.arrays import Real, quiet
-from bilinear.calibration import Calibration, ReadingsLike
+from bilinear.calibration import Calibration, ReadingsLike, fit_of
 from bilinear.errors import InputError
 from bilinear.impedance import PAIRS, PairName, pair_named
 from bilinear.loading import as_readings
@@ -60,6 +60,7 @@ class _Curves:
         self.result = calibration.correct(
             self.readings, pair=self.pair.name, interpolate=interpolate
         )
+        self.label = "measured" if fit_of(calibration).is_uncalibrated else "corrected"
         devices, frequency = devices_of(self.readings), self.readings.frequency
         each = [[*rows[np.argsort(frequency[rows])], -1] for rows in devices.values()]
         self._order = np.concatenate(each)[:-1]
@@ -90,8 +91,9 @@ def device_sweep(
     raw = curves.along(curves.pair.values(curves.readings.z, curves.readings.frequency))
     half = curves.along(curves.result.expanded(coverage, k))
     scale, label = prefixed(middle, curves.name, curves.unit)
-    draw_curve(ax, frequency, raw / scale, ORANGE, "--", "raw", width=0.8)
-    draw_curve(ax, frequency, middle / scale, BLUE, label="corrected", width=1)
+    if not fit_of(calibration).is_uncalibrated:
+        draw_curve(ax, frequency, raw / scale, ORANGE, "--", "raw", width=0.8)
+    draw_curve(ax, frequency, middle / scale, BLUE, label=curves.label, width=1)
     if np.isfinite(half).any():
         draw_band(ax, frequency, (middle - half) / scale, (middle + half) / scale, label="± U")
     everything = np.concatenate([raw, middle - half, middle + half, middle]) / scale
@@ -137,14 +139,14 @@ def device_deviation(
     low, high = np.quantile(values[known], [0.03, 0.97])
     is_flat = high - low < _FLAT * typical
     deviation = values - centre if is_flat else np.where(np.isnan(values), np.nan, 0)
-    about = typeset(to_place_of(middle, typical, unit)) if is_flat else "corrected"
+    about = typeset(to_place_of(middle, typical, unit)) if is_flat else curves.label
     scale, label = prefixed(abs(deviation) + half, f"Δ{name}", unit)
     if (
         curves.pair.parts[curves.part] in _SCALE_WITH_SIZE
         and half[known].max() > 20 * half[known].min()
     ):
         size = curves.along(np.abs(curves.result.z)) ** (1 if unit == "ohm" else -1)
-        deviation, half, about = np.where(np.isnan(values), np.nan, 0), half / size, "corrected"
+        deviation, half, about = np.where(np.isnan(values), np.nan, 0), half / size, curves.label
         scale, label = 1e-6, f"Δ{name} (ppm of |{'Z' if unit == 'ohm' else 'Y'}|)"
     draw_band(ax, frequency, (deviation - half) / scale, (deviation + half) / scale)
     draw_curve(ax, frequency, deviation / scale, BLUE)

@@ -1,6 +1,12 @@
 """Fits, results and budgets in words and tables, for the terminal and the report."""
 
-from bilinear.summaries.circuit_text import circuit_shares, circuits_blocks
+from bilinear.summaries.circuit_text import (
+    circuit_formula,
+    circuit_shares,
+    circuits_blocks,
+    circuits_by_kind,
+    circuits_headline,
+)
 from bilinear.summaries.fit_text import (
     DETAILED,
     accounts_table,

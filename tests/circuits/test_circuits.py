@@ -9,10 +9,9 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.bench_coverage import WIDE, circuits
 from benchmarks.benches import ELEMENTS, OPEN, THREE, Bench, circuit_ohms
-from bilinear.circuits.findings import OfCircuit
-from bilinear.circuits.misfit import worst_stretch
+from bilinear.circuits.least_squares import WeightedSweep, worst_stretch
 from bilinear.circuits.models import MODELS
-from bilinear.circuits.solving import Problem
+from bilinear.circuits.procedure import OfCircuit
 from bilinear.uncertainty import Covariance
 from tests.support import EXAMPLE_NOISE, column, refusal, write
 
@@ -124,14 +123,9 @@ def test_coverage(bench, options):
 def test_the_worst_stretch_is_the_furthest_off_beyond_its_noise(off, noise, where):
     z = 50 / (1 - np.array(off, complex))
     variance = np.square(noise) / 8
-    points = Problem(
-        MODELS["resistor"],
-        JW[:4],
-        (z - 50) / (z + 50),
-        np.full(4, 50.0),
-        Covariance(variance, 0 * variance, variance),
-    )
-    at, size = worst_stretch(points, np.array([50.0, 0, 0]))
+    noise = Covariance(variance, 0 * variance, variance)
+    points = WeightedSweep(JW[:4], (z - 50) / (z + 50), np.full(4, 50.0), noise)
+    at, size = worst_stretch(points, MODELS["resistor"], np.array([50.0, 0, 0]))
     assert np.flatnonzero(at).tolist() == [where]
     assert size == pytest.approx(off[where])
 
@@ -142,7 +136,7 @@ def test_a_misfit_says_how_large_and_where():
     (circuit,) = calibration.circuit(read(part), "capacitor")
     assert circuit.flags == ("inconsistent",)
     distance = abs(1 - circuit.fitted / circuit.z)
-    weights = np.minimum(abs(1e-3 * circuit.z / circuit.noise) ** 2 / 2, 1)
+    weights = np.minimum(abs(circuit.misfit * circuit.z / circuit.noise) ** 2 / 2, 1)
     assert circuit.misfit == pytest.approx(np.average(distance**2, weights=weights) ** 0.5, 1e-3)
     assert "at 13 frequencies, 10 kHz to 26.1369" in next(
         iter(OfCircuit.misfit.among(circuit.notes))
@@ -187,6 +181,7 @@ def test_a_reciprocal_that_is_poorly_known():
     calibration, read = calibrated()
     (circuit,) = calibration.circuit(read(circuit_ohms("choke", WIDE, r=3e8)), "choke")
     assert "nonlinear" in circuit.flags
+    assert [note.facts["elements"] for note in OfCircuit.nonlinear.among(circuit.notes)] == ["r"]
 
 
 def test_a_negative_element():

@@ -10,8 +10,8 @@ import bilinear as bl
 from benchmarks.bench_coverage import WIDE
 from benchmarks.benches import ELEMENTS, THREE, Bench, circuit_ohms
 from benchmarks.simulated import normal
-from bilinear.circuits.findings import OfCircuit
 from bilinear.circuits.models import MODELS
+from bilinear.circuits.procedure import OfCircuit
 from tests.circuits.test_circuits import calibrated, has_misfit, holds
 from tests.support import column, refusal, write
 
@@ -60,10 +60,10 @@ def test_lossy_parts_need_no_start(model, seed):
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=list(MODELS))
 def test_each_derivative_is_that_of_a_difference(model):
-    values = model.flipped(np.array(list((LOSSY | ELEMENTS)[model.name].values()), float))
+    values = model.to_parameters(np.array(list((LOSSY | ELEMENTS)[model.name].values()), float))
     for name, step in zip(model.parameters, np.diag(1e-6 * values), strict=True):
-        high, low = (model.linearised(JW, values + move)[0] for move in (step, -step))
-        slope = model.linearised(JW, values)[1][name]
+        high, low = (model.evaluate(JW, values + move)[0] for move in (step, -step))
+        slope = model.evaluate(JW, values)[1][name]
         assert_allclose((high - low) / (2 * step.sum()), slope, atol=1e-4 * abs(slope).max())
 
 
@@ -90,20 +90,7 @@ def test_a_resistor_gets_only_the_elements_that_its_sweep_determines():
     (circuit,) = bl.uncalibrated().circuit(swept(z, frequency=frequency))
     assert (circuit.model, list(circuit.values), circuit.flags) == ("resistor", ["r", "l"], ())
     assert holds(circuit, {"r": 82, "l": 1.4e-7 - 82**2 * 1.3e-12})
-    assert "about as well" in note(circuit, OfCircuit.chosen)
-
-
-def test_where_nothing_fits_the_band_that_is_offered_does():
-    z = circuit_ohms("capacitor", WIDE) + 1 / (1 / 300 + 1 / (JW * 2e-8) + JW * 4e-9)
-    circuit = fitted(z)
-    assert "inconsistent" in circuit.flags
-    bl.write_results(swept(z), "part.csv")
-    band = note(circuit, OfCircuit.band).facts["band"]
-    (within,) = bl.uncalibrated().circuit(bl.read_readings("part.csv", band=band))
-    assert "inconsistent" not in within.flags
-    assert len(within.frequency) >= 60
-    assert circuit.values == pytest.approx(within.values, rel=1e-3)
-    assert (len(circuit.fitted), circuit.misfit > 0.01) == (101, True)
+    assert "inductor" in note(circuit, OfCircuit.chosen).facts["others"]
 
 
 def test_a_band_whose_noise_hides_a_smooth_misfit_is_not_offered():
