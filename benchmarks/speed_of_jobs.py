@@ -11,7 +11,7 @@ import numpy as np
 import bilinear as bl
 from benchmarks.benches import THREE, Bench, circuit_ohms
 from benchmarks.measuring import against, command, process, timed
-from benchmarks.simulated import sweep
+from benchmarks.simulated import Array, sweep
 from bilinear.app.server import add_routes
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "example"
@@ -42,19 +42,38 @@ def lot(folder: Path) -> None:
     _compared("`correct --limits --summary`, 100,000 parts × 3 points", judged, "`correct`", plain)
 
 
+def _batch(bench: Bench, parts: list[Array], path: Path) -> Path:
+    """Write the readings of these parts to one file."""
+    names = np.repeat([f"P{n}" for n in range(len(parts))], len(bench.frequency))
+    z, frequency = np.ravel([bench.read(z) for z in parts]), np.tile(bench.frequency, len(parts))
+    bl.write_results(bl.Readings(z, frequency, names=names), path)
+    return path
+
+
+def _transducer(frequency: Array, scale: float) -> Array:
+    """A second resonance and a lossy ceramic keep it from following any of the circuits."""
+    modes = {"r": 600, "l": 0.105 * scale, "c": 150e-12}, {"r": 400, "l": 0.04, "c": 230e-12}
+    motional = sum(1 / circuit_ohms("capacitor", frequency, **mode) for mode in modes)
+    return 1 / (motional + 2j * np.pi * frequency * 1.8e-9 * (1 - 0.02j))
+
+
 def batch_of_circuits(folder: Path) -> None:
-    bench, count = Bench(np.geomspace(1e4, 3e7, 201)), 1000
+    bench = Bench(np.geomspace(1e4, 3e7, 201))
     bl.fit(bench.standards(THREE)).save(cal := folder / "wide.json")
-    sizes = 1e-7 * (1 + 0.02 * bench.rng.normal(size=count))
-    z = np.ravel([bench.read(circuit_ohms("capacitor", bench.frequency, c=c)) for c in sizes])
-    names = np.repeat([f"C{n}" for n in range(count)], 201)
-    readings = bl.Readings(z, np.tile(bench.frequency, count), names=names)
-    bl.write_results(readings, parts := folder / "batch.csv")
-    rest = cal, parts, "-o", folder / "out.csv"
+    sizes = 1e-7 * (1 + 0.02 * bench.rng.normal(size=1000))
+    parts = [circuit_ohms("capacitor", bench.frequency, c=c) for c in sizes]
+    rest = cal, _batch(bench, parts, folder / "batch.csv"), "-o", folder / "out.csv"
     verbs = ["circuit", "--model", "capacitor"], ["budget"], ["circuit"]
     named, budget, chosen = timed(*(process(command(*verb, *rest)) for verb in verbs), rounds=1)
     against("`circuit --model`, 1,000 parts of 201 points", named, "`budget`", budget)
     against("the same, choosing each circuit", chosen, "with `--model`", named)
+
+    bench = Bench(np.linspace(25e3, 50e3, 201))
+    bl.fit(bench.standards(THREE)).save(cal := folder / "narrow.json")
+    parts = [_transducer(bench.frequency, 1 + 0.02 * x) for x in bench.rng.normal(size=300)]
+    rest = cal, _batch(bench, parts, folder / "transducers.csv"), "-o", folder / "out.csv"
+    work = "choosing for 300 transducers that no circuit fits"
+    _compared(work, ["circuit", *rest], "with `--model`", ["circuit", "--model=resonator", *rest])
 
 
 def documents(folder: Path) -> None:

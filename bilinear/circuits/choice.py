@@ -2,7 +2,7 @@
 
 These are comparisons of rough fits to a sample of the points. They give no uncertainty, and the
 values that users see come from a full fit that starts from them. The rules are our own, and
-`tests/circuits/test_choice.py` has a part that needs each of them.
+`tests/circuits/test_choice.py` has the parts that show the need for them.
 """
 
 from collections.abc import Iterable, Iterator
@@ -35,6 +35,8 @@ _MAIN_SHARE = 0.1
 """Of Z: an element that makes up less than this hardly matters."""
 _EVEN_POINTS, _STEEPEST_STEPS = 200, 40
 """The sample of a long sweep: points that are spread evenly, and those where it changes most."""
+_LEAST_PEAK = 0.2
+"""In ln |Z|: a lower peak may be a step between a meter's ranges, or a fixture's ripple."""
 _COMPARABLE_RESONANCE = 1 / 3
 """Of the best-fitting resonance's motional c. A weaker resonance below it is a spurious mode."""
 _FLANK_POINTS = 4
@@ -90,7 +92,7 @@ def ranked_circuits(sweep: WeightedSweep) -> list[Candidate]:
         weighted, fits = _reweighted(first, first_fits)
     if (best := _best_positive(weighted, fits)) is None:
         return []
-    if weighted.lack_of_fit > GOOD_FIT and _turns_inductive_and_back(sample):
+    if weighted.lack_of_fit > GOOD_FIT and _looks_like_a_resonator(sample):
         resonator = _best_positive(weighted, (one for one in fits if one.model.is_resonator))
         if resonator and resonator.chi_square <= _ABOUT_AS_WELL**2 * best.chi_square:
             return [resonator]
@@ -103,14 +105,19 @@ def ranked_circuits(sweep: WeightedSweep) -> list[Candidate]:
     return sorted(_within(weighted, [best, *fits], _allowed_chi_square(weighted, best)), key=rank)
 
 
-def _turns_inductive_and_back(rising: WeightedSweep) -> bool:
-    """Return whether a sweep starts capacitive, turns inductive, and turns capacitive again.
+def _looks_like_a_resonator(rising: WeightedSweep) -> bool:
+    """Return whether a sweep starts capacitive, and its |Z| later has a peak beyond the noise.
 
     No circuit but the resonator does that. With several strong resonances it fits poorly, and a
     capacitor that runs between them all may be nearer on average, while it describes none.
     """
-    is_inductive = rising.z.imag[rising.is_precise] > 0
-    return bool(np.count_nonzero(np.diff(is_inductive)) >= 2 and not is_inductive[0])
+    usable = np.isfinite(rising.relative_variance)
+    z, margin = rising.z[usable], 3 * np.sqrt(rising.relative_variance[usable])
+    if not len(z) or np.median(z.imag[:_FLANK_POINTS]) > 0:
+        return False
+    at_least, at_most = np.log(abs(z)) - margin, np.log(abs(z)) + margin
+    before, after = np.minimum.accumulate(at_most), np.minimum.accumulate(at_most[::-1])[::-1]
+    return bool((at_least - np.maximum(before, after)).max() > _LEAST_PEAK)
 
 
 def _sample(sweep: WeightedSweep) -> WeightedSweep:
@@ -355,6 +362,8 @@ def likely_bands(
     Only a full fit can confirm a band, so two narrower ones follow the widest.
     """
     points = sweep.at(np.argsort(sweep.frequency)).allowing(tolerance)
+    if not model.is_resonator and _looks_like_a_resonator(points):
+        return  # The circuit has missed a resonance, so its main feature may not be the part's.
     richest = _RICHEST[model.network]
     start = values_for(richest, model, values)
 

@@ -14,6 +14,7 @@ from bilinear.circuits.procedure import OfCircuit
 from bilinear.circuits.starting_values import Immittance, starting_values
 from bilinear.uncertainty import Covariance
 from tests.circuits.parts import chip_capacitor, ferrite_choke, measured, mode, piezo, wound_coil
+from tests.circuits.test_real_parts import lossy_ohms
 
 COILS = ("inductor", "choke", "coil")
 CAPACITORS = ("capacitor", "dielectric")
@@ -36,9 +37,9 @@ def resonance(circuit):
     return circuit.budgets["resonance_hz"].value[0]
 
 
-def in_offered_band(z, frequency):
+def in_offered_band(z, frequency, noise=2e-4):
     """Return the circuit that a user gets by following the advice, or None if there is none."""
-    bl.write_results(measured(z, frequency), "part.csv")
+    bl.write_results(measured(z, frequency, noise), "part.csv")
     (whole,) = bl.uncalibrated().circuit("part.csv")
     assert "inconsistent" in whole.flags
     if OfCircuit.no_band.among(whole.notes):
@@ -114,6 +115,12 @@ def test_a_crystal_whose_resonance_is_narrower_than_the_step(points, span, model
     assert circuit.values["c"] == pytest.approx(CRYSTAL["c"], rel=0.01, abs=0)
 
 
+def test_a_weak_narrow_resonance_in_a_long_sweep_is_not_stepped_over():
+    frequency = np.linspace(1e6, 3e7, 20_001)
+    z = piezo(frequency, 5e-12, mode(10.07e6, 2e-16, 3000), loss=0.002)
+    assert resonance(chosen(z, frequency, noise=1e-3)) == pytest.approx(10.07e6, abs=200)
+
+
 def test_a_start_is_found_at_each_of_two_sharp_resonances():
     frequency, spurious = np.linspace(9.9e6, 10.3e6, 81) + 1234, mode(10.2e6, 5e-15, 4e4)
     z = piezo(frequency, 5e-12, CRYSTAL, spurious)
@@ -170,6 +177,21 @@ def test_a_spike_is_no_resonance():
     assert chosen(z, frequency).model in CAPACITORS
 
 
+def test_a_good_fit_is_not_given_up_for_a_simpler_poor_one():
+    """Without d, the lack of fit would grow by less than half, but to more than 1 %."""
+    ripple = 1 + 0.012 * np.sin(np.linspace(0, 6 * np.pi, len(WIDE)))
+    exponent = 1 - 2 * 0.005 / np.pi
+    circuit = chosen(ripple * 1e3 / (1j * WIDE / 1e3) ** exponent, WIDE, noise=1e-6)
+    assert chosen(circuit.z, WIDE, "capacitor").misfit > 0.01 > circuit.misfit > 0.007
+    assert "inconsistent" not in circuit.flags
+
+
+def test_a_slight_leak_is_found_from_the_fit_without_it():
+    frequency = np.geomspace(195, 4e5, 201)
+    z = lossy_ohms("randles", frequency, r=20, l=8e-8, rp=9e4, c=2.5e-6, d=0.26)
+    assert chosen(z, frequency, noise=1e-5).values["rp"] == pytest.approx(9e4, rel=0.05)
+
+
 def test_the_tolerance_changes_the_flag_and_no_value():
     frequency = np.linspace(25e3, 50e3, 201)
     z = piezo(frequency, 1.8e-9, FIRST, SECOND)
@@ -202,6 +224,22 @@ def test_no_band_is_offered_that_would_lose_the_resonance():
     frequency = np.geomspace(1e3, 50e3, 401)
     z = piezo(frequency, 1.8e-9, FIRST, mode(47e3, 230e-12, 35), loss=0.02)
     assert in_offered_band(z, frequency) is None
+
+
+def test_no_band_is_offered_whose_resonance_passes_for_noise():
+    frequency = np.geomspace(221e3, 6.617e6, 101)
+    modes = mode(2.508e6, 76e-12, 46), mode(5.581e6, 59e-12, 36), mode(3.144e6, 62e-12, 81)
+    z = piezo(frequency, 413e-12, *modes, loss=0.004)
+    assert in_offered_band(z, frequency, noise=1.5e-3) is None
+
+
+def test_no_band_is_offered_for_a_circuit_that_has_missed_a_resonance():
+    frequency = np.geomspace(1e3, 200e3, 201)
+    capacitor, values = MODELS["capacitor"], np.array([20, 1e-4, 2e-9])
+    for modes, is_offered in (((), True), ((FIRST,), False)):
+        points = points_of(piezo(frequency, 2e-9, *modes) + 20, frequency)
+        with np.errstate(all="ignore"):
+            assert any(choice.likely_bands(points, capacitor, values, 0.01)) == is_offered
 
 
 def test_no_band_is_offered_in_which_a_skin_effect_takes_inductance():
