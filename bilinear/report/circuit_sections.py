@@ -21,7 +21,7 @@ from bilinear.summaries import circuit_formula, circuit_shares, circuits_blocks,
 
 _FRONT_ROWS, _MOST_PLOTTED = 4, 6
 _FRONT_CURVE = (2.9, 1.2)
-"""Inches. The report's first page must hold everything that precedes the appendix."""
+"""Inches. They are low, so that the results still fit on the report's first page."""
 _MISFIT = (
     "The misfit is the root mean square distance from the circuit, as a fraction of |Z|. Any lack "
     "of fit beyond the noise is included in the uncertainties."
