@@ -9,7 +9,7 @@ from bilinear.report.certificate import (
     require_certifiable,
     require_no_assumption,
 )
-from bilinear.report.circuit_sections import circuit_fit, circuit_residuals
+from bilinear.report.circuit_plots import circuit_fit, circuit_residuals
 from bilinear.report.device_sections import DECISION_RULE
 from bilinear.report.fit_plots import (
     noise_law,
