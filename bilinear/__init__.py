@@ -42,34 +42,51 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from bilinear import plots
-    from bilinear.calibration import Calibration, fit, load, uncalibrated
-    from bilinear.circuits import Circuit
-    from bilinear.correcting import Correction
-    from bilinear.errors import InputError
-    from bilinear.jobs import run
-    from bilinear.lab import check_meter, intercompare, plan, verify
-    from bilinear.legacy import starpac_compare, starpac_print
-    from bilinear.loading import read_readings, read_standards, read_sweeps
-    from bilinear.observations import Conditions, Readings, Standards
-    from bilinear.report import write_report
-    from bilinear.saving import write_results
-    from bilinear.uncertainty import Budget, Component, Input, budget
+    from bilinear.api.calibration import Calibration, fit, load, uncalibrated
+    from bilinear.base.errors import InputError
+    from bilinear.circuits.circuit import Circuit
+    from bilinear.correction.correction import Correction
+    from bilinear.gum.budget import Budget
+    from bilinear.gum.measurement_function import Component, Input, budget
+    from bilinear.io.readings import read_readings
+    from bilinear.io.results import write_results
+    from bilinear.io.standard_sweeps import read_sweeps
+    from bilinear.io.standards_table import read_standards
+    from bilinear.jobs.running import run
+    from bilinear.lab.comparison import intercompare
+    from bilinear.lab.meter_check import check_meter
+    from bilinear.lab.planning import plan
+    from bilinear.lab.verification import verify
+    from bilinear.measurements.conditions import Conditions
+    from bilinear.measurements.readings import Readings
+    from bilinear.measurements.standards import Standards
+    from bilinear.presentation.documents.writing import write_report
+    from bilinear.starpac.compare import starpac_compare
+    from bilinear.starpac.layout import starpac_print
 else:
     # Names load on first use, so that the command line starts fast and can catch Ctrl-C at once.
     _HOMES = {
-        "calibration": ["Calibration", "fit", "load", "uncalibrated"],
-        "circuits": ["Circuit"],
-        "correcting": ["Correction"],
-        "errors": ["InputError"],
-        "jobs": ["run"],
-        "lab": ["check_meter", "intercompare", "plan", "verify"],
-        "legacy": ["starpac_compare", "starpac_print"],
-        "loading": ["read_readings", "read_standards", "read_sweeps"],
-        "observations": ["Conditions", "Readings", "Standards"],
-        "report": ["write_report"],
-        "saving": ["write_results"],
-        "uncertainty": ["Budget", "Component", "Input", "budget"],
+        "api.calibration": ["Calibration", "fit", "load", "uncalibrated"],
+        "base.errors": ["InputError"],
+        "circuits.circuit": ["Circuit"],
+        "correction.correction": ["Correction"],
+        "gum.budget": ["Budget"],
+        "gum.measurement_function": ["Component", "Input", "budget"],
+        "io.readings": ["read_readings"],
+        "io.results": ["write_results"],
+        "io.standard_sweeps": ["read_sweeps"],
+        "io.standards_table": ["read_standards"],
+        "jobs.running": ["run"],
+        "lab.comparison": ["intercompare"],
+        "lab.meter_check": ["check_meter"],
+        "lab.planning": ["plan"],
+        "lab.verification": ["verify"],
+        "measurements.conditions": ["Conditions"],
+        "measurements.readings": ["Readings"],
+        "measurements.standards": ["Standards"],
+        "presentation.documents.writing": ["write_report"],
+        "starpac.compare": ["starpac_compare"],
+        "starpac.layout": ["starpac_print"],
     }
 
     def __getattr__(name):

@@ -9,8 +9,8 @@ import pytest
 
 import bilinear as bl
 from bilinear.cli.main import main
-from bilinear.report import sections
-from bilinear.report.pictures import Picture
+from bilinear.presentation.documents import sections
+from bilinear.presentation.plots.style import Picture
 from tests.support import EXAMPLE, EXAMPLE_NOISE, EXAMPLE_SWEEPS, NBS, Outcome, program
 
 matplotlib.use("Agg")

@@ -12,8 +12,8 @@ import pytest
 
 import bilinear as bl
 from benchmarks.simulated import TEN, lopsided_u, normal, shown
-from bilinear.findings.finding import spelled
-from bilinear.findings.options import as_flag
+from bilinear.base.findings import spelled
+from bilinear.base.options import as_flag
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"

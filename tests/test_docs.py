@@ -15,8 +15,8 @@ import pytest
 import bilinear as bl
 from bilinear.cli.demo import write_sheet
 from bilinear.fitting.flags import Flag
+from bilinear.io.kits.kit_file import read_kit
 from bilinear.jobs.job import read_job
-from bilinear.kits.kit_file import read_kit
 from tests.support import DATA, EXAMPLE, NBS, ROOT, column, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import bilinear as bl
-from bilinear.findings.finding import Severity, advice, from_record, spelled, to_record
-from bilinear.findings.options import (
+from bilinear.base.findings import Severity, advice, spelled
+from bilinear.base.options import (
     KEYWORD_OF,
     OPTIONS,
     Setting,
@@ -18,9 +18,10 @@ from bilinear.findings.options import (
     as_keyword,
     as_label,
 )
+from bilinear.diagnostics.verdict import with_checks
 from bilinear.fitting.findings import OfFit
-from bilinear.notes import OfValue
-from bilinear.summaries.verdict import with_checks
+from bilinear.io.calibration_file import from_record, to_record
+from bilinear.measurements.notes import OfValue
 from tests.support import FROZEN, ROOT, write
 
 SOURCE = ROOT / "bilinear"
@@ -34,7 +35,7 @@ def test_only_the_command_line_and_the_table_of_options_spell_flags():
         for path in SOURCE.rglob(pattern)
         if flag.search(path.read_text("utf-8"))
     ]
-    assert [name for name in spelling if not name.startswith("cli/")] == ["findings/options.py"]
+    assert [name for name in spelling if not name.startswith("cli/")] == ["base/options.py"]
 
 
 def advised_keys():
@@ -78,7 +79,7 @@ def test_a_saved_calibration_keeps_its_findings():
     bl.fit(bl.Standards(1e3, [0, np.inf], [0.1, 1e9], names=["short", "open"]), ideal=True).save(
         "a.json"
     )
-    (found,) = OfFit.no_gain.among(bl.load("a.json").notes)
+    (found,) = OfFit.unknown_gain.among(bl.load("a.json").notes)
     assert found.settings == [Setting("accuracy")]
     assert all(isinstance(n, str) for n in bl.load(FROZEN / "calibration-v3-short-load.json").notes)
 
@@ -157,7 +158,7 @@ def test_a_job_that_python_runs_is_advised_in_the_keys_of_a_job(nbs_file):
         write(f"{n}.csv", f"frequency_hz,r,x\n1e3,{r},0\n")
         for n, r in [("short", 1), ("open", 1e9)]
     ]
-    (note,) = OfFit.no_gain.among(bl.run({"fit": {"files": ends}}).notes)
+    (note,) = OfFit.unknown_gain.among(bl.run({"fit": {"files": ends}}).notes)
     assert "the key accuracy" in note
 
 
@@ -166,4 +167,4 @@ def test_a_saved_finding_outlives_a_change_in_spelling(monkeypatch):
         "a.json"
     )
     monkeypatch.setitem(KEYWORD_OF, "accuracy", ("fit",))
-    assert OfFit.no_gain.among(bl.load("a.json").notes)
+    assert OfFit.unknown_gain.among(bl.load("a.json").notes)

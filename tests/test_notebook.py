@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from bilinear.circuits.models import MODELS, ModelName
-from bilinear.impedance.pairs import PAIRS, PairName
+from bilinear.measurements.pairs import PAIRS, PairName
 from tests.support import EXAMPLE, EXAMPLE_SWEEPS, NBS, refusal
 
 DUT = EXAMPLE / "dut.csv"

@@ -1,3 +1,1 @@
 """`bilinear app`: the jobs on one local page. It has no arithmetic of its own."""
-
-from bilinear.app.server import listening

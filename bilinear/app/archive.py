@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from bilinear.app import workspace
 from bilinear.app.desk import Desk
-from bilinear.errors import InputError
-from bilinear.files import toml_text
+from bilinear.base.errors import InputError
+from bilinear.io.files import toml_text
 
 JOB_FILE = "job.toml"
 _MOST_FILES = 5000

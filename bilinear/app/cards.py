@@ -10,22 +10,22 @@ import numpy as np
 from bilinear.app.desk import Desk
 from bilinear.app.panels import FILE_KEYS
 from bilinear.app.workspace import Upload
-from bilinear.errors import InputError, counted, printable
-from bilinear.files import decode_text, read_bytes
-from bilinear.findings import Finding
-from bilinear.loading import (
-    DescribedFile,
-    holds_values,
-    read_as_standards_were,
-    read_readings,
-    read_standards,
-)
-from bilinear.notes import Read
-from bilinear.observations import Provenance, Readings, Standards, describe_sweep, provenance_of
-from bilinear.reading.layouts import longest_table
-from bilinear.reading.meanings import parse_columns, parse_heading, role_of
-from bilinear.reading.tables import is_workbook, read_sheet, text_tables
-from bilinear.report import sketch
+from bilinear.base.errors import InputError, counted, printable
+from bilinear.base.findings import Finding
+from bilinear.io.columns.headings import parse_heading, role_of
+from bilinear.io.columns.named_columns import parse_columns
+from bilinear.io.files import decode_text, read_bytes
+from bilinear.io.readers.general import longest_table
+from bilinear.io.readings import DescribedFile, read_as_standards_were, read_readings
+from bilinear.io.standards_table import holds_values, read_standards
+from bilinear.io.tables.find_table import read_sheet, text_tables
+from bilinear.io.tables.workbook import is_workbook
+from bilinear.measurements.frequencies import describe_sweep
+from bilinear.measurements.notes import Read
+from bilinear.measurements.provenance import Provenance
+from bilinear.measurements.readings import Readings
+from bilinear.measurements.standards import Standards
+from bilinear.presentation.documents.on_screen import sketch
 
 QUANTITIES = {
     "frequency": "frequency",
@@ -108,7 +108,7 @@ class Card:
         """The names of those in it. `name` is that of the whole file, if it has one."""
         typed = {key: desk.workspace.text(upload.field(key)) for key in FILE_KEYS}
         self.options = {key: text for key, text in typed.items() if text}
-        read_as = provenance_of(standards).read_as if standards else ()
+        read_as = standards.provenance.read_as if standards else ()
         like = standards if any(one.columns or one.port for one in read_as) else None
         key = "card", upload.path, tuple(self.options.items()), tuple(shared.items()), like
         self.readings, self.error, self.is_table = desk.remembered(
@@ -138,7 +138,7 @@ class Card:
                 if like
                 else read_readings(path, **shared)
             )
-            if is_standard and any(one.is_result for one in provenance_of(readings).read_as):
+            if is_standard and any(one.is_result for one in readings.provenance.read_as):
                 raise InputError(
                     "These are corrected results, and not a meter's readings of a standard.",
                     "If they give a standard's value, name the file in a kit.",
@@ -199,5 +199,5 @@ def _of_table(standards: Standards) -> Readings:
     names = [standards.names[i] for i in column]
     origin = Provenance(notes=standards.notes)
     return Readings(
-        standards.reading[at, column], standards.frequency[at], names=names, _provenance=origin
+        standards.reading[at, column], standards.frequency[at], names=names, provenance=origin
     )

@@ -5,15 +5,16 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
+from bilinear.api.calibration import Calibration
 from bilinear.app.panels import Panel, check_alone, head_of
 from bilinear.app.workspace import Workspace
-from bilinear.calibration import Calibration
-from bilinear.errors import InputError
-from bilinear.files import MemoryFolder, toml_text
-from bilinear.findings import Finding
-from bilinear.jobs import JOB_VERSION, Bench, Job, Outcome, Remark, checked_step, run_job
-from bilinear.notes import Read
-from bilinear.report import Section
+from bilinear.base.errors import InputError
+from bilinear.base.findings import Finding
+from bilinear.io.files import MemoryFolder, toml_text
+from bilinear.jobs.job import JOB_VERSION, Job, checked_step
+from bilinear.jobs.running import Bench, Outcome, Remark, run_job
+from bilinear.measurements.notes import Read
+from bilinear.presentation.documents.sections import Section
 
 T = TypeVar("T")
 Memory = dict[Hashable, tuple[Any, dict[str, bytes]]]

@@ -5,24 +5,25 @@ from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote
 
+from bilinear.api.calibration import Calibration, uncalibrated
 from bilinear.app.cards import Card
 from bilinear.app.desk import Answer, Desk
 from bilinear.app.panels import COMPONENT, DEVICES, Panel
 from bilinear.app.verdicts import Calibrating
-from bilinear.calibration import Calibration, fit_of, uncalibrated
-from bilinear.correcting import far_rows, judge, locate_frequencies
-from bilinear.errors import InputError, counted
-from bilinear.jobs import Outcome, checked_step
-from bilinear.observations import extras_of
-from bilinear.report import (
-    DECISION_RULE,
+from bilinear.base.errors import InputError, counted
+from bilinear.correction.correction import judge
+from bilinear.correction.interpolation import locate_frequencies
+from bilinear.jobs.job import checked_step
+from bilinear.jobs.running import Outcome
+from bilinear.presentation.documents.certificate import require_certifiable
+from bilinear.presentation.documents.devices import DECISION_RULE
+from bilinear.presentation.documents.on_screen import (
     DeviceLine,
     ResultsOnScreen,
     circuit_line,
     circuit_section,
-    require_certifiable,
 )
-from bilinear.summaries import circuits_headline, verdict_counts
+from bilinear.presentation.text.results_text import circuits_headline, verdict_counts
 
 _MOST_LINES = 200
 
@@ -43,7 +44,7 @@ class Devices:
         for card in self.cards:
             if calibration and card.readings:
                 try:
-                    locate_frequencies(fit_of(calibration), card.readings, "interpolate" in typed)
+                    locate_frequencies(calibration.fit, card.readings, "interpolate" in typed)
                 except InputError as error:
                     card.error = error.finding
         self.set_aside = [card for card in self.cards if card.error]
@@ -90,7 +91,7 @@ class Devices:
         else:
             with desk.errors_at("certificate"):
                 own = uncalibrated(table.get("accuracy"), ideal="ideal" in table)
-                require_certifiable(fit_of(self._calibration or own), self._is_far)
+                require_certifiable((self._calibration or own).fit, self._is_far)
                 certificate = table | {"certificate": True, "output": "certificate.html"}
                 desk.offer("report", certificate, self._calibration, output="The certificate")
         table["output"] = "report.html"
@@ -121,7 +122,7 @@ class Correcting(Devices):
         outcome, table = self._corrected(calibration), self._table("correct")
         step = checked_step("correct", table["files"], DEVICES.table(desk.workspace, "correct"))
         result, level = outcome.value, (step["coverage"], step["k"])
-        judged, self._is_far = None, bool(far_rows(result).any())
+        judged, self._is_far = None, bool(result.is_far.any())
         if limits := step["limits"]:
             with desk.errors_at(DEVICES.field("limits")):
                 judged = judge(result, limits, *level)
@@ -140,9 +141,9 @@ class Correcting(Devices):
         details = [*outcome.remarks]
         if before.checked and before.checked.level == "bad":
             details.insert(0, ("Check standards", before.checked.headline))
-        is_condemned = any(one and one.level == "bad" for one in (before.answer, before.checked))
+        is_rejected = any(one and one.level == "bad" for one in (before.answer, before.checked))
         blocks = [DECISION_RULE, caption] if judged else [caption]
-        colour = "bad" if is_condemned else shown.level
+        colour = "bad" if is_rejected else shown.level
         self.answer = Answer(colour, headline, details, blocks, desk.unsaid(notes))
         desk.offer("correct", table | {"output": "results.xlsx"}, calibration, output="The results")
         labels = {"output": "The results"}
@@ -162,7 +163,7 @@ class FittingComponents(Devices):
     def _fit(self) -> None:
         desk = self._desk
         # A device that conditions split has several circuits, which no one name could replace.
-        if not any(card.readings and extras_of(card.readings).conditions for card in self._used):
+        if not any(card.readings and card.readings.extras.conditions for card in self._used):
             self._rename([one.name for one in desk.run("circuit", self._table("circuit")).value])
         outcome = self._fit_circuits()
         headline, flagged = circuits_headline(outcome.value), any(c.flags for c in outcome.value)

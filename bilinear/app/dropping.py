@@ -6,10 +6,10 @@ from enum import Enum, auto
 
 from bilinear.app.restoring import head_fields
 from bilinear.app.workspace import PURPOSES, Workspace
-from bilinear.errors import InputError
-from bilinear.files import MemoryFolder, only_in, read_toml
-from bilinear.jobs import COMMANDS, GROUPS
-from bilinear.saving import is_calibration
+from bilinear.base.errors import InputError
+from bilinear.io.files import MemoryFolder, only_in, read_toml
+from bilinear.io.restoring import is_calibration
+from bilinear.jobs.commands import COMMANDS, GROUPS
 
 
 class FileKind(Enum):

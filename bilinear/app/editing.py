@@ -14,9 +14,9 @@ from bilinear.app.panels import FILE_KEYS
 from bilinear.app.restoring import example, restored
 from bilinear.app.typed_kit import Certificate, named_in
 from bilinear.app.workspace import PURPOSES, Upload, Workspace
-from bilinear.errors import InputError, listing
-from bilinear.impedance import pair_named
-from bilinear.loading import standard_named
+from bilinear.base.errors import InputError, listing
+from bilinear.io.standard_sweeps import standard_named
+from bilinear.measurements.pairs import pair_named
 
 
 class Session:

@@ -15,10 +15,11 @@ from bilinear.app.restoring import HAVE_EXAMPLES
 from bilinear.app.standards import as_taken
 from bilinear.app.verdicts import Calibrating, CheckingMeter, Comparing
 from bilinear.app.workspace import MOST_BYTES, PURPOSES, TOO_LARGE, Upload, Workspace
-from bilinear.errors import InputError
-from bilinear.files import decode_text, only_in, toml_text
-from bilinear.impedance import PAIRS
-from bilinear.report import missing_entries, template
+from bilinear.base.errors import InputError
+from bilinear.io.files import decode_text, only_in, toml_text
+from bilinear.measurements.pairs import PAIRS
+from bilinear.presentation.documents.certificate import missing_entries
+from bilinear.presentation.documents.sections import template
 
 T = TypeVar("T")
 _MOST_EDITED = 100_000

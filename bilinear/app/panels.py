@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from bilinear.app.workspace import Workspace
-from bilinear.circuits import MODELS, checked_tolerance
-from bilinear.findings import OPTIONS, Option
-from bilinear.fitting import checked_load_tolerance, checked_options
-from bilinear.impedance import PAIRS, parse_quantity
-from bilinear.jobs import COMMANDS
-from bilinear.kits import typed_condition
-from bilinear.loading import as_data_sheet, checked_band
-from bilinear.observations import VARIABLES
-from bilinear.reading.layouts import checked_hints
-from bilinear.report import ABOUT_KEYS
-from bilinear.uncertainty import checked_coverage
+from bilinear.base.options import OPTIONS, Option
+from bilinear.base.units import parse_quantity
+from bilinear.circuits.models import MODELS
+from bilinear.circuits.procedure import checked_tolerance
+from bilinear.fitting.options import checked_load_tolerance, checked_options
+from bilinear.gum.coverage import checked_coverage
+from bilinear.io.data_sheet import as_data_sheet
+from bilinear.io.kits.definition import typed_condition
+from bilinear.io.readers.sweep import checked_hints
+from bilinear.io.readings import checked_band
+from bilinear.jobs.commands import COMMANDS
+from bilinear.measurements.conditions import VARIABLES
+from bilinear.measurements.pairs import PAIRS
+from bilinear.presentation.documents.certificate import ABOUT_KEYS
 
 FILE_KEYS = ("pair", "frequency", "columns", "sheet")
 """Each file has its own."""

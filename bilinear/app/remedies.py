@@ -6,8 +6,9 @@ from urllib.parse import quote
 
 from bilinear.app.panels import FILE_KEYS, Panel
 from bilinear.app.workspace import Upload
-from bilinear.errors import printable
-from bilinear.findings import OPTIONS, Setting, Text, as_finding, as_label
+from bilinear.base.errors import printable
+from bilinear.base.findings import Text, as_finding
+from bilinear.base.options import OPTIONS, Setting, as_label
 
 STEPS = {
     "kit": "step-values",

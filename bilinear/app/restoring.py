@@ -13,12 +13,12 @@ from bilinear.app.devices import name_field
 from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, HEAD_PREFIX, METER, Panel
 from bilinear.app.typed_kit import Certificate
 from bilinear.app.workspace import PURPOSES, Upload, Workspace
-from bilinear.errors import InputError, listing, within
-from bilinear.files import MemoryFolder, in_any_case, only_in, read_toml, toml_text
-from bilinear.jobs import checked_job, each_table, with_plain_keys
-from bilinear.legacy import data_folder
-from bilinear.loading import names_a_file
-from bilinear.report import read_about
+from bilinear.base.errors import InputError, listing, within
+from bilinear.io.data_sheet import names_a_file
+from bilinear.io.files import MemoryFolder, in_any_case, only_in, read_toml, toml_text
+from bilinear.jobs.job import checked_job, each_table, with_plain_keys
+from bilinear.presentation.documents.certificate import read_about
+from bilinear.starpac.figures import data_folder
 
 _EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "correct": (

@@ -11,8 +11,9 @@ import waitress
 
 from bilinear.app.editing import Session
 from bilinear.app.workspace import MOST_BYTES, ROLES, TOO_LARGE
-from bilinear.errors import InputError
-from bilinear.findings import as_label, spelled
+from bilinear.base.errors import InputError
+from bilinear.base.findings import spelled
+from bilinear.base.options import as_label
 
 _HOST = "127.0.0.1"
 _MOST_REQUEST = MOST_BYTES + 10_000_000

@@ -9,12 +9,13 @@ from bilinear.app.cards import Card
 from bilinear.app.desk import Desk
 from bilinear.app.panels import CONDITIONS, Panel
 from bilinear.app.typed_kit import Certificate, named_in
-from bilinear.arrays import grouped
-from bilinear.errors import InputError, counted, listing
-from bilinear.files import MemoryFolder, only_in, toml_text
-from bilinear.impedance import with_prefix
-from bilinear.kits import Definition, Kit, read_kit
-from bilinear.loading import definition_of, named_by_file, standard_named
+from bilinear.base.arrays import grouped
+from bilinear.base.errors import InputError, counted, listing
+from bilinear.base.units import with_prefix
+from bilinear.io.files import MemoryFolder, only_in, toml_text
+from bilinear.io.kits.definition import Definition
+from bilinear.io.kits.kit_file import Kit, read_kit
+from bilinear.io.standard_sweeps import definition_of, named_by_file, standard_named
 
 _TYPED_KITS = {"standards": "kit/kit.toml", "checks": "kit/checks.toml"}
 

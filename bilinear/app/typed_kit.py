@@ -8,10 +8,10 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from bilinear.app.workspace import Workspace
-from bilinear.errors import InputError
-from bilinear.findings import Finding
-from bilinear.impedance import PAIRS, Pair, pair_named, split_quantity, with_prefix
-from bilinear.kits import (
+from bilinear.base.errors import InputError
+from bilinear.base.findings import Finding
+from bilinear.base.units import split_quantity, with_prefix
+from bilinear.io.kits.definition import (
     Definition,
     ideal_standard,
     kit_coverage_factor,
@@ -19,6 +19,7 @@ from bilinear.kits import (
     kit_quantity,
     kit_spreads,
 )
+from bilinear.measurements.pairs import PAIRS, Pair, pair_named
 
 _VALUES, _UNCERTAINTIES = ("value0", "value1"), ("u0", "u1")
 _TYPED = (*_VALUES, *_UNCERTAINTIES, "k", "serial", "date")

@@ -2,22 +2,17 @@
 
 from typing import Any
 
+from bilinear.api.calibration import Calibration, load
 from bilinear.app.desk import Answer, Desk
 from bilinear.app.panels import DEVICES, FIT, METER
 from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed
-from bilinear.calibration import Calibration, fit_of, load
-from bilinear.errors import InputError
-from bilinear.findings import advice
-from bilinear.jobs import Outcome, doubts
-from bilinear.lab import evaluation_of
-from bilinear.report import (
-    VERDICT_LEVELS,
-    check_verdicts,
-    checked_verdict,
-    require_no_assumption,
-    verification_blocks,
-)
-from bilinear.summaries import Headed, accounts_table, fit_facts
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
+from bilinear.jobs.running import Outcome, doubts
+from bilinear.presentation.documents.certificate import VERDICT_LEVELS, require_no_assumption
+from bilinear.presentation.text.fit_text import accounts_table, fit_facts
+from bilinear.presentation.text.lab_text import check_verdicts, checked_verdict, verification_blocks
+from bilinear.presentation.text.tables import Headed
 
 
 def saved_calibration(desk: Desk, role: str) -> Calibration | None:
@@ -56,7 +51,7 @@ class Calibrating:
 
     def _answer(self, calibration: Calibration) -> Answer:
         def made() -> Answer:
-            fit, verdict = fit_of(calibration), calibration.verdict
+            fit, verdict = calibration.fit, calibration.verdict
             details = [*verdict.answers.items(), *doubts(calibration, fit.bits, "frequency")]
             blocks = [*fit_facts(fit), accounts_table(fit)]
             return Answer(verdict.level, verdict.headline, details, blocks)
@@ -105,7 +100,7 @@ class CheckingMeter:
         self.answer = _answer(desk, VERDICT_LEVELS[outcome.value.verdict], outcome)
         desk.offer("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
         with desk.errors_at("certificate"):
-            require_no_assumption(evaluation_of(outcome.value).accounts)
+            require_no_assumption(outcome.value.evaluation.accounts)
             certificate = table | desk.about_option() | {"output": "certificate.html"}
             desk.offer("meter", certificate, None, output="The certificate")
 

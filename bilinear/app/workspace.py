@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import NamedTuple
 
-from bilinear.errors import InputError, printable
+from bilinear.base.errors import InputError, printable
 
 MOST_BYTES = 200_000_000
 """Of all files together. Reading takes about ten times their size in memory."""

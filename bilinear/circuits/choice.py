@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real, evenly_spread, squared
+from bilinear.base.arrays import Integers, Real, evenly_spread, squared
 from bilinear.circuits.least_squares import (
     CHANCE_CHI_SQUARE,
     WeightedSweep,

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
+from bilinear.base.arrays import Complex, Real
+from bilinear.base.findings import Finding
+from bilinear.base.notebook import data_frame, html_paragraphs, html_table
 from bilinear.circuits.models import CircuitModel
-from bilinear.findings import Finding
-from bilinear.notebook import data_frame, html_paragraphs, html_table
-from bilinear.uncertainty import Budget, brief, dof_text, named_figures, plus_minus
+from bilinear.gum.budget import Budget
+from bilinear.gum.rounding import brief, dof_text, named_figures, plus_minus
 
 RESONANCE = "resonance_hz"
 

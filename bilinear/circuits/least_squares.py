@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Mask, Real, complex_from, quiet, squared
+from bilinear.base.arrays import Complex, Integers, Mask, Real, complex_from, quiet, squared
 from bilinear.circuits.models import CircuitModel, ImpedanceAndDerivatives, resonance_of
 from bilinear.circuits.starting_values import Immittance, starting_values
-from bilinear.impedance import reflection_slope, to_impedance, to_reflection
-from bilinear.uncertainty import Covariance
+from bilinear.core.transform import reflection_slope, to_impedance, to_reflection
+from bilinear.gum.covariance import Covariance
 
 STRETCHES = 8
 """The parts of a sweep whose mean residuals are examined. They show a smooth lack of fit first."""

@@ -14,8 +14,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, checked_array
-from bilinear.errors import InputError, listing, suggest
+from bilinear.base.arrays import Complex, Mask, Real, checked_array
+from bilinear.base.errors import InputError, listing, suggest
 
 ModelName = Literal[
     "capacitor", "inductor", "choke", "resistor", "resonator", "dielectric", "coil", "randles"

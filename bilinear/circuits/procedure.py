@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Flags, Mask, Real, quiet
+from bilinear.base.arrays import Flags, Mask, Real, quiet
+from bilinear.base.errors import InputError, counted, listing
+from bilinear.base.findings import Finding, Wording, advice, distinct
+from bilinear.base.units import parse_quantity, with_prefix
 from bilinear.circuits.choice import (
     GOOD_FIT,
     at_fundamental,
@@ -20,20 +23,18 @@ from bilinear.circuits.circuit import RESONANCE, Circuit
 from bilinear.circuits.least_squares import best_values, worst_stretch
 from bilinear.circuits.models import CircuitModel
 from bilinear.circuits.propagation import CircuitFit, CorrectedSweep
-from bilinear.correcting import correct_readings, far_rows, flag_bits, for_averaging, origin_of
-from bilinear.errors import InputError, counted, listing
-from bilinear.findings import Finding, Wording, advice
-from bilinear.fitting import Fit, Flag, flag_names, flags_among, unmeasured
-from bilinear.impedance import PAIRS, parse_quantity, reflection_slope, with_prefix
-from bilinear.notes import distinct
-from bilinear.observations import (
-    Readings,
-    describe_sweep,
-    devices_of,
-    outside_band,
-    select_readings,
-)
-from bilinear.uncertainty import Budget, brief, brief_fraction, combine_rows, coverage_factor
+from bilinear.core.transform import reflection_slope
+from bilinear.correction.means import for_averaging
+from bilinear.correction.procedure import correct_readings
+from bilinear.fitting.accounts import unmeasured
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.flags import Flag, flag_names, flags_among
+from bilinear.gum.budget import Budget, combine_rows
+from bilinear.gum.coverage import coverage_factor
+from bilinear.gum.rounding import brief, brief_fraction
+from bilinear.measurements.frequencies import describe_sweep, outside_band
+from bilinear.measurements.pairs import PAIRS
+from bilinear.measurements.readings import Readings, devices_of, select_readings
 
 _CLOCK_MATTERS = 1e-4
 """A relative U below which a meter's clock, good to some tens of ppm, may matter."""
@@ -47,53 +48,78 @@ _BAND_DIGITS = 7
 class OfCircuit(Wording):
     """Every note on a circuit."""
 
-    no_points = "{what} has no usable reading, so no circuit is fitted.", "Measure it again."
+    no_points = (
+        "circuit.no_points",
+        "{what} has no usable reading, so no circuit is fitted.",
+        "Measure it again.",
+    )
     no_result = (
+        "circuit.no_result",
         "{what}: {circuit} can be fitted to {points}.",
         "Check the model and the sweep.",
     )
-    left_out = "{what}: {count} without a result ({flags}) left out of the fit."
-    flagged = "{what}: The fit uses {count} flagged {flags}, and so has the flag too."
-    untested = "{what}: The circuit has as many elements as there are numbers, so it is not tested."
+    left_out = "circuit.left_out", "{what}: {count} without a result ({flags}) left out of the fit."
+    flagged = (
+        "circuit.flagged",
+        "{what}: The fit uses {count} flagged {flags}, and so has the flag too.",
+    )
+    untested = (
+        "circuit.untested",
+        "{what}: The circuit has as many elements as there are numbers, so it is not tested.",
+    )
     small_misfit = (
+        "circuit.small_misfit",
         "{what} misses the {model} circuit by {size} of |Z| (rms) beyond its noise. Each element's "
-        "uncertainty includes that."
+        "uncertainty includes that.",
     )
     misfit = (
+        "circuit.misfit",
         "{what} does not follow the {model} circuit: it misses by {size} of |Z| (rms). It is "
         "furthest off at {where}, by {most}. The elements are those of the whole sweep, and their "
         "uncertainty includes the lack of fit.",
         "{remedy}",
     )
     band = (
+        "circuit.band",
         "{what}: From {low} to {high}, which keeps {feature}, the {model} circuit fits within "
         "{tolerance} beyond the noise.",
         "Give [band={band}] for the elements of that band alone.",
     )
-    no_band = "{what}: No band was found that keeps {feature} and fits within {tolerance}."
+    no_band = (
+        "circuit.no_band",
+        "{what}: No band was found that keeps {feature} and fits within {tolerance}.",
+    )
     richer = (
+        "circuit.richer",
         "{what}: A richer circuit would change {elements}, and the interval is widened to cover "
         "that.",
         "Leave [-model] out to have the circuit chosen.",
     )
-    chosen = "{what}: The circuit is {model}, with {elements}. {others}"
+    chosen = "circuit.chosen", "{what}: The circuit is {model}, with {elements}. {others}"
     undetermined = (
+        "circuit.undetermined",
         "{what}: The sweep does not determine {elements}.",
         "Sweep where it matters, or choose a simpler circuit.",
     )
     nonlinear = (
+        "circuit.nonlinear",
         "{what}: The interval of {elements} is only approximate, since the fit is too uncertain "
         "for a first-order (linear) propagation. That is what the flag nonlinear means. It says "
-        "nothing of saturation, or of any other nonlinearity of the part."
+        "nothing of saturation, or of any other nonlinearity of the part.",
     )
     negative = (
+        "circuit.negative",
         "{what}: The fit gives a negative {elements}.",
         "Check the circuit, the short and the open.",
     )
-    far_resonance = "{what}: The resonance lies outside the sweep, and rests on the circuit alone."
+    far_resonance = (
+        "circuit.far_resonance",
+        "{what}: The resonance lies outside the sweep, and rests on the circuit alone.",
+    )
     clock = (
+        "circuit.clock",
         "{what}: The resonance, l and c rest on the meter's clock, whose error is left out. Each "
-        "ppm of it moves the resonance by {step}."
+        "ppm of it moves the resonance by {step}.",
     )
 
 
@@ -124,17 +150,17 @@ def fit_circuits(
     result = correct_readings(
         fit, for_averaging(fit, readings), PAIRS["s_re-s_im"], options.interpolate
     )
-    readings, has_value, found = origin_of(result).readings, ~np.isnan(result.z), []
+    readings, has_value, found = result.origin.readings, ~np.isnan(result.z), []
     for name, rows in devices_of(readings).items():
         what, lost = f"'{name}'" if name else "The device", rows[~has_value[rows]]
         notes = list(result.notes)
         if lost.size:
-            flags = listing(flags_among(flag_bits(result)[lost]))
+            flags = listing(flags_among(result.flag_bits[lost]))
             notes.append(
                 OfCircuit.left_out(what=what, count=counted(len(lost), "row"), flags=flags)
             )
         device = _Device(what, select_readings(readings, rows[has_value[rows]]), notes, options)
-        gaps = unmeasured(fit, bool(far_rows(result)[rows].any()))
+        gaps = unmeasured(fit, bool(result.is_far[rows].any()))
         circuit = device.circuit(fit, model)
         found.append(replace(circuit, name=name, left_out=gaps.left_out, assumed=gaps.assumed))
     return found

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex, Flags, Integers, Mask, Real, complex_from, squared
+from bilinear.base.arrays import Complex, Flags, Integers, Mask, Real, complex_from, squared
 from bilinear.circuits.circuit import RESONANCE
 from bilinear.circuits.least_squares import (
     STRETCHES,
@@ -26,29 +26,24 @@ from bilinear.circuits.least_squares import (
     solve,
 )
 from bilinear.circuits.models import CircuitModel, resonance_of
-from bilinear.correcting import Devices, over_the_sweep
-from bilinear.fitting import OF_STANDARDS, Fit, Influence
-from bilinear.impedance import to_impedance
-from bilinear.observations import Readings, sweep_starts
-from bilinear.uncertainty import (
+from bilinear.core.transform import to_impedance
+from bilinear.correction.joint_inputs import over_the_sweep
+from bilinear.correction.propagation import Devices
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.influence import Influence
+from bilinear.fitting.sources import OF_STANDARDS
+from bilinear.gum.budget import Budget, BudgetRow, combine_rows
+from bilinear.gum.covariance import UNIT_STEPS, Covariance
+from bilinear.gum.coverage import Scale, coverage_factor
+from bilinear.gum.significance import (
     DEVICE_NOISE_LEVEL,
     INCONSISTENT_LEVEL,
     LEAST_EXCESS,
     RICHER_LEVEL,
-    UNIT_STEPS,
-    Budget,
-    BudgetRow,
-    Covariance,
-    Identity,
-    Kind,
-    Label,
-    Scale,
-    Scope,
-    Source,
-    combine_rows,
-    coverage_factor,
     f_tail,
 )
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source
+from bilinear.measurements.readings import Readings, sweep_starts
 
 _MOST_CURVATURE = 0.2
 """Of u: how far the end of a first-order interval may be off, as for a corrected value."""
@@ -227,7 +222,7 @@ class CircuitFit:
             variance, over_root_dof = (gradient @ one @ gradient for one in component)
             dof = np.round((variance / over_root_dof) ** 2, 6) if over_root_dof > 0 else np.inf
             row = BudgetRow(*heading.label, np.array([[max(variance, 0)]]), float(dof))
-            rows.append(replace(row, distribution=heading.distribution, _pool=heading.pool))
+            rows.append(replace(row, distribution=heading.distribution, pool=heading.pool))
         return rows
 
     def shift_by_richer_circuit(self) -> Real:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
+from bilinear.base.arrays import Complex, Real
 from bilinear.circuits.models import CircuitModel, lossy_admittance, skin_impedance
 
 _REWEIGHTINGS = 4

@@ -27,7 +27,7 @@ def app(listen: int, no_browser: bool) -> None:
 
     The page is served to this computer alone, and nothing is kept once it is stopped.
     """
-    from bilinear.app import listening
+    from bilinear.app.server import listening
 
     gc.set_threshold(_USUAL_THRESHOLD)  # a command that is soon over hardly collects
     server, address = listening(listen)

@@ -13,7 +13,7 @@ class _LazyGroup(click.Group):
     """Imports only the command that is run, as start-up is most of a short job."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        from bilinear.jobs import COMMANDS
+        from bilinear.jobs.commands import COMMANDS
 
         return sorted({*(name.split()[0] for name in COMMANDS), *_OWN_MODULES})
 

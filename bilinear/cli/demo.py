@@ -9,15 +9,15 @@ import click
 import numpy as np
 
 import bilinear as bl
-from bilinear.calibration import fit_of
 from bilinear.cli.job_commands import as_json, example
 from bilinear.cli.printing import show, show_json, tell
-from bilinear.correcting import flag_bits
-from bilinear.files import make_folder, replacing
-from bilinear.legacy import check_entry, check_printed, checks_table, data_folder, slip_table
-from bilinear.reading.tables import looks_numeric
-from bilinear.saving import write_table
-from bilinear.summaries import fit_blocks, flag_summary, results_blocks
+from bilinear.io.files import make_folder, replacing
+from bilinear.io.table_writers import write_table
+from bilinear.io.tables.cells import looks_numeric
+from bilinear.presentation.text.fit_text import fit_blocks, flag_summary
+from bilinear.presentation.text.results_text import results_blocks
+from bilinear.presentation.text.starpac_text import check_entry, checks_table, slip_table
+from bilinear.starpac.figures import check_printed, data_folder
 
 
 @click.command(epilog=example("bilinear demo my-demo"))
@@ -44,7 +44,7 @@ def demo(folder: str, as_json: bool) -> int:
         bl.write_results(result, made / "demo-results.csv")
         bl.write_report(calibration, made / "report.html", readings)
         left = {source.name: _leave_result(source, target) for source in sorted(made.iterdir())}
-    checks = check_printed(fit_of(calibration))
+    checks = check_printed(calibration.fit)
     wrong = [check for check in checks if not check.agrees]
     if as_json:
         show_json(agrees=not wrong, checks=list(map(check_entry, checks)))
@@ -52,14 +52,14 @@ def demo(folder: str, as_json: bool) -> int:
         show(
             [
                 "The example of Judish and Jones, NBSIR 84-3016 (1984).",
-                *fit_blocks(fit_of(calibration), range(len(calibration.frequency))),
+                *fit_blocks(calibration.fit, range(len(calibration.frequency))),
                 "== The readings, corrected ==",
                 *results_blocks(result, np.arange(len(result)), None, None),
                 (
                     "== Against the 1984 report ==\nIts standard deviations of corrected values are"
                     " off, because its program conjugated each derivative."
                 ),
-                slip_table(fit_of(calibration)),
+                slip_table(calibration.fit),
                 checks_table(wrong) if wrong else "",
                 (
                     f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
@@ -67,7 +67,7 @@ def demo(folder: str, as_json: bool) -> int:
                 ),
             ]
         )
-    flags = flag_summary(flag_bits(result), "result", fit_of(calibration))
+    flags = flag_summary(result.flag_bits, "result", calibration.fit)
     tell((f"Flag {name}", found) for name, found in flags.items())
     return int(bool(wrong))
 

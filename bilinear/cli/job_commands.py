@@ -4,12 +4,14 @@ from typing import Any
 
 import click
 
+from bilinear.base.errors import advising
+from bilinear.base.options import Option, Spelling, as_flag, as_job_key
 from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
-from bilinear.errors import advising
-from bilinear.findings import Option, Spelling, as_flag, as_job_key
-from bilinear.jobs import COMMANDS, GROUPS, Bench, Job, checked_step, exit_status, read_job, run_job
-from bilinear.saving import is_calibration
-from bilinear.uncertainty import DEFAULT_TRIALS
+from bilinear.gum.monte_carlo import DEFAULT_TRIALS
+from bilinear.io.restoring import is_calibration
+from bilinear.jobs.commands import COMMANDS, GROUPS
+from bilinear.jobs.job import Job, checked_step, read_job
+from bilinear.jobs.running import Bench, exit_status, run_job
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 _EXAMPLES = {

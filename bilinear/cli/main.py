@@ -10,8 +10,9 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from bilinear.errors import InputError, printable
-from bilinear.findings import as_flag, spelled
+from bilinear.base.errors import InputError, printable
+from bilinear.base.findings import spelled
+from bilinear.base.options import as_flag
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -70,7 +71,7 @@ def _run(arguments: list[str]) -> int:
     import click
 
     from bilinear.cli.commands import bilinear
-    from bilinear.files import guarding_inputs
+    from bilinear.io.files import guarding_inputs
 
     try:
         with guarding_inputs(), bilinear.make_context("bilinear", arguments) as context:

@@ -7,13 +7,14 @@ from typing import Any
 
 import click
 
-from bilinear.arrays import Progress
-from bilinear.files import json_pieces
-from bilinear.findings import Spelling, as_finding, as_flag, finding, spelled
-from bilinear.fitting import OfFit
-from bilinear.jobs import Outcome, Remark
-from bilinear.saving import write_csv
-from bilinear.summaries import TextBlock, paragraph, render
+from bilinear.base.arrays import Progress
+from bilinear.base.findings import as_finding, finding, spelled
+from bilinear.base.options import Spelling, as_flag
+from bilinear.fitting.findings import OfFit
+from bilinear.io.strict_json import json_pieces
+from bilinear.io.table_writers import write_csv
+from bilinear.jobs.running import Outcome, Remark
+from bilinear.presentation.text.tables import TextBlock, paragraph, render
 
 _MOST_NOTES = 40
 
@@ -44,7 +45,7 @@ def remarks_of(outcomes: Iterable[Outcome]) -> list[Remark]:
     said: dict[Remark, None] = {}
     for outcome in outcomes:
         # The verdict has its own line, after the flags.
-        notes = [n for n in dict.fromkeys(outcome.notes) if not OfFit.condemned.among([n])]
+        notes = [n for n in dict.fromkeys(outcome.notes) if not OfFit.rejected.among([n])]
         if len(notes) > _MOST_NOTES:
             notes[_MOST_NOTES:] = [finding(f"There are {len(notes) - _MOST_NOTES} more notes.")]
         said |= dict.fromkeys([*(("Note", note) for note in notes), *outcome.remarks])

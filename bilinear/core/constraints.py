@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real
+from bilinear.base.arrays import Complex, Real
 
 BRANCHES = {"series": ("ohm", "H"), "shunt": ("F", "S")}
 """The fixture's two branches, with the units of their elements."""

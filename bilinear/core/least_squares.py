@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import (
+from bilinear.base.arrays import (
     Array,
     Complex,
     Integers,
@@ -31,10 +31,10 @@ from bilinear.arrays import (
     parts,
     squared,
 )
+from bilinear.core import transform
 from bilinear.core.constraints import Tie
 from bilinear.core.qr import QR, factorise, sum_of_squares
-from bilinear.impedance import error_map
-from bilinear.uncertainty import Covariance
+from bilinear.gum.covariance import Covariance
 
 MAX_CONDITION = 1e10
 """Beyond this condition number, rounding costs an uncertainty more than a part in 10⁵."""
@@ -149,7 +149,7 @@ class Problem:
         assert self.mean_covariance is not None
         if self.value_covariance is None:
             return self.mean_covariance
-        slope = error_map.slope(terms, self.known)
+        slope = transform.slope(terms, self.known)
         return self.mean_covariance + self.value_covariance.times(slope)
 
     def weights(self, terms: Complex) -> Weights:
@@ -230,7 +230,7 @@ def linear_solution(problem: Problem) -> Complex:
 def _linear_solution(problem: Problem, weights: Weights) -> Complex:
     known, mean = problem.known, problem.mean
     columns = np.stack([known, np.ones_like(known), -known * mean])
-    fixed = error_map.to_terms(np.nan_to_num(problem.fixed))
+    fixed = transform.to_terms(np.nan_to_num(problem.fixed))
     fixed = problem.tie.terms(fixed) if problem.tie else fixed
     target = mean - np.tensordot(fixed, columns, 1) if fixed.any() else mean
     qr, projection = factorise(design_matrix(columns, weights, problem), weights.whiten(target))
@@ -241,7 +241,7 @@ def _linear_solution(problem: Problem, weights: Weights) -> Complex:
 
 def _is_invertible(terms: Complex) -> Mask:
     """Return False where α = βγ within rounding: such a meter shows the same for every device."""
-    result: Mask = squared(error_map.tracking(terms)) > 1e-24 * squared(terms).sum(axis=0)
+    result: Mask = squared(transform.tracking(terms)) > 1e-24 * squared(terms).sum(axis=0)
     return result
 
 
@@ -276,7 +276,7 @@ def _damped_step(linearised: "Linearisation", done: Mask) -> tuple[Complex, Mask
     for _ in range(_MAX_HALVINGS):
         if not worse.any():
             break
-        residual = problem.mean - error_map.forward(linearised.terms + step, problem.known)
+        residual = problem.mean - transform.forward(linearised.terms + step, problem.known)
         worse &= ~(sum_of_squares(linearised.weights.whiten(residual)) <= allowed)
         step[:, worse] /= 2
     return np.where(worse, linearised.terms, linearised.terms + step), worse
@@ -301,7 +301,7 @@ class Linearisation:
     def __init__(self, problem: Problem, terms: Complex) -> None:
         self.problem, self.terms = problem, terms
         self.weights = problem.weights(terms)
-        self.predicted, jacobian = error_map.forward_with_jacobian(terms, problem.known)
+        self.predicted, jacobian = transform.forward_with_jacobian(terms, problem.known)
         self.white = self.weights.whiten(problem.mean - self.predicted)
         self.cost = sum_of_squares(self.white)
         self.qr: QR
@@ -338,7 +338,7 @@ class Linearisation:
     @cached_property
     def slope(self) -> Complex:
         """(S, F): dΓ₁/dΓ₂ at each standard."""
-        return error_map.slope(self.terms, self.problem.known)
+        return transform.slope(self.terms, self.problem.known)
 
     @cached_property
     def sensitivity(self) -> tuple[Complex, Complex]:
@@ -417,19 +417,19 @@ def _minimise(problem: Problem, start: Complex) -> Complex:
     import lmfit
 
     weights = problem.weights(start)
-    origin = error_map.to_parameters(start)
+    origin = transform.to_parameters(start)
     # lmfit varies 1 + the change: its difference steps are relative, and fail near zero.
     shifts = lmfit.Parameters()
-    for i, name in enumerate(error_map.PARAMETERS):
+    for i, name in enumerate(transform.PARAMETERS):
         shifts.add(name, 1.0, vary=i in problem.free)
 
     def terms_of(values: Any) -> Complex:
-        change = np.array([[values[name].value - 1] for name in error_map.PARAMETERS])
-        terms = error_map.to_terms(origin + change)
+        change = np.array([[values[name].value - 1] for name in transform.PARAMETERS])
+        terms = transform.to_terms(origin + change)
         return problem.tie.terms(terms) if problem.tie else terms
 
     def residuals(values: Any) -> Real:
-        white = weights.whiten(problem.mean - error_map.forward(terms_of(values), problem.known))
+        white = weights.whiten(problem.mean - transform.forward(terms_of(values), problem.known))
         return (parts(white) if np.iscomplexobj(white) else white).ravel()
 
     try:

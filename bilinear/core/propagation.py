@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real, blocks
+from bilinear.base.arrays import Complex, Integers, Real, blocks
+from bilinear.core import transform
 from bilinear.core.least_squares import Linearisation, as_terms
-from bilinear.impedance import error_map
 
 _BLOCK = 256
 """Frequencies in one batch, so that its arrays stay in the processor's cache."""
@@ -70,7 +70,7 @@ def parameter_covariance(components: Sequence[Complex]) -> Real:
 def fewest_components(components: Sequence[Complex]) -> Complex:
     """Return at most six components (3, k, F) with the same covariance as all of these."""
     r: Any = np.linalg.qr(np.nan_to_num(_real_root(components)).transpose(0, 2, 1), mode="r")
-    return np.ascontiguousarray(error_map.to_terms(r.transpose(2, 1, 0)))
+    return np.ascontiguousarray(transform.to_terms(r.transpose(2, 1, 0)))
 
 
 def _real_root(components: Sequence[Complex]) -> Real:
@@ -93,8 +93,8 @@ class Corrected(NamedTuple):
 
 def correct(terms: Complex, reading: Complex) -> Corrected:
     """Return Γ₂ = (Γ₁ − β)/(α − γΓ₁), equation (6-1), for N readings Γ₁ and their terms (3, N)."""
-    actual = error_map.inverse(terms, reading)
-    return Corrected(actual, *error_map.inverse_jacobian(terms, actual))
+    actual = transform.inverse(terms, reading)
+    return Corrected(actual, *transform.inverse_jacobian(terms, actual))
 
 
 def components_of_result(components: Complex, at: Integers, by_terms: Complex) -> Complex:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bilinear.arrays import Array, Real, squared
+from bilinear.base.arrays import Array, Real, squared
 
 
 def _dot(conjugated: Array, other: Array) -> Array:

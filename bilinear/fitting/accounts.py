@@ -3,15 +3,15 @@
 import math
 from typing import Literal, NamedTuple
 
-from bilinear.errors import listing
-from bilinear.findings import advice
+from bilinear.base.errors import listing
+from bilinear.base.findings import advice
 from bilinear.fitting.assumptions import loads_without_uncertainty
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.pooling import Pooled
-from bilinear.meter import Contact, Linearity
-from bilinear.observations import value_details
-from bilinear.uncertainty import Kind, brief, brief_fraction, dof_text
+from bilinear.gum.rounding import brief, brief_fraction, dof_text
+from bilinear.gum.sources import Kind
+from bilinear.noise.linearity import Contact, Linearity
 
 State = Literal["measured", "stated", "assumed", "left out"]
 
@@ -91,7 +91,7 @@ def exact_loads(pooled: Pooled) -> list[str]:
 
 def standards_account(pooled: Pooled) -> Account:
     """Return how the errors of the standards' own values are dealt with."""
-    limits, details = pooled.limits, value_details(pooled.rows.standards)
+    limits, details = pooled.limits, pooled.rows.standards.value_details
     tolerance = f"{listing(limits.loads)} within {brief_fraction(limits.load_limit)}"
     in_kit = advice("Give the standards' certificates with [kit]")
     if not details.certificates:  # A table or an array holds the values, and takes no kit.

@@ -10,35 +10,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask
+from bilinear.base.arrays import Complex, Mask
 from bilinear.fitting.misfit_noise import FASTEST_BRIDGE, instrument_of
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance
 from bilinear.fitting.type_b import TypeBLimits
-from bilinear.meter import (
-    GENEROUS_LIMITS,
-    NOISE_FLOORS,
-    Band,
-    DataSheet,
-    GenerousLimits,
-    Linearity,
-    NoiseModel,
-    ResidualNoise,
-)
-from bilinear.observations import value_details
-from bilinear.uncertainty import (
-    UNIT_STEPS,
-    Identity,
-    Kind,
-    Label,
-    Scope,
-    brief,
-    brief_fraction,
-    limit_divisor,
-    marked,
-)
+from bilinear.gum.covariance import UNIT_STEPS
+from bilinear.gum.monte_carlo import limit_divisor
+from bilinear.gum.rounding import brief, brief_fraction
+from bilinear.gum.sources import Identity, Kind, Label, Scope, marked
+from bilinear.noise.data_sheet import Band, DataSheet
+from bilinear.noise.generous_limits import GENEROUS_LIMITS, NOISE_FLOORS, GenerousLimits
+from bilinear.noise.linearity import Linearity
+from bilinear.noise.noise_models import NoiseModel, ResidualNoise
 
 _RECTANGULAR = limit_divisor("rectangular")
 
@@ -110,7 +96,7 @@ def misfit_stands_for_all(pooled: Pooled, noise: NoiseModel, limits: TypeBLimits
 
 def loads_without_uncertainty(rows: Rows, is_load: Iterable[bool]) -> tuple[str, ...]:
     """Return the names of the loads whose values have no stated uncertainty at all."""
-    details, u_value = value_details(rows.standards), rows.standards.u_value
+    details, u_value = rows.standards.value_details, rows.standards.u_value
     has_u = np.zeros(len(rows.names), bool)
     if u_value is not None:
         has_u[rows.group[~np.isnan(rows.take(u_value)[..., 0]).all(axis=1)]] = True
@@ -128,7 +114,7 @@ def _load_limits(
     a load that is known by its name alone gets an assumed tolerance.
     """
     loads = loads_without_uncertainty(pooled.rows, pooled.is_load)
-    details = value_details(pooled.rows.standards)
+    details = pooled.rows.standards.value_details
     if options.load_tolerance is not None:
         limits = TypeBLimits(loads, options.load_tolerance)
     else:
@@ -170,7 +156,7 @@ def with_limits(pooled: Pooled, limits: TypeBLimits) -> Pooled:
 
 def partly_known_rows(rows: Rows, limits: TypeBLimits) -> Mask:
     """Return (n, F) where a row's standard lacks some of its uncertainty, even with the limits."""
-    details, u_value = value_details(rows.standards), rows.standards.u_value
+    details, u_value = rows.standards.value_details, rows.standards.u_value
     missing = rows.take(details.partly_known)
     if u_value is not None:
         is_stated = ~np.isnan(rows.take(u_value)[..., 0])
@@ -186,7 +172,7 @@ def load_sources(rows: Rows, known: Complex, limits: TypeBLimits) -> Iterator[St
     Z → Z·(1 + ε) moves Γ by ε·(1 − Γ²)/2, where `known` (S, F) holds Γ, or 1 where a standard is
     absent. Working standards share one source, as their unknown reference is one.
     """
-    working = {c.standard for c in value_details(rows.standards).components if c.inherited}
+    working = {c.standard for c in rows.standards.value_details.components if c.inherited}
     groups: dict[str, dict[int, Complex]] = {}
     for name in limits.loads:
         s = rows.names.index(name)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import LONG_SWEEP, Flag
-from bilinear.uncertainty import INCONSISTENT_LEVEL, OUTLIER_LEVEL, failures_p, worst_point_p
+from bilinear.gum.significance import INCONSISTENT_LEVEL, OUTLIER_LEVEL, failures_p, worst_point_p
 
 _FEW_FREQUENCIES = 4
 """Up to so many are spot frequencies, each of which stands for itself."""
@@ -39,5 +39,5 @@ def beyond_chance(fit: Fit, flag: Flag) -> bool:
 
 def flags_by_chance(fit: Fit) -> int:
     """The bit of `inconsistent`, if a sound sweep of this length would show it as often; else 0."""
-    is_real = fit.is_condemned or beyond_chance(fit, Flag.inconsistent)
+    is_real = fit.is_rejected or beyond_chance(fit, Flag.inconsistent)
     return Flag.inconsistent if (fit.bits & Flag.inconsistent).any() and not is_real else 0

@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from bilinear.base.errors import InputError
+from bilinear.base.findings import Text, advice
+from bilinear.base.options import Setting
 from bilinear.core.constraints import BRANCHES
-from bilinear.errors import InputError
-from bilinear.findings import Setting, Text, advice
 from bilinear.fitting.options import Options
-from bilinear.fitting.roles import standard_role
-from bilinear.meter import Linearity
-from bilinear.observations import Standards
+from bilinear.measurements.roles import standard_role
+from bilinear.measurements.standards import Standards
+from bilinear.noise.linearity import Linearity
 
 
 class Branch(NamedTuple):

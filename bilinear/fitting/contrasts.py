@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real
+from bilinear.base.arrays import Complex, Integers, Real
 from bilinear.core.least_squares import Linearisation
 from bilinear.fitting.sources import StandardsSource
-from bilinear.uncertainty import Scope
+from bilinear.gum.sources import Scope
 
 
 class Contrasts:

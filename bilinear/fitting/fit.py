@@ -6,10 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from bilinear.arrays import Complex, Flags, Integers, Mask, Real
+from bilinear.base.arrays import Complex, Flags, Integers, Mask, Real
+from bilinear.base.findings import Finding, Severity
 from bilinear.core.least_squares import Linearisation, Problem
-from bilinear.files import InputFile
-from bilinear.findings import Finding, Severity
 from bilinear.fitting.flags import Flag, flag_names
 from bilinear.fitting.influence import Influence, merge_influences
 from bilinear.fitting.noise_from_data import noise_evidence
@@ -18,17 +17,15 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.singular_causes import why_singular
 from bilinear.fitting.sources import StandardsSource
 from bilinear.fitting.weighting import law_errors
-from bilinear.meter import (
-    Contact,
-    Evidence,
-    Linearity,
-    MeasuredNoise,
-    NoiseModel,
-    ResidualNoise,
-    rounding_variance,
-)
-from bilinear.observations import Readings, Standards, nearest_rank
-from bilinear.uncertainty import Identity, Kind, fingerprint
+from bilinear.gum.sources import Identity, Kind, fingerprint
+from bilinear.measurements.frequencies import nearest_rank
+from bilinear.measurements.provenance import InputFile
+from bilinear.measurements.readings import Readings
+from bilinear.measurements.standards import Standards
+from bilinear.noise.evidence import Evidence
+from bilinear.noise.linearity import Contact, Linearity
+from bilinear.noise.noise_models import MeasuredNoise, NoiseModel, ResidualNoise
+from bilinear.noise.resolution import rounding_variance
 from bilinear.version import __version__
 
 
@@ -232,7 +229,7 @@ class Fit:
         return tuple(names[position] for position in self.outlier_index)
 
     @property
-    def is_condemned(self) -> bool:
+    def is_rejected(self) -> bool:
         """The verdict is "do not rely", and so every row is flagged."""
         return bool((self.bits & Flag.inconsistent)[self.converged].all())
 

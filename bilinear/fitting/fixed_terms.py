@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, squared
+from bilinear.base.arrays import Complex, Mask, Real, squared
+from bilinear.core import transform
 from bilinear.core.least_squares import Linearisation, Problem, design_matrix
 from bilinear.core.qr import factorise
+from bilinear.core.transform import PARAMETERS, to_impedance
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import StandardsSource, total_covariance
-from bilinear.impedance import PARAMETERS, error_map, to_impedance
-from bilinear.uncertainty import UNIT_STEPS, Identity, Kind, Label, Scope, limit_divisor
+from bilinear.gum.covariance import UNIT_STEPS
+from bilinear.gum.monte_carlo import limit_divisor
+from bilinear.gum.sources import Identity, Kind, Label, Scope
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
@@ -23,7 +26,7 @@ def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Poole
     problem, shifts = pooled.problem, list(_shifts(pooled, options, np.nan_to_num(terms)))
     if not shifts:
         return pooled
-    by_terms = np.nan_to_num(error_map.inverse_jacobian(terms, problem.known)[0]) * problem.present
+    by_terms = np.nan_to_num(transform.inverse_jacobian(terms, problem.known)[0]) * problem.present
     sources = list(pooled.sources)
     for name, distribution, shift in shifts:
         # The readings stay, so the standards seem to move by what the shift would correct.
@@ -39,7 +42,7 @@ def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Poole
 def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[str, str, Complex]]:
     """Each source's name, distribution, and errors (3, k, F) of the terms."""
     for name, u in options.u_fix:
-        step = error_map.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
+        step = transform.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
         yield f"fixed {name}", "normal", step[:, None, None] * np.ones(terms.shape[1])
     if options.stray:
         yield from _stray_shifts(pooled, options, terms)
@@ -47,11 +50,11 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
         return
     # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.
     alpha, beta, gamma = terms
-    by_gain = np.stack([beta - alpha * gamma, error_map.tracking(terms), 1 - gamma**2]) / 2
+    by_gain = np.stack([beta - alpha * gamma, transform.tracking(terms), 1 - gamma**2]) / 2
     limits = {"accuracy of the meter": np.full(1, options.accuracy)}
     if options.symmetric and not options.lacks:
         # All the series part before the shunt, or after it, changes the gain by Z_short/Z_open.
-        ends = to_impedance(error_map.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
+        ends = to_impedance(transform.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
         limits["asymmetry of the fixture"] = np.nan_to_num(abs(ends[0]) / abs(ends[1]))
     for name, limit in limits.items():
         yield _within(name, by_gain[:, None] * UNIT_STEPS * limit)
@@ -61,7 +64,7 @@ def _stray_shifts(
     pooled: Pooled, options: Options, terms: Complex
 ) -> Iterator[tuple[str, str, Complex]]:
     """Zs moves Γ₁ by g·Zs·(1 − Γ₁)²/(2·z0), and Yo moves Γ₂ by −z0·Yo·(1 + Γ₂)²/2."""
-    (alpha, beta, gamma), tracking = terms, error_map.tracking(terms)
+    (alpha, beta, gamma), tracking = terms, transform.tracking(terms)
     z0, jw = pooled.z0, 2j * np.pi * pooled.rows.standards.frequency
     gain = 4 * tracking / (1 + alpha - beta - gamma) ** 2
     by_series = np.stack([alpha * (beta - 2) + gamma, (1 - beta) ** 2, -tracking]) * gain / (2 * z0)
@@ -103,7 +106,7 @@ def untested_fixed(linearised: Linearisation, options: Options) -> Mask:
 
 def _spread(problem: Problem, linearised: Linearisation) -> Real:
     """(F,): the root of the terms' total variance, under the weights of `linearised`."""
-    jacobian = error_map.forward_with_jacobian(linearised.terms, problem.known)[1]
+    jacobian = transform.forward_with_jacobian(linearised.terms, problem.known)[1]
     qr = factorise(design_matrix(jacobian, linearised.weights, problem))[0]
     spread: Real = np.sqrt(squared(qr.inverse_r()).sum(axis=(0, 1)))
     return spread

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bilinear.arrays import Complex, Real, quiet
+from bilinear.base.arrays import Complex, Real, quiet
+from bilinear.core import transform
 from bilinear.fitting.fit import Fit
-from bilinear.impedance import error_map
-from bilinear.uncertainty import Covariance
+from bilinear.gum.covariance import Covariance
 
 FIXTURE_UNITS = {
     "series_r": "ohm",
@@ -31,7 +31,7 @@ def linearised_fixture(fit: Fit) -> dict[str, tuple[Real, Complex]]:
     """
     alpha, beta, gamma = fit.terms
     omega, z0 = 2 * np.pi * fit.frequency, fit.z0
-    d, tracking = 1 + alpha - beta - gamma, error_map.tracking(fit.terms)
+    d, tracking = 1 + alpha - beta - gamma, transform.tracking(fit.terms)
     by_d, by_tracking = np.array([[1], [-1], [-1]]) / d, _by_tracking(fit) / tracking
     gain = 4 * tracking / d**2
     shunt = (1 - alpha - beta + gamma) / (z0 * d)
@@ -90,7 +90,7 @@ def has_negative_strays(fit: Fit) -> bool:
 @quiet
 def line_figures(fit: Fit) -> dict[str, Real]:
     """The one-way delay and loss of the tracking t = α − βγ, |β| and |γ|; as `LINE_UNITS`."""
-    beta, gamma, tracking = fit.beta, fit.gamma, error_map.tracking(fit.terms)
+    beta, gamma, tracking = fit.beta, fit.gamma, transform.tracking(fit.terms)
     omega, own = 2 * np.pi * fit.frequency, np.eye(3)[..., None]
     u_size, u_angle = _spread(fit, _by_tracking(fit) / tracking)
     return _with_u_keys(

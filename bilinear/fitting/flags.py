@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Array, Flags
-from bilinear.findings import Severity, Wording
+from bilinear.base.arrays import Array, Flags
+from bilinear.base.findings import Severity, Wording
 
 LONG_SWEEP = 500
 """Frequencies from which chance alone gives several outliers."""
@@ -36,6 +36,7 @@ class OfFlag(Wording):
     """What each flag means. The place says how often it occurs."""
 
     incomplete = (
+        "flag.incomplete",
         "A source of uncertainty is unknown, so any figure given is too small.",
         "State the readings' uncertainty (u_ columns or [noise]), or measure more standards.",
         "Give every standard's uncertainty, 0 if exact.",
@@ -43,36 +44,43 @@ class OfFlag(Wording):
         Severity.incomplete,
     )
     inconsistent = (
+        "flag.inconsistent",
         "The readings disagree by more than their noise allows (0.1 % level), so the uncertainty "
         "may be too small.",
         "Check the standards' values, the connections and any stated noise.",
         Severity.suspect,
     )
     outlier = (
+        "flag.outlier",
         "One standard disagrees with the others (1 % level). It is still in the fit.",
         "Check its value and measure it again, or leave it out with [exclude={name}].",
         Severity.suspect,
     )
     singular = (
+        "flag.singular",
         "The standards do not determine the fit, so there is no result.",
         "Give distinct standards with valid readings.",
         Severity.incomplete,
     )
     nonlinear = (
+        "flag.nonlinear",
         "The value is too near a pole for a first-order uncertainty.",
         "Choose another pair with [as]: g-b near an open, or D in place of Q.",
         "Or take a budget with [monte-carlo].",
     )
     interpolated = (
+        "flag.interpolated",
         "The frequency lies between calibrated ones, or between the rows of a standard's "
         "certificate.",
         "For the best result, calibrate and certify at the frequency itself.",
     )
     invalid = (
+        "flag.invalid",
         "The meter marked the reading (overload, no data) or a cell is empty, so it is not used.",
         "Measure it again.",
     )
     undetermined = (
+        "flag.undetermined",
         "The interval of an element of the circuit includes zero.",
         "Sweep where that element matters, or choose a simpler circuit.",
     )

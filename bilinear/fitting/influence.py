@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real
+from bilinear.base.arrays import Complex, Integers, Real
 from bilinear.core.least_squares import Linearisation
 from bilinear.core.propagation import (
     components_from_scatter,
@@ -12,8 +12,9 @@ from bilinear.core.propagation import (
     fewest_components,
 )
 from bilinear.fitting.sources import OF_STANDARDS, SCATTER, StandardsSource
-from bilinear.meter import LAW, LINEARITY
-from bilinear.uncertainty import Identity, Kind, Label, Scope, Source
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source
+from bilinear.noise.linearity import LINEARITY
+from bilinear.noise.noise_models import LAW
 
 Influence = Source[Complex]
 """A source with its errors (3, k, F) of α, β and γ."""

@@ -10,12 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Real, evenly_spread, unit_phase
+from bilinear.base.arrays import Real, evenly_spread, unit_phase
 from bilinear.core.least_squares import Linearisation
 from bilinear.fitting.contrasts import Contrasts, tested_positions
 from bilinear.fitting.pooling import Pooled
-from bilinear.meter import Linearity
-from bilinear.uncertainty import UNIT_STEPS, Kind, f_tail
+from bilinear.gum.covariance import UNIT_STEPS
+from bilinear.gum.significance import f_tail
+from bilinear.gum.sources import Kind
+from bilinear.noise.linearity import Linearity
 
 MOST_STANDARDS = 300
 _MOST_FREQUENCIES, _MOST_CELLS = 40, 40_000

@@ -9,20 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Real
+from bilinear.base.arrays import Real
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
-from bilinear.meter import (
-    LEAST_DOF,
-    Form,
-    Instrument,
-    Linearity,
-    MeasuredNoise,
-    NoiseLaw,
-    NoiseModel,
-    usual_corners,
-)
-from bilinear.uncertainty import coverage_factor
+from bilinear.gum.coverage import coverage_factor
+from bilinear.noise.generous_limits import Instrument
+from bilinear.noise.law import LEAST_DOF, Form, NoiseLaw, usual_corners
+from bilinear.noise.linearity import Linearity
+from bilinear.noise.noise_models import MeasuredNoise, NoiseModel
 
 FASTEST_BRIDGE = 120e6
 """Hertz. Above it, the meter is taken to measure reflection."""

@@ -2,25 +2,21 @@
 
 import numpy as np
 
-from bilinear.arrays import Mask, squared
+from bilinear.base.arrays import Mask, squared
+from bilinear.base.errors import InputError
+from bilinear.base.findings import Finding, advice
 from bilinear.core.least_squares import Linearisation, linear_solution, solve
-from bilinear.errors import InputError
-from bilinear.findings import Finding, advice
 from bilinear.fitting.linearity_estimate import MOST_STANDARDS
 from bilinear.fitting.misfit_noise import FAINTEST, faint_noise, misfit_shape
 from bilinear.fitting.noise_from_data import NoiseUnknown, has_ample_repeats, measure_noise
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.weighting import unmeasured_noise, weighted
-from bilinear.meter import FEWEST_POINTS, ROUNDING_SD, MeasuredNoise, NoiseModel, ResidualNoise
-from bilinear.observations import provenance_of
-from bilinear.uncertainty import (
-    INCONSISTENT_LEVEL,
-    SHAPE_LEVEL,
-    chi_square_tail,
-    coverage_factor,
-    f_tail,
-)
+from bilinear.gum.coverage import coverage_factor
+from bilinear.gum.significance import INCONSISTENT_LEVEL, SHAPE_LEVEL, chi_square_tail, f_tail
+from bilinear.noise.evidence import ROUNDING_SD
+from bilinear.noise.noise_models import MeasuredNoise, NoiseModel, ResidualNoise
+from bilinear.noise.roughness import FEWEST_POINTS
 
 _FEWEST_FREQUENCIES = 5
 """From so many, the sweeps' own roughness tells more than the residuals."""
@@ -55,7 +51,7 @@ def chosen_noise(
         return faint_noise(shape, FAINTEST, np.inf, "data sheet"), []
     if options.model:
         raise InputError(
-            f"{provenance_of(standards).place()}The noise cannot be measured: {unknown.why}.",
+            f"{standards.provenance.place()}The noise cannot be measured: {unknown.why}.",
             unknown.advice,
             advice("Or state it with [noise]."),
         )

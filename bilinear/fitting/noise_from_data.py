@@ -6,33 +6,26 @@ from functools import cache
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Mask, Real
+from bilinear.base.arrays import Complex, Integers, Mask, Real
+from bilinear.base.errors import listing
+from bilinear.base.findings import Finding
+from bilinear.base.units import with_prefix
+from bilinear.core import transform
 from bilinear.core.least_squares import linear_solution
-from bilinear.errors import listing
-from bilinear.findings import Finding
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.rows import Rows
-from bilinear.impedance import error_map, with_prefix
-from bilinear.meter import (
-    Evidence,
-    Excess,
-    Length,
-    MeasuredNoise,
-    NoEvidence,
-    Noise,
-    Shown,
-    Survey,
-    excess_noise,
-    fit_law,
-    rough_sd,
-    shared_offsets,
-    spur_noise,
-    variance_ratio,
-)
-from bilinear.observations import provenance_of
-from bilinear.uncertainty import INCONSISTENT_LEVEL, LEAST_EXCESS, OWN_NOISE_LEVEL, brief
+from bilinear.gum.rounding import brief
+from bilinear.gum.significance import INCONSISTENT_LEVEL, LEAST_EXCESS, OWN_NOISE_LEVEL
+from bilinear.noise.evidence import Evidence, NoEvidence, excess_noise, variance_ratio
+from bilinear.noise.law import Noise
+from bilinear.noise.law_fitting import fit_law, rough_sd
+from bilinear.noise.length import Length
+from bilinear.noise.noise_models import Excess, MeasuredNoise
+from bilinear.noise.repeats import shared_offsets
+from bilinear.noise.spurs import spur_noise
+from bilinear.noise.survey import Shown, Survey
 
 _AMPLE_DOF = 12
 """Evidence of so many degrees of freedom gives a standard deviation to 20 %."""
@@ -63,7 +56,7 @@ class _Sorted:
 
         @cache
         def frames() -> list[Complex]:
-            return [error_map.tracking(linear_solution(problem))[order]]
+            return [transform.tracking(linear_solution(problem))[order]]
 
         sweeps = [z[:, order] for z in rows.split(rows.reading)]
         self.survey = Survey(sweeps, self.frequency, self.z0, frames)
@@ -194,14 +187,14 @@ def noise_notes(
         for row in np.flatnonzero((wild * ~shown.spurs).any(axis=1)):
             at = np.flatnonzero(wild[row] * ~shown.spurs)
             column = int(rows.columns[rows.group == s][row])
-            place = provenance_of(rows.standards).place_of_column(column, order[at])
+            place = rows.standards.provenance.place_of_column(column, order[at])
             facts = {"what": f"'{name}'", "outcome": outcome(is_charged)}
             if s in shown.bad_sweeps and shown.bad_sweeps[s][row]:
                 notes.append(OfFit.bad_sweep(place, **facts, number=row + 1))
             else:
-                notes.append(OfFit.wild_point(place, **facts, at=frequencies(frequency[at])))
+                notes.append(OfFit.spike(place, **facts, at=frequencies(frequency[at])))
     if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [OfFit.more_wild(count=len(notes) - _MOST_NOTES)]
+        notes[_MOST_NOTES:] = [OfFit.more_spikes(count=len(notes) - _MOST_NOTES)]
     if shown.spurs.any():
         then = "Devices are charged that too" if is_charged else "Results there are flagged"
         where = frequencies(frequency[shown.spurs])
@@ -210,5 +203,5 @@ def noise_notes(
         where = frequencies(frequency[np.any(list(stepped.values()), axis=0)])
         notes.append(OfFit.steps(what=listing(map(repr, stepped)), at=where))
     if shown.length.points > 1:
-        notes.append(OfFit.length(points=shown.length.points))
+        notes.append(OfFit.correlated_noise(points=shown.length.points))
     return notes

@@ -9,14 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bilinear.arrays import Real
-from bilinear.core.constraints import BRANCHES, Tie, tie_for
-from bilinear.errors import InputError, suggest, within
-from bilinear.findings import Setting, Text
-from bilinear.impedance import (
-    PARAMETERS,
+from bilinear.base.arrays import Real
+from bilinear.base.errors import InputError, suggest, within
+from bilinear.base.findings import Text
+from bilinear.base.options import Setting
+from bilinear.base.units import (
     PLUS_MINUS,
-    TERMS,
     normalised,
     parse_quantity,
     split_quantity,
@@ -24,7 +22,11 @@ from bilinear.impedance import (
     with_prefix,
     without_plus_minus,
 )
-from bilinear.meter import CONTACT_UNITS, Band, Contact, DataSheet, Linearity, Noise
+from bilinear.core.constraints import BRANCHES, Tie, tie_for
+from bilinear.core.transform import PARAMETERS, TERMS
+from bilinear.noise.data_sheet import Band, DataSheet
+from bilinear.noise.law import Noise
+from bilinear.noise.linearity import CONTACT_UNITS, Contact, Linearity
 
 _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "dof": ""}
 _SHAPE_UNITS = {"corner": "Hz", "low": "ohm", "high": "ohm", "dof": ""}

@@ -6,19 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real, squared
+from bilinear.base.arrays import Complex, Mask, Real, squared
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
 from bilinear.core.least_squares import Problem
-from bilinear.errors import InputError
-from bilinear.findings import advice
+from bilinear.core.transform import to_reflection
 from bilinear.fitting.options import Options
-from bilinear.fitting.roles import Role, standard_roles
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance, value_sources
 from bilinear.fitting.type_b import TypeBLimits
-from bilinear.impedance import to_reflection
-from bilinear.meter import NoiseModel, ResidualNoise
-from bilinear.observations import Standards
-from bilinear.uncertainty import Covariance, Kind, Scope
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.sources import Kind, Scope
+from bilinear.measurements.roles import Role, standard_roles
+from bilinear.measurements.standards import Standards
+from bilinear.noise.noise_models import NoiseModel, ResidualNoise
 
 
 @dataclass(frozen=True, eq=False)

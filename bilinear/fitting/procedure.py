@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
+from bilinear.base.arrays import Complex, Integers, Mask, Real, parts, quiet, squared
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
 from bilinear.core.least_squares import Linearisation, refine, solve, solve_by_lmfit
 from bilinear.core.propagation import parameter_covariance
-from bilinear.errors import InputError
-from bilinear.findings import advice
 from bilinear.fitting.assumptions import (
     assumed_meter_error,
     is_noise_unknown,
@@ -38,9 +38,15 @@ from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.singular_causes import indistinct_pairs, why_singular
 from bilinear.fitting.weighting import weighted, with_linearity
-from bilinear.meter import LEAST_DOF, ROUNDING_SD, DataSheet, Linearity, NoiseModel
-from bilinear.observations import Standards, value_details
-from bilinear.uncertainty import CULPRIT_LEVEL, INCONSISTENT_LEVEL, Covariance, Kind
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.significance import CULPRIT_LEVEL, INCONSISTENT_LEVEL
+from bilinear.gum.sources import Kind
+from bilinear.measurements.standards import Standards
+from bilinear.noise.data_sheet import DataSheet
+from bilinear.noise.evidence import ROUNDING_SD
+from bilinear.noise.law import LEAST_DOF
+from bilinear.noise.linearity import Linearity
+from bilinear.noise.noise_models import NoiseModel
 
 
 @quiet
@@ -175,7 +181,7 @@ def fit_at(options: Options, pooled: Pooled, terms: Complex, linearity: Linearit
         unlimited = np.isnan(linearity.errors(problem.mean, pooled.z0, rows.standards.frequency)[0])
         incomplete |= (unlimited & problem.present)[pooled.is_load].any(axis=0)
     covariance[~converged | (incomplete & ~covariance.any(axis=(1, 2)))] = np.nan
-    between = rows.take(value_details(rows.standards).interpolated) & rows.valid
+    between = rows.take(rows.standards.value_details.interpolated) & rows.valid
     bits = (
         Flag.incomplete.where(incomplete & converged)
         | Flag.singular.where(~converged)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bilinear.arrays import Array, Mask, Real
-from bilinear.errors import InputError, suggest
-from bilinear.observations import Standards, describe_rows, provenance_of
+from bilinear.base.arrays import Array, Mask, Real
+from bilinear.base.errors import InputError, suggest
+from bilinear.measurements.standards import Standards, describe_rows
 
 
 class Rows:
@@ -14,7 +14,7 @@ class Rows:
         for name in exclude:
             if name not in standards.names:
                 raise InputError(
-                    f"{provenance_of(standards).place()}There is no standard '{name}' to exclude. "
+                    f"{standards.provenance.place()}There is no standard '{name}' to exclude. "
                     + suggest(name, standards.names)
                 )
         self.standards = standards

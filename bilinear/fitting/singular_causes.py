@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, grouped, quiet
-from bilinear.errors import counted, listing
-from bilinear.findings import Finding, advice, finding
+from bilinear.base.arrays import Complex, Mask, grouped, quiet
+from bilinear.base.errors import counted, listing
+from bilinear.base.findings import Finding, advice, finding
+from bilinear.base.units import hertz
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.pooling import Pooled
-from bilinear.impedance import hertz
-from bilinear.observations import provenance_of
 
 _MOST_STANDARDS = 8
 """Among more, a slip stands out as an outlier."""
@@ -56,7 +55,7 @@ def why_singular(pooled: Pooled, at: int) -> Finding:
     present = np.flatnonzero(problem.present[:, at])
     names = [f"'{rows.names[s]}'" for s in present]
     needed = problem.fewest_standards
-    origin = provenance_of(rows.standards)
+    origin = rows.standards.provenance
     start = f"{origin.place(at)}At {hertz(rows.standards.frequency[at])}"
     by_value = _alike(pooled.value[present, at], names)
     if len(by_value) < needed:

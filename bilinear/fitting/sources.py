@@ -8,21 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real
+from bilinear.base.arrays import Complex, Mask, Real
+from bilinear.core.transform import reflection_slope
 from bilinear.fitting.rows import Rows
-from bilinear.impedance import reflection_slope
-from bilinear.observations import ValueComponent, ValueDetails, value_details
-from bilinear.uncertainty import (
-    Covariance,
-    Identity,
-    Kind,
-    Label,
-    Scale,
-    Scope,
-    Source,
-    errors_from,
-    marked,
-)
+from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.coverage import Scale
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
+from bilinear.measurements.standards import ValueComponent, ValueDetails
 
 SCATTER = Scale("residual")
 
@@ -70,7 +62,7 @@ def value_sources(
     rows: Rows, value: Complex, present: Mask, z0: Real
 ) -> tuple[list[StandardsSource], Mask]:
     """The sources in the standards' values (S, F), and where they are only partly known (F,)."""
-    standards, details = rows.standards, value_details(rows.standards)
+    standards, details = rows.standards, rows.standards.value_details
     partly_known = np.any(rows.take(details.partly_known) & rows.valid, axis=0)
     if standards.u_value is None and not details.components:
         return [], partly_known

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from bilinear.meter import Contact, DataSheet
+from bilinear.noise.data_sheet import DataSheet
+from bilinear.noise.linearity import Contact
 
 
 @dataclass(frozen=True)

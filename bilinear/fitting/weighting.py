@@ -4,17 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.arrays import Complex, Mask, Real
+from bilinear.base.arrays import Complex, Mask, Real
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
 from bilinear.core.least_squares import Problem
-from bilinear.errors import InputError
-from bilinear.findings import advice
+from bilinear.core.transform import reflection_slope
 from bilinear.fitting.options import Options
 from bilinear.fitting.pooling import Pooled, tame_mean
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standard, of_standards, total_covariance
-from bilinear.impedance import reflection_slope
-from bilinear.meter import Linearity, Noise, NoiseModel, ResidualNoise, StatedNoise
-from bilinear.uncertainty import Covariance, Kind, Scale, Scope, effective_dof, errors_from
+from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.coverage import Scale, effective_dof
+from bilinear.gum.sources import Kind, Scope
+from bilinear.noise.law import Noise
+from bilinear.noise.linearity import Linearity
+from bilinear.noise.noise_models import NoiseModel, ResidualNoise, StatedNoise
 
 _ACROSS_AN_OFFSET = 1e-10
 """Of its variance. A contact moves one part alone, and a simulation may have no other noise."""

@@ -3,30 +3,36 @@
 from dataclasses import replace
 from typing import Any
 
-from bilinear.calibration import calibration_of, fit_of
-from bilinear.calibration import fit as fit_calibration
-from bilinear.correcting import nearest_frequency
-from bilinear.errors import InputError, counted
-from bilinear.files import expanded, read_bytes, to_plain
-from bilinear.findings import FILE_HINTS
-from bilinear.fitting import Flag, OfFit, flag_column, is_long_line, line_figures, unmeasured
-from bilinear.impedance import pair_named
+from bilinear.api.calibration import calibration_of
+from bilinear.api.calibration import fit as fit_calibration
+from bilinear.base.errors import InputError, counted
+from bilinear.base.options import FILE_HINTS
+from bilinear.correction.interpolation import nearest_frequency
+from bilinear.diagnostics.verdict import verdict
+from bilinear.fitting.accounts import unmeasured
+from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fixture import is_long_line, line_figures
+from bilinear.fitting.flags import Flag, flag_column
+from bilinear.io.calibration_file import point_records
+from bilinear.io.files import expanded, read_bytes
+from bilinear.io.readers.any_file import read_sweep
+from bilinear.io.readers.sweep import checked_hints
+from bilinear.io.readings import checked_band, own_options, readings_in_band
+from bilinear.io.results import readings_columns, rows_json, write_rows
+from bilinear.io.strict_json import to_plain
+from bilinear.io.table_writers import write_table
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, Remark, doubts
-from bilinear.loading import checked_band, own_options, readings_in_band
-from bilinear.observations import describe_sweep
-from bilinear.reading.layouts import checked_hints, read_sweep
-from bilinear.saving import point_records, readings_columns, rows_json, write_rows, write_table
-from bilinear.summaries import (
-    first_rows,
+from bilinear.measurements.frequencies import describe_sweep
+from bilinear.measurements.pairs import pair_named
+from bilinear.presentation.text.fit_text import (
     fit_blocks,
     flag_summary,
     law_record,
     linearity_record,
-    readings_table,
-    verdict,
 )
+from bilinear.presentation.text.results_text import first_rows, readings_table
 
 
 def fit(step: Step, bench: Bench) -> Outcome:
@@ -35,7 +41,7 @@ def fit(step: Step, bench: Bench) -> Outcome:
         "z0", "noise", "exclude", "accuracy", "linearity", "stray", "load-tolerance", "ideal"
     )
     made = fit_calibration(standards, fix=",".join(step["fix"]), **options)
-    found = fit_of(made)
+    found = made.fit
     asked = [nearest_frequency(found, frequency) for frequency in step["at"]]
     if step["output"]:
         made.save(step["output"])
@@ -91,10 +97,10 @@ def read(step: Step, bench: Bench) -> Outcome:
 
 
 def plan(step: Step, bench: Bench) -> Outcome:
-    from bilinear.lab import plan
-    from bilinear.report import plan_blocks
+    from bilinear.lab.planning import plan
+    from bilinear.presentation.text.lab_text import plan_blocks
 
-    found, plans = fit_of(bench.calibrated), plan(bench.calibrated, **step.keywords("near", "at"))
+    found, plans = bench.calibrated.fit, plan(bench.calibrated, **step.keywords("near", "at"))
     if step["output"]:
         write_table(step["output"], bench.calibrated.scope(), "scope")
     notes = [OfFit.unplanned_reading()] if found.noise.needs_own_u else []

@@ -1,12 +1,12 @@
 """The check standards that a step names, and what they show."""
 
-from bilinear.calibration import Calibration
+from bilinear.api.calibration import Calibration
+from bilinear.io.restoring import is_calibration
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import is_table, standards_from
 from bilinear.jobs.job import Step
-from bilinear.lab import Verification, verify
-from bilinear.observations import Standards
-from bilinear.saving import is_calibration
+from bilinear.lab.verification import Verification, verify
+from bilinear.measurements.standards import Standards
 
 
 def checks_of(step: Step) -> Standards | None:

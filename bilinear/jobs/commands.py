@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from bilinear.findings import FILE_HINTS, OPTIONS, Option
+from bilinear.base.options import FILE_HINTS, OPTIONS, Option
 
 KIT_OPTIONS = ("kit", "date", "temperature", "pressure", "current")
 _CORRECTING = ("as", "interpolate", "coverage", "k", "names", "rename", *FILE_HINTS)

@@ -4,46 +4,44 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bilinear.calibration import Calibration, load
-from bilinear.correcting import flag_bits, unmeasured_in
-from bilinear.errors import InputError
-from bilinear.files import Records, write_json
-from bilinear.findings import advice
-from bilinear.impedance import PAIRS
+from bilinear.api.calibration import Calibration, load
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
+from bilinear.correction.correction import unmeasured_in
+from bilinear.io.files import write_json
+from bilinear.io.strict_json import Records
+from bilinear.io.table_writers import json_rows, write_table
 from bilinear.jobs.calibrating import with_unit_in_key
 from bilinear.jobs.checking import verification_of
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
-from bilinear.lab import (
+from bilinear.lab.comparison import comparison_columns
+from bilinear.lab.comparison import intercompare as compare_laboratories
+from bilinear.lab.meter_check import (
     all_rows_columns,
     between_columns,
     check_meter,
-    comparison_columns,
-    evaluation_of,
     not_judged_columns,
     standards_columns,
-    verification_columns,
 )
-from bilinear.lab import intercompare as compare_laboratories
-from bilinear.lab import verify as verify_calibration
-from bilinear.report import (
+from bilinear.lab.verification import verification_columns
+from bilinear.lab.verification import verify as verify_calibration
+from bilinear.measurements.pairs import PAIRS
+from bilinear.presentation.documents.certificate import missing_entries, read_about
+from bilinear.presentation.documents.meter_certificate import write_meter_certificate
+from bilinear.presentation.plots.meter_plots import control_chart
+from bilinear.presentation.plots.result_plots import equivalence
+from bilinear.presentation.plots.style import draw_picture, save_pictures
+from bilinear.presentation.text.fit_text import unmeasured_findings
+from bilinear.presentation.text.lab_text import (
     change_blocks,
     check_verdicts,
     comparison_blocks,
     comparison_title,
-    control_chart,
-    draw_picture,
-    equivalence,
-    meter_blocks,
-    missing_entries,
-    read_about,
-    save_pictures,
     verification_blocks,
-    write_meter_certificate,
 )
-from bilinear.saving import json_rows, write_table
-from bilinear.summaries import unmeasured_findings
+from bilinear.presentation.text.meter_text import meter_blocks
 
 
 def meter(step: Step, bench: Bench) -> Outcome:
@@ -82,7 +80,7 @@ def meter(step: Step, bench: Bench) -> Outcome:
         write_json(output, document())
     elif output:
         write_table(output, all_rows_columns(check), "standards")
-    remarks = unmeasured_findings(evaluation_of(check).accounts)
+    remarks = unmeasured_findings(check.evaluation.accounts)
     return Outcome(
         check, lambda: meter_blocks(check), document, notes, remarks, verdict=check.verdict
     )
@@ -145,7 +143,7 @@ def verify(step: Step, bench: Bench) -> Outcome:
         lambda: [*verification_blocks(result), "\n".join(check_verdicts(result))],
         document,
         [*calibration.notes, *result.notes],
-        doubts(calibration, flag_bits(result.corrected), "reading"),
+        doubts(calibration, result.corrected.flag_bits, "reading"),
         verdict=result.verdict,
     )
 

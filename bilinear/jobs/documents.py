@@ -1,14 +1,14 @@
 """The step that writes a report."""
 
-from bilinear.calibration import fit_of
-from bilinear.errors import InputError
-from bilinear.findings import advice
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
 from bilinear.jobs.checking import checks_of
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
-from bilinear.report import missing_entries, read_about, write_report
+from bilinear.presentation.documents.certificate import missing_entries, read_about
+from bilinear.presentation.documents.writing import write_report
 
 _OPTIONS = (
     *("as", "at", "interpolate", "coverage", "k", "plots", "plot-format", "about", "limits"),
@@ -38,7 +38,7 @@ def report(step: Step, bench: Bench) -> Outcome:
     notes = [note for source in sources if source is not None for note in source.notes]
     if step["certificate"]:
         notes += missing_entries(about, "item")
-    remarks = doubts(calibration, fit_of(calibration).bits, "frequency")
+    remarks = doubts(calibration, calibration.fit.bits, "frequency")
     return Outcome(
         failures,
         None,

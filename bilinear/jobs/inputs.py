@@ -3,21 +3,19 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bilinear.calibration import Calibration, uncalibrated
-from bilinear.errors import InputError, within
-from bilinear.findings import FILE_HINTS, Setting, Text, advice
+from bilinear.api.calibration import Calibration, uncalibrated
+from bilinear.base.errors import InputError, within
+from bilinear.base.findings import Text, advice
+from bilinear.base.options import FILE_HINTS, Setting
+from bilinear.io.kits.definition import typed_condition
+from bilinear.io.readings import own_options, read_as_standards_were, with_other_names
+from bilinear.io.standard_sweeps import read_sweeps
+from bilinear.io.standards_table import holds_values, read_standards
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.job import GivenFile, Step
-from bilinear.kits import typed_condition
-from bilinear.loading import (
-    holds_values,
-    own_options,
-    read_as_standards_were,
-    read_standards,
-    read_sweeps,
-    with_other_names,
-)
-from bilinear.observations import VARIABLES, Conditions, Readings, Standards
+from bilinear.measurements.conditions import VARIABLES, Conditions
+from bilinear.measurements.readings import Readings
+from bilinear.measurements.standards import Standards
 
 
 def is_table(sources: Sequence[GivenFile], sheet: str | None) -> bool:

@@ -9,8 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bilinear.errors import InputError, listing, suggest, within
-from bilinear.files import (
+from bilinear.base.errors import InputError, listing, suggest, within
+from bilinear.base.findings import Text
+from bilinear.base.options import OPTIONS, Option, Setting
+from bilinear.base.units import parse_quantity
+from bilinear.io.data_sheet import names_a_file
+from bilinear.io.files import (
     BACKSLASH_REMEDY,
     FilePath,
     checked_format,
@@ -21,10 +25,8 @@ from bilinear.files import (
     read_bytes,
     read_toml,
 )
-from bilinear.findings import OPTIONS, Option, Setting, Text
-from bilinear.impedance import parse_quantity
+from bilinear.io.readings import OWN_OPTIONS, DescribedFile
 from bilinear.jobs.commands import COMMANDS, GROUPS, Command
-from bilinear.loading import OWN_OPTIONS, DescribedFile, names_a_file
 
 JOB_VERSION = 1
 GivenFile = str | tuple[str, str]

@@ -2,34 +2,20 @@
 
 import numpy as np
 
-from bilinear.calibration import fit_of
-from bilinear.circuits import circuit_columns
-from bilinear.correcting import (
-    far_rows,
-    flag_bits,
-    judge,
-    largest_assumption,
-    lot_columns,
-    pick_readings,
-    result_columns,
-)
-from bilinear.errors import InputError
-from bilinear.findings import advice
-from bilinear.fitting import Flag
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
+from bilinear.circuits.circuit import circuit_columns
+from bilinear.correction.correction import judge, lot_columns, result_columns
+from bilinear.correction.device_noise import pick_readings
+from bilinear.correction.largest_assumption import largest_assumption
+from bilinear.fitting.flags import Flag
+from bilinear.io.results import budgets_json, circuits_json, rows_json, write_results, write_rows
+from bilinear.io.table_writers import write_table
 from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
-from bilinear.observations import FREQUENCY_TOLERANCE
-from bilinear.saving import (
-    budgets_json,
-    circuits_json,
-    rows_json,
-    write_results,
-    write_rows,
-    write_table,
-)
-from bilinear.summaries import (
-    TextBlock,
+from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
+from bilinear.presentation.text.results_text import (
     budget_blocks,
     budget_title,
     circuit_shares,
@@ -38,6 +24,7 @@ from bilinear.summaries import (
     results_blocks,
     verdict_counts,
 )
+from bilinear.presentation.text.tables import TextBlock
 
 _MANY_ROWS = 100_000
 """From so many rows, the work is long enough for a progress bar."""
@@ -62,7 +49,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
     if output:
         with bench.progress("Writing   ", long_count) as progress:
             write_rows(output, result, columns, step["reference"], progress)
-    remarks = doubts(calibration, flag_bits(result), any_far=bool(far_rows(result).any()))
+    remarks = doubts(calibration, result.flag_bits, any_far=bool(result.is_far.any()))
     if judged is not None:
         remarks.append(("Limits", verdict_counts(judged)))
         remarks += [("Undecided", one) for one in largest_assumption(result, judged)]
@@ -92,7 +79,7 @@ def budget(step: Step, bench: Bench) -> Outcome:
         raise InputError(
             f"{step.paths[0]}: No reading has that name and frequency. 'bilinear read' lists them."
         )
-    readings = pick_readings(fit_of(calibration), everything, np.flatnonzero(wanted))
+    readings = pick_readings(calibration.fit, everything, np.flatnonzero(wanted))
     keys = "as", "interpolate", "coverage", "k", "combine", "monte-carlo", "seed", "digits"
     with bench.progress("Monte Carlo", (step["monte-carlo"] or 0) * len(readings)) as progress:
         found = calibration.budget(readings, progress=progress, **step.keywords(*keys))

@@ -9,17 +9,19 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from bilinear.arrays import Flags, Progress, grouped
-from bilinear.calibration import Calibration, calibration_of, fit_of, load
-from bilinear.checks import with_failed_check
-from bilinear.errors import advising
-from bilinear.files import FilePath, all_or_nothing, guarding_inputs
-from bilinear.findings import Finding, as_job_key, worded_for
-from bilinear.fitting import OfFit, accounts
+from bilinear.api.calibration import Calibration, calibration_of, load
+from bilinear.base.arrays import Flags, Progress, grouped
+from bilinear.base.errors import advising
+from bilinear.base.findings import Finding, distinct, worded_for
+from bilinear.base.options import as_job_key
+from bilinear.diagnostics.assessment import with_failed_check
+from bilinear.fitting.accounts import accounts
+from bilinear.fitting.findings import OfFit
+from bilinear.io.files import FilePath, all_or_nothing, guarding_inputs
 from bilinear.jobs.commands import COMMANDS
 from bilinear.jobs.job import Job, Step, job_of_mapping, read_job
-from bilinear.notes import distinct
-from bilinear.summaries import TextBlock, flag_summary, unmeasured_findings
+from bilinear.presentation.text.fit_text import flag_summary, unmeasured_findings
+from bilinear.presentation.text.tables import TextBlock
 
 ProgressBar = Callable[[str, int], AbstractContextManager[Progress | None]]
 """From a label and the number of items."""
@@ -93,19 +95,19 @@ def _try_checks_first(steps: Sequence[Step], bench: Bench) -> None:
 
             bench.verifications[step] = verification_of(step, bench.calibrated)
     if any(one and one.verdict == "fail" for one in bench.verifications.values()):
-        bench.calibration = calibration_of(with_failed_check(fit_of(bench.calibrated)))
+        bench.calibration = calibration_of(with_failed_check(bench.calibrated.fit))
 
 
 def doubts(
     calibration: Calibration, bits: Flags | None, noun: str = "result", any_far: bool = False
 ) -> list[Remark]:
     """What follows any results: their flags, what is left out, and a verdict against them."""
-    fit = fit_of(calibration)
+    fit = calibration.fit
     flags = {} if bits is None else flag_summary(bits, noun, fit)
     return [
         *((f"Flag {name}", found) for name, found in flags.items()),
         *unmeasured_findings(accounts(fit, any_far)),
-        *([("Verdict", OfFit.condemned())] if fit.is_condemned else []),
+        *([("Verdict", OfFit.rejected())] if fit.is_rejected else []),
     ]
 
 

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from bilinear.calibration import fit_of
-from bilinear.files import write_text
+from bilinear.gum.conformity import overall
+from bilinear.io.files import write_text
+from bilinear.io.standards_table import read_standards
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome
-from bilinear.legacy import check_entry, legacy_figures, printout_blocks, unweighted_fit
-from bilinear.legacy import starpac_compare as compare_printout
-from bilinear.legacy import starpac_print as legacy_text
-from bilinear.loading import read_standards
-from bilinear.summaries import Preformatted
-from bilinear.verdicts import overall
+from bilinear.presentation.text.starpac_text import check_entry, printout_blocks
+from bilinear.presentation.text.tables import Preformatted
+from bilinear.starpac.compare import starpac_compare as compare_printout
+from bilinear.starpac.figures import legacy_figures, unweighted_fit
+from bilinear.starpac.layout import starpac_print as legacy_text
 
 
 def starpac_print(step: Step, bench: Bench) -> Outcome:
@@ -21,7 +21,7 @@ def starpac_print(step: Step, bench: Bench) -> Outcome:
         write_text(output, text)
 
     def document() -> dict[str, Any]:
-        fit = unweighted_fit(fit_of(bench.calibrated))
+        fit = unweighted_fit(bench.calibrated.fit)
         points = [
             {"frequency_hz": frequency} | legacy_figures(fit, at, as_1984).published()
             for at, frequency in enumerate(fit.frequency)

@@ -10,28 +10,36 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.arrays import Mask, Real, grouped, quiet
-from bilinear.errors import InputError, counted, suggest, within
-from bilinear.files import FilePath
-from bilinear.findings import Finding, Wording, advice
-from bilinear.impedance import UNITS
-from bilinear.kits import Kit, read_kit
-from bilinear.loading import LabResult, read_lab_results
-from bilinear.notes import distinct
-from bilinear.observations import Coefficient, Conditions, condition_changes, fitted_drift
-from bilinear.saving import OutputColumns
-from bilinear.uncertainty import CONSISTENCY_LEVEL, chi_square_tail
+from bilinear.base.arrays import Mask, Real, grouped, quiet
+from bilinear.base.errors import InputError, counted, suggest, within
+from bilinear.base.findings import Finding, Wording, advice, distinct
+from bilinear.gum.significance import CONSISTENCY_LEVEL, chi_square_tail
+from bilinear.io.files import FilePath
+from bilinear.io.kits.kit_file import Kit, read_kit
+from bilinear.io.lab_results import LabResult, read_lab_results
+from bilinear.io.table_writers import OutputColumns
+from bilinear.measurements.conditions import (
+    Coefficient,
+    Conditions,
+    condition_changes,
+    fitted_drift,
+)
+from bilinear.measurements.pairs import UNITS
 
 REFERENCES = ("pilot", "weighted")
 K = 2.0
 
 
 class OfComparison(Wording):
-    not_moved = "Not corrected for {variable}, which is not given: {labs}."
-    bare_coefficient = "{name}: {key} has no uncertainty, so U(D) leaves it out."
+    not_moved = "comparison.not_moved", "Not corrected for {variable}, which is not given: {labs}."
+    bare_coefficient = (
+        "comparison.bare_coefficient",
+        "{name}: {key} has no uncertainty, so U(D) leaves it out.",
+    )
     two_dates = (
+        "comparison.two_dates",
         "Two values lie on their own line, so they give the drift no uncertainty, and cannot show "
-        "that the standard is stable."
+        "that the standard is stable.",
     )
 
 

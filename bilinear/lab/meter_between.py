@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.arrays import Complex, Integers, Real, parts
-from bilinear.correcting import UNDECIDABLE
-from bilinear.fitting import Fit
-from bilinear.impedance import error_map, to_reflection
-from bilinear.meter import DataSheet
-from bilinear.uncertainty import Variance, combined, coverage_factor
-from bilinear.verdicts import VERDICTS, guarded_ranks
+from bilinear.base.arrays import Complex, Integers, Real, parts
+from bilinear.core import transform
+from bilinear.core.transform import to_reflection
+from bilinear.correction.conformity import UNDECIDABLE
+from bilinear.fitting.fit import Fit
+from bilinear.gum.conformity import VERDICTS, guarded_ranks
+from bilinear.gum.coverage import Variance, combined, coverage_factor
+from bilinear.noise.data_sheet import DataSheet
 
 PHASES = np.radians(np.linspace(-90, 90, 13))
 """An error that turns with the phase is missed by under 1 % between these."""
@@ -45,7 +46,7 @@ def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Rea
     """ln(Z₁/Z₂) for devices of these sizes (N, M) in ohms, and phases; P counts both."""
     z: Complex = (sizes[..., None] * np.exp(1j * phases)).reshape(len(at), -1)
     z0, frequency, terms = fit.z0[at, None], fit.frequency[at, None], fit.terms[:, at, None]
-    reading, by_terms = error_map.forward_with_jacobian(terms, to_reflection(z, z0))
+    reading, by_terms = transform.forward_with_jacobian(terms, to_reflection(z, z0))
     relative = 2 / (1 - reading**2)
     shown = z0 * (1 + reading) / ((1 - reading) * z)
     slopes = np.moveaxis(by_terms * relative, 0, -1)

@@ -10,37 +10,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Mask, quiet
-from bilinear.checks import assess, offset_notes
-from bilinear.errors import InputError, counted, listing
-from bilinear.files import FilePath
-from bilinear.findings import Finding, Severity, Wording
-from bilinear.fitting import (
-    FAINTEST,
+from bilinear.api.inputs import as_standards
+from bilinear.base.arrays import Mask, quiet
+from bilinear.base.errors import InputError, counted, listing
+from bilinear.base.findings import Finding, Severity, Wording, distinct
+from bilinear.diagnostics.assessment import assess, offset_notes
+from bilinear.fitting.accounts import (
     Account,
-    Fit,
-    NoiseUnknown,
-    OfFit,
-    Options,
-    Pooled,
     Unmeasured,
-    check_stated_noise,
-    checked_options,
     contact_account,
     exact_loads,
-    faint_noise,
-    fit_with_noise,
-    limits_for_meter,
-    measure_noise,
-    misfit_shape,
-    partly_known_rows,
-    pool_readings,
     standards_account,
-    unmeasured_noise,
-    weighted,
-    with_limits,
 )
-from bilinear.impedance import PairName, pair_named
+from bilinear.fitting.assumptions import limits_for_meter, partly_known_rows, with_limits
+from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.misfit_noise import FAINTEST, faint_noise, misfit_shape
+from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, measure_noise
+from bilinear.fitting.options import Options, checked_options
+from bilinear.fitting.pooling import Pooled, pool_readings
+from bilinear.fitting.procedure import fit_with_noise
+from bilinear.fitting.weighting import unmeasured_noise, weighted
+from bilinear.gum.conformity import Decision, Reason, overall
+from bilinear.gum.coverage import checked_coverage
+from bilinear.gum.rounding import brief
+from bilinear.gum.sources import Kind
+from bilinear.io.data_sheet import Accuracy, as_data_sheet
+from bilinear.io.files import FilePath
 from bilinear.lab.meter_between import KEYS, between_standards
 from bilinear.lab.meter_rows import (
     AtStandard,
@@ -49,44 +45,43 @@ from bilinear.lab.meter_rows import (
     excluded_standard,
     with_last_digits,
 )
-from bilinear.loading import Accuracy, as_data_sheet, as_standards
-from bilinear.meter import FEWEST_POINTS, DataSheet, NoiseModel
-from bilinear.notes import distinct
-from bilinear.observations import (
-    Standards,
-    describe_sweep,
-    join_columns,
-    provenance_of,
-    require_every_row,
-    value_details,
-)
-from bilinear.uncertainty import Kind, brief, checked_coverage
-from bilinear.verdicts import Decision, Reason, overall
+from bilinear.measurements.frequencies import describe_sweep
+from bilinear.measurements.pairs import PairName, pair_named
+from bilinear.measurements.provenance import require_every_row
+from bilinear.measurements.readings import join_columns
+from bilinear.measurements.standards import Standards
+from bilinear.noise.data_sheet import DataSheet
+from bilinear.noise.noise_models import NoiseModel
+from bilinear.noise.roughness import FEWEST_POINTS
 
 
 class OfMeter(Wording):
     no_repeatability = (
+        "meter.no_repeatability",
         "Each standard was read only once, so U includes the resolution of the display but no "
         "repeatability.",
         "Read each standard twice, or state [noise].",
         Severity.unchecked,
     )
     exact_standards = (
+        "meter.exact_standards",
         "These standards are taken as exact: {names}.",
         "Give their certificates in [kit].",
         Severity.unchecked,
     )
     uncorrected = (
+        "meter.uncorrected",
         "'{name}' reads {size} off, so the meter's own {role} correction seems not to have been "
         "made. Data sheets assume it. The readings are judged as they are.",
         "Make the correction on the meter, and measure again.",
     )
     may_be_percent = (
+        "meter.may_be_percent",
         "The limit {limit:g} has no unit, and may be a fraction or a percentage. A row passes only "
         "if it is within both.",
         "Write it with a percent sign in [accuracy].",
     )
-    no_map = "Nothing is said between the standards. {why}", Severity.unchecked
+    no_map = "meter.no_map", "Nothing is said between the standards. {why}", Severity.unchecked
 
 
 class Evaluation(NamedTuple):
@@ -128,7 +123,7 @@ class MeterCheck:
     left_out: tuple[str, ...]
     assumed: tuple[str, ...]
     notes: tuple[Finding, ...]
-    _evaluation: Evaluation
+    evaluation: Evaluation
 
     @cached_property
     def standards(self) -> list[dict[str, Any]]:
@@ -146,13 +141,9 @@ class MeterCheck:
         return _as_rows(not_judged_columns(self))
 
     def __repr__(self) -> str:
-        found = self._evaluation
+        found = self.evaluation
         count, extent = len(found.pooled.rows.names), describe_sweep(found.standards.frequency)
         return f"<MeterCheck: {counted(count, 'standard')}; {extent}; {self.verdict}>"
-
-
-def evaluation_of(check: MeterCheck) -> Evaluation:
-    return check._evaluation  # noqa: SLF001
 
 
 def _stacked(tables: list[dict[str, Any]]) -> dict[str, Any]:
@@ -160,7 +151,7 @@ def _stacked(tables: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def standards_columns(check: MeterCheck) -> dict[str, Any]:
-    columns = _stacked([one.columns() for one in evaluation_of(check).rows])
+    columns = _stacked([one.columns() for one in check.evaluation.rows])
     cells = Unmeasured(check.left_out, check.assumed).cells()
     return columns | {
         key: np.full(len(columns["verdict"]), text, object) for key, text in cells.items()
@@ -168,11 +159,11 @@ def standards_columns(check: MeterCheck) -> dict[str, Any]:
 
 
 def between_columns(check: MeterCheck) -> dict[str, Any]:
-    return {key: column for key, column in evaluation_of(check).between.items() if key in KEYS}
+    return {key: column for key, column in check.evaluation.between.items() if key in KEYS}
 
 
 def not_judged_columns(check: MeterCheck) -> dict[str, Any]:
-    found = evaluation_of(check)
+    found = check.evaluation
     return _stacked([one.not_judged_columns() for one in (*found.rows, *found.excluded)])
 
 
@@ -239,7 +230,7 @@ def check_meter(
     given, sheet, shown = as_standards(standards), as_data_sheet(accuracy), pair_named(pair)
     if sheet is None:
         raise InputError("A meter is checked against its data sheet. Give its accuracy.")
-    require_every_row(provenance_of(given).notes)
+    require_every_row(given.provenance.notes)
     options = checked_options(50, noise, None, exclude, load_tolerance=load_tolerance, ideal=ideal)
     plain = pool_readings(given, options)
     model, notes = _own_noise(plain, options)
@@ -268,7 +259,7 @@ def check_meter(
 
     notes += [*offset_notes(given, options), *_notes_on(pooled, sheet), *_uncorrected(rows, sheet)]
     if fit:
-        notes += OfFit.conjugated.among(fit.notes) + OfFit.swapped.among(fit.notes)
+        notes += OfFit.sign_of_x.among(fit.notes) + OfFit.swapped.among(fit.notes)
     if not between:
         notes.append(OfMeter.no_map(why=why))
     reasons = (Reason(text) for one in rows for text in set(one.not_judged.flat) if text)
@@ -300,7 +291,7 @@ def _gaps_in_values(pooled: Pooled, options: Options) -> tuple[Mask, Mask]:
         found: Mask = rows.total((by_row & rows.valid).astype(int)) > 0
         return found
 
-    unaccounted = of_each(rows.take(value_details(rows.standards).unaccounted))
+    unaccounted = of_each(rows.take(rows.standards.value_details.unaccounted))
     missing = of_each(partly_known_rows(rows, pooled.limits)) & ~unaccounted
     has_any = pooled.covariance_of(Kind.value).trace > 0
     return unaccounted | (missing & ~has_any & (not options.ideal)), missing & has_any

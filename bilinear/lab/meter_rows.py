@@ -1,4 +1,4 @@
-"""A meter's error at each standard, against its data sheet. No fit enters.
+"""A meter's error at each standard, against the limit that its data sheet gives there.
 
 Each reading is judged. With e the error of the reading that is furthest from the standard's value:
 
@@ -15,15 +15,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Mask, Real, parts
-from bilinear.fitting import Pooled, Role, of_standards
-from bilinear.impedance import PAIRS, Pair, View, reflection_slope, shortest_turn
-from bilinear.lab.meter_limits import pair_limits
-from bilinear.meter import MOST_DISPLAYED_DIGITS, DataSheet, last_digits
-from bilinear.observations import value_details, written_digits
-from bilinear.uncertainty import Covariance, Kind, Scope, Variance, combined, coverage_factor
-from bilinear.verdicts import UNDECIDED, VERDICTS, Reason, guarded_ranks
+from bilinear.base.arrays import Array, Complex, Integers, Mask, Real, parts
+from bilinear.core.transform import reflection_slope, to_reflection
+from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.sources import of_standards
+from bilinear.gum.conformity import UNDECIDED, VERDICTS, Reason, guarded_ranks
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.coverage import Variance, combined, coverage_factor
+from bilinear.gum.sources import Kind, Scope
+from bilinear.measurements.pairs import PAIRS, Pair, View, shortest_turn
+from bilinear.measurements.roles import Role
+from bilinear.noise.data_sheet import DataSheet
+from bilinear.noise.linearity import Linearity
+from bilinear.noise.resolution import MOST_DISPLAYED_DIGITS, last_digits
 
+_LOSSY = 0.1
+"""The D from which makers widen the limit on D: some by 1 + D, and others by 1 + D²."""
 _OWN_PAIRS = {"short": PAIRS["r-x"], "open": PAIRS["g-b"]}
 _RECIPROCALS = {"q": "d", "rp": "g"}
 """Quantities that are judged as their reciprocals, in which a meter's error is linear."""
@@ -32,6 +39,45 @@ _MOST_LOSS = 10.0
 _MOST_SENSITIVITY = 0.01
 """A quantity counts as certified if the part that the certificate lacks moves it by at most this
 fraction of what the certified part does. That allows a capacitor's D, and not a coil's."""
+
+
+class Limits(NamedTuple):
+    """The limits (N, 2) on a pair's two parts, in their units. NaN where there is none."""
+
+    shown: Real
+    tightest: Real
+    loosest: Real
+    """These two differ where the data sheet could mean two things."""
+
+
+def pair_limits(sheet: DataSheet, pair: Pair, role: Role, z: Complex, frequency: Real) -> Limits:
+    """Return the limits at a standard of impedance z (N,) in ohms, at frequencies in hertz."""
+    as_given, as_percent = (_limits(s, pair, role, z, frequency) for s in (sheet, sheet.tightest))
+    other_rule = np.ones(as_given.shape)
+    if pair.parts[1] == "d":
+        d = abs(z.real / z.imag)
+        other_rule[:, 1] = np.where(d > _LOSSY, (1 + d) / (1 + d**2), 1)
+    tighter, looser = np.minimum(other_rule, 1), np.maximum(other_rule, 1)
+    return Limits(as_given * tighter, as_percent * tighter, as_given * looser)
+
+
+def _limits(sheet: DataSheet, pair: Pair, role: Role, z: Complex, frequency: Real) -> Real:
+    """Return what the errors that the data sheet allows do to each part, to first order.
+
+    A single limit A bounds an error of size A·|Z| in any direction. Where the phase has a limit of
+    its own, the errors in size and in phase may both reach theirs, so their effects add.
+    """
+    reflection = to_reflection(z, 50.0)
+    errors = Linearity(1, 1, sheet=sheet).errors(reflection, 50.0, frequency, z)
+    effects = abs(parts(pair.view(reflection, 50.0, frequency).moved(errors)))
+    in_any_direction: Real = np.hypot(*effects)
+    if role == "load":
+        has_own_phase = sheet.has_own_phase(z, frequency)[:, None]
+        return np.where(has_own_phase, effects.sum(axis=0), in_any_direction)
+    # A fraction of nothing is no limit: a short or an open needs a floor of its own.
+    _, short, open_, _ = sheet.terms(z, frequency)
+    has_floor = (short if role == "short" else open_) > 0
+    return np.where(has_floor[:, None], in_any_direction, np.nan)
 
 
 class Undecided(StrEnum):
@@ -124,7 +170,7 @@ def with_last_digits(pooled: Pooled) -> Pooled:
     them an uncertainty; q is then inferred from the values. It does not average down, so repeats
     have the coarsest of theirs.
     """
-    rows, digits = pooled.rows, written_digits(pooled.rows.standards)
+    rows, digits = pooled.rows, pooled.rows.standards.provenance.digits
     if digits is None and pooled.noise.is_weighted:
         return pooled
     inferred = last_digits(rows.split(rows.reading), pooled.z0, rows.standards.frequency)
@@ -313,7 +359,7 @@ class _Standard:
     def value_is_incomplete(self) -> Mask:
         """Return (N,) where the standard's value may be further off than its uncertainty says."""
         rows = self.pooled.rows
-        missing = rows.take(value_details(rows.standards).unaccounted)[rows.group == self.s]
+        missing = rows.take(rows.standards.value_details.unaccounted)[rows.group == self.s]
         found: Mask = missing[:, self.at].any(axis=0)
         return found
 

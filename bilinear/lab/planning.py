@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import (
+from bilinear.api.calibration import Calibration
+from bilinear.base.arrays import (
     Array,
     Complex,
     Integers,
@@ -18,14 +19,15 @@ from bilinear.arrays import (
     grouped,
     quiet,
 )
-from bilinear.calibration import Calibration, fit_of
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
 from bilinear.core.least_squares import Linearisation, linear_solution
-from bilinear.correcting import expected_u, nearest_frequency
-from bilinear.errors import InputError
-from bilinear.findings import advice
-from bilinear.fitting import Fit, compressed_errors, find_influences
-from bilinear.impedance import reflection_slope, to_reflection
-from bilinear.kits import ideal_standard
+from bilinear.core.transform import reflection_slope, to_reflection
+from bilinear.correction.interpolation import nearest_frequency
+from bilinear.correction.scope import expected_u
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.influence import compressed_errors, find_influences
+from bilinear.io.kits.definition import ideal_standard
 
 _MOST_SUBSETS = 5000
 """Of one size, times the frequencies searched, for the search to be exhaustive."""
@@ -73,7 +75,7 @@ def plan(
     >>> [len(subset.names) for subset in found.best]
     [3, 4, 5, 6, 7, 8, 9, 10]
     """
-    fit = fit_of(calibration)
+    fit = calibration.fit
     usable = fit.order[fit.has_covariance[fit.order]]
     if at is not None:
         usable = usable[usable == nearest_frequency(fit, at)]

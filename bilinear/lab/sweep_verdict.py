@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinear.arrays import Integers, Real
-from bilinear.uncertainty import failures_p, mean_p, worst_point_p
-from bilinear.verdicts import Decision, Reason, overall
+from bilinear.base.arrays import Integers, Real
+from bilinear.gum.conformity import Decision, Reason, overall
+from bilinear.gum.significance import failures_p, mean_p, worst_point_p
 
 
 @dataclass(frozen=True)

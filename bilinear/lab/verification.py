@@ -2,65 +2,62 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
 
-from bilinear.arrays import Array, Complex, Integers, Mask, Real, complex_from, quiet
-from bilinear.calibration import Calibration, fit_of
-from bilinear.checks import offset_notes
-from bilinear.correcting import (
-    Correction,
-    Devices,
-    MeterErrors,
-    correct_readings,
-    errors_of_devices,
-    flag_bits,
-    locate_frequencies,
-    unmeasured_in,
-    with_meters_noise,
-)
-from bilinear.errors import InputError, counted
-from bilinear.files import FilePath
-from bilinear.findings import Finding, advice
-from bilinear.fitting import Fit, Flag, OfFit, Rows, checked_load_tolerance, flag_column
-from bilinear.impedance import (
-    REFLECTION,
-    Pair,
-    PairName,
-    by_part,
-    pair_named,
-    shortest_turn,
-    to_reflection,
-)
-from bilinear.lab.change import Change, compare_calibrations
-from bilinear.lab.known_values import known_values, reading_days
-from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
-from bilinear.loading import as_standards
-from bilinear.notes import Read, distinct
-from bilinear.observations import (
-    Provenance,
-    Readings,
-    Standards,
-    provenance_of,
-    require_alike,
-    require_every_row,
-)
-from bilinear.saving import OutputColumns
-from bilinear.uncertainty import (
-    Covariance,
-    Kind,
-    Scope,
-    Source,
+from bilinear.api.calibration import Calibration
+from bilinear.api.inputs import as_standards
+from bilinear.base.arrays import Array, Complex, Integers, Mask, Real, complex_from, quiet
+from bilinear.base.errors import InputError, counted, within
+from bilinear.base.findings import Finding, advice, distinct
+from bilinear.core.transform import to_reflection
+from bilinear.correction.correction import Correction, unmeasured_in
+from bilinear.correction.device_noise import with_meters_noise
+from bilinear.correction.interpolation import locate_frequencies
+from bilinear.correction.meter_errors import MeterErrors, errors_of_devices
+from bilinear.correction.procedure import correct_readings
+from bilinear.correction.propagation import Devices
+from bilinear.diagnostics.assessment import offset_notes
+from bilinear.fitting.assumptions import load_sources, loads_without_uncertainty, partly_known_rows
+from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.flags import Flag, flag_column
+from bilinear.fitting.options import checked_load_tolerance
+from bilinear.fitting.rows import Rows
+from bilinear.fitting.sources import value_sources
+from bilinear.fitting.type_b import TypeBLimits
+from bilinear.gum.conformity import Decision, Reason, overall
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.coverage import (
     checked_coverage,
     coverage_factor,
     effective_dof,
     hotelling_share,
     joint_p_value,
 )
-from bilinear.verdicts import Decision, Reason, overall
+from bilinear.gum.sources import Identity, Kind, Scope, Source
+from bilinear.io.files import FilePath
+from bilinear.io.table_writers import OutputColumns
+from bilinear.io.tables.cells import parse_date
+from bilinear.lab.change import Change, compare_calibrations
+from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
+from bilinear.measurements.notes import Read
+from bilinear.measurements.pairs import (
+    REFLECTION,
+    Pair,
+    PairName,
+    by_part,
+    pair_named,
+    shortest_turn,
+)
+from bilinear.measurements.provenance import Provenance, require_alike, require_every_row
+from bilinear.measurements.readings import Readings
+from bilinear.measurements.roles import standard_roles
+from bilinear.measurements.standards import Standards
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +76,7 @@ class Verification:
     verdicts: tuple[CheckVerdict, ...]
     coverage: float
     notes: tuple[Finding, ...]
-    _errors: MeterErrors
+    check_errors: MeterErrors
     in_fit: tuple[str, ...] = ()
     """The check standards that were in the fit, and so are no independent check."""
     dates: tuple[str, ...] = ()
@@ -158,7 +155,7 @@ def verify(
     False
     """
     if isinstance(checks, Calibration):
-        return compare_calibrations(fit_of(calibration), fit_of(checks), checked_coverage(coverage))
+        return compare_calibrations(calibration.fit, checks.fit, checked_coverage(coverage))
     found = as_standards(checks)
     levels = checked_coverage(coverage), checked_load_tolerance(load_tolerance)
     return _verify(calibration, found, pair_named(pair), interpolate, *levels)
@@ -173,9 +170,9 @@ def _verify(
     probability: float,
     load_tolerance: float | None,
 ) -> Verification:
-    require_every_row(provenance_of(checks).notes)
-    fit, rows = fit_of(calibration), Rows(checks, ())
-    require_alike(provenance_of(fit.standards), provenance_of(checks))
+    require_every_row(checks.provenance.notes)
+    fit, rows = calibration.fit, Rows(checks, ())
+    require_alike(fit.standards.provenance, checks.provenance)
     at, row = np.nonzero(~np.isnan(rows.value).T)
     days, day = reading_days(checks, (at, rows.columns[row]))
     names = np.array(rows.names, object)[rows.group[row]]
@@ -202,7 +199,7 @@ def _verify(
     delta = complex_from(*(in_plane.values - centre).T)
     if (untestable := np.isfinite(delta) & ~total.invertible).any():
         raise InputError(
-            f"{provenance_of(readings).place(int(untestable.argmax()))}The corrected value has no "
+            f"{readings.provenance.place(int(untestable.argmax()))}The corrected value has no "
             "uncertainty, so there is nothing to test against.",
             advice("Fit with [noise], or with more standards."),
         )
@@ -241,7 +238,7 @@ def _verify(
         *(OfFit.not_independent(name=name) for name in in_fit),
     ]
     notes += [note for note in corrected.notes if note not in notes]
-    if known.is_partly_known or (flag_bits(corrected) & Flag.incomplete).any():
+    if known.is_partly_known or (corrected.flag_bits & Flag.incomplete).any():
         notes.append(OfFit.strict_check())
     agrees = p_value >= risk
     en = difference / expanded
@@ -275,7 +272,7 @@ def _largest_share(part: Covariance, total: Covariance) -> Real:
 
 
 def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Readings:
-    checks, origin = rows.standards, provenance_of(rows.standards)
+    checks, origin = rows.standards, rows.standards.provenance
     cell = at, rows.columns[row]
     return Readings(
         checks.reading[cell],
@@ -284,7 +281,7 @@ def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Read
         u=None if checks.u_reading is None else checks.u_reading[cell],
         corr=checks.corr_reading[cell],
         dof=checks.dof_reading[cell],
-        _provenance=Provenance(
+        provenance=Provenance(
             label=origin.label,
             lines=None if origin.lines is None else origin.lines[cell],
             digits=origin.digits and origin.digits.at(cell),
@@ -304,19 +301,14 @@ def _used_in_fit(
     ]
 
 
-def errors_of_checks(result: Verification) -> MeterErrors:
-    """Of each reading of a check standard."""
-    return result._errors  # noqa: SLF001
-
-
 def _reasons(result: Verification) -> Array:
-    is_invalid = flag_bits(result.corrected) & Flag.invalid > 0
+    is_invalid = result.corrected.flag_bits & Flag.invalid > 0
     reasons = np.where(is_invalid, Reason.no_reading.value, Reason.no_comparison.value)
     return np.where(np.isnan(result.p_value), reasons, "").astype(object)
 
 
 def verification_columns(result: Verification) -> OutputColumns:
-    corrected, errors = result.corrected, errors_of_checks(result)
+    corrected, errors = result.corrected, result.check_errors
     figures = {
         "": corrected.values,
         "known_": result.known,
@@ -333,7 +325,7 @@ def verification_columns(result: Verification) -> OutputColumns:
         **by_part(corrected.pair, figures),
         "p_value": result.p_value,
         "verdict": verdicts.tolist(),
-        "flags": flag_column(flag_bits(corrected)),
+        "flags": flag_column(corrected.flag_bits),
         **{
             f"{what}_error_{when}": values
             for when, shown in (("before", errors.read), ("after", errors.corrected))
@@ -347,3 +339,71 @@ def verification_columns(result: Verification) -> OutputColumns:
         "standard_verdict": [of_standard[key] for key in zip(corrected.names, dates, strict=True)],
         **{key: [text] * len(corrected) for key, text in unmeasured_in(corrected).cells().items()},
     }
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """For N readings."""
+
+    z: Complex
+    sources: list[Source[Complex]]
+    """Their errors (k, N) are in Γ."""
+    is_partly_known: bool
+    notes: tuple[Finding, ...]
+    """Of the checks, as on the last date."""
+
+
+def reading_days(checks: Standards, cells: tuple[Integers, Integers]) -> tuple[list[str], Integers]:
+    """The distinct dates in ISO form, and each reading's among them. One empty one if undated."""
+    origin = checks.provenance
+    if origin.dates is None or not any(written := origin.dates[cells].tolist()):
+        return [""], np.zeros(len(cells[0]), int)
+    with within("The check standards' dates"):
+        if "" in written:
+            raise InputError("A reading has none.", "Give a date on every row, or on none.")
+        iso = {text: parse_date(text).isoformat() for text in set(written)}
+    days, day = np.unique([iso[text] for text in written], return_inverse=True)
+    return days.tolist(), day
+
+
+def known_values(
+    rows: Rows,
+    row: Integers,
+    at: Integers,
+    days: list[str],
+    day: Integers,
+    z0: Real,
+    load_tolerance: float | None,
+) -> Known:
+    """For the readings in `row` at the frequencies `at`, on the dates `days[day]`; all (N,).
+
+    A standard that drifts is moved to each date. A day of use that was given stands for one date.
+    Nothing is assumed of a check standard, since a wider uncertainty would only help it to pass.
+    """
+    drifting, each = rows.standards.value_details.drifting, [(rows, np.arange(len(at)))]
+    if drifting and any(days) and (len(days) > 1 or drifting.now.date is None):
+        dated = (drifting.on(datetime.date.fromisoformat(one)) for one in days)
+        each = [(Rows(one, ()), np.flatnonzero(day == i)) for i, one in enumerate(dated)]
+    z, is_partly_known = np.zeros(len(at), complex), False
+    joined: dict[Identity, Source[Complex]] = {}
+    for moved, own in each:
+        listed, standard = ~np.isnan(moved.value), moved.group[row[own]]
+        present = moved.total(listed.astype(int)) > 0
+        value = moved.first(moved.value, listed)
+        sources, partly_known = value_sources(moved, value, present, z0)
+        if load_tolerance is not None:
+            is_load = [
+                r == "load" for r in standard_roles(moved.names, value, moved.standards.frequency)
+            ]
+            limits = TypeBLimits(loads_without_uncertainty(moved, is_load), load_tolerance)
+            sources += load_sources(moved, np.where(present, to_reflection(value, z0), 1), limits)
+            partly_known = partly_known_rows(moved, limits) & listed
+        z[own] = moved.value[row[own], at[own]]
+        is_partly_known |= bool(partly_known.any())
+        for one in sources:
+            errors = np.sum([e[:, at[own]] * (standard == s) for s, e in one.errors.items()], 0)
+            if one.identity not in joined:
+                none = np.zeros((len(errors), len(at)), complex)
+                joined[one.identity] = one.carried(none, one.dof[at])
+            joined[one.identity].errors[:, own] = errors
+    return Known(z, list(joined.values()), is_partly_known, each[-1][0].standards.notes)

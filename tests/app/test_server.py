@@ -15,8 +15,8 @@ import bilinear as bl
 from bilinear.app import panels, workspace
 from bilinear.app.remedies import pieces
 from bilinear.app.server import add_routes, listening
-from bilinear.findings.finding import Text
-from bilinear.findings.options import OPTIONS, Setting
+from bilinear.base.findings import Text
+from bilinear.base.options import OPTIONS, Setting
 from tests.support import DATA, EXAMPLE, NBS, ROOT, column, read_csv, write
 
 HOST = "127.0.0.1:8123"
@@ -319,7 +319,7 @@ def test_running_out_of_memory_is_said_and_changes_nothing(client, monkeypatch):
 
 def test_new_limits_fit_nothing_and_correct_nothing_anew(client, monkeypatch):
     post(client, action="example")
-    monkeypatch.setattr("bilinear.app.desk.run_job", None)
+    monkeypatch.setattr("bilinear.jobs.running.run_job", None)
     assert "0 pass, 7 fail" in post(client, **{"devices-limits": "cp=400pF+-1%"})
 
 

@@ -12,7 +12,7 @@ from bilinear.circuits.least_squares import WeightedSweep, misfit_of
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import OfCircuit
 from bilinear.circuits.starting_values import Immittance, starting_values
-from bilinear.uncertainty import Covariance
+from bilinear.gum.covariance import Covariance
 from tests.circuits.parts import chip_capacitor, ferrite_choke, measured, mode, piezo, wound_coil
 from tests.circuits.test_real_parts import lossy_ohms
 

@@ -12,7 +12,7 @@ from benchmarks.benches import ELEMENTS, OPEN, THREE, Bench, circuit_ohms
 from bilinear.circuits.least_squares import WeightedSweep, worst_stretch
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import OfCircuit
-from bilinear.uncertainty import Covariance
+from bilinear.gum.covariance import Covariance
 from tests.support import EXAMPLE_NOISE, column, refusal, write
 
 JW = 2j * np.pi * WIDE

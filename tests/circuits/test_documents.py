@@ -11,9 +11,9 @@ from benchmarks.bench_coverage import WIDE
 from benchmarks.benches import circuit_ohms
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import OfCircuit
-from bilinear.report.circuit_plots import circuit_diagram, diagram_size
-from bilinear.report.pictures import draw_picture
-from bilinear.summaries import circuit_formula, circuits_headline
+from bilinear.presentation.plots.circuit_plots import circuit_diagram, diagram_size
+from bilinear.presentation.plots.style import draw_picture
+from bilinear.presentation.text.results_text import circuit_formula, circuits_headline
 from tests.circuits.parts import measured, mode, piezo
 from tests.circuits.test_circuits import calibrated
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bilinear as bl
-from bilinear.files import reading as files
+from bilinear.io import files
 from tests.support import EXAMPLE, NBS, STANDARDS_HEADER, refusal, write
 
 GOOD = "a,1e3,0,0,0.1,0\nb,1e3,50,0,51,0\nc,1e3,0,-90,1,-91\n"

@@ -9,8 +9,8 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
-from bilinear.calibration import fit_of
-from bilinear.fitting import Flag, beyond_chance
+from bilinear.fitting.chance import beyond_chance
+from bilinear.fitting.flags import Flag
 from tests.support import changed, standards_table, stated_standards, write
 
 
@@ -140,7 +140,7 @@ def test_up_to_a_quarter_of_the_frequencies_fail_on_their_own(failing, flagged):
 def test_outliers_matter_by_their_count_or_by_the_worst(flagged, least_p, is_beyond):
     # At 1 %, four or more of 100 come up 1.8 % of the time, and five or more 0.34 %.
     assert stats.binom.sf(4, 100, 0.01) < 0.01 < stats.binom.sf(3, 100, 0.01)
-    fit = fit_of(bl.fit(plain_standards(list(range(10)), 100), noise="residual", ideal=True))
+    fit = bl.fit(plain_standards(list(range(10)), 100), noise="residual", ideal=True).fit
     # Ten standards at 100 frequencies are 1,000 tests, so 0.1 % is a least p of 1e-6.
     outlier_p = np.full((100, 10), 0.5)
     outlier_p[:flagged, 0] = least_p

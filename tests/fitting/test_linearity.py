@@ -19,10 +19,9 @@ from benchmarks.benches import (
     with_certificates,
 )
 from benchmarks.simulated import normal
-from bilinear.calibration import fit_of
 from bilinear.fitting.linearity_estimate import _charged
 from bilinear.lab.verification import verification_columns
-from bilinear.meter.linearity import Linearity
+from bilinear.noise.linearity import Linearity
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
 
 FOUR = [*THREE, 1e3]
@@ -85,7 +84,7 @@ def test_size_and_phase_are_told_apart_among_many_standards():
     standards = changed(standards, reading=standards.reading * bent)
     assert bl.fit(standards, ideal=True).verdict.level == "bad"
     accepted = bl.fit(standards, linearity="auto", ideal=True)
-    found = fit_of(accepted).linearity
+    found = accepted.fit.linearity
     assert_allclose([found.size, found.phase], [2e-3, 2e-4], rtol=0.4)
     assert accepted.verdict.level != "bad"
 
@@ -94,7 +93,7 @@ def test_a_misfit_in_size_alone_rests_on_fewer_degrees_of_freedom():
     def found(error):
         values = np.array([10, 100, 1e3, 1e4])
         standards = bl.Standards(1e3, values, values * (1 + np.array([0, 0, error, 0])))
-        return fit_of(bl.fit(standards, noise="rel=0.1ppm", linearity="auto", ideal=True)).linearity
+        return bl.fit(standards, noise="rel=0.1ppm", linearity="auto", ideal=True).fit.linearity
 
     even, lopsided = found(1e-4 + 1e-4j), found(1e-4 + 1e-5j)
     gain = 2 * np.log((1 + 0.1**2) / (2 * 0.1))
@@ -110,8 +109,8 @@ def test_a_converter_of_admittance_is_not_taken_for_an_analyser():
     values = np.geomspace(1e4, 1.6e5, 25)
     admittance = (1 + 3e-3 * normal(rng, (25,))) / values + 1e-8 * normal(rng, (41, 25))
     calibration = bl.fit(bl.Standards(frequency, values, 1 / admittance), ideal=True)
-    found = fit_of(calibration).linearity
-    assert fit_of(calibration).noise.law.is_analyser
+    found = calibration.fit.linearity
+    assert calibration.fit.noise.law.is_analyser
     assert (found.reference, found.high) == (None, pytest.approx(4e4))
     # Even at the least load, the shape holds a misfit that is wholly relative.
     assert found.size * (1 + 1e4 / found.high) == pytest.approx(3e-3, rel=0.2)
@@ -122,7 +121,7 @@ def test_it_may_grow_with_frequency():
     bench = Bench(SWEEP, ranges=(30e-6, 30e-6), corner=5e4)
     bench.switch_on()
     calibration = bl.fit(bench.standards([*SIX, 1, 1e4, 1e5]), linearity="auto", ideal=True)
-    growth = fit_of(calibration).linearity.growth(SWEEP)
+    growth = calibration.fit.linearity.growth(SWEEP)
     assert growth[-1] / growth[0] == pytest.approx(20, rel=0.6)
 
 
@@ -132,14 +131,14 @@ def test_an_analysers_is_in_reflection():
     shown = (standards.reading - 50) / (standards.reading + 50)
     shown = shown + np.repeat(1e-3 * normal(bench.rng, (8,)), 2)
     standards = changed(standards, reading=50 * (1 + shown) / (1 - shown))
-    found = fit_of(bl.fit(standards, linearity="auto", ideal=True)).linearity
+    found = bl.fit(standards, linearity="auto", ideal=True).fit.linearity
     assert (found.reference, found.size) == (50, pytest.approx(1e-3, rel=0.5))
 
 
 def test_the_misfit_stays_out_of_the_noise_law():
     bench = Bench(np.geomspace(1e3, 1e6, 201), ranges=(3e-4, 3e-4))
     bench.switch_on()
-    law = fit_of(bl.fit(bench.standards(SIX), ideal=True)).measured.law
+    law = bl.fit(bench.standards(SIX), ideal=True).fit.measured.law
     assert law.amplitudes["rel"] == pytest.approx(20e-6, rel=0.15)
 
 

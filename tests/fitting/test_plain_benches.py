@@ -9,10 +9,9 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench
-from bilinear.calibration import fit_of
 from bilinear.fitting.findings import OfFit
-from bilinear.loading.data_sheet_file import as_data_sheet
-from bilinear.meter.roughness import short_roughness
+from bilinear.io.data_sheet import as_data_sheet
+from bilinear.noise.roughness import short_roughness
 from tests.support import EXAMPLE_NOISE, NBS, refusal, write
 
 SPOTS = np.array([1e3, 1e4, 1e5])
@@ -51,7 +50,7 @@ def test_three_points_show_their_second_difference():
 def test_the_least_evidence_gets_an_answer(count, sweeps, kit, evidence):
     bench, standards = ranged(SPOTS[:count], kit, sweeps)
     calibration = bl.fit(standards, ideal=True)
-    assert fit_of(calibration).measured.evidence == evidence
+    assert calibration.fit.measured.evidence == evidence
     assert set(calibration.correct(bench.read(100), bench.frequency).flags) == {()}
 
 
@@ -89,9 +88,7 @@ def test_the_misfit_of_two_equal_loads_is_their_half_difference():
     """With an exact short and open, the loads' ±e in each part leave σ = √2·e."""
     value, e = np.array([0, np.inf, 1000, 1000.001]), 1e-4
     reading = np.array([0, np.inf, 1000 * (1 + e + 1j * e), 1000.001 * (1 - e - 1j * e)])
-    found = fit_of(
-        bl.fit(bl.Standards(1e3, value, reading, names=list("abcd")), ideal=True)
-    ).linearity
+    found = bl.fit(bl.Standards(1e3, value, reading, names=list("abcd")), ideal=True).fit.linearity
     assert (found.dof, found.size) == pytest.approx(
         (2, 2**0.5 * e / (1 + 3e-3 + 1 / 300)), rel=0.02
     )
@@ -111,9 +108,9 @@ def test_a_gain_of_each_frequency_is_not_noise():
     bench, standards = ranged()
     gains = np.array([1, 1.005, 0.998])
     stepped = bl.fit(scaled(standards, gains[:, None]), ideal=True)
-    assert fit_of(stepped).measured.evidence == ("residuals",)
+    assert stepped.fit.measured.evidence == ("residuals",)
     assert (stepped.correct(bench.read(470) * gains, SPOTS).u < 470 * 4e-4).all()
-    assert fit_of(bl.fit(standards, ideal=True)).measured.evidence == ("roughness",)
+    assert bl.fit(standards, ideal=True).fit.measured.evidence == ("roughness",)
 
 
 def test_identical_repeats_show_their_last_digit():
@@ -163,7 +160,7 @@ def test_z0_does_not_decide_whether_there_is_a_fit(scale):
 def test_what_is_printed_can_be_typed_back(count, sweeps, kit):
     bench, standards = ranged(SPOTS[:count], kit, sweeps, seed=3)
     calibration, read = bl.fit(standards, ideal=True), bench.read(470)
-    assert len(fit_of(calibration).noise.law.trend.knots) == 1  # the option cannot state a trend
+    assert len(calibration.fit.noise.law.trend.knots) == 1  # the option cannot state a trend
     typed = dict(re.findall(r'(noise|linearity)="([^"]+)"', calibration.summary()))
     again = bl.fit(standards, **typed, ideal=True)
     first, second = (one.correct(read, bench.frequency).expanded() for one in (calibration, again))
@@ -184,7 +181,7 @@ def test_a_stated_noise_says_that_spare_standards_are_unused():
         bl.fit(ranged(kit=kit)[1], noise="rel=0.1%,short=1,open=1n", ideal=True).notes
         for kit in (SIX, THREE)
     ]
-    assert [bool(OfFit.unused_spare.among(one)) for one in notes] == [True, False]
+    assert [bool(OfFit.unused_redundancy.among(one)) for one in notes] == [True, False]
 
 
 def test_a_short_and_an_open_need_no_check():

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks import default_coverage
 from benchmarks.benches import OPEN, Bench, ohms
-from bilinear.correcting import judge, largest_assumption
-from bilinear.fitting import OfFit
-from bilinear.fitting.roles import standard_role
+from bilinear.correction.correction import judge
+from bilinear.correction.largest_assumption import largest_assumption
+from bilinear.fitting.findings import OfFit
+from bilinear.measurements.roles import standard_role
 from tests.support import DATA, EXAMPLE_NOISE, FROZEN, read_csv, refusal, write
 
 SWEEP = np.geomspace(1e3, 1e5, 21)

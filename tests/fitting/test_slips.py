@@ -7,15 +7,14 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench
 from benchmarks.simulated import TEN, normal, shown
-from bilinear.calibration import fit_of
-from bilinear.summaries.verdict import verdict
+from bilinear.diagnostics.verdict import verdict
 from tests.support import EXAMPLE_NOISE, changed, refusal, stated_standards
 
 FEW = np.array([1e3, 1e4, 1e5])
 
 
 def judged(standards, **options):
-    return verdict(fit_of(bl.fit(standards, **options, ideal=True)))
+    return verdict(bl.fit(standards, **options, ideal=True).fit)
 
 
 @pytest.mark.parametrize("noise", [None, "reflection=3e-4"])

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from bilinear.lab.meter_check import OfMeter
-from bilinear.report.meter_text import as_a_part
+from bilinear.presentation.text.meter_text import as_a_part
 from tests.support import DATA, read_csv, refusal, write
 
 F = np.array([1e3, 1e5])

@@ -13,8 +13,8 @@ from python_calamine import CalamineWorkbook
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench
-from bilinear.uncertainty import beside_threshold, plus_minus, rounded_down
-from bilinear.verdicts import RANKS
+from bilinear.gum.conformity import RANKS
+from bilinear.gum.rounding import beside_threshold, plus_minus, rounded_down
 from tests.support import EXAMPLE_NOISE, changed, read_csv, write
 
 QUIET = "rel=2ppm,short=1uohm,open=1pS"

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from bilinear.arrays import quiet
-from bilinear.meter import Evidence, fit_law
-from bilinear.meter.law import data_sheet_terms
+from bilinear.base.arrays import quiet
+from bilinear.noise.evidence import Evidence
+from bilinear.noise.law import data_sheet_terms
+from bilinear.noise.law_fitting import fit_law
 
 
 @pytest.mark.parametrize(("advantage", "power"), [(4, 1), (8, 2)])

@@ -8,11 +8,10 @@ import pytest
 import bilinear as bl
 from benchmarks.benches import THREE, Bench, tried
 from benchmarks.simulated import normal
-from bilinear.arrays import quiet
-from bilinear.calibration import fit_of
-from bilinear.meter.differences import Gauge
-from bilinear.meter.length import Trace, _plateau, noise_length
-from bilinear.meter.survey import Survey
+from bilinear.base.arrays import quiet
+from bilinear.noise.differences import Gauge
+from bilinear.noise.length import Trace, _plateau, noise_length
+from bilinear.noise.survey import Survey
 
 LONG = np.geomspace(1e3, 1e6, 401)
 
@@ -79,7 +78,7 @@ def test_the_law_follows_segments_and_ends(shape, zone):
     bench, ratios = Bench(shape=shape), []
     shown = bench.clean(np.full(101, 100 + 0j))
     for _ in range(10):
-        law = fit_of(bl.fit(bench.standards(THREE), ideal=True)).measured.law
+        law = bl.fit(bench.standards(THREE), ideal=True).fit.measured.law
         sd = law.evaluate((shown - 50) / (shown + 50), 50, bench.frequency)[0]
         ratios.append(sd * abs(shown + 50) ** 2 / 100 / bench.sd(shown))
     assert np.mean(ratios, axis=0)[zone].min() > 0.7
@@ -108,12 +107,12 @@ def test_a_plateau_that_may_still_rise_is_raised():
 def test_a_hint_of_a_length_is_followed_up(monkeypatch, rise, gain):
     """With 100 differences a stride, a hint starts at a rise of 0.535, and proof at 0.86."""
     level = np.array([2.0, 3, 4]), np.full(3, math.exp(rise)), np.array([1e4, 100, 100])
-    monkeypatch.setattr("bilinear.meter.length._variogram", lambda *_: level)
+    monkeypatch.setattr("bilinear.noise.length._variogram", lambda *_: level)
     assert noise_length(traces([np.zeros(30)])).gain == pytest.approx(gain)
 
 
 def test_the_doubt_of_a_length_is_the_laws_too():
-    fit = fit_of(bl.fit(Bench(LONG, colour=(1,) * 5).standards(THREE), ideal=True))
+    fit = bl.fit(Bench(LONG, colour=(1,) * 5).standards(THREE), ideal=True).fit
     law, length = fit.measured.law, fit.measured.length
     # A factor on all terms that is known to ν degrees of freedom gives each pair 1/(2ν).
     assert law.covariance[0, 2] == pytest.approx(0.5 / length.dof, rel=0.25)

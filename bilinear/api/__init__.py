@@ -1,0 +1,1 @@
+"""The calibration as users hold it, and the procedure that makes one."""

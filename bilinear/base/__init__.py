@@ -1,0 +1,1 @@
+"""Errors, findings, options, arrays and units: what every other package uses."""

@@ -1,0 +1,1 @@
+"""Correcting readings with a fit: values, budgets, Monte Carlo and limits."""

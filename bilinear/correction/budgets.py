@@ -1,0 +1,280 @@
+"""The budget of each corrected value: one row for each source, for N devices at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.arrays import Array, Complex, Mask, Real, blocks, grouped, parts, quiet
+from bilinear.base.errors import InputError, suggest
+from bilinear.base.findings import advice
+from bilinear.core.propagation import components_from_standard
+from bilinear.core.transform import reflection_slope
+from bilinear.correction.correction import unmeasured_rows
+from bilinear.correction.device_noise import with_own_noise
+from bilinear.correction.interpolation import locate_frequencies
+from bilinear.correction.procedure import correct_readings
+from bilinear.correction.propagation import OF_DEVICE, Devices
+from bilinear.correction.simulation import simulate_budget
+from bilinear.fitting.accounts import unmeasured
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.sources import OF_STANDARDS, StandardsSource
+from bilinear.gum.budget import Budget, BudgetRow, combine_rows, sensitivities
+from bilinear.gum.covariance import UNIT_STEPS, Covariance
+from bilinear.gum.coverage import Scale, checked_coverage, coverage_factor, effective_dof
+from bilinear.gum.monte_carlo import Trials
+from bilinear.gum.sources import Kind, Source
+from bilinear.measurements.pairs import Pair
+from bilinear.measurements.readings import Readings
+from bilinear.noise.linearity import LINEARITY
+from bilinear.noise.noise_models import LAW
+
+COMBINATION_RULES = ("covariance", "absolute")
+
+
+@quiet
+def budgets_of(
+    fit: Fit,
+    readings: Readings,
+    pair: Pair,
+    interpolate: bool,
+    coverage: float | None,
+    k: float | None,
+    combine: str,
+    trials: Trials | None,
+) -> list[Budget]:
+    """One budget for each reading, with a Monte Carlo check if `trials` is given."""
+    if combine not in COMBINATION_RULES:
+        raise InputError(
+            f"'{combine}' is not a rule to combine by. {suggest(combine, COMBINATION_RULES)}"
+        )
+    position = locate_frequencies(fit, readings, interpolate)
+    if position.fraction.any() and (trials or combine == "absolute"):
+        raise InputError(
+            "Monte Carlo and the absolute rule need calibrated frequencies.",
+            advice("Calibrate at the readings' frequencies, and leave [-interpolate] out."),
+        )
+    readings = with_own_noise(fit, readings)
+    result = correct_readings(fit, readings, pair, interpolate)
+    found, probability = [], checked_coverage(coverage) if k is None else None
+    gaps, of_fit = unmeasured_rows(result), unmeasured(fit)
+    for part in blocks(len(readings), 4096):
+        devices = Devices(fit, readings, position, part)
+        maker = BudgetLines(devices, readings.z[part], pair)
+        known = np.asarray(np.isfinite(result.covariance[part]).all(axis=(1, 2)))
+        rows, total = _rows(maker, known, combine)
+        factor = coverage_factor(result.dof[part], coverage, k)
+        for i, index in enumerate(range(part.start, part.stop)):
+            what = (readings.names[index], pair.parts, pair.units, result.values[index])
+            more: dict[str, Any] = {
+                "flags": result.flags[index],
+                "frequency": float(readings.frequency[index]),
+                "combine": combine,
+                "sensitivity_of": pair.domain.upper(),
+                "_wide_ellipse": fit.edition.has_wide_ellipse,
+                **gaps[index]._asdict(),
+                "left_out_by_fit": of_fit.left_out,
+            }
+            if rows[i] and combine == "covariance":
+                # One row may gather several sources, whose dof `correct` has told apart.
+                totals = total[i], result.dof[index], factor[i], probability
+                budget = Budget(*what, tuple(rows[i]), *totals, **more)
+            else:
+                budget = replace(combine_rows(*what, rows[i], coverage, k), **more)
+            found.append(
+                simulate_budget(budget, devices, i, pair, trials) if trials and known[i] else budget
+            )
+    return found
+
+
+def _rows(maker: BudgetLines, known: Mask, combine: str) -> tuple[list[list[BudgetRow]], Real]:
+    """The rows of each of N devices, and their total covariance (N, 2, 2)."""
+    lines = [(line, maker.coefficients(line)) for line in maker.all()]
+    used = [known if line.used is None else known & line.used for line, _ in lines]
+    matrices = [_covariance(line, coefficients, combine) for line, coefficients in lines]
+    total = np.sum(
+        [np.where(own[:, None, None], m, 0) for own, m in zip(used, matrices, strict=True)], axis=0
+    )
+    variance = np.diagonal(total, axis1=1, axis2=2)
+    rows: list[list[BudgetRow]] = [[] for _ in known]
+    for (line, coefficients), own, matrix in zip(lines, used, matrices, strict=True):
+        share = np.where(variance == 0, 0.0, np.diagonal(matrix, axis1=1, axis2=2) / variance)
+        dof, unit = (np.broadcast_to(x, known.shape).tolist() for x in (line.dof, line.unit))
+        u = [()] * len(known) if line.u is None else list(map(tuple, line.u.tolist()))
+        slopes = _sensitivities(coefficients, len(known))
+        for i in np.flatnonzero(own).tolist():
+            figures = (matrix[i], float(dof[i]), u[i], unit[i], line.distribution)
+            rows[i].append(
+                BudgetRow(line.source, line.component, *figures, *slopes[i], share[i], line.pool)
+            )
+    return rows, total
+
+
+def _sensitivities(
+    coefficients: Complex | None, size: int
+) -> Sequence[tuple[complex | None, complex]]:
+    if coefficients is None:
+        return [(None, 0j)] * size
+    steps = coefficients[0].tolist()
+    return list(map(sensitivities, *steps)) if len(steps) == 2 else [(c, 0j) for c in steps[0]]
+
+
+def _covariance(line: BudgetLine, coefficients: Complex | None, combine: str) -> Real:
+    """(N, 2, 2)."""
+    if combine != "absolute":
+        return line.covariance.matrix
+    sizes = line.covariance.u
+    if coefficients is not None and line.u is not None:
+        # |ac| + |bd| and |ad| + |bc|, after Yamazaki, Suzuki, Kasuga and Yokoi.
+        sizes = (abs(parts(coefficients[1])) * line.u.T[..., None]).sum(axis=0)
+    return sizes[:, :, None] ** 2 * np.eye(2)
+
+
+@dataclass(frozen=True)
+class BudgetLine:
+    """One row for all N devices."""
+
+    source: str
+    component: str
+    covariance: Covariance
+    dof: Real
+    u: Real | None = None
+    """(N, 1 or 2)."""
+    unit: Array | str = ""
+    response: Complex | None = None
+    """(1 or 2, N): the change of Γ₂ for a unit step in each of the source's parts."""
+    distribution: str = "normal"
+    pool: Scale | None = None
+    used: Mask | None = None
+
+
+class BudgetLines:
+    def __init__(self, devices: Devices, z: Complex, pair: Pair) -> None:
+        self.devices, self.fit, self.z = devices, devices.fit, z
+        self.view = pair.view(devices.actual, devices.z0, devices.frequency)
+        self.at = devices.anchors[0].at
+
+    def covariance(self, errors: Complex) -> Covariance:
+        return Covariance.of(self.view.moved(errors))
+
+    def coefficients(self, line: BudgetLine) -> Complex | None:
+        """A line's response as that of Z, Y or S, and as that of the pair's two parts."""
+        if line.response is None:
+            return None
+        return np.stack([line.response * self.view.slope, self.view.moved(line.response)])
+
+    def all(self) -> Iterator[BudgetLine]:
+        """The standards' values, their readings and connections, and then the device's own."""
+        of_the_day: dict[Kind, list[Source[Complex]]] = {kind: [] for kind in OF_STANDARDS}
+        for influence in self.fit.influences:
+            carried = self.devices.carried(influence)
+            if influence.kind in of_the_day:
+                of_the_day[influence.kind].append(carried)
+                continue
+            source = self.fit.source_of[influence.identity]
+            if source.is_inherited or source.kind is Kind.term:
+                line = self.gathered([carried], str(source.label))
+            elif source.is_limit:
+                line = replace(self.gathered([carried], ""), **source.label._asdict())
+            else:
+                line = self.value(carried, source)
+            yield replace(line, distribution=source.distribution)
+        for members in of_the_day.values():
+            if members:
+                yield self.with_input(members[0], self.gathered(members, members[0].label.source))
+        for kind in OF_DEVICE:
+            members = [own for own in self.devices.own if own.kind is kind]
+            if kind is Kind.noise:
+                yield from map(self.own_reading, members)
+                continue
+            for alike in grouped((own.distribution, own) for own in members).values():
+                line = self.gathered(alike, alike[0].label.source)
+                line = replace(line, used=line.covariance.trace > 0)
+                yield self.with_input(alike[0], line)
+
+    def with_input(self, source: Source[Complex], line: BudgetLine) -> BudgetLine:
+        """With the source's own size, where one figure gives it."""
+        fit, kind = self.fit, source.kind
+        if kind is Kind.contact and fit.contact and len(fit.contact.elements) == 1:
+            ((size, unit),) = fit.contact.elements
+            return replace(line, u=np.full((len(self.z), 1), size), unit=unit)
+        if kind is Kind.linearity and (bent := fit.linearity):
+            if source.distribution == "rectangular":  # A data sheet's limit has several terms.
+                return replace(line, distribution=source.distribution)
+            u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
+            return replace(line, u=u)
+        if kind is Kind.scatter and fit.scatter_influence:
+            s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_influence)
+            return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
+        return line
+
+    def gathered(self, members: list[Source[Complex]], name: str) -> BudgetLine:
+        """One row for several sources."""
+        each = [(self.covariance(one.errors), one.dof) for one in members]
+        total = sum((covariance for covariance, _ in each[1:]), each[0][0])
+        pool, *others = {one.pool for one in members}
+        if pool in (LAW, LINEARITY) and not others:
+            dof = np.min([dof for _, dof in each], axis=0)
+        else:
+            dof = effective_dof(total.trace, [(covariance.trace, dof) for covariance, dof in each])
+        if others:  # several estimates, which are those of scales if each one is
+            pool = None if None in (pool, *others) else Scale(name)
+        return BudgetLine(name, "", total, dof, pool=pool)
+
+    def response(self, steps: dict[int, Complex]) -> Complex:
+        """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
+        linearised, anchor = self.fit.linearisation, self.devices.anchors[0]
+        moved = np.sum(
+            [components_from_standard(linearised, s, step, "value") for s, step in steps.items()],
+            axis=0,
+        )
+        return np.asarray(anchor.carry(moved) / anchor.root_weight)
+
+    def value(self, carried: Source[Complex], source: StandardsSource) -> BudgetLine:
+        fit, component, at = self.fit, source.component, self.at
+        s, errors = next(iter(source.errors.items()))
+        covariance = self.covariance(carried.errors)
+        present = np.any(fit.present[list(source.errors)], axis=0)
+        used = np.any([present[anchor.at] for anchor in self.devices.anchors], axis=0)
+        line = BudgetLine(*source.label, covariance, carried.dof, used=used)
+        if component is not None:
+            scale = np.where(component.u > 0, 1 / component.u, 0)
+            response = self.response({j: e * scale for j, e in source.errors.items()})
+            return replace(line, u=component.u[at, None], unit=component.unit, response=response)
+        slope, unit = _plane(fit.values[s], errors, fit.z0)
+        # An empty row says nothing beside named components, and is untrue if u is unknown.
+        has_components = any(
+            c.standard == line.source for c in self.fit.standards.value_details.components
+        )
+        unstated = has_components | fit.partly_known[at]
+        return replace(
+            line,
+            u=Covariance.of(errors / slope).tidy_u[at],
+            unit=unit[at],
+            response=self.response({s: UNIT_STEPS * slope}),
+            used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
+        )
+
+    def own_reading(self, own: Source[Complex]) -> BudgetLine:
+        errors, by_reading = own.errors, self.devices.by_reading
+        # A reading that is stated to be exact keeps its row.
+        used = np.any(errors, axis=0) | (self.devices.has_own_u & (own is self.devices.given))
+        slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
+        u = Covariance.of(errors / (by_reading * slope)).tidy_u
+        response = UNIT_STEPS * by_reading * slope
+        covariance = self.covariance(errors)
+        return BudgetLine(
+            *own.label, covariance, own.dof, u, unit, response, pool=own.pool, used=used
+        )
+
+
+def _plane(z: Complex, errors: Complex, z0: Real) -> tuple[Complex, Array]:
+    """dΓ/dZ and "ohm"; or dΓ/dY and "S" for an open, and whatever is within its errors of one."""
+    by_z = reflection_slope(z, z0)
+    size = np.sqrt(Covariance.of(errors).trace)
+    near_open = np.isinf(z) | ((abs(z) > 20 * z0) & (size > 0.1 * abs(by_z * z)))
+    by_y = np.where(np.isinf(z), by_z, -by_z * z**2)
+    return np.where(near_open, by_y, by_z), np.where(near_open, "S", "ohm")

@@ -1,0 +1,237 @@
+"""Whether results, and the devices that they are of, lie within limits: by guarded acceptance.
+
+A point passes if value ± U lies inside its limits, and fails if it lies wholly outside (JCGM 106).
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bilinear.base.arrays import Array, Flags, Integers, Mask, Real, numbered, quiet
+from bilinear.base.errors import InputError
+from bilinear.correction.limits import Limit, parse_limits, require_a_unit
+from bilinear.fitting.flags import Flag
+from bilinear.gum.conformity import (
+    FAIL,
+    PASS,
+    UNDECIDED,
+    VERDICTS,
+    Decision,
+    guarded_ranks,
+    overall,
+    probability_within,
+)
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.significance import f_tail
+from bilinear.measurements.frequencies import describe_sweep, outside_band
+from bilinear.measurements.pairs import Pair
+
+UNDECIDABLE = Flag.incomplete | Flag.inconsistent | Flag.nonlinear
+_LARGE_DOF = 1e9
+"""Stands for infinitely many, which the F distribution does not take."""
+
+
+class Estimates(NamedTuple):
+    """M values that bear on the N points which are judged. Arrays are (M, 2) unless they say."""
+
+    values: Real
+    spread: Covariance
+    dof: Real
+    expanded: Real
+    bits: Flags
+    """(M,)."""
+    point: Integers
+    """(M,): the point that each belongs to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lot:
+    """D devices, in the order in which they first come."""
+
+    names: list[str]
+    ranks: Integers
+    worst: Integers
+    """(D,): each one's worst row."""
+    counts: Integers
+    """(D, 4): its points of each rank."""
+    device: Integers
+    """(N,): the position of each row's device."""
+
+    @property
+    def verdicts(self) -> Array:
+        return VERDICTS[self.ranks]
+
+    def named(self, verdict: str) -> list[str]:
+        return list(itertools.compress(self.names, self.verdicts == verdict))
+
+
+@dataclass(frozen=True, eq=False)
+class Conformity:
+    """N results against their limits."""
+
+    devices: tuple[list[str], Integers]
+    """The devices' names, and the position among them of each row's."""
+    ranks: Integers
+    ranks_for_device: Integers
+    """What each point counts as in its device's verdict, which allows for chance."""
+    chance: Real
+    """The probability that the true value is within the limits."""
+    excess: Real
+    """How far the value lies beyond its nearest limit, in U; negative within."""
+    margin: Real
+    """(N, 2): how far each part is from another verdict, in its unit; inf without a limit."""
+    covered: list[Mask]
+    """For each limit, the rows that it applies to."""
+
+    @property
+    def verdicts(self) -> Array:
+        return VERDICTS[self.ranks]
+
+    @cached_property
+    def lot(self) -> Lot:
+        """A device has the verdict of its worst point. To pass, each limit must have met one."""
+        (names, device), own = self.devices, self.ranks_for_device
+        order = np.lexsort((np.nan_to_num(self.excess, nan=np.inf), own, device))
+        worst = order[np.append(np.diff(device[order]) > 0, True)]
+        counts = np.bincount(4 * device + self.ranks, minlength=4 * len(names)).reshape(-1, 4)
+        is_untried = np.any([np.bincount(device, rows) == 0 for rows in self.covered], axis=0)
+        ranks = np.maximum(own[worst], UNDECIDED * is_untried)
+        return Lot(names, ranks, worst, counts, device)
+
+    @property
+    def verdict(self) -> Decision:
+        """The job's verdict: that of its worst device."""
+        return overall(VERDICTS[np.unique(self.lot.ranks)] if len(self.ranks) else ())
+
+    @property
+    def is_unsettled(self) -> Mask:
+        """(N,): the rows that keep an undecided device from passing."""
+        is_open: Mask = (self.lot.ranks[self.lot.device] == UNDECIDED) & (self.ranks > PASS)
+        return is_open
+
+    def worst_devices(self) -> Integers:
+        """Return the lot's positions, from the worst device to the best."""
+        excess = np.nan_to_num(self.excess[self.lot.worst], nan=np.inf)
+        return np.lexsort((-excess, -self.lot.ranks))
+
+    def summary(self, frequency: Real, files: Sequence[str]) -> dict[str, Any]:
+        """Return a row for each device. `files` has each result's."""
+        lot = self.lot
+        return {
+            "name": lot.names,
+            "file": [files[row] for row in lot.worst.tolist()],
+            "verdict": lot.verdicts.tolist(),
+            "points": lot.counts[:, PASS:].sum(axis=1),
+            "failing": lot.counts[:, FAIL],
+            "undecided": lot.counts[:, UNDECIDED],
+            "worst_frequency_hz": frequency[lot.worst],
+        }
+
+
+class Bounds(NamedTuple):
+    """The limits at N points: (N, 2) in the pair's units, and infinite where there is none."""
+
+    low: Real
+    high: Real
+    covered: list[Mask]
+    """For each limit, the points that it applies to."""
+
+    @property
+    def is_free(self) -> Mask:
+        return np.isinf(self.low) & np.isinf(self.high)
+
+    def beyond(self, estimates: Estimates) -> Real:
+        """Return (M, 2) how far values lie outside their limits; negative inside."""
+        values, point = estimates.values, estimates.point
+        distance = np.maximum(self.low[point] - values, values - self.high[point])
+        return np.where(self.is_free[point], -np.inf, distance)
+
+
+def bounds_at(limits: str, pair: Pair, frequency: Real, values: Real) -> Bounds:
+    """Return the limits that a text such as "cp=470pF+-1%" puts on N points."""
+    bounds = Bounds(np.full(values.shape, -np.inf), np.full(values.shape, np.inf), [])
+    for limit in parse_limits(str(limits), pair):
+        bounds.covered.append(at := _points_of(limit, frequency))
+        require_a_unit(limit, values[at, limit.part], pair.units[limit.part])
+        bounds.low[at, limit.part] = np.maximum(bounds.low[at, limit.part], limit.low)
+        bounds.high[at, limit.part] = np.minimum(bounds.high[at, limit.part], limit.high)
+    if (bounds.low >= bounds.high).any():
+        raise InputError("limits: Those that overlap in frequency leave no room. Correct one.")
+    return bounds
+
+
+def _points_of(limit: Limit, frequency: Real) -> Mask:
+    at: Mask = ~outside_band(frequency, *limit.band)
+    if len(at) and not at.any():
+        raise InputError(
+            f"limits: '{limit.text}' applies to no reading; they are at "
+            f"{describe_sweep(frequency)}.",
+            "Correct its frequency, or give a band, as @1kHz:2kHz.",
+        )
+    return at
+
+
+@quiet
+def conformity(
+    bounds: Bounds,
+    names: Sequence[str],
+    results: Estimates,
+    as_read: Iterable[Estimates],
+    excusable: Flags,
+) -> Conformity:
+    """Judge N results, and the devices that their `names` tell apart.
+
+    `as_read` holds the same readings with the meter's ordinary noise, and before any averaging. A
+    point also fails if they do, since a bad reading must not be excused by the scatter that it
+    causes. `excusable` (N,) has each row's flags that chance explains in a long sweep.
+    """
+    devices, free, beyond = numbered(names), bounds.is_free, bounds.beyond(results)
+    is_known = (free | np.isfinite(results.expanded)).all(axis=1)
+    trusted = (results.bits & UNDECIDABLE == 0) & is_known
+    has_limit: Mask = ~(free[:, 0] & free[:, 1])
+    is_inside: Mask = np.logical_and(*(free | (beyond <= -results.expanded)).T)
+
+    fails, fails_its_device = np.zeros((2, len(names)), bool)
+    for estimates in (results, *as_read):
+        alone, beyond_chance = _failures(bounds, estimates, devices[1])
+        is_missing = np.isnan(estimates.values).all(axis=1)
+        is_inside[estimates.point[is_missing]] = False
+        # One of a mean's many readings may lie outside by chance.
+        is_single = np.bincount(estimates.point)[estimates.point] == 1
+        fails[estimates.point[np.where(is_single, alone, beyond_chance)]] = True
+        fails_its_device[estimates.point[beyond_chance]] = True
+    is_excused = is_known & (results.bits & UNDECIDABLE & ~excusable == 0)
+
+    spread, values = results.spread, results.values
+    low, high = (np.where(np.isinf(e), e, (e - values) / spread.u) for e in bounds[:2])
+    chance = probability_within(low, high, np.where(free, np.inf, results.dof), spread.corr)
+    return Conformity(
+        devices,
+        guarded_ranks(is_inside & trusted, fails, has_limit),
+        guarded_ranks(is_inside & is_excused & ~fails, fails_its_device, has_limit),
+        np.where(trusted & has_limit, chance, np.nan),
+        np.where(free, -np.inf, beyond / results.expanded).max(axis=1),
+        np.nan_to_num(abs(abs(beyond) - results.expanded), nan=np.inf, posinf=np.inf),
+        bounds.covered,
+    )
+
+
+def _failures(bounds: Bounds, estimates: Estimates, device: Integers) -> tuple[Mask, Mask]:
+    """Return (M,) where a value is outside by more than U, and where that is beyond chance.
+
+    A conforming device at its limit fails at each of its n points with the risk that U allows. So
+    the device fails only where n times the point's p-value is below that risk (Bonferroni).
+    """
+    beyond, owner = bounds.beyond(estimates), device[estimates.point]
+    is_outside = (beyond > estimates.expanded) & (estimates.bits & UNDECIDABLE == 0)[:, None]
+    points = np.bincount(owner, ~bounds.is_free[estimates.point].all(axis=1))[owner]
+    beyond_chance = is_outside & (points == 1)[:, None]
+    if (at := np.nonzero(is_outside & ~beyond_chance))[0].size:
+        u, dof = estimates.spread.u[at], np.minimum(estimates.dof[at], _LARGE_DOF)
+        p_value, risk = (f_tail(1, dof, (x[at] / u) ** 2) for x in (beyond, estimates.expanded))
+        beyond_chance[at] = (p_value * points[at[0]] < risk) | (u == 0)
+    return is_outside.any(axis=1), beyond_chance.any(axis=1)

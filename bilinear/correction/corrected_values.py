@@ -1,0 +1,101 @@
+"""Corrected values and their covariance in a pair, as arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bilinear.base.arrays import (
+    Complex,
+    Flags,
+    Mask,
+    Progress,
+    Real,
+    blocks,
+    quiet,
+    squared,
+    unit_phase,
+)
+from bilinear.core.transform import to_impedance
+from bilinear.correction.interpolation import Position
+from bilinear.correction.propagation import Devices
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.flags import Flag
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.coverage import Variance, combined_dof, joint_p_value
+from bilinear.gum.significance import ACTIVE_LEVEL
+from bilinear.measurements.pairs import Pair, View
+from bilinear.measurements.readings import Readings
+
+NONLINEAR_RATIO = 0.05
+"""u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
+_BLOCK = 4096
+
+
+class CorrectedValues(NamedTuple):
+    """N results. The first five are as in `Correction`."""
+
+    z: Complex
+    values: Real
+    covariance: Real
+    dof: Real
+    bits: Flags
+    is_active: Mask
+    """The resistance is negative beyond its uncertainty."""
+    is_far: Mask
+    """The device is unlike every load."""
+    respects: set[str]
+    """Of "size" and "phase": in what some device is unlike them."""
+
+
+@quiet
+def corrected_values(
+    fit: Fit, readings: Readings, position: Position, pair: Pair, progress: Progress | None = None
+) -> CorrectedValues:
+    """Correct readings whose noise has been examined, with V = Σ over sources of J·V_source·Jᵀ."""
+    size, respects = len(readings), set[str]()
+    is_active, is_far = np.empty(size, bool), np.empty(size, bool)
+    z, bits = np.empty(size, complex), np.empty(size, np.uint8)
+    values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
+    for part in blocks(size, _BLOCK):
+        devices = Devices(fit, readings, position, part)
+        view = pair.view(devices.actual, devices.z0, devices.frequency)
+        z[part] = to_impedance(devices.actual, devices.z0)
+        values[part, 0], values[part, 1] = view.values
+        covariance[part], dof[part], bits[part], is_active[part] = _uncertainty(devices, view)
+        is_far[part] = devices.is_far
+        respects |= {key for key, rows in devices.beyond_loads.items() if rows.any()}
+        if progress:
+            progress(part.stop - part.start)
+    return CorrectedValues(z, values, covariance, dof, bits, is_active, is_far, respects)
+
+
+def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]:
+    """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| > 1."""
+    each = [
+        Variance(Covariance.of(one.errors * view.slope), one.dof, one.estimate)
+        for one in devices.sources(devices.fit.merged_influences)
+    ]
+    first, *rest = (one.size for one in each)
+    in_plane = sum(rest, first)
+    total = in_plane.mapped(*view.gradients)
+
+    bent = ~np.isfinite(view.values[0] + view.values[1] + total.trace) & ~np.isnan(devices.actual)
+    for pole in view.poles:
+        bent |= in_plane.between(pole, pole) > NONLINEAR_RATIO**2
+    nothing_known = (devices.bits & Flag.incomplete > 0) & (in_plane.trace == 0)
+    total = total.where(~nothing_known & np.isfinite(total.trace), np.nan)
+    finite = [one for one in each if np.isfinite(one.dof).any()]
+    dofs = [
+        combined_dof(variance, (one._replace(size=one.size.between(by, by)) for one in finite))
+        for variance, by in zip((total.xx, total.yy), view.gradients, strict=True)
+    ]
+    bits = devices.bits | Flag.nonlinear.where(bent)
+    is_active = (squared(devices.actual) > 1) & (bits & Flag.incomplete == 0)
+    if is_active.any():
+        actual, least_dof = devices.actual[is_active], np.minimum(*dofs)[is_active]
+        outward = 1 / (unit_phase(actual) * np.broadcast_to(view.slope, bits.shape)[is_active])
+        variance = in_plane[is_active].between(outward, outward)
+        is_active[is_active] = (
+            joint_p_value((abs(actual) - 1) ** 2 / variance, least_dof) < ACTIVE_LEVEL
+        )
+    return total.matrix, np.stack(dofs, axis=-1), bits, is_active

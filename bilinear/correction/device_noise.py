@@ -1,0 +1,93 @@
+"""A device is examined as a standard is: by its roughness, its repeats and its last digit.
+
+Each file is examined whole, so that no result depends on which rows were picked from it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.base.arrays import Integers, quiet, squared
+from bilinear.base.findings import distinct
+from bilinear.correction.device_repeats import examine_repeats
+from bilinear.correction.device_sweeps import examine_sweeps
+from bilinear.correction.noise_found import NoiseFound
+from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fit import Fit
+from bilinear.measurements.readings import (
+    AsRead,
+    Readings,
+    amended,
+    select_readings,
+    wholes_of,
+    with_notes,
+)
+from bilinear.noise.resolution import rounding_errors
+
+
+def with_own_noise(fit: Fit, readings: Readings) -> Readings:
+    """Return the readings with a u wherever they show more than the meter's noise.
+
+    Under a stated noise, they get a flag instead.
+    """
+    return _with_noise(fit, readings, may_have_own=True)
+
+
+def with_meters_noise(fit: Fit, readings: Readings) -> Readings:
+    """Return the readings with the meter's ordinary noise and their last digit, for a verdict."""
+    return _with_noise(fit, readings, may_have_own=False)
+
+
+@quiet
+def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
+    if readings.extras.doubts is not None:
+        return readings
+    extras = replace(readings.extras, doubts=np.zeros(len(readings), np.uint8))
+    if fit.noise.law is None or not len(readings):
+        return amended(readings, extras=extras)
+    wholes, place = wholes_of(readings)
+    found = [_examined(fit, whole, may_have_own) for whole in wholes]
+    notes = [note for one in found for note in one.notes]
+    if fit.is_uncalibrated:  # there is no law to compare them with
+        notes = [*OfFit.spike.among(notes)]
+    if any(one.doubts.any() for one in found):
+        extras = replace(extras, doubts=np.concatenate([one.doubts for one in found])[place])
+    if any(one.rounding is not None for one in found):
+        each = [
+            np.zeros((2, len(one.readings)), complex) if one.rounding is None else one.rounding
+            for one in found
+        ]
+        extras = replace(extras, rounding=np.concatenate(each, axis=1)[:, place])
+    as_read = readings
+    if any(one.is_changed for one in found):
+        columns = zip(*(one.stated() for one in found), strict=True)
+        u, corr, dof = (np.concatenate(column)[place] for column in columns)
+        readings = amended(readings, u=u, corr=corr, dof=dof)
+    if may_have_own:
+        readings = fit.edition.device_noise(fit, as_read, readings)
+    if any(one.is_changed or one.doubts.any() for one in found):
+        extras = replace(extras, as_read=AsRead(as_read, np.arange(len(readings))))
+    return with_notes(amended(readings, extras=extras), *distinct(notes))
+
+
+def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> NoiseFound:
+    found = NoiseFound(fit, whole)
+    if may_have_own:
+        examine_sweeps(found)
+        examine_repeats(found)
+    # A number given in code is meant as it stands.
+    if whole.provenance.lines is None:
+        return found
+    if (errors := rounding_errors(whole.z, whole.frequency, whole.provenance.digits)) is not None:
+        rows = np.flatnonzero(found.takes_meters_noise)
+        is_coarse = np.zeros(errors.shape, bool)
+        is_coarse[:, rows] = squared(errors[:, rows]) > found.in_ohms(rows).trace / 2
+        if is_coarse.any():
+            found.rounding = errors * is_coarse
+            found.notes.append(OfFit.last_digit())
+    return found
+
+
+def pick_readings(fit: Fit, readings: Readings, index: Integers) -> Readings:
+    """Some of the readings, with the noise that all of them show."""
+    return select_readings(with_own_noise(fit, readings), index)

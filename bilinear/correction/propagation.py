@@ -1,0 +1,291 @@
+"""Readings corrected in Γ, with the first-order errors that each source gives them."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.arrays import Complex, Integers, Mask, Real, squared
+from bilinear.core import transform
+from bilinear.core.propagation import components_of_result, correct
+from bilinear.core.transform import reflection_slope, rereferenced, to_impedance, to_reflection
+from bilinear.correction.interpolation import (
+    Position,
+    interpolated_terms,
+    locate_frequencies,
+    unbridged,
+)
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.flags import Flag
+from bilinear.fitting.influence import Influence
+from bilinear.fitting.misfit_noise import FASTEST_BRIDGE
+from bilinear.fitting.sources import SCATTER
+from bilinear.gum.covariance import UNIT_STEPS, Covariance, errors_from
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
+from bilinear.measurements.readings import Readings
+from bilinear.noise.linearity import Linearity
+
+_MOST_LEVERAGE = 3.0
+"""Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
+FAR_IN_SIZE = 10.0
+"""A meter changes its range at least once in a decade."""
+FAR_IN_PHASE = np.pi / 4
+"""Halfway from a resistor to a reactance."""
+
+OF_DEVICE = {
+    Kind.noise: ("reading of the device", Scope.point),
+    # A part that hardly changes with frequency is rounded alike at every point.
+    Kind.rounding: ("last digit of the device's reading", Scope.unknown),
+    Kind.offset: ("drift or reconnection of the device", Scope.sweep),
+    Kind.contact: ("contact of the device", Scope.sweep),
+    Kind.linearity: ("linearity at the device", Scope.device),
+    Kind.interpolation: ("interpolation", Scope.unknown),
+}
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A calibrated frequency whose uncertainty the devices take, and how it reaches them."""
+
+    at: Integers
+    by_terms: Complex
+    """(3, N): ∂Γ₂/∂(α, β, γ)."""
+    by_reading: Complex
+    """(N,): ∂Γ₂/∂Γ₁."""
+    root_weight: Any = 1.0
+    """The root of this anchor's share of the variance; both derivatives include it."""
+
+    def carry(self, errors: Complex) -> Complex:
+        """Errors of the terms (3, k, F) as errors of Γ₂ (k, N)."""
+        return components_of_result(errors, self.at, self.by_terms)
+
+
+class Devices:
+    """A slice of N readings. `actual` is the corrected Γ₂ at `z0`; errors have shape (k, N).
+
+    Between calibrated frequencies, each source's variance is that of the same device at the two
+    neighbours, interpolated linearly. That holds even if their errors are fully correlated.
+    """
+
+    def __init__(self, fit: Fit, readings: Readings, position: Position, part: slice) -> None:
+        self.fit, position = fit, position[part]
+        self.frequency, z = readings.frequency[part], readings.z[part]
+        at = fit.order[position.rank]
+        self.z0, self.nearest = fit.z0[at], fit.order[position.rank + (position.fraction > 0.5)]
+        self.reading = to_reflection(z, self.z0)
+        terms = fit.terms.take(at, axis=1)
+        self.between = position.fraction > 0
+        self.bits = fit.bits[at] & ~np.uint8(Flag.invalid)
+        self.own: list[Source[Complex]] = []
+        if self.between.any():
+            self._interpolate(position, terms)
+        else:
+            self.actual, by_terms, self.by_reading = correct(terms, self.reading)
+            self.anchors = [Anchor(at, by_terms, self.by_reading)]
+        invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
+        self.actual[invalid] = np.nan
+        self.given: Source[Complex] | None = None
+        """The uncertainties that came with the readings."""
+        self.has_own_u = (
+            np.zeros(len(z), bool) if readings.u is None else ~np.isnan(readings.u[part, 0])
+        )
+        noise = list(self._reading_errors(readings, part))
+        if (repeats := readings.extras.repeats) is not None:
+            # The residual model's s holds the meter's misfit, which does not average down.
+            root = np.sqrt(repeats[part])
+            noise = [n if n.pool == SCATTER else replace(n, errors=n.errors / root) for n in noise]
+        self.beyond_loads = beyond_loads(fit, self.actual, self.z0, at)
+        """For "size" and "phase": where a device is so unlike the loads that a measured
+        nonlinearity says little of it."""
+        self.is_far: Mask = np.any([np.zeros(len(z), bool), *self.beyond_loads.values()], axis=0)
+        self.own[:0] = [*noise, *self._connection_errors()]
+        if (rounding := readings.extras.rounding) is not None:
+            errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
+            self.own.append(of_device(Kind.rounding, np.nan_to_num(errors)))
+        if (doubts := readings.extras.doubts) is not None:
+            self.bits |= doubts[part]
+        self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
+        self.bits[invalid] = Flag.invalid
+
+    @classmethod
+    def of(cls, fit: Fit, readings: Readings, interpolate: bool) -> "Devices":
+        """All of the readings."""
+        return cls(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+
+    def _interpolate(self, position: Position, terms: Complex) -> None:
+        fit, between = self.fit, self.between
+        error = np.zeros(len(between))
+        terms[:, between], error[between] = interpolated_terms(
+            fit, position.rank[between], self.frequency[between], self.reading[between]
+        )
+        self.actual = transform.inverse(terms, self.reading)
+        self.by_reading = 1 / transform.slope(terms, self.actual)
+        self.own.append(of_device(Kind.interpolation, UNIT_STEPS * np.nan_to_num(error)))
+        self.anchors = []
+        ranks = position.rank, position.rank + between
+        for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
+            at = fit.order[rank]
+            at_anchor, slope = rereferenced(self.actual, self.z0, fit.z0[at])
+            by_terms, by_reading = transform.inverse_jacobian(fit.terms[:, at], at_anchor)
+            scale = np.sqrt(weight) / slope
+            self.anchors.append(Anchor(at, by_terms * scale, by_reading * scale, np.sqrt(weight)))
+            self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)
+        unsure = np.isnan(error) | (between & unbridged(fit, position))
+        self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(unsure)
+
+    def _reading_errors(self, readings: Readings, part: slice) -> Iterator[Source[Complex]]:
+        """From a reading's own u; else from the stated noise, the measured law or the scatter s."""
+        fit = self.fit
+        has_own = self.has_own_u
+        if readings.u is not None:
+            given = errors_from(readings.u[part], readings.corr[part])
+            errors = np.where(has_own, given * reflection_slope(readings.z[part], self.z0), 0)
+            dof = np.where(has_own, readings.dof[part], np.inf)
+            self.given = of_device(Kind.noise, errors * self.by_reading, dof)
+            yield self.given
+        if (noise := fit.noise).law:
+            errors, dof = noise.errors(self.reading, self.z0, self.frequency, self.nearest)
+            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=noise.pool)
+            if fit.is_uncalibrated and fit.linearity is None:
+                self.bits |= Flag.incomplete.where(~has_own)
+        elif influence := fit.scatter_influence:
+            sizes = [
+                np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors
+            ]
+            errors = np.concatenate([UNIT_STEPS * size for size in sizes])
+            of_fit, own = (squared(e).sum(axis=0) for e in (self.carry(influence.errors), errors))
+            self.bits |= Flag.incomplete.where((of_fit > _MOST_LEVERAGE * own) & (own > 0))
+            yield of_device(Kind.noise, errors, self.dof(influence), pool=SCATTER)
+        else:
+            self.bits |= Flag.incomplete.where(~has_own)
+
+    def _connection_errors(self) -> Iterator[Source[Complex]]:
+        fit = self.fit
+        if fit.noise.offsets:
+            for one, errors in offset_errors(fit, self.anchors[0].at, self.actual, self.carry):
+                yield of_device(Kind.offset, errors, self.dof(one), one.identity.key, pool=one.pool)
+        if fit.contact:
+            errors = fit.contact.errors(self.actual, self.z0, self.frequency)
+            yield of_device(Kind.contact, errors, is_assumed=fit.options.contact is None)
+        if fit.linearity:
+            yield self._linearity_errors(fit.linearity, np.ones(len(self.z0), bool))
+        if not self.is_far.any():
+            return
+        if bound := fit.linearity_beyond_loads:
+            far = self._linearity_errors(bound, self.is_far, ("beyond the loads",))
+            yield replace(far, label=Label(marked("linearity beyond the loads", far.is_assumed)))
+        elif not fit.options.ideal:
+            self.bits |= Flag.incomplete.where(self.is_far)
+
+    def _linearity_errors(
+        self, linearity: Linearity, rows: Mask, key: tuple[str, ...] = ()
+    ) -> Source[Complex]:
+        errors = linearity.errors(self.reading, self.z0, self.frequency) * self.by_reading
+        self.bits |= Flag.incomplete.where(np.isnan(errors[0]) & rows)
+        errors = np.where(rows, np.nan_to_num(errors), 0)
+        return of_device(Kind.linearity, errors, key=key, **linearity.as_source)
+
+    def sources(self, influences: Iterable[Influence]) -> Iterator[Source[Complex]]:
+        """These of the calibration's, and then the devices' own; with errors in Γ₂."""
+        yield from map(self.carried, influences)
+        yield from self.own
+
+    def carried(self, influence: Influence) -> Source[Complex]:
+        return influence.carried(self.carry(influence.errors), self.dof(influence))
+
+    @property
+    def of_each_reading(self) -> list[Source[Complex]]:
+        """The sources by which repeats of one device may differ."""
+        shared = Kind.linearity, Kind.interpolation
+        # An assumed size is no evidence that repeats which differ are sound.
+        return [one for one in self.own if one.kind not in shared and not one.is_assumed]
+
+    def carry(self, errors: Complex) -> Complex:
+        carried = [anchor.carry(errors) for anchor in self.anchors]
+        return carried[0] if len(carried) == 1 else np.concatenate(carried)
+
+    def carry_as_one(self, errors: Complex) -> Complex:
+        """(k, N), for variables that act alike at neighbouring frequencies."""
+        total: Complex = np.sum([a.carry(errors) * a.root_weight for a in self.anchors], axis=0)
+        return total
+
+    def dof(self, influence: Influence) -> Real:
+        dof: Real = np.minimum.reduce([influence.dof[anchor.at] for anchor in self.anchors])
+        return dof
+
+
+def beyond_loads(fit: Fit, actual: Complex, z0: Real, at: Integers) -> dict[str, Mask]:
+    """Return, for "size" and "phase", which of N devices lie far outside all the loads.
+
+    `actual` is their Γ₂ at `z0`, and `at` the positions of their frequencies in the fit. The result
+    is empty unless the nonlinearity was measured on those loads.
+    """
+    if not fit.has_measured_linearity:
+        return {}
+    assert fit.linearity is not None
+    # An analyser has no ranges, and its short and its open go round the chart with frequency.
+    is_analyser = fit.linearity.reference is not None
+    if is_analyser and fit.frequency.max() > FASTEST_BRIDGE:
+        return {}
+    z, (sizes, phases) = to_impedance(actual, z0), fit.load_extent
+    phase = (np.angle(z) < phases[0, at] - FAR_IN_PHASE) | (
+        np.angle(z) > phases[1, at] + FAR_IN_PHASE
+    )
+    if is_analyser:
+        return {"phase": phase}
+    # A meter picks its range by |Z|, so a reactance tries every range that its sweep crosses.
+    least, greatest = np.fmin.reduce(sizes[0]), np.fmax.reduce(sizes[1])
+    size = (abs(z) < least / FAR_IN_SIZE) | (abs(z) > greatest * FAR_IN_SIZE)
+    return {"size": size, "phase": phase}
+
+
+def of_device(
+    kind: Kind, errors: Complex, dof: Any = np.inf, key: tuple[Any, ...] = (), **more: Any
+) -> Source[Complex]:
+    """From errors (k, N) in Γ₂. Its identity does not yet say whose it is."""
+    label, scope = OF_DEVICE[kind]
+    each = np.broadcast_to(dof, errors.shape[1])
+    label = marked(label, more.get("is_assumed", False))
+    return Source(Identity(kind, key), Label(label), errors, each, scope=scope, **more)
+
+
+def offset_errors(
+    fit: Fit, at: Integers, actual: Complex, carry: Callable[[Complex], Complex]
+) -> list[tuple[Influence, Complex]]:
+    """A device's own offset in Γ₂, as the part that each standard's offset stands for.
+
+    An offset is a small bilinear map, so it is a quadratic in Γ₂, and the fit interpolates it from
+    the standards. Parts that point one way add linearly, as one cause may move all. The least
+    and the greatest standard need only stand for a series and a shunt element, where that is less.
+    """
+    problem, found = fit.problem, []
+    sizes = np.where(problem.present[:, at], np.abs(fit.values[:, at]), np.nan)
+    for influence in fit.influences:
+        if influence.kind is not Kind.offset:
+            continue
+        source = fit.source_of[influence.identity]
+        s = source.standard
+        one_sweep = np.sqrt(problem.count[s, at])
+        errors = carry(influence.errors) * one_sweep
+        at_standard = source.errors[s][:, at] * -one_sweep / fit.linearisation.slope[s, at]
+        for sign, extreme in ((-1, np.fmin.reduce(sizes)), (1, np.fmax.reduce(sizes))):
+            element = at_standard * ((1 + sign * actual) / (1 + sign * problem.known[s, at])) ** 2
+            if not (is_extreme := sizes[s] == extreme).any():
+                continue
+            element = np.pad(element, ((0, len(errors) - len(element)), (0, 0)))
+            errors = np.where(is_extreme & (_size(element) < _size(errors)), element, errors)
+        found.append((influence, errors))
+    each = [Covariance.of(errors) for _, errors in found]
+    # √tr(AB) is the product of two parts' sizes where they point the same way, and 0 across.
+    together = sum(
+        2 * np.sqrt(np.maximum(a.trace_with(b), 0)) for a, b in itertools.combinations(each, 2)
+    )
+    factor = np.sqrt(1 + together / sum(covariance.trace for covariance in each))
+    return [(influence, np.nan_to_num(errors * factor)) for influence, errors in found]
+
+
+def _size(errors: Complex) -> Real:
+    size: Real = np.sqrt(squared(errors).sum(axis=0))
+    return size

@@ -1,0 +1,1 @@
+"""The tests of a fit: its lack of fit, outlying standards, and an operator's mistakes."""

@@ -1,0 +1,1 @@
+"""Files in and out: meters' exports, kits, results and saved calibrations."""

@@ -1,0 +1,338 @@
+"""A table's columns by what they mean, in SI units, including runs that stand side by side."""
+
+import itertools
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.arrays import Mask, Real, quiet
+from bilinear.base.errors import InputError, suggest, within
+from bilinear.base.findings import advice
+from bilinear.base.units import normalised, require_prefix
+from bilinear.gum.coverage import NEEDS_K, parse_coverage_factor
+from bilinear.io.columns.headings import (
+    ANGLES,
+    QUANTITY_UNITS,
+    Heading,
+    is_second_of_a_and_b,
+    parse_heading,
+    written_unit,
+)
+from bilinear.io.columns.named_columns import how_to_name
+from bilinear.io.columns.pair_values import Port
+from bilinear.io.tables.cells import looks_numeric, parse_number, plain_number
+from bilinear.io.tables.table import Table
+from bilinear.measurements.notes import Read
+from bilinear.measurements.pairs import PAIRS, UNITS, Pair
+
+_ABOUT_UNCERTAINTY = re.compile(
+    r"(?!u ?[(\[]m?v\b)((u|corr|dof)[_ (]|expanded_(standard|reading)|unc(?!omp|or))", re.I
+)
+_SAMPLE = 200
+_ROLES = ("", "standard_", "reading_")
+_UNCERTAINTY_HEADINGS = [
+    *(f"u_{role}{part}" for role in _ROLES for part in UNITS),
+    *(f"{kind}_{role}".strip("_") for kind in ("corr", "dof") for role in _ROLES),
+]
+Run = dict[int, Heading]
+_NUMBER = re.compile(r"[\s_.#-]{0,3}((run|ch|dut)[\s_#]?)?\d{1,3}(?= ?($|[(\[/]))", re.I)
+"""At the end of a name, as in 'Z1' or 'Phase run 2 (deg)'."""
+
+
+def repeats(table: Table, first: tuple[int, Heading], second: tuple[int, Heading]) -> bool:
+    """Whether two columns, each with its heading, hold the same values."""
+    if first[1].scale == second[1].scale and table.cells(first[0]) == table.cells(second[0]):
+        return True
+    a, b = (table.numbers(column) * heading.scale for column, heading in (first, second))
+    return bool(np.allclose(a, b, rtol=1e-5, atol=0, equal_nan=True))
+
+
+class Columns:
+    def __init__(
+        self,
+        table: Table,
+        port: Port | None = None,
+        reference: float = 50.0,
+        named: Mapping[int, Heading] | None = None,
+    ) -> None:
+        """`port` and `reference` (ohms) are for S-parameters. `named` is what the user says."""
+        self.table, self.notes, self.port = table, table.notes, port or Port()
+        self.index: dict[tuple[str, str, str], int] = {}
+        self.headings: dict[int, Heading] = {}
+        self.unknown: list[int] = []
+        self.possible_pairs = [pair for pair in PAIRS.values() if pair.domain != "s"]
+        self.possible_pairs += [self.port.pair(polar, reference) for polar in (False, True)]
+        named = named or {}
+        for column, heading in named.items():
+            self.assign(column, heading)
+        has_pair = bool(named and self.pairs(""))
+        texts = table.aliases or table.header
+        for column, text in enumerate(texts):
+            if column in named or column in table.spent:
+                continue
+            found = None if is_second_of_a_and_b(texts, column) else parse_heading(text)
+            overruled = (
+                found and named and (found.key in self.index or (has_pair and found.is_part))
+            )
+            if found and not overruled and found.port in (self.port.name, ""):
+                self.assign(column, found)
+            elif not found and not named and _ABOUT_UNCERTAINTY.match(text):
+                # Passing over a misspelt uncertainty would make the result's too small.
+                raise InputError(
+                    f"{table.place(None, column)}This is not a known column of uncertainty. "
+                    + suggest(text, _UNCERTAINTY_HEADINGS)
+                )
+            elif table.header[column] or any(cell.strip() for cell in table.cells(column)):
+                self.unknown.append(column)
+
+    def assign(self, column: int, heading: Heading) -> None:
+        table = self.table
+        if heading.problem:
+            raise InputError(table.place(None, column) + heading.problem)
+        if (other := self.index.get(heading.key)) is not None:
+            self._check_twin(other, column, heading)
+            return
+        self.index[heading.key], self.headings[column] = column, heading
+        if column in self.unknown:
+            self.unknown.remove(column)
+
+    def _check_twin(self, other: int, column: int, heading: Heading) -> None:
+        """A second column of one quantity may only repeat the first."""
+        table, first = self.table, self.headings[other]
+        if heading.quantity in ("name", "status"):
+            self.unknown.append(column)
+            return
+        if heading.is_expanded != first.is_expanded:
+            # Certificates and results give both u and U.
+            (standard, own), (expanded, _) = sorted(
+                [(other, first), (column, heading)], key=lambda one: one[1].is_expanded
+            )
+            cells = zip(table.cells(standard), table.cells(expanded), strict=True)
+            if all(u.strip() or not big_u.strip() for u, big_u in cells):
+                del self.headings[other]
+                self.index[own.key], self.headings[standard] = standard, own
+                self.unknown.append(expanded)
+                return
+        if not repeats(table, (other, first), (column, heading)):
+            raise how_to_name(
+                f"{table.place()}Columns {other + 1} and {column + 1} ({table.heading(other)}, "
+                f"{table.heading(column)}) hold the same quantity, and differ.",
+                table,
+                self.find("frequency"),
+            )
+
+    def note(self, kind: Read, **facts: Any) -> None:
+        if (note := kind(self.table.label, **facts)) not in self.notes:
+            self.notes.append(note)
+
+    def find(self, quantity: str, kind: str = "value", role: str = "") -> int | None:
+        return self.index.get((role, kind, "r" if quantity == "rs" else quantity))
+
+    def pair_columns(self, pair: Pair, role: str, kind: str = "value") -> list[int | None]:
+        found = [self.find(part, kind, role) for part in pair.parts]
+        if pair.name == "y-theta":
+            own = self.find("theta_y", kind, role)
+            # One angle beside both |Z| and |Y| is that of Z.
+            found[1] = own if own is not None or self.find("z", role=role) is not None else found[1]
+        elif pair.name == "s_mag-theta":
+            size = found[0] if found[0] is not None else self.find("s_db", kind, role)
+            found = [size, self.find("s_angle", kind, role)]
+        return found
+
+    def pairs(self, role: str) -> list[Pair]:
+        """The pairs for which both columns are there."""
+        return [pair for pair in self.possible_pairs if None not in self.pair_columns(pair, role)]
+
+    @quiet
+    def numbers(self, column: int) -> Real:
+        values = self._as_written(column)
+        if not self.headings[column].is_expanded:
+            return values
+        names = [text.strip().lower() for text in self.table.header]
+        own = [i for i, name in enumerate(names) if name == f"k_{self.headings[column].role}"]
+        own += [i for i, name in enumerate(names) if name == "k"]
+        k: Real = np.full(len(values), np.nan)
+        if own:
+            k[:] = self.table.parsed(own[0], self._coverage_factor)
+        self.table.require(np.isnan(values) | ~np.isnan(k), column, NEEDS_K)
+        self.unknown = [other for other in self.unknown if other not in own[:1]]
+        return values / k
+
+    def _coverage_factor(self, cell: str) -> float:
+        if not cell.strip(" -"):
+            return np.nan
+        return parse_coverage_factor(plain_number(cell.strip(), self.table.habits(cell)))
+
+    def require_prefix(self, column: int, of: int) -> None:
+        """Refuse an uncertainty in `column` that plainly lacks the prefix of its value's."""
+        table, heading = self.table, self.headings[column]
+        if heading.has_unit:
+            return
+        own = written_unit((table.aliases or table.header)[of])
+        cells = zip(table.cells(column, _SAMPLE), table.cells(of, _SAMPLE), strict=True)
+        for row, both in enumerate(cells):
+            u, value = (plain_number(normalised(cell), table.habits(cell)) for cell in both)
+            value += f" {own}" if looks_numeric(value) else ""
+            with within(table.place(row, column).removesuffix(": ")):
+                require_prefix(u, value, QUANTITY_UNITS[heading.quantity])
+
+    def _as_written(self, column: int) -> Real:
+        heading = self.headings[column]
+        if heading.kind == "u" and self.in_percent(column).any():
+            return np.array(self.table.parsed(column, partial(self._amount, heading)))
+        unit = QUANTITY_UNITS.get(heading.quantity) if heading.kind in ("value", "u") else None
+        values = self.table.numbers(column, unit, abs(heading.scale))
+        if heading.quantity == "s_db":
+            return np.power(10, values * heading.scale / 20)
+        if heading.quantity in ANGLES and heading.kind == "value" and not heading.has_unit:
+            if self._may_be_radians(column, values):
+                raise InputError(
+                    f"{self.table.place(None, column)}The angle may be in degrees or radians.",
+                    "Add (deg) or (rad) to the heading.",
+                    advice("For degrees, [pair=<PAIR>] will do too."),
+                )
+            self.note(Read.only_degrees, column=self.table.heading(column))
+        if 0 < abs(heading.scale) < 1:  # dividing by a power of ten rounds better
+            return values / float(f"{1 / heading.scale:.15g}")
+        return values * heading.scale
+
+    def _may_be_radians(self, column: int, values: Real) -> bool:
+        in_cells = any(re.search("deg|°|rad", cell) for cell in self.table.cells(column, 5))
+        return not in_cells and not (abs(values[abs(values) < 1e30]) > 2 * np.pi + 0.01).any()
+
+    def in_percent(self, column: int) -> Mask:
+        """(N,): the cells that end in % or ppm, as a spreadsheet shows them."""
+        cells = self.table.cells(column)
+        if not re.search("%|ppm", "".join(cells)):
+            return np.zeros(len(cells), bool)
+        return np.array([cell.strip().endswith(("%", "ppm")) for cell in cells])
+
+    def relative(self, column: int) -> Mask:
+        """(N,): where an uncertainty is a fraction of its value."""
+        heading = self.headings[column]
+        can_be = bool(QUANTITY_UNITS[heading.quantity]) or heading.quantity == "q"
+        return heading.relative | (self.in_percent(column) & can_be)
+
+    def _amount(self, heading: Heading, cell: str) -> float:
+        if cell.strip().endswith(("%", "ppm")):
+            return parse_number(cell, self.table.habits(cell), "")
+        unit = QUANTITY_UNITS[heading.quantity] if heading.scale == 1 else None
+        return parse_number(cell, self.table.habits(cell), unit) * heading.scale
+
+    def frequency(self, allow_zero: bool = False) -> Real | None:
+        if (column := self.find("frequency")) is None:
+            return None
+        values = self.numbers(column)
+        valid = ~((values < 0) | ((values == 0) & (not allow_zero)) | np.isinf(values))
+        self.table.require(
+            valid, column, "A frequency must be finite and above 0 Hz. Correct the row."
+        )
+        return values
+
+    def choose(self, pair: Pair, role: str) -> None:
+        """Let the user's pair say what the headings leave open: series or parallel, degrees."""
+        first = pair.parts[0]
+        if first in ("cs", "cp", "ls", "lp") and self.find(first, role=role) is None:
+            for kind in ("value", "u"):
+                if (column := self.index.pop((role, kind, first[0]), None)) is not None:
+                    self.assign(column, replace(self.headings[column], quantity=first))
+        lacks_rp = pair.parts[1] == "rp" and self.find("rp", role=role) is None
+        if lacks_rp and not self.pairs(role) and (role, "value", "r") in self.index:
+            column = self.index.pop((role, "value", "r"))
+            self.assign(column, replace(self.headings[column], quantity="rp"))
+        if pair.parts[1] == "theta" and (column := self.find("theta", role=role)) is not None:
+            self.headings[column] = replace(self.headings[column], has_unit=True)
+
+
+def one_run_each(table: Table) -> list[Table]:
+    """A table for each run, named by the row above the headings; or the table as it is."""
+    headings = map(parse_heading, table.aliases or table.header)
+    if not table.aliases and not any(heading and heading.is_part for heading in headings):
+        unnumbered = replace(table, aliases=[_NUMBER.sub("", text) for text in table.header])
+        found = _split(unnumbered)
+        return [table] if found[0] is unnumbered else found
+    return _split(table)
+
+
+def _split(table: Table) -> list[Table]:
+    runs = _runs(table)
+    parts = [[(i, heading) for i, heading in run.items() if heading.is_part] for run in runs]
+    kinds = {tuple((heading.key, heading.port) for _, heading in own) for own in parts}
+    if len(runs) < 2 or len(kinds) > 1 or len(parts[0]) < 2 or _only_repeat(table, runs, parts):
+        return [table]
+    starts = [0, *(min(run) for run in runs[1:]), len(table.header)]
+    spans = [range(start, end) for start, end in itertools.pairwise(starts)]
+    names = [_title(table, run) for run in runs]
+    if "" in names or len(set(names)) < len(names):
+        names = [f"run {number}" for number in range(1, len(runs) + 1)]
+    # A frequency or a name that is given only once serves every run.
+    places = {
+        quantity: [i for run in runs for i, heading in run.items() if heading.quantity == quantity]
+        for quantity in ("frequency", "name")
+    }
+    if len(places["frequency"]) not in (0, 1, len(runs)):
+        return [table]
+    common = {quantity: own[0] for quantity, own in places.items() if len(own) == 1}
+    has_names = len(places["name"]) > 1
+    found = []
+    for own, span, name in zip(parts, spans, names, strict=True):
+        others = set(range(len(table.header))) - set(span) - set(common.values())
+        one = replace(table, spent=table.spent | others, parts=[table], notes=list(table.notes))
+        if (filled := filled_rows(table, [column for column, _ in own])).any():
+            found.append((one if has_names else _named(one, name, common.get("name"))).only(filled))
+    return found or [table]
+
+
+def filled_rows(table: Table, columns: list[int]) -> Mask:
+    """(N,): where any of these columns has something. A shorter run leaves its last rows empty."""
+    cells = zip(*map(table.cells, columns), strict=True)
+    return np.array([bool("".join(row).strip()) for row in cells])
+
+
+def _title(table: Table, run: Run) -> str:
+    """The cell above its values, or else above its frequency."""
+    columns = sorted((i for i in run if i < len(table.titles)), key=lambda i: not run[i].is_part)
+    return next(filter(None, (table.titles[i] for i in columns)), "")
+
+
+def _runs(table: Table) -> list[Run]:
+    """A new one starts where a heading comes again."""
+    runs: list[Run] = [{}]
+    for column, text in enumerate(table.aliases or table.header):
+        if column in table.spent or (heading := parse_heading(text)) is None:
+            continue
+        if any((one.key, one.port) == (heading.key, heading.port) for one in runs[-1].values()):
+            runs.append({})
+        runs[-1][column] = heading
+    return runs
+
+
+def _only_repeat(table: Table, runs: list[Run], parts: list[list[tuple[int, Heading]]]) -> bool:
+    """Whether it is one reading in other units or words. Two runs may agree, and are still two."""
+    texts = table.aliases or table.header
+    spellings = {tuple(texts[column] for column, _ in own) for own in parts}
+    titles = {_title(table, run) for run in runs}
+    if len(spellings) == 1 or (len(titles) == len(runs) and "" not in titles):
+        return False
+    try:
+        return all(
+            repeats(table, a, b) for own in parts[1:] for a, b in zip(parts[0], own, strict=True)
+        )
+    except InputError:  # The cells have units, which differ.
+        return False
+
+
+def _named(table: Table, run: str, column: int | None) -> Table:
+    """With a column of names: the run's, after any that the rows have in `column`."""
+    own = [""] * len(table.lines) if column is None else table.text(column)
+    return replace(
+        table,
+        header=[*table.header, "name"],
+        aliases=table.aliases and [*table.aliases, "name"],
+        columns=[*table.columns, [f"{name} {run}".strip() for name in own]],
+        spent=table.spent if column is None else table.spent | {column},
+    )

@@ -1,0 +1,113 @@
+"""Impedances as a file gives them: for each row a pair and its two values, of a chosen port."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bilinear.base.arrays import Complex, Integers, Mask, Real, quiet
+from bilinear.base.errors import InputError
+from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.measurements.pairs import Pair
+
+OVERLOAD = 1e30
+"""SCPI writes 9.9E37 for no result, and no real reading comes near this."""
+
+
+@dataclass
+class Measured:
+    pairs: list[Pair]
+    which: Integers
+    """(N,): each row's place in `pairs`; −1 for an invalid row."""
+    values: Real
+    """(N, 2)."""
+    u: Real | None = None
+    """(N, 2); NaN where not stated."""
+    corr: Real | float = 0.0
+    dof: Real | float = np.inf
+
+    @classmethod
+    def of(cls, pair: Pair, first: Real, second: Real) -> "Measured":
+        values = np.stack([first, second], axis=1)
+        return cls([pair], np.where((abs(values) < OVERLOAD).all(axis=1), 0, -1), values)
+
+    @quiet
+    def impedance(self, frequency: Real) -> tuple[Complex, Real | None, Real | float]:
+        """Z (N,), u of R and X (N, 2) and their correlation. A part without u adds nothing."""
+        z = np.full(len(self.which), complex(np.nan, np.nan))
+        u = None if self.u is None else np.full(self.u.shape, np.nan)
+        corr = np.zeros(len(z))
+        for place, pair in enumerate(self.pairs):
+            rows = np.flatnonzero(self.which == place)
+            first, second = self.values[rows].T
+            z[rows], by_parts = pair.to_impedance(first, second, frequency[rows])
+            if self.u is None or u is None:
+                continue
+            own_u, own_corr = np.nan_to_num(self.u[rows]), np.broadcast_to(self.corr, z.shape)[rows]
+            if pair.name != "r-x":
+                steps = errors_from(own_u, own_corr)
+                spread = Covariance.of(steps.real * by_parts[0] + steps.imag * by_parts[1])
+                own_u, own_corr = spread.u, np.nan_to_num(spread.corr)
+            u[rows], corr[rows] = own_u, own_corr
+            u[np.isnan(self.u).all(axis=1)] = np.nan
+        return z, u, 0.0 if u is None else corr
+
+    @property
+    def half_stated(self) -> Mask:
+        """(N,): u is given for one part only."""
+        if self.u is None:
+            return np.zeros(len(self.which), bool)
+        half: Mask = np.isnan(self.u).sum(axis=1) == 1
+        return half
+
+
+def join_measured(parts: Sequence[Measured]) -> Measured:
+    """One after another."""
+    pairs = list(dict.fromkeys(pair for part in parts for pair in part.pairs))
+    which = [np.array([*map(pairs.index, part.pairs), -1])[part.which] for part in parts]
+    u = [np.full(part.values.shape, np.nan) if part.u is None else part.u for part in parts]
+    corr, dof = (
+        np.concatenate([np.broadcast_to(getattr(part, name), part.which.shape) for part in parts])
+        for name in ("corr", "dof")
+    )
+    stated = any(part.u is not None for part in parts)
+    values = np.concatenate([part.values for part in parts])
+    return Measured(
+        pairs, np.concatenate(which), values, np.concatenate(u) if stated else None, corr, dof
+    )
+
+
+@dataclass(frozen=True)
+class Port:
+    number: int = 1
+    fixture: Literal["", "shunt", "series"] = ""
+    given: bool = False
+
+    @property
+    def indices(self) -> tuple[int, int]:
+        """The row and column of the S matrix, from 1."""
+        return (2, 1) if self.fixture else (self.number, self.number)
+
+    @property
+    def name(self) -> str:
+        return "{}{}".format(*self.indices)
+
+    @property
+    def option(self) -> str:
+        return self.fixture or str(self.number)
+
+    def pair(self, polar: bool, reference: float) -> Pair:
+        return Pair(("s_mag", "theta") if polar else ("s_re", "s_im"), "s", reference, self.fixture)
+
+
+def checked_port(given: int | str | None) -> Port:
+    text = str(given).strip().lower()
+    if given is None:
+        return Port()
+    if text in ("shunt", "series"):
+        return Port(fixture="shunt" if text == "shunt" else "series", given=True)
+    if not re.fullmatch(r"[1-9][0-9]{0,2}", text):
+        raise InputError(f"port is '{given}'. Give a port's number from 1, or shunt, or series.")
+    return Port(int(text), given=True)

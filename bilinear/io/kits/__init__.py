@@ -1,0 +1,1 @@
+"""The kit file, and its standards' values at given frequencies and conditions."""

@@ -1,0 +1,127 @@
+"""Corrected devices as a kit of working standards, with the errors that they share."""
+
+import json
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.arrays import Complex, Integers, quiet
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
+from bilinear.base.units import hertz
+from bilinear.core.transform import reflection_slope
+from bilinear.correction.conformity import UNDECIDABLE
+from bilinear.correction.correction import Correction, unmeasured_in
+from bilinear.correction.propagation import Devices
+from bilinear.fitting.chance import flags_by_chance
+from bilinear.fitting.influence import Influence, as_one_influence
+from bilinear.fitting.sources import OF_STANDARDS
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, fingerprint
+from bilinear.io.files import FilePath, toml_inline, write_text
+from bilinear.io.kits.kit_file import KIT_VERSION
+from bilinear.measurements.readings import devices_of
+from bilinear.version import __version__
+
+
+@quiet
+def write_working_kit(result: Correction, path: FilePath) -> None:
+    fit, readings, _ = result.origin
+    barring = UNDECIDABLE ^ flags_by_chance(fit)
+    if (unfit := (result.flag_bits & barring > 0) | ~np.isfinite(result.u.sum(axis=1))).any():
+        row = int(unfit.argmax())
+        raise InputError(
+            f"{path}: '{result.names[row]}' at {hertz(result.frequency[row])} is "
+            f"{' and '.join(result.flags[row])}, so it cannot be a standard.",
+            "Deal with that flag first.",
+        )
+    errors = list(_errors_to_hand_on(result))
+    lines = [
+        f"# Working standards, written by bilinear {__version__}. Each error keeps its identity, "
+        "so",
+        "# that what the standards share does not average down. Other standards may be added "
+        "below.",
+        f"version = {KIT_VERSION}",
+    ]
+    for name, rows in devices_of(readings).items():
+        rows = rows[np.argsort(result.frequency[rows])]
+        if not name or name in ("version", "description"):
+            raise InputError(
+                f"{readings.provenance.place()}A standard cannot be named '{name}'.",
+                advice("Add a column of names, or give [names=file]."),
+            )
+        if not (np.diff(result.frequency[rows]) > 0).all():
+            raise InputError(
+                f"{path}: '{name}' has several results at one frequency.", advice("Add [mean].")
+            )
+        gaps = unmeasured_in(result[rows])
+        table = {
+            "description": "Working standard",
+            "left_out": list(gaps.left_out),
+            **({"assumed": list(gaps.assumed)} if gaps.assumed else {}),
+            "frequency_hz": result.frequency[rows],
+            "r": result.z.real[rows],
+            "x": result.z.imag[rows],
+        }
+        lines += [
+            "",
+            f"[{toml_inline(name)}]",
+            *(f"{key} = {toml_inline(one)}" for key, one in table.items()),
+        ]
+        entries = (entry for one in errors for entry in _entries(one, name, rows))
+        lines += ["errors = [", *(f"  {toml_inline(entry)}," for entry in entries), "]"]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict[str, Any]]:
+    """One for each variable that moves this device."""
+    is_own, key = error.scope is Scope.device, error.identity.key
+    for variable, moved in enumerate(error.errors[:, rows]):
+        if moved.any():
+            yield {
+                "name": f"{name}: {error.label}" if is_own else str(error.label),
+                "origin": error.identity.origin,
+                "key": json.dumps([*key, name] if is_own else key),
+                "variable": variable,
+                "dof": float(error.dof[rows].min()),
+                "pool": fingerprint(error.pool)[:16] if error.pool else "",
+                "distribution": error.distribution,
+                "r": moved.real,
+                "x": moved.imag,
+            }
+
+
+def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
+    """With errors (k, N) in ohms. From here on, each spans the sweep, as a certificate's does.
+
+    Under `Scope.device`, each device has variables of its own.
+    """
+    fit, readings, interpolate = result.origin
+    devices = Devices.of(fit, readings, interpolate)
+    slope = reflection_slope(result.z, devices.z0)
+    of_the_day: dict[tuple[Kind, Hashable], list[Influence]] = {}
+
+    def handed_on(
+        source: Source[Complex], key: tuple[Any, ...], label: str, scope: Scope = Scope.sweep
+    ) -> Source[Complex]:
+        identity = Identity(Kind.value, key, source.identity.origin or fit.fingerprint)
+        return replace(
+            source, identity=identity, label=Label(label), errors=source.errors / slope, scope=scope
+        )
+
+    for one in fit.influences:
+        if one.kind in OF_STANDARDS:
+            estimate = one.pool if np.isinf(one.dof).all() else one.estimate
+            of_the_day.setdefault((one.kind, estimate), []).append(one)
+            continue
+        key = one.identity.key if one.kind is Kind.value else (one.kind.name, *one.identity.key)
+        carried = one.carried(devices.carry_as_one(one.errors), devices.dof(one))
+        yield handed_on(carried, key, str(one.label))
+    for number, ((kind, _), group) in enumerate(of_the_day.items()):
+        # A sum of several errors is nearly normal.
+        merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
+        yield handed_on(merged, (kind.name, number), f"earlier {group[0].label.source}")
+    occasion = fingerprint(readings.z)[:16]
+    for number, own in enumerate(devices.own):
+        yield handed_on(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)

@@ -1,0 +1,107 @@
+"""The one way in for a file of readings, whatever wrote it."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from bilinear.base.arrays import quiet
+from bilinear.base.errors import InputError
+from bilinear.io.columns.headings import is_known, role_of
+from bilinear.io.files import FilePath, decode_text, naming_encodings, read_bytes
+from bilinear.io.readers.general import from_tables
+from bilinear.io.readers.meters import LAYOUTS, ivium
+from bilinear.io.readers.sweep import Hints, Sweep, TextFile
+from bilinear.io.tables.find_table import Tables, read_sheet
+from bilinear.io.tables.table import frame_table, is_frame
+from bilinear.io.tables.workbook import is_workbook
+from bilinear.measurements.notes import Read
+
+
+@quiet
+@naming_encodings()
+def read_sweep(path: FilePath, hints: Hints) -> Sweep:
+    """From a file, or from a DataFrame in its place."""
+    sweep = (
+        from_tables(Tables([frame_table(path)]), hints) if is_frame(path) else _read(path, hints)
+    )
+    if (sweep.measured.which < 0).all():
+        sweep.notes.append(Read.no_valid_row(sweep.label))
+    return sweep
+
+
+def _read(path: FilePath, hints: Hints) -> Sweep:
+    label = str(path)
+    data, file = read_bytes(path)
+    refuse_session_file(data, label)
+    sheet = read_sheet(data, label, role_of, hints.sheet) if is_workbook(data) else None
+    if sheet:
+        text, notes, hints = sheet.text, sheet.notes, replace(hints, sheet=None)
+    else:
+        text, notes = decode_text(ivium.without_binary(data), path)
+    del data
+    source = TextFile(label, text, hints)
+    layout = next((layout for layout in LAYOUTS if layout.recognises(source)), None)
+    if sheet and not layout:
+        return replace(from_tables(sheet.tables, hints), file=file)
+    if layout:
+        sweep = layout.read(source)
+        sweep.understood.insert(0, f"layout: {layout.NAME}")
+    else:
+        sweep = from_tables(with_complex_split(source.tables()), hints)
+    return replace(sweep, file=file, notes=notes + sweep.notes)
+
+
+_EXPORTS = {
+    (".mpr",): "EC-Lab data. Use Experiment > Export as Text, which writes .mpt",
+    (".bode", ".bode3", ".bodex"): "a Bode Analyzer Suite session. Use Export > CSV",
+    (".dwf3work", ".dwf3imp"): "a WaveForms workspace. Use File > Export in Impedance, as CSV",
+    (".pssession",): "a PSTrace session. Export the data to CSV",
+    (".nox",): "a NOVA file. Export the FRA data as ASCII",
+    (".ism",): "a Thales spectrum. Export it as an ASCII list",
+    (".mdat",): "a ZView archive. Save each sweep as a .z file",
+    (".sta", ".csa"): "an analyser's state. Save the trace data as CSV or Touchstone",
+    (".sdatb", ".sdatx"): "VNA Tools data. Save it as .sdatcv or Touchstone",
+    (".h5", ".hdf5", ".mat"): "HDF5 or MATLAB data. Save the sweep as CSV",
+    (".ntwk", ".pkl", ".pickle"): "a pickle, which is not safe to open. Write Touchstone or CSV",
+}
+_MAGIC = {b"BIO-LOGIC MODULAR FILE": ".mpr", b"\x89HDF": ".h5", b"MATLAB 5": ".mat"}
+
+
+def refuse_session_file(data: bytes, label: str) -> None:
+    suffix = next((s for magic, s in _MAGIC.items() if data.startswith(magic)), Path(label).suffix)
+    for suffixes, remedy in _EXPORTS.items():
+        if suffix.lower() in suffixes:
+            raise InputError(f"{label}: This is {remedy}, and give that file.")
+
+
+_IMAGINARY_END = re.compile(r"[\d.][ij]\)?\s*$")
+_ROWS_TRIED = 100
+
+
+def with_complex_split(tables: Tables) -> Tables:
+    """Each such column holds its real part. The imaginary part is added after the last column, so
+    that the others keep their numbers.
+    """
+    for table in tables.found:
+        for column, heading in enumerate(list(table.header)):
+            if is_known(f"real {heading}") and any(
+                map(_IMAGINARY_END.search, table.cells(column, _ROWS_TRIED))
+            ):
+                real, imag = zip(*table.parsed(column, _parts), strict=True)
+                table.header = [*table.header, f"imag {heading}"]
+                table.header[column] = f"real {heading}"
+                columns = [*table.columns, list(imag)]
+                columns[column] = list(real)
+                table.columns = columns
+    return tables
+
+
+def _parts(cell: str) -> tuple[str, str]:
+    text = re.sub(r"i(?=\)?$)", "j", cell.replace(" ", "").replace("+-", "-"))
+    try:
+        value = complex(text or "nan")
+    except ValueError:
+        raise InputError(
+            f"'{cell.strip()[:40]}' is not a complex number. Write it like 30-40j."
+        ) from None
+    return repr(value.real), repr(value.imag)

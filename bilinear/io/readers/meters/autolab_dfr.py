@@ -1,0 +1,37 @@
+"""The .dfr files of Eco Chemie's FRA program for the Autolab.
+
+Each number has a line. After "VERSION8.0", the number of points and one more count, a point has
+nine: the frequency, Z', −Z'', and six that are not of the impedance.
+"""
+
+import re
+
+from bilinear.base.errors import InputError
+from bilinear.io.readers.general import from_tables
+from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.tables.find_table import Tables
+from bilinear.io.tables.table import made_table
+from bilinear.measurements.notes import Read
+
+NAME = "Autolab FRA"
+_HEADINGS, _EACH = ("frequency (Hz)", "Z' (ohm)", "-Z'' (ohm)"), 9
+
+
+def recognises(file: TextFile) -> bool:
+    return bool(re.match(r"\s*VERSION ?8\.0\s+\d{1,9}\s+\d+\s", file.head))
+
+
+def read(file: TextFile) -> Sweep:
+    lines = [(n, line.strip()) for n, line in enumerate(file.text.split("\n"), 1) if line.strip()]
+    count = int(lines[1][1]) if len(lines) > 3 and lines[1][1].isdecimal() else 0
+    body = lines[3 : 3 + count * _EACH]
+    if not count or len(body) < count * _EACH:
+        raise InputError(
+            f"{file.label}: The file does not hold the points that it announces. Save it again."
+        )
+    columns = {name: [text for _, text in body[i::_EACH]] for i, name in enumerate(_HEADINGS)}
+    table = made_table(file.label, columns, [number for number, _ in body[::_EACH]])
+    notes = [Read.untried(file.label, layout=NAME)]
+    if rest := [number for number, _ in lines[3 + len(body) :]]:
+        notes.append(Read.other_numbers(file.label, rows=rest))
+    return from_tables(Tables([table], notes), file.hints)

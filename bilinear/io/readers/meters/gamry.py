@@ -1,0 +1,33 @@
+"""Gamry's .DTA files (Gamry Framework help, "The EIS Data Curve").
+
+The file starts with "EXPLAIN", and holds tab-separated objects. The impedance is in the table
+ZCURVE, under a row of names and a row of units; Zimag has its sign. Other tables hold the open
+circuit voltage or waveforms. Numbers follow the computer's decimal mark.
+"""
+
+import re
+
+from bilinear.base.errors import InputError
+from bilinear.io.readers.general import from_tables, with_aliases
+from bilinear.io.readers.sweep import Sweep, TextFile
+
+NAME = "Gamry"
+
+
+def recognises(file: TextFile) -> bool:
+    return file.head.lstrip().startswith("EXPLAIN")
+
+
+def read(file: TextFile) -> Sweep:
+    if not re.search(r"^ZCURVE", file.text, re.M):
+        raise InputError(
+            f"{file.label}: There is no table ZCURVE. Give the file of an EIS experiment."
+        )
+    return from_tables(with_aliases(file.tables(), _alias), file.hints)
+
+
+def _alias(heading: str) -> str:
+    name = heading.partition(" ")[0]
+    if name == "Zphz":  # its degree sign comes in many code pages
+        return "Z phase (deg)"
+    return heading if name in ("Freq", "Zreal", "Zimag", "Zmod") else ""

@@ -1,0 +1,1 @@
+"""Standards and readings as data, before anything is fitted."""

@@ -1,0 +1,119 @@
+"""How a standard's value follows time, temperature, pressure and test current.
+
+After equations 1 to 5 of the final report on AFRIMETS.EM-S1 (Khoza and Abdel Mageed), applied to
+each part of an impedance:
+
+    y = y₀ + m·Δt + a·ΔT + b·ΔT² + g·ΔP + c·ΔI
+"""
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.errors import InputError
+
+VARIABLES = {"date": "day", "temperature": "K", "pressure": "hPa", "current": "A"}
+"""The conditions, and the unit of a difference in each."""
+LAWS = {
+    "drift": ("date", 1),
+    "temperature_coefficient": ("temperature", 1),
+    "temperature_coefficient2": ("temperature", 2),
+    "pressure_coefficient": ("pressure", 1),
+    "current_coefficient": ("current", 1),
+}
+"""Each coefficient's variable, and the power of its difference."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """The day and the room: temperature in °C, pressure in hPa, test current in amperes.
+
+    The `u_` fields are their standard uncertainties, in the same units.
+    """
+
+    date: datetime.date | None = None
+    temperature: float | None = None
+    pressure: float | None = None
+    current: float | None = None
+    u_temperature: float | None = None
+    u_pressure: float | None = None
+    u_current: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.date is not None and not isinstance(self.date, datetime.date):
+            raise InputError(f"date is {self.date!r}. Give a datetime.date.")
+        for name, value in vars(self).items():
+            if name != "date" and value is not None:
+                least = -273.15 if name == "temperature" else 0
+                if not least <= value < math.inf:
+                    raise InputError(f"{name} is {value:g}. Give a finite number from {least} up.")
+
+    def value(self, variable: str) -> float | None:
+        """The condition as a number; a date in days."""
+        if variable == "date":
+            return None if self.date is None else float(self.date.toordinal())
+        value: float | None = getattr(self, variable)
+        return value
+
+    def u(self, variable: str) -> float | None:
+        u: float | None = getattr(self, f"u_{variable}", 0.0)
+        return u
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A figure in a part's unit, or as a fraction of the part's value."""
+
+    size: float
+    relative: bool = False
+
+    def of(self, value: Any) -> Any:
+        return self.size * value if self.relative else self.size * np.ones_like(value)
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    law: str
+    amount: Amount
+    """Per unit of the variable, to the law's power."""
+    u: Amount | None = None
+    dof: float = math.inf
+    scatter: float | None = None
+    """Of a history about its line, in the part's unit."""
+    mean_day: float = 0.0
+    """Of that history, as an ordinal."""
+
+    @property
+    def variable(self) -> str:
+        return LAWS[self.law][0]
+
+    def lever(self, differences: Mapping[str, float]) -> float:
+        """What multiplies the coefficient: Δ or Δ²."""
+        return float(differences[self.variable] ** LAWS[self.law][1])
+
+    def lever_slope(self, differences: Mapping[str, float]) -> float:
+        power = LAWS[self.law][1]
+        return float(power * differences[self.variable] ** (power - 1))
+
+
+def condition_changes(origin: Conditions, now: Conditions) -> dict[str, float]:
+    """now − origin, for each variable that both give."""
+    pairs = {name: (origin.value(name), now.value(name)) for name in VARIABLES}
+    return {name: b - a for name, (a, b) in pairs.items() if a is not None and b is not None}
+
+
+def fitted_drift(days: Sequence[float], values: Sequence[float]) -> Coefficient:
+    """The slope of y − ȳ = m·(t − t̄) by least squares, with u from the scatter about the line."""
+    t, y = np.array(days) - np.mean(days), np.array(values) - np.mean(values)
+    if not t.any():
+        raise InputError("A drift needs values from two or more dates. Add one.")
+    rate, dof = float(t @ y / (t @ t)), len(t) - 2
+    if dof == 0:
+        return Coefficient("drift", Amount(rate))
+    scatter = math.sqrt(np.sum((y - rate * t) ** 2) / dof)
+    u = Amount(scatter / math.sqrt(t @ t))
+    return Coefficient("drift", Amount(rate), u, dof, scatter, float(np.mean(days)))

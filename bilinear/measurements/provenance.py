@@ -1,0 +1,169 @@
+"""Where readings came from: their files, their lines, and the digits that they were written to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.arrays import Array, Complex, Integers, Real
+from bilinear.base.errors import InputError, listing
+from bilinear.base.findings import Finding, Text, joined
+from bilinear.base.options import Setting
+from bilinear.measurements.notes import Read
+
+CORRECTED_MARK = "! Corrected by bilinear"
+"""The comment by which a Touchstone file of results is known."""
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenDigits:
+    """How readings stood in their file.
+
+    The shape S is (N,) for `Readings` and (F, n) for `Standards`. A first axis of 2 runs over the
+    two parts of each reading's own pair.
+
+    Attributes
+    ----------
+    pair : ndarray of Pair or None, shape S
+        The pair that the reading was written in. None where there is no valid reading.
+    values : ndarray, shape (2, *S)
+        The two parts as written, in SI units and degrees.
+    step : ndarray, shape (2, *S)
+        One unit of each part's last digit, in the same units. NaN where the text shows none: for
+        numbers from a DataFrame, for a column of 15 digits or more, and for one of bare zeros.
+    change : ndarray of complex, shape (2, *S)
+        The change of Z in ohms that `step` makes, (∂Z/∂part)·step; of Y in siemens at an ideal
+        open. The standard uncertainty from rounding is change/√12.
+    most_digits : ndarray of int, shape S
+        The most significant digits of any cell in the reading's two columns. The trailing zeros of
+        a whole number do not count, so that a nominal '1000' has one.
+    """
+
+    pair: Array
+    values: Real
+    step: Real
+    change: Complex
+    most_digits: Integers
+
+    @classmethod
+    def unknown(cls, count: int) -> WrittenDigits:
+        """Return those of so many readings that have no text."""
+        values, step = np.full((2, 2, count), np.nan)
+        change = np.full((2, count), np.nan, complex)
+        return cls(np.full(count, None), values, step, change, np.zeros(count, np.int64))
+
+    def at(self, index: Any) -> WrittenDigits:
+        """Return those of the readings that an index into the shape S picks."""
+        return self.rearranged(lambda array, _: array[index])
+
+    def rearranged(self, move: Callable[[Array, Any], Array]) -> WrittenDigits:
+        """Apply `move(array, fill)` to each array of shape S; `fill` stands for no reading."""
+        values, step, change = (
+            np.stack([move(part, np.nan) for part in both])
+            for both in (self.values, self.step, self.change)
+        )
+        return WrittenDigits(move(self.pair, None), values, step, change, move(self.most_digits, 0))
+
+
+def join_digits(parts: Sequence[tuple[WrittenDigits | None, int]]) -> WrittenDigits | None:
+    """Join the digits of several sets of readings, each given with its length."""
+    if not any(digits for digits, _ in parts):
+        return None
+    each = [vars(digits or WrittenDigits.unknown(count)).values() for digits, count in parts]
+    return WrittenDigits(*(np.concatenate(arrays, axis=-1) for arrays in zip(*each, strict=True)))
+
+
+@dataclass(frozen=True)
+class ReadAs:
+    """How a file was read, where it could have been read another way."""
+
+    port: str = ""
+    """As its option takes it, for S-parameters of which there was a choice."""
+    headings: tuple[str, ...] = ()
+    columns: str = ""
+    """As the user named them."""
+    is_result: bool = False
+    """It is a file of corrected values."""
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    files: tuple[InputFile, ...] = ()
+    notes: tuple[Finding, ...] = ()
+    """What was assumed or applied in reading."""
+    label: str = ""
+    """How messages name the input."""
+    lines: Integers | None = None
+    """The file's row number of each element of the data."""
+
+    sweeps: tuple[str, ...] = ()
+    """For standards from several files, the label of each column's."""
+
+    read_as: tuple[ReadAs, ...] = ()
+    dates: Array | None = None
+    """For standards, (F, n): each reading's date as it was written."""
+    digits: WrittenDigits | None = None
+
+    def place_of_column(self, column: int, at: Integers) -> str:
+        """As `place`, for one column of standards at some frequencies."""
+        if self.sweeps:
+            return f"{self.sweeps[column]}: " if self.sweeps[column] else ""
+        return self.place((at, column))
+
+    def place(self, index: object = None) -> str:
+        """'standards.csv, rows 3, 4: ', to start a message about the elements at `index`."""
+        if self.lines is None or index is None:
+            return f"{self.label}: " if self.label else ""
+        lines = sorted(set(self.lines[index].ravel().tolist()) - {0})  # type: ignore[call-overload]
+        return f"{self.label}, {'rows' if len(lines) > 1 else 'row'} {listing(lines)}: "
+
+
+def require_every_row(notes: Iterable[Finding]) -> None:
+    """Before a verdict: a row that was dropped on its looks alone might have failed."""
+    notes = list(notes)
+    if dropped := Read.commented_out.among(notes) + Read.footer.among(notes):
+        raise InputError(
+            f"{dropped[0]} That could change the verdict.",
+            "Delete such a row. If it is a result, complete it or remove its comment sign.",
+        )
+    if unnamed := Read.unnamed_rows.among(notes):
+        raise InputError(f"{unnamed[0].headline} That could change the verdict.", "Name each row.")
+
+
+def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]:
+    """The options with which the standards were read, and files of the same kind were not."""
+    found, ports = {}, {one.port for one in standards.read_as} - {""}
+    for device in devices.read_as:
+        if ports and device.port and device.port not in ports:
+            found["port"] = min(ports)
+        for one in standards.read_as:
+            if one.columns and not device.columns and any(one.headings):
+                found |= {"columns": one.columns} if one.headings == device.headings else {}
+    return found
+
+
+def as_options(options: dict[str, str]) -> Text:
+    return joined(Text(Setting(key, value)) for key, value in options.items())
+
+
+def require_alike(standards: Provenance, devices: Provenance) -> None:
+    """Refuse what is not a meter's own readings, read as those of the standards were."""
+    if any(one.is_result for one in devices.read_as):
+        raise InputError(
+            f"{devices.label or 'One of the files'} holds results that are already corrected.",
+            "Give the meter's own readings.",
+        )
+    if options := unlike_options(standards, devices):
+        raise InputError(
+            f"{devices.place()}These readings were not read as the calibration's standards were.",
+            Text("Read them with ", as_options(options), "."),
+        )

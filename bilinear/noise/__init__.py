@@ -1,0 +1,1 @@
+"""Estimates of the meter's noise and nonlinearity, from standards and from devices."""

@@ -1,0 +1,78 @@
+"""What is assumed of a source of error that was neither measured nor stated.
+
+Each size is a Type B evaluation from general knowledge of that kind of instrument (JCGM 100,
+4.3.1). They are generous, so that an interval is too wide rather than too narrow.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bilinear.noise.data_sheet import Band
+from bilinear.noise.linearity import Contact
+
+Instrument = Literal["lcr", "vna", "converter"]
+
+
+@dataclass(frozen=True)
+class GenerousLimits:
+    """The assumed sizes for one kind of instrument."""
+
+    load: float
+    """Rectangular limit on a load that has no uncertainty: a fraction of |Z|, and radians."""
+    parasitics: Contact | None
+    """Rectangular limits on the L and C of each standard that is known only by its name."""
+    linearity: Band
+    """Rectangular limit on the error of each reading that the bilinear transform leaves."""
+    contact: Contact
+    """Standard uncertainties of one connection."""
+    meter: Band
+    """Rectangular limit on the error of a reading that no calibration corrects."""
+
+
+def _in_reflection(limit: float, z0: float = 50.0) -> Band:
+    """Return a limit on Γ as a data sheet has it: δZ/|Z| ≤ limit·(|Z| + z0)²/(2·z0·|Z|)."""
+    return Band(rel=limit, short=limit * z0 / 2, open=limit / (2 * z0))
+
+
+GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
+    "lcr": GenerousLimits(
+        # The commonest tolerance of a metal-film resistor.
+        load=0.01,
+        # A part's leads are within the contact's inductance and capacitance.
+        parasitics=None,
+        # Basic accuracy is 0.05 % for a Keysight E4980A or a GW Instek LCR-6000, and 0.2 % for a
+        # Stanford Research SR715. Nonlinearity is only a part of that.
+        linearity=Band(0.003),
+        # Clips or a spring fixture, with a millimetre or two of play in the leads.
+        contact=Contact(1e-3, 2e-9, 20e-15),
+        # The same data sheets reach about 1 % towards the ends of their ranges.
+        meter=Band(0.01),
+    ),
+    "vna": GenerousLimits(
+        # A return loss of 40 dB.
+        load=0.02,
+        # An uncharacterised coaxial open has about 50 fF of fringing capacitance, and a short or
+        # a load up to about 0.1 nH. The limits are twice those.
+        parasitics=Contact(0.0, 0.2e-9, 100e-15),
+        # Receivers are linear to about 0.05 dB, which is 0.006 of a full reflection.
+        linearity=_in_reflection(0.006),
+        # A coaxial connector that repeats to about −45 dB at 18 GHz.
+        contact=Contact(10e-3, 5e-12, 2e-15),
+        # What a simple kit leaves of the analyser's own calibration: about −30 dB.
+        meter=_in_reflection(0.03),
+    ),
+    "converter": GenerousLimits(
+        load=0.01,
+        parasitics=None,
+        # The AD5933 is specified at 0.5 % (typical), at the impedance where its gain was set.
+        linearity=Band(0.02),
+        # Jumper wires, screw terminals or an analogue switch.
+        contact=Contact(0.1, 20e-9, 0.5e-12),
+        # One gain factor for all frequencies and impedances.
+        meter=Band(0.05),
+    ),
+}
+
+NOISE_FLOORS = Band(short=1e-3, open=1e-9)
+"""Where the readings show no noise, the assumed limit must cover that too, and noise does not fall
+with |Z| or |Y| for ever. The three data sheets above have floors of about 1 mΩ and 1 nS."""

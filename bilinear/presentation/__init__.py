@@ -1,0 +1,1 @@
+"""Results for people: as text, as plots, and as documents."""

@@ -1,0 +1,1 @@
+"""The report and the certificates, as HTML."""

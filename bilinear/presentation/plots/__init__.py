@@ -1,0 +1,1 @@
+"""The plots. `bilinear.plots` lists those that are public."""

@@ -1,0 +1,356 @@
+"""A fit for people: its verdict, its error terms, its tests and its noise model."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bilinear.base.arrays import Flags, Integers, quiet
+from bilinear.base.errors import counted, listing
+from bilinear.base.findings import Finding, Severity, Text, finding, joined
+from bilinear.base.options import Setting
+from bilinear.base.units import hertz, with_prefix
+from bilinear.core.transform import PARAMETERS, TERMS
+from bilinear.diagnostics.slips import fits_better_conjugated
+from bilinear.diagnostics.verdict import suspects, verdict
+from bilinear.fitting.accounts import Account, accounts, linearity_option, linearity_text
+from bilinear.fitting.chance import beyond_chance, by_chance
+from bilinear.fitting.compensation import model_of
+from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.flags import BLAME, Flag, OfFlag
+from bilinear.gum.rounding import brief, brief_fraction, dof_text, plus_minus
+from bilinear.measurements.frequencies import describe_sweep
+from bilinear.presentation.text.fixture_text import (
+    fixture_sentence,
+    fixture_table,
+    standards_error_blocks,
+)
+from bilinear.presentation.text.tables import Headed, TextBlock, TextTable
+
+DETAILED = 4
+"""Up to so many frequencies are each shown in full."""
+_MOST_ROWS = 60
+_MODELS = {
+    "measured": "from {}",
+    "stated": "weighted by the given uncertainties, never rescaled",
+    "residual": "the meter's noise is the scatter about the fit",
+}
+_EVIDENCE = {
+    "repeats": "the differences between repeats",
+    "roughness": "the roughness of the sweeps",
+    "residuals": "the standards' misfit, as their readings show no noise of their own",
+    "data sheet": "the limit on the meter's error, which is taken to cover the noise",
+}
+
+
+def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
+    """A frequency comes in detail if it fails a test, or its position is `asked` for."""
+    found = verdict(fit)
+    if fit.is_uncalibrated:
+        return [found.headline]
+    answers = (f"{question} {answer}" for question, answer in found.answers.items())
+    blocks: list[TextBlock] = [Headed(found.headline, answers), joined(fit_facts(fit), "\n")]
+    failed, order = [], worst_first(fit)
+    if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
+        failed = order[fit.bits[order] & BLAME > 0].tolist()
+    if failed and len(order) > DETAILED:
+        blocks += ["Worst frequencies:", worst_table(fit, order[:DETAILED])]
+        failed = failed[:1]
+    for at in sorted({*failed, *asked}, key=lambda at: fit.frequency[at]):
+        blocks += frequency_blocks(fit, at)
+    return blocks
+
+
+def fit_facts(fit: Fit) -> list[str]:
+    """Sentences on the standards, the noise, the linearity and the fixture."""
+    excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
+    facts = [
+        f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
+        compensation_sentence(fit),
+        model_sentence(fit),
+        law_sentences(fit),
+        typed_back(fit),
+        fixture_sentence(fit),
+    ]
+    return list(filter(None, facts))
+
+
+def compensation_sentence(fit: Fit) -> str:
+    """Empty for the full model."""
+    model = model_of(fit.options)
+    return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
+
+
+def unmeasured_findings(found: Mapping[str, Account]) -> list[tuple[str, Finding]]:
+    """Return a label and a finding, with its remedy, for each assumed or left-out source."""
+    return [
+        (
+            one.state.capitalize(),
+            finding(f"{name} ({one.detail}).", [one.remedy], Severity.unchecked),
+        )
+        for name, one in found.items()
+        if one.state in ("assumed", "left out")
+    ]
+
+
+def accounts_table(fit: Fit) -> TextTable:
+    """For the customer."""
+    rows = [[name, one.state, one.detail] for name, one in accounts(fit).items()]
+    return TextTable(["source", "is", "how"], rows, 3)
+
+
+def model_sentence(fit: Fit) -> str:
+    """Which noise model was used, and why."""
+    evidence = " and ".join(_EVIDENCE[kind] for kind in fit.noise.evidence)
+    sentence = f"Noise model: {fit.noise.name} ({_MODELS[fit.noise.name].format(evidence)})."
+    if fit.why_residual:
+        sentence += f" It could not be measured: {fit.why_residual}."
+    return sentence
+
+
+def worst_first(fit: Fit) -> Integers:
+    """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
+    misfit = (
+        fit.chi_square / np.maximum(fit.tested_dof, 1) if fit.noise.is_weighted else fit.residual_sd
+    )
+    size = np.trace(fit.covariance, axis1=1, axis2=2)
+    failed = fit.bits & BLAME > 0
+    return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
+
+
+def frequency_blocks(fit: Fit, at: int) -> list[TextBlock]:
+    """All that the fit shows at one frequency."""
+    title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
+    if not fit.converged[at]:
+        return [title, "No fit (singular)."]
+    return [
+        title,
+        parameter_table(fit, at),
+        statistics(fit, at),
+        residual_table(fit, at) if fit.dof[at] else "",
+        fixture_table(fit, [at]),
+        *standards_error_blocks(fit, at),
+    ]
+
+
+def parameter_table(fit: Fit, at: int) -> TextTable:
+    u, fixed = np.sqrt(np.diag(fit.covariance[at])), ~np.isnan(fit.options.fixed)
+
+    def cell(value: float, i: int) -> str:
+        if PARAMETERS[i] in dict(fit.options.fix):
+            return f"{value:g} (fixed)"
+        return plus_minus(value, u[i]) + (" (tied)" if fixed[i] else "")
+
+    rows = [
+        [name, cell(term.real, 2 * i), cell(term.imag, 2 * i + 1)]
+        for i, (name, term) in enumerate(zip(TERMS, fit.terms[:, at], strict=True))
+    ]
+    return TextTable(["term", "Re +/- sd", "Im +/- sd"], rows)
+
+
+def statistics(fit: Fit, at: int) -> str:
+    """The scatter and the test at one frequency, as a sentence."""
+    if not fit.dof[at]:
+        return "The fit is exact: with 0 degrees of freedom, it cannot test itself."
+    text = (
+        f"Residual standard deviation {brief(fit.residual_sd[at], '', 3)}, {fit.dof[at]} degrees of"
+        " freedom."
+    )
+    if not np.isnan(fit.chi_square[at]):
+        text += (
+            f" Chi-square {brief(fit.chi_square[at], '', 3)} on {fit.tested_dof[at]} degrees of "
+            f"freedom, p = {brief(fit.p_value[at])}."
+        )
+    elif not np.isnan(fit.p_value[at]):
+        text += f" Lack of fit against repeats: p = {brief(fit.p_value[at])}."
+    return text
+
+
+def residual_table(fit: Fit, at: int) -> TextTable:
+    """Residuals in reflection; of very many rows, each standard's largest."""
+    names, residuals = fit.standards.names, fit.residuals[at]
+    columns = np.flatnonzero(~np.isnan(residuals))
+    if len(columns) > _MOST_ROWS:
+        largest = {names[c]: c for c in columns[np.argsort(abs(residuals[columns]))]}
+        columns = np.sort(list(largest.values()))
+    rows = [
+        [
+            names[c],
+            *(f"{part:.2e}" for part in (residuals[c].real, residuals[c].imag)),
+            *("-" if np.isnan(x) else f"{x:.2f}" for x in fit.standardized_residuals[at, c]),
+            f"{fit.leverage[at, c]:.2f}",
+            "outlier" if names[c] == fit.outliers[at] else "",
+        ]
+        for c in columns
+    ]
+    first = "standard" if len(columns) == (~np.isnan(residuals)).sum() else "standard (worst row)"
+    return TextTable(
+        [first, "residual Re", "Im", "in sd: Re", "Im", "leverage", ""], rows, remarks=True
+    )
+
+
+def sweep_table(fit: Fit) -> TextTable:
+    u = np.sqrt(np.diagonal(fit.covariance, axis1=1, axis2=2).max(axis=1))
+    figures = {
+        **{f"|{name}|": abs(term) for name, term in zip(TERMS, fit.terms, strict=True)},
+        "largest sd of a term": u,
+        "residual sd": fit.residual_sd,
+        "its degrees of freedom": np.where(fit.converged, fit.dof, np.nan),
+        "chi-square": fit.chi_square,
+        "degrees of freedom of chi-square": np.where(
+            np.isnan(fit.chi_square), np.nan, fit.tested_dof
+        ),
+    }
+    rows = [
+        [name, *(f"{x:.4g}" for x in np.nanquantile(values, [0, 0.5, 1]))]
+        for name, values in figures.items()
+        if not np.isnan(values).all()
+    ]
+    return TextTable(["over the sweep", "least", "median", "greatest"], rows)
+
+
+def worst_table(fit: Fit, positions: Integers) -> TextTable:
+    def row(at: int) -> list[str]:
+        test = brief(fit.residual_sd[at]), str(fit.tested_dof[at]), brief(fit.p_value[at])
+        return [hertz(fit.frequency[at]), fit.outliers[at] or "", *test, " ".join(fit.flags[at])]
+
+    header = ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"]
+    return TextTable(header, list(map(row, positions)), 2, remarks=True)
+
+
+def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Finding]:
+    """For each flag that occurs: how often, where, what it means, and the remedy."""
+    summary = {}
+    for name, flag in Flag.__members__.items():
+        if not (count := np.count_nonzero(bits & flag)):
+            continue
+        start = f"{count:,} of {counted(len(bits), noun)}. "
+        blamed = Counter(filter(None, fit.outliers if fit else ())).most_common(1)
+        if fit and flag == Flag.outlier:
+            start += f"Suspect: {suspects(fit)}. "
+        if fit and flag in (Flag.outlier, Flag.inconsistent) and len(fit.frequency) > DETAILED:
+            start += f"Chance alone would flag about {brief(by_chance(fit, flag))} frequencies. "
+        summary[name] = OfFlag[name](start, name=blamed[0][0] if blamed else "")
+        if fit and flag == Flag.incomplete and fit.unknown_in_kit:
+            remedy = "Give what the notes on the standards ask for, and fit again."
+            summary[name] = finding(summary[name].headline, [remedy], kind=OfFlag.incomplete)
+        if fit and flag == Flag.incomplete and (old := OfFit.left_out_by_record.among(fit.notes)):
+            summary[name] = finding(summary[name].headline, old[0].remedies, kind=OfFlag.incomplete)
+        if fit and flag == Flag.singular:
+            cause = fit.why_singular()
+            summary[name] = finding(start + cause.headline, cause.remedies, kind=OfFlag.singular)
+    return summary
+
+
+def flag_meanings(bits: Flags, noun: str) -> dict[str, str]:
+    """For a customer, who needs no advice."""
+    return {name: found.headline for name, found in flag_summary(bits, noun).items()}
+
+
+def noise_option(fit: Fit) -> str | None:
+    """The law where its trend is at its mean, as its option takes it; None for an analyser's."""
+    if fit.measured is None or (law := fit.measured.law).form.name != "lcr":
+        return None
+    rel, short, open_ = law.amplitudes.values()
+    terms = f"rel={brief(rel * 1e6, '', 3)}ppm,short={brief(short, 'ohm', 3)},"
+    return f"{terms}open={brief(open_, 'S', 3)},dof={dof_text(_typical_dof(fit))}".replace(" ", "")
+
+
+def _typical_dof(fit: Fit) -> float:
+    return float(np.median(fit.law_errors()[1][fit.present]))
+
+
+def _shows_the_meter(fit: Fit) -> bool:
+    """With X reversed, the misfit is no property of the meter."""
+    return fit.has_measured_linearity and not fits_better_conjugated(fit)
+
+
+@quiet
+def typed_back(fit: Fit) -> str:
+    """The options that state what was found. Either alone would lose the other."""
+    found = {"noise": noise_option(fit)}
+    if fit.linearity and _shows_the_meter(fit):
+        found["linearity"] = linearity_option(fit.linearity)
+    if fit.noise.evidence == ("data sheet",):
+        return ""
+    given = joined(Text(Setting(key, value)) for key, value in found.items() if value)
+    return given and Text("To state this in another fit: ", given)
+
+
+@quiet
+def law_sentences(fit: Fit) -> str:
+    """What was found of the noise and the linearity."""
+    sentences = _noise_sentences(fit)
+    if fit.linearity and _shows_the_meter(fit):
+        dof = dof_text(fit.linearity.dof)
+        degrees = "degree" if dof == "1" else "degrees"
+        found = linearity_text(fit.linearity)
+        sentences.append(f"Linearity found: {found}, on {dof} {degrees} of freedom.")
+    return " ".join(sentences)
+
+
+def _noise_sentences(fit: Fit) -> list[str]:
+    if fit.measured is None or not fit.noise.from_readings:
+        return []
+    law, dof = fit.measured.law, dof_text(_typical_dof(fit))
+    if law.form.is_analyser:
+        slope, floor = map(brief, law.amplitudes.values())
+        found = f"{floor} in reflection and {slope} of its size, in quadrature"
+    else:
+        rel, short, open_ = law.amplitudes.values()
+        found = f"{brief_fraction(rel)}, {brief(short, 'ohm')} and {brief(open_, 'S')}"
+    sentences = [f"Noise found: {found}, on {dof} degrees of freedom at a typical standard."]
+    if law.form.power == 2 and not law.form.is_analyser:
+        sentences.append("Its terms add in quadrature, so as an option it errs on the high side.")
+    if len(law.trend.knots) > 1:
+        heights = law.parameters[len(law.form.terms) :].reshape(-1, len(law.trend.knots) - 1)
+        factors = np.exp(heights @ law.trend.basis(fit.frequency))
+        low, high = (
+            f"{brief(pick(factors))} at {hertz(fit.frequency[where(factors) % len(fit.z0)])}"
+            for pick, where in ((np.min, np.argmin), (np.max, np.argmax))
+        )
+        sentences.append(
+            f"It varies with frequency, which the option cannot state: by a factor from {low} "
+            f"to {high}."
+        )
+    if law.lopsided:
+        ratio = math.sqrt((1 - law.lopsided) / (1 + law.lopsided))
+        sentences.append(
+            f"The proportional part is {brief(ratio)} times as large in phase as in size."
+        )
+    if fit.measured.offsets:
+        sentences.append("Repeated sweeps also differ by a smooth offset, which is included.")
+    return sentences
+
+
+def law_record(fit: Fit) -> dict[str, Any] | None:
+    """For JSON."""
+    if fit.measured is None:
+        return None
+    law = fit.measured.law
+    return {
+        "form": law.form.name,
+        "terms": law.amplitudes,
+        "option": noise_option(fit),
+        "varies_with_frequency": len(law.trend.knots) > 1,
+        "evidence": fit.measured.evidence,
+    }
+
+
+def linearity_record(fit: Fit) -> dict[str, Any] | None:
+    """For JSON."""
+    if (found := fit.linearity) is None:
+        return None
+    if found.sheet:
+        return {"assumed" if found.is_assumed else "data_sheet": found.sheet.label}
+    return {
+        "size": found.size,
+        "phase": found.phase,
+        "corner_hz": found.corner,
+        "in_reflection": found.reference is not None,
+        "dof": found.dof,
+        "option": linearity_option(found),
+    }

@@ -1,0 +1,118 @@
+"""Tables of text, and their plain layout at 80 columns. Our own words are all ASCII."""
+
+from __future__ import annotations
+
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from bilinear.base.errors import printable
+from bilinear.base.findings import spelled
+from bilinear.base.options import Spelling, as_keyword
+
+_PART_NAMES = {"z": "|Z|", "y": "|Y|", "theta": "θ", "s_re": "Re S", "s_im": "Im S"}
+
+WIDTH = 80
+_GAP = "  "
+
+
+@dataclass(frozen=True)
+class TextTable:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    """How many columns at the left say what a row is. They may hold users' text."""
+    remarks: bool = False
+    """The last column is words, which may move to a line of their own."""
+
+    def trimmed(self) -> TextTable:
+        """Without the columns that are empty on every row."""
+        last = len(self.header) - 1
+        kept = [c for c in range(last + 1) if not self.rows or any(row[c] for row in self.rows)]
+        header, *rows = ([row[c] for c in kept] for row in (self.header, *self.rows))
+        labels = sum(c < self.labels for c in kept)
+        return TextTable(header, rows, labels, self.remarks and last in kept)
+
+
+class Headed(str):
+    """A verdict, and a line for each reason."""
+
+    headline: str
+    reasons: tuple[str, ...]
+
+    def __new__(cls, headline: str, reasons: Iterable[str] = ()) -> Self:
+        reasons = tuple(reasons)
+        made = super().__new__(cls, "\n".join([f"Verdict: {headline}", *reasons]))
+        made.headline, made.reasons = headline, reasons
+        return made
+
+
+class Preformatted(str):
+    """Lines that keep their own layout."""
+
+
+TextBlock = str | TextTable
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
+    def laid_out(block: TextBlock) -> str:
+        if isinstance(block, TextTable):
+            return _table(block.trimmed())
+        if isinstance(block, Preformatted):
+            return block
+        return "\n".join(map(paragraph, spelled(block, spelling).split("\n")))
+
+    return "\n\n".join(map(laid_out, filter(None, blocks)))
+
+
+def _length(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(c) in "WF" else not unicodedata.combining(c) for c in text
+    )
+
+
+def _table(table: TextTable) -> str:
+    """Columns that do not fit go on in a further table, under the same labels."""
+    cells = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    remarks = [row.pop() if table.remarks else "" for row in cells]
+    widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
+    labels = list(range(table.labels))
+    groups = [list(labels)]
+    for column in range(table.labels, len(widths)):
+        if (
+            len(groups[-1]) > len(labels)
+            and sum(widths[c] + 2 for c in groups[-1]) + widths[column] > WIDTH
+        ):
+            groups.append(list(labels))
+        groups[-1].append(column)
+
+    def line(row: list[str], group: list[int]) -> str:
+        pads = {c: " " * (widths[c] - _length(row[c])) for c in group}
+        return _GAP.join(row[c] + pads[c] if c in labels else pads[c] + row[c] for c in group)
+
+    parts = [[line(row, group) for row in cells] for group in groups]
+    if any(remarks[1:]):
+        parts[-1] = list(map(_with_remark, parts[-1], remarks))
+    return "\n\n".join("\n".join(text.rstrip() for text in lines) for lines in parts)
+
+
+def _with_remark(line: str, remark: str) -> str:
+    if _length(line + _GAP + remark) <= WIDTH:
+        return line + _GAP + remark
+    return line + "\n" + paragraph("    " + remark, "    ")
+
+
+def part_name(part: str) -> str:
+    return _PART_NAMES.get(part, part.capitalize() if len(part) <= 2 else part)

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bilinear as bl
+from bilinear.gum.conformity import probability_within
+from tests.support import EXAMPLE, as_typed, read_csv, refusal
+
+
+@pytest.fixture(scope="module")
+def perfect():
+    """A meter without error, so that a result's uncertainty is its reading's."""
+    values = [0, 50, 1000]
+    return bl.fit(bl.Standards(1e3, values, values, u_reading=1e-12), ideal=True)
+
+
+def judged(perfect, r, limits, **stated):
+    readings = bl.Readings(r, 1e3, u=(0.8, 0.5), **stated)
+    return perfect.correct(readings).columns(limits=limits)
+
+
+def test_verdicts_are_guarded_by_the_expanded_uncertainty(perfect):
+    found = judged(perfect, [470, 473.4, 473.5, 476.5, 476.6, 463.4, np.nan], "r=465..475")
+    assert found["verdict"] == "pass pass undecided undecided fail fail undecided".split()
+    assert list(found)[-5:] == ["flags", "verdict", "p_conform", "left_out", "assumed"]
+
+
+@pytest.mark.parametrize(("dof", "risk"), [(np.inf, 0.1056497737), (6, 0.1289366352)])
+def test_against_suncals_specific_risk(perfect, dof, risk):
+    """The risks are Suncal 1.7.1's `specific_risk` for 474, a scale of 0.8 and limits 465, 475."""
+    assert_allclose(judged(perfect, 474, "r=470ohm+-5ohm", dof=dof)["p_conform"], 1 - risk)
+
+
+def test_one_sided_limits_and_a_closed_form(perfect):
+    assert_allclose(judged(perfect, 474, "r=..475")["p_conform"], stats.norm.cdf(1.25))
+    # Sheppard: a quadrant at the centre holds 1/4 + asin(ρ)/2π, whatever the dof.
+    found = judged(perfect, 474, "r=474..,x=0..", corr=0.5, dof=3)
+    assert_allclose(found["p_conform"], 1 / 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("dof", [1, 4, 30])
+@pytest.mark.parametrize("corr", [-0.95, 0, 0.6])
+def test_two_parts_against_scipy(dof, corr):
+    low, high = np.array([[-1.0, -np.inf]]), np.array([[2.0, 0.7]])
+    peer = stats.multivariate_t(shape=[[1, corr], [corr, 1]], df=dof, seed=0)
+    expected = peer.cdf(high[0], lower_limit=low[0], maxpts=200_000)
+    found = probability_within(low, high, np.full((1, 2), dof), np.array([corr]))
+    assert found == pytest.approx(expected, abs=2e-4)
+
+
+def test_an_untrusted_uncertainty_decides_nothing(perfect):
+    found = perfect.correct([470, 900]).columns(limits="r=465..475")
+    assert found["flags"] == ["incomplete"] * 2
+    assert found["verdict"] == ["undecided"] * 2
+    assert np.isnan(found["p_conform"]).all()
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [
+        *[("ls=1..2", "--as"), ("cp=465..475pF", "one number only"), ("cp=2pF..1pF", "no room")],
+        *[("cp=470pF", "not a range"), ("cp=1pF..,cp=..2pF,cp=..3pF", "twice"), ("", "no '='")],
+        *[("d=0.002+-5%", "relative or absolute"), ("cp=470pF+-5", "one number only")],
+    ],
+)
+def test_doubtful_limits_are_refused(perfect, limits, cause):
+    assert cause in as_typed(refusal(perfect.correct(-1e5j, pair="cp-d").columns, limits=limits))
+
+
+@pytest.mark.parametrize(
+    ("limits", "verdict", "status"),
+    [("cp=470pF+-1%,d=..0.003", "pass", 0), ("cp=470pF+-1%,d=..0.001", "fail", 1)],
+)
+def test_a_failure_exits_1_and_still_writes(run, example, limits, verdict, status):
+    example.save("cal.json")
+    arguments = ["cal.json", EXAMPLE / "dut.csv", "--as", "cp-d", "--limits", limits]
+    assert run("correct", *arguments, "-o", "out.csv").status == status
+    assert {row["verdict"] for row in read_csv("out.csv")} == {verdict}

@@ -1,0 +1,162 @@
+import hashlib
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Annotation
+from numpy.testing import assert_allclose
+
+import bilinear as bl
+from benchmarks.simulated import TEN, reflection, shown, sweep
+from bilinear.correction.scope import relative_uncertainty
+from tests.support import EXAMPLE, NBS, changed, column, read_csv, stated_standards
+
+HOSTILE = ["<b>bold</b>", "$x$", r"$\frac{$", '"><script>alert(1)</script>', "W" * 150]
+
+
+@pytest.fixture(scope="module")
+def pages(tmp_path_factory, nbs_file, nbs_readings):
+    folder, long = tmp_path_factory.mktemp("pages"), bl.fit(sweep(1601), ideal=True)
+    named = changed(stated_standards(which=[0, 1, 4, 6, 8]), names=HOSTILE)
+    for name, calibration, readings, options in [
+        ("nbs", bl.load(nbs_file), nbs_readings, {}),
+        ("sweep", long, bl.Readings(30, long.frequency), {"at": [50.5e6], "pair": "ls-rs"}),
+        (
+            "three",
+            bl.fit(bl.Standards(1e6, TEN[:3], shown(TEN[:3])), ideal=True),
+            bl.Readings(30, 1e6),
+            {},
+        ),
+        ("names", bl.fit(named, ideal=True), bl.Readings([30] * 5, 1e6, names=HOSTILE, u=0.01), {}),
+    ]:
+        bl.write_report(calibration, folder / f"{name}.html", readings, **options)
+    return folder
+
+
+def text_of(page):
+    return " ".join(
+        re.sub(r"<style.*</style>|<[^>]*>", " ", page.read_text("utf-8"), flags=re.S).split()
+    )
+
+
+def new_axes():
+    figure = Figure(figsize=(2.7, 2.7))
+    FigureCanvasAgg(figure)
+    return figure.add_axes((0, 0, 1, 1))
+
+
+def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
+    text = text_of(pages / "nbs.html")
+    order = [
+        *(
+            "Check a standard before relying",
+            "5 uH",
+            "Results",
+            "Standards and method",
+        ),
+        *(
+            "Appendix",
+            "What uncertainty to expect",
+            "“Leave out”",
+            "Budgets",
+            "The fixture",
+            "Standards",
+        ),
+        *("before correction", "Parameters", "Correlation", "Residuals"),
+        *("For the auditor", "Method", "Noise model", "z0", f"bilinear {bl.__version__}"),
+    ]
+    for path in (nbs_file, NBS / "standards.csv", NBS / "readings.csv"):
+        order.append(f"{path.name} SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}")
+    for words in order:
+        assert words in text
+        text = text.partition(words)[2]
+
+
+def test_verdicts(pages):
+    assert "its uncertainty is incomplete" in text_of(pages / "three.html")
+    assert "passes its tests" in text_of(pages / "sweep.html")
+    sound = stated_standards(which=[0, 1, 4, 8])
+    bl.write_report(
+        bl.fit(changed(sound, reading=sound.reading + np.array([0, 3, 0, 0])), ideal=True), "r.html"
+    )
+    assert "Do not rely on this calibration" in text_of(Path("r.html"))
+
+
+def test_a_long_sweep_shows_a_few_frequencies(pages):
+    detailed = re.findall(r"<h2>At (.*)</h2>", (pages / "sweep.html").read_text("utf-8"))
+    assert len(detailed) == 4
+    assert "50.5 MHz" in detailed
+
+
+@pytest.mark.parametrize("name", ["nbs", "sweep", "three", "names"])
+def test_the_page_in_a_browser(browser, pages, name):
+    page, requests = browser.new_page(viewport={"width": 1024, "height": 768}), []
+    page.on("request", lambda request: requests.append(request.url))
+    address = (pages / f"{name}.html").as_uri()
+    page.goto(address)
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    inked = page.evaluate("""() => [...document.images].map(image => {
+        const context = new OffscreenCanvas(200, 200).getContext("2d");
+        context.drawImage(image, 0, 0, 200, 200);
+        const dark = context.getImageData(0, 0, 200, 200).data.filter(v => v > 0 && v < 200);
+        return image.width > 100 && dark.length > 300;
+    })""")
+    assert inked
+    assert all(inked)
+    overflow = "() => document.documentElement.scrollWidth - document.documentElement.clientWidth"
+    assert page.evaluate(overflow) == 0
+    assert page.locator("b, script").count() == 0
+    if name == "names":
+        assert all(text in page.inner_text("body") for text in HOSTILE)
+    # The width that A4 leaves between its margins.
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 680, "height": 1000})
+    assert page.evaluate(overflow) == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_plots_are_saved(run, kind, start):
+    bl.fit(stated_standards(), ideal=True).save("cal.json")
+    assert (
+        run("report", "cal.json", "-o", "r.html", "--plots", "p", "--plot-format", kind).status == 0
+    )
+    assert [path.read_bytes()[: len(start)] for path in Path("p").glob(f"*.{kind}")] == [start] * 4
+
+
+@pytest.mark.parametrize("at", [1e6, 1e7])
+@pytest.mark.parametrize("plot", ["smith_chart", "residual_vectors"])
+def test_labels_do_not_overlap(nbs, plot, at):
+    ax = new_axes()
+    assert getattr(bl.plots, plot)(nbs, at, ax=ax) is ax
+    boxes = [text.get_window_extent() for text in ax.texts if isinstance(text, Annotation)]
+    assert len(boxes) == (10 if at == 1e6 else 7)
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_the_chart_has_each_standard_at_its_place_with_its_name_as_text():
+    calibration = bl.fit(changed(stated_standards(which=range(3)), names=HOSTILE[:3]), ideal=True)
+    ax = bl.plots.smith_chart(calibration, ax=new_axes())
+    assert_allclose([complex(*text.xy) for text in ax.texts], reflection(TEN[:3]))
+    assert ax.texts[1].get_text() == r"\$x\$"
+
+
+def test_a_device_over_frequency_has_prefixed_units(example):
+    readings = bl.read_readings(EXAMPLE / "dut.csv")
+    ax = bl.plots.device_sweep(example, readings, 0, new_axes(), pair="cp-d")
+    raw, corrected = (line.get_ydata() for line in ax.lines)
+    assert ax.get_ylabel() == "Cp (pF)"
+    assert_allclose(raw, column(read_csv(EXAMPLE / "dut.csv"), "Cp(pF)"))
+    assert_allclose(corrected, 470, rtol=2e-4)
+
+
+def test_the_map_shows_what_correct_would_give(nbs):
+    size, phase, relative = relative_uncertainty(nbs.fit, 0)
+    z = size[40] * np.exp(1j * np.radians(phase[30]))
+    u = nbs.correct(shown(z, (nbs.alpha[0], nbs.beta[0], nbs.gamma[0])), 1e6).u
+    assert relative[30, 40] == pytest.approx(u.max() / abs(z))
