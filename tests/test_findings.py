@@ -2,13 +2,16 @@
 
 import inspect
 import pickle
+import pkgutil
 import re
+from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 import pytest
 
 import bilinear as bl
-from bilinear.base.findings import Severity, advice, spelled
+from bilinear.base.findings import Severity, Wording, advice, spelled
 from bilinear.base.options import (
     KEYWORD_OF,
     OPTIONS,
@@ -18,9 +21,11 @@ from bilinear.base.options import (
     as_keyword,
     as_label,
 )
+from bilinear.base.stored import stored
 from bilinear.diagnostics.verdict import with_checks
 from bilinear.fitting.findings import OfFit
 from bilinear.io.calibration_file import from_record, to_record
+from bilinear.io.strict_json import from_plain, to_plain
 from bilinear.measurements.notes import OfValue
 from tests.support import FROZEN, ROOT, write
 
@@ -168,3 +173,24 @@ def test_a_saved_finding_outlives_a_change_in_spelling(monkeypatch):
     )
     monkeypatch.setitem(KEYWORD_OF, "accuracy", ("fit",))
     assert OfFit.unknown_gain.among(bl.load("a.json").notes)
+
+
+def test_ids_are_unique_and_those_in_saved_files_never_change():
+    for module in pkgutil.walk_packages(bl.__path__, "bilinear."):
+        if module.name != "bilinear.__main__":
+            import_module(module.name)
+    ids = [kind.id for group in Wording.__subclasses__() for kind in group]
+    assert len(ids) == len(set(ids))
+    assert set((FROZEN / "finding-ids.txt").read_text().split()) <= set(ids)
+
+
+def test_renaming_a_stored_field_is_noticed_and_can_keep_its_key():
+    @dataclass
+    class Renamed:
+        magnitude: float
+
+    with pytest.raises(TypeError):
+        stored("size")(Renamed)
+    stored(magnitude="size")(Renamed)
+    assert to_plain(Renamed(2.0)) == {"size": 2.0}
+    assert from_plain(Renamed, {"size": 2.0}) == Renamed(2.0)

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from bilinear.base.stored import stored
 from bilinear.noise.data_sheet import DataSheet
 from bilinear.noise.linearity import Contact
 
 
+@stored("loads", "load_limit", "is_load_limit_assumed", "named", "parasitics", "contact", "sheet")
 @dataclass(frozen=True)
 class TypeBLimits:
     """Each is stated by the user or assumed. They are saved with the calibration."""

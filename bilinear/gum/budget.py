@@ -9,6 +9,7 @@ import numpy as np
 from bilinear.base.arrays import Real, grouped, quiet
 from bilinear.base.errors import InputError
 from bilinear.base.notebook import data_frame, html_paragraphs, html_table
+from bilinear.base.stored import stored
 from bilinear.base.units import hertz
 from bilinear.gum.coverage import (
     Ellipse,
@@ -27,6 +28,18 @@ _NEGLIGIBLE = 1e-4
 """Of the variance: a row of 1 % of u."""
 
 
+@stored(
+    "source",
+    "component",
+    "covariance",
+    "dof",
+    "u",
+    "unit",
+    "distribution",
+    "sensitivity",
+    "conjugate_sensitivity",
+    "share",
+)
 @dataclass(frozen=True, eq=False)
 class BudgetRow:
     """One source of uncertainty in a result of m parts."""

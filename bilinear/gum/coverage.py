@@ -10,6 +10,7 @@ import numpy as np
 
 from bilinear.base.arrays import Real, quiet
 from bilinear.base.errors import InputError
+from bilinear.base.stored import stored
 from bilinear.base.units import split_quantity
 from bilinear.gum.covariance import Covariance
 
@@ -22,6 +23,7 @@ _LARGEST_K = 20.0
 """Student's t is 14 for 95.45 % at one degree of freedom, and 19 for 99.73 % at two."""
 
 
+@stored("name")
 @dataclass(frozen=True)
 class Scale:
     """Names a pool: sources that one estimated factor scales, such as the residual s."""

@@ -4,11 +4,12 @@ import dataclasses
 import hashlib
 from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass, replace
-from enum import Enum, auto
+from enum import Enum
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from bilinear.base.stored import stored, stored_values
 from bilinear.gum.coverage import Scale
 
 Errors = TypeVar("Errors")
@@ -16,24 +17,27 @@ Carried = TypeVar("Carried")
 
 
 class Kind(Enum):
-    value = auto()
+    """What a source of uncertainty is. Saved files hold the values, so they never change."""
+
+    value = "value"
     """Of a standard."""
-    noise = auto()
-    scatter = auto()
+    noise = "noise"
+    scatter = "scatter"
     """The `residual` model's s."""
-    rounding = auto()
-    offset = auto()
-    contact = auto()
-    linearity = auto()
-    term = auto()
+    rounding = "rounding"
+    offset = "offset"
+    contact = "contact"
+    linearity = "linearity"
+    term = "term"
     """Of a term that is held and not fitted."""
-    interpolation = auto()
-    model = auto()
+    interpolation = "interpolation"
+    model = "model"
     """Of a circuit that its sweep does not follow."""
-    input = auto()
-    correlation = auto()
+    input = "input"
+    correlation = "correlation"
 
 
+@stored("kind", "key", "origin")
 @dataclass(frozen=True)
 class Identity:
     """Errors of equal identity are the same random variables, in any process."""
@@ -57,7 +61,7 @@ def fingerprint(*things: Any) -> str:
         if isinstance(thing, np.ndarray):
             digest.update((np.nan_to_num(thing) + 0).tobytes())
         elif dataclasses.is_dataclass(thing):
-            feed({field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)})
+            feed(stored_values(thing))
         elif isinstance(thing, dict):
             feed([(key, thing[key]) for key in sorted(thing)])
         elif isinstance(thing, list | tuple):
@@ -65,7 +69,7 @@ def fingerprint(*things: Any) -> str:
             for item in thing:
                 feed(item)
         else:
-            digest.update(ascii(thing.name if isinstance(thing, Enum) else thing).encode() + b",")
+            digest.update(ascii(thing.value if isinstance(thing, Enum) else thing).encode() + b",")
 
     feed(things)
     return digest.hexdigest()
@@ -74,11 +78,11 @@ def fingerprint(*things: Any) -> str:
 class Scope(Enum):
     """The readings on which the same variables act."""
 
-    point = auto()
-    sweep = auto()
-    device = auto()
+    point = "point"
+    sweep = "sweep"
+    device = "device"
     """All the sweeps of one device."""
-    unknown = auto()
+    unknown = "unknown"
     """The points of a sweep may or may not share it. A sum over them must allow for both."""
 
 

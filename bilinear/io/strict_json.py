@@ -13,6 +13,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real, blocks, complex_from, parts
+from bilinear.base.stored import is_stored, stored_keys, stored_values
 
 _BULK = 500
 """Entries from which a list is worth loading orjson for."""
@@ -36,11 +37,13 @@ def to_plain(value: Any) -> Any:
         cells[np.isnan(array)] = None
         cells[array == np.inf], cells[array == -np.inf] = "inf", "-inf"
         return cells.tolist()
-    if dataclasses.is_dataclass(value):
-        names = [
-            field.name for field in dataclasses.fields(value) if not field.name.startswith("_")
-        ]
-        return {name: to_plain(getattr(value, name)) for name in names}
+    if is_stored(value):
+        value = stored_values(value)
+    elif dataclasses.is_dataclass(value):
+        # A result is printed under the names that users know from its repr.
+        value = {
+            one.name: getattr(value, one.name) for one in dataclasses.fields(value) if one.repr
+        }
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -65,8 +68,9 @@ def from_plain(kind: Any, value: Any) -> Any:
     if outer is dict:
         return {key: from_plain(inner[1], item) for key, item in value.items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = _field_types(kind)
-        return kind(**{key: from_plain(hints[key], v) for key, v in value.items() if key in hints})
+        hints, keys = _field_types(kind), stored_keys(kind)
+        given = {name: value[key] for name, key in keys.items() if key in dict(value)}
+        return kind(**{name: from_plain(hints[name], one) for name, one in given.items()})
     return kind(value)
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.base.errors import InputError
+from bilinear.base.stored import stored
 
 VARIABLES = {"date": "day", "temperature": "K", "pressure": "hPa", "current": "A"}
 """The conditions, and the unit of a difference in each."""
@@ -28,6 +29,7 @@ LAWS = {
 """Each coefficient's variable, and the power of its difference."""
 
 
+@stored("date", "temperature", "pressure", "current", "u_temperature", "u_pressure", "u_current")
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
     """The day and the room: temperature in °C, pressure in hPa, test current in amperes.
@@ -64,6 +66,7 @@ class Conditions:
         return u
 
 
+@stored("size", "relative")
 @dataclass(frozen=True)
 class Amount:
     """A figure in a part's unit, or as a fraction of the part's value."""
@@ -75,6 +78,7 @@ class Amount:
         return self.size * value if self.relative else self.size * np.ones_like(value)
 
 
+@stored("law", "amount", "u", "dof", "scatter", "mean_day")
 @dataclass(frozen=True)
 class Coefficient:
     law: str

@@ -11,6 +11,7 @@ import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Real, complex_from, quiet
 from bilinear.base.errors import InputError, suggest
+from bilinear.base.stored import stored
 from bilinear.core.transform import rereferenced, through_network, to_reflection, with_plain_opens
 
 UNITS = {
@@ -39,6 +40,7 @@ class View(NamedTuple):
         return complex_from(first.real, second.real)
 
 
+@stored("parts", "domain", "reference", "fixture")
 @dataclass(frozen=True)
 class Pair:
     parts: tuple[str, str]

@@ -12,12 +12,14 @@ from bilinear.base.arrays import Array, Complex, Integers, Real
 from bilinear.base.errors import InputError, listing
 from bilinear.base.findings import Finding, Text, joined
 from bilinear.base.options import Setting
+from bilinear.base.stored import stored
 from bilinear.measurements.notes import Read
 
 CORRECTED_MARK = "! Corrected by bilinear"
 """The comment by which a Touchstone file of results is known."""
 
 
+@stored("name", "sha256")
 @dataclass(frozen=True)
 class InputFile:
     name: str
@@ -82,6 +84,7 @@ def join_digits(parts: Sequence[tuple[WrittenDigits | None, int]]) -> WrittenDig
     return WrittenDigits(*(np.concatenate(arrays, axis=-1) for arrays in zip(*each, strict=True)))
 
 
+@stored("port", "headings", "columns", "is_result")
 @dataclass(frozen=True)
 class ReadAs:
     """How a file was read, where it could have been read another way."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bilinear.base.arrays import Array, Complex, Mask, Real, checked_array, positions_of
 from bilinear.base.errors import InputError, listing
 from bilinear.base.findings import Finding, distinct
+from bilinear.base.stored import stored
 from bilinear.base.units import hertz
 from bilinear.core.transform import with_plain_opens
 from bilinear.measurements.conditions import Conditions
@@ -23,6 +24,20 @@ MAX_FREQUENCIES = 200_000
 MAX_ROWS_AT_A_FREQUENCY = 10_000
 
 
+@stored(
+    "standard",
+    "name",
+    "u",
+    "unit",
+    "direction",
+    "dof",
+    "distribution",
+    "shared",
+    "pool",
+    "origin",
+    "inherited",
+    "variable",
+)
 @dataclass(frozen=True, eq=False)
 class ValueComponent:
     """One real variable that moves a standard's value by `direction`·`u`; both have shape (F,)."""
@@ -47,6 +62,7 @@ class ValueComponent:
     """Its place among the variables of that error."""
 
 
+@stored("standard", "description", "serial", "date")
 @dataclass(frozen=True)
 class CertificateDetails:
     """What identifies a standard on a report, as text. Empty where the kit does not say."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.base.arrays import Integers, Mask, Real, quiet
+from bilinear.base.stored import stored
 
 _EDGE = 1e-9
 """Relative. A point that rounding has moved off a band's edge is still in the band."""
@@ -14,6 +15,17 @@ _TAKEN_IN = 0.01
 """Relative. A band to 10 kΩ is meant to hold a 10 kΩ standard, whose value may be a little more."""
 
 
+@stored(
+    "rel",
+    "short",
+    "open",
+    "phase",
+    "frequency_from",
+    "frequency_to",
+    "z_from",
+    "z_to",
+    "may_be_percent",
+)
 @dataclass(frozen=True)
 class Band:
     """A = rel + short/|Z| + open·|Z|, between two frequencies (hertz) and two |Z| (ohms)."""
@@ -39,6 +51,7 @@ class Band:
         return in_band & (size >= self.z_from * low) & (size <= self.z_to * high)
 
 
+@stored("bands", "label", "is_assumed")
 @dataclass(frozen=True)
 class DataSheet:
     bands: tuple[Band, ...]

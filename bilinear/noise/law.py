@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real, unit_phase
+from bilinear.base.stored import stored
 from bilinear.core.transform import rereferenced
 
 
@@ -73,6 +74,7 @@ LEAST_DOF = 3.0
 """A term that the data only bound is set near that bound, and is unlikely to lie far above it."""
 
 
+@stored("name", "reference", "power")
 @dataclass(frozen=True)
 class Form:
     """How the noise depends on the reading. The first term is the one proportional to it."""
@@ -110,6 +112,7 @@ class Form:
         return unit_phase(own / slope)[None]
 
 
+@stored("knots", "separate")
 @dataclass(frozen=True, eq=False)
 class Trend:
     """A broken line in log σ over log f, through K knots, for all terms or for each."""
@@ -147,6 +150,7 @@ def log_gradient(shares: Real, basis: Real, separate: bool) -> Real:
     return np.concatenate([shares, by_trend])
 
 
+@stored("form", "trend", "parameters", "covariance", "lopsided", "contact_tilts")
 @dataclass(frozen=True, eq=False)
 class NoiseLaw:
     form: Form

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, evenly_spread, squared
+from bilinear.base.stored import stored
 from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, local_level, widened
 
 BENT = 60.0
@@ -40,6 +41,7 @@ _REACH = 1.5
 """In log stride. Where the plateau may still be rising, it is taken to rise so much further."""
 
 
+@stored("points", "gain", "dof")
 @dataclass(frozen=True)
 class Length:
     points: float = 1.0

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real, unit_phase
+from bilinear.base.stored import stored
 from bilinear.core.transform import rereferenced, to_impedance
 from bilinear.gum.coverage import Scale
 from bilinear.gum.monte_carlo import limit_divisor
@@ -20,6 +21,18 @@ MOST_WITH_NOISE = 0.05
 """The same for a misfit that holds the noise too. Beyond it, first-order propagation fails."""
 
 
+@stored(
+    "size",
+    "phase",
+    "corner",
+    "reference",
+    "dof",
+    "beyond_chance",
+    "culprit",
+    "low",
+    "high",
+    "sheet",
+)
 @dataclass(frozen=True)
 class Linearity:
     """Standard uncertainties of one reading: δZ₁ = Z₁·(size·a + j·phase·b)·growth.
@@ -108,6 +121,7 @@ def _floors(reading: Complex, z0: Any, ohms: Any, siemens: Any) -> Complex:
 CONTACT_UNITS = {"resistance": "ohm", "inductance": "H", "capacitance": "F"}
 
 
+@stored("resistance", "inductance", "capacitance")
 @dataclass(frozen=True)
 class Contact:
     """Standard uncertainties of one connection, in ohms, henries and farads."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real
+from bilinear.base.stored import stored
 from bilinear.gum.coverage import Scale
 from bilinear.noise.law import Noise, NoiseLaw
 from bilinear.noise.length import Length
@@ -15,6 +16,7 @@ from bilinear.noise.repeats import Offset
 LAW = Scale("noise law")
 
 
+@stored("factor", "dof")
 @dataclass(frozen=True, eq=False)
 class Excess:
     """How much noisier than the law something is."""
@@ -102,6 +104,7 @@ class StatedNoise(NoiseModel):
     law: Noise | None = None
 
 
+@stored("law", "evidence", "offsets", "excesses", "length", "spurs", "wild")
 @dataclass(frozen=True, eq=False)
 class MeasuredNoise(NoiseModel):
     """All that the standards' readings have shown."""

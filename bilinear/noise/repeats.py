@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, squared, unit_phase
+from bilinear.base.stored import stored
 from bilinear.gum.significance import OWN_NOISE_LEVEL, WILD_LEVEL, f_tail
 from bilinear.noise.differences import ORDER, Gauge, level_beside, local_level
 from bilinear.noise.evidence import ROUNDING_SD, Evidence, wild_power
@@ -124,6 +125,7 @@ _ALIKE = 25.0
 """The largest ratio of variances within a group."""
 
 
+@stored("errors", "dof", "group")
 @dataclass(frozen=True, eq=False)
 class Offset:
     """The smooth difference between repeated sweeps of one standard."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Integers, Mask, Real, quiet
 from bilinear.base.errors import InputError
+from bilinear.base.stored import stored
 from bilinear.gum.covariance import Covariance, errors_from
 from bilinear.measurements.pairs import Pair
 
@@ -16,6 +17,7 @@ OVERLOAD = 1e30
 """SCPI writes 9.9E37 for no result, and no real reading comes near this."""
 
 
+@stored("pairs", "which", "values", "u", "corr", "dof")
 @dataclass
 class Measured:
     pairs: list[Pair]

@@ -14,6 +14,7 @@ import numpy as np
 from bilinear.base.arrays import Complex, Real, complex_from, unit_phase
 from bilinear.base.errors import InputError, listing, suggest
 from bilinear.base.findings import Finding
+from bilinear.base.stored import stored, stored_values
 from bilinear.base.units import (
     PLUS_MINUS,
     normalised,
@@ -52,9 +53,9 @@ POLYNOMIALS = {
 """Each adds c₀ + c₁f + c₂f² + c₃f³ to its parasitic."""
 _MOST_VARIABLES = 10_000
 """An offset has one for each repeat."""
-_NOT_DEFINING = {"description", "notes", "shared_origins"}
 
 
+@stored("amount", "name", "distribution", "dof", "shared")
 @dataclass(frozen=True)
 class Spread:
     """A standard uncertainty."""
@@ -279,6 +280,7 @@ def with_parasitics(
     return outer, first * second * third, derivatives
 
 
+@stored("frequency", "z", "errors", "left_out")
 @dataclass(frozen=True)
 class Working:
     frequency: Real
@@ -341,6 +343,23 @@ def _component(standard: str, entry: dict[str, Any], moved: Complex) -> ValueCom
     return ValueComponent(standard, str(entry["name"]), *figures, True, *identity)
 
 
+@stored(
+    "name",
+    "pair",
+    "values",
+    "certificate",
+    "ideal",
+    "spreads",
+    "corr",
+    "dof",
+    "parasitics",
+    "polynomials",
+    "offset_impedance",
+    "serial",
+    "origin",
+    "coefficients",
+    "working",
+)
 @dataclass
 class Definition:
     """One standard: constant `values` or a `certificate` over frequency, in `pair`."""
@@ -373,15 +392,13 @@ class Definition:
         """Of what the kit and the certificate say, whatever their layout or description."""
         sweep = self.certificate
         in_order = {key: sorted(map(fingerprint, spreads)) for key, spreads in self.spreads.items()}
-        said = vars(self) | {
+        said = stored_values(self) | {
             "spreads": in_order,
             "certificate": sweep and (sweep.frequency, sweep.measured),
         }
         if self.working is None:  # as the kits of earlier releases have it
             del said["working"]
-        else:
-            said["working"] = {k: v for k, v in vars(self.working).items() if k != "assumed"}
-        return fingerprint({key: said[key] for key in said.keys() - _NOT_DEFINING})
+        return fingerprint(said)
 
     def origin_of(self, component: str) -> str:
         return self.shared_origins.get(component, self.fingerprint)

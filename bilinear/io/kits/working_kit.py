@@ -115,13 +115,13 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
             estimate = one.pool if np.isinf(one.dof).all() else one.estimate
             of_the_day.setdefault((one.kind, estimate), []).append(one)
             continue
-        key = one.identity.key if one.kind is Kind.value else (one.kind.name, *one.identity.key)
+        key = one.identity.key if one.kind is Kind.value else (one.kind.value, *one.identity.key)
         carried = one.carried(devices.carry_as_one(one.errors), devices.dof(one))
         yield handed_on(carried, key, str(one.label))
     for number, ((kind, _), group) in enumerate(of_the_day.items()):
         # A sum of several errors is nearly normal.
         merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
-        yield handed_on(merged, (kind.name, number), f"earlier {group[0].label.source}")
+        yield handed_on(merged, (kind.value, number), f"earlier {group[0].label.source}")
     occasion = fingerprint(readings.z)[:16]
     for number, own in enumerate(devices.own):
         yield handed_on(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)

@@ -9,8 +9,9 @@ import pytest
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench
+from bilinear.io.kits.kit_file import read_kit
 from tests.io.saving.test_other_programs import archived
-from tests.support import write
+from tests.support import FROZEN, write
 
 KIT = '[load]\nr = 100\nx = 0\nu_x = 0.01\nu_r = [{name = "a", u = 0.01}, {name = "b", u = 0.02}]\n'
 
@@ -110,3 +111,26 @@ def test_an_archive_is_not_held_in_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * Path("a.gtc").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("kit", "expected"),
+    [
+        (
+            "kit-v1.toml",
+            {
+                "short": "bb13e4a0be11a29e",
+                "open": "2b3da6795a999027",
+                "R100": "80ed668f0c1db5f2",
+                "C1000": "651e0878432d6338",
+                "L10": "f9a0ab8dedcd990d",
+                "line": "3c2ec2b195dd3c46",
+            },
+        ),
+        ("kit-v2-working.toml", {"W50": "466ae7b202f963a0", 'W "200"': "fa04f54db5948556"}),
+    ],
+)
+def test_fingerprints_are_those_that_release_0_3_saved(kit, expected):
+    """Saved calibrations hold them, and they decide which results are correlated."""
+    found = {name: one.fingerprint[:16] for name, one in read_kit(FROZEN / kit).standards.items()}
+    assert found == expected
