@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bilinear.api.inputs import as_readings, as_standards, is_source
+from bilinear.api.procedure import calibrate, identity_fit
 from bilinear.base.arrays import (
     Complex,
     Integers,
@@ -27,28 +28,24 @@ from bilinear.circuits.models import ModelName, checked_model
 from bilinear.circuits.procedure import CircuitOptions, checked_tolerance, fit_circuits
 from bilinear.core import transform
 from bilinear.correction.budgets import budgets_of
-from bilinear.correction.correction import Correction
+from bilinear.correction.correction import Correction, correct_readings
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.joint_inputs import as_inputs
 from bilinear.correction.means import mean_readings
-from bilinear.correction.procedure import correct_readings
 from bilinear.correction.scope import scope_columns
-from bilinear.diagnostics.assessment import tested_fit
 from bilinear.diagnostics.verdict import Verdict, verdict
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixture import fixture_elements
 from bilinear.fitting.flags import flags_among
 from bilinear.fitting.options import checked_options
-from bilinear.fitting.procedure import identity_fit
 from bilinear.gum.coverage import checked_coverage
 from bilinear.gum.measurement_function import Input, joint_covariance
 from bilinear.gum.monte_carlo import Trials
-from bilinear.io.calibration_file import save_fit
+from bilinear.io.calibration_file import load_fit, save_fit
 from bilinear.io.converters import one_port
 from bilinear.io.data_sheet import Accuracy, as_data_sheet
 from bilinear.io.files import FilePath
-from bilinear.io.restoring import load_fit
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import PairName, pair_named
 from bilinear.measurements.provenance import Provenance
@@ -64,50 +61,119 @@ ReadingsLike: TypeAlias = ArrayLike | Readings | FilePath | Sequence[FilePath]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """α, β, γ of Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1) at F frequencies, from `fit` or `load`.
+    """A meter's error terms α, β and γ at F frequencies, as `fit` and `load` return them.
 
-    Γ₂ is what is connected and Γ₁ what the meter reads, with Γ = (Z − z0)/(Z + z0). `alpha`,
-    `beta` and `gamma` have shape (F,), and `covariance` (F, 6, 6). Reference: Judish and Jones,
-    NBSIR 84-3016 (1984).
+    The meter reads the reflection coefficient Γ₂ of what is connected as
 
-    The methods take readings as a path, `Readings`, a DataFrame, a scikit-rf `Network`, or `z`
-    (ohms) with `frequency` (hertz) and optionally `u` (…, 2), which broadcast. A calibration at one
-    frequency needs no `frequency`. NaN means unknown or not applicable.
+        Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1),  where Γ = (Z − z0)/(Z + z0).
+
+    The methods take readings as a path, `Readings`, a DataFrame or a scikit-rf `Network`. They also
+    take `z` in ohms with `frequency` in hertz, and optionally `u` (…, 2), which broadcast. A
+    calibration at one frequency needs no `frequency`. Arrays are read-only, and NaN means unknown
+    or not applicable. Below, n is the number of columns in `standards`: one for each reading of
+    each standard.
+
+    References
+    ----------
+    R. M. Judish and R. N. Jones, "A Generalized Method for the Calibration of Four-Terminal-Pair
+    Type Digital Impedance Meters", NBSIR 84-3016, National Bureau of Standards, 1984.
+
+    Examples
+    --------
+    >>> cal = bl.fit("standards.csv")
+    >>> cal.alpha[0].round(5)
+    np.complex128(0.99983-0.00218j)
+    >>> cal.correct(50, frequency=1e6).values.shape
+    (1, 2)
     """
 
-    standards: Standards
-    z0: Real
-    """(F,) ohms: Γ = (Z − z0)/(Z + z0)."""
-    alpha: Complex
-    beta: Complex
-    gamma: Complex
-    covariance: Real
-    """(F, 6, 6), in the order Re α, Im α, Re β, Im β, Re γ, Im γ."""
-    converged: Mask
-    dof: Integers
-    """(F,): twice the number of readings, less the free parameters."""
-    rss: Real
-    """(F,): Σ|e|² in Γ, unweighted."""
-    residual_sd: Real
-    """(F,): s = √(rss/dof)."""
-    chi_square: Real
-    """(F,): eᵀV⁻¹e, except under the `residual` model."""
-    p_value: Real
-    """(F,): of χ²; under `residual`, of lack of fit against repeats."""
-    residuals: Complex
-    """(F, n): each reading less its prediction, in Γ, in the columns of `standards`."""
-    standardized_residuals: Real
-    """(F, n, 2): Re and Im of each residual over its standard deviation."""
-    leverage: Real
-    """(F, n): from 0 to 1, how far the fit follows this column's standard."""
-    outlier_p: Real
-    """(F, n): the p-value of leaving this column's standard out."""
     fit: Fit
+    """The solution and its diagnostics, for the package's own use."""
+
+    @property
+    def standards(self) -> Standards:
+        """The standards and their readings, including any that were excluded."""
+        return self.fit.standards
 
     @property
     def frequency(self) -> Real:
-        """(F,) hertz."""
-        return self.standards.frequency
+        """(F,): the calibrated frequencies, in hertz."""
+        return self.fit.frequency
+
+    @property
+    def z0(self) -> Real:
+        """(F,): the reference impedance of Γ, in ohms."""
+        return self.fit.z0
+
+    @property
+    def alpha(self) -> Complex:
+        """(F,): the error term α, which is 1 for a perfect meter."""
+        return cast(Complex, self.fit.terms[0])
+
+    @property
+    def beta(self) -> Complex:
+        """(F,): the error term β, the Γ that the meter reads for an impedance of z0."""
+        return cast(Complex, self.fit.terms[1])
+
+    @property
+    def gamma(self) -> Complex:
+        """(F,): the error term γ, which is 0 for a perfect meter."""
+        return cast(Complex, self.fit.terms[2])
+
+    @property
+    def covariance(self) -> Real:
+        """(F, 6, 6): the covariance of Re α, Im α, Re β, Im β, Re γ and Im γ."""
+        return self.fit.covariance
+
+    @property
+    def converged(self) -> Mask:
+        """(F,): whether there is a fit. Where there is none, the terms are NaN."""
+        return self.fit.converged
+
+    @property
+    def dof(self) -> Integers:
+        """(F,): the degrees of freedom, twice the number of readings less the free parameters."""
+        return self.fit.dof
+
+    @property
+    def rss(self) -> Real:
+        """(F,): the unweighted residual sum of squares Σ|e|², in Γ."""
+        return self.fit.rss
+
+    @property
+    def residual_sd(self) -> Real:
+        """(F,): the residual standard deviation s = √(rss/dof)."""
+        return self.fit.residual_sd
+
+    @property
+    def chi_square(self) -> Real:
+        """(F,): the weighted sum of squares eᵀV⁻¹e. It is NaN under the `residual` model."""
+        return self.fit.diagnostics.chi_square
+
+    @property
+    def p_value(self) -> Real:
+        """(F,): the p-value of χ², or under `residual` that of lack of fit against repeats."""
+        return self.fit.diagnostics.p_value
+
+    @property
+    def residuals(self) -> Complex:
+        """(F, n): each reading less its prediction, in Γ."""
+        return self.fit.diagnostics.residuals
+
+    @property
+    def standardized_residuals(self) -> Real:
+        """(F, n, 2): the real and imaginary part of each residual over its standard deviation."""
+        return self.fit.diagnostics.standardized_residuals
+
+    @property
+    def leverage(self) -> Real:
+        """(F, n): how far the fit follows each reading's standard, from 0 to 1."""
+        return self.fit.diagnostics.leverage
+
+    @property
+    def outlier_p(self) -> Real:
+        """(F, n): the p-value of each reading's standard against a fit that leaves it out."""
+        return self.fit.diagnostics.outlier_p
 
     @property
     def noise_model(self) -> Literal["residual", "stated", "measured"]:
@@ -408,7 +474,7 @@ def fit(
     options = checked_options(
         z0, noise, fix, exclude, sheet, linearity, stray, load_tolerance, ideal
     )
-    return calibration_of(tested_fit(found, options))
+    return Calibration(calibrate(found, options))
 
 
 def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Calibration:
@@ -421,7 +487,7 @@ def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Ca
     >>> bl.uncalibrated("0.1%").correct(100, 1e3).u.round(4)
     array([[0.0577, 0.0577]])
     """
-    return calibration_of(identity_fit(as_data_sheet(accuracy), ideal))
+    return Calibration(identity_fit(as_data_sheet(accuracy), ideal))
 
 
 def load(path: FilePath) -> Calibration:
@@ -432,9 +498,4 @@ def load(path: FilePath) -> Calibration:
     >>> bl.load("demo-calibration.json").alpha[0].round(5)
     np.complex128(0.99983-0.00218j)
     """
-    return calibration_of(load_fit(path))
-
-
-def calibration_of(found: Fit) -> Calibration:
-    shown = {f.name: getattr(found, f.name) for f in fields(Calibration) if f.name != "fit"}
-    return Calibration(**shown, fit=found)
+    return Calibration(load_fit(path))

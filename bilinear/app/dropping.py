@@ -7,8 +7,8 @@ from enum import Enum, auto
 from bilinear.app.restoring import head_fields
 from bilinear.app.workspace import PURPOSES, Workspace
 from bilinear.base.errors import InputError
+from bilinear.io.calibration_file import is_calibration
 from bilinear.io.files import MemoryFolder, only_in, read_toml
-from bilinear.io.restoring import is_calibration
 from bilinear.jobs.commands import COMMANDS, GROUPS
 
 

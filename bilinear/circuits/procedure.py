@@ -24,8 +24,8 @@ from bilinear.circuits.least_squares import best_values, worst_stretch
 from bilinear.circuits.models import CircuitModel
 from bilinear.circuits.propagation import CircuitFit, CorrectedSweep
 from bilinear.core.transform import reflection_slope
+from bilinear.correction.correction import correct_readings
 from bilinear.correction.means import for_averaging
-from bilinear.correction.procedure import correct_readings
 from bilinear.fitting.accounts import unmeasured
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag, flag_names, flags_among

@@ -28,10 +28,9 @@ from bilinear.circuits.least_squares import (
 from bilinear.circuits.models import CircuitModel, resonance_of
 from bilinear.core.transform import to_impedance
 from bilinear.correction.joint_inputs import over_the_sweep
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.influence import Influence
-from bilinear.fitting.sources import OF_STANDARDS
+from bilinear.fitting.sources import OF_STANDARDS, TermSource
 from bilinear.gum.budget import Budget, BudgetRow, combine_rows
 from bilinear.gum.covariance import UNIT_STEPS, Covariance
 from bilinear.gum.coverage import Scale, coverage_factor
@@ -44,6 +43,7 @@ from bilinear.gum.significance import (
 )
 from bilinear.gum.sources import Identity, Kind, Label, Scope, Source
 from bilinear.measurements.readings import Readings, sweep_starts
+from bilinear.noise.of_standards import stuck_noise
 
 _MOST_CURVATURE = 0.2
 """Of u: how far the end of a first-order interval may be off, as for a corrected value."""
@@ -74,11 +74,12 @@ class GroupedSource(NamedTuple):
         return cls(spanning, groups[None], is_by_range=is_by_range)
 
 
-def _grouped_sources(devices: Devices, sweep_numbers: Integers) -> Iterator[GroupedSource]:
+def _grouped_sources(devices: Propagation, sweep_numbers: Integers) -> Iterator[GroupedSource]:
     """Yield every source of the points' uncertainty. One of unknown scope comes in both ways."""
     fit, count = devices.fit, len(sweep_numbers)
-    for influence in fit.influences:
-        yield from _of_calibration(devices, influence)
+    stuck = stuck_noise(fit.data)
+    for influence in fit.term_sources:
+        yield from _of_calibration(devices, influence, stuck)
     # An analyser has no ranges, and without a calibration the whole error may be one gain.
     has_ranges = fit.linearity and fit.linearity.reference is None and not fit.is_uncalibrated
     for own in devices.own:
@@ -91,11 +92,13 @@ def _grouped_sources(devices: Devices, sweep_numbers: Integers) -> Iterator[Grou
             yield _by_point(fit, own.carried(own.errors[None]), np.arange(count)[None])
 
 
-def _of_calibration(devices: Devices, influence: Influence) -> Iterator[GroupedSource]:
+def _of_calibration(
+    devices: Propagation, influence: TermSource, stuck: set[Identity]
+) -> Iterator[GroupedSource]:
     dof = devices.dof(influence)
     if influence.kind in OF_STANDARDS:  # A budget has one row for all the standards.
         influence = replace(influence, label=Label(influence.label.source))
-    if influence.identity in devices.fit.stuck_noise:
+    if influence.identity in stuck:
         influence = replace(influence, scope=Scope.unknown)
     if influence.scope is not Scope.point:
         spanning = over_the_sweep(devices.fit, influence, correlated_sweep=True)
@@ -107,7 +110,7 @@ def _of_calibration(devices: Devices, influence: Influence) -> Iterator[GroupedS
         yield _by_point(devices.fit, influence.carried(errors, dof), groups)
 
 
-def _by_range(devices: Devices, linearity: Source[Complex]) -> Iterator[GroupedSource]:
+def _by_range(devices: Propagation, linearity: Source[Complex]) -> Iterator[GroupedSource]:
     """Yield the range errors for decades of |Z|. Their edges are unknown, so two grids share it."""
     half = linearity.carried(linearity.errors / np.sqrt(2))
     decades = np.log10(abs(to_impedance(devices.reading, devices.z0))).clip(-20, 20) + 20
@@ -116,7 +119,7 @@ def _by_range(devices: Devices, linearity: Source[Complex]) -> Iterator[GroupedS
 
 
 def _by_point(fit: Fit, source: Source[Complex], groups: Integers) -> GroupedSource:
-    length = fit.noise_length if source.kind is Kind.noise else 1.0
+    length = fit.diagnostics.noise_length if source.kind is Kind.noise else 1.0
     return GroupedSource(replace(source, scope=Scope.point), groups, length)
 
 
@@ -293,11 +296,11 @@ class CorrectedSweep:
     """
 
     def __init__(self, fit: Fit, readings: Readings, interpolate: bool) -> None:
-        devices, count = Devices.of(fit, readings, interpolate), len(readings)
+        devices, count = Propagation.of(fit, readings, interpolate), len(readings)
         self.flag_bits: Flags = devices.bits
         self._sweep_numbers = np.searchsorted(sweep_starts(readings), np.arange(count), "right") - 1
         self._sources = list(_grouped_sources(devices, self._sweep_numbers))
-        self._correlation_length = fit.noise_length
+        self._correlation_length = fit.diagnostics.noise_length
         noise, over_root_dof = Covariance.of(np.zeros((1, count), complex)), np.zeros(count)
         for source in (one.source for one in self._sources if one.source.scope is Scope.point):
             own = Covariance.of(source.errors.reshape(-1, count))

@@ -8,7 +8,7 @@ from bilinear.base.errors import advising
 from bilinear.base.options import Option, Spelling, as_flag, as_job_key
 from bilinear.cli.printing import progress_bar, remarks_of, show_outcome, tell
 from bilinear.gum.monte_carlo import DEFAULT_TRIALS
-from bilinear.io.restoring import is_calibration
+from bilinear.io.calibration_file import is_calibration
 from bilinear.jobs.commands import COMMANDS, GROUPS
 from bilinear.jobs.job import Job, checked_step, read_job
 from bilinear.jobs.running import Bench, exit_status, run_job

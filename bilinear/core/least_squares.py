@@ -36,6 +36,8 @@ from bilinear.core.constraints import Tie
 from bilinear.core.qr import QR, factorise, sum_of_squares
 from bilinear.gum.covariance import Covariance
 
+ROUNDING_SD = 1e-13
+"""A scatter in Γ below this is the rounding of the arithmetic, and no noise of the meter."""
 MAX_CONDITION = 1e10
 """Beyond this condition number, rounding costs an uncertainty more than a part in 10⁵."""
 _TOLERANCE = 1e-5

@@ -1,9 +1,10 @@
-"""The budget of each corrected value: one row for each source, for N devices at once."""
+"""The uncertainty budget of each corrected value, and its Monte Carlo check."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,28 +12,31 @@ import numpy as np
 from bilinear.base.arrays import Array, Complex, Mask, Real, blocks, grouped, parts, quiet
 from bilinear.base.errors import InputError, suggest
 from bilinear.base.findings import advice
+from bilinear.core import transform
+from bilinear.core.least_squares import Problem, refine
 from bilinear.core.propagation import components_from_standard
 from bilinear.core.transform import reflection_slope
-from bilinear.correction.correction import unmeasured_rows
+from bilinear.correction.correction import correct_readings, unmeasured_rows
 from bilinear.correction.device_noise import with_own_noise
 from bilinear.correction.interpolation import locate_frequencies
-from bilinear.correction.procedure import correct_readings
-from bilinear.correction.propagation import OF_DEVICE, Devices
-from bilinear.correction.simulation import simulate_budget
+from bilinear.correction.propagation import OF_DEVICE, Propagation
 from bilinear.fitting.accounts import unmeasured
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.sources import OF_STANDARDS, StandardsSource
-from bilinear.gum.budget import Budget, BudgetRow, combine_rows, sensitivities
+from bilinear.fitting.sources import OF_STANDARDS, SCATTER, StandardsSource
+from bilinear.gum.budget import Budget, BudgetRow, combine_rows, sensitivities, with_monte_carlo
 from bilinear.gum.covariance import UNIT_STEPS, Covariance
 from bilinear.gum.coverage import Scale, checked_coverage, coverage_factor, effective_dof
-from bilinear.gum.monte_carlo import Trials
+from bilinear.gum.monte_carlo import Sampler, Trials
 from bilinear.gum.sources import Kind, Source
-from bilinear.measurements.pairs import Pair
+from bilinear.measurements.pairs import Pair, shortest_turn
 from bilinear.measurements.readings import Readings
-from bilinear.noise.linearity import LINEARITY
-from bilinear.noise.noise_models import LAW
+from bilinear.meter.linearity import LINEARITY
+from bilinear.meter.noise_models import LAW
 
 COMBINATION_RULES = ("covariance", "absolute")
+_BATCH_CELLS = 20_000
+_TOLERANCE = 1e-2
+"""Ample: the last step is taken, and leaves far less than the trials' own scatter."""
 
 
 @quiet
@@ -62,7 +66,7 @@ def budgets_of(
     found, probability = [], checked_coverage(coverage) if k is None else None
     gaps, of_fit = unmeasured_rows(result), unmeasured(fit)
     for part in blocks(len(readings), 4096):
-        devices = Devices(fit, readings, position, part)
+        devices = Propagation(fit, readings, position, part)
         maker = BudgetLines(devices, readings.z[part], pair)
         known = np.asarray(np.isfinite(result.covariance[part]).all(axis=(1, 2)))
         rows, total = _rows(maker, known, combine)
@@ -74,7 +78,6 @@ def budgets_of(
                 "frequency": float(readings.frequency[index]),
                 "combine": combine,
                 "sensitivity_of": pair.domain.upper(),
-                "_wide_ellipse": fit.edition.has_wide_ellipse,
                 **gaps[index]._asdict(),
                 "left_out_by_fit": of_fit.left_out,
             }
@@ -152,7 +155,7 @@ class BudgetLine:
 
 
 class BudgetLines:
-    def __init__(self, devices: Devices, z: Complex, pair: Pair) -> None:
+    def __init__(self, devices: Propagation, z: Complex, pair: Pair) -> None:
         self.devices, self.fit, self.z = devices, devices.fit, z
         self.view = pair.view(devices.actual, devices.z0, devices.frequency)
         self.at = devices.anchors[0].at
@@ -169,7 +172,7 @@ class BudgetLines:
     def all(self) -> Iterator[BudgetLine]:
         """The standards' values, their readings and connections, and then the device's own."""
         of_the_day: dict[Kind, list[Source[Complex]]] = {kind: [] for kind in OF_STANDARDS}
-        for influence in self.fit.influences:
+        for influence in self.fit.term_sources:
             carried = self.devices.carried(influence)
             if influence.kind in of_the_day:
                 of_the_day[influence.kind].append(carried)
@@ -206,8 +209,8 @@ class BudgetLines:
                 return replace(line, distribution=source.distribution)
             u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
             return replace(line, u=u)
-        if kind is Kind.scatter and fit.scatter_influence:
-            s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_influence)
+        if kind is Kind.scatter and fit.scatter_source:
+            s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_source)
             return replace(line, dof=dof, u=s, used=line.covariance.trace > 0)
         return line
 
@@ -249,7 +252,7 @@ class BudgetLines:
         has_components = any(
             c.standard == line.source for c in self.fit.standards.value_details.components
         )
-        unstated = has_components | fit.partly_known[at]
+        unstated = has_components | fit.data.partly_known[at]
         return replace(
             line,
             u=Covariance.of(errors / slope).tidy_u[at],
@@ -278,3 +281,61 @@ def _plane(z: Complex, errors: Complex, z0: Real) -> tuple[Complex, Array]:
     near_open = np.isinf(z) | ((abs(z) > 20 * z0) & (size > 0.1 * abs(by_z * z)))
     by_y = np.where(np.isinf(z), by_z, -by_z * z**2)
     return np.where(near_open, by_y, by_z), np.where(near_open, "S", "ohm")
+
+
+def simulate_budget(
+    budget: Budget, devices: Propagation, i: int, pair: Pair, trials: Trials
+) -> Budget:
+    """The budget of device i with its Monte Carlo check. Inputs are drawn in Γ."""
+    fit, at = devices.fit, int(devices.anchors[0].at[i])
+    s, dof = float(fit.scatter[at]), float(fit.dof[at])
+    count = fit.problem.count[:, at, None]
+    of_mean = s * (count > 0) / np.sqrt(np.maximum(count, 1))
+    sources = [
+        (source, {j: e[:, at] for j, e in source.errors.items()})
+        for source in fit.sources
+        if source.shift is not None or any(e[:, at].any() for e in source.errors.values())
+    ]
+    owns = [(own, own.dof[i]) for own in devices.own if own.errors[:, i].any()]
+    # A pool has one draw of its scale, at the least of its members' degrees of freedom.
+    pool_dof: dict[Scale | None, float] = {}
+    for pool, nu in [(s.pool, s.dof[at]) for s, _ in sources] + [(o.pool, nu) for o, nu in owns]:
+        pool_dof[pool] = min(nu, pool_dof.get(pool, np.inf))
+
+    @cache
+    def copies(number: int) -> Problem:
+        return fit.problem.at(np.full(number, at))
+
+    def trial(sampler: Sampler) -> Real:
+        problem = copies(sampler.trials)
+        drawn = {"value": problem.known.copy(), "reading": problem.mean.copy()}
+        shift: Complex = np.zeros((3, 1), complex)
+        for source, moved in sources:
+            nu = pool_dof[source.pool] if source.pool else source.dof[at]
+            size = len(moved[source.standard])
+            variables = sampler.draw(size, source.distribution, nu, source.pool)
+            for j, errors in moved.items():
+                drawn[source.moves][j] += (errors[:, None] * variables).sum(axis=0)
+            if source.shift is not None:
+                shift = shift + source.shift[..., at] @ variables
+        if not np.isnan(s):
+            scatter = sampler.draw(2 * len(count), "normal", dof, SCATTER)
+            drawn["reading"].real += of_mean * scatter[: len(count)]
+            drawn["reading"].imag += of_mean * scatter[len(count) :]
+        own: Complex = np.zeros(sampler.trials, complex)
+        for one, nu in owns:
+            variables = sampler.draw(
+                len(one.errors), one.distribution, pool_dof[one.pool] if one.pool else nu, one.pool
+            )
+            own += (one.errors[:, i, None] * variables).sum(axis=0)
+        start = np.repeat(fit.terms[:, at, None], sampler.trials, axis=1)
+        perturbed = replace(problem, known=drawn["value"], mean=drawn["reading"])
+        terms, converged = refine(perturbed, start, _TOLERANCE)
+        actual = transform.inverse(terms + shift, devices.reading[i] + own / devices.by_reading[i])
+        view = pair.view(np.where(converged, actual, np.nan), devices.z0[i], devices.frequency[i])
+        first, second = view.values
+        if pair.parts[1] == "theta":
+            second = budget.value[1] + shortest_turn(second - budget.value[1])
+        return np.stack([first, second])
+
+    return with_monte_carlo(budget, trials, trial, max(_BATCH_CELLS // len(count), 64))

@@ -17,7 +17,7 @@ from bilinear.base.arrays import (
 )
 from bilinear.core.transform import to_impedance
 from bilinear.correction.interpolation import Position
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
 from bilinear.gum.covariance import Covariance
@@ -57,7 +57,7 @@ def corrected_values(
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
     for part in blocks(size, _BLOCK):
-        devices = Devices(fit, readings, position, part)
+        devices = Propagation(fit, readings, position, part)
         view = pair.view(devices.actual, devices.z0, devices.frequency)
         z[part] = to_impedance(devices.actual, devices.z0)
         values[part, 0], values[part, 1] = view.values
@@ -69,11 +69,11 @@ def corrected_values(
     return CorrectedValues(z, values, covariance, dof, bits, is_active, is_far, respects)
 
 
-def _uncertainty(devices: Devices, view: View) -> tuple[Real, Real, Flags, Mask]:
+def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, Mask]:
     """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| > 1."""
     each = [
         Variance(Covariance.of(one.errors * view.slope), one.dof, one.estimate)
-        for one in devices.sources(devices.fit.merged_influences)
+        for one in devices.sources(devices.fit.term_sources_by_estimate)
     ]
     first, *rest = (one.size for one in each)
     in_plane = sum(rest, first)

@@ -1,7 +1,8 @@
-"""Corrected values as users hold them, and their columns."""
+"""Corrected values as users hold them, and the function that makes them."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,22 +10,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bilinear.base.arrays import Complex, Flags, Mask, Real
+from bilinear.base.arrays import Complex, Flags, Mask, Progress, Real, quiet
 from bilinear.base.errors import counted, listing
-from bilinear.base.findings import Finding
+from bilinear.base.findings import Finding, distinct
 from bilinear.base.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.base.units import hertz
 from bilinear.correction.as_read import as_read_estimates
 from bilinear.correction.conformity import Conformity, Estimates, bounds_at, conformity
-from bilinear.fitting.accounts import Unmeasured, unmeasured
-from bilinear.fitting.chance import flags_by_chance
+from bilinear.correction.corrected_values import corrected_values
+from bilinear.correction.device_noise import with_own_noise
+from bilinear.correction.interpolation import locate_frequencies
+from bilinear.diagnostics.chance import flags_by_chance
+from bilinear.fitting.accounts import Unmeasured, linearity_text, unmeasured
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import flag_column, flag_names, flags_among
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.coverage import coverage_factor
 from bilinear.gum.rounding import plus_minus_rows
-from bilinear.measurements.pairs import PAIRS, by_part
-from bilinear.measurements.provenance import require_every_row
+from bilinear.measurements.pairs import PAIRS, Pair, by_part
+from bilinear.measurements.provenance import require_alike, require_every_row
 from bilinear.measurements.readings import Readings, select_readings, wholes_of
 
 _BY_ROW = ("frequency", "z", "values", "covariance", "dof", "flag_bits", "is_far")
@@ -216,3 +221,59 @@ def lot_columns(result: Correction, judged: Conformity) -> dict[str, Any]:
     files = labels.repeat(list(map(len, wholes)))[place].tolist()
     is_far = np.bincount(judged.lot.device, result.is_far, len(judged.lot.names)) > 0
     return judged.summary(result.frequency, files) | unmeasured_columns(result.origin.fit, is_far)
+
+
+@quiet
+def correct_readings(
+    fit: Fit, readings: Readings, pair: Pair, interpolate: bool, progress: Progress | None = None
+) -> Correction:
+    """Return the corrected values Γ₂ = (Γ₁ − β)/(α − γΓ₁), with their uncertainty in `pair`."""
+    require_alike(fit.standards.provenance, readings.provenance)
+    position = locate_frequencies(fit, readings, interpolate)
+    readings = with_own_noise(fit, readings)
+    z, values, covariance, dof, bits, is_active, is_far, respects = corrected_values(
+        fit, readings, position, pair, progress
+    )
+    notes = list(readings.notes)
+    if fit.is_rejected:
+        notes.append(OfFit.rejected())
+    if respects:
+        bound, what = fit.linearity_beyond_loads, _named(readings, is_far)
+        outcome = f"is taken as {linearity_text(bound)}" if bound else "is left out"
+        respect = " or ".join(sorted(respects, reverse=True))
+        notes.append(OfFit.beyond_standards(what=what, respect=respect, outcome=outcome))
+    if (sheet := fit.linearity and fit.linearity.sheet) and np.isnan(
+        sheet.terms(readings.z, readings.frequency)[0, np.isfinite(z)]
+    ).any():
+        notes.append(OfFit.no_limit())
+    for array in (z, values, covariance, dof):
+        array.flags.writeable = False
+    return Correction(
+        readings.names,
+        readings.frequency,
+        z,
+        pair.name,
+        values,
+        covariance,
+        dof,
+        bits,
+        Origin(fit, readings, interpolate),
+        is_far,
+        distinct([*notes, *_negative_resistances(fit, readings, z, is_active)]),
+    )
+
+
+def _named(readings: Readings, rows: Mask) -> str:
+    names = dict.fromkeys(itertools.compress(readings.names, rows))
+    return listing(repr(name) if name else "the device" for name in names)
+
+
+def _negative_resistances(
+    fit: Fit, readings: Readings, z: Complex, is_active: Mask
+) -> list[Finding]:
+    if not is_active.any():
+        return []
+    loads = np.log(abs(fit.values[fit.present]))
+    middle = np.mean(loads[np.isfinite(loads)].tolist() or np.log(50))
+    end = "short" if np.log(abs(z[is_active])).min() < middle else "open"
+    return [OfFit.negative_resistance(what=_named(readings, is_active), end=end)]

@@ -4,16 +4,18 @@ Each file is examined whole, so that no result depends on which rows were picked
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bilinear.base.arrays import Integers, quiet, squared
 from bilinear.base.findings import distinct
-from bilinear.correction.device_repeats import examine_repeats
-from bilinear.correction.device_sweeps import examine_sweeps
-from bilinear.correction.noise_found import NoiseFound
+from bilinear.core.transform import reflection_slope
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
+from bilinear.gum.covariance import Covariance
+from bilinear.gum.sources import Scope
 from bilinear.measurements.readings import (
     AsRead,
     Readings,
@@ -22,7 +24,10 @@ from bilinear.measurements.readings import (
     wholes_of,
     with_notes,
 )
+from bilinear.noise.device_sweeps import examine_sweeps
+from bilinear.noise.of_devices import NoiseFound, examine_repeats
 from bilinear.noise.resolution import rounding_errors
+from bilinear.noise.version_2 import at_least_version_2
 
 
 def with_own_noise(fit: Fit, readings: Readings) -> Readings:
@@ -63,8 +68,8 @@ def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
         columns = zip(*(one.stated() for one in found), strict=True)
         u, corr, dof = (np.concatenate(column)[place] for column in columns)
         readings = amended(readings, u=u, corr=corr, dof=dof)
-    if may_have_own:
-        readings = fit.edition.device_noise(fit, as_read, readings)
+    if may_have_own and fit.first_version == 2:
+        readings = at_least_version_2(fit, as_read, readings)
     if any(one.is_changed or one.doubts.any() for one in found):
         extras = replace(extras, as_read=AsRead(as_read, np.arange(len(readings))))
     return with_notes(amended(readings, extras=extras), *distinct(notes))
@@ -74,7 +79,7 @@ def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> NoiseFound:
     found = NoiseFound(fit, whole)
     if may_have_own:
         examine_sweeps(found)
-        examine_repeats(found)
+        examine_repeats(found, partial(_connection, fit, whole))
     # A number given in code is meant as it stands.
     if whole.provenance.lines is None:
         return found
@@ -91,3 +96,14 @@ def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> NoiseFound:
 def pick_readings(fit: Fit, readings: Readings, index: Integers) -> Readings:
     """Some of the readings, with the noise that all of them show."""
     return select_readings(with_own_noise(fit, readings), index)
+
+
+def _connection(fit: Fit, readings: Readings, rows: Integers) -> Covariance:
+    """Return (K,) the covariance in ohms that the budget already has for reconnecting a device."""
+    z, errors = readings.z[rows], [np.zeros((1, len(rows)), complex)]
+    if fit.options.contact or fit.noise.offsets:
+        nearest = fit.frequency[fit.nearest(readings.frequency[rows])]
+        devices = Propagation.of(fit, Readings(z, nearest), interpolate=False)
+        slope = devices.by_reading * reflection_slope(z, devices.z0)
+        errors += [o.errors / slope for o in devices.of_each_reading if o.scope is Scope.sweep]
+    return Covariance.of(np.nan_to_num(np.concatenate(errors)))

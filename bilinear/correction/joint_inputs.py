@@ -16,13 +16,11 @@ from bilinear.base.errors import InputError
 from bilinear.base.units import hertz
 from bilinear.core.propagation import components_from_standard
 from bilinear.core.transform import reflection_slope
-from bilinear.correction.correction import Correction
+from bilinear.correction.correction import Correction, correct_readings
 from bilinear.correction.interpolation import locate_frequencies
-from bilinear.correction.procedure import correct_readings
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.influence import Influence
-from bilinear.fitting.sources import SCATTER
+from bilinear.fitting.sources import SCATTER, TermSource
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.coverage import Scale
 from bilinear.gum.measurement_function import Input, input_from
@@ -55,7 +53,7 @@ def each_input(result: Correction, correlated_sweep: bool, occasion: str) -> Ite
     position, rows = locate_frequencies(fit, readings, interpolate), lineages(readings, occasion)
     for part in blocks(len(readings), _BLOCK):
         with np.errstate(all="ignore"):
-            devices = Devices(fit, readings, position, part)
+            devices = Propagation(fit, readings, position, part)
         sources = _sources_of_each(devices, PAIRS[result.pair], rows[part], correlated_sweep)
         for value, own, flags in zip(result.values[part], sources, result.flags[part], strict=True):
             yield input_from(complex(*value), own.values(), flags)
@@ -63,7 +61,7 @@ def each_input(result: Correction, correlated_sweep: bool, occasion: str) -> Ite
 
 @quiet
 def _sources_of_each(
-    devices: Devices, pair: Pair, rows: list[Lineage], correlated_sweep: bool
+    devices: Propagation, pair: Pair, rows: list[Lineage], correlated_sweep: bool
 ) -> list[dict[Identity, Source[Complex]]]:
     fit, view = devices.fit, pair.view(devices.actual, devices.z0, devices.frequency)
     found: list[dict[Identity, Source[Complex]]] = [{} for _ in rows]
@@ -73,7 +71,7 @@ def _sources_of_each(
             before = found[i].get(source.identity)
             found[i][source.identity] = source.carried(before.errors + column if before else column)
 
-    for influence in fit.influences:
+    for influence in fit.term_sources:
         if (spanning := over_the_sweep(fit, influence, correlated_sweep)) is not None:
             source = _of_calibration(fit, influence, None)
             for i, column in enumerate(view.moved(devices.carry_as_one(spanning)).T):
@@ -91,7 +89,7 @@ def _sources_of_each(
     return found
 
 
-def over_the_sweep(fit: Fit, influence: Influence, correlated_sweep: bool) -> Complex | None:
+def over_the_sweep(fit: Fit, influence: TermSource, correlated_sweep: bool) -> Complex | None:
     """The terms' errors (3, k, F) if the same variables act at every frequency; else None."""
     if influence.scope in (Scope.sweep, Scope.device):
         return influence.errors
@@ -111,7 +109,7 @@ def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:
     return pool and Scale((fit.fingerprint, pool.name, at if pool == SCATTER else None))
 
 
-def _of_calibration(fit: Fit, influence: Influence, at: int | None) -> Source[Complex]:
+def _of_calibration(fit: Fit, influence: TermSource, at: int | None) -> Source[Complex]:
     """At one calibrated frequency, or with None over the whole sweep."""
     dof = float(influence.dof.min() if at is None else influence.dof[at])
     source, component = influence.label
@@ -122,7 +120,9 @@ def _of_calibration(fit: Fit, influence: Influence, at: int | None) -> Source[Co
     return replace(influence, identity=identity, label=Label(source, where), dof=dof, pool=pool)
 
 
-def _of_reading(devices: Devices, own: Source[Complex], i: int, row: Lineage) -> Source[Complex]:
+def _of_reading(
+    devices: Propagation, own: Source[Complex], i: int, row: Lineage
+) -> Source[Complex]:
     fit, identity = devices.fit, own.identity
     if own.kind in (Kind.noise, Kind.rounding):
         identity = replace(identity, origin=_OF_THE_READING)

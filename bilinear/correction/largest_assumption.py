@@ -6,7 +6,7 @@ from bilinear.base.arrays import evenly_spread, quiet
 from bilinear.base.findings import Finding, joined
 from bilinear.correction.conformity import Conformity
 from bilinear.correction.correction import Correction
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.accounts import accounts
 from bilinear.fitting.findings import OfFit
 from bilinear.gum.covariance import Covariance
@@ -32,10 +32,10 @@ def largest_assumption(result: Correction, judged: Conformity) -> list[Finding]:
     rows = rows[evenly_spread(len(rows), _SAMPLE)]
     some, limited = result[rows], np.isfinite(judged.margin[rows])
     fit, readings, interpolate = some.origin
-    devices = Devices.of(fit, readings, interpolate)
+    devices = Propagation.of(fit, readings, interpolate)
     view = PAIRS[some.pair].view(devices.actual, devices.z0, devices.frequency)
     shares: dict[str, float] = {}
-    for source in devices.sources(one for one in fit.influences if one.is_assumed):
+    for source in devices.sources(one for one in fit.term_sources if one.is_assumed):
         if source.is_assumed:
             part = Covariance.of(view.moved(source.errors)).u ** 2 / some.u**2
             name = "meter" if fit.is_uncalibrated else _ACCOUNT_OF[source.kind]

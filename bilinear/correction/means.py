@@ -7,7 +7,7 @@ import numpy as np
 from bilinear.base.arrays import Array, Complex, Integers, Mask, numbered, quiet, squared
 from bilinear.base.errors import counted
 from bilinear.correction.device_noise import with_own_noise
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
@@ -36,7 +36,7 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     cells, cell = numbered(keys)
     if len(cells) < len(readings):
         readings = for_averaging(fit, readings)
-    devices = Devices.of(fit, readings, interpolate)
+    devices = Propagation.of(fit, readings, interpolate)
     valid = ~np.isnan(readings.z)
     own = devices.of_each_reading
     variance = sum((squared(one.errors).sum(axis=0) for one in own), np.zeros(len(cell)))

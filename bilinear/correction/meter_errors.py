@@ -9,7 +9,7 @@ from bilinear.base.arrays import Complex, Mask, Real, quiet
 from bilinear.core import transform
 from bilinear.core.transform import reflection_slope, to_impedance
 from bilinear.correction.correction import Correction
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.sources import total_covariance
 from bilinear.gum.covariance import Covariance
@@ -95,7 +95,7 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
 def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) -> MeterErrors:
     """Of N corrected readings whose values (N,) are known, in ohms, with a covariance in Γ."""
     fit, readings, interpolate = result.origin
-    devices = Devices.of(fit, readings, interpolate)
+    devices = Propagation.of(fit, readings, interpolate)
     own = [one.errors for one in devices.of_each_reading]
     errors = np.concatenate(own or [np.full((1, len(readings)), np.nan, complex)])
     return MeterErrors(

@@ -19,13 +19,12 @@ from bilinear.correction.interpolation import (
 )
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
-from bilinear.fitting.influence import Influence
-from bilinear.fitting.misfit_noise import FASTEST_BRIDGE
-from bilinear.fitting.sources import SCATTER
+from bilinear.fitting.sources import SCATTER, TermSource
 from bilinear.gum.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
 from bilinear.measurements.readings import Readings
-from bilinear.noise.linearity import Linearity
+from bilinear.meter.assumed_limits import FASTEST_BRIDGE
+from bilinear.meter.linearity import Linearity
 
 _MOST_LEVERAGE = 3.0
 """Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
@@ -46,7 +45,7 @@ OF_DEVICE = {
 
 
 @dataclass(frozen=True)
-class Anchor:
+class Sensitivity:
     """A calibrated frequency whose uncertainty the devices take, and how it reaches them."""
 
     at: Integers
@@ -62,7 +61,7 @@ class Anchor:
         return components_of_result(errors, self.at, self.by_terms)
 
 
-class Devices:
+class Propagation:
     """A slice of N readings. `actual` is the corrected Γ₂ at `z0`; errors have shape (k, N).
 
     Between calibrated frequencies, each source's variance is that of the same device at the two
@@ -83,7 +82,7 @@ class Devices:
             self._interpolate(position, terms)
         else:
             self.actual, by_terms, self.by_reading = correct(terms, self.reading)
-            self.anchors = [Anchor(at, by_terms, self.by_reading)]
+            self.anchors = [Sensitivity(at, by_terms, self.by_reading)]
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
         self.given: Source[Complex] | None = None
@@ -110,7 +109,7 @@ class Devices:
         self.bits[invalid] = Flag.invalid
 
     @classmethod
-    def of(cls, fit: Fit, readings: Readings, interpolate: bool) -> "Devices":
+    def of(cls, fit: Fit, readings: Readings, interpolate: bool) -> "Propagation":
         """All of the readings."""
         return cls(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
 
@@ -130,7 +129,9 @@ class Devices:
             at_anchor, slope = rereferenced(self.actual, self.z0, fit.z0[at])
             by_terms, by_reading = transform.inverse_jacobian(fit.terms[:, at], at_anchor)
             scale = np.sqrt(weight) / slope
-            self.anchors.append(Anchor(at, by_terms * scale, by_reading * scale, np.sqrt(weight)))
+            self.anchors.append(
+                Sensitivity(at, by_terms * scale, by_reading * scale, np.sqrt(weight))
+            )
             self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)
         unsure = np.isnan(error) | (between & unbridged(fit, position))
         self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(unsure)
@@ -150,7 +151,7 @@ class Devices:
             yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=noise.pool)
             if fit.is_uncalibrated and fit.linearity is None:
                 self.bits |= Flag.incomplete.where(~has_own)
-        elif influence := fit.scatter_influence:
+        elif influence := fit.scatter_source:
             sizes = [
                 np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors
             ]
@@ -187,12 +188,12 @@ class Devices:
         errors = np.where(rows, np.nan_to_num(errors), 0)
         return of_device(Kind.linearity, errors, key=key, **linearity.as_source)
 
-    def sources(self, influences: Iterable[Influence]) -> Iterator[Source[Complex]]:
+    def sources(self, term_sources: Iterable[TermSource]) -> Iterator[Source[Complex]]:
         """These of the calibration's, and then the devices' own; with errors in Γ₂."""
-        yield from map(self.carried, influences)
+        yield from map(self.carried, term_sources)
         yield from self.own
 
-    def carried(self, influence: Influence) -> Source[Complex]:
+    def carried(self, influence: TermSource) -> Source[Complex]:
         return influence.carried(self.carry(influence.errors), self.dof(influence))
 
     @property
@@ -211,7 +212,7 @@ class Devices:
         total: Complex = np.sum([a.carry(errors) * a.root_weight for a in self.anchors], axis=0)
         return total
 
-    def dof(self, influence: Influence) -> Real:
+    def dof(self, influence: TermSource) -> Real:
         dof: Real = np.minimum.reduce([influence.dof[anchor.at] for anchor in self.anchors])
         return dof
 
@@ -253,7 +254,7 @@ def of_device(
 
 def offset_errors(
     fit: Fit, at: Integers, actual: Complex, carry: Callable[[Complex], Complex]
-) -> list[tuple[Influence, Complex]]:
+) -> list[tuple[TermSource, Complex]]:
     """A device's own offset in Γ₂, as the part that each standard's offset stands for.
 
     An offset is a small bilinear map, so it is a quadratic in Γ₂, and the fit interpolates it from
@@ -262,7 +263,7 @@ def offset_errors(
     """
     problem, found = fit.problem, []
     sizes = np.where(problem.present[:, at], np.abs(fit.values[:, at]), np.nan)
-    for influence in fit.influences:
+    for influence in fit.term_sources:
         if influence.kind is not Kind.offset:
             continue
         source = fit.source_of[influence.identity]

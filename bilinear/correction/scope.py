@@ -7,16 +7,15 @@ import numpy as np
 from bilinear.base.arrays import Complex, Real, quiet, squared
 from bilinear.core import transform
 from bilinear.core.transform import reflection_slope, to_impedance, to_reflection
-from bilinear.correction.correction import unmeasured_columns
-from bilinear.correction.procedure import correct_readings
-from bilinear.correction.propagation import Anchor, beyond_loads, offset_errors
+from bilinear.correction.correction import correct_readings, unmeasured_columns
+from bilinear.correction.propagation import Sensitivity, beyond_loads, offset_errors
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import flag_column
-from bilinear.fitting.influence import compressed_errors
+from bilinear.fitting.sources import compressed_errors
 from bilinear.gum.covariance import Covariance
 from bilinear.measurements.pairs import PAIRS
 from bilinear.measurements.readings import Extras, Readings
-from bilinear.noise.linearity import Contact
+from bilinear.meter.linearity import Contact
 
 _SIZES, _PHASES = np.logspace(0, 1, 3), np.radians(np.linspace(-90, 90, 5))
 """Within a decade. The uncertainty is smooth, and largest at an end."""
@@ -66,7 +65,9 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
     """
     terms = fit.terms[:, at]
     if errors is None:
-        at_frequency = [one.carried(one.errors[..., at, None]) for one in fit.merged_influences]
+        at_frequency = [
+            one.carried(one.errors[..., at, None]) for one in fit.term_sources_by_estimate
+        ]
         errors = compressed_errors(at_frequency)
     by_terms, by_reading = transform.inverse_jacobian(terms, actual)
     carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
@@ -83,7 +84,7 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
         errors_there = bound.errors(reading, z0, fit.frequency[at]) * by_reading
         connection.append(np.where(np.any([*far.values()], axis=0), errors_there, 0))
     if fit.noise.offsets:
-        anchor = Anchor(np.full(len(actual), at), by_terms, by_reading)
+        anchor = Sensitivity(np.full(len(actual), at), by_terms, by_reading)
         connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]
     spread = Covariance.of(carried) + Covariance.of(np.concatenate(connection))[:, None]
     u: Real = np.sqrt(spread.major + (squared(by_reading) * own**2)[:, None])

@@ -11,9 +11,9 @@ from bilinear.base.errors import counted, listing
 from bilinear.base.findings import Finding, Severity, Wording
 from bilinear.base.units import hertz
 from bilinear.diagnostics.assessment import little_left
-from bilinear.diagnostics.slips import fits_better_conjugated, swapped_names
+from bilinear.diagnostics.chance import beyond_chance, by_chance
+from bilinear.diagnostics.mistakes import fits_better_conjugated, swapped_names
 from bilinear.fitting.accounts import Unmeasured, linearity_text, unmeasured
-from bilinear.fitting.chance import beyond_chance, by_chance
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
@@ -113,8 +113,10 @@ def verdict(fit: Fit) -> Verdict:
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
     failures, unfitted = np.count_nonzero(fit.bits & Flag.inconsistent), (~fit.converged).sum()
     is_circular = fit.noise.from_residuals
-    tested = ~np.isnan(fit.p_value) & (fit.redundancy > 0) & (not is_circular)
-    is_untested = is_circular or not (tested | (~np.isnan(fit.outlier_p)).any(axis=1)).all()
+    tested = ~np.isnan(fit.diagnostics.p_value) & (fit.redundancy > 0) & (not is_circular)
+    is_untested = (
+        is_circular or not (tested | (~np.isnan(fit.diagnostics.outlier_p)).any(axis=1)).all()
+    )
     unchecked = _unchecked(fit)
     candidates = [
         (_Judged.check_fails(), OfFit.check_failed.among(fit.notes)),
@@ -147,7 +149,7 @@ def _unchecked(fit: Fit) -> list[str]:
             "No. Repeats test the noise, and not a standard's value. Add a standard of another "
             "value, near the devices."
         ]
-    followed = _followed(fit) & fit.pooled.is_load[:, None]
+    followed = _followed(fit) & fit.data.is_load[:, None]
     sentences = []
     for s in np.flatnonzero(followed.any(axis=1))[:6]:
         at = np.flatnonzero(followed[s])
@@ -215,7 +217,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
         return f"Yes. The {test} fails at {where}, which chance explains."
     return (
         f"Yes. The {test} passes at {counted(int(tested.sum()), 'frequency')} (least p ="
-        f" {brief(np.nanmin(fit.p_value))})."
+        f" {brief(np.nanmin(fit.diagnostics.p_value))})."
     )
 
 
@@ -230,7 +232,7 @@ def suspects(fit: Fit) -> str:
 
 
 def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
-    if np.isnan(fit.outlier_p).all() and not outlying:
+    if np.isnan(fit.diagnostics.outlier_p).all() and not outlying:
         return "None can be singled out: that takes five or more standards."
     if outlying:
         return f"Yes: {suspects(fit)}. It disagrees with the others, and is still in the fit." + (

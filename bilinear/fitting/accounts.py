@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 from bilinear.base.errors import listing
 from bilinear.base.findings import advice
 from bilinear.fitting.assumptions import loads_without_uncertainty
+from bilinear.fitting.data import FitData
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.pooling import Pooled
 from bilinear.gum.rounding import brief, brief_fraction, dof_text
 from bilinear.gum.sources import Kind
-from bilinear.noise.linearity import Contact, Linearity
+from bilinear.meter.linearity import Contact, Linearity
 
 State = Literal["measured", "stated", "assumed", "left out"]
 
@@ -59,8 +59,8 @@ def accounts(fit: Fit, is_beyond_loads: bool = False) -> dict[str, Account]:
     if fit.is_uncalibrated:
         return {"meter": _meter(fit)}
     found = {
-        "standards": standards_account(fit.pooled),
-        "contact": contact_account(fit.pooled, fit.options.contact),
+        "standards": standards_account(fit.data),
+        "contact": contact_account(fit.data, fit.options.contact),
         "linearity": _linearity_beyond_loads(fit) if is_beyond_loads else _linearity(fit),
     }
     if trends := OfFit.drift.among(fit.notes):
@@ -83,15 +83,15 @@ def _meter(fit: Fit) -> Account:
     return Account("stated", f"within its data sheet, {sheet.label}")
 
 
-def exact_loads(pooled: Pooled) -> list[str]:
+def exact_loads(data: FitData) -> list[str]:
     """Return the loads whose values are taken as exact, although nobody said that they are."""
-    bare = loads_without_uncertainty(pooled.rows, pooled.is_load)
-    return [name for name in bare if name not in pooled.limits.loads]
+    bare = loads_without_uncertainty(data.rows, data.is_load)
+    return [name for name in bare if name not in data.limits.loads]
 
 
-def standards_account(pooled: Pooled) -> Account:
+def standards_account(data: FitData) -> Account:
     """Return how the errors of the standards' own values are dealt with."""
-    limits, details = pooled.limits, pooled.rows.standards.value_details
+    limits, details = data.limits, data.rows.standards.value_details
     tolerance = f"{listing(limits.loads)} within {brief_fraction(limits.load_limit)}"
     in_kit = advice("Give the standards' certificates with [kit]")
     if not details.certificates:  # A table or an array holds the values, and takes no kit.
@@ -105,12 +105,12 @@ def standards_account(pooled: Pooled) -> Account:
         )
     if limits.is_load_limit_assumed:
         return Account("assumed", tolerance, remedy)
-    if inherited := [name for name in details.on_assumptions if name in pooled.rows.names]:
+    if inherited := [name for name in details.on_assumptions if name in data.rows.names]:
         remedy = advice("Make the working standards again, from a fit that assumes nothing.")
         return Account("assumed", f"in the calibration of {listing(inherited)}", remedy)
-    if not any(source.kind is Kind.value for source in pooled.sources):
+    if not any(source.kind is Kind.value for source in data.sources):
         return Account("left out", "they are taken as exact", remedy)
-    if exact := [name for name in exact_loads(pooled) if name in details.exact_loads]:
+    if exact := [name for name in exact_loads(data) if name in details.exact_loads]:
         return Account("left out", f"taken as exact: {listing(exact)}", remedy)
     return Account("stated", tolerance if limits.loads else "by their certificates")
 
@@ -119,18 +119,18 @@ def _sizes(contact: Contact) -> str:
     return " + ".join(brief(*element, 1) for element in contact.elements)
 
 
-def contact_account(pooled: Pooled, stated: Contact | None) -> Account:
+def contact_account(data: FitData, stated: Contact | None) -> Account:
     """Return how the change from one connection to the next is dealt with."""
     if stated is not None:
         sizes = " + ".join(brief(*element) for element in stated.elements)
         return Account("stated", f"{sizes or 'none'} for each connection")
-    if pooled.noise.offsets:
+    if data.noise.offsets:
         return Account("measured", "from the offsets between repeated sweeps")
     remedy = advice(
         "State the scatter of a connection with [noise=contact=<R>mohm+<L>nH+<C>fF]. Sweeps that "
         "differ after reconnecting also show it."
     )
-    if assumed := pooled.limits.contact:
+    if assumed := data.limits.contact:
         return Account("assumed", f"{_sizes(assumed)} for each connection", remedy)
     return Account("left out", "no drift or reconnection shows in the readings", remedy)
 

@@ -10,33 +10,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.base.arrays import Complex, Mask
-from bilinear.fitting.misfit_noise import FASTEST_BRIDGE, instrument_of
-from bilinear.fitting.options import Options
-from bilinear.fitting.pooling import Pooled
+from bilinear.base.arrays import Complex, Mask, Real
+from bilinear.fitting.data import FitData
+from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance
-from bilinear.fitting.type_b import TypeBLimits
 from bilinear.gum.covariance import UNIT_STEPS
 from bilinear.gum.monte_carlo import limit_divisor
 from bilinear.gum.rounding import brief, brief_fraction
 from bilinear.gum.sources import Identity, Kind, Label, Scope, marked
-from bilinear.noise.data_sheet import Band, DataSheet
-from bilinear.noise.generous_limits import GENEROUS_LIMITS, NOISE_FLOORS, GenerousLimits
-from bilinear.noise.linearity import Linearity
-from bilinear.noise.noise_models import NoiseModel, ResidualNoise
+from bilinear.meter.assumed_limits import (
+    FASTEST_BRIDGE,
+    GENEROUS_LIMITS,
+    NOISE_FLOORS,
+    GenerousLimits,
+    Instrument,
+    TypeBLimits,
+)
+from bilinear.meter.data_sheet import Band, DataSheet
+from bilinear.meter.linearity import Linearity
+from bilinear.meter.noise_models import NoiseModel, ResidualNoise
 
 _RECTANGULAR = limit_divisor("rectangular")
+_FAR = 10.0
+"""Times an analyser's reference. Its own kit has a load well within that."""
 
 
-def limits_for_fit(pooled: Pooled, options: Options, noise: NoiseModel) -> TypeBLimits:
+def limits_for_fit(data: FitData, options: FitOptions, noise: NoiseModel) -> TypeBLimits:
     """Return the stated limits of a fit, and the assumed ones for what remains unknown."""
-    generous = GENEROUS_LIMITS[instrument_of(pooled, options, noise)]
-    limits = _load_limits(pooled, options, generous, trusts_values=is_mostly_redundant(pooled))
+    generous = GENEROUS_LIMITS[instrument_of(data, options, noise)]
+    limits = _load_limits(data, options, generous, trusts_values=is_mostly_redundant(data))
     limits = replace(limits, sheet=options.sheet)
     if options.ideal:
         return limits
-    if misfit_stands_for_all(pooled, noise, limits):
+    if misfit_stands_for_all(data, noise, limits):
         # The misfit says nothing of a device that is unlike the loads it was estimated from.
         is_estimated = options.linearity == "auto" and options.sheet is None
         return replace(limits, sheet=_assumed_sheet(generous.linearity)) if is_estimated else limits
@@ -52,10 +59,10 @@ def limits_for_fit(pooled: Pooled, options: Options, noise: NoiseModel) -> TypeB
     return limits
 
 
-def limits_for_meter(pooled: Pooled, options: Options, noise: NoiseModel) -> TypeBLimits:
+def limits_for_meter(data: FitData, options: FitOptions, noise: NoiseModel) -> TypeBLimits:
     """Return the limits on the standards against which a meter itself is judged."""
-    generous = GENEROUS_LIMITS[instrument_of(pooled, options, noise)]
-    return _load_limits(pooled, options, generous, trusts_values=False)
+    generous = GENEROUS_LIMITS[instrument_of(data, options, noise)]
+    return _load_limits(data, options, generous, trusts_values=False)
 
 
 def assumed_meter_error() -> DataSheet:
@@ -70,28 +77,28 @@ def is_noise_unknown(noise: NoiseModel) -> bool:
     return isinstance(noise, ResidualNoise) and bool(noise.why)
 
 
-def redundant(pooled: Pooled) -> Mask:
+def redundant(data: FitData) -> Mask:
     """Return (F,) where there are more standards of distinct values than the fit needs."""
-    problem = pooled.problem
+    problem = data.problem
     known = np.sort(np.where(problem.present, problem.known, np.inf), axis=0)
     repeated = ((known[1:] == known[:-1]) & np.isfinite(known[1:])).sum(axis=0)
     is_redundant: Mask = problem.redundancy - 2 * repeated > 0
     return is_redundant
 
 
-def is_mostly_redundant(pooled: Pooled) -> bool:
+def is_mostly_redundant(data: FitData) -> bool:
     """Return whether a standard is redundant at most frequencies, so that a gap changes no rule."""
-    return bool(redundant(pooled).mean() > 0.5)
+    return bool(redundant(data).mean() > 0.5)
 
 
-def misfit_stands_for_all(pooled: Pooled, noise: NoiseModel, limits: TypeBLimits) -> bool:
+def misfit_stands_for_all(data: FitData, noise: NoiseModel, limits: TypeBLimits) -> bool:
     """Return whether the fit's residuals already hold the contact and the nonlinearity.
 
     Under `residual` they become the noise. Under `stated` they test it, unless an assumed tolerance
     of the loads has made that test blind.
     """
     is_blind = noise.is_weighted and limits.is_load_limit_assumed
-    return is_mostly_redundant(pooled) and not noise.is_measured and not is_blind
+    return is_mostly_redundant(data) and not noise.is_measured and not is_blind
 
 
 def loads_without_uncertainty(rows: Rows, is_load: Iterable[bool]) -> tuple[str, ...]:
@@ -106,22 +113,22 @@ def loads_without_uncertainty(rows: Rows, is_load: Iterable[bool]) -> tuple[str,
 
 
 def _load_limits(
-    pooled: Pooled, options: Options, generous: GenerousLimits, trusts_values: bool
+    data: FitData, options: FitOptions, generous: GenerousLimits, trusts_values: bool
 ) -> TypeBLimits:
     """Return the limits on the standards' values.
 
     Where the fit `trusts_values`, redundant standards test the values that the user gave, and only
     a load that is known by its name alone gets an assumed tolerance.
     """
-    loads = loads_without_uncertainty(pooled.rows, pooled.is_load)
-    details = pooled.rows.standards.value_details
+    loads = loads_without_uncertainty(data.rows, data.is_load)
+    details = data.rows.standards.value_details
     if options.load_tolerance is not None:
         limits = TypeBLimits(loads, options.load_tolerance)
     else:
         loads = tuple(name for name in loads if name in details.exact_loads or not trusts_values)
         is_assumed = bool(loads) and not options.ideal
         limits = TypeBLimits(loads, generous.load, True) if is_assumed else TypeBLimits()
-    named = tuple(name for name in pooled.rows.names if name in details.only_named)
+    named = tuple(name for name in data.rows.names if name in details.only_named)
     if named and generous.parasitics and not options.ideal:
         return replace(limits, named=named, parasitics=generous.parasitics)
     return limits
@@ -133,25 +140,25 @@ def _assumed_sheet(band: Band) -> DataSheet:
     return DataSheet((band,), ", ".join(terms), is_assumed=True)
 
 
-def with_limits(pooled: Pooled, limits: TypeBLimits) -> Pooled:
+def with_limits(data: FitData, limits: TypeBLimits) -> FitData:
     """Return the readings with a source of uncertainty for each limit on the standards."""
-    problem, rows = pooled.problem, pooled.rows
+    problem, rows = data.problem, data.rows
     sources = [
         *load_sources(rows, np.where(problem.present, problem.known, 1), limits),
-        *_parasitic_sources(pooled, limits),
+        *_parasitic_sources(data, limits),
     ]
     if limits.contact:
-        errors = limits.contact.errors(problem.known, pooled.z0, rows.standards.frequency)
+        errors = limits.contact.errors(problem.known, data.z0, rows.standards.frequency)
         errors = errors * problem.present
         sources += of_standards(
             Kind.contact, rows.names, errors, scope=Scope.sweep, is_assumed=True
         )
     if not sources:
-        return replace(pooled, limits=limits)
-    of_values = [one for one in (*pooled.sources, *sources) if one.moves == "value"]
+        return replace(data, limits=limits)
+    of_values = [one for one in (*data.sources, *sources) if one.moves == "value"]
     problem = replace(problem, value_covariance=total_covariance(of_values, problem.known.shape))
     partly_known = np.any(partly_known_rows(rows, limits) & rows.valid, axis=0)
-    return pooled.with_sources(sources, problem=problem, limits=limits, partly_known=partly_known)
+    return data.with_sources(sources, problem=problem, limits=limits, partly_known=partly_known)
 
 
 def partly_known_rows(rows: Rows, limits: TypeBLimits) -> Mask:
@@ -182,12 +189,12 @@ def load_sources(rows: Rows, known: Complex, limits: TypeBLimits) -> Iterator[St
         yield _rectangular(name, "tolerance", errors_by_standard, limits.is_load_limit_assumed)
 
 
-def _parasitic_sources(pooled: Pooled, limits: TypeBLimits) -> Iterator[StandardsSource]:
-    problem, frequency = pooled.problem, pooled.rows.standards.frequency
+def _parasitic_sources(data: FitData, limits: TypeBLimits) -> Iterator[StandardsSource]:
+    problem, frequency = data.problem, data.rows.standards.frequency
     for name in limits.named if limits.parasitics else ():
         assert limits.parasitics is not None
-        s = pooled.rows.names.index(name)
-        errors = limits.parasitics.errors(problem.known[s], pooled.z0, frequency) / _RECTANGULAR
+        s = data.rows.names.index(name)
+        errors = limits.parasitics.errors(problem.known[s], data.z0, frequency) / _RECTANGULAR
         yield _rectangular(name, "stray L and C", {s: errors * problem.present[s]}, True)
 
 
@@ -199,3 +206,23 @@ def _rectangular(
     dof = np.full(next(iter(errors.values())).shape[1], np.inf)
     source = StandardsSource(identity, label, errors, dof, scope=Scope.sweep, is_limit=True)
     return replace(source, distribution="rectangular", is_assumed=is_assumed)
+
+
+def instrument_of(data: FitData, options: FitOptions, noise: NoiseModel) -> Instrument:
+    """Return the kind of meter that the frequencies, the noise and the loads point to.
+
+    A converter of admittance, such as an AD5933, has a noise like an analyser's, but its loads all
+    lie far above the reference.
+    """
+    if data.rows.standards.frequency.max() > FASTEST_BRIDGE:
+        return "vna"
+    if not (noise.law and noise.law.is_analyser):
+        return "lcr"
+    sizes = _load_sizes(data)
+    are_far = sizes.size and sizes.min() > _FAR * options.reference
+    return "converter" if noise.is_measured and are_far else "vna"
+
+
+def _load_sizes(data: FitData) -> Real:
+    sizes: Real = np.abs(data.value[data.is_load])
+    return sizes[~np.isnan(sizes)]

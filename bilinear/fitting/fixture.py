@@ -4,7 +4,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Real, quiet
 from bilinear.core import transform
-from bilinear.fitting.fit import Fit
+from bilinear.fitting.solution import Solution
 from bilinear.gum.covariance import Covariance
 
 FIXTURE_UNITS = {
@@ -23,7 +23,7 @@ _LONGEST_LUMPED = 0.3
 """Radians of line. Here a series and a shunt element are off by about 3 %."""
 
 
-def linearised_fixture(fit: Fit) -> dict[str, tuple[Real, Complex]]:
+def linearised_fixture(fit: Solution) -> dict[str, tuple[Real, Complex]]:
     """Each element's values (F,), and c (3, F) such that it moves by Re(c·δ(α, β, γ)).
 
     With D = 1 + α − β − γ and t = α − βγ: g = 4t/D², Yo = (1 − α − β + γ)/(z0·D) and
@@ -52,14 +52,14 @@ def linearised_fixture(fit: Fit) -> dict[str, tuple[Real, Complex]]:
 
 
 @quiet
-def fixture_elements(fit: Fit) -> dict[str, Real]:
+def fixture_elements(fit: Solution) -> dict[str, Real]:
     """Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), by `FIXTURE_UNITS` and their `u_` keys, each (F,)."""
     each = linearised_fixture(fit).items()
     return _with_u_keys(**{name: (value, _spread(fit, by)[0]) for name, (value, by) in each})
 
 
 @quiet
-def is_long_line(fit: Fit) -> bool:
+def is_long_line(fit: Solution) -> bool:
     """Whether, somewhere in the sweep, the circuit's elements would mean nothing.
 
     A line of θ radians has Zs·Yo = sin²θ in size, and a phase that follows the line's.
@@ -72,7 +72,7 @@ def is_long_line(fit: Fit) -> bool:
 
 
 @quiet
-def has_negative_strays(fit: Fit) -> bool:
+def has_negative_strays(fit: Solution) -> bool:
     """Whether both L and C lie clearly below 0 at the top of the sweep."""
     top = np.where(fit.converged, fit.frequency, 0).argmax()
     alpha, beta, gamma = fit.terms[:, top]
@@ -88,9 +88,9 @@ def has_negative_strays(fit: Fit) -> bool:
 
 
 @quiet
-def line_figures(fit: Fit) -> dict[str, Real]:
+def line_figures(fit: Solution) -> dict[str, Real]:
     """The one-way delay and loss of the tracking t = α − βγ, |β| and |γ|; as `LINE_UNITS`."""
-    beta, gamma, tracking = fit.beta, fit.gamma, transform.tracking(fit.terms)
+    (_, beta, gamma), tracking = fit.terms, transform.tracking(fit.terms)
     omega, own = 2 * np.pi * fit.frequency, np.eye(3)[..., None]
     u_size, u_angle = _spread(fit, _by_tracking(fit) / tracking)
     return _with_u_keys(
@@ -115,14 +115,17 @@ def _whole_phase(tracking: Complex, omega: Real) -> Real:
     return phase
 
 
-def _by_tracking(fit: Fit) -> Complex:
-    return np.stack([np.ones_like(fit.alpha), -fit.gamma, -fit.beta])
+def _by_tracking(fit: Solution) -> Complex:
+    alpha, beta, gamma = fit.terms
+    return np.stack([np.ones_like(alpha), -gamma, -beta])
 
 
-def _spread(fit: Fit, by_terms: Complex) -> Real:
+def _spread(fit: Solution, by_terms: Complex) -> Real:
     """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
     # From the errors, as a covariance would cancel where the terms are nearly dependent.
-    moved = [np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.merged_influences]
+    moved = [
+        np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.term_sources_by_estimate
+    ]
     return np.where(fit.has_covariance, Covariance.of(np.concatenate(moved)).u.T, np.nan)
 
 

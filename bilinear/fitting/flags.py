@@ -28,7 +28,7 @@ class Flag(IntFlag):
         return np.asarray(condition, np.uint8) * np.uint8(self)
 
 
-BLAME = Flag.inconsistent | Flag.outlier
+FAILED_TEST = Flag.inconsistent | Flag.outlier
 """The flags that a failed test gives."""
 
 

@@ -24,9 +24,9 @@ from bilinear.base.units import (
 )
 from bilinear.core.constraints import BRANCHES, Tie, tie_for
 from bilinear.core.transform import PARAMETERS, TERMS
-from bilinear.noise.data_sheet import Band, DataSheet
-from bilinear.noise.law import Noise
-from bilinear.noise.linearity import CONTACT_UNITS, Contact, Linearity
+from bilinear.meter.data_sheet import Band, DataSheet
+from bilinear.meter.linearity import CONTACT_UNITS, Contact, Linearity
+from bilinear.meter.variance_function import Noise
 
 _NOISE_UNITS = {"rel": "", "short": "ohm", "open": "S", "reflection": "", "dof": ""}
 _SHAPE_UNITS = {"corner": "Hz", "low": "ohm", "high": "ohm", "dof": ""}
@@ -40,7 +40,7 @@ _MODELS = ("auto", "residual")
 
 
 @dataclass(frozen=True)
-class Options:
+class FitOptions:
     z0: float | Literal["auto"] = 50.0
     noise: Noise | None = None
     fix: tuple[tuple[str, float], ...] = ()
@@ -93,10 +93,10 @@ def checked_options(
     stray: str | None = None,
     load_tolerance: float | str | None = None,
     ideal: bool = False,
-) -> Options:
+) -> FitOptions:
     """The arguments of `fit`, in SI units."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
-    options = Options(_z0(z0), exclude=names, sheet=sheet, stray=_stray(stray))
+    options = FitOptions(_z0(z0), exclude=names, sheet=sheet, stray=_stray(stray))
     options = replace(options, load_tolerance=checked_load_tolerance(load_tolerance), ideal=ideal)
     options = replace(options, linearity=_linearity(linearity, options.reference))
     return _with_fixed(options if noise is None else _with_noise(options, noise), fix or {})
@@ -268,7 +268,7 @@ def _settings(
     return settings
 
 
-def _with_noise(options: Options, given: str | Mapping[str, float | str]) -> Options:
+def _with_noise(options: FitOptions, given: str | Mapping[str, float | str]) -> FitOptions:
     settings = _settings("noise", given, [*_NOISE_UNITS, "contact"], _MODELS)
     models = [model for model in _MODELS if settings.pop(model, False)]
     terms, contact = {}, None
@@ -298,7 +298,7 @@ def _with_noise(options: Options, given: str | Mapping[str, float | str]) -> Opt
     return replace(options, noise=noise, model="".join(models), contact=contact)
 
 
-def _with_fixed(options: Options, given: str | Mapping[str, complex | str]) -> Options:
+def _with_fixed(options: FitOptions, given: str | Mapping[str, complex | str]) -> FitOptions:
     fixed: dict[str, float] = {}
     u_fixed: dict[str, float] = {}
     symmetric = False

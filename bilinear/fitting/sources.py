@@ -1,4 +1,4 @@
-"""The sources of uncertainty in a fit: what each moves, and by how much."""
+"""The sources of uncertainty in a fit: what each does to the standards, and so to α, β and γ."""
 
 import json
 from collections import Counter
@@ -8,17 +8,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bilinear.base.arrays import Complex, Mask, Real
+from bilinear.base.arrays import Complex, Integers, Mask, Real
+from bilinear.core.least_squares import Linearisation
+from bilinear.core.propagation import (
+    components_from_scatter,
+    components_from_standard,
+    fewest_components,
+)
 from bilinear.core.transform import reflection_slope
 from bilinear.fitting.rows import Rows
 from bilinear.gum.covariance import Covariance, errors_from
 from bilinear.gum.coverage import Scale
 from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
 from bilinear.measurements.standards import ValueComponent, ValueDetails
+from bilinear.meter.linearity import LINEARITY
+from bilinear.meter.noise_models import LAW
 
 SCATTER = Scale("residual")
-
-
 OF_STANDARDS = {
     Kind.noise: "readings of the standards",
     Kind.scatter: "readings of the standards",
@@ -28,6 +34,8 @@ OF_STANDARDS = {
     Kind.rounding: "last digit of the standards' readings",
 }
 """What a budget calls the errors of the day."""
+TermSource = Source[Complex]
+"""A source with its errors (3, k, F) of α, β and γ."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,3 +165,51 @@ def of_standards(
     """One for each standard, from errors (k, S, F) and dof that broadcast to (S, F)."""
     each = enumerate(np.broadcast_to(dof, errors.shape[1:]))
     return [of_standard(kind, names, s, errors[:, s], own, **more) for s, own in each]
+
+
+def sources_of_terms(
+    linearised: Linearisation, sources: Sequence[StandardsSource], s: Real, dof: Integers
+) -> list[TermSource]:
+    """s²(JᵀJ)⁻¹ under `residual`, then each stated source. Under `stated` they sum to (JᵀV⁻¹J)⁻¹.
+
+    Where s is unknown (NaN) it adds nothing; the fit is flagged there.
+    """
+    found = []
+    if linearised.problem.mean_covariance is None:
+        known = ~np.isnan(s)
+        errors = components_from_scatter(linearised, np.where(known, s, 0))
+        names = Identity(Kind.scatter), Label(OF_STANDARDS[Kind.scatter])
+        # s holds the standards' misfit, which may be the same at every frequency.
+        found.append(
+            Source(*names, errors, np.where(known, dof, np.inf), scope=Scope.unknown, pool=SCATTER)
+        )
+    for source in sources:
+        each = [
+            components_from_standard(linearised, i, errors, source.moves)
+            for i, errors in source.errors.items()
+        ]
+        each += [] if source.shift is None else [source.shift]
+        found.append(source.carried(sum(each[1:], each[0])))
+    return found
+
+
+def compressed_errors(found: Sequence[TermSource]) -> Complex:
+    """Return at most six components of the terms, with the same covariance as these sources."""
+    return fewest_components([one.errors for one in found])
+
+
+def merged_by_estimate(found: Sequence[TermSource]) -> list[TermSource]:
+    """The same total in few columns: one influence for each pool, one for all of infinite dof.
+
+    Only their errors, dof and pools keep a meaning.
+    """
+    groups: dict[object, list[TermSource]] = {}
+    for one in found:
+        alone = one.pool not in (None, LAW, LINEARITY) or not (one.pool or np.isinf(one.dof).all())
+        groups.setdefault(one if alone else one.pool, []).append(one)
+    return [as_one_source(group) if len(group) > 1 else group[0] for group in groups.values()]
+
+
+def as_one_source(group: Sequence[TermSource]) -> TermSource:
+    """Under the first one's name, and with the least of their dof."""
+    return group[0].carried(compressed_errors(group), np.min([one.dof for one in group], axis=0))

@@ -24,9 +24,6 @@ from bilinear.gum.monte_carlo import MonteCarlo, Sampler, Trials
 from bilinear.gum.rounding import brief, dof_text, named_figures
 from bilinear.gum.sources import Kind
 
-_NEGLIGIBLE = 1e-4
-"""Of the variance: a row of 1 % of u."""
-
 
 @stored(
     "source",
@@ -104,8 +101,6 @@ class Budget:
     """Of "standards", "linearity", "contact" and "meter": those whose rows are assumed."""
     left_out_by_fit: tuple[str, ...] = field(default=(), repr=False)
     """Those of `left_out` that every result of the calibration shares."""
-    _wide_ellipse: bool = field(default=False, repr=False)
-    """Hotelling's factor for any share from repeats that is not negligible, as old records have."""
 
     @property
     def u(self) -> Real:
@@ -135,7 +130,7 @@ class Budget:
             row.share for row in self.rows if row.dof < np.inf and not isinstance(row.pool, Scale)
         ]
         share = sum(from_repeats, np.zeros(2)).max()
-        hotelling = float(share > _NEGLIGIBLE) if self._wide_ellipse else hotelling_share(share)
+        hotelling = hotelling_share(share)
         coverage = checked_coverage(self.coverage)
         return coverage_ellipse(self.covariance, self.dof.min(), coverage, hotelling)
 

@@ -18,7 +18,7 @@ from bilinear.io.columns.headings import quantity_named
 from bilinear.io.files import FilePath, naming_encodings
 from bilinear.io.tables.table import Table
 from bilinear.measurements.notes import Read
-from bilinear.noise.data_sheet import Band, DataSheet
+from bilinear.meter.data_sheet import Band, DataSheet
 
 Accuracy = float | str | Mapping[str, float | str] | FilePath | DataSheet
 _EDGES = {"frequency_from": "Hz", "frequency_to": "Hz", "z_from": "ohm", "z_to": "ohm"}

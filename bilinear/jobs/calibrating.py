@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from bilinear.api.calibration import calibration_of
+from bilinear.api.calibration import Calibration
 from bilinear.api.calibration import fit as fit_calibration
 from bilinear.base.errors import InputError, counted
 from bilinear.base.options import FILE_HINTS
@@ -46,7 +46,7 @@ def fit(step: Step, bench: Bench) -> Outcome:
     if step["output"]:
         made.save(step["output"])
         # A later report names the file that it rests on.
-        made = calibration_of(replace(found, file=read_bytes(step["output"])[1]))
+        made = Calibration(replace(found, file=read_bytes(step["output"])[1]))
     if step["terms"]:
         write_table(step["terms"], made.terms | {"flags": flag_column(found.bits)}, "terms")
     bench.calibration = made

@@ -1,7 +1,7 @@
 """The check standards that a step names, and what they show."""
 
 from bilinear.api.calibration import Calibration
-from bilinear.io.restoring import is_calibration
+from bilinear.io.calibration_file import is_calibration
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import is_table, standards_from
 from bilinear.jobs.job import Step

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from bilinear.api.calibration import Calibration, calibration_of, load
+from bilinear.api.calibration import Calibration, load
 from bilinear.base.arrays import Flags, Progress, grouped
 from bilinear.base.errors import advising
 from bilinear.base.findings import Finding, distinct, worded_for
@@ -95,7 +95,7 @@ def _try_checks_first(steps: Sequence[Step], bench: Bench) -> None:
 
             bench.verifications[step] = verification_of(step, bench.calibrated)
     if any(one and one.verdict == "fail" for one in bench.verifications.values()):
-        bench.calibration = calibration_of(with_failed_check(bench.calibrated.fit))
+        bench.calibration = Calibration(with_failed_check(bench.calibrated.fit))
 
 
 def doubts(

@@ -14,13 +14,12 @@ from bilinear.base.arrays import Complex, Integers, Mask, Real, quiet
 from bilinear.base.errors import InputError
 from bilinear.base.findings import advice
 from bilinear.core.transform import reflection_slope, rereferenced, to_impedance
+from bilinear.diagnostics.chance import flags_by_chance
 from bilinear.fitting.accounts import Unmeasured, unmeasured
-from bilinear.fitting.chance import flags_by_chance
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixture import linearised_fixture
 from bilinear.fitting.flags import Flag
-from bilinear.fitting.influence import Influence
-from bilinear.fitting.sources import total_covariance
+from bilinear.fitting.sources import TermSource, total_covariance
 from bilinear.gum.conformity import Decision, Reason, overall
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.coverage import (
@@ -125,7 +124,7 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         found = before, after, change, coverage_factor(dof, coverage) * u
         for key, values in zip(_FIGURES, found, strict=True):
             figures[key][name] = values
-        length = max(old.noise_length, new.noise_length)
+        length = max(old.diagnostics.noise_length, new.diagnostics.noise_length)
         if _least_p(change, u, dof, sources, length) < risk:
             moved.append(name)
     if not is_compared.any() and is_sound.any():
@@ -135,7 +134,9 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         )
     # What moves on one range alone is no element's change, and the fit takes it for nonlinearity.
     for one in [] if moved else readings:
-        if one.has_moved(risk / len(readings), max(old.noise_length, new.noise_length)):
+        if one.has_moved(
+            risk / len(readings), max(old.diagnostics.noise_length, new.diagnostics.noise_length)
+        ):
             moved.append(name := f"reading of '{one.name}'")
             for key, values in zip(_FIGURES, one.in_ohms(coverage), strict=True):
                 figures[key][name] = values
@@ -178,7 +179,7 @@ def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
     return first[same], nearest[same]
 
 
-def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
+def _lasting_identity(fit: Fit, influence: TermSource, at: Integers) -> Hashable:
     """What is the same error on another day: a certificate's, and the meter's at one standard."""
     if (source := fit.source_of.get(influence.identity)) is None:
         return None
@@ -197,7 +198,7 @@ def _errors(
 ) -> list[Source[Real]]:
     found: dict[Hashable, Source[Real]] = {}
     for day, (fit, at, by_terms) in enumerate(zip(fits, positions, slopes, strict=True)):
-        for one in fit.influences:
+        for one in fit.term_sources:
             if one.kind is Kind.contact and one.is_assumed:
                 continue  # A wider uncertainty would only help the comparison to pass.
             errors = np.einsum("tf,tkf->kf", by_terms[:, at], one.errors[..., at]).real

@@ -12,7 +12,7 @@ from bilinear.correction.conformity import UNDECIDABLE
 from bilinear.fitting.fit import Fit
 from bilinear.gum.conformity import VERDICTS, guarded_ranks
 from bilinear.gum.coverage import Variance, combined, coverage_factor
-from bilinear.noise.data_sheet import DataSheet
+from bilinear.meter.data_sheet import DataSheet
 
 PHASES = np.radians(np.linspace(-90, 90, 13))
 """An error that turns with the phase is missed by under 1 % between these."""
@@ -51,7 +51,7 @@ def map_error(fit: Fit, sheet: DataSheet, at: Integers, sizes: Real, phases: Rea
     shown = z0 * (1 + reading) / ((1 - reading) * z)
     slopes = np.moveaxis(by_terms * relative, 0, -1)
     variances = []
-    for one in fit.merged_influences:
+    for one in fit.term_sources_by_estimate:
         moved = slopes @ one.errors[..., at].transpose(2, 0, 1)
         size = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
         variances.append(Variance(size, one.dof[at, None], one.estimate))

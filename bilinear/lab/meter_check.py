@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.api.inputs import as_standards
+from bilinear.api.procedure import solve_with_nonlinearity
 from bilinear.base.arrays import Mask, quiet
 from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import Finding, Severity, Wording, distinct
@@ -23,13 +24,10 @@ from bilinear.fitting.accounts import (
     standards_account,
 )
 from bilinear.fitting.assumptions import limits_for_meter, partly_known_rows, with_limits
+from bilinear.fitting.data import FitData, average_repeats
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.misfit_noise import FAINTEST, faint_noise, misfit_shape
-from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, measure_noise
-from bilinear.fitting.options import Options, checked_options
-from bilinear.fitting.pooling import Pooled, pool_readings
-from bilinear.fitting.procedure import fit_with_noise
+from bilinear.fitting.options import FitOptions, checked_options
 from bilinear.fitting.weighting import unmeasured_noise, weighted
 from bilinear.gum.conformity import Decision, Reason, overall
 from bilinear.gum.coverage import checked_coverage
@@ -50,8 +48,11 @@ from bilinear.measurements.pairs import PairName, pair_named
 from bilinear.measurements.provenance import require_every_row
 from bilinear.measurements.readings import join_columns
 from bilinear.measurements.standards import Standards
-from bilinear.noise.data_sheet import DataSheet
-from bilinear.noise.noise_models import NoiseModel
+from bilinear.meter.data_sheet import DataSheet
+from bilinear.meter.noise_models import NoiseModel
+from bilinear.noise.choice import FAINTEST, faint_noise
+from bilinear.noise.nonlinearity import misfit_shape
+from bilinear.noise.of_standards import NoiseUnknown, check_stated_noise, measure_noise
 from bilinear.noise.roughness import FEWEST_POINTS
 
 
@@ -88,7 +89,7 @@ class Evaluation(NamedTuple):
     """What the summary and the certificate of a meter are made from."""
 
     standards: Standards
-    pooled: Pooled
+    data: FitData
     """The readings of the standards that are not excluded."""
     sheet: DataSheet
     coverage: float
@@ -142,7 +143,7 @@ class MeterCheck:
 
     def __repr__(self) -> str:
         found = self.evaluation
-        count, extent = len(found.pooled.rows.names), describe_sweep(found.standards.frequency)
+        count, extent = len(found.data.rows.names), describe_sweep(found.standards.frequency)
         return f"<MeterCheck: {counted(count, 'standard')}; {extent}; {self.verdict}>"
 
 
@@ -232,22 +233,22 @@ def check_meter(
         raise InputError("A meter is checked against its data sheet. Give its accuracy.")
     require_every_row(given.provenance.notes)
     options = checked_options(50, noise, None, exclude, load_tolerance=load_tolerance, ideal=ideal)
-    plain = pool_readings(given, options)
+    plain = average_repeats(given, options)
     model, notes = _own_noise(plain, options)
     plain = with_limits(plain, limits_for_meter(plain, options, model))
-    pooled, too_noisy = with_last_digits(weighted(plain, model)), np.zeros(len(plain.z0), bool)
+    data, too_noisy = with_last_digits(weighted(plain, model)), np.zeros(len(plain.z0), bool)
     if not model.is_weighted:
         model = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
         notes.append(OfMeter.no_repeatability())
     elif options.noise is not None:
-        too_noisy, found, _ = check_stated_noise(pooled, options.noise)
+        too_noisy, found, _ = check_stated_noise(data, options.noise)
         notes += found
 
-    is_incomplete, lacks_a_part = _gaps_in_values(pooled, options)
+    is_incomplete, lacks_a_part = _gaps_in_values(data, options)
     judging = Judging(
         sheet, shown, checked_coverage(coverage), ~is_incomplete & ~too_noisy, lacks_a_part
     )
-    rows = [one for s in range(len(pooled.roles)) for one in at_standard(pooled, s, judging)]
+    rows = [one for s in range(len(data.roles)) for one in at_standard(data, s, judging)]
     if not any(np.isfinite(one.limit).any() for one in rows):
         raise InputError(
             f"The data sheet ({sheet.label}) gives no limit for any reading, at "
@@ -257,7 +258,7 @@ def check_meter(
     fit, why = _fit_between(plain, options, model, bool(lacks_a_part.any()))
     between = between_standards(fit, sheet, judging.coverage) if fit else {}
 
-    notes += [*offset_notes(given, options), *_notes_on(pooled, sheet), *_uncorrected(rows, sheet)]
+    notes += [*offset_notes(given, options), *_notes_on(data, sheet), *_uncorrected(rows, sheet)]
     if fit:
         notes += OfFit.sign_of_x.among(fit.notes) + OfFit.swapped.among(fit.notes)
     if not between:
@@ -266,8 +267,8 @@ def check_meter(
     at_standards = overall((v for one in rows for v in set(one.verdict.flat)), reasons)
     in_between = overall(between["verdict"]) if any(between.get("verdict", ())) else None
     sources = {
-        "standards": standards_account(pooled),
-        "contact": contact_account(pooled, options.contact),
+        "standards": standards_account(data),
+        "contact": contact_account(data, options.contact),
     }
     excluded = list(_excluded_rows(given, options, judging))
     return MeterCheck(
@@ -276,37 +277,37 @@ def check_meter(
         in_between,
         *Unmeasured.among(sources),
         distinct([*given.notes, *notes]),
-        Evaluation(given, pooled, sheet, judging.coverage, rows, excluded, between, fit, sources),
+        Evaluation(given, data, sheet, judging.coverage, rows, excluded, between, fit, sources),
     )
 
 
-def _gaps_in_values(pooled: Pooled, options: Options) -> tuple[Mask, Mask]:
+def _gaps_in_values(data: FitData, options: FitOptions) -> tuple[Mask, Mask]:
     """Return (S, F) where a value's uncertainty is incomplete, and where it is of one part only.
 
     What depends on the other part is then not certified, and the rest is judged as usual.
     """
-    rows = pooled.rows
+    rows = data.rows
 
     def of_each(by_row: Mask) -> Mask:
         found: Mask = rows.total((by_row & rows.valid).astype(int)) > 0
         return found
 
     unaccounted = of_each(rows.take(rows.standards.value_details.unaccounted))
-    missing = of_each(partly_known_rows(rows, pooled.limits)) & ~unaccounted
-    has_any = pooled.covariance_of(Kind.value).trace > 0
+    missing = of_each(partly_known_rows(rows, data.limits)) & ~unaccounted
+    has_any = data.covariance_of(Kind.value).trace > 0
     return unaccounted | (missing & ~has_any & (not options.ideal)), missing & has_any
 
 
-def _excluded_rows(given: Standards, options: Options, judging: Judging) -> Iterator[AtStandard]:
+def _excluded_rows(given: Standards, options: FitOptions, judging: Judging) -> Iterator[AtStandard]:
     if options.exclude:
-        everything = pool_readings(given, replace(options, exclude=()))
+        everything = average_repeats(given, replace(options, exclude=()))
         nowhere = np.zeros(everything.value.shape, bool)
         judging = judging._replace(is_complete=nowhere, lacks_a_part=nowhere)
         for name in options.exclude:
             yield from excluded_standard(everything, everything.rows.names.index(name), judging)
 
 
-def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Finding]]:
+def _own_noise(plain: FitData, options: FitOptions) -> tuple[NoiseModel, list[Finding]]:
     """A short sweep's roughness may be the meter's error at each frequency, so it is not noise."""
     is_stated = options.noise is not None or plain.rows.standards.u_reading is not None
     if not is_stated and (plain.rows.repeats or len(plain.z0) >= FEWEST_POINTS):
@@ -316,7 +317,7 @@ def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Findin
 
 
 def _fit_between(
-    plain: Pooled, options: Options, noise: NoiseModel, lacks_a_part: bool
+    plain: FitData, options: FitOptions, noise: NoiseModel, lacks_a_part: bool
 ) -> tuple[Fit | None, str]:
     """Return the fit, and why it might say nothing. Every misfit counts as the meter's own."""
     if lacks_a_part:
@@ -325,14 +326,14 @@ def _fit_between(
         return None, "That takes four standards or more."
     try:
         options = replace(options, linearity="auto", model="")
-        fit = assess(fit_with_noise(plain, options, noise, of_meter=True))
+        fit = assess(solve_with_nonlinearity(plain, options, noise, of_meter=True))
     except InputError as error:
         return None, error.finding.headline
     return fit, "That takes loads of different sizes."
 
 
-def _notes_on(pooled: Pooled, sheet: DataSheet) -> Iterator[Finding]:
-    if exact := exact_loads(pooled):
+def _notes_on(data: FitData, sheet: DataSheet) -> Iterator[Finding]:
+    if exact := exact_loads(data):
         yield OfMeter.exact_standards(names=listing(map(repr, exact)))
     if bare := [band.rel for band in sheet.bands if band.may_be_percent]:
         yield OfMeter.may_be_percent(limit=bare[0])

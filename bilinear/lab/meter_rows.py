@@ -17,7 +17,7 @@ import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Integers, Mask, Real, parts
 from bilinear.core.transform import reflection_slope, to_reflection
-from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.data import FitData
 from bilinear.fitting.sources import of_standards
 from bilinear.gum.conformity import UNDECIDED, VERDICTS, Reason, guarded_ranks
 from bilinear.gum.covariance import Covariance
@@ -25,8 +25,8 @@ from bilinear.gum.coverage import Variance, combined, coverage_factor
 from bilinear.gum.sources import Kind, Scope
 from bilinear.measurements.pairs import PAIRS, Pair, View, shortest_turn
 from bilinear.measurements.roles import Role
-from bilinear.noise.data_sheet import DataSheet
-from bilinear.noise.linearity import Linearity
+from bilinear.meter.data_sheet import DataSheet
+from bilinear.meter.linearity import Linearity
 from bilinear.noise.resolution import MOST_DISPLAYED_DIGITS, last_digits
 
 _LOSSY = 0.1
@@ -163,21 +163,21 @@ class Judging(NamedTuple):
     """(S, F): its certificate gives the uncertainty of one part only."""
 
 
-def with_last_digits(pooled: Pooled) -> Pooled:
+def with_last_digits(data: FitData) -> FitData:
     """Return the readings with a source for their last digit q, of standard uncertainty q/√12.
 
     It is that of the text. Numbers given in code are meant as they stand, unless nothing else gives
     them an uncertainty; q is then inferred from the values. It does not average down, so repeats
     have the coarsest of theirs.
     """
-    rows, digits = pooled.rows, pooled.rows.standards.provenance.digits
-    if digits is None and pooled.noise.is_weighted:
-        return pooled
-    inferred = last_digits(rows.split(rows.reading), pooled.z0, rows.standards.frequency)
+    rows, digits = data.rows, data.rows.standards.provenance.digits
+    if digits is None and data.noise.is_weighted:
+        return data
+    inferred = last_digits(rows.split(rows.reading), data.z0, rows.standards.frequency)
     errors = np.concatenate(inferred, axis=1)
     if digits:
         in_ohms = np.stack([rows.take(part) for part in digits.change]) / np.sqrt(12)
-        written = in_ohms * reflection_slope(rows.reading, pooled.z0)
+        written = in_ohms * reflection_slope(rows.reading, data.z0)
         # A program may have converted a display's few digits to another pair, with many.
         is_converted = rows.take(digits.most_digits) > MOST_DISPLAYED_DIGITS
         is_converted |= np.isnan(written).all(axis=0)
@@ -186,28 +186,28 @@ def with_last_digits(pooled: Pooled) -> Pooled:
     each = np.split(errors * rows.valid, np.flatnonzero(np.diff(rows.group)) + 1, axis=1)
     largest = [np.take_along_axis(one, abs(one).argmax(axis=1)[:, None], 1)[:, 0] for one in each]
     sources = of_standards(Kind.rounding, rows.names, np.stack(largest, 1), scope=Scope.unknown)
-    return pooled.with_sources(sources)
+    return data.with_sources(sources)
 
 
-def at_standard(pooled: Pooled, s: int, judging: Judging) -> Iterator[AtStandard]:
+def at_standard(data: FitData, s: int, judging: Judging) -> Iterator[AtStandard]:
     """Yield the rows of standard s, in the first pair that can describe it at each frequency."""
-    rows, role = pooled.rows, pooled.roles[s]
+    rows, role = data.rows, data.roles[s]
     order = np.argsort(rows.standards.frequency)
     left = order[~np.isnan(rows.value[rows.group == s]).all(axis=0)[order]]
     *pairs, last = [_OWN_PAIRS[role]] if role != "load" else _pairs_to_try(judging.pair)
     for pair in pairs:
-        suits = _Standard(pooled, s, left, judging).suits(pair)
+        suits = _Standard(data, s, left, judging).suits(pair)
         if suits.any():
-            yield _Standard(pooled, s, left[suits], judging).judged(pair)
+            yield _Standard(data, s, left[suits], judging).judged(pair)
         left = left[~suits]
         if not left.size:
             return
-    yield _Standard(pooled, s, left, judging).judged(last)
+    yield _Standard(data, s, left, judging).judged(last)
 
 
-def excluded_standard(pooled: Pooled, s: int, judging: Judging) -> Iterator[AtStandard]:
+def excluded_standard(data: FitData, s: int, judging: Judging) -> Iterator[AtStandard]:
     """Yield the rows of a standard that the user has excluded, none of which is judged."""
-    for one in at_standard(pooled, s, judging):
+    for one in at_standard(data, s, judging):
         nothing = np.full(one.verdict.shape, "", object)
         reasons = np.full(one.verdict.shape, Reason.excluded.value, object)
         yield replace(one, verdict=nothing, why_undecided=nothing, not_judged=reasons)
@@ -227,16 +227,16 @@ def _linear_pair(pair: Pair) -> Pair:
 class _Standard:
     """One standard and its m readings, at N of the frequencies."""
 
-    def __init__(self, pooled: Pooled, s: int, at: Integers, judging: Judging) -> None:
-        rows, own = pooled.rows, pooled.rows.group == s
-        self.pooled, self.s, self.at, self.judging = pooled, s, at, judging
-        self.frequency, self.z0 = rows.standards.frequency[at], pooled.z0[at]
+    def __init__(self, data: FitData, s: int, at: Integers, judging: Judging) -> None:
+        rows, own = data.rows, data.rows.group == s
+        self.data, self.s, self.at, self.judging = data, s, at, judging
+        self.frequency, self.z0 = rows.standards.frequency[at], data.z0[at]
         values, self.valid = rows.value[own][:, at], rows.valid[own][:, at]
         self.z: Complex = values[(~np.isnan(values)).argmax(axis=0), np.arange(len(at))]
         self.has_gap: Mask = (~np.isnan(values) & ~self.valid).any(axis=0)
-        self.readings: Complex = np.where(self.valid, pooled.reflection[own][:, at], np.nan)
-        self.known = np.where(self.valid.any(axis=0), pooled.problem.known[s, at], np.nan)
-        self.sources = [source for source in pooled.sources if s in source.errors]
+        self.readings: Complex = np.where(self.valid, data.reflection[own][:, at], np.nan)
+        self.known = np.where(self.valid.any(axis=0), data.problem.known[s, at], np.nan)
+        self.sources = [source for source in data.sources if s in source.errors]
 
     def view(self, pair: Pair, reflection: Complex) -> View:
         return pair.view(reflection, self.z0, self.frequency)
@@ -260,7 +260,7 @@ class _Standard:
         lacks_a_part = self.judging.lacks_a_part[self.s, self.at]
         if not lacks_a_part.any():
             return np.ones((len(self.at), 2), bool)
-        given = self.pooled.covariance_of(Kind.value)[self.s, self.at]
+        given = self.data.covariance_of(Kind.value)[self.s, self.at]
         along = np.exp(0.5j * np.arctan2(2 * given.xy, given.xx - given.yy))
         view = self.view(pair, self.known)
         by_given, by_other = (abs(parts(view.moved(step))) for step in (along, 1j * along))
@@ -289,7 +289,7 @@ class _Standard:
         return errors
 
     def judged(self, shown: Pair) -> AtStandard:
-        judging, pair, role = self.judging, _linear_pair(shown), self.pooled.roles[self.s]
+        judging, pair, role = self.judging, _linear_pair(shown), self.data.roles[self.s]
         count = self.valid.sum(axis=0)
         mean = np.nansum(self.readings, axis=0) / count
         each = self.errors(pair, self.readings)
@@ -335,7 +335,7 @@ class _Standard:
             Undecided.near_the_limit: has_limit,
         }
         found = AtStandard(
-            name=self.pooled.rows.names[self.s],
+            name=self.data.rows.names[self.s],
             role=role,
             pair=pair,
             frequency=self.frequency,
@@ -358,7 +358,7 @@ class _Standard:
 
     def value_is_incomplete(self) -> Mask:
         """Return (N,) where the standard's value may be further off than its uncertainty says."""
-        rows = self.pooled.rows
+        rows = self.data.rows
         missing = rows.take(rows.standards.value_details.unaccounted)[rows.group == self.s]
         found: Mask = missing[:, self.at].any(axis=0)
         return found

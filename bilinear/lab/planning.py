@@ -26,7 +26,7 @@ from bilinear.core.transform import reflection_slope, to_reflection
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.scope import expected_u
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.influence import compressed_errors, find_influences
+from bilinear.fitting.sources import compressed_errors, sources_of_terms
 from bilinear.io.kits.definition import ideal_standard
 
 _MOST_SUBSETS = 5000
@@ -156,7 +156,7 @@ class _Planner:
         linearised = Linearisation(problem, fit.terms[:, copies])
         sources = [source.at(at) for source in fit.sources]
         errors = compressed_errors(
-            find_influences(linearised, sources, fit.scatter[copies], fit.dof[copies])
+            sources_of_terms(linearised, sources, fit.scatter[copies], fit.dof[copies])
         )
         if self.near is None:
             u = expected_u(fit, at, _PASSIVE, errors).max(axis=0)

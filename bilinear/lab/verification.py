@@ -15,12 +15,11 @@ from bilinear.base.arrays import Array, Complex, Integers, Mask, Real, complex_f
 from bilinear.base.errors import InputError, counted, within
 from bilinear.base.findings import Finding, advice, distinct
 from bilinear.core.transform import to_reflection
-from bilinear.correction.correction import Correction, unmeasured_in
+from bilinear.correction.correction import Correction, correct_readings, unmeasured_in
 from bilinear.correction.device_noise import with_meters_noise
 from bilinear.correction.interpolation import locate_frequencies
 from bilinear.correction.meter_errors import MeterErrors, errors_of_devices
-from bilinear.correction.procedure import correct_readings
-from bilinear.correction.propagation import Devices
+from bilinear.correction.propagation import Propagation
 from bilinear.diagnostics.assessment import offset_notes
 from bilinear.fitting.assumptions import load_sources, loads_without_uncertainty, partly_known_rows
 from bilinear.fitting.findings import OfFit
@@ -29,7 +28,6 @@ from bilinear.fitting.flags import Flag, flag_column
 from bilinear.fitting.options import checked_load_tolerance
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import value_sources
-from bilinear.fitting.type_b import TypeBLimits
 from bilinear.gum.conformity import Decision, Reason, overall
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.coverage import (
@@ -58,6 +56,7 @@ from bilinear.measurements.provenance import Provenance, require_alike, require_
 from bilinear.measurements.readings import Readings
 from bilinear.measurements.roles import standard_roles
 from bilinear.measurements.standards import Standards
+from bilinear.meter.assumed_limits import TypeBLimits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -205,7 +204,7 @@ def _verify(
         )
     of_known = total - Covariance.from_matrix(in_plane.covariance)
     from_repeats, spanning = Covariance(0.0, 0.0, 0.0), of_known
-    for one in Devices.of(fit, readings, interpolate).sources(fit.influences):
+    for one in Propagation.of(fit, readings, interpolate).sources(fit.term_sources):
         from_repeats += _estimated_whole(one)
         if one.scope is not Scope.point and one.kind is not Kind.scatter:
             spanning += Covariance.of(one.errors)
@@ -228,7 +227,13 @@ def _verify(
             float(x[tested].mean()) if tested.any() else 1.0 for x in (shared, 1 / scale_dof)
         )
         found = sweep_verdict(
-            rows.names[s], p_value[own], at[own], risk, share, 1 / max(law, 1e-12), fit.noise_length
+            rows.names[s],
+            p_value[own],
+            at[own],
+            risk,
+            share,
+            1 / max(law, 1e-12),
+            fit.diagnostics.noise_length,
         )
         verdicts.append(replace(found, date=days[date]))
     in_fit = _used_in_fit(fit, rows, row, at, calibrated)
@@ -292,7 +297,7 @@ def _readings(rows: Rows, row: Integers, at: Integers, names: list[str]) -> Read
 def _used_in_fit(
     fit: Fit, rows: Rows, row: Integers, at: Integers, calibrated: Integers
 ) -> list[str]:
-    same_reading = (fit.readings_used[:, calibrated] == rows.reading[row, at]).any(axis=0)
+    same_reading = (fit.data.rows.reading[:, calibrated] == rows.reading[row, at]).any(axis=0)
     names = {name.casefold() for name in fit.names}
     return [
         name

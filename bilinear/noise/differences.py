@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real
-from bilinear.noise.evidence import ROUNDING_SD
+from bilinear.core.least_squares import ROUNDING_SD
 
 ORDER = 6
 """Removes any quintic in f."""

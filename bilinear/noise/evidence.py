@@ -10,8 +10,6 @@ import numpy as np
 from bilinear.base.arrays import Complex, Real, squared
 from bilinear.gum.significance import UNEVEN_LEVEL, WILD_LEVEL, f_tail
 
-ROUNDING_SD = 1e-13
-"""A scatter in Γ below this is arithmetic, not measurement."""
 _STRETCH_DOF, _MOST_STRETCHES = 30, 6
 
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real
+from bilinear.meter.variance_function import Form, NoiseLaw, Trend, log_gradient, term_shares
 from bilinear.noise.evidence import Evidence
-from bilinear.noise.law import Form, NoiseLaw, Trend, log_gradient, term_shares
 
 _MOST_CELLS = 700
 _TREND_SD = 3.0

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, evenly_spread, squared
-from bilinear.base.stored import stored
+from bilinear.meter.noise_models import Length
 from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, local_level, widened
 
 BENT = 60.0
@@ -39,17 +39,6 @@ _STEEPEST = 0.5
 """Of log power over log stride on a plateau: halfway to the 1 of noise that is longer still."""
 _REACH = 1.5
 """In log stride. Where the plateau may still be rising, it is taken to rise so much further."""
-
-
-@stored("points", "gain", "dof")
-@dataclass(frozen=True)
-class Length:
-    points: float = 1.0
-    """The stride from which the roughness is level."""
-    gain: float = 1.0
-    """The noise's variance over the roughness at single steps."""
-    dof: float = math.inf
-    """Of the gain."""
 
 
 @dataclass(frozen=True)

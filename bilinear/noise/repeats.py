@@ -9,16 +9,17 @@ A reading that stands apart from its repeats is neither: it is a wild point, or 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, squared, unit_phase
-from bilinear.base.stored import stored
+from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.gum.significance import OWN_NOISE_LEVEL, WILD_LEVEL, f_tail
+from bilinear.meter.noise_models import Length, Offset
 from bilinear.noise.differences import ORDER, Gauge, level_beside, local_level
-from bilinear.noise.evidence import ROUNDING_SD, Evidence, wild_power
-from bilinear.noise.length import Length, Trace
+from bilinear.noise.evidence import Evidence, wild_power
+from bilinear.noise.length import Trace
 
 _MOST_PAIRS = 3
 """Of sweeps whose length is sought. More would cost time, and add little."""
@@ -123,18 +124,6 @@ def _moving_sum(values: Array, reach: int) -> Array:
 
 _ALIKE = 25.0
 """The largest ratio of variances within a group."""
-
-
-@stored("errors", "dof", "group")
-@dataclass(frozen=True, eq=False)
-class Offset:
-    """The smooth difference between repeated sweeps of one standard."""
-
-    errors: Complex
-    """(m, F): of one sweep's Γ."""
-    dof: float
-    group: int
-    """Offsets of one group rest on one estimate."""
 
 
 def shared_offsets(

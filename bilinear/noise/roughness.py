@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, squared, unit_phase
+from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.transform import rereferenced, to_reflection
 from bilinear.noise.differences import ORDER, REDUNDANCY, Differences, Gauge, local_level, widened
 from bilinear.noise.disturbances import find_disturbances
-from bilinear.noise.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
+from bilinear.noise.evidence import Evidence, NoEvidence, NotNoise
 from bilinear.noise.length import BENT, Trace
 
 FEWEST_POINTS = 20

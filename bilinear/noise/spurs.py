@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bilinear.base.arrays import Mask, Real
+from bilinear.meter.noise_models import Excess
 from bilinear.noise.differences import level_beside
-from bilinear.noise.noise_models import Excess
 
 _MOST_OF_ONE = 10.0
 """The power that one sweep may add to the test, so that its wild point is not laid on the meter."""

@@ -10,11 +10,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, complex_from, squared
+from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.transform import to_reflection
+from bilinear.meter.noise_models import Length
+from bilinear.meter.variance_function import Noise, usual_corners
 from bilinear.noise.differences import Gauge, local_level
-from bilinear.noise.evidence import ROUNDING_SD, Evidence, NoEvidence, NotNoise
-from bilinear.noise.law import Noise, usual_corners
-from bilinear.noise.length import Length, Trace, noise_length
+from bilinear.noise.evidence import Evidence, NoEvidence, NotNoise
+from bilinear.noise.length import Trace, noise_length
 from bilinear.noise.repeats import Repeats, gross_readings, isolated_power
 from bilinear.noise.resolution import last_digits, rounding_variance
 from bilinear.noise.roughness import FEWEST_POINTS, Roughness, short_roughness

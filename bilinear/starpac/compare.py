@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
+from bilinear.api.procedure import calibrate
 from bilinear.base.arrays import Complex, Real, complex_from, parts, quiet
 from bilinear.base.errors import InputError, counted, listing, within
 from bilinear.base.findings import advice
 from bilinear.core import transform
 from bilinear.core.transform import PARAMETERS, to_impedance
-from bilinear.diagnostics.assessment import tested_fit
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.options import Options, checked_options
+from bilinear.fitting.options import FitOptions, checked_options
 from bilinear.gum.conformity import Decision, Reason, overall
 from bilinear.io.files import FilePath
 from bilinear.measurements.standards import Standards
@@ -102,7 +102,7 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
     _check_model(printed, transform.to_terms(parameters))
     tables, from_tables = whole_tables(printed), False
     if standards is not None:
-        fit = unweighted_fit(tested_fit(standards, options))
+        fit = unweighted_fit(calibrate(standards, options))
         at, rounding = _matching(fit, printed, parameters), 0.0
     elif len(printed.rows) < printed.observations:
         if (data := data_of_tables(tables, float(options.z0))) is None:
@@ -162,9 +162,9 @@ def _column(printed: PrintedFit, index: int) -> Complex:
     return complex_from(values[0::2], values[1::2])
 
 
-def _refit(known: Complex, reading: Complex, options: Options) -> Fit:
+def _refit(known: Complex, reading: Complex, options: FitOptions) -> Fit:
     """The fit of printed rows, given as Γ."""
-    return tested_fit(
+    return calibrate(
         Standards(1.0, to_impedance(known, options.z0), to_impedance(reading, options.z0)), options
     )
 
@@ -176,7 +176,13 @@ def _check_model(printed: PrintedFit, terms: Complex) -> None:
         return
     try:
         bilinear = (
-            float(np.median(abs(_refit(known, predicted, Options(model="residual")).residuals)))
+            float(
+                np.median(
+                    abs(
+                        _refit(known, predicted, FitOptions(model="residual")).diagnostics.residuals
+                    )
+                )
+            )
             < 1e-6
         )
     except InputError:

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from bilinear.api.procedure import calibrate
 from bilinear.base.arrays import Array, Complex, Integers, Real, parts, quiet
 from bilinear.base.units import hertz
 from bilinear.core import transform
 from bilinear.core.propagation import components_from_scatter
 from bilinear.core.transform import PARAMETERS, reflection_slope, to_impedance, to_reflection
-from bilinear.diagnostics.assessment import tested_fit
 from bilinear.fitting.fit import Fit
 from bilinear.gum.covariance import UNIT_STEPS, Covariance
 from bilinear.gum.coverage import coverage_factor
@@ -82,7 +82,7 @@ def unweighted_fit(fit: Fit) -> Fit:
     arrays = given.frequency, given.value, given.reading
     bare = Standards(*arrays, names=given.names, provenance=origin)
     unweighted = replace(fit.options, noise=None, model="residual", contact=None, linearity=None)
-    return tested_fit(bare, replace(unweighted, u_fix=(), accuracy=None))
+    return calibrate(bare, replace(unweighted, u_fix=(), accuracy=None))
 
 
 @quiet
@@ -91,7 +91,7 @@ def legacy_figures(fit: Fit, at: int, as_1984: bool) -> Figures:
     from scipy.linalg import qr
 
     standards, terms, z0 = fit.standards, fit.terms[:, at], float(fit.z0[at])
-    columns = np.flatnonzero(~np.isnan(fit.residuals[at]))
+    columns = np.flatnonzero(~np.isnan(fit.diagnostics.residuals[at]))
     if (lines := standards.provenance.lines) is not None:
         columns = columns[np.argsort(lines[at, columns])]
     known, reading = (
@@ -116,7 +116,7 @@ def legacy_figures(fit: Fit, at: int, as_1984: bool) -> Figures:
         reading=reading,
         predicted=predicted,
         predicted_sd=s * Covariance.of(root.T @ jacobian).u,
-        standardized=fit.standardized_residuals[at, columns],
+        standardized=fit.diagnostics.standardized_residuals[at, columns],
         parameters=transform.to_parameters(terms),
         free=free,
         unscaled=real_root @ real_root.T,

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
-from bilinear.fitting.chance import beyond_chance
+from bilinear.diagnostics.chance import beyond_chance
 from bilinear.fitting.flags import Flag
 from tests.support import changed, standards_table, stated_standards, write
 
@@ -144,5 +144,6 @@ def test_outliers_matter_by_their_count_or_by_the_worst(flagged, least_p, is_bey
     # Ten standards at 100 frequencies are 1,000 tests, so 0.1 % is a least p of 1e-6.
     outlier_p = np.full((100, 10), 0.5)
     outlier_p[:flagged, 0] = least_p
-    fit = replace(fit, outlier_p=outlier_p, bits=Flag.outlier.where(np.arange(100) < flagged))
+    bits = Flag.outlier.where(np.arange(100) < flagged)
+    fit = replace(fit, diagnostics=replace(fit.diagnostics, outlier_p=outlier_p, bits=bits))
     assert beyond_chance(fit, Flag.outlier) == is_beyond

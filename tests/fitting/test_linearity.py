@@ -19,9 +19,9 @@ from benchmarks.benches import (
     with_certificates,
 )
 from benchmarks.simulated import normal
-from bilinear.fitting.linearity_estimate import _charged
 from bilinear.lab.verification import verification_columns
-from bilinear.noise.linearity import Linearity
+from bilinear.meter.linearity import Linearity
+from bilinear.noise.nonlinearity import _charged
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
 
 FOUR = [*THREE, 1e3]

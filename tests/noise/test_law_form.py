@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 from bilinear.base.arrays import quiet
+from bilinear.meter.variance_function import data_sheet_terms
 from bilinear.noise.evidence import Evidence
-from bilinear.noise.law import data_sheet_terms
 from bilinear.noise.law_fitting import fit_law
 
 

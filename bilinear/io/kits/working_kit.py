@@ -14,10 +14,9 @@ from bilinear.base.units import hertz
 from bilinear.core.transform import reflection_slope
 from bilinear.correction.conformity import UNDECIDABLE
 from bilinear.correction.correction import Correction, unmeasured_in
-from bilinear.correction.propagation import Devices
-from bilinear.fitting.chance import flags_by_chance
-from bilinear.fitting.influence import Influence, as_one_influence
-from bilinear.fitting.sources import OF_STANDARDS
+from bilinear.correction.propagation import Propagation
+from bilinear.diagnostics.chance import flags_by_chance
+from bilinear.fitting.sources import OF_STANDARDS, TermSource, as_one_source
 from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, fingerprint
 from bilinear.io.files import FilePath, toml_inline, write_text
 from bilinear.io.kits.kit_file import KIT_VERSION
@@ -98,9 +97,9 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
     Under `Scope.device`, each device has variables of its own.
     """
     fit, readings, interpolate = result.origin
-    devices = Devices.of(fit, readings, interpolate)
+    devices = Propagation.of(fit, readings, interpolate)
     slope = reflection_slope(result.z, devices.z0)
-    of_the_day: dict[tuple[Kind, Hashable], list[Influence]] = {}
+    of_the_day: dict[tuple[Kind, Hashable], list[TermSource]] = {}
 
     def handed_on(
         source: Source[Complex], key: tuple[Any, ...], label: str, scope: Scope = Scope.sweep
@@ -110,7 +109,7 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
             source, identity=identity, label=Label(label), errors=source.errors / slope, scope=scope
         )
 
-    for one in fit.influences:
+    for one in fit.term_sources:
         if one.kind in OF_STANDARDS:
             estimate = one.pool if np.isinf(one.dof).all() else one.estimate
             of_the_day.setdefault((one.kind, estimate), []).append(one)
@@ -120,7 +119,7 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
         yield handed_on(carried, key, str(one.label))
     for number, ((kind, _), group) in enumerate(of_the_day.items()):
         # A sum of several errors is nearly normal.
-        merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
+        merged = replace(devices.carried(as_one_source(group)), distribution="normal")
         yield handed_on(merged, (kind.value, number), f"earlier {group[0].label.source}")
     occasion = fingerprint(readings.z)[:16]
     for number, own in enumerate(devices.own):

@@ -7,8 +7,8 @@ from typing import Any
 from bilinear.base.errors import InputError, listing, printable
 from bilinear.base.findings import Finding, Wording, advice
 from bilinear.fitting.accounts import Account, accounts, exact_loads, standards_account
+from bilinear.fitting.data import FitData
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import certified
 from bilinear.gum.sources import Kind
 from bilinear.io.files import FilePath, read_bytes, read_toml
@@ -99,23 +99,22 @@ def require_no_assumption(sources: Mapping[str, Account]) -> None:
 def require_certifiable(fit: Fit, is_beyond_loads: bool) -> None:
     """Refuse a device's certificate that would rest on an assumption, or take a load as exact."""
     require_no_assumption(accounts(fit, is_beyond_loads))
-    if not (fit.options.ideal or fit.is_uncalibrated) and (exact := exact_loads(fit.pooled)):
+    if not (fit.options.ideal or fit.is_uncalibrated) and (exact := exact_loads(fit.data)):
         raise InputError(
             f"A certificate needs every load's uncertainty. These have none: {listing(exact)}.",
-            standards_account(fit.pooled).remedy
-            or advice("Give it with [kit] or [load-tolerance]."),
+            standards_account(fit.data).remedy or advice("Give it with [kit] or [load-tolerance]."),
             advice("If the loads are exact, declare that with [ideal]. Then fit again."),
         )
 
 
-def certificates(pooled: Pooled) -> TextTable:
+def certificates(data: FitData) -> TextTable:
     """Return what identifies each standard, and how its uncertainty is dealt with."""
-    details = {one.standard: one for one in pooled.rows.standards.value_details.certificates}
-    uncertain, rows = certified(pooled.sources), []
+    details = {one.standard: one for one in data.rows.standards.value_details.certificates}
+    uncertain, rows = certified(data.sources), []
     assumed = {
-        s for one in pooled.sources if one.kind is Kind.value and one.is_assumed for s in one.errors
+        s for one in data.sources if one.kind is Kind.value and one.is_assumed for s in one.errors
     }
-    for s, name in enumerate(pooled.rows.names):
+    for s, name in enumerate(data.rows.names):
         one = details.get(name, CertificateDetails(name))
         stated = "assumed" if s in assumed else "included" if s in uncertain else "taken as exact"
         rows.append(
@@ -126,9 +125,9 @@ def certificates(pooled: Pooled) -> TextTable:
     )
 
 
-def traceability(pooled: Pooled) -> Section:
+def traceability(data: FitData) -> Section:
     sentence = "The results are traceable only as far as the certificates of these standards are."
-    return Section("Standards", [sentence, certificates(pooled)])
+    return Section("Standards", [sentence, certificates(data)])
 
 
 def certificate_html(

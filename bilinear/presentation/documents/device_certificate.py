@@ -59,7 +59,7 @@ def device_certificate(
     if devices.judged:
         sections.append(Section("Limits and decision rule", devices.decision()))
     if not fit.is_uncalibrated:
-        sections.append(traceability(fit.pooled))
+        sections.append(traceability(fit.data))
     return certificate_html(about, _verdict(devices), sections, not fit.is_uncalibrated)
 
 

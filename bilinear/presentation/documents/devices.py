@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.api.calibration import calibration_of
+from bilinear.api.calibration import Calibration
 from bilinear.base.arrays import Integers, Mask, Real, evenly_spread, positions_of
 from bilinear.correction.conformity import UNDECIDABLE, Conformity
 from bilinear.correction.correction import Correction
@@ -102,7 +102,7 @@ class ShownResults:
     ) -> list[Picture]:
         """Each part of a sweep: as its `deviation` within ± U, or else beside the raw readings."""
         plot, kind = (device_deviation, "deviation") if deviation else (device_sweep, "")
-        given = calibration_of(self.fit), self.plotted(name)
+        given = Calibration(self.fit), self.plotted(name)
         return [
             gallery.draw(f"{name} {part} {kind}".strip(), plot, size, *given, part, **self.options)
             for part in self.pair.parts
@@ -213,7 +213,7 @@ class DeviceSections(ShownResults):
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
     def _budgets_of(self, readings: Readings) -> list[Budget]:
-        return calibration_of(self.fit).budget(readings, **self.options)
+        return Calibration(self.fit).budget(readings, **self.options)
 
     def _budgets(self) -> list[Section]:
         """A sweep's as shares over frequency, and a table for each other reading."""

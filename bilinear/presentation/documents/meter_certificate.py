@@ -11,7 +11,7 @@ from bilinear.gum.rounding import UNKNOWN, span_text
 from bilinear.io.files import FilePath, write_text
 from bilinear.lab.meter_check import MeterCheck, OfMeter
 from bilinear.measurements.frequencies import describe_sweep
-from bilinear.noise.data_sheet import DataSheet
+from bilinear.meter.data_sheet import DataSheet
 from bilinear.presentation.documents.certificate import (
     VERDICT_LEVELS,
     About,
@@ -89,7 +89,7 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
         sections.append(Section("Between the standards", [method, table]))
     if any(one.role == "load" for one in evaluation.rows):
         sections.append(Section("Error against limit", _pictures(check, shown, gallery)))
-    sections.append(traceability(evaluation.pooled))
+    sections.append(traceability(evaluation.data))
     verdict = (
         VERDICT_LEVELS[check.verdict],
         meter_text.headline(check),

@@ -26,7 +26,7 @@ from bilinear.gum.rounding import UNKNOWN, brief
 from bilinear.lab.verification import Verification
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.provenance import InputFile
-from bilinear.noise.linearity import Linearity
+from bilinear.meter.linearity import Linearity
 from bilinear.presentation.documents.certificate import certificates
 from bilinear.presentation.documents.circuits import circuits_appendix, circuits_front
 from bilinear.presentation.documents.devices import DeviceSections
@@ -94,7 +94,7 @@ def report_html(
     else:
         summary = f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"
         shown = detailed_positions(fit, [nearest_frequency(fit, one) for one in at])
-        listed = certificates(fit.pooled)
+        listed = certificates(fit.data)
         front.append(_standards(fit, listed, notes))
         if len(listed.rows) > _FRONT_STANDARDS:
             appendix.append(Section("All standards", [listed]))
@@ -317,7 +317,7 @@ def _standards_table(fit: Fit, at: int) -> TextTable:
         if problem.value_covariance is not None:
             slope = reflection_slope(z, fit.z0[at])
             sizes = problem.value_covariance[s, at].times(1 / slope).tidy_u
-            if sizes.any() or not fit.partly_known[at]:
+            if sizes.any() or not fit.data.partly_known[at]:
                 u = ", ".join(brief(size, "S" if np.isinf(z) else "ohm") for size in sizes)
         values = (
             ["open", ""]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Literal
 
-from bilinear.api.calibration import Calibration, ReadingsLike, calibration_of
+from bilinear.api.calibration import Calibration, ReadingsLike
 from bilinear.api.inputs import as_readings, as_standards
 from bilinear.base.arrays import quiet
 from bilinear.base.errors import InputError
@@ -114,7 +114,7 @@ def write_report(
         found = checked_verdict(found, checked)
         if checked.verdict == "fail":
             failures.append(" ".join(check_verdicts(checked)))
-            calibration = calibration_of(fit := with_failed_check(fit))
+            calibration = Calibration(fit := with_failed_check(fit))
     if readings is not None:
         named = named_by_device(with_own_noise(fit, readings))
         result = calibration.correct(named, pair=pair, interpolate=interpolate)

@@ -10,13 +10,15 @@ from bilinear.api.calibration import Calibration
 from bilinear.base.arrays import Complex, Real, evenly_spread, quiet, squared
 from bilinear.base.errors import InputError, suggest
 from bilinear.base.units import hertz, with_prefix
+from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.transform import TERMS, to_reflection
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.scope import charted_sizes, relative_uncertainty
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.flags import BLAME
+from bilinear.fitting.flags import FAILED_TEST
+from bilinear.fitting.weighting import law_errors
 from bilinear.gum.coverage import coverage_factor, joint_factor
-from bilinear.noise.evidence import ROUNDING_SD
+from bilinear.noise.of_standards import noise_evidence
 from bilinear.presentation.plots.style import (
     BLUE,
     FONT_SIZE,
@@ -78,7 +80,7 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
     reach = 1.42 * max(1, abs(places).max(initial=1))
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set(xticks=[], yticks=[], frame_on=False)
-    suspect = np.flatnonzero(present) == fit.outlier_index[at]
+    suspect = np.flatnonzero(present) == fit.diagnostics.outlier_index[at]
     ax.plot(places.real[~suspect], places.imag[~suspect], "o", color=BLUE, markersize=4)
     ax.plot(places.real[suspect], places.imag[suspect], "D", color=RED, markersize=5)
     return places
@@ -129,9 +131,9 @@ def residual_vectors(
     Except under `residual`, each reading has its own uncertainty, so these are standardized.
     """
     fit, position, ax = plotted_at(calibration, at, ax)
-    points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
+    points, radius = fit.diagnostics.residuals[position], joint_factor(np.inf, 0.95)
     if fit.noise.is_weighted:
-        points = fit.standardized_residuals[position] @ [1, 1j]
+        points = fit.diagnostics.standardized_residuals[position] @ [1, 1j]
         scale, label = 1.0, "{} residual / its sd"
     else:
         radius *= np.nan_to_num(fit.residual_sd[position])
@@ -175,7 +177,7 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
 def _draw_term(fit: Fit, term: str, ax: Axes) -> str:
     """Gives the label of its axis."""
     order = fit.order
-    frequency, values = fit.frequency[order], getattr(fit, term)[order]
+    frequency, values = fit.frequency[order], fit.terms[TERMS.index(term), order]
     scale, label = prefixed(abs(values), typeset(term), "")
     k = coverage_factor(np.where(np.isnan(fit.scatter), np.inf, fit.dof))[order]
     if abs(np.diff(np.angle(values[np.isfinite(values)]))).sum() > 4 * np.pi:
@@ -196,7 +198,7 @@ def _draw_residual_sd(fit: Fit, ax: Axes) -> str:
 
     frequency, s, dof = fit.frequency[fit.order], fit.residual_sd[fit.order], fit.dof[fit.order]
     scale, label = prefixed(s, "residual sd", "")
-    if (failed := fit.bits[fit.order] & BLAME > 0).any():
+    if (failed := fit.bits[fit.order] & FAILED_TEST > 0).any():
         crosses = frequency[failed], s[failed] / scale
         ax.plot(*crosses, "x", color=RED, markersize=4, label="flagged", zorder=3)
     low, high = (s * np.sqrt(dof / chdtri(dof, p)) / scale for p in (0.025, 0.975))
@@ -213,9 +215,9 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
         raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
     order = fit.order
     frequency, marker = fit.frequency[order], "_" if len(order) == 1 else ""
-    sd = np.sqrt(squared(fit.law_errors()[0]).sum(axis=0) / 2)
+    sd = np.sqrt(squared(law_errors(fit.data)[0]).sum(axis=0) / 2)
     sd = np.where(fit.present, sd, np.nan)[:, order]
-    evidence = fit.noise_evidence(sd)
+    evidence = noise_evidence(fit.data, sd)
     starts = np.unique(np.linspace(0, len(order), 13)[:-1].astype(int))
     for s, (name, colour) in enumerate(zip(fit.names, PALETTE, strict=False)):
         ax.plot(

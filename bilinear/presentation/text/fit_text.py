@@ -13,14 +13,16 @@ from bilinear.base.findings import Finding, Severity, Text, finding, joined
 from bilinear.base.options import Setting
 from bilinear.base.units import hertz, with_prefix
 from bilinear.core.transform import PARAMETERS, TERMS
-from bilinear.diagnostics.slips import fits_better_conjugated
+from bilinear.diagnostics.chance import beyond_chance, by_chance
+from bilinear.diagnostics.mistakes import fits_better_conjugated
+from bilinear.diagnostics.singular import why_singular
 from bilinear.diagnostics.verdict import suspects, verdict
 from bilinear.fitting.accounts import Account, accounts, linearity_option, linearity_text
-from bilinear.fitting.chance import beyond_chance, by_chance
-from bilinear.fitting.compensation import model_of
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.flags import BLAME, Flag, OfFlag
+from bilinear.fitting.flags import FAILED_TEST, Flag, OfFlag
+from bilinear.fitting.held_terms import model_of
+from bilinear.fitting.weighting import law_errors
 from bilinear.gum.rounding import brief, brief_fraction, dof_text, plus_minus
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.text.fixture_text import (
@@ -55,7 +57,7 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     blocks: list[TextBlock] = [Headed(found.headline, answers), joined(fit_facts(fit), "\n")]
     failed, order = [], worst_first(fit)
     if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
-        failed = order[fit.bits[order] & BLAME > 0].tolist()
+        failed = order[fit.bits[order] & FAILED_TEST > 0].tolist()
     if failed and len(order) > DETAILED:
         blocks += ["Worst frequencies:", worst_table(fit, order[:DETAILED])]
         failed = failed[:1]
@@ -114,10 +116,12 @@ def model_sentence(fit: Fit) -> str:
 def worst_first(fit: Fit) -> Integers:
     """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
     misfit = (
-        fit.chi_square / np.maximum(fit.tested_dof, 1) if fit.noise.is_weighted else fit.residual_sd
+        fit.diagnostics.chi_square / np.maximum(fit.tested_dof, 1)
+        if fit.noise.is_weighted
+        else fit.residual_sd
     )
     size = np.trace(fit.covariance, axis1=1, axis2=2)
-    failed = fit.bits & BLAME > 0
+    failed = fit.bits & FAILED_TEST > 0
     return np.lexsort((-np.nan_to_num(size), -np.nan_to_num(misfit), ~failed, fit.converged))
 
 
@@ -159,19 +163,20 @@ def statistics(fit: Fit, at: int) -> str:
         f"Residual standard deviation {brief(fit.residual_sd[at], '', 3)}, {fit.dof[at]} degrees of"
         " freedom."
     )
-    if not np.isnan(fit.chi_square[at]):
+    if not np.isnan(fit.diagnostics.chi_square[at]):
         text += (
-            f" Chi-square {brief(fit.chi_square[at], '', 3)} on {fit.tested_dof[at]} degrees of "
-            f"freedom, p = {brief(fit.p_value[at])}."
+            f" Chi-square {brief(fit.diagnostics.chi_square[at], '', 3)} on "
+            f"{fit.tested_dof[at]} degrees of "
+            f"freedom, p = {brief(fit.diagnostics.p_value[at])}."
         )
-    elif not np.isnan(fit.p_value[at]):
-        text += f" Lack of fit against repeats: p = {brief(fit.p_value[at])}."
+    elif not np.isnan(fit.diagnostics.p_value[at]):
+        text += f" Lack of fit against repeats: p = {brief(fit.diagnostics.p_value[at])}."
     return text
 
 
 def residual_table(fit: Fit, at: int) -> TextTable:
     """Residuals in reflection; of very many rows, each standard's largest."""
-    names, residuals = fit.standards.names, fit.residuals[at]
+    names, residuals = fit.standards.names, fit.diagnostics.residuals[at]
     columns = np.flatnonzero(~np.isnan(residuals))
     if len(columns) > _MOST_ROWS:
         largest = {names[c]: c for c in columns[np.argsort(abs(residuals[columns]))]}
@@ -180,8 +185,11 @@ def residual_table(fit: Fit, at: int) -> TextTable:
         [
             names[c],
             *(f"{part:.2e}" for part in (residuals[c].real, residuals[c].imag)),
-            *("-" if np.isnan(x) else f"{x:.2f}" for x in fit.standardized_residuals[at, c]),
-            f"{fit.leverage[at, c]:.2f}",
+            *(
+                "-" if np.isnan(x) else f"{x:.2f}"
+                for x in fit.diagnostics.standardized_residuals[at, c]
+            ),
+            f"{fit.diagnostics.leverage[at, c]:.2f}",
             "outlier" if names[c] == fit.outliers[at] else "",
         ]
         for c in columns
@@ -199,9 +207,9 @@ def sweep_table(fit: Fit) -> TextTable:
         "largest sd of a term": u,
         "residual sd": fit.residual_sd,
         "its degrees of freedom": np.where(fit.converged, fit.dof, np.nan),
-        "chi-square": fit.chi_square,
+        "chi-square": fit.diagnostics.chi_square,
         "degrees of freedom of chi-square": np.where(
-            np.isnan(fit.chi_square), np.nan, fit.tested_dof
+            np.isnan(fit.diagnostics.chi_square), np.nan, fit.tested_dof
         ),
     }
     rows = [
@@ -214,7 +222,11 @@ def sweep_table(fit: Fit) -> TextTable:
 
 def worst_table(fit: Fit, positions: Integers) -> TextTable:
     def row(at: int) -> list[str]:
-        test = brief(fit.residual_sd[at]), str(fit.tested_dof[at]), brief(fit.p_value[at])
+        test = (
+            brief(fit.residual_sd[at]),
+            str(fit.tested_dof[at]),
+            brief(fit.diagnostics.p_value[at]),
+        )
         return [hertz(fit.frequency[at]), fit.outliers[at] or "", *test, " ".join(fit.flags[at])]
 
     header = ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"]
@@ -240,7 +252,7 @@ def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Fi
         if fit and flag == Flag.incomplete and (old := OfFit.left_out_by_record.among(fit.notes)):
             summary[name] = finding(summary[name].headline, old[0].remedies, kind=OfFlag.incomplete)
         if fit and flag == Flag.singular:
-            cause = fit.why_singular()
+            cause = why_singular(fit.data, int(fit.converged.argmin()))
             summary[name] = finding(start + cause.headline, cause.remedies, kind=OfFlag.singular)
     return summary
 
@@ -260,7 +272,7 @@ def noise_option(fit: Fit) -> str | None:
 
 
 def _typical_dof(fit: Fit) -> float:
-    return float(np.median(fit.law_errors()[1][fit.present]))
+    return float(np.median(law_errors(fit.data)[1][fit.present]))
 
 
 def _shows_the_meter(fit: Fit) -> bool:

@@ -246,7 +246,7 @@ def meter_blocks(check: MeterCheck) -> list[TextBlock]:
     some = " Each standard has its worst row." if len(cells) == len(evaluation.rows) else ""
     if any((one.count > 1).any() for one in evaluation.rows):
         some += " Of repeats, the error is that of the worst reading."
-    count = counted(len(evaluation.pooled.roles), "standard")
+    count = counted(len(evaluation.data.roles), "standard")
     blocks: list[TextBlock] = [
         Headed(headline(check), [*findings(check), *advised]),
         f"{count} at {describe_sweep(evaluation.standards.frequency)}, against "

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_equal
 
 from bilinear.io.strict_json import from_plain, to_plain
-from bilinear.noise.data_sheet import Band, DataSheet
-from bilinear.noise.linearity import Linearity
-from bilinear.noise.repeats import Offset
+from bilinear.meter.data_sheet import Band, DataSheet
+from bilinear.meter.linearity import Linearity
+from bilinear.meter.noise_models import Offset
 
 
 def through_json(value):

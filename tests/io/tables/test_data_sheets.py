@@ -5,7 +5,7 @@ import math
 import pytest
 
 from bilinear.io.data_sheet import as_data_sheet
-from bilinear.noise.data_sheet import Band
+from bilinear.meter.data_sheet import Band
 from tests.support import refusal, write
 
 HEAD = "frequency_from,frequency_to,z_from,z_to,rel"

@@ -8,21 +8,23 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Integers, Mask, Real, squared
 from bilinear.core import transform
+from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.propagation import components_from_standard
 from bilinear.core.transform import reflection_slope, to_impedance, to_reflection
-from bilinear.correction.noise_found import LEAST_RATIO, NoiseFound
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.misfit_noise import FAINTEST
-from bilinear.fitting.noise_from_data import frequencies, outcome
 from bilinear.gum.covariance import UNIT_STEPS, Covariance
 from bilinear.gum.significance import DEVICE_NOISE_LEVEL
 from bilinear.gum.sources import Kind
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
 from bilinear.measurements.readings import sweep_starts
+from bilinear.meter.noise_models import Length
+from bilinear.noise.choice import FAINTEST
 from bilinear.noise.differences import Gauge
-from bilinear.noise.evidence import ROUNDING_SD, NotNoise, excess_noise, variance_ratio
-from bilinear.noise.length import Length, noise_length
+from bilinear.noise.evidence import NotNoise, excess_noise, variance_ratio
+from bilinear.noise.length import noise_length
+from bilinear.noise.of_devices import LEAST_RATIO, NoiseFound
+from bilinear.noise.of_standards import frequencies, outcome
 from bilinear.noise.resolution import rounding_variance
 from bilinear.noise.roughness import FEWEST_POINTS, MOST_SD, Examined, Roughness
 
@@ -193,7 +195,7 @@ def _added_by_correcting(fit: Fit, gauge: Gauge, at: Integers, actual: Complex) 
     """(N,): the variance, as in Γ₁, that the standards' own roughness gives a corrected sweep."""
     jacobian = transform.forward_with_jacobian(fit.terms[:, at], actual)[1]
     added, fine = np.zeros(len(at)), gauge.at()
-    for influence in fit.influences:
+    for influence in fit.term_sources:
         if influence.kind is Kind.noise:
             moved = np.einsum("tkn,tn->kn", influence.errors[..., at], jacobian)
             added += squared(moved).sum(axis=0) / 2

@@ -1,17 +1,23 @@
-"""What a device's repeats show: rows of one name at one frequency."""
+"""The noise of a device's readings: the meter's, unless the device's repeats show more."""
+
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from bilinear.base.arrays import Integers, Real, numbered, parts
-from bilinear.core.transform import reflection_slope
-from bilinear.correction.noise_found import LEAST_RATIO, NoiseFound
-from bilinear.correction.propagation import Devices
+from bilinear.base.arrays import Complex, Integers, Mask, Real, numbered, parts
+from bilinear.base.findings import Finding
+from bilinear.core.transform import reflection_slope, to_reflection
 from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fit import Fit
+from bilinear.fitting.flags import Flag
 from bilinear.gum.covariance import Covariance
+from bilinear.gum.rounding import brief
 from bilinear.gum.significance import DEVICE_NOISE_LEVEL, f_tail
-from bilinear.gum.sources import Scope
 from bilinear.measurements.readings import Readings
 
+LEAST_RATIO = 1.3
+"""In variance, for a noise of its own. A smaller ratio costs under 4 % of coverage."""
 _MOST_RATIO = 30.0**2
 """In variance. Rows that scatter more are different parts, or one part at several biases."""
 _PLAINLY_APART = 10 * _MOST_RATIO
@@ -21,12 +27,77 @@ _TREND = 0.1
 _MOST_NOTES, _SAMPLE = 5, 1000
 
 
-def examine_repeats(found: NoiseFound) -> None:
+class NoiseFound:
+    """For N readings. Under a stated noise, what would raise a u flags its row instead."""
+
+    def __init__(self, fit: Fit, readings: Readings) -> None:
+        self.fit, self.readings, self.notes = fit, readings, list[Finding]()
+        self.doubts = np.zeros(len(readings), np.uint8)
+        self.rounding: Complex | None = None
+        self._own: Real | None = None
+        """(4, N): the covariance in ohms and its dof; NaN where the meter's noise stands."""
+        self.takes_meters_noise: Mask = np.isfinite(readings.z + readings.frequency)
+        if readings.u is not None:
+            self.takes_meters_noise &= np.isnan(readings.u[:, 0])
+
+    def of_meter(self, rows: Integers) -> tuple[Complex, Real]:
+        """The errors (2, K) in ohms that the law or the stated noise gives, and their dof."""
+        fit, z = self.fit, self.readings.z[rows]
+        at = fit.nearest(self.readings.frequency[rows])
+        reading, slope = to_reflection(z, fit.z0[at]), reflection_slope(z, fit.z0[at])
+        errors, dof = fit.noise.errors(reading, fit.z0[at], self.readings.frequency[rows], at)
+        return errors / slope, dof
+
+    def in_ohms(self, rows: Integers) -> Covariance:
+        """(K,): as found so far."""
+        meter = Covariance.of(self.of_meter(rows)[0])
+        if self._own is None:
+            return meter
+        own = self._own[:3, rows]
+        return Covariance(*np.where(np.isnan(own), [meter.xx, meter.xy, meter.yy], own))
+
+    def give(self, rows: Integers, covariance: Covariance, dof: Real | float) -> None:
+        """These rows' own noise, in ohms."""
+        if not self.fit.noise.is_measured:
+            is_more = covariance.trace > LEAST_RATIO * self.in_ohms(rows).trace
+            self.doubts[rows] |= Flag.incomplete.where(is_more)
+            return
+        if self._own is None:
+            self._own = np.full((4, len(self.readings)), np.nan)
+        self._own[:, rows] = np.broadcast_arrays(covariance.xx, covariance.xy, covariance.yy, dof)
+
+    def what(self, row: int) -> str:
+        name = self.readings.names[row] or Path(self.readings.provenance.label).name
+        return f"'{name}'" if name else "the device"
+
+    def note_excess(self, kind: OfFit, row: int, factor: float, charged: str) -> None:
+        """`charged` says what follows under a measured noise."""
+        facts = {"noise": "noise law", "outcome": charged}
+        if not self.fit.noise.is_measured:
+            facts = {"noise": "stated noise", "outcome": "its uncertainty is too small"}
+        self.notes.append(kind(what=self.what(row), factor=brief(factor), **facts))
+
+    @property
+    def is_changed(self) -> bool:
+        return self._own is not None
+
+    def stated(self) -> tuple[Real, Real, Real]:
+        """`u`, `corr` and `dof`, as `Readings` holds them."""
+        readings = self.readings
+        u = np.full((len(readings), 2), np.nan) if readings.u is None else readings.u
+        if self._own is None:
+            return u, readings.corr, readings.dof
+        own, kept = Covariance(*self._own[:3]), np.isnan(self._own[0])
+        corr, dof = np.where(kept, [readings.corr, readings.dof], [own.corr, self._own[3]])
+        return np.where(kept[:, None], u, own.u), corr, dof
+
+
+def examine_repeats(found: NoiseFound, connection_at: Callable[[Integers], Covariance]) -> None:
     """Successive differences, which a slow drift hardly reaches, against the expected scatter."""
     rows, device, cell = _repeated_rows(found)
     if not rows.size:
         return
-    noise, connection = found.in_ohms(rows), _connection(found, rows)
+    noise, connection = found.in_ohms(rows), connection_at(rows)
     expected, values = (noise + connection).u ** 2, parts(found.readings.z[rows])
     ratios, dof = _scatter(values, expected, cell, 1)
     curved, curved_dof = _scatter(values, expected, cell, 2)
@@ -93,15 +164,3 @@ def _scatter(values: Real, expected: Real, cell: Integers, order: int) -> tuple[
     count = np.bincount(cell[order:][within], minlength=cell[-1] + 1)
     sums = [np.bincount(cell[order:][within], column, len(count)) for column in power.T]
     return np.transpose(sums / count), np.where(count > 0, 1 + (count - 1) / overlap, 0)
-
-
-def _connection(found: NoiseFound, rows: Integers) -> Covariance:
-    """(K,) in ohms: what the calibration already charges for connecting a device again."""
-    fit, z = found.fit, found.readings.z[rows]
-    errors = [np.zeros((1, len(rows)), complex)]
-    if fit.options.contact or fit.noise.offsets:
-        nearest = fit.frequency[fit.nearest(found.readings.frequency[rows])]
-        devices = Devices.of(fit, Readings(z, nearest), interpolate=False)
-        slope = devices.by_reading * reflection_slope(z, devices.z0)
-        errors += [o.errors / slope for o in devices.of_each_reading if o.scope is Scope.sweep]
-    return Covariance.of(np.nan_to_num(np.concatenate(errors)))

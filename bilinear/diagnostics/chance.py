@@ -14,13 +14,13 @@ _FEW_FREQUENCIES = 4
 
 def _tests(fit: Fit, flag: Flag) -> tuple[int, float]:
     """The frequencies at which a flag is tested for, and how often a sound one gets it."""
-    has_suspects = (~np.isnan(fit.outlier_p)).any(axis=1)
+    has_suspects = (~np.isnan(fit.diagnostics.outlier_p)).any(axis=1)
     if flag != Flag.inconsistent:
         return int(has_suspects.sum()), OUTLIER_LEVEL
     # An outlier by chance that two standards could be blamed for counts here too.
     can_name = len(fit.frequency) < LONG_SWEEP and has_suspects.any()
     rate = INCONSISTENT_LEVEL + (OUTLIER_LEVEL / 2 if can_name else 0)
-    return int((~np.isnan(fit.p_value) | has_suspects).sum()), rate
+    return int((~np.isnan(fit.diagnostics.p_value) | has_suspects).sum()), rate
 
 
 def by_chance(fit: Fit, flag: Flag) -> float:
@@ -33,7 +33,9 @@ def beyond_chance(fit: Fit, flag: Flag) -> bool:
     count = int(np.count_nonzero(fit.bits & flag))
     if not count or len(fit.frequency) <= _FEW_FREQUENCIES or count == len(fit.frequency):
         return bool(count)
-    worst = worst_point_p(fit.p_value if flag == Flag.inconsistent else fit.outlier_p)
+    worst = worst_point_p(
+        fit.diagnostics.p_value if flag == Flag.inconsistent else fit.diagnostics.outlier_p
+    )
     return worst < INCONSISTENT_LEVEL or failures_p(count, *_tests(fit, flag)) < OUTLIER_LEVEL
 
 

@@ -1,4 +1,4 @@
-"""From the rows of a standards table to the pooled problem and its sources of uncertainty."""
+"""The data of a fit: each standard's value and mean reading in Γ, and their uncertainties."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -11,19 +11,19 @@ from bilinear.base.errors import InputError
 from bilinear.base.findings import advice
 from bilinear.core.least_squares import Problem
 from bilinear.core.transform import to_reflection
-from bilinear.fitting.options import Options
+from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standards, total_covariance, value_sources
-from bilinear.fitting.type_b import TypeBLimits
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.sources import Kind, Scope
 from bilinear.measurements.roles import Role, standard_roles
 from bilinear.measurements.standards import Standards
-from bilinear.noise.noise_models import NoiseModel, ResidualNoise
+from bilinear.meter.assumed_limits import TypeBLimits
+from bilinear.meter.noise_models import NoiseModel, ResidualNoise
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
+class FitData:
     rows: Rows
     z0: Real
     """(F,) ohms."""
@@ -59,7 +59,7 @@ class Pooled:
         return replace(self, sources=(*self.sources, *more), **changes)
 
 
-def pool_readings(standards: Standards, options: Options) -> Pooled:
+def average_repeats(standards: Standards, options: FitOptions) -> FitData:
     """Average each standard's repeats, with equal weights, and gather its value's uncertainty."""
     rows = Rows(standards, options.exclude)
     count = rows.total(rows.valid.astype(float))
@@ -83,7 +83,7 @@ def pool_readings(standards: Standards, options: Options) -> Pooled:
         scatter = (squared(reflection - rows.spread(mean)) * rows.valid).sum(axis=0)
     problem = Problem(known, mean, count, None, value_covariance, options.fixed, options.tie)
     roles = standard_roles(rows.names, value, standards.frequency)
-    return Pooled(
+    return FitData(
         rows, z0, value, reflection, None, problem, scatter, tuple(sources), partly_known, roles
     )
 
@@ -98,9 +98,9 @@ def _reference(value: Complex, present: Mask, z0: float | str) -> Real:
     return np.where(usable.any(axis=0), np.exp(mean), 50.0)
 
 
-def tame_mean(pooled: Pooled, is_wild: Mask) -> Complex:
+def tame_mean(data: FitData, is_wild: Mask) -> Complex:
     """(S, F): each standard's mean Γ₁ without its wild rows (n, F), where it has others."""
-    rows = pooled.rows
+    rows = data.rows
     kept = rows.valid & ~is_wild
     count = rows.total(kept.astype(float))
-    return np.where(count > 0, rows.total(pooled.reflection * kept) / count, pooled.problem.mean)
+    return np.where(count > 0, rows.total(data.reflection * kept) / count, data.problem.mean)

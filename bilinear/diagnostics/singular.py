@@ -6,8 +6,8 @@ from bilinear.base.arrays import Complex, Mask, grouped, quiet
 from bilinear.base.errors import counted, listing
 from bilinear.base.findings import Finding, advice, finding
 from bilinear.base.units import hertz
+from bilinear.fitting.data import FitData
 from bilinear.fitting.findings import OfFit
-from bilinear.fitting.pooling import Pooled
 
 _MOST_STANDARDS = 8
 """Among more, a slip stands out as an outlier."""
@@ -19,9 +19,9 @@ _COLLAPSED = 1e-3
 
 
 @quiet
-def indistinct_pairs(pooled: Pooled) -> Mask:
+def indistinct_pairs(data: FitData) -> Mask:
     """(S, S, F): two standards that differ, whose readings do not, so that there is no fit."""
-    problem = pooled.problem
+    problem = data.problem
     count, size = problem.known.shape
     found = np.zeros((count, count, size), bool)
     if not 2 <= count <= _MOST_STANDARDS:
@@ -35,7 +35,7 @@ def indistinct_pairs(pooled: Pooled) -> Mask:
         len(gains) - (both.sum(axis=0) + 1) // 2 - (both.sum(axis=0) == 0), np.arange(size)
     ]
     # A noise taken from the residuals would have been raised by the very mistake that is sought.
-    if problem.mean_covariance is None or pooled.noise.is_placeholder:
+    if problem.mean_covariance is None or data.noise.is_placeholder:
         same = both & (read_apart < _COLLAPSED * gain * apart)
         telling = np.zeros_like(same)
     else:
@@ -49,15 +49,15 @@ def indistinct_pairs(pooled: Pooled) -> Mask:
     return found
 
 
-def why_singular(pooled: Pooled, at: int) -> Finding:
+def why_singular(data: FitData, at: int) -> Finding:
     """The cause and the remedy at one frequency, for a message."""
-    problem, rows = pooled.problem, pooled.rows
+    problem, rows = data.problem, data.rows
     present = np.flatnonzero(problem.present[:, at])
     names = [f"'{rows.names[s]}'" for s in present]
     needed = problem.fewest_standards
     origin = rows.standards.provenance
     start = f"{origin.place(at)}At {hertz(rows.standards.frequency[at])}"
-    by_value = _alike(pooled.value[present, at], names)
+    by_value = _alike(data.value[present, at], names)
     if len(by_value) < needed:
         coincide = "".join(
             f" {listing(group)} have the same value." for group in by_value if len(group) > 1
@@ -70,10 +70,10 @@ def why_singular(pooled: Pooled, at: int) -> Finding:
             + (f" There is no valid reading of {invalid}." if invalid else ""),
             [
                 "Add a standard of a different value.",
-                *(OfFit.overloaded_open(name=name) for name in overloaded_opens(pooled)),
+                *(OfFit.overloaded_open(name=name) for name in overloaded_opens(data)),
             ],
         )
-    if (pairs := np.argwhere(indistinct_pairs(pooled)[..., at])).size:
+    if (pairs := np.argwhere(indistinct_pairs(data)[..., at])).size:
         same = listing(f"'{rows.names[s]}'" for s in pairs[0])
         return finding(
             f"{start} {same} have the same reading, within the noise.",
@@ -98,7 +98,7 @@ def _alike(values: Complex, names: list[str]) -> list[list[str]]:
     return list(grouped(zip(map("{:.12g}".format, values + 0), names, strict=True)).values())
 
 
-def overloaded_opens(pooled: Pooled) -> list[str]:
+def overloaded_opens(data: FitData) -> list[str]:
     """The opens that have no valid reading at all."""
-    each = zip(pooled.rows.names, pooled.roles, pooled.problem.present, strict=True)
+    each = zip(data.rows.names, data.roles, data.problem.present, strict=True)
     return [name for name, role, present in each if role == "open" and not present.any()]

@@ -12,18 +12,19 @@ from bilinear.base.findings import Finding
 from bilinear.base.units import with_prefix
 from bilinear.core import transform
 from bilinear.core.least_squares import linear_solution
+from bilinear.fitting.data import FitData, tame_mean
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
-from bilinear.fitting.options import Options
-from bilinear.fitting.pooling import Pooled, tame_mean
+from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
 from bilinear.gum.rounding import brief
 from bilinear.gum.significance import INCONSISTENT_LEVEL, LEAST_EXCESS, OWN_NOISE_LEVEL
+from bilinear.gum.sources import Identity, Kind
+from bilinear.meter.noise_models import Excess, Length, MeasuredNoise
+from bilinear.meter.variance_function import Noise
 from bilinear.noise.evidence import Evidence, NoEvidence, excess_noise, variance_ratio
-from bilinear.noise.law import Noise
 from bilinear.noise.law_fitting import fit_law, rough_sd
-from bilinear.noise.length import Length
-from bilinear.noise.noise_models import Excess, MeasuredNoise
 from bilinear.noise.repeats import shared_offsets
+from bilinear.noise.resolution import rounding_variance
 from bilinear.noise.spurs import spur_noise
 from bilinear.noise.survey import Shown, Survey
 
@@ -47,11 +48,11 @@ class NoiseUnknown(Exception):
 class _Sorted:
     """The survey of the pooled readings, which needs rising frequencies."""
 
-    def __init__(self, pooled: Pooled) -> None:
-        rows, problem = pooled.rows, pooled.problem
+    def __init__(self, data: FitData) -> None:
+        rows, problem = data.rows, data.problem
         self.order = order = np.argsort(rows.standards.frequency)
         self.back = np.argsort(order)
-        self.frequency, self.z0 = rows.standards.frequency[order], pooled.z0[order]
+        self.frequency, self.z0 = rows.standards.frequency[order], data.z0[order]
         self.present = problem.present[:, order]
 
         @cache
@@ -60,20 +61,20 @@ class _Sorted:
 
         sweeps = [z[:, order] for z in rows.split(rows.reading)]
         self.survey = Survey(sweeps, self.frequency, self.z0, frames)
-        self.mean = tame_mean(pooled, np.concatenate(self.survey.first.wild)[:, self.back] > 0)[
+        self.mean = tame_mean(data, np.concatenate(self.survey.first.wild)[:, self.back] > 0)[
             :, order
         ]
 
 
-def measure_noise(pooled: Pooled, options: Options) -> tuple[MeasuredNoise, list[Finding]]:
+def measure_noise(data: FitData, options: FitOptions) -> tuple[MeasuredNoise, list[Finding]]:
     """From all the repeats and roughness that there are, if half of the standards show any."""
-    data, names = _Sorted(pooled), pooled.rows.names
-    _require_evidence(shown := data.survey.first, names)
-    sd = rough_sd(shown.evidence, data.mean, data.z0, data.frequency, options.reference)
-    _require_evidence(shown := data.survey.examine(sd), names)
-    found = _from_survey(data, shown, names, options.reference)
+    ordered, names = _Sorted(data), data.rows.names
+    _require_evidence(shown := ordered.survey.first, names)
+    sd = rough_sd(shown.evidence, ordered.mean, ordered.z0, ordered.frequency, options.reference)
+    _require_evidence(shown := ordered.survey.examine(sd), names)
+    found = _from_survey(ordered, shown, names, options.reference)
     factor = found.spurs.factor.max() if found.spurs else 1
-    return found, noise_notes(pooled.rows, data.order, shown, factor, is_charged=True)
+    return found, noise_notes(data.rows, ordered.order, shown, factor, is_charged=True)
 
 
 def _require_evidence(shown: Shown, names: Sequence[str]) -> None:
@@ -88,9 +89,9 @@ def _require_evidence(shown: Shown, names: Sequence[str]) -> None:
     raise NoiseUnknown(why, _ADVICE.get(reason, WHAT_TO_MEASURE))
 
 
-def has_ample_repeats(pooled: Pooled) -> bool:
+def has_ample_repeats(data: FitData) -> bool:
     """Whether most standards have repeats, on two degrees of freedom a part."""
-    count = pooled.problem.count
+    count = data.problem.count
     dof = 2 * np.maximum(count - 1, 0).sum(axis=1)
     is_repeated = dof >= np.maximum((count > 0).sum(axis=1), 4)
     most = is_repeated.sum() >= max(min(len(dof), 3), len(dof) / 2)
@@ -98,26 +99,26 @@ def has_ample_repeats(pooled: Pooled) -> bool:
 
 
 def _from_survey(
-    data: _Sorted, shown: Shown, names: Sequence[str], reference: float
+    ordered: _Sorted, shown: Shown, names: Sequence[str], reference: float
 ) -> MeasuredNoise:
-    law = fit_law(shown.evidence, data.mean, data.z0, data.frequency, reference)
-    if data.survey.rough or shown.drifting:
+    law = fit_law(shown.evidence, ordered.mean, ordered.z0, ordered.frequency, reference)
+    if ordered.survey.rough or shown.drifting:
         law = law.doubted(shown.length.dof)
-    sd, dof, _ = law.evaluate(data.mean, data.z0, data.frequency)
+    sd, dof, _ = law.evaluate(ordered.mean, ordered.z0, ordered.frequency)
     excesses = {}
     for s, name in enumerate(names):
         if found := excess_noise(shown.evidence[s], sd[s], dof[s], OWN_NOISE_LEVEL, LEAST_EXCESS):
             sd[s] *= found[0]
-            excesses[name] = Excess(found[0][data.back], found[1][data.back])
+            excesses[name] = Excess(found[0][ordered.back], found[1][ordered.back])
     seen = {s: one.offset_errors(sd[s], shown.length.points) for s, one in shown.drifting.items()}
-    present = np.where(data.present, data.mean, np.nan)
+    present = np.where(ordered.present, ordered.mean, np.nan)
     shared = shared_offsets(seen, sd, present, in_series=law.form.name == "lcr")
-    offsets = {names[s]: replace(o, errors=o.errors[:, data.back]) for s, o in shared.items()}
+    offsets = {names[s]: replace(o, errors=o.errors[:, ordered.back]) for s, o in shared.items()}
     kinds = {
-        "repeats": data.survey.repeats,
-        "roughness": {*data.survey.rough, *data.survey.short} - set(shown.without_evidence),
+        "repeats": ordered.survey.repeats,
+        "roughness": {*ordered.survey.rough, *ordered.survey.short} - set(shown.without_evidence),
     }
-    wild = np.concatenate(shown.wild)[:, data.back]
+    wild = np.concatenate(shown.wild)[:, ordered.back]
     spurs = spur_noise(shown.powers, shown.spurs, sd)
     return MeasuredNoise(
         law,
@@ -125,33 +126,44 @@ def _from_survey(
         offsets,
         excesses,
         shown.length,
-        spurs and Excess(spurs.factor[data.back], spurs.dof[data.back]),
+        spurs and Excess(spurs.factor[ordered.back], spurs.dof[ordered.back]),
         tuple((row, at, float(wild[row, at])) for row, at in np.argwhere(wild).tolist()),
     )
 
 
-def noise_evidence(pooled: Pooled, sd: Real) -> Evidence:
+def noise_evidence(data: FitData, sd: Real) -> Evidence:
     """(S, F) by rising frequency, as is `sd`: what the readings show of the noise."""
-    return _Sorted(pooled).survey.examine(sd).evidence
+    return _Sorted(data).survey.examine(sd).evidence
 
 
-def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[Finding], Length]:
+def stuck_noise(data: FitData) -> set[Identity]:
+    """Return the measured noise of each standard whose last digit repeats from point to point."""
+    rows, frequency = data.rows, data.rows.standards.frequency
+    if not data.noise.is_measured or len(frequency) < 2:
+        return set()
+    order = np.argsort(frequency)
+    sweeps = (z[:1, order] for z in rows.split(rows.reading))
+    steps = (rounding_variance(z, data.z0[order], frequency[order]) for z in sweeps)
+    return {Identity(Kind.noise, (s,)) for s, step in enumerate(steps) if (step > 0).any()}
+
+
+def check_stated_noise(data: FitData, noise: Noise) -> tuple[Mask, list[Finding], Length]:
     """Where (F,) the readings show more noise than is stated, notes on that, and its length."""
-    data, rows = _Sorted(pooled), pooled.rows
-    sd = noise.in_reflection(data.mean, data.z0)
-    shown = data.survey.examine(sd, least=1)
+    ordered, rows = _Sorted(data), data.rows
+    sd = noise.in_reflection(ordered.mean, ordered.z0)
+    shown = ordered.survey.examine(sd, least=1)
     # What a short sweep leaves about a curve may be its shape, which is no case against the noise.
-    shown.evidence.dof[list(data.survey.short)] = 0
+    shown.evidence.dof[list(ordered.survey.short)] = 0
     if rows.standards.u_reading is not None:
-        has_own = np.isfinite(rows.take(rows.standards.u_reading)[:, data.order, 0])
+        has_own = np.isfinite(rows.take(rows.standards.u_reading)[:, ordered.order, 0])
         shown.evidence.dof[rows.total(has_own.astype(int)) > 0] = 0
         shown.wild = rows.split(np.concatenate(shown.wild) * ~has_own)
         shown.spurs &= ~has_own.any(axis=0)
     exceeded, worst = np.concatenate(shown.wild).sum(axis=0) > 0, {}
     exceeded |= shown.spurs
     spurs = spur_noise(shown.powers, shown.spurs, sd)
-    notes = noise_notes(rows, data.order, shown, spurs.factor.max() if spurs else 1, False)
-    known_to = np.full(len(data.z0), shown.length.dof)
+    notes = noise_notes(rows, ordered.order, shown, spurs.factor.max() if spurs else 1, False)
+    known_to = np.full(len(ordered.z0), shown.length.dof)
     for s, name in enumerate(rows.names):
         level = INCONSISTENT_LEVEL / len(rows.names)
         if found := excess_noise(shown.evidence[s], sd[s], known_to, level, LEAST_EXCESS):
@@ -164,7 +176,7 @@ def check_stated_noise(pooled: Pooled, noise: Noise) -> tuple[Mask, list[Finding
         ratio = variance_ratio(shown.evidence, sd)[0] ** -0.5
         if ratio > _FAR_TOO_LARGE:
             notes.append(OfFit.quieter_than_stated(factor=brief(ratio)))
-    return exceeded[data.back], notes, shown.length
+    return exceeded[ordered.back], notes, shown.length
 
 
 _MOST_NOTES = 6

@@ -1,51 +1,138 @@
-"""Terms that are held and not fitted: their uncertainty, and whether the fit can test them."""
+"""Error terms that are held and not fitted, as with fewer than three standards."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, squared
+from bilinear.base.errors import InputError
+from bilinear.base.findings import Text, advice
+from bilinear.base.options import Setting
 from bilinear.core import transform
+from bilinear.core.constraints import BRANCHES
 from bilinear.core.least_squares import Linearisation, Problem, design_matrix
 from bilinear.core.qr import factorise
 from bilinear.core.transform import PARAMETERS, to_impedance
-from bilinear.fitting.options import Options
-from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.data import FitData
+from bilinear.fitting.options import FitOptions
 from bilinear.fitting.sources import StandardsSource, total_covariance
 from bilinear.gum.covariance import UNIT_STEPS
 from bilinear.gum.monte_carlo import limit_divisor
 from bilinear.gum.sources import Identity, Kind, Label, Scope
+from bilinear.measurements.roles import standard_role
+from bilinear.measurements.standards import Standards
+from bilinear.meter.linearity import Linearity
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
 
 
-def with_term_sources(pooled: Pooled, options: Options, terms: Complex) -> Pooled:
+class Branch(NamedTuple):
+    """A part of the fixture."""
+
+    role: str
+    """Of the standard that shows it."""
+    standard: str
+    """The same, with its article."""
+    where: str
+    stray: str
+    """The syntax of its limits."""
+
+
+_BRANCHES = {
+    "series": Branch("short", "a short", "in series", "<R>ohm+<L>nH"),
+    "shunt": Branch("open", "an open", "across the device", "<C>pF+<G>nS"),
+}
+
+
+class Model(NamedTuple):
+    name: str
+    takes: str
+    one_more: str
+    """What a further standard would buy."""
+
+
+def with_implied_model(standards: Standards, options: FitOptions) -> FitOptions:
+    """Terms that the user holds take the place of a model."""
+    values = dict(zip(standards.names, standards.value.T, strict=True))
+    names = values.keys() - set(options.exclude)
+    if 0 < len(names) < 3 and not (options.fix or options.symmetric):
+        roles = {standard_role(name, values[name], standards.frequency) for name in names}
+        lacks = tuple(key for key, branch in _BRANCHES.items() if branch.role not in roles)
+        if len(roles) == len(names):
+            options = replace(options, lacks=lacks, symmetric="load" not in roles)
+    if options.sheet and (options.symmetric or options.fix):
+        # With no load to set the gain, one limit is a doubt of it. Any other is each reading's.
+        limit = options.sheet.plain_limit
+        options = replace(
+            options, accuracy=limit or 0.0, sheet=options.sheet if limit is None else None
+        )
+    if options.sheet and isinstance(options.linearity, Linearity):
+        raise InputError(
+            advice("[accuracy] and [linearity] both say how far the meter is from bilinear."),
+            "Give one of them.",
+        )
+    named = {b for b, units in BRANCHES.items() if dict(options.stray).keys() & set(units)}
+    if named and not options.lacks:
+        raise InputError("stray is for a fit that lacks a short or an open. Leave it out.")
+    if named and named != set(options.lacks):
+        raise InputError(
+            f"stray must limit the {' and the '.join(options.lacks)} branch, which these standards "
+            f"cannot show, and no other.",
+            Text("Give ", stray_syntax(options), "."),
+        )
+    return options
+
+
+def stray_syntax(options: FitOptions) -> Text:
+    return Text(Setting("stray", "+".join(_BRANCHES[branch].stray for branch in options.lacks)))
+
+
+def model_of(options: FitOptions) -> Model | None:
+    """In words; None for the full model."""
+    if not (options.lacks or options.symmetric):
+        return None
+    lacking = [_BRANCHES[key] for key in options.lacks]
+    roles = sorted(branch.role for branch in _BRANCHES.values() if branch not in lacking)
+    takes = "nothing lies " + " or ".join(branch.where for branch in lacking)
+    if options.symmetric:
+        takes = f"the gain is 1, and {takes}" if lacking else "the fixture is symmetric"
+        return Model("/".join(roles).capitalize(), takes, "A load would measure the gain")
+    first, *others = lacking
+    more = "".join(f", and {one.standard} what lies {one.where}" for one in others)
+    one_more = f"{first.standard.capitalize()} would measure what lies {first.where}{more}"
+    return Model("/".join([*roles, "load"]).capitalize(), takes, one_more)
+
+
+def with_held_term_sources(data: FitData, options: FitOptions, terms: Complex) -> FitData:
     """With a source for each held term's uncertainty, at the fitted terms (3, F)."""
-    problem, shifts = pooled.problem, list(_shifts(pooled, options, np.nan_to_num(terms)))
+    problem, shifts = data.problem, list(_shifts(data, options, np.nan_to_num(terms)))
     if not shifts:
-        return pooled
+        return data
     by_terms = np.nan_to_num(transform.inverse_jacobian(terms, problem.known)[0]) * problem.present
-    sources = list(pooled.sources)
+    sources = list(data.sources)
     for name, distribution, shift in shifts:
         # The readings stay, so the standards seem to move by what the shift would correct.
         errors = np.einsum("tsf,tkf->skf", by_terms, -shift)
-        names, dof = (Identity(Kind.term, (name,)), Label(name)), np.full(len(pooled.z0), np.inf)
+        names, dof = (Identity(Kind.term, (name,)), Label(name)), np.full(len(data.z0), np.inf)
         source = StandardsSource(*names, dict(enumerate(errors)), dof, scope=Scope.sweep)
         sources.append(replace(source, shift=shift, distribution=distribution))
     of_values = total_covariance([s for s in sources if s.moves == "value"], problem.known.shape)
     problem = replace(problem, value_covariance=of_values)
-    return replace(pooled, problem=problem, sources=tuple(sources))
+    return replace(data, problem=problem, sources=tuple(sources))
 
 
-def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[str, str, Complex]]:
+def _shifts(
+    data: FitData, options: FitOptions, terms: Complex
+) -> Iterator[tuple[str, str, Complex]]:
     """Each source's name, distribution, and errors (3, k, F) of the terms."""
     for name, u in options.u_fix:
         step = transform.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
         yield f"fixed {name}", "normal", step[:, None, None] * np.ones(terms.shape[1])
     if options.stray:
-        yield from _stray_shifts(pooled, options, terms)
+        yield from _stray_shifts(data, options, terms)
     if options.accuracy is None:
         return
     # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.
@@ -54,18 +141,18 @@ def _shifts(pooled: Pooled, options: Options, terms: Complex) -> Iterator[tuple[
     limits = {"accuracy of the meter": np.full(1, options.accuracy)}
     if options.symmetric and not options.lacks:
         # All the series part before the shunt, or after it, changes the gain by Z_short/Z_open.
-        ends = to_impedance(transform.forward(terms, np.array([[-1 + 0j], [1]])), pooled.z0)
+        ends = to_impedance(transform.forward(terms, np.array([[-1 + 0j], [1]])), data.z0)
         limits["asymmetry of the fixture"] = np.nan_to_num(abs(ends[0]) / abs(ends[1]))
     for name, limit in limits.items():
         yield _within(name, by_gain[:, None] * UNIT_STEPS * limit)
 
 
 def _stray_shifts(
-    pooled: Pooled, options: Options, terms: Complex
+    data: FitData, options: FitOptions, terms: Complex
 ) -> Iterator[tuple[str, str, Complex]]:
     """Zs moves Γ₁ by g·Zs·(1 − Γ₁)²/(2·z0), and Yo moves Γ₂ by −z0·Yo·(1 + Γ₂)²/2."""
     (alpha, beta, gamma), tracking = terms, transform.tracking(terms)
-    z0, jw = pooled.z0, 2j * np.pi * pooled.rows.standards.frequency
+    z0, jw = data.z0, 2j * np.pi * data.rows.standards.frequency
     gain = 4 * tracking / (1 + alpha - beta - gamma) ** 2
     by_series = np.stack([alpha * (beta - 2) + gamma, (1 - beta) ** 2, -tracking]) * gain / (2 * z0)
     by_shunt = np.stack([alpha * (2 - gamma) - beta, tracking, -((1 - gamma) ** 2)]) * -z0 / 2
@@ -84,7 +171,7 @@ def _within(name: str, limit: Complex) -> tuple[str, str, Complex]:
     return name, "rectangular", limit / limit_divisor("rectangular")
 
 
-def untested_fixed(linearised: Linearisation, options: Options) -> Mask:
+def untested_fixed(linearised: Linearisation, options: FitOptions) -> Mask:
     """(F,): where a term is held with no uncertainty, and the standards cannot test it."""
     problem = linearised.problem
     if options.lacks:

@@ -1,4 +1,4 @@
-"""The meter's linearity from the standards' misfit, by restricted likelihood.
+"""The meter's nonlinearity, estimated from the standards' lack of fit by restricted likelihood.
 
 The whitened residuals y have the covariance I + θ·A, where θ is the linearity's variance and A
 says how it shows. Along A's axes that is a sum of log(1 + θa) + y²/(1 + θa). The sum is averaged
@@ -10,14 +10,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinear.base.arrays import Real, evenly_spread, unit_phase
+from bilinear.base.arrays import Complex, Real, evenly_spread, unit_phase
+from bilinear.base.errors import InputError
+from bilinear.base.findings import advice
 from bilinear.core.least_squares import Linearisation
-from bilinear.fitting.contrasts import Contrasts, tested_positions
-from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.assumptions import _load_sizes, instrument_of
+from bilinear.fitting.data import FitData
+from bilinear.fitting.options import FitOptions
 from bilinear.gum.covariance import UNIT_STEPS
-from bilinear.gum.significance import f_tail
+from bilinear.gum.significance import CULPRIT_LEVEL, INCONSISTENT_LEVEL, f_tail
 from bilinear.gum.sources import Kind
-from bilinear.noise.linearity import Linearity
+from bilinear.meter.assumed_limits import FASTEST_BRIDGE
+from bilinear.meter.linearity import Linearity
+from bilinear.meter.variance_function import usual_corners
+from bilinear.noise.contrasts import Contrasts, tested_positions
 
 MOST_STANDARDS = 300
 _MOST_FREQUENCIES, _MOST_CELLS = 40, 40_000
@@ -35,6 +41,44 @@ _MARGIN = 0.5
 of it would help a quiet meter with ranges, and make a perfect one too wide."""
 _BLIND = 100.0
 """Of that doubt over the best load's variance. Beyond it the spare standards are blind."""
+_EITHER_TERM = 1.5
+"""s·(1 + |Z|/high), times this, covers either term alone at a third of `high` or three times it."""
+
+
+def chosen_linearity(
+    data: FitData, options: FitOptions, terms: Complex, blames: bool
+) -> Linearity | None:
+    """As stated; else estimated, under `measured`, with a data sheet, or if it is asked for."""
+    if (noise := data.noise).from_residuals:
+        linearised, shape = Linearisation(data.problem, terms), misfit_shape(data, options)
+        # How the noise differs between the standards is unknown, so blaming one takes more.
+        return estimate_linearity(
+            data, linearised, shape, True, INCONSISTENT_LEVEL if blames else 0
+        )
+    if isinstance(options.linearity, Linearity):
+        return options.linearity
+    insist, problem = options.linearity == "auto", data.problem
+    if not (insist or noise.is_measured or options.sheet):
+        return None
+    linearised = Linearisation(problem, terms)
+    if not len(tested_positions(linearised, data.rows.standards.frequency)):
+        why, remedy = "no standard is to spare", "Add a load of another value."
+    elif not noise.is_weighted:
+        why, remedy = "the residual model takes the whole misfit as noise", advice("Give [noise].")
+    elif len(problem.known) > MOST_STANDARDS:
+        why = f"there are over {MOST_STANDARDS} standards"
+        remedy = advice("Leave some out with [exclude].")
+    else:
+        shape, level = linearity_shape(data, options), CULPRIT_LEVEL if blames else 0
+        found = estimate_linearity(data, linearised, shape, insist, level)
+        return found and covering_either_term(found)
+    if insist:
+        raise InputError(
+            f"The linearity cannot be estimated: {why}.",
+            remedy,
+            advice("Or state it, as [linearity=50ppm]."),
+        )
+    return None
 
 
 @dataclass(frozen=True)
@@ -96,41 +140,37 @@ class _Misfit:
 
 
 class _Sample:
-    def __init__(self, pooled: Pooled, linearised: Linearisation, plain: Linearity) -> None:
-        frequency, count = pooled.rows.standards.frequency, len(pooled.value)
+    def __init__(self, data: FitData, linearised: Linearisation, plain: Linearity) -> None:
+        frequency, count = data.rows.standards.frequency, len(data.value)
         tested = tested_positions(linearised, frequency)
         most = max(min(_MOST_FREQUENCIES, _MOST_CELLS // count**2), 1)
         at = tested[evenly_spread(len(tested), most)]
         self.frequency, self.contrasts = frequency[at], Contrasts(linearised, at)
         self.plain = plain
-        errors = self.plain.errors(pooled.problem.mean[:, at], pooled.z0[at], self.frequency)
+        errors = self.plain.errors(data.problem.mean[:, at], data.z0[at], self.frequency)
         if plain.reference is not None:  # size and phase may part, so they need their directions
             errors = (
-                abs(errors)
-                * UNIT_STEPS[..., None]
-                * unit_phase(1 - pooled.problem.mean[:, at] ** 2)
+                abs(errors) * UNIT_STEPS[..., None] * unit_phase(1 - data.problem.mean[:, at] ** 2)
             )
         self.unit = self.contrasts.whitened(errors)
-        self.shared = self.contrasts.shared(pooled.sources)
-        is_load = np.isfinite(np.log(abs(pooled.value[:, at]))).sum(axis=1) > 0
+        self.shared = self.contrasts.shared(data.sources)
+        is_load = np.isfinite(np.log(abs(data.value[:, at]))).sum(axis=1) > 0
         weights = (self.unit**2).sum(axis=1).mean(axis=0).reshape(2, count)
         certified = [
             s
-            for source in pooled.sources
+            for source in data.sources
             for s, moved in source.errors.items()
             if source.kind is Kind.value and moved.any() and is_load[s]
         ]
         self.best_variance = float(1 / weights[:, certified or slice(None)].max())
         """Relative, of the best load's value and reading together."""
         self.noise_dof = min(
-            float(np.median(source.dof[at]))
-            for source in pooled.sources
-            if source.kind is Kind.noise
+            float(np.median(source.dof[at])) for source in data.sources if source.kind is Kind.noise
         )
 
 
 def estimate_linearity(
-    pooled: Pooled,
+    data: FitData,
     linearised: Linearisation,
     shape: Linearity,
     insist: bool,
@@ -140,7 +180,7 @@ def estimate_linearity(
 
     `shape` has the size 1. `insist` takes whatever they show. `level` is for naming a culprit.
     """
-    sample = _Sample(pooled, linearised, shape)
+    sample = _Sample(data, linearised, shape)
     misfit = _Misfit(sample, sample.contrasts.projector)
     plain = misfit.estimate(sample.plain)
     if not plain.excess > _SIGNIFICANT * plain.doubt:
@@ -149,10 +189,10 @@ def estimate_linearity(
     found = _shaped(misfit)
     can_name = (linearised.problem.redundancy[sample.contrasts.at] >= 4).all()
     rivals = [_without(misfit, s) for s in _likeliest(misfit, found)] if can_name and level else []
-    named = [(s, rest) for s, rest, p in rivals if p < level / len(pooled.value)]
+    named = [(s, rest) for s, rest, p in rivals if p < level / len(data.value)]
     if len(named) == 1:
         ((s, rest),) = named
-        return replace(rest, culprit=pooled.rows.names[s])
+        return replace(rest, culprit=data.rows.names[s])
     return found
 
 
@@ -217,3 +257,31 @@ def _without(misfit: _Misfit, standard: int) -> tuple[int, Linearity, float]:
     ratio = (whole.excess + whole.shared) / (rest.size**2 + part.shared)
     statistic = max(ratio * (part.dof + 2) - part.dof, 0) / 2
     return standard, rest, float(f_tail(2, part.dof, statistic))
+
+
+def misfit_shape(data: FitData, options: FitOptions) -> Linearity:
+    """Of size 1."""
+    if data.rows.standards.frequency.max() > FASTEST_BRIDGE:
+        return Linearity(1, 1, reference=options.reference)
+    low, high = usual_corners(data.value[data.is_load])
+    return Linearity(1, 1, low=low, high=high)
+
+
+def linearity_shape(data: FitData, options: FitOptions) -> Linearity:
+    """Return the model of the nonlinearity at unit amplitude, for a meter whose noise is known.
+
+    It is relative to |Z|, or constant in Γ for a network analyser. A converter's may be relative or
+    a constant admittance, so its model has both terms.
+    """
+    if not (data.noise.law and data.noise.law.is_analyser):
+        return Linearity(1, 1)
+    if instrument_of(data, options, data.noise) == "converter":
+        return Linearity(1, 1, high=float(np.exp(np.log(_load_sizes(data)).mean())))
+    return Linearity(1, 1, reference=options.reference)
+
+
+def covering_either_term(found: Linearity) -> Linearity:
+    """The estimate shares the misfit between a converter's two terms, but one may hold all."""
+    if math.isinf(found.high):
+        return found
+    return replace(found, size=found.size * _EITHER_TERM, phase=found.phase * _EITHER_TERM)

@@ -1,4 +1,4 @@
-"""The three noise models. Each answers the same questions about a reading."""
+"""The three noise models: residual, stated and measured."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,11 +9,32 @@ import numpy as np
 from bilinear.base.arrays import Complex, Real
 from bilinear.base.stored import stored
 from bilinear.gum.coverage import Scale
-from bilinear.noise.law import Noise, NoiseLaw
-from bilinear.noise.length import Length
-from bilinear.noise.repeats import Offset
+from bilinear.meter.variance_function import Noise, NoiseLaw
 
 LAW = Scale("noise law")
+
+
+@stored("points", "gain", "dof")
+@dataclass(frozen=True)
+class Length:
+    points: float = 1.0
+    """The stride from which the roughness is level."""
+    gain: float = 1.0
+    """The noise's variance over the roughness at single steps."""
+    dof: float = math.inf
+    """Of the gain."""
+
+
+@stored("errors", "dof", "group")
+@dataclass(frozen=True, eq=False)
+class Offset:
+    """The smooth difference between repeated sweeps of one standard."""
+
+    errors: Complex
+    """(m, F): of one sweep's Γ."""
+    dof: float
+    group: int
+    """Offsets of one group rest on one estimate."""
 
 
 @stored("factor", "dof")

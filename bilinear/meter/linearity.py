@@ -11,8 +11,8 @@ from bilinear.base.stored import stored
 from bilinear.core.transform import rereferenced, to_impedance
 from bilinear.gum.coverage import Scale
 from bilinear.gum.monte_carlo import limit_divisor
-from bilinear.noise.data_sheet import DataSheet
-from bilinear.noise.law import data_sheet_terms
+from bilinear.meter.data_sheet import DataSheet
+from bilinear.meter.variance_function import data_sheet_terms
 
 LINEARITY = Scale("linearity")
 MOST_UNASKED = 1e-3

@@ -1,4 +1,4 @@
-"""What is assumed of a source of error that was neither measured nor stated.
+"""Type B limits on sources of error that the readings cannot show, and their assumed sizes.
 
 Each size is a Type B evaluation from general knowledge of that kind of instrument (JCGM 100,
 4.3.1). They are generous, so that an interval is too wide rather than too narrow.
@@ -7,10 +7,16 @@ Each size is a Type B evaluation from general knowledge of that kind of instrume
 from dataclasses import dataclass
 from typing import Literal
 
-from bilinear.noise.data_sheet import Band
-from bilinear.noise.linearity import Contact
+from bilinear.base.stored import stored
+from bilinear.meter.data_sheet import Band, DataSheet
+from bilinear.meter.linearity import Contact
 
 Instrument = Literal["lcr", "vna", "converter"]
+NOISE_FLOORS = Band(short=1e-3, open=1e-9)
+"""Where the readings show no noise, the assumed limit must cover that too, and noise does not fall
+with |Z| or |Y| for ever. The three data sheets above have floors of about 1 mΩ and 1 nS."""
+FASTEST_BRIDGE = 120e6
+"""Hertz. Above it, the meter is taken to measure reflection."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,22 @@ GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
     ),
 }
 
-NOISE_FLOORS = Band(short=1e-3, open=1e-9)
-"""Where the readings show no noise, the assumed limit must cover that too, and noise does not fall
-with |Z| or |Y| for ever. The three data sheets above have floors of about 1 mΩ and 1 nS."""
+
+@stored("loads", "load_limit", "is_load_limit_assumed", "named", "parasitics", "contact", "sheet")
+@dataclass(frozen=True)
+class TypeBLimits:
+    """Each is stated by the user or assumed. They are saved with the calibration."""
+
+    loads: tuple[str, ...] = ()
+    """The loads that have no uncertainty of their own, and get `load_limit`."""
+    load_limit: float = 0.0
+    """Rectangular: a fraction of |Z|, and radians."""
+    is_load_limit_assumed: bool = False
+    named: tuple[str, ...] = ()
+    """The standards that are known only by their names, and get `parasitics`."""
+    parasitics: Contact | None = None
+    """Assumed rectangular limits."""
+    contact: Contact | None = None
+    """Assumed standard uncertainties of one connection. A stated contact is in the options."""
+    sheet: DataSheet | None = None
+    """Bounds the meter's nonlinearity wherever the standards have not measured it."""

@@ -7,14 +7,13 @@ import numpy as np
 from bilinear.base.arrays import evenly_spread, quiet, squared
 from bilinear.base.findings import Finding
 from bilinear.core import transform
-from bilinear.core.least_squares import linear_solution
+from bilinear.core.least_squares import ROUNDING_SD, linear_solution
+from bilinear.fitting.data import FitData
 from bilinear.fitting.findings import OfFit
-from bilinear.fitting.fit import Fit
-from bilinear.fitting.pooling import Pooled
+from bilinear.fitting.solution import Solution
 from bilinear.gum.rounding import brief_fraction
 from bilinear.gum.significance import DRIFT_LEVEL, f_tail
 from bilinear.gum.sources import Kind
-from bilinear.noise.evidence import ROUNDING_SD
 
 _FAR_BETTER = 1e-3
 """Of a sum of squares. Resistors fit either sign of X alike, and a capacitor only one."""
@@ -26,7 +25,7 @@ _SAMPLE = 9
 
 
 @quiet
-def swapped_names(fit: Fit) -> tuple[str, str] | None:
+def swapped_names(fit: Solution) -> tuple[str, str] | None:
     """Two standards whose readings differ by minus what their values do.
 
     Through a plain connection the two differences are equal. A long cable turns them, so the sign
@@ -52,7 +51,7 @@ def swapped_names(fit: Fit) -> tuple[str, str] | None:
 
 
 @quiet
-def fits_better_conjugated(fit: Fit) -> bool:
+def fits_better_conjugated(fit: Solution) -> bool:
     """By the misfit; or where the fit is exact, by the distance from a plain connection."""
     at = fit.order[evenly_spread(len(fit.order), _SAMPLE)]
     twice, is_second = fit.problem.at(np.tile(at, 2)), np.arange(2 * len(at)) >= len(at)
@@ -64,20 +63,18 @@ def fits_better_conjugated(fit: Fit) -> bool:
     return bool(((conjugated < _FAR_BETTER * plain) & (plain > ROUNDING_SD)).mean() > 0.3)
 
 
-def steady_drift(pooled: Pooled) -> list[Finding]:
+def steady_drift(data: FitData) -> list[Finding]:
     """Each sweep's mean relative deviation is regressed on its round, with one slope for all.
 
     A standard counts by its own scatter, and each sweep as one value, however long it is.
     """
-    rows, problem = pooled.rows, pooled.problem
+    rows, problem = data.rows, data.problem
     if not rows.repeats:
         return []
-    variance = (
-        pooled.covariance_of(Kind.noise, Kind.offset).trace if pooled.noise.is_weighted else 1
-    )
+    variance = data.covariance_of(Kind.noise, Kind.offset).trace if data.noise.is_weighted else 1
     by_gain = (1 - problem.mean**2) / 2
     weight = np.nan_to_num(abs(by_gain) ** 2 / variance * problem.present, posinf=0)
-    relative = np.nan_to_num((pooled.reflection - rows.spread(problem.mean)) / rows.spread(by_gain))
+    relative = np.nan_to_num((data.reflection - rows.spread(problem.mean)) / rows.spread(by_gain))
     rounds, deviations = [], []
     each = zip(rows.split(relative), rows.split(rows.valid), weight, strict=True)
     for sweeps, valid, weights in each:

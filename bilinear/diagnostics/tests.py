@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.base.arrays import Integers, Mask, Real, evenly_spread, squared
-from bilinear.core.least_squares import Linearisation, solve
-from bilinear.diagnostics.culprits import culprits, fall_in_cost
-from bilinear.fitting.contrasts import Contrasts, tested_positions
-from bilinear.fitting.pooling import Pooled
-from bilinear.fitting.procedure import tested_cost
+from bilinear.core.least_squares import ROUNDING_SD, Linearisation, solve
+from bilinear.diagnostics.outliers import culprits, fall_in_cost
+from bilinear.fitting.data import FitData
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.coverage import hotelling_share, joint_p_value
 from bilinear.gum.significance import (
@@ -21,9 +19,9 @@ from bilinear.gum.significance import (
     mean_p,
 )
 from bilinear.gum.sources import Kind
-from bilinear.noise.evidence import ROUNDING_SD
-from bilinear.noise.linearity import LINEARITY
-from bilinear.noise.noise_models import LAW
+from bilinear.meter.linearity import LINEARITY
+from bilinear.meter.noise_models import LAW
+from bilinear.noise.contrasts import Contrasts, tested_positions
 
 _UNEQUAL_NOISE = 30.0
 """How many times noisier than the others a standard may be, where no residual would show it."""
@@ -49,7 +47,7 @@ class Tests:
 
 
 def run_tests(
-    pooled: Pooled,
+    data: FitData,
     linearised: Linearisation,
     dof: Integers,
     lenient: Mask,
@@ -60,44 +58,49 @@ def run_tests(
     `lenient` (F,) marks where the `residual` model's equal noise is in doubt. `length` is the
     noise's, in points.
     """
-    problem, fall = pooled.problem, fall_in_cost(linearised)
+    problem, fall = data.problem, fall_in_cost(linearised)
     persistent = np.zeros(len(dof), bool)
-    if pooled.noise.is_weighted:
-        cost, dof = tested_cost(pooled, linearised, dof)
-        doubt = WeightDoubt(pooled, linearised)
+    if data.noise.is_weighted:
+        cost, dof = tested_cost(data, linearised, dof)
+        doubt = WeightDoubt(data, linearised)
         p_value, outlier_p = doubt.whole_p(cost, dof), doubt.each_p(fall)
         failing = p_value < INCONSISTENT_LEVEL
         persistent = failed_stretches(
-            pooled, linearised, cost, dof, failing, doubt.typical_dof, length
+            data, linearised, cost, dof, failing, doubt.typical_dof, length
         )
         variance = np.ones(len(dof))
-        if pooled.noise.from_residuals:
+        if data.noise.from_residuals:
             # A bad standard has raised this law, so only the others can show it up.
             variance = np.maximum(cost - np.nanmax(fall, axis=0, initial=0), 0) / (dof - 2)
             outlier_p = joint_p_value(fall / ((cost - fall) / (dof - 2)), dof - 2)
     else:
-        variances = np.maximum(
-            (linearised.cost + pooled.scatter - fall) / (dof - 2), ROUNDING_SD**2
-        )
+        variances = np.maximum((linearised.cost + data.scatter - fall) / (dof - 2), ROUNDING_SD**2)
         outlier_p = joint_p_value(
             fall / variances / np.where(lenient, _UNEQUAL_NOISE**2, 1), dof - 2
         )
         p_value, variance = np.full(len(dof), np.nan), np.fmin.reduce(variances)
-        if pooled.rows.repeats:
-            p_value, fall, outlier_p = _against_repeats(pooled, linearised, dof, fall, outlier_p)
+        if data.rows.repeats:
+            p_value, fall, outlier_p = _against_repeats(data, linearised, dof, fall, outlier_p)
     # With one standard to spare, leaving out any of them cures the fit, so none can be named.
     outlier_p = np.where(problem.present & (problem.redundancy > 2), outlier_p, np.nan)
     outlier, unclear = culprits(linearised, fall, p_value, outlier_p, variance)
     return Tests(p_value, outlier_p, outlier, (p_value < INCONSISTENT_LEVEL) | persistent | unclear)
 
 
+def tested_cost(data: FitData, linearised: Linearisation, dof: Integers) -> tuple[Real, Integers]:
+    """Return χ² (F,) and its dof. Repeats that gave the noise model cannot also test it."""
+    if data.noise.is_measured:
+        return linearised.cost, data.problem.redundancy
+    return linearised.cost + data.scatter, dof
+
+
 def _against_repeats(
-    pooled: Pooled, linearised: Linearisation, dof: Integers, fall: Real, outlier_p: Real
+    data: FitData, linearised: Linearisation, dof: Integers, fall: Real, outlier_p: Real
 ) -> tuple[Real, Real, Real]:
     """The F test of lack of fit. Standards' stated uncertainties are allowed for, in both tests."""
-    problem = pooled.problem
+    problem = data.problem
     pure_dof = dof - problem.redundancy
-    variance = pooled.scatter / pure_dof
+    variance = data.scatter / pure_dof
     usable = (pure_dof > 0) & (variance > ROUNDING_SD**2) & (problem.redundancy > 0)
     misfit = linearised.cost / variance
     if problem.value_covariance is not None:
@@ -114,12 +117,12 @@ def _against_repeats(
 class WeightDoubt:
     """How well each standard's variance is known, as 1/ν of shape (S, F)."""
 
-    def __init__(self, pooled: Pooled, linearised: Linearisation) -> None:
-        problem, shape = pooled.problem, linearised.predicted.shape
+    def __init__(self, data: FitData, linearised: Linearisation) -> None:
+        problem, shape = data.problem, linearised.predicted.shape
         self.own, self.common = np.zeros(shape), np.zeros(shape)
         """From estimates that are the standard's own; and from those that all share."""
         self.in_repeats = np.zeros(shape[1])
-        finite = [source for source in pooled.sources if np.isfinite(source.dof).any()]
+        finite = [source for source in data.sources if np.isfinite(source.dof).any()]
         total = problem.total_covariance(linearised.terms).trace if finite else np.ones(shape)
         for source in finite:
             for s, errors in source.errors.items():
@@ -159,7 +162,7 @@ class WeightDoubt:
 
 
 def failed_stretches(
-    pooled: Pooled,
+    data: FitData,
     linearised: Linearisation,
     cost: Real,
     dof: Integers,
@@ -173,7 +176,7 @@ def failed_stretches(
     """
     failed, tested = (
         np.zeros(len(cost), bool),
-        tested_positions(linearised, pooled.rows.standards.frequency),
+        tested_positions(linearised, data.rows.standards.frequency),
     )
     if len(tested) and failing[tested].mean() <= ISOLATED:
         tested = tested[~failing[tested]]
@@ -183,7 +186,7 @@ def failed_stretches(
     for at, share in [(tested, 1), *((at, count) for at in np.array_split(tested, count))]:
         mean, expected = float(cost[at].mean()), float(dof[at].mean())
         if mean > LEAST_EXCESS * expected and not failed[at].all():
-            shared = _shared_sizes(pooled, linearised, at, expected)
+            shared = _shared_sizes(data, linearised, at, expected)
             points = len(at) / length
             # Weights that are estimates add a doubt of their own, which F allows for.
             doubted = f_tail(
@@ -196,12 +199,12 @@ def failed_stretches(
     return failed
 
 
-def _shared_sizes(pooled: Pooled, linearised: Linearisation, at: Integers, expected: float) -> Real:
+def _shared_sizes(data: FitData, linearised: Linearisation, at: Integers, expected: float) -> Real:
     """Of the variables that span these frequencies, as `mean_p` takes them."""
-    if len(pooled.value) > _MOST_FOR_SHARING:
+    if len(data.value) > _MOST_FOR_SHARING:
         return np.ones(int(expected))
     contrasts = Contrasts(linearised, at[evenly_spread(len(at), _SAMPLE)])
-    shown = contrasts.projector @ contrasts.shared(pooled.sources)
+    shown = contrasts.projector @ contrasts.shared(data.sources)
     stacked = shown.reshape(-1, shown.shape[2])
     sizes: Real = np.maximum(np.linalg.eigvalsh(stacked.T @ stacked / len(shown)), 0, dtype=float)
     return sizes

@@ -1,0 +1,1 @@
+"""Models of a meter's errors: its noise, its nonlinearity, and the limits of its data sheet."""

@@ -1,0 +1,61 @@
+"""The noise that a calibration of version 2 finds in a device's sweep.
+
+Its release estimated that noise differently, and sometimes larger. A saved calibration must
+not give a smaller uncertainty than it did then, so this estimate remains as a lower bound.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilinear.base.arrays import Complex, Real, squared
+from bilinear.fitting.fit import Fit
+from bilinear.measurements.readings import Readings, amended
+from bilinear.meter.noise_models import Length
+from bilinear.noise.device_sweeps import DeviceSweep, dense_sweeps
+from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, widened
+from bilinear.noise.evidence import Evidence
+from bilinear.noise.of_devices import NoiseFound
+from bilinear.noise.roughness import smoothest_view
+
+_BLOCK = 24
+"""Differences from which one median is taken."""
+_SET_ASIDE = 12.0
+"""A difference with this many times the local mean power is a feature of the sweep."""
+
+
+def at_least_version_2(fit: Fit, as_read: Readings, examined: Readings) -> Readings:
+    """Return the examined readings, each with the noise of version 2 if that is the larger."""
+    then, now = NoiseFound(fit, as_read), NoiseFound(fit, examined)
+    for rows in dense_sweeps(then) if fit.noise.is_measured else ():
+        sweep, ones = DeviceSweep(then, rows), np.ones(len(rows))
+        if (look := sweep.look(sweep.z, ones, 0 * ones)) and look.length == Length():
+            seen = replace(look.seen, evidence=_white_roughness(sweep.gauge, sweep.z, sweep.z0))
+            sweep.charge_roughness(seen, ones, look.beside, sweep.known)
+    (u, corr, dof), (new_u, new_corr, new_dof) = then.stated(), now.stated()
+    is_larger = (u**2).sum(axis=1) > np.nan_to_num(new_u**2).sum(axis=1)
+    corr, dof = np.where(is_larger, [corr, dof], [new_corr, new_dof])
+    return amended(examined, u=np.where(is_larger[:, None], u, new_u), corr=corr, dof=dof)
+
+
+def _white_roughness(gauge: Gauge, z: Complex, z0: Real) -> Evidence:
+    """Return the evidence of readings (N,) in ohms, with the noise level in each difference."""
+    values, slope = smoothest_view(z, z0, gauge.at(2), slice(None))
+    fine, coarse = (squared(gauge.at(stride).of(values, 1 / np.abs(slope))) for stride in (1, 2))
+    local = _local_mean(fine)
+    bent = _local_mean(coarse / local[ORDER // 2 :][: len(coarse)]) > _SET_ASIDE
+    kept = ~widened(fine > _SET_ASIDE * local, ORDER // 2) & ~np.pad(bent, ORDER // 2, "edge")
+    noise = np.full((1, len(z)), np.nan, complex)
+    noise[0, gauge.at().centre[kept]] = np.sqrt(fine[kept])
+    return Evidence.of(noise, 2 / REDUNDANCY)
+
+
+def _local_mean(power: Real) -> Real:
+    """Return the mean of exponentially distributed powers, from medians in blocks."""
+    count = max(len(power) // _BLOCK, 1)
+    width = len(power) // count
+    starts = np.arange(count) * (len(power) - width) // max(count - 1, 1)
+    medians = np.median(power[starts[:, None] + np.arange(width)], axis=1) / math.log(2)
+    mean: Real = np.exp(np.interp(np.arange(len(power)), starts + width / 2, np.log(medians)))
+    return mean
