@@ -27,14 +27,17 @@ _SET_ASIDE = 12.0
 
 def at_least_version_2(fit: Fit, as_read: Readings, examined: Readings) -> Readings:
     """Return the examined readings, each with the noise of version 2 if that is the larger."""
+    if not fit.noise.is_measured:
+        return examined
     then, now = NoiseFound(fit, as_read), NoiseFound(fit, examined)
-    for rows in dense_sweeps(then) if fit.noise.is_measured else ():
+    for rows in dense_sweeps(then):
         sweep, ones = DeviceSweep(then, rows), np.ones(len(rows))
         if (look := sweep.look(sweep.z, ones, 0 * ones)) and look.length == Length():
             seen = replace(look.seen, evidence=_white_roughness(sweep.gauge, sweep.z, sweep.z0))
             sweep.charge_roughness(seen, ones, look.beside, sweep.known)
     (u, corr, dof), (new_u, new_corr, new_dof) = then.stated(), now.stated()
-    is_larger = (u**2).sum(axis=1) > np.nan_to_num(new_u**2).sum(axis=1)
+    is_larger, rows = np.zeros(len(u), bool), np.flatnonzero(then.takes_meters_noise)
+    is_larger[rows] = then.in_ohms(rows).trace > np.nan_to_num(new_u[rows] ** 2).sum(axis=1)
     corr, dof = np.where(is_larger, [corr, dof], [new_corr, new_dof])
     return amended(examined, u=np.where(is_larger[:, None], u, new_u), corr=corr, dof=dof)
 
