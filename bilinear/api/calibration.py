@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, cast
@@ -37,7 +38,7 @@ from bilinear.diagnostics.verdict import Verdict, verdict
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.fixture import fixture_elements
-from bilinear.fitting.flags import flags_among
+from bilinear.fitting.flags import flag_column, flags_among
 from bilinear.fitting.options import checked_options
 from bilinear.gum.coverage import checked_coverage
 from bilinear.gum.measurement_function import Input, joint_covariance
@@ -214,6 +215,29 @@ class Calibration:
         for name, term in zip("abc", transform.in_ohms(self.fit.terms, self.z0), strict=True):
             columns |= {f"{name}_re": term.real, f"{name}_im": term.imag}
         return columns
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Columns with a row for each frequency: α, β and γ, their uncertainties and covariances.
+
+        The keys are `frequency_hz`, `z0`, `alpha_re` to `gamma_im`, the same behind `u_`, the 15
+        covariances from `cov_alpha_re_alpha_im` on, `dof`, `residual_sd` and `flags`.
+        """
+        names, values = transform.PARAMETERS, transform.to_parameters(self.fit.terms)
+        u = np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2)).T
+        return {
+            "frequency_hz": self.frequency,
+            "z0": self.z0,
+            **dict(zip(names, values, strict=True)),
+            **{f"u_{name}": column for name, column in zip(names, u, strict=True)},
+            **{
+                f"cov_{names[i]}_{names[j]}": self.covariance[:, i, j]
+                for i, j in itertools.combinations(range(len(names)), 2)
+            },
+            "dof": self.dof,
+            "residual_sd": self.residual_sd,
+            "flags": flag_column(self.fit.bits),
+        }
 
     def scope(self) -> dict[str, Any]:
         """Columns of the relative 95 % uncertainty to expect, by frequency and decade of |Z|.
@@ -445,6 +469,7 @@ def fit(
     stray: str | None = None,
     load_tolerance: float | str | None = None,
     ideal: bool = False,
+    instrument: Literal["lcr", "vna", "converter"] | None = None,
 ) -> Calibration:
     """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
 
@@ -464,6 +489,7 @@ def fit(
     stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
     load_tolerance: the rectangular limit of each load that has no uncertainty, as "0.1%".
     ideal: declare that the sources of error which would otherwise be assumed are zero.
+    instrument: the kind of meter. By default it is inferred.
 
     >>> lead = bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001])
     >>> bl.fit(lead).fixture["series_r"].round(6)
@@ -472,7 +498,7 @@ def fit(
     found = as_standards(standards)
     sheet = as_data_sheet(accuracy)
     options = checked_options(
-        z0, noise, fix, exclude, sheet, linearity, stray, load_tolerance, ideal
+        z0, noise, fix, exclude, sheet, linearity, stray, load_tolerance, ideal, instrument
     )
     return Calibration(calibrate(found, options))
 

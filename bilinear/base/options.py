@@ -79,9 +79,13 @@ OPTIONS = {option.key: option for option in (
            "Of each load that has no uncertainty, as 0.1%."),
     Option("ideal", "Assume nothing", "",
            "Declare that errors which were neither measured nor stated are zero.", "switch"),
+    Option("instrument", "Kind of meter", "KIND",
+           "lcr, vna or converter. Default: inferred from the readings."),
     Option("exclude", "Leave out", "NAME", "Leave a standard out.", repeats=True),
     Option("terms", "Terms for firmware", "FILE",
            "Also write a, b and c of Z = (a*m + b)/(c*m + 1).", "path"),
+    Option("parameters", "Error terms", "FILE",
+           "Also write alpha, beta and gamma with their covariance.", "path"),
     Option("at", "Frequencies in detail", "FREQ", "Show this frequency in detail.", "Hz",
            repeats=True),
     # Results.

@@ -214,6 +214,8 @@ def instrument_of(data: FitData, options: FitOptions, noise: NoiseModel) -> Inst
     A converter of admittance, such as an AD5933, has a noise like an analyser's, but its loads all
     lie far above the reference.
     """
+    if options.instrument:
+        return options.instrument
     if data.rows.standards.frequency.max() > FASTEST_BRIDGE:
         return "vna"
     if not (noise.law and noise.law.is_analyser):

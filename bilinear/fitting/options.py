@@ -11,7 +11,7 @@ import numpy as np
 
 from bilinear.base.arrays import Real
 from bilinear.base.errors import InputError, suggest, within
-from bilinear.base.findings import Text
+from bilinear.base.findings import Text, advice
 from bilinear.base.options import Setting
 from bilinear.base.units import (
     PLUS_MINUS,
@@ -24,6 +24,7 @@ from bilinear.base.units import (
 )
 from bilinear.core.constraints import BRANCHES, Tie, tie_for
 from bilinear.core.transform import PARAMETERS, TERMS
+from bilinear.meter.assumed_limits import GENEROUS_LIMITS, Instrument
 from bilinear.meter.data_sheet import Band, DataSheet
 from bilinear.meter.linearity import CONTACT_UNITS, Contact, Linearity
 from bilinear.meter.variance_function import Noise
@@ -66,6 +67,8 @@ class FitOptions:
     """The rectangular limit of each load that has no uncertainty, in size and in phase."""
     ideal: bool = False
     """The user declares that the sources which would be assumed are zero."""
+    instrument: Instrument | None = None
+    """The kind of meter, if the user has said which."""
 
     @property
     def tie(self) -> Tie | None:
@@ -93,13 +96,23 @@ def checked_options(
     stray: str | None = None,
     load_tolerance: float | str | None = None,
     ideal: bool = False,
+    instrument: str | None = None,
 ) -> FitOptions:
     """The arguments of `fit`, in SI units."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
     options = FitOptions(_z0(z0), exclude=names, sheet=sheet, stray=_stray(stray))
     options = replace(options, load_tolerance=checked_load_tolerance(load_tolerance), ideal=ideal)
+    options = replace(options, instrument=_instrument(instrument))
     options = replace(options, linearity=_linearity(linearity, options.reference))
     return _with_fixed(options if noise is None else _with_noise(options, noise), fix or {})
+
+
+def _instrument(given: str | None) -> Instrument | None:
+    known = next((kind for kind in GENEROUS_LIMITS if kind == str(given).strip().lower()), None)
+    if given is not None and known is None:
+        cause = advice("[instrument] is '{given}'.", given=given)
+        raise InputError(cause, suggest(given, GENEROUS_LIMITS), id="fit.unknown_instrument")
+    return known
 
 
 def checked_load_tolerance(given: float | str | None) -> float | None:

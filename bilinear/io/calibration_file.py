@@ -124,6 +124,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "data_sheet": options.sheet,
             "load_tolerance": options.load_tolerance,
             "ideal": options.ideal,
+            "instrument": options.instrument,
         },
         "files": standards.provenance.files,
         "notes": standards.notes,
@@ -431,6 +432,7 @@ def _options(stored: dict[str, Any]) -> FitOptions:
         sheet=from_plain(DataSheet | None, stored["data_sheet"]),
         load_tolerance=stored["load_tolerance"],
         ideal=stored["ideal"],
+        instrument=stored["instrument"],
     )
 
 

@@ -38,7 +38,15 @@ from bilinear.presentation.text.results_text import first_rows, readings_table
 def fit(step: Step, bench: Bench) -> Outcome:
     standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
     options = step.keywords(
-        "z0", "noise", "exclude", "accuracy", "linearity", "stray", "load-tolerance", "ideal"
+        "z0",
+        "noise",
+        "exclude",
+        "accuracy",
+        "linearity",
+        "stray",
+        "load-tolerance",
+        "ideal",
+        "instrument",
     )
     made = fit_calibration(standards, fix=",".join(step["fix"]), **options)
     found = made.fit
@@ -49,6 +57,8 @@ def fit(step: Step, bench: Bench) -> Outcome:
         made = Calibration(replace(found, file=read_bytes(step["output"])[1]))
     if step["terms"]:
         write_table(step["terms"], made.terms | {"flags": flag_column(found.bits)}, "terms")
+    if step["parameters"]:
+        write_table(step["parameters"], made.parameters, "parameters")
     bench.calibration = made
 
     def document() -> dict[str, Any]:

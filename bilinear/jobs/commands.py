@@ -46,7 +46,8 @@ COMMANDS = {command.name: command for command in (
     Command(
         "fit", "calibrating", "[NAME=]FILE...",
         _options("output", "z0", "noise", "fix", "accuracy", "stray", "linearity", "load-tolerance",
-                 "ideal", "at", "exclude", "terms", *KIT_OPTIONS, *FILE_HINTS, "allow-gaps"),
+                 "ideal", "instrument", "at", "exclude", "terms", "parameters", *KIT_OPTIONS,
+                 *FILE_HINTS, "allow-gaps"),
         "Fit the meter's error terms to known standards.\n\nGive a file for each standard, named "
         "after it or as NAME=FILE; or one sheet of readings with a column of names; or a standards "
         "table. A name is short, open, a value such as 100pF, or a standard of the kit, and may "
