@@ -11,17 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bilinear.api.inputs import as_readings, as_standards, is_source
+from bilinear.api.lists import Budgets, Circuits
 from bilinear.api.procedure import calibrate, identity_fit
-from bilinear.base.arrays import (
-    Complex,
-    Integers,
-    Mask,
-    Progress,
-    Real,
-    checked_array,
-    evenly_spread,
-    quiet,
-)
+from bilinear.api.to_lmfit import as_lmfit_result
+from bilinear.base.arrays import Complex, Integers, Mask, Progress, Real, checked_array, quiet
 from bilinear.base.errors import InputError, counted
 from bilinear.base.findings import Finding, distinct
 from bilinear.base.notebook import data_frame
@@ -30,7 +23,7 @@ from bilinear.circuits.procedure import CircuitOptions, checked_tolerance, fit_c
 from bilinear.core import transform
 from bilinear.correction.budgets import budgets_of
 from bilinear.correction.correction import Correction, correct_readings
-from bilinear.correction.interpolation import nearest_frequency
+from bilinear.correction.interpolation import locate_frequencies, nearest_frequency, terms_at
 from bilinear.correction.joint_inputs import as_inputs
 from bilinear.correction.means import mean_readings
 from bilinear.correction.scope import scope_columns
@@ -52,10 +45,6 @@ from bilinear.measurements.pairs import PairName, pair_named
 from bilinear.measurements.provenance import Provenance
 from bilinear.measurements.readings import Readings
 from bilinear.measurements.standards import Standards
-from bilinear.presentation.text.fit_text import fit_blocks
-from bilinear.presentation.text.fixture_text import fixture_table
-from bilinear.presentation.text.notebooks import Budgets, Circuits, html_blocks
-from bilinear.presentation.text.tables import render
 
 ReadingsLike: TypeAlias = ArrayLike | Readings | FilePath | Sequence[FilePath]
 
@@ -252,14 +241,26 @@ class Calibration:
         """Whether to trust it: `level`, `headline`, `answers`, `left_out` and `assumed`."""
         return verdict(self.fit)
 
-    def summary(self, at: Iterable[float] = ()) -> str:
-        """What `bilinear fit` prints. `at` adds the detail at these frequencies, in hertz.
+    def summary(self, at: Iterable[float] = (), *, verbose: bool = False) -> str:
+        """Return what `bilinear fit` prints: the verdict, α, β and γ, and the fixture.
 
+        Parameters
+        ----------
+        at : iterable of float
+            Frequencies in hertz, at which to add the residuals and the meter's errors.
+        verbose : bool
+            Add the tests, the noise model, and the options that would state it.
+
+        Examples
+        --------
         >>> print(bl.load("demo-calibration.json").summary(at=[1e6]))
         Verdict: ...
         """
+        from bilinear.presentation.text.fit_text import fit_blocks
+        from bilinear.presentation.text.tables import render
+
         asked = [nearest_frequency(self.fit, frequency) for frequency in at]
-        return render(fit_blocks(self.fit, asked))
+        return render(fit_blocks(self.fit, asked, verbose))
 
     def correct(
         self,
@@ -289,6 +290,42 @@ class Calibration:
         if mean:
             readings = mean_readings(self.fit, readings, interpolate)
         return correct_readings(self.fit, readings, pair_named(pair), interpolate, progress)
+
+    @quiet
+    def predict(
+        self, z: ArrayLike, frequency: ArrayLike | None = None, *, interpolate: bool = False
+    ) -> Complex:
+        """Return what the meter would read for these impedances: the inverse of `correct`.
+
+        Parameters
+        ----------
+        z : array_like
+            The true impedances, in ohms.
+        frequency : array_like, optional
+            In hertz. It broadcasts against `z`.
+        interpolate : bool
+            Allow frequencies between calibrated ones.
+
+        Returns
+        -------
+        ndarray of complex
+            The readings in ohms, from Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1), in the broadcast shape.
+
+        Examples
+        --------
+        >>> lead = bl.fit(bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001]))
+        >>> lead.predict([47, 220]).real.round(6)
+        array([ 48., 221.])
+        """
+        values = checked_array("z", z, complex)
+        points = self._readings(values, frequency, None)
+        position = locate_frequencies(self.fit, points, interpolate)
+        terms, z0 = terms_at(self.fit, position, points.frequency)
+        shown = transform.forward(terms, transform.to_reflection(points.z, z0))
+        shape = np.broadcast_shapes(values.shape, np.asarray(frequency).shape)
+        # A column of values at as many frequencies is one sweep, as in `correct`.
+        shape = values.shape if values.size == len(points) > 1 else shape
+        return transform.to_impedance(shown, z0).reshape(shape)
 
     def budget(
         self,
@@ -419,6 +456,31 @@ class Calibration:
         """The terms as scikit-rf's `OnePort`, at 50 Ω and without their uncertainty."""
         return one_port(self.fit)
 
+    @quiet
+    def to_lmfit(self, frequency: float | None = None) -> Any:
+        """Return the fit at one frequency as an lmfit `MinimizerResult`.
+
+        Its parameters are `alpha_re` to `gamma_im`, and its `covar` is that of the calibration. Its
+        residuals are those of each reading in Γ. In a weighted fit, they are the weighted residuals
+        of each standard's mean reading.
+
+        Parameters
+        ----------
+        frequency : float, optional
+            A calibrated frequency, in hertz. A calibration at one frequency needs none.
+
+        Examples
+        --------
+        >>> result = bl.load("demo-calibration.json").to_lmfit(1e6)
+        >>> round(result.params["alpha_re"].value, 5), result.nfree
+        (0.99983, 14)
+        """
+        position = locate_frequencies(self.fit, self._readings(0, frequency, None), False)
+        at = int(self.fit.order[position.rank[0]])
+        if self.fit.is_uncalibrated or not self.converged[at] or len(position.rank) > 1:
+            raise InputError("Give one frequency at which the calibration has a fit.")
+        return as_lmfit_result(self.fit, at)
+
     def to_pandas(self) -> Any:
         """A row for each frequency: the terms, the fixture, the test and the flags."""
         names = "z0", "alpha", "beta", "gamma", "dof", "chi_square", "p_value"
@@ -426,11 +488,9 @@ class Calibration:
         return data_frame(columns | self.fixture | {"flags": list(map(" ".join, self.flags))})
 
     def _repr_html_(self) -> str:
-        if self.fit.is_uncalibrated:
-            return html_blocks(fit_blocks(self.fit))
-        shown = self.fit.order[evenly_spread(len(self.frequency), 4)].tolist()
-        blocks = [*fit_blocks(self.fit, []), fixture_table(self.fit, shown)]
-        return html_blocks([*blocks, *distinct([*self.standards.notes, *self.notes])])
+        from bilinear.presentation.text.notebooks import fit_html
+
+        return fit_html(self.fit, distinct([*self.standards.notes, *self.notes]))
 
     def __repr__(self) -> str:
         if self.fit.is_uncalibrated:

@@ -6,7 +6,8 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, quiet
 from bilinear.base.errors import InputError
-from bilinear.core.least_squares import refine, solve, solve_by_lmfit
+from bilinear.core.least_squares import refine, solve
+from bilinear.core.with_lmfit import solve_by_lmfit
 from bilinear.diagnostics.assessment import assess, untested
 from bilinear.diagnostics.singular import indistinct_pairs, why_singular
 from bilinear.fitting.assumptions import (

@@ -61,6 +61,8 @@ def advice(template: str, **facts: Any) -> Text:
 
 
 class Severity(IntEnum):
+    detail = -1
+    """Shown only on request."""
     note = 0
     unchecked = 1
     """Nothing speaks against the results, but something could not be tested."""
@@ -123,11 +125,16 @@ class Wording(Enum):
     def id(self) -> str:
         return str(self.value[0])
 
+    @property
+    def severity(self) -> Severity:
+        last = self.value[-1]
+        return last if isinstance(last, Severity) else Severity.note
+
     def __call__(self, place: str = "", **facts: Any) -> Finding:
-        words: list[Any] = list(self.value[1:])
-        severity = words.pop() if isinstance(words[-1], Severity) else Severity.note
+        words = (one for one in self.value[1:] if isinstance(one, str))
         headline, *remedies = (advice(one, **self.shown(facts)) for one in words)
-        return finding(Text(self.prefix(place), headline), remedies, severity, self, place, facts)
+        headline = Text(self.prefix(place), headline)
+        return finding(headline, remedies, self.severity, self, place, facts)
 
     def shown(self, facts: dict[str, Any]) -> dict[str, Any]:
         return facts

@@ -14,7 +14,8 @@ from bilinear.cli.printing import show, show_json, tell
 from bilinear.io.files import make_folder, replacing
 from bilinear.io.table_writers import write_table
 from bilinear.io.tables.cells import looks_numeric
-from bilinear.presentation.text.fit_text import fit_blocks, flag_summary
+from bilinear.presentation.text.advice import flag_summary
+from bilinear.presentation.text.fit_text import fit_blocks
 from bilinear.presentation.text.results_text import results_blocks
 from bilinear.presentation.text.starpac_text import check_entry, checks_table, slip_table
 from bilinear.starpac.figures import check_printed, data_folder

@@ -14,6 +14,9 @@ from bilinear.jobs.job import Job, checked_step, read_job
 from bilinear.jobs.running import Bench, exit_status, run_job
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+verbosely = click.option(
+    "--verbose", is_flag=True, help="Add the tests, the noise model, and every note and remedy."
+)
 _EXAMPLES = {
     "fit": "short.csv open.csv 100ohm=r.csv -o cal.json\n--kit kit.toml sheet.xlsx -o cal.json",
     "read": "bare.csv --pair ls-rs --frequency log:20:1M:201",
@@ -27,7 +30,7 @@ _EXAMPLES = {
     "intercompare": "labs.csv --pilot A --fit-drift --plots figures",
     "starpac": "print cal.json\ncompare old.out",
     "starpac print": "cal.json --as-1984",
-    "starpac compare": "old.out --standards standards.csv",
+    "starpac compare": "old.out\nold.out cal.json",
 }
 
 
@@ -60,11 +63,15 @@ def job_command(name: str) -> click.Command:
     command = COMMANDS[name]
 
     def callback(
-        cal: str | None = None, files: tuple[str, ...] = (), as_json: bool = False, **given: Any
+        cal: str | None = None,
+        files: tuple[str, ...] = (),
+        as_json: bool = False,
+        verbose: bool = False,
+        **given: Any,
     ) -> int:
         if command.calibration == "optional" and files and _is_meant_as_calibration(files[0]):
             cal, files = files[0], files[1:]
-        return _run(Job((checked_step(name, files, given),), cal), as_json, as_flag)
+        return _run(Job((checked_step(name, files, given),), cal), as_json, as_flag, verbose)
 
     is_calibrated = command.calibration == "needed"
     parameters: list[click.Parameter] = [click.Argument(["cal"])] if is_calibrated else []
@@ -77,12 +84,13 @@ def job_command(name: str) -> click.Command:
         if parameter.name == "output" and isinstance(parameter, click.Option):
             parameter.help = f"Write {', '.join(command.formats) or 'the text to a file'}."
     made = click.Command(name.split()[-1], None, callback, parameters, command.help, epilog)
-    return made if name == "report" else as_json(made)
+    return verbosely(made if name == "report" else as_json(made))
 
 
 @click.command(epilog=example("bilinear run job.toml"))
 @click.argument("job", metavar="JOB.toml")
-def run(job: str) -> int:
+@verbosely
+def run(job: str, verbose: bool) -> int:
     """Run the commands of a job file.
 
     Each table is a command: files holds its arguments, and its other keys are its long options.
@@ -90,12 +98,12 @@ def run(job: str) -> int:
     3 if one is undecided.
     """
     with advising(as_job_key):
-        return _run(read_job(job), False, as_job_key)
+        return _run(read_job(job), False, as_job_key, verbose)
 
 
-def _run(job: Job, as_json: bool, spelling: Spelling) -> int:
+def _run(job: Job, as_json: bool, spelling: Spelling, verbose: bool) -> int:
     outcomes = run_job(job, Bench(progress=progress_bar))
     for outcome in outcomes:
-        show_outcome(outcome, as_json, spelling)
-    tell(remarks_of(outcomes), spelling)
+        show_outcome(outcome, as_json, spelling, verbose)
+    tell(remarks_of(outcomes), spelling, verbose, any(one.may_refit for one in outcomes))
     return exit_status(outcomes)

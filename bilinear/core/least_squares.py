@@ -13,24 +13,13 @@ mean, which gives the same minimum.
 standards runs along contiguous memory.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bilinear.base.arrays import (
-    Array,
-    Complex,
-    Integers,
-    Mask,
-    Real,
-    blocks,
-    complex_from,
-    parts,
-    squared,
-)
+from bilinear.base.arrays import Array, Complex, Integers, Mask, Real, blocks, complex_from, squared
 from bilinear.core import transform
 from bilinear.core.constraints import Tie
 from bilinear.core.qr import QR, factorise, sum_of_squares
@@ -402,45 +391,3 @@ def as_terms(coefficients: Array, problem: Problem) -> Complex:
     for row, parameter in zip(coefficients, problem.free, strict=True):
         (terms.imag if parameter % 2 else terms.real)[parameter // 2] = row
     return problem.tie.steps(terms) if problem.tie else terms
-
-
-def solve_by_lmfit(problem: Problem, start: Complex) -> tuple[Complex, Mask]:
-    """Return as `solve` does, by Levenberg–Marquardt at one frequency after another.
-
-    It is for the few frequencies at which Gauss–Newton stalls, and is judged by the same test.
-    """
-    terms = start.copy()
-    for at in np.flatnonzero(np.isfinite(start).all(axis=0)):
-        terms[:, at : at + 1] = _minimise(problem.at([at]), start[:, at : at + 1])
-    return refine(problem, terms)
-
-
-def _minimise(problem: Problem, start: Complex) -> Complex:
-    import lmfit
-
-    weights = problem.weights(start)
-    origin = transform.to_parameters(start)
-    # lmfit varies 1 + the change: its difference steps are relative, and fail near zero.
-    shifts = lmfit.Parameters()
-    for i, name in enumerate(transform.PARAMETERS):
-        shifts.add(name, 1.0, vary=i in problem.free)
-
-    def terms_of(values: Any) -> Complex:
-        change = np.array([[values[name].value - 1] for name in transform.PARAMETERS])
-        terms = transform.to_terms(origin + change)
-        return problem.tie.terms(terms) if problem.tie else terms
-
-    def residuals(values: Any) -> Real:
-        white = weights.whiten(problem.mean - transform.forward(terms_of(values), problem.known))
-        return (parts(white) if np.iscomplexobj(white) else white).ravel()
-
-    try:
-        with warnings.catch_warnings():
-            # lmfit 1.3.2 gives a fixed parameter an uncertainty of 0, which its helper warns of.
-            warnings.filterwarnings("ignore", category=UserWarning, module="uncertainties")
-            result = lmfit.minimize(
-                residuals, shifts, scale_covar=False, calc_covar=False, max_nfev=4000
-            )
-    except ValueError:  # lmfit met a pole.
-        return start
-    return terms_of(result.params)

@@ -18,6 +18,7 @@ from bilinear.base.arrays import (
 from bilinear.core.transform import to_impedance
 from bilinear.correction.interpolation import Position
 from bilinear.correction.propagation import Propagation
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
 from bilinear.gum.covariance import Covariance
@@ -45,6 +46,8 @@ class CorrectedValues(NamedTuple):
     """The device is unlike every load."""
     respects: set[str]
     """Of "size" and "phase": in what some device is unlike them."""
+    unknowns: set[OfFit]
+    """Why results are flagged `incomplete`, where the calibration is not."""
 
 
 @quiet
@@ -52,7 +55,7 @@ def corrected_values(
     fit: Fit, readings: Readings, position: Position, pair: Pair, progress: Progress | None = None
 ) -> CorrectedValues:
     """Correct readings whose noise has been examined, with V = Σ over sources of J·V_source·Jᵀ."""
-    size, respects = len(readings), set[str]()
+    size, respects, unknowns = len(readings), set[str](), set[OfFit]()
     is_active, is_far = np.empty(size, bool), np.empty(size, bool)
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
@@ -64,9 +67,10 @@ def corrected_values(
         covariance[part], dof[part], bits[part], is_active[part] = _uncertainty(devices, view)
         is_far[part] = devices.is_far
         respects |= {key for key, rows in devices.beyond_loads.items() if rows.any()}
+        unknowns |= devices.unknowns
         if progress:
             progress(part.stop - part.start)
-    return CorrectedValues(z, values, covariance, dof, bits, is_active, is_far, respects)
+    return CorrectedValues(z, values, covariance, dof, bits, is_active, is_far, respects, unknowns)
 
 
 def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, Mask]:

@@ -231,7 +231,7 @@ def correct_readings(
     require_alike(fit.standards.provenance, readings.provenance)
     position = locate_frequencies(fit, readings, interpolate)
     readings = with_own_noise(fit, readings)
-    z, values, covariance, dof, bits, is_active, is_far, respects = corrected_values(
+    z, values, covariance, dof, bits, is_active, is_far, respects, unknowns = corrected_values(
         fit, readings, position, pair, progress
     )
     notes = list(readings.notes)
@@ -242,10 +242,7 @@ def correct_readings(
         outcome = f"is taken as {linearity_text(bound)}" if bound else "is left out"
         respect = " or ".join(sorted(respects, reverse=True))
         notes.append(OfFit.beyond_standards(what=what, respect=respect, outcome=outcome))
-    if (sheet := fit.linearity and fit.linearity.sheet) and np.isnan(
-        sheet.terms(readings.z, readings.frequency)[0, np.isfinite(z)]
-    ).any():
-        notes.append(OfFit.no_limit())
+    notes += [cause() for cause in OfFit if cause in unknowns]
     for array in (z, values, covariance, dof):
         array.flags.writeable = False
     return Correction(

@@ -159,6 +159,15 @@ def _along(fit: Fit, rank: Integers, frequency: Real, z0: Real) -> Complex:
     return transform.from_matrix(matrix)
 
 
+def terms_at(fit: Fit, position: Position, frequency: Real) -> tuple[Complex, Real]:
+    """Return the terms (3, N) at N frequencies in hertz, and the z0 (N,) that they refer to."""
+    at, between = fit.order[position.rank], position.fraction > 0
+    terms, z0 = fit.terms.take(at, axis=1), fit.z0[at]
+    if between.any():
+        terms[:, between] = _along(fit, position.rank[between], frequency[between], z0[between])
+    return terms, z0
+
+
 def interpolated_terms(
     fit: Fit, rank: Integers, frequency: Real, reading: Complex
 ) -> tuple[Complex, Real]:

@@ -7,7 +7,7 @@ from bilinear.base.findings import Finding, joined
 from bilinear.correction.conformity import Conformity
 from bilinear.correction.correction import Correction
 from bilinear.correction.propagation import Propagation
-from bilinear.fitting.accounts import accounts
+from bilinear.fitting.accounts import SOURCES_IN_WORDS, accounts
 from bilinear.fitting.findings import OfFit
 from bilinear.gum.covariance import Covariance
 from bilinear.gum.sources import Kind
@@ -46,5 +46,10 @@ def largest_assumption(result: Correction, judged: Conformity) -> list[Finding]:
     account = accounts(fit, bool(some.is_far.any()))[name]
     remedy = joined([account.remedy, "" if fit.is_uncalibrated else "Then fit again."])
     share = round(100 * shares[name])
-    facts = {"source": name, "detail": account.detail, "remedy": remedy}
+    facts = {
+        "source": name,
+        "what": SOURCES_IN_WORDS[name],
+        "detail": account.detail,
+        "remedy": remedy,
+    }
     return [OfFit.largest_assumption("", share=share, **facts)]

@@ -17,6 +17,7 @@ from bilinear.correction.interpolation import (
     locate_frequencies,
     unbridged,
 )
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.sources import SCATTER, TermSource
@@ -78,6 +79,8 @@ class Propagation:
         self.between = position.fraction > 0
         self.bits = fit.bits[at] & ~np.uint8(Flag.invalid)
         self.own: list[Source[Complex]] = []
+        self.unknowns: set[OfFit] = set()
+        """Why readings are flagged `incomplete`, where the calibration is not."""
         if self.between.any():
             self._interpolate(position, terms)
         else:
@@ -105,6 +108,7 @@ class Propagation:
             self.own.append(of_device(Kind.rounding, np.nan_to_num(errors)))
         if (doubts := readings.extras.doubts) is not None:
             self.bits |= doubts[part]
+            self._flag_unknown(OfFit.noisy_reading, doubts[part] & Flag.incomplete > 0)
         self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
         self.bits[invalid] = Flag.invalid
 
@@ -112,6 +116,12 @@ class Propagation:
     def of(cls, fit: Fit, readings: Readings, interpolate: bool) -> "Propagation":
         """All of the readings."""
         return cls(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
+
+    def _flag_unknown(self, cause: OfFit, rows: Mask) -> None:
+        """Flag these rows `incomplete`, and remember why."""
+        self.bits |= Flag.incomplete.where(rows)
+        if (rows & np.isfinite(self.actual)).any():
+            self.unknowns.add(cause)
 
     def _interpolate(self, position: Position, terms: Complex) -> None:
         fit, between = self.fit, self.between
@@ -134,7 +144,8 @@ class Propagation:
             )
             self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)
         unsure = np.isnan(error) | (between & unbridged(fit, position))
-        self.bits |= Flag.interpolated.where(between) | Flag.incomplete.where(unsure)
+        self.bits |= Flag.interpolated.where(between)
+        self._flag_unknown(OfFit.coarse_interpolation, unsure)
 
     def _reading_errors(self, readings: Readings, part: slice) -> Iterator[Source[Complex]]:
         """From a reading's own u; else from the stated noise, the measured law or the scatter s."""
@@ -150,17 +161,19 @@ class Propagation:
             errors, dof = noise.errors(self.reading, self.z0, self.frequency, self.nearest)
             yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=noise.pool)
             if fit.is_uncalibrated and fit.linearity is None:
-                self.bits |= Flag.incomplete.where(~has_own)
+                self._flag_unknown(OfFit.unknown_meter, ~has_own)
         elif influence := fit.scatter_source:
             sizes = [
                 np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors
             ]
             errors = np.concatenate([UNIT_STEPS * size for size in sizes])
             of_fit, own = (squared(e).sum(axis=0) for e in (self.carry(influence.errors), errors))
-            self.bits |= Flag.incomplete.where((of_fit > _MOST_LEVERAGE * own) & (own > 0))
+            self._flag_unknown(
+                OfFit.far_from_residuals, (of_fit > _MOST_LEVERAGE * own) & (own > 0)
+            )
             yield of_device(Kind.noise, errors, self.dof(influence), pool=SCATTER)
         else:
-            self.bits |= Flag.incomplete.where(~has_own)
+            self._flag_unknown(OfFit.no_reading_u, ~has_own)
 
     def _connection_errors(self) -> Iterator[Source[Complex]]:
         fit = self.fit
@@ -178,13 +191,13 @@ class Propagation:
             far = self._linearity_errors(bound, self.is_far, ("beyond the loads",))
             yield replace(far, label=Label(marked("linearity beyond the loads", far.is_assumed)))
         elif not fit.options.ideal:
-            self.bits |= Flag.incomplete.where(self.is_far)
+            self._flag_unknown(OfFit.unbounded_far, self.is_far)
 
     def _linearity_errors(
         self, linearity: Linearity, rows: Mask, key: tuple[str, ...] = ()
     ) -> Source[Complex]:
         errors = linearity.errors(self.reading, self.z0, self.frequency) * self.by_reading
-        self.bits |= Flag.incomplete.where(np.isnan(errors[0]) & rows)
+        self._flag_unknown(OfFit.no_limit, np.isnan(errors[0]) & rows)
         errors = np.where(rows, np.nan_to_num(errors), 0)
         return of_device(Kind.linearity, errors, key=key, **linearity.as_source)
 

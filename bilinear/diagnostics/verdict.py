@@ -38,11 +38,17 @@ class Verdict:
     """Of "standards", "contact", "linearity" and "drift": what is in no uncertainty."""
     assumed: tuple[str, ...]
     """Of "standards", "contact", "linearity" and "meter": what is in it at an assumed size."""
+    reason: str = ""
+    """Which standard the headline is about, where it is about one."""
     findings: tuple[Finding, ...] = field(default=(), repr=False)
 
 
 class _Judged(Wording):
     passes = "verdict.passes", "The calibration passes its tests."
+    agree = (
+        "verdict.agree",
+        "The standards agree with each other, within their scatter.",
+    )
     checked = "verdict.checked", "The calibration agrees with its check standards."
     untested = (
         "verdict.untested",
@@ -57,6 +63,7 @@ class _Judged(Wording):
     unchecked = (
         "verdict.unchecked",
         "The standards agree where they check each other, but not all are checked.",
+        "{reason}",
         Severity.unchecked,
     )
     check_undecided = (
@@ -78,6 +85,7 @@ class _Judged(Wording):
     outlier = (
         "verdict.outlier",
         "Check a standard before relying on this calibration.",
+        "{reason}",
         Severity.suspect,
     )
     failing = (
@@ -89,6 +97,7 @@ class _Judged(Wording):
     rejected = (
         "verdict.rejected",
         "Do not rely on this calibration: it fails its tests.",
+        "{reason}",
         Severity.rejected,
     )
     check_fails = (
@@ -102,7 +111,9 @@ def _most_severe(findings: list[Finding], answers: dict[str, str], unknown: Unme
     worst = max(findings, key=lambda one: one.severity)
     level: Literal["good", "caution", "bad"] = "caution" if worst.severity else "good"
     level = "bad" if worst.severity >= Severity.rejected else level
-    return Verdict(level, str(worst), answers, *unknown, tuple(findings))
+    return Verdict(
+        level, str(worst.headline), answers, *unknown, " ".join(worst.remedies), tuple(findings)
+    )
 
 
 @quiet
@@ -118,18 +129,20 @@ def verdict(fit: Fit) -> Verdict:
         is_circular or not (tested | (~np.isnan(fit.diagnostics.outlier_p)).any(axis=1)).all()
     )
     unchecked = _unchecked(fit)
+    named = f"The suspect is {suspects(fit)}." if outlying else ""
     candidates = [
         (_Judged.check_fails(), OfFit.check_failed.among(fit.notes)),
-        (_Judged.rejected(), fit.is_rejected),
-        (_Judged.outlier(), outlying),
+        (_Judged.rejected(reason=named), fit.is_rejected),
+        (_Judged.outlier(reason=named), outlying),
         (_Judged.failing(count=counted(int(failures), "frequency")), failing),
         (_Judged.swapped(), swapped_names(fit)),
         (_Judged.unfitted(count=counted(int(unfitted), "frequency")), unfitted),
         (_Judged.incomplete(), (fit.bits & Flag.incomplete).any()),
         (_Judged.untested(), is_untested),
         (_Judged.little_left(), little_left(fit)),
-        (_Judged.unchecked(), unchecked),
-        (_Judged.passes(), True),
+        (_Judged.unchecked(reason=" ".join(unchecked[:1])), unchecked),
+        (_Judged.passes(), tested.any()),
+        (_Judged.agree(), True),
     ]
     suspicion = _suspicion(fit, outlying, failing)
     if fits_better_conjugated(fit):
@@ -196,20 +209,18 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
             )
         if fit.noise.is_measured:
             return (
-                "There is no independent test, as the whole misfit is taken as the meter's own, "
+                "There is no independent test: the whole lack of fit is taken as the meter's own, "
                 "and is part of every uncertainty. To test it, read each standard twice."
             )
         span = span_text(fit.residual_sd[~np.isnan(fit.residual_sd)], brief)
         return (
-            "There is no independent test, as the readings have no stated uncertainty and no"
-            f" differing repeats. Their scatter about the fit, {span} in reflection, is "
-            "taken as the meter's"
-            " noise."
+            f"The scatter about the fit, {span} in reflection, is taken as the meter's noise. A "
+            "stated noise or repeated readings would test it."
         )
     if fit.linearity and fit.has_measured_linearity and fit.linearity.beyond_chance:
         return (
-            f"Only with a linearity of {linearity_text(fit.linearity)}, which is taken from the "
-            "standards' misfit and is part of every uncertainty."
+            f"Only with a nonlinearity of {linearity_text(fit.linearity)}, which is taken from the "
+            "standards' lack of fit and is part of every uncertainty."
         )
     test = "chi-square test" if fit.noise.is_weighted else "lack-of-fit test"
     where = f"{failures:,} of {counted(int(tested.sum()), 'tested frequency')}"

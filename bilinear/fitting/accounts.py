@@ -14,6 +14,13 @@ from bilinear.gum.sources import Kind
 from bilinear.meter.linearity import Contact, Linearity
 
 State = Literal["measured", "stated", "assumed", "left out"]
+SOURCES_IN_WORDS = {
+    "standards": "the standards' own errors",
+    "contact": "the contact",
+    "linearity": "the meter's nonlinearity",
+    "drift": "the meter's drift",
+    "meter": "the meter's own error",
+}
 
 
 class Account(NamedTuple):
@@ -126,10 +133,7 @@ def contact_account(data: FitData, stated: Contact | None) -> Account:
         return Account("stated", f"{sizes or 'none'} for each connection")
     if data.noise.offsets:
         return Account("measured", "from the offsets between repeated sweeps")
-    remedy = advice(
-        "State the scatter of a connection with [noise=contact=<R>mohm+<L>nH+<C>fF]. Sweeps that "
-        "differ after reconnecting also show it."
-    )
+    remedy = advice("State the scatter of one connection with [noise=contact=<R>mohm+<L>nH+<C>fF].")
     if assumed := data.limits.contact:
         return Account("assumed", f"{_sizes(assumed)} for each connection", remedy)
     return Account("left out", "no drift or reconnection shows in the readings", remedy)
@@ -145,7 +149,7 @@ def _linearity(fit: Fit) -> Account:
     if found.is_assumed:
         return Account("assumed", linearity_text(found), remedy)
     if fit.has_measured_linearity:
-        return Account("measured", f"{linearity_text(found)}, from the standards' misfit")
+        return Account("measured", f"{linearity_text(found)}, from the standards' lack of fit")
     return Account("stated", linearity_text(found))
 
 

@@ -1,4 +1,7 @@
-"""Every note on a fit or its results: its kind, its facts and its wording."""
+"""Every note on a fit or its results: its id, its wording, its remedies and its severity.
+
+The first remedy of a warning may be shown as the next step, so it must remove the cause.
+"""
 
 from bilinear.base.findings import Severity, Wording
 
@@ -6,26 +9,115 @@ WHAT_TO_MEASURE = "Read each standard twice, or at three frequencies, or add a f
 
 
 class OfFit(Wording):
+    # Mistakes and failed tests.
     swapped = (
         "fit.swapped",
         "'{first}' and '{second}' may be swapped: the other way round, the fixture would be far "
         "nearer to a plain connection. A quarter-wave cable does the same.",
-        "Check their names.",
+        "Check that '{first}' and '{second}' each have their own readings.",
+        Severity.suspect,
+    )
+    sign_of_x = (
+        "fit.sign_of_x",
+        "Check the sign of X. {why}.",
+        "If the meter gives -X, read standards and devices with -x=<column> in [columns].",
+        Severity.suspect,
+    )
+    outlying_standard = (
+        "fit.outlying_standard",
+        "'{name}' disagrees with the others over the sweep. They agree to {others}. The fault may "
+        "be the standard's, or that of the meter's range on which it is read.",
+        "Check the value of '{name}' and measure it again, or fit with [exclude={name}].",
+        "To tell which is at fault, measure another standard on that range. If the meter may be so "
+        "far off, give its data sheet with [accuracy].",
+        Severity.suspect,
+    )
+    too_nonlinear = (
+        "fit.too_nonlinear",
+        "A lack of fit above {most} is more likely a wrong value or name than the meter's fault.",
+        "Check each standard's value and name. If the meter is known to be so nonlinear, accept "
+        "that with [linearity=auto].",
+        "Or give its data sheet with [accuracy].",
+        Severity.suspect,
+    )
+    noisier_than_stated = (
+        "fit.noisier_than_stated",
+        "The readings are noisier than stated: {factors}.",
+        "Leave [-noise] out of the fit, to have it measured.",
+        Severity.suspect,
+    )
+    drift = (
+        "fit.drift",
+        "The meter's {what} {way} steadily through the rounds, by {rate} a round. Later devices "
+        "will have moved further, which no uncertainty includes.",
+        "Let the meter warm up, and measure the standards again.",
+        "Or read a check standard beside the devices.",
+        Severity.incomplete,
+    )
+    check_failed = (
+        "fit.check_failed",
+        "A check standard fails, so every result of this calibration is flagged.",
+        Severity.suspect,
+    )
+    rejected = (
+        "fit.rejected",
+        "Do not rely on this calibration: it fails its tests, and every result is flagged.",
+        Severity.rejected,
+    )
+    lack_of_fit = (
+        "fit.lack_of_fit",
+        "The standards disagree by {size}, which is included as the meter's nonlinearity.",
+        "It may come from the meter's ranges or from a certificate. To tell, hold one range and "
+        "measure again, or measure a second standard of the same value: a range moves both alike.",
+        Severity.unchecked,
     )
     little_left = (
         "fit.little_left",
         "Without {names}, little is left to test the fit. If the others share an error, it now "
         "passes unseen.",
         "Verify it with a check standard.",
+        Severity.detail,
     )
-    offset_impedance = (
-        "fit.offset_impedance",
-        "The offset of {names} is taken as a 50 ohm line, although z0 is {z0:g} ohm.",
-        "Give offset_impedance in the kit.",
+    not_independent = (
+        "fit.not_independent",
+        "'{name}' was in the fit, so it is not an independent check.",
     )
-    unused_reading_u = (
-        "fit.unused_reading_u",
-        "The readings' own uncertainties are not used under the residual model.",
+    strict_check = (
+        "fit.strict_check",
+        "Some uncertainty is unknown, so the test is stricter than it should be.",
+    )
+    negative_resistance = (
+        "fit.negative_resistance",
+        "The resistance of {what} is negative beyond its uncertainty.",
+        "If the part is passive, check the {end}: its own loss, or a poor contact, is taken off "
+        "every reading.",
+    )
+
+    # Sources of uncertainty that are unknown, which give the flag `incomplete`.
+    no_stray = (
+        "fit.no_stray",
+        "Nothing limits the part of the fixture that these standards cannot show.",
+        "Fit with its limits as {syntax}, or measure a short and an open.",
+        Severity.incomplete,
+    )
+    unknown_gain = (
+        "fit.unknown_gain",
+        "Without a load, the meter's own gain is unknown.",
+        "Add a load, or fit with the meter's data sheet as [accuracy].",
+        Severity.incomplete,
+    )
+    untested_term = (
+        "fit.untested_term",
+        "A fixed term has no uncertainty, and these standards cannot test it.",
+        "Leave [-fix] out and fit three or more standards, or give the term an uncertainty.",
+        Severity.incomplete,
+    )
+    overloaded_open = (
+        "fit.overloaded_open",
+        "'{name}' has no valid reading, as when the meter shows an open as overload.",
+        "Read it as Cp-G or G-B. Or leave it out with [exclude={name}], and limit the shunt branch "
+        "with [stray].",
+        Severity.incomplete,
     )
     unseen_noise = (
         "fit.unseen_noise",
@@ -33,12 +125,32 @@ class OfFit(Wording):
         "between them.",
         "{advice}",
         "Or state it with [noise], or give the meter's data sheet with [accuracy].",
+        Severity.incomplete,
     )
-    unused_redundancy = (
-        "fit.unused_redundancy",
-        "With a stated noise, the redundant standards test the meter's nonlinearity, and do not "
-        "add it to the uncertainty.",
-        "To estimate it from them, give [linearity=auto].",
+    unknown_noise = (
+        "fit.unknown_noise",
+        "The standards fit exactly, so nothing shows the meter's noise.",
+        "State it with [noise]. Or read each standard twice, or add a fourth standard.",
+        Severity.incomplete,
+    )
+    partly_known = (
+        "fit.partly_known",
+        "Some standards have an uncertainty, and others have none.",
+        "Give every standard's uncertainty in both parts, with 0 for one that is exact.",
+        Severity.incomplete,
+    )
+    no_limit = (
+        "fit.no_limit",
+        "The data sheet gives no limit for some readings, so their uncertainty is incomplete.",
+        "Add a row for them to [accuracy].",
+        Severity.incomplete,
+    )
+    missing_reading = (
+        "fit.missing_reading",
+        "Where a reading is missing, no standard is redundant, and nothing limits the meter's "
+        "nonlinearity.",
+        "Measure the missing readings again, or give the meter's data sheet with [accuracy].",
+        Severity.incomplete,
     )
     left_out_by_record = (
         "fit.left_out_by_record",
@@ -46,27 +158,47 @@ class OfFit(Wording):
         "Fit it again. That assumes a size for each, or takes the one that you state.",
         Severity.incomplete,
     )
-    largest_assumption = (
-        "fit.largest_assumption",
-        "{share} % of the variance is assumed for the {source}: {detail}.",
-        "{remedy}",
+    no_reading_u = (
+        "fit.no_reading_u",
+        "The standards' readings came with their own uncertainties, and some of these do not.",
+        "Give these readings u_ columns too, or fit again with [noise].",
+        Severity.incomplete,
     )
-    drift = (
-        "fit.drift",
-        "The meter's {what} {way} steadily through the rounds, by {rate} a round. Later devices "
-        "will have moved further, which no uncertainty includes.",
-        "Let the meter warm up, or read a check standard beside the devices.",
+    unknown_meter = (
+        "fit.unknown_meter",
+        "Nothing is known of the meter's own error.",
+        "Give its data sheet with [accuracy] in place of [-ideal], or use a calibration.",
+        Severity.incomplete,
     )
-    beyond_standards = (
-        "fit.beyond_standards",
-        "The meter's nonlinearity was measured on loads that are far from {what} in {respect}. "
-        "There it may be larger, so it {outcome}.",
-        "Add a standard like the device.",
+    far_from_residuals = (
+        "fit.far_from_residuals",
+        "A device lies far from the standards whose residuals gave the meter's noise.",
+        "Fit again with a standard like the device, or with [noise].",
+        Severity.incomplete,
     )
-    no_limit = (
-        "fit.no_limit",
-        "The data sheet gives no limit for some readings, so their uncertainty is incomplete.",
-        "Add a row for them to [accuracy].",
+    unbounded_far = (
+        "fit.unbounded_far",
+        "Nothing limits the meter's nonlinearity at a device that is unlike every load.",
+        "Fit again with a standard like the device, or with the data sheet as [accuracy].",
+        Severity.incomplete,
+    )
+    noisy_reading = (
+        "fit.noisy_reading",
+        "Some readings show more noise than the calibration states.",
+        "Fit again and leave [-noise] out, to have it measured.",
+        Severity.incomplete,
+    )
+    coarse_interpolation = (
+        "fit.coarse_interpolation",
+        "The calibrated frequencies are too few or too far apart to show the error of "
+        "interpolating.",
+        "Calibrate at the readings' own frequencies.",
+        Severity.incomplete,
+    )
+    mean_without_invalid = (
+        "fit.mean_without_invalid",
+        "The means are taken without {count}. Such a mean cannot pass a limit.",
+        "Measure it again, or delete the row.",
     )
     no_floor = (
         "fit.no_floor",
@@ -74,40 +206,79 @@ class OfFit(Wording):
         "meter's does. The uncertainty of a device that depends on that floor is too small.",
         "Add it to [noise].",
     )
+
+    # What is assumed, or left out.
+    assumed = "fit.assumed", "{source} ({detail}).", "{remedy}", Severity.unchecked
+    left_out = "fit.left_out", "{source} ({detail}).", "{remedy}", Severity.unchecked
+    largest_assumption = (
+        "fit.largest_assumption",
+        "{share} % of the variance is assumed for {what}: {detail}.",
+        "{remedy}",
+        Severity.incomplete,
+    )
+    beyond_standards = (
+        "fit.beyond_standards",
+        "The meter's nonlinearity was measured on loads that are far from {what} in {respect}. "
+        "There it may be larger, so it {outcome}.",
+        "Add a standard like the device.",
+    )
+    offset_impedance = (
+        "fit.offset_impedance",
+        "The offset of {names} is taken as a 50 ohm line, although z0 is {z0:g} ohm.",
+        "Give offset_impedance in the kit.",
+    )
+    pair_of_numbers = (
+        "fit.pair_of_numbers",
+        "Each of these numbers is taken as a reading in ohms; the pair is that of the results.",
+        "For two numbers of a pair, give Readings.from_pair(a, b, pair, frequency=...).",
+    )
+    compensation = "fit.compensation", "This is {name} compensation. {one_more}.", Severity.detail
+    unused_reading_u = (
+        "fit.unused_reading_u",
+        "The readings' own uncertainties are not used under the residual model.",
+    )
+    unused_redundancy = (
+        "fit.unused_redundancy",
+        "With a stated noise, the redundant standards test the meter's nonlinearity, and do not "
+        "add it to the uncertainty.",
+        "To estimate it from them, give [linearity=auto].",
+        Severity.detail,
+    )
+    unplanned_reading = (
+        "fit.unplanned_reading",
+        "The device's own reading is left out, as the fit had no [noise].",
+    )
+
+    # What the readings show of the noise.
     noisy_standard = (
         "fit.noisy_standard",
-        "'{name}' is up to {factor} times as noisy as the law, and is weighted so.",
-    )
-    noisier_than_stated = (
-        "fit.noisier_than_stated",
-        "The readings are noisier than stated: {factors}.",
-        "Leave [-noise] out to have it measured.",
+        "'{name}' is up to {factor} times as noisy as the noise model, and is weighted so.",
     )
     quieter_than_stated = (
         "fit.quieter_than_stated",
         "The stated noise is about {factor} times what the readings show, so the uncertainties may "
-        "be too large and the tests blunt.",
+        "be too large and the tests weak.",
         "Leave [-noise] out to have it measured.",
     )
     spike = (
         "fit.spike",
-        "The reading of {what} at {at} is wild. {outcome}.",
+        "The reading of {what} at {at} is a spike. {outcome}.",
         "Measure it again for a better result.",
     )
+    more_spikes = "fit.more_spikes", "There are spikes in {count} more sweeps."
     bad_sweep = (
         "fit.bad_sweep",
         "Sweep {number} of {what} is far from its repeats, as if badly connected. {outcome}.",
         "Leave it out, or measure it again.",
     )
-    more_spikes = "fit.more_spikes", "There are wild points in {count} more sweeps."
     spurs = (
         "fit.spurs",
         "At {at} the meter is up to {factor} times as noisy, as from mains hum. {outcome}.",
     )
     steps = (
         "fit.steps",
-        "The sweep of {what} steps just below {at}, as where a meter changes range or band. A "
-        "change of range needs the linearity.",
+        "The sweep of {what} steps just below {at}, as where a meter changes range or band. The "
+        "error of a range counts as the meter's nonlinearity.",
     )
     correlated_noise = (
         "fit.correlated_noise",
@@ -117,7 +288,7 @@ class OfFit(Wording):
     )
     noisy_device = (
         "fit.noisy_device",
-        "The roughness of {what} is up to {factor} times the {noise}, so {outcome}.",
+        "The sweep of {what} scatters up to {factor} times as much as the {noise}, so {outcome}.",
     )
     as_repeats = (
         "fit.as_repeats",
@@ -130,90 +301,8 @@ class OfFit(Wording):
         "The repeated readings of {what} differ by far more than noise, so they are taken as "
         "different parts or states.",
     )
-    mean_without_invalid = (
-        "fit.mean_without_invalid",
-        "The means are taken without {count}. Such a mean cannot pass a limit.",
-        "Measure it again, or delete the row.",
-    )
     last_digit = (
         "fit.last_digit",
-        "The last digit of some readings is coarser than the noise, and is charged.",
-    )
-    compensation = "fit.compensation", "This is {name} compensation. {one_more}."
-    no_stray = (
-        "fit.no_stray",
-        "What the standards cannot show has no uncertainty.",
-        "Give its limits as {syntax}.",
-    )
-    sign_of_x = (
-        "fit.sign_of_x",
-        "Check the sign of X. {why}.",
-        "If the meter gives -X, read standards and devices with -x=<column> in [columns].",
-    )
-    overloaded_open = (
-        "fit.overloaded_open",
-        "If the meter shows '{name}' as overload, read it as Cp-G or G-B.",
-        "Or leave it out with [exclude={name}], and limit the shunt branch with [stray].",
-    )
-    negative_resistance = (
-        "fit.negative_resistance",
-        "The resistance of {what} is negative beyond its uncertainty.",
-        "If the part is passive, check the {end}: its own loss, or a poor contact, is taken off "
-        "every reading.",
-    )
-    pair_of_numbers = (
-        "fit.pair_of_numbers",
-        "Each of these numbers is taken as a reading in ohms; the pair is that of the results.",
-        "For two numbers of a pair, give Readings.from_pair(a, b, pair, frequency=...).",
-    )
-    unknown_gain = (
-        "fit.unknown_gain",
-        "Without a load, the meter's own gain is unknown.",
-        "Add a load, or state [accuracy].",
-    )
-    untested_term = (
-        "fit.untested_term",
-        "A fixed term has no uncertainty, and these standards cannot test it.",
-        "Add a standard, or leave [-fix] out.",
-    )
-    unplanned_reading = (
-        "fit.unplanned_reading",
-        "The device's own reading is left out, as the fit had no [noise].",
-    )
-    not_independent = (
-        "fit.not_independent",
-        "'{name}' was in the fit, so it is not an independent check.",
-    )
-    strict_check = (
-        "fit.strict_check",
-        "Some uncertainty is unknown, so the test is stricter than it should be.",
-    )
-    lack_of_fit = (
-        "fit.lack_of_fit",
-        "The standards disagree by {size}, and none can be singled out. That may be the meter's "
-        "ranges or a certificate.",
-        "To tell, hold one range and measure again, or measure a second standard of the same "
-        "value: a range moves both alike.",
-    )
-    too_nonlinear = (
-        "fit.too_nonlinear",
-        "A misfit above {most} is likelier a wrong value or name than the meter.",
-        "If the meter is known to be so, give its data sheet with [accuracy], or accept any "
-        "misfit with [linearity=auto].",
-    )
-    outlying_standard = (
-        "fit.outlying_standard",
-        "'{name}' disagrees with the others over the sweep. They agree to {others}. The fault may "
-        "be the standard's, or that of the meter's range on which it is read.",
-        "To tell, measure another standard on that range. If the meter may be so far off, give its "
-        "data sheet with [accuracy].",
-    )
-    check_failed = (
-        "fit.check_failed",
-        "A check standard fails, so every result of this calibration is flagged.",
-    )
-    rejected = (
-        "fit.rejected",
-        "Do not rely on this calibration: it fails its tests, and every result is flagged.",
-        Severity.rejected,
+        "The last digit of some readings is coarser than the noise, and is in their uncertainty.",
+        Severity.detail,
     )

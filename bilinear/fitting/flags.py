@@ -38,9 +38,6 @@ class OfFlag(Wording):
     incomplete = (
         "flag.incomplete",
         "A source of uncertainty is unknown, so any figure given is too small.",
-        "State the readings' uncertainty (u_ columns or [noise]), or measure more standards.",
-        "Give every standard's uncertainty, 0 if exact.",
-        "To interpolate, calibrate at three or more frequencies.",
         Severity.incomplete,
     )
     inconsistent = (
@@ -53,9 +50,10 @@ class OfFlag(Wording):
     outlier = (
         "flag.outlier",
         "One standard disagrees with the others (1 % level). It is still in the fit.",
-        "Check its value and measure it again, or leave it out with [exclude={name}].",
+        "Check the value of '{name}' and measure it again, or fit with [exclude={name}].",
         Severity.suspect,
     )
+    by_chance = "flag.by_chance", "Chance alone would flag about {expected} frequencies."
     singular = (
         "flag.singular",
         "The standards do not determine the fit, so there is no result.",
@@ -67,17 +65,20 @@ class OfFlag(Wording):
         "The value is too near a pole for a first-order uncertainty.",
         "Choose another pair with [as]: g-b near an open, or D in place of Q.",
         "Or take a budget with [monte-carlo].",
+        Severity.incomplete,
     )
     interpolated = (
         "flag.interpolated",
         "The frequency lies between calibrated ones, or between the rows of a standard's "
         "certificate.",
         "For the best result, calibrate and certify at the frequency itself.",
+        Severity.unchecked,
     )
     invalid = (
         "flag.invalid",
         "The meter marked the reading (overload, no data) or a cell is empty, so it is not used.",
-        "Measure it again.",
+        "Measure the invalid readings again.",
+        Severity.incomplete,
     )
     undetermined = (
         "flag.undetermined",

@@ -297,10 +297,22 @@ def _scatter(data: FitData, rss: Real) -> Real:
 
 def lacks_a_source(data: FitData, rss: Real, linearity: Linearity | None) -> Mask:
     """Return (F,) where the noise, a standard's uncertainty or a data sheet's limit is unknown."""
-    problem, lacks = data.problem, data.partly_known
-    if not data.noise.is_weighted:
-        lacks = lacks | ((problem.redundancy <= 0) & np.isnan(_scatter(data, rss)))
-    if linearity and linearity.sheet:
-        limit = linearity.errors(problem.mean, data.z0, data.rows.standards.frequency)[0]
-        lacks = lacks | (np.isnan(limit) & problem.present)[data.is_load].any(axis=0)
-    return lacks
+    return data.partly_known | without_noise(data, rss) | without_limit(data, linearity)
+
+
+@quiet
+def without_noise(data: FitData, rss: Real) -> Mask:
+    """Return (F,) where an unweighted fit is exact, so that nothing shows the noise."""
+    is_exact = (data.problem.redundancy <= 0) & (not data.noise.is_weighted)
+    unknown: Mask = is_exact & np.isnan(_scatter(data, rss))
+    return unknown
+
+
+@quiet
+def without_limit(data: FitData, linearity: Linearity | None) -> Mask:
+    """Return (F,) where a data sheet bounds the nonlinearity, but has no limit for some load."""
+    if not (linearity and linearity.sheet):
+        return np.zeros(len(data.z0), bool)
+    limit = linearity.errors(data.problem.mean, data.z0, data.rows.standards.frequency)[0]
+    unknown: Mask = (np.isnan(limit) & data.problem.present)[data.is_load].any(axis=0)
+    return unknown

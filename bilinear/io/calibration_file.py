@@ -54,6 +54,7 @@ FORMAT = "bilinear-calibration"
 VERSION = 5
 UNCERTAINTY_KEYS = [f"{kind}_{of}" for of in ("value", "reading") for kind in ("u", "corr", "dof")]
 SEVERITY_KEYS = {
+    Severity.detail: "detail",
     Severity.note: "note",
     Severity.unchecked: "unchecked",
     Severity.incomplete: "incomplete",

@@ -1,6 +1,7 @@
 """The steps that make a calibration, or prepare for one: fit, read and plan."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bilinear.api.calibration import Calibration
@@ -26,12 +27,8 @@ from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, Remark, doubts
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import pair_named
-from bilinear.presentation.text.fit_text import (
-    fit_blocks,
-    flag_summary,
-    law_record,
-    linearity_record,
-)
+from bilinear.presentation.text.advice import flag_summary
+from bilinear.presentation.text.fit_text import fit_blocks, law_record, linearity_record
 from bilinear.presentation.text.results_text import first_rows, readings_table
 
 
@@ -76,7 +73,9 @@ def fit(step: Step, bench: Bench) -> Outcome:
         }
 
     notes, remarks = [*standards.notes, *made.notes], doubts(made, found.bits, "frequency")
-    return Outcome(made, lambda: fit_blocks(found, asked), document, notes, remarks)
+    blocks = partial(fit_blocks, found, asked)
+    details = partial(blocks, verbose=True)
+    return Outcome(made, blocks, document, notes, remarks, details=details, may_refit=True)
 
 
 def read(step: Step, bench: Bench) -> Outcome:

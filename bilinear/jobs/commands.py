@@ -136,8 +136,9 @@ COMMANDS = {command.name: command for command in (
         "Print a calibration in the 132-column legacy layout.", calibration="needed",
     ),
     Command(
-        "starpac compare", "starpac", "PRINTOUT", _options("standards"),
-        "Check an NLSS printout against a fresh fit.\n\nExit status 1 if a figure differs.",
+        "starpac compare", "starpac", "PRINTOUT [CAL]", _options("standards"),
+        "Check an NLSS printout against a fresh fit of its rows, or against a saved calibration."
+        "\n\nExit status 1 if a figure differs.",
     ),
 )}
 # fmt: on

@@ -33,7 +33,7 @@ from bilinear.presentation.documents.meter_certificate import write_meter_certif
 from bilinear.presentation.plots.meter_plots import control_chart
 from bilinear.presentation.plots.result_plots import equivalence
 from bilinear.presentation.plots.style import draw_picture, save_pictures
-from bilinear.presentation.text.fit_text import unmeasured_findings
+from bilinear.presentation.text.advice import notes_for_results, unmeasured_findings
 from bilinear.presentation.text.lab_text import (
     change_blocks,
     check_verdicts,
@@ -82,7 +82,13 @@ def meter(step: Step, bench: Bench) -> Outcome:
         write_table(output, all_rows_columns(check), "standards")
     remarks = unmeasured_findings(check.evaluation.accounts)
     return Outcome(
-        check, lambda: meter_blocks(check), document, notes, remarks, verdict=check.verdict
+        check,
+        lambda: meter_blocks(check),
+        document,
+        notes,
+        remarks,
+        verdict=check.verdict,
+        may_refit=True,
     )
 
 
@@ -142,7 +148,7 @@ def verify(step: Step, bench: Bench) -> Outcome:
         result,
         lambda: [*verification_blocks(result), "\n".join(check_verdicts(result))],
         document,
-        [*calibration.notes, *result.notes],
+        [*notes_for_results(calibration.notes), *result.notes],
         doubts(calibration, result.corrected.flag_bits, "reading"),
         verdict=result.verdict,
     )

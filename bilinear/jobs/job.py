@@ -109,7 +109,7 @@ def _sources(entry: Any, folder: str, takes_names: bool) -> list[GivenFile]:
 
 def _check_count(command: Command, files: Sequence[Any]) -> None:
     is_optional = not command.files or bool(re.fullmatch(r"\[\w+\]\.*", command.files))
-    most = len(files) if "..." in command.files else int(bool(command.files))
+    most = len(files) if "..." in command.files else len(command.files.split())
     if len(files) > most or not (files or is_optional):
         raise InputError(f"{command.name} takes as its files: {command.files or 'none'}.")
 

@@ -15,6 +15,7 @@ from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
+from bilinear.presentation.text.advice import notes_for_results
 from bilinear.presentation.text.results_text import (
     budget_blocks,
     budget_title,
@@ -62,7 +63,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
         result,
         None if output else blocks,
         lambda: rows_json(result, columns),
-        [*calibration.notes, *result.notes],
+        [*notes_for_results(calibration.notes), *result.notes],
         remarks,
         lambda: columns,
         "" if judged is None else judged.verdict,
@@ -94,7 +95,7 @@ def budget(step: Step, bench: Bench) -> Outcome:
         found,
         None if step["output"] else blocks,
         lambda: budgets_json(found),
-        [*calibration.notes, *readings.notes],
+        [*notes_for_results(calibration.notes), *readings.notes],
         doubts(calibration, bits),
     )
 
@@ -114,7 +115,8 @@ def circuit(step: Step, bench: Bench) -> Outcome:
         found,
         None if step["output"] else blocks,
         lambda: circuits_json(found),
-        [*calibration.notes, *(note for one in found for note in one.notes)],
+        [*notes_for_results(calibration.notes), *(note for one in found for note in one.notes)],
         doubts(calibration, None),
         lambda: circuit_columns(found),
+        may_refit=calibration.fit.is_uncalibrated,
     )

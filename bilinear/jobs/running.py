@@ -20,7 +20,7 @@ from bilinear.fitting.findings import OfFit
 from bilinear.io.files import FilePath, all_or_nothing, guarding_inputs
 from bilinear.jobs.commands import COMMANDS
 from bilinear.jobs.job import Job, Step, job_of_mapping, read_job
-from bilinear.presentation.text.fit_text import flag_summary, unmeasured_findings
+from bilinear.presentation.text.advice import flag_summary, unmeasured_findings
 from bilinear.presentation.text.tables import TextBlock
 
 ProgressBar = Callable[[str, int], AbstractContextManager[Progress | None]]
@@ -45,6 +45,12 @@ class Outcome:
     """For a pipe, in place of the blocks."""
     verdict: str = ""
     """Of a comparison: "pass", "fail" or "undecided". Empty if the step makes none."""
+    details: Callable[[], Iterable[TextBlock]] | None = None
+    """In place of the blocks, for a user who asks for everything."""
+    text: str = ""
+    """In place of the blocks: lines that keep their own layout."""
+    may_refit: bool = False
+    """The step takes the options that would replace an assumption."""
 
 
 def exit_status(outcomes: Iterable[Outcome]) -> int:

@@ -1,14 +1,15 @@
 """The steps that work with printouts of the 1984 program."""
 
+from functools import partial
 from typing import Any
 
+from bilinear.api.calibration import load
 from bilinear.gum.conformity import overall
 from bilinear.io.files import write_text
 from bilinear.io.standards_table import read_standards
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome
 from bilinear.presentation.text.starpac_text import check_entry, printout_blocks
-from bilinear.presentation.text.tables import Preformatted
 from bilinear.starpac.compare import starpac_compare as compare_printout
 from bilinear.starpac.figures import legacy_figures, unweighted_fit
 from bilinear.starpac.layout import starpac_print as legacy_text
@@ -29,14 +30,13 @@ def starpac_print(step: Step, bench: Bench) -> Outcome:
         ]
         return {"as_1984": as_1984, "points": points}
 
-    return Outcome(
-        text, None if output else lambda: [Preformatted(text.removesuffix("\n"))], document
-    )
+    return Outcome(text, None, document, text="" if output else text)
 
 
 def starpac_compare(step: Step, bench: Bench) -> Outcome:
     standards = read_standards(step["standards"]) if step["standards"] else None
-    found = compare_printout(step.paths[0], standards=standards)
+    printout, *saved = step.paths
+    found = compare_printout(printout, *map(load, saved), standards=standards)
     verdict = overall(one.verdict for one in found)
 
     def document() -> dict[str, Any]:
@@ -54,5 +54,5 @@ def starpac_compare(step: Step, bench: Bench) -> Outcome:
         ]
         return {"agrees": verdict == "pass", "fits": fits, "verdict": verdict}
 
-    blocks = [block for one in found for block in printout_blocks(one)]
-    return Outcome(found, lambda: blocks, document, verdict=verdict)
+    blocks, details = (partial(printout_blocks, found, verbose) for verbose in (False, True))
+    return Outcome(found, blocks, document, verdict=verdict, details=details)

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from bilinear.api.calibration import Calibration
 from bilinear.api.procedure import calibrate
-from bilinear.base.arrays import Complex, Real, complex_from, parts, quiet
+from bilinear.base.arrays import Complex, Mask, Real, complex_from, parts, quiet
 from bilinear.base.errors import InputError, counted, listing, within
 from bilinear.base.findings import advice
 from bilinear.core import transform
@@ -70,26 +71,47 @@ class PrintoutComparison:
 
 @quiet
 def starpac_compare(
-    printout: FilePath, *, standards: Standards | None = None
+    printout: FilePath,
+    calibration: Calibration | None = None,
+    *,
+    standards: Standards | None = None,
 ) -> list[PrintoutComparison]:
-    """Refit each fit of an NLSS printout, and compare every figure within its tolerance.
+    """Compare every figure of an NLSS printout with our own, each within its tolerance.
 
-    `standards` supplies the data where the row table is missing or abridged.
+    Parameters
+    ----------
+    printout : path
+        The text that the 1984 program printed. It may hold several fits.
+    calibration : Calibration, optional
+        What to compare it with. By default, that is a fresh fit of the printout's own rows.
+    standards : Standards, optional
+        The data for that fit, where the printout's table of rows is missing or abridged.
 
+    Returns
+    -------
+    list of PrintoutComparison
+        One for each fit of the printout.
+
+    Examples
+    --------
     >>> text = bl.starpac_print(bl.load("demo-calibration.json"), as_1984=True)
     >>> with open("old.out", "w") as file:
     ...     print(text, file=file)
     >>> [(fit.agrees, fit.convention) for fit in bl.starpac_compare("old.out")]
     [(True, '1984'), (True, '1984')]
     """
+    if calibration is not None and (standards is not None or calibration.fit.is_uncalibrated):
+        raise InputError(advice("Give a fitted calibration or [standards], and not both."))
     found = []
     for printed in read_printout(printout):
         with within(f"{printout}, line {printed.line}"):
-            found.append(_compare(printed, standards))
+            found.append(_compare(printed, standards, calibration.fit if calibration else None))
     return found
 
 
-def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutComparison:
+def _compare(
+    printed: PrintedFit, standards: Standards | None, saved: Fit | None
+) -> PrintoutComparison:
     parameters = np.array([cells[0].value for cells in printed.estimates if cells[0]])
     fix = {
         name: value
@@ -101,7 +123,20 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
         raise InputError("The row numbers do not fit the number of observations. Correct them.")
     _check_model(printed, transform.to_terms(parameters))
     tables, from_tables = whole_tables(printed), False
-    if standards is not None:
+    of_saved: list[Check] = []
+    if saved is not None:
+        at, rounding = _nearest(saved, saved.converged, parameters), 0.0
+        fit, sizes = unweighted_fit(saved), list(_size_checks(printed, saved, at))
+        is_alike = all(check.agrees for check in sizes)
+        of_saved = (
+            sizes if is_alike and fit is saved else [*sizes, *_term_checks(printed, saved, at)]
+        )
+        if not is_alike:
+            rest = ("the other figures, as this is a fit of other data",)
+            return PrintoutComparison(
+                printed.line, float(fit.frequency[at]), tuple(of_saved), None, rest
+            )
+    elif standards is not None:
         fit = unweighted_fit(calibrate(standards, options))
         at, rounding = _matching(fit, printed, parameters), 0.0
     elif len(printed.rows) < printed.observations:
@@ -121,7 +156,10 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
             if x and y
         ]
         rounding = float(np.linalg.norm(halves))
-    ours = legacy_figures(fit, at, as_1984=False)
+    ours, is_supplied = (
+        legacy_figures(fit, at, as_1984=False),
+        saved is not None or standards is not None,
+    )
     checks = tuple(
         Check(
             label,
@@ -130,7 +168,7 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
             float(figure.digit + np.nan_to_num(slack)),
             figure.line,
         )
-        for label, figure, value, slack in _beside(printed, ours, rounding, standards is not None)
+        for label, figure, value, slack in _beside(printed, ours, rounding, is_supplied)
         if figure is not None
     )
     length = math.sqrt(ours.rss)
@@ -139,11 +177,11 @@ def _compare(printed: PrintedFit, standards: Standards | None) -> PrintoutCompar
         rounding / min(np.abs(fit.linearisation.slope).max(), 1), reach, reach / max(length, 1e-300)
     )
     more, convention = table_checks(tables, fit, at, allowance, not from_tables)
-    frequency = None if standards is None else float(fit.frequency[at])
+    frequency = float(fit.frequency[at]) if is_supplied else None
     return PrintoutComparison(
         printed.line,
         frequency,
-        (*checks, *more),
+        (*of_saved, *checks, *more),
         convention,
         tuple(not_compared(printed)),
         has_unreadable_figures(printed),
@@ -202,6 +240,30 @@ def _matching(fit: Fit, printed: PrintedFit, parameters: Real) -> int:
             f"The fit has {printed.observations // 2} readings, and no frequency of the standards"
             " has as many. Give the standards of this printout."
         )
+    return _nearest(fit, candidates, parameters)
+
+
+def _size_checks(printed: PrintedFit, saved: Fit, at: int) -> Iterator[Check]:
+    """Yield the checks that a saved fit is of as many readings and parameters, at the same z0."""
+    readings, line = float(saved.problem.count[:, at].sum()), printed.line
+    yield Check("number of readings", printed.observations / 2, readings, 0, line)
+    yield Check("free parameters", printed.fixed.count(False), len(saved.problem.free), 0, line)
+    if printed.z0 is not None:
+        yield Check("z0", printed.z0, float(saved.z0[at]), FINITE_DIFFERENCES * printed.z0, line)
+
+
+def _term_checks(printed: PrintedFit, saved: Fit, at: int) -> Iterator[Check]:
+    """Yield a check of each saved parameter, which weights may have moved from the 1984 value."""
+    ours = transform.to_parameters(saved.terms[:, at])
+    for name, value, (cell, *others) in zip(PARAMETERS, ours, printed.estimates, strict=True):
+        sd = others[0].value if others and others[0] else 0
+        if cell:
+            tolerance = cell.digit + FINITE_DIFFERENCES * math.sqrt(printed.observations) * sd
+            yield Check(f"saved {name}", cell.value, float(value), tolerance, cell.line)
+
+
+def _nearest(fit: Fit, candidates: Mask, parameters: Real) -> int:
+    """Return the position, among the candidates (F,), of the fit nearest to these parameters."""
     distance = abs(transform.to_parameters(fit.terms).T - parameters).sum(axis=1)
     return int(np.where(candidates, distance, np.inf).argmin())
 

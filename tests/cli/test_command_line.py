@@ -86,7 +86,9 @@ def test_a_terminal_gets_80_columns_of_ascii(run, monkeypatch, nbs, example, arg
 
 def test_a_windows_code_page():
     table = (NBS / "standards.csv").read_text().replace("50 ohm", "50 Ω 標準")
-    process = start("fit", write("s.csv", table), environment={"PYTHONIOENCODING": "cp1252"})
+    process = start(
+        "fit", write("s.csv", table), "--at", "1MHz", environment={"PYTHONIOENCODING": "cp1252"}
+    )
     assert rb"50 \u03a9" in process.communicate()[0]
     assert process.returncode == 0
 

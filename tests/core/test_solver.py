@@ -107,7 +107,7 @@ def test_an_unknown_uncertainty_is_an_empty_cell(run):
     assert column([row], "r") == pytest.approx(100)
     assert [row[key] for key in ("u_r", "u_x", "corr", "expanded_r")] == [""] * 4
     assert row["flags"] == "incomplete"
-    assert "--noise" in outcome.words
+    assert "Next: " in outcome.err
 
 
 def test_identical_repeats_do_not_make_the_uncertainty_zero():

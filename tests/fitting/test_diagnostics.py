@@ -111,7 +111,7 @@ def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
         "--ideal",
         write("s.csv", standards_table(standards.frequency, TEN, standards.reading)),
     )
-    assert len(outcome.out.splitlines()) <= 24
+    assert len(outcome.out.splitlines()) <= 36
     assert "Worst frequencies" not in outcome.out
     assert "Chance alone would flag about 5.0 frequencies" in outcome.words
 

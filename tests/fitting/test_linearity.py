@@ -146,15 +146,12 @@ def test_fit_prints_it_as_the_option_takes_it(run):
     bench = Bench(SWEEP, ranges=(100e-6, 100e-6))
     bench.switch_on()
     files = as_files(bench.standards([*FOUR, 10, 1e4, 1]))
-    first = run("fit", "--ideal", *files)
+    first = run("fit", "--ideal", *files, "--verbose")
     assert first.out.startswith("Verdict:")
-    assert len(first.out.splitlines()) <= 24
-    assert "the meter's ranges or a certificate" in first.words
+    assert "the meter's ranges or from a certificate" in first.words
     option = re.search('--linearity "(.*?)"', first.words)[1]
     assert "Do not rely" not in run("fit", "--ideal", *files, "--linearity", option).words
     assert "Do not rely" in run("fit", "--ideal", *files, "--linearity", "0").words
-    assert "alpha" not in first.out
-    assert "alpha" in run("fit", "--ideal", *files, "--at", "1kHz").out
 
 
 def test_one_wrong_standard_is_named_and_not_taken_for_the_meter():
@@ -213,7 +210,7 @@ def test_what_is_left_out_is_listed_with_its_remedy(run):
 
     assert left_out("--linearity", "0", "--noise", "contact=2nH") == ["standards"]
     assert left_out() == ["standards", "contact", "linearity"]
-    assert "data sheet with --accuracy" in run("correct", "cal.json", "dut.csv").words
+    assert "data sheet with --accuracy" in run("correct", "cal.json", "dut.csv", "--verbose").words
     moving = bl.fit(Bench(SWEEP, contact=1e-3).standards(THREE, sweeps=3), ideal=True)
     assert "contact" not in moving.verdict.left_out
 

@@ -40,7 +40,7 @@ def test_a_wild_point_widens_its_own_frequency_and_is_named(kit, sweeps):
     )
     assert not plain.notes
     (note,) = spiked.notes
-    assert note.startswith(f"{column}.csv: The reading of '100ohm' at 31.6228 kHz is wild")
+    assert note.startswith(f"{column}.csv: The reading of '100ohm' at 31.6228 kHz is a spike")
     reading = bench.read(150)
     before, after = (c.correct(reading, SWEEP) for c in (plain, spiked))
     assert abs(after.z[AT] - 150) < 3 * after.u[AT].max()
@@ -112,7 +112,7 @@ def test_a_devices_wild_point():
     result = bl.fit(standards, ideal=True).correct(reading, SWEEP)
     assert holds(result, 47 + 0j)[AT]
     assert np.flatnonzero(result.u[:, 0] > 0.01).tolist() == [AT]
-    assert "31.6228 kHz is wild" in result.notes[0]
+    assert "31.6228 kHz is a spike" in result.notes[0]
     stated = bl.fit(standards, noise=EXAMPLE_NOISE, ideal=True).correct(reading, SWEEP)
     assert [i for i, flags in enumerate(stated.flags) if flags] == [AT]
 

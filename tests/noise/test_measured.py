@@ -50,7 +50,7 @@ def test_the_law_is_the_meters_and_noise_takes_it(run):
     sweeps = [f"{name}={name}.csv" for name in ("short", "open", "100ohm")]
     law = json.loads(run("fit", "--ideal", *sweeps, "--json").out)["noise_law"]
     assert_allclose(list(law["terms"].values()), bench.noise, rtol=0.12)
-    outcome = run("fit", "--ideal", *sweeps)
+    outcome = run("fit", "--ideal", *sweeps, "--verbose")
     assert "contact (no drift or reconnection shows in the readings" in outcome.words
     again = run(
         "fit", "--ideal", *sweeps, "--noise", re.search('--noise "(.*?)"', outcome.words)[1]

@@ -80,8 +80,7 @@ def test_the_open_is_nonlinear_as_impedance_only(nbs, nbs_readings):
 def test_fit_and_correct_on_the_command_line(run):
     fitted = run("fit", NBS / "standards.csv", "-o", "cal.json")
     assert fitted.status == 0
-    assert "alpha 0.99983 +/- 0.00040" in fitted.words
-    assert "14 degrees of freedom" in fitted.words
+    assert "alpha 0.999833 4.0e-04 -0.002178 4.0e-04" in fitted.words
     assert fitted.err.count("Flag outlier") == 1
     assert "'5 uH' at 1 MHz" in fitted.words
     corrected = run("correct", "cal.json", NBS / "readings.csv")

@@ -38,7 +38,7 @@ def test_a_printout_agrees(run, printout):
     for options in ((), ("--standards", standards)):
         outcome = run("starpac", "compare", write("p.out", text), *options)
         assert outcome.status == 0
-        assert int(re.search(r"All (\d+) figures agree", outcome.out)[1]) > 80
+        assert int(re.search(r"all (\d+) figures", outcome.out)[1]) > 80
 
 
 @pytest.mark.parametrize(("index", "name"), [(1, "alpha_re"), (4, "beta_im")])
@@ -49,7 +49,7 @@ def test_half_a_standard_deviation_is_caught_and_named(run, printout, index, nam
     text = re.sub(rf"^( +{index} +NO +)(\S+)( +)(0\.\S+)", move, printout[0], count=1, flags=re.M)
     outcome = run("starpac", "compare", write("p.out", text))
     assert outcome.status == 1
-    assert re.search(rf"1 of \d+ figures DIFFER: {name} \(line \d+\)", outcome.words)
+    assert re.search(rf"^{name} +\d+ ", outcome.out, re.M)
     document = json.loads(run("starpac", "compare", "p.out", "--json").out)
     assert [c["label"] for c in document["fits"][0]["checks"] if not c["agrees"]] == [name]
 
@@ -142,3 +142,27 @@ def test_the_layout_says_what_it_is(run, nbs_file):
     assert max(map(len, right.splitlines())) <= 132
     weighted = bl.fit(bl.read_standards(DATA / "weighted/standards.csv"))
     assert "REFITTED WITH EQUAL WEIGHTS" in bl.starpac_print(weighted)
+
+
+def test_a_printout_that_agrees_is_a_short_answer_unless_all_is_asked_for(run, nbs):
+    printout = write("p.out", bl.starpac_print(nbs, as_1984=True))
+    plain, verbose = (run("starpac", "compare", printout, *more) for more in ([], ["--verbose"]))
+    assert len(plain.out.splitlines()) < 10 < 700 < len(verbose.out.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("options", "differing"),
+    [
+        ({}, None),
+        ({"exclude": "5 uH"}, "number of readings"),
+        ({"fix": "gamma=0"}, "free parameters"),
+        ({"z0": 75}, "z0"),
+        ({"noise": "rel=0.1%,short=10mohm,open=1uS"}, "saved alpha_re"),
+    ],
+)
+def test_a_printout_against_a_saved_calibration(run, nbs, options, differing):
+    printout = write("p.out", bl.starpac_print(nbs, as_1984=True))
+    bl.fit(nbs.standards, **options).save("cal.json")
+    first, _ = bl.starpac_compare(printout, bl.load("cal.json"))
+    assert next((check.label for check in first.checks if not check.agrees), None) == differing
+    assert run("starpac", "compare", printout, "cal.json").status == bool(differing)

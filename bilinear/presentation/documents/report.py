@@ -33,19 +33,17 @@ from bilinear.presentation.documents.devices import DeviceSections
 from bilinear.presentation.documents.sections import CURVE, Gallery, Section, Verbatim, template
 from bilinear.presentation.plots import fit_plots
 from bilinear.presentation.plots.style import Picture, ppm_or_percent, typeset
+from bilinear.presentation.text.advice import flag_meanings, flag_summary, unmeasured_findings
 from bilinear.presentation.text.fit_text import (
     DETAILED,
     accounts_table,
     compensation_sentence,
-    flag_meanings,
-    flag_summary,
     law_sentences,
     model_sentence,
     parameter_table,
     residual_table,
     statistics,
     sweep_table,
-    unmeasured_findings,
     worst_first,
     worst_table,
 )

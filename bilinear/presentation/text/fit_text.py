@@ -1,39 +1,41 @@
 """A fit for people: its verdict, its error terms, its tests and its noise model."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from bilinear.base.arrays import Flags, Integers, quiet
+from bilinear.base.arrays import Integers, quiet
 from bilinear.base.errors import counted, listing
-from bilinear.base.findings import Finding, Severity, Text, finding, joined
+from bilinear.base.findings import Text, joined
 from bilinear.base.options import Setting
 from bilinear.base.units import hertz, with_prefix
-from bilinear.core.transform import PARAMETERS, TERMS
-from bilinear.diagnostics.chance import beyond_chance, by_chance
+from bilinear.core.transform import PARAMETERS, TERMS, to_parameters
+from bilinear.diagnostics.chance import beyond_chance
 from bilinear.diagnostics.mistakes import fits_better_conjugated
-from bilinear.diagnostics.singular import why_singular
-from bilinear.diagnostics.verdict import suspects, verdict
-from bilinear.fitting.accounts import Account, accounts, linearity_option, linearity_text
-from bilinear.fitting.findings import OfFit
+from bilinear.diagnostics.verdict import verdict
+from bilinear.fitting.accounts import accounts, linearity_option, linearity_text
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.flags import FAILED_TEST, Flag, OfFlag
+from bilinear.fitting.flags import FAILED_TEST, Flag
 from bilinear.fitting.held_terms import model_of
 from bilinear.fitting.weighting import law_errors
-from bilinear.gum.rounding import brief, brief_fraction, dof_text, plus_minus
+from bilinear.gum.rounding import UNKNOWN, brief, brief_fraction, dof_text, plus_minus
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.text.fixture_text import (
     fixture_sentence,
     fixture_table,
+    spread_over,
     standards_error_blocks,
 )
 from bilinear.presentation.text.tables import Headed, TextBlock, TextTable
 
 DETAILED = 4
 """Up to so many frequencies are each shown in full."""
+MOST_FREQUENCIES = 8
+"""At which the terms are shown. Their 24 rows fill a terminal."""
+_LEAST_PLACES, _MOST_PLACES = 6, 12
+"""Decimal places of a term. Six show a part per million, however large its uncertainty."""
 _MOST_ROWS = 60
 _MODELS = {
     "measured": "from {}",
@@ -48,15 +50,24 @@ _EVIDENCE = {
 }
 
 
-def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
-    """A frequency comes in detail if it fails a test, or its position is `asked` for."""
+def fit_blocks(fit: Fit, asked: Iterable[int] = (), verbose: bool = False) -> list[TextBlock]:
+    """Return the verdict, the error terms and the fixture, and details at the positions `asked`.
+
+    `verbose` adds the tests, the noise model, and details of the frequencies that fail.
+    """
     found = verdict(fit)
     if fit.is_uncalibrated:
         return [found.headline]
-    answers = (f"{question} {answer}" for question, answer in found.answers.items())
-    blocks: list[TextBlock] = [Headed(found.headline, answers), joined(fit_facts(fit), "\n")]
+    answers = [f"{question} {answer}" for question, answer in found.answers.items()]
+    shown = spread_over(fit, MOST_FREQUENCIES)
+    blocks: list[TextBlock] = [
+        Headed(found.headline, answers if verbose else filter(None, [found.reason])),
+        terms_caption(fit, shown),
+        terms_table(fit, shown),
+        joined(fit_facts(fit, verbose), "\n"),
+    ]
     failed, order = [], worst_first(fit)
-    if beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier):
+    if verbose and (beyond_chance(fit, Flag.inconsistent) or beyond_chance(fit, Flag.outlier)):
         failed = order[fit.bits[order] & FAILED_TEST > 0].tolist()
     if failed and len(order) > DETAILED:
         blocks += ["Worst frequencies:", worst_table(fit, order[:DETAILED])]
@@ -66,15 +77,41 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = ()) -> list[TextBlock]:
     return blocks
 
 
-def fit_facts(fit: Fit) -> list[str]:
-    """Sentences on the standards, the noise, the linearity and the fixture."""
+def terms_caption(fit: Fit, shown: Sequence[int]) -> str:
+    """Return the sentence above `terms_table`."""
+    z0 = "auto" if fit.options.z0 == "auto" else with_prefix(fit.z0[0], "ohm", 6)
+    some = "" if len(shown) == len(fit.z0) else f", at {len(shown)} of {len(fit.z0):,} frequencies"
+    return f"Error terms and their standard uncertainties, for z0 = {z0}{some}:"
+
+
+def terms_table(fit: Fit, positions: Sequence[int]) -> TextTable:
+    """Return α, β and γ with their standard uncertainties: three rows for each frequency."""
+    each_u = np.sqrt(np.diagonal(fit.covariance[list(positions)], axis1=1, axis2=2))
+    least = each_u[each_u > 0].min(initial=1)
+    places = min(max(1 - math.floor(math.log10(least)), _LEAST_PLACES), _MOST_PLACES)
+    rows = []
+    for at, u in zip(positions, each_u, strict=True):
+        values = to_parameters(fit.terms[:, at])
+        cells = [
+            cell
+            for value, own in zip(values, u, strict=True)
+            for cell in (
+                f"{round(value, places) + 0:.{places}f}",
+                UNKNOWN if np.isnan(own) else f"{own:.1e}" if own else "0",
+            )
+        ]
+        for i, term in enumerate(TERMS):
+            rows.append(["" if i else hertz(fit.frequency[at]), term, *cells[4 * i : 4 * i + 4]])
+    return TextTable(["frequency", "term", "real part", "u", "imaginary part", "u"], rows, 2)
+
+
+def fit_facts(fit: Fit, verbose: bool = True) -> list[str]:
+    """Return sentences on the standards and the fixture, and if `verbose` on the noise."""
     excluded = f" Excluded: {listing(fit.options.exclude)}." if fit.options.exclude else ""
     facts = [
         f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
         compensation_sentence(fit),
-        model_sentence(fit),
-        law_sentences(fit),
-        typed_back(fit),
+        *([model_sentence(fit), law_sentences(fit), typed_back(fit)] if verbose else ()),
         fixture_sentence(fit),
     ]
     return list(filter(None, facts))
@@ -84,18 +121,6 @@ def compensation_sentence(fit: Fit) -> str:
     """Empty for the full model."""
     model = model_of(fit.options)
     return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
-
-
-def unmeasured_findings(found: Mapping[str, Account]) -> list[tuple[str, Finding]]:
-    """Return a label and a finding, with its remedy, for each assumed or left-out source."""
-    return [
-        (
-            one.state.capitalize(),
-            finding(f"{name} ({one.detail}).", [one.remedy], Severity.unchecked),
-        )
-        for name, one in found.items()
-        if one.state in ("assumed", "left out")
-    ]
 
 
 def accounts_table(fit: Fit) -> TextTable:
@@ -231,35 +256,6 @@ def worst_table(fit: Fit, positions: Integers) -> TextTable:
 
     header = ["frequency", "outlier", "residual sd", "test's dof", "p", "flags"]
     return TextTable(header, list(map(row, positions)), 2, remarks=True)
-
-
-def flag_summary(bits: Flags, noun: str, fit: Fit | None = None) -> dict[str, Finding]:
-    """For each flag that occurs: how often, where, what it means, and the remedy."""
-    summary = {}
-    for name, flag in Flag.__members__.items():
-        if not (count := np.count_nonzero(bits & flag)):
-            continue
-        start = f"{count:,} of {counted(len(bits), noun)}. "
-        blamed = Counter(filter(None, fit.outliers if fit else ())).most_common(1)
-        if fit and flag == Flag.outlier:
-            start += f"Suspect: {suspects(fit)}. "
-        if fit and flag in (Flag.outlier, Flag.inconsistent) and len(fit.frequency) > DETAILED:
-            start += f"Chance alone would flag about {brief(by_chance(fit, flag))} frequencies. "
-        summary[name] = OfFlag[name](start, name=blamed[0][0] if blamed else "")
-        if fit and flag == Flag.incomplete and fit.unknown_in_kit:
-            remedy = "Give what the notes on the standards ask for, and fit again."
-            summary[name] = finding(summary[name].headline, [remedy], kind=OfFlag.incomplete)
-        if fit and flag == Flag.incomplete and (old := OfFit.left_out_by_record.among(fit.notes)):
-            summary[name] = finding(summary[name].headline, old[0].remedies, kind=OfFlag.incomplete)
-        if fit and flag == Flag.singular:
-            cause = why_singular(fit.data, int(fit.converged.argmin()))
-            summary[name] = finding(start + cause.headline, cause.remedies, kind=OfFlag.singular)
-    return summary
-
-
-def flag_meanings(bits: Flags, noun: str) -> dict[str, str]:
-    """For a customer, who needs no advice."""
-    return {name: found.headline for name, found in flag_summary(bits, noun).items()}
 
 
 def noise_option(fit: Fit) -> str | None:

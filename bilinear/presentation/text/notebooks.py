@@ -1,66 +1,59 @@
-"""Lists of results, and a fit, as a notebook shows them."""
+"""A fit, and lists of budgets and circuits, as HTML for a notebook."""
 
-from collections.abc import Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
 
-from bilinear.base.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
-from bilinear.circuits.circuit import Circuit, circuit_columns
+from bilinear.base.findings import Finding
+from bilinear.base.notebook import SHOWN_ROWS, html_paragraphs, html_table
+from bilinear.circuits.circuit import Circuit
+from bilinear.fitting.fit import Fit
 from bilinear.gum.budget import Budget
 from bilinear.gum.rounding import plus_minus
-from bilinear.io.results import budget_columns
+from bilinear.presentation.text.fit_text import fit_blocks
+from bilinear.presentation.text.fixture_text import fixture_table, spread_over
 from bilinear.presentation.text.results_text import circuits_blocks, which_row
-from bilinear.presentation.text.tables import TextBlock
+from bilinear.presentation.text.tables import TextBlock, TextTable
 
-T = TypeVar("T")
+_FIXTURE_COLUMNS = 4
+"""Frequencies at which the fixture is shown, so that its table fits a notebook's width."""
 
 
-def html_blocks(blocks: Iterable[TextBlock]) -> str:
+def fit_html(fit: Fit, notes: Iterable[Finding]) -> str:
+    """Return the verdict, the error terms, the fixture and the notes."""
+    blocks = fit_blocks(fit)
+    if not fit.is_uncalibrated:
+        blocks += [fixture_table(fit, spread_over(fit, _FIXTURE_COLUMNS)), *notes]
+    return _html(blocks)
+
+
+def budgets_html(budgets: Sequence[Budget]) -> str:
+    """Return a table of the results, with the largest source of uncertainty of each."""
+
+    def row(one: Budget) -> list[str]:
+        largest = max(one.rows, key=lambda row: row.share.max(), default=None)
+        return [
+            *which_row(one.name, one.frequency or float("nan")),
+            *map(plus_minus, one.value, one.u, one.units),
+            largest.label if largest else "",
+            " ".join(one.flags),
+        ]
+
+    parts = budgets[0].parts if budgets else ()
+    header = ["name", "frequency", *parts, "largest source", "flags"]
+    table = html_table(header, list(map(row, budgets[:SHOWN_ROWS])), len(budgets))
+    return table + html_paragraphs(["With standard uncertainties. Each item has its budget."])
+
+
+def circuits_html(circuits: Sequence[Circuit]) -> str:
+    """Return the tables of the circuits' elements, and their notes."""
+    notes = dict.fromkeys(note for circuit in circuits[:SHOWN_ROWS] for note in circuit.notes)
+    tables = [block for both in circuits_blocks(circuits) for block in both]
+    return _html([*tables, *notes]) if circuits else ""
+
+
+def _html(blocks: Iterable[TextBlock]) -> str:
     return "".join(
-        html_paragraphs(block.split("\n"))
-        if isinstance(block, str)
-        else html_table(block.header, block.rows[:SHOWN_ROWS], len(block.rows))
+        html_table(block.header, block.rows[:SHOWN_ROWS], len(block.rows))
+        if isinstance(block, TextTable)
+        else html_paragraphs(str(block).split("\n"))
         for block in blocks
     )
-
-
-class _Sliced(list[T]):
-    def __getitem__(self, index: Any) -> Any:
-        found = super().__getitem__(index)
-        return type(self)(found) if isinstance(index, slice) else found
-
-
-class Budgets(_Sliced[Budget]):
-    """A list of `Budget`."""
-
-    def to_pandas(self) -> Any:
-        """The columns of `bilinear budget`."""
-        return data_frame(budget_columns(self))
-
-    def _repr_html_(self) -> str:
-        def row(one: Budget) -> list[str]:
-            largest = max(one.rows, key=lambda row: row.share.max(), default=None)
-            return [
-                *which_row(one.name, one.frequency or float("nan")),
-                *map(plus_minus, one.value, one.u, one.units),
-                largest.label if largest else "",
-                " ".join(one.flags),
-            ]
-
-        header = ["name", "frequency", *(self[0].parts if self else ()), "largest source", "flags"]
-        table = html_table(header, list(map(row, self[:SHOWN_ROWS])), len(self))
-        return table + html_paragraphs(["With standard uncertainties. Each item has its budget."])
-
-
-class Circuits(_Sliced[Circuit]):
-    """A list of `Circuit`."""
-
-    def to_pandas(self) -> Any:
-        """The columns of `bilinear circuit`."""
-        return data_frame(circuit_columns(self))
-
-    def _repr_html_(self) -> str:
-        notes = dict.fromkeys(note for circuit in self[:SHOWN_ROWS] for note in circuit.notes)
-        tables: list[TextBlock] = [
-            block for caption, table in circuits_blocks(self) for block in (caption, table)
-        ]
-        return html_blocks([*tables, *notes]) if self else ""

@@ -49,10 +49,6 @@ class Headed(str):
         return made
 
 
-class Preformatted(str):
-    """Lines that keep their own layout."""
-
-
 TextBlock = str | TextTable
 
 
@@ -70,8 +66,6 @@ def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
     def laid_out(block: TextBlock) -> str:
         if isinstance(block, TextTable):
             return _table(block.trimmed())
-        if isinstance(block, Preformatted):
-            return block
         return "\n".join(map(paragraph, spelled(block, spelling).split("\n")))
 
     return "\n\n".join(map(laid_out, filter(None, blocks)))

@@ -113,7 +113,7 @@ def test_a_coaxial_set_fits_and_verifies_unedited(run):
     )
     options = ["--kit", write("kit.toml", kit)]
     standards = [f"{name}={folder}/{name}-*.s2p" for name in ("short", "open", "match")]
-    assert "measured" in run("fit", *options, *standards, "-o", "cal.json").out
+    assert "measured" in run("fit", *options, *standards, "-o", "cal.json", "--verbose").out
     checks = [f"{name}={folder}/{name}-050.s2p" for name in ("mismatch", "offsetshort")]
     assert "--band 0Hz:40GHz" in run("verify", "cal.json", *options, *checks).words
     assert run("verify", "cal.json", *options, *checks, "--band", "0Hz:40GHz").status == 0
