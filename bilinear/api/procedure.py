@@ -10,6 +10,7 @@ from bilinear.core.least_squares import refine, solve
 from bilinear.core.with_lmfit import solve_by_lmfit
 from bilinear.diagnostics.assessment import assess, untested
 from bilinear.diagnostics.singular import indistinct_pairs, why_singular
+from bilinear.fitting.adjustment import with_values_adjusted
 from bilinear.fitting.assumptions import (
     assumed_meter_error,
     is_noise_unknown,
@@ -96,7 +97,7 @@ def solve_with_nonlinearity(
     if linearity is not None:
         data = with_linearity(data, linearity)
         terms = _solve(with_held_term_sources(data, options, terms), possible, terms)
-    return solution_at(options, data, terms, linearity)
+    return solution_at(options, *with_values_adjusted(data, terms), linearity)
 
 
 def _solve(data: FitData, possible: Mask, start: Complex | None = None) -> Complex:

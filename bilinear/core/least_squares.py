@@ -106,6 +106,13 @@ class Problem:
     """(6,): the value of each parameter that is held, and NaN for a free one."""
     tie: Tie | None = None
     """The terms that follow the others are 0 in `fixed`."""
+    way_back: Complex | None = None
+    """Where `known` is an adjusted value: the first-order change of Γ₁ back to the stated one."""
+
+    def residuals(self, terms: Complex) -> Complex:
+        """Return (S, F) each mean reading less what the terms (3, F) predict, as in (5-5)."""
+        residuals = self.mean - transform.forward(terms, self.known)
+        return residuals if self.way_back is None else residuals - self.way_back
 
     @cached_property
     def present(self) -> Mask:
@@ -185,7 +192,8 @@ class Problem:
 
         arrays = cut(self.known), cut(self.mean), cut(self.count)
         covariances = cut_all(self.mean_covariance), cut_all(self.value_covariance)
-        return Problem(*arrays, *covariances, self.fixed, self.tie)
+        way_back = None if self.way_back is None else cut(self.way_back)
+        return Problem(*arrays, *covariances, self.fixed, self.tie, way_back)
 
     def keeping(self, kept: Mask) -> "Problem":
         """Return the problem with only the standards that a mask, (S, F) or (S, 1), keeps."""
@@ -219,7 +227,8 @@ def linear_solution(problem: Problem) -> Complex:
 
 
 def _linear_solution(problem: Problem, weights: Weights) -> Complex:
-    known, mean = problem.known, problem.mean
+    known = problem.known
+    mean = problem.mean if problem.way_back is None else problem.mean - problem.way_back
     columns = np.stack([known, np.ones_like(known), -known * mean])
     fixed = transform.to_terms(np.nan_to_num(problem.fixed))
     fixed = problem.tie.terms(fixed) if problem.tie else fixed
@@ -267,7 +276,7 @@ def _damped_step(linearised: "Linearisation", done: Mask) -> tuple[Complex, Mask
     for _ in range(_MAX_HALVINGS):
         if not worse.any():
             break
-        residual = problem.mean - transform.forward(linearised.terms + step, problem.known)
+        residual = problem.residuals(linearised.terms + step)
         worse &= ~(sum_of_squares(linearised.weights.whiten(residual)) <= allowed)
         step[:, worse] /= 2
     return np.where(worse, linearised.terms, linearised.terms + step), worse
@@ -293,6 +302,8 @@ class Linearisation:
         self.problem, self.terms = problem, terms
         self.weights = problem.weights(terms)
         self.predicted, jacobian = transform.forward_with_jacobian(terms, problem.known)
+        if problem.way_back is not None:
+            self.predicted += problem.way_back
         self.white = self.weights.whiten(problem.mean - self.predicted)
         self.cost = sum_of_squares(self.white)
         self.qr: QR

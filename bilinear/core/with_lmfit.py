@@ -44,7 +44,7 @@ def lmfit_result(problem: Problem, start: Complex) -> Any:
         parameters[names[i]].expr = f"{0 if imaginary else problem.tie.offset[term]:g}{products}"
 
     def residuals(values: Any) -> Real:
-        white = weights.whiten(problem.mean - transform.forward(_terms_of(values), problem.known))
+        white = weights.whiten(problem.residuals(_terms_of(values)))
         by_part = parts(white)[:, 0] if np.iscomplexobj(white) else white.reshape(2, -1).T
         present: Real = by_part[problem.present[:, 0]].ravel()
         return present

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from bilinear.base.arrays import Integers, Mask, Real, blocks
-from bilinear.core import transform
 from bilinear.core.least_squares import Linearisation, refine, solve
 from bilinear.core.qr import sum_of_squares
 from bilinear.fitting.flags import LONG_SWEEP
@@ -101,7 +100,7 @@ def fall_in_cost(linearised: Linearisation) -> Real:
         at = np.flatnonzero(doubtful[standard])
         rest = problem.at(at).keeping(np.arange(len(fall))[:, None] != standard)
         terms, converged = solve(rest)
-        residual = rest.mean - transform.forward(terms, rest.known)
+        residual = rest.residuals(terms)
         saved = linearised.cost[at] - sum_of_squares(rest.weights(terms).whiten(residual))
         fall[standard, at] = np.where(converged, np.maximum(saved, 0), fall[standard, at])
     return fall

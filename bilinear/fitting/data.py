@@ -43,6 +43,8 @@ class FitData:
     limits: TypeBLimits = field(default_factory=TypeBLimits)
     noise: NoiseModel = field(default_factory=ResidualNoise)
     """What the readings are weighted by."""
+    adjustments: Complex | None = None
+    """(S, F) in Γ: the steps by which `problem.known` was moved from the values, if it was."""
 
     @property
     def is_load(self) -> Mask:

@@ -19,6 +19,7 @@ from bilinear.base.errors import InputError
 from bilinear.base.findings import Finding, Severity, Text, finding
 from bilinear.base.options import Setting
 from bilinear.core.transform import TERMS
+from bilinear.fitting.adjustment import at_adjusted_values
 from bilinear.fitting.assumptions import with_limits
 from bilinear.fitting.data import FitData, average_repeats
 from bilinear.fitting.findings import OfFit
@@ -153,6 +154,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
         "measured_noise": fit.measured,
         "linearity": fit.linearity,
         "limits": fit.data.limits,
+        "value_adjustments": fit.data.adjustments,
         "noise_length": fit.diagnostics.noise_length,
         "why_residual": fit.why_residual,
         "fit_notes": fit.notes,
@@ -346,7 +348,10 @@ def _solution(document: dict[str, Any], points: dict[str, Any]) -> Solution:
         raise ValueError("its points are not at the standards' frequencies")
     if not np.array_equal(points["converged"], np.isfinite(terms[0])):
         raise ValueError("its points with error terms are not those that converged")
-    data = with_held_term_sources(with_linearity(data, linearity), options, terms)
+    data = with_linearity(data, linearity)
+    if (steps := from_plain(Complex | None, document["value_adjustments"])) is not None:
+        data = at_adjusted_values(data, steps, terms)
+    data = with_held_term_sources(data, options, terms)
     saved = document["term_uncertainty"]
     return Solution(
         options,
