@@ -1,13 +1,16 @@
 """Linear ties between α, β and γ, which let fewer than three standards determine them.
 
 The bilinear transform is also Z₁ = g·(Zs + 1/(Yo + 1/Z₂)): a gain g, a series impedance Zs and a
-shunt admittance Yo. Each assumption about that fixture is linear in the terms, at any z0:
+shunt admittance Yo. Most assumptions about a fixture say that some impedance is read as itself:
 
-    Yo = 0: α + β − γ = 1        Zs = 0: α − β + γ = 1        a symmetric fixture: γ = −β
+    Zs = 0 leaves a short as it is, and Yo = 0 an open.
+    A two-port fixture between matched ports leaves the impedance at which S21 is infinite.
 
-With either of the first two, the third means g = 1.
+For such a fixed point Γ = p/q, the transform gives αpq + βq² − γp² = pq, which is linear in the
+terms. A symmetric fixture has γ = −β. With Zs = 0 or Yo = 0, that means g = 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +19,8 @@ from bilinear.base.arrays import Complex, Real
 
 BRANCHES = {"series": ("ohm", "H"), "shunt": ("F", "S")}
 """The fixture's two branches, with the units of their elements."""
+WITHOUT_BRANCH = {"series": 0.0, "shunt": np.inf}
+"""The impedance that a fixture reads as itself if it lacks that branch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,20 +47,20 @@ class Tie:
         return found
 
 
-def tie_for(lacks: tuple[str, ...], symmetric: bool) -> Tie | None:
-    """Return the tie for a fixture that `lacks` some of `BRANCHES`; None if nothing is assumed."""
-    # α and γ are each given as a constant, and the factors of α and β.
-    free = 0, 1, 0
-    alpha, gamma = {
-        (False, False, False): (free, None),
-        (False, False, True): (free, (0, 0, -1)),
-        (False, True, False): (free, (-1, 1, 1)),
-        (True, False, False): (free, (1, -1, 1)),
-        (True, True, False): ((1, 0, 0), (0, 0, 1)),
-        (False, True, True): ((1, 0, -2), (0, 0, -1)),
-        (True, False, True): ((1, 0, 2), (0, 0, -1)),
-    }["series" in lacks, "shunt" in lacks, symmetric]
-    if gamma is None:
+def tie_for(fixed_points: Sequence[float], z0: float, symmetric: bool) -> Tie | None:
+    """Return the tie for a fixture; None if nothing is assumed.
+
+    `fixed_points` are the real impedances, in ohms, that it leaves as they are. One constraint ties
+    γ to α and β. Two tie α and γ to β.
+    """
+    ratios = [(1.0, 1.0) if z == np.inf else (z - z0, z + z0) for z in fixed_points]
+    rows = [(p * q, q * q, -p * p, p * q) for p, q in ratios] + [(0, 1, 1, 0)] * symmetric
+    if not rows:
         return None
-    rows = np.array([alpha, (0, 0, 1), gamma], float)
-    return Tie(rows[:, 0], np.pad(rows[:, 1:], ((0, 0), (0, 1))))
+    equations = np.array(rows, float)
+    tied, free = ([2], [0, 1]) if len(rows) == 1 else ([0, 2], [1])
+    solved = np.linalg.solve(equations[:, tied], equations[:, [*free, 3]])
+    matrix, offset = np.zeros((3, 3)), np.zeros(3)
+    matrix[free, free] = 1
+    matrix[np.ix_(tied, free)], offset[tied] = -solved[:, :-1], solved[:, -1]
+    return Tie(offset, matrix)

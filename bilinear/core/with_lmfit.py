@@ -40,8 +40,8 @@ def lmfit_result(problem: Problem, start: Complex) -> Any:
         assert problem.tie
         term, imaginary = divmod(i, 2)
         factors = zip(problem.tie.matrix[term], names[imaginary::2], strict=True)
-        products = "".join(f" + {factor:g}*{name}" for factor, name in factors if factor)
-        parameters[names[i]].expr = f"{0 if imaginary else problem.tie.offset[term]:g}{products}"
+        products = "".join(f" + {factor:.17g}*{name}" for factor, name in factors if factor)
+        parameters[names[i]].expr = f"{0 if imaginary else problem.tie.offset[term]:.17g}{products}"
 
     def residuals(values: Any) -> Real:
         white = weights.whiten(problem.residuals(_terms_of(values)))

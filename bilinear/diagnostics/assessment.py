@@ -18,7 +18,7 @@ from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Diagnostics, Fit
 from bilinear.fitting.fixture import has_negative_strays
 from bilinear.fitting.flags import Flag
-from bilinear.fitting.held_terms import model_of, stray_syntax, untested_fixed
+from bilinear.fitting.held_terms import held_term_notes, untested_fixed
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.solution import Solution, lacks_a_source
 from bilinear.gum.rounding import brief
@@ -79,7 +79,7 @@ def assess(fit: Solution, noise_notes: Iterable[Finding] = ()) -> Fit:
         if fit.linearity is None and (fit.redundancy > 0).any():
             notes.append(OfFit.unused_redundancy())
     is_held_blindly = untested_fixed(linearised, options) & fit.converged
-    notes += _fixed_notes(options, bool(is_held_blindly.any()))
+    notes += held_term_notes(options, bool(is_held_blindly.any()))
     tests = run_tests(data, linearised, fit.dof, unseen & bool(fit.why_residual), length)
     too_bent, outlier = _too_bent(fit), tests.outlier
     if is_conjugated:  # The sign of X is at fault, and no standard.
@@ -192,16 +192,3 @@ def _floor_notes(noise: Noise) -> Iterator[Finding]:
     if lacking and not noise.reflection:
         ends = " or ".join({"short": "a short", "open": "an open"}[term] for term in lacking)
         yield OfFit.no_floor(terms=" or ".join(lacking), ends=ends)
-
-
-def _fixed_notes(options: FitOptions, untested: bool) -> Iterator[Finding]:
-    if model := model_of(options):
-        yield OfFit.compensation(name=model.name.lower(), one_more=model.one_more)
-    if not untested:
-        return
-    if options.lacks and not options.stray:
-        yield OfFit.no_stray(syntax=stray_syntax(options))
-    if options.symmetric and options.accuracy is None:
-        yield OfFit.unknown_gain()
-    elif not options.lacks:
-        yield OfFit.untested_term()

@@ -106,6 +106,13 @@ class OfFit(Wording):
         "Add a load, or fit with the meter's data sheet as [accuracy].",
         Severity.incomplete,
     )
+    unmatched_ports = (
+        "fit.unmatched_ports",
+        "The fixture's ports are taken as matched. Their mismatch is an error of gain in |Z|.",
+        "Fit with a limit on the sum of their reflections, such as [accuracy=5%]. Or measure three "
+        "standards.",
+        Severity.incomplete,
+    )
     untested_term = (
         "fit.untested_term",
         "A fixed term has no uncertainty, and these standards cannot test it.",

@@ -1,4 +1,9 @@
-"""Error terms that are held and not fitted, as with fewer than three standards."""
+"""Error terms that are held and not fitted, as with fewer than three standards.
+
+Fewer than three standards imply a model of the fixture, as in a meter's own open/short
+compensation. What that model cannot show is a source of uncertainty if the user limits it, and
+otherwise the fit is flagged `incomplete`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +13,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, squared
 from bilinear.base.errors import InputError
-from bilinear.base.findings import Text, advice
+from bilinear.base.findings import Finding, Text, advice
 from bilinear.base.options import Setting
 from bilinear.core import transform
 from bilinear.core.constraints import BRANCHES
@@ -16,21 +21,26 @@ from bilinear.core.least_squares import Linearisation, Problem, design_matrix
 from bilinear.core.qr import factorise
 from bilinear.core.transform import PARAMETERS, to_impedance
 from bilinear.fitting.data import FitData
+from bilinear.fitting.findings import OfFit
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.sources import StandardsSource, total_covariance
 from bilinear.gum.covariance import UNIT_STEPS
 from bilinear.gum.monte_carlo import limit_divisor
 from bilinear.gum.sources import Identity, Kind, Label, Scope
+from bilinear.measurements.provenance import ReadAs
 from bilinear.measurements.roles import standard_role
 from bilinear.measurements.standards import Standards
 from bilinear.meter.linearity import Linearity
 
 _HIDDEN = 30.0
 """A held term is untested if it could be off by this many times the fitted ones' u, unseen."""
+_THROUGH = {"shunt": (-0.5, "series"), "series": (-2.0, "shunt")}
+"""For each two-port fixture: the Z/z0 at which S21 is infinite, and the branch that makes S21
+differ from 0 where the device should block the line."""
 
 
 class Branch(NamedTuple):
-    """A part of the fixture."""
+    """The series or the shunt part of the fixture, in words."""
 
     role: str
     """Of the standard that shows it."""
@@ -47,24 +57,32 @@ _BRANCHES = {
 }
 
 
-class Model(NamedTuple):
+class Compensation(NamedTuple):
+    """The model that fewer than three standards imply, in words."""
+
     name: str
     takes: str
+    """What it assumes of the fixture."""
     one_more: str
-    """What a further standard would buy."""
+    """What a further standard would measure."""
 
 
 def with_implied_model(standards: Standards, options: FitOptions) -> FitOptions:
-    """Terms that the user holds take the place of a model."""
+    """Return the options with the model that fewer than three standards imply.
+
+    Terms that the user holds take the place of that model.
+    """
     values = dict(zip(standards.names, standards.value.T, strict=True))
     names = values.keys() - set(options.exclude)
     if 0 < len(names) < 3 and not (options.fix or options.symmetric):
         roles = {standard_role(name, values[name], standards.frequency) for name in names}
         lacks = tuple(key for key, branch in _BRANCHES.items() if branch.role not in roles)
-        if len(roles) == len(names):
+        if ports := {one for one in standards.provenance.read_as if one.port in _THROUGH}:
+            options = _with_through(options, ports, lacks if len(names) == 1 else ())
+        elif len(roles) == len(names):
             options = replace(options, lacks=lacks, symmetric="load" not in roles)
-    if options.sheet and (options.symmetric or options.fix):
-        # With no load to set the gain, one limit is a doubt of it. Any other is each reading's.
+    if options.sheet and (options.has_unknown_gain or options.fix):
+        # A single limit bounds the unknown gain. A table of limits bounds each reading's error.
         limit = options.sheet.plain_limit
         options = replace(
             options, accuracy=limit or 0.0, sheet=options.sheet if limit is None else None
@@ -86,28 +104,53 @@ def with_implied_model(standards: Standards, options: FitOptions) -> FitOptions:
     return options
 
 
+def _with_through(options: FitOptions, ports: set[ReadAs], lacks: tuple[str, ...]) -> FitOptions:
+    """Return the options for a two-port fixture that reads S21 as e + (T − e)·S21.
+
+    `lacks` holds the branches that a lone standard does not show, one of which must be taken as 0.
+    """
+    (port, reference), *others = {(one.port, one.reference) for one in ports}
+    if others:
+        raise InputError(
+            "The standards' files differ in their reference impedance or fixture.",
+            "Export them all alike.",
+            id="fit.mixed_ports",
+        )
+    if options.z0 == "auto":
+        raise InputError(
+            advice("With fewer than three standards, a two-port fixture needs a number as [z0]."),
+            advice("Leave [-z0] out."),
+        )
+    ratio, leak = _THROUGH[port]
+    return replace(options, through=ratio * reference, lacks=(leak,) if leak in lacks else lacks)
+
+
 def stray_syntax(options: FitOptions) -> Text:
+    """Return the option that limits the branches which the standards do not show."""
     return Text(Setting("stray", "+".join(_BRANCHES[branch].stray for branch in options.lacks)))
 
 
-def model_of(options: FitOptions) -> Model | None:
-    """In words; None for the full model."""
-    if not (options.lacks or options.symmetric):
+def compensation_of(options: FitOptions) -> Compensation | None:
+    """Return the implied model in words; None for the full model."""
+    if not (options.lacks or options.has_unknown_gain):
         return None
     lacking = [_BRANCHES[key] for key in options.lacks]
     roles = sorted(branch.role for branch in _BRANCHES.values() if branch not in lacking)
     takes = "nothing lies " + " or ".join(branch.where for branch in lacking)
+    if options.through is not None:
+        takes = f"the ports are matched, and {takes}" if lacking else "the ports are matched"
+        return Compensation("Thru", takes, "Three standards would measure the ports' mismatch")
     if options.symmetric:
         takes = f"the gain is 1, and {takes}" if lacking else "the fixture is symmetric"
-        return Model("/".join(roles).capitalize(), takes, "A load would measure the gain")
+        return Compensation("/".join(roles).capitalize(), takes, "A load would measure the gain")
     first, *others = lacking
     more = "".join(f", and {one.standard} what lies {one.where}" for one in others)
     one_more = f"{first.standard.capitalize()} would measure what lies {first.where}{more}"
-    return Model("/".join([*roles, "load"]).capitalize(), takes, one_more)
+    return Compensation("/".join([*roles, "load"]).capitalize(), takes, one_more)
 
 
 def with_held_term_sources(data: FitData, options: FitOptions, terms: Complex) -> FitData:
-    """With a source for each held term's uncertainty, at the fitted terms (3, F)."""
+    """Return the data with a source for each held term's uncertainty, at the terms (3, F)."""
     problem, shifts = data.problem, list(_shifts(data, options, np.nan_to_num(terms)))
     if not shifts:
         return data
@@ -127,7 +170,7 @@ def with_held_term_sources(data: FitData, options: FitOptions, terms: Complex) -
 def _shifts(
     data: FitData, options: FitOptions, terms: Complex
 ) -> Iterator[tuple[str, str, Complex]]:
-    """Each source's name, distribution, and errors (3, k, F) of the terms."""
+    """Yield each source's name, its distribution, and its components (3, k, F) of the terms."""
     for name, u in options.u_fix:
         step = transform.to_terms(u * np.eye(6)[PARAMETERS.index(name)])
         yield f"fixed {name}", "normal", step[:, None, None] * np.ones(terms.shape[1])
@@ -138,7 +181,8 @@ def _shifts(
     # Z₂ → Z₂(1 + ε) moves Γ₂ by ε(1 − Γ₂²)/2, and the terms by ε times this.
     alpha, beta, gamma = terms
     by_gain = np.stack([beta - alpha * gamma, transform.tracking(terms), 1 - gamma**2]) / 2
-    limits = {"accuracy of the meter": np.full(1, options.accuracy)}
+    name = "accuracy of the meter" if options.through is None else "mismatch of the ports"
+    limits = {name: np.full(1, options.accuracy)}
     if options.symmetric and not options.lacks:
         # All the series part before the shunt, or after it, changes the gain by Z_short/Z_open.
         ends = to_impedance(transform.forward(terms, np.array([[-1 + 0j], [1]])), data.z0)
@@ -150,7 +194,10 @@ def _shifts(
 def _stray_shifts(
     data: FitData, options: FitOptions, terms: Complex
 ) -> Iterator[tuple[str, str, Complex]]:
-    """Zs moves Γ₁ by g·Zs·(1 − Γ₁)²/(2·z0), and Yo moves Γ₂ by −z0·Yo·(1 + Γ₂)²/2."""
+    """Yield a source for each limit on a stray element, as `_shifts` does.
+
+    Zs moves Γ₁ by g·Zs·(1 − Γ₁)²/(2·z0), and Yo moves Γ₂ by −z0·Yo·(1 + Γ₂)²/2.
+    """
     (alpha, beta, gamma), tracking = terms, transform.tracking(terms)
     z0, jw = data.z0, 2j * np.pi * data.rows.standards.frequency
     gain = 4 * tracking / (1 + alpha - beta - gamma) ** 2
@@ -171,11 +218,26 @@ def _within(name: str, limit: Complex) -> tuple[str, str, Complex]:
     return name, "rectangular", limit / limit_divisor("rectangular")
 
 
+def held_term_notes(options: FitOptions, is_untested: bool) -> Iterator[Finding]:
+    """Yield the notes on an implied model, and on why its held terms leave it `incomplete`."""
+    if model := compensation_of(options):
+        yield OfFit.compensation(name=model.name.lower(), one_more=model.one_more)
+    if not is_untested:
+        return
+    if options.lacks and not options.stray:
+        yield OfFit.no_stray(syntax=stray_syntax(options))
+    if options.has_unknown_gain and options.accuracy is None:
+        yield OfFit.unknown_gain() if options.through is None else OfFit.unmatched_ports()
+    elif not options.lacks:
+        yield OfFit.untested_term()
+
+
 def untested_fixed(linearised: Linearisation, options: FitOptions) -> Mask:
-    """(F,): where a term is held with no uncertainty, and the standards cannot test it."""
+    """Return (F,) where a term is held with no uncertainty, and the standards cannot test it."""
     problem = linearised.problem
-    if options.lacks:
-        is_unlimited = not options.stray or (options.symmetric and options.accuracy is None)
+    if options.lacks or options.through is not None:
+        lacks_strays = bool(options.lacks) and not options.stray
+        is_unlimited = lacks_strays or (options.has_unknown_gain and options.accuracy is None)
         return np.full(linearised.terms.shape[1], is_unlimited)
     bare = [PARAMETERS.index(name) for name, _ in options.fix if name not in dict(options.u_fix)]
     tied = options.symmetric and options.accuracy is None
@@ -192,7 +254,7 @@ def untested_fixed(linearised: Linearisation, options: FitOptions) -> Mask:
 
 
 def _spread(problem: Problem, linearised: Linearisation) -> Real:
-    """(F,): the root of the terms' total variance, under the weights of `linearised`."""
+    """Return (F,) the root of the terms' total variance, under the weights of `linearised`."""
     jacobian = transform.forward_with_jacobian(linearised.terms, problem.known)[1]
     qr = factorise(design_matrix(jacobian, linearised.weights, problem))[0]
     spread: Real = np.sqrt(squared(qr.inverse_r()).sum(axis=(0, 1)))

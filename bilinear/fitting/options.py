@@ -22,7 +22,7 @@ from bilinear.base.units import (
     with_prefix,
     without_plus_minus,
 )
-from bilinear.core.constraints import BRANCHES, Tie, tie_for
+from bilinear.core.constraints import BRANCHES, WITHOUT_BRANCH, Tie, tie_for
 from bilinear.core.transform import PARAMETERS, TERMS
 from bilinear.meter.assumed_limits import GENEROUS_LIMITS, Instrument
 from bilinear.meter.data_sheet import Band, DataSheet
@@ -69,10 +69,21 @@ class FitOptions:
     """The user declares that the sources which would be assumed are zero."""
     instrument: Instrument | None = None
     """The kind of meter, if the user has said which."""
+    through: float | None = None
+    """For a two-port fixture that is taken as matched: the impedance, in ohms, at which S21 is
+    infinite. That is −z0/2 across the line, and −2·z0 in series with it."""
+
+    @property
+    def has_unknown_gain(self) -> bool:
+        """The model fixes the gain of |Z|, which no standard has shown."""
+        return self.symmetric or self.through is not None
 
     @property
     def tie(self) -> Tie | None:
-        return tie_for(self.lacks, self.symmetric)
+        points = [WITHOUT_BRANCH[branch] for branch in self.lacks]
+        points += [] if self.through is None else [self.through]
+        # A short and an open are the same Γ at any z0, and a two-port fixture needs a number.
+        return tie_for(points, 50.0 if self.z0 == "auto" else self.z0, self.symmetric)
 
     @property
     def reference(self) -> float:

@@ -94,7 +94,7 @@ def _from_version_4(document: Document) -> None:
     """
     stored = document["standards"]
     _add(document, limits={}, value_adjustments=None, term_uncertainty=None)
-    _add(document["options"], load_tolerance=None, ideal=False, instrument=None)
+    _add(document["options"], load_tolerance=None, ideal=False, instrument=None, through=None)
     _add(stored, only_named=stored["exact_loads"], unaccounted=stored["partly_known"])
     _add(stored, without_uncertainty=[], on_assumptions=[])
     for record in document["findings"]:

@@ -30,11 +30,12 @@ from bilinear.io.tables.table import is_frame
 from bilinear.measurements.conditions import Conditions
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.notes import OfValue, Read
-from bilinear.measurements.pairs import PairName
+from bilinear.measurements.pairs import PAIRS, PairName
 from bilinear.measurements.provenance import Provenance
 from bilinear.measurements.readings import Readings, join_readings, select_readings
 from bilinear.measurements.standards import CertificateDetails, Drifting, Standards, ValueDetails
 
+THRU = "thru"
 _REPEAT = re.compile(r"([-_ ]\d+| ?\(\d+\))$")
 """As in short-2.csv, or 'short (2).csv'."""
 
@@ -71,7 +72,7 @@ def read_sweeps(
     items = list(named_sweeps(sweeps, book, hints))
     if not items:
         raise InputError("No sweeps are given. Give one for each standard.")
-    definitions = {name: definition_of(name, book) for name, _ in items}
+    definitions = {name: definition_of(name, book, hints.port.fixture) for name, _ in items}
     now, has_laws = conditions or Conditions(), any(d.coefficients for d in definitions.values())
     remarks = [] if has_laws or now == Conditions() else [OfValue.unused_conditions()]
     names, parts = [name for name, _ in items], [readings_in_band(one, ends) for _, one in items]
@@ -274,7 +275,7 @@ def standard_named(text: str, kit: Kit | None) -> str | None:
     ]
     if text in defined or len(alike) == 1:
         return text if text in defined else alike[0]
-    if text.lower() in ("short", "open"):
+    if text.lower() in ("short", "open", THRU):
         return text.lower()
     return text if kit is None and _value(text) else None
 
@@ -290,9 +291,18 @@ def _value(name: str) -> tuple[float, float] | None:
     return None
 
 
-def definition_of(name: str, kit: Kit | None) -> Definition:
+def definition_of(name: str, kit: Kit | None, fixture: str = "") -> Definition:
     if kit and name in kit.standards:
         return kit.standards[name]
+    if name.lower() == THRU:
+        if not fixture:
+            raise InputError(
+                f"'{name}' is a standard of a two-port fixture.",
+                advice("Say which with [port=shunt] or [port=series]."),
+                id="standards.thru_without_port",
+            )
+        # With nothing across the line it is an open, and with nothing in it a short.
+        return Definition(name, PAIRS["g-b" if fixture == "shunt" else "r-x"], ideal=True)
     ideal = ideal_standard(name)
     if kit is None:
         if ideal is None:

@@ -215,7 +215,7 @@ def from_network(network: Any, port: Port) -> Readings:
         z = port.pair(False, references[0, 0].real).to_impedance(s.real, s.imag, network.f)[0]
     origin = Provenance(
         notes=(Read.network_ports(),) if ports > 1 and not port.given else (),
-        read_as=(ReadAs(port.option),) if ports > 1 else (),
+        read_as=(ReadAs(port.option, reference=float(references[0, 0].real)),) if ports > 1 else (),
     )
     return Readings(
         z, network.f, names=str(getattr(network, "name", None) or ""), provenance=origin

@@ -18,7 +18,7 @@ from bilinear.diagnostics.verdict import verdict
 from bilinear.fitting.accounts import accounts, linearity_option, linearity_text
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import FAILED_TEST, Flag
-from bilinear.fitting.held_terms import model_of
+from bilinear.fitting.held_terms import compensation_of
 from bilinear.fitting.weighting import law_errors
 from bilinear.gum.rounding import UNKNOWN, brief, brief_fraction, dof_text, plus_minus
 from bilinear.measurements.frequencies import describe_sweep
@@ -119,7 +119,7 @@ def fit_facts(fit: Fit, verbose: bool = True) -> list[str]:
 
 def compensation_sentence(fit: Fit) -> str:
     """Empty for the full model."""
-    model = model_of(fit.options)
+    model = compensation_of(fit.options)
     return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
 
 

@@ -78,7 +78,11 @@ def read(file: TextFile) -> Sweep:
         f"S{port.name}{f' of a {port.fixture} fixture' if port.fixture else ''}, as "
         f"{measured.pairs[0].name}"
     ]
-    read_as = ReadAs(port.option if ports > 1 else "", is_result=CORRECTED_MARK in file.head)
+    read_as = ReadAs(
+        port.option if ports > 1 else "",
+        is_result=CORRECTED_MARK in file.head,
+        reference=float(references[0, 0].real),
+    )
     return Sweep(
         file.label, frequency[kept], measured, lines[kept], notes, understood, read_as=read_as
     )
