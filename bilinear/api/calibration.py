@@ -167,6 +167,7 @@ class Calibration:
 
     @property
     def noise_model(self) -> Literal["residual", "stated", "measured"]:
+        """Where the readings' uncertainty comes from: "residual", "stated" or "measured"."""
         return self.fit.noise.name
 
     @property
@@ -186,19 +187,20 @@ class Calibration:
 
     @property
     def fixture(self) -> dict[str, Real]:
-        """The map as Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), in arrays (F,) with `u_` keys beside them.
+        """The error terms as a circuit, Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), in arrays (F,).
 
-        `series_r`, `series_l`, `shunt_g` and `shunt_c` are in SI units; `gain` is |g|, and `phase`
-        its angle in degrees.
+        `series_r`, `series_l`, `shunt_g` and `shunt_c` are in SI units. `gain` is |g|, and `phase`
+        its angle in degrees. Each has its standard uncertainty under a key with `u_`.
         """
         return fixture_elements(self.fit)
 
     @property
     @quiet
     def terms(self) -> dict[str, Real]:
-        """`frequency_hz` and `a_re` … `c_im`, for Z = (a·m + b)/(c·m + 1) from a reading m in ohms.
+        """Columns for firmware, which corrects a reading m in ohms as Z = (a·m + b)/(c·m + 1).
 
-        Unlike the form in Γ, this keeps its digits in single precision, however far m is from z0.
+        The keys are `frequency_hz` and `a_re` to `c_im`. Unlike the form in Γ, this keeps its
+        digits in single precision, however far m is from z0.
         """
         columns = {"frequency_hz": self.frequency}
         for name, term in zip("abc", transform.in_ohms(self.fit.terms, self.z0), strict=True):
@@ -229,8 +231,11 @@ class Calibration:
         }
 
     def scope(self) -> dict[str, Any]:
-        """Columns of the relative 95 % uncertainty to expect, by frequency and decade of |Z|.
+        """Return columns of the relative 95 % uncertainty to expect, by frequency and decade of
+        |Z|.
 
+        Examples
+        --------
         >>> bl.load("demo-calibration.json").scope()["z_from"][:3]
         array([  1.,  10., 100.])
         """
@@ -238,7 +243,11 @@ class Calibration:
 
     @property
     def verdict(self) -> Verdict:
-        """Whether to trust it: `level`, `headline`, `answers`, `left_out` and `assumed`."""
+        """Whether to trust the calibration.
+
+        It has a `level` ("good", "caution" or "bad"), a `headline`, the `answers` behind that, and
+        the sources that are `left_out` and `assumed`.
+        """
         return verdict(self.fit)
 
     def summary(self, at: Iterable[float] = (), *, verbose: bool = False) -> str:
@@ -273,15 +282,31 @@ class Calibration:
         progress: Progress | None = None,
         mean: bool = False,
     ) -> Correction:
-        """Γ₂ = (Γ₁ − β)/(α − γΓ₁) for N readings, with its uncertainty in `pair`.
+        """Correct readings by Γ₂ = (Γ₁ − β)/(α − γΓ₁), and propagate their uncertainty.
 
-        z: a path, `Readings`, a DataFrame or a Network; or ohms, with `frequency` in hertz.
-        u: (…, 2), the standard uncertainties of R and X in ohms, in place of the meter's noise.
-        pair: of the results, such as "r-x", "z-theta", "cp-d" or "ls-q".
-        interpolate: allow frequencies between calibrated ones.
-        progress: is called with the number of readings finished since its last call.
-        mean: give one result for each device and frequency, from its repeats.
+        Parameters
+        ----------
+        z : path, Readings, DataFrame, Network or array_like
+            The readings; as numbers, in ohms.
+        frequency : array_like, optional
+            In hertz, for readings that are numbers.
+        u : array_like, shape (…, 2), optional
+            The standard uncertainties of their R and X in ohms, in place of the meter's noise.
+        pair : str
+            The quantities of the results, such as "r-x", "z-theta", "cp-d" or "ls-q".
+        interpolate : bool
+            Allow frequencies between calibrated ones.
+        progress : callable, optional
+            Is called with the number of readings finished since its last call.
+        mean : bool
+            Give one result for each device and frequency, from the mean of its repeats.
 
+        Returns
+        -------
+        Correction
+
+        Examples
+        --------
         >>> calibration = bl.fit(bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001]))
         >>> calibration.correct(48 + 5j).values.round(6)
         array([[47.,  5.]])
@@ -343,15 +368,33 @@ class Calibration:
         digits: int = 1,
         progress: Progress | None = None,
     ) -> Budgets:
-        """One budget for each reading.
+        """Return the uncertainty budget of each corrected reading, with a row for each source.
 
-        z, frequency, u, pair, interpolate: as for `correct`.
-        coverage, k: the probability of the expanded uncertainty, 0.95 by default; or its factor.
-        combine: "covariance"; or "absolute", which adds absolute products within each source.
-        monte_carlo, seed: the number of trials with which to check it, and their seed.
-        digits: how many digits of u that check holds meaningful, 1 or 2.
-        progress: is called with the number of trials finished since its last call.
+        Parameters
+        ----------
+        z, frequency, u, pair, interpolate
+            As for `correct`.
+        coverage : float, optional
+            The coverage probability of the expanded uncertainty, 0.95 by default.
+        k : float, optional
+            The coverage factor, in place of Student's t.
+        combine : {"covariance", "absolute"}
+            "absolute" adds absolute products within each source, as some published budgets do.
+        monte_carlo : int, optional
+            The number of trials with which to check the budget (JCGM 101).
+        seed : int
+            The seed of those trials.
+        digits : {1, 2}
+            The number of digits of u that the check holds meaningful.
+        progress : callable, optional
+            Is called with the number of trials finished since its last call.
 
+        Returns
+        -------
+        list of Budget
+
+        Examples
+        --------
         >>> (budget,) = bl.uncalibrated("0.1%").budget(100, 1e3, k=2)
         >>> budget.expanded.round(4)
         array([0.1155, 0.1155])
@@ -375,17 +418,30 @@ class Calibration:
         k: float | None = None,
         tolerance: float | str | None = None,
     ) -> Circuits:
-        """A `Circuit` for each device, and for each bias or temperature that its file gives.
+        """Fit an equivalent circuit to each device's corrected sweep.
 
-        readings, interpolate: as `correct` takes them. coverage, k: as for `budget`.
-        model: "capacitor", r + l + c; "inductor", (r + l) ‖ c; "choke", r ‖ l ‖ c; "resistor",
-            l + (r ‖ c); "resonator", c0 ‖ (r + l + c); "dielectric", "coil" or "randles", which
-            are lossy. Or a function z(frequency, **elements), from hertz (N,) to ohms (N,). By
-            default, the simplest that fits about as well as the best.
-        start: a rough value of each element, which a function needs.
-        tolerance: a misfit up to this fraction of |Z|, 1 % by default, widens the elements'
-            intervals. A larger one is `inconsistent`.
+        Parameters
+        ----------
+        readings : path, Readings, DataFrame or Network
+            The sweeps. Each bias or temperature that a file gives has a circuit of its own.
+        model : str or callable, optional
+            "capacitor" is r + l + c, "inductor" (r + l) ‖ c, "choke" r ‖ l ‖ c, "resistor"
+            l + (r ‖ c), and "resonator" c0 ‖ (r + l + c). "dielectric", "coil" and "randles" are
+            lossy. A function z(frequency, **elements) takes hertz (N,) and returns ohms (N,). By
+            default, it is the simplest circuit that fits about as well as the best.
+        start : mapping, optional
+            A rough value of each element, which a function needs.
+        interpolate, coverage, k
+            As for `budget`.
+        tolerance : float or str, optional
+            A lack of fit above this fraction of |Z|, 1 % by default, is flagged `inconsistent`.
 
+        Returns
+        -------
+        list of Circuit
+
+        Examples
+        --------
         >>> frequency = np.geomspace(1e3, 1e6, 31)
         >>> part = bl.Readings(0.5 + 1 / (2j * np.pi * frequency * 1e-6), frequency)
         >>> (circuit,) = bl.uncalibrated("0.1%").circuit(part)
@@ -407,14 +463,23 @@ class Calibration:
         interpolate: bool = False,
         correlated_sweep: bool = False,
     ) -> list[Input]:
-        """Corrected values for `bilinear.budget`, correlated through this calibration.
+        """Return corrected values as inputs for `bilinear.budget`, with their correlations.
 
-        Each is complex: the pair's first part + j times its second.
+        Parameters
+        ----------
+        z, frequency, u, pair, interpolate
+            As for `correct`.
+        correlated_sweep : bool
+            Take a standard's uncertainty in a table, or in `u_value`, as one error over the whole
+            sweep. That of a kit always is.
 
-        z, frequency, u, pair, interpolate: as for `correct`.
-        correlated_sweep: take a standard's uncertainty in a table, or in `u_value`, as one error
-            over the sweep. A kit's always is.
+        Returns
+        -------
+        list of Input
+            Each is complex: the pair's first part + j times its second.
 
+        Examples
+        --------
         >>> first, second = bl.load("demo-calibration.json").inputs([50, 100], 1e6)
         >>> bl.budget(lambda a, b: b / a, {"a": first, "b": second}).value[0].round(1)
         np.float64(2.0)
@@ -432,10 +497,15 @@ class Calibration:
         interpolate: bool = False,
         correlated_sweep: bool = False,
     ) -> Real:
-        """The covariance of (R₁, X₁, R₂, X₂, …) of N corrected values, shape (2N, 2N).
+        """Return the covariance (2N, 2N) of N corrected values, in the order R₁, X₁, R₂, X₂, ….
 
-        z, frequency, u, pair, interpolate, correlated_sweep: as for `inputs`.
+        Parameters
+        ----------
+        z, frequency, u, pair, interpolate, correlated_sweep
+            As for `inputs`.
 
+        Examples
+        --------
         >>> bl.load("demo-calibration.json").joint_covariance([50, 100], 1e6).shape
         (4, 4)
         """
@@ -444,8 +514,10 @@ class Calibration:
         return joint_covariance(found)
 
     def save(self, path: FilePath) -> None:
-        """Write the inputs, options and results to `path` as JSON, atomically.
+        """Write the inputs, options and results to `path` as JSON, for `load` to open.
 
+        Examples
+        --------
         >>> bl.fit("standards.csv").save("cal.json")
         """
         if self.fit.is_uncalibrated:
@@ -453,7 +525,7 @@ class Calibration:
         save_fit(self.fit, path)
 
     def to_skrf(self) -> Any:
-        """The terms as scikit-rf's `OnePort`, at 50 Ω and without their uncertainty."""
+        """Return the terms as scikit-rf's `OnePort`, at 50 Ω and without their uncertainty."""
         return one_port(self.fit)
 
     @quiet
@@ -482,7 +554,7 @@ class Calibration:
         return as_lmfit_result(self.fit, at)
 
     def to_pandas(self) -> Any:
-        """A row for each frequency: the terms, the fixture, the test and the flags."""
+        """Return a DataFrame of the terms, fixture, test and flags at each frequency."""
         names = "z0", "alpha", "beta", "gamma", "dof", "chi_square", "p_value"
         columns = {"frequency_hz": self.frequency} | {name: getattr(self, name) for name in names}
         return data_frame(columns | self.fixture | {"flags": list(map(" ".join, self.flags))})
@@ -503,6 +575,7 @@ class Calibration:
         )
 
     def _readings(self, z: Any, frequency: ArrayLike | None, u: ArrayLike | None) -> Readings:
+        """Return `Readings` from any of the forms that the methods take."""
         if is_source(z):
             if frequency is not None or u is not None:
                 raise InputError("These readings have their own frequency and u. Leave both out.")
@@ -531,26 +604,54 @@ def fit(
     ideal: bool = False,
     instrument: Literal["lcr", "vna", "converter"] | None = None,
 ) -> Calibration:
-    """Fit α, β, γ at each frequency, by minimising eᵀV⁻¹e, or Σ|e|² if the noise is not known.
+    """Fit the error terms α, β and γ at each frequency, by weighted nonlinear least squares.
 
-    standards: or a standards table, or files as `read_sweeps` takes them without a kit.
-    z0: ohms, or "auto" for the geometric mean of the standards at each frequency.
-    noise: by default, measured from the readings where they allow it. "auto" insists on that, and
-        "residual" is the 1984 model. Or the meter's, as "rel=0.02%,short=0.2mohm,open=1nS" or
-        {"reflection": 1e-3}. "contact=1mohm+2nH+20fF" may join: the u of one connection.
-    fix: parameters to hold, as "gamma=0", "gamma=0+-1e-3", "gamma=-beta" or {"beta_im": 0}.
-    exclude: names of standards to leave out.
-    accuracy: the meter's data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table's
-        path. With no load it limits the gain. With loads it bounds the linearity where they cannot
-        show it, and a misfit within it condemns no standard.
-    linearity: how far the meter departs from one bilinear map, as "50ppm", "size=50ppm,phase=5ppm",
-        "reflection=1e-3" or 0. By default it is estimated where the noise is measured and
-        standards are to spare; "auto" insists on that, and accepts any size.
-    stray: for a fit without a short or an open, limits on what it cannot show, as "100pF+1nS".
-    load_tolerance: the rectangular limit of each load that has no uncertainty, as "0.1%".
-    ideal: declare that the sources of error which would otherwise be assumed are zero.
-    instrument: the kind of meter. By default it is inferred.
+    The fit minimises Σ eᵀV⁻¹e over the standards, where e = Γ₁ − (αΓ₂ + β)/(γΓ₂ + 1), and V is the
+    covariance of e. Under the `residual` model it minimises Σ|e|², as NBSIR 84-3016 does. A source
+    of error that is neither measured nor stated is assumed at a generous size.
 
+    Parameters
+    ----------
+    standards : Standards, path, or sequence or mapping of paths
+        A path is a standards table. Several are as `read_sweeps` takes them without a kit.
+    z0 : float or str
+        The reference impedance in ohms, or "auto" for the standards' geometric mean.
+    noise : str or mapping, optional
+        The meter's noise, as "rel=0.02%,short=0.2mohm,open=1nS" or {"reflection": 1e-3}. By
+        default it is measured from the readings where they allow it. "auto" insists on that, and
+        "residual" is the 1984 model. "contact=1mohm+2nH+20fF" may join any of these, and states
+        the standard uncertainty of one connection.
+    fix : str or mapping, optional
+        Parameters to hold, as "gamma=0", "gamma=0+-1e-3", "gamma=-beta" or {"beta_im": 0}.
+    exclude : str or iterable of str
+        The names of standards to leave out.
+    accuracy : str, float, mapping or path, optional
+        The meter's data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table. It
+        bounds the nonlinearity where the standards cannot show it, or with no load the gain.
+    linearity : str, float or mapping, optional
+        The standard uncertainty from the meter's nonlinearity, as "50ppm", "reflection=1e-3",
+        "size=50ppm,phase=5ppm" or 0. By default it is estimated where the noise is measured and a
+        standard is redundant. "auto" insists on that, and accepts any size.
+    stray : str, optional
+        For a fit without a short or an open: limits on what it cannot show, as "100pF+1nS".
+    load_tolerance : float or str, optional
+        The rectangular limit of each load that has no uncertainty, as "0.1%".
+    ideal : bool
+        Declare that the sources of error which would otherwise be assumed are zero.
+    instrument : {"lcr", "vna", "converter"}, optional
+        The kind of meter. By default it is inferred from the readings.
+
+    Returns
+    -------
+    Calibration
+
+    Raises
+    ------
+    InputError
+        If an option is not understood, or the standards determine no fit at any frequency.
+
+    Examples
+    --------
     >>> lead = bl.Standards(1e3, value=[0, 100, 10e3], reading=[1, 101, 10001])
     >>> bl.fit(lead).fixture["series_r"].round(6)
     array([1.])
@@ -564,12 +665,23 @@ def fit(
 
 
 def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Calibration:
-    """A calibration that corrects nothing at any frequency, for a meter that compensates itself.
+    """Return a calibration that corrects nothing, for a meter that compensates itself.
 
-    accuracy: its data sheet, as for `fit`. That is a rectangular error in size and one in phase,
+    Parameters
+    ----------
+    accuracy : str, float, mapping or path, optional
+        The meter's data sheet, as for `fit`. It is a rectangular limit in size and one in phase,
         each shared over a sweep. Without it, a limit of 1 % is assumed.
-    ideal: declare that the meter has no error, so that nothing is assumed.
+    ideal : bool
+        Declare that the meter has no error, so that nothing is assumed.
 
+    Returns
+    -------
+    Calibration
+        It holds at any frequency.
+
+    Examples
+    --------
     >>> bl.uncalibrated("0.1%").correct(100, 1e3).u.round(4)
     array([[0.0577, 0.0577]])
     """
@@ -577,10 +689,19 @@ def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Ca
 
 
 def load(path: FilePath) -> Calibration:
-    """Open a saved calibration.
+    """Open a saved calibration, with the figures and flags that it had when it was saved.
 
-    path: the file that `Calibration.save` wrote, in this release or an earlier one.
+    Parameters
+    ----------
+    path : path
+        A file that `Calibration.save` wrote, in this release or an earlier one.
 
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
     >>> bl.load("demo-calibration.json").alpha[0].round(5)
     np.complex128(0.99983-0.00218j)
     """

@@ -15,7 +15,7 @@ from bilinear.measurements.standards import Standards
 
 
 def is_source(given: Any) -> bool:
-    """Whether it is a path, DataFrame, Network or `Readings`, or a list of such; not numbers."""
+    """Return whether this is a path, DataFrame, Network or `Readings`, or a list of those."""
     if isinstance(given, list | tuple):
         return bool(given) and all(map(is_source, given))
     if isinstance(given, str) and not is_file(given):
@@ -28,7 +28,7 @@ def is_source(given: Any) -> bool:
 
 
 def as_readings(given: Any, standards: Standards) -> Readings:
-    """Files are read as those of the `standards` were."""
+    """Return `Readings`, reading any files in the way that those of the `standards` were."""
     if isinstance(given, Readings):
         return given
     return read_as_standards_were(
@@ -37,7 +37,7 @@ def as_readings(given: Any, standards: Standards) -> Readings:
 
 
 def as_standards(given: Any) -> Standards:
-    """A standards table, or what `read_sweeps` takes."""
+    """Return `Standards`, from a standards table or from what `read_sweeps` takes."""
     if isinstance(given, Standards):
         return given
     if is_frame(given) or (is_path(given) and holds_values(given, None)):

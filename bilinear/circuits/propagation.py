@@ -78,8 +78,8 @@ def _grouped_sources(devices: Propagation, sweep_numbers: Integers) -> Iterator[
     """Yield every source of the points' uncertainty. One of unknown scope comes in both ways."""
     fit, count = devices.fit, len(sweep_numbers)
     stuck = stuck_noise(fit.data)
-    for influence in fit.term_sources:
-        yield from _of_calibration(devices, influence, stuck)
+    for term_source in fit.term_sources:
+        yield from _of_calibration(devices, term_source, stuck)
     # An analyser has no ranges, and without a calibration the whole error may be one gain.
     has_ranges = fit.linearity and fit.linearity.reference is None and not fit.is_uncalibrated
     for own in devices.own:
@@ -93,21 +93,23 @@ def _grouped_sources(devices: Propagation, sweep_numbers: Integers) -> Iterator[
 
 
 def _of_calibration(
-    devices: Propagation, influence: TermSource, stuck: set[Identity]
+    devices: Propagation, term_source: TermSource, stuck: set[Identity]
 ) -> Iterator[GroupedSource]:
-    dof = devices.dof(influence)
-    if influence.kind in OF_STANDARDS:  # A budget has one row for all the standards.
-        influence = replace(influence, label=Label(influence.label.source))
-    if influence.identity in stuck:
-        influence = replace(influence, scope=Scope.unknown)
-    if influence.scope is not Scope.point:
-        spanning = over_the_sweep(devices.fit, influence, correlated_sweep=True)
-        errors = devices.carry_as_one(influence.errors if spanning is None else spanning)
-        yield GroupedSource.shared(influence.carried(errors, dof), np.zeros(len(dof), int))
-    if influence.scope in (Scope.point, Scope.unknown):
-        errors = np.stack([anchor.carry(influence.errors) for anchor in devices.anchors])
-        groups = np.stack([anchor.at for anchor in devices.anchors])
-        yield _by_point(devices.fit, influence.carried(errors, dof), groups)
+    dof = devices.dof(term_source)
+    if term_source.kind in OF_STANDARDS:  # A budget has one row for all the standards.
+        term_source = replace(term_source, label=Label(term_source.label.source))
+    if term_source.identity in stuck:
+        term_source = replace(term_source, scope=Scope.unknown)
+    if term_source.scope is not Scope.point:
+        spanning = over_the_sweep(devices.fit, term_source, correlated_sweep=True)
+        errors = devices.propagate_as_one(term_source.errors if spanning is None else spanning)
+        yield GroupedSource.shared(term_source.carried(errors, dof), np.zeros(len(dof), int))
+    if term_source.scope in (Scope.point, Scope.unknown):
+        errors = np.stack(
+            [neighbour.propagate(term_source.errors) for neighbour in devices.neighbours]
+        )
+        groups = np.stack([neighbour.at for neighbour in devices.neighbours])
+        yield _by_point(devices.fit, term_source.carried(errors, dof), groups)
 
 
 def _by_range(devices: Propagation, linearity: Source[Complex]) -> Iterator[GroupedSource]:

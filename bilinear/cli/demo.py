@@ -17,7 +17,7 @@ from bilinear.io.tables.cells import looks_numeric
 from bilinear.presentation.text.advice import flag_summary
 from bilinear.presentation.text.fit_text import fit_blocks
 from bilinear.presentation.text.results_text import results_blocks
-from bilinear.presentation.text.starpac_text import check_entry, checks_table, slip_table
+from bilinear.presentation.text.starpac_text import check_entry, checks_table, table_of_1984_error
 from bilinear.starpac.figures import check_printed, data_folder
 
 
@@ -60,7 +60,7 @@ def demo(folder: str, as_json: bool) -> int:
                     "== Against the 1984 report ==\nIts standard deviations of corrected values are"
                     " off, because its program conjugated each derivative."
                 ),
-                slip_table(calibration.fit),
+                table_of_1984_error(calibration.fit),
                 checks_table(wrong) if wrong else "",
                 (
                     f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"

@@ -35,6 +35,7 @@ _EXAMPLES = {
 
 
 def example(*lines: str) -> str:
+    """Return the end of a command's help. The \\b keeps click from wrapping its lines."""
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 
@@ -51,11 +52,12 @@ def click_option(option: Option) -> click.Option:
 
 
 def _is_meant_as_calibration(path: str) -> bool:
-    """One that is missing or damaged must get its own error, and not pass for readings."""
+    """Return whether a file stands for CAL. One that is damaged must not pass for readings."""
     return path.lower().endswith(".json") or is_calibration(path)
 
 
 def job_command(name: str) -> click.Command:
+    """Return the command of this name, made from its row of `COMMANDS`."""
     epilog = example(*(f"bilinear {name} {one}" for one in _EXAMPLES[name].split("\n")))
     if name in GROUPS:
         members = [job_command(one) for one in COMMANDS if one.startswith(f"{name} ")]

@@ -18,6 +18,7 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
     _prepare_streams()
     # Imports and JSON make many objects and no garbage, so frequent collection only costs time.
     gc.set_threshold(1_000_000)

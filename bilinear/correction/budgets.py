@@ -50,7 +50,7 @@ def budgets_of(
     combine: str,
     trials: Trials | None,
 ) -> list[Budget]:
-    """One budget for each reading, with a Monte Carlo check if `trials` is given."""
+    """Return one budget for each reading, with a Monte Carlo check if `trials` is given."""
     if combine not in COMBINATION_RULES:
         raise InputError(
             f"'{combine}' is not a rule to combine by. {suggest(combine, COMBINATION_RULES)}"
@@ -94,7 +94,7 @@ def budgets_of(
 
 
 def _rows(maker: BudgetLines, known: Mask, combine: str) -> tuple[list[list[BudgetRow]], Real]:
-    """The rows of each of N devices, and their total covariance (N, 2, 2)."""
+    """Return the rows of each of N devices, and their total covariance (N, 2, 2)."""
     lines = [(line, maker.coefficients(line)) for line in maker.all()]
     used = [known if line.used is None else known & line.used for line, _ in lines]
     matrices = [_covariance(line, coefficients, combine) for line, coefficients in lines]
@@ -119,6 +119,7 @@ def _rows(maker: BudgetLines, known: Mask, combine: str) -> tuple[list[list[Budg
 def _sensitivities(
     coefficients: Complex | None, size: int
 ) -> Sequence[tuple[complex | None, complex]]:
+    """Return each device's sensitivity coefficient, and the conjugate part of it."""
     if coefficients is None:
         return [(None, 0j)] * size
     steps = coefficients[0].tolist()
@@ -126,7 +127,7 @@ def _sensitivities(
 
 
 def _covariance(line: BudgetLine, coefficients: Complex | None, combine: str) -> Real:
-    """(N, 2, 2)."""
+    """Return (N, 2, 2) what a line adds to each result, under the rule to `combine` by."""
     if combine != "absolute":
         return line.covariance.matrix
     sizes = line.covariance.u
@@ -138,7 +139,7 @@ def _covariance(line: BudgetLine, coefficients: Complex | None, combine: str) ->
 
 @dataclass(frozen=True)
 class BudgetLine:
-    """One row for all N devices."""
+    """One row of the budget, for all N devices at once."""
 
     source: str
     component: str
@@ -155,29 +156,32 @@ class BudgetLine:
 
 
 class BudgetLines:
+    """Turns the sources of N results into the lines of their budgets."""
+
     def __init__(self, devices: Propagation, z: Complex, pair: Pair) -> None:
         self.devices, self.fit, self.z = devices, devices.fit, z
         self.view = pair.view(devices.actual, devices.z0, devices.frequency)
-        self.at = devices.anchors[0].at
+        self.at = devices.neighbours[0].at
 
     def covariance(self, errors: Complex) -> Covariance:
+        """Return the covariance in the pair, from components (k, N) of Γ₂."""
         return Covariance.of(self.view.moved(errors))
 
     def coefficients(self, line: BudgetLine) -> Complex | None:
-        """A line's response as that of Z, Y or S, and as that of the pair's two parts."""
+        """Return a line's response as that of Z, Y or S, and as that of the pair's two parts."""
         if line.response is None:
             return None
         return np.stack([line.response * self.view.slope, self.view.moved(line.response)])
 
     def all(self) -> Iterator[BudgetLine]:
-        """The standards' values, their readings and connections, and then the device's own."""
-        of_the_day: dict[Kind, list[Source[Complex]]] = {kind: [] for kind in OF_STANDARDS}
-        for influence in self.fit.term_sources:
-            carried = self.devices.carried(influence)
-            if influence.kind in of_the_day:
-                of_the_day[influence.kind].append(carried)
+        """Yield the standards' values, their readings and connections, then the device's own."""
+        of_this_calibration: dict[Kind, list[Source[Complex]]] = {kind: [] for kind in OF_STANDARDS}
+        for term_source in self.fit.term_sources:
+            carried = self.devices.carried(term_source)
+            if term_source.kind in of_this_calibration:
+                of_this_calibration[term_source.kind].append(carried)
                 continue
-            source = self.fit.source_of[influence.identity]
+            source = self.fit.source_of[term_source.identity]
             if source.is_inherited or source.kind is Kind.term:
                 line = self.gathered([carried], str(source.label))
             elif source.is_limit:
@@ -185,7 +189,7 @@ class BudgetLines:
             else:
                 line = self.value(carried, source)
             yield replace(line, distribution=source.distribution)
-        for members in of_the_day.values():
+        for members in of_this_calibration.values():
             if members:
                 yield self.with_input(members[0], self.gathered(members, members[0].label.source))
         for kind in OF_DEVICE:
@@ -199,15 +203,17 @@ class BudgetLines:
                 yield self.with_input(alike[0], line)
 
     def with_input(self, source: Source[Complex], line: BudgetLine) -> BudgetLine:
-        """With the source's own size, where one figure gives it."""
+        """Return the line with the source's own size, where one figure gives it."""
         fit, kind = self.fit, source.kind
         if kind is Kind.contact and fit.contact and len(fit.contact.elements) == 1:
             ((size, unit),) = fit.contact.elements
             return replace(line, u=np.full((len(self.z), 1), size), unit=unit)
-        if kind is Kind.linearity and (bent := fit.linearity):
+        if kind is Kind.linearity and (nonlinear := fit.linearity):
             if source.distribution == "rectangular":  # A data sheet's limit has several terms.
                 return replace(line, distribution=source.distribution)
-            u = np.outer(bent.growth(self.devices.frequency), [bent.size, bent.phase])
+            u = np.outer(
+                nonlinear.growth(self.devices.frequency), [nonlinear.size, nonlinear.phase]
+            )
             return replace(line, u=u)
         if kind is Kind.scatter and fit.scatter_source:
             s, dof = fit.scatter[self.at, None], self.devices.dof(fit.scatter_source)
@@ -215,7 +221,7 @@ class BudgetLines:
         return line
 
     def gathered(self, members: list[Source[Complex]], name: str) -> BudgetLine:
-        """One row for several sources."""
+        """Return one line for several sources."""
         each = [(self.covariance(one.errors), one.dof) for one in members]
         total = sum((covariance for covariance, _ in each[1:]), each[0][0])
         pool, *others = {one.pool for one in members}
@@ -228,20 +234,21 @@ class BudgetLines:
         return BudgetLine(name, "", total, dof, pool=pool)
 
     def response(self, steps: dict[int, Complex]) -> Complex:
-        """The change of Γ₂ for steps (k, F) in standards' Γ, at the frequency at or below."""
-        linearised, anchor = self.fit.linearisation, self.devices.anchors[0]
+        """Return the change of Γ₂ for steps (k, F) in standards' Γ, at the lower neighbour."""
+        linearised, neighbour = self.fit.linearisation, self.devices.neighbours[0]
         moved = np.sum(
             [components_from_standard(linearised, s, step, "value") for s, step in steps.items()],
             axis=0,
         )
-        return np.asarray(anchor.carry(moved) / anchor.root_weight)
+        return np.asarray(neighbour.propagate(moved) / neighbour.root_weight)
 
     def value(self, carried: Source[Complex], source: StandardsSource) -> BudgetLine:
+        """Return the line of a standard's value, or of one named component of it."""
         fit, component, at = self.fit, source.component, self.at
         s, errors = next(iter(source.errors.items()))
         covariance = self.covariance(carried.errors)
         present = np.any(fit.present[list(source.errors)], axis=0)
-        used = np.any([present[anchor.at] for anchor in self.devices.anchors], axis=0)
+        used = np.any([present[neighbour.at] for neighbour in self.devices.neighbours], axis=0)
         line = BudgetLine(*source.label, covariance, carried.dof, used=used)
         if component is not None:
             scale = np.where(component.u > 0, 1 / component.u, 0)
@@ -262,6 +269,7 @@ class BudgetLines:
         )
 
     def own_reading(self, own: Source[Complex]) -> BudgetLine:
+        """Return the line of the noise in the device's reading."""
         errors, by_reading = own.errors, self.devices.by_reading
         # A reading that is stated to be exact keeps its row.
         used = np.any(errors, axis=0) | (self.devices.has_own_u & (own is self.devices.given))
@@ -275,7 +283,7 @@ class BudgetLines:
 
 
 def _plane(z: Complex, errors: Complex, z0: Real) -> tuple[Complex, Array]:
-    """dΓ/dZ and "ohm"; or dΓ/dY and "S" for an open, and whatever is within its errors of one."""
+    """Return dΓ/dZ and "ohm"; or dΓ/dY and "S" for an open, and for what is within its u of one."""
     by_z = reflection_slope(z, z0)
     size = np.sqrt(Covariance.of(errors).trace)
     near_open = np.isinf(z) | ((abs(z) > 20 * z0) & (size > 0.1 * abs(by_z * z)))
@@ -286,8 +294,11 @@ def _plane(z: Complex, errors: Complex, z0: Real) -> tuple[Complex, Array]:
 def simulate_budget(
     budget: Budget, devices: Propagation, i: int, pair: Pair, trials: Trials
 ) -> Budget:
-    """The budget of device i with its Monte Carlo check. Inputs are drawn in Γ."""
-    fit, at = devices.fit, int(devices.anchors[0].at[i])
+    """Return the budget of device i with its Monte Carlo check (JCGM 101).
+
+    Each trial draws every source in Γ, fits α, β and γ again, and corrects the reading.
+    """
+    fit, at = devices.fit, int(devices.neighbours[0].at[i])
     s, dof = float(fit.scatter[at]), float(fit.dof[at])
     count = fit.problem.count[:, at, None]
     of_mean = s * (count > 0) / np.sqrt(np.maximum(count, 1))

@@ -30,6 +30,7 @@ from bilinear.measurements.readings import Readings
 NONLINEAR_RATIO = 0.05
 """u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
 _BLOCK = 4096
+"""Readings in one batch, so that its arrays stay in the processor's cache."""
 
 
 class CorrectedValues(NamedTuple):
@@ -74,7 +75,9 @@ def corrected_values(
 
 
 def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, Mask]:
-    """The covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| > 1."""
+    """Return the covariance (N, 2, 2) and dof (N, 2) in the view's pair, the flags, and where |Γ| >
+    1.
+    """
     each = [
         Variance(Covariance.of(one.errors * view.slope), one.dof, one.estimate)
         for one in devices.sources(devices.fit.term_sources_by_estimate)
@@ -83,9 +86,11 @@ def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, M
     in_plane = sum(rest, first)
     total = in_plane.mapped(*view.gradients)
 
-    bent = ~np.isfinite(view.values[0] + view.values[1] + total.trace) & ~np.isnan(devices.actual)
+    nonlinear = ~np.isfinite(view.values[0] + view.values[1] + total.trace) & ~np.isnan(
+        devices.actual
+    )
     for pole in view.poles:
-        bent |= in_plane.between(pole, pole) > NONLINEAR_RATIO**2
+        nonlinear |= in_plane.between(pole, pole) > NONLINEAR_RATIO**2
     nothing_known = (devices.bits & Flag.incomplete > 0) & (in_plane.trace == 0)
     total = total.where(~nothing_known & np.isfinite(total.trace), np.nan)
     finite = [one for one in each if np.isfinite(one.dof).any()]
@@ -93,7 +98,7 @@ def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, M
         combined_dof(variance, (one._replace(size=one.size.between(by, by)) for one in finite))
         for variance, by in zip((total.xx, total.yy), view.gradients, strict=True)
     ]
-    bits = devices.bits | Flag.nonlinear.where(bent)
+    bits = devices.bits | Flag.nonlinear.where(nonlinear)
     is_active = (squared(devices.actual) > 1) & (bits & Flag.incomplete == 0)
     if is_active.any():
         actual, least_dof = devices.actual[is_active], np.minimum(*dofs)[is_active]

@@ -45,30 +45,53 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correction:
-    """N corrected readings. NaN means unknown: see `flags`."""
+    """N corrected readings with their uncertainty, as `Calibration.correct` returns them.
+
+    Indexing with a position, a slice or a mask gives some of the rows. NaN means unknown, and
+    `flags` says why.
+
+    Attributes
+    ----------
+    names : sequence of str
+        The name of each reading's device under test.
+    frequency : ndarray, shape (N,)
+        In hertz.
+    z : ndarray of complex, shape (N,)
+        The corrected impedances in ohms, whatever the pair.
+    pair : str
+        The two quantities of `values`, such as "r-x" or "cp-d".
+    values : ndarray, shape (N, 2)
+        The pair's two parts, in SI units and degrees.
+    covariance : ndarray, shape (N, 2, 2)
+        The covariance of `values`.
+    dof : ndarray, shape (N, 2)
+        The effective degrees of freedom of each part (Welch–Satterthwaite).
+    notes : tuple of Finding
+        What was assumed or found in correcting these readings.
+
+    Examples
+    --------
+    >>> result = bl.uncalibrated("0.1%").correct([100, 200], frequency=1e3)
+    >>> result.expanded(k=2)[:, 0].round(3)
+    array([0.115, 0.231])
+    """
 
     names: Sequence[str]
     frequency: Real
-    """(N,) hertz."""
     z: Complex
-    """(N,) ohms, whatever the pair."""
     pair: str
     values: Real
-    """(N, 2): the pair's two parts, in SI units and degrees."""
     covariance: Real
-    """(N, 2, 2): of `values`."""
     dof: Real
-    """(N, 2): effective degrees of freedom."""
     flag_bits: Flags
     origin: Origin
     is_far: Mask
     """(N,): no load is like it, so that a measured nonlinearity says little of it."""
     notes: tuple[Finding, ...] = ()
-    """What was assumed or found in correcting these readings."""
 
     @property
     def u(self) -> Real:
-        """(N, 2): standard uncertainties."""
+        """(N, 2): the standard uncertainties of `values`."""
         return Covariance.from_matrix(self.covariance).u
 
     @property
@@ -92,15 +115,28 @@ class Correction:
         return tuple(one.left_out for one in unmeasured_rows(self))
 
     def expanded(self, coverage: float | None = None, k: float | None = None) -> Real:
-        """(N, 2): k·u, with k from Student's t at `coverage` (95 %) unless it is given."""
+        """Return (N, 2) the expanded uncertainties U = k·u.
+
+        Parameters
+        ----------
+        coverage : float, optional
+            The coverage probability, 0.95 by default. k is then Student's t at `dof`.
+        k : float, optional
+            The coverage factor, in place of that.
+        """
         return coverage_factor(self.dof, coverage, k) * self.u
 
     def columns(
         self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
     ) -> dict[str, Any]:
-        """The columns of a results file, for `pandas.DataFrame` or `polars.DataFrame`.
+        """Return the columns of a results file, for `pandas.DataFrame` or `polars.DataFrame`.
 
-        `limits`, as "cp=470pF+-1%,d@1kHz<=0.003", adds `verdict` and `p_conform`.
+        Parameters
+        ----------
+        coverage, k : float, optional
+            As for `expanded`.
+        limits : str, optional
+            Such as "cp=470pF+-1%,d@1kHz<=0.003". It adds the columns `verdict` and `p_conform`.
         """
         judged = None if limits is None else judge(self, limits, coverage, k)
         return result_columns(self, self.expanded(coverage, k), judged)
@@ -108,14 +144,17 @@ class Correction:
     def summary(
         self, limits: str, coverage: float | None = None, k: float | None = None
     ) -> dict[str, Any]:
-        """Columns with a row for each device. It fails if one point does, and passes if all do."""
+        """Return columns with a row for each device, and its verdict against the `limits`.
+
+        `coverage` and `k` are as for `expanded`.
+        """
         return lot_columns(self, judge(self, limits, coverage, k))
 
     def __len__(self) -> int:
         return len(self.z)
 
     def __getitem__(self, rows: Any) -> Correction:
-        """Some rows, by position, slice or mask. They keep what they share with the others."""
+        """Return some rows, which keep the uncertainty that they share with the others."""
         index = np.atleast_1d(np.arange(len(self))[rows])
         readings = select_readings(self.origin.readings, index)
         return replace(
@@ -128,7 +167,7 @@ class Correction:
     def to_pandas(
         self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
     ) -> Any:
-        """`columns` as a DataFrame."""
+        """Return `columns` as a DataFrame."""
         return data_frame(self.columns(coverage, k, limits=limits))
 
     def _first_rows(self, most: int) -> list[list[str]]:
@@ -180,6 +219,7 @@ def judge(
 
 
 def result_columns(result: Correction, expanded: Real, judged: Conformity | None) -> dict[str, Any]:
+    """Return the columns of a results file, with verdicts if the results are `judged`."""
     columns = {
         "name": list(result.names),
         "frequency_hz": result.frequency,
@@ -216,6 +256,7 @@ def unmeasured_in(result: Correction) -> Unmeasured:
 
 
 def lot_columns(result: Correction, judged: Conformity) -> dict[str, Any]:
+    """Return the columns of a summary, with a row for each device."""
     wholes, place = wholes_of(result.origin.readings)
     labels = np.array([whole.provenance.label for whole in wholes], object)
     files = labels.repeat(list(map(len, wholes)))[place].tolist()
@@ -268,6 +309,7 @@ def _named(readings: Readings, rows: Mask) -> str:
 def _negative_resistances(
     fit: Fit, readings: Readings, z: Complex, is_active: Mask
 ) -> list[Finding]:
+    """Return a note if a device comes out active, naming the standard that may cause that."""
     if not is_active.any():
         return []
     loads = np.log(abs(fit.values[fit.present]))

@@ -1,8 +1,12 @@
-"""Finding a reading's frequency in a calibration, and the map between calibrated frequencies.
+"""Finding a reading's frequency in a calibration, and the terms between calibrated frequencies.
 
 As a matrix of determinant 1, M = [[α, β], [γ, 1]]/√(α − βγ) is interpolated along
-M(t) = M₀·(M₀⁻¹M₁)ᵗ. That is exact for a cable of any impedance between fixed adapters, and for
-a series L or a shunt C, and does not depend on z0.
+
+    M(t) = M₀·(M₀⁻¹M₁)ᵗ
+
+That is exact for a cable of any impedance between fixed adapters, and for a series L or a shunt C,
+and does not depend on z0. The method is our own; tests/correction/test_interpolation.py tries it on
+such fixtures.
 """
 
 from dataclasses import dataclass
@@ -25,7 +29,9 @@ from bilinear.measurements.readings import Readings
 from bilinear.noise.differences import level_beside
 
 _HALF_TURN = np.radians(175)
+"""From nearly half a turn between two frequencies, the direction of the turn is ambiguous."""
 _CLEAR_TURN = np.radians(45)
+"""A turn of this size is a cable's, and no lumped stray's or noise."""
 _WIDEST_STEP = 4.0
 """As a ratio of frequencies. A 1-2-5 or 1-3-10 series is within it, and decades are not."""
 _JUMP, _NEIGHBOURS = 10.0, 7
@@ -34,7 +40,9 @@ _JUMP, _NEIGHBOURS = 10.0, 7
 
 @dataclass(frozen=True)
 class Position:
-    """For each reading, the calibrated frequency at or below it, by rank, and how far above."""
+    """Where each reading lies: the rank of the calibrated frequency at or below it, and how far
+    above.
+    """
 
     rank: Integers
     fraction: Real
@@ -46,7 +54,7 @@ class Position:
 
 @quiet
 def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Position:
-    """Each reading's place among the calibrated frequencies; refuses one that has none."""
+    """Return each reading's place among the calibrated frequencies, or refuse one that has none."""
     grid, frequency = fit.frequency[fit.order], readings.frequency
     closest = grid[rank := nearest_rank(grid, frequency)]
     between = abs(frequency - closest) > FREQUENCY_TOLERANCE * closest
@@ -81,7 +89,7 @@ def locate_frequencies(fit: Fit, readings: Readings, interpolate: bool) -> Posit
 
 
 def nearest_frequency(fit: Fit, frequency: float) -> int:
-    """The position of the calibrated frequency nearest to one within the calibration's range."""
+    """Return the position of the calibrated frequency nearest to one within their range."""
     if np.isnan(frequency) or outside_band(frequency, fit.frequency.min(), fit.frequency.max()):
         raise InputError(
             f"{hertz(frequency)} is outside the calibration ({describe_sweep(fit.frequency)}). "
@@ -97,12 +105,12 @@ def _place(readings: Readings, mask: Mask) -> str:
 
 
 def _matrix(fit: Fit, at: Integers, z0: Real) -> Complex:
-    """(2, 2, N): the map at calibrated positions, for Γ referred to z0, with determinant 1."""
+    """Return (2, 2, N) the matrix M at calibrated positions, for Γ referred to z0."""
     return transform.as_matrix(fit.terms[:, at], fit.z0[at], z0)
 
 
 def _step(first: Complex, second: Complex) -> tuple[Complex, Complex]:
-    """M₁ with the sign nearer M₀, and μ, where e^±μ are the eigenvalues of M₀⁻¹M₁."""
+    """Return M₁ with the sign nearer M₀, and μ, where e^±μ are the eigenvalues of M₀⁻¹M₁."""
     upper = first[1, 1] * second[0, 0] - first[0, 1] * second[1, 0]
     lower = first[0, 0] * second[1, 1] - first[1, 0] * second[0, 1]
     sign = np.where((upper + lower).real < 0, -1, 1)
@@ -114,7 +122,7 @@ def _step(first: Complex, second: Complex) -> tuple[Complex, Complex]:
 
 
 def _too_coarse(fit: Fit) -> Mask:
-    """(F − 1,): steps over which the shortest way is probably not the way the phase went."""
+    """Return (F − 1,) the steps over which the phase probably did not take the shortest way."""
     order, z0 = fit.order, fit.z0[fit.order[:-1]]
     lag = 2 * _step(_matrix(fit, order[:-1], z0), _matrix(fit, order[1:], z0))[1].imag
     width = np.diff(fit.frequency[order])
@@ -125,7 +133,7 @@ def _too_coarse(fit: Fit) -> Mask:
 
 
 def unbridged(fit: Fit, position: Position) -> Mask:
-    """(N,): the intervals on either side cannot show the error of interpolating in this one."""
+    """Return (N,) where the intervals on either side cannot show the error of interpolating."""
     grid = fit.frequency[fit.order]
     is_wide = grid[1:] / grid[:-1] > _WIDEST_STEP
     unsure: Mask = np.append(is_wide | _jumps(fit), False)[position.rank]
@@ -133,7 +141,7 @@ def unbridged(fit: Fit, position: Position) -> Mask:
 
 
 def _jumps(fit: Fit) -> Mask:
-    """(F − 1,): the paths from both sides miss the far end, as at a change of range or band."""
+    """Return (F − 1,) where the paths from both sides miss the far end, as at a change of range."""
     order, count, grid = fit.order, len(fit.order) - 1, fit.frequency[fit.order]
     if count <= _NEIGHBOURS:
         return np.zeros(count, bool)
@@ -149,7 +157,9 @@ def _jumps(fit: Fit) -> Mask:
 
 
 def _along(fit: Fit, rank: Integers, frequency: Real, z0: Real) -> Complex:
-    """The terms (3, N) at `frequency`, on the path through the calibrated `rank` and the next."""
+    """Return the terms (3, N) at `frequency`, on the path through the calibrated `rank` and the
+    next.
+    """
     low, high = fit.order[rank], fit.order[rank + 1]
     t = (frequency - fit.frequency[low]) / (fit.frequency[high] - fit.frequency[low])
     first = _matrix(fit, low, z0)
@@ -171,10 +181,11 @@ def terms_at(fit: Fit, position: Position, frequency: Real) -> tuple[Complex, Re
 def interpolated_terms(
     fit: Fit, rank: Integers, frequency: Real, reading: Complex
 ) -> tuple[Complex, Real]:
-    """The terms (3, N) at z0 of the frequency below, and the error that this makes in Γ₂ (N,).
+    """Return the terms (3, N) at z0 of the frequency below, and the error (N,) that this makes in
+    Γ₂.
 
-    The error is Neville's estimate, from the paths of the intervals on either side: the larger of
-    the two, and NaN where there is neither.
+    The error is Neville's estimate, from the paths of the intervals on either side. It is the
+    larger of the two, and NaN where there is neither.
     """
     z0, grid = fit.z0[fit.order[rank]], fit.frequency[fit.order]
     terms = _along(fit, rank, frequency, z0)

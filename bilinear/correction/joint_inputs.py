@@ -1,4 +1,8 @@
-"""Corrected values as inputs that share the calibration's errors, and keep their own."""
+"""Corrected values as inputs of a user's function, which keep their correlations.
+
+Two results share a source of uncertainty if its `Identity` is the same. So each of the
+calibration's sources, and each reading's own, is given an identity that holds in any process.
+"""
 
 from __future__ import annotations
 
@@ -36,13 +40,13 @@ _OF_THE_READING = "reading"
 def as_inputs(
     fit: Fit, readings: Readings, pair: Pair, interpolate: bool, correlated_sweep: bool
 ) -> list[Input]:
-    """One complex input for each reading: the pair's first part + j times its second."""
+    """Return one complex input for each reading: the pair's first part + j times its second."""
     result = correct_readings(fit, readings, pair, interpolate)
     return list(each_input(result, correlated_sweep, os.urandom(16).hex()))
 
 
 def each_input(result: Correction, correlated_sweep: bool, occasion: str) -> Iterator[Input]:
-    """The same, a few at a time. `occasion` is as for `lineages`."""
+    """Yield the inputs of a result a few at a time. `occasion` is as for `lineages`."""
     if (unknown := ~np.isfinite(result.covariance).all(axis=(1, 2))).any():
         first = int(unknown.argmax())
         raise InputError(
@@ -63,6 +67,7 @@ def each_input(result: Correction, correlated_sweep: bool, occasion: str) -> Ite
 def _sources_of_each(
     devices: Propagation, pair: Pair, rows: list[Lineage], correlated_sweep: bool
 ) -> list[dict[Identity, Source[Complex]]]:
+    """Return each reading's sources by identity, with their components in the pair."""
     fit, view = devices.fit, pair.view(devices.actual, devices.z0, devices.frequency)
     found: list[dict[Identity, Source[Complex]]] = [{} for _ in rows]
 
@@ -71,16 +76,16 @@ def _sources_of_each(
             before = found[i].get(source.identity)
             found[i][source.identity] = source.carried(before.errors + column if before else column)
 
-    for influence in fit.term_sources:
-        if (spanning := over_the_sweep(fit, influence, correlated_sweep)) is not None:
-            source = _of_calibration(fit, influence, None)
-            for i, column in enumerate(view.moved(devices.carry_as_one(spanning)).T):
+    for term_source in fit.term_sources:
+        if (spanning := over_the_sweep(fit, term_source, correlated_sweep)) is not None:
+            source = _of_calibration(fit, term_source, None)
+            for i, column in enumerate(view.moved(devices.propagate_as_one(spanning)).T):
                 add(i, source, column)
             continue
-        for anchor in devices.anchors:
-            each = {at: _of_calibration(fit, influence, at) for at in set(anchor.at.tolist())}
-            columns = view.moved(anchor.carry(influence.errors))
-            for i, at in enumerate(anchor.at.tolist()):
+        for neighbour in devices.neighbours:
+            each = {at: _of_calibration(fit, term_source, at) for at in set(neighbour.at.tolist())}
+            columns = view.moved(neighbour.propagate(term_source.errors))
+            for i, at in enumerate(neighbour.at.tolist()):
                 add(i, each[at], columns[:, i])
     for own in devices.own:
         for i, column in enumerate(view.moved(own.errors).T):
@@ -89,13 +94,13 @@ def _sources_of_each(
     return found
 
 
-def over_the_sweep(fit: Fit, influence: TermSource, correlated_sweep: bool) -> Complex | None:
-    """The terms' errors (3, k, F) if the same variables act at every frequency; else None."""
-    if influence.scope in (Scope.sweep, Scope.device):
-        return influence.errors
-    if influence.kind is not Kind.value or not correlated_sweep:
+def over_the_sweep(fit: Fit, term_source: TermSource, correlated_sweep: bool) -> Complex | None:
+    """Return the terms' components (3, k, F) if the same variables act at every frequency."""
+    if term_source.scope in (Scope.sweep, Scope.device):
+        return term_source.errors
+    if term_source.kind is not Kind.value or not correlated_sweep:
         return None
-    source = fit.source_of[influence.identity]
+    source = fit.source_of[term_source.identity]
     # Only the ellipse is known at each frequency, so the error is taken to turn with its axes.
     s, order = source.standard, fit.order
     slope = reflection_slope(fit.values[s], fit.z0)
@@ -105,30 +110,34 @@ def over_the_sweep(fit: Fit, influence: TermSource, correlated_sweep: bool) -> C
 
 
 def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:
-    """Each frequency has its own s; a law or an offset is one estimate for the whole sweep."""
+    """Return the estimate as it is known outside this calibration.
+
+    Each frequency has its own s. A noise model or an offset is one estimate for the whole sweep.
+    """
     return pool and Scale((fit.fingerprint, pool.name, at if pool == SCATTER else None))
 
 
-def _of_calibration(fit: Fit, influence: TermSource, at: int | None) -> Source[Complex]:
-    """At one calibrated frequency, or with None over the whole sweep."""
-    dof = float(influence.dof.min() if at is None else influence.dof[at])
-    source, component = influence.label
+def _of_calibration(fit: Fit, term_source: TermSource, at: int | None) -> Source[Complex]:
+    """Return a source of the calibration at one of its frequencies, or with None at all of them."""
+    dof = float(term_source.dof.min() if at is None else term_source.dof[at])
+    source, component = term_source.label
     where = ", ".join(filter(None, (component, "" if at is None else hertz(fit.frequency[at]))))
     # A kit's estimate of scatter is the same in every calibration.
-    pool = influence.pool if influence.kind is Kind.value else _pool(fit, influence.pool, at)
-    identity = influence.identity.within(fit.fingerprint, at)
-    return replace(influence, identity=identity, label=Label(source, where), dof=dof, pool=pool)
+    pool = term_source.pool if term_source.kind is Kind.value else _pool(fit, term_source.pool, at)
+    identity = term_source.identity.within(fit.fingerprint, at)
+    return replace(term_source, identity=identity, label=Label(source, where), dof=dof, pool=pool)
 
 
 def _of_reading(
     devices: Propagation, own: Source[Complex], i: int, row: Lineage
 ) -> Source[Complex]:
+    """Return one of reading i's own sources, named for the reading, its sweep or its device."""
     fit, identity = devices.fit, own.identity
     if own.kind in (Kind.noise, Kind.rounding):
         identity = replace(identity, origin=_OF_THE_READING)
     owner = {Scope.sweep: row.sweep, Scope.device: row.device}.get(own.scope, row.reading)
     identity = identity.within(fit.fingerprint, owner, len(own.errors))
-    pool = _pool(fit, own.pool, int(devices.anchors[0].at[i]))
+    pool = _pool(fit, own.pool, int(devices.neighbours[0].at[i]))
     label = Label("", str(own.label))
     return replace(own, identity=identity, label=label, dof=float(own.dof[i]), pool=pool)
 
@@ -140,6 +149,8 @@ Key = tuple[Any, ...]
 
 
 class Lineage(NamedTuple):
+    """The keys by which a reading, its sweep and its device are recognised."""
+
     reading: Key
     sweep: Key
     device: Key
@@ -147,7 +158,7 @@ class Lineage(NamedTuple):
 
 
 def lineages(readings: Readings, occasion: str) -> list[Lineage]:
-    """One for each reading. A reading is known by its numbers, and by those of its whole file.
+    """Return the keys of each reading. It is known by its numbers, and by those of its whole file.
 
     Where they are too few to tell, the file's name joins them, or for arrays the `occasion`.
     """
@@ -179,4 +190,5 @@ def _keys(whole: Readings, occasion: str) -> Iterator[Key]:
 
 
 def _is_telling(values: list[complex]) -> bool:
+    """Return whether these numbers have so many digits that no other measurement has them."""
     return sum(len(f"{z.real:.12g}{z.imag:.12g}") for z in set(values)) >= _TELLING_DIGITS

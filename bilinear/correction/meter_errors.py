@@ -42,20 +42,22 @@ class MeterErrors:
 
     @quiet
     def relative(self, shown: Complex) -> tuple[Real, Real]:
-        """|shown|/|known| − 1, and the phase error in radians. NaN for a short or an open."""
+        """Return |shown|/|known| − 1, and the phase error in radians; NaN for a short or open."""
         ratio = np.where(self.is_short | self.is_open, np.nan, shown / self.known)
         return abs(ratio) - 1, np.angle(ratio)
 
     @quiet
     def u_relative(self) -> tuple[Real, Real]:
-        """The standard uncertainties of `relative(read)`."""
+        """Return the standard uncertainties of `relative(read)`."""
         size, phase = (self.of_read.times(1 / self.read) + self.of_known.times(1 / self.known)).u.T
         gain = self.relative(self.read)[0] + 1
         return size * gain, np.where(np.isfinite(gain), phase, np.nan)
 
     @quiet
     def u_absolute(self) -> Real:
-        """Of read − known in its worst direction: in siemens for an open, and else in ohms."""
+        """Return the largest standard uncertainty of read − known: in siemens for an open, else in
+        ohms.
+        """
         read, known = (
             covariance.times(np.where(self.is_open & ~np.isinf(z), 1 / z**2, 1))
             for covariance, z in ((self.of_read, self.read), (self.of_known, self.known))
@@ -66,7 +68,7 @@ class MeterErrors:
 
 @quiet
 def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
-    """Of each standard's mean reading at one frequency."""
+    """Return the meter's error in each standard's mean reading, at one frequency's position."""
     present = np.flatnonzero(fit.present[:, at])
     mean, z0 = fit.problem.mean[present, at], fit.z0[at]
     known, read = fit.values[present, at], to_impedance(mean, z0)
@@ -75,7 +77,7 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
         sources = [source.at(at) for source in fit.sources if source.kind in kinds]
         return total_covariance(sources, (len(fit.names), 1))[present, 0]
 
-    # The linearity is a part of the meter's error, and no doubt about it.
+    # The nonlinearity is a part of the meter's error, and not of that error's uncertainty.
     of_read = spread(Kind.noise, Kind.offset)
     if not fit.noise.is_weighted:
         variance = fit.scatter[at] ** 2 / fit.problem.count[present, at]
@@ -93,7 +95,10 @@ def errors_of_standards(fit: Fit, at: int) -> MeterErrors:
 
 @quiet
 def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) -> MeterErrors:
-    """Of N corrected readings whose values (N,) are known, in ohms, with a covariance in Γ."""
+    """Return the meter's error in N readings whose values are known.
+
+    `known` (N,) is in ohms, and its covariance in Γ.
+    """
     fit, readings, interpolate = result.origin
     devices = Propagation.of(fit, readings, interpolate)
     own = [one.errors for one in devices.of_each_reading]

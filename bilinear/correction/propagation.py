@@ -1,4 +1,8 @@
-"""Readings corrected in Γ, with the first-order errors that each source gives them."""
+"""Readings corrected in Γ, with the uncertainty components that each source gives them.
+
+The calibration's sources reach a result through α, β and γ. The device under test adds its own: the
+noise of its reading, its contact, and the meter's nonlinearity at its impedance.
+"""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -47,7 +51,7 @@ OF_DEVICE = {
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A calibrated frequency whose uncertainty the devices take, and how it reaches them."""
+    """How N results depend on the terms at one calibrated frequency each."""
 
     at: Integers
     by_terms: Complex
@@ -55,18 +59,31 @@ class Sensitivity:
     by_reading: Complex
     """(N,): ∂Γ₂/∂Γ₁."""
     root_weight: Any = 1.0
-    """The root of this anchor's share of the variance; both derivatives include it."""
+    """The root of this frequency's share of the variance; both derivatives include it."""
 
-    def carry(self, errors: Complex) -> Complex:
-        """Errors of the terms (3, k, F) as errors of Γ₂ (k, N)."""
+    def propagate(self, errors: Complex) -> Complex:
+        """Return the components (k, N) of Γ₂, from those (3, k, F) of the terms."""
         return components_of_result(errors, self.at, self.by_terms)
 
 
 class Propagation:
-    """A slice of N readings. `actual` is the corrected Γ₂ at `z0`; errors have shape (k, N).
+    """N readings corrected to Γ₂, with every source of their uncertainty.
 
     Between calibrated frequencies, each source's variance is that of the same device at the two
     neighbours, interpolated linearly. That holds even if their errors are fully correlated.
+
+    Attributes
+    ----------
+    reading, actual : (N,)
+        Γ₁ and the corrected Γ₂, both referred to `z0`.
+    by_reading : (N,)
+        ∂Γ₂/∂Γ₁.
+    neighbours : list of Sensitivity
+        One, or two where some readings lie between calibrated frequencies.
+    own : list of Source
+        The sources that belong to the device, with components (k, N) of Γ₂.
+    bits : (N,)
+        The flags.
     """
 
     def __init__(self, fit: Fit, readings: Readings, position: Position, part: slice) -> None:
@@ -85,7 +102,7 @@ class Propagation:
             self._interpolate(position, terms)
         else:
             self.actual, by_terms, self.by_reading = correct(terms, self.reading)
-            self.anchors = [Sensitivity(at, by_terms, self.by_reading)]
+            self.neighbours = [Sensitivity(at, by_terms, self.by_reading)]
         invalid = np.isnan(z) | np.isnan(self.frequency) | ~np.isfinite(self.reading)
         self.actual[invalid] = np.nan
         self.given: Source[Complex] | None = None
@@ -114,7 +131,7 @@ class Propagation:
 
     @classmethod
     def of(cls, fit: Fit, readings: Readings, interpolate: bool) -> "Propagation":
-        """All of the readings."""
+        """Return the propagation for all of the readings."""
         return cls(fit, readings, locate_frequencies(fit, readings, interpolate), slice(None))
 
     def _flag_unknown(self, cause: OfFit, rows: Mask) -> None:
@@ -124,6 +141,7 @@ class Propagation:
             self.unknowns.add(cause)
 
     def _interpolate(self, position: Position, terms: Complex) -> None:
+        """Correct with interpolated terms, and take the uncertainty of both neighbours."""
         fit, between = self.fit, self.between
         error = np.zeros(len(between))
         terms[:, between], error[between] = interpolated_terms(
@@ -132,14 +150,14 @@ class Propagation:
         self.actual = transform.inverse(terms, self.reading)
         self.by_reading = 1 / transform.slope(terms, self.actual)
         self.own.append(of_device(Kind.interpolation, UNIT_STEPS * np.nan_to_num(error)))
-        self.anchors = []
+        self.neighbours = []
         ranks = position.rank, position.rank + between
         for rank, weight in zip(ranks, (1 - position.fraction, position.fraction), strict=True):
             at = fit.order[rank]
-            at_anchor, slope = rereferenced(self.actual, self.z0, fit.z0[at])
-            by_terms, by_reading = transform.inverse_jacobian(fit.terms[:, at], at_anchor)
+            at_neighbour, slope = rereferenced(self.actual, self.z0, fit.z0[at])
+            by_terms, by_reading = transform.inverse_jacobian(fit.terms[:, at], at_neighbour)
             scale = np.sqrt(weight) / slope
-            self.anchors.append(
+            self.neighbours.append(
                 Sensitivity(at, by_terms * scale, by_reading * scale, np.sqrt(weight))
             )
             self.bits |= fit.bits[at] & ~np.uint8(Flag.invalid)
@@ -148,7 +166,7 @@ class Propagation:
         self._flag_unknown(OfFit.coarse_interpolation, unsure)
 
     def _reading_errors(self, readings: Readings, part: slice) -> Iterator[Source[Complex]]:
-        """From a reading's own u; else from the stated noise, the measured law or the scatter s."""
+        """Yield the noise: a reading's own u, else the noise model's, else the scatter s."""
         fit = self.fit
         has_own = self.has_own_u
         if readings.u is not None:
@@ -162,23 +180,28 @@ class Propagation:
             yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=noise.pool)
             if fit.is_uncalibrated and fit.linearity is None:
                 self._flag_unknown(OfFit.unknown_meter, ~has_own)
-        elif influence := fit.scatter_source:
+        elif term_source := fit.scatter_source:
             sizes = [
-                np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.anchors
+                np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.neighbours
             ]
             errors = np.concatenate([UNIT_STEPS * size for size in sizes])
-            of_fit, own = (squared(e).sum(axis=0) for e in (self.carry(influence.errors), errors))
+            of_fit, own = (
+                squared(e).sum(axis=0) for e in (self.propagate(term_source.errors), errors)
+            )
             self._flag_unknown(
                 OfFit.far_from_residuals, (of_fit > _MOST_LEVERAGE * own) & (own > 0)
             )
-            yield of_device(Kind.noise, errors, self.dof(influence), pool=SCATTER)
+            yield of_device(Kind.noise, errors, self.dof(term_source), pool=SCATTER)
         else:
             self._flag_unknown(OfFit.no_reading_u, ~has_own)
 
     def _connection_errors(self) -> Iterator[Source[Complex]]:
+        """Yield what a device keeps for its whole sweep: offset, contact and nonlinearity."""
         fit = self.fit
         if fit.noise.offsets:
-            for one, errors in offset_errors(fit, self.anchors[0].at, self.actual, self.carry):
+            for one, errors in offset_errors(
+                fit, self.neighbours[0].at, self.actual, self.propagate
+            ):
                 yield of_device(Kind.offset, errors, self.dof(one), one.identity.key, pool=one.pool)
         if fit.contact:
             errors = fit.contact.errors(self.actual, self.z0, self.frequency)
@@ -202,12 +225,13 @@ class Propagation:
         return of_device(Kind.linearity, errors, key=key, **linearity.as_source)
 
     def sources(self, term_sources: Iterable[TermSource]) -> Iterator[Source[Complex]]:
-        """These of the calibration's, and then the devices' own; with errors in Γ₂."""
+        """Yield these sources of the calibration, and then the devices' own, all in Γ₂."""
         yield from map(self.carried, term_sources)
         yield from self.own
 
-    def carried(self, influence: TermSource) -> Source[Complex]:
-        return influence.carried(self.carry(influence.errors), self.dof(influence))
+    def carried(self, term_source: TermSource) -> Source[Complex]:
+        """Return a source of the terms with its components of Γ₂."""
+        return term_source.carried(self.propagate(term_source.errors), self.dof(term_source))
 
     @property
     def of_each_reading(self) -> list[Source[Complex]]:
@@ -216,17 +240,23 @@ class Propagation:
         # An assumed size is no evidence that repeats which differ are sound.
         return [one for one in self.own if one.kind not in shared and not one.is_assumed]
 
-    def carry(self, errors: Complex) -> Complex:
-        carried = [anchor.carry(errors) for anchor in self.anchors]
+    def propagate(self, errors: Complex) -> Complex:
+        """Return the components of Γ₂ from those of the terms, independent at each neighbour."""
+        carried = [neighbour.propagate(errors) for neighbour in self.neighbours]
         return carried[0] if len(carried) == 1 else np.concatenate(carried)
 
-    def carry_as_one(self, errors: Complex) -> Complex:
-        """(k, N), for variables that act alike at neighbouring frequencies."""
-        total: Complex = np.sum([a.carry(errors) * a.root_weight for a in self.anchors], axis=0)
+    def propagate_as_one(self, errors: Complex) -> Complex:
+        """Return the same (k, N), for variables that act alike at neighbouring frequencies."""
+        total: Complex = np.sum(
+            [a.propagate(errors) * a.root_weight for a in self.neighbours], axis=0
+        )
         return total
 
-    def dof(self, influence: TermSource) -> Real:
-        dof: Real = np.minimum.reduce([influence.dof[anchor.at] for anchor in self.anchors])
+    def dof(self, term_source: TermSource) -> Real:
+        """Return (N,) a source's degrees of freedom: the lesser of its two neighbours'."""
+        dof: Real = np.minimum.reduce(
+            [term_source.dof[neighbour.at] for neighbour in self.neighbours]
+        )
         return dof
 
 
@@ -258,7 +288,7 @@ def beyond_loads(fit: Fit, actual: Complex, z0: Real, at: Integers) -> dict[str,
 def of_device(
     kind: Kind, errors: Complex, dof: Any = np.inf, key: tuple[Any, ...] = (), **more: Any
 ) -> Source[Complex]:
-    """From errors (k, N) in Γ₂. Its identity does not yet say whose it is."""
+    """Return a source from components (k, N) of Γ₂. Its identity does not yet name the device."""
     label, scope = OF_DEVICE[kind]
     each = np.broadcast_to(dof, errors.shape[1])
     label = marked(label, more.get("is_assumed", False))
@@ -266,23 +296,23 @@ def of_device(
 
 
 def offset_errors(
-    fit: Fit, at: Integers, actual: Complex, carry: Callable[[Complex], Complex]
+    fit: Fit, at: Integers, actual: Complex, propagate: Callable[[Complex], Complex]
 ) -> list[tuple[TermSource, Complex]]:
-    """A device's own offset in Γ₂, as the part that each standard's offset stands for.
+    """Return a device's own offset between sweeps in Γ₂, as one part for each standard's offset.
 
-    An offset is a small bilinear map, so it is a quadratic in Γ₂, and the fit interpolates it from
-    the standards. Parts that point one way add linearly, as one cause may move all. The least
+    An offset is a small bilinear transform, so it is a quadratic in Γ₂, and the fit interpolates it
+    from the standards. Parts that point one way add linearly, as one cause may move all. The least
     and the greatest standard need only stand for a series and a shunt element, where that is less.
     """
     problem, found = fit.problem, []
     sizes = np.where(problem.present[:, at], np.abs(fit.values[:, at]), np.nan)
-    for influence in fit.term_sources:
-        if influence.kind is not Kind.offset:
+    for term_source in fit.term_sources:
+        if term_source.kind is not Kind.offset:
             continue
-        source = fit.source_of[influence.identity]
+        source = fit.source_of[term_source.identity]
         s = source.standard
         one_sweep = np.sqrt(problem.count[s, at])
-        errors = carry(influence.errors) * one_sweep
+        errors = propagate(term_source.errors) * one_sweep
         at_standard = source.errors[s][:, at] * -one_sweep / fit.linearisation.slope[s, at]
         for sign, extreme in ((-1, np.fmin.reduce(sizes)), (1, np.fmax.reduce(sizes))):
             element = at_standard * ((1 + sign * actual) / (1 + sign * problem.known[s, at])) ** 2
@@ -290,14 +320,14 @@ def offset_errors(
                 continue
             element = np.pad(element, ((0, len(errors) - len(element)), (0, 0)))
             errors = np.where(is_extreme & (_size(element) < _size(errors)), element, errors)
-        found.append((influence, errors))
+        found.append((term_source, errors))
     each = [Covariance.of(errors) for _, errors in found]
     # √tr(AB) is the product of two parts' sizes where they point the same way, and 0 across.
     together = sum(
         2 * np.sqrt(np.maximum(a.trace_with(b), 0)) for a, b in itertools.combinations(each, 2)
     )
     factor = np.sqrt(1 + together / sum(covariance.trace for covariance in each))
-    return [(influence, np.nan_to_num(errors * factor)) for influence, errors in found]
+    return [(term_source, np.nan_to_num(errors * factor)) for term_source, errors in found]
 
 
 def _size(errors: Complex) -> Real:

@@ -25,7 +25,7 @@ _SLIVER = 0.01
 
 @quiet
 def spanned_decades(fit: Fit) -> Real:
-    """The lower end of each decade of |Z| that the loads reach, in ohms; without any, z0's."""
+    """Return the lower end of each decade of |Z| that the loads reach, or else z0 does, in ohms."""
     sizes = np.log10(abs(fit.load_values))
     sizes = sizes[np.isfinite(sizes)] if np.isfinite(sizes).any() else np.log10(fit.z0)
     low, high = np.floor(sizes.min() + _SLIVER), np.ceil(sizes.max() - _SLIVER)
@@ -35,7 +35,10 @@ def spanned_decades(fit: Fit) -> Real:
 
 @quiet
 def scope_columns(fit: Fit) -> dict[str, Any]:
-    """`expanded` is the largest U of one reading: of |Z| as a fraction, or of θ in radians."""
+    """Return the uncertainty to expect, by frequency and decade of |Z|.
+
+    `expanded` is the largest U of one reading: of |Z| as a fraction, or of θ in radians.
+    """
     order, starts = fit.order, spanned_decades(fit)
     z = np.multiply.outer(starts, np.outer(_SIZES, np.exp(1j * _PHASES)).ravel())
     z0, frequency = fit.z0[order, None, None], fit.frequency[order, None, None]
@@ -59,9 +62,10 @@ def scope_columns(fit: Fit) -> dict[str, Any]:
 
 @quiet
 def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None) -> Real:
-    """The standard uncertainty of Γ₂ in its worst direction, for P devices read once: (P, B).
+    """Return (P, B) the largest standard uncertainty of Γ₂, for P devices that are read once.
 
-    `errors` (3, k, B) stands for B other fits at this frequency and noise; by default, this one.
+    The components (3, k, B) stand for B other fits at this frequency and noise. By default, B is 1
+    and they are this fit's.
     """
     terms = fit.terms[:, at]
     if errors is None:
@@ -84,15 +88,17 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
         errors_there = bound.errors(reading, z0, fit.frequency[at]) * by_reading
         connection.append(np.where(np.any([*far.values()], axis=0), errors_there, 0))
     if fit.noise.offsets:
-        anchor = Sensitivity(np.full(len(actual), at), by_terms, by_reading)
-        connection += [found for _, found in offset_errors(fit, anchor.at, actual, anchor.carry)]
+        neighbour = Sensitivity(np.full(len(actual), at), by_terms, by_reading)
+        connection += [
+            found for _, found in offset_errors(fit, neighbour.at, actual, neighbour.propagate)
+        ]
     spread = Covariance.of(carried) + Covariance.of(np.concatenate(connection))[:, None]
     u: Real = np.sqrt(spread.major + (squared(by_reading) * own**2)[:, None])
     return u
 
 
 def charted_sizes(fit: Fit, count: int) -> Real:
-    """Ohms: four decades on either side of z0, and one beyond the loads."""
+    """Return values of |Z| in ohms: four decades on either side of z0, and one beyond the loads."""
     middle, starts = np.median(fit.z0), spanned_decades(fit)
     return np.geomspace(
         min(middle / 1e4, starts[0] / 10), max(middle * 1e4, starts[-1] * 100), count
@@ -101,7 +107,7 @@ def charted_sizes(fit: Fit, count: int) -> Real:
 
 @quiet
 def relative_uncertainty(fit: Fit, at: int, size: Real | None = None) -> tuple[Real, Real, Real]:
-    """|Z| in ohms (M,), phase in degrees (P,), and u(Z)/|Z| in the worst direction (P, M)."""
+    """Return |Z| in ohms (M,), the phase in degrees (P,), and the largest u(Z)/|Z| (P, M)."""
     size = charted_sizes(fit, 97) if size is None else size
     phase = np.linspace(-90, 90, 37)
     z: Complex = (size.astype(complex) * np.exp(1j * np.radians(phase[:, None]))).ravel()

@@ -108,6 +108,7 @@ class _Judged(Wording):
 
 
 def _most_severe(findings: list[Finding], answers: dict[str, str], unknown: Unmeasured) -> Verdict:
+    """Return the verdict whose headline is the most severe finding, or the first of those."""
     worst = max(findings, key=lambda one: one.severity)
     level: Literal["good", "caution", "bad"] = "caution" if worst.severity else "good"
     level = "bad" if worst.severity >= Severity.rejected else level
@@ -118,7 +119,7 @@ def _most_severe(findings: list[Finding], answers: dict[str, str], unknown: Unme
 
 @quiet
 def verdict(fit: Fit) -> Verdict:
-    """The most severe finding, and the answers behind it. It passes only what was tested."""
+    """Return the verdict on a fit, with the answers behind it. It passes only what was tested."""
     if fit.is_uncalibrated:
         return _most_severe([_Judged.uncalibrated()], {}, unmeasured(fit))
     failing, outlying = (beyond_chance(fit, flag) for flag in (Flag.inconsistent, Flag.outlier))
@@ -156,7 +157,7 @@ def verdict(fit: Fit) -> Verdict:
 
 
 def _unchecked(fit: Fit) -> list[str]:
-    """A sentence for each load that the fit follows, whatever its error."""
+    """Return a sentence for each load that the fit would follow, whatever its error."""
     if (fit.redundancy[fit.converged] <= 0).all():
         return [
             "No. Repeats test the noise, and not a standard's value. Add a standard of another "
@@ -175,12 +176,13 @@ def _unchecked(fit: Fit) -> list[str]:
 
 
 def _followed(fit: Fit) -> Mask:
+    """Return (S, F) where a standard's leverage is so high that no other standard checks it."""
     followed: Mask = (fit.linearisation.hat.major > _UNCHECKED_LEVERAGE) & fit.present
     return followed & fit.converged
 
 
 def _all_checked(fit: Fit) -> str:
-    """Little but another short can check a short, and likewise an open."""
+    """Return the answer for a fit in which only a short or an open may be unchecked."""
     if not (ends := [repr(fit.names[s]) for s in np.flatnonzero(_followed(fit).any(axis=1))]):
         return "Yes. The others check each one."
     rest = "rests on its certificate" if len(ends) == 1 else "rest on their certificates"
@@ -188,6 +190,7 @@ def _all_checked(fit: Fit) -> str:
 
 
 def _checker(fit: Fit, s: int, at: int) -> str:
+    """Return, in words, a further standard that would check standard s at this position."""
     sizes = np.where(fit.present[:, at], abs(fit.values[:, at]), np.nan)
     others = np.delete(sizes, s)
     if sizes[s] < np.nanmin(others, initial=np.inf) / 30:
@@ -198,6 +201,7 @@ def _checker(fit: Fit, s: int, at: int) -> str:
 
 
 def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
+    """Return the answer to whether the fit passes its test of lack of fit."""
     failures = np.count_nonzero(fit.bits & Flag.inconsistent)
     if inconsistent:
         return f"No. It fails at {failures:,} of {counted(len(tested), 'frequency')}."
@@ -233,7 +237,7 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
 
 
 def suspects(fit: Fit) -> str:
-    """ "'5 uH' at 1 MHz", or "'load' at 12 frequencies"."""
+    """Return the outlying standards, as "'5 uH' at 1 MHz" or "'load' at 12 frequencies"."""
     counts = Counter(name for name in fit.outliers if name is not None)
     return listing(
         f"'{name}' at "
@@ -243,6 +247,7 @@ def suspects(fit: Fit) -> str:
 
 
 def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
+    """Return the answer to whether one standard disagrees with the others."""
     if np.isnan(fit.diagnostics.outlier_p).all() and not outlying:
         return "None can be singled out: that takes five or more standards."
     if outlying:
@@ -263,7 +268,7 @@ def _suspicion(fit: Fit, outlying: bool, inconsistent: bool) -> str:
 
 
 def with_checks(found: Verdict, of_checks: Decision, independent: bool, outcome: str) -> Verdict:
-    """The verdict once check standards have been tried."""
+    """Return the verdict once check standards have been tried."""
     findings = list(found.findings)
     if of_checks == "fail":
         findings.insert(0, _Judged.check_fails())

@@ -162,6 +162,7 @@ def _linearity_beyond_loads(fit: Fit) -> Account:
 
 
 def linearity_text(found: Linearity) -> str:
+    """Return a nonlinearity in words, such as "50 ppm in size and 5.0 ppm in phase"."""
     if found.sheet:
         return f"within {'' if found.is_assumed else 'the data sheet, '}{found.sheet.label}"
     shown = brief_fraction if found.reference is None else brief
@@ -174,7 +175,7 @@ def linearity_text(found: Linearity) -> str:
 
 
 def linearity_option(found: Linearity) -> str:
-    """As its option takes it, with the digits that give the same uncertainty again."""
+    """Return a nonlinearity as its option takes it, to the digits that give the same u."""
     size, phase = (brief_fraction(part, 3) for part in (found.size, found.phase))
     terms = [size] if size == phase else [f"size={size}", f"phase={phase}"]
     if found.reference is not None:

@@ -24,6 +24,12 @@ from bilinear.meter.noise_models import NoiseModel, ResidualNoise
 
 @dataclass(frozen=True, eq=False)
 class FitData:
+    """What a fit is made from: S standards with n readings at F frequencies, in Γ.
+
+    `average_repeats` makes it with equal weights. `weighting` and `assumptions` then add sources of
+    uncertainty, and the weights that follow from them.
+    """
+
     rows: Rows
     z0: Real
     """(F,) ohms."""
@@ -32,6 +38,7 @@ class FitData:
     reflection: Complex
     """(n, F): Γ₁ of each row; 0 where it is not valid."""
     row_covariance: Covariance | None
+    """(n, F): of each row's Γ₁. None where the fit has no weights."""
     problem: Problem
     scatter: Real
     """(F,): the repeats' sum of squares about their means, weighted under `stated`."""
@@ -52,12 +59,13 @@ class FitData:
         return np.array([role == "load" for role in self.roles])
 
     def covariance_of(self, *kinds: Kind) -> Covariance:
-        """(S, F) in Γ, from the sources of these kinds."""
+        """Return (S, F) the covariance in Γ from the sources of these kinds."""
         return total_covariance(
             [one for one in self.sources if one.kind in kinds], self.value.shape
         )
 
     def with_sources(self, more: Iterable[StandardsSource], **changes: Any) -> Self:
+        """Return the data with more sources, and with any other fields changed."""
         return replace(self, sources=(*self.sources, *more), **changes)
 
 
@@ -91,7 +99,7 @@ def average_repeats(standards: Standards, options: FitOptions) -> FitData:
 
 
 def _reference(value: Complex, present: Mask, z0: float | str) -> Real:
-    """z0 (F,) in ohms: as given, or the geometric mean of the finite, non-zero standards."""
+    """Return z0 (F,) in ohms: as given, or the geometric mean of the finite, non-zero standards."""
     if not isinstance(z0, str):
         return np.full(value.shape[1], z0)
     logarithm = np.log(abs(value))
@@ -100,9 +108,9 @@ def _reference(value: Complex, present: Mask, z0: float | str) -> Real:
     return np.where(usable.any(axis=0), np.exp(mean), 50.0)
 
 
-def tame_mean(data: FitData, is_wild: Mask) -> Complex:
-    """(S, F): each standard's mean Γ₁ without its wild rows (n, F), where it has others."""
+def mean_without_spikes(data: FitData, is_spike: Mask) -> Complex:
+    """Return (S, F) each standard's mean Γ₁ without its spikes (n, F), where it has other rows."""
     rows = data.rows
-    kept = rows.valid & ~is_wild
+    kept = rows.valid & ~is_spike
     count = rows.total(kept.astype(float))
     return np.where(count > 0, rows.total(data.reflection * kept) / count, data.problem.mean)

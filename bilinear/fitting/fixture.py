@@ -1,4 +1,11 @@
-"""The error map as a circuit, or as a line, which a person at the bench can recognise."""
+"""The error terms as a circuit or as a line, which the person at the meter can recognise.
+
+Any bilinear transform is a gain g, a series impedance Zs and a shunt admittance Yo:
+
+    Z₁ = g·(Zs + 1/(Yo + 1/Z₂))
+
+Behind a long cable those mean little, so it is described by its delay and loss instead.
+"""
 
 import numpy as np
 
@@ -16,18 +23,20 @@ FIXTURE_UNITS = {
     "phase": "deg",
 }
 LINE_UNITS = {"delay": "s", "loss": "dB", "directivity": "", "source_match": ""}
-_CLEARLY = 5.0
 _LEAST_STRAYS = {"series_l": 1e-9, "shunt_c": 1e-13}
-"""Times these, or their u, is more than a meter's own compensation overshoots by."""
+"""Henries and farads: about what a meter's own compensation may overshoot by."""
+_CLEARLY = 5.0
+"""A negative element counts from this many times that, or its uncertainty if that is larger."""
 _LONGEST_LUMPED = 0.3
 """Radians of line. Here a series and a shunt element are off by about 3 %."""
 
 
 def linearised_fixture(fit: Solution) -> dict[str, tuple[Real, Complex]]:
-    """Each element's values (F,), and c (3, F) such that it moves by Re(c·δ(α, β, γ)).
+    """Return each element's values (F,), and c (3, F) such that it moves by Re(c·δ(α, β, γ)).
 
-    With D = 1 + α − β − γ and t = α − βγ: g = 4t/D², Yo = (1 − α − β + γ)/(z0·D) and
-    Zs = z0·(1 − α + β − γ)·D/(4t).
+    With D = 1 + α − β − γ and t = α − βγ, the elements are
+
+        g = 4t/D²        Yo = (1 − α − β + γ)/(z0·D)        Zs = z0·(1 − α + β − γ)·D/(4t)
     """
     alpha, beta, gamma = fit.terms
     omega, z0 = 2 * np.pi * fit.frequency, fit.z0
@@ -53,14 +62,14 @@ def linearised_fixture(fit: Solution) -> dict[str, tuple[Real, Complex]]:
 
 @quiet
 def fixture_elements(fit: Solution) -> dict[str, Real]:
-    """Z₁ = g·(Zs + 1/(Yo + 1/Z₂)), by `FIXTURE_UNITS` and their `u_` keys, each (F,)."""
+    """Return the elements (F,) by the keys of `FIXTURE_UNITS`, each with its `u_` key."""
     each = linearised_fixture(fit).items()
     return _with_u_keys(**{name: (value, _spread(fit, by)[0]) for name, (value, by) in each})
 
 
 @quiet
 def is_long_line(fit: Solution) -> bool:
-    """Whether, somewhere in the sweep, the circuit's elements would mean nothing.
+    """Return whether, somewhere in the sweep, the circuit's elements would mean nothing.
 
     A line of θ radians has Zs·Yo = sin²θ in size, and a phase that follows the line's.
     """
@@ -73,7 +82,7 @@ def is_long_line(fit: Solution) -> bool:
 
 @quiet
 def has_negative_strays(fit: Solution) -> bool:
-    """Whether both L and C lie clearly below 0 at the top of the sweep."""
+    """Return whether both L and C lie clearly below 0 at the top of the sweep."""
     top = np.where(fit.converged, fit.frequency, 0).argmax()
     alpha, beta, gamma = fit.terms[:, top]
     # Yo alone is quick to work out, and is mostly enough to say no.
@@ -89,7 +98,10 @@ def has_negative_strays(fit: Solution) -> bool:
 
 @quiet
 def line_figures(fit: Solution) -> dict[str, Real]:
-    """The one-way delay and loss of the tracking t = α − βγ, |β| and |γ|; as `LINE_UNITS`."""
+    """Return the one-way delay and loss of the tracking α − βγ, and |β| and |γ|.
+
+    The keys are those of `LINE_UNITS`, each with its `u_` key.
+    """
     (_, beta, gamma), tracking = fit.terms, transform.tracking(fit.terms)
     omega, own = 2 * np.pi * fit.frequency, np.eye(3)[..., None]
     u_size, u_angle = _spread(fit, _by_tracking(fit) / tracking)
@@ -102,7 +114,7 @@ def line_figures(fit: Solution) -> dict[str, Real]:
 
 
 def _whole_phase(tracking: Complex, omega: Real) -> Real:
-    """With the turns that bring it to 0 at 0 Hz. NaN if the sweep cannot count them."""
+    """Return the unwrapped phase that is 0 at 0 Hz; NaN if the sweep cannot count its turns."""
     phase, order = np.full(len(omega), np.nan), np.argsort(omega)
     order = order[np.isfinite(tracking[order])]
     followed = np.unwrap(np.angle(tracking[order]))
@@ -116,13 +128,14 @@ def _whole_phase(tracking: Complex, omega: Real) -> Real:
 
 
 def _by_tracking(fit: Solution) -> Complex:
+    """Return ∂(α − βγ)/∂(α, β, γ), shape (3, F)."""
     alpha, beta, gamma = fit.terms
     return np.stack([np.ones_like(alpha), -gamma, -beta])
 
 
 def _spread(fit: Solution, by_terms: Complex) -> Real:
-    """(2, F): u of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
-    # From the errors, as a covariance would cancel where the terms are nearly dependent.
+    """Return (2, F) the standard uncertainties of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
+    # A covariance would cancel where the terms are nearly dependent, and components do not.
     moved = [
         np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.term_sources_by_estimate
     ]

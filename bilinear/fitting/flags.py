@@ -14,6 +14,8 @@ LONG_SWEEP = 500
 
 
 class Flag(IntFlag):
+    """The quality flags of a frequency or a result. Files hold their names, never these bits."""
+
     incomplete = 1
     inconsistent = 2
     outlier = 4
@@ -24,7 +26,7 @@ class Flag(IntFlag):
     undetermined = 128
 
     def where(self, condition: Any) -> Flags:
-        """This flag's bit where the condition holds, as bytes."""
+        """Return this flag's bit where the condition holds, as bytes."""
         return np.asarray(condition, np.uint8) * np.uint8(self)
 
 
@@ -89,15 +91,17 @@ class OfFlag(Wording):
 
 @cache
 def flag_names(bits: int) -> tuple[str, ...]:
+    """Return the names of the flags that are set."""
     return tuple(name for name, flag in Flag.__members__.items() if bits & flag)
 
 
 def flags_among(bits: Flags) -> tuple[str, ...]:
-    """The names of those that any of these has."""
+    """Return the names of the flags that any of these has."""
     return flag_names(int(np.bitwise_or.reduce(bits)))
 
 
 def flag_column(bits: Flags) -> Array:
+    """Return each one's flags as the cell of a table: their names, between spaces."""
     column: Array = _all_flag_cells()[bits]
     return column
 

@@ -1,4 +1,4 @@
-"""The options of a fit, checked: z0, the meter's noise, fixed parameters, exclusions."""
+"""The options of a fit, parsed from what users type and checked."""
 
 import itertools
 import math
@@ -42,6 +42,8 @@ _MODELS = ("auto", "residual")
 
 @dataclass(frozen=True)
 class FitOptions:
+    """The options of a fit in SI units, with the model that its standards imply."""
+
     z0: float | Literal["auto"] = 50.0
     noise: Noise | None = None
     fix: tuple[tuple[str, float], ...] = ()
@@ -80,6 +82,7 @@ class FitOptions:
 
     @property
     def tie(self) -> Tie | None:
+        """The linear constraint between the terms that these options imply, if any."""
         points = [WITHOUT_BRANCH[branch] for branch in self.lacks]
         points += [] if self.through is None else [self.through]
         # A short and an open are the same Γ at any z0, and a two-port fixture needs a number.
@@ -87,7 +90,7 @@ class FitOptions:
 
     @property
     def reference(self) -> float:
-        """Ohms: what a network analyser's own reference would be."""
+        """The reference impedance that a network analyser would have, in ohms."""
         return _analysers_reference(self.z0)
 
     @property
@@ -109,7 +112,7 @@ def checked_options(
     ideal: bool = False,
     instrument: str | None = None,
 ) -> FitOptions:
-    """The arguments of `fit`, in SI units."""
+    """Return the arguments of `fit` in SI units, or refuse them."""
     names = (exclude,) if isinstance(exclude, str) else tuple(dict.fromkeys(exclude))
     options = FitOptions(_z0(z0), exclude=names, sheet=sheet, stray=_stray(stray))
     options = replace(options, load_tolerance=checked_load_tolerance(load_tolerance), ideal=ideal)
@@ -149,12 +152,14 @@ def may_be_a_percentage(text: str) -> bool:
 
 
 def _analysers_reference(z0: float | str) -> float:
+    """Return z0 if it is one that analysers have, and else 50 ohms."""
     return z0 if not isinstance(z0, str) and 25 <= z0 <= 150 else 50.0
 
 
 def _linearity(
     given: str | float | Mapping[str, float | str] | None, reference: float
 ) -> Linearity | Literal["auto"] | None:
+    """Parse "auto", "50ppm", "size=50ppm,phase=5ppm" or "reflection=1e-3", with their shapes."""
     if given is None:
         return None
     if not isinstance(given, Mapping):
@@ -190,7 +195,7 @@ def _fraction(text: str) -> float:
 
 
 def lumped_elements(text: str, units: Iterable[str]) -> dict[str, float]:
-    """'1mohm+2nH' in SI units, by unit. A bare number is in the first of `units`."""
+    """Return a sum such as "1mohm+2nH" in SI units, by unit. A bare number is in the first unit."""
     found: dict[str, float] = {}
     units = list(units)
     for term in _terms(text):
@@ -215,11 +220,12 @@ def _stray(given: str | None) -> tuple[tuple[str, float], ...]:
 
 
 def _terms(text: str) -> list[str]:
+    """Split a sum at each plus sign that is not in an exponent."""
     return re.split(r"(?<![eE])\+", normalised(without_plus_minus(text)))
 
 
 def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
-    """From '0.05%', or 'rel=0.05%,short=1mohm,open=2nS'."""
+    """Return the data sheet for a limit such as "0.05%" or "rel=0.05%,short=1mohm,open=2nS"."""
     typed = given
     if not isinstance(given, Mapping):
         text = without_plus_minus(str(given).strip())
@@ -241,7 +247,7 @@ _LACKS_A_PREFIX = {"short": 0.1, "open": 1e-3}
 
 
 def limit_term(key: str, text: str, unit: str) -> float:
-    """A data sheet's rel, short, open or phase, in SI units and radians."""
+    """Return a data sheet's rel, short, open or phase, in SI units and radians."""
     written = split_quantity(text)[1]
     if key == "phase" and not written and parse_quantity(text, ""):
         raise InputError(f"The phase '{text}' may be in degrees or radians. Add deg or rad.")
@@ -271,7 +277,7 @@ def _z0(z0: float | str) -> float | Literal["auto"]:
 def _settings(
     option: str, given: str | Mapping[str, Any], keys: Iterable[str], words: Iterable[str] = ()
 ) -> dict[str, Any]:
-    """'a=1,b=2' or a mapping, with known keys. `words` may stand without a value."""
+    """Return "a=1,b=2" or a mapping as a dict with known keys. `words` may lack a value."""
     if isinstance(given, str):
         items = [item.partition("=")[::2] for item in re.split(r"(?<!\d),|,(?!\d)", given)]
     else:
@@ -293,6 +299,7 @@ def _settings(
 
 
 def _with_noise(options: FitOptions, given: str | Mapping[str, float | str]) -> FitOptions:
+    """Return the options with the noise model, its terms and the contact that are given."""
     settings = _settings("noise", given, [*_NOISE_UNITS, "contact"], _MODELS)
     models = [model for model in _MODELS if settings.pop(model, False)]
     terms, contact = {}, None
@@ -323,6 +330,7 @@ def _with_noise(options: FitOptions, given: str | Mapping[str, float | str]) -> 
 
 
 def _with_fixed(options: FitOptions, given: str | Mapping[str, complex | str]) -> FitOptions:
+    """Return the options with the terms that are held, as in "gamma=0" or "gamma=-beta"."""
     fixed: dict[str, float] = {}
     u_fixed: dict[str, float] = {}
     symmetric = False
@@ -353,7 +361,7 @@ def _with_fixed(options: FitOptions, given: str | Mapping[str, complex | str]) -
 
 
 def _fixed_value(key: str, text: str, written: object) -> tuple[complex, float | None]:
-    """The value in '0.01-0.02j+-1e-3', and its standard uncertainty if it has one."""
+    """Return the value in "0.01-0.02j+-1e-3", and its standard uncertainty if it has one."""
     number, *spread = PLUS_MINUS.split(text, maxsplit=1)
     try:
         value, u = complex(number.replace("i", "j")), float(spread[0]) if spread else None

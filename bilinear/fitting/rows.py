@@ -1,4 +1,4 @@
-"""The columns of a standards table that are in use, grouped by standard."""
+"""The columns of a standards table that a fit uses, grouped by standard."""
 
 import numpy as np
 
@@ -8,7 +8,23 @@ from bilinear.measurements.standards import Standards, describe_rows
 
 
 class Rows:
-    """The table's columns in use, sorted by standard. Row arrays are (n, F)."""
+    """The n readings that a fit uses, sorted so that each standard's repeats lie together.
+
+    `Standards` holds arrays of shape (F, columns). Here they are transposed to (n, F), so each
+    column becomes a row. The methods convert between that, the table's layout, and (S, F) for the S
+    standards.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The S standards, without the excluded ones.
+    columns, group : (n,)
+        Each row's column in the table, and the position of its standard in `names`.
+    repeats : bool
+        Some standard was read more than once.
+    value, reading, valid : (n, F)
+        The known value and the reading in ohms, and whether there is a reading.
+    """
 
     def __init__(self, standards: Standards, exclude: tuple[str, ...]) -> None:
         for name in exclude:
@@ -31,11 +47,11 @@ class Rows:
         self.valid = ~np.isnan(self.reading)
 
     def take(self, array: Array) -> Array:
-        """(F, all columns, …) as (n, F, …)."""
+        """Return an array of the table, (F, all columns, …), as rows (n, F, …)."""
         return array.swapaxes(0, 1).take(self.columns, axis=0)
 
     def restore(self, array: Array, fill: object = np.nan) -> Array:
-        """(n, F, …) as (F, all columns, …)."""
+        """Return rows (n, F, …) in the table's layout, with `fill` in the excluded columns."""
         if np.array_equal(self.columns, np.arange(len(self.standards.names))):
             return array.swapaxes(0, 1)
         full = np.full((len(self.standards.names), *array.shape[1:]), fill, array.dtype)
@@ -43,23 +59,23 @@ class Rows:
         return full.swapaxes(0, 1)
 
     def by_column(self, of_standard: Real) -> Real:
-        """(S, F) as (F, all columns), NaN where a column has no valid reading."""
+        """Return (S, F) in the table's layout, with NaN where a column has no valid reading."""
         return self.restore(np.where(self.valid, self.spread(of_standard), np.nan))
 
     def total(self, array: Array) -> Array:
-        """The sum over each standard's rows: (n, F) to (S, F)."""
+        """Return the sum (S, F) of each standard's rows (n, F)."""
         return np.add.reduceat(array, self._starts, axis=0) if self.repeats else array
 
     def split(self, array: Array) -> list[Array]:
-        """(n, F) as each standard's rows, (m, F)."""
+        """Return rows (n, F) as one array (m, F) for each standard, of its m repeats."""
         return np.split(array, self._starts[1:])
 
     def spread(self, array: Array) -> Array:
-        """Each standard's entry at each of its rows: (S, F) to (n, F)."""
+        """Return each standard's entry (S, F) at each of its rows, (n, F)."""
         return array[self.group] if self.repeats else array
 
     def first(self, array: Array, filled: Mask) -> Array:
-        """Each standard's entry from a filled row; from its first row if none is."""
+        """Return (S, F) each standard's entry from a `filled` row, or else from its first."""
         if not self.repeats:
             return array
         row = np.where(filled, np.arange(len(filled))[:, None], 0)
@@ -67,4 +83,5 @@ class Rows:
         return array[chosen, np.arange(filled.shape[1])]
 
     def describe(self, mask: Mask) -> str:
+        """Return the place and the name of the first row of a mask (n, F), for a message."""
         return describe_rows(self.standards, self.restore(mask, False))

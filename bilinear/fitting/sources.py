@@ -25,6 +25,7 @@ from bilinear.meter.linearity import LINEARITY
 from bilinear.meter.noise_models import LAW
 
 SCATTER = Scale("residual")
+"""The estimate that the `residual` model rests on: s at each frequency."""
 OF_STANDARDS = {
     Kind.noise: "readings of the standards",
     Kind.scatter: "readings of the standards",
@@ -33,14 +34,18 @@ OF_STANDARDS = {
     Kind.linearity: "linearity at the standards",
     Kind.rounding: "last digit of the standards' readings",
 }
-"""What a budget calls the errors of the day."""
+"""What a budget calls the sources that belong to one calibration, and not to a certificate."""
 TermSource = Source[Complex]
-"""A source with its errors (3, k, F) of α, β and γ."""
+"""A source with its components (3, k, F) of α, β and γ."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StandardsSource(Source[dict[int, Complex]]):
-    """Its errors are in Γ, (k, F) for each standard whose value or mean reading it moves."""
+    """A source of uncertainty in some standards' values, or in their mean readings.
+
+    Its components are in Γ: an array (k, F) for each standard that it moves, by the standard's
+    position.
+    """
 
     component: ValueComponent | None = None
     is_inherited: bool = False
@@ -52,15 +57,16 @@ class StandardsSource(Source[dict[int, Complex]]):
 
     @property
     def moves(self) -> Literal["reading", "value"]:
+        """Whether it changes what is connected, or what the meter shows."""
         return "value" if self.kind in (Kind.value, Kind.contact, Kind.term) else "reading"
 
     @property
     def standard(self) -> int:
-        """The first that it moves."""
+        """The position of the first standard that it moves."""
         return next(iter(self.errors))
 
     def at(self, position: int) -> "StandardsSource":
-        """With its errors at one frequency alone."""
+        """Return the source with its components at one frequency alone."""
         errors = {s: moved[:, position, None] for s, moved in self.errors.items()}
         shift = None if self.shift is None else self.shift[..., position, None]
         return replace(self, errors=errors, shift=shift)
@@ -69,7 +75,7 @@ class StandardsSource(Source[dict[int, Complex]]):
 def value_sources(
     rows: Rows, value: Complex, present: Mask, z0: Real
 ) -> tuple[list[StandardsSource], Mask]:
-    """The sources in the standards' values (S, F), and where they are only partly known (F,)."""
+    """Return the sources in the standards' values (S, F), and where (F,) some are unknown."""
     standards, details = rows.standards, rows.standards.value_details
     partly_known = np.any(rows.take(details.partly_known) & rows.valid, axis=0)
     if standards.u_value is None and not details.components:
@@ -91,7 +97,7 @@ def value_sources(
             key = Identity(Kind.value, (name,), origins.get(name, ""))
             found[key] = StandardsSource(key, Label(name), {s: errors[:, s]}, dof[s], scope=scope)
     namesakes: Counter[tuple[str, str]] = Counter()
-    # Inherited errors come last, and join the source of any standard that they came from.
+    # Inherited components come last, and join the source of any standard that they came from.
     for one in sorted(details.components, key=lambda one: bool(one.inherited)):
         if one.standard in rows.names:
             s, source = rows.names.index(one.standard), _of_component(one, details, namesakes)
@@ -103,7 +109,7 @@ def value_sources(
 def _of_component(
     one: ValueComponent, details: ValueDetails, namesakes: Counter[tuple[str, str]]
 ) -> StandardsSource:
-    """The source that it is a part of, without any errors yet."""
+    """Return the source that a kit's component belongs to, as yet with no size."""
     key: tuple[Any, ...] = None, one.name
     estimate: tuple[str, ...] = details.origins.get(one.standard, ""), one.standard, one.pool
     if one.inherited:
@@ -126,7 +132,7 @@ def _of_component(
 def _joined(
     source: StandardsSource, one: ValueComponent, s: int, moved: Complex
 ) -> StandardsSource:
-    """With what the component's variable does to standard s, (F,) in Γ."""
+    """Return the source with what the component does to standard s added, (F,) in Γ."""
     errors = source.errors | {s: source.errors.get(s, np.zeros((1, len(moved)), complex))}
     size = max(one.variable + 1, *map(len, errors.values()))
     errors = {j: np.pad(own, ((0, size - len(own)), (0, 0))) for j, own in errors.items()}
@@ -135,13 +141,13 @@ def _joined(
 
 
 def certified(sources: Iterable[StandardsSource]) -> set[int]:
-    """The positions of the standards whose values have a stated uncertainty."""
+    """Return the positions of the standards whose values have a stated uncertainty."""
     of_values = (one for one in sources if one.kind is Kind.value and not one.is_assumed)
     return {s for source in of_values for s, errors in source.errors.items() if errors.any()}
 
 
 def total_covariance(sources: list[StandardsSource], shape: tuple[int, ...]) -> Covariance:
-    """(S, F): each standard's covariance in Γ from these sources."""
+    """Return (S, F) each standard's covariance in Γ from these sources."""
     total = np.zeros((3, *shape))
     for source in sources:
         for s, errors in source.errors.items():
@@ -153,7 +159,10 @@ def total_covariance(sources: list[StandardsSource], shape: tuple[int, ...]) -> 
 def of_standard(
     kind: Kind, names: Sequence[str], s: int, errors: Complex, dof: Real | float, **more: Any
 ) -> StandardsSource:
-    """An error of the day that one standard has to itself, from its errors (k, F) in Γ."""
+    """Return a source that belongs to one standard in this calibration alone, such as its noise.
+
+    Its components are (k, F), in Γ.
+    """
     label = Label(marked(OF_STANDARDS[kind], more.get("is_assumed", False)), names[s])
     each = np.broadcast_to(dof, errors.shape[1])
     return StandardsSource(Identity(kind, (s,)), label, {s: errors}, each, **more)
@@ -162,7 +171,7 @@ def of_standard(
 def of_standards(
     kind: Kind, names: Sequence[str], errors: Complex, dof: Real | float = np.inf, **more: Any
 ) -> list[StandardsSource]:
-    """One for each standard, from errors (k, S, F) and dof that broadcast to (S, F)."""
+    """Return one such source for each standard, from components (k, S, F) and their dof."""
     each = enumerate(np.broadcast_to(dof, errors.shape[1:]))
     return [of_standard(kind, names, s, errors[:, s], own, **more) for s, own in each]
 
@@ -170,16 +179,18 @@ def of_standards(
 def sources_of_terms(
     linearised: Linearisation, sources: Sequence[StandardsSource], s: Real, dof: Integers
 ) -> list[TermSource]:
-    """s²(JᵀJ)⁻¹ under `residual`, then each stated source. Under `stated` they sum to (JᵀV⁻¹J)⁻¹.
+    """Return each source with its components of α, β and γ.
 
-    Where s is unknown (NaN) it adds nothing; the fit is flagged there.
+    Under the `residual` model the first is the scatter s, with the covariance s²(JᵀJ)⁻¹. Where s
+    (F,) is NaN it adds nothing, and the fit is flagged. In a weighted fit, the sources add up to
+    (JᵀV⁻¹J)⁻¹.
     """
     found = []
     if linearised.problem.mean_covariance is None:
         known = ~np.isnan(s)
         errors = components_from_scatter(linearised, np.where(known, s, 0))
         names = Identity(Kind.scatter), Label(OF_STANDARDS[Kind.scatter])
-        # s holds the standards' misfit, which may be the same at every frequency.
+        # s holds the standards' lack of fit, which may be the same at every frequency.
         found.append(
             Source(*names, errors, np.where(known, dof, np.inf), scope=Scope.unknown, pool=SCATTER)
         )
@@ -199,9 +210,10 @@ def compressed_errors(found: Sequence[TermSource]) -> Complex:
 
 
 def merged_by_estimate(found: Sequence[TermSource]) -> list[TermSource]:
-    """The same total in few columns: one influence for each pool, one for all of infinite dof.
+    """Return the same total in few components, which makes a correction quick.
 
-    Only their errors, dof and pools keep a meaning.
+    The sources that rest on the noise model become one, as do those of the nonlinearity and those
+    of infinite degrees of freedom. Only their components, dof and `pool` keep a meaning.
     """
     groups: dict[object, list[TermSource]] = {}
     for one in found:
@@ -211,5 +223,5 @@ def merged_by_estimate(found: Sequence[TermSource]) -> list[TermSource]:
 
 
 def as_one_source(group: Sequence[TermSource]) -> TermSource:
-    """Under the first one's name, and with the least of their dof."""
+    """Return several sources as one, under the first one's name and with their least dof."""
     return group[0].carried(compressed_errors(group), np.min([one.dof for one in group], axis=0))

@@ -9,7 +9,7 @@ from bilinear.base.errors import InputError
 from bilinear.base.findings import advice
 from bilinear.core.least_squares import Problem
 from bilinear.core.transform import reflection_slope
-from bilinear.fitting.data import FitData, tame_mean
+from bilinear.fitting.data import FitData, mean_without_spikes
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standard, of_standards, total_covariance
@@ -115,7 +115,7 @@ def law_errors(data: FitData) -> tuple[Complex, Real]:
     """Errors (2, S, F) in Γ of one reading of each standard, and their dof (S, F)."""
     rows, mean, noise = data.rows, data.problem.mean, data.noise
     if noise.wild:
-        mean = tame_mean(data, noise.wild_sizes(rows.valid.shape) > 0)
+        mean = mean_without_spikes(data, noise.wild_sizes(rows.valid.shape) > 0)
     errors, dof = noise.errors(mean, data.z0, rows.standards.frequency, slice(None))
     for name, excess in noise.excesses.items():
         s = rows.names.index(name)

@@ -77,8 +77,10 @@ def _from_version_2(document: Document) -> None:
     _add(stored, exact_loads=[], origins=dict.fromkeys(stored["names"] if origin else (), origin))
     for one in document["components"]:
         # Only its label says that a component belongs to the day, and not to the kit.
-        of_the_day = one["name"] in VARIABLES or one["name"].startswith("scatter about the drift")
-        one["origin"] = "" if of_the_day else origin
+        of_this_calibration = one["name"] in VARIABLES or one["name"].startswith(
+            "scatter about the drift"
+        )
+        one["origin"] = "" if of_this_calibration else origin
 
 
 def _from_version_3(document: Document) -> None:

@@ -22,7 +22,7 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def to_plain(value: Any) -> Any:
-    """`value` made of lists, dicts, text and finite numbers only."""
+    """Return a value as lists, dicts, text and finite numbers only."""
     if type(value) in (NoneType, str, int) or (type(value) is float and math.isfinite(value)):
         return value
     if type(value) is complex:
@@ -52,7 +52,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(kind: Any, value: Any) -> Any:
-    """The reverse of `to_plain`, for a value of the type `kind`. A missing field has its default.
+    """Return the value of the type `kind` that `to_plain` gave. A missing field has its default.
 
     Raises ValueError, TypeError or AttributeError if the value is not of that type.
     """
@@ -96,7 +96,8 @@ class Records:
 
 
 def json_pieces(document: Mapping[str, Any]) -> Iterator[str]:
-    """With a line for each entry of its members, so that it can be compared.
+    """Yield a document as JSON, with a line for each entry of its members, so that it can be
+    compared.
 
     Arrays, `Records` and iterators of dicts are made plain a block at a time, so that memory does
     not grow with the text.
@@ -146,7 +147,10 @@ def _one_line(value: Any) -> Iterator[str]:
 
 
 def _fast(value: Any) -> str | None:
-    """Ten times as fast for numbers. None for text beyond ASCII, which orjson would not escape."""
+    """Return JSON by orjson, which is ten times as fast for numbers.
+
+    Text beyond ASCII gives None, since orjson would not escape it.
+    """
     import orjson
 
     try:

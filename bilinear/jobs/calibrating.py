@@ -33,6 +33,7 @@ from bilinear.presentation.text.results_text import first_rows, readings_table
 
 
 def fit(step: Step, bench: Bench) -> Outcome:
+    """Fit the standards, write any files, and make this the job's calibration."""
     standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
     options = step.keywords(
         "z0",
@@ -79,6 +80,7 @@ def fit(step: Step, bench: Bench) -> Outcome:
 
 
 def read(step: Step, bench: Bench) -> Outcome:
+    """Show how one file of readings is understood."""
     hints, (path, *others) = step.keywords(*FILE_HINTS), expanded(step.paths[0])
     if others:
         raise InputError(f"{step.paths[0]}: This matches {len(others) + 1} files. Give one.")
@@ -106,6 +108,7 @@ def read(step: Step, bench: Bench) -> Outcome:
 
 
 def plan(step: Step, bench: Bench) -> Outcome:
+    """Find which of the standards are needed."""
     from bilinear.lab.planning import plan
     from bilinear.presentation.text.lab_text import plan_blocks
 
@@ -123,5 +126,5 @@ def plan(step: Step, bench: Bench) -> Outcome:
 
 
 def with_unit_in_key(result: Any) -> dict[str, Any]:
-    """A dataclass as JSON has it."""
+    """Return a result as JSON has it, with its frequency as `frequency_hz`."""
     return {key + "_hz" if key == "frequency" else key: v for key, v in to_plain(result).items()}

@@ -179,9 +179,9 @@ def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
     return first[same], nearest[same]
 
 
-def _lasting_identity(fit: Fit, influence: TermSource, at: Integers) -> Hashable:
+def _lasting_identity(fit: Fit, term_source: TermSource, at: Integers) -> Hashable:
     """What is the same error on another day: a certificate's, and the meter's at one standard."""
-    if (source := fit.source_of.get(influence.identity)) is None:
+    if (source := fit.source_of.get(term_source.identity)) is None:
         return None
     if source.kind is Kind.value and source.identity.origin:
         return source.identity

@@ -195,9 +195,9 @@ def _added_by_correcting(fit: Fit, gauge: Gauge, at: Integers, actual: Complex) 
     """(N,): the variance, as in Γ₁, that the standards' own roughness gives a corrected sweep."""
     jacobian = transform.forward_with_jacobian(fit.terms[:, at], actual)[1]
     added, fine = np.zeros(len(at)), gauge.at()
-    for influence in fit.term_sources:
-        if influence.kind is Kind.noise:
-            moved = np.einsum("tkn,tn->kn", influence.errors[..., at], jacobian)
+    for term_source in fit.term_sources:
+        if term_source.kind is Kind.noise:
+            moved = np.einsum("tkn,tn->kn", term_source.errors[..., at], jacobian)
             added += squared(moved).sum(axis=0) / 2
     # A certificate's own scatter from row to row reaches the corrected sweep too.
     for s, known in enumerate(fit.problem.known[:, at]):

@@ -12,7 +12,7 @@ from bilinear.base.findings import Finding
 from bilinear.base.units import with_prefix
 from bilinear.core import transform
 from bilinear.core.least_squares import linear_solution
-from bilinear.fitting.data import FitData, tame_mean
+from bilinear.fitting.data import FitData, mean_without_spikes
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
@@ -61,9 +61,9 @@ class _Sorted:
 
         sweeps = [z[:, order] for z in rows.split(rows.reading)]
         self.survey = Survey(sweeps, self.frequency, self.z0, frames)
-        self.mean = tame_mean(data, np.concatenate(self.survey.first.wild)[:, self.back] > 0)[
-            :, order
-        ]
+        self.mean = mean_without_spikes(
+            data, np.concatenate(self.survey.first.wild)[:, self.back] > 0
+        )[:, order]
 
 
 def measure_noise(data: FitData, options: FitOptions) -> tuple[MeasuredNoise, list[Finding]]:

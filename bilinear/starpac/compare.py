@@ -34,6 +34,8 @@ FINITE_DIFFERENCES = 1e-4
 """Relative: ten times STARPAC's difference step, and five times its stopping rule."""
 APPROXIMATE_T = 5e-3
 """Relative: STARPAC's t is 0.15 % high at 8 degrees of freedom."""
+_ON_THE_MODEL = 1e-6
+"""In Γ: a hundred times the last digit of a printed prediction."""
 Convention = Literal["1984", "right", "either", "neither"]
 
 
@@ -112,6 +114,7 @@ def starpac_compare(
 def _compare(
     printed: PrintedFit, standards: Standards | None, saved: Fit | None
 ) -> PrintoutComparison:
+    """Compare one printed fit with a saved fit, a fit of the standards, or one of its own rows."""
     parameters = np.array([cells[0].value for cells in printed.estimates if cells[0]])
     fix = {
         name: value
@@ -189,7 +192,7 @@ def _compare(
 
 
 def _column(printed: PrintedFit, index: int) -> Complex:
-    """A column of the row table as complex numbers, where both rows of one are there."""
+    """Return a column of the row table as complex numbers, where both rows of one are there."""
     rows = [
         n
         for first in sorted(printed.rows)
@@ -201,39 +204,32 @@ def _column(printed: PrintedFit, index: int) -> Complex:
 
 
 def _refit(known: Complex, reading: Complex, options: FitOptions) -> Fit:
-    """The fit of printed rows, given as Γ."""
+    """Return the fit of printed rows, which are given as Γ."""
     return calibrate(
         Standards(1.0, to_impedance(known, options.z0), to_impedance(reading, options.z0)), options
     )
 
 
 def _check_model(printed: PrintedFit, terms: Complex) -> None:
-    """One wrong figure is a disagreement; predictions of no bilinear map are another model."""
+    """Refuse a printout whose predictions follow no bilinear transform: it is of another model."""
     known, predicted = _column(printed, 0), _column(printed, 2)
-    if len(known) < 4 or np.median(abs(transform.forward(terms, known) - predicted)) < 1e-6:
+    misses = abs(transform.forward(terms, known) - predicted)
+    if len(known) < 4 or np.median(misses) < _ON_THE_MODEL:
         return
     try:
-        bilinear = (
-            float(
-                np.median(
-                    abs(
-                        _refit(known, predicted, FitOptions(model="residual")).diagnostics.residuals
-                    )
-                )
-            )
-            < 1e-6
-        )
+        refitted = _refit(known, predicted, FitOptions(model="residual"))
+        bilinear = float(np.median(abs(refitted.diagnostics.residuals))) < _ON_THE_MODEL
     except InputError:
         bilinear = False
     if not bilinear:
         raise InputError(
-            "The predicted values do not follow the bilinear map, so this is some other model. "
+            "The predicted values do not follow the bilinear transform, so this is another model. "
             "Give a printout of the meter's calibration."
         )
 
 
 def _matching(fit: Fit, printed: PrintedFit, parameters: Real) -> int:
-    """The frequency with as many rows as the printout, and the nearest parameters."""
+    """Return the position of the frequency with as many rows, and the nearest parameters."""
     candidates = fit.converged & (2 * fit.problem.count.sum(axis=0) == printed.observations)
     if not candidates.any():
         raise InputError(
@@ -271,9 +267,9 @@ def _nearest(fit: Fit, candidates: Mask, parameters: Real) -> int:
 def _beside(
     printed: PrintedFit, ours: Figures, rounding: float, supplied: bool
 ) -> Iterator[tuple[str, Printed | None, float, float]]:
-    """Each figure's label, the printed one, ours, and the slack beyond its last digit.
+    """Yield each figure's label, the printed one, ours, and the tolerance beyond its last digit.
 
-    `rounding` is the length by which the printed rows may be off; `reach` adds STARPAC's own error.
+    `rounding` is the length by which the printed rows may be off. `reach` adds STARPAC's own error.
     """
     length = np.sqrt(ours.rss)
     reach = rounding + FINITE_DIFFERENCES * length + 1e-14
@@ -344,13 +340,14 @@ class Allowance:
 
 
 def whole_tables(printed: PrintedFit) -> list[ResultTable]:
+    """Return the tables of corrected values that have a row for each observation."""
     return [table for table in printed.tables if len(table.rows) == printed.observations]
 
 
 def table_checks(
     tables: list[ResultTable], fit: Fit, at: int, allowance: Allowance, with_data: bool
 ) -> tuple[list[Check], Convention | None]:
-    """The checks, under the convention for standard deviations that more of them follow.
+    """Return the checks of the tables, under the convention that more of their figures follow.
 
     `with_data` is false where the fit took its data from these tables.
     """
@@ -413,7 +410,7 @@ def _checks(
 
 
 def not_compared(printed: PrintedFit) -> list[str]:
-    """What the printout has or should have, and no check covers."""
+    """Return, in words, what the printout has or should have and no check covers."""
     found = []
     for title in RESULT_TABLES:
         own = [table for table in printed.tables if table.is_impedance == (title == "IMPEDANCE")]

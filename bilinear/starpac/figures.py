@@ -20,7 +20,10 @@ from bilinear.measurements.standards import Standards
 
 @dataclass(frozen=True)
 class Figures:
-    """One frequency with n readings. `_sd` arrays are (n, 2), for Re and Im."""
+    """Every figure that the 1984 program prints for one frequency with n readings.
+
+    Values are in Γ. The arrays of standard deviations (`_sd`) are (n, 2), for Re and Im.
+    """
 
     names: list[str]
     z0: float
@@ -52,18 +55,18 @@ class Figures:
 
     @property
     def correlation(self) -> Real:
-        """Of the free parameters."""
+        """The correlation matrix of the free parameters."""
         matrix = self.unscaled[np.ix_(self.free, self.free)]
         correlation: Real = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
         return correlation
 
     @property
     def half_width(self) -> Real:
-        """Of the 95 % limits of each parameter."""
+        """Half the width of each parameter's 95 % confidence interval."""
         return float(coverage_factor(np.array(float(self.dof)))) * self.sd
 
     def published(self) -> dict[str, object]:
-        """What the command gives as JSON."""
+        """Return the figures that the command gives as JSON."""
         hidden = ("free", "unscaled")
         shown = {name: value for name, value in vars(self).items() if name not in hidden}
         z = to_impedance(self.corrected, self.z0)
@@ -71,11 +74,12 @@ class Figures:
 
 
 def is_as_in_1984(fit: Fit) -> bool:
+    """Return whether a fit has equal weights and exact standards."""
     return not fit.noise.is_weighted and not fit.sources
 
 
 def unweighted_fit(fit: Fit) -> Fit:
-    """The same readings fitted as in 1984: equal weights, and exact standards."""
+    """Return the same readings fitted as in 1984, with equal weights and exact standards."""
     if is_as_in_1984(fit):
         return fit
     given, origin = fit.standards, fit.standards.provenance
@@ -87,7 +91,10 @@ def unweighted_fit(fit: Fit) -> Fit:
 
 @quiet
 def legacy_figures(fit: Fit, at: int, as_1984: bool) -> Figures:
-    """`as_1984` conjugates each derivative of the correction, as the old program did."""
+    """Return the printout's figures at one position of an unweighted fit.
+
+    `as_1984` conjugates each derivative of the correction, as the old program did by mistake.
+    """
     from scipy.linalg import qr
 
     standards, terms, z0 = fit.standards, fit.terms[:, at], float(fit.z0[at])
@@ -150,13 +157,13 @@ class Check:
 
 
 def data_folder() -> Path:
-    """`data/`: inside the package once installed, and beside it in a checkout."""
+    """Return `data/`, which is inside the package once installed, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
 
 def check_printed(fit: Fit) -> list[Check]:
-    """Each figure of `printed.csv` against a fit of the NBS standards."""
+    """Return each figure that NBSIR 84-3016 prints, beside that of a fit of its standards."""
     ours = {
         f: _by_name(legacy_figures(fit, at, as_1984=True)) for at, f in enumerate(fit.frequency)
     }
@@ -173,6 +180,7 @@ def check_printed(fit: Fit) -> list[Check]:
 
 
 def _by_name(ours: Figures) -> dict[tuple[str, str], float]:
+    """Return our figures by the quantity and the item under which `printed.csv` lists them."""
     both_parts = [f"{name} {part}" for name in ours.names for part in ("re", "im")]
     tables = {
         "parameter": (PARAMETERS, ours.parameters),

@@ -21,11 +21,20 @@ _HEADINGS = (
 
 @quiet
 def starpac_print(calibration: Calibration, *, as_1984: bool = False) -> str:
-    """The legacy layout for each frequency, 132 columns wide.
+    """Return a calibration as the 1984 program would print it, 132 columns wide.
 
-    That program had no weights and took the standards as exact, so a calibration with stated
-    uncertainties is refitted without them. `as_1984` repeats its slip in the standard deviations.
+    That program had no weights and took the standards as exact, so any other calibration is fitted
+    again in that way.
 
+    Parameters
+    ----------
+    calibration : Calibration
+        Each of its frequencies is printed.
+    as_1984 : bool
+        Repeat the old program's mistake in the standard deviations of corrected values.
+
+    Examples
+    --------
     >>> "RESIDUAL STANDARD DEVIATION" in bl.starpac_print(bl.load("demo-calibration.json"))
     True
     """
@@ -58,7 +67,7 @@ def starpac_print(calibration: Calibration, *, as_1984: bool = False) -> str:
 
 
 def _general(value: float, width: int = 16, digits: int = 8) -> str:
-    """Fortran's G format."""
+    """Return a number in Fortran's G format."""
     if not math.isfinite(value):
         return "---    ".rjust(width)
     mantissa, _, power = f"{abs(value):.{digits - 1}e}".partition("e")

@@ -218,7 +218,7 @@ def test_a_reversed_sign_shows_no_linearity():
         SPOTS, standards.value, standards.reading.conj(), names=standards.names
     )
     assert "linearity" not in bl.fit(reversed_, ideal=True).summary(verbose=True).lower()
-    assert "Linearity found" in bl.fit(standards, ideal=True).summary(verbose=True)
+    assert "Nonlinearity found" in bl.fit(standards, ideal=True).summary(verbose=True)
 
 
 def test_a_misfit_in_reflection_may_differ_between_size_and_phase():

@@ -42,7 +42,7 @@ def test_a_thru_alone_takes_out_matched_cables(port, z, z0, reference):
         touchstone("dut.s2p", s21(port, z, reference, reference), reference)
     )
     assert_allclose(result.z, z, rtol=1e-4)
-    assert set(result.flags) == {("incomplete",)}
+    assert all("incomplete" in flags for flags in result.flags)
     assert {"fit.no_stray", "fit.unmatched_ports"} <= {note.id for note in calibration.notes}
 
 

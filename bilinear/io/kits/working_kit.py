@@ -99,7 +99,7 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
     fit, readings, interpolate = result.origin
     devices = Propagation.of(fit, readings, interpolate)
     slope = reflection_slope(result.z, devices.z0)
-    of_the_day: dict[tuple[Kind, Hashable], list[TermSource]] = {}
+    of_this_calibration: dict[tuple[Kind, Hashable], list[TermSource]] = {}
 
     def handed_on(
         source: Source[Complex], key: tuple[Any, ...], label: str, scope: Scope = Scope.sweep
@@ -112,12 +112,12 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
     for one in fit.term_sources:
         if one.kind in OF_STANDARDS:
             estimate = one.pool if np.isinf(one.dof).all() else one.estimate
-            of_the_day.setdefault((one.kind, estimate), []).append(one)
+            of_this_calibration.setdefault((one.kind, estimate), []).append(one)
             continue
         key = one.identity.key if one.kind is Kind.value else (one.kind.value, *one.identity.key)
-        carried = one.carried(devices.carry_as_one(one.errors), devices.dof(one))
+        carried = one.carried(devices.propagate_as_one(one.errors), devices.dof(one))
         yield handed_on(carried, key, str(one.label))
-    for number, ((kind, _), group) in enumerate(of_the_day.items()):
+    for number, ((kind, _), group) in enumerate(of_this_calibration.items()):
         # A sum of several errors is nearly normal.
         merged = replace(devices.carried(as_one_source(group)), distribution="normal")
         yield handed_on(merged, (kind.value, number), f"earlier {group[0].label.source}")

@@ -44,8 +44,8 @@ _MODELS = {
 }
 _EVIDENCE = {
     "repeats": "the differences between repeats",
-    "roughness": "the roughness of the sweeps",
-    "residuals": "the standards' misfit, as their readings show no noise of their own",
+    "roughness": "the differences along the sweeps",
+    "residuals": "the standards' lack of fit, as their readings show no noise of their own",
     "data sheet": "the limit on the meter's error, which is taken to cover the noise",
 }
 
@@ -118,19 +118,19 @@ def fit_facts(fit: Fit, verbose: bool = True) -> list[str]:
 
 
 def compensation_sentence(fit: Fit) -> str:
-    """Empty for the full model."""
+    """Return what a fit of fewer than three standards assumes; else nothing."""
     model = compensation_of(fit.options)
     return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
 
 
 def accounts_table(fit: Fit) -> TextTable:
-    """For the customer."""
+    """Return, for a customer, how each source of error is dealt with."""
     rows = [[name, one.state, one.detail] for name, one in accounts(fit).items()]
     return TextTable(["source", "is", "how"], rows, 3)
 
 
 def model_sentence(fit: Fit) -> str:
-    """Which noise model was used, and why."""
+    """Return which noise model was used, and why."""
     evidence = " and ".join(_EVIDENCE[kind] for kind in fit.noise.evidence)
     sentence = f"Noise model: {fit.noise.name} ({_MODELS[fit.noise.name].format(evidence)})."
     if fit.why_residual:
@@ -139,7 +139,7 @@ def model_sentence(fit: Fit) -> str:
 
 
 def worst_first(fit: Fit) -> Integers:
-    """Positions: unfitted first, then failed tests, then by misfit or else by uncertainty."""
+    """Return the positions: those with no fit, then failed tests, then by lack of fit or by u."""
     misfit = (
         fit.diagnostics.chi_square / np.maximum(fit.tested_dof, 1)
         if fit.noise.is_weighted
@@ -151,7 +151,7 @@ def worst_first(fit: Fit) -> Integers:
 
 
 def frequency_blocks(fit: Fit, at: int) -> list[TextBlock]:
-    """All that the fit shows at one frequency."""
+    """Return all that the fit shows at one frequency."""
     title = f"== {hertz(fit.frequency[at])}, z0 = {with_prefix(fit.z0[at], 'ohm', 6)} =="
     if not fit.converged[at]:
         return [title, "No fit (singular)."]
@@ -181,7 +181,7 @@ def parameter_table(fit: Fit, at: int) -> TextTable:
 
 
 def statistics(fit: Fit, at: int) -> str:
-    """The scatter and the test at one frequency, as a sentence."""
+    """Return the scatter and the test at one frequency, as a sentence."""
     if not fit.dof[at]:
         return "The fit is exact: with 0 degrees of freedom, it cannot test itself."
     text = (
@@ -200,7 +200,7 @@ def statistics(fit: Fit, at: int) -> str:
 
 
 def residual_table(fit: Fit, at: int) -> TextTable:
-    """Residuals in reflection; of very many rows, each standard's largest."""
+    """Return the residuals in Γ. Of very many rows, only each standard's largest is shown."""
     names, residuals = fit.standards.names, fit.diagnostics.residuals[at]
     columns = np.flatnonzero(~np.isnan(residuals))
     if len(columns) > _MOST_ROWS:
@@ -226,6 +226,7 @@ def residual_table(fit: Fit, at: int) -> TextTable:
 
 
 def sweep_table(fit: Fit) -> TextTable:
+    """Return the range of the terms and of the fit's statistics over the sweep."""
     u = np.sqrt(np.diagonal(fit.covariance, axis1=1, axis2=2).max(axis=1))
     figures = {
         **{f"|{name}|": abs(term) for name, term in zip(TERMS, fit.terms, strict=True)},
@@ -259,7 +260,10 @@ def worst_table(fit: Fit, positions: Integers) -> TextTable:
 
 
 def noise_option(fit: Fit) -> str | None:
-    """The law where its trend is at its mean, as its option takes it; None for an analyser's."""
+    """Return the measured noise model at its mean level, as its option takes it.
+
+    An analyser's has no such form, and gives None.
+    """
     if fit.measured is None or (law := fit.measured.law).form.name != "lcr":
         return None
     rel, short, open_ = law.amplitudes.values()
@@ -272,13 +276,13 @@ def _typical_dof(fit: Fit) -> float:
 
 
 def _shows_the_meter(fit: Fit) -> bool:
-    """With X reversed, the misfit is no property of the meter."""
+    """Return whether the lack of fit is the meter's. With the sign of X reversed it is not."""
     return fit.has_measured_linearity and not fits_better_conjugated(fit)
 
 
 @quiet
 def typed_back(fit: Fit) -> str:
-    """The options that state what was found. Either alone would lose the other."""
+    """Return the options that state what was found. Either alone would lose the other."""
     found = {"noise": noise_option(fit)}
     if fit.linearity and _shows_the_meter(fit):
         found["linearity"] = linearity_option(fit.linearity)
@@ -290,13 +294,13 @@ def typed_back(fit: Fit) -> str:
 
 @quiet
 def law_sentences(fit: Fit) -> str:
-    """What was found of the noise and the linearity."""
+    """Return what was found of the noise and the nonlinearity."""
     sentences = _noise_sentences(fit)
     if fit.linearity and _shows_the_meter(fit):
         dof = dof_text(fit.linearity.dof)
         degrees = "degree" if dof == "1" else "degrees"
         found = linearity_text(fit.linearity)
-        sentences.append(f"Linearity found: {found}, on {dof} {degrees} of freedom.")
+        sentences.append(f"Nonlinearity found: {found}, on {dof} {degrees} of freedom.")
     return " ".join(sentences)
 
 
@@ -335,7 +339,7 @@ def _noise_sentences(fit: Fit) -> list[str]:
 
 
 def law_record(fit: Fit) -> dict[str, Any] | None:
-    """For JSON."""
+    """Return the measured noise model for JSON."""
     if fit.measured is None:
         return None
     law = fit.measured.law
@@ -349,7 +353,7 @@ def law_record(fit: Fit) -> dict[str, Any] | None:
 
 
 def linearity_record(fit: Fit) -> dict[str, Any] | None:
-    """For JSON."""
+    """Return the nonlinearity for JSON."""
     if (found := fit.linearity) is None:
         return None
     if found.sheet:

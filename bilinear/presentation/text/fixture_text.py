@@ -1,4 +1,4 @@
-"""The fixture, and the meter's error at the standards, for the person at the bench."""
+"""The fixture, and the meter's error at the standards, in words and tables."""
 
 import math
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class Element:
 
 
 def fixture_figures(fit: Fit) -> dict[str, Element]:
-    """The circuit's elements; behind a long line, the line's."""
+    """Return the circuit's elements, or behind a long line the line's figures."""
     if is_long_line(fit):
         found, units = line_figures(fit), LINE_UNITS
     else:
@@ -54,7 +54,7 @@ def fixture_figures(fit: Fit) -> dict[str, Element]:
 
 
 def fixture_sentence(fit: Fit) -> str:
-    """ "Fixture: 30.0 mohm + 250 nH in series, 15.0 pF across, gain +0.200 %"."""
+    """Return such as "Fixture: 30.0 mohm + 250 nH in series, 15.0 pF across, gain +0.200 %"."""
     figures = fixture_figures(fit)
     typical = {key: _typical(one, fit) for key, one in figures.items()}
     text = {key: brief(typical[key], one.unit, 3) for key, one in figures.items()}
@@ -75,7 +75,7 @@ def fixture_sentence(fit: Fit) -> str:
 
 
 def _typical(element: Element, fit: Fit) -> float:
-    """The median over the half of the sweep where the element is best known."""
+    """Return the median over the half of the sweep where the element is best known."""
     usable = np.flatnonzero(fit.converged & np.isfinite(element.values))
     u = np.nan_to_num(element.u[usable])
     if not len(usable):
@@ -84,7 +84,7 @@ def _typical(element: Element, fit: Fit) -> float:
 
 
 def fixture_table(fit: Fit, positions: Sequence[int]) -> TextTable:
-    """A row for each element, and a column for each of these frequencies."""
+    """Return a row for each element, and a column for each of these frequencies."""
     at = list(positions)
     rows = [
         [one.label, *plus_minus_column(one.values[at], one.u[at], one.unit)]
@@ -95,12 +95,13 @@ def fixture_table(fit: Fit, positions: Sequence[int]) -> TextTable:
 
 
 def spread_over(fit: Fit, most: int) -> list[int]:
-    """The positions of so many frequencies that have a fit, from the lowest to the highest."""
+    """Return the positions of so many frequencies that have a fit, from lowest to highest."""
     fitted = fit.order[fit.converged[fit.order]]
     return [int(at) for at in fitted[evenly_spread(len(fitted), most)]]
 
 
 def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:
+    """Return a caption and a table of the meter's error at each standard, at one frequency."""
     errors = errors_of_standards(fit, at)
     table = meter_error_table(errors, np.arange(len(errors.names))[:_MOST_ROWS], "standard")
     exact = fit.redundancy[at] <= 0
@@ -117,7 +118,7 @@ def standards_error_blocks(fit: Fit, at: int) -> list[TextBlock]:
 
 @quiet
 def meter_error_table(errors: MeterErrors, shown: Integers, title: str) -> TextTable:
-    """Relative errors of |Z| and phase; for a short or an open, the size of the error in Z or Y."""
+    """Return the relative errors of |Z| and phase; for a short or an open, the error in Z or Y."""
     columns, unknown = [], np.full(len(errors.names), np.nan)
     for z, u_size, u_phase, u_ends in (
         (errors.read, *errors.u_relative(), errors.u_absolute()),
@@ -147,7 +148,7 @@ def _admittance(z: Complex) -> Complex:
 
 
 def _in_one_unit(values: Real, u: Real, units: dict[str, float]) -> list[str]:
-    """The first unit while most values stay below 10,000 of it; else the second."""
+    """Return cells in the first unit while most stay below 10,000 of it, and else in the second."""
     finite = abs(values[np.isfinite(values)])
     (unit, scale), coarse = units.items()
     places = 1

@@ -42,6 +42,7 @@ def percent(fraction: float) -> str:
 
 
 def which_row(name: str, frequency: float) -> list[str]:
+    """Return the two cells that say which reading a row is."""
     return [name, UNKNOWN if np.isnan(frequency) else hertz(frequency)]
 
 
@@ -54,7 +55,7 @@ def values_table(
     margin: Any = np.inf,
     **more: Any,
 ) -> TextTable:
-    """The K rows that are `shown`, with their values ± u (K, 2). `more` has further columns."""
+    """Return the K rows that are `shown`, with values ± u (K, 2). `more` has further columns."""
     each = zip(shown, plus_minus_rows(values, u, pair.units, margin), *more.values(), strict=True)
     cells = [[*which_row(rows.names[i], rows.frequency[i]), *own, *rest] for i, own, *rest in each]
     return TextTable(["name", "frequency", *pair.parts, *more], cells, 2, remarks=True)
@@ -74,7 +75,7 @@ def results_blocks(
     k: float | None,
     judged: Conformity | None = None,
 ) -> tuple[str, TextTable]:
-    """A caption and a table of these rows, with their verdicts if they are `judged`."""
+    """Return a caption and a table of these rows, with their verdicts if they are `judged`."""
     factor, more = coverage_factor(result.dof[shown], coverage, k), dict[str, Any]()
     expanded = factor * result.u[shown]
     if judged:
@@ -92,7 +93,7 @@ def results_blocks(
 
 
 def expanded_words(factors: Real, coverage: float | None) -> str:
-    """The end of a caption, from the k of each figure that has an uncertainty."""
+    """Return the end of a caption, from the k of each figure that has an uncertainty."""
     if not factors.size:
         return ". Their uncertainty is unknown."
     level = f"{percent(coverage)} coverage, " if coverage else ""
@@ -106,7 +107,7 @@ def _chance(p: float) -> str:
 
 
 def verdict_counts(judged: Conformity, most: int = _MOST_NAMES) -> str:
-    """Of the devices, with the failing ones by name; for one device, of its results."""
+    """Return how many devices pass, naming those that do not. For one device, count its results."""
     lot = judged.lot
     is_lot = len(lot.names) > 1
     ranks = lot.ranks if is_lot else judged.ranks
@@ -134,6 +135,7 @@ def budget_title(budget: Budget) -> str:
 
 
 def budget_blocks(budget: Budget) -> list[TextBlock]:
+    """Return a budget's inputs, contributions and totals, and any Monte Carlo check."""
     blocks: list[TextBlock] = []
     if budget.rows:
         blocks += [_inputs_table(budget), TextTable(*contribution_cells(budget))]
@@ -226,7 +228,7 @@ def _monte_carlo(budget: Budget, run: MonteCarlo) -> list[TextBlock]:
 def first_rows(
     total: int, blocks: Callable[[Integers], Sequence[TextBlock]]
 ) -> Callable[[], list[TextBlock]]:
-    """The `blocks` of as many rows as a terminal can take."""
+    """Return a function that gives the `blocks` of as many rows as a terminal can take."""
     rest = advice(f"The first {_TERMINAL_ROWS:,} of {total:,} rows. Write them all with [output].")
     shown = np.arange(min(total, _TERMINAL_ROWS))
     return lambda: [*blocks(shown), *([rest] if total > len(shown) else [])]

@@ -75,8 +75,8 @@ def _fit_blocks(result: PrintoutComparison, verbose: bool) -> list[TextBlock]:
     return [f"The fit at {_place(result)}: {counts}.{more}", checks_table(shown) if shown else ""]
 
 
-def slip_table(fit: Fit) -> TextTable:
-    """The standard deviation of each corrected standard, as in 1984 and as it should be."""
+def table_of_1984_error(fit: Fit) -> TextTable:
+    """Return the standard deviation of each corrected standard, as in 1984 and as it should be."""
     rows = []
     for at, frequency in enumerate(fit.frequency):
         old, right = (legacy_figures(fit, at, as_1984) for as_1984 in (True, False))
@@ -90,4 +90,5 @@ def slip_table(fit: Fit) -> TextTable:
 
 
 def check_entry(check: Check) -> dict[str, object]:
+    """Return one check for JSON."""
     return {**to_plain(check), "difference": check.difference, "agrees": check.agrees}

@@ -20,6 +20,8 @@ _GAP = "  "
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table whose cells are already text, for a terminal or a document."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
@@ -28,7 +30,7 @@ class TextTable:
     """The last column is words, which may move to a line of their own."""
 
     def trimmed(self) -> TextTable:
-        """Without the columns that are empty on every row."""
+        """Return the table without the columns that are empty on every row."""
         last = len(self.header) - 1
         kept = [c for c in range(last + 1) if not self.rows or any(row[c] for row in self.rows)]
         header, *rows = ([row[c] for c in kept] for row in (self.header, *self.rows))
@@ -53,6 +55,7 @@ TextBlock = str | TextTable
 
 
 def paragraph(text: str, indent: str = "") -> str:
+    """Return the text wrapped to the terminal's width, without control characters."""
     return textwrap.fill(
         printable(text),
         WIDTH,
@@ -63,6 +66,8 @@ def paragraph(text: str, indent: str = "") -> str:
 
 
 def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
+    """Return the blocks as plain text, with options spelled for one front end."""
+
     def laid_out(block: TextBlock) -> str:
         if isinstance(block, TextTable):
             return _table(block.trimmed())
@@ -72,13 +77,14 @@ def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
 
 
 def _length(text: str) -> int:
+    """Return the number of columns that a text takes on a terminal."""
     return sum(
         2 if unicodedata.east_asian_width(c) in "WF" else not unicodedata.combining(c) for c in text
     )
 
 
 def _table(table: TextTable) -> str:
-    """Columns that do not fit go on in a further table, under the same labels."""
+    """Lay a table out. Columns that do not fit go on in a further table, under the same labels."""
     cells = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     remarks = [row.pop() if table.remarks else "" for row in cells]
     widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
@@ -109,4 +115,5 @@ def _with_remark(line: str, remark: str) -> str:
 
 
 def part_name(part: str) -> str:
+    """Return a quantity as a meter writes it, such as "Cp" or "|Z|"."""
     return _PART_NAMES.get(part, part.capitalize() if len(part) <= 2 else part)
