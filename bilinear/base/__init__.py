@@ -1,1 +1,1 @@
-"""Errors, findings, options, arrays and units: what every other package uses."""
+"""Errors, findings, options, arrays and units, which every other package uses."""

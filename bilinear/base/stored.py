@@ -1,4 +1,4 @@
-"""The keys under which files and fingerprints know a dataclass's fields."""
+"""The fixed keys under which saved files and fingerprints hold the fields of a dataclass."""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -37,4 +37,5 @@ def stored_values(instance: Any) -> dict[str, Any]:
 
 
 def is_stored(instance: Any) -> bool:
+    """Return whether the instance's class has declared its keys with `stored`."""
     return type(instance) in _KEYS

@@ -17,15 +17,17 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from bilinear.base.arrays import Integers, Mask, Real, blocks, quiet
+from bilinear.gum.coverage import LARGEST_DOF
 
 Decision: TypeAlias = Literal["pass", "undecided", "fail"]
 VERDICTS = np.array(["", "pass", "undecided", "fail"], object)
-"""By rising rank. What is not judged has none."""
+"""The verdicts from best to worst. A verdict's index is its rank; rank 0 is "not judged"."""
 NOT_JUDGED, PASS, UNDECIDED, FAIL = range(4)
 RANKS = {verdict: rank for rank, verdict in enumerate(VERDICTS)}
 _CERTAIN = 1e-7
+"""A part whose probability is this close to 0 or 1 needs no joint calculation."""
 _FAR = 1e6
-"""Standard uncertainties that stand in for no limit."""
+"""A limit at this many standard uncertainties stands in for no limit."""
 
 
 class Reason(StrEnum):
@@ -46,7 +48,7 @@ class Reason(StrEnum):
 
 
 def guarded_ranks(passes: Mask, fails: Mask, is_judged: Mask) -> Integers:
-    """Return positions in `VERDICTS`. What neither passes nor fails is undecided."""
+    """Return each row's index in `VERDICTS`. A row that neither passes nor fails is undecided."""
     ranks: Integers = np.select([~is_judged, fails, passes], [NOT_JUDGED, FAIL, PASS], UNDECIDED)
     return ranks
 
@@ -62,31 +64,37 @@ def overall(verdicts: Iterable[str], not_judged: Iterable[Reason] = ()) -> Decis
 
 @quiet
 def probability_within(low: Real, high: Real, dof: Real, corr: Real) -> Real:
-    """(N,): for limits (N, 2) in standard uncertainties from the value, each part a Student's t.
+    """Return the probability (N,) that both parts of each result lie within their limits.
 
-    Two parts at once follow the bivariate t at the smaller of their dof, with their limits moved
-    so that each part keeps its own probability.
+    `low` and `high` (N, 2) are the limits' distances from the value, in standard uncertainties.
+    Each part follows Student's t with `dof` (N, 2), and `corr` (N,) is their correlation. The two
+    together follow the bivariate t at the smaller dof, with the limits moved so that each part
+    keeps its own probability.
     """
     from scipy.special import stdtr, stdtrit
 
-    dof = np.minimum(dof, 1e15)
+    dof = np.minimum(dof, LARGEST_DOF)
     below, upto = stdtr(dof, low), stdtr(dof, high)
     each = upto - below
-    found: Real = each.min(axis=1)
-    both = np.flatnonzero(((each > _CERTAIN) & (each < 1 - _CERTAIN)).all(axis=1))
-    for block in blocks(len(both), 2000) if both.size else ():
-        rows = both[block]
-        least = dof[rows].min(axis=1, keepdims=True)
+    probability: Real = each.min(axis=1)
+    joint_rows = np.flatnonzero(((each > _CERTAIN) & (each < 1 - _CERTAIN)).all(axis=1))
+    for block in blocks(len(joint_rows), 2000) if joint_rows.size else ():
+        rows = joint_rows[block]
+        least_dof = dof[rows].min(axis=1, keepdims=True)
         ends = [
-            np.where(abs(p - 0.5) < 0.5 - 1e-15, stdtrit(least, p), np.sign(p - 0.5) * _FAR)
+            np.where(abs(p - 0.5) < 0.5 - 1e-15, stdtrit(least_dof, p), np.sign(p - 0.5) * _FAR)
             for p in (below[rows], upto[rows])
         ]
-        found[rows] = _rectangle(ends[0], ends[1], least, corr[rows, None])
-    return np.clip(found, 0, 1)
+        probability[rows] = _rectangle(ends[0], ends[1], least_dof, corr[rows, None])
+    return np.clip(probability, 0, 1)
 
 
 def _rectangle(low: Real, high: Real, dof: Real, corr: Real) -> Real:
-    """The normal probability, averaged over the estimated scale s, for which νs² follows χ²."""
+    """Return the probability that a bivariate t lies in a rectangle.
+
+    That is the normal probability averaged over the estimated scale s, where νs² follows χ² on ν
+    degrees of freedom. The average is a sum over a grid in log s.
+    """
     log_scale = np.linspace(-20, 6, 53) / np.sqrt(2 * dof)
     weight = np.exp(dof * (log_scale - np.expm1(2 * log_scale) / 2))
     scale = np.exp(log_scale)
@@ -100,7 +108,7 @@ def _rectangle(low: Real, high: Real, dof: Real, corr: Real) -> Real:
 
 
 def _quadrant(h: Real, k: Real, corr: Real) -> Real:
-    """P(X < h, Y < k) for standard normal X and Y, by Owen's T function."""
+    """Return P(X < h, Y < k) for correlated standard normal X and Y, by Owen's T function."""
     from scipy.special import ndtr, owens_t
 
     h, k = np.where(h == 0, 1e-30, h), np.where(k == 0, 1e-30, k)

@@ -1,8 +1,9 @@
-"""The covariance of complex quantities.
+"""The covariance of complex quantities, and its uncertainty components.
 
-An uncertain quantity is held as *errors*: an array whose first axis runs over independent real
-variables of unit variance, each entry being the complex change that one of them causes. A
-complex derivative then acts by multiplication, and nothing is squared until the end.
+An uncertain quantity is held as its *uncertainty components*: an array whose first axis runs over
+independent real variables of unit variance. Each entry is the complex change that one variable
+causes. A complex derivative then propagates them by multiplication, and nothing is squared until
+`Covariance.of` forms the 2×2 covariance of the real and imaginary parts.
 """
 
 from dataclasses import dataclass
@@ -13,34 +14,46 @@ import numpy as np
 from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, quiet
 
 UNIT_STEPS = np.array([[1], [1j]])
-"""Times a size (N,), the errors (2, N) of a quantity equally uncertain in every direction."""
+"""Times a u (N,), this gives the components (2, N) of an uncertainty equal in all directions."""
 
 
 @quiet
 def errors_from(u: Real, corr: Any = 0.0) -> Complex:
-    """Errors, shape (2, …), from the u (…, 2) of Re and Im and their correlation."""
+    """Return uncertainty components (2, …) from the u (…, 2) of Re and Im and their correlation.
+
+    They are the columns of the covariance's Cholesky factor.
+    """
     first = complex_from(u[..., 0], corr * u[..., 1])
     return np.stack([first, complex_from(0, u[..., 1] * np.sqrt(1 - np.square(corr)))])
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """Symmetric 2×2 matrices [[xx, xy], [xy, yy]], one for each element of the arrays."""
+    """Symmetric 2×2 matrices [[xx, xy], [xy, yy]], one for each element of the arrays.
+
+    Each is the covariance of x = Re w and y = Im w, for a complex quantity w.
+    """
 
     xx: Any
     xy: Any
     yy: Any
 
     @classmethod
-    def of(cls, errors: Complex) -> Self:
-        x, y = errors.real, errors.imag
+    def of(cls, components: Complex) -> Self:
+        """Return the covariance that uncertainty components (k, …) add up to."""
+        x, y = components.real, components.imag
         total = "k...,k...->..."
         return cls(np.einsum(total, x, x), np.einsum(total, x, y), np.einsum(total, y, y))
 
     @classmethod
     def circular(cls, variance: Any) -> Self:
-        """variance·I: the same in every direction."""
+        """Return variance·I, which is the same in every direction."""
         return cls(variance, np.zeros_like(variance), variance)
+
+    @classmethod
+    def from_matrix(cls, matrix: Real) -> Self:
+        """Return the covariances of an array of shape (…, 2, 2)."""
+        return cls(matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 1])
 
     def __add__(self, other: "Covariance") -> "Covariance":
         return Covariance(self.xx + other.xx, self.xy + other.xy, self.yy + other.yy)
@@ -52,7 +65,7 @@ class Covariance:
         return Covariance(self.xx[index], self.xy[index], self.yy[index])
 
     def where(self, condition: Mask, variance: float) -> "Covariance":
-        """These where the condition holds, and variance·I elsewhere."""
+        """Return these matrices where the condition holds, and variance·I elsewhere."""
         if condition.all():
             return self
         return Covariance(
@@ -62,7 +75,7 @@ class Covariance:
         )
 
     def between(self, a: Any, b: Any) -> Any:
-        """The covariance of Re(a·w) with Re(b·w), for complex a and b."""
+        """Return the covariance of Re(a·w) with Re(b·w), for complex a and b."""
         return (
             a.real * b.real * self.xx
             - (a.real * b.imag + a.imag * b.real) * self.xy
@@ -70,12 +83,12 @@ class Covariance:
         )
 
     def mapped(self, a: Any, b: Any) -> "Covariance":
-        """The covariance of (Re(a·w), Re(b·w))."""
+        """Return the covariance matrix of the two real quantities Re(a·w) and Re(b·w)."""
         xx, yy = np.maximum(self.between(a, a), 0), np.maximum(self.between(b, b), 0)
         return Covariance(xx, self.between(a, b), yy)
 
     def times(self, c: Array) -> "Covariance":
-        """The covariance of c·w: the block [[Re c, −Im c], [Im c, Re c]] applied on both sides."""
+        """Return the covariance of c·w, which is C·V·Cᵀ with C = [[Re c, −Im c], [Im c, Re c]]."""
         re, im = np.asarray(c.real, order="C"), np.asarray(c.imag, order="C")
         re2, im2, both = re * re, im * im, re * im
         cross = 2 * both * self.xy
@@ -95,11 +108,12 @@ class Covariance:
 
     @property
     def major(self) -> Any:
-        """The larger eigenvalue: the variance in the worst direction."""
+        """The larger eigenvalue, which is the variance along the ellipse's major axis."""
         return self.trace / 2 + np.hypot((self.xx - self.yy) / 2, self.xy)
 
     @property
     def invertible(self) -> Any:
+        """Where the determinant is more than a rounding error."""
         return self.determinant > 1e-15 * self.trace**2
 
     @quiet
@@ -108,28 +122,28 @@ class Covariance:
         return Covariance(self.yy * scale, -self.xy * scale, self.xx * scale)
 
     def apply(self, w: Complex) -> Complex:
-        """The matrix times (Re w, Im w), as a complex number."""
+        """Return the matrix times the vector (Re w, Im w), as a complex number."""
         return complex_from(
             self.xx * w.real + self.xy * w.imag, self.xy * w.real + self.yy * w.imag
         )
 
     def trace_with(self, other: "Covariance") -> Any:
-        """The trace of the two matrices' product."""
+        """Return the trace of the product of the two matrices."""
         return self.xx * other.xx + 2 * self.xy * other.xy + self.yy * other.yy
 
     def quadratic(self, w: Complex) -> Any:
-        """wᵀ·matrix·w for w = (Re w, Im w)."""
+        """Return the quadratic form vᵀ·V·v for v = (Re w, Im w)."""
         return self.xx * w.real**2 + 2 * self.xy * w.real * w.imag + self.yy * w.imag**2
 
     @property
     def u(self) -> Real:
-        """Standard uncertainties, shape (…, 2)."""
+        """The standard uncertainties of Re and Im, shape (…, 2)."""
         u: Real = np.sqrt(np.maximum(np.stack([self.xx, self.yy], axis=-1), 0))
         return u
 
     @property
     def tidy_u(self) -> Real:
-        """`u`, with 0 for what rounding leaves of an exact part that was turned and turned back."""
+        """`u`, with 0 for a part that is only the rounding error of a rotation there and back."""
         u = self.u
         return np.where(u < 1e-7 * u.max(axis=-1, keepdims=True), 0, u)
 
@@ -142,11 +156,15 @@ class Covariance:
 
     @property
     def errors(self) -> Complex:
+        """Uncertainty components (2, …) that have this covariance."""
         return errors_from(self.u, self.corr)
 
     @property
     def principal_errors(self) -> Complex:
-        """Errors (2, …, F) along the ellipses' axes, which turn smoothly along the last axis."""
+        """Uncertainty components (2, …, F) along the axes of the ellipses.
+
+        They turn smoothly along the last axis, so they can be interpolated over frequency.
+        """
         twice = np.nan_to_num(np.arctan2(2 * self.xy, self.xx - self.yy))
         axis = np.exp(0.5j * np.unwrap(twice, period=np.pi))
         along, across = np.moveaxis(self.times(axis.conj()).u, -1, 0)
@@ -154,10 +172,6 @@ class Covariance:
 
     @property
     def matrix(self) -> Real:
-        """Shape (…, 2, 2)."""
+        """The matrices as one array of shape (…, 2, 2)."""
         flat = np.stack(np.broadcast_arrays(self.xx, self.xy, self.xy, self.yy), axis=-1)
         return flat.reshape(*flat.shape[:-1], 2, 2)
-
-    @classmethod
-    def from_matrix(cls, matrix: Real) -> Self:
-        return cls(matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 1])

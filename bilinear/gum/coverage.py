@@ -1,4 +1,8 @@
-"""Effective degrees of freedom, coverage factors and coverage ellipses (JCGM 100, annex G)."""
+"""From a standard uncertainty to a coverage interval or region (JCGM 100, annex G).
+
+This has, in order, the effective degrees of freedom, the coverage factor of one part, and the
+coverage ellipse of two parts together.
+"""
 
 import math
 import re
@@ -19,32 +23,50 @@ NEEDS_K = (
     "An expanded uncertainty, such as a capital U, needs its coverage factor. Give it as k. Write "
     "a small u only if it is a standard uncertainty."
 )
+"""The refusal of an expanded uncertainty that comes without its coverage factor."""
 _LARGEST_K = 20.0
 """Student's t is 14 for 95.45 % at one degree of freedom, and 19 for 99.73 % at two."""
+LARGEST_DOF = 1e15
+"""Stands in for infinite degrees of freedom, which the formulas of t and F cannot take."""
 
 
 @stored("name")
 @dataclass(frozen=True)
 class Scale:
-    """Names a pool: sources that one estimated factor scales, such as the residual s."""
+    """The name of an estimated factor, such as the residual s, that scales a pool of sources."""
 
     name: Hashable
 
 
 class Variance(NamedTuple):
-    """What one source adds to a result."""
+    """The variance that one source adds to a result, with its degrees of freedom."""
 
     size: Any
     dof: Any
     estimate: Hashable
-    """Those of one estimate are too large or too small together."""
+    """The estimate that it rests on. Variances of one estimate are too large or small together."""
+
+
+@quiet
+def effective_dof(total: Real, sources: Iterable[tuple[Any, Any]]) -> Real:
+    """Return the Welch–Satterthwaite degrees of freedom ν = u⁴/Σ(uᵢ⁴/νᵢ).
+
+    `total` is u², and `sources` gives (uᵢ², νᵢ) for each independent source.
+    """
+    inverse = np.zeros_like(total)
+    for variance, dof in sources:
+        inverse = inverse + np.where(variance > 0, (variance / total) ** 2 / dof, 0)
+    # Rounding makes one source's 14 come out as 14, not 13.999999999999998.
+    dof = 1 / inverse
+    return np.where(np.isnan(total), np.nan, np.where(dof < 1e9, np.round(dof, 9), dof))
 
 
 @quiet
 def combined_dof(total: Real, variances: Iterable[Variance]) -> Real:
-    """Welch–Satterthwaite with each estimate as one source: ν = u⁴/Σ_estimates (Σ uᵢ²/√νᵢ)².
+    """Return the Welch–Satterthwaite degrees of freedom, counting each estimate as one source.
 
-    `total` is u². A source of infinite νᵢ adds nothing to the sum, and may be left out.
+    That is ν = u⁴/Σ_estimates (Σ uᵢ²/√νᵢ)², where `total` is u². A source of infinite νᵢ adds
+    nothing to the sum, and may be left out.
     """
     spreads: dict[Hashable, Any] = {}
     for size, dof, estimate in variances:
@@ -54,20 +76,9 @@ def combined_dof(total: Real, variances: Iterable[Variance]) -> Real:
 
 
 def combined(variances: Sequence[Variance]) -> tuple[Real, Real]:
-    """u and ν of their sum."""
+    """Return the combined standard uncertainty and its Welch–Satterthwaite degrees of freedom."""
     total: Any = sum(one.size for one in variances)
     return np.sqrt(total), combined_dof(total, variances)
-
-
-@quiet
-def effective_dof(total: Real, sources: Iterable[tuple[Any, Any]]) -> Real:
-    """Welch–Satterthwaite, ν = u⁴/Σ(uᵢ⁴/νᵢ), from the total and each source's (variance, νᵢ)."""
-    inverse = np.zeros_like(total)
-    for variance, dof in sources:
-        inverse = inverse + np.where(variance > 0, (variance / total) ** 2 / dof, 0)
-    # Rounding makes one source's 14 come out as 14, not 13.999999999999998.
-    dof = 1 / inverse
-    return np.where(np.isnan(total), np.nan, np.where(dof < 1e9, np.round(dof, 9), dof))
 
 
 def _checked_k(k: float) -> float:
@@ -89,7 +100,10 @@ def parse_coverage_factor(text: str) -> float:
 
 
 def checked_coverage(coverage: float | None, k: float | None = None) -> float:
-    """The coverage probability as a fraction. Both 0.95 and 95 mean 95 %."""
+    """Return the coverage probability as a fraction, and refuse a bad coverage or k.
+
+    Both 0.95 and 95 mean 95 %, which is also the default.
+    """
     if k is not None and coverage is not None:
         raise InputError("Both a coverage and k are given. Give one of them.")
     if k is not None:
@@ -105,37 +119,41 @@ def checked_coverage(coverage: float | None, k: float | None = None) -> float:
 
 
 def coverage_factor(dof: Real, coverage: float | None = None, k: float | None = None) -> Real:
-    """Student's t for a two-sided interval at each of `dof`, or the given k."""
+    """Return Student's t for a two-sided interval at each of `dof`, or else the given k."""
     probability = checked_coverage(coverage, k)
     if k is not None:
         return np.full(np.shape(dof), float(k))
     from scipy.special import stdtrit
 
-    distinct, position = np.unique(np.minimum(dof, 1e15), return_inverse=True)
+    distinct, position = np.unique(np.minimum(dof, LARGEST_DOF), return_inverse=True)
     factors: Real = stdtrit(distinct.astype(float), (1 + probability) / 2)[position]
     return factors.reshape(np.shape(dof))
 
 
 @quiet
 def joint_p_value(distance_squared: Any, dof: Any, hotelling: Any = False) -> Real:
-    """P(d² or more) for d² = δᵀV⁻¹δ in two dimensions.
+    """Return the probability of this d² = δᵀV⁻¹δ or a larger one, in two dimensions.
 
     If only V's scale is estimated, d²/2 follows F(2, ν). If all of V is, as from repeats, d²
-    follows Hotelling's T², which is 2ν/(ν − 1) times F(2, ν − 1).
+    follows Hotelling's T², which is 2ν/(ν − 1) times F(2, ν − 1). `hotelling` is 0 in
+    the first case and 1 in the second, and may lie between them.
     """
-    dof = np.minimum(dof, 1e15)
+    dof = np.minimum(dof, LARGEST_DOF)
     p_value: Real = np.exp(-np.maximum(dof - hotelling, 0) / 2 * np.log1p(distance_squared / dof))
     return p_value
 
 
 def hotelling_share(share: Any) -> Any:
-    """1 where all of V comes from repeats, falling to 0 as their `share` of it falls to half."""
+    """Return the `hotelling` of `joint_p_value`, given the share of V that comes from repeats.
+
+    It is 1 where all of V does, and falls linearly to 0 where half of it does.
+    """
     return np.clip(2 * np.round(share, 9) - 1, 0, 1)
 
 
 def joint_factor(dof: float, coverage: float, hotelling: float = 0) -> float:
-    """The d at which `joint_p_value` is 1 − coverage: 2.448 at 95 % for large ν."""
-    dof = min(dof, 1e15)
+    """Return the d at which `joint_p_value` is 1 − coverage: 2.448 at 95 % for large ν."""
+    dof = min(dof, LARGEST_DOF)
     if dof <= hotelling:
         return math.inf
     return math.sqrt(dof * math.expm1(min(-2 / (dof - hotelling) * math.log1p(-coverage), 700)))
@@ -143,12 +161,23 @@ def joint_factor(dof: float, coverage: float, hotelling: float = 0) -> float:
 
 @dataclass(frozen=True)
 class Ellipse:
-    """The region that holds both parts at once, with the given probability."""
+    """The region that contains both parts of a result at once, with a given probability.
+
+    Attributes
+    ----------
+    semi_major, semi_minor : float
+        The half-lengths of the axes, in the units of the parts.
+    angle : float
+        Degrees from the first part's axis to the major axis.
+    k : float
+        The coverage factor of the region.
+    coverage : float
+        The coverage probability.
+    """
 
     semi_major: float
     semi_minor: float
     angle: float
-    """Degrees from the first part's axis to the major axis."""
     k: float
     coverage: float
 
@@ -156,7 +185,7 @@ class Ellipse:
 def coverage_ellipse(
     covariance: Real, dof: float, coverage: float, hotelling: float
 ) -> Ellipse | None:
-    """The ellipse δᵀV⁻¹δ ≤ k² for a 2×2 covariance V; None if V is unknown or k infinite."""
+    """Return the ellipse δᵀV⁻¹δ ≤ k² of a 2×2 covariance V; None if V is unknown or k infinite."""
     k = joint_factor(dof, coverage, hotelling)
     if not np.isfinite(covariance).all() or math.isinf(k):
         return None

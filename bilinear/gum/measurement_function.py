@@ -1,4 +1,10 @@
-"""The uncertainty budget of a user's own measurement function, and its uncertain inputs."""
+"""The uncertainty budget of a user's own measurement function y = f(x₁, x₂, …).
+
+Each argument is an `Input`, whose uncertainty is a list of sources. Inputs that come from one
+calibration share sources, and so are correlated. `budget` differentiates the function numerically,
+propagates each source to a row (JCGM 100 and 102), and can check the result by Monte Carlo (JCGM
+101).
+"""
 
 import math
 import os
@@ -17,22 +23,48 @@ from bilinear.gum.monte_carlo import Sampler, Trials, checked_distribution, limi
 from bilinear.gum.sources import Identity, Kind, Label, Source
 
 Spread = float | tuple[float, float]
+"""An uncertainty or a limit: one figure, or one each for Re and Im."""
 _OUTSIDE_DOMAIN = (ValueError, ArithmeticError)
+"""What a function such as `math.log` raises where NumPy's gives NaN."""
 _BATCH = 50_000
+"""Monte Carlo trials that are evaluated at once, which limits the memory used."""
 _LEAST_EFFECT = 1e-9
-"""Of a step on the result, as a fraction of it: enough for six digits of a derivative."""
+"""A step must change the result by this fraction, to give six digits of the derivative."""
 _FIRST_STEP, _LAST_STEP = 1e-40, 1e20
+"""The range that is searched for a step, where an input's u and value give no scale."""
 _MOST_CURVATURE = 0.2
-"""The second-order term two standard uncertainties out, over the result's u."""
+"""A result is flagged as nonlinear if the second-order term, two standard uncertainties from the
+inputs' values, is above this fraction of its u.
+"""
 
 
 @dataclass(frozen=True)
 class Component:
-    """One named part of an input's uncertainty, in the input's unit.
+    """One named component of an input's uncertainty.
 
-    Give `u`, a standard uncertainty, or `limit`, the half-width of a "rectangular", "triangular"
-    or "u-shaped" distribution. For a complex input, one figure serves both parts, or give
-    (Re, Im) and their `corr`. A "normal" or "t" component with finite `dof` is drawn as u·t.
+    Give either `u` or `limit`, in the input's unit. For a complex input, one figure serves both
+    parts, or give a pair for Re and Im.
+
+    Parameters
+    ----------
+    name : str
+        The name of its row in the budget.
+    u : float or (float, float), optional
+        The standard uncertainty.
+    limit : float or (float, float), optional
+        The half-width of a rectangular, triangular or u-shaped distribution.
+    distribution : {"normal", "t", "rectangular", "triangular", "u-shaped"}, optional
+        Monte Carlo draws a "normal" or "t" component with finite `dof` as u times Student's t.
+    dof : float, optional
+        The degrees of freedom. Infinite by default.
+    corr : float, optional
+        The correlation of Re and Im.
+
+    Examples
+    --------
+    >>> resolution = bl.Component("resolution", limit=0.005, distribution="rectangular")
+    >>> round(bl.Input(100.02, components=[resolution]).u, 5)
+    0.00289
     """
 
     name: str
@@ -46,16 +78,41 @@ class Component:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Input:
-    """A real or complex value with its uncertainty.
+    """A real or complex input of a measurement function, with its uncertainty.
 
-    Give `u` (with `dof`, `distribution` and `corr`, as for a `Component`), `components`, or both.
+    Give `u`, `components`, or both.
+
+    Parameters
+    ----------
+    value : float or complex
+        The best estimate.
+    u : float or (float, float), optional
+        The standard uncertainty: one figure, or one each for Re and Im. Give 0 if it is exact.
+    dof, distribution, corr : optional
+        The degrees of freedom, distribution and correlation of `u`, as for a `Component`.
+    components : sequence of Component, optional
+        Further components of the uncertainty, each of which gets a row in the budget.
+
+    Attributes
+    ----------
+    value : float or complex
+        The best estimate.
+    u : float or (float, float)
+        The combined standard uncertainty; those of Re and Im for a complex value.
+    sources : tuple of Source
+        The sources of uncertainty, each with components of shape (k,). Other inputs may share them.
+    flags : tuple of str
+        The quality flags of an input that comes from `Calibration.inputs`.
+
+    Examples
+    --------
+    >>> bl.Input(10.0, 0.3, dof=9, components=[bl.Component("drift", 0.4)]).u
+    0.5
     """
 
     value: float | complex
     u: Spread
-    """The combined standard uncertainty; (Re, Im) for a complex value."""
     sources: tuple[Source[Complex], ...] = field(repr=False)
-    """With errors (k,). One of the input's own has no source in its label, and takes its name."""
     flags: tuple[str, ...] = field(repr=False)
 
     def __init__(
@@ -76,28 +133,36 @@ class Input:
                 *components,
             ]
         if not components:
-            raise InputError(f"The input {value} has no uncertainty. Give u, or 0 if it is exact.")
+            raise InputError(
+                f"The input {value} has no uncertainty. Give u, or 0 if it is exact.",
+                id="input.no_uncertainty",
+            )
         is_complex = bool(np.iscomplexobj(value))
         sources = [_as_source(component, is_complex) for component in components]
-        _fill(self, complex(value) if is_complex else float(value.real), sources, ())
+        _set_fields(self, complex(value) if is_complex else float(value.real), sources, ())
 
 
 def input_from(value: complex, sources: Iterable[Source[Complex]], flags: tuple[str, ...]) -> Input:
-    """An input whose sources other inputs may share."""
+    """Return an input that is made of existing sources, which other inputs may share."""
     made = Input.__new__(Input)
-    _fill(made, value, list(sources), flags)
+    _set_fields(made, value, list(sources), flags)
     return made
 
 
-def _fill(
+def _set_fields(
     quantity: Input, value: complex, sources: list[Source[Complex]], flags: tuple[str, ...]
 ) -> None:
+    """Set the fields of a frozen `Input`, with its combined u worked out from the sources."""
     u = Covariance.of(np.concatenate([[0j], *(one.errors for one in sources)])).u.tolist()
     spread = tuple(u) if isinstance(value, complex) else u[0]
     vars(quantity).update(value=value, u=spread, sources=tuple(sources), flags=flags)
 
 
 def _as_source(component: Component, is_complex: bool) -> Source[Complex]:
+    """Return a user's component as a source that is independent of every other.
+
+    Its label names no source, so its row in the budget takes the name of the input.
+    """
     place = f"Component '{component.name}'" if component.name else "An input"
     given = component.limit if component.u is None else component.u
     if given is None or (component.u is not None and component.limit is not None):
@@ -108,13 +173,16 @@ def _as_source(component: Component, is_complex: bool) -> Source[Complex]:
         u = u / limit_divisor(distribution)
     if not (np.isfinite(u) & (u >= 0)).all() or not abs(component.corr) <= 1:
         raise InputError(f"{place} is out of range. Give u from 0 up, and corr from -1 to 1.")
-    names = Identity(Kind.input, origin=os.urandom(16).hex()), Label("", component.name)
-    errors = errors_from(u, component.corr) if is_complex else np.array([u], complex)
-    return Source(*names, errors, component.dof, distribution=distribution)
+    identity_and_label = (
+        Identity(Kind.input, origin=os.urandom(16).hex()),
+        Label("", component.name),
+    )
+    components = errors_from(u, component.corr) if is_complex else np.array([u], complex)
+    return Source(*identity_and_label, components, component.dof, distribution=distribution)
 
 
-def joint_sources(inputs: Sequence[Input]) -> list[Source[dict[int, Complex]]]:
-    """Each source once, with its errors (k,) in the inputs that have it, by their position."""
+def _joint_sources(inputs: Sequence[Input]) -> list[Source[dict[int, Complex]]]:
+    """Return each distinct source once, with its components (k,) by the index of each input."""
     found: dict[Identity, Source[dict[int, Complex]]] = {}
     for position, quantity in enumerate(inputs):
         for one in quantity.sources:
@@ -125,11 +193,11 @@ def joint_sources(inputs: Sequence[Input]) -> list[Source[dict[int, Complex]]]:
 
 
 def joint_covariance(inputs: Sequence[Input]) -> Real:
-    """The covariance of (Re x₁, Im x₁, Re x₂, …), shape (2N, 2N)."""
+    """Return the covariance of (Re x₁, Im x₁, Re x₂, …) of N inputs, shape (2N, 2N)."""
     total = np.zeros((2 * len(inputs), 2 * len(inputs)))
-    for members in (one.errors for one in joint_sources(inputs)):
+    for members in (one.errors for one in _joint_sources(inputs)):
         index = (2 * np.array(list(members))[:, None] + [0, 1]).ravel()
-        factor = np.concatenate([parts(errors, axis=0) for errors in members.values()])
+        factor = np.concatenate([parts(own, axis=0) for own in members.values()])
         total[np.ix_(index, index)] += factor @ factor.T
     return total
 
@@ -148,26 +216,51 @@ def budget(
     seed: int = 0,
     digits: int = 1,
 ) -> Budget:
-    """The budget of y = function(**inputs), real or complex: V_y = J·V_x·Jᵀ.
+    """Return the uncertainty budget of y = function(**inputs), which may be real or complex.
 
-    inputs: an `Input` for each of the function's arguments, by its name.
-    correlation: maps two names to their coefficient; a part of a complex input is "z.real" or
+    The covariance is propagated to first order, V_y = J·V_x·Jᵀ, with a numerical Jacobian J.
+
+    Parameters
+    ----------
+    function : callable
+        The measurement function. It returns one number.
+    inputs : mapping of str to Input
+        An input for each of the function's arguments, by its name.
+    correlation : mapping of (str, str) to float, optional
+        The correlation coefficient of two inputs. A part of a complex input is named as "z.real" or
         "z.imag". Inputs from `Calibration.inputs` bring their own correlation.
-    name, unit: of the result, for display.
-    coverage, k, monte_carlo, seed, digits: as for `Calibration.budget`.
+    name, unit : str, optional
+        The name and the unit of the result, for display.
+    coverage : float, optional
+        The coverage probability, as 0.95 (the default) or 95.
+    k : float, optional
+        A coverage factor, in place of `coverage`.
+    monte_carlo : int, optional
+        The number of trials of a Monte Carlo check.
+    seed : int, optional
+        The seed of those trials.
+    digits : {1, 2}, optional
+        The significant digits of u to which Monte Carlo must confirm the intervals.
 
+    Returns
+    -------
+    Budget
+        It has the flag "nonlinear" if the function is too curved for first order.
+
+    Examples
+    --------
     >>> inputs = {"volts": bl.Input(10, 0.03), "amperes": bl.Input(1, 0.004)}
     >>> bl.budget(lambda volts, amperes: volts / amperes, inputs, unit="ohm").u.round(6)
     array([0.05])
     """
-    model = FunctionModel(function, inputs)
-    stated = StatedCorrelation(model, correlation or {})
+    model = _Function(function, inputs)
+    stated = _StatedCorrelation(model, correlation or {})
     jacobian = model.jacobian()
     rows = stated.pooled(model.rows(jacobian)) + stated.rows(jacobian)
     names = (f"{name}.real", f"{name}.imag") if model.size == 2 else (name,)
     result = combine_rows(name, names, (unit,) * model.size, model.result, rows, coverage, k)
     flags = [flag for quantity in model.inputs for flag in quantity.flags]
-    if model.curved(result.u):
+    if model.is_nonlinear(result.u):
         flags.append("nonlinear")
     result = replace(result, flags=tuple(dict.fromkeys(flags)))
     if monte_carlo is None:
@@ -179,8 +272,11 @@ def budget(
     return with_monte_carlo(result, Trials(monte_carlo, seed, digits), trial, _BATCH)
 
 
-class FunctionModel:
-    """The function over real coordinates (Re x₁, Im x₁, Re x₂, …)."""
+class _Function:
+    """A user's function of N inputs, as one of the 2N real coordinates (Re x₁, Im x₁, Re x₂, …).
+
+    Its result has `size` parts. A real input keeps its second coordinate, at zero.
+    """
 
     def __init__(self, function: Callable[..., Any], inputs: Mapping[str, Input]) -> None:
         if not inputs or not all(isinstance(quantity, Input) for quantity in inputs.values()):
@@ -189,7 +285,7 @@ class FunctionModel:
         self.names, self.inputs = list(inputs), list(inputs.values())
         self.is_complex = [isinstance(quantity.value, complex) for quantity in self.inputs]
         self.centre = parts(np.array([quantity.value for quantity in self.inputs], complex)).ravel()
-        self.sources = joint_sources(self.inputs)
+        self.sources = _joint_sources(self.inputs)
         self.covariance = joint_covariance(self.inputs)
         self.u = np.sqrt(np.diag(self.covariance))
         try:
@@ -197,14 +293,19 @@ class FunctionModel:
         except _OUTSIDE_DOMAIN as error:
             given = listing(f"{name} = {one.value:g}" for name, one in inputs.items())
             raise InputError(
-                f"The function has no value at {given} ({error}). Check the inputs."
+                f"The function has no value at {given} ({error}). Check the inputs.",
+                id="function.undefined",
             ) from error
         if value.shape or value.dtype.kind not in "fciu" or not np.isfinite(value):
-            raise InputError(f"The function gives {value}. It must give one finite number.")
+            raise InputError(
+                f"The function gives {value}. It must give one finite number.",
+                id="function.not_one_number",
+            )
         self.size = 2 if np.iscomplexobj(value) else 1
         self.result = self.evaluate(self.centre)
 
     def _arguments(self, x: Real) -> dict[str, Any]:
+        """Return the function's keyword arguments at the coordinates x."""
         return {
             name: x[2 * i] + 1j * x[2 * i + 1] if self.is_complex[i] else x[2 * i]
             for i, name in enumerate(self.names)
@@ -219,7 +320,10 @@ class FunctionModel:
         return parts(np.asarray(value, complex), 0)[: self.size]
 
     def evaluate_many(self, x: Real) -> Real:
-        """All trials at once if the function takes arrays, element by element; else one by one."""
+        """Return the results (m, trials) at the coordinates x (2N, trials).
+
+        A function that works on arrays element by element is called once; any other, once a trial.
+        """
         try:
             y = self.evaluate(x)
             if y.shape == (self.size, x.shape[1]) and all(
@@ -232,7 +336,7 @@ class FunctionModel:
         return np.stack([self.evaluate(column) for column in x.T], axis=1)
 
     def jacobian(self) -> Real:
-        """(m, 2N), by Richardson extrapolation from steps below each standard uncertainty."""
+        """Return the Jacobian (m, 2N), by Richardson extrapolation of central differences."""
         import numdifftools
 
         varied = np.flatnonzero(np.column_stack([np.ones(len(self.inputs)), self.is_complex]))
@@ -250,12 +354,13 @@ class FunctionModel:
             if not np.isfinite(jacobian[:, i]).all():
                 raise InputError(
                     f"The function has no derivative by '{self.names[i // 2]}' at its value. "
-                    "It must be defined within the input's uncertainty."
+                    "It must be defined within the input's uncertainty.",
+                    id="function.no_derivative",
                 )
         return jacobian
 
     def _steps(self, varied: Integers) -> Real:
-        """(2N,): each input's u, or more where rounding would swallow its effect on the result."""
+        """Return a step for each coordinate: its u, or more where rounding would hide its effect."""
         steps: Real = np.maximum(self.u, 1e-7 * np.repeat([abs(x.value) for x in self.inputs], 2))
         effects = [self._effect(i, steps[i]) for i in varied]
         enough = _LEAST_EFFECT * max(abs(self.result).max(), np.nanmax([0, *effects]))
@@ -270,13 +375,13 @@ class FunctionModel:
         return steps
 
     def _effect(self, i: int, step: float) -> float:
-        """The larger change of the result for a step either way; NaN if there is no result."""
+        """Return the larger change of the result for a step either way; NaN if there is none."""
         move = step * (np.arange(len(self.centre)) == i)
         changes = [self.evaluate(self.centre + way * move) - self.result for way in (1, -1)]
         return float(np.abs(changes).max()) if np.isfinite(changes).all() else math.nan
 
     def rows(self, jacobian: Real) -> list[BudgetRow]:
-        """One for each of `sources`."""
+        """Return a row of the budget for each of `sources`."""
         rows = []
         for one in self.sources:
             each = [jacobian[:, 2 * i : 2 * i + 2] @ parts(e, 0) for i, e in one.errors.items()]
@@ -284,9 +389,10 @@ class FunctionModel:
             name = one.label.source or ", ".join(self.names[i] for i in one.errors)
             row = BudgetRow(name, one.label.component, effect @ effect.T, one.dof, pool=one.pool)
             if len(one.errors) == 1 and not one.label.source:
-                ((i, errors),) = one.errors.items()
+                ((i, components),) = one.errors.items()
+                # Only a source that belongs to one input alone has a u and a sensitivity to show.
                 by_real, by_imag = (complex(*jacobian[:, 2 * i + part]) for part in (0, 1))
-                u = tuple(Covariance.of(errors).u.tolist())
+                u = tuple(Covariance.of(components).u.tolist())
                 row = replace(row, u=u[:1], sensitivity=by_real)
                 if self.is_complex[i]:
                     direct, conjugate = sensitivities(by_real, by_imag)
@@ -294,8 +400,8 @@ class FunctionModel:
             rows.append(replace(row, distribution=one.distribution))
         return rows
 
-    def curved(self, u: Real) -> bool:
-        """Whether a second-order term matters along a principal axis of the inputs."""
+    def is_nonlinear(self, u: Real) -> bool:
+        """Return whether a second-order term matters along a principal axis of the inputs."""
         scale = np.where(self.u > 0, self.u, 1)
         variances, axes = np.linalg.eigh(self.covariance / np.outer(scale, scale))
         steps = 2 * (scale[:, None] * axes * np.sqrt(np.maximum(variances, 0))).T
@@ -308,21 +414,25 @@ class FunctionModel:
         return False
 
     def draw(self, sampler: Sampler) -> Real:
-        """(2N, trials)."""
+        """Return random coordinates (2N, trials), with each source drawn from its distribution."""
         x = np.repeat(self.centre[:, None], sampler.trials, axis=1)
         for one in self.sources:
-            if any(errors.any() for errors in one.errors.values()):
+            if any(components.any() for components in one.errors.values()):
                 count = len(next(iter(one.errors.values())))
                 variables = sampler.draw(count, one.distribution, one.dof, one.pool)
-                for i, errors in one.errors.items():
-                    x[2 * i : 2 * i + 2] += parts(errors, 0) @ variables
+                for i, components in one.errors.items():
+                    x[2 * i : 2 * i + 2] += parts(components, 0) @ variables
         return x
 
 
-class StatedCorrelation:
-    """Their rows of the budget, their pools, and their effect on Monte Carlo draws."""
+class _StatedCorrelation:
+    """The correlation coefficients that the user states between inputs.
 
-    def __init__(self, model: FunctionModel, given: Mapping[tuple[str, str], float]) -> None:
+    They add rows to the budget, join inputs into pools for the degrees of freedom, and reorder the
+    Monte Carlo draws.
+    """
+
+    def __init__(self, model: _Function, given: Mapping[tuple[str, str], float]) -> None:
         self.model = model
         self.pairs: dict[tuple[int, int], tuple[str, float]] = {}
         self.pools: dict[str, frozenset[str]] = {}
@@ -348,17 +458,20 @@ class StatedCorrelation:
         self.matrix = matrix[np.ix_(self.index, self.index)]
         if self.index and np.linalg.eigvalsh(self.matrix).min() < -1e-9:
             raise InputError(
-                "The correlations cannot all hold at once. Check their signs and sizes."
+                "The correlations cannot all hold at once. Check their signs and sizes.",
+                id="correlation.impossible",
             )
 
     def _coordinate(self, label: str) -> int:
+        """Return the index of the coordinate that a label such as "a" or "z.imag" names."""
         model, labels = self.model, {}
         for i, name in enumerate(model.names):
             suffixes = [".real", ".imag"] if model.is_complex[i] else [""]
             labels.update({name + suffix: 2 * i + part for part, suffix in enumerate(suffixes)})
         if label not in labels:
             raise InputError(
-                f"correlation names '{label}', which is no input. {suggest(label, labels)}"
+                f"correlation names '{label}', which is no input. {suggest(label, labels)}",
+                id="correlation.unknown_input",
             )
         own = (one for one in model.sources if labels[label] // 2 in one.errors)
         if any(one.kind is not Kind.input or len(one.errors) > 1 for one in own):
@@ -366,7 +479,7 @@ class StatedCorrelation:
         return labels[label]
 
     def pooled(self, rows: list[BudgetRow]) -> list[BudgetRow]:
-        """Correlated inputs are not independent sources, so each set counts as one."""
+        """Return the rows, with one pool for each set of correlated inputs."""
         owners = (self.model.names[min(one.errors)] for one in self.model.sources)
         return [
             replace(row, pool=self.pools[owner]) if owner in self.pools else row
@@ -374,6 +487,7 @@ class StatedCorrelation:
         ]
 
     def rows(self, jacobian: Real) -> list[BudgetRow]:
+        """Return a row for each coefficient, with the cross term r·uᵢ·uⱼ·(cᵢcⱼᵀ + cⱼcᵢᵀ)."""
         rows = []
         for (i, j), (label, r) in self.pairs.items():
             cross = r * self.model.u[i] * self.model.u[j] * np.outer(jacobian[:, i], jacobian[:, j])

@@ -1,4 +1,8 @@
-"""Distributions, their propagation, and the validation of a first-order result (JCGM 101)."""
+"""Monte Carlo propagation of distributions, to validate a first-order result (JCGM 101).
+
+`Sampler` draws the input variables. `Trials.run` evaluates a model on them in batches, and compares
+the coverage interval of its results with the first-order one (section 8).
+"""
 
 import math
 from collections.abc import Callable, Hashable
@@ -11,14 +15,18 @@ from bilinear.base.errors import InputError, suggest
 from bilinear.gum.rounding import last_place
 
 LIMIT_DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
+"""Each bounded distribution's half-width over its standard deviation."""
 DISTRIBUTIONS = ("normal", "t", *LIMIT_DIVISORS)
 _SYNONYMS = {"uniform": "rectangular", "arcsine": "u-shaped", "gaussian": "normal"}
 MAX_TRIALS = 10_000_000
+"""All results are held and sorted at once, so their number is limited."""
 DEFAULT_TRIALS = 1_000_000
 _MOST_FAILED = 1e-3
+"""A result is not validated if more than this fraction of the trials have no result."""
 
 
 def checked_distribution(name: str, dof: float) -> str:
+    """Return our name for a distribution, and refuse an unknown one or a bad `dof`."""
     name = name.strip().lower().replace("_", "-")
     name = _SYNONYMS.get(name, name)
     if name not in DISTRIBUTIONS:
@@ -31,29 +39,30 @@ def checked_distribution(name: str, dof: float) -> str:
 
 
 def limit_divisor(distribution: str) -> float:
-    """The half-width of a distribution over its standard deviation."""
+    """Return a bounded distribution's half-width over its standard deviation."""
     if distribution not in LIMIT_DIVISORS:
         raise InputError(
-            f"A limit needs its distribution. Give one of: {', '.join(LIMIT_DIVISORS)}."
+            f"A limit needs its distribution. Give one of: {', '.join(LIMIT_DIVISORS)}.",
+            id="distribution.needed",
         )
     return LIMIT_DIVISORS[distribution]
 
 
 class Sampler:
-    """Draws for one batch of trials."""
+    """Draws the random variables of one batch of trials."""
 
     def __init__(self, generator: "np.random.Generator", trials: int) -> None:
         self.generator = generator
         self.trials = trials
         self.least_dof = math.inf
-        """Of the t distributions drawn. With 2 or fewer, the trials have no variance."""
+        """The least dof of any t drawn so far. With 2 or fewer, the trials have no variance."""
         self._scales: dict[Hashable, Real] = {}
 
     def draw(self, count: int, distribution: str, dof: float, pool: Hashable = None) -> Real:
-        """Variables of unit scale, shape (count, trials).
+        """Return `count` random variables of unit scale, shape (count, trials).
 
-        Normal ones with finite dof become Student's t. Those that name the same `pool` rest on
-        one estimate of scatter, so they share one draw of it.
+        Normal variables with finite `dof` become Student's t. Those of one `pool` rest on the same
+        estimate of a variance, so they share one draw of it.
         """
         shape = (count, self.trials)
         if distribution == "rectangular":
@@ -73,29 +82,49 @@ class Sampler:
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
-    """The outcome for m parts. An interval is (low, high), so those arrays are (m, 2)."""
+    """The outcome of a Monte Carlo check of a result of m parts.
+
+    Attributes
+    ----------
+    trials : int
+        The number of trials.
+    failed : int
+        How many of them had no finite result. They are left out.
+    seed : int
+        The seed of the random numbers.
+    coverage : float
+        The coverage probability of the intervals.
+    mean, u : ndarray, shape (m,)
+        The mean and the standard deviation of the results. u is NaN if an input has 2 degrees of
+        freedom or fewer, since its t distribution then has no variance.
+    interval : ndarray, shape (m, 2)
+        The ends of the probabilistically symmetric coverage interval.
+    shortest_interval : ndarray, shape (m, 2)
+        The ends of the shortest coverage interval.
+    first_order_interval : ndarray, shape (m, 2)
+        The ends of the interval that is being checked.
+    tolerance : ndarray, shape (m,)
+        δ, which is half a unit in the last meaningful digit of the first-order u.
+    validated : bool
+        Whether every end of the first-order intervals is within δ of that of `interval`.
+    """
 
     trials: int
     failed: int
-    """Trials without a finite result. They are left out."""
     seed: int
     coverage: float
     mean: Real
     u: Real
-    """NaN if an input has 2 degrees of freedom or fewer: its t distribution has no variance."""
     interval: Real
-    """Probabilistically symmetric."""
     shortest_interval: Real
     first_order_interval: Real
     tolerance: Real
-    """δ: half a unit in the last meaningful digit of the first-order u."""
     validated: bool
-    """Whether every end of the first-order intervals is within δ of `interval`."""
 
 
 @dataclass(frozen=True)
 class Trials:
-    """How to run a simulation."""
+    """The settings of a Monte Carlo run. `digits` are those of u that it must confirm."""
 
     count: int
     seed: int = 0
@@ -121,7 +150,11 @@ class Trials:
         u: Real,
         coverage: float,
     ) -> MonteCarlo:
-        """Run `trial`, which gives (m, trials) results, against first-order intervals (m, 2)."""
+        """Run the trials, and compare their intervals with the first-order ones (m, 2).
+
+        `trial` gives the results (m, trials) of one batch of at most `batch` trials. `u` (m,) is
+        the first-order standard uncertainty, which sets the tolerance.
+        """
         generator = np.random.default_rng(self.seed)
         results = np.empty((len(u), int(self.count)))
         for block in blocks(int(self.count), batch):

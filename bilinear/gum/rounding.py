@@ -1,4 +1,8 @@
-"""Numbers for people: two digits of the uncertainty, and the value to the same place."""
+"""Numbers as text for people.
+
+A result is shown with two significant digits of its uncertainty, and its value to the same decimal
+place (JCGM 100, 7.2.6). Rounding must never make a figure seem to earn another verdict.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -10,7 +14,9 @@ from bilinear.base.arrays import Real
 from bilinear.base.units import si_prefix, with_prefix
 
 UNKNOWN = "-"
-_ALIKE = 50
+"""What is shown in place of an unknown figure."""
+_SHARED_PREFIX_RATIO = 50
+"""In a column, values within this factor of a larger one share its prefix."""
 _MOST_EXTRA_DIGITS = 6
 """Beyond a millionth of U, a figure is at its limit, and either verdict agrees with it."""
 
@@ -18,10 +24,10 @@ _MOST_EXTRA_DIGITS = 6
 def rounded(
     value: float, u: float, unit: str = "", size: float = 0, margin: float = math.inf
 ) -> tuple[str, str, str]:
-    """The value, its uncertainty and their shared, prefixed unit: ('1.00016', '0.00012', 'nF').
+    """Return the value, its uncertainty and their prefixed unit: ('1.00016', '0.00012', 'nF').
 
-    The prefix suits `size`, if that is given. `margin` is how near the figures are to another
-    verdict: they get enough digits for rounding not to carry them across it.
+    The prefix suits `size`, if that is given. `margin` is the figures' distance from another
+    verdict: they get enough digits that rounding does not take them across it.
     """
     if math.isnan(value):
         return UNKNOWN, UNKNOWN, ""
@@ -43,7 +49,7 @@ def rounded(
 
 
 def last_place(u: float, digits: int) -> int:
-    """The power of ten of the last digit, once u is rounded to so many significant digits."""
+    """Return the power of ten of u's last digit, once u is rounded to so many digits."""
     exponent = int(f"{u:.{digits - 1}e}".partition("e")[2])
     return exponent - digits + 1
 
@@ -51,29 +57,24 @@ def last_place(u: float, digits: int) -> int:
 def plus_minus(
     value: float, u: float, unit: str = "", size: float = 0, margin: float = math.inf
 ) -> str:
-    """'1.00016 +/- 0.00012 nF'; the value alone where its uncertainty is unknown."""
+    """Return '1.00016 +/- 0.00012 nF', or the value alone where its uncertainty is unknown."""
     value_text, u_text, unit_text = rounded(value, u, unit, size, margin)
     spread = "" if u_text == UNKNOWN else f" +/- {u_text}"
     return f"{value_text}{spread} {unit_text}".strip()
 
 
 def to_place_of(value: float, u: float, unit: str = "", size: float = 0) -> str:
-    """The value alone, with the digits that its uncertainty would give it: '1.00016 nF'."""
+    """Return the value alone, with the digits that its uncertainty would give it: '1.00016 nF'."""
     value_text, _, unit_text = rounded(value, u, unit, size)
     return f"{value_text} {unit_text}".strip()
 
 
-def span_text(values: Real, shown: Callable[[float], str] = "{:.2f}".format) -> str:
-    """'1.96 to 2.57', or one figure where the least and the greatest look alike."""
-    return " to ".join(dict.fromkeys(map(shown, (values.min(), values.max()))))
-
-
 def plus_minus_column(values: Real, u: Real, unit: str, margin: Any = math.inf) -> list[str]:
-    """`plus_minus` for a column, where values that are alike share the prefix of their largest."""
+    """Return `plus_minus` of each value, where values of similar size share one prefix."""
     sizes = np.nan_to_num(np.fmax(abs(values), u), posinf=0)
     leader = math.inf
     for i in np.argsort(-sizes):
-        leader = sizes[i] = leader if sizes[i] > leader / _ALIKE else sizes[i]
+        leader = sizes[i] = leader if sizes[i] > leader / _SHARED_PREFIX_RATIO else sizes[i]
     each = zip(values, u, sizes, np.broadcast_to(margin, len(values)), strict=True)
     return [plus_minus(x, own, unit, size, near) for x, own, size, near in each]
 
@@ -81,19 +82,19 @@ def plus_minus_column(values: Real, u: Real, unit: str, margin: Any = math.inf) 
 def plus_minus_rows(
     values: Real, u: Real, units: Iterable[str], margin: Any = math.inf
 ) -> list[tuple[str, ...]]:
-    """`plus_minus_column` for each column of (N, m), as N rows."""
+    """Return N rows of text for values (N, m), each column formatted by `plus_minus_column`."""
     margins = np.broadcast_to(margin, values.shape).T
     return list(zip(*map(plus_minus_column, values.T, u.T, units, margins), strict=True))
 
 
 def named_figures(parts: Iterable[str], values: Real, u: Real, units: Iterable[str]) -> str:
-    """'cp = 1.00016 +/- 0.00012 nF, d = 0.0020 +/- 0.0001'."""
+    """Return a result's parts by name: 'cp = 1.00016 +/- 0.00012 nF, d = 0.0020 +/- 0.0001'."""
     texts = map(plus_minus, values, u, units)
     return ", ".join(f"{part} = {text}" for part, text in zip(parts, texts, strict=True))
 
 
 def brief(value: float | None, unit: str = "", digits: int = 2) -> str:
-    """A figure to a few digits, with a prefix: '31 nS'."""
+    """Return a figure to a few significant digits, with a prefixed unit: '31 nS'."""
     if value is None or math.isnan(value):
         return UNKNOWN
     if unit in ("", "deg") or value == 0 or math.isinf(value):
@@ -104,6 +105,17 @@ def brief(value: float | None, unit: str = "", digits: int = 2) -> str:
     value = float(f"{value:.{digits}g}")
     number, prefixed = with_prefix(value, unit).split()
     return f"{brief(float(number), '', digits)} {prefixed}"
+
+
+def span_text(values: Real, shown: Callable[[float], str] = "{:.2f}".format) -> str:
+    """Return the range of the values, '1.96 to 2.57', or one figure if both ends look the same."""
+    return " to ".join(dict.fromkeys(map(shown, (values.min(), values.max()))))
+
+
+def brief_fraction(fraction: float, digits: int = 2) -> str:
+    """Return a fraction in ppm if it is below 0.1 %, and otherwise in %."""
+    scale, unit = (1e6, "ppm") if fraction < 1e-3 else (100, "%")
+    return f"{brief(fraction * scale, '', digits)} {unit}"
 
 
 def beside_threshold(value: float, threshold: float, places: int) -> str:
@@ -123,12 +135,7 @@ def rounded_down(ratio: float) -> str:
 
 
 def dof_text(dof: float) -> str:
+    """Return degrees of freedom to three digits, or 'inf' where they are practically infinite."""
     if math.isnan(dof):
         return UNKNOWN
     return "inf" if dof >= 1e7 else f"{dof:.3g}" if dof < 100 else f"{dof:.0f}"
-
-
-def brief_fraction(fraction: float, digits: int = 2) -> str:
-    """In ppm below 0.1 %, and in % from there."""
-    scale, unit = (1e6, "ppm") if fraction < 1e-3 else (100, "%")
-    return f"{brief(fraction * scale, '', digits)} {unit}"

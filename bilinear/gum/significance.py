@@ -1,7 +1,11 @@
-"""Significance tests: their levels, the tails of χ² and F, and the test of a whole sweep.
+"""Significance tests: the level of each, the tails of χ² and F, and tests of a whole sweep.
 
-It can do so in three ways, and each has its p-value here: grossly at one point, at too many points,
-or on average. A part of the error may be shared by all the points, and then does not average down.
+Each level is the false-alarm rate of one test, and its note says what the test concludes and why
+the level suits that.
+
+A sweep can disagree with its model in three ways: grossly at one point (`worst_point_p`), at too
+many points (`failures_p`), or on average (`mean_p`). A part of the error may be shared by all the
+points, and that part does not average down.
 """
 
 import math
@@ -12,36 +16,40 @@ import numpy as np
 from bilinear.base.arrays import Real
 
 INCONSISTENT_LEVEL = 0.001
-"""A fit, a sweep or a circuit fails. This flags results, so it must be rare in a long sweep."""
+"""A fit, a sweep or a circuit is inconsistent. This flags results, so it must be rare."""
 OUTLIER_LEVEL = 0.01
-"""A standard disagrees at one frequency. It only names a suspect, and changes no number."""
+"""A standard is an outlier at one frequency. This only names it, and changes no number."""
 CULPRIT_LEVEL = 0.02
-"""One standard is blamed for a misfit over the sweep. Few dof make this test blunt."""
+"""One standard explains a sweep's lack of fit. With few dof, a stricter test has no power."""
 OWN_NOISE_LEVEL = 0.003
-"""A standard is noisier than the law, or its repeats have an offset. That costs it its dof."""
+"""A standard is noisier than the noise model, or its repeats have an offset. It loses dof."""
 DEVICE_NOISE_LEVEL = 0.01
-"""A device is noisier than the law. A false alarm only widens its own interval a little."""
+"""A device is noisier than the noise model. A false alarm only widens its interval a little."""
 UNEVEN_LEVEL = 0.05
-"""An excess of noise differs along its sweep. A false alarm only costs degrees of freedom."""
+"""Excess noise varies along a sweep. A false alarm only costs degrees of freedom."""
 SHAPE_LEVEL = 0.01
-"""The residuals are too small for a short sweep's roughness to be noise. They take its place."""
+"""The residuals are too small for the differences along a short sweep to be noise. The variance is
+then estimated from the residuals.
+"""
 DRIFT_LEVEL = 0.003
-"""The gain or the phase has a trend through the rounds. Every result then says so."""
+"""The gain or the phase drifts from one round of readings to the next. Every result says so."""
 RICHER_LEVEL = 0.05
-"""A richer circuit fits better, so that an element's interval must cover what that makes of it."""
+"""A circuit with more elements fits better. Each element's interval must then cover that fit."""
 WILD_LEVEL = 1e-5
-"""A sweep has a wild point. A job has many sweeps, and each such point is named to the user."""
+"""A sweep has a spike. A job has many sweeps, and each spike is reported, so this must be rare."""
 ACTIVE_LEVEL = 1e-4
-"""A resistance is negative. A lossless part's sweep stays above this."""
+"""A resistance is negative. The noise on a lossless part's sweep must not reach this level."""
 CONSISTENCY_LEVEL = 0.05
 """Laboratories disagree. It is the level that key comparisons use (Cox, Metrologia 39, 2002)."""
 LEAST_EXCESS = 1.5
-"""Of a variance over the expected. A smaller one fails no test, however sure it is: no noise law is
-known better at every point, and 95 % intervals still hold 89 %."""
+"""A variance fails no test unless it is this many times the expected one, however significant the
+excess. No noise model is known better at every point, and at this ratio a 95 % interval still has a
+coverage of 89 %.
+"""
 _AS_INFINITE = 1e9
-"""Degrees of freedom from which F is χ² over its own. SciPy's F does not take infinity."""
+"""From these degrees of freedom on, F is taken as χ²/ν, since SciPy's F cannot take infinity."""
 _LEAST_OWN_SHARE = 1e-3
-"""Of the variance. It keeps the non-centrality finite where the whole error is shared."""
+"""The least share of the variance that is not shared. It keeps the non-centrality finite."""
 
 
 def chi_square_tail(dof: Any, value: Any) -> Any:
@@ -64,16 +72,16 @@ def f_tail(dof: Any, against: Any, ratio: Any) -> Any:
 
 
 def worst_point_p(p_values: Real) -> float:
-    """The least p-value times their number (Bonferroni). NaN stands for no test."""
+    """Return the least p-value times the number of tests (Bonferroni). NaN stands for no test."""
     tested = p_values[~np.isnan(p_values)]
     return float(tested.min() * tested.size) if tested.size else 1.0
 
 
 def failures_p(failures: int, count: int, rate: float, shared: float = 0) -> float:
-    """P(so many of `count` points fail, or more), if each is tested at the level `rate`.
+    """Return the probability that `failures` or more of `count` points fail at the level `rate`.
 
-    That is a binomial's tail, averaged over the error that the points share. `shared` is its
-    fraction of the variance, in a test of two parts.
+    That is the tail of a binomial, averaged over the error that the points share. `shared` is that
+    error's fraction of the variance. Each point's test is a χ² of two parts.
     """
     if not 0 < failures <= count:
         return float(failures <= 0)
@@ -88,10 +96,11 @@ def failures_p(failures: int, count: int, rate: float, shared: float = 0) -> flo
 
 
 def mean_p(mean: float, dof: float, shared: Real, points: float) -> float:
-    """P(the mean over `points` independent points of a χ² on `dof` is above `mean`).
+    """Return the probability that a χ² on `dof`, averaged over `points` points, exceeds `mean`.
 
-    That mean is Σ eⱼ·χ²₁ over the `shared` sizes eⱼ, plus the noise's part, which averages. Its
-    tail is taken as that of a shifted χ² with the same three moments (Pearson, 1959).
+    The average is Σ eⱼ·χ²₁ over the variances eⱼ that all points have `shared`, plus a part from
+    the noise, which averages down. Its tail is taken as that of a shifted χ² with the same first
+    three moments (Pearson, 1959).
     """
     second, third = (_moment(dof, shared, points, order) for order in (2, 3))
     scale, shape = third / second, second**3 / third**2
@@ -99,9 +108,10 @@ def mean_p(mean: float, dof: float, shared: Real, points: float) -> float:
 
 
 def dof_of_mean(dof: float, shared: Real, points: float) -> float:
-    """Satterthwaite's, for the same mean."""
+    """Return Satterthwaite's degrees of freedom for the average that `mean_p` tests."""
     return dof**2 / _moment(dof, shared, points, 2)
 
 
 def _moment(dof: float, shared: Real, points: float, order: int) -> float:
+    """Return the sum of the weights, each to the power `order`, of that average's χ²₁ terms."""
     return float((shared**order).sum() + max(dof - shared.sum(), 0) / max(points, 1) ** (order - 1))

@@ -1,4 +1,9 @@
-"""A source of error: what it is apart from its label, what it changes, and who shares it."""
+"""Sources of uncertainty: what each is, what it changes, and which results share it.
+
+A `Source` keeps its `Identity` while its uncertainty components are propagated from a standard to
+the error terms, and from there to a device. Two results are correlated through the sources that
+have the same identity. Labels are only for display.
+"""
 
 import dataclasses
 import hashlib
@@ -12,49 +17,62 @@ import numpy as np
 from bilinear.base.stored import stored, stored_values
 from bilinear.gum.coverage import Scale
 
-Errors = TypeVar("Errors")
-Carried = TypeVar("Carried")
+Components = TypeVar("Components")
+Propagated = TypeVar("Propagated")
 
 
 class Kind(Enum):
     """What a source of uncertainty is. Saved files hold the values, so they never change."""
 
     value = "value"
-    """Of a standard."""
+    """The value of a standard."""
     noise = "noise"
+    """The meter's random noise."""
     scatter = "scatter"
-    """The `residual` model's s."""
+    """The residual standard deviation s, under the noise model `residual`."""
     rounding = "rounding"
+    """The last digit of a reading."""
     offset = "offset"
+    """An error that is common to the repeats of one sweep, and does not average down."""
     contact = "contact"
+    """The change from one connection to the next."""
     linearity = "linearity"
+    """The meter's nonlinearity."""
     term = "term"
-    """Of a term that is held and not fitted."""
+    """An error term that is held at a given value, and not fitted."""
     interpolation = "interpolation"
+    """Interpolation between frequencies."""
     model = "model"
-    """Of a circuit that its sweep does not follow."""
+    """The lack of fit of an equivalent circuit."""
     input = "input"
+    """An input of a user's own function."""
     correlation = "correlation"
+    """A correlation that the user states between two inputs."""
 
 
 @stored("kind", "key", "origin")
 @dataclass(frozen=True)
 class Identity:
-    """Errors of equal identity are the same random variables, in any process."""
+    """What a source is. Sources of equal identity are the same random variables, in any process."""
 
     kind: Kind
     key: tuple[Any, ...] = ()
     """Text and numbers that tell it from others of its kind and origin."""
     origin: str = ""
-    """The fingerprint of the definition or reading that it belongs to. Empty for an error of
-    the day, until its calibration is filled in."""
+    """The fingerprint of the standard's definition or the reading that it belongs to. For a source
+    that belongs to one calibration, such as its noise, it is empty until `within` fills it in.
+    """
 
     def within(self, calibration: str, *more: Any) -> Self:
+        """Return it with `more` added to its key. An empty origin becomes the calibration."""
         return replace(self, key=(*self.key, *more), origin=self.origin or calibration)
 
 
 def fingerprint(*things: Any) -> str:
-    """SHA-256 of the values in arrays, dataclasses, dicts and lists, however they were typed."""
+    """Return a SHA-256 digest of the values in arrays, stored dataclasses, dicts and lists.
+
+    Saved files hold fingerprints, so the digest of a value must never change.
+    """
     digest = hashlib.sha256()
 
     def feed(thing: Any) -> None:
@@ -76,18 +94,20 @@ def fingerprint(*things: Any) -> str:
 
 
 class Scope(Enum):
-    """The readings on which the same variables act."""
+    """Which readings share the random variables of a source."""
 
     point = "point"
+    """Each point has its own."""
     sweep = "sweep"
+    """All the points of one sweep share them."""
     device = "device"
-    """All the sweeps of one device."""
+    """All the sweeps of one device share them."""
     unknown = "unknown"
     """The points of a sweep may or may not share it. A sum over them must allow for both."""
 
 
 class Label(NamedTuple):
-    """For display."""
+    """The name of a source in a budget. No logic depends on it."""
 
     source: str
     component: str = ""
@@ -102,18 +122,21 @@ def marked(source: str, is_assumed: bool) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Source(Generic[Errors]):
-    """k independent random variables of unit variance."""
+class Source(Generic[Components]):
+    """A source of uncertainty, made of k independent random variables of unit variance."""
 
     identity: Identity
     label: Label
-    errors: Errors
-    """What each variable does to N values, as (…, k, N): to standards, terms or devices."""
+    errors: Components
+    """The uncertainty components: the change that each variable makes in N values, as (…, k, N).
+    The values may be standards, error terms or devices.
+    """
     dof: Any
-    """(N,), or one number."""
+    """The degrees of freedom: one number, or one for each of the N values."""
     _: KW_ONLY
     scope: Scope = Scope.point
     pool: Scale | None = None
+    """The estimated factor that scales this source together with others, if there is one."""
     distribution: str = "normal"
     is_assumed: bool = False
     """Its size was neither measured nor stated, and comes from general knowledge."""
@@ -124,12 +147,12 @@ class Source(Generic[Errors]):
 
     @property
     def estimate(self) -> Hashable:
-        """Sources that rest on one estimate count as one for Welch–Satterthwaite."""
+        """What its size was estimated from. Sources of one estimate count as one for their dof."""
         return self.pool or self
 
-    def carried(self, errors: Carried, dof: Any = None) -> "Source[Carried]":
-        """The same variables, with what they do to something else."""
-        own = self.identity, self.label, errors, self.dof if dof is None else dof
+    def carried(self, components: Propagated, dof: Any = None) -> "Source[Propagated]":
+        """Return the same source, with the components that it has in some other quantity."""
+        own = self.identity, self.label, components, self.dof if dof is None else dof
         return Source(
             *own,
             scope=self.scope,

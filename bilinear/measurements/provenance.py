@@ -10,7 +10,7 @@ import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Integers, Real
 from bilinear.base.errors import InputError, listing
-from bilinear.base.findings import Finding, Text, joined
+from bilinear.base.findings import Finding, joined
 from bilinear.base.options import Setting
 from bilinear.base.stored import stored
 from bilinear.measurements.notes import Read
@@ -154,8 +154,8 @@ def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]
     return found
 
 
-def as_options(options: dict[str, str]) -> Text:
-    return joined(Text(Setting(key, value)) for key, value in options.items())
+def as_options(options: dict[str, str]) -> Finding:
+    return joined(Finding(Setting(key, value)) for key, value in options.items())
 
 
 def require_alike(standards: Provenance, devices: Provenance) -> None:
@@ -168,5 +168,5 @@ def require_alike(standards: Provenance, devices: Provenance) -> None:
     if options := unlike_options(standards, devices):
         raise InputError(
             f"{devices.place()}These readings were not read as the calibration's standards were.",
-            Text("Read them with ", as_options(options), "."),
+            Finding("Read them with ", as_options(options), "."),
         )

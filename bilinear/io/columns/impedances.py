@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, quiet
 from bilinear.base.errors import InputError, listing
-from bilinear.base.findings import Text, advice, joined
+from bilinear.base.findings import Finding, advice, joined
 from bilinear.base.options import Setting
 from bilinear.core.transform import to_reflection
 from bilinear.io.columns.columns import Columns
@@ -206,7 +206,9 @@ def missing_pair(columns: Columns, role: str) -> InputError:
             options += ["shunt", "series"]
         return InputError(
             f"{start}The file has no S{columns.port.name}, but {listing('S' + p for p in ports)}.",
-            Text("Give ", joined((Text(Setting("port", one)) for one in options), " or "), ".")
+            Finding(
+                "Give ", joined((Finding(Setting("port", one)) for one in options), " or "), "."
+            )
             if options
             else "Export a reflection.",
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Real, quiet
 from bilinear.base.errors import InputError, listing
-from bilinear.base.findings import Text, advice
+from bilinear.base.findings import Finding, advice
 from bilinear.base.units import normalised, unit_scale
 from bilinear.io.columns.headings import (
     QUANTITY_UNITS,
@@ -79,10 +79,10 @@ def how_to_name(cause: str, table: Table, frequency: int | None) -> InputError:
         remedies = [advice("If they hold an impedance, give [columns={offer}].", offer=offer)]
     else:
         start = "If they hold a full pair with its signs, name them: "
-        remedies = [Text(start, COLUMNS_SYNTAX, ", or likewise for another pair.")]
+        remedies = [Finding(start, COLUMNS_SYNTAX, ", or likewise for another pair.")]
     if sum(bool(_BARE_PART.fullmatch(text.strip())) for text in table.header) > 1:
         remedies.append(
-            Text(
+            Finding(
                 "A converter's counts, as of an AD5933, are an admittance: name them g= and b= "
                 "in place of r= and x=. To tell, read a larger resistor: ohms rise, counts fall."
             )
@@ -221,7 +221,7 @@ def parse_columns(given: str | Mapping[str, str | int]) -> tuple[NamedColumn, ..
         if heading is None or not where.strip():
             raise InputError(
                 f"columns: '{key.strip()}' is not a quantity with its column.",
-                Text("Write it as ", COLUMNS_SYNTAX, "."),
+                Finding("Write it as ", COLUMNS_SYNTAX, "."),
             )
         if heading.key in seen:
             raise InputError(f"columns: '{key.strip()}' is named twice. Name it once.")
