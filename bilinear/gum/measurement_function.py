@@ -360,7 +360,7 @@ class _Function:
         return jacobian
 
     def _steps(self, varied: Integers) -> Real:
-        """Return a step for each coordinate: its u, or more where rounding would hide its effect."""
+        """Return each coordinate's step: its u, or more where rounding would hide its effect."""
         steps: Real = np.maximum(self.u, 1e-7 * np.repeat([abs(x.value) for x in self.inputs], 2))
         effects = [self._effect(i, steps[i]) for i in varied]
         enough = _LEAST_EFFECT * max(abs(self.result).max(), np.nanmax([0, *effects]))

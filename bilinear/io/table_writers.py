@@ -10,9 +10,8 @@ import numpy as np
 from bilinear.base.arrays import Progress, blocks
 from bilinear.base.errors import InputError
 from bilinear.io.files import FilePath, checked_format, replacing, write_json
-from bilinear.io.polars_limits import polars_is_safe
 from bilinear.io.strict_json import Records
-from bilinear.io.tables.table import FORMULA_STARTS
+from bilinear.io.tables.table import FORMULA_STARTS, polars_is_safe
 
 OutputColumns = dict[str, Any]
 """By heading: a float array, with NaN for an empty cell, or a sequence of str."""

@@ -24,7 +24,7 @@ from bilinear.io.columns.headings import (
 )
 from bilinear.io.columns.named_columns import how_to_name
 from bilinear.io.columns.pair_values import Port
-from bilinear.io.tables.cells import looks_numeric, parse_number, plain_number
+from bilinear.io.tables.cells import Habits, looks_numeric, parse_number, plain_number
 from bilinear.io.tables.table import Table
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import PAIRS, UNITS, Pair
@@ -157,15 +157,10 @@ class Columns:
         own += [i for i, name in enumerate(names) if name == "k"]
         k: Real = np.full(len(values), np.nan)
         if own:
-            k[:] = self.table.parsed(own[0], self._coverage_factor)
+            k[:] = self.table.parsed(own[0], _coverage_factor, self.table.habits(own[0]))
         self.table.require(np.isnan(values) | ~np.isnan(k), column, NEEDS_K)
         self.unknown = [other for other in self.unknown if other not in own[:1]]
         return values / k
-
-    def _coverage_factor(self, cell: str) -> float:
-        if not cell.strip(" -"):
-            return np.nan
-        return parse_coverage_factor(plain_number(cell.strip(), self.table.habits(cell)))
 
     def require_prefix(self, column: int, of: int) -> None:
         """Refuse an uncertainty in `column` that plainly lacks the prefix of its value's."""
@@ -173,9 +168,11 @@ class Columns:
         if heading.has_unit:
             return
         own = written_unit((table.aliases or table.header)[of])
-        cells = zip(table.cells(column, _SAMPLE), table.cells(of, _SAMPLE), strict=True)
-        for row, both in enumerate(cells):
-            u, value = (plain_number(normalised(cell), table.habits(cell)) for cell in both)
+        u_texts, value_texts = (
+            map(plain_number, map(normalised, table.cells(i, _SAMPLE)), table.habits(i))
+            for i in (column, of)
+        )
+        for row, (u, value) in enumerate(zip(u_texts, value_texts, strict=True)):
             value += f" {own}" if looks_numeric(value) else ""
             with within(table.place(row, column).removesuffix(": ")):
                 require_prefix(u, value, QUANTITY_UNITS[heading.quantity])
@@ -183,7 +180,8 @@ class Columns:
     def _as_written(self, column: int) -> Real:
         heading = self.headings[column]
         if heading.kind == "u" and self.in_percent(column).any():
-            return np.array(self.table.parsed(column, partial(self._amount, heading)))
+            habits = self.table.habits(column)
+            return np.array(self.table.parsed(column, partial(_uncertainty, heading), habits))
         unit = QUANTITY_UNITS.get(heading.quantity) if heading.kind in ("value", "u") else None
         values = self.table.numbers(column, unit, abs(heading.scale))
         if heading.quantity == "s_db":
@@ -217,12 +215,6 @@ class Columns:
         can_be = bool(QUANTITY_UNITS[heading.quantity]) or heading.quantity == "q"
         return heading.relative | (self.in_percent(column) & can_be)
 
-    def _amount(self, heading: Heading, cell: str) -> float:
-        if cell.strip().endswith(("%", "ppm")):
-            return parse_number(cell, self.table.habits(cell), "")
-        unit = QUANTITY_UNITS[heading.quantity] if heading.scale == 1 else None
-        return parse_number(cell, self.table.habits(cell), unit) * heading.scale
-
     def frequency(self, allow_zero: bool = False) -> Real | None:
         if (column := self.find("frequency")) is None:
             return None
@@ -246,6 +238,21 @@ class Columns:
             self.assign(column, replace(self.headings[column], quantity="rp"))
         if pair.parts[1] == "theta" and (column := self.find("theta", role=role)) is not None:
             self.headings[column] = replace(self.headings[column], has_unit=True)
+
+
+def _coverage_factor(cell: str, habits: Habits) -> float:
+    """Return the k in a cell; NaN if the cell is empty."""
+    if not cell.strip(" -"):
+        return np.nan
+    return parse_coverage_factor(plain_number(cell.strip(), habits))
+
+
+def _uncertainty(heading: Heading, cell: str, habits: Habits) -> float:
+    """Return a cell's uncertainty: a fraction if it ends in % or ppm, and else in the SI unit."""
+    if cell.strip().endswith(("%", "ppm")):
+        return parse_number(cell, habits, "")
+    unit = QUANTITY_UNITS[heading.quantity] if heading.scale == 1 else None
+    return parse_number(cell, habits, unit) * heading.scale
 
 
 def one_run_each(table: Table) -> list[Table]:

@@ -15,7 +15,7 @@ from bilinear.base.units import normalised, unit_scale, without_plus_minus
 from bilinear.io.columns.headings import names_and_units
 from bilinear.io.columns.row_labels import Quantity, with_units_in_cells
 from bilinear.io.files import FilePath
-from bilinear.io.tables.cells import plain_number
+from bilinear.io.tables.cells import Habits, plain_number
 from bilinear.io.tables.find_table import read_table
 from bilinear.io.tables.table import Table
 from bilinear.measurements.notes import Read
@@ -62,15 +62,15 @@ class Fields:
         if (column := self.columns.get(key)) is None:
             return [None] * len(self.table.lines)
 
-        def one(cell: str) -> T | None:
+        def one(cell: str, habits: Habits) -> T | None:
             text = without_plus_minus(normalised(cell).lstrip("'")).strip()
             if _NOT_GIVEN.fullmatch(text):
                 return None
-            text = plain_number(text.replace("∞", "inf"), self.table.habits(cell))
+            text = plain_number(text.replace("∞", "inf"), habits)
             return parse(f"{text} {self.units[key]}".strip() if text[-1] in "0123456789." else text)
 
         self.table.refuse_points_between_thousands(column)
-        return self.table.parsed(column, one)
+        return self.table.parsed(column, one, self.table.habits(column))
 
 
 def read_fields(path: FilePath, field_of: FieldOf) -> Fields:

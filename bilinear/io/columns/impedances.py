@@ -16,7 +16,7 @@ from bilinear.io.columns.columns import Columns
 from bilinear.io.columns.headings import QUANTITY_UNITS, parse_heading
 from bilinear.io.columns.named_columns import how_to_name
 from bilinear.io.columns.pair_values import OVERLOAD, Measured
-from bilinear.io.tables.table import column_digits
+from bilinear.io.tables.last_digits import column_digits
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import PAIRS, Pair, shortest_turn
 from bilinear.measurements.provenance import WrittenDigits

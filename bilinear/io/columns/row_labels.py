@@ -9,6 +9,9 @@ from dataclasses import replace
 from operator import and_, or_
 from typing import NamedTuple
 
+import numpy as np
+
+from bilinear.base.arrays import Mask
 from bilinear.base.errors import InputError
 from bilinear.base.units import normalised, unit_scale
 from bilinear.io.columns.headings import QUANTITY_UNITS, measure_of, parse_heading, written_unit
@@ -75,7 +78,7 @@ def with_units_in_cells(
 def with_unit(cell: str, unit: str) -> str:
     """A workbook's number keeps its kind, and a word such as OL stays as it is."""
     is_plain = unit not in _NO_UNIT and looks_numeric(normalised(cell))
-    return type(cell)(f"{cell.strip()} {unit}") if is_plain else cell
+    return f"{cell.strip()} {unit}" if is_plain else cell
 
 
 def _quantity_of_unit(text: str) -> Quantity | None:
@@ -226,12 +229,14 @@ def with_a_column_each(table: Table) -> Table:
     if not said:
         return table
     made = _gathered(table, said)
+    stored = enumerate((new.is_stored_number for new in made.values()), len(table.header))
     return replace(
         table,
-        header=[*table.header, *(heading for heading, _ in made.values())],
+        header=[*table.header, *(new.heading for new in made.values())],
         aliases=[*(table.aliases or table.header), *made],
-        columns=[*table.columns, *(cells for _, cells in made.values())],
+        columns=[*table.columns, *(new.cells for new in made.values())],
         spent=frozenset(spent),
+        stored_numbers={**table.stored_numbers, **dict(stored)},
     )
 
 
@@ -319,11 +324,20 @@ def _by_mode(table: Table, column: int, words: set[str]) -> Iterator[Said]:
             yield target, [f"{quantity}{letter}" if letter else "" for letter in modes]
 
 
-def _gathered(table: Table, said: dict[int, list[str]]) -> dict[str, tuple[str, list[str]]]:
+class _NewColumn(NamedTuple):
+    """The values of one quantity, gathered from the rows that hold it."""
+
+    heading: str
+    """For messages. It names the file's own column."""
+    cells: list[str]
+    is_stored_number: Mask
+
+
+def _gathered(table: Table, said: dict[int, list[str]]) -> dict[str, _NewColumn]:
     """By its alias, each new column's heading in the file and its cells, with their units."""
-    made: dict[str, tuple[str, list[str]]] = {}
+    made: dict[str, _NewColumn] = {}
     for source, headings in said.items():
-        text = table.header[source]
+        text, is_stored = table.header[source], table.is_stored_number(source)
         own, unit = _quantity(text) if text.upper() != "B" else None, written_unit(text)
         unit = unit if measure_of(unit) or unit in ("%", "ppm") else ""
         for row, (heading, cell) in enumerate(zip(headings, table.cells(source), strict=True)):
@@ -336,9 +350,11 @@ def _gathered(table: Table, said: dict[int, list[str]]) -> dict[str, tuple[str, 
                 )
             alias = "phase" if quantity == "theta" else quantity
             if alias not in made:
-                made[alias] = f"{text} as {quantity}".strip(), [""] * len(headings)
-            made[alias][1][row] = with_unit(cell, unit or written_unit(heading))
-    return {_with_si_unit(alias, cells): (text, cells) for alias, (text, cells) in made.items()}
+                shown, count = f"{text} as {quantity}".strip(), len(headings)
+                made[alias] = _NewColumn(shown, [""] * count, np.zeros(count, bool))
+            made[alias].cells[row] = with_unit(cell, unit or written_unit(heading))
+            made[alias].is_stored_number[row] = is_stored[row]
+    return {_with_si_unit(alias, new.cells): new for alias, new in made.items()}
 
 
 def _with_si_unit(alias: str, cells: list[str]) -> str:

@@ -1,6 +1,12 @@
-"""The blocks of rows in a file, each with its delimiter and the headings above it.
+"""Grouping a file's lines into blocks of rows, and finding the headings of each block.
 
-A line's reading cells decide whether it is a row. Its labels do not.
+`find_blocks` goes through the lines once. Each line is a row of the current block, a line of
+headings, the first row of a new block, a row that is commented out, or other text. Only the
+*reading cells* decide whether a line is a row: those under the headings of the frequency and the
+measured values. Names and remarks in other columns may hold anything.
+
+`find_header` then chooses a block's headings from the text above it, and joins any row of units to
+them.
 """
 
 import re
@@ -19,11 +25,13 @@ from bilinear.io.tables.cells import (
 )
 
 Known = Callable[[str], Literal["reading", "label"] | None]
-"""What stands under a heading: part of a reading, something else, or None if it is not known."""
+"""Says whether a heading is of a reading's value or of a label; None if it is not known."""
 Row = tuple[int, list[str]]
-_RULE = re.compile(r"[-=_+:*,;|\s\"]*")
-# A spreadsheet's error, such as #N/A, is no comment. Nor is '#' and digits alone.
+"""A row's line number and its cells."""
+_RULED_LINE = re.compile(r"[-=_+:*,;|\s\"]*")
+"""A line that is blank, or that is drawn across the table."""
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/?A\b|[A-Z/0]+[!?]|\d+(?:"? *[,;|\t]| +[-+\d]))|!|//|%)+""")
+"""The sign that starts a comment. A spreadsheet's #N/A is none, nor is a cell such as '#12'."""
 _UNIT = re.compile(r"[#%!]? ?[(\[]?\w?(hz|ohms?|ω|deg|°|rad)[)\]]?|[(\[]?[pnuµμm][FHS][)\]]?", re.I)
 _NAME_HEADING = re.compile(
     r"(standard|lab|laboratory|artefact|device|dut|sample|part|serial)[ _]?(name|id|no\.?|number)?"
@@ -31,30 +39,37 @@ _NAME_HEADING = re.compile(
     re.I,
 )
 _DASHES = re.compile(r"-{1,6}|\*{1,8}")
-"""As a display shows no reading. A longer run is a line drawn across the table."""
-_OF_A_SENTENCE = re.compile(r"and|the|is|are|was|were|with|for|und|et|\S*[,:;]|\*+")
+"""How a display shows that it has no reading. A longer run is a drawn line."""
+_SENTENCE_WORD = re.compile(r"and|the|is|are|was|were|with|for|und|et|\S*[,:;]|\*+")
 _PREFIXED_UNIT = re.compile(r"\b[pnuµμmkKMG](?:[FHS]|Hz|[oO]hms?|Ω)\b")
 _MOST_TEXT_LINES = 20_000
+"""After so many lines without a row, the file is refused, rather than searched at length."""
 _MOST_LINES_ABOVE = 40
+"""The headings are looked for within so many lines above the first row."""
 _ROWS_COMPARED = 3
-"""The first row may lack its reading, and so be shorter than the headings."""
+"""Headings are compared with the fullest of so many rows, as the first may lack its reading."""
+_MOST_HEADINGS = 200
+"""Only so many cells of a line are tried as headings, which keeps a very wide line quick."""
 _UNITS_LABEL = re.compile(r"^[#%!/*]*\s*((units?|einheit(en)?)\b:?)?\s*", re.I)
 _SHORT_UNIT = re.compile(r"[(\[]?(1|[^\d\s:=]{0,3})[)\]]?")
 
 
 @dataclass
 class Block:
+    """A run of rows that have the same delimiter and columns."""
+
     delimiter: str
     width: int
+    """The number of columns."""
     headings: list[str]
-    """The known headings above it, or above a block that it goes on from. Else empty."""
+    """The known headings above it, or above the block that it continues. Otherwise empty."""
     readings: list[int]
-    """The columns that those headings give to the reading."""
+    """The indices of the columns that those headings give to the reading."""
     above: list[Line] = field(default_factory=list)
     """The lines of text since the block before."""
     rows: list[Row] = field(default_factory=list)
     has_begun: bool = False
-    """Its first row is settled."""
+    """Its first row is settled, so a doubtful line now stands among the rows and not above."""
 
     def reading_cells(self, cells: list[str]) -> list[str]:
         return [cells[i] for i in self.readings if i < len(cells)]
@@ -62,6 +77,8 @@ class Block:
 
 @dataclass
 class Blocks:
+    """All the blocks of a file, and the lines that belong to none of them."""
+
     found: list[Block] = field(default_factory=list)
     commented: list[int] = field(default_factory=list)
     """The numbers of the lines that are rows behind a comment sign."""
@@ -69,63 +86,35 @@ class Blocks:
     """The text after the last block."""
 
 
-def find_blocks(lines: Iterable[Line], known: Known, label: str) -> Blocks:
-    result, gap = Blocks(), False
-    awaited: Block | None = None  # It has its headings, and no row yet.
-    displaced: Block | None = None  # It was awaited before, and may be again.
-    rulings: set[str] = set()
-    for line in lines:
-        last = result.found[-1] if result.found else None
-        current = awaited or last
-        if _RULE.fullmatch(line.text) and (
-            line.text in rulings or not _is_row_of_dashes(line, current)
-        ):
-            rulings |= {line.text} if "--" in line.text else set()
-            gap = True
-            continue
-        comment = None if _has_name_first(line, current) else COMMENT.match(line.text)
-        cells = line.split(last.delimiter, last.width) if last and not comment else []
-        if last and not result.below and _is_row(cells, last, gap, known):
-            _add_row(last, line, cells, label)
-        elif not _has_reading(line, current) and (headed := _under_headings(line, known)):
-            awaited, displaced = headed, awaited
-            result.below.append(line)
-        elif comment and _is_commented_row(line, comment.end(), current):
-            result.commented.append(line.number)
-        elif not comment and (block := _begun_by(line, awaited, last)):
-            if awaited and _is_remark(awaited, block, line, displaced or last, known):
-                block = _begun_by(line, displaced, last) or block
-            _take_rows(block, line, result.below, known, label)
-            result.found.append(block)
-            result.below, awaited, displaced = [], None, None
-        else:
-            result.below.append(line)
-        if len(result.below) > _MOST_TEXT_LINES:
-            raise InputError(
-                f"{label}, row {line.number}: {_MOST_TEXT_LINES:,} lines hold no row of numbers. "
-                "Give a file with a header row, and rows of numbers below it."
-            )
-        gap = False
-    return result
-
-
 def count_known(cells: Iterable[str], known: Known) -> int:
+    """Return how many of the cells are known headings."""
     return sum(known(cell) is not None for cell in cells)
 
 
 def is_units(cells: list[str]) -> bool:
+    """Return whether the cells look like a row of units, such as ',kHz,ohm'."""
     has_ratio = any(cell.strip(" ()[]") in ("%", "ppm") for cell in cells[1:])
     has_unit = has_ratio or any(_UNIT.fullmatch(cell.strip()) for cell in cells)
     return has_unit and count_numbers(cells) < 2
 
 
+def is_sentence(cells: list[str]) -> bool:
+    """Return whether a cell is a word, or ends in a mark, that only running text has."""
+    return any(_SENTENCE_WORD.fullmatch(cell) for cell in cells)
+
+
+def has_names_first(headings: list[str]) -> bool:
+    """Return whether the first column is headed as one of names or serial numbers."""
+    return bool(headings and _NAME_HEADING.fullmatch(headings[0].strip()))
+
+
 def filled_width(cells: list[str]) -> int:
-    """The width without trailing empty cells."""
+    """Return the number of cells, not counting empty ones at the end."""
     return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
 
 
 def heading_splits(line: Line) -> list[tuple[str, list[str]]]:
-    """Each way that a line of headings may divide, with its delimiter."""
+    """Return each way in which a line of headings may divide, as (delimiter, cells)."""
     if line.cells is not None:
         return [("", line.cells)]
     text = line.text.strip(" ")
@@ -135,9 +124,54 @@ def heading_splits(line: Line) -> list[tuple[str, list[str]]]:
     return [*splits, (" ", re.split(r"\s{2,}|\t", line.text.strip()))]
 
 
-def _under_headings(line: Line, known: Known) -> Block | None:
-    """The block that the line heads, if it has two or more known headings."""
-    options = [(count_known(cells[:200], known), d, cells) for d, cells in heading_splits(line)]
+def find_blocks(lines: Iterable[Line], known: Known, label: str) -> Blocks:
+    """Sort a file's lines into blocks of rows. `label` names the file in a refusal."""
+    result, after_gap = Blocks(), False
+    # A line of headings opens a block that awaits its first row. If a later line of headings
+    # proves to be a remark, the block that it displaced is taken up again.
+    awaited: Block | None = None
+    displaced: Block | None = None
+    drawn_lines: set[str] = set()
+    for line in lines:
+        last = result.found[-1] if result.found else None
+        current = awaited or last
+        if _RULED_LINE.fullmatch(line.text) and (
+            line.text in drawn_lines or not _is_row_of_dashes(line, current)
+        ):
+            drawn_lines |= {line.text} if "--" in line.text else set()
+            after_gap = True
+            continue
+        comment = None if _has_name_first(line, current) else COMMENT.match(line.text)
+        cells = line.split(last.delimiter, last.width) if last and not comment else []
+        if last and not result.below and _is_row(cells, last, after_gap, known):
+            _add_row(last, line, cells, label)
+        elif not _has_reading(line, current) and (headed := _block_headed_by(line, known)):
+            awaited, displaced = headed, awaited
+            result.below.append(line)
+        elif comment and _is_commented_row(line, comment.end(), current):
+            result.commented.append(line.number)
+        elif not comment and (block := _block_begun_by(line, awaited, last)):
+            if awaited and _is_remark(awaited, block, line, displaced or last, known):
+                block = _block_begun_by(line, displaced, last) or block
+            _add_first_rows(block, line, result.below, known, label)
+            result.found.append(block)
+            result.below, awaited, displaced = [], None, None
+        else:
+            result.below.append(line)
+        if len(result.below) > _MOST_TEXT_LINES:
+            raise InputError(
+                f"{label}, row {line.number}: {_MOST_TEXT_LINES:,} lines hold no row of numbers. "
+                "Give a file with a header row, and rows of numbers below it."
+            )
+        after_gap = False
+    return result
+
+
+def _block_headed_by(line: Line, known: Known) -> Block | None:
+    """Return an empty block under this line, if the line has two or more known headings."""
+    options = [
+        (count_known(cells[:_MOST_HEADINGS], known), d, cells) for d, cells in heading_splits(line)
+    ]
     score, delimiter, cells = max(options, key=lambda option: option[0])
     # In aligned columns, the single words of "Impedance R/Ohm" are known too, but are no headings.
     if delimiter == " " and options[-1][0] >= 3:
@@ -149,6 +183,7 @@ def _under_headings(line: Line, known: Known) -> Block | None:
 
 
 def _has_reading(line: Line, block: Block | None) -> bool:
+    """Return whether the line holds values in the block's reading columns."""
     if block is None or not block.readings:
         return False
     cells = line.split(block.delimiter, block.width)
@@ -157,12 +192,12 @@ def _has_reading(line: Line, block: Block | None) -> bool:
     return (count_values(own) >= 2 or is_partial) and not is_units(own)
 
 
-def has_names_first(headings: list[str]) -> bool:
-    return bool(headings and _NAME_HEADING.fullmatch(headings[0].strip()))
-
-
 def _has_name_first(line: Line, block: Block | None) -> bool:
-    """Under a heading of names, a name may start with a comment sign. For '#', see `rows`."""
+    """Return whether the line is a row whose name merely starts with a comment sign.
+
+    A name may start with '#' only if that of the block's first row does. `rows` then checks that
+    all of them do.
+    """
     if not (block and re.match(r'[ "]*(!|%|//|#[^\s#])', line.text)):
         return False
     if line.text.lstrip(' "').startswith("#"):
@@ -173,7 +208,7 @@ def _has_name_first(line: Line, block: Block | None) -> bool:
 
 
 def _is_row_of_dashes(line: Line, block: Block | None) -> bool:
-    """Return whether each cell shows no reading, as against a line that is drawn."""
+    """Return whether the line is a row that shows dashes for no reading, and not a drawn line."""
     if block is None or not line.text.strip():
         return False
     cells = [cell.strip() for cell in line.split(block.delimiter)]
@@ -186,18 +221,13 @@ def _is_row_of_dashes(line: Line, block: Block | None) -> bool:
     return bool(block.rows) or not belongs_to_headings
 
 
-def is_sentence(cells: list[str]) -> bool:
-    """Return whether a cell is a word, or ends in a mark, that only running text has."""
-    return any(_OF_A_SENTENCE.fullmatch(cell) for cell in cells)
-
-
 def _is_remark(
     awaited: Block, begun: Block, line: Line, before: Block | None, known: Known
 ) -> bool:
-    """Return whether what passed for headings is a sentence that merely names some quantities.
+    """Return whether the `awaited` headings are a sentence that merely names some quantities.
 
-    It has other words too, and does not divide as the row in `line` does. `begun` is the block of
-    that row under it, and `before` has the headings that it displaced.
+    Such a sentence has other words too, and does not divide as the row in `line` does. `begun` is
+    the block that this row began, and `before` is the one whose headings the sentence displaced.
     """
     words = [word for word in awaited.headings if word.strip(" #%!")]
     width = filled_width(line.split(begun.delimiter))
@@ -205,30 +235,23 @@ def _is_remark(
         return False
     if before is None or not before.headings:
         return awaited.delimiter == " " and len(words) > width and is_sentence(words)
-    # One that names another unit may mean that the rows below it are in that unit.
+    # A line that names another unit may mean that the rows below it are in that unit.
     new, old = (set(_PREFIXED_UNIT.findall(" ".join(one))) for one in (words, before.headings))
     fits = awaited.delimiter == begun.delimiter and len(words) == width and not is_sentence(words)
     return not fits and new <= old and filled_width(before.headings) == width
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
+    """Return whether the cells have two or more numbers, and most filled ones are values."""
     filled = [cell for cell in cells if cell.strip()]
     return count_numbers(filled) >= 2 and count_values(filled) >= len(filled) / 2 + 0.5
 
 
-def _is_row(cells: list[str], block: Block, gap: bool, known: Known) -> bool:
+def _is_row(cells: list[str], block: Block, after_gap: bool, known: Known) -> bool:
+    """Return whether the cells are a row of the block. `after_gap` follows a blank line."""
     if not block.headings:
-        # Of runs side by side, the last may end early.
-        may_be_short = block.delimiter != " " and not gap and len(cells) == len(block.rows[0][1])
-        width, filled = filled_width(cells), [cell for cell in cells if cell.strip()]
-        is_alike = width == block.width or (may_be_short and 0 < width < block.width)
-        if not is_alike or count_numbers(cells) >= 2 or count_values(filled) == len(filled):
-            return is_alike
-        if count_values(filled) + count_mistyped(filled) == len(filled):
-            return True
-        # A word beside a number is a setting above the rows, but among them it is a bad cell.
-        return block.has_begun and block.delimiter != " " and not gap and count_numbers(cells) > 0
-    if len(cells) < 2 or (gap and filled_width(cells) > block.width):
+        return _is_row_without_headings(cells, block, after_gap)
+    if len(cells) < 2 or (after_gap and filled_width(cells) > block.width):
         return False
     if any(map(looks_numeric, own := block.reading_cells(cells))):
         return True
@@ -240,18 +263,35 @@ def _is_row(cells: list[str], block: Block, gap: bool, known: Known) -> bool:
     return bool(has_value) and not is_units(own)
 
 
+def _is_row_without_headings(cells: list[str], block: Block, after_gap: bool) -> bool:
+    """Return whether the cells are like the block's other rows, in width and in holding values."""
+    is_unbroken = block.delimiter != " " and not after_gap
+    # Of runs side by side, the last may end early.
+    may_be_short = is_unbroken and len(cells) == len(block.rows[0][1])
+    width, filled = filled_width(cells), [cell for cell in cells if cell.strip()]
+    if not (width == block.width or (may_be_short and 0 < width < block.width)):
+        return False
+    if count_numbers(cells) >= 2 or count_values(filled) + count_mistyped(filled) == len(filled):
+        return True
+    # A word beside a number is a setting above the rows, but among them it is a bad cell.
+    return block.has_begun and is_unbroken and count_numbers(cells) > 0
+
+
 def _add_row(block: Block, line: Line, cells: list[str], label: str) -> None:
     if '"' in line.text and line.has_open_quote:
-        raise InputError(f"{label}, row {line.number}: A quotation mark is not closed. Close it.")
+        raise InputError(
+            f"{label}, row {line.number}: A quotation mark is not closed. Close it.",
+            id="table.open_quote",
+        )
     block.rows.append((line.number, cells))
 
 
-def _take_rows(block: Block, line: Line, above: list[Line], known: Known, label: str) -> None:
-    """The line, and the rows just above it that held too little to begin the block."""
+def _add_first_rows(block: Block, line: Line, above: list[Line], known: Known, label: str) -> None:
+    """Start a block with this line, and any rows just above that were too sparse to start it."""
     _add_row(block, line, line.split(block.delimiter, block.width), label)
     while above and not COMMENT.match(above[-1].text):
         cells = above[-1].split(block.delimiter, block.width)
-        if _under_headings(above[-1], known) or not _is_row(cells, block, False, known):
+        if _block_headed_by(above[-1], known) or not _is_row(cells, block, False, known):
             break
         _add_row(block, above.pop(), cells, label)
     block.above, block.has_begun = above, True
@@ -259,14 +299,19 @@ def _take_rows(block: Block, line: Line, above: list[Line], known: Known, label:
 
 
 def _is_commented_row(line: Line, start: int, block: Block | None) -> bool:
+    """Return whether the line would be a row without its comment sign, which ends at `start`."""
     cells = line.cells and [cell.lstrip("#!/% ") for cell in line.cells]
     bare = Line(line.number, line.text[start:], cells)
     delimiters = [block.delimiter] if block and block.rows else bare.delimiters
     return _has_reading(bare, block) or any(_mostly_numbers(bare.split(d)) for d in delimiters)
 
 
-def _begun_by(line: Line, awaited: Block | None, last: Block | None) -> Block | None:
-    """The block that this line would begin, if it is a row."""
+def _block_begun_by(line: Line, awaited: Block | None, last: Block | None) -> Block | None:
+    """Return the block of which this line would be the first row; None if it is no row.
+
+    That is the `awaited` block if the line fits its headings, or else a continuation of the `last`
+    block, or else a new block without headings.
+    """
     if awaited and awaited.delimiter != " ":
         cells = line.split(awaited.delimiter)
         fewest = 1 if len(cells) == awaited.width else 2
@@ -299,6 +344,8 @@ def _begun_by(line: Line, awaited: Block | None, last: Block | None) -> Block | 
 
 @dataclass(frozen=True)
 class Header:
+    """A block's headings, and the number of the line that they are on."""
+
     line: int
     headings: list[str]
     unused: tuple[Line, ...] = ()
@@ -306,13 +353,17 @@ class Header:
 
 
 def find_header(block: Block, known: Known) -> Header | None:
-    """The line with the most known headings that fits the rows; else the nearest that fits."""
+    """Return the headings of a block, with any units from the lines beside them.
+
+    Of the lines above the block that fit its columns, the one with the most known headings is
+    chosen. If none has two, only the nearest line can be the header.
+    """
     above = block.above[-_MOST_LINES_ABOVE:]
     best: tuple[tuple[int, bool], int, list[str]] | None = None
     for index, line in enumerate(above):
         nearest = all(is_units(other.split(block.delimiter)) for other in above[index + 1 :])
         for delimiter, cells in heading_splits(line):
-            headings = _fitted([cell.strip() for cell in cells], delimiter, block, known)
+            headings = _laid_over_columns([cell.strip() for cell in cells], delimiter, block, known)
             score = count_known(headings, known)
             if not headings or (score < 2 and (not nearest or count_numbers(headings))):
                 continue
@@ -347,8 +398,61 @@ def _units_above(lines: list[Line], delimiter: str) -> Line | None:
     return lines[-1]._replace(cells=cells)
 
 
+def _laid_over_columns(cells: list[str], delimiter: str, block: Block, known: Known) -> list[str]:
+    """Return a heading for each of the block's columns; none if these cells do not fit them."""
+    row = max((row for _, row in block.rows[:_ROWS_COMPARED]), key=count_numbers)
+    width, named = filled_width(row), filled_width(cells)
+    is_known = count_known(cells[:_MOST_HEADINGS], known) >= 2
+    words = [cell for cell in cells if cell]
+    if delimiter == "\t" and is_known and named > len(row) and len(words) == width == len(row):
+        return words  # They were lined up for the eye with runs of tabs.
+    if delimiter == block.delimiter != " " and (is_known or named >= width):
+        return cells
+    if delimiter == block.delimiter == " " and is_known and named == block.width:
+        return cells
+    if delimiter != block.delimiter or delimiter == " ":
+        indent = next((i for i, cell in enumerate(row) if cell.strip()), 0)
+        words = [cell for cell in cells if cell not in ("", "#", "%", "!")]
+        if len(words) == width - indent:
+            return [""] * indent + words
+    # Settings may stand on the same line, before and after the headings.
+    runs = [cells[i : i + width] for i in range(min(named - width + 1, _MOST_HEADINGS))]
+    runs = [run for run in runs if all(map(known, run))]
+    return runs[0] if len(runs) == 1 else []
+
+
+def _with_second_row(headings: list[str], line: Line, delimiter: str, known: Known) -> list[str]:
+    """Return the headings joined with a line of units, or of their second halves.
+
+    If the line is neither, they are returned as they are.
+    """
+    cells = [cell.strip().lstrip("#") for cell in line.split(delimiter)]
+    if delimiter == " " and len(cells) != len(headings) and is_units(cells):
+        # Which column lacks a unit is not known, so none can be taken as SI.
+        return [f"{heading} (one of: {' '.join(cells)})" for heading in headings]
+    cells += [""] * len(headings)
+    pairs = list(zip(headings, cells, strict=False))
+    if is_units(cells):
+        return [_with_unit_below(heading, cell, known) for heading, cell in pairs]
+    joined = [f"{heading} {cell}".strip() for heading, cell in pairs]
+    adds = sum(bool(cell and known(both)) for cell, both in zip(cells, joined, strict=False))
+    return joined if adds >= 2 else headings
+
+
+def _with_unit_below(heading: str, cell: str, known: Known) -> str:
+    """Return the heading with its cell from a row of units, which may be a word such as 'Real'."""
+    unit = cell.strip("()[] ")
+    if not unit or f"({unit})" in heading or f"[{unit}]" in heading:
+        return heading
+    as_unit, as_word = f"{heading} ({unit})", f"{heading} {cell}".strip()
+    return as_word if known(as_word) and not known(as_unit) else as_unit
+
+
 def with_new_units(header: Header, block: Block, known: Known) -> Header | None:
-    """The headings of a table that goes on under a line of other units, such as ',nF,'."""
+    """Return the headings of a table that goes on under a line of other units, such as ',nF,'.
+
+    The result is None if there is no such line above the block.
+    """
     for line in block.above:
         cells = [cell.strip(" #") for cell in line.split(block.delimiter)]
         own = [cell for cell in block.reading_cells(cells) if cell not in ("", "-")]
@@ -361,50 +465,3 @@ def with_new_units(header: Header, block: Block, known: Known) -> Header | None:
             unused = tuple(other for other in block.above if other is not line)
             return Header(line.number, headings, unused)
     return None
-
-
-def _fitted(cells: list[str], delimiter: str, block: Block, known: Known) -> list[str]:
-    """The headings of the block's columns; none if these cells cannot be laid over them."""
-    row = max((row for _, row in block.rows[:_ROWS_COMPARED]), key=count_numbers)
-    width, named = filled_width(row), filled_width(cells)
-    is_known = count_known(cells[:200], known) >= 2
-    words = [cell for cell in cells if cell]
-    if delimiter == "\t" and is_known and named > len(row) and len(words) == width == len(row):
-        return words  # lined up for the eye with runs of tabs
-    if delimiter == block.delimiter != " " and (is_known or named >= width):
-        return cells
-    if delimiter == block.delimiter == " " and is_known and named == block.width:
-        return cells
-    if delimiter != block.delimiter or delimiter == " ":
-        indent = next((i for i, cell in enumerate(row) if cell.strip()), 0)
-        words = [cell for cell in cells if cell not in ("", "#", "%", "!")]
-        if len(words) == width - indent:
-            return [""] * indent + words
-    # Settings may stand on the same line, before and after the headings.
-    runs = [cells[i : i + width] for i in range(min(named - width + 1, 200))]
-    runs = [run for run in runs if all(map(known, run))]
-    return runs[0] if len(runs) == 1 else []
-
-
-def _with_second_row(headings: list[str], line: Line, delimiter: str, known: Known) -> list[str]:
-    """With a row of units, or of the headings' second halves, that stands below them."""
-    cells = [cell.strip().lstrip("#") for cell in line.split(delimiter)]
-    if delimiter == " " and len(cells) != len(headings) and is_units(cells):
-        # Which column lacks a unit is not known, so none can be taken as SI.
-        return [f"{heading} (one of: {' '.join(cells)})" for heading in headings]
-    cells += [""] * len(headings)
-    joined = [f"{heading} {cell}".strip() for heading, cell in zip(headings, cells, strict=False)]
-    if is_units(cells):
-        units = [cell.strip("()[] ") for cell in cells]
-        # A unit that the heading has already adds nothing.
-        units = [
-            "" if f"({u})" in h or f"[{u}]" in h else u
-            for h, u in zip(headings, units, strict=False)
-        ]
-        each = zip(headings, units, joined, strict=False)
-        return [
-            h if not u else both if known(both) and not known(f"{h} ({u})") else f"{h} ({u})"
-            for h, u, both in each
-        ]
-    adds = sum(bool(cell and known(both)) for cell, both in zip(cells, joined, strict=False))
-    return joined if adds >= 2 else headings

@@ -1,7 +1,15 @@
-"""The tables in a text file or a workbook, with a note for every line that is left out."""
+"""Finding the tables in a text file or a workbook, with a note for every line left out.
+
+`read_table` is for a file that holds one table. `text_tables` and `read_sheet` give all the tables
+of a file. Each takes a function `known`, which says what a heading means to the caller, and so
+tells headings from titles and remarks.
+
+A large text file is read in two steps. Its first lines are examined as a small file's are. If the
+rest are simply more rows of the last table, polars reads them.
+"""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +18,6 @@ import numpy as np
 from bilinear.base.errors import InputError, listing, suggest
 from bilinear.base.findings import Finding, advice
 from bilinear.io.files import FilePath, decode_text, read_bytes
-from bilinear.io.polars_limits import polars_is_safe
 from bilinear.io.tables.blocks import (
     Block,
     Header,
@@ -25,24 +32,27 @@ from bilinear.io.tables.blocks import (
 )
 from bilinear.io.tables.cells import Line, count_values, text_lines
 from bilinear.io.tables.rows import SUMMARY, table_of
-from bilinear.io.tables.table import Table
-from bilinear.io.tables.workbook import is_workbook, read_sheets, shows_formats
+from bilinear.io.tables.table import Table, polars_is_safe
+from bilinear.io.tables.workbook import SheetCells, is_workbook, read_sheets, shows_formats
 from bilinear.measurements.notes import Read
 from bilinear.measurements.provenance import InputFile
 
 _HEAD = 200_000
-LARGE = 2_000_000
-"""Characters. Below this, importing polars takes longer than it saves."""
+"""The characters at the start of a large file that are examined line by line."""
+_LARGE = 2_000_000
+"""The characters in a large file. Below this, importing polars takes longer than it saves."""
 
 
 @dataclass
 class Tables:
+    """The tables that were found in one file."""
+
     found: list[Table]
     notes: list[Finding] = field(default_factory=list)
-    """On the file as a whole."""
+    """The notes on the file as a whole. Each table has its own too."""
 
     def unread(self, used: Sequence[Table]) -> list[Finding]:
-        """The file's notes, and one for the tables that are not among those used."""
+        """Return the file's notes, and one more that names the rows of any table not `used`."""
         left = [table for table in self.found if not any(table.lines is one.lines for one in used)]
         if not left:
             return self.notes
@@ -51,7 +61,7 @@ class Tables:
 
 
 def read_table(path: FilePath, known: Known, sheet: str | None = None) -> tuple[Table, InputFile]:
-    """The one table in a text file or workbook. `known` says whether a heading means anything."""
+    """Return the one table in a text file or a workbook, and the file's name and checksum."""
     data, file = read_bytes(path)
     if is_workbook(data):
         tables = read_sheet(data, str(path), known, sheet).tables
@@ -70,22 +80,50 @@ def read_table(path: FilePath, known: Known, sheet: str | None = None) -> tuple[
     return table, file
 
 
+def text_tables(text: str, label: str, known: Known) -> Tables:
+    """Return the tables in a text, and refuse a text that has none. `label` names its file."""
+    if len(text) > _LARGE and (head := text[:_HEAD].rpartition("\n")[0]):
+        tables, delimiter = _tables(text_lines(head, label), label, known)
+        last = tables.found[-1] if tables.found else None
+        if (
+            last
+            and not tables.notes + last.notes
+            and (whole := _with_all_rows(last, text, delimiter, known))
+        ):
+            return Tables([*tables.found[:-1], whole])
+    tables = _tables(text_lines(text, label), label, known)[0]
+    if not tables.found:
+        headed = any(
+            count_known(c, known) > 1
+            for line in text_lines(text[:5000], label)
+            for _, c in heading_splits(line)
+        )
+        cause = "The table has a header but no rows" if headed else "No table of numbers is found"
+        raise InputError(
+            f"{label}: {cause}. Give a header row, and rows of numbers below it.",
+            id="table.no_rows",
+        )
+    return tables
+
+
 @dataclass
 class Sheet:
+    """The chosen sheet of a workbook."""
+
     tables: Tables
     text: str
-    """With tabs between its cells, for a maker's layout to read."""
+    """The sheet with tabs between its cells, for the reader of a meter's own format."""
     notes: list[Finding]
-    """On the workbook as a whole. Those of `tables` hold them too."""
+    """The notes on the workbook as a whole. `tables.notes` includes them."""
 
 
 def read_sheet(data: bytes, label: str, known: Known, name: str | None) -> Sheet:
-    """The named sheet; else the only one that has known headings, or numbers."""
+    """Return the named sheet, or else the only one with known headings, or else with numbers."""
     sheets = read_sheets(data, label)
     if name is not None:
         name = pick_by_name(name, list(sheets), f"{label}: The workbook has no sheet")
         sheets = {name: sheets[name]}
-    each = {name: _tables(_sheet_lines(rows), label, known)[0] for name, rows in sheets.items()}
+    each = {name: _sheet_tables(cells, label, known) for name, cells in sheets.items()}
     filled = [name for name, tables in each.items() if tables.found]
     headed = [n for n in filled if any(count_known(t.header, known) > 1 for t in each[n].found)]
     if not (names := headed or filled):
@@ -103,60 +141,38 @@ def read_sheet(data: bytes, label: str, known: Known, name: str | None) -> Sheet
     if not shows_formats(data) and any("%" in text for t in tables.found for text in t.header):
         notes.append(Read.hidden_percent(label))
     tables.notes += notes
-    lines = ("\t".join(row).rstrip("\t").replace("\n", " ") for row in sheets[names[0]])
+    lines = ("\t".join(row).rstrip("\t").replace("\n", " ") for row in sheets[names[0]].rows)
     return Sheet(tables, "\n".join(lines), notes)
 
 
-def pick_by_name(wanted: str, names: list[str], missing: str) -> str:
-    """By name in any letter case, or by number from 1."""
-    for name in names:
-        if name.strip().casefold() == wanted.strip().casefold():
-            return name
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return names[int(wanted) - 1]
-    raise InputError(f"{missing} '{wanted}'. {suggest(wanted, names)}")
-
-
-def _sheet_lines(rows: list[list[str]]) -> Iterator[Line]:
+def _sheet_tables(cells: SheetCells, label: str, known: Known) -> Tables:
+    """Return the tables in a sheet, each knowing which of its cells are stored numbers."""
     # A CSV file that was opened with the wrong delimiter has whole lines in its first column.
-    whole = not any(cell for row in rows for cell in row[1:])
-    for number, row in enumerate(rows, 1):
-        yield Line(number, "\t".join(row).strip(), None if whole else row)
-
-
-def text_tables(text: str, label: str, known: Known) -> Tables:
-    if len(text) > LARGE and (head := text[:_HEAD].rpartition("\n")[0]):
-        tables, delimiter = _tables(text_lines(head, label), label, known)
-        last = tables.found[-1] if tables.found else None
-        if (
-            last
-            and not tables.notes + last.notes
-            and (whole := with_all_rows(last, text, delimiter, known))
-        ):
-            return Tables([*tables.found[:-1], whole])
-    tables = _tables(text_lines(text, label), label, known)[0]
-    if not tables.found:
-        headed = any(
-            count_known(c, known) > 1
-            for line in text_lines(text[:5000], label)
-            for _, c in heading_splits(line)
-        )
-        cause = "The table has a header but no rows" if headed else "No table of numbers is found"
-        raise InputError(f"{label}: {cause}. Give a header row, and rows of numbers below it.")
+    is_split = any(cell for row in cells.rows for cell in row[1:])
+    lines = (
+        Line(number, "\t".join(row).strip(), row if is_split else None)
+        for number, row in enumerate(cells.rows, 1)
+    )
+    tables = _tables(lines, label, known)[0]
+    for table in tables.found if is_split else ():
+        table.stored_numbers = dict(enumerate(cells.is_number[table.lines - 1].T))
     return tables
 
 
 def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, str]:
-    """The tables, and the last one's delimiter. Blocks under the same headings are one table."""
+    """Return the tables in the lines, and the delimiter of the last one.
+
+    Blocks of rows under the same headings make one table. Text between them gets a note.
+    """
     blocks = find_blocks(lines, known, label)
     merged: list[tuple[Block, Header | None]] = []
     within: list[Line] = []
     for block in blocks.found:
         header = find_header(block, known)
-        before, its = merged[-1] if merged else (None, None)
-        if before and its and block.headings is before.headings:
-            header = with_new_units(its, block, known) or _unless_a_remark(header, block)
-        if before and _goes_on(block, header, before, its):
+        before, header_before = merged[-1] if merged else (None, None)
+        if before and header_before and block.headings is before.headings:
+            header = with_new_units(header_before, block, known) or _unless_a_remark(header, block)
+        if before and _continues(block, header, before, header_before):
             within += header.unused if header else block.above
             before.rows += block.rows
         else:
@@ -177,30 +193,42 @@ def _tables(lines: Iterable[Line], label: str, known: Known) -> tuple[Tables, st
 
 
 def _unless_a_remark(header: Header | None, block: Block) -> Header | None:
-    """Unknown words within a table head another one only if each column has one of them."""
+    """Return the header of a block within a table, or None if it is more likely a remark.
+
+    Unknown words start a new table only if there is one for each column, and they are no sentence.
+    """
     line = next((line for line in block.above if header and line.number == header.line), None)
     cells = line.split(block.delimiter) if line else []
     return header if filled_width(cells) == block.width and not is_sentence(cells) else None
 
 
-def _goes_on(block: Block, header: Header | None, before: Block, its: Header | None) -> bool:
+def _continues(
+    block: Block, header: Header | None, before: Block, header_before: Header | None
+) -> bool:
+    """Return whether a block's rows belong to the table of the block before it."""
     if block.delimiter != before.delimiter:
         return False
     if header is None:
         return bool(block.headings) == bool(before.headings) and block.width == before.width
     # Text above the same headings may name another channel or another device.
     return (
-        its is not None and header.headings == its.headings and block.above[0].number == header.line
+        header_before is not None
+        and header.headings == header_before.headings
+        and block.above[0].number == header.line
     )
 
 
-def with_all_rows(head: Table, text: str, delimiter: str, known: Known) -> Table | None:
-    """`head` is the table of the file's first lines. None if the rest is not simply more rows."""
+def _with_all_rows(head: Table, text: str, delimiter: str, known: Known) -> Table | None:
+    """Return the table `head`, found in the first lines of `text`, with all its rows.
+
+    The result is None unless polars can read the rest exactly as the line-by-line reader would.
+    """
     body = text.split("\n", int(head.lines[0]) - 1)[-1]
     is_quoted_oddly = f'{delimiter} "' in body or f"'{delimiter}" in body or "'\n" in body
     if delimiter == " " or is_quoted_oddly or not polars_is_safe():
         return None
-    if re.search(r'^[ "]*[#!/%]', body, re.M) if any(mark in body for mark in "#!/%") else False:
+    # The search for comment lines is slow, so it is made only if there is a comment sign.
+    if any(mark in body for mark in "#!/%") and re.search(r'^[ "]*[#!/%]', body, re.M):
         return None
     import polars as pl
 
@@ -222,7 +250,7 @@ def with_all_rows(head: Table, text: str, delimiter: str, known: Known) -> Table
 
 
 def _is_regular(frame: Any, head: Table, known: Known) -> bool:
-    """Every row has values, none is a summary, and no reading cell holds a word."""
+    """Return whether every row has values, none is a summary, and no reading is a word."""
     import polars as pl
 
     numbers = pl.all().str.strip_chars().cast(pl.Float64, strict=False).is_not_null()
@@ -235,3 +263,16 @@ def _is_regular(frame: Any, head: Table, known: Known) -> bool:
         if count_values(words) < len(words) if is_reading else any(map(SUMMARY.fullmatch, words)):
             return False
     return True
+
+
+def pick_by_name(wanted: str, names: list[str], missing: str) -> str:
+    """Return the name that `wanted` picks, in any letter case or by its number from 1.
+
+    If it picks none, the refusal starts with the words `missing`.
+    """
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"{missing} '{wanted}'. {suggest(wanted, names)}")
