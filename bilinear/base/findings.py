@@ -19,7 +19,7 @@ from typing import Any, Self
 from bilinear.base.options import Setting, Spelling, as_keyword
 
 _SETTING = re.compile(r"\[(-?)([a-z][a-z0-9-]*)(?:=([^\]]*))?\]")
-"""An option in a template: [key], [key=value] or [-key]."""
+"""An option in a template, such as [port], [port=2] or [-port]."""
 
 
 class Severity(IntEnum):
@@ -124,9 +124,9 @@ def distinct(notes: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def advice(template: str, **facts: Any) -> Finding:
-    """Return a sentence from a template with {facts} and options in square brackets.
+    """Return a sentence from a template with {facts}, and with options in square brackets.
 
-    [key] and [key=value] name an option to give, and [-key] one to leave out. The options are found
+    [port] and [port=2] name an option to give, and [-port] one to leave out. The options are found
     before the facts go in, so brackets in a user's text are never taken for an option.
     """
 

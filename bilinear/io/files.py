@@ -1,23 +1,34 @@
-"""Reading and writing files: text in any encoding, TOML, and outputs written all or none."""
+"""All access to files: reading bytes, text and TOML, and writing outputs safely.
+
+Every read goes through `read_bytes`, and every write through `replacing`, which never leaves a file
+half written. Context managers change how these two behave:
+
+- `only_in` puts a `MemoryFolder` in place of the disk, as the local page does.
+- `guarding_inputs` refuses to overwrite a file that has been read.
+- `all_or_nothing` holds the outputs back until all of them are written.
+- `naming_encodings` makes a refusal say in which encoding each file was read.
+"""
 
 import glob
 import hashlib
 import io
-import json
 import os
 import posixpath
 import re
 import shutil
 import stat
+import tempfile
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import starmap
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import IO, Any, BinaryIO, TypeAlias
 
 import numpy as np
+import tomli_w
 
 from bilinear.base.errors import InputError, listing
 from bilinear.base.findings import Finding
@@ -25,11 +36,9 @@ from bilinear.io.strict_json import json_pieces
 from bilinear.measurements.notes import Read
 from bilinear.measurements.provenance import InputFile
 
-_inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
-_staged: ContextVar[dict[Path, Path] | None] = ContextVar("staged", default=None)
-"""By each file that is to be written, the temporary one that holds its contents."""
 FilePath: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 2_000_000_000
+"""The largest file that is read. A file is held in memory whole."""
 _ENCODINGS = {
     "utf-8": "UTF-8",
     "utf-8-sig": "UTF-8",
@@ -40,198 +49,92 @@ _ENCODINGS = {
     "cp1252": "Windows-1252",
     "cp932": "Shift-JIS",
 }
-"""By Python's name, the name that users know."""
-_decoded: ContextVar[dict[str, str] | None] = ContextVar("decoded", default=None)
-"""By its path, the encoding of each file that `naming_encodings` has seen and that is not UTF-8."""
+"""The encodings that are tried. Each of Python's names maps to the one that users know."""
 BACKSLASH_REMEDY = "In double quotes a backslash is an escape. Put a Windows path in single quotes."
 
-
-@contextmanager
-def guarding_inputs() -> Iterator[None]:
-    """Within this, writing to a file that has been read is refused, under any of its names."""
-    token = _inputs.set(_inputs.get() or [])
-    try:
-        yield
-    finally:
-        _inputs.reset(token)
-
-
-@contextmanager
-def all_or_nothing() -> Iterator[None]:
-    """Within this, files can be written and read back, but take their places only at the end."""
-    token = _staged.set(staged := dict[Path, Path]())
-    try:
-        yield
-        _replace_all(staged)
-    finally:
-        _staged.reset(token)
-        for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
-
-
-def _replace_all(staged: dict[Path, Path]) -> None:
-    """Put each file in its place. If one cannot go there, undo the others."""
-    copies: dict[Path, Path] = {}
-    placed: list[Path] = []
-    try:
-        for target, temporary in staged.items():
-            try:
-                # Where the file system ignores letter case, two names may be one file.
-                if target.exists() and any(map(target.samefile, placed)):
-                    raise _written_twice(target)
-                if target.exists() and len(placed) < len(staged) - 1:
-                    copies[target] = temporary.with_suffix(".old")
-                    shutil.copy2(target, copies[target])
-                temporary.replace(target)
-            except OSError as error:
-                raise unwritable(target, error) from None
-            placed.append(target)
-    except BaseException:
-        _undo({target: copies.pop(target, None) for target in placed})
-        raise
-    finally:
-        for copy in copies.values():
-            copy.unlink(missing_ok=True)
-
-
-def _undo(earlier: dict[Path, Path | None]) -> None:
-    """Give each file the contents of its copy again; remove one that had none."""
-    stuck = []
-    for target, copy in earlier.items():
-        try:
-            if copy:
-                copy.replace(target)
-            else:
-                target.unlink()
-        except OSError:
-            stuck.append(f"{target} (its old contents are in {copy.name})" if copy else str(target))
-    if stuck:
-        raise InputError(f"Not all files could be written, and these stay new: {listing(stuck)}.")
-
-
-def _written_twice(target: Path) -> InputError:
-    return InputError(f"{target}: Two outputs have this name. Give each a name of its own.")
-
-
-def put_in_place(temporary: Path, target: Path) -> None:
-    """At once, or at the end of `all_or_nothing`."""
-    if (staged := _staged.get()) is not None:
-        if target in staged:
-            raise _written_twice(target)
-        target = staged.setdefault(target, temporary.with_suffix(".new"))
-    temporary.replace(target)
-
-
-def as_staged(path: str | os.PathLike[str]) -> Path:
-    """Where a file's present contents are."""
-    staged = _staged.get()
-    return staged.get(Path(os.path.realpath(path)), Path(path)) if staged else Path(path)
-
-
-def unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
-    return InputError(
-        f"{path}: The file cannot be written ({error.strerror or error}).",
-        "Check that its folder exists and has room, and that no other program holds the file.",
-    )
-
-
-def note_input(path: str | os.PathLike[str]) -> None:
-    if (inputs := _inputs.get()) is not None:
-        inputs.append(Path(path).stat())
-
-
-def check_replaceable(path: str | os.PathLike[str], target: Path) -> None:
-    """`target` is where `path` leads, and exists."""
-    status = target.stat()
-    if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path}: This is not a regular file. Give the name of a file to write.")
-    if any(os.path.samestat(status, read) for read in _inputs.get() or ()):
-        raise InputError(f"{path}: This is one of the inputs. Write to another file.")
-    # Renaming over a file needs no right to write it, and root has that right regardless.
-    if not status.st_mode & 0o222 or not os.access(target, os.W_OK):
-        raise InputError(f"{path}: The file is write-protected. Write to another, or allow it.")
-
-
-class MemoryFolder:
-    def __init__(self, files: dict[str, bytes], loose: str | None = None) -> None:
-        """Paths have slashes. One that starts in the folder `loose`, or at a root, finds the file
-        of its last name there: a kit names its certificates by folders that no upload keeps.
-        """
-        self.files, self._loose = files, loose
-        self.was_read: dict[str, bytes] = {}
-        self.found_as: dict[str, str] = {}
-        """For each file in the loose folder, the path that it was asked for by."""
-
-    def read(self, path: str | os.PathLike[str]) -> bytes:
-        asked = name = _with_slashes(path)
-        if self._loose and (asked.startswith(f"{self._loose}/") or posixpath.isabs(asked)):
-            name = f"{self._loose}/{posixpath.basename(asked)}"
-            if (first := self.found_as.setdefault(name, asked)) != asked:
-                raise InputError(f"{first} and {asked} have one name. Rename one of them.")
-        if name not in self.files:  # macOS spells an accented letter as two characters.
-            wanted = unicodedata.normalize("NFC", name)
-            name = next((n for n in self.files if unicodedata.normalize("NFC", n) == wanted), name)
-        if name not in self.files:
-            raise InputError(f"{path}: This file was not uploaded. Add it beside the kit.")
-        return self.was_read.setdefault(name, self.files[name])
-
-    def has(self, path: str | os.PathLike[str]) -> bool:
-        return _with_slashes(path) in self.files
-
-
-def _with_slashes(path: str | os.PathLike[str]) -> str:
-    return os.fspath(path).replace(os.sep, "/")
-
-
-_current: ContextVar[MemoryFolder | None] = ContextVar("folder", default=None)
-
-
-def memory_folder() -> MemoryFolder | None:
-    return _current.get()
-
-
-@contextmanager
-def only_in(folder: MemoryFolder) -> Iterator[None]:
-    """Within this, every file is read from the folder and written to it."""
-    token = _current.set(folder)
-    try:
-        yield
-    finally:
-        _current.reset(token)
+_inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
+"""Within `guarding_inputs`, the status of each file that has been read."""
+_staged: ContextVar[dict[Path, Path] | None] = ContextVar("staged", default=None)
+"""Within `all_or_nothing`, the temporary file that holds each output, by the output's path."""
+_decoded: ContextVar[dict[str, str] | None] = ContextVar("decoded", default=None)
+"""Within `naming_encodings`, the encoding of each file read that is not UTF-8, by its path."""
+_memory_folder: ContextVar["MemoryFolder | None"] = ContextVar("folder", default=None)
 
 
 def read_bytes(path: FilePath) -> tuple[bytes, InputFile]:
-    data = folder.read(path) if (folder := memory_folder()) else _from_disk(path)
+    """Return a file's contents, and its name and checksum. An empty file is refused."""
+    data = folder.read(path) if (folder := memory_folder()) else _read_from_disk(path)
     if not data or data.isspace():
         raise InputError(f"{path}: The file is empty. Save or export it again.")
     return data, InputFile(Path(path).name, hashlib.sha256(data).hexdigest())
 
 
 def is_file(path: FilePath) -> bool:
+    """Return whether `read_bytes` would find a file at this path."""
     if folder := memory_folder():
         return folder.has(path)
-    return os.path.isfile(as_staged(path))  # noqa: PTH113 - a name may be too long for Path
+    return os.path.isfile(_current_contents(path))  # noqa: PTH113 - a name may be too long for Path
 
 
-def _from_disk(path: FilePath) -> bytes:
+def _read_from_disk(path: FilePath) -> bytes:
     try:
-        check_bytes((stored := as_staged(path)).stat().st_size, f"{path}: The file")
-        note_input(stored)
-        return stored.read_bytes()
+        source = _current_contents(path)
+        status = source.stat()
+        check_bytes(status.st_size, f"{path}: The file")
+        if (inputs := _inputs.get()) is not None:
+            inputs.append(status)
+        return source.read_bytes()
     except InputError:
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: The file cannot be read ({cause}). Check the path.") from None
+        raise InputError(
+            f"{path}: The file cannot be read ({cause}). Check the path.", id="file.unreadable"
+        ) from None
 
 
 def check_bytes(size: int, what: str) -> None:
+    """Refuse a size above `MAX_BYTES`. `what` starts the message."""
     if size > MAX_BYTES:
-        raise InputError(f"{what} is {size / 1e9:.1f} GB, above the limit of 2 GB. Split it.")
+        raise InputError(
+            f"{what} is {size / 1e9:.1f} GB, above the limit of 2 GB. Split it.",
+            id="file.too_large",
+        )
+
+
+def expanded(path: FilePath) -> list[FilePath]:
+    """Return the files that a wildcard matches, or else the path itself.
+
+    The shell may have left the wildcard alone, as it does on Windows.
+    """
+    text = os.fspath(path)
+    if memory_folder() or not re.search(r"[*?[]", text) or "\0" in text or os.path.lexists(text):
+        return [path]
+    # A folder that exists is meant as it is written, whatever brackets its name has.
+    folder = next((parent for parent in Path(text).parents if os.path.isdir(parent)), Path())  # noqa: PTH112
+    pattern = text if folder == Path() else str(Path(text).relative_to(folder))
+    found = sorted(glob.glob(in_any_case(pattern), root_dir=folder))  # noqa: PTH207
+    if not found:
+        # So is a bracket in a file's name, beside a real wildcard.
+        literal = in_any_case(pattern.replace("[", "[[]"))
+        found = sorted(glob.glob(literal, root_dir=folder))  # noqa: PTH207
+    if not found:
+        raise InputError(f"{path}: No file matches this. Check the path.", id="file.no_match")
+    return [str(folder / name) for name in found]
+
+
+def in_any_case(pattern: str) -> str:
+    """Return a wildcard that matches in any letter case, as it does on Windows."""
+
+    def either(match: re.Match[str]) -> str:
+        cases = match[0].lower() + match[0].upper()
+        return f"[{cases}]" if len(cases) == 2 else match[0]
+
+    return re.sub(r"\[[^\]]+\]|[^\W\d_]", either, pattern)
 
 
 def decode_text(data: bytes, path: FilePath) -> tuple[str, list[Finding]]:
-    """Return the text with \\n line ends, and a note if it is in a code page, which is a guess."""
+    """Return a file's text with LF line ends, and a note if its encoding is a guessed code page."""
     encoding = "utf-8" if data.isascii() and b"\0" not in data else _encoding_of(data)
     name = _ENCODINGS[encoding]
     if name != "UTF-8" and (decoded := _decoded.get()) is not None:
@@ -242,17 +145,21 @@ def decode_text(data: bytes, path: FilePath) -> tuple[str, list[Finding]]:
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path}: Byte {error.start} is not valid {name}, so this is not a text file or a "
-            "workbook, or it is damaged. Save it again as CSV in UTF-8."
+            "workbook, or it is damaged. Save it again as CSV in UTF-8.",
+            id="file.not_text",
         ) from None
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        raise InputError(f"{path}: This is not a text file or a workbook. Export it as CSV.")
+        raise InputError(
+            f"{path}: This is not a text file or a workbook. Export it as CSV.", id="file.not_text"
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, [] if is_unicode else [Read.encoding(str(path), encoding=name)]
 
 
 def _encoding_of(data: bytes) -> str:
+    """Return Python's name for the encoding, of those in `_ENCODINGS`, that fits the data best."""
     import chardet
 
     # Rows of ASCII numbers say nothing, and among them a French heading passes for Japanese.
@@ -275,8 +182,9 @@ def naming_encodings() -> Iterator[None]:
             raise
         each = listing(f"{Path(path).name} was read as {name}" for path, name in decoded.items())
         remedy = f"({each}. If it is in another encoding, such as GBK, save it as UTF-8.)"
-        named = InputError(error.finding.headline, *error.finding.remedies, remedy)
-        named.finding.place = error.finding.place
+        found = error.finding
+        named = InputError(found.headline, *found.remedies, remedy, id=found.id)
+        named.finding.place = found.place
         raise named from None
     finally:
         _decoded.reset(token)
@@ -284,37 +192,9 @@ def naming_encodings() -> Iterator[None]:
         outer |= decoded
 
 
-def in_any_case(pattern: str) -> str:
-    """Return a wildcard that matches in any letter case, as it does on Windows."""
-
-    def either(match: re.Match[str]) -> str:
-        cases = match[0].lower() + match[0].upper()
-        return f"[{cases}]" if len(cases) == 2 else match[0]
-
-    return re.sub(r"\[[^\]]+\]|[^\W\d_]", either, pattern)
-
-
-def expanded(path: FilePath) -> list[FilePath]:
-    """The files that a wildcard stands for, where the shell has left it alone, as on Windows."""
-    text = os.fspath(path)
-    if memory_folder() or not re.search(r"[*?[]", text) or "\0" in text or os.path.lexists(text):
-        return [path]
-    # A folder that exists is meant as it is written, whatever brackets its name has.
-    folder = next((parent for parent in Path(text).parents if os.path.isdir(parent)), Path())  # noqa: PTH112
-    pattern = text if folder == Path() else str(Path(text).relative_to(folder))
-    found = sorted(glob.glob(in_any_case(pattern), root_dir=folder))  # noqa: PTH207
-    if not found:
-        # So is a bracket in a file's name, beside a real wildcard.
-        literal = in_any_case(pattern.replace("[", "[[]"))
-        found = sorted(glob.glob(literal, root_dir=folder))  # noqa: PTH207
-    if not found:
-        raise InputError(f"{path}: No file matches this. Check the path.")
-    return [str(folder / name) for name in found]
-
-
 @naming_encodings()
 def read_toml(data: bytes, path: FilePath) -> tuple[dict[str, Any], list[Finding]]:
-    """The document, and a note if the encoding had to be inferred."""
+    """Return a TOML file's document, and a note if its encoding had to be guessed."""
     text, notes = decode_text(data, path)
     text = text.replace("\u00a0", " ")
     try:
@@ -332,33 +212,63 @@ def read_toml(data: bytes, path: FilePath) -> tuple[dict[str, Any], list[Finding
         ) from None
 
 
-@contextmanager
-def replacing(path: FilePath) -> Iterator[BinaryIO]:
-    """A stream whose contents take the place of `path` only once all is written."""
-    if folder := memory_folder():
-        yield (buffer := io.BytesIO())
-        folder.files[os.fspath(path)] = buffer.getvalue()
-        return
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".bilinear-{os.urandom(6).hex()}.tmp")
-    try:
-        if target.exists():
-            check_replaceable(path, target)
-        with temporary.open("xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        put_in_place(temporary, target)
-    except OSError as error:
-        raise unwritable(path, error) from None
-    finally:
-        if temporary.exists():
-            temporary.unlink()
+def toml_text(document: Mapping[str, Any]) -> str:
+    """Return a job or a kit as TOML. A mapping is a table, and a list is a table that repeats.
+
+    tomli-w writes the keys and the values, but we lay them out. Its own layout would move short
+    repeated tables to the top, which changes the order of a job's steps. The layout must also stay
+    as it is, since the page recognises its own saved jobs by it.
+    """
+    top, tables = [], []
+    for key, value in document.items():
+        if not isinstance(value, Mapping | list):
+            top.append(_toml_entry(key, value))
+            continue
+        each = value if isinstance(value, list) else [value]
+        heading = tomli_w.dumps({key: {}}).strip()
+        heading = f"[{heading}]\n" if len(each) > 1 else f"{heading}\n"
+        tables += [heading + "".join(starmap(_toml_entry, table.items())) for table in each]
+    return "\n".join(filter(None, ["".join(top), *tables]))
+
+
+def toml_inline(value: Any) -> str:
+    """Return a value as TOML on one line, where tomli-w would give each array item a line."""
+    # Inside nested arrays, tomli-w writes even a long mapping as an inline table. It escapes the
+    # line ends in strings, so each one that is left belongs to an array.
+    text = tomli_w.dumps({"v": [[_with_lists(value)]]}, indent=0).replace("\t", "\\t")
+    text = text.replace("[\n", "[").replace(",\n]", "]").replace(",\n", ", ")
+    return text.removeprefix("v = [[").removesuffix("]]\n")
+
+
+def _with_lists(value: Any) -> Any:
+    """Return the value with lists in place of NumPy arrays, also within a mapping."""
+    if isinstance(value, Mapping):
+        return {key: _with_lists(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _toml_entry(key: str, value: Any) -> str:
+    """Return the line 'key = value'. A list of several items has a line for each."""
+    start = tomli_w.dumps({key: 0}).removesuffix("0\n")
+    if isinstance(value, list) and len(value) > 1:
+        return f"{start}[\n" + "".join(f"    {toml_inline(one)},\n" for one in value) + "]\n"
+    return f"{start}{toml_inline(value)}\n"
+
+
+def write_text(path: FilePath, text: str) -> None:
+    """Write text as UTF-8."""
+    with replacing(path) as stream:
+        stream.write(text.encode(errors="backslashreplace"))
+
+
+def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
+    """Write a document as strict JSON, piece by piece."""
+    with replacing(path) as stream:
+        stream.writelines(piece.encode() for piece in json_pieces(document))
 
 
 def checked_format(path: FilePath, formats: Sequence[str]) -> str:
+    """Return the path's extension in lower case, and refuse one that is not among `formats`."""
     suffix = Path(path).suffix.lower()
     if suffix not in formats:
         raise InputError(
@@ -367,19 +277,11 @@ def checked_format(path: FilePath, formats: Sequence[str]) -> str:
     return suffix
 
 
-def write_text(path: FilePath, text: str) -> None:
-    with replacing(path) as stream:
-        stream.write(text.encode(errors="backslashreplace"))
-
-
-def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
-    with replacing(path) as stream:
-        stream.writelines(piece.encode() for piece in json_pieces(document))
-
-
 def make_folder(path: FilePath) -> Path:
+    """Make a folder for outputs, and return its path. A `MemoryFolder` needs none."""
     try:
-        Path(path).mkdir(parents=True, exist_ok=True)
+        if not memory_folder():
+            Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"{path}: The folder cannot be made ({error.strerror}). Choose another."
@@ -387,37 +289,189 @@ def make_folder(path: FilePath) -> Path:
     return Path(path)
 
 
-def toml_text(document: Mapping[str, Any]) -> str:
-    """A mapping is a table, and a list of mappings is a table that repeats."""
-    top, tables = [], []
-    for key, value in document.items():
-        if not isinstance(value, Mapping | list):
-            top.append(_entry(key, value))
-            continue
-        each = value if isinstance(value, list) else [value]
-        heading = f"[[{_key(key)}]]" if len(each) > 1 else f"[{_key(key)}]"
-        tables += [[heading, *(_entry(*item) for item in table.items())] for table in each]
-    return "\n".join("".join(f"{line}\n" for line in part) for part in (top, *tables) if part)
+def scratch_file() -> IO[bytes]:
+    """Return a temporary file, which is in memory while a `MemoryFolder` stands in for the disk."""
+    return io.BytesIO() if memory_folder() else tempfile.TemporaryFile()
 
 
-def toml_inline(value: Any) -> str:
-    """A value on one line. A float keeps all its digits, and may be infinite."""
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {toml_inline(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, list | np.ndarray):
-        items = value.tolist() if isinstance(value, np.ndarray) else value
-        return "[" + ", ".join(map(toml_inline, items)) + "]"
-    if isinstance(value, float):
-        return repr(value)
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+@contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """Yield a stream whose contents take the place of `path` only once all of them are written."""
+    if folder := memory_folder():
+        yield (buffer := io.BytesIO())
+        folder.files[_with_slashes(path)] = buffer.getvalue()
+        return
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".bilinear-{os.urandom(6).hex()}.tmp")
+    try:
+        if target.exists():
+            _check_replaceable(path, target)
+        with temporary.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        _put_in_place(temporary, target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        if temporary.exists():
+            temporary.unlink()
 
 
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_inline(key)
+def _check_replaceable(path: str | os.PathLike[str], target: Path) -> None:
+    """Refuse to replace an input, a protected file or a special one. `path` leads to `target`."""
+    status = target.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: This is not a regular file. Give the name of a file to write.")
+    if any(os.path.samestat(status, read) for read in _inputs.get() or ()):
+        raise InputError(
+            f"{path}: This is one of the inputs. Write to another file.", id="file.is_an_input"
+        )
+    # Renaming over a file needs no right to write it, and root has that right regardless.
+    if not status.st_mode & 0o222 or not os.access(target, os.W_OK):
+        raise InputError(f"{path}: The file is write-protected. Write to another, or allow it.")
 
 
-def _entry(key: str, value: Any) -> str:
-    """A list of several has a line for each."""
-    if isinstance(value, list) and len(value) > 1:
-        return f"{_key(key)} = [\n" + "".join(f"    {toml_inline(one)},\n" for one in value) + "]"
-    return f"{_key(key)} = {toml_inline(value)}"
+def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    return InputError(
+        f"{path}: The file cannot be written ({error.strerror or error}).",
+        "Check that its folder exists and has room, and that no other program holds the file.",
+    )
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Refuse, within this, to write to a file that has been read, under any of its names."""
+    token = _inputs.set(_inputs.get() or [])
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+@contextmanager
+def all_or_nothing() -> Iterator[None]:
+    """Hold back the files written within this, and put them all in place if it ends well.
+
+    Meanwhile they can be read back under their own names.
+    """
+    token = _staged.set(staged := dict[Path, Path]())
+    try:
+        yield
+        _replace_all(staged)
+    finally:
+        _staged.reset(token)
+        for temporary in staged.values():
+            temporary.unlink(missing_ok=True)
+
+
+def _replace_all(staged: dict[Path, Path]) -> None:
+    """Put each staged file in its place. If one cannot go there, restore the others."""
+    copies: dict[Path, Path] = {}
+    placed: list[Path] = []
+    try:
+        for target, temporary in staged.items():
+            try:
+                # Where the file system ignores letter case, two names may be one file.
+                if target.exists() and any(map(target.samefile, placed)):
+                    raise _written_twice(target)
+                if target.exists() and len(placed) < len(staged) - 1:
+                    copies[target] = temporary.with_suffix(".old")
+                    shutil.copy2(target, copies[target])
+                temporary.replace(target)
+            except OSError as error:
+                raise _unwritable(target, error) from None
+            placed.append(target)
+    except BaseException:
+        _undo({target: copies.pop(target, None) for target in placed})
+        raise
+    finally:
+        for copy in copies.values():
+            copy.unlink(missing_ok=True)
+
+
+def _undo(earlier: dict[Path, Path | None]) -> None:
+    """Restore each file from its copy, and remove one that has none because it was new."""
+    stuck = []
+    for target, copy in earlier.items():
+        try:
+            if copy:
+                copy.replace(target)
+            else:
+                target.unlink()
+        except OSError:
+            stuck.append(f"{target} (its old contents are in {copy.name})" if copy else str(target))
+    if stuck:
+        raise InputError(f"Not all files could be written, and these stay new: {listing(stuck)}.")
+
+
+def _written_twice(target: Path) -> InputError:
+    return InputError(f"{target}: Two outputs have this name. Give each a name of its own.")
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    """Rename a finished file to its target: at once, or at the end of `all_or_nothing`."""
+    if (staged := _staged.get()) is not None:
+        if target in staged:
+            raise _written_twice(target)
+        target = staged.setdefault(target, temporary.with_suffix(".new"))
+    temporary.replace(target)
+
+
+def _current_contents(path: str | os.PathLike[str]) -> Path:
+    """Return the file that holds a path's contents, which is a temporary one while it is staged."""
+    staged = _staged.get()
+    return staged.get(Path(os.path.realpath(path)), Path(path)) if staged else Path(path)
+
+
+class MemoryFolder:
+    """Files in memory, by their paths with slashes. Within `only_in`, it stands in for the disk.
+
+    A kit names its certificates by folders that no upload keeps. So a path that starts in the
+    folder `loose`, or at a root, finds the file with its last name in that folder.
+    """
+
+    def __init__(self, files: dict[str, bytes], loose: str | None = None) -> None:
+        self.files, self._loose = files, loose
+        self.was_read: dict[str, bytes] = {}
+        """The contents of each file that has been read, by its path."""
+        self.found_as: dict[str, str] = {}
+        """For each file in the loose folder, the path that it was asked for by."""
+
+    def read(self, path: str | os.PathLike[str]) -> bytes:
+        """Return a file's contents, and remember that it was read."""
+        asked = name = _with_slashes(path)
+        if self._loose and (asked.startswith(f"{self._loose}/") or posixpath.isabs(asked)):
+            name = f"{self._loose}/{posixpath.basename(asked)}"
+            if (first := self.found_as.setdefault(name, asked)) != asked:
+                raise InputError(f"{first} and {asked} have one name. Rename one of them.")
+        if name not in self.files:  # macOS spells an accented letter as two characters.
+            wanted = unicodedata.normalize("NFC", name)
+            name = next((n for n in self.files if unicodedata.normalize("NFC", n) == wanted), name)
+        if name not in self.files:
+            raise InputError(f"{path}: This file was not uploaded. Add it beside the kit.")
+        return self.was_read.setdefault(name, self.files[name])
+
+    def has(self, path: str | os.PathLike[str]) -> bool:
+        return _with_slashes(path) in self.files
+
+
+def _with_slashes(path: str | os.PathLike[str]) -> str:
+    return os.fspath(path).replace(os.sep, "/")
+
+
+def memory_folder() -> MemoryFolder | None:
+    """Return the folder that stands in for the disk, if there is one."""
+    return _memory_folder.get()
+
+
+@contextmanager
+def only_in(folder: MemoryFolder) -> Iterator[None]:
+    """Read every file from this folder and write it there, and leave the disk alone."""
+    token = _memory_folder.set(folder)
+    try:
+        yield
+    finally:
+        _memory_folder.reset(token)

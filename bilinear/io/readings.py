@@ -1,4 +1,8 @@
-"""Readings of devices from one file or several, within a band of frequencies."""
+"""Reading devices under test from one file or several: `read_readings` and its options.
+
+Each file is read by `readers.any_file`. This module adds what spans the files: wildcards, the
+devices' names, the band of frequencies, and reading devices as the standards were read.
+"""
 
 from __future__ import annotations
 
@@ -37,8 +41,9 @@ from bilinear.measurements.readings import (
 from bilinear.measurements.standards import Standards
 
 OWN_OPTIONS = ("pair", "frequency", "columns", "sheet", "port")
+"""The options that a `DescribedFile` may have, in the order in which `checked_hints` takes them."""
 Band = str | tuple[float, float] | None
-"""'1kHz:1MHz', where either end may be left out; or the two ends in hertz."""
+"""A band of frequencies: '1kHz:1MHz', where either end may be left out, or its ends in hertz."""
 
 
 class DescribedFile(str):
@@ -53,6 +58,7 @@ class DescribedFile(str):
 
 
 def own_options(source: Any) -> Mapping[str, str]:
+    """Return the options that hold for this source alone; none unless it is a `DescribedFile`."""
     return source.options if isinstance(source, DescribedFile) else {}
 
 
@@ -68,20 +74,42 @@ def read_readings(
     keep: bool = False,
     names: str | None = None,
 ) -> Readings:
-    """Read tables, meters' exports or Touchstone files, one after another.
+    """Read the readings of devices from tables, meters' exports or Touchstone files.
 
-    paths: each may be a wildcard. A DataFrame with a table's columns, or a scikit-rf `Network`,
-        may stand in its place.
+    Parameters
+    ----------
+    *paths : path, DataFrame, Readings or skrf.Network
+        The files, whose readings are joined in this order. A path may be a wildcard.
+    pair : str, optional
+        The parameter pair, such as "cp-d", for a file that does not name its quantities.
+    frequency : float, array_like or str, optional
+        The frequencies of a file that has none: in hertz, or as text such as "log:20:1M:201".
+    columns : str or mapping, optional
+        The column of each quantity, by heading or number, as in "frequency=Takt:kHz,r=2:kohm,-x=3".
+    sheet : str, optional
+        A workbook's sheet, or a file's channel or table.
+    port : int or str, optional
+        N to read S_NN, or "shunt" or "series" to read S21 of a through fixture.
+    band : str or (float, float), optional
+        Keep only these frequencies, as "1kHz:1MHz" or (1e3, 1e6).
+    keep : bool, optional
+        Whether the files' other columns go into the results.
+    names : str, optional
+        What tells the devices apart: a column's heading, "file" or "row". By default it is a column
+        of names, or else one that is headed as a serial number, an ID or a part.
 
-    pair, frequency: what a file leaves out; hertz, or text such as "log:20:1M:201".
-    columns: by heading or number, as "frequency=Takt:kHz,r=2:kohm,-x=3".
-    sheet: a workbook's sheet, or a file's channel or table.
-    port: N for S_NN, or "shunt" or "series" for S21 of a through fixture.
-    band: only these frequencies, as "1kHz:1MHz" or (1e3, 1e6).
-    keep: carry the files' other columns into the results.
-    names: what tells devices apart: a column's heading, "file" or "row". By default a column of
-        names, or else one that is headed as a serial number, an ID or a part.
+    Returns
+    -------
+    Readings
+        Its `notes` say what was assumed or left out.
 
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or could mean two things.
+
+    Examples
+    --------
     >>> bl.read_readings("readings.csv", band="1MHz:2MHz").z[1]
     np.complex128(50.065+0.054j)
     """
@@ -89,10 +117,8 @@ def read_readings(
         raise InputError("No file of readings is given. Give one or more.")
     hints = replace(checked_hints(pair, frequency, columns, sheet, port), keep=keep)
     hints = replace(hints, names="" if names in (None, "file", "row") else str(names))
-    files, ends = (
-        [file for path in paths for file in (expanded(path) if is_path(path) else [path])],
-        checked_band(band),
-    )
+    files = [file for path in paths for file in (expanded(path) if is_path(path) else [path])]
+    ends = checked_band(band)
     labels = _file_names(files)
     several = len(files) > 1
     each = [
@@ -108,7 +134,46 @@ def read_readings(
     return readings
 
 
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def one_source(source: Any, hints: Hints, default_name: str = "") -> Readings:
+    """Return the readings of a path, a DataFrame, a scikit-rf `Network` or a `Readings`.
+
+    If none of them has a name, they get `default_name`.
+    """
+    if own := own_options(source):
+        parsed = checked_hints(*map(own.get, OWN_OPTIONS))
+        hints = replace(hints, **{key: getattr(parsed, key) for key in own})
+    if is_path(source) or is_frame(source):
+        return read_sweep(source, hints).readings(default_name)
+    if is_network(source):
+        source = from_network(source, hints.port)
+    if not isinstance(source, Readings):
+        raise InputError(
+            f"Readings cannot come from a {type(source).__name__}. Give a path, a DataFrame, "
+            "Readings or a Network."
+        )
+    return named_after(source, default_name) if default_name and not any(source.names) else source
+
+
+def _file_names(paths: list[Any]) -> list[str]:
+    """Return a name for each file's unnamed rows, with enough of its path to tell it apart."""
+    paths = [path if is_path(path) else f"frame {i}" for i, path in enumerate(paths, 1)]
+    whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - links stay as named
+
+    def forms(path: Path) -> Iterator[str]:
+        for count in range(len(path.parts)):
+            folders = path.parts[len(path.parts) - 1 - count : -1]
+            yield from ("/".join([*folders, last]) for last in (path.stem, path.name))
+
+    counts = Counter(form for path in set(whole) for form in set(forms(path)))
+    return [next((form for form in forms(path) if counts[form] == 1), str(path)) for path in whole]
+
+
 def _renamed(readings: Readings, names: str | None, label: str, among_several: bool) -> Readings:
+    """Return one file's readings, named after the file or the row if the option `names` says so."""
     origin = readings.provenance
     if names == "file":
         return amended(readings, names=(label,) * len(readings))
@@ -124,7 +189,7 @@ def _renamed(readings: Readings, names: str | None, label: str, among_several: b
 
 
 def with_other_names(readings: Readings, changes: Sequence[str]) -> Readings:
-    """Each change is OLD=NEW. OLD is empty for readings that have no name."""
+    """Return the readings with devices renamed. Each change is OLD=NEW, and OLD may be empty."""
     if not changes:
         return readings
     present, new = set(readings.names), {}
@@ -144,45 +209,13 @@ def with_other_names(readings: Readings, changes: Sequence[str]) -> Readings:
     return amended(readings, names=tuple(new.get(name, name) for name in readings.names))
 
 
-def is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def one_source(source: Any, hints: Hints, default_name: str = "") -> Readings:
-    """From a path, a DataFrame, a Network or `Readings`."""
-    if own := own_options(source):
-        parsed = checked_hints(*map(own.get, OWN_OPTIONS))
-        hints = replace(hints, **{key: getattr(parsed, key) for key in own})
-    if is_path(source) or is_frame(source):
-        return read_sweep(source, hints).readings(default_name)
-    if is_network(source):
-        source = from_network(source, hints.port)
-    if not isinstance(source, Readings):
-        raise InputError(
-            f"Readings cannot come from a {type(source).__name__}. Give a path, a DataFrame, "
-            "Readings or a Network."
-        )
-    return named_after(source, default_name) if default_name and not any(source.names) else source
-
-
-def _file_names(paths: list[Any]) -> list[str]:
-    """Rows without a name take their file's, with enough of its path to tell it apart."""
-    paths = [path if is_path(path) else f"frame {i}" for i, path in enumerate(paths, 1)]
-    whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 - links stay as named
-
-    def forms(path: Path) -> Iterator[str]:
-        for count in range(len(path.parts)):
-            folders = path.parts[len(path.parts) - 1 - count : -1]
-            yield from ("/".join([*folders, last]) for last in (path.stem, path.name))
-
-    counts = Counter(form for path in set(whole) for form in set(forms(path)))
-    return [next((form for form in forms(path) if counts[form] == 1), str(path)) for path in whole]
-
-
 def read_as_standards_were(
     standards: Standards, paths: Sequence[Any], options: Mapping[str, Any]
 ) -> Readings:
-    """`read_readings`, with the port and columns of the standards unless `options` give them."""
+    """Return `read_readings` of the paths, with the port and columns used for the standards.
+
+    `options` are its keywords. A port or columns among them take precedence.
+    """
     try:
         readings = read_readings(*paths, **options)
     except InputError:
@@ -192,28 +225,32 @@ def read_as_standards_were(
     unlike = unlike_options(standards.provenance, readings.provenance)
     if not (unlike := {key: value for key, value in unlike.items() if options.get(key) is None}):
         return readings
-    return with_notes(read_readings(*paths, **{**options, **unlike}), _as_standards(unlike))
+    return with_notes(read_readings(*paths, **{**options, **unlike}), _as_standards_note(unlike))
 
 
 def _with_their_columns(
     standards: Standards, paths: Sequence[Any], options: Mapping[str, Any]
 ) -> Readings | None:
-    """For files that cannot be read unaided, if they have the headings of the standards' files."""
+    """Return the readings under the columns that the user named for the standards.
+
+    This is for files that cannot be read unaided. None unless they have the same headings.
+    """
     for one in standards.provenance.read_as:
         if one.columns and any(one.headings):
             with suppress(InputError):
                 named = {**options, "columns": one.columns}
                 readings = read_as_standards_were(standards, paths, named)
                 if {own.headings for own in readings.provenance.read_as} == {one.headings}:
-                    return with_notes(readings, _as_standards({"columns": one.columns}))
+                    return with_notes(readings, _as_standards_note({"columns": one.columns}))
     return None
 
 
-def _as_standards(options: dict[str, str]) -> Finding:
+def _as_standards_note(options: dict[str, str]) -> Finding:
     return Read.as_standards(options=as_options(options))
 
 
 def checked_band(given: Band) -> tuple[float, float] | None:
+    """Return a band's ends in hertz, or None if no band is given."""
     if given is None:
         return None
     ends = given.split(":") if isinstance(given, str) else [str(end) for end in given]
@@ -232,7 +269,7 @@ def checked_band(given: Band) -> tuple[float, float] | None:
 def within_band(
     frequency: Real, band: tuple[float, float], label: str
 ) -> tuple[Mask, list[Finding]]:
-    """The rows to keep, and a note on the others."""
+    """Return which frequencies lie in the band, and a note on any others. `label` is the file."""
     kept = ~outside_band(frequency, *band)
     if not kept.any():
         raise InputError(
@@ -245,6 +282,7 @@ def within_band(
 
 
 def readings_in_band(readings: Readings, band: tuple[float, float] | None) -> Readings:
+    """Return the readings that lie in the band, with a note on any others."""
     if band is None:
         return readings
     kept, notes = within_band(readings.frequency, band, readings.provenance.label)

@@ -1,7 +1,11 @@
-"""Parameter pairs (R-X, Cp-D, Ls-Q, …): to and from impedance, with derivatives.
+"""Parameter pairs (R-X, Cp-D, Ls-Q, …): converting them to and from impedance, with derivatives.
 
-Each pair describes one complex number w: the impedance, the admittance or S. D and Q take the
-sign of the loss, D = R/|X| = G/|B| = 1/Q, so an inductor read as Cs-D has Cs < 0 and D > 0.
+Each pair describes one complex number w, which is the impedance, the admittance or an S-parameter.
+D and Q take the sign of the loss, D = R/|X| = G/|B| = 1/Q, so an inductor read as Cs-D has Cs < 0
+and D > 0.
+
+To add a pair, list it in `PAIRS` and `PairName`. A new kind of part also needs its unit, and its
+formulas in `Pair._to_complex` and `Pair._from_complex`.
 """
 
 from dataclasses import dataclass
@@ -22,20 +26,29 @@ UNITS = {
     **dict.fromkeys(["d", "q", "s_re", "s_im", "s_mag"], ""),
     "theta": "deg",
 }
+"""The unit of each part; empty for a ratio."""
 _CARTESIAN = ("r", "g", "s_re")
+"""The first parts of the pairs that are simply Re w and Im w."""
 
 
 class View(NamedTuple):
-    """A value in a pair, linearised. A change δΓ moves part i by Re(gradients[i]·slope·δΓ)."""
+    """A value in a pair, linearised in the reflection coefficient Γ.
+
+    A small change δΓ moves part i by Re(gradients[i]·slope·δΓ).
+    """
 
     values: tuple[Real, Real]
     slope: Complex
+    """dw/dΓ."""
     gradients: tuple[Any, Any]
+    """For each part, the g for which its change is Re(g·δw)."""
     poles: list[Any]
-    """For each denominator in the conversion, c such that Re(c·δw) is its relative change."""
+    """For each denominator in the conversion, the c for which its relative change is Re(c·δw).
+    Where that change is not small, the linearisation fails.
+    """
 
     def moved(self, change: Complex) -> Complex:
-        """A change of Γ as the change of the first part + j times that of the second."""
+        """Return the effect of a change of Γ, as δ(first part) + j·δ(second part)."""
         first, second = (gradient * self.slope * change for gradient in self.gradients)
         return complex_from(first.real, second.real)
 
@@ -43,12 +56,15 @@ class View(NamedTuple):
 @stored("parts", "domain", "reference", "fixture")
 @dataclass(frozen=True)
 class Pair:
+    """Two real parameters that together give an impedance, such as Cp and D."""
+
     parts: tuple[str, str]
     domain: Literal["z", "y", "s"]
+    """Whether w is the impedance, the admittance or an S-parameter."""
     reference: float | None = 50.0
-    """Ohms, for S only. None views Γ at its own z0."""
+    """The reference impedance of an S-parameter, in ohms. None keeps Γ at its own reference."""
     fixture: Literal["", "shunt", "series"] = ""
-    """For S as read: S21 of a through fixture with the device across it, or in it."""
+    """For S21 as read: whether the device is across a through line, or in series with it."""
 
     @property
     def name(self) -> str:
@@ -60,12 +76,15 @@ class Pair:
 
     @quiet
     def to_impedance(self, a: Real, b: Real, frequency: Real) -> tuple[Complex, Complex]:
-        """Z in ohms, shape (N,), and ∂Z/∂(a, b), shape (2, N); ∂Y/∂(a, b) at an ideal open."""
-        w, by_a, by_b = self._join(a, b, 2 * np.pi * frequency)
+        """Return Z (N,) in ohms and ∂Z/∂(a, b), shape (2, N), from the two parts a and b.
+
+        At an ideal open, the derivatives are those of the admittance.
+        """
+        w, by_a, by_b = self._to_complex(a, b, 2 * np.pi * frequency)
         w = np.where(np.isnan(a) | np.isnan(b), np.nan, with_plain_opens(w))
         derivatives = np.stack(np.broadcast_arrays(by_a, by_b, w)[:2]).astype(complex)
         if self.domain == "z":
-            if self.parts[0] != "r":  # only R-X can lend its uncertainties to an open
+            if self.parts[0] != "r":  # Only those of R-X can stand for G and B at an open.
                 derivatives[:, np.isinf(w)] = np.nan
             return w, derivatives
         if self.domain == "y":
@@ -82,7 +101,7 @@ class Pair:
 
     @quiet
     def view(self, reflection: Complex, z0: Any, frequency: Real) -> View:
-        """The pair's two values for Γ at reference z0 (ohms) and frequency (hertz)."""
+        """Return the pair's values and derivatives for Γ at a reference z0 in ohms."""
         poles = []
         if self.domain == "s":
             w, slope = rereferenced(reflection, z0, self.reference or z0)
@@ -94,23 +113,23 @@ class Pair:
             slope = 2 * sign * scale * gap**2
             to_pole = 1 / (w + scale)
             poles = [to_pole, 1j * to_pole]
-        values, gradients, own_poles = self._split(w, 2 * np.pi * frequency)
+        values, gradients, own_poles = self._from_complex(w, 2 * np.pi * frequency)
         return View(values, slope, gradients, poles + own_poles)
 
     def values(self, z: Complex, frequency: Real) -> Real:
-        """(N, 2): the pair's two values for Z in ohms."""
+        """Return the pair's two values, shape (N, 2), for Z in ohms and frequencies in hertz."""
         return np.stack(self.view(to_reflection(z, 50.0), 50.0, frequency).values, axis=1)
 
     @quiet
     def values_in_full(self, z: Complex, frequency: Real) -> Real:
-        """As `values`, but not by way of Γ, whose rounding would give a pure part a slight loss."""
+        """Return `values` without using Γ, whose rounding gives a lossless part some loss."""
         if self.domain == "s":
             return self.values(z, frequency)
         w = z if self.domain == "z" else through_network(z, 0, 1, 1, 0)[0]
-        return np.stack(self._split(w, 2 * np.pi * frequency)[0], axis=1)
+        return np.stack(self._from_complex(w, 2 * np.pi * frequency)[0], axis=1)
 
-    def _join(self, a: Real, b: Real, omega: Real) -> tuple[Array, Any, Any]:
-        """w, ∂w/∂a and ∂w/∂b."""
+    def _to_complex(self, a: Real, b: Real, omega: Real) -> tuple[Array, Any, Any]:
+        """Return w, ∂w/∂a and ∂w/∂b from the two parts, at the angular frequency `omega`."""
         first, second = self.parts
         if first in _CARTESIAN:
             return complex_from(a, b), 1, 1j
@@ -135,10 +154,10 @@ class Pair:
             real, real_by_imag, real_by_b = b, 0, 1
         return complex_from(real, imag), imag_by_a * (real_by_imag + 1j), real_by_b
 
-    def _split(
+    def _from_complex(
         self, w: Complex, omega: Real
     ) -> tuple[tuple[Real, Real], tuple[Any, Any], list[Any]]:
-        """The values, their gradients by w, and the poles, as in `View`."""
+        """Return the two parts of w, their gradients and the poles, as `View` holds them."""
         first, second = self.parts
         real, imag = w.real, w.imag
         if first in _CARTESIAN:
@@ -183,22 +202,26 @@ PairName = Literal[
 """The keys of `PAIRS`, for an editor to offer."""
 
 REFLECTION = Pair(("s_re", "s_im"), "s", None)
+"""Re and Im of the reflection coefficient Γ, at the calibration's own reference."""
 
 
 def shortest_turn(degrees: Real) -> Real:
-    """A difference of angles, from −180° up to 180°."""
+    """Return a difference of angles wrapped into the range from −180° up to 180°."""
     turn: Real = (degrees + 180) % 360 - 180
     return turn
 
 
 def pair_named(name: str) -> Pair:
+    """Return the pair with this name, in any letter case."""
     try:
         return PAIRS[name.strip().lower()]
     except KeyError:
-        raise InputError(f"'{name}' is not a parameter pair. {suggest(name, PAIRS)}") from None
+        raise InputError(
+            f"'{name}' is not a parameter pair. {suggest(name, PAIRS)}", id="pair.unknown"
+        ) from None
 
 
 def by_part(pair: str, figures: dict[str, Real]) -> dict[str, Real]:
-    """Arrays (N, 2), by prefix, as a column for each of the pair's parts."""
+    """Return a column for each part of each array (N, 2): {"u_": u} gives "u_r" and "u_x"."""
     parts = list(enumerate(PAIRS[pair].parts))
     return {prefix + part: values[:, i] for prefix, values in figures.items() for i, part in parts}

@@ -1,4 +1,8 @@
-"""Where readings came from: their files, their lines, and the digits that they were written to."""
+"""Where readings came from: their files, their lines, and the digits that they were written to.
+
+Provenance lets a later message name a row, and lets a calibration check that devices were read in
+the same way as its standards.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +26,15 @@ CORRECTED_MARK = "! Corrected by bilinear"
 @stored("name", "sha256")
 @dataclass(frozen=True)
 class InputFile:
+    """A file that was read: its name without the folder, and the SHA-256 of its contents."""
+
     name: str
     sha256: str
 
 
 @dataclass(frozen=True, eq=False)
 class WrittenDigits:
-    """How readings stood in their file.
+    """The values and last digits of readings, as they were written in their file.
 
     The shape S is (N,) for `Readings` and (F, n) for `Standards`. A first axis of 2 runs over the
     two parts of each reading's own pair.
@@ -58,13 +64,13 @@ class WrittenDigits:
 
     @classmethod
     def unknown(cls, count: int) -> WrittenDigits:
-        """Return those of so many readings that have no text."""
+        """Return the digits of `count` readings that were never written down."""
         values, step = np.full((2, 2, count), np.nan)
         change = np.full((2, count), np.nan, complex)
         return cls(np.full(count, None), values, step, change, np.zeros(count, np.int64))
 
     def at(self, index: Any) -> WrittenDigits:
-        """Return those of the readings that an index into the shape S picks."""
+        """Return the digits of the readings that an index into the shape S picks."""
         return self.rearranged(lambda array, _: array[index])
 
     def rearranged(self, move: Callable[[Array, Any], Array]) -> WrittenDigits:
@@ -90,48 +96,48 @@ class ReadAs:
     """How a file was read, where it could have been read another way."""
 
     port: str = ""
-    """As its option takes it, for S-parameters of which there was a choice."""
+    """The option `port` that picks the S-parameter read, if there was a choice."""
     headings: tuple[str, ...] = ()
     columns: str = ""
-    """As the user named them."""
+    """The option `columns`, if the user gave it."""
     is_result: bool = False
-    """It is a file of corrected values."""
+    """The file holds corrected values, and not a meter's readings."""
 
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
+    """The origin of N `Readings`, or of `Standards` with n columns at F frequencies."""
+
     files: tuple[InputFile, ...] = ()
     notes: tuple[Finding, ...] = ()
     """What was assumed or applied in reading."""
     label: str = ""
     """How messages name the input."""
     lines: Integers | None = None
-    """The file's row number of each element of the data."""
-
+    """Each reading's line number in its file, shape (N,) or (F, n). 0 where there is none."""
     sweeps: tuple[str, ...] = ()
-    """For standards from several files, the label of each column's."""
-
+    """For standards from several files, the label of each column's file."""
     read_as: tuple[ReadAs, ...] = ()
     dates: Array | None = None
     """For standards, (F, n): each reading's date as it was written."""
     digits: WrittenDigits | None = None
 
-    def place_of_column(self, column: int, at: Integers) -> str:
-        """As `place`, for one column of standards at some frequencies."""
-        if self.sweeps:
-            return f"{self.sweeps[column]}: " if self.sweeps[column] else ""
-        return self.place((at, column))
-
     def place(self, index: object = None) -> str:
-        """'standards.csv, rows 3, 4: ', to start a message about the elements at `index`."""
+        """Return the start of a message about the readings at `index`: 'a.csv, rows 3, 4: '."""
         if self.lines is None or index is None:
             return f"{self.label}: " if self.label else ""
         lines = sorted(set(self.lines[index].ravel().tolist()) - {0})  # type: ignore[call-overload]
         return f"{self.label}, {'rows' if len(lines) > 1 else 'row'} {listing(lines)}: "
 
+    def place_of_column(self, column: int, at: Integers) -> str:
+        """Return the start of a message about one column of standards, at some frequencies."""
+        if self.sweeps:
+            return f"{self.sweeps[column]}: " if self.sweeps[column] else ""
+        return self.place((at, column))
+
 
 def require_every_row(notes: Iterable[Finding]) -> None:
-    """Before a verdict: a row that was dropped on its looks alone might have failed."""
+    """Refuse to give a verdict if a row that might have failed was left out or has no name."""
     notes = list(notes)
     if dropped := Read.commented_out.among(notes) + Read.footer.among(notes):
         raise InputError(
@@ -143,7 +149,7 @@ def require_every_row(notes: Iterable[Finding]) -> None:
 
 
 def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]:
-    """The options with which the standards were read, and files of the same kind were not."""
+    """Return the options that the standards were read with, and similar devices' files were not."""
     found, ports = {}, {one.port for one in standards.read_as} - {""}
     for device in devices.read_as:
         if ports and device.port and device.port not in ports:
@@ -155,11 +161,12 @@ def unlike_options(standards: Provenance, devices: Provenance) -> dict[str, str]
 
 
 def as_options(options: dict[str, str]) -> Finding:
+    """Return words that name these options with their values."""
     return joined(Finding(Setting(key, value)) for key, value in options.items())
 
 
 def require_alike(standards: Provenance, devices: Provenance) -> None:
-    """Refuse what is not a meter's own readings, read as those of the standards were."""
+    """Refuse readings that are already corrected, or were not read as the standards were."""
     if any(one.is_result for one in devices.read_as):
         raise InputError(
             f"{devices.label or 'One of the files'} holds results that are already corrected.",

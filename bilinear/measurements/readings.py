@@ -1,4 +1,9 @@
-"""The meter's readings of devices under test, and which rows belong to one device."""
+"""`Readings`: the meter's readings of devices under test, and which rows belong to one device.
+
+Readings never change. The functions here return amended copies, selections and joins, which keep
+their provenance and `Extras` in step. `devices_of` groups the rows by name, and by a condition such
+as the bias where that differs from sweep to sweep.
+"""
 
 from __future__ import annotations
 
@@ -19,19 +24,19 @@ from bilinear.measurements.pairs import PairName, pair_named
 from bilinear.measurements.provenance import Provenance, join_digits
 from bilinear.measurements.standards import checked_uncertainty
 
-_APART = 3.0
-"""A measured condition tells sweeps apart if it spans so many times its scatter within one."""
+_LEAST_CONDITION_SPAN = 3.0
+"""A measured condition tells sweeps apart if it spans this many times its scatter in one."""
 
 
 class AsRead(NamedTuple):
-    """M original readings behind N later ones."""
+    """The M original readings from which N processed ones were made, as by averaging."""
 
     readings: Readings
     row: Integers
-    """(M,): the later reading that each became, or is a part of."""
+    """(M,): the index of the processed reading that each went into."""
 
     def of_rows(self, index: Integers, count: int) -> AsRead:
-        """Return those behind the later readings at these positions, of `count` in all."""
+        """Return the originals of the processed readings at `index`, out of `count` in all."""
         new_row = np.full(count, -1)
         new_row[index] = np.arange(len(index))
         kept = np.flatnonzero(new_row[self.row] >= 0)
@@ -40,25 +45,26 @@ class AsRead(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Extras:
-    """What travels with N readings to their results."""
+    """What goes with N readings on the way to their results, besides their values."""
 
     doubts: Flags | None = None
-    """(N,): flags that the readings bring. None until their sweeps have been examined."""
+    """(N,): the readings' own quality flags. None until their sweeps have been examined."""
     columns: Mapping[str, Any] = field(default_factory=dict)
     """The file's other columns, by heading: arrays of numbers, or of text as objects."""
     wholes: tuple[Readings, ...] = ()
-    """The sets that they were taken from, as read: uncut, and without a file's name for theirs."""
+    """The complete sets that these readings were selected from, as they were read. Noise is
+    estimated from those, so that a band or a default name does not change it.
+    """
     place: Integers | None = None
-    """(N,): each one's row in the wholes, laid end to end. None if they are the wholes."""
+    """(N,): each reading's index in `wholes`, laid end to end. None if nothing was selected."""
     rounding: Complex | None = None
-    """(2, N) in ohms: the errors of their last digits, once they have been examined."""
+    """(2, N): the uncertainty components of their last digits in ohms, once examined."""
     conditions: Mapping[str, Any] = field(default_factory=dict)
-    """As `columns`: those of bias, temperature and the like, whether or not they are kept."""
-
+    """Like `columns`, the columns of bias, temperature and so on. These are always kept."""
     repeats: Integers | None = None
     """(N,): how many readings each is the mean of. Its u is still that of one."""
     as_read: AsRead | None = None
-    """What they were before they got a noise of their own or were averaged; None if neither."""
+    """The readings before their noise was estimated or they were averaged; None if neither."""
 
     def without_conditions(self) -> Extras:
         return replace(self, conditions={})
@@ -66,13 +72,37 @@ class Extras:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Readings:
-    """N readings. The arguments broadcast against each other, and are then flattened.
+    """N readings of devices under test, as the meter gave them.
 
-    A sweep given as a column, (F, 1) or (F, 1, 1), is F readings.
+    The arguments broadcast against each other, and are then flattened. A sweep that is given as a
+    column, of shape (F, 1) or (F, 1, 1), is F readings. Each argument becomes an attribute with N
+    rows. To read files, use `read_readings`.
 
-    z: (N,) ohms; NaN for an invalid reading. frequency: (N,) hertz.
-    u: (N, 2) standard uncertainties of R and X (of G and B for an ideal open); NaN if not stated.
-    corr, dof: (N,) correlation of the two parts, and degrees of freedom.
+    Parameters
+    ----------
+    z : array_like of complex
+        The impedances in ohms. NaN is an invalid reading, and inf an ideal open.
+    frequency : array_like
+        The frequencies in hertz.
+    names : str or sequence of str, optional
+        The device's name: one for all the readings, or one for each.
+    u : array_like, shape (N, 2), optional
+        The standard uncertainties of R and X in ohms, or of G and B in siemens for an ideal open.
+        NaN where none is stated.
+    corr : array_like, optional
+        The correlation of the two parts.
+    dof : array_like, optional
+        The degrees of freedom of `u`. Infinite by default.
+    provenance : Provenance, optional
+        The files and lines that they came from. The readers fill this in.
+    extras : Extras, optional
+        The files' other columns, and what is learnt while correcting. For internal use.
+
+    Examples
+    --------
+    >>> readings = bl.Readings([50 + 1j, 51 + 2j], [1e3, 2e3], names="R1")
+    >>> len(readings), readings.names
+    (2, ('R1', 'R1'))
     """
 
     z: Complex
@@ -100,7 +130,7 @@ class Readings:
         frequencies = checked_array("frequency", frequency, float)
         longest = (max(one.shape, default=0) for one in (values, frequencies))
         if len({values.size, frequencies.size, *longest}) == 1:
-            # One sweep, whether as a row, a column or scikit-rf's (F, 1, 1).
+            # This is one sweep, whether as a row, a column or scikit-rf's (F, 1, 1).
             values, frequencies = values.ravel(), frequencies.ravel()
             if u is not None and np.ndim(u) > 2 and np.shape(u)[-1] == 2:
                 u = np.reshape(u, (-1, 2))
@@ -116,9 +146,9 @@ class Readings:
         values = with_plain_opens(np.broadcast_to(values, shape).reshape(-1))
         names = names.tolist() if isinstance(names, np.ndarray) else names
         is_one = isinstance(names, str) or not isinstance(names, Iterable)
-        labels = (_label(names),) * values.size if is_one else tuple(names)
+        labels = (_name_as_text(names),) * values.size if is_one else tuple(names)
         if not set(map(type, labels)) <= {str}:
-            labels = tuple(map(_label, labels))
+            labels = tuple(map(_name_as_text, labels))
         if len(labels) != values.size:
             raise InputError(
                 f"There are {len(labels)} names for {values.size} readings. Give one each."
@@ -144,11 +174,25 @@ class Readings:
         frequency: ArrayLike,
         names: Sequence[str] | str = "",
     ) -> Readings:
-        """Readings from the two numbers that a meter shows, which broadcast with `frequency`.
+        """Return readings from the two numbers that a meter shows.
 
-        a, b: the pair's parts, in SI units and degrees. pair: such as "cp-d" or "z-theta".
-        names: one for all the readings, or one for each.
+        Parameters
+        ----------
+        a, b : array_like
+            The pair's two parts, in SI units and degrees. They broadcast with `frequency`.
+        pair : str
+            The parameter pair, such as "cp-d" or "z-theta".
+        frequency : array_like
+            The frequencies in hertz.
+        names : str or sequence of str, optional
+            The device's name: one for all the readings, or one for each.
 
+        Returns
+        -------
+        Readings
+
+        Examples
+        --------
         >>> bl.Readings.from_pair(2.0, 90.0, "z-theta", frequency=1e3).z.imag
         array([2.])
         """
@@ -172,51 +216,39 @@ class Readings:
         return f"<Readings: {counted(len(self), 'reading')}; {describe_sweep(self.frequency)}>"
 
 
-def _label(name: Any) -> str:
+def _name_as_text(name: Any) -> str:
     """Return a name as text. A serial number may come as a number, and a gap as None or NaN."""
     return "" if name is None or (isinstance(name, float) and np.isnan(name)) else str(name)
 
 
 def amended(readings: Readings, **changes: Any) -> Readings:
-    """A copy with some fields replaced by values that are already checked."""
+    """Return a copy with some fields replaced. The new values are not checked."""
     copy = Readings.__new__(Readings)
     vars(copy).update(vars(readings), **changes)
     return copy
 
 
 def with_notes(readings: Readings, *notes: Finding) -> Readings:
+    """Return a copy with these notes added to its provenance."""
     origin = readings.provenance
     return amended(readings, provenance=replace(origin, notes=(*origin.notes, *notes)))
 
 
 def wholes_of(readings: Readings) -> tuple[tuple[Readings, ...], Integers]:
-    """`wholes` and `place` of `Extras`, for any readings."""
+    """Return `Extras.wholes` and `Extras.place`, also for readings that are their own whole."""
     extras = readings.extras
     place = np.arange(len(readings)) if extras.place is None else extras.place
     return extras.wholes or (readings,), place
 
 
 def named_after(readings: Readings, name: str) -> Readings:
-    """With one name for display, such as their file's."""
+    """Return a copy in which every reading has this name for display, such as its file's."""
     extras = replace(readings.extras, wholes=(readings,))
     return amended(readings, names=(name,) * len(readings), extras=extras)
 
 
-def sweep_starts(readings: Readings) -> Integers:
-    """Where each sweep begins: a run of one name whose frequency keeps rising or keeps falling."""
-    step = np.sign(np.diff(readings.frequency))
-    ends = step == 0
-    if len(set(readings.names)) > 1:
-        names = np.array(readings.names, object)
-        ends |= names[1:] != names[:-1]
-    # A step against the one before is the return to the start, unless that one was.
-    turns = np.append(False, step[1:] != step[:-1])[: len(step)]
-    ends |= turns & ~np.append(False, (turns | ends)[:-1])[: len(step)]
-    return np.flatnonzero(np.append(len(readings) > 0, ends))
-
-
 def select_readings(readings: Readings, index: Integers) -> Readings:
-    """The readings at the given positions."""
+    """Return the readings at these indices."""
     origin = readings.provenance
     lines = None if origin.lines is None else origin.lines[index]
     extras, (wholes, place) = readings.extras, wholes_of(readings)
@@ -243,7 +275,10 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
 
 
 def join_columns(parts: Sequence[tuple[Mapping[str, Any], int]]) -> dict[str, Any]:
-    """Each part's other columns and its length. A part that lacks a column has it empty."""
+    """Join the other columns of several sets of readings, each given with its length.
+
+    A set that lacks a column gets empty cells in it.
+    """
     joined = {}
     for heading in dict.fromkeys(heading for columns, _ in parts for heading in columns):
         pieces = [columns.get(heading, np.full(size, np.nan)) for columns, size in parts]
@@ -255,7 +290,7 @@ def join_columns(parts: Sequence[tuple[Mapping[str, Any], int]]) -> dict[str, An
 
 
 def join_readings(several: Sequence[Readings]) -> Readings:
-    """The readings of several files, one after another."""
+    """Return the readings of several files, one after another."""
     if len(several) == 1:
         return several[0]
     origins = [readings.provenance for readings in several]
@@ -284,51 +319,71 @@ def join_readings(several: Sequence[Readings]) -> Readings:
     )
 
 
+def sweep_starts(readings: Readings) -> Integers:
+    """Return the index at which each sweep starts.
+
+    A sweep is a run of one name whose frequency keeps rising or keeps falling.
+    """
+    step = np.sign(np.diff(readings.frequency))
+    ends = step == 0
+    if len(set(readings.names)) > 1:
+        names = np.array(readings.names, object)
+        ends |= names[1:] != names[:-1]
+    # A change of direction starts a sweep, unless the step before it had just started one.
+    turns = np.append(False, step[1:] != step[:-1])[: len(step)]
+    ends |= turns & ~np.append(False, (turns | ends)[:-1])[: len(step)]
+    return np.flatnonzero(np.append(len(readings) > 0, ends))
+
+
 def devices_of(readings: Readings) -> dict[str, Integers]:
-    """The rows of each, by its label, such as "C1, Bias (V) = 5"."""
+    """Return the rows of each device, by a label such as "C1" or "C1, Bias (V) = 5"."""
     found = positions_of(readings.names)
     if not readings.extras.conditions:
         return {name: np.array(rows) for name, rows in found.items()}
     states: dict[str, list[int]] = {}
     for name, rows in found.items():
         own = select_readings(readings, np.array(rows))
-        said = [_states(own, *item) for item in own.extras.conditions.items()]
+        said = [_condition_labels(own, *item) for item in own.extras.conditions.items()]
         for row, *words in zip(rows, *filter(None, said), strict=True):
             states.setdefault(", ".join(filter(None, [name, *words])), []).append(row)
     return {label: np.array(rows) for label, rows in states.items()}
 
 
 def named_by_device(readings: Readings) -> Readings:
-    """With the labels of `devices_of` as their names."""
+    """Return a copy whose names are the labels of `devices_of`."""
     names = np.empty(len(readings), object)
     for label, rows in devices_of(readings).items():
         names[rows] = label
     return amended(readings, names=tuple(names), extras=readings.extras.without_conditions())
 
 
-def _states(readings: Readings, heading: str, cells: Any) -> list[str]:
-    """For each row; none if the column does not divide them into sweeps of the same frequencies."""
+def _condition_labels(readings: Readings, heading: str, cells: Any) -> list[str]:
+    """Return a label such as "Bias (V) = 5" for each row, from one column of conditions.
+
+    There are none unless the column divides the rows into sweeps over the same frequencies.
+    """
     texts = [cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells.tolist()]
     if not _are_sweeps(texts, readings.frequency) and cells.dtype != object:
-        texts = _by_sweep(cells, sweep_starts(readings))
+        texts = _sweep_medians(cells, sweep_starts(readings))
     return [f"{heading} = {t}" for t in texts] if _are_sweeps(texts, readings.frequency) else []
 
 
 def _are_sweeps(states: list[str], frequency: Real) -> bool:
+    """Return whether there are several states, each with most of several frequencies."""
     points = len(set(zip(states, frequency.tolist(), strict=False)))
-    # A reading's last digit may flicker, which leaves each of its values only part of a sweep.
+    # A logged condition may flicker in its last digit. Each value then has only part of a sweep.
     return points > 0.75 * len(set(states)) * len(set(frequency.tolist())) and (
         min(len(set(states)), len(set(frequency.tolist()))) > 1
     )
 
 
-def _by_sweep(values: Real, starts: Integers) -> list[str]:
-    """A measured condition, as each sweep's median; none if the sweeps do not differ in it."""
+def _sweep_medians(values: Real, starts: Integers) -> list[str]:
+    """Return, for each row, its sweep's median of a condition; none if the sweeps do not differ."""
     sweeps = np.split(values, starts[1:])
     logged = [sweep[np.isfinite(sweep)] for sweep in sweeps]
     if not all(map(len, logged)):
         return []
     medians, scatter = np.array(list(map(np.median, logged))), np.median(list(map(np.std, logged)))
-    if not np.ptp(medians) > _APART * scatter:
+    if not np.ptp(medians) > _LEAST_CONDITION_SPAN * scatter:
         return []
     return [f"{m:.5g}" for m, sweep in zip(medians, sweeps, strict=True) for _ in sweep]

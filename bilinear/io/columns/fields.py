@@ -12,7 +12,7 @@ from typing import Literal, TypeVar
 
 from bilinear.base.errors import InputError
 from bilinear.base.units import normalised, unit_scale, without_plus_minus
-from bilinear.io.columns.headings import names_and_units
+from bilinear.io.columns.headings import LONGEST_HEADING, names_and_units
 from bilinear.io.columns.row_labels import Quantity, with_units_in_cells
 from bilinear.io.files import FilePath
 from bilinear.io.tables.cells import Habits, plain_number
@@ -24,7 +24,6 @@ from bilinear.measurements.provenance import require_every_row
 T = TypeVar("T")
 _REMARK = re.compile(r"(remark|comment|note)s?|description|bemerkung(en)?|kommentar", re.I)
 _NOT_GIVEN = re.compile(r"[-—]*|n/?a|nan", re.I)
-_LONGEST_HEADING = 100
 
 
 @dataclass(frozen=True)
@@ -33,24 +32,26 @@ class Field:
 
     key: str
     units: Sequence[str] = ()
-    """Those that its heading may give, with any prefix; its own first. "" admits % and ppm."""
+    """The units that its heading may give, with any prefix, its own first. "" admits % and ppm."""
     is_result: bool = False
     """Its cells decide whether a line is a row, as a reading's do in a meter's export."""
     implied_unit: str = ""
-    """One that is part of its name, as in `current_ma`."""
+    """A unit that is part of its name, as in `current_ma`."""
 
 
 FieldOf = Callable[[str], Field | None]
-"""From a heading without its unit, with its words joined by underscores and its case kept."""
+"""Gives the field of a heading, which comes without its unit and with underscores between words."""
 
 
 @dataclass
 class Fields:
+    """A table, and where each of its fields is."""
+
     table: Table
     columns: dict[str, int]
-    """By key."""
+    """The index of each field's column, by the field's key."""
     units: dict[str, str]
-    """By key, the unit in the column's heading."""
+    """The unit in each field's heading, by the field's key."""
     unknown: list[int]
     """The columns that hold something, and are neither a field nor a plain remark."""
 
@@ -76,16 +77,20 @@ class Fields:
 def read_fields(path: FilePath, field_of: FieldOf) -> Fields:
     """Read the one table in a text file or workbook, and find its fields."""
 
-    def role(heading: str) -> Literal["reading", "label"] | None:
-        found = _field(heading, field_of)
+    def reading_or_label(heading: str) -> Literal["reading", "label"] | None:
+        found = _parsed_heading(heading, field_of)
         return found and ("reading" if found[0].is_result else "label")
 
-    table = read_table(path, role)[0]
+    table = read_table(path, reading_or_label)[0]
     require_every_row(table.notes)
     for note in Read.other_numbers.among(table.notes):
         if max(note.facts["rows"]) > table.header_line:
             raise InputError(note.headline, "Give all rows one header, and nothing else below it.")
-    each = {i: found for i, text in enumerate(table.header) if (found := _field(text, field_of))}
+    each = {
+        i: found
+        for i, text in enumerate(table.header)
+        if (found := _parsed_heading(text, field_of))
+    }
     quantities = [_quantity(*each[i]) if i in each else None for i in range(len(table.header))]
     table = with_units_in_cells(table, quantities=quantities)
     fields = Fields(table, {}, {}, [])
@@ -104,13 +109,14 @@ def read_fields(path: FilePath, field_of: FieldOf) -> Fields:
 
 
 def _quantity(field: Field, written_unit: str) -> Quantity:
+    """Return what `with_units_in_cells` needs to know of a field."""
     own = field.units[0] if field.units else ""
     return Quantity(own, bool(written_unit), takes_ratio="" in field.units)
 
 
-def _field(heading: str, field_of: FieldOf) -> tuple[Field, str] | None:
-    """Return what the heading names, and the unit that it gives."""
-    if len(heading) > _LONGEST_HEADING:
+def _parsed_heading(heading: str, field_of: FieldOf) -> tuple[Field, str] | None:
+    """Return the field that a heading names and the unit that it gives; None if it names none."""
+    if len(heading) > LONGEST_HEADING:
         return None
     text = normalised(heading).lstrip("# ")
     for name, unit in [(text, ""), *names_and_units(text)]:
@@ -121,6 +127,7 @@ def _field(heading: str, field_of: FieldOf) -> tuple[Field, str] | None:
 
 
 def _is_multiple(written: str, unit: str) -> bool:
+    """Return whether the written unit is `unit` with or without a prefix."""
     with suppress(InputError):  # It may be milli or mega, which its first cell will say.
         return unit_scale(written, unit) is not None
     return True

@@ -1,4 +1,9 @@
-"""Each row's impedance, from the best pair of columns that it fills."""
+"""Each row's impedance, from the best parameter pair that its columns give.
+
+A table may give several pairs, such as |Z|-θ and Cs-D. The pair whose rounding affects R and X
+least is used, and a row that leaves it empty uses the next. The other columns must agree with the
+result, which catches a wrong unit or sign in a heading.
+"""
 
 import itertools
 import math
@@ -24,20 +29,26 @@ from bilinear.measurements.provenance import WrittenDigits
 _AGREEMENT = 0.005
 """How far, as a fraction of |Z|, a column may lie from the chosen pair, beyond its rounding."""
 _SAMPLE = 200
+"""So many rows show to how many digits a column is printed."""
 _PRIMARY = {"r", "x", "z", "theta"}
+"""A meter's own quantities. If these all agree, another that differs is only noted."""
 
 
 @quiet
 def read_impedances(
     columns: Columns, role: str, frequency: Real, only: Pair | None = None
 ) -> Measured:
-    """Each row in the best pair that it fills; the other columns must agree with it."""
-    table, pairs = columns.table, columns.pairs(role)
+    """Return each row in the best pair that it fills, with any stated uncertainty.
+
+    `role` picks the columns, as in `Heading`. `only` is the user's choice of pair, which is used
+    if the table has it.
+    """
+    pairs = columns.pairs(role)
     if not pairs:
         raise missing_pair(columns, role)
     chosen = [pair for pair in pairs if only and pair.name == only.name]
     pairs = chosen or pairs
-    _settle_angle(columns, role, frequency)
+    _settle_angle_unit(columns, role, frequency)
     numbers = {
         column: columns.numbers(column)
         for column, heading in columns.headings.items()
@@ -45,75 +56,90 @@ def read_impedances(
         and heading.quantity not in ("frequency", "name", "status")
         and not (chosen and heading.is_part and column not in columns.pair_columns(chosen[0], role))
     }
-    marked = (
-        _marked_rows(columns, numbers) if role != "standard" else np.zeros(len(frequency), bool)
-    )
+    is_invalid = np.zeros(len(frequency), bool)
+    if role != "standard":
+        is_invalid = _invalid_rows(columns, numbers)
     if len(pairs) > 1:
-        pairs.sort(key=lambda pair: blur_by_rounding(columns, pair, role, numbers, frequency))
+        pairs.sort(key=lambda pair: _rounding_rank(columns, pair, role, numbers, frequency))
     _require_prefixes(columns, role)
-    empty = np.full(len(frequency), np.nan)
-    result = Measured(pairs, np.full(len(frequency), -1), np.stack([empty, empty], axis=1))
-    stated = [column for column in numbers if columns.headings[column].kind == "u"]
-    u = result.values.copy() if stated else None
-    spent = {column: np.zeros(len(frequency), bool) for column in stated}
-    # A row that states an uncertainty uses the pair that has the most of it.
-    for least in (2, 1, 0) if stated else (0,):
-        for place, pair in enumerate(pairs):
-            values = np.stack(
-                [numbers[c] for c in columns.pair_columns(pair, role) if c is not None], 1
-            )
-            rows = (result.which < 0) & ~marked & ~np.isnan(values[:, 0])
-            rows &= ~np.isnan(values[:, 1])
-            u_columns = columns.pair_columns(pair, role, "u")
-            if u is not None:
-                rows &= (
-                    sum(~np.isnan(empty if c is None else numbers[c]) for c in u_columns) >= least
-                )
-                for part, column in enumerate(u_columns):
-                    if column is not None:
-                        scale = np.where(columns.relative(column), abs(values[:, part]), 1)
-                        u[rows, part] = (numbers[column] * scale)[rows]
-                        spent[column] |= rows
-            result.which[rows] = place
-            np.copyto(result.values, values, where=rows[:, None])
-    for column in stated:
-        given = numbers[column]
-        _note_words(columns, column, np.isnan(given) & (result.which >= 0))
-        valid = ~((given < 0) | np.isinf(given))
-        table.require(valid, column, "An uncertainty must be finite and not negative. Correct it.")
-        table.require(
-            np.isnan(given) | spent[column] | (result.which < 0),
-            column,
-            "This uncertainty is not of the pair that the row gives. State both in one pair.",
-        )
-    result.u = u
+    result = _in_first_filled_pair(columns, role, pairs, numbers, is_invalid)
     _add_corr_and_dof(result, columns, numbers)
     _check_magnitudes(result, columns, role)
     for column, heading in columns.headings.items():
         if chosen and heading.role == role and heading.is_part and column not in numbers:
-            with suppress(InputError):  # what the user has not chosen need not be readable
+            with suppress(InputError):  # What the user has not chosen need not be readable.
                 numbers[column] = columns.numbers(column)
-    check_agreement(result, columns, role, numbers, frequency, insist=not chosen)
+    _check_agreement(result, columns, role, numbers, frequency, insist=not chosen)
     return result
 
 
-def _require_prefixes(columns: Columns, role: str) -> None:
-    for column, heading in columns.headings.items():
-        of = columns.find(heading.quantity, role=role)
-        if (heading.role, heading.kind) == (role, "u") and of is not None:
-            columns.require_prefix(column, of)
+def _in_first_filled_pair(
+    columns: Columns, role: str, pairs: list[Pair], numbers: dict[int, Real], is_invalid: Mask
+) -> Measured:
+    """Return each valid row in the first of the pairs that it fills.
+
+    A row that states an uncertainty prefers the pair for which it states the most. `numbers` has
+    the values of each column.
+    """
+    count = len(is_invalid)
+    result = Measured(pairs, np.full(count, -1), np.full((count, 2), np.nan))
+    used = {c: np.zeros(count, bool) for c in numbers if columns.headings[c].kind == "u"}
+    result.u = result.values.copy() if used else None
+    for fewest_stated in (2, 1, 0) if used else (0,):
+        for index, pair in enumerate(pairs):
+            first, second = (numbers[c] for c in columns.pair_columns(pair, role) if c is not None)
+            values = np.stack([first, second], axis=1)
+            rows = (result.which < 0) & ~is_invalid & ~np.isnan(first) & ~np.isnan(second)
+            if result.u is not None:
+                found = enumerate(columns.pair_columns(pair, role, "u"))
+                u_columns = {part: column for part, column in found if column is not None}
+                rows &= sum(~np.isnan(numbers[c]) for c in u_columns.values()) >= fewest_stated
+                for part, column in u_columns.items():
+                    scale = np.where(columns.relative(column), abs(values[:, part]), 1)
+                    result.u[rows, part] = (numbers[column] * scale)[rows]
+                    used[column] |= rows
+            result.which[rows] = index
+            np.copyto(result.values, values, where=rows[:, None])
+    for column, is_used in used.items():
+        _check_uncertainties(columns, column, numbers[column], is_used, result.which >= 0)
+    return result
+
+
+def _check_uncertainties(
+    columns: Columns, column: int, u: Real, is_used: Mask, has_reading: Mask
+) -> None:
+    """Refuse an uncertainty that is impossible, or that its row's pair would not use."""
+    _note_words(columns, column, np.isnan(u) & has_reading)
+    columns.table.require(
+        ~((u < 0) | np.isinf(u)),
+        column,
+        "An uncertainty must be finite and not negative. Correct it.",
+    )
+    columns.table.require(
+        np.isnan(u) | is_used | ~has_reading,
+        column,
+        "This uncertainty is not of the pair that the row gives. State both in one pair.",
+    )
 
 
 def _note_words(columns: Columns, column: int, lost: Mask) -> None:
-    """A cell such as #N/A is not an empty one, though it gives no uncertainty either."""
+    """Note any words such as #N/A in the `lost` rows, which give no uncertainty."""
     cells = itertools.compress(columns.table.cells(column), lost) if lost.any() else ()
     if words := {cell.strip() for cell in cells} - {""}:
         heading = columns.table.heading(column)
         columns.note(Read.no_own_u, column=heading, words=listing(sorted(words)))
 
 
-def _settle_angle(columns: Columns, role: str, frequency: Real) -> None:
-    """Where an angle has no unit, a pair without it shows whether it is in radians."""
+def _require_prefixes(columns: Columns, role: str) -> None:
+    """Refuse any column of uncertainties that plainly lacks the prefix of its values."""
+    for column, heading in columns.headings.items():
+        of = columns.find(heading.quantity, role=role)
+        if (heading.role, heading.kind) == (role, "u") and of is not None:
+            columns.require_prefix(column, of)
+
+
+def _settle_angle_unit(columns: Columns, role: str, frequency: Real) -> None:
+    """Decide whether an angle without a unit is in radians, by comparing it with another pair."""
     other = next((pair for pair in columns.pairs(role) if pair.parts[1] != "theta"), None)
     column = columns.find("theta", role=role)
     if other is None or column is None or columns.headings[column].has_unit:
@@ -127,34 +153,35 @@ def _settle_angle(columns: Columns, role: str, frequency: Real) -> None:
     columns.headings[column] = replace(heading, scale=scale, has_unit=True)
 
 
-def _marked_rows(columns: Columns, numbers: dict[int, Real]) -> Mask:
-    """Rows with an overload value or a bad status. Such values become NaN in `numbers`."""
-    marked = np.zeros(len(columns.table.lines), bool)
+def _invalid_rows(columns: Columns, numbers: dict[int, Real]) -> Mask:
+    """Return the rows with an overload or a bad status, and set overloads in `numbers` to NaN."""
+    is_invalid = np.zeros(len(columns.table.lines), bool)
     for column, values in numbers.items():
         heading = columns.headings[column]
         if heading.kind != "value":
             continue
         overload = np.isfinite(values) & (abs(values / heading.scale) >= OVERLOAD)
-        if heading.quantity in ("d", "q", "rp"):  # these overflow while the others are good
+        if heading.quantity in ("d", "q", "rp"):  # These may overflow in a good reading.
             # An infinite D, or a Q of 0, leaves the size of the loss unknown.
             unknown_loss = {"d": np.inf, "q": 0.0}.get(heading.quantity, np.nan)
             overload |= (values == -np.inf) | (values == unknown_loss)
         else:
-            if heading.quantity not in ("r", "x", "z"):  # only ohms are infinite at an open
+            if heading.quantity not in ("r", "x", "z"):  # Only ohms are infinite at an open.
                 overload |= np.isinf(values)
-            marked |= overload
+            is_invalid |= overload
         values[overload] = np.nan
     if (status := columns.find("status")) is not None:
         good = ("", "0", "+0", "-0", "0.0", "ok", "normal", "good", "valid")
         codes = columns.table.text(status)
         bad = {code for code in set(codes) if code.lower() not in good and code.strip("+0.,Ee")}
-        marked |= [code in bad for code in codes]
+        is_invalid |= [code in bad for code in codes]
         if bad:
             columns.note(Read.bad_status, codes=listing(sorted(bad)))
-    return marked
+    return is_invalid
 
 
 def _add_corr_and_dof(result: Measured, columns: Columns, numbers: dict[int, Real]) -> None:
+    """Check any columns of correlation and degrees of freedom, and put them in the result."""
     for column, values in numbers.items():
         kind = columns.headings[column].kind
         if kind == "corr":
@@ -177,62 +204,11 @@ def _check_magnitudes(result: Measured, columns: Columns, role: str) -> None:
             columns.table.require(valid, column, "A magnitude cannot be negative. Correct it.")
 
 
-def missing_pair(columns: Columns, role: str) -> InputError:
-    """Why these columns give no impedance."""
-    table, prefix = columns.table, f"{role}_" if role else ""
-    have = {quantity for r, kind, quantity in columns.index if (r, kind) == (role, "value")}
-    start = table.place()
-    for size, part, lost in (
-        ("y", "b", "G"),
-        ("y", "g", "B"),
-        ("z", "x", "R"),
-        ("z", "r", "X"),
-    ):
-        if {size, part} <= have:
-            return InputError(
-                f"{start}|{size.upper()}| and {part.upper()} leave the sign of {lost} open. "
-                "Export a full pair, such as R and X, G and B, or |Z| and the angle."
-            )
-    if have & {"c", "l"}:
-        return InputError(
-            f"{start}The header does not say whether C or L is series or parallel.",
-            advice("Say so in the heading, or with [pair=<PAIR>], such as cs-d, cp-d or ls-q."),
-        )
-    headings = map(parse_heading, table.aliases or table.header)
-    ports = sorted({heading.port for heading in headings if heading and heading.port})
-    if ports and columns.port.name not in ports:
-        options = [port[0] for port in ports if port[0] == port[1]]
-        if "21" in ports:
-            options += ["shunt", "series"]
-        return InputError(
-            f"{start}The file has no S{columns.port.name}, but {listing('S' + p for p in ports)}.",
-            Finding(
-                "Give ", joined((Finding(Setting("port", one)) for one in options), " or "), "."
-            )
-            if options
-            else "Export a reflection.",
-        )
-    partners = {
-        prefix + pair.parts[1 - i]: None
-        for pair in PAIRS.values()
-        for i in (0, 1)
-        if pair.parts[i] in have
-    }
-    missing = (
-        f"The column {' or '.join(partners)} is missing"
-        if partners
-        else (f"No columns hold an impedance, such as {prefix}r and {prefix}x")
-    )
-    if role:
-        return InputError(
-            f"{start}{missing}; the header has {listing(filter(None, table.header), 12)}. "
-            "Add or rename the columns."
-        )
-    return how_to_name(f"{start}{missing}.", table, columns.find("frequency"))
-
-
 def _resolution(columns: Columns, column: int, values: Real) -> Real:
-    """One unit of the last digit, as the column is printed: to fixed places or fixed digits."""
+    """Return an upper bound on each value's last digit, for fixed places or fixed digits.
+
+    This quick estimate only serves to compare columns. `read_digits` gives the true last digits.
+    """
     places, digits = 0, 1
     for cell in columns.table.cells(column, _SAMPLE):
         mantissa, _, exponent = cell.strip().lower().replace(",", ".").partition("e")
@@ -243,19 +219,23 @@ def _resolution(columns: Columns, column: int, values: Real) -> Real:
     return resolution
 
 
-def blur_by_rounding(
+def _rounding_rank(
     columns: Columns, pair: Pair, role: str, numbers: dict[int, Real], frequency: Real
 ) -> tuple[int, float]:
-    """The rows that a pair cannot give, then the decades by which its rounding blurs R and X."""
+    """Return a key that sorts the best pair first.
+
+    It is the number of rows that the pair cannot give, and then the order of magnitude of the
+    relative error that its rounding causes in R and X.
+    """
     a, b = (column for column in columns.pair_columns(pair, role) if column is not None)
     z, by_parts = pair.to_impedance(numbers[a], numbers[b], frequency)
     steps = by_parts * [_resolution(columns, column, numbers[column]) for column in (a, b)]
-    blur = abs(steps.real).sum(axis=0) / abs(z.real) + abs(steps.imag).sum(axis=0) / abs(z.imag)
-    blur = blur[np.isfinite(blur)]
-    return int(np.isnan(z).sum()), np.ceil(np.log10(np.median(blur))) if blur.size else np.inf
+    error = abs(steps.real).sum(axis=0) / abs(z.real) + abs(steps.imag).sum(axis=0) / abs(z.imag)
+    error = error[np.isfinite(error)]
+    return int(np.isnan(z).sum()), np.ceil(np.log10(np.median(error))) if error.size else np.inf
 
 
-def check_agreement(
+def _check_agreement(
     result: Measured,
     columns: Columns,
     role: str,
@@ -277,23 +257,25 @@ def check_agreement(
         for c, v in others.items()
         if (found := _disagreement(result, columns, c, v, z, frequency))
     }
-    sound = {columns.headings[column].quantity for column in others.keys() - wrong.keys()}
+    agreeing = {columns.headings[column].quantity for column in others.keys() - wrong.keys()}
     for column, (row, cause) in wrong.items():
         # Some programs fill the columns that they do not measure with zeros.
-        if insist and not sound >= _PRIMARY and others[column].any():
-            each = _each_pair(columns, role, numbers, frequency, row)
+        if insist and not agreeing >= _PRIMARY and others[column].any():
+            each = _impedance_by_each_pair(columns, role, numbers, frequency, row)
             raise InputError(
                 f"{table.place(row, column)}{cause}. In ohms, {each}.",
                 "Check each column's unit and sign.",
                 advice("Then correct its heading, or choose with [pair=<PAIR>]."),
+                id="pair.disagreement",
             )
         why = f"In row {table.lines[row]}, {cause}."
         columns.note(Read.unused_column, column=table.heading(column), why=why)
 
 
-def _each_pair(
+def _impedance_by_each_pair(
     columns: Columns, role: str, numbers: dict[int, Real], frequency: Real, row: int
 ) -> str:
+    """Return, for a message, the impedance that each pair gives in this row."""
     found = []
     for pair in columns.pairs(role):
         a, b = (numbers[c][[row]] for c in columns.pair_columns(pair, role) if c is not None)
@@ -305,7 +287,7 @@ def _each_pair(
 def _disagreement(
     result: Measured, columns: Columns, column: int, printed: Real, z: Complex, frequency: Real
 ) -> tuple[int, str] | None:
-    """The first row where the column contradicts Z, and how."""
+    """Return the first row in which the column contradicts Z and words for how; None if none."""
     quantity, role = columns.headings[column].quantity, columns.headings[column].role
     holders = [
         pair for pair in columns.possible_pairs if column in columns.pair_columns(pair, role)
@@ -351,7 +333,7 @@ def read_digits(columns: Columns, role: str, measured: Measured, frequency: Real
 
 
 def _steps(columns: Columns, column: int, rows: Mask, values: Real) -> tuple[Real, int]:
-    """Return the steps of some rows in the SI unit of their `values`, and their most digits."""
+    """Return the last digits of some rows, in the unit of their `values`, and their most digits."""
     heading, table = columns.headings[column], columns.table
     table, scale = table if rows.all() else table.only(rows), abs(heading.scale)
     unit = QUANTITY_UNITS.get(heading.quantity)
@@ -360,3 +342,61 @@ def _steps(columns: Columns, column: int, rows: Mask, values: Real) -> tuple[Rea
         return values * step * np.log(10) / 20, most
     step, most = column_digits(table, column, values / scale, unit, scale)
     return step * scale, most
+
+
+def missing_pair(columns: Columns, role: str) -> InputError:
+    """Return the refusal that says why these columns give no impedance."""
+    table, prefix = columns.table, f"{role}_" if role else ""
+    have = {quantity for r, kind, quantity in columns.index if (r, kind) == (role, "value")}
+    start = table.place()
+    for size, part, lost in (
+        ("y", "b", "G"),
+        ("y", "g", "B"),
+        ("z", "x", "R"),
+        ("z", "r", "X"),
+    ):
+        if {size, part} <= have:
+            return InputError(
+                f"{start}|{size.upper()}| and {part.upper()} leave the sign of {lost} open. "
+                "Export a full pair, such as R and X, G and B, or |Z| and the angle.",
+                id="pair.sign_unknown",
+            )
+    if have & {"c", "l"}:
+        return InputError(
+            f"{start}The header does not say whether C or L is series or parallel.",
+            advice("Say so in the heading, or with [pair=<PAIR>], such as cs-d, cp-d or ls-q."),
+            id="pair.series_or_parallel",
+        )
+    headings = map(parse_heading, table.effective_header)
+    ports = sorted({heading.port for heading in headings if heading and heading.port})
+    if ports and columns.port.name not in ports:
+        options = [port[0] for port in ports if port[0] == port[1]]
+        if "21" in ports:
+            options += ["shunt", "series"]
+        return InputError(
+            f"{start}The file has no S{columns.port.name}, but {listing('S' + p for p in ports)}.",
+            Finding(
+                "Give ", joined((Finding(Setting("port", one)) for one in options), " or "), "."
+            )
+            if options
+            else "Export a reflection.",
+            id="pair.other_port",
+        )
+    partners = {
+        prefix + pair.parts[1 - i]: None
+        for pair in PAIRS.values()
+        for i in (0, 1)
+        if pair.parts[i] in have
+    }
+    missing = (
+        f"The column {' or '.join(partners)} is missing"
+        if partners
+        else (f"No columns hold an impedance, such as {prefix}r and {prefix}x")
+    )
+    if role:
+        return InputError(
+            f"{start}{missing}; the header has {listing(filter(None, table.header), 12)}. "
+            "Add or rename the columns.",
+            id="pair.missing",
+        )
+    return how_to_name(f"{start}{missing}.", table, columns.find("frequency"), id="pair.missing")

@@ -1,4 +1,8 @@
-"""Impedances as a file gives them: for each row a pair and its two values, of a chosen port."""
+"""Impedances as a file gives them: two values of a parameter pair for each row.
+
+`Measured` keeps each row in the pair that it was written in, such as Cp-D, with any uncertainty of
+those two values. `Port` says which S-parameter is read, and how it gives an impedance.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,45 +24,54 @@ OVERLOAD = 1e30
 @stored("pairs", "which", "values", "u", "corr", "dof")
 @dataclass
 class Measured:
+    """N rows, each with the two values of one parameter pair, in SI units and degrees."""
+
     pairs: list[Pair]
     which: Integers
-    """(N,): each row's place in `pairs`; −1 for an invalid row."""
+    """(N,): the index in `pairs` of each row's pair; −1 for an invalid row."""
     values: Real
-    """(N, 2)."""
+    """(N, 2): the two values."""
     u: Real | None = None
-    """(N, 2); NaN where not stated."""
+    """(N, 2): their standard uncertainties; NaN where one is not stated, and None if none is."""
     corr: Real | float = 0.0
+    """The correlation of the two values: one number, or (N,)."""
     dof: Real | float = np.inf
 
     @classmethod
     def of(cls, pair: Pair, first: Real, second: Real) -> "Measured":
+        """Return rows that are all in one pair. A row with NaN or an overload is invalid."""
         values = np.stack([first, second], axis=1)
         return cls([pair], np.where((abs(values) < OVERLOAD).all(axis=1), 0, -1), values)
 
     @quiet
     def impedance(self, frequency: Real) -> tuple[Complex, Real | None, Real | float]:
-        """Z (N,), u of R and X (N, 2) and their correlation. A part without u adds nothing."""
+        """Return Z (N,) in ohms, the u (N, 2) of R and X, and their correlation.
+
+        A value without a stated u adds no uncertainty. A row in which neither has one gets NaN.
+        """
         z = np.full(len(self.which), complex(np.nan, np.nan))
         u = None if self.u is None else np.full(self.u.shape, np.nan)
         corr = np.zeros(len(z))
-        for place, pair in enumerate(self.pairs):
-            rows = np.flatnonzero(self.which == place)
+        for index, pair in enumerate(self.pairs):
+            rows = np.flatnonzero(self.which == index)
             first, second = self.values[rows].T
             z[rows], by_parts = pair.to_impedance(first, second, frequency[rows])
             if self.u is None or u is None:
                 continue
             own_u, own_corr = np.nan_to_num(self.u[rows]), np.broadcast_to(self.corr, z.shape)[rows]
             if pair.name != "r-x":
-                steps = errors_from(own_u, own_corr)
-                spread = Covariance.of(steps.real * by_parts[0] + steps.imag * by_parts[1])
-                own_u, own_corr = spread.u, np.nan_to_num(spread.corr)
+                components = errors_from(own_u, own_corr)
+                covariance = Covariance.of(
+                    components.real * by_parts[0] + components.imag * by_parts[1]
+                )
+                own_u, own_corr = covariance.u, np.nan_to_num(covariance.corr)
             u[rows], corr[rows] = own_u, own_corr
             u[np.isnan(self.u).all(axis=1)] = np.nan
         return z, u, 0.0 if u is None else corr
 
     @property
     def half_stated(self) -> Mask:
-        """(N,): u is given for one part only."""
+        """(N,): the rows that give u for only one of their two values."""
         if self.u is None:
             return np.zeros(len(self.which), bool)
         half: Mask = np.isnan(self.u).sum(axis=1) == 1
@@ -66,7 +79,7 @@ class Measured:
 
 
 def join_measured(parts: Sequence[Measured]) -> Measured:
-    """One after another."""
+    """Return the rows of all the parts, one after another."""
     pairs = list(dict.fromkeys(pair for part in parts for pair in part.pairs))
     which = [np.array([*map(pairs.index, part.pairs), -1])[part.which] for part in parts]
     u = [np.full(part.values.shape, np.nan) if part.u is None else part.u for part in parts]
@@ -83,9 +96,14 @@ def join_measured(parts: Sequence[Measured]) -> Measured:
 
 @dataclass(frozen=True)
 class Port:
+    """Which S-parameter to read: a port's reflection, or S21 of a through fixture."""
+
     number: int = 1
     fixture: Literal["", "shunt", "series"] = ""
+    """Whether the device is across the through line or in series with it; empty for a reflection.
+    """
     given: bool = False
+    """The user chose it."""
 
     @property
     def indices(self) -> tuple[int, int]:
@@ -94,17 +112,21 @@ class Port:
 
     @property
     def name(self) -> str:
+        """The S-parameter's digits, such as "21"."""
         return "{}{}".format(*self.indices)
 
     @property
     def option(self) -> str:
+        """The value of the option `port` that chooses it."""
         return self.fixture or str(self.number)
 
     def pair(self, polar: bool, reference: float) -> Pair:
+        """Return the pair that converts this S-parameter to Z, at a reference in ohms."""
         return Pair(("s_mag", "theta") if polar else ("s_re", "s_im"), "s", reference, self.fixture)
 
 
 def checked_port(given: int | str | None) -> Port:
+    """Return the port that the user's option names; by default port 1."""
     text = str(given).strip().lower()
     if given is None:
         return Port()

@@ -1,6 +1,10 @@
-"""Columns that say what each row holds: its unit, its quantity or its pair.
+"""Columns that say what each row holds: its unit, its quantity, its pair or its circuit mode.
 
-Each quantity then gets a column of its own, which the other rows leave empty.
+The rest of the reader expects a heading to hold for a whole column. Two steps bring a table into
+that form:
+
+1. `with_units_in_cells` joins a column of units to the numbers that they belong to.
+2. `with_a_column_each` gives each quantity a column of its own, which other rows leave empty.
 """
 
 import re
@@ -19,7 +23,7 @@ from bilinear.io.tables.cells import count_values, is_mistyped, looks_numeric
 from bilinear.io.tables.table import Table
 from bilinear.measurements.pairs import PAIRS
 
-_HEADING = re.compile(
+_UNITS_HEADING = re.compile(
     r"\b(units?( of measure\w*)?|uom|prefix|einheit|unité|unidad)(?![^\W\d])|单位|単位", re.I
 )
 _RANGE = re.compile(r"range|bereich|gamme|calibre|rango|量程|レンジ", re.I)
@@ -27,27 +31,28 @@ _RANGE = re.compile(r"range|bereich|gamme|calibre|rango|量程|レンジ", re.I)
 _PREFIX = re.compile(r"[pnuμmkKMG]")
 _NO_UNIT = ("", "-", "1")
 _RATIOS = ("%", "ppm")
-_UNITS_SAMPLE = 200
 _PAIR = re.compile(r"\|?([cl][sp]|[rgzy])\|?[-/,+&\s]*([^\W\d_]+?)(?:[ (]*(deg|rad|°)\)?)?")
-_SECONDS = {"td": "phase (deg)", "tr": "phase (rad)", "θ": "phase", "theta": "phase"}
-"""Besides the names of headings. SCPI writes ZTD and ZTR."""
+_SECOND_PARTS = {"td": "phase (deg)", "tr": "phase (rad)", "θ": "phase", "theta": "phase"}
+"""Names for a pair's second part that are not headings. SCPI writes ZTD and ZTR."""
 _MODES = {"s": r"s|ser|series|serial|seriell", "p": r"p|par|pal|parallel"}
 _MODE_HEADING = re.compile("mode|circuit|equ|ser|par", re.I)
-_FUNCTION = re.compile("fun[ck]|mode|param|pair", re.I)
-_SECOND = re.compile(r"sec|sub|sek|(\b|_)b\b|2\b", re.I)
+_FUNCTION_HEADING = re.compile("fun[ck]|mode|param|pair", re.I)
+_SECONDARY_HEADING = re.compile(r"sec|sub|sek|(\b|_)b\b|2\b", re.I)
 _FAMILIES = {"c": ("cs", "cp"), "l": ("ls", "lp"), "r": ("r", "rp")}
+"""The quantities that a column with a bare heading such as 'C' may hold."""
 _SAMPLE = 200
-Said = tuple[int, list[str]]
-"""A column of numbers, and each row's heading for it."""
+"""So many rows show what kind of column it is."""
+_RowHeadings = tuple[int, list[str]]
+"""The index of a column of numbers, and the heading that each row gives to it."""
 
 
 class Quantity(NamedTuple):
     """What a column of numbers holds, as far as a column of units needs to know."""
 
     unit: str
-    """In SI, or "deg"; empty if it has none."""
+    """Its SI unit or "deg"; empty if it has none."""
     has_unit: bool
-    """Its heading gives one."""
+    """Its heading gives a unit."""
     is_part: bool = True
     """It is a value that an impedance may be made of."""
     takes_ratio: bool = False
@@ -66,22 +71,23 @@ def with_units_in_cells(
     for column in range(len(table.header)):
         if not _holds_units(table, column):
             continue
-        held = quantities or [_quantity_of_unit(text) for text in table.aliases or table.header]
-        if (owner := _owner(table, column, named, held)) is not None:
+        held = quantities or [_quantity_headed(text) for text in table.effective_header]
+        if (owner := _owner_of_units(table, column, named, held)) is not None:
             units = [_unit(cell) for cell in table.cells(column)]
             _require_each_unit(table, column, owner, held[owner])
-            columns[owner] = list(map(with_unit, table.cells(owner), units))
+            columns[owner] = list(map(_with_unit, table.cells(owner), units))
             spent.add(column)
     return replace(table, columns=columns, spent=frozenset(spent)) if spent else table
 
 
-def with_unit(cell: str, unit: str) -> str:
-    """A workbook's number keeps its kind, and a word such as OL stays as it is."""
+def _with_unit(cell: str, unit: str) -> str:
+    """Return a bare number with the unit after it. A word such as OL stays as it is."""
     is_plain = unit not in _NO_UNIT and looks_numeric(normalised(cell))
     return f"{cell.strip()} {unit}" if is_plain else cell
 
 
-def _quantity_of_unit(text: str) -> Quantity | None:
+def _quantity_headed(text: str) -> Quantity | None:
+    """Return what a column of readings with this heading holds; None if it is not known."""
     if (heading := parse_heading(text)) is None:
         return None
     unit = QUANTITY_UNITS.get(heading.quantity, "") if heading.kind in ("value", "u") else ""
@@ -94,11 +100,12 @@ def _unit(cell: str) -> str:
 
 
 def _units(table: Table, column: int) -> set[str]:
-    return set(map(_unit, set(table.cells(column, _UNITS_SAMPLE)))) - set(_NO_UNIT)
+    """Return the distinct units at the top of a column."""
+    return set(map(_unit, set(table.cells(column, _SAMPLE)))) - set(_NO_UNIT)
 
 
 def _says_units(heading: str) -> bool:
-    return bool(_HEADING.search(heading.replace("_", " ")))
+    return bool(_UNITS_HEADING.search(heading.replace("_", " ")))
 
 
 def _holds_units(table: Table, column: int) -> bool:
@@ -120,29 +127,30 @@ def _holds_units(table: Table, column: int) -> bool:
 
 def _subject(heading: str) -> str:
     """Return what a heading says the units are of: 'primary' of 'Primary unit'."""
-    return _HEADING.sub("", heading.replace("_", " ")).strip(" ()[]").casefold()
+    return _UNITS_HEADING.sub("", heading.replace("_", " ")).strip(" ()[]").casefold()
 
 
-def _addressed(table: Table, column: int) -> int | None:
-    """Return the column that its heading names, as 'Primary unit' does."""
+def _column_named_by(table: Table, column: int) -> int | None:
+    """Return the column that a heading of units names, as 'Primary unit' names 'Primary'."""
     subject = _subject(table.header[column])
     texts = (text.replace("_", " ").casefold() for text in table.header)
     found = [i for i, text in enumerate(texts) if subject and text == subject and i != column]
     return found[0] if len(found) == 1 else None
 
 
-def _owner(
+def _owner_of_units(
     table: Table, column: int, named: Collection[int], held: Sequence[Quantity | None]
 ) -> int | None:
-    """Return the column that it names or follows, or else the only one with such a unit.
+    """Return the column of numbers that a column of units belongs to; None if it is a label's.
 
-    None if the units are those of a label.
+    That is the column that it names or follows, or else the only one with such a unit. `held` says
+    what each column holds. If it could be either of two columns, the table is refused.
     """
-    units, addressed = _units(table, column), _addressed(table, column)
+    units, addressed = _units(table, column), _column_named_by(table, column)
     left = column - 1 if addressed is None else addressed
     if left in named:
         return left
-    if left >= 0 and not held[left] and count_values(table.cells(left, _UNITS_SAMPLE)):
+    if left >= 0 and not held[left] and count_values(table.cells(left, _SAMPLE)):
         has_pair = named or sum(bool(one and one.is_part) for one in held) >= 2
         return None if has_pair else left
     measures = {measure_of(unit) for unit in units} - {None}
@@ -153,7 +161,7 @@ def _owner(
         is_of_another = is_of_another and any(map(str.isalpha, _subject(table.header[column])))
         owner = held[left] if left >= 0 and not is_of_another else None
         return left if owner and owner.takes_ratio else None
-    if not measures:  # prefixes alone
+    if not measures:  # The cells are prefixes alone.
         return left if left in with_units else None
     fitting = [
         i
@@ -167,7 +175,7 @@ def _owner(
         i
         for i in fitting
         if i != left and addressed is None and table.header[column] and not with_units[i].has_unit
-        if any(map(looks_numeric, table.cells(i, _UNITS_SAMPLE)))
+        if any(map(looks_numeric, table.cells(i, _SAMPLE)))
         if i + 1 == len(held) or not _holds_units(table, i + 1)
     ]
     if left in fitting and not rivals:
@@ -180,7 +188,8 @@ def _owner(
         return None
     raise InputError(
         f"{table.place(None, column)}It is not clear which column these units belong to. Give "
-        "each reading's column its own, just to the right of it."
+        "each reading's column its own, just to the right of it.",
+        id="units.unclear_column",
     )
 
 
@@ -208,8 +217,13 @@ def _has_prefix(written: str, unit: str) -> bool:
 
 
 def with_a_column_each(table: Table) -> Table:
-    said, spent = dict[int, list[str]](), set(table.spent)
-    own = {_quantity(text) for text in table.aliases or table.header} | {None}
+    """Return the table with a column for each quantity that its rows name.
+
+    A column of words may name each row's pair ('Cp-D'), its quantity ('Ls') or its circuit mode
+    ('SER'). The columns of numbers that it describes are then replaced by new ones.
+    """
+    row_headings, spent = dict[int, list[str]](), set(table.spent)
+    own = {_part_named(text) for text in table.effective_header} | {None}
     own |= {"rs"} if "r" in own else set()
     has_pair = any(set(pair.parts) <= own for pair in PAIRS.values())
     has_pair = has_pair and not {"c", "l"} & own
@@ -218,56 +232,62 @@ def with_a_column_each(table: Table) -> Table:
         if not words or count_values(words) or column in spent or parse_heading(heading):
             continue
         # Beside headings that name a pair, a function can only say what they leave open.
-        if has_pair and not (_FUNCTION.search(heading) and all(map(_pair, table.cells(column)))):
+        if has_pair and not (
+            _FUNCTION_HEADING.search(heading) and all(map(_pair_named, table.cells(column)))
+        ):
             continue
         for find in (_by_mode, _by_pair, _by_quantity):
             found = dict(find(table, column, words))
             if found and not (has_pair and _contradicts_headings(table, found)):
-                said |= found
+                row_headings |= found
                 spent |= {column, *found}
                 break
-    if not said:
+    if not row_headings:
         return table
-    made = _gathered(table, said)
+    made = _gathered(table, row_headings)
     stored = enumerate((new.is_stored_number for new in made.values()), len(table.header))
     return replace(
         table,
         header=[*table.header, *(new.heading for new in made.values())],
-        aliases=[*(table.aliases or table.header), *made],
+        aliases=[*table.effective_header, *made],
         columns=[*table.columns, *(new.cells for new in made.values())],
         spent=frozenset(spent),
         stored_numbers={**table.stored_numbers, **dict(stored)},
     )
 
 
-def _contradicts_headings(table: Table, said: dict[int, list[str]]) -> bool:
+def _contradicts_headings(table: Table, row_headings: dict[int, list[str]]) -> bool:
+    """Return whether any row names another quantity than its column's heading does."""
     return any(
-        _quantity(heading) != _quantity(table.header[column])
-        for column, headings in said.items()
+        _part_named(heading) != _part_named(table.header[column])
+        for column, headings in row_headings.items()
         for heading in set(headings)
     )
 
 
-def _quantity(text: str) -> str | None:
+def _part_named(text: str) -> str | None:
+    """Return the part of an impedance that the text names, such as "cs", or else None."""
     heading = parse_heading(text)
     return heading.quantity if heading and heading.is_part else None
 
 
-def _pair(cell: str) -> tuple[str, str] | None:
+def _pair_named(cell: str) -> tuple[str, str] | None:
+    """Return the headings of both parts of a pair such as 'Cp-D' or 'ZTD', or else None."""
     if not (match := _PAIR.fullmatch(normalised(cell).lower())):
         return None
-    second = _SECONDS.get(match[2], match[2]) + (f" ({match[3]})" if match[3] else "")
-    return (match[1], second) if _quantity(second) and not _quantity(cell) else None
+    second = _SECOND_PARTS.get(match[2], match[2]) + (f" ({match[3]})" if match[3] else "")
+    return (match[1], second) if _part_named(second) and not _part_named(cell) else None
 
 
-def _numeric(table: Table, column: int, most: int | None = _SAMPLE) -> bool:
+def _has_values(table: Table, column: int, most: int | None = _SAMPLE) -> bool:
     return any(count_values([cell]) or is_mistyped(cell) for cell in table.cells(column, most))
 
 
-def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[Said]:
-    if 2 * sum(map(bool, map(_pair, words))) <= len(words):
+def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[_RowHeadings]:
+    """Yield the two columns of values, if this column of `words` names each row's pair."""
+    if 2 * sum(map(bool, map(_pair_named, words))) <= len(words):
         return
-    pairs = [_pair(cell) for cell in table.cells(column)]
+    pairs = [_pair_named(cell) for cell in table.cells(column)]
     if None in pairs:
         raise InputError(
             f"{table.place(pairs.index(None), column)}This is no pair. Write it like Cp-D."
@@ -275,9 +295,9 @@ def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[Said]:
     free = [
         i
         for i, text in enumerate(table.header)
-        if _numeric(table, i) and (_quantity(text) or not parse_heading(text))
+        if _has_values(table, i) and (_part_named(text) or not parse_heading(text))
     ]
-    named = [i for i in free if _quantity(table.header[i]) and table.header[i].upper() != "B"]
+    named = [i for i in free if _part_named(table.header[i]) and table.header[i].upper() != "B"]
     after = [i for i in free if i > column]
     values = named if len(named) >= 2 else free if len(free) == 2 else after[:2]
     values.sort(key=lambda i: _is_second(table.header[i]))
@@ -286,12 +306,21 @@ def _by_pair(table: Table, column: int, words: set[str]) -> Iterator[Said]:
 
 
 def _is_second(heading: str) -> bool:
-    return bool(_SECOND.search(heading)) or _quantity(heading) in ("d", "q", "x", "theta")
+    """Return whether the heading is that of a pair's second value."""
+    return bool(_SECONDARY_HEADING.search(heading)) or _part_named(heading) in (
+        "d",
+        "q",
+        "x",
+        "theta",
+    )
 
 
-def _by_quantity(table: Table, column: int, words: set[str]) -> Iterator[Said]:
-    """The value stands beside it; or, as a logger has it, in one of several columns."""
-    if not all(map(_quantity, words)):
+def _by_quantity(table: Table, column: int, words: set[str]) -> Iterator[_RowHeadings]:
+    """Yield the columns of values, if this column of `words` names each row's quantity.
+
+    The value is in the next column or, as some loggers write it, in one of the next few.
+    """
+    if not all(map(_part_named, words)):
         return
     quantities = [cell.strip() for cell in table.cells(column)]
     taken = [False] * len(quantities)
@@ -301,20 +330,22 @@ def _by_quantity(table: Table, column: int, words: set[str]) -> Iterator[Said]:
         is_of_group = beside or text.split()[:1] == table.header[column].split()[:1]
         if (beside and not beside.is_part) or (target > column + 1 and not is_of_group):
             return
-        if any(map(and_, taken, filled)) or (any(filled) and not _numeric(table, target, None)):
+        if any(map(and_, taken, filled)) or (any(filled) and not _has_values(table, target, None)):
             return
         taken = list(map(or_, taken, filled))
         yield target, [name if has else "" for name, has in zip(quantities, filled, strict=True)]
 
 
-def _by_mode(table: Table, column: int, words: set[str]) -> Iterator[Said]:
+def _by_mode(table: Table, column: int, words: set[str]) -> Iterator[_RowHeadings]:
+    """Yield the columns headed C, L or R, if this column of `words` says series or parallel."""
+
     def mode(cell: str) -> str | None:
         return next((k for k, v in _MODES.items() if re.fullmatch(v, cell.strip(), re.I)), None)
 
     is_telling = _MODE_HEADING.search(table.header[column]) or min(map(len, words)) > 1
     if not (is_telling and all(map(mode, words))):
         return
-    quantities = [_quantity(text) for text in table.header]
+    quantities = [_part_named(text) for text in table.header]
     if not {"c", "l"} & set(quantities):
         return
     modes = [mode(cell) for cell in table.cells(column)]
@@ -333,15 +364,15 @@ class _NewColumn(NamedTuple):
     is_stored_number: Mask
 
 
-def _gathered(table: Table, said: dict[int, list[str]]) -> dict[str, _NewColumn]:
-    """By its alias, each new column's heading in the file and its cells, with their units."""
+def _gathered(table: Table, row_headings: dict[int, list[str]]) -> dict[str, _NewColumn]:
+    """Return a new column for each quantity that the rows name, by its alias."""
     made: dict[str, _NewColumn] = {}
-    for source, headings in said.items():
+    for source, headings in row_headings.items():
         text, is_stored = table.header[source], table.is_stored_number(source)
-        own, unit = _quantity(text) if text.upper() != "B" else None, written_unit(text)
+        own, unit = _part_named(text) if text.upper() != "B" else None, written_unit(text)
         unit = unit if measure_of(unit) or unit in ("%", "ppm") else ""
         for row, (heading, cell) in enumerate(zip(headings, table.cells(source), strict=True)):
-            if (quantity := _quantity(heading)) is None:
+            if (quantity := _part_named(heading)) is None:
                 continue
             if own and quantity not in _FAMILIES.get(own, (own,)):
                 raise InputError(
@@ -352,12 +383,12 @@ def _gathered(table: Table, said: dict[int, list[str]]) -> dict[str, _NewColumn]
             if alias not in made:
                 shown, count = f"{text} as {quantity}".strip(), len(headings)
                 made[alias] = _NewColumn(shown, [""] * count, np.zeros(count, bool))
-            made[alias].cells[row] = with_unit(cell, unit or written_unit(heading))
+            made[alias].cells[row] = _with_unit(cell, unit or written_unit(heading))
             made[alias].is_stored_number[row] = is_stored[row]
     return {_with_si_unit(alias, new.cells): new for alias, new in made.items()}
 
 
 def _with_si_unit(alias: str, cells: list[str]) -> str:
-    """Where every cell has its unit, none is assumed."""
-    unit = QUANTITY_UNITS.get(_quantity(alias) or "")
+    """Return the alias with its SI unit if every cell has a unit, so that none is assumed."""
+    unit = QUANTITY_UNITS.get(_part_named(alias) or "")
     return f"{alias} ({unit})" if unit and not any(map(looks_numeric, cells)) else alias

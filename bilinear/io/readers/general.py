@@ -1,4 +1,11 @@
-"""The general reader: any table whose headings, or the user, say what its columns hold."""
+"""The general reader, for any table whose columns are named by its headings or by the user.
+
+`from_tables` chooses the tables that hold a parameter pair, and reads each into a `Sweep`. The
+readers of the meters' own formats end here too, once they have given the columns plain aliases.
+
+If nothing names the columns, the user's `pair` names them by position: first the frequency, and
+then the pair's two parts.
+"""
 
 import re
 from collections.abc import Callable
@@ -34,20 +41,23 @@ from bilinear.measurements.pairs import UNITS, Pair
 from bilinear.measurements.provenance import ReadAs
 
 _CELLS_TRIED = 200
-"""To tell whether a column is empty, or its cells carry their own units."""
+"""So many cells show whether a column is empty, or whether its cells have their own units."""
 _EVEN, _UNEVEN = 0.05, 0.1
-"""How far a step differs from the one before. A meter's rounded sweep stays under the first."""
+"""Limits on how much a step differs from the one before. A meter's sweep, though rounded, stays
+under the first. A first column above the second may not be the frequency.
+"""
 _SOMETHING_ELSE = re.compile(
     r"(no|nr|index|point|row|count|time|zeit|date|temp(erature)?|bias|std(ev)?|sd|sigma|err(or)?)"
     r"(?![a-z])",
     re.I,
 )
+"""A heading that rules out taking its column as a frequency or a reading by position."""
 
 
 def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
-    """Every table that holds an impedance, one after another; the others get a note.
+    """Return the rows of every table that holds an impedance, and a note on the other tables.
 
-    `reference` is that of any S-parameters, in ohms, if the file states it.
+    `reference` is the reference impedance of any S-parameters in ohms, if the file states it.
     """
     found = tables.found
     if not hints.columns:
@@ -55,12 +65,9 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
         found = [run for table in each for run in one_run_each(table)]
     if hints.sheet is not None:
         numbers = [str(i + 1) for i in range(len(found))]
-        found = [
-            found[
-                int(pick_by_name(hints.sheet, numbers, f"{found[0].label}: There is no table")) - 1
-            ]
-        ]
-    chosen = _usable(found, hints, reference or 50.0)
+        number = pick_by_name(hints.sheet, numbers, f"{found[0].label}: There is no table")
+        found = [found[int(number) - 1]]
+    chosen = _usable_tables(found, hints, reference or 50.0)
     used = [part for columns in chosen for part in columns.table.parts or [columns.table]]
     sweep = join_sweeps([_from_columns(columns, hints, reference) for columns in chosen])
     if len(chosen) > 1:
@@ -70,20 +77,34 @@ def from_tables(tables: Tables, hints: Hints, reference: float | None = None) ->
     return sweep
 
 
-def _role(columns: Columns) -> str:
-    return "reading" if columns.pairs("reading") and not columns.pairs("") else ""
+def with_aliases(tables: Tables, alias: Callable[[str], str]) -> Tables:
+    """Give every column the alias that a meter's reader makes of its heading.
+
+    An alias is a plain heading such as "R (ohm)". An empty one leaves the column unused.
+    """
+    for table in tables.found:
+        table.aliases = [alias(heading) for heading in table.header]
+    return tables
 
 
 def longest_table(tables: list[Table]) -> Table:
-    """The one whose columns the user counts. One under known headings comes first."""
+    """Return the table whose columns the user counts: the longest, preferring known headings."""
     return max(
         reversed(tables),
-        key=lambda t: (sum(map(is_known, t.aliases or t.header)) > 1, len(t.lines)),
+        key=lambda t: (sum(map(is_known, t.effective_header)) > 1, len(t.lines)),
     )
 
 
-def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns]:
-    """The tables with a pair of columns. Failing that the longest, with the user's pair."""
+def _role(columns: Columns) -> str:
+    """Return the role of the columns to read: "reading" in a standards table, and else none."""
+    return "reading" if columns.pairs("reading") and not columns.pairs("") else ""
+
+
+def _usable_tables(tables: list[Table], hints: Hints, reference: float) -> list[Columns]:
+    """Return the columns of each table that has a parameter pair.
+
+    If none has, the tables are joined side by side, or the longest is named by position.
+    """
 
     def understood(table: Table) -> Columns:
         if named := resolve_columns(hints.columns, table):
@@ -107,14 +128,17 @@ def _usable(tables: list[Table], hints: Hints, reference: float) -> list[Columns
     each = [columns for columns in each if columns.table.header == longest.header]
     for columns in each:
         if hints.pair or not any(longest.header):
-            assign_by_position(columns, hints.pair, hints.frequency is not None)
+            _assign_by_position(columns, hints.pair, hints.frequency is not None)
         if not columns.pairs(""):
             raise missing_pair(columns, "")
     return each
 
 
 def _without_empty_rows(table: Table, columns: list[int]) -> Table:
-    """A row without a frequency or a value belongs to a longer run beside these columns."""
+    """Return the table without the rows that leave all these columns empty.
+
+    Such rows belong to a longer run that stands beside them.
+    """
     if len(columns) < 3 or "".join(table.columns[column][-1] for column in columns).strip():
         return table
     filled = filled_rows(table, columns)
@@ -122,22 +146,23 @@ def _without_empty_rows(table: Table, columns: list[int]) -> Table:
 
 
 def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sweep:
+    """Return the readings of one table, with their names, other columns and notes."""
     role, pair = _role(columns), hints.pair
     if pair and pair.name not in [one.name for one in columns.pairs(role)]:
         columns.note(Read.unused_pair, pair=pair.name)
-    _admittance_angle(columns, role)
+    _settle_admittance_angle(columns, role)
     if not hints.with_dc:
         _drop_dc(columns)
     table, frequency = columns.table, _frequency(columns, hints.frequency)
     measured = read_impedances(columns, role, frequency, pair)
     used = [measured.pairs[i] for i in np.flatnonzero(np.bincount(measured.which + 1)[1:])]
-    places = {"frequency": columns.find("frequency")}
+    sources = {"frequency": columns.find("frequency")}
     for one in used or measured.pairs[:1]:
         for kind, prefix in (("value", ""), ("u", "u_")):
             found = zip(one.parts, columns.pair_columns(one, role, kind), strict=True)
-            places |= {prefix + part: column for part, column in found if column is not None}
+            sources |= {prefix + part: column for part, column in found if column is not None}
     if (status := columns.find("status")) is not None:
-        places["status"] = status
+        sources["status"] = status
     others = other_columns(table, columns.unknown) if hints.keep else {}
     if hints.dated and (dates := date_column(table, columns.unknown)) is not None:
         others = {"date": np.array(table.text(dates), object)}
@@ -147,14 +172,14 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
         names = device_names(columns, hints.names, frequency)
     else:
         names = None if (name := columns.find("name")) is None else table.text(name)
-    _note_assumptions(columns, places, used, hints, reference)
+    _note_assumptions(columns, sources, used, hints, reference)
     return Sweep(
         table.label,
         frequency,
         measured,
         table.lines,
         table.notes,
-        [_origin(columns, quantity, column) for quantity, column in places.items()],
+        [_column_description(columns, quantity, column) for quantity, column in sources.items()],
         names,
         others,
         conditions=condition_columns(table, columns.unknown),
@@ -164,6 +189,7 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
 
 
 def _read_as(table: Table, hints: Hints, used: list[Pair]) -> ReadAs:
+    """Return the choices made in reading, to compare with those made for the standards."""
     ports = {heading.port for heading in map(parse_heading, table.header) if heading} - {""}
     had_choice = any(pair.domain == "s" for pair in used) and (hints.port.given or len(ports) > 1)
     return ReadAs(
@@ -176,15 +202,19 @@ def _read_as(table: Table, hints: Hints, used: list[Pair]) -> ReadAs:
 
 def _note_assumptions(
     columns: Columns,
-    places: dict[str, int | None],
+    sources: dict[str, int | None],
     used: list[Pair],
     hints: Hints,
     reference: float | None,
 ) -> None:
+    """Note the units and the reference that were assumed, and the columns that were not used.
+
+    `sources` has the column that each quantity came from, and `used` the pairs that rows are in.
+    """
     table = columns.table
     bare = [
         table.heading(column)
-        for quantity, column in places.items()
+        for quantity, column in sources.items()
         if column is not None
         and not columns.headings[column].has_unit
         and QUANTITY_UNITS.get(quantity.removeprefix("u_"))
@@ -193,10 +223,10 @@ def _note_assumptions(
     ]
     if bare:
         columns.note(Read.taken_as_si, columns=listing(bare))
-    as_s = any(pair.domain == "s" for pair in used)
-    if as_s and reference is None and not any(h.startswith("s_") for h in table.header):
+    is_s_parameter = any(pair.domain == "s" for pair in used)
+    if is_s_parameter and reference is None and not any(h.startswith("s_") for h in table.header):
         columns.note(Read.no_reference)
-    if hints.port.given and not as_s:
+    if hints.port.given and not is_s_parameter:
         columns.note(Read.unused_port)
     filled = [column for column in columns.unknown if any(table.cells(column, _CELLS_TRIED))]
     if filled and not hints.keep:
@@ -204,6 +234,7 @@ def _note_assumptions(
 
 
 def _drop_dc(columns: Columns) -> None:
+    """Leave out the rows at 0 Hz, with a note."""
     frequency = columns.frequency(allow_zero=True)
     if frequency is None or not (at_dc := frequency == 0).any():
         return
@@ -213,7 +244,8 @@ def _drop_dc(columns: Columns) -> None:
     columns.table = columns.table.only(~at_dc)
 
 
-def _origin(columns: Columns, quantity: str, column: int | None) -> str:
+def _column_description(columns: Columns, quantity: str, column: int | None) -> str:
+    """Return a line that says which column a quantity came from, and how it was scaled."""
     if column is None:
         return f"{quantity}: as given"
     heading, text = columns.headings[column], columns.table.header[column]
@@ -224,6 +256,7 @@ def _origin(columns: Columns, quantity: str, column: int | None) -> str:
 
 
 def _frequency(columns: Columns, given: Real | None) -> Real:
+    """Return each row's frequency in hertz: the table's own, or else those that the user gave."""
     table, own = columns.table, columns.frequency(allow_zero=True)
     if own is not None:
         if given is not None:
@@ -235,6 +268,7 @@ def _frequency(columns: Columns, given: Real | None) -> Real:
             f"{columns_shown(table)}.",
             advice("Give [frequency=<F>], which may be log:<first>:<last>:<count>."),
             advice("Or name its column: [columns=frequency=<N>:<unit>]."),
+            id="frequency.missing",
         )
     if len(given) not in (1, len(table.lines)):
         raise InputError(
@@ -244,8 +278,8 @@ def _frequency(columns: Columns, given: Real | None) -> Real:
     return np.broadcast_to(given, table.lines.shape)
 
 
-def _admittance_angle(columns: Columns, role: str) -> None:
-    """Beside |Y| alone, an angle is that of Y, unless its heading says Z."""
+def _settle_admittance_angle(columns: Columns, role: str) -> None:
+    """Take an angle beside |Y| alone as that of Y, unless its heading says Z."""
     angle, table = columns.find("theta", role=role), columns.table
     if (
         angle is None
@@ -253,7 +287,7 @@ def _admittance_angle(columns: Columns, role: str) -> None:
         or columns.find("z", role=role) is not None
     ):
         return
-    heading, text = columns.headings[angle], (table.aliases or table.header)[angle]
+    heading, text = columns.headings[angle], table.effective_header[angle]
     if re.search("z|imp", text, re.I):
         columns.headings[angle] = replace(heading, scale=-heading.scale)
         columns.note(Read.angle_beside_y, whole="Z")
@@ -261,17 +295,8 @@ def _admittance_angle(columns: Columns, role: str) -> None:
         columns.note(Read.angle_beside_y, whole="Y")
 
 
-def with_aliases(tables: Tables, alias: Callable[[str], str]) -> Tables:
-    """For a layout: each column holds what `alias` makes of its heading, or nothing if that is
-    empty.
-    """
-    for table in tables.found:
-        table.aliases = [alias(heading) for heading in table.header]
-    return tables
-
-
-def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool) -> None:
-    """Unnamed columns are the frequency, unless it is known, and then the pair's missing parts."""
+def _assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool) -> None:
+    """Take the unknown columns as the frequency, if it is lacking, and the pair's missing parts."""
     table, free = columns.table, list(columns.unknown)
     shown = f"The columns are {columns_shown(table)}."
     by_number = advice("If it holds a full pair, name its columns: {how}.", how=COLUMNS_SYNTAX)
@@ -281,10 +306,11 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
             advice("If it holds the frequency and then a pair, give [pair=<PAIR>]."),
             advice("For the pair alone, add [frequency=<F>]."),
             by_number,
+            id="columns.unnamed",
         )
     named = {heading.quantity for heading in columns.headings.values() if heading.is_part}
     missing = [part for part in pair.parts if columns.find(part) is None]
-    if len(named) > 2 - len(missing):  # the headings name another pair's parts
+    if len(named) > 2 - len(missing):  # The headings name another pair's parts.
         return
     needs_frequency = columns.find("frequency") is None and not has_frequency
     quantities = ["frequency", *missing] if needs_frequency else missing
@@ -303,25 +329,27 @@ def assign_by_position(columns: Columns, pair: Pair | None, has_frequency: bool)
                 f"{table.place(None, column)}By its place this would be {quantity}, but its "
                 f"heading says otherwise. {shown}",
                 by_number,
+                id="columns.against_position",
             )
         sign = "-" if table.header[column].startswith("-") else ""
         columns.assign(column, heading_as(sign + quantity, "", table, column))
         if table.header[column]:
             columns.note(Read.by_place, column=table.heading(column), quantity=sign + quantity)
-    if needs_frequency and (doubt := _no_frequency(*map(columns.numbers, free))):
+    if needs_frequency and (reason := _why_not_frequency(*map(columns.numbers, free))):
         # A meter sweeps one way, so only a column that turns back is refused.
         if len(set(np.sign(np.diff(_distinct(columns.numbers(free[0])))))) > 1:
             raise InputError(
-                f"{table.place(None, free[0])}This column {doubt}, so it is not taken as the "
+                f"{table.place(None, free[0])}This column {reason}, so it is not taken as the "
                 f"frequency. {shown}",
                 by_number,
+                id="frequency.implausible",
             )
-        columns.note(Read.doubtful_frequency, column=table.heading(free[0]), doubt=doubt)
+        columns.note(Read.doubtful_frequency, column=table.heading(free[0]), doubt=reason)
 
 
 @quiet
-def _no_frequency(first: Real, *others: Real) -> str:
-    """Why the first column may be no frequency; empty if nothing speaks against it."""
+def _why_not_frequency(first: Real, *others: Real) -> str:
+    """Return words for why the first column may not be the frequency; empty if nothing says so."""
     first = _distinct(first)
     if len(first) < 3:
         return ""
@@ -336,21 +364,23 @@ def _no_frequency(first: Real, *others: Real) -> str:
 
 
 def _distinct(values: Real) -> Real:
-    """Each once, in the order in which they first come."""
+    """Return the distinct finite values, in order of first appearance."""
     return np.array(list(dict.fromkeys(values[np.isfinite(values)].tolist())))
 
 
 def _is_round(values: Real) -> bool:
+    """Return whether no value has more than two significant digits, like spot frequencies."""
     return all(float(f"{value:.2g}") == value for value in values.tolist())
 
 
 def _unevenness(values: Real) -> float:
-    """On a linear or a logarithmic scale, whichever is more even."""
+    """Return the median relative change from step to step, on a linear or a log scale if less."""
     steps = np.diff([values, np.log(values)])
     return float(np.fmin(*np.median(abs(np.diff(steps) / steps[:, 1:]), axis=1)))
 
 
 def _is_sweep(values: Real) -> bool:
+    """Return whether the values run one way, in even steps or over decades of round numbers."""
     if len(values) < 3 or values.min() <= 0 or len(set(np.sign(np.diff(values)))) > 1:
         return False
     return _unevenness(values) < _EVEN or (_is_round(values) and values.max() >= 100 * values.min())

@@ -1,4 +1,4 @@
-"""The columns beside the impedance: the name of each row's device, and any others."""
+"""The columns beside the impedance: devices' names, dates, conditions and any others."""
 
 import itertools
 import re
@@ -16,6 +16,7 @@ from bilinear.io.tables.table import Table
 from bilinear.measurements.notes import Read
 
 _NUMBER = r"(no|nr|num|number|id|#|n°|nº)?"
+"""What may follow a word such as 'serial'. Headings are matched in lower case, without marks."""
 _SERIAL = re.compile(
     f"(dut|part|device|unit)?(serial|ser(?=.)|sn|serien(nummer)?){_NUMBER}"
     "|(n[°º]|no|numéro)desérie|序列号|製造番号"
@@ -23,12 +24,13 @@ _SERIAL = re.compile(
 _ID = re.compile(f"u?id|barcode|(dut|sample|specimen|device|unit|item){_NUMBER}")
 _PART = re.compile(f"part{_NUMBER}|pn")
 _SHORTEST_SWEEP = 10
-"""Frequencies. So many, each under an ID of its own, are more likely a sweep than a lot."""
+"""So many frequencies, each under an ID of its own, are more likely a sweep than a lot."""
 _CONDITION = re.compile(
     r"bias|temp|°[CF]|deg ?C|℃|\bT ?[(\[/_] ?[CK]\b|^T$|\b[VUIE]_?dc|\bdc|volt|potential|\bEwe"
     r"|level|set ?point|field\b(?! ?\d)|humid|pressure|温度",
     re.I,
 )
+"""A heading of the device's state, such as its bias or temperature."""
 
 
 def device_names(columns: Columns, heading: str, frequency: Real) -> list[str] | None:
@@ -37,25 +39,26 @@ def device_names(columns: Columns, heading: str, frequency: Real) -> list[str] |
     `heading` is the user's choice of column; if it is empty, the table's headings decide.
     """
     table = columns.table
-    chosen = [_headed(table, heading)] if heading else _naming_columns(columns, frequency)
+    chosen = [_column_headed(table, heading)] if heading else _naming_columns(columns, frequency)
     if not chosen:
         return None
-    names, doubtful = _filled_down(table.text(chosen[0]), frequency)
+    names, ambiguous = _filled_down(table.text(chosen[0]), frequency)
     for column in chosen[1:]:
         # Parts of one type share a name, and parts of different types may share a serial number.
-        more, also_doubtful = _filled_down(table.text(column), frequency)
+        more, also_ambiguous = _filled_down(table.text(column), frequency)
         if len(set(zip(names, more, strict=True))) == len(set(names)):
             chosen.remove(column)
             continue
         names = [f"{name} {other}".strip() for name, other in zip(names, more, strict=True)]
-        doubtful = sorted({*doubtful, *also_doubtful})
-    if doubtful:
-        columns.note(Read.unnamed_rows, rows=table.lines[doubtful].tolist())
+        ambiguous = sorted({*ambiguous, *also_ambiguous})
+    if ambiguous:
+        columns.note(Read.unnamed_rows, rows=table.lines[ambiguous].tolist())
     columns.unknown = [column for column in columns.unknown if column not in chosen]
     return names
 
 
-def _headed(table: Table, heading: str) -> int:
+def _column_headed(table: Table, heading: str) -> int:
+    """Return the index of the column with this heading, in any letter case."""
     headings = [one.strip().casefold() for one in table.header]
     if heading.strip().casefold() not in headings:
         choices = ["file", "row", *filter(None, table.header)]
@@ -90,6 +93,7 @@ def _naming_columns(columns: Columns, frequency: Real) -> list[int]:
 
 
 def _are_measured(cells: list[str]) -> bool:
+    """Return whether every cell is a number with decimals, as no serial number is."""
     return all(re.fullmatch(r"\s*-?\d+[.,]\d+( ?dB)?\s*", cell) for cell in cells)
 
 
@@ -108,7 +112,7 @@ def _tells_apart(cells: list[str], frequency: Real, may_be_of_rows: bool) -> boo
 
 
 def _filled_down(names: list[str], frequency: Real) -> tuple[list[str], list[int]]:
-    """Return the names with each carried down its part's rows, and the rows that stay in doubt.
+    """Return the names with each copied down its part's rows, and the rows that stay ambiguous.
 
     A name is often written on a part's first row only. A row that repeats one of that part's
     frequencies may instead be another part whose name was forgotten, unless all the names head
@@ -119,7 +123,7 @@ def _filled_down(names: list[str], frequency: Real) -> tuple[list[str], list[int
     starts = [row for row, name in enumerate(names) if name]
     runs = [range(*ends) for ends in itertools.pairwise([*starts, len(names)])]
     is_regular = len(set(map(len, runs))) == 1
-    filled, doubtful, seen = list(names), list[int](), set[float]()
+    filled, ambiguous, seen = list(names), list[int](), set[float]()
     for run in runs:
         name = names[run[0]]
         if run[0] == 0 or filled[run[0] - 1] != name:
@@ -127,15 +131,15 @@ def _filled_down(names: list[str], frequency: Real) -> tuple[list[str], list[int
         seen.add(frequency[run[0]])
         for row in run[1:]:
             if frequency[row] in seen and not is_regular:
-                doubtful += range(row, run.stop)
+                ambiguous += range(row, run.stop)
                 break
             seen.add(frequency[row])
             filled[row] = name
-    return filled, doubtful
+    return filled, ambiguous
 
 
 def date_column(table: Table, columns: list[int]) -> int | None:
-    """The first of them that is headed as a date."""
+    """Return the first of these columns that is headed as a date, or None."""
     headings = ("date", "day", "datum", "fecha", "datetime", "timestamp")
     return next(
         (i for i in columns if re.sub(r"[\W_]", "", table.header[i]).lower() in headings), None
@@ -143,17 +147,17 @@ def date_column(table: Table, columns: list[int]) -> int | None:
 
 
 def condition_columns(table: Table, columns: list[int]) -> dict[str, Any]:
-    """Those of them that say in what state the device was."""
+    """Return, as `other_columns` does, those of the columns that give the device's state."""
     found = other_columns(table, [i for i in columns if _CONDITION.search(table.header[i])])
     for heading, cells in found.items():
         if cells.dtype == object:
-            with suppress(ValueError):  # 25.10 is kept as text, but it is a number
+            with suppress(ValueError):  # A cell such as 25.10 was kept as text, but is a number.
                 found[heading] = np.array([cell.replace(",", ".") for cell in cells], float)
     return found
 
 
 def other_columns(table: Table, columns: list[int]) -> dict[str, Any]:
-    """By heading: numbers, or text as objects."""
+    """Return these columns by heading, each as an array of numbers or of text objects."""
     found = dict[str, Any]()
     for column in columns:
         heading = table.header[column] or f"column {column + 1}"
@@ -170,8 +174,11 @@ def other_columns(table: Table, columns: list[int]) -> dict[str, Any]:
 
 
 def _stays_as_typed(cell: str) -> bool:
-    """Whether a number gives this text back. Lot 12E3, revision 1.10 and serial 007 are text."""
-    if re.fullmatch(r"[-+]?\d[.,]\d+[eE][-+]\d+", cell):  # as a meter prints a measured value
+    """Return whether the cell would survive as a number.
+
+    Lot 12E3, revision 1.10 and serial number 007 would not, so they stay text.
+    """
+    if re.fullmatch(r"[-+]?\d[.,]\d+[eE][-+]\d+", cell):  # A meter prints a measured value so.
         return True
     plain = cell.replace(",", ".")
     if not re.fullmatch(r"-?\d{1,15}(\.\d+)?(e-\d+)?", plain):

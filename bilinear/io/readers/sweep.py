@@ -1,4 +1,9 @@
-"""What every reader is given, and the sweep that it returns."""
+"""What a reader is given, and what it returns.
+
+A reader gets a `TextFile`, with the user's `Hints` on how to read it. It returns a `Sweep`: the
+file's rows in the pairs that they were written in, which `Sweep.readings` converts to ohms. A
+scikit-rf `Network` may stand in for a file, and is converted here too.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -32,7 +37,7 @@ from bilinear.measurements.standards import MAX_FREQUENCIES
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says of the files. None where nothing is said."""
+    """What the user says about how to read the files. None where nothing is said."""
 
     pair: Pair | None = None
     frequency: Real | None = None
@@ -40,13 +45,13 @@ class Hints:
     sheet: str | None = None
     port: Port = field(default_factory=Port)
     keep: bool = False
-    """Carry the other columns along."""
+    """Whether to keep the other columns for the results."""
     names: str | None = None
-    """The heading of what tells devices apart; empty to look for one. None for standards."""
+    """The heading that tells devices apart; empty to look for one. None when reading standards."""
     dated: bool = False
-    """Carry a column of dates along."""
+    """Whether to keep a column of dates."""
     with_dc: bool = False
-    """Keep a row at 0 Hz, as a certificate may need."""
+    """Whether to keep a row at 0 Hz, which a certificate may need for interpolation."""
 
 
 def checked_hints(
@@ -56,6 +61,7 @@ def checked_hints(
     sheet: str | None,
     port: int | str | None,
 ) -> Hints:
+    """Return the hints from the user's options, which are those of `read_readings`."""
     return Hints(
         None if pair is None else pair_named(pair),
         None if frequency is None else parse_frequencies(frequency),
@@ -65,49 +71,92 @@ def checked_hints(
     )
 
 
+def parse_frequencies(given: ArrayLike) -> Real:
+    """Return hertz from numbers, or from text: '1kHz', '100,1k', 'lin:1k:2k:11', 'log:20:1M:9'."""
+    if isinstance(given, str):
+        try:
+            values = _frequencies_from_text(given)
+        except InputError as error:
+            raise InputError(
+                f"frequency: {error} Give one value, a list, or lin:START:STOP:POINTS or "
+                "log:START:STOP:POINTS."
+            ) from None
+    else:
+        values = checked_array("frequency", given, float).ravel()
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError("frequency must be finite and above 0 Hz.")
+    return values
+
+
+def _frequencies_from_text(text: str) -> Real:
+    kind, *fields = [field.strip() for field in text.split(":")]
+    if not fields:
+        if re.search(r"\d,0\d", text):
+            raise InputError(f"'{text}' has a comma inside a number.")
+        return np.array([parse_quantity(item, "Hz") for item in text.split(",")])
+    if kind.lower() not in ("lin", "log") or len(fields) != 3 or not fields[2].isdecimal():
+        raise InputError(f"'{text}' is not a sweep.")
+    start, stop = (parse_quantity(field, "Hz") for field in fields[:2])
+    if not (0 < start < np.inf and 0 < stop < np.inf and 2 <= int(fields[2]) <= MAX_FREQUENCIES):
+        raise InputError(f"A sweep needs ends above 0 Hz, and 2 to {MAX_FREQUENCIES:,} points.")
+    spaced = np.linspace if kind.lower() == "lin" else np.geomspace
+    return np.asarray(spaced(start, stop, int(fields[2])))
+
+
 @dataclass(frozen=True)
 class TextFile:
+    """A file's text, or a sheet's with tabs between its cells. `label` names it in messages."""
+
     label: str
     text: str
     hints: Hints
 
     @property
     def head(self) -> str:
-        """Enough of the start for a layout to announce itself."""
+        """The start of the text, which is enough to recognise a format by."""
         return self.text[:20_000]
 
+    def filled_lines(self) -> list[tuple[int, str]]:
+        """Return each line that is not blank, trimmed, with its number from 1."""
+        lines = enumerate(map(str.strip, self.text.split("\n")), 1)
+        return [(number, line) for number, line in lines if line]
+
     def tables(self, is_reading: Callable[[str], object] = lambda _: False) -> Tables:
-        """`is_reading` knows the maker's own headings."""
+        """Return the tables in the text. `is_reading` knows the meter's own headings."""
         return text_tables(
             self.text, self.label, lambda cell: "reading" if is_reading(cell) else role_of(cell)
         )
 
     def without(self, marks: str) -> "TextFile":
-        """With the lines left blank that are these marks of the layout, and so need no note."""
+        """Return the file with the lines that match `marks` blanked, so that they get no note."""
         return replace(self, text=re.sub(rf"^({marks})[ ,;\t]*$", "", self.text, flags=re.M))
 
 
 @dataclass
 class Sweep:
-    """N rows of one file."""
+    """The N rows of one file, in the pairs that they were written in."""
 
     label: str
     frequency: Real
+    """(N,): in hertz."""
     measured: Measured
     lines: Integers
+    """(N,): each row's line number in the file."""
     notes: list[Finding]
     understood: list[str]
-    """Which quantity came from which column."""
+    """Lines for the user that say which quantity came from which column."""
     names: list[str] | None = None
+    """The name of each row's device, if the file gives any."""
     others: dict[str, Any] = field(default_factory=dict)
     """The other columns by heading, as numbers or as text, if they were asked for."""
     file: InputFile | None = None
     read_as: ReadAs = field(default_factory=ReadAs)
     conditions: dict[str, Any] = field(default_factory=dict)
-    """As `others`: those of bias, temperature and the like."""
+    """Like `others`, the columns of bias, temperature and so on. These are always kept."""
     digits: WrittenDigits | None = None
 
     def readings(self, default_name: str = "") -> Readings:
+        """Return the rows as `Readings` in ohms. If none has a name, they get `default_name`."""
         files = (self.file,) if self.file else ()
         origin = Provenance(
             files,
@@ -135,16 +184,18 @@ class Sweep:
 def impedance_of_readings(
     measured: Measured, frequency: Real, origin: Provenance
 ) -> tuple[Complex, Real | None, Real | float]:
+    """Return `measured.impedance`, but refuse a reading that has a u for only one part."""
     if measured.half_stated.any():
         raise InputError(
             f"{origin.place(measured.half_stated)}The reading's uncertainty is given for one part "
-            "only. Give both, with 0 for a part that is exact."
+            "only. Give both, with 0 for a part that is exact.",
+            id="reading.half_stated",
         )
     return measured.impedance(frequency)
 
 
 def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
-    """The tables of one file, one after another."""
+    """Return the rows of several tables of one file, one after another."""
     if len(parts) == 1:
         return parts[0]
     names = [name for part in parts for name in part.names or [""] * len(part.lines)]
@@ -163,43 +214,13 @@ def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
     )
 
 
-def parse_frequencies(given: ArrayLike) -> Real:
-    """Hertz, from numbers or from '1kHz', '100,1k,10k', 'lin:1k:2k:11' or 'log:20:1M:201'."""
-    if isinstance(given, str):
-        try:
-            values = _from_text(given)
-        except InputError as error:
-            raise InputError(
-                f"frequency: {error} Give one value, a list, or lin:START:STOP:POINTS or "
-                "log:START:STOP:POINTS."
-            ) from None
-    else:
-        values = checked_array("frequency", given, float).ravel()
-    if not (np.isfinite(values) & (values > 0)).all():
-        raise InputError("frequency must be finite and above 0 Hz.")
-    return values
-
-
-def _from_text(text: str) -> Real:
-    kind, *fields = [field.strip() for field in text.split(":")]
-    if not fields:
-        if re.search(r"\d,0\d", text):
-            raise InputError(f"'{text}' has a comma inside a number.")
-        return np.array([parse_quantity(item, "Hz") for item in text.split(",")])
-    if kind.lower() not in ("lin", "log") or len(fields) != 3 or not fields[2].isdecimal():
-        raise InputError(f"'{text}' is not a sweep.")
-    start, stop = (parse_quantity(field, "Hz") for field in fields[:2])
-    if not (0 < start < np.inf and 0 < stop < np.inf and 2 <= int(fields[2]) <= MAX_FREQUENCIES):
-        raise InputError(f"A sweep needs ends above 0 Hz, and 2 to {MAX_FREQUENCIES:,} points.")
-    spaced = np.linspace if kind.lower() == "lin" else np.geomspace
-    return np.asarray(spaced(start, stop, int(fields[2])))
-
-
 def is_network(candidate: object) -> bool:
+    """Return whether it is a scikit-rf `Network`, without importing scikit-rf."""
     return all(hasattr(candidate, name) for name in ("s", "f", "z0"))
 
 
 def from_network(network: Any, port: Port) -> Readings:
+    """Return the readings that one S-parameter of a scikit-rf `Network` gives."""
     s, ports = np.asarray(network.s), np.shape(network.s)[1]
     if max(port.indices) > ports:
         raise InputError(f"The network has {counted(ports, 'port')}, and no S{port.name}.")

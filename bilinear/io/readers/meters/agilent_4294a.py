@@ -42,6 +42,7 @@ def read(file: TextFile) -> Sweep:
     both.aliases = aliases = [both.header[0]] + [""] * (len(both.header) - 1)
     shown = [i for i, heading in enumerate(both.header) if heading == "Data Trace Real"]
     hints = file.hints
+    # The data arrays are used if they were saved, and else the traces as they were displayed.
     if "Data Real" in both.header and "Data Imag" in both.header:
         aliases[both.header.index("Data Real")] = "R (ohm)"
         aliases[both.header.index("Data Imag")] = "X (ohm)"
@@ -51,23 +52,22 @@ def read(file: TextFile) -> Sweep:
         aliases[shown[0] : shown[0] + 2] = ["R (ohm)", "X (ohm)"] if is_a else ["G (S)", "B (S)"]
     elif len(shown) != 2:
         raise InputError(f"{file.label}: The file has {len(shown)} trace(s). Save both A and B.")
-    for column, quantity in zip(
-        shown, _quantities(parameter) if len(shown) == 2 else (), strict=False
-    ):
+    displayed = _quantities(parameter) if len(shown) == 2 else []
+    for column, quantity in zip(shown, displayed, strict=False):
         if not any(is_known(quantity) and a.split()[:1] == quantity.split()[:1] for a in aliases):
             aliases[column] = quantity
     fixed = re.search(r'CW FREQ\w*: *([^"\n]+)', file.head, re.I)
     if fixed and hints.frequency is None and not is_known(both.header[0]):
         hints = replace(hints, frequency=parse_frequencies(fixed[1]))
     # The text between the traces is their settings.
-    notes = [note for note in tables.unread(traces) if not Read.text_rows.among([note])]
+    notes = [note for note in tables.unread(traces) if note.kind is not Read.text_rows]
     if "Data Real" in both.header:
-        notes = [*notes, Read.untried(file.label, layout="the 4294A's data arrays")]
+        notes.append(Read.untried(file.label, layout="the 4294A's data arrays"))
     return from_tables(Tables([both], notes), hints)
 
 
 def _quantities(parameter: str) -> list[str]:
-    """The headings of traces A and B, which are in SI units."""
+    """Return plain headings for traces A and B, from the measured parameter; none if unknown."""
     if polar := re.fullmatch(r"(IMPEDANCE|ADMITTANCE) MAG PHASE \((DEG|RAD)\)", parameter):
         return ["Z (ohm)" if polar[1] == "IMPEDANCE" else "Y (S)", f"{polar[1]} phase ({polar[2]})"]
     words = [word for word in re.split(r"[-\s]+", parameter) if word != "MAG"][-2:]

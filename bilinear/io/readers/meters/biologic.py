@@ -24,17 +24,20 @@ def recognises(file: TextFile) -> bool:
 
 def read(file: TextFile) -> Sweep:
     tables = with_aliases(
-        _from_headings(file).tables(), lambda heading: heading if _OF_Z.match(heading) else ""
+        _without_settings(file).tables(), lambda heading: heading if _OF_Z.match(heading) else ""
     )
     return from_tables(tables, file.hints)
 
 
-def _from_headings(file: TextFile) -> TextFile:
-    """With the settings left blank, as some are tables. The stated count ends at the headings."""
+def _without_settings(file: TextFile) -> TextFile:
+    """Return the file with the lines above its headings blanked, since some look like tables.
+
+    The file states how many lines there are, up to and including the headings.
+    """
     stated = re.search(r"Nb header lines *: *(\d{1,6})", file.head)
     above = int(stated[1]) - 1 if stated else 0
     rest = file.text.split("\n", max(above, 0))[-1]
-    if "/Ohm" not in rest.partition("\n")[0]:  # an editor has added or removed lines
+    if "/Ohm" not in rest.partition("\n")[0]:  # An editor has added or removed lines.
         found = re.search(r"^.*\bfreq/Hz", file.text, re.M)
         above = file.text.count("\n", 0, found.start()) if found else 0
         rest = file.text.split("\n", above)[-1]

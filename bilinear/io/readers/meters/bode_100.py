@@ -30,6 +30,7 @@ def read(file: TextFile) -> Sweep:
 
 
 def _alias(heading: str) -> str:
+    """Return a plain heading for the frequency or a usable trace, and an empty one otherwise."""
     match = _TRACE.match(heading)
     if not match:
         return heading if re.match("freq", heading, re.I) else ""

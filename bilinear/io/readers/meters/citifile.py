@@ -32,16 +32,21 @@ _FORMS = {
 _ELEMENT = re.compile(r"([ZY])\[([1-9]),([1-9])\]")
 
 
-def recognises(file: TextFile) -> bool:
-    return bool(re.match(r"(\s*[!#].*\n)*\s*CITIFILE", file.head))
-
-
 @dataclass
 class _Package:
+    """One package of the file, as it was written."""
+
     variables: list[str] = field(default_factory=list)
     values: list[list[float]] = field(default_factory=list)
+    """The values of each variable."""
     declared: list[tuple[str, str]] = field(default_factory=list)
+    """The name and the format of each array."""
     arrays: list[list[tuple[int, list[float]]]] = field(default_factory=list)
+    """The rows of each array, as (line number, numbers)."""
+
+
+def recognises(file: TextFile) -> bool:
+    return bool(re.match(r"(\s*[!#].*\n)*\s*CITIFILE", file.head))
 
 
 def read(file: TextFile) -> Sweep:
@@ -49,11 +54,13 @@ def read(file: TextFile) -> Sweep:
 
 
 def _packages(file: TextFile) -> list[_Package]:
+    """Parse the file into its packages."""
     packages, section = [], ""
     for number, line in enumerate(file.text.upper().split("\n"), 1):
         word, *rest = line.replace(",", " , ").split() or [""]
         if word == "CITIFILE":
             packages.append(_Package())
+            section = ""
         if not packages or not word or word[0] in "!#":
             continue
         package, fields = packages[-1], line.split()[1:]
@@ -83,19 +90,19 @@ def _numbers(words: list[str]) -> list[float]:
 
 
 def _segment(numbers: list[float]) -> list[float]:
+    """Return the frequencies of a linear segment, from its two ends and its number of points."""
     if len(numbers) != 3 or not 1 <= numbers[2] <= MAX_FREQUENCIES:
         raise InputError("A segment is SEG, its two ends and its number of points. Correct it.")
     return list(np.linspace(numbers[0], numbers[1], int(numbers[2])))
 
 
 def _table(file: TextFile, package: _Package) -> Table:
+    """Return a package as a table, with a row for each combination of its variables."""
     size = len(package.arrays[0]) if package.arrays else 0
     expected = math.prod(map(len, package.values)) if package.values else size
-    whole = len(package.arrays) == len(package.declared) and len(package.values) in (
-        0,
-        len(package.variables),
-    )
-    if not size or not whole or any(len(array) != expected for array in package.arrays):
+    has_arrays = size and len(package.arrays) == len(package.declared)
+    has_values = len(package.values) in (0, len(package.variables))
+    if not (has_arrays and has_values) or any(len(array) != expected for array in package.arrays):
         raise InputError(
             f"{file.label}: The arrays do not match what is declared. Save the file again."
         )
@@ -120,10 +127,10 @@ def _table(file: TextFile, package: _Package) -> Table:
             columns = {key: cells for key, cells in columns.items() if not _ELEMENT.match(key)}
             columns = _s_parameters(package) | columns
     references = {
-        tuple(v)
-        for (n, _), a in zip(package.declared, package.arrays, strict=True)
-        if n.startswith("PORTZ")
-        for _, v in a
+        tuple(values)
+        for (name, _), array in zip(package.declared, package.arrays, strict=True)
+        if name.startswith("PORTZ")
+        for _, values in array
     }
     if references - {(50, 0)}:
         raise InputError(f"{file.label}: Its ports are not of 50 ohm. Export it as Touchstone.")
@@ -131,7 +138,7 @@ def _table(file: TextFile, package: _Package) -> Table:
 
 
 def _s_parameters(package: _Package) -> dict[str, Real]:
-    """Columns of S at 50 Ω, from a whole matrix of Z or Y."""
+    """Return columns of S-parameters at 50 Ω, from a whole matrix of Z or Y."""
     found = {}
     for (name, form), array in zip(package.declared, package.arrays, strict=True):
         if (match := _ELEMENT.fullmatch(name)) and form in _FORMS:
@@ -141,7 +148,10 @@ def _s_parameters(package: _Package) -> dict[str, Real]:
             found[match[1].lower(), int(match[2]), int(match[3])] = value
     parameter, ports = max(found, default="z")[0], range(1, math.isqrt(len(found)) + 1)
     if len(ports) < 2 or set(found) != set(itertools.product(parameter, ports, ports)):
-        raise InputError("Its matrix is not whole. Export every element of Z or Y, or S.")
+        raise InputError(
+            "Its matrix is not whole. Export every element of Z or Y, or S.",
+            id="file.partial_matrix",
+        )
     matrix = np.array([[found[parameter, i, j] for j in ports] for i in ports]).transpose(2, 0, 1)
     s = scattering(matrix, parameter, np.full(matrix.shape[:2], 50.0 + 0j))
     return {

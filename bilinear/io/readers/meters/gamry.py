@@ -28,6 +28,6 @@ def read(file: TextFile) -> Sweep:
 
 def _alias(heading: str) -> str:
     name = heading.partition(" ")[0]
-    if name == "Zphz":  # its degree sign comes in many code pages
+    if name == "Zphz":  # Its unit is a degree sign, in any of many code pages.
         return "Z phase (deg)"
     return heading if name in ("Freq", "Zreal", "Zimag", "Zmod") else ""

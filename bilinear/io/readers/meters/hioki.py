@@ -40,6 +40,7 @@ def read(file: TextFile) -> Sweep:
 
 
 def _alias(heading: str) -> str:
+    """Return a plain heading for the status and the angle, and any other as it is."""
     if heading.lower() == "ac status":
         return "status"
     found = parse_heading(re.sub(r"(?i)^PH\b", "phase", heading))
@@ -48,6 +49,7 @@ def _alias(heading: str) -> str:
 
 
 def _without_codes(table: Table, column: int) -> list[str]:
+    """Return a column's cells, with the codes and words for "out of range" left empty."""
     heading = parse_heading(_alias(table.header[column]))
     if heading is None or not heading.is_part:
         return table.cells(column)

@@ -21,7 +21,7 @@ _NOT_TEXT = bytes(set(range(256)) - set(range(32, 127)) - set(b"\t\r\n"))
 
 
 def without_binary(data: bytes) -> bytes:
-    """An Ivium file's text; any other file as it is."""
+    """Return an Ivium file without its binary counts, and any other file as it is."""
     is_ivium = b"\0" in data[:100] and b"primary_data" in data and b"Method=" in data
     return data.translate(None, _NOT_TEXT) if is_ivium else data
 
@@ -31,7 +31,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    lines = [(n, line.split()) for n, line in enumerate(file.text.split("\n"), 1) if line.strip()]
+    lines = [(n, line.split()) for n, line in file.filled_lines()]
     tables, method = [], ""
     for index, (_, words) in enumerate(lines):
         if words[0].startswith("Method="):
@@ -39,7 +39,10 @@ def read(file: TextFile) -> Sweep:
         elif words[0].endswith("primary_data") and method == "Impedance":
             tables.append(_table(file.label, lines[index:]))
     if not tables:
-        raise InputError(f"{file.label}: Its method is not Impedance. Give the file of a sweep.")
+        raise InputError(
+            f"{file.label}: Its method is not Impedance. Give the file of a sweep.",
+            id="file.other_method",
+        )
     used = {number for table in tables for number in table.lines.tolist()}
     others = [n for n, words in lines if n not in used and count_numbers(words) > 1]
     notes = [Read.other_numbers(file.label, rows=others)] if others else []
@@ -47,14 +50,15 @@ def read(file: TextFile) -> Sweep:
 
 
 def _table(label: str, lines: list[tuple[int, list[str]]]) -> Table:
-    """From the line "primary_data" on."""
+    """Return the table of one sweep, from lines that start at its "primary_data"."""
     counts = ["".join(words) for _, words in lines[1:3]]
     count = int(counts[1]) if re.fullmatch(r"3 \d{1,9}", " ".join(counts)) else 0
     rows = lines[3 : 3 + count]
     if not count or [len(words) for _, words in rows] != [3] * min(count, len(lines)):
         raise InputError(
             f"{label}, row {lines[0][0]}: The sweep does not have the three columns and the "
-            "number of rows that it announces. Save the file again."
+            "number of rows that it announces. Save the file again.",
+            id="file.wrong_count",
         )
     columns = zip(*(words for _, words in rows), strict=True)
     return made_table(label, dict(zip(_HEADINGS, columns, strict=True)), [n for n, _ in rows])

@@ -22,24 +22,6 @@ def recognises(file: TextFile) -> bool:
     return not file.hints.columns and _has_status(file)
 
 
-def _has_status(file: TextFile) -> bool:
-    first = file.head.lstrip().partition("\n")[0]
-    match = _as_row(first)
-    # A lone column of zeros may be X; the meter signs its codes.
-    if not match or not (file.hints.frequency is not None or match[2] or match[1].startswith("+")):
-        return False
-    return all(_as_row(line) for line in file.text.split("\n") if line.strip())
-
-
-def _as_row(line: str) -> re.Match[str] | None:
-    """Match a row, also one with a mistyped value: reading it then names the cell."""
-    if match := _ROW.fullmatch(line.strip()):
-        return match
-    cells = re.split(r"([,;\t ]+)", line.strip()[:200])
-    mended = ("0.0" if is_mistyped(cell) else cell.replace("O", "0") for cell in cells)
-    return _ROW.fullmatch("".join(mended))
-
-
 def read(file: TextFile) -> Sweep:
     tables, hints = file.tables(), file.hints
     if hints.pair is None or hints.frequency is None:
@@ -47,6 +29,7 @@ def read(file: TextFile) -> Sweep:
             f"{file.label}: The file does not name its quantities and frequencies.",
             advice("Say what it holds with [pair=<PAIR>]."),
             advice("Add [frequency=<F>], which may be log:<first>:<last>:<count>."),
+            id="columns.unnamed",
         )
     named = zip(hints.pair.parts, hints.pair.units, strict=True)
     aliases = [*(f"{part} ({unit})" if unit else part for part, unit in named), "status", ""]
@@ -54,3 +37,22 @@ def read(file: TextFile) -> Sweep:
         table.header = ["Data A", "Data B", "status", "bin"][: len(table.header)]
         table.aliases = aliases[: len(table.header)]
     return from_tables(tables, hints)
+
+
+def _has_status(file: TextFile) -> bool:
+    """Return whether every line is two numbers and a status, perhaps with a bin."""
+    first = file.head.lstrip().partition("\n")[0]
+    match = _as_row(first)
+    # A lone column of zeros may be X; the meter signs its codes.
+    if not match or not (file.hints.frequency is not None or match[2] or match[1].startswith("+")):
+        return False
+    return all(_as_row(line) for _, line in file.filled_lines())
+
+
+def _as_row(line: str) -> re.Match[str] | None:
+    """Match a row, even one with a mistyped value, so that reading it names the bad cell."""
+    if match := _ROW.fullmatch(line.strip()):
+        return match
+    cells = re.split(r"([,;\t ]+)", line.strip()[:200])
+    mended = ("0.0" if is_mistyped(cell) else cell.replace("O", "0") for cell in cells)
+    return _ROW.fullmatch("".join(mended))

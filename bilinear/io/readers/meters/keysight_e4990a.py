@@ -1,9 +1,9 @@
-"""The CSV trace export of Keysight's E4990A, E4991B and network analysers (E4990A Help, "Saving
-Trace Data to a File").
+"""The CSV trace export of Keysight's E4990A, E4991B and network analysers.
 
-Comments start with "!". Each channel's table stands between "BEGIN CHn_DATA" and "END", under
-headings such as "R(Ohm)-data" or "S11(DB)". Channels may show one measurement twice, so only one is
-read; "-mem" traces are of earlier measurements.
+See "Saving Trace Data to a File" in the E4990A Help. Comments start with "!". Each channel's table
+stands between "BEGIN CHn_DATA" and "END", under headings such as "R(Ohm)-data" or "S11(DB)".
+Channels may show one measurement twice, so only one is read; "-mem" traces are of earlier
+measurements.
 """
 
 import re
@@ -35,8 +35,5 @@ def read(file: TextFile) -> Sweep:
     if wanted is None:
         return from_tables(tables, file.hints)
     name = pick_by_name(wanted, list(channels), f"{file.label}: There is no channel")
-    notes = [
-        *tables.unread([channels[name]]),
-        Read.one_channel(file.label, channel=name),
-    ]
+    notes = [*tables.unread([channels[name]]), Read.one_channel(file.label, channel=name)]
     return from_tables(Tables([channels[name]], notes), replace(file.hints, sheet=None))

@@ -35,7 +35,7 @@ def recognises(file: TextFile) -> bool:
 def read(file: TextFile) -> Sweep:
     match = _HEADER.match(file.head)
     assert match
-    if not match[2]:  # one column for each quantity
+    if not match[2]:  # In this form, each quantity has a column.
         return from_tables(
             with_aliases(file.tables(), lambda name: _FIELDS.get(name, "")), file.hints
         )
@@ -53,13 +53,13 @@ def read(file: TextFile) -> Sweep:
             if chunk != last or cells[2] in chunks[-1]:
                 chunks.append({})
             chunks[-1][cells[2]], last = (number, cells[3:]), chunk
-    tables = Tables([_table(file, fields) for fields in chunks])
     if not chunks:
         raise InputError(f"{file.label}: The file has a header but no rows. Save the sweep again.")
-    return from_tables(tables, file.hints)
+    return from_tables(Tables([_table(file, fields) for fields in chunks]), file.hints)
 
 
 def _table(file: TextFile, fields: dict[str, tuple[int, list[str]]]) -> Table:
+    """Return one sweep as a table. `fields` has each quantity's line number and values."""
     line = min(number for number, _ in fields.values())
     size = len(fields.get("frequency", fields.get("grid", (0, [])))[1])
     columns = {name: cells for name, (_, cells) in fields.items() if len(cells) == size}

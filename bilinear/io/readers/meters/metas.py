@@ -47,10 +47,14 @@ def read(file: TextFile) -> Sweep:
     }
     if any(heading.startswith("CV[") for heading in table.header):
         xx, xy, yy = (_element(table, first + i, first + j) for i, j in ((0, 0), (1, 0), (1, 1)))
-        sound = ~((xx < 0) | (yy < 0) | (xy**2 > xx * yy * 1.0001))
-        table.require(sound, None, "This is not a covariance matrix. Export the file again.")
-        spread = Covariance(xx, xy, yy)
-        columns |= {"u_s_re": spread.u[:, 0], "u_s_im": spread.u[:, 1], "corr": spread.corr}
+        is_valid = ~((xx < 0) | (yy < 0) | (xy**2 > xx * yy * 1.0001))
+        table.require(is_valid, None, "This is not a covariance matrix. Export the file again.")
+        covariance = Covariance(xx, xy, yy)
+        columns |= {
+            "u_s_re": covariance.u[:, 0],
+            "u_s_im": covariance.u[:, 1],
+            "corr": covariance.corr,
+        }
     references = [one for one in tables.found if one.header[0].startswith("Zr[")]
     ports = [one for one in tables.found if one.lines[0] < table.lines[0]]
     notes = tables.unread([table, *ports]) + table.notes
@@ -63,7 +67,7 @@ def read(file: TextFile) -> Sweep:
 
 
 def _element(table: Table, i: int, j: int) -> Real:
-    """A file may hold half of the matrix, and leave out elements that are 0."""
+    """Return the column CV[i,j]. A file may hold half of the matrix, and leave out zeros."""
     for heading in (f"CV[{i}_{j}]", f"CV[{j}_{i}]"):
         if heading in table.header:
             return table.numbers(table.header.index(heading))
@@ -75,6 +79,7 @@ def _element(table: Table, i: int, j: int) -> Real:
 
 
 def _reference(table: Table, port: Port) -> float:
+    """Return the port's reference in ohms from the table of Zr, and refuse a complex one."""
     values = np.array([table.numbers(i)[0] for i in range(len(table.header)) if table.header[i]])
     found = {tuple(values[2 * n - 2 : 2 * n]) for n in port.indices}
     (real, *imag), *others = found if all(found) else [(0.0,)]

@@ -21,13 +21,12 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    lines = enumerate(map(str.split, file.text.split("\n")), 1)
-    rows = {number: words for number, words in lines if words and words[0][0] not in "#!"}
-    short = next((number for number, words in rows.items() if len(words) < 7), None)
-    if short or not rows:
+    rows = {number: line.split() for number, line in file.filled_lines() if line[0] not in "#!"}
+    short_row = next((number for number, words in rows.items() if len(words) < 7), None)
+    if short_row or not rows:
         raise InputError(
-            f"{file.label}, row {short or 1}: A row needs a frequency and six numbers. Save the "
-            "calibration again."
+            f"{file.label}, row {short_row or 1}: A row needs a frequency and six numbers. Save "
+            "the calibration again."
         )
     frequency, *values = zip(*rows.values(), strict=False)
     columns = {

@@ -23,18 +23,22 @@ def recognises(file: TextFile) -> bool:
 def read(file: TextFile) -> Sweep:
     tables = file.tables()
     names = {h.removeprefix("Trace ").partition(" ")[0] for t in tables.found for h in t.header}
-    needs_lost_sign = "?" in names and not ({"θ", "th"} & names or {"Rs", "Xs"} <= names)
+    has_lost_theta = "?" in names and not ({"θ", "th"} & names or {"Rs", "Xs"} <= names)
     sweep = from_tables(
-        with_aliases(tables, lambda heading: _alias(heading, needs_lost_sign)), file.hints
+        with_aliases(tables, lambda heading: _alias(heading, has_lost_theta)), file.hints
     )
-    if needs_lost_sign:
+    if has_lost_theta:
         sweep.notes.append(Read.lost_angle_sign(file.label))
     return sweep
 
 
-def _alias(heading: str, needs_lost_sign: bool) -> str:
+def _alias(heading: str, has_lost_theta: bool) -> str:
+    """Return a plain heading, or an empty one for the phase and gain between the two inputs.
+
+    With `has_lost_theta`, a column headed "?" is taken as the angle of Z.
+    """
     name = heading.removeprefix("Trace ")
-    if re.match(r"(θ|th) *\(", name) or (needs_lost_sign and name.startswith("?")):
+    if re.match(r"(θ|th) *\(", name) or (has_lost_theta and name.startswith("?")):
         unit = written_unit(name)
         return f"Z phase ({'deg' if unit in ('*', '?') else unit})"
     return "" if re.search(r"phase|gain|^[∠?]", name, re.I) else name

@@ -1,10 +1,9 @@
-"""The .z files of Scribner's ZPlot and ZView, and of programs that write their format (see the
-ZView manual).
+"""The .z files of Scribner's ZPlot and ZView (see the ZView manual), which others write too.
 
 The first line names the version: "ZPLOT2 ASCII", "ZPlotW Data File", "ZView Calculated Data File"
 or "Z60W Data File". Settings follow, some of them bare numbers. The columns are fixed: Freq(Hz),
-Ampl, Bias, Time, Z'(a), Z''(b), GD, Err and Range. Z'' has its sign. A table copied
-from ZView has these headings alone.
+Ampl, Bias, Time, Z'(a), Z''(b), GD, Err and Range. Z'' has its sign. A table copied from ZView has
+these headings alone.
 """
 
 import re
