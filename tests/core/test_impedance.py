@@ -18,7 +18,7 @@ DEVICES = [12 - 70j, 3 + 140j]
 
 
 def jacobian(function, at, scale=1.0):
-    """d function/d(Re, Im of each argument), with the function's Re and Im as rows."""
+    """Return the numerical Jacobian of (Re, Im) of the function by (Re, Im) of each argument."""
 
     def real(x):
         return (
@@ -52,12 +52,13 @@ def in_pair(name, z):
 def test_the_pairs_are_those_of_the_manual():
     names = "r-x g-b z-theta y-theta cp-d cp-q cp-g cp-rp cs-d cs-q cs-rs lp-d lp-q lp-g lp-rp"
     assert set(PAIRS) == {*names.split(), "ls-d", "ls-q", "ls-rs", "s_re-s_im"}
-    assert "Did you mean 'cp-d'" in refusal(pair_named, "cpd")
+    found = refusal(pair_named, "cpd")
+    assert found.id == "pair.unknown" and "'cp-d'" in found
 
 
 @pytest.mark.parametrize("z", DEVICES)
 @pytest.mark.parametrize("name", PAIRS)
-def test_a_pair_in(name, z):
+def test_a_pair_converts_to_impedance(name, z):
     values = in_pair(name, z)
 
     def convert(a, b):
@@ -72,17 +73,19 @@ def test_a_pair_in(name, z):
 
 @pytest.mark.parametrize("z", DEVICES)
 @pytest.mark.parametrize("name", PAIRS)
-def test_a_pair_out(name, z):
-    gamma = np.array([(z - 75) / (z + 75)])
-    view = PAIRS[name].view(gamma, 75.0, FREQUENCY)
+def test_a_reflection_coefficient_converts_to_a_pair(name, z):
+    reflection = np.array([(z - 75) / (z + 75)])
+    view = PAIRS[name].view(reflection, 75.0, FREQUENCY)
     assert_allclose(np.ravel(view.values), in_pair(name, z), rtol=1e-12)
-    numeric = jacobian(lambda g: complex(*in_pair(name, 75 * (1 + g[0]) / (1 - g[0]))), gamma, 0.01)
+    numeric = jacobian(
+        lambda g: complex(*in_pair(name, 75 * (1 + g[0]) / (1 - g[0]))), reflection, 0.01
+    )
     analytic = view.moved(np.array([1, 1j]))
     size = abs(numeric).max(axis=1, keepdims=True)
     assert_allclose([analytic.real, analytic.imag] / size, numeric / size, atol=1e-7)
 
 
-def test_derivatives_of_the_map():
+def test_derivatives_of_the_bilinear_transform():
     actual = np.array([0.3 - 0.6j])
     reading, by_terms = transform.forward_with_jacobian(TERMS, actual)
     assert_allclose(reading, (TERMS[0] * actual + TERMS[1]) / (TERMS[2] * actual + 1))
@@ -98,15 +101,15 @@ def test_derivatives_of_the_map():
 
 
 def test_derivatives_of_conversions():
-    z, gamma, abcd = np.array([20 - 35j]), np.array([0.3 + 0.2j]), (0.9, 3j, 0.002j, 1.1)
+    z, reflection, abcd = np.array([20 - 35j]), np.array([0.3 + 0.2j]), (0.9, 3j, 0.002j, 1.1)
     zero, open_ = np.zeros(1, complex), np.array([transform.OPEN])
     for analytic, function, at, scale in [
         (transform.reflection_slope(z, 50), lambda z: (z - 50) / (z + 50), z, 1),
         (transform.reflection_slope(open_, 50), lambda y: (1 - 50 * y) / (1 + 50 * y), zero, 1e-3),
         (
-            transform.rereferenced(gamma, 50, 200)[1],
+            transform.rereferenced(reflection, 50, 200)[1],
             lambda g: transform.to_reflection(transform.to_impedance(g, 50), 200),
-            gamma,
+            reflection,
             1,
         ),
         (
@@ -156,7 +159,7 @@ def test_quantities(text, unit, value):
 
 @pytest.mark.parametrize(("text", "unit"), [("1 mhz", "Hz"), ("1 MOHM", "ohm"), ("1 MH", "H")])
 def test_milli_and_mega_are_not_guessed(text, unit):
-    assert "milli or mega" in refusal(parse_quantity, text, unit)
+    assert refusal(parse_quantity, text, unit).id == "unit.milli_or_mega"
 
 
 @pytest.mark.parametrize(

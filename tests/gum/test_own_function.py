@@ -99,20 +99,25 @@ def test_a_corrected_value_keeps_its_uncertainty_and_dof(nbs):
     assert bl.budget(lambda a, b: a - b, {"a": z, "b": z}).u == pytest.approx([0, 0], abs=1e-9)
 
 
-def test_bad_inputs():
+def test_bad_inputs_are_refused():
     three = {name: bl.Input(1.0, 0.1) for name in "abc"}
     impossible = {("a", "b"): 0.9, ("b", "c"): 0.9, ("a", "c"): -0.9}
-    assert "cannot all hold" in refusal(bl.budget, lambda a, b, c: a, three, correlation=impossible)
-    assert "no input" in refusal(bl.budget, lambda a, b, c: a, three, correlation={("a", "d"): 0})
-    assert "one finite number" in refusal(bl.budget, lambda a, b, c: np.array([a, b]), three)
-    assert "no uncertainty" in refusal(bl.Input, 1.0)
-    assert "distribution" in refusal(bl.Input, 1.0, components=[bl.Component("a", limit=1)])
+
+    def refused(function=lambda a, b, c: a, **options):
+        return refusal(bl.budget, function, three, **options).id
+
+    assert refused(correlation=impossible) == "correlation.impossible"
+    assert refused(correlation={("a", "d"): 0}) == "correlation.unknown_input"
+    assert refused(lambda a, b, c: np.array([a, b])) == "function.not_one_number"
+    assert refusal(bl.Input, 1.0).id == "input.no_uncertainty"
+    bare_limit = bl.Component("a", limit=1)
+    assert refusal(bl.Input, 1.0, components=[bare_limit]).id == "distribution.needed"
 
 
 @pytest.mark.parametrize(
     "stray", [bl.Input(0.0, 0.0), bl.Input(0.0, 1e-30), bl.Input(1e-27, 1e-29)]
 )
-def test_a_step_is_found_for_an_input_that_has_none(stray):
+def test_an_input_with_no_scale_of_its_own_gets_its_sensitivity(stray):
     found = bl.budget(lambda c, s: 1 / (c + s), {"c": bl.Input(1e-12, 1e-15), "s": stray})
     assert [row.sensitivity for row in found.rows] == pytest.approx([-1e24, -1e24], rel=1e-5)
 
@@ -147,7 +152,8 @@ def test_monte_carlo_has_no_u_at_two_degrees_of_freedom():
 
 @pytest.mark.parametrize("function", [lambda a: math.log(a), lambda a: 1 / int(a > 0)])
 def test_a_function_that_raises_at_its_inputs_is_refused(function):
-    assert "a = -1" in refusal(bl.budget, function, {"a": bl.Input(-1, 0.1)})
+    found = refusal(bl.budget, function, {"a": bl.Input(-1, 0.1)})
+    assert found.id == "function.undefined" and "a = -1" in found
 
 
 def test_a_function_that_raises_outside_its_domain_is_treated_as_one_that_gives_nan():
@@ -158,4 +164,5 @@ def test_a_function_that_raises_outside_its_domain_is_treated_as_one_that_gives_
     )
     assert raising.monte_carlo.failed == quiet.monte_carlo.failed > 200
     assert (raising.u[0], raising.flags) == (pytest.approx(0.5, rel=1e-3), ("nonlinear",))
-    assert "'a'" in refusal(bl.budget, lambda a: math.sqrt(a), {"a": bl.Input(0, 1)})
+    found = refusal(bl.budget, lambda a: math.sqrt(a), {"a": bl.Input(0, 1)})
+    assert found.id == "function.no_derivative" and "'a'" in found

@@ -1,3 +1,5 @@
+"""Coverage factors, degrees of freedom and tail probabilities, against SciPy and closed forms."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +11,7 @@ from bilinear.gum.significance import chi_square_tail, f_tail
 
 @pytest.mark.parametrize("coverage", [0.5, 0.6827, 0.95, 0.99, 0.9973, 0.998, 0.9999])
 @pytest.mark.parametrize("least", [0.7, 3])
-def test_the_factor_holds_its_probability_by_scipy(coverage, least):
+def test_the_coverage_factor_gives_its_probability_by_scipy(coverage, least):
     dof = np.geomspace(least, 1e7, 500)
     tail = special.stdtr(dof, -coverage_factor(dof, coverage))
     assert_allclose(2 * tail, 1 - coverage, rtol=1e-8)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from bilinear.measurements.notes import Read
 from tests.support import refusal, write
 
 F = np.geomspace(1e2, 1e5, 7)
@@ -57,7 +58,7 @@ def offers(finding):
     st.lists(st.sampled_from(list(OTHERS.items())), max_size=3, unique_by=lambda item: item[0]),
     st.randoms(),
 )
-def test_every_offer_is_followed(frequency, pair, others, random):
+def test_following_any_offer_gives_the_right_readings(frequency, pair, others, random):
     items = [frequency, *pair.items(), *others]
     random.shuffle(items)
     file, to_try = table(dict(items)), [{}]
@@ -78,7 +79,7 @@ def test_evidence_gets_an_offer(pair):
     assert_allclose([readings.frequency, readings.z], [F, Z])
 
 
-def test_two_angles_beside_a_sound_pair():
+def test_two_angles_beside_r_and_x_get_an_offer():
     file = table({"f": F, "Phase (deg)": F / 1e4, "Rs": Z.real, "Xs": Z.imag, "Theta": 0 * F})
     (options,) = offers(refusal(bl.read_readings, file))
     assert_allclose(bl.read_readings(file, **options).z, Z)
@@ -87,8 +88,8 @@ def test_two_angles_beside_a_sound_pair():
 def test_pairs_that_contradict_each_other_are_both_shown():
     text = "f,Z,Phase (deg),Ls,ESR\n1000,0.0636,81,10,0.01\n"
     message = refusal(bl.read_readings, write("a.csv", text))
-    assert "ls-rs gives 0.01+62832j" in message
-    assert "z-theta gives 0.0099492+0.062817j" in message
+    assert message.id == "pair.disagreement"
+    assert "0.01+62832j" in message and "0.0099492+0.062817j" in message
     assert offers(message) == [{"pair": "<PAIR>"}]
 
 
@@ -103,34 +104,33 @@ def unnamed(*columns):
 
 
 @pytest.mark.parametrize(
-    ("columns", "words"),
-    [
-        ((OTHERS["No"], Z.real, Z.imag), "counts the rows"),
-        (((1 / (1 / Z + 1e-3)).real, Z.imag, F), "less like a sweep"),
-    ],
+    "columns",
+    [(OTHERS["No"], Z.real, Z.imag), ((1 / (1 / Z + 1e-3)).real, Z.imag, F)],
+    ids=["it counts the rows", "another is more like a sweep"],
 )
-def test_a_doubtful_first_column_that_runs_one_way_is_read_with_a_note(columns, words):
+def test_an_unlikely_frequency_column_that_runs_one_way_is_read_with_a_note(columns):
     readings = bl.read_readings(unnamed(*columns), pair="r-x")
-    assert np.allclose(readings.frequency, columns[0]) and words in readings.notes[0]
+    assert_allclose(readings.frequency, columns[0])
+    assert readings.notes[0].kind is Read.doubtful_frequency
 
 
 def test_a_first_column_that_scatters_is_no_frequency():
     first = 100 + np.array([1, 3, 2, 6, 4, 7, 5]) / 97
-    assert "scatters" in refusal(bl.read_readings, unnamed(first, Z.imag, Z.real), pair="r-x")
+    found = refusal(bl.read_readings, unnamed(first, Z.imag, Z.real), pair="r-x")
+    assert found.id == "frequency.implausible"
 
 
 @pytest.mark.parametrize(
     "frequency",
     [F, F[::-1], [*F[:4], *F[:3]], [1e3] * 7, [1e3, 120, 1e4, 100, 1e5, 50, 60], np.round(F, -1)],
 )
-def test_a_first_column_that_can_be(frequency):
+def test_a_plausible_first_column_is_the_frequency(frequency):
     readings = bl.read_readings(unnamed(frequency, Z.real, 2e-3 * F), pair="r-x")
     assert_allclose(readings.frequency, frequency)
 
 
 @pytest.mark.parametrize("header", ["f,Rs,Temp", "f,Rs,std (ohm)", "No.,A,B", "time_s,A,B"])
-def test_a_heading_outweighs_a_place(header):
-    assert "says otherwise" in refusal(
-        bl.read_readings, write("a.csv", f"{header}\n5,2,3"), pair="r-x"
-    )
+def test_a_heading_outweighs_a_columns_position(header):
+    found = refusal(bl.read_readings, write("a.csv", f"{header}\n5,2,3"), pair="r-x")
+    assert found.id == "columns.against_position"
     assert bl.read_readings(write("a.csv", "Takt,Normal,Template\n5,2,3"), pair="r-x").z == 2 + 3j

@@ -1,6 +1,7 @@
 """Real exports, read where they lie."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -9,14 +10,14 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.simulated import reflection
-from tests.support import SHARED, column, needs_shared, write
+from tests.support import SHARED, column, needs_shared, refusal, write
 
 pytestmark = needs_shared("instruments")
 FOLDER = SHARED / "instruments"
 REFUSED = {
-    "omicron-bode100/gain-not-impedance.csv": "No columns hold an impedance",
-    "hioki-im3570/y-b-ambiguous.csv": "sign of G",
-    "keysight-e4980a/usb-sirio-120uH.csv": "--pair",
+    "omicron-bode100/gain-not-impedance.csv": "pair.missing",
+    "hioki-im3570/y-b-ambiguous.csv": "pair.sign_unknown",
+    "keysight-e4980a/usb-sirio-120uH.csv": "columns.unnamed",
 }
 
 
@@ -37,7 +38,7 @@ def test_each_file_of_the_index(run, entry):
     outcome = run("read", FOLDER / entry["file"])
     if entry["file"] in REFUSED:
         assert outcome.status == 2
-        assert REFUSED[entry["file"]] in outcome.words
+        assert refusal(bl.read_readings, FOLDER / entry["file"]).id == REFUSED[entry["file"]]
         return
     assert len(outcome.rows) == int(entry["points"])
     f, r, x = (column(outcome.rows, heading)[0] for heading in ("frequency_hz", "r", "x"))
@@ -55,7 +56,7 @@ def test_the_e4980a_with_its_pair_and_sweep():
 
 
 def tiered(names):
-    """Our calibration, and scikit-rf's α, β, γ."""
+    """Return our calibration from these standards, and scikit-rf's α, β and γ."""
     paths = {
         kind: [FOLDER / f"set-skrf-tiered/tier1-{kind}-{name}.s1p" for name in names]
         for kind in ("ideal", "measured")
@@ -113,7 +114,8 @@ def test_a_coaxial_set_fits_and_verifies_unedited(run):
     )
     options = ["--kit", write("kit.toml", kit)]
     standards = [f"{name}={folder}/{name}-*.s2p" for name in ("short", "open", "match")]
-    assert "measured" in run("fit", *options, *standards, "-o", "cal.json").out
+    fitted = json.loads(run("fit", *options, *standards, "-o", "cal.json", "--json").out)
+    assert fitted["noise_model"] == "measured"
     checks = [f"{name}={folder}/{name}-050.s2p" for name in ("mismatch", "offsetshort")]
     assert "--band 0Hz:40GHz" in run("verify", "cal.json", *options, *checks).words
     assert run("verify", "cal.json", *options, *checks, "--band", "0Hz:40GHz").status == 0

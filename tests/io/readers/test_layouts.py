@@ -1,6 +1,7 @@
-"""Each layout reads right, and every line of numbers is read or noted."""
+"""Each meter's format is read right, and every line of numbers is read or noted."""
 
 import contextlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,16 @@ from skrf.io.metas import ns_2_sdatcv
 from skrf.networkSet import NetworkSet
 
 import bilinear as bl
+from bilinear.base.options import Setting
+from bilinear.io.files import BACKSLASH_REMEDY
+from bilinear.measurements.notes import Read
 from tests.io.readers.samples import GENERAL, MAKERS, WAVEFORMS
 from tests.support import as_typed, column, refusal, write
 
 ALL = MAKERS | GENERAL
 HEAD = "No,Freq(kHz),R(ohm),X(ohm)\n1,1,30,-40\n"
+BIAS_SWEEP = MAKERS["4294a-traces.txt"].replace("Frequency", "DC Bias")
+DEMODULATOR = "chunk;timestamp;size;fieldname\n0;1;1;frequency;1\n0;1;1;r;1\n0;1;1;x;2\n"
 
 
 def read(text, name="a.csv", **options):
@@ -24,7 +30,7 @@ def read(text, name="a.csv", **options):
 
 
 @pytest.mark.parametrize("name", ALL)
-def test_each_layout(name):
+def test_each_format(name):
     readings = read(ALL[name], name)
     assert_allclose(readings.z, [30 - 40j], rtol=2e-6)
     assert readings.frequency.tolist() == [1000]
@@ -47,30 +53,32 @@ def test_damage_gives_a_result_or_our_own_error(name):
 
 
 @pytest.mark.parametrize(
-    ("more", "z", "note"),
+    ("more", "z", "notes"),
     [
-        ("No,Freq(kHz),R(ohm),X(ohm)\n1,1,5,6\n", [5 + 6j], ""),
-        ("No,Freq(Hz),R(kohm),X(ohm)\n1,1000,5,6\n", [5000 + 6j], "2 tables are read as one"),
-        ("# No,Freq(Hz),R(kohm),X(ohm)\n1,1000,5,6\n", [5000 + 6j], "2 tables"),
-        ("second run\n1,1,5,6\n", [5 + 6j], "row 3 ('second run')"),
-        ("\nMean,1,30,-40\n", [], "row 4 ('Mean')"),
-        ("Temperature,23.5\n", [], "row 3 ('Temperature')"),
-        ("Max,1,5,6\n", [5 + 6j], "labelled like a summary"),
-        ("# 2,2,999,0\n3,1,5,6\n", [5 + 6j], "Commented out, and not read: row 3"),
-        ("2,0,999,0\n", [], "At 0 Hz, and not read: row 3"),
-        ("t,volts,amps,watts\n1,2,3,4\n", [], "not read: row 4"),
-        ("\n1,2,3,4,5,6\n", [], "not read: row 4"),
+        ("No,Freq(kHz),R(ohm),X(ohm)\n1,1,5,6\n", [5 + 6j], []),
+        ("No,Freq(Hz),R(kohm),X(ohm)\n1,1000,5,6\n", [5000 + 6j], [(Read.joined_tables, None)]),
+        ("# No,Freq(Hz),R(kohm),X(ohm)\n1,1000,5,6\n", [5000 + 6j], [(Read.joined_tables, None)]),
+        ("second run\n1,1,5,6\n", [5 + 6j], [(Read.text_rows, [3])]),
+        ("\nMean,1,30,-40\n", [], [(Read.summary, [4])]),
+        ("Temperature,23.5\n", [], [(Read.footer, [3])]),
+        ("Max,1,5,6\n", [5 + 6j], [(Read.odd_label, [3])]),
+        ("# 2,2,999,0\n3,1,5,6\n", [5 + 6j], [(Read.commented_out, [3])]),
+        ("2,0,999,0\n", [], [(Read.at_dc, [3])]),
+        ("t,volts,amps,watts\n1,2,3,4\n", [], [(Read.other_numbers, [4])]),
+        ("\n1,2,3,4,5,6\n", [], [(Read.other_numbers, [4])]),
     ],
 )
-def test_every_line_of_numbers_is_accounted_for(more, z, note):
+def test_every_line_of_numbers_is_accounted_for(more, z, notes):
     readings = read(HEAD + more)
     assert readings.z.tolist() == [30 - 40j, *z]
-    assert note in " ".join(readings.notes)
+    of_lines = [note for note in readings.notes if note.kind is not Read.unused_columns]
+    assert [(note.kind, note.facts.get("rows")) for note in of_lines] == notes
 
 
 def test_a_summary_in_a_large_file():
     readings = read(HEAD + "1,1,30.000000,-40.000000\n" * 90_000 + "Mean,1,30,-40\n")
-    assert (len(readings), "'Mean'" in " ".join(readings.notes)) == (90_001, True)
+    assert len(readings) == 90_001
+    assert Read.summary.among(readings.notes)[0].facts["rows"] == [90_003]
 
 
 @pytest.mark.parametrize(
@@ -101,39 +109,40 @@ def test_what_the_user_says(text, options, z):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "words"),
+    ("text", "options", "id", "shown"),
     [
-        ("Takt,A,B\n1,2,3\n", {}, "1 'Takt' (1), 2 'A' (2), 3 'B' (3)"),
-        ("f,A (V),B (V)\n1,2,3\n", {"pair": "r-x"}, "'V' is not a unit of r"),
-        ("f,Z' (Ohm.cm2),Z'' (Ohm.cm2)\n1,2,3\n", {"pair": "r-x"}, "is not a unit of r"),
-        ("Freq(Hz),S21(REAL),S21(IMAG)\n1,0.2,0\n", {}, "--port shunt or --port series"),
-        (HEAD, {"columns": "r=Zed"}, "The columns are: 1 'No'"),
-        (MAKERS["4294a-traces.txt"].replace("Frequency", "DC Bias"), {}, "--frequency"),
+        ("Takt,A,B\n1,2,3\n", {}, "pair.missing", "1 'Takt' (1), 2 'A' (2), 3 'B' (3)"),
+        ("f,A (V),B (V)\n1,2,3\n", {"pair": "r-x"}, "columns.wrong_unit", "'V'"),
+        ("f,Z' (Ohm.cm2),Z'' (Ohm.cm2)\n1,2,3\n", {"pair": "r-x"}, "columns.wrong_unit", "Ohm.cm2"),
+        ("Freq(Hz),S21(REAL),S21(IMAG)\n1,0.2,0\n", {}, "pair.other_port", "--port shunt"),
+        (HEAD, {"columns": "r=Zed"}, "columns.not_found", "1 'No'"),
+        (BIAS_SWEEP, {}, "frequency.missing", "--frequency"),
+        (DEMODULATOR, {}, "pair.missing", "'x'"),
+        ("BIO-LOGIC MODULAR FILE", {}, "file.session_file", ".mpt"),
+        ("a (" * 50_000, {}, "line.too_long", "row 1"),
+        (f"name,f,r,x\n{'n' * 2000},1,2,3\n", {}, "cell.too_long", "row 2"),
         (
-            "chunk;timestamp;size;fieldname\n0;1;1;frequency;1\n0;1;1;r;1\n0;1;1;x;2\n",
-            {},
-            "No columns",
+            "f,A (ohm),B (deg)\n1,2,3\n",
+            {"columns": "r=2:ohm,x=3:ohm"},
+            "columns.against_heading",
+            "'B (deg)'",
         ),
-        ("BIO-LOGIC MODULAR FILE", {}, ".mpt"),
-        ("a (" * 50_000, {}, "above the limit"),
-        (f"name,f,r,x\n{'n' * 2000},1,2,3\n", {}, "above the limit"),
-        ("f,A (ohm),B (deg)\n1,2,3\n", {"columns": "r=2:ohm,x=3:ohm"}, "unit is deg, so it is not"),
-        ("f,R (ohm),|X| (ohm)\n1,2,3\n", {}, "a full pair with its signs"),
-        (WAVEFORMS + "Trace ∠ (deg),Trace |Z| (Ohm)\n1,2,3\n", {}, "a full pair with its signs"),
-        ("f,Z\n1,2+3j\n2,2+3jj\n", {}, "row 3, column 'Z': '2+3jj' is not a complex number"),
+        ("f,R (ohm),|X| (ohm)\n1,2,3\n", {}, "pair.missing", "r=<N>"),
+        (WAVEFORMS + "Trace ∠ (deg),Trace |Z| (Ohm)\n1,2,3\n", {}, "pair.missing", "r=<N>"),
+        ("f,Z\n1,2+3j\n2,2+3jj\n", {}, "cell.not_complex", "row 3, column 'Z'"),
     ],
     ids=range(14),
 )
-def test_a_refusal_shows_the_way_on(text, options, words):
-    assert words in as_typed(refusal(read, text, **options))
+def test_a_refusal_shows_the_place_or_the_option_to_give(text, options, id, shown):
+    found = refusal(read, text, **options)
+    assert found.id == id and shown in as_typed(found)
 
 
 def test_a_unit_given_over_the_headings_is_noted():
     readings = read("f,A (kohm),B (ohm)\n1,2,3\n", columns="r=2:ohm,x=3:ohm")
     assert readings.z == 2 + 3j
-    assert [note.split(": ")[1] for note in readings.notes if "as given" in note] == [
-        "'A (kohm)' is read in ohm as given, and not in kohm."
-    ]
+    (note,) = Read.unit_overruled.among(readings.notes)
+    assert note.facts == {"column": "'A (kohm)'", "given": "ohm", "own": "kohm"}
 
 
 def test_an_angular_frequency():
@@ -143,18 +152,20 @@ def test_an_angular_frequency():
 @pytest.mark.usefixtures("blank_pictures")
 def test_a_guessed_code_page_is_noted_for_a_kit_and_on_the_page(example):
     Path("kit.toml").write_bytes('[A]\nr = 5\ndescription = "Мера"'.encode("cp1251"))
-    assert "kit.toml: Not UTF-8" in " ".join(
-        bl.read_sweeps({"A": bl.Readings(1, 500)}, kit="kit.toml").notes
-    )
+    notes = bl.read_sweeps({"A": bl.Readings(1, 500)}, kit="kit.toml").notes
+    assert [note.place for note in Read.encoding.among(notes)] == ["kit.toml"]
     Path("about.toml").write_bytes('customer = "Завод"'.encode("cp1251"))
     bl.write_report(example, "page.html", about="about.toml")
-    assert "about.toml: Not UTF-8" in Path("page.html").read_text("utf-8")
+    assert Read.encoding("about.toml", encoding="Windows-1252") in Path("page.html").read_text(
+        "utf-8"
+    )
 
 
 def test_a_contradiction_is_reported_under_pair():
     text = "f (Hz),R (ohm),X (ohm),Z (ohm),phase (deg)\n1,30,40,50,-53.13\n"
-    assert "disagrees" in refusal(read, text)
-    assert "'phase (deg)' is not used" in read(text, pair="r-x").notes[0]
+    assert refusal(read, text).id == "pair.disagreement"
+    (note,) = Read.unused_column.among(read(text, pair="r-x").notes)
+    assert note.facts["column"] == "'phase (deg)'"
 
 
 def test_hiokis_codes_are_invalid_rows():
@@ -165,7 +176,7 @@ def test_hiokis_codes_are_invalid_rows():
 
 def test_an_unknown_code_page_is_named():
     Path("a.csv").write_bytes("Freq(Hz),R(Ω),X(Ω)\n1000,30,40\n".encode("gbk"))
-    assert "save it as UTF-8" in refusal(bl.read_readings, "a.csv")
+    assert re.search("Windows-1252|Shift-JIS", refusal(bl.read_readings, "a.csv").remedies[-1])
 
 
 def network(ports, z0):
@@ -238,12 +249,12 @@ def test_a_workbook_as_it_looks():
         sheet.write_row(2, 4, [0.001, 0.001], percent)
         for place in (4, 5):
             sheet.write_formula(3, place, "=NA()", None, "#N/A")
-    assert "--sheet other" in as_typed(refusal(bl.read_readings, "a.xlsx"))
+    assert refusal(bl.read_readings, "a.xlsx").settings == [Setting("sheet", "other")]
     assert bl.read_readings("a.xlsx", sheet="1").z == 2 + 3j
     readings = bl.read_readings("a.xlsx", sheet="Data")
     assert (readings.names, readings.frequency.tolist()) == (("A",) * 3, [1e3, 2e3, 3e3])
     assert_allclose(readings.u, [[0.1, 0.05], [0.1, 0.05], [np.nan] * 2])
-    assert "#N/A" in " ".join(readings.notes)
+    assert [note.facts["words"] for note in Read.no_own_u.among(readings.notes)] == ["#N/A"] * 2
 
 
 def test_many_files_keep_apart_and_give_one_note(run, example):
@@ -253,18 +264,19 @@ def test_many_files_keep_apart_and_give_one_note(run, example):
         write(f"day{day}/dut.csv", f"Bias (V),Lot,Freq(kHz),R(ohm),X(ohm)\n{day},007,1,30,-40\n")
     outcome = run("correct", "cal.json", "day*/dut.csv")
     assert len({row["name"] for row in outcome.rows}) == 30
-    assert outcome.words.count("Columns not used") == 1
+    assert outcome.words.count("'Lot'") == 1
     kept = run("correct", "cal.json", "day1/dut.csv", "day2/dut.csv", "--keep").rows
     assert (column(kept, "Bias (V)").tolist(), kept[0]["Lot"]) == ([1, 2], "007")
 
 
 def test_a_band():
     readings = read(HEAD + "2,2,1,1\n3,3,2,2\n", band="1.5kHz:")
-    assert (readings.frequency.tolist(), "1 kHz" in readings.notes[-1]) == ([2e3, 3e3], True)
-    assert "Widen --band" in as_typed(refusal(read, HEAD, band=(5e3, 6e3)))
+    assert readings.frequency.tolist() == [2e3, 3e3]
+    assert Read.outside_band.among(readings.notes)[0].facts == {"sweep": "1 kHz"}
+    assert refusal(read, HEAD, band=(5e3, 6e3)).settings == [Setting("band")]
 
 
 @pytest.mark.parametrize("path", [r"C:\Users\lab\r.csv", r"certs\r.csv"])
 def test_a_windows_path_in_a_kit(path):
     kit = write("kit.toml", f'[R]\nfile = "{path}"')
-    assert "single quotes" in refusal(bl.read_sweeps, {"R": bl.Readings(1, 1)}, kit=kit)
+    assert BACKSLASH_REMEDY in refusal(bl.read_sweeps, {"R": bl.Readings(1, 1)}, kit=kit)

@@ -6,6 +6,7 @@ import skrf
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from bilinear.measurements.notes import Read
 from tests.io.readers.samples import MAKERS
 from tests.support import refusal, write
 
@@ -20,12 +21,12 @@ def read(text, name="a.csv", **options):
     return bl.read_readings(write(name, text), **options)
 
 
-def test_iviums_count_of_rows_rules():
+def test_iviums_stated_count_of_rows_ends_its_table():
     readings = read(IVIUM.format("Impedance", 2) + IVIUM.format("CyclicVoltammetry", 2), "a.ids")
     assert readings.z.tolist() == [30 - 40j, 50 - 9j]
-    assert "Other numbers are not read" in readings.notes[0]
-    assert "that it announces" in refusal(read, IVIUM.format("Impedance", 3))
-    assert "not Impedance" in refusal(read, IVIUM.format("CyclicVoltammetry", 2))
+    assert readings.notes[0].kind is Read.other_numbers
+    assert refusal(read, IVIUM.format("Impedance", 3)).id == "file.wrong_count"
+    assert refusal(read, IVIUM.format("CyclicVoltammetry", 2)).id == "file.other_method"
 
 
 @pytest.mark.parametrize("count", [7, 5])
@@ -52,7 +53,13 @@ def test_a_citifile_of_a_network_agrees_with_scikit_rf(parameter, port):
     text += "VAR_LIST_BEGIN\n1000\nVAR_LIST_END\n"
     text += "".join(f"BEGIN\n{value.real},{value.imag}\nEND\n" for value in matrix.flat)
     assert_allclose(read(text, port=port).z, bl.read_readings("a.s2p", port=port).z)
-    assert "not whole" in refusal(read, text.replace("[2,1]", "[3,1]"))
+    assert refusal(read, text.replace("[2,1]", "[3,1]")).id == "file.partial_matrix"
+
+
+def test_a_citifile_that_is_cut_short_by_another_package_is_refused():
+    whole = MAKERS["list.cti"]
+    assert len(read(whole + whole)) == 2
+    assert "a.csv" in refusal(read, whole[: whole.index("\nBEGIN\n") + 7] + whole)
 
 
 @pytest.mark.parametrize("start", ["BEGIN\n#3120!Analyser\n", "#9000000120", "BEGIN\n"])
@@ -90,7 +97,7 @@ def test_nanovna_savers_calibration():
 def test_autolabs_single_column():
     point = "1000\n30\n40\n" + "0\n" * 6
     assert read("VERSION8.0\n 2\n 1\n" + 2 * point).z.tolist() == [30 - 40j] * 2
-    assert "that it announces" in refusal(read, "VERSION8.0\n 2\n 1\n" + point)
+    assert refusal(read, "VERSION8.0\n 2\n 1\n" + point).id == "file.wrong_count"
 
 
 @pytest.mark.parametrize(
@@ -109,7 +116,7 @@ def test_runs_side_by_side(text, names):
     readings = read(text)
     assert (readings.names, readings.z.tolist()) == (names, [1 + 2j, 3 + 4j, 5 + 6j])
     assert readings.frequency.tolist() == [1000, 2000, 1000]
-    assert "2 tables are read as one" in " ".join(readings.notes)
+    assert Read.joined_tables.among(readings.notes)[0].facts["count"] == 2
     assert read(text, sheet=2).z == 5 + 6j
 
 
@@ -121,7 +128,7 @@ def test_the_shorter_of_two_runs_has_no_gaps():
 
 
 def test_numbered_headings_that_are_no_runs():
-    assert "No columns hold" in refusal(read, "f,Z1,Z2\n1000,30,-40\n")
+    assert refusal(read, "f,Z1,Z2\n1000,30,-40\n").id == "pair.missing"
 
 
 def test_a_pair_that_is_only_repeated_is_one_run():
@@ -133,7 +140,5 @@ def test_headings_lined_up_with_tabs():
 
 
 def test_an_untried_layout_says_so():
-    untried = [
-        name for name, text in MAKERS.items() if "not been tried" in str(read(text, name).notes)
-    ]
+    untried = [name for name, text in MAKERS.items() if Read.untried.among(read(text, name).notes)]
     assert untried == ["4294a.txt", "bode.csv"]

@@ -1,9 +1,12 @@
+"""Touchstone files and scikit-rf networks, against closed forms and scikit-rf."""
+
 import numpy as np
 import pytest
 import skrf
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from bilinear.measurements.notes import Read
 from tests.support import refusal, write
 
 Z = 30 - 40j
@@ -55,23 +58,29 @@ def test_two_ports_give_s11_with_a_note(parameter):
         write("a.s2p", f"# MHz {parameter} RI R 50\n5 {data}\n1 2 0.5 30 0.4\n")
     )
     assert_allclose(readings.z, 50 * (1.2 + 0.1j) / (0.8 - 0.1j))
-    assert "S11 is used" in readings.notes[0]
+    assert readings.notes[0].kind is Read.several_ports
 
 
 @pytest.mark.parametrize(
-    ("name", "text", "words"),
+    ("name", "text", "id", "place"),
     [
-        ("a.s1p", "# Hz S RI R 50\n1 0 0\n2 0\n", "line 3"),
-        ("a.s1p", "# Hz S RI R 50\n1 0 O\n", "line 2: 'o' is not a number"),
-        ("a.s1p", "1 0 0\n", "before the option line"),
-        ("a.s1p", "# Hz H RI R 50\n1 0 0\n", "Use S, Y or Z"),
-        ("a.s1p", "# Hz S RI R 0\n1 0 0\n", "above 0"),
-        ("a.s3p", "# Hz S RI R 50\n1 0 0\n", "3 numbers, not 19"),
-        ("a.ts", "[Version] 2.0\n# Hz S RI\n[Number of Frequencies] 2\n1 0 0\n", "announces 2"),
+        ("a.s1p", "# Hz S RI R 50\n1 0 0\n2 0\n", "touchstone.row_length", "a.s1p, line 3:"),
+        ("a.s1p", "# Hz S RI R 50\n1 0 O\n", "cell.not_a_number", "a.s1p, line 2:"),
+        ("a.s1p", "1 0 0\n", "touchstone.no_option_line", "a.s1p, line 1:"),
+        ("a.s1p", "# Hz H RI R 50\n1 0 0\n", "touchstone.unknown_option", "a.s1p, line 1:"),
+        ("a.s1p", "# Hz S RI R 0\n1 0 0\n", "touchstone.reference", "a.s1p:"),
+        ("a.s3p", "# Hz S RI R 50\n1 0 0\n", "touchstone.row_length", "a.s3p, line 2:"),
+        (
+            "a.ts",
+            "[Version] 2.0\n# Hz S RI\n[Number of Frequencies] 2\n1 0 0\n",
+            "file.wrong_count",
+            "a.ts:",
+        ),
     ],
 )
-def test_bad_files(name, text, words):
-    assert words in refusal(bl.read_readings, write(name, text))
+def test_a_bad_file_is_refused_at_its_line(name, text, id, place):
+    found = refusal(bl.read_readings, write(name, text))
+    assert found.id == id and found.startswith(place)
 
 
 def test_scikit_rf_reads_what_we_write(example):
@@ -80,7 +89,7 @@ def test_scikit_rf_reads_what_we_write(example):
     touchstone = skrf.io.Touchstone("out.s1p")
     assert_allclose(touchstone.f, result.frequency)
     assert_allclose(touchstone.s[:, 0, 0], (result.z - 50) / (result.z + 50))
-    assert "one device" in refusal(bl.write_results, example.correct([1, 2], 1e3), "out.s1p")
+    assert "two.s1p" in refusal(bl.write_results, example.correct([1, 2], 1e3), "two.s1p")
 
 
 def test_a_network_is_accepted():

@@ -92,7 +92,7 @@ def test_two_calibrations_share_their_kit_and_nothing_else(example):
     assert GTC.get_covariance(a.real, b.real) == pytest.approx(of_kit, rel=1e-6)
 
 
-def test_errors_scaled_by_one_s_keep_its_degrees_of_freedom(nbs):
+def test_components_scaled_by_one_s_keep_its_degrees_of_freedom(nbs):
     (a,), (b,) = (archived(nbs.correct(z, 1e6), f"{z}.gtc") for z in (30, 80))
     for quantity in (a * 1, b * 1, a.real + 0.0, a.real + b.real, (a - b).imag):
         assert GTC.dof(quantity) == pytest.approx(14)
@@ -108,7 +108,9 @@ def test_gtc_finds_the_degrees_of_freedom_of_mixed_sources():
 
 def test_an_unknown_uncertainty_is_not_archived_as_zero():
     result = bl.fit(Bench(np.array([1e3])).standards(THREE), ideal=True).correct(30)
-    assert "no uncertainty" in refusal(bl.write_results, result, "a.gtc")
+    assert np.isnan(result.u).all()
+    refusal(bl.write_results, result, "a.gtc")
+    assert not Path("a.gtc").exists()
 
 
 @pytest.mark.parametrize("library", [pd, pl])

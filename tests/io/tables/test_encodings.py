@@ -51,6 +51,12 @@ def test_a_refusal_names_the_encoding(read, text, encoding, name):
     assert refusal(read, "a.txt").count(name) == 1
 
 
-def test_it_does_not_name_that_of_another_file():
+def test_a_refusal_keeps_its_id_and_place_when_it_names_the_encoding():
+    Path("a.csv").write_bytes("f,r,x,T (°C)\n1,two,3,4".encode("cp1252"))
+    found = refusal(bl.read_readings, "a.csv")
+    assert (found.id, found.place) == ("cell.not_a_number", "a.csv, row 2, column 'r': ")
+
+
+def test_a_refusal_does_not_name_the_encoding_of_another_file():
     Path("a.csv").write_bytes("f,r,x,T (°C)\n1,2,3,4".encode("cp1252"))
     assert "1252" not in refusal(bl.read_readings, "a.csv", write("b.csv", "f,r\n1,2"))

@@ -1,6 +1,5 @@
 """Every line of a table is read, or named in a note. Only a reading's own columns decide it."""
 
-import re
 import subprocess
 import sys
 
@@ -14,6 +13,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from bilinear.io.readers.any_file import read_sweep
 from bilinear.io.readers.sweep import Hints
+from bilinear.measurements.notes import Read
 from tests.io.readers.samples import MAKERS
 from tests.support import refusal, write
 
@@ -64,7 +64,7 @@ def test_a_hash_and_digits_is_a_name_only_where_no_reading_stands():
     assert read("name,f,r,x\n#4,1,2,3\n#50 ohm,1,9,9\n").names == ("#4",)
     for text in ("f,r,x\n#1000,9,9\n1,2,3\n", "#1000,9,9\n1,2,3\n"):
         readings = read(text, pair="r-x")
-        assert readings.z.tolist() == [2 + 3j] and "Commented out" in readings.notes[0]
+        assert readings.z.tolist() == [2 + 3j] and readings.notes[0].kind is Read.commented_out
 
 
 def test_a_mean_of_each_device_or_each_frequency_is_left_out():
@@ -79,7 +79,8 @@ def test_a_mean_of_each_device_or_each_frequency_is_left_out():
     rows += ["B,1,30.1,1", "B,1,30.3,1", "Mean,1,30.2,1", "Mean,1,31.0,1"]
     readings = read("\n".join(["name,f,r,x", *rows]))
     assert readings.names == ("A",) * 4 + ("B", "B", "Mean")
-    assert "rows 6-7, 10" in readings.notes[0] and "row 11" in readings.notes[1]
+    found = [(note.kind, note.facts["rows"]) for note in readings.notes[:2]]
+    assert found == [(Read.summary, [6, 7, 10]), (Read.odd_label, [11])]
 
 
 def test_an_average_is_no_laboratory():
@@ -98,21 +99,22 @@ def test_a_first_row_without_a_reading_and_without_headings():
 
 
 def test_points_between_thousands():
-    assert "may mean 1000 or 1" in refusal(read, "f;R;X\n100;5;1\n1.000;5;2\n")
+    assert refusal(read, "f;R;X\n100;5;1\n1.000;5;2\n").id == "cell.thousands_or_decimal"
     assert read("f;R;X\n100;5.5;1\n1.000;5;2\n").frequency.tolist() == [100, 1]
     assert read("f;R;X\n100;5;1\n1.125;5;2\n").frequency.tolist() == [100, 1.125]
 
 
 def test_a_stray_quote_is_named():
     text = 'f,r,x,note\n1 kHz,1 ohm,1 ohm,"loose\n1 kHz,2 ohm,1 ohm,5"\n'
-    assert "row 2: A quotation mark" in refusal(read, text)
+    found = refusal(read, text)
+    assert found.id == "table.open_quote" and "row 2" in found
 
 
 def test_units_belong_to_a_reading_or_stay_a_label():
     assert read("f,r,x,Range\n1,2,3,kohm\n").z == 2 + 3j
     assert read("f,r,x,X unit\n1,2,3,kohm\n").z == 2 + 3000j
     assert read("f,r,Unit,x,Unit\n1,2,kohm,3,mohm\n").z == 2000 + 0.003j
-    assert "not clear" in refusal(read, "f,r,x,Unit\n1,2,3,kohm\n")
+    assert refusal(read, "f,r,x,Unit\n1,2,3,kohm\n").id == "units.unclear_column"
     for options in ({}, {"columns": "frequency=1,r=2,x=3"}):
         kept = read("f,r,x,Nominal,Unit\n1,2,3,4.7,kohm\n", keep=True, **options).extras.columns
         assert (list(kept["Nominal"]), list(kept["Unit"])) == ([4.7], ["kohm"])
@@ -127,10 +129,8 @@ def test_a_logger_with_a_column_for_each_quantity():
     head = "Main Quantity,Main L [uH],Main C [uF],Sec Quantity,Sec D,Sec Q,Freq [Hz]\n"
     readings = read(head + "Ls,100,,Q,,2,1000\nCs,,47,D,0.1,,1000\n")
     assert_allclose(readings.z, [(0.5 + 1j) * OMEGA * 1e-4, (0.1 - 1j) / (OMEGA * 47e-6)])
-    assert not any("No row" in note for note in readings.notes)
-    assert (
-        "No row holds a valid reading" in read(head + "Ls,1,,,,,1000\nLs,2,,Q,,OL,1000\n").notes[-1]
-    )
+    assert not Read.no_valid_row.among(readings.notes)
+    assert Read.no_valid_row.among(read(head + "Ls,1,,,,,1000\nLs,2,,Q,,OL,1000\n").notes)
 
 
 @pytest.mark.parametrize("row", ["f,Cp,D\n1,1,inf", "f,Ls,Q\n1,1,0"])
@@ -142,7 +142,7 @@ def test_an_infinite_q_is_a_lossless_coil():
     assert_allclose(read("f,Ls,Q\n1000,1,inf").z, 1j * OMEGA)
 
 
-def test_two_runs_that_agree_are_two():
+def test_two_runs_with_equal_values_stay_separate():
     assert read("f,R,X,R,X\n1,2,3,2,3\n").names == ("run 1", "run 2")
 
 
@@ -159,21 +159,25 @@ def test_a_makers_table_reads_the_same_from_a_workbook(name):
     assert_allclose(bl.read_readings("a.xlsx").z, read(text, name).z)
 
 
-def test_headings_alone_show_a_layout():
+def test_headings_alone_identify_a_meters_format():
     assert_allclose(read("Frequency(Hz),AC Status,Z,PH\n1,0,2,-90\n2,2,2,0\n").z, [-2j, np.nan])
     assert_allclose(read("Frequency (Hz),Trace th (*),Trace |Z| (Ohm)\n1,-90,2\n").z, -2j)
     assert read("Frecuencia,Resistencia,Reactancia\n1,2,3\n").z == 2 + 3j
     assert_allclose(read("# MHZ S MA R 50\n100 0.5 90 0.99 0.1\n", "a.s1p").z, 30 + 40j)
 
 
-def test_french_is_not_japanese(tmp_path):
+def test_french_in_windows_1252_is_not_taken_for_shift_jis(tmp_path):
     (tmp_path / "a.csv").write_bytes("Référence\nf;Cs (µF);Rs\n1000;1,5;0\n".encode("cp1252"))
     assert_allclose(bl.read_readings("a.csv").z, -1j / (OMEGA * 1.5e-6))
 
 
-def test_bare_parts_may_be_an_admittance():
-    assert re.search("r=.*g=", refusal(read, "frequency,real,imag\n1,-1494,-4350\n"))
-    assert "g=" not in refusal(read, "frequency,one,two\n1,-1494,-4350\n")
+def test_bare_parts_get_a_further_remedy_as_they_may_be_an_admittance():
+    bare, other = (
+        refusal(read, f"frequency,{headings}\n1,-1494,-4350\n")
+        for headings in ("real,imag", "one,two")
+    )
+    assert bare.id == other.id == "pair.missing"
+    assert (len(bare.remedies), len(other.remedies)) == (2, 1)
 
 
 def test_a_standards_name_in_two_letter_cases():
@@ -187,7 +191,7 @@ def test_a_wildcard_on_a_drive_that_is_missing(monkeypatch):
         raise ValueError("path is on mount 'Q:', start on mount 'C:'")
 
     monkeypatch.setattr("os.path.relpath", across_drives)
-    assert "No file matches" in refusal(bl.read_readings, "Q:/data/*.csv")
+    assert refusal(bl.read_readings, "Q:/data/*.csv").id == "file.no_match"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bilinear as bl
+from bilinear.measurements.notes import Read
 from tests.support import STANDARDS_HEADER, refusal, write
 
 
@@ -30,11 +31,11 @@ def test_a_true_summary_is_left_out_and_does_not_stop_a_verdict(row, perfect):
     text = f"name,frequency_hz,r,x\na,1000,50,1\nb,1000,70,2\nc,1000,54,3\n{row}\n"
     result = perfect.correct(bl.read_readings(write("a.csv", text)))
     assert result.columns(limits="r=49..55")["verdict"] == ["pass", "fail", "pass"]
-    assert "A summary of the other rows" in result.notes[0]
+    assert result.notes[0].kind is Read.summary
 
 
 @pytest.mark.parametrize("row", ["# 3,1000,80,0", "3,Max,80,0"])
-def test_a_row_dropped_on_its_looks_stops_a_verdict(row, perfect):
+def test_a_row_left_out_without_proof_stops_a_verdict(row, perfect):
     text = f"No,frequency_hz,r,x\n1,1000,50,0\n2,1000,50.5,0\n{row}\n"
     result = perfect.correct(bl.read_readings(write("a.csv", text)))
     assert len(result.columns()["r"]) == 2
@@ -57,10 +58,7 @@ def test_many_repeats_at_one_frequency_of_a_sweep():
     at = [*range(1000, 1500), *[1000] * 40]
     rows = [f"S{z},{f},{z},0,{z},0" for z in (0, 50, 100) for f in at]
     table = write("s.csv", "\n".join([STANDARDS_HEADER, *rows]))
-    assert bl.read_standards(table).value.shape == (
-        500,
-        123,
-    )
+    assert bl.read_standards(table).value.shape == (500, 123)
 
 
 def test_kept_text_stays_as_typed_and_quantities_stay_numbers(perfect):

@@ -151,7 +151,7 @@ def test_a_remark_that_names_quantities_is_no_heading(remark, gap, place):
 
 @pytest.mark.parametrize("remark", REMARKS[:5])
 @pytest.mark.parametrize("gap", ", ")
-def test_nor_above_a_table_without_headings(remark, gap):
+def test_a_remark_above_a_table_without_headings_is_no_heading(remark, gap):
     assert read(f"{remark}\n{ROWS.replace(',', gap)}", pair="r-x").z.tolist() == Z
 
 

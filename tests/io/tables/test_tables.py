@@ -1,6 +1,7 @@
 """Tables as people save them, and layouts as meters write them."""
 
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import xlsxwriter
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bilinear as bl
-from tests.support import STANDARDS_HEADER, as_typed, column, refusal, write
+from bilinear.measurements.notes import Read
+from tests.support import STANDARDS_HEADER, column, refusal, write
 
 TABLE = [
     ["Name", "Freq (kHz)", "Ls (µH)", "Rs (ohm)"],
@@ -82,7 +84,7 @@ def test_a_workbook():
     assert_allclose(bl.read_readings("r.xlsx").z, Z, rtol=1e-15)
 
 
-def test_text_in_a_workbook_is_as_doubtful_as_in_a_csv_file():
+def test_text_in_a_workbook_is_as_ambiguous_as_in_a_csv_file():
     def saved(frequency):
         with xlsxwriter.Workbook("r.xlsx") as book:
             sheet = book.add_worksheet()
@@ -91,7 +93,51 @@ def test_text_in_a_workbook_is_as_doubtful_as_in_a_csv_file():
         return "r.xlsx"
 
     assert bl.read_readings(saved(1.125)).frequency.tolist() == [1.125]
-    assert "may mean 1125 or 1.125" in refusal(bl.read_readings, saved("1.125"))
+    assert refusal(bl.read_readings, saved("1.125")).id == "cell.thousands_or_decimal"
+
+
+@pytest.mark.parametrize(
+    ("rows", "z"),
+    [
+        ([["f", "r", "x"], [0, 9, 9], [1, 1.125, "2,5"]], [1.125 + 2.5j]),
+        ([["f", "r", "Unit", "x (ohm)"], [1, 1.125, "kohm", "2,5"]], [1125 + 2.5j]),
+        ([["f", "Function", "A", "B"], [1, "R-X", 1.125, "2,5"]], [1.125 + 2.5j]),
+        ([["f", "r", "x", "r", "x"], [1, 1.125, "2,5", 3.125, 4]], [1.125 + 2.5j, 3.125 + 4j]),
+        ([["f", "r"], [1, "2,5"], ["f", "x"], [1, 1.125]], [2.5 + 1.125j]),
+    ],
+    ids=["a row left out", "a column of units", "a column of pairs", "two runs", "two tables"],
+)
+def test_a_stored_number_among_decimal_commas_keeps_its_point(rows, z):
+    with xlsxwriter.Workbook("r.xlsx") as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate(rows):
+            sheet.write_row(i + 1, 1, row)
+    assert bl.read_readings("r.xlsx").z.tolist() == z
+
+
+def test_a_merged_number_holds_for_each_of_its_rows(recwarn):
+    with xlsxwriter.Workbook("r.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["f", "r", "x"])
+        sheet.merge_range(1, 0, 2, 0, 1.125)
+        sheet.write_row(1, 1, ["2,5", 3])
+        sheet.write_row(2, 1, ["3,5", 4])
+    assert bl.read_readings("r.xlsx").frequency.tolist() == [1.125, 1.125]
+    assert not recwarn.list  # calamine warns if it is left to its default for merged cells.
+
+
+def test_an_opendocument_spreadsheet():
+    text_cell = (
+        '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    )
+    number_cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    rows = [map(text_cell.format, "frx"), map(number_cell.format, [1000, 30, -40])]
+    table = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in rows)
+    with zipfile.ZipFile("r.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{table}</table:table>')
+    assert bl.read_readings("r.ods").z.tolist() == [30 - 40j]
 
 
 @pytest.mark.parametrize(
@@ -100,14 +146,22 @@ def test_text_in_a_workbook_is_as_doubtful_as_in_a_csv_file():
 def test_a_large_file_is_read_as_a_small_one_is(form):
     header, _, body = SAVED[form].partition("\n")
     assert len(body) * 20_000 > 1e6
-    assert_array_equal(read(f"{header}\n{body * 20_000}").z, np.tile(read(SAVED[form]).z, 20_000))
+    large, small = read(f"{header}\n{body * 20_000}"), read(SAVED[form])
+    assert_array_equal(large.z, np.tile(small.z, 20_000))
+
+
+def test_a_large_file_has_the_last_digits_of_a_small_one():
+    body = "1000, 100.10,+2.500E-03\n2000,47,-1.2e1 \n3000,0.00,1.0\n"
+    large, small = (read("f,r,x\n" + body * copies).provenance.digits for copies in (40_000, 1))
+    assert_allclose(small.step, [[0.01] * 3, [1e-6, 1, 0.1]])
+    assert_array_equal(large.step, np.tile(small.step, 40_000))
 
 
 def test_an_error_in_a_large_file_has_its_row():
     message = refusal(
         read, "frequency_hz,r,x\n" + "1000,1.2345678,2.3456789\n" * 50_000 + "1,x,2\n"
     )
-    assert message.startswith("r.csv, row 50002, column 'r'")
+    assert message.place == "r.csv, row 50002, column 'r': "
 
 
 OMEGA = 2e3 * np.pi
@@ -154,32 +208,36 @@ def test_of_several_pairs_the_best_conditioned_is_used():
         "f (Hz),Z (ohm),theta (deg),Cs (nF),D\n1000,1591.55,-90.00,100.000,1.23456e-5\n"
     )
     assert readings.z.real == pytest.approx(1.23456e-5 / (OMEGA * 1e-7))
-    assert "disagrees" in refusal(
-        read, "f (Hz),Z (ohm),theta (deg),Cs (pF),D\n1000,1591.55,-90.00,100.000,1.2e-5\n"
-    )
+    wrong_unit = "f (Hz),Z (ohm),theta (deg),Cs (pF),D\n1000,1591.55,-90.00,100.000,1.2e-5\n"
+    assert refusal(read, wrong_unit).id == "pair.disagreement"
 
 
 @pytest.mark.parametrize(
-    ("content", "words"),
+    ("content", "id"),
     [
-        ("f (Hz),C (nF),D\n1000,1,0.1", "series or parallel"),
-        ("f (Hz),Z (ohm),phase\n1000,1,0.5", "degrees or radians"),
-        ("f (Hz),Y (S),B (S)\n1000,2,1", "sign of G"),
-        ("f (mhz),r,x\n1,2,3", "milli or mega"),
-        ("f (Hz),R (MOHM),X (ohm)\n1,2,3", "milli or mega"),
-        ("f (Hz);r;x\n1000;1,234;2.5", "may mean 1234 or 1.234"),
-        ("f (Hz),Gain (Real),Gain (Imaginary)\n1,2,3", "No columns hold an impedance"),
-        ("r,x\n1,2", "--frequency"),
-        ("f (Hz),cp,d\n1,2,0.1-", "has the unit '-'"),
-        ("frequency_hz,r,x\nkHz,ohm,ohm\n1,2,3", "frequency_hz is missing"),
-        ("1000,2,3\n2000,2,3", "--pair"),
-        ("f (Hz),r,x,u_r\n1,2,3,0.1", "one part only"),
-        ("f (Hz),r,x\n1,__import__('os'),3", "is not a number"),
-        (b"\x80\x04\x95\x00\x00\x01cos\nsystem\n", "not a text file"),
+        ("f (Hz),C (nF),D\n1000,1,0.1", "pair.series_or_parallel"),
+        ("f (Hz),Z (ohm),phase\n1000,1,0.5", "angle.no_unit"),
+        ("f (Hz),Y (S),B (S)\n1000,2,1", "pair.sign_unknown"),
+        ("f (mhz),r,x\n1,2,3", "unit.milli_or_mega"),
+        ("f (Hz),R (MOHM),X (ohm)\n1,2,3", "unit.milli_or_mega"),
+        ("f (Hz);r;x\n1000;1,234;2.5", "cell.thousands_or_decimal"),
+        ("f (Hz),Gain (Real),Gain (Imaginary)\n1,2,3", "pair.missing"),
+        ("r,x\n1,2", "frequency.missing"),
+        ("f (Hz),cp,d\n1,2,0.1-", "unit.wrong"),
+        ("frequency_hz,r,x\nkHz,ohm,ohm\n1,2,3", "frequency.missing"),
+        ("1000,2,3\n2000,2,3", "columns.unnamed"),
+        ("f (Hz),r,x,u_r\n1,2,3,0.1", "reading.half_stated"),
+        ("f (Hz),r,x\n1,__import__('os'),3", "cell.not_a_number"),
+        (b"\x80\x04\x95\x00\x00\x01cos\nsystem\n", "file.not_text"),
     ],
 )
-def test_nothing_is_guessed(content, words):
-    assert words in as_typed(refusal(read, content))
+def test_nothing_is_guessed(content, id):
+    assert refusal(read, content).id == id
+
+
+@pytest.mark.parametrize(("content", "key"), [("r,x\n1,2", "frequency"), ("1000,2,3", "pair")])
+def test_a_refusal_names_the_option_that_is_lacking(content, key):
+    assert refusal(read, content).settings[0].key == key
 
 
 @pytest.mark.parametrize(
@@ -213,7 +271,7 @@ def test_an_infinite_capacitance_is_not_a_short():
 def test_a_repeat_under_another_name_gets_a_note(name, value):
     rows = f"R100,1,100,0,101,0,1,1\n{name},1,{value},0,102,0,1,1\n"
     path = write("s.csv", f"{STANDARDS_HEADER},u_standard_r,u_standard_x\n{rows}")
-    assert "count as two standards" in bl.read_standards(path).notes[0]
+    assert bl.read_standards(path).notes[0].kind is Read.lookalikes
 
 
 def test_descending_and_repeated_frequencies():
@@ -227,6 +285,6 @@ def test_descending_and_repeated_frequencies():
 def test_read_shows_what_was_understood(run):
     outcome = run("read", write("r.csv", text([[*row, "Bias"] for row in TABLE])))
     assert_allclose(column(outcome.rows, "x"), Z.imag)
-    assert "ls: column 3 'Ls (µH)', times 1e-06" in outcome.words
-    assert "not used: 'Bias'" in outcome.words
+    (of_ls,) = [line for line in outcome.err.splitlines() if "'Ls (µH)'" in line]
+    assert "1e-06" in of_ls and "'Bias'" in outcome.err
     assert json.loads(run("read", "r.csv", "--json").out)["readings"][1]["frequency_hz"] == 2500

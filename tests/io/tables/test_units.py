@@ -87,7 +87,7 @@ def test_units_in_other_places():
         ("f,Ls,Enhet,Rs\n1,1,mH,2\n2,1,mHH,2", "row 3"),
     ],
 )
-def test_a_doubtful_unit_is_refused(text, place):
+def test_an_ambiguous_unit_is_refused(text, place):
     assert place in refusal(read, text)
 
 
