@@ -77,6 +77,7 @@ def is_file(path: FilePath) -> bool:
 
 
 def _read_from_disk(path: FilePath) -> bytes:
+    """Return a file's contents, and record it as an input for `guarding_inputs`."""
     try:
         source = _current_contents(path)
         status = source.stat()

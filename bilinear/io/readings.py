@@ -11,9 +11,9 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,15 +46,19 @@ Band = str | tuple[float, float] | None
 """A band of frequencies: '1kHz:1MHz', where either end may be left out, or its ends in hertz."""
 
 
-class DescribedFile(str):
-    """A path, with options for reading that hold for this file alone."""
+@dataclass(frozen=True)
+class DescribedFile:
+    """A path, with options for reading that hold for this file alone. It is an `os.PathLike`."""
 
-    options: Mapping[str, str]
+    path: str
+    options: Mapping[str, str] = field(hash=False)
+    """Any of `OWN_OPTIONS`."""
 
-    def __new__(cls, path: str, options: Mapping[str, str]) -> Self:
-        made = super().__new__(cls, path)
-        made.options = options
-        return made
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.path
 
 
 def own_options(source: Any) -> Mapping[str, str]:

@@ -315,7 +315,7 @@ def one_run_each(table: Table) -> list[Table]:
 
 
 def _split_runs(table: Table) -> list[Table]:
-    """Do the work of `one_run_each`, once the headings are free of the runs' numbers."""
+    """Return a table for each run, or the table alone unless its runs hold the same pair."""
     runs = _runs(table)
     parts = [[(i, heading) for i, heading in run.items() if heading.is_part] for run in runs]
     kinds = {tuple((heading.key, heading.port) for _, heading in own) for own in parts}

@@ -197,6 +197,7 @@ def _add_corr_and_dof(result: Measured, columns: Columns, numbers: dict[int, Rea
 
 
 def _check_magnitudes(result: Measured, columns: Columns, role: str) -> None:
+    """Refuse a negative magnitude in a row that is read as a magnitude and an angle."""
     for place, pair in enumerate(result.pairs):
         if pair.parts[1] == "theta":
             valid = (result.which != place) | (result.values[:, 0] >= 0)

@@ -204,6 +204,7 @@ def columns_shown(table: Table) -> str:
 
 
 def _briefly(cell: str) -> str:
+    """Return a cell shortened for a message."""
     try:
         return f"{float(cell):.6g}"
     except ValueError:

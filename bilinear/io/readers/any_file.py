@@ -55,6 +55,7 @@ def read_sweep(path: FilePath, hints: Hints) -> Sweep:
 
 
 def _read_file(path: FilePath, hints: Hints) -> Sweep:
+    """Return the rows of a file, by the first format that recognises it or as a general table."""
     label = str(path)
     data, file = read_bytes(path)
     _refuse_session_file(data, label)
@@ -106,6 +107,7 @@ def _with_complex_split(tables: Tables) -> Tables:
 
 
 def _real_and_imag(cell: str) -> tuple[str, str]:
+    """Return the two parts, as text, of a cell such as '30-40j' or '(30 - 40i)'."""
     text = re.sub(r"i(?=\)?$)", "j", cell.replace(" ", "").replace("+-", "-"))
     try:
         value = complex(text or "nan")

@@ -89,6 +89,7 @@ def parse_frequencies(given: ArrayLike) -> Real:
 
 
 def _frequencies_from_text(text: str) -> Real:
+    """Return hertz from a list with commas, or from a sweep such as 'log:20:1M:201'."""
     kind, *fields = [field.strip() for field in text.split(":")]
     if not fields:
         if re.search(r"\d,0\d", text):

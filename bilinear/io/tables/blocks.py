@@ -278,6 +278,7 @@ def _is_row_without_headings(cells: list[str], block: Block, after_gap: bool) ->
 
 
 def _add_row(block: Block, line: Line, cells: list[str], label: str) -> None:
+    """Add a row to the block, and refuse one in which a quotation mark stays open."""
     if '"' in line.text and line.has_open_quote:
         raise InputError(
             f"{label}, row {line.number}: A quotation mark is not closed. Close it.",

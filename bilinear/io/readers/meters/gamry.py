@@ -27,6 +27,7 @@ def read(file: TextFile) -> Sweep:
 
 
 def _alias(heading: str) -> str:
+    """Return a plain heading for the frequency or a part of Z, and an empty one otherwise."""
     name = heading.partition(" ")[0]
     if name == "Zphz":  # Its unit is a degree sign, in any of many code pages.
         return "Z phase (deg)"
