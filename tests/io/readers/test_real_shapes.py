@@ -68,6 +68,13 @@ def test_touchstone_from_the_bus(start, name):
     assert_allclose(read(f"{start}# Hz S RI R 50\n1000 0.2 0\nEND\n", name).z, 75)
 
 
+def test_channels_stay_apart_when_a_spreadsheet_has_quoted_every_cell():
+    lines = MAKERS["e4990a.csv"].splitlines()
+    readings = read("".join('"' + line.replace(", ", '","') + '"\n' for line in lines))
+    assert_allclose(readings.z, [30 - 40j], rtol=1e-6)
+    assert Read.one_channel.among(readings.notes)
+
+
 def test_single_quotes():
     assert read("'f [Hz]';'R';'X'\n'1000';'30,5';-40\n").z == 30.5 - 40j
     readings = read("name,f,Z',Z''\n'A',1000,30,-40\n")

@@ -16,7 +16,7 @@ from bilinear.io.tables.find_table import Tables, pick_by_name
 from bilinear.measurements.notes import Read
 
 NAME = "Keysight E4990A"
-_CHANNEL = re.compile(r"^BEGIN (CH\d+)_DATA", re.M)
+_CHANNEL = re.compile(r'^"?BEGIN (CH\d+)_DATA', re.M)
 
 
 def recognises(file: TextFile) -> bool:
@@ -24,7 +24,7 @@ def recognises(file: TextFile) -> bool:
 
 
 def read(file: TextFile) -> Sweep:
-    tables = file.without("END").tables()
+    tables = file.without('"?END"?').tables()
     channels = {m[1]: t for t in tables.found if (m := _CHANNEL.search(t.preamble))}
     if len(channels) < 2 or len(channels) < len(tables.found):
         return from_tables(
