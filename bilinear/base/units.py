@@ -155,7 +155,7 @@ def without_typography(text: str) -> str:
     return match["sign"] + whole + ("." + fraction if fraction else "") + text[match.end() :]
 
 
-def _scaled(value: float, scale: float) -> float:
+def scaled(value: float, scale: float) -> float:
     """Return value·scale rounded to 15 digits, so that '100 pF' is exactly 1e-10."""
     return float(f"{value * scale:.15g}") if scale != 1 else value
 
@@ -171,7 +171,7 @@ def parse_quantity(text: str, unit: str) -> float:
         raise InputError(
             f"'{text}' has the unit '{written}'. It must be {wanted}.", id="unit.wrong"
         )
-    return _scaled(value, scale)
+    return scaled(value, scale)
 
 
 def parse_amount(text: str, unit: str) -> tuple[float, bool]:
@@ -181,10 +181,10 @@ def parse_amount(text: str, unit: str) -> tuple[float, bool]:
     """
     value, written = split_quantity(text)
     if unit and written.lower() in _RATIOS:
-        return _scaled(value, _RATIOS[written.lower()]), True
+        return scaled(value, _RATIOS[written.lower()]), True
     top, _, bottom = written.partition("/")
     if unit and bottom and (over := unit_scale(top, unit)) and (under := unit_scale(bottom, unit)):
-        return _scaled(value, over / under), True
+        return scaled(value, over / under), True
     return parse_quantity(text, unit), False
 
 

@@ -30,7 +30,7 @@ from bilinear.gum.rounding import brief, dof_text, named_figures
 from bilinear.gum.sources import Kind
 
 _NEGLIGIBLE = 1e-4
-"""A negligible share of the variance: that of a row which contributes 1 % of u."""
+"""Of the variance: a row of 1 % of u."""
 
 
 @stored(

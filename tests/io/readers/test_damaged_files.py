@@ -43,8 +43,8 @@ def damaged(data, changes):
 
 def fit_with_kit(path):
     write("kit-v1-certificate.csv", (FROZEN / "kit-v1-certificate.csv").read_text())
-    names = ["short", "open", "R100", "C1000", "L10", "line"]
-    sweeps = {name: bl.Readings(i + 1j * i**2, 1e6) for i, name in enumerate(names)}
+    shown = {"short": 0.1j, "open": 1e7, "R100": 100.2, "C1000": -159j, "L10": 68.6j, "line": 4.8j}
+    sweeps = {name: bl.Readings(z, 1e6) for name, z in shown.items()}
     return bl.fit(bl.read_sweeps(sweeps, kit=path, conditions=bl.Conditions(temperature=25)))
 
 
