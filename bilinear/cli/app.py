@@ -1,4 +1,4 @@
-"""The app command."""
+"""The command `bilinear app`, which serves the page until it is interrupted."""
 
 import gc
 import threading
@@ -9,8 +9,9 @@ import click
 from bilinear.cli.job_commands import example
 
 _USUAL_THRESHOLD = 700
+"""Python's own threshold for collecting garbage, which the short-lived commands raise."""
 _WAKE_SECONDS = 0.5
-"""On Windows, Ctrl-C does not end a wait."""
+"""On Windows, Ctrl-C does not end a wait, so the main thread wakes this often to see it."""
 
 
 @click.command(epilog=example("bilinear app"))
@@ -29,7 +30,7 @@ def app(listen: int, no_browser: bool) -> None:
     """
     from bilinear.app.server import listening
 
-    gc.set_threshold(_USUAL_THRESHOLD)  # a command that is soon over hardly collects
+    gc.set_threshold(_USUAL_THRESHOLD)
     server, address = listening(listen)
     print(address, flush=True)
     click.echo("Download what you want to keep. Ctrl-C stops the page.", err=True)

@@ -102,6 +102,12 @@ def with_failed_check(fit: Fit) -> Fit:
     return replace(condemned(fit), notes=(*fit.notes, OfFit.check_failed()))
 
 
+def with_undecided_check(fit: Fit) -> Fit:
+    """Return the fit once a check standard lacks a reading, which might have failed."""
+    bits = fit.bits | Flag.incomplete.where(fit.converged)
+    return replace(fit, bits=bits, notes=(*fit.notes, OfFit.check_undecided()))
+
+
 def _too_bent(fit: Fit) -> Mask:
     """(F,): where a linearity that nobody asked for is too large to be one."""
     if not (found := fit.linearity) or not found.beyond_chance or fit.options.linearity is not None:

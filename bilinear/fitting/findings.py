@@ -212,6 +212,12 @@ class OfFit(Wording):
         "fit.check_failed",
         "A check standard fails, so every result of this calibration is flagged.",
     )
+    check_undecided = (
+        "fit.check_undecided",
+        "A check standard could not be judged in full, so every result of this calibration is "
+        "flagged.",
+        "Measure it again where it has no reading.",
+    )
     rejected = (
         "fit.rejected",
         "Do not rely on this calibration: it fails its tests, and every result is flagged.",

@@ -1,4 +1,8 @@
-"""Running a job: each step's outcome, for a front end to show in its own way."""
+"""Run a job's steps in order, and give each one's outcome for a front end to show.
+
+A job has one verdict. Check standards are therefore tried before any result is worked out, and
+what they show flags the calibration that every step then uses.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +18,10 @@ from bilinear.base.arrays import Flags, Progress, grouped
 from bilinear.base.errors import advising
 from bilinear.base.findings import Finding, distinct, worded_for
 from bilinear.base.options import as_job_key
-from bilinear.diagnostics.assessment import with_failed_check
+from bilinear.diagnostics.assessment import with_failed_check, with_undecided_check
 from bilinear.fitting.accounts import accounts
 from bilinear.fitting.findings import OfFit
+from bilinear.gum.conformity import Decision, overall
 from bilinear.io.files import FilePath, all_or_nothing, guarding_inputs
 from bilinear.jobs.commands import COMMANDS
 from bilinear.jobs.job import Job, Step, job_of_mapping, read_job
@@ -24,25 +29,25 @@ from bilinear.presentation.text.fit_text import flag_summary, unmeasured_finding
 from bilinear.presentation.text.tables import TextBlock
 
 ProgressBar = Callable[[str, int], AbstractContextManager[Progress | None]]
-"""From a label and the number of items."""
+"""Makes a progress bar from its label and the number of items."""
 Remark = tuple[str, str]
 """A label such as "Flag outlier", and its finding."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one step gives. Its forms are made only when they are asked for."""
+    """What one step gives. Its text, JSON and columns are made only when they are asked for."""
 
     value: Any
     """What the command's function returns."""
     blocks: Callable[[], Iterable[TextBlock]] | None
-    """For people. None where a file has the results."""
+    """Makes the text for the screen. None if the results went to a file."""
     document: Callable[[], dict[str, Any]]
-    """For JSON."""
+    """Makes the JSON document."""
     notes: Sequence[Finding] = ()
     remarks: Sequence[Remark] = ()
     columns: Callable[[], dict[str, Any]] | None = None
-    """For a pipe, in place of the blocks."""
+    """Makes the table that a pipe gets in place of the text."""
     verdict: str = ""
     """Of a comparison: "pass", "fail" or "undecided". Empty if the step makes none."""
 
@@ -55,7 +60,7 @@ def exit_status(outcomes: Iterable[Outcome]) -> int:
 
 @dataclass
 class Bench:
-    """What the steps of a job share."""
+    """The state that the steps of a job share."""
 
     calibration: Calibration | None = None
     progress: ProgressBar = field(default=lambda *_: nullcontext())
@@ -64,12 +69,13 @@ class Bench:
 
     @property
     def calibrated(self) -> Calibration:
+        """The calibration, for a command that `checked_job` has made sure has one."""
         assert self.calibration is not None
         return self.calibration
 
 
 def run_job(job: Job, bench: Bench) -> list[Outcome]:
-    """Every step in turn. If one meets bad input, no file is written."""
+    """Run every step in turn. If one meets bad input, no file is written."""
     with guarding_inputs(), all_or_nothing():
         if job.calibration is not None:
             bench.calibration = load(job.calibration)
@@ -94,14 +100,26 @@ def _try_checks_first(steps: Sequence[Step], bench: Bench) -> None:
             from bilinear.jobs.checking import verification_of
 
             bench.verifications[step] = verification_of(step, bench.calibrated)
-    if any(one and one.verdict == "fail" for one in bench.verifications.values()):
-        bench.calibration = calibration_of(with_failed_check(bench.calibrated.fit))
+    if verdicts := [one.verdict for one in bench.verifications.values() if one]:
+        bench.calibration = after_checks(bench.calibrated, overall(verdicts))
+
+
+def after_checks(calibration: Calibration, verdict: Decision) -> Calibration:
+    """Return the calibration with the flags that its check standards' verdict puts on it."""
+    if verdict == "pass":
+        return calibration
+    flagged = with_failed_check if verdict == "fail" else with_undecided_check
+    return calibration_of(flagged(calibration.fit))
 
 
 def doubts(
     calibration: Calibration, bits: Flags | None, noun: str = "result", any_far: bool = False
 ) -> list[Remark]:
-    """What follows any results: their flags, what is left out, and a verdict against them."""
+    """Return the warnings that follow any results: flags, unmeasured sources and a rejection.
+
+    `bits` are the flags of the results, which the sentences count as `noun`s. `any_far` says
+    whether some device is unlike every load.
+    """
     fit = calibration.fit
     flags = {} if bits is None else flag_summary(bits, noun, fit)
     return [
@@ -113,20 +131,47 @@ def doubts(
 
 @dataclass(frozen=True)
 class JobResult:
+    """What `run` returns.
+
+    Attributes
+    ----------
+    status : int
+        The command line's exit status: 1 if a comparison fails, else 3 if one is undecided, else 0.
+    calibration : Calibration or None
+        The one that was in use at the end of the job.
+    results : dict
+        By the name of each command, what its function returns; a list of those if it repeats.
+    notes : tuple of str
+        What the commands assumed or found.
+    """
+
     status: int
-    """As the command line exits: 1 if a comparison fails, 3 if one is undecided, else 0."""
     calibration: Calibration | None
     results: dict[str, Any]
-    """By command, what its function gives; a list of those for a command that repeats."""
     notes: tuple[Finding, ...]
 
 
 def run(job: FilePath | Mapping[str, Any]) -> JobResult:
-    """Run a job: each of its tables is a command. Bad input raises, and nothing is written.
+    """Run a job, in which each table is a command.
 
-    job: a TOML file, whose paths are from its folder; or a mapping of the same shape, such as
-        {"fit": {"files": ["sheet.xlsx"], "kit": "kit.toml"}, "correct": {"files": ["dut.csv"]}}.
+    Parameters
+    ----------
+    job : path or mapping
+        A TOML file, whose paths start at its folder. Or a mapping of the same shape, such as
+        ``{"fit": {"files": ["sheet.xlsx"], "kit": "kit.toml"}, "correct": {"files": ["a.csv"]}}``.
 
+    Returns
+    -------
+    JobResult
+        The exit status, the calibration, and each command's results.
+
+    Raises
+    ------
+    InputError
+        If any command meets bad input. No file is then written.
+
+    Examples
+    --------
     >>> done = bl.run("laboratory/job.toml")
     >>> done.status, done.calibration.verdict.level
     (0, 'good')
