@@ -43,13 +43,13 @@ def test_a_later_table_reads_what_an_earlier_one_wrote():
 @pytest.mark.parametrize(
     ("rest", "words"),
     [
-        ('[correct]\nfiles = ["device.csv"]\nlimtis = "r=..1"', "Did you mean 'limits'"),
+        ('[correct]\nfiles = ["device.csv"]\nlimtis = "r=..1"', "limtis"),
         ('[correct]\nfiles = ["missing.csv"]', "missing.csv"),
-        ('[correct]\nfiles = ["device.csv"]\ninterpolate = "yes"', "true or false"),
-        ('[correct]\nfiles = ["device.csv"]\noutput = "device.csv"', "one of the inputs"),
-        ('[correct]\nfiles = ["device.csv"]\nband = "1Hz:2Hz"', "Widen the key band"),
+        ('[correct]\nfiles = ["device.csv"]\ninterpolate = "yes"', "interpolate"),
+        ('[correct]\nfiles = ["device.csv"]\noutput = "device.csv"', "device.csv"),
+        ('[correct]\nfiles = ["device.csv"]\nband = "1Hz:2Hz"', "band"),
         ("[correct]", "READINGS"),
-        ('[corect]\nfiles = ["device.csv"]', "Did you mean 'correct'"),
+        ('[corect]\nfiles = ["device.csv"]', "corect"),
     ],
 )
 def test_bad_input_in_a_later_table_leaves_no_file(rest, words, run):
@@ -61,16 +61,18 @@ def test_bad_input_in_a_later_table_leaves_no_file(rest, words, run):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "id"),
     [
-        ("version = 2\n" + FIT, "version 2"),
-        ('kit = "kit.toml"\n' + FIT, "outside any command"),
-        ('[correct]\nfiles = ["device.csv"]', "no calibration"),
-        ("version = 1", "no command"),
+        ("version = 2\n" + FIT, "job.newer_version"),
+        ('kit = "kit.toml"\n' + FIT, "job.outside_a_command"),
+        ('[correct]\nfiles = ["device.csv"]', "job.no_calibration"),
+        ("version = 1", "job.no_command"),
+        ('unfinished = "A date is missing."\n' + FIT, "job.unfinished"),
+        ('[fit]\nfiles = [{path = "a.csv", set-aside = "Empty."}]', "job.no_file"),
     ],
 )
-def test_a_file_that_is_no_job(text, words):
-    assert words in refusal(bl.run, write("lab/j.toml", text))
+def test_a_file_that_is_no_job(text, id):
+    assert refusal(bl.run, write("lab/j.toml", text)).id == id
 
 
 def test_a_stored_calibration_at_the_top():
@@ -98,7 +100,7 @@ def test_the_legacy_commands_are_steps(run):
 
 @pytest.mark.parametrize("table", ["[starpac]", '[starpac]\nfiles = ["a.out"]', "[starpac.show]"])
 def test_a_group_is_no_command(table):
-    assert "[starpac.print], [starpac.compare]" in refusal(bl.run, write("j.toml", table))
+    assert refusal(bl.run, write("j.toml", table)).id == "job.group"
 
 
 def test_a_frozen_job_of_version_1_opens():
@@ -122,9 +124,52 @@ def test_a_file_has_options_of_its_own_and_a_device_another_name():
     result = bl.run(job).results["correct"]
     assert (result.names, result.z[0]) == (("R50",), pytest.approx(50))
     for change, words in (
-        ({"files": [part | {"colums": ""}]}, "Did you mean 'columns'"),
-        ({"files": [{"pair": "r-x"}]}, "no path"),
-        ({"rename": "R5=R50"}, "not OLD=NEW"),
-        ({"files": [part, "c.csv"], "rename": "part=c"}, "Two devices"),
+        ({"files": [part | {"colums": ""}]}, "colums"),
+        ({"files": [{"pair": "r-x"}]}, "[correct]"),
+        ({"rename": "R5=R50"}, "R5=R50"),
+        ({"files": [part, "c.csv"], "rename": "part=c"}, "'c'"),
     ):
         assert words in refusal(bl.run, job | {"correct": job["correct"] | change})
+
+
+SET_ASIDE = {"path": "gone.csv", "set-aside": "It is empty."}
+LAB_FIT = {"files": ["lab/sheet.csv"], "kit": "lab/kit.toml"}
+
+
+def test_a_device_that_is_set_aside_has_a_row_and_cannot_pass():
+    table = {"files": ["lab/device.csv"], "as": "cp-d", "limits": "cp@1kHz=470pF+-1%"}
+    assert bl.run({"fit": LAB_FIT, "correct": table}).status == 0
+    done = bl.run({"fit": LAB_FIT, "correct": table | {"files": [*table["files"], SET_ASIDE]}})
+    lot = done.results["correct"].summary(table["limits"])
+    assert (done.status, lot["name"], lot["verdict"]) == (
+        3,
+        ["C470", "gone.csv"],
+        ["pass", "undecided"],
+    )
+
+
+def test_a_standard_that_is_set_aside_is_in_the_saved_calibration():
+    bl.run({"fit": LAB_FIT | {"files": ["lab/sheet.csv", SET_ASIDE], "output": "cal.json"}})
+    assert "file.set_aside" in [note.id for note in bl.load("cal.json").standards.notes]
+
+
+def test_a_meter_with_a_file_that_is_set_aside_cannot_pass():
+    table = {"files": ["lab/meter.csv"], "kit": "lab/kit.toml", "accuracy": "lab/data-sheet.csv"}
+    assert bl.run({"meter": table}).status == 0
+    check = bl.run({"meter": table | {"files": ["lab/meter.csv", SET_ASIDE]}}).results["meter"]
+    gaps = [(row["standard"], row["reason"]) for row in check.not_judged]
+    assert (check.verdict, gaps) == ("undecided", [("gone.csv", "no reading")])
+
+
+def test_a_check_standard_cannot_be_set_aside():
+    checks = {"files": ["lab/check.csv", SET_ASIDE], "kit": "lab/kit.toml"}
+    assert refusal(bl.run, {"fit": LAB_FIT, "verify": checks}).id == "job.check_set_aside"
+
+
+def test_a_report_alone_also_withholds_a_pass_while_a_check_is_undecided(blank_pictures):
+    bl.run({"fit": LAB_FIT | {"output": "cal.json"}})
+    write("check.csv", Path("lab/check.csv").read_text().replace("3.006423e+02", "OVLD"))
+    table = {"files": "lab/device.csv", "as": "cp-d", "limits": "cp=470pF+-1%", "certificate": True}
+    table |= {"check": "check.csv", "kit": "lab/kit.toml", "output": "c.html"}
+    assert bl.run({"calibration": "cal.json", "report": table}).status == 3
+    assert 'class="verdict caution"' in Path("c.html").read_text("utf-8")

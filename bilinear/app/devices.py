@@ -1,20 +1,27 @@
-"""The devices' files, and their results: corrected values, or equivalent circuits."""
+"""The stages for devices under test: their corrected values, or their equivalent circuits."""
 
 from functools import partial
 from pathlib import PurePath
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
 from bilinear.api.calibration import Calibration, uncalibrated
-from bilinear.app.cards import Card
-from bilinear.app.desk import Answer, Desk
+from bilinear.app.cards import cards_of
+from bilinear.app.page_job import Fold, PageJob, StageResult
 from bilinear.app.panels import COMPONENT, DEVICES, Panel
-from bilinear.app.verdicts import Calibrating
+from bilinear.app.verdicts import CalibrationStage
 from bilinear.base.errors import InputError, counted
+from bilinear.base.findings import finding
+from bilinear.circuits.circuit import Circuit
+from bilinear.correction.conformity import UNDECIDABLE
 from bilinear.correction.correction import judge
 from bilinear.correction.interpolation import locate_frequencies
+from bilinear.correction.largest_assumption import largest_assumption
 from bilinear.jobs.job import checked_step
 from bilinear.jobs.running import Outcome
+from bilinear.measurements.set_aside import SetAside
 from bilinear.presentation.documents.certificate import require_certifiable
 from bilinear.presentation.documents.devices import DECISION_RULE
 from bilinear.presentation.documents.on_screen import (
@@ -23,51 +30,67 @@ from bilinear.presentation.documents.on_screen import (
     circuit_line,
     circuit_section,
 )
+from bilinear.presentation.documents.sections import Gallery, Section
+from bilinear.presentation.plots.style import typeset
 from bilinear.presentation.text.results_text import circuits_headline, verdict_counts
 
-_MOST_LINES = 200
+_MOST_LINES, _ROWS_ON_A_PAGE = 200, 500
+"""More devices, or more of one device's rows, would make each update of the page slow."""
 
 
 def name_field(device: str) -> str:
+    """Return the name of the field that renames a device."""
     return f"device-{quote(device, safe='')}"
 
 
-class Devices:
-    """What both purposes share."""
+class DeviceStage:
+    """What both purposes with devices share: their files, names, circuits and documents.
 
-    def __init__(self, desk: Desk, panel: Panel, calibration: Calibration | None) -> None:
-        self._desk, self.panel, self._calibration = desk, panel, calibration
-        typed = panel.typed(desk.workspace) if desk.is_sound(panel) else {}
+    Attributes
+    ----------
+    lines, circuits
+        A line for each device and for each circuit, by the key of the fold that it opens.
+    name_fields
+        By a device's name, the field that renames it and the name that it came with.
+    """
+
+    def __init__(self, job: PageJob, panel: Panel, calibration: Calibration | None) -> None:
+        self._job, self.panel, self._calibration = job, panel, calibration
+        typed = job.valid_options(panel)
         shared = {key: text for key, text in typed.items() if key in ("port", "band", "names")}
-        standards = calibration.standards if calibration else None
-        self.cards = [Card(desk, one, shared, standards) for one in desk.workspace.of("devices")]
+        self.cards = cards_of(
+            job, "devices", shared, calibration.standards if calibration else None
+        )
         for card in self.cards:
-            if calibration and card.readings:
+            if calibration and card.readings and not card.error:
                 try:
                     locate_frequencies(calibration.fit, card.readings, "interpolate" in typed)
                 except InputError as error:
                     card.error = error.finding
-        self.set_aside = [card for card in self.cards if card.error]
+        self.unusable = [card for card in self.cards if card.error]
+        job.mark_as_shown(SetAside.file)
         self._used = [card for card in self.cards if not card.error]
-        self.answer: Answer | None = None
+        self.result: StageResult | None = None
         self.lines: dict[str, DeviceLine] = {}
-        """By the key of the fold that each opens; likewise `circuits`."""
         self.circuits: dict[str, DeviceLine] = {}
         self.name_fields: dict[str, tuple[str, str]] = {}
-        """By a device's name: the field that renames it, and the name that it came with."""
         self._renames: dict[str, list[str]] = {}
-        self._is_far = False
-        """Some device is unlike every load."""
+        self._is_beyond_loads = False
 
-    def _table(self, command: str, **more: Any) -> dict[str, Any]:
-        options = self.panel.table(self._desk.workspace, command)
-        return {"files": [card.entry() for card in self._used], **options, **self._renames, **more}
+    def _table(self, command: str) -> dict[str, Any]:
+        if self.cards and not self._used:
+            raise InputError(
+                "No device's readings can be used. Put them right, or remove them.",
+                id="page.no_devices",
+            )
+        options = self.panel.table(self._job.workspace, command)
+        return {"files": [card.entry() for card in self.cards], **options, **self._renames}
 
     def _rename(self, names: list[str]) -> None:
-        """The only device has no name, but is known by its file's, which it gets among others."""
+        """Apply the names that were typed. An only device has none, and goes by its file's."""
         for name in names:
             own = name or PurePath(self._used[0].upload.name).stem
-            new = self._desk.workspace.text(name_field(own))
+            new = self._job.workspace.text(name_field(own))
             self.name_fields[new or name] = name_field(own), own
             if "=" in new:
                 raise InputError(f"A name cannot hold =, as '{new}' does.")
@@ -75,101 +98,133 @@ class Devices:
                 self._renames.setdefault("rename", []).append(f"{name}={new}")
 
     def _fit_circuits(self) -> Outcome:
-        desk, table = self._desk, self._table("circuit")
-        outcome = desk.run("circuit", table, self._calibration)
+        job, table = self._job, self._table("circuit")
+        saving = table | {"output": "circuits.csv"}
+        job.add("circuit", saving, self._calibration, output="The circuits")
+        outcome = job.run("circuit", table, self._calibration)
         for number, circuit in enumerate(outcome.value[:_MOST_LINES]):
             self.circuits[key := f"circuit-{number}"] = circuit_line(circuit)
-            desk.folds[key] = partial(circuit_section, circuit)
-        table["output"] = "circuits.csv"
-        desk.offer("circuit", table, self._calibration, output="The circuits")
+            job.folds[key] = partial(_circuit_fold, circuit)
         return outcome
 
-    def _offer_documents(self, more: dict[str, Any]) -> None:
-        desk, table = self._desk, self._table("report") | more | self._desk.about_option()
-        if not self._used:
+    def _add_documents(self, more: dict[str, Any]) -> None:
+        job, table = self._job, self._table("report") | more | self._job.about_option()
+        if not self.cards:
             table = {key: value for key, value in table.items() if key not in ("limits", "circuit")}
         else:
-            with desk.errors_at("certificate"):
+            with job.certifying():
                 own = uncalibrated(table.get("accuracy"), ideal="ideal" in table)
-                require_certifiable((self._calibration or own).fit, self._is_far)
+                require_certifiable((self._calibration or own).fit, self._is_beyond_loads)
                 certificate = table | {"certificate": True, "output": "certificate.html"}
-                desk.offer("report", certificate, self._calibration, output="The certificate")
+                job.add("report", certificate, self._calibration, output="The certificate")
         table["output"] = "report.html"
-        desk.offer("report", table, self._calibration, output="The report")
+        job.add("report", table, self._calibration, output="The report")
 
 
-class Correcting(Devices):
-    def __init__(self, desk: Desk, before: Calibrating) -> None:
-        super().__init__(desk, DEVICES, before.calibration)
-        if before.calibration is None:
+class CorrectionStage(DeviceStage):
+    """Devices that are corrected with a calibration, and judged against their limits."""
+
+    def __init__(self, job: PageJob, before: CalibrationStage) -> None:
+        super().__init__(job, DEVICES, before.calibration)
+        if before.calibration is None or job.errors:
             return
-        with desk.errors_at("correct"):
-            desk.require_sound(DEVICES)
-            model = desk.workspace.text(DEVICES.field("model"))
-            if self._used:
+        model = job.workspace.text(DEVICES.field("model"))
+        with job.errors_at("correct"):
+            if self.cards:
                 self._correct(before, before.calibration, bool(model))
             checks = {"check" if k == "files" else k: v for k, v in before.check_table.items()}
-            self._offer_documents(checks | ({"circuit": model} if model else {}))
+            self._add_documents(checks | ({"circuit": model} if model else {}))
 
     def _corrected(self, calibration: Calibration) -> Outcome:
-        """Without the limits, so that a change of them corrects nothing anew."""
+        """Correct without the limits, so that a change of them corrects nothing anew."""
         table = {key: value for key, value in self._table("correct").items() if key != "limits"}
-        return self._desk.run("correct", table, calibration)
+        return self._job.run("correct", table, calibration)
 
-    def _correct(self, before: Calibrating, calibration: Calibration, has_model: bool) -> None:
-        desk = self._desk
+    def _correct(self, before: CalibrationStage, calibration: Calibration, has_model: bool) -> None:
+        job = self._job
         self._rename(list(dict.fromkeys(self._corrected(calibration).value.names)))
         outcome, table = self._corrected(calibration), self._table("correct")
-        step = checked_step("correct", table["files"], DEVICES.table(desk.workspace, "correct"))
-        result, level = outcome.value, (step["coverage"], step["k"])
-        judged, self._is_far = None, bool(result.is_far.any())
-        if limits := step["limits"]:
-            with desk.errors_at(DEVICES.field("limits")):
-                judged = judge(result, limits, *level)
-            desk.require_sound(DEVICES)
+        step = checked_step("correct", table["files"], DEVICES.table(job.workspace, "correct"))
+        result, judged = outcome.value, None
+        self._is_beyond_loads = bool(result.is_far.any())
+        self._add_tables(table, calibration)
+        if step["limits"]:
+            with job.errors_at(DEVICES.field("limits")):
+                judged = judge(result, step["limits"], step["coverage"], step["k"])
+            if judged is None:
+                return
         shown = ResultsOnScreen(result, step["coverage"], step["k"], judged)
         caption, lines = shown.lines(_MOST_LINES)
         for number, line in enumerate(lines):
+            if np.isnan(result.frequency[shown.rows_of[line.name]]).all():
+                line = line._replace(text="has no reading that can be used.", flags=())
             self.lines[key := f"device-{number}"] = line
-            desk.folds[key] = partial(shown.section, line.name)
+            job.folds[key] = partial(_device_fold, shown, line.name)
         notes = [*outcome.notes, *(self._fit_circuits().notes if has_model else ())]
-        headline = (
-            verdict_counts(judged, most=0)
-            if judged
-            else f"{counted(len(shown.rows_of), 'device')} corrected."
-        )
         details = [*outcome.remarks]
-        if before.checked and before.checked.level == "bad":
-            details.insert(0, ("Check standards", before.checked.headline))
-        is_rejected = any(one and one.level == "bad" for one in (before.answer, before.checked))
-        blocks = [DECISION_RULE, caption] if judged else [caption]
-        colour = "bad" if is_rejected else shown.level
-        self.answer = Answer(colour, headline, details, blocks, desk.unsaid(notes))
-        desk.offer("correct", table | {"output": "results.xlsx"}, calibration, output="The results")
+        if judged and not (result.flag_bits & UNDECIDABLE).any():  # Else a flag is the cause.
+            details += [("Undecided", one) for one in largest_assumption(result, judged)]
+        if before.check_result and before.check_result.verdict != "pass":
+            details.insert(0, ("Check standards", before.check_result.headline))
+        level = "caution" if self.unusable and shown.level == "good" else shown.level
+        corrected = f"{counted(len(shown.rows_of) - len(self.unusable), 'device')} corrected."
+        self.result = StageResult(
+            "bad" if before.result and before.result.level == "bad" else level,
+            verdict_counts(judged, most=0) if judged else corrected,
+            details,
+            [caption],
+            job.new_notes([*([finding(typeset(DECISION_RULE))] if judged else []), *notes]),
+            judged.verdict if judged else "",
+        )
+
+    def _add_tables(self, table: dict[str, Any], calibration: Calibration) -> None:
+        add, budget = self._job.add, self._table("budget")
+        if budget.get("mean") == table.get("mean"):  # Otherwise it would be of other results.
+            add("budget", budget | {"output": "budgets.csv"}, calibration, output="The budgets")
+        add("correct", table | {"output": "results.xlsx"}, calibration, output="The results")
         labels = {"output": "The results"}
-        if judged:
+        if "limits" in table:
             table, labels = table | {"summary": "devices.csv"}, labels | {"summary": "The verdicts"}
-        desk.offer("correct", table | {"output": "results.csv"}, calibration, **labels)
+        add("correct", table | {"output": "results.csv"}, calibration, **labels)
 
 
-class FittingComponents(Devices):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk, COMPONENT, None)
-        if self._used:
-            with desk.errors_at("correct"):
-                desk.require_sound(COMPONENT)
+class ComponentStage(DeviceStage):
+    """Devices that get an equivalent circuit from the meter's own readings."""
+
+    def __init__(self, job: PageJob) -> None:
+        super().__init__(job, COMPONENT, None)
+        if self.cards and not job.errors:
+            with job.errors_at("correct"):
                 self._fit()
 
     def _fit(self) -> None:
-        desk = self._desk
+        job = self._job
         # A device that conditions split has several circuits, which no one name could replace.
         if not any(card.readings and card.readings.extras.conditions for card in self._used):
-            self._rename([one.name for one in desk.run("circuit", self._table("circuit")).value])
+            self._rename([one.name for one in job.run("circuit", self._table("circuit")).value])
         outcome = self._fit_circuits()
-        headline, flagged = circuits_headline(outcome.value), any(c.flags for c in outcome.value)
-        caption = "Elements +/- expanded uncertainty. Open a line for its plots and its budget."
-        level = "caution" if flagged else "good"
-        self.answer = Answer(
-            level, headline, outcome.remarks, [caption], desk.unsaid(outcome.notes)
+        self.result = StageResult(
+            "caution" if any(circuit.flags for circuit in outcome.value) else "good",
+            circuits_headline(outcome.value),
+            outcome.remarks,
+            ["Elements +/- expanded uncertainty. Open a line for its plots and its budget."],
+            job.new_notes(outcome.notes),
         )
-        self._offer_documents({"circuit": desk.workspace.text(COMPONENT.field("model")) or "auto"})
+        self._add_documents({"circuit": job.workspace.text(COMPONENT.field("model")) or "auto"})
+
+
+def _device_fold(shown: ResultsOnScreen, name: str, page: int) -> Fold:
+    """Return a device's plots, and one page of its rows with the worst verdicts first."""
+    rows = np.array(shown.rows_of[name])
+    if shown.judged:
+        rows = rows[np.argsort(-shown.judged.ranks[rows], kind="stable")]
+    pages = [
+        range(len(rows))[at : at + _ROWS_ON_A_PAGE] for at in range(0, len(rows), _ROWS_ON_A_PAGE)
+    ]
+    plots = [shown.pictures(Gallery(), name)] if shown.is_swept(name) else []
+    table = shown.table(rows[pages[page % len(pages)]])[1]
+    return Fold(Section("", [*plots, table]), pages)
+
+
+def _circuit_fold(circuit: Circuit, _page: int) -> Fold:
+    return Fold(circuit_section(circuit))

@@ -1,188 +1,392 @@
-"""The one workspace that all tabs share, and a request's changes to it: fields, files, action."""
+"""The one workspace that all tabs share, and what a request changes in it.
 
+A request may carry fields, files and the action of a button. Nothing that it does destroys work:
+a job that gives way to another is kept, and a removed file can be brought back.
+"""
+
+import posixpath
+import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from urllib.parse import unquote
 
-from bilinear.app.archive import unpacked
-from bilinear.app.cards import Card, with_picks
-from bilinear.app.dropping import FileKind, kind_of, place
+from bilinear.app import typed_grid
+from bilinear.app.archive import WORKSPACE_FILE, opened, unpacked
+from bilinear.app.cards import FileCard
+from bilinear.app.dropping import DroppedFile, FileKind
 from bilinear.app.page import Page
-from bilinear.app.panels import FILE_KEYS
-from bilinear.app.restoring import example, restored
-from bilinear.app.typed_kit import Certificate, named_in
-from bilinear.app.workspace import PURPOSES, Upload, Workspace
+from bilinear.app.panels import FILE_KEYS, FIT, METER
+from bilinear.app.restoring import OpenedJob, example, head_fields
+from bilinear.app.typed_kit import TypedCertificate, named_in
+from bilinear.app.workspace import (
+    MOST_BYTES,
+    PURPOSES,
+    READING_ROLES,
+    SINGLE_ROLES,
+    Upload,
+    Workspace,
+    safe_name,
+)
 from bilinear.base.errors import InputError, listing
+from bilinear.base.findings import Finding, finding
 from bilinear.io.standard_sweeps import standard_named
 from bilinear.measurements.pairs import pair_named
 
+_MOST_OTHER_JOBS = 10
+"""A longer list would be of no help in finding one."""
+
 
 class Session:
+    """The state of the running program.
+
+    Attributes
+    ----------
+    revision
+        Counts the changes, so that a tab can tell that another has made one.
+    other_jobs
+        The jobs that have given way to the present one, the latest first.
+    offered
+        By its file's name, each job that was dropped and waits for the user's answer.
+    """
+
     def __init__(self) -> None:
         self.lock = threading.Lock()
         """Matplotlib is not safe in threads, so requests take turns."""
         self.page, self.revision = Page(Workspace()), 0
-        self.earlier: Workspace | None = None
-        """The job that the present one has replaced."""
+        self.other_jobs: list[Workspace] = []
+        self.offered: dict[str, OpenedJob] = {}
 
     def apply(
-        self,
-        fields: Mapping[str, str],
-        files: Mapping[str, Sequence[tuple[str, bytes]]],
-        action: str,
-    ) -> list[str]:
-        """Gives the notices. If it raises, nothing has changed."""
-        before = self.page.workspace
-        editing = Editing(before, self.page.cards)
-        self.page.within(lambda: editing.set_fields(fields))
-        for role, dropped in files.items():
-            editing.drop(role, dropped)
-        editing.act(action)
-        is_undone = action == "undo" and self.earlier is not None
-        workspace = self.earlier if is_undone and self.earlier else editing.workspace
-        if workspace != before:
-            self.page, self.revision = Page(workspace, self.page), self.revision + 1
-        if is_undone or editing.is_replaced:
-            self.earlier = None if is_undone else before
-        return editing.notices
+        self, fields: Mapping[str, str], files: Mapping[str, Sequence[DroppedFile]], action: str
+    ) -> list[Finding]:
+        """Carry out a request and return its notices. If it raises, nothing has changed."""
+        editor = Editor(self)
+        self.page.within(lambda: editor.set_fields(fields))
+        for place, dropped in files.items():
+            editor.drop(place, dropped)
+        with editor.noticing():
+            editor.act(action)
+        if editor.workspace != self.page.workspace:
+            self.page, self.revision = Page(editor.workspace, self.page), self.revision + 1
+        self.other_jobs, self.offered = editor.other_jobs[:_MOST_OTHER_JOBS], editor.offered
+        while self.other_jobs[1:] and _size(self.other_jobs) > MOST_BYTES:
+            self.other_jobs.pop()
+        return editor.notices
 
 
-class Editing:
-    def __init__(self, workspace: Workspace, cards: Sequence[Card]) -> None:
-        """It works on a copy. `cards` are those of the page that was shown."""
-        self.workspace, self._cards = workspace.copy(), {str(c.upload.number): c for c in cards}
-        self.notices: list[str] = []
-        self.is_replaced = False
-        """Whether the workspace is another job's, so that the user may want the old one back."""
+def _size(workspaces: list[Workspace]) -> int:
+    return sum(len(one.data) for each in workspaces for one in (*each.uploads, *each.removed))
+
+
+class Editor:
+    """Makes one request's changes, on a copy of the session's state."""
+
+    def __init__(self, session: Session) -> None:
+        self.workspace = session.page.workspace.copy()
+        self.other_jobs, self.offered = [*session.other_jobs], {**session.offered}
+        self.notices: list[Finding] = []
+        self._cards = {card.number: card for card in session.page.cards}
 
     @contextmanager
-    def _noticing(self) -> Iterator[None]:
+    def noticing(self) -> Iterator[None]:
+        """End the block at bad input, and make a notice of the error."""
         try:
             yield
         except InputError as error:
             self.notices.append(error.finding)
 
+    def _tell(self, id: str, words: str) -> None:
+        self.notices.append(finding(words, id=id))
+
+    # Fields.
+
     def set_fields(self, changes: Mapping[str, str]) -> None:
-        """Those that act on others come last, so that they meet the others' new text."""
+        """Set fields by their names on the page."""
         picks: dict[str, dict[tuple[str, str], str]] = {}
-        pairs, names = {}, {}
-        for field, text in changes.items():
-            match field.split("-"):
-                case ["pick", number, column, key]:
-                    picks.setdefault(number, {})[column, key] = text
-                case ["file", number, "name"]:
-                    names[number] = text.strip()
-                case ["file", number, "text"] if upload := self.workspace.numbered(number):
-                    edited = replace(upload, data=text.replace("\r\n", "\n").encode())
-                    self.workspace.change(upload, edited)
-                case ["certificate", *_, "pair"] if named := named_in(field):
-                    pairs[named[0]] = text
-                case _:
-                    self.workspace.fields[field] = text.replace("\r\n", "\n")
-        for number in picks.keys() & self._cards.keys():
-            with self._noticing():
-                self._pick(self._cards[number], picks[number])
-        for name, pair in pairs.items():
-            with self._noticing():
-                self._change_pair(name, pair)
-        for number in names.keys() & self._cards.keys():
-            self._rename(self._cards[number], names[number])
+        # A new pair or name acts on other fields, so it comes last and meets their new text.
+        for field in sorted(changes, key=lambda one: one.endswith(("-pair", "-name"))):
+            text = changes[field].replace("\r\n", "\n")
+            with self.noticing():
+                match field.split("-", 2):
+                    case ["pick", number, which]:
+                        column, _, kind = which.partition("-")
+                        picks.setdefault(number, {})[column, kind] = text
+                    case ["file", number, key]:
+                        if upload := self.workspace.numbered(number):
+                            self._set_file_field(upload, key, text)
+                    case ["certificate", *_] if named := named_in(field):
+                        self._set_certificate_field(*named, text)
+                    case [panel, "exclude", name]:
+                        self.workspace.fill({field: text})
+                        for upload in self._files_of(unquote(name)):
+                            upload[f"{panel}-exclude"] = ""
+                    case _:
+                        self.workspace.fill({field: text})
+        for number, own in picks.items():
+            if (upload := self.workspace.numbered(number)) and upload.number in self._cards:
+                self._set_options(upload, {"columns": self._cards[upload.number].with_picks(own)})
 
-    def _pick(self, card: Card, changes: Mapping[tuple[str, str], str]) -> None:
-        field = card.upload.field("columns")
-        before = self.workspace.text(field) or card.inherited.get("columns", "")
-        self.workspace.fields[field] = with_picks(before, card.first_rows.header, changes)
+    def _set_file_field(self, upload: Upload, key: str, text: str) -> None:
+        if cell := re.fullmatch(r"(cell|paste)-(\d+)-(\d+)", key):
+            edit = typed_grid.paste if cell[1] == "paste" else self._set_cell
+            edit(upload, int(cell[2]), int(cell[3]), text)
+        elif key == "text":
+            upload.data = text.encode()
+        elif key in FILE_KEYS:
+            self._set_options(upload, {key: text})
+        else:
+            if key == "name" and (card := self._cards.get(upload.number)):
+                self._follow_rename(card, text.strip())
+            upload[key] = text
 
-    def _change_pair(self, name: str, pair: str) -> None:
-        changed, lost = Certificate.of(self.workspace, name).in_pair(pair_named(pair))
-        self.workspace.fields |= changed.fields
-        if lost:
-            self.notices.append(f"'{name}': {pair} has no place for {listing(lost)}. Type it anew.")
+    def _set_options(self, upload: Upload, options: Mapping[str, str]) -> None:
+        """Give a file options of its own for reading, and pass them to the files that follow it."""
+        upload.follows, upload["picks"] = None, "yes"
+        for key, text in options.items():
+            upload[key] = text
+        self._read_like(
+            upload, [one for one in self.workspace.uploads if one.follows == upload.number]
+        )
 
-    def _rename(self, card: Card, typed: str) -> None:
-        """A certificate follows its standard's only file to a name that is new."""
-        self.workspace.fields[card.upload.field("name")] = typed
-        old, new = card.standards, standard_named(typed, None) or typed
-        others = {n for one in self._cards.values() if one is not card for n in one.standards}
-        if len(old) == 1 and new not in ("", "short", "open") and not {*old, new} & others:
-            self._move_certificate(old[0], new)
+    def _read_like(self, model: Upload, uploads: Sequence[Upload]) -> None:
+        """Give files a model's options for reading, now and whenever those are corrected."""
+        leader = self.workspace.numbered(model.follows) or model
+        numbers = {one.number for one in uploads}
+        for upload in self.workspace.uploads:
+            if upload is not leader and {upload.number, upload.follows} & numbers:
+                upload.follows = leader.number
+                for key in FILE_KEYS:
+                    upload[key] = model[key]
+
+    def _set_cell(self, grid: Upload, row: int, column: int, text: str) -> None:
+        """Set one cell of a grid. A standard that is renamed there stays left out if it was."""
+        old = typed_grid.name_in(grid, row)
+        typed_grid.set_cells(grid, row, column, [[text]])
+        if old and (new := typed_grid.name_in(grid, row)):
+            for panel in (FIT, METER):
+                if self.workspace.text(panel.leave_out_field(old)):
+                    self.workspace.fill({panel.leave_out_field(new): "yes"})
+
+    def _set_certificate_field(self, name: str, key: str, text: str) -> None:
+        certificate = TypedCertificate.of(self.workspace, name)
+        if key == "pair":
+            changed, lost = certificate.in_pair(pair_named(text))
+            self.workspace.fill(changed.fields)
+            if lost:
+                words = f"'{name}': This pair has no place for {listing(lost)}. Type it anew."
+                self._tell("page.uncertainty_lost", words)
+        elif key.startswith("value"):
+            typed = certificate.with_printed_value(key, text).typed
+            self.workspace.fill({certificate.field(one): words for one, words in typed.items()})
+        else:
+            self.workspace.fill({certificate.field(key): text})
+
+    def _files_of(self, standard: str) -> list[Upload]:
+        """Return the files that held readings of a standard, on the page that was shown."""
+        cards = (card for card in self._cards.values() if standard in card.standards)
+        return list(filter(None, (self.workspace.numbered(card.number) for card in cards)))
+
+    def _follow_rename(self, card: FileCard, typed: str) -> None:
+        """Keep a renamed standard left out if it was, and let its certificate follow it."""
+        if len(card.standards) != 1:
+            return
+        (old,), new = card.standards, standard_named(typed, None) or typed
+        files = self._files_of(old)
+        whole = [one for one in files if self._cards[one.number].name or one.number == card.number]
+        for panel in (FIT, METER):
+            by_name, by_file = panel.leave_out_field(old), panel.field("exclude")
+            if self.workspace.text(by_name) or any(one[by_file] for one in files):
+                self.workspace.fill({by_name: "" if whole == files else "yes"})
+                for upload in whole:
+                    upload[by_file] = "yes"
+        if len(files) == 1 and new not in ("", "short", "open") and not self._files_of(new):
+            self._move_certificate(old, new)
 
     def _move_certificate(self, old: str, new: str) -> None:
-        source = Certificate.of(self.workspace, old)
-        if not source.is_blank and Certificate.of(self.workspace, new).is_blank:
-            self._forget_certificate(old)
-            self.workspace.fields |= source._replace(name=new).fields
+        source = TypedCertificate.of(self.workspace, old)
+        if not source.is_blank and TypedCertificate.of(self.workspace, new).is_blank:
+            self.workspace.fill(dict.fromkeys(source.fields, "") | source._replace(name=new).fields)
+            for table in self.workspace.of("certificates"):
+                table["name"] = new if table["name"] == old else table["name"]
 
     def _forget_certificate(self, name: str) -> None:
-        self.workspace.fields |= dict.fromkeys(Certificate.of(self.workspace, name).fields, "")
+        self.workspace.fill(dict.fromkeys(TypedCertificate.of(self.workspace, name).fields, ""))
+        for table in [one for one in self.workspace.of("certificates") if one["name"] == name]:
+            self.workspace.remove(table)
 
-    def drop(self, role: str, files: Sequence[tuple[str, bytes]]) -> None:
-        """A job takes the files that are dropped with it as its own."""
-        if any(kind_of(*file) is FileKind.job for file in files):
-            with self._noticing():
-                self._restore("The files", dict(files))
-            return
-        for name, data in files:
-            with self._noticing():
-                if (contents := unpacked(name, data)) is not None:
-                    self._restore(name, contents)
+    # Files.
+
+    def drop(self, place: str, files: Sequence[DroppedFile]) -> None:
+        """Take files that were dropped together on a place: a role, "any" or "table:STANDARD".
+
+        A job among them is opened at once only if nothing else would be put away. Otherwise the
+        other files go into the present job, and the page asks.
+        """
+        jobs, loose = dict[str, OpenedJob](), list[DroppedFile]()
+        for file in files:
+            with self.noticing():
+                contents = unpacked(file.path, file.data)
+                inside = [DroppedFile(path, data) for path, data in (contents or {}).items()]
+                if contents is None:
+                    loose.append(file)
+                elif job := self._job_among(inside):
+                    jobs[safe_name(file.path)] = _noting_unused(job)
                 else:
-                    self.notices += place(self.workspace, role, name, data)
+                    loose += inside
+        with self.noticing():
+            if job := self._job_among(loose):
+                if not job.unused or place == "any":
+                    job, loose = _noting_unused(job), []
+                jobs["The job file"] = job
+        self._place_all(place, [one for one in loose if not _belongs_to_a_job(one)])
+        if len(jobs) == 1 and self.workspace.is_empty:
+            self._open(*jobs.values())
+        else:
+            self.offered |= jobs
 
-    def _restore(self, name: str, files: Mapping[str, bytes]) -> None:
-        jobs = [path for path, data in files.items() if kind_of(path, data) is FileKind.job]
-        if len(jobs) != 1:
-            raise InputError(
-                f"{name}: There {'are several jobs' if jobs else 'is no job'} in it.",
-                "Drop one job with its files, or the files alone.",
-            )
-        workspace, left = restored(self.workspace, jobs[0], files)
-        self._replace(workspace)
-        self.notices.append("The job is restored.")
-        if left:
-            self.notices.append(f"The page has no place for these, and leaves them out: {left}.")
+    def _job_among(self, files: Sequence[DroppedFile]) -> OpenedJob | None:
+        paths = [file.path for file in files if file.kind is FileKind.job]
+        if len(paths) > 1:
+            words = f"There are several jobs: {listing(paths)}. Drop one with its files."
+            raise InputError(words, id="page.several_jobs")
+        contents = {file.path: file.data for file in files}
+        return opened(self.workspace, paths[0], contents) if paths else None
 
-    def _replace(self, workspace: Workspace) -> None:
-        self.is_replaced |= bool(self.workspace.uploads)
+    def _open(self, job: OpenedJob) -> None:
+        self._switch_to(job.workspace)
+        self._tell("page.restored", "The job is restored.")
+        self.notices += job.notices
+
+    def _place_all(self, place: str, files: Sequence[DroppedFile]) -> None:
+        saved = [file for file in files if file.kind is FileKind.calibration]
+        if len(saved) == 2 and self.workspace.purpose in ("", "compare"):
+            self.workspace.purpose = "compare"
+            by_date = sorted(saved, key=lambda file: file.modified)
+            for role, file in zip(PURPOSES["compare"].roles, by_date, strict=True):
+                with self.noticing():
+                    self._place(role, file)
+            self._tell("page.ordered", "The file with the older date is taken as the earlier one.")
+            files = [file for file in files if file not in saved]
+        before, added = {one.number for one in self.workspace.uploads}, list[Upload]()
+        for file in files:
+            with self.noticing():
+                added += filter(None, [self._place(place, file)])
+        for upload in added:
+            # Files of one name that are dropped together are repeats, and replace nothing.
+            is_new = upload.number not in before and upload.role in READING_ROLES
+            if is_new and any(one.number in before for one in self.workspace.namesakes(upload)):
+                upload["repeat"] = "yes"
+        if replaced := [one.name for one in added if one not in self.workspace.uploads]:
+            self._tell("page.one_file", f"Only one such file is used, and not {listing(replaced)}.")
+
+    def _place(self, place: str, file: DroppedFile) -> Upload | None:
+        """Put a file in its role, and say so if that is not where it was dropped."""
+        name, kind = safe_name(file.path), file.kind
+        role, _, standard = place.replace("table:", "certificates:", 1).partition(":")
+        if kind is FileKind.document:
+            words = f"{name} is a document for people, and is not read. Type its figures in."
+            raise InputError(words, id="page.document")
+        if kind is FileKind.other and role == "any":
+            words = f"{name} was not taken. Choose what you have come for, and drop it on its step."
+            raise InputError(words, id="page.no_place_chosen")
+        self.workspace.purpose = self.workspace.purpose or "correct"
+        if kind is FileKind.head:
+            self.workspace.fill(head_fields(name, file.data))
+            self._tell("page.head", f"{name} is a document's head. It is under Take away.")
+            return None
+        is_moved = kind is not FileKind.other and role not in (kind.name, "later")
+        role = kind.name if is_moved or kind is FileKind.kit else role
+        if role not in PURPOSES[self.workspace.purpose].roles:
+            words = f"{name} is used under “{PURPOSES['correct'].title}”, and not here."
+            raise InputError(words, id="page.other_purpose")
+        settings = {"name": unquote(standard)} if role == "certificates" else {}
+        if role in SINGLE_ROLES and file.modified:
+            settings["modified"] = file.modified
+        self._make_way_for(role)
+        upload = self.workspace.add(role, name, file.data, **settings)
+        upload["example"] = ""  # It may be a copy of one of the example's files.
+        if is_moved:
+            self._tell("page.moved", f"{name} is a {role}, and is used as that.")
+        return upload
+
+    def _make_way_for(self, role: str) -> None:
+        """End an example once the user's own file takes the place of what it rests on."""
+        basis = PURPOSES[self.workspace.purpose].roles[0]
+        if role in (basis, "calibration") or not any(
+            u["example"] for u in self.workspace.of(basis)
+        ):
+            self._end_example()
+
+    def _end_example(self) -> None:
+        if self.workspace.has_example:
+            self._switch_to(self.workspace.copy())
+            self.workspace.end_example()
+            self._tell("page.example_ended", "The example's files and entries are taken out.")
+
+    # Buttons.
+
+    def _switch_to(self, workspace: Workspace) -> None:
+        if not self.workspace.is_empty:
+            self.other_jobs.insert(0, self.workspace)
         self.workspace = workspace
 
     def act(self, action: str) -> None:
-        """Its words are parted by colons, and percent-encoded where they are the user's."""
+        """Carry out a button's action: words between colons, each percent-encoded."""
         workspace = self.workspace
         match list(map(unquote, action.split(":"))):
             case ["purpose", purpose] if purpose in PURPOSES and purpose != workspace.purpose:
-                workspace.purpose, workspace.is_asked = purpose, False
+                self._end_example()
+                self.workspace.purpose, self.workspace.is_asked = purpose, False
             case ["ask"]:
                 workspace.is_asked = True
             case ["example"]:
-                self._replace(example(workspace))
+                self._switch_to(example(workspace))
             case ["clear"]:
-                self._replace(workspace.emptied(workspace.purpose))
+                self._switch_to(workspace.emptied(workspace.purpose))
+            case ["back", at] if at in map(str, range(len(self.other_jobs))):
+                self._switch_to(self.other_jobs.pop(int(at)))
+            case ["open", name] if name in self.offered:
+                self._open(self.offered.pop(name))
+            case ["ignore", name]:
+                self.offered.pop(name, None)
             case ["set", field, text]:
-                workspace.fields[field] = text
+                self.set_fields({field: text})
+            case ["type", role] if role in READING_ROLES and workspace.purpose:
+                self._make_way_for(role)
+                self.workspace.add(role, "typed.csv", typed_grid.new_grid(role), typed="yes")
+            case ["swap"]:
+                other = {"calibration": "later", "later": "calibration"}
+                for upload in workspace.uploads:
+                    upload.role = other.get(upload.role, upload.role)
             case ["bring-back", number]:
                 workspace.bring_back(number)
             case ["give-certificate", old, new]:
                 self._move_certificate(old, new)
             case ["forget-certificate", name]:
                 self._forget_certificate(name)
-            case ["read-like", model, *numbers] if source := workspace.numbered(model):
-                for upload in filter(None, map(workspace.numbered, numbers)):
-                    own = {
-                        upload.field(key): workspace.text(source.field(key)) for key in FILE_KEYS
-                    }
-                    workspace.fields |= own
-            case [verb, number] if subject := workspace.numbered(number):
-                self._act_on(subject, verb)
+            case [verb, *numbers] if numbers and all(map(workspace.numbered, numbers)):
+                self._act_on(verb, *filter(None, map(workspace.numbered, numbers)))
 
-    def _act_on(self, upload: Upload, verb: str) -> None:
-        if verb == "remove":
-            self.workspace.remove(upload)
-        elif verb == "replace":
-            self.workspace.replace_namesake(upload)
-        elif verb == "keep-both":
-            self.workspace.change(upload, replace(upload, namesake=None))
-        elif verb == "read-unaided":
-            self.workspace.fields |= {upload.field(key): "" for key in FILE_KEYS}
+    def _act_on(self, verb: str, upload: Upload, *others: Upload) -> None:
+        match verb, others:
+            case "remove", ():
+                self.workspace.remove(upload)
+            case "replace", (old,):
+                self.workspace.replace_contents(old, upload)
+            case "read-unaided", ():
+                self._set_options(upload, dict.fromkeys(FILE_KEYS, ""))
+            case "read-like", _:
+                self._read_like(upload, others)
+                upload["picks"] = ""
+
+
+def _belongs_to_a_job(file: DroppedFile) -> bool:
+    return file.kind is FileKind.job or posixpath.basename(file.path) == WORKSPACE_FILE
+
+
+def _noting_unused(job: OpenedJob) -> OpenedJob:
+    if not job.unused:
+        return job
+    words = f"These files came with the job, and are no part of it: {listing(job.unused)}."
+    return job._replace(notices=[*job.notices, finding(words, id="page.unused_files")])

@@ -1,23 +1,22 @@
-"""The page, worked out anew from the workspace for each change."""
+"""The page, which is worked out anew from the workspace after each change, and its HTML."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar
 
 from bilinear.app import panels
 from bilinear.app.archive import packed
-from bilinear.app.cards import QUANTITIES, UNITS, Card
-from bilinear.app.desk import Desk, Download
-from bilinear.app.devices import Correcting, Devices, FittingComponents
-from bilinear.app.panels import HEAD_PREFIX, head_of
-from bilinear.app.remedies import action, pieces
-from bilinear.app.restoring import HAVE_EXAMPLES
-from bilinear.app.standards import as_taken
-from bilinear.app.verdicts import Calibrating, CheckingMeter, Comparing
+from bilinear.app.cards import QUANTITIES, UNITS, FileCard
+from bilinear.app.devices import ComponentStage, CorrectionStage, DeviceStage
+from bilinear.app.page_job import Download, PageJob
+from bilinear.app.panels import Controls, Piece, head_of
+from bilinear.app.restoring import EXAMPLES
+from bilinear.app.standards import StandardFiles, as_taken
+from bilinear.app.typed_grid import cells_of, with_spare_cells
+from bilinear.app.verdicts import CalibrationStage, ComparisonStage, MeterStage, describe_saved
 from bilinear.app.workspace import MOST_BYTES, PURPOSES, TOO_LARGE, Upload, Workspace
-from bilinear.base.errors import InputError
-from bilinear.io.files import decode_text, only_in, toml_text
-from bilinear.measurements.pairs import PAIRS
+from bilinear.base.errors import InputError, counted, listing
+from bilinear.io.files import decode_text, only_in
 from bilinear.presentation.documents.certificate import missing_entries
 from bilinear.presentation.documents.sections import template
 
@@ -27,61 +26,103 @@ _MOST_EDITED = 100_000
 
 
 class Page:
+    """All that the page shows of one workspace.
+
+    Attributes
+    ----------
+    first, devices
+        The stage that ends in the purpose's own verdict, and the stage for devices. A purpose
+        may lack either.
+    """
+
     def __init__(self, workspace: Workspace, before: "Page | None" = None) -> None:
+        """What the page `before` has worked out is used again, where its inputs are the same."""
         self.workspace = workspace
-        self.desk: Desk = Desk(workspace, before.desk.memory if before else {})
-        self.first: Calibrating | CheckingMeter | Comparing | None = None
-        self.devices: Devices | None = None
+        self.job: PageJob = PageJob(workspace, before.job.cache if before else {})
+        self.first: CalibrationStage | MeterStage | ComparisonStage | None = None
+        self.devices: DeviceStage | None = None
         self.within(self._work_out)
-        files = getattr(self.first, "standards", None), getattr(self.first, "checks", None)
-        self.cards: list[Card] = [c for one in (*files, self.devices) if one for c in one.cards]
-        if self.desk.job.keys() - {"version", "calibration"}:
-            self.desk.downloads["job.zip"] = Download("The job", partial(packed, self.desk), True)
+        self._standard_files: list[StandardFiles] = self.first.standard_files if self.first else []
+        owners = [*self._standard_files, *([self.devices] if self.devices else [])]
+        self.cards: list[FileCard] = [card for one in owners for card in one.cards]
 
     def _work_out(self) -> None:
         match self.workspace.purpose:
             case "correct":
-                self.first = Calibrating(self.desk)
-                self.devices = Correcting(self.desk, self.first)
+                self.first = CalibrationStage(self.job)
+                self.devices = CorrectionStage(self.job, self.first)
             case "meter":
-                self.first = CheckingMeter(self.desk)
+                self.first = MeterStage(self.job)
             case "compare":
-                self.first = Comparing(self.desk)
+                self.first = ComparisonStage(self.job)
             case "component":
-                self.devices = FittingComponents(self.desk)
+                self.devices = ComponentStage(self.job)
 
     def within(self, make: Callable[[], T]) -> T:
-        """With the uploads in place of the disk."""
-        with only_in(self.desk.folder):
+        """Call a function with the uploads in place of the disk."""
+        with only_in(self.job.folder):
             return make()
 
-    def html(self, notices: Sequence[str], **session: Any) -> str:
-        head, desk = head_of(self.workspace), self.desk
+    @property
+    def downloads(self) -> dict[str, Download]:
+        """By the file's name. job.zip is there as soon as anything has been given."""
+        kept = Download("The job", partial(packed, self.job), is_input=True)
+        return self.job.downloads | ({} if self.workspace.is_empty else {"job.zip": kept})
+
+    def _controls(self) -> Controls:
+        """Return the controls that this page has, with those of its first stage first."""
+        purpose, is_saved = self.workspace.purpose, bool(self.workspace.of("calibration"))
+        own = {
+            "correct": [panels.DEVICES] if is_saved else [panels.FIT, panels.DEVICES],
+            "meter": [panels.METER],
+            "component": [panels.COMPONENT],
+        }.get(purpose, [])
+        places = {"about": Piece("“The head of the documents”", "head")} if own else {}
+        if purpose == "meter" or (purpose == "correct" and not is_saved):
+            places["kit"] = Piece("“Their certificates”", "step-values")
+            places |= dict.fromkeys(panels.FILE_KEYS, Piece("“Pick its columns”", "step-files"))
+        if purpose == "correct":
+            places["check"] = Piece("“Check standards”", "step-checks")
+        return Controls(own, places, any(one.certificates for one in self._standard_files))
+
+    def html(self, **session: Any) -> str:
+        """Return the whole page. `session` holds what is not part of the job, such as notices."""
+        head, controls = head_of(self.workspace), self._controls()
         subject = "meter" if self.workspace.purpose == "meter" else "item"
         context = {
             "workspace": self.workspace,
-            "desk": desk,
+            "job": self.job,
             "first": self.first,
             "devices": self.devices,
             "cards": self.cards,
-            "notices": notices,
+            "downloads": self.downloads,
+            "controls": controls,
+            "device_controls": controls._replace(panels=controls.panels[::-1]),
             "head": head,
             "unstated": missing_entries({k: text for k, text in head.items() if text}, subject),
-            "job_text": toml_text(desk.job),
         }
         text: str = self.within(lambda: _template("app.html").render(context | session))
         return text
 
-    def fold(self, key: str) -> str:
-        text: str = self.within(lambda: _template("fold.html").render(part=self.desk.folds[key]()))
+    def fold(self, key: str, page: int) -> str:
+        """Return the HTML that a device's line opens, with one page of its rows."""
+        fold = self.within(lambda: self.job.folds[key](page))
+        text: str = _template("fold.html").render(fold=fold, page=page)
         return text
 
 
-def _editable(upload: Upload) -> str | None:
+def _editable_text(upload: Upload) -> str | None:
     try:
         return decode_text(upload.data, upload.name)[0] if len(upload.data) < _MOST_EDITED else None
     except InputError:
         return None
+
+
+def _describe_job(workspace: Workspace) -> str:
+    """Return a line that tells one job from another."""
+    title = PURPOSES[workspace.purpose].title + (" (example)" if workspace.has_example else "")
+    files = listing((upload.name for upload in workspace.uploads), 3)
+    return f"{title}: {files or counted(len(workspace.fields), 'field')}"
 
 
 @cache
@@ -89,17 +130,18 @@ def _template(name: str) -> Any:
     made = template("bilinear.app", name)
     made.environment.globals.update(
         panels=panels,
+        action=panels.action,
         purposes=PURPOSES,
-        have_examples=HAVE_EXAMPLES,
+        examples=EXAMPLES,
         quantities=QUANTITIES,
         units=[(unit, unit) for unit in UNITS],
-        pairs=[(pair, pair) for pair in PAIRS],
-        head_prefix=HEAD_PREFIX,
         most_bytes=MOST_BYTES,
         too_large=TOO_LARGE,
-        pieces=pieces,
-        action=action,
+        counted=counted,
         as_taken=as_taken,
-        editable=_editable,
+        describe_job=_describe_job,
+        describe_saved=describe_saved,
+        editable_text=_editable_text,
+        grid_cells=lambda upload: with_spare_cells(cells_of(upload)),
     )
     return made

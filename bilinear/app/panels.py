@@ -1,12 +1,19 @@
-"""The options that the page offers, from the commands' table, and what is typed in them."""
+"""The commands' options on the page: as panels of fields, and as links in advice.
 
-from collections.abc import Mapping
+A panel takes its options from the table of commands, so a new option gets a field by itself. Where
+a finding names an option, the page shows a link to its field, or a button that sets it.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from bilinear.app.workspace import Workspace
-from bilinear.base.options import OPTIONS, Option
+from bilinear.app.workspace import Upload, Workspace
+from bilinear.base.errors import printable
+from bilinear.base.findings import Severity, Text, as_finding
+from bilinear.base.options import OPTIONS, Option, Setting, as_label
 from bilinear.base.units import parse_quantity
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import checked_tolerance
@@ -18,42 +25,47 @@ from bilinear.io.readers.sweep import checked_hints
 from bilinear.io.readings import checked_band
 from bilinear.jobs.commands import COMMANDS
 from bilinear.measurements.conditions import VARIABLES
-from bilinear.measurements.pairs import PAIRS
+from bilinear.measurements.pairs import PAIRS, UNITS
 from bilinear.presentation.documents.certificate import ABOUT_KEYS
+from bilinear.presentation.text.tables import part_name
 
 FILE_KEYS = ("pair", "frequency", "columns", "sheet")
-"""Each file has its own."""
-CONDITIONS = tuple(VARIABLES)
+"""The options for reading that each file has for itself."""
 _ELSEWHERE = (*FILE_KEYS, *"output summary terms at kit about exclude rename reference".split())
 """The page has another place for these, or makes them itself."""
 _CONTACT = Option("contact", "Contact", "", "Standard uncertainty of a connection: 1mohm+2nH+20fF.")
-"""It is a term of the noise."""
+"""A field of its own, although a job gives it as a term of the noise."""
 HEAD_PREFIX = "about-"
 _USUAL_HEAD = (*ABOUT_KEYS[:-2], "serial", *ABOUT_KEYS[-2:])
-_PAIRS = {name: name for name in PAIRS}
+PAIR_LABELS = {name: "-".join(map(part_name, pair.parts)) for name, pair in PAIRS.items()}
 _MODELS = {name: name for name in MODELS}
 
 
 class Panel(NamedTuple):
+    """The fields of one stage's options."""
+
     name: str
     options: dict[str, Option]
     usual: tuple[str, ...]
-    """The others are in a fold."""
+    """The options that are always shown. The others are under More options."""
     choices: Mapping[str, Mapping[str, str]]
     """For the options that are lists: each value's label. The first is the default."""
 
     def field(self, key: str) -> str:
+        """Return the name of an option's field."""
         return f"{self.name}-{key}"
 
     def leave_out_field(self, standard: str) -> str:
+        """Return the name of the tick that leaves a standard out."""
         return f"{self.name}-exclude-{quote(standard, safe='')}"
 
     def typed(self, workspace: Workspace) -> dict[str, str]:
+        """Return the text of each option whose field is not blank."""
         texts = {key: workspace.text(self.field(key)) for key in self.options}
         return {key: text for key, text in texts.items() if text}
 
     def table(self, workspace: Workspace, command: str) -> dict[str, Any]:
-        """Those that a command takes, as a job has them."""
+        """Return those of the typed options that a command takes, as a job's table has them."""
         given: dict[str, Any] = self.typed(workspace)
         if contact := given.pop("contact", ""):
             given["noise"] = ",".join(filter(None, [given.get("noise"), f"contact={contact}"]))
@@ -67,6 +79,7 @@ class Panel(NamedTuple):
 
 
 def _panel(name: str, commands: str, usual: str, without: str = "", **choices: Any) -> Panel:
+    """Return a panel of these commands' options. The three lists are words with spaces between."""
     options = {one.key: one for command in commands.split() for one in COMMANDS[command].options}
     if "contact" in usual:
         options["contact"] = _CONTACT
@@ -78,7 +91,8 @@ def _panel(name: str, commands: str, usual: str, without: str = "", **choices: A
 
 
 def _with_default(default: str, choices: Mapping[str, str]) -> dict[str, str]:
-    return {"": default} | {value: label for value, label in choices.items() if label != default}
+    """Return the choices with the default first, as the blank value."""
+    return {"": choices[default]} | {key: label for key, label in choices.items() if key != default}
 
 
 FIT = _panel("fit", "fit", "load-tolerance contact linearity accuracy")
@@ -87,14 +101,16 @@ METER = _panel(
     "meter",
     "accuracy load-tolerance as",
     "allow-gaps",
-    as_=_with_default("z-theta", _PAIRS),
+    as_=_with_default("z-theta", PAIR_LABELS),
 )
+CONDITIONS = FIT._replace(options={key: FIT.options[key] for key in VARIABLES}, usual=(*VARIABLES,))
+"""What remains of the fit's panel beside a saved calibration, for its check standards."""
 DEVICES = _panel(
     "devices",
     "correct circuit",
     "as limits model",
     "accuracy ideal",
-    as_=_with_default("r-x", _PAIRS),
+    as_=_with_default("r-x", PAIR_LABELS),
     model={"": "none", "auto": "the simplest that fits"} | _MODELS,
 )
 COMPONENT = _panel(
@@ -108,7 +124,7 @@ COMPONENT = _panel(
 
 def check_alone(key: str, text: str) -> None:
     """Raise what a command would of this option, so that the error can stand beside its field."""
-    if key in CONDITIONS:
+    if key in VARIABLES:
         typed_condition(key, text)
     elif key in ("z0", "noise", "fix", "linearity", "stray", "contact"):
         given: dict[str, Any] = {"noise": f"contact={text}"} if key == "contact" else {key: text}
@@ -128,8 +144,89 @@ def check_alone(key: str, text: str) -> None:
 
 
 def head_of(workspace: Workspace) -> dict[str, str]:
-    """The head of a document: its usual entries, blank or not, and any that a file brought."""
+    """Return a document's head: its usual entries, blank or not, and any that a file brought."""
     others = (
-        name.removeprefix(HEAD_PREFIX) for name in workspace.entries if name.startswith(HEAD_PREFIX)
+        name.removeprefix(HEAD_PREFIX) for name in workspace.fields if name.startswith(HEAD_PREFIX)
     )
     return {key: workspace.text(HEAD_PREFIX + key) for key in (*_USUAL_HEAD, *others)}
+
+
+class Piece(NamedTuple):
+    """A run of a finding's words: plain, a link or a button."""
+
+    words: str
+    target: str = ""
+    """The id of the element that it links to."""
+    action: str = ""
+    """What it does, if it is a button."""
+
+
+def action(*words: object) -> str:
+    """Return the value of a button, as `Editor.act` takes it."""
+    return ":".join(quote(str(word), safe="") for word in words)
+
+
+_UNCERTAINTY_KEY = re.compile(rf"\bu_({'|'.join(UNITS)})\b")
+_LEADING_KEY = re.compile(r"^(?:noise, (?=contact))?([a-z][\w-]*)(?=[:, ]|$)")
+
+
+class Controls(NamedTuple):
+    """The controls on the page that a finding's advice can lead to."""
+
+    panels: Sequence[Panel] = ()
+    """An option is that of the first panel which has it."""
+    places: Mapping[str, Piece] = {}
+    """Links for the options that have no field, such as the kit."""
+    has_typed_certificates: bool = False
+
+    def pieces(self, text: str, upload: Upload | None = None) -> Iterator[Piece]:
+        """Yield a finding's words. A remedy is left out if the page cannot carry it out.
+
+        In a finding on an `upload`, the options for reading are that file's own.
+        """
+        found = as_finding(text)
+        is_refusal = found.severity is Severity.refusal
+        headline = self._with_label(found.headline) if is_refusal else found.headline
+        for sentence in (headline, *(Text(" ", one) for one in found.remedies)):
+            controls = {one: self._control(one, upload) for one in sentence.settings}
+            if sentence is headline or all(one.target or one.action for one in controls.values()):
+                for piece in sentence.pieces:
+                    yield self._words(piece, upload) if isinstance(piece, str) else controls[piece]
+
+    def _with_label(self, headline: Text) -> Text:
+        """Return a refusal that starts with an option's key, with the field's label instead."""
+        first, *rest = headline.pieces or [""]
+        if isinstance(first, str) and (key := _LEADING_KEY.match(first)):
+            for panel in (one for one in self.panels if key[1] in one.options):
+                return Text(f"“{panel.options[key[1]].label}”{first[key.end() :]}", *rest)
+        return headline
+
+    def _words(self, text: str, upload: Upload | None) -> Piece:
+        if self.has_typed_certificates and upload is None:  # On a card, u_r is a file's heading.
+            text = _UNCERTAINTY_KEY.sub(lambda key: f"U of {part_name(key[1])}", text)
+        return Piece(printable(text))
+
+    def _control(self, setting: Setting, upload: Upload | None) -> Piece:
+        key, value, label = setting.key, setting.value, as_label(setting)
+        fitting = next((one for one in self.panels if "noise" in one.options), None)
+        if upload and key in FILE_KEYS:
+            field = upload.field(key)
+            if not value or "<" in value:  # Its field is in the file's picker, which may be shut.
+                opening = action("set", upload.field("picks"), "yes")
+                return Piece(as_label(Setting(key)), action=opening)
+        elif key == "exclude" and fitting:
+            if not value:
+                return Piece(label, fitting.field(key))
+            return Piece(label, action=action("set", fitting.leave_out_field(value), "yes"))
+        elif key == "noise" and value.startswith("contact="):  # Its size is only an example.
+            having = [one.field("contact") for one in self.panels if "contact" in one.options]
+            return Piece("“Contact”", *having[:1])
+        elif panel := next((one for one in self.panels if key in one.options), None):
+            field = panel.field(key)
+        else:
+            return self.places.get(key, Piece(label))
+        if OPTIONS[key].kind == "switch" and not setting.is_unset:
+            value = "yes"
+        if not value or "<" in value:
+            return Piece(label, field)
+        return Piece(label, action=action("set", field, value))

@@ -1,26 +1,29 @@
-"""A workspace from a job and its files: the reverse of what the page's steps write."""
+"""Make a workspace from a job file and its inputs: the reverse of what the page's stages write.
+
+This opens the examples, jobs that were written by hand, and archives that have no workspace.
+"""
 
 import fnmatch
 import posixpath
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from bilinear.app.devices import name_field
 from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, HEAD_PREFIX, METER, Panel
-from bilinear.app.typed_kit import Certificate
-from bilinear.app.workspace import PURPOSES, Upload, Workspace
+from bilinear.app.typed_kit import TypedCertificate
+from bilinear.app.workspace import PURPOSES, READING_ROLES, Upload, Workspace
 from bilinear.base.errors import InputError, listing, within
+from bilinear.base.findings import Finding, finding
 from bilinear.io.data_sheet import names_a_file
-from bilinear.io.files import MemoryFolder, in_any_case, only_in, read_toml, toml_text
-from bilinear.jobs.job import checked_job, each_table, with_plain_keys
+from bilinear.io.files import MemoryFolder, in_any_case, only_in, read_toml
+from bilinear.jobs.job import TOP_KEYS, checked_job, each_table, with_plain_keys
 from bilinear.presentation.documents.certificate import read_about
 from bilinear.starpac.figures import data_folder
 
-_EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
+EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "correct": (
         "laboratory",
         {
@@ -41,7 +44,7 @@ _EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "component": ("example", {"circuit": {"files": "choke.csv", "accuracy": "0.1%"}}),
 }
-HAVE_EXAMPLES = tuple(_EXAMPLES)
+"""By the purpose, the folder of its example's files and its job."""
 _PLACES: dict[str, dict[str, tuple[str, Panel | None]]] = {
     "correct": {
         "fit": ("standards", FIT),
@@ -53,31 +56,58 @@ _PLACES: dict[str, dict[str, tuple[str, Panel | None]]] = {
     "component": dict.fromkeys(("circuit", "report"), ("devices", COMPONENT)),
 }
 """For each purpose's commands, the role of their files and the panel of their options."""
-_OF_OUTPUT = ("output", "summary", "certificate")
-"""The page offers its own files."""
+_OUTPUT_KEYS = ("output", "summary", "certificate")
+"""These are passed over, as the page offers its own files."""
+_OWN_OUTPUTS = {
+    *("cal.json", "checks.csv", "changes.csv", "circuits.csv", "budgets.csv", "meter.xlsx"),
+    *("results.csv", "results.xlsx", "report.html", "certificate.html"),
+}
+"""A job that the page wrote has one of these as the output of every table."""
+
+
+class OpenedJob(NamedTuple):
+    workspace: Workspace
+    notices: list[Finding]
+    unused: list[str]
+    """The paths of the files that came with the job, and are no part of it."""
 
 
 def example(before: Workspace) -> Workspace:
-    purpose = before.purpose if before.purpose in _EXAMPLES else "correct"
-    folder, document = _EXAMPLES[purpose]
+    """Return the example of the present purpose, with its files and fields marked as such."""
+    folder, document = EXAMPLES.get(before.purpose, EXAMPLES["correct"])
     files = {path.name: path.read_bytes() for path in (data_folder() / folder).glob("*.*")}
-    made = _Restoring(before, document, files, "").workspace
-    uploads = [replace(upload, is_example=True) for upload in made.uploads]
-    return replace(made, uploads=uploads, fields={}, example=made.fields)
+    made = _JobReader(before, document, files, "").workspace
+    made.example = {**made.fields}
+    for upload in made.uploads:
+        upload["example"] = "yes"
+    return made
 
 
-def restored(before: Workspace, path: str, files: Mapping[str, bytes]) -> tuple[Workspace, str]:
-    """From the job at `path` among the files. Gives also what the page has no place for."""
+def restored(before: Workspace, path: str, files: Mapping[str, bytes]) -> OpenedJob:
+    """Return the workspace of the job file at `path` among the files."""
     document = read_toml(files[path], path)[0]
+    document.pop("unfinished", None)
     with within(path):
-        restoring = _Restoring(before, document, files, posixpath.dirname(path))
-    # A job that was written by hand may leave files out on purpose.
-    if files[path] == toml_text(document).encode():
-        restoring.add_the_rest()
-    return restoring.workspace, listing(dict.fromkeys(restoring.left), 12)
+        reader = _JobReader(before, document, files, posixpath.dirname(path))
+    notices = []
+    if left := listing(dict.fromkeys(reader.left), 12):
+        words = f"The page has no place for these, and leaves them out: {left}."
+        notices.append(finding(words, id="page.no_place"))
+    unused = [name for name in files if name not in (path, *reader.used)]
+    return OpenedJob(reader.workspace, notices, unused)
 
 
-class _Restoring:
+class _JobReader:
+    """Fills a new workspace from a job's tables.
+
+    Attributes
+    ----------
+    used
+        The paths of the files that it has taken.
+    left
+        The commands and options that the page has no place for.
+    """
+
     def __init__(
         self,
         before: Workspace,
@@ -88,11 +118,10 @@ class _Restoring:
         with only_in(MemoryFolder({})):
             checked_job(document)
         self._files, self._folder = files, folder
-        self._used: set[str] = set()
         self._listed: dict[str, Any] = {}
-        """For each role, its files as the first table to have any lists them."""
+        self.used: set[str] = set()
         self.left: list[str] = []
-        commands = {k: v for k, v in document.items() if k not in ("version", "calibration")}
+        commands = {key: value for key, value in document.items() if key not in TOP_KEYS}
         tables = [(name, with_plain_keys(table)) for name, table in each_table(commands)]
         self.workspace = before.emptied(_purpose(tables, "calibration" in document))
         self.workspace.is_asked = True
@@ -103,9 +132,12 @@ class _Restoring:
                 self._take(name, table, *place)
             else:
                 self.left.append(f"[{name}]")
+        # A job that was written by hand may leave files out on purpose.
+        if all(table.get("output") in _OWN_OUTPUTS for _, table in tables):
+            self._add_unlisted_files()
 
     def _found(self, path: str) -> list[str]:
-        """Files that were dropped loose have lost their folders, and go by their last names."""
+        """Return the files that a path names. Those dropped loose have lost their folders."""
         wanted = posixpath.normpath(posixpath.join(self._folder, path.replace("\\", "/")))
         for pattern in (wanted, posixpath.basename(wanted)):
             if pattern in self._files:
@@ -115,13 +147,15 @@ class _Restoring:
         raise InputError(
             f"It names {path}, which is not with it.",
             "Drop the job together with its files, or pack its folder as a zip archive.",
+            id="page.file_missing",
         )
 
-    def _add(self, role: str, path: str) -> list[Upload]:
-        self._used.update(found := self._found(path))
-        return [self.workspace.add(role, name, self._files[name]) for name in found]
+    def _add(self, role: str, path: str, **settings: str) -> list[Upload]:
+        self.used.update(found := self._found(path))
+        return [self.workspace.add(role, name, self._files[name], **settings) for name in found]
 
     def _set(self, field: str, text: str, what: str) -> None:
+        """Fill a field that several tables may share, unless an earlier one says otherwise."""
         if self.workspace.fields.setdefault(field, text) != text:
             self.left.append(f"a second value of {what}")
 
@@ -136,7 +170,7 @@ class _Restoring:
         if "circuit" in table and (model := table.pop("circuit")) != "auto":
             table["model"] = model
         for key, value in table.items():
-            if key not in _OF_OUTPUT and value is not False:
+            if key not in _OUTPUT_KEYS and value is not False:
                 self._take_option(key, value, panel)
 
     def _take_files(self, role: str, entries: list[Any], hints: Mapping[str, Any]) -> None:
@@ -151,30 +185,29 @@ class _Restoring:
                 own["name"], own["path"] = entry.split("=", 1)
             if "port" in own:
                 self._set(FIT.field("port"), str(own.pop("port")), "port")
-            for upload in self._add(role, own.pop("path")):
-                given = {upload.field(key): _text(one) for key, one in {**hints, **own}.items()}
-                self.workspace.fields |= given
+            path = str(own.pop("path"))
+            self._add(role, path, **{k: _text(one) for k, one in {**hints, **own}.items() if one})
 
     def _take_option(self, key: str, value: Any, panel: Panel | None) -> None:
-        fields = self.workspace.fields
+        fill = self.workspace.fill
         if key == "kit":
             self._take_kit(str(value))
         elif key == "about":
             path = self._found(str(value))[0]
-            self._used.add(path)
-            fields |= head_fields(path, self._files[path])
+            self.used.add(path)
+            fill(head_fields(path, self._files[path]))
         elif key == "rename":
             for old, _, new in (str(one).rpartition("=") for one in _as_list(value)):
-                fields[name_field(old or PurePath(self.workspace.of("devices")[0].name).stem)] = new
+                fill({name_field(old or PurePath(self.workspace.of("devices")[0].name).stem): new})
         elif key == "accuracy" and names_a_file(value):
             self._add("sheet", value)
         elif panel and key == "exclude":
-            fields |= {panel.leave_out_field(str(name)): "yes" for name in _as_list(value)}
+            fill({panel.leave_out_field(str(name)): "yes" for name in _as_list(value)})
         elif panel is FIT and key == "noise":
             before, _, contact = str(value).partition("contact=")
             contact, *after = re.split(r",(?!\d)", contact)
             noise = ",".join(filter(None, [before.rstrip(", "), *after]))
-            fields |= {FIT.field("noise"): noise, FIT.field("contact"): contact}
+            fill({FIT.field("noise"): noise, FIT.field("contact"): contact})
         elif owner := next(
             (one for one in (panel, panel and FIT) if one and key in one.options), None
         ):
@@ -183,16 +216,18 @@ class _Restoring:
             self.left.append(key)
 
     def _take_kit(self, named: str) -> None:
-        """One that the fields can hold whole goes into them."""
+        """Put a kit into the certificates' fields if they can hold it whole, or else add it."""
         path = self._found(named)[0]
-        if path in self._used:
+        if path in self.used:
             return
-        self._used.add(path)
+        self.used.add(path)
         tables = read_toml(self._files[path], path)[0]
-        typed = [Certificate.from_table(n, t) for n, t in tables.items() if isinstance(t, Mapping)]
+        typed = [
+            TypedCertificate.from_table(n, t) for n, t in tables.items() if isinstance(t, Mapping)
+        ]
         if tables == {one.name: one.table() for one in typed}:
             for certificate in typed:
-                self.workspace.fields |= certificate.fields
+                self.workspace.fill(certificate.fields)
             return
         if self.workspace.of("kit"):
             self.left.append(f"a second kit, {named}")
@@ -202,21 +237,32 @@ class _Restoring:
             if isinstance(table, Mapping) and "file" in table:
                 self._add("kit", posixpath.join(posixpath.dirname(named), str(table["file"])))
 
-    def add_the_rest(self) -> None:
-        """The files that the page had set aside, which are in their role's folder."""
+    def _add_unlisted_files(self) -> None:
+        """Add the files that an earlier release's page packed, but left out of its job.
+
+        Those beside files that the job does list were set aside. They stay so, because the
+        settings that made them unusable are lost, and they might now change the results.
+        """
         for role in PURPOSES[self.workspace.purpose].roles:
-            for path, data in self._files.items():
+            was_set_aside = role in READING_ROLES and role in self._listed
+            settings = (
+                {"set-aside": "It was not in use when the job was saved."} if was_set_aside else {}
+            )
+            for path in self._files:
                 is_in_place = posixpath.dirname(path) == posixpath.join(self._folder, role)
-                if is_in_place and path not in self._used:
-                    self.workspace.add(role, path, data)
+                if is_in_place and path not in self.used:
+                    self.used.add(path)
+                    self.workspace.add(role, path, self._files[path], **settings)
 
 
 def head_fields(name: str, data: bytes) -> dict[str, str]:
+    """Return the fields that a file with a document's head fills."""
     with only_in(MemoryFolder({name: data})):
         return {HEAD_PREFIX + key: text for key, text in read_about(name)[0].items()}
 
 
 def _purpose(tables: list[tuple[str, dict[str, Any]]], has_calibration: bool) -> str:
+    """Return the purpose whose page best holds a job's commands."""
     names = {name for name, _ in tables}
     if "meter" in names and "fit" not in names:
         return "meter"

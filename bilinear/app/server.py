@@ -9,27 +9,32 @@ from typing import IO, Any
 import flask
 import waitress
 
+from bilinear.app.dropping import DroppedFile
 from bilinear.app.editing import Session
-from bilinear.app.workspace import MOST_BYTES, ROLES, TOO_LARGE
+from bilinear.app.workspace import MOST_BYTES, TOO_LARGE
 from bilinear.base.errors import InputError
-from bilinear.base.findings import spelled
+from bilinear.base.findings import finding, spelled
 from bilinear.base.options import as_label
 
 _HOST = "127.0.0.1"
 _MOST_REQUEST = MOST_BYTES + 10_000_000
 """Bytes: the files, and the form around them."""
 _MOST_FIELDS = 50_000
+"""Of one request. Flask's own limit would refuse a drop of a thousand files."""
+_NOT_FIELDS = ("action", "seen", "modified")
 _BEHIND = "The job was changed in another tab. This page now shows it as it stands."
 _OUT_OF_MEMORY = "The computer ran out of memory, and nothing was changed. Give fewer files."
 
 
 class _InMemory(flask.Request):
+    """A request whose uploads never go to a temporary file."""
+
     def _get_file_stream(self, *_: Any, **__: Any) -> IO[bytes]:
         return io.BytesIO()
 
 
 def listening(port: int) -> tuple[Any, str]:
-    """A server to `run`, and its address. Port 0 takes a free one."""
+    """Return a server to `run`, and its address. Port 0 takes a free one."""
     app, token = flask.Flask(__name__, static_folder=None), secrets.token_urlsafe(24)
     # Sketches that wait their turn are no fault.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
@@ -46,7 +51,7 @@ def listening(port: int) -> tuple[Any, str]:
         )
     except OSError as error:
         raise InputError(
-            f"Port {port} cannot be used ({error.strerror}). Choose another."
+            f"Port {port} cannot be used ({error.strerror}). Choose another.", id="page.port_in_use"
         ) from None
     host = f"{_HOST}:{server.effective_port}"
     add_routes(app, host, token)
@@ -54,6 +59,7 @@ def listening(port: int) -> tuple[Any, str]:
 
 
 def add_routes(app: flask.Flask, host: str, token: str) -> None:
+    """Make `app` serve a new session, to requests that name this host and have this token."""
     app.config.update(MAX_FORM_PARTS=_MOST_FIELDS, MAX_FORM_MEMORY_SIZE=10_000_000)
     nonce, session = secrets.token_urlsafe(16), Session()
     app.request_class = _InMemory
@@ -61,7 +67,8 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
     @app.before_request
     def guard() -> flask.Response | None:
         # Another site's page can send a browser here, but only under that site's own name.
-        is_ours = flask.request.headers.get("Host") == host
+        # A browser leaves the port out of that name if it is HTTP's own.
+        is_ours = flask.request.headers.get("Host") in (host, host.removesuffix(":80"))
         given = flask.request.args.get("token", "")
         if is_ours and secrets.compare_digest(given.encode(), token.encode()):
             return None
@@ -79,6 +86,7 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
         return response
 
     def is_behind() -> bool:
+        """Return whether another tab has changed the job since this one was shown."""
         return flask.request.values.get("seen", str(session.revision)) != str(session.revision)
 
     @app.route("/", methods=["GET", "POST"])
@@ -86,39 +94,32 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
         request, notices = flask.request, []
         with session.lock:
             if was_behind := is_behind():
-                notices.append(_BEHIND)
+                notices.append(finding(_BEHIND, id="page.other_tab"))
             if request.method == "POST":
-                fields = {
-                    k: text for k, text in request.form.items() if k not in ("action", "seen")
-                }
-                files = {
-                    role: [
-                        (file.filename or "", file.read()) for file in request.files.getlist(key)
-                    ]
-                    for role, key in {"": "any", **{role: role for role in ROLES}}.items()
-                }
-                notices += session.apply(fields, files, request.form.get("action", ""))
+                fields = {k: text for k, text in request.form.items() if k not in _NOT_FIELDS}
+                notices += session.apply(fields, _dropped_files(), request.form.get("action", ""))
             return session.page.html(
-                notices,
+                notices=notices,
                 token=token,
                 nonce=nonce,
                 revision=session.revision,
                 was_behind=was_behind,
-                can_undo=session.earlier is not None,
+                other_jobs=session.other_jobs,
+                offered=session.offered,
             )
 
     @app.get("/sketch/<key>")
     def sketch(key: str) -> flask.Response:
         with session.lock:
-            draw = session.page.desk.sketches.get(key) or flask.abort(404)
+            draw = session.page.job.sketches.get(key) or flask.abort(404)
             return flask.Response(draw(), mimetype="image/svg+xml")
 
     @app.get("/fold/<key>")
     def fold(key: str) -> str | flask.Response:
         with session.lock:
-            if is_behind() or key not in session.page.desk.folds:
+            if is_behind() or key not in session.page.job.folds:
                 return _plain(_BEHIND, 409)
-            return session.page.fold(key)
+            return session.page.fold(key, flask.request.args.get("page", 0, int))
 
     @app.get("/download")
     def download() -> flask.Response:
@@ -126,7 +127,7 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
         with session.lock:
             if is_behind():
                 return _plain(_BEHIND, 409)
-            if (offered := session.page.desk.downloads.get(name)) is None:
+            if (offered := session.page.downloads.get(name)) is None:
                 return _plain(
                     "That file cannot be made until the marked fields are put right.", 404
                 )
@@ -139,6 +140,15 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
     app.register_error_handler(MemoryError, lambda _: _plain(_OUT_OF_MEMORY, 507))
     app.register_error_handler(500, lambda _: _plain("That failed; the terminal says why.", 500))
     app.register_error_handler(413, lambda _: _plain(TOO_LARGE, 413))
+
+
+def _dropped_files() -> dict[str, list[DroppedFile]]:
+    """Return the request's files, by the place that they were dropped on."""
+    dates = iter(flask.request.form.getlist("modified"))
+    return {
+        place: [DroppedFile(file.filename or "", file.read(), next(dates, "")) for file in files]
+        for place, files in flask.request.files.lists()
+    }
 
 
 def _plain(text: str, status: int) -> flask.Response:

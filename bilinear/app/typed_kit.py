@@ -1,5 +1,6 @@
-"""A kit from what the user types of each certificate."""
+"""A standard's certificate as the user types it, and its table in a kit."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from bilinear.app.workspace import Workspace
 from bilinear.base.errors import InputError
 from bilinear.base.findings import Finding
-from bilinear.base.units import split_quantity, with_prefix
+from bilinear.base.units import PLUS_MINUS, split_quantity, with_prefix
 from bilinear.io.kits.definition import (
     Definition,
     ideal_standard,
@@ -19,31 +20,43 @@ from bilinear.io.kits.definition import (
     kit_quantity,
     kit_spreads,
 )
-from bilinear.measurements.pairs import PAIRS, Pair, pair_named
+from bilinear.measurements.pairs import PAIRS, Pair
+from bilinear.presentation.text.tables import part_name
 
 _VALUES, _UNCERTAINTIES = ("value0", "value1"), ("u0", "u1")
 _TYPED = (*_VALUES, *_UNCERTAINTIES, "k", "serial", "date")
-_KINDRED = [{"r", "rs"}, {"cs", "cp"}, {"ls", "lp"}]
+_SAME_QUANTITY = [{"r", "rs"}, {"cs", "cp"}, {"ls", "lp"}]
 """An uncertainty of one is that of the other, in a standard that both pairs can hold."""
 _TWO_FREQUENCIES = np.array([1e3, 1e5])
+"""A value that is the same at both is taken to be the same at every frequency."""
+_LOOSE_PHASE = 0.01
+"""Radians. It is the limit that is assumed for a load with no uncertainty at all."""
+_STATED_K = re.compile(r"[,;(\s]*\bk\s*=\s*([\d.,]*\d)\s*\)?\s*$")
+_BRACKETED = re.compile(r"\((.*)\)(.*)")
 
 
-class Certificate(NamedTuple):
+class TypedCertificate(NamedTuple):
     """One standard's fields on the page."""
 
     name: str
     pair: Pair
     typed: Mapping[str, str]
+    """The text of each field: both values, their U, and k, serial and date."""
+    table_file: str = ""
+    """The name of a table over frequency, which then stands for the values and their U."""
 
     @classmethod
-    def of(cls, workspace: Workspace, name: str) -> "Certificate":
-        chosen, ideal = workspace.text(_field(name, "pair")), _ideal(name)
-        pair = pair_named(chosen) if chosen else ideal.pair if ideal else PAIRS["r-x"]
-        return cls(name, pair, {key: workspace.text(_field(name, key)) for key in _TYPED})
+    def of(cls, workspace: Workspace, name: str) -> "TypedCertificate":
+        """Return what the workspace holds for the standard of this name."""
+        chosen, ideal = PAIRS.get(workspace.text(_field(name, "pair"))), _ideal(name)
+        pair = chosen or (ideal.pair if ideal else PAIRS["r-x"])
+        typed = {key: workspace.text(_field(name, key)) for key in _TYPED}
+        tables = [one.name for one in workspace.of("certificates") if one["name"] == name]
+        return cls(name, pair, typed, *tables[:1])
 
     @classmethod
-    def from_table(cls, name: str, table: Mapping[str, Any]) -> "Certificate":
-        """The reverse of `table`, as far as the fields can hold it."""
+    def from_table(cls, name: str, table: Mapping[str, Any]) -> "TypedCertificate":
+        """Return the certificate of a kit's table, as far as the fields can hold it."""
         ideal, typed = _ideal(name), dict.fromkeys(_TYPED, "")
         pairs = (pair for pair in PAIRS.values() if set(pair.parts) <= table.keys())
         pair = next(pairs, ideal.pair if ideal else PAIRS["r-x"])
@@ -62,15 +75,15 @@ class Certificate(NamedTuple):
 
     @property
     def is_blank(self) -> bool:
-        return not any(self.typed.values())
+        return not (self.table_file or any(self.typed.values()))
 
     @property
     def coverage_factor(self) -> float:
-        return kit_coverage_factor(self.typed["k"] or 1)
+        return 1 if self.table_file else kit_coverage_factor(self.typed["k"] or 1)
 
     @property
     def values(self) -> list[str]:
-        """A blank part is as the standard's name gives it, or else 0 if it is the lesser one."""
+        """Both parts. A blank one is as the standard's name says, or 0 if it is the lesser."""
         ideal = _ideal(self.name)
         named = ideal and _converted(ideal.values, ideal.pair, self.pair)
         blanks = ["", "" if self.pair.parts[1] in ("q", "rp") else "0"]
@@ -80,22 +93,43 @@ class Certificate(NamedTuple):
 
     @property
     def bare_parts(self) -> list[str]:
-        """Those with a number that was typed without the unit that it has."""
-        texts = zip(self.pair.parts * 2, self.pair.units * 2, _VALUES + _UNCERTAINTIES, strict=True)
-        return [
-            f"U of {part}" if key in _UNCERTAINTIES else part
-            for part, unit, key in texts
-            if unit and _is_bare(self.typed[key])
-        ]
+        """The labels of the fields whose number was typed without its unit."""
+        units = zip(_VALUES + _UNCERTAINTIES, self.pair.units * 2, strict=True)
+        return [self.label(key) for key, unit in units if unit and _is_bare(self._in_use(key))]
 
-    def slips(self, must_be_whole: bool) -> dict[str, Finding]:
-        """By the field. One that is needed and blank counts only if it `must_be_whole`."""
+    def label(self, key: str) -> str:
+        """Return the label of a value's field or of its U, such as "U of Cp"."""
+        part = part_name(self.pair.parts[int(key[-1])])
+        return f"U of {part}" if key in _UNCERTAINTIES else part
+
+    def _in_use(self, key: str) -> str:
+        return "" if self.table_file and key not in ("serial", "date") else self.typed[key]
+
+    @property
+    def missing_uncertainty(self) -> str:
+        """The key of the blank U, if only the other part has one."""
+        blank = [key for key in _UNCERTAINTIES if not self._in_use(key)]
+        return blank[0] if len(blank) == 1 else ""
+
+    @property
+    def loose_uncertainty(self) -> str:
+        """A U of the lesser part that allows the phase 0.01 rad; empty if the pair has no such."""
+        numbers = self._numbers()
+        if self.missing_uncertainty != "u1" or not numbers or not numbers[0]:
+            return ""
+        sizes = {"x": _LOOSE_PHASE * abs(numbers[0]), "d": _LOOSE_PHASE}
+        size = sizes.get(self.pair.parts[1])
+        return with_prefix(size, self.pair.units[1], 2) if size else ""
+
+    def errors(self, must_be_whole: bool) -> dict[str, Finding]:
+        """Return each field's error. A needed blank is one only if it `must_be_whole`."""
         found = {}
-        for key, text in self.typed.items():
+        for key in self.typed:
+            text = self._in_use(key)
             try:
                 if text:
                     self._check(key, text)
-                elif must_be_whole:
+                elif must_be_whole and not self.table_file:
                     self._require(key)
             except InputError as error:
                 found[self.field(key)] = error.finding
@@ -112,44 +146,70 @@ class Certificate(NamedTuple):
             kit_date(text)
 
     def _require(self, key: str) -> None:
-        if key in _VALUES and not self.values[at := _VALUES.index(key)]:
-            raise InputError(f"Type {self.pair.parts[at]} of '{self.name}'.")
+        if key in _VALUES and not self.values[_VALUES.index(key)]:
+            raise InputError(f"Type {self.label(key)} of '{self.name}'.", id="page.no_value")
         if key == "k" and any(self.typed[one] for one in _UNCERTAINTIES):
-            raise InputError("Type the certificate's k: 1 if its uncertainties are standard ones.")
+            raise InputError(
+                "Type the certificate's k: 1 if its uncertainties are standard ones.",
+                id="page.no_k",
+            )
 
     def table(self) -> dict[str, Any]:
-        """As a kit has it."""
-        ideal, typed, table = _ideal(self.name), self.typed, dict[str, Any]()
-        if any(typed[key] for key in _VALUES) or not ideal or ideal.pair != self.pair:
+        """Return the standard's table in a kit."""
+        ideal, table = _ideal(self.name), dict[str, Any]()
+        typed = {key: self._in_use(key) for key in self.typed}
+        if self.table_file:
+            table["file"] = self.table_file
+        elif any(typed[key] for key in _VALUES) or not ideal or ideal.pair != self.pair:
             table |= dict(zip(self.pair.parts, self.values, strict=True))
         for part, key in zip(self.pair.parts, _UNCERTAINTIES, strict=True):
             if typed[key]:
                 table[f"u_{part}"] = {"expanded": typed[key], "k": typed["k"]}
         return table | {key: typed[key] for key in ("serial", "date") if typed[key]}
 
-    def in_pair(self, pair: Pair) -> tuple["Certificate", list[str]]:
-        """With the same value; and the uncertainties that have no place in that pair."""
+    def with_printed_value(self, key: str, text: str) -> "TypedCertificate":
+        """Return it with a value typed in. One such as "(100,012 ± 0,002) Ω, k = 2" is split up."""
+        typed = {**self.typed, key: text}
+        if stated := _STATED_K.search(text):
+            text = text[: stated.start()]
+        bracketed = _BRACKETED.fullmatch(text.strip())
+        inner, unit = bracketed.groups() if bracketed else (text, "")
+        value, *others = (part.strip() for part in PLUS_MINUS.split(inner))
+        if value and len(others) == 1:
+            (u,) = others
+            if not unit and _is_bare(value) and (shared := re.search(r"[^\d\s.,]+$", u)):
+                unit = "" if shared[0] in ("%", "ppm") else shared[0]  # As in 100.012 ± 0.002 Ω.
+            value, u = (
+                f"{x} {unit.strip()}".strip() if x[-1:].isdigit() else x for x in (value, u)
+            )
+            typed |= {key: value, _UNCERTAINTIES[_VALUES.index(key)]: u}
+            typed["k"] = stated[1] if stated else typed["k"]
+        return self._replace(typed=typed)
+
+    def in_pair(self, pair: Pair) -> tuple["TypedCertificate", list[str]]:
+        """Return the same value in another pair, and the uncertainties that it cannot hold."""
         typed, lost = {**self.typed}, []
         if any(typed[key] for key in _VALUES) and (old := self._numbers()):
             if (new := _converted(old, self.pair, pair)) is None:
                 raise InputError(
-                    f"{pair.name} cannot hold the value of '{self.name}' at every frequency, so "
-                    f"it stays {self.pair.name}.",
+                    f"That pair cannot hold the value of '{self.name}' at every frequency.",
                     "To type another value, clear this one first.",
+                    id="page.pair_cannot_hold",
                 )
             typed |= dict(zip(_VALUES, map(_text, new, pair.units), strict=True))
-        elif any(typed[key] for key in _VALUES):  # they were typed for the pair now chosen
+        elif any(typed[key] for key in _VALUES):  # They were typed for the pair now chosen.
             return self._replace(pair=pair), []
         typed |= dict.fromkeys(_UNCERTAINTIES, "")
         for part, key in zip(self.pair.parts, _UNCERTAINTIES, strict=True):
-            kindred = next((one for one in _KINDRED if part in one), {part})
-            if same := [i for i, other in enumerate(pair.parts) if other in kindred]:
+            alike = next((one for one in _SAME_QUANTITY if part in one), {part})
+            if same := [i for i, other in enumerate(pair.parts) if other in alike]:
                 typed[_UNCERTAINTIES[same[0]]] = self.typed[key]
             elif self.typed[key]:
-                lost.append(f"U of {part} ({self.typed[key]})")
-        return Certificate(self.name, pair, typed), lost
+                lost.append(f"{self.label(key)} ({self.typed[key]})")
+        return self._replace(pair=pair, typed=typed), lost
 
     def _numbers(self) -> tuple[float, ...] | None:
+        """Return both parts in SI units; None if one is blank or invalid."""
         with suppress(InputError):
             return tuple(map(kit_quantity, self.values, self.pair.units))
         return None
@@ -160,12 +220,13 @@ def _field(name: str, key: str) -> str:
 
 
 def named_in(field: str) -> tuple[str, str] | None:
-    """The standard and the key of a certificate's field."""
+    """Return the standard and the key of a certificate's field; None for any other field."""
     name, _, key = field.removeprefix("certificate-").rpartition("-")
     return (unquote(name), key) if field.startswith("certificate-") else None
 
 
 def _ideal(name: str) -> Definition | None:
+    """Return the standard that a name such as "short" or "1 nF" stands for, if any."""
     with suppress(InputError):
         return ideal_standard(name)
     return None
@@ -176,6 +237,7 @@ def _text(value: float, unit: str) -> str:
 
 
 def _is_bare(text: str) -> bool:
+    """Return whether the text is a number other than 0, with no unit."""
     with suppress(InputError):
         number, unit = split_quantity(text.lstrip("±"))
         return bool(number) and not unit
@@ -183,7 +245,7 @@ def _is_bare(text: str) -> bool:
 
 
 def _converted(values: tuple[float, ...], old: Pair, new: Pair) -> tuple[float, ...] | None:
-    """None unless the new pair has the same finite numbers at every frequency."""
+    """Return a value in a new pair; None unless it is finite and the same at every frequency."""
     if old == new:
         return values
     z = old.to_impedance(np.full(2, values[0]), np.full(2, values[1]), _TWO_FREQUENCIES)[0]

@@ -1,119 +1,199 @@
-"""The steps that end in a verdict: a calibration and its checks, a meter, and a comparison."""
+"""The stages that end in a verdict: a calibration with its checks, a meter, and a comparison.
+
+A stage runs only while the job has no error, since whatever is in error might change its verdict.
+"""
 
 from typing import Any
 
+import numpy as np
+
 from bilinear.api.calibration import Calibration, load
-from bilinear.app.desk import Answer, Desk
-from bilinear.app.panels import DEVICES, FIT, METER
-from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed
-from bilinear.base.errors import InputError
+from bilinear.app.page_job import PageJob, StageResult
+from bilinear.app.panels import CONDITIONS, DEVICES, FIT, METER
+from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed_certificates
+from bilinear.base.arrays import evenly_spread
+from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import advice
-from bilinear.jobs.running import Outcome, doubts
+from bilinear.base.units import hertz
+from bilinear.gum.rounding import plus_minus
+from bilinear.jobs.running import Outcome, after_checks, doubts
+from bilinear.lab.verification import Verification
+from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.documents.certificate import VERDICT_LEVELS, require_no_assumption
 from bilinear.presentation.text.fit_text import accounts_table, fit_facts
 from bilinear.presentation.text.lab_text import check_verdicts, checked_verdict, verification_blocks
-from bilinear.presentation.text.tables import Headed
+from bilinear.presentation.text.tables import Headed, TextTable
+
+_MOST_FREQUENCIES = 8
+"""Of the table of α, β and γ. It fits on a screen, and the saved calibration has them all."""
+_CHECK_HEADLINES = {
+    "pass": "PASS. The check standards agree with their known values.",
+    "undecided": "UNDECIDED. A check standard could not be judged in full, so no device can pass.",
+    "fail": "FAIL. A check standard disagrees with its known value, so no device can pass.",
+}
 
 
-def saved_calibration(desk: Desk, role: str) -> Calibration | None:
-    if saved := desk.workspace.of(role):
-        with desk.errors_at(role):
-            return desk.remembered(saved[0].path, lambda: load(saved[0].path))
-    return None
+class CalibrationStage:
+    """The standards or a saved calibration, and the check standards that test it.
 
+    Attributes
+    ----------
+    standards
+        None beside a saved calibration.
+    calibration
+        With any flags that the check standards put on it.
+    check_table
+        The check standards, as a job's table gives them.
+    result, check_result, facts
+        What is shown of the fit and of its checks, and the sentences in the fit's fold.
+    """
 
-class Calibrating:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, saved = desk, desk.workspace.of("calibration")
-        self.kit = dropped_kit(desk)
-        self.standards = None if saved else StandardFiles(desk, "standards", FIT, self.kit)
-        self.checks = StandardFiles(desk, "checks", FIT, self.kit)
-        self.unclaimed = unclaimed(desk, self.checks, self.standards) if self.standards else []
-        self.calibration = saved_calibration(desk, "calibration")
+    def __init__(self, job: PageJob) -> None:
+        self._job, saved = job, job.workspace.of("calibration")
+        self.kit = dropped_kit(job)
+        self.standards = None if saved else StandardFiles(job, "standards", FIT, self.kit)
+        self.calibration = saved_calibration(job, "calibration")
+        job.calibration_file = saved[0].path if saved else ""
+        if self.standards and job.workspace.is_asked and not job.errors:
+            with job.errors_at("fit"):
+                table = self.standards.table("fit") | {"output": "cal.json"}
+                job.add("fit", table, None, output="The calibration")
+                self.calibration = job.run("fit", table).value
+        self.checks = StandardFiles(job, "checks", CONDITIONS if saved else FIT, self.kit)
+        self.unclaimed = [] if saved else unclaimed_certificates(job, *self.standard_files)
         self.check_table: dict[str, Any] = {}
-        self.checked: Answer | None = None
-        if self.calibration:
-            desk.job["calibration"] = saved[0].path
-        elif self.standards and desk.workspace.is_asked:
-            with desk.errors_at("fit"):
-                self._fit(self.standards)
-        self.answer = self._answer(self.calibration) if self.calibration else None
-        if self.calibration and len(self.checks.set_aside) < len(self.checks.cards):
-            with desk.errors_at("verify"):
-                self._verify(self.calibration)
+        self.result: StageResult | None = None
+        self.check_result: StageResult | None = None
+        self.facts: list[str] = []
+        job.valid_options(DEVICES)  # Some of these apply to the check standards too.
+        if fitted := self.calibration:
+            notes = job.new_notes([*fitted.notes, *fitted.standards.notes])
+            checked = None
+            if self.checks.cards and not job.errors:
+                with job.errors_at("verify"):
+                    checked = self._verify(fitted)
+            self.facts = job.cached(("facts", fitted), lambda: fit_facts(fitted.fit))
+            self.result = self._result(fitted, checked)._replace(notes=notes)
 
-    def _fit(self, standards: StandardFiles) -> None:
-        desk, table = self._desk, standards.table()
-        desk.require_sound(FIT)
-        table |= FIT.table(desk.workspace, "fit") | standards.left_out(FIT) | {"output": "cal.json"}
-        self.calibration = desk.run("fit", table).value
-        desk.offer("fit", table, None, output="The calibration")
+    @property
+    def standard_files(self) -> list[StandardFiles]:
+        return [one for one in (self.standards, self.checks) if one]
 
-    def _answer(self, calibration: Calibration) -> Answer:
-        def made() -> Answer:
-            fit, verdict = calibration.fit, calibration.verdict
-            details = [*verdict.answers.items(), *doubts(calibration, fit.bits, "frequency")]
-            blocks = [*fit_facts(fit), accounts_table(fit)]
-            return Answer(verdict.level, verdict.headline, details, blocks)
+    def _verify(self, fitted: Calibration) -> Verification:
+        job, self.check_table = self._job, self.checks.check_table()
+        table = self.check_table | DEVICES.table(job.workspace, "verify")
+        table.pop("as", None)  # The devices' pair need not suit the check standards.
+        job.add("verify", table | {"output": "checks.csv"}, fitted, output="The checks")
+        outcome = job.run("verify", table, fitted)
+        checked: Verification = outcome.value
+        verdict = checked.verdict
+        self.calibration = job.cached((fitted, verdict), lambda: after_checks(fitted, verdict))
+        self.check_result = StageResult(
+            VERDICT_LEVELS[verdict],
+            _CHECK_HEADLINES[verdict],
+            [("", sentence) for sentence in check_verdicts(checked)],
+            verification_blocks(checked),
+            job.new_notes(outcome.notes),
+            verdict,
+        )
+        return checked
 
-        notes = self._desk.unsaid([*calibration.notes, *calibration.standards.notes])
-        return self._desk.remembered(calibration, made)._replace(notes=notes)
+    def _result(self, fitted: Calibration, checked: Verification | None) -> StageResult:
+        def made() -> StageResult:
+            verdict = checked_verdict(fitted.verdict, checked) if checked else fitted.verdict
+            details = [*verdict.answers.items(), *doubts(fitted, fitted.fit.bits, "frequency")]
+            blocks = [*_error_terms(fitted), accounts_table(fitted.fit)]
+            return StageResult(verdict.level, verdict.headline, details, blocks)
 
-    def _verify(self, calibration: Calibration) -> None:
-        desk, table = self._desk, self.checks.check_table()
-        shared = DEVICES.table(desk.workspace, "verify") if desk.is_sound(DEVICES) else {}
-        shared.pop("as", None)  # the devices' pair need not suit the checks
-        outcome = desk.run("verify", table | shared, calibration)
-        result, self.check_table = outcome.value, table
-        verdict, blocks = checked_verdict(calibration.verdict, result), verification_blocks(result)
-        details, notes = [("", one) for one in check_verdicts(result)], desk.unsaid(outcome.notes)
-        self.checked = Answer(verdict.level, verdict.headline, details, blocks, notes)
-        table = table | shared | {"output": "checks.csv"}
-        desk.offer("verify", table, calibration, output="The checks")
+        result = self._job.cached(("result", fitted, checked), made)
+        if self.checks.cards and not checked and result.level != "bad":
+            headline = "The check standards could not be tried, so there is no verdict yet."
+            return result._replace(level="caution", headline=headline)
+        return result
 
 
-def _answer(desk: Desk, level: str, outcome: Outcome) -> Answer:
-    blocks = list(outcome.blocks() if outcome.blocks else ())
-    (verdict,) = (block for block in blocks if isinstance(block, Headed))
-    details = [*(("", line) for line in verdict.reasons), *outcome.remarks]
-    rest = [block for block in blocks if block is not verdict]
-    return Answer(level, verdict.headline, details, rest, desk.unsaid(outcome.notes))
+def _error_terms(calibration: Calibration) -> tuple[str, TextTable]:
+    """Return a caption, and a table of α, β and γ with their standard uncertainties."""
+    order = np.argsort(calibration.frequency)
+    rows = []
+    for at in order[evenly_spread(len(order), _MOST_FREQUENCIES)]:
+        terms = np.array([calibration.alpha[at], calibration.beta[at], calibration.gamma[at]])
+        u = np.sqrt(np.diag(calibration.covariance[at]))
+        rows.append([hertz(calibration.frequency[at]), "Re", *map(plus_minus, terms.real, u[::2])])
+        rows.append(["", "Im", *map(plus_minus, terms.imag, u[1::2])])
+    some = f", at {_MOST_FREQUENCIES} of {len(order):,} frequencies"
+    some = some if len(order) > _MOST_FREQUENCIES else ""
+    caption = f"The error terms of Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1), with standard uncertainties{some}."
+    return caption, TextTable(["frequency", "part", "α", "β", "γ"], rows, 2)
 
 
-class CheckingMeter:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self.kit = desk, dropped_kit(desk)
-        self.standards = StandardFiles(desk, "standards", METER, self.kit)
-        self.unclaimed = unclaimed(desk, self.standards)
-        self.answer: Answer | None = None
-        if desk.workspace.is_asked:
-            with desk.errors_at("meter"):
+class MeterStage:
+    """A meter's readings of standards, against its data sheet."""
+
+    def __init__(self, job: PageJob) -> None:
+        self._job, self.kit = job, dropped_kit(job)
+        self.standards = StandardFiles(job, "standards", METER, self.kit)
+        self.standard_files = [self.standards]
+        self.unclaimed = unclaimed_certificates(job, self.standards)
+        self.result: StageResult | None = None
+        if job.workspace.is_asked and not job.errors:
+            with job.errors_at("meter"):
                 self._check()
 
     def _check(self) -> None:
-        desk, table = self._desk, self.standards.table()
-        desk.require_sound(METER)
-        table |= METER.table(desk.workspace, "meter") | self.standards.left_out(METER)
+        job, table = self._job, self.standards.table("meter")
+        job.add("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
         if "accuracy" not in table:
-            raise InputError(advice("Give the meter's limit of error as [accuracy]."))
-        outcome = desk.run("meter", table)
-        self.answer = _answer(desk, VERDICT_LEVELS[outcome.value.verdict], outcome)
-        desk.offer("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
-        with desk.errors_at("certificate"):
+            remedy = advice("Give the meter's limit of error as [accuracy].")
+            raise InputError(remedy, id="page.no_data_sheet")
+        outcome = job.run("meter", table)
+        self.result = _result_of(job, outcome)
+        with job.certifying():
             require_no_assumption(outcome.value.evaluation.accounts)
-            certificate = table | desk.about_option() | {"output": "certificate.html"}
-            desk.offer("meter", certificate, None, output="The certificate")
+            certificate = table | job.about_option() | {"output": "certificate.html"}
+            job.add("meter", certificate, None, output="The certificate")
 
 
-class Comparing:
-    def __init__(self, desk: Desk) -> None:
-        old, new = (saved_calibration(desk, role) for role in ("calibration", "later"))
-        self.answer: Answer | None = None
-        if not (old and new):
-            return
-        with desk.errors_at("compare"):
-            table = {"files": [desk.workspace.of("later")[0].path]}
-            outcome = desk.run("verify", table, old)
-            self.answer = _answer(desk, VERDICT_LEVELS[outcome.verdict], outcome)
-            desk.job["calibration"] = desk.workspace.of("calibration")[0].path
-            desk.offer("verify", {**table, "output": "changes.csv"}, old, output="Every change")
+class ComparisonStage:
+    """Two saved calibrations, and what has moved between them."""
+
+    def __init__(self, job: PageJob) -> None:
+        self.standard_files: list[StandardFiles] = []
+        self.result: StageResult | None = None
+        old, new = (saved_calibration(job, role) for role in ("calibration", "later"))
+        if old and new:
+            with job.errors_at("compare"):
+                job.calibration_file = job.workspace.of("calibration")[0].path
+                table = {"files": [job.workspace.of("later")[0].path]}
+                job.add("verify", {**table, "output": "changes.csv"}, old, output="Every change")
+                self.result = _result_of(job, job.run("verify", table, old))
+
+
+def _result_of(job: PageJob, outcome: Outcome) -> StageResult:
+    """Return what a command prints, with its verdict taken out for the box."""
+    blocks = list(outcome.blocks() if outcome.blocks else ())
+    (box,) = (block for block in blocks if isinstance(block, Headed))
+    details = [*(("", line) for line in box.reasons), *outcome.remarks]
+    rest, notes = [block for block in blocks if block is not box], job.new_notes(outcome.notes)
+    level = VERDICT_LEVELS[outcome.verdict]
+    return StageResult(level, box.headline, details, rest, notes, outcome.verdict)
+
+
+def saved_calibration(job: PageJob, role: str) -> Calibration | None:
+    """Return the calibration that was dropped in this role, if there is one that can be read."""
+    if saved := job.workspace.of(role):
+        with job.errors_at(role):
+            return job.cached(saved[0].path, lambda: load(saved[0].path))
+    return None
+
+
+def describe_saved(job: PageJob, role: str) -> str:
+    """Return what tells a saved calibration from another of the same name."""
+    if (calibration := saved_calibration(job, role)) is None:
+        return ""
+    names, date = calibration.fit.names, job.workspace.of(role)[0]["modified"]
+    return (
+        (f"The file is dated {date}. " if date else "")
+        + f"{counted(len(names), 'standard')} ({listing(names)}) "
+        + f"at {describe_sweep(calibration.frequency)}."
+    )

@@ -1,4 +1,8 @@
-"""What the user has given: a purpose, files, and the text of the fields. It lives in memory."""
+"""Everything that the user has given: a purpose, files, and the text of the fields.
+
+The page is a function of the workspace alone, so saving the workspace saves the page. Text is kept
+as it was typed, whether or not it is valid.
+"""
 
 import itertools
 import re
@@ -12,31 +16,34 @@ from bilinear.base.errors import InputError, printable
 MOST_BYTES = 200_000_000
 """Of all files together. Reading takes about ten times their size in memory."""
 TOO_LARGE = f"The files are above the limit of {MOST_BYTES // 10**6} MB. Use the command line."
-_ONE_FILE = ("calibration", "later", "sheet")
-_OF_READINGS = ("standards", "checks", "devices")
+READING_ROLES = ("standards", "checks", "devices")
+SINGLE_ROLES = ("calibration", "later", "sheet")
+"""The roles that hold one file, so that a new one takes the old one's place."""
 
 
 class Purpose(NamedTuple):
+    """One of the things that a user may have come for."""
+
     title: str
     description: str
     roles: tuple[str, ...]
-    """The places that it has for files. Each is a folder of the job."""
+    """The places that it has for files, each a folder of the job. All else rests on the first."""
 
 
 PURPOSES = {
     "correct": Purpose(
         "Calibrate and correct",
         "From readings of standards to corrected devices, with a report and a certificate.",
-        ("standards", "kit", "sheet", "calibration", "checks", "devices"),
+        ("standards", "kit", "certificates", "sheet", "calibration", "checks", "devices"),
     ),
     "meter": Purpose(
         "Check a meter",
         "Judge a meter against its data sheet, and issue its certificate.",
-        ("standards", "kit", "sheet"),
+        ("standards", "kit", "certificates", "sheet"),
     ),
     "compare": Purpose(
         "Compare two calibrations",
-        "Find what has moved between two saved calibrations of one bench.",
+        "Find what has moved between two saved calibrations of one meter and fixture.",
         ("calibration", "later"),
     ),
     "component": Purpose(
@@ -48,89 +55,132 @@ PURPOSES = {
 ROLES = tuple(dict.fromkeys(role for one in PURPOSES.values() for role in one.roles))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Upload:
+    """A file, and what the user has said about it.
+
+    The keys of `settings` are stored in job.zip, so they never change:
+
+    name
+        The standard in the file, or the one whose certificate the file is.
+    pair, frequency, columns, sheet
+        The options for reading it.
+    dropped-as
+        The name that it came with, if another file already had that.
+    modified
+        The file's own date, for a calibration.
+    set-aside
+        Why a saved job had set it aside.
+    fit-exclude, meter-exclude
+        Its standard is left out, whatever that is named.
+    example, typed, picks, repeat
+        It came with an example; it holds typed readings; its column picker is open; the user has
+        yet to say whether it replaces a file of the same name.
+    """
+
     number: int
     role: str
     name: str
     data: bytes = field(repr=False)
-    is_example: bool = False
-    namesake: int | None = None
-    """The earlier file whose name it came with, until the user says which to keep."""
+    settings: dict[str, str] = field(default_factory=dict)
+    follows: int | None = None
+    """The number of the file whose options for reading it has copied, and goes on copying."""
+
+    def __getitem__(self, key: str) -> str:
+        return self.settings.get(key, "").strip()
+
+    def __setitem__(self, key: str, text: str) -> None:
+        _put(self.settings, key, text)
 
     @property
     def path(self) -> str:
         return f"{self.role}/{self.name}"
 
     @property
+    def original_name(self) -> str:
+        return self["dropped-as"] or self.name
+
+    @property
     def is_kit(self) -> bool:
         return self.role == "kit" and self.name.lower().endswith(".toml")
 
     def field(self, key: str) -> str:
+        """Return the name that one of its settings has on the page."""
         return f"file-{self.number}-{key}"
 
 
 @dataclass
 class Workspace:
+    """One job, as far as the user has got with it."""
+
     purpose: str = ""
     uploads: list[Upload] = field(default_factory=list)
-    removed: list[Upload] = field(default_factory=list)
     fields: dict[str, str] = field(default_factory=dict)
+    """The text of each field that is not blank. Its name is stored in job.zip."""
     example: dict[str, str] = field(default_factory=dict)
-    """The fields that came with an example. They hold only while its readings are there."""
+    """The text that an example put in the fields, so that it can be taken out again."""
     is_asked: bool = False
-    """From then on, every change is worked through again, so that no result outlives its inputs."""
+    """The user has asked for the result. From then on, every change brings it up to date."""
+    removed: list[Upload] = field(default_factory=list)
+    """Files that can be brought back. They are not saved, as they may be another customer's."""
     numbers: Iterator[int] = field(default_factory=itertools.count, compare=False)
 
     def copy(self) -> "Workspace":
-        return replace(
-            self, uploads=[*self.uploads], removed=[*self.removed], fields={**self.fields}
+        """Return a copy that can be edited without changing this one."""
+        uploads, removed = (
+            [replace(one, settings={**one.settings}) for one in each]
+            for each in (self.uploads, self.removed)
         )
+        return replace(self, uploads=uploads, removed=removed, fields={**self.fields})
 
     def emptied(self, purpose: str) -> "Workspace":
-        """Its files get new numbers, so that no field of an older tab can reach one."""
+        """Return a new workspace. Its files get new numbers, which no older tab's fields reach."""
         return Workspace(purpose, numbers=self.numbers)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.uploads or self.fields)
+
+    def text(self, name: str) -> str:
+        """Return what is typed in a field."""
+        return self.fields.get(name, "").strip()
+
+    def fill(self, texts: dict[str, str]) -> None:
+        """Set the text of these fields."""
+        for name, text in texts.items():
+            _put(self.fields, name, text)
 
     def of(self, role: str) -> list[Upload]:
         return [upload for upload in self.uploads if upload.role == role]
 
-    def numbered(self, number: str) -> Upload | None:
-        return next((one for one in self.uploads if str(one.number) == number), None)
+    def numbered(self, number: str | int | None) -> Upload | None:
+        return next((one for one in self.uploads if str(one.number) == str(number)), None)
 
-    @property
-    def entries(self) -> dict[str, str]:
-        has_example = any(one.is_example and one.role in _OF_READINGS for one in self.uploads)
-        return self.example | self.fields if has_example else self.fields
+    def namesakes(self, upload: Upload) -> list[Upload]:
+        """Return the earlier files in its role that came with the same name."""
+        name = upload.original_name.casefold()
+        earlier = (one for one in self.of(upload.role) if one.number < upload.number)
+        return [one for one in earlier if one.original_name.casefold() == name]
 
-    def text(self, name: str) -> str:
-        is_examples = name in self.example
-        return (self.entries if is_examples else self.fields).get(name, "").strip()
-
-    def add(self, role: str, path: str, data: bytes) -> Upload:
-        """A file that is there already is passed over."""
+    def add(self, role: str, path: str, data: bytes, **settings: str) -> Upload:
+        """Add a file and return it, or return the same file if it is there already."""
         size = len(data) + sum(len(upload.data) for upload in self.uploads)
         if size > MOST_BYTES:
-            raise InputError(TOO_LARGE)
+            raise InputError(TOO_LARGE, id="page.too_large")
         while size + sum(len(upload.data) for upload in self.removed) > MOST_BYTES:
             del self.removed[0]
-        # No system that the job is unpacked on may take the name for a path.
-        name = re.sub(r'[<>:"|?*\\]', "_", printable(re.split(r"[/\\]", path)[-1]))
-        upload = Upload(next(self.numbers), role, name.strip(". ") or "file", data)
-        twins = (one for one in self.of(role) if (one.name, one.data) == (upload.name, data))
-        return next(twins, None) or self._insert(upload)
+        upload = Upload(next(self.numbers), role, safe_name(path), data, settings)
+        for one in self.namesakes(upload):
+            if one.data == data and settings.items() <= one.settings.items():
+                return one
+        return self._insert(upload)
 
     def _insert(self, upload: Upload) -> Upload:
         for one in self.of(upload.role):
-            is_namesake = one.name.casefold() == upload.name.casefold()
-            if (
-                upload.role in _ONE_FILE
-                or (one.is_kit and upload.is_kit)
-                or (is_namesake and upload.role == "kit")
-            ):
+            if _takes_the_place_of(upload, one):
                 self.remove(one)
-            elif is_namesake:
-                upload = replace(upload, namesake=one.number)
-        upload = replace(upload, name=_free_name(upload.name, self.of(upload.role)))
+        if (free := _free_name(upload.name, self.of(upload.role))) != upload.name:
+            upload["dropped-as"], upload.name = upload.original_name, free
         self.uploads = sorted([*self.uploads, upload], key=lambda one: one.number)
         return upload
 
@@ -143,15 +193,45 @@ class Workspace:
             self.removed.remove(upload)
             self._insert(upload)
 
-    def change(self, old: Upload, new: Upload) -> None:
-        self.uploads[self.uploads.index(old)] = new
+    def replace_contents(self, old: Upload, new: Upload) -> None:
+        """Give a file the contents of a newer one. Its name and settings stay."""
+        old.data, new.data = new.data, old.data
+        old["example"] = old["set-aside"] = ""
+        self.remove(new)
 
-    def replace_namesake(self, upload: Upload) -> None:
-        """The old file's name and fields stay, with the new contents."""
-        if old := self.numbered(str(upload.namesake)):
-            self.change(old, replace(old, data=upload.data, is_example=False))
-            self.uploads.remove(upload)
-            self.removed.append(replace(old, number=upload.number))
+    @property
+    def has_example(self) -> bool:
+        return bool(self.example) or any(one["example"] for one in self.uploads)
+
+    def end_example(self) -> None:
+        """Take out the example's files, and its text wherever the user has not changed that."""
+        self.uploads, self.removed = (
+            [one for one in each if not one["example"]] for each in (self.uploads, self.removed)
+        )
+        self.fields = {k: text for k, text in self.fields.items() if self.example.get(k) != text}
+        self.example, self.is_asked = {}, False
+
+
+def safe_name(path: str) -> str:
+    """Return a file's name in a form that no system would take for a path when it is unpacked."""
+    name = re.sub(r'[<>:"|?*\\]', "_", printable(re.split(r"[/\\]", path)[-1]))
+    return name.strip(". ") or "file"
+
+
+def _put(texts: dict[str, str], key: str, text: str) -> None:
+    if text:
+        texts[key] = text
+    else:
+        texts.pop(key, None)
+
+
+def _takes_the_place_of(new: Upload, old: Upload) -> bool:
+    """Return whether two files of one role cannot both be there."""
+    if new.role == "kit":
+        return (new.is_kit and old.is_kit) or new.name.casefold() == old.name.casefold()
+    if new.role == "certificates":
+        return new["name"] == old["name"]
+    return new.role in SINGLE_ROLES
 
 
 def _free_name(name: str, others: Collection[Upload]) -> str:

@@ -50,9 +50,16 @@ class _Reading(NamedTuple):
     """The meter showed only the first part, and the second is a placeholder."""
 
 
-def csv_rows(text: str, delimiter: str = ",") -> list[list[str]]:
-    """Return the cells of a table, with every row as long as the longest."""
-    rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+def csv_rows(text: str, delimiter: str = "") -> list[list[str]]:
+    """Return the cells of a table, with every row as long as the longest.
+
+    By default, cells are parted by the commonest of a comma, a semicolon and a tab in the heading.
+    """
+    delimiter = delimiter or max(",;\t", key=text.partition("\n")[0].count)
+    try:
+        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    except csv.Error as error:
+        raise InputError(f"This is not a table of readings: {error}.") from None
     width = max(map(len, rows), default=0)
     return [row + [""] * (width - len(row)) for row in rows]
 
@@ -75,6 +82,11 @@ def read_typed_readings(path: str, allows_one_quantity: bool) -> Readings:
     filled = [c for c in range(len(header)) if any(row[c].strip() for row in rows)]
     headings = {c: found for c in filled if (found := parse_heading(header[c]))}
     parts = {c: one for c, one in headings.items() if one.is_part}
+    with within(path):
+        if not any(one and one.quantity == "frequency" for one in map(parse_heading, header)):
+            raise InputError("The first row needs the heading Frequency.", id="typed.no_heading")
+        numbers = [c for c, one in headings.items() if one.quantity != "name"]
+        _require_one_decimal_mark([row[c].strip() for row in rows for c in numbers])
     others = [c for c in filled if c not in parts]
     table = [[header[c] for c in others] + (["function", "primary", "secondary"] if parts else [])]
     single_rows = []
@@ -88,8 +100,17 @@ def read_typed_readings(path: str, allows_one_quantity: bool) -> Readings:
             cells += reading[:3]
             single_rows += [number] if reading.is_single else []
         table.append(cells)
-    with only_in(MemoryFolder({path: csv_bytes(table)})):
-        readings = read_readings(path)
+    try:
+        with only_in(MemoryFolder({path: csv_bytes(table)})):
+            readings = read_readings(path)
+    except InputError:
+        if parts:
+            raise
+        raise InputError(
+            f"{path}: No reading stands under the heading of a quantity, such as R or Cp.",
+            "Type the readings, or correct their heading.",
+            id="typed.no_quantity",
+        ) from None
     # The notes on the rewritten table's own columns would mean nothing to whoever typed it.
     notes = tuple(n for n in readings.notes if not (parts and n.id == "file.taken_as_si"))
     origin = replace(readings.provenance, files=(file,), notes=notes)
@@ -101,6 +122,17 @@ def read_typed_readings(path: str, allows_one_quantity: bool) -> Readings:
         }
         origin = replace(origin, digits=replace(origin.digits, **unread))
     return amended(readings, provenance=origin)
+
+
+def _require_one_decimal_mark(cells: list[str]) -> None:
+    """Refuse a number such as 1.000 beside decimal commas, where it may be a thousand."""
+    grouped = [cell for cell in cells if re.match(r"[-+]?[1-9]\d{0,2}\.\d{3}(?![\deE])", cell)]
+    if grouped and any(re.search(r"\d,\d", cell) for cell in cells):
+        raise InputError(
+            f"Beside decimal commas, the point in '{grouped[0]}' may set thousands apart.",
+            "Use one decimal mark throughout, and no grouping.",
+            id="typed.two_marks",
+        )
 
 
 def _require_a_frequency(row: list[str], headings: dict[int, Heading]) -> None:

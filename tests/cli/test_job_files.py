@@ -45,7 +45,7 @@ def test_single_tables_keep_their_places_and_a_heading_in_a_text_is_none():
 def test_a_new_calibration_is_not_compared_with_itself(old):
     write("cal.json", "last year's")
     job = write("j.toml", fit("a", 'output = "cal.json"') + f'[verify]\nfiles = ["{old}"]')
-    assert "[verify]" in refusal(bl.run, job)
+    assert refusal(bl.run, job).id == "job.compared_with_itself"
     assert Path("cal.json").read_text() == "last year's"
 
 

@@ -1,0 +1,198 @@
+"""The job that the page builds from a workspace: its tables, files, errors and downloads.
+
+Every result on the page and every download comes from running one of these tables, as
+`bilinear run` runs the same table of job.toml. An error anywhere makes the job unfinished. The page
+then offers no result to download, and job.toml says why, so that `bilinear run` refuses it too.
+"""
+
+import json
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from bilinear.api.calibration import Calibration
+from bilinear.app.panels import Panel, check_alone, head_of
+from bilinear.app.workspace import Workspace
+from bilinear.base.errors import InputError
+from bilinear.base.findings import Finding, Wording, spelled
+from bilinear.base.options import as_label
+from bilinear.io.files import MemoryFolder, toml_text
+from bilinear.jobs.job import JOB_VERSION, Job, checked_step
+from bilinear.jobs.running import Bench, Outcome, Remark, run_job
+from bilinear.presentation.documents.sections import Section
+
+T = TypeVar("T")
+Cache = dict[Hashable, tuple[Any, dict[str, bytes]]]
+"""Each thing that was worked out, with the files that were read for it."""
+
+
+class StageResult(NamedTuple):
+    """What one stage of the page shows: a verdict in a box, and what stands behind it."""
+
+    level: str
+    """The box's colour: "good", "caution" or "bad"."""
+    headline: str
+    details: Sequence[Remark] = ()
+    blocks: Sequence[Any] = ()
+    notes: Sequence[Finding] = ()
+    verdict: str = ""
+    """Of a comparison: "pass", "fail" or "undecided"."""
+
+
+class Download(NamedTuple):
+    label: str
+    contents: Callable[[], bytes]
+    is_input: bool = False
+    """It holds what the user gave, and so is offered even while the job is unfinished."""
+
+
+class Fold(NamedTuple):
+    """What a device's line opens."""
+
+    section: Section
+    pages: Sequence[range] = ()
+    """The rows on each page of a long table."""
+
+
+class PageJob:
+    """The state that the stages of one page share.
+
+    Attributes
+    ----------
+    folder
+        The uploads, and the files that the job writes. It stands in for the disk.
+    tables
+        By the command, its tables as job.toml has them.
+    calibration_file
+        The saved calibration that the job starts from, if any.
+    typed_files
+        The files that are made from fields, such as a kit.
+    errors
+        By the name of the field or the stage that caused each.
+    certificate_refusal
+        Why there is no certificate. It holds nothing else back.
+    folds, sketches
+        What makes each, by its key. Like downloads, they are made only when they are asked for.
+    """
+
+    def __init__(self, workspace: Workspace, earlier: Cache) -> None:
+        self.workspace, self._earlier = workspace, earlier
+        self.cache: Cache = {}
+        self.folder = MemoryFolder({one.path: one.data for one in workspace.uploads}, "kit")
+        self.tables: dict[str, list[Mapping[str, Any]]] = {}
+        self.calibration_file = ""
+        self.typed_files: list[str] = []
+        self.errors: dict[str, Finding] = {}
+        self.certificate_refusal: Finding | None = None
+        self.folds: dict[str, Callable[[int], Fold]] = {}
+        self.sketches: dict[str, Callable[[], bytes]] = {}
+        self._downloads: dict[str, Download] = {}
+        self._shown: set[Hashable] = set()
+
+    def toml(self, *obstacles: str) -> str:
+        """Return the text of job.toml. `obstacles` are further reasons why it cannot be run."""
+        reasons = [*(spelled(one.headline, as_label) for one in self.errors.values()), *obstacles]
+        top = {"calibration": self.calibration_file, "unfinished": " ".join(reasons)}
+        given = {key: text for key, text in top.items() if text}
+        return toml_text({"version": JOB_VERSION, **given, **self.tables})
+
+    @property
+    def downloads(self) -> dict[str, Download]:
+        """What can be downloaded now, by the file's name."""
+        return {k: one for k, one in self._downloads.items() if one.is_input or not self.errors}
+
+    @contextmanager
+    def errors_at(self, place: str) -> Iterator[None]:
+        """End the block at bad input, and show the error at this place."""
+        try:
+            yield
+        except InputError as error:
+            self.errors[place] = error.finding
+
+    @contextmanager
+    def certifying(self) -> Iterator[None]:
+        """End the block if a certificate is refused, and show why beside the downloads."""
+        try:
+            yield
+        except InputError as error:
+            self.certificate_refusal = error.finding
+
+    def valid_options(self, panel: Panel) -> dict[str, str]:
+        """Return what is typed in a panel's fields. An invalid one gets its error instead."""
+        valid = {}
+        for key, text in panel.typed(self.workspace).items():
+            with self.errors_at(panel.field(key)):
+                check_alone(key, text)
+                valid[key] = text
+        return valid
+
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return what `make` gave for this page or the last, unless a file that it read differs."""
+        folder, kept = self.folder, self.cache.get(key) or self._earlier.get(key)
+        if kept is None or any(folder.files.get(path) != data for path, data in kept[1].items()):
+            folder.was_read = {}
+            kept = make(), {**folder.was_read}
+        self.cache[key] = kept
+        made: T = kept[0]
+        return made
+
+    def run(
+        self, command: str, table: Mapping[str, Any], calibration: Calibration | None = None
+    ) -> Outcome:
+        """Run one table. Any file that it writes is then in the folder."""
+
+        def outcome_and_output() -> tuple[Outcome, dict[str, bytes]]:
+            options = {key: value for key, value in table.items() if key != "files"}
+            step = checked_step(command, table["files"], options)
+            (outcome,) = run_job(Job((step,)), Bench(calibration))
+            names = [table[key] for key in ("output", "summary") if key in table]
+            for name in names:  # A step may read back what it wrote.
+                self.folder.was_read.pop(name, None)
+            return outcome, {name: self.folder.files[name] for name in names}
+
+        key = command, json.dumps(table), calibration
+        outcome, written = self.cached(key, outcome_and_output)
+        self.folder.files |= written
+        return outcome
+
+    def add(
+        self, command: str, table: Mapping[str, Any], calibration: Calibration | None, **labels: str
+    ) -> None:
+        """Add a table to the job, and offer its outputs. `labels` describes each, by its key."""
+        self.tables.setdefault(command, []).append(table)
+
+        def download(label: str, name: str) -> Download:
+            def contents() -> bytes:
+                self.run(command, table, calibration)
+                return self.folder.files[name]
+
+            return Download(label, contents)
+
+        for key, label in labels.items():
+            self._downloads[table[key]] = download(label, table[key])
+
+    def add_typed_file(self, path: str, label: str, document: Mapping[str, Any]) -> str:
+        """Write a TOML file that the job needs, offer it, and return its path."""
+        self.folder.files[path] = toml_text(document).encode()
+        self.typed_files.append(path)
+        self.offer_input(path, label)
+        return path
+
+    def offer_input(self, path: str, label: str) -> None:
+        download = Download(label, lambda: self.folder.files[path], is_input=True)
+        self._downloads[path.rpartition("/")[2]] = download
+
+    def about_option(self) -> dict[str, str]:
+        """Return the option that gives a document the head which was typed, if any was."""
+        typed = {key: text for key, text in head_of(self.workspace).items() if text}
+        return {"about": self.add_typed_file("about.toml", "The head", typed)} if typed else {}
+
+    def mark_as_shown(self, *kinds: Wording) -> None:
+        """Keep notes of these kinds from being listed, since a card or a field says the same."""
+        self._shown |= set(kinds)
+
+    def new_notes(self, notes: Iterable[Finding]) -> list[Finding]:
+        """Return those of the notes that the page has not shown further up."""
+        new = [note for note in dict.fromkeys(notes) if not {note, note.kind} & self._shown]
+        self._shown |= set(new)
+        return new
