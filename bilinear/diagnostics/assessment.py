@@ -127,6 +127,11 @@ def with_failed_check(fit: Fit) -> Fit:
     return fit.flagged(Flag.inconsistent.where(fit.converged), OfFit.check_failed())
 
 
+def with_undecided_check(fit: Fit) -> Fit:
+    """Return the fit once a check standard lacks a reading, which might have failed."""
+    return fit.flagged(Flag.incomplete.where(fit.converged), OfFit.check_undecided())
+
+
 def _too_bent(fit: Solution) -> Mask:
     """(F,): where a linearity that nobody asked for is too large to be one."""
     if not (found := fit.linearity) or not found.beyond_chance or fit.options.linearity is not None:

@@ -152,6 +152,13 @@ class OfFit(Wording):
         "Add a row for them to [accuracy].",
         Severity.incomplete,
     )
+    check_undecided = (
+        "fit.check_undecided",
+        "A check standard could not be judged in full, so every result of this calibration is "
+        "flagged.",
+        "Measure the check standard again where it has no reading.",
+        Severity.incomplete,
+    )
     missing_reading = (
         "fit.missing_reading",
         "Where a reading is missing, no standard is redundant, and nothing limits the meter's "
