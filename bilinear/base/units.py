@@ -26,7 +26,18 @@ _SPELLINGS = {
     "": (),
 }
 """The ways of writing each unit, in lower case."""
-_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "k": 3, "g": 9, "t": 12, "meg": 6}
+_PREFIXES = {
+    "a": -18,
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "μ": -6,
+    "k": 3,
+    "g": 9,
+    "t": 12,
+    "meg": 6,
+}
 """Powers of ten, by the prefix in lower case. 'm' is left to `_milli_or_mega`."""
 _RATIOS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9}
 _NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf(?:inity)?)"

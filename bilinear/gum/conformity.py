@@ -35,6 +35,8 @@ class Reason(StrEnum):
 
     no_limit = "no limit"
     not_certified = "not certified"
+    not_shown = "not shown"
+    """The meter displays only the other quantity."""
     excluded = "excluded"
     no_reading = "no reading"
     """An overload, an empty cell or a figure that could not be read."""

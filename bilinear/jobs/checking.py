@@ -1,15 +1,8 @@
 """The check standards that a step names, and what they show."""
 
 from bilinear.api.calibration import Calibration
-from bilinear.io.calibration_file import is_calibration
-from bilinear.jobs.commands import KIT_OPTIONS
-from bilinear.jobs.inputs import is_table, standards_from
-from bilinear.jobs.job import Step
-from bilinear.lab.verification import Verification, verify
-from bilinear.measurements.standards import Standards
-from bilinear.api.calibration import Calibration
 from bilinear.base.errors import InputError
-from bilinear.io.restoring import is_calibration
+from bilinear.io.calibration_file import is_calibration
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import is_table, standards_from
 from bilinear.jobs.job import Step

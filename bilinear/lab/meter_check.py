@@ -41,12 +41,14 @@ from bilinear.lab.meter_rows import (
     Judging,
     at_standard,
     excluded_standard,
+    pair_of_one_quantity,
     with_last_digits,
 )
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import PairName, pair_named
 from bilinear.measurements.provenance import require_every_row
 from bilinear.measurements.readings import join_columns
+from bilinear.measurements.set_aside import set_aside_labels
 from bilinear.measurements.standards import Standards
 from bilinear.meter.data_sheet import DataSheet
 from bilinear.meter.noise_models import NoiseModel
@@ -165,7 +167,15 @@ def between_columns(check: MeterCheck) -> dict[str, Any]:
 
 def not_judged_columns(check: MeterCheck) -> dict[str, Any]:
     found = check.evaluation
-    return _stacked([one.not_judged_columns() for one in (*found.rows, *found.excluded)])
+    labels = set_aside_labels(found.standards.notes)
+    set_aside = {
+        "standard": np.array(labels, object),
+        "frequency_hz": np.full(len(labels), np.nan),
+        "quantity": np.full(len(labels), "", object),
+        "reason": np.full(len(labels), Reason.no_reading.value, object),
+    }
+    rows = (*found.rows, *found.excluded)
+    return _stacked([*(one.not_judged_columns() for one in rows), set_aside])
 
 
 def all_rows_columns(check: MeterCheck) -> dict[str, Any]:
@@ -263,7 +273,8 @@ def check_meter(
         notes += OfFit.sign_of_x.among(fit.notes) + OfFit.swapped.among(fit.notes)
     if not between:
         notes.append(OfMeter.no_map(why=why))
-    reasons = (Reason(text) for one in rows for text in set(one.not_judged.flat) if text)
+    reasons = [Reason(text) for one in rows for text in set(one.not_judged.flat) if text]
+    reasons += [Reason.no_reading for _ in set_aside_labels(given.notes)]
     at_standards = overall((v for one in rows for v in set(one.verdict.flat)), reasons)
     in_between = overall(between["verdict"]) if any(between.get("verdict", ())) else None
     sources = {
@@ -320,6 +331,8 @@ def _fit_between(
     plain: FitData, options: FitOptions, noise: NoiseModel, lacks_a_part: bool
 ) -> tuple[Fit | None, str]:
     """Return the fit, and why it might say nothing. Every misfit counts as the meter's own."""
+    if any(pair_of_one_quantity(plain, s) for s in range(len(plain.roles))):
+        return None, "That takes readings of both size and phase."
     if lacks_a_part:
         return None, "That takes standards that are certified in both size and phase."
     if (plain.problem.redundancy <= 0).all():

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Integers, Mask, Real, parts
+from bilinear.base.errors import InputError
 from bilinear.core.transform import reflection_slope, to_reflection
 from bilinear.fitting.data import FitData
 from bilinear.fitting.sources import of_standards
@@ -189,11 +190,33 @@ def with_last_digits(data: FitData) -> FitData:
     return data.with_sources(sources)
 
 
+def pair_of_one_quantity(data: FitData, s: int) -> Pair | None:
+    """Return the pair whose first part alone the meter showed of standard s; else None."""
+    rows, digits = data.rows, data.rows.standards.provenance.digits
+    if digits is None:
+        return None
+    own = rows.valid & (rows.group == s)[:, None]
+    first, second = (np.isfinite(rows.take(part)[own]) for part in digits.values)
+    if not (first & ~second).any():
+        return None
+    pair, *others = set(rows.take(digits.pair)[own])
+    if others or second.any():
+        raise InputError(
+            f"'{rows.names[s]}' has a reading of one quantity alone, and another of other ones.",
+            "Give the same quantities for each of its readings.",
+            id="meter.mixed_quantities",
+        )
+    return pair  # type: ignore[no-any-return]
+
+
 def at_standard(data: FitData, s: int, judging: Judging) -> Iterator[AtStandard]:
     """Yield the rows of standard s, in the first pair that can describe it at each frequency."""
     rows, role = data.rows, data.roles[s]
     order = np.argsort(rows.standards.frequency)
     left = order[~np.isnan(rows.value[rows.group == s]).all(axis=0)[order]]
+    if pair := pair_of_one_quantity(data, s):
+        yield _without_second_part(_Standard(data, s, left, judging).judged(pair))
+        return
     *pairs, last = [_OWN_PAIRS[role]] if role != "load" else _pairs_to_try(judging.pair)
     for pair in pairs:
         suits = _Standard(data, s, left, judging).suits(pair)
@@ -203,6 +226,20 @@ def at_standard(data: FitData, s: int, judging: Judging) -> Iterator[AtStandard]
         if not left.size:
             return
     yield _Standard(data, s, left, judging).judged(last)
+
+
+def _without_second_part(one: AtStandard) -> AtStandard:
+    """Return rows whose second part was not read: it has no figures and no verdict."""
+    blanks: dict[str, Any] = {
+        "verdict": "",
+        "why_undecided": "",
+        "not_judged": Reason.not_shown.value,
+    }
+    blanks |= dict.fromkeys(("reading", "error", "worst_error", "expanded", "limit", "tur"), np.nan)
+    first_only: dict[str, Any] = {
+        key: np.where([True, False], getattr(one, key), blank) for key, blank in blanks.items()
+    }
+    return replace(one, **first_only)
 
 
 def excluded_standard(data: FitData, s: int, judging: Judging) -> Iterator[AtStandard]:

@@ -177,13 +177,13 @@ class DeviceSections(ShownResults):
 
     def appendix(self) -> list[Section]:
         total, listed = len(self.readings), self._sample(_MOST_RESULTS)
-        title, command = "Corrected devices", "correct"
+        title, table = "Corrected devices", "results"
         if self.fit.is_uncalibrated:
-            title, command = "Readings", "read"
+            title, table = "Readings", "readings"
         section = Section(title, [*self.table(listed)])
         if len(listed) < total:
             section.items.append(
-                f"These are {len(listed)} of {total:,} results; bilinear {command} gives them all."
+                f"These are {len(listed)} of {total:,} results; the file of {table} has them all."
             )
         if len(self.sweeps) > _MOST_SWEEPS:
             section.items.append(
@@ -241,7 +241,7 @@ class DeviceSections(ShownResults):
         if not section.items:
             return []
         if self.sweeps or len(single) > _MOST_BUDGETS:
-            section.items.insert(0, "Not every budget is given in full; bilinear budget does that.")
+            section.items.insert(0, "Not every budget is shown; the file of budgets has them all.")
         return [section]
 
     def _budget(self, budget: Budget, raw: Real, is_plotted: bool) -> Section:

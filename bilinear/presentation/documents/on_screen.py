@@ -29,7 +29,7 @@ from bilinear.presentation.text.tables import part_name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES, _MOST_POINTS, _MOST_ROWS = 12, 300, 500
+_MOST_CURVES, _MOST_POINTS = 12, 300
 
 
 class DeviceLine(NamedTuple):
@@ -73,17 +73,6 @@ class ResultsOnScreen(ShownResults):
         if len(shown) < len(self.rows_of):
             caption += f" These are the first {len(shown)} of {len(self.rows_of):,} devices."
         return f"{caption} Open a line for its rows and plots.", lines
-
-    def section(self, name: str) -> Section:
-        """One device's plots, and its rows with the worst verdicts first."""
-        rows = np.array(self.rows_of[name])
-        section = Section("", [self.pictures(Gallery(), name)] if self.is_swept(name) else [])
-        if self.judged:
-            rows = rows[np.argsort(-self.judged.ranks[rows], kind="stable")]
-        section.items.append(self.table(rows[:_MOST_ROWS])[1])
-        if len(rows) > _MOST_ROWS:
-            section.items.append(f"These are {_MOST_ROWS} of {len(rows):,}; the results have all.")
-        return section
 
 
 def _named(parts: Sequence[str], cells: Sequence[str]) -> str:

@@ -157,7 +157,7 @@ def _standards(fit: Fit, listed: TextTable, notes: Sequence[Finding]) -> Section
 def _checks(result: Verification) -> Section:
     errors, total = result.check_errors, len(result.corrected)
     shown = np.argsort(errors.names, kind="stable")[evenly_spread(total, _MOST_CHECKS)]
-    some = f" These are {len(shown)} of {total:,} readings; bilinear verify gives them all."
+    some = f" These are {len(shown)} of {total:,} readings; the table of checks has them all."
     caption = METER_ERROR + (some if len(shown) < total else "")
     return Section("Check standards", [caption, meter_error_table(errors, shown, "check")])
 

@@ -14,7 +14,7 @@ from bilinear.circuits.models import ModelName
 from bilinear.correction.correction import judge
 from bilinear.correction.device_noise import with_own_noise
 from bilinear.correction.means import mean_readings
-from bilinear.diagnostics.assessment import with_failed_check
+from bilinear.diagnostics.assessment import with_failed_check, with_undecided_check
 from bilinear.diagnostics.verdict import verdict
 from bilinear.gum.conformity import overall
 from bilinear.gum.coverage import checked_coverage
@@ -115,6 +115,8 @@ def write_report(
         if checked.verdict == "fail":
             failures.append(" ".join(check_verdicts(checked)))
             calibration = Calibration(fit := with_failed_check(fit))
+        elif checked.verdict == "undecided":
+            calibration = Calibration(fit := with_undecided_check(fit))
     if readings is not None:
         named = named_by_device(with_own_noise(fit, readings))
         result = calibration.correct(named, pair=pair, interpolate=interpolate)

@@ -38,6 +38,7 @@ _BETWEEN = {
 _NOT_JUDGED = {
     Reason.no_limit: "no limit in the data sheet",
     Reason.not_certified: "not certified for the standard",
+    Reason.not_shown: "not shown by the meter",
     Reason.excluded: "excluded by the operator",
     Reason.no_reading: "no reading, or an overload",
 }
