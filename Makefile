@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 TESTS = -m pytest -n auto --dist worksteal
 
-.PHONY: demo test test-slow studies test-lowest lint bench
+.PHONY: demo test test-slow studies test-lowest lint docs bench
 
 demo: .venv/has-base
 	$(BIN)/bilinear demo
@@ -21,6 +21,10 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-docs
+	$(BIN)/python -m sphinx -q -W --keep-going -E docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: .venv/has-bench studies
 	$(BIN)/python -m benchmarks.speed

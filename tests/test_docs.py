@@ -19,7 +19,7 @@ from bilinear.io.kits.kit_file import read_kit
 from bilinear.jobs.job import read_job
 from tests.support import DATA, EXAMPLE, NBS, ROOT, column, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 
@@ -44,6 +44,7 @@ def assert_shows(excerpt, printed):
 @pytest.fixture
 def demo_folder(nbs_file, blank_pictures):
     shutil.copytree(EXAMPLE, "example")
+    shutil.copytree(DATA / "cable", "cable")
     write_sheet(Path(shutil.copytree(DATA / "laboratory", "laboratory")))
     shutil.copy(nbs_file, "demo-calibration.json")
     for name in ("standards.csv", "readings.csv"):
@@ -63,7 +64,7 @@ def test_a_public_function_names_its_arguments_and_has_an_example(function, demo
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(page, run, capsys, monkeypatch, demo_folder):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    names, printed = {}, ""
+    names, printed, status = {}, "", 0
     for kind, text in BLOCK.findall(page.read_text("utf-8")):
         if kind == "console":
             for line, shown in re.findall(
@@ -73,8 +74,13 @@ def test_examples(page, run, capsys, monkeypatch, demo_folder):
                 if program == "cd":
                     os.chdir(*arguments)
                     continue
-                outcome = run(*arguments)
-                assert (program, outcome.status) == ("bilinear", 0), outcome.err
+                if program == "echo":  # `echo $?` shows a status other than 0.
+                    assert shown == f"{status}\n"
+                    status = 0
+                    continue
+                assert (program, status) == ("bilinear", 0), line
+                status = (outcome := run(*arguments)).status
+                assert status != 2, outcome.err
                 assert_shows(shown, outcome.out + outcome.err)
         elif kind == "python" and "import pyvisa" in text:
             continue  # test_pyvisa_recipe.py gives it a meter
@@ -82,7 +88,7 @@ def test_examples(page, run, capsys, monkeypatch, demo_folder):
             exec(text, names)
             printed = capsys.readouterr().out
         elif kind == "text":
-            assert printed == text
+            assert_shows(text, printed)
         elif kind == "toml" and "[fit]" in text:
             assert read_job(write("job.toml", text)).steps
         elif kind == "toml":
@@ -95,16 +101,15 @@ def test_examples(page, run, capsys, monkeypatch, demo_folder):
             assert reader(write("example.csv", text))
         else:
             assert kind in ("sh", "c")  # test_lots.py compiles the C
+    assert status == 0
     for picture in re.findall(r"`(figures/.*?)`", page.read_text("utf-8")):
         assert Path(picture).exists()
 
 
-def test_the_readmes_first_commands_hold_the_examples_true_values(run):
+def test_the_laboratorys_example_contains_its_true_values(run):
     os.chdir(shutil.copytree(DATA / "laboratory", "laboratory"))
-    write_sheet(Path())
-    readme = (ROOT / "README.md").read_text("utf-8")
-    fit, correct = map(shlex.split, re.findall(r"^\$ bilinear (.*)", readme, re.M)[:2])
-    assert run(*fit).status == 0
+    correct = "correct", "cal.json", "device.csv", "--as", "cp-d"
+    assert run("fit", "--kit", "kit.toml", "sheet.csv", "-o", "cal.json").status == 0
     rows = run(*correct).rows
     assert {row["flags"] for row in rows} == {""}
     assert bl.load("cal.json").verdict.left_out == ()

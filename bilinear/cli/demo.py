@@ -32,7 +32,7 @@ def demo(folder: str, as_json: bool) -> int:
     target, nbs = make_folder(folder), data_folder() / "nbsir-84-3016"
     for source in (nbs / "standards.csv", nbs / "readings.csv"):
         _leave(source, target)
-    for job in ("example", "laboratory"):
+    for job in ("example", "cable", "laboratory"):
         for source in sorted((data_folder() / job).iterdir()):
             _leave(source, make_folder(target / job))
     write_sheet(target / "laboratory")

@@ -81,7 +81,7 @@ def tell(
     if step := next_step((one for _, one in found), may_refit):
         lines.append(joined(["Next:", step]))
     for line in filter(None, lines):
-        print(paragraph(spelled(line, spelling), "  "), file=sys.stderr)
+        print(paragraph(line, "  ", spelling), file=sys.stderr)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ _PART_NAMES = {"z": "|Z|", "y": "|Y|", "theta": "θ", "s_re": "Re S", "s_im": "I
 
 WIDTH = 80
 _GAP = "  "
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 @dataclass(frozen=True)
@@ -54,15 +55,21 @@ class Headed(str):
 TextBlock = str | TextTable
 
 
-def paragraph(text: str, indent: str = "") -> str:
+def paragraph(text: str, indent: str = "", spelling: Spelling = as_keyword) -> str:
     """Return the text wrapped to the terminal's width, without control characters."""
-    return textwrap.fill(
-        printable(text),
+    lines = textwrap.fill(
+        printable(_with_options_unbroken(text, spelling)),
         WIDTH,
         subsequent_indent=indent,
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return lines.replace(_NO_BREAK, " ")
+
+
+def _with_options_unbroken(text: str, spelling: Spelling) -> str:
+    """Spell each option so that it stays on one line with its value, and can be copied."""
+    return spelled(text, lambda setting: spelling(setting).replace(" ", _NO_BREAK))
 
 
 def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
@@ -71,7 +78,7 @@ def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
     def laid_out(block: TextBlock) -> str:
         if isinstance(block, TextTable):
             return _table(block.trimmed())
-        return "\n".join(map(paragraph, spelled(block, spelling).split("\n")))
+        return "\n".join(map(paragraph, _with_options_unbroken(block, spelling).split("\n")))
 
     return "\n\n".join(map(laid_out, filter(None, blocks)))
 
