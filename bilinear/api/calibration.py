@@ -46,7 +46,7 @@ from bilinear.gum.measurement_function import Input, joint_covariance
 from bilinear.gum.monte_carlo import Trials
 from bilinear.io.calibration_file import save_fit
 from bilinear.io.converters import one_port
-from bilinear.io.data_sheet import Accuracy, as_data_sheet
+from bilinear.io.data_sheet import Accuracy, as_limit_of_error
 from bilinear.io.files import FilePath
 from bilinear.io.restoring import load_fit
 from bilinear.measurements.frequencies import describe_sweep
@@ -215,10 +215,11 @@ class Calibration:
         seed: int = 0,
         digits: int = 1,
         progress: Progress | None = None,
+        mean: bool = False,
     ) -> Budgets:
         """One budget for each reading.
 
-        z, frequency, u, pair, interpolate: as for `correct`.
+        z, frequency, u, pair, interpolate, mean: as for `correct`.
         coverage, k: the probability of the expanded uncertainty, 0.95 by default; or its factor.
         combine: "covariance"; or "absolute", which adds absolute products within each source.
         monte_carlo, seed: the number of trials with which to check it, and their seed.
@@ -231,6 +232,8 @@ class Calibration:
         """
         trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
         readings = self._readings(z, frequency, u)
+        if mean:
+            readings = mean_readings(self.fit, readings, interpolate)
         return Budgets(
             budgets_of(
                 self.fit, readings, pair_named(pair), interpolate, coverage, k, combine, trials
@@ -404,7 +407,7 @@ def fit(
     array([1.])
     """
     found = as_standards(standards)
-    sheet = as_data_sheet(accuracy)
+    sheet = as_limit_of_error(accuracy)
     options = checked_options(
         z0, noise, fix, exclude, sheet, linearity, stray, load_tolerance, ideal
     )
@@ -421,7 +424,7 @@ def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Ca
     >>> bl.uncalibrated("0.1%").correct(100, 1e3).u.round(4)
     array([[0.0577, 0.0577]])
     """
-    return calibration_of(identity_fit(as_data_sheet(accuracy), ideal))
+    return calibration_of(identity_fit(as_limit_of_error(accuracy), ideal))
 
 
 def load(path: FilePath) -> Calibration:

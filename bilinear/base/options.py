@@ -1,4 +1,8 @@
-"""The table of options: each one's flag, keyword, label, kind of value and help."""
+"""The table of options, which the command line, job files, Python and the page all follow.
+
+Advice names an option as a `Setting`. Each front end spells that in its own way, with one of the
+`as_*` functions here: as a flag, a keyword, a key of a job file, or a label on the page.
+"""
 
 import json
 import re
@@ -9,16 +13,18 @@ from typing import Any, Literal, NamedTuple
 ValueKind = Literal[
     "text", "switch", "path", "source", "sheet", "number", "whole", "Hz", "ohm", "fraction"
 ]  # fmt: skip
-"""How a value is parsed. A source is a path or NAME=path, and a sheet a path or a limit. A fraction
-may be in % or ppm."""
+"""How an option's value is parsed. A source is a path or NAME=path, and a sheet is a path or a
+typed limit. A fraction may be in % or ppm."""
 
 
 @dataclass(frozen=True)
 class Option:
+    """One option of a command."""
+
     key: str
-    """In a job file. The flag is this behind two dashes."""
+    """Its key in a job file. The flag is this behind two dashes."""
     label: str
-    """On the page."""
+    """Its label on the page."""
     metavar: str
     help: str
     kind: ValueKind = "text"
@@ -27,10 +33,12 @@ class Option:
 
     @property
     def flag(self) -> str:
+        """Its flag on the command line."""
         return f"--{self.key}"
 
     @property
     def keyword(self) -> str:
+        """Its keyword in Python."""
         return {"as": "pair", "check": "checks"}.get(self.key, self.key.replace("-", "_"))
 
 
@@ -53,7 +61,7 @@ OPTIONS = {option.key: option for option in (
     Option("rename", "Name", "OLD=NEW", "Give a device another name.", repeats=True),
     # Standards.
     Option("kit", "Kit", "KIT", "TOML file that defines the standards.", "path"),
-    Option("date", "Day of use", "YYYY-MM-DD", "Day of use, for the kit's drift."),
+    Option("date", "Day of use", "YYYY-MM-DD", "Day of use, for the kit's drift and due dates."),
     Option("temperature", "Temperature", "T+-U", "Degrees Celsius, as 23.4+-0.1."),
     Option("pressure", "Pressure", "P+-U", "hPa, as 1013+-2."),
     Option("current", "Test current", "I+-U", "Test current, as 10mA+-0.1mA."),
@@ -70,13 +78,16 @@ OPTIONS = {option.key: option for option in (
            "Hold a term, as gamma=0, gamma=0+-1e-3 or gamma=-beta.", repeats=True),
     Option("accuracy", "Data sheet", "LIMIT",
            'The limit of error: 0.05%, "rel=0.05%,short=1mohm,open=2nS" or a table.', "sheet"),
+    Option("settings", "Columns of settings", "HEADINGS",
+           "Further columns whose values are judged apart. Those headed as a level, speed, cable, "
+           "bias or state always are."),
     Option("stray", "Limits of strays", "LIMITS",
            "Without a short or an open: as 0.5ohm+1uH or 100pF+1nS."),
     Option("linearity", "Linearity", "U",
-           "How far the meter is from bilinear: 50ppm, reflection=1e-3, 0 or auto. Default: "
-           "estimated where standards are to spare."),
+           "The meter's nonlinearity: 50ppm, reflection=1e-3, 0 or auto. Default: estimated "
+           "where a standard is redundant."),
     Option("load-tolerance", "Tolerance of the loads", "LIMIT",
-           "Of each load that has no uncertainty, as 0.1%."),
+           "The tolerance of each load that has no uncertainty, as 0.1%."),
     Option("ideal", "Assume nothing", "",
            "Declare that errors which were neither measured nor stated are zero.", "switch"),
     Option("exclude", "Leave out", "NAME", "Leave a standard out.", repeats=True),
@@ -93,30 +104,36 @@ OPTIONS = {option.key: option for option in (
            "fraction"),
     Option("k", "Coverage factor", "K", "Coverage factor, in place of Student's t.", "number"),
     Option("limits", "Limits", "LIST",
-           'As "cp=465pF..475pF,d<=0.003", "cp=470pF+-1%" or "d@1kHz=..0.001".'),
+           'As "cp=465pF..475pF,d<=0.003", "cp=470pF+-1%", "d@1kHz=..0.001" or '
+           '"r=nominal+-0.1%".'),
+    Option("rule", "Decision rule", "RULE",
+           "guarded (default): a value must be within its limits by U. simple: U does not enter.",
+           default="guarded"),
     Option("summary", "Verdict of each device", "FILE", "Also write a row for each.", "path"),
     Option("mean", "Average the repeats", "", "One result for a device and frequency.", "switch"),
-    Option("reference", "Reference of S", "OHMS", "Of S in a .s1p. Default: 50.", "ohm"),
+    Option("reference", "Reference of S", "OHMS", "Reference of S in a .s1p. Default: 50.", "ohm"),
     Option("name", "Device", "TEXT", "Only readings of this name.", repeats=True),
-    Option("combine", "Rule", "RULE",
+    Option("combine", "Rule of combination", "RULE",
            "covariance (default); or absolute, which adds |products| as old budgets do.",
            default="covariance"),
     Option("monte-carlo", "Monte Carlo", "[TRIALS]",
            "Check by Monte Carlo, with a million trials by default.", "whole"),
-    Option("seed", "Seed", "N", "Of the Monte Carlo trials. Default: 0.", "whole", default=0),
+    Option("seed", "Seed", "N", "The seed of the Monte Carlo trials. Default: 0.", "whole",
+           default=0),
     Option("digits", "Digits", "N", "Digits of u to validate: 1 (default) or 2.", "whole",
            default=1),
     Option("model", "Circuit", "NAME",
            "capacitor, dielectric, inductor, choke, coil, resistor, randles or resonator. "
            "Default: the simplest that fits."),
     Option("tolerance", "Tolerated misfit", "FRACTION",
-           "Of |Z|: a larger misfit is inconsistent. Default: 1%.", "fraction"),
+           "The RMS residual, relative to |Z|, above which a circuit is inconsistent. Default: 1%.",
+           "fraction"),
     # Documents.
     Option("about", "Head of the document", "FILE",
            "TOML with the laboratory, customer, meter and so on.", "path"),
     Option("certificate", "Certificate", "", "Write the customer's document.", "switch"),
     Option("circuit", "Circuit", "NAME", "Fit this circuit to each device; auto chooses one."),
-    Option("plots", "Folder for plots", "DIR", "Save each figure in this folder.", "path"),
+    Option("plots", "Folder for plots", "DIR", "Save the figures in this folder.", "path"),
     Option("plot-format", "Format of plots", "FORMAT", "png (default), svg or pdf.", default="png"),
     # Plans, comparisons and old printouts.
     Option("near", "Device to plan for", "DEVICE", "Plan for one device: 10ohm, 100pF, 10+5j."),
@@ -135,15 +152,17 @@ class Setting(NamedTuple):
 
     key: str
     value: str = ""
-    """Empty where it is the user's to choose."""
+    """The value to give it; empty where that is the user's to choose."""
     is_unset: bool = False
-    """The advice is to leave it out."""
+    """Whether the advice is to leave it out."""
 
 
 Spelling = Callable[[Setting], str]
+"""Writes an option as one front end has it."""
 
 
 def as_flag(setting: Setting) -> str:
+    """Return an option as it is typed on the command line, quoted where a shell needs that."""
     is_bare = re.fullmatch(r"[A-Za-z][\w-]*|\d*|[\w.]+:[\w.]+|(<\w+>\w*\+?)+", setting.value)
     value = setting.value if is_bare else '"' + re.sub(r'["$`]', r"\\\g<0>", setting.value) + '"'
     return f"{OPTIONS[setting.key].flag} {value}".strip()
@@ -157,10 +176,11 @@ KEYWORD_OF = {
     **dict.fromkeys(("kit", "allow-gaps"), ("read_sweeps",)),
     **dict.fromkeys(("date", "temperature", "pressure", "current"), ("Conditions",)),
 }
-"""The functions that take an option which `fit` and `correct` lack, or mean otherwise."""
+"""For an option that `fit` and `correct` lack or mean otherwise, the functions that take it."""
 
 
 def as_keyword(setting: Setting) -> str:
+    """Return an option as a keyword argument in Python."""
     if setting.key == "output":
         return f"write_results(results, {_literal(setting, '') or 'path'})"
     written = f"{OPTIONS[setting.key].keyword}={_literal(setting, 'True')}"
@@ -169,15 +189,18 @@ def as_keyword(setting: Setting) -> str:
 
 
 def as_job_key(setting: Setting) -> str:
+    """Return an option as a line of a job file."""
     value = _literal(setting, "true")
     return f"{setting.key} = {value}" if value else f"the key {setting.key}"
 
 
 def as_label(setting: Setting) -> str:
+    """Return an option by its label on the page."""
     return f"“{OPTIONS[setting.key].label}”" + (f" set to {setting.value}" if setting.value else "")
 
 
 def _literal(setting: Setting, true: str) -> str:
+    """Return an option's value as a quoted string, or `true` for a switch that is to be on."""
     if OPTIONS[setting.key].kind == "switch" and not setting.is_unset:
         return true
     return json.dumps(setting.value, ensure_ascii=False) if setting.value else ""

@@ -1,4 +1,7 @@
-"""The NBS example, end to end."""
+"""`bilinear demo`: the example of NBSIR 84-3016 from end to end, and templates to start from.
+
+It never replaces a file that the user has changed.
+"""
 
 import csv
 import itertools
@@ -63,7 +66,8 @@ def demo(folder: str, as_json: bool) -> int:
                 checks_table(wrong) if wrong else "",
                 (
                     f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
-                    f"The templates, the results and {left['report.html']} are in {target}."
+                    f"The templates, the results and {left['report.html']} are in {target}.\n"
+                    "Its folder laboratory has a meter's yearly calibration, in meter.csv."
                 ),
             ]
         )
@@ -73,7 +77,7 @@ def demo(folder: str, as_json: bool) -> int:
 
 
 def write_sheet(folder: Path) -> None:
-    """The laboratory's readings as a workbook, to type one's own into. One that exists is kept."""
+    """Write the laboratory's readings as a workbook to type into, unless there is one already."""
     if (sheet := folder / "sheet.xlsx").exists():
         return
     text = (data_folder() / "laboratory" / "sheet.csv").read_text("utf-8")
@@ -86,12 +90,12 @@ def write_sheet(folder: Path) -> None:
 
 
 def _is_free(copy: Path, source: Path) -> bool:
-    """Whether nothing would be lost by writing there."""
+    """Return whether nothing would be lost by copying `source` to `copy`."""
     return not copy.exists() or (copy.is_file() and copy.read_bytes() == source.read_bytes())
 
 
 def _leave(source: Path, folder: Path) -> None:
-    """Leave a template, unless the user has made one their own."""
+    """Copy a template to the folder, unless the user has changed the one that is there."""
     copy = folder / source.name
     if not _is_free(copy, source):
         tell([("Note", f"{copy} has been changed. It is kept, and the demo uses the original.")])
@@ -101,7 +105,7 @@ def _leave(source: Path, folder: Path) -> None:
 
 
 def _leave_result(source: Path, folder: Path) -> str:
-    """Leave a result under the first name that holds nothing else, and give that name."""
+    """Copy a result under the first name that holds nothing else, and return that name."""
     numbered = (source.with_stem(f"{source.stem}-{n}").name for n in itertools.count(2))
     name = next(n for n in itertools.chain([source.name], numbered) if _is_free(folder / n, source))
     if name != source.name:

@@ -15,7 +15,13 @@ from bilinear.base.findings import Finding
 from bilinear.base.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.base.units import hertz
 from bilinear.correction.as_read import as_read_estimates
-from bilinear.correction.conformity import Conformity, Estimates, bounds_at, conformity
+from bilinear.correction.conformity import (
+    Conformity,
+    Estimates,
+    bounds_at,
+    checked_rule,
+    conformity,
+)
 from bilinear.fitting.accounts import Unmeasured, unmeasured
 from bilinear.fitting.chance import flags_by_chance
 from bilinear.fitting.fit import Fit
@@ -91,20 +97,31 @@ class Correction:
         return coverage_factor(self.dof, coverage, k) * self.u
 
     def columns(
-        self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
+        self,
+        coverage: float | None = None,
+        k: float | None = None,
+        *,
+        limits: str | None = None,
+        rule: str = "guarded",
     ) -> dict[str, Any]:
         """The columns of a results file, for `pandas.DataFrame` or `polars.DataFrame`.
 
-        `limits`, as "cp=470pF+-1%,d@1kHz<=0.003", adds `verdict` and `p_conform`.
+        `limits`, as "cp=470pF+-1%,d@1kHz<=0.003", adds `verdict` and `p_conform`. Their decision
+        `rule` is "guarded", or "simple", which compares the value alone with the limits.
         """
-        judged = None if limits is None else judge(self, limits, coverage, k)
+        judged = None if limits is None else judge(self, limits, coverage, k, rule)
         return result_columns(self, self.expanded(coverage, k), judged)
 
     def summary(
-        self, limits: str, coverage: float | None = None, k: float | None = None
+        self,
+        limits: str,
+        coverage: float | None = None,
+        k: float | None = None,
+        *,
+        rule: str = "guarded",
     ) -> dict[str, Any]:
         """Columns with a row for each device. It fails if one point does, and passes if all do."""
-        return lot_columns(self, judge(self, limits, coverage, k))
+        return lot_columns(self, judge(self, limits, coverage, k, rule))
 
     def __len__(self) -> int:
         return len(self.z)
@@ -121,10 +138,15 @@ class Correction:
         )
 
     def to_pandas(
-        self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
+        self,
+        coverage: float | None = None,
+        k: float | None = None,
+        *,
+        limits: str | None = None,
+        rule: str = "guarded",
     ) -> Any:
         """`columns` as a DataFrame."""
-        return data_frame(self.columns(coverage, k, limits=limits))
+        return data_frame(self.columns(coverage, k, limits=limits, rule=rule))
 
     def _first_rows(self, most: int) -> list[list[str]]:
         u = Covariance.from_matrix(self.covariance[:most]).u
@@ -156,7 +178,11 @@ class Correction:
 
 
 def judge(
-    result: Correction, limits: str, coverage: float | None = None, k: float | None = None
+    result: Correction,
+    limits: str,
+    coverage: float | None = None,
+    k: float | None = None,
+    rule: str = "guarded",
 ) -> Conformity:
     """Return the verdict of each result and each device, against limits such as "r=99..101"."""
     (fit, readings, _), pair = result.origin, PAIRS[result.pair]
@@ -166,11 +192,12 @@ def judge(
     # Chance may explain a flag of the calibration's, and never one of the device's own.
     excusable = np.uint8(flags_by_chance(fit)) & ~np.asarray(readings.extras.doubts, np.uint8)
     return conformity(
-        bounds_at(limits, pair, result.frequency, result.values),
+        bounds_at(limits, pair, result.frequency, result.values, readings.extras.columns),
         result.names,
         Estimates(*figures, np.arange(len(result))),
         as_read_estimates(fit, readings, pair, coverage, k),
         excusable,
+        checked_rule(rule),
     )
 
 
@@ -185,9 +212,11 @@ def result_columns(result: Correction, expanded: Real, judged: Conformity | None
     }
     if judged is not None:
         columns |= {"verdict": judged.verdicts.tolist(), "p_conform": judged.chance}
+    last = unmeasured_columns(result.origin.fit, result.is_far)
+    last |= judged.nominal_columns() if judged else {}
     for name, cells in result.origin.readings.extras.columns.items():
-        columns[f"{name} (read)" if name in (*columns, *Unmeasured._fields) else name] = cells
-    return columns | unmeasured_columns(result.origin.fit, result.is_far)
+        columns[f"{name} (read)" if name in (*columns, *last) else name] = cells
+    return columns | last
 
 
 def unmeasured_columns(fit: Fit, is_far: Mask) -> dict[str, list[str]]:

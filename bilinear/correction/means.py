@@ -1,4 +1,8 @@
-"""Readings that are averaged: by their mean at each frequency, or by a circuit over their sweep."""
+"""Preparing readings that will be averaged, by a mean of repeats or by a circuit fitted to a sweep.
+
+Only the noise averages down. Nothing shows that a device was connected anew between its repeats, so
+the contact does not, and neither does a last digit that never changes.
+"""
 
 from dataclasses import replace
 
@@ -7,6 +11,7 @@ import numpy as np
 from bilinear.base.arrays import Array, Complex, Integers, Mask, numbered, quiet, squared
 from bilinear.base.errors import counted
 from bilinear.correction.device_noise import with_own_noise
+from bilinear.correction.limits import nominal_column
 from bilinear.correction.propagation import Devices
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
@@ -21,18 +26,24 @@ from bilinear.measurements.readings import (
     wholes_of,
     with_notes,
 )
+from bilinear.measurements.standards import cells_as_text
 from bilinear.noise.resolution import stuck_digit_errors
 
 
 @quiet
 def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
-    """Only the noise averages down: nothing shows that a device was connected anew.
+    """Return one mean reading for each device and frequency.
 
-    Each mean stands where its first reading stood, and has the u of its least certain one.
-    Repeats that differ by more than their uncertainty explains make it `inconsistent`.
+    Each mean stands where its first reading stood. It keeps the u of its least certain reading, and
+    the number of repeats by whose root the noise is later divided. Repeats that differ by more than
+    their uncertainty explains make it `inconsistent`.
     """
     readings = named_by_device(with_own_noise(fit, readings))
-    keys = zip(readings.names, (f"{f:.7g}" for f in readings.frequency.tolist()), strict=True)
+    frequencies = (f"{f:.7g}" for f in readings.frequency.tolist())
+    # The steps of a decade box may share its name, and are then told apart by their nominal values.
+    nominal = nominal_column(readings.extras.columns)
+    steps = [cells_as_text(readings.extras.columns[nominal])] if nominal else []
+    keys = zip(readings.names, frequencies, *steps, strict=True)
     cells, cell = numbered(keys)
     if len(cells) < len(readings):
         readings = for_averaging(fit, readings)
@@ -60,6 +71,7 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
 
 
 def _mean(values: Array, cell: Integers, valid: Mask) -> Array:
+    """Return the mean of the valid values in each cell; `cell` (N,) says which each is in."""
     total = np.zeros(cell.max() + 1, values.dtype)
     np.add.at(total, cell[valid], values[valid])
     mean: Array = total / np.bincount(cell, valid)
@@ -68,9 +80,9 @@ def _mean(values: Array, cell: Integers, valid: Mask) -> Array:
 
 @quiet
 def for_averaging(fit: Fit, readings: Readings) -> Readings:
-    """With their own noise, and with every last digit that a mean or a circuit cannot lessen.
+    """Return the readings with their own noise, and with any last digit that cannot average down.
 
-    One result is charged such a digit as part of the meter's noise, which would average down.
+    For a single result, such a digit is covered by the meter's noise, which would average down.
     """
     readings = with_own_noise(fit, readings)
     wholes, place = wholes_of(readings)
@@ -83,6 +95,7 @@ def for_averaging(fit: Fit, readings: Readings) -> Readings:
 
 
 def _stuck_digits(whole: Readings) -> Complex:
+    """Return (2, N) in ohms the errors of those last digits of a file that never change."""
     if whole.provenance.lines is None or not len(whole):
         return np.zeros((2, len(whole)), complex)
     device = np.unique(whole.names, return_inverse=True)[1]

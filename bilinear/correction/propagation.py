@@ -93,9 +93,13 @@ class Devices:
         )
         noise = list(self._reading_errors(readings, part))
         if (repeats := readings.extras.repeats) is not None:
-            # The residual model's s holds the meter's misfit, which does not average down.
+            # With a redundant standard, the residual model's s includes the lack of fit, which
+            # does not average down. Without one, s is the scatter of repeats alone.
             root = np.sqrt(repeats[part])
-            noise = [n if n.pool == SCATTER else replace(n, errors=n.errors / root) for n in noise]
+            of_s = np.where(fit.redundancy[at] > 0, 1, root)
+            noise = [
+                replace(n, errors=n.errors / (of_s if n.pool == SCATTER else root)) for n in noise
+            ]
         self.beyond_loads = beyond_loads(fit, self.actual, self.z0, at)
         """For "size" and "phase": where a device is so unlike the loads that a measured
         nonlinearity says little of it."""

@@ -256,7 +256,7 @@ def with_checks(found: Verdict, of_checks: Decision, independent: bool, outcome:
         findings.insert(0, _Judged.check_fails())
     elif of_checks == "undecided":
         findings.insert(0, _Judged.check_undecided())
-    elif independent and _Judged.untested.among(findings):
+    elif independent and _Judged.untested.among(findings) + _Judged.little_left.among(findings):
         findings = [_Judged.checked(), *(f for f in findings if f.severity > Severity.unchecked)]
     answers = found.answers | {"Do check standards agree?": outcome}
     return _most_severe(findings, answers, Unmeasured(found.left_out, found.assumed))

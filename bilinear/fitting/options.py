@@ -203,7 +203,7 @@ def typed_sheet(given: float | str | Mapping[str, float | str]) -> DataSheet:
     units = {"rel": "", "short": "ohm", "open": "S", "phase": ""}
     settings = {key: str(one) for key, one in _settings("accuracy", given, units).items()}
     with within("accuracy"):
-        terms = {key: limit_term(key, text, units[key]) for key, text in settings.items()}
+        terms: dict[str, Any] = {k: limit_term(k, text, units[k]) for k, text in settings.items()}
     label = ",".join(f"{key}={text.strip()}" for key, text in settings.items())
     is_text = isinstance(typed, str) or (
         isinstance(typed, Mapping) and isinstance(typed.get("rel"), str)

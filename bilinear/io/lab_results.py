@@ -1,12 +1,18 @@
-"""The table of laboratories' results for travelling standards."""
+"""Reading the table of laboratories' results for travelling standards.
+
+A row is one laboratory's measurement of one standard, in one or more parts. A result whose value or
+uncertainty is empty or unreadable is kept, as NaN, so that the comparison can list it.
+"""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from bilinear.base.arrays import Real
+from bilinear.base.arrays import Real, numbered
 from bilinear.base.errors import InputError, suggest, within
 from bilinear.base.findings import Finding
 from bilinear.base.units import parse_quantity, require_prefix, split_quantity
@@ -20,6 +26,7 @@ from bilinear.measurements.conditions import Conditions
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import UNITS
 
+T = TypeVar("T")
 _PARTS = {"value": "", **UNITS}
 _SYNONYMS = {"laboratory": "lab", "artefact": "standard", "name": "standard"}
 _OTHER_FIELDS = {
@@ -29,14 +36,15 @@ _OTHER_FIELDS = {
     "pressure_hpa": Field("pressure", ("Pa",), implied_unit="hPa"),
     "current_ma": Field("current", ("A",), implied_unit="mA"),
 }
-"""By their documented headings."""
+"""The columns that are neither a result nor its uncertainty, by their documented headings."""
 _CONDITIONS = ("temperature", "pressure", "current")
 _UNCERTAINTY = re.compile(r"(u|expanded)(?:_(?!ppm$)(.+?))?(_ppm)?", re.I)
 
 
 @dataclass(frozen=True)
 class LabResult:
-    """One laboratory's result for one part of one standard."""
+    """One laboratory's result for one part of one standard. Its value is NaN if there is no
+    reading."""
 
     lab: str
     standard: str
@@ -48,11 +56,13 @@ class LabResult:
 
 
 def _part_named(name: str) -> str | None:
+    """Return the part that a heading names, or None."""
     part = name.lower() if name.lower() in _PARTS else quantity_named(name)
     return part if part in _PARTS else None
 
 
 def _field_of(name: str) -> Field | None:
+    """Return the column that a heading names, or None."""
     key = _SYNONYMS.get(name.lower(), name.lower())
     if key in _OTHER_FIELDS:
         return _OTHER_FIELDS[key]
@@ -92,26 +102,40 @@ def read_lab_results(path: FilePath) -> tuple[list[LabResult], list[Finding]]:
     )
     standards = table.text(column["standard"]) if "standard" in column else [""] * len(labs)
     frequency = fields.parsed("frequency", partial(parse_quantity, unit="Hz"))
-    conditions, results, used = _conditions(fields), [], np.zeros(len(labs), bool)
-    for part in parts:
-        values = np.array(fields.parsed(part, partial(parse_quantity, unit=_PARTS[part])), float)
-        u, filled = _uncertainty(fields, part, values), ~np.isnan(values)
+    conditions, results = _conditions(fields), []
+    comparison = numbered(zip(standards, frequency, strict=True))[1]
+    values = {
+        part: np.array(fields.parsed(part, _or_no_reading(parse_quantity, _PARTS[part])), float)
+        for part in parts
+    }
+    # Different standards may be given in different parts, so not every empty cell is a gap.
+    is_asked = {
+        part: np.isin(comparison, comparison[~np.isnan(own)]) for part, own in values.items()
+    }
+    is_compared = np.sum(list(is_asked.values()), axis=0) > 0
+    table.require(is_compared, None, "No laboratory has a value for this. Fill one in.")
+    for part, own in values.items():
+        u, is_filled = _uncertainty(fields, part, own), ~np.isnan(own)
         table.require(
-            ~filled | (np.isfinite(values + u) & (u > 0)),
+            ~is_filled | (~(u <= 0) & ~np.isinf(u) & ~np.isnan(u[is_filled]).all()),
             column[part],
-            f"The value must be finite, with an uncertainty above 0. Give u_{part}, or"
-            f" U_{part} and k.",
+            f"The value needs an uncertainty above 0. Give u_{part}, or U_{part} and k.",
         )
-        used |= filled
+        own = np.where(np.isfinite(own + u), own, np.nan)
         results += [
-            LabResult(labs[i], standards[i], frequency[i], part, values[i], u[i], conditions[i])
-            for i in np.flatnonzero(filled)
+            LabResult(labs[i], standards[i], frequency[i], part, own[i], u[i], conditions[i])
+            for i in np.flatnonzero(is_asked[part])
         ]
-    table.require(used, None, "The row has no value. Fill it in, or remove the row.")
     return results, table.notes
 
 
+def _or_no_reading(parse: Callable[[str, str], T], second: str) -> Callable[[str], T | None]:
+    """Return a parser of cells that gives None for a word, such as OVLD, in place of a number."""
+    return lambda text: parse(text, second) if re.match(r"[-+]?\.?\d", text) else None
+
+
 def _conditions(fields: Fields) -> list[Conditions]:
+    """Return the date and the ambient conditions of each row."""
     table = fields.table
     given = [fields.parsed(name, partial(_condition, name)) for name in _CONDITIONS]
     dates = (
@@ -142,7 +166,9 @@ def _uncertainty(fields: Fields, part: str, values: Real) -> Real:
                 continue
             _require_prefixes(fields, key, part)
             # A plain value has no unit of its own, and like Q takes % and ppm as fractions.
-            amounts = fields.parsed(key, partial(kit_amount, part="q" if part == "value" else part))
+            amounts = fields.parsed(
+                key, _or_no_reading(kit_amount, "q" if part == "value" else part)
+            )
             given = np.array(
                 [
                     np.nan if one is None else one.size * (abs(value) if one.relative else 1)
@@ -161,6 +187,7 @@ def _uncertainty(fields: Fields, part: str, values: Real) -> Real:
 
 
 def _require_prefixes(fields: Fields, key: str, part: str) -> None:
+    """Refuse an uncertainty under `key` that plainly lacks the prefix of its value."""
     for row, (u, value) in enumerate(
         zip(*(fields.parsed(k, str) for k in (key, part)), strict=True)
     ):

@@ -1,4 +1,8 @@
-"""Readings, corrected values and budgets, written in the format that a file's extension names."""
+"""Writing readings, results, budgets and circuits, in the format that a file's extension names.
+
+Each kind is first turned into columns, which the table writers then write as CSV, a workbook or
+JSON. Touchstone, GTC archives and kits of working standards have writers of their own.
+"""
 
 from __future__ import annotations
 
@@ -33,8 +37,70 @@ RESULT_FORMATS = (*READINGS_FORMATS, ".gtc", ".toml")
 _NO_SLOPE = complex(np.nan, np.nan)
 
 
+def write_results(
+    results: Correction | Readings | Budget | Circuit | Sequence[Budget] | Sequence[Circuit],
+    path: FilePath,
+    *,
+    coverage: float | None = None,
+    k: float | None = None,
+    limits: str | None = None,
+    reference: float | None = None,
+    rule: str = "guarded",
+) -> None:
+    """Write results to a file, atomically, in the format that its extension names.
+
+    Parameters
+    ----------
+    results : Correction, Readings, or one or more of Budget or Circuit
+    path : path
+        Anything can be written as .csv, .xlsx or .json, and readings or corrected values also as
+        .s1p. Corrected values can also be a GTC archive, .gtc, or a kit of working standards,
+        .toml; both keep the errors that the values share.
+    coverage, k, limits, rule
+        As for `Correction.columns`. Budgets and circuits keep their own coverage unless one is
+        given.
+    reference : float, optional
+        The reference resistance of S in a .s1p, in ohms; 50 by default.
+
+    Examples
+    --------
+    >>> bl.write_results(bl.load("demo-calibration.json").correct("readings.csv"), "results.xlsx")
+    """
+    if limits is not None and not isinstance(results, Correction):
+        raise InputError("Limits apply to corrected values. Leave them out.")
+    is_expanded_anew = coverage is not None or k is not None
+    if isinstance(results, Readings) and is_expanded_anew:
+        raise InputError("Readings have no expanded uncertainty. Leave coverage and k out.")
+    if reference is not None and not isinstance(results, Correction | Readings):
+        raise InputError("A reference applies to a Touchstone file. Leave it out.")
+    if isinstance(results, Correction):
+        write_rows(path, results, results.columns(coverage, k, limits=limits, rule=rule), reference)
+    elif isinstance(results, Readings):
+        write_rows(path, results, readings_columns(results), reference)
+    else:
+        items: list[Any] = [results] if isinstance(results, Budget | Circuit) else list(results)
+        if is_expanded_anew:
+            items = [_with_coverage(item, coverage, k) for item in items]
+        are_circuits = any(isinstance(item, Circuit) for item in items)
+        if checked_format(path, TABLE_FORMATS) == ".json":
+            write_json(path, circuits_json(items) if are_circuits else budgets_json(items))
+        elif are_circuits:
+            write_table(path, circuit_columns(items), "circuits")
+        else:
+            write_table(path, budget_columns(items), "budgets")
+
+
+def _with_coverage(item: Budget | Circuit, coverage: float | None, k: float | None) -> Any:
+    """Return a budget or a circuit with its uncertainties expanded anew."""
+    if isinstance(item, Budget):
+        return with_coverage(item, coverage, k)
+    budgets = {name: with_coverage(one, coverage, k) for name, one in item.budgets.items()}
+    return replace(item, budgets=budgets)
+
+
 @quiet
 def readings_columns(readings: Readings, pair: Pair = PAIRS["r-x"]) -> OutputColumns:
+    """Return the columns of uncorrected readings, in a pair."""
     values, u, corr = readings_in(readings, pair)
     columns = {"name": readings.names, "frequency_hz": readings.frequency}
     columns |= by_part(pair.name, {"": values})
@@ -46,7 +112,8 @@ def readings_columns(readings: Readings, pair: Pair = PAIRS["r-x"]) -> OutputCol
 
 @quiet
 def readings_in(readings: Readings, pair: Pair) -> tuple[Real, Real | None, Real]:
-    """Their values (N, 2) in a pair, any uncertainties (N, 2), and the correlation (N,)."""
+    """Return the readings' values (N, 2) in a pair, any uncertainties (N, 2), and their
+    correlation."""
     if pair.name == "r-x":
         return parts(readings.z), readings.u, readings.corr
     view = pair.view(to_reflection(readings.z, 50.0), 50.0, readings.frequency)
@@ -65,7 +132,7 @@ def write_rows(
     reference: float | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Readings or results and their `columns`, by the path's extension."""
+    """Write readings or corrected values, whose `columns` are already made."""
     corrected = isinstance(rows, Correction)
     suffix = checked_format(path, RESULT_FORMATS if corrected else READINGS_FORMATS)
     if reference is not None and (suffix != ".s1p" or not 0 < reference < np.inf):
@@ -86,6 +153,7 @@ def write_rows(
 
 
 def rows_json(rows: Correction | Readings, columns: OutputColumns) -> dict[str, Any]:
+    """Return the JSON document of readings or corrected values."""
     if isinstance(rows, Readings):
         return table_json(columns, "readings")
     return table_json(columns, "results", **unmeasured_in(rows)._asdict())
@@ -94,6 +162,7 @@ def rows_json(rows: Correction | Readings, columns: OutputColumns) -> dict[str, 
 def _touchstone(
     path: FilePath, columns: OutputColumns, rows: Correction | Readings, reference: float
 ) -> str:
+    """Return one device's sweep as the text of a one-port Touchstone file."""
     frequency, names = columns["frequency_hz"], set(columns["name"])
     if len(names) > 1 or len(np.unique(frequency)) < len(frequency):
         raise InputError(
@@ -116,62 +185,15 @@ def _touchstone(
     return "\n".join(lines) + "\n"
 
 
-def write_results(
-    results: Correction | Readings | Budget | Circuit | Sequence[Budget] | Sequence[Circuit],
-    path: FilePath,
-    *,
-    coverage: float | None = None,
-    k: float | None = None,
-    limits: str | None = None,
-    reference: float | None = None,
-) -> None:
-    """Write .csv, .xlsx or .json, atomically; readings also as .s1p, and results as .s1p or .gtc.
-
-    The extension of `path` picks the format. Results written as .toml are a kit of working
-    standards, which keeps the errors that they share.
-
-    `coverage`, `k` and `limits` are as for `Correction.columns`. Budgets and circuits keep their
-    own coverage unless one is given. `reference` is that of S in a .s1p, in ohms: 50 by default.
-
-    >>> bl.write_results(bl.load("demo-calibration.json").correct("readings.csv"), "results.xlsx")
-    """
-    if limits is not None and not isinstance(results, Correction):
-        raise InputError("Limits apply to corrected values. Leave them out.")
-    is_expanded_anew = coverage is not None or k is not None
-    if isinstance(results, Readings) and is_expanded_anew:
-        raise InputError("Readings have no expanded uncertainty. Leave coverage and k out.")
-    if reference is not None and not isinstance(results, Correction | Readings):
-        raise InputError("A reference applies to a Touchstone file. Leave it out.")
-    if isinstance(results, Correction):
-        write_rows(path, results, results.columns(coverage, k, limits=limits), reference)
-    elif isinstance(results, Readings):
-        write_rows(path, results, readings_columns(results), reference)
-    else:
-        items: list[Any] = [results] if isinstance(results, Budget | Circuit) else list(results)
-        if is_expanded_anew:
-            items = [_with_coverage(item, coverage, k) for item in items]
-        are_circuits = any(isinstance(item, Circuit) for item in items)
-        if checked_format(path, TABLE_FORMATS) == ".json":
-            write_json(path, circuits_json(items) if are_circuits else budgets_json(items))
-        elif are_circuits:
-            write_table(path, circuit_columns(items), "circuits")
-        else:
-            write_table(path, budget_columns(items), "budgets")
-
-
-def _with_coverage(item: Budget | Circuit, coverage: float | None, k: float | None) -> Any:
-    if isinstance(item, Budget):
-        return with_coverage(item, coverage, k)
-    budgets = {name: with_coverage(one, coverage, k) for name, one in item.budgets.items()}
-    return replace(item, budgets=budgets)
-
-
 def circuits_json(circuits: Sequence[Circuit]) -> dict[str, Any]:
+    """Return the JSON document of equivalent circuits."""
     gaps = Unmeasured().joined(*(Unmeasured(one.left_out, one.assumed) for one in circuits))
     return table_json(circuit_columns(circuits), "circuits", **gaps._asdict())
 
 
 def budgets_json(budgets: Sequence[Budget]) -> dict[str, Any]:
+    """Return the JSON document of budgets, which are made plain one at a time as it is written."""
+
     def document(budget: Budget) -> dict[str, Any]:
         entry = to_plain(budget)
         entry["frequency_hz"] = entry.pop("frequency")
@@ -188,13 +210,14 @@ def budgets_json(budgets: Sequence[Budget]) -> dict[str, Any]:
 
 
 def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:
-    """A row for each source, then a "combined" row that has the result's own figures."""
+    """Return a row for each source of each budget, and then a row "combined" with its result."""
     counts = np.array([len(budget.rows) + 1 for budget in budgets], int)
     owner = np.repeat(np.arange(len(budgets)), counts)
     is_total = np.diff(owner, append=-1) != 0
     rows = [row for budget in budgets for row in budget.rows]
 
     def placed(where: Mask, values: Any, fill: Any = np.nan) -> Array:
+        """Return a column that has the values in the rows `where`, and `fill` elsewhere."""
         column = np.full(len(owner), fill, object if isinstance(fill, str) else float)
         column[where] = values
         return column
@@ -203,7 +226,7 @@ def budget_columns(budgets: Sequence[Budget]) -> OutputColumns:
         return placed(~is_total, [getattr(row, key) for row in rows], fill)
 
     def each(where: Mask, **figures: list[Any]) -> OutputColumns:
-        """Figures with one value for each of their budget's parts, as a column for each part."""
+        """Return figures with a value for each of their budget's parts, as a column for each."""
         found: OutputColumns = {}
         for key, values in figures.items():
             for names, own in by_parts.items():

@@ -1,22 +1,26 @@
-"""The standards table: one row for each reading of a known standard."""
+"""Reading a standards table, which has a row for each reading together with the standard's value.
+
+The rows are laid out on the grid of `Standards` by `Grid`, which `read_sweeps` uses too.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bilinear.base.arrays import Complex, Integers, Real, numbered
+from bilinear.base.arrays import Array, Complex, Integers, Real, numbered
 from bilinear.base.errors import InputError, listing
+from bilinear.base.findings import Finding
 from bilinear.base.units import normalised
 from bilinear.io.columns.columns import Columns
 from bilinear.io.columns.headings import parse_heading, role_of
 from bilinear.io.columns.impedances import read_digits, read_impedances
 from bilinear.io.columns.row_labels import with_units_in_cells
 from bilinear.io.files import FilePath, decode_text, is_file, naming_encodings, read_bytes
-from bilinear.io.readers.other_columns import date_column
+from bilinear.io.readers.other_columns import other_columns
 from bilinear.io.readers.sweep import impedance_of_readings
 from bilinear.io.readings import Band, checked_band, within_band
 from bilinear.io.tables.find_table import read_sheet, read_table, text_tables
@@ -25,25 +29,43 @@ from bilinear.io.tables.workbook import is_workbook
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
 from bilinear.measurements.notes import Read
 from bilinear.measurements.provenance import Provenance
-from bilinear.measurements.standards import Standards, ValueDetails, check_size
+from bilinear.measurements.standards import Standards, ValueDetails, cells_as_text, check_size
 
 _HEAD = 200_000
 _LINES_TRIED = 300
+"""The bytes and the lines at a file's start within which a table's headings must lie."""
 _MAX_CELLS = 50_000_000
+"""Of the grid of frequencies by readings. At this size it takes some gigabytes."""
 _MAX_SPARSE_NAMES = 100
+"""With more names than this and a mostly empty grid, the names are likelier those of rows."""
+_DATE_HEADINGS = ("date", "day", "datum", "fecha", "datetime", "timestamp")
+_MOST_HEADINGS = 12
 
 
 @naming_encodings()
 def read_standards(
     path: FilePath | Any, *, sheet: str | None = None, band: Band = None
 ) -> Standards:
-    """Read a table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
-    reading_x, in SI units. Any pair may stand in for r and x; u_, corr_ and dof_ are optional.
-    expanded_ with a column k may stand for u_, and _ppm may follow either.
+    """Read a standards table.
 
-    `path` may be a DataFrame. `sheet` picks a workbook's sheet, and `band` the frequencies,
-    as "1kHz:1MHz" or (1e3, 1e6).
+    Parameters
+    ----------
+    path : path or DataFrame
+        A table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
+        reading_x, in SI units. Any pair may stand in for r and x. Columns that start with u_, corr_
+        and dof_ are optional. One with expanded_ and a column k may stand for u_, and _ppm may
+        follow either.
+    sheet : str, optional
+        The sheet of a workbook.
+    band : str or tuple of float, optional
+        The frequencies to use, as "1kHz:1MHz" or (1e3, 1e6).
 
+    Returns
+    -------
+    Standards
+
+    Examples
+    --------
     >>> bl.read_standards("standards.csv").names[:2]
     ('Short', '50 ohm')
     """
@@ -89,13 +111,8 @@ def read_standards(
         )
     origin = Provenance(label=table.label, lines=table.lines)
     reading, u_reading, corr_reading = impedance_of_readings(read, frequency, origin)
-    dates = None
-    if (dated := date_column(table, columns.unknown)) is not None:
-        dates = grid.lay_out(np.array(table.text(dated), object), "")
-        columns.unknown.remove(dated)
-        columns.note(Read.dates, column=table.heading(dated))
-    if columns.unknown:
-        columns.note(Read.unused_columns, columns=listing(map(table.heading, columns.unknown)))
+    others, dates, notes = sorted_columns(other_columns(table, columns.unknown), table.label)
+    table.notes += notes
     value = grid.lay_out(value)
     _note_lookalikes(columns, grid.names, value, u_value is not None)
     return Standards(
@@ -109,20 +126,50 @@ def read_standards(
         u_reading=grid.lay_out(u_reading),
         corr_reading=grid.lay_out(corr_reading, 0),
         dof_reading=grid.lay_out(read.dof, np.inf),
-        value_details=ValueDetails(partly_known=grid.lay_out(known.half_stated, False)),
+        value_details=ValueDetails(
+            partly_known=grid.lay_out(known.half_stated, False),
+            pairs={name: known.pairs[i].name for name, i in zip(names, known.which, strict=True)},
+        ),
+        other_columns={heading: grid.lay_out(cells) for heading, cells in others.items()},
         provenance=Provenance(
             (file,) if file else (),
             tuple(table.notes),
             table.label,
             grid.lay_out(table.lines, 0),
-            dates=dates,
+            dates=grid.lay_out(dates, ""),
             digits=read_digits(columns, "reading", read, frequency).rearranged(grid.lay_out),
         ),
     )
 
 
+def sorted_columns(
+    columns: Mapping[str, Array], label: str
+) -> tuple[dict[str, Array], Array | None, list[Finding]]:
+    """Sort the columns beside a file's readings into the dates and the rest.
+
+    Return the rest by heading, without any that is empty; the dates as text, or None; and notes
+    which say that a fit uses neither.
+    """
+    others = {
+        heading: cells
+        for heading, cells in columns.items()
+        if (cells != "" if cells.dtype == object else ~np.isnan(cells)).any()
+    }
+    dates, notes = None, []
+    if dated := [one for one in others if re.sub(r"[\W_]", "", one).lower() in _DATE_HEADINGS]:
+        dates = cells_as_text(others.pop(dated[0]))
+        notes.append(Read.dates(label, column=repr(dated[0])))
+    return others, dates, notes + unused_columns_note(others, label)
+
+
+def unused_columns_note(headings: Collection[str], label: str = "") -> list[Finding]:
+    """Return a note that names the columns which are not used, if there are any."""
+    names = listing(map(repr, headings), _MOST_HEADINGS)
+    return [Read.unused_columns(label, columns=names)] if headings else []
+
+
 def holds_values(path: FilePath, sheet: str | None) -> bool:
-    """Whether a file is meant as a standards table: it has a heading such as standard_r."""
+    """Return whether a file is a standards table, by a heading such as standard_r."""
     if not is_file(path):
         return False
     data = read_bytes(path)[0]
@@ -142,12 +189,13 @@ def holds_values(path: FilePath, sheet: str | None) -> bool:
 
 
 def _is_of_a_value(heading: str) -> bool:
+    """Return whether the text holds the heading of a standard's value."""
     words = map(parse_heading, re.findall(r"standard[\s_.:-]*[^\W\d_]+", heading, re.I))
     return any(word and word.role and word.is_part for word in words)
 
 
 def _note_lookalikes(columns: Columns, names: list[str], value: Complex, uncertain: bool) -> None:
-    """Repeats under two names would average down an error that they share."""
+    """Note two names that may be one standard, whose error would then wrongly average down."""
     seen: dict[str | bytes, str] = {}
     for name, own in zip(names, value.T, strict=True):
         spelling = "".join(normalised(name).casefold().split()).rstrip(".")
@@ -157,7 +205,10 @@ def _note_lookalikes(columns: Columns, names: list[str], value: Complex, uncerta
 
 
 class Grid:
-    """Each standard gets as many columns as it has readings at any one frequency."""
+    """The place of each of N rows in a grid of F frequencies by n columns.
+
+    Each standard gets as many columns as it has readings at any one frequency.
+    """
 
     def __init__(self, names: Sequence[str], frequency: Real, place: str) -> None:
         self.frequency, self.at = _shared_frequencies(frequency)
@@ -182,7 +233,7 @@ class Grid:
             )
 
     def lay_out(self, values: Any, fill: Any = np.nan) -> Any:
-        """(N, …) as (F, n, …). None and scalars stay as they are."""
+        """Return the rows' values (N, …) on the grid, (F, n, …). None and scalars pass through."""
         if np.ndim(values) == 0:
             return values
         full = np.full(
@@ -193,7 +244,7 @@ class Grid:
 
 
 def _shared_frequencies(frequency: Real) -> tuple[Real, Integers]:
-    """The distinct frequencies, rising, and each row's place among them.
+    """Return the distinct frequencies, rising, and each row's position among them.
 
     Values within the tolerance are one frequency, unless they are steps of a longer, fine sweep.
     """

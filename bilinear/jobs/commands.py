@@ -1,4 +1,7 @@
-"""The table of commands: each one's files, options, help and function."""
+"""The table of commands: each one's files, options and help, and the module that runs it.
+
+The command line, job files and the page are all built from this table.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -13,18 +16,22 @@ _TABLES = (".csv", ".xlsx", ".json")
 
 @dataclass(frozen=True)
 class Command:
+    """One command, as every front end sees it."""
+
     name: str
-    """Of two words in a group: a job heads the table of "starpac print" as [starpac.print]."""
+    """Its name. One in a group has two words: a job heads "starpac print" as [starpac.print]."""
     module: str
-    """Of `bilinear.jobs`, which has a function of the command's name. It loads when it is run."""
+    """The module of `bilinear.jobs` that has a function of its name. That loads when it is run."""
     files: str
-    """As the usage shows them: in brackets if optional, and with ... if there may be several."""
+    """Its files as the usage shows them: in brackets if optional, and with ... if several."""
     options: tuple[Option, ...]
     help: str
     formats: tuple[str, ...] = ()
     """The extensions that its output may have. Without any, it is text under any name."""
     calibration: Literal["", "needed", "optional"] = ""
+    """Whether it works on a calibration."""
     required: tuple[str, ...] = ()
+    """The keys of the options that must be given."""
 
     @property
     def takes_names(self) -> bool:
@@ -37,7 +44,7 @@ def _options(*keys: str | Option) -> tuple[Option, ...]:
 
 
 def _own(key: str, help: str, **changes: Any) -> Option:
-    """An option that means something else in one command."""
+    """Return an option with the meaning that it has in one command."""
     return replace(OPTIONS[key], help=help, **changes)
 
 
@@ -67,7 +74,7 @@ COMMANDS = {command.name: command for command in (
     ),
     Command(
         "correct", "results", "READINGS...",
-        _options("output", *_CORRECTING, "limits", "summary", "mean", "reference", "keep"),
+        _options("output", *_CORRECTING, "limits", "rule", "summary", "mean", "reference", "keep"),
         "Correct readings, each with its uncertainty.\n\nWithout -o, a pipe gets CSV and a "
         "terminal a rounded table. Exit status 1 if a result fails its limits.",
         (*_TABLES, ".s1p", ".gtc", ".toml"), "needed",
@@ -75,7 +82,7 @@ COMMANDS = {command.name: command for command in (
     Command(
         "budget", "results", "READINGS...",
         _options("output", *_CORRECTING, "name", _own("at", "Only readings at this frequency."),
-                 "combine", "monte-carlo", "seed", "digits"),
+                 "combine", "monte-carlo", "seed", "digits", "mean"),
         "Show each result's uncertainty by source.", _TABLES, "needed",
     ),
     Command(
@@ -87,24 +94,29 @@ COMMANDS = {command.name: command for command in (
         _TABLES, "optional",
     ),
     Command(
-        "report", "documents", "[READINGS]...",
-        _options("output", "certificate", "about", *_CORRECTING, "limits", "mean", "circuit", "at",
-                 "tolerance", "accuracy", "ideal", "check", "load-tolerance", *KIT_OPTIONS,
-                 *_PLOTTING),
+        "report", "results", "[READINGS]...",
+        _options("output", "certificate", "about", *_CORRECTING, "limits", "rule", "mean",
+                 "circuit", "at", "tolerance", "accuracy", "ideal", "check", "load-tolerance",
+                 *KIT_OPTIONS, *_PLOTTING),
         "Write a report: one page that needs no network.\n\nExit status 1 if a result fails its "
         "limits, or a check standard its test.",
         (".html", ".htm"), "optional", ("output",),
     ),
     Command(
         "meter", "comparing", "[NAME=]FILE...",
-        _options("accuracy", "output", "about",
-                 _own("as", "Pair of the rows: z-theta (default), cp-d, ...", default="z-theta"),
-                 "noise", "load-tolerance", "ideal", "exclude", "coverage", *KIT_OPTIONS,
-                 *FILE_HINTS,
-                 _own("allow-gaps", "Does nothing: the standards may always differ in frequency.")),
+        _options(
+            _own("accuracy", 'The limit of error: 0.05%, "0.3% + 3 digits", '
+                 '"rel=0.05%,short=1mohm,open=2nS" or a table.'),
+            "output", "about",
+            _own("as", "Pair of the rows: cp-d, z-theta, ... Default: auto, that of a capacitor's "
+                 "or an inductor's certificate, and else z-theta.", default="auto"),
+            "settings", "rule", "noise", "load-tolerance", "ideal", "exclude", "coverage",
+            *KIT_OPTIONS, *FILE_HINTS,
+            _own("allow-gaps", "Does nothing: the standards may always differ in frequency."),
+        ),
         "Check a meter against its data sheet.\n\nIt is judged at the standards, which are given "
         "as for fit, and with four or more also between them. An output that ends in .html is the "
-        "certificate. Exit status 1 if it fails.",
+        "certificate. Exit status 1 if it fails, and 3 if it is undecided.",
         (*_TABLES, ".html", ".htm"), required=("accuracy",),
     ),
     Command(
@@ -127,7 +139,7 @@ COMMANDS = {command.name: command for command in (
             "fit-drift", *_PLOTTING,
         ),
         "Compare laboratories' results for travelling standards.\n\nExit status 1 if any |En| is "
-        "above 1, or the test of consistency or stability fails.",
+        "above 1, or the test of consistency or stability fails; 3 if a result is missing.",
         _TABLES,
     ),
     Command(

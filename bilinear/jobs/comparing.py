@@ -1,4 +1,4 @@
-"""The steps that compare: meter, verify and intercompare."""
+"""The steps that end in a verdict on a comparison: meter, verify and intercompare."""
 
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,7 @@ from bilinear.api.calibration import Calibration, load
 from bilinear.base.errors import InputError
 from bilinear.base.findings import advice
 from bilinear.correction.correction import unmeasured_in
+from bilinear.gum.conformity import overall
 from bilinear.io.files import write_json
 from bilinear.io.strict_json import Records
 from bilinear.io.table_writers import json_rows, write_table
@@ -25,7 +26,7 @@ from bilinear.lab.meter_check import (
     not_judged_columns,
     standards_columns,
 )
-from bilinear.lab.verification import verification_columns
+from bilinear.lab.verification import notes_after_checks, verification_columns
 from bilinear.lab.verification import verify as verify_calibration
 from bilinear.measurements.pairs import PAIRS
 from bilinear.presentation.documents.certificate import missing_entries, read_about
@@ -45,21 +46,16 @@ from bilinear.presentation.text.meter_text import meter_blocks
 
 
 def meter(step: Step, bench: Bench) -> Outcome:
+    """Check a meter against its data sheet, and write its rows or its certificate."""
     standards = standards_from(step.files, dict(step.options), gaps=True)
-    check = check_meter(
-        standards,
-        **step.keywords(
-            "accuracy", "as", "noise", "exclude", "coverage", "load-tolerance", "ideal"
-        ),
-    )
+    keys = "accuracy", "as", "noise", "exclude", "coverage", "load-tolerance", "ideal"
+    check = check_meter(standards, **step.keywords(*keys, "settings", "rule"))
     notes, output = list(check.notes), step["output"]
 
     def document() -> dict[str, Any]:
-        rows = Records(standards_columns(check))
-        between: Any = Records(columns) if (columns := between_columns(check)) else []
         return {
-            "standards": rows,
-            "between": between,
+            "standards": Records(standards_columns(check)),
+            "between": Records(between_columns(check)),
             "verdict": check.verdict,
             "notes": check.notes,
             "not_judged": Records(not_judged_columns(check)),
@@ -67,6 +63,8 @@ def meter(step: Step, bench: Bench) -> Outcome:
             "verdict_between": check.verdict_between,
             "left_out": check.left_out,
             "assumed": check.assumed,
+            "verdict_as_found": check.verdict_as_found,
+            "rule": check.evaluation.criteria.rule,
         }
 
     if output and Path(output).suffix.lower() in (".html", ".htm"):
@@ -86,7 +84,8 @@ def meter(step: Step, bench: Bench) -> Outcome:
     )
 
 
-def _compare(step: Step, old: Calibration, new: Calibration) -> Outcome:
+def _compare_calibrations(step: Step, old: Calibration, new: Calibration) -> Outcome:
+    """Return the outcome of `verify` when it is given a later calibration."""
     result = verify_calibration(old, new, coverage=step["coverage"])
     if step["plots"]:
         raise InputError(
@@ -118,9 +117,10 @@ def _compare(step: Step, old: Calibration, new: Calibration) -> Outcome:
 
 
 def verify(step: Step, bench: Bench) -> Outcome:
+    """Test the calibration against check standards, or against a later calibration."""
     calibration = bench.calibrated
     if (result := bench.verifications.get(step) or verification_of(step, calibration)) is None:
-        return _compare(step, calibration, load(step.paths[0]))
+        return _compare_calibrations(step, calibration, load(step.paths[0]))
     columns = verification_columns(result)
     if step["output"]:
         write_table(step["output"], columns, "checks")
@@ -142,13 +142,14 @@ def verify(step: Step, bench: Bench) -> Outcome:
         result,
         lambda: [*verification_blocks(result), "\n".join(check_verdicts(result))],
         document,
-        [*calibration.notes, *result.notes],
+        notes_after_checks([*calibration.notes, *result.notes], [result]),
         doubts(calibration, result.corrected.flag_bits, "reading"),
         verdict=result.verdict,
     )
 
 
 def intercompare(step: Step, bench: Bench) -> Outcome:
+    """Compare laboratories' results for travelling standards."""
     options = step.keywords("pilot", "reference", "kit", "fit-drift")
     found = compare_laboratories(step.paths[0], **options)
     if step["plots"]:
@@ -159,14 +160,17 @@ def intercompare(step: Step, bench: Bench) -> Outcome:
     if step["output"]:
         write_table(step["output"], comparison_columns(found), "results")
 
+    verdict = overall(one.verdict for one in found)
+
     def document() -> dict[str, Any]:
-        entries = [with_unit_in_key(c) | {"stable": c.stable, "agrees": c.agrees} for c in found]
-        return {"comparisons": entries}
+        more = ("stable", "agrees", "verdict")
+        entries = [with_unit_in_key(c) | {key: getattr(c, key) for key in more} for c in found]
+        return {"comparisons": entries, "verdict": verdict}
 
     return Outcome(
         found,
         lambda: [block for one in found for block in comparison_blocks(one)],
         document,
         [note for one in found for note in one.notes],
-        verdict="pass" if all(one.agrees for one in found) else "fail",
+        verdict=verdict,
     )

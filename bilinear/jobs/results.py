@@ -1,20 +1,34 @@
-"""The steps that correct devices: correct, budget and circuit."""
+"""The steps that correct devices: correct, budget, circuit and report.
+
+What only a report or a check standard needs is imported where it is used, to keep `correct` quick
+to start.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from bilinear.api.calibration import Calibration
 from bilinear.base.errors import InputError
-from bilinear.base.findings import advice
+from bilinear.base.findings import Finding, advice
 from bilinear.circuits.circuit import circuit_columns
-from bilinear.correction.correction import judge, lot_columns, result_columns
+from bilinear.correction.conformity import checked_rule
+from bilinear.correction.correction import Correction, judge, lot_columns, result_columns
 from bilinear.correction.device_noise import pick_readings
 from bilinear.correction.largest_assumption import largest_assumption
+from bilinear.correction.limits import needs_nominal_values
+from bilinear.correction.means import mean_readings
 from bilinear.fitting.flags import Flag
 from bilinear.io.results import budgets_json, circuits_json, rows_json, write_results, write_rows
 from bilinear.io.table_writers import write_table
+from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import Bench, Outcome, doubts
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
+from bilinear.measurements.pairs import pair_named
+from bilinear.measurements.readings import Readings, amended
 from bilinear.presentation.text.results_text import (
     budget_blocks,
     budget_title,
@@ -31,6 +45,7 @@ _MANY_ROWS = 100_000
 
 
 def correct(step: Step, bench: Bench) -> Outcome:
+    """Correct the readings, judge them against any limits, and write the results."""
     calibration, output, limits = bench.calibrated, step["output"], step["limits"]
     if step["reference"] is not None and not output:
         raise InputError(
@@ -38,14 +53,18 @@ def correct(step: Step, bench: Bench) -> Outcome:
         )
     if step["summary"] and limits is None:
         raise InputError(advice("[summary] gives each device's verdict."), advice("Add [limits]."))
-    readings = devices_from(step, calibration, keep=step["keep"])
+    checked_rule(step["rule"])
+    readings = _devices(step, calibration, keep=step["keep"])
     long_count = len(readings) if len(readings) >= _MANY_ROWS else 0
     with bench.progress("Correcting", long_count) as progress:
         options = step.keywords("as", "interpolate", "mean")
         result = calibration.correct(readings, progress=progress, **options)
     expanded = result.expanded(step["coverage"], step["k"])
-    judged = None if limits is None else judge(result, limits, step["coverage"], step["k"])
-    columns = result_columns(result, expanded, judged)
+    judged = (
+        None if limits is None else judge(result, limits, step["coverage"], step["k"], step["rule"])
+    )
+    shown = result if step["keep"] else _without_other_columns(result)
+    columns = result_columns(shown, expanded, judged)
     if output:
         with bench.progress("Writing   ", long_count) as progress:
             write_rows(output, result, columns, step["reference"], progress)
@@ -62,7 +81,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
         result,
         None if output else blocks,
         lambda: rows_json(result, columns),
-        [*calibration.notes, *result.notes],
+        _notes(calibration, bench, result.notes),
         remarks,
         lambda: columns,
         "" if judged is None else judged.verdict,
@@ -70,6 +89,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
 
 
 def budget(step: Step, bench: Bench) -> Outcome:
+    """Give the uncertainty budget of each chosen reading, or of each mean."""
     calibration, names, at = bench.calibrated, step["name"], step["at"]
     everything = devices_from(step, calibration)
     wanted = np.isin(everything.names, names) if names else np.ones(len(everything), bool)
@@ -81,6 +101,8 @@ def budget(step: Step, bench: Bench) -> Outcome:
         )
     readings = pick_readings(calibration.fit, everything, np.flatnonzero(wanted))
     keys = "as", "interpolate", "coverage", "k", "combine", "monte-carlo", "seed", "digits"
+    if step["mean"]:
+        readings = mean_readings(calibration.fit, readings, step["interpolate"])
     with bench.progress("Monte Carlo", (step["monte-carlo"] or 0) * len(readings)) as progress:
         found = calibration.budget(readings, progress=progress, **step.keywords(*keys))
     if step["output"]:
@@ -94,12 +116,13 @@ def budget(step: Step, bench: Bench) -> Outcome:
         found,
         None if step["output"] else blocks,
         lambda: budgets_json(found),
-        [*calibration.notes, *readings.notes],
+        _notes(calibration, bench, readings.notes),
         doubts(calibration, bits),
     )
 
 
 def circuit(step: Step, bench: Bench) -> Outcome:
+    """Fit an equivalent circuit to each device's sweep."""
     calibration = calibration_for(step, bench.calibration)
     options = step.keywords("model", "interpolate", "coverage", "k", "tolerance")
     found = calibration.circuit(devices_from(step, calibration), **options)
@@ -114,7 +137,69 @@ def circuit(step: Step, bench: Bench) -> Outcome:
         found,
         None if step["output"] else blocks,
         lambda: circuits_json(found),
-        [*calibration.notes, *(note for one in found for note in one.notes)],
+        _notes(calibration, bench, (note for one in found for note in one.notes)),
         doubts(calibration, None),
         lambda: circuit_columns(found),
     )
+
+
+def report(step: Step, bench: Bench) -> Outcome:
+    """Write a report or a certificate. Without check standards of its own, it shows the job's."""
+    from bilinear.jobs.checking import checks_of
+    from bilinear.lab.verification import notes_after_checks, verify
+    from bilinear.presentation.documents.certificate import missing_entries, read_about
+    from bilinear.presentation.documents.writing import write_report
+
+    calibration, standards = calibration_for(step, bench.calibration), checks_of(step)
+    if standards is None and any(step[key] for key in (*KIT_OPTIONS, "load-tolerance")):
+        raise InputError(
+            "The kit, its conditions and a tolerance are for check standards.",
+            advice("Add [check]."),
+        )
+    checks = list(filter(None, bench.verifications.values()))
+    if standards is not None and step not in bench.verifications:
+        options = step.keywords("as", "interpolate", "coverage", "load-tolerance")
+        checks.append(verify(calibration, standards, **options))
+    elif standards is not None:
+        checks = [bench.verifications[step]]
+    readings = _devices(step, calibration) if step.files else None
+    keys = "as", "at", "interpolate", "coverage", "k", "plots", "plot-format", "about", "limits"
+    options = step.keywords(*keys, "rule", "circuit", "tolerance", "mean", "certificate")
+    failures = write_report(calibration, step["output"], readings, checks=checks, **options)
+
+    about, of_about = read_about(step["about"])
+    sources = of_about, calibration, readings, standards
+    notes = [note for source in sources if source is not None for note in source.notes]
+    if step["certificate"]:
+        notes += missing_entries(about, "item")
+    remarks = doubts(calibration, calibration.fit.bits, "frequency")
+    return Outcome(
+        failures,
+        None,
+        lambda: {"failures": failures},
+        notes_after_checks(notes, checks),
+        remarks + [("Fails", failure) for failure in failures],
+        verdict=failures.verdict,
+    )
+
+
+def _devices(step: Step, calibration: Calibration, keep: bool = False) -> Readings:
+    """Return a step's readings, with their other columns if `keep` or the limits need them."""
+    has_nominal = needs_nominal_values(step["limits"], pair_named(step["as"]))
+    return devices_from(step, calibration, keep=keep or has_nominal)
+
+
+def _without_other_columns(result: Correction) -> Correction:
+    readings = result.origin.readings
+    readings = amended(readings, extras=replace(readings.extras, columns={}))
+    return replace(result, origin=result.origin._replace(readings=readings))
+
+
+def _notes(calibration: Calibration, bench: Bench, own: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Return the calibration's notes and a step's own, without advice that the job has taken."""
+    notes = (*calibration.notes, *own)
+    if not (checks := list(filter(None, bench.verifications.values()))):
+        return notes
+    from bilinear.lab.verification import notes_after_checks
+
+    return notes_after_checks(notes, checks)

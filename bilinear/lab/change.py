@@ -38,47 +38,64 @@ from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE, describe_swee
 from bilinear.measurements.pairs import shortest_turn
 
 _FIGURES = ("old", "new", "change", "expanded")
-_TESTS = 7
-"""The six elements and the standards' readings share the risk of a false alarm."""
+_NUMBER_OF_TESTS = 7
+"""The fixture's six elements and the standards' readings share the risk of a false alarm."""
 _SAME_VALUE = 1e-3
-"""Relative. A standard's drift or a new certificate moves its value by less."""
+"""Relative. Two values so close are one standard's: drift or a new certificate moves it by less."""
 _MOST_NOISE_GROWTH = 3.0
-"""In standard deviation. A new calibration that is so much noisier may have taken a change for
-noise, and so cannot show that nothing has moved."""
+"""A ratio of standard deviations. A new calibration that is so much noisier may have taken a change
+for noise, and so cannot show that nothing has moved."""
 _LARGE_DOF = 1e9
+"""Stands for infinitely many degrees of freedom, which the F distribution does not take."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Change:
-    """Two calibrations at the N frequencies that they share. Dicts hold (N,) for each element."""
+    """The change between two calibrations, at the N frequencies that they share.
+
+    Attributes
+    ----------
+    frequency : ndarray, shape (N,)
+        In hertz.
+    old, new, change, expanded : dict of str to ndarray, shape (N,)
+        For each element of the fixture: its two values, their difference, and the expanded
+        uncertainty of that. The last is NaN where the element is not judged.
+    moved : tuple of str
+        The elements whose change is beyond chance, among all elements and frequencies. Where none
+        is, but a standard reads differently, as on one range, it is "reading of" and that
+        standard's name.
+    coverage : float
+        The coverage probability of `expanded`.
+    not_judged : tuple of dict
+        A row for each frequency that could not be compared: `frequency_hz` and `reason`.
+    left_out, assumed : tuple of str
+        The sources of error that either calibration leaves out, or assumes.
+    """
 
     frequency: Real
     old: dict[str, Real]
     new: dict[str, Real]
     change: dict[str, Real]
     expanded: dict[str, Real]
-    """Of the change. NaN where it is not judged."""
     moved: tuple[str, ...]
-    """The elements whose change is beyond chance, among all elements and frequencies. Where none
-    is, but a standard reads differently, as on one range, it is "reading of" and its name."""
     coverage: float
     not_judged: tuple[dict[str, Any], ...]
-    """A row for each frequency that could not be compared: `frequency_hz` and `reason`."""
     left_out: tuple[str, ...]
     assumed: tuple[str, ...]
-    """Both of either calibration."""
 
     @property
     def verdict(self) -> Decision:
+        """It is "fail" if anything has moved, and "undecided" if a frequency was not compared."""
         reasons = (Reason(row["reason"]) for row in self.not_judged)
         return overall(["fail" if self.moved else "pass"], reasons)
 
     @property
     def passed(self) -> bool:
+        """Whether the verdict is "pass"."""
         return self.verdict == "pass"
 
     def columns(self) -> dict[str, Any]:
-        """A row for each frequency and element."""
+        """Return columns with a row for each frequency and element."""
         figures = {k: np.column_stack([*getattr(self, k).values()]).ravel() for k in _FIGURES}
         within = np.where(abs(figures["change"]) <= figures["expanded"], "pass", "fail")
         rest = "undecided" if self.not_judged else "pass"
@@ -101,15 +118,18 @@ class Change:
 
 @quiet
 def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
-    """new − old. An error that both have is one variable, and cancels."""
+    """Return new − old for each element of the fixture, and whether anything has moved.
+
+    An error that both calibrations have, such as a certificate's, is one variable, and so cancels.
+    """
     at = _shared_positions(old, new)
     fits = old, new
     is_sound = _is_sound(old)[at[0]] & _is_sound(new)[at[1]]
-    readings = list(compare_readings(old, new, at))
+    readings = list(_compare_readings(old, new, at))
     trusted = is_sound & ~np.any(
         [np.zeros(len(is_sound), bool), *(r.is_noisier for r in readings)], 0
     )
-    risk = (1 - coverage) / _TESTS
+    risk = (1 - coverage) / _NUMBER_OF_TESTS
     is_compared = np.zeros(len(trusted), bool)
     elements, moved = [linearised_fixture(fit) for fit in fits], []
     figures: dict[str, dict[str, Real]] = {key: {} for key in _FIGURES}
@@ -117,7 +137,7 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         (before, by_old), (after, by_new) = (one[name] for one in elements)
         before, after = before[at[0]], after[at[1]]
         change = shortest_turn(after - before) if name == "phase" else after - before
-        sources = _errors(fits, at, (-by_old, by_new))
+        sources = _sources_of_change(fits, at, (-by_old, by_new))
         u, dof = combined([Variance((s.errors**2).sum(axis=0), s.dof, s.estimate) for s in sources])
         # What neither calibration has fitted or limited has not been compared.
         u = np.where(is_sound & (u > 0), u, np.nan)
@@ -126,7 +146,7 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         for key, values in zip(_FIGURES, found, strict=True):
             figures[key][name] = values
         length = max(old.noise_length, new.noise_length)
-        if _least_p(change, u, dof, sources, length) < risk:
+        if _least_p_value(change, u, dof, sources, length) < risk:
             moved.append(name)
     if not is_compared.any() and is_sound.any():
         raise InputError(
@@ -167,6 +187,7 @@ def _is_sound(fit: Fit) -> Mask:
 
 
 def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
+    """Return the positions in each fit of the frequencies that both have."""
     first, nearest = old.order, new.nearest(old.frequency[old.order])
     same = np.isclose(old.frequency[first], new.frequency[nearest], FREQUENCY_TOLERANCE, 0)
     if not same.any():
@@ -174,12 +195,16 @@ def _shared_positions(old: Fit, new: Fit) -> tuple[Integers, Integers]:
             f"The calibrations have no frequency in common: one has {describe_sweep(old.frequency)}"
             f", and the other {describe_sweep(new.frequency)}.",
             "Calibrate again at the old frequencies.",
+            id="verify.no_shared_frequency",
         )
     return first[same], nearest[same]
 
 
 def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
-    """What is the same error on another day: a certificate's, and the meter's at one standard."""
+    """Return a key for a source whose error is the same on another day, or None if it is not.
+
+    Those are a certificate's error, and the meter's nonlinearity at one standard.
+    """
     if (source := fit.source_of.get(influence.identity)) is None:
         return None
     if source.kind is Kind.value and source.identity.origin:
@@ -192,9 +217,13 @@ def _lasting_identity(fit: Fit, influence: Influence, at: Integers) -> Hashable:
     return (source.kind, standard) if is_lasting else None
 
 
-def _errors(
+def _sources_of_change(
     fits: tuple[Fit, Fit], positions: tuple[Integers, Integers], slopes: tuple[Complex, Complex]
 ) -> list[Source[Real]]:
+    """Return the sources of uncertainty in one element's change, with components (k, N).
+
+    `slopes` (3, F) are that change's sensitivities to the error terms of each fit.
+    """
     found: dict[Hashable, Source[Real]] = {}
     for day, (fit, at, by_terms) in enumerate(zip(fits, positions, slopes, strict=True)):
         for one in fit.influences:
@@ -210,11 +239,17 @@ def _errors(
     return list(found.values())
 
 
-def _least_p(change: Real, u: Real, dof: Real, sources: list[Source[Real]], length: float) -> float:
-    """Of the worst frequency, and of the weighted mean over all. Each has half of the risk."""
+def _least_p_value(
+    change: Real, u: Real, dof: Real, sources: list[Source[Real]], length: float
+) -> float:
+    """Return the p-value of a change: at its worst frequency, or in its weighted mean over all.
+
+    Each of the two tests has half of the risk. `length` is the noise's correlation length in
+    points.
+    """
     if not (at := np.flatnonzero(np.isfinite(u))).size:
         return 1.0
-    worst = worst_point_p(f_tail(1, np.minimum(dof[at], 1e9), (change[at] / u[at]) ** 2))
+    worst = worst_point_p(f_tail(1, np.minimum(dof[at], _LARGE_DOF), (change[at] / u[at]) ** 2))
     weights, variances = u[at] ** -2, []
     for one in sources:
         moved = one.errors[:, at] * weights
@@ -225,26 +260,26 @@ def _least_p(change: Real, u: Real, dof: Real, sources: list[Source[Real]], leng
         )
         variances.append(Variance(variance, one.dof[at[len(at) // 2]], one.estimate))
     u_mean, dof_mean = combined(variances)
-    mean = f_tail(1, np.minimum(dof_mean, 1e9), (weights @ change[at] / u_mean) ** 2)
+    mean = f_tail(1, np.minimum(dof_mean, _LARGE_DOF), (weights @ change[at] / u_mean) ** 2)
     return float(2 * min(worst, mean))
 
 
 class _MeanReading(NamedTuple):
-    """One standard in one calibration, at N frequencies. All is in Γ at the old z0."""
+    """One standard's mean reading in one calibration, at N frequencies, in Γ at the old z0."""
 
     known: Complex
     mean: Complex
     repeats: Real
     of_value: Covariance
     of_day: Covariance
-    """What is drawn anew on each day: the noise, and any offset or stated contact."""
+    """The covariance that is new on each day: the noise, and any offset or stated contact."""
     spanning: Real
-    """The variance in that which the whole sweep shares."""
+    """The part of that variance which the whole sweep shares."""
     dof: Real
 
 
 @dataclass(frozen=True, eq=False)
-class ReadingChange:
+class _ReadingChange:
     """The change of one standard's mean reading at N frequencies, in Γ. NaN where there is none."""
 
     name: str
@@ -256,10 +291,10 @@ class ReadingChange:
     shared: float
     """The fraction of the variance that spans the sweep."""
     is_noisier: Mask
-    """The new calibration's noise is too large to compare by."""
+    """Where the new calibration's noise is too large for a comparison to show anything."""
 
     def has_moved(self, risk: float, length: float) -> bool:
-        """Return whether the change is beyond chance. `length` is the noise's, in points."""
+        """Return whether the change is beyond chance, given the noise's correlation `length`."""
         p_value = joint_p_value(self.covariance.inverse().quadratic(self.change), self.dof)
         at = np.flatnonzero(self.covariance.invertible & np.isfinite(p_value))
         if not at.size:
@@ -275,7 +310,9 @@ class ReadingChange:
         return np.abs(before), np.abs(after), np.abs(after - before), expanded
 
 
-def compare_readings(old: Fit, new: Fit, at: tuple[Integers, Integers]) -> Iterator[ReadingChange]:
+def _compare_readings(
+    old: Fit, new: Fit, at: tuple[Integers, Integers]
+) -> Iterator[_ReadingChange]:
     """Yield the change at each standard that both have, at their shared positions `at`."""
     z0 = old.z0[at[0]]
     for s, other in _same_standards(old, new, at):
@@ -293,7 +330,7 @@ def compare_readings(old: Fit, new: Fit, at: tuple[Integers, Integers]) -> Itera
         new_dof, old_dof = np.minimum([after.dof, before.dof], _LARGE_DOF)
         p_value = f_tail(new_dof, old_dof, np.nan_to_num(growth))
         is_estimate = np.isfinite(after.dof)
-        yield ReadingChange(
+        yield _ReadingChange(
             new.names[other],
             z0,
             before.mean,
@@ -317,10 +354,12 @@ def _same_standards(old: Fit, new: Fit, at: tuple[Integers, Integers]) -> Iterat
 
 
 def _origin(fit: Fit, s: int) -> str:
+    """Return the fingerprint of standard s's definition in its kit; empty if it has none."""
     return fit.standards.value_details.origins.get(fit.names[s], "")
 
 
 def _mean_reading(fit: Fit, s: int, at: Integers, z0: Real) -> _MeanReading:
+    """Return standard s's mean reading and its uncertainty, at the fit's frequencies `at`."""
     problem = fit.problem
     of_day = [Kind.noise, Kind.offset, *([Kind.contact] if fit.options.contact else [])]
     of_day += [Kind.linearity] if fit.noise.is_placeholder else []

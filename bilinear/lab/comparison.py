@@ -1,6 +1,7 @@
-"""Several laboratories' results for travelling standards, part by part.
+"""An intercomparison: several laboratories' results for travelling standards, part by part.
 
-The pilot's mean follows equations 1 to 9 of the final report on AFRIMETS.EM-S1.
+The results are corrected to a common date and common conditions, and each is compared with a
+reference value. The pilot's mean follows equations 1 to 9 of the final report on AFRIMETS.EM-S1.
 """
 
 import datetime
@@ -11,8 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.base.arrays import Mask, Real, grouped, quiet
-from bilinear.base.errors import InputError, counted, suggest, within
+from bilinear.base.errors import InputError, counted, listing, suggest, within
 from bilinear.base.findings import Finding, Wording, advice, distinct
+from bilinear.gum.conformity import Decision, Reason, overall
 from bilinear.gum.significance import CONSISTENCY_LEVEL, chi_square_tail
 from bilinear.io.files import FilePath
 from bilinear.io.kits.kit_file import Kit, read_kit
@@ -25,12 +27,18 @@ from bilinear.measurements.conditions import (
     fitted_drift,
 )
 from bilinear.measurements.pairs import UNITS
+from bilinear.measurements.readings import join_columns
 
-REFERENCES = ("pilot", "weighted")
-K = 2.0
+_REFERENCES = ("pilot", "weighted")
+_K = 2.0
+"""The coverage factor that comparisons report by convention."""
+_STABILITY_FACTOR = 0.9
+"""Of the criterion of stability in that report's Table 8."""
 
 
 class OfComparison(Wording):
+    """Notes on an intercomparison."""
+
     not_moved = "comparison.not_moved", "Not corrected for {variable}, which is not given: {labs}."
     bare_coefficient = (
         "comparison.bare_coefficient",
@@ -45,7 +53,33 @@ class OfComparison(Wording):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """N results for one part of one standard. Arrays have shape (N,); expanded means k = 2."""
+    """N laboratories' results for one part of one standard. Expanded uncertainties have k = 2.
+
+    Attributes
+    ----------
+    standard, frequency, part, unit
+        What was compared. The frequency is in hertz, or None.
+    labs, dates : tuple, length N
+        Who measured each result, and when.
+    reported, corrected, expanded : ndarray, shape (N,)
+        Each result as reported, the same at the common date and conditions, and its U there.
+    method : {"pilot", "weighted"}
+        How the reference value was found.
+    reference, expanded_reference : float
+        The reference value and its U.
+    difference, expanded_difference, en : ndarray, shape (N,)
+        The degree of equivalence D = corrected − reference, its U, and En = D/U(D).
+    drift : float or None
+        The drift that was corrected for, per day.
+    stability_change, stability_limit : float or None
+        The range of the pilot's corrected values, and its limit 0.9·√(U_min² + U_pilot²).
+    chi_square, p_value : float or None
+        The test of the results' consistency with their weighted mean.
+    notes : tuple of str
+        What was assumed or found on the way.
+    not_judged : tuple of dict
+        A row for each result that is empty or unreadable: `lab` and `reason`.
+    """
 
     standard: str
     frequency: float | None
@@ -55,41 +89,46 @@ class Comparison:
     dates: tuple[datetime.date | None, ...]
     reported: Real
     corrected: Real
-    """At the common date and conditions."""
     expanded: Real
     method: str
     reference: float
     expanded_reference: float
     difference: Real
-    """The degree of equivalence, D = corrected − reference."""
     expanded_difference: Real
     en: Real
     drift: float | None
-    """Per day."""
     stability_change: float | None
-    """The range of the pilot's corrected values."""
     stability_limit: float | None
-    """0.9·√(U_min² + U_pilot²)."""
     chi_square: float | None
     p_value: float | None
     notes: tuple[Finding, ...]
     not_judged: tuple[dict[str, str], ...] = ()
-    """A row for each laboratory's row that lacks this part: `lab` and `reason`."""
 
     @property
     def stable(self) -> bool | None:
+        """Whether the pilot's values lie within their limit; None if that cannot be tested."""
         if self.stability_change is None or self.stability_limit is None:
             return None
         return self.stability_change <= self.stability_limit
 
     @property
-    def agrees(self) -> bool:
-        """Every |En| is at most 1, and neither the χ² test nor the test of stability fails."""
+    def verdict(self) -> Decision:
+        """It fails if an |En| is above 1, or the χ² test or that of stability fails.
+
+        Otherwise it passes, unless a laboratory's result is missing.
+        """
         consistent = self.p_value is None or self.p_value >= CONSISTENCY_LEVEL
-        return bool((abs(self.en) <= 1).all()) and consistent and self.stable is not False
+        passes = (abs(self.en) <= 1).all() and consistent and self.stable is not False
+        reasons = (Reason(row["reason"]) for row in self.not_judged)
+        return overall(["pass" if passes else "fail"], reasons)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the verdict is "pass"."""
+        return self.verdict == "pass"
 
     def __repr__(self) -> str:
-        outcome = "agrees" if self.agrees else "disagrees"
+        outcome = {"pass": "agrees", "fail": "disagrees"}.get(self.verdict, self.verdict)
         return (
             f"<Comparison {self.standard!r}, {self.part}: {counted(len(self.labs), 'result')};"
             f" {outcome}>"
@@ -105,14 +144,28 @@ def intercompare(
     kit: FilePath | None = None,
     fit_drift: bool = False,
 ) -> list[Comparison]:
-    """Correct each result to common conditions, and give D and En = D/U(D) against a reference.
+    """Compare laboratories' results with a reference value, as D and En = D/U(D).
 
-    results: a table with the columns lab, value and u, or parts such as r and u_r.
-    pilot: the laboratory that measured repeatedly.
-    reference: "pilot", its mean, which is the default with a pilot; or "weighted".
-    kit: gives each standard's coefficients, and the common conditions.
-    fit_drift: fit the drift to the pilot's values.
+    Parameters
+    ----------
+    results : path
+        A table with the columns lab, value and u, or with parts such as r and u_r.
+    pilot : str, optional
+        The laboratory that measured repeatedly.
+    reference : {"pilot", "weighted"}, optional
+        The pilot's mean, which is the default with a pilot, or the weighted mean of all.
+    kit : path, optional
+        Gives each standard's coefficients, and the common conditions.
+    fit_drift : bool, default False
+        Fit the drift to the pilot's values.
 
+    Returns
+    -------
+    list of Comparison
+        One for each standard, frequency and part.
+
+    Examples
+    --------
     >>> (comparison,) = bl.intercompare("example/labs.csv", pilot="A")
     >>> comparison.method, comparison.labs[:2]
     ('pilot', ('A', 'B'))
@@ -120,9 +173,9 @@ def intercompare(
     rows, notes = read_lab_results(results)
     labs = dict.fromkeys(row.lab for row in rows)
     method = reference or ("weighted" if pilot is None else "pilot")
-    if method not in REFERENCES:
+    if method not in _REFERENCES:
         raise InputError(
-            f"'{method}' is not a kind of reference value. {suggest(method, REFERENCES)}"
+            f"'{method}' is not a kind of reference value. {suggest(method, _REFERENCES)}"
         )
     if pilot is None and (method == "pilot" or fit_drift):
         raise InputError(
@@ -130,23 +183,38 @@ def intercompare(
         )
     if pilot is not None and pilot not in labs:
         raise InputError(f"{results}: There is no laboratory '{pilot}'. {suggest(pilot, labs)}")
-    book = None if kit is None else read_kit(kit)
+    known_kit = None if kit is None else read_kit(kit)
     groups, found = grouped(((row.standard, row.frequency, row.part), row) for row in rows), []
     for (standard, _, part), group in groups.items():
         with within(f"{results}, {standard or 'the standard'}, {part}"):
-            moved = _Corrections(group, book, notes)
-            found.append(_compare(group, moved, pilot, method, fit_drift))
+            read = [row for row in group if not np.isnan(row.value)]
+            missing = [row.lab for row in group if np.isnan(row.value)]
+            read_by = {row.lab for row in read}
+            if len(read_by) < 2 or (pilot is not None and pilot not in read_by):
+                raise InputError(
+                    "A comparison needs results from two laboratories, and from the pilot if one "
+                    "is named.",
+                    f"Fill in those of {listing(missing)}." if missing else "Add results.",
+                    id="comparison.too_few",
+                )
+            compared = _compare(_CorrectedResults(read, known_kit, notes), pilot, method, fit_drift)
+        gaps = tuple({"lab": lab, "reason": Reason.no_reading.value} for lab in missing)
+        found.append(replace(compared, not_judged=gaps))
     return found
 
 
-class _Corrections:
-    """The results moved to the kit's conditions, and the errors that the coefficients bring."""
+class _CorrectedResults:
+    """Results on their way to the kit's conditions.
+
+    `errors` (k, N) has a row for each coefficient applied: its uncertainty component in each
+    result.
+    """
 
     def __init__(self, rows: list[LabResult], kit: Kit | None, notes: list[Finding]) -> None:
         self.rows, self.notes, self.part = rows, list(notes), rows[0].part
         self.reported = np.array([row.value for row in rows])
         self.values = self.reported.copy()
-        if self.part == "theta":  # 179.999° and −179.999° are neighbours
+        if self.part == "theta":  # 179.999° and −179.999° are neighbours.
             self.values -= 360 * np.rint((self.values - self.values[0]) / 360)
         self.errors = np.zeros((0, len(rows)))
         self.origin, self.coefficients = Conditions(), []
@@ -165,6 +233,7 @@ class _Corrections:
         self.origin, self.coefficients = standard.origin, standard.coefficients.get(self.part, [])
 
     def apply(self, coefficient: Coefficient) -> None:
+        """Correct the values by one coefficient, and note any result that lacks its condition."""
         steps = [condition_changes(self.origin, row.conditions) for row in self.rows]
         variable = coefficient.variable
         levers = np.array([coefficient.lever(step) if variable in step else 0 for step in steps])
@@ -181,6 +250,7 @@ class _Corrections:
             self.drift = float(coefficient.amount.of(self.reported.mean()))
 
     def fit_drift(self, is_pilot: Mask) -> None:
+        """Fit a linear drift to the pilot's values, and correct all values for it."""
         dates = [row.conditions.date for row in self.rows if row.conditions.date]
         if len(dates) < len(self.rows):
             raise InputError(
@@ -195,20 +265,18 @@ class _Corrections:
 
 
 def _compare(
-    rows: list[LabResult], moved: _Corrections, pilot: str | None, method: str, fit_drift: bool
+    corrected: _CorrectedResults, pilot: str | None, method: str, fit_drift: bool
 ) -> Comparison:
+    """Return the comparison of one part of one standard, after applying the kit's coefficients."""
+    rows = corrected.rows
     labs = [row.lab for row in rows]
     is_pilot, u = np.array(labs) == pilot, np.array([row.u for row in rows])
-    if len(set(labs)) < 2 or (pilot is not None and not is_pilot.any()):
-        raise InputError(
-            "A comparison needs two laboratories, and the pilot if one is named. Add results."
-        )
-    for coefficient in moved.coefficients:
+    for coefficient in corrected.coefficients:
         if not (fit_drift and coefficient.law == "drift"):
-            moved.apply(coefficient)
+            corrected.apply(coefficient)
     if fit_drift:
-        moved.fit_drift(is_pilot)
-    values, chi_square, p_value = moved.values, None, None
+        corrected.fit_drift(is_pilot)
+    values, chi_square, p_value = corrected.values, None, None
     # A laboratory's results share its systematic errors, so repeating does not lessen its u.
     if method == "pilot":
         weights = is_pilot / is_pilot.sum()
@@ -216,47 +284,55 @@ def _compare(
         variance = u**2 + u_reference**2
     else:
         weights, u_reference, covariance, chi_square, p_value = _weighted_mean(
-            labs, values, u, moved.errors
+            labs, values, u, corrected.errors
         )
         variance = u**2 + u_reference**2 - 2 * covariance
     reference = values[0] + weights @ (values - values[0])
-    shared = moved.errors @ weights
-    expanded_difference = K * np.sqrt(
-        variance + ((moved.errors - shared[:, None]) ** 2).sum(axis=0)
+    shared = corrected.errors @ weights
+    expanded_difference = _K * np.sqrt(
+        variance + ((corrected.errors - shared[:, None]) ** 2).sum(axis=0)
     )
     repeated = is_pilot.sum() > 1
-    if fit_drift:  # a line passes through any two dates
+    if fit_drift:  # A line passes through any two dates.
         repeated = len({row.conditions.date for row in itertools.compress(rows, is_pilot)}) > 2
-    limit = 0.9 * K * np.hypot(u[~is_pilot].min(), u[is_pilot].mean()) if repeated else None
+    limit = (
+        _STABILITY_FACTOR * _K * np.hypot(u[~is_pilot].min(), u[is_pilot].mean())
+        if repeated
+        else None
+    )
     return Comparison(
         standard=rows[0].standard,
         frequency=rows[0].frequency,
-        part=moved.part,
-        unit=UNITS.get(moved.part, ""),
+        part=corrected.part,
+        unit=UNITS.get(corrected.part, ""),
         labs=tuple(labs),
         dates=tuple(row.conditions.date for row in rows),
-        reported=moved.reported,
+        reported=corrected.reported,
         corrected=values,
-        expanded=K * np.sqrt(u**2 + (moved.errors**2).sum(axis=0)),
+        expanded=_K * np.sqrt(u**2 + (corrected.errors**2).sum(axis=0)),
         method=method,
         reference=float(reference),
-        expanded_reference=float(K * np.sqrt(u_reference**2 + shared @ shared)),
+        expanded_reference=float(_K * np.sqrt(u_reference**2 + shared @ shared)),
         difference=values - reference,
         expanded_difference=expanded_difference,
         en=(values - reference) / expanded_difference,
-        drift=moved.drift,
+        drift=corrected.drift,
         stability_change=float(np.ptp(values[is_pilot])) if repeated else None,
         stability_limit=None if limit is None else float(limit),
         chi_square=chi_square,
         p_value=p_value,
-        notes=distinct(moved.notes),
+        notes=distinct(corrected.notes),
     )
 
 
 def _weighted_mean(
     labs: list[str], values: Real, u: Real, errors: Real
 ) -> tuple[Real, float, Real, float, float]:
-    """Each result's weight, u of the mean, each result's covariance with it, χ² and its p-value."""
+    """Return each result's weight, u of the mean, each result's covariance with it, χ² and its
+    p-value.
+
+    A laboratory counts once, however many results it has.
+    """
     member = np.array([[lab == one for lab in labs] for one in dict.fromkeys(labs)], float)
     average = member / member.sum(axis=1, keepdims=True)
     lab_u, lab_values, lab_errors = average @ u, average @ (values - values[0]), errors @ average.T
@@ -270,18 +346,23 @@ def _weighted_mean(
 
 
 def comparison_columns(found: Sequence[Comparison]) -> OutputColumns:
-    def numbers(name: str) -> Real:
-        return np.concatenate(
-            [np.broadcast_to(np.array(getattr(one, name), float), len(one.labs)) for one in found]
-        )
-
+    """Return a row for each result. Those that were not judged follow their comparison's others."""
     figures = ["reported", "corrected", "expanded", "reference", "expanded_reference"]
     figures += ["difference", "expanded_difference", "en"]
-    return {
-        "standard": [one.standard for one in found for _ in one.labs],
-        "frequency_hz": numbers("frequency"),
-        "part": [one.part for one in found for _ in one.labs],
-        "lab": [lab for one in found for lab in one.labs],
-        "date": [date.isoformat() if date else "" for one in found for date in one.dates],
-        **{name: numbers(name) for name in figures},
-    }
+    tables = []
+    for one in found:
+        missing = len(one.not_judged)
+        count = len(one.labs) + missing
+        columns = {
+            "standard": np.full(count, one.standard, object),
+            "frequency_hz": np.full(count, one.frequency, float),
+            "part": np.full(count, one.part, object),
+            "lab": np.array([*one.labs, *(row["lab"] for row in one.not_judged)], object),
+            "date": np.array([str(date or "") for date in one.dates] + [""] * missing, object),
+        }
+        for name in figures:
+            own = np.broadcast_to(getattr(one, name), len(one.labs))
+            columns[name] = np.append(own, np.full(missing, np.nan))
+        reasons = [""] * len(one.labs) + [row["reason"] for row in one.not_judged]
+        tables.append((columns | {"reason": np.array(reasons, object)}, count))
+    return join_columns(tables)

@@ -1,8 +1,13 @@
-"""Is a meter within its data sheet, at the standards and between them?"""
+"""The check of a meter against its data sheet, at the standards and between them.
+
+The readings are divided by the meter's settings (`meter_settings`). At each setting, they are
+compared with the standards' values (`meter_rows`), and a fit predicts the error between the
+standards (`meter_between`). This module runs those steps, and makes one verdict of their rows.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.api.inputs import as_standards
-from bilinear.base.arrays import Mask, quiet
+from bilinear.base.arrays import Integers, Mask, grouped, quiet
 from bilinear.base.errors import InputError, counted, listing
-from bilinear.base.findings import Finding, Severity, Wording, distinct
+from bilinear.base.findings import Finding, Severity, Text, Wording, distinct, finding
+from bilinear.correction.conformity import Rule, checked_rule
 from bilinear.diagnostics.assessment import assess, offset_notes
 from bilinear.fitting.accounts import (
     Account,
@@ -30,36 +36,49 @@ from bilinear.fitting.noise_from_data import NoiseUnknown, check_stated_noise, m
 from bilinear.fitting.options import Options, checked_options
 from bilinear.fitting.pooling import Pooled, pool_readings
 from bilinear.fitting.procedure import fit_with_noise
+from bilinear.fitting.rows import Rows
 from bilinear.fitting.weighting import unmeasured_noise, weighted
 from bilinear.gum.conformity import Decision, Reason, overall
 from bilinear.gum.coverage import checked_coverage
 from bilinear.gum.rounding import brief
 from bilinear.gum.sources import Kind
-from bilinear.io.data_sheet import Accuracy, as_data_sheet
+from bilinear.io.data_sheet import Accuracy, data_sheet_with_settings
 from bilinear.io.files import FilePath
-from bilinear.lab.meter_between import KEYS, between_standards
+from bilinear.io.standards_table import unused_columns_note
+from bilinear.lab.meter_between import BetweenRows, between_standards, no_rows_between
 from bilinear.lab.meter_rows import (
-    AtStandard,
-    Judging,
-    at_standard,
-    excluded_standard,
+    Z0,
+    Criteria,
+    StandardRows,
+    any_reading,
+    judged_rows,
+    unjudged_rows,
     with_last_digits,
 )
+from bilinear.lab.meter_settings import (
+    MeterSetting,
+    final_settings,
+    setting_headings,
+    split_by_setting,
+)
 from bilinear.measurements.frequencies import describe_sweep
-from bilinear.measurements.pairs import PairName, pair_named
+from bilinear.measurements.notes import OfValue, Read
+from bilinear.measurements.pairs import UNITS, PairName, pair_named
 from bilinear.measurements.provenance import require_every_row
 from bilinear.measurements.readings import join_columns
-from bilinear.measurements.standards import Standards
-from bilinear.noise.data_sheet import DataSheet
+from bilinear.measurements.standards import Standards, only_readings
+from bilinear.noise.data_sheet import AS_FOUND, AS_LEFT, DataSheet
 from bilinear.noise.noise_models import NoiseModel
 from bilinear.noise.roughness import FEWEST_POINTS
 
 
 class OfMeter(Wording):
+    """Notes on a meter's check. The certificate shows their headlines, so a customer reads them."""
+
     no_repeatability = (
         "meter.no_repeatability",
-        "Each standard was read only once, so U includes the resolution of the display but no "
-        "repeatability.",
+        "The repeatability of the readings was not determined. U includes the resolution of the "
+        "display, but no repeatability.",
         "Read each standard twice, or state [noise].",
         Severity.unchecked,
     )
@@ -81,22 +100,56 @@ class OfMeter(Wording):
         "if it is within both.",
         "Write it with a percent sign in [accuracy].",
     )
-    no_map = "meter.no_map", "Nothing is said between the standards. {why}", Severity.unchecked
+    nothing_between = (
+        "meter.no_map",
+        "The meter is not assessed between the standards. {why}",
+        Severity.unchecked,
+    )
+    not_read_again = (
+        "meter.not_read_again",
+        "{count} that passed as found had no reading as left.",
+        Severity.unchecked,
+    )
+    unnamed_setting = (
+        "meter.unnamed_setting",
+        "The data sheet has its own limits for {named}, but none for {used}, where its general "
+        "limits apply.",
+        "If these are the same setting, spell them alike.",
+    )
+
+
+class SettingCheck(NamedTuple):
+    """The comparison of the readings at one setting of the meter."""
+
+    sheet: DataSheet
+    """The bands that apply at this setting."""
+    pooled: Pooled
+    fit: Fit | None
+    rows: StandardRows
+    between: BetweenRows
+    notes: list[Finding]
 
 
 class Evaluation(NamedTuple):
     """What the summary and the certificate of a meter are made from."""
 
     standards: Standards
-    pooled: Pooled
-    """The readings of the standards that are not excluded."""
-    sheet: DataSheet
-    coverage: float
-    rows: list[AtStandard]
-    excluded: list[AtStandard]
-    between: dict[str, Any]
-    fit: Fit | None
+    criteria: Criteria
+    """With the whole data sheet."""
+    settings: list[MeterSetting]
+    checks: dict[int, SettingCheck]
+    """By the setting's position. One whose readings are all left out has none."""
+    rows: StandardRows
+    between: BetweenRows
     accounts: dict[str, Account]
+
+
+class Verdicts(NamedTuple):
+    """The verdict on some of a meter's settings, and on each of their two tables."""
+
+    both: Decision
+    at_standards: Decision
+    between: Decision | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,11 +159,14 @@ class MeterCheck:
     Attributes
     ----------
     verdict : {"pass", "fail", "undecided"}
-        The worse of the next two.
+        The worse of the next two. Where there are readings as left, all three leave out those as
+        found.
     verdict_at_standards : {"pass", "fail", "undecided"}
         Of the rows in `standards`. A missing reading makes it at best undecided.
     verdict_between : {"pass", "fail", "undecided"} or None
         Of the rows in `between`; None if no row has a verdict.
+    verdict_as_found : {"pass", "fail", "undecided"} or None
+        Of the readings whose state is "as found"; None if there are none.
     left_out, assumed : tuple of str
         The sources of error that U does not include, and those that it includes at an assumed size.
     notes : tuple of str
@@ -120,6 +176,7 @@ class MeterCheck:
     verdict: Decision
     verdict_at_standards: Decision
     verdict_between: Decision | None
+    verdict_as_found: Decision | None
     left_out: tuple[str, ...]
     assumed: tuple[str, ...]
     notes: tuple[Finding, ...]
@@ -127,70 +184,23 @@ class MeterCheck:
 
     @cached_property
     def standards(self) -> list[dict[str, Any]]:
-        """A row for each standard, frequency and quantity."""
-        return _as_rows(standards_columns(self))
+        """A row for each setting, standard, frequency and quantity."""
+        return _as_dicts(standards_columns(self))
 
     @cached_property
     def between(self) -> list[dict[str, Any]]:
-        """A row for each frequency and decade of |Z|. Empty without a redundant standard."""
-        return _as_rows(between_columns(self))
+        """A row for each setting, frequency and decade of |Z|, if a standard is redundant."""
+        return _as_dicts(between_columns(self))
 
     @cached_property
     def not_judged(self) -> list[dict[str, Any]]:
         """A row for each standard, frequency and quantity that was not judged, with the reason."""
-        return _as_rows(not_judged_columns(self))
+        return _as_dicts(not_judged_columns(self))
 
     def __repr__(self) -> str:
-        found = self.evaluation
-        count, extent = len(found.pooled.rows.names), describe_sweep(found.standards.frequency)
+        rows = self.evaluation.rows
+        count, extent = len(set(rows.standard[rows.count > 0])), describe_sweep(rows.frequency)
         return f"<MeterCheck: {counted(count, 'standard')}; {extent}; {self.verdict}>"
-
-
-def _stacked(tables: list[dict[str, Any]]) -> dict[str, Any]:
-    return {key: np.concatenate([one[key] for one in tables]) for key in tables[0]}
-
-
-def standards_columns(check: MeterCheck) -> dict[str, Any]:
-    columns = _stacked([one.columns() for one in check.evaluation.rows])
-    cells = Unmeasured(check.left_out, check.assumed).cells()
-    return columns | {
-        key: np.full(len(columns["verdict"]), text, object) for key, text in cells.items()
-    }
-
-
-def between_columns(check: MeterCheck) -> dict[str, Any]:
-    return {key: column for key, column in check.evaluation.between.items() if key in KEYS}
-
-
-def not_judged_columns(check: MeterCheck) -> dict[str, Any]:
-    found = check.evaluation
-    return _stacked([one.not_judged_columns() for one in (*found.rows, *found.excluded)])
-
-
-def all_rows_columns(check: MeterCheck) -> dict[str, Any]:
-    """Return one table that shows the verdict, for a spreadsheet.
-
-    After the rows at the standards come those that are excluded or have no reading at all, and then
-    those between the standards that do not pass. The column `table` says which each is.
-    """
-    listed, absent = standards_columns(check), not_judged_columns(check)
-    is_listed = set(zip(listed["standard"], listed["frequency_hz"], strict=True))
-    cells = zip(absent["standard"], absent["frequency_hz"], strict=True)
-    is_new = np.array([cell not in is_listed for cell in cells], bool)
-    tables = {"standards": listed, "not judged": {k: one[is_new] for k, one in absent.items()}}
-    if between := between_columns(check):
-        is_bad = np.isin(between["verdict"], ["fail", "undecided"])
-        tables["between"] = {k: one[is_bad] for k, one in between.items() if k != "worst_z"}
-    sizes = {name: len(one["frequency_hz"]) for name, one in tables.items()}
-    columns = join_columns(
-        [(one, sizes[name]) for name, one in tables.items() if sizes[name]] or [(listed, 0)]
-    )
-    return columns | {"table": np.repeat(np.array(list(sizes), object), list(sizes.values()))}
-
-
-def _as_rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in cells]
 
 
 @quiet
@@ -198,28 +208,40 @@ def check_meter(
     standards: Standards | FilePath | Mapping[str, Any],
     accuracy: Accuracy,
     *,
-    pair: PairName | str = "z-theta",
+    pair: PairName | str = "auto",
     noise: str | Mapping[str, float | str] | None = None,
     exclude: str | Iterable[str] = (),
     coverage: float | None = None,
     load_tolerance: float | str | None = None,
     ideal: bool = False,
+    settings: str | Iterable[str] | None = None,
+    rule: Rule | str = "guarded",
 ) -> MeterCheck:
     """Judge a meter's own readings against its data sheet.
-
-    A row passes if |error| + U is within the limit for each of its readings. It fails if one
-    reading is beyond the limit by more than the U of the certificate and the last digit.
 
     Parameters
     ----------
     standards, noise, exclude, load_tolerance, ideal
         As for `fit`. One standard is enough; four also give a verdict between them.
     accuracy : str, float or path
-        The data sheet, as "0.05%", "rel=0.05%,short=1mohm,open=2nS" or a table's path.
-    pair : str
-        Of the rows. A short always has r and x, and an open g and b.
+        The data sheet, as "0.05%", "0.3% + 3 digits", "rel=0.05%,short=1mohm,open=2nS" or a
+        table's path.
+    pair : str, default "auto"
+        The pair of the rows. "auto" gives a capacitor or an inductor that of its certificate, and
+        any other standard "z-theta". A short always has r and x, and an open g and b.
     coverage : float, optional
         The coverage probability of U, 0.95 by default.
+    settings : str or iterable of str, optional
+        The headings of further columns whose values are judged apart. Columns headed as a level,
+        speed, cable, bias or state always are.
+    rule : {"guarded", "simple"}
+        The decision rule. Under "guarded", a row passes if |error| + U is within the limit for each
+        of its readings, and fails if one is beyond the limit by more than the U of the certificate
+        and the last digit. Under "simple", |error| alone is compared with the limit (ILAC G8).
+
+    Returns
+    -------
+    MeterCheck
 
     Examples
     --------
@@ -227,57 +249,111 @@ def check_meter(
     >>> bl.check_meter(resistor, "0.05%", load_tolerance="0.01%").verdict
     'fail'
     """
-    given, sheet, shown = as_standards(standards), as_data_sheet(accuracy), pair_named(pair)
-    if sheet is None:
-        raise InputError("A meter is checked against its data sheet. Give its accuracy.")
+    given = as_standards(standards)
     require_every_row(given.provenance.notes)
-    options = checked_options(50, noise, None, exclude, load_tolerance=load_tolerance, ideal=ideal)
-    plain = pool_readings(given, options)
-    model, notes = _own_noise(plain, options)
-    plain = with_limits(plain, limits_for_meter(plain, options, model))
-    pooled, too_noisy = with_last_digits(weighted(plain, model)), np.zeros(len(plain.z0), bool)
-    if not model.is_weighted:
-        model = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
-        notes.append(OfMeter.no_repeatability())
-    elif options.noise is not None:
-        too_noisy, found, _ = check_stated_noise(pooled, options.noise)
-        notes += found
+    if (sheet := data_sheet_with_settings(accuracy, given.other_columns)) is None:
+        raise InputError("A meter is checked against its data sheet. Give its accuracy.")
+    shown = None if pair.strip().lower() == "auto" else pair_named(pair)
+    criteria = Criteria(sheet, shown, checked_coverage(coverage), checked_rule(rule))
+    options = checked_options(Z0, noise, None, exclude, load_tolerance=load_tolerance, ideal=ideal)
+    headings = setting_headings(given, settings or (), sheet)
 
-    is_incomplete, lacks_a_part = _gaps_in_values(pooled, options)
-    judging = Judging(
-        sheet, shown, checked_coverage(coverage), ~is_incomplete & ~too_noisy, lacks_a_part
-    )
-    rows = [one for s in range(len(pooled.roles)) for one in at_standard(pooled, s, judging)]
-    if not any(np.isfinite(one.limit).any() for one in rows):
+    found = _evaluate(given, split_by_setting(given, headings, sheet), criteria, options)
+    if found.checks and not np.isfinite(found.rows.limit).any():
         raise InputError(
             f"The data sheet ({sheet.label}) gives no limit for any reading, at "
             f"{describe_sweep(given.frequency)}.",
             "Check its bands and their units. A short needs the term short, and an open open.",
+            id="meter.no_limit",
         )
-    fit, why = _fit_between(plain, options, model, bool(lacks_a_part.any()))
-    between = between_standards(fit, sheet, judging.coverage) if fit else {}
+    found, of_states = _with_points_not_read_again(found)
+    is_as_found = np.array([AS_FOUND in one.states for one in found.settings])
+    notes = [*_notes_on_input(given, headings), *offset_notes(given, options)]
+    notes += [*_notes_on_data_sheet(found), *_notes_by_setting(found), *of_states]
+    return MeterCheck(
+        *verdicts_at(found, final_settings(found.settings)),
+        verdicts_at(found, is_as_found).both if is_as_found.any() else None,
+        *Unmeasured.among(found.accounts),
+        distinct(notes),
+        found,
+    )
 
-    notes += [*offset_notes(given, options), *_notes_on(pooled, sheet), *_uncorrected(rows, sheet)]
+
+def verdicts_at(evaluation: Evaluation, is_chosen: Mask) -> Verdicts:
+    """Return the verdicts over the settings that a mask chooses."""
+    rows, between = evaluation.rows, evaluation.between
+    own, of_between = is_chosen[rows.setting], set(between.verdict[is_chosen[between.setting]])
+    at_standards = overall(rows.verdict[own], map(Reason, set(rows.not_judged[own]) - {""}))
+    in_between = overall(of_between) if any(of_between) else None
+    return Verdicts(overall([at_standards, in_between or ""]), at_standards, in_between)
+
+
+def _evaluate(
+    given: Standards, readings: dict[MeterSetting, Mask], criteria: Criteria, options: Options
+) -> Evaluation:
+    """Return the rows of every setting, with the readings that are left out listed as such."""
+    is_excluded = ~np.isin(given.names, Rows(given, options.exclude).names)
+    is_uncertified = given.value_details.not_certified & ~is_excluded
+    options = replace(options, exclude=())
+    checks, tables, between = {}, [], [no_rows_between()]
+    for position, (setting, own) in enumerate(readings.items()):
+        if (compared := own & ~is_excluded & ~is_uncertified).any():
+            here = criteria._replace(sheet=criteria.sheet.at_setting(setting.values))
+            checks[position] = _check_setting(only_readings(given, compared), here, options)
+            tables.append(checks[position].rows.at_setting(position))
+            between.append(checks[position].between.at_setting(position))
+        for reason, mask in (Reason.not_certified, is_uncertified), (Reason.excluded, is_excluded):
+            if (own & mask).any():
+                rows = unjudged_rows(only_readings(given, own & mask), criteria.pair, reason)
+                tables.append(rows.at_setting(position))
+    return Evaluation(
+        given,
+        criteria,
+        list(readings),
+        checks,
+        StandardRows.joined(tables),
+        BetweenRows.joined(between),
+        _accounts([one.pooled for one in checks.values()], options),
+    )
+
+
+def _check_setting(standards: Standards, criteria: Criteria, options: Options) -> SettingCheck:
+    """Return the comparison at one setting. Its noise and its fit owe nothing to the others."""
+    plain = pool_readings(standards, options)
+    noise, notes = _noise_of_readings(plain, options)
+    plain = with_limits(plain, limits_for_meter(plain, options, noise))
+    pooled, too_noisy = with_last_digits(weighted(plain, noise)), np.zeros(len(plain.z0), bool)
+    if not noise.is_weighted:
+        noise = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
+        notes.append(OfMeter.no_repeatability())
+    elif options.noise is not None:
+        too_noisy, found, _ = check_stated_noise(pooled, options.noise)
+        notes += found
+    if exact := exact_loads(pooled):
+        notes.append(OfMeter.exact_standards(names=listing(map(repr, exact))))
+
+    is_incomplete, lacks_a_part = _gaps_in_values(pooled, options)
+    rows = judged_rows(pooled, criteria, ~is_incomplete & ~too_noisy, lacks_a_part)
+    notes += _uncorrected(rows, criteria.sheet)
+    fit, why = _fit_between(plain, options, noise, criteria.sheet, bool(lacks_a_part.any()))
+    between = between_standards(fit, criteria) if fit else no_rows_between()
     if fit:
         notes += OfFit.sign_of_x.among(fit.notes) + OfFit.swapped.among(fit.notes)
-    if not between:
-        notes.append(OfMeter.no_map(why=why))
-    reasons = (Reason(text) for one in rows for text in set(one.not_judged.flat) if text)
-    at_standards = overall((v for one in rows for v in set(one.verdict.flat)), reasons)
-    in_between = overall(between["verdict"]) if any(between.get("verdict", ())) else None
-    sources = {
-        "standards": standards_account(pooled),
-        "contact": contact_account(pooled, options.contact),
-    }
-    excluded = list(_excluded_rows(given, options, judging))
-    return MeterCheck(
-        overall([at_standards, in_between or ""]),
-        at_standards,
-        in_between,
-        *Unmeasured.among(sources),
-        distinct([*given.notes, *notes]),
-        Evaluation(given, pooled, sheet, judging.coverage, rows, excluded, between, fit, sources),
-    )
+    if not len(between):
+        notes.append(OfMeter.nothing_between(why=why))
+    return SettingCheck(criteria.sheet, pooled, fit, rows, between, notes)
+
+
+def _noise_of_readings(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Finding]]:
+    """Return the noise as stated, or as estimated from repeats or from a long sweep.
+
+    What varies along a short sweep may be the meter's error at each frequency, so it is not noise.
+    """
+    is_stated = options.noise is not None or plain.rows.standards.u_reading is not None
+    if not is_stated and (plain.rows.repeats or len(plain.z0) >= FEWEST_POINTS):
+        with suppress(NoiseUnknown):
+            return measure_noise(plain, options)
+    return unmeasured_noise(plain, options), []
 
 
 def _gaps_in_values(pooled: Pooled, options: Options) -> tuple[Mask, Mask]:
@@ -286,39 +362,22 @@ def _gaps_in_values(pooled: Pooled, options: Options) -> tuple[Mask, Mask]:
     What depends on the other part is then not certified, and the rest is judged as usual.
     """
     rows = pooled.rows
-
-    def of_each(by_row: Mask) -> Mask:
-        found: Mask = rows.total((by_row & rows.valid).astype(int)) > 0
-        return found
-
-    unaccounted = of_each(rows.take(rows.standards.value_details.unaccounted))
-    missing = of_each(partly_known_rows(rows, pooled.limits)) & ~unaccounted
+    unaccounted = rows.take(rows.standards.value_details.unaccounted)
+    unaccounted = any_reading(rows, unaccounted & rows.valid)
+    missing = any_reading(rows, partly_known_rows(rows, pooled.limits) & rows.valid) & ~unaccounted
     has_any = pooled.covariance_of(Kind.value).trace > 0
     return unaccounted | (missing & ~has_any & (not options.ideal)), missing & has_any
 
 
-def _excluded_rows(given: Standards, options: Options, judging: Judging) -> Iterator[AtStandard]:
-    if options.exclude:
-        everything = pool_readings(given, replace(options, exclude=()))
-        nowhere = np.zeros(everything.value.shape, bool)
-        judging = judging._replace(is_complete=nowhere, lacks_a_part=nowhere)
-        for name in options.exclude:
-            yield from excluded_standard(everything, everything.rows.names.index(name), judging)
-
-
-def _own_noise(plain: Pooled, options: Options) -> tuple[NoiseModel, list[Finding]]:
-    """A short sweep's roughness may be the meter's error at each frequency, so it is not noise."""
-    is_stated = options.noise is not None or plain.rows.standards.u_reading is not None
-    if not is_stated and (plain.rows.repeats or len(plain.z0) >= FEWEST_POINTS):
-        with suppress(NoiseUnknown):
-            return measure_noise(plain, options)
-    return unmeasured_noise(plain, options), []
-
-
 def _fit_between(
-    plain: Pooled, options: Options, noise: NoiseModel, lacks_a_part: bool
+    plain: Pooled, options: Options, noise: NoiseModel, sheet: DataSheet, lacks_a_part: bool
 ) -> tuple[Fit | None, str]:
-    """Return the fit, and why it might say nothing. Every misfit counts as the meter's own."""
+    """Return the fit, if there can be one, and the reason why it might give no rows.
+
+    Any lack of fit counts as the meter's own nonlinearity, and never as a standard's fault.
+    """
+    if sheet.counts_digits:
+        return None, "Its limit depends on the last digit displayed, which is not known there."
     if lacks_a_part:
         return None, "That takes standards that are certified in both size and phase."
     if (plain.problem.redundancy <= 0).all():
@@ -331,21 +390,182 @@ def _fit_between(
     return fit, "That takes loads of different sizes."
 
 
-def _notes_on(pooled: Pooled, sheet: DataSheet) -> Iterator[Finding]:
-    if exact := exact_loads(pooled):
-        yield OfMeter.exact_standards(names=listing(map(repr, exact)))
-    if bare := [band.rel for band in sheet.bands if band.may_be_percent]:
+def _accounts(each: Sequence[Pooled], options: Options) -> dict[str, Account]:
+    """Return how each source of error is dealt with, at the setting where that is least sound."""
+
+    def weakest(accounts: Iterable[Account]) -> Account:
+        return max(accounts, key=lambda one: (one.state == "assumed", one.state == "left out"))
+
+    if not each:
+        return {}
+    return {
+        "standards": weakest(map(standards_account, each)),
+        "contact": weakest(contact_account(pooled, options.contact) for pooled in each),
+    }
+
+
+def _with_points_not_read_again(found: Evaluation) -> tuple[Evaluation, list[Finding]]:
+    """Return the rows with "no reading" as left wherever a point was last seen not to pass.
+
+    Otherwise a meter would pass as left because its failing point was not measured again. A point
+    that passed as found need not be, and is only counted in a note.
+    """
+    rows, settings, is_final = found.rows, list(found.settings), final_settings(found.settings)
+    if is_final.all():
+        return found, []
+    stateless = [one.without_state for one in settings]
+    points = list(
+        zip((stateless[i] for i in rows.setting), rows.standard, rows.frequency, strict=True)
+    )
+    as_left = {point for point, i in zip(points, rows.setting, strict=True) if is_final[i]}
+    is_lacking = np.array([point not in as_left for point in points])
+    is_needed = np.isin(rows.verdict, ["fail", "undecided"]) | (
+        rows.not_judged == Reason.no_reading
+    )
+    needed = {points[row] for row in np.flatnonzero(is_lacking & is_needed)}
+    passed = {points[row] for row in np.flatnonzero(is_lacking & (rows.verdict == "pass"))} - needed
+
+    missing = rows[is_lacking & is_needed].without_readings(Reason.no_reading)
+    left = next(one for one in settings if AS_LEFT in one.states)
+    wanted = [settings[i].in_state_of(left) for i in missing.setting]
+    settings = list(dict.fromkeys([*settings, *wanted]))
+    missing = missing.at_setting(np.array(list(map(settings.index, wanted)), int))
+    notes = [OfMeter.not_read_again(count=counted(len(passed), "point"))] if passed else []
+    return found._replace(settings=settings, rows=StandardRows.joined([rows, missing])), notes
+
+
+# Notes.
+
+
+def _notes_on_input(given: Standards, headings: list[str]) -> list[Finding]:
+    """Return the notes from reading the files, without those that a meter's check makes untrue."""
+    # The settings are used, and what is not certified is listed as not judged.
+    untrue = Read.unused_columns, OfValue.not_certified
+    unused = [heading for heading in given.other_columns if heading not in headings]
+    return [note for note in given.notes if note.kind not in untrue] + unused_columns_note(unused)
+
+
+def _notes_on_data_sheet(found: Evaluation) -> Iterator[Finding]:
+    """Yield a note on a limit without a unit, and on a setting that may be spelled in two ways."""
+    bands = found.criteria.sheet.bands
+    if bare := [band.rel for band in bands if band.may_be_percent]:
         yield OfMeter.may_be_percent(limit=bare[0])
+    in_sheet = dict.fromkeys(value for band in bands for value in band.settings)
+    in_use = dict.fromkeys(value for one in found.settings for value in one.values)
+    for name in sorted(found.criteria.sheet.setting_names):
+        named, used = (
+            [str(one) for one in own if one.name == name and not any(map(one.matches, other))]
+            for own, other in ((in_sheet, in_use), (in_use, in_sheet))
+        )
+        if named and used:
+            yield OfMeter.unnamed_setting(named=listing(named), used=listing(used))
 
 
-def _uncorrected(rows: list[AtStandard], sheet: DataSheet) -> Iterator[Finding]:
-    """A short or an open that fails, or that would alone fail the nearest load."""
-    for end in (one for one in rows if one.role != "load"):
-        power, allowed = 1 if end.role == "short" else -1, end.limit
-        for load in (one for one in rows if one.role == "load"):
-            own = sheet.limits(load.z, load.frequency)[0] * abs(load.z) ** power
-            beside = np.interp(end.frequency, load.frequency, own)[:, None]
-            allowed = np.where(np.isnan(end.limit), np.fmin(allowed, beside), allowed)
+def _notes_by_setting(found: Evaluation) -> Iterator[Finding]:
+    """Yield each setting's notes. One that does not hold at all settings says where it does."""
+    where = grouped((note, i) for i, one in found.checks.items() for note in distinct(one.notes))
+    for note, positions in where.items():
+        if len(positions) == len(found.checks):
+            yield note
+            continue
+        place = "; ".join(str(found.settings[i]) for i in positions)
+        headline = Text(place, ": ", note.headline)
+        yield finding(headline, note.remedies, note.severity, note.kind, place, note.facts)
+
+
+def _uncorrected(rows: StandardRows, sheet: DataSheet) -> Iterator[Finding]:
+    """Yield a note for a short or an open that fails, or that would alone fail the nearest load."""
+    for name in dict.fromkeys(rows.standard[rows.role != "load"]):
+        end, loads = rows[rows.standard == name], rows[rows.role == "load"]
+        power = 1 if end.role[0] == "short" else -1
+        of_loads = sheet.limits(loads.z, loads.frequency)[0] * abs(loads.z) ** power
+        tightest = np.full(len(end), np.nan)
+        for own in (loads.standard == load for load in set(loads.standard)):
+            beside = np.interp(end.frequency, loads.frequency[own], of_loads[own])
+            tightest = np.fmin(tightest, beside)
+        allowed = np.where(np.isnan(end.limit), tightest, end.limit)
         if (beyond := abs(end.error) - np.nan_to_num(end.expanded) > allowed).any():
-            size = brief(abs(end.error[beyond]).max(), end.pair.units[0])
-            yield OfMeter.uncorrected(name=end.name, size=size, role=end.role)
+            size = brief(abs(end.error[beyond]).max(), UNITS[end.quantity[0]])
+            yield OfMeter.uncorrected(name=name, size=size, role=end.role[0])
+
+
+# The tables, as columns.
+
+
+def standards_columns(check: MeterCheck) -> dict[str, Any]:
+    """Return the columns of the rows at the standards that have a reading."""
+    rows = check.evaluation.rows[check.evaluation.rows.count > 0]
+    figures = "reference", "reading", "error", "expanded", "limit", "tur", "verdict"
+    cells = Unmeasured(check.left_out, check.assumed).cells()
+    columns = {
+        **_point_columns(rows),
+        **{name: getattr(rows, name) for name in figures},
+        "readings": rows.count,
+        "worst_error": rows.worst_error,
+        "reason": np.where(rows.verdict == "", rows.not_judged, rows.why_undecided),
+        **{key: np.full(len(rows), text, object) for key, text in cells.items()},
+    }
+    return columns | _setting_columns(check, rows.setting)
+
+
+def between_columns(check: MeterCheck) -> dict[str, Any]:
+    """Return the columns of the rows between the standards."""
+    rows = check.evaluation.between
+    names = "z_from", "z_to", "ratio", "worst_z", "verdict"
+    columns = {"frequency_hz": rows.frequency} | {name: getattr(rows, name) for name in names}
+    columns |= {"expanded_ratio": rows.expanded, "reason": rows.why_undecided}
+    return columns | _setting_columns(check, rows.setting)
+
+
+def not_judged_columns(check: MeterCheck) -> dict[str, Any]:
+    """Return the columns of the rows that have a reading which was not judged."""
+    rows = check.evaluation.rows
+    return _unjudged_columns(check, rows[rows.not_judged != ""])
+
+
+def all_rows_columns(check: MeterCheck) -> dict[str, Any]:
+    """Return one table that shows the verdict, for a spreadsheet.
+
+    After the rows at the standards come those that have no figures, and then those between the
+    standards that do not pass. The column `table` says which each is.
+    """
+    rows, between = check.evaluation.rows, between_columns(check)
+    is_bad = np.isin(between["verdict"], ["fail", "undecided"])
+    tables = {
+        "standards": standards_columns(check),
+        "not judged": _unjudged_columns(check, rows[rows.count == 0]),
+        "between": {key: one[is_bad] for key, one in between.items() if key != "worst_z"},
+    }
+    sizes = {name: len(one["frequency_hz"]) for name, one in tables.items()}
+    filled = [(one, sizes[name]) for name, one in tables.items() if sizes[name]]
+    table = np.repeat(np.array(list(sizes), object), list(sizes.values()))
+    return join_columns(filled) | {"table": table}
+
+
+def _point_columns(rows: StandardRows) -> dict[str, Any]:
+    return {"standard": rows.standard, "frequency_hz": rows.frequency, "quantity": rows.quantity}
+
+
+def _unjudged_columns(check: MeterCheck, rows: StandardRows) -> dict[str, Any]:
+    columns = _point_columns(rows) | {"reason": rows.not_judged}
+    return columns | _setting_columns(check, rows.setting)
+
+
+_OWN_HEADINGS = (
+    "standard frequency_hz quantity reference reading error expanded limit tur verdict readings "
+    "worst_error reason left_out assumed z_from z_to ratio worst_z expanded_ratio table"
+).split()
+
+
+def _setting_columns(check: MeterCheck, setting: Integers) -> dict[str, Any]:
+    """Return a column for each setting, under its own heading unless that is one of ours."""
+    columns = {}
+    for values in zip(*(one.values for one in check.evaluation.settings), strict=True):
+        heading = values[0].heading + (" (read)" if values[0].heading in _OWN_HEADINGS else "")
+        columns[heading] = np.array([one.text for one in values], object)[setting]
+    return columns
+
+
+def _as_dicts(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]

@@ -1,4 +1,8 @@
-"""One check standard over a sweep, where part of its error may be the same at every frequency."""
+"""One verdict on a standard over its whole sweep, from the p-value at each frequency.
+
+Among many frequencies, some fail by chance. How many depends on how much of the uncertainty they
+share, since a shared error takes them all outside at once.
+"""
 
 import bisect
 import math
@@ -13,20 +17,23 @@ from bilinear.gum.significance import failures_p, mean_p, worst_point_p
 
 @dataclass(frozen=True)
 class CheckVerdict:
-    """One check standard over all its frequencies."""
+    """The verdict on one check standard, over all its frequencies."""
 
     name: str
     frequencies: int
     failures: int
+    """The number of frequencies at which it lies outside its coverage region."""
     allowed: int
-    """The failures that chance can account for."""
+    """The number of such failures that chance can account for."""
     passed: bool
-    """Every reading was judged, and together they agree with the known value."""
+    """Whether every reading was judged, and together they agree with the known value."""
     date: str = ""
     """In ISO form, where the readings have dates. Each date then has a verdict of its own."""
     verdict: Decision = "undecided"
     not_judged: int = 0
     """The number of readings that are invalid, or have no calibration at their frequency."""
+    is_overdue: bool = False
+    """It agrees, but cannot pass because its recalibration was overdue."""
 
 
 def sweep_verdict(
@@ -38,11 +45,13 @@ def sweep_verdict(
     scale_dof: float,
     length: float,
 ) -> CheckVerdict:
-    """From the p-values of its readings, and the position of each one's frequency.
+    """Return a standard's verdict, from its readings' p-values and the positions `at` of their
+    frequencies.
 
-    `shared` is the fraction of the variance that spans the sweep, and `scale_dof` that of a noise
-    law which all frequencies rest on, and whose `length` is in points. Half the risk goes to a
-    misfit on average, a quarter to too many failures, and a quarter to a single gross one.
+    `risk` is the probability of failing a sound standard. Half of it goes to a test of the mean
+    deviation, a quarter to too many failures, and a quarter to a single gross one. `shared` is the
+    fraction of the variance that spans the sweep. `scale_dof` is the degrees of freedom of the
+    noise model, and `length` the noise's correlation length in points.
     """
     tested = ~np.isnan(p_value)
     _, frequency, repeats = np.unique(at[tested], return_inverse=True, return_counts=True)
@@ -58,19 +67,19 @@ def sweep_verdict(
 
     if count < 2:
         return found(0, not failures)
-    # A law's doubt is one factor on every frequency, and so acts as a shared error does.
-    doubt, points = min(math.sqrt(2 / scale_dof), 1), math.ceil(count / length)
+    # An error in the noise model's scale is common to all frequencies, as a shared error is.
+    scale_error, points = min(math.sqrt(2 / scale_dof), 1), math.ceil(count / length)
     too_many = bisect.bisect(
         range(points + 1),
         False,
-        key=lambda n: failures_p(n, points, risk, max(shared, doubt)) <= risk / 4,
+        key=lambda n: failures_p(n, points, risk, max(shared, scale_error)) <= risk / 4,
     )
     allowed = min(round(length * (too_many - 1)), count)
     # −2·ln p follows χ² on two degrees of freedom.
     mean = -2 * np.log(np.maximum(p_value[tested], 1e-300)).mean()
     passed = (
         failures <= allowed
-        and mean_p(mean, 2, np.full(2, min(math.hypot(shared, doubt), 1)), count / length)
+        and mean_p(mean, 2, np.full(2, min(math.hypot(shared, scale_error), 1)), count / length)
         >= risk / 2
         and worst_point_p(least) >= risk / 4
     )

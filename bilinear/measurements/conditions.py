@@ -26,15 +26,35 @@ LAWS = {
     "pressure_coefficient": ("pressure", 1),
     "current_coefficient": ("current", 1),
 }
-"""Each coefficient's variable, and the power of its difference."""
+"""For each kind of coefficient, the condition that it applies to and the power of its difference.
+"""
 
 
 @stored("date", "temperature", "pressure", "current", "u_temperature", "u_pressure", "u_current")
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """The day and the room: temperature in °C, pressure in hPa, test current in amperes.
+    """The conditions under which standards are used, or under which they were certified.
 
-    The `u_` fields are their standard uncertainties, in the same units.
+    A kit's values are corrected from the conditions of their certificates to these. Each is
+    optional.
+
+    Parameters
+    ----------
+    date : datetime.date, optional
+        The day. It decides a standard's drift, and whether its recalibration is overdue.
+    temperature : float, optional
+        In °C.
+    pressure : float, optional
+        In hPa.
+    current : float, optional
+        The test current, in amperes.
+    u_temperature, u_pressure, u_current : float, optional
+        Their standard uncertainties, in the same units.
+
+    Examples
+    --------
+    >>> bl.Conditions(temperature=23.4, u_temperature=0.1).temperature
+    23.4
     """
 
     date: datetime.date | None = None
@@ -55,13 +75,14 @@ class Conditions:
                     raise InputError(f"{name} is {value:g}. Give a finite number from {least} up.")
 
     def value(self, variable: str) -> float | None:
-        """The condition as a number; a date in days."""
+        """Return one condition as a number, with a date in days; None if it is not given."""
         if variable == "date":
             return None if self.date is None else float(self.date.toordinal())
         value: float | None = getattr(self, variable)
         return value
 
     def u(self, variable: str) -> float | None:
+        """Return one condition's standard uncertainty; None if not given. A date is exact."""
         u: float | None = getattr(self, f"u_{variable}", 0.0)
         return u
 
@@ -75,43 +96,49 @@ class Amount:
     relative: bool = False
 
     def of(self, value: Any) -> Any:
+        """Return the amount in the part's unit, for each of the part's values."""
         return self.size * value if self.relative else self.size * np.ones_like(value)
 
 
 @stored("law", "amount", "u", "dof", "scatter", "mean_day")
 @dataclass(frozen=True)
 class Coefficient:
+    """How one part of a standard's value depends on one condition."""
+
     law: str
+    """A key of `LAWS`."""
     amount: Amount
-    """Per unit of the variable, to the law's power."""
+    """The change per unit of the condition, raised to the law's power."""
     u: Amount | None = None
     dof: float = math.inf
     scatter: float | None = None
-    """Of a history about its line, in the part's unit."""
+    """For a drift fitted to past values, their standard deviation about the line, in the part's
+    unit."""
     mean_day: float = 0.0
-    """Of that history, as an ordinal."""
+    """The mean date of those past values, as an ordinal."""
 
     @property
     def variable(self) -> str:
         return LAWS[self.law][0]
 
     def lever(self, differences: Mapping[str, float]) -> float:
-        """What multiplies the coefficient: Δ or Δ²."""
+        """Return Δ or Δ², which multiplies the coefficient, from the conditions' differences."""
         return float(differences[self.variable] ** LAWS[self.law][1])
 
     def lever_slope(self, differences: Mapping[str, float]) -> float:
+        """Return the derivative of `lever` with respect to the condition."""
         power = LAWS[self.law][1]
         return float(power * differences[self.variable] ** (power - 1))
 
 
 def condition_changes(origin: Conditions, now: Conditions) -> dict[str, float]:
-    """now − origin, for each variable that both give."""
+    """Return now − origin, for each condition that both give."""
     pairs = {name: (origin.value(name), now.value(name)) for name in VARIABLES}
     return {name: b - a for name, (a, b) in pairs.items() if a is not None and b is not None}
 
 
 def fitted_drift(days: Sequence[float], values: Sequence[float]) -> Coefficient:
-    """The slope of y − ȳ = m·(t − t̄) by least squares, with u from the scatter about the line."""
+    """Return the drift m of y − ȳ = m·(t − t̄) by least squares, with u from the scatter."""
     t, y = np.array(days) - np.mean(days), np.array(values) - np.mean(values)
     if not t.any():
         raise InputError("A drift needs values from two or more dates. Add one.")

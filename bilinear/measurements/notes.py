@@ -1,4 +1,4 @@
-"""Every note that reading a file or a kit can give: its kind, its facts and its wording."""
+"""The notes that reading a file or a kit can give, each with its fixed id and its wording."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from bilinear.base.findings import Finding, Severity, Wording, distinct
 
 
 class Read(Wording):
-    """The place is a file, and the fact `rows` a list of row numbers."""
+    """Notes on how a file was read. The place is the file; the fact `rows` lists row numbers."""
 
     def shown(self, facts: dict[str, Any]) -> dict[str, Any]:
         return facts | {"rows": row_ranges(facts["rows"])} if "rows" in facts else facts
@@ -191,6 +191,18 @@ class OfValue(Wording):
         "Give both {keys}.",
         Severity.incomplete,
     )
+    overdue = (
+        "value.overdue",
+        "Its recalibration was due on {due}, and the day of use is {day}.",
+        "Have it recalibrated. If the readings were taken earlier, give their day with [date].",
+        Severity.incomplete,
+    )
+    not_certified = (
+        "value.not_certified",
+        "Its value is certified at {certified} only, and not at {sweep}.",
+        "Use only those frequencies with [band], or get a certificate that covers the others.",
+        Severity.incomplete,
+    )
     unused_conditions = (
         "value.unused_conditions",
         "Conditions are given, but no standard has a coefficient for them.",
@@ -198,7 +210,7 @@ class OfValue(Wording):
 
 
 def row_ranges(numbers: Sequence[int]) -> str:
-    """'row 7', or 'rows 3-9, 12'."""
+    """Return rising row numbers as text, such as 'row 7' or 'rows 3-9, 12'."""
     steps = itertools.groupby(enumerate(numbers), lambda item: item[1] - item[0])
     runs = ([number for _, number in run] for _, run in steps)
     spans = (str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
@@ -206,12 +218,13 @@ def row_ranges(numbers: Sequence[int]) -> str:
 
 
 def merged(notes: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Notes that differ only in their file and its rows are given once."""
+    """Return the notes, with those that differ only in their file and rows joined into one."""
     alike = grouped(((n.kind or n, repr({**n.facts, "rows": None})), n) for n in distinct(notes))
-    return tuple(map(_for_all, alike.values()))
+    return tuple(map(_as_one_note, alike.values()))
 
 
-def _for_all(alike: list[Finding]) -> Finding:
+def _as_one_note(alike: list[Finding]) -> Finding:
+    """Return the first of several like notes, with a place that counts the other files."""
     first, *others = alike
     if not (others and first.kind and first.place):
         return first

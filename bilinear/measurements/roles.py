@@ -1,4 +1,4 @@
-"""Whether a standard is a short, an open or a load."""
+"""The role of a standard: whether it is a short, an open or a load."""
 
 import re
 from collections.abc import Sequence
@@ -12,12 +12,13 @@ from bilinear.core.transform import to_reflection
 Role = Literal["short", "open", "load"]
 
 _LONGEST_OFFSET = {"short": 1e-9, "open": 0.25e-9}
-"""Seconds of 50 Ω line. At low frequencies that is 50 nH, as of a shorting bar, and 5 pF, as of
-bare terminals."""
+"""The longest 50 Ω line, in seconds, that a real short or open may lie behind. At low frequencies
+it amounts to 50 nH, as of a shorting bar, and to 5 pF, as of bare terminals."""
 _MOST_LOSS = {"short": 4e-4, "open": 1e-6}
-"""1 − |Γ| at low frequencies: 10 mΩ in series, and 10 nS across."""
+"""The largest 1 − |Γ| at low frequencies. It amounts to 10 mΩ in series, and to 10 nS across."""
 _LOSS_PER_RADIAN = 0.1
-"""Of an offset's round trip. Real offsets lose a few per cent."""
+"""The further loss allowed per radian of an offset's round trip. Real offsets lose a few per cent.
+"""
 
 
 def standard_role(name: str, value: Complex, frequency: Real) -> Role:

@@ -1,4 +1,9 @@
-"""Known standards and the meter's readings of them, with their stated uncertainties."""
+"""Known standards and the meter's readings of them, with their stated uncertainties.
+
+`Standards` is the input of every fit and check. It is a grid with a row for each of F frequencies
+and a column for each of n readings; repeats of one standard are columns of the same name. What a
+kit says beyond a value and its uncertainty travels beside the grid, in `ValueDetails`.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +23,7 @@ from bilinear.base.units import hertz
 from bilinear.core.transform import with_plain_opens
 from bilinear.measurements.conditions import Conditions
 from bilinear.measurements.frequencies import describe_sweep
+from bilinear.measurements.notes import OfValue
 from bilinear.measurements.provenance import Provenance
 
 MAX_FREQUENCIES = 200_000
@@ -40,7 +46,10 @@ MAX_ROWS_AT_A_FREQUENCY = 10_000
 )
 @dataclass(frozen=True, eq=False)
 class ValueComponent:
-    """One real variable that moves a standard's value by `direction`·`u`; both have shape (F,)."""
+    """One component of the uncertainty of a standard's value.
+
+    It is a real random variable that moves the value by `direction`·`u`; both have shape (F,).
+    """
 
     standard: str
     name: str
@@ -53,16 +62,17 @@ class ValueComponent:
     shared: bool = False
     """Shared components of one name are one variable, such as the room's temperature."""
     pool: str = ""
-    """A standard's components of one pool rest on one estimate of scatter."""
+    """Components of one standard that have the same pool rest on one estimate of variance."""
     origin: str = ""
-    """The fingerprint of the definitions that it comes from. Empty for an error of the day."""
+    """The fingerprint of the kit's definitions that it comes from. It is empty for a component that
+    is new at each calibration, such as the room's temperature."""
     inherited: str = ""
-    """For a working standard: as JSON, the key of the earlier error that this one is."""
+    """For a working standard, the key (as JSON) of the source in the earlier calibration."""
     variable: int = 0
-    """Its place among the variables of that error."""
+    """Its position among the independent variables of that source."""
 
 
-@stored("standard", "description", "serial", "date")
+@stored("standard", "description", "serial", "date", "due", "frequency")
 @dataclass(frozen=True)
 class CertificateDetails:
     """What identifies a standard on a report, as text. Empty where the kit does not say."""
@@ -71,17 +81,22 @@ class CertificateDetails:
     description: str = ""
     serial: str = ""
     date: str = ""
+    due: str = ""
+    """The day by which it must be recalibrated."""
+    frequency: str = ""
+    """The frequencies at which its value is certified."""
 
 
 @dataclass(frozen=True, eq=False)
-class Drifting:
-    """Standards whose values depend on the date."""
+class DatedValues:
+    """A way to value standards anew for another day, since they drift or fall due."""
 
     now: Conditions
-    """Those that their values were moved to."""
+    """The conditions that their present values hold for."""
     under: Callable[[Conditions], Standards]
 
     def on(self, date: datetime.date) -> Standards:
+        """Return the same standards and readings, with the values of that day."""
         return self.under(replace(self.now, date=date))
 
 
@@ -91,11 +106,11 @@ class ValueDetails:
 
     components: tuple[ValueComponent, ...] = ()
     partly_known: Any = False
-    """(F, n): u_value and the components leave some of the value's uncertainty out."""
+    """(F, n): where `u_value` and the components leave out some of the value's uncertainty."""
     interpolated: Any = False
     """(F, n): the value lies between two rows of its certificate."""
     errors: Complex | None = None
-    """(2, F, n): u_value as two variables that each span the sweep, in its units. Kits give it."""
+    """(2, F, n): a kit's `u_value` as two independent variables that each span the sweep."""
     certificates: tuple[CertificateDetails, ...] = ()
     assumed_50_ohm: tuple[str, ...] = ()
     """The standards with an offset whose impedance the kit does not give."""
@@ -112,32 +127,54 @@ class ValueDetails:
     """(F, n): of `partly_known`, where a correction was not made or has no uncertainty."""
     on_assumptions: tuple[str, ...] = ()
     """The working standards whose uncertainty has an assumed source."""
-    drifting: Drifting | None = None
-    """Kept where the readings have dates. It is not saved."""
+    dated: DatedValues | None = None
+    """Kept where the readings have dates. Like the fields below, it is not saved."""
+    not_certified: Any = False
+    """(F, n): of `unaccounted`, where the frequency is not one that the certificate holds for."""
+    pairs: Mapping[str, str] = field(default_factory=dict)
+    """By name, the pair in which each standard's value is given, such as "cp-d"."""
 
-    def for_shape(self, shape: tuple[int, int]) -> Self:
-        """With each mask checked, and broadcast to (F, n)."""
-        return replace(
-            self,
-            partly_known=checked_array("partly_known", self.partly_known, bool, shape),
-            unaccounted=checked_array("unaccounted", self.unaccounted, bool, shape),
-            interpolated=checked_array("interpolated", self.interpolated, bool, shape),
-        )
+    def with_masks(self, change: Callable[[str, Any], Array]) -> Self:
+        """Return a copy in which `change(name, mask)` replaces each mask of shape (F, n)."""
+        names = "partly_known", "unaccounted", "interpolated", "not_certified"
+        masks: dict[str, Any] = {name: change(name, getattr(self, name)) for name in names}
+        return replace(self, **masks)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Standards:
-    """n rows at each of F frequencies: what was connected, and what the meter read.
+    """Known standards and the meter's readings of them: n readings at each of F frequencies.
 
-    frequency: (F,) hertz.
-    value, reading: (F, n) ohms; `inf` is an ideal open. Both NaN: no such row at that frequency.
-        A NaN reading alone: the meter marked it invalid.
-    names: (n,). Columns of one name are repeated readings, and share that standard's error.
-    u_value, u_reading: (F, n, 2) standard uncertainties of R and X (of G and B, in siemens, for an
-        ideal open), NaN where unknown. Without u_value the standards are taken as exact.
-    corr_*, dof_*: (F, n) correlation of the two parts, and degrees of freedom.
+    `read_standards` and `read_sweeps` make these from files. All arguments but `frequency`
+    broadcast. Each becomes an attribute of the same name.
 
-    All but `frequency` broadcast.
+    Parameters
+    ----------
+    frequency : array_like, shape (F,)
+        In hertz.
+    value, reading : array_like of complex, shape (F, n)
+        The standard's known impedance and what the meter read, in ohms; `inf` is an ideal open.
+        Where both are NaN, nothing was measured. A NaN reading alone is an invalid one, such as an
+        overload.
+    names : sequence of str, shape (n,), optional
+        Columns of one name are repeated readings, and share that standard's error.
+    u_value, u_reading : array_like, shape (F, n, 2), optional
+        Standard uncertainties of R and X in ohms, or of G and B in siemens for an ideal open. NaN
+        is unknown.
+    corr_value, corr_reading : array_like, shape (F, n), optional
+        The correlation of those two parts.
+    dof_value, dof_reading : array_like, shape (F, n), optional
+        Their degrees of freedom.
+    other_columns : mapping of str to array_like, shape (F, n), optional
+        Further facts about each reading, by heading, such as ``{"Level": ["1 V", "0.1 V"]}``.
+        `check_meter` finds the meter's settings among them.
+    value_details, provenance : optional
+        What the readers know of the kit and of the files.
+
+    Examples
+    --------
+    >>> bl.Standards(1e3, [0, 100], [0.01, 100.02], names=["short", "R100"])
+    <Standards: short, R100; 1 kHz>
     """
 
     frequency: Real
@@ -152,6 +189,7 @@ class Standards:
     dof_reading: Real
     value_details: ValueDetails
     provenance: Provenance
+    other_columns: Mapping[str, Array]
 
     def __init__(
         self,
@@ -168,6 +206,7 @@ class Standards:
         dof_reading: ArrayLike = np.inf,
         value_details: ValueDetails | None = None,
         provenance: Provenance | None = None,
+        other_columns: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         frequencies = np.atleast_1d(checked_array("frequency", frequency, float))
         readings = np.atleast_1d(checked_array("reading", reading, complex))
@@ -191,7 +230,10 @@ class Standards:
             u_reading=of_reading.u,
             corr_reading=of_reading.corr,
             dof_reading=of_reading.dof,
-            value_details=(value_details or ValueDetails()).for_shape(shape),
+            value_details=(value_details or ValueDetails()).with_masks(
+                lambda name, mask: checked_array(name, mask, bool, shape)
+            ),
+            other_columns=_checked_columns(other_columns or {}, shape),
             provenance=provenance,
         )
         self._check_rows()
@@ -200,10 +242,11 @@ class Standards:
 
     @property
     def notes(self) -> tuple[Finding, ...]:
-        """What was assumed or applied when the files were read."""
+        """The notes on what was assumed or applied when the files were read."""
         return distinct(self.provenance.notes)
 
     def _check_rows(self) -> None:
+        """Refuse a reading without a value, and repeats that disagree about their standard."""
         present = ~np.isnan(self.value)
         orphan = ~present & ~np.isnan(self.reading)
         if orphan.any():
@@ -220,6 +263,7 @@ class Standards:
                 self._check_same(columns, stated, arrays, "uncertainties of its value")
 
     def _check_same(self, columns: list[int], filled: Mask, arrays: list[Array], what: str) -> None:
+        """Refuse arrays (F, n) that differ between one standard's `columns`, where filled."""
         filled = filled[:, columns]
         first = filled.argmax(axis=1)
         for array in arrays:
@@ -237,6 +281,7 @@ class Standards:
                 )
 
     def _check_not_repeats(self) -> None:
+        """Refuse unnamed columns of equal values, which may or may not be one standard."""
         if len({column.tobytes() for column in self.value.T}) < len(self.names):
             raise InputError(
                 "Two columns have the same values. Give names: the same for repeated readings "
@@ -248,8 +293,90 @@ class Standards:
         return f"<Standards: {listing(names)}; {describe_sweep(self.frequency)}>"
 
 
+def _checked_columns(columns: Mapping[str, ArrayLike], shape: tuple[int, int]) -> dict[str, Array]:
+    """Return each column broadcast to (F, n), as floats if it has them and else as objects."""
+    return {
+        heading: checked_array(
+            heading, cells, float if np.asarray(cells).dtype.kind == "f" else object, shape
+        )
+        for heading, cells in columns.items()
+    }
+
+
+def cells_as_text(cells: Array) -> Array:
+    """Return the cells of another column as text, which is empty where a cell is."""
+    texts = [
+        cell.strip() if isinstance(cell, str) else "" if cell != cell else _as_typed(cell)
+        for cell in cells.ravel().tolist()
+    ]
+    return np.array(texts, object).reshape(cells.shape)
+
+
+def _as_typed(cell: Any) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else "" if cell is None else str(cell)
+
+
+def only_readings(standards: Standards, keep: Mask) -> Standards:
+    """Return the standards with only the readings that a mask (F, n) keeps.
+
+    The result is as if the other readings had not been in the files: a standard's repeats move up
+    into its first columns, and columns and frequencies that become empty are dropped.
+    """
+    at = np.flatnonzero(keep.any(axis=1))
+    blocks = []
+    for own in map(np.array, positions_of(standards.names).values()):
+        is_kept = keep[at[:, None], own]
+        kept_first = np.argsort(~is_kept, axis=1, kind="stable")
+        blocks.append(own[kept_first[:, : is_kept.sum(axis=1).max()]])
+    columns = np.hstack(blocks)
+    cells = at[:, None], columns
+
+    def pick(array: Any, fill: Any = np.nan) -> Any:
+        if array is None:
+            return None
+        picked = array[cells]
+        picked[~keep[cells]] = fill
+        return picked
+
+    details, origin = standards.value_details, standards.provenance
+    details = replace(
+        details.with_masks(lambda _, mask: pick(mask, False)),
+        components=tuple(
+            replace(one, u=one.u[at], direction=one.direction[at]) for one in details.components
+        ),
+        errors=None if details.errors is None else np.stack([e[cells] for e in details.errors]),
+        dated=None,
+    )
+    origin = replace(
+        origin,
+        lines=pick(origin.lines, 0),
+        sweeps=origin.sweeps and tuple(origin.sweeps[column] for column in columns[0]),
+        dates=pick(origin.dates, ""),
+        digits=origin.digits and origin.digits.rearranged(pick),
+    )
+    return Standards(
+        standards.frequency[at],
+        pick(standards.value),
+        pick(standards.reading),
+        names=[standards.names[column] for column in columns[0]],
+        u_value=pick(standards.u_value),
+        corr_value=standards.corr_value[cells],
+        dof_value=standards.dof_value[cells],
+        u_reading=pick(standards.u_reading),
+        corr_reading=standards.corr_reading[cells],
+        dof_reading=standards.dof_reading[cells],
+        value_details=details,
+        provenance=origin,
+    )
+
+
+def overdue_standards(standards: Standards) -> list[str]:
+    """Return the names of the standards that were used after their due date."""
+    return [note.place for note in OfValue.overdue.among(standards.notes)]
+
+
 def describe_rows(standards: Standards, mask: Mask) -> str:
-    """The start of a message about the rows that a (F, n) mask picks."""
+    """Return the file, names and frequency of the readings that a mask (F, n) picks."""
     at, columns = np.nonzero(mask)
     names = listing(f"'{name}'" for name in dict.fromkeys(standards.names[c] for c in columns))
     others = len(set(at.tolist())) - 1
@@ -259,6 +386,7 @@ def describe_rows(standards: Standards, mask: Mask) -> str:
 
 
 def check_size(frequencies: int, columns: int, place: str) -> None:
+    """Refuse a grid that is empty, or too large to fit in memory. `place` starts the message."""
     if frequencies > MAX_FREQUENCIES:
         raise InputError(
             f"{place}{frequencies:,} frequencies are more than the limit of {MAX_FREQUENCIES:,}. "
@@ -285,7 +413,9 @@ def _check_frequencies(frequency: Real) -> None:
 
 
 @dataclass(frozen=True)
-class Stated:
+class StatedUncertainty:
+    """Standard uncertainties of two parts, with their correlation and degrees of freedom."""
+
     u: Real | None
     corr: Real
     dof: Real
@@ -293,22 +423,27 @@ class Stated:
 
 def checked_uncertainty(
     suffix: str, u: ArrayLike | None, corr: ArrayLike, dof: ArrayLike, shape: tuple[int, ...]
-) -> Stated:
-    """Arrays of shape (*shape, 2), shape and shape. A NaN u is not stated; all NaN gives None."""
+) -> StatedUncertainty:
+    """Return a caller's u broadcast to (*shape, 2), and corr and dof to `shape`.
+
+    A NaN u is not stated, and a u that is NaN throughout becomes None. `suffix` completes the
+    arguments' names in messages.
+    """
     corrs = checked_array(f"corr{suffix}", corr, float, shape)
     dofs = checked_array(f"dof{suffix}", dof, float, shape)
     if u is None:
-        return Stated(None, corrs, dofs)
+        return StatedUncertainty(None, corrs, dofs)
     us = checked_array(f"u{suffix}", u, float, (*shape, 2))
     missing = np.isnan(us)
     _require(f"u{suffix}", ~((us < 0) | np.isinf(us)), us, "a finite number from 0 up")
     _require(f"u{suffix}", missing[..., 0] == missing[..., 1], us, "both parts, or neither")
     _require(f"corr{suffix}", abs(corrs) <= 1, corrs, "a number from -1 to 1")
     _require(f"dof{suffix}", dofs > 0, dofs, "a positive number, or inf")
-    return Stated(None if missing.all() else us, corrs, dofs)
+    return StatedUncertainty(None if missing.all() else us, corrs, dofs)
 
 
 def _require(name: str, valid: Any, values: Real, remedy: str) -> None:
+    """Refuse the first element of the argument `name` that is not valid."""
     if not valid.all():
         index = tuple(np.argwhere(~valid)[0].tolist())
         raise InputError(f"{name}{list(index)} is {values[index]}. Give {remedy}.")

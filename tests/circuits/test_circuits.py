@@ -326,7 +326,7 @@ def test_the_command_and_the_report(run, tmp_path, blank_pictures):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Elements of the capacitor circuit" in page.partition('id="appendix"')[0]
     assert 'alt="Bias (V) = 2 circuit residuals"' in page
-    assert 'alt="Bias (V) = 1 r deviation"' in page
+    assert 'alt="Bias (V) = 1 r as read"' in page
 
 
 def test_no_readings_give_no_circuits():

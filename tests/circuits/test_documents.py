@@ -65,7 +65,7 @@ def test_the_certificate_states_the_band_and_what_lay_outside_it(tmp_path):
     readings, options = bl.read_readings("part.csv", band="1MHz:5MHz"), {"certificate": True}
     page = document(tmp_path, bl.uncalibrated("0.1%"), readings, circuit="auto", **options)
     of_circuit = page.partition("<h2>Results")[0]
-    assert "41 frequencies, 1 MHz to 5 MHz" in of_circuit
+    assert "41 frequencies from 1 MHz to 5 MHz" in of_circuit
     assert "59 frequencies" in of_circuit
 
 

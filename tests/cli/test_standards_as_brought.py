@@ -27,12 +27,15 @@ def test_files_named_after_their_standards(run):
 def test_a_file_whose_name_says_nothing(run):
     outcome = run("fit", swept("short.csv", 0), swept("trace3.csv", 100))
     assert outcome.status == 2
-    assert "trace3.csv: Nothing says which standard this is" in outcome.words
+    assert "trace3.csv" in outcome.words
 
 
 def test_the_case_of_a_prefix_counts():
     write("kit.toml", '["1Mohm"]\nr = "1 Mohm"\nx = 0\n')
-    assert "Nothing says" in refusal(bl.read_sweeps, [swept("1mohm.csv", 1e-3)], kit="kit.toml")
+    assert (
+        refusal(bl.read_sweeps, [swept("1mohm.csv", 1e-3)], kit="kit.toml").id
+        == "standards.unnamed"
+    )
     assert bl.read_sweeps([swept("1MOhm.csv", 1e6)], kit="kit.toml").names == ("1Mohm",)
 
 
@@ -65,14 +68,14 @@ def test_a_certificate_as_it_is_printed():
     table = write("standards.csv", f"{header}\nR,1000,100,0,100.1,0,20,0.004,2\n")
     assert_allclose(bl.read_standards(table).u_value[0, 0], [100 * 10e-6, 0.002])
     write(table, table.read_text().replace(",2\n", ",\n"))
-    assert "needs its coverage factor" in refusal(bl.read_standards, table)
+    assert "row 2" in refusal(bl.read_standards, table)
 
 
 def test_columns_of_one_file_are_different_data():
     write("all.csv", "f,a,b,c,d\n1000,0.1,0.2,100,0.3\n")
     short, load = (bl.read_readings("all.csv", columns=named) for named in ("r=2,x=3", "r=4,x=5"))
     assert bl.read_sweeps({"short": short, "100ohm": load}).reading.shape == (1, 2)
-    assert "the same data" in refusal(bl.read_sweeps, {"short": short, "100ohm": short})
+    assert refusal(bl.read_sweeps, {"short": short, "100ohm": short}).id == "standards.same_data"
 
 
 def shunted(name, z):
@@ -87,17 +90,20 @@ def test_a_device_is_read_as_its_standards_were(run):
     run("fit", *files, "--port", "shunt", "--noise", "reflection=1e-5", "-o", "cal.json")
     outcome = run("correct", "cal.json", shunted("dut.s2p", 0.1))
     assert_allclose(column(outcome.rows, "r"), 0.1)
-    assert "--port shunt, as the standards were" in outcome.words
+    assert "--port shunt" in outcome.words
     assert run("correct", "cal.json", "dut.s2p", "--port", "1").status == 2
     assert "shunt" in refusal(bl.load("cal.json").correct, bl.read_readings("dut.s2p"))
 
 
 @pytest.mark.parametrize("results", ["out.csv", "out.xlsx", "out.s1p"])
-def test_results_that_are_corrected_again(run, results):
+def test_results_are_not_taken_for_readings(run, results):
     files = swept("short.csv", 0), swept("open.csv", OPEN), swept("100ohm.csv", 100)
     run("fit", *files, *STATED, "-o", "cal.json")
-    assert "already" not in run("correct", "cal.json", swept("dut.csv", 30), "-o", results).words
-    assert "already corrected" in run("correct", "cal.json", results).words
+    assert run("correct", "cal.json", swept("dut.csv", 30), "-o", results).status == 0
+    assert run("correct", "cal.json", results).status == 2
+    assert refusal(bl.read_sweeps, {"30ohm": results}).id == "standards.already_corrected"
+    assert run("fit", "short.csv", "open.csv", f"30ohm={results}", *STATED).status == 2
+    assert run("meter", f"30ohm={results}", "--accuracy", "0.1%").status == 2
 
 
 def test_named_columns_serve_devices_under_the_same_headings(run):

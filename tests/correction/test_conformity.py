@@ -5,7 +5,7 @@ from scipy import stats
 
 import bilinear as bl
 from bilinear.gum.conformity import probability_within
-from tests.support import EXAMPLE, as_typed, read_csv, refusal
+from tests.support import EXAMPLE, column, read_csv, refusal, write
 
 
 @pytest.fixture(scope="module")
@@ -59,13 +59,20 @@ def test_an_untrusted_uncertainty_decides_nothing(perfect):
 @pytest.mark.parametrize(
     ("limits", "cause"),
     [
-        *[("ls=1..2", "--as"), ("cp=465..475pF", "one number only"), ("cp=2pF..1pF", "no room")],
-        *[("cp=470pF", "not a range"), ("cp=1pF..,cp=..2pF,cp=..3pF", "twice"), ("", "no '='")],
-        *[("d=0.002+-5%", "relative or absolute"), ("cp=470pF+-5", "one number only")],
+        ("ls=1..2", "not_a_part"),
+        ("cp=465..475pF", "one_unit"),
+        ("cp=470pF+-5", "one_unit"),
+        ("cp=2pF..1pF", "no_room"),
+        ("cp=470pF", "not_a_range"),
+        ("cp=1pF..,cp=..2pF,cp=..3pF", "twice"),
+        ("", "no_subject"),
+        ("d=0.002+-5%", "relative_or_absolute"),
+        ("cp=nominal+-1%", "no_nominal"),
     ],
 )
 def test_doubtful_limits_are_refused(perfect, limits, cause):
-    assert cause in as_typed(refusal(perfect.correct(-1e5j, pair="cp-d").columns, limits=limits))
+    result = perfect.correct(-1e5j, pair="cp-d")
+    assert refusal(result.columns, limits=limits).id == f"limits.{cause}"
 
 
 @pytest.mark.parametrize(
@@ -77,3 +84,55 @@ def test_a_failure_exits_1_and_still_writes(run, example, limits, verdict, statu
     arguments = ["cal.json", EXAMPLE / "dut.csv", "--as", "cp-d", "--limits", limits]
     assert run("correct", *arguments, "-o", "out.csv").status == status
     assert {row["verdict"] for row in read_csv("out.csv")} == {verdict}
+
+
+def test_simple_acceptance_takes_no_account_of_the_uncertainty(perfect):
+    result = perfect.correct(bl.Readings([474.9, 475.1, 465.1, np.nan], 1e3, u=(0.8, 0.5)))
+    assert result.columns(limits="r=465..475")["verdict"] == ["undecided"] * 4
+    simple = result.columns(limits="r=465..475", rule="simple")
+    assert simple["verdict"] == ["pass", "fail", "pass", "undecided"]
+    assert refusal(result.columns, limits="r=465..475", rule="lenient").id == "rule.unknown"
+
+
+def decade_box(run, perfect, heading, nominals):
+    """Correct steps that are 0.05 %, 0.2 % and −0.05 % from 10 Ω, 100 Ω and 1 kΩ."""
+    perfect.save("cal.json")
+    each = zip("abc", nominals, (10.005, 100.2, 999.5), strict=True)
+    rows = [f"{name},{nominal},1000,{r},0,1e-4,1e-4" for name, nominal, r in each]
+    file = write("box.csv", "\n".join([f"name,{heading},frequency_hz,r,x,u_r,u_x", *rows]))
+    return run("correct", "cal.json", file, "--limits", "r=nominal+-0.1%")
+
+
+@pytest.mark.parametrize(
+    ("heading", "nominals"),
+    [
+        ("nominal", [10, 100, 1000]),
+        ("Nominal", ["10 ohm", "100 Ω", "1 kΩ"]),
+        ("Nominal (kohm)", [0.01, 0.1, 1]),
+    ],
+)
+def test_limits_about_each_rows_nominal_value(run, perfect, heading, nominals):
+    outcome = decade_box(run, perfect, heading, nominals)
+    assert (outcome.status, [row["verdict"] for row in outcome.rows]) == (
+        1,
+        ["pass", "fail", "pass"],
+    )
+    assert_allclose(column(outcome.rows, "nominal"), [10, 100, 1000])
+    assert_allclose(column(outcome.rows, "deviation"), [5e-4, 2e-3, -5e-4], rtol=1e-6)
+
+
+@pytest.mark.parametrize("nominals", [[10, "", 1000], [0.01, 0.1, 1]])
+def test_a_nominal_value_that_is_missing_or_lacks_its_prefix_is_refused(run, perfect, nominals):
+    assert decade_box(run, perfect, "nominal", nominals).status == 2
+
+
+@pytest.mark.parametrize("count", [1, 20])
+def test_a_substitution_gains_from_repeats_and_its_budget_agrees(count):
+    """The standard and the device are each read `count` times, with a noise of 20 ppm."""
+    standards = bl.Standards(1e3, [100] * count, [100] * count, names=["R"] * count, u_value=0.0)
+    calibration = bl.fit(standards, noise="rel=20ppm", ideal=True)
+    device = bl.Readings(np.full(count, 100.0), 1e3, names="dut")
+    result = calibration.correct(device, mean=True)
+    assert result.u[0, 0] == pytest.approx(100 * 20e-6 * np.sqrt(2 / count), rel=1e-3)
+    (budget,) = calibration.budget(device, mean=True)
+    assert_allclose(budget.u, result.u[0])

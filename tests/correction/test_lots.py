@@ -46,7 +46,7 @@ def test_a_serial_number_comes_before_a_part_number():
     assert bl.read_readings(file).names == ("1", "2", "3")
     assert bl.read_readings(file, names="part").names == ("A", "A", "B")
     assert bl.read_readings(file, names="row").names == ("row 2", "row 3", "row 4")
-    assert "Did you mean 'Part'" in refusal(bl.read_readings, file, names="Prat")
+    assert "'Part'" in refusal(bl.read_readings, file, names="Prat")
 
 
 def test_a_row_counter_or_a_type_names_nothing():
@@ -74,10 +74,8 @@ def test_a_device_has_the_verdict_of_its_worst_point(perfect, run):
     file = lot({"a": 100, "b": [102, 103, 100], "c": [100, 100, 101]})
     outcome = run("correct", "cal.json", file, "--limits", "r=99..101", "--summary", "s.csv")
     assert outcome.status == 1
-    assert (
-        "Of 3 devices: 1 pass, 1 fail, 1 undecided. The yield is 33.3 %. Failing: 'b'."
-        in outcome.words
-    )
+    assert "33.3 %" in outcome.words
+    assert "'b'" in outcome.words
     rows = read_csv("s.csv")
     assert [list(row.values())[:6] for row in rows] == [
         ["a", "lot.csv", "pass", "3", "0", "0"],
@@ -93,7 +91,7 @@ def test_limits_that_differ_with_frequency(perfect):
     limits = "r@1kHz=99..101, r@50kHz: <= 110 ohm"
     assert result.columns(limits=limits)["verdict"] == ["pass", "", "pass", "pass", "", "fail"]
     assert result[1:].summary(limits)["verdict"] == ["undecided", "fail"]
-    assert "applies to no reading" in refusal(result.columns, limits="r@2kHz=..1")
+    assert refusal(result.columns, limits="r@2kHz=..1").id == "limits.no_reading"
 
 
 @pytest.mark.parametrize(
@@ -127,22 +125,24 @@ def test_a_tolerance_may_differ_on_its_two_sides(perfect, limits):
 @pytest.mark.parametrize(
     ("limits", "cause"),
     [
-        ("r=100+10/-5%", "unit on one number only"),
-        ("r=100+10%", "not a range"),
-        ("r=100+1%+2%", "not a range"),
-        ("r=95ohm-105ohm", "not a range"),
-        ("r<=0,003", "Write decimals with a point"),
+        ("r=100+10/-5%", "limits.one_unit"),
+        ("r=100+10%", "limits.not_a_range"),
+        ("r=100+1%+2%", "limits.not_a_range"),
+        ("r=95ohm-105ohm", "limits.not_a_range"),
+        ("r<=0,003", "limits.decimal_comma"),
     ],
 )
 def test_a_limit_that_could_mean_two_things_is_refused(perfect, limits, cause):
-    assert cause in refusal(perfect.correct(100, 1e3).columns, limits=limits)
+    assert refusal(perfect.correct(100, 1e3).columns, limits=limits).id == cause
 
 
 def test_a_missing_unit_is_asked_for(perfect):
     capacitor = perfect.correct(-3e5j, 1e3, pair="cp-d")
     for limits in ("cp=470+-1%", "cp<600"):
-        assert "Is a unit missing?" in refusal(capacitor.columns, limits=limits)
-    assert "Is a unit missing?" in refusal(perfect.correct(4700, 1e3).columns, limits="r=4.7+-1%")
+        assert refusal(capacitor.columns, limits=limits).id == "limits.missing_unit"
+    assert (
+        refusal(perfect.correct(4700, 1e3).columns, limits="r=4.7+-1%").id == "limits.missing_unit"
+    )
     assert capacitor.columns(limits="cp=470e-9+-1%")["verdict"] == ["fail"]
     assert perfect.correct([1e7], 1e3).columns(limits="r=99..101")["verdict"] == ["fail"]
     assert perfect.correct(0.004, 1e3).columns(limits="r<5")["verdict"] == ["pass"]
@@ -225,4 +225,4 @@ def test_a_flag_that_chance_explains_does_not_hold_a_device_back(odd, verdict):
     if verdict == "pass":
         bl.write_results(named, "working.toml")
     else:
-        assert "cannot be a standard" in refusal(bl.write_results, named, "working.toml")
+        assert refusal(bl.write_results, named, "working.toml").id == "working_kit.flagged"

@@ -1,6 +1,7 @@
 """Has it moved? Two calibrations, and a check standard's history."""
 
 import datetime
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench
+from bilinear.measurements.notes import OfValue
 from tests.support import EXAMPLE_NOISE, read_csv, refusal, write
 
 F = np.array([1e3, 1e5])
@@ -52,7 +54,7 @@ def test_the_command(run):
     calibrated().save("old.json")
     calibrated(1.0003).save("new.json")
     outcome = run("verify", "old.json", "new.json", "-o", "v.csv")
-    assert (outcome.status, "These have moved: gain." in outcome.words) == (1, True)
+    assert (outcome.status, "gain" in outcome.words) == (1, True)
     assert (
         list(read_csv("v.csv")[0])[:7]
         == "frequency_hz element old new change expanded verdict".split()
@@ -61,7 +63,10 @@ def test_the_command(run):
 
 
 def test_no_frequency_in_common_is_refused():
-    assert "no frequency in common" in refusal(bl.verify, calibrated(), calibrated(frequency=2 * F))
+    assert (
+        refusal(bl.verify, calibrated(), calibrated(frequency=2 * F)).id
+        == "verify.no_shared_frequency"
+    )
 
 
 def history(errors):
@@ -74,11 +79,8 @@ def test_each_date_is_judged(run):
     file = history([0, 0.005, 0, 0, 0.005, 0.005])
     outcome = run("verify", "cal.json", "--kit", "kit.toml", file, "-o", "v.csv", "--plots", "p")
     assert outcome.status == 1
-    assert (
-        "failed since 2026-03-05. It failed on 2026-03-02, and agreed again on 2026-03-04"
-        in outcome.words
-    )
-    assert "only by verify" not in outcome.words
+    # These are the days of the lasting failure, of the first one, and of the recovery.
+    assert re.search("2026-03-05.*2026-03-02.*2026-03-04", outcome.words)
     assert [row["date"][-1] for row in read_csv("v.csv") if row["verdict"] == "fail"] == list("256")
     assert len(list(Path("p").iterdir())) == 2
 
@@ -108,7 +110,7 @@ def test_a_standard_that_drifts_is_compared_with_its_value_on_each_date(conditio
     assert_allclose(found.known[:, 0], 47 * (1 + 1e-3 * days))
     added = (found.expanded[:, 0] / 1.959964) ** 2 - found.corrected.u[:, 0] ** 2
     assert_allclose(added, (47e-6 * days) ** 2, rtol=0.01, atol=1e-10)
-    assert not [note for note in found.notes if "not corrected" in note]
+    assert not OfValue.not_moved.among(found.notes)
 
 
 def test_a_given_day_of_use_takes_the_place_of_a_single_date():

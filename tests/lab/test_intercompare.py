@@ -1,6 +1,7 @@
 """Comparisons between laboratories, against the final report on AFRIMETS.EM-S1."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
+from bilinear.lab.comparison import OfComparison
 from tests.support import DATA, EXAMPLE, column, read_csv, refusal, write
 
 AFRIMETS = DATA / "afrimets-em-s1"
@@ -91,13 +93,14 @@ def test_a_drift_is_fitted_to_the_pilots_values():
 def test_an_unstable_standard(run):
     write("r.csv", "lab,value,u\nA,1.0,0.1\nB,1.15,0.1\nA,1.3,0.1\n")
     outcome = run("intercompare", "r.csv", "--pilot", "A")
-    assert (outcome.status, "NOT stable" in outcome.words) == (1, True)
+    assert outcome.status == 1
+    assert bl.intercompare("r.csv", pilot="A")[0].stable is False
 
 
 def test_an_ambiguous_date_is_a_question():
     table = "lab,date,value,u\nA,25/01/2016,1,1\nB,{},1,1\n"
     message = refusal(bl.intercompare, write("r.csv", table.format("03/04/2016")))
-    assert "row 3, column 'date': Is '03/04/2016' 2016-03-04 or 2016-04-03?" in message
+    assert re.search("row 3, column 'date'.*2016-03-04.*2016-04-03", message)
     (result,) = bl.intercompare(write("r.csv", table.format("3 April 2016")))
     assert list(map(str, result.dates)) == ["2016-01-25", "2016-04-03"]
 
@@ -123,11 +126,36 @@ def test_two_pilot_values_show_no_stability_about_their_own_line():
     table = "lab,date,r,u_r\nA,2025-01-01,100,1e-4\n"
     table += "B,2025-03-01,100.0016,1e-4\nA,2025-12-31,100.01,1e-4\n"
     (found,) = bl.intercompare(write("labs.csv", table), pilot="A", fit_drift=True)
-    assert (found.stable, "cannot show" in found.notes[0]) == (None, True)
+    assert (found.stable, found.notes[0].kind) == (None, OfComparison.two_dates)
 
 
 def test_a_coefficient_without_an_uncertainty_gets_a_note():
     kit = write("kit.toml", '[R]\nr = 1\ntemperature = 23\ntemperature_coefficient_r = "1 ppm/K"')
     table = "lab,standard,r,u_r,temperature_c\nA,R,1,1e-4,23\nB,R,1,1e-4,25\n"
     (found,) = bl.intercompare(write("labs.csv", table), kit=kit)
-    assert "temperature_coefficient_r has no uncertainty" in found.notes[0]
+    assert found.notes[0].kind is OfComparison.bare_coefficient
+    assert "temperature_coefficient_r" in found.notes[0]
+
+
+@pytest.mark.parametrize("position", [0, 1, 2])
+@pytest.mark.parametrize("cells", [",0.1", "OVLD,OVLD", "n/a,0.1", "1.1,", "-,-"])
+def test_a_missing_result_is_listed_and_leaves_the_verdict_undecided(run, cells, position):
+    rows = ["A,1.0,0.1", "B,1.1,0.1"]
+    rows.insert(position, f"Late,{cells}")
+    file = write("labs.csv", "\n".join(["lab,r,u_r", *rows]))
+    screen = run("intercompare", file, "-o", "out.csv")
+    assert (screen.status, "Late" in screen.out) == (3, True)
+    assert [row["reason"] for row in read_csv("out.csv")] == ["", "", "no reading"]
+    (found,) = json.loads(run("intercompare", file, "--json").out)["comparisons"]
+    assert found["not_judged"] == [{"lab": "Late", "reason": "no reading"}]
+    assert (found["verdict"], found["reference"]) == ("undecided", pytest.approx(1.05))
+
+
+def test_a_missing_result_does_not_hide_a_failure(run):
+    assert run("intercompare", write("a.csv", "lab,r,u_r\nA,1,0.1\nB,2,0.1\nC,,0.1")).status == 1
+
+
+def test_standards_that_are_given_in_different_parts_have_no_gaps():
+    rows = "A,R,1,0.1,,\nB,R,1,0.1,,\nA,C,,,1e-9,1e-12\nB,C,,,1e-9,1e-12\n"
+    found = bl.intercompare(write("labs.csv", f"lab,standard,r,u_r,cp,u_cp\n{rows}"))
+    assert [(one.verdict, one.not_judged) for one in found] == [("pass", ())] * 2

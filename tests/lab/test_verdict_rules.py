@@ -1,7 +1,6 @@
-"""A PASS must be earned: the five rules of `bilinear.verdicts`, in each command."""
+"""A PASS must be earned: the five rules of `bilinear.gum.conformity`, in each command."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ import bilinear as bl
 from benchmarks.benches import THREE, Bench
 from bilinear.gum.conformity import RANKS
 from bilinear.gum.rounding import beside_threshold, plus_minus, rounded_down
+from tests.presentation.pages import stated_verdict
 from tests.support import EXAMPLE_NOISE, changed, read_csv, write
 
 QUIET = "rel=2ppm,short=1uohm,open=1pS"
@@ -190,9 +190,9 @@ def test_a_certificate_of_one_part_is_judged_in_that_part():
     kit = write("kit.toml", '[L]\nls = "1 mH"\nrs = 3\nu_ls = "10 ppm"\n')
     standards = bl.read_sweeps({"L": bl.Readings(3.1 + 2j * np.pi * 1.001, 1e3)}, kit=kit)
     check = bl.check_meter(standards, "0.05%", noise=QUIET)
-    assert {row["quantity"]: row["verdict"] for row in check.standards} == {"r": "", "x": "fail"}
+    assert {row["quantity"]: row["verdict"] for row in check.standards} == {"ls": "fail", "rs": ""}
     assert [(row["quantity"], row["reason"]) for row in check.not_judged] == [
-        ("r", "not certified")
+        ("rs", "not certified")
     ]
 
 
@@ -230,7 +230,7 @@ def test_the_screen_the_json_the_workbook_and_the_certificate_agree(verdict, run
     assert (screen.status, as_json.status) == (status, status)
     assert screen.out.startswith(f"Verdict: {verdict.upper()}.")
     assert json.loads(as_json.out)["verdict"] == verdict
-    assert re.search(r"<h2>(\w+)\.", Path("c.html").read_text("utf-8"))[1] == verdict.upper()
+    assert stated_verdict("c.html") == verdict
     heading, *rows = CalamineWorkbook.from_path("m.xlsx").get_sheet_by_index(0).to_python()
     rows = [dict(zip(heading, row, strict=True)) for row in rows]
     found = {"undecided" if row["reason"] == "no reading" else row["verdict"] for row in rows}

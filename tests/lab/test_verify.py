@@ -1,3 +1,4 @@
+import datetime
 import json
 from pathlib import Path
 
@@ -7,7 +8,9 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.simulated import TEN, noisy, normal, shown
-from tests.support import EXAMPLE, NBS, read_csv, refusal, stated_standards
+from bilinear.fitting.findings import OfFit
+from bilinear.lab.verification import notes_after_checks
+from tests.support import EXAMPLE, NBS, read_csv, refusal, stated_standards, write
 
 KNOWN, U = 35 + 10j, np.array([0.01, 0.02])
 
@@ -61,9 +64,7 @@ def test_one_gross_failure_fails_a_sweep():
     assert not one_gross.passed
 
 
-@pytest.mark.parametrize(
-    ("off", "verdict"), [(1, "PASS. It agrees with"), (3.2, "FAIL. It lies outside")]
-)
+@pytest.mark.parametrize(("off", "verdict"), [(1, "PASS"), (3.2, "FAIL")])
 def test_one_error_over_a_sweep_is_judged_by_its_size(run, off, verdict):
     frequency = np.arange(1.0, 41)
     bl.fit(
@@ -91,7 +92,7 @@ def test_the_command(run, example):
     arguments = ["verify", "cal.json", "--kit", EXAMPLE / "kit.toml", "--date", "2026-07-16"]
     check = f"R10={EXAMPLE / 'r10.csv'}"
     good = run(*arguments, check, "--temperature", "24+-0.1", "-o", "v.csv")
-    assert (good.status, "R10: PASS" in good.out, "independent" in good.err) == (0, True, False)
+    assert (good.status, "R10: PASS" in good.out) == (0, True)
     assert {"difference_r", "en_x", "verdict"} <= read_csv("v.csv")[0].keys()
     bad = run(*arguments, check, "--temperature", "50+-0.1", "--json")
     assert (bad.status, json.loads(bad.out)["passed"]) == (1, False)
@@ -104,13 +105,16 @@ def test_printed_and_saved_json_hold_the_same_checks(run, nbs_file):
     assert checks[0]["flags"] == ["outlier"]
 
 
-def test_a_standard_of_the_fit_gets_a_warning(run, nbs_file):
-    assert "'50 ohm' was in the fit" in run("verify", nbs_file, NBS / "standards.csv").words
+def test_a_standard_of_the_fit_is_no_independent_check(nbs):
+    result = bl.verify(nbs, NBS / "standards.csv")
+    assert "50 ohm" in result.in_fit
+    assert any("'50 ohm'" in note for note in result.notes)
+    assert checked("stated", 1).in_fit == ()
 
 
 def test_without_an_uncertainty_there_is_no_verdict():
     exact = bl.fit(bl.Standards(1, TEN[:3], TEN[:3]), ideal=True)
-    assert "nothing to test against" in refusal(bl.verify, exact, bl.Standards(1, [30], [30.1]))
+    assert refusal(bl.verify, exact, bl.Standards(1, [30], [30.1])).id == "verify.no_uncertainty"
 
 
 def test_a_covariance_from_three_readings_keeps_the_level():
@@ -144,3 +148,46 @@ def test_one_error_over_the_sweep_keeps_the_risk_and_the_power(common):
 
     assert np.mean([failed(0) for _ in range(200)]) <= 0.065
     assert np.mean([failed(5 * np.hypot(common, 1)) for _ in range(50)]) > 0.9
+
+
+@pytest.fixture(scope="module")
+def perfect():
+    values = [0, np.inf, 100]
+    return bl.fit(
+        bl.Standards([1e3, 1e4], values, values), noise="rel=1ppm,short=1uohm,open=1pS", ideal=True
+    )
+
+
+def check_of_47_ohm(perfect, r="47.00001", keys="", date=None):
+    kit = write("kit.toml", f"[R]\nr = 47.00001\nx = 0\nu_r = 1e-5\nu_x = 1e-5\n{keys}")
+    file = write("R.csv", f"frequency_hz,r,x\n1000,{r},0.00000\n10000,{r},0.00000\n")
+    conditions = bl.Conditions(date=date)
+    return bl.verify(perfect, bl.read_sweeps({"R": file}, kit=kit, conditions=conditions))
+
+
+def test_the_last_digit_of_a_check_is_that_of_its_text(perfect):
+    """47.01 and 47.01000 are one number, but were read to 10 mΩ and to 10 µΩ."""
+    coarse, fine = (check_of_47_ohm(perfect, r).corrected.u[0, 0] for r in ("47.01", "47.01000"))
+    assert coarse == pytest.approx(0.01 / 12**0.5, rel=0.01)
+    assert fine < 2e-4
+
+
+def test_a_check_standard_is_judged_only_where_it_is_certified(perfect):
+    result = check_of_47_ohm(perfect, keys='frequency = "1 kHz"')
+    assert result.verdict == "pass"
+    assert [(row["frequency_hz"], row["reason"]) for row in result.not_judged] == [
+        (1e4, "not certified")
+    ]
+
+
+@pytest.mark.parametrize(("day", "verdict"), [(1, "pass"), (2, "undecided")])
+def test_an_overdue_check_standard_proves_nothing(perfect, day, verdict):
+    used = datetime.date(2025, 6, day)
+    assert check_of_47_ohm(perfect, keys="due = 2025-06-01", date=used).verdict == verdict
+
+
+def test_the_advice_to_use_a_check_standard_goes_once_one_has_passed(perfect):
+    notes = (OfFit.little_left(names="R10"),)
+    passed, failed = (check_of_47_ohm(perfect, r) for r in ("47.00001", "47.10001"))
+    assert notes_after_checks(notes, [passed]) == ()
+    assert notes_after_checks(notes, []) == notes_after_checks(notes, [passed, failed]) == notes

@@ -1,6 +1,5 @@
 """The customer's certificate, and a lot on the report's first page."""
 
-import html
 import re
 from pathlib import Path
 
@@ -8,7 +7,19 @@ import numpy as np
 import pytest
 
 import bilinear as bl
-from tests.support import EXAMPLE
+from bilinear.correction.limits import parse_limits
+from bilinear.measurements.pairs import PAIRS
+from bilinear.presentation.text.quantities import FrequencyFormat, limit_text, typeset
+from tests.presentation.pages import (
+    printed_pages,
+    row_verdicts,
+    section_of,
+    source_of,
+    stated_verdict,
+    table_rows,
+    text_in,
+)
+from tests.support import EXAMPLE, refusal, write
 
 F = np.array([1e3, 1e4, 1e5])
 
@@ -29,29 +40,26 @@ def lot(count):
     )
 
 
-def words(path, until="</body>"):
-    body = Path(path).read_text("utf-8").partition("<body")[2].partition(until)[0]
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
-
-
 def test_it_has_every_result_and_no_advice(perfect):
     about = {"Approved by": "<b>", "serial": "7", "laboratory": "L"}
     failures = bl.write_report(
         perfect, "c.html", lot(30), limits="r=99..101", about=about, certificate=True
     )
-    text = words("c.html")
-    assert "Failing: 'p029'" in failures[0]
-    assert "Approved by <b> Serial 7 Laboratory L FAIL. 1 of 30 devices is outside" in text
-    assert len(re.findall(r"p\d{3} \d+ kHz", text)) == 90
-    assert re.search(r"p000 10 kHz [^p]*NOT CERTIFIED", text)
-    assert "Not in the uncertainty: the standards' own errors; the repeatability" in text
+    text, results = text_in(source_of("c.html")), section_of("c.html", "results")
+    assert "'p029'" in failures[0]
+    assert "Approved by <b> Serial 7 Laboratory L" in text
+    assert stated_verdict("c.html") == "fail"
+    assert row_verdicts(results) == ["pass", "undecided", *["pass"] * 87, "fail"]
+    assert [row[:2] for row in table_rows(results) if row[-1] == "NOT CERTIFIED"] == [
+        ["p000", "10 kHz"]
+    ]
     assert not re.search("χ|“|--[a-z]", text)
 
 
 def test_a_dense_sweep_has_plots_and_round_frequencies(example):
     bl.write_report(example, "c.html", EXAMPLE / "dut.csv", pair="cp-d", certificate=True)
     assert Path("c.html").read_text("utf-8").count("<img") == 2
-    assert re.findall(r"(\d+ [kM]Hz) 4[67]", words("c.html")) == [
+    assert re.findall(r"(\d+ [kM]Hz) 4[67]", text_in(source_of("c.html"))) == [
         "1 kHz",
         "10 kHz",
         "100 kHz",
@@ -62,9 +70,9 @@ def test_a_dense_sweep_has_plots_and_round_frequencies(example):
 @pytest.mark.usefixtures("blank_pictures")
 def test_a_parts_one_line_is_its_verdict_at_its_worst_point(perfect):
     bl.write_report(perfect, "r.html", lot(30), limits="r=99..101")
-    text = words("r.html", 'id="appendix"')
-    assert re.search(r"p029 100 kHz 102\.0\d* ± [^p]* fail .*p000 10 kHz [^p]* undecided", text)
-    assert "the worst 12 of 30 devices" in text
+    results = section_of("r.html", "results")
+    assert [row[:2] for row in table_rows(results)[:2]] == [["p029", "100 kHz"], ["p000", "10 kHz"]]
+    assert row_verdicts(results) == ["fail", "undecided", *["pass"] * 4]
 
 
 def test_one_part_takes_two_pages_at_most(perfect, browser):
@@ -76,7 +84,74 @@ def test_one_part_takes_two_pages_at_most(perfect, browser):
         about=EXAMPLE / "about.toml",
         certificate=True,
     )
-    page = browser.new_page()
-    page.goto(Path("c.html").resolve().as_uri())
     for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) <= 2
+        assert printed_pages(browser, "c.html", paper) <= 2
+
+
+@pytest.mark.parametrize(
+    ("limits", "written"),
+    [
+        ("cp=470pF+-1%,d<=0.003", ["Cp = 470 pF ± 1 %", "D ≤ 0.003"]),
+        ("cp@1kHz=1uF..2uF", ["1 µF ≤ Cp ≤ 2 µF at 1 kHz"]),
+        ("cp=100nF+80%-20%", ["Cp = 100 nF +80 %/−20 %"]),
+    ],
+)
+def test_limits_are_written_as_on_a_certificate(limits, written):
+    pair = PAIRS["cp-d"]
+    assert [typeset(limit_text(one, pair)) for one in parse_limits(limits, pair)] == written
+
+
+def test_frequencies_have_the_digits_that_tell_them_apart():
+    assert FrequencyFormat.telling_apart(np.array([1e3, 501187.234]))(501187.234) == "501.187 kHz"
+    assert FrequencyFormat.telling_apart(np.array([1e7, 1e7 + 1]))(1e7 + 1) == "10.000001 MHz"
+
+
+@pytest.mark.parametrize(("dof", "probability"), [(2, "81.6 %"), (np.inf, "95.4 %")])
+def test_a_fixed_coverage_factor_is_stated_with_its_probability(dof, probability):
+    """For two degrees of freedom, the probability within ±k is k/√(2 + k²)."""
+    readings = bl.Readings(100, 1e3, u=0.01, dof=dof)
+    bl.write_report(bl.uncalibrated(ideal=True), "c.html", readings, k=2, certificate=True)
+    assert probability in text_in(section_of("c.html", "results"))
+
+
+def test_the_laboratorys_logo_and_accreditation(perfect):
+    Path("lab").mkdir()
+    write("lab/logo.svg", '<svg xmlns="http://www.w3.org/2000/svg"/>')
+    about = write("lab/about.toml", 'accreditation = "Accredited <No. 1>"\nlogo = "logo.svg"')
+    bl.write_report(perfect, "own.html", lot(1), about=about, certificate=True)
+    bl.write_report(perfect, "plain.html", lot(1), certificate=True)
+    own, plain = (Path(name).read_text("utf-8") for name in ("own.html", "plain.html"))
+    assert re.search('<img class="logo"[^>]* src="data:image/svg', own)
+    assert '<p class="accreditation">Accredited &lt;No. 1&gt;</p>' in own
+    assert ['class="disclaimer"' in page for page in (own, plain)] == [False, True]
+    write("lab/logo.svg", "no picture")
+    assert refusal(bl.write_report, perfect, "c.html", about=about).id == "about.logo"
+
+
+@pytest.mark.parametrize(
+    ("reading", "verdict"), [("47.0001", "pass"), ("47.1001", "fail"), ("OVLD", "undecided")]
+)
+def test_the_check_standards_of_a_job_are_on_its_certificate(perfect, reading, verdict):
+    perfect.save("cal.json")
+    write("kit.toml", '[R47]\nr = 47\nx = 0\nu_r = 1e-4\nu_x = 1e-4\nserial = "SN-4711"')
+    write("R47.csv", f"frequency_hz,r,x\n1000,{reading},0.0001\n10000,47.0001,0.0001")
+    write("dut.csv", "frequency_hz,r,x\n1000,100.0001,0.0001")
+    report = {"files": ["dut.csv"], "limits": "r=99..101", "certificate": True, "output": "c.html"}
+    checks = {"files": ["R47.csv"], "kit": "kit.toml"}
+    bl.run({"calibration": "cal.json", "verify": checks, "report": report})
+    assert stated_verdict("c.html") == verdict
+    assert "SN-4711" in table_rows(section_of("c.html", "checks"))[0]
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_a_large_lot_shares_its_plots_and_a_failing_part_has_its_own():
+    frequency, z = np.geomspace(1e3, 1e6, 31), np.full((12, 31), 100.0)
+    z[7, 4] = 102
+    names = np.repeat([f"p{i}" for i in range(12)], 31)
+    readings = bl.Readings(z.ravel(), np.tile(frequency, 12), names=names, u=0.01)
+    exact = bl.uncalibrated(ideal=True)
+    bl.write_report(exact, "c.html", readings, limits="r=99..101", certificate=True)
+    results = section_of("c.html", "results")
+    assert re.findall('alt="(.*?)"', results) == ["results r", "results x", "p7 r", "p7 x"]
+    assert results.count("<table") == 12
+    assert row_verdicts(results).count("fail") == 1

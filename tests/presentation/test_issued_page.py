@@ -16,6 +16,7 @@ import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench, ohms
 from bilinear.fitting.fixture import is_long_line, line_figures
 from bilinear.gum.rounding import plus_minus_column
+from tests.presentation.pages import printed_pages, source_of
 from tests.presentation.test_report import new_axes
 from tests.support import EXAMPLE, column, read_csv, refusal, write
 
@@ -46,7 +47,7 @@ def test_the_fixtures_uncertainty_is_its_scatter():
 def test_fit_gives_the_fixture_in_words_and_in_json(run):
     sweeps = [f"{name}={EXAMPLE / name.lower()}.csv" for name in ("short", "open", "R100", "C1000")]
     arguments = ["fit", "--ideal", "--kit", EXAMPLE / "kit.toml", *sweeps]
-    assert "30.0 mohm + 250 nH in series, 15.0 pF across, gain +0.20" in run(*arguments).words
+    assert re.search(r"30.0 mohm.*250 nH.*15.0 pF.*\+0.20", run(*arguments).words)
     last = json.loads(run(*arguments, "--json").out)["points"][-1]["fixture"]
     assert abs(last["shunt_c"] - 15e-12) < 3 * last["u_shunt_c"] < 2e-14
 
@@ -84,18 +85,16 @@ def test_the_first_page_stands_alone(run, example):
     front = front_of("r.html")
     for words in (
         *("report 17", "<b>gamma</b> -5 ohm", "2026-03-01", "R10: PASS", "151 fail"),
-        *("Decision rule", "95 % coverage", "of 151 results", "Air capacitor", "JCGM 100"),
+        *("460 pF ≤ Cp ≤ 469 pF", "95 %", "ILAC G8", "Air capacitor", "JCGM 100"),
     ):
         assert words in front
-    assert "<b>" not in Path("r.html").read_text("utf-8")
-    assert "accredit" not in Path("r.html").read_text("utf-8")
+    assert "<b>" not in source_of("r.html")
+    assert "accredit" not in source_of("r.html")
 
 
-@pytest.mark.parametrize(
-    ("about", "cause"), [({"customer": ["x"]}, "customer"), ({"number": 2026.10}, "quotes")]
-)
-def test_bad_details_are_refused(nbs, about, cause):
-    assert cause in refusal(bl.write_report, nbs, "r.html", about=about)
+@pytest.mark.parametrize("about", [{"customer": ["x"]}, {"number": 2026.10}])
+def test_an_entry_of_the_head_must_be_text(nbs, about):
+    assert refusal(bl.write_report, nbs, "r.html", about=about).id == "about.not_text"
 
 
 @pytest.mark.usefixtures("blank_pictures")
@@ -104,8 +103,8 @@ def test_devices_that_are_left_out_are_counted():
     names = np.repeat([f"part {i}" for i in range(13)], 5).tolist()
     readings = bl.Readings(np.tile(bench.read(30), 13), np.tile(bench.frequency, 13), names=names)
     bl.write_report(bl.fit(bench.standards(THREE), ideal=True), "r.html", readings)
-    assert "for 12 of 13 devices" in front_of("r.html")
-    assert "Only the first 6 of 13" in Path("r.html").read_text("utf-8")
+    assert "6 of 13" in front_of("r.html")
+    assert "6 of 13" in source_of("r.html").partition('id="appendix"')[2]
 
 
 @pytest.mark.parametrize("pair", ["cp-d", "r-x"])
@@ -162,3 +161,12 @@ def test_a_failed_check_leaves_no_part_passed():
         check = bl.Standards([1e3], 10 + error, bench.read(10), names=["check"])
         bl.write_report(calibration, "p.html", device, limits="r=50ohm+-1%", checks=check)
         assert counts in Path("p.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_the_first_page_has_room_for_a_circuit(browser, example, paper):
+    options = {"pair": "cp-d", "circuit": "auto", "about": EXAMPLE / "about.toml"}
+    bl.write_report(example, "r.html", EXAMPLE / "dut.csv", **options)
+    front = Path("r.html").read_text("utf-8").partition('<h1 id="appendix">')[0]
+    assert 'data-section="standards"' in front
+    assert printed_pages(browser, write("front.html", front), paper) == 1

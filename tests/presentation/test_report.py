@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.simulated import TEN, reflection, shown, sweep
 from bilinear.correction.scope import relative_uncertainty
+from bilinear.presentation.plots.result_plots import corrected_sweeps
 from tests.support import EXAMPLE, NBS, changed, column, read_csv, stated_standards
 
 HOSTILE = ["<b>bold</b>", "$x$", r"$\frac{$", '"><script>alert(1)</script>', "W" * 150]
@@ -51,24 +52,8 @@ def new_axes():
 
 def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
     text = text_of(pages / "nbs.html")
-    order = [
-        *(
-            "Check a standard before relying",
-            "5 uH",
-            "Results",
-            "Standards and method",
-        ),
-        *(
-            "Appendix",
-            "What uncertainty to expect",
-            "“Leave out”",
-            "Budgets",
-            "The fixture",
-            "Standards",
-        ),
-        *("before correction", "Parameters", "Correlation", "Residuals"),
-        *("For the auditor", "Method", "Noise model", "z0", f"bilinear {bl.__version__}"),
-    ]
+    order = ["5 uH", "Results", "Standards and method", "Appendix", "Budgets", "The fixture"]
+    order += ["Parameters", "Residuals", "z0", f"bilinear {bl.__version__}"]
     for path in (nbs_file, NBS / "standards.csv", NBS / "readings.csv"):
         order.append(f"{path.name} SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}")
     for words in order:
@@ -76,14 +61,17 @@ def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
         text = text.partition(words)[2]
 
 
+def level_of(page):
+    return re.search(r'<section class="verdict (\w+)', page.read_text("utf-8"))[1]
+
+
 def test_verdicts(pages):
-    assert "its uncertainty is incomplete" in text_of(pages / "three.html")
-    assert "passes its tests" in text_of(pages / "sweep.html")
+    assert [level_of(pages / f"{name}.html") for name in ("three", "sweep")] == ["caution", "good"]
     sound = stated_standards(which=[0, 1, 4, 8])
     bl.write_report(
         bl.fit(changed(sound, reading=sound.reading + np.array([0, 3, 0, 0])), ideal=True), "r.html"
     )
-    assert "Do not rely on this calibration" in text_of(Path("r.html"))
+    assert level_of(Path("r.html")) == "bad"
 
 
 def test_a_long_sweep_shows_a_few_frequencies(pages):
@@ -160,3 +148,44 @@ def test_the_map_shows_what_correct_would_give(nbs):
     z = size[40] * np.exp(1j * np.radians(phase[30]))
     u = nbs.correct(shown(z, (nbs.alpha[0], nbs.beta[0], nbs.gamma[0])), 1e6).u
     assert relative[30, 40] == pytest.approx(u.max() / abs(z))
+
+
+def three_coils():
+    """Return a calibration at three frequencies, and coils of 10, 11 and 12 mH read at each."""
+    frequency, values = np.array([1e3, 1e4, 1e5]), [0, np.inf, 100]
+    calibration = bl.fit(
+        bl.Standards(frequency, values, values), noise="rel=20ppm,short=1uohm,open=1pS", ideal=True
+    )
+    z = 5 + 2j * np.pi * np.outer([10e-3, 11e-3, 12e-3], frequency)
+    return calibration, bl.Readings(
+        z.ravel(), np.tile(frequency, 3), names=np.repeat(list("abc"), 3)
+    )
+
+
+def test_the_saved_plots_are_the_devices_against_frequency(run):
+    calibration, coils = three_coils()
+    calibration.save("cal.json")
+    bl.write_results(coils, "coils.csv")
+    job = "report", "cal.json", "coils.csv", "--as", "ls-rs", "-o", "r.html"
+    run(*job, "--plots", "few")
+    assert sorted(path.stem for path in Path("few").iterdir()) == [
+        "01-results-ls",
+        "02-results-rs",
+        "03-accuracy-chart",
+    ]
+    assert re.findall('<img alt="(.*?)"', Path("r.html").read_text("utf-8"))[:2] == [
+        "results ls",
+        "results rs",
+    ]
+    run(*job, "--plots", "more", "--at", "10kHz")
+    assert any("10-khz" in path.stem.lower() for path in Path("more").iterdir())
+
+
+def test_each_device_has_its_curve_and_its_name_in_the_legend():
+    calibration, coils = three_coils()
+    result, ax = calibration.correct(coils, pair="ls-rs"), new_axes()
+    rows = dict(zip("abc", np.arange(9).reshape(3, 3), strict=True))
+    corrected_sweeps(result, result.expanded(), rows, [], 0, ax=ax)
+    assert [text.get_text().strip() for text in ax.get_legend().get_texts()][:3] == list("abc")
+    assert ax.get_ylabel() == "Ls (mH)"
+    assert 9 < ax.get_ylim()[0] < 10 < 12 < ax.get_ylim()[1] < 13

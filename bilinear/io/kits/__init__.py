@@ -1,1 +1,1 @@
-"""The kit file, and its standards' values at given frequencies and conditions."""
+"""Kits: the files that define standards, and the standards' values at given frequencies."""

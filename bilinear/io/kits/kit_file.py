@@ -1,4 +1,8 @@
-"""The kit file: what the certificates say of each standard, in TOML."""
+"""Reading a kit: a TOML file with a table for each standard, which says what its certificate does.
+
+Each table becomes a `Definition`. Its value is read first, since the value's pair decides which
+other keys the table may have. Any key that is not understood is refused.
+"""
 
 import itertools
 import math
@@ -17,20 +21,21 @@ from bilinear.io.kits.definition import (
     PARASITICS,
     POLYNOMIALS,
     Definition,
-    Spread,
-    Working,
+    UncertaintyComponent,
+    WorkingStandard,
     check_keys,
     ideal_standard,
     kit_amount,
+    kit_bands,
     kit_condition,
     kit_date,
     kit_polynomial,
     kit_quantity,
     kit_rate,
     kit_spreads,
+    read_working_standard,
     uncertainty_texts,
     with_plain_keys,
-    working_standard,
 )
 from bilinear.io.readers.any_file import read_sweep
 from bilinear.io.readers.sweep import Hints
@@ -42,16 +47,30 @@ from bilinear.measurements.provenance import InputFile
 
 KIT_VERSION = 2
 """Version 2 adds working standards. A kit of version 1 means the same in it."""
-_ALONE = {"r": "r-x", "g": "g-b", "cs": "cs-d", "cp": "cp-g", "ls": "ls-rs", "lp": "lp-g"}
-_ENDS = {"capacitance_polynomial": "open", "inductance_polynomial": "short"}
+_PAIR_OF_ONE_PART = {
+    "r": "r-x",
+    "g": "g-b",
+    "cs": "cs-d",
+    "cp": "cp-g",
+    "ls": "ls-rs",
+    "lp": "lp-g",
+}
+"""The pair of a standard for which the kit gives this part alone."""
+_STANDARD_OF_POLYNOMIAL = {"capacitance_polynomial": "open", "inductance_polynomial": "short"}
+"""What a table with such a polynomial and no value defines."""
 _PARTS = [part for part in UNITS if part != "s_mag"]
-_PLAIN_KEYS = ["description", "serial", "file", "corr", "dof", "offset_impedance", *VARIABLES]
+_PLAIN_KEYS = [
+    *("description", "serial", "due", "frequency", "file", "corr", "dof", "offset_impedance"),
+    *VARIABLES,
+]
 _A_PREFIX_APART = 300.0
 """Values of one standard that differ by so large a factor are in different units."""
 
 
 @dataclass
 class Kit:
+    """The standards that one kit file defines, by name."""
+
     label: str
     file: InputFile
     standards: dict[str, Definition]
@@ -59,13 +78,15 @@ class Kit:
 
 @naming_encodings()
 def read_kit(path: FilePath) -> Kit:
+    """Return the kit in a TOML file of version 1 or 2."""
     data, file = read_bytes(path)
     document, notes = read_toml(data, path)
     version = document.pop("version", KIT_VERSION)
     if str(version) not in ("1", str(KIT_VERSION)):
         raise InputError(
             f"{path}: The kit is of version {version}; this release reads 1 and 2. Upgrade "
-            "bilinear."
+            "bilinear.",
+            id="kit.version",
         )
     standards = {}
     for name, table in document.items():
@@ -82,6 +103,7 @@ def read_kit(path: FilePath) -> Kit:
 
 
 def _link_shared(standards: list[Definition]) -> None:
+    """Give each shared component one origin in all the standards that have it."""
     holders: dict[str, list[Definition]] = {}
     for standard in standards:
         for name in {s.name for s in itertools.chain(*standard.spreads.values()) if s.shared}:
@@ -93,8 +115,8 @@ def _link_shared(standards: list[Definition]) -> None:
 
 
 def _check_shared(standards: Iterable[Definition], path: FilePath) -> None:
-    """Components that are one variable must be described as one."""
-    first: dict[str, tuple[str, Spread]] = {}
+    """Refuse a shared component that two standards describe differently."""
+    first: dict[str, tuple[str, UncertaintyComponent]] = {}
     for standard in standards:
         for spread in itertools.chain(*standard.spreads.values()):
             name, other = first.setdefault(spread.name, (standard.name, spread))
@@ -102,11 +124,13 @@ def _check_shared(standards: Iterable[Definition], path: FilePath) -> None:
             if (spread.shared or other.shared) and len(shapes) > 1:
                 raise InputError(
                     f"{path}: The component '{spread.name}' of [{standard.name}] differs from that "
-                    f"of [{name}] in shared, dof or distribution. Make them agree, or rename one."
+                    f"of [{name}] in shared, dof or distribution. Make them agree, or rename one.",
+                    id="kit.shared_differs",
                 )
 
 
 def _keys_of(parts: list[str]) -> list[str]:
+    """Return the keys that a standard with these parts may have."""
     per_part = ["", "u_", "history_", *(f"{u}{law}_" for law in LAWS for u in ("", "u_"))]
     parasitic = [u + key for key in PARASITICS for u in ("", "u_")]
     return [
@@ -118,6 +142,7 @@ def _keys_of(parts: list[str]) -> list[str]:
 
 
 def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
+    """Return the standard that one table of the kit at `path` defines."""
     place = f"{path}, [{name}]"
     with within(place):
         table = with_plain_keys(written)
@@ -131,10 +156,14 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                 f"'{nested[0]}' cannot be a table. Quote a name with a point in it, as in"
                 ' ["2.5uH"].'
             )
-        table.pop("version", None)  # left by pasting one kit under another
-        working = working_standard(name, table) if "errors" in table else None
+        table.pop("version", None)  # Pasting one kit under another leaves this here.
+        working = read_working_standard(name, table) if "errors" in table else None
         check_keys(table, _keys_of(_PARTS))
-        result = _of_working(name, working, path) if working else _valued(name, table, path)
+        result = (
+            _from_working_standard(name, working, path)
+            if working
+            else _with_value_only(name, table, path)
+        )
         parts = list(result.pair.parts)
         for key in table:
             if key not in _keys_of(parts):
@@ -157,6 +186,12 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
     ]
     with within(place):
         result.origin = Conditions(**conditions)
+        if result.due and result.origin.date and result.due < result.origin.date:
+            raise InputError(
+                f"It is due on {result.due}, before its certificate's date.",
+                "Correct one of the two.",
+                id="kit.due_before_date",
+            )
         if result.parasitics.get("offset_loss") and not result.parasitics.get("offset_delay"):
             result.notes.append(OfValue.unused_loss(name))
     for part in parts:
@@ -165,7 +200,8 @@ def _definition(name: str, written: dict[str, Any], path: Path) -> Definition:
                 if coefficient := _coefficient(table, part, law):
                     if variable not in conditions:
                         raise InputError(
-                            f"The certificate's {variable} is missing. Add {variable} = ..."
+                            f"The certificate's {variable} is missing. Add {variable} = ...",
+                            id="kit.missing_condition",
                         )
                     result.coefficients.setdefault(part, []).append(coefficient)
     return result
@@ -204,19 +240,21 @@ def _require_prefixes(standard: Definition, table: dict[str, Any], key: str) -> 
 
 
 def _require_one_size(values: list[float], unit: str) -> None:
+    """Refuse past values of a standard that are plainly in different units."""
     sizes = [abs(value) for value in values if value]
     if unit and sizes and max(sizes) > _A_PREFIX_APART * min(sizes):
         raise InputError("These values are a prefix apart. Give each with its unit.")
 
 
-def _of_working(name: str, working: Working, path: Path) -> Definition:
+def _from_working_standard(name: str, working: WorkingStandard, path: Path) -> Definition:
+    """Return a working standard's definition, with a note on what its uncertainty leaves out."""
     gaps = [Read.inherited_gaps(name=name, sources=listing(working.left_out))]
     certificate, notes = working.certificate(str(path)), gaps if working.left_out else []
     return Definition(name, PAIRS["r-x"], certificate=certificate, notes=notes, working=working)
 
 
-def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
-    """The standard with its value alone: from its parts, its file or its name."""
+def _with_value_only(name: str, table: dict[str, Any], path: Path) -> Definition:
+    """Return the standard with its value alone, from its parts, its file or its name."""
     given = [part for part in _PARTS if part in table]
     if "file" in table:
         if given:
@@ -239,14 +277,14 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
         return Definition(
             name, sweep.measured.pairs[used.pop()], certificate=sweep, notes=sweep.notes
         )
-    end = next((end for key, end in _ENDS.items() if key in table), "")
+    end = next((end for key, end in _STANDARD_OF_POLYNOMIAL.items() if key in table), "")
     if not given and (ideal := ideal_standard(name) or ideal_standard(end)):
         ideal.name = name
         ideal.ideal = not any(key.startswith("u_") for key in table)
         return ideal
     pair = next((pair for pair in PAIRS.values() if set(pair.parts) == set(given)), None)
     notes = []
-    if len(given) == 1 and given[0] in _ALONE:
+    if len(given) == 1 and given[0] in _PAIR_OF_ONE_PART:
         # The other part is the one that has an uncertainty, if any has.
         pairs = [
             pair
@@ -254,13 +292,15 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
             if pair.parts[0] == given[0] and pair.parts[1] not in ("q", "rp")
         ]
         pair = next(
-            (pair for pair in pairs if f"u_{pair.parts[1]}" in table), PAIRS[_ALONE[given[0]]]
+            (pair for pair in pairs if f"u_{pair.parts[1]}" in table),
+            PAIRS[_PAIR_OF_ONE_PART[given[0]]],
         )
         notes.append(OfValue.part_is_zero(name, part=pair.parts[1]))
     if pair is None:
         raise InputError(
             f"The value is not one pair (it has {listing(given) or 'no part'}). Give r and x, cs"
-            " and d, ls and rs or another pair, or file."
+            " and d, ls and rs or another pair, or file.",
+            id="kit.not_one_pair",
         )
     values = []
     for part in pair.parts:
@@ -270,6 +310,7 @@ def _valued(name: str, table: dict[str, Any], path: Path) -> Definition:
 
 
 def _read_key(result: Definition, key: str, value: Any) -> None:
+    """Set the field of the definition that one key gives. Keys of coefficients are skipped."""
     subject = key.removeprefix("u_")
     if key != subject and (subject in result.pair.parts or subject in PARASITICS):
         result.spreads[subject] = kit_spreads(value, PARASITICS.get(subject, subject))
@@ -281,6 +322,10 @@ def _read_key(result: Definition, key: str, value: Any) -> None:
         result.polynomials[POLYNOMIALS[key]] = kit_polynomial(value, PARASITICS[POLYNOMIALS[key]])
     elif key in ("description", "serial"):
         setattr(result, key, str(value))
+    elif key == "due":
+        result.due = kit_date(value)
+    elif key == "frequency":
+        result.bands = kit_bands(value)
     elif key == "corr":
         result.corr = kit_quantity(value, "")
         if not abs(result.corr) <= 1:
@@ -292,6 +337,7 @@ def _read_key(result: Definition, key: str, value: Any) -> None:
 
 
 def _coefficient(table: dict[str, Any], part: str, law: str) -> Coefficient | None:
+    """Return one part's coefficient of one law, as stated or fitted to its history; or None."""
     key = f"{law}_{part}"
     if law == "drift" and (history := table.get(f"history_{part}")) is not None:
         if key in table or f"u_{key}" in table:

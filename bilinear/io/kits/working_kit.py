@@ -1,4 +1,8 @@
-"""Corrected devices as a kit of working standards, with the errors that they share."""
+"""Writing corrected devices as a kit of working standards.
+
+Devices from one calibration share its errors. Each source of uncertainty is therefore written with
+its identity, so that a later fit treats it as one variable in all the standards that have it.
+"""
 
 import json
 from collections.abc import Hashable, Iterator
@@ -27,6 +31,7 @@ from bilinear.version import __version__
 
 @quiet
 def write_working_kit(result: Correction, path: FilePath) -> None:
+    """Write each device of a result as a standard. A flagged result is refused."""
     fit, readings, _ = result.origin
     barring = UNDECIDABLE ^ flags_by_chance(fit)
     if (unfit := (result.flag_bits & barring > 0) | ~np.isfinite(result.u.sum(axis=1))).any():
@@ -35,13 +40,12 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             f"{path}: '{result.names[row]}' at {hertz(result.frequency[row])} is "
             f"{' and '.join(result.flags[row])}, so it cannot be a standard.",
             "Deal with that flag first.",
+            id="working_kit.flagged",
         )
-    errors = list(_errors_to_hand_on(result))
+    errors = list(_inherited_sources(result))
     lines = [
-        f"# Working standards, written by bilinear {__version__}. Each error keeps its identity, "
-        "so",
-        "# that what the standards share does not average down. Other standards may be added "
-        "below.",
+        f"# Working standards, written by bilinear {__version__}. Each error keeps its identity,",
+        "# so that what the standards share does not average down. Other standards may follow.",
         f"version = {KIT_VERSION}",
     ]
     for name, rows in devices_of(readings).items():
@@ -50,10 +54,13 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
             raise InputError(
                 f"{readings.provenance.place()}A standard cannot be named '{name}'.",
                 advice("Add a column of names, or give [names=file]."),
+                id="working_kit.name",
             )
         if not (np.diff(result.frequency[rows]) > 0).all():
             raise InputError(
-                f"{path}: '{name}' has several results at one frequency.", advice("Add [mean].")
+                f"{path}: '{name}' has several results at one frequency.",
+                advice("Add [mean]."),
+                id="working_kit.repeats",
             )
         gaps = unmeasured_in(result[rows])
         table = {
@@ -75,7 +82,7 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
 
 
 def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict[str, Any]]:
-    """One for each variable that moves this device."""
+    """Yield a table for each variable of the source that moves the device in these rows."""
     is_own, key = error.scope is Scope.device, error.identity.key
     for variable, moved in enumerate(error.errors[:, rows]):
         if moved.any():
@@ -92,17 +99,18 @@ def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict
             }
 
 
-def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
-    """With errors (k, N) in ohms. From here on, each spans the sweep, as a certificate's does.
+def _inherited_sources(result: Correction) -> Iterator[Source[Complex]]:
+    """Yield each source of uncertainty in the result, with its components (k, N) in ohms.
 
-    Under `Scope.device`, each device has variables of its own.
+    In the kit each spans the sweep, as a certificate's uncertainty does. Under `Scope.device`, each
+    device has variables of its own.
     """
     fit, readings, interpolate = result.origin
     devices = Devices.of(fit, readings, interpolate)
     slope = reflection_slope(result.z, devices.z0)
-    of_the_day: dict[tuple[Kind, Hashable], list[Influence]] = {}
+    of_readings: dict[tuple[Kind, Hashable], list[Influence]] = {}
 
-    def handed_on(
+    def inherited(
         source: Source[Complex], key: tuple[Any, ...], label: str, scope: Scope = Scope.sweep
     ) -> Source[Complex]:
         identity = Identity(Kind.value, key, source.identity.origin or fit.fingerprint)
@@ -113,15 +121,15 @@ def _errors_to_hand_on(result: Correction) -> Iterator[Source[Complex]]:
     for one in fit.influences:
         if one.kind in OF_STANDARDS:
             estimate = one.pool if np.isinf(one.dof).all() else one.estimate
-            of_the_day.setdefault((one.kind, estimate), []).append(one)
+            of_readings.setdefault((one.kind, estimate), []).append(one)
             continue
         key = one.identity.key if one.kind is Kind.value else (one.kind.value, *one.identity.key)
         carried = one.carried(devices.carry_as_one(one.errors), devices.dof(one))
-        yield handed_on(carried, key, str(one.label))
-    for number, ((kind, _), group) in enumerate(of_the_day.items()):
+        yield inherited(carried, key, str(one.label))
+    for number, ((kind, _), group) in enumerate(of_readings.items()):
         # A sum of several errors is nearly normal.
         merged = replace(devices.carried(as_one_influence(group)), distribution="normal")
-        yield handed_on(merged, (kind.value, number), f"earlier {group[0].label.source}")
+        yield inherited(merged, (kind.value, number), f"earlier {group[0].label.source}")
     occasion = fingerprint(readings.z)[:16]
     for number, own in enumerate(devices.own):
-        yield handed_on(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)
+        yield inherited(own, ("device", number, occasion), f"earlier {own.label}", Scope.device)

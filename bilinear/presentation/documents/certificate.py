@@ -1,10 +1,15 @@
-"""What the documents share: who measured what, for whom and when, and with which standards."""
+"""What all certificates share: the head, the list of standards, and the refusal of assumptions.
 
+The head says who measured what, for whom and when. Its entries come from the user's `about` file.
+"""
+
+import base64
 import datetime
 from collections.abc import Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from bilinear.base.errors import InputError, listing, printable
+from bilinear.base.errors import InputError, listing, printable, within
 from bilinear.base.findings import Finding, Wording, advice
 from bilinear.fitting.accounts import Account, accounts, exact_loads, standards_account
 from bilinear.fitting.fit import Fit
@@ -12,9 +17,11 @@ from bilinear.fitting.pooling import Pooled
 from bilinear.fitting.sources import certified
 from bilinear.gum.sources import Kind
 from bilinear.io.files import FilePath, read_bytes, read_toml
+from bilinear.measurements.notes import OfValue
 from bilinear.measurements.provenance import Provenance
-from bilinear.measurements.standards import CertificateDetails
-from bilinear.presentation.documents.sections import Section, template
+from bilinear.measurements.standards import CertificateDetails, Standards, overdue_standards
+from bilinear.presentation.documents.sections import Section, Verbatim, template
+from bilinear.presentation.text.quantities import in_words
 from bilinear.presentation.text.tables import TextTable
 from bilinear.version import __version__
 
@@ -22,11 +29,20 @@ About = FilePath | Mapping[str, Any]
 ABOUT_KEYS = (
     "laboratory customer number operator date meter fixture item conditions remarks".split()
 )
-"""The usual ones. Any other is shown too."""
+"""The usual entries of the head. Any other is shown too."""
+_SPECIAL_KEYS = ("accreditation", "logo")
+"""Keys that have a place of their own on the page."""
+_IMAGE_TYPES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg", b"GIF8": "gif"}
+"""By the first bytes of a file."""
+_SVG_HEAD = 2000
+"""The bytes within which an SVG file has its opening tag, after any declaration and comment."""
 
 
 def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
-    """The entries as text, in the user's order, and the file that they came from."""
+    """Return the head's entries as text, in the user's order, and the file that they came from.
+
+    The path of a logo is taken from that file's folder.
+    """
     if source is None or isinstance(source, Mapping):
         entries, origin, place = dict(source or {}), Provenance(), "about"
     else:
@@ -36,17 +52,35 @@ def read_about(source: About | None) -> tuple[dict[str, str], Provenance]:
     for key, value in entries.items():
         # A float would not come back as it was typed: 2026.10 is not 2026.1.
         if isinstance(value, bool) or not isinstance(value, str | int | datetime.date):
-            raise InputError(f"{place}: '{key}' must be text. Put it in quotes.")
+            raise InputError(
+                f"{place}: '{key}' must be text. Put it in quotes.", id="about.not_text"
+            )
     texts = {
         _key(key): "\n".join(map(printable, str(value).expandtabs().strip().splitlines()))
         for key, value in entries.items()
     }
+    if texts.get("logo") and origin.files:
+        texts["logo"] = str(Path(place).parent / texts["logo"].replace("\\", "/"))
     return {key: text for key, text in texts.items() if text}, origin
 
 
 def _key(written: str) -> str:
+    """Return an entry's key, in lower case if it is one of ours."""
     key = printable(str(written).strip())
-    return key.lower() if key.lower() in ABOUT_KEYS else key
+    return key.lower() if key.lower() in (*ABOUT_KEYS, *_SPECIAL_KEYS) else key
+
+
+def logo_address(about: Mapping[str, str]) -> str:
+    """Return the laboratory's logo as a data: address, or "" if the entries name none."""
+    if "logo" not in about:
+        return ""
+    with within("logo"):
+        data = read_bytes(about["logo"])[0]
+        kinds = [kind for start, kind in _IMAGE_TYPES.items() if data.startswith(start)]
+        if not kinds and b"<svg" not in data[:_SVG_HEAD]:
+            remedy = "Give a PNG, JPEG, GIF or SVG file."
+            raise InputError(f"{about['logo']} is not an image.", remedy, id="about.logo")
+    return f"data:image/{[*kinds, 'svg+xml'][0]};base64,{base64.b64encode(data).decode()}"
 
 
 VERDICT_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
@@ -62,7 +96,10 @@ class OfCertificate(Wording):
 
 
 def missing_entries(about: Mapping[str, str], subject: str) -> list[Finding]:
-    """For the operator. `subject` is the key that says what was calibrated."""
+    """Return a note on what ISO/IEC 17025 asks for and the head lacks, if there is any.
+
+    `subject` is the key that says what was calibrated.
+    """
     given = {key.lower() for key in about}
     missing = [key for key in (*_ASKED_FOR, subject) if key not in given]
     return [OfCertificate.not_stated(keys=listing(missing))] if missing else []
@@ -80,7 +117,7 @@ SOURCES_IN_WORDS = {
 def left_out_sentence(left_out: Sequence[str]) -> str:
     """Return what an uncertainty does not include, for a customer; empty if it includes all."""
     words = [SOURCES_IN_WORDS[name] for name in left_out]
-    return f"Not in the uncertainty: {'; '.join(words)}." if words else ""
+    return f"Not in the uncertainty: {in_words(words)}." if words else ""
 
 
 def require_no_assumption(sources: Mapping[str, Account]) -> None:
@@ -108,37 +145,68 @@ def require_certifiable(fit: Fit, is_beyond_loads: bool) -> None:
         )
 
 
-def certificates(pooled: Pooled) -> TextTable:
-    """Return what identifies each standard, and how its uncertainty is dealt with."""
-    details = {one.standard: one for one in pooled.rows.standards.value_details.certificates}
-    uncertain, rows = certified(pooled.sources), []
-    assumed = {
-        s for one in pooled.sources if one.kind is Kind.value and one.is_assumed for s in one.errors
-    }
-    for s, name in enumerate(pooled.rows.names):
+def identification_table(standards: Standards, names: Sequence[str]) -> TextTable:
+    """Return what identifies each of the named standards, and the dates of its certificate."""
+    details = {one.standard: one for one in standards.value_details.certificates}
+    overdue, rows = overdue_standards(standards), []
+    for name in names:
         one = details.get(name, CertificateDetails(name))
-        stated = "assumed" if s in assumed else "included" if s in uncertain else "taken as exact"
-        rows.append(
-            [name, one.description, one.serial or "not given", one.date or "not given", stated]
-        )
-    return TextTable(
-        ["standard", "description", "serial", "certificate date", "uncertainty"], rows, 5
-    )
+        serial, date = one.serial or "not given", one.date or "not given"
+        due = f"{one.due} (overdue)" if name in overdue else one.due
+        rows.append([name, one.description, serial, date, due, one.frequency])
+    header = "standard", "description", "serial", "certificate date", "due", "certified at"
+    return TextTable(header, rows, len(header))
 
 
-def traceability(pooled: Pooled) -> Section:
+def standards_used(*each: Pooled) -> TextTable:
+    """Return the standards of one or more fits, with how each one's uncertainty is dealt with."""
+    treatment = {}
+    for pooled in each:
+        uncertain = certified(pooled.sources)
+        of_values = [one for one in pooled.sources if one.kind is Kind.value]
+        assumed = {s for one in of_values if one.is_assumed for s in one.errors}
+        for s, name in enumerate(pooled.rows.names):
+            stated = "included" if s in uncertain else "taken as exact"
+            treatment[name] = "assumed" if s in assumed else stated
+    table = identification_table(each[0].rows.standards, list(treatment))
+    rows = [[*row, how] for row, how in zip(table.rows, treatment.values(), strict=True)]
+    return TextTable([*table.header, "uncertainty"], rows, table.labels + 1)
+
+
+def traceability(*each: Pooled) -> Section:
+    """Return the section that lists the standards, and says if one was overdue."""
+    if not each:
+        return Section("Standards")
+    table = standards_used(*each)
+    notes = OfValue.overdue.among(each[0].rows.standards.notes)
+    used = {name for pooled in each for name in pooled.rows.names}
+    overdue = [Verbatim(str(note.headline)) for note in notes if note.place in used]
     sentence = "The results are traceable only as far as the certificates of these standards are."
-    return Section("Standards", [sentence, certificates(pooled)])
+    return Section("Standards", [sentence, table, *overdue], name="standards")
+
+
+class Statement(NamedTuple):
+    """The box at the head of a certificate."""
+
+    verdict: str
+    """Empty if the box is only a warning."""
+    headline: str
+    sentences: Sequence[str]
+
+    @property
+    def level(self) -> str:
+        """The class that gives the box its colour."""
+        return VERDICT_LEVELS.get(self.verdict, "caution")
 
 
 def certificate_html(
     about: Mapping[str, str],
-    verdict: tuple[str, str, Sequence[str]] | None,
+    statement: Statement | None,
     sections: Sequence[Section],
     is_calibration: bool = True,
 ) -> str:
-    """`verdict` is its level, its headline and further sentences."""
+    """Return a certificate: its head, the statement, and the sections that have content."""
     page = template("bilinear.presentation.documents", "certificate.html")
     title = "Calibration certificate" if is_calibration else "Measurement certificate"
-    parts = {"about": about, "verdict": verdict, "sections": sections}
-    return str(page.render(title=title, version=__version__, **parts))
+    parts = {"about": about, "logo": logo_address(about), "statement": statement}
+    return str(page.render(title=title, version=__version__, sections=sections, **parts))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from bilinear.base.arrays import grouped
 from bilinear.base.errors import listing
 from bilinear.circuits.circuit import RESONANCE, Circuit
-from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.notes import Read
 from bilinear.presentation.documents.sections import CURVE, Gallery, Section, Verbatim
 from bilinear.presentation.plots.circuit_plots import (
@@ -16,6 +15,7 @@ from bilinear.presentation.plots.circuit_plots import (
     diagram_size,
 )
 from bilinear.presentation.plots.style import Picture
+from bilinear.presentation.text.quantities import FrequencyFormat
 from bilinear.presentation.text.results_text import (
     circuit_formula,
     circuit_shares,
@@ -26,7 +26,7 @@ from bilinear.presentation.text.tables import part_name
 
 _FRONT_ROWS, _MOST_PLOTTED = 4, 6
 _FRONT_CURVE = (2.9, 1.2)
-"""Inches. They are low, so that the results still fit on the report's first page."""
+"""Inches. The plots are low, so that the results still fit on the report's first page."""
 _MISFIT = (
     "The misfit is the root mean square distance from the circuit, as a fraction of |Z|. Any lack "
     "of fit beyond the noise is included in the uncertainties."
@@ -40,7 +40,7 @@ _FLAG_MEANINGS = {
     "It does not mean that the part is nonlinear, or that a core saturates",
     "undetermined": "an element's interval includes zero",
 }
-"""Of the flags that make a circuit unfit for a certificate."""
+"""What each flag means that makes a circuit unfit for a certificate."""
 
 
 def circuits_front(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
@@ -52,7 +52,7 @@ def circuits_front(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
     items += _explained_elements(shown, gallery)
     if len(circuits) > len(shown):
         items.append(f"These are {len(shown)} of {len(circuits):,}; the appendix has all.")
-    return Section("Equivalent circuit", items)
+    return Section("Equivalent circuit", items, "circuit")
 
 
 def circuits_appendix(
@@ -83,6 +83,7 @@ def circuit_details(circuit: Circuit, gallery: Gallery) -> list[object]:
 
 
 def _fitted(circuits: Sequence[Circuit]) -> list[Circuit]:
+    """Return the circuits that could be fitted."""
     return [circuit for circuit in circuits if len(circuit.z)]
 
 
@@ -93,6 +94,7 @@ def _picture_name(circuit: Circuit, what: str) -> str:
 def _fit_pictures(
     circuit: Circuit, gallery: Gallery, size: tuple[float, float] = CURVE
 ) -> list[Picture]:
+    """Return the circuit's |Z| and θ over the points that it was fitted to."""
     return [
         gallery.draw(_picture_name(circuit, part), circuit_fit, size, circuit, part)
         for part in ("z", "theta")
@@ -100,6 +102,7 @@ def _fit_pictures(
 
 
 def _residuals_and_shares(circuit: Circuit, gallery: Gallery) -> list[object]:
+    """Return the plot of a fit's residuals, and each source's share of each element's variance."""
     name, shares = _picture_name(circuit, "residuals"), circuit_shares(circuit)
     shares = replace(shares, header=list(map(part_name, shares.header)))
     return [[gallery.draw(name, circuit_residuals, (6.2, 1.4), circuit)], shares]
@@ -135,7 +138,8 @@ def _explanation(circuit: Circuit, gallery: Gallery) -> list[object]:
 
 def _band(fitted: Sequence[Circuit]) -> Verbatim:
     """Return the frequencies that the elements hold for, and those that the user left out."""
-    names = grouped((describe_sweep(circuit.frequency), repr(circuit.name)) for circuit in fitted)
+    sweep = FrequencyFormat().sweep
+    names = grouped((sweep(circuit.frequency), repr(circuit.name)) for circuit in fitted)
     bands = [
         band if len(names) == 1 else f"{band}, for {listing(own, len(own))}"
         for band, own in names.items()
@@ -146,6 +150,7 @@ def _band(fitted: Sequence[Circuit]) -> Verbatim:
 
 
 def _flag_meanings(circuits: Sequence[Circuit]) -> list[object]:
+    """Return a paragraph on the flags that these circuits have, if they have any."""
     flags = {flag for circuit in circuits for flag in circuit.flags}
     said = [
         f"{flag.capitalize()} means that {why}."

@@ -1,4 +1,4 @@
-"""What the documents and the page show of corrected devices."""
+"""What the documents and the page show of corrected devices: tables, plots, limits and budgets."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.api.calibration import calibration_of
 from bilinear.base.arrays import Integers, Mask, Real, evenly_spread, positions_of
-from bilinear.correction.conformity import UNDECIDABLE, Conformity
+from bilinear.correction.conformity import UNDECIDABLE, Conformity, Rule
 from bilinear.correction.correction import Correction
 from bilinear.fitting.fit import Fit
 from bilinear.gum.budget import Budget
@@ -19,12 +19,13 @@ from bilinear.presentation.documents.sections import CURVE, Gallery, Section, Ve
 from bilinear.presentation.plots.result_plots import (
     budget_bars,
     budget_shares,
-    device_deviation,
+    corrected_sweeps,
     device_ellipse,
     device_sweep,
 )
 from bilinear.presentation.plots.style import Picture
 from bilinear.presentation.text.fit_text import DETAILED
+from bilinear.presentation.text.quantities import FrequencyFormat, limit_text, typeset
 from bilinear.presentation.text.results_text import (
     budget_blocks,
     budget_title,
@@ -33,24 +34,40 @@ from bilinear.presentation.text.results_text import (
 )
 from bilinear.presentation.text.tables import TextBlock, TextTable, part_name
 
+MOST_LISTED_FREQUENCIES = 25
+"""A certificate lists a sweep in full up to this length, and a longer one at round frequencies."""
 _MOST_POINTS = 20_000
-"""Of a plotted sweep. More would only make the picture heavy."""
+"""The most points of a sweep that are plotted. More would only make the picture heavy."""
 _FEWEST_ROUND = 3
 """Both ends and the middle: fewer round frequencies would not stand for a sweep."""
 _FRONT_ROWS, _MOST_RESULTS, _MOST_BUDGETS = 6, 40, 20
-_MOST_SWEEPS, _MOST_PLOTTED = 6, 3
+_MOST_SWEEPS, _MOST_BUDGET_PLOTS, _MOST_SHARES = 6, 3, 200
+"""These bound a report's length, whatever the size of the lot."""
+_FRONT_CURVE = (2.6, 1.25)
+"""Inches. The plots are low, so that the report's summary fits on its first page."""
 DECISION_RULE = (
-    "Decision rule: a point passes if value +/- U lies inside the limits for every limited part. "
-    "It fails if it lies wholly outside for one, or if a single reading does so with the meter's "
-    "ordinary noise. Otherwise it is undecided, as is a result flagged incomplete, inconsistent or "
-    "nonlinear. A device passes if all its points do, and fails if one lies further outside than "
-    "chance explains among so many points. The probability is that of a true value within the "
-    "limits (JCGM 106)."
+    "Decision rule: acceptance with a guard band of U (ILAC G8, JCGM 106). A result passes if its "
+    "value +/- U lies inside the limits. It fails if that interval, or that of a single reading, "
+    "lies wholly outside. Otherwise it is undecided. A device passes if all its results pass. It "
+    "fails if one is outside by more than the uncertainty allows for its number of results."
 )
+_SIMPLE_RULE = (
+    "Decision rule: simple acceptance (ILAC G8). A result passes if its value lies inside the "
+    "limits, whatever its U, and fails if it does not. A mean also fails if one of its readings is "
+    "far outside. A device passes if all its results pass, and fails if one fails."
+)
+_PROBABILITY = "The probability is that of a true value within the limits."
+
+
+def decision_rule(rule: Rule) -> str:
+    """Return the statement of a decision rule, for a customer."""
+    return _SIMPLE_RULE if rule == "simple" else DECISION_RULE
 
 
 @dataclass(frozen=True, eq=False)
 class ShownResults:
+    """Corrected results, with the coverage and the verdicts that a document gives them."""
+
     result: Correction
     coverage: float | None
     k: float | None
@@ -70,53 +87,74 @@ class ShownResults:
 
     @property
     def options(self) -> dict[str, Any]:
-        """As the plots take them."""
+        """The options that the results were made with, as the plots and budgets take them."""
         interpolate = self.result.origin.interpolate
         level = {"coverage": self.coverage, "k": self.k}
         return {"pair": self.pair.name, "interpolate": interpolate, **level}
 
     @cached_property
     def rows_of(self) -> dict[str, list[int]]:
-        """By the device."""
+        """The rows of each device, by its name."""
         return positions_of(self.result.names)
 
-    def is_swept(self, name: str) -> bool:
-        return len(set(self.result.frequency[self.rows_of[name]].tolist())) > DETAILED
+    @cached_property
+    def hertz(self) -> FrequencyFormat:
+        """The way in which the results' frequencies are written."""
+        return FrequencyFormat.telling_apart(self.result.frequency)
+
+    def frequency_count(self, name: str) -> int:
+        """Return the number of frequencies at which a device was measured."""
+        return len(set(self.result.frequency[self.rows_of[name]].tolist()))
 
     @cached_property
     def sweeps(self) -> list[str]:
-        return list(filter(self.is_swept, self.rows_of))
+        """The devices that have too many frequencies for a budget at each."""
+        return [name for name in self.rows_of if self.frequency_count(name) > DETAILED]
+
+    def worst_first(self) -> list[str]:
+        """Return the devices from the worst verdict to the best, or in their order if unjudged."""
+        names = list(self.rows_of)
+        return [names[i] for i in self.judged.worst_devices()] if self.judged else names
 
     def table(self, rows: Integers) -> tuple[str, TextTable]:
-        """With its caption."""
+        """Return the caption and the table of some results, with quantities as on a meter."""
         caption, table = results_blocks(self.result, rows, self.coverage, self.k, self.judged)
         header = ["probability" if one == "p_conform" else part_name(one) for one in table.header]
-        return caption, replace(table, header=header)
+        each = zip(table.rows, self.result.frequency[rows], strict=True)
+        cells = [[name, self.hertz(frequency), *rest] for (name, _, *rest), frequency in each]
+        return caption, replace(table, header=header, rows=cells)
 
-    def plotted(self, name: str) -> Readings:
+    def plotted_rows(self, name: str) -> Integers:
+        """Return the rows of a device that a plot shows: all, unless its sweep is very long."""
         rows = self.rows_of[name]
-        return select_readings(self.readings, np.array(rows[:: 1 + len(rows) // _MOST_POINTS]))
+        return np.array(rows[:: 1 + len(rows) // _MOST_POINTS])
 
     def pictures(
-        self, gallery: Gallery, name: str, deviation: bool = True, size: tuple[float, float] = CURVE
+        self, gallery: Gallery, *names: str, size: tuple[float, float] = CURVE
     ) -> list[Picture]:
-        """Each part of a sweep: as its `deviation` within ± U, or else beside the raw readings."""
-        plot, kind = (device_deviation, "deviation") if deviation else (device_sweep, "")
-        given = calibration_of(self.fit), self.plotted(name)
+        """Return a plot of each part of the named devices' results, against frequency."""
+        devices = {name: self.plotted_rows(name) for name in names}
+        failing = self.judged.lot.named("fail") if self.judged else []
+        given = self.result, self._expanded, devices, failing
+        start = names[0] if len(names) == 1 else "results"
         return [
-            gallery.draw(f"{name} {part} {kind}".strip(), plot, size, *given, part, **self.options)
-            for part in self.pair.parts
+            gallery.draw(f"{start} {part}".strip(), corrected_sweeps, size, *given, i)
+            for i, part in enumerate(self.pair.parts)
         ]
 
+    @cached_property
+    def _expanded(self) -> Real:
+        return self.result.expanded(self.coverage, self.k)
 
-def roundest(frequency: Real, most: int) -> Integers:
-    """The positions of up to so many round frequencies, spread over the sweep."""
+
+def round_frequencies(frequency: Real, most: int) -> Integers:
+    """Return the positions of up to `most` round frequencies, spread over the sweep."""
     round_ones = np.flatnonzero(_are_round(frequency, most))
     return round_ones[evenly_spread(len(round_ones), most)]
 
 
 def _are_round(frequency: Real, wanted: int) -> Mask:
-    """The decades, or else those of the fewest digits, where a sweep has enough to show it."""
+    """Return which frequencies are decades, or else have the fewest digits that give enough."""
     leading = frequency / 10 ** np.floor(np.log10(frequency) + FREQUENCY_TOLERANCE)
     for rounded in (1, *(np.round(leading, places) for places in range(3))):
         is_round: Mask = np.isclose(leading, rounded, FREQUENCY_TOLERANCE, 0)
@@ -127,35 +165,35 @@ def _are_round(frequency: Real, wanted: int) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class DeviceSections(ShownResults):
-    limits: str | None
+    """The sections of a report or a certificate that are about the devices."""
+
     gallery: Gallery
 
-    @property
-    def is_one_sweep(self) -> bool:
-        return len(self.rows_of) == len(self.sweeps) == 1
-
     def front(self) -> Section:
-        """The results for the first page, with how their uncertainty was obtained."""
+        """Return the results for the report's first page: plots, a short table, and the verdict."""
         total = len(self.readings)
-        if self.judged and len(self.rows_of) > 1 and total > 2 * _FRONT_ROWS:
-            return Section("Results", [*self.by_device(2 * _FRONT_ROWS), *self.decision()])
-        is_cut = self.is_one_sweep and total > 2 * _FRONT_ROWS
-        listed = self._sample(_FRONT_ROWS if is_cut else 2 * _FRONT_ROWS)
-        caption, table = self.table(listed)
-        items: list[Any] = [table, caption]
-        if len(listed) < total:
-            devices, everyone = len({self.readings.names[row] for row in listed}), len(self.rows_of)
-            whose = f", for {devices} of {everyone:,} devices" if devices < everyone else ""
-            rest = "them all" if total <= _MOST_RESULTS else "more"
-            items[1] += f" These are {len(listed)} of {total:,} results{whose}; "
-            items[1] += f"the appendix lists {rest}."
-        items += self.decision()
-        if self.is_one_sweep:
-            items.append(self.pictures(self.gallery, self.sweeps[0], size=(2.9, 1.05)))
-        return Section("Results", items)
+        most = _FRONT_ROWS if self.overview and total > 2 * _FRONT_ROWS else 2 * _FRONT_ROWS
+        if self.judged and len(self.rows_of) > 1 and total > most:
+            items = self.by_device(most)
+        else:
+            caption, table = self.table(listed := self._sample(most))
+            if len(listed) < total:
+                devices, everyone = len({self.readings.names[i] for i in listed}), len(self.rows_of)
+                whose = f", for {devices} of {everyone:,} devices" if devices < everyone else ""
+                rest = "them all" if total <= _MOST_RESULTS else "more"
+                caption += f" These are {len(listed)} of {total:,} results{whose}; "
+                caption += f"the appendix lists {rest}."
+            items = [table, caption]
+        return Section("Results", [self.overview, *items, *self.decision()], "results")
+
+    @cached_property
+    def overview(self) -> list[Picture]:
+        """The plots of all the devices that were measured at several frequencies."""
+        names = [name for name in self.rows_of if self.frequency_count(name) > 1]
+        return self.pictures(self.gallery, *names, size=_FRONT_CURVE) if names else []
 
     def by_device(self, most: int) -> list[Any]:
-        """A line for each device, with its verdict and its worst point. The worst come first."""
+        """Return a table of the worst devices, each at its worst point, and its caption."""
         assert self.judged is not None
         lot = self.judged.lot
         shown = self.judged.worst_devices()[:most]
@@ -170,12 +208,17 @@ class DeviceSections(ShownResults):
             caption += f" These are the worst {len(shown)} of {len(lot.names):,} devices."
         return [replace(table, rows=rows), caption]
 
-    def decision(self) -> list[Any]:
+    def decision(self, with_counts: bool = True) -> list[Any]:
+        """Return the limits, the count of verdicts and the decision rule, if there are limits."""
         if self.judged is None:
             return []
-        return [Verbatim(f"Limits: {self.limits}. {verdict_counts(self.judged)}"), DECISION_RULE]
+        limits = typeset("; ".join(limit_text(one, self.pair) for one in self.judged.bounds.limits))
+        rule = f"{decision_rule(self.judged.rule)} {_PROBABILITY}"
+        counts = verdict_counts(self.judged) if with_counts else ""
+        return [Verbatim(f"Limits: {limits}. {counts}"), rule]
 
     def appendix(self) -> list[Section]:
+        """Return the report's further sections: more results, each sweep's plots, and budgets."""
         total, listed = len(self.readings), self._sample(_MOST_RESULTS)
         title, command = "Corrected devices", "correct"
         if self.fit.is_uncalibrated:
@@ -189,39 +232,49 @@ class DeviceSections(ShownResults):
             section.items.append(
                 f"Only the first {_MOST_SWEEPS} of {len(self.sweeps):,} swept devices are plotted."
             )
-        for name in self.sweeps[:_MOST_SWEEPS]:
-            section.items.append(self.pictures(self.gallery, name, deviation=False))
-            if len(self.rows_of) > 1:
-                section.items.append(self.pictures(self.gallery, name))
+        if not (self.fit.is_uncalibrated and len(self.rows_of) == 1):
+            section.items += map(self._beside_raw_readings, self.sweeps[:_MOST_SWEEPS])
         needed = self.sweeps or total > 2 * _FRONT_ROWS
         return [*([section] if needed else []), *self._budgets()]
 
+    def _beside_raw_readings(self, name: str) -> list[Picture]:
+        """Return a plot of each part of one sweep, as it was read and as it is corrected."""
+        given = calibration_of(self.fit), select_readings(self.readings, self.plotted_rows(name))
+        return [
+            self.gallery.draw(
+                f"{name} {part} as read", device_sweep, CURVE, *given, part, **self.options
+            )
+            for part in self.pair.parts
+        ]
+
     def _sample(self, most: int) -> Integers:
-        """Rows spread over each device, with the least likely to conform and a flagged one."""
+        """Return up to `most` rows spread over each device, with its worst and a flagged one."""
         if len(self.readings) <= most:
             return np.arange(len(self.readings))
         chosen = []
         if self.judged:
             lot = self.judged.lot
-            if len(self.rows_of) > most // 2:  # a device's only line must be its worst
+            if len(self.rows_of) > most // 2:  # A device's only line must be its worst.
                 return np.sort(lot.worst[np.argsort(-lot.ranks, kind="stable")[:most]])
             chosen += lot.worst.tolist()
         chosen += np.flatnonzero(self.result.flag_bits & UNDECIDABLE)[:1].tolist()
         each = max((most - len(chosen)) // len(self.rows_of), 1)
         for rows in list(self.rows_of.values())[:most]:
-            chosen += np.array(rows)[roundest(self.readings.frequency[rows], each)].tolist()
+            chosen += np.array(rows)[
+                round_frequencies(self.readings.frequency[rows], each)
+            ].tolist()
         return np.sort(list(dict.fromkeys(chosen))[:most])
 
     def _budgets_of(self, readings: Readings) -> list[Budget]:
         return calibration_of(self.fit).budget(readings, **self.options)
 
     def _budgets(self) -> list[Section]:
-        """A sweep's as shares over frequency, and a table for each other reading."""
+        """Return the budgets: a sweep's as shares over frequency, and other readings' as tables."""
         section = Section("Budgets")
         for name in self.sweeps[:_MOST_SWEEPS]:
-            device = self.plotted(name)
-            some = np.arange(0, len(device), 1 + len(device) // 200)
-            found = self._budgets_of(select_readings(device, some))
+            rows = np.array(self.rows_of[name])
+            some = rows[evenly_spread(len(rows), _MOST_SHARES)]
+            found = self._budgets_of(select_readings(self.readings, some))
             if any(budget.rows for budget in found):
                 section.items += [
                     [self.gallery.draw(f"{name} {p} shares", budget_shares, (4.2, 1.3), found, p)]
@@ -234,7 +287,7 @@ class DeviceSections(ShownResults):
             raw = self.pair.values(readings.z, readings.frequency)
             found = self._budgets_of(readings)
             section.items += [
-                self._budget(budget, raw[i], i < _MOST_PLOTTED)
+                self._budget(budget, raw[i], i < _MOST_BUDGET_PLOTS)
                 for i, budget in enumerate(found)
                 if budget.rows
             ]
@@ -245,7 +298,8 @@ class DeviceSections(ShownResults):
         return [section]
 
     def _budget(self, budget: Budget, raw: Real, is_plotted: bool) -> Section:
-        title, draw = budget_title(budget), self.gallery.draw
+        """Return one reading's budget. `raw` is that reading before correction, in the pair."""
+        title, draw = budget_title(budget), self.gallery.at(budget.frequency or np.nan).draw
         pictures = [draw(f"{title} budget", budget_bars, (2.0, 1.8), budget)] if is_plotted else []
         if is_plotted and budget.ellipse:
             pictures.append(
@@ -255,7 +309,7 @@ class DeviceSections(ShownResults):
 
 
 def _joined_budget(blocks: list[TextBlock]) -> list[TextBlock]:
-    """A page is wide enough for a budget's inputs and contributions in one table."""
+    """Return a budget with its inputs and contributions in one table, as a page has room for."""
     inputs, contributions, *rest = blocks
     assert isinstance(inputs, TextTable) and isinstance(contributions, TextTable)
     rows = zip(

@@ -1,140 +1,185 @@
-"""The certificate of a meter against its data sheet, for the meter's owner."""
+"""The certificate of a meter against its data sheet, for the meter's owner.
+
+The verdict and the method come first. Each setting of the meter then has its own tables and plots.
+"""
 
 import math
+import string
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bilinear.base.arrays import Real, quiet
 from bilinear.base.units import with_prefix
-from bilinear.gum.rounding import UNKNOWN, span_text
 from bilinear.io.files import FilePath, write_text
 from bilinear.lab.meter_check import MeterCheck, OfMeter
-from bilinear.measurements.frequencies import describe_sweep
 from bilinear.noise.data_sheet import DataSheet
 from bilinear.presentation.documents.certificate import (
-    VERDICT_LEVELS,
     About,
+    Statement,
     certificate_html,
     left_out_sentence,
     read_about,
     require_no_assumption,
     traceability,
 )
-from bilinear.presentation.documents.devices import roundest
+from bilinear.presentation.documents.devices import MOST_LISTED_FREQUENCIES, round_frequencies
 from bilinear.presentation.documents.sections import Gallery, Section, Verbatim
-from bilinear.presentation.plots import meter_plots
-from bilinear.presentation.text import meter_text
+from bilinear.presentation.plots.meter_plots import error_against_limit, error_chart
+from bilinear.presentation.plots.style import Picture
+from bilinear.presentation.text.meter_text import (
+    MeterText,
+    worst_first,
+    worst_of_each_decade,
+    worst_of_each_standard,
+)
+from bilinear.presentation.text.quantities import in_words, range_text
 from bilinear.presentation.text.results_text import percent
 from bilinear.presentation.text.tables import TextTable
 
-_MOST_FREQUENCIES = 8
-_PLOT = (2.7, 1.45)
-_RULE = (
-    "Decision rule: every reading is judged as the meter gave it. A row passes if |error| + U is "
-    "within the limit for each of its readings. It fails if one reading is beyond the limit by "
-    "more than the uncertainty of the standard and of the last digit. Otherwise it is undecided."
+_ROUND_FREQUENCIES = 6
+_MOST_ROWS_BETWEEN = 12
+"""Beyond this, the table between the standards has each decade's worst frequency only."""
+_PLOT = (2.6, 1.4)
+_RULES = {
+    "guarded": "Decision rule: acceptance with a guard band of U (ILAC G8). A row passes if "
+    "|error| + U is within the limit for each of its readings. It fails if a reading is beyond the "
+    "limit by more than the uncertainty of the standard and of the display's resolution. Otherwise "
+    "it is undecided.",
+    "simple": "Decision rule: simple acceptance (ILAC G8). A row passes if |error| is within the "
+    "limit for each of its readings, and fails if it is not. U does not enter the decision, so a "
+    "decision close to the limit may be wrong with a probability of up to 50 %.",
+}
+_BETWEEN = (
+    "Between the standards, the error is calculated and not measured. The meter's three error "
+    "terms are fitted to the readings at each frequency (Judish and Jones, NBSIR 84-3016). They "
+    "give the error in |Z| and in θ for any passive device within the standards' range of |Z|. Its "
+    "U includes the uncertainty of those terms and the meter's nonlinearity."
 )
 
 
 @quiet
 def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | None = None) -> None:
-    evaluation, gallery = check.evaluation, Gallery()
-    require_no_assumption(evaluation.accounts)
-    shown = _shown_frequencies(check)
-    extent = describe_sweep(evaluation.standards.frequency)
-    is_sample = len(shown) < len(evaluation.standards.frequency)
-    some = (
-        f" The verdict rests on {extent}; the tables give round ones and the worst."
-        if is_sample
-        else ""
-    )
-    cells = [
-        (one, int(at), part)
-        for one in evaluation.rows
-        for at in np.flatnonzero(
-            np.isin(one.frequency, shown) | (np.arange(len(one.z)) == meter_text.worst_cell(one)[0])
-        )
-        for part in (0, 1)
+    """Write the certificate as HTML. One that would rest on an assumption is refused."""
+    found, text = check.evaluation, MeterText(check)
+    require_no_assumption(found.accounts)
+    sections = [Section("Summary", [text.settings_table()])] if len(found.settings) > 1 else []
+    sections += [
+        Section(
+            "Limits and decision rule",
+            [*_limits(found.criteria.sheet), _RULES[found.criteria.rule]],
+        ),
+        Section("Method and uncertainty", list(_method(check))),
+        traceability(*(one.pooled for one in found.checks.values())),
+        *(_results(text, position) for position in found.checks),
     ]
-    table = meter_text.standards_table(cells)
-    k = np.concatenate([one.k[np.isfinite(one.expanded)] for one in evaluation.rows])
-    factors = span_text(k) if k.size else UNKNOWN
-    is_exact = "standards" in check.left_out
-    origin = "the reading" if is_exact else "the standard's stated uncertainty and the reading"
-    has_repeats = any((one.count > 1).any() for one in evaluation.rows)
-    repeats = " Of repeated readings, the one that is furthest off is shown." if has_repeats else ""
-    statement = (
-        f"Error is the reading less the reference. U is its expanded uncertainty at "
-        f"{percent(evaluation.coverage)} coverage (k = {factors}), from {origin} (JCGM 100). TUR "
-        f"is the limit over the 95 % uncertainty.{repeats}{some}"
-    )
-    remarks = [Verbatim(str(one.headline)) for one in check.notes if isinstance(one.kind, OfMeter)]
-    sections = [
-        Section("Data sheet and decision rule", [*_data_sheet(evaluation.sheet), _RULE, *remarks]),
-        Section("At the standards", [statement, table, left_out_sentence(check.left_out)]),
-    ]
-    if (not_judged := meter_text.not_judged_table(check)).rows:
-        sections.append(Section("Not judged", [not_judged]))
-    if between := evaluation.between:
-        listed = np.isin(between["frequency_hz"], shown)
-        listed[meter_text.worst_between(check)] = True
-        method = (
-            "The error for other devices follows from a bilinear map that is fitted to the "
-            "standards at each frequency (Judish and Jones, NBSIR 84-3016). It is judged in size "
-            "and in phase, over all passive phases. Its U holds the fit, and the standards' misfit "
-            "to the map."
-        )
-        table = meter_text.between_table(check, np.flatnonzero(listed))
-        sections.append(Section("Between the standards", [method, table]))
-    if any(one.role == "load" for one in evaluation.rows):
-        sections.append(Section("Error against limit", _pictures(check, shown, gallery)))
-    sections.append(traceability(evaluation.pooled))
-    verdict = (
-        VERDICT_LEVELS[check.verdict],
-        meter_text.headline(check),
-        list(meter_text.findings(check)),
-    )
-    write_text(path, certificate_html(read_about(about)[0], verdict, sections))
+    if (not_judged := text.not_judged_table()).rows:
+        sections.append(Section("Not judged", [not_judged], name="not-judged"))
+    statement = Statement(check.verdict, text.headline(), list(text.findings()))
+    write_text(path, certificate_html(read_about(about)[0], statement, sections))
 
 
-def _shown_frequencies(check: MeterCheck) -> Real:
-    frequency = np.sort(check.evaluation.standards.frequency)
-    if len(frequency) <= _MOST_FREQUENCIES:
-        return frequency
-    return frequency[roundest(frequency, _MOST_FREQUENCIES // 2)]
-
-
-def _pictures(check: MeterCheck, shown: Real, gallery: Gallery) -> list[Any]:
-    """Two for each frequency, side by side. A sweep's worst frequency joins the round ones."""
-    between, rows = check.evaluation.between, []
-    worst = between["frequency_hz"][[np.nan_to_num(between["ratio"]).argmax()]] if between else []
-    for frequency in np.union1d(shown, worst).tolist():
-        plots = [("error against limit", meter_plots.error_against_limit)]
-        if between and frequency in between["frequency_hz"][~between["is_gap"]]:
-            plots.append(("error by size and phase", meter_plots.error_chart))
-        rows.append([gallery.draw(name, plot, _PLOT, check, frequency) for name, plot in plots])
-    return rows
-
-
-def _data_sheet(sheet: DataSheet) -> list[Any]:
-    def span(low: float, high: float, unit: str) -> str:
-        if math.isinf(high):
-            return f"from {with_prefix(low, unit)}" if low else "any"
-        return f"{with_prefix(low, unit)} to {with_prefix(high, unit)}"
-
+def _limits(sheet: DataSheet) -> list[Any]:
+    """Return the data sheet as a formula, and a table of its terms."""
     rows = [
         [
-            span(band.frequency_from, band.frequency_to, "Hz"),
-            span(band.z_from, band.z_to, "ohm"),
+            ", ".join(map(str, band.settings)) or ("any" if sheet.setting_names else ""),
+            range_text(band.frequency_from, band.frequency_to, "Hz") or "any",
+            range_text(band.z_from, band.z_to, "ohm") or "any",
             percent(band.rel),
             with_prefix(band.short, "ohm") if band.short else "",
             with_prefix(band.open, "S") if band.open else "",
             "" if band.phase is None else f"{math.degrees(band.phase):.3g} deg",
+            f"{band.digits:g}" if band.digits else "",
         ]
         for band in sheet.bands
     ]
-    return [
-        "The limit is rel + short/|Z| + open·|Z|, as a fraction of |Z| and in radians.",
-        TextTable(["frequency", "|Z|", "rel", "short", "open", "rel, in phase"], rows, 0),
+    header = "setting", "frequency", "|Z|", "A", "Zs", "Yo", "A for θ", "digits"
+    table = TextTable(header, rows).trimmed()
+    terms = {"A": "A", "Zs": "Zs/|Z|", "Yo": "Yo·|Z|"}
+    formula = " + ".join(term for heading, term in terms.items() if heading in table.header)
+    is_plain = sheet.plain_limit is not None
+    limit = percent(sheet.bands[0].rel) if is_plain else formula
+    sentences = [
+        f"The data sheet limits the error to {limit}: "
+        "as a fraction for |Z|, and in radians for θ. "
+        "The limits on other quantities follow from these.",
+        "So many units of the last digit displayed are added." if sheet.counts_digits else "",
+        "The first line that fits a reading applies." if len(rows) > 1 else "",
     ]
+    return [" ".join(filter(None, sentences)), None if is_plain else table]
+
+
+def _method(check: MeterCheck) -> Iterator[Any]:
+    """Yield what the columns mean, what U includes, and the notes that the owner should see."""
+    found = check.evaluation
+    has_noise = any(one.pooled.noise.is_weighted for one in found.checks.values())
+    included = [] if "standards" in check.left_out else ["the uncertainty of the standard"]
+    included += ["the repeatability of the readings"] if has_noise else []
+    repeats = " Of n repeated readings, the one that is furthest from the reference is shown."
+    yield (
+        "The meter's readings are compared with the standards' reference values, with no "
+        "correction. The error is the reading less the reference."
+        + (repeats if any(found.rows.count > 1) else "")
+    )
+    yield (
+        "The expanded uncertainty U is the standard uncertainty times the coverage factor k, for a "
+        f"coverage probability of {percent(found.criteria.coverage)} (JCGM 100). It includes "
+        f"{in_words([*included, 'the resolution of the display'])}. "
+        f"{left_out_sentence(check.left_out)} The test uncertainty ratio, TUR, is the limit "
+        "divided by the uncertainty at 95 %."
+    )
+    yield _BETWEEN if len(found.between) else ""
+    yield from (Verbatim(str(one.headline)) for one in check.notes if isinstance(one.kind, OfMeter))
+
+
+def _results(text: MeterText, position: int) -> Section:
+    """Return the plots and the tables of one setting."""
+    found = text.found
+    rows = found.rows[(found.rows.setting == position) & (found.rows.count > 0)]
+    between, items = found.between[found.between.setting == position], list[Any]()
+    if len(frequency := np.unique(rows.frequency)) > MOST_LISTED_FREQUENCIES:
+        round_ones = frequency[round_frequencies(frequency, _ROUND_FREQUENCIES)]
+        is_round = np.isin(rows.frequency, round_ones)
+        rows = rows[np.union1d(np.flatnonzero(is_round), worst_of_each_standard(rows))]
+        items.append(
+            f"The verdict rests on {text.hertz.sweep(frequency)}. The table gives round ones, and "
+            "each standard's worst."
+        )
+    items += _with_footnotes(text.standards_table(rows)) if len(rows) else []
+    if len(between) > _MOST_ROWS_BETWEEN:
+        items.append("Between the standards, at the worst frequency of each decade of |Z|:")
+        items.append(text.between_table(between[worst_of_each_decade(between)]))
+    elif len(between):
+        items += ["Between the standards:", text.between_table(between)]
+    title = ": ".join(filter(None, ("Results", str(found.settings[position]))))
+    return Section(title, [_pictures(text, position), *items], name="results")
+
+
+def _with_footnotes(table: TextTable) -> list[Any]:
+    """Return a wide table with a letter in place of each remark, and the key to those letters."""
+    remarks = dict.fromkeys(row[-1] for row in table.rows if row[-1])
+    letters = dict(zip(remarks, string.ascii_lowercase, strict=False))
+    rows = [[*row[:-1], letters.get(row[-1], "")] for row in table.rows]
+    key = "; ".join(f"({letter}) {remark}" for remark, letter in letters.items())
+    return [
+        replace(table, header=[*table.header[:-1], "note"], rows=rows),
+        key and f"Notes: {key}.",
+    ]
+
+
+def _pictures(text: MeterText, position: int) -> list[Picture]:
+    """Return the errors at all standards, and the fitted error at the worst frequency."""
+    own, gallery = text.found.checks[position], Gallery()
+    rows, between = own.rows, own.between[~own.between.is_gap]
+    if any(rows.verdict[rows.role == "load"]):
+        gallery.draw("error against limit", error_against_limit, _PLOT, rows)
+    if len(between):
+        rows = rows[np.isin(rows.frequency, between.frequency)]
+        shares: Real = np.concatenate([rows.share_of_limit, between.ratio])
+        worst = worst_first(np.concatenate([rows.verdict, between.verdict]), shares)[0]
+        frequency = np.concatenate([rows.frequency, between.frequency])[worst]
+        gallery.draw("error by size and phase", error_chart, _PLOT, own, frequency)
+    return gallery.saved()

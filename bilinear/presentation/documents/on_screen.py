@@ -1,4 +1,4 @@
-"""Results for a screen: a line for each device, what it opens, and a sketch of readings."""
+"""Results for the local page: a line for each device, the detail that it opens, and a sketch."""
 
 from __future__ import annotations
 
@@ -30,9 +30,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CURVES, _MOST_POINTS, _MOST_ROWS = 12, 300, 500
+"""These bound the size of a sketch and of a table, so that the page stays quick."""
 
 
 class DeviceLine(NamedTuple):
+    """One device or circuit in a line. `verdict` is empty where there are no limits."""
+
     name: str
     verdict: str
     text: str
@@ -40,15 +43,20 @@ class DeviceLine(NamedTuple):
 
 
 class ResultsOnScreen(ShownResults):
+    """Corrected results as the page lists them."""
+
     @property
     def level(self) -> str:
-        """As a verdict has it."""
+        """The level that colours the results: "good", "caution" or "bad"."""
         verdicts = set(self.judged.lot.verdicts) if self.judged else set()
         is_doubtful = "undecided" in verdicts or (self.result.flag_bits & UNDECIDABLE).any()
         return "bad" if "fail" in verdicts else "caution" if is_doubtful else "good"
 
     def lines(self, most: int) -> tuple[str, list[DeviceLine]]:
-        """A caption, and the worst devices first: each at its worst point, or its middle one."""
+        """Return a caption and up to `most` devices, the worst first.
+
+        Each is shown at its worst point, or without limits at its middle one.
+        """
         verdicts = [""] * len(self.rows_of)
         points = np.array([rows[len(rows) // 2] for rows in self.rows_of.values()])
         shown = np.arange(len(self.rows_of))[:most]
@@ -75,9 +83,9 @@ class ResultsOnScreen(ShownResults):
         return f"{caption} Open a line for its rows and plots.", lines
 
     def section(self, name: str) -> Section:
-        """One device's plots, and its rows with the worst verdicts first."""
+        """Return one device's plots, and its rows with the worst verdicts first."""
         rows = np.array(self.rows_of[name])
-        section = Section("", [self.pictures(Gallery(), name)] if self.is_swept(name) else [])
+        section = Section("", [self.pictures(Gallery(), name)] if name in self.sweeps else [])
         if self.judged:
             rows = rows[np.argsort(-self.judged.ranks[rows], kind="stable")]
         section.items.append(self.table(rows[:_MOST_ROWS])[1])
@@ -87,10 +95,12 @@ class ResultsOnScreen(ShownResults):
 
 
 def _named(parts: Sequence[str], cells: Sequence[str]) -> str:
+    """Return figures with their quantities, as 'Cp = 470 pF, D = 0.002'."""
     return ", ".join(f"{part_name(p)} = {cell}" for p, cell in zip(parts, cells, strict=True))
 
 
 def circuit_line(circuit: Circuit) -> DeviceLine:
+    """Return a circuit's kind and its elements as one line."""
     ((_, table),) = circuits_blocks([circuit])
     cells = dict(zip(table.header, table.rows[0], strict=True))
     figures = {key: cell for key, cell in cells.items() if key not in ("name", "flags")}
@@ -99,12 +109,13 @@ def circuit_line(circuit: Circuit) -> DeviceLine:
 
 
 def circuit_section(circuit: Circuit) -> Section:
+    """Return the detail that a circuit's line opens."""
     caption = [caption for caption, _ in circuits_blocks([circuit])]
     return Section("", [*caption, *(circuit_details(circuit, Gallery()) if len(circuit.z) else [])])
 
 
 def sketch(readings: Readings) -> bytes:
-    """|Z| and its angle as they were read, as a small SVG."""
+    """Return a small SVG of |Z| and θ as they were read."""
     return draw_picture("", lambda ax: _sketch(readings, ax), (2.3, 1.0)).encoded("svg")
 
 

@@ -1,4 +1,8 @@
-"""The report: one HTML page that needs nothing else, with an appendix on the calibration."""
+"""The report, for the laboratory: one HTML file that needs nothing else.
+
+Its first page has the verdict, the results and the standards. The appendix has the budgets, the
+detail of the fit, and what an auditor needs to repeat it.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +16,8 @@ import numpy as np
 from bilinear.api.calibration import Calibration
 from bilinear.base.arrays import evenly_spread, quiet
 from bilinear.base.errors import counted, listing
-from bilinear.base.findings import Finding, distinct
-from bilinear.base.units import hertz, with_prefix
+from bilinear.base.findings import Finding
+from bilinear.base.units import with_prefix
 from bilinear.circuits.circuit import Circuit
 from bilinear.core.transform import PARAMETERS, TERMS, reflection_slope
 from bilinear.correction.interpolation import nearest_frequency
@@ -23,16 +27,15 @@ from bilinear.fitting.accounts import accounts, linearity_option
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
 from bilinear.gum.rounding import UNKNOWN, brief
-from bilinear.lab.verification import Verification
-from bilinear.measurements.frequencies import describe_sweep
+from bilinear.lab.verification import Verification, notes_after_checks
 from bilinear.measurements.provenance import InputFile
 from bilinear.noise.linearity import Linearity
-from bilinear.presentation.documents.certificate import certificates
+from bilinear.presentation.documents.certificate import logo_address, standards_used
 from bilinear.presentation.documents.circuits import circuits_appendix, circuits_front
 from bilinear.presentation.documents.devices import DeviceSections
 from bilinear.presentation.documents.sections import CURVE, Gallery, Section, Verbatim, template
 from bilinear.presentation.plots import fit_plots
-from bilinear.presentation.plots.style import Picture, ppm_or_percent, typeset
+from bilinear.presentation.plots.style import Picture
 from bilinear.presentation.text.fit_text import (
     DETAILED,
     accounts_table,
@@ -58,51 +61,65 @@ from bilinear.presentation.text.fixture_text import (
     spread_over,
     standards_error_blocks,
 )
+from bilinear.presentation.text.quantities import FrequencyFormat, ppm_or_percent, typeset
 from bilinear.presentation.text.tables import TextTable
 from bilinear.version import __version__
 
 _FRONT_STANDARDS = 10
+"""The most standards on the first page. A longer list goes to the appendix."""
 _MOST_CHECKS = 24
 _WORST_SHOWN = 2
 _SQUARE = (2.7, 2.7)
+_DOT = 0.04
+"""The width in Γ of a standard's dot on the Smith chart."""
 
 
-class Contents(NamedTuple):
+class ReportContents(NamedTuple):
+    """What a report is made from."""
+
     calibration: Calibration
     verdict: Verdict
-    checked: Verification | None
+    checks: Sequence[Verification]
     devices: DeviceSections | None
     circuits: Sequence[Circuit]
     gallery: Gallery
 
 
 def report_html(
-    contents: Contents,
+    contents: ReportContents,
     at: Iterable[float],
     about: Mapping[str, str],
     files: Sequence[InputFile],
     notes: Sequence[Finding],
 ) -> str:
-    """`at` is in hertz. `files` and `notes` are of the inputs other than the calibration."""
-    fit, checked, devices = contents.calibration.fit, contents.checked, contents.devices
-    of_results = [*(checked.notes if checked else ()), *(devices.result.notes if devices else ())]
-    notes = distinct([*notes, *fit.notes, *of_results, *fit.standards.notes])
+    """Return the report as HTML.
+
+    `at` has the frequencies in hertz to show in detail. `files` and `notes` are those of the inputs
+    other than the calibration.
+    """
+    fit, checks, devices = contents.calibration.fit, contents.checks, contents.devices
+    of_results = [
+        *(note for one in checks for note in one.notes),
+        *(devices.result.notes if devices else ()),
+    ]
+    notes = notes_after_checks([*notes, *fit.notes, *of_results, *fit.standards.notes], checks)
     bits, noun = (devices.result.flag_bits, "result") if devices else (fit.bits, "frequency")
     (front, appendix), shown, summary = _of_results(contents), [], "No calibration"
     if fit.is_uncalibrated:
         front.append(Section("Method", [accounts_table(fit)]))
     else:
-        summary = f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}"
-        shown = detailed_positions(fit, [nearest_frequency(fit, one) for one in at])
-        listed = certificates(fit.pooled)
-        front.append(_standards(fit, listed, notes))
+        summary = f"{counted(len(fit.names), 'standard')} at {_hertz(fit).sweep(fit.frequency)}"
+        shown = _detailed_positions(fit, [nearest_frequency(fit, one) for one in at])
+        listed = standards_used(fit.pooled)
+        front.append(_standards_and_method(fit, listed, notes, bool(contents.circuits)))
         if len(listed.rows) > _FRONT_STANDARDS:
             appendix.append(Section("All standards", [listed]))
-        appendix += fit_sections(contents.calibration, shown, contents.gallery)
+        appendix += _fit_sections(contents.calibration, shown, contents.gallery)
     html: str = template("bilinear.presentation.documents", "page.html").render(
         is_fitted=not fit.is_uncalibrated,
         summary=summary,
         about=about,
+        logo=logo_address(about),
         verdict=contents.verdict,
         expectation=_expectation(fit, shown),
         has_results=devices is not None,
@@ -124,17 +141,28 @@ def report_html(
     return html
 
 
-def _of_results(contents: Contents) -> tuple[list[Section], list[Section]]:
-    """The sections of the first page and of the appendix, on the devices and the checks."""
+def _hertz(fit: Fit) -> FrequencyFormat:
+    return FrequencyFormat.telling_apart(fit.frequency)
+
+
+def _of_results(contents: ReportContents) -> tuple[list[Section], list[Section]]:
+    """Return the sections on the devices and the checks, for the first page and the appendix."""
     devices, circuits = contents.devices, contents.circuits
     front, appendix = ([devices.front()], devices.appendix()) if devices else ([], [])
     if devices and circuits:
-        front.insert(0, circuits_front(circuits, contents.gallery))
-        appendix.insert(0, circuits_appendix(circuits, contents.gallery, devices.result.notes))
-    return front, appendix + ([_checks(contents.checked)] if contents.checked else [])
+        # The circuit takes the results' room on the first page, where only their verdict stays.
+        first = circuits_front(circuits, contents.gallery)
+        of_circuits = circuits_appendix(circuits, contents.gallery, devices.result.notes)
+        limits = [Section("Limits", devices.decision()[:1])] if devices.judged else []
+        appendix = [*front, of_circuits, *appendix]
+        front = [first, *limits]
+    return front, appendix + list(map(_checks, contents.checks))
 
 
-def _standards(fit: Fit, listed: TextTable, notes: Sequence[Finding]) -> Section:
+def _standards_and_method(
+    fit: Fit, listed: TextTable, notes: Sequence[Finding], is_brief: bool
+) -> Section:
+    """Return the first page's list of standards, and how the uncertainty was obtained."""
     count = len(listed.rows)
     sentences = [
         (
@@ -147,24 +175,39 @@ def _standards(fit: Fit, listed: TextTable, notes: Sequence[Finding]) -> Section
         "device's own reading (JCGM 100 and 102).",
         compensation_sentence(fit),
         model_sentence(fit),
+        _accounts_sentence(fit) if is_brief else "",
         f"The appendix ends with {counted(len(notes), 'note')}." if notes else "",
     ]
     table = replace(listed, rows=listed.rows[:_FRONT_STANDARDS])
     return Section(
         "Standards and method",
-        [table, Verbatim(" ".join(filter(None, sentences))), accounts_table(fit)],
+        [
+            table,
+            Verbatim(" ".join(filter(None, sentences))),
+            None if is_brief else accounts_table(fit),
+        ],
+        "standards",
     )
 
 
+def _accounts_sentence(fit: Fit) -> str:
+    """Return how each source of error is dealt with, for a page that has no room for the table."""
+    return " ".join(f"{name.capitalize()}: {one.state}." for name, one in accounts(fit).items())
+
+
 def _checks(result: Verification) -> Section:
+    """Return the meter's error at the check standards, before and after correction."""
     errors, total = result.check_errors, len(result.corrected)
     shown = np.argsort(errors.names, kind="stable")[evenly_spread(total, _MOST_CHECKS)]
     some = f" These are {len(shown)} of {total:,} readings; bilinear verify gives them all."
     caption = METER_ERROR + (some if len(shown) < total else "")
-    return Section("Check standards", [caption, meter_error_table(errors, shown, "check")])
+    return Section(
+        "Check standards", [caption, meter_error_table(errors, shown, "check")], "checks"
+    )
 
 
 def _options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
+    """Return the options of the fit and of the report, as text for the auditor."""
     given = fit.options
     limit = "none" if given.accuracy is None else f"{given.accuracy:g}"
 
@@ -192,7 +235,7 @@ def _options(fit: Fit, of_report: dict[str, Any]) -> dict[str, str]:
 
 
 def _expectation(fit: Fit, shown: list[int]) -> str:
-    """The uncertainty to expect at these frequencies, in words."""
+    """Return, in words, the uncertainty to expect at the fit's frequencies `shown`."""
     sentences = []
     for at in itertools.compress(shown, fit.has_covariance[shown]):
         size, _, relative = relative_uncertainty(fit, at)
@@ -202,7 +245,7 @@ def _expectation(fit: Fit, shown: list[int]) -> str:
         amount = ppm_or_percent(bound)
         sentences.append(
             typeset(
-                f"At {hertz(fit.frequency[at])}, within {amount} of |Z| from"
+                f"At {_hertz(fit)(fit.frequency[at])}, within {amount} of |Z| from"
                 f" {brief(good[0], 'ohm')} to {brief(good[-1], 'ohm')}."
             )
         )
@@ -218,8 +261,12 @@ def _expectation(fit: Fit, shown: list[int]) -> str:
     return " ".join(sentences)
 
 
-def detailed_positions(fit: Fit, asked: list[int]) -> list[int]:
-    """All of a few frequencies; of a sweep the worst, a typical one and those asked for."""
+def _detailed_positions(fit: Fit, asked: list[int]) -> list[int]:
+    """Return the frequencies to show in detail, as positions in the fit.
+
+    They are all of a few; of a sweep, they are the worst, a typical one and those that were asked
+    for.
+    """
     shown = list(range(len(fit.frequency)))
     if len(shown) > DETAILED:
         order = worst_first(fit)
@@ -228,7 +275,8 @@ def detailed_positions(fit: Fit, asked: list[int]) -> list[int]:
     return sorted({int(at) for at in shown if fit.converged[at]}, key=lambda at: fit.frequency[at])
 
 
-def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -> list[Section]:
+def _fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -> list[Section]:
+    """Return the appendix on the fit: the fixture, the sweep, the noise, and some frequencies."""
     fit = calibration.fit
     is_sweep = len(fit.frequency) > DETAILED
     fixture = Section(
@@ -248,28 +296,30 @@ def fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) -
         caption = "For one reading, at the worst phase. Lines are the standards."
         sections.append(Section("The uncertainty to expect", [[chart], caption]))
     if is_sweep:
-        sections.append(_sweep(calibration, gallery))
+        sections.append(_over_the_sweep(calibration, gallery))
     if fit.measured:
         law = gallery.draw("noise law", fit_plots.noise_law, (4.6, 1.8), calibration)
         sections.append(Section("The meter's noise", [law_sentences(fit), [law]]))
-    return sections + [_frequency(calibration, at, gallery) for at in shown]
+    return sections + [_at_one_frequency(calibration, at, gallery) for at in shown]
 
 
-def _sweep(calibration: Calibration, gallery: Gallery) -> Section:
+def _over_the_sweep(calibration: Calibration, gallery: Gallery) -> Section:
+    """Return the error terms against frequency, and the frequencies that fit worst."""
     fit = calibration.fit
     terms = [*TERMS, *([] if np.isnan(fit.residual_sd).all() else ["residual_sd"])]
     curves = [
         gallery.draw(f"{term} over frequency", fit_plots.term_sweep, CURVE, calibration, term)
         for term in terms
     ]
-    remark = "Bands hold 95 %. The worst frequencies and a typical one follow in detail."
+    remark = "Bands are 95 % intervals. The worst frequencies and a typical one follow in detail."
     worst = Section("Worst frequencies", [worst_table(fit, worst_first(fit)[:10]), remark])
     return Section("Over the sweep", [curves[:2], curves[2:], sweep_table(fit), worst])
 
 
-def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
+def _at_one_frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
+    """Return the standards, the error terms and the residuals at one of the fit's frequencies."""
     fit = calibration.fit
-    where = hertz(fit.frequency[at])
+    where, gallery = _hertz(fit)(fit.frequency[at]), gallery.at(fit.frequency[at])
 
     def picture(
         name: str, plot: Callable[..., Any], size: tuple[float, float] = _SQUARE
@@ -302,15 +352,16 @@ def _frequency(calibration: Calibration, at: int, gallery: Gallery) -> Section:
 
 
 def _crowd_the_chart(fit: Fit, at: int) -> bool:
-    """Whether two standards would share a dot on the Smith chart, or all lie on its axis."""
+    """Return whether two standards would share a dot on the Smith chart, or all lie on its axis."""
     problem = fit.problem
     places = problem.known[problem.present[:, at], at]
     gaps = abs(places[:, None] - places) + np.eye(len(places))
-    return bool(gaps.min() < 0.04 or abs(places.imag).max() < 0.04)
+    return bool(gaps.min() < _DOT or abs(places.imag).max() < _DOT)
 
 
 @quiet
 def _standards_table(fit: Fit, at: int) -> TextTable:
+    """Return each standard's value, uncertainty and number of readings at one frequency."""
     problem, rows = fit.problem, []
     for s in np.flatnonzero(problem.present[:, at]):
         z, u = fit.values[s, at], UNKNOWN
@@ -330,6 +381,7 @@ def _standards_table(fit: Fit, at: int) -> TextTable:
 
 @quiet
 def _correlation_table(fit: Fit, at: int) -> TextTable:
+    """Return the correlation matrix of the six parameters at one frequency."""
     u = np.sqrt(np.diag(fit.covariance[at]))
     matrix = np.round(fit.covariance[at] / np.outer(u, u), 3) + 0
     names = [

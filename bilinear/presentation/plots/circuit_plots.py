@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _VISIBLE_NOISE = 0.9
 """The quantile of the band that sets the scale: a few noisy points must not hide the rest."""
 _CURVE_POINTS = 1000
-"""The least for a circuit's curve, so that it shows a resonance that lies between two points."""
+"""The fewest points of a circuit's curve, so that it shows a resonance between two readings."""
 _ELEMENT_INCHES, _BRANCH_SPACING, _LEAD = 0.65, 0.6, 0.25
 """A diagram's scale. The last two are in lengths of an element."""
 _TURNS = np.linspace(0, 4 * np.pi, 65)
@@ -92,6 +92,7 @@ def _fitted_curve(circuit: Circuit) -> tuple[Real, Complex]:
 
 
 def _axes(circuit: Circuit, ax: Axes | None, label: str) -> Axes:
+    """Return axes that are titled and labelled for a circuit, and refuse one that has no fit."""
     if not len(circuit.z):
         raise InputError("This circuit has no result to plot. See its notes.")
     ax = axes_or_new(ax)
@@ -117,6 +118,10 @@ def circuit_fit(circuit: Circuit, part: int | str = "z", ax: Axes | None = None)
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.circuit_fit(bl.uncalibrated("0.1%").circuit("example/choke.csv", "coil")[0])
     """
     is_angle = part_index(part, ("z", "theta"))
     ax = _axes(circuit, ax, "θ (°)" if is_angle else "|Z| (Ω)")
@@ -147,6 +152,11 @@ def circuit_residuals(circuit: Circuit, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> (coil,) = bl.uncalibrated("0.1%").circuit("example/choke.csv", "coil")
+    >>> ax = bl.plots.circuit_residuals(coil)
     """
     order = np.argsort(circuit.frequency)
     relative = ((circuit.z - circuit.fitted) / circuit.z)[order]

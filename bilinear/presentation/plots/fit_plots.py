@@ -1,4 +1,4 @@
-"""Plots of a calibration. `at` is a frequency in hertz, and the nearest calibrated one is shown."""
+"""Plots of a calibration: its standards, its residuals, its error terms and its uncertainty."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from bilinear.api.calibration import Calibration
 from bilinear.base.arrays import Complex, Real, evenly_spread, quiet, squared
 from bilinear.base.errors import InputError, suggest
-from bilinear.base.units import hertz, with_prefix
+from bilinear.base.units import with_prefix
 from bilinear.core.transform import TERMS, to_reflection
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.scope import charted_sizes, relative_uncertainty
@@ -33,37 +33,37 @@ from bilinear.presentation.plots.style import (
     label_points,
     legend_beside,
     plain_text,
-    ppm_or_percent,
     prefixed,
     set_labels,
-    typeset,
 )
 from bilinear.presentation.text.fixture_text import fixture_figures
+from bilinear.presentation.text.quantities import FrequencyFormat, ppm_or_percent, typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
 _MOST_LABELS = 40
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+"""With more standards than this, only an outlier is named."""
 _MOST_COLUMNS = 60
+"""The most frequencies at which the accuracy chart is evaluated."""
 
 
-def plotted_at(
+def _plotted_at(
     calibration: Calibration, at: float | None, ax: Axes | None
 ) -> tuple[Fit, int, Axes]:
-    """The fit, the position of the frequency to draw, and the axes."""
+    """Return the fit, the position of the frequency nearest to `at`, and the axes."""
     fit = calibration.fit
     if at is None and len(fit.frequency) > 1:
         raise InputError("The calibration has several frequencies. Choose one with at=.")
     return fit, 0 if at is None else nearest_frequency(fit, at), axes_or_new(ax)
 
 
-def title_at(text: str, fit: Fit, at: int) -> str:
-    return f"{text}, {hertz(fit.frequency[at])}"
+def _title_at(text: str, fit: Fit, at: int) -> str:
+    return f"{text}, {FrequencyFormat.telling_apart(fit.frequency)(fit.frequency[at])}"
 
 
 def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
-    """Draw the Smith chart and the standards on it, and give their places."""
+    """Draw the Smith chart with the standards on it, and return their reflection coefficients."""
     line = np.tan(np.linspace(-1, 1, 361)[1:-1] * np.pi / 2)
     for value in (0.2, 0.5, 1, 2, 5):
         arc = line[179:] + 1j * value
@@ -84,18 +84,36 @@ def _chart(fit: Fit, at: int, ax: Axes) -> Complex:
     return places
 
 
-def labelled_names(fit: Fit, at: int) -> list[str]:
+def _labelled_names(fit: Fit, at: int) -> list[str]:
+    """Return the label of each standard at a frequency, which is empty if it is to have none."""
     names = [fit.names[s] for s in np.flatnonzero(fit.present[:, at])]
     return [n if len(names) <= _MOST_LABELS or n == fit.outliers[at] else "" for n in names]
 
 
 def smith_chart(calibration: Calibration, at: float | None = None, ax: Axes | None = None) -> Axes:
-    """The standards on the Smith chart. An outlier is a diamond."""
-    fit, position, ax = plotted_at(calibration, at, ax)
-    label_points(ax, _chart(fit, position, ax), labelled_names(fit, position))
+    """Plot the standards on the Smith chart. An outlier is a diamond.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    at : float, optional
+        A frequency in hertz; the nearest calibrated one is shown. A sweep needs it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.smith_chart(bl.load("demo-calibration.json"), at=1e6)
+    """
+    fit, position, ax = _plotted_at(calibration, at, ax)
+    label_points(ax, _chart(fit, position, ax), _labelled_names(fit, position))
     set_labels(
         ax,
-        title_at("Standards", fit, position),
+        _title_at("Standards", fit, position),
         x=typeset(f"z₀ = {with_prefix(calibration.z0[position], 'ohm', 4)}"),
     )
     return ax
@@ -105,8 +123,25 @@ def smith_chart(calibration: Calibration, at: float | None = None, ax: Axes | No
 def residual_chart(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each standard's mean residual, as an arrow from its place on the chart."""
-    fit, position, ax = plotted_at(calibration, at, ax)
+    """Plot each standard's mean residual, as an arrow from its place on the Smith chart.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    at : float, optional
+        A frequency in hertz; the nearest calibrated one is shown. A sweep needs it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.residual_chart(bl.load("demo-calibration.json"), at=1e6)
+    """
+    fit, position, ax = _plotted_at(calibration, at, ax)
     places, present = _chart(fit, position, ax), fit.present[:, position]
     residuals = fit.problem.mean[present, position] - fit.linearisation.predicted[present, position]
     longest = np.nan_to_num(abs(residuals).max(initial=0))
@@ -116,7 +151,7 @@ def residual_chart(
             angles="xy", scale_units="xy", scale=longest / 0.4, color="black", width=0.006,
         )  # fmt: skip
     caption = f"longest arrow: {longest:.2g} in Γ" if longest > ROUNDING_SD else "no residuals"
-    set_labels(ax, title_at("Residuals by place", fit, position), x=caption)
+    set_labels(ax, _title_at("Residuals by place", fit, position), x=caption)
     return ax
 
 
@@ -124,11 +159,29 @@ def residual_chart(
 def residual_vectors(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Residuals about the origin, with the circle that holds 95 % of a reading's errors.
+    """Plot the residuals about the origin, with the circle that contains 95 % of a reading's
+    errors.
 
-    Except under `residual`, each reading has its own uncertainty, so these are standardized.
+    Except under the `residual` model, each reading has its own uncertainty, so they are
+    standardized.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    at : float, optional
+        A frequency in hertz; the nearest calibrated one is shown. A sweep needs it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.residual_vectors(bl.load("demo-calibration.json"), at=1e6)
     """
-    fit, position, ax = plotted_at(calibration, at, ax)
+    fit, position, ax = _plotted_at(calibration, at, ax)
     points, radius = fit.residuals[position], joint_factor(np.inf, 0.95)
     if fit.noise.is_weighted:
         points = fit.standardized_residuals[position] @ [1, 1j]
@@ -152,13 +205,30 @@ def residual_vectors(
     farthest = {names[i]: i for i in np.argsort(abs(points))}
     chosen = np.array(list(farthest.values())[::-1][:_MOST_LABELS], int)
     label_points(ax, points[chosen], [names[i] for i in chosen])
-    set_labels(ax, title_at("Residuals and 95 % circle", fit, position))
+    set_labels(ax, _title_at("Residuals and 95 % circle", fit, position))
     return ax
 
 
 @quiet
 def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> Axes:
-    """ "alpha", "beta", "gamma" or "residual_sd" over frequency, with its 95 % band."""
+    """Plot an error term, or the residuals' standard deviation, against frequency with its 95 %
+    band.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    term : {"alpha", "beta", "gamma", "residual_sd"}
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.term_sweep(bl.load("demo-calibration.json"), "alpha")
+    """
     choices = (*TERMS, "residual_sd")
     if term not in choices:
         raise InputError(f"'{term}' is not a term. {suggest(term, choices)}")
@@ -173,7 +243,7 @@ def term_sweep(calibration: Calibration, term: str, ax: Axes | None = None) -> A
 
 
 def _draw_term(fit: Fit, term: str, ax: Axes) -> str:
-    """Gives the label of its axis."""
+    """Draw the real and the imaginary part of an error term, and return the label of the axis."""
     order = fit.order
     frequency, values = fit.frequency[order], getattr(fit, term)[order]
     scale, label = prefixed(abs(values), typeset(term), "")
@@ -191,7 +261,7 @@ def _draw_term(fit: Fit, term: str, ax: Axes) -> str:
 
 
 def _draw_residual_sd(fit: Fit, ax: Axes) -> str:
-    """Gives the label of its axis."""
+    """Draw the residuals' standard deviation, and return the label of the axis."""
     from scipy.special import chdtri
 
     frequency, s, dof = fit.frequency[fit.order], fit.residual_sd[fit.order], fit.dof[fit.order]
@@ -207,7 +277,24 @@ def _draw_residual_sd(fit: Fit, ax: Axes) -> str:
 
 @quiet
 def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
-    """The noise of one reading of each standard in Γ: the law as lines, the evidence as dots."""
+    """Plot the noise in Γ of one reading of each standard: the model as lines, its data as dots.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        One whose noise was measured from the readings.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> sweeps = bl.read_sweeps("laboratory/sheet.csv", kit="laboratory/kit.toml")
+    >>> ax = bl.plots.noise_law(bl.fit(sweeps))
+    """
     fit, ax = calibration.fit, axes_or_new(ax)
     if fit.measured is None:
         raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
@@ -234,7 +321,7 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
 
 
 def fixture_sweep(calibration: Calibration, key: str, ax: Axes | None = None) -> Axes:
-    """One element of the fixture over frequency, with a band of two standard uncertainties."""
+    """Plot one element of the fixture against frequency, with a band of ± 2u."""
     fit, ax = calibration.fit, axes_or_new(ax)
     order = fit.order
     element, frequency = fixture_figures(fit)[key], fit.frequency[order]
@@ -252,8 +339,25 @@ def fixture_sweep(calibration: Calibration, key: str, ax: Axes | None = None) ->
 def standards_map(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The standards by |Z| and phase. An ideal short or open is a triangle at the edge."""
-    fit, position, ax = plotted_at(calibration, at, ax)
+    """Plot the standards by |Z| and phase. An ideal short or open is a triangle at the edge.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    at : float, optional
+        A frequency in hertz; the nearest calibrated one is shown. A sweep needs it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.standards_map(bl.load("demo-calibration.json"), at=1e6)
+    """
+    fit, position, ax = _plotted_at(calibration, at, ax)
     values = fit.values[fit.present[:, position], position]
     decades = np.log10(abs(values))
     inner = np.append(decades[np.isfinite(decades)], np.log10(fit.z0[position]))
@@ -266,24 +370,41 @@ def standards_map(
     ax.set(xlim=(low - 0.6, high + 0.6), ylim=(-reach, reach), yticks=range(-90, 91, 45))
     ax.set_xticks(ticks, [typeset(with_prefix(10**tick, "ohm")) for tick in ticks])
     set_labels(ax, x="|Z|", y="phase (°)")
-    label_points(ax, places, labelled_names(fit, position))
-    set_labels(ax, title_at("Standards", fit, position))
+    label_points(ax, places, _labelled_names(fit, position))
+    set_labels(ax, _title_at("Standards", fit, position))
     return ax
 
 
 def uncertainty_map(
     calibration: Calibration, at: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The relative standard uncertainty to expect over |Z| and phase. Dots are the standards."""
+    """Plot the relative standard uncertainty to expect, by |Z| and phase. Dots are the standards.
+
+    Parameters
+    ----------
+    calibration : Calibration
+    at : float, optional
+        A frequency in hertz; the nearest calibrated one is shown. A sweep needs it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.uncertainty_map(bl.load("demo-calibration.json"), at=1e6)
+    """
     from matplotlib.ticker import EngFormatter
 
-    fit, position, ax = plotted_at(calibration, at, ax)
+    fit, position, ax = _plotted_at(calibration, at, ax)
     size, phase, relative = relative_uncertainty(fit, position)
     ax.set(xscale="log", xlim=(size[0], size[-1]), ylim=(-97, 97), yticks=range(-90, 91, 45))
     ax.xaxis.set_major_formatter(EngFormatter("Ω"))
     set_labels(
         ax,
-        title_at("Relative standard uncertainty to expect", fit, position),
+        _title_at("Relative standard uncertainty to expect", fit, position),
         x="|Z|",
         y="phase (°)",
     )
@@ -296,7 +417,23 @@ def uncertainty_map(
 
 @quiet
 def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
-    """The relative standard uncertainty to expect over frequency and |Z|, at the worst phase."""
+    """Plot the relative standard uncertainty to expect, by frequency and |Z|, at the worst phase.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        One with several frequencies.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plots.accuracy_chart(bl.load("demo-calibration.json"))
+    """
     from matplotlib.ticker import EngFormatter
 
     fit, ax = calibration.fit, axes_or_new(ax)
@@ -318,7 +455,7 @@ def accuracy_chart(calibration: Calibration, ax: Axes | None = None) -> Axes:
 
 
 def _contours(ax: Axes, x: Real, y: Real, relative: Real) -> bool:
-    """Fill in steps of 1, 2 and 5, with a colour bar. False if nothing is known."""
+    """Fill contours in steps of 1, 2 and 5, with a colour bar. Return False if nothing is known."""
     from matplotlib.colors import BoundaryNorm
 
     least = np.where(relative > 0, relative, np.inf).min()

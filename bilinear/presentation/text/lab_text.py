@@ -1,8 +1,8 @@
-"""Verifications, plans and comparisons as tables for people."""
+"""Check standards, changes between calibrations, plans and intercomparisons, as text."""
 
 import numpy as np
 
-from bilinear.base.arrays import grouped
+from bilinear.base.arrays import Integers, grouped
 from bilinear.base.errors import counted, listing
 from bilinear.base.units import hertz
 from bilinear.diagnostics.verdict import Verdict, with_checks
@@ -26,8 +26,9 @@ from bilinear.lab.verification import Verification
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import PAIRS
 from bilinear.presentation.text.fixture_text import METER_ERROR, meter_error_table
+from bilinear.presentation.text.quantities import FrequencyFormat
 from bilinear.presentation.text.results_text import percent, which_row
-from bilinear.presentation.text.tables import Headed, TextBlock, TextTable
+from bilinear.presentation.text.tables import Headed, TextBlock, TextTable, part_name
 
 _MOST_ROWS = 30
 _NOT_COMPARED = {
@@ -37,14 +38,18 @@ _NOT_COMPARED = {
 
 
 def _en(value: float) -> str:
+    """Return En to two places, or more where that would hide on which side of 1 it lies."""
     return beside_threshold(value, np.sign(value), 2) if np.isfinite(value) else UNKNOWN
 
 
 def _verdict_sentence(verdict: CheckVerdict) -> str:
+    """Return the verdict on one check standard, and the reason for it."""
     start = f"{verdict.name}: {verdict.verdict.upper()}."
     if verdict.not_judged:
         start += f" {counted(verdict.not_judged, 'reading')} could not be judged."
     count, failures = verdict.frequencies, verdict.failures
+    if verdict.is_overdue:
+        return f"{start} It agrees with its known value, but its recalibration is overdue."
     if verdict.verdict == "undecided":
         return f"{start} The others agree with its known value." if count else start
     where = "" if count == 1 else f" at {failures:,} of {count:,} frequencies"
@@ -53,17 +58,17 @@ def _verdict_sentence(verdict: CheckVerdict) -> str:
     if not verdict.passed:
         return f"{start} It lies outside the uncertainty{where}, by more than chance explains."
     if failures:
-        return f"{start} It lies just outside the uncertainty{where}, as a sound one may by chance."
+        return f"{start} It lies just outside the uncertainty{where}, which is within chance."
     every = "" if count == 1 else f" at all {count:,} frequencies"
     return f"{start} It agrees with its known value{every}."
 
 
 def _history_sentence(verdicts: list[CheckVerdict]) -> str:
-    """Of one standard, by rising date."""
+    """Return the verdict on one check standard from its verdicts by rising date."""
     name, last = verdicts[0].name, verdicts[-1].date
     failed = [one.date for one in verdicts if one.verdict == "fail"]
     if not failed and (gaps := [one.date for one in verdicts if not one.passed]):
-        return f"{name}: UNDECIDED. A reading could not be judged on {listing(gaps)}."
+        return f"{name}: UNDECIDED. A reading is missing, or it was overdue, on {listing(gaps)}."
     if not failed:
         return (
             f"{name}: PASS. It agrees on all {len(verdicts):,} dates, {verdicts[0].date} to {last}."
@@ -81,13 +86,13 @@ def _history_sentence(verdicts: list[CheckVerdict]) -> str:
 
 
 def verification_blocks(result: Verification) -> list[TextBlock]:
-    """The tables that stand behind `check_verdicts`."""
+    """Return the tables that stand behind `check_verdicts`, for the worst readings."""
     corrected, pair = result.corrected, PAIRS[result.corrected.pair]
     shown = np.sort(np.argsort(result.p_value)[:_MOST_ROWS])
     expanded, values, tests = corrected.expanded(result.coverage)[shown], [], []
     figures = plus_minus_rows(corrected.values[shown], expanded, pair.units)
     verdicts = np.where(
-        np.isnan(result.p_value), "no result", np.where(result.agrees, "pass", "FAIL")
+        result.reasons == "", np.where(result.agrees, "pass", "FAIL"), result.reasons
     )
     for i, cells in zip(shown, figures, strict=True):
         row = which_row(
@@ -99,34 +104,71 @@ def verification_blocks(result: Verification) -> list[TextBlock]:
     caption = f"Corrected values +/- expanded uncertainty ({percent(result.coverage)})."
     if len(shown) < len(corrected):
         caption += f" The {len(shown)} worst of {len(corrected):,} readings."
-    header = ["check", "frequency", *pair.parts]
+    header = ["check", "frequency", *map(part_name, pair.parts)]
     return [
         caption,
         TextTable(header, values, 2),
         "Corrected less known. The verdict is on both parts at once.",
-        TextTable([*header, *(f"En {part}" for part in pair.parts), "verdict"], tests, 2),
+        TextTable(
+            [*header, *(f"En {part_name(part)}" for part in pair.parts), "verdict"], tests, 2
+        ),
         METER_ERROR,
         meter_error_table(result.check_errors, shown, "check"),
     ]
 
 
+def check_results_table(result: Verification, shown: Integers) -> TextTable:
+    """Return a line for each part of some readings of check standards, for a certificate."""
+    corrected, pair, lines = result.corrected, PAIRS[result.corrected.pair], []
+    hertz = FrequencyFormat.telling_apart(corrected.frequency)
+    for i in shown:
+        name = " ".join([corrected.names[i], *result.dates[i : i + 1]])
+        for j, (part, unit) in enumerate(zip(pair.parts, pair.units, strict=True)):
+            known, expanded = result.known[i, j], result.expanded[i, j]
+            size = max(abs(known), np.nan_to_num(expanded))
+            values = (to_place_of(x, expanded, unit, size) for x in (known, corrected.values[i, j]))
+            difference = plus_minus(result.difference[i, j], expanded, unit)
+            labels = name, hertz(corrected.frequency[i]), part_name(part)
+            lines.append([*labels, *values, difference, _en(result.en[i, j]), result.reasons[i]])
+    header = "standard", "frequency", "quantity", "known", "result", "difference", "En", "remark"
+    return TextTable(header, lines, 3, remarks=True)
+
+
 def check_verdicts(result: Verification) -> list[str]:
-    """Sentences on each check standard."""
+    """Return a sentence or two on each check standard, and on any that was not certified."""
     each = grouped((one.name, one) for one in sorted(result.verdicts, key=lambda one: one.date))
-    return [_history_sentence(v) if len(v) > 1 else _verdict_sentence(v[0]) for v in each.values()]
+    said = [_history_sentence(v) if len(v) > 1 else _verdict_sentence(v[0]) for v in each.values()]
+    uncertified = grouped(
+        (row["standard"], row["frequency_hz"])
+        for row in result.not_judged
+        if row["reason"] == Reason.not_certified
+    )
+    return said + [
+        f"{name}: Not judged at {FrequencyFormat().sweep(np.array(at))}, where it is not certified."
+        for name, at in uncertified.items()
+    ]
 
 
 def checked_verdict(found: Verdict, result: Verification) -> Verdict:
+    """Return a calibration's verdict once check standards have been tried."""
     # A check standard that was in the fit agrees whatever is wrong.
     return with_checks(found, result.verdict, not result.in_fit, "\n".join(check_verdicts(result)))
 
 
+def _element_name(key: str) -> str:
+    """Return an element of the fixture as a meter names it: 'series R' for series_r."""
+    if key not in FIXTURE_UNITS or "_" not in key:
+        return key
+    branch, _, part = key.partition("_")
+    return f"{branch} {part_name(part)}"
+
+
 def change_blocks(result: Change) -> list[TextBlock]:
-    """The verdict, and each element where its change is largest beside its U."""
+    """Return the verdict, and each element where its change is largest beside its U."""
     headline = {
         "pass": "PASS. Nothing has moved beyond chance.",
         "undecided": "UNDECIDED. Nothing is shown to have moved, but not all could be compared.",
-        "fail": f"FAIL. These have moved: {listing(result.moved)}.",
+        "fail": f"FAIL. These have moved: {listing(map(_element_name, result.moved))}.",
     }[result.verdict]
     gaps = grouped((row["reason"], row["frequency_hz"]) for row in result.not_judged)
     reasons = [
@@ -141,7 +183,7 @@ def change_blocks(result: Change) -> list[TextBlock]:
         old, new = (to_place_of(x[name][at], expanded[at], unit) for x in (result.old, result.new))
         change = plus_minus(result.change[name][at], expanded[at], unit)
         moved = "moved" if name in result.moved else ""
-        rows.append([name, hertz(result.frequency[at]), old, new, change, moved])
+        rows.append([_element_name(name), hertz(result.frequency[at]), old, new, change, moved])
     return [
         Headed(headline, reasons),
         f"The fixture at {describe_sweep(result.frequency)}. Each element is shown where it "
@@ -154,6 +196,7 @@ def change_blocks(result: Change) -> list[TextBlock]:
 
 
 def plan_blocks(plan: Plan, near: str | None) -> list[TextBlock]:
+    """Return the best subset of each size, and the cost of leaving out each standard."""
     full, everything = plan.best[-1].u, plan.best[-1].names
     target = f"for a device near {near}" if near else "in reflection, at worst over passive devices"
 
@@ -182,11 +225,13 @@ def plan_blocks(plan: Plan, near: str | None) -> list[TextBlock]:
 
 
 def comparison_title(result: Comparison) -> str:
+    """Return what was compared: the standard, the frequency and the quantity."""
     where = "" if result.frequency is None else hertz(result.frequency)
-    return ", ".join(filter(None, (result.standard, where, result.part)))
+    return ", ".join(filter(None, (result.standard, where, part_name(result.part))))
 
 
 def comparison_blocks(result: Comparison) -> list[TextBlock]:
+    """Return the reference value, the tests, and each laboratory's degree of equivalence."""
     unit = result.unit
     kind = "the pilot's mean" if result.method == "pilot" else "the weighted mean"
     lines = [

@@ -1,13 +1,13 @@
-"""A meter against its data sheet, in words and tables."""
+"""A meter's check in words and tables, for the screen and for its certificate."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from bilinear.base.arrays import Array, Integers, Real, grouped, quiet
+from bilinear.base.arrays import Array, Integers, Mask, Real, grouped, numbered, quiet
 from bilinear.base.errors import counted, listing
-from bilinear.base.units import hertz
 from bilinear.gum.conformity import RANKS, Reason
 from bilinear.gum.rounding import (
     UNKNOWN,
@@ -17,23 +17,26 @@ from bilinear.gum.rounding import (
     rounded_down,
     to_place_of,
 )
-from bilinear.lab.meter_between import WIDEST_GAP
-from bilinear.lab.meter_check import MeterCheck, not_judged_columns
-from bilinear.lab.meter_rows import AtStandard, Undecided
-from bilinear.measurements.frequencies import describe_sweep
+from bilinear.lab.meter_between import WIDEST_GAP, BetweenRows
+from bilinear.lab.meter_check import MeterCheck, verdicts_at
+from bilinear.lab.meter_rows import StandardRows, Undecided
+from bilinear.lab.meter_settings import final_settings
+from bilinear.measurements.pairs import UNITS
+from bilinear.noise.data_sheet import AS_FOUND, AS_LEFT
+from bilinear.presentation.text.quantities import FrequencyFormat
 from bilinear.presentation.text.results_text import percent
 from bilinear.presentation.text.tables import Headed, TextBlock, TextTable, part_name
 
 _AT_STANDARDS = {
-    "pass": "The meter is within its data sheet at the standards",
-    "fail": "The meter is outside its data sheet at the standards",
-    "undecided": "The meter is not shown to be within its data sheet at the standards",
+    "pass": "the meter is within its data sheet at the standards",
+    "fail": "the meter is outside its data sheet at the standards",
+    "undecided": "the meter is not shown to be within its data sheet at the standards",
 }
 _BETWEEN = {
     "pass": "Between them, it is within its data sheet",
     "fail": "Between them, it is outside its data sheet",
     "undecided": "Between them, the result is undecided",
-    None: "Nothing is shown between them",
+    None: "It is not assessed between them",
 }
 _NOT_JUDGED = {
     Reason.no_limit: "no limit in the data sheet",
@@ -41,46 +44,318 @@ _NOT_JUDGED = {
     Reason.excluded: "excluded by the operator",
     Reason.no_reading: "no reading, or an overload",
 }
+_WHY_UNDECIDED = {
+    Undecided.near_the_limit: "the error is too close to the limit for its uncertainty",
+    Undecided.two_limits: "the data sheet can be read in two ways, and the error meets only one",
+    Undecided.incomplete: "the uncertainty is not fully known",
+    Undecided.missing_reading: "one of the repeated readings is missing",
+    Undecided.overdue: "a standard was used after its recalibration was due",
+    Undecided.poor_fit: "the readings of the standards do not follow the fitted error terms",
+}
 _SCREEN_ROWS = 12
+_MOST_ADVICE = 3
 _NEARLY_PURE = math.radians(10)
+"""A device within this angle of a resistor or a reactance is described as that alone."""
 
 
-def headline(check: MeterCheck) -> str:
-    """Return the verdict, with what is shown at the standards and then between them."""
-    start = f"{check.verdict.upper()}. {_AT_STANDARDS[check.verdict_at_standards]}"
-    has_gaps = check.verdict_between == "pass" and _gaps(check)
-    gaps = ", apart from gaps that no standard covers" if has_gaps else ""
-    if check.verdict_at_standards == check.verdict_between == "pass":
-        return f"{start} and between them{gaps}."
-    return f"{start}. {_BETWEEN[check.verdict_between]}{gaps}."
-
-
-def _gaps(check: MeterCheck) -> list[str]:
-    """Return the stretches of |Z| between loads that are too far apart to say anything."""
-    if not (between := check.evaluation.between):
-        return []
-    ends = zip(*(between[end][between["is_gap"]] for end in ("z_from", "z_to")), strict=True)
-    return list(dict.fromkeys(f"{brief(low, 'ohm')} to {brief(high, 'ohm')}" for low, high in ends))
-
-
-def not_judged_table(check: MeterCheck) -> TextTable:
-    """Return a line for each standard, reason and set of quantities that was not judged."""
-    columns = not_judged_columns(check)
-    keys = zip(columns["standard"], columns["reason"], columns["quantity"], strict=True)
-    frequencies = grouped(zip(keys, columns["frequency_hz"], strict=True))
-    lines = grouped(
-        ((name, describe_sweep(np.array(at)), reason), part_name(quantity))
-        for (name, reason, quantity), at in frequencies.items()
-    )
-    rows = [
-        [name, where, ", ".join(quantities), _NOT_JUDGED[Reason(reason)]]
-        for (name, where, reason), quantities in lines.items()
+@quiet
+def meter_blocks(check: MeterCheck) -> list[TextBlock]:
+    """Return one screen: the verdict, that of each setting, and the rows of the worst setting."""
+    found, text = check.evaluation, MeterText(check)
+    advised = text.what_would_decide() if check.verdict == "undecided" else ()
+    blocks: list[TextBlock] = [Headed(text.headline(), [*text.findings(), *advised])]
+    if len(found.settings) > 1:
+        blocks.append(text.settings_table())
+    worst = text.worst_setting()
+    rows = found.rows[(found.rows.setting == worst) & (found.rows.count > 0)]
+    between = found.between[found.between.setting == worst]
+    sentences = [
+        f"{found.settings[worst]}:" if found.settings[worst].values else "",
+        f"{counted(len(set(rows.standard)), 'standard')} at {text.hertz.sweep(rows.frequency)}, "
+        f"against {found.criteria.sheet.label}. U is at {percent(found.criteria.coverage)} "
+        "coverage, and TUR is the limit over the 95 % uncertainty.",
+        "The decision rule is simple acceptance." if found.criteria.rule == "simple" else "",
+        "Each standard has its worst row." if len(rows) > _SCREEN_ROWS else "",
+        "Of repeats, the error is that of the worst reading." if (rows.count > 1).any() else "",
     ]
-    return TextTable(["not judged", "frequency", "quantity", "reason"], rows, 3, remarks=True)
+    if len(rows):
+        shown = rows[worst_of_each_standard(rows)] if len(rows) > _SCREEN_ROWS else rows
+        table = text.standards_table(shown)
+        narrow = "standard", "frequency", "quantity", "error", "U", "limit", "TUR", "verdict"
+        blocks += [" ".join(filter(None, sentences)), _with_columns(table, narrow)]
+    if (not_judged := text.not_judged_table()).rows:
+        blocks.append(not_judged)
+    if len(between):
+        table = text.between_table(between[worst_of_each_decade(between)])
+        narrow_between = "frequency", "|Z|", "error/limit", "U/limit", "verdict"
+        blocks += ["Between the standards, at each decade's worst:"]
+        blocks += [_with_columns(table, narrow_between)]
+    return blocks
+
+
+def _with_columns(table: TextTable, headings: tuple[str, ...]) -> TextTable:
+    """Return only some columns, for a terminal. The verdict may move to a line of its own."""
+    kept = [table.header.index(heading) for heading in headings]
+    rows = [[row[i] for i in kept] for row in table.rows]
+    header = ["part" if heading == "quantity" else heading for heading in headings]
+    return TextTable(header, rows, table.labels, remarks=True)
+
+
+class MeterText:
+    """The sentences and tables of one check."""
+
+    def __init__(self, check: MeterCheck) -> None:
+        self.check, self.found = check, check.evaluation
+        self.hertz = FrequencyFormat.telling_apart(self.found.standards.frequency)
+        self.is_final = final_settings(self.found.settings)
+        self.rows, self.between = self._rows_at(self.is_final)
+        """The rows that decide the verdict."""
+
+    def _rows_at(self, is_chosen: Mask) -> tuple[StandardRows, BetweenRows]:
+        rows, between = self.found.rows, self.found.between
+        return rows[is_chosen[rows.setting]], between[is_chosen[between.setting]]
+
+    def headline(self) -> str:
+        """Return the verdict, with what is shown at the standards and then between them."""
+        check, states = self.check, {s for one in self.found.settings for s in one.states}
+        state = "As left, " if AS_LEFT in states else "As found, " if states else ""
+        clause = state + _AT_STANDARDS[check.verdict_at_standards]
+        start = f"{check.verdict.upper()}. {clause[0].upper()}{clause[1:]}"
+        has_gaps = check.verdict_between == "pass" and self.between.is_gap.any()
+        gaps = ", apart from gaps that no standard covers" if has_gaps else ""
+        if check.verdict_at_standards == check.verdict_between == "pass":
+            return f"{start} and between them{gaps}."
+        return f"{start}. {_BETWEEN[check.verdict_between]}{gaps}."
+
+    def findings(self) -> Iterator[str]:
+        """Yield where the meter is worst, why it is undecided, and what was not judged."""
+        rows, between, everything = self.rows, self.between, self.found.rows
+        yield from self._worst_points(rows, between, is_brief=False)
+        for table, where in (rows, "at the standards"), (between, "between the standards"):
+            for why, count in Counter(filter(None, table.why_undecided)).items():
+                because = _WHY_UNDECIDED[Undecided(why)]
+                yield f"Undecided in {counted(count, 'row')} {where}: {because}."
+        if len(gaps := between[between.is_gap]):
+            spans = grouped((_span(gaps, i), gaps.frequency[i]) for i in range(len(gaps)))
+            each = (
+                f"from {span} at {self.hertz.sweep(np.array(at))}" for span, at in spans.items()
+            )
+            yield (
+                f"Where standards are more than a factor of {WIDEST_GAP:g} apart, the meter is not "
+                f"assessed: {listing(each, 3)}."
+            )
+        if not self.is_final.all():
+            is_as_found = np.array([AS_FOUND in one.states for one in self.found.settings])
+            worst = " ".join(self._worst_points(*self._rows_at(is_as_found), is_brief=True))
+            yield f"As found, the verdict was {str(self.check.verdict_as_found).upper()}. {worst}"
+        unjudged = everything[everything.not_judged != ""]
+        for reason, names in grouped(
+            zip(unjudged.not_judged, unjudged.standard, strict=True)
+        ).items():
+            whose = listing(map(repr, dict.fromkeys(names)))
+            yield f"Not judged ({reason}): {counted(len(names), 'row')} of {whose}."
+
+    def _worst_points(
+        self, rows: StandardRows, between: BetweenRows, is_brief: bool
+    ) -> Iterator[str]:
+        """Yield the worst row of each table. In brief, that between them only if it is worse."""
+        rank = 0
+        if any(rows.verdict):
+            i = worst_first(rows.verdict, rows.share_of_limit)[0]
+            rank = RANKS[rows.verdict[i]]
+            yield (
+                f"At the standards, the worst error is in {self._point(rows, i)}: "
+                f"{_of_limit(rows.share_of_limit[i])} of its limit ({rows.verdict[i]})."
+            )
+        if np.isfinite(between.ratio).any():
+            i = worst_first(between.verdict, between.ratio)[0]
+            span = f"{brief(between.z_from.min(), 'ohm')} to {brief(between.z_to.max(), 'ohm')}"
+            if not is_brief or RANKS[between.verdict[i]] > rank:
+                yield (
+                    f"Between them, from {span}, it is for {self._device(between, i)}: "
+                    f"{_of_limit(between.ratio[i])} of its limit ({between.verdict[i]})."
+                )
+
+    def _point(self, rows: StandardRows, i: int) -> str:
+        what = f"{part_name(rows.quantity[i])} of '{rows.standard[i]}'"
+        return f"{what} at {self.hertz(rows.frequency[i])}{self._setting(rows.setting[i])}"
+
+    def _device(self, between: BetweenRows, i: int, z: complex | None = None) -> str:
+        part = as_a_part(between.worst_z[i] if z is None else z, between.frequency[i])
+        return f"{part} at {self.hertz(between.frequency[i])}{self._setting(between.setting[i])}"
+
+    def _setting(self, position: int) -> str:
+        """Return the setting as the end of a phrase, if the check has several besides its state."""
+        each = [one.without_state for one in self.found.settings]
+        return f", {each[position]}" if len(set(each)) > 1 and str(each[position]) else ""
+
+    def what_would_decide(self) -> Iterator[str]:
+        """Yield advice on the first few undecided rows."""
+        if Reason.no_reading in self.rows.not_judged:
+            yield "To decide, measure again where there is no reading."
+        rows = self.rows[self.rows.verdict == "undecided"]
+        for i in worst_of_each_standard(rows)[:_MOST_ADVICE]:
+            if rows.why_undecided[i] == Undecided.incomplete:
+                yield f"To decide {self._point(rows, i)}, complete its uncertainty: see the notes."
+            elif rows.why_undecided[i] == Undecided.near_the_limit:
+                is_certificate = rows.certificate_share[i] > 0.5
+                how = "a better certificate" if is_certificate else "more readings, or more digits,"
+                margin = abs(rows.limit[i] - abs(rows.worst_error[i]))
+                below = brief(margin, UNITS[rows.quantity[i]])
+                yield f"To decide {self._point(rows, i)}, {how} must bring U below {below}."
+        if len(near := self.between[self.between.why_undecided == Undecided.near_the_limit]):
+            i = int((near.ratio + near.expanded).argmax())
+            like = self._device(near, i, near.closest_z[i])
+            yield f"To decide between the standards, add one like {like}."
+
+    def worst_setting(self) -> int:
+        """Return the position of the setting that is worst among those that decide the verdict."""
+        rows, between = self.rows, self.between
+        verdicts = np.concatenate([rows.verdict, between.verdict])
+        worst = worst_first(verdicts, np.concatenate([rows.share_of_limit, between.ratio]))[0]
+        return int(np.concatenate([rows.setting, between.setting])[worst])
+
+    def settings_table(self) -> TextTable:
+        """Return a line for each setting, with its largest error and its verdicts."""
+        lines, positions = [], np.arange(len(self.found.settings))
+        for position, setting in enumerate(self.found.settings):
+            rows = self._rows_at(positions == position)[0]
+            found = verdicts_at(self.found, positions == position)
+            largest = np.fmax.reduce(rows.share_of_limit[rows.verdict != ""], initial=np.nan)
+            verdicts = [found.at_standards, found.between or UNKNOWN, found.both]
+            if not (any(rows.verdict) or found.between or Reason.no_reading in rows.not_judged):
+                verdicts = [UNKNOWN, UNKNOWN, "not judged"]
+            lines.append([str(setting) or "not stated", _of_limit(largest), *verdicts])
+        return TextTable(["setting", "error/limit", "at standards", "between", "verdict"], lines)
+
+    def standards_table(self, rows: StandardRows) -> TextTable:
+        """Return a line for each row, with the reading that is furthest from the reference."""
+        header = (
+            "standard frequency quantity reference reading n error U k limit TUR verdict remark"
+        )
+        has_repeats, is_simple = (rows.count > 1).any(), self.found.criteria.rule == "simple"
+        lines = []
+        for i in range(len(rows)):
+            reference, reading, error, expanded, limit = _figures(rows, i, is_simple)
+            labels = rows.standard[i], self.hertz(rows.frequency[i]), part_name(rows.quantity[i])
+            count = str(rows.count[i]) if has_repeats else ""
+            k = f"{rows.k[i]:.2f}" if expanded != UNKNOWN else UNKNOWN
+            figures = (
+                reference,
+                reading,
+                count,
+                error,
+                expanded,
+                k,
+                limit,
+                rounded_down(rows.tur[i]),
+            )
+            verdict = rows.verdict[i] or rows.not_judged[i]
+            lines.append([*labels, *figures, verdict, rows.why_undecided[i]])
+        return TextTable(header.split(), lines, 3, remarks=True)
+
+    def between_table(self, rows: BetweenRows) -> TextTable:
+        """Return a line for each row between the standards."""
+        lines = []
+        for i, (ratio, expanded) in enumerate(zip(rows.ratio, rows.expanded, strict=True)):
+            guard = 0 if self.found.criteria.rule == "simple" else expanded
+            # Whole per cents at least, and more digits where rounding would hide the verdict.
+            margin = float(np.fmin(100 * abs(abs(1 - ratio) - guard) / 1.5, 1))
+            texts = rounded(100 * ratio, 100 * expanded, "%", margin=margin)[:2]
+            elements = [] if np.isnan(ratio) else _elements(rows.worst_z[i], rows.frequency[i])
+            lines.append(
+                [
+                    self.hertz(rows.frequency[i]),
+                    _span(rows, i),
+                    *(text if text == UNKNOWN else f"{text} %" for text in texts),
+                    UNKNOWN if np.isnan(expanded) else f"{rows.k[i]:.2f}",
+                    " + ".join(value for value, _ in elements),
+                    rows.verdict[i] or ("no standard" if rows.is_gap[i] else "no limit"),
+                    rows.why_undecided[i],
+                ]
+            )
+        header = "frequency", "|Z|", "error/limit", "U/limit", "k", "worst for", "verdict", "remark"
+        return TextTable(header, lines, remarks=True)
+
+    def not_judged_table(self) -> TextTable:
+        """Return a line for each standard, reason and set of quantities that was not judged."""
+        rows = self.found.rows[self.found.rows.not_judged != ""]
+        keys = zip(rows.standard, rows.not_judged, rows.setting, rows.quantity, strict=True)
+        quantities = grouped(
+            ((name, reason, setting, self.hertz.sweep(np.array(at))), part_name(quantity))
+            for (name, reason, setting, quantity), at in grouped(
+                zip(keys, rows.frequency, strict=True)
+            ).items()
+        )
+        settings = grouped(
+            ((name, where, ", ".join(parts), reason), str(self.found.settings[setting]))
+            for (name, reason, setting, where), parts in quantities.items()
+        )
+        lines = [
+            [name, "" if len(own) == len(self.found.settings) else "; ".join(own), *rest, why]
+            for (name, *rest, reason), own in settings.items()
+            for why in [_NOT_JUDGED[Reason(reason)]]
+        ]
+        header = "not judged", "setting", "frequency", "quantity", "reason"
+        return TextTable(header, lines, 4, remarks=True)
+
+
+def worst_first(verdicts: Array, shares: Real) -> Integers:
+    """Return the rows' positions from the worst verdict, and then from the largest share."""
+    ranks = np.array([RANKS[one] for one in verdicts], int)
+    return np.lexsort((-np.nan_to_num(shares), -ranks))
+
+
+def worst_of_each_standard(rows: StandardRows) -> Integers:
+    """Return the position of each standard's worst row."""
+    order = worst_first(rows.verdict, rows.share_of_limit)
+    return order[np.unique(numbered(rows.standard)[1][order], return_index=True)[1]]
+
+
+def worst_of_each_decade(rows: BetweenRows) -> Integers:
+    """Return the position of the worst row in each decade of |Z|."""
+    order = worst_first(rows.verdict, rows.ratio)
+    decade = np.floor(np.log10(rows.z_from * rows.z_to) / 2)
+    return order[np.unique(decade[order], return_index=True)[1]]
+
+
+def _figures(rows: StandardRows, i: int, is_simple: bool) -> list[str]:
+    """Return a row's reference, reading, error, U and limit, with digits that show its verdict."""
+    unit, expanded, limit = UNITS[rows.quantity[i]], rows.expanded[i], rows.limit[i]
+    reference, error = rows.reference[i], rows.worst_error[i]
+
+    def size_of(*figures: float) -> float:
+        return max((abs(x) for x in figures if math.isfinite(x)), default=0.0)
+
+    size = size_of(reference, reference + error, expanded)
+    values = [to_place_of(x, expanded, unit, size) for x in (reference, reference + error)]
+    # Three rounded figures decide the verdict, and each may be off by half a unit.
+    margin = abs(abs(limit - abs(error)) - (0 if is_simple else expanded)) / 1.5
+    margin, size = math.inf if math.isnan(margin) else margin, size_of(error, expanded, limit)
+    shown_error, shown_u, small_unit = rounded(error, expanded, unit, size, margin)
+    small = [shown_error, shown_u, rounded(limit, expanded, unit, size, margin)[0]]
+    return [
+        *values,
+        *(text if text == UNKNOWN else f"{text} {small_unit}".strip() for text in small),
+    ]
+
+
+def _span(rows: BetweenRows, i: int) -> str:
+    return f"{brief(rows.z_from[i], 'ohm')} to {brief(rows.z_to[i], 'ohm')}"
+
+
+def _of_limit(share: float) -> str:
+    return f"{beside_threshold(100 * share, 100, 0)} %" if math.isfinite(share) else UNKNOWN
+
+
+def as_a_part(z: complex, frequency: float) -> str:
+    """Return an impedance in a person's terms, such as 'a 16 uH inductor'."""
+    (value, kind), *loss = _elements(z, frequency)
+    return f"a {value} {kind}" + (f" in series with {loss[0][0]}" if loss else "")
 
 
 def _elements(z: complex, frequency: float) -> list[tuple[str, str]]:
-    """In series: each one's value and kind, without one that is slight."""
+    """Return the value and the kind of each series element of an impedance, if it is not slight."""
     angle, omega = abs(math.atan2(z.imag, z.real)), 2 * math.pi * frequency
     found = []
     if angle >= _NEARLY_PURE and z.imag > 0:
@@ -90,172 +365,3 @@ def _elements(z: complex, frequency: float) -> list[tuple[str, str]]:
     if angle < math.pi / 2 - _NEARLY_PURE:
         found.append((brief(z.real, "ohm"), "resistor"))
     return found
-
-
-def as_a_part(z: complex, frequency: float) -> str:
-    """'a 16 uH inductor at 100 kHz'."""
-    (value, kind), *loss = _elements(z, frequency)
-    lossy = f" in series with {loss[0][0]}" if loss else ""
-    return f"a {value} {kind}{lossy} at {hertz(frequency)}"
-
-
-def _worst_first(verdicts: Array, ratios: Real) -> Integers:
-    ranks = np.array([RANKS[one] for one in verdicts.flat])
-    return np.lexsort((-np.nan_to_num(ratios.ravel()), -ranks))
-
-
-@quiet
-def worst_cell(one: AtStandard) -> tuple[int, int]:
-    """The position of a standard's worst frequency, and its part."""
-    return divmod(int(_worst_first(one.verdict, one.share_of_limit)[0]), 2)
-
-
-@quiet
-def findings(check: MeterCheck) -> Iterator[str]:
-    """Yield where the meter is worst, at a standard and between them, and what was not judged."""
-    evaluation = check.evaluation
-    cells = [(one, *worst_cell(one)) for one in evaluation.rows]
-    verdicts = np.array([one.verdict[at, i] for one, at, i in cells], object)
-    ratios = np.array([one.share_of_limit[at, i] for one, at, i in cells])
-    one, at, part = cells[worst := _worst_first(verdicts, ratios)[0]]
-    if verdicts[worst]:
-        verdict = ": ".join(filter(None, (verdicts[worst], one.why_undecided[at, part])))
-        yield (
-            f"At the standards, the worst is {part_name(one.pair.parts[part])} of '{one.name}' at "
-            f"{hertz(one.frequency[at])}: {_of_limit(ratios[worst])} of its limit ({verdict})."
-        )
-    if (between := evaluation.between) and np.isfinite(between["ratio"]).any():
-        row = _worst_first(between["verdict"], between["ratio"])[0]
-        span = " to ".join(
-            brief(z, "ohm") for z in (between["z_from"].min(), between["z_to"].max())
-        )
-        yield (
-            f"Between them, from {span}, the worst is "
-            f"{as_a_part(between['worst_z'][row], between['frequency_hz'][row])}: "
-            f"{_of_limit(between['ratio'][row])} of its limit ({between['verdict'][row]}). Nothing "
-            "is said beyond that span."
-        )
-    if gaps := _gaps(check):
-        yield (
-            f"Nothing is said from {listing(gaps, 3)}, where the standards are more than a factor "
-            f"of {WIDEST_GAP:g} apart."
-        )
-    columns = not_judged_columns(check)
-    for reason, names in grouped(zip(columns["reason"], columns["standard"], strict=True)).items():
-        whose = listing(map(repr, dict.fromkeys(names)))
-        yield f"Not judged ({reason}): {counted(len(names), 'row')} of {whose}."
-
-
-def _of_limit(ratio: float) -> str:
-    return f"{beside_threshold(100 * ratio, 100, 0)} %" if math.isfinite(ratio) else UNKNOWN
-
-
-@quiet
-def what_would_decide(check: MeterCheck) -> Iterator[str]:
-    """Yield advice on the first few undecided rows."""
-    evaluation = check.evaluation
-    if Reason.no_reading in not_judged_columns(check)["reason"]:
-        yield "To decide, measure again where there is no reading."
-    for one in [one for one in evaluation.rows if "undecided" in one.verdict][:3]:
-        at, part = worst_cell(one)
-        margin = abs(one.limit[at, part] - abs(one.worst_error[at, part]))
-        quantity, why = part_name(one.pair.parts[part]), one.why_undecided[at, part]
-        where = f"{quantity} of '{one.name}' at {hertz(one.frequency[at])}"
-        if why == Undecided.incomplete:
-            yield f"To decide {where}, complete its uncertainty: see the notes."
-        elif why == Undecided.near_the_limit:
-            is_certificate = one.of_certificate[at, part] > 0.5
-            how = "a better certificate" if is_certificate else "more readings, or more digits,"
-            below = brief(margin, one.pair.units[part])
-            yield f"To decide {where}, {how} must bring U below {below}."
-    if check.verdict_between == "undecided":
-        between = evaluation.between
-        row = np.where(between["verdict"] == "undecided", between["reach"], -np.inf).argmax()
-        like = as_a_part(between["doubtful_z"][row], between["frequency_hz"][row])
-        yield f"To decide between the standards, add one like {like}."
-
-
-@quiet
-def standards_table(cells: list[tuple[AtStandard, int, int]]) -> TextTable:
-    """Return a row for each standard, position and part, with its reading that is furthest off."""
-    rows = [_standards_row(one, at, i) for one, at, i in cells if one.count[at]]
-    header = ["standard", "frequency", "quantity", "reference", "reading", "error", "U", "limit"]
-    return TextTable([*header, "TUR", "verdict"], rows, 3)
-
-
-def _standards_row(one: AtStandard, at: int, i: int) -> list[str]:
-    unit, expanded, limit = one.pair.units[i], one.expanded[at, i], one.limit[at, i]
-    reference, error = one.reference[at, i], one.worst_error[at, i]
-
-    def size_of(*figures: float) -> float:
-        return max((abs(x) for x in figures if math.isfinite(x)), default=0.0)
-
-    size = size_of(reference, reference + error, expanded)
-    values = [to_place_of(x, expanded, unit, size) for x in (reference, reference + error)]
-    # Three rounded figures decide the verdict, and each may be off by half a unit.
-    margin = float(np.nan_to_num(abs(abs(limit - abs(error)) - expanded) / 1.5, nan=np.inf))
-    size = size_of(error, expanded, limit)
-    shown_error, shown_u, small_unit = rounded(error, expanded, unit, size, margin)
-    small = [shown_error, shown_u, rounded(limit, expanded, unit, size, margin)[0]]
-    return [
-        one.name,
-        hertz(one.frequency[at]),
-        part_name(one.pair.parts[i]),
-        *values,
-        *(text if text == UNKNOWN else f"{text} {small_unit}".strip() for text in small),
-        rounded_down(one.tur[at, i]),
-        one.verdict[at, i] or one.not_judged[at, i],
-    ]
-
-
-def between_table(check: MeterCheck, shown: Integers) -> TextTable:
-    between = check.evaluation.between
-    rows = [
-        [
-            hertz(between["frequency_hz"][i]),
-            " to ".join(brief(between[end][i], "ohm") for end in ("z_from", "z_to")),
-            _of_limit(between["ratio"][i]),
-            " + ".join(v for v, _ in _elements(between["worst_z"][i], between["frequency_hz"][i])),
-            between["verdict"][i] or ("no standard" if between["is_gap"][i] else "no limit"),
-        ]
-        for i in shown
-    ]
-    return TextTable(["frequency", "|Z|", "error/limit", "worst for", "verdict"], rows)
-
-
-def worst_between(check: MeterCheck) -> Integers:
-    """For each decade of |Z|, the row of its worst frequency."""
-    if not (between := check.evaluation.between):
-        return np.zeros(0, int)
-    order = _worst_first(between["verdict"], between["ratio"])
-    decade = np.floor(np.log10(between["z_from"] * between["z_to"]) / 2)
-    return order[np.unique(decade[order], return_index=True)[1]]
-
-
-def meter_blocks(check: MeterCheck) -> list[TextBlock]:
-    """One screen, with the verdict first."""
-    evaluation = check.evaluation
-    advised = what_would_decide(check) if check.verdict == "undecided" else ()
-    cells = (
-        [(one, at, i) for one in evaluation.rows for at, i in np.ndindex(one.error.shape)]
-        if sum(one.error.size for one in evaluation.rows) <= _SCREEN_ROWS
-        else [(one, *worst_cell(one)) for one in evaluation.rows]
-    )
-    table = standards_table(cells)
-    header, *rows = ([*row[:3], *row[5:]] for row in (table.header, *table.rows))
-    some = " Each standard has its worst row." if len(cells) == len(evaluation.rows) else ""
-    if any((one.count > 1).any() for one in evaluation.rows):
-        some += " Of repeats, the error is that of the worst reading."
-    count = counted(len(evaluation.pooled.roles), "standard")
-    blocks: list[TextBlock] = [
-        Headed(headline(check), [*findings(check), *advised]),
-        f"{count} at {describe_sweep(evaluation.standards.frequency)}, against "
-        f"{evaluation.sheet.label}. U is at {percent(evaluation.coverage)} coverage, and TUR is "
-        f"the limit over the 95 % uncertainty.{some}",
-        TextTable(header, rows, 3),
-    ]
-    if (not_judged := not_judged_table(check)).rows:
-        blocks.append(not_judged)
-    if len(shown := worst_between(check)):
-        blocks += ["Between the standards, at each decade's worst:", between_table(check, shown)]
-    return blocks

@@ -23,10 +23,12 @@ from bilinear.gum.rounding import (
     brief,
     dof_text,
     plus_minus,
+    plus_minus_column,
     plus_minus_rows,
     span_text,
     to_place_of,
 )
+from bilinear.gum.significance import f_tail
 from bilinear.io.results import readings_in
 from bilinear.measurements.pairs import PAIRS, Pair
 from bilinear.measurements.readings import Readings
@@ -78,7 +80,8 @@ def results_blocks(
     factor, more = coverage_factor(result.dof[shown], coverage, k), dict[str, Any]()
     expanded = factor * result.u[shown]
     if judged:
-        more = {
+        more = _nominal_cells(judged, shown, expanded, PAIRS[result.pair])
+        more |= {
             "verdict": VERDICTS[judged.ranks[shown]],
             "p_conform": map(_chance, judged.chance[shown]),
         }
@@ -86,17 +89,44 @@ def results_blocks(
     margin = judged.margin[shown] if judged else np.inf
     figures = result.values[shown], expanded, margin
     table = values_table(result, shown, PAIRS[result.pair], *figures, **more)
-    words = expanded_words(factor[np.isfinite(expanded)], None if k else checked_coverage(coverage))
+    known = np.isfinite(expanded)
+    words = expanded_words(
+        factor[known], result.dof[shown][known], None if k else checked_coverage(coverage)
+    )
     what = "The meter's readings" if result.origin.fit.is_uncalibrated else "Corrected values"
     return what + words, table
 
 
-def expanded_words(factors: Real, coverage: float | None) -> str:
-    """The end of a caption, from the k of each figure that has an uncertainty."""
+def _nominal_cells(
+    judged: Conformity, shown: Integers, expanded: Real, pair: Pair
+) -> dict[str, Any]:
+    """Return the columns of each row's nominal value and its deviation, if the limits use them."""
+    if (part := judged.bounds.nominal_part) is None or judged.deviation is None:
+        return {}
+    nominal = judged.bounds.nominal[shown]
+    scale = 100 / np.where(nominal == 0, np.nan, abs(nominal))
+    deviation = np.where(np.isnan(scale), np.nan, 100 * judged.deviation[shown])
+    margin = np.nan_to_num(scale * judged.margin[shown, part], nan=np.inf, posinf=np.inf)
+    return {
+        "nominal": ["" if np.isnan(one) else with_prefix(one, pair.units[part]) for one in nominal],
+        "deviation": plus_minus_column(deviation, scale * expanded[:, part], "%", margin),
+    }
+
+
+def expanded_words(factors: Real, dof: Real, coverage: float | None) -> str:
+    """Return the end of a caption, from the k and the dof of each figure that has an uncertainty.
+
+    Where k was given and the coverage was not, Student's t says what each interval covers.
+    """
     if not factors.size:
         return ". Their uncertainty is unknown."
-    level = f"{percent(coverage)} coverage, " if coverage else ""
-    return f" +/- expanded uncertainty ({level}k = {span_text(factors)})."
+    if coverage:
+        level = percent(coverage)
+    else:
+        # It is rounded down, so that no more is claimed than holds.
+        covered = np.floor(1000 * (1 - f_tail(1, np.minimum(dof, 1e9), factors**2))) / 10
+        level = span_text(np.minimum(covered, 99.9), "{:g} %".format)
+    return f" +/- expanded uncertainty ({level} coverage, k = {span_text(factors)})."
 
 
 def _chance(p: float) -> str:
@@ -283,9 +313,9 @@ def _of_one_kind(circuits: Sequence[Circuit]) -> tuple[str, TextTable]:
     if not any(len(circuit.z) for circuit in circuits):
         return "No circuit could be fitted.", table
     factors = np.concatenate([budget.k[np.isfinite(budget.u)] for budget in budgets])
-    caption = (
-        f"Elements of the {circuits[0].model} circuit{expanded_words(factors, budgets[0].coverage)}"
-    )
+    dof = np.concatenate([budget.dof[np.isfinite(budget.u)] for budget in budgets])
+    words = expanded_words(factors, dof, budgets[0].coverage)
+    caption = f"Elements of the {circuits[0].model} circuit{words}"
     if RESONANCE in circuits[0].budgets:
         caption += " The resonance, l and c rest on the meter's clock."
     return caption, table

@@ -105,7 +105,9 @@ def test_an_offsets_uncertainty_moves_it_as_its_value_does(key, size):
 
 def test_a_polynomial_without_its_powers_of_ten_is_refused():
     kit = write("kit.toml", "[open]\ncapacitance_polynomial = [49.4, -310]")
-    assert "powers of ten" in refusal(bl.read_sweeps, {"open": bl.Readings(1, 1e9)}, kit=kit)
+    assert (
+        refusal(bl.read_sweeps, {"open": bl.Readings(1, 1e9)}, kit=kit).id == "kit.polynomial_scale"
+    )
 
 
 def test_an_assumed_50_ohm_offset_is_noted_under_another_z0():
@@ -155,7 +157,7 @@ def test_a_shared_error_does_not_average_over_standards():
 def test_a_component_is_shared_in_all_standards_or_none():
     kit = '[A]\nr = 1\nu_r = [{name = "s", u = 1, shared = true}]\n'
     kit += '[B]\nr = 2\nu_r = [{name = "s", u = 1}]'
-    assert "Make them agree" in refusal(perfect, kit, np.array([1e3]), {"A": 1})
+    assert refusal(perfect, kit, np.array([1e3]), {"A": 1}).id == "kit.shared_differs"
 
 
 def test_a_historys_scatter_against_the_variance_of_the_prediction():

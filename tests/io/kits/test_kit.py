@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
+from bilinear.measurements.notes import Read
 from tests.support import EXAMPLE, EXAMPLE_SWEEPS, FROZEN, as_typed, refusal, write
 
 OMEGA = 2 * np.pi * 1.1e6
@@ -173,37 +174,48 @@ def test_parasitics_and_their_derivatives(key):
 
 def test_a_certificate_is_interpolated_but_not_extrapolated():
     assert_allclose(standard("L10").u_value[0, 0], [0.002, OMEGA * 2e-9])
-    assert "Nothing is extrapolated" in refusal(standard, "L10", frequency=3e6)
+    assert refusal(standard, "L10", frequency=3e6).id == "kit.outside_certificate"
     write("c.s1p", "# MHz S MA R 50\n1 1 170\n1.2 1 -150\n")
     assert_allclose(defined('file = "c.s1p"').value, 50j / np.tan(np.radians(-170 / 2)), atol=1e-12)
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "cause"),
     [
-        ('cs = "1 nF"\nu_c = 1', "kit.toml, [a]: 'u_c' is not a known key. Did you mean 'u_c"),
-        ("r = 1\nseries_inductence = 1", "Did you mean 'series_inductance'"),
-        ('cs = "1 nH"', "It must be in F"),
-        ("r = 1\ncs = 1\nd = 1", "not one pair"),
-        ("r = 1\nu_r = { expanded = 1 }", "[a], u_r: Give one of"),
-        ("r = 1\nu_r = { limit = 1 }", "needs its distribution"),
-        ("r = 1\nu_r = -1", "cannot be negative"),
-        ('r = 1\nx = 0\nu_x = "1 ppm"', "a fraction of x, which is 0"),
-        ('r = 1\ndrift_r = "1 ppm/year"', "date is missing"),
-        ('r = 1\ndate = 2020-01-01\ndrift_r = "1 ppm"', "per what"),
-        ('r = 1\ndate = "03/04/2016"', "2016-03-04 or 2016-04-03?"),
-        ("r = 1 ohm", "line 2"),
+        ('cs = "1 nF"\nu_c = 1', "kit.unknown_key"),
+        ("r = 1\ncs = 1\nd = 1", "kit.not_one_pair"),
+        ("r = 1\nu_r = { expanded = 1 }", "kit.form_of_uncertainty"),
+        ("r = 1\nu_r = -1", "kit.negative_uncertainty"),
+        ('r = 1\nx = 0\nu_x = "1 ppm"', "kit.fraction_of_zero"),
+        ('r = 1\ndrift_r = "1 ppm/year"', "kit.missing_condition"),
+        ('r = 1\ndate = 2020-01-01\ndrift_r = "1 ppm"', "kit.rate_without_unit"),
     ],
 )
-def test_bad_kits(text, words):
-    assert words in refusal(defined, text)
+def test_a_bad_kit_is_refused_for_its_own_cause(text, cause):
+    assert refusal(defined, text).id == cause
 
 
-def test_a_slip_in_a_name_is_not_an_ideal_standard():
-    assert "Did you mean 'R100'" in refusal(standard, "r100")
-    assert "no standard '100ohm'" in refusal(standard, "100ohm")
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ('cs = "1 nF"\nu_c = 1', ["kit.toml", "[a]", "'u_c'"]),
+        ("r = 1\nseries_inductence = 1", ["'series_inductance'"]),
+        ('cs = "1 nH"', ["[a]", "1 nH"]),
+        ("r = 1\nu_r = { limit = 1 }", ["[a], u_r", "distribution"]),
+        ('r = 1\ndate = "03/04/2016"', ["2016-03-04", "2016-04-03"]),
+        ("r = 1 ohm", ["line 2"]),
+    ],
+)
+def test_the_refusal_of_a_kit_names_the_place_and_the_keys(text, named):
+    message = refusal(defined, text)
+    assert [one for one in named if one not in message] == []
+
+
+def test_a_misspelt_name_is_not_an_ideal_standard():
+    assert "'R100'" in refusal(standard, "r100")
+    assert refusal(standard, "100ohm").id == "standards.not_in_kit"
     assert "--kit" in as_typed(refusal(standard, "R100", kit=None))
-    assert "Upgrade" in refusal(standard, "a", write("kit.toml", "version = 3"))
+    assert refusal(standard, "a", write("kit.toml", "version = 3")).id == "kit.version"
 
 
 @pytest.mark.parametrize(
@@ -217,7 +229,7 @@ def test_a_certificate_as_it_is_printed(value, expanded, k):
     standards = bl.read_sweeps({"R": bl.Readings(100, 1e3)}, kit=write("kit.toml", text))
     assert standards.value[0, 0] == pytest.approx(100.012, rel=1e-14)
     assert standards.u_value[0, 0, 0] == pytest.approx(100.012e-5, rel=1e-9)
-    assert any("decimal mark" in note for note in standards.notes) == (value == "100,012 Ω")
+    assert bool(Read.decimal_comma.among(standards.notes)) == (value == "100,012 Ω")
 
 
 @pytest.mark.parametrize(

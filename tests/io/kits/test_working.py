@@ -87,23 +87,23 @@ def test_a_plain_results_file_in_a_kit_gets_a_note():
 
 
 @pytest.mark.parametrize(
-    ("z", "names", "words"),
+    ("z", "names", "cause"),
     [
-        ([50, 50], "W", "Add mean=True"),
-        ([50], "", "cannot be named"),
-        ([np.nan], "W", "is invalid"),
+        ([50, 50], "W", "working_kit.repeats"),
+        ([50], "", "working_kit.name"),
+        ([np.nan], "W", "working_kit.flagged"),
     ],
 )
-def test_what_cannot_be_a_standard_is_refused(z, names, words):
+def test_what_cannot_be_a_standard_is_refused(z, names, cause):
     result = calibrated(write("kit.toml", REFERENCE), {"ref": 100}).correct(
         bl.Readings(z, 1e3, names=names)
     )
-    assert words in refusal(bl.write_results, result, "working.toml")
+    assert refusal(bl.write_results, result, "working.toml").id == cause
 
 
 def test_a_damaged_kit_is_refused():
     text = first_step().read_text("utf-8").replace("frequency_hz = [1000.0, ", "frequency_hz = [")
-    assert "is damaged" in refusal(calibrated, write("bad.toml", text), WORKING)
+    assert refusal(calibrated, write("bad.toml", text), WORKING).id == "kit.damaged"
 
 
 def test_a_frozen_kit_of_version_2_opens():
