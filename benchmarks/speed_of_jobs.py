@@ -10,7 +10,7 @@ import numpy as np
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench, circuit_ohms
-from benchmarks.measuring import against, command, process, timed
+from benchmarks.measuring import against, command, peak_megabytes, process, row, timed
 from benchmarks.simulated import Array, sweep
 from bilinear.app.server import add_routes
 
@@ -28,6 +28,62 @@ def meter() -> None:
         lambda: bl.check_meter(standards, "0.1%"), lambda: bl.fit(standards), rounds=3
     )
     against("`check_meter`", ours, "`fit`", fit)
+
+
+def _compared_in_memory(work: str, ours: list[object], peer: str, theirs: list[object]) -> None:
+    own, other = (peak_megabytes(command(*arguments)) for arguments in (ours, theirs))
+    row(work, f"{own:.0f} MB", f"{peer}, {other:.0f} MB", f"{own / other:.2g}× its memory")
+
+
+def yearly_calibration(folder: Path) -> None:
+    """Time a meter of 12 standards, read twice at 10 frequencies and 6 settings."""
+    bench = Bench(np.geomspace(100, 1e5, 10), gain=1.0001, series=(0, 0), shunt=(0, 1e-30))
+    resistors = {f"{r:g}ohm": r for r in 10.0 ** np.arange(7)}
+    others = {f"{c}nF": f"{c}e-9 F" for c in (1, 10, 100)} | {"1mH": "1e-3 H", "10mH": "1e-2 H"}
+    lines = ["standard,Level,Speed,frequency_hz,r,x"]
+    settings = itertools.product(("0.1 V", "0.5 V", "1 V"), ("FAST", "SLOW"), range(2))
+    for (level, speed, _), (name, part) in itertools.product(
+        settings, (resistors | others).items()
+    ):
+        points = zip(bench.frequency, bench.read(part), strict=True)
+        lines += [f"{name},{level},{speed},{f:.7g},{z.real:.7g},{z.imag:.7g}" for f, z in points]
+    (path := folder / "yearly.csv").write_text("\n".join(lines) + "\n", "utf-8")
+    given = path, "--load-tolerance", "0.002%"
+    work = "`meter`, 12 standards × 10 frequencies × 6 settings"
+    commands = command("meter", *given, "--accuracy", "0.1%"), command("fit", *given)
+    ours, fit = timed(*map(process, commands), rounds=5)
+    against(work, ours, "`fit`", fit)
+    ours, fit = timed(
+        lambda: bl.check_meter(path, "0.1%", load_tolerance="0.002%"),
+        lambda: bl.fit(path, load_tolerance="0.002%"),
+        rounds=5,
+    )
+    against("the same in Python, without the start-up", ours, "`fit`", fit)
+
+
+def many_repeats(folder: Path) -> None:
+    """Measure the memory for a check standard read 300 times, as the standards were."""
+    bench, repeats = Bench(np.geomspace(1e3, 1e6, 201)), 300
+    bl.fit(bench.standards(THREE, repeats), ideal=True).save(cal := folder / "repeated.json")
+    z, frequency = [bench.read(300) for _ in range(repeats)], np.tile(bench.frequency, repeats)
+    bl.write_results(bl.Readings(np.ravel(z), frequency), check := folder / "300ohm.csv")
+    rest = cal, check, "-o", folder / "out.csv"
+    work = "`verify`, 300 repeats of 201 points"
+    _compared_in_memory(
+        work, ["verify", *rest, "--coverage", "99.9"], "`correct`", ["correct", *rest]
+    )
+
+
+def certificate_of_a_lot(folder: Path) -> None:
+    """Time the certificate of 500 swept devices, and measure its memory."""
+    bench = Bench(np.geomspace(1e3, 1e6, 201))
+    bl.fit(bench.standards(THREE), ideal=True).save(cal := folder / "swept.json")
+    parts = [np.full(201, 100 + 0.1 * x) for x in bench.rng.normal(size=500)]
+    given = cal, _batch(bench, parts, folder / "swept.csv"), "--limits", "r=100ohm+-1%"
+    ours = ["report", *given, "--certificate", "-o", folder / "lot.html"]
+    theirs = ["correct", *given, "-o", folder / "out.csv"]
+    _compared("`report --certificate`, 500 devices of 201 points", ours, "`correct`", theirs)
+    _compared_in_memory("the same", ours, "`correct`", theirs)
 
 
 def lot(folder: Path) -> None:
@@ -113,5 +169,8 @@ def jobs(folder: Path) -> None:
     documents(folder)
     page(folder)
     meter()
+    yearly_calibration(folder)
+    many_repeats(folder)
+    certificate_of_a_lot(folder)
     lot(folder)
     batch_of_circuits(folder)
