@@ -38,13 +38,15 @@ from bilinear.gum.measurement_function import Input, joint_covariance
 from bilinear.gum.monte_carlo import Trials
 from bilinear.io.calibration_file import load_fit, save_fit
 from bilinear.io.converters import one_port
-from bilinear.io.data_sheet import Accuracy, as_data_sheet
+from bilinear.io.data_sheet import Accuracy, as_limit_of_error
 from bilinear.io.files import FilePath
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import PairName, pair_named
 from bilinear.measurements.provenance import Provenance
 from bilinear.measurements.readings import Readings
 from bilinear.measurements.standards import Standards
+from bilinear.presentation.text.fit_text import fit_blocks
+from bilinear.presentation.text.tables import render
 
 ReadingsLike: TypeAlias = ArrayLike | Readings | FilePath | Sequence[FilePath]
 
@@ -265,8 +267,6 @@ class Calibration:
         >>> print(bl.load("demo-calibration.json").summary(at=[1e6]))
         Verdict: ...
         """
-        from bilinear.presentation.text.fit_text import fit_blocks
-        from bilinear.presentation.text.tables import render
 
         asked = [nearest_frequency(self.fit, frequency) for frequency in at]
         return render(fit_blocks(self.fit, asked, verbose))
@@ -367,12 +367,13 @@ class Calibration:
         seed: int = 0,
         digits: int = 1,
         progress: Progress | None = None,
+        mean: bool = False,
     ) -> Budgets:
         """Return the uncertainty budget of each corrected reading, with a row for each source.
 
         Parameters
         ----------
-        z, frequency, u, pair, interpolate
+        z, frequency, u, pair, interpolate, mean
             As for `correct`.
         coverage : float, optional
             The coverage probability of the expanded uncertainty, 0.95 by default.
@@ -401,6 +402,8 @@ class Calibration:
         """
         trials = None if monte_carlo is None else Trials(monte_carlo, seed, digits, progress)
         readings = self._readings(z, frequency, u)
+        if mean:
+            readings = mean_readings(self.fit, readings, interpolate)
         return Budgets(
             budgets_of(
                 self.fit, readings, pair_named(pair), interpolate, coverage, k, combine, trials
@@ -657,7 +660,7 @@ def fit(
     array([1.])
     """
     found = as_standards(standards)
-    sheet = as_data_sheet(accuracy)
+    sheet = as_limit_of_error(accuracy)
     options = checked_options(
         z0, noise, fix, exclude, sheet, linearity, stray, load_tolerance, ideal, instrument
     )
@@ -685,7 +688,7 @@ def uncalibrated(accuracy: Accuracy | None = None, *, ideal: bool = False) -> Ca
     >>> bl.uncalibrated("0.1%").correct(100, 1e3).u.round(4)
     array([[0.0577, 0.0577]])
     """
-    return Calibration(identity_fit(as_data_sheet(accuracy), ideal))
+    return Calibration(identity_fit(as_limit_of_error(accuracy), ideal))
 
 
 def load(path: FilePath) -> Calibration:

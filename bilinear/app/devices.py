@@ -31,7 +31,7 @@ from bilinear.presentation.documents.on_screen import (
     circuit_section,
 )
 from bilinear.presentation.documents.sections import Gallery, Section
-from bilinear.presentation.plots.style import typeset
+from bilinear.presentation.text.quantities import typeset
 from bilinear.presentation.text.results_text import circuits_headline, verdict_counts
 
 _MOST_LINES, _ROWS_ON_A_PAGE = 200, 500
@@ -221,7 +221,7 @@ def _device_fold(shown: ResultsOnScreen, name: str, page: int) -> Fold:
     pages = [
         range(len(rows))[at : at + _ROWS_ON_A_PAGE] for at in range(0, len(rows), _ROWS_ON_A_PAGE)
     ]
-    plots = [shown.pictures(Gallery(), name)] if shown.is_swept(name) else []
+    plots = [shown.pictures(Gallery(), name)] if name in shown.sweeps else []
     table = shown.table(rows[pages[page % len(pages)]])[1]
     return Fold(Section("", [*plots, table]), pages)
 

@@ -16,7 +16,13 @@ from bilinear.base.findings import Finding, distinct
 from bilinear.base.notebook import SHOWN_ROWS, data_frame, html_paragraphs, html_table
 from bilinear.base.units import hertz
 from bilinear.correction.as_read import as_read_estimates
-from bilinear.correction.conformity import Conformity, Estimates, bounds_at, conformity
+from bilinear.correction.conformity import (
+    Conformity,
+    Estimates,
+    bounds_at,
+    checked_rule,
+    conformity,
+)
 from bilinear.correction.corrected_values import corrected_values
 from bilinear.correction.device_noise import with_own_noise
 from bilinear.correction.interpolation import locate_frequencies
@@ -127,7 +133,12 @@ class Correction:
         return coverage_factor(self.dof, coverage, k) * self.u
 
     def columns(
-        self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
+        self,
+        coverage: float | None = None,
+        k: float | None = None,
+        *,
+        limits: str | None = None,
+        rule: str = "guarded",
     ) -> dict[str, Any]:
         """Return the columns of a results file, for `pandas.DataFrame` or `polars.DataFrame`.
 
@@ -137,18 +148,25 @@ class Correction:
             As for `expanded`.
         limits : str, optional
             Such as "cp=470pF+-1%,d@1kHz<=0.003". It adds the columns `verdict` and `p_conform`.
+        rule : {"guarded", "simple"}
+            The decision rule. "simple" compares the value alone with the limits, whatever its U.
         """
-        judged = None if limits is None else judge(self, limits, coverage, k)
+        judged = None if limits is None else judge(self, limits, coverage, k, rule)
         return result_columns(self, self.expanded(coverage, k), judged)
 
     def summary(
-        self, limits: str, coverage: float | None = None, k: float | None = None
+        self,
+        limits: str,
+        coverage: float | None = None,
+        k: float | None = None,
+        *,
+        rule: str = "guarded",
     ) -> dict[str, Any]:
         """Return columns with a row for each device, and its verdict against the `limits`.
 
-        `coverage` and `k` are as for `expanded`.
+        `coverage`, `k` and `rule` are as for `columns`.
         """
-        return lot_columns(self, judge(self, limits, coverage, k))
+        return lot_columns(self, judge(self, limits, coverage, k, rule))
 
     def __len__(self) -> int:
         return len(self.z)
@@ -165,10 +183,15 @@ class Correction:
         )
 
     def to_pandas(
-        self, coverage: float | None = None, k: float | None = None, *, limits: str | None = None
+        self,
+        coverage: float | None = None,
+        k: float | None = None,
+        *,
+        limits: str | None = None,
+        rule: str = "guarded",
     ) -> Any:
         """Return `columns` as a DataFrame."""
-        return data_frame(self.columns(coverage, k, limits=limits))
+        return data_frame(self.columns(coverage, k, limits=limits, rule=rule))
 
     def _first_rows(self, most: int) -> list[list[str]]:
         u = Covariance.from_matrix(self.covariance[:most]).u
@@ -200,7 +223,11 @@ class Correction:
 
 
 def judge(
-    result: Correction, limits: str, coverage: float | None = None, k: float | None = None
+    result: Correction,
+    limits: str,
+    coverage: float | None = None,
+    k: float | None = None,
+    rule: str = "guarded",
 ) -> Conformity:
     """Return the verdict of each result and each device, against limits such as "r=99..101"."""
     (fit, readings, _), pair = result.origin, PAIRS[result.pair]
@@ -210,11 +237,12 @@ def judge(
     # Chance may explain a flag of the calibration's, and never one of the device's own.
     excusable = np.uint8(flags_by_chance(fit)) & ~np.asarray(readings.extras.doubts, np.uint8)
     return conformity(
-        bounds_at(limits, pair, result.frequency, result.values),
+        bounds_at(limits, pair, result.frequency, result.values, readings.extras.columns),
         result.names,
         Estimates(*figures, np.arange(len(result))),
         as_read_estimates(fit, readings, pair, coverage, k),
         excusable,
+        checked_rule(rule),
     )
 
 
@@ -230,9 +258,11 @@ def result_columns(result: Correction, expanded: Real, judged: Conformity | None
     }
     if judged is not None:
         columns |= {"verdict": judged.verdicts.tolist(), "p_conform": judged.chance}
+    last = unmeasured_columns(result.origin.fit, result.is_far)
+    last |= judged.nominal_columns() if judged else {}
     for name, cells in result.origin.readings.extras.columns.items():
-        columns[f"{name} (read)" if name in (*columns, *Unmeasured._fields) else name] = cells
-    return columns | unmeasured_columns(result.origin.fit, result.is_far)
+        columns[f"{name} (read)" if name in (*columns, *last) else name] = cells
+    return columns | last
 
 
 def unmeasured_columns(fit: Fit, is_far: Mask) -> dict[str, list[str]]:

@@ -37,6 +37,8 @@ class Field:
     """Its cells decide whether a line is a row, as a reading's do in a meter's export."""
     implied_unit: str = ""
     """A unit that is part of its name, as in `current_ma`."""
+    is_key: bool = False
+    """It says whose row this is, so a line that fills it is a row even without a result."""
 
 
 FieldOf = Callable[[str], Field | None]
@@ -77,8 +79,10 @@ class Fields:
 def read_fields(path: FilePath, field_of: FieldOf) -> Fields:
     """Read the one table in a text file or workbook, and find its fields."""
 
-    def reading_or_label(heading: str) -> Literal["reading", "label"] | None:
+    def reading_or_label(heading: str) -> Literal["reading", "label", "key"] | None:
         found = _parsed_heading(heading, field_of)
+        if found and found[0].is_key:
+            return "key"
         return found and ("reading" if found[0].is_result else "label")
 
     table = read_table(path, reading_or_label)[0]

@@ -24,8 +24,9 @@ from bilinear.io.tables.cells import (
     looks_numeric,
 )
 
-Known = Callable[[str], Literal["reading", "label"] | None]
-"""Says whether a heading is of a reading's value or of a label; None if it is not known."""
+Known = Callable[[str], Literal["reading", "label", "key"] | None]
+"""Says whether a heading is of a reading's value or of a label; None if it is not known. A key is a
+label that says whose row it is: a line that fills every key is a row, even without a number."""
 Row = tuple[int, list[str]]
 """A row's line number and its cells."""
 _RULED_LINE = re.compile(r"[-=_+:*,;|\s\"]*")
@@ -46,6 +47,8 @@ _MOST_TEXT_LINES = 20_000
 """After so many lines without a row, the file is refused, rather than searched at length."""
 _MOST_LINES_ABOVE = 40
 """The headings are looked for within so many lines above the first row."""
+_MOST_WORDS_IN_KEY = 6
+"""A laboratory's name has no more words than this. A longer cell is a remark."""
 _ROWS_COMPARED = 3
 """Headings are compared with the fullest of so many rows, as the first may lack its reading."""
 _MOST_HEADINGS = 200
@@ -70,6 +73,8 @@ class Block:
     rows: list[Row] = field(default_factory=list)
     has_begun: bool = False
     """Its first row is settled, so a doubtful line now stands among the rows and not above."""
+    keys: list[int] = field(default_factory=list)
+    """The indices of the columns that say whose row it is."""
 
     def reading_cells(self, cells: list[str]) -> list[str]:
         return [cells[i] for i in self.readings if i < len(cells)]
@@ -179,7 +184,8 @@ def _block_headed_by(line: Line, known: Known) -> Block | None:
     if score < 2 or count_numbers(cells) >= 2:
         return None
     readings = [i for i, cell in enumerate(cells) if known(cell) == "reading"]
-    return Block(delimiter, len(cells), cells, readings)
+    keys = [i for i, cell in enumerate(cells) if known(cell) == "key"]
+    return Block(delimiter, len(cells), cells, readings, keys=keys)
 
 
 def _has_reading(line: Line, block: Block | None) -> bool:
@@ -260,7 +266,16 @@ def _is_row(cells: list[str], block: Block, after_gap: bool, known: Known) -> bo
     if own and not own[0].strip() and len(cells) >= block.width:
         has_value = has_value or any(re.match(r"\W{0,2}\d[\d.,]* ?(%|ppm)", cell) for cell in own)
     has_value = has_value or (count_values(cells) and count_known(cells, known) < 2)
-    return bool(has_value) and not is_units(own)
+    is_named = not after_gap and _fills_the_keys(cells, block) and count_known(cells, known) < 2
+    return bool(has_value or is_named) and not is_units(own)
+
+
+def _fills_the_keys(cells: list[str], block: Block) -> bool:
+    """Return whether the line has all its cells, and a name in each of the block's key columns."""
+    if not block.keys or len(cells) < block.width or block.delimiter == " ":
+        return False
+    each = [cells[i].split() for i in block.keys]
+    return all(0 < len(words) <= _MOST_WORDS_IN_KEY and not is_sentence(words) for words in each)
 
 
 def _is_row_without_headings(cells: list[str], block: Block, after_gap: bool) -> bool:

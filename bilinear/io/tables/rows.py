@@ -93,7 +93,11 @@ def _reading_columns(block: Block, headings: list[str], known: Known) -> list[in
         return [i for i, kind in enumerate(kinds) if kind == "reading"]
     first = next((cells for _, cells in block.rows if not cells[0].startswith("#")), [])
     each = zip(kinds, first, strict=False)
-    return [i for i, (kind, cell) in enumerate(each) if kind != "label" and count_values([cell])]
+    return [
+        i
+        for i, (kind, cell) in enumerate(each)
+        if kind in (None, "reading") and count_values([cell])
+    ]
 
 
 def _check_width(cells: list[str], headings: list[str], delimiter: str, place: str) -> None:
