@@ -158,7 +158,8 @@ def test_a_meter_with_a_file_that_is_set_aside_cannot_pass():
     assert bl.run({"meter": table}).status == 0
     check = bl.run({"meter": table | {"files": ["lab/meter.csv", SET_ASIDE]}}).results["meter"]
     gaps = [(row["standard"], row["reason"]) for row in check.not_judged]
-    assert (check.verdict, gaps) == ("undecided", [("gone.csv", "no reading")])
+    assert (check.verdict, check.verdict_as_found) == ("undecided", "fail")
+    assert set(gaps) == {("gone.csv", "no reading")}
 
 
 def test_a_check_standard_cannot_be_set_aside():
@@ -173,3 +174,9 @@ def test_a_report_alone_also_withholds_a_pass_while_a_check_is_undecided(blank_p
     table |= {"check": "check.csv", "kit": "lab/kit.toml", "output": "c.html"}
     assert bl.run({"calibration": "cal.json", "report": table}).status == 3
     assert 'class="verdict caution"' in Path("c.html").read_text("utf-8")
+
+
+def test_a_stored_job_may_still_hold_allow_gaps_for_a_meter(run):
+    table = {"files": ["lab/meter.csv"], "kit": "lab/kit.toml", "accuracy": "lab/data-sheet.csv"}
+    assert bl.run({"meter": table | {"allow-gaps": True}}).status == 0
+    assert run("meter", "lab/meter.csv", "--accuracy", "1%", "--allow-gaps").status == 2

@@ -16,7 +16,7 @@ from bilinear.app.workspace import Upload
 from bilinear.base.errors import InputError, counted, printable
 from bilinear.base.findings import Finding, finding, spelled
 from bilinear.base.options import as_label
-from bilinear.io.columns.headings import parse_heading, role_of
+from bilinear.io.columns.headings import parse_heading, reading_or_label
 from bilinear.io.columns.named_columns import parse_columns
 from bilinear.io.files import decode_text, read_bytes
 from bilinear.io.readers.general import longest_table
@@ -241,12 +241,12 @@ def _preview(path: str, sheet: str | None) -> Preview:
     lines = ""
     with suppress(InputError):
         if is_workbook(data := read_bytes(path)[0]):
-            tables = read_sheet(data, path, role_of, sheet).tables
+            tables = read_sheet(data, path, reading_or_label, sheet).tables
         else:
             text = decode_text(data, path)[0]
             first = text.split("\n", _PREVIEW_ROWS)[:_PREVIEW_ROWS]
             lines = "\n".join(printable(line[:_PREVIEW_WIDTH]) for line in first)
-            tables = text_tables(text, path, role_of)
+            tables = text_tables(text, path, reading_or_label)
         table = longest_table(tables.found)
         header = table.header[:_PREVIEW_COLUMNS]
         columns = [table.cells(i, _PREVIEW_ROWS) for i in range(len(header))]

@@ -18,7 +18,7 @@ from bilinear.base.findings import Finding, Wording, spelled
 from bilinear.base.options import as_label
 from bilinear.io.files import MemoryFolder, toml_text
 from bilinear.jobs.job import JOB_VERSION, Job, checked_step
-from bilinear.jobs.running import Bench, Outcome, Remark, run_job
+from bilinear.jobs.running import JobState, Outcome, Remark, run_job
 from bilinear.presentation.documents.sections import Section
 
 T = TypeVar("T")
@@ -144,7 +144,7 @@ class PageJob:
         def outcome_and_output() -> tuple[Outcome, dict[str, bytes]]:
             options = {key: value for key, value in table.items() if key != "files"}
             step = checked_step(command, table["files"], options)
-            (outcome,) = run_job(Job((step,)), Bench(calibration))
+            (outcome,) = run_job(Job((step,)), JobState(calibration))
             names = [table[key] for key in ("output", "summary") if key in table]
             for name in names:  # A step may read back what it wrote.
                 self.folder.was_read.pop(name, None)

@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 from bilinear.app.workspace import Upload, Workspace
 from bilinear.base.errors import printable
-from bilinear.base.findings import Severity, Text, as_finding
+from bilinear.base.findings import Finding, Severity, as_finding
 from bilinear.base.options import OPTIONS, Option, Setting, as_label
 from bilinear.base.units import parse_quantity
 from bilinear.circuits.models import MODELS
@@ -100,7 +100,6 @@ METER = _panel(
     "meter",
     "meter",
     "accuracy load-tolerance as",
-    "allow-gaps",
     as_=_with_default("z-theta", PAIR_LABELS),
 )
 CONDITIONS = FIT._replace(options={key: FIT.options[key] for key in VARIABLES}, usual=(*VARIABLES,))
@@ -187,18 +186,18 @@ class Controls(NamedTuple):
         found = as_finding(text)
         is_refusal = found.severity is Severity.refusal
         headline = self._with_label(found.headline) if is_refusal else found.headline
-        for sentence in (headline, *(Text(" ", one) for one in found.remedies)):
+        for sentence in (headline, *(Finding(" ", one) for one in found.remedies)):
             controls = {one: self._control(one, upload) for one in sentence.settings}
             if sentence is headline or all(one.target or one.action for one in controls.values()):
                 for piece in sentence.pieces:
                     yield self._words(piece, upload) if isinstance(piece, str) else controls[piece]
 
-    def _with_label(self, headline: Text) -> Text:
+    def _with_label(self, headline: Finding) -> Finding:
         """Return a refusal that starts with an option's key, with the field's label instead."""
         first, *rest = headline.pieces or [""]
         if isinstance(first, str) and (key := _LEADING_KEY.match(first)):
             for panel in (one for one in self.panels if key[1] in one.options):
-                return Text(f"“{panel.options[key[1]].label}”{first[key.end() :]}", *rest)
+                return Finding(f"“{panel.options[key[1]].label}”{first[key.end() :]}", *rest)
         return headline
 
     def _words(self, text: str, upload: Upload | None) -> Piece:

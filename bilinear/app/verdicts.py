@@ -16,7 +16,7 @@ from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import advice
 from bilinear.base.units import hertz
 from bilinear.gum.rounding import plus_minus
-from bilinear.jobs.running import Outcome, after_checks, doubts
+from bilinear.jobs.running import Outcome, after_checks, result_warnings
 from bilinear.lab.verification import Verification
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.documents.certificate import VERDICT_LEVELS, require_no_assumption
@@ -101,7 +101,10 @@ class CalibrationStage:
     def _result(self, fitted: Calibration, checked: Verification | None) -> StageResult:
         def made() -> StageResult:
             verdict = checked_verdict(fitted.verdict, checked) if checked else fitted.verdict
-            details = [*verdict.answers.items(), *doubts(fitted, fitted.fit.bits, "frequency")]
+            details = [
+                *verdict.answers.items(),
+                *result_warnings(fitted, fitted.fit.bits, "frequency"),
+            ]
             blocks = [*_error_terms(fitted), accounts_table(fitted.fit)]
             return StageResult(verdict.level, verdict.headline, details, blocks)
 

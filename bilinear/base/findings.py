@@ -86,9 +86,6 @@ class Finding(str):
         return [piece for piece in self.pieces if isinstance(piece, Setting)]
 
 
-Text = Finding
-
-
 def finding(
     headline: str,
     remedies: Iterable[str] = (),

@@ -70,7 +70,7 @@ class GroupedSource(NamedTuple):
         cls, source: Source[Complex], groups: Integers, is_by_range: bool = False
     ) -> "GroupedSource":
         """Return it for a source with errors (k, N), and each point's group (N,)."""
-        spanning = replace(source, errors=source.errors[None], scope=Scope.sweep)
+        spanning = replace(source, components=source.components[None], scope=Scope.sweep)
         return cls(spanning, groups[None], is_by_range=is_by_range)
 
 
@@ -89,7 +89,7 @@ def _grouped_sources(devices: Propagation, sweep_numbers: Integers) -> Iterator[
             groups = sweep_numbers if own.scope is Scope.sweep else np.zeros(count, int)
             yield GroupedSource.shared(own, groups)
         if own.scope in (Scope.point, Scope.unknown):
-            yield _by_point(fit, own.carried(own.errors[None]), np.arange(count)[None])
+            yield _by_point(fit, own.with_components(own.components[None]), np.arange(count)[None])
 
 
 def _of_calibration(
@@ -102,19 +102,21 @@ def _of_calibration(
         term_source = replace(term_source, scope=Scope.unknown)
     if term_source.scope is not Scope.point:
         spanning = over_the_sweep(devices.fit, term_source, correlated_sweep=True)
-        errors = devices.propagate_as_one(term_source.errors if spanning is None else spanning)
-        yield GroupedSource.shared(term_source.carried(errors, dof), np.zeros(len(dof), int))
+        errors = devices.propagate_as_one(term_source.components if spanning is None else spanning)
+        yield GroupedSource.shared(
+            term_source.with_components(errors, dof), np.zeros(len(dof), int)
+        )
     if term_source.scope in (Scope.point, Scope.unknown):
         errors = np.stack(
-            [neighbour.propagate(term_source.errors) for neighbour in devices.neighbours]
+            [neighbour.propagate(term_source.components) for neighbour in devices.neighbours]
         )
         groups = np.stack([neighbour.at for neighbour in devices.neighbours])
-        yield _by_point(devices.fit, term_source.carried(errors, dof), groups)
+        yield _by_point(devices.fit, term_source.with_components(errors, dof), groups)
 
 
 def _by_range(devices: Propagation, linearity: Source[Complex]) -> Iterator[GroupedSource]:
     """Yield the range errors for decades of |Z|. Their edges are unknown, so two grids share it."""
-    half = linearity.carried(linearity.errors / np.sqrt(2))
+    half = linearity.with_components(linearity.components / np.sqrt(2))
     decades = np.log10(abs(to_impedance(devices.reading, devices.z0))).clip(-20, 20) + 20
     for shift in (0, 0.5):
         yield GroupedSource.shared(half, (decades + shift).astype(int), is_by_range=True)
@@ -159,7 +161,7 @@ def _propagated(
         groups, size = grouped.groups.ravel(), int(grouped.groups.max()) + 1
         dof = np.full(size, np.inf)
         np.minimum.at(dof, groups, np.broadcast_to(source.dof, grouped.groups.shape).ravel())
-        for errors in source.errors.swapaxes(0, 1):
+        for errors in source.components.swapaxes(0, 1):
             parts = solution.contributions(errors)
             moves = np.array([np.bincount(groups, part.ravel(), size) for part in parts])
             both = np.array([moves @ moves.T, moves / np.sqrt(dof) @ moves.T])
@@ -305,7 +307,7 @@ class CorrectedSweep:
         self._correlation_length = fit.diagnostics.noise_length
         noise, over_root_dof = Covariance.of(np.zeros((1, count), complex)), np.zeros(count)
         for source in (one.source for one in self._sources if one.source.scope is Scope.point):
-            own = Covariance.of(source.errors.reshape(-1, count))
+            own = Covariance.of(source.components.reshape(-1, count))
             noise, over_root_dof = noise + own, over_root_dof + own.trace / np.sqrt(source.dof)
         self._noise_dof = float(np.median((noise.trace / over_root_dof) ** 2))
         self.has_known_noise = bool((noise.trace > 0).all())
@@ -398,7 +400,7 @@ class CorrectedSweep:
         for grouped in (one for one in self._sources if one.source.scope is not Scope.point):
             # One with few degrees of freedom may be larger than it seems.
             widening = coverage_factor(grouped.source.dof.min(keepdims=True), 0.998) / 3
-            errors, groups = grouped.source.errors[0] * widening, grouped.groups[0]
+            errors, groups = grouped.source.components[0] * widening, grouped.groups[0]
             if grouped.is_by_range:
                 yield from (errors * (groups == one) for one in np.unique(groups))
             else:

@@ -11,7 +11,7 @@ from bilinear.gum.monte_carlo import DEFAULT_TRIALS
 from bilinear.io.calibration_file import is_calibration
 from bilinear.jobs.commands import COMMANDS, GROUPS
 from bilinear.jobs.job import Job, checked_step, read_job
-from bilinear.jobs.running import Bench, exit_status, run_job
+from bilinear.jobs.running import JobState, exit_status, run_job
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 verbosely = click.option(
@@ -104,7 +104,7 @@ def run(job: str, verbose: bool) -> int:
 
 
 def _run(job: Job, as_json: bool, spelling: Spelling, verbose: bool) -> int:
-    outcomes = run_job(job, Bench(progress=progress_bar))
+    outcomes = run_job(job, JobState(progress=progress_bar))
     for outcome in outcomes:
         show_outcome(outcome, as_json, spelling, verbose)
     tell(remarks_of(outcomes), spelling, verbose, any(one.may_refit for one in outcomes))

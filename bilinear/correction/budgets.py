@@ -222,7 +222,7 @@ class BudgetLines:
 
     def gathered(self, members: list[Source[Complex]], name: str) -> BudgetLine:
         """Return one line for several sources."""
-        each = [(self.covariance(one.errors), one.dof) for one in members]
+        each = [(self.covariance(one.components), one.dof) for one in members]
         total = sum((covariance for covariance, _ in each[1:]), each[0][0])
         pool, *others = {one.pool for one in members}
         if pool in (LAW, LINEARITY) and not others:
@@ -245,14 +245,14 @@ class BudgetLines:
     def value(self, carried: Source[Complex], source: StandardsSource) -> BudgetLine:
         """Return the line of a standard's value, or of one named component of it."""
         fit, component, at = self.fit, source.component, self.at
-        s, errors = next(iter(source.errors.items()))
-        covariance = self.covariance(carried.errors)
-        present = np.any(fit.present[list(source.errors)], axis=0)
+        s, errors = next(iter(source.components.items()))
+        covariance = self.covariance(carried.components)
+        present = np.any(fit.present[list(source.components)], axis=0)
         used = np.any([present[neighbour.at] for neighbour in self.devices.neighbours], axis=0)
         line = BudgetLine(*source.label, covariance, carried.dof, used=used)
         if component is not None:
             scale = np.where(component.u > 0, 1 / component.u, 0)
-            response = self.response({j: e * scale for j, e in source.errors.items()})
+            response = self.response({j: e * scale for j, e in source.components.items()})
             return replace(line, u=component.u[at, None], unit=component.unit, response=response)
         slope, unit = _plane(fit.values[s], errors, fit.z0)
         # An empty row says nothing beside named components, and is untrue if u is unknown.
@@ -270,7 +270,7 @@ class BudgetLines:
 
     def own_reading(self, own: Source[Complex]) -> BudgetLine:
         """Return the line of the noise in the device's reading."""
-        errors, by_reading = own.errors, self.devices.by_reading
+        errors, by_reading = own.components, self.devices.by_reading
         # A reading that is stated to be exact keeps its row.
         used = np.any(errors, axis=0) | (self.devices.has_own_u & (own is self.devices.given))
         slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
@@ -303,11 +303,11 @@ def simulate_budget(
     count = fit.problem.count[:, at, None]
     of_mean = s * (count > 0) / np.sqrt(np.maximum(count, 1))
     sources = [
-        (source, {j: e[:, at] for j, e in source.errors.items()})
+        (source, {j: e[:, at] for j, e in source.components.items()})
         for source in fit.sources
-        if source.shift is not None or any(e[:, at].any() for e in source.errors.values())
+        if source.shift is not None or any(e[:, at].any() for e in source.components.values())
     ]
-    owns = [(own, own.dof[i]) for own in devices.own if own.errors[:, i].any()]
+    owns = [(own, own.dof[i]) for own in devices.own if own.components[:, i].any()]
     # A pool has one draw of its scale, at the least of its members' degrees of freedom.
     pool_dof: dict[Scale | None, float] = {}
     for pool, nu in [(s.pool, s.dof[at]) for s, _ in sources] + [(o.pool, nu) for o, nu in owns]:
@@ -336,9 +336,12 @@ def simulate_budget(
         own: Complex = np.zeros(sampler.trials, complex)
         for one, nu in owns:
             variables = sampler.draw(
-                len(one.errors), one.distribution, pool_dof[one.pool] if one.pool else nu, one.pool
+                len(one.components),
+                one.distribution,
+                pool_dof[one.pool] if one.pool else nu,
+                one.pool,
             )
-            own += (one.errors[:, i, None] * variables).sum(axis=0)
+            own += (one.components[:, i, None] * variables).sum(axis=0)
         start = np.repeat(fit.terms[:, at, None], sampler.trials, axis=1)
         perturbed = replace(problem, known=drawn["value"], mean=drawn["reading"])
         terms, converged = refine(perturbed, start, _TOLERANCE)

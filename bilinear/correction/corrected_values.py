@@ -79,7 +79,7 @@ def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, M
     1.
     """
     each = [
-        Variance(Covariance.of(one.errors * view.slope), one.dof, one.estimate)
+        Variance(Covariance.of(one.components * view.slope), one.dof, one.estimate)
         for one in devices.sources(devices.fit.term_sources_by_estimate)
     ]
     first, *rest = (one.size for one in each)

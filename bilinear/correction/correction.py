@@ -235,7 +235,7 @@ def judge(
     spread, expanded = Covariance.from_matrix(result.covariance), result.expanded(coverage, k)
     figures = result.values, spread, result.dof, expanded, result.flag_bits
     # Chance may explain a flag of the calibration's, and never one of the device's own.
-    excusable = np.uint8(flags_by_chance(fit)) & ~np.asarray(readings.extras.doubts, np.uint8)
+    excusable = np.uint8(flags_by_chance(fit)) & ~np.asarray(readings.extras.flags, np.uint8)
     return conformity(
         bounds_at(limits, pair, result.frequency, result.values, readings.extras.columns),
         result.names,

@@ -45,9 +45,9 @@ def with_meters_noise(fit: Fit, readings: Readings) -> Readings:
 
 @quiet
 def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
-    if readings.extras.doubts is not None:
+    if readings.extras.flags is not None:
         return readings
-    extras = replace(readings.extras, doubts=np.zeros(len(readings), np.uint8))
+    extras = replace(readings.extras, flags=np.zeros(len(readings), np.uint8))
     if fit.noise.law is None or not len(readings):
         return amended(readings, extras=extras)
     wholes, place = wholes_of(readings)
@@ -56,7 +56,7 @@ def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
     if fit.is_uncalibrated:  # there is no law to compare them with
         notes = [*OfFit.spike.among(notes)]
     if any(one.doubts.any() for one in found):
-        extras = replace(extras, doubts=np.concatenate([one.doubts for one in found])[place])
+        extras = replace(extras, flags=np.concatenate([one.doubts for one in found])[place])
     if any(one.rounding is not None for one in found):
         each = [
             np.zeros((2, len(one.readings)), complex) if one.rounding is None else one.rounding
@@ -105,5 +105,5 @@ def _connection(fit: Fit, readings: Readings, rows: Integers) -> Covariance:
         nearest = fit.frequency[fit.nearest(readings.frequency[rows])]
         devices = Propagation.of(fit, Readings(z, nearest), interpolate=False)
         slope = devices.by_reading * reflection_slope(z, devices.z0)
-        errors += [o.errors / slope for o in devices.of_each_reading if o.scope is Scope.sweep]
+        errors += [o.components / slope for o in devices.of_each_reading if o.scope is Scope.sweep]
     return Covariance.of(np.nan_to_num(np.concatenate(errors)))

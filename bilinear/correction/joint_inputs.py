@@ -74,7 +74,9 @@ def _sources_of_each(
     def add(i: int, source: Source[Complex], column: Complex) -> None:
         if column.any():
             before = found[i].get(source.identity)
-            found[i][source.identity] = source.carried(before.errors + column if before else column)
+            found[i][source.identity] = source.with_components(
+                before.components + column if before else column
+            )
 
     for term_source in fit.term_sources:
         if (spanning := over_the_sweep(fit, term_source, correlated_sweep)) is not None:
@@ -84,11 +86,11 @@ def _sources_of_each(
             continue
         for neighbour in devices.neighbours:
             each = {at: _of_calibration(fit, term_source, at) for at in set(neighbour.at.tolist())}
-            columns = view.moved(neighbour.propagate(term_source.errors))
+            columns = view.moved(neighbour.propagate(term_source.components))
             for i, at in enumerate(neighbour.at.tolist()):
                 add(i, each[at], columns[:, i])
     for own in devices.own:
-        for i, column in enumerate(view.moved(own.errors).T):
+        for i, column in enumerate(view.moved(own.components).T):
             if column.any():
                 add(i, _of_reading(devices, own, i, rows[i]), column)
     return found
@@ -97,15 +99,15 @@ def _sources_of_each(
 def over_the_sweep(fit: Fit, term_source: TermSource, correlated_sweep: bool) -> Complex | None:
     """Return the terms' components (3, k, F) if the same variables act at every frequency."""
     if term_source.scope in (Scope.sweep, Scope.device):
-        return term_source.errors
+        return term_source.components
     if term_source.kind is not Kind.value or not correlated_sweep:
         return None
     source = fit.source_of[term_source.identity]
     # Only the ellipse is known at each frequency, so the error is taken to turn with its axes.
     s, order = source.standard, fit.order
     slope = reflection_slope(fit.values[s], fit.z0)
-    in_ohms = Covariance.of(np.nan_to_num(source.errors[s] / slope))
-    errors = in_ohms[order].principal_errors[:, np.argsort(order)] * np.nan_to_num(slope)
+    in_ohms = Covariance.of(np.nan_to_num(source.components[s] / slope))
+    errors = in_ohms[order].principal_components[:, np.argsort(order)] * np.nan_to_num(slope)
     return components_from_standard(fit.linearisation, s, errors, "value")
 
 
@@ -136,7 +138,7 @@ def _of_reading(
     if own.kind in (Kind.noise, Kind.rounding):
         identity = replace(identity, origin=_OF_THE_READING)
     owner = {Scope.sweep: row.sweep, Scope.device: row.device}.get(own.scope, row.reading)
-    identity = identity.within(fit.fingerprint, owner, len(own.errors))
+    identity = identity.within(fit.fingerprint, owner, len(own.components))
     pool = _pool(fit, own.pool, int(devices.neighbours[0].at[i]))
     label = Label("", str(own.label))
     return replace(own, identity=identity, label=label, dof=float(own.dof[i]), pool=pool)

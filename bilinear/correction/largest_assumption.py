@@ -37,7 +37,7 @@ def largest_assumption(result: Correction, judged: Conformity) -> list[Finding]:
     shares: dict[str, float] = {}
     for source in devices.sources(one for one in fit.term_sources if one.is_assumed):
         if source.is_assumed:
-            part = Covariance.of(view.moved(source.errors)).u ** 2 / some.u**2
+            part = Covariance.of(view.moved(source.components)).u ** 2 / some.u**2
             name = "meter" if fit.is_uncalibrated else _ACCOUNT_OF[source.kind]
             shares[name] = shares.get(name, 0) + float(np.nan_to_num(part[limited]).mean())
     name = max(shares, key=shares.__getitem__, default="")

@@ -50,7 +50,7 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     devices = Propagation.of(fit, readings, interpolate)
     valid = ~np.isnan(readings.z)
     own = devices.of_each_reading
-    variance = sum((squared(one.errors).sum(axis=0) for one in own), np.zeros(len(cell)))
+    variance = sum((squared(one.components).sum(axis=0) for one in own), np.zeros(len(cell)))
     order = np.lexsort((np.where(valid, np.nan_to_num(variance), -1), cell))
     means = select_readings(readings, order[np.append(np.diff(cell[order]) > 0, True)])
     count = np.bincount(cell, valid).astype(int)
@@ -60,10 +60,10 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     # A contact moves one part alone, so each further reading counts once.
     differ = (count > 1) & (f_tail(np.maximum(count - 1, 1), dof, ratio) < INCONSISTENT_LEVEL)
     doubts = Flag.inconsistent.where(differ & np.isfinite(ratio))
-    np.bitwise_or.at(doubts, cell, np.asarray(readings.extras.doubts))
+    np.bitwise_or.at(doubts, cell, np.asarray(readings.extras.flags))
     earlier = readings.extras.as_read
     as_read = AsRead(earlier.readings, cell[earlier.row]) if earlier else AsRead(readings, cell)
-    extras = replace(means.extras, doubts=doubts, repeats=np.maximum(count, 1), as_read=as_read)
+    extras = replace(means.extras, flags=doubts, repeats=np.maximum(count, 1), as_read=as_read)
     z = np.where(count > 1, _mean(readings.z, cell, valid), means.z)
     lost = int((~valid & (count[cell] > 0)).sum())
     notes = [OfFit.mean_without_invalid(count=counted(lost, "invalid reading"))] if lost else []

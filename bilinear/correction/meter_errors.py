@@ -101,7 +101,7 @@ def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) 
     """
     fit, readings, interpolate = result.origin
     devices = Propagation.of(fit, readings, interpolate)
-    own = [one.errors for one in devices.of_each_reading]
+    own = [one.components for one in devices.of_each_reading]
     errors = np.concatenate(own or [np.full((1, len(readings)), np.nan, complex)])
     return MeterErrors(
         result.names,

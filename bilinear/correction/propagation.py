@@ -25,8 +25,8 @@ from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
 from bilinear.fitting.sources import SCATTER, TermSource
-from bilinear.gum.covariance import UNIT_STEPS, Covariance, errors_from
-from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
+from bilinear.gum.covariance import UNIT_STEPS, Covariance, components_from
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, with_assumed_mark
 from bilinear.measurements.readings import Readings
 from bilinear.meter.assumed_limits import FASTEST_BRIDGE
 from bilinear.meter.linearity import Linearity
@@ -117,7 +117,8 @@ class Propagation:
             root = np.sqrt(repeats[part])
             of_s = np.where(fit.redundancy[at] > 0, 1, root)
             noise = [
-                replace(n, errors=n.errors / (of_s if n.pool == SCATTER else root)) for n in noise
+                replace(n, components=n.components / (of_s if n.pool == SCATTER else root))
+                for n in noise
             ]
         self.beyond_loads = beyond_loads(fit, self.actual, self.z0, at)
         """For "size" and "phase": where a device is so unlike the loads that a measured
@@ -127,7 +128,7 @@ class Propagation:
         if (rounding := readings.extras.rounding) is not None:
             errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
             self.own.append(of_device(Kind.rounding, np.nan_to_num(errors)))
-        if (doubts := readings.extras.doubts) is not None:
+        if (doubts := readings.extras.flags) is not None:
             self.bits |= doubts[part]
             self._flag_unknown(OfFit.noisy_reading, doubts[part] & Flag.incomplete > 0)
         self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
@@ -174,7 +175,7 @@ class Propagation:
         fit = self.fit
         has_own = self.has_own_u
         if readings.u is not None:
-            given = errors_from(readings.u[part], readings.corr[part])
+            given = components_from(readings.u[part], readings.corr[part])
             errors = np.where(has_own, given * reflection_slope(readings.z[part], self.z0), 0)
             dof = np.where(has_own, readings.dof[part], np.inf)
             self.given = of_device(Kind.noise, errors * self.by_reading, dof)
@@ -190,7 +191,7 @@ class Propagation:
             ]
             errors = np.concatenate([UNIT_STEPS * size for size in sizes])
             of_fit, own = (
-                squared(e).sum(axis=0) for e in (self.propagate(term_source.errors), errors)
+                squared(e).sum(axis=0) for e in (self.propagate(term_source.components), errors)
             )
             self._flag_unknown(
                 OfFit.far_from_residuals, (of_fit > _MOST_LEVERAGE * own) & (own > 0)
@@ -216,7 +217,9 @@ class Propagation:
             return
         if bound := fit.linearity_beyond_loads:
             far = self._linearity_errors(bound, self.is_far, ("beyond the loads",))
-            yield replace(far, label=Label(marked("linearity beyond the loads", far.is_assumed)))
+            yield replace(
+                far, label=Label(with_assumed_mark("linearity beyond the loads", far.is_assumed))
+            )
         elif not fit.options.ideal:
             self._flag_unknown(OfFit.unbounded_far, self.is_far)
 
@@ -235,7 +238,9 @@ class Propagation:
 
     def carried(self, term_source: TermSource) -> Source[Complex]:
         """Return a source of the terms with its components of Γ₂."""
-        return term_source.carried(self.propagate(term_source.errors), self.dof(term_source))
+        return term_source.with_components(
+            self.propagate(term_source.components), self.dof(term_source)
+        )
 
     @property
     def of_each_reading(self) -> list[Source[Complex]]:
@@ -295,7 +300,7 @@ def of_device(
     """Return a source from components (k, N) of Γ₂. Its identity does not yet name the device."""
     label, scope = OF_DEVICE[kind]
     each = np.broadcast_to(dof, errors.shape[1])
-    label = marked(label, more.get("is_assumed", False))
+    label = with_assumed_mark(label, more.get("is_assumed", False))
     return Source(Identity(kind, key), Label(label), errors, each, scope=scope, **more)
 
 
@@ -316,8 +321,8 @@ def offset_errors(
         source = fit.source_of[term_source.identity]
         s = source.standard
         one_sweep = np.sqrt(problem.count[s, at])
-        errors = propagate(term_source.errors) * one_sweep
-        at_standard = source.errors[s][:, at] * -one_sweep / fit.linearisation.slope[s, at]
+        errors = propagate(term_source.components) * one_sweep
+        at_standard = source.components[s][:, at] * -one_sweep / fit.linearisation.slope[s, at]
         for sign, extreme in ((-1, np.fmin.reduce(sizes)), (1, np.fmax.reduce(sizes))):
             element = at_standard * ((1 + sign * actual) / (1 + sign * problem.known[s, at])) ** 2
             if not (is_extreme := sizes[s] == extreme).any():

@@ -44,7 +44,7 @@ def scope_columns(fit: Fit) -> dict[str, Any]:
     z0, frequency = fit.z0[order, None, None], fit.frequency[order, None, None]
     shown = transform.forward(fit.terms[:, order, None, None], to_reflection(z, z0))
     # They are marked as examined, since made-up readings have no noise of their own.
-    examined = Extras(doubts=np.zeros(shown.size, np.uint8))
+    examined = Extras(flags=np.zeros(shown.size, np.uint8))
     readings = Readings(to_impedance(shown, z0), frequency, extras=examined)
     result = correct_readings(fit, readings, PAIRS["z-theta"], False)
     size, phase = result.expanded().T
@@ -70,7 +70,8 @@ def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None
     terms = fit.terms[:, at]
     if errors is None:
         at_frequency = [
-            one.carried(one.errors[..., at, None]) for one in fit.term_sources_by_estimate
+            one.with_components(one.components[..., at, None])
+            for one in fit.term_sources_by_estimate
         ]
         errors = compressed_errors(at_frequency)
     by_terms, by_reading = transform.inverse_jacobian(terms, actual)

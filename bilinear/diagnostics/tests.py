@@ -125,7 +125,7 @@ class WeightDoubt:
         finite = [source for source in data.sources if np.isfinite(source.dof).any()]
         total = problem.total_covariance(linearised.terms).trace if finite else np.ones(shape)
         for source in finite:
-            for s, errors in source.errors.items():
+            for s, errors in source.components.items():
                 gain = squared(linearised.slope[s]) if source.moves == "value" else 1
                 share = np.nan_to_num(squared(errors).sum(axis=0) * gain / total[s])
                 is_common = source.pool in (LAW, LINEARITY)

@@ -41,7 +41,8 @@ def with_values_adjusted(data: FitData, terms: Complex) -> tuple[FitData, Comple
     negligible = _NEGLIGIBLE * np.sqrt(total.determinant / total.major)
     of_values = data.covariance_of(Kind.value)
     # A step δ leaves the unit circle by δ²/2, and no pair's lines are much more curved than that.
-    is_curved = (of_values.major > negligible) & problem.present & (problem.redundancy > 0)
+    is_loose = (of_values.major > negligible) & problem.present
+    is_curved = is_loose.any(axis=0) & problem.present & (problem.redundancy > 0)
     if not is_curved.any():
         return data, terms
     steps = np.zeros(problem.known.shape, complex)
@@ -75,7 +76,9 @@ def at_adjusted_values(data: FitData, steps: Complex, terms: Complex) -> FitData
     def at_new_value(source: StandardsSource) -> StandardsSource:
         if source.kind is not Kind.value:
             return source
-        return replace(source, errors={s: turned(one, s) for s, one in source.errors.items()})
+        return replace(
+            source, components={s: turned(one, s) for s, one in source.components.items()}
+        )
 
     sources = tuple(map(at_new_value, data.sources))
     problem = replace(
@@ -93,9 +96,10 @@ def _moved(data: FitData, steps: Complex) -> tuple[Complex, Complex]:
     A value at a pole of its pair, such as D of an open, moves along a straight line in Γ.
     """
     frequency, known = data.rows.standards.frequency, data.problem.known + steps
+    pairs = data.rows.standards.value_details.pairs
     images = np.broadcast_to(UNIT_STEPS[..., None], (2, *known.shape)).copy()
     for s in np.flatnonzero(steps.any(axis=1)).tolist():
-        pair = PAIRS[_pair_name(data, s)]
+        pair = PAIRS[pairs.get(data.rows.names[s], "g-b" if data.roles[s] == "open" else "r-x")]
         view = pair.view(data.problem.known[s], data.z0, frequency)
         step, units = view.moved(steps[s]), view.moved(UNIT_STEPS)
         first, second = view.values
@@ -108,7 +112,3 @@ def _moved(data: FitData, steps: Complex) -> tuple[Complex, Complex]:
         is_finite: Mask = np.isfinite(new + turned.sum(axis=0)) & (steps[s] != 0)
         known[s, is_finite], images[:, s, is_finite] = new[is_finite], turned[:, is_finite]
     return known, images
-
-
-def _pair_name(data: FitData, s: int) -> str:
-    return "g-b" if data.roles[s] == "open" else "r-x"

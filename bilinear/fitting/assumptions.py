@@ -18,7 +18,7 @@ from bilinear.fitting.sources import StandardsSource, of_standards, total_covari
 from bilinear.gum.covariance import UNIT_STEPS
 from bilinear.gum.monte_carlo import limit_divisor
 from bilinear.gum.rounding import brief, brief_fraction
-from bilinear.gum.sources import Identity, Kind, Label, Scope, marked
+from bilinear.gum.sources import Identity, Kind, Label, Scope, with_assumed_mark
 from bilinear.meter.assumed_limits import (
     FASTEST_BRIDGE,
     GENEROUS_LIMITS,
@@ -202,7 +202,7 @@ def _rectangular(
     standard: str, component: str, errors: dict[int, Complex], is_assumed: bool
 ) -> StandardsSource:
     identity = Identity(Kind.value, (standard, component, 0))
-    label = Label(standard, marked(component, is_assumed))
+    label = Label(standard, with_assumed_mark(component, is_assumed))
     dof = np.full(next(iter(errors.values())).shape[1], np.inf)
     source = StandardsSource(identity, label, errors, dof, scope=Scope.sweep, is_limit=True)
     return replace(source, distribution="rectangular", is_assumed=is_assumed)

@@ -137,7 +137,8 @@ def _spread(fit: Solution, by_terms: Complex) -> Real:
     """Return (2, F) the standard uncertainties of Re w and Im w, from ∂w/∂(α, β, γ) (3, F)."""
     # A covariance would cancel where the terms are nearly dependent, and components do not.
     moved = [
-        np.einsum("t...,tk...->k...", by_terms, one.errors) for one in fit.term_sources_by_estimate
+        np.einsum("t...,tk...->k...", by_terms, one.components)
+        for one in fit.term_sources_by_estimate
     ]
     return np.where(fit.has_covariance, Covariance.of(np.concatenate(moved)).u.T, np.nan)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, squared
 from bilinear.base.errors import InputError
-from bilinear.base.findings import Finding, Text, advice
+from bilinear.base.findings import Finding, advice
 from bilinear.base.options import Setting
 from bilinear.core import transform
 from bilinear.core.constraints import BRANCHES
@@ -99,7 +99,7 @@ def with_implied_model(standards: Standards, options: FitOptions) -> FitOptions:
         raise InputError(
             f"stray must limit the {' and the '.join(options.lacks)} branch, which these standards "
             f"cannot show, and no other.",
-            Text("Give ", stray_syntax(options), "."),
+            Finding("Give ", stray_syntax(options), "."),
         )
     return options
 
@@ -125,9 +125,9 @@ def _with_through(options: FitOptions, ports: set[ReadAs], lacks: tuple[str, ...
     return replace(options, through=ratio * reference, lacks=(leak,) if leak in lacks else lacks)
 
 
-def stray_syntax(options: FitOptions) -> Text:
+def stray_syntax(options: FitOptions) -> Finding:
     """Return the option that limits the branches which the standards do not show."""
-    return Text(Setting("stray", "+".join(_BRANCHES[branch].stray for branch in options.lacks)))
+    return Finding(Setting("stray", "+".join(_BRANCHES[branch].stray for branch in options.lacks)))
 
 
 def compensation_of(options: FitOptions) -> Compensation | None:

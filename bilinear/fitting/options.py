@@ -11,7 +11,7 @@ import numpy as np
 
 from bilinear.base.arrays import Real
 from bilinear.base.errors import InputError, suggest, within
-from bilinear.base.findings import Text, advice
+from bilinear.base.findings import Finding, advice
 from bilinear.base.options import Setting
 from bilinear.base.units import (
     PLUS_MINUS,
@@ -133,7 +133,7 @@ def checked_load_tolerance(given: float | str | None) -> float | None:
     """Return a tolerance such as "0.1%" or "50ppm" as a fraction."""
     if given is None:
         return None
-    with within(Text(Setting("load-tolerance"))):
+    with within(Finding(Setting("load-tolerance"))):
         text = without_plus_minus(str(given).strip())
         size = parse_quantity(text, "")
         if isinstance(given, str) and may_be_a_percentage(text):

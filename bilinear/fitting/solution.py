@@ -272,7 +272,7 @@ def solution_at(
     data = with_held_term_sources(data, options, terms)
     uncertainty = TermUncertainty(data, terms)
     rss = residual_sum_of_squares(data, uncertainty.linearisation)
-    covariance = parameter_covariance([one.errors for one in uncertainty.by_source])
+    covariance = parameter_covariance([one.components for one in uncertainty.by_source])
     # An unknown uncertainty must never pass for zero.
     is_unknown = lacks_a_source(data, rss, linearity) & ~covariance.any(axis=(1, 2))
     covariance[is_unknown | ~np.isfinite(terms[0])] = np.nan

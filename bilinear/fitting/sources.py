@@ -17,9 +17,9 @@ from bilinear.core.propagation import (
 )
 from bilinear.core.transform import reflection_slope
 from bilinear.fitting.rows import Rows
-from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.covariance import Covariance, components_from
 from bilinear.gum.coverage import Scale
-from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
+from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, with_assumed_mark
 from bilinear.measurements.standards import ValueComponent, ValueDetails
 from bilinear.meter.linearity import LINEARITY
 from bilinear.meter.noise_models import LAW
@@ -63,13 +63,13 @@ class StandardsSource(Source[dict[int, Complex]]):
     @property
     def standard(self) -> int:
         """The position of the first standard that it moves."""
-        return next(iter(self.errors))
+        return next(iter(self.components))
 
     def at(self, position: int) -> "StandardsSource":
         """Return the source with its components at one frequency alone."""
-        errors = {s: moved[:, position, None] for s, moved in self.errors.items()}
+        errors = {s: moved[:, position, None] for s, moved in self.components.items()}
         shift = None if self.shift is None else self.shift[..., position, None]
-        return replace(self, errors=errors, shift=shift)
+        return replace(self, components=errors, shift=shift)
 
 
 def value_sources(
@@ -88,7 +88,7 @@ def value_sources(
         unknown = np.isnan(u[..., 0])
         partly_known |= (unknown & present).any(axis=0)
         if details.errors is None:
-            errors, scope, origins = errors_from(u, corr), Scope.unknown, {}
+            errors, scope, origins = components_from(u, corr), Scope.unknown, {}
         else:
             errors = np.stack([rows.first(rows.take(part), stated) for part in details.errors])
             scope, origins = Scope.sweep, dict(details.origins)
@@ -133,24 +133,24 @@ def _joined(
     source: StandardsSource, one: ValueComponent, s: int, moved: Complex
 ) -> StandardsSource:
     """Return the source with what the component does to standard s added, (F,) in Γ."""
-    errors = source.errors | {s: source.errors.get(s, np.zeros((1, len(moved)), complex))}
+    errors = source.components | {s: source.components.get(s, np.zeros((1, len(moved)), complex))}
     size = max(one.variable + 1, *map(len, errors.values()))
     errors = {j: np.pad(own, ((0, size - len(own)), (0, 0))) for j, own in errors.items()}
     errors[s][one.variable] += moved
-    return replace(source, errors=errors, is_inherited=bool(one.inherited))
+    return replace(source, components=errors, is_inherited=bool(one.inherited))
 
 
 def certified(sources: Iterable[StandardsSource]) -> set[int]:
     """Return the positions of the standards whose values have a stated uncertainty."""
     of_values = (one for one in sources if one.kind is Kind.value and not one.is_assumed)
-    return {s for source in of_values for s, errors in source.errors.items() if errors.any()}
+    return {s for source in of_values for s, errors in source.components.items() if errors.any()}
 
 
 def total_covariance(sources: list[StandardsSource], shape: tuple[int, ...]) -> Covariance:
     """Return (S, F) each standard's covariance in Γ from these sources."""
     total = np.zeros((3, *shape))
     for source in sources:
-        for s, errors in source.errors.items():
+        for s, errors in source.components.items():
             part = Covariance.of(errors)
             total[:, s] += (part.xx, part.xy, part.yy)
     return Covariance(*total)
@@ -163,7 +163,7 @@ def of_standard(
 
     Its components are (k, F), in Γ.
     """
-    label = Label(marked(OF_STANDARDS[kind], more.get("is_assumed", False)), names[s])
+    label = Label(with_assumed_mark(OF_STANDARDS[kind], more.get("is_assumed", False)), names[s])
     each = np.broadcast_to(dof, errors.shape[1])
     return StandardsSource(Identity(kind, (s,)), label, {s: errors}, each, **more)
 
@@ -197,16 +197,16 @@ def sources_of_terms(
     for source in sources:
         each = [
             components_from_standard(linearised, i, errors, source.moves)
-            for i, errors in source.errors.items()
+            for i, errors in source.components.items()
         ]
         each += [] if source.shift is None else [source.shift]
-        found.append(source.carried(sum(each[1:], each[0])))
+        found.append(source.with_components(sum(each[1:], each[0])))
     return found
 
 
 def compressed_errors(found: Sequence[TermSource]) -> Complex:
     """Return at most six components of the terms, with the same covariance as these sources."""
-    return fewest_components([one.errors for one in found])
+    return fewest_components([one.components for one in found])
 
 
 def merged_by_estimate(found: Sequence[TermSource]) -> list[TermSource]:
@@ -224,4 +224,6 @@ def merged_by_estimate(found: Sequence[TermSource]) -> list[TermSource]:
 
 def as_one_source(group: Sequence[TermSource]) -> TermSource:
     """Return several sources as one, under the first one's name and with their least dof."""
-    return group[0].carried(compressed_errors(group), np.min([one.dof for one in group], axis=0))
+    return group[0].with_components(
+        compressed_errors(group), np.min([one.dof for one in group], axis=0)
+    )

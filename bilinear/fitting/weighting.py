@@ -13,7 +13,7 @@ from bilinear.fitting.data import FitData, mean_without_spikes
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
 from bilinear.fitting.sources import StandardsSource, of_standard, of_standards, total_covariance
-from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.covariance import Covariance, components_from
 from bilinear.gum.coverage import Scale, effective_dof
 from bilinear.gum.sources import Kind, Scope
 from bilinear.meter.linearity import Linearity
@@ -55,7 +55,7 @@ def weighted(data: FitData, noise: NoiseModel) -> FitData:
         mean, of_mean, dof, scatter = _weighted_means(
             rows, data.reflection, covariance, row_dof, problem.count
         )
-    sources = of_standards(Kind.noise, rows.names, of_mean.errors, dof)
+    sources = of_standards(Kind.noise, rows.names, of_mean.components, dof)
     if noise.pool:
         # Repeats add no degrees of freedom to a law that they all rest on.
         for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
@@ -97,7 +97,7 @@ def _own_uncertainties(data: FitData) -> tuple[Complex, Real, Mask]:
     standards = rows.standards
     if standards.u_reading is None:
         return np.zeros((2, 1, 1), complex), np.broadcast_to(np.inf, stated.shape), stated
-    errors = errors_from(rows.take(standards.u_reading), rows.take(standards.corr_reading))
+    errors = components_from(rows.take(standards.u_reading), rows.take(standards.corr_reading))
     errors = np.where(stated, errors * reflection_slope(rows.reading, data.z0), 0)
     return errors, np.where(stated, rows.take(standards.dof_reading), np.inf), stated
 

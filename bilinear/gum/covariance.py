@@ -18,7 +18,7 @@ UNIT_STEPS = np.array([[1], [1j]])
 
 
 @quiet
-def errors_from(u: Real, corr: Any = 0.0) -> Complex:
+def components_from(u: Real, corr: Any = 0.0) -> Complex:
     """Return uncertainty components (2, …) from the u (…, 2) of Re and Im and their correlation.
 
     They are the columns of the covariance's Cholesky factor.
@@ -155,12 +155,12 @@ class Covariance:
         return np.where(scale == 0, 0.0, np.clip(self.xy / scale, -1, 1))
 
     @property
-    def errors(self) -> Complex:
+    def components(self) -> Complex:
         """Uncertainty components (2, …) that have this covariance."""
-        return errors_from(self.u, self.corr)
+        return components_from(self.u, self.corr)
 
     @property
-    def principal_errors(self) -> Complex:
+    def principal_components(self) -> Complex:
         """Uncertainty components (2, …, F) along the axes of the ellipses.
 
         They turn smoothly along the last axis, so they can be interpolated over frequency.

@@ -18,7 +18,7 @@ import numpy as np
 from bilinear.base.arrays import Complex, Integers, Real, checked_array, parts, quiet
 from bilinear.base.errors import InputError, listing, suggest
 from bilinear.gum.budget import Budget, BudgetRow, combine_rows, sensitivities, with_monte_carlo
-from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.covariance import Covariance, components_from
 from bilinear.gum.monte_carlo import Sampler, Trials, checked_distribution, limit_divisor
 from bilinear.gum.sources import Identity, Kind, Label, Source
 
@@ -153,7 +153,7 @@ def _set_fields(
     quantity: Input, value: complex, sources: list[Source[Complex]], flags: tuple[str, ...]
 ) -> None:
     """Set the fields of a frozen `Input`, with its combined u worked out from the sources."""
-    u = Covariance.of(np.concatenate([[0j], *(one.errors for one in sources)])).u.tolist()
+    u = Covariance.of(np.concatenate([[0j], *(one.components for one in sources)])).u.tolist()
     spread = tuple(u) if isinstance(value, complex) else u[0]
     vars(quantity).update(value=value, u=spread, sources=tuple(sources), flags=flags)
 
@@ -177,7 +177,7 @@ def _as_source(component: Component, is_complex: bool) -> Source[Complex]:
         Identity(Kind.input, origin=os.urandom(16).hex()),
         Label("", component.name),
     )
-    components = errors_from(u, component.corr) if is_complex else np.array([u], complex)
+    components = components_from(u, component.corr) if is_complex else np.array([u], complex)
     return Source(*identity_and_label, components, component.dof, distribution=distribution)
 
 
@@ -187,15 +187,15 @@ def _joint_sources(inputs: Sequence[Input]) -> list[Source[dict[int, Complex]]]:
     for position, quantity in enumerate(inputs):
         for one in quantity.sources:
             if one.identity not in found:
-                found[one.identity] = one.carried({})
-            found[one.identity].errors[position] = one.errors
+                found[one.identity] = one.with_components({})
+            found[one.identity].components[position] = one.components
     return list(found.values())
 
 
 def joint_covariance(inputs: Sequence[Input]) -> Real:
     """Return the covariance of (Re x₁, Im x₁, Re x₂, …) of N inputs, shape (2N, 2N)."""
     total = np.zeros((2 * len(inputs), 2 * len(inputs)))
-    for members in (one.errors for one in _joint_sources(inputs)):
+    for members in (one.components for one in _joint_sources(inputs)):
         index = (2 * np.array(list(members))[:, None] + [0, 1]).ravel()
         factor = np.concatenate([parts(own, axis=0) for own in members.values()])
         total[np.ix_(index, index)] += factor @ factor.T
@@ -384,12 +384,12 @@ class _Function:
         """Return a row of the budget for each of `sources`."""
         rows = []
         for one in self.sources:
-            each = [jacobian[:, 2 * i : 2 * i + 2] @ parts(e, 0) for i, e in one.errors.items()]
+            each = [jacobian[:, 2 * i : 2 * i + 2] @ parts(e, 0) for i, e in one.components.items()]
             effect = np.sum(each, axis=0)
-            name = one.label.source or ", ".join(self.names[i] for i in one.errors)
+            name = one.label.source or ", ".join(self.names[i] for i in one.components)
             row = BudgetRow(name, one.label.component, effect @ effect.T, one.dof, pool=one.pool)
-            if len(one.errors) == 1 and not one.label.source:
-                ((i, components),) = one.errors.items()
+            if len(one.components) == 1 and not one.label.source:
+                ((i, components),) = one.components.items()
                 # Only a source that belongs to one input alone has a u and a sensitivity to show.
                 by_real, by_imag = (complex(*jacobian[:, 2 * i + part]) for part in (0, 1))
                 u = tuple(Covariance.of(components).u.tolist())
@@ -417,10 +417,10 @@ class _Function:
         """Return random coordinates (2N, trials), with each source drawn from its distribution."""
         x = np.repeat(self.centre[:, None], sampler.trials, axis=1)
         for one in self.sources:
-            if any(components.any() for components in one.errors.values()):
-                count = len(next(iter(one.errors.values())))
+            if any(components.any() for components in one.components.values()):
+                count = len(next(iter(one.components.values())))
                 variables = sampler.draw(count, one.distribution, one.dof, one.pool)
-                for i, components in one.errors.items():
+                for i, components in one.components.items():
                     x[2 * i : 2 * i + 2] += parts(components, 0) @ variables
         return x
 
@@ -473,14 +473,14 @@ class _StatedCorrelation:
                 f"correlation names '{label}', which is no input. {suggest(label, labels)}",
                 id="correlation.unknown_input",
             )
-        own = (one for one in model.sources if labels[label] // 2 in one.errors)
-        if any(one.kind is not Kind.input or len(one.errors) > 1 for one in own):
+        own = (one for one in model.sources if labels[label] // 2 in one.components)
+        if any(one.kind is not Kind.input or len(one.components) > 1 for one in own):
             raise InputError(f"'{label}' brings its own correlation. Leave it out of correlation.")
         return labels[label]
 
     def pooled(self, rows: list[BudgetRow]) -> list[BudgetRow]:
         """Return the rows, with one pool for each set of correlated inputs."""
-        owners = (self.model.names[min(one.errors)] for one in self.model.sources)
+        owners = (self.model.names[min(one.components)] for one in self.model.sources)
         return [
             replace(row, pool=self.pools[owner]) if owner in self.pools else row
             for row, owner in zip(rows, owners, strict=True)

@@ -19,7 +19,7 @@ INCONSISTENT_LEVEL = 0.001
 """A fit, a sweep or a circuit is inconsistent. This flags results, so it must be rare."""
 OUTLIER_LEVEL = 0.01
 """A standard is an outlier at one frequency. This only names it, and changes no number."""
-CULPRIT_LEVEL = 0.02
+OUTLYING_STANDARD_LEVEL = 0.02
 """One standard explains a sweep's lack of fit. With few dof, a stricter test has no power."""
 OWN_NOISE_LEVEL = 0.003
 """A standard is noisier than the noise model, or its repeats have an offset. It loses dof."""
@@ -35,7 +35,7 @@ DRIFT_LEVEL = 0.003
 """The gain or the phase drifts from one round of readings to the next. Every result says so."""
 RICHER_LEVEL = 0.05
 """A circuit with more elements fits better. Each element's interval must then cover that fit."""
-WILD_LEVEL = 1e-5
+SPIKE_LEVEL = 1e-5
 """A sweep has a spike. A job has many sweeps, and each spike is reported, so this must be rare."""
 ACTIVE_LEVEL = 1e-4
 """A resistance is negative. The noise on a lossless part's sweep must not reach this level."""

@@ -116,7 +116,7 @@ class Label(NamedTuple):
         return ": ".join(filter(None, self))
 
 
-def marked(source: str, is_assumed: bool) -> str:
+def with_assumed_mark(source: str, is_assumed: bool) -> str:
     """Return a source's name for a budget, which says so if its size is assumed."""
     return f"{source} (assumed)" if is_assumed else source
 
@@ -127,7 +127,7 @@ class Source(Generic[Components]):
 
     identity: Identity
     label: Label
-    errors: Components
+    components: Components
     """The uncertainty components: the change that each variable makes in N values, as (…, k, N).
     The values may be standards, error terms or devices.
     """
@@ -150,7 +150,7 @@ class Source(Generic[Components]):
         """What its size was estimated from. Sources of one estimate count as one for their dof."""
         return self.pool or self
 
-    def carried(self, components: Propagated, dof: Any = None) -> "Source[Propagated]":
+    def with_components(self, components: Propagated, dof: Any = None) -> "Source[Propagated]":
         """Return the same source, with the components that it has in some other quantity."""
         own = self.identity, self.label, components, self.dof if dof is None else dof
         return Source(

@@ -16,7 +16,7 @@ import numpy as np
 
 from bilinear.base.arrays import Array, Complex, parts, quiet
 from bilinear.base.errors import InputError
-from bilinear.base.findings import Finding, Severity, Text, finding
+from bilinear.base.findings import Finding, Severity, finding
 from bilinear.base.options import Setting
 from bilinear.core.transform import TERMS
 from bilinear.fitting.adjustment import at_adjusted_values
@@ -148,6 +148,7 @@ def to_document(fit: Fit) -> dict[str, Any]:
             "without_uncertainty": details.without_uncertainty,
             "unaccounted": _compact(details.unaccounted),
             "on_assumptions": details.on_assumptions,
+            "pairs": dict(details.pairs),
         },
         "components": details.components,
     }
@@ -187,7 +188,7 @@ def from_record(record: dict[str, Any]) -> Finding:
     kinds = {kind.id: kind for group in (Read, OfValue, OfFit) for kind in group}
     severity = {key: one for one, key in SEVERITY_KEYS.items()}[record["severity"]]
     headline, *remedies = (
-        Text(*(piece if isinstance(piece, str) else Setting(*piece) for piece in pieces))
+        Finding(*(piece if isinstance(piece, str) else Setting(*piece) for piece in pieces))
         for pieces in record["sentences"]
     )
     kind = kinds.get(record["id"])
@@ -202,7 +203,9 @@ def _source_record(source: TermSource) -> dict[str, Any]:
         "kind": source.kind.value,
         "estimate": source.pool and source.pool.name,
         "dof": base64.b64encode(np.ascontiguousarray(source.dof, "<f8").data).decode(),
-        "components": base64.b64encode(np.ascontiguousarray(source.errors, "<c16").data).decode(),
+        "components": base64.b64encode(
+            np.ascontiguousarray(source.components, "<c16").data
+        ).decode(),
     }
 
 
@@ -465,6 +468,7 @@ def _standards(document: dict[str, Any]) -> Standards:
         without_uncertainty=tuple(stored["without_uncertainty"]),
         unaccounted=stored["unaccounted"],
         on_assumptions=tuple(stored["on_assumptions"]),
+        pairs=dict(stored["pairs"]),
     )
     return Standards(
         stored["frequency_hz"],

@@ -108,7 +108,7 @@ class _Archive:
         found: dict[Uid, complex] = {}
         independent: set[Uid] = set()
         for source in quantity.sources:
-            steps = source.errors.tolist()
+            steps = source.components.tolist()
             if math.isfinite(source.dof) and len(steps) % 2:  # Such leaves must come in pairs.
                 steps.append(0j)
             known = self.contexts.get((source.identity, source.dof))

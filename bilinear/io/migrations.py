@@ -98,7 +98,7 @@ def _from_version_4(document: Document) -> None:
     _add(document, limits={}, value_adjustments=None, term_uncertainty=None)
     _add(document["options"], load_tolerance=None, ideal=False, instrument=None, through=None)
     _add(stored, only_named=stored["exact_loads"], unaccounted=stored["partly_known"])
-    _add(stored, without_uncertainty=[], on_assumptions=[])
+    _add(stored, without_uncertainty=[], on_assumptions=[], pairs={})
     for record in document["findings"]:
         group, _, name = (record.pop("kind") or "").partition(".")
         record["id"] = group and f"{_FINDING_GROUPS[group]}.{_RENAMED_FINDINGS.get(name, name)}"

@@ -21,7 +21,7 @@ from bilinear.correction.correction import Correction, unmeasured_in
 from bilinear.fitting.accounts import Unmeasured
 from bilinear.fitting.flags import Flag, flag_column
 from bilinear.gum.budget import Budget, with_coverage
-from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.covariance import Covariance, components_from
 from bilinear.io.converters import write_gtc
 from bilinear.io.files import FilePath, checked_format, write_json, write_text
 from bilinear.io.kits.working_kit import write_working_kit
@@ -120,7 +120,7 @@ def readings_in(readings: Readings, pair: Pair) -> tuple[Real, Real | None, Real
     values = np.stack(view.values, axis=1)
     if readings.u is None:
         return values, None, readings.corr
-    errors = errors_from(readings.u, readings.corr) * reflection_slope(readings.z, 50.0)
+    errors = components_from(readings.u, readings.corr) * reflection_slope(readings.z, 50.0)
     spread = Covariance.of(view.moved(errors))
     return values, spread.u, spread.corr
 

@@ -16,7 +16,7 @@ from bilinear.base.errors import InputError, listing
 from bilinear.base.findings import Finding
 from bilinear.base.units import normalised
 from bilinear.io.columns.columns import Columns
-from bilinear.io.columns.headings import parse_heading, role_of
+from bilinear.io.columns.headings import parse_heading, reading_or_label
 from bilinear.io.columns.impedances import read_digits, read_impedances
 from bilinear.io.columns.row_labels import with_units_in_cells
 from bilinear.io.files import FilePath, decode_text, is_file, naming_encodings, read_bytes
@@ -69,7 +69,9 @@ def read_standards(
     >>> bl.read_standards("standards.csv").names[:2]
     ('Short', '50 ohm')
     """
-    table, file = (frame_table(path), None) if is_frame(path) else read_table(path, role_of, sheet)
+    table, file = (
+        (frame_table(path), None) if is_frame(path) else read_table(path, reading_or_label, sheet)
+    )
     columns = Columns(table := with_units_in_cells(table))
     if (ends := checked_band(band)) and (frequency := columns.frequency()) is not None:
         kept, notes = within_band(frequency, ends, table.label)
@@ -174,7 +176,7 @@ def holds_values(path: FilePath, sheet: str | None) -> bool:
         return False
     data = read_bytes(path)[0]
     if is_workbook(data):
-        tables = read_sheet(data, str(path), role_of, sheet).tables
+        tables = read_sheet(data, str(path), reading_or_label, sheet).tables
     else:
         # Its headings are ASCII, and most files are told by a glance at their bytes.
         if not _is_of_a_value(data[:_HEAD].replace(b"\0", b"").decode("latin-1")):
@@ -182,7 +184,7 @@ def holds_values(path: FilePath, sheet: str | None) -> bool:
         # The words may also be two headings with a tab between them, or stand in a title.
         try:
             lines = decode_text(data, path)[0][:_HEAD].split("\n")[:_LINES_TRIED]
-            tables = text_tables("\n".join(lines), str(path), role_of)
+            tables = text_tables("\n".join(lines), str(path), reading_or_label)
         except InputError:
             return True
     return any(_is_of_a_value(heading) for table in tables.found for heading in table.header)

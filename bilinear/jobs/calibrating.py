@@ -24,7 +24,7 @@ from bilinear.io.strict_json import to_plain
 from bilinear.io.table_writers import write_table
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import Bench, Outcome, Remark, doubts
+from bilinear.jobs.running import JobState, Outcome, Remark, result_warnings
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import pair_named
 from bilinear.presentation.text.advice import flag_summary
@@ -32,7 +32,7 @@ from bilinear.presentation.text.fit_text import fit_blocks, law_record, linearit
 from bilinear.presentation.text.results_text import first_rows, readings_table
 
 
-def fit(step: Step, bench: Bench) -> Outcome:
+def fit(step: Step, state: JobState) -> Outcome:
     """Fit the standards, write any files, and make this the job's calibration."""
     standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
     options = step.keywords(
@@ -57,7 +57,7 @@ def fit(step: Step, bench: Bench) -> Outcome:
         write_table(step["terms"], made.terms | {"flags": flag_column(found.bits)}, "terms")
     if step["parameters"]:
         write_table(step["parameters"], made.parameters, "parameters")
-    bench.calibration = made
+    state.calibration = made
 
     def document() -> dict[str, Any]:
         return {
@@ -73,13 +73,13 @@ def fit(step: Step, bench: Bench) -> Outcome:
             "assumed": unmeasured(found).assumed,
         }
 
-    notes, remarks = [*standards.notes, *made.notes], doubts(made, found.bits, "frequency")
+    notes, remarks = [*standards.notes, *made.notes], result_warnings(made, found.bits, "frequency")
     blocks = partial(fit_blocks, found, asked)
     details = partial(blocks, verbose=True)
     return Outcome(made, blocks, document, notes, remarks, details=details, may_refit=True)
 
 
-def read(step: Step, bench: Bench) -> Outcome:
+def read(step: Step, state: JobState) -> Outcome:
     """Show how one file of readings is understood."""
     hints, (path, *others) = step.keywords(*FILE_HINTS), expanded(step.paths[0])
     if others:
@@ -107,21 +107,21 @@ def read(step: Step, bench: Bench) -> Outcome:
     )
 
 
-def plan(step: Step, bench: Bench) -> Outcome:
+def plan(step: Step, state: JobState) -> Outcome:
     """Find which of the standards are needed."""
     from bilinear.lab.planning import plan
     from bilinear.presentation.text.lab_text import plan_blocks
 
-    found, plans = bench.calibrated.fit, plan(bench.calibrated, **step.keywords("near", "at"))
+    found, plans = state.calibrated.fit, plan(state.calibrated, **step.keywords("near", "at"))
     if step["output"]:
-        write_table(step["output"], bench.calibrated.scope(), "scope")
+        write_table(step["output"], state.calibrated.scope(), "scope")
     notes = [OfFit.unplanned_reading()] if found.noise.needs_own_u else []
     return Outcome(
         plans,
         lambda: [block for one in plans for block in plan_blocks(one, step["near"])],
         lambda: {"plans": list(map(with_unit_in_key, plans)), **unmeasured(found)._asdict()},
         notes,
-        doubts(bench.calibrated, found.bits, "frequency"),
+        result_warnings(state.calibrated, found.bits, "frequency"),
     )
 
 

@@ -113,7 +113,6 @@ COMMANDS = {command.name: command for command in (
                  "or an inductor's certificate, and else z-theta.", default="auto"),
             "settings", "rule", "noise", "load-tolerance", "ideal", "exclude", "coverage",
             *KIT_OPTIONS, *FILE_HINTS,
-            _own("allow-gaps", "Does nothing: the standards may always differ in frequency."),
         ),
         "Check a meter against its data sheet.\n\nIt is judged at the standards, which are given "
         "as for fit, and with four or more also between them. An output that ends in .html is the "
@@ -123,8 +122,7 @@ COMMANDS = {command.name: command for command in (
     Command(
         "verify", "comparing", "CHECKS | NEW.json | NAME=FILE...",
         _options("output", "as", "interpolate", "coverage", "load-tolerance", *KIT_OPTIONS,
-                 *FILE_HINTS, *_PLOTTING,
-                 _own("allow-gaps", "Does nothing: checks may always differ in frequency.")),
+                 *FILE_HINTS, *_PLOTTING),
         "Test a calibration against check standards.\n\nThey are given as for fit, and should not "
         "have been in it. With a column date, each date is judged. Given a later calibration, it "
         "finds what has moved. Exit status 1 if a check fails, or an element has moved.",

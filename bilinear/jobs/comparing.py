@@ -16,7 +16,7 @@ from bilinear.jobs.calibrating import with_unit_in_key
 from bilinear.jobs.checking import verification_of
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import Bench, Outcome, doubts
+from bilinear.jobs.running import JobState, Outcome, result_warnings
 from bilinear.lab.comparison import comparison_columns
 from bilinear.lab.comparison import intercompare as compare_laboratories
 from bilinear.lab.meter_check import (
@@ -45,7 +45,7 @@ from bilinear.presentation.text.lab_text import (
 from bilinear.presentation.text.meter_text import meter_blocks
 
 
-def meter(step: Step, bench: Bench) -> Outcome:
+def meter(step: Step, state: JobState) -> Outcome:
     """Check a meter against its data sheet, and write its rows or its certificate."""
     standards = standards_from(step.files, dict(step.options), gaps=True)
     keys = "accuracy", "as", "noise", "exclude", "coverage", "load-tolerance", "ideal"
@@ -111,7 +111,7 @@ def _compare_calibrations(step: Step, old: Calibration, new: Calibration) -> Out
             "assumed": result.assumed,
         }
 
-    remarks = [*dict.fromkeys(one for each in (old, new) for one in doubts(each, None))]
+    remarks = [*dict.fromkeys(one for each in (old, new) for one in result_warnings(each, None))]
     return Outcome(
         result,
         lambda: change_blocks(result),
@@ -122,10 +122,10 @@ def _compare_calibrations(step: Step, old: Calibration, new: Calibration) -> Out
     )
 
 
-def verify(step: Step, bench: Bench) -> Outcome:
+def verify(step: Step, state: JobState) -> Outcome:
     """Test the calibration against check standards, or against a later calibration."""
-    calibration = bench.calibrated
-    if (result := bench.verifications.get(step) or verification_of(step, calibration)) is None:
+    calibration = state.calibrated
+    if (result := state.verifications.get(step) or verification_of(step, calibration)) is None:
         return _compare_calibrations(step, calibration, load(step.paths[0]))
     columns = verification_columns(result)
     if step["output"]:
@@ -149,12 +149,12 @@ def verify(step: Step, bench: Bench) -> Outcome:
         lambda: [*verification_blocks(result), "\n".join(check_verdicts(result))],
         document,
         notes_after_checks([*notes_for_results(calibration.notes), *result.notes], [result]),
-        doubts(calibration, result.corrected.flag_bits, "reading"),
+        result_warnings(calibration, result.corrected.flag_bits, "reading"),
         verdict=result.verdict,
     )
 
 
-def intercompare(step: Step, bench: Bench) -> Outcome:
+def intercompare(step: Step, state: JobState) -> Outcome:
     """Compare laboratories' results for travelling standards."""
     options = step.keywords("pilot", "reference", "kit", "fit-drift")
     found = compare_laboratories(step.paths[0], **options)

@@ -14,7 +14,7 @@ import numpy as np
 
 from bilinear.api.calibration import Calibration, uncalibrated
 from bilinear.base.errors import InputError, within
-from bilinear.base.findings import Finding, Text, advice
+from bilinear.base.findings import Finding, advice
 from bilinear.base.options import FILE_HINTS, Setting
 from bilinear.io.kits.definition import typed_condition
 from bilinear.io.readings import read_as_standards_were, with_other_names
@@ -59,7 +59,7 @@ def _from_table(file: JobFile, options: dict[str, Any]) -> Standards:
     own = {key: options.pop(key) for key in ("sheet", "band")}
     for key in (key for key, value in options.items() if value):
         raise InputError(
-            Text(Setting(key), " goes with files of readings; a table holds its own values."),
+            Finding(Setting(key), " goes with files of readings; a table holds its own values."),
             advice(f"Leave [-{key}] out."),
             id="job.option_beside_table",
         )
@@ -70,7 +70,7 @@ def _from_sweeps(files: Sequence[JobFile], options: dict[str, Any], gaps: bool) 
     conditions: dict[str, Any] = {}
     for key in VARIABLES:
         if text := options.pop(key):
-            with within(Text(Setting(key))):
+            with within(Finding(Setting(key))):
                 conditions |= typed_condition(key, text)
     sweeps = [(file.name, _source(file)) if file.name else _source(file) for file in files]
     return read_sweeps(sweeps, conditions=Conditions(**conditions), allow_gaps=gaps, **options)
@@ -116,7 +116,7 @@ def calibration_for(step: Step, calibration: Calibration | None) -> Calibration:
     for key in ("accuracy", "ideal"):
         if step[key]:
             raise InputError(
-                Text("Here ", Setting(key), " is for readings with no calibration."),
+                Finding("Here ", Setting(key), " is for readings with no calibration."),
                 "Leave one of the two out. A calibration takes it when it is fitted.",
                 id="job.option_beside_calibration",
             )

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from bilinear.base.errors import InputError, listing, suggest, within
-from bilinear.base.findings import Text
+from bilinear.base.findings import Finding
 from bilinear.base.options import OPTIONS, Option, Setting
 from bilinear.base.units import parse_quantity
 from bilinear.io.data_sheet import names_a_file
@@ -156,6 +156,7 @@ def checked_job(
     for index in sorted(range(len(each)), key=positions.__getitem__ if positions else None):
         name, table = each[index]
         with within(f"[{name.replace(' ', '.')}]"):
+            table = _without_withdrawn_keys(name, table)
             files = table.pop("files", [])
             files = files if isinstance(files, list | tuple) else [files]
             steps.append(checked_step(name, files, table, folder))
@@ -212,6 +213,13 @@ def _of_group(group: str, tables: Mapping[str, Any]) -> dict[str, Any]:
     return named
 
 
+def _without_withdrawn_keys(name: str, table: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored job's table without `allow-gaps` where release 0.3 took it and ignored it."""
+    if name not in ("meter", "verify"):
+        return table
+    return {key: value for key, value in table.items() if key.replace("_", "-") != "allow-gaps"}
+
+
 def checked_step(
     name: str, files: Sequence[Any], given: Mapping[str, Any], folder: str = ""
 ) -> Step:
@@ -230,7 +238,7 @@ def checked_step(
         )
     options = {}
     for key, option in known.items():
-        with within(Text(Setting(key))):
+        with within(Finding(Setting(key))):
             options[key] = _parsed(option, typed.get(key), folder)
             if options[key] is None and key in command.required:
                 raise InputError(f"This is needed. {option.help}", id="job.missing_option")

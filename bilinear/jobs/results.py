@@ -25,7 +25,7 @@ from bilinear.io.table_writers import write_table
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import calibration_for, devices_from
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import Bench, Outcome, doubts
+from bilinear.jobs.running import JobState, Outcome, result_warnings
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
 from bilinear.measurements.pairs import pair_named
 from bilinear.measurements.readings import Readings, amended
@@ -45,9 +45,9 @@ _MANY_ROWS = 100_000
 """From so many rows, the work is long enough for a progress bar."""
 
 
-def correct(step: Step, bench: Bench) -> Outcome:
+def correct(step: Step, state: JobState) -> Outcome:
     """Correct the readings, judge them against any limits, and write the results."""
-    calibration, output, limits = bench.calibrated, step["output"], step["limits"]
+    calibration, output, limits = state.calibrated, step["output"], step["limits"]
     if step["reference"] is not None and not output:
         raise InputError(
             advice("[reference] goes with a Touchstone file."), advice("Add [output=FILE.s1p].")
@@ -57,7 +57,7 @@ def correct(step: Step, bench: Bench) -> Outcome:
     checked_rule(step["rule"])
     readings = _devices(step, calibration, keep=step["keep"])
     long_count = len(readings) if len(readings) >= _MANY_ROWS else 0
-    with bench.progress("Correcting", long_count) as progress:
+    with state.progress("Correcting", long_count) as progress:
         options = step.keywords("as", "interpolate", "mean")
         result = calibration.correct(readings, progress=progress, **options)
     expanded = result.expanded(step["coverage"], step["k"])
@@ -67,9 +67,9 @@ def correct(step: Step, bench: Bench) -> Outcome:
     shown = result if step["keep"] else _without_other_columns(result)
     columns = result_columns(shown, expanded, judged)
     if output:
-        with bench.progress("Writing   ", long_count) as progress:
+        with state.progress("Writing   ", long_count) as progress:
             write_rows(output, result, columns, step["reference"], progress)
-    remarks = doubts(calibration, result.flag_bits, any_far=bool(result.is_far.any()))
+    remarks = result_warnings(calibration, result.flag_bits, any_far=bool(result.is_far.any()))
     if judged is not None:
         remarks.append(("Limits", verdict_counts(judged)))
         remarks += [("Undecided", one) for one in largest_assumption(result, judged)]
@@ -82,16 +82,16 @@ def correct(step: Step, bench: Bench) -> Outcome:
         result,
         None if output else blocks,
         lambda: rows_json(result, columns),
-        _notes(calibration, bench, result.notes),
+        _notes(calibration, state, result.notes),
         remarks,
         lambda: columns,
         "" if judged is None else judged.verdict,
     )
 
 
-def budget(step: Step, bench: Bench) -> Outcome:
+def budget(step: Step, state: JobState) -> Outcome:
     """Give the uncertainty budget of each chosen reading, or of each mean."""
-    calibration, names, at = bench.calibrated, step["name"], step["at"]
+    calibration, names, at = state.calibrated, step["name"], step["at"]
     everything = devices_from(step, calibration)
     wanted = np.isin(everything.names, names) if names else np.ones(len(everything), bool)
     if at:
@@ -104,7 +104,7 @@ def budget(step: Step, bench: Bench) -> Outcome:
     keys = "as", "interpolate", "coverage", "k", "combine", "monte-carlo", "seed", "digits"
     if step["mean"]:
         readings = mean_readings(calibration.fit, readings, step["interpolate"])
-    with bench.progress("Monte Carlo", (step["monte-carlo"] or 0) * len(readings)) as progress:
+    with state.progress("Monte Carlo", (step["monte-carlo"] or 0) * len(readings)) as progress:
         found = calibration.budget(readings, progress=progress, **step.keywords(*keys))
     if step["output"]:
         write_results(found, step["output"])
@@ -117,14 +117,14 @@ def budget(step: Step, bench: Bench) -> Outcome:
         found,
         None if step["output"] else blocks,
         lambda: budgets_json(found),
-        _notes(calibration, bench, readings.notes),
-        doubts(calibration, bits),
+        _notes(calibration, state, readings.notes),
+        result_warnings(calibration, bits),
     )
 
 
-def circuit(step: Step, bench: Bench) -> Outcome:
+def circuit(step: Step, state: JobState) -> Outcome:
     """Fit an equivalent circuit to each device's sweep."""
-    calibration = calibration_for(step, bench.calibration)
+    calibration = calibration_for(step, state.calibration)
     options = step.keywords("model", "interpolate", "coverage", "k", "tolerance")
     found = calibration.circuit(devices_from(step, calibration), **options)
     if step["output"]:
@@ -138,32 +138,32 @@ def circuit(step: Step, bench: Bench) -> Outcome:
         found,
         None if step["output"] else blocks,
         lambda: circuits_json(found),
-        _notes(calibration, bench, (note for one in found for note in one.notes)),
-        doubts(calibration, None),
+        _notes(calibration, state, (note for one in found for note in one.notes)),
+        result_warnings(calibration, None),
         lambda: circuit_columns(found),
         may_refit=calibration.fit.is_uncalibrated,
     )
 
 
-def report(step: Step, bench: Bench) -> Outcome:
+def report(step: Step, state: JobState) -> Outcome:
     """Write a report or a certificate. Without check standards of its own, it shows the job's."""
     from bilinear.jobs.checking import checks_of
     from bilinear.lab.verification import notes_after_checks, verify
     from bilinear.presentation.documents.certificate import missing_entries, read_about
     from bilinear.presentation.documents.writing import write_report
 
-    calibration, standards = calibration_for(step, bench.calibration), checks_of(step)
+    calibration, standards = calibration_for(step, state.calibration), checks_of(step)
     if standards is None and any(step[key] for key in (*KIT_OPTIONS, "load-tolerance")):
         raise InputError(
             "The kit, its conditions and a tolerance are for check standards.",
             advice("Add [check]."),
         )
-    checks = list(filter(None, bench.verifications.values()))
-    if standards is not None and step not in bench.verifications:
+    checks = list(filter(None, state.verifications.values()))
+    if standards is not None and step not in state.verifications:
         options = step.keywords("as", "interpolate", "coverage", "load-tolerance")
         checks.append(verify(calibration, standards, **options))
     elif standards is not None:
-        checks = [bench.verifications[step]]
+        checks = [state.verifications[step]]
     readings = _devices(step, calibration) if step.files else None
     keys = "as", "at", "interpolate", "coverage", "k", "plots", "plot-format", "about", "limits"
     options = step.keywords(*keys, "rule", "circuit", "tolerance", "mean", "certificate")
@@ -174,7 +174,7 @@ def report(step: Step, bench: Bench) -> Outcome:
     notes = [note for source in sources if source is not None for note in source.notes]
     if step["certificate"]:
         notes += missing_entries(about, "item")
-    remarks = doubts(calibration, calibration.fit.bits, "frequency")
+    remarks = result_warnings(calibration, calibration.fit.bits, "frequency")
     return Outcome(
         failures,
         None,
@@ -197,10 +197,12 @@ def _without_other_columns(result: Correction) -> Correction:
     return replace(result, origin=result.origin._replace(readings=readings))
 
 
-def _notes(calibration: Calibration, bench: Bench, own: Iterable[Finding]) -> tuple[Finding, ...]:
+def _notes(
+    calibration: Calibration, state: JobState, own: Iterable[Finding]
+) -> tuple[Finding, ...]:
     """Return the calibration's notes and a step's own, without advice that the job has taken."""
     notes = (*notes_for_results(calibration.notes), *own)
-    if not (checks := list(filter(None, bench.verifications.values()))):
+    if not (checks := list(filter(None, state.verifications.values()))):
         return notes
     from bilinear.lab.verification import notes_after_checks
 

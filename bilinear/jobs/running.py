@@ -65,7 +65,7 @@ def exit_status(outcomes: Iterable[Outcome]) -> int:
 
 
 @dataclass
-class Bench:
+class JobState:
     """The state that the steps of a job share."""
 
     calibration: Calibration | None = None
@@ -80,34 +80,34 @@ class Bench:
         return self.calibration
 
 
-def run_job(job: Job, bench: Bench) -> list[Outcome]:
+def run_job(job: Job, state: JobState) -> list[Outcome]:
     """Run every step in turn. If one meets bad input, no file is written."""
     with guarding_inputs(), all_or_nothing():
         if job.calibration is not None:
-            bench.calibration = load(job.calibration)
+            state.calibration = load(job.calibration)
         outcomes, checked = [], None
         for position, step in enumerate(job.steps):
-            if bench.calibration is not checked:
-                _try_checks_first(job.steps[position:], bench)
-                checked = bench.calibration
+            if state.calibration is not checked:
+                _try_checks_first(job.steps[position:], state)
+                checked = state.calibration
             module = import_module(f"bilinear.jobs.{COMMANDS[step.command].module}")
-            outcomes.append(getattr(module, step.command.replace(" ", "_"))(step, bench))
+            outcomes.append(getattr(module, step.command.replace(" ", "_"))(step, state))
         return outcomes
 
 
-def _try_checks_first(steps: Sequence[Step], bench: Bench) -> None:
+def _try_checks_first(steps: Sequence[Step], state: JobState) -> None:
     """Try the check standards of every step that uses the present calibration.
 
     A job has one verdict, so a failed check must reach each result, above it in the job or below.
     """
-    bench.verifications = {}
+    state.verifications = {}
     for step in itertools.takewhile(lambda step: step.command != "fit", steps):
         if len(steps) > 1 and (step.command == "verify" or dict(step.options).get("check")):
             from bilinear.jobs.checking import verification_of
 
-            bench.verifications[step] = verification_of(step, bench.calibrated)
-    if verdicts := [one.verdict for one in bench.verifications.values() if one]:
-        bench.calibration = after_checks(bench.calibrated, overall(verdicts))
+            state.verifications[step] = verification_of(step, state.calibrated)
+    if verdicts := [one.verdict for one in state.verifications.values() if one]:
+        state.calibration = after_checks(state.calibrated, overall(verdicts))
 
 
 def after_checks(calibration: Calibration, verdict: Decision) -> Calibration:
@@ -118,7 +118,7 @@ def after_checks(calibration: Calibration, verdict: Decision) -> Calibration:
     return Calibration(flagged(calibration.fit))
 
 
-def doubts(
+def result_warnings(
     calibration: Calibration, bits: Flags | None, noun: str = "result", any_far: bool = False
 ) -> list[Remark]:
     """Return the warnings that follow any results: flags, unmeasured sources and a rejection.
@@ -184,13 +184,13 @@ def run(job: FilePath | Mapping[str, Any]) -> JobResult:
     """
     with guarding_inputs(), advising(as_job_key):
         checked = job_of_mapping(job) if isinstance(job, Mapping) else read_job(job)
-        outcomes = run_job(checked, bench := Bench())
+        outcomes = run_job(checked, state := JobState())
     values = grouped(
         (s.command, done.value) for s, done in zip(checked.steps, outcomes, strict=True)
     )
     return JobResult(
         exit_status(outcomes),
-        bench.calibration,
+        state.calibration,
         {name: each if len(each) > 1 else each[0] for name, each in values.items()},
         distinct(worded_for(note, as_job_key) for one in outcomes for note in one.notes),
     )

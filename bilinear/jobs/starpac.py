@@ -8,21 +8,21 @@ from bilinear.gum.conformity import overall
 from bilinear.io.files import write_text
 from bilinear.io.standards_table import read_standards
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import Bench, Outcome
+from bilinear.jobs.running import JobState, Outcome
 from bilinear.presentation.text.starpac_text import check_entry, printout_blocks
 from bilinear.starpac.compare import starpac_compare as compare_printout
 from bilinear.starpac.figures import legacy_figures, unweighted_fit
 from bilinear.starpac.layout import starpac_print as legacy_text
 
 
-def starpac_print(step: Step, bench: Bench) -> Outcome:
+def starpac_print(step: Step, state: JobState) -> Outcome:
     as_1984, output = step["as-1984"], step["output"]
-    text = legacy_text(bench.calibrated, as_1984=as_1984)
+    text = legacy_text(state.calibrated, as_1984=as_1984)
     if output:
         write_text(output, text)
 
     def document() -> dict[str, Any]:
-        fit = unweighted_fit(bench.calibrated.fit)
+        fit = unweighted_fit(state.calibrated.fit)
         points = [
             {"frequency_hz": frequency} | legacy_figures(fit, at, as_1984).published()
             for at, frequency in enumerate(fit.frequency)
@@ -33,7 +33,7 @@ def starpac_print(step: Step, bench: Bench) -> Outcome:
     return Outcome(text, None, document, text="" if output else text)
 
 
-def starpac_compare(step: Step, bench: Bench) -> Outcome:
+def starpac_compare(step: Step, state: JobState) -> Outcome:
     standards = read_standards(step["standards"]) if step["standards"] else None
     printout, *saved = step.paths
     found = compare_printout(printout, *map(load, saved), standards=standards)

@@ -137,7 +137,9 @@ def compare_calibrations(old: Fit, new: Fit, coverage: float) -> Change:
         before, after = before[at[0]], after[at[1]]
         change = shortest_turn(after - before) if name == "phase" else after - before
         sources = _sources_of_change(fits, at, (-by_old, by_new))
-        u, dof = combined([Variance((s.errors**2).sum(axis=0), s.dof, s.estimate) for s in sources])
+        u, dof = combined(
+            [Variance((s.components**2).sum(axis=0), s.dof, s.estimate) for s in sources]
+        )
         # What neither calibration has fitted or limited has not been compared.
         u = np.where(is_sound & (u > 0), u, np.nan)
         is_compared |= np.isfinite(u)
@@ -230,13 +232,13 @@ def _sources_of_change(
         for one in fit.term_sources:
             if one.kind is Kind.contact and one.is_assumed:
                 continue  # A wider uncertainty would only help the comparison to pass.
-            errors = np.einsum("tf,tkf->kf", by_terms[:, at], one.errors[..., at]).real
+            errors = np.einsum("tf,tkf->kf", by_terms[:, at], one.components[..., at]).real
             key = _lasting_identity(fit, one, at) or (day, one)
             if key in found:
-                found[key] = found[key].carried(found[key].errors + errors)
+                found[key] = found[key].with_components(found[key].components + errors)
             else:
                 pool = one.pool and Scale((day, one.pool))
-                found[key] = replace(one.carried(errors, one.dof[at]), pool=pool)
+                found[key] = replace(one.with_components(errors, one.dof[at]), pool=pool)
     return list(found.values())
 
 
@@ -253,7 +255,7 @@ def _least_p_value(
     worst = worst_point_p(f_tail(1, np.minimum(dof[at], _LARGE_DOF), (change[at] / u[at]) ** 2))
     weights, variances = u[at] ** -2, []
     for one in sources:
-        moved = one.errors[:, at] * weights
+        moved = one.components[:, at] * weights
         # Any error but the noise may be one over the sweep, in the worst direction.
         together = np.sqrt((moved**2).sum(axis=0)).sum() ** 2
         variance = (
@@ -370,9 +372,9 @@ def _mean_reading(fit: Fit, s: int, at: Integers, z0: Real) -> _MeanReading:
     total = Covariance.circular(np.nan_to_num(fit.scatter[at] * abs(slope)) ** 2 / count)
     variances, spanning = [Variance(total.trace, np.maximum(fit.dof[at], 1), None)], total.trace
     for source in fit.sources:
-        if s in source.errors and source.kind in of_day:
+        if s in source.components and source.kind in of_day:
             gain = fit.linearisation.slope[s, at] if source.moves == "value" else 1
-            part = Covariance.of(source.errors[s][:, at] * gain * slope)
+            part = Covariance.of(source.components[s][:, at] * gain * slope)
             total += part
             spanning = spanning + part.trace * (source.scope is not Scope.point)
             variances.append(Variance(part.trace, source.dof[at], source.estimate))

@@ -188,7 +188,7 @@ def fitted_error(
     slopes = np.moveaxis(by_terms * relative, 0, -1)
     variances = []
     for one in fit.term_sources_by_estimate:
-        moved = slopes @ one.errors[..., at].transpose(2, 0, 1)
+        moved = slopes @ one.components[..., at].transpose(2, 0, 1)
         size = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
         variances.append(Variance(size, one.dof[at, None], one.estimate))
     if linearity := fit.linearity:

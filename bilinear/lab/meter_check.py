@@ -19,7 +19,7 @@ from bilinear.api.inputs import as_standards
 from bilinear.api.procedure import solve_with_nonlinearity
 from bilinear.base.arrays import Integers, Mask, grouped, quiet
 from bilinear.base.errors import InputError, counted, listing
-from bilinear.base.findings import Finding, Severity, Text, Wording, distinct, finding
+from bilinear.base.findings import Finding, Severity, Wording, distinct, finding
 from bilinear.correction.conformity import Rule, checked_rule
 from bilinear.diagnostics.assessment import assess, offset_notes
 from bilinear.fitting.accounts import (
@@ -480,7 +480,7 @@ def _notes_by_setting(found: Evaluation) -> Iterator[Finding]:
             yield note
             continue
         place = "; ".join(str(found.settings[i]) for i in positions)
-        headline = Text(place, ": ", note.headline)
+        headline = Finding(place, ": ", note.headline)
         yield finding(headline, note.remedies, note.severity, note.kind, place, note.facts)
 
 

@@ -482,7 +482,7 @@ class _Points:
         return [
             (one.kind, s, Variance(size, one.dof[:, None], one.estimate))
             for one in self.data.sources
-            for s, errors in one.errors.items()
+            for s, errors in one.components.items()
             for size in [(self._effects(errors, s) ** 2).sum(axis=0)]
         ]
 

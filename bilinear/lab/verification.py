@@ -343,7 +343,7 @@ def _compare(
     total = Covariance.from_matrix(result.covariance)
     terms = [(result.u**2, result.dof)]
     for source in known.sources:
-        own = Covariance.of(view.moved(source.errors))
+        own = Covariance.of(view.moved(source.components))
         total += own
         terms.append((own.u**2, source.dof[:, None]))
     return result, np.stack(view.values, axis=1), total, effective_dof(total.u**2, terms)
@@ -379,7 +379,7 @@ def _joint_test(
     for one in Propagation.of(fit, readings, interpolate).sources(fit.term_sources):
         from_repeats += _estimated_whole(one)
         if one.scope is not Scope.point and one.kind is not Kind.scatter:
-            spanning += Covariance.of(one.errors)
+            spanning += Covariance.of(one.components)
     estimated = sum(map(_estimated_whole, known.sources), from_repeats)
     hotelling, least_dof = hotelling_share(_largest_share(estimated, total)), dof.min(axis=1)
     return _JointTest(
@@ -393,7 +393,7 @@ def _joint_test(
 def _estimated_whole(source: Source[Complex]) -> Covariance:
     """Return a source's covariance if all of it is estimated, as from repeats, and not just its
     scale."""
-    return Covariance.of(source.errors * (np.isfinite(source.dof) & (source.pool is None)))
+    return Covariance.of(source.components * (np.isfinite(source.dof) & (source.pool is None)))
 
 
 def _largest_share(part: Covariance, total: Covariance) -> Real:
@@ -513,10 +513,10 @@ def _known_values(
         is_overdue[own] = np.isin(moved.names, overdue_standards(moved.standards))[standard]
         is_partly_known |= bool(partly_known.any())
         for one in sources:
-            errors = np.sum([e[:, at[own]] * (standard == s) for s, e in one.errors.items()], 0)
+            errors = np.sum([e[:, at[own]] * (standard == s) for s, e in one.components.items()], 0)
             if one.identity not in joined:
                 none = np.zeros((len(errors), len(at)), complex)
-                joined[one.identity] = one.carried(none, one.dof[at])
-            joined[one.identity].errors[:, own] = errors
+                joined[one.identity] = one.with_components(none, one.dof[at])
+            joined[one.identity].components[:, own] = errors
     notes = each[-1][0].standards.notes
     return _KnownValues(z, list(joined.values()), is_overdue, is_partly_known, notes)

@@ -47,7 +47,7 @@ class AsRead(NamedTuple):
 class Extras:
     """What goes with N readings on the way to their results, besides their values."""
 
-    doubts: Flags | None = None
+    flags: Flags | None = None
     """(N,): the readings' own quality flags. None until their sweeps have been examined."""
     columns: Mapping[str, Any] = field(default_factory=dict)
     """The file's other columns, by heading: arrays of numbers, or of text as objects."""
@@ -256,7 +256,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         {name: cells[index] for name, cells in own.items()}
         for own in (extras.columns, extras.conditions)
     )
-    doubts = None if extras.doubts is None else extras.doubts[index]
+    flags = None if extras.flags is None else extras.flags[index]
     rounding = None if extras.rounding is None else extras.rounding[:, index]
     repeats = None if extras.repeats is None else extras.repeats[index]
     as_read = extras.as_read and extras.as_read.of_rows(index, len(readings))
@@ -268,9 +268,7 @@ def select_readings(readings: Readings, index: Integers) -> Readings:
         corr=readings.corr[index],
         dof=readings.dof[index],
         provenance=replace(origin, lines=lines, digits=origin.digits and origin.digits.at(index)),
-        extras=Extras(
-            doubts, columns, wholes, place[index], rounding, conditions, repeats, as_read
-        ),
+        extras=Extras(flags, columns, wholes, place[index], rounding, conditions, repeats, as_read),
     )
 
 

@@ -127,12 +127,12 @@ class ValueDetails:
     """(F, n): of `partly_known`, where a correction was not made or has no uncertainty."""
     on_assumptions: tuple[str, ...] = ()
     """The working standards whose uncertainty has an assumed source."""
-    dated: DatedValues | None = None
-    """Kept where the readings have dates. Like the fields below, it is not saved."""
-    not_certified: Any = False
-    """(F, n): of `unaccounted`, where the frequency is not one that the certificate holds for."""
     pairs: Mapping[str, str] = field(default_factory=dict)
     """By name, the pair in which each standard's value is given, such as "cp-d"."""
+    dated: DatedValues | None = None
+    """Kept where the readings have dates. Like the next field, it is not saved."""
+    not_certified: Any = False
+    """(F, n): of `unaccounted`, where the frequency is not one that the certificate holds for."""
 
     def with_masks(self, change: Callable[[str, Any], Array]) -> Self:
         """Return a copy in which `change(name, mask)` replaces each mask of shape (F, n)."""

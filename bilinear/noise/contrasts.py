@@ -36,8 +36,8 @@ class Contrasts:
         for source in sources:
             if source.scope is Scope.point:
                 continue
-            columns = np.zeros((*found[0].shape[:2], len(source.errors[source.standard])))
-            for s, errors in source.errors.items():
+            columns = np.zeros((*found[0].shape[:2], len(source.components[source.standard])))
+            for s, errors in source.components.items():
                 moved = (errors[:, self.at] * (-self.slope[s] if source.moves == "value" else 1)).T
                 a, b, c = (w[:, s, None] for w in (self._a, self._b, self._c))
                 columns[:, s] = a * moved.real

@@ -197,7 +197,7 @@ def _added_by_correcting(fit: Fit, gauge: Gauge, at: Integers, actual: Complex) 
     added, fine = np.zeros(len(at)), gauge.at()
     for term_source in fit.term_sources:
         if term_source.kind is Kind.noise:
-            moved = np.einsum("tkn,tn->kn", term_source.errors[..., at], jacobian)
+            moved = np.einsum("tkn,tn->kn", term_source.components[..., at], jacobian)
             added += squared(moved).sum(axis=0) / 2
     # A certificate's own scatter from row to row reaches the corrected sweep too.
     for s, known in enumerate(fit.problem.known[:, at]):

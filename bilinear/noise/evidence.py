@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real, squared
-from bilinear.gum.significance import UNEVEN_LEVEL, WILD_LEVEL, f_tail
+from bilinear.gum.significance import SPIKE_LEVEL, UNEVEN_LEVEL, f_tail
 
 _STRETCH_DOF, _MOST_STRETCHES = 30, 6
 
@@ -29,7 +29,7 @@ class NotNoise(Exception):
 
 def wild_power(count: int) -> float:
     """|δ|²/2σ² from which one of so many points is wild: 5.7σ among 100."""
-    return math.log(max(count, 100) / WILD_LEVEL)
+    return math.log(max(count, 100) / SPIKE_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from bilinear.fitting.assumptions import _load_sizes, instrument_of
 from bilinear.fitting.data import FitData
 from bilinear.fitting.options import FitOptions
 from bilinear.gum.covariance import UNIT_STEPS
-from bilinear.gum.significance import CULPRIT_LEVEL, INCONSISTENT_LEVEL, f_tail
+from bilinear.gum.significance import INCONSISTENT_LEVEL, OUTLYING_STANDARD_LEVEL, f_tail
 from bilinear.gum.sources import Kind
 from bilinear.meter.assumed_limits import FASTEST_BRIDGE
 from bilinear.meter.linearity import Linearity
@@ -69,7 +69,7 @@ def chosen_linearity(
         why = f"there are over {MOST_STANDARDS} standards"
         remedy = advice("Leave some out with [exclude].")
     else:
-        shape, level = linearity_shape(data, options), CULPRIT_LEVEL if blames else 0
+        shape, level = linearity_shape(data, options), OUTLYING_STANDARD_LEVEL if blames else 0
         found = estimate_linearity(data, linearised, shape, insist, level)
         return found and covering_either_term(found)
     if insist:
@@ -159,7 +159,7 @@ class _Sample:
         certified = [
             s
             for source in data.sources
-            for s, moved in source.errors.items()
+            for s, moved in source.components.items()
             if source.kind is Kind.value and moved.any() and is_load[s]
         ]
         self.best_variance = float(1 / weights[:, certified or slice(None)].max())

@@ -15,7 +15,7 @@ import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, squared, unit_phase
 from bilinear.core.least_squares import ROUNDING_SD
-from bilinear.gum.significance import OWN_NOISE_LEVEL, WILD_LEVEL, f_tail
+from bilinear.gum.significance import OWN_NOISE_LEVEL, SPIKE_LEVEL, f_tail
 from bilinear.meter.noise_models import Length, Offset
 from bilinear.noise.differences import ORDER, Gauge, level_beside, local_level
 from bilinear.noise.evidence import Evidence, wild_power
@@ -193,9 +193,9 @@ def _against_others(values: Complex, least: Real) -> tuple[Real, Real]:
 
 
 def _threshold(dof: Real) -> Real:
-    """F(2, ν) at `WILD_LEVEL`. A contact moves one part only, so a reading adds just 1 to ν."""
+    """F(2, ν) at `SPIKE_LEVEL`. A contact moves one part only, so a reading adds just 1 to ν."""
     dof = np.maximum(dof, 1)
-    limit: Real = np.minimum(dof / 2 * (WILD_LEVEL ** (-2 / dof) - 1), _GROSS)
+    limit: Real = np.minimum(dof / 2 * (SPIKE_LEVEL ** (-2 / dof) - 1), _GROSS)
     return limit
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import bilinear as bl
 from bilinear.app import panels
-from bilinear.base.findings import Text
+from bilinear.base.findings import Finding
 from bilinear.base.options import OPTIONS, Setting
 from tests.app.client import Client, ideal, table, zipped
 from tests.support import NBS, ROOT, column
@@ -244,7 +244,7 @@ def test_each_option_that_advice_names_has_a_place():
     texts = [str(n.value) for one in modules for n in ast.walk(one) if isinstance(n, ast.Constant)]
     named = set(re.findall(r"\[-?([a-z][a-z0-9-]*)[]=]", " ".join(texts))) & OPTIONS.keys()
     controls = panels.Controls([panels.FIT, panels.DEVICES])
-    lacking = {key for key in named if not next(controls.pieces(Text(Setting(key)))).target}
+    lacking = {key for key in named if not next(controls.pieces(Finding(Setting(key)))).target}
     links = {"kit", "about", "check", *panels.FILE_KEYS}
     # A switch is a button. The others belong to outputs and commands that the page does not have.
     elsewhere = {"reference", "plots", "name", "monte-carlo", "standards", "pilot"}

@@ -10,7 +10,7 @@ import bilinear as bl
 from benchmarks.benches import Bench
 from bilinear.base.findings import Severity
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
-from bilinear.jobs.running import doubts
+from bilinear.jobs.running import result_warnings
 from bilinear.presentation.text.advice import next_step
 from tests.support import NBS, column, read_csv
 
@@ -42,7 +42,7 @@ def table(**stated):
 
 
 def said_by_fit(calibration):
-    remarks = doubts(calibration, calibration.fit.bits, "frequency")
+    remarks = result_warnings(calibration, calibration.fit.bits, "frequency")
     return [*calibration.standards.notes, *calibration.notes, *(one for _, one in remarks)]
 
 

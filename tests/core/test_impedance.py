@@ -135,7 +135,7 @@ def test_a_complex_derivative_acts_as_its_block():
     expected = blocks(c) @ matrix @ blocks(c).T
     covariance = Covariance.from_matrix(matrix)
     assert_allclose(covariance.times(c).matrix, expected)
-    assert_allclose(Covariance.of(covariance.errors * c).matrix, expected)
+    assert_allclose(Covariance.of(covariance.components * c).matrix, expected)
 
 
 @pytest.mark.parametrize(

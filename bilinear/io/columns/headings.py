@@ -228,7 +228,7 @@ def quantity_named(name: str) -> str | None:
     return heading.quantity if heading and heading.key[:2] == ("", "value") else None
 
 
-def role_of(text: str) -> Literal["reading", "label"] | None:
+def reading_or_label(text: str) -> Literal["reading", "label"] | None:
     """Return whether a heading is of a reading's value or of a label; None if it is not known.
 
     This is the `Known` function by which `tables` finds a table of readings.

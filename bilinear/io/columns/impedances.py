@@ -20,7 +20,7 @@ from bilinear.core.transform import to_reflection
 from bilinear.io.columns.columns import Columns
 from bilinear.io.columns.headings import QUANTITY_UNITS, parse_heading
 from bilinear.io.columns.named_columns import how_to_name
-from bilinear.io.columns.pair_values import OVERLOAD, Measured
+from bilinear.io.columns.pair_values import OVERLOAD, PairValues
 from bilinear.io.tables.last_digits import column_digits
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import PAIRS, Pair, shortest_turn
@@ -37,7 +37,7 @@ _PRIMARY = {"r", "x", "z", "theta"}
 @quiet
 def read_impedances(
     columns: Columns, role: str, frequency: Real, only: Pair | None = None
-) -> Measured:
+) -> PairValues:
     """Return each row in the best pair that it fills, with any stated uncertainty.
 
     `role` picks the columns, as in `Heading`. `only` is the user's choice of pair, which is used
@@ -75,14 +75,14 @@ def read_impedances(
 
 def _in_first_filled_pair(
     columns: Columns, role: str, pairs: list[Pair], numbers: dict[int, Real], is_invalid: Mask
-) -> Measured:
+) -> PairValues:
     """Return each valid row in the first of the pairs that it fills.
 
     A row that states an uncertainty prefers the pair for which it states the most. `numbers` has
     the values of each column.
     """
     count = len(is_invalid)
-    result = Measured(pairs, np.full(count, -1), np.full((count, 2), np.nan))
+    result = PairValues(pairs, np.full(count, -1), np.full((count, 2), np.nan))
     used = {c: np.zeros(count, bool) for c in numbers if columns.headings[c].kind == "u"}
     result.u = result.values.copy() if used else None
     for fewest_stated in (2, 1, 0) if used else (0,):
@@ -180,7 +180,7 @@ def _invalid_rows(columns: Columns, numbers: dict[int, Real]) -> Mask:
     return is_invalid
 
 
-def _add_corr_and_dof(result: Measured, columns: Columns, numbers: dict[int, Real]) -> None:
+def _add_corr_and_dof(result: PairValues, columns: Columns, numbers: dict[int, Real]) -> None:
     """Check any columns of correlation and degrees of freedom, and put them in the result."""
     for column, values in numbers.items():
         kind = columns.headings[column].kind
@@ -196,7 +196,7 @@ def _add_corr_and_dof(result: Measured, columns: Columns, numbers: dict[int, Rea
             result.dof = np.fmin(result.dof, values)
 
 
-def _check_magnitudes(result: Measured, columns: Columns, role: str) -> None:
+def _check_magnitudes(result: PairValues, columns: Columns, role: str) -> None:
     """Refuse a negative magnitude in a row that is read as a magnitude and an angle."""
     for place, pair in enumerate(result.pairs):
         if pair.parts[1] == "theta":
@@ -237,7 +237,7 @@ def _rounding_rank(
 
 
 def _check_agreement(
-    result: Measured,
+    result: PairValues,
     columns: Columns,
     role: str,
     numbers: dict[int, Real],
@@ -286,7 +286,7 @@ def _impedance_by_each_pair(
 
 
 def _disagreement(
-    result: Measured, columns: Columns, column: int, printed: Real, z: Complex, frequency: Real
+    result: PairValues, columns: Columns, column: int, printed: Real, z: Complex, frequency: Real
 ) -> tuple[int, str] | None:
     """Return the first row in which the column contradicts Z and words for how; None if none."""
     quantity, role = columns.headings[column].quantity, columns.headings[column].role
@@ -315,7 +315,9 @@ def _disagreement(
 
 
 @quiet
-def read_digits(columns: Columns, role: str, measured: Measured, frequency: Real) -> WrittenDigits:
+def read_digits(
+    columns: Columns, role: str, measured: PairValues, frequency: Real
+) -> WrittenDigits:
     """Return the last digits of the cells that `read_impedances` made `measured` from."""
     found = WrittenDigits.unknown(len(frequency))
     for place, pair in enumerate(measured.pairs):

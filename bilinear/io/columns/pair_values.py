@@ -1,7 +1,7 @@
 """Impedances as a file gives them: two values of a parameter pair for each row.
 
-`Measured` keeps each row in the pair that it was written in, such as Cp-D, with any uncertainty of
-those two values. `Port` says which S-parameter is read, and how it gives an impedance.
+`PairValues` keeps each row in the pair that it was written in, such as Cp-D, with any uncertainty
+of those two values. `Port` says which S-parameter is read, and how it gives an impedance.
 """
 
 import re
@@ -14,7 +14,7 @@ import numpy as np
 from bilinear.base.arrays import Complex, Integers, Mask, Real, quiet
 from bilinear.base.errors import InputError
 from bilinear.base.stored import stored
-from bilinear.gum.covariance import Covariance, errors_from
+from bilinear.gum.covariance import Covariance, components_from
 from bilinear.measurements.pairs import Pair
 
 OVERLOAD = 1e30
@@ -23,7 +23,7 @@ OVERLOAD = 1e30
 
 @stored("pairs", "which", "values", "u", "corr", "dof")
 @dataclass
-class Measured:
+class PairValues:
     """N rows, each with the two values of one parameter pair, in SI units and degrees."""
 
     pairs: list[Pair]
@@ -38,7 +38,7 @@ class Measured:
     dof: Real | float = np.inf
 
     @classmethod
-    def of(cls, pair: Pair, first: Real, second: Real) -> "Measured":
+    def of(cls, pair: Pair, first: Real, second: Real) -> "PairValues":
         """Return rows that are all in one pair. A row with NaN or an overload is invalid."""
         values = np.stack([first, second], axis=1)
         return cls([pair], np.where((abs(values) < OVERLOAD).all(axis=1), 0, -1), values)
@@ -60,7 +60,7 @@ class Measured:
                 continue
             own_u, own_corr = np.nan_to_num(self.u[rows]), np.broadcast_to(self.corr, z.shape)[rows]
             if pair.name != "r-x":
-                components = errors_from(own_u, own_corr)
+                components = components_from(own_u, own_corr)
                 covariance = Covariance.of(
                     components.real * by_parts[0] + components.imag * by_parts[1]
                 )
@@ -78,7 +78,7 @@ class Measured:
         return half
 
 
-def join_measured(parts: Sequence[Measured]) -> Measured:
+def join_measured(parts: Sequence[PairValues]) -> PairValues:
     """Return the rows of all the parts, one after another."""
     pairs = list(dict.fromkeys(pair for part in parts for pair in part.pairs))
     which = [np.array([*map(pairs.index, part.pairs), -1])[part.which] for part in parts]
@@ -89,7 +89,7 @@ def join_measured(parts: Sequence[Measured]) -> Measured:
     )
     stated = any(part.u is not None for part in parts)
     values = np.concatenate([part.values for part in parts])
-    return Measured(
+    return PairValues(
         pairs, np.concatenate(which), values, np.concatenate(u) if stated else None, corr, dof
     )
 

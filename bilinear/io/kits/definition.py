@@ -34,7 +34,7 @@ from bilinear.gum.coverage import NEEDS_K, parse_coverage_factor
 from bilinear.gum.monte_carlo import checked_distribution, limit_divisor
 from bilinear.gum.sources import fingerprint
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Hints, Sweep
+from bilinear.io.readers.sweep import FileReadings, Hints
 from bilinear.io.tables.cells import parse_date
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import made_table
@@ -93,7 +93,7 @@ class WorkingStandard:
     assumed: tuple[str, ...]
     """Both name sources of error, as the results that it was made from list them."""
 
-    def certificate(self, label: str) -> Sweep:
+    def certificate(self, label: str) -> FileReadings:
         """Return its values as a certificate's table, without their uncertainty."""
         zeros = np.zeros(len(self.z))
         columns = {"frequency_hz": self.frequency, "r": self.z.real, "x": self.z.imag}
@@ -137,7 +137,7 @@ class Definition:
     name: str
     pair: Pair
     values: tuple[float, float] = (0.0, 0.0)
-    certificate: Sweep | None = None
+    certificate: FileReadings | None = None
     ideal: bool = False
     """Whether it is known only by its name, such as "short" or "100pF"."""
     spreads: dict[str, list[UncertaintyComponent]] = field(default_factory=dict)

@@ -22,13 +22,13 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Integers, Mask, Real, complex_from, quiet
 from bilinear.base.errors import InputError, counted
-from bilinear.base.findings import Finding, Severity, Text, advice
+from bilinear.base.findings import Finding, Severity, advice
 from bilinear.base.options import Setting
 from bilinear.base.units import hertz, with_prefix
 from bilinear.core.transform import through_network, to_impedance, to_reflection
-from bilinear.gum.covariance import errors_from
+from bilinear.gum.covariance import components_from
 from bilinear.io.kits.definition import PARASITICS, Definition, UncertaintyComponent
-from bilinear.io.readers.sweep import Sweep
+from bilinear.io.readers.sweep import FileReadings
 from bilinear.measurements.conditions import VARIABLES, Coefficient, Conditions, condition_changes
 from bilinear.measurements.frequencies import (
     FREQUENCY_TOLERANCE,
@@ -124,7 +124,7 @@ def standard_value(standard: Definition, frequency: Real, now: Conditions) -> St
     components += between
     if standard.working:
         components += standard.working.components(frequency, z)
-    steps = errors_from(np.nan_to_num(u), certified.corr)
+    steps = components_from(np.nan_to_num(u), certified.corr)
     errors = np.where(steps != 0, steps.real * by_part[0] + steps.imag * by_part[1], 0)
     if not all(np.isfinite(e).all() for e in (errors, *(c.u * c.direction for c in components))):
         raise InputError(
@@ -284,7 +284,9 @@ def _move_to_conditions(
     for coefficient in standard.coefficients.get(part, []):
         variable, law, amount = coefficient.variable, coefficient.law, coefficient.amount
         if variable not in steps:
-            notes.append(OfValue.not_moved(name, variable=variable, option=Text(Setting(variable))))
+            notes.append(
+                OfValue.not_moved(name, variable=variable, option=Finding(Setting(variable)))
+            )
             continue
         lever, size = coefficient.lever(steps), amount.of(certified)
         values += size * lever
@@ -306,7 +308,7 @@ def _move_to_conditions(
             components.append(replace(row, name=f"scatter about the drift ({part})", u=u))
     for variable, slope in slopes.items():
         if (u_now := now.u(variable)) is None:
-            option = Text(Setting(variable))
+            option = Finding(Setting(variable))
             notes.append(OfValue.bare_condition(name, variable=variable, option=option))
         elif u_now:
             figures = np.full(len(slope), u_now), VARIABLES[variable], slope.astype(complex)
@@ -352,7 +354,7 @@ class _Scheme:
 
 
 @quiet
-def certified_at(name: str, sweep: Sweep, frequency: Real, line: float) -> CertifiedValues:
+def certified_at(name: str, sweep: FileReadings, frequency: Real, line: float) -> CertifiedValues:
     """Return a certificate's values at `frequency` (F,) in hertz, interpolated where needed.
 
     `line` is the impedance in ohms of an offset that the standard may have.

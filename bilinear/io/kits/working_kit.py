@@ -83,7 +83,7 @@ def write_working_kit(result: Correction, path: FilePath) -> None:
 def _entries(error: Source[Complex], name: str, rows: Integers) -> Iterator[dict[str, Any]]:
     """Yield a table for each variable of the source that moves the device in these rows."""
     is_own, key = error.scope is Scope.device, error.identity.key
-    for variable, moved in enumerate(error.errors[:, rows]):
+    for variable, moved in enumerate(error.components[:, rows]):
         if moved.any():
             yield {
                 "name": f"{name}: {error.label}" if is_own else str(error.label),
@@ -114,7 +114,11 @@ def _inherited_sources(result: Correction) -> Iterator[Source[Complex]]:
     ) -> Source[Complex]:
         identity = Identity(Kind.value, key, source.identity.origin or fit.fingerprint)
         return replace(
-            source, identity=identity, label=Label(label), errors=source.errors / slope, scope=scope
+            source,
+            identity=identity,
+            label=Label(label),
+            components=source.components / slope,
+            scope=scope,
         )
 
     for one in fit.term_sources:
@@ -123,7 +127,7 @@ def _inherited_sources(result: Correction) -> Iterator[Source[Complex]]:
             of_readings.setdefault((one.kind, estimate), []).append(one)
             continue
         key = one.identity.key if one.kind is Kind.value else (one.kind.value, *one.identity.key)
-        carried = one.carried(devices.propagate_as_one(one.errors), devices.dof(one))
+        carried = one.with_components(devices.propagate_as_one(one.components), devices.dof(one))
         yield inherited(carried, key, str(one.label))
     for number, ((kind, _), group) in enumerate(of_readings.items()):
         # A sum of several errors is nearly normal.

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from bilinear.base.arrays import quiet
 from bilinear.base.errors import InputError
-from bilinear.io.columns.headings import is_known, role_of
+from bilinear.io.columns.headings import is_known, reading_or_label
 from bilinear.io.files import FilePath, decode_text, naming_encodings, read_bytes
 from bilinear.io.readers.general import from_tables
 from bilinear.io.readers.meters import FORMATS, ivium
-from bilinear.io.readers.sweep import Hints, Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, Hints, TextFile
 from bilinear.io.tables.find_table import Tables, read_sheet
 from bilinear.io.tables.table import frame_table, is_frame
 from bilinear.io.tables.workbook import is_workbook
@@ -43,7 +43,7 @@ _ROWS_TRIED = 100
 
 @quiet
 @naming_encodings()
-def read_sweep(path: FilePath, hints: Hints) -> Sweep:
+def read_sweep(path: FilePath, hints: Hints) -> FileReadings:
     """Return the rows of one file, or of a DataFrame in its place."""
     if is_frame(path):
         sweep = from_tables(Tables([frame_table(path)]), hints)
@@ -54,12 +54,12 @@ def read_sweep(path: FilePath, hints: Hints) -> Sweep:
     return sweep
 
 
-def _read_file(path: FilePath, hints: Hints) -> Sweep:
+def _read_file(path: FilePath, hints: Hints) -> FileReadings:
     """Return the rows of a file, by the first format that recognises it or as a general table."""
     label = str(path)
     data, file = read_bytes(path)
     _refuse_session_file(data, label)
-    sheet = read_sheet(data, label, role_of, hints.sheet) if is_workbook(data) else None
+    sheet = read_sheet(data, label, reading_or_label, hints.sheet) if is_workbook(data) else None
     if sheet:
         text, notes, hints = sheet.text, sheet.notes, replace(hints, sheet=None)
     else:

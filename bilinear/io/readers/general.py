@@ -1,7 +1,7 @@
 """The general reader, for any table whose columns are named by its headings or by the user.
 
-`from_tables` chooses the tables that hold a parameter pair, and reads each into a `Sweep`. The
-readers of the meters' own formats end here too, once they have given the columns plain aliases.
+`from_tables` chooses the tables that hold a parameter pair, and reads each into a `FileReadings`.
+The readers of the meters' own formats end here too, once they have given the columns plain aliases.
 
 If nothing names the columns, the user's `pair` names them by position: first the frequency, and
 then the pair's two parts.
@@ -26,13 +26,8 @@ from bilinear.io.columns.named_columns import (
     resolve_columns,
 )
 from bilinear.io.columns.row_labels import with_a_column_each, with_units_in_cells
-from bilinear.io.readers.other_columns import (
-    condition_columns,
-    date_column,
-    device_names,
-    other_columns,
-)
-from bilinear.io.readers.sweep import Hints, Sweep, join_sweeps
+from bilinear.io.readers.other_columns import condition_columns, device_names, other_columns
+from bilinear.io.readers.sweep import FileReadings, Hints, join_sweeps
 from bilinear.io.tables.cells import looks_numeric
 from bilinear.io.tables.find_table import Tables, pick_by_name
 from bilinear.io.tables.table import Table, side_by_side
@@ -54,7 +49,7 @@ _SOMETHING_ELSE = re.compile(
 """A heading that rules out taking its column as a frequency or a reading by position."""
 
 
-def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> Sweep:
+def from_tables(tables: Tables, hints: Hints, reference: float | None = None) -> FileReadings:
     """Return the rows of every table that holds an impedance, and a note on the other tables.
 
     `reference` is the reference impedance of any S-parameters in ohms, if the file states it.
@@ -145,7 +140,7 @@ def _without_empty_rows(table: Table, columns: list[int]) -> Table:
     return replace(table, parts=table.parts or [table]).only(filled) if filled.any() else table
 
 
-def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sweep:
+def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> FileReadings:
     """Return the readings of one table, with their names, other columns and notes."""
     role, pair = _role(columns), hints.pair
     if pair and pair.name not in [one.name for one in columns.pairs(role)]:
@@ -164,16 +159,12 @@ def _from_columns(columns: Columns, hints: Hints, reference: float | None) -> Sw
     if (status := columns.find("status")) is not None:
         sources["status"] = status
     others = other_columns(table, columns.unknown) if hints.keep else {}
-    if hints.dated and (dates := date_column(table, columns.unknown)) is not None:
-        others = {"date": np.array(table.text(dates), object)}
-        columns.unknown.remove(dates)
-        columns.note(Read.dates, column=table.heading(dates))
     if hints.names is not None:
         names = device_names(columns, hints.names, frequency)
     else:
         names = None if (name := columns.find("name")) is None else table.text(name)
     _note_assumptions(columns, sources, used, hints, reference)
-    return Sweep(
+    return FileReadings(
         table.label,
         frequency,
         measured,

@@ -138,14 +138,6 @@ def _filled_down(names: list[str], frequency: Real) -> tuple[list[str], list[int
     return filled, ambiguous
 
 
-def date_column(table: Table, columns: list[int]) -> int | None:
-    """Return the first of these columns that is headed as a date, or None."""
-    headings = ("date", "day", "datum", "fecha", "datetime", "timestamp")
-    return next(
-        (i for i in columns if re.sub(r"[\W_]", "", table.header[i]).lower() in headings), None
-    )
-
-
 def condition_columns(table: Table, columns: list[int]) -> dict[str, Any]:
     """Return, as `other_columns` does, those of the columns that give the device's state."""
     found = other_columns(table, [i for i in columns if _CONDITION.search(table.header[i])])

@@ -1,8 +1,8 @@
 """What a reader is given, and what it returns.
 
-A reader gets a `TextFile`, with the user's `Hints` on how to read it. It returns a `Sweep`: the
-file's rows in the pairs that they were written in, which `Sweep.readings` converts to ohms. A
-scikit-rf `Network` may stand in for a file, and is converted here too.
+A reader gets a `TextFile`, with the user's `Hints` on how to read it. It returns a `FileReadings`:
+the file's rows in the pairs that they were written in, which `FileReadings.readings` converts to
+ohms. A scikit-rf `Network` may stand in for a file, and is converted here too.
 """
 
 import re
@@ -18,9 +18,9 @@ from bilinear.base.errors import InputError, counted
 from bilinear.base.findings import Finding
 from bilinear.base.units import parse_quantity
 from bilinear.core.transform import to_impedance
-from bilinear.io.columns.headings import role_of
+from bilinear.io.columns.headings import reading_or_label
 from bilinear.io.columns.named_columns import NamedColumn, parse_columns
-from bilinear.io.columns.pair_values import Measured, Port, checked_port, join_measured
+from bilinear.io.columns.pair_values import PairValues, Port, checked_port, join_measured
 from bilinear.io.tables.find_table import Tables, text_tables
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import Pair, pair_named
@@ -48,8 +48,6 @@ class Hints:
     """Whether to keep the other columns for the results."""
     names: str | None = None
     """The heading that tells devices apart; empty to look for one. None when reading standards."""
-    dated: bool = False
-    """Whether to keep a column of dates."""
     with_dc: bool = False
     """Whether to keep a row at 0 Hz, which a certificate may need for interpolation."""
 
@@ -125,7 +123,9 @@ class TextFile:
     def tables(self, is_reading: Callable[[str], object] = lambda _: False) -> Tables:
         """Return the tables in the text. `is_reading` knows the meter's own headings."""
         return text_tables(
-            self.text, self.label, lambda cell: "reading" if is_reading(cell) else role_of(cell)
+            self.text,
+            self.label,
+            lambda cell: "reading" if is_reading(cell) else reading_or_label(cell),
         )
 
     def without(self, marks: str) -> "TextFile":
@@ -134,13 +134,13 @@ class TextFile:
 
 
 @dataclass
-class Sweep:
+class FileReadings:
     """The N rows of one file, in the pairs that they were written in."""
 
     label: str
     frequency: Real
     """(N,): in hertz."""
-    measured: Measured
+    measured: PairValues
     lines: Integers
     """(N,): each row's line number in the file."""
     notes: list[Finding]
@@ -183,7 +183,7 @@ class Sweep:
 
 
 def impedance_of_readings(
-    measured: Measured, frequency: Real, origin: Provenance
+    measured: PairValues, frequency: Real, origin: Provenance
 ) -> tuple[Complex, Real | None, Real | float]:
     """Return `measured.impedance`, but refuse a reading that has a u for only one part."""
     if measured.half_stated.any():
@@ -195,12 +195,12 @@ def impedance_of_readings(
     return measured.impedance(frequency)
 
 
-def join_sweeps(parts: Sequence[Sweep]) -> Sweep:
+def join_sweeps(parts: Sequence[FileReadings]) -> FileReadings:
     """Return the rows of several tables of one file, one after another."""
     if len(parts) == 1:
         return parts[0]
     names = [name for part in parts for name in part.names or [""] * len(part.lines)]
-    return Sweep(
+    return FileReadings(
         parts[0].label,
         np.concatenate([part.frequency for part in parts]),
         join_measured([part.measured for part in parts]),

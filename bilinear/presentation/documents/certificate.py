@@ -163,7 +163,7 @@ def standards_used(*each: FitData) -> TextTable:
     for data in each:
         uncertain = certified(data.sources)
         of_values = [one for one in data.sources if one.kind is Kind.value]
-        assumed = {s for one in of_values if one.is_assumed for s in one.errors}
+        assumed = {s for one in of_values if one.is_assumed for s in one.components}
         for s, name in enumerate(data.rows.names):
             stated = "included" if s in uncertain else "taken as exact"
             treatment[name] = "assumed" if s in assumed else stated

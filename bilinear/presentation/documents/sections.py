@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinear.base.findings import Text, spelled
+from bilinear.base.findings import Finding, spelled
 from bilinear.base.options import as_label
 from bilinear.gum.conformity import RANKS
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
@@ -106,7 +106,7 @@ def template(package: str, name: str) -> Any:
             [jinja2.PackageLoader(one, ".") for one in (package, "bilinear.presentation.documents")]
         ),
         autoescape=True,
-        finalize=lambda value: spelled(value, as_label) if isinstance(value, Text) else value,
+        finalize=lambda value: spelled(value, as_label) if isinstance(value, Finding) else value,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

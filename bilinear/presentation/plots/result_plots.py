@@ -295,7 +295,7 @@ def device_ellipse(
             "This budget has no coverage ellipse. It needs two parts and their covariance."
         )
     ax, angle = axes_or_new(ax), np.linspace(0, 2 * np.pi, 121)
-    first, second = Covariance.from_matrix(budget.covariance).errors
+    first, second = Covariance.from_matrix(budget.covariance).components
     outline = ellipse.k * (first * np.cos(angle) + second * np.sin(angle))
     names = [f"{part_name(part)} − result" for part in budget.parts]
     scales, labels = zip(*map(prefixed, ellipse.k * budget.u, names, budget.units), strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bilinear.base.arrays import Flags
 from bilinear.base.errors import counted
-from bilinear.base.findings import Finding, Severity, Text, finding, joined
+from bilinear.base.findings import Finding, Severity, finding, joined
 from bilinear.diagnostics.chance import beyond_chance, by_chance
 from bilinear.diagnostics.singular import why_singular
 from bilinear.diagnostics.verdict import suspects
@@ -98,7 +98,7 @@ def unmeasured_line(findings: Iterable[Finding]) -> str:
     return " ".join(f"{label}: {', '.join(each)}." for label, each in names.items() if each)
 
 
-def next_step(findings: Iterable[Finding], may_refit: bool = False) -> Text | None:
+def next_step(findings: Iterable[Finding], may_refit: bool = False) -> Finding | None:
     """Return the one remedy that would help most, if there is any.
 
     That is the first remedy of the most severe warning. Without a warning, and if the user

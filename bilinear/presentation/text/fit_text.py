@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.base.arrays import Integers, quiet
 from bilinear.base.errors import counted, listing
-from bilinear.base.findings import Text, joined
+from bilinear.base.findings import Finding, joined
 from bilinear.base.options import Setting
 from bilinear.base.units import hertz, with_prefix
 from bilinear.core.transform import PARAMETERS, TERMS, to_parameters
@@ -61,7 +61,7 @@ def fit_blocks(fit: Fit, asked: Iterable[int] = (), verbose: bool = False) -> li
     answers = [f"{question} {answer}" for question, answer in found.answers.items()]
     shown = spread_over(fit, MOST_FREQUENCIES)
     blocks: list[TextBlock] = [
-        Headed(found.headline, answers if verbose else filter(None, [found.reason])),
+        Headed(found.headline, answers if verbose else list(filter(None, [found.reason]))),
         terms_caption(fit, shown),
         terms_table(fit, shown),
         joined(fit_facts(fit, verbose), "\n"),
@@ -288,8 +288,8 @@ def typed_back(fit: Fit) -> str:
         found["linearity"] = linearity_option(fit.linearity)
     if fit.noise.evidence == ("data sheet",):
         return ""
-    given = joined(Text(Setting(key, value)) for key, value in found.items() if value)
-    return given and Text("To state this in another fit: ", given)
+    given = joined(Finding(Setting(key, value)) for key, value in found.items() if value)
+    return given and Finding("To state this in another fit: ", given)
 
 
 @quiet

@@ -6,7 +6,6 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from bilinear.base.errors import printable
 from bilinear.base.findings import spelled
@@ -39,20 +38,18 @@ class TextTable:
         return TextTable(header, rows, labels, self.remarks and last in kept)
 
 
-class Headed(str):
+@dataclass(frozen=True)
+class Headed:
     """A verdict, and a line for each reason."""
 
     headline: str
-    reasons: tuple[str, ...]
+    reasons: Sequence[str] = ()
 
-    def __new__(cls, headline: str, reasons: Iterable[str] = ()) -> Self:
-        reasons = tuple(reasons)
-        made = super().__new__(cls, "\n".join([f"Verdict: {headline}", *reasons]))
-        made.headline, made.reasons = headline, reasons
-        return made
+    def __str__(self) -> str:
+        return "\n".join([f"Verdict: {self.headline}", *self.reasons])
 
 
-TextBlock = str | TextTable
+TextBlock = str | TextTable | Headed
 
 
 def paragraph(text: str, indent: str = "", spelling: Spelling = as_keyword) -> str:
@@ -78,7 +75,8 @@ def render(blocks: Iterable[TextBlock], spelling: Spelling = as_keyword) -> str:
     def laid_out(block: TextBlock) -> str:
         if isinstance(block, TextTable):
             return _table(block.trimmed())
-        return "\n".join(map(paragraph, _with_options_unbroken(block, spelling).split("\n")))
+        text = str(block) if isinstance(block, Headed) else block
+        return "\n".join(map(paragraph, _with_options_unbroken(text, spelling).split("\n")))
 
     return "\n\n".join(map(laid_out, filter(None, blocks)))
 

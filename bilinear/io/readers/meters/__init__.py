@@ -42,7 +42,7 @@ from bilinear.io.readers.meters import (
     waveforms,
     zplot,
 )
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 
 
 class Format(Protocol):
@@ -54,7 +54,7 @@ class Format(Protocol):
     def recognises(self, file: TextFile) -> bool:
         """Return whether the file is in this format. Every file is offered, so keep it quick."""
 
-    def read(self, file: TextFile) -> Sweep:
+    def read(self, file: TextFile) -> FileReadings:
         """Return the file's rows, or raise an `InputError` that names the place and the cause."""
 
 

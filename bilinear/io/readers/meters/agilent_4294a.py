@@ -12,7 +12,7 @@ from dataclasses import replace
 from bilinear.base.errors import InputError
 from bilinear.io.columns.headings import is_known, parse_heading
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile, parse_frequencies
+from bilinear.io.readers.sweep import FileReadings, TextFile, parse_frequencies
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import side_by_side
 from bilinear.measurements.notes import Read
@@ -28,7 +28,7 @@ def recognises(file: TextFile) -> bool:
     return bool(_PARAMETER.search(file.head) and _TRACE.search(file.text))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = file.tables(_HEADING.fullmatch)
     traces = [table for table in tables.found if _TRACE.search(table.preamble)]
     match = _PARAMETER.search(file.head)

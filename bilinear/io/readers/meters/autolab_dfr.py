@@ -8,7 +8,7 @@ import re
 
 from bilinear.base.errors import InputError
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import made_table
 from bilinear.measurements.notes import Read
@@ -22,7 +22,7 @@ def recognises(file: TextFile) -> bool:
     return bool(re.match(r"\s*VERSION ?8\.0\s+\d{1,9}\s+\d+\s", file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     lines = file.filled_lines()
     count = int(lines[1][1]) if len(lines) > 3 and lines[1][1].isdecimal() else 0
     body = lines[3 : 3 + count * _LINES_PER_POINT]

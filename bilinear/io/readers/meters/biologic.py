@@ -9,7 +9,7 @@ import re
 from dataclasses import replace
 
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 
 NAME = "BioLogic"
 _OF_Z = re.compile(r"freq/|-?(Re|Im|Phase)\([ZY]\)/|\|[ZY]\|/")
@@ -22,7 +22,7 @@ def recognises(file: TextFile) -> bool:
     )
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = with_aliases(
         _without_settings(file).tables(), lambda heading: heading if _OF_Z.match(heading) else ""
     )

@@ -9,7 +9,7 @@ import re
 
 from bilinear.base.units import parse_quantity
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.measurements.notes import Read
 
 NAME = "Bode 100"
@@ -20,7 +20,7 @@ def recognises(file: TextFile) -> bool:
     return bool(_TRACE.search(file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = file.tables(lambda cell: _TRACE.match(cell.strip()))
     stated = re.search(r"Reference Resistance \(Ohm\): *([\d.]+)", file.head)
     reference = parse_quantity(stated[1], "ohm") if stated else None

@@ -17,7 +17,7 @@ from bilinear.base.arrays import Real
 from bilinear.base.errors import InputError, within
 from bilinear.core.transform import scattering
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.cells import parse_number
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import Table, made_table
@@ -49,7 +49,7 @@ def recognises(file: TextFile) -> bool:
     return bool(re.match(r"(\s*[!#].*\n)*\s*CITIFILE", file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     return from_tables(Tables([_table(file, package) for package in _packages(file)]), file.hints)
 
 

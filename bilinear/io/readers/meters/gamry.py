@@ -9,7 +9,7 @@ import re
 
 from bilinear.base.errors import InputError
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 
 NAME = "Gamry"
 
@@ -18,7 +18,7 @@ def recognises(file: TextFile) -> bool:
     return file.head.lstrip().startswith("EXPLAIN")
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     if not re.search(r"^ZCURVE", file.text, re.M):
         raise InputError(
             f"{file.label}: There is no table ZCURVE. Give the file of an EIS experiment."

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from bilinear.io.columns.headings import parse_heading, written_unit
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile, parse_frequencies
+from bilinear.io.readers.sweep import FileReadings, TextFile, parse_frequencies
 from bilinear.io.tables.table import Table
 
 NAME = "Hioki"
@@ -28,7 +28,7 @@ def recognises(file: TextFile) -> bool:
     return "HIOKI" in start or "AC STATUS" in file.head.upper() or bool(_MODEL.search(start))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables, hints = with_aliases(file.tables(), _alias), file.hints
     for table in tables.found:
         table.columns = [_without_codes(table, i) for i in range(len(table.header))]

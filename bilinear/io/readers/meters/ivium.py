@@ -9,7 +9,7 @@ import re
 
 from bilinear.base.errors import InputError
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.cells import count_numbers
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import Table, made_table
@@ -30,7 +30,7 @@ def recognises(file: TextFile) -> bool:
     return "primary_data" in file.text and bool(re.search(r"^\s*Method=", file.text, re.M))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     lines = [(n, line.split()) for n, line in file.filled_lines()]
     tables, method = [], ""
     for index, (_, words) in enumerate(lines):

@@ -10,7 +10,7 @@ import re
 from bilinear.base.errors import InputError
 from bilinear.base.findings import advice
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.cells import is_mistyped
 
 NAME = "Keysight E4980A"
@@ -22,7 +22,7 @@ def recognises(file: TextFile) -> bool:
     return not file.hints.columns and _has_status(file)
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables, hints = file.tables(), file.hints
     if hints.pair is None or hints.frequency is None:
         raise InputError(

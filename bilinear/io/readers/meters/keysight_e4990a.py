@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from bilinear.io.columns.columns import Columns
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.find_table import Tables, pick_by_name
 from bilinear.measurements.notes import Read
 
@@ -23,7 +23,7 @@ def recognises(file: TextFile) -> bool:
     return bool(_CHANNEL.search(file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = file.without('"?END"?').tables()
     channels = {m[1]: t for t in tables.found if (m := _CHANNEL.search(t.preamble))}
     if len(channels) < 2 or len(channels) < len(tables.found):

@@ -11,7 +11,7 @@ import numpy as np
 
 from bilinear.base.errors import InputError
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import Table, made_table
 from bilinear.measurements.notes import Read
@@ -32,7 +32,7 @@ def recognises(file: TextFile) -> bool:
     return bool(_HEADER.match(file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     match = _HEADER.match(file.head)
     assert match
     if not match[2]:  # In this form, each quantity has a column.

@@ -16,7 +16,7 @@ from bilinear.base.findings import advice
 from bilinear.gum.covariance import Covariance
 from bilinear.io.columns.pair_values import Port
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import Table, made_table
 from bilinear.measurements.notes import Read
@@ -28,7 +28,7 @@ def recognises(file: TextFile) -> bool:
     return bool(re.search(r"S\[\d+, ?\d+\]re", file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     # The comma inside a heading's brackets is not a delimiter.
     plain = replace(file, text=re.sub(r"\[(\d+), ?(\d+)\]", r"[\1_\2]", file.text))
     tables = plain.tables(lambda cell: re.match(r"\s*(Freq|(S|CV|Zr)\[)", cell))

@@ -7,7 +7,7 @@ through and the isolation may follow; the headings name them even where the rows
 
 from bilinear.base.errors import InputError
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import made_table
 from bilinear.measurements.notes import Read
@@ -20,7 +20,7 @@ def recognises(file: TextFile) -> bool:
     return "Hz ShortR ShortI OpenR OpenI LoadR LoadI" in " ".join(file.head.split())
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     rows = {number: line.split() for number, line in file.filled_lines() if line[0] not in "#!"}
     short_row = next((number for number, words in rows.items() if len(words) < 7), None)
     if short_row or not rows:

@@ -6,7 +6,7 @@ refused.
 """
 
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.measurements.notes import Read
 
 NAME = "PalmSens"
@@ -16,7 +16,7 @@ def recognises(file: TextFile) -> bool:
     return "neg. Phase" in file.head
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = with_aliases(
         file.tables(), lambda name: f"-{name}" if name.startswith("Z''") else name
     )

@@ -5,7 +5,7 @@ degree sign, as in "Impedance Phase Degrees (')".
 """
 
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 
 NAME = "Solartron SMaRT"
 
@@ -14,7 +14,7 @@ def recognises(file: TextFile) -> bool:
     return "Result Number" in file.head and "Sweep Number" in file.head
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = with_aliases(file.tables(), _alias)
     return from_tables(tables, file.hints)
 

@@ -21,8 +21,8 @@ from bilinear.base.errors import InputError, counted, within
 from bilinear.base.findings import advice
 from bilinear.base.units import normalised
 from bilinear.core.transform import scattering
-from bilinear.io.columns.pair_values import Measured, Port
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.columns.pair_values import PairValues, Port
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.io.tables.cells import MAX_LINE
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import PAIRS
@@ -75,7 +75,7 @@ def recognises(file: TextFile) -> bool:
     return bool(match and re.search(r"\b(ri|ma|db)\b", match[0], re.I))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     parsed, port = _parse(file.text, file.label), file.hints.port
     # PicoVNA adds two columns to a one-port file. Five numbers are no row of two ports.
     is_one_port = Path(file.label).suffix.lower() == ".s1p" and "version" not in parsed.keywords
@@ -122,7 +122,7 @@ def read(file: TextFile) -> Sweep:
         is_result=CORRECTED_MARK in file.head,
         reference=float(references[0, 0].real),
     )
-    return Sweep(
+    return FileReadings(
         file.label, frequency[kept], measured, lines[kept], notes, understood, read_as=read_as
     )
 
@@ -356,7 +356,7 @@ def _positions(file: _Parsed, ports: int) -> Integers:
 
 def _measured(
     file: _Parsed, data: Real, references: Complex, port: Port, power_waves: bool
-) -> Measured:
+) -> PairValues:
     """Return the values that give the chosen port's impedance, in the file's pair if possible.
 
     `power_waves` says how S is defined where the reference is complex.
@@ -373,7 +373,7 @@ def _measured(
         )
     if file.parameter == "s" and plain:
         at = positions[row, column]
-        return Measured.of(port.pair(polar, own[0, 0].real), first[:, at], second[:, at])
+        return PairValues.of(port.pair(polar, own[0, 0].real), first[:, at], second[:, at])
     values = first * np.exp(1j * np.radians(second)) if polar else complex_from(first, second)
     if file.parameter == "s":
         s, z0 = values[:, positions[row, column]], own[:, 0]
@@ -385,13 +385,15 @@ def _measured(
     scale = 1.0 if "version" in file.keywords else references[0, 0].real ** power
     if ports == 1:
         pair = (("r-x", "z-theta") if power == 1 else ("g-b", "y-theta"))[polar]
-        return Measured.of(PAIRS[pair], first[:, 0] * scale, second[:, 0] * (1 if polar else scale))
+        return PairValues.of(
+            PAIRS[pair], first[:, 0] * scale, second[:, 0] * (1 if polar else scale)
+        )
     with within(file.label):
         s = scattering(values[:, positions] * scale, file.parameter, references)[:, row, column]
     if port.fixture:
-        return Measured.of(port.pair(False, own[0, 0].real), s.real, s.imag)
+        return PairValues.of(port.pair(False, own[0, 0].real), s.real, s.imag)
     return _impedance(own[:, 0] * (1 + s) / (1 - s))
 
 
-def _impedance(z: Complex) -> Measured:
-    return Measured.of(PAIRS["r-x"], z.real, z.imag)
+def _impedance(z: Complex) -> PairValues:
+    return PairValues.of(PAIRS["r-x"], z.real, z.imag)

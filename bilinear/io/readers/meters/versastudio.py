@@ -9,7 +9,7 @@ import re
 from dataclasses import replace
 
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 
 NAME = "VersaStudio"
 _FIELDS = {"Frequency(Hz)": "frequency (Hz)", "Z Real": "R (ohm)", "Z Imag": "X (ohm)"}
@@ -19,7 +19,7 @@ def recognises(file: TextFile) -> bool:
     return file.head.lstrip().startswith("<Application>")
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     plain = replace(file, text=re.sub(r"^Definition=", "", file.text, flags=re.M))
     tables = plain.without(r"</Segment\d*>").tables()
     return from_tables(with_aliases(tables, lambda name: _FIELDS.get(name, "")), file.hints)

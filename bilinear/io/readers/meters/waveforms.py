@@ -9,7 +9,7 @@ import re
 
 from bilinear.io.columns.headings import written_unit
 from bilinear.io.readers.general import from_tables, with_aliases
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 from bilinear.measurements.notes import Read
 
 NAME = "WaveForms"
@@ -20,7 +20,7 @@ def recognises(file: TextFile) -> bool:
     return is_titled or bool(re.search(r"\bTrace (θ|th) *\(", file.head))
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = file.tables()
     names = {h.removeprefix("Trace ").partition(" ")[0] for t in tables.found for h in t.header}
     has_lost_theta = "?" in names and not ({"θ", "th"} & names or {"Rs", "Xs"} <= names)

@@ -9,7 +9,7 @@ these headings alone.
 import re
 
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import Sweep, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile
 
 NAME = "ZPlot and ZView"
 _HEADINGS = ["Freq(Hz)", "Ampl", "Bias", "Time(Sec)", "Z'(a)", "Z''(b)", "GD", "Err", "Range"]
@@ -21,7 +21,7 @@ def recognises(file: TextFile) -> bool:
     return bool(_TITLE.match(file.head)) or all(name in file.head for name in _HEADINGS[4:6])
 
 
-def read(file: TextFile) -> Sweep:
+def read(file: TextFile) -> FileReadings:
     tables = file.without(r"End Comments|Data Points:\s+\d+").tables(
         lambda cell: cell.strip() in _HEADINGS
     )
