@@ -94,11 +94,17 @@ def with_implied_model(standards: Standards, options: FitOptions) -> FitOptions:
         )
     named = {b for b, units in BRANCHES.items() if dict(options.stray).keys() & set(units)}
     if named and not options.lacks:
-        raise InputError("stray is for a fit that lacks a short or an open. Leave it out.")
+        raise InputError(
+            advice("[stray] is for a fit that lacks a short or an open."),
+            advice("Leave [-stray] out."),
+        )
     if named and named != set(options.lacks):
         raise InputError(
-            f"stray must limit the {' and the '.join(options.lacks)} branch, which these standards "
-            f"cannot show, and no other.",
+            advice(
+                "[stray] must limit the {branches} branch, which these standards cannot show, and "
+                "no other.",
+                branches=" and the ".join(options.lacks),
+            ),
             Finding("Give ", stray_syntax(options), "."),
         )
     return options

@@ -62,6 +62,7 @@ SEVERITY_KEYS = {
     Severity.suspect: "suspect",
     Severity.rejected: "rejected",
 }
+_RESTORE = "Restore it from a copy, or fit again."
 _LONG_FILE = 10_000_000
 """Characters from which a file is packed into arrays while it is parsed, to save memory."""
 _BULK = ("covariance", "residuals", "standardized_residuals", "leverage", "outlier_p")
@@ -290,19 +291,24 @@ def load_fit(path: FilePath) -> Fit:
         else:
             raise InputError(
                 f"{path}, line {getattr(error, 'lineno', 1)}: The calibration is cut short or "
-                "damaged. Restore it from a copy, or fit again."
+                "damaged.",
+                _RESTORE,
+                id="calibration.cut_short",
             ) from None
     del text
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(
-            f"{path}: This is not a saved calibration, or it is cut short. Give the file that "
-            "a fit saved, such as cal.json."
+            f"{path}: This is not a saved calibration, or it is cut short.",
+            "Give the file that a fit saved, such as cal.json.",
+            id="calibration.other_file",
         )
     version = document.get("version")
     if isinstance(version, int) and version > VERSION:
         raise InputError(
             f"{path}: The calibration is of version {version}, from a newer release; bilinear "
-            f"{__version__} reads up to version {VERSION}. Upgrade bilinear."
+            f"{__version__} reads up to version {VERSION}.",
+            "Upgrade bilinear.",
+            id="calibration.newer",
         )
     try:
         if version not in range(1, VERSION + 1):
@@ -311,7 +317,7 @@ def load_fit(path: FilePath) -> Fit:
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(
-            f"{path}: The calibration is damaged ({cause}). Restore it from a copy, or fit again."
+            f"{path}: The calibration is damaged ({cause}).", _RESTORE, id="calibration.damaged"
         ) from None
 
 

@@ -224,7 +224,8 @@ def _check_model(printed: PrintedFit, terms: Complex) -> None:
     if not bilinear:
         raise InputError(
             "The predicted values do not follow the bilinear transform, so this is another model. "
-            "Give a printout of the meter's calibration."
+            "Give a printout of the meter's calibration.",
+            id="printout.other_model",
         )
 
 

@@ -45,7 +45,7 @@ def test_a_network_is_read_as_its_file_is():
 
 def test_a_number_as_text_is_still_a_number(nbs):
     assert nbs.correct("50+1j", 1e6).z == nbs.correct(50 + 1j, 1e6).z
-    assert "cannot be read" in refusal(nbs.correct, "absent.csv")
+    assert refusal(nbs.correct, "absent.csv").startswith("absent.csv")
 
 
 def test_standards_by_their_files(nbs):

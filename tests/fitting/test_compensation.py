@@ -47,10 +47,9 @@ def test_closed_form_at_any_z0(model, z0):
     result = calibration.correct(read, FEW)
     assert_allclose(result.z, closed_form(read, *standards.reading.T), rtol=1e-9)
     assert set(result.flags) == {("incomplete",)}
-    notes = " ".join(calibration.notes)
-    assert f"This is {model} compensation" in notes
-    assert "stray=" in notes
-    assert "gamma=0" not in notes
+    notes = {note.id: note for note in calibration.notes}
+    assert notes["fit.compensation"].facts["name"] == model
+    assert [one.key for one in notes["fit.no_stray"].settings] == ["stray"]
 
 
 @each_model
@@ -118,24 +117,25 @@ def test_strays_within_their_limits_are_covered(kit):
 
 
 @pytest.mark.parametrize(
-    ("kit", "stray", "words"),
+    ("kit", "stray", "advised"),
     [
-        (THREE, "1pF", "lacks a short or an open"),
-        ([0, 100], "1ohm", "must limit the shunt branch"),
-        ([100], "1pF", "must limit the series and the shunt branch"),
+        (THREE, "1pF", ""),
+        ([0, 100], "1ohm", "<C>pF+<G>nS"),
+        ([100], "1pF", "<R>ohm+<L>nH+<C>pF+<G>nS"),
     ],
 )
-def test_strays_of_the_wrong_branch(kit, stray, words):
-    assert words in refusal(bl.fit, Bench(FEW).standards(kit), noise=EXAMPLE_NOISE, stray=stray)
+def test_strays_of_the_wrong_branch(kit, stray, advised):
+    found = refusal(bl.fit, Bench(FEW).standards(kit), noise=EXAMPLE_NOISE, stray=stray)
+    assert found.remedies[0].settings == [("stray", advised, not advised)]
 
 
 @pytest.mark.parametrize("kit", [[*THREE, 1000, "1e-9 F"], [0, OPEN, "1e-9 F"], THREE])
 def test_x_of_the_other_sign(kit):
     sound = Bench().standards(kit)
     turned = bl.fit(changed(sound, reading=sound.reading.conj()), ideal=True)
-    assert any("sign of X" in note for note in turned.notes)
+    assert "fit.sign_of_x" in {note.id for note in turned.notes}
     assert not any(turned.outliers)
-    assert not any("sign of X" in note for note in bl.fit(sound, ideal=True).notes)
+    assert "fit.sign_of_x" not in {note.id for note in bl.fit(sound, ideal=True).notes}
 
 
 def test_a_negative_resistance_points_at_the_short():

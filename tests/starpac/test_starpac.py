@@ -126,7 +126,7 @@ def test_six_parameters_of_another_model(nbs):
         return match[0].replace(cells[3], f"{float(cells[1]) ** 3:.8f}")
 
     text = re.sub(ROW, bend, bl.starpac_print(nbs), flags=re.M)
-    assert "another model" in refusal(bl.starpac_compare, write("p.out", text))
+    assert refusal(bl.starpac_compare, write("p.out", text)).id == "printout.other_model"
 
 
 @pytest.mark.parametrize("options", [{"fix": "gamma=0"}, {"z0": "auto"}, {"exclude": "5 uH"}])

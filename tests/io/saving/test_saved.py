@@ -122,22 +122,22 @@ def test_version_1_alone_gives_a_budget():
 
 
 @pytest.mark.parametrize(
-    ("damage", "words"),
+    ("damage", "kind"),
     [
-        (lambda text: text[: len(text) // 2], "cut short"),
-        (lambda text: text[:9], "cut short"),
-        (lambda text: text.replace('"version": 5', '"version": 6'), "Upgrade bilinear"),
-        (lambda text: text.replace('"options"', '"other"'), "'options' is missing"),
-        (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "checksum"),
-        (lambda text: text.replace("50.065", "50.165"), "checksum"),
-        (lambda text: text.replace('"covariance": [[1.6', '"covariance": [[1.2'), "checksum"),
-        (lambda text: "[1, 2]", "not a saved calibration"),
+        (lambda text: text[: len(text) // 2], "cut_short"),
+        (lambda text: text[:9], "other_file"),
+        (lambda text: text.replace('"version": 5', '"version": 6'), "newer"),
+        (lambda text: text.replace('"options"', '"other"'), "damaged"),
+        (lambda text: text.replace('"alpha": [0.9998', '"alpha": [0.9997'), "damaged"),
+        (lambda text: text.replace("50.065", "50.165"), "damaged"),
+        (lambda text: text.replace('"covariance": [[1.6', '"covariance": [[1.2'), "damaged"),
+        (lambda text: "[1, 2]", "other_file"),
     ],
 )
-def test_a_damaged_file_is_refused(nbs_file, damage, words):
+def test_a_damaged_file_is_refused(nbs_file, damage, kind):
     message = refusal(bl.load, write("bad.json", damage(nbs_file.read_text())))
     assert message.startswith("bad.json")
-    assert words in message
+    assert message.id == f"calibration.{kind}"
 
 
 @pytest.mark.parametrize("trouble", [OSError(28, "No space left on device"), KeyboardInterrupt()])
@@ -159,7 +159,8 @@ def test_a_failed_save_leaves_the_old_file(nbs, monkeypatch, trouble):
 )
 def test_an_edited_version_1_file_is_refused(old, new):
     text = (FROZEN / "calibration-v1-residual.json").read_text()
-    assert "do not follow" in refusal(bl.load, write("bad.json", text.replace(old, new)))
+    found = refusal(bl.load, write("bad.json", text.replace(old, new)))
+    assert (found.id, "1 MHz" in found) == ("calibration.damaged", True)
 
 
 def test_a_flag_cannot_be_edited_away(nbs_file):
@@ -168,7 +169,7 @@ def test_a_flag_cannot_be_edited_away(nbs_file):
         document["points"][0] |= {"flags": [], "outlier": None}
         return write("edited.json", json.dumps(document))
 
-    assert "checksum" in refusal(bl.load, without_flag(nbs_file))
+    assert refusal(bl.load, without_flag(nbs_file)).id == "calibration.damaged"
     old = bl.load(without_flag(FROZEN / "calibration-v1-residual.json"))
     assert (old.flags[0], old.outliers[0]) == (("outlier",), "5 uH")
 
