@@ -216,7 +216,7 @@ def budget(
     seed: int = 0,
     digits: int = 1,
 ) -> Budget:
-    """Return the uncertainty budget of y = function(**inputs), which may be real or complex.
+    """Return the uncertainty budget of `y = function(**inputs)`, which may be real or complex.
 
     The covariance is propagated to first order, V_y = J·V_x·Jᵀ, with a numerical Jacobian J.
 

@@ -52,9 +52,9 @@ def read_standards(
     ----------
     path : path or DataFrame
         A table with the columns standard, frequency_hz, standard_r, standard_x, reading_r and
-        reading_x, in SI units. Any pair may stand in for r and x. Columns that start with u_, corr_
-        and dof_ are optional. One with expanded_ and a column k may stand for u_, and _ppm may
-        follow either.
+        reading_x, in SI units. Any pair may stand in for r and x. Columns that start with `u_`,
+        `corr_` and `dof_` are optional. One with `expanded_` and a column k may stand for `u_`, and
+        `_ppm` may follow either.
     sheet : str, optional
         The sheet of a workbook.
     band : str or tuple of float, optional
