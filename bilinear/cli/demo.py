@@ -23,6 +23,9 @@ from bilinear.presentation.text.results_text import results_blocks
 from bilinear.presentation.text.starpac_text import check_entry, checks_table, table_of_1984_error
 from bilinear.starpac.figures import check_printed, data_folder
 
+JOBS = ("example", "cable", "laboratory", "substitution")
+"""The folders of data/ that the manual's guides work in."""
+
 
 @click.command(epilog=example("bilinear demo my-demo"))
 @click.argument("folder", default="bilinear-demo", metavar="[DIR]")
@@ -35,7 +38,7 @@ def demo(folder: str, as_json: bool) -> int:
     target, nbs = make_folder(folder), data_folder() / "nbsir-84-3016"
     for source in (nbs / "standards.csv", nbs / "readings.csv"):
         _leave(source, target)
-    for job in ("example", "cable", "laboratory"):
+    for job in JOBS:
         for source in sorted((data_folder() / job).iterdir()):
             _leave(source, make_folder(target / job))
     write_sheet(target / "laboratory")
@@ -68,7 +71,7 @@ def demo(folder: str, as_json: bool) -> int:
                 (
                     f"{len(checks) - len(wrong)} of {len(checks)} printed figures are reproduced.\n"
                     f"The templates, the results and {left['report.html']} are in {target}.\n"
-                    "Its folder laboratory has a meter's yearly calibration, in meter.csv."
+                    f"Its folders have the files of the manual's guides: {', '.join(JOBS)}."
                 ),
             ]
         )
