@@ -1,5 +1,6 @@
 """Every example in the docs runs, and shows what it prints."""
 
+import ast
 import doctest
 import inspect
 import os
@@ -13,18 +14,26 @@ import numpy as np
 import pytest
 
 import bilinear as bl
-from bilinear.cli.demo import write_sheet
+from bilinear.cli.demo import JOBS, write_sheet
 from bilinear.fitting.flags import Flag
+from bilinear.io.data_sheet import read_data_sheet
 from bilinear.io.kits.kit_file import read_kit
 from bilinear.jobs.job import read_job
+from bilinear.presentation.documents.certificate import missing_entries, read_about
 from tests.support import DATA, EXAMPLE, NBS, ROOT, column, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 
-PUBLIC = [
-    *filter(inspect.isfunction, (getattr(bl, name) for name in bl.__all__)),
+EXPORTED = [
+    getattr(module, name)
+    for module in (bl, bl.plots)
+    for name in module.__all__
+    if name not in ("__version__", "plots")
+]
+FUNCTIONS = [
+    *filter(inspect.isfunction, EXPORTED),
     *(
         method
         for name, method in inspect.getmembers(bl.Calibration, inspect.isfunction)
@@ -32,6 +41,16 @@ PUBLIC = [
     ),
     bl.Readings.from_pair,
 ]
+
+
+def docstrings_with_examples():
+    """Yield every string of the source that has an example, so that none can be passed over."""
+    for path in sorted((ROOT / "bilinear").rglob("*.py")):
+        if ">>> " not in (source := path.read_text("utf-8")):
+            continue
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Constant) and ">>> " in str(node.value):
+                yield pytest.param(node.value, id=f"{path.stem}:{node.lineno}")
 
 
 def assert_shows(excerpt, printed):
@@ -43,20 +62,29 @@ def assert_shows(excerpt, printed):
 
 @pytest.fixture
 def demo_folder(nbs_file, blank_pictures):
-    shutil.copytree(EXAMPLE, "example")
-    shutil.copytree(DATA / "cable", "cable")
-    write_sheet(Path(shutil.copytree(DATA / "laboratory", "laboratory")))
+    for job in JOBS:
+        shutil.copytree(DATA / job, job)
+    write_sheet(Path("laboratory"))
     shutil.copy(nbs_file, "demo-calibration.json")
     for name in ("standards.csv", "readings.csv"):
         shutil.copy(NBS / name, name)
 
 
-@pytest.mark.parametrize("function", PUBLIC, ids=lambda function: function.__qualname__)
-def test_a_public_function_names_its_arguments_and_has_an_example(function, demo_folder):
+@pytest.mark.parametrize("public", dict.fromkeys(EXPORTED + FUNCTIONS), ids=lambda x: x.__name__)
+def test_a_public_name_has_an_example(public):
+    assert doctest.DocTestParser().get_examples(public.__doc__)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)
+def test_a_public_function_names_its_arguments(function):
     words = set(re.findall(r"\w+", function.__doc__))
     assert set(inspect.signature(function).parameters) - {"self"} <= words
+
+
+@pytest.mark.parametrize("docstring", list(docstrings_with_examples()))
+def test_a_docstring_shows_what_it_gives(docstring, demo_folder):
     names, runner = {"bl": bl, "np": np}, doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
-    example = doctest.DocTestParser().get_doctest(function.__doc__, names, "example", None, None)
+    example = doctest.DocTestParser().get_doctest(docstring, names, "example", None, None)
     failed, tried = runner.run(example)
     assert (failed, bool(tried)) == (0, True)
 
@@ -91,16 +119,24 @@ def test_examples(page, run, capsys, monkeypatch, demo_folder):
             assert_shows(text, printed)
         elif kind == "toml" and "[fit]" in text:
             assert read_job(write("job.toml", text)).steps
+        elif kind == "toml" and text.startswith("laboratory"):
+            assert not missing_entries(read_about(write("head.toml", text))[0], "meter")
         elif kind == "toml":
             kit = write("example.toml", text)
             assert bl.read_sweeps(
                 dict.fromkeys(read_kit(kit).standards, bl.Readings(1, 1e3)), kit=kit
             )
+        elif kind == "csv" and "frequency_from" in text:
+            assert read_data_sheet(write("example.csv", text), ["Level"]).bands
+        elif kind == "csv" and text.startswith("lab,"):
+            assert bl.intercompare(write("example.csv", text))
         elif kind == "csv":
             reader = bl.read_standards if text.startswith("standard,") else bl.read_readings
             assert reader(write("example.csv", text))
+        elif kind == "sh":  # Our own commands belong in a console block, where they are run.
+            assert not re.search(r"^bilinear ", text, re.M)
         else:
-            assert kind in ("sh", "c")  # test_lots.py compiles the C
+            assert kind == "c"  # test_lots.py compiles it.
     assert status == 0
     for picture in re.findall(r"`(figures/.*?)`", page.read_text("utf-8")):
         assert Path(picture).exists()
@@ -117,6 +153,26 @@ def test_the_laboratorys_example_contains_its_true_values(run):
         errors, expanded = column(rows, part) - truth, column(rows, f"expanded_{part}")
         assert (abs(errors) < expanded).all()
         assert (abs(errors) > expanded / 4).any()
+
+
+def test_the_substitution_contains_its_true_value():
+    os.chdir(DATA / "substitution")
+    standards = bl.read_sweeps({"R1k": "reference.csv"}, kit="kit.toml")
+    stated = {"stray": "10mohm+100nH+1pF+1nS", "linearity": 0, "noise": "contact=0.2mohm"}
+    result = bl.fit(standards, **stated).correct("unknown.csv", mean=True)
+    assert (abs(result.values - [999.9560, -0.0100]) < result.expanded()).all()
+    # The certificate, 16 readings of each resistor with 8 mohm of noise, and two contacts.
+    u_r = np.sqrt(1.5e-3**2 + 2 * 8e-3**2 / 16 + 2 * 0.2e-3**2)
+    assert result.u[0, 0] == pytest.approx(u_r, rel=0.25)  # The noise has 30 degrees of freedom.
+
+
+def test_the_shunt_fixtures_example_contains_its_true_values():
+    os.chdir(DATA / "cable")
+    standards = bl.read_sweeps(["thru.s2p", "short.s2p"], port="shunt")
+    result = bl.fit(standards, accuracy="3%", noise="contact=0.1mohm+5pH").correct("capacitor.s2p")
+    jw = 2j * np.pi * result.frequency
+    errors = result.z - (0.012 + jw * 0.5e-9 + 1 / (jw * 1e-6))
+    assert (abs(np.column_stack([errors.real, errors.imag])) < result.expanded()).all()
 
 
 def test_the_recipe_for_impedance_py_agrees_with_our_circuit(example):
@@ -142,14 +198,14 @@ def test_links_lead_somewhere():
                 assert anchor in [heading.replace(" ", "-") for heading in plain], (page, anchor)
 
 
-def test_the_bench_page_covers_every_flag():
-    page = (ROOT / "docs/bench.md").read_text("utf-8")
+def test_the_glossary_covers_every_flag():
+    page = (ROOT / "docs/glossary.md").read_text("utf-8")
     assert [flag for flag in Flag.__members__ if f"| `{flag}` |" not in page] == []
 
 
-def test_every_exported_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs/python.md").read_text("utf-8")
-    for module in (bl, bl.plots):
-        for name in set(module.__all__) - {"__version__"}:
-            assert getattr(module, name).__doc__
-            assert f"`{name}" in manual
+def test_the_demo_leaves_the_files_of_every_guide(run):
+    assert run("demo").status == 0
+    pages = "".join(page.read_text("utf-8") for page in PAGES)
+    for folder in set(re.findall(r"^\$ cd (\w+)$", pages, re.M)):
+        for source in (DATA / folder).iterdir():
+            assert Path("bilinear-demo", folder, source.name).read_bytes() == source.read_bytes()
