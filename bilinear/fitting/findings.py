@@ -97,7 +97,7 @@ class OfFit(Wording):
     no_stray = (
         "fit.no_stray",
         "Nothing limits the part of the fixture that these standards cannot show.",
-        "Fit with its limits as {syntax}, or measure a short and an open.",
+        "Fit with its limits as {syntax}, or measure {standards} too.",
         Severity.incomplete,
     )
     unknown_gain = (

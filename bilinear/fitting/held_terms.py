@@ -231,7 +231,8 @@ def held_term_notes(options: FitOptions, is_untested: bool) -> Iterator[Finding]
     if not is_untested:
         return
     if options.lacks and not options.stray:
-        yield OfFit.no_stray(syntax=stray_syntax(options))
+        missing = " and ".join(_BRANCHES[branch].standard for branch in options.lacks)
+        yield OfFit.no_stray(syntax=stray_syntax(options), standards=missing)
     if options.has_unknown_gain and options.accuracy is None:
         yield OfFit.unknown_gain() if options.through is None else OfFit.unmatched_ports()
     elif not options.lacks:

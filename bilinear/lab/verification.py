@@ -303,7 +303,8 @@ def _verify(
         *(note for note in known.notes if note.kind is not Read.dates),
         *offset_notes(checks, fit.options),
         *(OfFit.not_independent(name=name) for name in in_fit),
-        *corrected.notes,
+        # A check standard that is unlike the loads tests the nonlinearity there.
+        *(note for note in corrected.notes if note.kind is not OfFit.beyond_standards),
     ]
     if known.is_partly_known or (corrected.flag_bits & Flag.incomplete).any():
         notes.append(OfFit.strict_check())
