@@ -143,6 +143,11 @@ class CircuitModel:
         """(p,): whether the network's parameter is the reciprocal of the element's value."""
         return np.array([name == "g" and not self.is_users_function for name in self.parameters])
 
+    @cached_property
+    def is_lossy(self) -> Mask:
+        """(p,): whether each element of a named circuit dissipates power."""
+        return np.array([unit not in ("H", "F") for unit in self.units])
+
     @property
     def main_position(self) -> int:
         """The position of the main element among the values."""
@@ -315,14 +320,21 @@ def checked_model(
         return _users_function(model, start)
     if (name := str(model or "auto").strip().lower()) == "auto":
         if start is not None:
-            raise InputError("start is for one circuit. Name it, or leave start out.")
+            raise InputError(
+                "start is for one circuit. Name it, or leave start out.",
+                id="circuit.needless_start",
+            )
         return None
     if (found := MODELS.get(name)) is None:
-        raise InputError(f"'{model}' is not a circuit. {suggest(name, MODELS)}")
+        raise InputError(
+            f"'{model}' is not a circuit. {suggest(name, MODELS)}", id="circuit.unknown"
+        )
     if start is None:
         return found
     if set(start) != set(found.names):
-        raise InputError(f"start must give {listing(found.names)}. Or leave it out.")
+        raise InputError(
+            f"start must give {listing(found.names)}. Or leave it out.", id="circuit.wrong_start"
+        )
     return replace(found, start=_checked_start({name: start[name] for name in found.names}))
 
 
@@ -338,12 +350,17 @@ def _users_function(
 ) -> CircuitModel:
     """Return the circuit for a function z(frequency, **elements), which gives no derivatives."""
     if not start:
-        raise InputError("A function of your own needs start: a rough value for each element.")
+        raise InputError(
+            "A function of your own needs start: a rough value for each element.",
+            id="circuit.no_start",
+        )
     values = _checked_start(start)
     try:
         inspect.signature(function).bind(np.ones(1), **start)
     except TypeError as error:
-        raise InputError(f"start does not suit z(frequency, **elements): {error}.") from None
+        raise InputError(
+            f"start does not suit z(frequency, **elements): {error}.", id="circuit.wrong_start"
+        ) from None
     if taken := {"name", "model", "misfit", "flags"} & set(start):
         raise InputError(
             f"{listing(sorted(taken))} is a column of the results. Rename the element."

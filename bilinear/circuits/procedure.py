@@ -8,7 +8,7 @@ import numpy as np
 
 from bilinear.base.arrays import Flags, Mask, Real, quiet
 from bilinear.base.errors import InputError, counted, listing
-from bilinear.base.findings import Finding, Wording, advice, distinct
+from bilinear.base.findings import Finding, Severity, Wording, advice, distinct
 from bilinear.base.units import parse_quantity, with_prefix
 from bilinear.circuits.choice import (
     GOOD_FIT,
@@ -95,7 +95,11 @@ class OfCircuit(Wording):
         "that.",
         "Leave [-model] out to have the circuit chosen.",
     )
-    chosen = "circuit.chosen", "{what}: The circuit is {model}, with {elements}. {others}"
+    chosen = (
+        "circuit.chosen",
+        "{what}: The circuit is {model}, with {elements}. {others}",
+        Severity.detail,
+    )
     undetermined = (
         "circuit.undetermined",
         "{what}: The sweep does not determine {elements}.",
@@ -120,6 +124,7 @@ class OfCircuit(Wording):
         "circuit.clock",
         "{what}: The resonance, l and c rest on the meter's clock, whose error is left out. Each "
         "ppm of it moves the resonance by {step}.",
+        Severity.detail,
     )
 
 
@@ -138,7 +143,9 @@ def checked_tolerance(given: float | str | None) -> float:
     """Return a user's tolerance as a fraction of |Z|, or the default."""
     tolerance = GOOD_FIT if given is None else parse_quantity(str(given), "")
     if not 0 <= tolerance < 1:
-        raise InputError(f"tolerance is {given}. Give a fraction of |Z|, such as 2%.")
+        raise InputError(
+            f"tolerance is {given}.", "Give a fraction of |Z|, such as 2%.", id="circuit.tolerance"
+        )
     return tolerance
 
 
@@ -167,12 +174,15 @@ def fit_circuits(
 
 
 class _Choice(NamedTuple):
+    """The fit that a device gets."""
+
     found: CircuitFit
     others: Sequence[str] = ()
     """The names of the circuits that fit about as well."""
 
 
 def _fit_named(sweep: CorrectedSweep, model: CircuitModel) -> _Choice | None:
+    """Return the fit of the circuit that the user has named, or None if none converges."""
     if (start := best_values(sweep.points.for_first_fit(), model)) is None:
         return None
     found = sweep.fitted(model, at_fundamental(sweep.points, model, start))
@@ -183,15 +193,19 @@ def _fit_chosen(sweep: CorrectedSweep) -> _Choice | None:
     """Return the fit of the circuit that is chosen, less the elements that it cannot determine.
 
     The choice knows only the noise. With the errors that the points share, an element's interval
-    may still include zero, and it is then left out if the fit stays good.
+    may still include zero, and it is then left out if the fit stays good. But a good fit keeps one
+    lossy element if the part's loss is measured, however poorly that element describes the loss.
     """
     ranked = ranked_circuits(sweep.points)
-    fits = (
+    tried = (
         sweep.fitted(model, at_fundamental(sweep.points, model, values))
         for model, values, _ in ranked
     )
-    if (found := next(filter(None, fits), None)) is None:
+    fits = filter(None, tried)
+    if (found := next(fits, None)) is None:
         return None
+    if 0 < found.misfit.beyond_noise <= GOOD_FIT and not found.model.is_lossy.any():
+        found = next(filter(_has_measured_loss, fits), found)
     others = [one.model.name for one in ranked]
     while found.misfit.beyond_noise <= GOOD_FIT and (model := _without_weakest(found)):
         simpler = sweep.fitted(model, values_for(model, found.model, found.values))
@@ -206,7 +220,14 @@ def _without_weakest(found: CircuitFit) -> CircuitModel | None:
     relative = np.nan_to_num(_half_widths(found) / found.values, nan=np.inf)
     relative[relative < 0] = np.inf
     weak = (at for at in np.argsort(-relative, kind="stable") if relative[at] >= 1)
-    return next(filter(None, (found.model.without(found.model.names[at]) for at in weak)), None)
+    simpler = filter(None, (found.model.without(found.model.names[at]) for at in weak))
+    return next((m for m in simpler if m.is_lossy.any() or not _has_measured_loss(found)), None)
+
+
+def _has_measured_loss(found: CircuitFit) -> bool:
+    """Return whether the interval of a lossy element excludes zero, the lack of fit aside."""
+    is_measured = _half_widths(found.without_lack_of_fit()) < found.values
+    return bool((is_measured & found.model.is_lossy).any())
 
 
 def _covering_richer(found: CircuitFit) -> tuple[CircuitFit, Mask]:
@@ -276,6 +297,7 @@ class _Device:
         self._note(OfCircuit.chosen, model=model.name, elements=listing(model.names), others=others)
 
     def _inherit_flags(self, bits: Flags) -> None:
+        """Give the circuit every flag that one of its corrected points has."""
         self.bits = int(np.bitwise_or.reduce(bits))
         for name in flag_names(self.bits):
             count = counted(int(np.count_nonzero(bits & Flag[name])), "row")
@@ -321,6 +343,7 @@ class _Device:
         self._note(OfCircuit.no_band, **facts)
 
     def _with_result(self, found: CircuitFit, has_known_noise: bool) -> Circuit:
+        """Return the fit as users hold it, with its budgets at their coverage, and its flags."""
         model, points, options = found.model, found.sweep, self.options
         budgets = found.budgets
         if options.coverage is not None or options.k is not None:
@@ -379,6 +402,7 @@ class _Device:
         return budget
 
     def _unknown(self, name: str, unit: str) -> Budget:
+        """Return the budget of a quantity that has no value."""
         level = self.options.coverage, self.options.k
         return combine_rows(name, (name,), (unit,), np.array([np.nan]), [], *level)
 

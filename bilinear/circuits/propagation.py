@@ -269,6 +269,11 @@ class CircuitFit:
             return self
         return self._widened(seen * (1 - 1 / ratio[is_beyond].max()), dof[is_beyond].min())
 
+    def without_lack_of_fit(self) -> "CircuitFit":
+        """Return the fit with the uncertainty of the measurement alone, without the row `model`."""
+        rows = {heading: one for heading, one in self.components.items() if heading != _MODEL_ROW}
+        return replace(self, components=rows)
+
     def _widened(self, more: Real, dof: float) -> "CircuitFit":
         before = self.components.get(_MODEL_ROW, Component(0 * more, 0 * more))
         row = Component(before.covariance + more, before.over_root_dof + more / np.sqrt(dof))

@@ -188,6 +188,25 @@ def test_a_good_fit_is_not_given_up_for_a_simpler_poor_one():
     assert "inconsistent" not in circuit.flags
 
 
+@pytest.mark.parametrize("points", [7, 61])
+@pytest.mark.parametrize("top", [1e5, 1e6, 1e7])
+def test_a_loss_that_is_measured_stays_in_a_circuit_that_describes_it_poorly(points, top):
+    """A constant D at a constant Cp breaks the Kramers–Kronig relations, so no circuit fits it."""
+    frequency = np.geomspace(1e3, top, points)
+    circuit = chosen(1 / (2 * np.pi * frequency * 470e-12 * (0.002 + 1j)), frequency, noise=2e-5)
+    assert (circuit.fitted.real > 0).all()
+    assert covers(circuit, {"c": 470e-12})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_loss_that_the_data_sheet_hides_is_left_out(seed):
+    frequency = np.geomspace(1e3, 1e5, 31)
+    ripple = 1 + 0.002 * np.sin(np.linspace(0, 6 * np.pi, 31))
+    z = ripple / (2 * np.pi * frequency * 470e-12 * (1e-4 + 1j))
+    (circuit,) = bl.uncalibrated("0.1%").circuit(measured(z, frequency, 2e-5, seed))
+    assert (list(circuit.values), circuit.flags) == (["c"], ())
+
+
 def test_a_slight_leak_is_found_from_the_fit_without_it():
     frequency = np.geomspace(195, 4e5, 201)
     z = lossy_ohms("randles", frequency, r=20, l=8e-8, rp=9e4, c=2.5e-6, d=0.26)

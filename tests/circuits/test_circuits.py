@@ -13,18 +13,27 @@ from bilinear.circuits.least_squares import WeightedSweep, worst_stretch
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import OfCircuit
 from bilinear.gum.covariance import Covariance
+from bilinear.measurements.frequencies import describe_sweep
 from tests.support import EXAMPLE_NOISE, column, refusal, write
 
 JW = 2j * np.pi * WIDE
 
 
 def calibrated(frequency=WIDE, seed=0, **options):
+    """Return a simulated calibration, and a function that reads a part on the same meter."""
     bench = Bench(frequency, seed=seed)
     calibration = bl.fit(bench.standards(THREE), **{"noise": EXAMPLE_NOISE} | options, ideal=True)
     return calibration, lambda z: bl.Readings(bench.read(z), frequency)
 
 
+def note(circuit, kind):
+    """Return a circuit's only note of this kind."""
+    (found,) = kind.among(circuit.notes)
+    return found
+
+
 def holds(circuit, truth, k=4):
+    """Return whether each true value is within k standard uncertainties of the circuit's."""
     return all(abs(circuit.values[name] - v) < k * circuit.u[name] for name, v in truth.items())
 
 
@@ -85,7 +94,7 @@ def test_the_covariance_is_that_of_the_joint_matrix_through_the_fit(step):
     ratio = list(circuit.u.values()) / np.sqrt(np.diag(expected))
     if step == 1:
         assert_allclose(ratio, 1, rtol=2e-3)
-    else:  # the error of interpolating is smooth, so a circuit takes it as shared too
+    else:  # The error of interpolating is smooth, so a circuit takes it as shared too.
         assert (ratio > 0.998).all()
         assert ratio[1] > 1.01
         assert 1 - ratio[1] ** -2 < circuit.budgets["l"].shares()["interpolation"]
@@ -140,14 +149,11 @@ def test_a_misfit_says_how_large_and_where():
     distance = abs(1 - circuit.fitted / circuit.z)
     weights = np.minimum(abs(circuit.misfit * circuit.z / circuit.noise) ** 2 / 2, 1)
     assert circuit.misfit == pytest.approx(np.average(distance**2, weights=weights) ** 0.5, 1e-3)
-    assert "at 13 frequencies, 10 kHz to 26.1369" in next(
-        iter(OfCircuit.misfit.among(circuit.notes))
-    )
+    assert note(circuit, OfCircuit.misfit).facts["where"] == describe_sweep(WIDE[:13])
     assert not calibration.circuit(read(part), "capacitor", tolerance="5%")[0].flags
     bl.write_results(read(part), "part.csv")
-    assert not calibration.circuit(bl.read_readings("part.csv", band="30kHz:"), "capacitor")[
-        0
-    ].flags
+    (within,) = calibration.circuit(bl.read_readings("part.csv", band="30kHz:"), "capacitor")
+    assert not within.flags
 
 
 def has_misfit(circuit):
@@ -174,7 +180,7 @@ def test_an_element_that_the_sweep_does_not_show():
     calibration, read = calibrated(frequency)
     (circuit,) = calibration.circuit(read(circuit_ohms("capacitor", frequency, r=50)), "capacitor")
     assert circuit.flags == ("undetermined",)
-    assert "does not determine l." in circuit.notes[0]
+    assert note(circuit, OfCircuit.undetermined).facts["elements"] == "l"
     assert holds(circuit, ELEMENTS["capacitor"] | {"r": 50})
     assert np.isnan(circuit.budgets["resonance_hz"].value)
 
@@ -183,14 +189,14 @@ def test_a_reciprocal_that_is_poorly_known():
     calibration, read = calibrated()
     (circuit,) = calibration.circuit(read(circuit_ohms("choke", WIDE, r=3e8)), "choke")
     assert "nonlinear" in circuit.flags
-    assert [note.facts["elements"] for note in OfCircuit.nonlinear.among(circuit.notes)] == ["r"]
+    assert note(circuit, OfCircuit.nonlinear).facts["elements"] == "r"
 
 
 def test_a_negative_element():
     calibration, read = calibrated()
     (circuit,) = calibration.circuit(read(circuit_ohms("capacitor", WIDE, l=-1e-9)), "capacitor")
     assert circuit.flags == ("inconsistent",)
-    assert "a negative l." in circuit.notes[0]
+    assert note(circuit, OfCircuit.negative).facts["elements"] == "l"
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -207,7 +213,7 @@ def test_flagged_rows_do_not_pass_silently():
     z[7] = np.nan
     (circuit,) = calibration.circuit(bl.Readings(z, WIDE), "capacitor")
     assert (len(circuit.z), circuit.flags) == (100, ())
-    assert "1 row without a result (invalid)" in circuit.notes[0]
+    assert note(circuit, OfCircuit.left_out).facts["flags"] == "invalid"
     lacking = bl.fit(Bench(WIDE).standards([0, OPEN]), noise=EXAMPLE_NOISE, ideal=True)
     assert "incomplete" in lacking.circuit(bl.Readings(z, WIDE), "capacitor")[0].flags
 
@@ -247,8 +253,8 @@ def test_a_function_of_ones_own():
     device = read(cell(WIDE, **truth))
     (circuit,) = calibration.circuit(device, cell, {"rs": 0, "rp": 1e3, "q": 3e-8, "n": 0.8})
     assert (circuit.model, circuit.flags, holds(circuit, truth)) == ("cell", (), True)
-    assert "needs start" in refusal(calibration.circuit, device, cell)
-    assert "does not suit" in refusal(calibration.circuit, device, cell, {"rs": 1})
+    assert refusal(calibration.circuit, device, cell).id == "circuit.no_start"
+    assert refusal(calibration.circuit, device, cell, {"rs": 1}).id == "circuit.wrong_start"
     assert "capacitor" in refusal(calibration.circuit, device, "capasitor")
 
 
@@ -264,7 +270,7 @@ def test_elements_that_only_count_together():
 
 
 def states(heading, logged, by_frequency=False):
-    """A file of three sweeps, whose capacitance grows by 1 % each."""
+    """Write a file of three sweeps, whose capacitance grows by 1 % each."""
     bench = Bench(WIDE)
     rows = [
         (f, z.real, z.imag, logged(n, i))
@@ -324,7 +330,7 @@ def test_the_command_and_the_report(run, tmp_path, blank_pictures):
     report = "report", "cal.json", file, "--circuit", "capacitor", "--band", "1MHz:"
     assert run(*report, "-o", "report.html").status == 0
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "Elements of the capacitor circuit" in page.partition('id="appendix"')[0]
+    assert 'alt="capacitor circuit diagram"' in page.partition('id="appendix"')[0]
     assert 'alt="Bias (V) = 2 circuit residuals"' in page
     assert 'alt="Bias (V) = 1 r as read"' in page
 
@@ -340,5 +346,5 @@ def test_a_last_digit_that_every_point_shares_does_not_average_down(tmp_path):
     rows = "".join(f"{f},100.3,0\n" for f in frequency)
     (tmp_path / "part.csv").write_text("frequency_hz,r,x\n" + rows)
     (circuit,) = calibration.circuit(tmp_path / "part.csv", lambda f, r: r + 0j * f, {"r": 100})
-    # It is charged both ways: once over the sweep, and once at each of nine points.
+    # It is included both ways: once over the sweep, and once at each of nine points.
     assert circuit.u["r"] == pytest.approx(0.1 / np.sqrt(12) * np.sqrt(1 + 1 / 9), rel=1e-3)

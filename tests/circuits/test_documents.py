@@ -16,6 +16,7 @@ from bilinear.presentation.plots.style import draw_picture
 from bilinear.presentation.text.results_text import circuit_formula, circuits_headline
 from tests.circuits.parts import measured, mode, piezo
 from tests.circuits.test_circuits import calibrated
+from tests.presentation.pages import section_of, text_in
 
 BOTH_DOCUMENTS = pytest.mark.parametrize("certificate", [False, True])
 COIL = circuit_ohms("inductor", WIDE)
@@ -56,17 +57,16 @@ def test_the_fit_over_the_data_comes_first_with_its_elements(tmp_path, certifica
     assert page.index("<img") < page.index("<table")
     assert "(R + L) ‖ C" in page
     assert all(one.meaning.replace("'", "&#39;") in page for one in MODELS["inductor"].elements)
-    assert ("Calibration certificate" if certificate else "Calibration report") in page
+    assert ('<body class="certificate">' in page) == certificate
 
 
 def test_the_certificate_states_the_band_and_what_lay_outside_it(tmp_path):
     frequency = np.arange(1, 101) * 1e5
     bl.write_results(measured(circuit_ohms("inductor", frequency), frequency), "part.csv")
     readings, options = bl.read_readings("part.csv", band="1MHz:5MHz"), {"certificate": True}
-    page = document(tmp_path, bl.uncalibrated("0.1%"), readings, circuit="auto", **options)
-    of_circuit = page.partition("<h2>Results")[0]
-    assert "41 frequencies from 1 MHz to 5 MHz" in of_circuit
-    assert "59 frequencies" in of_circuit
+    document(tmp_path, bl.uncalibrated("0.1%"), readings, circuit="auto", **options)
+    of_circuit = text_in(section_of(tmp_path / "page.html", "circuit"))
+    assert re.search(r"\b41\b.*\b1 MHz.*\b5 MHz.*\b59\b", of_circuit)
 
 
 @BOTH_DOCUMENTS
@@ -87,7 +87,7 @@ def test_a_flag_is_explained_only_where_a_circuit_has_it(tmp_path, certificate, 
     for r, is_flagged in ((2e3, False), (3e8, True)):
         readings = read(circuit_ohms("choke", WIDE, r=r))
         page = document(tmp_path, calibration, readings, circuit="choke", certificate=certificate)
-        assert ("saturates" in page) == is_flagged
+        assert ('data-section="circuit-flags"' in page) == is_flagged
 
 
 def test_the_curve_shows_a_resonance_between_two_points():
@@ -106,7 +106,8 @@ def test_a_device_with_no_usable_point_is_not_counted_as_fitted(tmp_path, model)
     good, empty = meter.circuit(readings, model)
     assert (empty.flags, len(OfCircuit.no_points.among(empty.notes))) == (("singular",), 1)
     assert not re.search(r"\d", circuits_headline([empty]))
-    assert circuits_headline([good, empty, empty]).startswith("1 circuit fitted;")
+    fitted, *_, without = re.findall(r"\d", circuits_headline([good, empty, empty]))
+    assert (fitted, without) == ("1", "2")
     for certificate in (False, True):
         options = {"circuit": model or "auto", "certificate": certificate}
         page = document(tmp_path, meter, readings, **options)

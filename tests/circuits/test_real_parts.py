@@ -12,7 +12,7 @@ from benchmarks.benches import ELEMENTS, THREE, Bench, circuit_ohms
 from benchmarks.simulated import normal
 from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import OfCircuit
-from tests.circuits.test_circuits import calibrated, has_misfit, holds
+from tests.circuits.test_circuits import calibrated, has_misfit, holds, note
 from tests.support import column, refusal, write
 
 JW = 2j * np.pi * WIDE
@@ -24,7 +24,7 @@ LOSSY = {
 
 
 def lossy_ohms(model, frequency=WIDE, **changes):
-    """The manual's formulas, with the lossy capacitor as a constant-phase element Q·(jω)ⁿ."""
+    """Return Z by the manual's formulas, with the lossy capacitor as Q·(jω)ⁿ."""
     v, jw = LOSSY[model] | changes, 2j * np.pi * frequency
     if model == "coil":
         winding = v["r"] + v["skin"] * np.sqrt(2j * frequency / 1e6) + jw * v["l"]
@@ -35,18 +35,13 @@ def lossy_ohms(model, frequency=WIDE, **changes):
 
 
 def swept(z, noise=1e-4, frequency=WIDE, seed=0):
-    """As a meter that has compensated itself shows it."""
+    """Return the readings of a meter that has compensated itself."""
     return bl.Readings(z * (1 + noise * normal(np.random.default_rng(seed), z.shape)), frequency)
 
 
 def fitted(z, model=None, **options):
     (circuit,) = bl.uncalibrated(ideal=True).circuit(swept(z), model, **options)
     return circuit
-
-
-def note(circuit, wording):
-    (found,) = wording.among(circuit.notes)
-    return found
 
 
 @pytest.mark.parametrize("model", LOSSY)
@@ -109,7 +104,7 @@ def test_an_interval_covers_what_a_small_loss_does_to_the_esr():
     assert abs(circuit.values["r"] - 0.02) > 0.001
     assert abs(circuit.values["r"] - 0.02) < circuit.budgets["r"].expanded[0]
     assert abs(circuit.values["c"] - 1e-7) < circuit.budgets["c"].expanded[0]
-    assert "change l, c" in note(circuit, OfCircuit.richer)
+    assert note(circuit, OfCircuit.richer).facts["elements"] == "l, c"
 
 
 def test_a_gross_misfit_is_said_with_no_known_noise():
@@ -176,7 +171,7 @@ def test_a_crystal_in_a_series_fixture(noise):
     (circuit,) = calibration.circuit(bl.Readings(z, NARROW), "resonator")
     assert (circuit.flags, holds(circuit, CRYSTAL), has_misfit(circuit)) == ((), True, False)
     assert circuit.misfit < 0.03
-    assert "10 Hz" in note(circuit, OfCircuit.clock)
+    assert note(circuit, OfCircuit.clock).facts["step"] == "10 Hz"
 
 
 def test_the_few_points_of_a_resonance_show_their_own_noise():
@@ -201,12 +196,22 @@ def test_a_function_that_stops_in_a_local_minimum_is_started_again():
     circuit = fitted(tank(WIDE, **truth), tank, start={"r": 5, "l": 1e-4, "c": 3e-10})
     assert holds(circuit, truth)
     wrong = fitted(lossy_ohms("dielectric"), lambda f, r: r + 0j * f, start={"r": 1})
-    assert "another start" in note(wrong, OfCircuit.misfit)
+    # Neither a tolerance nor a chosen circuit is the remedy for a function of one's own.
+    assert not note(wrong, OfCircuit.misfit).settings
 
 
 @pytest.mark.parametrize("tolerance", ["-1%", 2, "much"])
 def test_a_tolerance_is_a_fraction(tolerance):
     assert str(tolerance) in refusal(fitted, lossy_ohms("coil"), "coil", tolerance=tolerance)
+
+
+def test_what_the_caption_says_is_repeated_only_on_request(run):
+    bl.write_results(swept(lossy_ohms("coil"), 1e-5), "coil.csv")
+    (circuit,) = bl.uncalibrated("0.1%").circuit("coil.csv")
+    assert [one.kind for one in circuit.notes] == [OfCircuit.chosen, OfCircuit.clock]
+    command = "circuit", "coil.csv", "--accuracy", "0.1%"
+    assert run(*command).err == ""
+    assert all(one in run(*command, "--verbose").words for one in circuit.notes)
 
 
 def test_the_commands_need_no_calibration(run, tmp_path):
@@ -218,7 +223,7 @@ def test_the_commands_need_no_calibration(run, tmp_path):
     assert_allclose(q[:50], (abs(lossy_ohms("coil").imag) / lossy_ohms("coil").real)[:50], 0.05)
     for more in ([], ["--certificate", "--accuracy", "0.1%"]):
         assert run("report", "coil.csv", "--circuit", "auto", *more, "-o", "r.html").status == 0
-        assert "Elements of the coil circuit" in (tmp_path / "r.html").read_text("utf-8")
+        assert 'alt="coil circuit diagram"' in (tmp_path / "r.html").read_text("utf-8")
     write("job.toml", 'version = 1\n[circuit]\nfiles = ["coil.csv"]\noutput = "coil.json"\n')
     assert run("run", "job.toml").status == 0
     assert json.loads((tmp_path / "coil.json").read_text())["circuits"][0]["l"] == float(row["l"])

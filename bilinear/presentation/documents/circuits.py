@@ -73,7 +73,8 @@ def circuits_appendix(
 def circuits_certified(circuits: Sequence[Circuit], gallery: Gallery) -> Section:
     """Return the certificate's section: each fit over its data, and all the elements."""
     pictures = [_fit_pictures(circuit, gallery) for circuit in _fitted(circuits)]
-    return Section("Equivalent circuit", [*pictures, *_explained_elements(circuits, gallery)])
+    items = [*pictures, *_explained_elements(circuits, gallery)]
+    return Section("Equivalent circuit", items, "circuit")
 
 
 def circuit_details(circuit: Circuit, gallery: Gallery) -> list[object]:
@@ -157,8 +158,5 @@ def _flag_meanings(circuits: Sequence[Circuit]) -> list[object]:
         for flag, why in _FLAG_MEANINGS.items()
         if flag in flags
     ]
-    return (
-        [" ".join(["Elements with these flags are not fit for a certificate.", *said])]
-        if said
-        else []
-    )
+    paragraph = " ".join(["Elements with these flags are not fit for a certificate.", *said])
+    return [Section("", [paragraph], "circuit-flags")] if said else []
