@@ -207,6 +207,9 @@ def bounds_at(
         if limit.is_about_each_nominal:
             bounds.nominal[at] = nominal_values(columns, values[:, part], unit)[at]
             low, high = limit.ends_about(bounds.nominal[at])
+            # A row without a reading is undecided under any finite limits, so it needs no nominal.
+            is_blank, widest = np.isnan(values[at, part]) & np.isnan(low), np.finfo(float).max
+            low, high = np.where(is_blank, -widest, low), np.where(is_blank, widest, high)
             _require_room(limit, np.less(low, high), np.flatnonzero(at))
         bounds.low[at, part] = np.maximum(bounds.low[at, part], low)
         bounds.high[at, part] = np.minimum(bounds.high[at, part], high)

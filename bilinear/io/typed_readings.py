@@ -70,12 +70,13 @@ def csv_bytes(rows: list[list[str]]) -> bytes:
     return text.getvalue().encode()
 
 
-def read_typed_readings(path: str, allows_one_quantity: bool) -> Readings:
+def read_typed_readings(path: str, allows_one_quantity: bool, keep: bool = False) -> Readings:
     """Read a table of typed readings.
 
     A row with one quantity is not a whole impedance, and serves only to check a meter. It is
     refused unless the caller `allows_one_quantity`. Its other part is then 0 in `z`, and NaN in
-    `provenance.digits`, which is how a verdict knows not to judge it.
+    `provenance.digits`, which is how a verdict knows not to judge it. `keep` is as for
+    `read_readings`.
     """
     data, file = read_bytes(path)
     header, *rows = csv_rows(decode_text(data, path)[0])
@@ -102,7 +103,7 @@ def read_typed_readings(path: str, allows_one_quantity: bool) -> Readings:
         table.append(cells)
     try:
         with only_in(MemoryFolder({path: csv_bytes(table)})):
-            readings = read_readings(path)
+            readings = read_readings(path, keep=keep)
     except InputError:
         if parts:
             raise

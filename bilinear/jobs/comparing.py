@@ -13,8 +13,7 @@ from bilinear.io.files import write_json
 from bilinear.io.strict_json import Records
 from bilinear.io.table_writers import json_rows, write_table
 from bilinear.jobs.calibrating import with_unit_in_key
-from bilinear.jobs.checking import verification_of
-from bilinear.jobs.inputs import standards_from
+from bilinear.jobs.inputs import checks_of, standards_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import JobState, Outcome, result_warnings
 from bilinear.lab.comparison import comparison_columns
@@ -26,7 +25,7 @@ from bilinear.lab.meter_check import (
     not_judged_columns,
     standards_columns,
 )
-from bilinear.lab.verification import notes_after_checks, verification_columns
+from bilinear.lab.verification import Verification, notes_after_checks, verification_columns
 from bilinear.lab.verification import verify as verify_calibration
 from bilinear.measurements.pairs import PAIRS
 from bilinear.presentation.documents.certificate import missing_entries, read_about
@@ -120,6 +119,14 @@ def _compare_calibrations(step: Step, old: Calibration, new: Calibration) -> Out
         remarks,
         verdict=result.verdict,
     )
+
+
+def verification_of(step: Step, calibration: Calibration) -> Verification | None:
+    """Return the test of a calibration against a step's check standards, if it has any."""
+    if (checks := checks_of(step)) is None:
+        return None
+    options = step.keywords("as", "interpolate", "coverage", "load-tolerance")
+    return verify_calibration(calibration, checks, **options)
 
 
 def verify(step: Step, state: JobState) -> Outcome:

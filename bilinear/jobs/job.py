@@ -156,7 +156,6 @@ def checked_job(
     for index in sorted(range(len(each)), key=positions.__getitem__ if positions else None):
         name, table = each[index]
         with within(f"[{name.replace(' ', '.')}]"):
-            table = _without_withdrawn_keys(name, table)
             files = table.pop("files", [])
             files = files if isinstance(files, list | tuple) else [files]
             steps.append(checked_step(name, files, table, folder))
@@ -176,6 +175,7 @@ def checked_job(
 
 
 def _refuse_comparing_with_itself(step: Step, saved_as: str) -> None:
+    """Refuse a `verify` of the very file that the job's fit has just replaced."""
     for path in (file.path for file in step.files):
         # Letter case is ignored, as Windows and macOS ignore it.
         if os.path.realpath(path).casefold() == os.path.realpath(saved_as).casefold():
@@ -199,7 +199,7 @@ def each_table(tables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]
                 "Put it in a table such as [fit]. Only version and calibration stand at the top.",
                 id="job.outside_a_command",
             )
-        yield from ((name, dict(table)) for table in each)
+        yield from ((name, _without_withdrawn_keys(name, table)) for table in each)
 
 
 def _of_group(group: str, tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -213,10 +213,10 @@ def _of_group(group: str, tables: Mapping[str, Any]) -> dict[str, Any]:
     return named
 
 
-def _without_withdrawn_keys(name: str, table: dict[str, Any]) -> dict[str, Any]:
+def _without_withdrawn_keys(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
     """Return a stored job's table without `allow-gaps` where release 0.3 took it and ignored it."""
     if name not in ("meter", "verify"):
-        return table
+        return dict(table)
     return {key: value for key, value in table.items() if key.replace("_", "-") != "allow-gaps"}
 
 
@@ -304,6 +304,7 @@ def _named_file(text: str, folder: str) -> JobFile:
 
 
 def _path(text: str, folder: str) -> str:
+    """Return a job's path from the job's folder. Backslashes part folders, as on Windows."""
     if folder and re.search(r"[\x00-\x1f]", text):
         raise InputError(f"The path {text!r} is garbled.", BACKSLASH_REMEDY, id="job.garbled_path")
     return str(Path(folder, text.replace("\\", "/"))) if folder else text
@@ -330,6 +331,7 @@ def _switch(value: Any) -> bool:
 
 
 def _one_value(option: Option, value: Any, folder: str) -> Any:
+    """Return one value of an option as a path, as text, or as a number in SI units."""
     if isinstance(value, bool) or not isinstance(value, _SINGLE_VALUES):
         raise InputError(f"{value!r} is not one value. Give text in quotes, or a number.")
     text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)

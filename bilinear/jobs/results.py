@@ -23,7 +23,7 @@ from bilinear.fitting.flags import Flag
 from bilinear.io.results import budgets_json, circuits_json, rows_json, write_results, write_rows
 from bilinear.io.table_writers import write_table
 from bilinear.jobs.commands import KIT_OPTIONS
-from bilinear.jobs.inputs import calibration_for, devices_from
+from bilinear.jobs.inputs import calibration_for, checks_of, devices_from
 from bilinear.jobs.job import Step
 from bilinear.jobs.running import JobState, Outcome, result_warnings
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
@@ -147,7 +147,6 @@ def circuit(step: Step, state: JobState) -> Outcome:
 
 def report(step: Step, state: JobState) -> Outcome:
     """Write a report or a certificate. Without check standards of its own, it shows the job's."""
-    from bilinear.jobs.checking import checks_of
     from bilinear.lab.verification import notes_after_checks, verify
     from bilinear.presentation.documents.certificate import missing_entries, read_about
     from bilinear.presentation.documents.writing import write_report
@@ -192,6 +191,7 @@ def _devices(step: Step, calibration: Calibration, keep: bool = False) -> Readin
 
 
 def _without_other_columns(result: Correction) -> Correction:
+    """Return the results without the files' other columns, which only the limits needed."""
     readings = result.origin.readings
     readings = amended(readings, extras=replace(readings.extras, columns={}))
     return replace(result, origin=result.origin._replace(readings=readings))

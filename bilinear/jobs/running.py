@@ -103,7 +103,7 @@ def _try_checks_first(steps: Sequence[Step], state: JobState) -> None:
     state.verifications = {}
     for step in itertools.takewhile(lambda step: step.command != "fit", steps):
         if len(steps) > 1 and (step.command == "verify" or dict(step.options).get("check")):
-            from bilinear.jobs.checking import verification_of
+            from bilinear.jobs.comparing import verification_of
 
             state.verifications[step] = verification_of(step, state.calibrated)
     if verdicts := [one.verdict for one in state.verifications.values() if one]:

@@ -16,6 +16,7 @@ from bilinear.starpac.layout import starpac_print as legacy_text
 
 
 def starpac_print(step: Step, state: JobState) -> Outcome:
+    """Print the calibration in the layout of the 1984 program."""
     as_1984, output = step["as-1984"], step["output"]
     text = legacy_text(state.calibrated, as_1984=as_1984)
     if output:
@@ -34,6 +35,7 @@ def starpac_print(step: Step, state: JobState) -> Outcome:
 
 
 def starpac_compare(step: Step, state: JobState) -> Outcome:
+    """Compare a printout with a fresh fit of its rows, or with a saved calibration."""
     standards = read_standards(step["standards"]) if step["standards"] else None
     printout, *saved = step.paths
     found = compare_printout(printout, *map(load, saved), standards=standards)
