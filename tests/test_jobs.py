@@ -7,6 +7,7 @@ import pytest
 
 import bilinear as bl
 from bilinear.jobs.job import read_job
+from tests.presentation.pages import section_of, source_of, stated_verdict, table_rows
 from tests.support import DATA, FROZEN, NBS, refusal, write
 
 FIT = '[fit]\nfiles = ["sheet.csv"]\nkit = "kit.toml"\noutput = "new.json"\n'
@@ -84,7 +85,7 @@ def test_a_stored_calibration_at_the_top():
     ]
 
 
-def test_the_legacy_commands_are_steps(run):
+def test_the_starpac_commands_are_steps(run):
     job = (
         f'[fit]\nfiles = [{str(NBS / "standards.csv")!r}]\noutput = "nbs.json"\n'
         '[starpac.print]\noutput = "old.out"\nas-1984 = true\n'
@@ -162,6 +163,14 @@ def test_a_meter_with_a_file_that_is_set_aside_cannot_pass():
     assert set(gaps) == {("gone.csv", "no reading")}
 
 
+def test_a_meters_certificate_names_the_file_that_is_set_aside(blank_pictures):
+    table = {"files": ["lab/meter.csv", SET_ASIDE], "kit": "lab/kit.toml", "output": "c.html"}
+    bl.run({"meter": table | {"accuracy": "lab/data-sheet.csv"}})
+    assert stated_verdict("c.html") == "undecided"
+    assert "gone.csv" in source_of("c.html").partition("</section>")[0]
+    assert {row[0] for row in table_rows(section_of("c.html", "not-judged"))} == {"gone.csv"}
+
+
 def test_a_check_standard_cannot_be_set_aside():
     checks = {"files": ["lab/check.csv", SET_ASIDE], "kit": "lab/kit.toml"}
     assert refusal(bl.run, {"fit": LAB_FIT, "verify": checks}).id == "job.check_set_aside"
@@ -173,7 +182,7 @@ def test_a_report_alone_also_withholds_a_pass_while_a_check_is_undecided(blank_p
     table = {"files": "lab/device.csv", "as": "cp-d", "limits": "cp=470pF+-1%", "certificate": True}
     table |= {"check": "check.csv", "kit": "lab/kit.toml", "output": "c.html"}
     assert bl.run({"calibration": "cal.json", "report": table}).status == 3
-    assert 'class="verdict caution"' in Path("c.html").read_text("utf-8")
+    assert stated_verdict("c.html") == "undecided"
 
 
 def test_a_stored_job_may_still_hold_allow_gaps_for_a_meter(run):

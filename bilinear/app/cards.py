@@ -61,6 +61,8 @@ class FileCard:
         The standard that the whole file is of, if any, and all the standards in it.
     options, inherited
         Its own options for reading, and those that a device takes over from the standards.
+    notes
+        What the reader found.
     """
 
     def __init__(
@@ -83,13 +85,15 @@ class FileCard:
         )
         if upload["set-aside"]:
             self.error = finding(upload["set-aside"], id="page.saved_as_set_aside")
+        # Only the stage knows whether it uses a file's other columns, so its own note tells.
         notes = self.readings.notes if self.readings else ()
+        self.notes = [note for note in notes if note.kind is not Read.unused_columns]
         self.inherited = {
             setting.key: setting.value
             for note in Read.as_standards.among(notes)
             for setting in note.settings
         }
-        job.mark_as_shown(*(note.kind for note in notes if note.kind))
+        job.mark_as_shown(*(note.kind for note in self.notes if note.kind))
         if readings := self.readings:
             job.sketches[self.sketch] = lambda: job.cached(readings, lambda: sketch(readings))
 
@@ -139,6 +143,7 @@ class FileCard:
 
     @property
     def summary(self) -> str:
+        """The number of readings and their frequencies, for a file that could be read."""
         assert self.readings is not None
         invalid = int(np.isnan(self.readings.z).sum())
         extent = describe_sweep(self.readings.frequency)
@@ -157,6 +162,7 @@ class FileCard:
 
     @cached_property
     def preview(self) -> "Preview":
+        """The file's headings and its first rows."""
         path, sheet = self.upload.path, self.options.get("sheet")
         key = "preview", self.upload.data, sheet
         return self._job.cached(key, lambda: _preview(path, sheet))
@@ -168,6 +174,7 @@ class FileCard:
 
     @property
     def picks(self) -> Picks:
+        """What its lists of quantities and units show."""
         return _picks_of(self.columns, self.preview.header)
 
     def with_picks(self, changes: Mapping[tuple[str, str], str]) -> str:
@@ -219,6 +226,7 @@ def cards_of(
 
 
 def _readings_of_table(standards: Standards) -> Readings:
+    """Return the readings of a standards table, each named after its standard."""
     at, column = np.nonzero(~np.isnan(standards.value))
     names = [standards.names[i] for i in column]
     origin = Provenance(notes=standards.notes)
@@ -238,6 +246,7 @@ class Preview(NamedTuple):
 
 
 def _preview(path: str, sheet: str | None) -> Preview:
+    """Return the start of a file's longest table, or its first lines if it has none."""
     lines = ""
     with suppress(InputError):
         if is_workbook(data := read_bytes(path)[0]):
@@ -269,6 +278,7 @@ def _picks_of(columns: str, header: list[str]) -> Picks:
 
 
 def _require_whole_picks(columns: str) -> None:
+    """Refuse a unit without its quantity, and a quantity that is picked twice."""
     first: dict[str, str] = {}
     for number, (quantity, unit) in _picks_of(columns, []).items():
         if not quantity:

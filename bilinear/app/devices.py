@@ -1,5 +1,6 @@
 """The stages for devices under test: their corrected values, or their equivalent circuits."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -19,11 +20,14 @@ from bilinear.correction.conformity import UNDECIDABLE
 from bilinear.correction.correction import judge
 from bilinear.correction.interpolation import locate_frequencies
 from bilinear.correction.largest_assumption import largest_assumption
+from bilinear.correction.limits import needs_nominal_values
 from bilinear.jobs.job import checked_step
 from bilinear.jobs.running import Outcome
+from bilinear.measurements.pairs import pair_named
 from bilinear.measurements.set_aside import SetAside
-from bilinear.presentation.documents.certificate import require_certifiable
-from bilinear.presentation.documents.devices import DECISION_RULE
+from bilinear.presentation.documents.certificate import Statement, require_certifiable
+from bilinear.presentation.documents.device_certificate import conformity_statement
+from bilinear.presentation.documents.devices import decision_rule
 from bilinear.presentation.documents.on_screen import (
     DeviceLine,
     ResultsOnScreen,
@@ -32,7 +36,7 @@ from bilinear.presentation.documents.on_screen import (
 )
 from bilinear.presentation.documents.sections import Gallery, Section
 from bilinear.presentation.text.quantities import typeset
-from bilinear.presentation.text.results_text import circuits_headline, verdict_counts
+from bilinear.presentation.text.results_text import circuits_headline
 
 _MOST_LINES, _ROWS_ON_A_PAGE = 200, 500
 """More devices, or more of one device's rows, would make each update of the page slow."""
@@ -78,6 +82,7 @@ class DeviceStage:
         self._is_beyond_loads = False
 
     def _table(self, command: str) -> dict[str, Any]:
+        """Return a command's table: the devices' files and names, and the panel's options."""
         if self.cards and not self._used:
             raise InputError(
                 "No device's readings can be used. Put them right, or remove them.",
@@ -93,11 +98,12 @@ class DeviceStage:
             new = self._job.workspace.text(name_field(own))
             self.name_fields[new or name] = name_field(own), own
             if "=" in new:
-                raise InputError(f"A name cannot hold =, as '{new}' does.")
+                raise InputError(f"A name cannot hold =, as '{new}' does.", id="page.name")
             if new:
                 self._renames.setdefault("rename", []).append(f"{name}={new}")
 
     def _fit_circuits(self) -> Outcome:
+        """Fit a circuit to each device, give each its line, and offer their table."""
         job, table = self._job, self._table("circuit")
         saving = table | {"output": "circuits.csv"}
         job.add("circuit", saving, self._calibration, output="The circuits")
@@ -108,6 +114,7 @@ class DeviceStage:
         return outcome
 
     def _add_documents(self, more: dict[str, Any]) -> None:
+        """Add the report, and the certificate unless it is refused. `more` has further options."""
         job, table = self._job, self._table("report") | more | self._job.about_option()
         if not self.cards:
             table = {key: value for key, value in table.items() if key not in ("limits", "circuit")}
@@ -136,24 +143,32 @@ class CorrectionStage(DeviceStage):
             self._add_documents(checks | ({"circuit": model} if model else {}))
 
     def _corrected(self, calibration: Calibration) -> Outcome:
-        """Correct without the limits, so that a change of them corrects nothing anew."""
-        table = {key: value for key, value in self._table("correct").items() if key != "limits"}
+        """Correct without the limits and their rule, so that changing them corrects nothing anew.
+
+        Limits about each row's nominal value need that column of the files.
+        """
+        table = self._table("correct")
+        limits, pair = table.pop("limits", None), pair_named(table.get("as", "r-x"))
+        table.pop("rule", None)
+        with suppress(InputError):  # The error is shown at the field, once the results are judged.
+            table |= {"keep": True} if needs_nominal_values(limits, pair) else {}
         return self._job.run("correct", table, calibration)
 
     def _correct(self, before: CalibrationStage, calibration: Calibration, has_model: bool) -> None:
+        """Correct and judge the devices, and give each its line."""
         job = self._job
         self._rename(list(dict.fromkeys(self._corrected(calibration).value.names)))
         outcome, table = self._corrected(calibration), self._table("correct")
         step = checked_step("correct", table["files"], DEVICES.table(job.workspace, "correct"))
-        result, judged = outcome.value, None
+        result, judged, level = outcome.value, None, (step["coverage"], step["k"])
         self._is_beyond_loads = bool(result.is_far.any())
         self._add_tables(table, calibration)
         if step["limits"]:
             with job.errors_at(DEVICES.field("limits")):
-                judged = judge(result, step["limits"], step["coverage"], step["k"])
+                judged = judge(result, step["limits"], *level, step["rule"])
             if judged is None:
                 return
-        shown = ResultsOnScreen(result, step["coverage"], step["k"], judged)
+        shown = ResultsOnScreen(result, *level, judged)
         caption, lines = shown.lines(_MOST_LINES)
         for number, line in enumerate(lines):
             if np.isnan(result.frequency[shown.rows_of[line.name]]).all():
@@ -161,26 +176,31 @@ class CorrectionStage(DeviceStage):
             self.lines[key := f"device-{number}"] = line
             job.folds[key] = partial(_device_fold, shown, line.name)
         notes = [*outcome.notes, *(self._fit_circuits().notes if has_model else ())]
-        details = [*outcome.remarks]
-        if judged and not (result.flag_bits & UNDECIDABLE).any():  # Else a flag is the cause.
-            details += [("Undecided", one) for one in largest_assumption(result, judged)]
+        remarks = [*outcome.remarks]
+        if judged:
+            notes.insert(0, finding(typeset(decision_rule(judged.rule)), id="page.decision_rule"))
+            if not (result.flag_bits & UNDECIDABLE).any():  # Otherwise a flag is the cause.
+                remarks += [("Undecided", one) for one in largest_assumption(result, judged)]
+        box = self._box(shown, before)._replace(blocks=[caption])
+        self.result = job.with_findings(box, notes, remarks)
+
+    def _box(self, shown: ResultsOnScreen, before: CalibrationStage) -> StageResult:
+        """Return the devices' verdict in the certificate's words, or their count if unjudged."""
+        count = len(shown.rows_of) - len(self.unusable)
+        stated = Statement("", f"{counted(count, 'device')} corrected.", [])
+        if shown.judged:
+            stated = conformity_statement(shown, shown.judged, most_names=0)
+        lines = [("", sentence) for sentence in stated.sentences]
         if before.check_result and before.check_result.verdict != "pass":
-            details.insert(0, ("Check standards", before.check_result.headline))
+            lines.insert(0, ("Check standards", before.check_result.headline))
         level = "caution" if self.unusable and shown.level == "good" else shown.level
-        corrected = f"{counted(len(shown.rows_of) - len(self.unusable), 'device')} corrected."
-        self.result = StageResult(
-            "bad" if before.result and before.result.level == "bad" else level,
-            verdict_counts(judged, most=0) if judged else corrected,
-            details,
-            [caption],
-            job.new_notes([*([finding(typeset(DECISION_RULE))] if judged else []), *notes]),
-            judged.verdict if judged else "",
-        )
+        level = "bad" if before.result and before.result.level == "bad" else level
+        return StageResult(level, stated.headline, stated.verdict, lines)
 
     def _add_tables(self, table: dict[str, Any], calibration: Calibration) -> None:
-        add, budget = self._job.add, self._table("budget")
-        if budget.get("mean") == table.get("mean"):  # Otherwise it would be of other results.
-            add("budget", budget | {"output": "budgets.csv"}, calibration, output="The budgets")
+        """Add the downloads of the budgets, the results, and each device's verdict."""
+        add, budgets = self._job.add, self._table("budget") | {"output": "budgets.csv"}
+        add("budget", budgets, calibration, output="The budgets")
         add("correct", table | {"output": "results.xlsx"}, calibration, output="The results")
         labels = {"output": "The results"}
         if "limits" in table:
@@ -198,18 +218,18 @@ class ComponentStage(DeviceStage):
                 self._fit()
 
     def _fit(self) -> None:
+        """Fit the circuits under the names that were typed, and add the documents."""
         job = self._job
         # A device that conditions split has several circuits, which no one name could replace.
         if not any(card.readings and card.readings.extras.conditions for card in self._used):
             self._rename([one.name for one in job.run("circuit", self._table("circuit")).value])
         outcome = self._fit_circuits()
-        self.result = StageResult(
+        box = StageResult(
             "caution" if any(circuit.flags for circuit in outcome.value) else "good",
             circuits_headline(outcome.value),
-            outcome.remarks,
-            ["Elements +/- expanded uncertainty. Open a line for its plots and its budget."],
-            job.new_notes(outcome.notes),
+            blocks=["Elements +/- expanded uncertainty. Open a line for its plots and its budget."],
         )
+        self.result = job.with_findings(box, outcome.notes, outcome.remarks, outcome.may_refit)
         self._add_documents({"circuit": job.workspace.text(COMPONENT.field("model")) or "auto"})
 
 

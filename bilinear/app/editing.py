@@ -4,20 +4,22 @@ A request may carry fields, files and the action of a button. Nothing that it do
 a job that gives way to another is kept, and a removed file can be brought back.
 """
 
+import dataclasses
 import posixpath
 import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from enum import Enum, auto
+from functools import cached_property
 from urllib.parse import unquote
 
 from bilinear.app import typed_grid
 from bilinear.app.archive import WORKSPACE_FILE, opened, unpacked
 from bilinear.app.cards import FileCard
-from bilinear.app.dropping import DroppedFile, FileKind
 from bilinear.app.page import Page
 from bilinear.app.panels import FILE_KEYS, FIT, METER
-from bilinear.app.restoring import OpenedJob, example, head_fields
+from bilinear.app.restoring import OpenedJob, example, read_head
 from bilinear.app.typed_kit import TypedCertificate, named_in
 from bilinear.app.workspace import (
     MOST_BYTES,
@@ -30,11 +32,62 @@ from bilinear.app.workspace import (
 )
 from bilinear.base.errors import InputError, listing
 from bilinear.base.findings import Finding, finding
-from bilinear.io.standard_sweeps import standard_named
+from bilinear.io.calibration_file import is_calibration
+from bilinear.io.files import MemoryFolder, only_in, read_toml
+from bilinear.io.standard_sweeps import THRU, standard_named
+from bilinear.jobs.commands import COMMANDS, GROUPS
+from bilinear.jobs.job import TOP_KEYS
 from bilinear.measurements.pairs import pair_named
+from bilinear.presentation.documents.certificate import image_type
 
 _MOST_OTHER_JOBS = 10
 """A longer list would be of no help in finding one."""
+
+
+class FileKind(Enum):
+    """What a dropped file is, so that a kit, a calibration or a job finds its place anywhere."""
+
+    job = auto()
+    kit = auto()
+    head = auto()
+    calibration = auto()
+    document = auto()
+    """A PDF or a report, which is for people and is not read."""
+    other = auto()
+
+
+@dataclasses.dataclass(frozen=True)
+class DroppedFile:
+    """A file as the browser has sent it."""
+
+    path: str
+    """With its folders, if a folder was dropped."""
+    data: bytes = dataclasses.field(repr=False)
+    modified: str = ""
+    """Its date and time as the browser gives them, in a form that sorts."""
+
+    @cached_property
+    def kind(self) -> FileKind:
+        if self.path.lower().endswith(".toml"):
+            return _kind_of_toml(self.path, self.data)
+        if self.data[:100].lstrip().lower().startswith((b"%pdf", b"<!doctype html")):
+            return FileKind.document
+        with suppress(InputError), only_in(MemoryFolder({"file": self.data})):
+            if is_calibration("file"):
+                return FileKind.calibration
+        return FileKind.other
+
+
+def _kind_of_toml(path: str, data: bytes) -> FileKind:
+    """Return its kind. One that cannot be read is taken for a kit, which the page can mend."""
+    with suppress(InputError):
+        document = read_toml(data, path)[0]
+        has_command = any(isinstance(document.get(k), Mapping | list) for k in (*COMMANDS, *GROUPS))
+        if has_command or (document and document.keys() <= {*TOP_KEYS}):
+            return FileKind.job
+        if document and not any(isinstance(value, Mapping) for value in document.values()):
+            return FileKind.head
+    return FileKind.kit
 
 
 class Session:
@@ -76,6 +129,7 @@ class Session:
 
 
 def _size(workspaces: list[Workspace]) -> int:
+    """Return the bytes that these workspaces' files take, the removed ones included."""
     return sum(len(one.data) for each in workspaces for one in (*each.uploads, *each.removed))
 
 
@@ -128,6 +182,7 @@ class Editor:
                 self._set_options(upload, {"columns": self._cards[upload.number].with_picks(own)})
 
     def _set_file_field(self, upload: Upload, key: str, text: str) -> None:
+        """Set a field of a file: a cell of its grid, its text, or one of its settings."""
         if cell := re.fullmatch(r"(cell|paste)-(\d+)-(\d+)", key):
             edit = typed_grid.paste if cell[1] == "paste" else self._set_cell
             edit(upload, int(cell[2]), int(cell[3]), text)
@@ -169,6 +224,7 @@ class Editor:
                     self.workspace.fill({panel.leave_out_field(new): "yes"})
 
     def _set_certificate_field(self, name: str, key: str, text: str) -> None:
+        """Set a field of a certificate. A pair or a printed value also changes other fields."""
         certificate = TypedCertificate.of(self.workspace, name)
         if key == "pair":
             changed, lost = certificate.in_pair(pair_named(text))
@@ -200,10 +256,11 @@ class Editor:
                 self.workspace.fill({by_name: "" if whole == files else "yes"})
                 for upload in whole:
                     upload[by_file] = "yes"
-        if len(files) == 1 and new not in ("", "short", "open") and not self._files_of(new):
+        if len(files) == 1 and new not in ("", "short", "open", THRU) and not self._files_of(new):
             self._move_certificate(old, new)
 
     def _move_certificate(self, old: str, new: str) -> None:
+        """Give a standard's certificate to another name, unless that has one of its own."""
         source = TypedCertificate.of(self.workspace, old)
         if not source.is_blank and TypedCertificate.of(self.workspace, new).is_blank:
             self.workspace.fill(dict.fromkeys(source.fields, "") | source._replace(name=new).fields)
@@ -246,6 +303,7 @@ class Editor:
             self.offered |= jobs
 
     def _job_among(self, files: Sequence[DroppedFile]) -> OpenedJob | None:
+        """Return the job that one of the files describes, or None if none does."""
         paths = [file.path for file in files if file.kind is FileKind.job]
         if len(paths) > 1:
             words = f"There are several jobs: {listing(paths)}. Drop one with its files."
@@ -259,6 +317,12 @@ class Editor:
         self.notices += job.notices
 
     def _place_all(self, place: str, files: Sequence[DroppedFile]) -> None:
+        """Put files that were dropped together in their roles."""
+        # An image may as well be a meter's screenshot, so it is a logo only if a head names it.
+        for logo in _named_logos(files):
+            with self.noticing():
+                self._place("logo", logo)
+            files = [file for file in files if file is not logo]
         saved = [file for file in files if file.kind is FileKind.calibration]
         if len(saved) == 2 and self.workspace.purpose in ("", "compare"):
             self.workspace.purpose = "compare"
@@ -292,14 +356,20 @@ class Editor:
             raise InputError(words, id="page.no_place_chosen")
         self.workspace.purpose = self.workspace.purpose or "correct"
         if kind is FileKind.head:
-            self.workspace.fill(head_fields(name, file.data))
+            fields, logo = read_head(name, file.data)
+            self.workspace.fill(fields)
             self._tell("page.head", f"{name} is a document's head. It is under Take away.")
+            if logo and not self.workspace.of("logo"):
+                words = f"It names the logo {safe_name(logo)}. Drop that image under Take away."
+                self._tell("page.logo_missing", words)
             return None
         is_moved = kind is not FileKind.other and role not in (kind.name, "later")
         role = kind.name if is_moved or kind is FileKind.kit else role
         if role not in PURPOSES[self.workspace.purpose].roles:
             words = f"{name} is used under “{PURPOSES['correct'].title}”, and not here."
             raise InputError(words, id="page.other_purpose")
+        if role == "logo":
+            image_type(name, file.data)
         settings = {"name": unquote(standard)} if role == "certificates" else {}
         if role in SINGLE_ROLES and file.modified:
             settings["modified"] = file.modified
@@ -327,6 +397,7 @@ class Editor:
     # Buttons.
 
     def _switch_to(self, workspace: Workspace) -> None:
+        """Make this the present job, and keep the one before so that the user can go back."""
         if not self.workspace.is_empty:
             self.other_jobs.insert(0, self.workspace)
         self.workspace = workspace
@@ -369,6 +440,7 @@ class Editor:
                 self._act_on(verb, *filter(None, map(workspace.numbered, numbers)))
 
     def _act_on(self, verb: str, upload: Upload, *others: Upload) -> None:
+        """Carry out a button's action on a file."""
         match verb, others:
             case "remove", ():
                 self.workspace.remove(upload)
@@ -381,11 +453,22 @@ class Editor:
                 upload["picks"] = ""
 
 
+def _named_logos(files: Sequence[DroppedFile]) -> list[DroppedFile]:
+    """Return those of the files that a document's head among them names as its logo."""
+    names = set()
+    for head in (file for file in files if file.kind is FileKind.head):
+        with suppress(InputError):  # It is refused when it is placed.
+            names.add(posixpath.basename(read_head(head.path, head.data)[1]))
+    return [file for file in files if posixpath.basename(file.path) in names]
+
+
 def _belongs_to_a_job(file: DroppedFile) -> bool:
+    """Return whether it is a job's own description, and not one of its inputs."""
     return file.kind is FileKind.job or posixpath.basename(file.path) == WORKSPACE_FILE
 
 
 def _noting_unused(job: OpenedJob) -> OpenedJob:
+    """Return the job with a notice of the files that came with it and are no part of it."""
     if not job.unused:
         return job
     words = f"These files came with the job, and are no part of it: {listing(job.unused)}."

@@ -47,6 +47,7 @@ class Page:
         self.cards: list[FileCard] = [card for one in owners for card in one.cards]
 
     def _work_out(self) -> None:
+        """Run the stages of the workspace's purpose."""
         match self.workspace.purpose:
             case "correct":
                 self.first = CalibrationStage(self.job)
@@ -107,11 +108,12 @@ class Page:
     def fold(self, key: str, page: int) -> str:
         """Return the HTML that a device's line opens, with one page of its rows."""
         fold = self.within(lambda: self.job.folds[key](page))
-        text: str = _template("fold.html").render(fold=fold, page=page)
+        text: str = _template("fields.html").module.fold(fold, page)
         return text
 
 
 def _editable_text(upload: Upload) -> str | None:
+    """Return a kit's text, or None if it is too large to edit or is not text."""
     try:
         return decode_text(upload.data, upload.name)[0] if len(upload.data) < _MOST_EDITED else None
     except InputError:

@@ -6,22 +6,26 @@ then offers no result to download, and job.toml says why, so that `bilinear run`
 """
 
 import json
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from bilinear.api.calibration import Calibration
 from bilinear.app.panels import Panel, check_alone, head_of
 from bilinear.app.workspace import Workspace
 from bilinear.base.errors import InputError
-from bilinear.base.findings import Finding, Wording, spelled
+from bilinear.base.findings import Finding, Severity, Wording, as_finding, finding, spelled
 from bilinear.base.options import as_label
 from bilinear.io.files import MemoryFolder, toml_text
 from bilinear.jobs.job import JOB_VERSION, Job, checked_step
 from bilinear.jobs.running import JobState, Outcome, Remark, run_job
 from bilinear.presentation.documents.sections import Section
+from bilinear.presentation.text.advice import LABELS, next_step, unmeasured_line
 
 T = TypeVar("T")
+OUTPUT_KEYS = ("output", "summary", "parameters")
+"""The options of a table that name a file to download."""
 Cache = dict[Hashable, tuple[Any, dict[str, bytes]]]
 """Each thing that was worked out, with the files that were read for it."""
 
@@ -32,14 +36,21 @@ class StageResult(NamedTuple):
     level: str
     """The box's colour: "good", "caution" or "bad"."""
     headline: str
-    details: Sequence[Remark] = ()
-    blocks: Sequence[Any] = ()
-    notes: Sequence[Finding] = ()
     verdict: str = ""
     """Of a comparison: "pass", "fail" or "undecided"."""
+    lines: Sequence[Remark] = ()
+    """The reasons and the warnings in the box. A reason has no label."""
+    details: Sequence[Remark] = ()
+    """What the box has in its fold."""
+    blocks: Sequence[Any] = ()
+    """The tables below the box, with their captions."""
+    next_step: Finding | None = None
+    notes: Sequence[Finding] = ()
 
 
 class Download(NamedTuple):
+    """A file that the page offers. Its contents are made only when it is asked for."""
+
     label: str
     contents: Callable[[], bytes]
     is_input: bool = False
@@ -60,7 +71,7 @@ class PageJob:
     Attributes
     ----------
     folder
-        The uploads, and the files that the job writes. It stands in for the disk.
+        The uploads, and the files that are made from fields. It stands in for the disk.
     tables
         By the command, its tables as job.toml has them.
     calibration_file
@@ -87,6 +98,7 @@ class PageJob:
         self.folds: dict[str, Callable[[int], Fold]] = {}
         self.sketches: dict[str, Callable[[], bytes]] = {}
         self._downloads: dict[str, Download] = {}
+        self._written: dict[str, bytes] = {}
         self._shown: set[Hashable] = set()
 
     def toml(self, *obstacles: str) -> str:
@@ -122,7 +134,7 @@ class PageJob:
         valid = {}
         for key, text in panel.typed(self.workspace).items():
             with self.errors_at(panel.field(key)):
-                check_alone(key, text)
+                check_alone(panel, key, text)
                 valid[key] = text
         return valid
 
@@ -139,21 +151,23 @@ class PageJob:
     def run(
         self, command: str, table: Mapping[str, Any], calibration: Calibration | None = None
     ) -> Outcome:
-        """Run one table. Any file that it writes is then in the folder."""
-
-        def outcome_and_output() -> tuple[Outcome, dict[str, bytes]]:
-            options = {key: value for key, value in table.items() if key != "files"}
-            step = checked_step(command, table["files"], options)
-            (outcome,) = run_job(Job((step,)), JobState(calibration))
-            names = [table[key] for key in ("output", "summary") if key in table]
-            for name in names:  # A step may read back what it wrote.
-                self.folder.was_read.pop(name, None)
-            return outcome, {name: self.folder.files[name] for name in names}
-
+        """Return the outcome of one table, which is run only if it or its inputs have changed."""
         key = command, json.dumps(table), calibration
-        outcome, written = self.cached(key, outcome_and_output)
-        self.folder.files |= written
+        outcome, written = self.cached(key, lambda: self._run_anew(command, table, calibration))
+        self._written |= written
         return outcome
+
+    def _run_anew(
+        self, command: str, table: Mapping[str, Any], calibration: Calibration | None
+    ) -> tuple[Outcome, dict[str, bytes]]:
+        """Run one table, and return its outcome and the files that it wrote, by their names."""
+        options = {key: value for key, value in table.items() if key != "files"}
+        step = checked_step(command, table["files"], options)
+        (outcome,) = run_job(Job((step,)), JobState(calibration))
+        names = [table[key] for key in OUTPUT_KEYS if key in table]
+        for name in names:  # A step may read back what it wrote.
+            self.folder.was_read.pop(name, None)
+        return outcome, {name: self.folder.files.pop(name) for name in names}
 
     def add(
         self, command: str, table: Mapping[str, Any], calibration: Calibration | None, **labels: str
@@ -161,15 +175,12 @@ class PageJob:
         """Add a table to the job, and offer its outputs. `labels` describes each, by its key."""
         self.tables.setdefault(command, []).append(table)
 
-        def download(label: str, name: str) -> Download:
-            def contents() -> bytes:
-                self.run(command, table, calibration)
-                return self.folder.files[name]
-
-            return Download(label, contents)
+        def contents(name: str) -> bytes:
+            # Nothing of a download is kept, since a lot's budgets take hundreds of megabytes.
+            return self._written.get(name) or self._run_anew(command, table, calibration)[1][name]
 
         for key, label in labels.items():
-            self._downloads[table[key]] = download(label, table[key])
+            self._downloads[table[key]] = Download(label, partial(contents, table[key]))
 
     def add_typed_file(self, path: str, label: str, document: Mapping[str, Any]) -> str:
         """Write a TOML file that the job needs, offer it, and return its path."""
@@ -179,20 +190,60 @@ class PageJob:
         return path
 
     def offer_input(self, path: str, label: str) -> None:
+        """Offer a file of the folder as a download, whether or not the job is finished."""
         download = Download(label, lambda: self.folder.files[path], is_input=True)
         self._downloads[path.rpartition("/")[2]] = download
 
     def about_option(self) -> dict[str, str]:
-        """Return the option that gives a document the head which was typed, if any was."""
+        """Return the option that gives a document its head and its logo, if there is either."""
         typed = {key: text for key, text in head_of(self.workspace).items() if text}
+        if logos := self.workspace.of("logo"):
+            typed["logo"] = logos[0].path
         return {"about": self.add_typed_file("about.toml", "The head", typed)} if typed else {}
 
     def mark_as_shown(self, *kinds: Wording) -> None:
         """Keep notes of these kinds from being listed, since a card or a field says the same."""
         self._shown |= set(kinds)
 
-    def new_notes(self, notes: Iterable[Finding]) -> list[Finding]:
-        """Return those of the notes that the page has not shown further up."""
+    def with_findings(
+        self,
+        result: StageResult,
+        notes: Sequence[Finding],
+        remarks: Sequence[Remark],
+        may_refit: bool = False,
+    ) -> StageResult:
+        """Return a stage's result with its findings, laid out much as the command line prints them.
+
+        The box gets a line for each warning, one for what is assumed, and the next step. Its fold
+        gets the details and the other remedies. No remedy is given twice, and no note that the page
+        has shown further up. `may_refit` is as for `next_step`.
+        """
+        labelled = [(label, as_finding(text)) for label, text in remarks]
+        step = next_step([*notes, *(one for _, one in labelled)], may_refit)
         new = [note for note in dict.fromkeys(notes) if not {note, note.kind} & self._shown]
         self._shown |= set(new)
-        return new
+        given = [step] if step else []
+
+        def without_repeats(one: Finding) -> Finding:
+            # The next step may join the remedies of several findings.
+            remedies = [own for own in one.remedies if not any(own in said for said in given)]
+            given.extend(remedies)
+            return finding(one.headline, remedies, one.severity, id=one.id)
+
+        lines, details = [*result.lines], [*result.details]
+        warnings = [("Warning", one) for one in new if one.severity >= Severity.incomplete]
+        for label, one in [*warnings, *labelled]:
+            rest = without_repeats(one)
+            if one.kind in LABELS:
+                details.append((label, rest))
+            elif one.severity is Severity.note:
+                lines.append((label, rest))
+            else:
+                lines.append((label, finding(one.headline, id=one.id)))
+                details += [(label, rest)] if rest.remedies else []
+        if unmeasured := unmeasured_line(one for _, one in labelled):
+            lines.append(("", unmeasured))
+        plain = [without_repeats(one) for one in new if one.severity < Severity.incomplete]
+        details += [("Note", one) for one in plain if one.severity is Severity.detail]
+        below = [one for one in plain if one.severity is not Severity.detail]
+        return result._replace(lines=lines, details=details, next_step=step, notes=below)

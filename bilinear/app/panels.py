@@ -6,7 +6,6 @@ a finding names an option, the page shows a link to its field, or a button that 
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -19,7 +18,7 @@ from bilinear.circuits.models import MODELS
 from bilinear.circuits.procedure import checked_tolerance
 from bilinear.fitting.options import checked_load_tolerance, checked_options
 from bilinear.gum.coverage import checked_coverage
-from bilinear.io.data_sheet import as_data_sheet
+from bilinear.io.data_sheet import as_data_sheet, as_limit_of_error
 from bilinear.io.kits.definition import typed_condition
 from bilinear.io.readers.sweep import checked_hints
 from bilinear.io.readings import checked_band
@@ -31,14 +30,22 @@ from bilinear.presentation.text.tables import part_name
 
 FILE_KEYS = ("pair", "frequency", "columns", "sheet")
 """The options for reading that each file has for itself."""
-_ELSEWHERE = (*FILE_KEYS, *"output summary terms at kit about exclude rename reference".split())
-"""The page has another place for these, or makes them itself."""
+_ELSEWHERE = (*FILE_KEYS, "at", "exclude", "rename", "reference")
+"""The page has another place for these, or no use. A path has no field either, since each file is
+dropped or downloaded."""
 _CONTACT = Option("contact", "Contact", "", "Standard uncertainty of a connection: 1mohm+2nH+20fF.")
 """A field of its own, although a job gives it as a term of the noise."""
 HEAD_PREFIX = "about-"
-_USUAL_HEAD = (*ABOUT_KEYS[:-2], "serial", *ABOUT_KEYS[-2:])
+_USUAL_HEAD = (*ABOUT_KEYS[:-2], "serial", *ABOUT_KEYS[-2:], "accreditation")
 PAIR_LABELS = {name: "-".join(map(part_name, pair.parts)) for name, pair in PAIRS.items()}
 _MODELS = {name: name for name in MODELS}
+_RULES = {"": "with a guard band of U", "simple": "simple acceptance"}
+_INSTRUMENTS = {
+    "": "inferred",
+    "lcr": "LCR meter",
+    "vna": "network analyser",
+    "converter": "converter chip",
+}
 
 
 class Panel(NamedTuple):
@@ -50,6 +57,11 @@ class Panel(NamedTuple):
     """The options that are always shown. The others are under More options."""
     choices: Mapping[str, Mapping[str, str]]
     """For the options that are lists: each value's label. The first is the default."""
+
+    def chosen(self, workspace: Workspace, key: str) -> str:
+        """Return the value of a list, which is blank if a restored job has spelled the default."""
+        text = workspace.text(self.field(key))
+        return "" if text == self.options[key].default else text
 
     def field(self, key: str) -> str:
         """Return the name of an option's field."""
@@ -83,33 +95,29 @@ def _panel(name: str, commands: str, usual: str, without: str = "", **choices: A
     options = {one.key: one for command in commands.split() for one in COMMANDS[command].options}
     if "contact" in usual:
         options["contact"] = _CONTACT
-    if "model" in options:
-        options["model"] = replace(OPTIONS["model"], help="")
-    offered = {k: one for k, one in options.items() if k not in (*_ELSEWHERE, *without.split())}
+    fieldless = *_ELSEWHERE, *without.split()
+    offered = {k: one for k, one in options.items() if k not in fieldless and one.kind != "path"}
     choices = {key.rstrip("_"): labels for key, labels in choices.items()}
     return Panel(name, offered, tuple(usual.split()), choices)
 
 
-def _with_default(default: str, choices: Mapping[str, str]) -> dict[str, str]:
-    """Return the choices with the default first, as the blank value."""
-    return {"": choices[default]} | {key: label for key, label in choices.items() if key != default}
-
-
-FIT = _panel("fit", "fit", "load-tolerance contact linearity accuracy")
+FIT = _panel("fit", "fit", "load-tolerance contact linearity accuracy", instrument=_INSTRUMENTS)
 METER = _panel(
     "meter",
     "meter",
-    "accuracy load-tolerance as",
-    as_=_with_default("z-theta", PAIR_LABELS),
+    "accuracy load-tolerance as rule",
+    as_={"": "auto: as each is certified"} | PAIR_LABELS,
+    rule=_RULES,
 )
 CONDITIONS = FIT._replace(options={key: FIT.options[key] for key in VARIABLES}, usual=(*VARIABLES,))
 """What remains of the fit's panel beside a saved calibration, for its check standards."""
 DEVICES = _panel(
     "devices",
     "correct circuit",
-    "as limits model",
+    "as limits rule model",
     "accuracy ideal",
-    as_=_with_default("r-x", PAIR_LABELS),
+    as_={"" if name == "r-x" else name: label for name, label in PAIR_LABELS.items()},
+    rule=_RULES,
     model={"": "none", "auto": "the simplest that fits"} | _MODELS,
 )
 COMPONENT = _panel(
@@ -121,8 +129,8 @@ COMPONENT = _panel(
 )
 
 
-def check_alone(key: str, text: str) -> None:
-    """Raise what a command would of this option, so that the error can stand beside its field."""
+def check_alone(panel: Panel, key: str, text: str) -> None:
+    """Refuse an option's text as its command would, so that the error can stand by its field."""
     if key in VARIABLES:
         typed_condition(key, text)
     elif key in ("z0", "noise", "fix", "linearity", "stray", "contact"):
@@ -134,8 +142,10 @@ def check_alone(key: str, text: str) -> None:
         checked_coverage(*((None, number) if key == "k" else (number, None)))
     elif key == "port":
         checked_hints(None, None, None, None, text)
-    elif check := {"band": checked_band, "accuracy": as_data_sheet}.get(key):
-        check(text)
+    elif key == "band":
+        checked_band(text)
+    elif key == "accuracy":  # Only a meter's check can count the digits of a display.
+        (as_data_sheet if panel is METER else as_limit_of_error)(text)
     elif key == "load-tolerance":
         checked_load_tolerance(text)
     elif key == "tolerance":
@@ -143,11 +153,13 @@ def check_alone(key: str, text: str) -> None:
 
 
 def head_of(workspace: Workspace) -> dict[str, str]:
-    """Return a document's head: its usual entries, blank or not, and any that a file brought."""
-    others = (
-        name.removeprefix(HEAD_PREFIX) for name in workspace.fields if name.startswith(HEAD_PREFIX)
-    )
-    return {key: workspace.text(HEAD_PREFIX + key) for key in (*_USUAL_HEAD, *others)}
+    """Return the text of a document's head: its usual entries, and any that a file brought.
+
+    The logo is not among them. It is an uploaded image, and never a typed path.
+    """
+    typed = (name for name in workspace.fields if name.startswith(HEAD_PREFIX))
+    keys = *_USUAL_HEAD, *(name.removeprefix(HEAD_PREFIX) for name in typed)
+    return {key: workspace.text(HEAD_PREFIX + key) for key in keys if key.strip().lower() != "logo"}
 
 
 class Piece(NamedTuple):
@@ -201,11 +213,13 @@ class Controls(NamedTuple):
         return headline
 
     def _words(self, text: str, upload: Upload | None) -> Piece:
+        """Return plain words, in which a kit's key such as u_r has its field's label."""
         if self.has_typed_certificates and upload is None:  # On a card, u_r is a file's heading.
             text = _UNCERTAINTY_KEY.sub(lambda key: f"U of {part_name(key[1])}", text)
         return Piece(printable(text))
 
     def _control(self, setting: Setting, upload: Upload | None) -> Piece:
+        """Return a button that gives an option its value, or else a link to the option's field."""
         key, value, label = setting.key, setting.value, as_label(setting)
         fitting = next((one for one in self.panels if "noise" in one.options), None)
         if upload and key in FILE_KEYS:

@@ -12,6 +12,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from bilinear.app.devices import name_field
+from bilinear.app.page_job import OUTPUT_KEYS
 from bilinear.app.panels import COMPONENT, DEVICES, FILE_KEYS, FIT, HEAD_PREFIX, METER, Panel
 from bilinear.app.typed_kit import TypedCertificate
 from bilinear.app.workspace import PURPOSES, READING_ROLES, Upload, Workspace
@@ -19,8 +20,9 @@ from bilinear.base.errors import InputError, listing, within
 from bilinear.base.findings import Finding, finding
 from bilinear.io.data_sheet import names_a_file
 from bilinear.io.files import MemoryFolder, in_any_case, only_in, read_toml
+from bilinear.io.standard_sweeps import THRU
 from bilinear.jobs.job import TOP_KEYS, checked_job, each_table, with_plain_keys
-from bilinear.presentation.documents.certificate import read_about
+from bilinear.presentation.documents.certificate import image_type, read_about
 from bilinear.starpac.figures import data_folder
 
 EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -49,15 +51,13 @@ _PLACES: dict[str, dict[str, tuple[str, Panel | None]]] = {
     "correct": {
         "fit": ("standards", FIT),
         "verify": ("checks", DEVICES),
-        **dict.fromkeys(("correct", "circuit", "report"), ("devices", DEVICES)),
+        **dict.fromkeys(("correct", "budget", "circuit", "report"), ("devices", DEVICES)),
     },
     "meter": {"meter": ("standards", METER)},
     "compare": {"verify": ("later", None)},
     "component": dict.fromkeys(("circuit", "report"), ("devices", COMPONENT)),
 }
 """For each purpose's commands, the role of their files and the panel of their options."""
-_OUTPUT_KEYS = ("output", "summary", "certificate")
-"""These are passed over, as the page offers its own files."""
 _OWN_OUTPUTS = {
     *("cal.json", "checks.csv", "changes.csv", "circuits.csv", "budgets.csv", "meter.xlsx"),
     *("results.csv", "results.xlsx", "report.html", "certificate.html"),
@@ -66,6 +66,8 @@ _OWN_OUTPUTS = {
 
 
 class OpenedJob(NamedTuple):
+    """A job that was dropped, and what the user must be told if it is opened."""
+
     workspace: Workspace
     notices: list[Finding]
     unused: list[str]
@@ -127,7 +129,8 @@ class _JobReader:
         self.workspace.is_asked = True
         if "calibration" in document and "fit" not in commands:
             self._add("calibration", str(document["calibration"]))
-        for name, table in tables:
+        # The page has one list of devices, and a job may want budgets of only some of them.
+        for name, table in sorted(tables, key=lambda one: one[0] == "budget"):
             if place := _PLACES[self.workspace.purpose].get(name):
                 self._take(name, table, *place)
             else:
@@ -151,6 +154,7 @@ class _JobReader:
         )
 
     def _add(self, role: str, path: str, **settings: str) -> list[Upload]:
+        """Add the files that a path of the job names, and return them."""
         self.used.update(found := self._found(path))
         return [self.workspace.add(role, name, self._files[name], **settings) for name in found]
 
@@ -160,6 +164,7 @@ class _JobReader:
             self.left.append(f"a second value of {what}")
 
     def _take(self, command: str, table: dict[str, Any], role: str, panel: Panel | None) -> None:
+        """Take one command's table: its files into a role, and its options into a panel."""
         hints = {key: table.pop(key) for key in FILE_KEYS if key in table}
         self._take_files(role, _as_list(table.pop("files", [])), hints)
         self._take_files("checks", _as_list(table.pop("check", [])), hints)
@@ -170,10 +175,12 @@ class _JobReader:
         if "circuit" in table and (model := table.pop("circuit")) != "auto":
             table["model"] = model
         for key, value in table.items():
-            if key not in _OUTPUT_KEYS and value is not False:
+            # The page offers its own files, whichever the job asked for.
+            if key not in (*OUTPUT_KEYS, "certificate") and value is not False:
                 self._take_option(key, value, panel)
 
     def _take_files(self, role: str, entries: list[Any], hints: Mapping[str, Any]) -> None:
+        """Add a table's files with its options for reading, unless they are there already."""
         if not entries or self._listed.get(role) == entries:
             return
         if self._listed.setdefault(role, entries) is not entries:
@@ -189,13 +196,12 @@ class _JobReader:
             self._add(role, path, **{k: _text(one) for k, one in {**hints, **own}.items() if one})
 
     def _take_option(self, key: str, value: Any, panel: Panel | None) -> None:
+        """Put an option where the page has it, or record that the page has no place for it."""
         fill = self.workspace.fill
         if key == "kit":
             self._take_kit(str(value))
         elif key == "about":
-            path = self._found(str(value))[0]
-            self.used.add(path)
-            fill(head_fields(path, self._files[path]))
+            self._take_head(str(value))
         elif key == "rename":
             for old, _, new in (str(one).rpartition("=") for one in _as_list(value)):
                 fill({name_field(old or PurePath(self.workspace.of("devices")[0].name).stem): new})
@@ -215,6 +221,19 @@ class _JobReader:
         else:
             self.left.append(key)
 
+    def _take_head(self, named: str) -> None:
+        """Fill the fields of a document's head, and add its logo if that image has come too."""
+        path = self._found(named)[0]
+        self.used.add(path)
+        fields, logo = read_head(named, self._files[path])
+        self.workspace.fill(fields)
+        try:
+            for found in self._found(logo)[:1] if logo else ():
+                image_type(found, self._files[found])
+                self._add("logo", logo)
+        except InputError:
+            self.left.append(f"the logo {logo}")
+
     def _take_kit(self, named: str) -> None:
         """Put a kit into the certificates' fields if they can hold it whole, or else add it."""
         path = self._found(named)[0]
@@ -225,7 +244,7 @@ class _JobReader:
         typed = [
             TypedCertificate.from_table(n, t) for n, t in tables.items() if isinstance(t, Mapping)
         ]
-        if tables == {one.name: one.table() for one in typed}:
+        if tables == {one.name: one.table() for one in typed if one.name != THRU}:
             for certificate in typed:
                 self.workspace.fill(certificate.fields)
             return
@@ -255,10 +274,12 @@ class _JobReader:
                     self.workspace.add(role, path, self._files[path], **settings)
 
 
-def head_fields(name: str, data: bytes) -> dict[str, str]:
-    """Return the fields that a file with a document's head fills."""
-    with only_in(MemoryFolder({name: data})):
-        return {HEAD_PREFIX + key: text for key, text in read_about(name)[0].items()}
+def read_head(path: str, data: bytes) -> tuple[dict[str, str], str]:
+    """Return the fields that a file with a document's head fills, and the path of any logo."""
+    with only_in(MemoryFolder({path: data})):
+        entries = read_about(path)[0]
+    logo = entries.pop("logo", "")
+    return {HEAD_PREFIX + key: text for key, text in entries.items()}, logo
 
 
 def _purpose(tables: list[tuple[str, dict[str, Any]]], has_calibration: bool) -> str:
@@ -273,6 +294,7 @@ def _purpose(tables: list[tuple[str, dict[str, Any]]], has_calibration: bool) ->
 
 
 def _matches(path: str, pattern: str) -> bool:
+    """Return whether a wildcard matches a path, in any letter case and within one folder."""
     path, pattern = (unicodedata.normalize("NFC", text) for text in (path, pattern))
     return path.count("/") == pattern.count("/") and fnmatch.fnmatchcase(path, in_any_case(pattern))
 
@@ -282,4 +304,5 @@ def _as_list(value: Any) -> list[Any]:
 
 
 def _text(value: Any) -> str:
+    """Return a job's value as its field holds it."""
     return "yes" if value is True else ",".join(map(str, _as_list(value)))

@@ -9,8 +9,7 @@ from typing import IO, Any
 import flask
 import waitress
 
-from bilinear.app.dropping import DroppedFile
-from bilinear.app.editing import Session
+from bilinear.app.editing import DroppedFile, Session
 from bilinear.app.workspace import MOST_BYTES, TOO_LARGE
 from bilinear.base.errors import InputError
 from bilinear.base.findings import finding, spelled

@@ -15,10 +15,11 @@ from bilinear.base.units import with_prefix
 from bilinear.io.files import MemoryFolder, only_in, toml_text
 from bilinear.io.kits.definition import Definition
 from bilinear.io.kits.kit_file import Kit, read_kit
-from bilinear.io.standard_sweeps import definition_of, named_by_file, standard_named
+from bilinear.io.kits.values import describe_bands
+from bilinear.io.standard_sweeps import THRU, definition_of, named_by_file, standard_named
 from bilinear.measurements.conditions import VARIABLES
 from bilinear.measurements.frequencies import describe_sweep
-from bilinear.measurements.notes import OfValue
+from bilinear.measurements.notes import OfValue, Read
 from bilinear.measurements.set_aside import SetAside
 from bilinear.presentation.text.tables import part_name
 
@@ -30,6 +31,8 @@ _TYPED_KITS = {
 
 
 class CardGroup(NamedTuple):
+    """The files of one standard, which the page can fold away together."""
+
     title: str
     cards: list[FileCard]
 
@@ -61,7 +64,8 @@ class StandardFiles:
         self.names = list(dict.fromkeys(name for own in self._sweeps.values() for name in own))
         self.has_kit = any(upload.is_kit for upload in workspace.of("kit"))
         has_values = self.has_kit or any(card.is_table for card in self.cards)
-        names = [] if has_values else self.names
+        # A thru has no certificate: the kind of two-port fixture says what it is.
+        names = [] if has_values else [name for name in self.names if name != THRU]
         self.certificates = [TypedCertificate.of(workspace, name) for name in names]
         self.echoes: dict[str, str] = {}
         for certificate in self.certificates:
@@ -69,7 +73,7 @@ class StandardFiles:
         if role == "standards":
             job.mark_as_shown(SetAside.file)
         if self.certificates:
-            job.mark_as_shown(OfValue.partly_known)
+            job.mark_as_shown(OfValue.partly_known, Read.decimal_comma)
 
     def _name(self, card: FileCard) -> Mapping[str, int]:
         """Give a card its name or its error, and return the number of sweeps of each standard."""
@@ -91,7 +95,7 @@ class StandardFiles:
                     "Say which standard each reading is of: short, open, or its name or value.",
                     id="page.unnamed_standard",
                 )
-            for name in sweeps if self._kit else ():
+            for name in (one for one in sweeps if self._kit and one != THRU):
                 definition_of(name, self._kit)
         except InputError as error:
             card.error = error.finding
@@ -157,6 +161,7 @@ class StandardFiles:
         return table | self._conditions if "kit" in table else table
 
     def _files_and_kit(self, port: Mapping[str, str]) -> dict[str, Any]:
+        """Return the keys `files` and `kit` of a table. Each file gets `port`, if there is one."""
         used = [card for card in self.cards if not card.error]
         if not used:
             raise InputError(
@@ -165,9 +170,15 @@ class StandardFiles:
             )
         if any(card.is_table for card in used):
             if len(used) > 1:
-                raise InputError("A standards table holds its own values. Give it alone.")
+                raise InputError(
+                    "A standards table holds its own values. Give it alone.",
+                    id="page.table_not_alone",
+                )
             if self.has_kit and self.role == "standards":
-                raise InputError("A standards table holds its own values. Remove the kit.")
+                raise InputError(
+                    "A standards table holds its own values. Remove the kit.",
+                    id="page.table_with_kit",
+                )
             return {"files": [card.entry() for card in self.cards]}
         table: dict[str, Any] = {"files": [card.entry(**port) for card in self.cards]}
         if self._kit:
@@ -196,7 +207,14 @@ def unclaimed_certificates(job: PageJob, *each: StandardFiles) -> list[str]:
 
 
 def as_taken(standard: Definition, k: float = 1) -> str:
-    """Return a standard's value and uncertainties as they were understood, expanded by k."""
+    """Return a certificate as it was understood, with its uncertainties expanded by k."""
+    clauses = [_value_as_taken(standard, k)]
+    clauses += [f"certified at {describe_bands(standard)} only"] if standard.bands else []
+    clauses += [f"due on {standard.due}"] if standard.due else []
+    return "; ".join(clauses)
+
+
+def _value_as_taken(standard: Definition, k: float) -> str:
     if standard.certificate:
         table = standard.certificate.readings()
         has_u = table.u is not None or standard.spreads

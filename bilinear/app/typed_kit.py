@@ -15,6 +15,7 @@ from bilinear.base.units import PLUS_MINUS, split_quantity, with_prefix
 from bilinear.io.kits.definition import (
     Definition,
     ideal_standard,
+    kit_bands,
     kit_coverage_factor,
     kit_date,
     kit_quantity,
@@ -24,7 +25,9 @@ from bilinear.measurements.pairs import PAIRS, Pair
 from bilinear.presentation.text.tables import part_name
 
 _VALUES, _UNCERTAINTIES = ("value0", "value1"), ("u0", "u1")
-_TYPED = (*_VALUES, *_UNCERTAINTIES, "k", "serial", "date")
+_IDENTIFYING = ("serial", "date", "due")
+"""The fields that a kit has under the same keys, and that hold beside a table too."""
+_TYPED = (*_VALUES, *_UNCERTAINTIES, "k", "frequency", *_IDENTIFYING)
 _SAME_QUANTITY = [{"r", "rs"}, {"cs", "cp"}, {"ls", "lp"}]
 """An uncertainty of one is that of the other, in a standard that both pairs can hold."""
 _TWO_FREQUENCIES = np.array([1e3, 1e5])
@@ -33,6 +36,8 @@ _LOOSE_PHASE = 0.01
 """Radians. It is the limit that is assumed for a load with no uncertainty at all."""
 _STATED_K = re.compile(r"[,;(\s]*\bk\s*=\s*([\d.,]*\d)\s*\)?\s*$")
 _BRACKETED = re.compile(r"\((.*)\)(.*)")
+_BETWEEN_BANDS = re.compile(r"\s*(?:;|(?<=Hz),|\band\b)\s*", re.IGNORECASE)
+"""A comma parts frequencies only after a unit. Elsewhere it may be a decimal mark."""
 
 
 class TypedCertificate(NamedTuple):
@@ -41,7 +46,7 @@ class TypedCertificate(NamedTuple):
     name: str
     pair: Pair
     typed: Mapping[str, str]
-    """The text of each field: both values, their U, and k, serial and date."""
+    """The text of each field: both values, their U, k, the frequency, the serial and two dates."""
     table_file: str = ""
     """The name of a table over frequency, which then stands for the values and their U."""
 
@@ -64,13 +69,18 @@ class TypedCertificate(NamedTuple):
             typed[value] = str(table.get(part, ""))
             if isinstance(spread := table.get(f"u_{part}"), Mapping):
                 typed |= {u: str(spread.get("expanded", "")), "k": str(spread.get("k", ""))}
-        return cls(name, pair, typed | {key: str(table.get(key, "")) for key in ("serial", "date")})
+        typed |= {key: str(table.get(key, "")) for key in _IDENTIFYING}
+        bands = table.get("frequency", "")
+        typed["frequency"] = "; ".join(map(str, bands)) if isinstance(bands, list) else str(bands)
+        return cls(name, pair, typed)
 
     def field(self, key: str) -> str:
+        """Return the name that one of its fields has on the page."""
         return _field(self.name, key)
 
     @property
     def fields(self) -> dict[str, str]:
+        """The text of each field, by its name on the page."""
         return {self.field(k): text for k, text in {"pair": self.pair.name, **self.typed}.items()}
 
     @property
@@ -79,6 +89,7 @@ class TypedCertificate(NamedTuple):
 
     @property
     def coverage_factor(self) -> float:
+        """The k that was typed, or 1 if there is none."""
         return 1 if self.table_file else kit_coverage_factor(self.typed["k"] or 1)
 
     @property
@@ -103,7 +114,8 @@ class TypedCertificate(NamedTuple):
         return f"U of {part}" if key in _UNCERTAINTIES else part
 
     def _in_use(self, key: str) -> str:
-        return "" if self.table_file and key not in ("serial", "date") else self.typed[key]
+        """Return a field's text, or nothing if a table stands in its place."""
+        return "" if self.table_file and key not in _IDENTIFYING else self.typed[key]
 
     @property
     def missing_uncertainty(self) -> str:
@@ -136,16 +148,25 @@ class TypedCertificate(NamedTuple):
         return found
 
     def _check(self, key: str, text: str) -> None:
+        """Refuse a field's text as a kit would."""
         if key in _VALUES:
             kit_quantity(text, self.pair.units[_VALUES.index(key)])
         elif key in _UNCERTAINTIES:
             kit_spreads(text, self.pair.parts[_UNCERTAINTIES.index(key)])
         elif key == "k":
             kit_spreads({"expanded": 0, "k": text}, "d")
-        elif key == "date":
+        elif key in ("date", "due"):
             kit_date(text)
+        elif key == "frequency":
+            for band in _BETWEEN_BANDS.split(text):
+                try:
+                    kit_bands(band)
+                except InputError as error:  # Its remedy is in a kit's syntax.
+                    remedy = "Type it like 1 kHz, or 100 Hz to 10 kHz, or 1 kHz; 10 kHz."
+                    raise InputError(error.finding.headline, remedy, id="kit.band") from None
 
     def _require(self, key: str) -> None:
+        """Refuse a blank field if the others need it."""
         if key in _VALUES and not self.values[_VALUES.index(key)]:
             raise InputError(f"Type {self.label(key)} of '{self.name}'.", id="page.no_value")
         if key == "k" and any(self.typed[one] for one in _UNCERTAINTIES):
@@ -165,7 +186,10 @@ class TypedCertificate(NamedTuple):
         for part, key in zip(self.pair.parts, _UNCERTAINTIES, strict=True):
             if typed[key]:
                 table[f"u_{part}"] = {"expanded": typed[key], "k": typed["k"]}
-        return table | {key: typed[key] for key in ("serial", "date") if typed[key]}
+        if typed["frequency"]:
+            bands = _BETWEEN_BANDS.split(typed["frequency"])
+            table["frequency"] = bands if bands[1:] else bands[0]
+        return table | {key: typed[key] for key in _IDENTIFYING if typed[key]}
 
     def with_printed_value(self, key: str, text: str) -> "TypedCertificate":
         """Return it with a value typed in. One such as "(100,012 ± 0,002) Ω, k = 2" is split up."""
@@ -233,6 +257,7 @@ def _ideal(name: str) -> Definition | None:
 
 
 def _text(value: float, unit: str) -> str:
+    """Return a value for a field, with all the digits that a certificate could have."""
     return with_prefix(value + 0.0, unit, 12)
 
 

@@ -3,29 +3,34 @@
 A stage runs only while the job has no error, since whatever is in error might change its verdict.
 """
 
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from bilinear.api.calibration import Calibration, load
 from bilinear.app.page_job import PageJob, StageResult
 from bilinear.app.panels import CONDITIONS, DEVICES, FIT, METER
 from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed_certificates
-from bilinear.base.arrays import evenly_spread
+from bilinear.app.typed_kit import TypedCertificate
 from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import advice
-from bilinear.base.units import hertz
-from bilinear.gum.rounding import plus_minus
-from bilinear.jobs.running import Outcome, after_checks, result_warnings
-from bilinear.lab.verification import Verification
+from bilinear.fitting.findings import OfFit
+from bilinear.jobs.running import Outcome, Remark, after_checks, result_warnings
+from bilinear.lab.verification import Verification, notes_after_checks
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.documents.certificate import VERDICT_LEVELS, require_no_assumption
-from bilinear.presentation.text.fit_text import accounts_table, fit_facts
+from bilinear.presentation.documents.sections import typeset_around_names
+from bilinear.presentation.text.fit_text import (
+    MOST_FREQUENCIES,
+    accounts_table,
+    fit_facts,
+    terms_caption,
+    terms_table,
+)
+from bilinear.presentation.text.fixture_text import spread_over
 from bilinear.presentation.text.lab_text import check_verdicts, checked_verdict, verification_blocks
-from bilinear.presentation.text.tables import Headed, TextTable
+from bilinear.presentation.text.tables import Headed, TextBlock
 
-_MOST_FREQUENCIES = 8
-"""Of the table of α, β and γ. It fits on a screen, and the saved calibration has them all."""
+_TRANSFORM = "The meter reads a reflection coefficient Γ as (αΓ + β)/(γΓ + 1)."
 _CHECK_HEADLINES = {
     "pass": "PASS. The check standards agree with their known values.",
     "undecided": "UNDECIDED. A check standard could not be judged in full, so no device can pass.",
@@ -45,7 +50,7 @@ class CalibrationStage:
     check_table
         The check standards, as a job's table gives them.
     result, check_result, facts
-        What is shown of the fit and of its checks, and the sentences in the fit's fold.
+        What is shown of the fit and of its checks, and the fold on the noise and the fixture.
     """
 
     def __init__(self, job: PageJob) -> None:
@@ -56,78 +61,89 @@ class CalibrationStage:
         job.calibration_file = saved[0].path if saved else ""
         if self.standards and job.workspace.is_asked and not job.errors:
             with job.errors_at("fit"):
-                table = self.standards.table("fit") | {"output": "cal.json"}
-                job.add("fit", table, None, output="The calibration")
+                outputs = {"output": "cal.json", "parameters": "parameters.csv"}
+                table = self.standards.table("fit") | outputs
+                job.add("fit", table, None, output="The calibration", parameters="α, β and γ")
                 self.calibration = job.run("fit", table).value
         self.checks = StandardFiles(job, "checks", CONDITIONS if saved else FIT, self.kit)
         self.unclaimed = [] if saved else unclaimed_certificates(job, *self.standard_files)
         self.check_table: dict[str, Any] = {}
         self.result: StageResult | None = None
         self.check_result: StageResult | None = None
-        self.facts: list[str] = []
+        self.facts: list[TextBlock] = []
         job.valid_options(DEVICES)  # Some of these apply to the check standards too.
         if fitted := self.calibration:
-            notes = job.new_notes([*fitted.notes, *fitted.standards.notes])
-            checked = None
+            checks = None
             if self.checks.cards and not job.errors:
                 with job.errors_at("verify"):
-                    checked = self._verify(fitted)
-            self.facts = job.cached(("facts", fitted), lambda: fit_facts(fitted.fit))
-            self.result = self._result(fitted, checked)._replace(notes=notes)
+                    checks = self._verify(fitted)
+            self.facts = job.cached(
+                ("facts", fitted), lambda: [*fit_facts(fitted.fit), accounts_table(fitted.fit)]
+            )
+            self.result = self._result(fitted, checks.value if checks else None)
+            if checks:
+                verdict = checks.value.verdict
+                flagged = job.cached((fitted, verdict), lambda: after_checks(fitted, verdict))
+                self.calibration, self.check_result = flagged, self._check_result(checks, flagged)
 
     @property
     def standard_files(self) -> list[StandardFiles]:
         return [one for one in (self.standards, self.checks) if one]
 
-    def _verify(self, fitted: Calibration) -> Verification:
+    @property
+    def lacking_a_part(self) -> list[TypedCertificate]:
+        """The typed certificates in the fit that give the uncertainty of only one part."""
+        if not (files := self.standards):
+            return []
+        used = (one for one in files.certificates if one.name not in files.left_out)
+        return [one for one in used if one.missing_uncertainty]
+
+    def _verify(self, fitted: Calibration) -> Outcome:
+        """Add the check standards to the job, and return what they show."""
         job, self.check_table = self._job, self.checks.check_table()
         table = self.check_table | DEVICES.table(job.workspace, "verify")
         table.pop("as", None)  # The devices' pair need not suit the check standards.
         job.add("verify", table | {"output": "checks.csv"}, fitted, output="The checks")
-        outcome = job.run("verify", table, fitted)
-        checked: Verification = outcome.value
-        verdict = checked.verdict
-        self.calibration = job.cached((fitted, verdict), lambda: after_checks(fitted, verdict))
-        self.check_result = StageResult(
-            VERDICT_LEVELS[verdict],
-            _CHECK_HEADLINES[verdict],
-            [("", sentence) for sentence in check_verdicts(checked)],
-            verification_blocks(checked),
-            job.new_notes(outcome.notes),
-            verdict,
-        )
-        return checked
+        return job.run("verify", table, fitted)
 
     def _result(self, fitted: Calibration, checked: Verification | None) -> StageResult:
-        def made() -> StageResult:
-            verdict = checked_verdict(fitted.verdict, checked) if checked else fitted.verdict
-            details = [
-                *verdict.answers.items(),
-                *result_warnings(fitted, fitted.fit.bits, "frequency"),
-            ]
-            blocks = [*_error_terms(fitted), accounts_table(fitted.fit)]
-            return StageResult(verdict.level, verdict.headline, details, blocks)
+        """Return the calibration's verdict once any checks are tried, with its error terms."""
+        job, fit = self._job, fitted.fit
 
-        result = self._job.cached(("result", fitted, checked), made)
+        def made() -> tuple[StageResult, list[Remark]]:
+            verdict = checked_verdict(fitted.verdict, checked) if checked else fitted.verdict
+            shown = spread_over(fit, MOST_FREQUENCIES)
+            # A column of labels holds users' text, which is not typeset, and alpha must become α.
+            terms = replace(terms_table(fit, shown), labels=1)
+            result = StageResult(
+                verdict.level,
+                verdict.headline,
+                lines=[("", verdict.reason)] if verdict.reason else [],
+                details=list(verdict.answers.items()),
+                blocks=[f"{_TRANSFORM} {terms_caption(fit, shown)}", terms],
+            )
+            return result, result_warnings(fitted, fit.bits, "frequency")
+
+        result, remarks = job.cached(("result", fitted, checked), made)
         if self.checks.cards and not checked and result.level != "bad":
             headline = "The check standards could not be tried, so there is no verdict yet."
-            return result._replace(level="caution", headline=headline)
-        return result
+            result = result._replace(level="caution", headline=headline)
+        notes = [*fitted.standards.notes, *fitted.notes]
+        notes = [*notes_after_checks(notes, [checked] if checked else [])]
+        return job.with_findings(result, notes, remarks, may_refit=self.standards is not None)
 
-
-def _error_terms(calibration: Calibration) -> tuple[str, TextTable]:
-    """Return a caption, and a table of α, β and γ with their standard uncertainties."""
-    order = np.argsort(calibration.frequency)
-    rows = []
-    for at in order[evenly_spread(len(order), _MOST_FREQUENCIES)]:
-        terms = np.array([calibration.alpha[at], calibration.beta[at], calibration.gamma[at]])
-        u = np.sqrt(np.diag(calibration.covariance[at]))
-        rows.append([hertz(calibration.frequency[at]), "Re", *map(plus_minus, terms.real, u[::2])])
-        rows.append(["", "Im", *map(plus_minus, terms.imag, u[1::2])])
-    some = f", at {_MOST_FREQUENCIES} of {len(order):,} frequencies"
-    some = some if len(order) > _MOST_FREQUENCIES else ""
-    caption = f"The error terms of Γ₁ = (αΓ₂ + β)/(γΓ₂ + 1), with standard uncertainties{some}."
-    return caption, TextTable(["frequency", "part", "α", "β", "γ"], rows, 2)
+    def _check_result(self, outcome: Outcome, flagged: Calibration) -> StageResult:
+        """Return the check standards' verdict. `flagged` has the note that says what follows."""
+        checked: Verification = outcome.value
+        result = StageResult(
+            VERDICT_LEVELS[checked.verdict],
+            _CHECK_HEADLINES[checked.verdict],
+            checked.verdict,
+            lines=[("", sentence) for sentence in check_verdicts(checked)],
+            blocks=verification_blocks(checked),
+        )
+        notes = [*outcome.notes, *OfFit.check_undecided.among(flagged.notes)]
+        return self._job.with_findings(result, notes, ())
 
 
 class MeterStage:
@@ -144,6 +160,7 @@ class MeterStage:
                 self._check()
 
     def _check(self) -> None:
+        """Run the check, and add its table of rows and its certificate to the job."""
         job, table = self._job, self.standards.table("meter")
         job.add("meter", table | {"output": "meter.xlsx"}, None, output="Every row")
         if "accuracy" not in table:
@@ -176,10 +193,14 @@ def _result_of(job: PageJob, outcome: Outcome) -> StageResult:
     """Return what a command prints, with its verdict taken out for the box."""
     blocks = list(outcome.blocks() if outcome.blocks else ())
     (box,) = (block for block in blocks if isinstance(block, Headed))
-    details = [*(("", line) for line in box.reasons), *outcome.remarks]
-    rest, notes = [block for block in blocks if block is not box], job.new_notes(outcome.notes)
-    level = VERDICT_LEVELS[outcome.verdict]
-    return StageResult(level, box.headline, details, rest, notes, outcome.verdict)
+    result = StageResult(
+        VERDICT_LEVELS[outcome.verdict],
+        box.headline,
+        outcome.verdict,
+        lines=[("", typeset_around_names(line)) for line in box.reasons],
+        blocks=[block for block in blocks if block is not box],
+    )
+    return job.with_findings(result, outcome.notes, outcome.remarks, outcome.may_refit)
 
 
 def saved_calibration(job: PageJob, role: str) -> Calibration | None:

@@ -17,7 +17,7 @@ MOST_BYTES = 200_000_000
 """Of all files together. Reading takes about ten times their size in memory."""
 TOO_LARGE = f"The files are above the limit of {MOST_BYTES // 10**6} MB. Use the command line."
 READING_ROLES = ("standards", "checks", "devices")
-SINGLE_ROLES = ("calibration", "later", "sheet")
+SINGLE_ROLES = ("calibration", "later", "sheet", "logo")
 """The roles that hold one file, so that a new one takes the old one's place."""
 
 
@@ -34,12 +34,12 @@ PURPOSES = {
     "correct": Purpose(
         "Calibrate and correct",
         "From readings of standards to corrected devices, with a report and a certificate.",
-        ("standards", "kit", "certificates", "sheet", "calibration", "checks", "devices"),
+        ("standards", "kit", "certificates", "sheet", "calibration", "checks", "devices", "logo"),
     ),
     "meter": Purpose(
         "Check a meter",
         "Judge a meter against its data sheet, and issue its certificate.",
-        ("standards", "kit", "certificates", "sheet"),
+        ("standards", "kit", "certificates", "sheet", "logo"),
     ),
     "compare": Purpose(
         "Compare two calibrations",
@@ -49,7 +49,7 @@ PURPOSES = {
     "component": Purpose(
         "Fit a component",
         "Turn a part's sweep into R, L and C. It needs no calibration.",
-        ("devices", "sheet"),
+        ("devices", "sheet", "logo"),
     ),
 }
 ROLES = tuple(dict.fromkeys(role for one in PURPOSES.values() for role in one.roles))
@@ -94,10 +94,12 @@ class Upload:
 
     @property
     def path(self) -> str:
+        """Where it lies in the job's folder."""
         return f"{self.role}/{self.name}"
 
     @property
     def original_name(self) -> str:
+        """The name that it was dropped with, before any number was added to keep it apart."""
         return self["dropped-as"] or self.name
 
     @property
@@ -151,9 +153,11 @@ class Workspace:
             _put(self.fields, name, text)
 
     def of(self, role: str) -> list[Upload]:
+        """Return the files in a role, in the order in which they came."""
         return [upload for upload in self.uploads if upload.role == role]
 
     def numbered(self, number: str | int | None) -> Upload | None:
+        """Return the file that has this number, or None if it is no longer there."""
         return next((one for one in self.uploads if str(one.number) == str(number)), None)
 
     def namesakes(self, upload: Upload) -> list[Upload]:
@@ -176,6 +180,7 @@ class Workspace:
         return self._insert(upload)
 
     def _insert(self, upload: Upload) -> Upload:
+        """Put a file among the others, under a free name, and remove any whose place it takes."""
         for one in self.of(upload.role):
             if _takes_the_place_of(upload, one):
                 self.remove(one)
@@ -185,10 +190,12 @@ class Workspace:
         return upload
 
     def remove(self, upload: Upload) -> None:
+        """Take a file out of the job, and keep it so that it can be brought back."""
         self.uploads.remove(upload)
         self.removed.append(upload)
 
     def bring_back(self, number: str) -> None:
+        """Return the removed file of this number to the job."""
         for upload in [one for one in self.removed if str(one.number) == number]:
             self.removed.remove(upload)
             self._insert(upload)
@@ -219,6 +226,7 @@ def safe_name(path: str) -> str:
 
 
 def _put(texts: dict[str, str], key: str, text: str) -> None:
+    """Set a key's text. A blank one is deleted, so that equal workspaces compare equal."""
     if text:
         texts[key] = text
     else:
@@ -235,6 +243,7 @@ def _takes_the_place_of(new: Upload, old: Upload) -> bool:
 
 
 def _free_name(name: str, others: Collection[Upload]) -> str:
+    """Return the name, or 'name (2).csv' and so on if another file has it in any letter case."""
     path, taken = PurePath(name), {one.name.casefold() for one in others}
     numbered = (f"{path.stem} ({n}){path.suffix}" for n in itertools.count(2))
     return next(one for one in itertools.chain([name], numbered) if one.casefold() not in taken)

@@ -1,7 +1,9 @@
 """A user of the page without a browser, and small files for it."""
 
+import contextlib
 import csv
 import io
+import tempfile
 import zipfile
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
@@ -13,6 +15,7 @@ from bilinear.app.server import add_routes
 
 HOST = "127.0.0.1:8123"
 HOME = f"http://{HOST}/?token=secret"
+LOGO = "logo.svg", b'<svg xmlns="http://www.w3.org/2000/svg"><path d="M0 0h90v40z"/></svg>'
 _VOID = {"input", "meta", "link", "img", "br"}
 
 
@@ -51,6 +54,12 @@ class Element:
     @property
     def findings(self):
         return {one["data-id"] for one in self.all()} - {None, ""}
+
+    @property
+    def verdicts(self):
+        """By the stage, the verdict in its box. A box that makes no comparison has none."""
+        boxes = (one for one in self.all(of_class="verdict") if one["data-verdict"])
+        return {one["id"].removeprefix("verdict-"): one["data-verdict"] for one in boxes}
 
     @property
     def files(self):
@@ -122,6 +131,26 @@ class Client:
     def unpacked(self, folder="job"):
         zipfile.ZipFile(io.BytesIO(self.kept()[0][1])).extractall(folder)
         return Path(folder, "job.toml")
+
+
+def assert_runs_alike(client, run):
+    """Assert that `bilinear run` of the page's job.zip gives the page's verdict and its files."""
+    folder, page = Path(tempfile.mkdtemp(dir=".")), client.page
+    with contextlib.chdir(client.unpacked(folder).parent):
+        status = run("run", "job.toml").status
+    outputs = {name for name in page.downloads if not name.endswith((".zip", ".toml"))}
+    verdicts = set(page.verdicts.values())
+    expected = 1 if "fail" in verdicts else 3 if "undecided" in verdicts else 0
+    assert status == (expected if outputs else 2)
+    for name in outputs:
+        if not name.endswith(".xlsx"):  # A workbook holds the time at which it was written.
+            assert (folder / name).read_bytes() == client.download(name).data, name
+
+
+def touchstone(name, s21):
+    """Return a two-port file with this S21 at two frequencies."""
+    rows = "".join(f"{f} 0 0 {s21} 0 {s21} 0 0 0\n" for f in (1000, 2000))
+    return name, f"# Hz S RI R 50\n{rows}".encode()
 
 
 def table(name, *rows, heading="frequency_hz,r,x"):

@@ -1,18 +1,24 @@
 """job.zip gives back the page that was saved, and runs to the results that the page showed."""
 
-import contextlib
 import io
 import json
-import tempfile
 import unicodedata
 import zipfile
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.app.client import Client, contents, ideal, table, zipped
+from tests.app.client import (
+    LOGO,
+    Client,
+    assert_runs_alike,
+    contents,
+    ideal,
+    table,
+    touchstone,
+    zipped,
+)
 from tests.support import DATA, FROZEN, column
 
 SWEEP = b"f,r,x\n1000,100,0\n"
@@ -25,9 +31,13 @@ FILES = [
     table("log.txt", "1,47,0", "2,47,0", heading="Takt,Wert1,Wert2"),
     ("notes.txt", b"Measured on Tuesday.\n"),
     ("kit.toml", b"[100ohm]\nu_r = 0.01\nu_x = 0.01\n"),
-    ("about.toml", b'customer = "A customer"\nroom = "2"\n'),
+    ("about.toml", b'customer = "A customer"\nroom = "2"\nlogo = "logo.svg"\n'),
+    LOGO,
 ]
-TEXTS = ["", "1", "2", "0.1%", "50ohm", "R", "r=47+-9%", "1 kHz", "(100 ± 1) Ω", "2026-01-02", "?"]
+TEXTS = [
+    *("", "1", "2", "0.1%", "50ohm", "R", "r=47+-9%", "1 kHz", "(100 ± 1) Ω", "2026-01-02", "?"),
+    *("thru", "shunt", "as found", "Level", "1% + 2 digits", "r=nominal+-1%", "1 kHz; 2 kHz"),
+]
 
 
 def calibrated():
@@ -41,6 +51,37 @@ def meter():
     (client := Client("meter")).press("type:standards")
     typed = {"file-0-paste-1-0": "10ohm\t1 kHz\t10.01", "meter-load-tolerance": "0.01%"}
     client.post(typed | {"meter-accuracy": "1%"}, standards=ideal()[2:], action="ask")
+    return client
+
+
+def yearly():
+    """Return a meter's check that uses the settings, the rule, the dates and the whole head."""
+    (client := Client("meter")).press("type:standards")
+    rows = [
+        "Standard\tFrequency\tState\tRange\tR",
+        "10ohm\t1 kHz\tas found\tlow\t10.31",
+        "10ohm\t1 kHz\tas left\tlow\t10.01",
+    ]
+    client.post({"file-0-paste-1-0": "\n".join(rows)}, logo=[LOGO])
+    typed = {"u0": "20 ppm", "k": "2", "due": "2999-01-01", "frequency": "100 Hz to 1 kHz; 2 kHz"}
+    fields = {f"certificate-10ohm-{key}": text for key, text in typed.items()}
+    fields |= {"meter-settings": "Range", "meter-rule": "simple", "about-accreditation": "No.\n1"}
+    client.post(fields | {"meter-accuracy": "1% + 2 digits"}, action="ask")
+    return client
+
+
+def decade_box():
+    rows = "A,1000,10,10.01,0", "A,1000,10,10.02,0", "B,1000,20,20.5,0", "B,1000,20,20.4,0"
+    box = table("box.csv", *rows, heading="name,frequency_hz,nominal,r,x")
+    (client := calibrated()).press("remove:3")
+    fields = {"devices-limits": "r=nominal+-1%", "devices-rule": "simple", "devices-mean": "yes"}
+    client.post(fields | {"fit-instrument": "lcr"}, devices=[box], logo=[LOGO])
+    return client
+
+
+def two_port():
+    files = {"standards": [touchstone("thru.s2p", 0.9)], "devices": [touchstone("a.s2p", 0.3)]}
+    (client := Client()).post({"fit-port": "shunt", "fit-instrument": "vna"}, action="ask", **files)
     return client
 
 
@@ -59,7 +100,7 @@ def edit(client, choose):
     elif kind == "press":
         actions = [one["value"] for one in page.all("button") if one["value"]]
         client.post(action=choose([one for one in actions if one != "example"]))
-    elif fields := [one for one in page.all() if one["name"] and one.tag in ("input", "select")]:
+    elif fields := [one for one in page.all() if one["name"] and one.tag != "button"]:
         field = choose(fields)
         options = [one["value"] for one in field.all("option")]
         if field["type"] != "file":
@@ -80,10 +121,9 @@ def as_seen(element):
     return own + [word for child in element.children for word in as_seen(child)]
 
 
-@settings(max_examples=20)
-@given(
-    st.sampled_from([calibrated, calibrated, meter, component]), st.randoms(use_true_random=True)
-)
+@pytest.mark.parametrize("start", [calibrated, meter, yearly, decade_box, two_port, component])
+@settings(max_examples=5)
+@given(random=st.randoms(use_true_random=True))
 def test_after_any_edits_the_saved_job_is_the_same_job(run, blank_pictures, start, random):
     client = start()
     for _ in range(random.randint(1, 8)):
@@ -98,18 +138,8 @@ def test_after_any_edits_the_saved_job_is_the_same_job(run, blank_pictures, star
     assert as_seen(again.page) == as_seen(page)
     assert again.kept() == client.kept()
 
-    folder = Path(tempfile.mkdtemp(dir="."))
-    with contextlib.chdir(client.unpacked(folder).parent):
-        status = run("run", "job.toml").status
-    outputs = page.downloads - {"job.zip"} - {name for name in page.downloads if ".toml" in name}
-    verdicts = {one["data-verdict"] for one in page.all(of_class="verdict")}
-    assert status == (
-        2 if not outputs else 1 if "fail" in verdicts else 3 * ("undecided" in verdicts)
-    )
-    for name in outputs:
-        if not name.endswith(".xlsx"):  # A workbook holds the time at which it was written.
-            assert (folder / name).read_bytes() == client.download(name).data, name
-            assert again.download(name).data == client.download(name).data, name
+    assert_runs_alike(client, run)
+    assert_runs_alike(again, run)
 
 
 def test_an_archive_of_the_first_release_opens_whole():
@@ -130,6 +160,30 @@ def test_an_archive_of_the_first_release_opens_whole():
     assert (row["name"], row["verdict"]) == ("R47", "pass")
     assert float(row["r"]) == pytest.approx(47.00034291350497, rel=1e-9)
     assert float(row["u_r"]) == pytest.approx(0.019236459701592927, rel=1e-3)
+
+
+@pytest.mark.parametrize("start", [yearly, decade_box, two_port])
+def test_the_job_file_alone_gives_the_page_back(start, run, blank_pictures):
+    files = contents((client := start()).kept())
+    del files["workspace.json"]
+    page = (again := Client(purpose="")).post(any=zipped(files))
+    assert (client.page.errors, page.findings & {"page.no_place", "page.unused_files"}) == (
+        {},
+        set(),
+    )
+    assert as_seen(page) == as_seen(client.page)
+    assert_runs_alike(again, run)
+
+
+@pytest.mark.parametrize("added", [b"", b"allow-gaps = true\n"])
+def test_a_meters_archive_of_the_first_release_opens_whole(added, run, blank_pictures):
+    files = contents([("", (FROZEN / "job-v1-meter.zip").read_bytes())])
+    files["job.toml"] = files["job.toml"].replace(b"[[meter]]\n", b"[[meter]]\n" + added)
+    page = (client := Client(purpose="")).post(any=zipped(files))
+    assert (page.errors, page.findings & {"page.no_place", "page.unused_files"}) == ({}, set())
+    assert client.post({"meter-load-tolerance": "0.01%"}).verdicts == {"meter": "pass"}
+    assert b"allow-gaps" not in b"".join(contents(client.kept()).values())
+    assert_runs_alike(client, run)
 
 
 def test_an_archive_with_a_workspace_of_version_1_opens_whole():
@@ -177,7 +231,7 @@ def test_a_job_that_was_written_by_hand_is_restored():
 
 
 def packed_without_the_flag(files, encoding):
-    """As macOS and Windows do: the names are bytes, and nothing says in which encoding."""
+    """Return an archive as macOS and Windows pack it: nothing says how its names are encoded."""
     names = {chr(65 + i) * len(name.encode(encoding)): name for i, name in enumerate(files)}
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for placeholder, name in names.items():

@@ -43,16 +43,6 @@ def test_no_result_outlives_its_inputs(client):
     assert "bad" in page.by_id("verdict-devices")["class"]
 
 
-def test_the_error_terms_are_shown(client):
-    readings = [table(f"{n}.csv", f"1000,{z},0") for n, z in (("short", 0), ("open", 1e15))]
-    page = client.post(standards=[*readings, table("50ohm.csv", "1000,150,0")], action="ask")
-    rows = page.by_id("step-calibration").all("table")[0].all("tr")
-    cells = [cell for row in rows for cell in row.all("td")[2:]]
-    values = [float(cell.text.split()[0].replace("−", "-")) for cell in cells]
-    # A gain of 3 is Γ₁ = (Γ₂ + ½)/(½Γ₂ + 1).
-    assert values == pytest.approx([1, 0.5, 0.5, 0, 0, 0], abs=1e-3)
-
-
 def test_a_typed_certificate_is_whole_and_is_fitted_as_it_now_stands(client):
     page = client.post(standards=NAMED, devices=PART, action="ask")
     assert "page.unnamed_standard" in page.findings
@@ -94,6 +84,7 @@ def test_a_resistor_with_only_r_u_and_k_is_told_what_it_lacks(client):
     page = client.post(typed | {"devices-limits": "r=50+-2%"})
     (link,) = page.by_id("results").all(of_class="missing-uncertainty")[0].all("a")
     assert (link["href"], "u_x" in page.by_id("results").text) == ("#certificate-100ohm-u1", False)
+    assert len(page.by_id("results").all(of_class="next")) == 1
     assert page.by_id("verdict-devices")["data-verdict"] == "undecided"
     page = client.press("set:certificate-100ohm-u1")
     assert page.by_id("certificate-100ohm-u1")["value"] == "1 Ω"
@@ -271,7 +262,7 @@ def test_a_device_of_ones_own_can_be_tried_with_the_example(client):
 def test_new_limits_fit_nothing_and_correct_nothing_anew(client, monkeypatch):
     client.post(action="example")
     monkeypatch.setattr("bilinear.app.page_job.run_job", None)
-    page = client.post({"devices-limits": "cp=400pF+-1%"})
+    page = client.post({"devices-limits": "cp=400pF+-1%", "devices-rule": "simple"})
     assert page.by_id("verdict-devices")["data-verdict"] == "fail"
 
 

@@ -15,8 +15,10 @@ import numpy as np
 import pytest
 
 import bilinear as bl
+from tests.app.client import LOGO
 from tests.app.visitor import Visitor
-from tests.support import DATA, EXAMPLE, column, read_csv, write
+from tests.presentation.pages import section_of, stated_verdict, table_rows
+from tests.support import DATA, EXAMPLE, NBS, column, read_csv, write
 
 LABORATORY = DATA / "laboratory"
 CORRECT = "Calibrate and correct"
@@ -46,7 +48,10 @@ def address(tmp_path_factory):
 
 @pytest.fixture
 def tab(browser, address):
-    """Opens one. The page asks no other address for anything, and its script never fails."""
+    """Give a function that opens a tab. The page asks no other address for anything.
+
+    Its script never fails either.
+    """
     context, faults = browser.new_context(), []
     own = address.partition("?")[0], "data:", "blob:"
     assert address.startswith("http://127.0.0.1:")
@@ -71,7 +76,7 @@ def spot(name, z):
 
 @pytest.fixture
 def visitor(tab):
-    """With a short, an open and a load, on a meter that reads true."""
+    """Give a tab that has a short, an open and a load, on a meter that reads true."""
     (made := tab()).press(CORRECT)
     made.drop("standards", spot("short.csv", 0), spot("open.csv", 1e15), spot("load.csv", 100))
     made.fill({"Standard in load.csv": "R100"})
@@ -182,7 +187,7 @@ def test_the_example_is_whole_and_every_field_has_a_label(tab):
 
 
 def as_a_scripts_log(name):
-    """The example's sweep under headings that say nothing, in kilohertz and kilohms."""
+    """Write the example's sweep under headings that say nothing, in kilohertz and kilohms."""
     readings = bl.read_readings(EXAMPLE / name)
     numbers = np.transpose([readings.z.real, -readings.z.imag, readings.frequency]) / 1e3
     np.savetxt(text := io.StringIO(), numbers, "%.10g", ";", header="A;B;Takt", comments="")
@@ -207,6 +212,7 @@ def test_a_correction_from_the_first_file_to_a_job_that_is_kept(tab, run):
     visitor.fill({"Cs": "1000.16 pF", "U of Cs": "64 ppm", "U of D": "6e-5", "k": "2"}, "C1000")
     visitor.press("Calibrate")
     assert visitor.text("#step-calibration .set-aside a") == "notes & co.txt"
+    visitor.unfold("#verdict-fit-details")
     visitor.page.locator("#verdict-fit").get_by_role("link", name="Contact").click()
     visitor.page.keyboard.type("1Mohm\n")
     visitor.settled()
@@ -218,10 +224,10 @@ def test_a_correction_from_the_first_file_to_a_job_that_is_kept(tab, run):
     visitor.choose("Results as", "cp-d")
     visitor.fill({"Limits": "cp=470pF+-1%"})
     assert visitor.text(".device summary b") == "coil off dut"
-    visitor.unfold(re.compile(r"dut\s+151"))
+    visitor.unfold("#fold-device-dut")
     assert visitor.page.locator(".fold img").count() == 2
     visitor.fill({"Name of dut": "C <470>"})
-    visitor.unfold("The head of the documents")
+    visitor.unfold("#head")
     visitor.fill({"Customer": 'A "quoted" <i>name</i>'})
     taken = {name: visitor.download(name) for name in ("results.csv", "certificate.html")}
     assert "&lt;i&gt;name" in taken["certificate.html"].read_text("utf-8")
@@ -252,7 +258,7 @@ def test_a_meter_from_the_first_file_to_its_certificate(tab, run):
     assert visitor.verdict("meter") == "fail"
     visitor.drop("sheet", LABORATORY / "data-sheet.csv")
     assert visitor.verdict("meter") == "pass"
-    visitor.unfold("See or correct its values")
+    visitor.unfold("details[id^=kit-]")
     kit = visitor.field("The text of kit.toml")
     kit.fill(kit.input_value().replace("99.99779 ohm", "99.8 ohm"))
     visitor.press("Use this text")
@@ -294,7 +300,7 @@ def test_a_component_from_a_file_that_is_dropped_to_its_circuit(tab):
         ".verdict a[href='#component-accuracy']"
     )
     visitor.fill({"Data sheet": "0.1%"})
-    visitor.unfold("coil:")
+    visitor.unfold(".device")
     (row,) = read_csv(visitor.download("circuits.csv"))
     assert (float(row["l"]), row["left_out"]) == (pytest.approx(1e-5, rel=1e-3), "")
 
@@ -304,7 +310,7 @@ STATED = {"Tolerance of the loads": "0.01%", "Contact": "1mohm", "Data sheet": "
 
 @pytest.fixture
 def passing(tab):
-    """A calibration that assumes nothing, with a device of 47 Ω that passes its limits."""
+    """Give a calibration that assumes nothing, with a device of 47 Ω that passes its limits."""
     (made := tab()).press(CORRECT)
     made.drop("standards", spot("short.csv", 0), spot("open.csv", 1e15), spot("100ohm.csv", 100))
     made.fill(STATED)
@@ -341,7 +347,8 @@ def test_a_failed_check_standard_leaves_every_device_undecided(passing):
     assert passing.has("#verdict-fit.bad") and not passing.has(".device.pass")
     for name in ("results.csv", "devices.csv"):
         assert [row["verdict"] for row in read_csv(passing.download(name))] == ["undecided"]
-    assert level(passing.download("certificate.html")) == "caution"
+    certificate = passing.download("certificate.html")
+    assert (stated_verdict(certificate), level(certificate)) == ("undecided", "bad")
 
 
 @pytest.mark.parametrize("mistake", ["date", "frequency", "unreadable"])
@@ -443,10 +450,10 @@ def test_a_file_that_was_set_aside_is_so_again_in_the_restored_job(passing):
 
 @pytest.mark.parametrize("unfinished", ["Contact", "Limits", "U of R"])
 def test_a_job_is_kept_whole_while_a_field_is_unfinished(passing, unfinished):
-    passing.unfold(re.compile(r"The device"))
+    passing.unfold(".device")
     passing.fill({"Name of part": "R47"})
     passing.fill({"Serial": "R-17"}, "100ohm")
-    passing.unfold("The head of the documents")
+    passing.unfold("#head")
     passing.fill({"Customer": "A customer"})
     group = "100ohm" if unfinished == "U of R" else None
     was = passing.field(unfinished, group).input_value()
@@ -519,8 +526,53 @@ def test_a_handheld_is_checked_from_typed_readings(tab):
     errors = {row["quantity"]: row["error"] for row in check.standards if row["verdict"]}
     assert errors == pytest.approx({"r": 0.038, "cp": 0.07e-9}, rel=1e-6, abs=0)
     assert {row["reason"] for row in check.not_judged} == {"not shown"}
+    listed = (table_rows(section_of(certificate, name)) for name in ("results", "not-judged"))
+    assert [[row[2] for row in rows] for rows in listed] == [["R", "Cp"], ["X", "G"]]
     visitor.fill({"Row 3, column 4": "100.5"})
     assert visitor.verdict("meter") == "fail"
+
+
+def test_the_next_step_is_taken_with_one_click(tab):
+    (visitor := tab()).press(CORRECT)
+    visitor.drop("standards", NBS / "standards.csv")
+    visitor.press("Calibrate")
+    assert "5 uH" in visitor.text("#verdict-fit .next")
+    assert not visitor.page.locator("#verdict-fit-details dl").is_visible()
+    visitor.click("#verdict-fit .next button")
+    assert visitor.page.get_by_role("checkbox", name="5 uH", exact=True).is_checked()
+    assert not visitor.has("#verdict-fit [data-id='flag.outlier']")
+    fitted = bl.fit(NBS / "standards.csv", exclude="5 uH")
+    rows = read_csv(visitor.download("parameters.csv"))
+    assert column(rows, "alpha_re") == pytest.approx(fitted.alpha.real, rel=1e-12)
+
+
+def test_a_yearly_calibration_from_typed_readings_to_the_laboratorys_certificate(tab, run):
+    (visitor := tab()).press("Check a meter")
+    visitor.press("Type or paste readings")
+    visitor.type("100ohm\t1 kHz\t100.9\n")
+    visitor.fill({"Row 1, column 9": "State", "Row 2, column 9": "as found"})
+    cells = {1: "100ohm", 2: "1 kHz", 3: "100.1", 9: "as left"}
+    visitor.fill({f"Row 3, column {n}": text for n, text in cells.items()})
+    typed = {"U of R": "20 ppm", "k": "2", "Certified at": "1 kHz", "Due": "2020-01-31"}
+    visitor.fill(typed, "100ohm")
+    visitor.fill({"Data sheet": "0.3% + 3 digits"})
+    visitor.press("Check the meter")
+    assert visitor.verdict("meter") == "undecided"
+    visitor.click("#verdict-meter .next a")
+    visitor.type("2020-01-30\n")
+    assert visitor.verdict("meter") == "pass"
+    assert visitor.has("#step-meter tr[data-verdict='fail']")
+
+    visitor.unfold("#head")
+    visitor.page.fill("#about-accreditation", "Accredited\nNo. 1")
+    visitor.drag("#step-downloads h2", write(LOGO[0], LOGO[1].decode()))
+    certificate, job = visitor.download("certificate.html"), visitor.unpacked_job() / "job.toml"
+    assert run("run", job).status == 0
+    assert (job.parent / "certificate.html").read_bytes() == certificate.read_bytes()
+    assert "2020-01-31" in table_rows(section_of(certificate, "standards"))[0]
+    visitor.page.set_content(certificate.read_text("utf-8"))
+    assert visitor.page.locator(".accreditation").inner_text() == "Accredited\nNo. 1"
+    assert visitor.page.locator("img.logo").evaluate("image => image.naturalWidth") > 0
 
 
 def test_every_row_of_a_long_sweep_can_be_seen(tab):
@@ -531,7 +583,7 @@ def test_every_row_of_a_long_sweep_can_be_seen(tab):
     visitor.drop("standards", *(Path(f"{name}.csv") for name in ("short", "open", "100ohm")))
     visitor.press("Calibrate")
     visitor.drop("devices", Path("part.csv"))
-    visitor.unfold(re.compile("The device"))
+    visitor.unfold(".device")
     assert "601 kHz" not in visitor.text(".fold table")
     visitor.press("501–601")
     assert "601 kHz" in visitor.text(".fold table")

@@ -1,14 +1,17 @@
 """What the server refuses, and what it can reach."""
 
+import gc
 import re
 import socket
+import weakref
 from pathlib import Path
 
 import pytest
 
+import bilinear as bl
 from bilinear.app import workspace
 from bilinear.app.server import listening
-from tests.app.client import HOME, HOST, Client, contents, ideal, zipped
+from tests.app.client import HOME, HOST, LOGO, Client, contents, ideal, zipped
 from tests.support import EXAMPLE, write
 
 CERTIFICATE = b"frequency_hz,r,x,u_r,u_x\n1e3,100.003,0,0.001,0.001\n1e6,100.003,0,0.001,0.001\n"
@@ -115,13 +118,43 @@ def test_a_large_upload_stays_in_memory(client, monkeypatch):
     server.close()
 
 
-def test_downloads_other_than_workbooks_need_no_temporary_folder(
-    client, monkeypatch, blank_pictures
-):
-    names = [one for one in client.post(action="example").downloads if not one.endswith(".xlsx")]
+def test_no_download_needs_a_temporary_folder(client, monkeypatch, blank_pictures):
+    names = client.post(action="example").downloads
     monkeypatch.setattr("tempfile.tempdir", "no such folder")
-    assert [client.download(name).status_code for name in names] == [200] * 10
+    assert [client.download(name).status_code for name in names] == [200] * 12
     assert not list(Path().iterdir())
+
+
+def test_nothing_of_a_download_is_kept(client, monkeypatch):
+    made, budget = [], bl.Calibration.budget
+
+    def watched(*given, **options):
+        found = budget(*given, **options)
+        made.append(weakref.ref(found[0]))
+        return found
+
+    client.post(action="example")
+    monkeypatch.setattr(bl.Calibration, "budget", watched)
+    assert client.download("budgets.csv").status_code == 200
+    gc.collect()
+    assert [one() for one in made] == [None]
+
+
+@pytest.mark.parametrize("way", ["field", "head", "job"])
+def test_a_logo_is_never_read_from_the_disk(client, blank_pictures, way):
+    path = write("logo.svg", LOGO[1].decode()).resolve()
+    head = f"customer = 'C'\nlogo = '{path}'".encode()
+    job = b'[report]\nfiles = ["a.csv"]\nabout = "a.toml"\noutput = "r.html"'
+    client.post(action="purpose:component")
+    if way == "job":
+        page = client.post(any=zipped({"job.toml": job, "a.toml": head, "a.csv": ideal()[2][1]}))
+        assert "page.no_place" in page.findings
+    elif way == "head":
+        assert "page.logo_missing" in client.post(devices=[("a.toml", head), ideal()[2]]).findings
+    else:
+        client.post({"about-logo": str(path), "about-Logo": str(path)}, devices=ideal()[2:])
+    report = client.download("report.html")
+    assert (report.status_code, 'class="logo"' in report.text) == (200, False)
 
 
 def test_running_out_of_memory_is_said_and_changes_nothing(client, monkeypatch):

@@ -57,8 +57,8 @@ class Visitor:
         self.field(label, standard).select_option(value)
         self.settled()
 
-    def unfold(self, words):
-        self.page.locator("summary", has_text=words).first.click()
+    def unfold(self, selector):
+        self.page.locator(f"{selector} > summary").first.click()
         self.page.locator("[open] .fold:not(:has(*))").wait_for(state="detached")
         self.settled()
 

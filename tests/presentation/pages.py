@@ -35,7 +35,13 @@ def stated_verdict(path):
     return re.search(r'<section[^>]* data-verdict="(\w*)"', source_of(path))[1]
 
 
+def verdict_colour(path):
+    """Return the class of the box at the head of a document: good, caution or bad."""
+    return re.search(r'<section class="verdict (\w+)', source_of(path))[1]
+
+
 def printed_pages(browser, path, paper):
+    """Return the number of pages that a document takes on this paper."""
     page = browser.new_page()
     page.goto(Path(path).resolve().as_uri())
     return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper)))

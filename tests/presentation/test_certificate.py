@@ -18,6 +18,7 @@ from tests.presentation.pages import (
     stated_verdict,
     table_rows,
     text_in,
+    verdict_colour,
 )
 from tests.support import EXAMPLE, refusal, write
 
@@ -50,9 +51,7 @@ def test_it_has_every_result_and_no_advice(perfect):
     assert "Approved by <b> Serial 7 Laboratory L" in text
     assert stated_verdict("c.html") == "fail"
     assert row_verdicts(results) == ["pass", "undecided", *["pass"] * 87, "fail"]
-    assert [row[:2] for row in table_rows(results) if row[-1] == "NOT CERTIFIED"] == [
-        ["p000", "10 kHz"]
-    ]
+    assert [row[:2] for row in table_rows(results) if row[-1]] == [["p000", "10 kHz"]]
     assert not re.search("χ|“|--[a-z]", text)
 
 
@@ -129,17 +128,25 @@ def test_the_laboratorys_logo_and_accreditation(perfect):
 
 
 @pytest.mark.parametrize(
-    ("reading", "verdict"), [("47.0001", "pass"), ("47.1001", "fail"), ("OVLD", "undecided")]
+    ("reading", "status", "verdict", "colour"),
+    [
+        ("47.0001", 0, "pass", "good"),
+        ("47.1001", 1, "undecided", "bad"),
+        ("OVLD", 3, "undecided", "caution"),
+    ],
 )
-def test_the_check_standards_of_a_job_are_on_its_certificate(perfect, reading, verdict):
+def test_the_check_standards_of_a_job_are_on_its_certificate(
+    perfect, reading, status, verdict, colour
+):
+    """A check standard that fails does not show that the customer's device does."""
     perfect.save("cal.json")
     write("kit.toml", '[R47]\nr = 47\nx = 0\nu_r = 1e-4\nu_x = 1e-4\nserial = "SN-4711"')
     write("R47.csv", f"frequency_hz,r,x\n1000,{reading},0.0001\n10000,47.0001,0.0001")
     write("dut.csv", "frequency_hz,r,x\n1000,100.0001,0.0001")
     report = {"files": ["dut.csv"], "limits": "r=99..101", "certificate": True, "output": "c.html"}
     checks = {"files": ["R47.csv"], "kit": "kit.toml"}
-    bl.run({"calibration": "cal.json", "verify": checks, "report": report})
-    assert stated_verdict("c.html") == verdict
+    assert bl.run({"calibration": "cal.json", "verify": checks, "report": report}).status == status
+    assert (stated_verdict("c.html"), verdict_colour("c.html")) == (verdict, colour)
     assert "SN-4711" in table_rows(section_of("c.html", "checks"))[0]
 
 

@@ -1,4 +1,4 @@
-"""The first page of a report, and what it says of the bench."""
+"""The first page of a report, and what it says of the meter and its fixture."""
 
 import html
 import json
@@ -16,7 +16,14 @@ import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench, ohms
 from bilinear.fitting.fixture import is_long_line, line_figures
 from bilinear.gum.rounding import plus_minus_column
-from tests.presentation.pages import printed_pages, source_of
+from tests.presentation.pages import (
+    printed_pages,
+    row_verdicts,
+    section_of,
+    source_of,
+    table_rows,
+    text_in,
+)
 from tests.presentation.test_report import new_axes
 from tests.support import EXAMPLE, column, read_csv, refusal, write
 
@@ -25,6 +32,7 @@ TRUE_FIXTURE = {"series_r": 0.03, "series_l": 250e-9, "shunt_g": 2e-9, "shunt_c"
 
 
 def front_of(path):
+    """Return the text of a report's first page."""
     page = Path(path).read_text("utf-8").partition('<div id="front">')[2]
     return html.unescape(re.sub(r"\s*<[^>]*>\s*", " ", page.partition('id="appendix"')[0]))
 
@@ -84,10 +92,11 @@ def test_the_first_page_stands_alone(run, example):
     assert outcome.status == 1
     front = front_of("r.html")
     for words in (
-        *("report 17", "<b>gamma</b> -5 ohm", "2026-03-01", "R10: PASS", "151 fail"),
+        *(" 17 ", "<b>gamma</b> -5 ohm", "2026-03-01", "R10"),
         *("460 pF ≤ Cp ≤ 469 pF", "95 %", "ILAC G8", "Air capacitor", "JCGM 100"),
     ):
         assert words in front
+    assert set(row_verdicts(section_of("r.html", "results"))) == {"fail"}
     assert "<b>" not in source_of("r.html")
     assert "accredit" not in source_of("r.html")
 
@@ -103,8 +112,8 @@ def test_devices_that_are_left_out_are_counted():
     names = np.repeat([f"part {i}" for i in range(13)], 5).tolist()
     readings = bl.Readings(np.tile(bench.read(30), 13), np.tile(bench.frequency, 13), names=names)
     bl.write_report(bl.fit(bench.standards(THREE), ideal=True), "r.html", readings)
-    assert "6 of 13" in front_of("r.html")
-    assert "6 of 13" in source_of("r.html").partition('id="appendix"')[2]
+    for section in ("results", "devices"):
+        assert re.search(r"\b6\D+13\b", text_in(section_of("r.html", section)))
 
 
 @pytest.mark.parametrize("pair", ["cp-d", "r-x"])
@@ -144,12 +153,14 @@ def test_the_first_page_is_for_the_customer():
     calibration = bl.fit(bench.standards(THREE), noise="residual", ideal=True)
     device = bl.Readings(bench.read("470e-12 F"), bench.frequency)
     bl.write_report(calibration, "page.html", device, pair="cp-d")
-    front = Path("page.html").read_text("utf-8").partition("<body>")[2].partition("Appendix<")[0]
+    front = (
+        Path("page.html").read_text("utf-8").partition("<body>")[2].partition('id="appendix"')[0]
+    )
     assert "incomplete" in front
     assert not re.search(r"\s--[a-z]", front)
     assert "<th>Cp</th><th>D</th>" in front
     assert re.findall(r">(\d[^<]*Hz)</td>", front) == ["1 kHz", "10 kHz", "100 kHz", "1 MHz"]
-    assert re.search("linearity</td><td[^>]*>left out", front)
+    assert ["linearity", "left out"] in [row[:2] for row in table_rows(front)]
 
 
 @pytest.mark.usefixtures("blank_pictures")
@@ -157,10 +168,10 @@ def test_a_failed_check_leaves_no_part_passed():
     bench = Bench(np.array([1e3]))
     calibration = bl.fit(bench.standards(THREE), noise=NOISE, ideal=True)
     device = bl.Readings(bench.read(50), 1e3)
-    for error, counts in ((0, "1 pass"), (1, "0 pass")):
+    for error, verdict in ((0, "pass"), (1, "undecided")):
         check = bl.Standards([1e3], 10 + error, bench.read(10), names=["check"])
         bl.write_report(calibration, "p.html", device, limits="r=50ohm+-1%", checks=check)
-        assert counts in Path("p.html").read_text("utf-8")
+        assert row_verdicts(section_of("p.html", "results")) == [verdict]
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])

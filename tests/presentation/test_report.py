@@ -1,3 +1,5 @@
+"""The report: its order, its plots, and how it looks in a browser."""
+
 import hashlib
 import itertools
 import re
@@ -14,6 +16,7 @@ import bilinear as bl
 from benchmarks.simulated import TEN, reflection, shown, sweep
 from bilinear.correction.scope import relative_uncertainty
 from bilinear.presentation.plots.result_plots import corrected_sweeps
+from tests.presentation.pages import source_of, verdict_colour
 from tests.support import EXAMPLE, NBS, changed, column, read_csv, stated_standards
 
 HOSTILE = ["<b>bold</b>", "$x$", r"$\frac{$", '"><script>alert(1)</script>', "W" * 150]
@@ -38,12 +41,6 @@ def pages(tmp_path_factory, nbs_file, nbs_readings):
     return folder
 
 
-def text_of(page):
-    return " ".join(
-        re.sub(r"<style.*</style>|<[^>]*>", " ", page.read_text("utf-8"), flags=re.S).split()
-    )
-
-
 def new_axes():
     figure = Figure(figsize=(2.7, 2.7))
     FigureCanvasAgg(figure)
@@ -51,31 +48,31 @@ def new_axes():
 
 
 def test_it_opens_with_the_verdict_and_closes_with_the_audit(pages, nbs_file):
-    text = text_of(pages / "nbs.html")
-    order = ["5 uH", "Results", "Standards and method", "Appendix", "Budgets", "The fixture"]
-    order += ["Parameters", "Residuals", "z0", f"bilinear {bl.__version__}"]
+    source = source_of(pages / "nbs.html")
+    front, appendix, audit = re.split('id="(?:appendix|audit)"', source)
+    assert front.index("5 uH") < front.index("data-section")
+    names = [re.findall(r'data-section="([\w-]+)"', part) for part in (front, appendix)]
+    assert names[0] == ["results", "standards"]
+    assert names[1] == ["devices", "budgets", "fixture", "expected", "frequency", "frequency"]
+    assert bl.__version__ in audit
     for path in (nbs_file, NBS / "standards.csv", NBS / "readings.csv"):
-        order.append(f"{path.name} SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}")
-    for words in order:
-        assert words in text
-        text = text.partition(words)[2]
+        assert re.search(f"{path.name}.*{hashlib.sha256(path.read_bytes()).hexdigest()}", audit)
 
 
-def level_of(page):
-    return re.search(r'<section class="verdict (\w+)', page.read_text("utf-8"))[1]
-
-
-def test_verdicts(pages):
-    assert [level_of(pages / f"{name}.html") for name in ("three", "sweep")] == ["caution", "good"]
+def test_the_verdict_has_its_colour(pages):
+    assert [verdict_colour(pages / f"{name}.html") for name in ("three", "sweep")] == [
+        "caution",
+        "good",
+    ]
     sound = stated_standards(which=[0, 1, 4, 8])
     bl.write_report(
         bl.fit(changed(sound, reading=sound.reading + np.array([0, 3, 0, 0])), ideal=True), "r.html"
     )
-    assert level_of(Path("r.html")) == "bad"
+    assert verdict_colour(Path("r.html")) == "bad"
 
 
 def test_a_long_sweep_shows_a_few_frequencies(pages):
-    detailed = re.findall(r"<h2>At (.*)</h2>", (pages / "sweep.html").read_text("utf-8"))
+    detailed = re.findall(r'"frequency">\s*<h2>\D*(.*)</h2>', source_of(pages / "sweep.html"))
     assert len(detailed) == 4
     assert "50.5 MHz" in detailed
 
@@ -143,7 +140,7 @@ def test_a_device_over_frequency_has_prefixed_units(example):
     assert_allclose(corrected, 470, rtol=2e-4)
 
 
-def test_the_map_shows_what_correct_would_give(nbs):
+def test_the_uncertainty_map_shows_what_correct_would_give(nbs):
     size, phase, relative = relative_uncertainty(nbs.fit, 0)
     z = size[40] * np.exp(1j * np.radians(phase[30]))
     u = nbs.correct(shown(z, (nbs.alpha[0], nbs.beta[0], nbs.gamma[0])), 1e6).u

@@ -76,18 +76,27 @@ def logo_address(about: Mapping[str, str]) -> str:
         return ""
     with within("logo"):
         data = read_bytes(about["logo"])[0]
-        kinds = [kind for start, kind in _IMAGE_TYPES.items() if data.startswith(start)]
-        if not kinds and b"<svg" not in data[:_SVG_HEAD]:
-            remedy = "Give a PNG, JPEG, GIF or SVG file."
-            raise InputError(f"{about['logo']} is not an image.", remedy, id="about.logo")
-    return f"data:image/{[*kinds, 'svg+xml'][0]};base64,{base64.b64encode(data).decode()}"
+        return f"data:{image_type(about['logo'], data)};base64,{base64.b64encode(data).decode()}"
+
+
+def image_type(name: str, data: bytes) -> str:
+    """Return the media type of an image, such as "image/png", and refuse any other file."""
+    kinds = [kind for start, kind in _IMAGE_TYPES.items() if data.startswith(start)]
+    if not kinds and b"<svg" not in data[:_SVG_HEAD]:
+        remedy = "Give a PNG, JPEG, GIF or SVG file."
+        raise InputError(f"{name} is not an image.", remedy, id="about.logo")
+    return f"image/{[*kinds, 'svg+xml'][0]}"
 
 
 VERDICT_LEVELS = {"pass": "good", "undecided": "caution", "fail": "bad"}
+"""The class that colours the box of each verdict."""
 _ASKED_FOR = ("laboratory", "customer", "number", "date", "conditions")
+"""The entries of the head that ISO/IEC 17025 asks of every certificate."""
 
 
 class OfCertificate(Wording):
+    """Notes for whoever issues a certificate. They are not printed on it."""
+
     not_stated = (
         "certificate.not_stated",
         "The certificate does not state: {keys}. ISO/IEC 17025 asks for these.",
@@ -130,6 +139,7 @@ def require_no_assumption(sources: Mapping[str, Account]) -> None:
             f"A certificate cannot rest on an assumption. These are assumed: {listed}.",
             *(one.remedy for one in assumed.values()),
             advice("If these errors are known to be zero, declare that with [ideal]."),
+            id="certificate.assumed",
         )
 
 
@@ -141,6 +151,7 @@ def require_certifiable(fit: Fit, is_beyond_loads: bool) -> None:
             f"A certificate needs every load's uncertainty. These have none: {listing(exact)}.",
             standards_account(fit.data).remedy or advice("Give it with [kit] or [load-tolerance]."),
             advice("If the loads are exact, declare that with [ideal]. Then fit again."),
+            id="certificate.exact_loads",
         )
 
 
@@ -191,11 +202,13 @@ class Statement(NamedTuple):
     """Empty if the box is only a warning."""
     headline: str
     sentences: Sequence[str]
+    is_rejected: bool = False
+    """A check standard has failed, so no result can be relied on, whatever the verdict."""
 
     @property
     def level(self) -> str:
         """The class that gives the box its colour."""
-        return VERDICT_LEVELS.get(self.verdict, "caution")
+        return "bad" if self.is_rejected else VERDICT_LEVELS.get(self.verdict, "caution")
 
 
 def certificate_html(

@@ -29,6 +29,7 @@ from bilinear.presentation.documents.circuits import circuits_certified
 from bilinear.presentation.documents.devices import (
     MOST_LISTED_FREQUENCIES,
     DeviceSections,
+    ShownResults,
     round_frequencies,
 )
 from bilinear.presentation.documents.sections import Section, Verbatim
@@ -39,6 +40,7 @@ from bilinear.presentation.text.results_text import percent, verdict_counts
 from bilinear.presentation.text.tables import TextTable
 
 _ROUND_ROWS = 12
+"""The most rows of a long sweep's table, so that it fits on a page below its plots."""
 _MOST_PLOTTED = 10
 """In a larger lot, one pair of plots shows all the sweeps, and only the worst have their own."""
 _MOST_CHECK_ROWS = 8
@@ -90,33 +92,42 @@ def _statement(devices: DeviceSections, checks: Sequence[Verification]) -> State
     judged, total = devices.judged, len(devices.result)
     unfit = np.count_nonzero(devices.result.flag_bits & _UNFIT)
     warnings = [f"{unfit:,} of {counted(total, 'result')} cannot be certified."] if unfit else []
-    of_checks = overall(one.verdict for one in checks) if checks else "pass"
-    if judged is None and of_checks == "pass":
-        return Statement("", warnings[0], []) if warnings else None
-    verdict = overall([judged.verdict if judged else "", of_checks])
-    clauses = [] if of_checks == "pass" else [_OF_CHECKS[of_checks]]
-    if judged is None:
-        return Statement(verdict, f"{verdict.upper()}. {clauses[0]}", warnings)
+    if (of_checks := overall(one.verdict for one in checks) if checks else "pass") != "pass":
+        warnings.insert(0, _OF_CHECKS[of_checks])
+    # The verdict is that of the customer's devices. A check standard that fails does not fail them.
+    if judged:
+        stated = conformity_statement(devices, judged, len(judged.lot.names))
+        stated = stated._replace(sentences=[*warnings, *stated.sentences])
+    elif warnings:
+        stated = Statement("", warnings[0], warnings[1:])
+    else:
+        return None
+    return stated._replace(is_rejected=of_checks == "fail")
+
+
+def conformity_statement(devices: ShownResults, judged: Conformity, most_names: int) -> Statement:
+    """Return the devices' verdict, with their counts and the reasons why any is undecided.
+
+    The counts name up to `most_names` of the devices that do not pass.
+    """
     count, size = len(judged.lot.named(judged.verdict)), len(judged.lot.names)
     subject = f"{count:,} of {size:,} devices {'is' if count == 1 else 'are'}"
-    clauses.append(
-        _HEADLINES[judged.verdict].format(subject=subject if size > 1 else "The device is")
-    )
-    sentences = [_counts(judged)] if size > 1 else []
-    sentences += _why_undecided(devices, judged)
-    return Statement(verdict, f"{verdict.upper()}. {' '.join(clauses)}", sentences + warnings)
+    clause = _HEADLINES[judged.verdict].format(subject=subject if size > 1 else "The device is")
+    sentences = [_counts(judged, most_names) if size > 1 else "", *_why_undecided(devices, judged)]
+    headline = f"{judged.verdict.upper()}. {clause}"
+    return Statement(judged.verdict, headline, list(filter(None, sentences)))
 
 
-def _counts(judged: Conformity) -> str:
+def _counts(judged: Conformity, most_names: int) -> str:
     """Return the verdicts of a lot. The steps of a decade box are no lot, and have no yield."""
     if judged.deviation is None:
-        return verdict_counts(judged, len(judged.lot.names))
-    named = {verdict: judged.lot.named(verdict) for verdict in ("fail", "undecided")}
+        return verdict_counts(judged, most_names)
+    named = {verdict: judged.lot.named(verdict)[:most_names] for verdict in ("fail", "undecided")}
     labels = {"fail": "Failing", "undecided": "Undecided"}
     return " ".join(f"{labels[v]}: {in_words(map(repr, own))}." for v, own in named.items() if own)
 
 
-def _causes(devices: DeviceSections, judged: Conformity, rows: Integers) -> Array:
+def _causes(devices: ShownResults, judged: Conformity, rows: Integers) -> Array:
     """Return why each of these results keeps its device from passing, short of failing it."""
     bits, clearance = devices.result.flag_bits[rows], -judged.excess[rows]
     conditions = {why: bits & flag > 0 for flag, why in reversed(_WHY_UNFIT.items())}
@@ -129,7 +140,7 @@ def _causes(devices: DeviceSections, judged: Conformity, rows: Integers) -> Arra
     return found
 
 
-def _why_undecided(devices: DeviceSections, judged: Conformity) -> Iterator[str]:
+def _why_undecided(devices: ShownResults, judged: Conformity) -> Iterator[str]:
     """Yield a sentence for each cause that leaves a device undecided."""
     unsettled, lot = np.flatnonzero(judged.is_unsettled), judged.lot
     for cause, count in Counter(_causes(devices, judged, unsettled)).items():

@@ -45,7 +45,7 @@ _MOST_SWEEPS, _MOST_BUDGET_PLOTS, _MOST_SHARES = 6, 3, 200
 """These bound a report's length, whatever the size of the lot."""
 _FRONT_CURVE = (2.6, 1.25)
 """Inches. The plots are low, so that the report's summary fits on its first page."""
-DECISION_RULE = (
+_GUARDED_RULE = (
     "Decision rule: acceptance with a guard band of U (ILAC G8, JCGM 106). A result passes if its "
     "value +/- U lies inside the limits. It fails if that interval, or that of a single reading, "
     "lies wholly outside. Otherwise it is undecided. A device passes if all its results pass. It "
@@ -61,7 +61,7 @@ _PROBABILITY = "The probability is that of a true value within the limits."
 
 def decision_rule(rule: Rule) -> str:
     """Return the statement of a decision rule, for a customer."""
-    return _SIMPLE_RULE if rule == "simple" else DECISION_RULE
+    return _SIMPLE_RULE if rule == "simple" else _GUARDED_RULE
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +223,7 @@ class DeviceSections(ShownResults):
         title, table = "Corrected devices", "results"
         if self.fit.is_uncalibrated:
             title, table = "Readings", "readings"
-        section = Section(title, [*self.table(listed)])
+        section = Section(title, [*self.table(listed)], "devices")
         if len(listed) < total:
             section.items.append(
                 f"These are {len(listed)} of {total:,} results; the file of {table} has them all."
@@ -270,7 +270,7 @@ class DeviceSections(ShownResults):
 
     def _budgets(self) -> list[Section]:
         """Return the budgets: a sweep's as shares over frequency, and other readings' as tables."""
-        section = Section("Budgets")
+        section = Section("Budgets", name="budgets")
         for name in self.sweeps[:_MOST_SWEEPS]:
             rows = np.array(self.rows_of[name])
             some = rows[evenly_spread(len(rows), _MOST_SHARES)]

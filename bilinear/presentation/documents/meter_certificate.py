@@ -13,8 +13,10 @@ import numpy as np
 
 from bilinear.base.arrays import Real, quiet
 from bilinear.base.units import with_prefix
+from bilinear.gum.conformity import Reason
 from bilinear.io.files import FilePath, write_text
 from bilinear.lab.meter_check import MeterCheck, OfMeter
+from bilinear.measurements.set_aside import set_aside_labels
 from bilinear.meter.data_sheet import DataSheet
 from bilinear.presentation.documents.certificate import (
     About,
@@ -40,9 +42,11 @@ from bilinear.presentation.text.results_text import percent
 from bilinear.presentation.text.tables import TextTable
 
 _ROUND_FREQUENCIES = 6
+"""The frequencies at which a long sweep is listed: about one for each decade."""
 _MOST_ROWS_BETWEEN = 12
 """Beyond this, the table between the standards has each decade's worst frequency only."""
 _PLOT = (2.6, 1.4)
+"""Inches, for two plots side by side."""
 _RULES = {
     "guarded": "Decision rule: acceptance with a guard band of U (ILAC G8). A row passes if "
     "|error| + U is within the limit for each of its readings. It fails if a reading is beyond the "
@@ -77,8 +81,19 @@ def write_meter_certificate(check: MeterCheck, path: FilePath, about: About | No
     ]
     if (not_judged := text.not_judged_table()).rows:
         sections.append(Section("Not judged", [not_judged], name="not-judged"))
-    statement = Statement(check.verdict, text.headline(), list(text.findings()))
+    statement = Statement(check.verdict, text.headline(), [*text.findings(), *_unread(check)])
     write_text(path, certificate_html(read_about(about)[0], statement, sections))
+
+
+def _unread(check: MeterCheck) -> Iterator[str]:
+    """Yield why the files that were set aside keep the meter from passing, if there are any."""
+    if labels := set_aside_labels(check.notes):
+        yield (
+            f"The meter cannot pass, since these files of readings could not be used: "
+            f"{in_words(map(repr, labels))}."
+        )
+        if len(check.evaluation.settings) > 1:
+            yield "They may belong to any setting, and are listed under the first."
 
 
 def _limits(sheet: DataSheet) -> list[Any]:
@@ -100,13 +115,16 @@ def _limits(sheet: DataSheet) -> list[Any]:
     table = TextTable(header, rows).trimmed()
     terms = {"A": "A", "Zs": "Zs/|Z|", "Yo": "Yo·|Z|"}
     formula = " + ".join(term for heading, term in terms.items() if heading in table.header)
-    is_plain = sheet.plain_limit is not None
-    limit = percent(sheet.bands[0].rel) if is_plain else formula
+    first, without_digits = sheet.bands[0], tuple(replace(one, digits=0) for one in sheet.bands)
+    is_plain = replace(sheet, bands=without_digits).plain_limit is not None
+    limit = percent(first.rel) if is_plain else formula
+    digits = f"{first.digits:g} digits" if is_plain else "the number of digits in the table"
+    added = f"The limit is widened by {digits}, in units of the last digit displayed."
     sentences = [
         f"The data sheet limits the error to {limit}: "
         "as a fraction for |Z|, and in radians for θ. "
         "The limits on other quantities follow from these.",
-        "So many units of the last digit displayed are added." if sheet.counts_digits else "",
+        added if sheet.counts_digits else "",
         "The first line that fits a reading applies." if len(rows) > 1 else "",
     ]
     return [" ".join(filter(None, sentences)), None if is_plain else table]
@@ -139,6 +157,7 @@ def _results(text: MeterText, position: int) -> Section:
     """Return the plots and the tables of one setting."""
     found = text.found
     rows = found.rows[(found.rows.setting == position) & (found.rows.count > 0)]
+    rows = rows[rows.not_judged != Reason.not_shown]  # They have no figures, and are listed apart.
     between, items = found.between[found.between.setting == position], list[Any]()
     if len(frequency := np.unique(rows.frequency)) > MOST_LISTED_FREQUENCIES:
         round_ones = frequency[round_frequencies(frequency, _ROUND_FREQUENCIES)]

@@ -66,8 +66,11 @@ from bilinear.version import __version__
 _FRONT_STANDARDS = 10
 """The most standards on the first page. A longer list goes to the appendix."""
 _MOST_CHECKS = 24
+"""The most readings of check standards that are listed: about half a page."""
 _WORST_SHOWN = 2
+"""The worst frequencies of a sweep that are shown in detail. Each takes two pages."""
 _SQUARE = (2.7, 2.7)
+"""The size in inches of a Smith chart."""
 _DOT = 0.04
 """The width in Γ of a standard's dot on the Smith chart."""
 
@@ -113,7 +116,7 @@ def report_html(
         if len(listed.rows) > _FRONT_STANDARDS:
             appendix.append(Section("All standards", [listed]))
         appendix += _fit_sections(contents.calibration, shown, contents.gallery)
-    html: str = template("bilinear.presentation.documents", "page.html").render(
+    html: str = template("bilinear.presentation.documents", "report.html").render(
         is_fitted=not fit.is_uncalibrated,
         summary=summary,
         about=about,
@@ -278,7 +281,7 @@ def _fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) 
     fit = calibration.fit
     is_sweep = len(fit.frequency) > DETAILED
     fixture = Section(
-        "The fixture", [fixture_sentence(fit), fixture_table(fit, spread_over(fit, 4))]
+        "The fixture", [fixture_sentence(fit), fixture_table(fit, spread_over(fit, 4))], "fixture"
     )
     sections = [fixture]
     if is_sweep:
@@ -292,7 +295,7 @@ def _fit_sections(calibration: Calibration, shown: list[int], gallery: Gallery) 
     if len(fit.frequency) > 1:
         chart = gallery.draw("accuracy chart", fit_plots.accuracy_chart, (6.4, 2.6), calibration)
         caption = "For one reading, at the worst phase. Lines are the standards."
-        sections.append(Section("The uncertainty to expect", [[chart], caption]))
+        sections.append(Section("The uncertainty to expect", [[chart], caption], "expected"))
     if is_sweep:
         sections.append(_over_the_sweep(calibration, gallery))
     if fit.measured:
@@ -324,7 +327,7 @@ def _at_one_frequency(calibration: Calibration, at: int, gallery: Gallery) -> Se
     ) -> Picture:
         return gallery.draw(f"{name} at {where}", plot, size, calibration, fit.frequency[at])
 
-    crowded = _crowd_the_chart(fit, at)
+    crowded = _is_crowded(fit, at)
     places = (
         picture("standards", fit_plots.standards_map, (3.2, 1.9))
         if crowded
@@ -346,10 +349,10 @@ def _at_one_frequency(calibration: Calibration, at: int, gallery: Gallery) -> Se
         chart = picture("uncertainty map", fit_plots.uncertainty_map, (6.4, 1.9))
         remark = "Dots are the standards; one beyond the scale is drawn at its edge."
         parts.append(Section("Where the calibration is good", [[chart], remark]))
-    return Section(f"At {where}", parts)
+    return Section(f"At {where}", parts, "frequency")
 
 
-def _crowd_the_chart(fit: Fit, at: int) -> bool:
+def _is_crowded(fit: Fit, at: int) -> bool:
     """Return whether two standards would share a dot on the Smith chart, or all lie on its axis."""
     problem = fit.problem
     places = problem.known[problem.present[:, at], at]

@@ -85,7 +85,7 @@ def _row_verdicts(table: TextTable) -> list[str]:
     return [cell if cell in RANKS else "" for cell in cells]
 
 
-def _typeset_around_names(sentence: str) -> str:
+def typeset_around_names(sentence: str) -> str:
     """Return a sentence typeset, except for the users' names between its first and last quote."""
     return "".join(
         part if part.startswith("'") else typeset(part) for part in re.split(r"('.*')", sentence)
@@ -112,7 +112,7 @@ def template(package: str, name: str) -> Any:
         lstrip_blocks=True,
     )
     environment.filters["typeset"] = typeset
-    environment.filters["typeset_around_names"] = _typeset_around_names
+    environment.filters["typeset_around_names"] = typeset_around_names
     environment.filters["css_text"] = _css_text
     environment.filters["row_verdicts"] = _row_verdicts
     environment.tests["table"] = lambda item: isinstance(item, TextTable)

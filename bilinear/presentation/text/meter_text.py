@@ -69,6 +69,7 @@ def meter_blocks(check: MeterCheck) -> list[TextBlock]:
         blocks.append(text.settings_table())
     worst = text.worst_setting()
     rows = found.rows[(found.rows.setting == worst) & (found.rows.count > 0)]
+    rows = rows[rows.not_judged != Reason.not_shown]
     between = found.between[found.between.setting == worst]
     sentences = [
         f"{found.settings[worst]}:" if found.settings[worst].values else "",
