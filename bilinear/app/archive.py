@@ -61,6 +61,7 @@ def packed(job: PageJob) -> bytes:
 
 
 def _to_document(workspace: Workspace, written: Mapping[str, bytes]) -> dict[str, Any]:
+    """Return the contents of workspace.json. `written` has the files that the page has made."""
     position = {upload.number: at for at, upload in enumerate(workspace.uploads)}
     return {
         "format": _FORMAT,
@@ -100,7 +101,10 @@ def opened(before: Workspace, job_path: str, files: Mapping[str, bytes]) -> Open
 
 
 def _from_document(before: Workspace, job_path: str, files: Mapping[str, bytes]) -> OpenedJob:
-    """Raise one of Python's own errors if the workspace is out of date or damaged."""
+    """Return the job of workspace.json.
+
+    Raise one of Python's own errors if that file is out of date or damaged.
+    """
     unused = {unicodedata.normalize("NFC", path): data for path, data in files.items()}
 
     def take(path: str) -> bytes:

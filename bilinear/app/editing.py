@@ -68,6 +68,7 @@ class DroppedFile:
 
     @cached_property
     def kind(self) -> FileKind:
+        """What its name and its contents show it to be."""
         if self.path.lower().endswith(".toml"):
             return _kind_of_toml(self.path, self.data)
         if self.data[:100].lstrip().lower().startswith((b"%pdf", b"<!doctype html")):
@@ -389,6 +390,7 @@ class Editor:
             self._end_example()
 
     def _end_example(self) -> None:
+        """Take any example out of the job, and keep it as a job that one can go back to."""
         if self.workspace.has_example:
             self._switch_to(self.workspace.copy())
             self.workspace.end_example()

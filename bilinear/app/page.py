@@ -129,6 +129,7 @@ def _describe_job(workspace: Workspace) -> str:
 
 @cache
 def _template(name: str) -> Any:
+    """Return one of the page's templates, with the names that all of them use."""
     made = template("bilinear.app", name)
     made.environment.globals.update(
         panels=panels,

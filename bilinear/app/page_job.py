@@ -18,7 +18,7 @@ from bilinear.base.errors import InputError
 from bilinear.base.findings import Finding, Severity, Wording, as_finding, finding, spelled
 from bilinear.base.options import as_label
 from bilinear.io.files import MemoryFolder, toml_text
-from bilinear.jobs.job import JOB_VERSION, Job, checked_step
+from bilinear.jobs.job import JOB_VERSION, Job, Step, checked_step
 from bilinear.jobs.running import JobState, Outcome, Remark, run_job
 from bilinear.presentation.documents.sections import Section
 from bilinear.presentation.text.advice import LABELS, next_step, unmeasured_line
@@ -65,6 +65,18 @@ class Fold(NamedTuple):
     """The rows on each page of a long table."""
 
 
+class Checks(NamedTuple):
+    """The table of `verify`, and the calibration as it was before that flagged it."""
+
+    table: Mapping[str, Any]
+    calibration: Calibration
+
+
+def _step(command: str, table: Mapping[str, Any]) -> Step:
+    options = {key: value for key, value in table.items() if key != "files"}
+    return checked_step(command, table["files"], options)
+
+
 class PageJob:
     """The state that the stages of one page share.
 
@@ -76,6 +88,8 @@ class PageJob:
         By the command, its tables as job.toml has them.
     calibration_file
         The saved calibration that the job starts from, if any.
+    checks
+        The job's check standards, if it has any.
     typed_files
         The files that are made from fields, such as a kit.
     errors
@@ -92,6 +106,7 @@ class PageJob:
         self.folder = MemoryFolder({one.path: one.data for one in workspace.uploads}, "kit")
         self.tables: dict[str, list[Mapping[str, Any]]] = {}
         self.calibration_file = ""
+        self.checks: Checks | None = None
         self.typed_files: list[str] = []
         self.errors: dict[str, Finding] = {}
         self.certificate_refusal: Finding | None = None
@@ -161,9 +176,12 @@ class PageJob:
         self, command: str, table: Mapping[str, Any], calibration: Calibration | None
     ) -> tuple[Outcome, dict[str, bytes]]:
         """Run one table, and return its outcome and the files that it wrote, by their names."""
-        options = {key: value for key, value in table.items() if key != "files"}
-        step = checked_step(command, table["files"], options)
-        (outcome,) = run_job(Job((step,)), JobState(calibration))
+        steps = [_step(command, table)]
+        # A report tries its check standards itself, and must do so before they flag anything.
+        if self.checks and "check" in table:
+            steps.insert(0, _step("verify", self.checks.table))
+            calibration = self.checks.calibration
+        *_, outcome = run_job(Job(tuple(steps)), JobState(calibration))
         names = [table[key] for key in OUTPUT_KEYS if key in table]
         for name in names:  # A step may read back what it wrote.
             self.folder.was_read.pop(name, None)
@@ -225,6 +243,7 @@ class PageJob:
         given = [step] if step else []
 
         def without_repeats(one: Finding) -> Finding:
+            """Return the finding less the remedies that are given already."""
             # The next step may join the remedies of several findings.
             remedies = [own for own in one.remedies if not any(own in said for said in given)]
             given.extend(remedies)

@@ -65,6 +65,7 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
 
     @app.before_request
     def guard() -> flask.Response | None:
+        """Refuse a request that lacks the token, or that names another host."""
         # Another site's page can send a browser here, but only under that site's own name.
         # A browser leaves the port out of that name if it is HTTP's own.
         is_ours = flask.request.headers.get("Host") in (host, host.removesuffix(":80"))
@@ -75,6 +76,7 @@ def add_routes(app: flask.Flask, host: str, token: str) -> None:
 
     @app.after_request
     def restrict(response: flask.Response) -> flask.Response:
+        """Keep the browser from loading anything else, and from storing or framing the page."""
         response.headers["Content-Security-Policy"] = (
             f"default-src 'none'; script-src 'nonce-{nonce}'; style-src 'unsafe-inline'; "
             "img-src 'self' data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'"

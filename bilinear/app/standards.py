@@ -215,6 +215,7 @@ def as_taken(standard: Definition, k: float = 1) -> str:
 
 
 def _value_as_taken(standard: Definition, k: float) -> str:
+    """Return a standard's value and its uncertainties, or the extent of its table."""
     if standard.certificate:
         table = standard.certificate.readings()
         has_u = table.u is not None or standard.spreads

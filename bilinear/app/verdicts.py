@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bilinear.api.calibration import Calibration, load
-from bilinear.app.page_job import PageJob, StageResult
+from bilinear.app.page_job import Checks, PageJob, StageResult
 from bilinear.app.panels import CONDITIONS, DEVICES, FIT, METER
 from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed_certificates
 from bilinear.app.typed_kit import TypedCertificate
@@ -104,6 +104,7 @@ class CalibrationStage:
         table = self.check_table | DEVICES.table(job.workspace, "verify")
         table.pop("as", None)  # The devices' pair need not suit the check standards.
         job.add("verify", table | {"output": "checks.csv"}, fitted, output="The checks")
+        job.checks = Checks(table, fitted)
         return job.run("verify", table, fitted)
 
     def _result(self, fitted: Calibration, checked: Verification | None) -> StageResult:

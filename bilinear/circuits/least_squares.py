@@ -207,6 +207,7 @@ class WeightedSweep:
         return slopes
 
     def _differences(self, model: CircuitModel, values: Real, steps: Real) -> Complex:
+        """Return ∂Γ/∂value (p, N) by central differences, with a step (p,) for each value."""
         changes = [
             self.residuals_of(model, values - step) - self.residuals_of(model, values + step)
             for step in np.diag(steps)
@@ -383,6 +384,8 @@ def worst_stretch(sweep: WeightedSweep, model: CircuitModel, values: Real) -> tu
 
 
 class _RelativeResiduals(NamedTuple):
+    """The squared residuals of N points as fractions of |Z|², and their lack of fit."""
+
     squares: Real
     """(N,): |Z − fitted|²/|Z|²."""
     noise: Real

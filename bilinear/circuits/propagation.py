@@ -95,6 +95,10 @@ def _grouped_sources(devices: Propagation, sweep_numbers: Integers) -> Iterator[
 def _of_calibration(
     devices: Propagation, term_source: TermSource, stuck: set[Identity]
 ) -> Iterator[GroupedSource]:
+    """Yield one source of the error terms' uncertainty, propagated to the device's points.
+
+    `stuck` has the sources whose last digit may be the same at every frequency.
+    """
     dof = devices.dof(term_source)
     if term_source.kind in OF_STANDARDS:  # A budget has one row for all the standards.
         term_source = replace(term_source, label=Label(term_source.label.source))
@@ -123,6 +127,7 @@ def _by_range(devices: Propagation, linearity: Source[Complex]) -> Iterator[Grou
 
 
 def _by_point(fit: Fit, source: Source[Complex], groups: Integers) -> GroupedSource:
+    """Return a source that errs anew at each point, with the correlation length of any noise."""
     length = fit.diagnostics.noise_length if source.kind is Kind.noise else 1.0
     return GroupedSource(replace(source, scope=Scope.point), groups, length)
 
@@ -224,6 +229,7 @@ class CircuitFit:
         return combine_rows(name, (name,), (unit,), np.array([value]), rows, coverage, k)
 
     def _budget_rows(self, gradient: Real) -> list[BudgetRow]:
+        """Return a row for each component, for a quantity with this gradient (p,)."""
         rows = []
         for heading, component in self.components.items():
             variance, over_root_dof = (gradient @ one @ gradient for one in component)

@@ -251,6 +251,22 @@ def test_limits_about_a_column_that_is_missing_are_refused_at_their_field(calibr
     assert list(page.errors) == ["devices-limits"]
 
 
+@pytest.mark.parametrize(("reading", "verdict"), [("52.001", "fail"), ("OVLD", "undecided")])
+def test_a_document_tries_the_check_standards_as_the_job_does(calibrated, run, reading, verdict):
+    check = table("50ohm.csv", "1000,50.001,0.001", f"2000,{reading},0.001")
+    page = calibrated.post({"devices-limits": "r=..200"}, checks=[check], devices=ideal()[2:])
+    assert page.verdicts == {"checks": verdict, "devices": "undecided"}
+    assert stated_verdict(certificate(calibrated)) == "undecided"
+    assert_runs_alike(calibrated, run)
+
+
+def test_a_report_has_the_jobs_notes_in_their_order_when_a_check_fails(run):
+    files = {"standards": ideal()[:1], "checks": [table("50ohm.csv", "1000,90.001,0.001")]}
+    (client := Client()).post(devices=ideal()[2:], action="ask", **files)
+    assert client.page.verdicts == {"checks": "fail"}
+    assert_runs_alike(client, run)
+
+
 def test_the_budgets_are_those_of_the_means(calibrated, run):
     repeats = table("part.csv", "1000,47.001,0.001", "1000,47.003,0.002", "1000,47.005,0.003")
     calibrated.post({"devices-mean": "yes"}, devices=[repeats])

@@ -110,6 +110,7 @@ def sketch(readings: Readings) -> bytes:
 
 @quiet
 def _sketch(readings: Readings, ax: Axes) -> Axes:
+    """Draw |Z| on these axes and θ beside them, with a curve for each device."""
     from matplotlib.ticker import EngFormatter
 
     beside = axes_or_new(axes_or_new(ax).figure.add_axes((1.5, 0, 1, 1)))
