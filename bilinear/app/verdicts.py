@@ -12,7 +12,7 @@ from bilinear.app.panels import CONDITIONS, DEVICES, FIT, METER
 from bilinear.app.standards import StandardFiles, dropped_kit, unclaimed_certificates
 from bilinear.app.typed_kit import TypedCertificate
 from bilinear.base.errors import InputError, counted, listing
-from bilinear.base.findings import advice
+from bilinear.base.findings import advice, as_finding
 from bilinear.fitting.findings import OfFit
 from bilinear.jobs.running import Outcome, Remark, after_checks, result_warnings
 from bilinear.lab.verification import Verification, notes_after_checks
@@ -123,12 +123,14 @@ class CalibrationStage:
                 details=list(verdict.answers.items()),
                 blocks=[f"{_TRANSFORM} {terms_caption(fit, shown)}", terms],
             )
-            return result, result_warnings(fitted, fit.bits, "frequency")
+            remarks = result_warnings(fitted, fit.bits, "frequency")
+            return result, [one for one in remarks if as_finding(one[1]).kind is not OfFit.rejected]
 
         result, remarks = job.cached(("result", fitted, checked), made)
         if self.checks.cards and not checked and result.level != "bad":
             headline = "The check standards could not be tried, so there is no verdict yet."
             result = result._replace(level="caution", headline=headline)
+        job.mark_as_shown(OfFit.rejected)  # The headline says so.
         notes = [*fitted.standards.notes, *fitted.notes]
         notes = [*notes_after_checks(notes, [checked] if checked else [])]
         return job.with_findings(result, notes, remarks, may_refit=self.standards is not None)
@@ -143,6 +145,7 @@ class CalibrationStage:
             lines=[("", sentence) for sentence in check_verdicts(checked)],
             blocks=verification_blocks(checked),
         )
+        self._job.mark_as_shown(OfFit.check_failed)  # The headline says so.
         notes = [*outcome.notes, *OfFit.check_undecided.among(flagged.notes)]
         return self._job.with_findings(result, notes, ())
 

@@ -256,6 +256,8 @@ def test_a_document_tries_the_check_standards_as_the_job_does(calibrated, run, r
     check = table("50ohm.csv", "1000,50.001,0.001", f"2000,{reading},0.001")
     page = calibrated.post({"devices-limits": "r=..200"}, checks=[check], devices=ideal()[2:])
     assert page.verdicts == {"checks": verdict, "devices": "undecided"}
+    lines = [one.text for one in page.by_id("verdict-devices").all("dd")]
+    assert len(lines) == len(set(lines))
     assert stated_verdict(certificate(calibrated)) == "undecided"
     assert_runs_alike(calibrated, run)
 
