@@ -1,6 +1,7 @@
 """The whole procedure of a calibration, from standards and options to a tested fit."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,9 @@ from bilinear.base.errors import InputError
 from bilinear.core.least_squares import refine, solve, solve_by_lmfit
 from bilinear.diagnostics.assessment import assess, untested
 from bilinear.diagnostics.singular import indistinct_pairs, why_singular
-from bilinear.fitting.assumptions import (
-    assumed_meter_error,
-    is_noise_unknown,
-    limits_for_fit,
-    with_limits,
-)
+from bilinear.fitting.assumptions import assumed_meter_error, with_limits
 from bilinear.fitting.data import FitData, average_repeats
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.flags import FAILED_TEST
 from bilinear.fitting.held_terms import with_held_term_sources, with_implied_model
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.solution import Solution, TermUncertainty, solution_at
@@ -25,77 +20,83 @@ from bilinear.fitting.weighting import weighted, with_linearity
 from bilinear.measurements.standards import Standards
 from bilinear.meter.data_sheet import DataSheet
 from bilinear.meter.linearity import Linearity
-from bilinear.meter.noise_models import NoiseModel
+from bilinear.meter.noise_models import NoiseModel, PlaceholderNoise
 from bilinear.meter.variance_function import LEAST_DOF
 from bilinear.noise.choice import (
-    FAINTEST,
-    chosen_noise,
-    faint_noise,
-    shared_out,
-    with_doubted_floors,
+    ChosenNonlinearity,
+    choose_noise,
+    choose_nonlinearity,
+    shape_with_noise,
 )
-from bilinear.noise.nonlinearity import chosen_linearity, misfit_shape
 
 
+@quiet
 def calibrate(standards: Standards, options: FitOptions) -> Fit:
-    """Fit α, β and γ by weighted least squares, and test the fit.
-
-    A lack of fit that lies within the meter's data sheet is the meter's, and rejects nothing.
-    """
-    fit = _calibrate(standards, options, by_data_sheet=False)
-    if fit.options.sheet and fit.has_measured_linearity and (fit.bits & FAILED_TEST).any():
-        bounded = _calibrate(standards, options, by_data_sheet=True)
-        if np.count_nonzero(bounded.bits & FAILED_TEST) < np.count_nonzero(fit.bits & FAILED_TEST):
-            return bounded
-    return fit
-
-
-@quiet
-def _calibrate(standards: Standards, options: FitOptions, by_data_sheet: bool) -> Fit:
-    """`by_data_sheet` bounds the nonlinearity by it, even where the standards could show it."""
+    """Fit α, β and γ by weighted least squares at each frequency, and test the fit."""
     options = with_implied_model(standards, options)
+    # 1. Average each standard's repeated readings.
     data = average_repeats(standards, options)
-    noise, notes = chosen_noise(data, options, by_data_sheet)
-    # The noise comes first, since a wide limit would hide the scatter that shows it.
-    limits = limits_for_fit(data, options, noise)
-    if is_noise_unknown(noise) and limits.sheet:
-        noise = faint_noise(misfit_shape(data, options), FAINTEST, np.inf, "data sheet")
-    solution = solve_with_nonlinearity(with_limits(data, limits), options, noise, by_data_sheet)
-    return assess(solution, notes)
+    # 2. Estimate the noise, and assume a size for what the readings cannot show.
+    noise = choose_noise(data, options)
+    # 3. Solve, with the noise and the standards' uncertainties as weights.
+    first = _first_fit(with_limits(data, noise.limits), options, noise.model)
+    # 4. Estimate the meter's nonlinearity from the residuals.
+    nonlinearity = choose_nonlinearity(first.with_held_terms(), options, first.terms)
+    # 5. Solve again, with the nonlinearity in the weights.
+    solution = _final_fit(first, nonlinearity)
+    # 6. Test the fit, and each standard against the others.
+    return assess(solution, noise.notes)
 
 
 @quiet
-def solve_with_nonlinearity(
-    unweighted: FitData,
-    options: FitOptions,
-    noise: NoiseModel,
-    by_data_sheet: bool = False,
-    of_meter: bool = False,
-) -> Solution:
-    """Solve, estimate the nonlinearity from the residuals, add it to the weights, and solve again.
+def fit_meter_itself(data: FitData, options: FitOptions, noise: NoiseModel) -> Fit:
+    """Fit α, β and γ in order to judge the meter between its standards.
 
-    With `of_meter`, the fit judges the meter itself within the span of the loads. All lack of fit
-    then counts as nonlinearity, and no standard is taken for an outlier.
+    These are steps 3 to 6 of `calibrate`, but all lack of fit counts as the meter's nonlinearity,
+    and no standard is left out of it as an outlier. If `noise` has no weights, the lack of fit
+    covers the noise as well.
     """
+    options = replace(options, linearity="auto", model="")
+    if not noise.is_weighted:
+        noise = PlaceholderNoise.shaped_like(shape_with_noise(data, options), "residuals")
+    first = _first_fit(data, options, noise)
+    nonlinearity = choose_nonlinearity(first.data, options, first.terms, seeks_outlier=False)
+    return assess(_final_fit(first, nonlinearity))
+
+
+class _FirstFit(NamedTuple):
+    """A fit whose weights lack the nonlinearity."""
+
+    options: FitOptions
+    unweighted: FitData
+    data: FitData
+    possible: Mask
+    """(F,): the standards' readings differ enough to determine the terms."""
+    terms: Complex
+
+    def with_held_terms(self) -> FitData:
+        """Return the weighted data, with the uncertainty of any term that is held fixed."""
+        return with_held_term_sources(self.data, self.options, self.terms)
+
+
+def _first_fit(unweighted: FitData, options: FitOptions, noise: NoiseModel) -> _FirstFit:
     data = weighted(unweighted, noise)
     possible = np.asarray(~indistinct_pairs(data).any(axis=(0, 1)))
-    terms = _solve(data, possible)
+    first = _FirstFit(options, unweighted, data, possible, _solve(data, possible))
     if options.u_fix or options.accuracy is not None:
-        terms = _solve(with_held_term_sources(data, options, terms), possible, terms)
-    linearity = None
-    if not by_data_sheet:
-        complete = with_held_term_sources(data, options, terms)
-        linearity = chosen_linearity(complete, options, terms, not of_meter)
-    if linearity and noise.from_residuals:
-        linearity = linearity if of_meter else with_doubted_floors(linearity)
-        noise, linearity = shared_out(linearity, options, data.rows.standards.frequency.max())
-        data = weighted(unweighted, noise)
-    elif linearity is None and data.limits.sheet:
-        linearity = Linearity.within(data.limits.sheet)
-    if linearity is not None:
-        data = with_linearity(data, linearity)
-        terms = _solve(with_held_term_sources(data, options, terms), possible, terms)
-    return solution_at(options, data, terms, linearity)
+        # The uncertainty of a held term enters the weights, but depends on the other terms.
+        return first._replace(terms=_solve(first.with_held_terms(), possible, first.terms))
+    return first
+
+
+def _final_fit(first: _FirstFit, nonlinearity: ChosenNonlinearity) -> Solution:
+    options, data, terms = first.options, first.data, first.terms
+    if nonlinearity.noise is not data.noise:
+        data = weighted(first.unweighted, nonlinearity.noise)
+    if nonlinearity.model is not None:
+        data = with_linearity(data, nonlinearity.model)
+        terms = _solve(with_held_term_sources(data, options, terms), first.possible, terms)
+    return solution_at(options, data, terms, nonlinearity.model)
 
 
 def _solve(data: FitData, possible: Mask, start: Complex | None = None) -> Complex:
@@ -122,7 +123,9 @@ def identity_fit(sheet: DataSheet | None, is_ideal: bool) -> Fit:
     options, ideal = FitOptions(sheet=sheet, ideal=is_ideal), [0, np.inf, 50]
     sheet = sheet or (None if is_ideal else assumed_meter_error())
     data = average_repeats(Standards(1, ideal, ideal, names=["short", "open", "load"]), options)
-    noise = faint_noise(misfit_shape(data, options), FAINTEST, LEAST_DOF, "data sheet")
+    noise = PlaceholderNoise.shaped_like(
+        shape_with_noise(data, options), "data sheet", dof=LEAST_DOF
+    )
     data, terms = replace(weighted(data, noise), sources=()), np.array([[1], [0], [0]], complex)
     solution = Solution(
         options,

@@ -23,7 +23,6 @@ from bilinear.fitting.sources import SCATTER, TermSource
 from bilinear.gum.covariance import UNIT_STEPS, Covariance, errors_from
 from bilinear.gum.sources import Identity, Kind, Label, Scope, Source, marked
 from bilinear.measurements.readings import Readings
-from bilinear.meter.assumed_limits import FASTEST_BRIDGE
 from bilinear.meter.linearity import Linearity
 
 _MOST_LEVERAGE = 3.0
@@ -227,8 +226,9 @@ def beyond_loads(fit: Fit, actual: Complex, z0: Real, at: Integers) -> dict[str,
         return {}
     assert fit.linearity is not None
     # An analyser has no ranges, and its short and its open go round the chart with frequency.
+    # A meter whose noise is merely like an analyser's may still err with the phase.
     is_analyser = fit.linearity.reference is not None
-    if is_analyser and fit.frequency.max() > FASTEST_BRIDGE:
+    if is_analyser and fit.instrument.basis != "noise":
         return {}
     z, (sizes, phases) = to_impedance(actual, z0), fit.load_extent
     phase = (np.angle(z) < phases[0, at] - FAR_IN_PHASE) | (

@@ -1,4 +1,8 @@
-"""An operator's slips: swapped names, X of the other sign, or a meter that has not warmed up."""
+"""An operator's mistakes that a fit can absorb or misread, and the checks that recognise them.
+
+Three standards fit exactly whatever was connected, and with more, a mistake looks like a bad
+standard. These checks are our own; tests/fitting/test_mistakes.py has a case for each.
+"""
 
 from dataclasses import replace
 
@@ -10,23 +14,29 @@ from bilinear.core import transform
 from bilinear.core.least_squares import ROUNDING_SD, linear_solution
 from bilinear.fitting.data import FitData
 from bilinear.fitting.findings import OfFit
+from bilinear.fitting.fixture import fixture_elements
 from bilinear.fitting.solution import Solution
 from bilinear.gum.rounding import brief_fraction
 from bilinear.gum.significance import DRIFT_LEVEL, f_tail
 from bilinear.gum.sources import Kind
 
-_FAR_BETTER = 1e-3
-"""Of a sum of squares. Resistors fit either sign of X alike, and a capacitor only one."""
-
+_SAMPLE = 9
+"""The number of frequencies that are looked at. A mistake is the same at all of them."""
 _MOST_STANDARDS = 60
 """The search for a swap grows with their square, and among so many a swap is an outlier."""
-_SAMPLE = 9
-"""Frequencies that are looked at. A slip is the same at all of them."""
+_WIDE_SWEEP = 50.0
+"""A sweep over this ratio of frequencies starts where even a long cable turns Γ by little."""
+_FAR_BETTER = 1e-3
+"""A ratio of sums of squares. Resistors fit either sign of X alike, and a capacitor only one."""
+_ENOUGH_FREQUENCIES = 0.3
+"""The share at which the other sign must fit far better. At low ones, X may be too small."""
+_FAR_BEYOND = 3.0
+"""Times a data sheet's limit. A meter that is merely out of tolerance is what one calibrates."""
 
 
 @quiet
 def swapped_names(fit: Solution) -> tuple[str, str] | None:
-    """Two standards whose readings differ by minus what their values do.
+    """Return two standards whose readings differ by minus what their values do, or None.
 
     Through a plain connection the two differences are equal. A long cable turns them, so the sign
     must hold over most of the sweep, or at the start of one that begins near 0 Hz.
@@ -39,10 +49,10 @@ def swapped_names(fit: Solution) -> tuple[str, str] | None:
         np.where(problem.present[:, at], x[:, at], np.nan) for x in (problem.known, problem.mean)
     )
     apart = known[:, None] - known
-    reversed_ = abs((mean[:, None] - mean) / apart + 1) < 0.5
-    swapped = reversed_.mean(axis=2) > 0.5
-    if frequency.max() > 50 * frequency.min():
-        swapped |= reversed_[..., 0] & (abs(apart[..., 0]) > 1)
+    is_reversed = abs((mean[:, None] - mean) / apart + 1) < 0.5
+    swapped = is_reversed.mean(axis=2) > 0.5
+    if frequency.max() > _WIDE_SWEEP * frequency.min():
+        swapped |= is_reversed[..., 0] & (abs(apart[..., 0]) > 1)
     if not swapped.any():
         return None
     distance = np.where(swapped, np.nan_to_num(abs(apart)).max(axis=2), -1)
@@ -52,21 +62,50 @@ def swapped_names(fit: Solution) -> tuple[str, str] | None:
 
 @quiet
 def fits_better_conjugated(fit: Solution) -> bool:
-    """By the misfit; or where the fit is exact, by the distance from a plain connection."""
+    """Return whether the standards fit far better with the sign of each reading's X reversed.
+
+    An exact fit has no residuals, so it is judged by its distance from a plain connection.
+    """
     at = fit.order[evenly_spread(len(fit.order), _SAMPLE)]
     twice, is_second = fit.problem.at(np.tile(at, 2)), np.arange(2 * len(at)) >= len(at)
     both = replace(twice, mean=np.where(is_second, twice.mean.conj(), twice.mean))
     terms = linear_solution(both)
     misfit = squared((both.mean - transform.forward(terms, both.known)) * both.present).sum(axis=0)
-    away = squared(terms - [[1], [0], [0]]).sum(axis=0)
-    plain, conjugated = np.where(both.redundancy > 0, misfit, away).reshape(2, -1)
-    return bool(((conjugated < _FAR_BETTER * plain) & (plain > ROUNDING_SD)).mean() > 0.3)
+    distance = squared(terms - [[1], [0], [0]]).sum(axis=0)
+    as_read, conjugated = np.where(both.redundancy > 0, misfit, distance).reshape(2, -1)
+    is_better = (conjugated < _FAR_BETTER * as_read) & (as_read > ROUNDING_SD)
+    return bool(is_better.mean() > _ENOUGH_FREQUENCIES)
+
+
+def gain_beyond_data_sheet(fit: Solution) -> list[Finding]:
+    """Return a finding if the fitted gain is far outside the data sheet at every frequency.
+
+    A load with a wrong value gives such a gain, and the fit passes it on to every result. A passive
+    fixture with the series impedance Zs and the shunt admittance Yo changes 1/gain by up to
+    2·|Zs·Yo|, which is allowed for.
+    """
+    if fit.options.sheet is None:
+        return []
+    limits = np.array([fit.options.sheet.limits(z, fit.frequency)[0] for z in fit.load_values])
+    limit = np.fmin.reduce(limits.reshape(-1, len(fit.z0)), initial=np.inf)
+    found, omega = fixture_elements(fit), 2 * np.pi * fit.frequency
+    series = np.hypot(found["series_r"], omega * found["series_l"])
+    shunt = np.hypot(found["shunt_g"], omega * found["shunt_c"])
+    error = abs(1 / found["gain"] - 1)
+    allowed = _FAR_BEYOND * np.fmax(limit, np.nan_to_num(found["u_gain"])) + 2 * series * shunt
+    at = np.flatnonzero(fit.converged & np.isfinite(allowed))
+    if not at.size or (error <= allowed)[at].any():
+        return []
+    lowest = at[fit.frequency[at].argmin()]
+    gain = float(found["gain"][lowest])
+    return [OfFit.gain_beyond_data_sheet(gain=gain, limit=brief_fraction(limit[lowest]))]
 
 
 def steady_drift(data: FitData) -> list[Finding]:
-    """Each sweep's mean relative deviation is regressed on its round, with one slope for all.
+    """Return a finding for a steady trend in gain, and one in phase, through repeated rounds.
 
-    A standard counts by its own scatter, and each sweep as one value, however long it is.
+    Each sweep's mean relative deviation is regressed on its round, with one slope for all
+    standards. A standard is weighted by its own scatter, and each sweep is one value, however long.
     """
     rows, problem = data.rows, data.problem
     if not rows.repeats:

@@ -1,4 +1,8 @@
-"""Why the standards do not determine the fit at a frequency."""
+"""Why the standards do not determine the fit at a frequency.
+
+The usual causes are too few distinct standards, and one standard that was left connected while the
+next was read. Noise keeps the second from being singular in the arithmetic, so it is sought here.
+"""
 
 import numpy as np
 
@@ -10,17 +14,21 @@ from bilinear.fitting.data import FitData
 from bilinear.fitting.findings import OfFit
 
 _MOST_STANDARDS = 8
-"""Among more, a slip stands out as an outlier."""
+"""Among more standards, such a mistake stands out as an outlier."""
 _WITHIN_NOISE = 4.5
 """Standard deviations of the difference of two readings."""
 _FAR_APART = 50.0
+"""Standard deviations by which two readings should have differed, if their match is a mistake."""
 _COLLAPSED = 1e-3
-"""Without a known noise: of two readings' distance over their values', against the other pairs'."""
+"""Without a known noise, two readings match if their distance is this share of the expected one."""
 
 
 @quiet
 def indistinct_pairs(data: FitData) -> Mask:
-    """(S, S, F): two standards that differ, whose readings do not, so that there is no fit."""
+    """Return (S, S, F) where two standards differ but their readings do not, so there is no fit.
+
+    A match counts if the two should have been far apart, or if too few others remain without them.
+    """
     problem = data.problem
     count, size = problem.known.shape
     found = np.zeros((count, count, size), bool)
@@ -30,6 +38,7 @@ def indistinct_pairs(data: FitData) -> Mask:
     apart = np.abs(problem.known[first] - problem.known[second])
     read_apart = np.abs(problem.mean[first] - problem.mean[second])
     both = problem.present[first] & problem.present[second] & (apart > 0)
+    # The median ratio of the distances says how far apart each pair's readings should be.
     gains = np.sort(np.where(both, read_apart / apart, -np.inf), axis=0)
     gain = gains[
         len(gains) - (both.sum(axis=0) + 1) // 2 - (both.sum(axis=0) == 0), np.arange(size)
@@ -37,20 +46,20 @@ def indistinct_pairs(data: FitData) -> Mask:
     # A noise taken from the residuals would have been raised by the very mistake that is sought.
     if problem.mean_covariance is None or data.noise.is_placeholder:
         same = both & (read_apart < _COLLAPSED * gain * apart)
-        telling = np.zeros_like(same)
+        is_mistake = np.zeros_like(same)
     else:
         variance = problem.mean_covariance.major
         noise = np.sqrt(variance[first] + variance[second])
         same = both & (read_apart <= _WITHIN_NOISE * noise)
-        telling = gain * apart > _FAR_APART * noise
+        is_mistake = gain * apart > _FAR_APART * noise
     found[first, second] = same
     distinct = (problem.present & ~found.any(axis=0)).sum(axis=0)
-    found[first, second] = same & (telling | (distinct < problem.fewest_standards))
+    found[first, second] = same & (is_mistake | (distinct < problem.fewest_standards))
     return found
 
 
 def why_singular(data: FitData, at: int) -> Finding:
-    """The cause and the remedy at one frequency, for a message."""
+    """Return the cause, with its remedy, of there being no fit at the position `at`."""
     problem, rows = data.problem, data.rows
     present = np.flatnonzero(problem.present[:, at])
     names = [f"'{rows.names[s]}'" for s in present]
@@ -95,10 +104,11 @@ def why_singular(data: FitData, at: int) -> Finding:
 
 
 def _alike(values: Complex, names: list[str]) -> list[list[str]]:
+    """Return the names in groups whose values agree to 12 digits."""
     return list(grouped(zip(map("{:.12g}".format, values + 0), names, strict=True)).values())
 
 
 def overloaded_opens(data: FitData) -> list[str]:
-    """The opens that have no valid reading at all."""
+    """Return the names of the opens that have no valid reading at all."""
     each = zip(data.rows.names, data.roles, data.problem.present, strict=True)
     return [name for name, role, present in each if role == "open" and not present.any()]

@@ -11,7 +11,7 @@ from bilinear.base.errors import counted, listing
 from bilinear.base.findings import Finding, Severity, Wording
 from bilinear.base.units import hertz
 from bilinear.diagnostics.assessment import little_left
-from bilinear.diagnostics.chance import beyond_chance, by_chance
+from bilinear.diagnostics.chance import beyond_chance, by_chance, suspect_standards
 from bilinear.diagnostics.mistakes import fits_better_conjugated, swapped_names
 from bilinear.fitting.accounts import Unmeasured, linearity_text, unmeasured
 from bilinear.fitting.findings import OfFit
@@ -223,7 +223,8 @@ def _consistency(fit: Fit, tested: Mask, inconsistent: bool) -> str:
 
 def suspects(fit: Fit) -> str:
     """ "'5 uH' at 1 MHz", or "'load' at 12 frequencies"."""
-    counts = Counter(name for name in fit.outliers if name is not None)
+    named = suspect_standards(fit) or fit.names
+    counts = Counter(name for name in fit.outliers if name and name in named)
     return listing(
         f"'{name}' at "
         + (hertz(fit.frequency[fit.outliers.index(name)]) if n == 1 else counted(n, "frequency"))

@@ -24,7 +24,7 @@ from bilinear.meter.assumed_limits import (
     GENEROUS_LIMITS,
     NOISE_FLOORS,
     GenerousLimits,
-    Instrument,
+    MeterKind,
     TypeBLimits,
 )
 from bilinear.meter.data_sheet import Band, DataSheet
@@ -32,15 +32,42 @@ from bilinear.meter.linearity import Linearity
 from bilinear.meter.noise_models import NoiseModel, ResidualNoise
 
 _RECTANGULAR = limit_divisor("rectangular")
-_FAR = 10.0
-"""Times an analyser's reference. Its own kit has a load well within that."""
+_FAR_ABOVE_REFERENCE = 10.0
+"""Times a network analyser's reference impedance. Its own kit has a load well within that."""
+
+
+def meter_kind(data: FitData, options: FitOptions, noise: NoiseModel | None = None) -> MeterKind:
+    """Return the kind of meter as the user stated it, or else as the best evidence shows it.
+
+    A converter of admittance, such as an AD5933, has a noise like a network analyser's. It is told
+    from one by its loads, which all lie far above the reference impedance.
+    """
+    standards = data.rows.standards
+    if options.instrument:
+        return MeterKind(options.instrument, "stated")
+    if any(one.is_reflection for one in standards.provenance.read_as):
+        return MeterKind("vna", "S-parameters")
+    if standards.frequency.max() > FASTEST_BRIDGE:
+        return MeterKind("vna", "frequency")
+    if not (noise and noise.law and noise.law.is_analyser):
+        return MeterKind()
+    sizes = load_sizes(data)
+    are_far = sizes.size and sizes.min() > _FAR_ABOVE_REFERENCE * options.reference
+    return MeterKind("converter" if noise.is_measured and are_far else "vna", "noise")
+
+
+def load_sizes(data: FitData) -> Real:
+    """Return |Z| in ohms of the loads at all their frequencies, as one flat array."""
+    sizes: Real = np.abs(data.value[data.is_load])
+    return sizes[~np.isnan(sizes)]
 
 
 def limits_for_fit(data: FitData, options: FitOptions, noise: NoiseModel) -> TypeBLimits:
     """Return the stated limits of a fit, and the assumed ones for what remains unknown."""
-    generous = GENEROUS_LIMITS[instrument_of(data, options, noise)]
+    kind = meter_kind(data, options, noise)
+    generous = GENEROUS_LIMITS[kind.name]
     limits = _load_limits(data, options, generous, trusts_values=is_mostly_redundant(data))
-    limits = replace(limits, sheet=options.sheet)
+    limits = replace(limits, sheet=options.sheet, instrument=kind)
     if options.ideal:
         return limits
     if misfit_stands_for_all(data, noise, limits):
@@ -61,12 +88,16 @@ def limits_for_fit(data: FitData, options: FitOptions, noise: NoiseModel) -> Typ
 
 def limits_for_meter(data: FitData, options: FitOptions, noise: NoiseModel) -> TypeBLimits:
     """Return the limits on the standards against which a meter itself is judged."""
-    generous = GENEROUS_LIMITS[instrument_of(data, options, noise)]
-    return _load_limits(data, options, generous, trusts_values=False)
+    kind = meter_kind(data, options, noise)
+    limits = _load_limits(data, options, GENEROUS_LIMITS[kind.name], trusts_values=False)
+    return replace(limits, instrument=kind)
 
 
 def assumed_meter_error() -> DataSheet:
-    """Return the limit on a reading that has no calibration: an LCR meter's, or a VNA's above."""
+    """Return the limit on a reading that has no calibration.
+
+    It is an LCR meter's up to `FASTEST_BRIDGE`, and a network analyser's above.
+    """
     lcr, vna = GENEROUS_LIMITS["lcr"].meter, GENEROUS_LIMITS["vna"].meter
     label = f"{brief_fraction(lcr.rel, 1)} (above 120 MHz, {vna.rel:g} in reflection)"
     return DataSheet((replace(lcr, frequency_to=FASTEST_BRIDGE), vna), label, is_assumed=True)
@@ -206,25 +237,3 @@ def _rectangular(
     dof = np.full(next(iter(errors.values())).shape[1], np.inf)
     source = StandardsSource(identity, label, errors, dof, scope=Scope.sweep, is_limit=True)
     return replace(source, distribution="rectangular", is_assumed=is_assumed)
-
-
-def instrument_of(data: FitData, options: FitOptions, noise: NoiseModel) -> Instrument:
-    """Return the kind of meter that the frequencies, the noise and the loads point to.
-
-    A converter of admittance, such as an AD5933, has a noise like an analyser's, but its loads all
-    lie far above the reference.
-    """
-    if options.instrument:
-        return options.instrument
-    if data.rows.standards.frequency.max() > FASTEST_BRIDGE:
-        return "vna"
-    if not (noise.law and noise.law.is_analyser):
-        return "lcr"
-    sizes = _load_sizes(data)
-    are_far = sizes.size and sizes.min() > _FAR * options.reference
-    return "converter" if noise.is_measured and are_far else "vna"
-
-
-def _load_sizes(data: FitData) -> Real:
-    sizes: Real = np.abs(data.value[data.is_load])
-    return sizes[~np.isnan(sizes)]

@@ -208,6 +208,26 @@ class OfFit(Wording):
         "To tell, measure another standard on that range. If the meter may be so far off, give its "
         "data sheet with [accuracy].",
     )
+    several_disagree = (
+        "fit.several_disagree",
+        "{names} disagree with the other standards, which agree far better among themselves.",
+        "Check their values and names.",
+        "If the meter is known to be so nonlinear, accept that with [linearity=auto].",
+        Severity.suspect,
+    )
+    gain_beyond_data_sheet = (
+        "fit.gain_beyond_data_sheet",
+        "The fitted gain is {gain:.4g}, although the data sheet limits the meter's error to "
+        "{limit}. Unless the fixture scales impedances, a load's value is wrong, and so is every "
+        "result.",
+        "Check each load's value and name.",
+        Severity.suspect,
+    )
+    correlated_repeats = (
+        "fit.correlated_repeats",
+        "Successive readings are correlated, as when a meter shows a running average, so {count} "
+        "of them are worth about {worth}. {outcome}.",
+    )
     check_failed = (
         "fit.check_failed",
         "A check standard fails, so every result of this calibration is flagged.",

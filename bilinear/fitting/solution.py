@@ -24,6 +24,7 @@ from bilinear.fitting.sources import (
 from bilinear.gum.sources import Identity, fingerprint
 from bilinear.measurements.frequencies import nearest_rank
 from bilinear.measurements.standards import Standards
+from bilinear.meter.assumed_limits import MeterKind
 from bilinear.meter.linearity import Contact, Linearity
 from bilinear.meter.noise_models import MeasuredNoise, NoiseModel, ResidualNoise
 
@@ -245,6 +246,11 @@ class Solution:
     def why_residual(self) -> str:
         """Why the data did not allow the `measured` model, if it was tried."""
         return self.noise.why if isinstance(self.noise, ResidualNoise) else ""
+
+    @property
+    def instrument(self) -> MeterKind:
+        """The kind of meter, and whether it was stated or from what it was inferred."""
+        return self.data.limits.instrument
 
     @property
     def contact(self) -> Contact | None:

@@ -47,8 +47,8 @@ def weighted(data: FitData, noise: NoiseModel) -> FitData:
             f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do.",
             advice("Fill its u_reading_ columns, or give [noise] for the rows that have none."),
         )
-    if noise.wild:
-        variance = noise.wild_sizes(stated.shape) ** 2
+    if noise.spikes:
+        variance = noise.spike_sizes(stated.shape) ** 2
         covariance += Covariance.circular(variance)
     mean, of_mean, dof, scatter = data.reflection, covariance, row_dof, data.scatter
     if rows.repeats:
@@ -114,8 +114,8 @@ def _law_covariance(data: FitData) -> tuple[Covariance, Real]:
 def law_errors(data: FitData) -> tuple[Complex, Real]:
     """Errors (2, S, F) in Γ of one reading of each standard, and their dof (S, F)."""
     rows, mean, noise = data.rows, data.problem.mean, data.noise
-    if noise.wild:
-        mean = tame_mean(data, noise.wild_sizes(rows.valid.shape) > 0)
+    if noise.spikes:
+        mean = tame_mean(data, noise.spike_sizes(rows.valid.shape) > 0)
     errors, dof = noise.errors(mean, data.z0, rows.standards.frequency, slice(None))
     for name, excess in noise.excesses.items():
         s = rows.names.index(name)

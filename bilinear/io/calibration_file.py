@@ -47,7 +47,7 @@ from bilinear.measurements.standards import (
 from bilinear.meter.assumed_limits import TypeBLimits
 from bilinear.meter.data_sheet import DataSheet
 from bilinear.meter.linearity import Contact, Linearity
-from bilinear.meter.noise_models import MeasuredNoise, ResidualNoise
+from bilinear.meter.noise_models import ResidualNoise, model_with_evidence
 from bilinear.version import __version__
 
 FORMAT = "bilinear-calibration"
@@ -365,7 +365,8 @@ def _weighted_data(document: dict[str, Any], options: FitOptions) -> FitData:
     data = with_limits(data, from_plain(TypeBLimits, document["limits"]))
     if why := document["why_residual"]:
         return weighted(data, ResidualNoise(why=why))
-    measured = from_plain(MeasuredNoise | None, document["measured_noise"])
+    record = document["measured_noise"]
+    measured = record and from_plain(model_with_evidence(record["evidence"]), record)
     return weighted(data, measured or unmeasured_noise(data, options))
 
 

@@ -14,7 +14,7 @@ from bilinear.diagnostics.assessment import assess, spread_failure
 from bilinear.diagnostics.singular import indistinct_pairs
 from bilinear.diagnostics.tests import run_tests
 from bilinear.fitting.accounts import unmeasured
-from bilinear.fitting.assumptions import limits_for_fit
+from bilinear.fitting.assumptions import limits_for_fit, meter_kind
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
@@ -105,11 +105,19 @@ def _from_version_4(document: Document) -> None:
 
 def review(fit: Fit, version: int) -> Fit:
     """Return a fit that was saved in this version, with any flags that its release missed."""
+    if version < 5:
+        fit = _with_meter_kind(fit)
     if version == 1:
         fit = _tested_again(fit)
     elif version == 2:
         fit = _with_rejection_flagged(fit)
     return _with_omissions_flagged(fit) if version < 5 else fit
+
+
+def _with_meter_kind(fit: Fit) -> Fit:
+    """Infer the kind of meter, which versions before 5 did not store."""
+    limits = replace(fit.data.limits, instrument=meter_kind(fit.data, fit.options, fit.noise))
+    return replace(fit, data=replace(fit.data, limits=limits))
 
 
 def require_results_to_follow(fit: Fit) -> None:

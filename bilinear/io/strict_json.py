@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -62,6 +62,8 @@ def from_plain(kind: Any, value: Any) -> Any:
         return array if kind == Real else complex_from(*np.moveaxis(array, -1, 0))
     if outer in (Union, UnionType):
         return None if value is None else from_plain(inner[0], value)
+    if outer is Literal:
+        return inner[inner.index(value)]
     if outer is tuple:
         kinds = inner[:1] * len(value) if inner[-1] is ... else inner
         return tuple(itertools.starmap(from_plain, zip(kinds, value, strict=True)))

@@ -1,4 +1,4 @@
-"""Type B limits on sources of error that the readings cannot show, and their assumed sizes.
+"""The kinds of meter, and the sizes that are assumed for errors which their readings cannot show.
 
 Each size is a Type B evaluation from general knowledge of that kind of instrument (JCGM 100,
 4.3.1). They are generous, so that an interval is too wide rather than too narrow.
@@ -14,9 +14,32 @@ from bilinear.meter.linearity import Contact
 Instrument = Literal["lcr", "vna", "converter"]
 NOISE_FLOORS = Band(short=1e-3, open=1e-9)
 """Where the readings show no noise, the assumed limit must cover that too, and noise does not fall
-with |Z| or |Y| for ever. The three data sheets above have floors of about 1 mΩ and 1 nS."""
+with |Z| or |Y| for ever. The three data sheets named below have floors of about 1 mΩ and 1 nS."""
 FASTEST_BRIDGE = 120e6
-"""Hertz. Above it, the meter is taken to measure reflection."""
+"""Hertz: the top frequency of auto-balancing bridges. Above it, a meter of unknown kind is taken to
+measure reflection."""
+
+
+@stored("name", "basis")
+@dataclass(frozen=True)
+class MeterKind:
+    """The kind of meter that a fit takes the readings to come from.
+
+    Attributes
+    ----------
+    name : {"lcr", "vna", "converter"}
+        An LCR meter or impedance analyser, a network analyser, or a converter of admittance.
+    basis : {"stated", "S-parameters", "frequency", "noise", "default"}
+        How that is known: from the user, from the quantity in the readings' files, from a frequency
+        above `FASTEST_BRIDGE`, from how the noise varies over the Smith chart, or not at all.
+    """
+
+    name: Instrument = "lcr"
+    basis: Literal["stated", "S-parameters", "frequency", "noise", "default"] = "default"
+
+    @property
+    def is_stated(self) -> bool:
+        return self.basis == "stated"
 
 
 @dataclass(frozen=True)
@@ -32,7 +55,11 @@ class GenerousLimits:
     contact: Contact
     """Standard uncertainties of one connection."""
     meter: Band
-    """Rectangular limit on the error of a reading that no calibration corrects."""
+    """Rectangular limit on the error of a reading that no calibration corrects. A lack of fit
+    cannot be larger, even if it holds the meter's noise."""
+    usual_nonlinearity: float
+    """A standard deviation. A larger lack of fit that is known not to be noise is more likely a
+    wrong value or name than the meter's fault."""
 
 
 def _in_reflection(limit: float, z0: float = 50.0) -> Band:
@@ -53,6 +80,8 @@ GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
         contact=Contact(1e-3, 2e-9, 20e-15),
         # The same data sheets reach about 1 % towards the ends of their ranges.
         meter=Band(0.01),
+        # Twice the basic accuracy of a bench meter.
+        usual_nonlinearity=0.001,
     ),
     "vna": GenerousLimits(
         # A return loss of 40 dB.
@@ -66,6 +95,8 @@ GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
         contact=Contact(10e-3, 5e-12, 2e-15),
         # What a simple kit leaves of the analyser's own calibration: about −30 dB.
         meter=_in_reflection(0.03),
+        # About 0.01 dB, as a receiver is linear to that far below its compression.
+        usual_nonlinearity=0.001,
     ),
     "converter": GenerousLimits(
         load=0.01,
@@ -76,14 +107,25 @@ GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
         contact=Contact(0.1, 20e-9, 0.5e-12),
         # One gain factor for all frequencies and impedances.
         meter=Band(0.05),
+        # Its nonlinearity can be the whole of its error.
+        usual_nonlinearity=0.05,
     ),
 }
 
 
-@stored("loads", "load_limit", "is_load_limit_assumed", "named", "parasitics", "contact", "sheet")
+@stored(
+    "loads",
+    "load_limit",
+    "is_load_limit_assumed",
+    "named",
+    "parasitics",
+    "contact",
+    "sheet",
+    "instrument",
+)
 @dataclass(frozen=True)
 class TypeBLimits:
-    """Each is stated by the user or assumed. They are saved with the calibration."""
+    """The limits that a fit takes for its Type B sources, each of them stated or assumed."""
 
     loads: tuple[str, ...] = ()
     """The loads that have no uncertainty of their own, and get `load_limit`."""
@@ -98,3 +140,5 @@ class TypeBLimits:
     """Assumed standard uncertainties of one connection. A stated contact is in the options."""
     sheet: DataSheet | None = None
     """Bounds the meter's nonlinearity wherever the standards have not measured it."""
+    instrument: MeterKind = MeterKind()
+    """The kind of meter whose sizes are assumed."""

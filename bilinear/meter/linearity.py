@@ -1,4 +1,9 @@
-"""Errors that a thing keeps for its whole sweep: the meter's linearity, and the contact."""
+"""Errors that stay the same over one part's whole sweep: the meter's nonlinearity, and the contact.
+
+A bilinear transform corrects any linear network in front of the meter. It cannot correct the
+meter's own nonlinearity, such as a different gain on each range, nor a contact that changes from
+one connection to the next. Neither error averages down over repeats or over frequencies.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,10 +20,7 @@ from bilinear.meter.data_sheet import DataSheet
 from bilinear.meter.variance_function import data_sheet_terms
 
 LINEARITY = Scale("linearity")
-MOST_UNASKED = 1e-3
-"""A misfit above this is likelier a slip than a meter's ranges, unless the user accepts it."""
-MOST_WITH_NOISE = 0.05
-"""The same for a misfit that holds the noise too. Beyond it, first-order propagation fails."""
+"""Marks the sources that rest on one estimate of the nonlinearity, and so share its dof."""
 
 
 @stored(
@@ -28,44 +30,61 @@ MOST_WITH_NOISE = 0.05
     "reference",
     "dof",
     "beyond_chance",
-    "culprit",
     "low",
     "high",
     "sheet",
+    outlier="culprit",
 )
 @dataclass(frozen=True)
 class Linearity:
-    """Standard uncertainties of one reading: δZ₁ = Z₁·(size·a + j·phase·b)·growth.
+    """A model of the meter's nonlinearity, as standard uncertainties of one reading.
 
-    growth = √(1 + (f/corner)²)·(1 + low/|Z₁| + |Z₁|/high). a and b are unit variables. Each
-    standard and each device has its own, for its whole sweep. With a `reference` in ohms, as for a
-    network analyser, δΓ₁ takes the place of δZ₁/Z₁.
+        δZ₁ = Z₁·(size·a + j·phase·b)·√(1 + (f/corner)²)·(1 + low/|Z₁| + |Z₁|/high)
+
+    a and b are random variables of unit variance. Each standard and each device has its own pair,
+    which holds for its whole sweep.
+
+    Attributes
+    ----------
+    size, phase : float
+        The relative uncertainty of |Z|, and that of the phase in radians.
+    corner : float
+        The frequency in hertz from which the error grows.
+    reference : float or None
+        A network analyser's reference impedance in ohms. With it, δΓ₁ takes the place of δZ₁/Z₁.
+    dof : float
+        The degrees of freedom of an estimate.
+    beyond_chance : bool
+        The lack of fit that it was estimated from is more than noise and certificates explain.
+    outlier : str
+        The name of a standard that disagrees with the others, and was left out of the estimate.
+    low, high : float
+        The |Z| in ohms below which the error is constant in ohms, and above which it is constant
+        in siemens. A model that also stands for the noise needs these floors.
+    sheet : DataSheet or None
+        With a data sheet, its limits multiply `size` and `phase`.
     """
 
     size: float
     phase: float
     corner: float = math.inf
-    """Hertz."""
     reference: float | None = None
     dof: float = math.inf
     beyond_chance: bool = False
-    """The misfit that it was estimated from is more than noise and certificates explain."""
-    culprit: str = ""
-    """A standard that disagrees with the others, and was left out of the estimate."""
+    outlier: str = ""
     low: float = 0.0
     high: float = math.inf
-    """Both in ohms. They give it a floor, where it stands for the noise as well."""
     sheet: DataSheet | None = None
-    """Its limits multiply `size` and `phase`."""
 
     @classmethod
     def within(cls, sheet: DataSheet) -> "Linearity":
-        """Any error inside the data sheet's limits is as likely as any other."""
+        """Return the rectangular distribution whose limits are those of a data sheet."""
         size = 1 / limit_divisor("rectangular")
         return cls(size, size, sheet=sheet)
 
     @property
     def pool(self) -> Scale | None:
+        """The estimate that its sources share; None if the model is known exactly."""
         return LINEARITY if math.isfinite(self.dof) else None
 
     @property
@@ -78,20 +97,22 @@ class Linearity:
 
     @property
     def as_source(self) -> dict[str, Any]:
-        """The fields of its `Source`, at a standard and at a device alike."""
+        """The fields of its `Source`, which are the same at a standard and at a device."""
         spread = {"dof": self.dof, "pool": self.pool, "distribution": self.distribution}
         return spread | {"is_assumed": self.is_assumed}
 
     def growth(self, frequency: Any) -> Real:
-        """With frequency alone."""
+        """Return √(1 + (f/corner)²), the factor by which the error has grown at f in hertz."""
         factor: Real = np.hypot(1, frequency / self.corner)
         return factor
 
     def errors(self, reading: Complex, z0: Any, frequency: Any, z: Any = None) -> Complex:
-        """(2, …): in the reading's Γ₁ at z0 (ohms), at `frequency` (hertz).
+        """Return the two uncertainty components (2, …) of readings Γ₁, for size and for phase.
 
-        They are NaN where a data sheet gives no limit. `z` is the same reading in ohms, if known.
+        `z0` is in ohms and `frequency` in hertz. `z` is the same reading in ohms, if it is known.
+        The components are NaN where a data sheet gives no limit.
         """
+        # A relative change ε of Z moves Γ by ε·(1 − Γ²)/2.
         unit = (1 - reading**2) / 2
         size, phase = self.size, 1j * self.phase
         if self.sheet:
@@ -103,8 +124,8 @@ class Linearity:
         if self.reference is not None:
             in_reflection = 1 / rereferenced(reading, z0, self.reference)[1]
             # Size and phase are those of Z. Where they are equal, the direction does not matter.
-            is_round = self.size == self.phase
-            unit = in_reflection if is_round else abs(in_reflection) * unit_phase(unit)
+            is_isotropic = self.size == self.phase
+            unit = in_reflection if is_isotropic else abs(in_reflection) * unit_phase(unit)
         elif self.low or self.high < math.inf:
             unit = unit + _floors(reading, z0, self.low, 1 / self.high)
         unit = unit * self.growth(frequency)
@@ -112,7 +133,7 @@ class Linearity:
 
 
 def _floors(reading: Complex, z0: Any, ohms: Any, siemens: Any) -> Complex:
-    """In Γ: δ|Z| = ohms + siemens·|Z|², in the direction of Z."""
+    """Return the change of Γ when |Z| changes by ohms + siemens·|Z|²."""
     _, by_ohms, by_siemens = data_sheet_terms(reading, z0)
     errors: Complex = unit_phase(1 - reading**2) * (ohms * by_ohms + siemens * by_siemens)
     return errors
@@ -124,7 +145,7 @@ CONTACT_UNITS = {"resistance": "ohm", "inductance": "H", "capacitance": "F"}
 @stored("resistance", "inductance", "capacitance")
 @dataclass(frozen=True)
 class Contact:
-    """Standard uncertainties of one connection, in ohms, henries and farads."""
+    """The standard uncertainties of one connection: series R and L, and shunt C, in SI units."""
 
     resistance: float = 0.0
     inductance: float = 0.0
@@ -132,12 +153,15 @@ class Contact:
 
     @property
     def elements(self) -> list[tuple[float, str]]:
-        """The size and the unit of each that is not zero."""
+        """The size and the unit of each element that is not zero."""
         sizes = [(getattr(self, name), unit) for name, unit in CONTACT_UNITS.items()]
         return [(size, unit) for size, unit in sizes if size]
 
     def errors(self, reflection: Complex, z0: Any, frequency: Any) -> Complex:
-        """(k, …) in Γ₂, one for each element: (1 − Γ)²·δZ/(2·z0), or −z0·(1 + Γ)²·δY/2."""
+        """Return an uncertainty component (k, …) of Γ₂ for each element.
+
+        A series δZ moves Γ by (1 − Γ)²·δZ/(2·z0), and a shunt δY by −z0·(1 + Γ)²·δY/2.
+        """
         jw, in_series = 2j * np.pi * frequency, (1 - reflection) ** 2 / (2 * z0)
         per_unit = {
             "ohm": in_series,

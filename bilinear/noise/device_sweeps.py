@@ -18,8 +18,7 @@ from bilinear.gum.significance import DEVICE_NOISE_LEVEL
 from bilinear.gum.sources import Kind
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
 from bilinear.measurements.readings import sweep_starts
-from bilinear.meter.noise_models import Length
-from bilinear.noise.choice import FAINTEST
+from bilinear.meter.noise_models import NEGLIGIBLE_NOISE, SweepCorrelation
 from bilinear.noise.differences import Gauge
 from bilinear.noise.evidence import NotNoise, excess_noise, variance_ratio
 from bilinear.noise.length import noise_length
@@ -38,7 +37,7 @@ _RIPPLE = 2.0
 
 class _Look(NamedTuple):
     seen: Examined
-    length: Length | None
+    length: SweepCorrelation | None
     """None if the roughness is no noise."""
     gain: Real
     """(N,): from the Γ that was examined to the reading's."""
@@ -100,7 +99,7 @@ class DeviceSweep:
             left = logs - 2 * np.log(self._sd_of(errors))[seen.dof > 0]
             return float(np.median(abs(left - np.median(left))))
 
-        others = (UNIT_STEPS * FAINTEST * shape for shape in (abs(self.z), 1 / self.slope))
+        others = (UNIT_STEPS * NEGLIGIBLE_NOISE * shape for shape in (abs(self.z), 1 / self.slope))
         return min(self.errors, *others, key=unevenness)
 
     def examine(self) -> None:
@@ -152,7 +151,9 @@ class DeviceSweep:
             length = self.known
         return _Look(seen, length, gain, beside) if seen.evidence.dof.any() else None
 
-    def charge_roughness(self, seen: Examined, gain: Real, beside: Real, length: Length) -> None:
+    def charge_roughness(
+        self, seen: Examined, gain: Real, beside: Real, length: SweepCorrelation
+    ) -> None:
         evidence = seen.evidence.scaled(gain)
         evidence = replace(evidence, variance=evidence.variance + self.rounding)
         predicted, dof = np.sqrt(self.sd**2 + beside), self.dof

@@ -12,7 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real
-from bilinear.meter.variance_function import Form, NoiseLaw, Trend, log_gradient, term_shares
+from bilinear.meter.variance_function import (
+    Form,
+    Trend,
+    VarianceFunction,
+    log_gradient,
+    term_shares,
+)
 from bilinear.noise.evidence import Evidence
 
 _MOST_CELLS = 700
@@ -51,7 +57,7 @@ def fit_law(
     z0: Real,
     frequency: Real,
     reference: float,
-) -> NoiseLaw:
+) -> VarianceFunction:
     """From the evidence and the mean readings' Γ, both (S, F), at F rising frequencies."""
     best, form = None, Form("lcr")
     for other in (form, Form("analyser", reference, 2), Form("lcr", power=2)):
@@ -63,9 +69,9 @@ def fit_law(
         if best is None or found.score < rival:
             best, form = found, other
     assert best is not None
-    law = NoiseLaw(form, best.trend, best.parameters, best.covariance)
+    law = VarianceFunction(form, best.trend, best.parameters, best.covariance)
     lopsided, *tilts = _tilts(law, evidence, reflection, z0, frequency)
-    return replace(law, lopsided=lopsided, contact_tilts=tuple(tilts))
+    return replace(law, lopsided=lopsided, floor_anisotropy=tuple(tilts))
 
 
 def rough_sd(
@@ -76,7 +82,9 @@ def rough_sd(
     for form in (Form("lcr"), Form("analyser", reference, 2)):
         cells = gather(evidence, form.sizes(reflection, z0), frequency)
         flat = _flat(cells, form.power, frequency)
-        found.append((flat.score, NoiseLaw(form, flat.trend, flat.parameters, flat.covariance)))
+        found.append(
+            (flat.score, VarianceFunction(form, flat.trend, flat.parameters, flat.covariance))
+        )
     return min(found, key=lambda one: one[0])[1].evaluate(reflection, z0, frequency)[0]
 
 
@@ -165,7 +173,7 @@ def _maximise(cells: Cells, power: int, trend: Trend, start: Real) -> Candidate:
 
 
 def _tilts(
-    law: NoiseLaw, evidence: Evidence, reflection: Complex, z0: Real, frequency: Real
+    law: VarianceFunction, evidence: Evidence, reflection: Complex, z0: Real, frequency: Real
 ) -> list[float]:
     """Each term's κ: that of a regression on its share, or an extreme. 0 unless beyond chance."""
     used, found = evidence.dof > 0, []

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real, evenly_spread, squared
-from bilinear.meter.noise_models import Length
+from bilinear.meter.noise_models import SweepCorrelation
 from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, local_level, widened
 
 BENT = 60.0
@@ -58,7 +58,7 @@ class Trace:
         return power
 
 
-def noise_length(traces: Sequence[Trace]) -> Length | None:
+def noise_length(traces: Sequence[Trace]) -> SweepCorrelation | None:
     """From all the traces together. None if their roughness does not level off."""
     wanted = -(-_ENOUGH // len(traces[0].sd)) if traces else 0
     traces = [traces[i] for i in evenly_spread(len(traces), wanted)]
@@ -74,12 +74,12 @@ def noise_length(traces: Sequence[Trace]) -> Length | None:
     rise = math.log(np.average(ratio[last], weights=count[last]))
     sd = math.sqrt(REDUNDANCY * (1 / count[last].max() + 1 / count[last].sum()))
     if rise < _HINT * sd + _UNEVEN / 3:
-        return Length()
+        return SweepCorrelation()
     if (
         found := _plateau(*_variogram(traces, _STRIDES, ORDER // 2))
     ) or rise > _PROOF * sd + _UNEVEN:
         return found
-    return Length(float(strides[last[-1]]), math.exp(rise), 2 / sd**2)
+    return SweepCorrelation(float(strides[last[-1]]), math.exp(rise), 2 / sd**2)
 
 
 def _variogram(
@@ -115,7 +115,7 @@ def _variogram(
     return np.array(strides, float)[usable], (sums[0] / sums[1])[usable], count[usable]
 
 
-def _plateau(strides: Real, ratio: Real, count: Real) -> Length | None:
+def _plateau(strides: Real, ratio: Real, count: Real) -> SweepCorrelation | None:
     """The longest level run of three strides or more that reaches the last."""
     for first in range(len(strides) - 2):
         x, y = np.log(strides[first:]), np.log(ratio[first:])
@@ -129,5 +129,9 @@ def _plateau(strides: Real, ratio: Real, count: Real) -> Length | None:
         if has_arrived and is_even and slope < min(_HINT * slope_sd + _UNEVEN, _STEEPEST):
             gain *= math.exp(_REACH * max(slope + slope_sd - _STEEPEST / 2, 0))
             points = float(strides[first])
-            return Length(points, gain, count[first] / points) if gain > 1 else Length()
+            return (
+                SweepCorrelation(points, gain, count[first] / points)
+                if gain > 1
+                else SweepCorrelation()
+            )
     return None

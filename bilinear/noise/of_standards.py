@@ -19,7 +19,7 @@ from bilinear.fitting.rows import Rows
 from bilinear.gum.rounding import brief
 from bilinear.gum.significance import INCONSISTENT_LEVEL, LEAST_EXCESS, OWN_NOISE_LEVEL
 from bilinear.gum.sources import Identity, Kind
-from bilinear.meter.noise_models import Excess, Length, MeasuredNoise
+from bilinear.meter.noise_models import ExcessNoise, MeasuredNoise, SweepCorrelation
 from bilinear.meter.variance_function import Noise
 from bilinear.noise.evidence import Evidence, NoEvidence, excess_noise, variance_ratio
 from bilinear.noise.law_fitting import fit_law, rough_sd
@@ -103,13 +103,13 @@ def _from_survey(
 ) -> MeasuredNoise:
     law = fit_law(shown.evidence, ordered.mean, ordered.z0, ordered.frequency, reference)
     if ordered.survey.rough or shown.drifting:
-        law = law.doubted(shown.length.dof)
+        law = law.with_uncertain_scale(shown.length.dof)
     sd, dof, _ = law.evaluate(ordered.mean, ordered.z0, ordered.frequency)
     excesses = {}
     for s, name in enumerate(names):
         if found := excess_noise(shown.evidence[s], sd[s], dof[s], OWN_NOISE_LEVEL, LEAST_EXCESS):
             sd[s] *= found[0]
-            excesses[name] = Excess(found[0][ordered.back], found[1][ordered.back])
+            excesses[name] = ExcessNoise(found[0][ordered.back], found[1][ordered.back])
     seen = {s: one.offset_errors(sd[s], shown.length.points) for s, one in shown.drifting.items()}
     present = np.where(ordered.present, ordered.mean, np.nan)
     shared = shared_offsets(seen, sd, present, in_series=law.form.name == "lcr")
@@ -126,7 +126,7 @@ def _from_survey(
         offsets,
         excesses,
         shown.length,
-        spurs and Excess(spurs.factor[ordered.back], spurs.dof[ordered.back]),
+        spurs and ExcessNoise(spurs.factor[ordered.back], spurs.dof[ordered.back]),
         tuple((row, at, float(wild[row, at])) for row, at in np.argwhere(wild).tolist()),
     )
 
@@ -147,7 +147,7 @@ def stuck_noise(data: FitData) -> set[Identity]:
     return {Identity(Kind.noise, (s,)) for s, step in enumerate(steps) if (step > 0).any()}
 
 
-def check_stated_noise(data: FitData, noise: Noise) -> tuple[Mask, list[Finding], Length]:
+def check_stated_noise(data: FitData, noise: Noise) -> tuple[Mask, list[Finding], SweepCorrelation]:
     """Where (F,) the readings show more noise than is stated, notes on that, and its length."""
     ordered, rows = _Sorted(data), data.rows
     sd = noise.in_reflection(ordered.mean, ordered.z0)

@@ -16,7 +16,7 @@ import numpy as np
 from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, squared, unit_phase
 from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.gum.significance import OWN_NOISE_LEVEL, WILD_LEVEL, f_tail
-from bilinear.meter.noise_models import Length, Offset
+from bilinear.meter.noise_models import Offset, SweepCorrelation
 from bilinear.noise.differences import ORDER, Gauge, level_beside, local_level
 from bilinear.noise.evidence import Evidence, wild_power
 from bilinear.noise.length import Trace
@@ -61,7 +61,7 @@ class Repeats:
         pairs = (self.deviations[:-1:2] - self.deviations[1::2])[:_MOST_PAIRS] / self.frame
         return [Trace(gauge, pair, sd, np.zeros(len(sd), bool)) for pair in pairs]
 
-    def roughness(self, length: Length) -> Evidence:
+    def roughness(self, length: SweepCorrelation) -> Evidence:
         """The noise alone, from low differences along the sweep."""
         size = len(self.frame)
         order = ORDER if length.points > 1 else 1 if size < 6 else 2 if size < 30 else 3

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bilinear.base.arrays import Mask, Real
-from bilinear.meter.noise_models import Excess
+from bilinear.meter.noise_models import ExcessNoise
 from bilinear.noise.differences import level_beside
 
 _MOST_OF_ONE = 10.0
@@ -56,7 +56,7 @@ def find_spurs(seen: Mapping[int, Powers], sd: Real) -> Mask:
     return is_spur
 
 
-def spur_noise(seen: Mapping[int, Powers], is_spur: Mask, sd: Real) -> Excess | None:
+def spur_noise(seen: Mapping[int, Powers], is_spur: Mask, sd: Real) -> ExcessNoise | None:
     """The factor (F,) on the law's `sd` (S, F). It holds for devices too."""
     if not is_spur.any():
         return None
@@ -65,7 +65,7 @@ def spur_noise(seen: Mapping[int, Powers], is_spur: Mask, sd: Real) -> Excess | 
         count += weight * (~np.isnan(power)).sum(axis=0)
         total += weight * np.nansum(power / sd[s] ** 2 - lever + 1, axis=0)
     factor = np.sqrt(np.where(is_spur, np.maximum(total / count, 1), 1))
-    return Excess(factor, np.where(is_spur, 2 * count, np.inf))
+    return ExcessNoise(factor, np.where(is_spur, 2 * count, np.inf))
 
 
 def _level(power: Real) -> float:

@@ -12,8 +12,8 @@ import numpy as np
 from bilinear.base.arrays import Complex, Mask, Real, complex_from, squared
 from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.transform import to_reflection
-from bilinear.meter.noise_models import Length
-from bilinear.meter.variance_function import Noise, usual_corners
+from bilinear.meter.noise_models import SweepCorrelation
+from bilinear.meter.variance_function import USUAL_FLOORS, Noise
 from bilinear.noise.differences import Gauge, local_level
 from bilinear.noise.evidence import Evidence, NoEvidence, NotNoise
 from bilinear.noise.length import Trace, noise_length
@@ -41,7 +41,7 @@ class Shown:
     """(F,): the first frequency after each step."""
     drifting: dict[int, Repeats] = field(default_factory=dict)
     """The repeats that differ by an offset, which is not taken as noise."""
-    length: Length = field(default_factory=Length)
+    length: SweepCorrelation = field(default_factory=SweepCorrelation)
     powers: dict[int, Powers] = field(default_factory=dict)
     spurs: Mask = field(default_factory=lambda: np.zeros(0, bool))
 
@@ -96,7 +96,7 @@ class Survey:
             self._require_noise(s, evidence := repeats.scatter())
             self.repeats[s] = repeats
         elif (count > 0).sum() < FEWEST_POINTS:
-            low, high = usual_corners(np.zeros(0, complex))
+            low, high = USUAL_FLOORS
             shape = Noise(1, low, 1 / high).in_reflection(to_reflection(z[0], self.z0), self.z0)
             self._require_noise(s, evidence := self._short_roughness(s, shape))
             self.short.add(s)
@@ -186,7 +186,7 @@ class Survey:
             gauge = self._gauge(np.ones(len(self.frequency), bool))
             traces = [trace for s, one in repeats.items() for trace in one.traces(gauge, sd[s])]
             # What does not level off between repeats is an offset, and is charged as one.
-            shown.length = noise_length(traces) or Length()
+            shown.length = noise_length(traces) or SweepCorrelation()
         for s, one in repeats.items():
             if one.has_offset(sd[s], shown.length.points, self._rounding[s] / one.count):
                 shown.drifting[s] = one
@@ -220,11 +220,11 @@ class Survey:
         return steps
 
 
-def _common_length(traces: dict[int, Trace]) -> tuple[Length, list[int]]:
+def _common_length(traces: dict[int, Trace]) -> tuple[SweepCorrelation, list[int]]:
     """A meter smooths all its sweeps alike. Of four or more, a few may have a ripple of its own."""
     if length := noise_length(list(traces.values())):
         return length, list(traces)
     kept = [s for s, trace in traces.items() if len(traces) > 3 and noise_length([trace])]
     if 2 * len(kept) > len(traces) and (length := noise_length([traces[s] for s in kept])):
         return length, kept
-    return Length(), []
+    return SweepCorrelation(), []

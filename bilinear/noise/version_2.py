@@ -12,7 +12,7 @@ import numpy as np
 from bilinear.base.arrays import Complex, Real, squared
 from bilinear.fitting.fit import Fit
 from bilinear.measurements.readings import Readings, amended
-from bilinear.meter.noise_models import Length
+from bilinear.meter.noise_models import SweepCorrelation
 from bilinear.noise.device_sweeps import DeviceSweep, dense_sweeps
 from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, widened
 from bilinear.noise.evidence import Evidence
@@ -32,7 +32,7 @@ def at_least_version_2(fit: Fit, as_read: Readings, examined: Readings) -> Readi
     then, now = NoiseFound(fit, as_read), NoiseFound(fit, examined)
     for rows in dense_sweeps(then):
         sweep, ones = DeviceSweep(then, rows), np.ones(len(rows))
-        if (look := sweep.look(sweep.z, ones, 0 * ones)) and look.length == Length():
+        if (look := sweep.look(sweep.z, ones, 0 * ones)) and look.length == SweepCorrelation():
             seen = replace(look.seen, evidence=_white_roughness(sweep.gauge, sweep.z, sweep.z0))
             sweep.charge_roughness(seen, ones, look.beside, sweep.known)
     (u, corr, dof), (new_u, new_corr, new_dof) = then.stated(), now.stated()

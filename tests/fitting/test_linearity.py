@@ -2,7 +2,6 @@
 
 import json
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,8 +19,7 @@ from benchmarks.benches import (
 )
 from benchmarks.simulated import normal
 from bilinear.lab.verification import verification_columns
-from bilinear.meter.linearity import Linearity
-from bilinear.noise.nonlinearity import _charged
+from bilinear.noise.nonlinearity import with_hidden_variance
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
 
 FOUR = [*THREE, 1e3]
@@ -95,25 +93,24 @@ def test_a_misfit_in_size_alone_rests_on_fewer_degrees_of_freedom():
         standards = bl.Standards(1e3, values, values * (1 + np.array([0, 0, error, 0])))
         return bl.fit(standards, noise="rel=0.1ppm", linearity="auto", ideal=True).fit.linearity
 
-    even, lopsided = found(1e-4 + 1e-4j), found(1e-4 + 1e-5j)
-    gain = 2 * np.log((1 + 0.1**2) / (2 * 0.1))
-    weight = 1 / (1 + np.exp(1 - gain / 2))
-    assert_allclose([even.dof, lopsided.dof], [2, 2 / (1 + weight)], rtol=5e-3)
-    assert_allclose([even.phase, lopsided.size], even.size, rtol=0.02)
-    # Short of proof, the phase keeps what both parts together would give it.
-    assert lopsided.phase == pytest.approx(even.size * np.sqrt((1 + 0.1**2) / 2), rel=0.02)
+    even, unequal = found(1e-4 + 1e-4j), found(1e-4 + 1e-5j)
+    kappa = (1 - 0.1**2) / (1 + 0.1**2)
+    assert_allclose([even.dof, unequal.dof], [2, 2 / (1 + kappa**4)], rtol=5e-3)
+    assert_allclose([even.phase, unequal.size], even.size, rtol=0.02)
+    # One residual cannot show that the phase is better, so it keeps the joint estimate.
+    assert unequal.phase == pytest.approx(even.size * np.sqrt((1 + 0.1**2) / 2), rel=0.02)
 
 
-def test_a_converter_of_admittance_is_not_taken_for_an_analyser():
+@pytest.mark.parametrize("power", [0, 1])
+def test_a_converters_error_may_be_relative_or_a_constant_admittance(power):
     rng, frequency = np.random.default_rng(0), np.linspace(1e4, 1e5, 41)
     values = np.geomspace(1e4, 1.6e5, 25)
-    admittance = (1 + 3e-3 * normal(rng, (25,))) / values + 1e-8 * normal(rng, (41, 25))
+    error = 3e-3 * (values / 4e4) ** power
+    admittance = (1 + error * normal(rng, (25,))) / values + 1e-8 * normal(rng, (41, 25))
     calibration = bl.fit(bl.Standards(frequency, values, 1 / admittance), ideal=True)
     found = calibration.fit.linearity
-    assert calibration.fit.noise.law.is_analyser
-    assert (found.reference, found.high) == (None, pytest.approx(4e4))
-    # Even at the least load, the shape holds a misfit that is wholly relative.
-    assert found.size * (1 + 1e4 / found.high) == pytest.approx(3e-3, rel=0.2)
+    assert (calibration.fit.instrument.name, found.reference) == ("converter", None)
+    assert_allclose(found.size * (1 + values / found.high), error, rtol=0.4)
     assert calibration.verdict.level != "bad"
 
 
@@ -132,7 +129,7 @@ def test_an_analysers_is_in_reflection():
     shown = shown + np.repeat(1e-3 * normal(bench.rng, (8,)), 2)
     standards = changed(standards, reading=50 * (1 + shown) / (1 - shown))
     found = bl.fit(standards, linearity="auto", ideal=True).fit.linearity
-    assert (found.reference, found.size) == (50, pytest.approx(1e-3, rel=0.5))
+    assert (found.reference, min(found.size, found.phase)) == (50, pytest.approx(1e-3, rel=0.5))
 
 
 def test_the_misfit_stays_out_of_the_noise_law():
@@ -249,7 +246,5 @@ def test_a_linearity_that_cannot_be_had(given):
     assert "linearity" in refusal(bl.fit, Bench(SWEEP).standards(THREE), linearity=given)
 
 
-def test_a_misfit_that_the_certificates_could_hide_is_charged():
-    """With no excess, the variance is half of its doubt."""
-    sample, found = SimpleNamespace(best_variance=1), SimpleNamespace(excess=0, doubt=8e-10, dof=3)
-    assert _charged(sample, Linearity(1, 1), found).size == pytest.approx(2e-5)
+def test_a_variance_that_the_certificates_could_hide_is_included():
+    assert_allclose(with_hidden_variance(np.array([0, 3, 1e3]), 4), [2, 4, 1000.004], rtol=1e-7)
