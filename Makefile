@@ -27,6 +27,7 @@ bench: .venv/has-bench studies
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.default_coverage
 	$(BIN)/python -m benchmarks.bench_coverage
+	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.meter_verdicts
 
 # The quick and the slow tests, with each dependency at the lower bound that pyproject.toml declares.

@@ -1,4 +1,4 @@
-"""How often a nominal 95 % interval holds the truth on benches like real ones, by default."""
+"""The coverage of nominal 95 % intervals on simulated meters with the faults of real ones."""
 
 import datetime
 import sys
@@ -41,7 +41,7 @@ Kit = Callable[[Bench, Path], tuple[str, dict[str, Array | float]]]
 
 
 def shared_error(bench: Bench, _: Path) -> tuple[str, dict[str, Array | float]]:
-    """Three resistors calibrated against one reference, whose error of 100 ppm they share."""
+    """Draw three resistors that share the error of one reference, of 100 ppm."""
     common, text, truth = 100e-6 * bench.rng.normal(), "", {}
     for r in (30, 100, 300):
         text += f"[R{r}]\nr = {r}\nx = 0\nu_x = 0\n"
@@ -52,7 +52,7 @@ def shared_error(bench: Bench, _: Path) -> tuple[str, dict[str, Array | float]]:
 
 
 def drift(bench: Bench, _: Path) -> tuple[str, dict[str, Array | float]]:
-    """A resistor that strays by 100 ppm about its drift, used a year after its fifth value."""
+    """Draw a resistor that strays by 100 ppm about its drift, used a year after its fifth value."""
     years = np.arange(2020, 2026)
     values = 100 * (1 + 30e-6 * (years - 2020) + 100e-6 * bench.rng.normal(size=6))
     history = ", ".join(
@@ -64,7 +64,7 @@ def drift(bench: Bench, _: Path) -> tuple[str, dict[str, Array | float]]:
 
 
 def between_rows(bench: Bench, folder: Path) -> tuple[str, dict[str, Array | float]]:
-    """A resistor with skin effect and 50 nH, certified at five frequencies with one error."""
+    """Draw a resistor with skin effect and 50 nH, certified at five frequencies with one error."""
 
     def value(frequency: Array) -> Array:
         return 100 * (1 + 2e-3 * np.sqrt(frequency / 1e6)) + 2j * np.pi * frequency * 50e-9
@@ -76,7 +76,7 @@ def between_rows(bench: Bench, folder: Path) -> tuple[str, dict[str, Array | flo
 
 
 def with_kit(bench: Bench, kit: Kit, trials: int) -> Outcome:
-    """The noise is stated rightly, so that the kit's part is what is tried."""
+    """Try the uncertainty that a kit gives. The noise is stated, and rightly so."""
     fits, day = [], bl.Conditions(date=datetime.date(2025, 1, 1))
     with tempfile.TemporaryDirectory() as name:
         path = Path(name) / "kit.toml"
@@ -92,25 +92,35 @@ def with_kit(bench: Bench, kit: Kit, trials: int) -> Outcome:
 
 
 def ranged(size: float, kit: list[Part], noise_scale: float = 1, **options: str) -> Outcome:
-    """A meter with one range to a decade, and certificates of 20 ppm."""
+    """Try a meter with one range to a decade, and certificates of 20 ppm."""
     bench = Bench(ranges=(size, size), noise=tuple(noise_scale * np.array(Bench.noise)))
     return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 300, **options)
 
 
 def spots(count: int, kit: list[Part], **options: str) -> Outcome:
-    """As `ranged`, read once at a few frequencies."""
+    """Try such a meter with standards that are read once at a few frequencies."""
     bench = Bench(SPOTS[:count], ranges=(1e-4, 1e-4))
     return tried_on_meters(bench, kit, [10, 47, 1e3, 4.7e3, "1e-8 F"], 400, **options)
 
 
-def mostly_in_size(kit: list[Part]) -> Outcome:
-    """R alone, on a quiet meter, of a device on a range that no standard shares."""
+def mostly_in_size(kit: list[Part], trials: int = 1000) -> Outcome:
+    """Try R alone, on a quiet meter, for a device on a range that no standard shares."""
     bench = Bench(SPOTS[:2], ranges=(3e-4, 3e-5), noise=(5e-6, 1e-5, 1e-11))
-    return tried_on_meters(bench, kit, [47e3], 500, u_kit=2e-6, sweeps=3, parts=R_ALONE)
+    return tried_on_meters(bench, kit, [47e3], trials, u_kit=2e-6, sweeps=3, parts=R_ALONE)
+
+
+def running_average(taps: tuple[float, ...], count: int, trials: int) -> Outcome:
+    """Try the mean of so many readings, on a meter that shows a running average with these taps."""
+    bench, results = Bench(SPOTS[:3], averaging=taps), []
+    for _ in range(trials):
+        calibration = bl.fit(bench.standards(THREE, count), ideal=True)
+        z, frequency = bench.repeats(150, count).ravel(), np.tile(bench.frequency, count)
+        results.append([calibration.correct(bl.Readings(z, frequency, names="part"), mean=True)])
+    return outcome_of(results, ohms(150, bench.frequency)[None])
 
 
 def compensated(kit: list[Part], trials: int) -> Outcome:
-    """What the standards cannot show is drawn within its stated limits for each calibration."""
+    """Try fewer than three standards. What they cannot show is drawn within its stated limits."""
     bench, results = Bench(TEN_POINTS[::3]), []
     limits = {"stray": "+".join(STRAYS[end] for end in (0, OPEN) if end not in kit)}
     if has_no_load := set(kit) <= {0, OPEN}:
@@ -129,7 +139,7 @@ def compensated(kit: list[Part], trials: int) -> Outcome:
 def circuits(
     models: list[str], trials: int, bench: Bench | None = None, sweeps: int = 1, **options: str
 ) -> Outcome:
-    """Each trial has another kit, 100 ppm off its certificate. The range is over all elements."""
+    """Try the circuits' elements. Each trial has another kit, 100 ppm off its certificate."""
     bench, found = bench or Bench(WIDE, contact=1e-3), []
     with tempfile.TemporaryDirectory() as name:
         kit = Path(name) / "kit.toml"
@@ -178,6 +188,18 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
     ),
     "4 standards, one sweep of 10 points": lambda: tried(Bench(TEN_POINTS), FOUR, PARTS, 300),
     "3 standards, one sweep of 10 points": lambda: tried(Bench(TEN_POINTS), THREE, PARTS, 300),
+    "the same, noise three times larger at the top": lambda: tried(
+        Bench(TEN_POINTS, shape=lambda f: 1 + 2 * f / f[-1]), THREE, PARTS, 300
+    ),
+    "the same, noise ten times larger at the top, as √f": lambda: tried(
+        Bench(TEN_POINTS, shape=lambda f: 1 + 9 * np.sqrt(f / f[-1])), THREE, PARTS, 300
+    ),
+    "the mean of 32 readings, each a running average of 8": lambda: running_average(
+        (1,) * 8, 32, 300
+    ),
+    "the mean of 6 readings, each a running average of 4": lambda: running_average(
+        (1,) * 4, 6, 300
+    ),
     "3 standards, read once at 4 frequencies": lambda: tried(Bench(SPOTS), THREE, PARTS, 300),
     "100 ppm between ranges, 4 standards read once at 1 frequency": lambda: spots(1, FOUR),
     "the same, 6 standards at 1 frequency": lambda: spots(1, SIX),
@@ -233,7 +255,7 @@ BENCHES: dict[str, Callable[[], Outcome]] = {
 
 
 def main() -> None:
-    print("| bench | held the truth | width | flagged |\n|---|---|---|---|")
+    print("| setup | coverage | width | flagged |\n|---|---|---|---|")
     for name, run in BENCHES.items():
         if " ".join(sys.argv[1:]) not in name:
             continue

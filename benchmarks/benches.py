@@ -1,4 +1,4 @@
-"""Simulated benches whose noise is a real meter's: unequal over the chart and over frequency.
+"""Simulated meters whose noise is like a real one's: unequal over the chart and over frequency.
 
 They are written from circuit theory alone, and share no code with the package.
 """
@@ -71,6 +71,8 @@ class Bench:
     """Hertz, from which the ranges' errors grow with frequency."""
     colour: tuple[float, ...] = (1.0,)
     """The taps of the filter that the meter runs along its sweep."""
+    averaging: tuple[float, ...] = (1.0,)
+    """The taps of the filter that the meter runs over its repeated readings."""
     shape: Callable[[Array], Array] = np.ones_like
     """A factor on the noise, by frequency."""
     seed: int = 0
@@ -80,10 +82,11 @@ class Bench:
         self.range_errors = np.zeros(_RANGES, complex)
 
     def switch_on(self) -> None:
-        """As another meter of the same make."""
+        """Draw new range errors, as of another meter of the same make."""
         self.range_errors = self.rng.normal(size=(_RANGES, 2)) * self.ranges @ [1, 1j]
 
     def clean(self, z: Array) -> Array:
+        """Return the readings in ohms without their noise, through a fresh contact."""
         jw = 2j * np.pi * self.frequency
         y = np.where(np.isinf(z), 0, 1 / np.where((z == 0) | np.isinf(z), 1e-40, z))
         series = self.series[0] + jw * self.series[1] + self.contact * self.rng.normal()
@@ -94,6 +97,7 @@ class Bench:
         return self.gain * bands * z * (1 + self.range_errors[decade] * growth)
 
     def sd(self, shown: Array) -> Array:
+        """Return the standard deviation in ohms of each part of these readings."""
         rise = 1 + self.flicker * np.sqrt(self.frequency[0] / self.frequency)
         return (
             rise
@@ -102,18 +106,29 @@ class Bench:
         )
 
     def read(self, part: Part | Array, noisier: float = 1) -> Array:
-        """One sweep, in ohms."""
+        """Return one sweep, in ohms."""
         shown = self.clean(part if isinstance(part, np.ndarray) else ohms(part, self.frequency))
         white = normal(self.rng, (len(shown) + len(self.colour) - 1,))
         noise = np.convolve(white, self.colour, "valid") / np.linalg.norm(self.colour)
         return shown + noisier * self.sd(shown) * noise
 
+    def repeats(self, part: Part, count: int) -> Array:
+        """Return (count, F) successive sweeps in ohms, as the running average shows them."""
+        taps = np.array(self.averaging)
+        each = np.array([self.read(part) for _ in range(count + len(taps) - 1)])
+        if len(taps) == 1:
+            return each
+        shown = self.clean(ohms(part, self.frequency))
+        noise = sum(tap * (each[i : i + count] - shown) for i, tap in enumerate(taps[::-1]))
+        return shown + noise / np.linalg.norm(taps)
+
     def standards(self, kit: list[Part], sweeps: int = 1, **stated: object) -> bl.Standards:
+        """Return exact standards, each with so many sweeps."""
         parts = [part for part in kit for _ in range(sweeps)]
         return bl.Standards(
             self.frequency,
             np.transpose([ohms(part, self.frequency) for part in parts]),
-            np.transpose([self.read(part) for part in parts]),
+            np.concatenate([self.repeats(part, sweeps) for part in kit]).T,
             names=[{0: "short", OPEN: "open"}.get(part, str(part)) for part in parts],
             **stated,
         )
@@ -140,14 +155,15 @@ class Analyser(Bench):
 @dataclass(frozen=True)
 class Outcome:
     held: Array
-    """For each device, the fraction of its 95 % intervals in R and X that hold the truth."""
+    """For each device, the coverage of its 95 % intervals in R and X."""
     width: Array
     """For each device, the typical interval over what its errors call for."""
     flagged: float
+    """The share of rows that are flagged `incomplete`, `inconsistent` or `singular`."""
 
     @classmethod
     def of(cls, errors: Array, expanded: Array, flags: list[tuple[str, ...]]) -> "Outcome":
-        """From arrays (trials, devices, frequencies, 2)."""
+        """Return the outcome of arrays (trials, devices, frequencies, 2)."""
         needed = 1.96 * np.sqrt((errors**2).mean(axis=0))
         width = np.median(np.nanmedian(expanded, axis=0) / needed, axis=1).max(axis=-1)
         warned = [bool({"incomplete", "inconsistent", "singular"} & set(row)) for row in flags]
@@ -160,7 +176,7 @@ class Outcome:
 
 
 def judged(bench: Bench, calibrations: list[bl.Calibration], devices: list[Part]) -> Outcome:
-    """Each calibration corrects a fresh sweep of each device."""
+    """Return the outcome if each calibration corrects a fresh sweep of each device."""
     truth = np.array([ohms(part, bench.frequency) for part in devices])
     results = [[c.correct(bench.read(z), bench.frequency) for z in truth] for c in calibrations]
     return outcome_of(results, truth)
@@ -178,12 +194,13 @@ def outcome_of(results: list[list[bl.Correction]], truth: Array, parts: slice = 
 def tried(
     bench: Bench, kit: list[Part], devices: list[Part], trials: int, sweeps: int = 1, **options: str
 ) -> Outcome:
+    """Return the outcome of so many calibrations of one meter, with exact standards."""
     fits = [bl.fit(bench.standards(kit, sweeps), **options, ideal=True) for _ in range(trials)]
     return judged(bench, fits, devices)
 
 
 def with_certificates(bench: Bench, kit: list[Part], u: float, sweeps: int = 1) -> bl.Standards:
-    """Each load is off its certificate by one error over the sweep, of relative size `u`."""
+    """Return standards whose loads are off their certificates by a relative error of about `u`."""
     values = np.transpose([ohms(part, bench.frequency) for part in kit])
     loads = np.where(np.isinf(values), 0, values)
     actual = values + loads * u * normal(bench.rng, (len(kit),))
@@ -206,7 +223,7 @@ def tried_on_meters(
     parts: slice = BOTH,
     **options: str,
 ) -> Outcome:
-    """Each calibration is of another meter, with another kit."""
+    """Return the outcome of calibrations that are each of another meter, with another kit."""
     truth = np.array([ohms(part, bench.frequency) for part in devices])
     results = []
     for _ in range(trials):

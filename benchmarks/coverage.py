@@ -1,4 +1,4 @@
-"""How often a nominal 95 % interval holds the truth, where the noise is what the model assumes.
+"""The coverage of nominal 95 % intervals, where the noise is what the model assumes.
 
 Each trial is one frequency of a sweep.
 """
@@ -24,7 +24,7 @@ NOISE = 3e-4
 
 
 def coverage(model: str, kit: str, trials: int, seed: int = 1984) -> np.ndarray:
-    """The fraction held, for R and X of each device. Standards are as uncertain as readings."""
+    """Return the coverage of R and X of each device. Standards are as uncertain as readings."""
     rng, which = np.random.default_rng(seed), KITS[kit]
     frequency = 1e3 * np.arange(1, trials + 1)
     u_value = None if "exact" in model else lopsided_u(TEN, NOISE)[:, ::-1]
@@ -51,11 +51,11 @@ def coverage(model: str, kit: str, trials: int, seed: int = 1984) -> np.ndarray:
 
 
 def main() -> None:
-    print("| noise model | standards | held the truth |\n|---|---|---|")
+    print("| noise model | standards | coverage |\n|---|---|---|")
     for model in MODELS:
         for kit in KITS:
-            held = coverage(model, kit, 10_000)
-            print(f"| {model} | {kit} | {100 * held.min():.1f} to {100 * held.max():.1f} % |")
+            covered = coverage(model, kit, 10_000)
+            print(f"| {model} | {kit} | {100 * covered.min():.1f} to {100 * covered.max():.1f} % |")
 
 
 if __name__ == "__main__":

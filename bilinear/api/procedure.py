@@ -1,4 +1,8 @@
-"""The whole procedure of a calibration, from standards and options to a tested fit."""
+"""The whole procedure of a calibration, from standards and options to a tested fit.
+
+`calibrate` has the six steps. For the experiment of the 1984 report they come down to one
+unweighted fit: its noise is the scatter about that fit, and it has no nonlinearity to add.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +11,7 @@ import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, quiet
 from bilinear.base.errors import InputError
-from bilinear.core.least_squares import refine, solve, solve_by_lmfit
+from bilinear.core.least_squares import linear_solution, refine, solve_by_lmfit
 from bilinear.diagnostics.assessment import assess, untested
 from bilinear.diagnostics.singular import indistinct_pairs, why_singular
 from bilinear.fitting.assumptions import assumed_meter_error, with_limits
@@ -38,7 +42,7 @@ def calibrate(standards: Standards, options: FitOptions) -> Fit:
     data = average_repeats(standards, options)
     # 2. Estimate the noise, and assume a size for what the readings cannot show.
     noise = choose_noise(data, options)
-    # 3. Solve, with the noise and the standards' uncertainties as weights.
+    # 3. Solve to first order, with the noise and the standards' uncertainties as weights.
     first = _first_fit(with_limits(data, noise.limits), options, noise.model)
     # 4. Estimate the meter's nonlinearity from the residuals.
     nonlinearity = choose_nonlinearity(first.with_held_terms(), options, first.terms)
@@ -65,7 +69,7 @@ def fit_meter_itself(data: FitData, options: FitOptions, noise: NoiseModel) -> F
 
 
 class _FirstFit(NamedTuple):
-    """A fit whose weights lack the nonlinearity."""
+    """A first approximation to the fit, whose weights lack the nonlinearity."""
 
     options: FitOptions
     unweighted: FitData
@@ -80,29 +84,30 @@ class _FirstFit(NamedTuple):
 
 
 def _first_fit(unweighted: FitData, options: FitOptions, noise: NoiseModel) -> _FirstFit:
+    """Weight the data by the noise, and solve the linear form of the problem."""
     data = weighted(unweighted, noise)
     possible = np.asarray(~indistinct_pairs(data).any(axis=(0, 1)))
-    first = _FirstFit(options, unweighted, data, possible, _solve(data, possible))
-    if options.u_fix or options.accuracy is not None:
-        # The uncertainty of a held term enters the weights, but depends on the other terms.
-        return first._replace(terms=_solve(first.with_held_terms(), possible, first.terms))
-    return first
+    terms = np.where(possible, linear_solution(data.problem), np.nan)
+    if options.u_fix or options.stray or options.accuracy is not None:
+        # The uncertainty of a held term enters the weights, and depends on the other terms.
+        terms = _solve(data, possible, terms)
+    return _FirstFit(options, unweighted, data, possible, terms)
 
 
 def _final_fit(first: _FirstFit, nonlinearity: ChosenNonlinearity) -> Solution:
-    options, data, terms = first.options, first.data, first.terms
+    """Add the nonlinearity to the weights, and solve the problem exactly."""
+    options, data = first.options, first.data
     if nonlinearity.noise is not data.noise:
         data = weighted(first.unweighted, nonlinearity.noise)
-    if nonlinearity.model is not None:
-        data = with_linearity(data, nonlinearity.model)
-        terms = _solve(with_held_term_sources(data, options, terms), first.possible, terms)
+    data = with_linearity(data, nonlinearity.model)
+    terms = _solve(with_held_term_sources(data, options, first.terms), first.possible, first.terms)
     return solution_at(options, data, terms, nonlinearity.model)
 
 
-def _solve(data: FitData, possible: Mask, start: Complex | None = None) -> Complex:
+def _solve(data: FitData, possible: Mask, start: Complex) -> Complex:
     """Return the terms (3, F), which are NaN where no fit is `possible` (F,) or none is found."""
     problem = data.problem
-    terms, converged = solve(problem) if start is None else refine(problem, start)
+    terms, converged = refine(problem, start)
     stalled = np.flatnonzero(~converged & np.isfinite(terms[0]) & possible)
     if stalled.size:
         terms[:, stalled], converged[stalled] = solve_by_lmfit(
@@ -110,7 +115,7 @@ def _solve(data: FitData, possible: Mask, start: Complex | None = None) -> Compl
         )
     if not (converged & possible).any():
         cause = why_singular(data, 0)
-        raise InputError(cause.headline, *cause.remedies)
+        raise InputError(cause.headline, *cause.remedies, id=cause.id)
     return np.where(converged & possible, terms, complex(np.nan, np.nan))
 
 

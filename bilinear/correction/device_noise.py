@@ -1,5 +1,6 @@
-"""A device is examined as a standard is: by its roughness, its repeats and its last digit.
+"""The noise of a device's readings: the fit's noise model, and what the readings show beyond it.
 
+A device under test is examined as a standard is, by its roughness, its repeats and its last digit.
 Each file is examined whole, so that no result depends on which rows were picked from it.
 """
 
@@ -8,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from bilinear.base.arrays import Integers, quiet, squared
-from bilinear.base.findings import distinct
+from bilinear.base.arrays import Integers, numbered, quiet, squared
+from bilinear.base.findings import Finding, distinct
 from bilinear.core.transform import reflection_slope
 from bilinear.correction.propagation import Propagation
 from bilinear.fitting.findings import OfFit
@@ -24,8 +25,14 @@ from bilinear.measurements.readings import (
     wholes_of,
     with_notes,
 )
-from bilinear.noise.device_sweeps import examine_sweeps
-from bilinear.noise.of_devices import NoiseFound, examine_repeats
+from bilinear.noise.correlation import FEWEST_REPEATS
+from bilinear.noise.of_devices import (
+    DeviceNoise,
+    correlation_of_cells,
+    examine_repeats,
+    examine_sweeps,
+)
+from bilinear.noise.of_standards import repeat_correlation_notes
 from bilinear.noise.resolution import rounding_errors
 from bilinear.noise.version_2 import at_least_version_2
 
@@ -43,8 +50,34 @@ def with_meters_noise(fit: Fit, readings: Readings) -> Readings:
     return _with_noise(fit, readings, may_have_own=False)
 
 
+def pick_readings(fit: Fit, readings: Readings, index: Integers) -> Readings:
+    """Return some of the readings, with the noise that all of them show."""
+    return select_readings(with_own_noise(fit, readings), index)
+
+
+@quiet
+def independent_counts(
+    fit: Fit, readings: Readings, cell: Integers
+) -> tuple[Integers, list[Finding]]:
+    """Return how many independent readings each mean is worth, and a note if that is fewer.
+
+    `cell` (N,) says which mean each reading enters. A meter that shows a running average makes
+    successive readings alike. The standards may have shown that, or these readings may.
+    """
+    rows = np.flatnonzero(~np.isnan(readings.z))
+    count = np.bincount(cell[rows], minlength=cell.max() + 1)
+    correlations = [fit.noise.repeat_correlation]
+    if count.max() >= FEWEST_REPEATS:
+        rows, device = rows[np.argsort(cell[rows], kind="stable")], numbered(readings.names)[1]
+        correlations.append(correlation_of_cells(readings.z[rows], device[rows], cell[rows]))
+    longest = min(correlations, key=lambda one: float(one.effective_count(count.max())))
+    notes = repeat_correlation_notes(longest, int(count.max()))
+    return np.maximum(longest.effective_count(count).astype(np.int64), 1), notes
+
+
 @quiet
 def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
+    """Examine the files that the readings came from, unless that has been done already."""
     if readings.extras.doubts is not None:
         return readings
     extras = replace(readings.extras, doubts=np.zeros(len(readings), np.uint8))
@@ -53,10 +86,11 @@ def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
     wholes, place = wholes_of(readings)
     found = [_examined(fit, whole, may_have_own) for whole in wholes]
     notes = [note for one in found for note in one.notes]
-    if fit.is_uncalibrated:  # there is no law to compare them with
+    if fit.is_uncalibrated:
+        # The noise model is only a placeholder, so a noise above it is no news.
         notes = [*OfFit.spike.among(notes)]
-    if any(one.doubts.any() for one in found):
-        extras = replace(extras, doubts=np.concatenate([one.doubts for one in found])[place])
+    if any(one.flags.any() for one in found):
+        extras = replace(extras, doubts=np.concatenate([one.flags for one in found])[place])
     if any(one.rounding is not None for one in found):
         each = [
             np.zeros((2, len(one.readings)), complex) if one.rounding is None else one.rounding
@@ -64,23 +98,24 @@ def _with_noise(fit: Fit, readings: Readings, may_have_own: bool) -> Readings:
         ]
         extras = replace(extras, rounding=np.concatenate(each, axis=1)[:, place])
     as_read = readings
-    if any(one.is_changed for one in found):
-        columns = zip(*(one.stated() for one in found), strict=True)
+    if any(one.has_own for one in found):
+        columns = zip(*(one.as_stated() for one in found), strict=True)
         u, corr, dof = (np.concatenate(column)[place] for column in columns)
         readings = amended(readings, u=u, corr=corr, dof=dof)
     if may_have_own and fit.first_version == 2:
         readings = at_least_version_2(fit, as_read, readings)
-    if any(one.is_changed or one.doubts.any() for one in found):
+    if any(one.has_own or one.flags.any() for one in found):
         extras = replace(extras, as_read=AsRead(as_read, np.arange(len(readings))))
     return with_notes(amended(readings, extras=extras), *distinct(notes))
 
 
-def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> NoiseFound:
-    found = NoiseFound(fit, whole)
+def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> DeviceNoise:
+    """Return what one whole file shows of its own noise, and its last digits that exceed that."""
+    found = DeviceNoise(fit, whole)
     if may_have_own:
         examine_sweeps(found)
         examine_repeats(found, partial(_connection, fit, whole))
-    # A number given in code is meant as it stands.
+    # A number that is given in code is meant as it stands, and has no last digit.
     if whole.provenance.lines is None:
         return found
     if (errors := rounding_errors(whole.z, whole.frequency, whole.provenance.digits)) is not None:
@@ -91,11 +126,6 @@ def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> NoiseFound:
             found.rounding = errors * is_coarse
             found.notes.append(OfFit.last_digit())
     return found
-
-
-def pick_readings(fit: Fit, readings: Readings, index: Integers) -> Readings:
-    """Some of the readings, with the noise that all of them show."""
-    return select_readings(with_own_noise(fit, readings), index)
 
 
 def _connection(fit: Fit, readings: Readings, rows: Integers) -> Covariance:

@@ -212,7 +212,7 @@ def _judge_lack_of_fit(fit: Solution, outlier: Integers) -> _Misfit:
     # A user who has chosen the residual model or a nonlinearity accepts a lack of fit of any size.
     is_accepted = fit.options.model == "residual" or fit.options.linearity is not None
     if holds_noise and is_unusual and not is_accepted and (outlier < 0).all():
-        tested = tested_positions(fit.linearisation, fit.frequency)
+        tested = tested_positions(fit.data, fit.terms)
         at = tested[evenly_spread(len(tested), _GROUP_SAMPLE)]
         if group := disagreeing_group(fit.problem.at(at)):
             names = listing(repr(fit.names[s]) for s in group)

@@ -125,10 +125,13 @@ def steady_drift(data: FitData) -> list[Finding]:
     if (dof := sum(map(len, rounds)) - len(rounds) - 1) < 1:
         return []
     x, y, found = np.concatenate(rounds), np.concatenate(deviations), []
+    # A running average wanders by itself, and each of its readings is only this share of one.
+    longest = max(map(len, rounds))
+    share = float(data.noise.repeat_correlation.effective_count(longest)) / longest
     for what, part in (("gain", y.real), ("phase", y.imag)):
         slope = x @ part / (x @ x)
         scatter = ((part - slope * x) ** 2).sum() / dof
-        if f_tail(1, dof, slope**2 * (x @ x) / scatter) < DRIFT_LEVEL:
+        if f_tail(1, max(share * dof, 1), share * slope**2 * (x @ x) / scatter) < DRIFT_LEVEL:
             way = "rises" if slope > 0 else "falls"
             found.append(OfFit.drift(what=what, way=way, rate=brief_fraction(abs(slope))))
     return found

@@ -81,18 +81,22 @@ def why_singular(data: FitData, at: int) -> Finding:
                 "Add a standard of a different value.",
                 *(OfFit.overloaded_open(name=name) for name in overloaded_opens(data)),
             ],
+            id="fit.too_few_standards",
         )
     if (pairs := np.argwhere(indistinct_pairs(data)[..., at])).size:
         same = listing(f"'{rows.names[s]}'" for s in pairs[0])
         return finding(
             f"{start} {same} have the same reading, within the noise.",
             ["Check that each was connected in turn, and has its own measurement."],
+            id="fit.same_reading",
         )
     by_reading = _alike(problem.mean[present, at], names)
     if len(by_reading) < needed:
         same = listing(next(group for group in by_reading if len(group) > 1))
         return finding(
-            f"{start} {same} have the same reading.", ["Check that each has its own measurement."]
+            f"{start} {same} have the same reading.",
+            ["Check that each has its own measurement."],
+            id="fit.same_reading",
         )
     return finding(
         f"{start} the standards ({listing(names)}) do not determine the fit.",
@@ -100,6 +104,7 @@ def why_singular(data: FitData, at: int) -> Finding:
             advice("If they crowd one point of the Smith chart, use [z0=auto]."),
             "Else check that each reading is of its standard, and add some that lie further apart.",
         ],
+        id="fit.singular",
     )
 
 

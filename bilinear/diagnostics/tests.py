@@ -193,7 +193,7 @@ def _failed_bands(
     goes to the whole sweep, and half to its bands.
     """
     failed = np.zeros(len(cost), bool)
-    tested = tested_positions(linearised, data.rows.standards.frequency)
+    tested = tested_positions(data, linearised.terms)
     if len(tested) and failing[tested].mean() <= ISOLATED:
         tested = tested[~failing[tested]]
     if len(tested) < 2:
@@ -216,7 +216,8 @@ def _shared_variances(
     """Return what each independent error that spans these frequencies adds to their mean χ²."""
     if len(data.value) > _MOST_FOR_SHARING:
         return np.ones(int(expected))
-    shared = Contrasts(linearised, at[evenly_spread(len(at), _SAMPLE)]).of_persistent(data.sources)
+    sample = at[evenly_spread(len(at), _SAMPLE)]
+    shared = Contrasts(data, sample, linearised.terms[:, sample]).of_persistent()
     stacked = shared.reshape(-1, shared.shape[2])
     sizes: Real = np.maximum(np.linalg.eigvalsh(stacked.T @ stacked / len(shared)), 0, dtype=float)
     return sizes

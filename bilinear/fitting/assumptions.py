@@ -66,12 +66,13 @@ def limits_for_fit(data: FitData, options: FitOptions, noise: NoiseModel) -> Typ
     """Return the stated limits of a fit, and the assumed ones for what remains unknown."""
     kind = meter_kind(data, options, noise)
     generous = GENEROUS_LIMITS[kind.name]
-    limits = _load_limits(data, options, generous, trusts_values=is_mostly_redundant(data))
+    is_redundant = is_mostly_redundant(data)
+    limits = _load_limits(data, options, generous, trusts_values=is_redundant)
     limits = replace(limits, sheet=options.sheet, instrument=kind)
     if options.ideal:
         return limits
-    if misfit_stands_for_all(data, noise, limits):
-        # The misfit says nothing of a device that is unlike the loads it was estimated from.
+    if is_redundant and _residuals_hold_all(noise, limits):
+        # The lack of fit says nothing of a device that is unlike the loads it was estimated from.
         is_estimated = options.linearity == "auto" and options.sheet is None
         return replace(limits, sheet=_assumed_sheet(generous.linearity)) if is_estimated else limits
     if options.contact is None and not noise.offsets:
@@ -128,8 +129,12 @@ def misfit_stands_for_all(data: FitData, noise: NoiseModel, limits: TypeBLimits)
     Under `residual` they become the noise. Under `stated` they test it, unless an assumed tolerance
     of the loads has made that test blind.
     """
+    return _residuals_hold_all(noise, limits) and is_mostly_redundant(data)
+
+
+def _residuals_hold_all(noise: NoiseModel, limits: TypeBLimits) -> bool:
     is_blind = noise.is_weighted and limits.is_load_limit_assumed
-    return is_mostly_redundant(data) and not noise.is_measured and not is_blind
+    return not noise.is_measured and not is_blind
 
 
 def loads_without_uncertainty(rows: Rows, is_load: Iterable[bool]) -> tuple[str, ...]:
@@ -166,6 +171,7 @@ def _load_limits(
 
 
 def _assumed_sheet(band: Band) -> DataSheet:
+    """Return an assumed limit as a data sheet, labelled with its terms."""
     terms = [brief_fraction(band.rel, 1)]
     terms += [f"{brief(band.short, 'ohm')} and {brief(band.open, 'S')}"] if band.short else []
     return DataSheet((band,), ", ".join(terms), is_assumed=True)
@@ -221,6 +227,7 @@ def load_sources(rows: Rows, known: Complex, limits: TypeBLimits) -> Iterator[St
 
 
 def _parasitic_sources(data: FitData, limits: TypeBLimits) -> Iterator[StandardsSource]:
+    """Yield a source for the stray L and C of each standard that is known only by its name."""
     problem, frequency = data.problem, data.rows.standards.frequency
     for name in limits.named if limits.parasitics else ():
         assert limits.parasitics is not None
@@ -232,6 +239,7 @@ def _parasitic_sources(data: FitData, limits: TypeBLimits) -> Iterator[Standards
 def _rectangular(
     standard: str, component: str, errors: dict[int, Complex], is_assumed: bool
 ) -> StandardsSource:
+    """Return a rectangular source in a standard's value, which is the same over the sweep."""
     identity = Identity(Kind.value, (standard, component, 0))
     label = Label(standard, marked(component, is_assumed))
     dof = np.full(next(iter(errors.values())).shape[1], np.inf)

@@ -226,7 +226,7 @@ class OfFit(Wording):
     correlated_repeats = (
         "fit.correlated_repeats",
         "Successive readings are correlated, as when a meter shows a running average, so {count} "
-        "of them are worth about {worth}. {outcome}.",
+        "of them are worth about {worth:.1f} independent ones.",
     )
     check_failed = (
         "fit.check_failed",

@@ -1,4 +1,8 @@
-"""Weights for the pooled readings, from a stated or a measured noise."""
+"""The weights of a fit: the covariance of each standard's mean reading, and the sources behind it.
+
+Each row gets its own stated uncertainty, or else that of the noise model. Repeats are then averaged
+with those weights. The nonlinearity is added apart, since it is estimated from a first fit.
+"""
 
 from dataclasses import replace
 
@@ -21,56 +25,47 @@ from bilinear.meter.noise_models import NoiseModel, ResidualNoise, StatedNoise
 from bilinear.meter.variance_function import Noise
 
 _ACROSS_AN_OFFSET = 1e-10
-"""Of its variance. A contact moves one part alone, and a simulation may have no other noise."""
+"""The share of an offset's variance that is added in every direction, to keep the weights finite.
+A contact moves one part alone, and a simulation may have no other noise."""
 
 
 def unmeasured_noise(data: FitData, options: FitOptions) -> NoiseModel:
-    """`stated` if the options or the readings state any noise, and else `residual`."""
+    """Return the `stated` model if the options or the readings state a noise, else `residual`."""
     is_stated = options.model != "residual" and _has_own_u(data.rows).any()
     return StatedNoise(options.noise) if options.noise or is_stated else ResidualNoise()
 
 
 def weighted(data: FitData, noise: NoiseModel) -> FitData:
-    """With the readings' covariance and its sources, unless the model has no weights."""
+    """Return the data under a noise model, with the readings' covariance if it has weights."""
     data = replace(data, noise=noise)
     if not noise.is_weighted:
         return data
     rows, problem = data.rows, data.problem
-    errors, row_dof, stated = _own_uncertainties(data)
-    covariance, law_dof = Covariance.of(errors), np.full(problem.count.shape, np.inf)
-    if noise.law is not None:
-        of_law, law_dof = _law_covariance(data)
-        covariance += of_law.where(rows.valid & ~stated, 0.0)
-        row_dof = np.where(stated, row_dof, rows.spread(law_dof))
-    elif (unstated := rows.valid & ~stated).any():
-        raise InputError(
-            f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do.",
-            advice("Fill its u_reading_ columns, or give [noise] for the rows that have none."),
-        )
-    if noise.spikes:
-        variance = noise.spike_sizes(stated.shape) ** 2
-        covariance += Covariance.circular(variance)
+    covariance, row_dof, model_dof = _noise_of_rows(data)
     mean, of_mean, dof, scatter = data.reflection, covariance, row_dof, data.scatter
     if rows.repeats:
         mean, of_mean, dof, scatter = _weighted_means(
             rows, data.reflection, covariance, row_dof, problem.count
         )
+    if noise.repeat_correlation.by_lag:
+        count = np.maximum(problem.count, 1)
+        of_mean = of_mean.times(np.sqrt(count / noise.repeat_correlation.effective_count(count)))
     sources = of_standards(Kind.noise, rows.names, of_mean.errors, dof)
     if noise.pool:
-        # Repeats add no degrees of freedom to a law that they all rest on.
-        for s in np.flatnonzero(rows.total(stated.astype(int)).sum(axis=1) == 0):
-            sources[s] = replace(sources[s], dof=law_dof[s], pool=noise.pool)
+        # Repeats add no degrees of freedom to an estimate that they all rest on.
+        for s in np.flatnonzero(~rows.total(_has_own_u(rows).astype(int)).any(axis=1)):
+            sources[s] = replace(sources[s], dof=model_dof[s], pool=noise.pool)
     if offsets := _offset_sources(data):
         smooth = total_covariance(offsets, mean.shape)
         of_mean += smooth + Covariance.circular(_ACROSS_AN_OFFSET * smooth.trace)
         sources += offsets
     problem = replace(problem, mean=mean, mean_covariance=of_mean)
-    _check_weights(rows, problem, of_mean)
+    _require_finite_weights(rows, problem, of_mean)
     return data.with_sources(sources, row_covariance=covariance, problem=problem, scatter=scatter)
 
 
 def with_linearity(data: FitData, linearity: Linearity | None) -> FitData:
-    """With its sources; and in the weights, except under the `residual` model."""
+    """Return the data with the nonlinearity as a source at each standard, and in any weights."""
     if linearity is None or not (linearity.size or linearity.phase):
         return data
     problem = data.problem
@@ -83,36 +78,8 @@ def with_linearity(data: FitData, linearity: Linearity | None) -> FitData:
     return data.with_sources(sources, problem=problem)
 
 
-def _has_own_u(rows: Rows) -> Mask:
-    """(n, F)."""
-    if (u := rows.standards.u_reading) is None:
-        return np.zeros(rows.valid.shape, bool)
-    has_u: Mask = rows.valid & ~np.isnan(rows.take(u[..., 0]))
-    return has_u
-
-
-def _own_uncertainties(data: FitData) -> tuple[Complex, Real, Mask]:
-    """Errors in Γ from the u_reading columns, their dof, and the rows (n, F) that have them."""
-    rows, stated = data.rows, _has_own_u(data.rows)
-    standards = rows.standards
-    if standards.u_reading is None:
-        return np.zeros((2, 1, 1), complex), np.broadcast_to(np.inf, stated.shape), stated
-    errors = errors_from(rows.take(standards.u_reading), rows.take(standards.corr_reading))
-    errors = np.where(stated, errors * reflection_slope(rows.reading, data.z0), 0)
-    return errors, np.where(stated, rows.take(standards.dof_reading), np.inf), stated
-
-
-def _law_covariance(data: FitData) -> tuple[Covariance, Real]:
-    """Of each row (n, F), and its dof (S, F). A stated law is taken at the row's own reading."""
-    if isinstance(law := data.noise.law, Noise):
-        variance = law.in_reflection(data.reflection, data.z0) ** 2
-        return Covariance.circular(variance), np.full(data.value.shape, law.dof)
-    errors, dof = law_errors(data)
-    return Covariance.of(errors)[data.rows.group], dof
-
-
 def law_errors(data: FitData) -> tuple[Complex, Real]:
-    """Errors (2, S, F) in Γ of one reading of each standard, and their dof (S, F)."""
+    """Return the noise of one reading of each standard: components (2, S, F) in Γ, and dof."""
     rows, mean, noise = data.rows, data.problem.mean, data.noise
     if noise.spikes:
         mean = tame_mean(data, noise.spike_sizes(rows.valid.shape) > 0)
@@ -124,7 +91,47 @@ def law_errors(data: FitData) -> tuple[Complex, Real]:
     return errors, dof
 
 
+def _noise_of_rows(data: FitData) -> tuple[Covariance, Real, Real]:
+    """Return each row's covariance in Γ and its dof, (n, F), and the noise model's dof, (S, F)."""
+    rows, noise, has_own = data.rows, data.noise, _has_own_u(data.rows)
+    model_dof = np.full(data.value.shape, np.inf)
+    if isinstance(noise.law, Noise):
+        # A stated noise is taken at each row's own reading, and a measured one at their mean.
+        covariance = Covariance.circular(noise.law.in_reflection(data.reflection, data.z0) ** 2)
+        model_dof[:] = noise.law.dof
+    elif noise.law is not None:
+        errors, model_dof = law_errors(data)
+        covariance = Covariance.of(errors)[rows.group]
+    elif (unstated := rows.valid & ~has_own).any():
+        raise InputError(
+            f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do.",
+            advice("Fill its u_reading_ columns, or give [noise] for the rows that have none."),
+            id="fit.reading_without_u",
+        )
+    else:
+        covariance = Covariance.circular(np.zeros(has_own.shape))
+    covariance, dof = covariance.where(rows.valid & ~has_own, 0.0), rows.spread(model_dof)
+    if (u := rows.standards.u_reading) is not None:
+        own = errors_from(rows.take(u), rows.take(rows.standards.corr_reading))
+        covariance += Covariance.of(
+            np.where(has_own, own * reflection_slope(rows.reading, data.z0), 0)
+        )
+        dof = np.where(has_own, rows.take(rows.standards.dof_reading), dof)
+    if noise.spikes:
+        covariance += Covariance.circular(noise.spike_sizes(has_own.shape) ** 2)
+    return covariance, dof, model_dof
+
+
+def _has_own_u(rows: Rows) -> Mask:
+    """Return (n, F) where a valid reading comes with an uncertainty of its own."""
+    if (u := rows.standards.u_reading) is None:
+        return np.zeros(rows.valid.shape, bool)
+    has_u: Mask = rows.valid & ~np.isnan(rows.take(u[..., 0]))
+    return has_u
+
+
 def _offset_sources(data: FitData) -> list[StandardsSource]:
+    """Return a source for each standard's offset between sweeps, which its mean averages down."""
     sources, names = [], data.rows.names
     for name, offset in data.noise.offsets.items():
         s = names.index(name)
@@ -139,12 +146,13 @@ def _offset_sources(data: FitData) -> list[StandardsSource]:
 def _weighted_means(
     rows: Rows, reflection: Complex, covariance: Covariance, dof: Real, count: Real
 ) -> tuple[Complex, Covariance, Real, Real]:
-    """Each standard's mean reading, its covariance and dof, and χ² of the rows about the means."""
+    """Return each standard's weighted mean, its covariance and dof, and the rows' χ² about it."""
     repeated = rows.valid & (rows.spread(count) > 1)
     if (exact := repeated & ~covariance.invertible).any():
         raise InputError(
             f"{rows.describe(exact)} is read more than once with no uncertainty in one direction, "
-            "which is an infinite weight. Give both u_reading_ parts above 0."
+            "which is an infinite weight. Give both u_reading_ parts above 0.",
+            id="fit.infinite_weight",
         )
 
     def total(rowwise: Covariance) -> Covariance:
@@ -152,7 +160,7 @@ def _weighted_means(
 
     weight = covariance.inverse().where(repeated, 0.0)
     of_mean = total(weight).inverse().where(count > 1, 0.0)
-    # Averaging differences keeps the digits that a large, lopsided weight would cancel.
+    # Averaging differences keeps the digits that a large, anisotropic weight would cancel.
     mean = rows.first(reflection, rows.valid)
     mean = mean + of_mean.apply(rows.total(weight.apply(reflection - rows.spread(mean))))
     scatter = weight.quadratic(reflection - rows.spread(mean)).sum(axis=0)
@@ -162,7 +170,8 @@ def _weighted_means(
     return mean, of_mean + total(covariance.where(~repeated, 0.0)), mean_dof, scatter
 
 
-def _check_weights(rows: Rows, problem: Problem, total: Covariance) -> None:
+def _require_finite_weights(rows: Rows, problem: Problem, total: Covariance) -> None:
+    """Refuse a standard that is exact in some direction, unless the fit is exact and needs none."""
     if problem.value_covariance is not None:
         total = total + problem.value_covariance
     infinite = problem.present & (problem.redundancy > 0) & ~total.invertible
@@ -172,4 +181,5 @@ def _check_weights(rows: Rows, problem: Problem, total: Covariance) -> None:
             "direction, which is an infinite weight.",
             "Give its u_reading_ or u_standard_ above 0 in both parts.",
             advice("With [noise], add the short and open terms."),
+            id="fit.infinite_weight",
         )

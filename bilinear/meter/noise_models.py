@@ -58,6 +58,16 @@ class RepeatCorrelation:
         effective: Real = n / (1 + 2 * overlap / np.maximum(n, 1))
         return effective
 
+    def scatter_dof(self, count: Any) -> Real:
+        """Return the degrees of freedom of the variance among n successive readings.
+
+        That is about (n − 1)/(1 + 2·Σρₖ²). Even a random walk leaves two of them.
+        """
+        independent = np.asarray(count, float) - 1
+        overlap = 1 + 2 * sum(rho**2 for rho in self.by_lag)
+        dof: Real = np.maximum(independent / overlap, np.minimum(independent, 2))
+        return dof
+
 
 @stored("errors", "dof", "group")
 @dataclass(frozen=True, eq=False)
@@ -102,8 +112,9 @@ class NoiseModel:
         By the standard's name: its offset between sweeps, and its noise beyond the function's.
     length : SweepCorrelation
     repeat_correlation : RepeatCorrelation
-    spurs : ExcessNoise or None
-        The further noise of all readings at a few frequencies, such as harmonics of the mains.
+    by_frequency : ExcessNoise or None
+        The further noise of all readings at some frequencies: at a spur, such as a harmonic of the
+        mains, or at the top of a short sweep.
     spikes : tuple
         For each outlying reading: its row, its frequency's position, and its own u in Γ.
     """
@@ -118,7 +129,7 @@ class NoiseModel:
     offsets: dict[str, Offset] = field(default_factory=dict)
     excesses: dict[str, ExcessNoise] = field(default_factory=dict)
     length: SweepCorrelation = field(default_factory=SweepCorrelation)
-    spurs: ExcessNoise | None = None
+    by_frequency: ExcessNoise | None = None
     spikes: tuple[tuple[int, int, float], ...] = ()
     repeat_correlation: RepeatCorrelation = field(default_factory=RepeatCorrelation)
 
@@ -155,13 +166,13 @@ class NoiseModel:
     def errors(self, reflection: Complex, z0: Any, frequency: Any, at: Any) -> tuple[Complex, Real]:
         """Return the noise of readings Γ as two uncertainty components (2, …), and their dof.
 
-        `at` is the position of the nearest calibrated frequency, for any spur there.
+        `at` is the position of the nearest calibrated frequency.
         """
         assert self.law is not None
         errors, dof = self.law.errors(reflection, z0, frequency)
-        if self.spurs is None:
+        if self.by_frequency is None:
             return errors, dof
-        return errors * self.spurs.factor[at], np.minimum(dof, self.spurs.dof[at])
+        return errors * self.by_frequency.factor[at], np.minimum(dof, self.by_frequency.dof[at])
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +195,14 @@ class StatedNoise(NoiseModel):
 
 
 _stored_noise = stored(
-    "law", "evidence", "offsets", "excesses", "length", "spurs", "repeat_correlation", spikes="wild"
+    "law",
+    "evidence",
+    "offsets",
+    "excesses",
+    "length",
+    "repeat_correlation",
+    by_frequency="spurs",
+    spikes="wild",
 )
 
 

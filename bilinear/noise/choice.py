@@ -35,7 +35,12 @@ from bilinear.meter.assumed_limits import GENEROUS_LIMITS, TypeBLimits
 from bilinear.meter.linearity import Linearity
 from bilinear.meter.noise_models import MeasuredNoise, NoiseModel, PlaceholderNoise, ResidualNoise
 from bilinear.meter.variance_function import LEAST_DOF
-from bilinear.noise.nonlinearity import MOST_STANDARDS, estimate_nonlinearity, usual_shape
+from bilinear.noise.nonlinearity import (
+    MOST_STANDARDS,
+    estimate_nonlinearity,
+    tested_positions,
+    usual_shape,
+)
 from bilinear.noise.of_standards import NoiseUnknown, has_ample_repeats, measure_noise
 from bilinear.noise.roughness import FEWEST_POINTS
 
@@ -130,6 +135,7 @@ def _without_evidence(data: FitData, options: FitOptions, unknown: NoiseUnknown)
             f"{data.rows.standards.provenance.place()}The noise cannot be measured: {unknown.why}.",
             unknown.advice,
             advice("Or state it with [noise]."),
+            id="fit.noise_unknown",
         )
     return ResidualNoise(why=unknown.why, advice=unknown.advice)
 
@@ -214,7 +220,7 @@ class ChosenNonlinearity(NamedTuple):
 def choose_nonlinearity(
     data: FitData, options: FitOptions, terms: Complex, seeks_outlier: bool = True
 ) -> ChosenNonlinearity:
-    """Return the nonlinearity, from a fit with these terms (3, F) that is weighted without it.
+    """Return the nonlinearity, from data that are weighted without it and their terms (3, F).
 
     The user's data sheet takes the place of an estimate that would reject the fit. A lack of fit
     within the data sheet then passes the tests, and one beyond it still fails them.
@@ -247,7 +253,10 @@ def _estimate_if_possible(
     is_asked_for = options.linearity == "auto"
     if not (is_asked_for or data.noise.is_measured or options.sheet):
         return None
-    if not (data.problem.redundancy[np.isfinite(terms[0])] > 0).any():
+    if not np.isfinite(terms[0]).any():
+        # The fit itself will be refused, with the cause.
+        return None
+    if not tested_positions(data, terms).size:
         why, remedy = "no standard is redundant", "Add a load of another value."
     elif not data.noise.is_weighted:
         why, remedy = "the residual model takes all lack of fit as noise", advice("Give [noise].")
@@ -255,14 +264,13 @@ def _estimate_if_possible(
         why = f"there are over {MOST_STANDARDS} standards"
         remedy = advice("Leave some out with [exclude].")
     else:
-        return estimate_nonlinearity(
-            data, options, Linearisation(data.problem, terms), seeks_outlier
-        )
+        return estimate_nonlinearity(data, options, terms, seeks_outlier)
     if is_asked_for:
         raise InputError(
             f"The linearity cannot be estimated: {why}.",
             remedy,
             advice("Or state it, as [linearity=50ppm]."),
+            id="fit.linearity_unknown",
         )
     return None
 

@@ -26,12 +26,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bilinear.base.arrays import Complex, Integers, Real, evenly_spread, unit_phase
-from bilinear.core.least_squares import Linearisation, Weights
+from bilinear.base.arrays import Complex, Integers, Mask, Real, evenly_spread, unit_phase
+from bilinear.core.least_squares import Linearisation, refine
 from bilinear.fitting.assumptions import load_sizes
 from bilinear.fitting.data import FitData
 from bilinear.fitting.options import FitOptions
-from bilinear.fitting.sources import StandardsSource
 from bilinear.gum.covariance import UNIT_STEPS
 from bilinear.gum.significance import OUTLIER_LEVEL
 from bilinear.gum.sources import Kind, Scope
@@ -76,10 +75,11 @@ _ODDS = 10.0
 
 
 def estimate_nonlinearity(
-    data: FitData, options: FitOptions, linearised: Linearisation, seeks_outlier: bool
+    data: FitData, options: FitOptions, start: Complex, seeks_outlier: bool
 ) -> Linearity | None:
-    """Return the nonlinearity that the residuals of a fit show, which was weighted without it.
+    """Return the nonlinearity that the residuals show, from data that are weighted without it.
 
+    `start` holds approximate terms (3, F), which are refined at the frequencies that are used.
     If it `seeks_outlier`, a standard that disagrees with the others is named and left out of the
     estimate. The result is None if the redundant standards are too uncertain to show anything, and
     nothing depends on having an estimate.
@@ -94,14 +94,14 @@ def estimate_nonlinearity(
             found = _with_growth(_Likelihood.of(sample, _possible_shapes(usual, kind)))
         return found
 
-    sample = _Sample(data, linearised, usual)
+    sample = _Sample(data, start, usual)
     likelihood = likelihood_of(sample)
     if not likelihood.is_significant:
         is_blind = likelihood.standard_error[likelihood.best] > _BLIND * sample.best_load_variance
         if is_blind and not (has_noise or options.linearity == "auto"):
             return None
     elif seeks_outlier and (s := _outlying_standard(likelihood)) is not None:
-        of_others = _estimate(likelihood_of(_Sample(data, linearised, usual, without=s)))
+        of_others = _estimate(likelihood_of(_Sample(data, start, usual, without=s)))
         return replace(of_others, outlier=data.rows.names[s])
     return _estimate(likelihood)
 
@@ -354,15 +354,16 @@ class _Sample:
     """The lack of fit at N of a fit's frequencies, perhaps `without` one standard."""
 
     def __init__(
-        self, data: FitData, linearised: Linearisation, usual: Linearity, without: int | None = None
+        self, data: FitData, start: Complex, usual: Linearity, without: int | None = None
     ) -> None:
         frequency = data.rows.standards.frequency
-        tested = tested_positions(linearised, frequency)
+        tested = tested_positions(data, start)
         most = max(min(_MOST_FREQUENCIES, _MOST_CELLS // len(data.value) ** 2), 1)
         self.at = tested[evenly_spread(len(tested), most)]
         self.data, self.usual, self.frequency = data, usual, frequency[self.at]
-        self.contrasts = Contrasts(linearised, self.at, without)
-        self.of_certificates = self.contrasts.of_persistent(data.sources)
+        terms = refine(data.problem.at(self.at), start[:, self.at])[0]
+        self.contrasts = Contrasts(data, self.at, terms, without)
+        self.of_certificates = self.contrasts.of_persistent()
         of_noise = [source.dof[self.at] for source in data.sources if source.kind is Kind.noise]
         self.noise_dof = float(np.median(of_noise, axis=1).min())
         self._reading = data.problem.mean[:, self.at]
@@ -410,14 +411,15 @@ class _Sample:
         return float(1 / precision[:, list(certified or loads) or slice(None)].max())
 
 
-def tested_positions(linearised: Linearisation, frequency: Real) -> Integers:
-    """Return the positions that have a fit and a redundant standard, by rising frequency."""
-    order = np.argsort(frequency)
-    return order[((linearised.problem.redundancy > 0) & np.isfinite(linearised.cost))[order]]
+def tested_positions(data: FitData, terms: Complex) -> Integers:
+    """Return the positions that have terms (3, F) and a redundant standard, by rising frequency."""
+    order = np.argsort(data.rows.standards.frequency)
+    is_tested: Mask = (data.problem.redundancy > 0) & np.isfinite(terms[0])
+    return order[is_tested[order]]
 
 
 class Contrasts:
-    """The part of the whitened residuals that the terms cannot absorb, at N frequencies of a fit.
+    """The part of the whitened residuals that the terms (3, N) cannot absorb, at N positions.
 
     The whitened errors of S mean readings are a real vector of length 2S. The terms absorb six of
     its directions, and the other D are the error contrasts of REML. A standard that the contrasts
@@ -433,19 +435,20 @@ class Contrasts:
         The contrasts of the fit's own residuals.
     """
 
-    def __init__(self, linearised: Linearisation, at: Integers, without: int | None = None) -> None:
-        weights = linearised.weights
-        assert weights.b is not None and weights.c is not None
-        self.weights = Weights(weights.a[:, at], weights.b[:, at], weights.c[:, at])
-        self._at, self._slope = at, linearised.slope[:, at]
-        absorbed = linearised.qr.q[..., at].transpose(2, 1, 0)
+    def __init__(
+        self, data: FitData, at: Integers, terms: Complex, without: int | None = None
+    ) -> None:
+        linearised = Linearisation(data.problem.at(at), terms)
+        self.weights, self._slope = linearised.weights, linearised.slope
+        self._at, self._sources = at, data.sources
+        absorbed = linearised.qr.q.transpose(2, 1, 0)
         if without is not None:
             count = len(self._slope)
             own = np.eye(2 * count)[:, [without, count + without]]
             absorbed = np.concatenate([np.broadcast_to(own, (len(at), *own.shape)), absorbed], 2)
         complete = np.linalg.qr(absorbed, mode="complete")[0]
         self.basis: Real = complete[..., absorbed.shape[2] :].transpose(0, 2, 1)
-        self.residuals: Real = np.einsum("nds,sn->nd", self.basis, linearised.white[:, at])
+        self.residuals: Real = np.einsum("nds,sn->nd", self.basis, linearised.white)
 
     def of_each(self, errors: Complex) -> Real:
         """Return (N, D, S) the contrasts of an error (S, N) in each standard's mean reading."""
@@ -453,10 +456,10 @@ class Contrasts:
         contrasts: Real = first + second
         return contrasts
 
-    def of_persistent(self, sources: tuple[StandardsSource, ...]) -> Real:
+    def of_persistent(self) -> Real:
         """Return (N, D, K) the contrasts of the components that may be the same at all points."""
         components = [np.zeros((1, *self._slope.shape), complex)]
-        for source in sources:
+        for source in self._sources:
             if source.scope is not Scope.point:
                 count = len(source.errors[source.standard])
                 components.append(moved := np.zeros((count, *self._slope.shape), complex))

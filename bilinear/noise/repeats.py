@@ -1,10 +1,12 @@
-"""Repeated sweeps of one standard differ from point to point, and by a smooth offset.
+"""How repeated sweeps of one standard differ: by noise, by a smooth offset, or by a bad reading.
 
-The offset comes from drift or reconnection. It has one degree of freedom for each further sweep,
-however many frequencies there are. So standards whose offsets are alike are taken to show one
-cause, and share one estimate of it, with all their degrees of freedom.
+The noise is independent from point to point. The offset comes from drift or reconnection, and has
+one degree of freedom for each further sweep, however many frequencies there are. Standards whose
+offsets are alike are therefore taken to show one cause, and pool their estimates. A reading that
+stands apart from its repeats is neither: it is a spike, or belongs to a bad sweep.
 
-A reading that stands apart from its repeats is neither: it is a wild point, or of a bad sweep.
+This separation is our own. Without it, an offset would average down over a sweep as noise does;
+tests/noise/test_measured.py shows the coverage with reconnected standards.
 """
 
 import math
@@ -16,35 +18,47 @@ import numpy as np
 from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, squared, unit_phase
 from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.gum.significance import OWN_NOISE_LEVEL, WILD_LEVEL, f_tail
-from bilinear.meter.noise_models import Offset, SweepCorrelation
-from bilinear.noise.differences import ORDER, Gauge, level_beside, local_level
-from bilinear.noise.evidence import Evidence, wild_power
-from bilinear.noise.length import Trace
+from bilinear.meter.noise_models import Offset, RepeatCorrelation, SweepCorrelation
+from bilinear.noise.correlation import Trace
+from bilinear.noise.differences import ORDER, FrequencyGrid, level_beside, local_level, mean_power
+from bilinear.noise.disturbances import spike_threshold
+from bilinear.noise.variance_estimates import VarianceEstimates
 
 _MOST_PAIRS = 3
-"""Of sweeps whose length is sought. More would cost time, and add little."""
+"""The pairs of sweeps whose correlation length is sought. More would cost time, and add little."""
+_BAND_COUNTS = (1, 4, 16, 64)
+"""An offset is sought as a difference between so many bands of the sweep."""
 _SMOOTHING_PENALTY = 6.0
-"""For each parameter of the smoothed offset, in χ². Above Mallows' 2, to keep noise out of it."""
+"""In χ², for each parameter of the smoothed offset. It is above Mallows' 2, to keep noise out."""
+_ALIKE = 25.0
+"""The largest ratio of variances among offsets that pool their estimates."""
 _GROSS = 1e4
-"""Of a reading's squared distance over the others' variance: beyond chance even among three."""
+"""A reading's squared distance over the others' variance that is beyond chance even among three."""
 _NOISIER = 10.0
-"""In variance. A sweep that is less than this much rougher than its repeats is averaged as is."""
+"""In variance. A sweep that is less than so much rougher than its repeats is averaged as it is."""
 _REACH = 3
-"""Points on either side whose median stands for the smooth offset."""
+"""The points on either side whose median stands for the smooth offset."""
 
 
 class Repeats:
     """m sweeps of Γ (m, F) at rising frequencies, with NaN for a missing reading.
 
-    `frames` are phases (F,) that an offset may turn with, such as a cable's. The offset is sought
-    in the one where it is smoothest; white noise is the same in all.
+    Attributes
+    ----------
+    count : (F,)
+        The number of readings at each frequency.
+    deviations : (m, F)
+        From their mean, scaled so that each has the variance of one reading.
+    frame : (F,)
+        The phase that an offset turns with. It is that of a constant, of the reading or of one of
+        `frames`, such as a cable's, whichever makes the offset smoothest. White noise is the same
+        in all.
     """
 
     def __init__(self, reflection: Complex, frames: Sequence[Complex]) -> None:
         present = ~np.isnan(reflection)
         self.count = present.sum(axis=0)
         mean = np.where(present, reflection, 0).sum(axis=0) / self.count
-        # Scaled so that each deviation has the variance of one reading.
         self.deviations = (reflection - mean) * np.sqrt(self.count / (self.count - 1))
         self._dof = np.where(self.count > 1, 2 * (self.count - 1) / self.count, 0)
         self.frame = min(
@@ -52,54 +66,70 @@ class Repeats:
             key=lambda frame: np.nansum(np.abs(np.diff(self.deviations / frame))),
         )
 
-    def scatter(self, length: float = 1) -> Evidence:
-        """All of the differences as noise: right if there is no offset."""
-        return Evidence.of(self.deviations, self._dof / length)
+    def estimates(self, length: float, correlation: RepeatCorrelation) -> VarianceEstimates:
+        """Return the variance of the deviations, which is the noise if there is no offset.
 
-    def traces(self, gauge: Gauge, sd: Real) -> list[Trace]:
-        """The differences of a few pairs of sweeps, for their length."""
-        pairs = (self.deviations[:-1:2] - self.deviations[1::2])[:_MOST_PAIRS] / self.frame
-        return [Trace(gauge, pair, sd, np.zeros(len(sd), bool)) for pair in pairs]
+        `length` is the correlation length along the sweep, in points. Successive repeats that are
+        correlated scatter too little about their own mean, and have fewer degrees of freedom.
+        """
+        if not correlation.by_lag:
+            return VarianceEstimates.of(self.deviations, self._dof / length)
+        n = np.maximum(self.count, 2)
+        dof = self._dof / length * correlation.scatter_dof(n) / (n - 1)
+        bias = (1 - 1 / correlation.effective_count(n)) / (1 - 1 / n)
+        return VarianceEstimates.of(self.deviations, dof).scaled(1 / bias)
 
-    def roughness(self, length: SweepCorrelation) -> Evidence:
-        """The noise alone, from low differences along the sweep."""
+    def estimates_beside_offset(self, correlation: SweepCorrelation) -> VarianceEstimates:
+        """Return the variance of the noise alone, from the deviations' differences along the sweep.
+
+        A short sweep takes a low order, which leaves it more differences.
+        """
         size = len(self.frame)
-        order = ORDER if length.points > 1 else 1 if size < 6 else 2 if size < 30 else 3
+        order = ORDER if correlation.points > 1 else 1 if size < 6 else 2 if size < 30 else 3
         gain = math.comb(2 * order, order)
         noise = np.full(self.deviations.shape, np.nan, complex)
         steps = np.diff(self.deviations / self.frame, order) / math.sqrt(gain)
         noise[:, order // 2 :][:, : size - order] = steps
         overlap = math.comb(4 * order, 2 * order) / gain**2 if size > order + 1 else 1
-        return Evidence.of(noise * self.frame, self._dof / overlap).scaled(length.gain)
+        return VarianceEstimates.of(noise * self.frame, self._dof / overlap).scaled(
+            correlation.gain
+        )
 
-    def _whitened(self, sd: Real) -> Complex:
-        white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
-        return white
+    def traces(self, grid: FrequencyGrid, sd: Real) -> list[Trace]:
+        """Return the differences between a few pairs of sweeps, for their variogram."""
+        pairs = (self.deviations[:-1:2] - self.deviations[1::2])[:_MOST_PAIRS] / self.frame
+        return [Trace(grid, pair, sd, np.zeros(len(sd), bool)) for pair in pairs]
 
-    def has_offset(self, sd: Real, length: float, rounding: Real) -> bool:
-        """Analysis of variance between and within stretches. Only the shape of `sd` (F,) counts.
+    def has_offset(
+        self, sd: Real, rounding: Real, length: float, correlation: RepeatCorrelation
+    ) -> bool:
+        """Return whether the sweeps differ by an offset, by an analysis of variance between bands.
 
-        `rounding` (F,) is the last digit's variance: a digit that flips is no offset.
+        Only the shape of the noise `sd` (F,) counts. `rounding` (F,) is the last digit's variance,
+        since a digit that flips is no offset. The other arguments are as for `estimates`.
         """
         white = self._whitened(sd)[:, self.count > 1]
         sweeps, size = white.shape
         least = 2 * sweeps * (rounding / sd**2)[self.count > 1].sum()
-        counts = [
-            count for count in (1, 4, 16, 64) if count == 1 < size or 4 * count * length <= size
-        ]
+        counts = [n for n in _BAND_COUNTS if n == 1 < size or 4 * n * length <= size]
+        of_each_point = 2 * correlation.scatter_dof(sweeps)
         for count in counts:
             starts = np.arange(count) * size // count
             sums = np.add.reduceat(white, starts, axis=1)
             between = (squared(sums) / np.diff(starts, append=size)).sum()
             within = max(squared(white).sum() - between, least)
             ratio = between / count / (within / (size - count)) / length
-            dof = 2 * (sweeps - 1) * np.array([count, (size - count) / length])
+            dof = of_each_point * np.array([count, (size - count) / length])
             if f_tail(dof[0], dof[1], ratio) < OWN_NOISE_LEVEL / len(counts):
                 return True
         return False
 
     def offset_errors(self, sd: Real, length: float) -> Complex:
-        """Errors (m, F) in Γ of one sweep's offset: the deviations, less the noise `sd`."""
+        """Return the uncertainty components (m, F) of one sweep's offset, in Γ.
+
+        They are the deviations with their noise `sd` (F,) smoothed out, by the moving average that
+        has the least penalised χ².
+        """
         white, size = self._whitened(sd), len(sd)
         present = (self.count > 1) & (sd > 0)
         best = math.inf, white
@@ -112,8 +142,38 @@ class Repeats:
         errors: Complex = np.nan_to_num(best[1] * self.frame * sd / np.sqrt(self.count))
         return errors
 
+    def isolated_spikes(self, sd: Real, least: float) -> tuple[Real, Mask]:
+        """Return (m, F) each deviation's power beside the offset, over sd², and the spikes.
+
+        The noise's variance is taken to be at least `least` times sd².
+        """
+        white = self.deviations / (self.frame * sd)
+        power, size = squared(white) / 2, white.shape[1]
+        if size <= 2 * _REACH:
+            return power, np.zeros(white.shape, bool)
+        steps = squared(np.diff(white)) / 4
+        level = max(mean_power(steps), least)
+        # Only a large deviation is worth comparing with its neighbours' median.
+        rows, at = np.nonzero(power > level * _REACH)
+        padded = np.pad(np.nan_to_num(white), ((0, 0), (_REACH, _REACH)), "reflect")
+        near = padded[rows[:, None], at[:, None] + np.arange(2 * _REACH + 1)]
+        offset = complex_from(np.median(near.real, axis=1), np.median(near.imag, axis=1))
+        power[rows, at] = np.minimum(power[rows, at], squared(white[rows, at] - offset) / 2)
+        threshold = spike_threshold(white.size)
+        is_spike = power > threshold * level
+        # A spike must also stand out from the noise on both sides of it.
+        for row in np.flatnonzero(is_spike.any(axis=1)):
+            beside = np.nan_to_num(np.append(steps[row], steps[row, -1]), nan=level)
+            is_spike[row] &= power[row] > threshold * level_beside(beside, 4 * _REACH) / math.log(2)
+        return power, is_spike
+
+    def _whitened(self, sd: Real) -> Complex:
+        white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
+        return white
+
 
 def _moving_sum(values: Array, reach: int) -> Array:
+    """Return the sum of the values within `reach` of each, along the last axis."""
     size = values.shape[-1]
     totals = np.cumsum(np.insert(values, 0, 0, axis=-1), axis=-1)
     index = np.arange(size)
@@ -122,17 +182,20 @@ def _moving_sum(values: Array, reach: int) -> Array:
     return sums
 
 
-_ALIKE = 25.0
-"""The largest ratio of variances within a group."""
-
-
-def shared_offsets(
+def pooled_offsets(
     seen: dict[int, Complex], sd: Real, reflection: Complex, in_series: bool
 ) -> dict[int, Offset]:
-    """From the errors (m, F) `seen` on some standards; the noise `sd` and Γ are (S, F).
+    """Return the offset of each standard that has one, with alike ones pooled.
 
-    `in_series` compares offsets as impedances in series, as an LCR meter's contacts give them.
-    Otherwise they are compared with the noise, which follows |Γ| as an analyser's drift does.
+    Parameters
+    ----------
+    seen : dict
+        The components (m, F) of the offsets that were found, by the standard's position.
+    sd, reflection : (S, F)
+        The noise and the mean Γ of all the standards.
+    in_series : bool
+        Offsets are compared as impedances in series, as an LCR meter's contacts give them.
+        Otherwise they are compared with the noise, which follows |Γ| as an analyser's drift does.
     """
     unit = (1 - reflection) ** 2 if in_series else sd + 0j
     levels = {
@@ -156,64 +219,41 @@ def shared_offsets(
     return dict(sorted(found.items()))
 
 
-def gross_readings(reflection: Complex, least: Real) -> tuple[Real, Mask]:
-    """Among three or more repeats (m, F) of Γ: each gross reading's distance, and bad sweeps (m,).
+def outlying_readings(reflection: Complex, rounding: Real) -> tuple[Real, Mask]:
+    """Return (m, F) the distance of each reading that is far from its repeats, and the bad sweeps.
 
-    `least` (F,) is the variance of the last digit, within which equal repeats prove nothing.
+    It takes three or more repeats (m, F) of Γ, and no knowledge of the noise. The distance is 0 for
+    a sound reading. A sweep is bad if most of it is far off, or if it is far rougher than the rest.
+    `rounding` (F,) is the last digit's variance, within which equal repeats prove nothing.
     """
     count, size = (~np.isnan(reflection)).sum(axis=0), reflection.shape[1]
     if len(reflection) < 3:
         return np.zeros(reflection.shape), np.zeros(len(reflection), bool)
-    distance, ratio = _against_others(reflection, least)
-    is_gross = ratio > _threshold(count - 2)
-    bad = is_gross.sum(axis=1) > max((count > 2).sum() / 2, 1)
+    distance, ratio = _against_others(reflection, rounding)
+    is_far = ratio > _outlier_ratio(count - 2)
+    is_bad = is_far.sum(axis=1) > max((count > 2).sum() / 2, 1)
     if size > 2 * _REACH:
-        rough = np.nan_to_num(_against_others(np.diff(reflection), 2 * least[1:])[1])
-        limit = max(_NOISIER, float(_threshold(np.array(size / 3))))
-        bad |= np.median(rough, axis=1) > limit
-    typical = np.nan_to_num(_level_of_rows(distance**2, bad))
-    return np.nan_to_num(np.sqrt(np.maximum(distance**2 * (is_gross | bad[:, None]), typical))), bad
+        rough = np.nan_to_num(_against_others(np.diff(reflection), 2 * rounding[1:])[1])
+        limit = max(_NOISIER, float(_outlier_ratio(np.array(size / 3))))
+        is_bad |= np.median(rough, axis=1) > limit
+    power = distance**2 * (is_far | is_bad[:, None])
+    # Where a bad sweep happens to cross the others, it is still as uncertain as it is nearby.
+    for row in np.flatnonzero(is_bad):
+        power[row] = np.maximum(power[row], local_level(distance[row] ** 2))
+    return np.nan_to_num(np.sqrt(power)), is_bad
 
 
-def _level_of_rows(power: Real, rows: Mask) -> Real:
-    """(m, F): the local level of these rows, and 0 for the others."""
-    level = np.zeros(power.shape)
-    for row in np.flatnonzero(rows):
-        level[row] = np.where(np.isnan(power[row]), np.nan, local_level(power[row]))
-    return level
-
-
-def _against_others(values: Complex, least: Real) -> tuple[Real, Real]:
-    """Each value's distance from the mean of the others, and its square over their variance."""
+def _against_others(values: Complex, rounding: Real) -> tuple[Real, Real]:
+    """Return each value's distance from the others' mean, and its square over their variance."""
     count = (~np.isnan(values)).sum(axis=0)
     power = squared(values - np.nansum(values, axis=0) / count) * count / (count - 1)
     total = np.nansum(power, axis=0) * (count - 1) / count
-    variance = np.maximum((total - power) / (count - 2), 2 * least + ROUNDING_SD**2)
+    variance = np.maximum((total - power) / (count - 2), 2 * rounding + ROUNDING_SD**2)
     return np.sqrt(power * count / (count - 1)), np.where(count > 2, power / variance, np.nan)
 
 
-def _threshold(dof: Real) -> Real:
-    """F(2, ν) at `WILD_LEVEL`. A contact moves one part only, so a reading adds just 1 to ν."""
+def _outlier_ratio(dof: Real) -> Real:
+    """Return the critical F(2, ν) of a spike. A contact moves one part, so ν counts readings."""
     dof = np.maximum(dof, 1)
     limit: Real = np.minimum(dof / 2 * (WILD_LEVEL ** (-2 / dof) - 1), _GROSS)
     return limit
-
-
-def isolated_power(white: Complex, least: float) -> tuple[Real, Mask]:
-    """For deviations (m, F) in standard deviations: |δ|²/2 beside the offset, and the wild ones."""
-    power, size = squared(white) / 2, white.shape[1]
-    if size <= 2 * _REACH:
-        return power, np.zeros(white.shape, bool)
-    steps = squared(np.diff(white)) / 4
-    level = max(float(np.median(np.append(steps[~np.isnan(steps)], 0))) / math.log(2), least)
-    rows, at = np.nonzero(power > level * _REACH)
-    padded = np.pad(np.nan_to_num(white), ((0, 0), (_REACH, _REACH)), "reflect")
-    near = padded[rows[:, None], at[:, None] + np.arange(2 * _REACH + 1)]
-    offset = complex_from(np.median(near.real, axis=1), np.median(near.imag, axis=1))
-    power[rows, at] = np.minimum(power[rows, at], squared(white[rows, at] - offset) / 2)
-    wild = power > wild_power(white.size) * level
-    for row in np.flatnonzero(wild.any(axis=1)):
-        beside = np.nan_to_num(np.append(steps[row], steps[row, -1]), nan=level)
-        local = level_beside(beside, 4 * _REACH) / math.log(2)
-        wild[row] &= power[row] > wild_power(white.size) * local
-    return power, wild

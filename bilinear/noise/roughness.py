@@ -1,4 +1,12 @@
-"""The noise in one dense sweep, from its point-to-point roughness."""
+"""The noise of a single sweep, estimated from its roughness: what a smooth curve leaves of it.
+
+A dense sweep gives sixth differences. A short one gives its residuals about one polynomial in f.
+Either way, the readings are first taken as Z, Y or Γ, whichever is smoothest, since a resistor with
+lead inductance is a straight line in Z and one with stray capacitance in Y. That choice is our own;
+tests/noise/test_measured.py shows the coverage that results.
+"""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,83 +16,125 @@ import numpy as np
 from bilinear.base.arrays import Complex, Mask, Real, squared, unit_phase
 from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.transform import rereferenced, to_reflection
-from bilinear.noise.differences import ORDER, REDUNDANCY, Differences, Gauge, local_level, widened
+from bilinear.noise.correlation import CURVED, Trace
+from bilinear.noise.differences import (
+    ORDER,
+    OVERLAP,
+    Differences,
+    FrequencyGrid,
+    dilated,
+    local_level,
+    median,
+)
 from bilinear.noise.disturbances import find_disturbances
-from bilinear.noise.evidence import Evidence, NoEvidence, NotNoise
-from bilinear.noise.length import BENT, Trace
+from bilinear.noise.variance_estimates import NoEstimate, VarianceEstimates, WhyNoEstimate
 
 FEWEST_POINTS = 20
-"""For a sweep to show wild points, steps and the length of its noise."""
+"""From so many points a sweep is dense, and shows spikes, steps and the noise's correlation."""
 MOST_SD = 5e-3
 """In Γ. No usable meter is noisier, but a coarsely sampled ripple can look so."""
 _BESIDE_POLE = 0.1
-"""Of the distance to a view's pole. A larger noise is squeezed by the view, to half at worst."""
+"""A share of the distance to the pole of Z or Y, which squeezes a larger noise by up to half."""
+_WIDE_LAG = 6
+"""A sweep's shape shows far more at this lag than at lag 1, so it tells the smoothest quantity."""
 
 
 @dataclass(frozen=True)
-class Examined:
-    """One sweep of N points, with what disturbs it set apart."""
+class SweepNoise:
+    """The noise of one sweep of N points, with its disturbances set aside."""
 
-    evidence: Evidence
-    """At single steps. Its noise is larger by the gain of its length."""
-    wild: Real
-    """(N,): the size in Γ of each wild point; 0 for the others."""
+    estimates: VarianceEstimates
+    """From adjacent points. If the noise is correlated, its variance is larger by the gain."""
+    spikes: Real
+    """(N,): the size in Γ of each spike; 0 at the other points."""
     trace: Trace
-    excess: Real
-    """(N,): |δ|²/2 in Γ, for each point's distance δ from its neighbours; NaN if it is not seen."""
-    lever: float
-    """What white noise gives `excess`, over its variance."""
+    point_power: Real
+    """(N,): |δ|²/2 in Γ, for each point's distance δ from its neighbours; NaN if it is unknown."""
+    inflation: float
+    """The mean of `point_power` for white noise, over the noise's variance."""
 
 
-class _View(NamedTuple):
-    """Readings (N,) as some quantity."""
+class DenseSweep:
+    """A sweep of N ≥ `FEWEST_POINTS` readings in ohms, as the quantity in which it is smoothest.
 
-    values: Complex
-    slope: Complex
-    """dΓ/d of it."""
-    room: float
-    """The usual distance in Γ from its pole."""
+    Raises
+    ------
+    NoEstimate
+        If it has too few points, no noise at all, or more shape than its differences remove.
+    """
 
-    def shows(self, power: Real) -> bool:
-        """Z squeezes the noise of an open that the meter has zeroed, and Y that of such a short."""
-        return bool(np.median(power) <= (_BESIDE_POLE * self.room) ** 2)
+    def __init__(self, grid: FrequencyGrid, z: Complex, z0: Real) -> None:
+        if len(z) < FEWEST_POINTS:
+            raise NoEstimate(WhyNoEstimate.short)
+        lag = min(len(z) // 9, _WIDE_LAG)
+        wide, every = grid.thinned_differences(lag), slice(0, None, lag)
+        self._grid, (self._values, slope) = grid, smoothest_view(z, z0, wide, every)
+        self._scale, self._turn = abs(slope), unit_phase(slope)
+        self._in_reflection = grid.differences().of(self._values, 1 / self._scale)
+        power = squared(self._in_reflection)
+        if not (typical := np.sqrt(median(power) / 2)) > ROUNDING_SD:
+            raise NoEstimate(WhyNoEstimate.last_digit)
+        # Where the differences are far larger at lag 2 than at lag 1, they hold the sweep's shape.
+        at_lag_2 = squared(grid.differences(2).of(self._values, 1 / self._scale))
+        growth = local_level(at_lag_2 / local_level(power)[ORDER // 2 :][: len(at_lag_2)])
+        self._curved: Mask = growth.take(np.arange(len(power)) - ORDER // 2, mode="clip") > CURVED
+        if typical > MOST_SD or self._curved.mean() > 0.5:
+            raise NoEstimate(WhyNoEstimate.curved)
 
-    def per(self, frequency: Real) -> "_View":
-        return _View(self.values / frequency, self.slope * frequency, self.room)
+    def first_estimates(self) -> VarianceEstimates:
+        """Return the estimates that need no knowledge of the noise. They may hold spikes."""
+        return self._estimates(np.where(self._curved, np.nan, self._in_reflection))
+
+    def examine(self, sd: Real, least: float) -> SweepNoise:
+        """Return the noise without the disturbances, given its shape `sd` (N,) in Γ.
+
+        Its variance is taken to be at least `least` times sd², so nothing smaller is a spike.
+        """
+        adjacent, own_sd = self._grid.differences(), sd / self._scale
+        white = adjacent.of(self._values, own_sd)
+        power = squared(white) / 2
+        found = find_disturbances(self._grid, self._values, own_sd, power, self._curved, least)
+        aside = found.spikes > 0
+        aside[adjacent.centre] |= dilated(found.resonant, 1) | self._curved
+        trace = Trace(self._grid, np.where(aside, np.nan, self._values), own_sd, found.steps)
+        noise = (adjacent.of(trace.values, own_sd) if aside.any() else white) * sd[adjacent.centre]
+        noise[adjacent.across(found.steps)] = np.nan
+        spikes, inflation = found.spikes * self._scale, 1 / adjacent.central_share
+        point_power = np.full(len(sd), np.nan)
+        point_power[adjacent.centre] = squared(noise) * (inflation / 2)
+        point_power = np.where(np.isnan(found.power), point_power, found.power * sd**2 * inflation)
+        point_power = np.where(spikes > 0, spikes**2 / 2, point_power)
+        return SweepNoise(self._estimates(noise), spikes, trace, point_power, inflation)
+
+    def largest_difference_at(self, points: Mask) -> Real:
+        """Return the size in Γ of the largest difference that each of these points enters."""
+        padded = np.pad(abs(self._in_reflection), ORDER)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, ORDER + 1)
+        sizes: Real = windows[points].max(axis=1)
+        return sizes
+
+    def _estimates(self, differences: Complex) -> VarianceEstimates:
+        centre = self._grid.differences().centre
+        noise = np.full((1, len(self._values)), np.nan, complex)
+        noise[0, centre] = differences * self._turn[centre]
+        return VarianceEstimates.of(noise, 2 / OVERLAP)
 
 
-def _views(z: Complex, z0: Real) -> list[_View]:
-    """As Γ, Z and Y."""
-    at_50, own = to_reflection(z, 50.0), to_reflection(z, z0)
-    return [
-        _View(at_50, rereferenced(at_50, 50.0, z0)[1], np.inf),
-        _View(z, 2 * z0 / (z + z0) ** 2, float(np.median(abs(1 - own)))),
-        _View(1 / z, -2 * z0 / (1 + z0 / z) ** 2, float(np.median(abs(1 + own)))),
-    ]
-
-
-def smoothest_view(
-    z: Complex, z0: Real, wide: Differences, every: slice
-) -> tuple[Complex, Complex]:
-    """Readings (N,) as Z, Y or Γ, and dΓ/d of that. A shape shows most in `wide` differences."""
-
-    def level(view: _View) -> float:
-        left = squared(wide.of(view.values[every], 1 / abs(view.slope[every])))
-        return float(np.log(left + ROUNDING_SD**4).mean()) if view.shows(left) else np.inf
-
-    return min(_views(z, z0), key=level)[:2]
-
-
-def short_roughness(z: Complex, frequency: Real, z0: Real, sd: Real) -> Evidence:
-    """What N < 20 readings in ohms leave about a polynomial in f, in their smoothest view.
+def short_sweep_estimates(z: Complex, frequency: Real, z0: Real, sd: Real) -> VarianceEstimates:
+    """Return the estimates from N < `FEWEST_POINTS` readings in ohms, about a polynomial in f.
 
     The polynomial has N/2 + 1 coefficients, and at most six. `sd` (N,) is the noise's shape in Γ.
     A point of leverage h shows its noise on 2(1 − h) degrees of freedom.
+
+    Raises
+    ------
+    NoEstimate
+        If there are under three points, or the polynomial leaves more than any meter's noise.
     """
     if (order := min(len(z) // 2 + 1, ORDER)) >= len(z):
-        raise NotNoise(NoEvidence.short)
-    found, views = [], _views(z, z0)
-    # A capacitor or a coil is smoothest as its own value.
+        raise NoEstimate(WhyNoEstimate.short)
+    found, views = [], [_view(quantity, z, z0) for quantity in _QUANTITIES]
+    # A capacitor or a coil is smoothest as its own value, Y/f or Z/f.
     views += [view.per(frequency) for view in views[:0:-1]]
     for view in views:
         if np.isfinite(view.values * view.slope).all() and view.slope.all():
@@ -92,76 +142,76 @@ def short_roughness(z: Complex, frequency: Real, z0: Real, sd: Real) -> Evidence
             basis = _orthonormal_polynomials(frequency / frequency[-1], weight, order)
             left = weight * view.values - basis @ (basis.T @ (weight * view.values))
             free = 1 - (basis**2).sum(axis=1)
-            if view.shows(squared(left * sd) / free.mean()):
+            if view.is_linear_over(squared(left * sd) / free.mean()):
                 found.append((left * unit_phase(view.slope), free))
     if not found:
-        raise NotNoise(NoEvidence.last_digit)
+        raise NoEstimate(WhyNoEstimate.last_digit)
     left, free = min(found, key=lambda view: squared(view[0]).sum())
     noise = np.where(free > ROUNDING_SD**0.5, left * sd / np.sqrt(free), np.nan)
-    evidence = Evidence.of(noise[None], 2 * free)
-    if np.average(evidence.variance, weights=evidence.dof) > MOST_SD**2:
-        raise NotNoise(NoEvidence.curved)
-    return evidence
+    estimates = VarianceEstimates.of(noise[None], 2 * free)
+    if np.average(estimates.variance, weights=estimates.dof) > MOST_SD**2:
+        raise NoEstimate(WhyNoEstimate.curved)
+    return estimates
 
 
 def _orthonormal_polynomials(x: Real, weight: Real, count: int) -> Real:
-    """(N, count), each times `weight`. Powers of x would lose their digits over some decades."""
+    """Return a basis (N, count) of the polynomials in x, each times `weight`.
+
+    It is built by the Arnoldi process, since powers of x would lose their digits over some decades.
+    """
     basis = np.linalg.qr(weight[:, None])[0]
     for _ in range(count - 1):
         basis = np.linalg.qr(np.column_stack([basis, x * basis[:, -1]]))[0]
     return np.asarray(basis, float)
 
 
-class Roughness:
-    """Readings (N,) in ohms, taken as Z, Y or Γ: whichever is smoothest."""
+_QUANTITIES = ("reflection", "impedance", "admittance")
 
-    def __init__(self, gauge: Gauge, z: Complex, z0: Real) -> None:
-        if len(z) < FEWEST_POINTS:
-            raise NotNoise(NoEvidence.short)
-        stride, coarse = min(len(z) // 9, 6), gauge.at(2)
-        self.gauge = gauge
-        self.values, self.slope = smoothest_view(
-            z, z0, gauge.thinned(stride), slice(0, None, stride)
-        )
-        self._plain = gauge.at().of(self.values, 1 / abs(self.slope))
-        power = squared(self._plain)
-        if not (typical := np.sqrt(np.median(power) / 2)) > ROUNDING_SD:
-            raise NotNoise(NoEvidence.last_digit)
-        beside = local_level(power)[ORDER // 2 :][: coarse.size]
-        doubled = squared(coarse.of(self.values, 1 / abs(self.slope)))
-        self._bent: Mask = np.pad(local_level(doubled / beside) > BENT, ORDER // 2, "edge")
-        if typical > MOST_SD or self._bent.mean() > 0.5:
-            raise NotNoise(NoEvidence.curved)
 
-    def first_look(self) -> Evidence:
-        """With nothing known of the noise."""
-        return self._evidence(np.where(self._bent, np.nan, self._plain))
+class _View(NamedTuple):
+    """N readings, expressed as one quantity w."""
 
-    def examine(self, sd: Real, least: float) -> Examined:
-        """`sd` (N,) is the noise's shape in Γ. Its roughness has at least `least` times sd²."""
-        fine, own_sd = self.gauge.at(), sd / abs(self.slope)
-        found = find_disturbances(self.gauge, self.values, own_sd, self._bent, least)
-        aside = found.wild > 0
-        aside[fine.centre] |= widened(found.resonant, 1) | self._bent
-        trace = Trace(self.gauge, np.where(aside, np.nan, self.values), own_sd, found.steps)
-        noise = fine.of(trace.values, own_sd) * sd[fine.centre]
-        noise[fine.across(found.steps)] = np.nan
-        wild, lever = found.wild * abs(self.slope), 1 / np.median((fine.weights**2).max(axis=0))
-        excess = np.full(len(sd), np.nan)
-        excess[fine.centre] = squared(noise) * lever / 2
-        excess = np.where(np.isnan(found.power), excess, found.power * sd**2 * lever)
-        return Examined(
-            self._evidence(noise), wild, trace, np.where(wild > 0, wild**2 / 2, excess), lever
-        )
+    values: Complex
+    slope: Complex
+    """dΓ/dw."""
+    to_pole: float
+    """The usual distance in Γ from the point at which w is infinite."""
 
-    def spike_at(self, points: Mask) -> Real:
-        """The size in Γ of the strongest difference near each of these points."""
-        padded = np.pad(abs(self._plain), ORDER)
-        windows = np.lib.stride_tricks.sliding_window_view(padded, ORDER + 1)
-        sizes: Real = windows[points].max(axis=1)
-        return sizes
+    def is_linear_over(self, power: Real) -> bool:
+        """Return whether a noise of this power in Γ keeps its size in w.
 
-    def _evidence(self, differences: Complex) -> Evidence:
-        centre, noise = self.gauge.at().centre, np.full((1, len(self.values)), np.nan, complex)
-        noise[0, centre] = differences * unit_phase(self.slope[centre])
-        return Evidence.of(noise, 2 / REDUNDANCY)
+        Z squeezes the noise of an open that the meter has zeroed, and Y that of such a short.
+        """
+        return median(power) <= (_BESIDE_POLE * self.to_pole) ** 2
+
+    def per(self, frequency: Real) -> _View:
+        """Return the view of w/f."""
+        return _View(self.values / frequency, self.slope * frequency, self.to_pole)
+
+
+def _view(quantity: str, z: Complex, z0: Real) -> _View:
+    """Return readings in ohms as one of `_QUANTITIES`. Their reflection is that at 50 Ω."""
+    if quantity == "reflection":
+        at_50 = to_reflection(z, 50.0)
+        return _View(at_50, rereferenced(at_50, 50.0, z0)[1], np.inf)
+    # With y = 1/z and y0 = 1/z0, the admittance is the impedance's mirror image: Γ changes sign.
+    w, w0, sign = (z, z0, 1) if quantity == "impedance" else (1 / z, 1 / z0, -1)
+    inverse = 1 / (w + w0)
+    return _View(w, 2 * sign * w0 * inverse**2, median(2 * w0 * abs(inverse)))
+
+
+def smoothest_view(
+    z: Complex, z0: Real, wide: Differences, every: slice
+) -> tuple[Complex, Complex]:
+    """Return readings (N,) as Z, Y or Γ, whichever is smoothest, and the derivative of Γ by that.
+
+    Smoothness is judged by the differences `wide` of the points that `every` picks.
+    """
+
+    def log_power(quantity: str) -> float:
+        view = _view(quantity, z[every], z0[every])
+        left = squared(wide.of(view.values, 1 / abs(view.slope)))
+        is_usable = view.is_linear_over(left)
+        return float(np.log(left + ROUNDING_SD**4).sum()) if is_usable else np.inf
+
+    return _view(min(_QUANTITIES, key=log_power), z, z0)[:2]

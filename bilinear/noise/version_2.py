@@ -13,11 +13,10 @@ from bilinear.base.arrays import Complex, Real, squared
 from bilinear.fitting.fit import Fit
 from bilinear.measurements.readings import Readings, amended
 from bilinear.meter.noise_models import SweepCorrelation
-from bilinear.noise.device_sweeps import DeviceSweep, dense_sweeps
-from bilinear.noise.differences import ORDER, REDUNDANCY, Gauge, widened
-from bilinear.noise.evidence import Evidence
-from bilinear.noise.of_devices import NoiseFound
+from bilinear.noise.differences import ORDER, OVERLAP, FrequencyGrid, dilated
+from bilinear.noise.of_devices import DeviceNoise, DeviceSweep, dense_sweeps
 from bilinear.noise.roughness import smoothest_view
+from bilinear.noise.variance_estimates import VarianceEstimates
 
 _BLOCK = 24
 """Differences from which one median is taken."""
@@ -29,29 +28,31 @@ def at_least_version_2(fit: Fit, as_read: Readings, examined: Readings) -> Readi
     """Return the examined readings, each with the noise of version 2 if that is the larger."""
     if not fit.noise.is_measured:
         return examined
-    then, now = NoiseFound(fit, as_read), NoiseFound(fit, examined)
+    then, now = DeviceNoise(fit, as_read), DeviceNoise(fit, examined)
     for rows in dense_sweeps(then):
         sweep, ones = DeviceSweep(then, rows), np.ones(len(rows))
-        if (look := sweep.look(sweep.z, ones, 0 * ones)) and look.length == SweepCorrelation():
-            seen = replace(look.seen, evidence=_white_roughness(sweep.gauge, sweep.z, sweep.z0))
-            sweep.charge_roughness(seen, ones, look.beside, sweep.known)
-    (u, corr, dof), (new_u, new_corr, new_dof) = then.stated(), now.stated()
+        if (look := sweep.as_read()) and look.correlation == SweepCorrelation():
+            seen = replace(look.noise, estimates=_white_roughness(sweep.grid, sweep.z, sweep.z0))
+            sweep.include_roughness(seen, ones, look.of_calibration, sweep.meters_correlation)
+    (u, corr, dof), (new_u, new_corr, new_dof) = then.as_stated(), now.as_stated()
     is_larger, rows = np.zeros(len(u), bool), np.flatnonzero(then.takes_meters_noise)
     is_larger[rows] = then.in_ohms(rows).trace > np.nan_to_num(new_u[rows] ** 2).sum(axis=1)
     corr, dof = np.where(is_larger, [corr, dof], [new_corr, new_dof])
     return amended(examined, u=np.where(is_larger[:, None], u, new_u), corr=corr, dof=dof)
 
 
-def _white_roughness(gauge: Gauge, z: Complex, z0: Real) -> Evidence:
+def _white_roughness(grid: FrequencyGrid, z: Complex, z0: Real) -> VarianceEstimates:
     """Return the evidence of readings (N,) in ohms, with the noise level in each difference."""
-    values, slope = smoothest_view(z, z0, gauge.at(2), slice(None))
-    fine, coarse = (squared(gauge.at(stride).of(values, 1 / np.abs(slope))) for stride in (1, 2))
+    values, slope = smoothest_view(z, z0, grid.differences(2), slice(None))
+    fine, coarse = (
+        squared(grid.differences(stride).of(values, 1 / np.abs(slope))) for stride in (1, 2)
+    )
     local = _local_mean(fine)
     bent = _local_mean(coarse / local[ORDER // 2 :][: len(coarse)]) > _SET_ASIDE
-    kept = ~widened(fine > _SET_ASIDE * local, ORDER // 2) & ~np.pad(bent, ORDER // 2, "edge")
+    kept = ~dilated(fine > _SET_ASIDE * local, ORDER // 2) & ~np.pad(bent, ORDER // 2, "edge")
     noise = np.full((1, len(z)), np.nan, complex)
-    noise[0, gauge.at().centre[kept]] = np.sqrt(fine[kept])
-    return Evidence.of(noise, 2 / REDUNDANCY)
+    noise[0, grid.differences().centre[kept]] = np.sqrt(fine[kept])
+    return VarianceEstimates.of(noise, 2 / OVERLAP)
 
 
 def _local_mean(power: Real) -> Real:

@@ -26,7 +26,7 @@ def repeated(name, noisier=1, parts=(47,) * 20):
 def test_repeats_show_a_noisier_device(spots, name):
     noisy, plain = spots.correct(repeated(name, 5)), spots.correct(repeated(name))
     assert_allclose(np.median(noisy.u), 5 * (47 * 20e-6 + 1e-4), rtol=0.25)
-    assert "times the noise law" in noisy.notes[0]
+    assert noisy.notes[0].id == "fit.as_repeats"
     assert (plain.notes, plain.u.max() < 1.5e-3) == ((), True)
     stated = bl.fit(spots.standards, noise=EXAMPLE_NOISE, ideal=True)
     assert set(stated.correct(repeated(name, 5)).flags) == {("incomplete",)}

@@ -9,9 +9,9 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
-from bilinear.diagnostics.chance import beyond_chance
+from bilinear.diagnostics.chance import beyond_chance, by_chance
 from bilinear.fitting.flags import Flag
-from tests.support import changed, standards_table, stated_standards, write
+from tests.support import changed, stated_standards
 
 
 def plain_standards(which, frequencies, sd=1e-3):
@@ -104,16 +104,18 @@ def test_q_near_its_pole_is_nonlinear(nbs):
     assert nbs.correct(nearly_lossless, 1e7, pair="cs-d").flags == ((),)
 
 
-def test_a_long_sweep_gets_a_summary_with_the_failures_of_chance(run):
-    standards = plain_standards(list(range(10)), 500)
-    outcome = run(
-        "fit",
-        "--ideal",
-        write("s.csv", standards_table(standards.frequency, TEN, standards.reading)),
-    )
-    assert len(outcome.out.splitlines()) <= 24
-    assert "Worst frequencies" not in outcome.out
-    assert "Chance alone would flag about 5.0 frequencies" in outcome.words
+def test_the_flags_that_chance_gives_a_long_sweep():
+    fit = bl.fit(plain_standards(list(range(10)), 500), ideal=True).fit
+    assert (by_chance(fit, Flag.outlier), by_chance(fit, Flag.inconsistent)) == (5, 0.5)
+    assert not beyond_chance(fit, Flag.outlier)
+
+
+def test_neighbours_that_share_their_noise_count_as_one_flag():
+    fit = bl.fit(plain_standards(list(range(10)), 500), ideal=True).fit
+    run_of_four = replace(fit.diagnostics, bits=Flag.inconsistent.where(np.arange(500) < 4))
+    white, smoothed = (replace(run_of_four, noise_length=length) for length in (1, 8))
+    assert beyond_chance(replace(fit, diagnostics=white), Flag.inconsistent)
+    assert not beyond_chance(replace(fit, diagnostics=smoothed), Flag.inconsistent)
 
 
 def test_standardized_residuals_of_three_repeated_standards():

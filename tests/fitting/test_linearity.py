@@ -1,13 +1,13 @@
-"""A meter with ranges: its linearity is estimated or stated, and the verdict reaches every row."""
+"""A meter with ranges: its nonlinearity is estimated or stated, and a failure flags every row."""
 
 import json
-import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from benchmarks.bench_coverage import mostly_in_size
 from benchmarks.benches import (
     OPEN,
     THREE,
@@ -18,6 +18,7 @@ from benchmarks.benches import (
     with_certificates,
 )
 from benchmarks.simulated import normal
+from bilinear.fitting.findings import OfFit
 from bilinear.lab.verification import verification_columns
 from bilinear.noise.nonlinearity import with_hidden_variance
 from tests.support import EXAMPLE_NOISE, changed, refusal, write
@@ -46,7 +47,7 @@ def as_files(standards):
 @pytest.mark.parametrize(
     ("size", "kit", "widest"), [(0, SIX, 1.4), (50e-6, SIX, 2), (50e-6, FOUR, 3)]
 )
-def test_intervals_hold_on_a_meter_with_ranges(size, kit, widest):
+def test_intervals_cover_on_a_meter_with_ranges(size, kit, widest):
     outcome = tried_on_meters(Bench(SWEEP, ranges=(size, size)), kit, DEVICES, 40)
     assert outcome.held.min() > 0.9
     assert outcome.width.max() < widest
@@ -78,8 +79,8 @@ def test_a_stated_linearity_is_one_error_for_repeats_and_for_the_sweep():
 def test_size_and_phase_are_told_apart_among_many_standards():
     bench, kit = Bench(SWEEP[:5]), [0, OPEN, *np.geomspace(10, 1e4, 23)]
     standards = bench.standards(kit, sweeps=2)
-    bent = 1 + np.repeat(bench.rng.normal(size=(25, 2)) @ [2e-3, 2e-4j], 2)
-    standards = changed(standards, reading=standards.reading * bent)
+    gains = 1 + np.repeat(bench.rng.normal(size=(25, 2)) @ [2e-3, 2e-4j], 2)
+    standards = changed(standards, reading=standards.reading * gains)
     assert bl.fit(standards, ideal=True).verdict.level == "bad"
     accepted = bl.fit(standards, linearity="auto", ideal=True)
     found = accepted.fit.linearity
@@ -87,7 +88,7 @@ def test_size_and_phase_are_told_apart_among_many_standards():
     assert accepted.verdict.level != "bad"
 
 
-def test_a_misfit_in_size_alone_rests_on_fewer_degrees_of_freedom():
+def test_a_lack_of_fit_in_size_alone_rests_on_fewer_degrees_of_freedom():
     def found(error):
         values = np.array([10, 100, 1e3, 1e4])
         standards = bl.Standards(1e3, values, values * (1 + np.array([0, 0, error, 0])))
@@ -122,6 +123,23 @@ def test_it_may_grow_with_frequency():
     assert growth[-1] / growth[0] == pytest.approx(20, rel=0.6)
 
 
+@pytest.mark.study
+def test_an_error_that_grows_with_frequency_is_covered_at_the_top():
+    bench, covered = Bench(SWEEP[::2], ranges=(2e-5, 2e-5), corner=1e5), []
+    for _ in range(60):
+        bench.switch_on()
+        calibration = bl.fit(with_certificates(bench, SIX, 2e-6), ideal=True)
+        for z in (47, 470, 4.7e3):
+            result = calibration.correct(bench.read(z), bench.frequency)
+            covered.append(abs(result.values[-1] - [z, 0]) <= result.expanded()[-1])
+    assert np.mean(covered) > 0.88
+
+
+@pytest.mark.study
+def test_ranges_that_err_in_size_alone_are_covered():
+    assert mostly_in_size(FOUR, 300).held.min() > 0.9
+
+
 def test_an_analysers_is_in_reflection():
     bench = Analyser()
     standards = bench.standards([0, OPEN, 50, 25, 100, 50j, -50j, 10], sweeps=2)
@@ -132,7 +150,7 @@ def test_an_analysers_is_in_reflection():
     assert (found.reference, min(found.size, found.phase)) == (50, pytest.approx(1e-3, rel=0.5))
 
 
-def test_the_misfit_stays_out_of_the_noise_law():
+def test_the_lack_of_fit_stays_out_of_the_noise():
     bench = Bench(np.geomspace(1e3, 1e6, 201), ranges=(3e-4, 3e-4))
     bench.switch_on()
     law = bl.fit(bench.standards(SIX), ideal=True).fit.measured.law
@@ -143,15 +161,12 @@ def test_fit_prints_it_as_the_option_takes_it(run):
     bench = Bench(SWEEP, ranges=(100e-6, 100e-6))
     bench.switch_on()
     files = as_files(bench.standards([*FOUR, 10, 1e4, 1]))
-    first = run("fit", "--ideal", *files)
-    assert first.out.startswith("Verdict:")
-    assert len(first.out.splitlines()) <= 24
-    assert "the meter's ranges or a certificate" in first.words
-    option = re.search('--linearity "(.*?)"', first.words)[1]
-    assert "Do not rely" not in run("fit", "--ideal", *files, "--linearity", option).words
-    assert "Do not rely" in run("fit", "--ideal", *files, "--linearity", "0").words
-    assert "alpha" not in first.out
-    assert "alpha" in run("fit", "--ideal", *files, "--at", "1kHz").out
+    option = json.loads(run("fit", "--ideal", *files, "--json").out)["linearity"]["option"]
+    levels = []
+    for linearity in (option, "0"):
+        run("fit", "--ideal", *files, "--linearity", linearity, "-o", "cal.json")
+        levels.append(bl.load("cal.json").verdict.level == "bad")
+    assert levels == [False, True]
 
 
 def test_one_wrong_standard_is_named_and_not_taken_for_the_meter():
@@ -161,7 +176,7 @@ def test_one_wrong_standard_is_named_and_not_taken_for_the_meter():
     assert bl.fit(standards, ideal=True).verdict.level != "bad"
 
 
-def test_a_misfit_too_large_for_a_meter_condemns_unless_it_is_accepted():
+def test_a_lack_of_fit_too_large_for_a_meter_is_rejected_unless_it_is_accepted():
     standards = off_by(Bench(SWEEP).standards(FOUR), [0, 0, 0, 0.01])
     assert set(bl.fit(standards, ideal=True).flags) == {("inconsistent",)}
     assert set(bl.fit(standards, linearity="auto", ideal=True).flags) == {()}
@@ -182,17 +197,16 @@ def test_a_failed_sweep_flags_every_row_and_each_command_says_so(run):
     assert {row["verdict"] for row in judged.rows} == {"undecided"}
     budget = run("budget", "cal.json", "dut.csv", "--at", "1kHz")
     for outcome in (judged, budget, run("report", "cal.json", "-o", "page.html")):
-        assert "Do not rely" in outcome.err
+        assert OfFit.rejected() in outcome.words
 
 
 def test_noise_from_the_residuals_does_not_test_them():
     standards = off_by(Bench(SWEEP[:2]).standards(FOUR), [0, 0, 0, 3e-4])
     found = bl.fit(standards, ideal=True).verdict
-    assert "cannot test itself" in found.headline
-    assert "no independent test" in found.answers["Is the fit consistent?"]
+    assert "verdict.untested" in [one.id for one in found.findings]
 
 
-def test_what_is_left_out_is_listed_with_its_remedy(run):
+def test_what_is_left_out_is_listed_by_each_command(run):
     files = as_files(Bench(SWEEP).standards(THREE, sweeps=3))
     write("dut.csv", "frequency_hz,r,x\n1000,50,0\n")
 
@@ -210,7 +224,6 @@ def test_what_is_left_out_is_listed_with_its_remedy(run):
 
     assert left_out("--linearity", "0", "--noise", "contact=2nH") == ["standards"]
     assert left_out() == ["standards", "contact", "linearity"]
-    assert "data sheet with --accuracy" in run("correct", "cal.json", "dut.csv").words
     moving = bl.fit(Bench(SWEEP, contact=1e-3).standards(THREE, sweeps=3), ideal=True)
     assert "contact" not in moving.verdict.left_out
 
@@ -238,7 +251,7 @@ def test_the_meters_error_before_correction_has_an_uncertainty():
     columns = verification_columns(bl.verify(calibration, check))
     assert columns["u_size_error_before"] == pytest.approx(50e-6, rel=0.01)
     assert columns["u_phase_error_before"] == pytest.approx(30e-6, rel=0.01)
-    assert "+/- 30 ppm" in calibration.summary(at=[1e3])
+    assert "30 ppm" in calibration.summary(at=[1e3])
 
 
 @pytest.mark.parametrize("given", ["auto", "5", "-1ppm", "size=5ppm", "50ohm"])

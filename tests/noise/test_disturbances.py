@@ -1,4 +1,4 @@
-"""Wild points, bad sweeps, hum, steps and resonances: each is charged or flagged, and named."""
+"""Spikes, bad sweeps, hum, steps and resonances: each is covered or flagged, and named."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ SWEEP = np.geomspace(1e3, 1e6, 61)
 AT = 30
 
 
-def holds(result, truth):
+def is_covered(result, truth):
     return (abs(result.values - [truth.real, truth.imag]) <= result.expanded()).all(axis=1)
 
 
@@ -31,7 +31,7 @@ def as_files(standards):
 @pytest.mark.parametrize(
     ("kit", "sweeps"), [(THREE, 1), (THREE, 2), (THREE, 3), ([*THREE, 10, 1e3], 1)]
 )
-def test_a_wild_point_widens_its_own_frequency_and_is_named(kit, sweeps):
+def test_a_spike_widens_its_own_frequency_and_is_named(kit, sweeps):
     bench = Bench(SWEEP)
     standards, column = bench.standards(kit, sweeps), 3 * sweeps - 1
     plain, spiked = (
@@ -40,7 +40,8 @@ def test_a_wild_point_widens_its_own_frequency_and_is_named(kit, sweeps):
     )
     assert not plain.notes
     (note,) = spiked.notes
-    assert note.startswith(f"{column}.csv: The reading of '100ohm' at 31.6228 kHz is wild")
+    assert (note.id, note.place) == ("fit.spike", f"{column}.csv: ")
+    assert (note.facts["what"], note.facts["at"]) == ("'100ohm'", "31.6228 kHz")
     reading = bench.read(150)
     before, after = (c.correct(reading, SWEEP) for c in (plain, spiked))
     assert abs(after.z[AT] - 150) < 3 * after.u[AT].max()
@@ -72,26 +73,27 @@ def test_a_bad_sweep_among_repeats_is_not_a_noisy_meter(fault):
     reading = standards.reading.copy()
     reading[:, 1] = bench.read(OPEN) if fault == "no contact" else bench.read(0, noisier=30)
     found = bl.fit(as_files(changed(standards, reading=reading)), ideal=True)
-    assert found.notes[0].startswith("1.csv: Sweep 2 of 'short' is far from its repeats")
+    note = found.notes[0]
+    assert (note.id, note.place, note.facts["number"]) == ("fit.bad_sweep", "1.csv: ", 2)
     device = bench.read(1)
     ratio = found.correct(device, SWEEP).u / bl.fit(standards, ideal=True).correct(device, SWEEP).u
     assert np.median(ratio) < 1.2
 
 
-def test_hum_is_charged_to_devices_and_fails_no_check():
+def test_hum_is_covered_at_devices_and_fails_no_check():
     def is_hum(f):
         return (abs(f / 50 - np.rint(f / 50)) < 0.05) & (f > 40) & (f < 260)
 
     bench = Bench(np.geomspace(20, 2e4, 201), shape=lambda f: 1 + 19 * is_hum(f))
-    held, passed = [], []
+    covered, passed = [], []
     for _ in range(8):
         calibration = bl.fit(bench.standards(THREE), ideal=True)
         result = calibration.correct(bench.read(47), bench.frequency)
-        held.append((abs(result.values - [47, 0]) <= result.expanded())[is_hum(bench.frequency)])
+        covered.append((abs(result.values - [47, 0]) <= result.expanded())[is_hum(bench.frequency)])
         passed.append(bl.verify(calibration, bench.standards([47])).passed)
-    assert np.mean(held) > 0.9
+    assert np.mean(covered) > 0.9
     assert sum(passed) >= 6
-    assert "mains hum" in " ".join(calibration.notes)
+    assert "fit.spurs" in [note.id for note in calibration.notes]
     assert np.median(result.u) < 2e-3
 
 
@@ -105,14 +107,14 @@ def test_a_resonance_is_no_spike(quality):
     assert result.u.max() < 5e-3
 
 
-def test_a_devices_wild_point():
+def test_a_devices_spike():
     bench = Bench(SWEEP)
     standards, reading = bench.standards(THREE), bench.read(47)
     reading[AT] += 0.05
     result = bl.fit(standards, ideal=True).correct(reading, SWEEP)
-    assert holds(result, 47 + 0j)[AT]
+    assert is_covered(result, 47 + 0j)[AT]
     assert np.flatnonzero(result.u[:, 0] > 0.01).tolist() == [AT]
-    assert "31.6228 kHz is wild" in result.notes[0]
+    assert (result.notes[0].id, result.notes[0].facts["at"]) == ("fit.spike", "31.6228 kHz")
     stated = bl.fit(standards, noise=EXAMPLE_NOISE, ideal=True).correct(reading, SWEEP)
     assert [i for i, flags in enumerate(stated.flags) if flags] == [AT]
 
@@ -122,7 +124,7 @@ def test_a_step_is_reported_and_is_not_interpolated_across(sweeps):
     bench = Bench(SWEEP, band_step=2e-3)
     calibration = bl.fit(bench.standards(THREE, sweeps), ideal=True)
     (note,) = calibration.notes
-    assert "steps just below 3.16228 kHz, 31.6228 kHz, 316.228 kHz" in note
+    assert (note.id, note.facts["at"]) == ("fit.steps", "3.16228 kHz, 31.6228 kHz, 316.228 kHz")
     between = np.sqrt(SWEEP[1:] * SWEEP[:-1])
     result = calibration.correct(Bench(between, band_step=2e-3).read(47), between, interpolate=True)
     assert [i for i, flags in enumerate(result.flags) if "incomplete" in flags] == [9, 29, 49]
@@ -132,7 +134,8 @@ def test_a_devices_own_change_of_range_is_reported():
     bench = Bench(SWEEP)
     calibration, device = bl.fit(bench.standards(THREE), ideal=True), ohms("1e-8 F", SWEEP)
     reading = bench.read(device) * np.where(abs(device) < 300, 1.001, 1)
-    assert "steps just below 56.2341 kHz" in calibration.correct(reading, SWEEP).notes[0]
+    note = calibration.correct(reading, SWEEP).notes[0]
+    assert (note.id, note.facts["at"]) == ("fit.steps", "56.2341 kHz")
 
 
 @pytest.mark.study
@@ -140,7 +143,7 @@ def test_a_devices_own_change_of_range_is_reported():
     "bench",
     [Bench(SWEEP), Bench(flicker=9), Bench(shape=lambda f: np.where((f > 2e4) & (f < 2e5), 5, 1))],
 )
-def test_noise_alone_has_no_wild_points(bench):
+def test_noise_alone_has_no_spikes(bench):
     notes = [note for _ in range(15) for note in bl.fit(bench.standards(THREE), ideal=True).notes]
-    assert len([note for note in notes if "wild" in note or "hum" in note or "steps" in note]) <= 1
+    assert sum(note.id in ("fit.spike", "fit.spurs", "fit.steps") for note in notes) <= 1
     assert tried(bench, THREE, [47], 8).width.max() < 1.3

@@ -1,7 +1,6 @@
-"""The `measured` model on simulated meters with a known truth, and on a real analyser."""
+"""The `measured` model on simulated meters with known true values, and on a real analyser."""
 
 import json
-import re
 
 import numpy as np
 import pytest
@@ -10,6 +9,9 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench, ohms, tried
 from benchmarks.simulated import impedance, normal
+from bilinear.fitting.findings import WHAT_TO_MEASURE
+from bilinear.noise.of_standards import _ADVICE
+from bilinear.noise.variance_estimates import WhyNoEstimate
 from tests.support import EXAMPLE_NOISE, SHARED, changed, needs_shared, read_csv, refusal
 
 DEVICES = [0.2, 100, "3e-10 F"]
@@ -36,30 +38,49 @@ def flags_of(found):
         (Analyser(), [0, np.inf, 50], [5, 60], 15, 2),
     ],
 )
-def test_intervals_hold_and_are_not_wide(bench, kit, devices, trials, sweeps):
+def test_intervals_cover_and_are_not_wide(bench, kit, devices, trials, sweeps):
     outcome = tried(bench, kit, devices, trials, sweeps)
     assert outcome.flagged < 0.02
     assert outcome.held.min() > 0.92
     assert outcome.width.max() < 1.5
 
 
-def test_the_law_is_the_meters_and_noise_takes_it(run):
+def test_the_noise_found_is_the_meters_and_can_be_stated(run):
     bench = Bench(np.geomspace(1e3, 1e6, 801))
     for name, part in (("short", 0), ("open", np.inf), ("100ohm", 100)):
         bl.write_results(bl.Readings(bench.read(part), bench.frequency), f"{name}.csv")
     sweeps = [f"{name}={name}.csv" for name in ("short", "open", "100ohm")]
     law = json.loads(run("fit", "--ideal", *sweeps, "--json").out)["noise_law"]
     assert_allclose(list(law["terms"].values()), bench.noise, rtol=0.12)
-    outcome = run("fit", "--ideal", *sweeps)
-    assert "contact (no drift or reconnection shows in the readings" in outcome.words
-    again = run(
-        "fit", "--ideal", *sweeps, "--noise", re.search('--noise "(.*?)"', outcome.words)[1]
+    stated = bl.fit(
+        bl.read_sweeps(dict(one.split("=") for one in sweeps)), noise=law["option"], ideal=True
     )
-    assert (again.status, "inconsistent" in again.err) == (0, False)
+    assert (stated.noise_model, flags_of(stated)) == ("stated", set())
 
 
 @pytest.mark.study
-def test_intervals_hold_through_reconnection():
+def test_a_noise_that_rises_where_a_short_sweep_cannot_show_it_is_covered():
+    bench = Bench(SPARSE, shape=lambda f: 1 + 2 * f / 1e6)
+    results = [
+        bl.fit(bench.standards(THREE), ideal=True).correct(bench.read(100), SPARSE)
+        for _ in range(150)
+    ]
+    by_frequency = np.mean([abs(r.values - [100, 0]) <= r.expanded() for r in results], (0, 2))
+    assert by_frequency.min() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("frequency", "sweeps", "rise"),
+    [(SPARSE, 1, 3), (SPARSE, 2, 1), (np.linspace(9e5, 1e6, 10), 1, 1)],
+)
+def test_the_noise_is_raised_only_where_no_reading_shows_it(frequency, sweeps, rise):
+    noise = bl.fit(Bench(frequency).standards(THREE, sweeps), ideal=True).fit.noise
+    factor = noise.by_frequency.factor if noise.by_frequency else np.ones(10)
+    assert_allclose(factor[[0, 4, -1]], [1, 1, rise], rtol=0.01)
+
+
+@pytest.mark.study
+def test_intervals_cover_through_reconnection():
     bench = Bench(np.geomspace(1e3, 1e6, 41), contact=1e-3)
     outcome = tried(bench, THREE, [1, 100], 120, sweeps=3)
     assert outcome.held.min() > 0.92
@@ -93,7 +114,7 @@ def test_a_noisy_device_gets_its_own_noise():
     noisy = bl.Readings(bench.read(100, noisier=6), bench.frequency)
     result = calibration.correct(noisy)
     assert 0.92 < (abs(result.values - [100, 0]) <= result.expanded()).mean() < 0.98
-    assert "noise of its own" in result.notes[0]
+    assert result.notes[0].id == "fit.noisy_device"
     assert not calibration.correct(bench.read(100), bench.frequency).notes
     stated = bl.fit(bench.standards(THREE), noise=EXAMPLE_NOISE, ideal=True)
     assert flags_of(stated.correct(noisy)) == {"incomplete"}
@@ -123,18 +144,19 @@ def test_noise_that_is_larger_in_phase():
 @pytest.mark.parametrize(
     ("bench", "advice"),
     [
-        (Analyser(), "Sweep each standard twice"),
-        (Bench(SPARSE[:2]), "Read each standard twice"),
-        (Bench(noise=(0, 0, 0)), "Export more digits"),
-        (Bench(colour=(1,) * 60), "Turn the meter's smoothing off"),
+        (Analyser(), _ADVICE[WhyNoEstimate.curved]),
+        (Bench(SPARSE[:2]), WHAT_TO_MEASURE),
+        (Bench(noise=(0, 0, 0)), _ADVICE[WhyNoEstimate.last_digit]),
+        (Bench(colour=(1,) * 60), _ADVICE[WhyNoEstimate.long_correlation]),
     ],
 )
 def test_what_does_not_show_its_noise_gets_advice_that_can_help(bench, advice):
     standards = bench.standards(THREE)
     calibration = bl.fit(standards, ideal=True)
     assert (calibration.noise_model, flags_of(calibration)) == ("residual", {"incomplete"})
-    assert advice in calibration.notes[0]
-    assert advice in refusal(bl.fit, standards, noise="auto")
+    refused = refusal(bl.fit, standards, noise="auto")
+    assert calibration.notes[0].facts["advice"] == refused.remedies[0] == advice
+    assert refused.id == "fit.noise_unknown"
 
 
 def test_a_last_digit_that_never_moves_is_not_freedom_from_noise():
@@ -170,15 +192,18 @@ def test_a_stated_noise_is_tested_behind_uncertain_standards():
 
     assert set(fitted(3).flags) == {("inconsistent",)}
     assert (flags_of(fitted(1)), fitted(1).notes) == (set(), ())
-    assert "times what the readings show" in fitted(0.1).notes[0]
+    assert fitted(0.1).notes[0].id == "fit.quieter_than_stated"
 
 
 def test_a_stated_noise_without_a_floor_gets_a_note():
     calibration = bl.fit(Bench(SPARSE).standards(THREE), noise="rel=20ppm,open=1nS", ideal=True)
-    assert "no short term" in calibration.notes[0]
+    assert (calibration.notes[0].id, calibration.notes[0].facts["terms"]) == (
+        "fit.no_floor",
+        "short",
+    )
 
 
-def test_a_small_misfit_at_every_frequency_adds_up():
+def test_a_small_lack_of_fit_at_every_frequency_adds_up():
     bench = Bench()
     standards = bench.standards([*THREE, 50])
     wrong = changed(standards, value=standards.value + np.array([0, 0, 0, 50 * 60e-6]))

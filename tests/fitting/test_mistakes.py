@@ -1,4 +1,4 @@
-"""Operators' slips, fits without a load, and a verdict that passes only what was tested."""
+"""An operator's mistakes, fits without a load, and a verdict that passes only what was tested."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import bilinear as bl
 from benchmarks.benches import THREE, Analyser, Bench
-from benchmarks.simulated import TEN, normal, shown
+from benchmarks.simulated import TEN, noisy, normal, shown
 from bilinear.diagnostics.verdict import verdict
 from tests.support import EXAMPLE_NOISE, changed, refusal, stated_standards
 
@@ -22,7 +22,8 @@ def test_the_short_left_on_for_the_open(noise):
     bench = Analyser(np.array([1e8]))
     reading = np.transpose([bench.read(z) for z in (0, 0, 50)])
     standards = changed(bench.standards([0, np.inf, 50]), reading=reading)
-    assert "'short', 'open' have the same reading" in refusal(bl.fit, standards, noise=noise)
+    refused = refusal(bl.fit, standards, noise=noise)
+    assert (refused.id, "'short', 'open'" in refused) == ("fit.same_reading", True)
 
 
 @pytest.mark.parametrize("order", [[1, 0, 2, 3], [0, 1, 3, 2], [2, 1, 0, 3]])
@@ -30,10 +31,8 @@ def test_swapped_names_get_a_note(order):
     sound = Bench(FEW).standards([*THREE, 1000])
     swapped = changed(sound, reading=sound.reading[:, order])
     first, second = (name for i, name in enumerate(sound.names) if order[i] != i)
-    assert (
-        f"'{first}' and '{second}' may be swapped"
-        in bl.fit(swapped, noise=EXAMPLE_NOISE, ideal=True).notes[0]
-    )
+    note = bl.fit(swapped, noise=EXAMPLE_NOISE, ideal=True).notes[0]
+    assert (note.id, note.facts) == ("fit.swapped", {"first": first, "second": second})
     assert not bl.fit(sound, noise=EXAMPLE_NOISE, linearity=0, ideal=True).notes
 
 
@@ -84,34 +83,59 @@ def test_a_fixed_term_is_tested_by_a_load_but_not_by_a_second_open():
 
 def test_repeats_do_not_test_a_value():
     found = judged(Bench(FEW).standards(THREE, sweeps=3), noise=EXAMPLE_NOISE)
-    assert "cannot test itself" in found.headline
+    assert "verdict.untested" in [one.id for one in found.findings]
 
 
 def test_an_unchecked_standard_is_named_with_what_would_check_it():
     found = judged(Bench(np.array([120.0])).standards([*THREE, "1e-10 F"]), noise=EXAMPLE_NOISE)
     assert found.level == "caution"
-    assert (
-        "'100' is unchecked; another load of about 100 ohm"
-        in found.answers["Is each standard checked?"]
-    )
+    assert any("'100'" in answer and "100 ohm" in answer for answer in found.answers.values())
     assert judged(stated_standards()).level == "good"
 
 
-def test_two_wrong_standards_do_not_get_a_good_one_blamed():
-    rng, blamed = np.random.default_rng(0), []
+def test_two_wrong_standards_do_not_get_a_good_one_named():
+    rng, named = np.random.default_rng(0), []
     for count in (5, 6):
         value = np.tile(TEN[[0, 1, 4, 6, 8, 2][:count]], (300, 1))
         actual = value + np.pad(normal(rng, (300, 2)), ((0, 0), (0, count - 2)))
         standards = bl.Standards(np.arange(1, 301), value, shown(actual), u_reading=0.005)
         calibration = bl.fit(standards, ideal=True)
         assert all(calibration.flags)
-        blamed.append(np.mean([name not in (None, "1", "2") for name in calibration.outliers]))
-    assert max(blamed) < 0.02
+        named.append(np.mean([name not in (None, "1", "2") for name in calibration.outliers]))
+    assert max(named) < 0.02
+
+
+@pytest.mark.parametrize("count", [6, 7])
+def test_two_standards_that_are_wrong_alike_do_not_get_a_good_one_named(count):
+    rng = np.random.default_rng(0)
+    value = rng.permuted(np.tile(TEN, (300, 1)), axis=1)[:, :count]
+    actual = value * (1 + 0.01 * normal(rng, (300, 1)) * (np.arange(count) < 2))
+    standards = bl.Standards(np.arange(1, 301), value, noisy(rng, shown(actual), 1e-4))
+    outliers = bl.fit(standards, noise="reflection=1e-4", linearity=0, ideal=True).outliers
+    assert np.mean([name not in (None, "1", "2") for name in outliers]) < 0.02
+    assert np.mean([name in ("1", "2") for name in outliers]) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("bench", "actual", "is_noted"),
+    [
+        (Bench(FEW), 1500, True),
+        (Bench(FEW[:1]), 1020, True),
+        (Bench(FEW), 1000, False),
+        (Bench(FEW, gain=1.006), 1000, False),
+        (Analyser(np.array([1e8, 2e8]), delay=5e-9), 1000, False),
+    ],
+)
+def test_a_gain_far_beyond_the_data_sheet_is_noted(bench, actual, is_noted):
+    standards = bench.standards([0, np.inf, actual])
+    notes = bl.fit(changed(standards, value=[0, np.inf, 1000]), accuracy="0.3%").notes
+    gains = [note.facts["gain"] for note in notes if note.id == "fit.gain_beyond_data_sheet"]
+    assert gains == pytest.approx([1.002 * actual / 1000] * is_noted, rel=1e-3)
 
 
 def test_an_exclusion_that_leaves_little_to_test():
     found = judged(stated_standards(which=[0, 1, 4, 6, 8]), exclude="S1")
-    assert "Little is left" in found.headline
+    assert "verdict.little_left" in [one.id for one in found.findings]
 
 
 @pytest.mark.parametrize("repeats", [3, 6, 20])

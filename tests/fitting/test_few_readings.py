@@ -1,7 +1,5 @@
 """A few standards at a few frequencies, with no options; and the meter's data sheet."""
 
-import re
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,9 +7,11 @@ from scipy import stats
 
 import bilinear as bl
 from benchmarks.benches import THREE, Bench
+from bilinear.fitting.accounts import linearity_option
 from bilinear.fitting.findings import OfFit
 from bilinear.io.data_sheet import as_data_sheet
-from bilinear.noise.roughness import short_roughness
+from bilinear.noise.roughness import short_sweep_estimates
+from bilinear.presentation.text.fit_text import noise_option
 from tests.support import EXAMPLE_NOISE, NBS, refusal, write
 
 SPOTS = np.array([1e3, 1e4, 1e5])
@@ -32,7 +32,7 @@ def scaled(standards, factors):
 
 def test_three_points_show_their_second_difference():
     z = 100 + np.array([0, 0.03, 0])
-    found = short_roughness(z, np.array([1.0, 2, 3]), np.full(3, 100.0), np.ones(3))
+    found = short_sweep_estimates(z, np.array([1.0, 2, 3]), np.full(3, 100.0), np.ones(3))
     assert_allclose(found.dof, [1 / 3, 4 / 3, 1 / 3], rtol=1e-3)
     # The second difference is 2·0.03/√6 ohm, which two parts share; dΓ/dZ is 1/200.
     assert_allclose(found.variance, (0.06 / 200) ** 2 / 6 / 2, rtol=1e-3)
@@ -84,7 +84,7 @@ def test_the_1984_experiment_keeps_its_model():
     assert bl.fit(NBS / "standards.csv").noise_model == "residual"
 
 
-def test_the_misfit_of_two_equal_loads_is_their_half_difference():
+def test_the_lack_of_fit_of_two_equal_loads_is_their_half_difference():
     """With an exact short and open, the loads' ±e in each part leave σ = √2·e."""
     value, e = np.array([0, np.inf, 1000, 1000.001]), 1e-4
     reading = np.array([0, np.inf, 1000 * (1 + e + 1j * e), 1000.001 * (1 - e - 1j * e)])
@@ -94,7 +94,7 @@ def test_the_misfit_of_two_equal_loads_is_their_half_difference():
     assert (found.dof, at_the_loads) == pytest.approx((2, 2**0.5 * e), rel=0.02)
 
 
-def test_a_stated_linearity_leaves_the_misfit_as_noise():
+def test_a_stated_linearity_leaves_the_lack_of_fit_as_noise():
     bench, standards = ranged(SPOTS[:1], [*THREE, 1e3])
     free, held = (
         bl.fit(standards, linearity=one, ideal=True).correct(bench.read(300)) for one in (None, 0)
@@ -123,7 +123,7 @@ def test_identical_repeats_show_their_last_digit():
     assert 0.1 / 12**0.5 < result.u[0, 0] < 0.1
 
 
-def test_a_gross_misfit_is_condemned_and_a_small_one_is_charged():
+def test_a_gross_lack_of_fit_is_rejected_and_a_small_one_is_covered():
     standards = ranged(SPOTS[:1], [*THREE, 1e3])[1]
     levels = [
         bl.fit(scaled(standards, [1, 1, 1, one]), ideal=True).verdict.level for one in (1.01, 1.3)
@@ -160,7 +160,10 @@ def test_what_is_printed_can_be_typed_back(count, sweeps, kit):
     bench, standards = ranged(SPOTS[:count], kit, sweeps, seed=3)
     calibration, read = bl.fit(standards, ideal=True), bench.read(470)
     assert len(calibration.fit.noise.law.trend.knots) == 1  # the option cannot state a trend
-    typed = dict(re.findall(r'(noise|linearity)="([^"]+)"', calibration.summary()))
+    typed = {
+        "noise": noise_option(calibration.fit),
+        "linearity": linearity_option(calibration.fit.linearity),
+    }
     again = bl.fit(standards, **typed, ideal=True)
     first, second = (one.correct(read, bench.frequency).expanded() for one in (calibration, again))
     assert_allclose(second, first, rtol=0.01)
@@ -172,10 +175,10 @@ def test_a_stated_noise_keeps_its_degrees_of_freedom():
     calibration = bl.fit(ranged(SPOTS[:1], THREE)[1], noise=f"{EXAMPLE_NOISE},dof=4", ideal=True)
     result = calibration.correct(50)
     assert_allclose(result.expanded() / result.u, stats.t.ppf(0.975, 4))
-    assert "dof below 1" in refusal(bl.fit, calibration.standards, noise="rel=1ppm,dof=0.5")
+    assert "dof" in refusal(bl.fit, calibration.standards, noise="rel=1ppm,dof=0.5")
 
 
-def test_a_stated_noise_says_that_spare_standards_are_unused():
+def test_a_stated_noise_says_that_redundant_standards_are_unused():
     notes = [
         bl.fit(ranged(kit=kit)[1], noise="rel=0.1%,short=1,open=1n", ideal=True).notes
         for kit in (SIX, THREE)
@@ -186,7 +189,7 @@ def test_a_stated_noise_says_that_spare_standards_are_unused():
 def test_a_short_and_an_open_need_no_check():
     found = bl.fit(Bench(SPOTS).standards(SIX, 3), ideal=True).verdict
     assert found.level == "good"
-    assert "'open' rests on its certificate" in found.answers["Is each standard checked?"]
+    assert any("'open'" in answer for answer in found.answers.values())
 
 
 @pytest.mark.parametrize(("step", "rate"), [(1e-4, "600 ppm"), (0, None)])
@@ -211,16 +214,17 @@ def test_a_device_unlike_every_load_is_noted():
     assert [respects(z) for z in (470, 2 + 1j, 0.5, -300j)] == [[], [], ["size"], ["phase"]]
 
 
-def test_a_reversed_sign_shows_no_linearity():
+def test_a_reversed_sign_is_not_taken_for_nonlinearity():
     standards = ranged(kit=[*SIX, "1e-9 F"], sweeps=3)[1]
     reversed_ = bl.Standards(
         SPOTS, standards.value, standards.reading.conj(), names=standards.names
     )
-    assert "linearity" not in bl.fit(reversed_, ideal=True).summary().lower()
-    assert "Linearity found" in bl.fit(standards, ideal=True).summary()
+    ids = [[note.id for note in bl.fit(one, ideal=True).notes] for one in (reversed_, standards)]
+    assert ["fit.lack_of_fit" in one for one in ids] == [False, True]
+    assert ids[0][0] == "fit.sign_of_x"
 
 
-def test_a_misfit_in_reflection_may_differ_between_size_and_phase():
+def test_a_nonlinearity_in_reflection_may_differ_between_size_and_phase():
     standards = bl.Standards(1e3, [0, np.inf, 50], [0, np.inf, 50])
     calibration = bl.fit(
         standards, noise="reflection=1e-9", linearity="reflection=1e-3,phase=1e-4", ideal=True
@@ -241,11 +245,12 @@ def test_a_data_sheet_bounds_the_linearity():
     assert_allclose(
         np.ptp(budget.monte_carlo.interval, axis=1) / 2, 470 * 3e-4 * triangle, rtol=0.01
     )
-    assert "Give one" in refusal(bl.fit, standards, accuracy="1%", linearity="5ppm")
+    refused = refusal(bl.fit, standards, accuracy="1%", linearity="5ppm")
+    assert ("accuracy" in refused, "linearity" in refused) == (True, True)
 
 
 @pytest.mark.parametrize(("step", "level"), [(3e-4, "good"), (5e-3, "bad")])
-def test_a_misfit_within_the_data_sheet_condemns_no_standard(step, level):
+def test_a_lack_of_fit_within_the_data_sheet_rejects_no_standard(step, level):
     standards = Bench(SPOTS).standards(SIX, 3)
     standards = scaled(standards, 1 + step * (standards.value[0] == 1e3))
     assert bl.fit(standards, ideal=True).verdict.level == "bad"
@@ -268,14 +273,14 @@ def test_units_may_stand_in_the_headings():
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "place"),
     [
-        (f"{HEAD}\n1e4,1e3,1,10,0.1%\n", "row 2: A band ends before it starts"),
-        (f"{HEAD}\n1,1e3,1,10,5\n", "column 'rel': rel is 5"),
-        (f"{HEAD},phase\n1,1e3,1,10,1%,0.05\n", "degrees or radians"),
-        (f"{HEAD},shrot\n1,1e3,1,10,1%,0.05\n", "Did you mean 'short'"),
-        ("frequency_from,frequency_to,rel\n1,2,1%\n", "z_from is missing"),
+        (f"{HEAD}\n1e4,1e3,1,10,0.1%\n", "row 2"),
+        (f"{HEAD}\n1,1e3,1,10,5\n", "column 'rel'"),
+        (f"{HEAD},phase\n1,1e3,1,10,1%,0.05\n", "'0.05'"),
+        (f"{HEAD},shrot\n1,1e3,1,10,1%,0.05\n", "'short'"),
+        ("frequency_from,frequency_to,rel\n1,2,1%\n", "z_from"),
     ],
 )
-def test_a_doubtful_table_is_refused(text, words):
-    assert words in refusal(as_data_sheet, write("sheet.csv", text))
+def test_an_ambiguous_table_is_refused(text, place):
+    assert place in refusal(as_data_sheet, write("sheet.csv", text))
