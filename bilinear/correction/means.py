@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinear.base.arrays import Array, Complex, Integers, Mask, numbered, quiet, squared
 from bilinear.base.errors import counted
-from bilinear.correction.device_noise import with_own_noise
+from bilinear.correction.device_noise import independent_counts, with_own_noise
 from bilinear.correction.propagation import Propagation
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fit import Fit
@@ -47,15 +47,16 @@ def mean_readings(fit: Fit, readings: Readings, interpolate: bool) -> Readings:
     ratio = scatter * count / (count - 1) / _mean(variance, cell, valid)
     dof = min([1e9, *(float(np.nanmin(one.dof)) for one in own)])
     # A contact moves one part alone, so each further reading counts once.
-    differ = (count > 1) & (f_tail(np.maximum(count - 1, 1), dof, ratio) < INCONSISTENT_LEVEL)
+    worth, notes = independent_counts(fit, readings, cell)
+    differ = (count > 1) & (f_tail(np.maximum(worth - 1, 1), dof, ratio) < INCONSISTENT_LEVEL)
     doubts = Flag.inconsistent.where(differ & np.isfinite(ratio))
     np.bitwise_or.at(doubts, cell, np.asarray(readings.extras.doubts))
     earlier = readings.extras.as_read
     as_read = AsRead(earlier.readings, cell[earlier.row]) if earlier else AsRead(readings, cell)
-    extras = replace(means.extras, doubts=doubts, repeats=np.maximum(count, 1), as_read=as_read)
+    extras = replace(means.extras, doubts=doubts, repeats=worth, as_read=as_read)
     z = np.where(count > 1, _mean(readings.z, cell, valid), means.z)
     lost = int((~valid & (count[cell] > 0)).sum())
-    notes = [OfFit.mean_without_invalid(count=counted(lost, "invalid reading"))] if lost else []
+    notes += [OfFit.mean_without_invalid(count=counted(lost, "invalid reading"))] if lost else []
     return with_notes(amended(means, z=z, extras=extras), *notes)
 
 

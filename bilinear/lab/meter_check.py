@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinear.api.inputs import as_standards
-from bilinear.api.procedure import solve_with_nonlinearity
+from bilinear.api.procedure import fit_meter_itself
 from bilinear.base.arrays import Mask, quiet
 from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import Finding, Severity, Wording, distinct
-from bilinear.diagnostics.assessment import assess, offset_notes
+from bilinear.diagnostics.assessment import offset_notes
 from bilinear.fitting.accounts import (
     Account,
     Unmeasured,
@@ -50,8 +50,6 @@ from bilinear.measurements.readings import join_columns
 from bilinear.measurements.standards import Standards
 from bilinear.meter.data_sheet import DataSheet
 from bilinear.meter.noise_models import NoiseModel
-from bilinear.noise.choice import FAINTEST, faint_noise
-from bilinear.noise.nonlinearity import misfit_shape
 from bilinear.noise.of_standards import NoiseUnknown, check_stated_noise, measure_noise
 from bilinear.noise.roughness import FEWEST_POINTS
 
@@ -238,7 +236,6 @@ def check_meter(
     plain = with_limits(plain, limits_for_meter(plain, options, model))
     data, too_noisy = with_last_digits(weighted(plain, model)), np.zeros(len(plain.z0), bool)
     if not model.is_weighted:
-        model = faint_noise(misfit_shape(plain, options), FAINTEST, np.inf, "residuals")
         notes.append(OfMeter.no_repeatability())
     elif options.noise is not None:
         too_noisy, found, _ = check_stated_noise(data, options.noise)
@@ -325,8 +322,7 @@ def _fit_between(
     if (plain.problem.redundancy <= 0).all():
         return None, "That takes four standards or more."
     try:
-        options = replace(options, linearity="auto", model="")
-        fit = assess(solve_with_nonlinearity(plain, options, noise, of_meter=True))
+        fit = fit_meter_itself(plain, options, noise)
     except InputError as error:
         return None, error.finding.headline
     return fit, "That takes loads of different sizes."

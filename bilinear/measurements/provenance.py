@@ -84,7 +84,7 @@ def join_digits(parts: Sequence[tuple[WrittenDigits | None, int]]) -> WrittenDig
     return WrittenDigits(*(np.concatenate(arrays, axis=-1) for arrays in zip(*each, strict=True)))
 
 
-@stored("port", "headings", "columns", "is_result")
+@stored("port", "headings", "columns", "is_result", "is_reflection")
 @dataclass(frozen=True)
 class ReadAs:
     """How a file was read, where it could have been read another way."""
@@ -96,6 +96,8 @@ class ReadAs:
     """As the user named them."""
     is_result: bool = False
     """It is a file of corrected values."""
+    is_reflection: bool = False
+    """Its readings are reflection coefficients, such as S11, as a network analyser gives them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,12 +109,14 @@ class Sweep:
 
     def readings(self, default_name: str = "") -> Readings:
         files = (self.file,) if self.file else ()
+        pairs = (self.measured.pairs[i] for i in np.unique(self.measured.which) if i >= 0)
+        is_reflection = any(pair.domain == "s" and not pair.fixture for pair in pairs)
         origin = Provenance(
             files,
             tuple(dict.fromkeys(self.notes)),
             self.label,
             self.lines,
-            read_as=(self.read_as,),
+            read_as=(replace(self.read_as, is_reflection=is_reflection),),
             digits=self.digits,
         )
         z, u, corr = impedance_of_readings(self.measured, self.frequency, origin)
@@ -215,7 +217,7 @@ def from_network(network: Any, port: Port) -> Readings:
         z = port.pair(False, references[0, 0].real).to_impedance(s.real, s.imag, network.f)[0]
     origin = Provenance(
         notes=(Read.network_ports(),) if ports > 1 and not port.given else (),
-        read_as=(ReadAs(port.option),) if ports > 1 else (),
+        read_as=(ReadAs(port.option if ports > 1 else "", is_reflection=not port.fixture),),
     )
     return Readings(
         z, network.f, names=str(getattr(network, "name", None) or ""), provenance=origin
