@@ -40,6 +40,21 @@ class OfFit(Wording):
         "Or give its data sheet with [accuracy].",
         Severity.suspect,
     )
+    several_disagree = (
+        "fit.several_disagree",
+        "{names} disagree with the other standards, which agree far better among themselves.",
+        "Check the values and names of {names}.",
+        "If the meter is known to be so nonlinear, accept that with [linearity=auto].",
+        Severity.suspect,
+    )
+    gain_beyond_data_sheet = (
+        "fit.gain_beyond_data_sheet",
+        "The fitted gain is {gain:.4g}, although the data sheet limits the meter's error to "
+        "{limit}. Unless the fixture scales impedances, a load's value is wrong, and so is every "
+        "result.",
+        "Check each load's value and name.",
+        Severity.suspect,
+    )
     noisier_than_stated = (
         "fit.noisier_than_stated",
         "The readings are noisier than stated: {factors}.",
@@ -299,6 +314,11 @@ class OfFit(Wording):
         "The noise is correlated over about {points:g} points, as when a meter smooths. Each "
         "result and circuit allows for that; a mean of cal.inputs or of a GTC archive over "
         "neighbouring frequencies does not.",
+    )
+    correlated_repeats = (
+        "fit.correlated_repeats",
+        "Successive readings are correlated, as when a meter shows a running average, so {count} "
+        "of them are worth about {worth:.1f} independent ones.",
     )
     noisy_device = (
         "fit.noisy_device",

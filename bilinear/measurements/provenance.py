@@ -90,7 +90,7 @@ def join_digits(parts: Sequence[tuple[WrittenDigits | None, int]]) -> WrittenDig
     return WrittenDigits(*(np.concatenate(arrays, axis=-1) for arrays in zip(*each, strict=True)))
 
 
-@stored("port", "headings", "columns", "is_result", "reference")
+@stored("port", "headings", "columns", "is_result", "reference", "is_reflection")
 @dataclass(frozen=True)
 class ReadAs:
     """How a file was read, where it could have been read another way."""
@@ -104,6 +104,8 @@ class ReadAs:
     """The file holds corrected values, and not a meter's readings."""
     reference: float = 50.0
     """Ohms: the reference impedance of its S-parameters."""
+    is_reflection: bool = False
+    """Its readings are reflection coefficients, such as S11, as a network analyser gives them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -159,12 +159,14 @@ class FileReadings:
     def readings(self, default_name: str = "") -> Readings:
         """Return the rows as `Readings` in ohms. If none has a name, they get `default_name`."""
         files = (self.file,) if self.file else ()
+        pairs = (self.measured.pairs[i] for i in np.unique(self.measured.which) if i >= 0)
+        is_reflection = any(pair.domain == "s" and not pair.fixture for pair in pairs)
         origin = Provenance(
             files,
             tuple(dict.fromkeys(self.notes)),
             self.label,
             self.lines,
-            read_as=(self.read_as,),
+            read_as=(replace(self.read_as, is_reflection=is_reflection),),
             digits=self.digits,
         )
         z, u, corr = impedance_of_readings(self.measured, self.frequency, origin)
@@ -235,9 +237,12 @@ def from_network(network: Any, port: Port) -> Readings:
     z = to_impedance(s, references[:, 0].real)
     if port.fixture:
         z = port.pair(False, references[0, 0].real).to_impedance(s.real, s.imag, network.f)[0]
+    read_as = ReadAs(is_reflection=not port.fixture)
+    if ports > 1:
+        read_as = replace(read_as, port=port.option, reference=float(references[0, 0].real))
     origin = Provenance(
         notes=(Read.network_ports(),) if ports > 1 and not port.given else (),
-        read_as=(ReadAs(port.option, reference=float(references[0, 0].real)),) if ports > 1 else (),
+        read_as=(read_as,),
     )
     return Readings(
         z, network.f, names=str(getattr(network, "name", None) or ""), provenance=origin
