@@ -201,7 +201,8 @@ def bounds_at(
     ends = np.full(values.shape, -np.inf), np.full(values.shape, np.inf)
     bounds = Bounds(*ends, [], parse_limits(str(limits), pair), np.full(len(values), np.nan))
     for limit in bounds.limits:
-        part, unit, low, high = limit.part, pair.units[limit.part], limit.low, limit.high
+        part, unit = limit.part, pair.units[limit.part]
+        low, high = np.asarray(limit.low), np.asarray(limit.high)
         bounds.covered.append(at := _points_of(limit, frequency))
         require_a_unit(limit, values[at, part], unit)
         if limit.is_about_each_nominal:

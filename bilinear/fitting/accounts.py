@@ -144,7 +144,11 @@ def _linearity(fit: Fit) -> Account:
         "Give the meter's data sheet with [accuracy], or add loads near the devices. On one held "
         "range, state [linearity=0]."
     )
-    if (found := fit.linearity) is None:
+    if fit.options.through is not None:
+        remedy = advice("State the receivers' nonlinearity with [linearity].")
+    if (found := fit.linearity) is None and fit.options.accuracy_bounds_all:
+        return Account("stated", "as a part of the meter's accuracy")
+    if found is None:
         return Account("left out", "the meter is taken as exactly bilinear", remedy)
     if found.is_assumed:
         return Account("assumed", linearity_text(found), remedy)

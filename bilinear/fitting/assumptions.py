@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilinear.base.arrays import Complex, Mask, Real
+from bilinear.base.errors import listing
 from bilinear.fitting.data import FitData
 from bilinear.fitting.options import FitOptions
 from bilinear.fitting.rows import Rows
@@ -43,6 +44,10 @@ def meter_kind(data: FitData, options: FitOptions, noise: NoiseModel | None = No
     from one by its loads, which all lie far above the reference impedance.
     """
     standards = data.rows.standards
+    ports = {one.port for one in standards.provenance.read_as}
+    for fixture in ("shunt", "series"):
+        if fixture in ports and options.instrument in (None, "vna"):
+            return MeterKind(fixture, "stated" if options.instrument else "S-parameters")
     if options.instrument:
         return MeterKind(options.instrument, "stated")
     if any(one.is_reflection for one in standards.provenance.read_as):
@@ -77,14 +82,17 @@ def limits_for_fit(data: FitData, options: FitOptions, noise: NoiseModel) -> Typ
         return replace(limits, sheet=_assumed_sheet(generous.linearity)) if is_estimated else limits
     if options.contact is None and not noise.offsets:
         limits = replace(limits, contact=generous.contact)
-    is_stated = isinstance(options.linearity, Linearity) or options.accuracy is not None
-    if not is_stated and options.sheet is None:
-        band = generous.linearity
-        if is_noise_unknown(noise):
-            floors = max(band.short, NOISE_FLOORS.short), max(band.open, NOISE_FLOORS.open)
-            band = Band(band.rel, *floors)
-        limits = replace(limits, sheet=_assumed_sheet(band))
-    return limits
+    if isinstance(options.linearity, Linearity) or options.sheet or options.accuracy_bounds_all:
+        return limits
+    if options.accuracy and options.through is None:
+        # The held terms' share of the data sheet's limit may be nil at the device.
+        sheet = DataSheet((Band(options.accuracy),), brief_fraction(options.accuracy))
+        return replace(limits, sheet=sheet)
+    band = generous.linearity
+    if is_noise_unknown(noise):
+        floors = max(band.short, NOISE_FLOORS.short), max(band.open, NOISE_FLOORS.open)
+        band = Band(band.rel, *floors)
+    return replace(limits, sheet=_assumed_sheet(band))
 
 
 def limits_for_meter(data: FitData, options: FitOptions, noise: NoiseModel) -> TypeBLimits:
@@ -173,8 +181,8 @@ def _load_limits(
 def _assumed_sheet(band: Band) -> DataSheet:
     """Return an assumed limit as a data sheet, labelled with its terms."""
     terms = [brief_fraction(band.rel, 1)]
-    terms += [f"{brief(band.short, 'ohm')} and {brief(band.open, 'S')}"] if band.short else []
-    return DataSheet((band,), ", ".join(terms), is_assumed=True)
+    terms += [brief(*floor) for floor in ((band.short, "ohm"), (band.open, "S")) if floor[0]]
+    return DataSheet((band,), listing(terms), is_assumed=True)
 
 
 def with_limits(data: FitData, limits: TypeBLimits) -> FitData:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from bilinear.base.units import (
 )
 from bilinear.core.constraints import BRANCHES, WITHOUT_BRANCH, Tie, tie_for
 from bilinear.core.transform import PARAMETERS, TERMS
-from bilinear.meter.assumed_limits import GENEROUS_LIMITS, Instrument
+from bilinear.meter.assumed_limits import Instrument
 from bilinear.meter.data_sheet import Band, DataSheet
 from bilinear.meter.linearity import CONTACT_UNITS, Contact, Linearity
 from bilinear.meter.variance_function import Noise
@@ -81,6 +81,11 @@ class FitOptions:
         return self.symmetric or self.through is not None
 
     @property
+    def accuracy_bounds_all(self) -> bool:
+        """With no load, the data sheet's limit is on the meter's whole error at each device."""
+        return self.symmetric and self.through is None and self.accuracy is not None
+
+    @property
     def tie(self) -> Tie | None:
         """The linear constraint between the terms that these options imply, if any."""
         points = [WITHOUT_BRANCH[branch] for branch in self.lacks]
@@ -122,10 +127,12 @@ def checked_options(
 
 
 def _instrument(given: str | None) -> Instrument | None:
-    known = next((kind for kind in GENEROUS_LIMITS if kind == str(given).strip().lower()), None)
+    known = next(
+        (kind for kind in get_args(Instrument) if kind == str(given).strip().lower()), None
+    )
     if given is not None and known is None:
         cause = advice("[instrument] is '{given}'.", given=given)
-        raise InputError(cause, suggest(given, GENEROUS_LIMITS), id="fit.unknown_instrument")
+        raise InputError(cause, suggest(given, get_args(Instrument)), id="fit.unknown_instrument")
     return known
 
 

@@ -71,6 +71,7 @@ def fit(step: Step, state: JobState) -> Outcome:
             "left_out": unmeasured(found).left_out,
             "linearity": linearity_record(found),
             "assumed": unmeasured(found).assumed,
+            "instrument": found.instrument,
         }
 
     notes, remarks = [*standards.notes, *made.notes], result_warnings(made, found.bits, "frequency")

@@ -118,7 +118,7 @@ def budget(step: Step, state: JobState) -> Outcome:
         None if step["output"] else blocks,
         lambda: budgets_json(found),
         _notes(calibration, state, readings.notes),
-        result_warnings(calibration, bits),
+        result_warnings(calibration, bits, any_far=_any_far(step, calibration, readings)),
     )
 
 
@@ -126,7 +126,8 @@ def circuit(step: Step, state: JobState) -> Outcome:
     """Fit an equivalent circuit to each device's sweep."""
     calibration = calibration_for(step, state.calibration)
     options = step.keywords("model", "interpolate", "coverage", "k", "tolerance")
-    found = calibration.circuit(devices_from(step, calibration), **options)
+    readings = devices_from(step, calibration)
+    found = calibration.circuit(readings, **options)
     if step["output"]:
         write_results(found, step["output"])
 
@@ -139,7 +140,7 @@ def circuit(step: Step, state: JobState) -> Outcome:
         None if step["output"] else blocks,
         lambda: circuits_json(found),
         _notes(calibration, state, (note for one in found for note in one.notes)),
-        result_warnings(calibration, None),
+        result_warnings(calibration, None, any_far=_any_far(step, calibration, readings)),
         lambda: circuit_columns(found),
         may_refit=calibration.fit.is_uncalibrated,
     )
@@ -173,7 +174,8 @@ def report(step: Step, state: JobState) -> Outcome:
     notes = [note for source in sources if source is not None for note in source.notes]
     if step["certificate"]:
         notes += missing_entries(about, "item")
-    remarks = result_warnings(calibration, calibration.fit.bits, "frequency")
+    any_far = readings is not None and _any_far(step, calibration, readings)
+    remarks = result_warnings(calibration, calibration.fit.bits, "frequency", any_far)
     return Outcome(
         failures,
         None,
@@ -182,6 +184,13 @@ def report(step: Step, state: JobState) -> Outcome:
         remarks + [("Fails", failure) for failure in failures],
         verdict=failures.verdict,
     )
+
+
+def _any_far(step: Step, calibration: Calibration, readings: Readings) -> bool:
+    """Return whether some device is unlike every load on which the nonlinearity was measured."""
+    if not calibration.fit.has_measured_linearity:
+        return False
+    return bool(calibration.correct(readings, interpolate=step["interpolate"]).is_far.any())
 
 
 def _devices(step: Step, calibration: Calibration, keep: bool = False) -> Readings:

@@ -4,7 +4,7 @@ Each size is a Type B evaluation from general knowledge of that kind of instrume
 4.3.1). They are generous, so that an interval is too wide rather than too narrow.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from bilinear.base.stored import stored
@@ -12,6 +12,9 @@ from bilinear.meter.data_sheet import Band, DataSheet
 from bilinear.meter.linearity import Contact
 
 Instrument = Literal["lcr", "vna", "converter"]
+"""The kinds of meter that a user can state."""
+Setup = Literal[Instrument, "shunt", "series"]
+"""The same, and a network analyser that reads S21 of a shunt or a series fixture."""
 NOISE_FLOORS = Band(short=1e-3, open=1e-9)
 """Where the readings show no noise, the assumed limit must cover that too, and noise does not fall
 with |Z| or |Y| for ever. The three data sheets named below have floors of about 1 mΩ and 1 nS."""
@@ -27,14 +30,15 @@ class MeterKind:
 
     Attributes
     ----------
-    name : {"lcr", "vna", "converter"}
-        An LCR meter or impedance analyser, a network analyser, or a converter of admittance.
+    name : {"lcr", "vna", "converter", "shunt", "series"}
+        An LCR meter or impedance analyser, a network analyser that reads a reflection, a converter
+        of admittance, or a network analyser with one of the two through fixtures.
     basis : {"stated", "S-parameters", "frequency", "noise", "default"}
         How that is known: from the user, from the quantity in the readings' files, from a frequency
         above `FASTEST_BRIDGE`, from how the noise varies over the Smith chart, or not at all.
     """
 
-    name: Instrument = "lcr"
+    name: Setup = "lcr"
     basis: Literal["stated", "S-parameters", "frequency", "noise", "default"] = "default"
 
     @property
@@ -67,7 +71,7 @@ def _in_reflection(limit: float, z0: float = 50.0) -> Band:
     return Band(rel=limit, short=limit * z0 / 2, open=limit / (2 * z0))
 
 
-GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
+GENEROUS_LIMITS: dict[Setup, GenerousLimits] = {
     "lcr": GenerousLimits(
         # The commonest tolerance of a metal-film resistor.
         load=0.01,
@@ -109,6 +113,17 @@ GENEROUS_LIMITS: dict[Instrument, GenerousLimits] = {
         meter=Band(0.05),
         # Its nonlinearity can be the whole of its error.
         usual_nonlinearity=0.05,
+    ),
+}
+# A through fixture has the receivers of a network analyser, and takes parts as an LCR meter does.
+# An error ε relative to S21 changes Z by ε·(1 + |Z|/25 Ω) in shunt, and by ε·(1 + 100 Ω/|Z|) in
+# series.
+GENEROUS_LIMITS |= {
+    "shunt": replace(
+        GENEROUS_LIMITS["lcr"], linearity=Band(0.006, open=0.006 / 25), meter=Band(0.03)
+    ),
+    "series": replace(
+        GENEROUS_LIMITS["lcr"], linearity=Band(0.006, short=0.006 * 100), meter=Band(0.03)
     ),
 }
 

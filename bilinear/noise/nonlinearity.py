@@ -34,7 +34,7 @@ from bilinear.fitting.options import FitOptions
 from bilinear.gum.covariance import UNIT_STEPS
 from bilinear.gum.significance import OUTLIER_LEVEL
 from bilinear.gum.sources import Kind, Scope
-from bilinear.meter.assumed_limits import Instrument
+from bilinear.meter.assumed_limits import Setup
 from bilinear.meter.linearity import Linearity
 from bilinear.meter.variance_function import USUAL_FLOORS
 
@@ -106,7 +106,7 @@ def estimate_nonlinearity(
     return _estimate(likelihood)
 
 
-def usual_shape(data: FitData, options: FitOptions, kind: Instrument, has_noise: bool) -> Linearity:
+def usual_shape(data: FitData, options: FitOptions, kind: Setup, has_noise: bool) -> Linearity:
     """Return the usual shape of the nonlinearity on a kind of meter, at unit amplitude.
 
     It is constant in Γ for a network analyser, and otherwise relative to |Z|. A converter's may
@@ -124,7 +124,7 @@ def usual_shape(data: FitData, options: FitOptions, kind: Instrument, has_noise:
     return Linearity(1, 1, low=low, high=high)
 
 
-def _possible_shapes(usual: Linearity, kind: Instrument) -> list[Linearity]:
+def _possible_shapes(usual: Linearity, kind: Setup) -> list[Linearity]:
     """Return the grid of shapes. Each has size² + phase² = 2, and the floors that `usual` has."""
     lows, highs = [usual.low], [usual.high]
     if usual.low:

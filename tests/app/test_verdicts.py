@@ -6,7 +6,6 @@ import pytest
 
 import bilinear as bl
 from bilinear.app import panels
-from bilinear.meter.assumed_limits import GENEROUS_LIMITS
 from bilinear.presentation.documents.devices import decision_rule
 from bilinear.presentation.text.quantities import typeset
 from tests.app.client import LOGO, Client, assert_runs_alike, ideal, table, touchstone
@@ -95,7 +94,7 @@ def test_no_field_takes_a_path():
 def test_the_kind_of_meter_is_chosen_from_a_list():
     page = (client := Client()).post(standards=ideal(), devices=ideal()[2:], action="ask")
     kinds = [one["value"] for one in page.by_id("fit-instrument").all("option")]
-    assert kinds == ["", *GENEROUS_LIMITS]
+    assert kinds == ["", "lcr", "vna", "converter"]
     u = {}
     for kind in kinds:
         client.post({"fit-instrument": kind})

@@ -1,5 +1,7 @@
 """The kind of meter: stated by the user, or inferred from the best evidence, and saved."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks.benches import OPEN, THREE, Analyser, Bench
 from benchmarks.simulated import reflection
+from bilinear.fitting.accounts import SOURCES_IN_WORDS
 from bilinear.meter.assumed_limits import MeterKind
 from tests.support import FROZEN, changed, write
 
@@ -60,3 +63,35 @@ def test_only_a_meter_with_ranges_has_devices_beyond_its_loads(instrument, is_fa
 
 def test_an_older_file_gets_the_kind_that_it_points_to():
     assert bl.load(FROZEN / "calibration-v3-measured.json").fit.instrument == MeterKind()
+
+
+def test_the_screen_names_the_kind_only_if_it_was_inferred(run):
+    standards = Bench(np.array([1e3, 1e4, 1e5])).standards(THREE)
+    files = ["short.csv", "open.csv", "100ohm.csv"]
+    for name, z in zip(files, standards.reading.T, strict=True):
+        bl.write_results(bl.Readings(z, standards.frequency), name)
+    assert "--instrument" in run("fit", *files).out
+    assert "--instrument" not in run("fit", *files, "--instrument", "lcr").out
+    assert json.loads(run("fit", *files, "--json").out)["instrument"]["name"] == "lcr"
+
+
+@pytest.mark.parametrize("options", [{}, {"fix": "gamma=0"}])
+def test_without_a_load_the_data_sheet_bounds_the_nonlinearity_too(options):
+    standards = Bench(np.array([1e3, 1e4, 1e5]), gain=1).standards([0, OPEN])
+    calibration = bl.fit(standards, accuracy="0.1%", noise="contact=0mohm", **options)
+    result = calibration.correct(bl.Readings([50], [1e3]))
+    assert "linearity" not in result.left_out[0] + result.assumed[0]
+    assert result.u[0, 0] > 0.99 * 50 * 0.001 / 3**0.5
+
+
+@pytest.mark.parametrize(
+    "command", [["budget"], ["circuit", "--model", "resistor"], ["report", "-o", "r.html"]]
+)
+@pytest.mark.parametrize(("ohms", "is_far"), [(1e5, True), (47, False)])
+def test_each_command_says_what_it_assumes_beyond_the_loads(run, command, ohms, is_far):
+    meter = Bench(np.geomspace(1e3, 1e4, 5))
+    bl.fit(meter.standards(FIVE, sweeps=2), load_tolerance="10ppm").save("cal.json")
+    bl.write_results(bl.Readings(meter.read(ohms), meter.frequency), "dut.csv")
+    said = run(command[0], "cal.json", "dut.csv", *command[1:]).words
+    assumed = said.partition("Assumed:")[2].partition(".")[0]
+    assert (SOURCES_IN_WORDS["linearity"] in assumed) == is_far

@@ -94,3 +94,18 @@ def test_the_tie_of_a_shunt_fixture():
     # At 50 ohm, −25 ohm is Γ = −3, so −3α + β = −3·(1 − 3γ).
     alpha, beta, gamma = tie_for([-25.0], 50.0, False).terms(np.array([0.9, 0.1j, 0]))
     assert (alpha, beta, gamma) == (0.9, 0.1j, pytest.approx((0.3 + 0.1j) / 9))
+
+
+@pytest.mark.parametrize("instrument", [None, "vna"])
+@pytest.mark.parametrize(
+    ("port", "second", "z"),
+    [("shunt", "short", 0.02), ("shunt", "short", 200), ("series", "open", 5.0)],
+)
+def test_the_assumed_nonlinearity_is_relative_to_the_transmission(port, second, z, instrument):
+    files = [touchstone("thru.s2p", 1), touchstone(f"{second}.s2p", 0)]
+    calibration = fitted(port, files, accuracy="3%", instrument=instrument)
+    budget = calibration.budget(touchstone("dut.s2p", s21(port, z)))[0]
+    (row,) = (row for row in budget.rows if row.source == "linearity at the device (assumed)")
+    assert (calibration.fit.instrument.name, budget.left_out) == (port, ("standards",))
+    # dZ/Z = ε/(1 − S21) in both fixtures. The limit is taken at the reading, behind 1 dB of cable.
+    assert row.contribution[0] == pytest.approx(z * 0.006 / (1 - s21(port, z)) / 3**0.5, rel=0.15)

@@ -158,5 +158,5 @@ def _flag_meanings(circuits: Sequence[Circuit]) -> list[object]:
         for flag, why in _FLAG_MEANINGS.items()
         if flag in flags
     ]
-    paragraph = " ".join(["Elements with these flags are not fit for a certificate.", *said])
-    return [Section("", [paragraph], "circuit-flags")] if said else []
+    blocks = [" ".join(["Elements with these flags are not fit for a certificate.", *said])]
+    return [Section("", blocks, "circuit-flags")] if said else []

@@ -8,14 +8,14 @@ import numpy as np
 
 from bilinear.base.arrays import Integers, quiet
 from bilinear.base.errors import counted, listing
-from bilinear.base.findings import Finding, joined
+from bilinear.base.findings import Finding, advice, joined
 from bilinear.base.options import Setting
 from bilinear.base.units import hertz, with_prefix
 from bilinear.core.transform import PARAMETERS, TERMS, to_parameters
 from bilinear.diagnostics.chance import beyond_chance
 from bilinear.diagnostics.mistakes import fits_better_conjugated
 from bilinear.diagnostics.verdict import verdict
-from bilinear.fitting.accounts import accounts, linearity_option, linearity_text
+from bilinear.fitting.accounts import accounts, linearity_option, linearity_text, unmeasured
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import FAILED_TEST, Flag
 from bilinear.fitting.held_terms import compensation_of
@@ -37,6 +37,13 @@ MOST_FREQUENCIES = 8
 _LEAST_PLACES, _MOST_PLACES = 6, 12
 """Decimal places of a term. Six show a part per million, however large its uncertainty."""
 _MOST_ROWS = 60
+_INSTRUMENTS = {
+    "lcr": "an LCR meter",
+    "vna": "a network analyser",
+    "converter": "a converter of admittance",
+    "shunt": "a network analyser with a shunt fixture",
+    "series": "a network analyser with a series fixture",
+}
 _MODELS = {
     "measured": "from {}",
     "stated": "weighted by the given uncertainties, never rescaled",
@@ -111,6 +118,7 @@ def fit_facts(fit: Fit, verbose: bool = True) -> list[str]:
     facts = [
         f"{counted(len(fit.names), 'standard')} at {describe_sweep(fit.frequency)}.{excluded}",
         compensation_sentence(fit),
+        instrument_sentence(fit),
         *([model_sentence(fit), law_sentences(fit), typed_back(fit)] if verbose else ()),
         fixture_sentence(fit),
     ]
@@ -121,6 +129,14 @@ def compensation_sentence(fit: Fit) -> str:
     """Return what a fit of fewer than three standards assumes; else nothing."""
     model = compensation_of(fit.options)
     return f"{model.name} compensation: it is taken that {model.takes}." if model else ""
+
+
+def instrument_sentence(fit: Fit) -> str:
+    """Return which kind of meter was inferred; nothing if it was stated, or made no difference."""
+    kind = fit.instrument
+    if kind.is_stated or not (unmeasured(fit).assumed or fit.has_measured_linearity):
+        return ""
+    return advice("Taken as {kind}, as no [instrument] is given.", kind=_INSTRUMENTS[kind.name])
 
 
 def accounts_table(fit: Fit) -> TextTable:
