@@ -6,7 +6,7 @@ Each trial is one frequency of a sweep.
 import numpy as np
 
 import bilinear as bl
-from benchmarks.simulated import TEN, lopsided_u, noisy, normal, shown
+from benchmarks.simulated import TEN, anisotropic_u, noisy, normal, shown
 
 DEVICES = np.array([30 + 20j, 2 - 90j])
 KITS = {
@@ -27,11 +27,11 @@ def coverage(model: str, kit: str, trials: int, seed: int = 1984) -> np.ndarray:
     """Return the coverage of R and X of each device. Standards are as uncertain as readings."""
     rng, which = np.random.default_rng(seed), KITS[kit]
     frequency = 1e3 * np.arange(1, trials + 1)
-    u_value = None if "exact" in model else lopsided_u(TEN, NOISE)[:, ::-1]
+    u_value = None if "exact" in model else anisotropic_u(TEN, NOISE)[:, ::-1]
     truth = TEN + normal(rng, (trials, 10), (0, 0) if u_value is None else u_value)
     clean = shown(truth)[:, which], shown(np.tile(DEVICES, (trials, 1)))
     if model == "stated":
-        u = [lopsided_u(z, NOISE) for z in clean]
+        u = [anisotropic_u(z, NOISE) for z in clean]
         readings = [z + normal(rng, z.shape, size) for z, size in zip(clean, u, strict=True)]
     else:
         u, readings = [None, None], [noisy(rng, z, NOISE) for z in clean]

@@ -35,7 +35,7 @@ def noisy(rng: np.random.Generator, z: Array, sd: float) -> Array:
     return impedance(reflection(z) + sd * normal(rng, np.shape(z)))
 
 
-def lopsided_u(z: Array, sd: float) -> Array:
+def anisotropic_u(z: Array, sd: float) -> Array:
     """Uncertainties of R and X, one three times the other, that are about `sd` in Γ."""
     return (sd * abs(z + 50) ** 2 / 100)[..., None] * [0.5, 1.5]
 
@@ -50,9 +50,9 @@ def sweep(frequencies: int, stated: bool = False, repeats: int = 1) -> bl.Standa
     if not stated:
         reading = noisy(rng, shown(value[:, which], terms), 1e-3)
         return bl.Standards(frequency, value[:, which], reading, names=names)
-    u_value = lopsided_u(value, 3e-4)[..., ::-1]
+    u_value = anisotropic_u(value, 3e-4)[..., ::-1]
     reading = shown(value + normal(rng, value.shape, u_value), terms)[:, which]
-    u_reading = lopsided_u(reading, 1e-4)
+    u_reading = anisotropic_u(reading, 1e-4)
     reading = reading + normal(rng, reading.shape, u_reading)
     return bl.Standards(
         frequency,

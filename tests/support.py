@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import bilinear as bl
-from benchmarks.simulated import TEN, lopsided_u, normal, shown
+from benchmarks.simulated import TEN, anisotropic_u, normal, shown
 from bilinear.base.findings import spelled
 from bilinear.base.options import as_flag
 
@@ -86,9 +86,9 @@ def as_typed(finding):
 def stated_standards(seed=0, which=range(10), frequencies=1, sd=3e-4):
     """Uncertain standards with stated readings. `which` picks from TEN, and may repeat."""
     rng, which = np.random.default_rng(seed), list(which)
-    u_value = lopsided_u(TEN, sd)[:, ::-1]
+    u_value = anisotropic_u(TEN, sd)[:, ::-1]
     reading = shown(TEN + normal(rng, (frequencies, 10), u_value))[:, which]
-    u_reading = lopsided_u(reading, sd)
+    u_reading = anisotropic_u(reading, sd)
     return bl.Standards(
         1e6 * np.arange(1, frequencies + 1),
         TEN[which],

@@ -610,8 +610,9 @@ def fit(
     """Fit the error terms α, β and γ at each frequency, by weighted nonlinear least squares.
 
     The fit minimises Σ eᵀV⁻¹e over the standards, where e = Γ₁ − (αΓ₂ + β)/(γΓ₂ + 1), and V is the
-    covariance of e. Under the `residual` model it minimises Σ|e|², as NBSIR 84-3016 does. A source
-    of error that is neither measured nor stated is assumed at a generous size.
+    covariance of e, which is held fixed during each step and then renewed. Under the `residual`
+    model it minimises Σ|e|², as NBSIR 84-3016 does. A source of error that is neither measured nor
+    stated is assumed at a generous size.
 
     Parameters
     ----------

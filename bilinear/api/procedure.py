@@ -86,7 +86,7 @@ class _FirstFit(NamedTuple):
 
 
 def _first_fit(unweighted: FitData, options: FitOptions, noise: NoiseModel) -> _FirstFit:
-    """Weight the data by the noise, and solve the linear form of the problem."""
+    """Weight the data by the noise, and find approximate terms from the linear form."""
     data = weighted(unweighted, noise)
     possible = np.asarray(~indistinct_pairs(data).any(axis=(0, 1)))
     terms = np.where(possible, linear_solution(data.problem), np.nan)

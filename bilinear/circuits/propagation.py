@@ -106,16 +106,18 @@ def _of_calibration(
         term_source = replace(term_source, scope=Scope.unknown)
     if term_source.scope is not Scope.point:
         spanning = over_the_sweep(devices.fit, term_source, correlated_sweep=True)
-        errors = devices.propagate_as_one(term_source.components if spanning is None else spanning)
+        components = devices.propagate_as_one(
+            term_source.components if spanning is None else spanning
+        )
         yield GroupedSource.shared(
-            term_source.with_components(errors, dof), np.zeros(len(dof), int)
+            term_source.with_components(components, dof), np.zeros(len(dof), int)
         )
     if term_source.scope in (Scope.point, Scope.unknown):
-        errors = np.stack(
+        components = np.stack(
             [neighbour.propagate(term_source.components) for neighbour in devices.neighbours]
         )
         groups = np.stack([neighbour.at for neighbour in devices.neighbours])
-        yield _by_point(devices.fit, term_source.with_components(errors, dof), groups)
+        yield _by_point(devices.fit, term_source.with_components(components, dof), groups)
 
 
 def _by_range(devices: Propagation, linearity: Source[Complex]) -> Iterator[GroupedSource]:
@@ -166,8 +168,8 @@ def _propagated(
         groups, size = grouped.groups.ravel(), int(grouped.groups.max()) + 1
         dof = np.full(size, np.inf)
         np.minimum.at(dof, groups, np.broadcast_to(source.dof, grouped.groups.shape).ravel())
-        for errors in source.components.swapaxes(0, 1):
-            parts = solution.contributions(errors)
+        for components in source.components.swapaxes(0, 1):
+            parts = solution.contributions(components)
             moves = np.array([np.bincount(groups, part.ravel(), size) for part in parts])
             both = np.array([moves @ moves.T, moves / np.sqrt(dof) @ moves.T])
             totals[heading] = totals.get(heading, 0) + grouped.correlation_length * both
@@ -376,9 +378,9 @@ class CorrectedSweep:
         with a second resonance or a skin effect show the need for it.
         """
         points, count = self.points, len(self.points.s)
-        errors = UNIT_STEPS * points.by_log_z * lack_of_fit / np.sqrt(2)
+        components = UNIT_STEPS * points.by_log_z * lack_of_fit / np.sqrt(2)
         dof = np.full(count, float(STRETCHES))
-        source = Source(Identity(Kind.model), _MODEL_ROW.label, errors, dof)
+        source = Source(Identity(Kind.model), _MODEL_ROW.label, components, dof)
         for groups in (np.zeros(count, int), points.stretches):
             yield GroupedSource.shared(source, groups)
 
@@ -386,7 +388,10 @@ class CorrectedSweep:
         """Test each sweep's residuals, point by point and as the means of its stretches."""
         points, elements, count = self.points, len(found.values), len(self.points.s)
         # The elements have followed the shared errors, which moves each sweep's residuals too.
-        changes = [*self._shared_errors(), 2 * _root(found.covariance).T @ found.solution.slopes]
+        changes = [
+            *self._shared_components(),
+            2 * _root(found.covariance).T @ found.solution.slopes,
+        ]
         shared = np.concatenate([points.whitened(one) for one in changes])
         shared = shared[shared.any(axis=1)].reshape(-1, count, 2)
         residuals = points.whitened(points.residuals_of(found.model, found.values))
@@ -406,16 +411,16 @@ class CorrectedSweep:
                     return False
         return True
 
-    def _shared_errors(self) -> Iterator[Complex]:
+    def _shared_components(self) -> Iterator[Complex]:
         """Yield the errors of Γ (k, N) that several points share."""
         for grouped in (one for one in self._sources if one.source.scope is not Scope.point):
             # One with few degrees of freedom may be larger than it seems.
             widening = coverage_factor(grouped.source.dof.min(keepdims=True), 0.998) / 3
-            errors, groups = grouped.source.components[0] * widening, grouped.groups[0]
+            components, groups = grouped.source.components[0] * widening, grouped.groups[0]
             if grouped.is_by_range:
-                yield from (errors * (groups == one) for one in np.unique(groups))
+                yield from (components * (groups == one) for one in np.unique(groups))
             else:
-                yield errors
+                yield components
 
 
 def _chi_square(rows: Real) -> float:

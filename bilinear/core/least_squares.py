@@ -5,8 +5,9 @@ Standard i has the known reflection coefficient Γ₂ᵢ, and the meter reads
     Γ₁ᵢ = (αΓ₂ᵢ + β)/(γΓ₂ᵢ + 1) + eᵢ                                              (5-3)
 
 The report minimises S = Σ|eᵢ|² (5-4). Where the covariance Vᵢ of each error is known, we minimise
-Σ eᵢᵀVᵢ⁻¹eᵢ instead. Either sum is called the cost here. Repeated readings enter as their weighted
-mean, which gives the same minimum.
+Σ eᵢᵀVᵢ⁻¹eᵢ instead. Either sum is called the cost here. The standards' uncertainties make Vᵢ
+depend on the terms, so it is held during each step and then renewed (iteratively reweighted least
+squares). Repeated readings enter as their weighted mean, which gives the same minimum.
 
 `solve` starts from a linear approximation and takes Gauss–Newton steps, each of which is one
 `Linearisation`. Arrays have the shape (S, F), standards by frequencies, so that a sum over the
@@ -28,7 +29,8 @@ from bilinear.gum.covariance import Covariance
 ROUNDING_SD = 1e-13
 """A scatter in Γ below this is the rounding of the arithmetic, and no noise of the meter."""
 MAX_CONDITION = 1e10
-"""Beyond this condition number, rounding costs an uncertainty more than a part in 10⁵."""
+"""Beyond this condition number, as `QR.condition` estimates it, rounding costs an uncertainty more
+than a part in 10⁵."""
 _TOLERANCE = 1e-5
 """The last step, as a fraction of the residuals' length. It is taken, which leaves far less."""
 _NEGLIGIBLE_STEP = 1e-6
@@ -37,8 +39,11 @@ foretell the next."""
 _MAX_ITERATIONS, _MAX_HALVINGS = 60, 20
 """A sound fit takes two to five steps, and halves none."""
 _LEAST_DENOMINATOR = 5e-10
-"""Of |γΓ₂ + 1|·|1 − Γ₂²| for the best load. Below it, terms at this z0 would cost a result over
-0.2 ppm, so rounding is no excuse and the fit fails."""
+"""The least |γΓ₂ + 1|·|1 − Γ₂²| for which `rounding_cost` allows for a small denominator. Below it,
+rounding would cost a result over 0.2 ppm, so the fit is left to fail, and the user is told to
+change z0."""
+_ROUNDING_POWER = 1e-29
+"""The squared error of a computed Γ: that of about 15 units in the last place."""
 _BLOCK_CELLS = 20_000
 """Standards times frequencies in one batch, so that its arrays stay in the processor's cache."""
 
@@ -107,7 +112,8 @@ class Problem:
     tie: Tie | None = None
     """The terms that follow the others are 0 in `fixed`."""
     way_back: Complex | None = None
-    """Where `known` is an adjusted value: the first-order change of Γ₁ back to the stated one."""
+    """None in the usual fit. Where `fitting.adjustment` has moved a standard's `known` value, this
+    is the first-order change of Γ₁ from there back to the certified value."""
 
     def residuals(self, terms: Complex) -> Complex:
         """Return (S, F) each mean reading less what the terms (3, F) predict, as in (5-5)."""
@@ -332,9 +338,11 @@ class Linearisation:
         size = sum(w**2 for w in (weights.a, weights.b, weights.c) if w is not None)
         # Far from z0 the denominator γΓ₂ + 1 is a small difference, which magnifies rounding.
         small = np.minimum(squared(1 + self.terms[2] * problem.known), 1)
+        # 1 − Γ₂² is how far a relative error of Z moves Γ₂. It is largest for the load nearest z0.
         best_load = (squared(1 - problem.known**2) * problem.present).max(axis=0)
         size = size / np.where(small.min(axis=0) * best_load > _LEAST_DENOMINATOR**2, small, 1)
-        floor: Real = 1e-29 * size.sum(axis=0) * np.maximum(squared(self.terms).sum(axis=0), 1)
+        of_terms = np.maximum(squared(self.terms).sum(axis=0), 1)
+        floor: Real = _ROUNDING_POWER * size.sum(axis=0) * of_terms
         return floor
 
     @cached_property

@@ -58,7 +58,9 @@ def components_from_standard(
 def parameter_covariance(components: Sequence[Complex]) -> Real:
     """Return the covariance (F, 6, 6) of Re α, Im α, Re β, Im β, Re γ and Im γ.
 
-    `components` holds an array (3, k, F) for each source of uncertainty.
+    `components` holds an array (3, k, F) for each source of uncertainty. The sum of their outer
+    products is s²(JᵀJ)⁻¹ for those of `components_from_scatter`, and (JᵀV⁻¹J)⁻¹ for those that
+    `components_from_standard` gives for all the sources in V.
     """
     covariance = np.empty((components[0].shape[2], 6, 6))
     for part in blocks(len(covariance), _BLOCK):

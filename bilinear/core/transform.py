@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from bilinear.base.arrays import Complex, Real, quiet
-from bilinear.base.errors import InputError
 
 OPEN = complex(np.inf, 0)
 TERMS = ("alpha", "beta", "gamma")
@@ -70,24 +69,6 @@ def through_network(z: Complex, a: Any, b: Any, c: Any, d: Any) -> tuple[Complex
     determinant = np.where(is_open, -1, 1) * (a * d - b * c)
     opens = bottom == 0
     return np.where(opens, OPEN, top / bottom), determinant / np.where(opens, -(top**2), bottom**2)
-
-
-def scattering(matrix: Complex, parameter: str, references: Complex) -> Complex:
-    """Return S = (Z − R)(Z + R)⁻¹, shape (N, P, P), from a matrix in ohms ("z") or siemens ("y").
-
-    `references` (N, P) is the diagonal of R, in ohms. Snn is then what port n shows, with the
-    others ended in their references. The other elements need equal references.
-    """
-    unit = np.eye(matrix.shape[-1])
-    loads = references[..., None] * unit
-    try:
-        if parameter == "z":
-            found = unit - 2 * loads @ np.linalg.inv(matrix + loads)
-        else:
-            found = 2 * np.linalg.inv(unit + loads @ matrix) - unit
-    except np.linalg.LinAlgError:
-        raise InputError("The matrix is singular with its ports ended. Export S.") from None
-    return np.asarray(found, complex)
 
 
 def forward(terms: Complex, actual: Complex) -> Complex:

@@ -163,9 +163,9 @@ class BudgetLines:
         self.view = pair.view(devices.actual, devices.z0, devices.frequency)
         self.at = devices.neighbours[0].at
 
-    def covariance(self, errors: Complex) -> Covariance:
+    def covariance(self, components: Complex) -> Covariance:
         """Return the covariance in the pair, from components (k, N) of Γ₂."""
-        return Covariance.of(self.view.moved(errors))
+        return Covariance.of(self.view.moved(components))
 
     def coefficients(self, line: BudgetLine) -> Complex | None:
         """Return a line's response as that of Z, Y or S, and as that of the pair's two parts."""
@@ -245,7 +245,7 @@ class BudgetLines:
     def value(self, carried: Source[Complex], source: StandardsSource) -> BudgetLine:
         """Return the line of a standard's value, or of one named component of it."""
         fit, component, at = self.fit, source.component, self.at
-        s, errors = next(iter(source.components.items()))
+        s, components = next(iter(source.components.items()))
         covariance = self.covariance(carried.components)
         present = np.any(fit.present[list(source.components)], axis=0)
         used = np.any([present[neighbour.at] for neighbour in self.devices.neighbours], axis=0)
@@ -254,7 +254,7 @@ class BudgetLines:
             scale = np.where(component.u > 0, 1 / component.u, 0)
             response = self.response({j: e * scale for j, e in source.components.items()})
             return replace(line, u=component.u[at, None], unit=component.unit, response=response)
-        slope, unit = _plane(fit.values[s], errors, fit.z0)
+        slope, unit = _plane(fit.values[s], components, fit.z0)
         # An empty row says nothing beside named components, and is untrue if u is unknown.
         has_components = any(
             c.standard == line.source for c in self.fit.standards.value_details.components
@@ -262,30 +262,30 @@ class BudgetLines:
         unstated = has_components | fit.data.partly_known[at]
         return replace(
             line,
-            u=Covariance.of(errors / slope).tidy_u[at],
+            u=Covariance.of(components / slope).tidy_u[at],
             unit=unit[at],
             response=self.response({s: UNIT_STEPS * slope}),
-            used=used & (np.any(errors, axis=0)[at] | (covariance.trace > 0) | ~unstated),
+            used=used & (np.any(components, axis=0)[at] | (covariance.trace > 0) | ~unstated),
         )
 
     def own_reading(self, own: Source[Complex]) -> BudgetLine:
         """Return the line of the noise in the device's reading."""
-        errors, by_reading = own.components, self.devices.by_reading
+        components, by_reading = own.components, self.devices.by_reading
         # A reading that is stated to be exact keeps its row.
-        used = np.any(errors, axis=0) | (self.devices.has_own_u & (own is self.devices.given))
-        slope, unit = _plane(self.z, errors / by_reading, self.devices.z0)
-        u = Covariance.of(errors / (by_reading * slope)).tidy_u
+        used = np.any(components, axis=0) | (self.devices.has_own_u & (own is self.devices.given))
+        slope, unit = _plane(self.z, components / by_reading, self.devices.z0)
+        u = Covariance.of(components / (by_reading * slope)).tidy_u
         response = UNIT_STEPS * by_reading * slope
-        covariance = self.covariance(errors)
+        covariance = self.covariance(components)
         return BudgetLine(
             *own.label, covariance, own.dof, u, unit, response, pool=own.pool, used=used
         )
 
 
-def _plane(z: Complex, errors: Complex, z0: Real) -> tuple[Complex, Array]:
+def _plane(z: Complex, components: Complex, z0: Real) -> tuple[Complex, Array]:
     """Return dΓ/dZ and "ohm"; or dΓ/dY and "S" for an open, and for what is within its u of one."""
     by_z = reflection_slope(z, z0)
-    size = np.sqrt(Covariance.of(errors).trace)
+    size = np.sqrt(Covariance.of(components).trace)
     near_open = np.isinf(z) | ((abs(z) > 20 * z0) & (size > 0.1 * abs(by_z * z)))
     by_y = np.where(np.isinf(z), by_z, -by_z * z**2)
     return np.where(near_open, by_y, by_z), np.where(near_open, "S", "ohm")
@@ -325,8 +325,8 @@ def simulate_budget(
             nu = pool_dof[source.pool] if source.pool else source.dof[at]
             size = len(moved[source.standard])
             variables = sampler.draw(size, source.distribution, nu, source.pool)
-            for j, errors in moved.items():
-                drawn[source.moves][j] += (errors[:, None] * variables).sum(axis=0)
+            for j, components in moved.items():
+                drawn[source.moves][j] += (components[:, None] * variables).sum(axis=0)
             if source.shift is not None:
                 shift = shift + source.shift[..., at] @ variables
         if not np.isnan(s):

@@ -300,14 +300,23 @@ def _failures(bounds: Bounds, estimates: Estimates, device: Integers) -> tuple[M
     """Return (M,) where a value is outside by more than U, and where that is beyond chance.
 
     A conforming device at its limit fails at each of its n points with the risk that U allows. So
-    the device fails only where n times the point's p-value is below that risk (Bonferroni).
+    the device fails only if its k-th least p-value is below k/n times that risk, for some k (Simes,
+    Biometrika 73, 1986). It always does if all its points fail.
     """
     beyond, owner = bounds.beyond(estimates), device[estimates.point]
     is_outside = (beyond > estimates.expanded) & (estimates.bits & UNDECIDABLE == 0)[:, None]
     points = np.bincount(owner, ~bounds.is_free[estimates.point].all(axis=1))[owner]
-    beyond_chance = is_outside & (points == 1)[:, None]
-    if (at := np.nonzero(is_outside & ~beyond_chance))[0].size:
+    of_risk = np.where(is_outside, 0.0, np.inf)
+    if (at := np.nonzero(is_outside & (points > 1)[:, None] & (estimates.spread.u > 0)))[0].size:
         u, dof = estimates.spread.u[at], np.minimum(estimates.dof[at], _LARGE_DOF)
         p_value, risk = (f_tail(1, dof, (x[at] / u) ** 2) for x in (beyond, estimates.expanded))
-        beyond_chance[at] = (p_value * points[at[0]] < risk) | (u == 0)
-    return is_outside.any(axis=1), beyond_chance.any(axis=1)
+        of_risk[at] = np.nan_to_num(p_value / risk)
+    alone, least = is_outside.any(axis=1), of_risk.min(axis=1)
+    rows = np.flatnonzero(alone)
+    rows = rows[np.lexsort((least[rows], owner[rows]))]
+    rank = np.arange(1, len(rows) + 1) - np.searchsorted(owner[rows], owner[rows])
+    is_decisive = least[rows] * points[rows] < rank
+    # The points that are further outside than a decisive one are beyond chance with it.
+    largest = np.full(device.max(initial=0) + 1, -np.inf)
+    np.maximum.at(largest, owner[rows[is_decisive]], least[rows[is_decisive]])
+    return alone, least <= largest[owner]

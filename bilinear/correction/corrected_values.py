@@ -28,7 +28,8 @@ from bilinear.measurements.pairs import Pair, View
 from bilinear.measurements.readings import Readings
 
 NONLINEAR_RATIO = 0.05
-"""u of a denominator over its size. Here the ends of a 95 % interval are off by about 0.2·u."""
+"""A result is `nonlinear` if a denominator of its pair has a larger relative uncertainty. At this
+ratio, the ends of a 95 % interval are off by about 0.2·u."""
 _BLOCK = 4096
 """Readings in one batch, so that its arrays stay in the processor's cache."""
 
@@ -41,12 +42,12 @@ class CorrectedValues(NamedTuple):
     covariance: Real
     dof: Real
     bits: Flags
-    is_active: Mask
+    has_negative_resistance: Mask
     """The resistance is negative beyond its uncertainty."""
     is_far: Mask
     """The device is unlike every load."""
-    respects: set[str]
-    """Of "size" and "phase": in what some device is unlike them."""
+    far_in: set[str]
+    """Holds "size" if some device is far from the loads in |Z|, and "phase" if one is in phase."""
     unknowns: set[OfFit]
     """Why results are flagged `incomplete`, where the calibration is not."""
 
@@ -55,9 +56,14 @@ class CorrectedValues(NamedTuple):
 def corrected_values(
     fit: Fit, readings: Readings, position: Position, pair: Pair, progress: Progress | None = None
 ) -> CorrectedValues:
-    """Correct readings whose noise has been examined, with V = Σ over sources of J·V_source·Jᵀ."""
-    size, respects, unknowns = len(readings), set[str](), set[OfFit]()
-    is_active, is_far = np.empty(size, bool), np.empty(size, bool)
+    """Correct readings in batches, and return their values, covariance, dof and flags in `pair`.
+
+    The readings have been through `with_own_noise`. `Propagation` applies
+    `core.propagation.correct` to each batch, and the covariance is the sum of J·V·Jᵀ over its
+    sources.
+    """
+    size, far_in, unknowns = len(readings), set[str](), set[OfFit]()
+    has_negative_resistance, is_far = np.empty(size, bool), np.empty(size, bool)
     z, bits = np.empty(size, complex), np.empty(size, np.uint8)
     values, covariance, dof = np.empty((size, 2)), np.empty((size, 2, 2)), np.empty((size, 2))
     for part in blocks(size, _BLOCK):
@@ -65,13 +71,17 @@ def corrected_values(
         view = pair.view(devices.actual, devices.z0, devices.frequency)
         z[part] = to_impedance(devices.actual, devices.z0)
         values[part, 0], values[part, 1] = view.values
-        covariance[part], dof[part], bits[part], is_active[part] = _uncertainty(devices, view)
+        covariance[part], dof[part], bits[part], has_negative_resistance[part] = _uncertainty(
+            devices, view
+        )
         is_far[part] = devices.is_far
-        respects |= {key for key, rows in devices.beyond_loads.items() if rows.any()}
+        far_in |= {key for key, rows in devices.beyond_loads.items() if rows.any()}
         unknowns |= devices.unknowns
         if progress:
             progress(part.stop - part.start)
-    return CorrectedValues(z, values, covariance, dof, bits, is_active, is_far, respects, unknowns)
+    return CorrectedValues(
+        z, values, covariance, dof, bits, has_negative_resistance, is_far, far_in, unknowns
+    )
 
 
 def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, Mask]:
@@ -99,12 +109,17 @@ def _uncertainty(devices: Propagation, view: View) -> tuple[Real, Real, Flags, M
         for variance, by in zip((total.xx, total.yy), view.gradients, strict=True)
     ]
     bits = devices.bits | Flag.nonlinear.where(nonlinear)
-    is_active = (squared(devices.actual) > 1) & (bits & Flag.incomplete == 0)
-    if is_active.any():
-        actual, least_dof = devices.actual[is_active], np.minimum(*dofs)[is_active]
-        outward = 1 / (unit_phase(actual) * np.broadcast_to(view.slope, bits.shape)[is_active])
-        variance = in_plane[is_active].between(outward, outward)
-        is_active[is_active] = (
+    has_negative_resistance = (squared(devices.actual) > 1) & (bits & Flag.incomplete == 0)
+    if has_negative_resistance.any():
+        actual, least_dof = (
+            devices.actual[has_negative_resistance],
+            np.minimum(*dofs)[has_negative_resistance],
+        )
+        outward = 1 / (
+            unit_phase(actual) * np.broadcast_to(view.slope, bits.shape)[has_negative_resistance]
+        )
+        variance = in_plane[has_negative_resistance].between(outward, outward)
+        has_negative_resistance[has_negative_resistance] = (
             joint_p_value((abs(actual) - 1) ** 2 / variance, least_dof) < ACTIVE_LEVEL
         )
-    return total.matrix, np.stack(dofs, axis=-1), bits, is_active
+    return total.matrix, np.stack(dofs, axis=-1), bits, has_negative_resistance

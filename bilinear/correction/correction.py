@@ -302,16 +302,16 @@ def correct_readings(
     require_alike(fit.standards.provenance, readings.provenance)
     position = locate_frequencies(fit, readings, interpolate)
     readings = with_own_noise(fit, readings)
-    z, values, covariance, dof, bits, is_active, is_far, respects, unknowns = corrected_values(
-        fit, readings, position, pair, progress
+    z, values, covariance, dof, bits, has_negative_resistance, is_far, far_in, unknowns = (
+        corrected_values(fit, readings, position, pair, progress)
     )
     notes = list(readings.notes)
     if fit.is_rejected:
         notes.append(OfFit.rejected())
-    if respects:
+    if far_in:
         bound, what = fit.linearity_beyond_loads, _named(readings, is_far)
         outcome = f"is taken as {linearity_text(bound)}" if bound else "is left out"
-        respect = " or ".join(sorted(respects, reverse=True))
+        respect = " or ".join(sorted(far_in, reverse=True))
         notes.append(OfFit.beyond_standards(what=what, respect=respect, outcome=outcome))
     notes += [cause() for cause in OfFit if cause in unknowns]
     for array in (z, values, covariance, dof):
@@ -327,7 +327,7 @@ def correct_readings(
         bits,
         Origin(fit, readings, interpolate),
         is_far,
-        distinct([*notes, *_negative_resistances(fit, readings, z, is_active)]),
+        distinct([*notes, *_negative_resistances(fit, readings, z, has_negative_resistance)]),
     )
 
 
@@ -337,12 +337,12 @@ def _named(readings: Readings, rows: Mask) -> str:
 
 
 def _negative_resistances(
-    fit: Fit, readings: Readings, z: Complex, is_active: Mask
+    fit: Fit, readings: Readings, z: Complex, has_negative_resistance: Mask
 ) -> list[Finding]:
     """Return a note if a device comes out active, naming the standard that may cause that."""
-    if not is_active.any():
+    if not has_negative_resistance.any():
         return []
     loads = np.log(abs(fit.values[fit.present]))
     middle = np.mean(loads[np.isfinite(loads)].tolist() or np.log(50))
-    end = "short" if np.log(abs(z[is_active])).min() < middle else "open"
-    return [OfFit.negative_resistance(what=_named(readings, is_active), end=end)]
+    end = "short" if np.log(abs(z[has_negative_resistance])).min() < middle else "open"
+    return [OfFit.negative_resistance(what=_named(readings, has_negative_resistance), end=end)]

@@ -33,7 +33,7 @@ from bilinear.noise.of_devices import (
     examine_sweeps,
 )
 from bilinear.noise.of_standards import repeat_correlation_notes
-from bilinear.noise.resolution import rounding_errors
+from bilinear.noise.resolution import rounding_components
 from bilinear.noise.version_2 import at_least_version_2
 
 
@@ -118,22 +118,26 @@ def _examined(fit: Fit, whole: Readings, may_have_own: bool) -> DeviceNoise:
     # A number that is given in code is meant as it stands, and has no last digit.
     if whole.provenance.lines is None:
         return found
-    if (errors := rounding_errors(whole.z, whole.frequency, whole.provenance.digits)) is not None:
+    if (
+        components := rounding_components(whole.z, whole.frequency, whole.provenance.digits)
+    ) is not None:
         rows = np.flatnonzero(found.takes_meters_noise)
-        is_coarse = np.zeros(errors.shape, bool)
-        is_coarse[:, rows] = squared(errors[:, rows]) > found.in_ohms(rows).trace / 2
+        is_coarse = np.zeros(components.shape, bool)
+        is_coarse[:, rows] = squared(components[:, rows]) > found.in_ohms(rows).trace / 2
         if is_coarse.any():
-            found.rounding = errors * is_coarse
+            found.rounding = components * is_coarse
             found.notes.append(OfFit.last_digit())
     return found
 
 
 def _connection(fit: Fit, readings: Readings, rows: Integers) -> Covariance:
     """Return (K,) the covariance in ohms that the budget already has for reconnecting a device."""
-    z, errors = readings.z[rows], [np.zeros((1, len(rows)), complex)]
+    z, components = readings.z[rows], [np.zeros((1, len(rows)), complex)]
     if fit.options.contact or fit.noise.offsets:
         nearest = fit.frequency[fit.nearest(readings.frequency[rows])]
         devices = Propagation.of(fit, Readings(z, nearest), interpolate=False)
         slope = devices.by_reading * reflection_slope(z, devices.z0)
-        errors += [o.components / slope for o in devices.of_each_reading if o.scope is Scope.sweep]
-    return Covariance.of(np.nan_to_num(np.concatenate(errors)))
+        components += [
+            o.components / slope for o in devices.of_each_reading if o.scope is Scope.sweep
+        ]
+    return Covariance.of(np.nan_to_num(np.concatenate(components)))

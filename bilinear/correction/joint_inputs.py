@@ -107,8 +107,8 @@ def over_the_sweep(fit: Fit, term_source: TermSource, correlated_sweep: bool) ->
     s, order = source.standard, fit.order
     slope = reflection_slope(fit.values[s], fit.z0)
     in_ohms = Covariance.of(np.nan_to_num(source.components[s] / slope))
-    errors = in_ohms[order].principal_components[:, np.argsort(order)] * np.nan_to_num(slope)
-    return components_from_standard(fit.linearisation, s, errors, "value")
+    components = in_ohms[order].principal_components[:, np.argsort(order)] * np.nan_to_num(slope)
+    return components_from_standard(fit.linearisation, s, components, "value")
 
 
 def _pool(fit: Fit, pool: Scale | None, at: int | None) -> Scale | None:

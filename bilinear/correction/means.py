@@ -27,7 +27,7 @@ from bilinear.measurements.readings import (
     with_notes,
 )
 from bilinear.measurements.standards import cells_as_text
-from bilinear.noise.resolution import stuck_digit_errors
+from bilinear.noise.resolution import stuck_digit_components
 
 
 @quiet
@@ -100,4 +100,4 @@ def _stuck_digits(whole: Readings) -> Complex:
     if whole.provenance.lines is None or not len(whole):
         return np.zeros((2, len(whole)), complex)
     device = np.unique(whole.names, return_inverse=True)[1]
-    return stuck_digit_errors(whole.z, whole.frequency, device, whole.provenance.digits)
+    return stuck_digit_components(whole.z, whole.frequency, device, whole.provenance.digits)

@@ -102,7 +102,7 @@ def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) 
     fit, readings, interpolate = result.origin
     devices = Propagation.of(fit, readings, interpolate)
     own = [one.components for one in devices.of_each_reading]
-    errors = np.concatenate(own or [np.full((1, len(readings)), np.nan, complex)])
+    components = np.concatenate(own or [np.full((1, len(readings)), np.nan, complex)])
     return MeterErrors(
         result.names,
         result.frequency,
@@ -110,5 +110,5 @@ def errors_of_devices(result: Correction, known: Complex, of_known: Covariance) 
         readings.z,
         result.z,
         of_known.times(1 / reflection_slope(known, devices.z0)),
-        Covariance.of(errors / (devices.by_reading * reflection_slope(readings.z, devices.z0))),
+        Covariance.of(components / (devices.by_reading * reflection_slope(readings.z, devices.z0))),
     )

@@ -31,9 +31,11 @@ from bilinear.measurements.readings import Readings
 from bilinear.meter.linearity import Linearity
 
 _MOST_LEVERAGE = 3.0
-"""Under `residual`: beyond this a device lies far from where any residual has seen the noise."""
+"""Under `residual`, a result is `incomplete` if the terms give it over this many times the variance
+of its own reading. It then lies far from where any residual has shown the noise."""
 FAR_IN_SIZE = 10.0
-"""A meter changes its range at least once in a decade."""
+"""The factor in |Z| beyond the loads from which a device is far from them. A meter changes its
+range at least once in a decade."""
 FAR_IN_PHASE = np.pi / 4
 """Halfway from a resistor to a reactance."""
 
@@ -60,9 +62,9 @@ class Sensitivity:
     root_weight: Any = 1.0
     """The root of this frequency's share of the variance; both derivatives include it."""
 
-    def propagate(self, errors: Complex) -> Complex:
+    def propagate(self, components: Complex) -> Complex:
         """Return the components (k, N) of Γ₂, from those (3, k, F) of the terms."""
-        return components_of_result(errors, self.at, self.by_terms)
+        return components_of_result(components, self.at, self.by_terms)
 
 
 class Propagation:
@@ -109,7 +111,7 @@ class Propagation:
         self.has_own_u = (
             np.zeros(len(z), bool) if readings.u is None else ~np.isnan(readings.u[part, 0])
         )
-        noise = list(self._reading_errors(readings, part))
+        noise = list(self._noise_sources(readings, part))
         if (repeats := readings.extras.repeats) is not None:
             # With a redundant standard, the residual model's s includes the lack of fit, which
             # does not average down. Without one, s is the scatter of repeats alone.
@@ -123,13 +125,13 @@ class Propagation:
         """For "size" and "phase": where a device is so unlike the loads that a measured
         nonlinearity says little of it."""
         self.is_far: Mask = np.any([np.zeros(len(z), bool), *self.beyond_loads.values()], axis=0)
-        self.own[:0] = [*noise, *self._connection_errors()]
+        self.own[:0] = [*noise, *self._connection_sources()]
         if (rounding := readings.extras.rounding) is not None:
-            errors = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
-            self.own.append(of_device(Kind.rounding, np.nan_to_num(errors)))
-        if (doubts := readings.extras.flags) is not None:
-            self.bits |= doubts[part]
-            self._flag_unknown(OfFit.noisy_reading, doubts[part] & Flag.incomplete > 0)
+            components = rounding[:, part] * reflection_slope(z, self.z0) * self.by_reading
+            self.own.append(of_device(Kind.rounding, np.nan_to_num(components)))
+        if (flags := readings.extras.flags) is not None:
+            self.bits |= flags[part]
+            self._flag_unknown(OfFit.noisy_reading, flags[part] & Flag.incomplete > 0)
         self.bits[np.isnan(self.actual)] &= np.uint8(Flag.singular)
         self.bits[invalid] = Flag.invalid
 
@@ -169,66 +171,70 @@ class Propagation:
         self.bits |= Flag.interpolated.where(between)
         self._flag_unknown(OfFit.coarse_interpolation, unsure)
 
-    def _reading_errors(self, readings: Readings, part: slice) -> Iterator[Source[Complex]]:
+    def _noise_sources(self, readings: Readings, part: slice) -> Iterator[Source[Complex]]:
         """Yield the noise: a reading's own u, else the noise model's, else the scatter s."""
         fit = self.fit
         has_own = self.has_own_u
         if readings.u is not None:
             given = components_from(readings.u[part], readings.corr[part])
-            errors = np.where(has_own, given * reflection_slope(readings.z[part], self.z0), 0)
+            components = np.where(has_own, given * reflection_slope(readings.z[part], self.z0), 0)
             dof = np.where(has_own, readings.dof[part], np.inf)
-            self.given = of_device(Kind.noise, errors * self.by_reading, dof)
+            self.given = of_device(Kind.noise, components * self.by_reading, dof)
             yield self.given
         if (noise := fit.noise).law:
-            errors, dof = noise.errors(self.reading, self.z0, self.frequency, self.nearest)
-            yield of_device(Kind.noise, errors * (self.by_reading * ~has_own), dof, pool=noise.pool)
+            components, dof = noise.components(self.reading, self.z0, self.frequency, self.nearest)
+            yield of_device(
+                Kind.noise, components * (self.by_reading * ~has_own), dof, pool=noise.pool
+            )
             if fit.is_uncalibrated and fit.linearity is None:
                 self._flag_unknown(OfFit.unknown_meter, ~has_own)
         elif term_source := fit.scatter_source:
             sizes = [
                 np.nan_to_num(fit.scatter[a.at]) * ~has_own * a.by_reading for a in self.neighbours
             ]
-            errors = np.concatenate([UNIT_STEPS * size for size in sizes])
+            components = np.concatenate([UNIT_STEPS * size for size in sizes])
             of_fit, own = (
-                squared(e).sum(axis=0) for e in (self.propagate(term_source.components), errors)
+                squared(e).sum(axis=0) for e in (self.propagate(term_source.components), components)
             )
             self._flag_unknown(
                 OfFit.far_from_residuals, (of_fit > _MOST_LEVERAGE * own) & (own > 0)
             )
-            yield of_device(Kind.noise, errors, self.dof(term_source), pool=SCATTER)
+            yield of_device(Kind.noise, components, self.dof(term_source), pool=SCATTER)
         else:
             self._flag_unknown(OfFit.no_reading_u, ~has_own)
 
-    def _connection_errors(self) -> Iterator[Source[Complex]]:
+    def _connection_sources(self) -> Iterator[Source[Complex]]:
         """Yield what a device keeps for its whole sweep: offset, contact and nonlinearity."""
         fit = self.fit
         if fit.noise.offsets:
-            for one, errors in offset_errors(
+            for one, components in offset_components(
                 fit, self.neighbours[0].at, self.actual, self.propagate
             ):
-                yield of_device(Kind.offset, errors, self.dof(one), one.identity.key, pool=one.pool)
+                yield of_device(
+                    Kind.offset, components, self.dof(one), one.identity.key, pool=one.pool
+                )
         if fit.contact:
-            errors = fit.contact.errors(self.actual, self.z0, self.frequency)
-            yield of_device(Kind.contact, errors, is_assumed=fit.options.contact is None)
+            components = fit.contact.components(self.actual, self.z0, self.frequency)
+            yield of_device(Kind.contact, components, is_assumed=fit.options.contact is None)
         if fit.linearity:
-            yield self._linearity_errors(fit.linearity, np.ones(len(self.z0), bool))
+            yield self._linearity_sources(fit.linearity, np.ones(len(self.z0), bool))
         if not self.is_far.any():
             return
         if bound := fit.linearity_beyond_loads:
-            far = self._linearity_errors(bound, self.is_far, ("beyond the loads",))
+            far = self._linearity_sources(bound, self.is_far, ("beyond the loads",))
             yield replace(
                 far, label=Label(with_assumed_mark("linearity beyond the loads", far.is_assumed))
             )
         elif not fit.options.ideal:
             self._flag_unknown(OfFit.unbounded_far, self.is_far)
 
-    def _linearity_errors(
+    def _linearity_sources(
         self, linearity: Linearity, rows: Mask, key: tuple[str, ...] = ()
     ) -> Source[Complex]:
-        errors = linearity.errors(self.reading, self.z0, self.frequency) * self.by_reading
-        self._flag_unknown(OfFit.no_limit, np.isnan(errors[0]) & rows)
-        errors = np.where(rows, np.nan_to_num(errors), 0)
-        return of_device(Kind.linearity, errors, key=key, **linearity.as_source)
+        components = linearity.components(self.reading, self.z0, self.frequency) * self.by_reading
+        self._flag_unknown(OfFit.no_limit, np.isnan(components[0]) & rows)
+        components = np.where(rows, np.nan_to_num(components), 0)
+        return of_device(Kind.linearity, components, key=key, **linearity.as_source)
 
     def sources(self, term_sources: Iterable[TermSource]) -> Iterator[Source[Complex]]:
         """Yield these sources of the calibration, and then the devices' own, all in Γ₂."""
@@ -236,7 +242,7 @@ class Propagation:
         yield from self.own
 
     def carried(self, term_source: TermSource) -> Source[Complex]:
-        """Return a source of the terms with its components of Γ₂."""
+        """Propagate one source of uncertainty from α, β and γ to the corrected Γ₂."""
         return term_source.with_components(
             self.propagate(term_source.components), self.dof(term_source)
         )
@@ -248,15 +254,15 @@ class Propagation:
         # An assumed size is no evidence that repeats which differ are sound.
         return [one for one in self.own if one.kind not in shared and not one.is_assumed]
 
-    def propagate(self, errors: Complex) -> Complex:
+    def propagate(self, components: Complex) -> Complex:
         """Return the components of Γ₂ from those of the terms, independent at each neighbour."""
-        carried = [neighbour.propagate(errors) for neighbour in self.neighbours]
+        carried = [neighbour.propagate(components) for neighbour in self.neighbours]
         return carried[0] if len(carried) == 1 else np.concatenate(carried)
 
-    def propagate_as_one(self, errors: Complex) -> Complex:
+    def propagate_as_one(self, components: Complex) -> Complex:
         """Return the same (k, N), for variables that act alike at neighbouring frequencies."""
         total: Complex = np.sum(
-            [a.propagate(errors) * a.root_weight for a in self.neighbours], axis=0
+            [a.propagate(components) * a.root_weight for a in self.neighbours], axis=0
         )
         return total
 
@@ -295,16 +301,16 @@ def beyond_loads(fit: Fit, actual: Complex, z0: Real, at: Integers) -> dict[str,
 
 
 def of_device(
-    kind: Kind, errors: Complex, dof: Any = np.inf, key: tuple[Any, ...] = (), **more: Any
+    kind: Kind, components: Complex, dof: Any = np.inf, key: tuple[Any, ...] = (), **more: Any
 ) -> Source[Complex]:
     """Return a source from components (k, N) of Γ₂. Its identity does not yet name the device."""
     label, scope = OF_DEVICE[kind]
-    each = np.broadcast_to(dof, errors.shape[1])
+    each = np.broadcast_to(dof, components.shape[1])
     label = with_assumed_mark(label, more.get("is_assumed", False))
-    return Source(Identity(kind, key), Label(label), errors, each, scope=scope, **more)
+    return Source(Identity(kind, key), Label(label), components, each, scope=scope, **more)
 
 
-def offset_errors(
+def offset_components(
     fit: Fit, at: Integers, actual: Complex, propagate: Callable[[Complex], Complex]
 ) -> list[tuple[TermSource, Complex]]:
     """Return a device's own offset between sweeps in Γ₂, as one part for each standard's offset.
@@ -321,24 +327,26 @@ def offset_errors(
         source = fit.source_of[term_source.identity]
         s = source.standard
         one_sweep = np.sqrt(problem.count[s, at])
-        errors = propagate(term_source.components) * one_sweep
+        components = propagate(term_source.components) * one_sweep
         at_standard = source.components[s][:, at] * -one_sweep / fit.linearisation.slope[s, at]
         for sign, extreme in ((-1, np.fmin.reduce(sizes)), (1, np.fmax.reduce(sizes))):
             element = at_standard * ((1 + sign * actual) / (1 + sign * problem.known[s, at])) ** 2
             if not (is_extreme := sizes[s] == extreme).any():
                 continue
-            element = np.pad(element, ((0, len(errors) - len(element)), (0, 0)))
-            errors = np.where(is_extreme & (_size(element) < _size(errors)), element, errors)
-        found.append((term_source, errors))
-    each = [Covariance.of(errors) for _, errors in found]
+            element = np.pad(element, ((0, len(components) - len(element)), (0, 0)))
+            components = np.where(
+                is_extreme & (_size(element) < _size(components)), element, components
+            )
+        found.append((term_source, components))
+    each = [Covariance.of(components) for _, components in found]
     # √tr(AB) is the product of two parts' sizes where they point the same way, and 0 across.
     together = sum(
         2 * np.sqrt(np.maximum(a.trace_with(b), 0)) for a, b in itertools.combinations(each, 2)
     )
     factor = np.sqrt(1 + together / sum(covariance.trace for covariance in each))
-    return [(term_source, np.nan_to_num(errors * factor)) for term_source, errors in found]
+    return [(term_source, np.nan_to_num(components * factor)) for term_source, components in found]
 
 
-def _size(errors: Complex) -> Real:
-    size: Real = np.sqrt(squared(errors).sum(axis=0))
+def _size(components: Complex) -> Real:
+    size: Real = np.sqrt(squared(components).sum(axis=0))
     return size

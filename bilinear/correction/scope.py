@@ -8,10 +8,10 @@ from bilinear.base.arrays import Complex, Real, quiet, squared
 from bilinear.core import transform
 from bilinear.core.transform import reflection_slope, to_impedance, to_reflection
 from bilinear.correction.correction import correct_readings, unmeasured_columns
-from bilinear.correction.propagation import Sensitivity, beyond_loads, offset_errors
+from bilinear.correction.propagation import Sensitivity, beyond_loads, offset_components
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import flag_column
-from bilinear.fitting.sources import compressed_errors
+from bilinear.fitting.sources import compressed_components
 from bilinear.gum.covariance import Covariance
 from bilinear.measurements.pairs import PAIRS
 from bilinear.measurements.readings import Extras, Readings
@@ -61,37 +61,41 @@ def scope_columns(fit: Fit) -> dict[str, Any]:
 
 
 @quiet
-def expected_u(fit: Fit, at: int, actual: Complex, errors: Complex | None = None) -> Real:
+def expected_u(fit: Fit, at: int, actual: Complex, components: Complex | None = None) -> Real:
     """Return (P, B) the largest standard uncertainty of Γ₂, for P devices that are read once.
 
     The components (3, k, B) stand for B other fits at this frequency and noise. By default, B is 1
     and they are this fit's.
     """
     terms = fit.terms[:, at]
-    if errors is None:
+    if components is None:
         at_frequency = [
             one.with_components(one.components[..., at, None])
             for one in fit.term_sources_by_estimate
         ]
-        errors = compressed_errors(at_frequency)
+        components = compressed_components(at_frequency)
     by_terms, by_reading = transform.inverse_jacobian(terms, actual)
-    carried = np.stack([by_terms.T @ errors[:, column] for column in range(errors.shape[1])])
+    carried = np.stack(
+        [by_terms.T @ components[:, column] for column in range(components.shape[1])]
+    )
     reading, z0 = transform.forward(terms, actual), fit.z0[at]
     if fit.noise.law:
-        own = np.sqrt(Covariance.of(fit.noise.errors(reading, z0, fit.frequency[at], at)[0]).major)
+        own = np.sqrt(
+            Covariance.of(fit.noise.components(reading, z0, fit.frequency[at], at)[0]).major
+        )
     else:
         own = np.nan_to_num(fit.scatter[at])
-    connection = [(fit.contact or Contact()).errors(actual, z0, fit.frequency[at])]
+    connection = [(fit.contact or Contact()).components(actual, z0, fit.frequency[at])]
     if fit.linearity:
-        connection.append(fit.linearity.errors(reading, z0, fit.frequency[at]) * by_reading)
+        connection.append(fit.linearity.components(reading, z0, fit.frequency[at]) * by_reading)
     far = beyond_loads(fit, actual, z0, np.full(len(actual), at))
     if far and (bound := fit.linearity_beyond_loads):
-        errors_there = bound.errors(reading, z0, fit.frequency[at]) * by_reading
-        connection.append(np.where(np.any([*far.values()], axis=0), errors_there, 0))
+        components_there = bound.components(reading, z0, fit.frequency[at]) * by_reading
+        connection.append(np.where(np.any([*far.values()], axis=0), components_there, 0))
     if fit.noise.offsets:
         neighbour = Sensitivity(np.full(len(actual), at), by_terms, by_reading)
         connection += [
-            found for _, found in offset_errors(fit, neighbour.at, actual, neighbour.propagate)
+            found for _, found in offset_components(fit, neighbour.at, actual, neighbour.propagate)
         ]
     spread = Covariance.of(carried) + Covariance.of(np.concatenate(connection))[:, None]
     u: Real = np.sqrt(spread.major + (squared(by_reading) * own**2)[:, None])

@@ -18,6 +18,7 @@ from bilinear.fitting.solution import Solution
 from bilinear.gum.rounding import brief_fraction
 from bilinear.gum.significance import DRIFT_LEVEL, f_tail
 from bilinear.gum.sources import Kind
+from bilinear.meter.assumed_limits import GENEROUS_LIMITS
 
 _SAMPLE = 9
 """The number of frequencies that are looked at. A mistake is the same at all of them."""
@@ -77,7 +78,7 @@ def fits_better_conjugated(fit: Solution) -> bool:
 
 
 def gain_beyond_data_sheet(fit: Solution) -> list[Finding]:
-    """Return a finding if the fitted gain is far outside the data sheet at every frequency.
+    """Return a finding if the fitted gain is beyond any meter's, and far outside the data sheet.
 
     A load with a wrong value gives such a gain, and the fit passes it on to every result. A passive
     fixture with the series impedance Zs and the shunt admittance Yo changes 1/gain by up to
@@ -91,7 +92,10 @@ def gain_beyond_data_sheet(fit: Solution) -> list[Finding]:
     series = np.hypot(found["series_r"], omega * found["series_l"])
     shunt = np.hypot(found["shunt_g"], omega * found["shunt_c"])
     error = abs(1 / found["gain"] - 1)
-    allowed = _FAR_BEYOND * np.fmax(limit, np.nan_to_num(found["u_gain"])) + 2 * series * shunt
+    allowed = _FAR_BEYOND * np.fmax(limit, np.nan_to_num(found["u_gain"]))
+    allowed = (
+        np.maximum(allowed, GENEROUS_LIMITS[fit.instrument.name].meter.rel) + 2 * series * shunt
+    )
     at = np.flatnonzero(fit.converged & np.isfinite(allowed))
     if not at.size or (error <= allowed)[at].any():
         return []

@@ -28,8 +28,10 @@ _HOPELESS = 1e-9
 """A p-value of the whole fit that no chance could give."""
 _ODDS = 2 * math.log(10)
 """In χ²: one explanation must be ten times as likely as another."""
-_MOST_FOR_RIVALS, _MOST_FOR_REFITS = 30, 50
-"""Standards. Among more, none can imitate another or bend the fit, and refitting would be slow."""
+_MOST_FOR_RIVALS = 30
+"""Among more standards, none can imitate another's error, so no rival to an outlier is sought."""
+_MOST_FOR_REFITS = 50
+"""Among more standards, none pulls the fit far, and refitting without each would be slow."""
 _REFITS_AT_ONCE = 2000
 """Frequencies in one batch of the search for rivals, which bounds its memory."""
 _LARGE, _GROSS = 0.005, 0.1

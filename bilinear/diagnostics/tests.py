@@ -72,7 +72,9 @@ def run_tests(
         in_failed_band = _failed_bands(data, linearised, cost, dof, failing, weights.dof, length)
         outlier_p = weights.p_values_of_standards(fall)
     else:
-        of_others = np.maximum((linearised.cost + data.scatter - fall) / (dof - 2), ROUNDING_SD**2)
+        of_others = np.maximum(
+            (linearised.cost + data.sum_within_repeats - fall) / (dof - 2), ROUNDING_SD**2
+        )
         allowed = of_others * np.where(lenient, _UNEQUAL_NOISE**2, 1)
         outlier_p = joint_p_value(fall / allowed, dof - 2)
         p_value, variance = np.full(len(dof), np.nan), np.fmin.reduce(of_others)
@@ -89,7 +91,7 @@ def tested_cost(data: FitData, linearised: Linearisation, dof: Integers) -> tupl
     """Return χ² (F,) and its dof. Repeats that gave the noise model cannot also test it."""
     if data.noise.is_measured:
         return linearised.cost, data.problem.redundancy
-    return linearised.cost + data.scatter, dof
+    return linearised.cost + data.sum_within_repeats, dof
 
 
 def _against_repeats(
@@ -102,7 +104,7 @@ def _against_repeats(
     """
     problem = data.problem
     pure_dof = dof - problem.redundancy
-    variance = data.scatter / pure_dof
+    variance = data.sum_within_repeats / pure_dof
     usable = (pure_dof > 0) & (variance > ROUNDING_SD**2) & (problem.redundancy > 0)
     misfit = linearised.cost / variance
     if problem.value_covariance is not None:
@@ -132,9 +134,9 @@ class _EstimatedWeights:
         estimated = [source for source in data.sources if np.isfinite(source.dof).any()]
         total = problem.total_covariance(linearised.terms).trace if estimated else np.ones(shape)
         for source in estimated:
-            for s, errors in source.components.items():
+            for s, components in source.components.items():
                 gain = squared(linearised.slope[s]) if source.moves == "value" else 1
-                share = squared(errors).sum(axis=0) * gain / total[s]
+                share = squared(components).sum(axis=0) * gain / total[s]
                 is_common = source.pool in (LAW, LINEARITY)
                 (self.common if is_common else self.own)[s] += np.fmax(share, 0) ** 2 / source.dof
                 if source.kind is Kind.noise and source.pool is None:

@@ -105,7 +105,7 @@ def standards_account(data: FitData) -> Account:
         in_kit = advice("Give each value's uncertainty in the standards table")
     remedy = advice("{kit}, or the loads' tolerance with [load-tolerance].", kit=in_kit)
     if limits.parasitics:
-        strays = f"stray L and C of {listing(limits.named)} within {_sizes(limits.parasitics)}"
+        strays = f"strays of {listing(limits.named)} within {_sizes(limits.parasitics)}"
         both = f"{tolerance}; {strays}" if limits.loads else strays
         return Account(
             "assumed", both, advice("Define {names} in [kit].", names=listing(limits.named))
@@ -144,8 +144,15 @@ def _linearity(fit: Fit) -> Account:
         "Give the meter's data sheet with [accuracy], or add loads near the devices. On one held "
         "range, state [linearity=0]."
     )
-    if fit.options.through is not None:
-        remedy = advice("State the receivers' nonlinearity with [linearity].")
+    if fit.instrument.name == "vna":
+        remedy = advice(
+            "State the receivers' nonlinearity with [linearity=reflection=<u>], such as 3e-4, or "
+            "add a fourth standard."
+        )
+    elif fit.instrument.name in ("shunt", "series"):
+        remedy = advice(
+            "State the receivers' nonlinearity with [linearity], such as 0.1% for 0.01 dB."
+        )
     if (found := fit.linearity) is None and fit.options.accuracy_bounds_all:
         return Account("stated", "as a part of the meter's accuracy")
     if found is None:

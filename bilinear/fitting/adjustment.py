@@ -23,7 +23,8 @@ from bilinear.gum.sources import Kind
 from bilinear.measurements.pairs import PAIRS
 
 _NEGLIGIBLE = 0.05
-"""Of a standard's least standard uncertainty. An error of this size adds 0.1 % to it."""
+"""The curvature of a value's path is ignored below this fraction of the standard's least standard
+uncertainty. An error of that size adds 0.1 % to it."""
 _MOST_ITERATIONS = 30
 """A tolerance of 10 % takes about five."""
 

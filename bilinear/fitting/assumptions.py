@@ -193,10 +193,10 @@ def with_limits(data: FitData, limits: TypeBLimits) -> FitData:
         *_parasitic_sources(data, limits),
     ]
     if limits.contact:
-        errors = limits.contact.errors(problem.known, data.z0, rows.standards.frequency)
-        errors = errors * problem.present
+        components = limits.contact.components(problem.known, data.z0, rows.standards.frequency)
+        components = components * problem.present
         sources += of_standards(
-            Kind.contact, rows.names, errors, scope=Scope.sweep, is_assumed=True
+            Kind.contact, rows.names, components, scope=Scope.sweep, is_assumed=True
         )
     if not sources:
         return replace(data, limits=limits)
@@ -228,10 +228,10 @@ def load_sources(rows: Rows, known: Complex, limits: TypeBLimits) -> Iterator[St
     groups: dict[str, dict[int, Complex]] = {}
     for name in limits.loads:
         s = rows.names.index(name)
-        errors = UNIT_STEPS * (1 - known[s] ** 2) / 2 * limits.load_limit / _RECTANGULAR
-        groups.setdefault("working standards" if name in working else name, {})[s] = errors
-    for name, errors_by_standard in groups.items():
-        yield _rectangular(name, "tolerance", errors_by_standard, limits.is_load_limit_assumed)
+        components = UNIT_STEPS * (1 - known[s] ** 2) / 2 * limits.load_limit / _RECTANGULAR
+        groups.setdefault("working standards" if name in working else name, {})[s] = components
+    for name, by_standard in groups.items():
+        yield _rectangular(name, "tolerance", by_standard, limits.is_load_limit_assumed)
 
 
 def _parasitic_sources(data: FitData, limits: TypeBLimits) -> Iterator[StandardsSource]:
@@ -240,16 +240,18 @@ def _parasitic_sources(data: FitData, limits: TypeBLimits) -> Iterator[Standards
     for name in limits.named if limits.parasitics else ():
         assert limits.parasitics is not None
         s = data.rows.names.index(name)
-        errors = limits.parasitics.errors(problem.known[s], data.z0, frequency) / _RECTANGULAR
-        yield _rectangular(name, "stray L and C", {s: errors * problem.present[s]}, True)
+        components = (
+            limits.parasitics.components(problem.known[s], data.z0, frequency) / _RECTANGULAR
+        )
+        yield _rectangular(name, "stray L and C", {s: components * problem.present[s]}, True)
 
 
 def _rectangular(
-    standard: str, component: str, errors: dict[int, Complex], is_assumed: bool
+    standard: str, component: str, components: dict[int, Complex], is_assumed: bool
 ) -> StandardsSource:
     """Return a rectangular source in a standard's value, which is the same over the sweep."""
     identity = Identity(Kind.value, (standard, component, 0))
     label = Label(standard, with_assumed_mark(component, is_assumed))
-    dof = np.full(next(iter(errors.values())).shape[1], np.inf)
-    source = StandardsSource(identity, label, errors, dof, scope=Scope.sweep, is_limit=True)
+    dof = np.full(next(iter(components.values())).shape[1], np.inf)
+    source = StandardsSource(identity, label, components, dof, scope=Scope.sweep, is_limit=True)
     return replace(source, distribution="rectangular", is_assumed=is_assumed)

@@ -40,8 +40,8 @@ class FitData:
     row_covariance: Covariance | None
     """(n, F): of each row's Γ₁. None where the fit has no weights."""
     problem: Problem
-    scatter: Real
-    """(F,): the repeats' sum of squares about their means, weighted under `stated`."""
+    sum_within_repeats: Real
+    """(F,): the sum of squares of the repeats about their means; a χ² if the fit is weighted."""
     sources: tuple[StandardsSource, ...]
     partly_known: Mask
     """(F,): some standard's uncertainty is missing, where others have one."""
@@ -84,8 +84,8 @@ def average_repeats(standards: Standards, options: FitOptions) -> FitData:
         )
     sources, partly_known = value_sources(rows, value, present, z0)
     if options.contact and options.contact.elements:
-        errors = options.contact.errors(known, z0, standards.frequency) * present
-        sources += of_standards(Kind.contact, rows.names, errors, scope=Scope.sweep)
+        components = options.contact.components(known, z0, standards.frequency) * present
+        sources += of_standards(Kind.contact, rows.names, components, scope=Scope.sweep)
     value_covariance = total_covariance(sources, known.shape) if sources else None
     mean, scatter = reflection, np.zeros(len(z0))
     if rows.repeats:

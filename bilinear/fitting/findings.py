@@ -50,9 +50,9 @@ class OfFit(Wording):
     gain_beyond_data_sheet = (
         "fit.gain_beyond_data_sheet",
         "The fitted gain is {gain:.4g}, although the data sheet limits the meter's error to "
-        "{limit}. Unless the fixture scales impedances, a load's value is wrong, and so is every "
-        "result.",
-        "Check each load's value and name.",
+        "{limit}. A wrong value of a load would cause that, and would shift every result.",
+        "Check each load's value and name. If the fixture itself scales impedances, state the "
+        "meter's nonlinearity with [linearity] in place of [-accuracy].",
         Severity.suspect,
     )
     noisier_than_stated = (

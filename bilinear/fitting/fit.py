@@ -102,7 +102,7 @@ class Fit(Solution):
 
     @property
     def is_rejected(self) -> bool:
-        """Every frequency is `inconsistent`, so the verdict is "do not rely on it"."""
+        """Every frequency that has a fit is flagged `inconsistent`."""
         return bool((self.bits & Flag.inconsistent)[self.converged].all())
 
     @property

@@ -64,7 +64,8 @@ class OfFlag(Wording):
     )
     nonlinear = (
         "flag.nonlinear",
-        "The value is too near a pole for a first-order uncertainty.",
+        "This pair divides by a quantity that is nearly zero here, so its "
+        "uncertainty is unreliable.",
         "Choose another pair with [as]: g-b near an open, or D in place of Q.",
         "Or take a budget with [monte-carlo].",
         Severity.incomplete,

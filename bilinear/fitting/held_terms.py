@@ -164,9 +164,9 @@ def with_held_term_sources(data: FitData, options: FitOptions, terms: Complex) -
     sources = list(data.sources)
     for name, distribution, shift in shifts:
         # The readings stay, so the standards seem to move by what the shift would correct.
-        errors = np.einsum("tsf,tkf->skf", by_terms, -shift)
+        components = np.einsum("tsf,tkf->skf", by_terms, -shift)
         names, dof = (Identity(Kind.term, (name,)), Label(name)), np.full(len(data.z0), np.inf)
-        source = StandardsSource(*names, dict(enumerate(errors)), dof, scope=Scope.sweep)
+        source = StandardsSource(*names, dict(enumerate(components)), dof, scope=Scope.sweep)
         sources.append(replace(source, shift=shift, distribution=distribution))
     of_values = total_covariance([s for s in sources if s.moves == "value"], problem.known.shape)
     problem = replace(problem, value_covariance=of_values)

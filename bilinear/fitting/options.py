@@ -50,16 +50,18 @@ class FitOptions:
     """(name in `PARAMETERS`, value)."""
     exclude: tuple[str, ...] = ()
     model: str = ""
-    """One of "auto" and "residual" if the user asked for it."""
+    """The noise model that the user asked for: "auto" insists on measuring it, "residual" on the
+    fit of 1984, and "" leaves the choice to `choose_noise`."""
     contact: Contact | None = None
     symmetric: bool = False
     """γ = −β."""
     u_fix: tuple[tuple[str, float], ...] = ()
     """(name in `PARAMETERS`, standard uncertainty) for the fixed ones that have it."""
     accuracy: float | None = None
-    """With no load: the limit on the meter's gain, as a fraction of |Z| and in radians."""
+    """With no load, or with held terms: the data sheet's single limit, as one on the gain. It is a
+    fraction of |Z|, and radians. In any other fit the data sheet is in `sheet`."""
     sheet: DataSheet | None = None
-    """The limit on each reading's own error."""
+    """The meter's data sheet, which limits each reading's own error."""
     linearity: Linearity | Literal["auto"] | None = None
     lacks: tuple[str, ...] = ()
     """Of "series" and "shunt": the branches of the fixture that no standard shows."""
@@ -73,7 +75,7 @@ class FitOptions:
     """The kind of meter, if the user has said which."""
     through: float | None = None
     """For a two-port fixture that is taken as matched: the impedance, in ohms, at which S21 is
-    infinite. That is −z0/2 across the line, and −2·z0 in series with it."""
+    infinite. That is −R/2 across the line and −2R in series, for ports of impedance R."""
 
     @property
     def has_unknown_gain(self) -> bool:

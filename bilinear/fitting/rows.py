@@ -1,4 +1,7 @@
-"""The columns of a standards table that a fit uses, grouped by standard."""
+"""The readings that a fit uses, grouped by standard.
+
+A row is one sweep of one standard. `Standards` holds the same sweeps as the columns of its arrays.
+"""
 
 import numpy as np
 

@@ -239,7 +239,7 @@ class Solution:
 
     @property
     def measured(self) -> MeasuredNoise | None:
-        """The noise model if it was measured, and else None."""
+        """The noise model if it is a `MeasuredNoise`, which a placeholder also is; else None."""
         return self.noise if isinstance(self.noise, MeasuredNoise) else None
 
     @property
@@ -287,7 +287,7 @@ def solution_at(
 
 def residual_sum_of_squares(data: FitData, linearised: Linearisation) -> Real:
     """Return (F,) the unweighted Σ|e|² over all readings, in Γ."""
-    total: Real = linearised.cost + data.scatter
+    total: Real = linearised.cost + data.sum_within_repeats
     if data.row_covariance is not None:
         residuals = data.reflection - data.rows.spread(linearised.predicted)
         total = (squared(residuals) * data.rows.valid).sum(axis=0)
@@ -319,6 +319,6 @@ def without_limit(data: FitData, linearity: Linearity | None) -> Mask:
     """Return (F,) where a data sheet bounds the nonlinearity, but has no limit for some load."""
     if not (linearity and linearity.sheet):
         return np.zeros(len(data.z0), bool)
-    limit = linearity.errors(data.problem.mean, data.z0, data.rows.standards.frequency)[0]
+    limit = linearity.components(data.problem.mean, data.z0, data.rows.standards.frequency)[0]
     unknown: Mask = (np.isnan(limit) & data.problem.present)[data.is_load].any(axis=0)
     return unknown

@@ -53,7 +53,8 @@ class StandardsSource(Source[dict[int, Complex]]):
     is_limit: bool = False
     """It comes from a Type B limit on the standard, and not from its certificate."""
     shift: Complex | None = None
-    """(3, k, F): what a term's source adds to α, β, γ besides."""
+    """(3, k, F): for a held term, the components that go straight into α, β and γ, besides those
+    that reach them through the standards."""
 
     @property
     def moves(self) -> Literal["reading", "value"]:
@@ -67,9 +68,9 @@ class StandardsSource(Source[dict[int, Complex]]):
 
     def at(self, position: int) -> "StandardsSource":
         """Return the source with its components at one frequency alone."""
-        errors = {s: moved[:, position, None] for s, moved in self.components.items()}
+        components = {s: moved[:, position, None] for s, moved in self.components.items()}
         shift = None if self.shift is None else self.shift[..., position, None]
-        return replace(self, components=errors, shift=shift)
+        return replace(self, components=components, shift=shift)
 
 
 def value_sources(
@@ -88,14 +89,16 @@ def value_sources(
         unknown = np.isnan(u[..., 0])
         partly_known |= (unknown & present).any(axis=0)
         if details.errors is None:
-            errors, scope, origins = components_from(u, corr), Scope.unknown, {}
+            components, scope, origins = components_from(u, corr), Scope.unknown, {}
         else:
-            errors = np.stack([rows.first(rows.take(part), stated) for part in details.errors])
+            components = np.stack([rows.first(rows.take(part), stated) for part in details.errors])
             scope, origins = Scope.sweep, dict(details.origins)
-        errors = np.where(unknown, 0, errors * slope)
+        components = np.where(unknown, 0, components * slope)
         for s, name in enumerate(rows.names):
             key = Identity(Kind.value, (name,), origins.get(name, ""))
-            found[key] = StandardsSource(key, Label(name), {s: errors[:, s]}, dof[s], scope=scope)
+            found[key] = StandardsSource(
+                key, Label(name), {s: components[:, s]}, dof[s], scope=scope
+            )
     namesakes: Counter[tuple[str, str]] = Counter()
     # Inherited components come last, and join the source of any standard that they came from.
     for one in sorted(details.components, key=lambda one: bool(one.inherited)):
@@ -133,47 +136,51 @@ def _joined(
     source: StandardsSource, one: ValueComponent, s: int, moved: Complex
 ) -> StandardsSource:
     """Return the source with what the component does to standard s added, (F,) in Γ."""
-    errors = source.components | {s: source.components.get(s, np.zeros((1, len(moved)), complex))}
-    size = max(one.variable + 1, *map(len, errors.values()))
-    errors = {j: np.pad(own, ((0, size - len(own)), (0, 0))) for j, own in errors.items()}
-    errors[s][one.variable] += moved
-    return replace(source, components=errors, is_inherited=bool(one.inherited))
+    components = source.components | {
+        s: source.components.get(s, np.zeros((1, len(moved)), complex))
+    }
+    size = max(one.variable + 1, *map(len, components.values()))
+    components = {j: np.pad(own, ((0, size - len(own)), (0, 0))) for j, own in components.items()}
+    components[s][one.variable] += moved
+    return replace(source, components=components, is_inherited=bool(one.inherited))
 
 
 def certified(sources: Iterable[StandardsSource]) -> set[int]:
     """Return the positions of the standards whose values have a stated uncertainty."""
     of_values = (one for one in sources if one.kind is Kind.value and not one.is_assumed)
-    return {s for source in of_values for s, errors in source.components.items() if errors.any()}
+    return {
+        s for source in of_values for s, components in source.components.items() if components.any()
+    }
 
 
 def total_covariance(sources: list[StandardsSource], shape: tuple[int, ...]) -> Covariance:
     """Return (S, F) each standard's covariance in Γ from these sources."""
     total = np.zeros((3, *shape))
     for source in sources:
-        for s, errors in source.components.items():
-            part = Covariance.of(errors)
+        for s, components in source.components.items():
+            part = Covariance.of(components)
             total[:, s] += (part.xx, part.xy, part.yy)
     return Covariance(*total)
 
 
 def of_standard(
-    kind: Kind, names: Sequence[str], s: int, errors: Complex, dof: Real | float, **more: Any
+    kind: Kind, names: Sequence[str], s: int, components: Complex, dof: Real | float, **more: Any
 ) -> StandardsSource:
     """Return a source that belongs to one standard in this calibration alone, such as its noise.
 
     Its components are (k, F), in Γ.
     """
     label = Label(with_assumed_mark(OF_STANDARDS[kind], more.get("is_assumed", False)), names[s])
-    each = np.broadcast_to(dof, errors.shape[1])
-    return StandardsSource(Identity(kind, (s,)), label, {s: errors}, each, **more)
+    each = np.broadcast_to(dof, components.shape[1])
+    return StandardsSource(Identity(kind, (s,)), label, {s: components}, each, **more)
 
 
 def of_standards(
-    kind: Kind, names: Sequence[str], errors: Complex, dof: Real | float = np.inf, **more: Any
+    kind: Kind, names: Sequence[str], components: Complex, dof: Real | float = np.inf, **more: Any
 ) -> list[StandardsSource]:
     """Return one such source for each standard, from components (k, S, F) and their dof."""
-    each = enumerate(np.broadcast_to(dof, errors.shape[1:]))
-    return [of_standard(kind, names, s, errors[:, s], own, **more) for s, own in each]
+    each = enumerate(np.broadcast_to(dof, components.shape[1:]))
+    return [of_standard(kind, names, s, components[:, s], own, **more) for s, own in each]
 
 
 def sources_of_terms(
@@ -188,23 +195,25 @@ def sources_of_terms(
     found = []
     if linearised.problem.mean_covariance is None:
         known = ~np.isnan(s)
-        errors = components_from_scatter(linearised, np.where(known, s, 0))
+        components = components_from_scatter(linearised, np.where(known, s, 0))
         names = Identity(Kind.scatter), Label(OF_STANDARDS[Kind.scatter])
         # s holds the standards' lack of fit, which may be the same at every frequency.
         found.append(
-            Source(*names, errors, np.where(known, dof, np.inf), scope=Scope.unknown, pool=SCATTER)
+            Source(
+                *names, components, np.where(known, dof, np.inf), scope=Scope.unknown, pool=SCATTER
+            )
         )
     for source in sources:
         each = [
-            components_from_standard(linearised, i, errors, source.moves)
-            for i, errors in source.components.items()
+            components_from_standard(linearised, i, components, source.moves)
+            for i, components in source.components.items()
         ]
         each += [] if source.shift is None else [source.shift]
         found.append(source.with_components(sum(each[1:], each[0])))
     return found
 
 
-def compressed_errors(found: Sequence[TermSource]) -> Complex:
+def compressed_components(found: Sequence[TermSource]) -> Complex:
     """Return at most six components of the terms, with the same covariance as these sources."""
     return fewest_components([one.components for one in found])
 
@@ -225,5 +234,5 @@ def merged_by_estimate(found: Sequence[TermSource]) -> list[TermSource]:
 def as_one_source(group: Sequence[TermSource]) -> TermSource:
     """Return several sources as one, under the first one's name and with their least dof."""
     return group[0].with_components(
-        compressed_errors(group), np.min([one.dof for one in group], axis=0)
+        compressed_components(group), np.min([one.dof for one in group], axis=0)
     )

@@ -42,7 +42,7 @@ def weighted(data: FitData, noise: NoiseModel) -> FitData:
         return data
     rows, problem = data.rows, data.problem
     covariance, row_dof, model_dof = _noise_of_rows(data)
-    mean, of_mean, dof, scatter = data.reflection, covariance, row_dof, data.scatter
+    mean, of_mean, dof, scatter = data.reflection, covariance, row_dof, data.sum_within_repeats
     if rows.repeats:
         mean, of_mean, dof, scatter = _weighted_means(
             rows, data.reflection, covariance, row_dof, problem.count
@@ -61,7 +61,9 @@ def weighted(data: FitData, noise: NoiseModel) -> FitData:
         sources += offsets
     problem = replace(problem, mean=mean, mean_covariance=of_mean)
     _require_finite_weights(rows, problem, of_mean)
-    return data.with_sources(sources, row_covariance=covariance, problem=problem, scatter=scatter)
+    return data.with_sources(
+        sources, row_covariance=covariance, problem=problem, sum_within_repeats=scatter
+    )
 
 
 def with_linearity(data: FitData, linearity: Linearity | None) -> FitData:
@@ -69,26 +71,30 @@ def with_linearity(data: FitData, linearity: Linearity | None) -> FitData:
     if linearity is None or not (linearity.size or linearity.phase):
         return data
     problem = data.problem
-    errors = linearity.errors(problem.mean, data.z0, data.rows.standards.frequency)
-    errors = np.where(problem.present, np.nan_to_num(errors), 0)
+    components = linearity.components(problem.mean, data.z0, data.rows.standards.frequency)
+    components = np.where(problem.present, np.nan_to_num(components), 0)
     names = data.rows.names
-    sources = of_standards(Kind.linearity, names, errors, scope=Scope.device, **linearity.as_source)
+    sources = of_standards(
+        Kind.linearity, names, components, scope=Scope.device, **linearity.as_source
+    )
     if problem.mean_covariance is not None:
-        problem = replace(problem, mean_covariance=problem.mean_covariance + Covariance.of(errors))
+        problem = replace(
+            problem, mean_covariance=problem.mean_covariance + Covariance.of(components)
+        )
     return data.with_sources(sources, problem=problem)
 
 
-def law_errors(data: FitData) -> tuple[Complex, Real]:
+def noise_components(data: FitData) -> tuple[Complex, Real]:
     """Return the noise of one reading of each standard: components (2, S, F) in Γ, and dof."""
     rows, mean, noise = data.rows, data.problem.mean, data.noise
     if noise.spikes:
         mean = mean_without_spikes(data, noise.spike_sizes(rows.valid.shape) > 0)
-    errors, dof = noise.errors(mean, data.z0, rows.standards.frequency, slice(None))
+    components, dof = noise.components(mean, data.z0, rows.standards.frequency, slice(None))
     for name, excess in noise.excesses.items():
         s = rows.names.index(name)
-        errors[:, s] *= excess.factor
+        components[:, s] *= excess.factor
         dof[s] = np.minimum(dof[s], excess.dof)
-    return errors, dof
+    return components, dof
 
 
 def _noise_of_rows(data: FitData) -> tuple[Covariance, Real, Real]:
@@ -100,8 +106,8 @@ def _noise_of_rows(data: FitData) -> tuple[Covariance, Real, Real]:
         covariance = Covariance.circular(noise.law.in_reflection(data.reflection, data.z0) ** 2)
         model_dof[:] = noise.law.dof
     elif noise.law is not None:
-        errors, model_dof = law_errors(data)
-        covariance = Covariance.of(errors)[rows.group]
+        components, model_dof = noise_components(data)
+        covariance = Covariance.of(components)[rows.group]
     elif (unstated := rows.valid & ~has_own).any():
         raise InputError(
             f"{rows.describe(unstated)} has no uncertainty of its reading, but other rows do.",
@@ -135,7 +141,7 @@ def _offset_sources(data: FitData) -> list[StandardsSource]:
     sources, names = [], data.rows.names
     for name, offset in data.noise.offsets.items():
         s = names.index(name)
-        of_mean = offset.errors / np.sqrt(np.maximum(data.problem.count[s], 1))
+        of_mean = offset.components / np.sqrt(np.maximum(data.problem.count[s], 1))
         pool = Scale(("offset", offset.group))
         sources.append(
             of_standard(Kind.offset, names, s, of_mean, offset.dof, pool=pool, scope=Scope.sweep)

@@ -33,7 +33,10 @@ LARGEST_DOF = 1e15
 @stored("name")
 @dataclass(frozen=True)
 class Scale:
-    """The name of an estimated factor, such as the residual s, that scales a pool of sources."""
+    """A key for the sources whose sizes come from one estimate, such as the residual s.
+
+    Such sources are called a pool. The Welch–Satterthwaite formula counts them as one source.
+    """
 
     name: Hashable
 

@@ -18,9 +18,7 @@ from bilinear.base.arrays import Real
 INCONSISTENT_LEVEL = 0.001
 """A fit, a sweep or a circuit is inconsistent. This flags results, so it must be rare."""
 OUTLIER_LEVEL = 0.01
-"""A standard is an outlier at one frequency. This only names it, and changes no number."""
-OUTLYING_STANDARD_LEVEL = 0.02
-"""One standard explains a sweep's lack of fit. With few dof, a stricter test has no power."""
+"""A standard is an outlier. It stays in the fit, but not in the estimate of the nonlinearity."""
 OWN_NOISE_LEVEL = 0.003
 """A standard is noisier than the noise model, or its repeats have an offset. It loses dof."""
 DEVICE_NOISE_LEVEL = 0.01
@@ -28,9 +26,8 @@ DEVICE_NOISE_LEVEL = 0.01
 UNEVEN_LEVEL = 0.05
 """Excess noise varies along a sweep. A false alarm only costs degrees of freedom."""
 SHAPE_LEVEL = 0.01
-"""The residuals are too small for the differences along a short sweep to be noise. The variance is
-then estimated from the residuals.
-"""
+"""The residuals are too small, or too large, for the noise that a short sweep or a few repeats
+show. The noise may then be estimated from the residuals instead."""
 DRIFT_LEVEL = 0.003
 """The gain or the phase drifts from one round of readings to the next. Every result says so."""
 RICHER_LEVEL = 0.05
@@ -42,10 +39,9 @@ ACTIVE_LEVEL = 1e-4
 CONSISTENCY_LEVEL = 0.05
 """Laboratories disagree. It is the level that key comparisons use (Cox, Metrologia 39, 2002)."""
 LEAST_EXCESS = 1.5
-"""A variance fails no test unless it is this many times the expected one, however significant the
-excess. No noise model is known better at every point, and at this ratio a 95 % interval still has a
-coverage of 89 %.
-"""
+"""The least ratio of variances at which a noise, or the mean χ² of a band, counts as too large. No
+noise model is known better at every point, and at this ratio a 95 % interval still has a coverage
+of 89 %."""
 _AS_INFINITE = 1e9
 """From these degrees of freedom on, F is taken as χ²/ν, since SciPy's F cannot take infinity."""
 _LEAST_OWN_SHARE = 1e-3

@@ -33,7 +33,8 @@ class Kind(Enum):
     rounding = "rounding"
     """The last digit of a reading."""
     offset = "offset"
-    """An error that is common to the repeats of one sweep, and does not average down."""
+    """A smooth error of one whole sweep, from drift or reconnection. It averages down over repeated
+    sweeps, and not over frequencies."""
     contact = "contact"
     """The change from one connection to the next."""
     linearity = "linearity"

@@ -382,6 +382,7 @@ def definition_of(name: str, kit: Kit | None, fixture: str = "") -> Definition:
     }:
         raise InputError(
             f"{kit.label}: The kit has no standard '{name}'. {suggest(name, kit.standards)}",
+            "If it is a device, give its readings in a file of their own.",
             id="standards.not_in_kit",
         )
     ideal.notes.append(OfValue.not_in_kit(name))

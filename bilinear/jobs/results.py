@@ -174,8 +174,10 @@ def report(step: Step, state: JobState) -> Outcome:
     notes = [note for source in sources if source is not None for note in source.notes]
     if step["certificate"]:
         notes += missing_entries(about, "item")
-    any_far = readings is not None and _any_far(step, calibration, readings)
-    remarks = result_warnings(calibration, calibration.fit.bits, "frequency", any_far)
+    if (shown := failures.results) is None:
+        remarks = result_warnings(calibration, calibration.fit.bits, "frequency")
+    else:
+        remarks = result_warnings(calibration, shown.flag_bits, any_far=bool(shown.is_far.any()))
     return Outcome(
         failures,
         None,
@@ -209,7 +211,10 @@ def _without_other_columns(result: Correction) -> Correction:
 def _notes(
     calibration: Calibration, state: JobState, own: Iterable[Finding]
 ) -> tuple[Finding, ...]:
-    """Return the calibration's notes and a step's own, without advice that the job has taken."""
+    """Return the calibration's notes and a step's own.
+
+    The advice to use a check standard is left out once one has passed in this job.
+    """
     notes = (*notes_for_results(calibration.notes), *own)
     if not (checks := list(filter(None, state.verifications.values()))):
         return notes

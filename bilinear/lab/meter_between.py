@@ -192,7 +192,7 @@ def fitted_error(
         size = np.stack([np.einsum("npk,npk->np", x, x) for x in (moved.real, moved.imag)])
         variances.append(Variance(size, one.dof[at, None], one.estimate))
     if linearity := fit.linearity:
-        moved = linearity.errors(reading, z0, frequency) * relative
+        moved = linearity.components(reading, z0, frequency) * relative
         size = (parts(moved, 1) ** 2).sum(axis=0)
         variances.append(Variance(size, linearity.dof, linearity.pool))
     u, dof = combined(variances)

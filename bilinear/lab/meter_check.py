@@ -109,7 +109,7 @@ class OfMeter(Wording):
     )
     not_read_again = (
         "meter.not_read_again",
-        "{count} that passed as found had no reading as left.",
+        "{count} that passed as found had no reading as left: {where}.",
         Severity.unchecked,
     )
     unnamed_setting = (
@@ -389,7 +389,7 @@ def _fit_between(
     if lacks_a_part:
         return None, "That takes standards that are certified in both size and phase."
     if (plain.problem.redundancy <= 0).all():
-        return None, "That takes four standards or more."
+        return None, "That takes four standards or more at one frequency."
     try:
         fit = fit_meter_itself(plain, options, noise)
     except InputError as error:
@@ -437,7 +437,14 @@ def _with_points_not_read_again(found: Evaluation) -> tuple[Evaluation, list[Fin
     wanted = [settings[i].in_state_of(left) for i in missing.setting]
     settings = list(dict.fromkeys([*settings, *wanted]))
     missing = missing.at_setting(np.array(list(map(settings.index, wanted)), int))
-    notes = [OfMeter.not_read_again(count=counted(len(passed), "point"))] if passed else []
+    names = grouped((point[0], repr(point[1])) for point in points if point in passed)
+    where = "; ".join(
+        " at ".join(filter(None, (listing(dict.fromkeys(own)), str(setting))))
+        for setting, own in names.items()
+    )
+    notes = [OfMeter.not_read_again(count=counted(len(passed), "point"), where=where)] * bool(
+        passed
+    )
     return found._replace(settings=settings, rows=StandardRows.joined([rows, missing])), notes
 
 

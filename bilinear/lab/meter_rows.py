@@ -521,7 +521,7 @@ class _Points:
         A single limit A bounds an error of size A·|Z| in any direction. Where the phase has a limit
         of its own, the errors in size and in phase may both reach theirs, so their effects add.
         """
-        allowed = Linearity(1, 1, sheet=sheet).errors(self.known, Z0, self.frequency, self.z)
+        allowed = Linearity(1, 1, sheet=sheet).components(self.known, Z0, self.frequency, self.z)
         by_size, by_phase = abs(self._effects(allowed))
         role = np.array(self.data.roles)[:, None]
         adds = sheet.has_own_phase(self.z, self.frequency) & (role == "load")

@@ -30,7 +30,7 @@ from bilinear.core.transform import reflection_slope, to_reflection
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.scope import expected_u
 from bilinear.fitting.fit import Fit
-from bilinear.fitting.sources import compressed_errors, sources_of_terms
+from bilinear.fitting.sources import compressed_components, sources_of_terms
 from bilinear.io.kits.definition import ideal_standard
 
 _MOST_SUBSETS = 5000
@@ -193,7 +193,7 @@ class _Planner:
         problem = fit.problem.at(copies).keeping(kept)
         linearised = Linearisation(problem, fit.terms[:, copies])
         sources = [source.at(at) for source in fit.sources]
-        errors = compressed_errors(
+        errors = compressed_components(
             sources_of_terms(linearised, sources, fit.scatter[copies], fit.dof[copies])
         )
         if self.near is None:

@@ -49,6 +49,7 @@ from bilinear.lab.change import Change, compare_calibrations
 from bilinear.lab.sweep_verdict import CheckVerdict, sweep_verdict
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import (
+    PAIRS,
     REFLECTION,
     Pair,
     PairName,
@@ -181,7 +182,8 @@ def verify(
         Check standards, as `fit` takes them. A later `Calibration` gives the change in each element
         of the fixture.
     pair, interpolate
-        As for `Calibration.correct`.
+        As for `Calibration.correct`. If a standard has no finite value in the pair, as a resistor
+        has no D, R and X are used.
     coverage : float, optional
         The coverage probability of U(δ) and of the test, 0.95 by default.
     load_tolerance : float or str, optional
@@ -202,7 +204,19 @@ def verify(
         return compare_calibrations(calibration.fit, checks.fit, checked_coverage(coverage))
     found = as_standards(checks)
     levels = checked_coverage(coverage), checked_load_tolerance(load_tolerance)
-    return _verify(calibration, found, pair_named(pair), interpolate, *levels)
+    return _verify(calibration, found, _pair_for(found, pair_named(pair)), interpolate, *levels)
+
+
+def _pair_for(checks: Standards, asked: Pair) -> Pair:
+    """Return the pair that was asked for, or R and X if only those give every standard a value.
+
+    A job for capacitors may have a resistor as its check standard, and that has no finite D.
+    """
+    z = checks.value.ravel()
+    frequency = np.repeat(checks.frequency, checks.value.shape[1])[~np.isnan(z)]
+    z = z[~np.isnan(z)]
+    has_no_value = not np.isfinite(asked.values_in_full(z, frequency)).all()
+    return PAIRS["r-x"] if has_no_value and np.isfinite(z).all() else asked
 
 
 def notes_after_checks(

@@ -62,7 +62,7 @@ class Extras:
     conditions: Mapping[str, Any] = field(default_factory=dict)
     """Like `columns`, the columns of bias, temperature and so on. These are always kept."""
     repeats: Integers | None = None
-    """(N,): how many readings each is the mean of. Its u is still that of one."""
+    """(N,): how many independent readings each mean is worth. Its u is still that of one."""
     as_read: AsRead | None = None
     """The readings before their noise was estimated or they were averaged; None if neither."""
 
@@ -235,7 +235,11 @@ def with_notes(readings: Readings, *notes: Finding) -> Readings:
 
 
 def wholes_of(readings: Readings) -> tuple[tuple[Readings, ...], Integers]:
-    """Return `Extras.wholes` and `Extras.place`, also for readings that are their own whole."""
+    """Return the complete sets that these readings were selected from, and each one's index there.
+
+    The index runs over those sets joined end to end. Readings that were never selected are their
+    own set.
+    """
     extras = readings.extras
     place = np.arange(len(readings)) if extras.place is None else extras.place
     return extras.wholes or (readings,), place

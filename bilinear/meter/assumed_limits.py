@@ -53,7 +53,7 @@ class GenerousLimits:
     load: float
     """Rectangular limit on a load that has no uncertainty: a fraction of |Z|, and radians."""
     parasitics: Contact | None
-    """Rectangular limits on the L and C of each standard that is known only by its name."""
+    """Rectangular limits on the stray R, L and C of each standard that has only a name."""
     linearity: Band
     """Rectangular limit on the error of each reading that the bilinear transform leaves."""
     contact: Contact
@@ -118,14 +118,12 @@ GENEROUS_LIMITS: dict[Setup, GenerousLimits] = {
 # A through fixture has the receivers of a network analyser, and takes parts as an LCR meter does.
 # An error ε relative to S21 changes Z by ε·(1 + |Z|/25 Ω) in shunt, and by ε·(1 + 100 Ω/|Z|) in
 # series.
-GENEROUS_LIMITS |= {
-    "shunt": replace(
-        GENEROUS_LIMITS["lcr"], linearity=Band(0.006, open=0.006 / 25), meter=Band(0.03)
-    ),
-    "series": replace(
-        GENEROUS_LIMITS["lcr"], linearity=Band(0.006, short=0.006 * 100), meter=Band(0.03)
-    ),
-}
+# Its short is a wire or a via, whose own R and L are not small beside the parts that it is for.
+_THROUGH = replace(
+    GENEROUS_LIMITS["lcr"], parasitics=Contact(1e-3, 0.2e-9, 100e-15), meter=Band(0.03)
+)
+GENEROUS_LIMITS["shunt"] = replace(_THROUGH, linearity=Band(0.006, open=0.006 / 25))
+GENEROUS_LIMITS["series"] = replace(_THROUGH, linearity=Band(0.006, short=0.006 * 100))
 
 
 @stored(

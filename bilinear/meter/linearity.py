@@ -106,7 +106,7 @@ class Linearity:
         factor: Real = np.hypot(1, frequency / self.corner)
         return factor
 
-    def errors(self, reading: Complex, z0: Any, frequency: Any, z: Any = None) -> Complex:
+    def components(self, reading: Complex, z0: Any, frequency: Any, z: Any = None) -> Complex:
         """Return the two uncertainty components (2, …) of readings Γ₁, for size and for phase.
 
         `z0` is in ohms and `frequency` in hertz. `z` is the same reading in ohms, if it is known.
@@ -135,8 +135,8 @@ class Linearity:
 def _floors(reading: Complex, z0: Any, ohms: Any, siemens: Any) -> Complex:
     """Return the change of Γ when |Z| changes by ohms + siemens·|Z|²."""
     _, by_ohms, by_siemens = data_sheet_terms(reading, z0)
-    errors: Complex = unit_phase(1 - reading**2) * (ohms * by_ohms + siemens * by_siemens)
-    return errors
+    components: Complex = unit_phase(1 - reading**2) * (ohms * by_ohms + siemens * by_siemens)
+    return components
 
 
 CONTACT_UNITS = {"resistance": "ohm", "inductance": "H", "capacitance": "F"}
@@ -157,7 +157,7 @@ class Contact:
         sizes = [(getattr(self, name), unit) for name, unit in CONTACT_UNITS.items()]
         return [(size, unit) for size, unit in sizes if size]
 
-    def errors(self, reflection: Complex, z0: Any, frequency: Any) -> Complex:
+    def components(self, reflection: Complex, z0: Any, frequency: Any) -> Complex:
         """Return an uncertainty component (k, …) of Γ₂ for each element.
 
         A series δZ moves Γ by (1 − Γ)²·δZ/(2·z0), and a shunt δY by −z0·(1 + Γ)²·δY/2.

@@ -69,12 +69,12 @@ class RepeatCorrelation:
         return dof
 
 
-@stored("errors", "dof", "group")
+@stored("dof", "group", components="errors")
 @dataclass(frozen=True, eq=False)
 class Offset:
     """The smooth difference between repeated sweeps of one standard, from drift or reconnection."""
 
-    errors: Complex
+    components: Complex
     """(m, F): the uncertainty components of one sweep's Γ."""
     dof: float
     group: int
@@ -101,7 +101,8 @@ class NoiseModel:
     is_weighted : bool
         The fit weights the readings by their noise.
     is_measured : bool
-        A reading that shows more noise gets a larger uncertainty. Otherwise it gets a flag.
+        The user has neither stated the noise nor asked for the residual model, so this also holds
+        for a placeholder. A reading that shows more noise then gets a larger u, and not a flag.
     is_placeholder : bool
         The readings show no noise, so the nonlinearity or a data sheet covers it.
     law : VarianceFunction, Noise or None
@@ -111,7 +112,9 @@ class NoiseModel:
     offsets, excesses : dict
         By the standard's name: its offset between sweeps, and its noise beyond the function's.
     length : SweepCorrelation
+        The correlation of the noise between neighbouring frequencies.
     repeat_correlation : RepeatCorrelation
+        That between successive readings.
     by_frequency : ExcessNoise or None
         The further noise of all readings at some frequencies: at a spur, such as a harmonic of the
         mains, or at the top of a short sweep.
@@ -135,7 +138,7 @@ class NoiseModel:
 
     @property
     def from_residuals(self) -> bool:
-        """The noise was taken from the lack of fit, so it grows with whatever is wrong."""
+        """It is a placeholder, covered by a nonlinearity that the residuals give."""
         return "residuals" in self.evidence
 
     @property
@@ -163,16 +166,18 @@ class NoiseModel:
             sizes[row, at] = u
         return sizes
 
-    def errors(self, reflection: Complex, z0: Any, frequency: Any, at: Any) -> tuple[Complex, Real]:
+    def components(
+        self, reflection: Complex, z0: Any, frequency: Any, at: Any
+    ) -> tuple[Complex, Real]:
         """Return the noise of readings Γ as two uncertainty components (2, …), and their dof.
 
         `at` is the position of the nearest calibrated frequency.
         """
         assert self.law is not None
-        errors, dof = self.law.errors(reflection, z0, frequency)
+        components, dof = self.law.components(reflection, z0, frequency)
         if self.by_frequency is None:
-            return errors, dof
-        return errors * self.by_frequency.factor[at], np.minimum(dof, self.by_frequency.dof[at])
+            return components, dof
+        return components * self.by_frequency.factor[at], np.minimum(dof, self.by_frequency.dof[at])
 
 
 @dataclass(frozen=True, eq=False)

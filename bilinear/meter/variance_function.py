@@ -60,7 +60,7 @@ class Noise:
         u: Real = self.reflection + self.rel * rel + self.short * short + self.open * open_
         return u
 
-    def errors(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
+    def components(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
         """Return the noise of readings Γ as two uncertainty components (2, …), and their dof."""
         sd = self.in_reflection(reflection, z0)
         return np.multiply.outer([1, 1j], sd), np.full(np.shape(sd), self.dof)
@@ -162,7 +162,14 @@ def log_gradient(shares: Real, basis: Real, separate: bool) -> Real:
     return np.concatenate([shares, by_trend])
 
 
-@stored("form", "trend", "parameters", "covariance", "lopsided", floor_anisotropy="contact_tilts")
+@stored(
+    "form",
+    "trend",
+    "parameters",
+    "covariance",
+    anisotropy="lopsided",
+    floor_anisotropy="contact_tilts",
+)
 @dataclass(frozen=True, eq=False)
 class VarianceFunction:
     """An estimate of the meter's noise at any reading and frequency, with its uncertainty."""
@@ -173,7 +180,7 @@ class VarianceFunction:
     """(P,): log aₖ in SI units, then the trend's heights."""
     covariance: Real
     """(P, P): of the parameters."""
-    lopsided: float = 0.0
+    anisotropy: float = 0.0
     """The anisotropy κ of the proportional term: its variance is 1 + κ times σ² in size, and
     1 − κ times in phase."""
     floor_anisotropy: tuple[float, ...] = ()
@@ -209,10 +216,10 @@ class VarianceFunction:
             shares.reshape(len(shares), *shape),
         )
 
-    def errors(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
+    def components(self, reflection: Complex, z0: Any, frequency: Any) -> tuple[Complex, Real]:
         """Return the noise of readings Γ as two uncertainty components (2, …), and their dof."""
         sd, dof, shares = self.evaluate(reflection, z0, frequency)
-        kappas = self.lopsided, *self.floor_anisotropy
+        kappas = self.anisotropy, *self.floor_anisotropy
         if not any(kappas):
             return np.multiply.outer([1, 1j], sd), dof
         # The terms' pseudo-variances E[δ²]/2σ² add. Their sum gives the ellipse's axis and shape.

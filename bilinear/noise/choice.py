@@ -22,7 +22,7 @@ from bilinear.core.least_squares import ROUNDING_SD, Linearisation, linear_solut
 from bilinear.fitting.assumptions import is_noise_unknown, limits_for_fit, load_sizes, meter_kind
 from bilinear.fitting.data import FitData
 from bilinear.fitting.options import FitOptions
-from bilinear.fitting.weighting import law_errors, unmeasured_noise, weighted
+from bilinear.fitting.weighting import noise_components, unmeasured_noise, weighted
 from bilinear.gum.coverage import coverage_factor
 from bilinear.gum.significance import (
     INCONSISTENT_LEVEL,
@@ -51,8 +51,9 @@ _MOST_SPAN = 50.0
 _ENOUGH_REPEATS = 3
 """So many readings of a standard show its noise, whatever its leverage."""
 _PLACEHOLDER_SHARE = 0.2
-"""The placeholder noise over a nonlinearity that covers it. That adds 2 % to an uncertainty, and a
-device's own repeats are not taken for different parts unless they differ by far more."""
+"""Where the nonlinearity covers the noise, the placeholder noise is this fraction of it. That adds
+2 % to an uncertainty, and a device's own repeats are not taken for different parts unless they
+differ by far more."""
 
 
 class ChosenNoise(NamedTuple):
@@ -75,7 +76,7 @@ def choose_noise(data: FitData, options: FitOptions) -> ChosenNoise:
 
 def shape_with_noise(data: FitData, options: FitOptions) -> Linearity:
     """Return the shape of a nonlinearity that also covers the noise, at unit amplitude."""
-    return usual_shape(data, options, meter_kind(data, options).name, has_noise=True)
+    return usual_shape(data, options, meter_kind(data, options).name, covers_noise=True)
 
 
 def _noise_model(data: FitData, options: FitOptions) -> tuple[NoiseModel, list[Finding]]:
@@ -118,7 +119,7 @@ def _residuals_tell_more(data: FitData, measured: MeasuredNoise) -> bool:
     is_narrower = total / dof * own_k**2 < usual_k**2
     if measured.evidence == ("roughness",) and p_value > 1 - SHAPE_LEVEL and is_narrower:
         raise NoiseUnknown("the sweeps are not smooth")
-    has_fewer_dof = np.median(law_errors(data)[1][problem.present]) < np.median(problem.dof)
+    has_fewer_dof = np.median(noise_components(data)[1][problem.present]) < np.median(problem.dof)
     return bool(has_fewer_dof or (p_value < SHAPE_LEVEL and total > LEAST_EXCESS * dof))
 
 
@@ -159,7 +160,7 @@ def _suits_residual_model(data: FitData, options: FitOptions) -> bool:
     problem = data.problem
     linearised = Linearisation(problem, linear_solution(problem))
     fitted = np.isfinite(linearised.cost)
-    shows_nothing = (problem.redundancy <= 0) & ~(data.scatter > ROUNDING_SD**2)
+    shows_nothing = (problem.redundancy <= 0) & ~(data.sum_within_repeats > ROUNDING_SD**2)
     is_unsuited = shows_nothing | unseen_noise(data, linearised)
     return bool(fitted.any() and not is_unsuited[fitted].any())
 
@@ -195,7 +196,7 @@ def _repeats_scatter_unequally(data: FitData) -> Mask:
     own = rows.total(squared(data.reflection - rows.spread(problem.mean)) * rows.valid)
     dof = 2 * np.maximum(problem.count - 1, 0)
     others = dof.sum(axis=0) - dof
-    ratio = own / dof / (np.maximum(data.scatter - own, 0) / others)
+    ratio = own / dof / (np.maximum(data.sum_within_repeats - own, 0) / others)
     is_noisier = (f_tail(dof, others, ratio) < INCONSISTENT_LEVEL) & (own > ROUNDING_SD**2)
     unequal: Mask = is_noisier.any(axis=0)
     return unequal
@@ -292,9 +293,10 @@ def most_nonlinearity(data: FitData) -> float:
 
 
 def lack_of_fit_size(data: FitData, found: Linearity | None) -> Real:
-    """Return (F,) the larger part of an estimate, at the load where its floors add the least.
+    """Return (F,) an estimated nonlinearity as one standard deviation; 0 if chance explains it.
 
-    It is 0 unless the lack of fit is beyond chance.
+    That is the larger of its parts in size and in phase, at the load where its floors add the
+    least.
     """
     if not (found and found.beyond_chance):
         return np.zeros(len(data.z0))

@@ -26,7 +26,8 @@ from bilinear.noise.roughness import FEWEST_POINTS, DenseSweep, short_sweep_esti
 from bilinear.noise.variance_estimates import NoEstimate, VarianceEstimates, WhyNoEstimate
 
 _CLIP = 8.0
-"""Times the local level, in the first look. Noise passes, and spikes stay out of the estimates."""
+"""In the first pass, each estimate of variance is capped at this many times the local level. That
+leaves noise as it is, and keeps spikes from inflating the estimates."""
 _TELLS_APART = 3.0
 """Of two sweeps that differ at a point, one that is so much rougher there holds the spike."""
 
@@ -50,7 +51,9 @@ class NoiseEvidence:
     with_offsets : dict
         The repeats that differ by a smooth offset, which is not taken as noise.
     point_powers : dict
-        What the search for `spurs` (F,) rests on.
+        Each point's distance from its neighbours, in which `find_spurs` looks for interference.
+    spurs : (F,)
+        The frequencies that have it. Their estimates get no degrees of freedom.
     """
 
     estimates: VarianceEstimates
@@ -189,7 +192,7 @@ class StandardsSweeps:
         """Add what the standards with repeats show to the evidence."""
         repeated, is_dense = dict(self.repeated), len(self._frequency) >= FEWEST_POINTS
         for s, one in self.repeated.items():
-            power, is_spike = one.isolated_spikes(sd[s], leasts[s])
+            power, is_spike = one.isolated_spikes(self._frequency, sd[s], leasts[s])
             if is_spike.any():
                 at = np.asarray(is_spike.any(axis=0))
                 found.spikes[s][:, at] = np.maximum(

@@ -84,13 +84,13 @@ def estimate_nonlinearity(
     estimate. The result is None if the redundant standards are too uncertain to show anything, and
     nothing depends on having an estimate.
     """
-    kind, has_noise = data.limits.instrument.name, data.noise.from_residuals
-    usual = usual_shape(data, options, kind, has_noise)
+    kind, covers_noise = data.limits.instrument.name, data.noise.from_residuals
+    usual = usual_shape(data, options, kind, covers_noise)
 
     def likelihood_of(sample: _Sample) -> _Likelihood:
         found = _Likelihood.of(sample, [usual])
         # A lack of fit that chance explains says nothing of its shape, unless it is all there is.
-        if found.is_significant or has_noise:
+        if found.is_significant or covers_noise:
             found = _with_growth(_Likelihood.of(sample, _possible_shapes(usual, kind)))
         return found
 
@@ -98,7 +98,7 @@ def estimate_nonlinearity(
     likelihood = likelihood_of(sample)
     if not likelihood.is_significant:
         is_blind = likelihood.standard_error[likelihood.best] > _BLIND * sample.best_load_variance
-        if is_blind and not (has_noise or options.linearity == "auto"):
+        if is_blind and not (covers_noise or options.linearity == "auto"):
             return None
     elif seeks_outlier and (s := _outlying_standard(likelihood)) is not None:
         of_others = _estimate(likelihood_of(_Sample(data, start, usual, without=s)))
@@ -106,17 +106,18 @@ def estimate_nonlinearity(
     return _estimate(likelihood)
 
 
-def usual_shape(data: FitData, options: FitOptions, kind: Setup, has_noise: bool) -> Linearity:
+def usual_shape(data: FitData, options: FitOptions, kind: Setup, covers_noise: bool) -> Linearity:
     """Return the usual shape of the nonlinearity on a kind of meter, at unit amplitude.
 
     It is constant in Γ for a network analyser, and otherwise relative to |Z|. A converter's may
-    also be a constant admittance. One that `has_noise` in it has an LCR meter's floors, which are
-    taken to lie outside the loads that the user found worth measuring.
+    also be a constant admittance. One that also `covers_noise`, since none was measured, has a
+    constant error in ohms at low |Z| and in siemens at high |Z|. These floors are taken to lie
+    outside the loads that the user found worth measuring.
     """
     if kind == "vna":
         return Linearity(1, 1, reference=options.reference)
     loads, low, high = load_sizes(data), 0.0, math.inf
-    if has_noise:
+    if covers_noise:
         low = float(min(loads.min(initial=np.inf) / 2, USUAL_FLOORS[0]))
         high = float(max(2 * loads.max(initial=0), USUAL_FLOORS[1]))
     if kind == "converter" and loads.size:
@@ -373,7 +374,7 @@ class _Sample:
     def _magnitude(self, low: float, high: float) -> Real:
         """Return (S, N) how far a nonlinearity of unit amplitude, with these floors, moves Γ."""
         shape, z0 = replace(self.usual, low=low, high=high), self.data.z0[self.at]
-        magnitude: Real = np.abs(shape.errors(self._reading, z0, self.frequency)[0])
+        magnitude: Real = np.abs(shape.components(self._reading, z0, self.frequency)[0])
         return magnitude
 
     def contrasts_of(self, shapes: list[Linearity]) -> Real:
@@ -395,11 +396,11 @@ class _Sample:
     @cached_property
     def best_load_variance(self) -> float:
         """The relative variance of the best known load, from its value and its reading together."""
-        data, errors = (
+        data, components = (
             self.data,
             self._directions * self._magnitude(self.usual.low, self.usual.high),
         )
-        white = self.contrasts.weights.whiten(errors).reshape(2, 2, *self._reading.shape)
+        white = self.contrasts.weights.whiten(components).reshape(2, 2, *self._reading.shape)
         precision = (white**2).sum(axis=1).mean(axis=2)
         loads = set(np.flatnonzero(np.isfinite(np.log(abs(data.value[:, self.at]))).any(axis=1)))
         certified = {
@@ -421,9 +422,9 @@ def tested_positions(data: FitData, terms: Complex) -> Integers:
 class Contrasts:
     """The part of the whitened residuals that the terms (3, N) cannot absorb, at N positions.
 
-    The whitened errors of S mean readings are a real vector of length 2S. The terms absorb six of
-    its directions, and the other D are the error contrasts of REML. A standard that the contrasts
-    are `without` has its own two directions absorbed as well.
+    The whitened errors of S mean readings are a real vector of length 2S. Each free parameter
+    absorbs one of its directions, and the other D are the error contrasts of REML. A standard that
+    the contrasts are `without` has its own two directions absorbed as well.
 
     Attributes
     ----------
@@ -450,22 +451,22 @@ class Contrasts:
         self.basis: Real = complete[..., absorbed.shape[2] :].transpose(0, 2, 1)
         self.residuals: Real = np.einsum("nds,sn->nd", self.basis, linearised.white)
 
-    def of_each(self, errors: Complex) -> Real:
+    def of_each(self, components: Complex) -> Real:
         """Return (N, D, S) the contrasts of an error (S, N) in each standard's mean reading."""
-        first, second = np.split(self.basis * self.weights.whiten(errors).T[:, None], 2, axis=2)
+        first, second = np.split(self.basis * self.weights.whiten(components).T[:, None], 2, axis=2)
         contrasts: Real = first + second
         return contrasts
 
     def of_persistent(self) -> Real:
         """Return (N, D, K) the contrasts of the components that may be the same at all points."""
-        components = [np.zeros((1, *self._slope.shape), complex)]
+        each = [np.zeros((1, *self._slope.shape), complex)]
         for source in self._sources:
             if source.scope is not Scope.point:
                 count = len(source.components[source.standard])
-                components.append(moved := np.zeros((count, *self._slope.shape), complex))
-                for s, errors in source.components.items():
+                each.append(moved := np.zeros((count, *self._slope.shape), complex))
+                for s, components in source.components.items():
                     to_reading = -self._slope[s] if source.moves == "value" else 1
-                    moved[:, s] = errors[:, self._at] * to_reading
-        white = np.nan_to_num(self.weights.whiten(np.concatenate(components)))
+                    moved[:, s] = components[:, self._at] * to_reading
+        white = np.nan_to_num(self.weights.whiten(np.concatenate(each)))
         contrasts: Real = self.basis @ white.transpose(2, 1, 0)
         return contrasts

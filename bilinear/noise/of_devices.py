@@ -87,8 +87,10 @@ class DeviceNoise:
         fit, z = self.fit, self.readings.z[rows]
         at = fit.nearest(self.readings.frequency[rows])
         reading, slope = to_reflection(z, fit.z0[at]), reflection_slope(z, fit.z0[at])
-        errors, dof = fit.noise.errors(reading, fit.z0[at], self.readings.frequency[rows], at)
-        return errors / slope, dof
+        components, dof = fit.noise.components(
+            reading, fit.z0[at], self.readings.frequency[rows], at
+        )
+        return components / slope, dof
 
     def in_ohms(self, rows: Integers) -> Covariance:
         """Return (K,) the covariance of these rows' noise, as it has been found so far."""
@@ -182,11 +184,11 @@ class DeviceSweep:
         self.at, self.grid = self.fit.nearest(self.frequency), FrequencyGrid(self.frequency)
         self.z0 = self.fit.z0[self.at]
         self.meters_correlation = self.fit.noise.length
-        self.errors, self.dof = found.of_meter(rows)
+        self.components, self.dof = found.of_meter(rows)
         self.slope = abs(reflection_slope(self.z, self.z0))
         if self.fit.is_uncalibrated:
-            self.errors = self._likeliest_shape()
-        self.sd = self._sd_of(self.errors)
+            self.components = self._likeliest_shape()
+        self.sd = self._sd_of(self.components)
         self.rounding = np.nan_to_num(rounding_variance(self.z[None], self.z0, self.frequency))
 
     def examine(self) -> None:
@@ -254,7 +256,7 @@ class DeviceSweep:
         if found is None or (is_corrected and found[0].min() ** 2 < _LEAST_RATIO):
             return
         factor = np.sqrt(np.maximum((found[0] * expected) ** 2 - of_calibration, 0)) / self.sd
-        own = Covariance.of(self.errors * factor)
+        own = Covariance.of(self.components * factor)
         self.found.set_own(self.rows, own, np.minimum(found[1], correlation.dof))
         if factor.max() > 1:
             outcome = "it has a noise of its own"
@@ -290,9 +292,9 @@ class DeviceSweep:
         estimates = seen.noise.estimates.scaled(seen.scale**2 * seen.correlation.gain)
         return estimates.ratio_to(self.sd)[0]
 
-    def _sd_of(self, errors: Complex) -> Real:
+    def _sd_of(self, components: Complex) -> Real:
         """Return the standard deviation in Γ of uncertainty components (2, N) in ohms."""
-        sd: Real = np.sqrt(squared(errors).sum(axis=0) / 2) * self.slope
+        sd: Real = np.sqrt(squared(components).sum(axis=0) / 2) * self.slope
         return sd
 
     def _likeliest_shape(self) -> Complex:
@@ -303,16 +305,16 @@ class DeviceSweep:
         try:
             seen = DenseSweep(self.grid, self.z, self.z0).first_estimates()
         except NoEstimate:
-            return self.errors
+            return self.components
         logs = np.log(seen.variance + ROUNDING_SD**2)[seen.dof > 0]
 
-        def unevenness(errors: Complex) -> float:
+        def unevenness(components: Complex) -> float:
             # It is a median, since the few points of a resonance look rough under any shape.
-            left = logs - 2 * np.log(self._sd_of(errors))[seen.dof > 0]
+            left = logs - 2 * np.log(self._sd_of(components))[seen.dof > 0]
             return median(abs(left - median(left)))
 
         others = (UNIT_STEPS * NEGLIGIBLE_NOISE * shape for shape in (abs(self.z), 1 / self.slope))
-        return min(self.errors, *others, key=unevenness)
+        return min(self.components, *others, key=unevenness)
 
     def _added_variance(self, actual: Complex) -> Real:
         """Return (N,) the variance in Γ₁ that the standards' roughness gives a corrected sweep."""
@@ -327,8 +329,8 @@ class DeviceSweep:
         for s, known in enumerate(fit.problem.known[:, at]):
             scatter = np.zeros((1, len(fit.z0)), complex)
             scatter[0, at[adjacent.centre]] = adjacent.of(known, np.ones(len(at)))
-            errors = components_from_standard(fit.linearisation, s, scatter, "value")[:, 0, at]
-            power = squared((errors * jacobian).sum(axis=0)) / 2
+            components = components_from_standard(fit.linearisation, s, scatter, "value")[:, 0, at]
+            power = squared((components * jacobian).sum(axis=0)) / 2
             added += _CERTIFICATE_MARGIN * np.convolve(power, window, "same")
         return added
 

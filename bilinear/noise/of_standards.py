@@ -146,10 +146,10 @@ def _noise_model(
     offsets = {}
     if evidence.with_offsets:
         each = evidence.with_offsets.items()
-        seen = {s: one.offset_errors(sd[s], correlation.points) for s, one in each}
+        seen = {s: one.offset_components(sd[s], correlation.points) for s, one in each}
         mean = np.where(ordered.count > 0, ordered.mean, np.nan)
         data = pooled_offsets(seen, sd, mean, in_series=not function.is_analyser)
-        offsets = {names[s]: replace(o, errors=o.errors[:, back]) for s, o in data.items()}
+        offsets = {names[s]: replace(o, components=o.components[:, back]) for s, o in data.items()}
     kinds = {
         "repeats": sweeps.repeated,
         "roughness": {*sweeps.dense, *sweeps.short} - set(evidence.without_estimates),

@@ -15,7 +15,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinear.base.arrays import Array, Complex, Mask, Real, complex_from, squared, unit_phase
+from bilinear.base.arrays import (
+    Array,
+    Complex,
+    Integers,
+    Mask,
+    Real,
+    complex_from,
+    squared,
+    unit_phase,
+)
 from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.gum.significance import OWN_NOISE_LEVEL, SPIKE_LEVEL, f_tail
 from bilinear.meter.noise_models import Offset, RepeatCorrelation, SweepCorrelation
@@ -124,7 +133,7 @@ class Repeats:
                 return True
         return False
 
-    def offset_errors(self, sd: Real, length: float) -> Complex:
+    def offset_components(self, sd: Real, length: float) -> Complex:
         """Return the uncertainty components (m, F) of one sweep's offset, in Γ.
 
         They are the deviations with their noise `sd` (F,) smoothed out, by the moving average that
@@ -139,10 +148,10 @@ class Repeats:
             parameters = 2 * len(white) * (present / weight).sum()
             cost = squared(white - smooth).sum() + _SMOOTHING_PENALTY * length * parameters
             best = min(best, (cost, smooth), key=lambda option: option[0])
-        errors: Complex = np.nan_to_num(best[1] * self.frame * sd / np.sqrt(self.count))
-        return errors
+        components: Complex = np.nan_to_num(best[1] * self.frame * sd / np.sqrt(self.count))
+        return components
 
-    def isolated_spikes(self, sd: Real, least: float) -> tuple[Real, Mask]:
+    def isolated_spikes(self, frequency: Real, sd: Real, least: float) -> tuple[Real, Mask]:
         """Return (m, F) each deviation's power beside the offset, over sd², and the spikes.
 
         The noise's variance is taken to be at least `least` times sd².
@@ -159,6 +168,9 @@ class Repeats:
         near = padded[rows[:, None], at[:, None] + np.arange(2 * _REACH + 1)]
         offset = complex_from(np.median(near.real, axis=1), np.median(near.imag, axis=1))
         power[rows, at] = np.minimum(power[rows, at], squared(white[rows, at] - offset) / 2)
+        # A contact's inductance grows with f, so a median lags far behind at the top of a sweep.
+        beside_line = _power_beside_line(white[rows] * sd, at, frequency, sd)
+        power[rows, at] = np.fmin(power[rows, at], beside_line)
         threshold = spike_threshold(white.size)
         is_spike = power > threshold * level
         # A spike must also stand out from the noise on both sides of it.
@@ -170,6 +182,24 @@ class Repeats:
     def _whitened(self, sd: Real) -> Complex:
         white: Complex = np.nan_to_num(self.deviations / (self.frame * sd), posinf=0, neginf=0)
         return white
+
+
+def _power_beside_line(sweeps: Complex, at: Integers, frequency: Real, sd: Real) -> Real:
+    """Return (K,) the power of one point in each of K sweeps (K, F), about a straight line in f.
+
+    The line is fitted to that point's neighbours. The power is |δ|²/2 over the variance that the
+    noise `sd` (F,) gives the distance δ.
+    """
+    first = np.clip(at - _REACH, 0, len(sd) - 2 * _REACH - 1)
+    near, each = first[:, None] + np.arange(2 * _REACH + 1), np.arange(len(at))
+    values, x = sweeps[each[:, None], near], frequency[near] - frequency[at, None]
+    weight = np.where((near == at[:, None]) | np.isnan(values), 0, sd[near] ** -2)
+    total, first_moment, second_moment = ((weight * x**n).sum(axis=1) for n in range(3))
+    shares = weight * (second_moment[:, None] - first_moment[:, None] * x)
+    determinant = total * second_moment - first_moment**2
+    distance = sweeps[each, at] - np.nansum(shares * values, axis=1) / determinant
+    power: Real = squared(distance) / 2 / (sd[at] ** 2 + second_moment / determinant)
+    return power
 
 
 def _moving_sum(values: Array, reach: int) -> Array:
@@ -199,8 +229,8 @@ def pooled_offsets(
     """
     unit = (1 - reflection) ** 2 if in_series else sd + 0j
     levels = {
-        s: np.nansum(squared(errors / sd[s])) / np.nansum(squared(unit[s] / sd[s]))
-        for s, errors in seen.items()
+        s: np.nansum(squared(components / sd[s])) / np.nansum(squared(unit[s] / sd[s]))
+        for s, components in seen.items()
     }
     found: dict[int, Offset] = {}
     for first in sorted(levels, key=lambda s: -levels[s]):
@@ -214,8 +244,10 @@ def pooled_offsets(
     if in_series and least in found:
         # What shows on the short is in series with the others too, though their noise hides it.
         for s in set(range(len(unit))) - set(found):
-            errors = np.nan_to_num(found[least].errors * unit[s] / unit[least], posinf=0, neginf=0)
-            found[s] = replace(found[least], errors=errors)
+            components = np.nan_to_num(
+                found[least].components * unit[s] / unit[least], posinf=0, neginf=0
+            )
+            found[s] = replace(found[least], components=components)
     return dict(sorted(found.items()))
 
 

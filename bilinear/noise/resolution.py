@@ -28,7 +28,7 @@ _SAME = 1e-11
 """A relative difference. Two values so close were written with the same digits."""
 
 
-def rounding_errors(
+def rounding_components(
     z: Complex, frequency: Real, digits: WrittenDigits | None = None
 ) -> Complex | None:
     """Return q/√12 in ohms, shape (2, N), for each part of the pair that readings were written in.
@@ -40,10 +40,10 @@ def rounding_errors(
     return None if written is None else written[1]
 
 
-def stuck_digit_errors(
+def stuck_digit_components(
     z: Complex, frequency: Real, device: Integers, digits: WrittenDigits | None
 ) -> Complex:
-    """Return `rounding_errors` for the parts that a device mostly repeats to the digit; else 0.
+    """Return `rounding_components` for the parts that a device mostly repeats to the digit; else 0.
 
     No noise dithers such a digit, so its error does not average down. Repeats at one frequency are
     compared if the device has any, and otherwise neighbouring points.
@@ -59,8 +59,8 @@ def stuck_digit_errors(
     stuck = [
         2 * np.bincount(owner, part, count) > np.bincount(owner, is_pair, count) for part in same
     ]
-    errors: Complex = written[1] * np.array(stuck)[:, device]
-    return errors
+    components: Complex = written[1] * np.array(stuck)[:, device]
+    return components
 
 
 def rounding_variance(z: Complex, z0: Real, frequency: Real) -> Real:
@@ -111,8 +111,8 @@ def last_digits(sweeps: Sequence[Complex], z0: Real, frequency: Real) -> list[Co
     def in_reflection(z: Complex) -> Complex:
         read, found = np.isfinite(z) & (z != 0), np.zeros((2, *z.shape), complex)
         hertz, ohms = (np.broadcast_to(x, z.shape)[read] for x in (frequency, z0))
-        if read.any() and (errors := rounding_errors(z[read], hertz)) is not None:
-            found[:, read] = errors * reflection_slope(z[read], ohms)
+        if read.any() and (components := rounding_components(z[read], hertz)) is not None:
+            found[:, read] = components * reflection_slope(z[read], ohms)
         return found
 
     if (joint := in_reflection(np.concatenate(sweeps))).any():
@@ -131,10 +131,10 @@ def _as_written(
     is_computed = (is_computed & np.isfinite(z)) | (digits.most_digits > MOST_DISPLAYED_DIGITS)
     is_shown = ~is_computed & (digits.most_digits >= _FEWEST_DIGITS)
     values = np.nan_to_num(digits.values, nan=0, posinf=0, neginf=0)
-    errors = np.where(is_shown & np.isfinite(digits.change), digits.change, 0) / np.sqrt(12)
+    components = np.where(is_shown & np.isfinite(digits.change), digits.change, 0) / np.sqrt(12)
     if is_computed.any() and (found := _inferred(z[is_computed], frequency[is_computed])):
-        values[:, is_computed], errors[:, is_computed] = found
-    return (values, errors) if errors.any() else None
+        values[:, is_computed], components[:, is_computed] = found
+    return (values, components) if components.any() else None
 
 
 def _inferred(z: Complex, frequency: Real) -> tuple[Real, Complex] | None:

@@ -2,8 +2,9 @@
 
 A dense sweep gives sixth differences. A short one gives its residuals about one polynomial in f.
 Either way, the readings are first taken as Z, Y or Γ, whichever is smoothest, since a resistor with
-lead inductance is a straight line in Z and one with stray capacitance in Y. That choice is our own;
-tests/noise/test_measured.py shows the coverage that results.
+lead inductance is a straight line in Z and one with stray capacitance in Y. Behind a cable, Γ is
+smoothest with the cable's delay taken out. That choice is our own; tests/noise/test_measured.py
+shows the coverage that results.
 """
 
 from __future__ import annotations
@@ -37,6 +38,8 @@ _BESIDE_POLE = 0.1
 """A share of the distance to the pole of Z or Y, which squeezes a larger noise by up to half."""
 _WIDE_LAG = 6
 """A sweep's shape shows far more at this lag than at lag 1, so it tells the smoothest quantity."""
+_FAST_TURN = 0.05
+"""Radians from one point to the next. Sixth differences leave under 1e-9 of a Γ that turns less."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class DenseSweep:
             raise NoEstimate(WhyNoEstimate.short)
         lag = min(len(z) // 9, _WIDE_LAG)
         wide, every = grid.thinned_differences(lag), slice(0, None, lag)
-        self._grid, (self._values, slope) = grid, smoothest_view(z, z0, wide, every)
+        self._grid, (self._values, slope) = grid, smoothest_view(z, z0, wide, every, grid.frequency)
         self._scale, self._turn = abs(slope), unit_phase(slope)
         self._in_reflection = grid.differences().of(self._values, 1 / self._scale)
         power = squared(self._in_reflection)
@@ -200,18 +203,34 @@ def _view(quantity: str, z: Complex, z0: Real) -> _View:
     return _View(w, 2 * sign * w0 * inverse**2, median(2 * w0 * abs(inverse)))
 
 
+def _without_delay(view: _View, frequency: Real) -> _View | None:
+    """Return a view of Γ turned back by its mean group delay; None if it hardly turns."""
+    turns, steps = view.values[1:] * view.values[:-1].conj(), np.diff(frequency)
+    rate = (abs(turns) * steps) @ np.angle(turns) / (abs(turns) @ steps**2)
+    if not abs(rate) * steps.max() > _FAST_TURN:
+        return None
+    phase = np.exp(1j * rate * frequency)
+    return _View(view.values / phase, view.slope * phase, np.inf)
+
+
 def smoothest_view(
-    z: Complex, z0: Real, wide: Differences, every: slice
+    z: Complex, z0: Real, wide: Differences, every: slice, frequency: Real | None = None
 ) -> tuple[Complex, Complex]:
     """Return readings (N,) as Z, Y or Γ, whichever is smoothest, and the derivative of Γ by that.
 
-    Smoothness is judged by the differences `wide` of the points that `every` picks.
+    Smoothness is judged by the differences `wide` of the points that `every` picks. With the
+    `frequency` (N,), Γ without its delay is tried too.
     """
 
-    def log_power(quantity: str) -> float:
-        view = _view(quantity, z[every], z0[every])
+    def log_power(view: _View) -> float:
         left = squared(wide.of(view.values, 1 / abs(view.slope)))
         is_usable = view.is_linear_over(left)
-        return float(np.log(left + ROUNDING_SD**4).sum()) if is_usable else np.inf
+        return float(np.log(left + ROUNDING_SD**4).mean()) if is_usable else np.inf
 
-    return _view(min(_QUANTITIES, key=log_power), z, z0)[:2]
+    powers = {one: log_power(_view(one, z[every], z0[every])) for one in _QUANTITIES}
+    best = min(powers, key=powers.__getitem__)
+    own = None if frequency is None else _without_delay(_view("reflection", z, z0), frequency)
+    # The delay was fitted, so it must lower the power by a clear factor, which is e.
+    if own and log_power(_View(own.values[every], own.slope[every], np.inf)) + 1 < powers[best]:
+        return own[:2]
+    return _view(best, z, z0)[:2]

@@ -186,7 +186,7 @@ class VarianceFitter:
                 best, form = found, other
         function = VarianceFunction(form, best.trend, best.parameters, best.covariance)
         proportional, *floors = self._anisotropy(function, estimates)
-        return replace(function, lopsided=proportional, floor_anisotropy=tuple(floors))
+        return replace(function, anisotropy=proportional, floor_anisotropy=tuple(floors))
 
     def _pooled(self, estimates: VarianceEstimates) -> dict[str, _Cells]:
         """Return each standard's neighbouring estimates pooled into cells, by the form's name."""

@@ -48,8 +48,8 @@ def _white_roughness(grid: FrequencyGrid, z: Complex, z0: Real) -> VarianceEstim
         squared(grid.differences(stride).of(values, 1 / np.abs(slope))) for stride in (1, 2)
     )
     local = _local_mean(fine)
-    bent = _local_mean(coarse / local[ORDER // 2 :][: len(coarse)]) > _SET_ASIDE
-    kept = ~dilated(fine > _SET_ASIDE * local, ORDER // 2) & ~np.pad(bent, ORDER // 2, "edge")
+    is_curved = _local_mean(coarse / local[ORDER // 2 :][: len(coarse)]) > _SET_ASIDE
+    kept = ~dilated(fine > _SET_ASIDE * local, ORDER // 2) & ~np.pad(is_curved, ORDER // 2, "edge")
     noise = np.full((1, len(z)), np.nan, complex)
     noise[0, grid.differences().centre[kept]] = np.sqrt(fine[kept])
     return VarianceEstimates.of(noise, 2 / OVERLAP)

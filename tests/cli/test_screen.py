@@ -55,7 +55,7 @@ def causes(findings):
 TYPED = {
     "stray": "100pF+1nS",
     "load-tolerance": "0.1%",
-    "accuracy": "0.3%",
+    "accuracy": "0.05%",
     "noise": NOISE,
     "linearity": "auto",
 }

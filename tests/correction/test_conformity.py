@@ -4,7 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
+from bilinear.correction.conformity import Estimates, bounds_at, conformity
 from bilinear.gum.conformity import probability_within
+from bilinear.gum.covariance import Covariance
+from bilinear.measurements.pairs import PAIRS
 from tests.support import EXAMPLE, column, read_csv, refusal, write
 
 
@@ -136,3 +139,33 @@ def test_a_substitution_gains_from_repeats_and_its_budget_agrees(count):
     assert result.u[0, 0] == pytest.approx(100 * 20e-6 * np.sqrt(2 / count), rel=1e-3)
     (budget,) = calibration.budget(device, mean=True)
     assert_allclose(budget.u, result.u[0])
+
+
+@pytest.mark.parametrize(
+    ("beyond", "verdict"),
+    [
+        ((2.0, 2.1), "fail"),
+        ((2.0, 0), "undecided"),
+        ((2.3, 0), "fail"),
+        ((2.15, 2.15, 0), "fail"),
+        ((2.1, 2.1, 0), "undecided"),
+    ],
+)
+def test_a_device_fails_by_simes_test_of_its_points(beyond, verdict):
+    # With u = 1, the critical distances for 1/2, 2/3 and all of the risk are 2.24, 2.13 and 1.96.
+    points = len(beyond)
+    bounds = bounds_at(
+        "r<=100ohm", PAIRS["r-x"], np.arange(1.0, points + 1), np.full((points, 2), 100.0), {}
+    )
+    values, ones = np.column_stack([100 + np.array(beyond), np.zeros(points)]), np.ones(points)
+    results = Estimates(
+        values,
+        Covariance(ones, 0 * ones, ones),
+        np.full((points, 2), np.inf),
+        np.full((points, 2), 1.96),
+        np.zeros(points, np.uint8),
+        np.arange(points),
+    )
+    assert (
+        conformity(bounds, ["a"] * points, results, (), results.bits, "guarded").verdict == verdict
+    )

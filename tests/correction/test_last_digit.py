@@ -8,7 +8,7 @@ from tests.support import STANDARDS_HEADER, write
 
 IDEAL = [0, np.inf, 100]
 NOISE, DIGIT = 0.05, 0.1 / np.sqrt(12)
-"""Ohms. The noise is the larger, so that one result is not charged the digit besides."""
+"""Ohms. The noise is the larger, so that one result does not get the digit's share besides."""
 
 
 def calibration(frequency):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import bilinear as bl
 from benchmarks import peers
 from benchmarks.coverage import KITS, MODELS, coverage
-from benchmarks.simulated import TEN, TERMS, lopsided_u, noisy, normal, shown
+from benchmarks.simulated import TEN, TERMS, anisotropic_u, noisy, normal, shown
 from tests.support import (
     DATA,
     STANDARDS_HEADER,
@@ -127,7 +127,7 @@ def test_reading_a_standard_100_times_does_not_shrink_its_contribution(noise):
 
     # A device equal to one of three standards takes over that standard's error.
     for repeats in (1, 100):
-        assert_allclose(contribution(repeats), lopsided_u(TEN[1], 3e-4)[::-1], rtol=0.01)
+        assert_allclose(contribution(repeats), anisotropic_u(TEN[1], 3e-4)[::-1], rtol=0.01)
 
 
 def test_stated_covariance_is_never_rescaled():
@@ -166,7 +166,9 @@ def test_uncertainties_may_be_given_in_any_pair():
 
 def test_welch_satterthwaite_counts_the_scatter_once():
     reading = noisy(np.random.default_rng(0), shown(TEN[:5]), 3e-4)
-    standards = bl.Standards(1e6, TEN[:5], reading, u_value=lopsided_u(TEN[:5], 1e-3), dof_value=9)
+    standards = bl.Standards(
+        1e6, TEN[:5], reading, u_value=anisotropic_u(TEN[:5], 1e-3), dof_value=9
+    )
     (budget,) = bl.fit(standards, noise="residual", ideal=True).budget(40 + 10j)
     scatter = sum(row.share for row in budget.rows if "reading" in row.source)
     of_values = sum(row.share**2 / 9 for row in budget.rows if "reading" not in row.source)

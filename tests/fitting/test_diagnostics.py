@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bilinear as bl
-from benchmarks.simulated import TEN, impedance, lopsided_u, noisy, normal, reflection, shown
+from benchmarks.simulated import TEN, anisotropic_u, impedance, noisy, normal, reflection, shown
 from bilinear.diagnostics.chance import beyond_chance, by_chance
 from bilinear.fitting.flags import Flag
 from tests.support import changed, stated_standards
@@ -49,7 +49,7 @@ def test_a_sound_calibration_is_flagged_at_the_stated_levels(model):
 
 def test_uncertain_standards_are_not_a_lack_of_fit():
     rng, which = np.random.default_rng(1), np.repeat(range(6), 8)
-    u_value = lopsided_u(TEN, 3e-4)
+    u_value = anisotropic_u(TEN, 3e-4)
     reading = noisy(rng, shown(TEN + normal(rng, (500, 10), u_value))[:, which], 1e-4)
     exact = bl.Standards(np.arange(1, 501), TEN[which], reading, names=list(map(str, which)))
     assert rate(bl.fit(exact, linearity=0, ideal=True), "inconsistent") > 0.9

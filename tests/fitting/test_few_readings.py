@@ -205,13 +205,13 @@ def test_a_steady_drift_has_its_rate(step, rate):
 def test_a_device_unlike_every_load_is_noted():
     calibration = bl.fit(ranged(SPOTS[:1])[1], ideal=True)
 
-    def respects(z):
+    def far_in(z):
         return [
             one.facts["respect"]
             for one in OfFit.beyond_standards.among(calibration.correct(z).notes)
         ]
 
-    assert [respects(z) for z in (470, 2 + 1j, 0.5, -300j)] == [[], [], ["size"], ["phase"]]
+    assert [far_in(z) for z in (470, 2 + 1j, 0.5, -300j)] == [[], [], ["size"], ["phase"]]
 
 
 def test_a_reversed_sign_is_not_taken_for_nonlinearity():

@@ -123,6 +123,7 @@ def test_two_standards_that_are_wrong_alike_do_not_get_a_good_one_named(count):
         (Bench(FEW[:1]), 1020, True),
         (Bench(FEW), 1000, False),
         (Bench(FEW, gain=1.006), 1000, False),
+        (Bench(FEW, gain=1.0095), 1000, False),
         (Analyser(np.array([1e8, 2e8]), delay=5e-9), 1000, False),
     ],
 )

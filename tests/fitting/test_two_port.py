@@ -106,6 +106,15 @@ def test_the_assumed_nonlinearity_is_relative_to_the_transmission(port, second, 
     calibration = fitted(port, files, accuracy="3%", instrument=instrument)
     budget = calibration.budget(touchstone("dut.s2p", s21(port, z)))[0]
     (row,) = (row for row in budget.rows if row.source == "linearity at the device (assumed)")
-    assert (calibration.fit.instrument.name, budget.left_out) == (port, ("standards",))
+    assert (calibration.fit.instrument.name, budget.left_out) == (port, ())
     # dZ/Z = ε/(1 − S21) in both fixtures. The limit is taken at the reading, behind 1 dB of cable.
     assert row.contribution[0] == pytest.approx(z * 0.006 / (1 - s21(port, z)) / 3**0.5, rel=0.15)
+
+
+def test_a_short_that_has_only_a_name_is_not_taken_as_exact():
+    files = [touchstone("thru.s2p", 1), touchstone("short.s2p", s21("shunt", 3e-4 + 6e-11 * JW))]
+    files.append(touchstone("1ohm.s2p", s21("shunt", 1)))
+    stated = {"load_tolerance": "0.1%", "noise": "contact=0.02mohm+2pH", "linearity": "0.05%"}
+    result = fitted("shunt", files, **stated).correct(touchstone("dut.s2p", s21("shunt", 5e-3)))
+    assert set(result.assumed) == {("standards",)}
+    assert (abs(result.values - [5e-3, 0]) < result.expanded()).all()

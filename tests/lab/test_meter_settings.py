@@ -140,7 +140,8 @@ def test_a_point_that_failed_as_found_must_be_read_again(found, verdict):
     assert check.verdict == verdict
     missing = {(row["State"], row["Level"], row["reason"]) for row in check.not_judged}
     assert missing == ({("as left", "0.1 V", "no reading")} if found == BAD else set())
-    assert bool(OfMeter.not_read_again.among(check.notes)) == (found == GOOD)
+    notes = OfMeter.not_read_again.among(check.notes)
+    assert ["0.1 V" in note.facts["where"] for note in notes] == [True] * (found == GOOD)
 
 
 @pytest.mark.usefixtures("blank_pictures")

@@ -5,6 +5,7 @@ import pytest
 
 import bilinear as bl
 from benchmarks.benches import OPEN, THREE, Bench, ohms, tried
+from bilinear.noise.repeats import _power_beside_line
 from tests.support import EXAMPLE_NOISE, changed
 
 SWEEP = np.geomspace(1e3, 1e6, 61)
@@ -147,3 +148,29 @@ def test_noise_alone_has_no_spikes(bench):
     notes = [note for _ in range(15) for note in bl.fit(bench.standards(THREE), ideal=True).notes]
     assert sum(note.id in ("fit.spike", "fit.spurs", "fit.steps") for note in notes) <= 1
     assert tried(bench, THREE, [47], 8).width.max() < 1.3
+
+
+def test_a_contacts_inductance_is_no_spike_at_the_top_of_a_sweep():
+    frequency = np.array([1, 1.2, 2, 4, 5, 10, 20, 40, 50, 100, 200, 400, 500, 1000]) * 100
+    noted = []
+    for seed in range(10):
+        bench = Bench(frequency, (2e-5, 3e-5, 1e-11), seed=seed)
+        standards = bench.standards([*THREE, 1e3], 3)
+        reconnected = standards.reading.copy()
+        reconnected[:, :3] += 2j * np.pi * frequency[:, None] * bench.rng.normal(0, 2e-9, 3)
+        notes = bl.fit(changed(standards, reading=reconnected)).notes
+        noted.append(any(note.id == "fit.spike" for note in notes))
+    assert sum(noted) <= 1
+    reconnected[-1, 0] += 0.05j
+    assert "fit.spike" in [
+        note.id for note in bl.fit(changed(standards, reading=reconnected)).notes
+    ]
+
+
+def test_the_power_of_a_point_beside_a_straight_line():
+    # Six neighbours give the line's centre a variance of 1/6, so the power is |δ|²/2/(1 + 1/6).
+    frequency = np.arange(1.0, 8)
+    sweep = (2 + 3j) * frequency + 7j * (frequency == 4)
+    assert _power_beside_line(sweep[None], np.array([3]), frequency, np.ones(7)) == pytest.approx(
+        21
+    )

@@ -274,3 +274,16 @@ def test_a_simulation_whose_only_noise_is_its_contact_has_a_fit(seed):
     bench = Bench(np.geomspace(100, 1e6, 25), noise=(0, 0, 0), contact=1e-3, seed=seed)
     calibration = bl.fit(bench.standards([100, 1e3, np.inf, 10], sweeps=3), z0="auto", ideal=True)
     assert calibration.converged.all()
+
+
+@pytest.mark.parametrize("delay", [0, 15e-9])
+def test_a_cables_delay_does_not_hide_the_noise_of_one_sweep(delay):
+    # With the delay, Γ turns by 27° from one point to the next.
+    rng, frequency = np.random.default_rng(0), np.linspace(3e6, 1503e6, 301)
+    turn, actual = np.exp(-2j * np.pi * frequency * delay)[:, None], np.array([-1, 1, 0])
+    read = 0.8 * turn * actual + 1e-4 * (rng.normal(size=(301, 3, 2)) @ [1, 1j])
+    standards = bl.Standards(frequency, [0, np.inf, 50], 50 * (1 + read) / (1 - read))
+    fit = bl.fit(standards, ideal=True).fit
+    assert fit.noise.evidence == ("roughness",)
+    # The load's reading is β, so both have the same uncertainty.
+    assert np.sqrt(fit.covariance[:, 2, 2]).mean() == pytest.approx(1e-4, rel=0.15)

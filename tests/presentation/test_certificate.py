@@ -9,6 +9,8 @@ import pytest
 import bilinear as bl
 from bilinear.correction.limits import parse_limits
 from bilinear.measurements.pairs import PAIRS
+from bilinear.presentation.documents.certificate import SOURCES_IN_WORDS
+from bilinear.presentation.documents.meter_certificate import write_meter_certificate
 from bilinear.presentation.text.quantities import FrequencyFormat, limit_text, typeset
 from tests.presentation.pages import (
     printed_pages,
@@ -162,3 +164,40 @@ def test_a_large_lot_shares_its_plots_and_a_failing_part_has_its_own():
     assert re.findall('alt="(.*?)"', results) == ["results r", "results x", "p7 r", "p7 x"]
     assert results.count("<table") == 12
     assert row_verdicts(results).count("fail") == 1
+
+
+def test_a_meters_certificate_gives_the_mean_of_repeats_and_the_worst_apart():
+    repeats = bl.Standards(1e3, [100] * 3, [100.01, 100.02, 100.06], names=["R"] * 3)
+    check = bl.check_meter(repeats, "0.1%", load_tolerance="0.001%", noise="rel=300ppm")
+    write_meter_certificate(check, "m.html")
+    row = table_rows(section_of("m.html", "results"))[0]
+    assert [row[i] for i in (4, 6, 9)] == ["100.030 Ω", "30 mΩ", "60 mΩ"]
+
+
+def test_a_resistor_checks_a_job_for_capacitors_in_r_and_x(perfect):
+    resistor = bl.Standards(1e3, [47], [47.0001], names=["R47"])
+    capacitor = bl.Standards(1e3, [-1e3j], [-1e3j], names=["C"])
+    pairs = [bl.verify(perfect, one, pair="cp-d").corrected.pair for one in (resistor, capacitor)]
+    assert pairs == ["r-x", "cp-d"]
+
+
+def test_a_source_that_is_stated_as_zero_is_not_claimed_as_included():
+    values = np.tile([0, np.inf, 100], (3, 1))
+    for linearity, is_included in ("0", False), ("10ppm", True):
+        stated = {
+            "noise": "rel=20ppm,short=1uohm,open=1pS,contact=1mohm",
+            "load_tolerance": "0.01%",
+        }
+        calibration = bl.fit(bl.Standards(F, values, values), linearity=linearity, **stated)
+        bl.write_report(calibration, "c.html", bl.Readings([47], [1e3]), certificate=True)
+        sentences = text_in(source_of("c.html")).split(". ")
+        (sources,) = (one for one in sentences if SOURCES_IN_WORDS["contact"] in one)
+        assert (SOURCES_IN_WORDS["linearity"] in sources) == is_included
+
+
+def test_the_command_says_which_results_it_could_not_certify(run, perfect):
+    perfect.save("cal.json")
+    write("dut.csv", "frequency,r,x\n1000,47.0001,0.0001\n")
+    for pair, is_flagged in ("cp-d", True), ("r-x", False):
+        said = run("report", "cal.json", "dut.csv", "--as", pair, "--certificate", "-o", "c.html")
+        assert ("nonlinear:" in said.err) == is_flagged

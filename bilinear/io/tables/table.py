@@ -253,7 +253,9 @@ def _plain_numbers(cells: Any) -> Real | None:
 def made_table(label: str, columns: Mapping[str, Iterable[Any]], lines: Sequence[int]) -> Table:
     """Return a table of columns by heading, for a format that is not a table to begin with.
 
-    A cell is text or a number. `lines` gives each row's line number in the file.
+    Give each cell as the file's own text where you can, since a number has lost its last digit. A
+    heading is a quantity with its unit, as "Z (kohm)", and a minus sign before it negates the
+    column. `lines` gives each row's line number in the file.
     """
     given = [list(column) for column in columns.values()]
     cells = [list(map(_as_text, column)) for column in given]

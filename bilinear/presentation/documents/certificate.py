@@ -176,7 +176,7 @@ def standards_used(*each: FitData) -> TextTable:
         of_values = [one for one in data.sources if one.kind is Kind.value]
         assumed = {s for one in of_values if one.is_assumed for s in one.components}
         for s, name in enumerate(data.rows.names):
-            stated = "included" if s in uncertain else "taken as exact"
+            stated = "included in U" if s in uncertain else "taken as exact"
             treatment[name] = "assumed" if s in assumed else stated
     table = identification_table(each[0].rows.standards, list(treatment))
     rows = [[*row, how] for row, how in zip(table.rows, treatment.values(), strict=True)]

@@ -13,9 +13,11 @@ from bilinear.base.errors import counted, listing
 from bilinear.circuits.circuit import Circuit
 from bilinear.correction.conformity import UNDECIDABLE, Conformity
 from bilinear.fitting.accounts import accounts
+from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import Flag
 from bilinear.gum.conformity import FAIL, UNDECIDED, overall
 from bilinear.lab.verification import Verification
+from bilinear.meter.linearity import Linearity
 from bilinear.presentation.documents.certificate import (
     SOURCES_IN_WORDS,
     Statement,
@@ -205,15 +207,18 @@ def _method(devices: DeviceSections) -> Section:
     # What is left out for any device is not claimed for the others, so the two lists are disjoint.
     found = accounts(fit, bool(is_far.any()))
     included = ["the noise of the readings"]
-    included += [SOURCES_IN_WORDS[name] for name, one in found.items() if one.state != "left out"]
+    zero = _stated_as_zero(fit)
+    counted_in = (name for name, one in found.items() if one.state != "left out")
+    included += [SOURCES_IN_WORDS[name] for name in counted_in if name not in zero]
     method = (
         "The readings are the meter's own, with no correction."
         if fit.is_uncalibrated
-        else "The readings are corrected for the errors of the meter and its fixture. Three error "
+        else "The readings are corrected for the errors of the meter and its fixture. The error "
         "terms are fitted at each frequency to readings of the standards below (Judish and Jones, "
         "NBSIR 84-3016)."
     )
-    if (repeats := devices.readings.extras.repeats) is not None and repeats.max() > 1:
+    if (as_read := devices.readings.extras.as_read) and len(as_read.row) > len(devices.readings):
+        repeats = np.bincount(as_read.row[np.isfinite(as_read.readings.z)], minlength=1)
         counts = " to ".join(dict.fromkeys(map(str, (repeats.min(), repeats.max()))))
         method += f" Each result is the mean of {counts} readings."
     statement = (
@@ -221,6 +226,8 @@ def _method(devices: DeviceSections) -> Section:
         "coverage factor k, which is given above with its coverage probability. It includes "
         f"{in_words(included)}."
     )
+    if zero:
+        statement += f" Taken as zero: {in_words(SOURCES_IN_WORDS[name] for name in zero)}."
     left_out = left_out_sentence([name for name, one in found.items() if one.state == "left out"])
     if is_far.any() and found["linearity"].state == "left out":
         names = dict.fromkeys(itertools.compress(devices.result.names, is_far))
@@ -228,6 +235,16 @@ def _method(devices: DeviceSections) -> Section:
         left_out += f" No standard is close in impedance to {unlike}."
     items = [f"{method} {compensation_sentence(fit)}".strip(), statement, Verbatim(left_out)]
     return Section("Method and uncertainty", items)
+
+
+def _stated_as_zero(fit: Fit) -> list[str]:
+    """Return the sources of error that the user has declared to be absent."""
+    contact, linearity = fit.options.contact, fit.options.linearity
+    is_zero = {
+        "contact": contact is not None and not contact.elements and not fit.noise.offsets,
+        "linearity": isinstance(linearity, Linearity) and not (linearity.size or linearity.phase),
+    }
+    return [name for name in is_zero if is_zero[name]]
 
 
 def _check_standards(checks: Sequence[Verification]) -> Iterator[Any]:

@@ -136,7 +136,11 @@ def _method(check: MeterCheck) -> Iterator[Any]:
     has_noise = any(one.data.noise.is_weighted for one in found.checks.values())
     included = [] if "standards" in check.left_out else ["the uncertainty of the standard"]
     included += ["the repeatability of the readings"] if has_noise else []
-    repeats = " Of n repeated readings, the one that is furthest from the reference is shown."
+    repeats = (
+        " Of n repeated readings, the reading, the error and U are those of their mean. The column "
+        "“worst” has the error of the one that is furthest from the reference, which decides the "
+        "verdict."
+    )
     yield (
         "The meter's readings are compared with the standards' reference values, with no "
         "correction. The error is the reading less the reference."

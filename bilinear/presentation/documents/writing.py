@@ -13,7 +13,7 @@ from bilinear.base.errors import InputError
 from bilinear.circuits.circuit import Circuit
 from bilinear.circuits.models import ModelName
 from bilinear.correction.conformity import Rule, checked_rule
-from bilinear.correction.correction import judge
+from bilinear.correction.correction import Correction, judge
 from bilinear.correction.device_noise import with_own_noise
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.limits import needs_nominal_values
@@ -45,13 +45,18 @@ class Failures(tuple[str, ...]):
     ----------
     verdict : str
         The document's verdict: "pass", "undecided" or "fail", or empty if it judges nothing.
+    results : Correction or None
+        The corrected values that the document shows.
     """
 
     verdict: str
+    results: Correction | None
 
-    def __new__(cls, sentences: Iterable[str], verdict: str) -> Failures:
+    def __new__(
+        cls, sentences: Iterable[str], verdict: str, results: Correction | None
+    ) -> Failures:
         made = super().__new__(cls, sentences)
-        made.verdict = verdict
+        made.verdict, made.results = verdict, results
         return made
 
 
@@ -176,7 +181,8 @@ def write_report(
         save_pictures(gallery.saved(asked if has_curves else None), plots, plot_format)
     write_text(path, html)
     verdicts = [one.verdict for one in checked] + ([judged.verdict] if judged else [])
-    return Failures(failures, overall(verdicts) if verdicts else "")
+    results = devices.result if devices else None
+    return Failures(failures, overall(verdicts) if verdicts else "", results)
 
 
 def _read(readings: Any, standards: Standards, keep: bool) -> Readings:

@@ -16,7 +16,7 @@ from bilinear.correction.interpolation import nearest_frequency
 from bilinear.correction.scope import charted_sizes, relative_uncertainty
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import FAILED_TEST
-from bilinear.fitting.weighting import law_errors
+from bilinear.fitting.weighting import noise_components
 from bilinear.gum.coverage import coverage_factor, joint_factor
 from bilinear.noise.of_standards import noise_evidence
 from bilinear.presentation.plots.style import (
@@ -302,7 +302,7 @@ def noise_law(calibration: Calibration, ax: Axes | None = None) -> Axes:
         raise InputError("This calibration has no measured noise law. Fit with noise='auto'.")
     order = fit.order
     frequency, marker = fit.frequency[order], "_" if len(order) == 1 else ""
-    sd = np.sqrt(squared(law_errors(fit.data)[0]).sum(axis=0) / 2)
+    sd = np.sqrt(squared(noise_components(fit.data)[0]).sum(axis=0) / 2)
     sd = np.where(fit.present, sd, np.nan)[:, order]
     evidence = noise_evidence(fit.data, sd)
     starts = np.unique(np.linspace(0, len(order), 13)[:-1].astype(int))

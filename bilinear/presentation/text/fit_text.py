@@ -19,7 +19,7 @@ from bilinear.fitting.accounts import accounts, linearity_option, linearity_text
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import FAILED_TEST, Flag
 from bilinear.fitting.held_terms import compensation_of
-from bilinear.fitting.weighting import law_errors
+from bilinear.fitting.weighting import noise_components
 from bilinear.gum.rounding import UNKNOWN, brief, brief_fraction, dof_text, plus_minus
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.text.fixture_text import (
@@ -288,7 +288,7 @@ def noise_option(fit: Fit) -> str | None:
 
 
 def _typical_dof(fit: Fit) -> float:
-    return float(np.median(law_errors(fit.data)[1][fit.present]))
+    return float(np.median(noise_components(fit.data)[1][fit.present]))
 
 
 def _shows_the_meter(fit: Fit) -> bool:
@@ -344,8 +344,8 @@ def _noise_sentences(fit: Fit) -> list[str]:
             f"It varies with frequency, which the option cannot state: by a factor from {low} "
             f"to {high}."
         )
-    if law.lopsided:
-        ratio = math.sqrt((1 - law.lopsided) / (1 + law.lopsided))
+    if law.anisotropy:
+        ratio = math.sqrt((1 - law.anisotropy) / (1 + law.anisotropy))
         sentences.append(
             f"The proportional part is {brief(ratio)} times as large in phase as in size."
         )

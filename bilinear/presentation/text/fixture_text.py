@@ -61,10 +61,12 @@ def fixture_sentence(fit: Fit) -> str:
     over = ", typical of the sweep" if len(fit.frequency) > 1 else ""
     if "delay" in figures:
         delay = "" if math.isnan(typical["delay"]) else f"delay {text['delay']} and "
+        top = int(np.argmax(fit.frequency * fit.converged))
         return (
             f"Fixture{over}: a line too long for a circuit, with {delay}loss "
-            f"{typical['loss']:.3g} dB "
-            f"one way, directivity {text['directivity']}, source match {text['source_match']}."
+            f"{figures['loss'].values[top]:.3g} dB one way at "
+            f"{brief(fit.frequency[top], 'Hz', 3)}, "
+            f"directivity {text['directivity']}, source match {text['source_match']}."
         )
     said = {
         "series": f"{text['series_r']} + {text['series_l']} in series",

@@ -83,7 +83,8 @@ def meter_blocks(check: MeterCheck) -> list[TextBlock]:
     if len(rows):
         shown = rows[worst_of_each_standard(rows)] if len(rows) > _SCREEN_ROWS else rows
         table = text.standards_table(shown)
-        narrow = "standard", "frequency", "quantity", "error", "U", "limit", "TUR", "verdict"
+        error = "worst" if (shown.count > 1).any() else "error"
+        narrow = "standard", "frequency", "quantity", error, "U", "limit", "TUR", "verdict"
         blocks += [" ".join(filter(None, sentences)), _with_columns(table, narrow)]
     if (not_judged := text.not_judged_table()).rows:
         blocks.append(not_judged)
@@ -99,7 +100,7 @@ def _with_columns(table: TextTable, headings: tuple[str, ...]) -> TextTable:
     """Return only some columns, for a terminal. The verdict may move to a line of its own."""
     kept = [table.header.index(heading) for heading in headings]
     rows = [[row[i] for i in kept] for row in table.rows]
-    header = ["part" if heading == "quantity" else heading for heading in headings]
+    header = [{"quantity": "part", "worst": "error"}.get(one, one) for one in headings]
     return TextTable(header, rows, table.labels, remarks=True)
 
 
@@ -174,7 +175,8 @@ class MeterText:
             span = f"{brief(between.z_from.min(), 'ohm')} to {brief(between.z_to.max(), 'ohm')}"
             if not is_brief or RANKS[between.verdict[i]] > rank:
                 yield (
-                    f"Between them, from {span}, it is for {self._device(between, i)}: "
+                    f"Between them, from {span}, the calculated error is worst for "
+                    f"{self._device(between, i)}: "
                     f"{_of_limit(between.ratio[i])} of its limit ({between.verdict[i]})."
                 )
 
@@ -231,14 +233,12 @@ class MeterText:
         return TextTable(["setting", "error/limit", "at standards", "between", "verdict"], lines)
 
     def standards_table(self, rows: StandardRows) -> TextTable:
-        """Return a line for each row, with the reading that is furthest from the reference."""
-        header = (
-            "standard frequency quantity reference reading n error U k limit TUR verdict remark"
-        )
+        """Return a line for each row. Repeats give their mean, and their worst error apart."""
+        header = "standard frequency quantity reference reading n error U k worst limit TUR"
         has_repeats, is_simple = (rows.count > 1).any(), self.found.criteria.rule == "simple"
         lines = []
         for i in range(len(rows)):
-            reference, reading, error, expanded, limit = _figures(rows, i, is_simple)
+            reference, reading, error, worst, expanded, limit = _figures(rows, i, is_simple)
             labels = rows.standard[i], self.hertz(rows.frequency[i]), part_name(rows.quantity[i])
             count = str(rows.count[i]) if has_repeats else ""
             k = f"{rows.k[i]:.2f}" if expanded != UNKNOWN else UNKNOWN
@@ -249,12 +249,13 @@ class MeterText:
                 error,
                 expanded,
                 k,
+                worst if has_repeats else "",
                 limit,
                 rounded_down(rows.tur[i]),
             )
             verdict = rows.verdict[i] or rows.not_judged[i]
             lines.append([*labels, *figures, verdict, rows.why_undecided[i]])
-        return TextTable(header.split(), lines, 3, remarks=True)
+        return TextTable([*header.split(), "verdict", "remark"], lines, 3, remarks=True)
 
     def between_table(self, rows: BetweenRows) -> TextTable:
         """Return a line for each row between the standards."""
@@ -322,20 +323,26 @@ def worst_of_each_decade(rows: BetweenRows) -> Integers:
 
 
 def _figures(rows: StandardRows, i: int, is_simple: bool) -> list[str]:
-    """Return a row's reference, reading, error, U and limit, with digits that show its verdict."""
+    """Return a row's reference, reading, error, worst error, U and limit.
+
+    They have the digits that show its verdict.
+    """
     unit, expanded, limit = UNITS[rows.quantity[i]], rows.expanded[i], rows.limit[i]
-    reference, error = rows.reference[i], rows.worst_error[i]
+    reference, reading, error = rows.reference[i], rows.reading[i], rows.worst_error[i]
 
     def size_of(*figures: float) -> float:
         return max((abs(x) for x in figures if math.isfinite(x)), default=0.0)
 
-    size = size_of(reference, reference + error, expanded)
-    values = [to_place_of(x, expanded, unit, size) for x in (reference, reference + error)]
+    size = size_of(reference, reading, expanded)
+    values = [to_place_of(x, expanded, unit, size) for x in (reference, reference + rows.error[i])]
     # Three rounded figures decide the verdict, and each may be off by half a unit.
     margin = abs(abs(limit - abs(error)) - (0 if is_simple else expanded)) / 1.5
     margin, size = math.inf if math.isnan(margin) else margin, size_of(error, expanded, limit)
     shown_error, shown_u, small_unit = rounded(error, expanded, unit, size, margin)
-    small = [shown_error, shown_u, rounded(limit, expanded, unit, size, margin)[0]]
+    of_mean, shown_limit = (
+        rounded(x, expanded, unit, size, margin)[0] for x in (rows.error[i], limit)
+    )
+    small = [of_mean, shown_error, shown_u, shown_limit]
     return [
         *values,
         *(text if text == UNKNOWN else f"{text} {small_unit}".strip() for text in small),

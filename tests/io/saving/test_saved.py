@@ -182,13 +182,13 @@ def test_another_layout_of_the_same_json_is_no_edit(nbs, nbs_file):
 def test_a_record_keeps_its_figures_when_the_method_changes(monkeypatch):
     calibration = bl.fit(Bench().standards([*THREE, 10]))
     calibration.save("cal.json")
-    original = weighting.law_errors
+    original = weighting.noise_components
 
     def changed_method(*given):
         errors, dof = original(*given)
         return errors * np.array([1, 2, 3, 4])[:, None], dof
 
-    monkeypatch.setattr(weighting, "law_errors", changed_method)
+    monkeypatch.setattr(weighting, "noise_components", changed_method)
     then, now = (
         c.correct(Bench().read(47), c.frequency) for c in (calibration, bl.load("cal.json"))
     )
@@ -248,6 +248,19 @@ def test_version_3_opens_whole(name):
         )
         < 0.05
     ).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "frequency", "when_saved"),
+    [("measured", 1e3, [0.00558486071, 173.308105]), ("assumed", 1e5, [1.72438154, 10.0816012])],
+)
+def test_version_5_opens_whole_and_corrects_as_when_it_was_saved(name, frequency, when_saved):
+    path = FROZEN / f"calibration-v5-{name}.json"
+    bl.load(path).save("again.json")
+    stored = strictly(path)
+    del stored["checksum"]
+    assert_holds(strictly("again.json"), stored)
+    assert_allclose(bl.load(path).correct([47, 1e5], frequency).u[:, 0], when_saved, rtol=1e-6)
 
 
 def test_version_4_opens_whole():

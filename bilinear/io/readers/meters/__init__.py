@@ -15,8 +15,10 @@ To add a format:
 4. Add a small sample to `MAKERS` in `tests/io/readers/samples.py`, and the format to the table in
    `docs/formats.md`.
 
-Every line of numbers that is not read needs a note. If the format has not been tried on a real
-export, add the note `Read.untried`.
+A parser of your own must account for every line of numbers: refuse one that it cannot read, or pass
+the note `Read.other_numbers` on with its tables. If the format has not been tried on a real export,
+add the note `Read.untried`. Both are in `measurements/notes.py`. A column headed "status" marks a
+reading invalid unless it is empty, 0 or a word such as "ok".
 """
 
 from typing import Protocol

@@ -15,9 +15,8 @@ import numpy as np
 
 from bilinear.base.arrays import Real
 from bilinear.base.errors import InputError, within
-from bilinear.core.transform import scattering
 from bilinear.io.readers.general import from_tables
-from bilinear.io.readers.sweep import FileReadings, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile, scattering
 from bilinear.io.tables.cells import parse_number
 from bilinear.io.tables.find_table import Tables
 from bilinear.io.tables.table import Table, made_table

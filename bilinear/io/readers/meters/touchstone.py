@@ -20,9 +20,8 @@ from bilinear.base.arrays import Complex, Integers, Real, complex_from
 from bilinear.base.errors import InputError, counted, within
 from bilinear.base.findings import advice
 from bilinear.base.units import normalised
-from bilinear.core.transform import scattering
 from bilinear.io.columns.pair_values import PairValues, Port
-from bilinear.io.readers.sweep import FileReadings, TextFile
+from bilinear.io.readers.sweep import FileReadings, TextFile, scattering
 from bilinear.io.tables.cells import MAX_LINE
 from bilinear.measurements.notes import Read
 from bilinear.measurements.pairs import PAIRS
