@@ -22,7 +22,7 @@ from bilinear.correction.interpolation import locate_frequencies
 from bilinear.correction.largest_assumption import largest_assumption
 from bilinear.correction.limits import needs_nominal_values
 from bilinear.jobs.job import checked_step
-from bilinear.jobs.running import Outcome
+from bilinear.jobs.outcomes import Outcome
 from bilinear.measurements.pairs import pair_named
 from bilinear.measurements.set_aside import SetAside
 from bilinear.presentation.documents.certificate import Statement, require_certifiable

@@ -19,7 +19,8 @@ from bilinear.base.findings import Finding, Severity, Wording, as_finding, findi
 from bilinear.base.options import as_label
 from bilinear.io.files import MemoryFolder, toml_text
 from bilinear.jobs.job import JOB_VERSION, Job, Step, checked_step
-from bilinear.jobs.running import JobState, Outcome, Remark, run_job
+from bilinear.jobs.outcomes import JobState, Outcome, Remark
+from bilinear.jobs.running import run_job
 from bilinear.presentation.documents.sections import Section
 from bilinear.presentation.text.advice import LABELS, next_step, unmeasured_line
 

@@ -14,7 +14,7 @@ from bilinear.app.typed_kit import TypedCertificate
 from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import advice, as_finding
 from bilinear.fitting.findings import OfFit
-from bilinear.jobs.running import Outcome, Remark, after_checks, result_warnings
+from bilinear.jobs.outcomes import Outcome, Remark, after_checks, result_warnings
 from bilinear.lab.verification import Verification, notes_after_checks
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.documents.certificate import VERDICT_LEVELS, require_no_assumption

@@ -11,7 +11,8 @@ from bilinear.gum.monte_carlo import DEFAULT_TRIALS
 from bilinear.io.calibration_file import is_calibration
 from bilinear.jobs.commands import COMMANDS, GROUPS
 from bilinear.jobs.job import Job, checked_step, read_job
-from bilinear.jobs.running import JobState, exit_status, run_job
+from bilinear.jobs.outcomes import JobState, exit_status
+from bilinear.jobs.running import run_job
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 verbosely = click.option(

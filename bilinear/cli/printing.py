@@ -13,7 +13,7 @@ from bilinear.base.options import Spelling, as_flag
 from bilinear.fitting.findings import OfFit
 from bilinear.io.strict_json import json_pieces
 from bilinear.io.table_writers import write_csv
-from bilinear.jobs.running import Outcome, Remark
+from bilinear.jobs.outcomes import Outcome, Remark
 from bilinear.presentation.text.advice import LABELS, next_step, unmeasured_line
 from bilinear.presentation.text.tables import TextBlock, paragraph, render
 

@@ -153,11 +153,7 @@ def _linearity(fit: Fit) -> Account:
         remedy = advice(
             "State the receivers' nonlinearity with [linearity], such as 0.1% for 0.01 dB."
         )
-    if (
-        (found := fit.linearity) is None
-        and fit.options.accuracy_bounds_all
-        and not fit.options.ideal
-    ):
+    if (found := fit.linearity) is None and fit.data.limits.accuracy_bounds_all:
         return Account("stated", "as a part of the meter's accuracy")
     if found is None:
         return Account("left out", "the meter is taken as exactly bilinear", remedy)

@@ -82,8 +82,10 @@ def limits_for_fit(data: FitData, options: FitOptions, noise: NoiseModel) -> Typ
         return replace(limits, sheet=_assumed_sheet(generous.linearity)) if is_estimated else limits
     if options.contact is None and not noise.offsets:
         limits = replace(limits, contact=generous.contact)
-    if isinstance(options.linearity, Linearity) or options.sheet or options.accuracy_bounds_all:
+    if isinstance(options.linearity, Linearity) or options.sheet:
         return limits
+    if options.accuracy is not None and options.symmetric and options.through is None:
+        return replace(limits, accuracy_bounds_all=True)
     if options.accuracy and options.through is None:
         # The held terms' share of the data sheet's limit may be nil at the device.
         sheet = DataSheet((Band(options.accuracy),), brief_fraction(options.accuracy))

@@ -83,11 +83,6 @@ class FitOptions:
         return self.symmetric or self.through is not None
 
     @property
-    def accuracy_bounds_all(self) -> bool:
-        """With no load, the data sheet's limit is on the meter's whole error at each device."""
-        return self.symmetric and self.through is None and self.accuracy is not None
-
-    @property
     def tie(self) -> Tie | None:
         """The linear constraint between the terms that these options imply, if any."""
         points = [WITHOUT_BRANCH[branch] for branch in self.lacks]

@@ -24,7 +24,7 @@ from bilinear.io.strict_json import to_plain
 from bilinear.io.table_writers import write_table
 from bilinear.jobs.inputs import standards_from
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import JobState, Outcome, Remark, result_warnings
+from bilinear.jobs.outcomes import JobState, Outcome, Remark, result_warnings
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.measurements.pairs import pair_named
 from bilinear.presentation.text.advice import flag_summary

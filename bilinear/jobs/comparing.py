@@ -15,7 +15,7 @@ from bilinear.io.table_writers import json_rows, write_table
 from bilinear.jobs.calibrating import with_unit_in_key
 from bilinear.jobs.inputs import checks_of, standards_from
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import JobState, Outcome, result_warnings
+from bilinear.jobs.outcomes import JobState, Outcome, result_warnings
 from bilinear.lab.comparison import comparison_columns
 from bilinear.lab.comparison import intercompare as compare_laboratories
 from bilinear.lab.meter_check import (

@@ -25,7 +25,7 @@ from bilinear.io.table_writers import write_table
 from bilinear.jobs.commands import KIT_OPTIONS
 from bilinear.jobs.inputs import calibration_for, checks_of, devices_from
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import JobState, Outcome, result_warnings
+from bilinear.jobs.outcomes import JobState, Outcome, result_warnings
 from bilinear.measurements.frequencies import FREQUENCY_TOLERANCE
 from bilinear.measurements.pairs import pair_named
 from bilinear.measurements.readings import Readings, amended

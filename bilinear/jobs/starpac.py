@@ -8,7 +8,7 @@ from bilinear.gum.conformity import overall
 from bilinear.io.files import write_text
 from bilinear.io.standards_table import read_standards
 from bilinear.jobs.job import Step
-from bilinear.jobs.running import JobState, Outcome
+from bilinear.jobs.outcomes import JobState, Outcome
 from bilinear.presentation.text.starpac_text import check_entry, printout_blocks
 from bilinear.starpac.compare import starpac_compare as compare_printout
 from bilinear.starpac.figures import legacy_figures, unweighted_fit

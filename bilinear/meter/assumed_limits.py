@@ -135,6 +135,7 @@ GENEROUS_LIMITS["series"] = replace(_THROUGH, linearity=Band(0.006, short=0.006 
     "contact",
     "sheet",
     "instrument",
+    "accuracy_bounds_all",
 )
 @dataclass(frozen=True)
 class TypeBLimits:
@@ -155,3 +156,5 @@ class TypeBLimits:
     """Bounds the meter's nonlinearity wherever the standards have not measured it."""
     instrument: MeterKind = MeterKind()
     """The kind of meter whose sizes are assumed."""
+    accuracy_bounds_all: bool = False
+    """There is no load, so the data sheet's limit on the gain holds the nonlinearity too."""

@@ -10,7 +10,7 @@ import bilinear as bl
 from benchmarks.benches import Bench
 from bilinear.base.findings import Severity
 from bilinear.fitting.findings import WHAT_TO_MEASURE, OfFit
-from bilinear.jobs.running import result_warnings
+from bilinear.jobs.outcomes import result_warnings
 from bilinear.presentation.text.advice import next_step
 from tests.support import NBS, column, read_csv
 
