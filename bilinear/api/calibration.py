@@ -547,7 +547,7 @@ class Calibration:
         Examples
         --------
         >>> result = bl.load("demo-calibration.json").to_lmfit(1e6)
-        >>> round(result.params["alpha_re"].value, 5), result.nfree
+        >>> round(float(result.params["alpha_re"].value), 5), result.nfree
         (0.99983, 14)
         """
         position = locate_frequencies(self.fit, self._readings(0, frequency, None), False)

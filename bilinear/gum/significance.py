@@ -88,7 +88,8 @@ def failures_p(failures: int, count: int, rate: float, shared: float = 0) -> flo
         tail, own = np.geomspace(1e-6, 1, 200), max(1 - shared, _LEAST_OWN_SHARE)
         weight, size = np.diff(tail), -np.log(tail[1:] * tail[:-1])
         rates = 1 - chndtr(-2 * math.log(rate) / own, 2, shared * size / own)
-    return float(weight @ bdtrc(failures - 1, count, rates))
+    # Rounding can put a rate just outside 0 to 1, where the binomial has no value.
+    return float(weight @ bdtrc(failures - 1, count, rates.clip(0, 1)))
 
 
 def mean_p(mean: float, dof: float, shared: Real, points: float) -> float:

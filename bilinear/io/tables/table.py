@@ -91,7 +91,9 @@ class Table:
     def only(self, kept: Mask) -> "Table":
         """Return a table of the rows where `kept` is true."""
         columns = [
-            list(itertools.compress(cells, kept)) if isinstance(cells, list) else cells.filter(kept)
+            list(itertools.compress(cells, kept))
+            if isinstance(cells, list)
+            else cells[np.flatnonzero(kept)]
             for cells in self.columns
         ]
         stored = {column: mask[kept] for column, mask in self.stored_numbers.items()}
