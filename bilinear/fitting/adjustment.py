@@ -38,6 +38,10 @@ def with_values_adjusted(data: FitData, terms: Complex) -> tuple[FitData, Comple
     problem = data.problem
     if problem.mean_covariance is None or problem.value_covariance is None:
         return data, terms
+    # The values' own covariance is a part of the total, so it gives a quick bound for most fits.
+    own = problem.value_covariance
+    if (own.trace**3 <= _NEGLIGIBLE**2 * own.determinant).all():
+        return data, terms
     total = problem.total_covariance(terms).times(1 / transform.slope(terms, problem.known))
     negligible = _NEGLIGIBLE * np.sqrt(total.determinant / total.major)
     of_values = data.covariance_of(Kind.value)

@@ -52,8 +52,9 @@ class Differences:
 
     def _taps(self, values: Array) -> Array:
         """Return (order + 1, M) the values (N,) that enter each difference, as a view."""
-        step, shape = values.strides[0], (self._order + 1, self.size)
-        return np.lib.stride_tricks.as_strided(values, shape, (step * self._stride, step))
+        values, shape = np.ascontiguousarray(values), (self._order + 1, self.size)
+        step = values.itemsize
+        return np.ndarray(shape, values.dtype, values, strides=(step * self._stride, step))
 
     def of(self, values: Complex, sd: Real) -> Complex:
         """Return the differences (M,) of values (N,), over what white noise of `sd` gives them."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilinear.base.arrays import Complex, Mask, Real, squared, unit_phase
+from bilinear.base.arrays import Complex, Mask, Real, evenly_spread, squared, unit_phase
 from bilinear.core.least_squares import ROUNDING_SD
 from bilinear.core.transform import rereferenced, to_reflection
 from bilinear.noise.correlation import CURVED, Trace
@@ -40,6 +40,8 @@ _WIDE_LAG = 6
 """A sweep's shape shows far more at this lag than at lag 1, so it tells the smoothest quantity."""
 _FAST_TURN = 0.05
 """Radians from one point to the next. Sixth differences leave under 1e-9 of a Γ that turns less."""
+_DELAY_SAMPLE = 64
+"""The steps from which a delay is estimated. It need only take out most of the turning."""
 
 
 @dataclass(frozen=True)
@@ -196,20 +198,23 @@ def _view(quantity: str, z: Complex, z0: Real) -> _View:
     """Return readings in ohms as one of `_QUANTITIES`. Their reflection is that at 50 Ω."""
     if quantity == "reflection":
         at_50 = to_reflection(z, 50.0)
-        return _View(at_50, rereferenced(at_50, 50.0, z0)[1], np.inf)
+        slope = np.ones_like(at_50) if (z0 == 50).all() else rereferenced(at_50, 50.0, z0)[1]
+        return _View(at_50, slope, np.inf)
     # With y = 1/z and y0 = 1/z0, the admittance is the impedance's mirror image: Γ changes sign.
     w, w0, sign = (z, z0, 1) if quantity == "impedance" else (1 / z, 1 / z0, -1)
     inverse = 1 / (w + w0)
     return _View(w, 2 * sign * w0 * inverse**2, median(2 * w0 * abs(inverse)))
 
 
-def _without_delay(view: _View, frequency: Real) -> _View | None:
-    """Return a view of Γ turned back by its mean group delay; None if it hardly turns."""
-    turns, steps = view.values[1:] * view.values[:-1].conj(), np.diff(frequency)
+def _without_delay(z: Complex, z0: Real, frequency: Real) -> _View | None:
+    """Return the view of Γ turned back by its mean group delay; None if it hardly turns."""
+    at = evenly_spread(len(z) - 1, _DELAY_SAMPLE)
+    turns = to_reflection(z[at + 1], 50.0) * to_reflection(z[at], 50.0).conj()
+    steps = frequency[at + 1] - frequency[at]
     rate = (abs(turns) * steps) @ np.angle(turns) / (abs(turns) @ steps**2)
     if not abs(rate) * steps.max() > _FAST_TURN:
         return None
-    phase = np.exp(1j * rate * frequency)
+    view, phase = _view("reflection", z, z0), np.exp(1j * rate * frequency)
     return _View(view.values / phase, view.slope * phase, np.inf)
 
 
@@ -229,7 +234,7 @@ def smoothest_view(
 
     powers = {one: log_power(_view(one, z[every], z0[every])) for one in _QUANTITIES}
     best = min(powers, key=powers.__getitem__)
-    own = None if frequency is None else _without_delay(_view("reflection", z, z0), frequency)
+    own = None if frequency is None else _without_delay(z, z0, frequency)
     # The delay was fitted, so it must lower the power by a clear factor, which is e.
     if own and log_power(_View(own.values[every], own.slope[every], np.inf)) + 1 < powers[best]:
         return own[:2]
