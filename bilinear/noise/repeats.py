@@ -169,7 +169,7 @@ class Repeats:
         offset = complex_from(np.median(near.real, axis=1), np.median(near.imag, axis=1))
         power[rows, at] = np.minimum(power[rows, at], squared(white[rows, at] - offset) / 2)
         # A contact's inductance grows with f, so a median lags far behind at the top of a sweep.
-        beside_line = _power_beside_line(white[rows] * sd, at, frequency, sd)
+        beside_line = _power_beside_line(white * sd, rows, at, frequency, sd)
         power[rows, at] = np.fmin(power[rows, at], beside_line)
         threshold = spike_threshold(white.size)
         is_spike = power > threshold * level
@@ -184,20 +184,22 @@ class Repeats:
         return white
 
 
-def _power_beside_line(sweeps: Complex, at: Integers, frequency: Real, sd: Real) -> Real:
-    """Return (K,) the power of one point in each of K sweeps (K, F), about a straight line in f.
+def _power_beside_line(
+    sweeps: Complex, rows: Integers, at: Integers, frequency: Real, sd: Real
+) -> Real:
+    """Return (K,) the power of the points `sweeps[rows, at]`, each about a straight line in f.
 
     The line is fitted to that point's neighbours. The power is |δ|²/2 over the variance that the
     noise `sd` (F,) gives the distance δ.
     """
     first = np.clip(at - _REACH, 0, len(sd) - 2 * _REACH - 1)
-    near, each = first[:, None] + np.arange(2 * _REACH + 1), np.arange(len(at))
-    values, x = sweeps[each[:, None], near], frequency[near] - frequency[at, None]
+    near = first[:, None] + np.arange(2 * _REACH + 1)
+    values, x = sweeps[rows[:, None], near], frequency[near] - frequency[at, None]
     weight = np.where((near == at[:, None]) | np.isnan(values), 0, sd[near] ** -2)
     total, first_moment, second_moment = ((weight * x**n).sum(axis=1) for n in range(3))
     shares = weight * (second_moment[:, None] - first_moment[:, None] * x)
     determinant = total * second_moment - first_moment**2
-    distance = sweeps[each, at] - np.nansum(shares * values, axis=1) / determinant
+    distance = sweeps[rows, at] - np.nansum(shares * values, axis=1) / determinant
     power: Real = squared(distance) / 2 / (sd[at] ** 2 + second_moment / determinant)
     return power
 

@@ -171,6 +171,6 @@ def test_the_power_of_a_point_beside_a_straight_line():
     # Six neighbours give the line's centre a variance of 1/6, so the power is |δ|²/2/(1 + 1/6).
     frequency = np.arange(1.0, 8)
     sweep = (2 + 3j) * frequency + 7j * (frequency == 4)
-    assert _power_beside_line(sweep[None], np.array([3]), frequency, np.ones(7)) == pytest.approx(
-        21
-    )
+    assert _power_beside_line(
+        sweep[None], np.array([0]), np.array([3]), frequency, np.ones(7)
+    ) == pytest.approx(21)
