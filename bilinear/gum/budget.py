@@ -42,7 +42,7 @@ from bilinear.gum.sources import Kind
     "conjugate_sensitivity",
     "share",
 )
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class BudgetRow:
     """One source of uncertainty in a result of m parts.
 
