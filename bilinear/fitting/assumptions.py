@@ -35,6 +35,8 @@ from bilinear.meter.noise_models import NoiseModel, ResidualNoise
 _RECTANGULAR = limit_divisor("rectangular")
 _FAR_ABOVE_REFERENCE = 10.0
 """Times a network analyser's reference impedance. Its own kit has a load well within that."""
+_TELLING_SPAN = 1.2
+"""A ratio of |Z|. On standards that lie closer, every kind of meter's noise looks alike."""
 
 
 def meter_kind(data: FitData, options: FitOptions, noise: NoiseModel | None = None) -> MeterKind:
@@ -55,6 +57,9 @@ def meter_kind(data: FitData, options: FitOptions, noise: NoiseModel | None = No
     if standards.frequency.max() > FASTEST_BRIDGE:
         return MeterKind("vna", "frequency")
     if not (noise and noise.law and noise.law.is_analyser):
+        return MeterKind()
+    everything = np.abs(data.value[data.problem.present])
+    if noise.is_measured and not everything.max() > _TELLING_SPAN * everything.min():
         return MeterKind()
     sizes = load_sizes(data)
     are_far = sizes.size and sizes.min() > _FAR_ABOVE_REFERENCE * options.reference

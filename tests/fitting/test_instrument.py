@@ -95,3 +95,10 @@ def test_each_command_says_what_it_assumes_beyond_the_loads(run, command, ohms, 
     said = run(command[0], "cal.json", "dut.csv", *command[1:]).words
     assumed = said.partition("Assumed:")[2].partition(".")[0]
     assert (SOURCES_IN_WORDS["linearity"] in assumed) == is_far
+
+
+@pytest.mark.parametrize("loads", [[100], [1e3]])
+def test_the_noise_of_one_resistor_says_nothing_of_the_meter(loads):
+    for seed in range(5):
+        standards = Bench(np.array([1e3, 1e4, 1e5]), seed=seed).standards(loads)
+        assert bl.fit(standards).fit.instrument == MeterKind()
