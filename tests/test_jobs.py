@@ -189,3 +189,12 @@ def test_a_stored_job_may_still_hold_allow_gaps_for_a_meter(run):
     table = {"files": ["lab/meter.csv"], "kit": "lab/kit.toml", "accuracy": "lab/data-sheet.csv"}
     assert bl.run({"meter": table | {"allow-gaps": True}}).status == 0
     assert run("meter", "lab/meter.csv", "--accuracy", "1%", "--allow-gaps").status == 2
+
+
+@pytest.mark.parametrize(("reading", "is_flagged"), [(50.001, False), (52, True)])
+def test_a_saved_calibration_keeps_the_failure_of_its_jobs_check(reading, is_flagged):
+    for name, r in {"short": 0.001, "open": 1e9, "100ohm": 100.001, "50ohm": reading}.items():
+        write(f"{name}.csv", f"frequency,r,x\n1000,{r:.3f},0.001\n")
+    fit = {"files": ["short.csv", "open.csv", "100ohm.csv"], "output": "cal.json"}
+    bl.run({"fit": fit, "verify": {"files": ["50ohm.csv"]}})
+    assert ("inconsistent" in bl.load("cal.json").correct(47, 1e3).flags[0]) == is_flagged

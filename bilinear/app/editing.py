@@ -234,7 +234,10 @@ class Editor:
                 words = f"'{name}': This pair has no place for {listing(lost)}. Type it anew."
                 self._tell("page.uncertainty_lost", words)
         elif key.startswith("value"):
-            typed = certificate.with_printed_value(key, text).typed
+            changed = certificate.with_printed_value(key, text)
+            # A pair that was never chosen stays open, to follow a change of the standard's name.
+            chosen = {"pair": changed.pair.name} if changed.pair != certificate.pair else {}
+            typed = {**changed.typed, **chosen}
             self.workspace.fill({certificate.field(one): words for one, words in typed.items()})
         else:
             self.workspace.fill({certificate.field(key): text})

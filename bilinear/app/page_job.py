@@ -182,7 +182,11 @@ class PageJob:
         if self.checks and "check" in table:
             steps.insert(0, _step("verify", self.checks.table))
             calibration = self.checks.calibration
-        *_, outcome = run_job(Job(tuple(steps)), JobState(calibration))
+        position = len(steps) - 1
+        # What the check standards show goes into the saved calibration too.
+        if self.checks and command == "fit":
+            steps.append(_step("verify", self.checks.table))
+        outcome = run_job(Job(tuple(steps)), JobState(calibration))[position]
         names = [table[key] for key in OUTPUT_KEYS if key in table]
         for name in names:  # A step may read back what it wrote.
             self.folder.was_read.pop(name, None)
@@ -200,6 +204,10 @@ class PageJob:
 
         for key, label in labels.items():
             self._downloads[table[key]] = Download(label, partial(contents, table[key]))
+
+    def write_again(self, *names: str) -> None:
+        """Have these outputs made anew when they are downloaded."""
+        self._written = {name: data for name, data in self._written.items() if name not in names}
 
     def add_typed_file(self, path: str, label: str, document: Mapping[str, Any]) -> str:
         """Write a TOML file that the job needs, offer it, and return its path."""

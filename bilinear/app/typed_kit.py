@@ -171,7 +171,7 @@ class TypedCertificate(NamedTuple):
             raise InputError(f"Type {self.label(key)} of '{self.name}'.", id="page.no_value")
         if key == "k" and any(self.typed[one] for one in _UNCERTAINTIES):
             raise InputError(
-                "Type the certificate's k: 1 if its uncertainties are standard ones.",
+                f"Type k of '{self.name}'. It is usually 2, or 1 for standard uncertainties.",
                 id="page.no_k",
             )
 
@@ -208,7 +208,17 @@ class TypedCertificate(NamedTuple):
             )
             typed |= {key: value, _UNCERTAINTIES[_VALUES.index(key)]: u}
             typed["k"] = stated[1] if stated else typed["k"]
-        return self._replace(typed=typed)
+        return self._replace(typed=typed)._in_pair_of_unit()
+
+    def _in_pair_of_unit(self) -> "TypedCertificate":
+        """Return it as a capacitor's or an inductor's, if its only value has such a unit."""
+        if self.typed["value1"] or self.typed["u1"]:
+            return self
+        for pair in (self.pair, PAIRS["cp-d"], PAIRS["ls-rs"]):
+            with suppress(InputError):
+                kit_quantity(self.typed["value0"], pair.units[0])
+                return self._replace(pair=pair)
+        return self
 
     def in_pair(self, pair: Pair) -> tuple["TypedCertificate", list[str]]:
         """Return the same value in another pair, and the uncertainties that it cannot hold."""

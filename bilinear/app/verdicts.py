@@ -4,6 +4,7 @@ A stage runs only while the job has no error, since whatever is in error might c
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bilinear.api.calibration import Calibration, load
@@ -14,7 +15,7 @@ from bilinear.app.typed_kit import TypedCertificate
 from bilinear.base.errors import InputError, counted, listing
 from bilinear.base.findings import advice, as_finding
 from bilinear.fitting.findings import OfFit
-from bilinear.jobs.outcomes import Outcome, Remark, after_checks, result_warnings
+from bilinear.jobs.outcomes import Outcome, Remark, after_checks, result_warnings, without_file
 from bilinear.lab.verification import Verification, notes_after_checks
 from bilinear.measurements.frequencies import describe_sweep
 from bilinear.presentation.documents.certificate import VERDICT_LEVELS, require_no_assumption
@@ -31,6 +32,7 @@ from bilinear.presentation.text.lab_text import check_verdicts, checked_verdict,
 from bilinear.presentation.text.tables import Headed, TextBlock
 
 _TRANSFORM = "The meter reads a reflection coefficient Γ as (αΓ + β)/(γΓ + 1)."
+_FIT_OUTPUTS = {"output": "cal.json", "parameters": "parameters.csv"}
 _CHECK_HEADLINES = {
     "pass": "PASS. The check standards agree with their known values.",
     "undecided": "UNDECIDED. A check standard could not be judged in full, so no device can pass.",
@@ -61,8 +63,7 @@ class CalibrationStage:
         job.calibration_file = saved[0].path if saved else ""
         if self.standards and job.workspace.is_asked and not job.errors:
             with job.errors_at("fit"):
-                outputs = {"output": "cal.json", "parameters": "parameters.csv"}
-                table = self.standards.table("fit") | outputs
+                table = self.standards.table("fit") | _FIT_OUTPUTS
                 job.add("fit", table, None, output="The calibration", parameters="α, β and γ")
                 self.calibration = job.run("fit", table).value
         self.checks = StandardFiles(job, "checks", CONDITIONS if saved else FIT, self.kit)
@@ -82,8 +83,12 @@ class CalibrationStage:
             )
             self.result = self._result(fitted, checks.value if checks else None)
             if checks:
-                verdict = checks.value.verdict
-                flagged = job.cached((fitted, verdict), lambda: after_checks(fitted, verdict))
+                verdict, tried = checks.value.verdict, fitted
+                if verdict != "pass" and self.standards and job.checks:
+                    job.write_again(*_FIT_OUTPUTS.values())
+                    tried = job.cached(("unsaved", fitted), partial(without_file, fitted))
+                    job.checks = job.checks._replace(calibration=tried)
+                flagged = job.cached((tried, verdict), lambda: after_checks(tried, verdict))
                 self.calibration, self.check_result = flagged, self._check_result(checks, flagged)
 
     @property
@@ -146,7 +151,8 @@ class CalibrationStage:
             blocks=verification_blocks(checked),
         )
         self._job.mark_as_shown(OfFit.check_failed)  # The headline says so.
-        notes = [*outcome.notes, *OfFit.check_undecided.among(flagged.notes)]
+        causes = OfFit.check_failed, OfFit.check_undecided
+        notes = [*outcome.notes, *(one for one in flagged.notes if one.kind in causes)]
         return self._job.with_findings(result, notes, ())
 
 

@@ -72,6 +72,7 @@ class OfFit(Wording):
     check_failed = (
         "fit.check_failed",
         "A check standard fails, so every result of this calibration is flagged.",
+        "Check its value and its connection. If they are right, measure the standards again.",
         Severity.suspect,
     )
     rejected = (

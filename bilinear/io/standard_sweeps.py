@@ -253,7 +253,7 @@ def _values(
     if any_stated := len(without_u) < len(definitions):
         for name in dict.fromkeys(np.array(grid.names)[missing.any(axis=0)].tolist()):
             keys = " and ".join(f"u_{part}" for part in definitions[name].pair.parts)
-            notes.append(OfValue.partly_known(name, keys=keys))
+            notes.append(OfValue.partly_known(name, name=name, keys=keys))
     covariance, kit = Covariance.of(errors), definitions.values()
     details = ValueDetails(
         components=tuple(components),

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bilinear.api.calibration import Calibration
 from bilinear.api.calibration import fit as fit_calibration
 from bilinear.base.errors import InputError, counted
 from bilinear.base.options import FILE_HINTS
@@ -13,9 +12,9 @@ from bilinear.diagnostics.verdict import verdict
 from bilinear.fitting.accounts import unmeasured
 from bilinear.fitting.findings import OfFit
 from bilinear.fitting.fixture import is_long_line, line_figures
-from bilinear.fitting.flags import Flag, flag_column
+from bilinear.fitting.flags import Flag
 from bilinear.io.calibration_file import point_records
-from bilinear.io.files import expanded, read_bytes
+from bilinear.io.files import expanded
 from bilinear.io.readers.any_file import read_sweep
 from bilinear.io.readers.sweep import checked_hints
 from bilinear.io.readings import checked_band, own_options, readings_in_band
@@ -33,7 +32,7 @@ from bilinear.presentation.text.results_text import first_rows, readings_table
 
 
 def fit(step: Step, state: JobState) -> Outcome:
-    """Fit the standards, write any files, and make this the job's calibration."""
+    """Fit the standards, and make this the job's calibration. `run_job` writes its files."""
     standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
     options = step.keywords(
         "z0",
@@ -49,14 +48,6 @@ def fit(step: Step, state: JobState) -> Outcome:
     made = fit_calibration(standards, fix=",".join(step["fix"]), **options)
     found = made.fit
     asked = [nearest_frequency(found, frequency) for frequency in step["at"]]
-    if step["output"]:
-        made.save(step["output"])
-        # A later report names the file that it rests on.
-        made = Calibration(replace(found, file=read_bytes(step["output"])[1]))
-    if step["terms"]:
-        write_table(step["terms"], made.terms | {"flags": flag_column(found.bits)}, "terms")
-    if step["parameters"]:
-        write_table(step["parameters"], made.parameters, "parameters")
     state.calibration = made
 
     def document() -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bilinear.api.calibration import Calibration
@@ -93,3 +93,8 @@ def result_warnings(
         *unmeasured_findings(accounts(fit, any_far)),
         *([("Verdict", OfFit.rejected())] if fit.is_rejected else []),
     ]
+
+
+def without_file(calibration: Calibration) -> Calibration:
+    """Return the calibration without its record of a saved file, whose flags have changed."""
+    return Calibration(replace(calibration.fit, file=None))

@@ -7,8 +7,8 @@ what they show flags the calibration that every step then uses.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -17,8 +17,10 @@ from bilinear.base.arrays import grouped
 from bilinear.base.errors import advising
 from bilinear.base.findings import Finding, distinct, worded_for
 from bilinear.base.options import as_job_key
+from bilinear.fitting.flags import flag_column
 from bilinear.gum.conformity import overall
-from bilinear.io.files import FilePath, all_or_nothing, guarding_inputs
+from bilinear.io.files import FilePath, all_or_nothing, guarding_inputs, read_bytes
+from bilinear.io.table_writers import write_table
 from bilinear.jobs.commands import COMMANDS
 from bilinear.jobs.job import Job, Step, job_of_mapping, read_job
 from bilinear.jobs.outcomes import JobState, Outcome, after_checks, exit_status
@@ -29,24 +31,43 @@ def run_job(job: Job, state: JobState) -> list[Outcome]:
     with guarding_inputs(), all_or_nothing():
         if job.calibration is not None:
             state.calibration = load(job.calibration)
-        outcomes, checked = [], None
+        _try_checks_first(job, 0, state)
+        outcomes = []
         for position, step in enumerate(job.steps):
-            if state.calibration is not checked:
-                _try_checks_first(job.steps[position:], state)
-                checked = state.calibration
             module = import_module(f"bilinear.jobs.{COMMANDS[step.command].module}")
-            outcomes.append(getattr(module, step.command.replace(" ", "_"))(step, state))
+            outcome = getattr(module, step.command.replace(" ", "_"))(step, state)
+            if step.command == "fit":
+                # The checks come first, or a calibration that fails them would pass when reopened.
+                _try_checks_first(job, position + 1, state)
+                _write_calibration(step, state.calibrated)
+                if step["output"] and state.calibration is outcome.value:
+                    # A later report names the file that it rests on.
+                    saved = replace(state.calibrated.fit, file=read_bytes(step["output"])[1])
+                    state.calibration = Calibration(saved)
+                    outcome = replace(outcome, value=state.calibration)
+            outcomes.append(outcome)
         return outcomes
 
 
-def _try_checks_first(steps: Sequence[Step], state: JobState) -> None:
-    """Try the check standards of every step that uses the present calibration.
+def _write_calibration(step: Step, calibration: Calibration) -> None:
+    """Write the files that a `fit` step asks for."""
+    if step["output"]:
+        calibration.save(step["output"])
+    if step["terms"]:
+        flags = flag_column(calibration.fit.bits)
+        write_table(step["terms"], calibration.terms | {"flags": flags}, "terms")
+    if step["parameters"]:
+        write_table(step["parameters"], calibration.parameters, "parameters")
+
+
+def _try_checks_first(job: Job, start: int, state: JobState) -> None:
+    """Try the check standards of the steps from `start` on that use the present calibration.
 
     A job has one verdict, so a failed check must reach each result, above it in the job or below.
     """
     state.verifications = {}
-    for step in itertools.takewhile(lambda step: step.command != "fit", steps):
-        if len(steps) > 1 and (step.command == "verify" or dict(step.options).get("check")):
+    for step in itertools.takewhile(lambda step: step.command != "fit", job.steps[start:]):
+        if len(job.steps) > 1 and (step.command == "verify" or dict(step.options).get("check")):
             from bilinear.jobs.comparing import verification_of
 
             state.verifications[step] = verification_of(step, state.calibrated)

@@ -454,7 +454,7 @@ def _with_points_not_read_again(found: Evaluation) -> tuple[Evaluation, list[Fin
 def _notes_on_input(given: Standards, headings: list[str]) -> list[Finding]:
     """Return the notes from reading the files, without those that a meter's check makes untrue."""
     # The settings are used, and what is not certified is listed as not judged.
-    untrue = Read.unused_columns, OfValue.not_certified
+    untrue = Read.unused_columns, OfValue.not_certified, OfValue.partly_known
     unused = [heading for heading in given.other_columns if heading not in headings]
     return [note for note in given.notes if note.kind not in untrue] + unused_columns_note(unused)
 

@@ -188,7 +188,7 @@ class OfValue(Wording):
     partly_known = (
         "value.partly_known",
         "Its uncertainty is not fully known.",
-        "Give both {keys}.",
+        "Give both {keys} for '{name}'.",
         Severity.incomplete,
     )
     overdue = (

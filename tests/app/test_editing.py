@@ -302,3 +302,16 @@ def test_an_empty_grid_is_no_missing_reading():
     (client := Client("meter")).press("type:standards")
     page = client.post({"meter-accuracy": "5%"}, standards=ideal()[2:], action="ask")
     assert page.by_id("verdict-meter")["data-verdict"] == "pass"
+
+
+@pytest.mark.parametrize(
+    ("value", "pair"),
+    [("(100,02 ± 0,01) nF", "cp-d"), ("10 mH", "ls-rs"), ("100 ohm", "r-x"), ("100", "r-x")],
+)
+def test_the_unit_of_a_typed_value_chooses_the_pair(client, value, pair):
+    client.post(standards=NAMED)
+    client.post({"file-2-name": "S"})
+    page = client.post({"certificate-S-value0": value})
+    assert "certificate-S-value0" not in page.errors
+    options = page.by_id("certificate-S-pair").all("option")
+    assert [one["value"] for one in options if "selected" in one.attrs] == [pair]

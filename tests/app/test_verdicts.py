@@ -259,6 +259,8 @@ def test_a_document_tries_the_check_standards_as_the_job_does(calibrated, run, r
     assert len(lines) == len(set(lines))
     assert stated_verdict(certificate(calibrated)) == "undecided"
     assert_runs_alike(calibrated, run)
+    Path("saved.json").write_bytes(calibrated.download("cal.json").data)
+    assert all({"inconsistent", "incomplete"} & set(row) for row in bl.load("saved.json").flags)
 
 
 def test_a_report_has_the_jobs_notes_in_their_order_when_a_check_fails(run):

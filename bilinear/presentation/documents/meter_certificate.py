@@ -143,7 +143,8 @@ def _method(check: MeterCheck) -> Iterator[Any]:
     )
     yield (
         "The meter's readings are compared with the standards' reference values, with no "
-        "correction. The error is the reading less the reference."
+        "correction. The error is the reading less the reference. Figures are written to the "
+        "decimal place of U, which may add zeros to what the meter displayed."
         + (repeats if any(found.rows.count > 1) else "")
     )
     yield (
