@@ -49,9 +49,10 @@ _LOWS, _HIGHS = (1.0, 100.0), (1e4, 3e6)
 """Ohms: the spans in which the floors of LCR meters lie, from handheld ones to bridges."""
 _FLOORS_TRIED = 4
 """Values of each floor. A finer grid changes no coverage."""
-_FLOOR_MARGIN = 0.7
-"""Standard errors by which a floor is raised. With less, a device near an unseen floor is covered
-under 90 % of the time; with more, its interval is over three times too wide on a usual meter."""
+_FLOOR_MARGIN = 0.5
+"""Standard errors by which a floor is moved. With less, a device near an unseen floor, or on a
+range that no standard shares, is covered under 90 % of the time. More widens every interval.
+"""
 _PHASE_RATIOS = (1, 0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.7, 3, 5, 10, 30, 100)
 """The error in phase over that in size, equal parts first. A gain error changes only the size."""
 _COARSE_PHASE_RATIOS = (0.1, 1, 10)
@@ -165,7 +166,11 @@ def _estimate(over_shapes: _Likelihood) -> Linearity:
     mean = np.average(log_floors, axis=0, weights=weight + np.finfo(float).tiny)
     spread = np.nan_to_num(np.average((log_floors - mean) ** 2, axis=0, weights=weight) ** 0.5)
     low, high = np.exp(mean).tolist()
-    shape = replace(shapes[0], size=1, phase=1, low=low, high=high)
+    # Floors that stand for the noise, if guessed too near, would take the lack of fit that belongs
+    # to the ranges. The size is therefore estimated with them further out.
+    outwards = _FLOOR_MARGIN if sample.data.noise.from_residuals else 0
+    low_error, high_error = np.exp(outwards * spread).tolist()
+    shape = replace(shapes[0], size=1, phase=1, low=low / low_error, high=high * high_error)
     if len(shapes) > 1:
         ratios = _PHASE_RATIOS if over_shapes.is_significant else _PHASE_RATIOS[:1]
         likelihood = _Likelihood.of(sample, [replace(shape, phase=ratio) for ratio in ratios])

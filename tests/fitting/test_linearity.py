@@ -261,3 +261,10 @@ def test_a_linearity_that_cannot_be_had(given):
 
 def test_a_variance_that_the_certificates_could_hide_is_included():
     assert_allclose(with_hidden_variance(np.array([0, 3, 1e3]), 4), [2, 4, 1000.004], rtol=1e-7)
+
+
+@pytest.mark.study
+def test_uncertain_floors_leave_enough_for_a_range_that_no_standard_shares():
+    bench = Bench(np.array([1e3]), ranges=(1e-4, 1e-4))
+    kit = [0, np.inf, 100, "1e-9 F", 10, 1e3]
+    assert tried_on_meters(bench, kit, [4.7e3, "1e-8 F"], 600).held.mean() > 0.905
