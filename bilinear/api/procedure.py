@@ -66,7 +66,7 @@ def fit_meter_itself(data: FitData, options: FitOptions, noise: NoiseModel) -> F
     if not noise.is_weighted:
         noise = PlaceholderNoise.shaped_like(shape_with_noise(data, options), "residuals")
     first = _first_fit(data, options, noise)
-    nonlinearity = choose_nonlinearity(first.data, options, first.terms, seeks_outlier=False)
+    nonlinearity = choose_nonlinearity(first.data, options, first.terms, judges_meter=True)
     return assess(_final_fit(first, nonlinearity))
 
 

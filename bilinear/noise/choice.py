@@ -219,7 +219,7 @@ class ChosenNonlinearity(NamedTuple):
 
 
 def choose_nonlinearity(
-    data: FitData, options: FitOptions, terms: Complex, seeks_outlier: bool = True
+    data: FitData, options: FitOptions, terms: Complex, judges_meter: bool = False
 ) -> ChosenNonlinearity:
     """Return the nonlinearity, from data that are weighted without it and their terms (3, F).
 
@@ -229,7 +229,7 @@ def choose_nonlinearity(
     noise, sheet = data.noise, data.limits.sheet
     if isinstance(options.linearity, Linearity) and not noise.from_residuals:
         return ChosenNonlinearity(options.linearity, noise)
-    found = _estimate_if_possible(data, options, terms, seeks_outlier)
+    found = _estimate_if_possible(data, options, terms, judges_meter)
     if found is None:
         return ChosenNonlinearity(Linearity.within(sheet) if sheet else None, noise)
     is_too_large = (lack_of_fit_size(data, found) > most_nonlinearity(data)).any()
@@ -248,7 +248,7 @@ def choose_nonlinearity(
 
 
 def _estimate_if_possible(
-    data: FitData, options: FitOptions, terms: Complex, seeks_outlier: bool
+    data: FitData, options: FitOptions, terms: Complex, judges_meter: bool
 ) -> Linearity | None:
     """Return an estimate under a measured noise, with a data sheet, or if the user asks for one."""
     is_asked_for = options.linearity == "auto"
@@ -265,7 +265,7 @@ def _estimate_if_possible(
         why = f"there are over {MOST_STANDARDS} standards"
         remedy = advice("Leave some out with [exclude].")
     else:
-        return estimate_nonlinearity(data, options, terms, seeks_outlier)
+        return estimate_nonlinearity(data, options, terms, judges_meter)
     if is_asked_for:
         raise InputError(
             f"The linearity cannot be estimated: {why}.",

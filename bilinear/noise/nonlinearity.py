@@ -76,23 +76,27 @@ _ODDS = 10.0
 
 
 def estimate_nonlinearity(
-    data: FitData, options: FitOptions, start: Complex, seeks_outlier: bool
+    data: FitData, options: FitOptions, start: Complex, judges_meter: bool
 ) -> Linearity | None:
     """Return the nonlinearity that the residuals show, from data that are weighted without it.
 
     `start` holds approximate terms (3, F), which are refined at the frequencies that are used.
-    If it `seeks_outlier`, a standard that disagrees with the others is named and left out of the
-    estimate. The result is None if the redundant standards are too uncertain to show anything, and
-    nothing depends on having an estimate.
+    A standard that disagrees with the others is named, and left out of the estimate. The result is
+    None if the redundant standards are too uncertain to show anything, and nothing depends on
+    having an estimate.
+
+    A fit that `judges_meter` leaves no standard out. It keeps the usual floors too, since it speaks
+    only of the span of its loads.
     """
     kind, covers_noise = data.limits.instrument.name, data.noise.from_residuals
     usual = usual_shape(data, options, kind, covers_noise)
+    shapes = _possible_shapes(usual, kind, varies_floors=not judges_meter)
 
     def likelihood_of(sample: _Sample) -> _Likelihood:
         found = _Likelihood.of(sample, [usual])
         # A lack of fit that chance explains says nothing of its shape, unless it is all there is.
         if found.is_significant or covers_noise:
-            found = _with_growth(_Likelihood.of(sample, _possible_shapes(usual, kind)))
+            found = _with_growth(_Likelihood.of(sample, shapes))
         return found
 
     sample = _Sample(data, start, usual)
@@ -101,7 +105,7 @@ def estimate_nonlinearity(
         is_blind = likelihood.standard_error[likelihood.best] > _BLIND * sample.best_load_variance
         if is_blind and not (covers_noise or options.linearity == "auto"):
             return None
-    elif seeks_outlier and (s := _outlying_standard(likelihood)) is not None:
+    elif not judges_meter and (s := _outlying_standard(likelihood)) is not None:
         of_others = _estimate(likelihood_of(_Sample(data, start, usual, without=s)))
         return replace(of_others, outlier=data.rows.names[s])
     return _estimate(likelihood)
@@ -126,12 +130,12 @@ def usual_shape(data: FitData, options: FitOptions, kind: Setup, covers_noise: b
     return Linearity(1, 1, low=low, high=high)
 
 
-def _possible_shapes(usual: Linearity, kind: Setup) -> list[Linearity]:
+def _possible_shapes(usual: Linearity, kind: Setup, varies_floors: bool) -> list[Linearity]:
     """Return the grid of shapes. Each has size² + phase² = 2, and the floors that `usual` has."""
     lows, highs = [usual.low], [usual.high]
-    if usual.low:
+    if varies_floors and usual.low:
         lows = np.geomspace(min(usual.low, _LOWS[0]), _LOWS[1], _FLOORS_TRIED).tolist()
-    if usual.high < math.inf:
+    if varies_floors and usual.high < math.inf:
         span = _HIGHS[0], max(usual.high, _HIGHS[1])
         if kind == "converter":
             # Either of its two terms may prevail at all of the loads.

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bilinear as bl
+from benchmarks.meter_verdicts import KITS, verdicts
 from bilinear.lab.meter_check import OfMeter
 from bilinear.presentation.text.meter_text import as_a_part
 from tests.presentation.pages import section_of
@@ -322,3 +323,10 @@ def test_a_value_holds_only_at_the_frequency_of_its_certificate():
         (row["frequency_hz"], row["reason"]) for row in check.not_judged if row["standard"] == "S"
     } == {(1e6, "not certified")}
     assert is_incomplete_in_a_fit(standards) == [False, True]
+
+
+@pytest.mark.study
+def test_a_good_meter_that_is_read_once_mostly_passes_and_a_bad_one_never():
+    good, bad = (verdicts(KITS["five resistors"], share, 1) for share in (1 / 3, 1.02))
+    assert good["pass"] >= 0.8 * good.total()
+    assert bad["pass"] <= 0.01 * bad.total()
