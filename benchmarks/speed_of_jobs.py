@@ -136,7 +136,8 @@ def documents(folder: Path) -> None:
     example = Path(shutil.copytree(EXAMPLE, folder / "example"))
     standards = (example / f"{name}.csv" for name in ("short", "open", "r100"))
     cal, device = example / "cal.json", example / "dut.csv"
-    process(command("fit", *standards, "--kit", example / "kit.toml", "-o", cal))()
+    stated = "--accuracy", "0.05%", "--noise", "contact=0.1mohm+2fF"
+    process(command("fit", *standards, "--kit", example / "kit.toml", *stated, "-o", cal))()
     report = ["report", cal, device, "-o", example / "report.html"]
     _compared("`report --certificate`", [*report, "--certificate"], "`report`", report)
 
@@ -157,7 +158,7 @@ def page(folder: Path) -> None:
     limits = (f"r=100+-0.{n}%" for n in itertools.count(51))
 
     def change() -> None:
-        assert "The yield is" in post(data={"devices-limits": next(limits)}).text
+        assert 'id="verdict-devices"' in post(data={"devices-limits": next(limits)}).text
 
     calibration = bl.fit([folder / name for _, name in files["standards"]])
     parts = [folder / name for _, name in files["devices"]]

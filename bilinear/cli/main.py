@@ -23,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Imports and JSON make many objects and no garbage, so frequent collection only costs time.
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
+    # Our matrices are small, so a pool of threads would only take time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nothing is drawn on a screen, and matplotlib refuses to load with a backend that it lacks.
     os.environ.pop("MPLBACKEND", None)
     _unwind_on_signals()

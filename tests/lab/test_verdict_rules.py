@@ -231,7 +231,8 @@ def test_the_screen_the_json_the_workbook_and_the_certificate_agree(verdict, run
     assert screen.out.startswith(f"Verdict: {verdict.upper()}.")
     assert json.loads(as_json.out)["verdict"] == verdict
     assert stated_verdict("c.html") == verdict
-    heading, *rows = CalamineWorkbook.from_path("m.xlsx").get_sheet_by_index(0).to_python()
+    sheet = CalamineWorkbook.from_path("m.xlsx").get_sheet_by_index(0, load_merged_cells=False)
+    heading, *rows = sheet.to_python()
     rows = [dict(zip(heading, row, strict=True)) for row in rows]
     found = {"undecided" if row["reason"] == "no reading" else row["verdict"] for row in rows}
     assert max(found, key=RANKS.get) == verdict
