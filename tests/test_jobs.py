@@ -7,6 +7,8 @@ import pytest
 
 import bilinear as bl
 from bilinear.jobs.job import read_job
+from bilinear.jobs.outcomes import JobState
+from bilinear.jobs.running import run_job
 from tests.presentation.pages import section_of, source_of, stated_verdict, table_rows
 from tests.support import DATA, FROZEN, NBS, refusal, write
 
@@ -198,3 +200,13 @@ def test_a_saved_calibration_keeps_the_failure_of_its_jobs_check(reading, is_fla
     fit = {"files": ["short.csv", "open.csv", "100ohm.csv"], "output": "cal.json"}
     bl.run({"fit": fit, "verify": {"files": ["50ohm.csv"]}})
     assert ("inconsistent" in bl.load("cal.json").correct(47, 1e3).flags[0]) == is_flagged
+
+
+@pytest.mark.parametrize(("reading", "level"), [(50.001, "good"), (52, "bad")])
+def test_a_jobs_fit_shows_its_verdict_after_the_checks(run, reading, level):
+    for name, r in {"short": 0.001, "open": 1e9, "100ohm": 100.001, "50ohm": reading}.items():
+        write(f"{name}.csv", f"frequency,r,x\n1000,{r:.3f},0.001\n")
+    fit = 'files = ["short.csv", "open.csv", "100ohm.csv"]\nload-tolerance = "0.01%"\n'
+    fit += 'noise = "rel=20ppm,short=1mohm,open=1nS,contact=1mohm"\nlinearity = "20ppm"\n'
+    job = read_job(write("job.toml", f'[fit]\n{fit}[verify]\nfiles = ["50ohm.csv"]\n'))
+    assert run_job(job, JobState())[0].document()["verdict"].level == level

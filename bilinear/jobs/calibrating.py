@@ -1,11 +1,14 @@
 """The steps that make a calibration, or prepare for one: fit, read and plan."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
+from bilinear.api.calibration import Calibration
 from bilinear.api.calibration import fit as fit_calibration
 from bilinear.base.errors import InputError, counted
+from bilinear.base.findings import Finding
 from bilinear.base.options import FILE_HINTS
 from bilinear.correction.interpolation import nearest_frequency
 from bilinear.diagnostics.verdict import verdict
@@ -31,8 +34,8 @@ from bilinear.presentation.text.fit_text import fit_blocks, law_record, linearit
 from bilinear.presentation.text.results_text import first_rows, readings_table
 
 
-def fit(step: Step, state: JobState) -> Outcome:
-    """Fit the standards, and make this the job's calibration. `run_job` writes its files."""
+def fitted(step: Step) -> Calibration:
+    """Return the calibration from a `fit` step's standards."""
     standards = standards_from(step.files, dict(step.options), step["allow-gaps"])
     options = step.keywords(
         "z0",
@@ -45,10 +48,20 @@ def fit(step: Step, state: JobState) -> Outcome:
         "ideal",
         "instrument",
     )
-    made = fit_calibration(standards, fix=",".join(step["fix"]), **options)
-    found = made.fit
+    return fit_calibration(standards, fix=",".join(step["fix"]), **options)
+
+
+def fit(step: Step, state: JobState) -> Outcome:
+    """Show the job's new calibration, which `run_job` has fitted, checked and saved."""
+    made, found = state.calibrated, state.calibrated.fit
+    standards, judged = made.standards, verdict(found)
     asked = [nearest_frequency(found, frequency) for frequency in step["at"]]
-    state.calibration = made
+    notes: Sequence[Finding] = [*standards.notes, *made.notes]
+    if checks := list(filter(None, state.verifications.values())):
+        from bilinear.lab.verification import notes_after_checks
+        from bilinear.presentation.text.lab_text import checked_verdict
+
+        judged, notes = reduce(checked_verdict, checks, judged), notes_after_checks(notes, checks)
 
     def document() -> dict[str, Any]:
         return {
@@ -57,7 +70,7 @@ def fit(step: Step, state: JobState) -> Outcome:
             "points": point_records(found),
             "noise_law": law_record(found),
             "notes": made.notes,
-            "verdict": verdict(found),
+            "verdict": judged,
             "line": line_figures(found) if is_long_line(found) else None,
             "left_out": unmeasured(found).left_out,
             "linearity": linearity_record(found),
@@ -65,8 +78,8 @@ def fit(step: Step, state: JobState) -> Outcome:
             "instrument": found.instrument,
         }
 
-    notes, remarks = [*standards.notes, *made.notes], result_warnings(made, found.bits, "frequency")
-    blocks = partial(fit_blocks, found, asked)
+    remarks = result_warnings(made, found.bits, "frequency")
+    blocks = partial(fit_blocks, found, asked, checked=judged)
     details = partial(blocks, verbose=True)
     return Outcome(made, blocks, document, notes, remarks, details=details, may_refit=True)
 

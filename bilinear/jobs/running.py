@@ -35,17 +35,16 @@ def run_job(job: Job, state: JobState) -> list[Outcome]:
         outcomes = []
         for position, step in enumerate(job.steps):
             module = import_module(f"bilinear.jobs.{COMMANDS[step.command].module}")
-            outcome = getattr(module, step.command.replace(" ", "_"))(step, state)
             if step.command == "fit":
+                state.calibration = fitted = module.fitted(step)
                 # The checks come first, or a calibration that fails them would pass when reopened.
                 _try_checks_first(job, position + 1, state)
                 _write_calibration(step, state.calibrated)
-                if step["output"] and state.calibration is outcome.value:
+                if step["output"] and state.calibration is fitted:
                     # A later report names the file that it rests on.
-                    saved = replace(state.calibrated.fit, file=read_bytes(step["output"])[1])
-                    state.calibration = Calibration(saved)
-                    outcome = replace(outcome, value=state.calibration)
-            outcomes.append(outcome)
+                    file = read_bytes(step["output"])[1]
+                    state.calibration = Calibration(replace(fitted.fit, file=file))
+            outcomes.append(getattr(module, step.command.replace(" ", "_"))(step, state))
         return outcomes
 
 

@@ -14,7 +14,7 @@ from bilinear.base.units import hertz, with_prefix
 from bilinear.core.transform import PARAMETERS, TERMS, to_parameters
 from bilinear.diagnostics.chance import beyond_chance
 from bilinear.diagnostics.mistakes import fits_better_conjugated
-from bilinear.diagnostics.verdict import verdict
+from bilinear.diagnostics.verdict import Verdict, verdict
 from bilinear.fitting.accounts import accounts, linearity_option, linearity_text, unmeasured
 from bilinear.fitting.fit import Fit
 from bilinear.fitting.flags import FAILED_TEST, Flag
@@ -57,12 +57,15 @@ _EVIDENCE = {
 }
 
 
-def fit_blocks(fit: Fit, asked: Iterable[int] = (), verbose: bool = False) -> list[TextBlock]:
+def fit_blocks(
+    fit: Fit, asked: Iterable[int] = (), verbose: bool = False, checked: Verdict | None = None
+) -> list[TextBlock]:
     """Return the verdict, the error terms and the fixture, and details at the positions `asked`.
 
-    `verbose` adds the tests, the noise model, and details of the frequencies that fail.
+    `verbose` adds the tests, the noise model, and details of the frequencies that fail. `checked`
+    is the verdict after a job's check standards, if it has any.
     """
-    found = verdict(fit)
+    found = checked or verdict(fit)
     if fit.is_uncalibrated:
         return [found.headline]
     answers = [f"{question} {answer}" for question, answer in found.answers.items()]
@@ -136,7 +139,7 @@ def instrument_sentence(fit: Fit) -> str:
     kind = fit.instrument
     if kind.is_stated or not (unmeasured(fit).assumed or fit.has_measured_linearity):
         return ""
-    return advice("Taken as {kind}, as no [instrument] is given.", kind=_INSTRUMENTS[kind.name])
+    return advice("Taken as {kind}. If it is not, give [instrument].", kind=_INSTRUMENTS[kind.name])
 
 
 def accounts_table(fit: Fit) -> TextTable:
