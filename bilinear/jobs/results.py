@@ -12,7 +12,7 @@ import numpy as np
 from bilinear.api.calibration import Calibration
 from bilinear.base.errors import InputError
 from bilinear.base.findings import Finding, advice
-from bilinear.circuits.circuit import circuit_columns
+from bilinear.circuits.circuit import Circuit, circuit_columns
 from bilinear.correction.conformity import checked_rule
 from bilinear.correction.correction import Correction, judge, lot_columns, result_columns
 from bilinear.correction.device_noise import pick_readings
@@ -20,6 +20,7 @@ from bilinear.correction.largest_assumption import largest_assumption
 from bilinear.correction.limits import needs_nominal_values
 from bilinear.correction.means import mean_readings
 from bilinear.fitting.flags import Flag
+from bilinear.gum.budget import Budget
 from bilinear.io.results import budgets_json, circuits_json, rows_json, write_results, write_rows
 from bilinear.io.table_writers import write_table
 from bilinear.jobs.commands import KIT_OPTIONS
@@ -118,7 +119,7 @@ def budget(step: Step, state: JobState) -> Outcome:
         None if step["output"] else blocks,
         lambda: budgets_json(found),
         _notes(calibration, state, readings.notes),
-        result_warnings(calibration, bits, any_far=_any_far(step, calibration, readings)),
+        result_warnings(calibration, bits, any_far=_any_far(calibration, found)),
     )
 
 
@@ -126,8 +127,7 @@ def circuit(step: Step, state: JobState) -> Outcome:
     """Fit an equivalent circuit to each device's sweep."""
     calibration = calibration_for(step, state.calibration)
     options = step.keywords("model", "interpolate", "coverage", "k", "tolerance")
-    readings = devices_from(step, calibration)
-    found = calibration.circuit(readings, **options)
+    found = calibration.circuit(devices_from(step, calibration), **options)
     if step["output"]:
         write_results(found, step["output"])
 
@@ -140,7 +140,7 @@ def circuit(step: Step, state: JobState) -> Outcome:
         None if step["output"] else blocks,
         lambda: circuits_json(found),
         _notes(calibration, state, (note for one in found for note in one.notes)),
-        result_warnings(calibration, None, any_far=_any_far(step, calibration, readings)),
+        result_warnings(calibration, None, any_far=_any_far(calibration, found)),
         lambda: circuit_columns(found),
         may_refit=calibration.fit.is_uncalibrated,
     )
@@ -188,11 +188,10 @@ def report(step: Step, state: JobState) -> Outcome:
     )
 
 
-def _any_far(step: Step, calibration: Calibration, readings: Readings) -> bool:
-    """Return whether some device is unlike every load on which the nonlinearity was measured."""
-    if not calibration.fit.has_measured_linearity:
-        return False
-    return bool(calibration.correct(readings, interpolate=step["interpolate"]).is_far.any())
+def _any_far(calibration: Calibration, results: Iterable[Budget | Circuit]) -> bool:
+    """Return whether a measured nonlinearity gave way, at some device that is unlike every load."""
+    is_unmeasured = any("linearity" in one.assumed + one.left_out for one in results)
+    return calibration.fit.has_measured_linearity and is_unmeasured
 
 
 def _devices(step: Step, calibration: Calibration, keep: bool = False) -> Readings:

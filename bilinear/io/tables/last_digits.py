@@ -28,7 +28,7 @@ _LONGEST_DISPLAY = 7
 _SHORTEST_DISPLAY = 4
 """The fewest digits of a display. Shorter numbers say nothing of a display's counts."""
 _DIGITS_SAMPLE = 200
-"""So many rows are tried first, to spare the work on a long column of computed numbers."""
+"""So many rows are tried first, to save the work on a long column of computed numbers."""
 _MANTISSA = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)")
 
 
